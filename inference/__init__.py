@@ -1,0 +1,1 @@
+"""What follows from a model and data: posterior engines, the MLE and losses."""

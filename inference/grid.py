@@ -1,0 +1,133 @@
+"""One quadrature rule: nested trapezoid sums that follow the posterior.
+
+Along each axis the nodes are centre + width * A * sinh(s / A) for evenly spaced s. That is even in the bulk and
+geometric in the tails, and for a smooth integrand its error falls exponentially with the number of nodes. An inner
+axis gets its centre and width afresh at every node of the outer ones, so the rule bends along ridges and opens with
+funnels.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.ascent import Peak, ascend, best_of, differenced
+from lifebayes.inference.problem import Target
+from lifebayes.models.arrays import Array, quietly
+
+_A = 3.0
+_COARSEST = 0.55  # the first step in s; each level divides it by √2
+EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
+"""How far s may run to a side: from 7 widths to 13 million."""
+MAX_LEVEL = 30
+ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
+"""A centre only has to be near the mode, and a wide stencil gives a width that allows for lopsided densities."""
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """One axis's resolution: a level of refinement, and an index into `EXTENTS` for each side."""
+
+    level: int = 0
+    below: int = 0
+    above: int = 0
+
+    @property
+    def step(self) -> float:
+        return _COARSEST / 2 ** (self.level / 2)
+
+    @property
+    def s(self) -> Array:
+        below, above = (int(np.ceil(EXTENTS[side] / self.step)) for side in (self.below, self.above))
+        return self.step * np.arange(-below, above + 1)
+
+
+def stretch(s: Array) -> Array:
+    return _A * np.sinh(s / _A)
+
+
+def _cholesky(frame: Array) -> Array:
+    """The lower triangular frame with the same covariance, found without squaring."""
+    lower = np.linalg.qr(frame.mT, mode="r").mT
+    return lower * np.where(np.diagonal(lower, axis1=1, axis2=2) < 0, -1.0, 1.0)[:, None]
+
+
+class Grid:
+    """The rule with the given spacings, for the replicates `index` of a target."""
+
+    @quietly
+    def __init__(self, target: Target, peak: Peak, index: Array, spacings: tuple[Spacing, ...]) -> None:
+        self.target, self.index, self.spacings = target, index, spacings
+        self.shape = tuple(len(spacing.s) for spacing in spacings)
+        self.centres: list[Array] = []
+        self.widths: list[Array] = []
+        # Each row of `point` is a line's centre: the outer coordinates, then the conditional mode of the rest.
+        point, frame = peak.point[index], _cholesky(peak.frame[index])
+        log_volume = np.zeros(len(index))
+        for axis, spacing in enumerate(spacings):
+            s, width = spacing.s, frame[:, 0, 0]
+            self.centres.append(point[:, axis].reshape(len(index), -1))
+            self.widths.append(width.reshape(len(index), -1))
+            log_volume = ((log_volume + np.log(width))[:, None] + np.log(spacing.step * np.cosh(s / _A))).ravel()
+            parent = np.repeat(point, len(s), axis=0)
+            point = parent.copy()
+            point[:, axis:] += (stretch(s)[:, None] * frame[:, None, :, 0]).reshape(len(point), -1)
+            if axis + 1 < len(spacings):
+                point, frame = self._follow(point, parent, np.repeat(frame[:, 1:, 1:], len(s), axis=0))
+        self.points = point.reshape(len(index), -1, len(spacings))
+        self.log_volume = log_volume.reshape(len(index), -1)
+        self.log_density = target.log_density(self.points, index)
+        log_mass = self.log_density + self.log_volume
+        top = log_mass.max(axis=1, keepdims=True)
+        mass = np.exp(log_mass - top)
+        total = mass.sum(axis=1, keepdims=True)
+        self.log_total = (top + np.log(total))[:, 0]
+        self.weight, self.log_weight = mass / total, log_mass - self.log_total[:, None]
+
+    def _follow(self, predicted: Array, parent: Array, frame: Array) -> tuple[Array, Array]:
+        """Move the inner coordinates of each point to their mode, given the outer ones."""
+        outer = predicted.shape[1] - frame.shape[1]
+        owner = np.repeat(self.index, len(predicted) // len(self.index))
+
+        def conditional(inner: Array, lines: Array) -> Array:
+            fixed = np.broadcast_to(predicted[lines, None, :outer], (*inner.shape[:2], outer))
+            return self.target.log_density(np.concatenate([fixed, inner], axis=2), owner[lines])
+
+        start = best_of(conditional, np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
+        peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 30)
+        frame = peak.frame if frame.shape[1] == 1 else _cholesky(peak.frame)
+        return np.concatenate([predicted[:, :outer], peak.point], axis=1), np.abs(frame) if frame.shape[1] == 1 else frame
+
+    @functools.cached_property
+    def _probes(self) -> list[Array]:
+        """For each axis, the weights that give a line's sum, its alternating sum, and its two ends."""
+        probes = []
+        for length in self.shape:
+            position = np.arange(length)
+            probes.append(np.stack([np.ones(length), (-1.0) ** position, position == 0, position == length - 1], axis=1))
+        return probes
+
+    def errors(self, terms: Array) -> Array:
+        """(replicate, axis, 3): how much the sum of `terms` changes at twice the step, and its end terms."""
+        errors = np.empty((len(terms), len(self.shape), 3))
+        for axis in reversed(range(len(self.shape))):
+            sums = (terms.reshape(-1, self.shape[axis]) @ self._probes[axis]).reshape(len(errors), -1, 4)
+            errors[:, axis], terms = np.abs(sums[..., 1:]).sum(axis=1), sums[..., 0]
+        return errors
+
+    @quietly
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """For (replicate, point, axis) points: the side of each axis on which they lie beyond the rule (else 0), and
+        the log volume that a node there would stand for."""
+        line = np.zeros(points.shape[:2], int)
+        sides, log_volume = np.zeros(points.shape, int), np.zeros(points.shape[:2])
+        for axis, spacing in enumerate(self.spacings):
+            centre, width = (np.take_along_axis(each[axis], line, axis=1) for each in (self.centres, self.widths))
+            s = _A * np.arcsinh((points[..., axis] - centre) / (width * _A))
+            nodes = spacing.s
+            inside = ~sides.any(axis=2)
+            sides[..., axis] = inside * ((s > nodes[-1]) * 1 - (s < nodes[0]))
+            log_volume += np.log(width * np.cosh(s / _A))
+            nearest = np.clip(np.nan_to_num(np.round((s - nodes[0]) / spacing.step)), 0, len(nodes) - 1)
+            line = line * len(nodes) + nearest.astype(int)
+        return sides, log_volume

@@ -1,0 +1,82 @@
+"""Numbers that carry a status."""
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, Numeric
+
+
+class Status(enum.IntEnum):
+    OK = 0
+    UNRELIABLE = 1
+    """There is a number, but it may be off by more than its stated error."""
+    UNDEFINED = 2
+    """There is no number."""
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One number for each replicate, with its numerical error (NaN if unknown), its status and the reason for that."""
+
+    value: Array
+    error: Array
+    status: Array
+    reason: Array
+
+    @classmethod
+    def of(cls, value: Numeric, error: Numeric = np.nan) -> "Numbers":
+        value = np.array(value, dtype=float, ndmin=1)
+        size = len(value)
+        return cls(value, np.full(size, error, dtype=float), np.zeros(size, np.int8), np.full(size, "", dtype=object))
+
+    @classmethod
+    def undefined(cls, size: int, reason: str) -> "Numbers":
+        return cls.of(np.full(size, np.nan)).flag(True, Status.UNDEFINED, reason)
+
+    @property
+    def ok(self) -> Array:
+        return self.status == Status.OK
+
+    @property
+    def defined(self) -> Array:
+        return self.status != Status.UNDEFINED
+
+    def flag(self, where: Numeric, status: Numeric, reason: str | Array | Callable[[int], str]) -> "Numbers":
+        """Worsen the status `where` it is better than `status`. A callable gives each replicate its own reason."""
+        worse = where & (self.status < status)
+        if not worse.any():
+            return self
+        reasons = self.reason.copy()
+        if callable(reason):
+            reasons[worse] = [reason(replicate) for replicate in np.flatnonzero(worse)]
+        else:
+            reasons[worse] = reason if isinstance(reason, str) else reason[worse]
+        statuses = np.where(worse, status, self.status).astype(np.int8)
+        gone = statuses == Status.UNDEFINED
+        return Numbers(np.where(gone, np.nan, self.value), np.where(gone, np.nan, self.error), statuses, reasons)
+
+    def after(self, *sources: "Numbers") -> "Numbers":
+        """These numbers, with no better a status than those that they were computed from."""
+        result = self
+        for source in sources:
+            result = result.flag(True, source.status, source.reason)
+        return result
+
+    def with_values(self, value: Numeric, error: Numeric = np.nan) -> "Numbers":
+        """Other numbers under the same statuses."""
+        value, error = (np.where(self.defined, each, np.nan) for each in (value, error))
+        return replace(self, value=value, error=error)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Bayes estimates and their posterior risks. An estimate can be finite where its risk is not."""
+
+    value: Numbers
+    risk: Numbers

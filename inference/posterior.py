@@ -1,0 +1,111 @@
+"""What every engine yields: something that takes expectations. Losses and quantities need nothing else from it."""
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from lifebayes.inference.losses import Loss
+from lifebayes.inference.moments import Moment
+from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+
+Request = tuple[Quantity, Loss]
+_STEP = 1e-6  # of the central differences that carry a moment's error through a loss's formula
+
+
+class Engine(abc.ABC):
+    """A way to estimate, for each replicate of a batch."""
+
+    size: int
+
+    @abc.abstractmethod
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]: ...
+
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        """The ends of an equal-tailed or highest-density interval."""
+        missing = Numbers.undefined(self.size, "This method gives no intervals. Use quadrature, mcmc or mle.")
+        return missing, missing
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        """How the first replicate's answer was reached."""
+        return {}
+
+
+class Unavailable(Engine):
+    """A method that has no answer for this model and data."""
+
+    def __init__(self, size: int, reason: str) -> None:
+        self.size, self.missing = size, Numbers.undefined(size, reason)
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        return [Estimates(self.missing, self.missing) for _ in requests]
+
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        return self.missing, self.missing
+
+
+class Posterior(Engine):
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._known: dict[Moment, Numbers] = {}
+
+    @abc.abstractmethod
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]: ...
+
+    def expect(self, moments: Sequence[Moment]) -> list[Numbers]:
+        """Each moment, with its error and status. Ask for all at once: engines share work between them."""
+        if wanted := [moment for moment in dict.fromkeys(moments) if moment not in self._known]:
+            self._known.update(self._expect(wanted))
+        return [self._known[moment] for moment in moments]
+
+    def error_of(self, moments: Sequence[Moment], slopes: Sequence[Array]) -> Array:
+        """The error of a function of `moments`, whose partial derivatives are `slopes`."""
+        return np.sum([np.abs(s) * each.error for s, each in zip(slopes, self.expect(moments), strict=True)], axis=0)
+
+    @quietly
+    def combine(self, function: Callable[..., Array], moments: Sequence[Moment]) -> Numbers:
+        """A function of moments, with the error and the worst status that it inherits."""
+        parts = self.expect(moments)
+        values = [part.value for part in parts]
+        slopes = []
+        for position, value in enumerate(values):
+            step = _STEP * (1.0 if moments[position].logged else np.where(value == 0, 1.0, np.abs(value)))
+            up, down = ([*values[:position], value + sign * step, *values[position + 1 :]] for sign in (1, -1))
+            slopes.append((function(*up) - function(*down)) / (2 * step))
+        result = Numbers.of(function(*values), self.error_of(moments, slopes)).after(*parts)
+        return result.flag(~np.isfinite(result.value), Status.UNDEFINED, "It is beyond the range of floating point.")
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        self.expect([m for q, loss in requests if applies(q, loss) for m in (*loss.moments(q), *loss.risk_moments(q))])
+        return [self._estimate(quantity, loss) for quantity, loss in requests]
+
+    def _estimate(self, quantity: Quantity, loss: Loss) -> Estimates:
+        if not applies(quantity, loss):
+            reason = f"This loss is for positive quantities, and {quantity.name} can be negative. Use squared."
+            return Estimates(Numbers.undefined(self.size, reason), Numbers.undefined(self.size, reason))
+        value = within_range(quantity, self.combine(loss.estimate, loss.moments(quantity)))
+        risk = self.combine(loss.risk, loss.risk_moments(quantity)).after(value)
+        rounding = np.where(np.isnan(risk.error), 0.0, risk.error) + 1e-14 * (risk.value != 0) * loss.moments(quantity)[0].logged
+        risk = risk.flag(risk.value < -rounding, Status.UNDEFINED, "The approximation gives a negative risk.")
+        return Estimates(value, risk.with_values(np.maximum(risk.value, 0.0), risk.error))
+
+
+def applies(quantity: Quantity, loss: Loss) -> bool:
+    return quantity.positive or not any(moment.logged for moment in loss.moments(quantity))
+
+
+def within_range(quantity: Quantity, estimate: Numbers) -> Numbers:
+    """An approximation can leave the quantity's range. That gives a status, not a number."""
+    value = estimate.value
+    estimate = estimate.flag(
+        quantity.positive & (value < 0),
+        Status.UNDEFINED,
+        lambda i: f"The approximation gives {value[i]:.4g}, a negative estimate of a positive quantity. Use quadrature.",
+    ).flag(
+        value > quantity.upper * (1 + 1e-12),
+        Status.UNDEFINED,
+        lambda i: f"The approximation gives {value[i]:.4g}, above the limit of {quantity.upper:g}. Use quadrature.",
+    )
+    return estimate.with_values(np.minimum(estimate.value, quantity.upper), estimate.error)

@@ -1,0 +1,254 @@
+"""Adaptive quadrature for one to three free parameters.
+
+Each replicate's rule is refined and widened, axis by axis, until its own error estimate meets the tolerance for every
+moment that exists. Replicates that need the same rule are computed together.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lifebayes.inference.ascent import Peak, ascend, best_of, differenced
+from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, ROUGH_STEP, ROUGH_TOLERANCE, Grid, Spacing
+from lifebayes.inference.moments import Moment, Statistic, Summed
+from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.problem import Target
+from lifebayes.inference.quantiles import interval_by_quadrature
+from lifebayes.inference.tails import Probed, Tails
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+
+TOLERANCE = 1e-6
+MAX_DIMENSION = 3
+_MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
+_BLOCK_NODES = 1 << 17  # of the replicates that are computed together
+# Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
+# the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
+_CONVERGING, _GAIN = 1e-3, 30.0
+_RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
+_COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
+
+
+@dataclass
+class _Tally:
+    """One integral's progress, for each replicate."""
+
+    value: Array
+    error: Array
+    open: Array
+    """Whether it still needs a better rule."""
+    unsettled: Array
+    infinite: Array
+    sides: Array
+    probed: dict[int, Probed] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, size: int, dimension: int) -> "_Tally":
+        nan, no = np.full(size, np.nan), np.zeros(size, bool)
+        return cls(nan, nan.copy(), ~no, no, no.copy(), np.zeros((size, dimension), int))
+
+
+class Quadrature(Posterior):
+    def __init__(self, target: Target, tolerance: float = TOLERANCE) -> None:
+        super().__init__(target.size)
+        self.target, self.tolerance = target, tolerance
+        self.spacings = np.zeros((target.size, len(target.space), 3), int)
+        """For each replicate, the rule on which its density itself converged."""
+        self.log_evidence = Numbers.of(np.full(target.size, np.nan))
+        """The log of the density's integral. Its status says whether the posterior is proper."""
+        self._nodes, self._normalised = 0, False
+
+    @functools.cached_property
+    def peak(self) -> Peak:
+        density = self.target.log_density
+        start = best_of(density, self.target.starts(self.target.space))
+        frame = 0.3 / math.sqrt(min(self.target.cost, 100)) * np.eye(len(self.target.space))
+        return ascend(density, start, frame, differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200)
+
+    @functools.lru_cache(maxsize=1)  # noqa: B019 - holds one engine at most
+    def _tails(self, start: int, stop: int) -> Tails:
+        return Tails(self.target, self.peak, np.arange(start, stop))
+
+    @property
+    def properness(self) -> Numbers:
+        if not self._normalised:
+            self._expect([])
+        return self.log_evidence
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        dimension = len(self.target.space)
+        tallies = {moment: _Tally.blank(self.size, dimension) for moment in (None, *moments)}
+        block = max(1, _BLOCK_NODES // 19**dimension)
+        for start in range(0, self.size, block):
+            self._integrate(self._tails(start, min(start + block, self.size)), tallies)
+        if not self._normalised:
+            self.log_evidence, self._normalised = self._judge_density(tallies[None]), True
+        return {moment: self._judge(moment, tallies[moment]) for moment in moments}
+
+    def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally]) -> None:
+        index = tails.index
+        probes = {moment: tails.probe(moment) for moment in tallies}
+        hopeless = probes[None].diverges | self._spike[index] | ~np.isfinite(self.peak.height[index])
+        for moment, tally in tallies.items():
+            tally.infinite[index], tally.sides[index] = probes[moment].diverges, probes[moment].sides
+            tally.open[index] = ~probes[moment].diverges & ~hopeless
+        state = self.spacings[index]
+        while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
+            for grid, rows in self.grids(index[pending], state[pending]):
+                rows = pending[rows]
+                self._nodes = max(self._nodes, math.prod(grid.shape))
+                if not self._normalised:
+                    unconverged = tallies[None].open[grid.index]
+                    self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
+                wanted = self._assess(grid, tallies, {m: p.log_integrand[rows] for m, p in probes.items()}, tails.points[rows])
+                improved = np.minimum(state[rows] + wanted, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
+                stuck = (improved == state[rows]).all(axis=(1, 2))
+                for k in np.flatnonzero(~stuck):
+                    stuck[k] = not self.affordable(improved[k].tobytes())
+                for tally in tallies.values():
+                    tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
+                    tally.open[grid.index[stuck]] = False
+                state[rows] = improved
+
+    @functools.cached_property
+    def affordable(self):  # type: ignore[no-untyped-def]
+        @functools.cache
+        def check(state: bytes) -> bool:
+            nodes = math.prod(len(Spacing(*axis).s) for axis in np.frombuffer(state, int).reshape(-1, 3))
+            return nodes <= _MAX_NODES and nodes * self.target.cost <= _MAX_TERMS
+
+        return check
+
+    def grids(self, index: Array, states: Array) -> Iterator[tuple[Grid, Array]]:
+        """The rules for these replicates, each with the positions in `index` that it serves."""
+        distinct, labels = np.unique(states.reshape(len(states), -1), axis=0, return_inverse=True)
+        for label, state in enumerate(distinct):
+            spacings = tuple(Spacing(*axis) for axis in state.reshape(-1, 3).tolist())
+            members = np.flatnonzero(labels.ravel() == label)
+            block = max(1, _BLOCK_NODES // math.prod(len(spacing.s) for spacing in spacings))
+            for start in range(0, len(members), block):
+                rows = members[start : start + block]
+                yield Grid(self.target, self.peak, index[rows], spacings), rows
+
+    def _assess(
+        self, grid: Grid, tallies: Mapping[Moment | None, _Tally], probes: Mapping[Moment | None, Array], points: Array
+    ) -> Array:
+        """Record what this rule gives, and return the steps by which each replicate's rule should change."""
+        index = grid.index
+        wanted = np.zeros((len(index), len(grid.shape), 3), int)
+        result = functools.cache(lambda quantity: self.target.result(quantity, grid.points, index))
+        sides, log_volume = grid.locate(points)
+        beyond = np.where(sides.any(axis=2), log_volume - grid.log_total[:, None], -np.inf)
+        for moment, tally in tallies.items():
+            if not (live := tally.open[index]).any():
+                continue
+            if moment is None:
+                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), 0.0
+            else:
+                summed = moment.sum(result(moment.quantity), grid.log_weight, grid.weight)
+                log_size = _log_size(moment, summed)
+            errors = grid.errors(summed.influence) / summed.scale[:, None, None]
+            change = errors[..., 0].copy()
+            if self.target.smooth:
+                errors[..., 0] /= np.where(change < _CONVERGING, _GAIN, 1.0)
+            unseen = np.exp(np.nan_to_num(probes[moment] + beyond - np.reshape(log_size, (-1, 1)), nan=-np.inf))
+            for k in np.flatnonzero(live & (unseen.max(axis=1) > self.tolerance / 100)):
+                for column, side in ((1, -1), (2, 1)):
+                    errors[k, :, column] += (np.minimum(unseen[k], 1.0)[:, None] * (sides[k] == side)).max(axis=0)
+            relative = errors.sum(axis=(1, 2))
+            allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
+            overflowed = ~np.isfinite(summed.value)
+            tally.value[index[live]] = summed.value[live]
+            tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
+            tally.open[index] = live & ~(relative <= allowed) & ~overflowed
+            failing = tally.open[index][:, None, None] & (errors > allowed / (3 * len(grid.shape)))
+            failing[..., 0] &= change > 4 * errors[..., 1:].sum(axis=2)  # or else it is only the cut-off end that shows
+            steps = failing * 1
+            steps[..., 0] *= 1 + (change > 1e-2 if self.target.smooth else change > 10 * allowed)
+            stalled = tally.open[index] & ~failing.any(axis=(1, 2))
+            steps[stalled] = errors[stalled] > allowed / (3 * len(grid.shape))
+            wanted = np.maximum(wanted, steps)
+        return wanted
+
+    @functools.cached_property
+    def _spike(self) -> Array:
+        narrowest = np.linalg.svd(self.peak.frame, compute_uv=False)[:, -1]
+        return ~self.peak.settled & (narrowest < _COLLAPSED)
+
+    def _judge_density(self, tally: _Tally) -> Numbers:
+        cure = "Use proper priors with lighter tails, or more failures."
+        return (
+            Numbers.of(tally.value, tally.error)
+            .flag(
+                ~np.isfinite(self.peak.height),
+                Status.UNDEFINED,
+                "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time.",
+            )
+            .flag(
+                tally.infinite,
+                Status.UNDEFINED,
+                lambda i: f"The posterior is improper: its mass is infinite as {self._limits(tally, i)}. {cure}",
+            )
+            .flag(
+                self._spike | np.isnan(tally.value),
+                Status.UNDEFINED,
+                f"The posterior is improper, or too sharp to resolve: its density climbs without limit. {cure}",
+            )
+            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled(tally.error[i]))
+        )
+
+    def _limits(self, tally: _Tally, replicate: int) -> str:
+        return self.target.space.limits(tally.sides[replicate])
+
+    def _unsettled(self, relative: float) -> str:
+        return (
+            f"Quadrature stopped at a relative error of about {relative:.1g}, short of {self.tolerance:g}. "
+            "Compare with mcmc, or use a more informative prior."
+        )
+
+    def _judge(self, moment: Moment, tally: _Tally) -> Numbers:
+        def infinite(i: int) -> str:
+            limits = self._limits(tally, i)
+            return f"{moment} is infinite" + (f": the integral diverges as {limits}." if limits else ".")
+
+        size = 1.0 if moment.logged and moment.statistic is not Statistic.VARIANCE else np.abs(tally.value)
+        return (
+            Numbers.of(tally.value, tally.error)
+            .flag(~self.log_evidence.defined, Status.UNDEFINED, self.log_evidence.reason)
+            .flag(tally.infinite, Status.UNDEFINED, infinite)
+            .flag(~np.isfinite(tally.value), Status.UNDEFINED, f"{moment} is infinite, or too large for floating point.")
+            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
+            .after(self.log_evidence)
+        )
+
+    @quietly
+    def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
+        """The moments over the nodes whose log density is within `depth` of the highest: what a sampler would see."""
+        found = [np.full(self.size, np.nan) for _ in moments]
+        index = np.flatnonzero(self.properness.defined)
+        for grid, _ in self.grids(index, self.spacings[index] + (2, 0, 0)) if len(index) else ():
+            height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
+            log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
+            log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
+            for moment, values in zip(moments, found, strict=True):
+                result = self.target.result(moment.quantity, grid.points, grid.index)
+                values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
+        return found
+
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        return interval_by_quadrature(self, quantity, level, shortest)
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        return {"tolerance": self.tolerance, "nodes": self._nodes}
+
+
+def _log_size(moment: Moment, summed: Summed) -> Array:
+    """The log of what a stray part of the moment's integral is to be compared with."""
+    if moment.statistic is Statistic.LOG_MEAN_EXP:
+        return summed.value
+    return np.log(np.maximum(np.abs(summed.value), summed.scale))

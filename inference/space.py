@@ -1,0 +1,113 @@
+"""Unconstrained coordinates for parameters that have bounds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.wide import Wide, narrow, widen
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One parameter as a function of a real coordinate u: itself, its log distance from a bound, or its logit."""
+
+    name: str
+    low: float
+    high: float
+
+    @property
+    def _bounds(self) -> tuple[bool, bool]:
+        return bool(np.isfinite(self.low)), bool(np.isfinite(self.high))
+
+    def value(self, u: Numeric) -> Numeric:
+        match self._bounds:
+            case True, True:
+                return self._shifted((self.high - self.low) * special.expit(u))
+            case True, False:
+                return self._shifted(np.exp(u))
+            case False, True:
+                return self.high - np.exp(-u)
+        return u
+
+    def _shifted(self, distance: Numeric) -> Numeric:
+        return distance + self.low if self.low else distance
+
+    def coordinate(self, x: Array) -> Array:
+        """The inverse of `value`; not finite outside the bounds."""
+        below, above = self._bounds
+        if not below and not above:
+            return x
+        return (np.log(x - self.low) if below else 0.0) - (np.log(self.high - x) if above else 0.0)
+
+    def log_slope(self, u: Array) -> Numeric:
+        """log dx/du."""
+        match self._bounds:
+            case True, True:
+                return np.log(self.high - self.low) + special.log_expit(u) + special.log_expit(-u)
+            case True, False:
+                return u
+            case False, True:
+                return -u
+        return np.zeros_like(u)
+
+    def bend(self, u: Array) -> Array:
+        """The derivative of `log_slope`."""
+        below, above = self._bounds
+        return -np.tanh(u / 2) if below and above else np.full_like(u, int(below) - int(above))
+
+    def reach(self, side: int, wide: bool) -> float:
+        """How far u can go to one side before the parameter is lost in the rounding of floats, or of `Wide` numbers."""
+        bound = self.high if side > 0 else self.low
+        if not any(self._bounds):
+            return np.inf
+        if bound == 0 or np.isinf(bound):
+            return np.inf if wide else 100.0
+        return 15.0 if not wide else 700.0 if bound == 1 else 30.0
+
+    def limit(self, side: int) -> str:
+        return f"{self.name} → {self.high if side > 0 else self.low:g}".replace("inf", "∞")
+
+
+@dataclass(frozen=True)
+class Space:
+    """Points are arrays of shape (replicate, point, axis)."""
+
+    axes: tuple[Axis, ...]
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @quietly
+    def values(self, points: Array, wide: bool = False) -> dict[str, Numeric]:
+        columns = (widen(points[..., k]) if wide else points[..., k] for k in range(len(self)))
+        return {axis.name: axis.value(column) for axis, column in zip(self.axes, columns, strict=True)}
+
+    def stack(self, function: Callable[[Axis, Array], Array], points: Array) -> Array:
+        """`function` of each axis and its own column."""
+        return np.stack([function(axis, points[..., k]) for k, axis in enumerate(self.axes)], axis=-1)
+
+    def log_jacobian(self, points: Array) -> Array:
+        return sum(axis.log_slope(points[..., k]) for k, axis in enumerate(self.axes))
+
+    def limits(self, sides: Sequence[int]) -> str:
+        """Words for heading off to the given side of each axis; 0 stays put."""
+        return " and ".join(axis.limit(side) for axis, side in zip(self.axes, sides, strict=True) if side)
+
+    @quietly
+    def evaluate(self, function: Callable[[dict[str, Numeric], Array], Numeric], points: Array, index: Array) -> Array:
+        """`function` of the parameters and replicate numbers, in floats, or in `Wide` numbers where floats fail."""
+        result = np.array(np.broadcast_to(function(self.values(points), index), points.shape[:-1]), dtype=float)
+        redo = np.isnan(result)
+        for k, axis in enumerate(self.axes):
+            redo |= (points[..., k] > axis.reach(1, False)) | (points[..., k] < -axis.reach(-1, False))
+        if redo.any():
+            again: Wide = function(self.values(points[redo][:, None], wide=True), index[np.nonzero(redo)[0]])
+            result[redo] = np.ravel(narrow(again))
+        return result

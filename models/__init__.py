@@ -1,0 +1,1 @@
+"""What is assumed: families, priors, life data, quantities, and the PyMC model made of them."""

@@ -1,0 +1,150 @@
+"""Life data: for each row, an interval that holds a lifetime."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.errors import InputError, quoted
+
+EXACT, RIGHT, LEFT, INTERVAL = range(4)
+_ROWS_NAMED = 5
+
+
+class RowError(InputError):
+    """A fault in some rows. A file's reader can say it again with that file's own line numbers."""
+
+    def __init__(self, rows: Sequence[int], fault: str, label: Callable[[int], str] = lambda row: f"{row + 1}") -> None:
+        self.rows, self.fault = rows, fault
+        named = ", ".join(f"row {label(row)}" for row in rows[:_ROWS_NAMED])
+        more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
+        super().__init__(f"In {named}{more}: {fault}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RowError, (self.rows, self.fault)
+
+
+def _refuse(bad: Array, fault: str) -> None:
+    if bad.any():
+        raise RowError(np.flatnonzero(bad).tolist(), fault)
+
+
+def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
+    try:
+        if np.asarray(values).dtype.kind in "cmM":
+            raise TypeError
+        column = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"'{name}' must be a list of plain numbers, not {quoted(values)}.") from None
+    if column.ndim != 1:
+        raise InputError(f"'{name}' must be one column of numbers, but its shape is {column.shape}.")
+    if length is not None and np.ndim(values) == 0:
+        return np.repeat(column, length)
+    if length is not None and len(column) != length:
+        raise InputError(f"'{name}' has {len(column)} values for {length} rows. Give one for each row.")
+    return column
+
+
+def _check_times(name: str, times: Array, if_missing: str, if_infinite: str) -> None:
+    _refuse(np.isnan(times), f"{name} is missing. {if_missing}")
+    _refuse(times < 0, f"{name} is negative. Times count from the start of a unit's life; correct it.")
+    _refuse(np.isinf(times), f"{name} is infinite. {if_infinite}")
+
+
+def _ends_from_events(time: ArrayLike, event: ArrayLike | None) -> tuple[Array, Array]:
+    times = _column("time", time)
+    _check_times("the time", times, "Fill it in or remove the row.", "For a survivor, give its age with event 0.")
+    events = _column("event", 1 if event is None else event, len(times))
+    _refuse(~np.isin(events, (0, 1)), "event must be 1 (failed) or 0 (still running).")
+    return times, np.where(events == 1, times, np.inf)
+
+
+def _ends_from_intervals(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+    low = _column("lower", lower)
+    _check_times("lower", low, "Write 0 for a unit that failed some time before upper.", "Give a finite age.")
+    high = _column("upper", upper, len(low))
+    high = np.where(np.isnan(high), np.inf, high)
+    _refuse(high < 0, "upper is negative. Leave it empty for a unit that is still running.")
+    _refuse(high < low, "upper is below lower. Swap or correct them.")
+    return low, high
+
+
+def row_kinds(lower: Array, upper: Array) -> Array:
+    return np.select([lower == upper, np.isinf(upper), lower == 0], [EXACT, RIGHT, LEFT], INTERVAL)
+
+
+def recorded_times(lower: Array, upper: Array) -> Array:
+    """When each unit was last looked at."""
+    return np.where(np.isinf(upper), lower, upper)
+
+
+class LifeData:
+    """Lifetimes, exact or censored.
+
+    Give `time`, with `event` 1 for a failure and 0 for a unit still running; or give `lower` and `upper`, between
+    which the unit failed (equal if exact, `lower` 0 if left-censored, `upper` missing or infinite if still running).
+    `count` repeats a row. `entry` is the age at which a unit came under observation, having survived until then.
+    """
+
+    @quietly
+    def __init__(
+        self,
+        time: ArrayLike | None = None,
+        event: ArrayLike | None = None,
+        *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> None:
+        if time is not None and lower is None and upper is None:
+            low, high = _ends_from_events(time, event)
+        elif time is None and event is None and lower is not None and upper is not None:
+            low, high = _ends_from_intervals(lower, upper)
+        else:
+            raise InputError("Give either 'time' (with an optional 'event'), or both 'lower' and 'upper'.")
+        _refuse(
+            high == 0,
+            "a failure at time 0 has no likelihood. If the times were rounded down, give them as intervals, "
+            "in the columns lower and upper: (0, 1] for a failure in the first period.",
+        )
+        counts = _column("count", 1 if count is None else count, len(low))
+        _refuse(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
+        entries = _column("entry", 0 if entry is None else entry, len(low))
+        _check_times("entry", entries, "Write 0 for a unit that was watched from new.", "Give a finite age.")
+        low = np.where((low == 0) & (entries < high) & np.isfinite(high), entries, low)
+        _refuse(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
+        if not (counts * recorded_times(low, high)).any():
+            raise InputError("The data hold no unit with a time above 0. Give at least one.")
+        self.lower, self.upper, self.count, self.entry = low, high, counts, entries
+        for column in (low, high, counts, entries):
+            column.flags.writeable = False
+
+    def __len__(self) -> int:
+        """The number of rows."""
+        return len(self.lower)
+
+    @property
+    def units(self) -> int:
+        return int(self.count.sum())
+
+    @property
+    def failures(self) -> int:
+        return int(self.count[np.isfinite(self.upper)].sum())
+
+    def __str__(self) -> str:
+        kinds = row_kinds(self.lower, self.upper)
+        censored = {"left-censored": kinds == LEFT, "interval-censored": kinds == INTERVAL}
+        detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())
+        late = self.count[self.entry > 0].sum()
+        return (
+            f"{self.units:,} unit{'s' * (self.units != 1)}: {self.failures:,} failed"
+            + (f" ({detail})" if detail else "")
+            + f", {self.units - self.failures:,} running"
+            + (f"; {late:,.0f} entered late" if late else "")
+        )
+
+    def __repr__(self) -> str:
+        return f"<LifeData of {self}>"

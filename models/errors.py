@@ -1,0 +1,51 @@
+"""The one error that bad input raises, and help with mistyped names."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """Input that lifebayes cannot use. The message names the cause and the cure."""
+
+
+def quoted(text: object) -> str:
+    """A user's text, made safe and short enough for a message."""
+    shown = repr(text)
+    return shown if len(shown) <= 60 else shown[:56] + "..." + shown[-1]
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not in `valid`, with the nearest one that is."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(name).lower()[:100], names, n=1, cutoff=0.4)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return InputError(f"Unknown {kind} {quoted(name)}.{hint} Choose from: {', '.join(names)}.")
+
+
+def look_up(kind: str, name: object, table: Mapping[str, T]) -> T:
+    """The entry of `table` called `name`, in any letter case and with `_` for `-`."""
+    if isinstance(name, str):
+        for key in (name, name.strip().lower(), name.strip().lower().replace("_", "-")):
+            if key in table:
+                return table[key]
+    raise unknown(kind, name, table)
+
+
+def whole_number(what: str, value: object, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"from {low:,} to {high:,}" if high < math.inf else f"of {low:,} or more"
+        raise InputError(f"{what} must be a whole number {span}, not {quoted(value)}.")
+    return int(value)
+
+
+def number_between(what: str, value: object, low: float, high: float = math.inf) -> float:
+    """`value` as a float, if it lies strictly between `low` and `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        span = f"between {low:g} and {high:g}" if high < math.inf else f"above {low:g}"
+        raise InputError(f"{what} must be a number {span}, not {quoted(value)}.")
+    return float(value)

@@ -1,0 +1,38 @@
+"""The life-time family: f(t) = d * t ** (a d - 1) * exp(-t ** d / theta) / (Γ(a) * theta ** a).
+
+t ** d / theta is a standard gamma variable of shape a. (a, d) is (1, 1) for the exponential, (a, 1) for the gamma
+and Erlang, (1, d) for the Weibull, (1, 2) for Rayleigh's and (3/2, 2) for Maxwell's.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pytensor.tensor as pt
+
+from lifebayes.models import special
+from lifebayes.models.arrays import Tensor
+from lifebayes.models.family import Conjugacy, Family, Parameter, TimeScale
+
+
+def _log_x(t: Tensor, theta: Tensor, d: Tensor) -> Tensor:
+    return d * pt.log(t) - pt.log(theta)
+
+
+def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
+    if "a" not in fixed or "d" not in fixed:
+        return None
+    return Conjugacy("theta", lambda t: t ** fixed["d"], shape=fixed["a"], inverse=True)
+
+
+FAMILY = Family(
+    "lifetime",
+    (Parameter("theta", TimeScale("d")), Parameter("a", "lognormal(0, 1)"), Parameter("d", "lognormal(0.5, 1)")),
+    log_sf=lambda t, theta, a, d: special.log_gamma_sf(a, _log_x(t, theta, d)),
+    log_cdf=lambda t, theta, a, d: special.log_gamma_cdf(a, _log_x(t, theta, d)),
+    log_pdf=lambda t, theta, a, d: special.log_gamma_kernel(a, _log_x(t, theta, d)) + pt.log(d) - pt.log(t),
+    log_hazard=lambda t, theta, a, d: special.log_gamma_hazard(a, _log_x(t, theta, d)) + pt.log(d) - pt.log(t),
+    log_quantile=lambda log_sf, theta, a, d: (pt.log(theta) + special.log_gamma_quantile(a, log_sf)) / d,
+    log_mean=lambda theta, a, d: pt.log(theta) / d + special.log_gamma_ratio(a, 1 / d),
+    start=lambda centre, spread: {"theta": np.exp(centre / spread), "a": 1.5, "d": 1 / spread},
+    conjugacy=conjugacy,
+)

@@ -1,0 +1,206 @@
+"""Scalar PyTensor graphs, run as NumPy calls.
+
+A graph is built once on scalars and then takes arrays of any shapes that broadcast, float or `Wide`. No compiler
+runs and no rewriting is done, so a new model is ready in milliseconds.
+"""
+
+import functools
+import itertools
+import pkgutil
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import toposort
+from pytensor.graph.utils import MethodNotDefined
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import Elemwise
+from scipy import special
+
+from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
+from lifebayes.models.wide import Wide, narrow, where
+
+_INTERPRETED = Mode(linker="py", optimizer=None)
+
+
+def _chain(ufunc: np.ufunc) -> Callable[..., Numeric]:
+    return lambda *terms: functools.reduce(ufunc, terms)
+
+
+# Scalar operations that name no NumPy function themselves, or one that does not suit `Wide` arrays or many operands.
+_SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
+    "Add": _chain(np.add),
+    "Mul": _chain(np.multiply),
+    "AND": _chain(np.logical_and),
+    "OR": _chain(np.logical_or),
+    "Invert": np.logical_not,
+    "Switch": where,
+    "Clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    "Softplus": lambda x: np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x))),
+    "Log1mexp": lambda x: where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x))),
+    "TriGamma": lambda x: special.zeta(2, x),
+    "Cast": lambda x: x * 1.0,
+}
+
+
+def _numpy_function(node: Any) -> Callable[..., Numeric] | None:
+    if not isinstance(node.op, Elemwise) or len(node.outputs) != 1 or node.outputs[0].ndim:
+        return None
+    operation = node.op.scalar_op
+    if known := _SCALAR_OPERATIONS.get(type(operation).__name__):
+        return known
+    if not (spec := getattr(operation, "nfunc_spec", None)):
+        return None
+    return pkgutil.resolve_name(spec[0] if "." in spec[0] else f"numpy.{spec[0]}")
+
+
+def _passed_through(node: Any) -> Tensor | None:
+    """The input that `node` merely hands on. Arguments are checked when a model is stated, not at each point."""
+    if isinstance(node.op, CheckAndRaise):
+        return node.inputs[0]
+    if type(getattr(node.op, "scalar_op", None)).__name__ in ("Second", "Identity") and not node.outputs[0].ndim:
+        return node.inputs[-1]
+    return None
+
+
+def _perform(node: Any, operands: Sequence[Any]) -> list[Any]:
+    results: list[list[Any]] = [[None] for _ in node.outputs]
+    typed = [np.asarray(x, dtype=getattr(v, "dtype", None)) for x, v in zip(operands, node.inputs, strict=True)]
+    node.op.perform(node, typed, results)
+    return [result[0] for result in results]
+
+
+class Formula:
+    """Scalar `outputs` as a function of named scalar `inputs`."""
+
+    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
+        self.inputs, self.outputs = list(inputs), list(outputs)
+        # Slot i holds input i; later slots hold a constant, or None until a step fills them.
+        self.slots: list[Any] = [None] * len(inputs)
+        self.steps: list[tuple[Callable[..., Numeric], tuple[int, ...], int]] = []
+        self.results: list[int] = []
+        self.elementwise = self._translate()
+        self._drop_unused_steps()
+
+    @classmethod
+    def trace(cls, function: Callable[..., Tensor], names: Sequence[str]) -> "Formula":
+        """The formula of `function`, which takes one scalar for each of `names` by keyword."""
+        inputs = {name: pt.dscalar(name) for name in names}
+        return cls(list(inputs.values()), [pt.as_tensor_variable(function(**inputs))])
+
+    @quietly
+    def _translate(self) -> bool:
+        """List the NumPy calls, with constants folded and repeats shared. False if the graph is not elementwise."""
+        slot_of = {variable: slot for slot, variable in enumerate(self.inputs)}
+        seen: dict[Any, int] = {}
+
+        def store(key: Any, value: Any) -> int:
+            if key not in seen:
+                seen[key] = len(self.slots)
+                self.slots.append(value)
+            return seen[key]
+
+        def constant(value: Any) -> int:
+            if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf":
+                return store(object(), value)
+            return store(repr(float(value)), np.float64(value))  # PyTensor may have narrowed it to 8 or 32 bits
+
+        def find(variable: Tensor) -> int | None:
+            return constant(variable.data) if isinstance(variable, Constant) else slot_of.get(variable)
+
+        for node in toposort(self.outputs):
+            if (source := _passed_through(node)) is not None:
+                if (slot := find(source)) is not None:
+                    slot_of[node.outputs[0]] = slot
+                continue
+            operands = tuple(slot for slot in map(find, node.inputs) if slot is not None)
+            if len(operands) < len(node.inputs):
+                continue
+            function, known = _numpy_function(node), [self.slots[slot] for slot in operands]
+            if all(value is not None for value in known):
+                folded = [function(*known)] if function else _perform(node, known)
+                slot_of.update(zip(node.outputs, map(constant, folded), strict=True))
+            elif function:
+                if (function, operands) not in seen:
+                    self.steps.append((function, operands, store((function, operands), None)))
+                slot_of[node.outputs[0]] = seen[function, operands]
+        self.results = [slot for slot in map(find, self.outputs) if slot is not None]
+        return len(self.results) == len(self.outputs)
+
+    def _drop_unused_steps(self) -> None:
+        needed, kept = set(self.results), []
+        self._spent: list[set[int]] = []  # for each step, the operands that no later step reads
+        for step in reversed(self.steps):
+            if step[2] in needed:
+                kept.append(step)
+                self._spent.append(set(step[1]) - needed)
+                needed.update(step[1])
+        self.steps, self._spent = kept[::-1], self._spent[::-1]
+        self.uses = [v.name for slot, v in enumerate(self.inputs) if slot in needed or not self.elementwise]
+
+    @quietly
+    def all(self, values: Values) -> list[Numeric]:
+        """Every output. One that does not depend on all the inputs has only the shape of those that it uses."""
+        if not self.elementwise:
+            return self._interpret(values)
+        slots = [values.get(variable.name) for variable in self.inputs] + self.slots[len(self.inputs) :]
+        for (function, operands, target), spent in zip(self.steps, self._spent, strict=True):
+            slots[target] = function(*[slots[slot] for slot in operands])
+            for slot in spent:
+                slots[slot] = None
+        return [slots[slot] for slot in self.results]
+
+    def __call__(self, values: Values) -> Numeric:
+        return self.all(values)[0]
+
+    @functools.cached_property
+    def _vectorised(self) -> Callable[..., list[Numeric]]:
+        vectors = [pt.dvector() for _ in self.inputs]
+        outputs = vectorize_graph(self.outputs, dict(zip(self.inputs, vectors, strict=True)))
+        return pytensor.function(vectors, outputs, mode=_INTERPRETED, on_unused_input="ignore")
+
+    def _interpret(self, values: Values) -> list[Numeric]:
+        """Run a graph that holds vectors or loops, such as a mixture prior's, in PyTensor's own interpreter."""
+        given = [values[variable.name] for variable in self.inputs]
+        arrays = np.broadcast_arrays(*map(narrow, given))
+        lost = sum(np.abs(each.log) > np.log(np.finfo(float).max) for each in given if isinstance(each, Wide))
+        outputs = self._vectorised(*(array.ravel() for array in arrays))
+        shape = arrays[0].shape
+        return [np.where(lost, np.nan, np.resize(output, shape)) for output in outputs]
+
+
+def derivative_keys(dimension: int, order: int) -> list[tuple[int, ...]]:
+    """Each distinct partial derivative up to `order`, as the positions of its variables: (), (0,), (1,), (0, 0), ..."""
+    each = (itertools.combinations_with_replacement(range(dimension), k) for k in range(order + 1))
+    return list(itertools.chain.from_iterable(each))
+
+
+@functools.lru_cache(maxsize=512)
+def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formula | None:
+    """The partial derivatives, in the order of `derivative_keys`, or None where PyTensor has no closed form."""
+    by_name = {variable.name: variable for variable in formula.inputs}
+    lower = formula if order == 1 else differentiate(formula, names, order - 1)
+    if lower is None or not lower.elementwise:
+        return None
+    graphs = dict(zip(derivative_keys(len(names), order - 1), lower.outputs, strict=True))
+    for key in [key for key in graphs if len(key) == order - 1]:
+        positions = range(max(key, default=0), len(names))
+        variables = [by_name.get(names[position], pt.dscalar()) for position in positions]
+        try:
+            partials = pt.grad(graphs[key].astype("float64"), variables, disconnected_inputs="ignore")
+        except (NullTypeGradError, MethodNotDefined, NotImplementedError):
+            return None
+        graphs.update({(*key, position): each for position, each in zip(positions, partials, strict=True)})
+    derivatives = Formula(formula.inputs, [graphs[key] for key in derivative_keys(len(names), order)])
+    return derivatives if derivatives.elementwise else None
+
+
+def constant_value(graph: Tensor) -> Numeric:
+    """The value of a graph that has no inputs."""
+    return pytensor.function([], graph, mode=_INTERPRETED)()

@@ -1,0 +1,41 @@
+"""The one likelihood: a row's log probability for each kind of censoring, with or without late entry."""
+
+import functools
+from collections.abc import Mapping
+
+import pytensor.tensor as pt
+
+from lifebayes.models.arrays import Tensor
+from lifebayes.models.data import EXACT, LEFT, RIGHT
+from lifebayes.models.family import Family
+from lifebayes.models.formula import Formula
+from lifebayes.models.special import LOG_2, log1mexp
+
+
+def row_log_likelihood(
+    family: Family, kind: int, lower: Tensor, upper: Tensor, entry: Tensor | None, parameters: Mapping[str, Tensor]
+) -> Tensor:
+    if kind == LEFT:
+        return family.log_failed_by(upper, **parameters)
+    if kind == EXACT and entry is None:
+        return family.log_density(lower, **parameters)
+    # Conditioning is subtracted from the survival term first: the two may be huge and nearly equal.
+    at_entry = 0.0 if entry is None else family.log_sf(entry, **parameters)
+    at_lower = family.log_sf(lower, **parameters)
+    if kind == EXACT:
+        return family.log_hazard(lower, **parameters) + (at_lower - at_entry)
+    if kind == RIGHT:
+        return at_lower - at_entry
+    # An interval's probability is a difference, taken between whichever of F and R are small.
+    early = at_lower > -LOG_2
+    larger = pt.switch(early, family.log_failed_by(upper, **parameters), at_lower)
+    smaller = pt.switch(early, family.log_failed_by(lower, **parameters), family.log_sf(upper, **parameters))
+    return (larger - at_entry) + pt.switch(pt.isinf(larger), 0.0, log1mexp(smaller - larger))
+
+
+@functools.cache
+def row_formula(family: Family, kind: int, late: bool) -> Formula:
+    def term(lower: Tensor, upper: Tensor, entry: Tensor, **parameters: Tensor) -> Tensor:
+        return row_log_likelihood(family, kind, lower, upper, entry if late else None, parameters)
+
+    return Formula.trace(term, ("lower", "upper", "entry", *family.names))

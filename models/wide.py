@@ -1,0 +1,138 @@
+"""Arrays held as a sign and a logarithm, for numbers as large as exp(1e308) and as small as its inverse.
+
+Whether an integral is finite is settled where floats have long overflowed. A `Wide` array passes through the same
+NumPy calls as a float array, so every formula can be followed out there without being written twice.
+
+An infinity in a `Wide` is a true one. A result that even this range or precision cannot hold is NaN.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from scipy import special
+
+from lifebayes.models.arrays import Array, Numeric
+
+# exp(-37) is below the rounding of 1, so beyond it the leading term of an expansion is exact.
+_ASYMPTOTIC = 37.0
+# Terms above exp(30) carry a rounding error of order 1. If their logarithms also agree to 13 digits,
+# their difference is noise.
+_LARGE, _NOISE = 30.0, 1e-13
+
+
+class Wide(NDArrayOperatorsMixin):
+    def __init__(self, sign: Numeric, log: Numeric) -> None:
+        self.sign, self.log = sign, log
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Numeric, **_: Any) -> Numeric:
+        if method != "__call__":
+            return NotImplemented
+        rule = _RULES.get(ufunc)
+        return rule(*map(widen, inputs)) if rule else ufunc(*map(narrow, inputs))
+
+    def sum(self, axis: int) -> "Wide":
+        top = self.log.max(axis=axis, keepdims=True)
+        top = np.where(np.isfinite(top), top, 0.0)
+        total = widen((self.sign * np.exp(self.log - top)).sum(axis=axis))
+        return Wide(total.sign, total.log + top.squeeze(axis))
+
+    def __getitem__(self, key: Any) -> "Wide":
+        return Wide(np.broadcast_to(self.sign, np.shape(self.log))[key], self.log[key])
+
+    def __setitem__(self, key: Any, value: "Wide") -> None:
+        self.sign[key], self.log[key] = value.sign, value.log
+
+
+def widen(x: Numeric) -> Wide:
+    return x if isinstance(x, Wide) else Wide(np.copysign(1.0, x * 1.0), np.log(np.abs(x * 1.0)))
+
+
+def narrow(x: Numeric) -> Array:
+    return x.sign * np.exp(x.log) if isinstance(x, Wide) else x
+
+
+def where(condition: Numeric, a: Numeric, b: Numeric) -> Numeric:
+    """`numpy.where` for float or wide arrays."""
+    if not isinstance(a, Wide) and not isinstance(b, Wide):
+        return np.where(narrow(condition), a, b)
+    condition, a, b = narrow(condition), widen(a), widen(b)
+    return Wide(np.where(condition, a.sign, b.sign), np.where(condition, a.log, b.log))
+
+
+def _add(a: Wide, b: Wide) -> Wide:
+    top = np.maximum(a.log, b.log)
+    gap = np.where(a.log == b.log, 0.0, -np.abs(a.log - b.log))
+    agree = a.sign * b.sign
+    log = top + np.log1p(agree * np.exp(gap))
+    close = (agree < 0) & (gap > -0.5)
+    if close.any():
+        noise = (top > _LARGE) & (gap > -_NOISE * top)
+        log = np.where(close, np.where(noise, np.nan, top + np.log(-np.expm1(gap))), log)
+    return Wide(np.where(a.log >= b.log, a.sign, b.sign), log)
+
+
+def _exp(a: Wide) -> Wide:
+    log = narrow(a)
+    return Wide(1.0, np.where((log == np.inf) & (a.log < np.inf), np.nan, log))
+
+
+def _log(a: Wide) -> Wide:
+    return widen(np.where((a.sign < 0) & (a.log > -np.inf), np.nan, a.log))
+
+
+def _power(a: Wide, b: Wide) -> Wide:
+    exponent = narrow(b)
+    whole = np.round(exponent)
+    sign = a.sign ** np.where(np.abs(exponent - whole) < 1e-12, whole, exponent)
+    return where(b.log == -np.inf, 1.0, Wide(sign, _exp(b * widen(a.log)).log + 0 * sign))
+
+
+def _order(a: Wide, b: Wide) -> Array:
+    """A float array with the sign of a - b."""
+    left, right = a.sign * (a.log != -np.inf), b.sign * (b.log != -np.inf)
+    return np.where(left == right, left * np.where(a.log == b.log, 0.0, a.log - b.log), left - right)
+
+
+def _comparison(ufunc: np.ufunc) -> Callable[[Wide, Wide], Array]:
+    return lambda a, b: ufunc(_order(a, b), 0.0)
+
+
+def _gammaln(a: Wide) -> Wide:
+    log = _log(a)
+    moderate = special.gammaln(narrow(a))
+    return where(a.log > _ASYMPTOTIC, a * (log - 1.0), where(a.log < -_ASYMPTOTIC, -log, moderate))
+
+
+def _erfcx(a: Wide) -> Wide:
+    far = np.where(a.sign > 0, -a.log - np.log(np.pi) / 2, np.log(2) + _exp(a * a).log)
+    near = np.log(special.erfcx(narrow(a)))
+    return Wide(1.0, np.where(np.isfinite(near), near, far))
+
+
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+_RULES: dict[np.ufunc, Callable[..., Numeric]] = {
+    np.add: _add,
+    np.subtract: lambda a, b: _add(a, -b),
+    np.negative: lambda a: Wide(-a.sign, a.log),
+    np.absolute: lambda a: Wide(1.0, a.log),
+    np.multiply: lambda a, b: Wide(a.sign * b.sign, a.log + b.log),
+    np.true_divide: lambda a, b: Wide(a.sign * b.sign, a.log - b.log),
+    np.reciprocal: lambda a: Wide(a.sign, -a.log),
+    np.square: lambda a: Wide(1.0, 2 * a.log),
+    np.sqrt: lambda a: Wide(1.0, np.where(a < 0, np.nan, a.log / 2)),
+    np.power: _power,
+    np.exp: _exp,
+    np.log: _log,
+    np.log1p: lambda a: where(a.log < -_ASYMPTOTIC, a, _log(a + 1.0)),
+    np.expm1: lambda a: where(a.log < -_ASYMPTOTIC, a, _exp(a) - 1.0),
+    np.maximum: lambda a, b: where(a < b, b, a),
+    np.minimum: lambda a, b: where(a > b, b, a),
+    np.isinf: lambda a: a.log == np.inf,
+    np.isnan: lambda a: np.isnan(a.log),
+    special.expit: lambda a: Wide(1.0, special.log_expit(narrow(a))),
+    special.gammaln: _gammaln,
+    special.erfcx: _erfcx,
+    **{ufunc: _comparison(ufunc) for ufunc in _COMPARISONS},
+}
