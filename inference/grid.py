@@ -42,12 +42,20 @@ class Spacing:
         return self.step * np.arange(-below, above + 1)
 
 
+def node_counts(spacings: Array) -> Array:
+    """The number of nodes for each (level, below, above) along the last axis."""
+    step = _COARSEST / 2 ** (spacings[..., :1] / 2)
+    return np.ceil(np.array(EXTENTS)[spacings[..., 1:]] / step).sum(axis=-1) + 1
+
+
 def stretch(s: Array) -> Array:
     return _A * np.sinh(s / _A)
 
 
 def _cholesky(frame: Array) -> Array:
     """The lower triangular frame with the same covariance, found without squaring."""
+    if frame.shape[1] == 1:
+        return np.abs(frame)
     lower = np.linalg.qr(frame.mT, mode="r").mT
     return lower * np.where(np.diagonal(lower, axis1=1, axis2=2) < 0, -1.0, 1.0)[:, None]
 
@@ -95,8 +103,7 @@ class Grid:
 
         start = best_of(conditional, np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
         peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 30)
-        frame = peak.frame if frame.shape[1] == 1 else _cholesky(peak.frame)
-        return np.concatenate([predicted[:, :outer], peak.point], axis=1), np.abs(frame) if frame.shape[1] == 1 else frame
+        return np.concatenate([predicted[:, :outer], peak.point], axis=1), _cholesky(peak.frame)
 
     @functools.cached_property
     def _probes(self) -> list[Array]:

@@ -7,29 +7,30 @@ moment that exists. Replicates that need the same rule are computed together.
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.inference.ascent import Peak, ascend, best_of, differenced
-from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, ROUGH_STEP, ROUGH_TOLERANCE, Grid, Spacing
+from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, ROUGH_STEP, ROUGH_TOLERANCE, Grid, Spacing, node_counts
+from lifebayes.inference.intervals import equal_tails, shortest_tail
 from lifebayes.inference.moments import Moment, Statistic, Summed
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Target
-from lifebayes.inference.quantiles import interval_by_quadrature
-from lifebayes.inference.tails import Probed, Tails
+from lifebayes.inference.quantiles import Cells
+from lifebayes.inference.tails import Tails
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
 TOLERANCE = 1e-6
-MAX_DIMENSION = 3
 _MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
 _BLOCK_NODES = 1 << 17  # of the replicates that are computed together
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
 _CONVERGING, _GAIN = 1e-3, 30.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
+_TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
 
@@ -44,7 +45,6 @@ class _Tally:
     unsettled: Array
     infinite: Array
     sides: Array
-    probed: dict[int, Probed] = field(default_factory=dict)
 
     @classmethod
     def blank(cls, size: int, dimension: int) -> "_Tally":
@@ -53,9 +53,10 @@ class _Tally:
 
 
 class Quadrature(Posterior):
-    def __init__(self, target: Target, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, target: Target, tolerance: float = TOLERANCE, interval_tolerance: float = 1e-5) -> None:
+        """`tolerance` is relative, for moments. `interval_tolerance` is for the probability beyond an interval's end."""
         super().__init__(target.size)
-        self.target, self.tolerance = target, tolerance
+        self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
         self.spacings = np.zeros((target.size, len(target.space), 3), int)
         """For each replicate, the rule on which its density itself converged."""
         self.log_evidence = Numbers.of(np.full(target.size, np.nan))
@@ -69,10 +70,6 @@ class Quadrature(Posterior):
         frame = 0.3 / math.sqrt(min(self.target.cost, 100)) * np.eye(len(self.target.space))
         return ascend(density, start, frame, differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200)
 
-    @functools.lru_cache(maxsize=1)  # noqa: B019 - holds one engine at most
-    def _tails(self, start: int, stop: int) -> Tails:
-        return Tails(self.target, self.peak, np.arange(start, stop))
-
     @property
     def properness(self) -> Numbers:
         if not self._normalised:
@@ -85,7 +82,7 @@ class Quadrature(Posterior):
         tallies = {moment: _Tally.blank(self.size, dimension) for moment in (None, *moments)}
         block = max(1, _BLOCK_NODES // 19**dimension)
         for start in range(0, self.size, block):
-            self._integrate(self._tails(start, min(start + block, self.size)), tallies)
+            self._integrate(Tails(self.target, self.peak, np.arange(start, min(start + block, self.size))), tallies)
         if not self._normalised:
             self.log_evidence, self._normalised = self._judge_density(tallies[None]), True
         return {moment: self._judge(moment, tallies[moment]) for moment in moments}
@@ -99,38 +96,36 @@ class Quadrature(Posterior):
             tally.open[index] = ~probes[moment].diverges & ~hopeless
         state = self.spacings[index]
         while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
-            for grid, rows in self.grids(index[pending], state[pending]):
+            for grid, rows in self._grids(index[pending], state[pending]):
                 rows = pending[rows]
                 self._nodes = max(self._nodes, math.prod(grid.shape))
                 if not self._normalised:
                     unconverged = tallies[None].open[grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
                 wanted = self._assess(grid, tallies, {m: p.log_integrand[rows] for m, p in probes.items()}, tails.points[rows])
-                improved = np.minimum(state[rows] + wanted, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
-                stuck = (improved == state[rows]).all(axis=(1, 2))
-                for k in np.flatnonzero(~stuck):
-                    stuck[k] = not self.affordable(improved[k].tobytes())
+                improved, stuck = self._improve(state[rows], wanted)
                 for tally in tallies.values():
                     tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
                     tally.open[grid.index[stuck]] = False
                 state[rows] = improved
 
-    @functools.cached_property
-    def affordable(self):  # type: ignore[no-untyped-def]
-        @functools.cache
-        def check(state: bytes) -> bool:
-            nodes = math.prod(len(Spacing(*axis).s) for axis in np.frombuffer(state, int).reshape(-1, 3))
-            return nodes <= _MAX_NODES and nodes * self.target.cost <= _MAX_TERMS
+    def _improve(self, states: Array, steps: Array) -> tuple[Array, Array]:
+        """The rules that many steps better, and where there is no better rule that can be afforded."""
+        improved = np.minimum(states + steps, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
+        nodes = node_counts(improved).prod(axis=1)
+        stuck = (improved == states).all(axis=(1, 2)) | (nodes > min(_MAX_NODES, _MAX_TERMS / self.target.cost))
+        return np.where(stuck[:, None, None], states, improved), stuck
 
-        return check
+    def _grids(self, index: Array, states: Array, share: int = 1) -> Iterator[tuple[Grid, Array]]:
+        """The rules for these replicates, each with the positions in `index` that it serves.
 
-    def grids(self, index: Array, states: Array) -> Iterator[tuple[Grid, Array]]:
-        """The rules for these replicates, each with the positions in `index` that it serves."""
+        `share` makes the blocks smaller, for a caller that needs that many times the nodes' own memory.
+        """
         distinct, labels = np.unique(states.reshape(len(states), -1), axis=0, return_inverse=True)
         for label, state in enumerate(distinct):
             spacings = tuple(Spacing(*axis) for axis in state.reshape(-1, 3).tolist())
             members = np.flatnonzero(labels.ravel() == label)
-            block = max(1, _BLOCK_NODES // math.prod(len(spacing.s) for spacing in spacings))
+            block = max(1, _BLOCK_NODES // int(node_counts(state.reshape(-1, 3)).prod()) // share)
             for start in range(0, len(members), block):
                 rows = members[start : start + block]
                 yield Grid(self.target, self.peak, index[rows], spacings), rows
@@ -231,7 +226,7 @@ class Quadrature(Posterior):
         """The moments over the nodes whose log density is within `depth` of the highest: what a sampler would see."""
         found = [np.full(self.size, np.nan) for _ in moments]
         index = np.flatnonzero(self.properness.defined)
-        for grid, _ in self.grids(index, self.spacings[index] + (2, 0, 0)) if len(index) else ():
+        for grid, _ in self._grids(index, self._improve(self.spacings[index], np.array([2, 0, 0]))[0]) if len(index) else ():
             height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
             log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
@@ -240,8 +235,40 @@ class Quadrature(Posterior):
                 values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
         return found
 
+    @quietly
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        return interval_by_quadrature(self, quantity, level, shortest)
+        ends, errors = np.full((2, 2, self.size), np.nan)
+        missed = np.zeros(self.size)
+        tolerance = self.interval_tolerance
+        pending, states = np.flatnonzero(self.properness.defined), self.spacings.copy()
+        while len(pending):
+            again = []
+            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if shortest else 8):
+                index, cells = grid.index, Cells(grid, quantity, tolerance)
+                tail = equal_tails(level)
+                if shortest:
+                    tail = shortest_tail(lambda p, cells=cells: quantity.value(cells.quantile(p)), level)  # type: ignore[misc]
+                worst = np.zeros((len(index), len(grid.shape)))
+                for end, p in enumerate((tail, tail + level)):
+                    x = cells.quantile(p)
+                    by_axis, density = cells.errors(x)
+                    worst[:, : by_axis.shape[1]] = np.maximum(worst[:, : by_axis.shape[1]], by_axis)
+                    ends[end, index] = quantity.value(x)
+                    shift = np.where(density > 0, by_axis.sum(axis=1) / density, 0.0)
+                    errors[end, index] = shift * (ends[end, index] if quantity.positive else 1.0)
+                missed[index] = worst.max(axis=1)
+                states[index], stuck = self._improve(states[index], (worst > tolerance)[..., None] * np.array([2, 0, 0]))
+                again.append(index[~stuck])
+            pending = np.concatenate(again)
+        rough = missed > max(tolerance, (1 - level) * _TAIL_SHARE)
+        low, high = (
+            Numbers.of(end, error)
+            .after(self.log_evidence)
+            .flag(np.isinf(end), Status.UNDEFINED, f"The interval has no end: {quantity.name} may well be infinite.")
+            .flag(rough, Status.UNRELIABLE, lambda i: f"Its probability may be off by {missed[i]:.1g}. Use mcmc.")
+            for end, error in zip(ends, errors, strict=True)
+        )
+        return low, high
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"tolerance": self.tolerance, "nodes": self._nodes}

@@ -1,1 +1,94 @@
-def interval_by_quadrature(*a): ...
+"""A quantity's posterior quantiles from a quadrature rule.
+
+The mass along each innermost line of the rule is integrated through its sinc interpolant, which is as accurate as the
+rule at twice its step, and cut into fine cells. Across a cell the quantity is taken to be linear.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import sici
+
+from lifebayes.inference.grid import Grid, stretch
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+
+_MAX_CELLS = 2e6  # of one replicate
+_HUGE = 1e150  # stands for an infinite value of the quantity's formula
+_NEGLIGIBLE = 1e-14  # a mass
+
+
+@functools.lru_cache(maxsize=16)
+def _cell_shares(nodes: int, cuts: int) -> Array:
+    """(node, cell): the share of a node's mass that its sinc function puts in each cell."""
+    distance = np.arange((nodes - 1) * cuts + 1) / cuts - np.arange(nodes)[:, None]
+    return np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
+
+
+class Cells:
+    """The distribution of the result of a quantity's formula, for the replicates of a grid."""
+
+    @quietly
+    def __init__(self, grid: Grid, quantity: Quantity, tolerance: float) -> None:
+        names, size = grid.target.space.names, len(grid.index)
+        axis = max((k for k, name in enumerate(names) if name in quantity.formula.uses), default=0)
+        spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
+        nodes, lines = grid.shape[axis], math.prod(self.outer)
+        # Linear cells are off by about an eighth of their squared width, in standard deviations.
+        cuts = int(max(1, min(spacing.step / math.sqrt(tolerance), _MAX_CELLS / (nodes * max(lines, nodes))) + 1))
+        self.coarseness = (spacing.step / cuts) ** 2 / 8
+        weight = grid.weight.reshape(size, lines, nodes, -1).sum(axis=3)
+        mass = weight @ _cell_shares(nodes, cuts) if cuts > 1 else (weight[..., 1:] + weight[..., :-1]) / 2
+        self.mass = mass / mass.sum(axis=(1, 2), keepdims=True)
+        self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / 10
+
+        s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * cuts + 1)
+        points = np.repeat(grid.points.reshape(size, lines, -1, len(names))[:, :, :1], len(s), axis=2)
+        points[..., axis] = grid.centres[axis][..., None] + grid.widths[axis][..., None] * stretch(s)
+        results = grid.target.result(quantity, points.reshape(size, -1, len(names)), grid.index)
+        results = np.clip(np.nan_to_num(results, nan=_HUGE), -_HUGE, _HUGE).reshape(size, lines, -1)
+        self.low = np.minimum(results[..., 1:], results[..., :-1])
+        self.span = np.maximum(np.abs(np.diff(results, axis=2)), 1e-16 * np.abs(self.low) + 1 / _HUGE)
+
+        coarse = results[..., ::cuts].reshape(size, -1)
+        order = coarse.argsort(axis=1)
+        self._sorted = np.take_along_axis(coarse, order, axis=1)
+        self._cumulative = np.take_along_axis(weight.reshape(size, -1), order, axis=1).cumsum(axis=1)
+
+    def _at(self, x: Array) -> tuple[Array, Array]:
+        """Each line's mass below x, and the density at x."""
+        covered = (x[:, None, None] - self.low) / self.span
+        inside = (covered > 0) & (covered <= 1)
+        density = np.where(inside, self.mass / self.span, 0.0).sum(axis=(1, 2))
+        return np.vecdot(self.mass, np.clip(covered, 0, 1)), density
+
+    @quietly
+    def quantile(self, p: float) -> Array:
+        """By Newton's method, kept inside a bracket that is halved on a scale that spans all magnitudes."""
+        low, high = self._sorted[:, 0], self._sorted[:, -1]
+        if not _NEGLIGIBLE < p < 1 - _NEGLIGIBLE:
+            return low if p < 0.5 else high
+        x = self._sorted[np.arange(len(low)), (self._cumulative >= p).argmax(axis=1)]
+        for _ in range(100):
+            below, density = self._at(x)
+            miss = below.sum(axis=1) - p
+            low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
+            going = (np.abs(miss) > self.coarseness * 1e-3 * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
+            if not going.any():
+                break
+            newton = x - miss / density
+            middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
+            x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
+        return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x)
+
+    @quietly
+    def errors(self, x: Array) -> tuple[Array, Array]:
+        """The error that each axis so far causes in the probability below x, and the density at x."""
+        below, density = self._at(x)
+        below = below.reshape(len(x), *self.outer)
+        errors = [self.ripple + self.coarseness * 0.1]
+        for length in reversed(self.outer):
+            errors.append(np.abs(below @ (-1.0) ** np.arange(length)).reshape(len(x), -1).sum(axis=1) / 10)
+            below = below.sum(axis=-1)
+        return np.stack(errors[::-1], axis=1), density

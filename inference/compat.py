@@ -1,0 +1,44 @@
+"""Everything that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+from typing import Any
+
+import arviz as az
+import pymc as pm
+
+from lifebayes.models.arrays import Array
+
+
+
+def rhat(draws: Array) -> float:
+    """This and the next functions take (chain, draw) arrays."""
+    return float(az.rhat(draws))
+
+
+def bulk_ess(draws: Array) -> float:
+    return float(az.ess(draws, method="bulk"))
+
+
+def tail_ess(draws: Array) -> float:
+    return float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+
+
+def mcse_of_mean(draws: Array) -> float:
+    return float(az.mcse(draws, method="mean"))
+
+
+def mcse_of_quantile(draws: Array, p: float) -> float:
+    return float(az.mcse(draws, method="quantile", prob=p))
+
+
+def sample_with_pymc(model: Any, **options: Any) -> Any:
+    """PyMC's own NUTS, in this process and without its log lines. PyMC 6 would otherwise pick nutpie."""
+    return pm.sample(
+        model=model, nuts_sampler="pymc", cores=1, compute_convergence_checks=False, **options
+    )
+
+
+def shared_names(compiled: Any) -> set[str]:
+    """The names of the data containers that a model compiled by nutpie reads."""
+    if hasattr(compiled, "shared_var_keys"):
+        return {variable.name for variable in compiled.shared_var_keys}
+    return set(compiled.shared_data)

@@ -1,0 +1,77 @@
+"""No method may report a number for an expectation that is infinite, though most would happily compute one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lifebayes.inference.exact import Exact
+from lifebayes.inference.moments import Moment, Statistic
+from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.posterior import Request, applies
+from lifebayes.inference.quadrature import Quadrature
+from lifebayes.models.arrays import Array, quietly
+
+# Falls in log density from the mode: about what ten thousand draws reach, and what a few million do.
+_NEAR, _FAR = 9.0, 15.0
+_STEADY = 0.01  # an estimate that moves by less than this share between the two is the bulk's own
+_HEAVY = 2.0  # a variance that grows this much beyond the draws' reach makes their standard error too small
+
+
+class Existence:
+    def __init__(self, truth: Exact | Quadrature) -> None:
+        self.truth = truth
+
+    @quietly
+    def judge(self, requests: Sequence[Request], found: Sequence[Estimates], explain: bool) -> list[Estimates]:
+        """`found`, less what does not exist. `explain` adds what the bulk of the posterior gives, and a way out."""
+        judged = []
+        for request, true, estimates in zip(requests, self.truth.estimate(requests), found, strict=True):
+            reason = self._explained(request, true.value) if explain else true.value.reason
+            value = _overruled(estimates.value, true.value, reason)
+            judged.append(Estimates(value, _overruled(estimates.risk, true.risk, true.risk.reason).after(value)))
+        return judged
+
+    def _explained(self, request: Request, value: Numbers) -> Array:
+        quantity, loss = request
+        reasons, infinite = value.reason.copy(), ~value.defined & self.truth.properness.defined
+        if not infinite.any() or not applies(quantity, loss):
+            return reasons
+        near, far = (loss.estimate(*self.truth.bulk(loss.moments(quantity), depth)) for depth in (_NEAR, _FAR))
+        log_mean = self.truth.expect([Moment(quantity, Statistic.MEAN, logged=True)])[0] if quantity.positive else value
+        for i in np.flatnonzero(infinite):
+            if abs(near[i] - far[i]) < _STEADY * abs(far[i]):
+                reasons[i] += (
+                    f" Only a region of negligible mass is to blame: the bulk of the posterior gives {far[i]:.4g}, "
+                    "which is what a sampler would print."
+                )
+            instead = "the loss log-squared or an interval" if log_mean.defined[i] else "an interval"
+            reasons[i] += f" Use {instead}, or a prior that rules that region out."
+        return reasons
+
+    @quietly
+    def doubt_errors(self, requests: Sequence[Request], found: Sequence[Estimates]) -> list[Estimates]:
+        """Mark averages of draws whose variance lies mostly in a tail that the draws rarely reach."""
+        needs = [[m.squared for m in loss.moments(q) if applies(q, loss)] for q, loss in requests]
+        squares = list(dict.fromkeys(square for each in needs for square in each))
+        near, far = (dict(zip(squares, self.truth.bulk(squares, depth), strict=True)) for depth in (_NEAR, _FAR))
+        heavy = {}
+        for square, whole in zip(squares, self.truth.expect(squares), strict=True):
+            seen, beyond, everything = near[square], far[square], whole.value
+            if square.statistic is Statistic.LOG_MEAN_EXP:
+                half = Moment(square.quantity, square.statistic, square.logged, square.rate / 2)
+                centre = 2 * self.truth.bulk([half], _NEAR)[0]
+                seen, beyond, everything = (np.expm1(each - centre) for each in (seen, beyond, everything))
+            heavy[square] = ~(np.fmax(beyond, everything) <= _HEAVY * seen + 1e-14 * square.logged)
+        judged = []
+        for each, estimates in zip(needs, found, strict=True):
+            value = estimates.value
+            for square in each:
+                reason = f"The draws' tail is too heavy for a standard error: {square} is infinite or far beyond them."
+                value = value.flag(heavy[square], Status.UNRELIABLE, f"{reason} Use quadrature.")
+            judged.append(Estimates(value, estimates.risk.after(value)))
+        return judged
+
+
+def _overruled(found: Numbers, true: Numbers, reason: Array) -> Numbers:
+    marked = found.flag(~true.defined, Status.UNDEFINED, "")
+    return Numbers(marked.value, marked.error, marked.status, np.where(true.defined, marked.reason, reason))

@@ -1,0 +1,147 @@
+"""A posterior as MCMC draws: their diagnostics, and a Monte Carlo standard error for any function of moments."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference import compat
+from lifebayes.inference.ascent import Peak
+from lifebayes.inference.intervals import equal_tails
+from lifebayes.inference.moments import Moment
+from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.sampling import Sampler
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data import LifeData
+from lifebayes.models.quantities import Quantity
+
+# The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+MAX_RHAT, MIN_ESS = 1.01, 400
+_TARGET_ACCEPT = (0.9, 0.99)  # a run with divergences is repeated once with smaller steps
+_DISPERSION = 2.0  # chains start within this many standard deviations of the mode, and as many units
+
+
+class Chains:
+    """One replicate's run."""
+
+    def __init__(self, problem: Problem, replicate: int, peak: Peak, sampler: Sampler, seed: int) -> None:
+        batch, space = problem.batch, problem.space
+        columns = {name: getattr(batch, name)[replicate] for name in ("lower", "upper", "count", "entry")}
+
+        def start(generator: np.random.Generator) -> dict[str, float]:
+            offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, len(space))
+            point = peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION)
+            # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
+            flips = (np.isinf(axis.low) and np.isfinite(axis.high) for axis in space.axes)
+            return {name: -u if flip else u for name, u, flip in zip(space.names, point, flips, strict=True)}
+
+        for target_accept in _TARGET_ACCEPT:
+            self.trace: Any = sampler.run(problem.model, LifeData(**columns), start, seed, target_accept)
+            self.divergences = int(self.trace["sample_stats"]["diverging"].sum())
+            if not self.divergences:
+                break
+        self.draws: dict[str, Array] = {name: self.trace["posterior"][name].values for name in problem.model.free}
+
+    @functools.cached_property
+    @quietly
+    def diagnostics(self) -> dict[str, float | int]:
+        return {
+            "rhat": float(np.max([compat.rhat(draws) for draws in self.draws.values()])),
+            "ess_bulk": float(np.min([compat.bulk_ess(draws) for draws in self.draws.values()])),
+            "ess_tail": float(np.min([compat.tail_ess(draws) for draws in self.draws.values()])),
+            "divergences": self.divergences,
+        }
+
+    @property
+    def faults(self) -> str:
+        found = self.diagnostics
+        ess = min(found["ess_bulk"], found["ess_tail"])
+        checks = {
+            f"{self.divergences} divergences": self.divergences > 0,
+            f"R-hat {found['rhat']:.3f} (the limit is {MAX_RHAT})": not found["rhat"] <= MAX_RHAT,
+            f"an effective sample size of {ess:.0f} (it needs {MIN_ESS})": not ess >= MIN_ESS,
+        }
+        return ", ".join(text for text, failed in checks.items() if failed)
+
+
+class Mcmc(Posterior):
+    def __init__(self, problem: Problem, peak: Peak, proper: Numbers, sampler: Sampler, seeds: Sequence[int]) -> None:
+        """Replicates whose posterior is not `proper` are not sampled."""
+        super().__init__(problem.size)
+        self.problem, self.sampler = problem, sampler
+        self.runs: dict[int, Chains] = {}
+        faults = np.full(self.size, "", dtype=object)
+        for replicate in np.flatnonzero(proper.defined).tolist():
+            try:
+                self.runs[replicate] = Chains(problem, replicate, peak, sampler, seeds[replicate])
+                faults[replicate] = self.runs[replicate].faults
+            except RuntimeError as error:  # either sampler's way of giving up
+                faults[replicate] = str(error).splitlines()[0]
+        sampled = np.isin(np.arange(self.size), list(self.runs))
+        self.status = (
+            Numbers.of(np.zeros(self.size))
+            .flag(~proper.defined, Status.UNDEFINED, proper.reason)
+            .flag(~sampled, Status.UNDEFINED, lambda i: f"The sampler failed ({faults[i]}). Use quadrature.")
+            .flag(faults != "", Status.UNRELIABLE, lambda i: f"The run has {faults[i]}. Draw more, or use quadrature.")
+        )
+        self._influence: dict[tuple[Moment, int], Array] = {}
+
+    def _results(self, quantity: Quantity, replicate: int) -> Array:
+        """(chain, draw)."""
+        draws = self.runs[replicate].draws
+        shape = next(iter(draws.values())).shape
+        values = {name: each.reshape(1, -1) for name, each in draws.items()}
+        results = self.problem.function_of(quantity)(values, np.array([replicate]))
+        return np.broadcast_to(results, (1, shape[0] * shape[1])).reshape(shape)
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        results = functools.cache(self._results)
+        found = {}
+        for moment in moments:
+            value = np.full(self.size, np.nan)
+            for replicate in self.runs:
+                result = results(moment.quantity, replicate)
+                weight = np.full(result.size, 1 / result.size)
+                summed = moment.sum(result.ravel(), np.log(weight), weight)
+                value[replicate] = summed.value
+                self._influence[moment, replicate] = summed.influence.reshape(result.shape) * result.size
+            reason = f"{moment} is infinite over the draws."
+            found[moment] = self.status.with_values(value).flag(~np.isfinite(value), Status.UNDEFINED, reason)
+        return found
+
+    def error_of(self, moments: Sequence[Moment], slopes: Sequence[Array]) -> Array:
+        """By the delta method: the standard error of the mean of each draw's first-order effect."""
+        errors = np.full(self.size, np.nan)
+        for i in self.runs:
+            effect = sum(slope[i] * self._influence[moment, i] for moment, slope in zip(moments, slopes, strict=True))
+            if np.isfinite(size := np.abs(effect).max()):
+                errors[i] = size * compat.mcse_of_mean(effect / size) if np.ptp(effect) > 1e-9 * size else 0.0
+        return errors
+
+    @quietly
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        ends, errors = np.full((2, 2, self.size), np.nan)
+        for replicate in self.runs:
+            draws, tail = quantity.value(self._results(quantity, replicate)), equal_tails(level)
+            if shortest:
+                ordered, inside = np.sort(draws, axis=None), min(int(level * draws.size), draws.size - 1)
+                tail = np.nan_to_num(ordered[inside:] - ordered[: draws.size - inside], nan=np.inf).argmin() / draws.size
+            for end, p in enumerate((tail, min(tail + level, 1.0))):
+                ends[end, replicate] = np.quantile(draws, p)
+                if not shortest and np.isfinite(draws).all():  # where the shortest interval lies is itself uncertain
+                    size = np.abs(draws).max() or 1.0
+                    errors[end, replicate] = size * compat.mcse_of_quantile(draws / size, p)
+        reason = f"The interval has no end: {quantity.name} may well be infinite."
+        low, high = (
+            self.status.with_values(end, error).flag(~np.isfinite(end), Status.UNDEFINED, reason)
+            for end, error in zip(ends, errors, strict=True)
+        )
+        return low, high
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        settings = {"sampler": self.sampler.backend, "chains": self.sampler.chains, "draws": self.sampler.draws}
+        return {**settings, **self.runs[0].diagnostics} if 0 in self.runs else {}  # type: ignore[dict-item]

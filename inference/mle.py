@@ -1,0 +1,126 @@
+"""Maximum likelihood, with the observed information."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from lifebayes.inference import calculus
+from lifebayes.inference.maximum import approach, maximise, objective_of
+from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.posterior import Engine, Request
+from lifebayes.inference.problem import Problem
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.model import Model
+from lifebayes.models.quantities import Quantity
+
+_NO_RISK = "The MLE has no posterior risk."
+_TIE = 1e-7  # log-likelihoods this close are the same maximum
+
+
+class MaximumLikelihood(Engine):
+    @quietly
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.size, self.space = problem, problem.size, problem.parameter_space
+        self.smooth = calculus.log_likelihood(problem)
+        objective = objective_of(problem.log_likelihood, self.space)
+        starts = problem.starts(self.space)
+        expand = functools.partial(self.smooth.at, order=2)
+        self.maximum = maximise(self.space, objective, expand, approach(objective, starts))
+        self.x = self.maximum.x.copy()
+        """(replicate, parameter), in the order of `space`."""
+        height = np.where(self.maximum.regular, self.maximum.taylor.terms[0], self.maximum.peak.height)
+        self.at_bound = self._try_bounds(height)
+        travel = self.maximum.peak.point - starts[:, 0]
+        self.sides = np.sign(travel) * (np.abs(travel) > 0.2 * np.abs(travel).max(axis=1, keepdims=True))
+        self.log_likelihood = (
+            Numbers.of(height)
+            .flag(problem.batch.failures == 0, Status.UNDEFINED, f"There is no MLE: no unit has failed. {_CURE}")
+            .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
+            .flag(self.at_bound != "", Status.UNRELIABLE, self.at_bound)
+            .flag(self.maximum.taylor.noise > calculus.NOISY, Status.UNRELIABLE, calculus.NOISY_REASON)
+        )
+        """At the maximum. Its status is the MLE's."""
+
+    def _why_none(self, replicate: int) -> str:
+        if not np.isfinite(self.maximum.peak.height[replicate]):
+            return "There is no MLE: the data have no probability under any parameters that were tried."
+        where = self.space.limits(self.sides[replicate]) or "the parameters move along a ridge"
+        return f"There is no MLE: the likelihood rises or stays level as {where}. {_CURE}"
+
+    def _try_bounds(self, height: Array) -> Array:
+        """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""
+        model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
+        for parameter in (p for p in model.family.parameters if p.closed and p.name in model.free):
+            for bound in (parameter.lower, parameter.upper):
+                index = np.flatnonzero(~self.maximum.regular & (reasons == ""))
+                if not len(index):
+                    return reasons
+                x, reached = self._with_fixed(parameter.name, bound, index)
+                there = reached >= height[index] - _TIE
+                self.x[index[there]], height[index[there]] = x[there], reached[there]
+                reasons[index[there]] = (
+                    f"The maximum is at the bound {parameter.name} = {bound:g}, where the observed information "
+                    "gives no standard errors. Use a Bayes estimate."
+                )
+        return reasons
+
+    def _with_fixed(self, name: str, value: float, index: Array) -> tuple[Array, Array]:
+        """The maximiser and the maximum with one more parameter fixed."""
+        model, x = self.problem.model, np.full((len(index), len(self.space)), value)
+        if len(self.space) == 1:
+            return x, self.problem.log_likelihood({name: x}, index)[:, 0]
+        smaller = Model(model.family, fixed={**model.fixed, name: value})
+        rest = MaximumLikelihood(Problem(smaller, self.problem.batch.take(index)))
+        x[:, [self.space.names.index(other) for other in rest.space.names]] = rest.x
+        return x, rest.log_likelihood.value
+
+    @functools.cached_property
+    def scaled_covariance(self) -> Array:
+        """The inverse of the observed information, in the units of `maximum`."""
+        return np.linalg.inv(self.maximum.information)
+
+    @property
+    @quietly
+    def covariance(self) -> Array:
+        unit = np.where(self.maximum.regular[:, None], self.maximum.unit, np.nan)
+        return self.scaled_covariance * unit[:, :, None] * unit[:, None]
+
+    @quietly
+    def plug_in(self, quantity: Quantity, x: Array) -> Numbers:
+        """The quantity at (replicate, parameter) values that derive from the MLE."""
+        values = {name: x[:, k, None] for k, name in enumerate(self.space.names)}
+        result = np.broadcast_to(self.problem.function_of(quantity)(values, np.arange(self.size)), (self.size, 1))
+        value = Numbers.of(quantity.value(result[:, 0])).after(self.log_likelihood)
+        return value.flag(~np.isfinite(value.value), Status.UNDEFINED, f"At the estimate, {quantity.name} is infinite.")
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        no_risk = Numbers.undefined(self.size, _NO_RISK)
+        return [Estimates(self.plug_in(quantity, self.x), no_risk) for quantity, _ in requests]
+
+    def expansion(self, quantity: Quantity) -> calculus.Taylor:
+        """Of the quantity's formula, about the MLE."""
+        return calculus.formula_of(self.problem, quantity).at(self.maximum.x, self.maximum.unit, np.arange(self.size), 2)
+
+    @quietly
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        """Wald's interval on the log scale, or for a probability on the log(-log) scale, so that it stays in range."""
+        if shortest:
+            missing = Numbers.undefined(self.size, "The MLE has no density. Ask for an equal-tailed interval.")
+            return missing, missing
+        result, gradient, _ = self.expansion(quantity).terms
+        reach = ndtri((1 + level) / 2) * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
+        status = self.plug_in(quantity, self.x).flag(self.at_bound != "", Status.UNDEFINED, self.at_bound)
+        ends = [result + side * reach for side in (-1, 1)]
+        if quantity.upper == 1:
+            ends = [np.where(result < 0, result * np.exp(side * reach / result), 0.0) for side in (-1, 1)]
+        low, high = (status.with_values(quantity.value(end)) for end in ends)
+        wide = "The interval is too wide for floating point. Use a Bayes interval."
+        return low.flag(np.isnan(low.value), Status.UNDEFINED, wide), high.flag(~np.isfinite(high.value), Status.UNDEFINED, wide)
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        return {"log_likelihood": float(self.log_likelihood.value[0])} if self.log_likelihood.defined[0] else {}
+
+
+_CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."
