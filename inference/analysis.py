@@ -17,7 +17,7 @@ from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.quadrature import TOLERANCE, Quadrature
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.tierney_kadane import TierneyKadane
-from lifebayes.models.errors import number_between, whole_number
+from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.quantities import Quantity
 
 
@@ -31,6 +31,8 @@ class Settings:
     def __post_init__(self) -> None:
         whole_number("The seed", self.seed, 0)
         number_between("The tolerance", self.tolerance, 1e-13, 0.1)
+        if not isinstance(self.sampler, Sampler):
+            raise InputError("'sampler' must be a lifebayes.Sampler, such as Sampler(draws=5000, backend='pymc').")
 
 
 class Analysis:
@@ -69,9 +71,7 @@ class Analysis:
     @property
     def best(self) -> str:
         """The method to use when none is named."""
-        if isinstance(self.exact, Exact):
-            return "exact"
-        return "quadrature"
+        return "exact" if isinstance(self.exact, Exact) else "quadrature"
 
     def engine(self, method: str) -> Engine:
         if method not in self._engines:
@@ -79,7 +79,7 @@ class Analysis:
         return self._engines[method]
 
     def estimate(self, method: str, requests: Sequence[Request]) -> list[Estimates]:
-        if method == "mle" or isinstance(self.exact, Unavailable) and method == "exact":
+        if method == "mle" or (method == "exact" and self.best != "exact"):
             return self.engine(method).estimate(requests)
         self.truth.estimate(requests)  # first, so that one pass of quadrature serves all that follows
         existence = Existence(self.truth)

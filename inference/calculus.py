@@ -32,7 +32,9 @@ class Taylor:
     """The relative error of derivatives found by differences; 0 for automatic ones."""
 
     def __add__(self, other: "Taylor") -> "Taylor":
-        return Taylor([a + b for a, b in zip(self.terms, other.terms, strict=True)], np.maximum(self.noise, other.noise))
+        return Taylor(
+            [a + b for a, b in zip(self.terms, other.terms, strict=True)], np.maximum(self.noise, other.noise)
+        )
 
     def times(self, factor: Array) -> "Taylor":
         return Taylor([(term.T * factor).T for term in self.terms], self.noise)

@@ -3,38 +3,37 @@
 from typing import Any
 
 import arviz as az
+import numpy as np
 import pymc as pm
+import xarray as xr
 
 from lifebayes.models.arrays import Array
 
 
-
 def rhat(draws: Array) -> float:
     """This and the next functions take (chain, draw) arrays."""
-    return float(az.rhat(draws))
+    return np.asarray(az.rhat(draws)).item()
 
 
 def bulk_ess(draws: Array) -> float:
-    return float(az.ess(draws, method="bulk"))
+    return np.asarray(az.ess(draws, method="bulk")).item()
 
 
 def tail_ess(draws: Array) -> float:
-    return float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
+    return np.asarray(az.ess(draws, method="tail", prob=(0.05, 0.95))).item()
 
 
 def mcse_of_mean(draws: Array) -> float:
-    return float(az.mcse(draws, method="mean"))
+    return np.asarray(az.mcse(draws, method="mean")).item()
 
 
 def mcse_of_quantile(draws: Array, p: float) -> float:
-    return float(az.mcse(draws, method="quantile", prob=p))
+    return np.asarray(az.mcse(draws, method="quantile", prob=p)).item()
 
 
 def sample_with_pymc(model: Any, **options: Any) -> Any:
     """PyMC's own NUTS, in this process and without its log lines. PyMC 6 would otherwise pick nutpie."""
-    return pm.sample(
-        model=model, nuts_sampler="pymc", cores=1, compute_convergence_checks=False, **options
-    )
+    return pm.sample(model=model, nuts_sampler="pymc", cores=1, compute_convergence_checks=False, **options)
 
 
 def shared_names(compiled: Any) -> set[str]:
@@ -42,3 +41,14 @@ def shared_names(compiled: Any) -> set[str]:
     if hasattr(compiled, "shared_var_keys"):
         return {variable.name for variable in compiled.shared_var_keys}
     return set(compiled.shared_data)
+
+
+def attach(trace: Any, group: str, arrays: dict[str, Array]) -> None:
+    """Put a group into an `InferenceData` or a `DataTree`, in place of any that it has by that name."""
+    dataset = xr.Dataset({name: ([f"{name}_dim_0"] * array.ndim, array) for name, array in arrays.items()})
+    if isinstance(trace, xr.DataTree):
+        trace[group] = dataset
+        return
+    if group in trace.groups():
+        delattr(trace, group)
+    trace.add_groups({group: dataset})

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.intervals import equal_tails, shortest_tail
+from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
@@ -23,7 +23,9 @@ from lifebayes.models.data import EXACT, RIGHT
 from lifebayes.models.quantities import Quantity
 
 _ROUNDING = 1e-13
-_TRIAL_LOGS = np.array([0.0, 1.0, -3.0, -1.0, 3.0])  # log multiples of the mean rate, at which a quantity's form is read
+_TRIAL_LOGS = np.array(
+    [0.0, 1.0, -3.0, -1.0, 3.0]
+)  # log multiples of the mean rate, at which a quantity's form is read
 
 
 class NotConjugate(Exception):
@@ -58,7 +60,7 @@ def conjugate_update(problem: Problem) -> GammaTarget:
     model, batch = problem.model, problem.batch
     form = model.family.conjugacy(model.fixed)
     if form is None or model.free != (form.parameter,):
-        raise NotConjugate(f"A {model.family.name} model with {' and '.join(model.free)} free has no closed form.")
+        raise NotConjugate(f"A {model.family.name} model with {', '.join(model.free)} free has no closed form.")
     known = {name: np.ravel(value) for name, value in problem.known(np.arange(problem.size)).items()}
     kernel = model.priors[form.parameter].kernel(known)
     if kernel is None or np.any(kernel[1 if form.inverse else 2]):
@@ -72,7 +74,9 @@ def conjugate_update(problem: Problem) -> GammaTarget:
     if not np.isfinite(total).all():
         raise NotConjugate("The closed form overflows in this unit of time.")
     sign = -1 if form.inverse else 1
-    return GammaTarget(problem, sign * kernel[0] + form.shape * batch.failures, kernel[2 if form.inverse else 1] + total, sign)
+    return GammaTarget(
+        problem, sign * kernel[0] + form.shape * batch.failures, kernel[2 if form.inverse else 1] + total, sign
+    )
 
 
 @dataclass(frozen=True)
@@ -184,10 +188,10 @@ class Exact(Posterior):
             return quantity.value(self._results(quantity, rates)[:, 0])
 
         tail = shortest_tail(quantile, level) if shortest else equal_tails(level)
-        low, high = (quantile(p) for p in (tail, min(tail + level, 1.0)))
-        error = 1e-7 if shortest else _ROUNDING
-        return Numbers.of(low, error * low).after(self.properness), Numbers.of(high, error * high).after(self.properness)
+        ends = np.array([quantile(p) for p in (tail, min(tail + level, 1.0))])
+        return interval_ends(quantity, self.properness, ends, (1e-6 if shortest else _ROUNDING) * ends)
 
     def diagnostics(self) -> dict[str, float | int | str]:
         name = "gamma" if self.target.sign > 0 else "inverse-gamma"
-        return {"posterior": f"{self.target.space.names[0]} ~ {name}({self.target.shape[0]:.10g}, {self.target.rate[0]:.10g})"}
+        shape, rate = self.target.shape[0], self.target.rate[0]
+        return {"posterior": f"{self.target.space.names[0]} ~ {name}({shape:.10g}, {rate:.10g})"}

@@ -90,7 +90,7 @@ class Grid:
         mass = np.exp(log_mass - top)
         total = mass.sum(axis=1, keepdims=True)
         self.log_total = (top + np.log(total))[:, 0]
-        self.weight, self.log_weight = mass / total, log_mass - self.log_total[:, None]
+        self.weight, self.log_weight = mass / total, (log_mass - top) - np.log(total)
 
     def _follow(self, predicted: Array, parent: Array, frame: Array) -> tuple[Array, Array]:
         """Move the inner coordinates of each point to their mode, given the outer ones."""
@@ -111,7 +111,9 @@ class Grid:
         probes = []
         for length in self.shape:
             position = np.arange(length)
-            probes.append(np.stack([np.ones(length), (-1.0) ** position, position == 0, position == length - 1], axis=1))
+            probes.append(
+                np.stack([np.ones(length), (-1.0) ** position, position == 0, position == length - 1], axis=1)
+            )
         return probes
 
     def errors(self, terms: Array) -> Array:

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.optimize import minimize_scalar
 
+from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.models.arrays import Array
+from lifebayes.models.quantities import Quantity
 
 _SCAN = 11  # lower-tail probabilities tried first, in case the width has several minima
 
@@ -19,10 +22,27 @@ def shortest_tail(quantile: Callable[[float], Array], level: float) -> float:
     """The probability below the shortest interval: for a density with one mode, its highest-density interval."""
 
     def width(tail: float) -> float:
-        return float(np.nan_to_num(quantile(min(tail + level, 1.0))[0] - quantile(tail)[0], nan=np.inf, posinf=1e300))
+        span = quantile(min(tail + level, 1.0))[0] - quantile(tail)[0]
+        return float(np.nan_to_num(span, nan=1e300, posinf=1e300))
 
     tails = np.linspace(0, 1 - level, _SCAN)
     best = int(np.argmin([width(tail) for tail in tails]))
     bounds = tails[max(best - 1, 0)], tails[min(best + 1, _SCAN - 1)]
-    found = minimize_scalar(width, bounds=bounds, method="bounded", options={"xatol": 1e-9 * (1 - level)})
-    return min((float(tails[best]), float(found.x)), key=width)
+    found = minimize_scalar(width, bounds=bounds, method="bounded", options={"xatol": 1e-4 * (1 - level)})
+    if width(tails[best]) < found.fun:
+        return float(tails[best])
+    # The minimum is flat, so the slightest noise moves it. A polynomial through its surroundings finds it exactly.
+    around = found.x + 0.15 * min(found.x, 1 - level - found.x) * np.linspace(-1, 1, 9)
+    turns = Polynomial.fit(around, [width(tail) for tail in around], 5).deriv().roots()
+    turns = turns.real[(turns.imag == 0) & (around[0] < turns.real) & (turns.real < around[-1])]
+    return float(turns[0] if len(turns) == 1 else found.x)
+
+
+def interval_ends(quantity: Quantity, status: Numbers, ends: Array, errors: Array) -> tuple[Numbers, Numbers]:
+    """From (end, replicate) arrays."""
+    reason = f"The interval has no finite end: {quantity.name} may well be infinite."
+    low, high = (
+        status.with_values(end, error).flag(~np.isfinite(end), Status.UNDEFINED, reason)
+        for end, error in zip(ends, errors, strict=True)
+    )
+    return low, high

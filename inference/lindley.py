@@ -72,6 +72,8 @@ class Lindley(Posterior):
                 Status.UNDEFINED,
                 f"Lindley's expansion makes {moment} negative, which it cannot be. Use quadrature.",
             )
-            .flag(~np.isfinite(value), Status.UNDEFINED, f"At the MLE, {moment.quantity.name} is not finite and smooth.")
+            .flag(
+                ~np.isfinite(value), Status.UNDEFINED, f"At the MLE, {moment.quantity.name} is not finite and smooth."
+            )
             .flag(taylor.noise > calculus.NOISY, Status.UNRELIABLE, calculus.NOISY_REASON)
         )

@@ -44,7 +44,9 @@ def approach(objective: Objective, starts: Array) -> Peak:
 
 
 @quietly
-def maximise(space: Space, objective: Objective, expand: Callable[[Array, Array, Array], Taylor], near: Peak) -> Maximum:
+def maximise(
+    space: Space, objective: Objective, expand: Callable[[Array, Array, Array], Taylor], near: Peak
+) -> Maximum:
     """`expand` takes parameter values, their units and replicate numbers to the second-order expansion."""
 
     def locate(point: Array) -> tuple[Array, Array]:

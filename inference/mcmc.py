@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.inference import compat
 from lifebayes.inference.ascent import Peak
-from lifebayes.inference.intervals import equal_tails
+from lifebayes.inference.intervals import equal_tails, interval_ends
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
@@ -129,18 +129,15 @@ class Mcmc(Posterior):
             draws, tail = quantity.value(self._results(quantity, replicate)), equal_tails(level)
             if shortest:
                 ordered, inside = np.sort(draws, axis=None), min(int(level * draws.size), draws.size - 1)
-                tail = np.nan_to_num(ordered[inside:] - ordered[: draws.size - inside], nan=np.inf).argmin() / draws.size
+                tail = (
+                    np.nan_to_num(ordered[inside:] - ordered[: draws.size - inside], nan=np.inf).argmin() / draws.size
+                )
             for end, p in enumerate((tail, min(tail + level, 1.0))):
                 ends[end, replicate] = np.quantile(draws, p)
                 if not shortest and np.isfinite(draws).all():  # where the shortest interval lies is itself uncertain
                     size = np.abs(draws).max() or 1.0
                     errors[end, replicate] = size * compat.mcse_of_quantile(draws / size, p)
-        reason = f"The interval has no end: {quantity.name} may well be infinite."
-        low, high = (
-            self.status.with_values(end, error).flag(~np.isfinite(end), Status.UNDEFINED, reason)
-            for end, error in zip(ends, errors, strict=True)
-        )
-        return low, high
+        return interval_ends(quantity, self.status, ends, errors)
 
     def diagnostics(self) -> dict[str, float | int | str]:
         settings = {"sampler": self.sampler.backend, "chains": self.sampler.chains, "draws": self.sampler.draws}

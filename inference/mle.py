@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference import calculus
+from lifebayes.inference.intervals import interval_ends
 from lifebayes.inference.maximum import approach, maximise, objective_of
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request
@@ -15,7 +16,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 
-_NO_RISK = "The MLE has no posterior risk."
+_CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 
 
@@ -96,12 +97,14 @@ class MaximumLikelihood(Engine):
         return value.flag(~np.isfinite(value.value), Status.UNDEFINED, f"At the estimate, {quantity.name} is infinite.")
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
-        no_risk = Numbers.undefined(self.size, _NO_RISK)
+        no_risk = Numbers.undefined(self.size, "")
         return [Estimates(self.plug_in(quantity, self.x), no_risk) for quantity, _ in requests]
 
     def expansion(self, quantity: Quantity) -> calculus.Taylor:
         """Of the quantity's formula, about the MLE."""
-        return calculus.formula_of(self.problem, quantity).at(self.maximum.x, self.maximum.unit, np.arange(self.size), 2)
+        return calculus.formula_of(self.problem, quantity).at(
+            self.maximum.x, self.maximum.unit, np.arange(self.size), 2
+        )
 
     @quietly
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
@@ -115,12 +118,7 @@ class MaximumLikelihood(Engine):
         ends = [result + side * reach for side in (-1, 1)]
         if quantity.upper == 1:
             ends = [np.where(result < 0, result * np.exp(side * reach / result), 0.0) for side in (-1, 1)]
-        low, high = (status.with_values(quantity.value(end)) for end in ends)
-        wide = "The interval is too wide for floating point. Use a Bayes interval."
-        return low.flag(np.isnan(low.value), Status.UNDEFINED, wide), high.flag(~np.isfinite(high.value), Status.UNDEFINED, wide)
+        return interval_ends(quantity, status, quantity.value(np.array(ends)), np.full((2, 1), np.nan))
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"log_likelihood": float(self.log_likelihood.value[0])} if self.log_likelihood.defined[0] else {}
-
-
-_CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."

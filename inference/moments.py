@@ -102,7 +102,7 @@ def _log_mean_exp(exponent: Array, log_weight: Array, weight: Array) -> Summed:
         excess = exponent - value
         precise = np.where(np.abs(excess) < 1, weight * np.expm1(excess), influence)
         influence = np.where(narrow[..., None], precise, influence)
-        value = value + np.where(narrow[..., None], influence.sum(axis=-1, keepdims=True), 0.0)
+        value = value + np.where(narrow[..., None], np.log1p(influence.sum(axis=-1, keepdims=True)), 0.0)
         influence = influence - weight * influence.sum(axis=-1, keepdims=True)
     value = value[..., 0]
     return Summed(value, influence, np.minimum(1.0, spread + _RESOLUTION * np.abs(value) + 1e-24))

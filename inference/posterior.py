@@ -87,7 +87,7 @@ class Posterior(Engine):
             return Estimates(Numbers.undefined(self.size, reason), Numbers.undefined(self.size, reason))
         value = within_range(quantity, self.combine(loss.estimate, loss.moments(quantity)))
         risk = self.combine(loss.risk, loss.risk_moments(quantity)).after(value)
-        rounding = np.where(np.isnan(risk.error), 0.0, risk.error) + 1e-14 * (risk.value != 0) * loss.moments(quantity)[0].logged
+        rounding = np.nan_to_num(risk.error) + 1e-14 * loss.moments(quantity)[0].logged
         risk = risk.flag(risk.value < -rounding, Status.UNDEFINED, "The approximation gives a negative risk.")
         return Estimates(value, risk.with_values(np.maximum(risk.value, 0.0), risk.error))
 
@@ -102,7 +102,9 @@ def within_range(quantity: Quantity, estimate: Numbers) -> Numbers:
     estimate = estimate.flag(
         quantity.positive & (value < 0),
         Status.UNDEFINED,
-        lambda i: f"The approximation gives {value[i]:.4g}, a negative estimate of a positive quantity. Use quadrature.",
+        lambda i: (
+            f"The approximation gives {value[i]:.4g}, a negative estimate of a positive quantity. Use quadrature."
+        ),
     ).flag(
         value > quantity.upper * (1 + 1e-12),
         Status.UNDEFINED,

@@ -68,7 +68,9 @@ class Problem(Target):
         self.settings = {LOG_TIME: batch.log_time, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
         # which is what the innermost integral wants.
-        parameters = sorted((p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale))
+        parameters = sorted(
+            (p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale)
+        )
         self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support({}))) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
@@ -105,7 +107,9 @@ class Problem(Target):
         wide = isinstance(sample, Wide)
         replicates, points = np.shape(sample.log if wide else sample)
         outputs = len(terms[0][0].outputs) if terms else 1
-        totals = [widen(np.zeros((replicates, points))) if wide else np.zeros((replicates, points)) for _ in range(outputs)]
+        totals = [
+            widen(np.zeros((replicates, points))) if wide else np.zeros((replicates, points)) for _ in range(outputs)
+        ]
         fixed = {name: np.float64(value) for name, value in self.model.fixed.items()}
         for formula, rows in terms:
             length = rows.count.shape[1]
@@ -118,7 +122,9 @@ class Problem(Target):
                     given = fixed | {name: value[block[0], None, block[1]] for name, value in values.items()}
                     for k in range(0, length, row_step):
                         part = (index[block[0]], slice(k, k + row_step))
-                        given |= {name: rows.columns[name][part][..., None] for name in formula.uses if name in rows.columns}
+                        given |= {
+                            name: rows.columns[name][part][..., None] for name in formula.uses if name in rows.columns
+                        }
                         for total, each in zip(totals, formula.all(given), strict=True):
                             total[block] = total[block] + _weighted_sum(each, rows.count[part])
         return totals

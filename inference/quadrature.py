@@ -13,7 +13,7 @@ import numpy as np
 
 from lifebayes.inference.ascent import Peak, ascend, best_of, differenced
 from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, ROUGH_STEP, ROUGH_TOLERANCE, Grid, Spacing, node_counts
-from lifebayes.inference.intervals import equal_tails, shortest_tail
+from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
 from lifebayes.inference.moments import Moment, Statistic, Summed
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
@@ -54,7 +54,7 @@ class _Tally:
 
 class Quadrature(Posterior):
     def __init__(self, target: Target, tolerance: float = TOLERANCE, interval_tolerance: float = 1e-5) -> None:
-        """`tolerance` is relative, for moments. `interval_tolerance` is for the probability beyond an interval's end."""
+        """`tolerance` is relative, for moments. `interval_tolerance` is for the probability in each tail."""
         super().__init__(target.size)
         self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
         self.spacings = np.zeros((target.size, len(target.space), 3), int)
@@ -67,7 +67,7 @@ class Quadrature(Posterior):
     def peak(self) -> Peak:
         density = self.target.log_density
         start = best_of(density, self.target.starts(self.target.space))
-        frame = 0.3 / math.sqrt(min(self.target.cost, 100)) * np.eye(len(self.target.space))
+        frame = 0.1 * np.eye(len(self.target.space))
         return ascend(density, start, frame, differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200)
 
     @property
@@ -102,7 +102,9 @@ class Quadrature(Posterior):
                 if not self._normalised:
                     unconverged = tallies[None].open[grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
-                wanted = self._assess(grid, tallies, {m: p.log_integrand[rows] for m, p in probes.items()}, tails.points[rows])
+                wanted = self._assess(
+                    grid, tallies, {m: p.log_integrand[rows] for m, p in probes.items()}, tails.points[rows]
+                )
                 improved, stuck = self._improve(state[rows], wanted)
                 for tally in tallies.values():
                     tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
@@ -173,7 +175,7 @@ class Quadrature(Posterior):
     @functools.cached_property
     def _spike(self) -> Array:
         narrowest = np.linalg.svd(self.peak.frame, compute_uv=False)[:, -1]
-        return ~self.peak.settled & (narrowest < _COLLAPSED)
+        return narrowest < _COLLAPSED
 
     def _judge_density(self, tally: _Tally) -> Numbers:
         cure = "Use proper priors with lighter tails, or more failures."
@@ -216,7 +218,9 @@ class Quadrature(Posterior):
             Numbers.of(tally.value, tally.error)
             .flag(~self.log_evidence.defined, Status.UNDEFINED, self.log_evidence.reason)
             .flag(tally.infinite, Status.UNDEFINED, infinite)
-            .flag(~np.isfinite(tally.value), Status.UNDEFINED, f"{moment} is infinite, or too large for floating point.")
+            .flag(
+                ~np.isfinite(tally.value), Status.UNDEFINED, f"{moment} is infinite, or too large for floating point."
+            )
             .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
             .after(self.log_evidence)
         )
@@ -226,7 +230,9 @@ class Quadrature(Posterior):
         """The moments over the nodes whose log density is within `depth` of the highest: what a sampler would see."""
         found = [np.full(self.size, np.nan) for _ in moments]
         index = np.flatnonzero(self.properness.defined)
-        for grid, _ in self._grids(index, self._improve(self.spacings[index], np.array([2, 0, 0]))[0]) if len(index) else ():
+        for grid, _ in (
+            self._grids(index, self._improve(self.spacings[index], np.array([2, 0, 0]))[0]) if len(index) else ()
+        ):
             height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
             log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
@@ -239,36 +245,24 @@ class Quadrature(Posterior):
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         ends, errors = np.full((2, 2, self.size), np.nan)
         missed = np.zeros(self.size)
-        tolerance = self.interval_tolerance
         pending, states = np.flatnonzero(self.properness.defined), self.spacings.copy()
         while len(pending):
             again = []
             for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if shortest else 8):
-                index, cells = grid.index, Cells(grid, quantity, tolerance)
-                tail = equal_tails(level)
-                if shortest:
-                    tail = shortest_tail(lambda p, cells=cells: quantity.value(cells.quantile(p)), level)  # type: ignore[misc]
-                worst = np.zeros((len(index), len(grid.shape)))
-                for end, p in enumerate((tail, tail + level)):
-                    x = cells.quantile(p)
-                    by_axis, density = cells.errors(x)
-                    worst[:, : by_axis.shape[1]] = np.maximum(worst[:, : by_axis.shape[1]], by_axis)
-                    ends[end, index] = quantity.value(x)
-                    shift = np.where(density > 0, by_axis.sum(axis=1) / density, 0.0)
-                    errors[end, index] = shift * (ends[end, index] if quantity.positive else 1.0)
-                missed[index] = worst.max(axis=1)
-                states[index], stuck = self._improve(states[index], (worst > tolerance)[..., None] * np.array([2, 0, 0]))
+                index, cells = grid.index, Cells(grid, quantity, self.interval_tolerance)
+                ends[:, index], errors[:, index], by_axis = cells.interval(equal_tails(level), level)
+                steps = (by_axis > self.interval_tolerance)[..., None] * np.array([2, 0, 0])
+                states[index], stuck = self._improve(states[index], steps)
+                if shortest and stuck.all():
+                    ends[:, index], errors[:, index], by_axis = cells.interval(shortest_tail(cells.value, level), level)
+                missed[index] = by_axis.max(axis=1)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
-        rough = missed > max(tolerance, (1 - level) * _TAIL_SHARE)
-        low, high = (
-            Numbers.of(end, error)
-            .after(self.log_evidence)
-            .flag(np.isinf(end), Status.UNDEFINED, f"The interval has no end: {quantity.name} may well be infinite.")
-            .flag(rough, Status.UNRELIABLE, lambda i: f"Its probability may be off by {missed[i]:.1g}. Use mcmc.")
-            for end, error in zip(ends, errors, strict=True)
+        rough = missed > max(self.interval_tolerance, (1 - level) * _TAIL_SHARE)
+        status = self.log_evidence.flag(
+            rough, Status.UNRELIABLE, lambda i: f"The interval's probability may be off by {missed[i]:.1g}. Use mcmc."
         )
-        return low, high
+        return interval_ends(quantity, status, ends, errors)
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"tolerance": self.tolerance, "nodes": self._nodes}

@@ -16,6 +16,7 @@ from lifebayes.models.quantities import Quantity
 
 _MAX_CELLS = 2e6  # of one replicate
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
+_GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
 _NEGLIGIBLE = 1e-14  # a mass
 
 
@@ -33,6 +34,7 @@ class Cells:
     def __init__(self, grid: Grid, quantity: Quantity, tolerance: float) -> None:
         names, size = grid.target.space.names, len(grid.index)
         axis = max((k for k, name in enumerate(names) if name in quantity.formula.uses), default=0)
+        self.quantity, self.dimension = quantity, len(names)
         spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
         nodes, lines = grid.shape[axis], math.prod(self.outer)
         # Linear cells are off by about an eighth of their squared width, in standard deviations.
@@ -41,7 +43,7 @@ class Cells:
         weight = grid.weight.reshape(size, lines, nodes, -1).sum(axis=3)
         mass = weight @ _cell_shares(nodes, cuts) if cuts > 1 else (weight[..., 1:] + weight[..., :-1]) / 2
         self.mass = mass / mass.sum(axis=(1, 2), keepdims=True)
-        self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / 10
+        self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
 
         s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * cuts + 1)
         points = np.repeat(grid.points.reshape(size, lines, -1, len(names))[:, :, :1], len(s), axis=2)
@@ -82,13 +84,24 @@ class Cells:
             x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
         return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x)
 
+    def value(self, p: float) -> Array:
+        """The quantile of the quantity itself."""
+        return self.quantity.value(self.quantile(p))
+
     @quietly
-    def errors(self, x: Array) -> tuple[Array, Array]:
-        """The error that each axis so far causes in the probability below x, and the density at x."""
-        below, density = self._at(x)
-        below = below.reshape(len(x), *self.outer)
-        errors = [self.ripple + self.coarseness * 0.1]
-        for length in reversed(self.outer):
-            errors.append(np.abs(below @ (-1.0) ** np.arange(length)).reshape(len(x), -1).sum(axis=1) / 10)
-            below = below.sum(axis=-1)
-        return np.stack(errors[::-1], axis=1), density
+    def interval(self, tail: float, level: float) -> tuple[Array, Array, Array]:
+        """The (end, replicate) ends and their errors, and the (replicate, axis) errors in probability."""
+        ends, errors, worst = [], [], np.zeros((len(self.mass), self.dimension))
+        for p in (tail, tail + level):
+            x = self.quantile(p)
+            below, density = self._at(x)
+            below, by_axis = below.reshape(len(x), *self.outer), np.zeros_like(worst)
+            by_axis[:, len(self.outer)] = self.ripple
+            for axis in reversed(range(len(self.outer))):
+                change = np.abs(below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1).sum(axis=1)
+                by_axis[:, axis], below = change / _GAIN, below.sum(axis=-1)
+            shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
+            ends.append(self.quantity.value(x))
+            errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))
+            worst = np.maximum(worst, by_axis)
+        return np.array(ends), np.array(errors), worst

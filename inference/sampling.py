@@ -20,7 +20,7 @@ from lifebayes.models.pymc_model import Layout, data_containers, layout_of
 _LOG = logging.getLogger("lifebayes")
 _KEPT = 32  # compiled models
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
-_compiled: OrderedDict[tuple[Model, Layout], tuple[Any, list[str]]] = OrderedDict()
+_compiled: OrderedDict[tuple[object, Layout], tuple[Any, list[str]]] = OrderedDict()
 
 Starter = Callable[[np.random.Generator], dict[str, float]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
@@ -60,7 +60,8 @@ def _compile(model: Model, data: LifeData) -> tuple[Any, list[str]]:
     import nutpie  # brings in Numba, which no other method needs
 
     layout = layout_of(data)
-    key = next((key for key in _compiled if key[0] == model and set(layout) <= set(key[1])), (model, layout))
+    structure = (model.family, *model.priors.values())  # fixed values are data
+    key = next((key for key in _compiled if key[0] == structure and set(layout) <= set(key[1])), (structure, layout))
     if key not in _compiled:
         _LOG.info("Compiling the sampler for this model.")
         pymc_model = model.to_pymc(data)
@@ -82,10 +83,13 @@ def _sample_with_nutpie(
         point = start(np.random.default_rng(chain_seed))
         return np.array([point[name] for name in names])
 
-    used = compat.shared_names(compiled)
-    compiled = compiled.with_data(**{name: value for name, value in data_containers(data).items() if name in used})
+    used, containers = compat.shared_names(compiled), data_containers(data, model.fixed)
+    compiled = compiled.with_data(**{name: value for name, value in containers.items() if name in used})
     compiled = dataclasses.replace(compiled, initial_point_func=initial_point)
-    return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **settings)
+    trace = nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **settings)
+    compat.attach(trace, "observed_data", {"time": containers["recorded"]})
+    compat.attach(trace, "constant_data", containers)
+    return trace
 
 
 def _sample_with_pymc(
@@ -96,5 +100,11 @@ def _sample_with_pymc(
     values = pymc_model.rvs_to_values
     initial = [{values[rv].name: np.array(point[rv.name]) for rv in pymc_model.free_RVs} for point in points]
     return compat.sample_with_pymc(
-        pymc_model, initvals=initial, init="adapt_diag", random_seed=seed, progressbar=progress, quiet=not progress, **settings
+        pymc_model,
+        initvals=initial,
+        init="adapt_diag",
+        random_seed=seed,
+        progressbar=progress,
+        quiet=not progress,
+        **settings,
     )

@@ -17,7 +17,7 @@ from lifebayes.inference.moments import Moment
 from lifebayes.inference.problem import Target
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, quietly
-from lifebayes.models.wide import narrow, widen
+from lifebayes.models.wide import narrow, where, widen
 
 _OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])
 _DECLINE = 0.5  # the least fall in log mass from one shell to the next that counts as decay
@@ -56,7 +56,8 @@ class Tails:
         self.offsets, self.shells = _lattice(target.space)
         self.points = peak.point[index, None] + self.offsets
         self.values = target.space.values(self.points, wide=True)
-        self.log_density = widen(target.log_posterior(self.values, index)) + target.space.log_jacobian(self.points)
+        log_density = widen(target.log_posterior(self.values, index)) + target.space.log_jacobian(self.points)
+        self.log_density = where(log_density == np.inf, np.nan, log_density)  # a density is never truly infinite
         self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
         self._results: dict[object, Numeric] = {}
 
@@ -66,7 +67,9 @@ class Tails:
         log_integrand = self.log_density
         if moment is not None:
             if moment.quantity not in self._results:
-                self._results[moment.quantity] = widen(self.target.function_of(moment.quantity)(self.values, self.index))
+                self._results[moment.quantity] = widen(
+                    self.target.function_of(moment.quantity)(self.values, self.index)
+                )
             log_integrand = log_integrand + moment.log_size(self._results[moment.quantity])
         heights = np.nan_to_num(narrow(log_integrand), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
         mass = heights + self.log_volume

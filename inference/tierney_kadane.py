@@ -92,6 +92,8 @@ class TierneyKadane(Posterior):
             excess = second.value - 2 * first.value
             lost = np.abs(excess) < _LOST * (1 + np.abs(self.base.value))
             variance = first.after(second).with_values(np.exp(2 * first.value) * np.expm1(excess))
-            return variance.flag(lost, Status.UNDEFINED, "The ratio cannot resolve so small a variance. Use quadrature.")
+            return variance.flag(
+                lost, Status.UNDEFINED, "The ratio cannot resolve so small a variance. Use quadrature."
+            )
 
         return {moment: find(moment) for moment in moments}

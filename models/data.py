@@ -88,6 +88,9 @@ class LifeData:
     `count` repeats a row. `entry` is the age at which a unit came under observation, having survived until then.
     """
 
+    source: str | None = None
+    """The file that the data were read from."""
+
     @quietly
     def __init__(
         self,

@@ -17,14 +17,14 @@ from pytensor.compile.mode import Mode
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import vectorize_graph
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.graph.utils import MethodNotDefined
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
 from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
-from lifebayes.models.wide import Wide, narrow, where
+from lifebayes.models.wide import Wide, log1mexp, narrow, where
 
 _INTERPRETED = Mode(linker="py", optimizer=None)
 
@@ -43,7 +43,7 @@ _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
     "Switch": where,
     "Clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
     "Softplus": lambda x: np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x))),
-    "Log1mexp": lambda x: where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x))),
+    "Log1mexp": log1mexp,
     "TriGamma": lambda x: special.zeta(2, x),
     "Cast": lambda x: x * 1.0,
 }
@@ -85,6 +85,8 @@ class Formula:
         self.slots: list[Any] = [None] * len(inputs)
         self.steps: list[tuple[Callable[..., Numeric], tuple[int, ...], int]] = []
         self.results: list[int] = []
+        self.violations: list[str] = []
+        """The conditions, of PyMC's checks on constant arguments, that do not hold."""
         self.elementwise = self._translate()
         self._drop_unused_steps()
 
@@ -115,6 +117,9 @@ class Formula:
             return constant(variable.data) if isinstance(variable, Constant) else slot_of.get(variable)
 
         for node in toposort(self.outputs):
+            if isinstance(node.op, CheckAndRaise):
+                conditions = (self.slots[slot] for slot in map(find, node.inputs[1:]) if slot is not None)
+                self.violations += [node.op.msg for condition in conditions if condition is not None and not condition]
             if (source := _passed_through(node)) is not None:
                 if (slot := find(source)) is not None:
                     slot_of[node.outputs[0]] = slot
@@ -188,6 +193,10 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
     lower = formula if order == 1 else differentiate(formula, names, order - 1)
     if lower is None or not lower.elementwise:
         return None
+    for node in toposort(formula.outputs):
+        position = getattr(getattr(node.op, "scalar_op", None), "differenced_input", None)
+        if position is not None and {each.name for each in ancestors([node.inputs[position]])} & set(names):
+            return None
     graphs = dict(zip(derivative_keys(len(names), order - 1), lower.outputs, strict=True))
     for key in [key for key in graphs if len(key) == order - 1]:
         positions = range(max(key, default=0), len(names))

@@ -69,15 +69,6 @@ class Model:
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
         return build_pymc_model(self.family, self.priors, self.fixed, data)
 
-    def _key(self) -> tuple[object, ...]:
-        return self.family, tuple(self.priors.values()), tuple(sorted(self.fixed.items()))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
     def __repr__(self) -> str:
         terms = [f"{name} ~ {prior}" for name, prior in self.describe().items()]
         terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]

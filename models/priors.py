@@ -13,7 +13,6 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import rvs_in_graph
-from pytensor.raise_op import CheckAndRaise
 
 from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError, look_up, quoted
@@ -77,6 +76,10 @@ class Prior(abc.ABC):
         if not self.truncated:
             return dist
         low, high = (np.float64(end) if math.isfinite(end) else None for end in self.support({}))
+        try:
+            pm.logcdf(dist, 1.0)
+        except NotImplementedError:  # the posterior needs no normalising constant; the sampler's transform cuts it
+            return dist
         return pm.Truncated.dist(dist, lower=low, upper=high)
 
     def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
@@ -117,7 +120,9 @@ class NamedPrior(Prior):
         return self.kind.support(*self.arguments)
 
     def _text(self, given: Values) -> str:
-        return spell(self.name, self.arguments[:1] if (self.name, self.arguments[1:]) == ("power", (1,)) else self.arguments)
+        return spell(
+            self.name, self.arguments[:1] if (self.name, self.arguments[1:]) == ("power", (1,)) else self.arguments
+        )
 
     def kernel(self, given: Values) -> tuple[Numeric, Numeric, Numeric] | None:
         return self.kind.kernel(*self.arguments) if self.kind.kernel else None
@@ -140,7 +145,7 @@ class PyMCPrior(Prior):
         return False
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
-        return change_dist_size(self.distribution, None)
+        return change_dist_size(self.distribution, ())
 
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
         return self.ends
@@ -245,10 +250,8 @@ def _from_pymc(parameter: Parameter, distribution: Tensor) -> Prior:
         raise refusal(f"has no density that PyMC can give on {parameter.range} ({error})") from error
     if rvs_in_graph(formula.outputs):
         raise refusal("has random arguments")
-    if isinstance(checked := formula.outputs[0].owner.op, CheckAndRaise):
-        conditions = Formula([], formula.outputs[0].owner.inputs[1:])
-        if conditions.elementwise and not all(conditions.all({})):
-            raise refusal(f"has invalid arguments: it needs {checked.msg}")
+    if formula.violations:
+        raise refusal(f"has invalid arguments: it needs {formula.violations[0]}")
     return prior
 
 

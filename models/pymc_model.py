@@ -16,6 +16,7 @@ from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, recorded_times, row_kinds
 from lifebayes.models.family import Family
+from lifebayes.models.incomplete_gamma import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
 from lifebayes.models.priors import LOG_TIME, Prior
 
@@ -29,7 +30,7 @@ def layout_of(data: LifeData) -> Layout:
     return tuple(sorted(present | {(EXACT, False), (RIGHT, False)}))
 
 
-def data_containers(data: LifeData) -> dict[str, Array]:
+def data_containers(data: LifeData, fixed: Mapping[str, float]) -> dict[str, Array]:
     """The contents of the model's `pm.Data` containers, by name."""
     kinds = row_kinds(data.lower, data.upper)
     silent = (data.count == 0) | ((kinds == RIGHT) & (data.lower == data.entry))
@@ -40,6 +41,7 @@ def data_containers(data: LifeData) -> dict[str, Array]:
         "count": data.count,
         "term": np.where(silent, -1.0, 2.0 * kinds + (data.entry > 0)),
         LOG_TIME: np.asarray(Batch.of(data).log_time[0]),
+        **{name: np.asarray(value) for name, value in fixed.items()},
     }
 
 
@@ -81,9 +83,9 @@ def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) 
 
 
 def build_pymc_model(family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], data: LifeData) -> Any:
+    teach_numba()
     with pm.Model(model=None) as model:
-        given = {name: pm.Data(name, contents) for name, contents in data_containers(data).items()}
-        given |= {name: pt.constant(np.float64(value)) for name, value in fixed.items()}
+        given = {name: pm.Data(name, contents) for name, contents in data_containers(data, fixed).items()}
         for name, prior in sorted(priors.items(), key=lambda item: bool(set(item[1].needs) & set(priors))):
             given[name] = _add_prior(model, prior, given)
         _add_lifetimes(family, layout_of(data), given)

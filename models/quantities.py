@@ -46,6 +46,10 @@ _KINDS = {
 }
 
 
+def quantity_forms() -> list[str]:
+    return [spell(name, [kind.argument] if kind.argument else []) for name, kind in _KINDS.items()]
+
+
 def parse_quantity(text: str, family: Family) -> Quantity:
     term = parse(text, "quantity")
     name = look_up("quantity", term.name, {name: name for name in (*family.names, *_KINDS)})

@@ -12,9 +12,6 @@ from lifebayes.models.arrays import Tensor
 LOG_2 = np.log(2.0)
 # Below exp(-40), f(x) = x + O(x²) is x to rounding.
 _LINEAR = 40.0
-# The incomplete gamma function gives way to its continued fractions below about exp(-300), where
-# five levels are good to 1e-12.
-_GAMMA_TAIL, _LEVELS = 300.0, 5
 
 
 def log1mexp(x: Tensor) -> Tensor:
@@ -61,43 +58,6 @@ def log_gamma_ratio(x: Tensor, shift: Tensor) -> Tensor:
 def log_gamma_kernel(a: Tensor, log_x: Tensor) -> Tensor:
     """log(x^a exp(-x) / Γ(a)): the density of log x for a standard gamma variable."""
     return a * log_x - pt.exp(log_x) - pt.gammaln(a)
-
-
-def _in_gamma_tail(a: Tensor, log_x: Tensor) -> Tensor:
-    return pt.exp(log_x) - a - a * (log_x - pt.log(a)) > _GAMMA_TAIL
-
-
-def _upper_tail(a: Tensor, log_x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Whether x is far above a; log(kernel / Q) there, by Legendre's fraction (DLMF 8.9.2); and log Q elsewhere."""
-    far = _in_gamma_tail(a, log_x) & (log_x > pt.log(a))
-    x = pt.switch(far, pt.exp(log_x), 2 * a + _GAMMA_TAIL)
-    fraction = x + (2 * _LEVELS + 1) - a
-    for k in range(_LEVELS, 0, -1):
-        fraction = x + (2 * k - 1) - a - k * (k - a) / fraction
-    return far, pt.log(fraction), pt.log(pt.gammaincc(a, pt.switch(far, a, pt.exp(log_x))))
-
-
-def log_gamma_sf(a: Tensor, log_x: Tensor) -> Tensor:
-    """log Q(a, x), the regularised upper incomplete gamma function."""
-    far, log_fraction, near = _upper_tail(a, log_x)
-    return pt.switch(far, log_gamma_kernel(a, log_x) - log_fraction, near)
-
-
-def log_gamma_hazard(a: Tensor, log_x: Tensor) -> Tensor:
-    """log(x h(x)) for a standard gamma variable."""
-    far, log_fraction, near = _upper_tail(a, log_x)
-    return pt.switch(far, log_fraction, log_gamma_kernel(a, log_x) - near)
-
-
-def log_gamma_cdf(a: Tensor, log_x: Tensor) -> Tensor:
-    """log P(a, x), the regularised lower incomplete gamma function; far below a, by the fraction DLMF 8.9.1."""
-    far = (_in_gamma_tail(a, log_x) & (log_x < pt.log(a))) | (log_x < -_GAMMA_TAIL)
-    x = pt.switch(far, pt.exp(log_x), 0.0)
-    fraction = a + 2 * _LEVELS
-    for k in range(_LEVELS, 0, -1):
-        fraction = a + (2 * k - 2) - (a + (k - 1)) * x / (a + (2 * k - 1) + k * x / fraction)
-    near = pt.log(pt.gammainc(a, pt.switch(far, a, pt.exp(log_x))))
-    return pt.switch(far, log_gamma_kernel(a, log_x) - pt.log(fraction), near)
 
 
 def log_gamma_quantile(a: Tensor, log_sf: Tensor) -> Tensor:

@@ -61,6 +61,11 @@ def where(condition: Numeric, a: Numeric, b: Numeric) -> Numeric:
     return Wide(np.where(condition, a.sign, b.sign), np.where(condition, a.log, b.log))
 
 
+def log1mexp(x: Numeric) -> Numeric:
+    """log(1 - exp(x)) for float or wide arrays."""
+    return where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
 def _add(a: Wide, b: Wide) -> Wide:
     top = np.maximum(a.log, b.log)
     gap = np.where(a.log == b.log, 0.0, -np.abs(a.log - b.log))

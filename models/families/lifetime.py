@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from lifebayes.models import special
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.incomplete_gamma import log_gamma_cdf, log_gamma_hazard, log_gamma_sf
 
 
 def _log_x(t: Tensor, theta: Tensor, d: Tensor) -> Tensor:
@@ -27,10 +28,10 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 FAMILY = Family(
     "lifetime",
     (Parameter("theta", TimeScale("d")), Parameter("a", "lognormal(0, 1)"), Parameter("d", "lognormal(0.5, 1)")),
-    log_sf=lambda t, theta, a, d: special.log_gamma_sf(a, _log_x(t, theta, d)),
-    log_cdf=lambda t, theta, a, d: special.log_gamma_cdf(a, _log_x(t, theta, d)),
+    log_sf=lambda t, theta, a, d: log_gamma_sf(a, _log_x(t, theta, d)),
+    log_cdf=lambda t, theta, a, d: log_gamma_cdf(a, _log_x(t, theta, d)),
     log_pdf=lambda t, theta, a, d: special.log_gamma_kernel(a, _log_x(t, theta, d)) + pt.log(d) - pt.log(t),
-    log_hazard=lambda t, theta, a, d: special.log_gamma_hazard(a, _log_x(t, theta, d)) + pt.log(d) - pt.log(t),
+    log_hazard=lambda t, theta, a, d: log_gamma_hazard(a, _log_x(t, theta, d)) + pt.log(d) - pt.log(t),
     log_quantile=lambda log_sf, theta, a, d: (pt.log(theta) + special.log_gamma_quantile(a, log_sf)) / d,
     log_mean=lambda theta, a, d: pt.log(theta) / d + special.log_gamma_ratio(a, 1 / d),
     start=lambda centre, spread: {"theta": np.exp(centre / spread), "a": 1.5, "d": 1 / spread},

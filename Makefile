@@ -1,0 +1,45 @@
+# Every target sets up what it needs. `make test PYTHON=python3.13 VENV=.venv-3.13` uses another interpreter.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
+# A strict editable install links each file, so it is made again whenever a file comes or goes.
+SOURCES := $(shell find models inference validation workbench -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
+READY := $(VENV)/.installed-$(SOURCES)
+
+.PHONY: demo setup test test-slow lint bench
+
+demo: $(READY)
+	$(BIN)/lifebayes verify susquehanna_flood.csv --family frechet \
+	    --prior 'shape=gamma(2,0.5)' --prior 'scale=gamma(4,8)' \
+	    --loss squared --loss log-squared --loss 'entropy(1)' --loss 'compound(2)'
+
+setup: $(READY)
+
+test: $(READY)
+	$(PYTEST)
+
+test-slow: $(READY)
+	$(PYTEST) -m slow -rP
+
+lint: $(READY)
+	$(INSTALL) -r pyproject.toml --extra lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	MYPYPATH=$$($(BIN)/python -c 'import lifebayes; print(lifebayes.__path__[0] + "/..")') $(BIN)/mypy -p lifebayes
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(INSTALL) -r pyproject.toml --extra bench
+	$(BIN)/python benchmarks/single_fit.py
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+
+$(READY): pyproject.toml | $(BIN)/uv
+	$(INSTALL) -r pyproject.toml --extra test
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable . --config-settings editable_mode=strict
+	rm -f $(VENV)/.installed-*
+	touch $@

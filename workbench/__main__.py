@@ -1,0 +1,5 @@
+import sys
+
+from lifebayes.cli import main
+
+sys.exit(main())

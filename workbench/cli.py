@@ -1,0 +1,114 @@
+"""The command line's flags and exit statuses. Nothing heavy is imported until a command runs."""
+
+import argparse
+import contextlib
+import logging
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+
+from lifebayes import __version__
+from lifebayes.models.errors import InputError
+
+_EPILOG = """\
+example:
+  lifebayes verify susquehanna_flood.csv --family frechet \\
+      --prior 'shape=gamma(2,0.5)' --prior 'scale=gamma(4,8)' --loss squared --loss 'entropy(1)'
+
+exit status:
+  0 done (some rows may be undefined)    1 engines that should agree do not
+  2 bad input                            3 nothing that was asked for exists
+"""
+_BAD_INPUT, _FAULT, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
+
+
+def _model_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("model (`lifebayes list` shows every name)")
+    group.add_argument("--family", default="weibull", metavar="F", help="the lifetime distribution (default: weibull)")
+    group.add_argument("--prior", action="append", default=[], metavar="NAME=PRIOR", help="as in 'shape=gamma(2,0.5)'")
+    group.add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help="a parameter that is known")
+
+
+def _output_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    group.add_argument("--report", metavar="FILE.html", help="also write the result as one HTML file")
+
+
+def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
+    parser.add_argument("data", metavar="DATA", help="a CSV file, or the name of a bundled example")
+    _model_flags(parser)
+    asked = parser.add_argument_group("what to estimate (each flag may be repeated)")
+    asked.add_argument(
+        "--quantity", action="append", metavar="Q", help="as in 'reliability(500)' (default: the parameters)"
+    )
+    asked.add_argument("--loss", action="append", metavar="L", help="as in 'entropy(1)' (default: squared)")
+    asked.add_argument("--method", action="append", metavar="M", help=f"as in lindley (default: {methods})")
+    engines = parser.add_argument_group("engines")
+    engines.add_argument("--tolerance", type=float, default=1e-6, help="quadrature's relative error (default: 1e-6)")
+    engines.add_argument("--seed", type=int, default=0, metavar="N", help="repeats an MCMC run (default: 0)")
+    engines.add_argument("--draws", type=int, metavar="N", help="kept in each chain (default: 2500)")
+    engines.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
+    engines.add_argument("--chains", type=int, metavar="N", help="(default: 4)")
+    engines.add_argument("--sampler", metavar="S", help="nutpie (default) or pymc")
+    _output_flags(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lifebayes",
+        description="Bayes estimates for lifetime data by every method, and how far each is from the truth.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lifebayes {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    fit = command("fit", "estimate parameters, reliability and life, with intervals")
+    _estimation_flags(fit, "exact if there is a closed form, else quadrature")
+    intervals = fit.add_argument_group("intervals")
+    intervals.add_argument("--level", type=float, default=0.95, metavar="P", help="(default: 0.95)")
+    intervals.add_argument(
+        "--interval", default="equal-tailed", metavar="KIND", help="equal-tailed (default) or highest-density"
+    )
+    _estimation_flags(command("verify", "estimate by every method, and judge each against the best"), "all that apply")
+    command("list", "show the families, priors, quantities, losses, methods and example data")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = build_parser().parse_args(words)
+    arguments.typed = shlex.join(["lifebayes", *words])
+    if sys.stderr.isatty():
+        log = logging.getLogger("lifebayes")
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+    try:
+        # What other libraries print must not reach standard output, which may have to be one JSON object.
+        with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+            warnings.simplefilter("ignore", FutureWarning)
+            from lifebayes.commands import COMMANDS
+
+            text, status = COMMANDS[arguments.command](arguments)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except InputError as error:
+        print(f"lifebayes: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("lifebayes: interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except Exception:  # Python's own status would be 1, which means that engines disagree
+        logging.getLogger("lifebayes").exception("lifebayes: this is a fault in lifebayes, not in your input.")
+        return _FAULT
+    return status

@@ -1,0 +1,130 @@
+"""What each command does: from parsed flags to the text to print and the exit status."""
+
+import json
+import os
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from lifebayes import __version__, api
+from lifebayes.display import Table, page
+from lifebayes.files import write_atomically
+from lifebayes.inference.analysis import METHODS
+from lifebayes.inference.losses import LOSSES
+from lifebayes.inference.sampling import Sampler
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.models.examples import example_files
+from lifebayes.models.families import FAMILIES
+from lifebayes.models.model import Model
+from lifebayes.models.prior_kinds import PRIOR_KINDS
+from lifebayes.models.quantities import quantity_forms
+from lifebayes.models.vocabulary import spell
+from lifebayes.reading import read
+from lifebayes.results import Result
+
+_DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
+Outcome = tuple[str, int]
+
+
+def _pairs(flag: str, given: Sequence[str], example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"Cannot read {flag} {quoted(text)}. Write it like {flag} '{example}'.")
+        if name in pairs:
+            raise InputError(f"{flag} is given twice for {quoted(name)}. Keep one.")
+        pairs[name] = value
+    return pairs
+
+
+def _numbers(flag: str, given: Sequence[str], example: str) -> dict[str, float]:
+    numbers = {}
+    for name, text in _pairs(flag, given, example).items():
+        try:
+            numbers[name] = float(text)
+        except ValueError:
+            raise InputError(f"In {flag}, {quoted(text)} is not a number. Write it like {flag} {example}.") from None
+    return numbers
+
+
+def _model(arguments: Namespace) -> Model:
+    priors = _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
+    return Model(arguments.family, priors, _numbers("--fix", arguments.fix, "shape=1.5"))
+
+
+def _estimation(arguments: Namespace) -> dict[str, Any]:
+    """The arguments that `fit` and `verify` share."""
+    _check_report(arguments)
+    sampler = {
+        "draws": arguments.draws,
+        "tune": arguments.tune,
+        "chains": arguments.chains,
+        "backend": arguments.sampler,
+    }
+    return {
+        "model": _model(arguments),
+        "data": read(arguments.data),
+        "quantities": arguments.quantity,
+        "losses": arguments.loss,
+        "tolerance": arguments.tolerance,
+        "seed": arguments.seed,
+        "sampler": Sampler(**{name: value for name, value in sampler.items() if value is not None}),
+    }
+
+
+def _check_report(arguments: Namespace) -> None:
+    """Before any work is done; and so that a slip of the hand cannot overwrite the data."""
+    if arguments.report is None:
+        return
+    path = Path(arguments.report)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report's name must end in .html, and {quoted(arguments.report)} does not.")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"The report's folder {quoted(str(path.parent))} does not exist. Make it, or choose another.")
+
+
+def _present(result: Any, arguments: Namespace) -> str:
+    if arguments.report:
+        versions = ", ".join(f"{name} {version(name)}" for name in ("pymc", "arviz", "nutpie", "numpy", "scipy"))
+        report = page(
+            f"lifebayes {arguments.command}", result, f"{arguments.typed}\n\nlifebayes {__version__}, {versions}"
+        )
+        write_atomically(arguments.report, report.encode("utf-8", "replace"))
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else repr(result)
+
+
+def _status(result: Result) -> int:
+    return _NOTHING_EXISTS if all(row.status == "undefined" for row in result.estimates) else _DONE
+
+
+def _fit(arguments: Namespace) -> Outcome:
+    result = api.fit(
+        method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments)
+    )
+    return _present(result, arguments), _status(result)
+
+
+def _verify(arguments: Namespace) -> Outcome:
+    result = api.verify(methods=arguments.method, **_estimation(arguments))
+    return _present(result, arguments), _status(result) if result.agrees else _DISAGREEMENT
+
+
+def _list(arguments: Namespace) -> Outcome:
+    names = {
+        "family": [spell(name, family.names) for name, family in FAMILIES.items()],
+        "prior": [spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()],
+        "quantity": ["any parameter", *quantity_forms()],
+        "loss": [spell(name, [field.name for field in fields(kind)]) for name, kind in LOSSES.items()],
+        "method": list(METHODS),
+        "example": [file.name for file in example_files().values()],
+    }
+    return Table(
+        ["kind", "name"], [[kind, name] for kind, each in names.items() for name in each], keys=1
+    ).text(), _DONE
+
+
+COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {"fit": _fit, "verify": _verify, "list": _list}

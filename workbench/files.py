@@ -1,0 +1,23 @@
+"""Writing a file so that it is either whole or untouched."""
+
+import os
+import uuid
+from pathlib import Path
+
+from lifebayes.models.errors import InputError
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    target = Path(path)
+    temporary = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        with temporary.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Choose another place.") from None
+    finally:
+        if os.path.exists(temporary):
+            temporary.unlink()
