@@ -179,8 +179,8 @@ class Exact(Posterior):
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         shape, rate = self.target.shape[:, None], self.target.rate[:, None]
         steps = np.diff(self._results(quantity, special.gammaincinv(shape, np.linspace(1e-6, 1 - 1e-6, 41)) / rate))
-        rising = (steps >= 0).all(axis=1)
-        if not (rising | (steps <= 0).all(axis=1))[self.properness.ok].all() or (shortest and self.size > 1):
+        rising: Array = np.array((steps >= 0).all(axis=1))
+        if not (rising | (steps <= 0).all(axis=1) | ~self.properness.ok).all() or (shortest and self.size > 1):
             return self.numerical.interval(quantity, level, shortest)
 
         def quantile(p: float) -> Array:

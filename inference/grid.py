@@ -56,7 +56,7 @@ def _cholesky(frame: Array) -> Array:
     """The lower triangular frame with the same covariance, found without squaring."""
     if frame.shape[1] == 1:
         return np.abs(frame)
-    lower = np.linalg.qr(frame.mT, mode="r").mT
+    lower = np.linalg.qr(frame.mT).R.mT
     return lower * np.where(np.diagonal(lower, axis1=1, axis2=2) < 0, -1.0, 1.0)[:, None]
 
 

@@ -7,7 +7,7 @@ e = -log E[q^-b] / b.
 import abc
 import math
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import wrightomega
@@ -163,7 +163,7 @@ class Compound(Loss):
         return self.k * (_entropy(self.b, log_ratio) + self.b * log_ratio**2)
 
 
-LOSSES: dict[str, type] = {"squared": Squared, "log-squared": LogSquared, "entropy": Entropy, "compound": Compound}
+LOSSES: dict[str, Any] = {"squared": Squared, "log-squared": LogSquared, "entropy": Entropy, "compound": Compound}
 
 
 def parse_loss(text: str) -> Loss:

@@ -54,7 +54,7 @@ class Numbers:
             return self
         reasons = self.reason.copy()
         if callable(reason):
-            reasons[worse] = [reason(replicate) for replicate in np.flatnonzero(worse)]
+            reasons[worse] = [reason(replicate) for replicate in np.flatnonzero(worse).tolist()]
         else:
             reasons[worse] = reason if isinstance(reason, str) else reason[worse]
         statuses = np.where(worse, status, self.status).astype(np.int8)

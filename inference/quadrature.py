@@ -145,7 +145,7 @@ class Quadrature(Posterior):
             if not (live := tally.open[index]).any():
                 continue
             if moment is None:
-                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), 0.0
+                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), np.zeros(1)
             else:
                 summed = moment.sum(result(moment.quantity), grid.log_weight, grid.weight)
                 log_size = _log_size(moment, summed)

@@ -61,7 +61,7 @@ def _compile(model: Model, data: LifeData) -> tuple[Any, list[str]]:
 
     layout = layout_of(data)
     structure = (model.family, *model.priors.values())  # fixed values are data
-    key = next((key for key in _compiled if key[0] == structure and set(layout) <= set(key[1])), (structure, layout))
+    key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
     if key not in _compiled:
         _LOG.info("Compiling the sampler for this model.")
         pymc_model = model.to_pymc(data)

@@ -35,7 +35,7 @@ class Axis:
     def _shifted(self, distance: Numeric) -> Numeric:
         return distance + self.low if self.low else distance
 
-    def coordinate(self, x: Array) -> Array:
+    def coordinate(self, x: Array) -> Numeric:
         """The inverse of `value`; not finite outside the bounds."""
         below, above = self._bounds
         if not below and not above:
@@ -64,7 +64,7 @@ class Axis:
         if not any(self._bounds):
             return np.inf
         if bound == 0 or np.isinf(bound):
-            return np.inf if wide else 100.0
+            return np.inf if wide else 300.0
         return 15.0 if not wide else 700.0 if bound == 1 else 30.0
 
     def limit(self, side: int) -> str:
@@ -93,7 +93,7 @@ class Space:
         """`function` of each axis and its own column."""
         return np.stack([function(axis, points[..., k]) for k, axis in enumerate(self.axes)], axis=-1)
 
-    def log_jacobian(self, points: Array) -> Array:
+    def log_jacobian(self, points: Array) -> Numeric:
         return sum(axis.log_slope(points[..., k]) for k, axis in enumerate(self.axes))
 
     def limits(self, sides: Sequence[int]) -> str:

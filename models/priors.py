@@ -3,7 +3,7 @@
 import abc
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -257,7 +257,7 @@ def _from_pymc(parameter: Parameter, distribution: Tensor) -> Prior:
 
 def _as_term(node: Tensor) -> Term | None:
     """The vocabulary's name for a PyMC distribution, so that it is printed, and found conjugate, like any other."""
-    spellings = {
+    spellings: dict[str, Callable[..., Term]] = {
         "GammaRV": lambda shape, scale: Term("gamma", (shape, 1 / scale)),
         "ExponentialRV": lambda scale: Term("gamma", (1.0, 1 / scale)),
         "InvGammaRV": lambda *arguments: Term("inverse-gamma", arguments),

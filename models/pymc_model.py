@@ -14,20 +14,21 @@ from pymc.distributions import transforms
 
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.batch import Batch
-from lifebayes.models.data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, recorded_times, row_kinds
+from lifebayes.models.data import EXACT, INTERVAL, RIGHT, LifeData, recorded_times, row_kinds
 from lifebayes.models.family import Family
 from lifebayes.models.incomplete_gamma import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
 from lifebayes.models.priors import LOG_TIME, Prior
 
-Layout = tuple[tuple[int, bool], ...]
-"""The likelihood terms that a model holds: for each, the kind of row and whether it has late entry."""
+Layout = frozenset[int]
+"""The likelihood terms that a model holds: kinds of row, and `_LATE` for conditioning on entry."""
+_LATE, _SILENT = 4, -1
 
 
 def layout_of(data: LifeData) -> Layout:
     """Exact and right-censored terms are always there, so that most data sets share one compiled model."""
-    present = {(rows.kind, rows.late) for rows in Batch.of(data).groups}
-    return tuple(sorted(present | {(EXACT, False), (RIGHT, False)}))
+    groups = Batch.of(data).groups
+    return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | {_LATE for rows in groups if rows.late})
 
 
 def data_containers(data: LifeData, fixed: Mapping[str, float]) -> dict[str, Array]:
@@ -39,7 +40,7 @@ def data_containers(data: LifeData, fixed: Mapping[str, float]) -> dict[str, Arr
         "lower": data.lower,
         "entry": data.entry,
         "count": data.count,
-        "term": np.where(silent, -1.0, 2.0 * kinds + (data.entry > 0)),
+        "kind": np.where(silent, _SILENT, kinds).astype(float),
         LOG_TIME: np.asarray(Batch.of(data).log_time[0]),
         **{name: np.asarray(value) for name, value in fixed.items()},
     }
@@ -63,22 +64,24 @@ def _add_prior(model: Any, prior: Prior, given: Mapping[str, Tensor]) -> Tensor:
 
 
 def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) -> None:
-    def logp(value: Tensor, lower: Tensor, entry: Tensor, count: Tensor, term: Tensor, *parameters: Tensor) -> Tensor:
+    def logp(value: Tensor, lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *parameters: Tensor) -> Tensor:
         named = dict(zip(family.names, parameters, strict=True))
         result = pt.zeros_like(value)
-        for kind, late in layout:
-            (rows,) = pt.nonzero(pt.eq(term, 2 * kind + late))
-            start = lower[rows] if kind in (LEFT, INTERVAL) else value[rows]
-            each = row_log_likelihood(family, kind, start, value[rows], entry[rows] if late else None, named)
-            result = pt.inc_subtensor(result[rows], each)
+        for each in sorted(layout - {_LATE}):
+            (rows,) = pt.nonzero(pt.eq(kind, each))
+            start = lower[rows] if each == INTERVAL else value[rows]
+            result = pt.inc_subtensor(result[rows], row_log_likelihood(family, each, start, value[rows], None, named))
+        if _LATE in layout:  # one term for all kinds, which halves the time to compile
+            (rows,) = pt.nonzero((entry > 0) & pt.neq(kind, _SILENT))
+            result = pt.inc_subtensor(result[rows], -family.log_sf(entry[rows], **named))
         return count * result
 
-    def dist(lower: Tensor, entry: Tensor, count: Tensor, term: Tensor, *rest: Tensor) -> Tensor:
+    def dist(lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *rest: Tensor) -> Tensor:
         named = dict(zip(family.names, rest[:-1], strict=True))
         at_entry = pt.switch(entry > 0, family.log_sf(pt.switch(entry > 0, entry, 1.0), **named), 0.0)
         return pt.exp(family.log_quantile(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
 
-    arguments = [given[name] for name in ("lower", "entry", "count", "term", *family.names)]
+    arguments = [given[name] for name in ("lower", "entry", "count", "kind", *family.names)]
     pm.CustomDist("time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime")
 
 
