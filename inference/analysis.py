@@ -1,7 +1,8 @@
 """All the methods for one problem, each built when first asked for."""
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,33 +12,49 @@ from lifebayes.inference.existence import Existence
 from lifebayes.inference.lindley import Lindley
 from lifebayes.inference.mcmc import Mcmc
 from lifebayes.inference.mle import MaximumLikelihood
+from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Estimates, Numbers
 from lifebayes.inference.posterior import Engine, Request, Unavailable
 from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.quadrature import TOLERANCE, Quadrature
 from lifebayes.inference.sampling import Sampler
+from lifebayes.inference.shrinkage import Shrinkage, Thompson
 from lifebayes.inference.tierney_kadane import TierneyKadane
+from lifebayes.models.designs import Design
 from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.quantities import Quantity
+
+_ONE_SIGMA = 0.6826894921370859
 
 
 @dataclass(frozen=True)
 class Settings:
     seed: int = 0
     tolerance: float = TOLERANCE
-    interval_tolerance: float = 1e-5
     sampler: Sampler = field(default_factory=Sampler)
+    shrinkage: Shrinkage | None = None
+    design: Design | None = None
+    start: Mapping[str, float] | None = None
+    """For a published scheme whose answer depends on where it starts."""
+    interval_tolerance: float = 1e-5
+    explain: bool = True
+    """Whether to spend time on finding what to use in place of an infinite expectation."""
 
     def __post_init__(self) -> None:
         whole_number("The seed", self.seed, 0)
         number_between("The tolerance", self.tolerance, 1e-13, 0.1)
         if not isinstance(self.sampler, Sampler):
             raise InputError("'sampler' must be a lifebayes.Sampler, such as Sampler(draws=5000, backend='pymc').")
+        if not isinstance(self.shrinkage, Shrinkage | None):
+            raise InputError("'shrinkage' must be a lifebayes.Shrinkage, such as Shrinkage({'shape': 2}, k=0.9).")
+
+
+Methods = Mapping[str, Callable[["Analysis"], Engine]]
 
 
 class Analysis:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+    def __init__(self, problem: Problem, settings: Settings, methods: Methods | None = None) -> None:
+        self.problem, self.settings, self.methods = problem, settings, methods or METHODS
         self._engines: dict[str, Engine] = {}
 
     def _integrate(self, target: Target) -> Quadrature:
@@ -69,32 +86,56 @@ class Analysis:
         return self.exact if isinstance(self.exact, Exact) else self.quadrature
 
     @property
+    def existence(self) -> Existence:
+        return Existence(self.truth)
+
+    @property
     def best(self) -> str:
         """The method to use when none is named."""
         return "exact" if isinstance(self.exact, Exact) else "quadrature"
 
+    def _build(self, method: str) -> Engine:
+        return self.methods[method](self)
+
     def engine(self, method: str) -> Engine:
         if method not in self._engines:
-            self._engines[method] = METHODS[method](self)
+            self._engines[method] = self._build(method)
         return self._engines[method]
 
     def estimate(self, method: str, requests: Sequence[Request]) -> list[Estimates]:
-        if method == "mle" or (method == "exact" and self.best != "exact"):
-            return self.engine(method).estimate(requests)
-        self.truth.estimate(requests)  # first, so that one pass of quadrature serves all that follows
-        existence = Existence(self.truth)
-        found = existence.judge(requests, self.engine(method).estimate(requests), explain=self.problem.size == 1)
-        return existence.doubt_errors(requests, found) if method == "mcmc" else found
+        engine = self.engine(method)
+        return self._gate(method, engine, requests) if engine.bayesian else engine.estimate(requests)
+
+    def _gate(self, method: str, engine: Engine, requests: Sequence[Request]) -> list[Estimates]:
+        """The engine's estimates, less those that do not exist."""
+        found = self.existence.judge(requests, engine.estimate(requests), self.settings.explain)
+        return self.existence.doubt_errors(requests, found) if method == "mcmc" else found
 
     def interval(self, method: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         return self.engine(method).interval(quantity, level, shortest)
 
+    def spread(self, quantity: Quantity) -> float:
+        """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller
+        or alone in being finite. A heavy tail must not make every approximation look close."""
+        variance = self.truth.expect([Moment(quantity, Statistic.VARIANCE)])[0].value[0]
+        low, high = self.truth.interval(quantity, _ONE_SIGMA, shortest=False)
+        half = float(high.value[0] - low.value[0]) / 2
+        return math.sqrt(variance) if math.sqrt(variance) <= 2 * half else half
 
-METHODS: dict[str, Callable[[Analysis], Engine]] = {
+
+def _thompson(analysis: Analysis) -> Engine:
+    settings = analysis.settings
+    if settings.shrinkage is None:
+        raise InputError("The method shrinkage needs a guess: --guess NAME=VALUE, or shrinkage=Shrinkage({...}).")
+    return Thompson(analysis.mle, settings.shrinkage, settings.design, settings.seed)
+
+
+METHODS: Methods = {
     "exact": lambda analysis: analysis.exact,
     "quadrature": lambda analysis: analysis.quadrature,
     "mcmc": lambda analysis: analysis.mcmc,
     "lindley": lambda analysis: Lindley(analysis.mle),
     "tierney-kadane": lambda analysis: TierneyKadane(analysis.problem),
     "mle": lambda analysis: analysis.mle,
+    "shrinkage": _thompson,
 }

@@ -6,7 +6,7 @@ a gamma distribution, is integrated against that closed-form density.
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -17,9 +17,11 @@ from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.quadrature import Quadrature
-from lifebayes.inference.space import Space
+from lifebayes.inference.space import Axis, Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data import EXACT, RIGHT
+from lifebayes.models.family import Conjugacy
+from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 
 _ROUNDING = 1e-13
@@ -34,14 +36,14 @@ class NotConjugate(Exception):
 
 @dataclass
 class GammaTarget(Target):
-    problem: Problem
+    model: Model
     shape: Array
     rate: Array
     sign: int
     """1 if the parameter is r, and -1 if it is 1 / r."""
 
     def __post_init__(self) -> None:
-        self.size, self.space = self.problem.size, self.problem.space
+        self.size, self.space = len(self.shape), Space((Axis(self.model.free[0], 0.0, np.inf),))
 
     def log_posterior(self, values: Values, index: Array) -> Numeric:
         x = values[self.space.names[0]]
@@ -49,23 +51,30 @@ class GammaTarget(Target):
         return (self.sign * self.shape[index, None] - 1) * np.log(x) - self.rate[index, None] * r
 
     def known(self, index: Array) -> dict[str, Numeric]:
-        return self.problem.known(index)
+        return {name: np.float64(value) for name, value in self.model.fixed.items()}
 
     def starts(self, space: Space) -> Array:
         return np.nan_to_num(self.sign * np.log(self.shape / self.rate), posinf=0.0, neginf=0.0)[:, None, None]
 
 
-@quietly
-def conjugate_update(problem: Problem) -> GammaTarget:
-    model, batch = problem.model, problem.batch
+def conjugate_prior(model: Model, given: Values) -> tuple[Conjugacy, GammaTarget]:
+    """The likelihood's form, and the prior of r. `given` holds any hyperparameters."""
     form = model.family.conjugacy(model.fixed)
     if form is None or model.free != (form.parameter,):
         raise NotConjugate(f"A {model.family.name} model with {', '.join(model.free)} free has no closed form.")
-    known = {name: np.ravel(value) for name, value in problem.known(np.arange(problem.size)).items()}
-    kernel = model.priors[form.parameter].kernel(known)
+    kernel = model.priors[form.parameter].kernel(given)
     if kernel is None or np.any(kernel[1 if form.inverse else 2]):
         conjugate = "an inverse-gamma" if form.inverse else "a gamma"
-        raise NotConjugate(f"There is a closed form only with {conjugate} prior on {form.parameter}.")
+        plain = " with no hyperprior" * (model.hyper == "hierarchical")
+        raise NotConjugate(f"There is a closed form only for {conjugate} prior on {form.parameter}{plain}.")
+    sign = -1 if form.inverse else 1
+    shape, rate = np.broadcast_arrays(*np.atleast_1d(sign * kernel[0], kernel[2 if form.inverse else 1]))
+    return form, GammaTarget(model, shape, rate, sign)
+
+
+@quietly
+def conjugate_update(problem: Problem) -> GammaTarget:
+    (form, prior), batch = conjugate_prior(problem.model, problem.settings), problem.batch
     allowed = {(EXACT, False)} | ({(EXACT, True), (RIGHT, False), (RIGHT, True)} if form.shape == 1 else set())
     if not {(rows.kind, rows.late) for rows in batch.groups} <= allowed:
         raise NotConjugate("With this kind of censoring there is no closed form.")
@@ -73,10 +82,7 @@ def conjugate_update(problem: Problem) -> GammaTarget:
     total = np.where(batch.count > 0, batch.count * exposure, 0.0).sum(axis=1)
     if not np.isfinite(total).all():
         raise NotConjugate("The closed form overflows in this unit of time.")
-    sign = -1 if form.inverse else 1
-    return GammaTarget(
-        problem, sign * kernel[0] + form.shape * batch.failures, kernel[2 if form.inverse else 1] + total, sign
-    )
+    return replace(prior, shape=prior.shape + form.shape * batch.failures, rate=prior.rate + total)
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,7 @@ class _LogLaw:
     """k -> log E[q^k], infinite where that is."""
     log_dispersion: Array
     """log(E[q²] / E[q]²)."""
+    power: bool = False
 
 
 def log_gamma_ratio(x: Array, shift: Numeric) -> Array:
@@ -106,7 +113,7 @@ def _power_law(shape: Array, at_mean: Array, power: Array) -> _LogLaw:
 
     mean = at_mean + power * (special.digamma(shape) - np.log(shape))
     dispersion = log_gamma_ratio(shape + power, power) - log_gamma_ratio(shape, power)
-    return _LogLaw(mean, power**2 * special.polygamma(1, shape), cumulant, dispersion)
+    return _LogLaw(mean, power**2 * special.polygamma(1, shape), cumulant, dispersion, power=True)
 
 
 def _decay_law(shape: Array, at_mean: Array) -> _LogLaw:
@@ -137,7 +144,7 @@ class Exact(Posterior):
         shape, proper = self.target.shape, self.properness.ok
         results = self._results(quantity, (shape / self.target.rate)[:, None] * np.exp(_TRIAL_LOGS))
         at_mean, power = results[:, 0], np.round(results[:, 1] - results[:, 0], 13)
-        size = np.abs(results).max(axis=1, keepdims=True)
+        size = np.nan_to_num(np.abs(results).max(axis=1, keepdims=True), posinf=np.nan)
 
         def fits(form: Array) -> bool:
             return quantity.positive and bool((np.abs(results - form) <= 1e-11 * size)[proper].all())
@@ -155,6 +162,11 @@ class Exact(Posterior):
             numbers = Numbers.of(value, _ROUNDING * np.abs(value)).after(self.properness)
             found[moment] = numbers.flag(~np.isfinite(value), Status.UNDEFINED, f"{moment} is infinite.")
         return found
+
+    def is_power(self, quantity: Quantity) -> bool:
+        """Whether the quantity is a power of r."""
+        law = self._law(quantity)
+        return law is not None and law.power
 
     def _closed_form(self, moment: Moment) -> Array | None:
         if (law := self._law(moment.quantity)) is None:

@@ -1,6 +1,7 @@
 """No method may report a number for an expectation that is infinite, though most would happily compute one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,8 +28,7 @@ class Existence:
         judged = []
         for request, true, estimates in zip(requests, self.truth.estimate(requests), found, strict=True):
             reason = self._explained(request, true.value) if explain else true.value.reason
-            value = _overruled(estimates.value, true.value, reason)
-            judged.append(Estimates(value, _overruled(estimates.risk, true.risk, true.risk.reason).after(value)))
+            judged.append(overruled(estimates, true, reason))
         return judged
 
     def _explained(self, request: Request, value: Numbers) -> Array:
@@ -72,6 +72,15 @@ class Existence:
         return judged
 
 
-def _overruled(found: Numbers, true: Numbers, reason: Array) -> Numbers:
-    marked = found.flag(~true.defined, Status.UNDEFINED, "")
-    return Numbers(marked.value, marked.error, marked.status, np.where(true.defined, marked.reason, reason))
+def overruled(found: Estimates, true: Estimates, reason: Array) -> Estimates:
+    """`found`, but undefined wherever `true` is, for that `reason`."""
+
+    def one(numbers: Numbers, defined: Array, why: Array) -> Numbers:
+        marked = numbers.flag(~defined, Status.UNDEFINED, "")
+        return replace(marked, reason=np.where(defined, marked.reason, why))
+
+    reason = reason.copy()
+    for i in np.flatnonzero(found.value.defined & ~true.value.defined):
+        reason[i] += f" This method would print {found.value.value[i]:.6g}."
+    value = one(found.value, true.value.defined, reason)
+    return Estimates(value, one(found.risk, true.risk.defined, true.risk.reason).after(value))

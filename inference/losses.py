@@ -37,6 +37,10 @@ class Loss(abc.ABC):
     def risk(self, *moments: Array) -> Array:
         """The posterior expected loss of the estimate."""
 
+    def regret(self, estimate: Array, *moments: Array) -> Array:
+        """By how much another estimate's expected loss exceeds the risk. It takes the same moments as `estimate`."""
+        return self(estimate, self.estimate(*moments))
+
     @abc.abstractmethod
     def __call__(self, estimate: Array, truth: Array) -> Array: ...
 
@@ -155,8 +159,16 @@ class Compound(Loss):
     def risk(self, *moments: Array) -> Array:
         log_power, log_mean, log_variance = moments
         gap = log_power + self.b * log_mean
-        x = self.offset(gap)
-        return self.k * (np.expm1(self.b * x + gap) - self.b * x + self.b * (x**2 + log_variance))
+        return self._expected(self.offset(gap), gap) + self.k * self.b * log_variance
+
+    def regret(self, estimate: Array, *moments: Array) -> Array:
+        log_power, log_mean = moments
+        gap = log_power + self.b * log_mean
+        return self._expected(np.log(estimate) - log_mean, gap) - self._expected(self.offset(gap), gap)
+
+    def _expected(self, x: Array, gap: Array) -> Array:
+        """The expected loss of the estimate exp(μ + x), but for its term in s²."""
+        return self.k * (np.expm1(self.b * x + gap) - self.b * x + self.b * x**2)
 
     def __call__(self, estimate: Array, truth: Array) -> Array:
         log_ratio = np.log(estimate / truth)

@@ -14,6 +14,7 @@ from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.sampling import Sampler
+from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data import LifeData
 from lifebayes.models.quantities import Quantity
@@ -22,6 +23,13 @@ from lifebayes.models.quantities import Quantity
 MAX_RHAT, MIN_ESS = 1.01, 400
 _TARGET_ACCEPT = (0.9, 0.99)  # a run with divergences is repeated once with smaller steps
 _DISPERSION = 2.0  # chains start within this many standard deviations of the mode, and as many units
+
+
+def standard_error(effect: Array) -> float:
+    """Of the mean of (chain, draw) values, which may be of any size, or all alike."""
+    if not np.isfinite(size := np.abs(effect).max()):
+        return np.nan
+    return size * compat.mcse_of_mean(effect / size) if np.ptp(effect) > 1e-9 * size else 0.0
 
 
 class Chains:
@@ -34,16 +42,20 @@ class Chains:
         def start(generator: np.random.Generator) -> dict[str, float]:
             offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, len(space))
             point = peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION)
+            coordinates = dict(zip(space.axes, point, strict=True))
+            for name, hyperprior in problem.model.hyperpriors.items():
+                axis = Axis(name, *hyperprior.support({}))
+                coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
             # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
-            flips = (np.isinf(axis.low) and np.isfinite(axis.high) for axis in space.axes)
-            return {name: -u if flip else u for name, u, flip in zip(space.names, point, flips, strict=True)}
+            return {a.name: -u if np.isinf(a.low) and np.isfinite(a.high) else u for a, u in coordinates.items()}
 
         for target_accept in _TARGET_ACCEPT:
             self.trace: Any = sampler.run(problem.model, LifeData(**columns), start, seed, target_accept)
             self.divergences = int(self.trace["sample_stats"]["diverging"].sum())
             if not self.divergences:
                 break
-        self.draws: dict[str, Array] = {name: self.trace["posterior"][name].values for name in problem.model.free}
+        names = (*problem.model.free, *problem.model.hyperpriors)
+        self.draws: dict[str, Array] = {name: self.trace["posterior"][name].values for name in names}
 
     @functools.cached_property
     @quietly
@@ -89,7 +101,7 @@ class Mcmc(Posterior):
         )
         self._influence: dict[tuple[Moment, int], Array] = {}
 
-    def _results(self, quantity: Quantity, replicate: int) -> Array:
+    def results(self, quantity: Quantity, replicate: int) -> Array:
         """(chain, draw)."""
         draws = self.runs[replicate].draws
         shape = next(iter(draws.values())).shape
@@ -99,7 +111,7 @@ class Mcmc(Posterior):
 
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
-        results = functools.cache(self._results)
+        results = functools.cache(self.results)
         found = {}
         for moment in moments:
             value = np.full(self.size, np.nan)
@@ -118,15 +130,14 @@ class Mcmc(Posterior):
         errors = np.full(self.size, np.nan)
         for i in self.runs:
             effect = sum(slope[i] * self._influence[moment, i] for moment, slope in zip(moments, slopes, strict=True))
-            if np.isfinite(size := np.abs(effect).max()):
-                errors[i] = size * compat.mcse_of_mean(effect / size) if np.ptp(effect) > 1e-9 * size else 0.0
+            errors[i] = standard_error(effect)
         return errors
 
     @quietly
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         ends, errors = np.full((2, 2, self.size), np.nan)
         for replicate in self.runs:
-            draws, tail = quantity.value(self._results(quantity, replicate)), equal_tails(level)
+            draws, tail = quantity.value(self.results(quantity, replicate)), equal_tails(level)
             if shortest:
                 ordered, inside = np.sort(draws, axis=None), min(int(level * draws.size), draws.size - 1)
                 tail = (

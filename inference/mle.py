@@ -21,6 +21,8 @@ _TIE = 1e-7  # log-likelihoods this close are the same maximum
 
 
 class MaximumLikelihood(Engine):
+    bayesian = False
+
     @quietly
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size, self.space = problem, problem.size, problem.parameter_space

@@ -1,7 +1,7 @@
 """Numbers that carry a status."""
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +38,17 @@ class Numbers:
     @classmethod
     def undefined(cls, size: int, reason: str) -> "Numbers":
         return cls.of(np.full(size, np.nan)).flag(True, Status.UNDEFINED, reason)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Numbers"]) -> "Numbers":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def take(self, index: Array) -> "Numbers":
+        return Numbers(*(column[index] for column in vars(self).values()))
+
+    def noted(self, remark: str) -> "Numbers":
+        """With a remark as the reason, wherever the status needs none."""
+        return replace(self, reason=np.where(self.ok, remark, self.reason))
 
     @property
     def ok(self) -> Array:

@@ -12,6 +12,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
 Request = tuple[Quantity, Loss]
+_BLURRED = 0.1
 _STEP = 1e-6  # of the central differences that carry a moment's error through a loss's formula
 
 
@@ -19,6 +20,8 @@ class Engine(abc.ABC):
     """A way to estimate, for each replicate of a batch."""
 
     size: int
+    bayesian = True
+    """Whether it estimates posterior expectations, and so may not report one that is infinite."""
 
     @abc.abstractmethod
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]: ...
@@ -35,6 +38,8 @@ class Engine(abc.ABC):
 
 class Unavailable(Engine):
     """A method that has no answer for this model and data."""
+
+    bayesian = False
 
     def __init__(self, size: int, reason: str) -> None:
         self.size, self.missing = size, Numbers.undefined(size, reason)
@@ -69,11 +74,7 @@ class Posterior(Engine):
         """A function of moments, with the error and the worst status that it inherits."""
         parts = self.expect(moments)
         values = [part.value for part in parts]
-        slopes = []
-        for position, value in enumerate(values):
-            step = _STEP * (1.0 if moments[position].logged else np.where(value == 0, 1.0, np.abs(value)))
-            up, down = ([*values[:position], value + sign * step, *values[position + 1 :]] for sign in (1, -1))
-            slopes.append((function(*up) - function(*down)) / (2 * step))
+        slopes = slopes_of(function, moments, values)
         result = Numbers.of(function(*values), self.error_of(moments, slopes)).after(*parts)
         return result.flag(~np.isfinite(result.value), Status.UNDEFINED, "It is beyond the range of floating point.")
 
@@ -89,7 +90,19 @@ class Posterior(Engine):
         risk = self.combine(loss.risk, loss.risk_moments(quantity)).after(value)
         rounding = np.nan_to_num(risk.error) + 1e-14 * loss.moments(quantity)[0].logged
         risk = risk.flag(risk.value < -rounding, Status.UNDEFINED, "The approximation gives a negative risk.")
+        blurred = (risk.error > _BLURRED * np.abs(risk.value)) & (risk.value != 0)
+        risk = risk.flag(blurred, Status.UNRELIABLE, "Its numerical error is more than a tenth of it.")
         return Estimates(value, risk.with_values(np.maximum(risk.value, 0.0), risk.error))
+
+
+def slopes_of(function: Callable[..., Array], moments: Sequence[Moment], values: Sequence[Array]) -> list[Array]:
+    """The partial derivatives of a function of `moments`, at their `values`."""
+    slopes = []
+    for position, value in enumerate(values):
+        step = _STEP * (1.0 if moments[position].logged else np.where(value == 0, 1.0, np.abs(value)))
+        up, down = ([*values[:position], value + sign * step, *values[position + 1 :]] for sign in (1, -1))
+        slopes.append((function(*up) - function(*down)) / (2 * step))
+    return slopes
 
 
 def applies(quantity: Quantity, loss: Loss) -> bool:

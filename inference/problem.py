@@ -13,7 +13,7 @@ from lifebayes.models.family import TimeScale
 from lifebayes.models.formula import Formula
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
-from lifebayes.models.priors import LOG_TIME, prior_formula
+from lifebayes.models.priors import LOG_TIME, Prior, prior_formula
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.wide import Wide, where, widen
 
@@ -44,6 +44,10 @@ class Target(abc.ABC):
     def starts(self, space: Space) -> Array:
         """A few points from which to look for a maximum."""
 
+    def imprecision(self, points: Array) -> Array:
+        """For each replicate, the largest relative error of the density itself at these points."""
+        return np.zeros(len(points))
+
     def log_density(self, points: Array, index: Array) -> Array:
         """The log density of the unconstrained coordinates."""
         return vanishing(self.space.evaluate(self.log_posterior, points, index) + self.space.log_jacobian(points))
@@ -63,7 +67,7 @@ def vanishing(log_density: Array) -> Array:
 
 class Problem(Target):
     def __init__(self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None) -> None:
-        """`settings` holds, for each replicate, anything else that the priors depend on."""
+        """`settings` holds, for each replicate, the values of any hyperparameters. They must all give one support."""
         self.model, self.batch, self.size = model, batch, len(batch)
         self.settings = {LOG_TIME: batch.log_time, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
@@ -71,7 +75,8 @@ class Problem(Target):
         parameters = sorted(
             (p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale)
         )
-        self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support({}))) for p in parameters))
+        first = {name: setting[0] for name, setting in self.settings.items()}
+        self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support(first))) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
@@ -80,8 +85,8 @@ class Problem(Target):
     def row_terms(self) -> list[tuple[Formula, Rows]]:
         return [(row_formula(self.model.family, rows.kind, rows.late), rows) for rows in self.batch.groups]
 
-    @functools.cached_property
-    def prior_terms(self) -> list[Formula]:
+    @property
+    def prior_terms(self) -> list[Formula] | None:
         return [prior_formula(prior) for prior in self.model.priors.values()]
 
     def known(self, index: Array) -> dict[str, Numeric]:
@@ -94,7 +99,10 @@ class Problem(Target):
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
         given = {**self.known(index), **values}
-        return functools.reduce(np.add, (formula(given) for formula in self.prior_terms))
+        return functools.reduce(np.add, (self._log_prior_of(prior, given) for prior in self.model.priors.values()))
+
+    def _log_prior_of(self, prior: Prior, given: Values) -> Numeric:
+        return prior_formula(prior)(given)
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:

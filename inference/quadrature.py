@@ -179,8 +179,11 @@ class Quadrature(Posterior):
 
     def _judge_density(self, tally: _Tally) -> Numbers:
         cure = "Use proper priors with lighter tails, or more failures."
+        around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.frame.mT, -self.peak.frame.mT], axis=1)
+        blur = self.target.imprecision(around)
         return (
             Numbers.of(tally.value, tally.error)
+            .flag(blur > self.tolerance, Status.UNRELIABLE, lambda i: self._unsettled(blur[i]))
             .flag(
                 ~np.isfinite(self.peak.height),
                 Status.UNDEFINED,

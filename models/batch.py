@@ -32,6 +32,10 @@ class Batch:
     def of(cls, data: LifeData) -> "Batch":
         return cls(data.lower[None], data.upper[None], data.count[None], data.entry[None])
 
+    @classmethod
+    def complete(cls, times: Array) -> "Batch":
+        return cls(times, times, np.ones_like(times), np.zeros_like(times))
+
     def __len__(self) -> int:
         return len(self.lower)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
+from lifebayes.models.errors import InputError
 from lifebayes.models.special import log1mexp
 
 
@@ -90,3 +91,25 @@ class Family:
 
     def log_failed_by(self, t: Tensor, **parameters: Tensor) -> Tensor:
         return self.log_cdf(t, **parameters) if self.log_cdf else log1mexp(self.log_sf(t, **parameters))
+
+
+@dataclass(frozen=True)
+class SpecialCase:
+    """A name for a family with some parameters fixed."""
+
+    name: str
+    family: Family
+    fixed: Mapping[str, float]
+    whole: str | None = None
+    """A parameter that the user must fix at a whole number."""
+
+    def complete(self, fixed: Mapping[str, float]) -> dict[str, float]:
+        """The user's fixed values, with this case's own."""
+        for name, value in self.fixed.items():
+            if fixed.get(name, value) != value:
+                raise InputError(
+                    f"{self.name} has {name} = {value:g}. For another value, use the family {self.family.name}."
+                )
+        if self.whole and fixed.get(self.whole, 0.5) % 1:
+            raise InputError(f"{self.name} needs '{self.whole}' fixed at a whole number, as in --fix {self.whole}=3.")
+        return {**fixed, **self.fixed}

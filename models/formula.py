@@ -26,7 +26,7 @@ from scipy import special
 from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.wide import Wide, log1mexp, narrow, where
 
-_INTERPRETED = Mode(linker="py", optimizer=None)
+INTERPRETED = Mode(linker="py", optimizer=None)
 
 
 def _chain(ufunc: np.ufunc) -> Callable[..., Numeric]:
@@ -168,7 +168,7 @@ class Formula:
     def _vectorised(self) -> Callable[..., list[Numeric]]:
         vectors = [pt.dvector() for _ in self.inputs]
         outputs = vectorize_graph(self.outputs, dict(zip(self.inputs, vectors, strict=True)))
-        return pytensor.function(vectors, outputs, mode=_INTERPRETED, on_unused_input="ignore")
+        return pytensor.function(vectors, outputs, mode=INTERPRETED, on_unused_input="ignore")
 
     def _interpret(self, values: Values) -> list[Numeric]:
         """Run a graph that holds vectors or loops, such as a mixture prior's, in PyTensor's own interpreter."""
@@ -212,4 +212,4 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
 
 def constant_value(graph: Tensor) -> Numeric:
     """The value of a graph that has no inputs."""
-    return pytensor.function([], graph, mode=_INTERPRETED)()
+    return pytensor.function([], graph, mode=INTERPRETED)()

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from types import MappingProxyType
 from typing import Any
 
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, look_up, quoted
-from lifebayes.models.families import FAMILIES
-from lifebayes.models.family import Family, Parameter
-from lifebayes.models.priors import LOG_TIME, Prior, make_prior
+from lifebayes.models.families import FAMILIES, SPECIAL_CASES
+from lifebayes.models.family import Family, Parameter, SpecialCase
+from lifebayes.models.prior_statements import make_prior
+from lifebayes.models.priors import LOG_TIME, NamedPrior, Prior
 from lifebayes.models.pymc_model import build_pymc_model
+
+_HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
 
 
 class Model:
@@ -19,26 +21,63 @@ class Model:
 
     `priors` maps a parameter to text such as "gamma(2, 0.5)" or to a PyMC distribution such as
     `pm.Gamma.dist(2, 0.5)`. `fixed` maps a parameter to its known value. Any other parameter gets its default prior.
+
+    A prior's argument may be a prior itself, as in "gamma(uniform(0, 1), uniform(0, 3))". `hyper` then says what is
+    done with it: the data update it if "hierarchical", and the Bayes estimate is averaged over it if "e-bayes".
     """
 
     def __init__(
-        self, family: str | Family, priors: Mapping[str, Any] | None = None, fixed: Mapping[str, float] | None = None
+        self,
+        family: str | Family,
+        priors: Mapping[str, Any] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        hyper: str = "hierarchical",
     ) -> None:
-        self.family = family if isinstance(family, Family) else look_up("family", family, FAMILIES)
-        stated, known = self._by_parameter("priors", priors), self._by_parameter("fixed", fixed)
-        for parameter, value in known.items():
-            if parameter in stated:
-                raise InputError(f"'{parameter.name}' is both fixed and given a prior. Drop one of the two.")
-            if isinstance(value, bool) or not isinstance(value, Real) or not parameter.allows(float(value)):
-                raise InputError(f"'{parameter.name}' cannot be {quoted(value)}. Fix it in {parameter.range}.")
-        free = [parameter for parameter in self.family.parameters if parameter not in known]
+        found = family if isinstance(family, Family) else look_up("family", family, FAMILIES | SPECIAL_CASES)
+        self.family: Family = found.family if isinstance(found, SpecialCase) else found
+        stated = self._by_parameter("priors", priors)
+        known = self._checked("fixed", self._by_parameter("fixed", fixed))
+        if isinstance(found, SpecialCase):
+            known = found.complete(known)
+        if both := [parameter.name for parameter in stated if parameter.name in known]:
+            raise InputError(f"'{both[0]}' is both fixed and given a prior. Drop one of the two.")
+        free = [parameter for parameter in self.family.parameters if parameter.name not in known]
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
-        self.fixed: Mapping[str, float] = MappingProxyType({p.name: float(value) for p, value in known.items()})
-        self.priors: Mapping[str, Prior] = MappingProxyType(
-            {p.name: make_prior(p, stated.get(p, p.default)) for p in free}
-        )
-        self._defaulted = frozenset(parameter.name for parameter in free if parameter not in stated)
+        self.fixed: Mapping[str, float] = known
+        self.priors: Mapping[str, Prior] = {p.name: make_prior(p, stated.get(p, p.default)) for p in free}
+        self._stated = {parameter.name: statement for parameter, statement in stated.items()}
+        hyper = look_up("treatment of hyperpriors", hyper, _HYPER)
+        self.hyper = hyper if self.hyperpriors else None
+        """None if no prior has a hyperprior."""
+        if hyper == "e-bayes" and not self.hyper:
+            raise InputError("E-Bayes needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
+        if self.hyper == "hierarchical" and any(p.hyperpriors and not p.proper for p in self.priors.values()):
+            raise InputError("An improper prior cannot be hierarchical. Give it a finite bound, or use e-bayes.")
+
+    @staticmethod
+    def _checked(what: str, values: Mapping[Parameter, Any]) -> dict[str, float]:
+        for parameter, value in values.items():
+            if isinstance(value, bool) or not isinstance(value, Real) or not parameter.allows(float(value)):
+                raise InputError(
+                    f"In '{what}', {parameter.name} cannot be {quoted(value)}. Give a number in {parameter.range}."
+                )
+        return {parameter.name: float(value) for parameter, value in values.items()}
+
+    def values_of(self, what: str, given: Mapping[str, float]) -> dict[str, float]:
+        """`given`, checked to be valid values of free parameters. `what` names it in messages."""
+        values = self._checked(what, self._by_parameter(what, given))
+        if fixed := [name for name in values if name in self.fixed]:
+            raise InputError(f"'{fixed[0]}' is fixed, so it has no place in '{what}'. Drop one of the two.")
+        return values
+
+    def with_priors(self, priors: Mapping[str, Any], hyper: str = "hierarchical") -> "Model":
+        """The same model, but for these priors and this treatment of hyperpriors."""
+        return Model(self.family, {**self._stated, **priors}, self.fixed, hyper)
+
+    @property
+    def hyperpriors(self) -> dict[str, NamedPrior]:
+        return {name: each for prior in self.priors.values() for name, each in prior.hyperpriors.items()}
 
     def _by_parameter(self, what: str, given: Mapping[str, Any] | None) -> dict[Parameter, Any]:
         if given is not None and not isinstance(given, Mapping):
@@ -57,7 +96,7 @@ class Model:
     def describe(self, data: LifeData | None = None) -> dict[str, str]:
         """Each free parameter's prior in words. `data` gives the defaults their numbers."""
         given = dict(self.fixed) | ({} if data is None else {LOG_TIME: Batch.of(data).log_time[0]})
-        return {name: p.describe(given) + " (default)" * (name in self._defaulted) for name, p in self.priors.items()}
+        return {name: p.describe(given) + " (default)" * (name not in self._stated) for name, p in self.priors.items()}
 
     def to_pymc(self, data: LifeData) -> Any:
         """The model of `data` as an ordinary `pm.Model`.
@@ -69,7 +108,11 @@ class Model:
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
         return build_pymc_model(self.family, self.priors, self.fixed, data)
 
-    def __repr__(self) -> str:
-        terms = [f"{name} ~ {prior}" for name, prior in self.describe().items()]
+    def summary(self, data: LifeData | None = None) -> str:
+        """The whole model in one line."""
+        terms = [f"{name} ~ {prior}" for name, prior in self.describe(data).items()]
         terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]
-        return f"<Model {self.family.name}: {'; '.join(terms)}>"
+        return "; ".join([self.family.name, *terms, *filter(None, [self.hyper])])
+
+    def __repr__(self) -> str:
+        return f"<Model {self.summary()}>"

@@ -3,23 +3,20 @@
 import abc
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.abstract import MeasurableOp
-from pymc.pytensorf import rvs_in_graph
 
-from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
-from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.arrays import Numeric, Tensor, Values
 from lifebayes.models.family import Parameter, TimeScale
-from lifebayes.models.formula import Formula, constant_value
-from lifebayes.models.prior_kinds import PRIOR_KINDS, REAL, UNBOUNDED_POWER, PriorKind
-from lifebayes.models.vocabulary import Term, parse, spell
+from lifebayes.models.formula import Formula
+from lifebayes.models.prior_kinds import BOUNDS, PRIOR_KINDS, UNBOUNDED_POWER, PriorKind
+from lifebayes.models.vocabulary import Term
 
 LOG_TIME = "log_time"
 """The name under which a default prior finds the data's own time scale."""
@@ -50,6 +47,11 @@ class Prior(abc.ABC):
         return ()
 
     @property
+    def hyperpriors(self) -> dict[str, "NamedPrior"]:
+        """The priors of its own arguments, by names such as shape_rate."""
+        return {}
+
+    @property
     def proper(self) -> bool:
         return True
 
@@ -57,6 +59,10 @@ class Prior(abc.ABC):
     def smooth(self) -> bool:
         """Whether the density is known to be analytic inside its support."""
         return True
+
+    def as_term(self, given: Values) -> Term | None:
+        """In the vocabulary, if it can be put there, with the values in `given` filled in."""
+        return None
 
     def kernel(self, given: Values) -> tuple[Numeric, Numeric, Numeric] | None:
         """(a, b, c), if the density is proportional to x ** (a - 1) * exp(-b * x - c / x) for all positive x."""
@@ -99,7 +105,7 @@ def prior_formula(prior: Prior) -> Formula:
 @dataclass(frozen=True)
 class NamedPrior(Prior):
     name: str
-    arguments: tuple[float, ...]
+    arguments: tuple["float | NamedPrior", ...]
 
     @property
     def kind(self) -> PriorKind:
@@ -110,22 +116,56 @@ class NamedPrior(Prior):
     def proper(self) -> bool:
         return self.kind.dist is not None
 
+    @property
+    def hyperpriors(self) -> dict[str, "NamedPrior"]:
+        return {each.parameter.name: each for each in self.arguments if isinstance(each, NamedPrior)}
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return tuple(self.hyperpriors)
+
+    @property
+    def smooth(self) -> bool:
+        return not any(map(self.bound_side, self.hyperpriors.values()))
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """The arguments that are plain numbers."""
+        return tuple(each for each in self.arguments if not isinstance(each, NamedPrior))
+
+    @functools.cached_property
+    def law(self) -> Any:
+        """A proper prior with no hyperpriors, as a SciPy distribution."""
+        return self.kind.scipy(*self.constants) if self.kind.scipy else None
+
+    def as_term(self, given: Values) -> Term:
+        unknown = {name: each.as_term({}) for name, each in self.hyperpriors.items()}
+        arguments = tuple(self._values({**unknown, **given}))
+        return Term(self.name, arguments[:1] if (self.name, arguments[1:]) == ("power", (1,)) else arguments)
+
+    def bound_side(self, hyperprior: "NamedPrior") -> int:
+        """-1 if that hyperparameter is the support's lower bound, 1 if it is the upper, else 0."""
+        return BOUNDS.get(list(self.kind.arguments)[self.arguments.index(hyperprior)], 0)
+
+    def _values(self, given: Values) -> list[Numeric]:
+        return [given[each.parameter.name] if isinstance(each, NamedPrior) else each for each in self.arguments]
+
     def _tensors(self, given: Mapping[str, Tensor]) -> list[Tensor]:
-        return [pt.constant(np.float64(argument)) for argument in self.arguments]
+        return [pt.constant(np.float64(each)) if isinstance(each, float) else each for each in self._values(given)]
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor | None:
         return self.kind.dist(*self._tensors(given)) if self.kind.dist else None
 
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
-        return self.kind.support(*self.arguments)
+        widest = {name: each.support({})[self.bound_side(each) > 0] for name, each in self.hyperpriors.items()}
+        return self.kind.support(*self._values({**widest, **given}))
 
     def _text(self, given: Values) -> str:
-        return spell(
-            self.name, self.arguments[:1] if (self.name, self.arguments[1:]) == ("power", (1,)) else self.arguments
-        )
+        return str(self.as_term({}))
 
     def kernel(self, given: Values) -> tuple[Numeric, Numeric, Numeric] | None:
-        return self.kind.kernel(*self.arguments) if self.kind.kernel else None
+        known = all(name in given for name in self.needs)
+        return self.kind.kernel(*self._values(given)) if self.kind.kernel and known else None
 
     def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         if self.proper or not self.kind.kernel:
@@ -179,96 +219,14 @@ class DefaultPrior(Prior):
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
         return self.parameter.lower, self.parameter.upper
 
+    def as_term(self, given: Values) -> Term | None:
+        known = all(name in given for name in self.needs)
+        return Term(self._name, tuple(map(float, self._arguments(given)))) if known else None
+
     def _text(self, given: Values) -> str:
         centre = f"{given[LOG_TIME]:.4g}" if LOG_TIME in given else "log T"
-        if all(name in given for name in self.needs):
-            return "{}({:.4g}, {:.4g})".format(self._name, *self._arguments(given))
+        if term := self.as_term(given):
+            return "{}({:.4g}, {:.4g})".format(term.name, *term.arguments)
         if isinstance(self.scale.power, str):
             return f"{self._name}({centre} {self.scale.power}, {_DEFAULT_SPREAD:g} {self.scale.power})"
         return f"{self._name}({'-' * (self.scale.power < 0)}{centre}, {_DEFAULT_SPREAD:g})"
-
-
-def make_prior(parameter: Parameter, statement: object) -> Prior:
-    """The prior that a user stated for `parameter`, as text or as a PyMC distribution."""
-    if isinstance(statement, TimeScale):
-        return DefaultPrior(parameter, statement)
-    if isinstance(statement, pt.TensorVariable):
-        prior = _from_pymc(parameter, statement)
-    else:
-        prior = _from_term(parameter, parse(statement, "prior"))
-    low, high = prior.support({})
-    if not low < high:
-        raise InputError(
-            f"The prior of '{parameter.name}' puts no mass on its range {parameter.range}. Choose one that does."
-        )
-    return prior
-
-
-def _from_term(parameter: Parameter, term: Term) -> Prior:
-    name = look_up("prior", term.name, {name: name for name in PRIOR_KINDS})
-    arguments = term.numbers(list(PRIOR_KINDS[name].arguments), optional=int(name == "power"))
-    if name == "power" and len(arguments) == 1:
-        arguments += (1.0,)
-    prior = NamedPrior(parameter, name, arguments)
-    for (argument, (low, high)), value in zip(prior.kind.arguments.items(), arguments, strict=True):
-        if not low < value < high and not (prior.kind is UNBOUNDED_POWER and argument == "upper"):
-            wanted = "a positive, finite number" if low == 0 else "a finite number"
-            raise InputError(f"In the prior '{term}' of '{parameter.name}', {argument} must be {wanted}.")
-    if name == "uniform" and not arguments[0] < arguments[1]:
-        raise InputError(f"In the prior '{term}' of '{parameter.name}', low must be below high.")
-    kernel = prior.kernel({})
-    if not prior.proper and kernel and kernel[0] > 0 and (parameter.lower, parameter.upper) == (0, 1):
-        return NamedPrior(parameter, "power", (float(kernel[0]), 1.0))  # on a bounded range it is proper after all
-    return prior
-
-
-@quietly
-def _from_pymc(parameter: Parameter, distribution: Tensor) -> Prior:
-    def refusal(cause: str) -> InputError:
-        return InputError(
-            f"The prior of '{parameter.name}' {cause}. Give one scalar, continuous distribution with constant "
-            "arguments, made by .dist(), as in pm.Gamma.dist(2, 1)."
-        )
-
-    node = distribution.owner
-    if node is None or not isinstance(node.op, MeasurableOp):
-        raise refusal(f"is {quoted(distribution)}, which is not a PyMC distribution")
-    if distribution.ndim or not distribution.dtype.startswith("float"):
-        raise refusal("is not scalar" if distribution.ndim else "is discrete")
-    if term := _as_term(node):
-        return _from_term(parameter, term)
-    transform, ends = _default_transform(node.op, distribution), REAL
-    try:
-        if transform is not None:
-            low, high = (constant_value(transform.backward(pt.constant(end), *node.inputs)) for end in (-1e308, 1e308))
-            ends = (float(low) if low > -1e300 else -math.inf, float(high) if high < 1e300 else math.inf)
-        prior = PyMCPrior(parameter, distribution, ends)
-        if prior.support({})[0] >= prior.support({})[1]:
-            return prior
-        formula = prior_formula(prior)
-    except (NotImplementedError, TypeError, ValueError) as error:
-        raise refusal(f"has no density that PyMC can give on {parameter.range} ({error})") from error
-    if rvs_in_graph(formula.outputs):
-        raise refusal("has random arguments")
-    if formula.violations:
-        raise refusal(f"has invalid arguments: it needs {formula.violations[0]}")
-    return prior
-
-
-def _as_term(node: Tensor) -> Term | None:
-    """The vocabulary's name for a PyMC distribution, so that it is printed, and found conjugate, like any other."""
-    spellings: dict[str, Callable[..., Term]] = {
-        "GammaRV": lambda shape, scale: Term("gamma", (shape, 1 / scale)),
-        "ExponentialRV": lambda scale: Term("gamma", (1.0, 1 / scale)),
-        "InvGammaRV": lambda *arguments: Term("inverse-gamma", arguments),
-        "BetaRV": lambda *arguments: Term("beta", arguments),
-        "UniformRV": lambda *arguments: Term("uniform", arguments),
-        "NormalRV": lambda *arguments: Term("normal", arguments),
-        "LogNormalRV": lambda *arguments: Term("lognormal", arguments),
-        "FlatRV": lambda: Term("flat"),
-        "HalfFlatRV": lambda: Term("power", (1.0, math.inf)),
-    }
-    if (spelling := spellings.get(type(node.op).__name__)) is None:
-        return None
-    arguments = Formula([], node.op.dist_params(node))
-    return spelling(*arguments.all({})) if arguments.elementwise else None

@@ -18,7 +18,7 @@ from lifebayes.models.data import EXACT, INTERVAL, RIGHT, LifeData, recorded_tim
 from lifebayes.models.family import Family
 from lifebayes.models.incomplete_gamma import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
-from lifebayes.models.priors import LOG_TIME, Prior
+from lifebayes.models.priors import LOG_TIME, NamedPrior, Prior
 
 Layout = frozenset[int]
 """The likelihood terms that a model holds: kinds of row, and `_LATE` for conditioning on entry."""
@@ -53,14 +53,22 @@ def _transform(low: float, high: float) -> Any:
     return None if ends == [None, None] else transforms.Interval(*ends)
 
 
-def _add_prior(model: Any, prior: Prior, given: Mapping[str, Tensor]) -> Tensor:
-    name, transform = prior.parameter.name, _transform(*prior.support({}))
-    if prior.proper:
-        return model.register_rv(prior.dist(given), name, default_transform=transform)
-    variable = pm.Flat(name, default_transform=transform, initval=None if transform is None else 0.5)
-    if prior.kernel(given) != (1.0, 0.0, 0.0):
-        pm.Potential(f"{name}_prior", prior.log_density(variable, given))
-    return variable
+def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor]) -> None:
+    for hyperprior in prior.hyperpriors.values():
+        _add_prior(model, hyperprior, given)
+    name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(given)
+    transform = _transform(*ends)
+    if dist is None:
+        inside = 0.5 if ends[1] == 1 else None
+        given[name] = (pm.HalfFlat if ends[0] == 0 else pm.Flat)(name, default_transform=transform, initval=inside)
+        pm.Potential(f"{name}_prior", prior.log_density(given[name], given))
+        return
+    if isinstance(prior, NamedPrior) and not prior.smooth:  # a bound is itself a random variable
+        places = {prior.bound_side(each): dist.owner.inputs.index(given[n]) for n, each in prior.hyperpriors.items()}
+        transform = transforms.Interval(
+            bounds_fn=lambda *inputs: [inputs[places[s]] if s in places else ends[s > 0] for s in (-1, 1)]
+        )
+    given[name] = model.register_rv(dist, name, default_transform=transform)
 
 
 def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) -> None:
@@ -89,7 +97,7 @@ def build_pymc_model(family: Family, priors: Mapping[str, Prior], fixed: Mapping
     teach_numba()
     with pm.Model(model=None) as model:
         given = {name: pm.Data(name, contents) for name, contents in data_containers(data, fixed).items()}
-        for name, prior in sorted(priors.items(), key=lambda item: bool(set(item[1].needs) & set(priors))):
-            given[name] = _add_prior(model, prior, given)
+        for prior in sorted(priors.values(), key=lambda prior: bool(set(prior.needs) & set(priors))):
+            _add_prior(model, prior, given)
         _add_lifetimes(family, layout_of(data), given)
     return model

@@ -17,12 +17,18 @@ from lifebayes.models.vocabulary import parse, spell
 
 @dataclass(frozen=True)
 class Quantity:
-    name: str
-    """In its standard spelling."""
+    kind: str
+    """A parameter's name, or a function's."""
+    arguments: tuple[float, ...]
     formula: Formula
     """Of the family's parameters: the quantity's logarithm if it is `positive`, else the quantity itself."""
     positive: bool = True
     upper: float = math.inf
+
+    @property
+    def name(self) -> str:
+        """In its standard spelling."""
+        return spell(self.kind, self.arguments)
 
     @quietly
     def value(self, result: Numeric) -> Array:
@@ -65,8 +71,8 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     if name in _KINDS:
         arguments = [pt.constant(np.float64(number)) for number in numbers]
         log_value = functools.partial(_KINDS[name].log_value, family, *arguments)
-        return Quantity(spell(name, numbers), Formula.trace(log_value, family.names), upper=_KINDS[name].upper)
+        return Quantity(name, numbers, Formula.trace(log_value, family.names), upper=_KINDS[name].upper)
     parameter = family.parameters[family.names.index(name)]
     positive = parameter.lower >= 0
     formula = Formula.trace(lambda **values: pt.log(values[name]) if positive else values[name], family.names)
-    return Quantity(name, formula, positive, parameter.upper)
+    return Quantity(name, (), formula, positive, parameter.upper)

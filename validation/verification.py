@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from scipy.special import ndtri
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Estimates, Numbers
 from lifebayes.models.quantities import Quantity
 
@@ -19,7 +18,6 @@ standard errors are estimated, and averages of skewed draws are not quite normal
 CLOSE, ROUGH = 0.1, 0.5
 """An approximation's distance, in posterior standard deviations, up to which it has that verdict."""
 _SLACK = 10.0  # deterministic engines may differ by this many times their tolerance
-_ONE_SIGMA = 0.6826894921370859
 
 
 @dataclass(frozen=True)
@@ -37,20 +35,11 @@ def mcmc_limit(rows: int) -> float:
     return float(-ndtri(FALSE_ALARM / (2 * max(rows, 1))))
 
 
-def posterior_sd(analysis: Analysis, quantity: Quantity) -> float:
-    """The posterior standard deviation, or half the central 68% interval if that is much smaller or alone in being
-    finite. A heavy tail must not make every approximation look close."""
-    variance = analysis.truth.expect([Moment(quantity, Statistic.VARIANCE)])[0].value[0]
-    low, high = analysis.truth.interval(quantity, _ONE_SIGMA, shortest=False)
-    half = float(high.value[0] - low.value[0]) / 2
-    return math.sqrt(variance) if variance <= (2 * half) ** 2 else half
-
-
 def judge(
     analysis: Analysis, quantities: Sequence[Quantity], found: Mapping[str, Sequence[Estimates]]
 ) -> dict[str, list[Verdict]]:
     """`found` holds each method's estimates of the first replicate, one for each of `quantities`."""
-    sds = {quantity: posterior_sd(analysis, quantity) for quantity in dict.fromkeys(quantities)}
+    sds = {quantity: analysis.spread(quantity) for quantity in dict.fromkeys(quantities)}
     verdicts: dict[str, list[Verdict]] = {method: [] for method in found}
     for row, quantity in enumerate(quantities):
         reference = next((name for name in REFERENCES if name in found and found[name][row].value.ok[0]), None)

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifebayes.api import fit, verify
     from lifebayes.inference.sampling import Sampler
+    from lifebayes.inference.shrinkage import Shrinkage
     from lifebayes.models.data import LifeData
     from lifebayes.models.errors import InputError
     from lifebayes.models.model import Model
+    from lifebayes.planning import Plan, plan
+    from lifebayes.prior_checks import compare_hyper, sensitivity
     from lifebayes.reading import read
     from lifebayes.results import Fit, Verification
     from lifebayes.rows import Estimate, Interval
@@ -21,33 +24,39 @@ __all__ = [
     "Interval",
     "LifeData",
     "Model",
+    "Plan",
     "Sampler",
+    "Shrinkage",
     "Verification",
+    "compare_hyper",
     "fit",
+    "plan",
     "read",
+    "sensitivity",
     "verify",
 ]
 
 # Each name is imported on first use, so that `lifebayes --help` does not wait for PyMC.
 _HOMES = {
-    "Estimate": "rows",
-    "Fit": "results",
-    "InputError": "models.errors",
-    "Interval": "rows",
-    "LifeData": "models.data",
-    "Model": "models.model",
-    "Sampler": "inference.sampling",
-    "Verification": "results",
-    "fit": "api",
-    "read": "reading",
-    "verify": "api",
+    "api": ("fit", "verify"),
+    "inference.sampling": ("Sampler",),
+    "inference.shrinkage": ("Shrinkage",),
+    "models.data": ("LifeData",),
+    "models.errors": ("InputError",),
+    "models.model": ("Model",),
+    "planning": ("Plan", "plan"),
+    "prior_checks": ("compare_hyper", "sensitivity"),
+    "reading": ("read",),
+    "results": ("Fit", "Verification"),
+    "rows": ("Estimate", "Interval"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"lifebayes.{_HOMES[name]}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"lifebayes.{module}"), name)
+    raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

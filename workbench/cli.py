@@ -29,6 +29,12 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--family", default="weibull", metavar="F", help="the lifetime distribution (default: weibull)")
     group.add_argument("--prior", action="append", default=[], metavar="NAME=PRIOR", help="as in 'shape=gamma(2,0.5)'")
     group.add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help="a parameter that is known")
+    group.add_argument(
+        "--hyper",
+        default="hierarchical",
+        metavar="H",
+        help="for a prior with priors as arguments: hierarchical (default) or e-bayes",
+    )
 
 
 def _output_flags(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +44,19 @@ def _output_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
-    parser.add_argument("data", metavar="DATA", help="a CSV file, or the name of a bundled example")
+    parser.add_argument("data", nargs="?", metavar="DATA", help="a CSV file, or the name of a bundled example")
+    parser.add_argument(
+        "--design",
+        metavar="D",
+        help="how the test was run, if DATA lists only its failure times, as in 'type-2(50,40)'",
+    )
+    parser.add_argument(
+        "--statistic",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a paper's statistics in place of DATA, as in n=50 and Z=74.415",
+    )
     _model_flags(parser)
     asked = parser.add_argument_group("what to estimate (each flag may be repeated)")
     asked.add_argument(
@@ -53,6 +71,30 @@ def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
     engines.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
     engines.add_argument("--chains", type=int, metavar="N", help="(default: 4)")
     engines.add_argument("--sampler", metavar="S", help="nutpie (default) or pymc")
+    papers = parser.add_argument_group("the methods shrinkage and published")
+    papers.add_argument(
+        "--guess", action="append", default=[], metavar="NAME=VALUE", help="what to shrink the MLE towards"
+    )
+    papers.add_argument("--k", metavar="K", help="the MLE's weight: a number in [0, 1], plug-in (default) or search")
+    papers.add_argument(
+        "--pretest", type=float, metavar="LEVEL", help="keep the MLE if a test at this level rejects the guess"
+    )
+    papers.add_argument(
+        "--start", action="append", default=[], metavar="NAME=VALUE", help="where the Burr XII paper's scheme starts"
+    )
+    _output_flags(parser)
+
+
+def _plan_flags(parser: argparse.ArgumentParser) -> None:
+    _model_flags(parser)
+    cost = parser.add_argument_group("the cost: fixed cost + unit cost * n + expected posterior risk")
+    cost.add_argument("--loss", default="squared", metavar="L", help="(default: squared)")
+    cost.add_argument("--quantity", metavar="Q", help="whose risk counts (default: the first free parameter)")
+    cost.add_argument("--unit-cost", type=float, required=True, metavar="C", help="in the units of the loss")
+    cost.add_argument("--fixed-cost", type=float, default=0.0, metavar="C0", help="(default: 0)")
+    simulation = parser.add_argument_group("simulation, where there is no closed form")
+    simulation.add_argument("--replicates", type=int, default=1000, metavar="N", help="(default: 1000)")
+    simulation.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     _output_flags(parser)
 
 
@@ -78,7 +120,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--interval", default="equal-tailed", metavar="KIND", help="equal-tailed (default) or highest-density"
     )
     _estimation_flags(command("verify", "estimate by every method, and judge each against the best"), "all that apply")
-    command("list", "show the families, priors, quantities, losses, methods and example data")
+    _plan_flags(command("plan", "find how many units to test"))
+    command("list", "show the families, priors, quantities, losses, methods, designs and example data")
     return parser
 
 

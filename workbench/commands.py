@@ -12,18 +12,21 @@ from typing import Any
 from lifebayes import __version__, api
 from lifebayes.display import Table, page
 from lifebayes.files import write_atomically
-from lifebayes.inference.analysis import METHODS
 from lifebayes.inference.losses import LOSSES
 from lifebayes.inference.sampling import Sampler
+from lifebayes.inference.shrinkage import Shrinkage
+from lifebayes.models.design_names import design_forms
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.examples import example_files
-from lifebayes.models.families import FAMILIES
+from lifebayes.models.families import FAMILIES, SPECIAL_CASES
 from lifebayes.models.model import Model
 from lifebayes.models.prior_kinds import PRIOR_KINDS
 from lifebayes.models.quantities import quantity_forms
 from lifebayes.models.vocabulary import spell
+from lifebayes.planning import plan
 from lifebayes.reading import read
 from lifebayes.results import Result
+from lifebayes.validation.methods import METHODS
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
 Outcome = tuple[str, int]
@@ -53,7 +56,23 @@ def _numbers(flag: str, given: Sequence[str], example: str) -> dict[str, float]:
 
 def _model(arguments: Namespace) -> Model:
     priors = _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
-    return Model(arguments.family, priors, _numbers("--fix", arguments.fix, "shape=1.5"))
+    return Model(arguments.family, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
+
+
+def _data(arguments: Namespace) -> api.Data:
+    if (arguments.data is None) == (not arguments.statistic):
+        raise InputError("Give either a DATA file, or a paper's statistics with --statistic.")
+    return _numbers("--statistic", arguments.statistic, "n=50") or read(arguments.data)
+
+
+def _shrinkage(arguments: Namespace) -> Shrinkage | None:
+    if not arguments.guess and arguments.k is None and arguments.pretest is None:
+        return None
+    try:
+        k = float(arguments.k)
+    except (TypeError, ValueError):
+        k = "plug-in" if arguments.k is None else arguments.k
+    return Shrinkage(_numbers("--guess", arguments.guess, "shape=2"), k, arguments.pretest)
 
 
 def _estimation(arguments: Namespace) -> dict[str, Any]:
@@ -67,7 +86,10 @@ def _estimation(arguments: Namespace) -> dict[str, Any]:
     }
     return {
         "model": _model(arguments),
-        "data": read(arguments.data),
+        "data": _data(arguments),
+        "design": arguments.design,
+        "shrinkage": _shrinkage(arguments),
+        "start": _numbers("--start", arguments.start, "alpha=0.9"),
         "quantities": arguments.quantity,
         "losses": arguments.loss,
         "tolerance": arguments.tolerance,
@@ -113,13 +135,21 @@ def _verify(arguments: Namespace) -> Outcome:
     return _present(result, arguments), _status(result) if result.agrees else _DISAGREEMENT
 
 
+def _plan(arguments: Namespace) -> Outcome:
+    _check_report(arguments)
+    options = {"quantity": arguments.quantity, "replicates": arguments.replicates, "seed": arguments.seed}
+    result = plan(_model(arguments), arguments.loss, arguments.unit_cost, arguments.fixed_cost, **options)
+    return _present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
+
+
 def _list(arguments: Namespace) -> Outcome:
     names = {
-        "family": [spell(name, family.names) for name, family in FAMILIES.items()],
+        "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
         "prior": [spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()],
         "quantity": ["any parameter", *quantity_forms()],
         "loss": [spell(name, [field.name for field in fields(kind)]) for name, kind in LOSSES.items()],
         "method": list(METHODS),
+        "design": design_forms(),
         "example": [file.name for file in example_files().values()],
     }
     return Table(
@@ -127,4 +157,4 @@ def _list(arguments: Namespace) -> Outcome:
     ).text(), _DONE
 
 
-COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {"fit": _fit, "verify": _verify, "list": _list}
+COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {"fit": _fit, "verify": _verify, "plan": _plan, "list": _list}

@@ -11,22 +11,30 @@ import pandas as pd
 import xarray as xr
 
 from lifebayes.display import Block, Displayed, Notes, Table, number
-from lifebayes.inference.analysis import METHODS, Analysis
+from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.losses import parse_loss
 from lifebayes.inference.numbers import Estimates
-from lifebayes.inference.posterior import Request
+from lifebayes.inference.posterior import Request, Unavailable
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.rows import Estimate, Interval, JudgedEstimate, estimate_row, finite, interval_row, judged_row
+from lifebayes.validation.methods import method_named
 from lifebayes.validation.verification import CLOSE, REFERENCES, ROUGH, judge, mcmc_limit
 
 _KEYS = ["quantity", "loss", "method"]
 _KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
-
-
-def method_named(name: str) -> str:
-    return look_up("method", name, {method: method for method in METHODS})
+_WORDINGS = {
+    "posterior": "the posterior is {posterior}",
+    "nodes": "{nodes:,} nodes, for a relative tolerance of {tolerance:g}",
+    "hyperprior_nodes": "averaged over {hyperprior_nodes:,} nodes of the hyperprior",
+    "rhat": "{sampler}, {chains} × {draws:,} draws, seed {seed}; R-hat {rhat:.3f}, "
+    "ESS {ess_bulk:,.0f} (bulk) and {ess_tail:,.0f} (tail), {divergences} divergences",
+    "reweighted_ess": "the hierarchical run, reweighted, with an ESS of {reweighted_ess:,.0f} or more",
+    "log_likelihood": "log-likelihood {log_likelihood:.8g}",
+    "simulated": "searched on {simulated:,} simulations of {design} (seed {seed}), of which {without_mle} had no MLE",
+    "rejected": "the preliminary test rejected the guess for {rejected}",
+}
 
 
 def interval_options(level: float, kind: str) -> tuple[float, str]:
@@ -96,7 +104,10 @@ class Result(Displayed):
         return frame.astype(dict.fromkeys(numeric, float))
 
     def to_xarray(self) -> xr.Dataset:
-        """Each field of `estimates` as a quantity × loss × method array."""
+        """Each field of `estimates` as a quantity × loss × method array.
+
+        Select with `.sel({"method": "mcmc"})`: as a keyword, `method` means something else to xarray.
+        """
         coordinates = dict(zip(_KEYS, map(list, (self.quantities, self.losses, self.methods)), strict=True))
         shape = [len(labels) for labels in coordinates.values()]
         columns = self.to_pandas().drop(columns=_KEYS).items()
@@ -115,6 +126,7 @@ class Result(Displayed):
                 "family": self.model.family.name,
                 "priors": self.model.describe(self.data),
                 "fixed": dict(self.model.fixed),
+                "hyper": self.model.hyper,
             },
             "seed": int(self._analysis.settings.seed),
             "estimates": [asdict(row) for row in self.estimates],
@@ -122,23 +134,17 @@ class Result(Displayed):
         }
 
     def _heading(self) -> list[str]:
-        terms = [f"{name} ~ {prior}" for name, prior in self.model.describe(self.data).items()]
-        terms += [f"{name} = {value:g}" for name, value in self.model.fixed.items()]
         source = f"{self.data.source}, " if self.data.source else ""
-        return [f"Data:  {source}{self.data}", f"Model: {self.model.family.name}; {'; '.join(terms)}"]
+        return [f"Data:  {source}{self.data}", f"Model: {self.model.summary(self.data)}"]
 
     def _how(self) -> list[str]:
-        wordings = {
-            "exact": "exact: the posterior is {posterior}.",
-            "quadrature": "quadrature: {nodes:,} nodes, for a relative tolerance of {tolerance:g}.",
-            "mcmc": "mcmc: {sampler}, {chains} × {draws:,} draws, seed {seed}; R-hat {rhat:.3f}, "
-            "ESS {ess_bulk:,.0f} (bulk) and {ess_tail:,.0f} (tail), {divergences} divergences.",
-            "mle": "mle: log-likelihood {log_likelihood:.8g}.",
-        }
-        found = {method: self._analysis.engine(method).diagnostics() for method in self.methods if method in wordings}
-        return [
-            wordings[method].format(**each, seed=self._analysis.settings.seed) for method, each in found.items() if each
-        ]
+        lines = []
+        for method in self.methods:
+            found = self._analysis.engine(method).diagnostics() | {"seed": self._analysis.settings.seed}
+            phrases = [wording.format(**found) for key, wording in _WORDINGS.items() if key in found]
+            phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
+            lines += [f"{method}: {'; '.join(phrases)}."] * bool(phrases)
+        return lines
 
 
 def _cells(row: Estimate) -> list[str]:
@@ -161,7 +167,10 @@ class Fit(Result):
         self._level, self._kind = intervals
 
     def to_arviz(self) -> Any:
-        """The MCMC draws, as ArviZ data. They are sampled now if they have not been."""
+        """The MCMC draws, as ArviZ data. They are sampled now if they have not been. For E-Bayes they are the
+        hierarchical model's, which it reweights."""
+        if isinstance(engine := self._analysis.engine("mcmc"), Unavailable):
+            raise InputError(f"There are no draws. {engine.missing.reason[0]}")
         mcmc = self._analysis.mcmc
         if 0 not in mcmc.runs:
             raise InputError(f"There are no draws. {mcmc.status.reason[0]}")

@@ -24,7 +24,7 @@ class Estimate:
     status: str
     """ok, unreliable or undefined."""
     reason: str | None
-    """Why the status is not ok, or why an estimate has no risk."""
+    """Why the status is not ok, why an estimate has no risk, or how a published formula stands to the truth."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,10 @@ class Interval:
 def estimate_row(quantity: str, loss: str, method: str, found: Estimates) -> Estimate:
     value, risk = found.value, found.risk
     reason = value.reason[0] or None
-    if value.ok[0] and risk.reason[0]:
-        reason = f"The estimate stands, but its risk is {Status(risk.status[0])}. {risk.reason[0]}"
+    if value.ok[0] and not risk.ok[0] and risk.reason[0]:
+        reason = (
+            f"{value.reason[0]} The estimate stands, but its risk is {Status(risk.status[0])}. {risk.reason[0]}".strip()
+        )
     numbers = finite(value.value[0]), finite(risk.value[0]), finite(value.error[0])
     return Estimate(quantity, loss, method, *numbers, str(Status(value.status[0])), reason)
 

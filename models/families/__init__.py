@@ -10,7 +10,7 @@ from lifebayes.models.families import (
     mixture_hazard,
     weibull,
 )
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, SpecialCase
 
 FAMILIES: dict[str, Family] = {
     family.name: family
@@ -23,5 +23,13 @@ FAMILIES: dict[str, Family] = {
         lognormal.FAMILY,
         mixture_hazard.FAMILY,
         weibull.FAMILY,
+    )
+}
+SPECIAL_CASES: dict[str, SpecialCase] = {
+    case.name: case
+    for case in (
+        SpecialCase("erlang", lifetime.FAMILY, {"d": 1.0}, whole="a"),
+        SpecialCase("maxwell", lifetime.FAMILY, {"a": 1.5, "d": 2.0}),
+        SpecialCase("rayleigh", lifetime.FAMILY, {"a": 1.0, "d": 2.0}),
     )
 }

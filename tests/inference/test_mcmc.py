@@ -51,12 +51,12 @@ def test_an_infinite_expectation_is_undefined_though_the_draws_have_a_mean():
     assert lb.fit(MODEL, FLOOD, "mcmc").estimate("mean-life").status == "undefined"
 
 
-def test_pymc_s_own_sampler_with_an_improper_prior_and_a_progress_bar(capfd):
+def test_pymc_s_own_sampler_with_an_improper_prior_and_a_progress_bar(capsys):
     model = lb.Model("exponential", {"rate": "log-uniform"})
     sampler = lb.Sampler(draws=700, tune=300, backend="pymc", progress=True)
     check = lb.verify(model, FLOOD, "mcmc", sampler=sampler, losses=LOSSES)
     assert {row.verdict for row in check.estimates} == {"reference", "agrees"}
-    assert "Progress" in "".join(capfd.readouterr())
+    assert "draws/s" in "".join(capsys.readouterr())
 
 
 def test_nothing_is_printed_unasked(capfd):

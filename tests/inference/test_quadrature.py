@@ -34,7 +34,10 @@ def test_heavy_tails_and_huge_samples_against_the_closed_form(prior, failures, u
     ]:
         exact, found = (fit.estimate(quantity, loss, method) for method in ("exact", "quadrature"))
         assert_within_tolerance(found, exact.value)
-        assert found.risk == pytest.approx(exact.risk, rel=1e-5, abs=0)
+        if failures > 1 and loss == "compound(2)":  # 4e-24, as a difference of terms of 6e-9: below their rounding
+            assert "risk is unreliable" in found.reason
+        else:
+            assert found.risk == pytest.approx(exact.risk, rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize("n", [10, 100_000])

@@ -8,7 +8,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference import exact, sampling
+from lifebayes.inference import analysis, exact, sampling
 from lifebayes.inference.space import Space
 from tests.support import FLOOD_PRIORS, LOSSES
 
@@ -47,8 +47,9 @@ def test_a_one_per_cent_bias_in_a_closed_form_is_caught_and_sets_the_exit_status
     command = ["verify", "insulating_fluid_34kv.csv", "--family", "exponential", "--prior", "rate=gamma(2,1)"]
     command += ["--method", "quadrature"]
     assert main(command) == 0
-    build = exact.GammaTarget
-    monkeypatch.setattr(exact, "GammaTarget", lambda *a: dataclasses.replace(t := build(*a), rate=t.rate * 1.01))
+    monkeypatch.setattr(
+        analysis, "conjugate_update", lambda p: dataclasses.replace(t := exact.conjugate_update(p), rate=t.rate * 1.01)
+    )
     assert main(command) == 1
     assert "quadrature DISAGREES with exact" in capsys.readouterr().out
 

@@ -1,0 +1,13 @@
+"""The right kind of analysis for a model."""
+
+from lifebayes.inference.analysis import Analysis, Methods, Settings
+from lifebayes.inference.e_bayes import EBayesAnalysis
+from lifebayes.inference.marginal_prior import HierarchicalProblem
+from lifebayes.inference.problem import Problem
+from lifebayes.models.batch import Batch
+from lifebayes.models.model import Model
+
+
+def analyse(model: Model, batch: Batch, settings: Settings, methods: Methods | None = None) -> Analysis:
+    problem = (HierarchicalProblem if model.hyper else Problem)(model, batch)
+    return (EBayesAnalysis if model.hyper == "e-bayes" else Analysis)(problem, settings, methods)

@@ -1,0 +1,64 @@
+"""The four papers' printed formulas, as the method "published"."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.models.arrays import quietly
+from lifebayes.models.batch import Batch
+from lifebayes.models.data import LifeData
+from lifebayes.models.errors import InputError, look_up, number_between, whole_number
+from lifebayes.models.model import Model
+from lifebayes.validation.papers.burr12 import BurrPaper
+from lifebayes.validation.papers.frechet import FrechetPaper
+from lifebayes.validation.papers.lifetime import LifetimePaper
+from lifebayes.validation.papers.mixture_hazard import MixturePaper
+from lifebayes.validation.papers.paper import Paper
+
+PAPERS: dict[str, type[Paper]] = {p.family: p for p in (FrechetPaper, MixturePaper, LifetimePaper, BurrPaper)}
+
+
+def paper_for(model: Model, batch: Batch | None = None) -> type[Paper] | None:
+    paper = PAPERS.get(model.family.name)
+    return paper if paper and paper.treats_model(model) and (batch is None or paper.treats_data(batch)) else None
+
+
+def _untreated(model: Model) -> InputError:
+    paper = PAPERS.get(model.family.name)
+    scope = f"The {paper.family} paper treats {paper.scope}" if paper else f"The papers treat {', '.join(PAPERS)}"
+    return InputError(f"No paper has a published formula for this model and data. {scope}.")
+
+
+def published(analysis: Analysis) -> Paper:
+    paper = paper_for(analysis.problem.model, analysis.problem.batch)
+    if paper is None:
+        raise _untreated(analysis.problem.model)
+    return paper(analysis)
+
+
+class Summary(LifeData):
+    """Stands for a complete sample of which a paper gives only n and one statistic: n equal times that have it."""
+
+    @quietly
+    def __init__(self, model: Model, statistics: Mapping[str, float]) -> None:
+        if (paper := paper_for(model)) is None:
+            raise _untreated(model)
+        if (statistic := paper.statistic(model)) is None:
+            raise InputError("The paper's formulas for this model need the times themselves. Give the data.")
+        self.name, self.sufficient = statistic
+        names = {"n": "n", self.name.lower(): self.name}
+        given = {look_up("statistic", name, names): value for name, value in statistics.items()}
+        if len(given) < 2:
+            raise InputError(f"This model needs the statistics n and {self.name}. Give both.")
+        n = whole_number(
+            "n", int(given["n"]) if isinstance(given["n"], float) and given["n"] % 1 == 0 else given["n"], 1, 10**12
+        )
+        self.value = number_between(self.name, given[self.name], 0)
+        time = paper.time_giving(model, self.value / n)
+        if not 0 < time < np.inf:
+            raise InputError(f"{self.name} = {self.value:g} needs times beyond the range of floating point. Check it.")
+        super().__init__([time], count=[n])
+
+    def __str__(self) -> str:
+        return f"the statistics n = {self.units:,} and {self.name} = {self.value:g} of a complete sample"

@@ -1,0 +1,88 @@
+"""What the four papers' modules share."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.losses import Loss
+from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.posterior import Engine, Request, within_range
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.batch import Batch
+from lifebayes.models.data import EXACT
+from lifebayes.models.model import Model
+from lifebayes.models.priors import NamedPrior
+from lifebayes.models.quantities import Quantity
+
+
+class Paper(Engine):
+    """The method "published": a paper's formulas, with their approximations and errors of method, and with evident
+    misprints mended."""
+
+    family: ClassVar[str]
+    scope: ClassVar[str]
+    """The models and data that it treats, in words."""
+    covers: ClassVar[str]
+    """The quantities and losses that it has formulas for, in words."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.size = analysis, analysis.problem.size
+        self.model, self.batch = analysis.problem.model, analysis.problem.batch
+
+    @classmethod
+    @abc.abstractmethod
+    def treats_model(cls, model: Model) -> bool: ...
+
+    @classmethod
+    def treats_data(cls, batch: Batch) -> bool:
+        """By default, only complete samples."""
+        return [(rows.kind, rows.late) for rows in batch.groups] == [(EXACT, False)]
+
+    @classmethod
+    def statistic(cls, model: Model) -> tuple[str, bool] | None:
+        """The name of the statistic that its formulas need beside n, and whether that is sufficient for the model."""
+        return None
+
+    @classmethod
+    def time_giving(cls, model: Model, mean: float) -> float:
+        """The time t such that n failures at t have n times `mean` as their statistic."""
+        raise NotImplementedError
+
+    @abc.abstractmethod
+    def formula(self, quantity: Quantity, loss: Loss) -> Estimates | None: ...
+
+    @quietly
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        missing = Numbers.undefined(self.size, f"The paper has formulas only for {self.covers}.")
+        found = []
+        for quantity, loss in requests:
+            each = self.formula(quantity, loss) or Estimates(missing, missing)
+            value = each.value.flag(
+                ~np.isfinite(each.value.value), Status.UNDEFINED, "The paper's formula is not finite."
+            )
+            found.append(Estimates(within_range(quantity, value), each.risk.after(value)))
+        return found
+
+    def answer(self, value: Numeric, why: str, risk: Numeric = np.nan, status: Numbers | None = None) -> Estimates:
+        """`why` says in a sentence how the formula stands to the truth."""
+        numbers = Numbers.of(value).after(*filter(None, [status])).noted(why)
+        risks = Numbers.of(np.broadcast_to(risk, self.size))
+        return Estimates(numbers, risks.flag(~np.isfinite(risks.value), Status.UNDEFINED, ""))
+
+    def total(self, terms: Array) -> Array:
+        """Over each replicate's units, of terms for each row."""
+        return np.where(self.batch.count > 0, self.batch.count * terms, 0.0).sum(axis=1)
+
+
+def plain_priors(model: Model, names: Mapping[str, str]) -> bool:
+    """Whether the free parameters are just these, with priors of these names and no hyperpriors."""
+    stated = {key: prior.name for key, prior in model.priors.items() if isinstance(prior, NamedPrior)}
+    return stated == names and len(stated) == len(model.priors) and not model.hyper
+
+
+def arguments_of(model: Model, name: str) -> tuple[float, ...]:
+    prior = model.priors[name]
+    return prior.constants if isinstance(prior, NamedPrior) else ()

@@ -1,0 +1,33 @@
+"""What the plots share. Matplotlib is imported only when one is drawn."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+# Okabe and Ito's colours, each with its own dashes and marker, so that lines differ in print and to the colour-blind.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^Dv"
+
+
+def axes(ax: Any = None) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(6, 3.6), layout="constrained")[1]
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def styles(markers: bool = True) -> Iterator[dict[str, Any]]:
+    for colour, dashes, marker in zip(*map(itertools.cycle, (_COLOURS, _DASHES, _MARKERS)), strict=False):
+        yield {"color": colour, "linestyle": dashes, "marker": marker if markers else None, "markersize": 4}
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Label a logarithmic axis at 1, 2 and 5 times each power of ten, in ordinary numbers."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
