@@ -9,5 +9,5 @@ from lifebayes.models.model import Model
 
 
 def analyse(model: Model, batch: Batch, settings: Settings, methods: Methods | None = None) -> Analysis:
-    problem = (HierarchicalProblem if model.hyper else Problem)(model, batch)
+    problem = (HierarchicalProblem if model.hyper else Problem)(model, batch, compiled=settings.compiled)
     return (EBayesAnalysis if model.hyper == "e-bayes" else Analysis)(problem, settings, methods)

@@ -37,6 +37,8 @@ class Settings:
     start: Mapping[str, float] | None = None
     """For a published scheme whose answer depends on where it starts."""
     interval_tolerance: float = 1e-5
+    compiled: bool = False
+    """Whether the batch is large enough for a compiled likelihood to pay."""
     explain: bool = True
     """Whether to spend time on finding what to use in place of an infinite expectation."""
 

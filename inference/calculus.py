@@ -13,6 +13,7 @@ import numpy as np
 
 from lifebayes.inference.differences import extrapolated
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.formula import Formula, derivative_keys, differentiate
 from lifebayes.models.quantities import Quantity
@@ -94,17 +95,25 @@ def _summed(problem: Problem, formulas: Sequence[Formula] | None) -> Callable[..
     def automatic(values: Values, index: Array, order: int) -> Sequence[Numeric] | None:
         if not formulas or not (derivatives := _differentiated(formulas, problem, order)):
             return None
-        given = {**problem.known(index), **values}
+        given = problem.given(values, index)
         return [sum(each) for each in zip(*(formula.all(given) for formula in derivatives), strict=True)]
 
     return automatic
 
 
 def log_likelihood(problem: Problem) -> Smooth:
+    @functools.cache
+    def sums(order: int) -> list[RowSum] | None:
+        derivatives = _differentiated(problem.row_terms, problem, order)
+        return list(map(RowSum, derivatives, problem.batch.groups)) if derivatives else None
+
     def automatic(values: Values, index: Array, order: int) -> Sequence[Numeric] | None:
-        if not (derivatives := _differentiated([formula for formula, _ in problem.row_terms], problem, order)):
+        if not (parts := sums(order)):
             return None
-        return problem.sum_rows(list(zip(derivatives, problem.batch.groups, strict=True)), values, index)
+        totals = np.zeros((len(derivative_keys(len(problem.space), order)), len(index), 1))
+        for part in parts:
+            part.add_to(totals, problem.given(values, index), index)
+        return list(totals)
 
     return Smooth(problem, problem.log_likelihood, automatic)
 

@@ -85,7 +85,7 @@ class EBayesAnalysis(Analysis):
         parts = []
         for places in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
             settings = {name: values[places % count] for name, values in nodes.items()}
-            problem = Problem(model, self.problem.batch.take(places // count), settings)
+            problem = Problem(model, self.problem.batch.take(places // count), settings, self.settings.compiled)
             parts.append((Analysis(problem, replace(self.settings, explain=False, interval_tolerance=_LOOSE)), places))
         return parts
 

@@ -50,8 +50,8 @@ class GammaTarget(Target):
         r = x if self.sign > 0 else 1 / x
         return (self.sign * self.shape[index, None] - 1) * np.log(x) - self.rate[index, None] * r
 
-    def known(self, index: Array) -> dict[str, Numeric]:
-        return {name: np.float64(value) for name, value in self.model.fixed.items()}
+    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
+        return {**{name: np.float64(value) for name, value in self.model.fixed.items()}, **values}
 
     def starts(self, space: Space) -> Array:
         return np.nan_to_num(self.sign * np.log(self.shape / self.rate), posinf=0.0, neginf=0.0)[:, None, None]

@@ -16,7 +16,7 @@ from lifebayes.inference.problem import Target
 from lifebayes.models.arrays import Array, quietly
 
 _A = 3.0
-_COARSEST = 0.55  # the first step in s; each level divides it by √2
+_COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
 """How far s may run to a side: from 7 widths to 13 million."""
 MAX_LEVEL = 30
@@ -77,15 +77,13 @@ class Grid:
             self.centres.append(point[:, axis].reshape(len(index), -1))
             self.widths.append(width.reshape(len(index), -1))
             log_volume = ((log_volume + np.log(width))[:, None] + np.log(spacing.step * np.cosh(s / _A))).ravel()
-            parent = np.repeat(point, len(s), axis=0)
-            point = parent.copy()
-            point[:, axis:] += (stretch(s)[:, None] * frame[:, None, :, 0]).reshape(len(point), -1)
+            columns = np.repeat(point.T, len(s), axis=1)  # each axis is contiguous, for the functions that follow
+            columns[axis:] += (frame[:, :, 0].T[..., None] * stretch(s)).reshape(len(spacings) - axis, -1)
             if axis + 1 < len(spacings):
-                point, frame = self._follow(point, parent, np.repeat(frame[:, 1:, 1:], len(s), axis=0))
-        self.points = point.reshape(len(index), -1, len(spacings))
-        self.log_volume = log_volume.reshape(len(index), -1)
-        self.log_density = target.log_density(self.points, index)
-        log_mass = self.log_density + self.log_volume
+                parent, inner = (np.repeat(each, len(s), axis=0) for each in (point, frame[:, 1:, 1:]))
+                point, frame = self._follow(columns.T, parent, inner)
+        self.points = np.moveaxis(columns.reshape(len(spacings), len(index), -1), 0, -1)
+        log_mass = target.log_density(self.points, index) + log_volume.reshape(len(index), -1)
         top = log_mass.max(axis=1, keepdims=True)
         mass = np.exp(log_mass - top)
         total = mass.sum(axis=1, keepdims=True)
@@ -125,17 +123,15 @@ class Grid:
         return errors
 
     @quietly
-    def locate(self, points: Array) -> tuple[Array, Array]:
-        """For (replicate, point, axis) points: the side of each axis on which they lie beyond the rule (else 0), and
-        the log volume that a node there would stand for."""
-        line = np.zeros(points.shape[:2], int)
-        sides, log_volume = np.zeros(points.shape, int), np.zeros(points.shape[:2])
+    def locate(self, rows: Array, points: Array) -> tuple[Array, Array]:
+        """For points of the given replicates: the side of the first axis on which each lies beyond the rule (0 for
+        the other axes), and the log volume that a node there would stand for."""
+        line, log_volume = np.zeros(len(rows), int), np.zeros(len(rows))
+        sides = np.zeros(points.shape, int)
         for axis, spacing in enumerate(self.spacings):
-            centre, width = (np.take_along_axis(each[axis], line, axis=1) for each in (self.centres, self.widths))
-            s = _A * np.arcsinh((points[..., axis] - centre) / (width * _A))
-            nodes = spacing.s
-            inside = ~sides.any(axis=2)
-            sides[..., axis] = inside * ((s > nodes[-1]) * 1 - (s < nodes[0]))
+            centre, width, nodes = self.centres[axis][rows, line], self.widths[axis][rows, line], spacing.s
+            s = _A * np.arcsinh((points[:, axis] - centre) / (width * _A))
+            sides[:, axis] = ~sides.any(axis=1) * ((s > nodes[-1]) * 1 - (s < nodes[0]))
             log_volume += np.log(width * np.cosh(s / _A))
             nearest = np.clip(np.nan_to_num(np.round((s - nodes[0]) / spacing.step)), 0, len(nodes) - 1)
             line = line * len(nodes) + nearest.astype(int)

@@ -14,6 +14,10 @@ from lifebayes.models.arrays import Array, Numeric, Values, quietly
 _CLOSE = 1e-3  # standard deviations; two more Newton steps from there reach rounding
 _STILL = 1e-5  # the last step in unconstrained coordinates. Towards a maximum at infinity, steps stay near 1.
 _FLAT = 1e4  # a standard deviation in unconstrained coordinates at which a parameter is not identified
+_RETRIES = (2.0, 5.0)  # in unconstrained coordinates
+
+Expand = Callable[[Array, Array, Array], Taylor]
+"""From parameter values, their units and replicate numbers to the second-order expansion."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Maximum:
     taylor: Taylor
     regular: Array
     """Whether it is an interior maximum with a negative definite Hessian."""
+
+    def arrays(self) -> list[Array]:
+        return [*vars(self.peak).values(), self.x, self.unit, *self.taylor.terms, self.taylor.noise, self.regular]
 
     @property
     def information(self) -> Array:
@@ -44,11 +51,7 @@ def approach(objective: Objective, starts: Array) -> Peak:
 
 
 @quietly
-def maximise(
-    space: Space, objective: Objective, expand: Callable[[Array, Array, Array], Taylor], near: Peak
-) -> Maximum:
-    """`expand` takes parameter values, their units and replicate numbers to the second-order expansion."""
-
+def maximise(space: Space, objective: Objective, expand: Expand, near: Peak) -> Maximum:
     def locate(point: Array) -> tuple[Array, Array]:
         return space.stack(Axis.value, point), np.exp(space.stack(Axis.log_slope, point))
 
@@ -69,3 +72,26 @@ def maximise(
     )
     regular[regular] = np.linalg.eigvalsh(taylor.terms[2][regular])[:, -1] < 0
     return Maximum(peak, x, unit, taylor, regular)
+
+
+@quietly
+def search(space: Space, objective: Objective, expand: Expand, starts: Array) -> Maximum:
+    """Like `maximise`, from the best of `starts`. A search that runs off along a ridge may have stepped over a low
+    summit on the way, so it is tried again from points on that way."""
+    found, origin = maximise(space, objective, expand, approach(objective, starts)), best_of(objective, starts)
+    for distance in _RETRIES:
+        index = np.flatnonzero(~found.regular & (found.peak.height > -np.inf))
+        if not len(index):
+            break
+        way = found.peak.point[index] - origin[index]
+        start = origin[index] + way * np.fmin(1.0, distance / np.abs(way).max(axis=1, keepdims=True))
+        again = _restricted(space, objective, expand, index, start)
+        better = again.regular & (again.peak.height > found.peak.height[index] - 1e-9)
+        for old, new in zip(found.arrays(), again.arrays(), strict=True):
+            old[index[better]] = new[better]
+    return found
+
+
+def _restricted(space: Space, objective: Objective, expand: Expand, index: Array, start: Array) -> Maximum:
+    near = Peak(start, np.zeros(len(start)), 0.05 * np.eye(len(space)), np.zeros(len(start), bool))
+    return maximise(space, lambda u, k: objective(u, index[k]), lambda x, unit, k: expand(x, unit, index[k]), near)

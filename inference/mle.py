@@ -2,17 +2,19 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference import calculus
 from lifebayes.inference.intervals import interval_ends
-from lifebayes.inference.maximum import approach, maximise, objective_of
+from lifebayes.inference.maximum import objective_of, search
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.family import Family
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 
@@ -30,16 +32,18 @@ class MaximumLikelihood(Engine):
         objective = objective_of(problem.log_likelihood, self.space)
         starts = problem.starts(self.space)
         expand = functools.partial(self.smooth.at, order=2)
-        self.maximum = maximise(self.space, objective, expand, approach(objective, starts))
+        self.maximum = search(self.space, objective, expand, starts)
         self.x = self.maximum.x.copy()
         """(replicate, parameter), in the order of `space`."""
         height = np.where(self.maximum.regular, self.maximum.taylor.terms[0], self.maximum.peak.height)
-        self.at_bound = self._try_bounds(height)
+        self.at_bound, at_limit = self._try_bounds(height), self._try_limits(height)
+        self.maximum = replace(self.maximum, regular=self.maximum.regular & (at_limit == ""))
         travel = self.maximum.peak.point - starts[:, 0]
         self.sides = np.sign(travel) * (np.abs(travel) > 0.2 * np.abs(travel).max(axis=1, keepdims=True))
         self.log_likelihood = (
             Numbers.of(height)
             .flag(problem.batch.failures == 0, Status.UNDEFINED, f"There is no MLE: no unit has failed. {_CURE}")
+            .flag(at_limit != "", Status.UNDEFINED, at_limit)
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
             .flag(self.at_bound != "", Status.UNRELIABLE, self.at_bound)
             .flag(self.maximum.taylor.noise > calculus.NOISY, Status.UNRELIABLE, calculus.NOISY_REASON)
@@ -67,6 +71,25 @@ class MaximumLikelihood(Engine):
                     f"The maximum is at the bound {parameter.name} = {bound:g}, where the observed information "
                     "gives no standard errors. Use a Bayes estimate."
                 )
+        return reasons
+
+    def _try_limits(self, height: Array) -> Array:
+        """Say so for each replicate whose likelihood is highest in one of the family's limits."""
+        reasons, best = np.full(self.size, "", dtype=object), height - _TIE * ~self.maximum.regular
+        for limit in () if self.problem.model.fixed else self.problem.model.family.limits:
+            details = [""] * self.size
+            if isinstance(limit.highest, Family):
+                other = MaximumLikelihood(Problem(Model(limit.highest), self.problem.batch))
+                reached = other.log_likelihood.value
+                details = ["".join(map(", {} = {:.7g}".format, other.space.names, x)) for x in other.x.tolist()]
+            else:
+                reached = limit.highest(self.problem.batch)
+            for i in np.flatnonzero(reached >= best):
+                reasons[i] = (
+                    f"There is no MLE: the likelihood is highest in {limit.description} "
+                    f"(log-likelihood {reached[i]:.7g}{details[i]}). {_CURE}"
+                )
+            best = np.fmax(best, reached)
         return reasons
 
     def _with_fixed(self, name: str, value: float, index: Array) -> tuple[Array, Array]:

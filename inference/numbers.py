@@ -46,6 +46,12 @@ class Numbers:
     def take(self, index: Array) -> "Numbers":
         return Numbers(*(column[index] for column in vars(self).values()))
 
+    def where(self, condition: Array, other: "Numbers") -> "Numbers":
+        """`other` where the condition holds, and these numbers elsewhere."""
+        return Numbers(
+            *(np.where(condition, *pair) for pair in zip(vars(other).values(), vars(self).values(), strict=True))
+        )
+
     def noted(self, remark: str) -> "Numbers":
         """With a remark as the reason, wherever the status needs none."""
         return replace(self, reason=np.where(self.ok, remark, self.reason))

@@ -31,6 +31,10 @@ class Engine(abc.ABC):
         missing = Numbers.undefined(self.size, "This method gives no intervals. Use quadrature, mcmc or mle.")
         return missing, missing
 
+    def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
+        """Equal-tailed intervals for several quantities, which an engine may find together."""
+        return [self.interval(quantity, level, False) for quantity in quantities]
+
     def diagnostics(self) -> dict[str, float | int | str]:
         """How the first replicate's answer was reached."""
         return {}

@@ -6,25 +6,25 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from lifebayes.inference.row_sums import RowSum
 from lifebayes.inference.space import Axis, Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.batch import Batch, Rows
+from lifebayes.models.batch import Batch
 from lifebayes.models.family import TimeScale
 from lifebayes.models.formula import Formula
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors import LOG_TIME, Prior, prior_formula
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.wide import Wide, where, widen
+from lifebayes.models.wide import Wide, narrow, pick, shape_of, widen
 
-# Likelihood terms are computed this many at a time, so that the intermediate arrays stay in the processor's cache.
-_BLOCK = 1 << 15
+_HOPELESS = -1e22  # a log prior for which no likelihood can make up
 
 
 class Target(abc.ABC):
     """A batch of unnormalised densities: all that quadrature needs to know.
 
-    `values` hold (replicate, point) arrays, and `index` says which replicate each row of them belongs to.
+    `values` hold (replicate, ...) arrays that broadcast, and `index` says which replicate each row of them belongs to.
     """
 
     size: int
@@ -34,11 +34,16 @@ class Target(abc.ABC):
     """The likelihood terms that one point takes."""
 
     @abc.abstractmethod
-    def log_posterior(self, values: Values, index: Array) -> Numeric: ...
+    def log_posterior(self, values: Values, index: Array) -> Numeric:
+        """For `Wide` values, a result too low for floats may be given as minus infinity."""
+
+    def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
+        """At one `Wide` point for each entry of `index`, however low it is."""
+        return self.log_posterior(values, index)
 
     @abc.abstractmethod
-    def known(self, index: Array) -> dict[str, Numeric]:
-        """What is not estimated: the fixed parameters, and whatever the priors depend on."""
+    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
+        """`values`, with what is not estimated: the fixed parameters, and whatever the priors depend on."""
 
     @abc.abstractmethod
     def starts(self, space: Space) -> Array:
@@ -53,22 +58,26 @@ class Target(abc.ABC):
         return vanishing(self.space.evaluate(self.log_posterior, points, index) + self.space.log_jacobian(points))
 
     def function_of(self, quantity: Quantity) -> Callable[[Values, Array], Numeric]:
-        return lambda values, index: quantity.formula({**self.known(index), **values})
+        return lambda values, index: quantity.formula(self.given(values, index))
 
     def result(self, quantity: Quantity, points: Array, index: Array) -> Array:
         """The result of the quantity's formula at each point."""
-        return self.space.evaluate(self.function_of(quantity), points, index)
+        return self.space.evaluate(self.function_of(quantity), points, index, quantity.formula.uses)
 
 
 def vanishing(log_density: Array) -> Array:
     """A density that cannot be computed counts as 0. Quadrature sees the cliff, if it matters, as an error."""
-    return np.where(log_density < np.inf, log_density, -np.inf)
+    log_density[~(log_density < np.inf)] = -np.inf
+    return log_density
 
 
 class Problem(Target):
-    def __init__(self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None) -> None:
-        """`settings` holds, for each replicate, the values of any hyperparameters. They must all give one support."""
-        self.model, self.batch, self.size = model, batch, len(batch)
+    def __init__(
+        self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None, compiled: bool = False
+    ) -> None:
+        """`settings` holds, for each replicate, the values of any hyperparameters. They must all give one support.
+        `compiled` spends a second or two, once on each machine, to make the likelihood several times faster."""
+        self.model, self.batch, self.size, self.compiled = model, batch, len(batch), compiled
         self.settings = {LOG_TIME: batch.log_time, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
         # which is what the innermost integral wants.
@@ -80,25 +89,40 @@ class Problem(Target):
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
-
-    @functools.cached_property
-    def row_terms(self) -> list[tuple[Formula, Rows]]:
-        return [(row_formula(self.model.family, rows.kind, rows.late), rows) for rows in self.batch.groups]
+        self._fixed = {name: np.float64(value) for name, value in model.fixed.items()}
+        self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
+        self._sums = [RowSum(*pair, compiled) for pair in zip(self.row_terms, batch.groups, strict=True)]
 
     @property
     def prior_terms(self) -> list[Formula] | None:
         return [prior_formula(prior) for prior in self.model.priors.values()]
 
-    def known(self, index: Array) -> dict[str, Numeric]:
-        fixed = {name: np.float64(value) for name, value in self.model.fixed.items()}
-        return fixed | {name: setting[index, None] for name, setting in self.settings.items()}
+    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
+        column = (-1,) + (1,) * (len(shape_of(*values.values())) - 1)
+        return {**self._fixed, **{name: each[index].reshape(column) for name, each in self.settings.items()}, **values}
 
-    def log_likelihood(self, values: Values, index: Array) -> Numeric:
-        return self.sum_rows(self.row_terms, values, index)[0]
+    @quietly
+    def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
+        """For `Wide` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
+        totals, parameters, lost = np.zeros((1, *shape_of(*values.values()))), {**self._fixed, **values}, False
+        for each in self._sums:
+            lost = lost | each.add_to(totals, parameters, index)
+        if not isinstance(next(iter(values.values())), Wide):
+            return totals[0]
+        failed = ~(totals[0] < np.inf) | (lost & (totals[0] == -np.inf))
+        result, again = widen(np.where(failed, -np.inf, totals[0])), failed & matters
+        if again.any():
+            points = {name: pick(each, again)[:, None] for name, each in values.items()}
+            result[again] = self._wide_likelihood(points, index[np.nonzero(again)[0]])[:, 0]
+        return result
+
+    def _wide_likelihood(self, values: Values, index: Array) -> Wide:
+        parts = (each.wide({**self._fixed, **values}, index) for each in self._sums)
+        return functools.reduce(np.add, parts, widen(np.zeros((len(index), 1))))
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
-        given = {**self.known(index), **values}
+        given = self.given(values, index)
         return functools.reduce(np.add, (self._log_prior_of(prior, given) for prior in self.model.priors.values()))
 
     def _log_prior_of(self, prior: Prior, given: Values) -> Numeric:
@@ -106,36 +130,12 @@ class Problem(Target):
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        return self.log_likelihood(values, index) + self.log_prior(values, index)
+        prior = self.log_prior(values, index)
+        return self.log_likelihood(values, index, not isinstance(prior, Wide) or narrow(prior) > _HOPELESS) + prior
 
     @quietly
-    def sum_rows(self, terms: list[tuple[Formula, Rows]], values: Values, index: Array) -> list[Numeric]:
-        """Each output of the formulas, summed over their rows with the rows' counts."""
-        sample = next(iter(values.values()))
-        wide = isinstance(sample, Wide)
-        replicates, points = np.shape(sample.log if wide else sample)
-        outputs = len(terms[0][0].outputs) if terms else 1
-        totals = [
-            widen(np.zeros((replicates, points))) if wide else np.zeros((replicates, points)) for _ in range(outputs)
-        ]
-        fixed = {name: np.float64(value) for name, value in self.model.fixed.items()}
-        for formula, rows in terms:
-            length = rows.count.shape[1]
-            row_step = min(length, max(_BLOCK // points, 64))
-            point_step = min(points, _BLOCK // row_step)
-            replicate_step = max(1, _BLOCK // (row_step * point_step))
-            for r in range(0, replicates, replicate_step):
-                for p in range(0, points, point_step):
-                    block = np.s_[r : r + replicate_step, p : p + point_step]
-                    given = fixed | {name: value[block[0], None, block[1]] for name, value in values.items()}
-                    for k in range(0, length, row_step):
-                        part = (index[block[0]], slice(k, k + row_step))
-                        given |= {
-                            name: rows.columns[name][part][..., None] for name in formula.uses if name in rows.columns
-                        }
-                        for total, each in zip(totals, formula.all(given), strict=True):
-                            total[block] = total[block] + _weighted_sum(each, rows.count[part])
-        return totals
+    def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
+        return self._wide_likelihood(values, index) + self.log_prior(values, index)
 
     @quietly
     def starts(self, space: Space) -> Array:
@@ -147,13 +147,3 @@ class Problem(Target):
             natural = np.stack([np.broadcast_to(guess[name], centre.shape) for name in space.names], axis=-1)
             candidates.append(np.nan_to_num(space.stack(Axis.coordinate, natural), posinf=0.0, neginf=0.0))
         return np.stack([*candidates, np.zeros_like(candidates[0])], axis=1)
-
-
-def _weighted_sum(terms: Numeric, count: Array) -> Numeric:
-    """Sum (replicate, row, point) terms over rows. Padding counts for nothing, even where its term is infinite."""
-    weights = count[..., None]
-    if not count.all():
-        terms = where(weights > 0, terms, 0.0)
-    if isinstance(terms, Wide) or np.shape(terms)[:2] != count.shape:
-        return (terms * weights).sum(axis=1)
-    return (count[:, None] @ terms)[:, 0]

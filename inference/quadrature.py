@@ -19,7 +19,7 @@ from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Target
 from lifebayes.inference.quantiles import Cells
-from lifebayes.inference.tails import Tails
+from lifebayes.inference.tails import PROBES, Probed, Tails
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
@@ -30,6 +30,8 @@ _BLOCK_NODES = 1 << 17  # of the replicates that are computed together
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
 _CONVERGING, _GAIN = 1e-3, 30.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
+_HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
+_PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
@@ -80,7 +82,7 @@ class Quadrature(Posterior):
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         dimension = len(self.target.space)
         tallies = {moment: _Tally.blank(self.size, dimension) for moment in (None, *moments)}
-        block = max(1, _BLOCK_NODES // 19**dimension)
+        block = max(1, _BLOCK_NODES // PROBES**dimension)
         for start in range(0, self.size, block):
             self._integrate(Tails(self.target, self.peak, np.arange(start, min(start + block, self.size))), tallies)
         if not self._normalised:
@@ -102,9 +104,7 @@ class Quadrature(Posterior):
                 if not self._normalised:
                     unconverged = tallies[None].open[grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
-                wanted = self._assess(
-                    grid, tallies, {m: p.log_integrand[rows] for m, p in probes.items()}, tails.points[rows]
-                )
+                wanted = self._assess(grid, tallies, tails, rows, probes)
                 improved, stuck = self._improve(state[rows], wanted)
                 for tally in tallies.values():
                     tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
@@ -133,44 +133,61 @@ class Quadrature(Posterior):
                 yield Grid(self.target, self.peak, index[rows], spacings), rows
 
     def _assess(
-        self, grid: Grid, tallies: Mapping[Moment | None, _Tally], probes: Mapping[Moment | None, Array], points: Array
+        self,
+        grid: Grid,
+        tallies: Mapping[Moment | None, _Tally],
+        tails: Tails,
+        rows: Array,
+        probes: Mapping[Moment | None, Probed],
     ) -> Array:
         """Record what this rule gives, and return the steps by which each replicate's rule should change."""
         index = grid.index
         wanted = np.zeros((len(index), len(grid.shape), 3), int)
         result = functools.cache(lambda quantity: self.target.result(quantity, grid.points, index))
-        sides, log_volume = grid.locate(points)
-        beyond = np.where(sides.any(axis=2), log_volume - grid.log_total[:, None], -np.inf)
         for moment, tally in tallies.items():
             if not (live := tally.open[index]).any():
                 continue
             if moment is None:
-                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), np.zeros(1)
+                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), grid.log_total
             else:
                 summed = moment.sum(result(moment.quantity), grid.log_weight, grid.weight)
-                log_size = _log_size(moment, summed)
+                log_size = grid.log_total + _log_size(moment, summed)
             errors = grid.errors(summed.influence) / summed.scale[:, None, None]
             change = errors[..., 0].copy()
             if self.target.smooth:
                 errors[..., 0] /= np.where(change < _CONVERGING, _GAIN, 1.0)
-            unseen = np.exp(np.nan_to_num(probes[moment] + beyond - np.reshape(log_size, (-1, 1)), nan=-np.inf))
-            for k in np.flatnonzero(live & (unseen.max(axis=1) > self.tolerance / 100)):
-                for column, side in ((1, -1), (2, 1)):
-                    errors[k, :, column] += (np.minimum(unseen[k], 1.0)[:, None] * (sides[k] == side)).max(axis=0)
+            heights = probes[moment].log_integrand[rows] - np.where(live, log_size, np.inf)[:, None]
+            errors[..., 1:] += self._unseen(grid, tails, rows, heights)
             relative = errors.sum(axis=(1, 2))
             allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
-            overflowed = ~np.isfinite(summed.value)
             tally.value[index[live]] = summed.value[live]
             tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
-            tally.open[index] = live & ~(relative <= allowed) & ~overflowed
-            failing = tally.open[index][:, None, None] & (errors > allowed / (3 * len(grid.shape)))
-            failing[..., 0] &= change > 4 * errors[..., 1:].sum(axis=2)  # or else it is only the cut-off end that shows
-            steps = failing * 1
-            steps[..., 0] *= 1 + (change > 1e-2 if self.target.smooth else change > 10 * allowed)
-            stalled = tally.open[index] & ~failing.any(axis=(1, 2))
-            steps[stalled] = errors[stalled] > allowed / (3 * len(grid.shape))
-            wanted = np.maximum(wanted, steps)
+            tally.open[index] = still = live & ~(relative <= allowed) & np.isfinite(summed.value)
+            if still.any():
+                wanted[still] = np.maximum(wanted[still], self._remedy(errors[still], change[still], allowed))
         return wanted
+
+    def _unseen(self, grid: Grid, tails: Tails, rows: Array, heights: Array) -> Array:
+        """(replicate, axis, side): the share of an integral that the probes find beyond the rule's ends.
+
+        `heights` is the log of the integrand at each probe, over the integral.
+        """
+        unseen = np.zeros((len(rows), len(grid.shape), 2))
+        row, probe = np.nonzero(heights > math.log(self.tolerance) - _PROBE_MARGIN - tails.lattice.log_volume)
+        sides, log_volume = grid.locate(row, tails.points(rows[row], probe))
+        stray, axis = np.nonzero(sides)
+        share = np.exp(np.fmin(heights[row, probe] + log_volume, 0.0))
+        np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share[stray])
+        return unseen
+
+    def _remedy(self, errors: Array, change: Array, allowed: float) -> Array:
+        """The steps in each axis's level and extents that these errors call for."""
+        failing = errors > allowed / errors[0].size
+        # While an end is cut off too soon, that alone makes the sum change with the step.
+        failing[..., 0] &= (change > 4 * errors[..., 1:].sum(axis=2)) | ~failing[..., 1:].any(axis=2)
+        steps = failing * 1
+        steps[..., 0] *= 1 + (change > (1e-2 if self.target.smooth else 10 * allowed))
+        return steps
 
     @functools.cached_property
     def _spike(self) -> Array:
@@ -233,9 +250,7 @@ class Quadrature(Posterior):
         """The moments over the nodes whose log density is within `depth` of the highest: what a sampler would see."""
         found = [np.full(self.size, np.nan) for _ in moments]
         index = np.flatnonzero(self.properness.defined)
-        for grid, _ in (
-            self._grids(index, self._improve(self.spacings[index], np.array([2, 0, 0]))[0]) if len(index) else ()
-        ):
+        for grid, _ in self._grids(index, self._improve(self.spacings[index], _HALVE)[0]) if len(index) else ():
             height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
             log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
@@ -244,28 +259,38 @@ class Quadrature(Posterior):
                 values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
         return found
 
-    @quietly
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        ends, errors = np.full((2, 2, self.size), np.nan)
-        missed = np.zeros(self.size)
+        return self._intervals([quantity], level, shortest)[0]
+
+    def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
+        return self._intervals(quantities, level, False)
+
+    @quietly
+    def _intervals(self, quantities: Sequence[Quantity], level: float, shortest: bool) -> list[tuple[Numbers, Numbers]]:
+        ends, errors = np.full((2, len(quantities), 2, self.size), np.nan)
+        missed = np.full((len(quantities), self.size), np.inf)
         pending, states = np.flatnonzero(self.properness.defined), self.spacings.copy()
         while len(pending):
             again = []
-            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if shortest else 8):
-                index, cells = grid.index, Cells(grid, quantity, self.interval_tolerance)
-                ends[:, index], errors[:, index], by_axis = cells.interval(equal_tails(level), level)
-                steps = (by_axis > self.interval_tolerance)[..., None] * np.array([2, 0, 0])
-                states[index], stuck = self._improve(states[index], steps)
-                if shortest and stuck.all():
-                    ends[:, index], errors[:, index], by_axis = cells.interval(shortest_tail(cells.value, level), level)
-                missed[index] = by_axis.max(axis=1)
+            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if shortest else 2):
+                index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
+                for k, quantity in enumerate(quantities):
+                    if not (live := missed[k, index] > self.interval_tolerance).any():
+                        continue
+                    cells = Cells(grid, quantity, self.interval_tolerance)
+                    found, error, by_axis = cells.interval(equal_tails(level), level)
+                    rough |= live[:, None] & (by_axis > self.interval_tolerance)
+                    if shortest and self._improve(states[index], rough[..., None] * _HALVE)[1].all():
+                        found, error, _ = cells.interval(shortest_tail(cells.value, level), level)
+                    ends[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
+                    missed[k, index[live]] = by_axis.max(axis=1)[live]
+                states[index], stuck = self._improve(states[index], rough[..., None] * _HALVE)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
-        rough = missed > max(self.interval_tolerance, (1 - level) * _TAIL_SHARE)
-        status = self.log_evidence.flag(
-            rough, Status.UNRELIABLE, lambda i: f"The interval's probability may be off by {missed[i]:.1g}. Use mcmc."
-        )
-        return interval_ends(quantity, status, ends, errors)
+        limit = max(self.interval_tolerance, (1 - level) * _TAIL_SHARE)
+        reason = f"The interval's probability may be off by more than {limit:.1g}. Use mcmc."
+        statuses = (self.log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
+        return list(map(interval_ends, quantities, statuses, ends, errors))
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"tolerance": self.tolerance, "nodes": self._nodes}

@@ -15,6 +15,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
 _MAX_CELLS = 2e6  # of one replicate
+_CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample up to a tolerance of 1e-3
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
 _NEGLIGIBLE = 1e-14  # a mass
@@ -37,8 +38,8 @@ class Cells:
         self.quantity, self.dimension = quantity, len(names)
         spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
         nodes, lines = grid.shape[axis], math.prod(self.outer)
+        cuts = int(min(spacing.step / (_CELL_WIDTH * tolerance), _MAX_CELLS / (nodes * max(lines, nodes))) + 1)
         # Linear cells are off by about an eighth of their squared width, in standard deviations.
-        cuts = int(max(1, min(spacing.step / math.sqrt(tolerance), _MAX_CELLS / (nodes * max(lines, nodes))) + 1))
         self.coarseness = (spacing.step / cuts) ** 2 / 8
         weight = grid.weight.reshape(size, lines, nodes, -1).sum(axis=3)
         mass = weight @ _cell_shares(nodes, cuts) if cuts > 1 else (weight[..., 1:] + weight[..., :-1]) / 2
@@ -100,6 +101,7 @@ class Cells:
             for axis in reversed(range(len(self.outer))):
                 change = np.abs(below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1).sum(axis=1)
                 by_axis[:, axis], below = change / _GAIN, below.sum(axis=-1)
+            by_axis[np.isinf(x)] = 0.0  # no finer rule will make that end finite
             shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
             ends.append(self.quantity.value(x))
             errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))

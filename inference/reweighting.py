@@ -32,7 +32,7 @@ class Reweighted(Engine):
         values = {name: draws.reshape(1, -1) for name, draws in self.mcmc.runs[replicate].draws.items()}
         if nodes is None:
             return problem.log_prior(values, index)
-        given = {**problem.known(index), **values, **{name: each[:, None] for name, each in nodes.items()}}
+        given = {**problem.given(values, index), **{name: each[:, None] for name, each in nodes.items()}}
         return sum(prior_formula(prior)(given) for prior in problem.model.priors.values())
 
     def _one(self, replicate: int, requests: Sequence[Request], nodes: Nodes, weights: Array) -> tuple[Array, float]:

@@ -92,9 +92,9 @@ def _simulated_risks(model: Model, request: Request, sizes: Array, seed: int, re
         hazards = generator.standard_exponential((min(block, replicates - start), sizes.max()))
         times = lifetimes_of(model.family, some)(hazards)
         for part, size in zip(parts, sizes, strict=True):
-            usable = representable(Batch.complete(times[:, :size]))
-            batch = Batch.complete(np.where(usable[:, None], times[:, :size], 1.0))
-            analysis = analyse(model, batch, Settings(tolerance=1e-4, explain=False))
+            batch = Batch.complete(times[:, :size])
+            usable = representable(batch)
+            analysis = analyse(model, batch.standing_in(usable), Settings(tolerance=1e-4, compiled=True, explain=False))
             risk = analysis.estimate(analysis.best, [request])[0].risk
             part.append(risk.flag(~usable, Status.UNDEFINED, _EXTREME))
     return [Numbers.joined(part) for part in parts]

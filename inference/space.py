@@ -1,13 +1,14 @@
 """Unconstrained coordinates for parameters that have bounds."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from lifebayes.models.arrays import Array, Numeric, quietly
-from lifebayes.models.wide import Wide, narrow, widen
+from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.wide import narrow, widen
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Axis:
     low: float
     high: float
 
-    @property
+    @functools.cached_property
     def _bounds(self) -> tuple[bool, bool]:
         return bool(np.isfinite(self.low)), bool(np.isfinite(self.high))
 
@@ -85,9 +86,10 @@ class Space:
         return tuple(axis.name for axis in self.axes)
 
     @quietly
-    def values(self, points: Array, wide: bool = False) -> dict[str, Numeric]:
-        columns = (widen(points[..., k]) if wide else points[..., k] for k in range(len(self)))
-        return {axis.name: axis.value(column) for axis, column in zip(self.axes, columns, strict=True)}
+    def values(self, points: Array, wide: bool = False, names: Collection[str] | None = None) -> dict[str, Numeric]:
+        """The parameters, or those of `names`."""
+        columns = {axis: points[..., k] for k, axis in enumerate(self.axes) if names is None or axis.name in names}
+        return {axis.name: axis.value(widen(column) if wide else column) for axis, column in columns.items()}
 
     def stack(self, function: Callable[[Axis, Array], Array], points: Array) -> Array:
         """`function` of each axis and its own column."""
@@ -101,13 +103,22 @@ class Space:
         return " and ".join(axis.limit(side) for axis, side in zip(self.axes, sides, strict=True) if side)
 
     @quietly
-    def evaluate(self, function: Callable[[dict[str, Numeric], Array], Numeric], points: Array, index: Array) -> Array:
-        """`function` of the parameters and replicate numbers, in floats, or in `Wide` numbers where floats fail."""
-        result = np.array(np.broadcast_to(function(self.values(points), index), points.shape[:-1]), dtype=float)
+    def evaluate(
+        self, function: Callable[[Values, Array], Numeric], points: Array, index: Array, uses: Collection[str] = ()
+    ) -> Array:
+        """`function` of the parameters and replicate numbers, in floats, or in `Wide` numbers where floats fail.
+
+        If it `uses` only some parameters, the others are not computed.
+        """
+        names = set(uses) & set(self.names) or self.names
+        result = np.empty(points.shape[:-1])
+        result[:] = function(self.values(points, names=names), index)
         redo = np.isnan(result)
         for k, axis in enumerate(self.axes):
-            redo |= (points[..., k] > axis.reach(1, False)) | (points[..., k] < -axis.reach(-1, False))
+            column, low, high = points[..., k], -axis.reach(-1, False), axis.reach(1, False)
+            if axis.name in names and not low <= column.min(initial=0) <= column.max(initial=0) <= high:
+                redo |= (column > high) | (column < low)
         if redo.any():
-            again: Wide = function(self.values(points[redo][:, None], wide=True), index[np.nonzero(redo)[0]])
+            again = function(self.values(points[redo][:, None], wide=True, names=names), index[np.nonzero(redo)[0]])
             result[redo] = np.ravel(narrow(again))
         return result

@@ -1,7 +1,8 @@
 """Data sets stacked along a first axis. One fit is a batch of one."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -35,6 +36,17 @@ class Batch:
     @classmethod
     def complete(cls, times: Array) -> "Batch":
         return cls(times, times, np.ones_like(times), np.zeros_like(times))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def standing_in(self, usable: Array) -> "Batch":
+        """With harmless times in each replicate that is not `usable`."""
+        if usable.all():
+            return self
+        lower = np.where(usable[:, None], self.lower, np.arange(1.0, 1 + self.lower.shape[1]))
+        return Batch(lower, np.where(usable[:, None], self.upper, lower), self.count, self.entry)
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import TypeVar
 
@@ -49,3 +49,13 @@ def number_between(what: str, value: object, low: float, high: float = math.inf)
         span = f"between {low:g} and {high:g}" if high < math.inf else f"above {low:g}"
         raise InputError(f"{what} must be a number {span}, not {quoted(value)}.")
     return float(value)
+
+
+def listed(what: str, given: object, default: Sequence[str]) -> list[str]:
+    """One name or several, without repeats."""
+    if given is None:
+        return list(default)
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"'{what}' must be a name or a list of names, not {quoted(given)}.")
+    return list(dict.fromkeys(names))

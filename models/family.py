@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
+from lifebayes.models.batch import Batch
 from lifebayes.models.errors import InputError
 from lifebayes.models.special import log1mexp
 
@@ -53,6 +54,15 @@ class Conjugacy:
     inverse: bool = False
 
 
+@dataclass(frozen=True)
+class Limit:
+    """A distribution that the family tends to at the edge of its parameters, where the likelihood may be highest."""
+
+    description: str
+    highest: "Family | Callable[[Batch], Array]"
+    """The family that it is, or a function that gives its greatest log-likelihood for each replicate."""
+
+
 class Start(Protocol):
     def __call__(self, centre: Array, spread: Array) -> Mapping[str, Numeric]:
         """A rough guess at the parameters from the mean and standard deviation of the log times."""
@@ -79,6 +89,8 @@ class Family:
     """Of t. Only needed where it is more accurate than one minus survival."""
     conjugacy: Callable[[Mapping[str, float]], Conjugacy | None] = field(default=lambda fixed: None, repr=False)
     """Of the fixed parameters."""
+    limits: tuple[Limit, ...] = field(default=(), repr=False)
+    """With all parameters free."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -7,7 +7,9 @@ runs and no rewriting is done, so a new model is ready in milliseconds.
 import functools
 import itertools
 import pkgutil
+import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.wide import Wide, log1mexp, narrow, where
 
 INTERPRETED = Mode(linker="py", optimizer=None)
+_BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
 
 
 def _chain(ufunc: np.ufunc) -> Callable[..., Numeric]:
@@ -76,6 +79,26 @@ def _perform(node: Any, operands: Sequence[Any]) -> list[Any]:
     return [result[0] for result in results]
 
 
+@dataclass
+class Step:
+    operation: str
+    function: Callable[..., Numeric]
+    operands: tuple[int, ...]
+    target: int
+    spent: tuple[int, ...] = ()
+    """The operands that no later step reads."""
+
+
+def run(steps: Sequence[Step], slots: list[Any], wanted: Sequence[int]) -> list[Numeric]:
+    """Fill `slots` step by step, letting go of each array as soon as it is spent."""
+    for step in steps:
+        slots[step.target] = step.function(*[slots[slot] for slot in step.operands])
+        for slot in step.spent:
+            if slot not in wanted:
+                slots[slot] = None
+    return [slots[slot] for slot in wanted]
+
+
 class Formula:
     """Scalar `outputs` as a function of named scalar `inputs`."""
 
@@ -83,7 +106,7 @@ class Formula:
         self.inputs, self.outputs = list(inputs), list(outputs)
         # Slot i holds input i; later slots hold a constant, or None until a step fills them.
         self.slots: list[Any] = [None] * len(inputs)
-        self.steps: list[tuple[Callable[..., Numeric], tuple[int, ...], int]] = []
+        self.steps: list[Step] = []
         self.results: list[int] = []
         self.violations: list[str] = []
         """The conditions, of PyMC's checks on constant arguments, that do not hold."""
@@ -94,7 +117,8 @@ class Formula:
     def trace(cls, function: Callable[..., Tensor], names: Sequence[str]) -> "Formula":
         """The formula of `function`, which takes one scalar for each of `names` by keyword."""
         inputs = {name: pt.dscalar(name) for name in names}
-        return cls(list(inputs.values()), [pt.as_tensor_variable(function(**inputs))])
+        with _BUILDING:
+            return cls(list(inputs.values()), [pt.as_tensor_variable(function(**inputs))])
 
     @quietly
     def _translate(self) -> bool:
@@ -133,20 +157,20 @@ class Formula:
                 slot_of.update(zip(node.outputs, map(constant, folded), strict=True))
             elif function:
                 if (function, operands) not in seen:
-                    self.steps.append((function, operands, store((function, operands), None)))
+                    operation = type(node.op.scalar_op).__name__.removeprefix("Scalar")
+                    self.steps.append(Step(operation, function, operands, store((function, operands), None)))
                 slot_of[node.outputs[0]] = seen[function, operands]
         self.results = [slot for slot in map(find, self.outputs) if slot is not None]
         return len(self.results) == len(self.outputs)
 
     def _drop_unused_steps(self) -> None:
         needed, kept = set(self.results), []
-        self._spent: list[set[int]] = []  # for each step, the operands that no later step reads
         for step in reversed(self.steps):
-            if step[2] in needed:
+            if step.target in needed:
                 kept.append(step)
-                self._spent.append(set(step[1]) - needed)
-                needed.update(step[1])
-        self.steps, self._spent = kept[::-1], self._spent[::-1]
+                step.spent = tuple(set(step.operands) - needed)
+                needed.update(step.operands)
+        self.steps = kept[::-1]
         self.uses = [v.name for slot, v in enumerate(self.inputs) if slot in needed or not self.elementwise]
 
     @quietly
@@ -155,11 +179,7 @@ class Formula:
         if not self.elementwise:
             return self._interpret(values)
         slots = [values.get(variable.name) for variable in self.inputs] + self.slots[len(self.inputs) :]
-        for (function, operands, target), spent in zip(self.steps, self._spent, strict=True):
-            slots[target] = function(*[slots[slot] for slot in operands])
-            for slot in spent:
-                slots[slot] = None
-        return [slots[slot] for slot in self.results]
+        return run(self.steps, slots, self.results)
 
     def __call__(self, values: Values) -> Numeric:
         return self.all(values)[0]
@@ -202,7 +222,8 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
         positions = range(max(key, default=0), len(names))
         variables = [by_name.get(names[position], pt.dscalar()) for position in positions]
         try:
-            partials = pt.grad(graphs[key].astype("float64"), variables, disconnected_inputs="ignore")
+            with _BUILDING:
+                partials = pt.grad(graphs[key].astype("float64"), variables, disconnected_inputs="ignore")
         except (NullTypeGradError, MethodNotDefined, NotImplementedError):
             return None
         graphs.update({(*key, position): each for position, each in zip(positions, partials, strict=True)})

@@ -46,7 +46,7 @@ class Model:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
         self.fixed: Mapping[str, float] = known
         self.priors: Mapping[str, Prior] = {p.name: make_prior(p, stated.get(p, p.default)) for p in free}
-        self._stated = {parameter.name: statement for parameter, statement in stated.items()}
+        self.stated = {parameter.name: statement for parameter, statement in stated.items()}
         hyper = look_up("treatment of hyperpriors", hyper, _HYPER)
         self.hyper = hyper if self.hyperpriors else None
         """None if no prior has a hyperprior."""
@@ -73,7 +73,7 @@ class Model:
 
     def with_priors(self, priors: Mapping[str, Any], hyper: str = "hierarchical") -> "Model":
         """The same model, but for these priors and this treatment of hyperpriors."""
-        return Model(self.family, {**self._stated, **priors}, self.fixed, hyper)
+        return Model(self.family, {**self.stated, **priors}, self.fixed, hyper)
 
     @property
     def hyperpriors(self) -> dict[str, NamedPrior]:
@@ -96,7 +96,7 @@ class Model:
     def describe(self, data: LifeData | None = None) -> dict[str, str]:
         """Each free parameter's prior in words. `data` gives the defaults their numbers."""
         given = dict(self.fixed) | ({} if data is None else {LOG_TIME: Batch.of(data).log_time[0]})
-        return {name: p.describe(given) + " (default)" * (name not in self._stated) for name, p in self.priors.items()}
+        return {name: p.describe(given) + " (default)" * (name not in self.stated) for name, p in self.priors.items()}
 
     def to_pymc(self, data: LifeData) -> Any:
         """The model of `data` as an ordinary `pm.Model`.

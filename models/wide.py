@@ -53,6 +53,16 @@ def narrow(x: Numeric) -> Array:
     return x.sign * np.exp(x.log) if isinstance(x, Wide) else x
 
 
+def shape_of(*arrays: Numeric) -> tuple[int, ...]:
+    """The shape to which float or wide arrays broadcast."""
+    return np.broadcast(*(each.log if isinstance(each, Wide) else each for each in arrays)).shape
+
+
+def pick(x: Numeric, mask: Array) -> Numeric:
+    """The elements of a float or wide array, broadcast to the mask's shape, where it is true."""
+    return Wide(pick(x.sign, mask), pick(x.log, mask)) if isinstance(x, Wide) else np.broadcast_to(x, mask.shape)[mask]
+
+
 def where(condition: Numeric, a: Numeric, b: Numeric) -> Numeric:
     """`numpy.where` for float or wide arrays."""
     if not isinstance(a, Wide) and not isinstance(b, Wide):

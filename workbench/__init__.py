@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lifebayes.reading import read
     from lifebayes.results import Fit, Verification
     from lifebayes.rows import Estimate, Interval
+    from lifebayes.studying import study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "plan",
     "read",
     "sensitivity",
+    "study",
     "verify",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "reading": ("read",),
     "results": ("Fit", "Verification"),
     "rows": ("Estimate", "Interval"),
+    "studying": ("study",),
 }
 
 

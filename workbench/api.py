@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from lifebayes.arguments import Names, check_data, check_model, listed
+from lifebayes.arguments import Names, check_data, check_model
 from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Analysis, Settings
 from lifebayes.inference.posterior import Unavailable
@@ -12,7 +12,7 @@ from lifebayes.inference.shrinkage import Shrinkage
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
 from lifebayes.models.design_names import parse_design
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, listed
 from lifebayes.models.model import Model
 from lifebayes.results import Fit, Verification, interval_options
 from lifebayes.validation.methods import METHODS, method_named

@@ -98,6 +98,14 @@ def _plan_flags(parser: argparse.ArgumentParser) -> None:
     _output_flags(parser)
 
 
+def _study_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC.toml", help="the truths, designs, priors, methods, losses and quantities")
+    parser.add_argument("--out", required=True, metavar="DIR", help="for the results; the same command resumes there")
+    parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one for each core, up to 8)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _output_flags(parser)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lifebayes",
@@ -121,6 +129,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _estimation_flags(command("verify", "estimate by every method, and judge each against the best"), "all that apply")
     _plan_flags(command("plan", "find how many units to test"))
+    _study_flags(command("study", "run a simulation study"))
     command("list", "show the families, priors, quantities, losses, methods, designs and example data")
     return parser
 

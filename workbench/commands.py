@@ -5,13 +5,11 @@ import os
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from lifebayes import __version__, api
+from lifebayes import api
 from lifebayes.display import Table, page
-from lifebayes.files import write_atomically
 from lifebayes.inference.losses import LOSSES
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage
@@ -19,6 +17,7 @@ from lifebayes.models.design_names import design_forms
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.examples import example_files
 from lifebayes.models.families import FAMILIES, SPECIAL_CASES
+from lifebayes.models.files import write_atomically
 from lifebayes.models.model import Model
 from lifebayes.models.prior_kinds import PRIOR_KINDS
 from lifebayes.models.quantities import quantity_forms
@@ -26,7 +25,9 @@ from lifebayes.models.vocabulary import spell
 from lifebayes.planning import plan
 from lifebayes.reading import read
 from lifebayes.results import Result
+from lifebayes.studying import study
 from lifebayes.validation.methods import METHODS
+from lifebayes.validation.studies.store import library_versions
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
 Outcome = tuple[str, int]
@@ -111,10 +112,8 @@ def _check_report(arguments: Namespace) -> None:
 
 def _present(result: Any, arguments: Namespace) -> str:
     if arguments.report:
-        versions = ", ".join(f"{name} {version(name)}" for name in ("pymc", "arviz", "nutpie", "numpy", "scipy"))
-        report = page(
-            f"lifebayes {arguments.command}", result, f"{arguments.typed}\n\nlifebayes {__version__}, {versions}"
-        )
+        versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
+        report = page(f"lifebayes {arguments.command}", result, f"{arguments.typed}\n\n{versions}")
         write_atomically(arguments.report, report.encode("utf-8", "replace"))
     return json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else repr(result)
 
@@ -142,6 +141,14 @@ def _plan(arguments: Namespace) -> Outcome:
     return _present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
 
 
+def _study(arguments: Namespace) -> Outcome:
+    _check_report(arguments)
+    result = study(
+        arguments.spec, out=arguments.out, workers=arguments.workers, scheduler=arguments.scheduler, progress=True
+    )
+    return _present(result.lifebayes, arguments), _DONE if result["used"].any() else _NOTHING_EXISTS
+
+
 def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
@@ -157,4 +164,10 @@ def _list(arguments: Namespace) -> Outcome:
     ).text(), _DONE
 
 
-COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {"fit": _fit, "verify": _verify, "plan": _plan, "list": _list}
+COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+    "fit": _fit,
+    "verify": _verify,
+    "plan": _plan,
+    "study": _study,
+    "list": _list,
+}

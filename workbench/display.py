@@ -2,11 +2,22 @@
 
 import abc
 import html
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 _WIDTH = 110
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "[": "{[}",
+    "]": "{]}",
+}
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #111 }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
@@ -20,6 +31,13 @@ def number(value: float | None, digits: int = 6, signed: bool = False) -> str:
         return "-"
     text = f"{value:{'+' * signed}#.{digits}g}"
     return text.replace(".e", "e").removesuffix(".")
+
+
+def _latex(text: str) -> str:
+    """Plain text that stays so, but for minus signs and powers of ten, which are set as mathematics."""
+    text = re.sub(r"[\\&%$#_{}~^<>|\[\]]", lambda found: _LATEX.get(found[0], f"\\{found[0]}"), text)
+    text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)\b", r"$\\times 10^{\1\2}$", text)
+    return re.sub(r"(?<![\w{])-(?=\d)", "$-$", text)
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,24 @@ class Table:
         aligners = [str.rjust if name in self.numeric else str.ljust for name in self.header]
         lines = ("  ".join(a(cell, w) for a, cell, w in zip(aligners, row, widths, strict=True)) for row in rows)
         return "\n".join(line.rstrip() for line in lines)
+
+    def markdown(self) -> str:
+        rule = ["--:" if name in self.numeric else ":--" for name in self.header]
+        header, *rows = (
+            [re.sub(r"([\\|*_<`\[])", r"\\\1", cell) for cell in row] for row in (self.header, *self._shown())
+        )
+        return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+    def latex(self, remarks: Sequence[str] = ()) -> str:
+        """A booktabs tabular, with `remarks` as comments above it."""
+
+        def line(cells: Sequence[str]) -> str:
+            return " & ".join(map(_latex, cells)) + r" \\"
+
+        columns = "".join("r" if name in self.numeric else "l" for name in self.header)
+        comments = [f"% {' '.join(remark.split())}" for remark in remarks]
+        body = [r"\toprule", line(self.header), r"\midrule", *map(line, self._shown()), r"\bottomrule"]
+        return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}", ""])
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:

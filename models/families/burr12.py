@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pytensor.tensor as pt
 
-from lifebayes.models.arrays import Tensor
-from lifebayes.models.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.arrays import Array, Tensor
+from lifebayes.models.batch import Batch
+from lifebayes.models.families import weibull
+from lifebayes.models.family import Conjugacy, Family, Limit, Parameter, TimeScale
 from lifebayes.models.special import log1mexp, log1mexp_of_log, log_gamma_ratio, log_softplus
 
 
@@ -29,6 +31,15 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
     return Conjugacy("gamma", lambda t: np.logaddexp(0, fixed["alpha"] * np.log(t) - np.log(fixed["lam"])))
 
 
+def pareto_supremum(batch: Batch) -> Array:
+    """For exact and right-censored times, with the threshold at the first failure."""
+    failed = batch.count * (batch.lower == batch.upper)
+    r, logs = failed.sum(axis=1), np.log(np.where(batch.lower > 0, batch.lower, np.finfo(float).tiny))
+    excess = np.maximum(logs - np.where(failed > 0, logs, np.inf).min(axis=1, keepdims=True), 0)
+    highest = r * np.log(r / (batch.count * excess).sum(axis=1)) - r - (failed * logs).sum(axis=1)
+    return np.where((r == batch.failures) & ~batch.entry.any(axis=1), highest, np.nan)
+
+
 FAMILY = Family(
     "burr12",
     (
@@ -43,4 +54,8 @@ FAMILY = Family(
     log_mean=log_mean,
     start=lambda centre, spread: {"alpha": 1.81 / spread, "gamma": 1.0, "lam": np.exp(1.81 * centre / spread)},
     conjugacy=conjugacy,
+    limits=(
+        Limit("the Weibull limit, as gamma → ∞ and lam → ∞", weibull.FAMILY),
+        Limit("the Pareto limit, as alpha → ∞ and gamma → 0", pareto_supremum),
+    ),
 )

@@ -22,7 +22,7 @@ def test_pointwise_log_likelihood_and_draws_match_scipy(name):
 
 
 def test_it_is_an_ordinary_model_for_pymc_and_arviz():
-    data = every_kind()
+    data = lb.LifeData([1, 2, 3, 4, 2.5, 0.4], [1, 0, 1, 1, 0, 1], count=[2, 3, 1, 1, 2, 1])
     model = lb.Model("weibull", {"shape": "normal(1, 2)", "scale": "power(2, 10)"})
     trace = lb.fit(model, data, "mcmc", sampler=lb.Sampler(draws=100)).to_arviz()
     with model.to_pymc(data):

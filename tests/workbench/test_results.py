@@ -11,9 +11,7 @@ def test_a_verification_converts_and_shows_itself():
     check = lb.verify(MODEL, FLOOD, quantities=["shape", "mean-life"], losses=["squared", "compound(2)"])
     table = check.to_xarray()
     assert dict(table.sizes) == {"quantity": 2, "loss": 2, "method": 5}
-    assert float(table["value"].loc["shape", "compound(2)", "quadrature"]) == pytest.approx(
-        4.0069536
-    )
+    assert float(table["value"].loc["shape", "compound(2)", "quadrature"]) == pytest.approx(4.0069536)
     assert table["status"].sel({"quantity": "mean-life", "loss": "squared", "method": "mcmc"}) == "undefined"
     assert check.to_pandas()["value"].dtype == float
     assert check._repr_html_().count("<tr>") == 21

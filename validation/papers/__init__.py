@@ -24,7 +24,7 @@ def paper_for(model: Model, batch: Batch | None = None) -> type[Paper] | None:
     return paper if paper and paper.treats_model(model) and (batch is None or paper.treats_data(batch)) else None
 
 
-def _untreated(model: Model) -> InputError:
+def untreated(model: Model) -> InputError:
     paper = PAPERS.get(model.family.name)
     scope = f"The {paper.family} paper treats {paper.scope}" if paper else f"The papers treat {', '.join(PAPERS)}"
     return InputError(f"No paper has a published formula for this model and data. {scope}.")
@@ -33,7 +33,7 @@ def _untreated(model: Model) -> InputError:
 def published(analysis: Analysis) -> Paper:
     paper = paper_for(analysis.problem.model, analysis.problem.batch)
     if paper is None:
-        raise _untreated(analysis.problem.model)
+        raise untreated(analysis.problem.model)
     return paper(analysis)
 
 
@@ -43,7 +43,7 @@ class Summary(LifeData):
     @quietly
     def __init__(self, model: Model, statistics: Mapping[str, float]) -> None:
         if (paper := paper_for(model)) is None:
-            raise _untreated(model)
+            raise untreated(model)
         if (statistic := paper.statistic(model)) is None:
             raise InputError("The paper's formulas for this model need the times themselves. Give the data.")
         self.name, self.sufficient = statistic

@@ -21,3 +21,10 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     finally:
         if os.path.exists(temporary):
             temporary.unlink()
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}. Choose another place.") from None

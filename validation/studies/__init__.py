@@ -1,0 +1,1 @@
+"""Simulation studies: a specification, its chunks of work, their storage, and the summary."""

@@ -1,0 +1,148 @@
+"""One chunk of a study: simulate its tests, estimate by every method, and keep only what the summary needs."""
+
+import functools
+import itertools
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lifebayes.inference.analyse import analyse
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.posterior import Engine, Unavailable
+from lifebayes.inference.shrinkage import Thompson
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.batch import Batch
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable
+from lifebayes.validation.methods import METHODS
+from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Method, Spec, is_published
+
+MEASURES = ("bias", "mse", "average_loss", "average_risk", "coverage", "width")
+_EXTREME = "The simulated lifetimes are beyond the range of floating point."
+
+
+def running(values: Array, counted: Array) -> Array:
+    """Along the last axis: the count, the mean and the sum of squared deviations."""
+    count = counted.sum(axis=-1)
+    mean = np.where(counted, values, 0.0).sum(axis=-1) / np.maximum(count, 1)
+    return np.stack([count, mean, np.where(counted, (values - mean[..., None]) ** 2, 0.0).sum(axis=-1)], axis=-1)
+
+
+@quietly
+def _pooled(a: Array, b: Array) -> Array:
+    count, gap = a[..., 0] + b[..., 0], b[..., 1] - a[..., 1]
+    share = b[..., 0] / np.maximum(count, 1)
+    mean = (1 - share) * a[..., 1] + share * b[..., 1]
+    return np.stack([count, mean, a[..., 2] + b[..., 2] + gap**2 * a[..., 0] * share], axis=-1)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Arrays over (prior, method, loss, quantity), for some replicates of one truth and design."""
+
+    measures: Array
+    """Then the measure, then the three running figures."""
+    differences: Array
+    """Then a rival method, then the running figures of this method's loss less the rival's."""
+    unreliable: Array
+    reasons: Array
+    """Why the first replicate that is not ok is not."""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            _pooled(self.measures, other.measures),
+            _pooled(self.differences, other.differences),
+            self.unreliable + other.unreliable,
+            np.where(self.reasons == "", other.reasons, self.reasons),
+        )
+
+
+def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
+    """The chunk's true parameters and its tests."""
+    model, truth, design = spec.models[0], spec.truths[chunk[0]], spec.designs[chunk[1]]
+    stop, block = min(chunk[2] + spec.chunk_size(design), spec.replicates), spec.block_size(design)
+    truths, batches = [], []
+    for start in range(chunk[2], stop, block):
+        generator = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(*chunk[:2], start)))
+        size = min(block, stop - start)
+        fixed = {name: np.full(size, value) for name, value in (*model.fixed.items(), *truth.items())}
+        truths.append(fixed if truth else draw_parameters(model, generator, size))
+        batches.append(design.simulate(lifetimes_of(model.family, truths[-1]), generator, size))
+    return {name: np.concatenate([each[name] for each in truths]) for name in model.family.names}, Batch.joined(batches)
+
+
+class _Estimator:
+    """Every method's answers under one set of priors."""
+
+    def __init__(self, spec: Spec, chunk: Chunk, model: Model, batch: Batch) -> None:
+        self.spec, self.model, self.batch, self.design = spec, model, batch, spec.designs[chunk[1]]
+        seed = int(np.random.SeedSequence(spec.seed, spawn_key=(*chunk, 0)).generate_state(1)[0])
+        self.settings = replace(spec.settings, seed=seed, start=spec.truths[chunk[0]])
+        self._analysis = functools.cache(self._analyse)
+
+    def _analyse(self, hyper: str | None) -> Analysis:
+        model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
+        return analyse(model, self.batch, self.settings, METHODS)
+
+    def answers(self, method: Method) -> tuple[list[Estimates], Engine]:
+        """For each loss and quantity in turn; and the engine, which has the intervals."""
+        requests = [(quantity, loss) for loss in self.spec.losses for quantity in self.spec.quantities]
+        analysis = self._analysis(method.name if method.name in TREATMENTS and self.model.hyper else self.model.hyper)
+        engine: Engine
+        if method.shrinkage:
+            engine = Thompson(analysis.mle, method.shrinkage, self.design, self.settings.seed)
+        elif method.name == "published" and not is_published(self.model, self.design):
+            engine = Unavailable(len(self.batch), "No paper has a formula for these priors and this design.")
+        else:
+            name = analysis.best if method.name in TREATMENTS else method.name
+            return analysis.estimate(name, requests), analysis.engine(name)
+        return engine.estimate(requests), engine
+
+
+@quietly
+def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
+    truth, batch = simulate(spec, chunk)
+    usable = representable(batch)
+    batch = batch.standing_in(usable)
+    true = np.array([np.broadcast_to(q.value(q.formula(truth)), len(batch)) for q in spec.quantities])
+    shape = tuple(len(spec.labels[name]) for name in ("prior", "method", "loss", "quantity"))
+    measures, differences = np.zeros((*shape, len(MEASURES), 3)), np.zeros((*shape, len(spec.methods), 3))
+    unreliable, reasons = np.zeros(shape, int), np.full(shape, "", dtype=object)
+    for p, model in enumerate(spec.models):
+        estimator = _Estimator(spec, chunk, model, batch)
+        losses, used = np.zeros((*shape[1:], len(batch))), np.zeros((*shape[1:], len(batch)), bool)
+        for m, method in enumerate(spec.methods):
+            found, engine = estimator.answers(method)
+            intervals = engine.intervals(spec.quantities, spec.level) if spec.intervals else None
+            for (k, q), estimates in zip(itertools.product(*map(range, shape[2:])), found, strict=True):
+                value = Numbers.undefined(len(batch), _EXTREME).where(usable, estimates.value)
+                losses[m, k, q], used[m, k, q] = spec.losses[k](value.value, true[q]), value.defined
+                low, high = (end.value for end in intervals[q]) if intervals else (np.full(len(batch), np.nan),) * 2
+                error, bounded = value.value - true[q], usable & np.isfinite(high - low)
+                each = [
+                    error,
+                    error**2,
+                    losses[m, k, q],
+                    estimates.risk.value,
+                    (low <= true[q]) & (true[q] <= high),
+                    high - low,
+                ]
+                counted = [*[value.defined] * 4, bounded, bounded]
+                measures[p, m, k, q] = running(np.array(each), np.array(counted))
+                unreliable[p, m, k, q] = (value.status == Status.UNRELIABLE).sum()
+                reasons[p, m, k, q] = "" if value.ok.all() else value.reason[value.status.argmax()]
+        for rival in range(len(spec.methods)):
+            differences[p, ..., rival, :] = running(losses - losses[rival], used & used[rival])
+    return Tally(measures, differences, unreliable, reasons.astype(str))
+
+
+@functools.lru_cache(maxsize=4)
+def _spec_from(text: str) -> Spec:
+    return Spec(json.loads(text))
+
+
+def run_remotely(spec: str, chunk: Chunk) -> Tally:
+    """For a worker in another process, which is sent the specification as JSON."""
+    return run_chunk(_spec_from(spec), chunk)

@@ -1,0 +1,101 @@
+"""Running a study's chunks, on threads or on a Dask cluster."""
+
+import contextlib
+import json
+import os
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
+
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
+from lifebayes.validation.studies.spec import Chunk, Spec
+from lifebayes.validation.studies.store import Store
+
+Finished = Generator[tuple[Chunk, Tally], None, None]
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+
+
+def _on_threads(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -> Finished:
+    """NumPy and the kernels release the interpreter's lock. A sampler uses the cores itself, and is not thread-safe."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = 1 if spec.samples else workers or min(cores, 8)
+    if workers == 1:
+        yield from ((chunk, run_chunk(spec, chunk)) for chunk in chunks)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(run_chunk, spec, chunk): chunk for chunk in chunks}
+        yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A scheduler needs Dask. In the lifebayes folder, run: pip install '.[dask]'") from None
+    if not isinstance(scheduler, str | distributed.Client):
+        raise InputError(f"'scheduler' must be a Dask Client or an address, not {quoted(scheduler)}.")
+    with contextlib.ExitStack() as stack:
+        try:
+            client = scheduler
+            if isinstance(scheduler, str):
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except (OSError, ValueError, TimeoutError) as error:
+            raise InputError(
+                f"Cannot use the Dask scheduler ({error}). Start it, with a worker, and check the address."
+            ) from None
+        text = json.dumps(spec.plain, default=float)
+        futures = dict(zip(client.map(run_remotely, [text] * len(chunks), chunks, pure=False), chunks, strict=True))
+        stack.callback(lambda: [future.release() for future in futures])
+        try:
+            for future in distributed.as_completed(list(futures)):
+                yield futures[future], future.result()
+                future.release()
+                del futures[future]
+        except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
+            raise InputError(
+                f"The Dask cluster failed ({type(error).__name__}). Check that it is up and that its workers have "
+                "lifebayes, then run the same command: it resumes from any saved chunks."
+            ) from None
+
+
+def run(
+    spec: Spec, store: Store | None, workers: int | None, scheduler: Any, advance: Callable[[int, int], None]
+) -> dict[tuple[int, int], Tally]:
+    """The tally of each truth and design. `advance` is told how many chunks are done, of how many."""
+    chunks = list(spec.chunks())
+    totals: dict[tuple[int, int], Tally] = {}
+    waiting: dict[Chunk, Tally] = {}
+    pooled = 0
+
+    def accept(chunk: Chunk, tally: Tally) -> None:
+        """Chunks are pooled in one order, however they arrive, so that even the rounding is the same."""
+        nonlocal pooled
+        waiting[chunk] = tally
+        while pooled < len(chunks) and chunks[pooled] in waiting:
+            cell, ready = chunks[pooled][:2], waiting.pop(chunks[pooled])
+            totals[cell] = totals[cell] + ready if cell in totals else ready
+            pooled += 1
+        advance(pooled + len(waiting), len(chunks))
+
+    advance(0, len(chunks))
+    remaining = []
+    for chunk in chunks:
+        if store and (saved := store.load(chunk)):
+            accept(chunk, saved)
+        else:
+            remaining.append(chunk)
+    if remaining:
+        work = _on_threads(spec, remaining, workers) if scheduler is None else _on_dask(spec, remaining, scheduler)
+        with contextlib.closing(work):
+            for chunk, tally in work:
+                if store:
+                    store.save(chunk, tally)
+                accept(chunk, tally)
+    return totals

@@ -1,0 +1,247 @@
+"""A study's specification, checked in full before any work starts."""
+
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.analysis import Settings
+from lifebayes.inference.losses import parse_loss
+from lifebayes.inference.sampling import Sampler
+from lifebayes.inference.shrinkage import Shrinkage
+from lifebayes.models.arrays import quietly
+from lifebayes.models.design_names import parse_design
+from lifebayes.models.designs import Design
+from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
+from lifebayes.models.model import Model
+from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.simulation import check_drawable
+from lifebayes.models.vocabulary import parse
+from lifebayes.validation.methods import METHODS
+from lifebayes.validation.papers import paper_for, untreated
+
+MAX_BYTES, MAX_REPLICATES, MAX_CELLS, MAX_CHUNKS, MAX_METHODS = 1_000_000, 10_000_000, 100_000, 100_000, 30
+FROM_PRIOR = "prior"
+TREATMENTS = ("e-bayes", "hierarchical")
+_REQUIRED = ("family", "truth", "designs")
+_DEFAULTS: dict[str, Any] = {
+    "replicates": 1000,
+    "seed": 0,
+    "methods": ["quadrature"],
+    "losses": ["squared"],
+    "quantities": None,
+    "priors": {},
+    "fixed": {},
+    "hyper": "hierarchical",
+    "shrinkage": None,
+    "intervals": True,
+    "level": 0.95,
+    "tolerance": 1e-6,
+    "draws": 1000,
+}
+# A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
+# the specification alone. They are part of the saved format: changing one changes every result.
+_BLOCK, _BLOCK_LIFETIMES, _BLOCKS_IN_CHUNK = 50, 50_000, 10
+_WORTH_COMPILING = 40_000  # simulated lifetimes
+
+Chunk = tuple[int, int, int]
+"""The numbers of a truth and a design, and the chunk's first replicate."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    """One of `METHODS`, or of `TREATMENTS` for the best method under that treatment of the hyperpriors."""
+    shrinkage: Shrinkage | None = None
+
+
+def _tables(key: str, given: Any, example: str) -> list[Any]:
+    tables = list(given) if isinstance(given, list | tuple) else [given]
+    if not tables or not all(isinstance(each, Mapping) or (key, each) == ("truth", FROM_PRIOR) for each in tables):
+        raise InputError(f"'{key}' must be a table such as {example}, or a list of them, not {quoted(given)}.")
+    return tables
+
+
+def _distinct(key: str, labels: list[str]) -> list[str]:
+    if len(set(labels)) < len(labels):
+        raise InputError(f"'{key}' lists the same entry twice. Keep one.")
+    return labels
+
+
+class Spec:
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        keys = {key: key for key in (*_REQUIRED, *_DEFAULTS)}
+        stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
+        if missing := [key for key in _REQUIRED if stated.get(key) is None]:
+            raise InputError(f"The study has no '{missing[0]}'. It needs at least {', '.join(_REQUIRED)}.")
+        self.replicates = whole_number("'replicates'", stated["replicates"], 2, MAX_REPLICATES)
+        self.seed = whole_number("'seed'", stated["seed"], 0)
+        self.level = number_between("'level'", stated["level"], 0, 1)
+        if not isinstance(stated["intervals"], bool):
+            raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
+        self.intervals = stated["intervals"]
+        self.models = self._read_models(stated)
+        model = self.models[0]
+        self.truths = [
+            self._read_truth(each) for each in _tables("truth", stated["truth"], "{ shape = 1.5, scale = 2 }")
+        ]
+        self.designs = [parse_design(text) for text in listed("designs", stated["designs"], [])]
+        names = {
+            "design": listed("designs", stated["designs"], []),
+            "method": listed("methods", stated["methods"], _DEFAULTS["methods"]),
+            "loss": listed("losses", stated["losses"], _DEFAULTS["losses"]),
+            "quantity": listed("quantities", stated["quantities"], model.free),
+        }
+        self.losses = [parse_loss(text) for text in names["loss"]]
+        self.quantities = [parse_quantity(text, model.family) for text in names["quantity"]]
+        shrinkage = self._read_shrinkage(stated["shrinkage"])
+        self.methods = [self._read_method(text, shrinkage) for text in names["method"]]
+        truths = [
+            ", ".join(f"{k} = {v:.10g}" for k, v in each.items()) or "drawn from the prior" for each in self.truths
+        ]
+        priors = ["; ".join(f"{name} ~ {text}" for name, text in each.describe().items()) for each in self.models]
+        self.labels = {
+            "truth": _distinct("truth", truths),
+            "design": names.pop("design"),
+            "prior": _distinct("priors", priors),
+            **names,
+        }
+        """Each dimension's labels, in the order of the result's axes."""
+        lifetimes = self.replicates * len(self.truths) * sum(design.units for design in self.designs)
+        self.settings = Settings(
+            tolerance=stated["tolerance"],
+            sampler=Sampler(stated["draws"], progress=False),
+            interval_tolerance=1e-3,
+            compiled=lifetimes >= _WORTH_COMPILING,
+            explain=False,
+        )
+        self._check_size()
+        self._check_published()
+        self.plain = {
+            "family": model.family.name,
+            "replicates": self.replicates,
+            "seed": self.seed,
+            "truth": [each or FROM_PRIOR for each in self.truths],
+            "designs": self.labels["design"],
+            "methods": self.labels["method"],
+            "losses": self.labels["loss"],
+            "quantities": self.labels["quantity"],
+            "priors": [{name: str(each.priors[name].as_term({})) for name in each.stated} for each in self.models],
+            "fixed": dict(model.fixed),
+            "hyper": "e-bayes" if any(each.hyper == "e-bayes" for each in self.models) else "hierarchical",
+            "shrinkage": shrinkage and {**vars(shrinkage), "guess": model.values_of("guess", shrinkage.guess)},
+            "intervals": self.intervals,
+            "level": self.level,
+            "tolerance": float(self.settings.tolerance),
+            "draws": int(self.settings.sampler.draws),
+        }
+        """The same specification in standard form, as JSON can hold it."""
+
+    @staticmethod
+    def _read_models(stated: Mapping[str, Any]) -> list[Model]:
+        tables = _tables("priors", stated["priors"], '{ shape = "gamma(2, 1)" }')
+        if not isinstance(stated["family"], str) or not all(isinstance(p, str) for t in tables for p in t.values()):
+            raise InputError(
+                'A study names its family and priors in text, such as "gamma(2, 1)", so that it can be saved.'
+            )
+        models = [Model(stated["family"], table, stated["fixed"]) for table in tables]
+        plain = not any(model.hyper for model in models)  # then it is for Model to say if `hyper` makes no sense
+        return [model.with_priors({}, stated["hyper"]) if model.hyper or plain else model for model in models]
+
+    def _read_truth(self, given: Any) -> dict[str, float]:
+        """The free parameters' values; empty if they are drawn from the prior."""
+        model = self.models[0]
+        if given == FROM_PRIOR:
+            check_drawable(model)
+            return {}
+        values = model.values_of(
+            "truth", {k: v for k, v in given.items() if k not in model.fixed or model.fixed[k] != v}
+        )
+        if missing := [name for name in model.free if name not in values]:
+            raise InputError(f"The truth {quoted(dict(given))} has no '{missing[0]}'. Give it, or put it in 'fixed'.")
+        return {name: values[name] for name in model.free}
+
+    @staticmethod
+    def _read_shrinkage(given: Any) -> Shrinkage | None:
+        if isinstance(given, Mapping):
+            keys = {key: key for key in ("guess", "k", "pretest")}
+            given = Shrinkage(**{"guess": {}, **{look_up("shrinkage key", key, keys): v for key, v in given.items()}})
+        if not isinstance(given, Shrinkage | None):
+            raise InputError("'shrinkage' must be a table such as { guess = { shape = 2 }, k = 0.9 }.")
+        if given and given.k == "search":
+            raise InputError(
+                'A study is itself the search for K: list methods such as "shrinkage(0.1)", "shrinkage(0.9)".'
+            )
+        return given
+
+    def _read_method(self, text: str, shrinkage: Shrinkage | None) -> Method:
+        term = parse(text, "method")
+        name = look_up("method", term.name, {each: each for each in (*METHODS, *TREATMENTS)})
+        k = term.numbers(["K"], 1) if name == "shrinkage" else term.numbers([])
+        if name in TREATMENTS:
+            if not any(model.hyper for model in self.models):
+                raise InputError(f"The method {name} needs a hyperprior, such as gamma(uniform(0, 1), uniform(0, 3)).")
+        elif name == "shrinkage":
+            if shrinkage is None:
+                raise InputError("The method shrinkage needs a guess, as in shrinkage = { guess = { shape = 2 } }.")
+            return Method(name, replace(shrinkage, k=k[0]) if k else shrinkage)
+        return Method(name)
+
+    def _check_size(self) -> None:
+        chunks = len(self.truths) * sum(math.ceil(self.replicates / self.chunk_size(each)) for each in self.designs)
+        sizes = {
+            "cells": (math.prod(map(len, self.labels.values())), MAX_CELLS),
+            "chunks of work": (chunks, MAX_CHUNKS),
+            "methods": (len(self.methods), MAX_METHODS),
+        }
+        for what, (size, limit) in sizes.items():
+            if size > limit:
+                raise InputError(f"The study has {size:,} {what}, and the limit is {limit:,}. Split it into several.")
+
+    def _check_published(self) -> None:
+        wanted = Method("published") in self.methods
+        if wanted and not any(itertools.starmap(is_published, itertools.product(self.models, self.designs))):
+            raise untreated(self.models[0])
+
+    @property
+    def samples(self) -> bool:
+        """Whether MCMC is among the methods."""
+        return Method("mcmc") in self.methods
+
+    @staticmethod
+    def block_size(design: Design) -> int:
+        return max(1, min(_BLOCK, _BLOCK_LIFETIMES // design.units))
+
+    def chunk_size(self, design: Design) -> int:
+        return self.block_size(design) * (1 if self.samples else _BLOCKS_IN_CHUNK)
+
+    def chunks(self) -> Iterator[Chunk]:
+        for truth, (position, design) in itertools.product(range(len(self.truths)), enumerate(self.designs)):
+            yield from ((truth, position, start) for start in range(0, self.replicates, self.chunk_size(design)))
+
+
+@quietly
+def is_published(model: Model, design: Design) -> bool:
+    """Whether a paper treats whatever the design may produce. Lifetimes of all sizes bring out any censoring."""
+    scales = np.geomspace(1e-100, 1e100, 5)[:, None]
+    return bool(paper_for(model, design.simulate(lambda hazard: hazard * scales, np.random.default_rng(0), 5)))
+
+
+def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        with Path(path).open("rb") as stream:
+            raw = stream.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise ValueError(f"it is larger than {MAX_BYTES:,} bytes")
+        return tomllib.loads(raw.decode("utf-8-sig"))
+    except (OSError, ValueError, RecursionError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"Cannot read the study {os.fspath(path)}: {cause}. It must be a TOML file in UTF-8."
+        ) from None

@@ -1,0 +1,72 @@
+"""A study's folder: its specification, and one file for each finished chunk. docs/studies.md gives the format."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from lifebayes.models.errors import InputError
+from lifebayes.models.files import make_folder, write_atomically
+from lifebayes.validation.studies.chunk import Tally
+from lifebayes.validation.studies.spec import Chunk, Spec
+
+FORMAT = 1
+_MANIFEST = "study.json"
+
+
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in ("lifebayes", "pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy")}
+
+
+class Store:
+    def __init__(self, folder: str | os.PathLike[str], spec: Spec) -> None:
+        """Open the folder of this very study, or start one."""
+        self.folder = Path(folder)
+        make_folder(self.folder)
+        manifest = self.folder / _MANIFEST
+        if manifest.exists():
+            self._check(manifest, spec)
+        elif strays := [*self.folder.glob("chunks/*"), *self.folder.glob("results.*")]:
+            raise InputError(f"{self.folder} is not a study's folder, but holds {strays[0].name}. Choose a new folder.")
+        else:
+            content = {"format": FORMAT, "spec": spec.plain, "versions": library_versions()}
+            write_atomically(manifest, json.dumps(content, indent=2, default=float).encode())
+        make_folder(self.folder / "chunks")
+
+    def _check(self, manifest: Path, spec: Spec) -> None:
+        try:
+            content = json.loads(manifest.read_bytes())
+            if content["format"] > FORMAT:
+                raise InputError(f"{self.folder} was saved by a newer lifebayes. Upgrade, or choose a new folder.")
+            changed = [key for key, value in spec.plain.items() if content["spec"][key] != value]
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(f"{manifest} is damaged, or is not a study's. Choose a new folder.") from None
+        if changed:
+            raise InputError(
+                f"{self.folder} holds a different study: '{changed[0]}' was {json.dumps(content['spec'][changed[0]])}. "
+                "Nothing was changed. Choose a new folder, or restore the specification."
+            )
+
+    def _path(self, chunk: Chunk) -> Path:
+        return self.folder / "chunks" / "{}-{}-{}.npz".format(*chunk)
+
+    def load(self, chunk: Chunk) -> Tally | None:
+        """None if the chunk is missing or damaged, and so has to be computed."""
+        try:
+            with self._path(chunk).open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as arrays:
+                return Tally(*(arrays[field.name] for field in fields(Tally)))
+        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
+            return None
+
+    def save(self, chunk: Chunk, tally: Tally) -> None:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, format=FORMAT, **vars(tally))
+        write_atomically(self._path(chunk), buffer.getvalue())

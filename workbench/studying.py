@@ -1,0 +1,184 @@
+"""Simulation studies: running one, and its tables and plot."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from lifebayes.display import Block, Displayed, Notes, Table, number
+from lifebayes.models.errors import InputError, look_up, quoted, whole_number
+from lifebayes.models.files import write_atomically
+from lifebayes.plotting import axes, plain_log_ticks, styles
+from lifebayes.rows import finite
+from lifebayes.validation.studies.chunk import MEASURES
+from lifebayes.validation.studies.runner import run
+from lifebayes.validation.studies.spec import FROM_PRIOR, Spec, read_spec
+from lifebayes.validation.studies.store import Store
+from lifebayes.validation.studies.summary import NOISE, summarise
+
+_DIMENSIONS = ["truth", "design", "prior", "quantity", "loss", "method"]
+_TITLES = dict(zip(MEASURES, ("bias", "MSE", "average loss", "average risk", "coverage", "width"), strict=True))
+_BRIEF = 8  # chunks of a study that is over too soon for a progress bar
+
+
+@contextlib.contextmanager
+def progress_bar(what: str, shown: bool | None) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of the work done and the whole. With None, only long work in a terminal or notebook shows."""
+    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+    bar = Progress(
+        *Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True), redirect_stdout=False
+    )
+    task = bar.add_task(what)
+    with contextlib.ExitStack() as stack:
+
+        def advance(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if not bar.live.is_started and (interactive and total > _BRIEF if shown is None else shown):
+                stack.enter_context(bar)
+
+        yield advance
+
+
+def study(
+    spec: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """Run a simulation study, given as a TOML file, a mapping, or keywords such as `family` and `designs`.
+
+    The Dataset is over truth × design × prior × method × loss × quantity. Its accessor `.lifebayes` shows it as a
+    table, exports it and plots it. With `out`, finished chunks and the tables are saved in that folder, and the same
+    call resumes there. The work runs on `workers` threads, or on the Dask cluster of `scheduler`, an address or a
+    `Client`. The result depends on neither.
+    """
+    if not isinstance(spec, str | os.PathLike | Mapping | None):
+        raise InputError(f"A study is given as a TOML file's path or as a dict, not {quoted(spec)}.")
+    checked = Spec({**(read_spec(spec) if isinstance(spec, str | os.PathLike) else spec or {}), **keys})
+    if workers is not None:
+        whole_number("The number of workers", workers, 1, 256)
+    store = None if out is None else Store(out, checked)
+    with progress_bar("Simulating", progress) as advance:
+        result = summarise(checked, run(checked, store, workers, scheduler, advance))
+    if out is not None:
+        tables = StudyTables(result)
+        exports = {"csv": tables.to_csv(), "md": tables.to_markdown(), "tex": tables.to_latex()}
+        for ending, text in {**exports, "json": json.dumps(tables.to_dict(), indent=2)}.items():
+            write_atomically(Path(out) / f"results.{ending}", text.encode())
+    return result
+
+
+@xr.register_dataset_accessor("lifebayes")
+class StudyTables(Displayed):
+    """A study's Dataset, or a selection from it, as tables and plots."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        if "mse" not in dataset or "spec" not in dataset.attrs:
+            raise InputError("This Dataset is not the result of lifebayes.study, or a selection of its cells.")
+        self._dataset = dataset.expand_dims([name for name in _DIMENSIONS if name not in dataset.dims])
+        self._spec = json.loads(dataset.attrs["spec"])
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row for each cell."""
+        return self._dataset.to_dataframe(_DIMENSIONS).reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        cells = []
+        for row in self.to_pandas().to_dict("records"):
+            cell = {name: finite(value) if isinstance(value, float) else value for name, value in row.items()}
+            truth = {name[5:]: cell.pop(name) for name in list(cell) if name.startswith("true_")}
+            cells.append(
+                cell | {"truth": FROM_PRIOR if None in truth.values() else truth, "reason": cell["reason"] or None}
+            )
+        return {"spec": self._spec, "versions": json.loads(self._dataset.attrs["versions"]), "cells": cells}
+
+    def to_csv(self) -> str:
+        """Every figure of every cell, in full precision."""
+        return self.to_pandas().to_csv(index=False, lineterminator="\n")
+
+    def to_markdown(self, *measures: str) -> str:
+        """The table of `measures`, such as "bias" and "mse"; by default, all that the study has."""
+        heading, table, notes = self._parts(measures)
+        return "\n\n".join(["  \n".join(heading), table.markdown(), "  \n".join(notes)]) + "\n"
+
+    def to_latex(self, *measures: str) -> str:
+        """The same table, for the package booktabs."""
+        heading, table, notes = self._parts(measures)
+        return table.latex([*heading, *notes])
+
+    def _blocks(self) -> list[Block]:
+        return list(self._parts(()))
+
+    def _parts(self, measures: tuple[str, ...]) -> tuple[list[str], Table, list[str]]:
+        frame, notes, spec = self.to_pandas(), Notes(), self._spec
+        shown = [look_up("measure", name, {each: each for each in MEASURES}) for name in measures]
+        if not shown:
+            repeats_mse = set(frame["loss"]) == {"squared"}
+            shown = [m for m in MEASURES if frame[m].notna().any() and not (m == "average_loss" and repeats_mse)]
+        keys = [name for name in _DIMENSIONS if frame[name].nunique() > 1 or name == "method"]
+        fixed = "".join(f"; {name} = {value:g}" for name, value in spec["fixed"].items())
+        heading = [f"Study: {spec['family']}{fixed}; {spec['replicates']:,} replicates, seed {spec['seed']}"]
+        heading += [f"{name.capitalize()}: {frame[name].iloc[0]}" for name in _DIMENSIONS if name not in keys]
+        priors = {text: f"prior {k}" for k, text in enumerate(frame["prior"].unique(), 1)}
+        heading += [f"{short.capitalize()}: {text}" for text, short in priors.items() if "prior" in keys]
+        rows = []
+        for row in frame.assign(prior=frame["prior"].map(priors)).to_dict("records"):
+            labels = [*(row[key] for key in keys[:-1]), row["method"] + " *" * row["best"]]
+            counts = f"{row['failed']}" + f", {row['unreliable']} unreliable" * bool(row["unreliable"])
+            rows.append(
+                [*labels, *(_with_error(row[m], row[f"{m}_se"]) for m in shown), notes.mark(counts, row["reason"])]
+            )
+        titles = [_TITLES[name] for name in shown]
+        key = (
+            "Brackets hold Monte Carlo standard errors. Failed replicates have no estimate, and are in no average. "
+            f"A star marks a method whose average loss beats each other's in a paired test at the {NOISE:.0%} level."
+        )
+        key += f" Intervals are {100 * spec['level']:g}% and equal-tailed." * ("coverage" in shown)
+        return heading, Table([*keys, *titles, "failed"], rows, titles, keys=len(keys) - 1), [*notes.lines(), key]
+
+    def plot(self, measure: str = "mse", ax: Any = None) -> Any:
+        """A measure against n, with bars of two standard errors and a line for each method.
+
+        Select one quantity and loss first, as with `.sel(quantity="shape")`; any left get lines of their own.
+        Takes and returns Matplotlib axes.
+        """
+        measure, frame = look_up("measure", measure, {each: each for each in MEASURES}), self.to_pandas()
+        kinds = frame["design"].str.partition("(")[0]
+        frame["design"] = kinds if frame.groupby([kinds, "n"])["design"].nunique().max() == 1 else frame["design"]
+        keys = [name for name in _DIMENSIONS if frame[name].nunique() > 1 or name == "method"]
+        ax = axes(ax)
+        for (labels, line), style in zip(
+            frame.sort_values("n", kind="stable").groupby(keys, sort=False), styles(), strict=False
+        ):
+            ax.errorbar(
+                line["n"], line[measure], 2 * line[f"{measure}_se"], label=", ".join(labels), capsize=2, **style
+            )
+        of = f" of {frame['quantity'].iloc[0]}" * ("quantity" not in keys)
+        logarithmic = measure not in ("bias", "coverage") and (frame[measure] > 0).any()
+        ax.set(
+            xlabel="units tested, n",
+            ylabel=_TITLES[measure] + of,
+            xscale="log",
+            yscale="log" if logarithmic else "linear",
+        )
+        for axis in (ax.xaxis, ax.yaxis)[: 1 + logarithmic]:
+            plain_log_ticks(axis)
+        ax.legend()
+        return ax
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{number(value, 4)} ({number(error, 2)})" if np.isfinite(value) else number(value)
