@@ -52,6 +52,14 @@ def stretch(s: Array) -> Array:
     return _A * np.sinh(s / _A)
 
 
+@functools.lru_cache(maxsize=64)
+def _line_weights(length: int) -> Array:
+    """They give a line's sum, its alternating sum, its two ends, and its wave of period 3."""
+    k = np.arange(length)
+    waves = np.cos(2 * np.pi * k / 3), np.sin(2 * np.pi * k / 3)
+    return np.stack([np.ones(length), (-1.0) ** k, k == 0, k == length - 1, *waves], axis=1)
+
+
 def _cholesky(frame: Array) -> Array:
     """The lower triangular frame with the same covariance, found without squaring."""
     if frame.shape[1] == 1:
@@ -103,23 +111,21 @@ class Grid:
         peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 30)
         return np.concatenate([predicted[:, :outer], peak.point], axis=1), _cholesky(peak.frame)
 
-    @functools.cached_property
-    def _probes(self) -> list[Array]:
-        """For each axis, the weights that give a line's sum, its alternating sum, and its two ends."""
-        probes = []
-        for length in self.shape:
-            position = np.arange(length)
-            probes.append(
-                np.stack([np.ones(length), (-1.0) ** position, position == 0, position == length - 1], axis=1)
-            )
-        return probes
+    def errors(self, terms: Array, kinked: bool) -> Array:
+        """(replicate, axis, 3): how much the sum of `terms` changes at twice the step, and its end terms.
 
-    def errors(self, terms: Array) -> Array:
-        """(replicate, axis, 3): how much the sum of `terms` changes at twice the step, and its end terms."""
+        Across a kink that change can vanish by chance. So then it is at least a third of the change at three times
+        the step, whose size does not depend on where the nodes fall.
+        """
         errors = np.empty((len(terms), len(self.shape), 3))
         for axis in reversed(range(len(self.shape))):
-            sums = (terms.reshape(-1, self.shape[axis]) @ self._probes[axis]).reshape(len(errors), -1, 4)
-            errors[:, axis], terms = np.abs(sums[..., 1:]).sum(axis=1), sums[..., 0]
+            weights = _line_weights(self.shape[axis])[:, : 6 if kinked else 4]
+            sums = (terms.reshape(-1, self.shape[axis]) @ weights).reshape(len(errors), -1, weights.shape[1])
+            errors[:, axis], terms = np.abs(sums[..., 1:4]).sum(axis=1), sums[..., 0]
+            if kinked:
+                errors[:, axis, 0] = np.maximum(
+                    errors[:, axis, 0], np.hypot(sums[..., 4], sums[..., 5]).sum(axis=1) / 3
+                )
         return errors
 
     @quietly

@@ -152,9 +152,11 @@ class Quadrature(Posterior):
             else:
                 summed = moment.sum(result(moment.quantity), grid.log_weight, grid.weight)
                 log_size = grid.log_total + _log_size(moment, summed)
-            errors = grid.errors(summed.influence) / summed.scale[:, None, None]
+            # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
+            kinked = not self.target.smooth or (moment is not None and (result(moment.quantity) == np.inf).any())
+            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
             change = errors[..., 0].copy()
-            if self.target.smooth:
+            if not kinked:
                 errors[..., 0] /= np.where(change < _CONVERGING, _GAIN, 1.0)
             heights = probes[moment].log_integrand[rows] - np.where(live, log_size, np.inf)[:, None]
             errors[..., 1:] += self._unseen(grid, tails, rows, heights)
@@ -164,7 +166,7 @@ class Quadrature(Posterior):
             tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
             tally.open[index] = still = live & ~(relative <= allowed) & np.isfinite(summed.value)
             if still.any():
-                wanted[still] = np.maximum(wanted[still], self._remedy(errors[still], change[still], allowed))
+                wanted[still] = np.maximum(wanted[still], self._remedy(errors[still], change[still], allowed, kinked))
         return wanted
 
     def _unseen(self, grid: Grid, tails: Tails, rows: Array, heights: Array) -> Array:
@@ -180,13 +182,13 @@ class Quadrature(Posterior):
         np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share[stray])
         return unseen
 
-    def _remedy(self, errors: Array, change: Array, allowed: float) -> Array:
+    def _remedy(self, errors: Array, change: Array, allowed: float, kinked: bool) -> Array:
         """The steps in each axis's level and extents that these errors call for."""
         failing = errors > allowed / errors[0].size
         # While an end is cut off too soon, that alone makes the sum change with the step.
         failing[..., 0] &= (change > 4 * errors[..., 1:].sum(axis=2)) | ~failing[..., 1:].any(axis=2)
         steps = failing * 1
-        steps[..., 0] *= 1 + (change > (1e-2 if self.target.smooth else 10 * allowed))
+        steps[..., 0] *= 1 + (change > (10 * allowed if kinked else 1e-2))
         return steps
 
     @functools.cached_property

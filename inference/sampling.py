@@ -26,6 +26,11 @@ Starter = Callable[[np.random.Generator], dict[str, float]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
 
 
+def interactive() -> bool:
+    """Whether someone is watching, in a terminal or a notebook."""
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
 @dataclasses.dataclass(frozen=True)
 class Sampler:
     """How MCMC is run. `progress=None` shows a bar for long runs in a terminal or notebook."""
@@ -46,9 +51,8 @@ class Sampler:
 
     def run(self, model: Model, data: LifeData, start: Starter, seed: int, target_accept: float) -> Any:
         """The draws, as ArviZ data."""
-        interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
         long = self.backend == "pymc" or (len(data) + 20) * (self.draws + self.tune) * self.chains > _LONG_RUN
-        progress = interactive and long if self.progress is None else self.progress
+        progress = interactive() and long if self.progress is None else self.progress
         settings = {"draws": self.draws, "tune": self.tune, "chains": self.chains, "target_accept": target_accept}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of overflow during tuning and of caching; the diagnostics judge the run

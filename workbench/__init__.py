@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lifebayes.planning import Plan, plan
     from lifebayes.prior_checks import compare_hyper, sensitivity
     from lifebayes.reading import read
+    from lifebayes.reproducing import reproduce
     from lifebayes.results import Fit, Verification
     from lifebayes.rows import Estimate, Interval
     from lifebayes.studying import study
@@ -33,6 +34,7 @@ __all__ = [
     "fit",
     "plan",
     "read",
+    "reproduce",
     "sensitivity",
     "study",
     "verify",
@@ -49,6 +51,7 @@ _HOMES = {
     "planning": ("Plan", "plan"),
     "prior_checks": ("compare_hyper", "sensitivity"),
     "reading": ("read",),
+    "reproducing": ("reproduce",),
     "results": ("Fit", "Verification"),
     "rows": ("Estimate", "Interval"),
     "studying": ("study",),

@@ -106,6 +106,16 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
     _output_flags(parser)
 
 
+def _reproduce_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paper", nargs="?", metavar="PAPER", help="frechet, mixture-hazard, lifetime or burr12 (default: all)"
+    )
+    parser.add_argument("--out", required=True, metavar="DIR", help="for every cell, printed beside recomputed")
+    parser.add_argument("--replicates", type=int, default=1000, metavar="N", help="(default: 1000, as in the papers)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    _output_flags(parser)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lifebayes",
@@ -130,6 +140,7 @@ def build_parser() -> argparse.ArgumentParser:
     _estimation_flags(command("verify", "estimate by every method, and judge each against the best"), "all that apply")
     _plan_flags(command("plan", "find how many units to test"))
     _study_flags(command("study", "run a simulation study"))
+    _reproduce_flags(command("reproduce", "rerun the tables of the four papers"))
     command("list", "show the families, priors, quantities, losses, methods, designs and example data")
     return parser
 

@@ -24,6 +24,7 @@ from lifebayes.models.quantities import quantity_forms
 from lifebayes.models.vocabulary import spell
 from lifebayes.planning import plan
 from lifebayes.reading import read
+from lifebayes.reproducing import reproduce
 from lifebayes.results import Result
 from lifebayes.studying import study
 from lifebayes.validation.methods import METHODS
@@ -149,6 +150,14 @@ def _study(arguments: Namespace) -> Outcome:
     return _present(result.lifebayes, arguments), _DONE if result["used"].any() else _NOTHING_EXISTS
 
 
+def _reproduce(arguments: Namespace) -> Outcome:
+    _check_report(arguments)
+    result = reproduce(
+        arguments.paper, out=arguments.out, replicates=arguments.replicates, seed=arguments.seed, progress=True
+    )
+    return _present(result, arguments), _DONE
+
+
 def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
@@ -169,5 +178,6 @@ COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "verify": _verify,
     "plan": _plan,
     "study": _study,
+    "reproduce": _reproduce,
     "list": _list,
 }

@@ -100,6 +100,10 @@ Block = Table | Sequence[str]
 """A table, or a paragraph given as its lines."""
 
 
+def markdown(blocks: Sequence[Block]) -> str:
+    return "\n\n".join(block.markdown() if isinstance(block, Table) else "  \n".join(block) for block in blocks) + "\n"
+
+
 class Displayed(abc.ABC):
     @abc.abstractmethod
     def _blocks(self) -> list[Block]: ...

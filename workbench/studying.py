@@ -1,23 +1,20 @@
 """Simulation studies: running one, and its tables and plot."""
 
-import contextlib
 import json
 import os
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
 
-from lifebayes.display import Block, Displayed, Notes, Table, number
+from lifebayes.display import Block, Displayed, Notes, Table, markdown, number
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
 from lifebayes.models.files import write_atomically
 from lifebayes.plotting import axes, plain_log_ticks, styles
+from lifebayes.progress import progress_bar
 from lifebayes.rows import finite
 from lifebayes.validation.studies.chunk import MEASURES
 from lifebayes.validation.studies.runner import run
@@ -27,25 +24,6 @@ from lifebayes.validation.studies.summary import NOISE, summarise
 
 _DIMENSIONS = ["truth", "design", "prior", "quantity", "loss", "method"]
 _TITLES = dict(zip(MEASURES, ("bias", "MSE", "average loss", "average risk", "coverage", "width"), strict=True))
-_BRIEF = 8  # chunks of a study that is over too soon for a progress bar
-
-
-@contextlib.contextmanager
-def progress_bar(what: str, shown: bool | None) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of the work done and the whole. With None, only long work in a terminal or notebook shows."""
-    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
-    bar = Progress(
-        *Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True), redirect_stdout=False
-    )
-    task = bar.add_task(what)
-    with contextlib.ExitStack() as stack:
-
-        def advance(done: int, total: int) -> None:
-            bar.update(task, completed=done, total=total)
-            if not bar.live.is_started and (interactive and total > _BRIEF if shown is None else shown):
-                stack.enter_context(bar)
-
-        yield advance
 
 
 def study(
@@ -111,8 +89,7 @@ class StudyTables(Displayed):
 
     def to_markdown(self, *measures: str) -> str:
         """The table of `measures`, such as "bias" and "mse"; by default, all that the study has."""
-        heading, table, notes = self._parts(measures)
-        return "\n\n".join(["  \n".join(heading), table.markdown(), "  \n".join(notes)]) + "\n"
+        return markdown(self._parts(measures))
 
     def to_latex(self, *measures: str) -> str:
         """The same table, for the package booktabs."""

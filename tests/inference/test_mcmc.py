@@ -56,7 +56,7 @@ def test_pymc_s_own_sampler_with_an_improper_prior_and_a_progress_bar(capsys):
     sampler = lb.Sampler(draws=700, tune=300, backend="pymc", progress=True)
     check = lb.verify(model, FLOOD, "mcmc", sampler=sampler, losses=LOSSES)
     assert {row.verdict for row in check.estimates} == {"reference", "agrees"}
-    assert "draws/s" in "".join(capsys.readouterr())
+    assert "━" in "".join(capsys.readouterr())
 
 
 def test_nothing_is_printed_unasked(capfd):

@@ -46,6 +46,7 @@ def test_verify_as_json_and_as_a_table(capsys):
         "lindley": "close",
         "tierney-kadane": "close",
         "mle": "rough",
+        "published": "close",
     }
     assert (status, result["agrees"], result["seed"]) == (0, True, 3)
     _, out, _ = run(capsys, "verify", *FLOOD)

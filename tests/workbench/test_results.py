@@ -10,11 +10,11 @@ MODEL, FLOOD = lb.Model("frechet", FLOOD_PRIORS), lb.read("susquehanna_flood.csv
 def test_a_verification_converts_and_shows_itself():
     check = lb.verify(MODEL, FLOOD, quantities=["shape", "mean-life"], losses=["squared", "compound(2)"])
     table = check.to_xarray()
-    assert dict(table.sizes) == {"quantity": 2, "loss": 2, "method": 5}
+    assert dict(table.sizes) == {"quantity": 2, "loss": 2, "method": 6}
     assert float(table["value"].loc["shape", "compound(2)", "quadrature"]) == pytest.approx(4.0069536)
     assert table["status"].sel({"quantity": "mean-life", "loss": "squared", "method": "mcmc"}) == "undefined"
     assert check.to_pandas()["value"].dtype == float
-    assert check._repr_html_().count("<tr>") == 21
+    assert check._repr_html_().count("<tr>") == 25
     assert np.mean(check.mcmc.to_arviz()["posterior"]["shape"].values) == pytest.approx(check.estimates[1].value)
 
 
