@@ -33,6 +33,8 @@ lint: $(READY)
 bench: $(READY)
 	$(INSTALL) -r pyproject.toml --extra bench
 	$(BIN)/python benchmarks/single_fit.py
+	$(BIN)/python benchmarks/study_cell.py
+	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)

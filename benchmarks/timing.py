@@ -22,9 +22,9 @@ def medians(contenders: dict[str, Callable[[int], object]], rounds: int) -> dict
     return dict(zip(contenders, np.median(times[1:], axis=0).tolist(), strict=True))
 
 
-def in_new_process(code: str) -> list[float]:
+def in_new_process(code: str, environment: dict[str, str] | None = None) -> list[float]:
     """The numbers that `code` prints."""
-    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True, env=environment)
     return [float(word) for word in done.stdout.split()]
 
 

@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
@@ -25,7 +26,9 @@ def gauss_rule(hyperprior: NamedPrior, order: int) -> tuple[Array, Array]:
     arguments, (low, high) = hyperprior.constants, hyperprior.support({})
     if hyperprior.name == "gamma":  # Golub and Welsch, since SciPy's weights overflow for a large shape
         k = np.arange(order)
-        nodes, vectors = linalg.eigh_tridiagonal(2 * k + arguments[0], np.sqrt(k[1:] * (k[1:] + arguments[0] - 1)))
+        nodes, vectors = scipy.linalg.eigh_tridiagonal(
+            2 * k + arguments[0], np.sqrt(k[1:] * (k[1:] + arguments[0] - 1))
+        )
         nodes, weights = nodes / arguments[1], vectors[0] ** 2
     elif powers := {"uniform": (1, 1), "beta": arguments, "power": (arguments[0], 1)}.get(hyperprior.name):
         nodes, weights = special.roots_jacobi(order, powers[1] - 1, powers[0] - 1)

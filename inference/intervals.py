@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
-from scipy.optimize import minimize_scalar
 
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.models.arrays import Array
@@ -28,7 +28,9 @@ def shortest_tail(quantile: Callable[[float], Array], level: float) -> float:
     tails = np.linspace(0, 1 - level, _SCAN)
     best = int(np.argmin([width(tail) for tail in tails]))
     bounds = tails[max(best - 1, 0)], tails[min(best + 1, _SCAN - 1)]
-    found = minimize_scalar(width, bounds=bounds, method="bounded", options={"xatol": 1e-4 * (1 - level)})
+    found = scipy.optimize.minimize_scalar(
+        width, bounds=bounds, method="bounded", options={"xatol": 1e-4 * (1 - level)}
+    )
     if width(tails[best]) < found.fun:
         return float(tails[best])
     # The minimum is flat, so the slightest noise moves it. A polynomial through its surroundings finds it exactly.

@@ -25,7 +25,7 @@ from lifebayes.models.quantities import Quantity
 
 TOLERANCE = 1e-6
 _MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
-_BLOCK_NODES = 1 << 17  # of the replicates that are computed together
+_BLOCK_NODES = 1 << 18  # of the replicates that are computed together
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
 _CONVERGING, _GAIN = 1e-3, 30.0
@@ -64,6 +64,7 @@ class Quadrature(Posterior):
         self.log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised = 0, False
+        self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
 
     @functools.cached_property
     def peak(self) -> Peak:
@@ -71,6 +72,10 @@ class Quadrature(Posterior):
         start = best_of(density, self.target.starts(self.target.space))
         frame = 0.1 * np.eye(len(self.target.space))
         return ascend(density, start, frame, differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200)
+
+    @functools.cached_property
+    def _own_tails(self) -> Tails:
+        return Tails(self.target, self.peak, np.arange(1))
 
     @property
     def properness(self) -> Numbers:
@@ -84,7 +89,8 @@ class Quadrature(Posterior):
         tallies = {moment: _Tally.blank(self.size, dimension) for moment in (None, *moments)}
         block = max(1, _BLOCK_NODES // PROBES**dimension)
         for start in range(0, self.size, block):
-            self._integrate(Tails(self.target, self.peak, np.arange(start, min(start + block, self.size))), tallies)
+            index = np.arange(start, min(start + block, self.size))
+            self._integrate(self._own_tails if self.size == 1 else Tails(self.target, self.peak, index), tallies)
         if not self._normalised:
             self.log_evidence, self._normalised = self._judge_density(tallies[None]), True
         return {moment: self._judge(moment, tallies[moment]) for moment in moments}
@@ -130,7 +136,10 @@ class Quadrature(Posterior):
             block = max(1, _BLOCK_NODES // int(node_counts(state.reshape(-1, 3)).prod()) // share)
             for start in range(0, len(members), block):
                 rows = members[start : start + block]
-                yield Grid(self.target, self.peak, index[rows], spacings), rows
+                grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
+                if self.size == 1 and grid.weight.size <= _BLOCK_NODES:
+                    self._kept[spacings] = grid
+                yield grid, rows
 
     def _assess(
         self,

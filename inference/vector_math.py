@@ -16,8 +16,8 @@ _inline = numba.njit(forceinline=True, **OPTIONS)
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # ln 2, split so that multiples of the first are exact
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
-_EXP_TERMS = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
-_LOG_TERMS = tuple(2 / k for k in range(21, 0, -2))
+_EXP_TERMS = tuple(1 / math.factorial(k) for k in range(1, 13))
+_LOG_TERMS = tuple(2 / k for k in range(1, 24, 2))
 
 
 @intrinsic
@@ -32,16 +32,19 @@ def _float(context: Any, bits: Any) -> Any:
 
 @_inline
 def _series(x: float, terms: tuple[float, ...]) -> float:
-    total = 0.0
-    for term in terms:
-        total = total * x + term
-    return total
+    """A polynomial with 12 coefficients, lowest first, by Estrin's scheme, whose steps need not wait for each other."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = (terms[0] + terms[1] * x) + (terms[2] + terms[3] * x) * x2
+    middle = (terms[4] + terms[5] * x) + (terms[6] + terms[7] * x) * x2
+    high = (terms[8] + terms[9] * x) + (terms[10] + terms[11] * x) * x2
+    return low + (middle + high * x4) * x4
 
 
 @_inline
 def exp(x: float) -> float:
     """Results below 1e-307 are 0, since arithmetic on subnormal numbers is slow."""
-    inside = min(max(x, -707.0), 709.79)
+    inside = x if x < 709.79 else 709.79
     shifted = inside * (1 / math.log(2)) + _ROUNDER
     k = shifted - _ROUNDER
     r = (inside - k * _LN2_HIGH) - k * _LN2_LOW

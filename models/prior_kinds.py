@@ -7,7 +7,7 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import stats
+import scipy
 
 from lifebayes.models.arrays import Numeric, Tensor
 
@@ -25,8 +25,8 @@ class PriorKind:
     support: Callable[..., tuple[Numeric, Numeric]] = lambda *arguments: POSITIVE
     kernel: Callable[..., tuple[Numeric, Numeric, Numeric]] | None = None
     """(a, b, c), if the density is proportional to x ** (a - 1) * exp(-b * x - c / x) on its support."""
-    scipy: Callable[..., Any] | None = None
-    """The same distribution in SciPy, for its quantiles."""
+    law: Callable[..., Any] | None = None
+    """The same distribution in SciPy, for its quantiles. scipy.stats is slow to import, and loads on first use."""
 
 
 def _power(b: Tensor, upper: Tensor) -> Tensor:
@@ -44,32 +44,39 @@ PRIOR_KINDS = {
         {"shape": POSITIVE, "rate": POSITIVE},
         pm.Gamma.dist,
         kernel=lambda shape, rate: (shape, rate, 0.0),
-        scipy=lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+        law=lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
     ),
     "inverse-gamma": PriorKind(
         {"shape": POSITIVE, "scale": POSITIVE},
         pm.InverseGamma.dist,
         kernel=lambda shape, scale: (-shape, 0.0, scale),
-        scipy=lambda shape, scale: stats.invgamma(shape, scale=scale),
+        law=lambda shape, scale: scipy.stats.invgamma(shape, scale=scale),
     ),
-    "beta": PriorKind({"a": POSITIVE, "b": POSITIVE}, pm.Beta.dist, lambda a, b: (0.0, 1.0), scipy=stats.beta),
+    "beta": PriorKind(
+        {"a": POSITIVE, "b": POSITIVE}, pm.Beta.dist, lambda a, b: (0.0, 1.0), law=lambda a, b: scipy.stats.beta(a, b)
+    ),
     "power": PriorKind(
         {"b": POSITIVE, "upper": POSITIVE},
         _power,
         lambda b, upper: (0.0, upper),
-        scipy=lambda b, upper: stats.powerlaw(b, scale=upper),
+        law=lambda b, upper: scipy.stats.powerlaw(b, scale=upper),
     ),
     "uniform": PriorKind(
         {"low": REAL, "high": REAL},
         pm.Uniform.dist,
         lambda low, high: (low, high),
-        scipy=lambda low, high: stats.uniform(low, high - low),
+        law=lambda low, high: scipy.stats.uniform(low, high - low),
     ),
-    "normal": PriorKind({"mu": REAL, "sigma": POSITIVE}, pm.Normal.dist, lambda mu, sigma: REAL, scipy=stats.norm),
+    "normal": PriorKind(
+        {"mu": REAL, "sigma": POSITIVE},
+        pm.Normal.dist,
+        lambda mu, sigma: REAL,
+        law=lambda mu, sigma: scipy.stats.norm(mu, sigma),
+    ),
     "lognormal": PriorKind(
         {"mu": REAL, "sigma": POSITIVE},
         pm.LogNormal.dist,
-        scipy=lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
+        law=lambda mu, sigma: scipy.stats.lognorm(sigma, scale=math.exp(mu)),
     ),
     "log-uniform": PriorKind({}, None, kernel=lambda: (0.0, 0.0, 0.0)),
     "flat": PriorKind({}, None, lambda: REAL, kernel=lambda: (1.0, 0.0, 0.0)),

@@ -136,7 +136,7 @@ class NamedPrior(Prior):
     @functools.cached_property
     def law(self) -> Any:
         """A proper prior with no hyperpriors, as a SciPy distribution."""
-        return self.kind.scipy(*self.constants) if self.kind.scipy else None
+        return self.kind.law(*self.constants) if self.kind.law else None
 
     def as_term(self, given: Values) -> Term:
         unknown = {name: each.as_term({}) for name, each in self.hyperpriors.items()}

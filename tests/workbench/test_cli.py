@@ -104,6 +104,15 @@ def test_help_imports_no_pymc():
     assert python(code).endswith("set()\n")
 
 
+def test_a_plain_fit_imports_nothing_heavy_beyond_pymc():
+    code = "import sys, pymc\nbefore = set(sys.modules)\nimport lifebayes as lb\n"
+    code += "lb.fit(lb.Model('weibull'), lb.LifeData([1, 2, 3]))\n"
+    assert (
+        python(code + "print({'arviz', 'scipy.stats', 'numba', 'matplotlib'} & (set(sys.modules) - before))")
+        == "set()\n"
+    )
+
+
 def test_no_compiler_runs_without_mcmc(tmp_path):
     code = """if True:
         import sys, pymc as pm, lifebayes as lb

@@ -7,7 +7,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from lifebayes.inference.losses import Loss, Squared
 from lifebayes.inference.numbers import Estimates, Status
@@ -170,7 +170,9 @@ class FrechetPaper(Paper):
     def time_giving(cls, model: Model, mean: float) -> float:
         if model.free == ("scale",):
             return np.power(mean / model.fixed["shape"], -1 / model.fixed["shape"])
-        return model.fixed["scale"] * np.exp(brentq(lambda y: -y * np.expm1(-y) - mean, 0, mean + 1, xtol=1e-300))
+        return model.fixed["scale"] * np.exp(
+            scipy.optimize.brentq(lambda y: -y * np.expm1(-y) - mean, 0, mean + 1, xtol=1e-300)
+        )
 
     @functools.cached_property
     def _stated(self) -> dict[str, _Stated]:

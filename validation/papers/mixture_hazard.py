@@ -6,7 +6,7 @@ Numbers in brackets are the paper's equations. docs/papers/mixture-hazard.md say
 import functools
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import gammaln, xlogy
 
 from lifebayes.inference.losses import Loss, Squared
@@ -31,7 +31,7 @@ def weight_mle(times: Array, rate: float) -> float:
     def score(p: float) -> float:
         return ((1 - times) / (p + (1 - p) * times)).sum() - rate / 2 * (times * (2 - times)).sum()
 
-    return 0.0 if score(0) <= 0 else 1.0 if score(1) >= 0 else brentq(score, 0, 1, xtol=1e-14)
+    return 0.0 if score(0) <= 0 else 1.0 if score(1) >= 0 else scipy.optimize.brentq(score, 0, 1, xtol=1e-14)
 
 
 def rate_posterior(n: Numeric, t2: Numeric, shape: float, rate: float) -> tuple[Numeric, Numeric]:

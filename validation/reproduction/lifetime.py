@@ -43,7 +43,7 @@ def reproduce(rerun: Rerun) -> Findings:
             "The priors are illegible in our copy. We take inverse-gamma(3, 2 theta), whose mean is the truth.",
             "The Weibull's shape is not stated, and does not affect the estimates of theta.",
             "In the first two tables the labels are garbled. We take n as 10, 50 and 100, as the text has it, and the "
-            "columns as log-squared, compound and entropy. Two figures of the second table are missing.",
+            "columns as log-squared, compound and entropy. Four figures of the second table are missing.",
             "The sample sizes are for k = 1.",
         ],
     )
