@@ -8,7 +8,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 SOURCES := $(shell find models inference validation workbench -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 READY := $(VENV)/.installed-$(SOURCES)
 
-.PHONY: demo setup test test-slow lint bench
+.PHONY: demo setup test test-slow notebooks notebooks-save lint bench
 
 demo: $(READY)
 	$(BIN)/lifebayes verify susquehanna_flood.csv --family frechet \
@@ -22,6 +22,10 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow -rP
+
+notebooks notebooks-save: $(READY)
+	$(INSTALL) -r pyproject.toml --extra notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py $(if $(findstring save,$@),--save)
 
 lint: $(READY)
 	$(INSTALL) -r pyproject.toml --extra lint

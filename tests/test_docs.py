@@ -34,12 +34,16 @@ def run_console(block, capsys):
         assert [line for line in shown if line not in ("", "...") and words(line) not in printed] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_and_links(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(), {}
-    for language, _, block in FENCE.findall(text):
-        if language == "python":
+    for language, tag, block in FENCE.findall(text):
+        if language == "toml":
+            (tmp_path / tag.strip()).write_text(block)
+        elif tag == " cluster":
+            continue  # run by tests/validation/test_studies.py
+        elif language == "python":
             exec(block, names)
         elif language == "console":
             run_console(block, capsys)

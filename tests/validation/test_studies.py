@@ -3,9 +3,11 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import distributed
 import numpy as np
@@ -16,7 +18,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.validation.studies import runner
-from tests.support import DATA
+from tests.support import DATA, ROOT
 
 EXPONENTIAL = {
     "family": "exponential",
@@ -177,28 +179,41 @@ def test_a_study_saved_in_format_1_opens_without_recomputing(tmp_path, monkeypat
             lb.study(manifest["spec"], out=out)
 
 
-def test_a_dask_cluster_with_a_worker_killed_on_the_way(tmp_path, monkeypatch):
-    save, options = (
-        runner.Store.save,
-        {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None},
-    )
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        victims = list(client.run(os.getpid).values())[:1]
+@pytest.fixture
+def cluster(tmp_path, monkeypatch):
+    """The manual's commands, on a free port: the running workers, and the last command's arguments."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    block = (ROOT / "docs" / "studies.md").read_text().split("```sh cluster\n")[1].split("```")[0]
+    *servers, command = (line.split() for line in block.replace("8786", str(port)).splitlines())
+    monkeypatch.chdir(tmp_path)
+    processes = [subprocess.Popen([Path(sys.executable).parent / words[0], *words[1:]]) for words in servers]
+    yield processes[1:], command[1:]
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_a_dask_cluster_with_a_worker_killed_on_the_way(cluster, monkeypatch, capsys):
+    (workers, command), save = cluster, runner.Store.save
+    Path("study.toml").write_text(toml(LONG))
+    with distributed.Client(command[-1], timeout=60) as client:
+        client.wait_for_workers(2, timeout=60)
+        busy = []
 
         def save_then_kill(store, chunk, tally):
             save(store, chunk, tally)
-            if victims:
-                assert client.processing()
-                os.kill(victims.pop(), signal.SIGKILL)
+            if not busy:
+                pids = client.run(os.getpid)
+                busy.extend(pids[address] for address, tasks in client.processing().items() if tasks)
+                next(worker for worker in workers if worker.pid in busy).kill()
 
         monkeypatch.setattr(runner.Store, "save", save_then_kill)
-        found = lb.study(LONG, out=tmp_path, scheduler=cluster.scheduler_address)
-        assert not victims
+        assert main([*command, "--json"]) == 0
+        assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
+        assert json.loads(capsys.readouterr().out) == lb.study(LONG).lifebayes.to_dict()
         xr.testing.assert_identical(lb.study(EXPONENTIAL, scheduler=client), lb.study(EXPONENTIAL))
-    xr.testing.assert_identical(found, lb.study(LONG))
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 """Running a study's chunks, on threads or on a Dask cluster."""
 
 import contextlib
+import functools
 import json
 import os
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
@@ -13,6 +16,7 @@ from lifebayes.validation.studies.spec import Chunk, Spec
 from lifebayes.validation.studies.store import Store
 
 Finished = Generator[tuple[Chunk, Tally], None, None]
+_libraries = functools.cache(ThreadpoolController)
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
 
@@ -93,7 +97,8 @@ def run(
             remaining.append(chunk)
     if remaining:
         work = _on_threads(spec, remaining, workers) if scheduler is None else _on_dask(spec, remaining, scheduler)
-        with contextlib.closing(work):
+        # The matrices are small, and idle BLAS threads would spin on the cores that the chunks need.
+        with contextlib.closing(work), _libraries().limit(limits=1, user_api="blas"):
             for chunk, tally in work:
                 if store:
                     store.save(chunk, tally)
