@@ -52,7 +52,7 @@ class MarginalPrior:
     def _sum(self, x: Numeric, level: int) -> tuple[Array, Array]:
         """The log density by one rule, and its change from the rule of twice the step."""
         count = len(self.hyperpriors)
-        given, log_weight = {self.prior.parameter.name: x[(slice(None), *[None] * count)]}, 0.0
+        given, log_weight = {self.prior.parameter.name: x[(slice(None), *[None] * count)]}, np.zeros(1)
         for k, hyperprior in enumerate(self.hyperpriors):
             place = (slice(None), *(slice(None) if each == k else None for each in range(count)))
             values, weights = self._nodes(hyperprior, narrow(x), level)
@@ -70,7 +70,7 @@ class MarginalPrior:
         u, best = x.log, np.full(len(x.log), -np.inf)
         paces = [0 * u, u, -u, np.log(np.abs(u)), -np.log(np.abs(u))]
         for coordinates in itertools.product(paces, repeat=len(self.hyperpriors)):
-            given, joint = {self.prior.parameter.name: x}, 0.0
+            given, joint = {self.prior.parameter.name: x}, np.zeros(1)
             for hyperprior, v in zip(self.hyperpriors, coordinates, strict=True):
                 axis = Axis(hyperprior.parameter.name, *hyperprior.support({}))
                 given[axis.name] = axis.value(widen(v))

@@ -15,7 +15,7 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.space import Axis
-from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.data import LifeData
 from lifebayes.models.quantities import Quantity
 
@@ -25,7 +25,7 @@ _TARGET_ACCEPT = (0.9, 0.99)  # a run with divergences is repeated once with sma
 _DISPERSION = 2.0  # chains start within this many standard deviations of the mode, and as many units
 
 
-def standard_error(effect: Array) -> float:
+def standard_error(effect: Numeric) -> float:
     """Of the mean of (chain, draw) values, which may be of any size, or all alike."""
     if not np.isfinite(size := np.abs(effect).max()):
         return np.nan

@@ -104,7 +104,8 @@ class Problem(Target):
     @quietly
     def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
         """For `Wide` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
-        totals, parameters, lost = np.zeros((1, *shape_of(*values.values()))), {**self._fixed, **values}, False
+        totals, parameters = np.zeros((1, *shape_of(*values.values()))), {**self._fixed, **values}
+        lost: Numeric = False
         for each in self._sums:
             lost = lost | each.add_to(totals, parameters, index)
         if not isinstance(next(iter(values.values())), Wide):
@@ -118,7 +119,7 @@ class Problem(Target):
 
     def _wide_likelihood(self, values: Values, index: Array) -> Wide:
         parts = (each.wide({**self._fixed, **values}, index) for each in self._sums)
-        return functools.reduce(np.add, parts, widen(np.zeros((len(index), 1))))
+        return sum(parts, widen(np.zeros((len(index), 1))))
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:

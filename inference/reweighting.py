@@ -14,7 +14,7 @@ from lifebayes.inference.mcmc import MIN_ESS, Mcmc, standard_error
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request, applies, slopes_of
-from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.priors import prior_formula
 
 _NODES_AT_ONCE = 64
@@ -26,7 +26,7 @@ class Reweighted(Engine):
         self.mcmc, self.rule, self.size = mcmc, rule, mcmc.size
         self._least_ess = np.nan
 
-    def _log_prior(self, replicate: int, nodes: Nodes | None) -> Array:
+    def _log_prior(self, replicate: int, nodes: Nodes | None) -> Numeric:
         """(node, draw); or the marginal prior's, without nodes."""
         problem, index = self.mcmc.problem, np.array([replicate])
         values = {name: draws.reshape(1, -1) for name, draws in self.mcmc.runs[replicate].draws.items()}

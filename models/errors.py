@@ -58,4 +58,4 @@ def listed(what: str, given: object, default: Sequence[str]) -> list[str]:
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"'{what}' must be a name or a list of names, not {quoted(given)}.")
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(map(str, names)))

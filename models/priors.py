@@ -225,8 +225,8 @@ class DefaultPrior(Prior):
 
     def _text(self, given: Values) -> str:
         centre = f"{given[LOG_TIME]:.4g}" if LOG_TIME in given else "log T"
-        if term := self.as_term(given):
-            return "{}({:.4g}, {:.4g})".format(term.name, *term.arguments)
+        if self.as_term(given):
+            return "{}({:.4g}, {:.4g})".format(self._name, *self._arguments(given))
         if isinstance(self.scale.power, str):
             return f"{self._name}({centre} {self.scale.power}, {_DEFAULT_SPREAD:g} {self.scale.power})"
         return f"{self._name}({'-' * (self.scale.power < 0)}{centre}, {_DEFAULT_SPREAD:g})"

@@ -30,7 +30,7 @@ def lifetimes_of(family: Family, truth: Values) -> Lifetimes:
 
 def representable(batch: Batch) -> Array:
     """Whether a simulated test's times all fit in floating point, as those of an extreme shape may not."""
-    return (np.isfinite(batch.lower) & (batch.upper > 0)).all(axis=1)
+    return np.asarray((np.isfinite(batch.lower) & (batch.upper > 0)).all(axis=1))
 
 
 def check_drawable(model: Model) -> None:

@@ -71,7 +71,7 @@ def _shrinkage(arguments: Namespace) -> Shrinkage | None:
     if not arguments.guess and arguments.k is None and arguments.pretest is None:
         return None
     try:
-        k = float(arguments.k)
+        k: float | str = float(arguments.k)
     except (TypeError, ValueError):
         k = "plug-in" if arguments.k is None else arguments.k
     return Shrinkage(_numbers("--guess", arguments.guess, "shape=2"), k, arguments.pretest)

@@ -98,7 +98,8 @@ def judged(
             f"The print is {float(printed) / recomputed.value:.3g} times the recomputed value{apart}.",
         )
     numbers = recomputed.value, recomputed.error, recomputed.failed, correct.value, correct.failed
-    return Cell(*place, printed, *numbers, verdict, reason)
+    table, setting, figure = place
+    return Cell(table, setting, figure, printed, *numbers, verdict, reason)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def reproduce(rerun: Rerun) -> Findings:
             reason = f"No estimate in [0, 1] has a squared error above {most:.2f}." if beyond else None
             recomputed = Average.in_study(cells.sel({"method": method}), "mse")
             findings.cells.append(judged(place, row[column], recomputed, impossible=reason))
-    gaps = [np.abs(study["mse"].diff("method")).isel(design=[0, -1]).values for study in (rate, weight)]
+    gaps = [abs(study["mse"].diff("method")).isel(design=[0, -1]).values for study in (rate, weight)]
     lower = "Its MSE is lower beyond noise"
     findings.conclusions = [
         Conclusion.by_count("Bayes is better than the MLE for the rate.", _wins(rate, "rate", "bayes"), lower),

@@ -44,7 +44,7 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
         raise InputError(f"'scheduler' must be a Dask Client or an address, not {quoted(scheduler)}.")
     with contextlib.ExitStack() as stack:
         try:
-            client = scheduler
+            client: Any = scheduler
             if isinstance(scheduler, str):
                 client = stack.enter_context(
                     distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
