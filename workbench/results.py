@@ -20,6 +20,7 @@ from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.rows import Estimate, Interval, JudgedEstimate, estimate_row, finite, interval_row, judged_row
 from lifebayes.validation.methods import method_named
+from lifebayes.validation.papers import Summary
 from lifebayes.validation.verification import CLOSE, REFERENCES, ROUGH, judge, mcmc_limit
 
 _KEYS = ["quantity", "loss", "method"]
@@ -88,10 +89,16 @@ class Result(Displayed):
         )
         return interval_row(quantity, method, kind, level, *ends)
 
+    def _diagnostics_of(self, method: str) -> dict[str, float | int | str]:
+        unknown = method == "mle" and isinstance(
+            self.data, Summary
+        )  # statistics fix the likelihood only up to a factor
+        return {} if unknown else self._analysis.engine(method).diagnostics()
+
     @property
     def diagnostics(self) -> dict[str, dict[str, Any]]:
         """For each method that has any: the rule's size, R-hat and the like."""
-        found = {method: self._analysis.engine(method).diagnostics() for method in self.methods}
+        found = {method: self._diagnostics_of(method) for method in self.methods}
         return {
             method: {name: finite(value) if isinstance(value, float) else value for name, value in each.items()}
             for method, each in found.items()
@@ -140,7 +147,7 @@ class Result(Displayed):
     def _how(self) -> list[str]:
         lines = []
         for method in self.methods:
-            found = self._analysis.engine(method).diagnostics() | {"seed": self._analysis.settings.seed}
+            found = self._diagnostics_of(method) | {"seed": self._analysis.settings.seed}
             phrases = [wording.format(**found) for key, wording in _WORDINGS.items() if key in found]
             phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
             lines += [f"{method}: {'; '.join(phrases)}."] * bool(phrases)
