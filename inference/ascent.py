@@ -71,9 +71,18 @@ def _principal_axes(matrix: Array) -> tuple[Array, Array]:
 
 @quietly
 def ascend(
-    objective: Objective, start: Array, frame: Array, slopes: Slopes, tolerance: float, iterations: int = 100
+    objective: Objective,
+    start: Array,
+    frame: Array,
+    slopes: Slopes,
+    tolerance: float,
+    iterations: int,
+    widen: bool = False,
 ) -> Peak:
-    """Climb from `start` until the Newton step is shorter than `tolerance` standard deviations, and take that step."""
+    """Climb from `start` until the Newton step is shorter than `tolerance` standard deviations, and take that step.
+
+    With `widen`, a search on level ground goes on for as long as its frame is still growing to the peak's width.
+    """
     point, frame = start.copy(), np.array(np.broadcast_to(frame, (*start.shape, start.shape[1])))
     height = objective(point[:, None], np.arange(len(point)))[:, 0]
     settled, stalls = np.zeros(len(point), bool), np.zeros(len(point), int)
@@ -101,6 +110,7 @@ def ascend(
             gain = heights[chosen] - height[active]
             better = gain > 0
             point[active[better]], height[active[better]] = trials[chosen][better], heights[chosen][better]
-            stalls[active] = np.where(gain > tolerance**2 / 10, 0, stalls[active] + 1)
+            growing = widen & (np.abs(curvature[~done]) < _FLATTEST).any(axis=1)
+            stalls[active] = np.where(gain > tolerance**2 / 10, 0, stalls[active] + ~growing)
             active = active[stalls[active] < _PATIENCE]
     return Peak(point, height, frame, settled)

@@ -82,11 +82,11 @@ class EBayesAnalysis(Analysis):
         model, count = self.problem.model, len(next(iter(nodes.values())))
         ends = [np.broadcast_to(end, count) for prior in model.priors.values() for end in prior.support(nodes)]
         labels = np.tile(np.unique(np.array(ends), axis=1, return_inverse=True)[1].ravel(), self.problem.size)
-        parts = []
+        parts, coarse = [], min(_LOOSE, count * self.settings.interval_tolerance)  # keeps the cost of many nodes down
         for places in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
             settings = {name: values[places % count] for name, values in nodes.items()}
             problem = Problem(model, self.problem.batch.take(places // count), settings, self.settings.compiled)
-            parts.append((Analysis(problem, replace(self.settings, explain=False, interval_tolerance=_LOOSE)), places))
+            parts.append((Analysis(problem, replace(self.settings, explain=False, interval_tolerance=coarse)), places))
         return parts
 
     @functools.cached_property

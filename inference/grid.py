@@ -108,7 +108,7 @@ class Grid:
             return self.target.log_density(np.concatenate([fixed, inner], axis=2), owner[lines])
 
         start = best_of(conditional, np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
-        peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 30)
+        peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 40, widen=True)
         return np.concatenate([predicted[:, :outer], peak.point], axis=1), _cholesky(peak.frame)
 
     def errors(self, terms: Array, kinked: bool) -> Array:

@@ -5,7 +5,6 @@ e = -log E[q^-b] / b.
 """
 
 import abc
-import math
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -17,6 +16,8 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.vocabulary import parse
+
+_B_RANGE = (1e-6, 1e6)
 
 
 class Loss(abc.ABC):
@@ -108,8 +109,10 @@ class Entropy(Loss):
     b: float
 
     def __post_init__(self) -> None:
-        if self.b == 0 or not math.isfinite(self.b):
-            raise InputError("In entropy(b), b must be finite and not 0. Its limit at 0 is the loss log-squared.")
+        if not _B_RANGE[0] < abs(self.b) < _B_RANGE[1]:
+            raise InputError(
+                "In entropy(b), |b| must lie between 1e-6 and 1e6. Its limit at 0 is the loss log-squared."
+            )
 
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         return (_log_power(quantity, -self.b),)
@@ -137,7 +140,7 @@ class Compound(Loss):
     optional_arguments: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
-        number_between("In compound(b, k), b", self.b, 0)
+        number_between("In compound(b, k), b", self.b, *_B_RANGE)
         number_between("In compound(b, k), k", self.k, 0)
 
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:

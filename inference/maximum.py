@@ -14,6 +14,7 @@ from lifebayes.models.arrays import Array, Numeric, Values, quietly
 _CLOSE = 1e-3  # standard deviations; two more Newton steps from there reach rounding
 _STILL = 1e-5  # the last step in unconstrained coordinates. Towards a maximum at infinity, steps stay near 1.
 _FLAT = 1e4  # a standard deviation in unconstrained coordinates at which a parameter is not identified
+_UNDERFLOW = -700.0  # the log of a parameter that has lost its digits, and so only seems to have settled
 _RETRIES = (2.0, 5.0)  # in unconstrained coordinates
 
 Expand = Callable[[Array, Array, Array], Taylor]
@@ -68,6 +69,7 @@ def maximise(space: Space, objective: Objective, expand: Expand, near: Peak) -> 
         peak.settled
         & (np.abs(peak.point - before.point).max(axis=1) < _STILL * np.maximum(1, np.abs(peak.frame).max(axis=(1, 2))))
         & (np.abs(peak.frame).max(axis=(1, 2)) < _FLAT)
+        & (np.log(unit) > _UNDERFLOW).all(axis=1)
         & np.isfinite(taylor.terms[2]).all(axis=(1, 2))
     )
     regular[regular] = np.linalg.eigvalsh(taylor.terms[2][regular])[:, -1] < 0

@@ -9,16 +9,18 @@ from scipy.special import ndtri
 
 from lifebayes.inference import calculus
 from lifebayes.inference.intervals import interval_ends
-from lifebayes.inference.maximum import objective_of, search
+from lifebayes.inference.maximum import Maximum, objective_of, search
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.family import Family
+from lifebayes.models.family import Family, TimeScale
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 
 _CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."
+_RESCALE = "In this unit of time the MLE is beyond the range of floating point. Rescale the times to be nearer 1."
+_RIDGE_NOISE = 1e-3  # of a log-likelihood far out on the way to a limit, where its terms cancel
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 
 
@@ -29,26 +31,52 @@ class MaximumLikelihood(Engine):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size, self.space = problem, problem.size, problem.parameter_space
         self.smooth = calculus.log_likelihood(problem)
-        objective = objective_of(problem.log_likelihood, self.space)
-        starts = problem.starts(self.space)
-        expand = functools.partial(self.smooth.at, order=2)
-        self.maximum = search(self.space, objective, expand, starts)
+        self.maximum, travel = self._search()
         self.x = self.maximum.x.copy()
         """(replicate, parameter), in the order of `space`."""
-        height = np.where(self.maximum.regular, self.maximum.taylor.terms[0], self.maximum.peak.height)
+        height = objective_of(problem.log_likelihood, self.space)(
+            self.maximum.peak.point[:, None], np.arange(self.size)
+        )[:, 0]
         self.at_bound, at_limit = self._try_bounds(height), self._try_limits(height)
-        self.maximum = replace(self.maximum, regular=self.maximum.regular & (at_limit == ""))
-        travel = self.maximum.peak.point - starts[:, 0]
+        regular = self.maximum.regular & (at_limit == "")
+        beyond_floats = regular & ~np.isfinite(self.maximum.taylor.terms[2]).all(axis=(1, 2))
+        self.maximum = replace(self.maximum, regular=regular & ~beyond_floats)
         self.sides = np.sign(travel) * (np.abs(travel) > 0.2 * np.abs(travel).max(axis=1, keepdims=True))
         self.log_likelihood = (
             Numbers.of(height)
             .flag(problem.batch.failures == 0, Status.UNDEFINED, f"There is no MLE: no unit has failed. {_CURE}")
+            .flag(beyond_floats, Status.UNDEFINED, _RESCALE)
             .flag(at_limit != "", Status.UNDEFINED, at_limit)
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
             .flag(self.at_bound != "", Status.UNRELIABLE, self.at_bound)
             .flag(self.maximum.taylor.noise > calculus.NOISY, Status.UNRELIABLE, calculus.NOISY_REASON)
         )
         """At the maximum. Its status is the MLE's."""
+
+    def _search(self) -> tuple[Maximum, Array]:
+        """The maximum, and how far the search went from its start.
+
+        A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times move
+        away from 1. So there the search runs on times whose geometric mean is 1.
+        """
+        problem, names = self.problem, self.space.names
+        scale = problem.model.priors[names[-1]].parameter.default
+        power = names.index(scale.power) if isinstance(scale, TimeScale) and scale.power in names else None
+        centre = problem.batch.log_moments()[0]
+        if power is not None:
+            problem = Problem(problem.model, problem.batch.scaled(np.exp(-centre)), compiled=problem.compiled)
+        expand = functools.partial(calculus.log_likelihood(problem).at, order=2)
+        starts = problem.starts(self.space)
+        found = search(self.space, objective_of(problem.log_likelihood, self.space), expand, starts)
+        travel = found.peak.point - starts[:, 0]
+        if power is not None:
+            found.peak.point[:, -1] += found.x[:, power] * centre
+            found.x[:, -1] = found.unit[:, -1] = np.exp(found.peak.point[:, -1])
+        if power is not None and len(index := np.flatnonzero(found.regular)):
+            taylor = self.smooth.at(found.x[index], found.unit[index], index, 2)
+            for old, new in zip((*found.taylor.terms, found.taylor.noise), (*taylor.terms, taylor.noise), strict=True):
+                old[index] = new
+        return found, travel
 
     def _why_none(self, replicate: int) -> str:
         if not np.isfinite(self.maximum.peak.height[replicate]):
@@ -75,7 +103,7 @@ class MaximumLikelihood(Engine):
 
     def _try_limits(self, height: Array) -> Array:
         """Say so for each replicate whose likelihood is highest in one of the family's limits."""
-        reasons, best = np.full(self.size, "", dtype=object), height - _TIE * ~self.maximum.regular
+        reasons, best = np.full(self.size, "", dtype=object), height - _RIDGE_NOISE * ~self.maximum.regular
         for limit in () if self.problem.model.fixed else self.problem.model.family.limits:
             details = [""] * self.size
             if isinstance(limit.highest, Family):

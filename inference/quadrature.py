@@ -33,6 +33,7 @@ _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wi
 _HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
 _PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
+_FLED = 1e9  # no proper posterior has its mode this far out, in unconstrained coordinates
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
 
@@ -98,6 +99,9 @@ class Quadrature(Posterior):
     def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally]) -> None:
         index = tails.index
         probes = {moment: tails.probe(moment) for moment in tallies}
+        if (fled := np.abs(tails.centre) > _FLED).any():  # the search for the mode has itself outrun the probes
+            density, gone = probes[None], fled.any(axis=1)
+            density.diverges[gone], density.sides[gone] = True, (np.sign(tails.centre) * fled)[gone]
         hopeless = probes[None].diverges | self._spike[index] | ~np.isfinite(self.peak.height[index])
         for moment, tally in tallies.items():
             tally.infinite[index], tally.sides[index] = probes[moment].diverges, probes[moment].sides

@@ -25,7 +25,10 @@ _NEGLIGIBLE = 1e-14  # a mass
 def _cell_shares(nodes: int, cuts: int) -> Array:
     """(node, cell): the share of a node's mass that its sinc function puts in each cell."""
     distance = np.arange((nodes - 1) * cuts + 1) / cuts - np.arange(nodes)[:, None]
-    return np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
+    shares = np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
+    # Spreading mass evenly over cells widens every interval. Sharpening by as much leaves no bias for a study to find.
+    shares[:, 1:-1] -= np.diff(shares, 2, axis=1) / 12
+    return shares
 
 
 class Cells:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -82,15 +82,20 @@ def exact_curve(model: Model, request: Request) -> RiskCurve | None:
     return RiskCurve("exact", risk, 1, MAX_EXACT)
 
 
-def _simulated_risks(model: Model, request: Request, sizes: Array, seed: int, replicates: int) -> list[Numbers]:
-    """Each size's posterior risks. A larger test is a smaller one with more units, so that differences are precise."""
+def _simulated_risks(
+    model: Model, request: Request, sizes: Array, seed: int, replicates: int, luck: float = 1.0
+) -> list[Numbers]:
+    """Each size's posterior risks. A larger test is a smaller one with more units, so that differences are precise.
+
+    `luck` multiplies the cumulative hazard that every unit survives, to make tests that are possible but rare.
+    """
     generator = np.random.default_rng(seed)
     truth, block = draw_parameters(model, generator, replicates), max(1, _BLOCK // int(sizes.max()))
     parts: list[list[Numbers]] = [[] for _ in sizes]
     for start in range(0, replicates, block):
         some = {name: values[start : start + block] for name, values in truth.items()}
         hazards = generator.standard_exponential((min(block, replicates - start), sizes.max()))
-        times = lifetimes_of(model.family, some)(hazards)
+        times = lifetimes_of(model.family, some)(luck * hazards)
         for part, size in zip(parts, sizes, strict=True):
             batch = Batch.complete(times[:, :size])
             usable = representable(batch)
@@ -121,6 +126,11 @@ def simulated_curve(model: Model, request: Request, unit_cost: float, seed: int,
         if best is None or best not in (sizes[0], sizes[-1]) or best in (1, MAX_SIMULATED):
             break
         centre = best
+    for luck in (1e-4, 1e3) if curve.status is Status.OK else ():
+        (rare,) = _simulated_risks(model, request, sizes[-1:], seed, 10, luck)
+        if cause := next((reason for reason in rare.reason if " is infinite" in reason), None):
+            reason = f"Strictly the expected risk is infinite, through tests too rare to simulate. In those: {cause}"
+            return replace(curve, status=Status.UNRELIABLE, reason=f"{reason} This n is for all the others.")
     return curve
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +16,7 @@ from lifebayes.models.batch import Batch
 from lifebayes.models.data import EXACT, RIGHT
 from lifebayes.models.design_names import parse_design
 from lifebayes.models.designs import Design
-from lifebayes.models.errors import InputError, look_up, number_between, quoted
+from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of, representable
 
@@ -43,7 +42,7 @@ class Shrinkage:
             raise InputError("Shrinkage needs a guess for at least one parameter, such as shape=2.")
         if isinstance(self.k, str):
             object.__setattr__(self, "k", look_up("rule for K", self.k, {name: name for name in ("plug-in", "search")}))
-        elif isinstance(self.k, bool) or not isinstance(self.k, Real) or not 0 <= float(self.k) <= 1:
+        elif not 0 <= as_float(self.k) <= 1:
             raise InputError(
                 f"K is the MLE's weight, so it must lie in [0, 1], not {quoted(self.k)}. Or use plug-in or search."
             )

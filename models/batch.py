@@ -41,6 +41,12 @@ class Batch:
     def joined(cls, parts: Sequence["Batch"]) -> "Batch":
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
+    def scaled(self, factor: Array) -> "Batch":
+        """With each replicate's times multiplied by its factor."""
+        return Batch(
+            self.lower * factor[:, None], self.upper * factor[:, None], self.count, self.entry * factor[:, None]
+        )
+
     def standing_in(self, usable: Array) -> "Batch":
         """With harmless times in each replicate that is not `usable`."""
         if usable.all():

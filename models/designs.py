@@ -34,7 +34,7 @@ class Design(abc.ABC):
         """All that is known of the units, given the failures in `data`."""
 
     def observe(self, data: LifeData) -> LifeData:
-        """`data` lists the failures that the test showed. Any other rows must be those that the design implies."""
+        """`data` lists the failures that the test showed. Other rows must be among those that the design implies."""
         try:
             if data.entry.any():
                 raise Impossible("it has no late entry")
@@ -42,8 +42,10 @@ class Design(abc.ABC):
                 raise Impossible(f"it has {self.units:,} units, and the data have {data.units:,}")
             batch = self._complete(data)
             rows = _tally(batch.lower[0], batch.upper[0], batch.count[0])
-            if (data.lower != data.upper).any() and rows != _tally(data.lower, data.upper, data.count):
-                raise Impossible("the censored rows are not those that it leaves")
+            censored = data.count * (data.lower != data.upper)
+            if extra := _tally(data.lower, data.upper, censored) - rows:
+                (low, high), units = extra.popitem()
+                raise Impossible(f"its censored rows do not include {units:g} more in ({low:g}, {high:g})")
         except Impossible as why:
             raise InputError(
                 f"{self.name} cannot have produced these data: {why}. Correct the design or the times."

@@ -43,12 +43,20 @@ def whole_number(what: str, value: object, low: int, high: float = math.inf) -> 
     return int(value)
 
 
+def as_float(value: object) -> float:
+    """NaN, which no check lets through, for anything but a number that a float can hold."""
+    try:
+        return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    except OverflowError:
+        return math.nan
+
+
 def number_between(what: str, value: object, low: float, high: float = math.inf) -> float:
     """`value` as a float, if it lies strictly between `low` and `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+    if not low < as_float(value) < high:
         span = f"between {low:g} and {high:g}" if high < math.inf else f"above {low:g}"
         raise InputError(f"{what} must be a number {span}, not {quoted(value)}.")
-    return float(value)
+    return as_float(value)
 
 
 def listed(what: str, given: object, default: Sequence[str]) -> list[str]:

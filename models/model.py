@@ -1,12 +1,11 @@
 """A model: a family, with a prior or a fixed value for each parameter."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
-from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families import FAMILIES, SPECIAL_CASES
 from lifebayes.models.family import Family, Parameter, SpecialCase
 from lifebayes.models.prior_statements import make_prior
@@ -58,7 +57,7 @@ class Model:
     @staticmethod
     def _checked(what: str, values: Mapping[Parameter, Any]) -> dict[str, float]:
         for parameter, value in values.items():
-            if isinstance(value, bool) or not isinstance(value, Real) or not parameter.allows(float(value)):
+            if not parameter.allows(as_float(value)):
                 raise InputError(
                     f"In '{what}', {parameter.name} cannot be {quoted(value)}. Give a number in {parameter.range}."
                 )

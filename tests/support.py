@@ -64,7 +64,8 @@ def every_kind():
 def scipy_rows(dist, data):
     """Each row's log likelihood. The distribution's parameters may be arrays with a last axis of length 1."""
     with np.errstate(all="ignore"):
-        between = np.log(dist.sf(data.lower) - dist.sf(data.upper))
+        below, above = dist.cdf(data.upper) - dist.cdf(data.lower), dist.sf(data.lower) - dist.sf(data.upper)
+        between = np.log(np.where(dist.cdf(data.lower) < 0.5, below, above))
         each = np.where(data.lower == data.upper, dist.logpdf(data.lower), between)
         each = np.where(np.isinf(data.upper), dist.logsf(data.lower), each)
         return data.count * (each - dist.logsf(data.entry))

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from lifebayes.inference.losses import parse_loss
 from lifebayes.inference.posterior import applies
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
-from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.prior_kinds import PRIOR_KINDS
 from lifebayes.models.priors import LOG_TIME
@@ -76,7 +75,7 @@ def sensitivity(
     values = {}
     for key, given in grid.items():
         numbers = list(given) if isinstance(given, Iterable) else [given]
-        if not numbers or not all(isinstance(each, Real) for each in numbers):
+        if not numbers or not all(math.isfinite(as_float(each)) for each in numbers):
             raise InputError(f"The grid's values for {quoted(key)} must be numbers, not {quoted(given)}.")
         values[look_up("hyperparameter", key, {name: name for name in paths})] = sorted(set(map(float, numbers)))
     if math.prod(map(len, values.values())) > MAX_GRID:

@@ -23,6 +23,8 @@ from lifebayes.validation.studies.store import Store
 from lifebayes.validation.studies.summary import NOISE, summarise
 
 _DIMENSIONS = ["truth", "design", "prior", "quantity", "loss", "method"]
+_COUNTS = ("used", "failed", "unreliable", "intervals")
+_NEEDED = (*MEASURES, *(f"{name}_se" for name in MEASURES), *_COUNTS, "best", "reason", "n")
 _TITLES = dict(zip(MEASURES, ("bias", "MSE", "average loss", "average risk", "coverage", "width"), strict=True))
 
 
@@ -63,14 +65,19 @@ class StudyTables(Displayed):
     """A study's Dataset, or a selection from it, as tables and plots."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        if "mse" not in dataset or "spec" not in dataset.attrs:
-            raise InputError("This Dataset is not the result of lifebayes.study, or a selection of its cells.")
+        if {*_NEEDED, *_DIMENSIONS} - set(dataset.variables) or "spec" not in dataset.attrs:
+            raise InputError(
+                "This is not a study's result with all its variables and labels. Select only cells of one."
+            )
+        if not dataset["used"].notnull().any():
+            raise InputError("This selection of the study has no cells. Widen it.")
         self._dataset = dataset.expand_dims([name for name in _DIMENSIONS if name not in dataset.dims])
         self._spec = json.loads(dataset.attrs["spec"])
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each cell."""
-        return self._dataset.to_dataframe(_DIMENSIONS).reset_index()
+        frame = self._dataset.to_dataframe(_DIMENSIONS).dropna(subset="used")  # `where` leaves NaN for what it drops
+        return frame.astype(dict.fromkeys(_COUNTS, int) | {"best": bool}).reset_index()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -115,15 +122,17 @@ class StudyTables(Displayed):
         for row in frame.assign(prior=frame["prior"].map(priors)).to_dict("records"):
             labels = [*(row[key] for key in keys[:-1]), row["method"] + " *" * row["best"]]
             counts = f"{row['failed']}" + f", {row['unreliable']} unreliable" * bool(row["unreliable"])
+            counts += f", {row['intervals']} intervals" * (row["intervals"] not in (0, row["used"]))
             rows.append(
                 [*labels, *(_with_error(row[m], row[f"{m}_se"]) for m in shown), notes.mark(counts, row["reason"])]
             )
         titles = [_TITLES[name] for name in shown]
         key = (
-            "Brackets hold Monte Carlo standard errors. Failed replicates have no estimate, and are in no average. "
+            "Brackets hold Monte Carlo standard errors. Failed replicates have no estimate to average. "
             f"A star marks a method whose average loss beats each other's in a paired test at the {NOISE:.0%} level."
         )
-        key += f" Intervals are {100 * spec['level']:g}% and equal-tailed." * ("coverage" in shown)
+        if {"coverage", "width"} & set(shown):
+            key += f" Coverage and width are of the {100 * spec['level']:g}% equal-tailed intervals that exist."
         return heading, Table([*keys, *titles, "failed"], rows, titles, keys=len(keys) - 1), [*notes.lines(), key]
 
     def plot(self, measure: str = "mse", ax: Any = None) -> Any:

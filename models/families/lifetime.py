@@ -10,8 +10,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models import special
-from lifebayes.models.arrays import Tensor
-from lifebayes.models.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.arrays import Array, Tensor
+from lifebayes.models.batch import Batch
+from lifebayes.models.families import lognormal
+from lifebayes.models.family import Conjugacy, Family, Limit, Parameter, TimeScale
 from lifebayes.models.incomplete_gamma import log_gamma_cdf, log_gamma_hazard, log_gamma_sf
 
 
@@ -25,6 +27,14 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
     return Conjugacy("theta", lambda t: t ** fixed["d"], shape=fixed["a"], inverse=True)
 
 
+def power_supremum(batch: Batch) -> Array:
+    """For complete samples, with the upper bound at the last failure."""
+    n, logs = batch.count.sum(axis=1), np.log(np.where(batch.count > 0, batch.lower, 1.0))
+    shortfall = np.where(batch.count > 0, logs, -np.inf).max(axis=1, keepdims=True) - logs
+    highest = n * np.log(n / (batch.count * shortfall).sum(axis=1)) - n - (batch.count * logs).sum(axis=1)
+    return np.where(((batch.lower == batch.upper) & (batch.entry == 0)).all(axis=1), highest, np.nan)
+
+
 FAMILY = Family(
     "lifetime",
     (Parameter("theta", TimeScale("d")), Parameter("a", "lognormal(0, 1)"), Parameter("d", "lognormal(0.5, 1)")),
@@ -36,4 +46,8 @@ FAMILY = Family(
     log_mean=lambda theta, a, d: pt.log(theta) / d + special.log_gamma_ratio(a, 1 / d),
     start=lambda centre, spread: {"theta": np.exp(centre / spread), "a": 1.5, "d": 1 / spread},
     conjugacy=conjugacy,
+    limits=(
+        Limit("the lognormal limit, as a → ∞ and d → 0", lognormal.FAMILY),
+        Limit("the power-function limit, as a → 0 and d → ∞", power_supremum),
+    ),
 )

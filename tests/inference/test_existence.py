@@ -60,12 +60,13 @@ def test_the_reason_gives_the_bulk_figure_that_a_sampler_would_print():
         (lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "log-uniform"}), DATA / "no_failures.csv"),
         (lb.Model("weibull", {"shape": "log-uniform", "scale": "log-uniform"}), DATA / "all_tied.csv"),
         (lb.Model("weibull", {"shape": "log-uniform", "scale": "log-uniform"}), DATA / "one_failure_at_the_end.csv"),
+        (lb.Model("exponential", {"rate": "flat"}), lb.LifeData(lower=[0, 0, 0], upper=[1, 2, 3])),
         (lb.Model("exponential", {"rate": "log-uniform"}), DATA / "no_failures.csv"),
         (lb.Model("lognormal", {"mu": "normal(2, 1)", "sigma": "gamma(1, 1)"}), DATA / "all_tied.csv"),
     ],
 )
 def test_improper_posteriors(model, data):
-    fit = lb.fit(model, lb.read(data), [*METHODS, "mcmc"])
+    fit = lb.fit(model, data if isinstance(data, lb.LifeData) else lb.read(data), [*METHODS, "mcmc"])
     for row in (*fit.estimates, *fit.intervals):
         assert row.status == "undefined"
         assert "improper" in row.reason

@@ -32,7 +32,17 @@ def test_a_loss_on_ratios_is_undefined_for_a_quantity_of_either_sign():
 
 
 @pytest.mark.parametrize(
-    "text", ["entropy", "entropy(0)", "compound(-1)", "compound(1, 0)", "squared(1)", "entropy(inf)"]
+    "text",
+    [
+        "entropy",
+        "entropy(0)",
+        "compound(-1)",
+        "compound(1, 0)",
+        "squared(1)",
+        "entropy(inf)",
+        "entropy(1e155)",
+        "compound(1e-300)",
+    ],
 )
 def test_bad_losses(text):
     with pytest.raises(lb.InputError, match=text.partition("(")[0]):

@@ -81,6 +81,9 @@ def test_intervals_respect_each_range():
         ("weibull", DATA / "no_failures.csv", "no unit has failed"),
         ("exponential", lb.LifeData(lower=[0, 0], upper=[1, 2]), "rate → ∞"),
         ("weibull", lb.LifeData(lower=[0, 5], upper=[5, np.inf], count=[3, 7]), "level"),
+        ("lifetime", lb.LifeData([0.6140506275577474, 0.7080301835159164]), "power-function limit"),
+        ("lifetime", lb.LifeData([0.362, 0.382, 0.641, 0.785, 0.838, 1.317, 1.37, 1.836]), "log-likelihood -4.70"),
+        ("lifetime", "guinea_pigs.csv", "lognormal limit"),
         ("burr12", "fabric_scheme_1.csv", "gamma → ∞ and lam → ∞"),
     ],
 )
@@ -97,3 +100,18 @@ def test_a_maximum_at_a_bound():
     assert (weight.value, weight.status) == (0, "unreliable")
     assert "at the bound weight = 0" in weight.reason
     assert rate.value == pytest.approx(2 / np.mean(data.lower**2))
+
+
+@pytest.mark.parametrize(("family", "source"), [("lifetime", "ball_bearings.csv"), ("burr12", "fabric_scheme_2.csv")])
+@pytest.mark.parametrize("unit", [1e-9, 1e3, 1e6, 1e12])
+def test_a_parameter_in_a_free_power_of_time(family, source, unit):
+    times = lb.read(source).lower
+    plain, scaled = (mle(family, lb.LifeData(each)).interval("quantile(0.1)") for each in (times, times * unit))
+    assert scaled.status == "ok"
+    assert (scaled.lower / unit, scaled.upper / unit) == pytest.approx((plain.lower, plain.upper), rel=1e-4)
+
+
+def test_an_mle_beyond_floating_point_says_to_rescale():
+    row = mle("burr12", lb.LifeData(lb.read("fabric_scheme_2.csv").lower * 1e70)).estimates[0]
+    assert row.status == "undefined"
+    assert "Rescale" in row.reason

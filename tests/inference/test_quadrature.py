@@ -135,3 +135,15 @@ def test_a_batch_gives_each_replicate_its_own_fit(method):
         alone = lb.fit(model, lb.LifeData(lower=times[i], upper=upper[i]), method, quantities="shape", losses=LOSSES)
         expected = [np.nan if row.value is None else row.value for row in alone.estimates]
         np.testing.assert_allclose([each.value.value[i] for each in found], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("times", [(1, 2), (10, 11), (100, 700)])
+def test_a_funnel_that_opens_without_limit(times):
+    """With two failures and log-uniform priors, a Weibull's shape is half-logistic."""
+    model = lb.Model("weibull", {"shape": "log-uniform", "scale": "log-uniform"})
+    found, shape = (
+        lb.fit(model, lb.LifeData(times), quantities="shape").estimates[0],
+        stats.halflogistic(scale=1 / np.log(times[1] / times[0])),
+    )
+    assert_within_tolerance(found, shape.mean())
+    assert found.risk == pytest.approx(shape.var(), rel=1e-5)

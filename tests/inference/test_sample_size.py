@@ -83,3 +83,10 @@ def test_an_infinite_expected_risk(capsys):
 def test_bad_input(model, costs, message):
     with pytest.raises(lb.InputError, match=message):
         lb.plan(model, "squared", *costs)
+
+
+def test_a_risk_that_is_infinite_only_in_rare_tests_is_flagged():
+    """E[1 / R(2.5)] is infinite whenever the times sum to less than 0.5."""
+    plan = lb.plan(lb.Model("exponential", {"rate": "gamma(1.5, 2)"}), "entropy(1)", 0.02, quantity="reliability(2.5)")
+    assert plan.status == "unreliable"
+    assert "too rare" in plan.reason

@@ -161,3 +161,15 @@ def test_times_that_a_design_could_not_have_produced(text, data, why):
 def test_impossible_designs(text):
     with pytest.raises(lb.InputError, match=text.partition("(")[0]):
         parse_design(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "data"),
+    [
+        ("inspection(6, 1, 2, 3)", lb.LifeData([1, 2, 3], [1, 1, 0], count=[1, 1, 4])),
+        ("inspection(6, 1, 2, 3)", lb.LifeData(lower=[0, 1], upper=[1, 2])),
+        ("doubly-censored(6, 2, 2)", lb.LifeData([1, 2, 2, 2], [1, 1, 0, 0])),
+    ],
+)
+def test_some_of_the_censored_rows_may_be_given(text, data):
+    assert rows(parse_design(text).observe(data)) == rows(parse_design(text).observe(lb.LifeData([1, 2])))

@@ -198,7 +198,7 @@ def cluster(tmp_path, monkeypatch):
 def test_a_dask_cluster_with_a_worker_killed_on_the_way(cluster, monkeypatch, capsys):
     (workers, command), save = cluster, runner.Store.save
     Path("study.toml").write_text(toml(LONG))
-    with distributed.Client(command[-1], timeout=60) as client:
+    with distributed.Client(command[-1], timeout=60, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
         busy = []
 
@@ -225,6 +225,8 @@ def test_a_dask_cluster_with_a_worker_killed_on_the_way(cluster, monkeypatch, ca
         ({"designs": ["type-2(5, 9)"]}, "impossible"),
         ({"designs": None}, "no 'designs'"),
         ({"truth": {"rate": -1}}, "rate cannot be -1"),
+        ({"truth": {"rate": 10**400}}, "rate cannot be"),
+        ({"designs": ["complete(3)", "Complete( 3)"]}, "twice"),
         ({"truth": {}}, "has no 'rate'"),
         ({"truth": [{"rate": 1}, {"rate": 1.0}]}, "twice"),
         ({"truth": "prior", "priors": {}}, "default"),
@@ -245,3 +247,30 @@ def test_a_bad_spec_is_refused_before_any_work(change, message, tmp_path):
 def test_mcmc_is_a_method_too():
     found = lb.study(EXPONENTIAL, methods=["exact", "mcmc"], designs="complete(10)", replicates=20).squeeze()
     assert found["bias"].values[1] == pytest.approx(found["bias"].values[0], abs=0.02)
+
+
+def test_the_width_of_numerical_intervals_has_no_bias_that_a_study_could_see(exponential):
+    exact, numerical = (exponential.sel({"method": method}) for method in ("exact", "quadrature"))
+    assert (abs(numerical["width"] - exact["width"]) < exact["width_se"] / 2).all()
+
+
+@pytest.mark.parametrize(
+    ("spec", "shown"),
+    [
+        (
+            {"family": "frechet", "truth": {"shape": 0.8, "scale": 1}, "quantities": "mean-life"},
+            "true value is infinite",
+        ),
+        ({"family": "lognormal", "truth": {"mu": 0.1, "sigma": 1}, "losses": "entropy(1)"}, "loss is not finite"),
+        ({"family": "mixture-hazard", "truth": {"rate": 1, "weight": 0.5}}, " intervals ["),
+    ],
+)
+def test_a_figure_that_is_missing_or_partial_is_explained(spec, shown):
+    assert shown in repr(lb.study(spec, designs="complete(5)", methods="mle", replicates=40).lifebayes)
+
+
+def test_the_accessor_on_odd_selections(exponential):
+    assert list(exponential.where(exponential["n"] > 10).lifebayes.to_pandas()["used"]) == [4000] * 3
+    for selection in (exponential[["mse"]], exponential.isel(design=[]), exponential.isel({"method": 0}, drop=True)):
+        with pytest.raises(lb.InputError, match=r"[Ss]elect"):
+            selection.lifebayes.to_markdown()

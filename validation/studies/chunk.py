@@ -48,7 +48,7 @@ class Tally:
     """Then a rival method, then the running figures of this method's loss less the rival's."""
     unreliable: Array
     reasons: Array
-    """Why the first replicate that is not ok is not."""
+    """Why a replicate is not ok, or a figure is not finite."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -101,6 +101,14 @@ class _Estimator:
         return engine.estimate(requests), engine
 
 
+def _reason(value: Numbers, true: Array, loss: Array) -> str:
+    if not np.isfinite(true).all():
+        return "The true value is infinite, so no estimate has a finite error."
+    if not value.ok.all():
+        return value.reason[value.status.argmax()]
+    return "" if np.isfinite(loss).all() else "A loss is not finite: one on ratios needs a positive estimate and truth."
+
+
 @quietly
 def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     truth, batch = simulate(spec, chunk)
@@ -132,7 +140,7 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
                 counted = [*[value.defined] * 4, bounded, bounded]
                 measures[p, m, k, q] = running(np.array(each), np.array(counted))
                 unreliable[p, m, k, q] = (value.status == Status.UNRELIABLE).sum()
-                reasons[p, m, k, q] = "" if value.ok.all() else value.reason[value.status.argmax()]
+                reasons[p, m, k, q] = _reason(value, true[q], losses[m, k, q])
         for rival in range(len(spec.methods)):
             differences[p, ..., rival, :] = running(losses - losses[rival], used & used[rival])
     return Tally(measures, differences, unreliable, reasons.astype(str))

@@ -58,7 +58,7 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
         futures = dict(zip(client.map(run_remotely, [text] * len(chunks), chunks, pure=False), chunks, strict=True))
         stack.callback(lambda: [future.release() for future in futures])
         try:
-            for future in distributed.as_completed(list(futures)):
+            for future in distributed.as_completed(list(futures), loop=client.loop):
                 yield futures[future], future.result()
                 future.release()
                 del futures[future]

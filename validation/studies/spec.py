@@ -74,6 +74,10 @@ def _distinct(key: str, labels: list[str]) -> list[str]:
     return labels
 
 
+def _standard(key: str, texts: list[str]) -> list[str]:
+    return _distinct(key, [str(parse(text, key)).lower().replace("_", "-") for text in texts])
+
+
 class Spec:
     def __init__(self, given: Mapping[str, Any]) -> None:
         keys = {key: key for key in (*_REQUIRED, *_DEFAULTS)}
@@ -128,10 +132,10 @@ class Spec:
             "replicates": self.replicates,
             "seed": self.seed,
             "truth": [each or FROM_PRIOR for each in self.truths],
-            "designs": self.labels["design"],
-            "methods": self.labels["method"],
-            "losses": self.labels["loss"],
-            "quantities": self.labels["quantity"],
+            "designs": _standard("designs", self.labels["design"]),
+            "methods": _standard("methods", self.labels["method"]),
+            "losses": _standard("losses", self.labels["loss"]),
+            "quantities": _standard("quantities", self.labels["quantity"]),
             "priors": [{name: str(each.priors[name].as_term({})) for name in each.stated} for each in self.models],
             "fixed": dict(model.fixed),
             "hyper": "e-bayes" if any(each.hyper == "e-bayes" for each in self.models) else "hierarchical",
