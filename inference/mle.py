@@ -20,7 +20,7 @@ from lifebayes.models.quantities import Quantity
 
 _CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."
 _RESCALE = "In this unit of time the MLE is beyond the range of floating point. Rescale the times to be nearer 1."
-_RIDGE_NOISE = 1e-3  # of a log-likelihood far out on the way to a limit, where its terms cancel
+_SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 
 
@@ -103,7 +103,9 @@ class MaximumLikelihood(Engine):
 
     def _try_limits(self, height: Array) -> Array:
         """Say so for each replicate whose likelihood is highest in one of the family's limits."""
-        reasons, best = np.full(self.size, "", dtype=object), height - _RIDGE_NOISE * ~self.maximum.regular
+        # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
+        noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, :-1].max(axis=1, initial=0)
+        reasons, best = np.full(self.size, "", dtype=object), np.where(self.maximum.regular, height, height - noise)
         for limit in () if self.problem.model.fixed else self.problem.model.family.limits:
             details = [""] * self.size
             if isinstance(limit.highest, Family):

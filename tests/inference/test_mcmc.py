@@ -51,12 +51,33 @@ def test_an_infinite_expectation_is_undefined_though_the_draws_have_a_mean():
     assert lb.fit(MODEL, FLOOD, "mcmc").estimate("mean-life").status == "undefined"
 
 
-def test_pymc_s_own_sampler_with_an_improper_prior_and_a_progress_bar(capsys):
+def test_pymc_s_own_sampler_with_an_improper_prior():
     model = lb.Model("exponential", {"rate": "log-uniform"})
-    sampler = lb.Sampler(draws=700, tune=300, backend="pymc", progress=True)
-    check = lb.verify(model, FLOOD, "mcmc", sampler=sampler, losses=LOSSES)
+    check = lb.verify(model, FLOOD, "mcmc", sampler=lb.Sampler(draws=700, tune=300, backend="pymc"), losses=LOSSES)
     assert {row.verdict for row in check.estimates} == {"reference", "agrees"}
-    assert "━" in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("watched", "copies", "progress", "shown"),
+    [
+        (True, 20, None, True),
+        (True, 1, None, False),
+        (False, 20, None, False),
+        (True, 20, False, False),
+        (False, 1, True, True),
+    ],
+)
+def test_long_runs_show_progress_to_someone_watching(monkeypatch, watched, copies, progress, shown):
+    sample, asked = nutpie.sample, []
+
+    def spy(compiled, **options):
+        asked.append(options["progress_bar"])
+        return sample(compiled, **options | {"draws": 50, "tune": 200, "progress_bar": False})
+
+    monkeypatch.setattr(nutpie, "sample", spy)
+    monkeypatch.setattr("lifebayes.inference.sampling.interactive", lambda: watched)
+    lb.fit(MODEL, lb.LifeData(np.tile(FLOOD.lower, copies)), "mcmc", sampler=lb.Sampler(progress=progress))
+    assert set(asked) == {shown}
 
 
 def test_nothing_is_printed_unasked(capfd):
