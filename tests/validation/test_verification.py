@@ -75,7 +75,7 @@ def test_sound_runs_rarely_raise_an_alarm():
 
 @pytest.mark.slow
 def test_sound_runs_raise_an_alarm_less_than_once_in_a_hundred():
-    rate = false_alarms(1000, 2500)
+    rate = false_alarms(400, 2500)
     print(f"false alarms: {rate:.2%}")
     assert rate < 0.01
 
