@@ -90,6 +90,10 @@ class LifeData:
 
     source: str | None = None
     """The file that the data were read from."""
+    unit: str | None = None
+    """Of time, such as "hours", if the file says."""
+    notes: tuple[str, ...] = ()
+    """How the file was read: which columns meant what, and what was left aside."""
 
     @quietly
     def __init__(

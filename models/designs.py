@@ -53,6 +53,7 @@ class Design(abc.ABC):
         lower, upper = np.array(sorted(rows)).T
         observed = LifeData(lower=lower, upper=upper, count=[rows[row] for row in sorted(rows)])
         observed.source = ", ".join(filter(None, (data.source, f"under {self.name}")))
+        observed.unit, observed.notes = data.unit, data.notes
         return observed
 
 
