@@ -3,27 +3,32 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeVar, cast
 
 import numpy as np
 
 from lifebayes.inference.exact import Exact, NotConjugate, conjugate_update
 from lifebayes.inference.existence import Existence
-from lifebayes.inference.lindley import Lindley
+from lifebayes.inference.lifetime_mle import LifetimeLikelihood
+from lifebayes.inference.lindley import MAX_PARAMETERS, Lindley
 from lifebayes.inference.mcmc import Mcmc
 from lifebayes.inference.mle import MaximumLikelihood
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Estimates, Numbers
-from lifebayes.inference.posterior import Engine, Request, Unavailable
-from lifebayes.inference.problem import Problem, Target
+from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
+from lifebayes.inference.probing import Probing
+from lifebayes.inference.problem import Parametric, Problem, Target
 from lifebayes.inference.quadrature import TOLERANCE, Quadrature
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage, Thompson
+from lifebayes.inference.tails import MAX_DIMENSION
 from lifebayes.inference.tierney_kadane import TierneyKadane
 from lifebayes.models.designs import Design
 from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.quantities import Quantity
 
+E = TypeVar("E", bound=Engine)
 _ONE_SIGMA = 0.6826894921370859
 
 
@@ -55,7 +60,7 @@ Methods = Mapping[str, Callable[["Analysis"], Engine]]
 
 
 class Analysis:
-    def __init__(self, problem: Problem, settings: Settings, methods: Methods | None = None) -> None:
+    def __init__(self, problem: Parametric, settings: Settings, methods: Methods | None = None) -> None:
         self.problem, self.settings, self.methods = problem, settings, methods or METHODS
         self._engines: dict[str, Engine] = {}
 
@@ -63,29 +68,42 @@ class Analysis:
         return Quadrature(target, self.settings.tolerance, self.settings.interval_tolerance)
 
     @functools.cached_property
-    def quadrature(self) -> Quadrature:
-        return self._integrate(self.problem)
+    def numerical(self) -> Quadrature | Probing:
+        few = len(self.problem.space) <= MAX_DIMENSION
+        return self._with_mle(self._integrate(self.problem) if few else Probing(self.problem))
+
+    def at_mle(self, quantity: Quantity) -> Numbers:
+        found = self.mle.plug_in(quantity, self.mle.x)
+        reason = np.where(found.ok, "", "A balanced loss leans towards the MLE. " + found.reason)
+        return replace(found.with_values(found.value, 0.0), reason=reason)
+
+    def _with_mle(self, engine: E) -> E:
+        if isinstance(engine, Posterior):
+            engine.at_mle = self.at_mle
+        return engine
 
     @functools.cached_property
     def exact(self) -> Exact | Unavailable:
         try:
-            return Exact(conjugate_update(self.problem), self._integrate)
+            return self._with_mle(Exact(conjugate_update(self.problem), self._integrate))
         except NotConjugate as reason:
             return Unavailable(self.problem.size, f"{reason} Use quadrature.")
 
     @functools.cached_property
     def mle(self) -> MaximumLikelihood:
-        return MaximumLikelihood(self.problem)
+        return (
+            LifetimeLikelihood(self.problem) if isinstance(self.problem, Problem) else MaximumLikelihood(self.problem)
+        )
 
     @functools.cached_property
     def mcmc(self) -> Mcmc:
         seeds = np.random.SeedSequence(self.settings.seed).generate_state(self.problem.size).tolist()
-        return Mcmc(self.problem, self.quadrature.peak, self.truth.properness, self.settings.sampler, seeds)
+        return Mcmc(self.problem, self.numerical.peak, self.truth.properness, self.settings.sampler, seeds)
 
     @property
-    def truth(self) -> Exact | Quadrature:
+    def truth(self) -> Exact | Quadrature | Probing:
         """The engine that says which expectations exist."""
-        return self.exact if isinstance(self.exact, Exact) else self.quadrature
+        return self.exact if isinstance(self.exact, Exact) else self.numerical
 
     @property
     def existence(self) -> Existence:
@@ -94,14 +112,14 @@ class Analysis:
     @property
     def best(self) -> str:
         """The method to use when none is named."""
-        return "exact" if isinstance(self.exact, Exact) else "quadrature"
+        return {Exact: "exact", Quadrature: "quadrature", Probing: "mcmc"}[type(self.truth)]
 
     def _build(self, method: str) -> Engine:
         return self.methods[method](self)
 
     def engine(self, method: str) -> Engine:
         if method not in self._engines:
-            self._engines[method] = self._build(method)
+            self._engines[method] = self._with_mle(self._build(method))
         return self._engines[method]
 
     def estimate(self, method: str, requests: Sequence[Request]) -> list[Estimates]:
@@ -111,6 +129,7 @@ class Analysis:
     def _gate(self, method: str, engine: Engine, requests: Sequence[Request]) -> list[Estimates]:
         """The engine's estimates, less those that do not exist."""
         found = self.existence.judge(requests, engine.estimate(requests), self.settings.explain)
+        found = found if method in ("exact", "quadrature") else self.existence.doubt(requests, found)
         return self.existence.doubt_errors(requests, found) if method == "mcmc" else found
 
     def interval(self, method: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
@@ -119,8 +138,9 @@ class Analysis:
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller
         or alone in being finite. A heavy tail must not make every approximation look close."""
-        variance = self.truth.expect([Moment(quantity, Statistic.VARIANCE)])[0].value[0]
-        low, high = self.truth.interval(quantity, _ONE_SIGMA, shortest=False)
+        posterior = self.mcmc if isinstance(self.truth, Probing) else self.truth
+        variance = posterior.expect([Moment(quantity, Statistic.VARIANCE)])[0].value[0]
+        low, high = posterior.interval(quantity, _ONE_SIGMA, shortest=False)
         half = float(high.value[0] - low.value[0]) / 2
         return math.sqrt(variance) if math.sqrt(variance) <= 2 * half else half
 
@@ -129,14 +149,19 @@ def _thompson(analysis: Analysis) -> Engine:
     settings = analysis.settings
     if settings.shrinkage is None:
         raise InputError("The method shrinkage needs a guess: --guess NAME=VALUE, or shrinkage=Shrinkage({...}).")
-    return Thompson(analysis.mle, settings.shrinkage, settings.design, settings.seed)
+    return Thompson(cast(LifetimeLikelihood, analysis.mle), settings.shrinkage, settings.design, settings.seed)
+
+
+def _up_to(most: int, name: str, build: Callable[[Analysis], Engine]) -> Callable[[Analysis], Engine]:
+    reason = f"{name} takes up to {most} free parameters. Use mcmc."
+    return lambda a: build(a) if len(a.problem.space) <= most else Unavailable(a.problem.size, reason)
 
 
 METHODS: Methods = {
     "exact": lambda analysis: analysis.exact,
-    "quadrature": lambda analysis: analysis.quadrature,
+    "quadrature": _up_to(MAX_DIMENSION, "Quadrature", lambda analysis: analysis.numerical),
     "mcmc": lambda analysis: analysis.mcmc,
-    "lindley": lambda analysis: Lindley(analysis.mle),
+    "lindley": _up_to(MAX_PARAMETERS, "Lindley's expansion", lambda analysis: Lindley(analysis.mle)),
     "tierney-kadane": lambda analysis: TierneyKadane(analysis.problem),
     "mle": lambda analysis: analysis.mle,
     "shrinkage": _thompson,

@@ -8,11 +8,12 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.differences import extrapolated
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.formula import Formula, derivative_keys, differentiate
@@ -50,7 +51,7 @@ class Taylor:
 class Smooth:
     """A function of a problem's free parameters."""
 
-    problem: Problem
+    problem: Parametric
     function: Callable[[Values, Array], Numeric]
     automatic: Callable[[Values, Array, int], Sequence[Numeric] | None]
     """Its derivatives up to an order, as in `derivative_keys`, or None if PyTensor has none."""
@@ -86,12 +87,14 @@ def _layout(dimension: int, rank: int) -> Array:
     return np.reshape(positions, (dimension,) * rank)
 
 
-def _differentiated(formulas: Sequence[Formula], problem: Problem, order: int) -> list[Formula] | None:
-    found = [differentiate(formula, problem.space.names, order) for formula in formulas]
+def _differentiated(formulas: Sequence[Any], problem: Parametric, order: int) -> list[Formula] | None:
+    found = [
+        differentiate(each, problem.space.names, order) if isinstance(each, Formula) else None for each in formulas
+    ]
     return [formula for formula in found if formula] if all(found) else None
 
 
-def _summed(problem: Problem, formulas: Sequence[Formula] | None) -> Callable[..., Sequence[Numeric] | None]:
+def _summed(problem: Parametric, formulas: Sequence[Any] | None) -> Callable[..., Sequence[Numeric] | None]:
     def automatic(values: Values, index: Array, order: int) -> Sequence[Numeric] | None:
         if not formulas or not (derivatives := _differentiated(formulas, problem, order)):
             return None
@@ -101,9 +104,11 @@ def _summed(problem: Problem, formulas: Sequence[Formula] | None) -> Callable[..
     return automatic
 
 
-def log_likelihood(problem: Problem) -> Smooth:
+def log_likelihood(problem: Parametric) -> Smooth:
     @functools.cache
     def sums(order: int) -> list[RowSum] | None:
+        if not isinstance(problem, Problem):
+            return None
         derivatives = _differentiated(problem.row_terms, problem, order)
         return list(map(RowSum, derivatives, problem.batch.groups)) if derivatives else None
 
@@ -118,9 +123,9 @@ def log_likelihood(problem: Problem) -> Smooth:
     return Smooth(problem, problem.log_likelihood, automatic)
 
 
-def log_prior(problem: Problem) -> Smooth:
+def log_prior(problem: Parametric) -> Smooth:
     return Smooth(problem, problem.log_prior, _summed(problem, problem.prior_terms))
 
 
-def formula_of(problem: Problem, quantity: Quantity) -> Smooth:
+def formula_of(problem: Parametric, quantity: Quantity) -> Smooth:
     return Smooth(problem, problem.function_of(quantity), _summed(problem, [quantity.formula]))

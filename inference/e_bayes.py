@@ -74,6 +74,8 @@ class Averaged(Engine):
 class EBayesAnalysis(Analysis):
     """`problem` is the hierarchical one, whose draws MCMC reweights."""
 
+    problem: Problem
+
     def given(self, nodes: Nodes) -> list[tuple[Analysis, np.ndarray]]:
         """Plain analyses that cover every replicate and node, each with its places in that order.
 
@@ -109,7 +111,7 @@ class EBayesAnalysis(Analysis):
             return Unavailable(
                 self.problem.size, "Reweighting needs a proper prior under the hyperprior. Use quadrature."
             )
-        return Reweighted(self.mcmc, Averaged(self, self.best).rough_rule)
+        return Reweighted(self.problem.model, self.mcmc, Averaged(self, self.best).rough_rule)
 
     def _gate(self, method: str, engine: Engine, requests: Sequence[Request]) -> list[Estimates]:
         true = self.engine(self.best).estimate(requests)

@@ -12,11 +12,13 @@ import numpy as np
 from scipy import special
 
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
+from lifebayes.inference.modes import Rivals
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.quadrature import Quadrature
+from lifebayes.inference.ranks import Quantile
 from lifebayes.inference.space import Axis, Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data import EXACT, RIGHT
@@ -73,7 +75,9 @@ def conjugate_prior(model: Model, given: Values) -> tuple[Conjugacy, GammaTarget
 
 
 @quietly
-def conjugate_update(problem: Problem) -> GammaTarget:
+def conjugate_update(problem: Target) -> GammaTarget:
+    if not isinstance(problem, Problem):
+        raise NotConjugate("Closed forms are known only for the built-in families.")
     (form, prior), batch = conjugate_prior(problem.model, problem.settings), problem.batch
     allowed = {(EXACT, False)} | ({(EXACT, True), (RIGHT, False), (RIGHT, True)} if form.shape == 1 else set())
     if not {(rows.kind, rows.late) for rows in batch.groups} <= allowed:
@@ -96,6 +100,7 @@ class _LogLaw:
     log_dispersion: Array
     """log(E[q²] / E[q]²)."""
     power: bool = False
+    linear: bool = False
 
 
 def log_gamma_ratio(x: Array, shift: Numeric) -> Array:
@@ -113,7 +118,7 @@ def _power_law(shape: Array, at_mean: Array, power: Array) -> _LogLaw:
 
     mean = at_mean + power * (special.digamma(shape) - np.log(shape))
     dispersion = log_gamma_ratio(shape + power, power) - log_gamma_ratio(shape, power)
-    return _LogLaw(mean, power**2 * special.polygamma(1, shape), cumulant, dispersion, power=True)
+    return _LogLaw(mean, power**2 * special.polygamma(1, shape), cumulant, dispersion, True, bool(np.all(power == 1)))
 
 
 def _decay_law(shape: Array, at_mean: Array) -> _LogLaw:
@@ -169,6 +174,8 @@ class Exact(Posterior):
         return law is not None and law.power
 
     def _closed_form(self, moment: Moment) -> Array | None:
+        if isinstance(moment, Quantile) and (quantile := self._quantile_function(moment.quantity)):
+            return quantile(moment.p)
         if (law := self._law(moment.quantity)) is None:
             return None
         match moment.statistic, moment.logged:
@@ -182,23 +189,34 @@ class Exact(Posterior):
                 return np.exp(law.cumulant(1))
             case Statistic.VARIANCE, False:
                 return np.exp(2 * law.cumulant(1)) * np.expm1(law.log_dispersion)
+            case Statistic.LOG_MEAN_EXP, False if law.linear:
+                return _decay_law(self.target.shape, np.exp(law.cumulant(1))).cumulant(moment.rate)
         return None
 
     def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
         return self.numerical.bulk(moments, depth)
 
+    @property
+    def rivals(self) -> Rivals:
+        return self.numerical.rivals
+
     @quietly
-    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+    def _quantile_function(self, quantity: Quantity) -> Callable[[float], Array] | None:
+        """For a quantity that only rises, or only falls, with r."""
         shape, rate = self.target.shape[:, None], self.target.rate[:, None]
         steps = np.diff(self._results(quantity, special.gammaincinv(shape, np.linspace(1e-6, 1 - 1e-6, 41)) / rate))
         rising: Array = np.array((steps >= 0).all(axis=1))
-        if not (rising | (steps <= 0).all(axis=1) | ~self.properness.ok).all() or (shortest and self.size > 1):
-            return self.numerical.interval(quantity, level, shortest)
 
         def quantile(p: float) -> Array:
             rates = np.where(rising[:, None], special.gammaincinv(shape, p), special.gammainccinv(shape, p)) / rate
             return quantity.value(self._results(quantity, rates)[:, 0])
 
+        return quantile if (rising | (steps <= 0).all(axis=1) | ~self.properness.ok).all() else None
+
+    @quietly
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        if (quantile := self._quantile_function(quantity)) is None or (shortest and self.size > 1):
+            return self.numerical.interval(quantity, level, shortest)
         tail = shortest_tail(quantile, level) if shortest else equal_tails(level)
         ends = np.array([quantile(p) for p in (tail, min(tail + level, 1.0))])
         return interval_ends(quantity, self.properness, ends, (1e-6 if shortest else _ROUNDING) * ends)

@@ -9,17 +9,19 @@ from lifebayes.inference.exact import Exact
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Request, applies
+from lifebayes.inference.probing import Probing
 from lifebayes.inference.quadrature import Quadrature
 from lifebayes.models.arrays import Array, quietly
 
 # Falls in log density from the mode: about what ten thousand draws reach, and what a few million do.
 _NEAR, _FAR = 9.0, 15.0
 _STEADY = 0.01  # an estimate that moves by less than this share between the two is the bulk's own
+_RIVAL = 1e-3  # the share of the mass at which a second mode matters
 _HEAVY = 2.0  # a variance that grows this much beyond the draws' reach makes their standard error too small
 
 
 class Existence:
-    def __init__(self, truth: Exact | Quadrature) -> None:
+    def __init__(self, truth: Exact | Quadrature | Probing) -> None:
         self.truth = truth
 
     @quietly
@@ -31,10 +33,26 @@ class Existence:
             judged.append(overruled(estimates, true, reason))
         return judged
 
+    @quietly
+    def doubt(self, requests: Sequence[Request], found: Sequence[Estimates]) -> list[Estimates]:
+        """For methods that look at one mode: mark what has a second, and what is not even known to be finite."""
+        second, judged = self.truth.rivals.warnings(self.truth.target, _RIVAL), []
+        for true, estimates in zip(self.truth.estimate(requests), found, strict=True):
+            unknown = ~true.value.ok & ~(true.value.error <= _STEADY * np.abs(true.value.value))
+            value = estimates.value.flag(second != "", Status.UNRELIABLE, second + " This method may not see it.")
+            value = value.flag(unknown, Status.UNRELIABLE, "It may not be finite. " + true.value.reason)
+            judged.append(Estimates(value, estimates.risk.after(value)))
+        return judged
+
     def _explained(self, request: Request, value: Numbers) -> Array:
         quantity, loss = request
         reasons, infinite = value.reason.copy(), ~value.defined & self.truth.properness.defined
         if not infinite.any() or not applies(quantity, loss):
+            return reasons
+        if any(
+            not part.defined.all()
+            for part in self.truth.expect([m for m in loss.moments(quantity) if m.statistic is Statistic.AT_MLE])
+        ):
             return reasons
         near, far = (loss.estimate(*self.truth.bulk(loss.moments(quantity), depth)) for depth in (_NEAR, _FAR))
         log_mean = self.truth.expect([Moment(quantity, Statistic.MEAN, logged=True)])[0] if quantity.positive else value
@@ -44,14 +62,14 @@ class Existence:
                     f" Only a region of negligible mass is to blame: the bulk of the posterior gives {far[i]:.4g}, "
                     "which is what a sampler would print."
                 )
-            instead = "the loss log-squared or an interval" if log_mean.defined[i] else "an interval"
+            instead = "the loss absolute (the median)" + ", log-squared" * bool(log_mean.defined[i]) + " or an interval"
             reasons[i] += f" Use {instead}, or a prior that rules that region out."
         return reasons
 
     @quietly
     def doubt_errors(self, requests: Sequence[Request], found: Sequence[Estimates]) -> list[Estimates]:
         """Mark averages of draws whose variance lies mostly in a tail that the draws rarely reach."""
-        needs = [[m.squared for m in loss.moments(q) if applies(q, loss)] for q, loss in requests]
+        needs = [[m.squared for m in loss.moments(q) if m.squared and applies(q, loss)] for q, loss in requests]
         squares = list(dict.fromkeys(square for each in needs for square in each))
         near, far = (dict(zip(squares, self.truth.bulk(squares, depth), strict=True)) for depth in (_NEAR, _FAR))
         heavy = {}
@@ -61,7 +79,8 @@ class Existence:
                 half = Moment(square.quantity, square.statistic, square.logged, square.rate / 2)
                 centre = 2 * self.truth.bulk([half], _NEAR)[0]
                 seen, beyond, everything = (np.expm1(each - centre) for each in (seen, beyond, everything))
-            heavy[square] = ~(np.fmax(beyond, everything) <= _HEAVY * seen + 1e-14 * square.logged)
+            light = np.fmax(beyond, everything) <= _HEAVY * seen + 1e-14 * square.logged
+            heavy[square] = ~whole.ok if isinstance(self.truth, Probing) else ~light
         judged = []
         for each, estimates in zip(needs, found, strict=True):
             value = estimates.value

@@ -60,7 +60,7 @@ def _line_weights(length: int) -> Array:
     return np.stack([np.ones(length), (-1.0) ** k, k == 0, k == length - 1, *waves], axis=1)
 
 
-def _cholesky(frame: Array) -> Array:
+def cholesky(frame: Array) -> Array:
     """The lower triangular frame with the same covariance, found without squaring."""
     if frame.shape[1] == 1:
         return np.abs(frame)
@@ -78,7 +78,7 @@ class Grid:
         self.centres: list[Array] = []
         self.widths: list[Array] = []
         # Each row of `point` is a line's centre: the outer coordinates, then the conditional mode of the rest.
-        point, frame = peak.point[index], _cholesky(peak.frame[index])
+        point, frame = peak.point[index], cholesky(peak.frame[index])
         log_volume = np.zeros(len(index))
         for axis, spacing in enumerate(spacings):
             s, width = spacing.s, frame[:, 0, 0]
@@ -109,7 +109,7 @@ class Grid:
 
         start = best_of(conditional, np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
         peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 40, widen=True)
-        return np.concatenate([predicted[:, :outer], peak.point], axis=1), _cholesky(peak.frame)
+        return np.concatenate([predicted[:, :outer], peak.point], axis=1), cholesky(peak.frame)
 
     def errors(self, terms: Array, kinked: bool) -> Array:
         """(replicate, axis, 3): how much the sum of `terms` changes at twice the step, and its end terms.
@@ -131,14 +131,14 @@ class Grid:
     @quietly
     def locate(self, rows: Array, points: Array) -> tuple[Array, Array]:
         """For points of the given replicates: the side of the first axis on which each lies beyond the rule (0 for
-        the other axes), and the log volume that a node there would stand for."""
-        line, log_volume = np.zeros(len(rows), int), np.zeros(len(rows))
+        the other axes), and the length along each axis that a unit of s stands for there."""
+        line, lengths = np.zeros(len(rows), int), np.zeros(points.shape)
         sides = np.zeros(points.shape, int)
         for axis, spacing in enumerate(self.spacings):
             centre, width, nodes = self.centres[axis][rows, line], self.widths[axis][rows, line], spacing.s
             s = _A * np.arcsinh((points[:, axis] - centre) / (width * _A))
             sides[:, axis] = ~sides.any(axis=1) * ((s > nodes[-1]) * 1 - (s < nodes[0]))
-            log_volume += np.log(width * np.cosh(s / _A))
+            lengths[:, axis] = width * np.cosh(s / _A)
             nearest = np.clip(np.nan_to_num(np.round((s - nodes[0]) / spacing.step)), 0, len(nodes) - 1)
             line = line * len(nodes) + nearest.astype(int)
-        return sides, log_volume
+        return sides, lengths

@@ -26,6 +26,8 @@ _EXPRESSIONS: dict[str, Callable[..., str]] = {
     "OR": lambda *terms: " | ".join(f"({term} != 0)" for term in terms),
     "Sub": "{} - {}".format,
     "TrueDiv": "{} / {}".format,
+    "Pow": "{} ** {}".format,
+    "EQ": "{} == {}".format,
     "Neg": "-{}".format,
     "Sqr": "{0} * {0}".format,
     "Sqrt": "math.sqrt({})".format,
@@ -89,7 +91,8 @@ def _source(stages: Stages) -> str | None:
     by_row = [f"rows[{k}, r, j]" for k in range(len(rows))]
     by_point = [f"points[{k}, b, i]" for k in range(len(points))]
     lines = [
-        f"v{slot} = float({float(value)!r})".replace("inf", "math.inf") for slot, value in stages.constants.items()
+        f"v{slot} = float({float(value)!r})".replace("inf", "math.inf").replace("nan", "math.nan")
+        for slot, value in stages.constants.items()
     ]
     lines += [f"v{s.target} = {_EXPRESSIONS[s.operation](*(f'v{slot}' for slot in s.operands))}" for s in stages.mixed]
     return _SOURCE.format(

@@ -5,23 +5,26 @@ e = -log E[q^-b] / b.
 """
 
 import abc
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import wrightomega
 
 from lifebayes.inference.moments import Moment, Statistic
+from lifebayes.inference.ranks import Quantile, Shortfall
 from lifebayes.models.arrays import Array
-from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.errors import InputError, number_between
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.vocabulary import parse
 
 _B_RANGE = (1e-6, 1e6)
 
 
 class Loss(abc.ABC):
     optional_arguments: ClassVar[int] = 0
+    ratios: ClassVar[bool] = False
+    """Whether it is only for positive quantities."""
 
     @abc.abstractmethod
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
@@ -31,19 +34,19 @@ class Loss(abc.ABC):
     def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         """What `risk` takes, in order."""
 
-    @abc.abstractmethod
-    def estimate(self, *moments: Array) -> Array: ...
+    def estimate(self, *moments: Array) -> Array:
+        return moments[0]
 
-    @abc.abstractmethod
     def risk(self, *moments: Array) -> Array:
         """The posterior expected loss of the estimate."""
-
-    def regret(self, estimate: Array, *moments: Array) -> Array:
-        """By how much another estimate's expected loss exceeds the risk. It takes the same moments as `estimate`."""
-        return self(estimate, self.estimate(*moments))
+        return moments[0]
 
     @abc.abstractmethod
     def __call__(self, estimate: Array, truth: Array) -> Array: ...
+
+    def whole(self, part: Array, estimate: Array, mle: Callable[[], Array]) -> Array:
+        """From the `part` that is about the truth, or its expectation. Only a balanced loss has another part."""
+        return part
 
 
 def _log_mean(quantity: Quantity) -> Moment:
@@ -72,12 +75,6 @@ class Squared(Loss):
     def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         return (Moment(quantity, Statistic.VARIANCE),)
 
-    def estimate(self, *moments: Array) -> Array:
-        return moments[0]
-
-    def risk(self, *moments: Array) -> Array:
-        return moments[0]
-
     def __call__(self, estimate: Array, truth: Array) -> Array:
         return (estimate - truth) ** 2
 
@@ -85,6 +82,8 @@ class Squared(Loss):
 @dataclass(frozen=True)
 class LogSquared(Loss):
     """(log v)²."""
+
+    ratios = True
 
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         return (_log_mean(quantity),)
@@ -95,9 +94,6 @@ class LogSquared(Loss):
     def estimate(self, *moments: Array) -> Array:
         return np.exp(moments[0])
 
-    def risk(self, *moments: Array) -> Array:
-        return moments[0]
-
     def __call__(self, estimate: Array, truth: Array) -> Array:
         return np.log(estimate / truth) ** 2
 
@@ -107,6 +103,7 @@ class Entropy(Loss):
     """v^b - b log v - 1. A positive b punishes overestimates more."""
 
     b: float
+    ratios = True
 
     def __post_init__(self) -> None:
         if not _B_RANGE[0] < abs(self.b) < _B_RANGE[1]:
@@ -137,7 +134,7 @@ class Compound(Loss):
 
     b: float
     k: float = 1.0
-    optional_arguments: ClassVar[int] = 1
+    optional_arguments, ratios = 1, True
 
     def __post_init__(self) -> None:
         number_between("In compound(b, k), b", self.b, *_B_RANGE)
@@ -162,26 +159,113 @@ class Compound(Loss):
     def risk(self, *moments: Array) -> Array:
         log_power, log_mean, log_variance = moments
         gap = log_power + self.b * log_mean
-        return self._expected(self.offset(gap), gap) + self.k * self.b * log_variance
+        return self.expected(self.offset(gap), gap, log_variance)
 
-    def regret(self, estimate: Array, *moments: Array) -> Array:
-        log_power, log_mean = moments
-        gap = log_power + self.b * log_mean
-        return self._expected(np.log(estimate) - log_mean, gap) - self._expected(self.offset(gap), gap)
-
-    def _expected(self, x: Array, gap: Array) -> Array:
-        """The expected loss of the estimate exp(μ + x), but for its term in s²."""
-        return self.k * (np.expm1(self.b * x + gap) - self.b * x + self.b * x**2)
+    def expected(self, x: Array, gap: Array, log_variance: Array) -> Array:
+        """The expected loss of the estimate exp(μ + x)."""
+        return self.k * (np.expm1(self.b * x + gap) - self.b * x + self.b * (x**2 + log_variance))
 
     def __call__(self, estimate: Array, truth: Array) -> Array:
         log_ratio = np.log(estimate / truth)
         return self.k * (_entropy(self.b, log_ratio) + self.b * log_ratio**2)
 
 
-LOSSES: dict[str, Any] = {"squared": Squared, "log-squared": LogSquared, "entropy": Entropy, "compound": Compound}
+@dataclass(frozen=True)
+class Linex(Loss):
+    """exp(a d) - a d - 1, for d = estimate - quantity. A positive a punishes overestimates more."""
+
+    a: float
+
+    def __post_init__(self) -> None:
+        if not 0 < abs(self.a) < np.inf:
+            raise InputError("In linex(a), a must be a finite number other than 0. Its limit at 0 is the loss squared.")
+
+    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return (Moment(quantity, Statistic.LOG_MEAN_EXP, rate=-self.a),)
+
+    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return *self.moments(quantity), Moment(quantity, Statistic.MEAN)
+
+    def estimate(self, *moments: Array) -> Array:
+        return -moments[0] / self.a
+
+    def risk(self, *moments: Array) -> Array:
+        log_mean_exp, mean = moments
+        return log_mean_exp + self.a * mean
+
+    def __call__(self, estimate: Array, truth: Array) -> Array:
+        return _entropy(self.a, estimate - truth)
 
 
-def parse_loss(text: str) -> Loss:
-    term = parse(text, "loss")
-    kind = look_up("loss", term.name, LOSSES)
-    return kind(*term.numbers([field.name for field in fields(kind)], kind.optional_arguments))
+@dataclass(frozen=True)
+class Absolute(Loss):
+    """|estimate - quantity|, whose estimate is the median."""
+
+    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return (Quantile(quantity),)
+
+    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return Moment(quantity, Statistic.MEAN), Quantile(quantity), Shortfall(quantity, origin=Quantile(quantity))
+
+    def risk(self, *moments: Array) -> Array:
+        mean, median, shortfall = moments
+        return mean - median + 2 * shortfall
+
+    def __call__(self, estimate: Array, truth: Array) -> Array:
+        return np.abs(estimate - truth)
+
+
+@dataclass(frozen=True)
+class Precautionary(Loss):
+    """(estimate - quantity)² / estimate."""
+
+    ratios = True
+
+    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return (_log_power(quantity, 2),)
+
+    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return Moment(quantity, Statistic.MEAN), Moment(quantity, Statistic.VARIANCE)
+
+    def estimate(self, *moments: Array) -> Array:
+        return np.exp(moments[0] / 2)
+
+    def risk(self, *moments: Array) -> Array:
+        mean, variance = moments
+        return 2 * variance / (np.hypot(mean, np.sqrt(variance)) + mean)
+
+    def __call__(self, estimate: Array, truth: Array) -> Array:
+        return (estimate - truth) ** 2 / estimate
+
+
+@dataclass(frozen=True)
+class WeightedSquared(Loss):
+    """(estimate - quantity)² / quantity^k."""
+
+    k: float = 1.0
+    optional_arguments, ratios = 1, True
+
+    def __post_init__(self) -> None:
+        number_between("In weighted-squared(k), k", self.k, -100, 100)
+
+    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return self.risk_moments(quantity)[: 2 - (self.k in (0, 1))]
+
+    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return tuple(_log_power(quantity, j - self.k) for j in range(3) if j != self.k)
+
+    def _with_zeroth(self, moments: tuple[Array, ...]) -> list[Array]:
+        """log E q^(j - k) for j from 0, of which one may be 0 and so was not asked for."""
+        position = int(self.k) if self.k in (0, 1, 2) else len(moments)
+        return [*moments[:position], 0 * moments[0], *moments[position:]]
+
+    def estimate(self, *moments: Array) -> Array:
+        first, second, *_ = self._with_zeroth(moments)
+        return np.exp(second - first)
+
+    def risk(self, *moments: Array) -> Array:
+        first, second, third, *_ = self._with_zeroth(moments)
+        return -np.exp(third) * np.expm1(2 * second - first - third)
+
+    def __call__(self, estimate: Array, truth: Array) -> Array:
+        return (estimate - truth) ** 2 / truth**self.k

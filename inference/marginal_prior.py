@@ -116,7 +116,6 @@ class HierarchicalProblem(Problem):
 
     @property
     def prior_terms(self) -> None:
-        """There is no graph to differentiate."""
         return None
 
     def _log_prior_of(self, prior: Prior, given: Values) -> Numeric:

@@ -12,11 +12,10 @@ from lifebayes.inference.intervals import equal_tails, interval_ends
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.problem import Parametric
+from lifebayes.inference.programs import program_of
 from lifebayes.inference.sampling import Sampler
-from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, Numeric, quietly
-from lifebayes.models.data import LifeData
 from lifebayes.models.quantities import Quantity
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
@@ -35,27 +34,21 @@ def standard_error(effect: Numeric) -> float:
 class Chains:
     """One replicate's run."""
 
-    def __init__(self, problem: Problem, replicate: int, peak: Peak, sampler: Sampler, seed: int) -> None:
-        batch, space = problem.batch, problem.space
-        columns = {name: getattr(batch, name)[replicate] for name in ("lower", "upper", "count", "entry")}
+    def __init__(self, problem: Parametric, replicate: int, peak: Peak, sampler: Sampler, seed: int) -> None:
+        program = program_of(problem, replicate)
 
-        def start(generator: np.random.Generator) -> dict[str, float]:
-            offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, len(space))
-            point = peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION)
-            coordinates = dict(zip(space.axes, point, strict=True))
-            for name, hyperprior in problem.model.hyperpriors.items():
-                axis = Axis(name, *hyperprior.support({}))
-                coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
-            # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
-            return {a.name: -u if np.isinf(a.low) and np.isfinite(a.high) else u for a, u in coordinates.items()}
+        def start(generator: np.random.Generator) -> dict[str, Array]:
+            offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, len(problem.space))
+            return program.start(
+                peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION), generator
+            )
 
         for target_accept in _TARGET_ACCEPT:
-            self.trace: Any = sampler.run(problem.model, LifeData(**columns), start, seed, target_accept)
+            self.trace: Any = sampler.run(program, start, seed, target_accept)
             self.divergences = int(self.trace["sample_stats"]["diverging"].sum())
             if not self.divergences:
                 break
-        names = (*problem.model.free, *problem.model.hyperpriors)
-        self.draws: dict[str, Array] = {name: self.trace["posterior"][name].values for name in names}
+        self.draws = program.draws(self.trace)
 
     @functools.cached_property
     @quietly
@@ -80,7 +73,9 @@ class Chains:
 
 
 class Mcmc(Posterior):
-    def __init__(self, problem: Problem, peak: Peak, proper: Numbers, sampler: Sampler, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, problem: Parametric, peak: Peak, proper: Numbers, sampler: Sampler, seeds: Sequence[int]
+    ) -> None:
         """Replicates whose posterior is not `proper` are not sampled."""
         super().__init__(problem.size)
         self.problem, self.sampler = problem, sampler
@@ -118,10 +113,10 @@ class Mcmc(Posterior):
             for replicate in self.runs:
                 result = results(moment.quantity, replicate)
                 weight = np.full(result.size, 1 / result.size)
-                summed = moment.sum(result.ravel(), np.log(weight), weight)
+                summed = moment.among(np.array([replicate])).sum(result.ravel(), np.log(weight), weight)
                 value[replicate] = summed.value
                 self._influence[moment, replicate] = summed.influence.reshape(result.shape) * result.size
-            reason = f"{moment} is infinite over the draws."
+            reason = f"Over the draws, {moment} has no finite value."
             found[moment] = self.status.with_values(value).flag(~np.isfinite(value), Status.UNDEFINED, reason)
         return found
 
@@ -129,7 +124,7 @@ class Mcmc(Posterior):
         """By the delta method: the standard error of the mean of each draw's first-order effect."""
         errors = np.full(self.size, np.nan)
         for i in self.runs:
-            effect = sum(slope[i] * self._influence[moment, i] for moment, slope in zip(moments, slopes, strict=True))
+            effect = sum(s[i] * self._influence.get((m, i), 0.0) for m, s in zip(moments, slopes, strict=True))
             errors[i] = standard_error(effect)
         return errors
 

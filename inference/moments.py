@@ -1,7 +1,8 @@
 """The expectations that a loss can ask of a posterior."""
 
 import enum
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +18,14 @@ class Statistic(enum.Enum):
     VARIANCE = enum.auto()
     LOG_MEAN_EXP = enum.auto()
     """log E[exp(rate * f)]."""
+    AT_MLE = enum.auto()
+    """No moment, but the quantity at the MLE, towards which a balanced loss leans."""
+    OTHER = enum.auto()
+    """Of a subclass of `Moment`."""
+
+
+SUMS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.LOG_MEAN_EXP)
+"""The statistics that are plain expectations of a smooth function."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class Summed:
     """Each point's share of the moment's error, to first order. The shares sum to 0."""
     scale: Array
     """The size against which that error is to be judged."""
+    size: Numeric = None
+    """The mean magnitude of the integrand, where `value` is not that."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,18 @@ class Moment:
     statistic: Statistic
     logged: bool = False
     rate: float = 1.0
+    origin: Any = None
+    """For a moment about a point: the moment that gives the point, or any other mark of it."""
+    about: Array = field(default_factory=lambda: np.zeros(0), compare=False)
+    """That point, for each replicate, once it is known."""
+    kinked: ClassVar[bool] = False
+
+    def among(self, index: Array) -> "Moment":
+        """For some of the replicates."""
+        return replace(self, about=self.about[index]) if len(self.about) else self
+
+    def infinite(self, how: str) -> str:
+        return f"{self} is infinite: {how}." if how else f"{self} is infinite, or too large for floating point."
 
     def __str__(self) -> str:
         name = self.quantity.name
@@ -46,8 +69,10 @@ class Moment:
         return f"{'E' if self.statistic is Statistic.MEAN else 'Var'}[{'log ' * self.logged}{name}]"
 
     @property
-    def squared(self) -> "Moment":
+    def squared(self) -> "Moment | None":
         """The moment that must be finite for an average of draws to have a standard error."""
+        if self.statistic is Statistic.AT_MLE:
+            return None
         if self.statistic is Statistic.LOG_MEAN_EXP:
             return replace(self, rate=2 * self.rate)
         return replace(self, statistic=Statistic.VARIANCE)
@@ -87,6 +112,11 @@ class Moment:
         spread = 3 * np.abs(influence).sum(axis=-1) + floor
         size = 1.0 if self.logged else np.abs(mean) + floor if self.quantity.positive else np.inf
         return Summed(mean, influence, np.minimum(size, spread))
+
+
+def mean_of(f: Array, weight: Array) -> Summed:
+    mean, size = np.vecdot(weight, f), np.vecdot(weight, np.abs(f)) + np.finfo(float).tiny
+    return Summed(mean, weight * (f - mean[..., None]), size, size)
 
 
 def _log_mean_exp(exponent: Array, log_weight: Array, weight: Array) -> Summed:

@@ -2,11 +2,12 @@
 
 import abc
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lifebayes.inference.losses import Loss
-from lifebayes.inference.moments import Moment
+from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
@@ -56,6 +57,9 @@ class Unavailable(Engine):
 
 
 class Posterior(Engine):
+    at_mle: Callable[[Quantity], Numbers]
+    """For balanced losses. An analysis supplies it."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._known: dict[Moment, Numbers] = {}
@@ -65,8 +69,15 @@ class Posterior(Engine):
 
     def expect(self, moments: Sequence[Moment]) -> list[Numbers]:
         """Each moment, with its error and status. Ask for all at once: engines share work between them."""
-        if wanted := [moment for moment in dict.fromkeys(moments) if moment not in self._known]:
-            self._known.update(self._expect(wanted))
+        wanted = [moment for moment in dict.fromkeys(moments) if moment not in self._known]
+        self._known |= {m: self.at_mle(m.quantity) for m in wanted if m.statistic is Statistic.AT_MLE}
+        later = [m for m in wanted if isinstance(m.origin, Moment)]
+        if first := [m for m in wanted if m not in self._known and m not in later]:
+            self._known.update(self._expect(first))
+        for moment in (m for m in later if m not in self._known):
+            (point,) = self.expect([moment.origin])
+            found = self._expect([replace(moment, about=point.value)])[moment] if point.defined.any() else point
+            self._known[moment] = point.after(found).with_values(found.value, found.error)
         return [self._known[moment] for moment in moments]
 
     def error_of(self, moments: Sequence[Moment], slopes: Sequence[Array]) -> Array:
@@ -92,7 +103,7 @@ class Posterior(Engine):
             return Estimates(Numbers.undefined(self.size, reason), Numbers.undefined(self.size, reason))
         value = within_range(quantity, self.combine(loss.estimate, loss.moments(quantity)))
         risk = self.combine(loss.risk, loss.risk_moments(quantity)).after(value)
-        rounding = np.nan_to_num(risk.error) + 1e-14 * loss.moments(quantity)[0].logged
+        rounding = np.nan_to_num(risk.error) + 1e-14 * loss.moments(quantity)[-1].logged
         risk = risk.flag(risk.value < -rounding, Status.UNDEFINED, "The approximation gives a negative risk.")
         blurred = (risk.error > _BLURRED * np.abs(risk.value)) & (risk.value != 0)
         risk = risk.flag(blurred, Status.UNRELIABLE, "Its numerical error is more than a tenth of it.")
@@ -110,7 +121,7 @@ def slopes_of(function: Callable[..., Array], moments: Sequence[Moment], values:
 
 
 def applies(quantity: Quantity, loss: Loss) -> bool:
-    return quantity.positive or not any(moment.logged for moment in loss.moments(quantity))
+    return quantity.positive or not loss.ratios
 
 
 def within_range(quantity: Quantity, estimate: Numbers) -> Numbers:

@@ -2,7 +2,9 @@
 
 import abc
 import functools
+import itertools
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +51,10 @@ class Target(abc.ABC):
     def starts(self, space: Space) -> Array:
         """A few points from which to look for a maximum."""
 
+    def scouts(self, peak: Array) -> Array:
+        """(replicate, scout, axis) points from which to look for modes other than `peak`."""
+        return peak[:, None][:, :0]
+
     def imprecision(self, points: Array) -> Array:
         """For each replicate, the largest relative error of the density itself at these points."""
         return np.zeros(len(points))
@@ -71,7 +77,34 @@ def vanishing(log_density: Array) -> Array:
     return log_density
 
 
-class Problem(Target):
+def around(points: Array, distance: float) -> Array:
+    """(replicate, point, axis): a step to each side of each axis."""
+    steps = distance * np.eye(points.shape[1])
+    return points[:, None] + np.concatenate([steps, -steps])
+
+
+class Parametric(Target):
+    """A posterior that is a likelihood times a prior."""
+
+    model: Any
+    parameter_space: Space
+    """Without the priors' bounds."""
+
+    @abc.abstractmethod
+    def log_likelihood(self, values: Values, index: Array) -> Numeric: ...
+
+    @abc.abstractmethod
+    def log_prior(self, values: Values, index: Array) -> Numeric: ...
+
+    @property
+    def prior_terms(self) -> list[Formula] | None:
+        """None where there is no scalar graph to differentiate."""
+        return None
+
+
+class Problem(Parametric):
+    model: Model
+
     def __init__(
         self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None, compiled: bool = False
     ) -> None:
@@ -142,9 +175,37 @@ class Problem(Target):
     def starts(self, space: Space) -> Array:
         """The family's guess from the data, the same for a wider spread, and the middle of each axis."""
         centre, spread = self.batch.log_moments()
-        candidates = []
-        for each in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50)):
-            guess = self.model.family.start(centre, each)
-            natural = np.stack([np.broadcast_to(guess[name], centre.shape) for name in space.names], axis=-1)
-            candidates.append(np.nan_to_num(space.stack(Axis.coordinate, natural), posinf=0.0, neginf=0.0))
-        return np.stack([*candidates, np.zeros_like(candidates[0])], axis=1)
+        if (start := self.model.family.start) is None:
+            guesses = self._lattice(centre, spread)
+        else:
+            guesses = [
+                start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))
+            ]
+        natural = np.array([[np.broadcast_to(guess[name], centre.shape) for name in space.names] for guess in guesses])
+        candidates = np.nan_to_num(space.stack(Axis.coordinate, natural.transpose(2, 0, 1)), posinf=0.0, neginf=0.0)
+        return np.concatenate([candidates, np.zeros_like(candidates[:, :1])], axis=1)
+
+    def _lattice(self, centre: Array, spread: Array) -> list[Mapping[str, Numeric]]:
+        """A few values of each shape, with whatever carries the unit of time at the middle of the data."""
+        parameters = {name: prior.parameter for name, prior in self.model.priors.items()}
+        scales = {name: p.default for name, p in parameters.items() if isinstance(p.default, TimeScale)}
+        axes = {axis.name: axis for axis in self.parameter_space.axes}
+        shapes, levels = [name for name in axes if name not in scales], [0 * centre + u for u in (0, -1.2, 1.2, -4)]
+        points = itertools.product([*levels, -np.log(spread)], repeat=len(shapes))
+        guesses: list[Mapping[str, Numeric]] = []
+        for point in (each for each in points if len(shapes) < 3 or sum(u is not levels[0] for u in each) < 2):
+            guess = {**self._fixed, **{name: axes[name].value(u) for name, u in zip(shapes, point, strict=True)}}
+            guesses.append(
+                guess | {name: axes[name].value(each.exponent(guess) * centre) for name, each in scales.items()}
+            )
+        return guesses
+
+    @quietly
+    def scouts(self, peak: Array) -> Array:
+        """At the modes of any prior that may have several; and for a user's family, which may be a mixture, all round."""
+        parts = [around(peak, 3.0) if self.model.family.statement and self.size == 1 else super().scouts(peak)]
+        for k, axis in enumerate(self.space.axes):
+            summits = axis.coordinate(self.model.priors[axis.name].summits)
+            parts.append(np.repeat(peak[:, None], np.isfinite(summits).sum(), axis=1))
+            parts[-1][..., k] = summits[np.isfinite(summits)]
+        return np.concatenate(parts, axis=1)

@@ -6,20 +6,23 @@ moment that exists. Replicates that need the same rule are computed together.
 
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.ascent import Peak, ascend, best_of, differenced
-from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, ROUGH_STEP, ROUGH_TOLERANCE, Grid, Spacing, node_counts
+from lifebayes.inference.ascent import Peak
+from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, cholesky, node_counts
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
-from lifebayes.inference.moments import Moment, Statistic, Summed
+from lifebayes.inference.modes import Rivals, find_modes
+from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Target
-from lifebayes.inference.quantiles import Cells
-from lifebayes.inference.tails import PROBES, Probed, Tails
+from lifebayes.inference.quantiles import Cells, Reading
+from lifebayes.inference.ranks import Rank
+from lifebayes.inference.tails import PROBES, Probed, Tails, improper
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
@@ -30,10 +33,10 @@ _BLOCK_NODES = 1 << 18  # of the replicates that are computed together
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
 _CONVERGING, _GAIN = 1e-3, 30.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
+_KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
 _HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
 _PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
-_FLED = 1e9  # no proper posterior has its mode this far out, in unconstrained coordinates
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
 
@@ -46,13 +49,13 @@ class _Tally:
     open: Array
     """Whether it still needs a better rule."""
     unsettled: Array
-    infinite: Array
-    sides: Array
+    how: Array
+    """Words for how it diverges, if it does."""
 
     @classmethod
-    def blank(cls, size: int, dimension: int) -> "_Tally":
+    def blank(cls, size: int) -> "_Tally":
         nan, no = np.full(size, np.nan), np.zeros(size, bool)
-        return cls(nan, nan.copy(), ~no, no, no.copy(), np.zeros((size, dimension), int))
+        return cls(nan, nan.copy(), ~no, no, np.full(size, "", dtype=object))
 
 
 class Quadrature(Posterior):
@@ -68,11 +71,16 @@ class Quadrature(Posterior):
         self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
 
     @functools.cached_property
+    def _modes(self) -> tuple[Peak, Rivals]:
+        return find_modes(self.target)
+
+    @property
     def peak(self) -> Peak:
-        density = self.target.log_density
-        start = best_of(density, self.target.starts(self.target.space))
-        frame = 0.1 * np.eye(len(self.target.space))
-        return ascend(density, start, frame, differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200)
+        return self._modes[0]
+
+    @property
+    def rivals(self) -> Rivals:
+        return self._modes[1]
 
     @functools.cached_property
     def _own_tails(self) -> Tails:
@@ -86,26 +94,22 @@ class Quadrature(Posterior):
 
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
-        dimension = len(self.target.space)
-        tallies = {moment: _Tally.blank(self.size, dimension) for moment in (None, *moments)}
+        dimension, ranks = len(self.target.space), [moment for moment in moments if isinstance(moment, Rank)]
+        tallies = {moment: _Tally.blank(self.size) for moment in (None, *moments) if moment not in ranks}
         block = max(1, _BLOCK_NODES // PROBES**dimension)
-        for start in range(0, self.size, block):
+        for start in range(0, self.size, block) if len(tallies) > 1 or not self._normalised else ():
             index = np.arange(start, min(start + block, self.size))
             self._integrate(self._own_tails if self.size == 1 else Tails(self.target, self.peak, index), tallies)
         if not self._normalised:
             self.log_evidence, self._normalised = self._judge_density(tallies[None]), True
-        return {moment: self._judge(moment, tallies[moment]) for moment in moments}
+        return {m: self._judge(m, tally) for m, tally in tallies.items() if m} | self._ranks(ranks)
 
     def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally]) -> None:
         index = tails.index
         probes = {moment: tails.probe(moment) for moment in tallies}
-        if (fled := np.abs(tails.centre) > _FLED).any():  # the search for the mode has itself outrun the probes
-            density, gone = probes[None], fled.any(axis=1)
-            density.diverges[gone], density.sides[gone] = True, (np.sign(tails.centre) * fled)[gone]
-        hopeless = probes[None].diverges | self._spike[index] | ~np.isfinite(self.peak.height[index])
+        hopeless = (probes[None].how != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
         for moment, tally in tallies.items():
-            tally.infinite[index], tally.sides[index] = probes[moment].diverges, probes[moment].sides
-            tally.open[index] = ~probes[moment].diverges & ~hopeless
+            tally.how[index], tally.open[index] = probes[moment].how, (probes[moment].how == "") & ~hopeless
         state = self.spacings[index]
         while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
             for grid, rows in self._grids(index[pending], state[pending]):
@@ -157,17 +161,20 @@ class Quadrature(Posterior):
         index = grid.index
         wanted = np.zeros((len(index), len(grid.shape), 3), int)
         result = functools.cache(lambda quantity: self.target.result(quantity, grid.points, index))
+        overlooked = self._overlooked(grid)
         for moment, tally in tallies.items():
             if not (live := tally.open[index]).any():
                 continue
             if moment is None:
                 summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), grid.log_total
             else:
-                summed = moment.sum(result(moment.quantity), grid.log_weight, grid.weight)
+                summed = moment.among(index).sum(result(moment.quantity), grid.log_weight, grid.weight)
                 log_size = grid.log_total + _log_size(moment, summed)
             # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
-            kinked = not self.target.smooth or (moment is not None and (result(moment.quantity) == np.inf).any())
-            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
+            kinked = not self.target.smooth or bool(
+                moment and (moment.kinked or (result(moment.quantity) == np.inf).any())
+            )
+            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None] + overlooked
             change = errors[..., 0].copy()
             if not kinked:
                 errors[..., 0] /= np.where(change < _CONVERGING, _GAIN, 1.0)
@@ -175,12 +182,30 @@ class Quadrature(Posterior):
             errors[..., 1:] += self._unseen(grid, tails, rows, heights)
             relative = errors.sum(axis=(1, 2))
             allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
+            allowed *= _KINK_SLACK if moment and moment.kinked else 1.0
             tally.value[index[live]] = summed.value[live]
             tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
             tally.open[index] = still = live & ~(relative <= allowed) & np.isfinite(summed.value)
             if still.any():
-                wanted[still] = np.maximum(wanted[still], self._remedy(errors[still], change[still], allowed, kinked))
+                steps = self._remedy(errors[still], change[still], allowed, kinked)
+                if moment and moment.kinked:  # a kink along an inner axis makes noise along the outer ones
+                    steps[:, :-1, 0] *= (
+                        change[still, :-1] > 2 * np.maximum.accumulate(change[still, :0:-1], axis=1)[:, ::-1]
+                    )
+                wanted[still] = np.maximum(wanted[still], steps)
         return wanted
+
+    def _overlooked(self, grid: Grid) -> Array:
+        """(replicate, axis, 3): the share of any other mode that falls between the nodes, or beyond either end."""
+        found = np.zeros((len(grid.index), len(grid.shape), 3))
+        rival, row = np.nonzero(self.rivals.replicate[:, None] == grid.index)
+        if len(row):
+            sides, lengths = grid.locate(row, self.rivals.point[rival])
+            widths = np.diagonal(cholesky(self.rivals.frame[rival]), axis1=1, axis2=2)
+            coarse = lengths * [spacing.step for spacing in grid.spacings] > widths
+            missed = np.stack([coarse, sides < 0, sides > 0], axis=-1)
+            np.maximum.at(found, row, missed * np.minimum(self.rivals.share[rival], 1.0)[:, None, None])
+        return found
 
     def _unseen(self, grid: Grid, tails: Tails, rows: Array, heights: Array) -> Array:
         """(replicate, axis, side): the share of an integral that the probes find beyond the rule's ends.
@@ -189,9 +214,9 @@ class Quadrature(Posterior):
         """
         unseen = np.zeros((len(rows), len(grid.shape), 2))
         row, probe = np.nonzero(heights > math.log(self.tolerance) - _PROBE_MARGIN - tails.lattice.log_volume)
-        sides, log_volume = grid.locate(row, tails.points(rows[row], probe))
+        sides, lengths = grid.locate(row, tails.points(rows[row], probe))
         stray, axis = np.nonzero(sides)
-        share = np.exp(np.fmin(heights[row, probe] + log_volume, 0.0))
+        share = np.exp(np.fmin(heights[row, probe] + np.log(lengths).sum(axis=1), 0.0))
         np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share[stray])
         return unseen
 
@@ -210,7 +235,6 @@ class Quadrature(Posterior):
         return narrowest < _COLLAPSED
 
     def _judge_density(self, tally: _Tally) -> Numbers:
-        cure = "Use proper priors with lighter tails, or more failures."
         around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.frame.mT, -self.peak.frame.mT], axis=1)
         blur = self.target.imprecision(around)
         return (
@@ -221,21 +245,22 @@ class Quadrature(Posterior):
                 Status.UNDEFINED,
                 "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time.",
             )
-            .flag(
-                tally.infinite,
-                Status.UNDEFINED,
-                lambda i: f"The posterior is improper: its mass is infinite as {self._limits(tally, i)}. {cure}",
-            )
+            .flag(tally.how != "", Status.UNDEFINED, lambda i: improper(tally.how[i]))
             .flag(
                 self._spike | np.isnan(tally.value),
                 Status.UNDEFINED,
-                f"The posterior is improper, or too sharp to resolve: its density climbs without limit. {cure}",
+                improper("its density climbs without limit, or is too sharp to resolve"),
             )
-            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled(tally.error[i]))
+            .flag(
+                tally.unsettled,
+                Status.UNRELIABLE,
+                lambda i: f"{self._second_modes[i]} {self._unsettled(tally.error[i])}".strip(),
+            )
         )
 
-    def _limits(self, tally: _Tally, replicate: int) -> str:
-        return self.target.space.limits(tally.sides[replicate])
+    @functools.cached_property
+    def _second_modes(self) -> Array:
+        return self.rivals.warnings(self.target, self.tolerance)
 
     def _unsettled(self, relative: float) -> str:
         return (
@@ -244,20 +269,15 @@ class Quadrature(Posterior):
         )
 
     def _judge(self, moment: Moment, tally: _Tally) -> Numbers:
-        def infinite(i: int) -> str:
-            limits = self._limits(tally, i)
-            return f"{moment} is infinite" + (f": the integral diverges as {limits}." if limits else ".")
-
         size = 1.0 if moment.logged and moment.statistic is not Statistic.VARIANCE else np.abs(tally.value)
         return (
             Numbers.of(tally.value, tally.error)
             .flag(~self.log_evidence.defined, Status.UNDEFINED, self.log_evidence.reason)
-            .flag(tally.infinite, Status.UNDEFINED, infinite)
             .flag(
-                ~np.isfinite(tally.value), Status.UNDEFINED, f"{moment} is infinite, or too large for floating point."
+                (tally.how != "") | ~np.isfinite(tally.value), Status.UNDEFINED, lambda i: moment.infinite(tally.how[i])
             )
-            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
             .after(self.log_evidence)
+            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
         )
 
     @quietly
@@ -269,7 +289,7 @@ class Quadrature(Posterior):
             height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
             log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
-            for moment, values in zip(moments, found, strict=True):
+            for moment, values in (pair for pair in zip(moments, found, strict=True) if pair[0].statistic in SUMS):
                 result = self.target.result(moment.quantity, grid.points, grid.index)
                 values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
         return found
@@ -280,32 +300,62 @@ class Quadrature(Posterior):
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
         return self._intervals(quantities, level, False)
 
-    @quietly
     def _intervals(self, quantities: Sequence[Quantity], level: float, shortest: bool) -> list[tuple[Numbers, Numbers]]:
-        ends, errors = np.full((2, len(quantities), 2, self.size), np.nan)
-        missed = np.full((len(quantities), self.size), np.inf)
-        pending, states = np.flatnonzero(self.properness.defined), self.spacings.copy()
+        def ends(tail: float) -> Callable[[Cells, Array], Reading]:
+            return lambda cells, _: cells.points([tail, tail + level])
+
+        def narrowest(cells: Cells, index: Array) -> Reading:
+            return ends(shortest_tail(cells.value, level))(cells, index)
+
+        questions = [(quantity, ends(equal_tails(level))) for quantity in quantities]
+        found = self._read(questions, 2, (1 - level) * _TAIL_SHARE, narrowest if shortest else None)
+        return [interval_ends(quantity, *each) for quantity, each in zip(quantities, found, strict=True)]
+
+    def _ranks(self, moments: Sequence[Rank]) -> dict[Moment, Numbers]:
+        def ask(moment: Any) -> Callable[[Cells, Array], Reading]:
+            return lambda cells, index: cells.rank(moment.among(index))
+
+        found = self._read([(moment.quantity, ask(moment)) for moment in moments], 1, 10 * self.interval_tolerance)
+        return {
+            moment: status.with_values(value[0], error[0]).flag(
+                ~np.isfinite(value[0]), Status.UNDEFINED, moment.infinite("")
+            )
+            for moment, (status, value, error) in zip(moments, found, strict=True)
+        }
+
+    @quietly
+    def _read(
+        self,
+        questions: Sequence[tuple[Quantity, Callable[[Cells, Array], Reading]]],
+        figures: int,
+        limit: float,
+        finally_ask: Callable[[Cells, Array], Reading] | None = None,
+    ) -> list[tuple[Numbers, Array, Array]]:
+        """Refine the rule until each question's probabilities are good. Gives each its status, values and errors."""
+        values, errors = np.full((2, len(questions), figures, self.size), np.nan)
+        missed = np.full((len(questions), self.size), np.inf)
+        pending, states = np.flatnonzero(self.properness.defined & bool(questions)), self.spacings.copy()
         while len(pending):
             again = []
-            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if shortest else 2):
+            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if finally_ask else 2):
                 index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
-                for k, quantity in enumerate(quantities):
+                for k, (quantity, ask) in enumerate(questions):
                     if not (live := missed[k, index] > self.interval_tolerance).any():
                         continue
                     cells = Cells(grid, quantity, self.interval_tolerance)
-                    found, error, by_axis = cells.interval(equal_tails(level), level)
+                    found, error, by_axis = ask(cells, index)
                     rough |= live[:, None] & (by_axis > self.interval_tolerance)
-                    if shortest and self._improve(states[index], rough[..., None] * _HALVE)[1].all():
-                        found, error, _ = cells.interval(shortest_tail(cells.value, level), level)
-                    ends[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
+                    if finally_ask and self._improve(states[index], rough[..., None] * _HALVE)[1].all():
+                        found, error, _ = finally_ask(cells, index)
+                    values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
                     missed[k, index[live]] = by_axis.max(axis=1)[live]
                 states[index], stuck = self._improve(states[index], rough[..., None] * _HALVE)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
-        limit = max(self.interval_tolerance, (1 - level) * _TAIL_SHARE)
-        reason = f"The interval's probability may be off by more than {limit:.1g}. Use mcmc."
+        limit = max(self.interval_tolerance, limit)
+        reason = f"The probability below it may be off by more than {limit:.1g}. Use mcmc."
         statuses = (self.log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
-        return list(map(interval_ends, quantities, statuses, ends, errors))
+        return list(zip(statuses, values, errors, strict=True))
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"tolerance": self.tolerance, "nodes": self._nodes}
@@ -315,4 +365,6 @@ def _log_size(moment: Moment, summed: Summed) -> Array:
     """The log of what a stray part of the moment's integral is to be compared with."""
     if moment.statistic is Statistic.LOG_MEAN_EXP:
         return summed.value
+    if moment.kinked:  # a user's loss, of whose size its minimiser says nothing
+        return np.log(summed.size)
     return np.log(np.maximum(np.abs(summed.value), summed.scale))

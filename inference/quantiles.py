@@ -6,11 +6,13 @@ rule at twice its step, and cut into fine cells. Across a cell the quantity is t
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import sici
 
 from lifebayes.inference.grid import Grid, stretch
+from lifebayes.inference.ranks import Quantile, Rank, Shortfall
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
@@ -19,6 +21,9 @@ _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
 _NEGLIGIBLE = 1e-14  # a mass
+
+Reading = tuple[Array, Array, Array]
+"""(figure, replicate) values and their errors, and the (replicate, axis) errors in probability."""
 
 
 @functools.lru_cache(maxsize=16)
@@ -92,21 +97,42 @@ class Cells:
         """The quantile of the quantity itself."""
         return self.quantity.value(self.quantile(p))
 
+    def _roughness(self, x: Array) -> tuple[Array, Array, Array]:
+        """The probability below x, the density there, and that probability's (replicate, axis) errors."""
+        below, density = self._at(x)
+        below, by_axis = below.reshape(len(x), *self.outer), np.zeros((len(x), self.dimension))
+        by_axis[:, len(self.outer)] = self.ripple
+        for axis in reversed(range(len(self.outer))):
+            change = np.abs(below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1).sum(axis=1)
+            by_axis[:, axis], below = change / _GAIN, below.sum(axis=-1)
+        by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
+        return below, density, by_axis
+
     @quietly
-    def interval(self, tail: float, level: float) -> tuple[Array, Array, Array]:
-        """The (end, replicate) ends and their errors, and the (replicate, axis) errors in probability."""
+    def points(self, levels: Sequence[float]) -> Reading:
+        """The quantiles at these probabilities."""
         ends, errors, worst = [], [], np.zeros((len(self.mass), self.dimension))
-        for p in (tail, tail + level):
+        for p in levels:
             x = self.quantile(p)
-            below, density = self._at(x)
-            below, by_axis = below.reshape(len(x), *self.outer), np.zeros_like(worst)
-            by_axis[:, len(self.outer)] = self.ripple
-            for axis in reversed(range(len(self.outer))):
-                change = np.abs(below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1).sum(axis=1)
-                by_axis[:, axis], below = change / _GAIN, below.sum(axis=-1)
-            by_axis[np.isinf(x)] = 0.0  # no finer rule will make that end finite
+            _, density, by_axis = self._roughness(x)
             shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
             ends.append(self.quantity.value(x))
             errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))
             worst = np.maximum(worst, by_axis)
         return np.array(ends), np.array(errors), worst
+
+    @quietly
+    def rank(self, moment: Rank) -> Reading:
+        if isinstance(moment, Quantile):
+            return self.points([moment.p])
+        x = self.quantity.result(moment.about)
+        below, _, by_axis = self._roughness(x)
+        error = by_axis.sum(axis=1) + self.coarseness
+        if not isinstance(moment, Shortfall):
+            return below[None], error[None], by_axis
+        covered = np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
+        gap = np.where(
+            covered > 0, moment.about[:, None, None] - self.quantity.value(self.low + covered * self.span / 2), 0.0
+        )
+        value = (self.mass * covered * gap).sum(axis=(1, 2))
+        return value[None], (error * value)[None], by_axis

@@ -11,10 +11,11 @@ from scipy.special import logsumexp
 
 from lifebayes.inference.hyper_rule import Nodes
 from lifebayes.inference.mcmc import MIN_ESS, Mcmc, standard_error
-from lifebayes.inference.moments import Moment
+from lifebayes.inference.moments import SUMS, Moment
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request, applies, slopes_of
 from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.model import Model
 from lifebayes.models.priors import prior_formula
 
 _NODES_AT_ONCE = 64
@@ -22,8 +23,8 @@ _NEGLIGIBLE = 1e-3  # the hyperprior's mass on which the weights may be poor
 
 
 class Reweighted(Engine):
-    def __init__(self, mcmc: Mcmc, rule: Callable[[Sequence[Request]], tuple[Nodes, Array]]) -> None:
-        self.mcmc, self.rule, self.size = mcmc, rule, mcmc.size
+    def __init__(self, model: Model, mcmc: Mcmc, rule: Callable[[Sequence[Request]], tuple[Nodes, Array]]) -> None:
+        self.model, self.mcmc, self.rule, self.size = model, mcmc, rule, mcmc.size
         self._least_ess = np.nan
 
     def _log_prior(self, replicate: int, nodes: Nodes | None) -> Numeric:
@@ -33,7 +34,7 @@ class Reweighted(Engine):
         if nodes is None:
             return problem.log_prior(values, index)
         given = {**problem.given(values, index), **{name: each[:, None] for name, each in nodes.items()}}
-        return sum(prior_formula(prior)(given) for prior in problem.model.priors.values())
+        return sum(prior_formula(prior)(given) for prior in self.model.priors.values())
 
     def _one(self, replicate: int, requests: Sequence[Request], nodes: Nodes, weights: Array) -> tuple[Array, float]:
         """(request, 3): value, risk and standard error. And the hyperprior's mass on which the weights are poor."""
@@ -65,7 +66,8 @@ class Reweighted(Engine):
     @quietly
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         found, poor = np.full((len(requests), 3, self.size), np.nan), np.zeros(self.size)
-        usable = [k for k, request in enumerate(requests) if applies(*request)]
+        plain = [all(moment.statistic in SUMS for moment in loss.moments(q)) for q, loss in requests]
+        usable = [k for k, request in enumerate(requests) if applies(*request) and plain[k]]
         rule = self.rule(requests)
         for replicate in self.mcmc.runs if usable else ():
             found[usable, :, replicate], poor[replicate] = self._one(replicate, [requests[k] for k in usable], *rule)
@@ -76,7 +78,7 @@ class Reweighted(Engine):
         )
 
         def numbers(value: Array, error: Array | float) -> Numbers:
-            reason = "The reweighted draws give no finite number. Use quadrature."
+            reason = "The reweighted draws give no finite number under this loss. Use quadrature."
             return status.with_values(value, error).flag(~np.isfinite(value), Status.UNDEFINED, reason)
 
         return [Estimates(numbers(value, error), numbers(risk, np.nan)) for value, risk, error in found]

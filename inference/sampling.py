@@ -1,28 +1,21 @@
 """Running NUTS on the PyMC model: through nutpie, compiled once for each model and data layout, or PyMC's own."""
 
 import dataclasses
-import logging
 import sys
 import warnings
-from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from lifebayes.inference import compat
+from lifebayes.inference.programs import Program
 from lifebayes.models.arrays import Array
-from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
-from lifebayes.models.model import Model
-from lifebayes.models.pymc_model import Layout, data_containers, layout_of
 
-_LOG = logging.getLogger("lifebayes")
-_KEPT = 32  # compiled models
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
-_compiled: OrderedDict[tuple[object, Layout], tuple[Any, list[str]]] = OrderedDict()
 
-Starter = Callable[[np.random.Generator], dict[str, float]]
+Starter = Callable[[np.random.Generator], dict[str, Array]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
 
 
@@ -49,60 +42,34 @@ class Sampler:
         if self.draws * self.chains > 20_000_000:
             raise InputError(f"{quoted(self.draws * self.chains)} draws in all is over the limit of 20 million.")
 
-    def run(self, model: Model, data: LifeData, start: Starter, seed: int, target_accept: float) -> Any:
+    def run(self, program: Program, start: Starter, seed: int, target_accept: float) -> Any:
         """The draws, as ArviZ data."""
-        long = self.backend == "pymc" or (len(data) + 20) * (self.draws + self.tune) * self.chains > _LONG_RUN
+        long = self.backend == "pymc" or (program.rows + 20) * (self.draws + self.tune) * self.chains > _LONG_RUN
         progress = interactive() and long if self.progress is None else self.progress
         settings = {"draws": self.draws, "tune": self.tune, "chains": self.chains, "target_accept": target_accept}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of overflow during tuning and of caching; the diagnostics judge the run
             sample = _sample_with_nutpie if self.backend == "nutpie" else _sample_with_pymc
-            return sample(model, data, start, seed, progress, settings)
+            return sample(program, start, seed, progress, settings)
 
 
-def _compile(model: Model, data: LifeData) -> tuple[Any, list[str]]:
-    import nutpie  # brings in Numba, which no other method needs
-
-    layout = layout_of(data)
-    structure = (model.family, *model.priors.values())  # fixed values are data
-    key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
-    if key not in _compiled:
-        _LOG.info("Compiling the sampler for this model.")
-        pymc_model = model.to_pymc(data)
-        _compiled[key] = nutpie.compile_pymc_model(pymc_model), [variable.name for variable in pymc_model.free_RVs]
-        if len(_compiled) > _KEPT:
-            _compiled.popitem(last=False)
-    _compiled.move_to_end(key)
-    return _compiled[key]
-
-
-def _sample_with_nutpie(
-    model: Model, data: LifeData, start: Starter, seed: int, progress: bool, settings: dict[str, Any]
-) -> Any:
+def _sample_with_nutpie(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
     import nutpie
 
-    compiled, names = _compile(model, data)
+    compiled, names = program.compiled()
 
     def initial_point(chain_seed: int) -> Array:
         point = start(np.random.default_rng(chain_seed))
-        return np.array([point[name] for name in names])
+        return np.concatenate([np.ravel(point[name]) for name in names])
 
-    used, containers = compat.shared_names(compiled), data_containers(data, model.fixed)
-    compiled = compiled.with_data(**{name: value for name, value in containers.items() if name in used})
     compiled = dataclasses.replace(compiled, initial_point_func=initial_point)
-    trace = nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **settings)
-    compat.attach(trace, "observed_data", {"time": containers["recorded"]})
-    compat.attach(trace, "constant_data", containers)
-    return trace
+    return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **settings)
 
 
-def _sample_with_pymc(
-    model: Model, data: LifeData, start: Starter, seed: int, progress: bool, settings: dict[str, Any]
-) -> Any:
-    pymc_model, generator = model.to_pymc(data), np.random.default_rng(seed)
+def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
+    pymc_model, generator = program.pymc(), np.random.default_rng(seed)
     points = [start(generator) for _ in range(settings["chains"])]
-    values = pymc_model.rvs_to_values
-    initial = [{values[rv].name: np.array(point[rv.name]) for rv in pymc_model.free_RVs} for point in points]
+    initial = [{pymc_model.rvs_to_values[rv].name: point[rv.name] for rv in pymc_model.free_RVs} for point in points]
     return compat.sample_with_pymc(
         pymc_model,
         initvals=initial,

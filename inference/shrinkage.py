@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from lifebayes.inference.mle import MaximumLikelihood
+from lifebayes.inference.lifetime_mle import LifetimeLikelihood
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.problem import Problem
@@ -72,7 +72,7 @@ class Thompson(Engine):
     bayesian = False
 
     @quietly
-    def __init__(self, mle: MaximumLikelihood, options: Shrinkage, design: Design | None, seed: int) -> None:
+    def __init__(self, mle: LifetimeLikelihood, options: Shrinkage, design: Design | None, seed: int) -> None:
         self.mle, self.size, self.status = mle, mle.size, mle.log_likelihood
         guessed = mle.problem.model.values_of("guess", options.guess)
         self.shrunk = np.array([name in guessed for name in mle.space.names])
@@ -104,7 +104,7 @@ class Thompson(Engine):
         truth = mle.x[replicate]
         parameters = {**model.fixed, **dict(zip(mle.space.names, truth, strict=True))}
         batch = design.simulate(lifetimes_of(model.family, parameters), np.random.default_rng(seed), _SEARCH_REPLICATES)
-        again = MaximumLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch))))
+        again = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch))))
         x = again.x[again.log_likelihood.defined]
         self._searched = {
             "design": design.name,

@@ -18,6 +18,8 @@ class Axis:
     name: str
     low: float
     high: float
+    scale: float = 1.0
+    """Of a parameter that has no bounds."""
 
     @functools.cached_property
     def _bounds(self) -> tuple[bool, bool]:
@@ -31,7 +33,7 @@ class Axis:
                 return self._shifted(np.exp(u))
             case False, True:
                 return self.high - np.exp(-u)
-        return u
+        return self.scale * u
 
     def _shifted(self, distance: Numeric) -> Numeric:
         return distance + self.low if self.low else distance
@@ -40,7 +42,7 @@ class Axis:
         """The inverse of `value`; not finite outside the bounds."""
         below, above = self._bounds
         if not below and not above:
-            return x
+            return x / self.scale
         return (np.log(x - self.low) if below else 0.0) - (np.log(self.high - x) if above else 0.0)
 
     def log_slope(self, u: Array) -> Numeric:
@@ -52,7 +54,7 @@ class Axis:
                 return u
             case False, True:
                 return -u
-        return np.zeros_like(u)
+        return np.full_like(u, np.log(self.scale))
 
     def bend(self, u: Array) -> Array:
         """The derivative of `log_slope`."""

@@ -14,7 +14,7 @@ from lifebayes.inference.maximum import Maximum, approach, maximise, objective_o
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.problem import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.quantities import Quantity
 
@@ -24,7 +24,7 @@ _LOST = 1e-12  # the rounding of a K, below which a variance means nothing
 
 class TierneyKadane(Posterior):
     @quietly
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Parametric) -> None:
         super().__init__(problem.size)
         self.problem, self._parts = problem, (calculus.log_likelihood(problem), calculus.log_prior(problem))
         objective = objective_of(problem.log_posterior, problem.space)
@@ -81,6 +81,10 @@ class TierneyKadane(Posterior):
 
         def find(moment: Moment) -> Numbers:
             quantity, raised = moment.quantity, moment.quantity.positive and not moment.logged
+            if moment.statistic is Statistic.OTHER:
+                return Numbers.undefined(
+                    self.size, "Tierney-Kadane gives moments, and this loss needs more. Use quadrature."
+                )
             if moment.statistic is Statistic.LOG_MEAN_EXP:
                 return cumulant(quantity, raised, moment.rate)
             if not raised:

@@ -1,24 +1,35 @@
 """What a lifetime family is: parameters, and a few formulas in PyTensor."""
 
+import functools
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
-from lifebayes.models.arrays import Array, Numeric, Tensor
+import pytensor.tensor as pt
+
+from lifebayes.models import numerical
+from lifebayes.models.array_op import ArrayOp
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.batch import Batch
 from lifebayes.models.errors import InputError
+from lifebayes.models.formula import Formula
 from lifebayes.models.special import log1mexp
+
+SHAPE_AND_SCALE = {"shape": ["log-uniform"], "scale": ["log-uniform"], "shape scale": ["flat", "log-uniform"]}
+"""Jeffreys' prior wherever log t has the location log(scale) and the scale 1 / shape."""
 
 
 @dataclass(frozen=True)
 class TimeScale:
-    """Marks the parameter that carries the unit of time, as time ** power (or as its logarithm, if real-valued).
+    """Marks a parameter that carries the unit of time, as time ** exponent (or as its logarithm, if real-valued)."""
 
-    `power` may be another parameter's name.
-    """
+    power: float = 1.0
+    times: str | None = None
+    """Another parameter, by which the power is multiplied."""
 
-    power: float | str = 1.0
+    def exponent(self, given: Values) -> Numeric:
+        return float(self.power) * given[self.times] if self.times else float(self.power)
 
 
 @dataclass(frozen=True)
@@ -78,11 +89,12 @@ class Family:
     """Of t: the log survival function."""
     log_hazard: Callable[..., Tensor] = field(repr=False)
     """Of t."""
-    log_quantile: Callable[..., Tensor] = field(repr=False)
-    """Of a log survival probability: the log of the time at which it is reached."""
-    log_mean: Callable[..., Tensor] = field(repr=False)
-    """Infinite where the mean life is."""
-    start: Start = field(repr=False)
+    log_quantile: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of a log survival probability: the log of the time at which it is reached. Without it, `log_sf` is inverted."""
+    log_mean: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Infinite where the mean life is. Without it, the quantiles are integrated."""
+    start: Start | None = field(default=None, repr=False)
+    """Without it, searches start from the best of a lattice."""
     log_pdf: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Of t. Only needed where it is simpler or more accurate than hazard times survival."""
     log_cdf: Callable[..., Tensor] | None = field(default=None, repr=False)
@@ -91,6 +103,13 @@ class Family:
     """Of the fixed parameters."""
     limits: tuple[Limit, ...] = field(default=(), repr=False)
     """With all parameters free."""
+    jeffreys: Mapping[str, Sequence[str | Callable[[Tensor], Tensor]]] = field(default_factory=dict, repr=False)
+    """For the parameters in each key, such as "shape scale", the factors of Jeffreys' prior for a complete sample:
+    each a prior's name, or a log density."""
+    support: float = math.inf
+    """The end of the lifetimes' range."""
+    statement: Mapping[str, Any] | None = field(default=None, repr=False)
+    """For a user's family, the arguments that make it again. A function that cannot be put in text is None."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -103,6 +122,53 @@ class Family:
 
     def log_failed_by(self, t: Tensor, **parameters: Tensor) -> Tensor:
         return self.log_cdf(t, **parameters) if self.log_cdf else log1mexp(self.log_sf(t, **parameters))
+
+    def log_time_at(self, log_sf: Tensor, /, **parameters: Tensor) -> Tensor:
+        if self.log_quantile:
+            return self.log_quantile(log_sf, **parameters)
+        inverse = ArrayOp(functools.partial(numerical.invert, self.function("log_sf")))
+        return inverse(log_sf, *map(parameters.get, self.names))
+
+    def log_life_after(self, age: float, /, **parameters: Tensor) -> Tensor:
+        """The log of the mean life that is left."""
+        if self.log_mean and not age:
+            return self.log_mean(**parameters)
+        functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
+        return ArrayOp(functools.partial(numerical.log_life_after, functions, age))(*map(parameters.get, self.names))
+
+    def function(self, name: str) -> numerical.Function:
+        """The formula of that name as a function of arrays: its own argument, then each parameter in order."""
+        return _function(self, name)
+
+
+def title_of(family: str | Mapping[str, Any]) -> str:
+    """A name; or from the statement of a user's family, its name and its definition."""
+    if isinstance(family, str):
+        return family
+    name, (kind, text), *_ = family.items()
+    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text else name[1]
+
+
+@functools.lru_cache(maxsize=1024)
+def _function(family: Family, name: str) -> numerical.Function:
+    formula = Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.names))
+    return lambda *arrays: formula(dict(zip(("t", *family.names), arrays, strict=True)))
+
+
+def bounded(family: Family, support: float) -> Family:
+    """A family whose formulas hold only up to `support`, by when every unit has failed."""
+
+    def within(formula: Callable[..., Tensor], beyond: float) -> Callable[..., Tensor]:
+        return lambda t, /, **p: pt.switch(t < support, formula(pt.switch(t < support, t, support / 2), **p), beyond)
+
+    return replace(
+        family,
+        support=support,
+        log_sf=within(family.log_sf, -math.inf),
+        log_cdf=within(family.log_failed_by, 0.0),
+        log_pdf=within(family.log_density, -math.inf),
+        log_hazard=within(family.log_hazard, math.inf),
+    )
 
 
 @dataclass(frozen=True)

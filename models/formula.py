@@ -8,7 +8,7 @@ import functools
 import itertools
 import pkgutil
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,11 +25,12 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
+from lifebayes.models.array_op import ArrayOp
 from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.wide import Wide, log1mexp, narrow, where
 
 INTERPRETED = Mode(linker="py", optimizer=None)
-_BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
+BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
 
 
 def _chain(ufunc: np.ufunc) -> Callable[..., Numeric]:
@@ -48,12 +49,16 @@ _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
     "Softplus": lambda x: np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x))),
     "Log1mexp": log1mexp,
     "TriGamma": lambda x: special.zeta(2, x),
+    "Gamma": lambda x: special.gammasgn(np.minimum(x, 1.0)) * np.exp(special.gammaln(x)),
     "Cast": lambda x: x * 1.0,
 }
 
 
-def _numpy_function(node: Any) -> Callable[..., Numeric] | None:
-    if not isinstance(node.op, Elemwise) or len(node.outputs) != 1 or node.outputs[0].ndim:
+def numpy_function(node: Any) -> Callable[..., Numeric] | None:
+    """For a node that works element by element."""
+    if isinstance(node.op, ArrayOp):
+        return node.op.function
+    if not isinstance(node.op, Elemwise) or len(node.outputs) != 1:
         return None
     operation = node.op.scalar_op
     if known := _SCALAR_OPERATIONS.get(type(operation).__name__):
@@ -117,7 +122,7 @@ class Formula:
     def trace(cls, function: Callable[..., Tensor], names: Sequence[str]) -> "Formula":
         """The formula of `function`, which takes one scalar for each of `names` by keyword."""
         inputs = {name: pt.dscalar(name) for name in names}
-        with _BUILDING:
+        with BUILDING:
             return cls(list(inputs.values()), [pt.as_tensor_variable(function(**inputs))])
 
     @quietly
@@ -151,13 +156,14 @@ class Formula:
             operands = tuple(slot for slot in map(find, node.inputs) if slot is not None)
             if len(operands) < len(node.inputs):
                 continue
-            function, known = _numpy_function(node), [self.slots[slot] for slot in operands]
+            function = None if node.outputs[0].ndim else numpy_function(node)
+            known = [self.slots[slot] for slot in operands]
             if all(value is not None for value in known):
                 folded = [function(*known)] if function else _perform(node, known)
                 slot_of.update(zip(node.outputs, map(constant, folded), strict=True))
             elif function:
                 if (function, operands) not in seen:
-                    operation = type(node.op.scalar_op).__name__.removeprefix("Scalar")
+                    operation = type(getattr(node.op, "scalar_op", node.op)).__name__.removeprefix("Scalar")
                     self.steps.append(Step(operation, function, operands, store((function, operands), None)))
                 slot_of[node.outputs[0]] = seen[function, operands]
         self.results = [slot for slot in map(find, self.outputs) if slot is not None]
@@ -222,7 +228,7 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
         positions = range(max(key, default=0), len(names))
         variables = [by_name.get(names[position], pt.dscalar()) for position in positions]
         try:
-            with _BUILDING:
+            with BUILDING:
                 partials = pt.grad(graphs[key].astype("float64"), variables, disconnected_inputs="ignore")
         except (NullTypeGradError, MethodNotDefined, NotImplementedError):
             return None
@@ -231,6 +237,7 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
     return derivatives if derivatives.elementwise else None
 
 
-def constant_value(graph: Tensor) -> Numeric:
-    """The value of a graph that has no inputs."""
-    return pytensor.function([], graph, mode=INTERPRETED)()
+def constant_value(graph: Tensor, inputs: Mapping[Tensor, Numeric] | None = None) -> Numeric:
+    """The value of a graph that is needed only once."""
+    inputs = inputs or {}
+    return pytensor.function(list(inputs), graph, mode=INTERPRETED, on_unused_input="ignore")(*inputs.values())

@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from lifebayes.models.batch import Batch
-from lifebayes.models.data import LifeData
+from lifebayes.models.data import LifeData, RowError
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
-from lifebayes.models.families import FAMILIES, SPECIAL_CASES
-from lifebayes.models.family import Family, Parameter, SpecialCase
-from lifebayes.models.prior_statements import make_prior
+from lifebayes.models.families import family_named
+from lifebayes.models.family import Family, Parameter, SpecialCase, title_of
+from lifebayes.models.own_functions import Stated
+from lifebayes.models.prior_statements import is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.priors import LOG_TIME, NamedPrior, Prior
 from lifebayes.models.pymc_model import build_pymc_model
+from lifebayes.models.quantities import Quantity, parse_quantity
 
 _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
 
@@ -20,6 +24,7 @@ class Model:
 
     `priors` maps a parameter to text such as "gamma(2, 0.5)" or to a PyMC distribution such as
     `pm.Gamma.dist(2, 0.5)`. `fixed` maps a parameter to its known value. Any other parameter gets its default prior.
+    `priors="jeffreys"` gives all the free parameters Jeffreys' prior. `family` is a name, or comes from `family()`.
 
     A prior's argument may be a prior itself, as in "gamma(uniform(0, 1), uniform(0, 3))". `hyper` then says what is
     done with it: the data update it if "hierarchical", and the Bayes estimate is averaged over it if "e-bayes".
@@ -28,23 +33,28 @@ class Model:
     def __init__(
         self,
         family: str | Family,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | str | None = None,
         fixed: Mapping[str, float] | None = None,
         hyper: str = "hierarchical",
     ) -> None:
-        found = family if isinstance(family, Family) else look_up("family", family, FAMILIES | SPECIAL_CASES)
+        found = family if isinstance(family, Family) else family_named(family)
         self.family: Family = found.family if isinstance(found, SpecialCase) else found
-        stated = self._by_parameter("priors", priors)
         known = self._checked("fixed", self._by_parameter("fixed", fixed))
         if isinstance(found, SpecialCase):
             known = found.complete(known)
+        if is_jeffreys(priors):
+            priors = {name: priors for name in self.family.names if name not in known}
+        stated = self._by_parameter("priors", priors)
         if both := [parameter.name for parameter in stated if parameter.name in known]:
             raise InputError(f"'{both[0]}' is both fixed and given a prior. Drop one of the two.")
         free = [parameter for parameter in self.family.parameters if parameter.name not in known]
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
         self.fixed: Mapping[str, float] = known
-        self.priors: Mapping[str, Prior] = {p.name: make_prior(p, stated.get(p, p.default)) for p in free}
+        joint = jeffreys_priors(self.family, [p for p in free if is_jeffreys(stated.get(p))])
+        self.priors: Mapping[str, Prior] = {
+            p.name: joint.get(p) or make_prior(p, stated.get(p, p.default)) for p in free
+        }
         self.stated = {parameter.name: statement for parameter, statement in stated.items()}
         hyper = look_up("treatment of hyperpriors", hyper, _HYPER)
         self.hyper = hyper if self.hyperpriors else None
@@ -70,6 +80,26 @@ class Model:
             raise InputError(f"'{fixed[0]}' is fixed, so it has no place in '{what}'. Drop one of the two.")
         return values
 
+    def complete(self, what: str, given: Mapping[str, float]) -> dict[str, float]:
+        """A value for every free parameter. `given` may repeat the fixed ones."""
+        named = {p.name: value for p, value in self._by_parameter(what, given).items()}
+        values = self.values_of(what, {name: value for name, value in named.items() if self.fixed.get(name) != value})
+        if missing := [name for name in self.free if name not in values]:
+            raise InputError(f"The {what} {quoted(named)} has no '{missing[0]}'. Give it, or put it in 'fixed'.")
+        return {name: values[name] for name in self.free}
+
+    def statement(self) -> dict[str, Any] | None:
+        """The arguments that make this model again, as JSON can hold them. None if some are Python code."""
+        terms = {
+            name: "jeffreys" if is_jeffreys(each) else self.priors[name].as_term({})
+            for name, each in self.stated.items()
+        }
+        if None in terms.values() or None in (self.family.statement or {}).values():
+            return None
+        priors = {name: str(term) for name, term in terms.items()}
+        family = dict(self.family.statement) if self.family.statement else self.family.name
+        return {"family": family, "priors": priors, "fixed": dict(self.fixed), "hyper": self.hyper or "hierarchical"}
+
     def with_priors(self, priors: Mapping[str, Any], hyper: str = "hierarchical") -> "Model":
         """The same model, but for these priors and this treatment of hyperpriors."""
         return Model(self.family, {**self.stated, **priors}, self.fixed, hyper)
@@ -78,7 +108,7 @@ class Model:
     def hyperpriors(self) -> dict[str, NamedPrior]:
         return {name: each for prior in self.priors.values() for name, each in prior.hyperpriors.items()}
 
-    def _by_parameter(self, what: str, given: Mapping[str, Any] | None) -> dict[Parameter, Any]:
+    def _by_parameter(self, what: str, given: Any) -> dict[Parameter, Any]:
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"'{what}' must map parameter names to values, as a dict does; got {quoted(given)}.")
         parameters = dict(zip(self.family.names, self.family.parameters, strict=True))
@@ -95,7 +125,17 @@ class Model:
     def describe(self, data: LifeData | None = None) -> dict[str, str]:
         """Each free parameter's prior in words. `data` gives the defaults their numbers."""
         given = dict(self.fixed) | ({} if data is None else {LOG_TIME: Batch.of(data).log_time[0]})
-        return {name: p.describe(given) + " (default)" * (name not in self.stated) for name, p in self.priors.items()}
+        marks = {name: " (Jeffreys)" * is_jeffreys(statement) for name, statement in self.stated.items()}
+        return {name: prior.describe(given) + marks.get(name, " (default)") for name, prior in self.priors.items()}
+
+    def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
+        return parse_quantity(stated, self.family, label)
+
+    def check(self, data: LifeData) -> None:
+        """Refuse data that the family cannot have produced."""
+        if (beyond := (data.lower >= self.family.support) & (data.count > 0)).any():
+            limit = f"{self.family.name} lifetimes are below {self.family.support:g}"
+            raise RowError(np.flatnonzero(beyond).tolist(), f"{limit}. Rescale the times, or choose another family.")
 
     def to_pymc(self, data: LifeData) -> Any:
         """The model of `data` as an ordinary `pm.Model`.
@@ -111,7 +151,7 @@ class Model:
         """The whole model in one line."""
         terms = [f"{name} ~ {prior}" for name, prior in self.describe(data).items()]
         terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]
-        return "; ".join([self.family.name, *terms, *filter(None, [self.hyper])])
+        return "; ".join([title_of(self.family.statement or self.family.name), *terms, *filter(None, [self.hyper])])
 
     def __repr__(self) -> str:
         return f"<Model {self.summary()}>"

@@ -1,7 +1,7 @@
 """From what a user states, as text or as a PyMC distribution, to a checked prior."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
@@ -10,10 +10,10 @@ from pymc.pytensorf import rvs_in_graph
 
 from lifebayes.models.arrays import Tensor, quietly
 from lifebayes.models.errors import InputError, look_up, quoted
-from lifebayes.models.family import Parameter, TimeScale
+from lifebayes.models.family import Family, Parameter, TimeScale
 from lifebayes.models.formula import Formula, constant_value
 from lifebayes.models.prior_kinds import PRIOR_KINDS, REAL, UNBOUNDED_POWER
-from lifebayes.models.priors import DefaultPrior, NamedPrior, Prior, PyMCPrior, prior_formula
+from lifebayes.models.priors import DefaultPrior, DensityPrior, NamedPrior, Prior, PyMCPrior, prior_formula
 from lifebayes.models.vocabulary import Term, parse
 
 
@@ -31,6 +31,26 @@ def make_prior(parameter: Parameter, statement: object) -> Prior:
             f"The prior of '{parameter.name}' puts no mass on its range {parameter.range}. Choose one that does."
         )
     return prior
+
+
+def is_jeffreys(statement: object) -> bool:
+    return isinstance(statement, str) and statement.strip().lower() == "jeffreys"
+
+
+def jeffreys_priors(family: Family, parameters: Sequence[Parameter]) -> dict[Parameter, Prior]:
+    """The factors of the joint prior of these parameters, with any others taken as known."""
+    if not parameters:
+        return {}
+    if (factors := family.jeffreys.get(" ".join(p.name for p in parameters))) is None:
+        known = "; ".join(key.replace(" ", " with ") for key in family.jeffreys)
+        raise InputError(
+            f"Jeffreys' prior for {' with '.join(p.name for p in parameters)} of {family.name} is not built in. "
+            + f"It is for: {known}. " * bool(known)
+            + "State the priors, for instance as log-uniform."
+        )
+    return {
+        p: DensityPrior(p, f) if callable(f) else make_prior(p, f) for p, f in zip(parameters, factors, strict=True)
+    }
 
 
 def _from_term(parameter: Parameter, term: Term) -> NamedPrior:

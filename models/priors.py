@@ -3,7 +3,7 @@
 import abc
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,9 +12,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
-from lifebayes.models.arrays import Numeric, Tensor, Values
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.family import Parameter, TimeScale
-from lifebayes.models.formula import Formula
+from lifebayes.models.formula import INTERPRETED, Formula
 from lifebayes.models.prior_kinds import BOUNDS, PRIOR_KINDS, UNBOUNDED_POWER, PriorKind
 from lifebayes.models.vocabulary import Term
 
@@ -22,6 +22,7 @@ LOG_TIME = "log_time"
 """The name under which a default prior finds the data's own time scale."""
 # A default allows the characteristic life a factor of exp(3 * 1.96), about 360, either way with 95% probability.
 _DEFAULT_SPREAD = 3.0
+_DRAWS, _SUMMITS = 20_000, 12
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Prior(abc.ABC):
     def smooth(self) -> bool:
         """Whether the density is known to be analytic inside its support."""
         return True
+
+    @property
+    def summits(self) -> Array:
+        """The modes of a prior that may have several."""
+        return np.zeros(0)
 
     def as_term(self, given: Values) -> Term | None:
         """In the vocabulary, if it can be put there, with the values in `given` filled in."""
@@ -184,6 +190,17 @@ class PyMCPrior(Prior):
     def smooth(self) -> bool:
         return False
 
+    @functools.cached_property
+    def summits(self) -> Array:
+        """From draws, which fall into a spike however narrow it is."""
+        try:
+            draws = np.unique(pm.draw(change_dist_size(self.distribution, (_DRAWS,)), random_seed=0, mode=INTERPRETED))
+        except NotImplementedError:
+            return np.zeros(0)
+        heights = np.broadcast_to(prior_formula(self)({self.parameter.name: draws}), draws.shape)
+        tops = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]))
+        return draws[tops[np.argsort(-heights[tops])[:_SUMMITS]]]
+
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
         return change_dist_size(self.distribution, ())
 
@@ -203,14 +220,14 @@ class DefaultPrior(Prior):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return (LOG_TIME, self.scale.power) if isinstance(self.scale.power, str) else (LOG_TIME,)
+        return (LOG_TIME, self.scale.times) if self.scale.times else (LOG_TIME,)
 
     @property
     def _name(self) -> str:
         return "normal" if self.parameter.lower < 0 else "lognormal"
 
     def _arguments(self, given: Values) -> tuple[Numeric, Numeric]:
-        power = given[self.scale.power] if isinstance(self.scale.power, str) else np.float64(self.scale.power)
+        power = self.scale.exponent(given) * np.float64(1)
         return power * given[LOG_TIME], _DEFAULT_SPREAD * abs(power)
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
@@ -224,9 +241,32 @@ class DefaultPrior(Prior):
         return Term(self._name, tuple(map(float, self._arguments(given)))) if known else None
 
     def _text(self, given: Values) -> str:
-        centre = f"{given[LOG_TIME]:.4g}" if LOG_TIME in given else "log T"
         if self.as_term(given):
             return "{}({:.4g}, {:.4g})".format(self._name, *self._arguments(given))
-        if isinstance(self.scale.power, str):
-            return f"{self._name}({centre} {self.scale.power}, {_DEFAULT_SPREAD:g} {self.scale.power})"
-        return f"{self._name}({'-' * (self.scale.power < 0)}{centre}, {_DEFAULT_SPREAD:g})"
+        power, times = self.scale.power, f" {self.scale.times}" * bool(self.scale.times)
+        factor = {1: "", -1: "-"}.get(power, f"{power:g} ")  # type: ignore[call-overload]
+        centre = f"{power * given[LOG_TIME]:.4g}" if LOG_TIME in given else f"{factor}log T"
+        return f"{self._name}({centre}{times}, {_DEFAULT_SPREAD * abs(power):g}{times})"
+
+
+@dataclass(frozen=True)
+class DensityPrior(Prior):
+    """A factor of Jeffreys' prior that has no name in the vocabulary."""
+
+    function: Callable[[Tensor], Tensor]
+
+    @property
+    def proper(self) -> bool:
+        return False
+
+    def _dist(self, given: Mapping[str, Tensor]) -> None:
+        return None
+
+    def _support(self, given: Values) -> tuple[Numeric, Numeric]:
+        return self.parameter.lower, self.parameter.upper
+
+    def _text(self, given: Values) -> str:
+        return "the root of the information"
+
+    def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
+        return self.function(x)

@@ -87,7 +87,7 @@ def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) 
     def dist(lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *rest: Tensor) -> Tensor:
         named = dict(zip(family.names, rest[:-1], strict=True))
         at_entry = pt.switch(entry > 0, family.log_sf(pt.switch(entry > 0, entry, 1.0), **named), 0.0)
-        return pt.exp(family.log_quantile(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
+        return pt.exp(family.log_time_at(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
 
     arguments = [given[name] for name in ("lower", "entry", "count", "kind", *family.names)]
     pm.CustomDist("time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime")

@@ -2,28 +2,41 @@
 
 import functools
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 import pytensor.tensor as pt
 
-from lifebayes.models.arrays import Array, Numeric, Tensor, quietly
-from lifebayes.models.errors import look_up, number_between
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
+from lifebayes.models.errors import InputError, look_up, number_between, quoted
+from lifebayes.models.expressions import variable
 from lifebayes.models.family import Family
+from lifebayes.models.family_checks import trial_values
 from lifebayes.models.formula import Formula
+from lifebayes.models.formula_text import FUNCTIONS
+from lifebayes.models.own_functions import Stated, formula_of, label_of
 from lifebayes.models.vocabulary import parse, spell
+
+
+class Computed(Protocol):
+    uses: Sequence[str]
+
+    def __call__(self, values: Values) -> Numeric: ...
 
 
 @dataclass(frozen=True)
 class Quantity:
     kind: str
-    """A parameter's name, or a function's."""
+    """A parameter's name, a function's, or a user's label."""
     arguments: tuple[float, ...]
-    formula: Formula
-    """Of the family's parameters: the quantity's logarithm if it is `positive`, else the quantity itself."""
+    formula: Formula | Computed
+    """Of the parameters: the quantity's logarithm if it is `positive`, else the quantity itself."""
     positive: bool = True
     upper: float = math.inf
+    own: bool = False
 
     @property
     def name(self) -> str:
@@ -35,20 +48,29 @@ class Quantity:
         """The quantity, from what its formula returns."""
         return np.exp(result) if self.positive else result
 
+    @quietly
+    def result(self, value: Array) -> Array:
+        """The inverse of `value`."""
+        return np.log(value) if self.positive else value
+
 
 @dataclass(frozen=True)
 class _Kind:
     log_value: Callable[..., Tensor] = field(repr=False)
     argument: str | None = None
-    argument_limit: float = math.inf
     upper: float = math.inf
 
 
+def _constant(x: float) -> Tensor:
+    return pt.constant(np.float64(x))
+
+
 _KINDS = {
-    "reliability": _Kind(lambda family, t, **parameters: family.log_sf(t, **parameters), "t", upper=1.0),
-    "hazard": _Kind(lambda family, t, **parameters: family.log_hazard(t, **parameters), "t"),
-    "quantile": _Kind(lambda family, p, **parameters: family.log_quantile(pt.log1p(-p), **parameters), "p", 1.0),
-    "mean-life": _Kind(lambda family, **parameters: family.log_mean(**parameters)),
+    "reliability": _Kind(lambda family, t, /, **values: family.log_sf(_constant(t), **values), "t", upper=1.0),
+    "hazard": _Kind(lambda family, t, /, **values: family.log_hazard(_constant(t), **values), "t"),
+    "quantile": _Kind(lambda family, p, /, **values: family.log_time_at(_constant(math.log1p(-p)), **values), "p"),
+    "mean-life": _Kind(lambda family, /, **values: family.log_life_after(0.0, **values)),
+    "remaining-life": _Kind(lambda family, t, /, **values: family.log_life_after(t, **values), "t"),
 }
 
 
@@ -56,23 +78,48 @@ def quantity_forms() -> list[str]:
     return [spell(name, [kind.argument] if kind.argument else []) for name, kind in _KINDS.items()]
 
 
-def parse_quantity(text: str, family: Family) -> Quantity:
-    term = parse(text, "quantity")
+def _is_formula(text: str, family: Family) -> bool:
+    """Whether it starts as no term of the vocabulary does."""
+    match = re.match(r"\s*([^\W\d][\w-]*)\s*([^\s(]?)", text)
+    if not match or match[1].lower().replace("_", "-") in _KINDS:
+        return not match and bool(text.strip())
+    called = match[1] in FUNCTIONS and "(" in text
+    return called or bool(match[2]) or ("-" in match[1] and match[1].partition("-")[0] in family.names)
+
+
+def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> Quantity:
+    """A name from the vocabulary, or a user's formula or function of the parameters."""
+    if callable(stated) or (isinstance(stated, str) and _is_formula(stated, family)):
+        return _own(family, stated, label or label_of(stated))
+    if stated in family.names:
+        return _build(family, stated, ())
+    term = parse(stated, "quantity")
     name = look_up("quantity", term.name, {name: name for name in (*family.names, *_KINDS)})
     kind = _KINDS.get(name)
     numbers = term.numbers([kind.argument] if kind and kind.argument else [])
     if kind and numbers:
-        number_between(f"In '{term}', {kind.argument}", numbers[0], 0, kind.argument_limit)
+        number_between(f"In '{term}', {kind.argument}", numbers[0], 0, 1 if kind.argument == "p" else family.support)
     return _build(family, name, numbers)
+
+
+@functools.lru_cache(maxsize=1024)
+def parameter_quantity(name: str, lower: float, upper: float) -> Quantity:
+    formula = Formula.trace(lambda **values: pt.log(values[name]) if lower >= 0 else values[name], [name])
+    return Quantity(name, (), formula, lower >= 0, upper)
 
 
 @functools.lru_cache(maxsize=1024)
 def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     if name in _KINDS:
-        arguments = [pt.constant(np.float64(number)) for number in numbers]
-        log_value = functools.partial(_KINDS[name].log_value, family, *arguments)
+        log_value = functools.partial(_KINDS[name].log_value, family, *numbers)
         return Quantity(name, numbers, Formula.trace(log_value, family.names), upper=_KINDS[name].upper)
     parameter = family.parameters[family.names.index(name)]
-    positive = parameter.lower >= 0
-    formula = Formula.trace(lambda **values: pt.log(values[name]) if positive else values[name], family.names)
-    return Quantity(name, (), formula, positive, parameter.upper)
+    return parameter_quantity(name, parameter.lower, parameter.upper)
+
+
+def _own(family: Family, stated: Stated, label: str) -> Quantity:
+    leaves = {p.name: variable(p.name, p.lower, p.upper) for p in family.parameters}
+    formula, (low, high) = formula_of(stated, leaves, logged=True, trials=trial_values(family.parameters))
+    if not formula.uses:
+        raise InputError(f"The quantity {quoted(label)} depends on no parameter. Use some of {', '.join(leaves)}.")
+    return Quantity(label, (), formula, low >= 0, high, own=True)

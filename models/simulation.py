@@ -1,7 +1,5 @@
 """Random parameters from a model's priors, and random tests from parameters."""
 
-import functools
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -12,20 +10,15 @@ from lifebayes.models.batch import Batch
 from lifebayes.models.designs import Lifetimes
 from lifebayes.models.errors import InputError
 from lifebayes.models.family import Family
-from lifebayes.models.formula import INTERPRETED, Formula
+from lifebayes.models.formula import INTERPRETED
 from lifebayes.models.model import Model
 from lifebayes.models.priors import DefaultPrior
 
 
-@functools.cache
-def _log_quantile(family: Family) -> Formula:
-    return Formula.trace(family.log_quantile, ("log_sf", *family.names))
-
-
 def lifetimes_of(family: Family, truth: Values) -> Lifetimes:
     """`truth` holds each parameter as one number, or as one for each replicate."""
-    columns = {name: np.reshape(value, (-1, 1)).astype(float) for name, value in truth.items()}
-    return quietly(lambda hazard: np.exp(_log_quantile(family)({**columns, "log_sf": -hazard})))
+    columns = [np.reshape(truth[name], (-1, 1)).astype(float) for name in family.names]
+    return quietly(lambda hazard: np.exp(family.function("log_time_at")(-hazard, *columns)))
 
 
 def representable(batch: Batch) -> Array:

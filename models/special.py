@@ -26,6 +26,40 @@ def log1mexp_of_log(z: Tensor) -> Tensor:
     return pt.switch(small, z, log1mexp(-pt.exp(pt.switch(small, 0.0, pt.minimum(z, _LINEAR)))))
 
 
+def log_minus_log(log_p: Tensor, log_complement: Tensor) -> Tensor:
+    """log(-log p), from the logs of p and of 1 - p."""
+    near_one = log_complement < -_LINEAR
+    return pt.switch(near_one, log_complement, pt.log(-pt.switch(near_one, -1.0, log_p)))
+
+
+def log_minus_log1mexp_of_log(z: Tensor) -> Tensor:
+    """From log(-log p) to log(-log(1 - p))."""
+    return log_minus_log(log1mexp_of_log(z), -pt.exp(z))
+
+
+def log_expm1_of_log(z: Tensor) -> Tensor:
+    """log(exp(exp(z)) - 1)."""
+    return pt.exp(z) + log1mexp_of_log(z)
+
+
+def positive_part(x: Tensor) -> Tensor:
+    return pt.switch(x > 0, x, 0.0)
+
+
+def log_sum(a: Tensor, b: Tensor) -> Tensor:
+    """log(exp(a) + exp(b))."""
+    return pt.switch(a > b, a, b) + pt.softplus(pt.switch(a > b, b - a, a - b))
+
+
+def log_difference(a: Tensor, b: Tensor) -> Tensor:
+    """log |exp(a) - exp(b)|."""
+    return pt.switch(a > b, a, b) + log1mexp(pt.switch(a > b, b - a, a - b))
+
+
+def log_size_of_one_plus(x: Tensor) -> Tensor:
+    return pt.log1p(pt.switch(x > -1, x, -2 - x))
+
+
 def log_softplus(z: Tensor) -> Tensor:
     """log(log(1 + exp(z)))."""
     small = z < -_LINEAR

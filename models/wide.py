@@ -15,6 +15,7 @@ from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric
 
+_FLOATS = 700.0  # the largest log of a float, with a margin
 # exp(-37) is below the rounding of 1, so beyond it the leading term of an expansion is exact.
 _ASYMPTOTIC = 37.0
 # Terms above exp(30) carry a rounding error of order 1. If their logarithms also agree to 13 digits,
@@ -49,8 +50,11 @@ def widen(x: Numeric) -> Wide:
     return x if isinstance(x, Wide) else Wide(np.copysign(1.0, x * 1.0), np.log(np.abs(x * 1.0)))
 
 
-def narrow(x: Numeric) -> Array:
-    return x.sign * np.exp(x.log) if isinstance(x, Wide) else x
+def narrow(x: Numeric, lossy: bool = True) -> Array:
+    """Unless `lossy`, what floats cannot hold is NaN, and not 0 or infinite."""
+    if not isinstance(x, Wide):
+        return x
+    return x.sign * np.exp(x.log if lossy else np.where((np.abs(x.log) > _FLOATS) & np.isfinite(x.log), np.nan, x.log))
 
 
 def shape_of(*arrays: Numeric) -> tuple[int, ...]:

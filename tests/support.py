@@ -35,6 +35,40 @@ class MixtureHazard(stats.rv_continuous):
         return np.exp(self._logpdf(t, rate, weight))
 
 
+def from_hazard(cumulative, log_hazard, shapes, end=np.inf):
+    class Stated(stats.rv_continuous):
+        def _logsf(self, t, *parameters):
+            return -cumulative(t, *parameters)
+
+        def _sf(self, t, *parameters):
+            return np.exp(-cumulative(t, *parameters))
+
+        def _cdf(self, t, *parameters):
+            return -np.expm1(-cumulative(t, *parameters))
+
+        def _logpdf(self, t, *parameters):
+            return log_hazard(t, *parameters) - cumulative(t, *parameters)
+
+        def _pdf(self, t, *parameters):
+            return np.exp(self._logpdf(t, *parameters))
+
+    return Stated(a=0, b=end, shapes=shapes)
+
+
+LINDLEY = from_hazard(
+    lambda t, r: r * t - np.log1p(r * t / (1 + r)), lambda t, r: np.log(r**2 * (1 + t) / (1 + r + r * t)), "rate"
+)
+CHEN = from_hazard(
+    lambda t, k, r: r * np.expm1(t**k), lambda t, k, r: np.log(r * k * t ** (k - 1)) + t**k, "shape, rate"
+)
+NADARAJAH_HAGHIGHI = from_hazard(
+    lambda t, k, r: np.expm1(k * np.log1p(r * t)), lambda t, k, r: np.log(k * r * (1 + r * t) ** (k - 1)), "shape, rate"
+)
+KUMARASWAMY = from_hazard(
+    lambda t, a, b: -b * np.log1p(-(t**a)), lambda t, a, b: np.log(a * b * t ** (a - 1) / (1 - t**a)), "k, m", end=1
+)
+
+
 # Each family in SciPy, and typical parameters.
 SCIPY = {
     "weibull": (lambda shape, scale: stats.weibull_min(shape, scale=scale), {"shape": 1.7, "scale": 2.2}),
@@ -48,15 +82,36 @@ SCIPY = {
         {"alpha": 2.4, "gamma": 1.3, "lam": 3.1},
     ),
     "mixture-hazard": (MixtureHazard(a=0), {"rate": 0.6, "weight": 0.3}),
+    "log-logistic": (lambda shape, scale: stats.fisk(shape, scale=scale), {"shape": 2.4, "scale": 1.6}),
+    "lomax": (lambda shape, scale: stats.lomax(shape, scale=scale), {"shape": 2.5, "scale": 3.5}),
+    "gompertz": (lambda shape, scale: stats.gompertz(shape, scale=scale), {"shape": 0.4, "scale": 2.5}),
+    "generalised-exponential": (
+        lambda shape, rate: stats.exponweib(shape, 1, scale=1 / rate),
+        {"shape": 2.2, "rate": 0.8},
+    ),
+    "exponentiated-weibull": (
+        lambda shape, scale, power: stats.exponweib(power, shape, scale=scale),
+        {"shape": 1.3, "scale": 1.5, "power": 1.8},
+    ),
+    "inverse-gaussian": (lambda mean, shape: stats.invgauss(mean / shape, scale=shape), {"mean": 2.1, "shape": 3.2}),
+    "lindley": (LINDLEY, {"rate": 0.8}),
+    "chen": (CHEN, {"shape": 0.6, "rate": 0.3}),
+    "nadarajah-haghighi": (NADARAJAH_HAGHIGHI, {"shape": 0.7, "rate": 0.9}),
+    "kumaraswamy": (lambda a, b: KUMARASWAMY(a, b), {"a": 1.6, "b": 3.4}),
 }
 
 
-def every_kind():
+def unit_for(family):
+    """A unit of time in which the tests' times lie within the family's support."""
+    return 1 / 8 if family == "kumaraswamy" else 1
+
+
+def every_kind(unit=1):
     """Exact, right-, left- and interval-censored rows, with counts, some of them entering late."""
     return lb.LifeData(
-        lower=[1, 2, 0, 3, 4, 2.5, 1.7, 2, 0.2, 1.5],
-        upper=[1, np.inf, 2, 5, 4, 2.5, 1.7, np.inf, 0.6, 2.5],
-        entry=[0, 0, 0, 1, 1, 0, 0, 1, 0, 1.5],
+        lower=unit * np.array([1, 2, 0, 3, 4, 2.5, 1.7, 2, 0.2, 1.5]),
+        upper=unit * np.array([1, np.inf, 2, 5, 4, 2.5, 1.7, np.inf, 0.6, 2.5]),
+        entry=unit * np.array([0, 0, 0, 1, 1, 0, 0, 1, 0, 1.5]),
         count=[2, 3, 2, 4, 1, 3, 2, 1, 2, 1],
     )
 

@@ -5,18 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lifebayes.api import fit, verify
+    from lifebayes.calibrating import calibrate
+    from lifebayes.error_maps import error_map
+    from lifebayes.fitted import Fit
     from lifebayes.inference.sampling import Sampler
     from lifebayes.inference.shrinkage import Shrinkage
     from lifebayes.models.data import LifeData
     from lifebayes.models.errors import InputError
     from lifebayes.models.model import Model
+    from lifebayes.models.own_family import family
     from lifebayes.planning import Plan, plan
     from lifebayes.prior_checks import compare_hyper, sensitivity
     from lifebayes.reading import read
     from lifebayes.reproducing import reproduce
-    from lifebayes.results import Fit, Verification
     from lifebayes.rows import Estimate, Interval
     from lifebayes.studying import study
+    from lifebayes.verified import Verification
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,7 +34,10 @@ __all__ = [
     "Sampler",
     "Shrinkage",
     "Verification",
+    "calibrate",
     "compare_hyper",
+    "error_map",
+    "family",
     "fit",
     "plan",
     "read",
@@ -52,7 +59,11 @@ _HOMES = {
     "prior_checks": ("compare_hyper", "sensitivity"),
     "reading": ("read",),
     "reproducing": ("reproduce",),
-    "results": ("Fit", "Verification"),
+    "fitted": ("Fit",),
+    "verified": ("Verification",),
+    "calibrating": ("calibrate",),
+    "error_maps": ("error_map",),
+    "models.own_family": ("family",),
     "rows": ("Estimate", "Interval"),
     "studying": ("study",),
 }

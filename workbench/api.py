@@ -1,10 +1,16 @@
 """The two main verbs: `fit` and `verify`."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from lifebayes.arguments import Names, check_data, check_model
+import pymc as pm
+
+from lifebayes.arguments import Asked, Names, as_data, as_model, labelled
+from lifebayes.fitted import Fit
 from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Analysis, Settings
+from lifebayes.inference.foreign_problem import ForeignProblem
+from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.posterior import Unavailable
 from lifebayes.inference.quadrature import TOLERANCE
 from lifebayes.inference.sampling import Sampler
@@ -12,24 +18,30 @@ from lifebayes.inference.shrinkage import Shrinkage
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
 from lifebayes.models.design_names import parse_design
-from lifebayes.models.errors import InputError, listed
-from lifebayes.models.model import Model
-from lifebayes.results import Fit, Verification, interval_options
+from lifebayes.models.errors import InputError, listed, quoted
+from lifebayes.models.foreign_model import ForeignModel
+from lifebayes.models.own_functions import Stated
+from lifebayes.result import interval_options
+from lifebayes.validation.claims import Claim, read_claim
 from lifebayes.validation.methods import METHODS, method_named
 from lifebayes.validation.papers import Summary, paper_for
+from lifebayes.verified import Verification
 
-Data = LifeData | Mapping[str, float]
 _VERIFIED = ("quadrature", "mcmc", "lindley", "tierney-kadane", "mle")
 
 
-def _prepare(model: Model, data: Data, settings: Settings) -> tuple[Analysis, LifeData]:
-    check_model(model)
-    observed = Summary(model, data) if isinstance(data, Mapping) else data
-    check_data(observed)
+def prepare(model: Any, data: Any, settings: Settings) -> tuple[Analysis, LifeData | None]:
+    if isinstance(model, pm.Model):
+        if data is not None or settings.design or settings.shrinkage or settings.start:
+            raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
+        return Analysis(ForeignProblem(ForeignModel(model)), settings, METHODS), None
+    model = as_model(model)
+    statistics = isinstance(data, Mapping) and "n" in map(str.lower, map(str, data))
+    observed = Summary(model, data) if statistics else as_data(data, model)
     if settings.design:
         if isinstance(observed, Summary):
             raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
-        observed = settings.design.observe(observed)
+        model.check(observed := settings.design.observe(observed))
     analysis = analyse(model, Batch.of(observed), settings, METHODS)
     if isinstance(observed, Summary) and not observed.sufficient:
         missing = Unavailable(1, f"{observed.name} is sufficient only for the paper's approximation. Give the times.")
@@ -40,22 +52,26 @@ def _prepare(model: Model, data: Data, settings: Settings) -> tuple[Analysis, Li
     return analysis, observed
 
 
-def _implied(analysis: Analysis, data: LifeData) -> list[str]:
+def _implied(analysis: Analysis, data: LifeData | None) -> list[str]:
     """The methods that the arguments call for without naming them."""
     return ["published"] * isinstance(data, Summary) + ["shrinkage"] * bool(analysis.settings.shrinkage)
 
 
-def _asked(model: Model, quantities: Names, losses: Names) -> tuple[list[str], list[str]]:
-    return listed("quantities", quantities, model.free), listed("losses", losses, ["squared"])
+def _asked(analysis: Analysis, quantities: Asked, losses: Asked) -> tuple[dict[str, Stated], dict[str, Stated]]:
+    model = analysis.problem.model
+    asked = labelled("quantities", quantities, model.free)
+    if isinstance(model, ForeignModel) and all(label == stated for label, stated in asked.items()):
+        asked = {name: name for name in model.expand(None if quantities is None else asked)}
+    return asked, labelled("losses", losses, ["squared"])
 
 
 def fit(
-    model: Model,
-    data: Data,
+    model: Any,
+    data: Any = None,
     method: Names = None,
     *,
-    quantities: Names = None,
-    losses: Names = None,
+    quantities: Asked = None,
+    losses: Asked = None,
     level: float = 0.95,
     interval: str = "equal-tailed",
     design: str | None = None,
@@ -65,31 +81,44 @@ def fit(
     seed: int = 0,
     sampler: Sampler | None = None,
 ) -> Fit:
-    """Fit `model` to `data`: by its closed form if there is one, else by quadrature, unless `method` names others.
+    """Fit `model` to `data`: by its closed form if there is one, else by quadrature, else by MCMC, unless `method`
+    names others.
 
-    The table holds `quantities` (by default the free parameters) under `losses` (by default squared), with an
-    `interval` of that `level` for each. With a `design`, the data need list only the test's failure times.
+    `model` is a `Model`, a family or its name, or an ordinary `pm.Model`, which holds its own data. `data` is anything
+    that `read` takes. The table holds `quantities` (by default the free parameters) under `losses` (by default squared),
+    with an `interval` of that `level` for each. With a `design`, the data need list only the test's failure times.
     In place of data, a paper's statistics such as {"n": 50, "Z": 74.415} serve the method "published".
     `shrinkage` sets up that method, and `start` the Burr XII paper's scheme. `tolerance` is quadrature's; `seed` and
     `sampler` are MCMC's.
     """
     shown = interval_options(level, interval)
-    scheme = None if design is None else parse_design(design)
-    settings = Settings(seed, tolerance, sampler or Sampler(), shrinkage, scheme, start)
-    analysis, observed = _prepare(model, data, settings)
-    methods = listed("method", method, _implied(analysis, observed) or [analysis.best])
-    return Fit(
-        analysis, observed, *_asked(model, quantities, losses), list(dict.fromkeys(map(method_named, methods))), shown
+    analysis, observed = prepare(model, data, _settings(design, shrinkage, start, tolerance, seed, sampler))
+    methods = list(
+        dict.fromkeys(map(method_named, listed("method", method, _implied(analysis, observed) or [analysis.best])))
+    )
+    return _computed(Fit(analysis, observed, *_asked(analysis, quantities, losses), methods, shown))
+
+
+def _settings(design: str | None, shrinkage: Any, start: Any, tolerance: float, seed: int, sampler: Any) -> Settings:
+    return Settings(
+        seed, tolerance, sampler or Sampler(), shrinkage, None if design is None else parse_design(design), start
     )
 
 
+def _computed(result: Any) -> Any:
+    """The work is done now, so that any error is raised where the user asked."""
+    _ = result.estimates
+    return result
+
+
 def verify(
-    model: Model,
-    data: Data,
+    model: Any,
+    data: Any = None,
     methods: Names = None,
     *,
-    quantities: Names = None,
-    losses: Names = None,
+    quantities: Asked = None,
+    losses: Asked = None,
+    claim: Any = None,
     design: str | None = None,
     shrinkage: Shrinkage | None = None,
     start: Mapping[str, float] | None = None,
@@ -99,12 +128,58 @@ def verify(
 ) -> Verification:
     """Estimate by every method that applies, or by `methods`, and judge each against the best, which is always run.
 
-    The other arguments are those of `fit`.
+    `claim` is judged too. It is someone's number, if one quantity and loss are asked for; or a dict of numbers by
+    quantity, or by (quantity, loss); or their estimator: a function from the data to either of those, or from the data,
+    a quantity and a loss to a number. The other arguments are those of `fit`.
     """
-    scheme = None if design is None else parse_design(design)
-    settings = Settings(seed, tolerance, sampler or Sampler(), shrinkage, scheme, start)
-    analysis, observed = _prepare(model, data, settings)
-    published = ["published"] * bool(paper_for(model, analysis.problem.batch))
-    named = listed("methods", methods, [*_VERIFIED, *published, *_implied(analysis, observed)])
+    analysis, observed = prepare(model, data, _settings(design, shrinkage, start, tolerance, seed, sampler))
+    published = ["published"] * bool(observed is not None and paper_for(analysis.problem.model, Batch.of(observed)))
+    usual = [name for name in _VERIFIED if name != "quadrature" or analysis.best != "mcmc"]
+    named = listed("methods", methods, [*usual, *published, *_implied(analysis, observed)])
     chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))
-    return Verification(analysis, observed, *_asked(model, quantities, losses), chosen)
+    asked = _asked(analysis, quantities, losses)
+    if claim is not None:
+        asked = _add_claim(
+            analysis, read_claim(claim, model if observed is None else observed), asked, (quantities, losses)
+        )
+    return _computed(Verification(analysis, observed, *asked, chosen + ["claim"] * (claim is not None)))
+
+
+def _add_claim(analysis: Analysis, claims: Any, asked: Any, given: tuple[Asked, Asked]) -> Any:
+    """Make it a method of the analysis. Returns the quantities and losses, with those that it names."""
+    readers = (
+        lambda label, stated: analysis.problem.model.quantity(stated, label),
+        lambda _, stated: parse_loss(stated),
+    )
+    tables = []
+    for k, read in enumerate(readers):
+        named = [] if callable(claims) else [key[k] for key in claims if key[k] is not None]
+        table = {
+            label: (each, read(label, each))
+            for label, each in asked[k].items()
+            if given[k] is not None or not named or (k and len(named) < len(claims))
+        }
+        for label in named:
+            if label not in table and read(label, label) not in [parsed for _, parsed in table.values()]:
+                table[label] = label, read(label, label)
+        tables.append(table)
+    if callable(claims):
+        claims = {(quantity, loss): claims(quantity, loss) for quantity in tables[0] for loss in tables[1]}
+    claimed = {}
+    for key, value in claims.items():
+        if any(label is None and len(table) > 1 for label, table in zip(key, tables, strict=True)) and (
+            key[0] is None or given[1] is not None
+        ):
+            raise InputError(
+                f"The claim {quoted(value)} could be about several rows. Name its quantity and loss, as in --claim 'shape:squared=4.1' or claim={{('shape', 'squared'): 4.1}}."
+            )
+        labels = [next(iter(table)) if label is None else label for label, table in zip(key, tables, strict=True)]
+        claimed[
+            tuple(
+                table[x][1] if x in table else read(x, x)
+                for x, table, read in zip(labels, tables, readers, strict=True)
+            )
+        ] = value
+    engine = Claim(claimed)
+    analysis.methods = {**analysis.methods, "claim": lambda _: engine}
+    return tuple({label: stated for label, (stated, _) in table.items()} for table in tables)

@@ -26,8 +26,14 @@ _BAD_INPUT, _FAULT, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
 
 def _model_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model (`lifebayes list` shows every name)")
-    group.add_argument("--family", default="weibull", metavar="F", help="the lifetime distribution (default: weibull)")
-    group.add_argument("--prior", action="append", default=[], metavar="NAME=PRIOR", help="as in 'shape=gamma(2,0.5)'")
+    group.add_argument("--family", metavar="F", help="the lifetime distribution (default: weibull)")
+    group.add_argument(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=PRIOR",
+        help="as in 'shape=gamma(2,0.5)'; or just jeffreys",
+    )
     group.add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help="a parameter that is known")
     group.add_argument(
         "--hyper",
@@ -35,6 +41,23 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
         metavar="H",
         help="for a prior with priors as arguments: hierarchical (default) or e-bayes",
     )
+    _own_family_flags(parser)
+
+
+def _own_family_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a family of your own, from one formula in t")
+    group.add_argument("--cdf", metavar="FORMULA", help="as in '(1 - exp(-rate*t))^power'")
+    group.add_argument("--survival", metavar="FORMULA", help="in place of the CDF")
+    group.add_argument("--cumulative-hazard", metavar="FORMULA", help="in place of the CDF")
+    group.add_argument("--pdf", metavar="FORMULA", help="a density, to be checked against it")
+    group.add_argument(
+        "--range",
+        action="append",
+        default=[],
+        metavar="NAME=LOW,HIGH",
+        help="for a parameter that is not just positive",
+    )
+    group.add_argument("--support", type=float, metavar="END", help="if lifetimes have an upper end")
 
 
 def _output_flags(parser: argparse.ArgumentParser) -> None:
@@ -98,6 +121,19 @@ def _plan_flags(parser: argparse.ArgumentParser) -> None:
     _output_flags(parser)
 
 
+def _error_map_flags(parser: argparse.ArgumentParser) -> None:
+    _model_flags(parser)
+    tests = parser.add_argument_group("the simulated tests")
+    tests.add_argument("--truth", action="append", default=[], metavar="NAME=VALUE", help="for each free parameter")
+    tests.add_argument("--design", default="complete(n)", metavar="D", help="in n, as in 'type-2(n,0.8*n)'")
+    tests.add_argument("--size", action="append", type=int, metavar="N", help="(default: 10, 20, 40, 80, 160 and 320)")
+    tests.add_argument("--replicates", type=int, default=200, metavar="N", help="at each size (default: 200)")
+    tests.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    tests.add_argument("--quantity", action="append", metavar="Q", help="(default: the parameters)")
+    tests.add_argument("--loss", action="append", metavar="L", help="(default: squared)")
+    _output_flags(parser)
+
+
 def _study_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC.toml", help="the truths, designs, priors, methods, losses and quantities")
     parser.add_argument("--out", required=True, metavar="DIR", help="for the results; the same command resumes there")
@@ -137,7 +173,16 @@ def build_parser() -> argparse.ArgumentParser:
     intervals.add_argument(
         "--interval", default="equal-tailed", metavar="KIND", help="equal-tailed (default) or highest-density"
     )
-    _estimation_flags(command("verify", "estimate by every method, and judge each against the best"), "all that apply")
+    verify = command("verify", "estimate by every method, and judge each against the best")
+    _estimation_flags(verify, "all that apply")
+    verify.add_argument_group("refereeing").add_argument(
+        "--claim",
+        action="append",
+        default=[],
+        metavar="[Q[:L]=]NUMBER",
+        help="someone's estimate, to be judged too, as in shape=4.12 or 'shape:entropy(1)=4.01'",
+    )
+    _error_map_flags(command("error-map", "find from which n Lindley and Tierney-Kadane are safe"))
     _plan_flags(command("plan", "find how many units to test"))
     _study_flags(command("study", "run a simulation study"))
     _reproduce_flags(command("reproduce", "rerun the tables of the four papers"))

@@ -4,28 +4,32 @@ import json
 import os
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
 from lifebayes import api
 from lifebayes.display import Table, page
-from lifebayes.inference.losses import LOSSES
+from lifebayes.error_maps import error_map
+from lifebayes.inference.loss_names import loss_forms
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage
 from lifebayes.models.design_names import design_forms
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.examples import example_files
 from lifebayes.models.families import FAMILIES, SPECIAL_CASES
+from lifebayes.models.family import Family
 from lifebayes.models.files import write_atomically
 from lifebayes.models.model import Model
+from lifebayes.models.own_family import family
 from lifebayes.models.prior_kinds import PRIOR_KINDS
+from lifebayes.models.prior_statements import is_jeffreys
 from lifebayes.models.quantities import quantity_forms
 from lifebayes.models.vocabulary import spell
 from lifebayes.planning import plan
 from lifebayes.reading import read
 from lifebayes.reproducing import reproduce
-from lifebayes.results import Result
+from lifebayes.result import Result
 from lifebayes.studying import study
 from lifebayes.validation.methods import METHODS
 from lifebayes.validation.studies.store import library_versions
@@ -56,12 +60,39 @@ def _numbers(flag: str, given: Sequence[str], example: str) -> dict[str, float]:
     return numbers
 
 
+def _own_family(arguments: Namespace, name: str | None) -> Family | None:
+    stated = {key: getattr(arguments, key) for key in ("cdf", "survival", "cumulative_hazard", "pdf", "support")}
+    for parameter, text in _pairs("--range", arguments.range, "p=0,1").items():
+        ends = [
+            _numbers("--range", [f"{parameter}={end}"], "p=0,1")[parameter] for end in text.strip("()[]").split(",")
+        ]
+        stated["ranges"] = {**stated.get("ranges", {}), parameter: ends}
+    stated = {key: value for key, value in stated.items() if value is not None}
+    return family(**stated, name=name or "own") if stated else None
+
+
 def _model(arguments: Namespace) -> Model:
-    priors = _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
-    return Model(arguments.family, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
+    whole = len(arguments.prior) == 1 and is_jeffreys(arguments.prior[0])
+    priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
+    chosen = _own_family(arguments, arguments.family) or ("weibull" if arguments.family is None else arguments.family)
+    return Model(chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
 
 
-def _data(arguments: Namespace) -> api.Data:
+def _claims(given: Sequence[str]) -> dict[Any, Decimal] | None:
+    claims: dict[Any, Decimal] = {}
+    for text in given:
+        about, _, digits = text.rpartition("=")
+        key = tuple(part.strip() or None for part in about.partition(":")[::2])
+        try:
+            claims[key] = Decimal(digits)
+        except InvalidOperation:
+            raise InputError(f"Cannot read --claim {quoted(text)}. Write it like --claim shape=4.12.") from None
+    if len(claims) < len(given):
+        raise InputError("Two claims are about the same row. Name each one's loss, as in --claim 'shape:squared=4.12'.")
+    return claims or None
+
+
+def _data(arguments: Namespace) -> Any:
     if (arguments.data is None) == (not arguments.statistic):
         raise InputError("Give either a DATA file, or a paper's statistics with --statistic.")
     return _numbers("--statistic", arguments.statistic, "n=50") or read(arguments.data)
@@ -131,7 +162,7 @@ def _fit(arguments: Namespace) -> Outcome:
 
 
 def _verify(arguments: Namespace) -> Outcome:
-    result = api.verify(methods=arguments.method, **_estimation(arguments))
+    result = api.verify(methods=arguments.method, claim=_claims(arguments.claim), **_estimation(arguments))
     return _present(result, arguments), _status(result) if result.agrees else _DISAGREEMENT
 
 
@@ -140,6 +171,16 @@ def _plan(arguments: Namespace) -> Outcome:
     options = {"quantity": arguments.quantity, "replicates": arguments.replicates, "seed": arguments.seed}
     result = plan(_model(arguments), arguments.loss, arguments.unit_cost, arguments.fixed_cost, **options)
     return _present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
+
+
+def _error_map(arguments: Namespace) -> Outcome:
+    _check_report(arguments)
+    options = {"quantities": arguments.quantity, "losses": arguments.loss, "replicates": arguments.replicates}
+    options |= {"seed": arguments.seed} | ({"sizes": arguments.size} if arguments.size else {})
+    result = error_map(
+        _model(arguments), _numbers("--truth", arguments.truth, "shape=1.5"), arguments.design, **options
+    )
+    return _present(result, arguments), _DONE if result.to_pandas()["used"].any() else _NOTHING_EXISTS
 
 
 def _study(arguments: Namespace) -> Outcome:
@@ -161,9 +202,9 @@ def _reproduce(arguments: Namespace) -> Outcome:
 def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
-        "prior": [spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()],
-        "quantity": ["any parameter", *quantity_forms()],
-        "loss": [spell(name, [field.name for field in fields(kind)]) for name, kind in LOSSES.items()],
+        "prior": [*(spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()), "jeffreys"],
+        "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
+        "loss": [*loss_forms(), "a formula in estimate and truth"],
         "method": list(METHODS),
         "design": design_forms(),
         "example": [file.name for file in example_files().values()],
@@ -176,6 +217,7 @@ def _list(arguments: Namespace) -> Outcome:
 COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "fit": _fit,
     "verify": _verify,
+    "error-map": _error_map,
     "plan": _plan,
     "study": _study,
     "reproduce": _reproduce,

@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lifebayes.plotting import Plot
+
 _WIDTH = 110
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -102,6 +104,14 @@ Block = Table | Sequence[str]
 """A table, or a paragraph given as its lines."""
 
 
+class Conclusion(list[str]):
+    """The paragraph that a report puts first."""
+
+
+class Warnings(list[str]):
+    """The paragraph that a report puts after the plots."""
+
+
 def markdown(blocks: Sequence[Block]) -> str:
     return "\n\n".join(block.markdown() if isinstance(block, Table) else "  \n".join(block) for block in blocks) + "\n"
 
@@ -109,6 +119,10 @@ def markdown(blocks: Sequence[Block]) -> str:
 class Displayed(abc.ABC):
     @abc.abstractmethod
     def _blocks(self) -> list[Block]: ...
+
+    def _plots(self) -> list[Plot]:
+        """For a report."""
+        return []
 
     def __repr__(self) -> str:
         def wrapped(lines: Sequence[str]) -> str:
@@ -147,5 +161,5 @@ class Notes:
     def mark(self, word: str, reason: str | None) -> str:
         return f"{word} [{self._numbers.setdefault(reason, len(self._numbers) + 1)}]" if reason else word
 
-    def lines(self) -> list[str]:
-        return [f"[{position}] {reason}" for reason, position in self._numbers.items()]
+    def lines(self) -> Warnings:
+        return Warnings(f"[{position}] {reason}" for reason, position in self._numbers.items())

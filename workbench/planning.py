@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifebayes.arguments import check_model
+from lifebayes.arguments import as_model
 from lifebayes.display import Block, Displayed, Table, number
-from lifebayes.inference.losses import Compound, parse_loss
+from lifebayes.inference.loss_names import parse_loss
+from lifebayes.inference.losses import Compound
 from lifebayes.inference.numbers import Status
 from lifebayes.inference.posterior import applies
 from lifebayes.inference.sample_size import MAX_EXACT, best_size, exact_curve, simulated_curve
@@ -44,8 +45,7 @@ def plan(
     The risk is that of `quantity`, by default the first free parameter. It is exact for a power of a conjugate
     model's parameter, and otherwise comes from `replicates` tests simulated from the priors.
     """
-    check_model(model)
-    check_drawable(model)
+    check_drawable(model := as_model(model))
     unit_cost = number_between("The cost of a unit", unit_cost, 0)
     fixed_cost = 0.0 if fixed_cost == 0 else number_between("The fixed cost, if it is not 0,", fixed_cost, 0)
     simulation = whole_number("The seed", seed, 0), whole_number("The number of replicates", replicates, 50, 100_000)

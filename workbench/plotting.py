@@ -1,19 +1,28 @@
 """What the plots share. Matplotlib is imported only when one is drawn."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 # Okabe and Ito's colours, each with its own dashes and marker, so that lines differ in print and to the colour-blind.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^Dv"
+_DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^DvPX"
+BLUE, ORANGE = _COLOURS[:2]
+
+Plot = tuple[str, Callable[[Any], Any]]
+"""A caption, and a function that draws on the axes that it is given."""
 
 
-def axes(ax: Any = None) -> Any:
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics between dollar signs."""
+    return text.replace("$", r"\$")
+
+
+def axes(ax: Any = None, height: float = 3.6) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(6, 3.6), layout="constrained")[1]
+        ax = plt.subplots(figsize=(6.4, height), layout="constrained")[1]
     ax.grid(alpha=0.25)
     return ax
 

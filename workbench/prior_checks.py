@@ -10,17 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from lifebayes.api import fit
-from lifebayes.arguments import Names, check_data, check_model
+from lifebayes.arguments import Asked, as_data, as_model
 from lifebayes.display import Block, Displayed, Notes, Table, number
-from lifebayes.inference.losses import parse_loss
-from lifebayes.inference.posterior import applies
+from lifebayes.inference.moments import Statistic
+from lifebayes.inference.own_loss import ExpectedLoss
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.prior_kinds import PRIOR_KINDS
 from lifebayes.models.priors import LOG_TIME
-from lifebayes.models.quantities import parse_quantity
 from lifebayes.models.vocabulary import Term
 from lifebayes.plotting import axes, plain_log_ticks, styles
 
@@ -52,11 +51,11 @@ def _replaced(term: Any, trail: Sequence[int], value: float) -> Any:
 
 def sensitivity(
     model: Model,
-    data: LifeData,
+    data: Any,
     grid: Mapping[str, Iterable[float]],
     *,
-    quantities: Names = None,
-    losses: Names = None,
+    quantities: Asked = None,
+    losses: Asked = None,
     method: str | None = None,
 ) -> "Sensitivity":
     """The estimates at every combination of the hyperparameters in `grid`.
@@ -64,8 +63,7 @@ def sensitivity(
     A hyperparameter is named by its parameter and its prior's argument: for shape ~ gamma(2, 1), a grid may be
     {"shape_shape": [1, 2, 4], "shape_rate": [0.5, 1]}. The other arguments are those of `fit`.
     """
-    check_model(model)
-    check_data(data)
+    data = as_data(data, model := as_model(model))
     terms = _terms(model, data)
     paths = {key: path for name, term in terms.items() for key, path in _paths(name, term, name).items()}
     if not paths:
@@ -89,7 +87,7 @@ def sensitivity(
 
     models = {point: varied(point) for point in itertools.product(*values.values())}
     frames = [
-        fit(each, data, method, quantities=quantities, losses=losses)
+        fit(each, data, method, quantities=quantities, losses=losses or "squared")
         .to_pandas()
         .assign(**dict(zip(values, point, strict=True)))
         for point, each in models.items()
@@ -151,13 +149,12 @@ class Sensitivity(Displayed):
         return [[f"Model: {self._model}", f"Grid:  {'; '.join(spans)}"], table, notes.lines()]
 
 
-def compare_hyper(model: Model, data: LifeData, *, quantities: Names = None, losses: Names = None) -> "HyperComparison":
+def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: Asked = None) -> "HyperComparison":
     """Bayes, E-Bayes and hierarchical estimates for a model with hyperpriors, and their risks on one footing.
 
     Plain Bayes fixes each hyperparameter at its hyperprior's mean.
     """
-    check_model(model)
-    check_data(data)
+    data = as_data(data, model := as_model(model))
     if not model.hyper:
         raise InputError("This comparison needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
     means = {name: float(each.law.mean()) for name, each in model.hyperpriors.items()}
@@ -167,16 +164,20 @@ def compare_hyper(model: Model, data: LifeData, *, quantities: Names = None, los
     models = {"bayes": model.with_priors(plain)} | {
         hyper: model.with_priors({}, hyper) for hyper in ("e-bayes", "hierarchical")
     }
-    fits = {name: fit(each, data, quantities=quantities, losses=losses) for name, each in models.items()}
+    fits = {name: fit(each, data, quantities=quantities, losses=losses or "squared") for name, each in models.items()}
     frame = pd.concat([each.to_pandas().assign(approach=name) for name, each in fits.items()]).sort_index(kind="stable")
-    posterior = fits["hierarchical"]._analysis.truth
+    common = fits["hierarchical"]
 
     def common_risk(row: Any) -> float:
-        quantity, loss = parse_quantity(row.quantity, model.family), parse_loss(row.loss)
-        if not applies(quantity, loss):
+        """The least risk, and the excess over it, whose two terms share their numerical error."""
+        (quantity, loss), analysis = common._request(row.quantity, row.loss), common._analysis
+        best = analysis.truth.estimate([(quantity, loss)])[0]
+        if not np.isfinite(row.value + best.risk.value[0]):
             return math.nan
-        moments = [each.value for each in posterior.expect(loss.moments(quantity))]
-        return (posterior.estimate([(quantity, loss)])[0].risk.value + loss.regret(np.array([row.value]), *moments))[0]
+        points = np.array([row.value]), best.value.value
+        parts = analysis.truth.expect([ExpectedLoss(quantity, Statistic.OTHER, origin=(row.value, k), about=x, loss=loss) for k, x in enumerate(points)])
+        own, least = (loss.whole(part.value, x, lambda: analysis.at_mle(quantity).value) for part, x in zip(parts, points, strict=True))
+        return (best.risk.value + (own - least))[0]
 
     frame["common_risk"] = [common_risk(row) for row in frame.itertuples()]
     columns = ["quantity", "loss", "approach", "value", "risk", "common_risk", "status", "reason"]

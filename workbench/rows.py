@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.validation.verification import Verdict
@@ -77,3 +80,10 @@ def interval_row(quantity: str, method: str, kind: str, level: float, low: Numbe
     ends = finite(low.value[0]), finite(high.value[0])
     error = finite(max(low.error[0], high.error[0])) if worst.defined[0] else None
     return Interval(quantity, method, kind, level, *ends, error, str(Status(worst.status[0])), worst.reason[0] or None)
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as JSON can hold them."""
+    return [
+        {key: finite(x) if isinstance(x, float) else x for key, x in row.items()} for row in frame.to_dict("records")
+    ]

@@ -12,6 +12,7 @@ import xarray as xr
 
 from lifebayes.display import Block, Displayed, Notes, Table, markdown, number
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
+from lifebayes.models.family import title_of
 from lifebayes.models.files import write_atomically
 from lifebayes.plotting import axes, plain_log_ticks, styles
 from lifebayes.progress import progress_bar
@@ -114,7 +115,7 @@ class StudyTables(Displayed):
             shown = [m for m in MEASURES if frame[m].notna().any() and not (m == "average_loss" and repeats_mse)]
         keys = [name for name in _DIMENSIONS if frame[name].nunique() > 1 or name == "method"]
         fixed = "".join(f"; {name} = {value:g}" for name, value in spec["fixed"].items())
-        heading = [f"Study: {spec['family']}{fixed}; {spec['replicates']:,} replicates, seed {spec['seed']}"]
+        heading = [f"Study: {title_of(spec['family'])}{fixed}; {spec['replicates']:,} replicates, seed {spec['seed']}"]
         heading += [f"{name.capitalize()}: {frame[name].iloc[0]}" for name in _DIMENSIONS if name not in keys]
         priors = {text: f"prior {k}" for k, text in enumerate(frame["prior"].unique(), 1)}
         heading += [f"{short.capitalize()}: {text}" for text, short in priors.items() if "prior" in keys]

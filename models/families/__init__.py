@@ -1,13 +1,24 @@
 """The built-in families. A new one is a file in this folder and a line in `FAMILIES`."""
 
+from lifebayes.models.errors import look_up
 from lifebayes.models.families import (
     burr12,
+    chen,
     exponential,
+    exponentiated_weibull,
     frechet,
     gamma,
+    generalised_exponential,
+    gompertz,
+    inverse_gaussian,
+    kumaraswamy,
     lifetime,
+    lindley,
+    log_logistic,
     lognormal,
+    lomax,
     mixture_hazard,
+    nadarajah_haghighi,
     weibull,
 )
 from lifebayes.models.family import Family, SpecialCase
@@ -16,12 +27,22 @@ FAMILIES: dict[str, Family] = {
     family.name: family
     for family in (
         burr12.FAMILY,
+        chen.FAMILY,
         exponential.FAMILY,
+        exponentiated_weibull.FAMILY,
         frechet.FAMILY,
         gamma.FAMILY,
+        generalised_exponential.FAMILY,
+        gompertz.FAMILY,
+        inverse_gaussian.FAMILY,
+        kumaraswamy.FAMILY,
         lifetime.FAMILY,
+        lindley.FAMILY,
+        log_logistic.FAMILY,
         lognormal.FAMILY,
+        lomax.FAMILY,
         mixture_hazard.FAMILY,
+        nadarajah_haghighi.FAMILY,
         weibull.FAMILY,
     )
 }
@@ -33,3 +54,11 @@ SPECIAL_CASES: dict[str, SpecialCase] = {
         SpecialCase("rayleigh", lifetime.FAMILY, {"a": 1.0, "d": 2.0}),
     )
 }
+
+
+def family_named(name: str) -> Family | SpecialCase:
+    return look_up(
+        "family",
+        name.replace("generalized", "generalised") if isinstance(name, str) else name,
+        FAMILIES | SPECIAL_CASES,
+    )

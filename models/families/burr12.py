@@ -45,7 +45,7 @@ FAMILY = Family(
     (
         Parameter("alpha", "lognormal(0.5, 1)"),
         Parameter("gamma", "lognormal(0, 1)"),
-        Parameter("lam", TimeScale("alpha")),
+        Parameter("lam", TimeScale(times="alpha")),
     ),
     log_sf=lambda t, alpha, gamma, lam: -gamma * pt.softplus(_z(t, alpha, lam)),
     log_cdf=lambda t, alpha, gamma, lam: log1mexp_of_log(pt.log(gamma) + log_softplus(_z(t, alpha, lam))),
@@ -54,6 +54,7 @@ FAMILY = Family(
     log_mean=log_mean,
     start=lambda centre, spread: {"alpha": 1.81 / spread, "gamma": 1.0, "lam": np.exp(1.81 * centre / spread)},
     conjugacy=conjugacy,
+    jeffreys={"gamma": ["log-uniform"], "lam": ["log-uniform"]},
     limits=(
         Limit("the Weibull limit, as gamma → ∞ and lam → ∞", weibull.FAMILY),
         Limit("the Pareto limit, as alpha → ∞ and gamma → 0", pareto_supremum),

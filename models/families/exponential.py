@@ -14,4 +14,5 @@ FAMILY = Family(
     log_mean=lambda rate: -pt.log(rate),
     start=lambda centre, spread: {"rate": np.exp(-centre)},
     conjugacy=lambda fixed: Conjugacy("rate", lambda t: t),
+    jeffreys={"rate": ["log-uniform"]},
 )

@@ -4,8 +4,19 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models import special
+from lifebayes.models.arrays import Tensor
 from lifebayes.models.family import Conjugacy, Family, Parameter, TimeScale
 from lifebayes.models.incomplete_gamma import log_gamma_cdf, log_gamma_hazard, log_gamma_sf
+
+
+def _excess(a: Tensor) -> Tensor:
+    """a ψ'(a) - 1, by six steps of the recurrence and then the asymptotic series, neither of which cancels."""
+    far = 1 / (a + 6)
+    series = far**2 * (
+        1 / 2 + far * (1 / 6 + far**2 * (-1 / 30 + far**2 * (1 / 42 + far**2 * (-1 / 30 + far**2 * 5 / 66))))
+    )
+    return a * (series + sum(1 / (pt.sqr(a + k) * (a + k + 1)) for k in range(6)))
+
 
 FAMILY = Family(
     "gamma",
@@ -18,4 +29,9 @@ FAMILY = Family(
     log_mean=lambda shape, rate: pt.log(shape) - pt.log(rate),
     start=lambda centre, spread: {"shape": 0.5 + spread**-2, "rate": spread**-2 * np.exp(-centre)},
     conjugacy=lambda fixed: Conjugacy("rate", lambda t: t, shape=fixed["shape"]) if "shape" in fixed else None,
+    jeffreys={
+        "rate": ["log-uniform"],
+        "shape": [lambda shape: pt.log((1 + _excess(shape)) / shape) / 2],
+        "shape rate": [lambda shape: pt.log(_excess(shape)) / 2, "log-uniform"],
+    },
 )

@@ -37,7 +37,7 @@ def power_supremum(batch: Batch) -> Array:
 
 FAMILY = Family(
     "lifetime",
-    (Parameter("theta", TimeScale("d")), Parameter("a", "lognormal(0, 1)"), Parameter("d", "lognormal(0.5, 1)")),
+    (Parameter("theta", TimeScale(times="d")), Parameter("a", "lognormal(0, 1)"), Parameter("d", "lognormal(0.5, 1)")),
     log_sf=lambda t, theta, a, d: log_gamma_sf(a, _log_x(t, theta, d)),
     log_cdf=lambda t, theta, a, d: log_gamma_cdf(a, _log_x(t, theta, d)),
     log_pdf=lambda t, theta, a, d: special.log_gamma_kernel(a, _log_x(t, theta, d)) + pt.log(d) - pt.log(t),
@@ -46,6 +46,7 @@ FAMILY = Family(
     log_mean=lambda theta, a, d: pt.log(theta) / d + special.log_gamma_ratio(a, 1 / d),
     start=lambda centre, spread: {"theta": np.exp(centre / spread), "a": 1.5, "d": 1 / spread},
     conjugacy=conjugacy,
+    jeffreys={"theta": ["log-uniform"]},
     limits=(
         Limit("the lognormal limit, as a → ∞ and d → 0", lognormal.FAMILY),
         Limit("the power-function limit, as a → 0 and d → ∞", power_supremum),

@@ -40,4 +40,5 @@ FAMILY = Family(
     log_mean=log_mean,
     start=lambda centre, spread: {"rate": 1 / exposure(np.exp(centre), 0.5), "weight": 0.5},
     conjugacy=conjugacy,
+    jeffreys={"rate": ["log-uniform"]},
 )

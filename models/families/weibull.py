@@ -4,7 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.family import Family, Parameter, TimeScale
+from lifebayes.models.family import SHAPE_AND_SCALE, Family, Parameter, TimeScale
 from lifebayes.models.special import log1mexp_of_log
 
 
@@ -21,4 +21,5 @@ FAMILY = Family(
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) + pt.log(-log_sf) / shape,
     log_mean=lambda shape, scale: pt.log(scale) + pt.gammaln(1 + 1 / shape),
     start=lambda centre, spread: {"shape": 1.28 / spread, "scale": np.exp(centre + 0.45 * spread)},
+    jeffreys=SHAPE_AND_SCALE,
 )

@@ -6,7 +6,7 @@ import lifebayes as lb
 from lifebayes.inference import vector_math
 from lifebayes.inference.problem import Problem
 from lifebayes.models.batch import Batch
-from tests.support import SCIPY, every_kind, scipy_rows
+from tests.support import SCIPY, every_kind, scipy_rows, unit_for
 
 SIZES = np.geomspace(1e-310, 1e300, 500)
 X = np.concatenate([SIZES, -SIZES, np.linspace(-700, 712, 2001), np.linspace(-3, 3, 601), [0, np.inf, -np.inf, np.nan]])
@@ -26,6 +26,6 @@ def test_vector_functions_match_numpy(name):
 def test_a_compiled_likelihood_matches_scipy(name, points):
     make, parameters = SCIPY[name]
     values = {key: value * np.linspace(1, 1.2, points)[None] for key, value in parameters.items()}
-    found = Problem(lb.Model(name), Batch.of(every_kind()), compiled=True).log_likelihood(values, np.array([0]))
-    expected = scipy_rows(make(**{key: value[..., None] for key, value in values.items()}), every_kind()).sum(axis=-1)
+    found = Problem(lb.Model(name), Batch.of(every_kind(unit_for(name))), compiled=True).log_likelihood(values, np.array([0]))
+    expected = scipy_rows(make(**{key: value[..., None] for key, value in values.items()}), every_kind(unit_for(name))).sum(axis=-1)
     np.testing.assert_allclose(found, expected, rtol=1e-11)

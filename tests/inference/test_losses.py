@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import lifebayes as lb
-from lifebayes.inference.losses import parse_loss
+from lifebayes.inference.loss_names import parse_loss
 
 DEFINITIONS = {
     "squared": lambda e, q: (e - q) ** 2,

@@ -5,7 +5,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.models.families import FAMILIES
-from tests.support import FLOOD_PRIORS, LOSSES, every_kind
+from tests.support import FLOOD_PRIORS, LOSSES, every_kind, unit_for
 
 MODEL, FLOOD = lb.Model("frechet", FLOOD_PRIORS), lb.read("susquehanna_flood.csv")
 
@@ -87,6 +87,7 @@ def test_nothing_is_printed_unasked(capfd):
 
 @pytest.mark.parametrize("name", [n if n == "gamma" else pytest.param(n, marks=pytest.mark.slow) for n in FAMILIES])
 def test_every_kind_of_row_under_default_priors(name):
-    check = lb.verify(lb.Model(name), every_kind(), "mcmc", quantities=["reliability(1)", "reliability(3)"])
+    quantities = [f"reliability({t * unit_for(name)})" for t in (1, 3)]
+    check = lb.verify(lb.Model(name), every_kind(unit_for(name)), "mcmc", quantities=quantities)
     assert [row.verdict for row in check.estimates] == ["reference", "agrees"] * 2
     assert np.isfinite(check.diagnostics["mcmc"]["rhat"])

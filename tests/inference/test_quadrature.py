@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special, stats
 import lifebayes as lb
 from lifebayes.inference import quadrature
 from lifebayes.inference.analysis import Analysis, Settings
-from lifebayes.inference.losses import parse_loss
+from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.problem import Problem
 from lifebayes.models.batch import Batch
 from lifebayes.models.quantities import parse_quantity

@@ -12,7 +12,7 @@ from lifebayes.models.batch import Batch
 from lifebayes.models.families import FAMILIES
 from lifebayes.models.formula import Formula
 from lifebayes.models.quantities import parse_quantity
-from tests.support import SCIPY, every_kind, scipy_rows
+from tests.support import SCIPY, every_kind, scipy_rows, unit_for
 
 each_family = pytest.mark.parametrize("name", FAMILIES)
 
@@ -25,7 +25,7 @@ def log_likelihood(name, data, parameters):
 @each_family
 def test_formulas_match_scipy(name):
     family, (make, parameters) = FAMILIES[name], SCIPY[name]
-    dist, t = make(**parameters), np.array([0.3, 0.8, 2.0, 6.0])
+    dist, t = make(**parameters), unit_for(name) * np.array([0.3, 0.8, 2.0, 6.0])
     expected = [
         (family.log_density, dist.logpdf(t)),
         (family.log_sf, dist.logsf(t)),
@@ -48,14 +48,19 @@ def test_quantiles_and_mean_match_scipy(name):
 
     for p in (1e-9, 0.1, 0.5, 0.999):
         assert dist.cdf(value(f"quantile({p})")) == pytest.approx(p, rel=1e-9)
-    assert value("mean-life") == pytest.approx(integrate.quad(dist.sf, 0, np.inf, epsrel=1e-11)[0], rel=1e-8)
+    for text, t in [
+        ("mean-life", 0),
+        *((f"remaining-life({t})", t) for t in unit_for(name) * np.array([1e-6, 0.5, 7])),
+    ]:
+        left = integrate.quad(dist.sf, t, dist.support()[1], epsrel=1e-11, epsabs=0)[0] / dist.sf(t)
+        assert value(text) == pytest.approx(left, rel=1e-8)
 
 
 @each_family
 def test_likelihood_of_every_kind_of_row(name):
     make, parameters = SCIPY[name]
-    expected = scipy_rows(make(**parameters), every_kind()).sum()
-    assert log_likelihood(name, every_kind(), parameters) == pytest.approx(expected, rel=1e-11)
+    expected = scipy_rows(make(**parameters), data := every_kind(unit_for(name))).sum()
+    assert log_likelihood(name, data, parameters) == pytest.approx(expected, rel=1e-11)
 
 
 def _gamma_tails(a, x):
@@ -64,6 +69,17 @@ def _gamma_tails(a, x):
 
 def _from_hazard(h):
     return -mp.expm1(-h), mp.exp(-h)
+
+
+def _exponentiated(h, power):
+    return _from_hazard(-power * (mp.log(-mp.expm1(-h)) if h < 1 else mp.log1p(-mp.exp(-h))))[::-1]
+
+
+def _inverse_gaussian(t, mean, shape):
+    with mp.workdps(400):
+        a, b = (mp.sqrt(shape / t) * (t / mean + side) for side in (-1, 1))
+        second = mp.exp(2 * mp.mpf(shape) / mean) * mp.ncdf(-b)
+        return mp.ncdf(a) + second, mp.ncdf(-a) - second
 
 
 # (F, R) at any precision
@@ -76,11 +92,25 @@ MPMATH = {
     "lifetime": lambda t, theta, a, d: _gamma_tails(a, t**d / theta),
     "burr12": lambda t, alpha, gamma, lam: _from_hazard(gamma * mp.log1p(t**alpha / lam)),
     "mixture-hazard": lambda t, rate, weight: _from_hazard(rate * (weight * t + (1 - weight) * t**2 / 2)),
+    "log-logistic": lambda t, shape, scale: _from_hazard(mp.log1p((t / scale) ** shape)),
+    "lomax": lambda t, shape, scale: _from_hazard(shape * mp.log1p(t / scale)),
+    "gompertz": lambda t, shape, scale: _from_hazard(shape * mp.expm1(t / scale)),
+    "generalised-exponential": lambda t, shape, rate: _exponentiated(rate * t, shape),
+    "exponentiated-weibull": lambda t, shape, scale, power: _exponentiated((t / scale) ** shape, power),
+    "inverse-gaussian": _inverse_gaussian,
+    "lindley": lambda t, rate: _from_hazard(rate * t - mp.log1p(rate * t / (1 + mp.mpf(rate)))),
+    "chen": lambda t, shape, rate: _from_hazard(rate * mp.expm1(t**shape)),
+    "nadarajah-haghighi": lambda t, shape, rate: _from_hazard(mp.expm1(shape * mp.log1p(rate * t))),
+    "kumaraswamy": lambda t, a, b: _from_hazard(-b * mp.log1p(-(t**a))),
 }
+# Beyond these times the log-likelihood is itself beyond the range of floats, or the support has ended.
+LONGEST = {"gompertz": 400, "chen": 1e4, "kumaraswamy": 0.5}
 
 
-@each_family
-@pytest.mark.parametrize("t", [1e-100, 1e-12, 1e-3, 30.0, 400.0, 1e4, 1e30])
+TIMES = [1e-100, 1e-12, 1e-3, 0.4999, 30.0, 400.0, 1e4, 1e30]
+
+
+@pytest.mark.parametrize(("name", "t"), [(n, t) for n in FAMILIES for t in TIMES if t <= LONGEST.get(n, np.inf)])
 def test_likelihood_far_into_both_tails(name, t):
     parameters = SCIPY[name][1]
     with mp.workdps(60):

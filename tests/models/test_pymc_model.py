@@ -5,7 +5,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.models.families import FAMILIES
-from tests.support import SCIPY, every_kind, scipy_rows
+from tests.support import SCIPY, every_kind, scipy_rows, unit_for
 
 INTERPRETED = "FAST_COMPILE"
 
@@ -13,7 +13,7 @@ INTERPRETED = "FAST_COMPILE"
 @pytest.mark.parametrize("name", FAMILIES)
 def test_pointwise_log_likelihood_and_draws_match_scipy(name):
     make, parameters = SCIPY[name]
-    data, dist = every_kind(), make(**parameters)
+    data, dist = every_kind(unit_for(name)), make(**parameters)
     model = pm.do(lb.Model(name).to_pymc(data), parameters)
     pointwise = model.compile_logp(sum=False, mode=INTERPRETED)({})[0]
     np.testing.assert_allclose(pointwise, scipy_rows(dist, data), rtol=1e-9)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lifebayes as lb
-from lifebayes.inference.losses import parse_loss
+from lifebayes.inference.loss_names import parse_loss
 from lifebayes.models.families import FAMILIES
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.models.vocabulary import Term, parse

@@ -8,7 +8,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference import analysis, exact, sampling
+from lifebayes.inference import analysis, exact, programs
 from lifebayes.inference.space import Space
 from tests.support import FLOOD_PRIORS, LOSSES
 
@@ -26,7 +26,7 @@ def disagreeing(model, data, methods="mcmc"):
 
 def test_a_wrong_prior_is_caught(monkeypatch):
     wrong = lb.Model("frechet", FLOOD_PRIORS | {"shape": "gamma(2, 2)"})  # the rate taken for a scale
-    monkeypatch.setattr(sampling, "_compiled", OrderedDict())
+    monkeypatch.setattr(programs, "_compiled", OrderedDict())
     monkeypatch.setattr(MODEL, "to_pymc", wrong.to_pymc)
     assert disagreeing(MODEL, FLOOD) == {"mcmc"}
 
@@ -38,8 +38,8 @@ def test_a_dropped_jacobian_is_caught(monkeypatch):
 
 
 def test_ignored_censoring_is_caught(monkeypatch):
-    containers = sampling.data_containers
-    monkeypatch.setattr(sampling, "data_containers", lambda data, fixed: containers(lb.LifeData(data.lower), fixed))
+    containers = programs.data_containers
+    monkeypatch.setattr(programs, "data_containers", lambda data, fixed: containers(lb.LifeData(data.lower), fixed))
     assert disagreeing(MODEL, lb.LifeData(np.minimum(FLOOD.lower, 0.6), FLOOD.lower < 0.6)) == {"mcmc"}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import quietly
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
@@ -31,6 +32,8 @@ def untreated(model: Model) -> InputError:
 
 
 def published(analysis: Analysis) -> Paper:
+    if not isinstance(analysis.problem, Problem):
+        raise InputError("No paper has a published formula for a PyMC model. Give a paper's number as a claim.")
     paper = paper_for(analysis.problem.model, analysis.problem.batch)
     if paper is None:
         raise untreated(analysis.problem.model)

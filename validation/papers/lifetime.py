@@ -95,6 +95,6 @@ class LifetimePaper(Paper):
             equation, value, risk = equations[1], np.exp(entropy), b * (log_squared - entropy)  # (7)
         else:
             equation, value = equations[2], np.exp(linearised_compound(entropy, log_squared, b))
-            risk = loss.risk(-b * entropy, log_squared, variance) + loss.regret(value, -b * entropy, log_squared)
+            risk = loss.expected(np.log(value) - log_squared, b * (log_squared - entropy), variance)
             faults.append("linearises the condition for the least compound loss")
         return self.answer(value, f"Equation ({equation}) {', and '.join(faults) or 'is exact'}.", risk)

@@ -2,14 +2,15 @@
 
 import abc
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.losses import Loss
+from lifebayes.inference.losses import Compound, Entropy, LogSquared, Loss, Squared
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request, within_range
+from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import EXACT
@@ -30,7 +31,8 @@ class Paper(Engine):
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.size = analysis, analysis.problem.size
-        self.model, self.batch = analysis.problem.model, analysis.problem.batch
+        problem = cast(Problem, analysis.problem)
+        self.model, self.batch = problem.model, problem.batch
 
     @classmethod
     @abc.abstractmethod
@@ -59,7 +61,8 @@ class Paper(Engine):
         missing = Numbers.undefined(self.size, f"The paper has formulas only for {self.covers}.")
         found = []
         for quantity, loss in requests:
-            each = self.formula(quantity, loss) or Estimates(missing, missing)
+            known = isinstance(loss, Squared | LogSquared | Entropy | Compound) and not quantity.own
+            each = (self.formula(quantity, loss) if known else None) or Estimates(missing, missing)
             value = each.value.flag(
                 ~np.isfinite(each.value.value), Status.UNDEFINED, "The paper's formula is not finite."
             )

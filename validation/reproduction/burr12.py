@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.mle import MaximumLikelihood
+from lifebayes.inference.lifetime_mle import LifetimeLikelihood
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.shrinkage import GRID
 from lifebayes.models.arrays import Array, quietly
@@ -36,7 +36,7 @@ _FABRIC_GUESS, _FABRIC_K = (2.0, 1.5, 3.0), 0.9
 
 def _mle(batch: Batch) -> Array:
     """(parameter, replicate); NaN where there is none."""
-    mle = MaximumLikelihood(Problem(Model("burr12"), batch, compiled=len(batch) > 1))
+    mle = LifetimeLikelihood(Problem(Model("burr12"), batch, compiled=len(batch) > 1))
     return np.where(mle.log_likelihood.defined, mle.x.T, np.nan)
 
 
@@ -45,7 +45,7 @@ def information_bound(truth: tuple[float, ...]) -> Array:
     """n times the least variance of each parameter's unbiased estimator, from an uncensored sample."""
     model, size = Model("burr12"), 50_000
     times = lifetimes_of(model.family, dict(zip(_NAMES, truth, strict=True)))(-np.log((np.arange(size) + 0.5) / size))
-    return size * np.diagonal(MaximumLikelihood(Problem(model, Batch.complete(times))).covariance[0])
+    return size * np.diagonal(LifetimeLikelihood(Problem(model, Batch.complete(times))).covariance[0])
 
 
 def _why_impossible(row: dict[str, str], column: str) -> str | None:

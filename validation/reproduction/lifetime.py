@@ -6,7 +6,8 @@ import numpy as np
 
 from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Settings
-from lifebayes.inference.losses import Compound, parse_loss
+from lifebayes.inference.loss_names import parse_loss
+from lifebayes.inference.losses import Compound
 from lifebayes.inference.sample_size import MAX_EXACT, best_size, exact_curve
 from lifebayes.models.arrays import Array
 from lifebayes.models.model import Model

@@ -4,17 +4,20 @@ import functools
 import itertools
 import json
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.lifetime_mle import LifetimeLikelihood
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Unavailable
 from lifebayes.inference.shrinkage import Thompson
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.batch import Batch
 from lifebayes.models.model import Model
+from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable
 from lifebayes.validation.methods import METHODS
 from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Method, Spec, is_published
@@ -86,13 +89,16 @@ class _Estimator:
         model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
         return analyse(model, self.batch, self.settings, METHODS)
 
+    def at_mle(self, quantity: Quantity) -> Array:
+        return self._analysis(self.model.hyper).at_mle(quantity).value
+
     def answers(self, method: Method) -> tuple[list[Estimates], Engine]:
         """For each loss and quantity in turn; and the engine, which has the intervals."""
         requests = [(quantity, loss) for loss in self.spec.losses for quantity in self.spec.quantities]
         analysis = self._analysis(method.name if method.name in TREATMENTS and self.model.hyper else self.model.hyper)
         engine: Engine
         if method.shrinkage:
-            engine = Thompson(analysis.mle, method.shrinkage, self.design, self.settings.seed)
+            engine = Thompson(cast(LifetimeLikelihood, analysis.mle), method.shrinkage, self.design, self.settings.seed)
         elif method.name == "published" and not is_published(self.model, self.design):
             engine = Unavailable(len(self.batch), "No paper has a formula for these priors and this design.")
         else:
@@ -126,7 +132,8 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
             intervals = engine.intervals(spec.quantities, spec.level) if spec.intervals else None
             for (k, q), estimates in zip(itertools.product(*map(range, shape[2:])), found, strict=True):
                 value = Numbers.undefined(len(batch), _EXTREME).where(usable, estimates.value)
-                losses[m, k, q], used[m, k, q] = spec.losses[k](value.value, true[q]), value.defined
+                loss, mle = spec.losses[k], functools.partial(estimator.at_mle, spec.quantities[q])
+                losses[m, k, q], used[m, k, q] = loss.whole(loss(value.value, true[q]), value.value, mle), value.defined
                 low, high = (end.value for end in intervals[q]) if intervals else (np.full(len(batch), np.nan),) * 2
                 error, bounded = value.value - true[q], usable & np.isfinite(high - low)
                 each = [

@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.analysis import Settings
-from lifebayes.inference.losses import parse_loss
+from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage
+from lifebayes.models import own_family
 from lifebayes.models.arrays import quietly
 from lifebayes.models.design_names import parse_design
 from lifebayes.models.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
 from lifebayes.models.model import Model
+from lifebayes.models.prior_statements import is_jeffreys
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.models.simulation import check_drawable
 from lifebayes.models.vocabulary import parse
@@ -74,14 +76,23 @@ def _distinct(key: str, labels: list[str]) -> list[str]:
     return labels
 
 
+def _spelled(text: str) -> str:
+    try:
+        return str(parse(text, "name")).lower().replace("_", "-")
+    except InputError:  # it has been read already, as a formula
+        return text
+
+
 def _standard(key: str, texts: list[str]) -> list[str]:
-    return _distinct(key, [str(parse(text, key)).lower().replace("_", "-") for text in texts])
+    return _distinct(key, [_spelled(text) for text in texts])
 
 
 class Spec:
     def __init__(self, given: Mapping[str, Any]) -> None:
-        keys = {key: key for key in (*_REQUIRED, *_DEFAULTS)}
+        keys = {key: key for key in (*_REQUIRED, *_DEFAULTS, *own_family.KEYS[:-1])}
         stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
+        if own := {key: stated.pop(key) for key in own_family.KEYS if key in stated}:
+            stated["family"] = own | {"name": stated.get("family", "own")}
         if missing := [key for key in _REQUIRED if stated.get(key) is None]:
             raise InputError(f"The study has no '{missing[0]}'. It needs at least {', '.join(_REQUIRED)}.")
         self.replicates = whole_number("'replicates'", stated["replicates"], 2, MAX_REPLICATES)
@@ -127,16 +138,17 @@ class Spec:
         )
         self._check_size()
         self._check_published()
+        statements: list[Any] = [each.statement() for each in self.models]
         self.plain = {
-            "family": model.family.name,
+            "family": statements[0]["family"],
             "replicates": self.replicates,
             "seed": self.seed,
             "truth": [each or FROM_PRIOR for each in self.truths],
             "designs": _standard("designs", self.labels["design"]),
             "methods": _standard("methods", self.labels["method"]),
             "losses": _standard("losses", self.labels["loss"]),
-            "quantities": _standard("quantities", self.labels["quantity"]),
-            "priors": [{name: str(each.priors[name].as_term({})) for name in each.stated} for each in self.models],
+            "quantities": _distinct("quantities", [q.name for q in self.quantities]),
+            "priors": [each["priors"] for each in statements],
             "fixed": dict(model.fixed),
             "hyper": "e-bayes" if any(each.hyper == "e-bayes" for each in self.models) else "hierarchical",
             "shrinkage": shrinkage and {**vars(shrinkage), "guess": model.values_of("guess", shrinkage.guess)},
@@ -149,12 +161,13 @@ class Spec:
 
     @staticmethod
     def _read_models(stated: Mapping[str, Any]) -> list[Model]:
-        tables = _tables("priors", stated["priors"], '{ shape = "gamma(2, 1)" }')
-        if not isinstance(stated["family"], str) or not all(isinstance(p, str) for t in tables for p in t.values()):
+        priors = stated["priors"]
+        tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
+        models = [Model(own_family.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
+        if not all(model.statement() for model in models):
             raise InputError(
-                'A study names its family and priors in text, such as "gamma(2, 1)", so that it can be saved.'
+                'A study is saved as text, so its family and priors must be too. Use a typed formula, and priors such as "gamma(2, 1)".'
             )
-        models = [Model(stated["family"], table, stated["fixed"]) for table in tables]
         plain = not any(model.hyper for model in models)  # then it is for Model to say if `hyper` makes no sense
         return [model.with_priors({}, stated["hyper"]) if model.hyper or plain else model for model in models]
 
@@ -164,12 +177,7 @@ class Spec:
         if given == FROM_PRIOR:
             check_drawable(model)
             return {}
-        values = model.values_of(
-            "truth", {k: v for k, v in given.items() if k not in model.fixed or model.fixed[k] != v}
-        )
-        if missing := [name for name in model.free if name not in values]:
-            raise InputError(f"The truth {quoted(dict(given))} has no '{missing[0]}'. Give it, or put it in 'fixed'.")
-        return {name: values[name] for name in model.free}
+        return model.complete("truth", given)
 
     @staticmethod
     def _read_shrinkage(given: Any) -> Shrinkage | None:

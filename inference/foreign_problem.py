@@ -1,0 +1,55 @@
+"""An ordinary PyMC model as a problem of one replicate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifebayes.inference.modes import climb
+from lifebayes.inference.problem import Parametric, around
+from lifebayes.inference.space import Axis, Space
+from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.foreign_model import ForeignModel
+
+_SPREADS = 5.0  # posterior standard deviations in one unit of an unbounded coordinate
+
+
+class ForeignProblem(Parametric):
+    model: ForeignModel
+    smooth = False
+
+    @quietly
+    def __init__(self, model: ForeignModel) -> None:
+        self.model, self.size, self.cost = model, 1, max(1, model.observations)
+        self.space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in model.parameters))
+        # An unbounded parameter may be in any unit, which a first search finds.
+        if (pilot := climb(self)).settled[0]:
+            scales = _SPREADS * np.linalg.norm(pilot.frame[0], axis=1)
+            self.space = Space(
+                tuple(replace(a, scale=s) for a, s in zip(self.space.axes, scales.tolist(), strict=True))
+            )
+        self.parameter_space = self.space
+
+    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
+        return dict(values)
+
+    def log_likelihood(self, values: Values, index: Array) -> Numeric:
+        return self.model.log_likelihood(values)
+
+    def log_prior(self, values: Values, index: Array) -> Numeric:
+        return self.model.log_prior(values)
+
+    @quietly
+    def log_posterior(self, values: Values, index: Array) -> Numeric:
+        return self.log_likelihood(values, index) + self.log_prior(values, index)
+
+    @quietly
+    def starts(self, space: Space) -> Array:
+        start = np.nan_to_num(space.stack(Axis.coordinate, self.model.start[None]), posinf=0.0, neginf=0.0)
+        return np.concatenate([start[:, None], around(start, 3.0), around(start, 10.0)], axis=1)
+
+    def scouts(self, peak: Array) -> Array:
+        mirrored = peak[:, None] * (1 - 2 * np.eye(len(self.space)))
+        start = self.starts(self.space)[:, :1]
+        return np.concatenate(
+            [start, start + peak[:, None, ::-1] - start[..., ::-1], around(peak, 3.0), mirrored], axis=1
+        )

@@ -1,0 +1,47 @@
+"""The losses' names and arguments."""
+
+import re
+from dataclasses import fields
+from typing import Any
+
+from lifebayes.inference import losses
+from lifebayes.inference.balanced import Balanced, BalancedAbsolute
+from lifebayes.inference.losses import Loss
+from lifebayes.inference.own_loss import OwnLoss
+from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.own_functions import Stated
+from lifebayes.models.vocabulary import Term, parse, spell
+
+LOSSES: dict[str, Any] = {
+    "squared": losses.Squared,
+    "log-squared": losses.LogSquared,
+    "entropy": losses.Entropy,
+    "compound": losses.Compound,
+    "linex": losses.Linex,
+    "absolute": losses.Absolute,
+    "precautionary": losses.Precautionary,
+    "weighted-squared": losses.WeightedSquared,
+    "balanced": Balanced,
+}
+
+
+def loss_forms() -> list[str]:
+    return [spell(name, [field.name for field in fields(kind)]) for name, kind in LOSSES.items()]
+
+
+def parse_loss(stated: Stated) -> Loss:
+    """A name from the vocabulary, a formula in `estimate` and `truth`, or a function of those two."""
+    if callable(stated) or (isinstance(stated, str) and re.search(r"\b(estimate|truth)\b", stated)):
+        return OwnLoss.stated(stated)
+    return _from_term(parse(stated, "loss"))
+
+
+def _from_term(term: Term) -> Loss:
+    kind = look_up("loss", term.name, LOSSES)
+    if kind is not Balanced:
+        return kind(*term.numbers([field.name for field in fields(kind)], kind.optional_arguments))
+    term.expect(["w", "loss"], optional=1)
+    w, inner = number_between("In balanced(w, loss), w", term.arguments[0], 0, 1), (*term.arguments, Term("squared"))[1]
+    if not isinstance(inner, Term) or isinstance(loss := _from_term(inner), Balanced):
+        raise InputError(f"In '{term}', the second argument must be a plain loss, as in balanced(0.3, linex(1)).")
+    return BalancedAbsolute(w) if isinstance(loss, losses.Absolute) else Balanced(w, loss)

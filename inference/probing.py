@@ -1,0 +1,68 @@
+"""What can be said of which expectations exist, where there are too many parameters for quadrature."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lifebayes.inference.modes import find_modes
+from lifebayes.inference.moments import Moment
+from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.posterior import Posterior, Request, applies
+from lifebayes.inference.problem import Target
+from lifebayes.inference.tails import Tails, improper
+from lifebayes.models.arrays import Array, quietly
+
+
+class Probing(Posterior):
+    """Its statuses come from the test of the tails. Its numbers are each quantity's value at the mode."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target.size)
+        self.target, (self.peak, self.rivals) = target, find_modes(target)
+
+    @functools.cached_property
+    def _tails(self) -> list[Tails]:
+        return [Tails(self.target, self.peak, np.array([i])) for i in range(self.size)]
+
+    def _judged(self, moment: Moment | None) -> Numbers:
+        probes = [tails.probe(moment) for tails in self._tails]
+        how, lingers = (np.concatenate([getattr(each, name) for each in probes]) for name in ("how", "lingers"))
+        what = "the posterior is proper" if moment is None else f"{moment} is finite"
+        return (
+            Numbers.of(np.zeros(self.size))
+            .flag(
+                how != "", Status.UNDEFINED, lambda i: improper(how[i]) if moment is None else moment.infinite(how[i])
+            )
+            .flag(
+                lingers,
+                Status.UNRELIABLE,
+                f"It is not clear that {what}: the integrand is still large far from the mode.",
+            )
+        )
+
+    @functools.cached_property
+    def properness(self) -> Numbers:
+        reason = "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time."
+        return self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        def at_mode(moment: Moment) -> Array:
+            return moment.quantity.value(
+                self.target.result(moment.quantity, self.peak.point[:, None], np.arange(self.size))
+            )
+
+        return {m: self.properness.after(self._judged(m)).with_values(at_mode(m)[:, 0]) for m in moments}
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        def status(request: Request, moments: Sequence[Moment]) -> Numbers:
+            return self.properness.after(*self.expect(moments if applies(*request) else []))
+
+        return [
+            Estimates(status((q, loss), loss.moments(q)), status((q, loss), loss.risk_moments(q)))
+            for q, loss in requests
+        ]
+
+    def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
+        return [np.full(self.size, np.nan) for _ in moments]

@@ -1,0 +1,116 @@
+"""What a sampler runs: a PyMC model, where its chains start, and how its draws are read."""
+
+import abc
+import logging
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from lifebayes.inference import compat
+from lifebayes.inference.foreign_problem import ForeignProblem
+from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.space import Axis
+from lifebayes.models.arrays import Array
+from lifebayes.models.data import LifeData
+from lifebayes.models.formula import constant_value
+from lifebayes.models.pymc_model import Layout, data_containers, layout_of
+
+_LOG = logging.getLogger("lifebayes")
+_KEPT = 32  # compiled models
+_compiled: OrderedDict[tuple[object, Layout], tuple[Any, list[str]]] = OrderedDict()
+
+
+def _compile(pymc_model: Any) -> tuple[Any, list[str]]:
+    import nutpie  # brings in Numba, which no other method needs
+
+    _LOG.info("Compiling the sampler for this model.")
+    return nutpie.compile_pymc_model(pymc_model), [variable.name for variable in pymc_model.free_RVs]
+
+
+class Program(abc.ABC):
+    rows: int
+
+    @abc.abstractmethod
+    def pymc(self) -> Any: ...
+
+    def compiled(self) -> tuple[Any, list[str]]:
+        """By nutpie, with the names of the free variables in its order."""
+        return _compile(self.pymc())
+
+    @abc.abstractmethod
+    def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
+        """Each free variable in PyMC's unconstrained coordinates, from a point in the problem's."""
+
+    @abc.abstractmethod
+    def draws(self, trace: Any) -> dict[str, Array]:
+        """Each scalar's (chain, draw) values. It also adds to `trace` whatever the sampler left out."""
+
+
+class _LifetimeProgram(Program):
+    """It is compiled once for each model and layout of the data."""
+
+    def __init__(self, problem: Problem, replicate: int) -> None:
+        columns = {name: getattr(problem.batch, name)[replicate] for name in ("lower", "upper", "count", "entry")}
+        self.model, self.space, self.data = problem.model, problem.space, LifeData(**columns)
+        self.rows, self._containers = len(self.data), data_containers(self.data, self.model.fixed)
+
+    def pymc(self) -> Any:
+        return self.model.to_pymc(self.data)
+
+    def compiled(self) -> tuple[Any, list[str]]:
+        layout, structure = layout_of(self.data), (self.model.family, *self.model.priors.values())
+        key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
+        if key not in _compiled:
+            _compiled[key] = super().compiled()
+            if len(_compiled) > _KEPT:
+                _compiled.popitem(last=False)
+        _compiled.move_to_end(key)
+        compiled, names = _compiled[key]
+        used = compat.shared_names(compiled)  # fixed values are data too
+        return compiled.with_data(**{name: value for name, value in self._containers.items() if name in used}), names
+
+    def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
+        coordinates = dict(zip(self.space.axes, point, strict=True))
+        for name, hyperprior in self.model.hyperpriors.items():
+            axis = Axis(name, *hyperprior.support({}))
+            coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
+        # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
+        return {a.name: np.array(-u if np.isinf(a.low) and np.isfinite(a.high) else u) for a, u in coordinates.items()}
+
+    def draws(self, trace: Any) -> dict[str, Array]:
+        compat.attach(trace, "observed_data", {"time": self._containers["recorded"]})
+        compat.attach(trace, "constant_data", self._containers)
+        return {name: trace["posterior"][name].values for name in (*self.model.free, *self.model.hyperpriors)}
+
+
+class _ForeignProgram(Program):
+    def __init__(self, problem: ForeignProblem) -> None:
+        self.model, self.space, self.rows = problem.model, problem.space, problem.cost
+        self._compiled: tuple[Any, list[str]] | None = None
+
+    def pymc(self) -> Any:
+        return self.model.pymc
+
+    def compiled(self) -> tuple[Any, list[str]]:
+        self._compiled = self._compiled or super().compiled()  # a run with divergences is repeated
+        return self._compiled
+
+    def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
+        values, start = self.space.values(point), {}
+        for rv in self.pymc().free_RVs:
+            x, transform = np.vectorize(values.get)(self.model.elements[rv.name]), self.pymc().rvs_to_transforms.get(rv)
+            start[rv.name] = constant_value(transform.forward(pt.constant(x), *rv.owner.inputs)) if transform else x
+        return start
+
+    def draws(self, trace: Any) -> dict[str, Array]:
+        return {
+            str(names[index]): trace["posterior"][variable].values[(..., *index)]
+            for variable, names in self.model.elements.items()
+            for index in np.ndindex(names.shape)
+        }
+
+
+def program_of(problem: Parametric, replicate: int) -> Program:
+    return _LifetimeProgram(problem, replicate) if isinstance(problem, Problem) else _ForeignProgram(problem)  # type: ignore[arg-type]

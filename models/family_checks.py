@@ -1,0 +1,114 @@
+"""Whether what a user calls a distribution is one. It is tried on a grid of times at many values of the parameters."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy.special import expit
+
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.errors import InputError
+from lifebayes.models.expressions import ONE, TIME, Node, nodes_of, subtract, to_graph
+from lifebayes.models.family import Parameter
+from lifebayes.models.formula import Formula
+from lifebayes.models.log_forms import stable
+from lifebayes.models.wide import Wide, narrow, widen
+
+_TRIALS, _SLACK, _MATCH = 40, 1e-9, 1e-6
+_FAR = np.array([30, 50, 100, 300, 700, 1e4, 1e6, 1e9, 1e12])
+_LOG_TIMES = np.concatenate([-_FAR[::-1], np.arange(-400, 401) / 20, _FAR])
+_CURE = "Correct the formula, or give the parameters' ranges (ranges=..., or --range NAME=LOW,HIGH)."
+
+
+def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
+    """A column for each parameter, in three digits. The first rows are the tamest."""
+    spreads = np.linspace(0, 1, _TRIALS)[:, None] ** 0.25 * 2.5
+    coordinates = spreads * np.random.default_rng(0).uniform(-1, 1, (_TRIALS, len(parameters)))
+    columns = {}
+    for p, u in zip(parameters, coordinates.T, strict=True):
+        if math.isfinite(p.upper - p.lower):
+            x = p.lower + (p.upper - p.lower) * np.round(expit(1.5 * u), 3)
+        else:
+            size = np.round(np.exp(u), 2)
+            x = p.lower + size if p.lower > -math.inf else p.upper - size if p.upper < math.inf else np.round(u, 2)
+        columns[p.name] = x[:, None]
+    return columns
+
+
+class _Trial:
+    def __init__(self, parameters: Sequence[Parameter], support: float) -> None:
+        self.values = trial_values(parameters)
+        self.logs = _LOG_TIMES if support == math.inf else math.log(support) - np.logaddexp(0, -_LOG_TIMES)
+        if support < math.inf:  # up to the last time that rounding keeps below the end
+            self.logs = self.logs[_LOG_TIMES < 25]
+
+    def __call__(self, tree: Node) -> Array:
+        """(trial, time); NaN where it cannot be computed."""
+        formula = Formula.trace(lambda **given: to_graph(tree, given), (TIME, *self.values))
+        found = formula({TIME: Wide(1.0, self.logs), **{name: widen(x) for name, x in self.values.items()}})
+        return np.broadcast_to(narrow(found), (_TRIALS, len(self.logs)))
+
+    def time(self, k: int) -> str:
+        return f"{math.exp(self.logs[k]):.4g}" if abs(self.logs[k]) < 700 else f"exp({self.logs[k]:g})"
+
+    def refuse(self, bad: Array, fault: Callable[[int, int], str], cure: str = _CURE) -> None:
+        """Names the tamest trial that is `bad`, at the time nearest 1."""
+        if bad.any():
+            row = int(bad.any(axis=1).argmax())
+            k = int(np.where(bad[row], np.abs(self.logs), np.inf).argmin())
+            where = ", ".join(f"{name} = {x[row, 0]:g}" for name, x in self.values.items())
+            raise InputError(f"With {where}, {fault(row, k)}. {cure}")
+
+
+@quietly
+def check_distribution(survival: Node, parameters: Sequence[Parameter], support: float) -> None:
+    trial = _Trial(parameters, support)
+    ends = " If lifetimes have an upper end, give it (support=..., or --support)." * (support == math.inf)
+    for node in nodes_of(survival):
+        if (node.op == pt.log or (node.op == pt.pow and not node.operands[1].whole)) and node.operands[0].sign < 1:
+            fault = "the formula takes a logarithm or a power of a negative number at t = "
+            trial.refuse(
+                trial(stable(node.operands[0])) < -_SLACK, lambda _, k, f=fault: f + trial.time(k), _CURE + ends
+            )  # type: ignore[misc]
+    cdf = trial(stable(subtract(ONE, survival)))
+    known = ~np.isnan(cdf)
+    trial.refuse(~known & (np.abs(trial.logs) < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")
+    peak = np.fmax.accumulate(cdf, axis=1)
+    steps = np.diff(cdf, axis=1, prepend=np.nan)
+
+    def falls(row: int, k: int) -> str:
+        ends = (f"{cdf[row, j]:.9g} at t = {trial.time(j)}" for j in (k - 1, k))
+        return "the CDF falls from {} to {}".format(*ends)
+
+    trial.refuse((steps < -_SLACK / 10) & (cdf < peak - _SLACK), falls, _CURE + ends)
+    outside = (cdf < -_SLACK) | (cdf > 1 + _SLACK)
+    trial.refuse(
+        outside, lambda i, k: f"the CDF is {cdf[i, k]:.9g} at t = {trial.time(k)}, outside [0, 1]", _CURE + ends
+    )
+    first = known & (known.cumsum(axis=1) == 1)
+    trial.refuse(first & (cdf > _MATCH), lambda i, k: f"the CDF starts at {cdf[i, k]:.6g} as t → 0, and not at 0")
+    last = known & (known.cumsum(axis=1) == known.sum(axis=1, keepdims=True))
+    if support < math.inf:  # it may rise steeply to the very end
+        trial.logs[-1] = math.log(support)
+        cdf = np.where(last, trial(stable(subtract(ONE, survival)))[:, -1:], cdf)
+    trial.refuse(
+        last & (cdf < 1 - _MATCH),
+        lambda i, k: f"the CDF does not reach 1: it is {cdf[i, k]:.6g} at t = {trial.time(k)}",
+    )
+
+
+@quietly
+def check_density(
+    density: Node, survival: Node, log_slope: Node, parameters: Sequence[Parameter], support: float
+) -> None:
+    trial = _Trial(parameters, support)
+    given, derived, alive = trial(stable(density)), np.exp(trial(log_slope)), trial(stable(survival))
+    bulk = (alive > 1e-4) & (alive < 1 - 1e-4) & (np.abs(trial.logs) < 100)
+    trial.refuse(
+        bulk & ~(np.abs(given - derived) <= _MATCH * derived),
+        lambda i, k: (
+            f"the density is {given[i, k]:.7g} at t = {trial.time(k)}, but the CDF's slope is {derived[i, k]:.7g}"
+        ),
+        "One of the two is wrong. Correct it, or leave the density out and it is derived.",
+    )

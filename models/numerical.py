@@ -1,0 +1,93 @@
+"""Quantiles and mean lives that have no closed form, for float or `Wide` parameters."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.wide import Wide, narrow, pick, shape_of, widen
+
+Function = Callable[..., Numeric]
+"""Of a time or a log survival probability, and then each parameter."""
+
+_FLOAT_LOGS = 300.0  # logs of times and parameters up to which floats are trusted
+_EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
+_BLOCK = 1000
+# The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
+# with h = exp(s - exp(-s)). The second stage is for heavy tails. Its last few nodes give only a lower bound, of the
+# right order, for means far beyond the range of floats.
+_STEP = 0.2
+_STAGES = (np.arange(-3.6, 4.1, _STEP), np.append(np.arange(4.2, 13.0, _STEP), [14, 16, 24, 32, 48, 64, 599, 600]))
+_NEGLIGIBLE = 34.0
+_LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
+
+
+def _flattened(*arrays: Numeric) -> tuple[tuple[int, ...], list[Numeric]]:
+    shape = shape_of(*arrays)
+    return shape, [pick(each, np.ones(shape, bool)) for each in arrays]
+
+
+def _extreme(parameters: Sequence[Numeric]) -> Array:
+    return np.any([np.abs(np.nan_to_num(widen(each).log, neginf=0.0)) > _FLOAT_LOGS for each in parameters], axis=0)
+
+
+@quietly
+def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
+    """The log time at which `log_sf` is `target`. The root is bracketed first, so the search cannot stray."""
+    from scipy.optimize import elementwise
+
+    shape, (goal, *given) = _flattened(narrow(np.log(-target)), *parameters)
+    extreme, floats = _extreme(given), [narrow(each) for each in given]
+
+    def excess(v: Array, rows: Array) -> Array:
+        """Of the log cumulative hazard over its goal, at the time exp(sinh v)."""
+        u, rows = np.sinh(np.clip(v, -_EDGE, _EDGE)), np.broadcast_to(rows, v.shape).astype(int)
+        found = np.log(-log_sf(np.exp(u), *(each[rows] for each in floats)))
+        if (again := extreme[rows] | (np.abs(u) > _FLOAT_LOGS) | ~np.isfinite(found)).any():
+            wide = log_sf(Wide(1.0, u[again]), *(widen(each[rows[again]]) for each in given))
+            found[again] = narrow(np.log(-wide))
+        lost = np.isnan(found) | (np.abs(v) >= _EDGE)
+        return np.where(lost, np.copysign(1e3, v), np.clip(np.arcsinh(found - goal[rows]), -1e3, 1e3))
+
+    result, rows = goal.copy(), np.flatnonzero(np.isfinite(goal))
+    if len(rows):
+        bracket = elementwise.bracket_root(excess, -1.5, 1.5, args=(rows,)).bracket
+        result[rows] = np.sinh(elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-15}).x)
+    return result.reshape(shape)
+
+
+@quietly
+def log_life_after(functions: tuple[Function, Function, Function], age: float, *parameters: Numeric) -> Array:
+    """The log of the mean life that is left at `age`; infinite where that is.
+
+    `functions` give the log quantile, the log survival and the log hazard.
+    """
+    shape, given = _flattened(*parameters)
+    blocks = (slice(start, start + _BLOCK) for start in range(0, int(np.prod(shape)), _BLOCK))
+    found = [_log_life(functions, np.float64(age), [each[block] for each in given]) for block in blocks]
+    return np.concatenate(found).reshape(shape)
+
+
+def _log_life(functions: tuple[Function, Function, Function], age: float, given: list[Numeric]) -> Array:
+    log_quantile, log_sf, log_hazard = functions
+    result, rows = np.full(shape_of(*given), -np.inf), np.arange(shape_of(*given)[0])
+    for s in _STAGES:
+        columns, log_h = [each[rows][:, None] for each in given], s - np.exp(-s)
+        h, spent = np.exp(log_h), log_sf(age, *columns) if age else 0.0
+        logs = np.broadcast_to(narrow(log_quantile(spent - h, *columns)), (len(rows), len(s))).copy()
+        if (again := ~np.isfinite(logs)).any():  # a closed form may fail this far into the tail
+            logs[again] = invert(log_sf, *(pick(each, again) for each in (spent - h, *columns)))
+        if age:
+            gap = logs - np.log(age)
+            logs = np.where(
+                gap > _LINEAR_GAP, logs + np.log(-np.expm1(-gap)), log_h - narrow(log_hazard(age, *columns))
+            )
+        terms = logs - h + np.log(_STEP * (1 + np.exp(-s))) + log_h
+        result[rows] = np.logaddexp(result[rows], logsumexp(terms, axis=1))
+        if s is _STAGES[-1]:  # far out, a mean that is only huge cannot be told from an infinite one
+            infinite = rows[logs[:, -1] - logs[:, -2] >= (h[-1] - h[-2]) * (1 - 1e-12)]
+            result[infinite] = np.where(_extreme(given)[infinite], np.nan, np.inf)
+        if not len(rows := rows[(terms[:, -1] > result[rows] - _NEGLIGIBLE) | (terms[:, -1] >= terms[:, -2])]):
+            break
+    return result

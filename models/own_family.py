@@ -1,0 +1,182 @@
+"""A family from one function of time, typed as a formula or written in PyTensor. All else is derived from it."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from lifebayes.models import expressions, family_checks
+from lifebayes.models.arrays import Array, Tensor, quietly
+from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted
+from lifebayes.models.expressions import MINUS, ONE, TIME, Node, exp, multiply, subtract, to_graph, variable
+from lifebayes.models.families import FAMILIES, SPECIAL_CASES
+from lifebayes.models.family import Family, Parameter, TimeScale, bounded
+from lifebayes.models.formula_text import spell_formula
+from lifebayes.models.log_forms import log_of, slope, solve
+from lifebayes.models.own_functions import Stated, arguments_of, tree_of
+
+MAX_PARAMETERS = 8
+DEFINITIONS = ("cdf", "survival", "cumulative_hazard")
+KEYS = (*DEFINITIONS, "pdf", "ranges", "support", "name")
+# Names that the likelihood, the PyMC model or the vocabulary already uses.
+_TAKEN = {"lower", "upper", "entry", "count", "kind", "time", "recorded", "log_time", "log_sf", "chain", "draw"}
+_TAKEN |= {"reliability", "hazard", "quantile", "self", TIME}
+_FAR = 1e4  # a cumulative hazard beyond which density over survival has lost too many digits
+
+
+def family(
+    cdf: Stated | None = None,
+    *,
+    survival: Stated | None = None,
+    cumulative_hazard: Stated | None = None,
+    pdf: Stated | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    support: float = math.inf,
+    name: str = "own",
+) -> Family:
+    """A lifetime family from its CDF, its survival function or its cumulative hazard, for use in `Model`.
+
+    Each is a formula in t, such as "(1 - exp(-rate*t))^power", or a function of t and the parameters in PyTensor.
+    A `pdf` is optional, and is checked against the rest. Parameters are positive, unless `ranges` gives other bounds
+    such as {"mu": (-inf, inf)}. Lifetimes lie between 0 and `support`.
+    """
+    stated = zip(DEFINITIONS, (cdf, survival, cumulative_hazard), strict=True)
+    given = [(kind, each) for kind, each in stated if each is not None]
+    if len(given) != 1:
+        raise InputError("Give exactly one of cdf, survival and cumulative_hazard. A pdf may go with it.")
+    if not isinstance(name, str) or not name.strip() or name.strip().lower() in FAMILIES | SPECIAL_CASES:
+        raise InputError(f"A family of your own cannot be called {quoted(name)}. Choose a name that is not built in.")
+    support = math.inf if support == math.inf else number_between("The end of the support", support, 0)
+    (kind, function), time = given[0], _time_name(given[0][1])
+    names = [each for each in arguments_of(function) if each != time]
+    if not 0 < len(names) <= MAX_PARAMETERS:
+        raise InputError(f"A family has from 1 to {MAX_PARAMETERS} parameters, and this has {len(names)}. Correct it.")
+    if taken := [each for each in names if each in _TAKEN]:
+        raise InputError(f"A parameter cannot be called '{taken[0]}', which has another meaning here. Rename it.")
+    leaves = {each: variable(each, *ends) for each, ends in _ranges(names, ranges).items()}
+    t = variable(TIME, 0, support)
+    tree = tree_of(function, {time: t, **leaves})
+    density = None if pdf is None else tree_of(pdf, {_time_name(pdf): t, **leaves})
+    if missing := [each for each in (TIME, *names) if each not in tree.names]:
+        raise InputError(f"The {kind} does not depend on '{missing[0]}'. Correct it.")
+    typed = tuple(each if isinstance(each, str) else None for each in (function, pdf))
+    return _derive(name, kind, tree, density, tuple(leaves.values()), support, typed)
+
+
+def _time_name(function: Stated) -> str:
+    names = arguments_of(function)
+    if time := next((name for name in ((TIME, "x") if isinstance(function, str) else names) if name in names), None):
+        return time
+    raise InputError(f"{quoted(function)} has no variable for the time. Call it t, as in 1 - exp(-rate*t).")
+
+
+def _ranges(names: list[str], given: Any) -> dict[str, tuple[float, float]]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"'ranges' must map parameters to their bounds, as in {{'p': (0, 1)}}, not {quoted(given)}.")
+    ranges = dict.fromkeys(names, (0.0, math.inf))
+    for key, ends in (given or {}).items():
+        low, high = map(as_float, ends) if isinstance(ends, list | tuple) and len(ends) == 2 else (0, 0)
+        if not low < high:
+            raise InputError(f"The range of {quoted(key)} must be a lower and a higher number, not {quoted(ends)}.")
+        ranges[look_up("parameter", key, {name: name for name in names})] = low, high
+    return ranges
+
+
+def _plain_default(low: float, high: float) -> str:
+    if math.isfinite(high - low):
+        return f"uniform({low!r}, {high!r})"
+    return "lognormal(0, 1.5)" if low == 0 else f"normal({min(max(0.0, low), high)!r}, 3)"
+
+
+def _in_time(tree: Node) -> Callable[..., Tensor]:
+    return lambda t, /, **parameters: to_graph(tree, {TIME: t, **parameters})
+
+
+@functools.lru_cache(maxsize=128)
+def _derive(
+    name: str,
+    kind: str,
+    tree: Node,
+    density: Node | None,
+    leaves: tuple[Node, ...],
+    support: float,
+    typed: tuple[str | None, str | None],
+) -> Family:
+    survival = {"cdf": subtract(ONE, tree), "survival": tree}.get(kind) or exp(multiply(MINUS, tree))
+    parameters = tuple(Parameter(leaf.value, _plain_default(*leaf.bounds), *leaf.bounds) for leaf in leaves)
+    family_checks.check_distribution(survival, parameters, support)
+    log_sf, log_pdf = log_of(survival), log_of(slope(survival))
+    if density:
+        family_checks.check_density(density, survival, log_pdf, parameters, support)
+    ratio = subtract(log_pdf, log_sf)
+
+    @functools.cache
+    def log_hazard() -> Node:
+        if kind == "cumulative_hazard" or survival.op == pt.exp:
+            return log_of(slope(expressions.log(survival)))
+        return Node(pt.switch, Node(pt.gt, log_sf, expressions.number(-_FAR)), ratio, log_of(slope(log_sf)))
+
+    time = solve(survival, exp(variable("log_sf", -math.inf, 0)))
+    texts = [text or (each and spell_formula(each)) for text, each in zip(typed, (tree, density), strict=True)]
+    statement = {
+        "name": name,
+        kind: texts[0],
+        "pdf": texts[1],
+        "ranges": {p.name: [p.lower, p.upper] for p in parameters if (p.lower, p.upper) != (0, math.inf)},
+        "support": support,
+    }
+    derived = Family(
+        name,
+        parameters,
+        log_sf=_in_time(log_sf),
+        log_cdf=_in_time(log_of(subtract(ONE, survival))),
+        log_pdf=_in_time(log_pdf),
+        log_hazard=lambda t, /, **values: _in_time(log_hazard())(t, **values),
+        log_quantile=time and (lambda log_sf, /, **values: to_graph(log_of(time), {"log_sf": log_sf, **values})),
+        statement={key: value for key, value in statement.items() if key == kind or value not in (None, {}, math.inf)},
+    )
+    return bounded(derived, support) if support < math.inf else _with_time_scales(derived)
+
+
+@quietly
+def _with_time_scales(derived: Family) -> Family:
+    """Find the parameters that carry the unit of time, so that their default priors can follow the data."""
+    parameters, factor = derived.parameters, 1.7
+    point = family_checks.trial_values(parameters)
+    point = {name: np.float64(values[1, 0]) for name, values in point.items()}
+    log_sf = derived.function("log_sf")
+    t = np.exp(np.linspace(-2, 2, 5))
+    expected = np.log(-log_sf(t, *point.values()))
+    if not (usable := np.isfinite(expected)).any():
+        return derived
+
+    def moved(parameter: Parameter, scale: TimeScale | None) -> Array:
+        shift = scale.exponent(point) * math.log(factor) if scale else 0.0
+        return point[parameter.name] + shift if parameter.lower < 0 else point[parameter.name] * np.exp(shift)
+
+    able = [p for p in parameters if p.lower in (0, -math.inf) and p.upper == math.inf]
+    for carriers in (each for size in (1, 2, 3) for each in itertools.combinations(able, size)):
+        kinds = [TimeScale(power) for power in (1, -1, 2, -2, 3, -3, 0.5, -0.5)]
+        kinds += [TimeScale(sign, p.name) for p in parameters if p not in carriers and p.lower >= 0 for sign in (1, -1)]
+        choices = [dict(zip(carriers, each, strict=True)) for each in itertools.product(kinds, repeat=len(carriers))]
+        columns = (np.array([[moved(p, choice.get(p))] for choice in choices]) for p in parameters)
+        same = (np.abs(np.log(-log_sf(factor * t, *columns)) - expected)[:, usable] < 1e-9).all(axis=1)
+        if same.any():
+            scales = choices[same.argmax()]
+            marked = tuple(dataclasses.replace(p, default=scales.get(p, p.default)) for p in parameters)
+            alone = {carriers[0].name: ["flat" if carriers[0].lower < 0 else "log-uniform"]}
+            return dataclasses.replace(derived, parameters=marked, jeffreys=alone if len(carriers) == 1 else {})
+    return derived
+
+
+def family_from(statement: Any) -> Family | str:
+    """A name or a family as it is; or from a table of the arguments of `family`."""
+    if not isinstance(statement, Mapping):
+        return statement
+    keys = {key: key for key in KEYS} | {"cumulative-hazard": "cumulative_hazard"}
+    return family(**{look_up("key of a family", key, keys): value for key, value in statement.items()})

@@ -1,0 +1,60 @@
+"""Someone's numbers, or their estimator, as a method to be judged like any other."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from lifebayes.inference.numbers import Estimates, Numbers
+from lifebayes.inference.posterior import Engine, Request
+from lifebayes.models.errors import InputError, as_float, quoted
+from lifebayes.models.own_functions import arguments_of
+
+Key = tuple[str | None, str | None]
+"""A quantity and a loss as typed. None stands for each of those in the table."""
+_FORMS = "Give a number, or a dict such as {'shape': 4.1, ('scale', 'entropy(1)'): 0.36}."
+
+
+def read_claim(claim: Any, data: Any) -> dict[Key, Any] | Callable[[str, str], Any]:
+    """The claimed numbers; or for an estimator that takes a quantity and a loss after the data, a function of those."""
+    if callable(claim):
+        if len(arguments_of(claim)) == 3:
+            return lambda quantity, loss: claim(data, quantity, loss)
+        claim = claim(data)
+    claims = {}
+    for key, value in claim.items() if isinstance(claim, Mapping) else [(None, claim)]:
+        pair = key if isinstance(key, tuple) else (key, None)
+        if len(pair) != 2 or not all(isinstance(each, str | None) for each in pair):
+            raise InputError(f"Cannot tell what the claim for {quoted(key)} is about. {_FORMS}")
+        claims[pair] = value
+    return claims
+
+
+def _number(value: Any) -> Decimal:
+    """With the digits that were given."""
+    plain = value.item() if getattr(value, "size", 0) == 1 else value
+    if isinstance(plain, Decimal) and math.isfinite(plain):
+        return plain
+    if not math.isfinite(as_float(plain)):
+        raise InputError(f"A claim must be a finite number, not {quoted(value)}. {_FORMS}")
+    return Decimal(repr(plain) if isinstance(plain, int) else repr(float(plain)))
+
+
+class Claim(Engine):
+    size = 1
+
+    def __init__(self, claimed: Mapping[Request, Any]) -> None:
+        self.claimed = {request: _number(value) for request, value in claimed.items() if value is not None}
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        absent, no_risk = Numbers.undefined(1, "No claim was made for this row."), Numbers.undefined(1, "")
+        return [
+            Estimates(Numbers.of(float(self.claimed[r])) if r in self.claimed else absent, no_risk) for r in requests
+        ]
+
+    def remark(self, request: Request, others: Mapping[str, Numbers]) -> str:
+        """Which methods give the claimed number, to its last digit or to seven."""
+        claimed = self.claimed[request]
+        rounding = max(0.5 * 10.0 ** int(claimed.as_tuple().exponent), 5e-7 * abs(float(claimed)))
+        same = [name for name, found in others.items() if abs(found.value[0] - float(claimed)) <= rounding * (1 + 1e-9)]
+        return f"To its digits, the claim equals {' and '.join(same) or 'no method here'}."

@@ -1,0 +1,111 @@
+"""Simulation-based calibration: running it, its table and its rank plot."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from lifebayes.arguments import Asked, as_model, labelled
+from lifebayes.display import Block, Conclusion, Displayed, Table, number
+from lifebayes.inference.analysis import Settings
+from lifebayes.inference.sampling import Sampler
+from lifebayes.models.arrays import Array
+from lifebayes.models.design_names import parse_design
+from lifebayes.models.errors import InputError, look_up, whole_number
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import check_drawable
+from lifebayes.plotting import BLUE, Plot, axes, literal
+from lifebayes.validation.calibration import FALSE_ALARM, ranks, uniformity
+from lifebayes.validation.verification import REFERENCES
+
+_BINS, _LOST = 20, 0.02
+
+
+def calibrate(
+    model: Model,
+    design: str,
+    *,
+    quantities: Asked = None,
+    method: str | None = None,
+    replicates: int = 1000,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+) -> "Calibration":
+    """Check a method's whole posterior, on tests of `design` simulated from the model's own priors.
+
+    The priors must be proper and stated. `method` is "exact", "quadrature" or "mcmc"; by default the first that applies.
+    """
+    model, scheme = as_model(model), parse_design(design)
+    check_drawable(model)
+    if model.hyper == "e-bayes":
+        raise InputError("E-Bayes has no posterior to calibrate. Use the hierarchical model.")
+    asked = {
+        label: model.quantity(each, label) for label, each in labelled("quantities", quantities, model.free).items()
+    }
+    replicates = whole_number("The number of replicates", replicates, 20, 1_000_000)
+    method = method if method is None else look_up("method", method, {name: name for name in REFERENCES})
+    settings = Settings(seed, 1e-4, sampler or Sampler(500, progress=False), interval_tolerance=1e-3, explain=False)
+    found, method = ranks(model, scheme, list(asked.values()), method, replicates, settings)
+    heading = [f"Model: {model.summary()}", f"Tests: {replicates:,} of {scheme.name}, by {method}, seed {seed}"]
+    return Calibration(heading, dict(zip(asked, found, strict=True)))
+
+
+class Calibration(Displayed):
+    """`ranks` holds, for each quantity, the posterior probability below each simulated truth."""
+
+    def __init__(self, heading: list[str], found: Mapping[str, Array]) -> None:
+        self._heading, self.ranks = heading, {name: each[np.isfinite(each)] for name, each in found.items()}
+        self._replicates = len(next(iter(found.values())))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """For each quantity: the p-value of uniform ranks, and how often the central intervals held the truth."""
+        rows = []
+        for name, each in self.ranks.items():
+            p, lost = uniformity(each), self._replicates - len(each)
+            verdict = (
+                "unjudged"
+                if lost > _LOST * self._replicates
+                else "passes"
+                if p > FALSE_ALARM / len(self.ranks)
+                else "fails"
+            )
+            covered = {f"coverage_{k}": (np.abs(each - 0.5) < k / 200).sum() / max(len(each), 1) for k in (50, 95)}
+            rows.append({"quantity": name, "p_value": p, **covered, "failed": lost, "verdict": verdict})
+        return pd.DataFrame(rows)
+
+    @property
+    def passed(self) -> bool:
+        return bool((self.to_pandas()["verdict"] == "passes").all())
+
+    def plot(self, quantity: str | None = None, ax: Any = None) -> Any:
+        """The histogram of one quantity's ranks, over the band in which a sound method's bars lie 99% of the time."""
+        name = look_up("quantity", quantity or next(iter(self.ranks)), {name: name for name in self.ranks})
+        ax, found = axes(ax), self.ranks[name]
+        ax.axhspan(
+            *scipy.stats.binom.interval(0.99, len(found), 1 / _BINS), color="0.85", label="99% band for each bar"
+        )
+        ax.hist(found, np.linspace(0, 1, _BINS + 1), color=BLUE, alpha=0.7, edgecolor="white", label="ranks")
+        ax.set(xlabel=literal(f"posterior probability below the true {name}"), ylabel="simulated tests", xlim=(0, 1))
+        ax.margins(y=0.25)
+        ax.legend(ncols=2, loc="upper center")
+        return ax
+
+    def _plots(self) -> list[Plot]:
+        return [(f"The ranks of {name}.", lambda ax, name=name: self.plot(name, ax)) for name in self.ranks]  # type: ignore[misc]
+
+    def _blocks(self) -> list[Block]:
+        frame, numeric = self.to_pandas(), ["p-value", "50% held", "95% held", "failed"]
+        rows = [
+            [r.quantity, number(r.p_value, 2), f"{r.coverage_50:.1%}", f"{r.coverage_95:.1%}", str(r.failed), r.verdict]
+            for r in frame.itertuples()
+        ]
+        if wrong := ", ".join(frame["quantity"][frame["verdict"] == "fails"]):
+            verdict = f"Calibration FAILS: the ranks of {wrong} are not uniform, so the posterior is wrong."
+        elif self.passed:
+            verdict = "Calibration passes: the ranks are uniform."
+        else:
+            verdict = f"Over {_LOST:.0%} of the tests gave no rank, so nothing is proved. Use narrower priors."
+        key = f"A sound method fails with a chance of {FALSE_ALARM:g}. Failed tests gave no rank."
+        return [self._heading, Conclusion([verdict]), Table(["quantity", *numeric, "verdict"], rows, numeric), [key]]

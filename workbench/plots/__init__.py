@@ -1,0 +1,1 @@
+"""The plots of fits and verifications. Each takes and returns Matplotlib axes."""
