@@ -1,0 +1,103 @@
+import io
+import re
+import zipfile
+from datetime import date, datetime, timedelta
+
+import openpyxl
+import pytest
+
+import lifebayes as lb
+from lifebayes.reading import workbook
+from tests.workbench.test_reading import read, shown
+
+FANS = [["Hours", "Status"], [1.234, "F"], [900, "S"]]
+
+
+def book(change=None, **sheets):
+    made = openpyxl.Workbook()
+    made.remove(made.active)
+    for name, rows in sheets.items():
+        sheet = made.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if change:
+        change(made)
+    made.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def edited(raw, pattern, replacement):
+    """The workbook with its sheet's XML changed, as another program might write it."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as old, zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(pattern, replacement, old.read(name)) if "sheet1" in name else old.read(name))
+    return saved.getvalue()
+
+
+def test_the_sheet_of_data_is_found_among_notes_and_hidden_sheets():
+    def dress(made):
+        made["Fans"].merge_cells("A1:B1")
+        made["Fans"].row_dimensions[5].hidden = True
+        made["Old"].sheet_state = "hidden"
+
+    notes = [["Life test"], ["Time is in hours"], ["Units", 2], ["Date", date(2024, 1, 2)]]
+    data = read(book(dress, Notes=notes, Fans=[["Fan life"], [], *FANS], Old=FANS, Empty=[]))
+    assert (shown(data), data.unit) == ("1.234 900+", "hours")
+    assert data.notes[:2] == (
+        "Read the sheet 'Fans', and not 'Notes', 'Old' and 'Empty'.",
+        "The sheet has 1 hidden row, read like the others.",
+    )
+
+
+def test_two_sheets_of_data_need_a_choice():
+    raw = book(A=FANS, B=[[5], [6]])
+    with pytest.raises(lb.InputError, match="--sheet A"):
+        read(raw)
+    assert shown(read(raw, sheet="b")) == shown(read(raw, sheet=2)) == "5 6"
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ([["time", "failed"], [1.234, True], [" 2,5", False], ["7", "TRUE"]], "1.234 2.5+ 7"),
+        ([["run time"], [timedelta(days=2, minutes=30)], [timedelta(hours=3)]], "48.5 3"),
+        ([["Installed", "Failed on"], [date(2020, 1, 1), datetime(2020, 1, 3, 12)]], "2.5"),
+        ([[], [None, 5, 1], [None, 9, 0]], "5 9+"),
+        ([*FANS, ["Total", "=SUM(A2:A3)"]], "1.234 900+"),
+    ],
+)
+def test_kinds_of_cell(rows, expected):
+    assert shown(read(book(Data=rows))) == expected
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([["lower", "upper"], [1, 2], [], [3, "=A4+1"]], "row 4 of the sheet: upper is '=A4.1'.*recalculate"),
+        ([["time"], [1], ["#DIV/0!"]], "row 3 of the sheet: .*Mend the formula"),
+        ([["time"], ["#N/A"], [1]], "row 2 of the sheet: .*Mend the formula"),
+        ([["time"], [1], ["=ROUND(A2 * B2)"]], "row 3 of the sheet: .*recalculate"),
+        ([["time"], [1], [2], [4], [7]], "row 5 of the sheet: .*sum"),
+    ],
+)
+def test_faults_name_the_row(rows, message):
+    with pytest.raises(lb.InputError, match=message):
+        read(book(Data=rows))
+
+
+def test_a_formula_gives_its_saved_value():
+    assert shown(read(edited(book(Data=[["time"], ["=2+3"]]), rb"<v ?/>|<v></v>", b"<v>5</v>"))) == "5"
+
+
+def test_a_wrong_declared_dimension_loses_no_row():
+    assert shown(read(edited(book(Data=FANS), b"A1:B3", b"A1:A2"))) == "1.234 900+"
+
+
+def test_damaged_and_oversized_workbooks(monkeypatch):
+    raw = book(Data=FANS)
+    for damaged in (raw[:500], edited(raw, b"^", b'<!DOCTYPE a [<!ENTITY b "c">]>')):
+        with pytest.raises(lb.InputError, match="damaged"):
+            read(damaged)
+    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
+    with pytest.raises(lb.InputError, match="unpacks to more than"):
+        read(raw)
