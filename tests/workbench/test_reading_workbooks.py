@@ -86,7 +86,10 @@ def test_faults_name_the_row(rows, message):
 
 
 def test_a_formula_gives_its_saved_value():
-    assert shown(read(edited(book(Data=[["time"], ["=2+3"]]), rb"<v ?/>|<v></v>", b"<v>5</v>"))) == "5"
+    raw, empty = book(Data=[["time", "event"], [5, "=2-1"]]), rb"<v ?/>|<v></v>"
+    assert shown(read(edited(raw, empty, b"<v>1</v>"))) == "5"
+    with pytest.raises(lb.InputError, match="never calculated"):
+        read(edited(raw, empty, b"<v>0</v>"))
 
 
 def test_a_wrong_declared_dimension_loses_no_row():

@@ -8,7 +8,7 @@ from lifebayes.models.errors import InputError
 from lifebayes.reading.dates import ages, refuse
 from lifebayes.reading.layout import Body, body_of, filled
 from lifebayes.reading.lists import unheaded
-from lifebayes.reading.numbers import Numbers, decimal_mark, numbers
+from lifebayes.reading.numbers import Numbers, decimal_mark, first_grouped, numbers
 from lifebayes.reading.options import Options, column_flag, flag, series
 from lifebayes.reading.roles import DATES, STATUS, assign
 from lifebayes.reading.status import failures
@@ -44,10 +44,12 @@ def _interpret(body: Body, given: dict[str, str | None], table: Table, options: 
     ignored = [column for column in columns if all(column is not used for used in roles.values())]
     numeric = {role: roles[role] for role in _NUMERIC if role in roles}
     if renamed := [f"{each} as the {_NUMERIC[role]}" for role, each in numeric.items() if each.header.lower() != role]:
-        notes += [f"Took {series(renamed)}."] * (len(columns) > 1 or bool(columns[0].header))
+        notes.append(f"Took {series(renamed)}.")
     decimal = options.decimal or decimal_mark(list(numeric.values()), ignored, roles.get("count"), table.delimiter)
     if decimal == ",":
         notes.append("The decimal mark is a comma.")
+    if grouped := first_grouped(list(numeric.values()), decimal):
+        notes.append(f"In numbers such as {grouped}, the separator marks thousands.")
     parsed = {role: numbers(column, role, decimal) for role, column in numeric.items()}
     for role in parsed.keys() - {"time"}:
         refuse(parsed[role].marked, f"{role} is marked as a survivor's time. Write a plain number.")
@@ -112,7 +114,7 @@ def _with_marks(
         if said & RUNNING - {"running", "operating", "operational", "working", "active"} and "event" not in given:
             cure = "Add a status column, or write a survivor's time as 120+. If all failed, give --column event=none."
             raise InputError(f"{column} speaks of survivors, but nothing says which units they are. {cure}")
-        if ignored or any(each.header.lower() != role for role, each in roles.items()):
+        if ignored or notes or any(each.header.lower() != role for role, each in roles.items()):
             notes.append("There is no status column, so all units are taken as failed.")
     return failed
 

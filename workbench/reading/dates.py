@@ -21,6 +21,7 @@ _DATE = re.compile(
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)$")
 _ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _EPOCH = datetime(1970, 1, 1)
+_SERIAL, _SERIAL_OF_EPOCH = re.compile(r"[2-5]\d{4}(\.\d+)?"), 25569
 _FIRST_SHORT_YEAR = 69  # as in POSIX: 69 is 1969, and 68 is 2068
 
 
@@ -82,6 +83,9 @@ def _days(columns: dict[str, Column], order: str | None, notes: list[str]) -> di
     readings = {text: reading for text in texts if (reading := _readings(text))}
     order = order or _order(readings, notes)
     known = {text: reading[order] for text, reading in readings.items() if order in reading}
+    if serials := {text: float(text) - _SERIAL_OF_EPOCH for text in texts if _SERIAL.fullmatch(text)}:
+        notes.append(f"Numbers such as {next(iter(serials))} are a spreadsheet's dates, in days since 1900.")
+        known |= serials
     for role, column in columns.items():
         for row, text in enumerate(column.cells):
             absent = text.lower() in MISSING or (role == "end" and text not in known and meaning(text) is False)

@@ -1,6 +1,7 @@
 """The parts of a table: a title, a header, the units' rows, and totals or footnotes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -9,16 +10,18 @@ from lifebayes.reading.dates import is_date
 from lifebayes.reading.numbers import is_number
 from lifebayes.reading.options import Options, series
 from lifebayes.reading.status import is_status
-from lifebayes.reading.table import MISSING, Column, Table, check_size
+from lifebayes.reading.table import MISSING, Column, Row, Table, check_size
 from lifebayes.reading.vocabulary import RUNNING, UNITS, date_role_of, legend, meaning, role_of, words
 
 HEAD = 100  # rows within which the header is looked for
 _DIGITS = re.compile(r"[-+<>(]?[.,]?\d[\W\d_]*(?:[^\W\d_][\W\d_]*)?")
+_FORMULA = re.compile(r"=|#[A-Z/0]+[!?]?$")  # or its error, such as #N/A
 _TOTAL = re.compile(r"(?i)(sub|grand)?[- ]?totals?:?")
 _SUMMARY = re.compile(
     r"(?i)((sub|grand)?[- ]?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|minimum|maximum|count|mtbf|mttf|"
     r"std|stdev|sd|n|المجموع|итого)( [^\d:=]*|\.)?([:=].*)?"
 )
+_ALSO_NAMES = {"n", "sd", "min", "max", "average", "std"}  # of a site or a grade, if an earlier row has it too
 _REMARK = re.compile(r"(?i)[*#†+] ?[^\W\d]|(sources?|notes?|exported|generated|printed|prepared|page|end)\b|\(\d+ rows")
 
 
@@ -27,7 +30,7 @@ class Body:
     """The units' rows. `header` is empty if there is none."""
 
     header: list[str]
-    rows: list[list[str]]
+    rows: Sequence[Row]
     lines: list[int]
     around: str
     """The text above and below."""
@@ -48,17 +51,17 @@ def is_value(text: str) -> bool:
     return bool(_DIGITS.fullmatch(text[:100])) or is_number(text) or is_date(text)
 
 
-def filled(row: list[str]) -> list[str]:
+def filled(row: Row) -> list[str]:
     return [text for text in row if text]
 
 
-def named_header(rows: list[list[str]], options: Options) -> int | None:
+def named_header(rows: Sequence[Row], options: Options) -> int | None:
     """The row, before the data, that names most roles, a time or a date among them."""
     given = {name.casefold() for name in options.columns.values() if name and not name.isdigit()}
     best, found = (0, 0, 0), None
     for index, row in enumerate(rows[:HEAD]):
         cells = filled(row)[:1000]
-        if is_value(cells[0]) and (found is not None or len(cells) > 1 or not cells[0].isdigit()):
+        if (is_number(cells[0]) and (index or len(cells) > 1)) or (best[1] and is_date(cells[0])):
             break
         chosen = sum(text.casefold() in given for text in cells)
         roles = {role for text in cells for role in (role_of(text)[0], date_role_of(text)) if role}
@@ -69,12 +72,21 @@ def named_header(rows: list[list[str]], options: Options) -> int | None:
     return found
 
 
-def _is_units(row: list[str]) -> bool:
+def _is_units(row: Row) -> bool:
     """Whether a row only adds to the header above it, as "(h)" does."""
-    return all(text.lower() in UNITS or text == "-" or re.fullmatch(r"[(\[]\D*[)\]]", text) for text in filled(row))
+    return all(
+        text.lower() in UNITS or re.fullmatch(r"[(\[]\D*[)\]]|-|(?i:units?|kg|mm|°?c|v|%)", text)
+        for text in filled(row)
+    )
 
 
-def find_header(rows: list[list[str]], options: Options) -> tuple[int | None, int]:
+def _gives_units(header: list[str], row: Row) -> bool:
+    """A lone S or D under a status is a unit with no time, and not seconds or days."""
+    under = [name for name, text in zip(header, row, strict=False) if words(text)]
+    return _is_units(row) and any(role_of(name)[0] in ("time", "lower", "upper") for name in under)
+
+
+def find_header(rows: Sequence[Row], options: Options) -> tuple[int | None, int]:
     """The index of the header, if there is one, and of the first row of data."""
     named = named_header(rows, options)
     start = 0 if named is None else named + 1
@@ -95,10 +107,8 @@ def find_header(rows: list[list[str]], options: Options) -> tuple[int | None, in
     return first - 1, first
 
 
-def _holds_data(row: list[str]) -> bool:
-    return any(map(is_value, row)) or all(text.lower() in MISSING | {"inf"} or text[0] in "#=" for text in row) * (
-        not any(" " in text for text in row)
-    )
+def _holds_data(row: Row) -> bool:
+    return any(map(is_value, row)) or all(text.lower() in MISSING | {"inf"} or _FORMULA.match(text) for text in row)
 
 
 def body_of(table: Table, options: Options, notes: list[str]) -> Body:
@@ -107,15 +117,18 @@ def body_of(table: Table, options: Options, notes: list[str]) -> Body:
         raise InputError("It is empty. It needs a time for each unit, as under the header time,event.")
     at, first = find_header(rows, options)
     header = [] if at is None else [" ".join(text.split()) for text in rows[at]]
-    if header and first < len(rows) and _is_units(rows[first]) and any(map(words, rows[first])):
+    if header and first < len(rows) and _gives_units(header, rows[first]):
         pairs = zip_longest(header, rows[first], fillvalue="")
         header = [f"{name} ({unit.strip('()[]')})" if words(unit) else name for name, unit in pairs]
         first += 1
     title, last = rows[: at or 0], len(rows)
-    for index, row in enumerate(title):
-        if len(filled(row)) >= len(filled(header)) and is_number(filled(row)[0]) and len(filled(header)) > 1:
+    for index, cells in enumerate(map(filled, title)):
+        if len(cells) >= len(filled(header)) and (is_number(cells[0]) or sum(map(is_value, cells)) > 1):
             raise InputError(f"{_place(table, index)} holds data above the header. Move it below, or remove it.")
-    while last > first + 1 and (table.place or len(header) > 1) and _is_foot(rows[last - 1]):
+    while last > max(first + 1, len(rows) - HEAD) and (table.place or len(header) > 1) and _is_foot(rows[last - 1]):
+        label = rows[last - 1][0]
+        if label.lower() in _ALSO_NAMES and any(row[0] == label for row in rows[first : last - 1]):
+            break
         last -= 1
     if first == last:
         raise InputError("It has a header and no units. Add a row for each unit.")
@@ -123,11 +136,11 @@ def body_of(table: Table, options: Options, notes: list[str]) -> Body:
     for side, skipped in (("above", title), ("below", rows[last:])):
         if skipped:
             notes.append(f"Skipped {side} the data: {series((quoted(_text(row)) for row in skipped), 4)}.")
-    around = "\n".join(map(_text, title + rows[last:][:HEAD]))
+    around = "\n".join(map(_text, title + rows[last:]))
     return Body(header, rows[first:last], table.lines[first:last], around)
 
 
-def _text(row: list[str]) -> str:
+def _text(row: Row) -> str:
     return ", ".join(filled(row))[:1000]
 
 
@@ -135,9 +148,11 @@ def _place(table: Table, index: int) -> str:
     return f"{(table.place or 'row').capitalize()} {table.lines[index]}"
 
 
-def _is_foot(row: list[str]) -> bool:
+def _is_foot(row: Row) -> bool:
     """Whether a last row is a total or a footnote. One that may tell of more units is neither, and is refused later."""
     cells, text = filled(row), _text(row)
+    if _FORMULA.match(cells[0]):
+        return False
     if "=" in text and legend(text) and not is_number(cells[0]):
         return True
     if len(cells) > 1 and any(meaning(cell) is not None for cell in cells[1:]):
@@ -147,8 +162,8 @@ def _is_foot(row: list[str]) -> bool:
     if re.search(r"\d", text) and not RUNNING.isdisjoint(words(text)):
         return False
     if _REMARK.match(cells[0]):
-        return not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0]) and (len(cells) == 1 or bool(re.search("[: ]", cells[0])))
-    prose = len(words(cells[0])) > 1 and cells[0].lower() not in MISSING and not cells[0].startswith("=")
+        return len(cells) == 1 or bool(re.search("[: ]", cells[0]))
+    prose = len(words(cells[0])) > 1 and cells[0].lower() not in MISSING
     return prose and not any(is_value(cell) or is_status(cell) for cell in cells)
 
 

@@ -1,6 +1,7 @@
 """Numbers with no header for each column: one list of times, wrapped over lines, or a table?"""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from lifebayes.models.errors import InputError
@@ -8,7 +9,7 @@ from lifebayes.reading.layout import Body, filled, is_value
 from lifebayes.reading.numbers import is_number
 from lifebayes.reading.options import Options, column_flag, flag
 from lifebayes.reading.status import code_of, is_status
-from lifebayes.reading.table import Column, Table, check_size
+from lifebayes.reading.table import Column, Row, Table, check_size
 from lifebayes.reading.vocabulary import role_of, unit_of
 
 
@@ -64,7 +65,7 @@ def _holds_statuses(column: Column, width: int) -> bool:
     return (len(cells) > 1 or width == 2) and all(is_status(text) for text in set(cells))
 
 
-def _is_list(rows: list[list[str]], columns: list[Column]) -> bool:
+def _is_list(rows: Sequence[Row], columns: list[Column]) -> bool:
     """Whether nothing suggests that the columns, or the rows, hold different things."""
     values = [filled(row) for row in rows]
     if any(len(row) > 2 and {code_of(text) for text in row} <= {"0", "1"} for row in values[1:]):

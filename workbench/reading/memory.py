@@ -9,8 +9,8 @@ import numpy as np
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.reading.assembly import life_data
-from lifebayes.reading.options import Options
-from lifebayes.reading.table import Table, cell, check_size
+from lifebayes.reading.options import NO_OPTIONS, Options
+from lifebayes.reading.table import Row, Table, cell, check_size
 from lifebayes.reading.vocabulary import role_of
 
 
@@ -35,6 +35,8 @@ def from_memory(source: Any, options: Options) -> LifeData:
     else:
         name = getattr(source, "name", None)
         header = name if isinstance(name, str) and role_of(name)[0] == "time" else "time"
+        if header == "time" and options == NO_OPTIONS and set(map(type, values)) in ({float}, {int}, {float, int}):
+            return LifeData(values)
         table = _from_columns([(header, values)])
     return life_data(table, options)
 
@@ -75,12 +77,9 @@ def _from_columns(columns: list[tuple[Any, Any]]) -> Table:
 
 def _table(header: list[str], rows: list[list[str]]) -> Table:
     """A row with nothing in it is a unit whose values are missing, and not a gap in a page."""
-    rows = [row if any(row) else ["NaN", *row[1:]] for row in rows]
-    return (
-        Table([header, *rows], list(range(len(rows) + 1)))
-        if any(header)
-        else Table(rows, list(range(1, len(rows) + 1)))
-    )
+    body: list[Row] = [row if any(row) else ["NaN", *row[1:]] for row in rows]
+    numbers = list(range(len(body) + 1))
+    return Table([header, *body], numbers) if any(header) else Table(body, numbers[1:])
 
 
 def _censored(data: Any) -> LifeData:

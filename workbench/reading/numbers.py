@@ -94,6 +94,17 @@ def _points_may_group(used: list[Column], counts: Column | None, doubtful: set[s
     return any(len(text) == 3 and text.isdigit() for text in cells)
 
 
+def first_grouped(columns: list[Column], decimal: str) -> str | None:
+    """A cell with a thousands separator."""
+    marks = _GROUPING + ("," if decimal == "." else ".")
+    for column in columns:
+        if re.search(f"[{marks}]", "".join(column.cells)):
+            typed = (text for text in column.cells if not isinstance(text, Stored))
+            if found := next(filter(re.compile(rf"\d[{marks}]\d{{3}}").search, typed), None):
+                return found
+    return None
+
+
 def numbers(column: Column, role: str, decimal: str) -> Numbers:
     """A column's values, with NaN for a missing one."""
     cells, unit = column.cells, unit_of(column.header)

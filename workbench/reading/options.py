@@ -25,6 +25,9 @@ class Options:
     encoding: str | None
 
 
+NO_OPTIONS = Options(None, {}, (), None, None, None, None)
+
+
 def checked(
     sheet: object, columns: object, failed: object, decimal: object, dates: object, as_of: object, encoding: object
 ) -> Options:

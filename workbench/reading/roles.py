@@ -1,5 +1,8 @@
 """Which column holds what. A column that might change the answer is never left aside unasked."""
 
+import re
+from itertools import islice
+
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.reading.dates import is_date
 from lifebayes.reading.lists import is_numbering
@@ -8,7 +11,6 @@ from lifebayes.reading.options import column_flag, series
 from lifebayes.reading.status import code_of, is_status
 from lifebayes.reading.table import MISSING, Column
 from lifebayes.reading.vocabulary import (
-    COUNTS,
     FAILED,
     NUMBERING,
     RUNNING,
@@ -16,12 +18,13 @@ from lifebayes.reading.vocabulary import (
     is_descriptive,
     meaning,
     role_of,
+    speaks_of_counts,
     words,
 )
-from lifebayes.reading_flags import ROLES
 
 STATUS, DATES = ("event", "censored"), ("start", "end", "as-of")
 _FORMS = {"time": ("time",), "lower": ("lower", "upper"), "start": DATES}
+_FEW = 10  # a column of counts nearly always holds one this small
 _SAMPLE = 200  # distinct cells that show what kind of thing a column holds
 
 
@@ -73,7 +76,7 @@ def _find(name: str, role: str, columns: list[Column]) -> Column:
 
 
 def _sample(column: Column) -> list[str]:
-    return [text for text in dict.fromkeys(column.cells) if text.lower() not in MISSING][:_SAMPLE]
+    return list(islice((text for text in column.distinct if text.lower() not in MISSING), _SAMPLE))
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -88,7 +91,7 @@ def _status_role(column: Column) -> str:
 def _claim(column: Column) -> tuple[str | None, bool]:
     """The role that a column's header and cells agree on, and whether that is certain."""
     role, certain = role_of(column.header)
-    if column.header.lower() in ROLES[1:7]:
+    if column.header.lower() == role and (role != "time" or is_number(column.cells[0])):
         return role, True
     cells, dated = _sample(column), date_role_of(column.header)
     if any(map(is_date, cells)) and (dated or not _holds_numbers(column)):
@@ -106,8 +109,13 @@ def _claim(column: Column) -> tuple[str | None, bool]:
 
 def _candidates(columns: list[Column], closed: set[str]) -> dict[str, list[Column]]:
     claims: dict[str, list[tuple[bool, Column]]] = {}
-    for column in columns:
-        role, certain = _claim(column)
+    claimed = [(column, *_claim(column)) for column in columns]
+    dated = ("time" in closed and "end" not in closed) or any(
+        role == "start" and any(column.cells) for column, role, _ in claimed
+    )
+    for column, role, certain in claimed:
+        if not any(column.cells) and role_of(column.header) in (("event", True), ("censored", True)) and not dated:
+            role = "event"  # an empty column called "failed" holds dates only beside other dates
         if role:
             claims.setdefault("event" if role == "censored" else role, []).append((certain, column))
     if "failure" in claims and "end" not in closed:  # any other last date is then for the units that did not fail
@@ -183,7 +191,7 @@ def _unnamed_status(columns: list[Column], dates_tell: bool) -> dict[str, Column
 
 def _may_be_status(column: Column) -> bool:
     cells, said = _sample(column), set(words(column.header))
-    blanks = any(text.lower() in MISSING for text in set(column.cells))
+    blanks = any(text.lower() in MISSING for text in column.distinct)
     if any(not RUNNING.isdisjoint(words(text)) or (len(text) > 1 and meaning(text) is False) for text in cells):
         return True
     if not cells or (is_descriptive(column.header) and role_of(column.header)[0] not in STATUS):
@@ -193,7 +201,11 @@ def _may_be_status(column: Column) -> bool:
     if role_of(column.header)[0] in STATUS or any(meaning(text) for text in cells) or all(map(is_status, cells)):
         return True
     codes = len({code_of(text) for text in cells}) + blanks
-    return codes == 2 and role_of(column.header)[0] != "time" and (len(column.cells) > 3 or all(len(text) == 1 for text in cells))
+    return (
+        codes == 2
+        and role_of(column.header)[0] != "time"
+        and (len(column.cells) > 3 or all(len(text) == 1 for text in cells))
+    )
 
 
 def _check_ignored(ignored: list[Column], chosen: dict[str, Column], closed: set[str]) -> None:
@@ -214,13 +226,14 @@ def _check_ignored(ignored: list[Column], chosen: dict[str, Column], closed: set
 
 
 def _may_be_count(column: Column) -> bool:
-    codes, said = [code_of(text) for text in _sample(column)], set(words(column.header))
+    codes = [re.sub(r"\W(?=\d{3}\b)", "", code_of(text)) for text in _sample(column)]
     if is_descriptive(column.header) or not all(code.isdecimal() and len(code) < 10 for code in codes):
         return False
-    values = sorted(map(int, codes))
-    if is_numbering(column.cells) or set(codes) == {"1"}:
-        return said == {"n"} and len(values) > 1
-    if said & (COUNTS | RUNNING | FAILED | {"removed", "removals", "withdrawn"}) or said <= NUMBERING:
-        return values[-1] > 1 or said <= {"r", "removed", "removals", "withdrawn"}
-    # Small whole numbers. A header such as "fan number" marks a label.
-    return values[0] <= 10 and values[-1] > 1 and not said & NUMBERING and role_of(column.header)[0] != "time"
+    values, said = sorted(map(int, codes)), set(words(column.header))
+    if speaks_of_counts(column.header) or said == {"n"}:
+        return values != [1]
+    if is_numbering(column.cells) or values[-1] <= 1 or role_of(column.header)[0] == "time":
+        return False
+    if said & NUMBERING:  # "fan number" is a label
+        return said <= NUMBERING | RUNNING | FAILED
+    return values[0] <= _FEW or bool(said & (RUNNING | FAILED)) or column.header.lower().endswith("s")

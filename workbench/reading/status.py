@@ -33,13 +33,14 @@ def failures(column: Column, yes: bool | None, given: tuple[str, ...], around: s
 
     `yes` is whether 1 or yes means failed. `around` is the text above and below the table, which may explain codes.
     """
-    spelled = {text: code_of(text) for text in dict.fromkeys(column.cells)}
+    spelled = {text: code_of(text) for text in column.distinct}
     shown = {code: text for text, code in reversed(spelled.items())}
     codes = sorted(shown)
     if given:
         failed = _as_given(column, codes, [code_of(plain(code)) for code in given])
     else:
-        failed = _understood(column, [code for code in codes if code], yes, legend(f"{around}\n{column.header}"))
+        explained = legend(around) | legend(column.header[:200], in_header=True)
+        failed = _understood(column, [code for code in codes if code], yes, explained)
     if column.header.lower() != "event" or any(code != str(int(means)) for code, means in failed.items()):
         sides = (
             f"{series(names)} {'means' if len(names) == 1 else 'mean'} {word}"
@@ -70,6 +71,11 @@ def _understood(column: Column, codes: list[str], yes: bool | None, explained: d
     truths = {code: truth(code) for code in codes}
     if "t" in codes and "f" in codes:
         truths["f"] = False
+    explained = {code: means for code, means in explained.items() if code in codes or code in ("0", "1")}
+    # A legend replaces the usual sense of 1 and 0, even one whose words are not known.
+    pairs = re.findall(r"\b(\d) ?[=:] ?(\w+)", column.header.casefold())
+    if any(map(str.isdigit, explained)) or any(truth(code) != truth(word) for code, word in pairs):
+        yes = None
     for code, means in explained.items():
         if truth(code) is not None:
             yes = truth(code) == means

@@ -2,11 +2,15 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 
 from lifebayes.models.errors import InputError
+
+Row = Sequence[str]
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 30_000_000
@@ -29,7 +33,7 @@ class Stored(str):
 class Table:
     """Rows as they were saved, less the empty ones."""
 
-    rows: list[list[str]]
+    rows: list[Row]
     lines: list[int]
     place: str = ""
     """What `lines` count: "line" in text, "row" in a sheet, and nothing in memory."""
@@ -48,6 +52,10 @@ class Column:
     def name(self) -> str:
         """What `--column` calls it."""
         return self.header or str(self.position)
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        return list(dict.fromkeys(self.cells))
 
     def __str__(self) -> str:
         return repr(self.header[:60]) if self.header else f"column {self.position}"

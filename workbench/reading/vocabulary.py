@@ -73,10 +73,11 @@ _DESCRIPTIVE = _set(
     "id serial sn index idx row obs unit item part asset tag name label comment comments note notes remark remarks "
     "description site location plant station line position batch lot group model make supplier vendor manufacturer "
     "customer operator technician inspector region country city shift sex gender treatment arm temp temperature "
-    "voltage load stress pressure speed humidity cost price version revision size sample specimen machine rig bay"
+    "voltage load stress pressure speed humidity cost price version revision size sample specimen machine rig bay "
+    "colour color"
 )
-_RUNNING_PHRASES = {"s", "c", "r", "rc", "in service", "in use", "in operation", "run out", "good"}
-_LEGEND = re.compile(r"\b(\w{1,12}) ?(?:=|:|\bif\b|\bfor\b|\bmeans\b) ?((?:not |still |right.)?[^\W\d]{2,20})")
+_RUNNING_PHRASES = {"s", "c", "r", "p", "rc", "in service", "in use", "in operation", "run out", "good"}
+_PHRASE = r"((?:not |still |right.)?[^\W\d]{2,20})"
 
 
 def meaning(status: str) -> bool | None:
@@ -91,10 +92,15 @@ def meaning(status: str) -> bool | None:
     return True if said == ["f"] else False if " ".join(said) in _RUNNING_PHRASES else None
 
 
-def legend(text: str) -> dict[str, bool]:
-    """The codes that a text explains, as in "0 = failed", each with whether it means failed."""
-    pairs = _LEGEND.findall(text.casefold())
-    pairs += [(code, word) for word, code in re.findall(r"((?:not )?[^\W\d]{2,20}) ?= ?(\d)\b", text.casefold())]
+def legend(text: str, in_header: bool = False) -> dict[str, bool]:
+    """The codes that a text explains, as in "0 = failed", each with whether it means failed.
+
+    Only a header may do so without =, because a title may well read "Table 1: Censored data".
+    """
+    link = r"(?: ?[=:–-] ?| if | for | means | )" if in_header else " ?= ?"
+    pairs = re.findall(rf"\b(?=(\w{{1,12}}){link}{_PHRASE})", text.casefold())
+    reverse = rf"{_PHRASE} ?{'[=:(]' if in_header else '='} ?(\d)\b(?! ?(?:[=:/–-]|[^\W\d]))"
+    pairs += [(code, word) for word, code in re.findall(reverse, text.casefold())]
     return {code: failed for code, word in pairs if (failed := meaning(word)) is not None}
 
 
@@ -126,7 +132,7 @@ def role_of(header: str) -> tuple[str | None, bool]:
         return "time", said <= known and not said <= {"year", "month", "day"}
     if said & (COUNTS | NUMBERING) and not (said & {"y", "yes"}) and "hz" not in words(header):
         counted = COUNTS | NUMBERING | FAILED | {"of", "in", "state", "items", "group", "unit"}
-        if said <= counted and said & (COUNTS | {"of", "in"}):
+        if said <= counted and (said & (COUNTS | {"of", "in"}) or (ordered[0] in NUMBERING and said & FAILED)):
             return "count", True
     if said & outcomes or ordered in (["f", "s"], ["s", "f"], ["f", "or", "s"], ["fs"]):
         return "censored" if polarity(header) is False else "event", said <= outcomes | _FILLERS | {"fs"}
@@ -157,4 +163,9 @@ def date_role_of(header: str) -> str | None:
 def is_descriptive(header: str) -> bool:
     """Whether a header names something that is no status and no count, such as a serial number or a site."""
     said = set(words(header))
-    return bool(said & _DESCRIPTIVE) and not said & (COUNTS - {"n"})
+    return bool(said & _DESCRIPTIVE) and not speaks_of_counts(header)
+
+
+def speaks_of_counts(header: str) -> bool:
+    pattern = r"\b((number|num|no) of|(batch|sample|group|lot|fleet) size|at risk|weights?|remov\w+|withdrawn)\b"
+    return bool((COUNTS - {"n"}).intersection(words(header)) or re.search(pattern, " ".join(words(header))))

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Sequence
 from typing import Any
 
 from lifebayes.models.errors import InputError, quoted, unknown
@@ -11,10 +12,10 @@ from lifebayes.reading.layout import HEAD, filled, is_value, named_header
 from lifebayes.reading.numbers import is_number
 from lifebayes.reading.options import Options, flag, series
 from lifebayes.reading.status import is_status
-from lifebayes.reading.table import Table, cell, check_size
+from lifebayes.reading.table import Row, Table, cell, check_size
 
 MAX_UNPACKED = 200_000_000
-_LAST_ROW = 2**20  # of an Excel sheet
+_SAVED_RESULT = re.compile(rb"(?:</f>|<f [^<>]*/>)<v>([^<]+)")
 _HIDDEN_ROW = re.compile(rb"<(?:\w+:)?row [^<>]*hidden=[\"'](?:1|true)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 
@@ -36,12 +37,15 @@ def _read(raw: bytes, archive: zipfile.ZipFile, options: Options) -> Table:
     # zipfile never unpacks more than a member's declared size, so this sum is a true bound.
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
         raise InputError(f"It unpacks to more than {MAX_UNPACKED // 10**6} MB. Save the sheet of data as CSV.")
-    if not any(name.endswith("workbook.xml") for name in archive.namelist()):
+    if not (parts := [name for name in archive.namelist() if name.endswith("workbook.xml")]):
         raise InputError("It is an archive or a document, but no xlsx workbook. Save the data as xlsx or CSV.")
     book = _open(raw, values=True)
     sheet = _choose(book.worksheets, options)
     # openpyxl's streaming reader tells of neither hidden rows nor formulas, so the sheet's XML is searched for them.
     xml = archive.read(sheet._worksheet_path)
+    stale = any(b'fullCalcOnLoad="1"' in archive.read(name) for name in parts)
+    if stale and set(_SAVED_RESULT.findall(xml)) == {b"0"}:  # what some libraries write in place of a result
+        raise InputError("Its formulas were never calculated. Open it in a spreadsheet program and save it again.")
     table = _table(sheet, _open(raw, values=False)[sheet.title] if _FORMULA.search(xml) else None)
     if others := [quoted(each.title) for each in book.worksheets if each is not sheet]:
         table.notes.append(f"Read the sheet {quoted(sheet.title)}, and not {series(others)}.")
@@ -73,7 +77,7 @@ def _choose(sheets: list[Any], options: Options) -> Any:
     return rivals[0]
 
 
-def _holds_data(rows: list[list[str]], options: Options) -> bool:
+def _holds_data(rows: Sequence[Row], options: Options) -> bool:
     """Whether a sheet has values under a header that names a time, or has rows that read as units."""
     at = named_header(rows, options)
     if at is not None and len(filled(rows[at])) > 1:
@@ -86,7 +90,7 @@ def _holds_data(rows: list[list[str]], options: Options) -> bool:
     return len(list(units)) > 1
 
 
-def _table(sheet: Any, formulas: Any = None, most: int = _LAST_ROW) -> Table:
+def _table(sheet: Any, formulas: Any = None, most: int | None = None) -> Table:
     """`formulas` is the same sheet with formulas for values. One that was never calculated stays as its cell's text."""
     table, cells = Table([], [], "row"), 0
     sheet.reset_dimensions()  # some programs declare a smaller range than they fill
