@@ -102,6 +102,11 @@ def test_the_same_data_however_saved(content):
         ("time\n1.234\n2.345\n", "1.234 2.345"),
         ("x\n5\n7\n", "5 7"),
         ("time\n1,5\n", "1.5"),
+        ("hours,comment\n5,a;1\n6,b;2\n", "5 6"),
+        ("Fan life, hours\n5,5;1\n6,25;0\n", "5.5 6.25+"),
+        ("Install date,Failure date,Last seen\n43845,43850,\n43845,,43855", "5 10+"),
+        ("Failure date,Hours\n01/02/2020,50\n,70\n", "50 70+"),
+        ('"","time","status"\n"1",5,1\n"3",9,0\n"4",7,1\n', "5 9+ 7"),
         ("c(100,200,300)", "100 200 300"),
         ("Failure times:\n100,200,300,400\n500,600,700,800", "100 200 300 400 500 600 700 800"),
         ("1,200,000\n850,000\n", "1200000 850000"),
@@ -134,6 +139,7 @@ DATES = "Install date,Failure date\n01/02/2020,01/03/2020\n"
         ("time,status (2=failed)\n5,1\n9,2\n", "--failed", {"failed": 2}, "5+ 9"),
         ("time,status (0=leak)\n5,1\n9,0\n", "--failed", {"failed": 0}, "5+ 9"),
         ("time,failed (0=yes)\n5,1\n9,0\n", "--failed", {"failed": 0}, "5+ 9"),
+        ("time,suspension\n5,\n9,S\n", "--failed blank", {"failed": "blank"}, "5 9+"),
         ("time,cens\n5,1\n9,0\n", "--failed", {"failed": 0}, "5+ 9"),
         ("time,status\n5,F\n7,removed\n9,S\n", "--failed", {"failed": ["f", "Removed"]}, "5 7 9+"),
         ("time,failed\n5,x\n9,\n", "--failed", {"failed": "x"}, "5 9+"),
@@ -189,6 +195,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         ("12, 1S, 22,\n24, 32", "'1S'"),
         ("time,event\n1,1\n2\n", "row 2 .*status is missing"),
         ("id,time,status\na,1,F\nb,,\n", "row 2 .*missing"),
+        ("time,event,left censored\n5,1,0\n6,1,1\n", "second status"),
         ("time,failed\n1,\n2,\n", "row 1 .*status is missing"),
         ("Data set 1: 12, 15, 19\nData set 2: 3, 4, 8, 9, 12", "'Data set 2:'"),
         ("time,status\n,S\n5,F\n", "row 1 .*time is missing"),
@@ -308,6 +315,16 @@ def test_standard_input_and_flags(monkeypatch):
     assert (shown(data), data.source) == ("1.5 9+", "standard input")
     with pytest.raises(lb.InputError, match="ROLE=NAME"):
         reading_options(parser.parse_args(["--column", "hours"]))
+
+
+def test_a_stream_that_gives_a_little_at_a_time_is_read_whole():
+    class Slow(io.RawIOBase):
+        parts = iter([b"5\n", b"9+\n"])
+
+        def read(self, size):
+            return next(self.parts, b"")
+
+    assert shown(lb.read(Slow())) == "5 9+"
 
 
 def test_only_what_is_needed_is_imported():

@@ -49,6 +49,18 @@ def test_the_sheet_of_data_is_found_among_notes_and_hidden_sheets():
     )
 
 
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [["Column", "Meaning"], ["Hours", "Operating time"], ["Status", "F or S"], ["Version", 2]],
+        [["Failed", 12], ["Suspended", 58], ["Total", 70]],
+        [["Rev", "Date", "Note"], [1, date(2020, 1, 1), "first"], [2, date(2020, 2, 1), "second"]],
+    ],
+)
+def test_a_sheet_of_notes_is_no_rival(notes):
+    assert shown(read(book(Notes=notes, Fans=FANS))) == "1.234 900+"
+
+
 def test_two_sheets_of_data_need_a_choice():
     raw = book(A=FANS, B=[[5], [6]])
     with pytest.raises(lb.InputError, match="--sheet A"):

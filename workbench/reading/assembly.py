@@ -60,7 +60,8 @@ def _interpret(body: Body, given: dict[str, str | None], table: Table, options: 
         _check_total(parsed["time"].values, body, table)
         failed = _with_marks(parsed["time"], failed, roles, ignored, given, notes)
     if failed is not None:
-        refuse(np.isnan(failed), "the status is missing. Say whether the unit failed, or remove the row.")
+        cure = f"Fill it in. If the column marks only some units, give {flag('failed', 'CODE')} or --failed blank."
+        refuse(np.isnan(failed), f"the status is missing. {cure}")
         failed = failed == 1
     if "start" in roles:
         values["time"], failed = ages({role: roles[role] for role in DATES if role in roles}, failed, options, notes)

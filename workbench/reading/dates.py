@@ -61,6 +61,11 @@ def is_date(text: str) -> bool:
     return bool(_readings(text))
 
 
+def is_serial(text: str) -> bool:
+    """Whether a number could be a date as a spreadsheet stores it."""
+    return bool(_SERIAL.fullmatch(text))
+
+
 def _order(readings: dict[str, dict[str, float]], notes: list[str]) -> str:
     """The one order under which most cells are dates. A cell that fits only another is then a fault in its row."""
     # Short dates with the year first are met only with hyphens.
@@ -83,7 +88,7 @@ def _days(columns: dict[str, Column], order: str | None, notes: list[str]) -> di
     readings = {text: reading for text in texts if (reading := _readings(text))}
     order = order or _order(readings, notes)
     known = {text: reading[order] for text, reading in readings.items() if order in reading}
-    if serials := {text: float(text) - _SERIAL_OF_EPOCH for text in texts if _SERIAL.fullmatch(text)}:
+    if serials := {text: float(text) - _SERIAL_OF_EPOCH for text in texts if is_serial(text)}:
         notes.append(f"Numbers such as {next(iter(serials))} are a spreadsheet's dates, in days since 1900.")
         known |= serials
     for role, column in columns.items():

@@ -1,6 +1,7 @@
 """A source's bytes, and the text that they encode."""
 
 import codecs
+import io
 import os
 import re
 from pathlib import Path
@@ -49,6 +50,9 @@ def file_content(file: Path) -> bytes | str:
 def stream_content(stream: IO[Any]) -> bytes | str:
     try:
         content = stream.read(MAX_BYTES + 1)
+        # An unbuffered stream may give only part of what it holds.
+        while isinstance(stream, io.RawIOBase) and len(content) <= MAX_BYTES and (more := stream.read(MAX_BYTES)):
+            content += more
     except UnicodeError:
         raise InputError("It was opened as text in the wrong encoding. Open it with 'rb', or give its path.") from None
     except (OSError, ValueError, TypeError) as error:

@@ -1,10 +1,10 @@
 """Which column holds what. A column that might change the answer is never left aside unasked."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 from lifebayes.models.errors import InputError, quoted, unknown
-from lifebayes.reading.dates import is_date
+from lifebayes.reading.dates import is_date, is_serial
 from lifebayes.reading.lists import is_numbering
 from lifebayes.reading.numbers import is_number
 from lifebayes.reading.options import column_flag, series
@@ -98,9 +98,11 @@ def _claim(column: Column) -> tuple[str | None, bool]:
         return dated, True
     if dated and ("date" in words(column.header) or (not cells and role not in ("upper", "time"))):
         return dated, True
+    if dated == "as-of" and role is None and all(map(is_serial, cells)):
+        return dated, True
     if role in STATUS:
         return (role, certain) if certain else (None, False)
-    if role == "count" and words(column.header) == ["n"] and is_numbering(column.cells):
+    if role == "count" and words(column.header) in (["n"], ["units"]) and is_numbering(column.cells):
         return None, False
     if role == "upper" or _holds_numbers(column) or (role == "time" and certain and column.header.lower() == "time"):
         return role, certain
@@ -170,6 +172,14 @@ def _check_complete(chosen: dict[str, Column], columns: list[Column]) -> None:
         )
 
 
+def _is_index(column: Column) -> bool:
+    """Whether the first column only numbers the rows, perhaps with gaps."""
+    if column.position > 1 or not all(text.isdecimal() and len(text) < 10 for text in column.cells):
+        return False
+    rising = all(int(before) < int(after) for before, after in pairwise(column.cells))
+    return rising and int(column.cells[-1]) > 1 and not column.header.lower().endswith("s")
+
+
 def _is_binary(column: Column) -> bool:
     return {code_of(text) for text in _sample(column)} <= {"0", "1"}
 
@@ -181,7 +191,14 @@ def _unnamed_status(columns: list[Column], dates_tell: bool) -> dict[str, Column
         if meanings == {True, False} or (meanings == {True} and all(len(text) > 1 for text in _sample(column))):
             return {"event": column}
     for column in columns:
-        if _may_be_status(column) and not (dates_tell and not any(map(is_status, _sample(column)))):
+        if not dates_tell and date_role_of(column.header) == "failure" and any(map(is_date, _sample(column))):
+            return {"event": column}
+    for column in columns:
+        if (
+            _may_be_status(column)
+            and not _is_index(column)
+            and not (dates_tell and not any(map(is_status, _sample(column))))
+        ):
             raise InputError(
                 f"{column} may tell which units failed. If so, give {column_flag('event', column.name)}, or "
                 "censored in place of event if it marks the survivors. If not, give --column event=none."
@@ -210,6 +227,12 @@ def _may_be_status(column: Column) -> bool:
 
 def _check_ignored(ignored: list[Column], chosen: dict[str, Column], closed: set[str]) -> None:
     for column in ignored:
+        if (
+            "event" not in closed
+            and re.search(r"(?i)(?<!li)cens", column.header)
+            and any(map(is_status, _sample(column)))
+        ):
+            raise InputError(f"{column} may be a second status. Name the one to use with {column_flag('event')}.")
         if not _holds_numbers(column):
             continue
         if "count" not in closed | chosen.keys() and _may_be_count(column):
@@ -232,7 +255,7 @@ def _may_be_count(column: Column) -> bool:
     values, said = sorted(map(int, codes)), set(words(column.header))
     if speaks_of_counts(column.header) or said == {"n"}:
         return values != [1]
-    if is_numbering(column.cells) or values[-1] <= 1 or role_of(column.header)[0] == "time":
+    if _is_index(column) or is_numbering(column.cells) or values[-1] <= 1 or role_of(column.header)[0] == "time":
         return False
     if said & NUMBERING:  # "fan number" is a label
         return said <= NUMBERING | RUNNING | FAILED

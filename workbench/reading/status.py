@@ -7,6 +7,7 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.models.data import RowError
 from lifebayes.models.errors import InputError, quoted
+from lifebayes.reading.dates import is_date
 from lifebayes.reading.options import column_flag, flag, series
 from lifebayes.reading.table import MISSING, Column, plain
 from lifebayes.reading.vocabulary import NO, YES, legend, meaning, words
@@ -36,8 +37,11 @@ def failures(column: Column, yes: bool | None, given: tuple[str, ...], around: s
     spelled = {text: code_of(text) for text in column.distinct}
     shown = {code: text for text, code in reversed(spelled.items())}
     codes = sorted(shown)
+    if yes is not False and any(codes) and not given and all(is_date(code) for code in codes if code):
+        notes.append(f"A unit with a date in {column} is taken as failed, and any other as running.")
+        return np.array([float(bool(spelled[text])) for text in column.cells])
     if given:
-        failed = _as_given(column, codes, [code_of(plain(code)) for code in given])
+        failed = _as_given(column, codes, ["" if code.lower() == "blank" else code_of(plain(code)) for code in given])
     else:
         explained = legend(around) | legend(column.header[:200], in_header=True)
         failed = _understood(column, [code for code in codes if code], yes, explained)
@@ -64,7 +68,7 @@ def _as_given(column: Column, codes: list[str], given: list[str]) -> dict[str, b
             f"{column} also holds {quoted(left_out[0])}. Add {flag('failed', left_out[0])}, or correct it."
         )
     # A blank means running only where nothing else does, as in a column of crosses or of failure modes.
-    return {code: code in given for code in codes if code or others == [""]}
+    return {code: code in given for code in codes if code or "" in given or others == [""]}
 
 
 def _understood(column: Column, codes: list[str], yes: bool | None, explained: dict[str, bool]) -> dict[str, bool]:

@@ -10,7 +10,7 @@ from itertools import islice
 from lifebayes.models.errors import InputError
 from lifebayes.reading.dates import is_date
 from lifebayes.reading.layout import HEAD, filled, find_header, is_value
-from lifebayes.reading.numbers import is_number
+from lifebayes.reading.numbers import is_number, marks_fitting
 from lifebayes.reading.options import Options
 from lifebayes.reading.pasted import listed
 from lifebayes.reading.table import Row, Table, check_size, plain
@@ -30,7 +30,7 @@ def table_of(text: str, options: Options) -> Table:
     if declared := re.match(r'(?i)"?sep=(.)"?[;,\t]*(?=\n)', text):
         return _delimited(text[declared.end() :], declared[1])
     head = list(islice(filter(str.strip, io.StringIO(text)), 2 * HEAD))
-    delimiter = _delimiter(head)
+    delimiter = _delimiter(head, options)
     if delimiter and (delimiter != "," or _has_header(_sample(head, ","), options)):
         return _delimited(text, delimiter)
     lines = {number: line for number, raw in enumerate(text.split("\n"), 1) if (line := raw.strip())}
@@ -53,8 +53,8 @@ def _sample(head: list[str], delimiter: str) -> list[list[str]]:
     return [row for row in rows if any(row)]
 
 
-def _delimiter(head: list[str]) -> str:
-    """The first that cuts a value out of nearly as many lines as any does."""
+def _delimiter(head: list[str], options: Options) -> str:
+    """The first that cuts a value out of nearly as many lines as any does, and cuts the header if one does."""
     scores = {
         delimiter: sum(
             len(row) > 1 and any(is_number(cell) or is_date(cell) for cell in row[:1000])
@@ -64,7 +64,11 @@ def _delimiter(head: list[str]) -> str:
     }
     if not any(scores.values()):
         return next((each for each in _DELIMITERS if head and all(each in line for line in head)), "")
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.5 * max(scores.values()))
+    fitting = [delimiter for delimiter, score in scores.items() if score >= 0.5 * max(scores.values())]
+    # Beside a decimal comma, a title such as "Fan life, hours" would pass for a header.
+    if any("," in cell and marks_fitting(cell) for row in _sample(head, fitting[0]) for cell in row[:1000]):
+        return fitting[0]
+    return next((each for each in fitting if _has_header(_sample(head, each), options)), fitting[0])
 
 
 def _has_header(rows: Sequence[Row], options: Options) -> bool:

@@ -120,7 +120,7 @@ def role_of(header: str) -> tuple[str | None, bool]:
     """The role that a header names for a column that holds no dates, and whether every word in it agrees."""
     ordered = _outside_brackets(header)
     said = set(ordered)
-    measures = {word for word in said if word in _TIME or (word in UNITS and len(word) > 1)}
+    measures = {word for word in said if word in _TIME or (word in UNITS and len(word) > 1 and word != "rev")}
     measures |= said if said == {"h"} else set()
     rest = " ".join(word for word in ordered if word not in measures and word not in UNITS and word != "in")
     for role, pattern in _BOUNDS.items():

@@ -13,6 +13,7 @@ from lifebayes.reading.numbers import is_number
 from lifebayes.reading.options import Options, flag, series
 from lifebayes.reading.status import is_status
 from lifebayes.reading.table import Row, Table, cell, check_size
+from lifebayes.reading.vocabulary import date_role_of, role_of
 
 MAX_UNPACKED = 200_000_000
 _SAVED_RESULT = re.compile(rb"(?:</f>|<f [^<>]*/>)<v>([^<]+)")
@@ -81,13 +82,23 @@ def _holds_data(rows: Sequence[Row], options: Options) -> bool:
     """Whether a sheet has values under a header that names a time, or has rows that read as units."""
     at = named_header(rows, options)
     if at is not None and len(filled(rows[at])) > 1:
-        return any(any(map(is_value, row)) for row in rows[at + 1 :])
-    units = (
-        row
-        for row in map(filled, rows)
-        if any(map(is_number, row)) and (all(map(is_number, row)) or sum(map(is_status, row)) > (row[0] == "1"))
+        given = {name.casefold() for name in options.columns.values() if name}
+        for index, name in enumerate(rows[at]):
+            if role_of(name)[0] in ("time", "lower") or date_role_of(name) or name.casefold() in given:
+                below = filled([row[index] for row in rows[at + 1 :] if index < len(row)])
+                if 2 * sum(map(is_value, below)) > len(below):
+                    return True
+    units = [cells for cells in map(filled, rows) if _reads_as_unit(cells)]
+    # A summary has one row for "Failed" and one for "Suspended"; among units, a status comes again.
+    summary = all(len(row) == 2 and not is_number(row[0]) for row in units) and len({row[0] for row in units}) == len(
+        units
     )
-    return len(list(units)) > 1
+    return len(units) > 1 and not summary
+
+
+def _reads_as_unit(cells: list[str]) -> bool:
+    statuses = any(is_status(text) for text in cells[cells[0] == "1" :])
+    return all(map(is_number, cells)) or (statuses and any(map(is_number, cells)))
 
 
 def _table(sheet: Any, formulas: Any = None, most: int | None = None) -> Table:
