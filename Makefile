@@ -8,7 +8,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 SOURCES := $(shell find models inference validation workbench -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 READY := $(VENV)/.installed-$(SOURCES)
 
-.PHONY: demo setup test test-slow notebooks notebooks-save lint bench
+.PHONY: demo setup test test-slow stress calibrate notebooks notebooks-save lint bench
 
 demo: $(READY)
 	$(BIN)/lifebayes verify susquehanna_flood.csv --family frechet \
@@ -22,6 +22,12 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow -rP
+
+stress: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.run
+
+calibrate: $(READY)
+	$(PYTEST) -m '' -rP tests/validation/test_calibration.py
 
 notebooks notebooks-save: $(READY)
 	$(INSTALL) -r pyproject.toml --extra notebooks

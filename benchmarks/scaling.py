@@ -17,7 +17,7 @@ print(time.perf_counter() - start, int(peak.split()[1]) / 1e6)
 STUDY = f"lb.study({ {'family': 'weibull', **SHARED, **CELLS['weibull']}!r}, replicates=size)"
 FIT = (
     "t = 2 * np.random.default_rng(1).weibull(1.5, size); "
-    f"fit = lb.fit(lb.Model('weibull', {PRIORS!r}), lb.LifeData(t, np.arange(size) % 5 > 0)); "
+    f"fit = lb.fit(lb.Model('weibull', {PRIORS!r}), lb.LifeData(t, np.arange(size) % 5 > 0), losses='squared'); "
     "assert {row.status for row in (*fit.estimates, *fit.intervals)} == {'ok'}"
 )
 

@@ -24,7 +24,10 @@ def main() -> None:
     samples = 2 * np.random.default_rng(1).weibull(1.5, (ROUNDS + 1, 50))
 
     def ours(i: int) -> list[float | None]:
-        return [row.value for row in lb.fit(lb.Model("weibull", PRIORS), lb.LifeData(samples[i])).estimates]
+        return [
+            row.value
+            for row in lb.fit(lb.Model("weibull", PRIORS), lb.LifeData(samples[i]), losses="squared").estimates
+        ]
 
     def theirs(i: int) -> list[float]:
         return surpyval_fit(samples[i], np.ones(50))

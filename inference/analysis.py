@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -60,6 +60,9 @@ Methods = Mapping[str, Callable[["Analysis"], Engine]]
 
 
 class Analysis:
+    trace: Any = None
+    """The draws of a saved result."""
+
     def __init__(self, problem: Parametric, settings: Settings, methods: Methods | None = None) -> None:
         self.problem, self.settings, self.methods = problem, settings, methods or METHODS
         self._engines: dict[str, Engine] = {}
@@ -98,7 +101,7 @@ class Analysis:
     @functools.cached_property
     def mcmc(self) -> Mcmc:
         seeds = np.random.SeedSequence(self.settings.seed).generate_state(self.problem.size).tolist()
-        return Mcmc(self.problem, self.numerical.peak, self.truth.properness, self.settings.sampler, seeds)
+        return Mcmc(self.problem, self.numerical.peak, self.truth.properness, self.settings.sampler, seeds, self.trace)
 
     @property
     def truth(self) -> Exact | Quadrature | Probing:

@@ -1,5 +1,6 @@
 """Everything that differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -57,3 +58,17 @@ def attach(trace: Any, group: str, arrays: dict[str, Array]) -> None:
     if group in trace.groups():
         delattr(trace, group)
     trace.add_groups({group: dataset})
+
+
+def groups_of(trace: Any) -> dict[str, xr.Dataset]:
+    if isinstance(trace, xr.DataTree):
+        return {name: each.to_dataset() for name, each in trace.children.items()}
+    return {name: trace[name] for name in trace.groups()}
+
+
+def arviz_data(groups: dict[str, xr.Dataset]) -> Any:
+    if not version("arviz").startswith("0."):
+        return xr.DataTree.from_dict(groups)
+    import arviz
+
+    return arviz.InferenceData(**groups)

@@ -118,9 +118,9 @@ class HierarchicalProblem(Problem):
     def prior_terms(self) -> None:
         return None
 
-    def _log_prior_of(self, prior: Prior, given: Values) -> Numeric:
+    def log_prior_of(self, prior: Prior, given: Values) -> Numeric:
         if prior not in self._marginals:
-            return super()._log_prior_of(prior, given)
+            return super().log_prior_of(prior, given)
         return self._marginals[prior].log_density(given[prior.parameter.name])[0]
 
     def imprecision(self, points: Array) -> Array:

@@ -34,7 +34,10 @@ def standard_error(effect: Numeric) -> float:
 class Chains:
     """One replicate's run."""
 
-    def __init__(self, problem: Parametric, replicate: int, peak: Peak, sampler: Sampler, seed: int) -> None:
+    def __init__(
+        self, problem: Parametric, replicate: int, peak: Peak, sampler: Sampler, seed: int, trace: Any
+    ) -> None:
+        """A saved `trace` takes the place of sampling."""
         program = program_of(problem, replicate)
 
         def start(generator: np.random.Generator) -> dict[str, Array]:
@@ -44,7 +47,7 @@ class Chains:
             )
 
         for target_accept in _TARGET_ACCEPT:
-            self.trace: Any = sampler.run(program, start, seed, target_accept)
+            self.trace: Any = sampler.run(program, start, seed, target_accept) if trace is None else trace
             self.divergences = int(self.trace["sample_stats"]["diverging"].sum())
             if not self.divergences:
                 break
@@ -74,7 +77,13 @@ class Chains:
 
 class Mcmc(Posterior):
     def __init__(
-        self, problem: Parametric, peak: Peak, proper: Numbers, sampler: Sampler, seeds: Sequence[int]
+        self,
+        problem: Parametric,
+        peak: Peak,
+        proper: Numbers,
+        sampler: Sampler,
+        seeds: Sequence[int],
+        trace: Any = None,
     ) -> None:
         """Replicates whose posterior is not `proper` are not sampled."""
         super().__init__(problem.size)
@@ -83,7 +92,7 @@ class Mcmc(Posterior):
         faults = np.full(self.size, "", dtype=object)
         for replicate in np.flatnonzero(proper.defined).tolist():
             try:
-                self.runs[replicate] = Chains(problem, replicate, peak, sampler, seeds[replicate])
+                self.runs[replicate] = Chains(problem, replicate, peak, sampler, seeds[replicate], trace)
                 faults[replicate] = self.runs[replicate].faults
             except RuntimeError as error:  # either sampler's way of giving up
                 faults[replicate] = str(error).splitlines()[0]

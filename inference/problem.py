@@ -157,9 +157,9 @@ class Problem(Parametric):
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
         given = self.given(values, index)
-        return functools.reduce(np.add, (self._log_prior_of(prior, given) for prior in self.model.priors.values()))
+        return functools.reduce(np.add, (self.log_prior_of(prior, given) for prior in self.model.priors.values()))
 
-    def _log_prior_of(self, prior: Prior, given: Values) -> Numeric:
+    def log_prior_of(self, prior: Prior, given: Values) -> Numeric:
         return prior_formula(prior)(given)
 
     @quietly

@@ -28,6 +28,7 @@ from lifebayes.models.quantities import Quantity
 
 TOLERANCE = 1e-6
 _MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
+_MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
 _BLOCK_NODES = 1 << 18  # of the replicates that are computed together
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
@@ -110,7 +111,10 @@ class Quadrature(Posterior):
         hopeless = (probes[None].how != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
         for moment, tally in tallies.items():
             tally.how[index], tally.open[index] = probes[moment].how, (probes[moment].how == "") & ~hopeless
-        state = self.spacings[index]
+        state, slow = (
+            self.spacings[index],
+            any(m.quantity.slow and t.open[index].any() for m, t in tallies.items() if m),
+        )
         while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
             for grid, rows in self._grids(index[pending], state[pending]):
                 rows = pending[rows]
@@ -119,17 +123,19 @@ class Quadrature(Posterior):
                     unconverged = tallies[None].open[grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
                 wanted = self._assess(grid, tallies, tails, rows, probes)
-                improved, stuck = self._improve(state[rows], wanted)
+                improved, stuck = self._improve(state[rows], wanted, slow)
                 for tally in tallies.values():
                     tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
                     tally.open[grid.index[stuck]] = False
                 state[rows] = improved
 
-    def _improve(self, states: Array, steps: Array) -> tuple[Array, Array]:
+    def _improve(self, states: Array, steps: Array, slow: bool = False) -> tuple[Array, Array]:
         """The rules that many steps better, and where there is no better rule that can be afforded."""
         improved = np.minimum(states + steps, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
         nodes = node_counts(improved).prod(axis=1)
-        stuck = (improved == states).all(axis=(1, 2)) | (nodes > min(_MAX_NODES, _MAX_TERMS / self.target.cost))
+        stuck = (improved == states).all(axis=(1, 2)) | (
+            nodes > min(_MAX_SLOW_NODES if slow else _MAX_NODES, _MAX_TERMS / self.target.cost)
+        )
         return np.where(stuck[:, None, None], states, improved), stuck
 
     def _grids(self, index: Array, states: Array, share: int = 1) -> Iterator[tuple[Grid, Array]]:
@@ -264,8 +270,9 @@ class Quadrature(Posterior):
 
     def _unsettled(self, relative: float) -> str:
         return (
-            f"Quadrature stopped at a relative error of about {relative:.1g}, short of {self.tolerance:g}. "
-            "Compare with mcmc, or use a more informative prior."
+            f"Quadrature stopped at a relative error of about {relative:.1g}, short of {self.tolerance:g}"
+            + ", so the integral may be infinite" * bool(relative > 0.1)
+            + ". Compare with mcmc, or use a more informative prior."
         )
 
     def _judge(self, moment: Moment, tally: _Tally) -> Numbers:
@@ -293,6 +300,13 @@ class Quadrature(Posterior):
                 result = self.target.result(moment.quantity, grid.points, grid.index)
                 values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
         return found
+
+    def finer_rules(self) -> Iterator[Grid]:
+        """For a single fit: the rule on which the density converged, and then each that is a little finer."""
+        stuck, states = ~self.properness.defined, self.spacings
+        while not stuck[0]:
+            yield next(self._grids(np.zeros(1, int), states))[0]
+            states, stuck = self._improve(states, _HALVE // 2)
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         return self._intervals([quantity], level, shortest)[0]
@@ -335,6 +349,7 @@ class Quadrature(Posterior):
         values, errors = np.full((2, len(questions), figures, self.size), np.nan)
         missed = np.full((len(questions), self.size), np.inf)
         pending, states = np.flatnonzero(self.properness.defined & bool(questions)), self.spacings.copy()
+        slow = any(quantity.slow for quantity, _ in questions)
         while len(pending):
             again = []
             for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if finally_ask else 2):
@@ -345,11 +360,11 @@ class Quadrature(Posterior):
                     cells = Cells(grid, quantity, self.interval_tolerance)
                     found, error, by_axis = ask(cells, index)
                     rough |= live[:, None] & (by_axis > self.interval_tolerance)
-                    if finally_ask and self._improve(states[index], rough[..., None] * _HALVE)[1].all():
+                    if finally_ask and self._improve(states[index], rough[..., None] * _HALVE, slow)[1].all():
                         found, error, _ = finally_ask(cells, index)
                     values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
                     missed[k, index[live]] = by_axis.max(axis=1)[live]
-                states[index], stuck = self._improve(states[index], rough[..., None] * _HALVE)
+                states[index], stuck = self._improve(states[index], rough[..., None] * _HALVE, slow)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
         limit = max(self.interval_tolerance, limit)

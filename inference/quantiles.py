@@ -18,6 +18,7 @@ from lifebayes.models.quantities import Quantity
 
 _MAX_CELLS = 2e6  # of one replicate
 _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample up to a tolerance of 1e-3
+_SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
 _NEGLIGIBLE = 1e-14  # a mass
@@ -34,6 +35,15 @@ def _cell_shares(nodes: int, cuts: int) -> Array:
     # Spreading mass evenly over cells widens every interval. Sharpening by as much leaves no bias for a study to find.
     shares[:, 1:-1] -= np.diff(shares, 2, axis=1) / 12
     return shares
+
+
+def _between(values: Array, places: Array) -> Array:
+    """Cubic interpolation along the last axis, kept between the two nearest values."""
+    first = np.clip(places.astype(int) - 1, 0, values.shape[-1] - 4)
+    weights = np.vander(places - first, 4, increasing=True) @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
+    cubic = sum(values[..., first + k] * weights[:, k] for k in range(4))
+    left, right = values[..., np.floor(places).astype(int)], values[..., np.ceil(places).astype(int)]
+    return np.clip(cubic, np.minimum(left, right), np.maximum(left, right))
 
 
 class Cells:
@@ -54,11 +64,14 @@ class Cells:
         self.mass = mass / mass.sum(axis=(1, 2), keepdims=True)
         self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
 
-        s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * cuts + 1)
+        sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
+        s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * sampled + 1)
         points = np.repeat(grid.points.reshape(size, lines, -1, len(names))[:, :, :1], len(s), axis=2)
         points[..., axis] = grid.centres[axis][..., None] + grid.widths[axis][..., None] * stretch(s)
         results = grid.target.result(quantity, points.reshape(size, -1, len(names)), grid.index)
         results = np.clip(np.nan_to_num(results, nan=_HUGE), -_HUGE, _HUGE).reshape(size, lines, -1)
+        if sampled < cuts:
+            results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
         self.low = np.minimum(results[..., 1:], results[..., :-1])
         self.span = np.maximum(np.abs(np.diff(results, axis=2)), 1e-16 * np.abs(self.low) + 1 / _HUGE)
 

@@ -146,6 +146,8 @@ def divide(a: Node, b: Node) -> Node:
 def power(base: Node, exponent: Node) -> Node:
     if base.op == exponent.op == "number":
         return number(np.float64(base.value) ** exponent.value)
+    if base == ONE:
+        return ONE
     if base == number(math.e):
         return exp(exponent)
     if base.op == pt.pow and (base.operands[0].sign > 0 or (exponent.whole and base.operands[1].whole)):

@@ -16,6 +16,7 @@ from lifebayes.models.log_forms import stable
 from lifebayes.models.wide import Wide, narrow, widen
 
 _TRIALS, _SLACK, _MATCH = 40, 1e-9, 1e-6
+_DEEP = 60.0
 _FAR = np.array([30, 50, 100, 300, 700, 1e4, 1e6, 1e9, 1e12])
 _LOG_TIMES = np.concatenate([-_FAR[::-1], np.arange(-400, 401) / 20, _FAR])
 _CURE = "Correct the formula, or give the parameters' ranges (ranges=..., or --range NAME=LOW,HIGH)."
@@ -23,7 +24,7 @@ _CURE = "Correct the formula, or give the parameters' ranges (ranges=..., or --r
 
 def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
     """A column for each parameter, in three digits. The first rows are the tamest."""
-    spreads = np.linspace(0, 1, _TRIALS)[:, None] ** 0.25 * 2.5
+    spreads = np.linspace(0.002, 1, _TRIALS)[:, None] ** 0.25 * 2.5
     coordinates = spreads * np.random.default_rng(0).uniform(-1, 1, (_TRIALS, len(parameters)))
     columns = {}
     for p, u in zip(parameters, coordinates.T, strict=True):
@@ -31,14 +32,17 @@ def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
             x = p.lower + (p.upper - p.lower) * np.round(expit(1.5 * u), 3)
         else:
             size = np.round(np.exp(u), 2)
+            size[size == 1] = 1.1  # where many formulas are 0 / 0
             x = p.lower + size if p.lower > -math.inf else p.upper - size if p.upper < math.inf else np.round(u, 2)
         columns[p.name] = x[:, None]
     return columns
 
 
-class _Trial:
+class Trial:
+    """Computes a formula on the whole grid."""
+
     def __init__(self, parameters: Sequence[Parameter], support: float) -> None:
-        self.values = trial_values(parameters)
+        self.values, self.bounded = trial_values(parameters), support < math.inf
         self.logs = _LOG_TIMES if support == math.inf else math.log(support) - np.logaddexp(0, -_LOG_TIMES)
         if support < math.inf:  # up to the last time that rounding keeps below the end
             self.logs = self.logs[_LOG_TIMES < 25]
@@ -48,6 +52,18 @@ class _Trial:
         formula = Formula.trace(lambda **given: to_graph(tree, given), (TIME, *self.values))
         found = formula({TIME: Wide(1.0, self.logs), **{name: widen(x) for name, x in self.values.items()}})
         return np.broadcast_to(narrow(found), (_TRIALS, len(self.logs)))
+
+    def vanishes(self, side: int, tree: Node) -> bool:
+        """At the start of time, or for `side` 1 at its end."""
+        found = np.abs(self(tree))[:, ::-side]
+        return bool((found[np.arange(_TRIALS), np.isnan(found).argmin(axis=1)] < _MATCH).all())
+
+    def holds_tail(self, side: int, log_tail: Node, log_pdf: Node) -> bool:
+        """Whether a log tail probability keeps pace with the density, where both are far below the rounding of 1."""
+        mass = np.nan_to_num(self(log_pdf) + self.logs, nan=-np.inf)
+        edge = self.logs[mass.argmax(axis=1)]
+        far = (side * (self.logs - edge[:, None]) > 0) & (mass < -_DEEP) & (mass > -10 * _DEEP)
+        return bool((np.abs(self(log_tail) - mass)[far] < _DEEP / 3).all())
 
     def time(self, k: int) -> str:
         return f"{math.exp(self.logs[k]):.4g}" if abs(self.logs[k]) < 700 else f"exp({self.logs[k]:g})"
@@ -63,7 +79,7 @@ class _Trial:
 
 @quietly
 def check_distribution(survival: Node, parameters: Sequence[Parameter], support: float) -> None:
-    trial = _Trial(parameters, support)
+    trial = Trial(parameters, support)
     ends = " If lifetimes have an upper end, give it (support=..., or --support)." * (support == math.inf)
     for node in nodes_of(survival):
         if (node.op == pt.log or (node.op == pt.pow and not node.operands[1].whole)) and node.operands[0].sign < 1:
@@ -102,7 +118,7 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
 def check_density(
     density: Node, survival: Node, log_slope: Node, parameters: Sequence[Parameter], support: float
 ) -> None:
-    trial = _Trial(parameters, support)
+    trial = Trial(parameters, support)
     given, derived, alive = trial(stable(density)), np.exp(trial(log_slope)), trial(stable(survival))
     bulk = (alive > 1e-4) & (alive < 1 - 1e-4) & (np.abs(trial.logs) < 100)
     trial.refuse(

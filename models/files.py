@@ -4,7 +4,7 @@ import os
 import uuid
 from pathlib import Path
 
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, quoted
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
@@ -28,3 +28,11 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {path}: {error.strerror}. Choose another place.") from None
+
+
+def check_ending(path: object, *endings: str) -> None:
+    """So that a slip of the hand cannot overwrite the data, and no work is done for a file that cannot be written."""
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in endings:
+        raise InputError(f"This file's name must end in {endings[0]}, and {quoted(str(path))} does not.")
+    if not os.path.isdir(Path(path).parent):
+        raise InputError(f"The folder {quoted(str(Path(path).parent))} does not exist. Make it, or choose another.")

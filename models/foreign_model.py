@@ -21,7 +21,7 @@ from scipy.special import expit
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.family import Parameter
-from lifebayes.models.formula import constant_value
+from lifebayes.models.formula import constant_value, without_shapes
 from lifebayes.models.quantities import Quantity, parameter_quantity
 from lifebayes.models.tensor_formula import TensorFormula
 from lifebayes.models.wide import Wide, narrow, pick, widen
@@ -133,7 +133,7 @@ class ForeignModel:
         return replace_rvs_by_values([named], rvs_to_values=self._values)[0]
 
     def _formula(self, graph: Tensor, name: str = "the density") -> TensorFormula:
-        if random := rvs_in_graph(graph):
+        if random := rvs_in_graph(graph := without_shapes(graph)):
             raise _refusal(name, f"is itself random, through {random.pop().owner.op}", "Make it a fixed function.")
         checked = FunctionGraph(outputs=[graph], clone=True, copy_inputs=False, copy_orphans=False)
         in2out(local_check_parameter_to_ninf_switch).rewrite(checked)

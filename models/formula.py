@@ -15,14 +15,16 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pymc.pytensorf import rvs_in_graph
 from pytensor.compile.mode import Mode
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Constant
-from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.graph.utils import MethodNotDefined
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.shape import Shape
 from scipy import special
 
 from lifebayes.models.array_op import ArrayOp
@@ -179,6 +181,11 @@ class Formula:
         self.steps = kept[::-1]
         self.uses = [v.name for slot, v in enumerate(self.inputs) if slot in needed or not self.elementwise]
 
+    @property
+    def slow(self) -> bool:
+        """Whether each point takes a search or an integral of its own."""
+        return any(step.operation == ArrayOp.__name__ for step in self.steps)
+
     @quietly
     def all(self, values: Values) -> list[Numeric]:
         """Every output. One that does not depend on all the inputs has only the shape of those that it uses."""
@@ -235,6 +242,16 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
         graphs.update({(*key, position): each for position, each in zip(positions, partials, strict=True)})
     derivatives = Formula(formula.inputs, [graphs[key] for key in derivative_keys(len(names), order)])
     return derivatives if derivatives.elementwise else None
+
+
+def without_shapes(graph: Tensor) -> Tensor:
+    """A density may mention a random variable only for its shape, as a mixture's does. This puts the shape itself."""
+    random, nodes = rvs_in_graph(graph), toposort([graph])
+    asked = {node.out: node.inputs[0] for node in nodes if isinstance(node.op, Shape) and node.inputs[0] in random}
+    known = {
+        shape: pt.constant(np.array(rv.type.shape, int)) for shape, rv in asked.items() if None not in rv.type.shape
+    }
+    return graph_replace(graph, known, strict=False) if known else graph
 
 
 def constant_value(graph: Tensor, inputs: Mapping[Tensor, Numeric] | None = None) -> Numeric:

@@ -1,5 +1,6 @@
 """A model: a family, with a prior or a fixed value for each parameter."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -126,7 +127,13 @@ class Model:
         """Each free parameter's prior in words. `data` gives the defaults their numbers."""
         given = dict(self.fixed) | ({} if data is None else {LOG_TIME: Batch.of(data).log_time[0]})
         marks = {name: " (Jeffreys)" * is_jeffreys(statement) for name, statement in self.stated.items()}
-        return {name: prior.describe(given) + marks.get(name, " (default)") for name, prior in self.priors.items()}
+        texts = {name: prior.describe(given) + marks.get(name, " (default)") for name, prior in self.priors.items()}
+        for name in (name for name, each in self.stated.items() if str(each).strip().lower().startswith("between")):
+            texts[name] = (
+                re.sub(r"\d\.\d{6,}", lambda digits: f"{float(digits[0]):.5f}", texts[name])
+                + f" ({self.stated[name].strip()})"
+            )
+        return texts
 
     def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
         return parse_quantity(stated, self.family, label)

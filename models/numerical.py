@@ -13,7 +13,7 @@ Function = Callable[..., Numeric]
 
 _FLOAT_LOGS = 300.0  # logs of times and parameters up to which floats are trusted
 _EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
-_BLOCK = 1000
+_BLOCK, _SECANT_STEPS = 500, 16
 # The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
 # with h = exp(s - exp(-s)). The second stage is for heavy tails. Its last few nodes give only a lower bound, of the
 # right order, for means far beyond the range of floats.
@@ -32,11 +32,28 @@ def _extreme(parameters: Sequence[Numeric]) -> Array:
     return np.any([np.abs(np.nan_to_num(widen(each).log, neginf=0.0)) > _FLOAT_LOGS for each in parameters], axis=0)
 
 
+def _secant(log_sf: Function, goal: Array, parameters: Sequence[Array]) -> Array:
+    """The quick way to nearly every root, since the log cumulative hazard is close to linear. NaN for the others."""
+    roots, rows = np.full(len(goal), np.nan), np.arange(len(goal))
+    u = np.zeros(len(goal))
+    miss = np.log(-log_sf(np.exp(u), *parameters)) - goal
+    step = -np.clip(miss, -10, 10)
+    for _ in range(_SECANT_STEPS):
+        u = u + step
+        before, miss = miss, np.log(-log_sf(np.exp(u), *parameters)) - goal
+        step = np.where(miss == 0, 0.0, np.clip(step * miss / (before - miss), -20, 20))
+        done = (np.abs(step) < 1e-11) & (np.abs(miss) < 1e-9)
+        if (over := done | np.isnan(step)).any():
+            roots[rows[done]] = (u + step)[done]
+            rows, u, miss, step, goal, *parameters = (each[~over] for each in (rows, u, miss, step, goal, *parameters))
+        if not len(rows):
+            break
+    return roots
+
+
 @quietly
 def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
-    """The log time at which `log_sf` is `target`. The root is bracketed first, so the search cannot stray."""
-    from scipy.optimize import elementwise
-
+    """The log time at which `log_sf` is `target`. What the secant method misses is bracketed, and cannot stray."""
     shape, (goal, *given) = _flattened(narrow(np.log(-target)), *parameters)
     extreme, floats = _extreme(given), [narrow(each) for each in given]
 
@@ -50,8 +67,10 @@ def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
         lost = np.isnan(found) | (np.abs(v) >= _EDGE)
         return np.where(lost, np.copysign(1e3, v), np.clip(np.arcsinh(found - goal[rows]), -1e3, 1e3))
 
-    result, rows = goal.copy(), np.flatnonzero(np.isfinite(goal))
-    if len(rows):
+    result = np.where(np.isfinite(goal), np.where(extreme, np.nan, _secant(log_sf, goal, floats)), goal)
+    if len(rows := np.flatnonzero(np.isnan(result) & np.isfinite(goal))):
+        from scipy.optimize import elementwise
+
         bracket = elementwise.bracket_root(excess, -1.5, 1.5, args=(rows,)).bracket
         result[rows] = np.sinh(elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-15}).x)
     return result.reshape(shape)

@@ -19,6 +19,7 @@ from lifebayes.models.family import Family, Parameter, TimeScale, bounded
 from lifebayes.models.formula_text import spell_formula
 from lifebayes.models.log_forms import log_of, slope, solve
 from lifebayes.models.own_functions import Stated, arguments_of, tree_of
+from lifebayes.models.tail_forms import distance_from_limit
 
 MAX_PARAMETERS = 8
 DEFINITIONS = ("cdf", "survival", "cumulative_hazard")
@@ -26,7 +27,8 @@ KEYS = (*DEFINITIONS, "pdf", "ranges", "support", "name")
 # Names that the likelihood, the PyMC model or the vocabulary already uses.
 _TAKEN = {"lower", "upper", "entry", "count", "kind", "time", "recorded", "log_time", "log_sf", "chain", "draw"}
 _TAKEN |= {"reliability", "hazard", "quantile", "self", TIME}
-_FAR = 1e4  # a cumulative hazard beyond which density over survival has lost too many digits
+_LOST = -32.0  # the log of a difference from 1 that has two digits left
+_FAR, _STEP = 500.0, 1e-5  # a cumulative hazard past which its slope is taken, and the step in log time for that
 
 
 def family(
@@ -54,13 +56,13 @@ def family(
     support = math.inf if support == math.inf else number_between("The end of the support", support, 0)
     (kind, function), time = given[0], _time_name(given[0][1])
     names = [each for each in arguments_of(function) if each != time]
-    if not 0 < len(names) <= MAX_PARAMETERS:
-        raise InputError(f"A family has from 1 to {MAX_PARAMETERS} parameters, and this has {len(names)}. Correct it.")
     if taken := [each for each in names if each in _TAKEN]:
         raise InputError(f"A parameter cannot be called '{taken[0]}', which has another meaning here. Rename it.")
     leaves = {each: variable(each, *ends) for each, ends in _ranges(names, ranges).items()}
     t = variable(TIME, 0, support)
     tree = tree_of(function, {time: t, **leaves})
+    if not 0 < len(names) <= MAX_PARAMETERS:
+        raise InputError(f"A family has from 1 to {MAX_PARAMETERS} parameters, and this has {len(names)}. Correct it.")
     density = None if pdf is None else tree_of(pdf, {_time_name(pdf): t, **leaves})
     if missing := [each for each in (TIME, *names) if each not in tree.names]:
         raise InputError(f"The {kind} does not depend on '{missing[0]}'. Correct it.")
@@ -97,6 +99,31 @@ def _in_time(tree: Node) -> Callable[..., Tensor]:
     return lambda t, /, **parameters: to_graph(tree, {TIME: t, **parameters})
 
 
+def _log_hazard(log_pdf: Node, log_sf: Node) -> Callable[..., Tensor]:
+    """Density over survival; or where those two would cancel, the slope of the cumulative hazard, by a difference."""
+    ratio, alive, spent = (_in_time(each) for each in (subtract(log_pdf, log_sf), log_sf, log_of(log_sf)))
+
+    def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
+        before, after = (spent(t * math.exp(side * _STEP), **values) for side in (-1, 1))
+        far = spent(t, **values) - pt.log(t) + pt.log(pt.maximum((after - before) / (2 * _STEP), 1e-300))
+        return pt.switch(alive(t, **values) > -_FAR, ratio(t, **values), far)
+
+    return log_hazard
+
+
+@quietly
+def _log_tail(tail: Node, side: int, log_pdf: Node, trial: family_checks.Trial) -> Node:
+    """The first form that holds its digits. Failing that, what rounding has lost gets the right order of magnitude."""
+    plain = log_of(tail)
+    if (trial.bounded and side > 0) or trial.holds_tail(side, plain, log_pdf):
+        return plain
+    gap = distance_from_limit(tail, functools.partial(trial.vanishes, side))
+    if gap and trial.holds_tail(side, log_of(gap), log_pdf):
+        return log_of(gap)
+    order, lost = expressions.add(log_pdf, expressions.log(variable(TIME))), expressions.number(_LOST)
+    return Node(pt.switch, Node(pt.gt, plain, lost), plain, Node(pt.minimum, order, lost))
+
+
 @functools.lru_cache(maxsize=128)
 def _derive(
     name: str,
@@ -110,17 +137,13 @@ def _derive(
     survival = {"cdf": subtract(ONE, tree), "survival": tree}.get(kind) or exp(multiply(MINUS, tree))
     parameters = tuple(Parameter(leaf.value, _plain_default(*leaf.bounds), *leaf.bounds) for leaf in leaves)
     family_checks.check_distribution(survival, parameters, support)
-    log_sf, log_pdf = log_of(survival), log_of(slope(survival))
+    log_pdf, trial = log_of(slope(survival)), family_checks.Trial(parameters, support)
+    log_sf, log_cdf = (
+        _log_tail(tail, side, log_pdf, trial) for tail, side in ((survival, 1), (subtract(ONE, survival), -1))
+    )
     if density:
         family_checks.check_density(density, survival, log_pdf, parameters, support)
-    ratio = subtract(log_pdf, log_sf)
-
-    @functools.cache
-    def log_hazard() -> Node:
-        if kind == "cumulative_hazard" or survival.op == pt.exp:
-            return log_of(slope(expressions.log(survival)))
-        return Node(pt.switch, Node(pt.gt, log_sf, expressions.number(-_FAR)), ratio, log_of(slope(log_sf)))
-
+    plain = log_of(slope(expressions.log(survival))) if survival.op == pt.exp else None
     time = solve(survival, exp(variable("log_sf", -math.inf, 0)))
     texts = [text or (each and spell_formula(each)) for text, each in zip(typed, (tree, density), strict=True)]
     statement = {
@@ -134,9 +157,9 @@ def _derive(
         name,
         parameters,
         log_sf=_in_time(log_sf),
-        log_cdf=_in_time(log_of(subtract(ONE, survival))),
+        log_cdf=_in_time(log_cdf),
         log_pdf=_in_time(log_pdf),
-        log_hazard=lambda t, /, **values: _in_time(log_hazard())(t, **values),
+        log_hazard=_in_time(plain) if plain else _log_hazard(log_pdf, log_sf),
         log_quantile=time and (lambda log_sf, /, **values: to_graph(log_of(time), {"log_sf": log_sf, **values})),
         statement={key: value for key, value in statement.items() if key == kind or value not in (None, {}, math.inf)},
     )

@@ -9,6 +9,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import rvs_in_graph
 
 from lifebayes.models.arrays import Tensor, quietly
+from lifebayes.models.elicitation import elicit, from_sentence
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.family import Family, Parameter, TimeScale
 from lifebayes.models.formula import Formula, constant_value
@@ -24,7 +25,7 @@ def make_prior(parameter: Parameter, statement: object) -> Prior:
     if isinstance(statement, pt.TensorVariable):
         prior = _from_pymc(parameter, statement)
     else:
-        prior = _from_term(parameter, parse(statement, "prior"))
+        prior = _from_term(parameter, parse(from_sentence(statement), "prior"))
     low, high = prior.support({})
     if not low < high:
         raise InputError(
@@ -54,7 +55,9 @@ def jeffreys_priors(family: Family, parameters: Sequence[Parameter]) -> dict[Par
 
 
 def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
-    name = look_up("prior", term.name, {name: name for name in PRIOR_KINDS})
+    name = look_up("prior", term.name, {name: name for name in (*PRIOR_KINDS, "between")})
+    if name == "between":
+        return _from_term(parameter, elicit(parameter, term))
     term.expect(list(PRIOR_KINDS[name].arguments), optional=int(name == "power"))
     stated = term.arguments + (1.0,) * (name == "power" and len(term.arguments) == 1)
     unbounded = name == "power" and stated[1] == math.inf

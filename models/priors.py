@@ -14,7 +14,7 @@ from pymc.distributions.shape_utils import change_dist_size
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.family import Parameter, TimeScale
-from lifebayes.models.formula import INTERPRETED, Formula
+from lifebayes.models.formula import INTERPRETED, Formula, without_shapes
 from lifebayes.models.prior_kinds import BOUNDS, PRIOR_KINDS, UNBOUNDED_POWER, PriorKind
 from lifebayes.models.vocabulary import Term
 
@@ -82,6 +82,12 @@ class Prior(abc.ABC):
     def truncated(self) -> bool:
         return self.proper and self.support({}) != self._support({})
 
+    @property
+    def normalised(self) -> bool:
+        """Whether its density integrates to 1. One that is cut to its range does only if PyMC knows its CDF."""
+        dist = self.dist({name: pt.dscalar() for name in self.needs})
+        return dist is not None and (not self.truncated or "Truncated" in type(dist.owner.op).__name__)
+
     def dist(self, given: Mapping[str, Tensor]) -> Tensor | None:
         """A fresh PyMC distribution, or None if the prior is improper."""
         dist = self._dist(given)
@@ -105,7 +111,7 @@ class Prior(abc.ABC):
 @functools.lru_cache(maxsize=1024)
 def prior_formula(prior: Prior) -> Formula:
     name = prior.parameter.name
-    return Formula.trace(lambda **given: prior.log_density(given[name], given), (name, *prior.needs))
+    return Formula.trace(lambda **given: without_shapes(prior.log_density(given[name], given)), (name, *prior.needs))
 
 
 @dataclass(frozen=True)

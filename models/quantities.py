@@ -43,6 +43,10 @@ class Quantity:
         """In its standard spelling."""
         return spell(self.kind, self.arguments)
 
+    @property
+    def slow(self) -> bool:
+        return isinstance(self.formula, Formula) and self.formula.slow
+
     @quietly
     def value(self, result: Numeric) -> Array:
         """The quantity, from what its formula returns."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lifebayes.api import fit, verify
     from lifebayes.calibrating import calibrate
+    from lifebayes.comparing import compare
     from lifebayes.error_maps import error_map
     from lifebayes.fitted import Fit
     from lifebayes.inference.sampling import Sampler
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from lifebayes.reading import read
     from lifebayes.reproducing import reproduce
     from lifebayes.rows import Estimate, Interval
+    from lifebayes.saving import load
     from lifebayes.studying import study
     from lifebayes.verified import Verification
 
@@ -35,10 +37,12 @@ __all__ = [
     "Shrinkage",
     "Verification",
     "calibrate",
+    "compare",
     "compare_hyper",
     "error_map",
     "family",
     "fit",
+    "load",
     "plan",
     "read",
     "reproduce",
@@ -60,6 +64,8 @@ _HOMES = {
     "reading": ("read",),
     "reproducing": ("reproduce",),
     "fitted": ("Fit",),
+    "comparing": ("compare",),
+    "saving": ("load",),
     "verified": ("Verification",),
     "calibrating": ("calibrate",),
     "error_maps": ("error_map",),

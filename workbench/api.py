@@ -22,6 +22,7 @@ from lifebayes.models.errors import InputError, listed, quoted
 from lifebayes.models.foreign_model import ForeignModel
 from lifebayes.models.own_functions import Stated
 from lifebayes.result import interval_options
+from lifebayes.summary import LIVES
 from lifebayes.validation.claims import Claim, read_claim
 from lifebayes.validation.methods import METHODS, method_named
 from lifebayes.validation.papers import Summary, paper_for
@@ -87,6 +88,7 @@ def fit(
     `model` is a `Model`, a family or its name, or an ordinary `pm.Model`, which holds its own data. `data` is anything
     that `read` takes. The table holds `quantities` (by default the free parameters) under `losses` (by default squared),
     with an `interval` of that `level` for each. With a `design`, the data need list only the test's failure times.
+    If no quantity, loss or method is named, the table is a summary: posterior medians, with the B10 and median life.
     In place of data, a paper's statistics such as {"n": 50, "Z": 74.415} serve the method "published".
     `shrinkage` sets up that method, and `start` the Burr XII paper's scheme. `tolerance` is quadrature's; `seed` and
     `sampler` are MCMC's.
@@ -96,6 +98,11 @@ def fit(
     methods = list(
         dict.fromkeys(map(method_named, listed("method", method, _implied(analysis, observed) or [analysis.best])))
     )
+    if quantities is None and losses is None and method is None and methods == [analysis.best] and observed is not None:
+        asked = {name: name for name in (*analysis.problem.model.free, *LIVES)}
+        return Fit(
+            analysis, observed, asked, {name: name for name in ("squared", "absolute")}, methods, shown, summarised=True
+        )
     return _computed(Fit(analysis, observed, *_asked(analysis, quantities, losses), methods, shown))
 
 

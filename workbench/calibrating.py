@@ -55,6 +55,8 @@ def calibrate(
 class Calibration(Displayed):
     """`ranks` holds, for each quantity, the posterior probability below each simulated truth."""
 
+    _title = "Calibration"
+
     def __init__(self, heading: list[str], found: Mapping[str, Array]) -> None:
         self._heading, self.ranks = heading, {name: each[np.isfinite(each)] for name, each in found.items()}
         self._replicates = len(next(iter(found.values())))

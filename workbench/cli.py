@@ -11,9 +11,11 @@ from collections.abc import Sequence
 
 from lifebayes import __version__
 from lifebayes.models.errors import InputError
+from lifebayes.reading_flags import add_reading_flags
 
 _EPILOG = """\
-example:
+examples:
+  lifebayes fit generator_fans.csv --report fans.html
   lifebayes verify susquehanna_flood.csv --family frechet \\
       --prior 'shape=gamma(2,0.5)' --prior 'scale=gamma(4,8)' --loss squared --loss 'entropy(1)'
 
@@ -21,6 +23,7 @@ exit status:
   0 done (some rows may be undefined)    1 engines that should agree do not
   2 bad input                            3 nothing that was asked for exists
 """
+_DATA = "a CSV, text or xlsx file; - for standard input; a list of times; or a bundled example's name"
 _BAD_INPUT, _FAULT, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
 
 
@@ -60,14 +63,17 @@ def _own_family_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--support", type=float, metavar="END", help="if lifetimes have an upper end")
 
 
-def _output_flags(parser: argparse.ArgumentParser) -> None:
+def _output_flags(parser: argparse.ArgumentParser, saved: bool = False) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     group.add_argument("--report", metavar="FILE.html", help="also write the result as one HTML file")
+    if saved:
+        group.add_argument("--save", metavar="FILE.nc", help="also save it, for lifebayes.load, ArviZ and xarray")
 
 
 def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
-    parser.add_argument("data", nargs="?", metavar="DATA", help="a CSV file, or the name of a bundled example")
+    parser.add_argument("data", nargs="?", metavar="DATA", help=_DATA)
+    add_reading_flags(parser)
     parser.add_argument(
         "--design",
         metavar="D",
@@ -82,9 +88,7 @@ def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
     )
     _model_flags(parser)
     asked = parser.add_argument_group("what to estimate (each flag may be repeated)")
-    asked.add_argument(
-        "--quantity", action="append", metavar="Q", help="as in 'reliability(500)' (default: the parameters)"
-    )
+    asked.add_argument("--quantity", action="append", metavar="Q", help="as in 'reliability(500)' (default: a summary)")
     asked.add_argument("--loss", action="append", metavar="L", help="as in 'entropy(1)' (default: squared)")
     asked.add_argument("--method", action="append", metavar="M", help=f"as in lindley (default: {methods})")
     engines = parser.add_argument_group("engines")
@@ -105,6 +109,21 @@ def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
     papers.add_argument(
         "--start", action="append", default=[], metavar="NAME=VALUE", help="where the Burr XII paper's scheme starts"
     )
+    _output_flags(parser, saved=True)
+
+
+def _compare_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", metavar="DATA", help=_DATA)
+    parser.add_argument("--design", metavar="D", help="how the test was run, if DATA lists only its failure times")
+    group = parser.add_argument_group("models (each flag may be repeated)")
+    group.add_argument("--family", action="append", default=[], metavar="F", help="(default: six usual ones)")
+    group.add_argument(
+        "--prior", action="append", default=[], metavar="[F:]NAME=PRIOR", help="for family F, or for all that have NAME"
+    )
+    group.add_argument("--fix", action="append", default=[], metavar="[F:]NAME=VALUE", help="likewise")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="for a model that needs MCMC (default: 0)")
+    _own_family_flags(parser)
+    add_reading_flags(parser)
     _output_flags(parser)
 
 
@@ -173,6 +192,18 @@ def build_parser() -> argparse.ArgumentParser:
     intervals.add_argument(
         "--interval", default="equal-tailed", metavar="KIND", help="equal-tailed (default) or highest-density"
     )
+    more = fit.add_argument_group("prediction and goodness of fit")
+    more.add_argument(
+        "--predict",
+        action="append",
+        default=[],
+        metavar="WHAT",
+        help="life, 'failures(HORIZON)' or unobserved; may be repeated",
+    )
+    more.add_argument(
+        "--check", action="store_true", help="test the family's fit (a report of the default summary does so unasked)"
+    )
+    _compare_flags(command("compare", "rank families by how well they predict the data"))
     verify = command("verify", "estimate by every method, and judge each against the best")
     _estimation_flags(verify, "all that apply")
     verify.add_argument_group("refereeing").add_argument(
@@ -202,9 +233,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # What other libraries print must not reach standard output, which may have to be one JSON object.
         with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
             warnings.simplefilter("ignore", FutureWarning)
-            from lifebayes.commands import COMMANDS
+            from lifebayes.commands import run
 
-            text, status = COMMANDS[arguments.command](arguments)
+            text, status = run(arguments)
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
     except InputError as error:

@@ -1,25 +1,25 @@
 """What each command does: from parsed flags to the text to print and the exit status."""
 
 import json
-import os
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import Any
 
 from lifebayes import api
-from lifebayes.display import Table, page
+from lifebayes.comparing import USUAL, compare
+from lifebayes.display import Table
 from lifebayes.error_maps import error_map
 from lifebayes.inference.loss_names import loss_forms
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage
+from lifebayes.models import elicitation
 from lifebayes.models.design_names import design_forms
-from lifebayes.models.errors import InputError, quoted
+from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.examples import example_files
 from lifebayes.models.families import FAMILIES, SPECIAL_CASES
 from lifebayes.models.family import Family
-from lifebayes.models.files import write_atomically
+from lifebayes.models.files import check_ending
 from lifebayes.models.model import Model
 from lifebayes.models.own_family import family
 from lifebayes.models.prior_kinds import PRIOR_KINDS
@@ -27,12 +27,13 @@ from lifebayes.models.prior_statements import is_jeffreys
 from lifebayes.models.quantities import quantity_forms
 from lifebayes.models.vocabulary import spell
 from lifebayes.planning import plan
+from lifebayes.predicting import FORMS
 from lifebayes.reading import read
+from lifebayes.reading_flags import reading_options
 from lifebayes.reproducing import reproduce
 from lifebayes.result import Result
 from lifebayes.studying import study
 from lifebayes.validation.methods import METHODS
-from lifebayes.validation.studies.store import library_versions
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
 Outcome = tuple[str, int]
@@ -95,7 +96,7 @@ def _claims(given: Sequence[str]) -> dict[Any, Decimal] | None:
 def _data(arguments: Namespace) -> Any:
     if (arguments.data is None) == (not arguments.statistic):
         raise InputError("Give either a DATA file, or a paper's statistics with --statistic.")
-    return _numbers("--statistic", arguments.statistic, "n=50") or read(arguments.data)
+    return _numbers("--statistic", arguments.statistic, "n=50") or read(arguments.data, **reading_options(arguments))
 
 
 def _shrinkage(arguments: Namespace) -> Shrinkage | None:
@@ -110,7 +111,6 @@ def _shrinkage(arguments: Namespace) -> Shrinkage | None:
 
 def _estimation(arguments: Namespace) -> dict[str, Any]:
     """The arguments that `fit` and `verify` share."""
-    _check_report(arguments)
     sampler = {
         "draws": arguments.draws,
         "tune": arguments.tune,
@@ -131,22 +131,11 @@ def _estimation(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _check_report(arguments: Namespace) -> None:
-    """Before any work is done; and so that a slip of the hand cannot overwrite the data."""
-    if arguments.report is None:
-        return
-    path = Path(arguments.report)
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report's name must end in .html, and {quoted(arguments.report)} does not.")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"The report's folder {quoted(str(path.parent))} does not exist. Make it, or choose another.")
-
-
 def _present(result: Any, arguments: Namespace) -> str:
     if arguments.report:
-        versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
-        report = page(f"lifebayes {arguments.command}", result, f"{arguments.typed}\n\n{versions}")
-        write_atomically(arguments.report, report.encode("utf-8", "replace"))
+        result.report(arguments.report, arguments.typed)
+    if getattr(arguments, "save", None):
+        result.save(arguments.save)
     return json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else repr(result)
 
 
@@ -158,7 +147,32 @@ def _fit(arguments: Namespace) -> Outcome:
     result = api.fit(
         method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments)
     )
+    result._include(arguments.predict, arguments.check or bool(arguments.report and result._summarised))
     return _present(result, arguments), _status(result)
+
+
+def _compare(arguments: Namespace) -> Outcome:
+    own = _own_family(arguments, None)
+    plain = {name: Model(name) if name != "erlang" else Model("lifetime") for name in arguments.family or USUAL} | (
+        {own.name: Model(own)} if own else {}
+    )
+    stated: tuple[dict[str, Any], ...] = (
+        _pairs("--prior", arguments.prior, "weibull:shape=gamma(2,1)"),
+        _numbers("--fix", arguments.fix, "gamma:shape=2"),
+    )
+    known = {key: key for label, model in plain.items() for name in model.free for key in (name, f"{label}:{name}")}
+    models = {}
+    for label, model in plain.items():
+        found = [{look_up("parameter", key, known): value for key, value in each.items()} for each in stated]
+        priors, fixed = (
+            {name: each[key] for name in model.free for key in (name, f"{label}:{name}") if key in each}
+            for each in found
+        )
+        models[label] = Model(model.family if model.family is own else label, priors, fixed)
+    result = compare(
+        read(arguments.data, **reading_options(arguments)), models, design=arguments.design, seed=arguments.seed
+    )
+    return _present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 
 
 def _verify(arguments: Namespace) -> Outcome:
@@ -167,14 +181,12 @@ def _verify(arguments: Namespace) -> Outcome:
 
 
 def _plan(arguments: Namespace) -> Outcome:
-    _check_report(arguments)
     options = {"quantity": arguments.quantity, "replicates": arguments.replicates, "seed": arguments.seed}
     result = plan(_model(arguments), arguments.loss, arguments.unit_cost, arguments.fixed_cost, **options)
     return _present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
 
 
 def _error_map(arguments: Namespace) -> Outcome:
-    _check_report(arguments)
     options = {"quantities": arguments.quantity, "losses": arguments.loss, "replicates": arguments.replicates}
     options |= {"seed": arguments.seed} | ({"sizes": arguments.size} if arguments.size else {})
     result = error_map(
@@ -184,7 +196,6 @@ def _error_map(arguments: Namespace) -> Outcome:
 
 
 def _study(arguments: Namespace) -> Outcome:
-    _check_report(arguments)
     result = study(
         arguments.spec, out=arguments.out, workers=arguments.workers, scheduler=arguments.scheduler, progress=True
     )
@@ -192,7 +203,6 @@ def _study(arguments: Namespace) -> Outcome:
 
 
 def _reproduce(arguments: Namespace) -> Outcome:
-    _check_report(arguments)
     result = reproduce(
         arguments.paper, out=arguments.out, replicates=arguments.replicates, seed=arguments.seed, progress=True
     )
@@ -202,11 +212,16 @@ def _reproduce(arguments: Namespace) -> Outcome:
 def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
-        "prior": [*(spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()), "jeffreys"],
+        "prior": [
+            *(spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()),
+            spell("between", elicitation.FORM),
+            "jeffreys",
+        ],
         "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
         "loss": [*loss_forms(), "a formula in estimate and truth"],
         "method": list(METHODS),
         "design": design_forms(),
+        "prediction": [spell(*form) for form in FORMS.items()],
         "example": [file.name for file in example_files().values()],
     }
     return Table(
@@ -214,12 +229,20 @@ def _list(arguments: Namespace) -> Outcome:
     ).text(), _DONE
 
 
-COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+_COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "fit": _fit,
     "verify": _verify,
+    "compare": _compare,
     "error-map": _error_map,
     "plan": _plan,
     "study": _study,
     "reproduce": _reproduce,
     "list": _list,
 }
+
+
+def run(arguments: Namespace) -> Outcome:
+    for flag, endings in (("report", (".html", ".htm")), ("save", (".nc",))):
+        if (path := getattr(arguments, flag, None)) is not None:
+            check_ending(path, *endings)
+    return _COMMANDS[arguments.command](arguments)

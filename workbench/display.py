@@ -2,11 +2,14 @@
 
 import abc
 import html
+import os
 import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from lifebayes.models.files import check_ending, write_atomically
 from lifebayes.plotting import Plot
 
 _WIDTH = 110
@@ -20,12 +23,6 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
 }
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #111 }
-table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
-th, td { padding: .15em .7em } th { border-bottom: 1px solid #111 } tr { break-inside: avoid }
-pre { white-space: pre-wrap; background: #f3f3f3; padding: .6em }
-"""
 
 
 def number(value: float | None, digits: int = 6, signed: bool = False) -> str:
@@ -37,8 +34,40 @@ def number(value: float | None, digits: int = 6, signed: bool = False) -> str:
     return text.replace(".e", "e").removesuffix(".")
 
 
+def rounded(value: float | None, digits: int = 3) -> str:
+    """For a sentence."""
+    if value is None:
+        return "no finite value"
+    short = float(f"{value:.{digits}g}")
+    return f"{short:,.10g}" if 1e-4 <= abs(short) < 1e10 else f"{short:.{digits}g}"
+
+
+def in_words(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def csv_text(frame: Any) -> str:
+    """A data frame as CSV. A quote goes before any text that a spreadsheet would take for a formula."""
+
+    def inert(cell: Any) -> Any:
+        risky = (
+            isinstance(cell, str)
+            and re.match(r"\s*[-=+@]|[\t\r]", cell)
+            and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", cell)
+        )
+        return f"'{cell}" if risky else cell
+
+    texts = {name: column.map(inert) for name, column in frame.items() if column.dtype.kind not in "biuf"}
+    return frame.assign(**texts).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\|*_<`\[])", r"\\\1", " ".join(text.split()))
+
+
 def _latex(text: str) -> str:
     """Plain text that stays so, but for minus signs and powers of ten, which are set as mathematics."""
+    text = " ".join(text.split())
     text = re.sub(r"[\\&%$#_{}~^<>|\[\]]", lambda found: _LATEX.get(found[0], f"\\{found[0]}"), text)
     text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)\b", r"$\\times 10^{\1\2}$", text)
     return re.sub(r"(?<![\w{])-(?=\d)", "$-$", text)
@@ -72,9 +101,7 @@ class Table:
 
     def markdown(self) -> str:
         rule = ["--:" if name in self.numeric else ":--" for name in self.header]
-        header, *rows = (
-            [re.sub(r"([\\|*_<`\[])", r"\\\1", cell) for cell in row] for row in (self.header, *self._shown())
-        )
+        header, *rows = (list(map(_markdown, row)) for row in (self.header, *self._shown()))
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     def latex(self, remarks: Sequence[str] = ()) -> str:
@@ -113,16 +140,62 @@ class Warnings(list[str]):
 
 
 def markdown(blocks: Sequence[Block]) -> str:
-    return "\n\n".join(block.markdown() if isinstance(block, Table) else "  \n".join(block) for block in blocks) + "\n"
+    parts = (
+        each.markdown() if isinstance(each, Table) else "  \n".join(map(_markdown, each)) for each in blocks if each
+    )
+    return "\n\n".join(parts) + "\n"
+
+
+def as_html(blocks: Sequence[Block]) -> str:
+    return "\n".join(
+        f'<div class="wide">{each.html()}</div>'
+        if isinstance(each, Table)
+        else f"<p>{'<br>'.join(map(html.escape, each))}</p>"
+        for each in blocks
+        if each
+    )
 
 
 class Displayed(abc.ABC):
+    """A result. It shows itself in a terminal and a notebook, and converts itself."""
+
+    _title = "lifebayes"
+
     @abc.abstractmethod
     def _blocks(self) -> list[Block]: ...
 
-    def _plots(self) -> list[Plot]:
-        """For a report."""
+    @abc.abstractmethod
+    def to_pandas(self) -> Any: ...
+
+    def _headline(self) -> list[str]:
+        """What a report says before any conclusion among the blocks."""
         return []
+
+    def _plots(self) -> list[Plot]:
+        return []
+
+    def to_csv(self) -> str:
+        """The rows of `to_pandas`, in full precision."""
+        return csv_text(self.to_pandas())
+
+    def to_markdown(self) -> str:
+        return markdown(self._blocks())
+
+    def to_latex(self) -> str:
+        """The tables, for the package booktabs, with the rest as comments."""
+        blocks = self._blocks()
+        remarks = [line for block in blocks if not isinstance(block, Table) for line in block]
+        tables = [block for block in blocks if isinstance(block, Table)]
+        return "\n".join(table.latex(() if k else remarks) for k, table in enumerate(tables))
+
+    def report(self, path: str | os.PathLike[str], command: str | None = None) -> None:
+        """Write one HTML file that needs nothing else. `command` is shown as the way to repeat it."""
+        from lifebayes.report import page
+
+        check_ending(path, ".html", ".htm")
+        write_atomically(
+            path, page(self._title, self._blocks(), self._headline(), self._plots(), command).encode("utf-8", "replace")
+        )
 
     def __repr__(self) -> str:
         def wrapped(lines: Sequence[str]) -> str:
@@ -136,20 +209,7 @@ class Displayed(abc.ABC):
         )
 
     def _repr_html_(self) -> str:
-        return "\n".join(
-            block.html() if isinstance(block, Table) else f"<p>{'<br>'.join(map(html.escape, block))}</p>"
-            for block in self._blocks()
-            if block
-        )
-
-
-def page(title: str, result: Displayed, provenance: str) -> str:
-    """A self-contained HTML file."""
-    return (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{html.escape(title)}</title>'
-        f"<style>{_STYLE}</style></head>\n<body><h1>{html.escape(title)}</h1>\n{result._repr_html_()}\n"
-        f"<h2>To repeat this</h2><pre>{html.escape(provenance)}</pre></body></html>\n"
-    )
+        return as_html(self._blocks())
 
 
 class Notes:
@@ -162,4 +222,11 @@ class Notes:
         return f"{word} [{self._numbers.setdefault(reason, len(self._numbers) + 1)}]" if reason else word
 
     def lines(self) -> Warnings:
-        return Warnings(f"[{position}] {reason}" for reason, position in self._numbers.items())
+        """A reason that only adds to an earlier one refers to it."""
+        lines = Warnings()
+        for reason, position in self._numbers.items():
+            start = next((each for each, k in self._numbers.items() if k < position and reason.startswith(each)), None)
+            lines.append(
+                f"[{position}] " + (f"As [{self._numbers[start]}].{reason[len(start) :]}" if start else reason)
+            )
+        return lines

@@ -83,6 +83,8 @@ def _figures(sds: Array, shares: Array) -> dict[str, float]:
 class ErrorMap(Displayed):
     """`summary` gives each method's `safe_n` and `order`; `to_pandas` gives its errors at each size."""
 
+    _title = "Error map"
+
     def __init__(self, heading: list[str], frame: pd.DataFrame) -> None:
         self._heading, self._frame = heading, frame
 

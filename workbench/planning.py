@@ -19,7 +19,7 @@ from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.models.simulation import check_drawable
-from lifebayes.plotting import axes, plain_log_ticks, styles
+from lifebayes.plotting import Plot, axes, plain_log_ticks, styles
 from lifebayes.validation.papers import LifetimePaper, paper_for
 from lifebayes.validation.papers.lifetime import approximate_risk
 from lifebayes.validation.papers.paper import arguments_of
@@ -58,6 +58,8 @@ class Plan(Displayed):
     From a simulation, `n_error` and `risk_error` are standard errors. `published_n` is what the life-time paper's
     approximation gives, where it applies.
     """
+
+    _title = "Sample size"
 
     def __init__(
         self, model: Model, quantity: str, loss: str, unit_cost: float, fixed_cost: float, simulation: tuple[int, int]
@@ -161,6 +163,12 @@ class Plan(Displayed):
         plain_log_ticks(ax.xaxis)
         ax.legend()
         return ax
+
+    def _headline(self) -> list[str]:
+        return [f"There is no best size. {self.reason}" if self.n is None else f"Test {self.n:,} units."]
+
+    def _plots(self) -> list[Plot]:
+        return [("The cost of each size of test.", self.plot)] * (self.n is not None)
 
     def _blocks(self) -> list[Block]:
         heading = [

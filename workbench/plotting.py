@@ -18,6 +18,10 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def time_label(unit: str | None, what: str = "age") -> str:
+    return literal(f"{what} ({unit or 'time unit of the data'})")
+
+
 def axes(ax: Any = None, height: float = 3.6) -> Any:
     if ax is None:
         import matplotlib.pyplot as plt
@@ -37,6 +41,6 @@ def plain_log_ticks(axis: Any) -> None:
     from matplotlib import ticker
 
     low, high = axis.get_view_interval()
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_formatter(ticker.NullFormatter())

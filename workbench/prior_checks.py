@@ -175,8 +175,16 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
         if not np.isfinite(row.value + best.risk.value[0]):
             return math.nan
         points = np.array([row.value]), best.value.value
-        parts = analysis.truth.expect([ExpectedLoss(quantity, Statistic.OTHER, origin=(row.value, k), about=x, loss=loss) for k, x in enumerate(points)])
-        own, least = (loss.whole(part.value, x, lambda: analysis.at_mle(quantity).value) for part, x in zip(parts, points, strict=True))
+        parts = analysis.truth.expect(
+            [
+                ExpectedLoss(quantity, Statistic.OTHER, origin=(row.value, k), about=x, loss=loss)
+                for k, x in enumerate(points)
+            ]
+        )
+        own, least = (
+            loss.whole(part.value, x, lambda: analysis.at_mle(quantity).value)
+            for part, x in zip(parts, points, strict=True)
+        )
         return (best.risk.value + (own - least))[0]
 
     frame["common_risk"] = [common_risk(row) for row in frame.itertuples()]

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from lifebayes.display import Block, Displayed, Table, markdown, number
+from lifebayes.display import Block, Displayed, Table, in_words, markdown, number
 from lifebayes.models.errors import look_up, whole_number
 from lifebayes.models.files import make_folder, write_atomically
+from lifebayes.plotting import Plot, axes, styles
 from lifebayes.progress import progress_bar
 from lifebayes.rows import finite
 from lifebayes.validation.reproduction import REPRODUCTIONS
@@ -46,7 +47,7 @@ def reproduce(
         files = {"reproduction.json": json.dumps(result.to_dict(), indent=1)}
         for name in names:
             one = Reproduction({name: found[name]}, rerun)
-            files |= {f"{name}.md": one.to_markdown(), f"{name}.csv": one.to_pandas().to_csv(index=False)}
+            files |= {f"{name}.md": one.to_markdown(), f"{name}.csv": one.to_csv()}
         for file, text in files.items():
             write_atomically(Path(out) / file, text.encode())
     return result
@@ -54,6 +55,8 @@ def reproduce(
 
 class Reproduction(Displayed):
     """Shows each table's verdicts and each paper's conclusions. The exports hold every cell."""
+
+    _title = "The papers' tables, rerun"
 
     def __init__(self, found: Mapping[str, Findings], rerun: Rerun) -> None:
         self._found, self._rerun = found, rerun
@@ -108,6 +111,41 @@ class Reproduction(Displayed):
             "no number. Correct is by the exact method, where that is another."
         )
         return markdown([*self._blocks(), [key], Table(header, rows, header[3:9], keys=2)])
+
+    def _headline(self) -> list[str]:
+        lines = []
+        for each in self._found.values():
+            counts = Counter(cell.verdict for cell in each.cells)
+            outcomes = Counter(conclusion.outcome for conclusion in each.conclusions)
+            cells, claims = (
+                in_words([f"{n:,} {word}" for word, n in found.most_common()]) for found in (counts, outcomes)
+            )
+            lines.append(f"{each.title.rstrip('.')}. Its printed figures: {cells}. Its conclusions: {claims}.")
+        return lines
+
+    def plot(self, ax: Any = None) -> Any:
+        """The share of each paper's printed figures that has each verdict."""
+        ax, frame = axes(ax), self.to_pandas()
+        shares = 100 * pd.crosstab(frame["paper"], frame["verdict"], normalize="index").reindex(
+            columns=VERDICTS, fill_value=0
+        )
+        for verdict, style, hatch in zip(VERDICTS, styles(), ("", "//", "..", "xx"), strict=False):
+            left = shares.cumsum(axis=1)[verdict] - shares[verdict]
+            ax.barh(
+                shares.index,
+                shares[verdict],
+                left=left,
+                color=style["color"],
+                hatch=hatch,
+                edgecolor="white",
+                label=verdict,
+            )
+        ax.set(xlabel="share of the printed figures (%)", xlim=(0, 100))
+        ax.legend(ncols=len(VERDICTS), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize="small")
+        return ax
+
+    def _plots(self) -> list[Plot]:
+        return [("How the printed figures stand to the recomputed ones.", self.plot)]
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []

@@ -64,6 +64,9 @@ def cells(row: Estimate) -> list[str]:
 class Result(Displayed):
     """Estimates for each quantity, loss and method."""
 
+    estimates: Sequence[Estimate]
+    _called: str
+
     def __init__(
         self,
         analysis: Analysis,
@@ -102,9 +105,7 @@ class Result(Displayed):
     def _found(self) -> dict[str, list[Estimates]]:
         return {method: self._analysis.estimate(method, list(self._requests.values())) for method in self.methods}
 
-    @functools.cached_property
-    def estimates(self) -> Sequence[Estimate]:
-        """One for each quantity, loss and method, in that order."""
+    def _rows(self) -> Sequence[Estimate]:
         return tuple(
             estimate_row(*label, method, found[row])
             for row, label in enumerate(self._requests)
@@ -124,6 +125,9 @@ class Result(Displayed):
     ) -> Interval:
         """A credible interval, "equal-tailed" or "highest-density"; by method "mle", a confidence interval."""
         method, (level, kind) = self._method(method), interval_options(level, kind)
+        for row in self.__dict__.get("intervals", ()):
+            if (row.quantity, row.level, row.kind, row.method) == (quantity, level, kind, method):
+                return row
         ends = self._analysis.interval(method, self._quantity(quantity), level, kind != "equal-tailed")
         return interval_row(label_of(quantity), method, kind, level, *ends)
 
@@ -191,6 +195,17 @@ class Result(Displayed):
         from lifebayes.saving import save
 
         save(self, path)
+
+    @property
+    def _title(self) -> str:  # type: ignore[override]
+        return (
+            f"{self._called}: {self._about['data'].get('source') or self._about['model']['family'] or 'a PyMC model'}"
+        )
+
+    def _headline(self) -> list[str]:
+        return [
+            f"The data hold {self._about['heading'][0].removeprefix('Data:  ') if self.data is None else self.data}."
+        ]
 
     def _how(self) -> list[str]:
         lines = []

@@ -1,5 +1,6 @@
 """Simulation studies: running one, and its tables and plot."""
 
+import functools
 import json
 import os
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from lifebayes.display import Block, Displayed, Notes, Table, markdown, number
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
 from lifebayes.models.family import title_of
 from lifebayes.models.files import write_atomically
-from lifebayes.plotting import axes, plain_log_ticks, styles
+from lifebayes.plotting import Plot, axes, literal, plain_log_ticks, styles
 from lifebayes.progress import progress_bar
 from lifebayes.rows import finite
 from lifebayes.validation.studies.chunk import MEASURES
@@ -24,6 +25,7 @@ from lifebayes.validation.studies.store import Store
 from lifebayes.validation.studies.summary import NOISE, summarise
 
 _DIMENSIONS = ["truth", "design", "prior", "quantity", "loss", "method"]
+_PLOTS = 12  # in a report
 _COUNTS = ("used", "failed", "unreliable", "intervals")
 _NEEDED = (*MEASURES, *(f"{name}_se" for name in MEASURES), *_COUNTS, "best", "reason", "n")
 _TITLES = dict(zip(MEASURES, ("bias", "MSE", "average loss", "average risk", "coverage", "width"), strict=True))
@@ -65,6 +67,8 @@ def study(
 class StudyTables(Displayed):
     """A study's Dataset, or a selection from it, as tables and plots."""
 
+    _title = "Simulation study"
+
     def __init__(self, dataset: xr.Dataset) -> None:
         if {*_NEEDED, *_DIMENSIONS} - set(dataset.variables) or "spec" not in dataset.attrs:
             raise InputError(
@@ -91,10 +95,6 @@ class StudyTables(Displayed):
             )
         return {"spec": self._spec, "versions": json.loads(self._dataset.attrs["versions"]), "cells": cells}
 
-    def to_csv(self) -> str:
-        """Every figure of every cell, in full precision."""
-        return self.to_pandas().to_csv(index=False, lineterminator="\n")
-
     def to_markdown(self, *measures: str) -> str:
         """The table of `measures`, such as "bias" and "mse"; by default, all that the study has."""
         return markdown(self._parts(measures))
@@ -106,6 +106,37 @@ class StudyTables(Displayed):
 
     def _blocks(self) -> list[Block]:
         return list(self._parts(()))
+
+    def _headline(self) -> list[str]:
+        frame, keys = self.to_pandas(), _DIMENSIONS[:-1]
+        settings, wins = (
+            frame.groupby(keys).ngroups,
+            frame[frame["best"]].groupby("method").size().sort_values(ascending=False),
+        )
+        lines = [f"The study has {settings:,} settings, each with {self._spec['replicates']:,} simulated tests."]
+        lines += [
+            f"{method} has the least average loss, beyond the noise of simulation, in {n:,} of them."
+            for method, n in wins.items()
+        ]
+        if frame["method"].nunique() > 1 and wins.empty:
+            lines.append("In none of them does one method beat the others beyond the noise of simulation.")
+        failed = frame.groupby("method", sort=False)["failed"].mean() / self._spec["replicates"]
+        return lines + [
+            f"{method} gave no estimate in {100 * share:.2g}% of the tests."
+            for method, share in failed.items()
+            if share
+        ]
+
+    def _plots(self) -> list[Plot]:
+        groups = self.to_pandas().dropna(subset="mse").groupby(["truth", "prior", "quantity", "loss"], sort=False)
+        cells = [dict(zip(groups.keys, labels, strict=True)) for labels in list(groups.groups)[:_PLOTS]]
+        return [
+            (
+                f"MSE of {c['quantity']} under {c['loss']}, with {c['truth']}. Bars are two standard errors.",
+                functools.partial(StudyTables(self._dataset.sel(c)).plot, "mse"),
+            )
+            for c in cells
+        ]
 
     def _parts(self, measures: tuple[str, ...]) -> tuple[list[str], Table, list[str]]:
         frame, notes, spec = self.to_pandas(), Notes(), self._spec
@@ -151,7 +182,12 @@ class StudyTables(Displayed):
             frame.sort_values("n", kind="stable").groupby(keys, sort=False), styles(), strict=False
         ):
             ax.errorbar(
-                line["n"], line[measure], 2 * line[f"{measure}_se"], label=", ".join(labels), capsize=2, **style
+                line["n"],
+                line[measure],
+                2 * line[f"{measure}_se"],
+                label=literal(", ".join(labels)),
+                capsize=2,
+                **style,
             )
         of = f" of {frame['quantity'].iloc[0]}" * ("quantity" not in keys)
         logarithmic = measure not in ("bias", "coverage") and (frame[measure] > 0).any()

@@ -19,8 +19,11 @@ from lifebayes.validation.verification import CLOSE, REFERENCES, ROUGH, judge, m
 class Verification(Result):
     """Every method's estimates, each with its distance from the reference and a verdict."""
 
+    _called = "Verification"
+
     @functools.cached_property
     def estimates(self) -> Sequence[JudgedEstimate]:
+        """One for each quantity, loss and method, in that order."""
         verdicts, rows = judge(self._analysis, [quantity for quantity, _ in self._requests.values()], self._found), []
         for k, (label, request) in enumerate(self._requests.items()):
             for method, found in self._found.items():

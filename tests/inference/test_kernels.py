@@ -26,6 +26,10 @@ def test_vector_functions_match_numpy(name):
 def test_a_compiled_likelihood_matches_scipy(name, points):
     make, parameters = SCIPY[name]
     values = {key: value * np.linspace(1, 1.2, points)[None] for key, value in parameters.items()}
-    found = Problem(lb.Model(name), Batch.of(every_kind(unit_for(name))), compiled=True).log_likelihood(values, np.array([0]))
-    expected = scipy_rows(make(**{key: value[..., None] for key, value in values.items()}), every_kind(unit_for(name))).sum(axis=-1)
+    found = Problem(lb.Model(name), Batch.of(every_kind(unit_for(name))), compiled=True).log_likelihood(
+        values, np.array([0])
+    )
+    expected = scipy_rows(
+        make(**{key: value[..., None] for key, value in values.items()}), every_kind(unit_for(name))
+    ).sum(axis=-1)
     np.testing.assert_allclose(found, expected, rtol=1e-11)

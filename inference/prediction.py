@@ -1,0 +1,143 @@
+"""Predictive distributions: the uncertainty about the parameters, and the units' own randomness, together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from scipy import special
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.cloud import Cloud, clouds, settle
+from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data import LifeData
+
+_TOLERANCE, _DOUBT = 1e-4, 2e-3  # in probability: what is aimed at, and beyond which a prediction is unreliable
+_WORK = 6e7  # terms that one cloud may take
+_BLOCK, _DRAWS = 500_000, 20_000
+
+
+@dataclass(frozen=True)
+class Predicted:
+    points: Array
+    """(row, level): the quantiles."""
+    status: Numbers
+    mean: float = np.nan
+    chances: Array | None = None
+    """Of a count: the probability of each, from 0."""
+
+
+def running_units(data: LifeData) -> tuple[Array, Array]:
+    """Each distinct age of the survivors, and how many have it."""
+    alive = np.isinf(data.upper) & (data.count > 0)
+    ages, labels = np.unique(data.lower[alive], return_inverse=True)
+    return ages, np.bincount(labels, data.count[alive])
+
+
+def _judged(cloud: Cloud, error: float) -> Numbers:
+    return cloud.status.flag(not error <= _DOUBT, Status.UNRELIABLE, f"Its probabilities may be off by {error:.1g}.")
+
+
+@quietly
+def _failing(cloud: Cloud, ages: Array, later: Array, rows: slice = slice(None)) -> Array:
+    """(point, unit): the chance that a unit of each age has failed by the later one."""
+    before = np.where(ages > 0, cloud.of("log_sf", np.where(ages > 0, ages, later), rows), 0.0)
+    return np.clip(np.nan_to_num(-np.expm1(cloud.of("log_sf", later, rows) - before), nan=1.0), 0, 1)
+
+
+def _blocks(cloud: Cloud, width: int) -> list[slice]:
+    step = max(1, _BLOCK // width)
+    return [slice(start, start + step) for start in range(0, len(cloud.weight), step)]
+
+
+@quietly
+def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, levels: list[float]) -> Predicted:
+    """For each row, the age at failure number `ranks` among `counts` units that have reached `ages`."""
+    from scipy.optimize import elementwise
+
+    age, count, rank, level = (
+        each.ravel() for each in np.broadcast_arrays(ages[:, None], counts[:, None], ranks[:, None], levels)
+    )
+
+    def below(cloud: Cloud, wait: Array, k: Array) -> Array:
+        chances = (_failing(cloud, age[k], age[k] + wait, rows) for rows in _blocks(cloud, len(k)))
+        parts = zip(_blocks(cloud, len(k)), chances, strict=True)
+        return sum(cloud.weight[rows] @ special.betainc(rank[k], count[k] - rank[k] + 1, p) for rows, p in parts)  # type: ignore[return-value]
+
+    def solve(cloud: Cloud) -> Array:
+        def excess(v: Array, k: Array) -> Array:
+            k = np.broadcast_to(k, v.shape).astype(int).ravel()
+            found = below(cloud, np.exp(np.clip(v.ravel(), -700, 700)), k) - level[k]
+            return np.where(np.abs(v) > 700, np.sign(v), found.reshape(v.shape))
+
+        start, every = float(analysis.problem.batch.log_time[0]), np.arange(len(age))  # type: ignore[attr-defined]
+        bracket = elementwise.bracket_root(excess, start - 2, start + 1, args=(every,)).bracket
+        root = elementwise.find_root(excess, bracket, args=(every,), tolerances={"xatol": 1e-7}).x
+        return np.where(root > 699, np.inf, np.exp(root))
+
+    waits = solve(first := next(clouds(analysis)))
+    cloud, _, error = settle(
+        analysis, lambda each: below(each, waits, np.arange(len(age))), _TOLERANCE, int(_WORK / 30 / len(age))
+    )
+    waits = waits if len(cloud.weight) == len(first.weight) else solve(cloud)
+    return Predicted((age + waits).reshape(len(ages), -1), _judged(cloud, error))
+
+
+def _count_law(cloud: Cloud, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:
+    """The probabilities of 0 to size - 1 failures.
+
+    Given the parameters the count is a sum of binomials, whose law is found from its characteristic function. Where
+    that is too much work, one binomial with the same mean and variance stands in.
+    """
+    total, waves = np.zeros(size), np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) - 1
+    for rows in _blocks(cloud, size * len(counts) if exact else size + len(counts)):
+        p, weight = chances(rows), cloud.weight[rows]
+        if exact:
+            total += np.fft.irfft(weight @ np.exp(np.log1p(p[:, None] * waves[:, None] + 1e-300) @ counts), size)
+            continue
+        mean = np.maximum(p @ counts, 1e-100)[:, None]
+        share, k = np.clip((p**2 @ counts)[:, None] / mean, 1e-100, 1), np.arange(size)
+        below = np.where(mean / share > k, special.betaincc(k + 1, mean / share - k, share), 1.0)
+        total += np.diff(weight @ below, prepend=0)
+    return np.maximum(total, 0)
+
+
+@quietly
+def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float, levels: list[float]) -> Predicted:
+    """The failures among the survivors, while each ages by `horizon`. None is replaced."""
+
+    def chances(cloud: Cloud) -> Callable[[slice], Array]:
+        return lambda rows: _failing(cloud, ages, ages + horizon, rows)
+
+    def means(cloud: Cloud) -> Array:
+        return np.concatenate([chances(cloud)(rows) @ counts for rows in _blocks(cloud, len(ages))])
+
+    first = next(clouds(analysis))
+    top = means(first).max()
+    size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
+    exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK
+    cost = size * len(ages) if exact else 10 * size + len(ages)
+    if cost * len(first.weight) > 10 * _WORK:  # so many failures that their own randomness is normal, and slight
+        return _large_count(analysis, means, counts.sum(), levels)
+    cloud, below, error = settle(
+        analysis,
+        lambda c: _count_law(c, chances(c), counts, size, exact).cumsum(),
+        _TOLERANCE,
+        max(int(_WORK / cost), 5 * len(first.weight)),
+    )
+    if error > _DOUBT and top > 1000:
+        return _large_count(analysis, means, counts.sum(), levels)
+    points = np.minimum(np.searchsorted(below, np.array(levels) - 1e-12), counts.sum())
+    return Predicted(points[None], _judged(cloud, error), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0))
+
+
+def _large_count(analysis: Analysis, means: Callable[[Cloud], Array], units: float, levels: list[float]) -> Predicted:
+    """By simulation, with the survivors taken as one binomial."""
+    generator, nodes = np.random.default_rng(analysis.settings.seed), next(clouds(analysis))
+    cloud = nodes.draws(_DRAWS, generator)
+    points = np.quantile(
+        generator.binomial(int(units), np.clip(means(cloud) / units, 0, 1)), levels, method="inverted_cdf"
+    )
+    status = cloud.status.noted(f"The count is large, so its interval is from {_DRAWS:,} simulations.")
+    return Predicted(points[None], status, float(nodes.weight @ means(nodes)))

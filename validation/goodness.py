@@ -1,0 +1,125 @@
+"""Whether a family fits: a bootstrap test, and posterior predictive checks. Both censor new tests as the data were."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.cloud import Cloud
+from lifebayes.inference.lifetime_mle import LifetimeLikelihood
+from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.inference.problem import Problem
+from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.batch import Batch
+from lifebayes.models.data import LifeData, recorded_times
+from lifebayes.models.family import Family
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import representable
+from lifebayes.validation.censoring import Censoring
+
+MAX_ROWS, MAX_UNITS = 1000, 20_000
+_POINTS = (np.arange(40) + 0.5) / 40
+_LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
+
+
+def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
+    """The data, or if they are too many to refit hundreds of times, a random share of the units."""
+    failed = np.isfinite(data.upper)
+    if (share := min(MAX_ROWS / max(len(data), (data.lower == data.upper) @ data.count), MAX_UNITS / data.units)) >= 1:
+        return data
+    count = generator.binomial(data.count.astype(np.int64), share)
+    count[(data.count * (failed | ~failed.any())).argmax()] += not count.any()
+    return LifeData(
+        **{name: getattr(data, name)[count > 0] for name in ("lower", "upper", "entry")}, count=count[count > 0]
+    )
+
+
+@quietly
+def distance(family: Family, values: Values, batch: Batch) -> Array:
+    """Anderson and Darling's distance, with each censored unit spread over its interval as the model says.
+
+    At each time, the failures that the data imply are set against those that the model expects. Their difference has
+    mean 0 under any censoring that says nothing about the lifetime. It is taken over the span of the data.
+    """
+    columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
+
+    def failed_by(t: Array) -> Array:
+        inside = (t > 0) & np.isfinite(t)
+        return np.where(inside, -np.expm1(family.function("log_sf")(np.where(inside, t, 1.0), *columns)), t > 0)
+
+    low, high, entry = map(failed_by, (batch.lower, batch.upper, batch.entry))
+    span = (failed_by(recorded_times(batch.lower, batch.upper)) * (batch.count > 0)).max(axis=1, keepdims=True)
+    total = np.zeros(len(batch))
+    for point in _POINTS:
+        u = point * span
+        implied = np.where(high > low, np.clip((u - low) / (high - low), 0, 1), u >= high)
+        expected = np.nan_to_num(np.clip((u - entry) / (1 - entry), 0, 1))
+        total += np.vecdot(batch.count, implied - expected) ** 2 * (span / (u * (1 - u)))[:, 0]
+    return total / len(_POINTS) / batch.count.sum(axis=1)
+
+
+def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
+    mle = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch))
+    return {**model.fixed, **dict(zip(mle.space.names, mle.x.T, strict=True))}, mle.log_likelihood  # type: ignore[dict-item]
+
+
+def bootstrap(
+    model: Model, censoring: Censoring, replicates: int, generator: np.random.Generator
+) -> tuple[float, Numbers]:
+    """The distance at the MLE, and its p-value among tests that are simulated there and fitted again."""
+    values, status = _fitted(model, batch := Batch.of(censoring.data))
+    if not status.defined[0]:
+        return np.nan, status
+    observed = distance(model.family, values, batch)[0]
+    batch = censoring.simulate(model.family, values, replicates, generator)
+    values, status = _fitted(model, batch := batch.standing_in(usable := representable(batch)))
+    found = distance(model.family, values, batch)
+    found = found[usable & status.defined & np.isfinite(found)]
+    p = (1 + (found >= observed * (1 - 1e-9)).sum()) / (1 + len(found))
+    lost = 1 - len(found) / replicates
+    result = Numbers.of(p, np.sqrt(p * (1 - p) / max(len(found), 1)))
+    return observed, result.flag(lost > _LOST, Status.UNRELIABLE, f"{lost:.0%} of the simulated tests had no MLE.")
+
+
+def failures_by(batch: Batch, times: Array) -> Array:
+    """(replicate, time): how many failures had been found."""
+    return np.stack([np.vecdot(batch.count, batch.upper <= t) for t in times], axis=1)
+
+
+@quietly
+def _features(batch: Batch) -> dict[str, Array]:
+    count = batch.count * np.isfinite(batch.upper)
+    order = np.argsort(np.where(count > 0, batch.upper, np.inf), axis=1)
+    times, ranks = np.take_along_axis(batch.upper, order, 1), np.take_along_axis(count, order, 1).cumsum(axis=1)
+
+    def failure(rank: Array) -> Array:
+        return np.where(
+            batch.failures > 0, times[np.arange(len(batch)), (ranks >= rank[:, None]).argmax(axis=1)], np.nan
+        )
+
+    places = {"first": np.ones(len(batch)), "middle": batch.failures / 2, "last": batch.failures}
+    return {"units failed": batch.failures} | {f"{word} failure": failure(rank) for word, rank in places.items()}
+
+
+@dataclass(frozen=True)
+class Replicated:
+    features: Mapping[str, tuple[float, Array]]
+    """Each one's value in the data, and in every simulated test."""
+    times: Array
+    observed: Array
+    simulated: Array
+    """The failures found by each of the `times`: in the data, and in every simulated test."""
+
+
+def replicate(posterior: Cloud, censoring: Censoring, replicates: int, generator: np.random.Generator) -> Replicated:
+    model, observed = posterior.problem.model, Batch.of(censoring.data)
+    truth = {**model.fixed, **posterior.problem.space.values(posterior.draws(replicates, generator).points)}
+    batch = censoring.simulate(model.family, truth, replicates, generator)
+    features = zip(_features(observed).items(), _features(batch).values(), strict=True)
+    times = np.linspace(0, 1.05 * recorded_times(observed.lower, observed.upper).max(), 200)
+    return Replicated(
+        {name: (own[0], others) for (name, own), others in features},
+        times,
+        failures_by(observed, times)[0],
+        failures_by(batch, times),
+    )

@@ -1,0 +1,77 @@
+"""How well a model predicts each unit from all the others, and how probable it makes the data."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.cloud import Cloud, clouds
+from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.inference.probing import Probing
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.quadrature import Quadrature
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.batch import Batch
+from lifebayes.models.data import row_kinds
+from lifebayes.models.likelihood import row_formula
+
+_BLOCK = 500_000
+_FAINT, _SHARE = 1e-6, 1e-3  # a row is refitted if the points with this much of the mass hold that much of its own
+_MAX_REFITS, _MIN_DRAWS = 200, 100
+
+
+def _reweighted(cloud: Cloud, batch: Batch) -> tuple[Array, Array]:
+    """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
+    lower, upper, entry = batch.lower[0], batch.upper[0], batch.entry[0]
+    order = np.argsort(cloud.weight)
+    log_weight, faint = np.log(cloud.weight[order])[:, None], cloud.weight[order].cumsum() < _FAINT
+    values = cloud.problem.given(cloud.problem.space.values(cloud.points[order, None]), np.zeros(1, int))
+    labels = np.where(np.isinf(upper) & (lower == entry), -1, 2 * row_kinds(lower, upper) + (entry > 0))
+    scores, trusted = np.zeros(len(lower)), np.ones(len(lower), bool)
+    for label in np.unique(labels[labels >= 0]).tolist():
+        formula, members = (
+            row_formula(cloud.problem.model.family, label // 2, bool(label % 2)),
+            np.flatnonzero(labels == label),
+        )
+        for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
+            tilted = log_weight - formula({**values, "lower": lower[rows], "upper": upper[rows], "entry": entry[rows]})
+            scores[rows] = -logsumexp(tilted, axis=0)
+            shares = np.exp(tilted + scores[rows])
+            trusted[rows] = (
+                (shares**2).sum(axis=0) < 1 / _MIN_DRAWS if cloud.sampled else shares[faint].sum(axis=0) < _SHARE
+            )
+    return scores, trusted
+
+
+@quietly
+def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
+    """For each row, the log probability of one of its units given every other unit; and the status of their sum.
+
+    Reweighting the posterior gives that at once. A unit that moves the posterior too far for this is left out in earnest.
+    """
+    problem: Problem = analysis.problem  # type: ignore[assignment]
+    cloud, batch = next(clouds(analysis)), problem.batch
+    scores, trusted = _reweighted(cloud, batch)
+    rows, status = np.flatnonzero(~trusted & (batch.count[0] > 0)), cloud.status
+    if isinstance(analysis.numerical, Probing) or len(rows) > _MAX_REFITS:
+        return scores, status.flag(
+            len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."
+        )
+    if len(rows):
+        fewer = batch.take(np.zeros(len(rows), int))
+        fewer.count[np.arange(len(rows)), rows] -= 1
+        settings = {name: np.repeat(value, len(rows)) for name, value in problem.settings.items()}  # the same priors
+        without = Quadrature(type(problem)(problem.model, fewer, settings), 1e-4).properness
+        scores[rows], worst = (
+            analysis.numerical.properness.value - without.value,
+            without.take(without.status.argmax(keepdims=True)),
+        )
+        status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
+    return scores, status
+
+
+def log_evidence(analysis: Analysis) -> Numbers:
+    if not all(prior.normalised for prior in analysis.problem.model.priors.values()):
+        return Numbers.undefined(1, "A prior is improper, so there is no marginal likelihood.")
+    if isinstance(analysis.numerical, Probing):
+        return Numbers.undefined(1, "The marginal likelihood needs quadrature, and so at most three free parameters.")
+    return analysis.numerical.properness

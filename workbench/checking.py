@@ -1,0 +1,139 @@
+"""Goodness of fit and posterior predictive checks, as a table and a plot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.display import Block, Conclusion, Displayed, Notes, Table, number
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.cloud import fine_cloud
+from lifebayes.inference.numbers import Status
+from lifebayes.models.data import LifeData
+from lifebayes.plotting import BLUE, Plot, axes, time_label
+from lifebayes.rows import finite, records
+from lifebayes.validation.censoring import Censoring
+from lifebayes.validation.goodness import bootstrap, replicate, thinned
+
+_POOR, _SURPRISING = 0.05, 0.02
+_FEW = 10  # failures, below which the test has little power
+
+
+def check(analysis: Analysis, data: LifeData, replicates: int) -> dict[str, Any]:
+    """All that a `Check` shows, as JSON can hold it."""
+    generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
+    posterior, part = fine_cloud(analysis), thinned(data, generator)
+    censoring = Censoring.of(part, analysis.settings.design if part is data else None)
+    statistic, p = bootstrap(model, censoring, replicates, generator)
+    found = replicate(posterior, censoring, replicates, generator)
+    rows = []
+    for name, (own, others) in found.features.items():
+        if len(others := others[~np.isnan(others)]) and not np.isnan(own) and (others != own).any():
+            low, high = np.quantile(others, [0.025, 0.975], method="inverted_cdf")
+            tail = (1 + min((others >= own).sum(), (others <= own).sum())) / (1 + len(others))
+            rows.append({"feature": name, "observed": own, "lower": low, "upper": high, "p_value": min(1.0, 2 * tail)})
+    bands = np.quantile(found.simulated, [0.025, 0.5, 0.975], axis=0)
+    return {
+        "family": model.family.name,
+        "statistic": finite(statistic),
+        "p_value": finite(p.value[0]),
+        "error": finite(p.error[0]),
+        "status": str(Status(p.status[0])),
+        "reason": p.reason[0] or None,
+        "replicates": replicates,
+        "censoring": str(censoring),
+        "units": part.units,
+        "failed": part.failures,
+        "thinned": part is not data,
+        "predictive": records(pd.DataFrame(rows)),
+        "curves": {
+            k: x.tolist()
+            for k, x in zip(
+                ("time", "observed", "lower", "median", "upper"), (found.times, found.observed, *bands), strict=True
+            )
+        },
+    }
+
+
+class Check(Displayed):
+    """`p_value` is that of the test of fit; a small one speaks against the family. None where there is no MLE."""
+
+    _title = "Goodness of fit"
+
+    def __init__(self, heading: list[str], unit: str | None, found: dict[str, Any]) -> None:
+        self._heading, self._unit, self._found = heading, unit, found
+        self.p_value: float | None = found["p_value"]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The test of fit, then each feature of the data with the range of 95% of the tests that the posterior predicts."""
+        test = {
+            "feature": "distance from the fit",
+            "observed": self._found["statistic"],
+            "lower": None,
+            "upper": None,
+            "p_value": self.p_value,
+        }
+        return pd.DataFrame([test, *self._found["predictive"]]).set_index("feature").astype(float).reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._found.items() if key != "curves"}
+
+    def plot(self, ax: Any = None) -> Any:
+        """The failures found by each age: in the data, and in tests simulated from the posterior."""
+        ax, curves = axes(ax), self._found["curves"]
+        ax.fill_between(
+            curves["time"],
+            curves["lower"],
+            curves["upper"],
+            step="post",
+            color=BLUE,
+            alpha=0.2,
+            linewidth=0,
+            label="95% of simulated tests",
+        )
+        ax.step(curves["time"], curves["median"], "--", where="post", color=BLUE, label="their median")
+        ax.step(curves["time"], curves["observed"], where="post", color="black", label="the data")
+        ax.set(xlabel=time_label(self._unit), ylabel="failures found", xlim=(0, curves["time"][-1]))
+        ax.yaxis.get_major_locator().set_params(integer=True)
+        ax.legend(loc="upper left" if curves["observed"][50] < curves["observed"][-1] / 1.5 else "lower right")
+        return ax
+
+    def _plots(self) -> list[Plot]:
+        return [("If the model is right, the data look like one more of the tests that it predicts.", self.plot)]
+
+    def _sentences(self) -> list[str]:
+        found, family = self._found, self._found["family"]
+        if self.p_value is None:
+            lines = [f"The fit of the {family} family cannot be tested on these data."]
+        elif self.p_value <= _POOR:
+            lines = [
+                f"The {family} family fits POORLY (p = {self.p_value:.2g}). Compare other families before relying on this."
+            ]
+        else:
+            weak = ", though so few failures could hardly show it" * (found["failed"] < _FEW)
+            lines = [f"The data do not contradict the {family} family (p = {self.p_value:.2g}){weak}."]
+        odd = [row["feature"] for row in found["predictive"] if row["p_value"] <= _SURPRISING]
+        return lines + [f"The model and its priors would rarely give the {' or '.join(odd)} seen here."] * bool(odd)
+
+    def _tables(self, notes: Notes) -> list[Block]:
+        found, numeric = self._found, ["data", "95% of tests from", "to", "p-value"]
+        rows = [
+            [
+                r.feature,
+                *("-" if np.isnan(x) else f"{x:.5g}" for x in (r.observed, r.lower, r.upper)),
+                number(r.p_value, 2),
+                "ok",
+            ]
+            for r in self.to_pandas().itertuples()
+        ]
+        rows[0][-1] = notes.mark(found["status"], found["reason"])
+        share = f" They are of a random {found['units']:,} of the units." * found["thinned"]
+        key = (
+            f"Each row rests on {found['replicates']:,} simulated tests, {found['censoring']}.{share} For the distance, "
+            "they are simulated at the MLE and fitted again; for the rest, from the posterior."
+        )
+        return [Table(["check", *numeric, "status"], rows, numeric), [key]]
+
+    def _blocks(self) -> list[Block]:
+        notes = Notes()
+        return [self._heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]

@@ -1,0 +1,147 @@
+"""Curves over time, with credible bands, over the estimate that assumes no family."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.cloud import Cloud, clouds
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data import LifeData, recorded_times
+from lifebayes.plotting import BLUE, axes, literal, plain_log_ticks, styles, time_label
+from lifebayes.validation.nonparametric import Steps, estimate_survival
+
+_POINTS, _MARKS = 120, 400
+# Each paper's name, and its height for a log survival probability. On it, that family is a straight line.
+_PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "weibull": ("Weibull", lambda log_sf: np.log(-log_sf)),
+    "lognormal": ("lognormal", lambda log_sf: -special.ndtri_exp(log_sf)),
+    "log-logistic": ("logistic", lambda log_sf: np.log(np.expm1(-log_sf))),
+    "frechet": ("Fréchet", lambda log_sf: -np.log(-np.log(-np.expm1(log_sf)))),
+}
+_PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
+
+
+def _seen(data: LifeData) -> Array:
+    times = recorded_times(data.lower, data.upper)
+    return times[(data.count > 0) & (times > 0)]
+
+
+def _times(cloud: Cloud, data: LifeData, beyond: float = 1.15) -> Array:
+    end = min(beyond * _seen(data).max(), cloud.problem.model.family.support * (1 - 1e-6))
+    return end * np.linspace(0.02, 1, _POINTS) ** 2
+
+
+def _band(ax: Any, cloud: Cloud, function: str, times: Array, level: float, shown: Callable[[Array], Array]) -> Array:
+    """Pointwise. Returns the three curves."""
+    logs = np.clip(np.nan_to_num(cloud.of(function, times), nan=-700), -700, 700)
+    low, middle, high = curves = shown(cloud.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
+    ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * level:g}% credible band")
+    ax.plot(times, middle, color=BLUE, label=literal(f"{cloud.problem.model.family.name}, posterior median"))
+    return curves
+
+
+def _some(size: int) -> Array:
+    """Positions of few enough marks to draw, with all those at the start."""
+    spread = np.concatenate([np.linspace(0, size - 1, _MARKS), np.geomspace(1, max(size, 1), _MARKS // 4) - 1])
+    return np.unique(spread.astype(int)) if size > _MARKS else np.arange(size)
+
+
+def _survival_steps(ax: Any, cloud: Cloud, data: LifeData) -> None:
+    steps, kept = (found := estimate_survival(data)), _some(len(found.end))
+    # Where every unit entered late, the steps say nothing of the time before, and start from the model's curve.
+    begin = data.entry[data.count > 0].min()
+    alive = float(cloud.weight @ np.exp(cloud.of("log_sf", np.array([begin])))[:, 0]) if begin else 1.0
+    x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
+    y = alive * np.array(
+        [1.0, *np.column_stack([steps.before, steps.survival])[kept].ravel(), *np.append(1.0, steps.survival)[-1:]]
+    )
+    ax.plot(x, y, color="black", linewidth=1, label=steps.name)
+    running = np.unique(data.lower[np.isinf(data.upper) & (data.count > 0)])
+    if 0 < len(running) <= _MARKS and steps.name == "Kaplan-Meier":
+        heights = alive * np.append(1.0, steps.survival)[np.searchsorted(steps.end, running, "right")]
+        ax.plot(running, heights, "|", color="black", markersize=7, label="still running")
+
+
+def _finish(ax: Any, data: LifeData, times: Array, ylabel: str, where: str = "best") -> Any:
+    ax.set(xlabel=time_label(data.unit), ylabel=ylabel, xlim=(0, times[-1]))
+    ax.legend(loc=where, fontsize="small")
+    return ax
+
+
+@quietly
+def plot_reliability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
+    ax, times = axes(ax), _times(cloud, data)
+    _band(ax, cloud, "log_sf", times, level, np.exp)
+    _survival_steps(ax, cloud, data)
+    return _finish(ax, data, times, "reliability (share surviving)")
+
+
+@quietly
+def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> Any:
+    ax, times = axes(ax), np.ones(1)
+    for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
+        times = _times(cloud := next(clouds(analysis)), data, beyond=2.0)
+        ax.plot(
+            times,
+            cloud.weight @ np.exp(np.nan_to_num(cloud.of("log_sf", times), nan=-np.inf)),
+            label=literal(label),
+            **style,
+        )
+    if analyses:
+        _survival_steps(ax, next(clouds(next(iter(analyses.values())))), data)
+    return _finish(ax, data, times, "reliability (share surviving)")
+
+
+def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
+    """The mean hazard in a few spans that hold about equally many failures: their edges, and its heights."""
+    ends, survival = steps.end[steps.survival > 1e-9], steps.survival[steps.survival > 1e-9]
+    spans = min(len(ends), int(np.clip(np.sqrt(data.failures), 1, 12)))
+    last = np.unique(np.ceil(np.linspace(0, len(ends), spans + 1)[1:]).astype(int) - 1)
+    edges = np.append(data.entry[data.count > 0].min(), ends[last])
+    return edges, np.diff(-np.log(survival[last]), prepend=0) / np.diff(edges)
+
+
+@quietly
+def plot_hazard(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
+    ax, times, steps = axes(ax), _times(cloud, data), estimate_survival(data)
+    high = _band(ax, cloud, "log_hazard", times, level, np.exp)[2]
+    edges, heights = _hazard_steps(steps, data)
+    if len(heights):
+        ax.stairs(heights, edges, baseline=None, color="black", label=f"from {steps.name}")
+    ax.set_ylim(0, 1.15 * max([high[_POINTS // 5 : -_POINTS // 15].max(), *heights, 1e-300]))
+    unit = (data.unit or "unit of time").removesuffix("s")
+    return _finish(ax, data, times, literal(f"hazard (failures per {unit})"))
+
+
+@quietly
+def plot_probability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
+    ax, steps, family = axes(ax), estimate_survival(data), cloud.problem.model.family
+    (paper, height), kept = _PAPERS.get(family.name, _PAPERS["weibull"]), _some(len(steps.end))
+    times = np.geomspace(min([_seen(data).max() / 5, *steps.end[:1]]) / 1.5, _times(cloud, data, 1.5)[-1], _POINTS)
+    middle = _band(ax, cloud, "log_sf", times, level, height)[1]
+    begin = data.entry[data.count > 0].min()
+    alive = cloud.weight @ np.exp(cloud.of("log_sf", np.array([begin])))[:, 0] if begin else 1.0
+    # An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known.
+    survival = np.where(
+        steps.end - steps.start < 1e-12 * steps.end, (steps.before + steps.survival) / 2, steps.survival
+    )
+    points = height(np.log(alive * survival[kept]))
+    ax.plot(steps.end[kept], points, "o", color="black", markersize=3.5, label=steps.name)
+    ticks = height(np.log1p(-_PERCENTS / 100))
+    shown = np.clip(np.append(points[np.isfinite(points)], np.clip(middle[[0, -1]], ticks[1], ticks[-1])), -30, 30)
+    low, high = shown.min() - 0.4, shown.max() + 0.4
+    usable = (ticks > low) & (ticks < high) & ((high - low < 8) | ~np.isin(_PERCENTS, (2, 20, 30, 70)))
+    ax.set_yticks(ticks[usable], [f"{percent:g}" for percent in _PERCENTS[usable]])
+    ax.set(
+        xscale="log",
+        xlim=times[[0, -1]],
+        ylim=(low, high),
+        xlabel=time_label(data.unit),
+        ylabel=f"failed (%), on {paper} paper",
+    )
+    plain_log_ticks(ax.xaxis)
+    ax.legend(loc="upper left", fontsize="small")
+    return ax

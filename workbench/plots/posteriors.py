@@ -1,0 +1,137 @@
+"""The posterior of the parameters, and the expected loss."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.cloud import Cloud
+from lifebayes.inference.losses import Loss
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.space import Axis
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.family import TimeScale
+from lifebayes.models.quantities import Quantity
+from lifebayes.plotting import BLUE, ORANGE, axes, literal, plain_log_ticks, styles, time_label
+from lifebayes.rows import Estimate
+
+_ONE = np.zeros(1, int)
+_REGIONS = {0.99: ":", 0.9: "--", 0.5: "-"}
+
+
+def _smoothed(cloud: Cloud, columns: Sequence[int]) -> Any:
+    """A density in the unconstrained coordinates. The points are drawn in by as much as the kernel spreads them."""
+    width = (0.2 if cloud.sampled or cloud.points.shape[1] > 2 else 0.12) + 0.06 * (len(columns) - 1)
+    edges = np.unique(np.searchsorted(cloud.weight.cumsum(), np.linspace(0, 1, 12_000, endpoint=False), "right"))
+    points, weight = cloud.points[:, columns], cloud.weight
+    if len(weight) > len(edges) > 12_000 / 3 and len(columns) > 1:
+        points, weight = points[edges], np.add.reduceat(weight, edges)
+    mean = weight @ points / weight.sum()
+    return scipy.stats.gaussian_kde((mean + (points - mean) / np.hypot(1, width)).T, width, weight)
+
+
+def _span(cloud: Cloud, k: int, margin: float, size: int) -> Array:
+    low, high = cloud.quantiles(cloud.points[:, [k]], [0.002, 0.998])[:, 0]
+    return np.linspace(low - margin * (high - low), high + margin * (high - low), size)
+
+
+def _label(cloud: Cloud, name: str, unit: str | None) -> str:
+    prior = cloud.problem.model.priors[name] if isinstance(cloud.problem, Problem) else None
+    timed = prior and prior.parameter.lower == 0 and prior.parameter.default in (TimeScale(1), TimeScale(-1))
+    per = "per " * bool(prior and prior.parameter.default == TimeScale(-1))
+    return time_label(unit and per + (unit.removesuffix("s") if per else unit), name) if timed else literal(name)
+
+
+def _logarithmic(axis: Axis, x: Array) -> bool:
+    return bool(axis.low == 0 and np.isinf(axis.high) and x[-1] > 12 * x[0])
+
+
+@quietly
+def plot_prior(cloud: Cloud, name: str, unit: str | None, ax: Any) -> Any:
+    ax, problem, k = axes(ax), cloud.problem, cloud.problem.space.names.index(name)
+    axis, u = problem.space.axes[k], np.clip(_span(cloud, k, 0.4, 300), -600, 600)
+    x = axis.value(u)
+    log_slope = 0 * u if (logarithmic := _logarithmic(axis, x)) else axis.log_slope(u)
+    posterior = _smoothed(cloud, [k])(u) * np.exp(-log_slope)
+    ax.fill_between(x, posterior, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(x, posterior, color=BLUE, label="posterior")
+    if isinstance(problem, Problem):
+        prior = problem.model.priors[name]
+        middle = problem.space.values(cloud.quantiles(cloud.points, [0.5])[None])
+        given = problem.given(middle | {name: x[None]}, _ONE)
+        density = np.exp(
+            np.broadcast_to(problem.log_prior_of(prior, given), (1, len(x)))[0] + axis.log_slope(u) - log_slope
+        )
+        label = "prior" + "".join(f", at the median {other}" for other in prior.needs if other in middle)
+        if not prior.proper:
+            density, label = density * posterior.max() / 4 / np.median(density), "prior (improper, at any height)"
+        ax.plot(x, density, "--", color=ORANGE, label=literal(label))
+    ax.set(
+        xlabel=_label(cloud, name, unit),
+        ylabel="density" + " of its logarithm" * logarithmic,
+        xscale="log" if logarithmic else "linear",
+    )
+    ax.set(xlim=x[[0, -1]], ylim=(0, 1.25 * posterior[30:-30].max()))
+    if logarithmic:
+        plain_log_ticks(ax.xaxis)
+    ax.legend(fontsize="small")
+    return ax
+
+
+@quietly
+def plot_joint(cloud: Cloud, names: Sequence[str], unit: str | None, ax: Any) -> Any:
+    ax, space = axes(ax), cloud.problem.space
+    columns = [space.names.index(name) for name in names]
+    spans = [np.clip(_span(cloud, k, 0.15, 110), -600, 600) for k in columns]
+    mesh = np.meshgrid(*spans)
+    if len(space) == 2 and cloud.problem.cost < 2000:  # the density itself, which keeps the edges of a thin ridge
+        points = np.stack([mesh[columns.index(k)].ravel() for k in range(2)], axis=1)
+        heights = cloud.problem.log_density(points[None], _ONE)[0]
+        density = np.exp(heights - heights.max())
+    else:
+        density = _smoothed(cloud, columns)([each.ravel() for each in mesh])
+    order = np.argsort(-density)
+    within = np.empty(density.size)
+    within[order] = density[order].cumsum() / density.sum()
+    x, y = (space.axes[k].value(span) for k, span in zip(columns, spans, strict=True))
+    for share, dashes in _REGIONS.items():
+        ax.contourf(x, y, within.reshape(mesh[0].shape), [0, share], colors=BLUE, alpha=0.15)
+        ax.contour(x, y, within.reshape(mesh[0].shape), [share], colors=BLUE, linestyles=dashes, linewidths=1.2)
+        ax.plot([], [], dashes, color=BLUE, label=f"{share:.0%} of the posterior")
+    for letter, k, values in zip("xy", columns, (x, y), strict=True):
+        ax.set(**{f"{letter}label": _label(cloud, space.names[k], unit)})
+        if _logarithmic(space.axes[k], values):
+            ax.set(**{f"{letter}scale": "log"})
+            plain_log_ticks(getattr(ax, f"{letter}axis"))
+    ax.legend(fontsize="small")
+    return ax
+
+
+@quietly
+def plot_losses(
+    analysis: Analysis,
+    cloud: Cloud,
+    label: str,
+    quantity: Quantity,
+    losses: Mapping[str, tuple[Loss, Estimate]],
+    ax: Any,
+) -> Any:
+    ax, values = axes(ax), quantity.value(cloud.problem.result(quantity, cloud.points[None], _ONE)[0])
+    found = [row.value for _, row in losses.values() if row.value is not None]
+    ends = [*cloud.quantiles(values[:, None], [0.1, 0.9])[:, 0], *found]
+    tried = np.linspace(min(ends), max(ends), 120)
+    for (name, (loss, row)), style in zip(losses.items(), styles(), strict=False):
+        if row.value is None or not row.risk:
+            ax.plot([], [], " ", label=literal(f"{name}: no finite {'estimate' if row.value is None else 'risk'}"))
+            continue
+        x = np.append(tried, row.value)
+        expected = loss.whole(
+            np.array([cloud.weight @ loss(each, values) for each in x]), x, lambda: analysis.at_mle(quantity).value
+        )
+        ax.plot(tried, expected[:-1] / expected[-1], **style | {"marker": None})
+        ax.plot(row.value, 1, label=literal(f"{name}: {row.value:.4g}"), **style | {"markersize": 7})
+    ax.set(xlabel=literal(f"estimate of {label}"), ylabel="expected loss, over its least", ylim=(0.95, 2))
+    ax.legend(fontsize="small", loc="upper center")
+    return ax
