@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.inference.modes import climb
+from lifebayes.inference.modes import climb, find_modes
 from lifebayes.inference.problem import Parametric, around
 from lifebayes.inference.space import Axis, Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
@@ -21,13 +21,16 @@ class ForeignProblem(Parametric):
     def __init__(self, model: ForeignModel) -> None:
         self.model, self.size, self.cost = model, 1, max(1, model.observations)
         self.space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in model.parameters))
+        self._known = model.start[None]
         # An unbounded parameter may be in any unit, which a first search finds.
-        if (pilot := climb(self)).settled[0]:
+        if (pilot := climb(self, widen=True)).settled[0]:
             scales = _SPREADS * np.linalg.norm(pilot.frame[0], axis=1)
             self.space = Space(
                 tuple(replace(a, scale=s) for a, s in zip(self.space.axes, scales.tolist(), strict=True))
             )
         self.parameter_space = self.space
+        # PyMC's own start may be a saddle, as it is between the two labellings of a mixture.
+        self._known = np.concatenate([self._known, self.space.stack(Axis.value, find_modes(self)[0].point)])
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         return dict(values)
@@ -44,8 +47,8 @@ class ForeignProblem(Parametric):
 
     @quietly
     def starts(self, space: Space) -> Array:
-        start = np.nan_to_num(space.stack(Axis.coordinate, self.model.start[None]), posinf=0.0, neginf=0.0)
-        return np.concatenate([start[:, None], around(start, 3.0), around(start, 10.0)], axis=1)
+        known = np.nan_to_num(space.stack(Axis.coordinate, self._known), posinf=0.0, neginf=0.0)
+        return np.concatenate([known[None], around(known[:1], 3.0), around(known[:1], 10.0)], axis=1)
 
     def scouts(self, peak: Array) -> Array:
         mirrored = peak[:, None] * (1 - 2 * np.eye(len(self.space)))

@@ -10,6 +10,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from lifebayes.inference.ascent import Peak, ascend, best_of, differenced
 from lifebayes.inference.problem import Target
@@ -19,6 +20,7 @@ _A = 3.0
 _COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
 """How far s may run to a side: from 7 widths to 13 million."""
+_OUTSKIRTS = 5.5  # in s: nine widths
 MAX_LEVEL = 30
 ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
 """A centre only has to be near the mode, and a wide stencil gives a width that allows for lopsided densities."""
@@ -52,12 +54,13 @@ def stretch(s: Array) -> Array:
     return _A * np.sinh(s / _A)
 
 
-@functools.lru_cache(maxsize=64)
-def _line_weights(length: int) -> Array:
-    """They give a line's sum, its alternating sum, its two ends, and its wave of period 3."""
-    k = np.arange(length)
+@functools.lru_cache(maxsize=256)
+def _line_weights(spacing: Spacing) -> Array:
+    """They give a line's sum, its alternating sum, its two ends, the alternating sum of its outskirts, and its wave of
+    period 3."""
+    k, outskirts = np.arange(len(spacing.s)), special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
     waves = np.cos(2 * np.pi * k / 3), np.sin(2 * np.pi * k / 3)
-    return np.stack([np.ones(length), (-1.0) ** k, k == 0, k == length - 1, *waves], axis=1)
+    return np.stack([np.ones(len(k)), (-1.0) ** k, k == 0, k == k[-1], (-1.0) ** k * outskirts, *waves], axis=1)
 
 
 def cholesky(frame: Array) -> Array:
@@ -112,19 +115,20 @@ class Grid:
         return np.concatenate([predicted[:, :outer], peak.point], axis=1), cholesky(peak.frame)
 
     def errors(self, terms: Array, kinked: bool) -> Array:
-        """(replicate, axis, 3): how much the sum of `terms` changes at twice the step, and its end terms.
+        """(replicate, axis, 4): how much the sum of `terms` changes at twice the step, its end terms, and the part of
+        that change which arises far from the centre, where the nodes are sparse.
 
-        Across a kink that change can vanish by chance. So then it is at least a third of the change at three times
+        Across a kink the change can vanish by chance. So then it is at least a third of the change at three times
         the step, whose size does not depend on where the nodes fall.
         """
-        errors = np.empty((len(terms), len(self.shape), 3))
+        errors = np.empty((len(terms), len(self.shape), 4))
         for axis in reversed(range(len(self.shape))):
-            weights = _line_weights(self.shape[axis])[:, : 6 if kinked else 4]
+            weights = _line_weights(self.spacings[axis])[:, : 7 if kinked else 5]
             sums = (terms.reshape(-1, self.shape[axis]) @ weights).reshape(len(errors), -1, weights.shape[1])
-            errors[:, axis], terms = np.abs(sums[..., 1:4]).sum(axis=1), sums[..., 0]
+            errors[:, axis], terms = np.abs(sums[..., 1:5]).sum(axis=1), sums[..., 0]
             if kinked:
                 errors[:, axis, 0] = np.maximum(
-                    errors[:, axis, 0], np.hypot(sums[..., 4], sums[..., 5]).sum(axis=1) / 3
+                    errors[:, axis, 0], np.hypot(sums[..., 5], sums[..., 6]).sum(axis=1) / 3
                 )
         return errors
 

@@ -35,11 +35,11 @@ class Rivals:
         return words
 
 
-def climb(target: Target) -> Peak:
+def climb(target: Target, widen: bool = False) -> Peak:
     density = target.log_density
     start = best_of(density, target.starts(target.space))
     return ascend(
-        density, start, 0.1 * np.eye(len(target.space)), differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200
+        density, start, 0.1 * np.eye(len(target.space)), differenced(density, ROUGH_STEP), ROUGH_TOLERANCE, 200, widen
     )
 
 

@@ -71,7 +71,7 @@ class Posterior(Engine):
         """Each moment, with its error and status. Ask for all at once: engines share work between them."""
         wanted = [moment for moment in dict.fromkeys(moments) if moment not in self._known]
         self._known |= {m: self.at_mle(m.quantity) for m in wanted if m.statistic is Statistic.AT_MLE}
-        later = [m for m in wanted if isinstance(m.origin, Moment)]
+        later = [m for m in wanted if isinstance(m.origin, Moment) and not len(m.about)]
         if first := [m for m in wanted if m not in self._known and m not in later]:
             self._known.update(self._expect(first))
         for moment in (m for m in later if m not in self._known):

@@ -68,7 +68,7 @@ class Target(abc.ABC):
 
     def result(self, quantity: Quantity, points: Array, index: Array) -> Array:
         """The result of the quantity's formula at each point."""
-        return self.space.evaluate(self.function_of(quantity), points, index, quantity.formula.uses)
+        return self.space.evaluate(self.function_of(quantity), points, index, quantity.formula.uses, not quantity.slow)
 
 
 def vanishing(log_density: Array) -> Array:

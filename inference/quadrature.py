@@ -32,7 +32,8 @@ _MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
 _BLOCK_NODES = 1 << 18  # of the replicates that are computed together
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
-_CONVERGING, _GAIN = 1e-3, 30.0
+# A plateau or a shoulder far out, which the nodes only just resolve, converges more slowly.
+_CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
 _HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
@@ -180,10 +181,11 @@ class Quadrature(Posterior):
             kinked = not self.target.smooth or bool(
                 moment and (moment.kinked or (result(moment.quantity) == np.inf).any())
             )
-            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None] + overlooked
+            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
+            errors, outskirts = errors[..., :3] + overlooked, errors[..., 3]
             change = errors[..., 0].copy()
             if not kinked:
-                errors[..., 0] /= np.where(change < _CONVERGING, _GAIN, 1.0)
+                errors[..., 0] = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
             heights = probes[moment].log_integrand[rows] - np.where(live, log_size, np.inf)[:, None]
             errors[..., 1:] += self._unseen(grid, tails, rows, heights)
             relative = errors.sum(axis=(1, 2))

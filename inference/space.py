@@ -106,16 +106,21 @@ class Space:
 
     @quietly
     def evaluate(
-        self, function: Callable[[Values, Array], Numeric], points: Array, index: Array, uses: Collection[str] = ()
+        self,
+        function: Callable[[Values, Array], Numeric],
+        points: Array,
+        index: Array,
+        uses: Collection[str] = (),
+        finite: bool = False,
     ) -> Array:
         """`function` of the parameters and replicate numbers, in floats, or in `Wide` numbers where floats fail.
 
-        If it `uses` only some parameters, the others are not computed.
+        If it `uses` only some parameters, the others are not computed. If it should be `finite`, an infinity is a failure.
         """
         names = set(uses) & set(self.names) or self.names
         result = np.empty(points.shape[:-1])
         result[:] = function(self.values(points, names=names), index)
-        redo = np.isnan(result)
+        redo = ~np.isfinite(result) if finite else np.isnan(result)
         for k, axis in enumerate(self.axes):
             column, low, high = points[..., k], -axis.reach(-1, False), axis.reach(1, False)
             if axis.name in names and not low <= column.min(initial=0) <= column.max(initial=0) <= high:

@@ -155,15 +155,15 @@ def _function(family: Family, name: str) -> numerical.Function:
     return lambda *arrays: formula(dict(zip(("t", *family.names), arrays, strict=True)))
 
 
-def bounded(family: Family, support: float) -> Family:
-    """A family whose formulas hold only up to `support`, by when every unit has failed."""
+def bounded(family: Family) -> Family:
+    """A family whose formulas hold only up to its `support`, by when every unit has failed."""
+    support = family.support
 
     def within(formula: Callable[..., Tensor], beyond: float) -> Callable[..., Tensor]:
         return lambda t, /, **p: pt.switch(t < support, formula(pt.switch(t < support, t, support / 2), **p), beyond)
 
     return replace(
         family,
-        support=support,
         log_sf=within(family.log_sf, -math.inf),
         log_cdf=within(family.log_failed_by, 0.0),
         log_pdf=within(family.log_density, -math.inf),

@@ -10,7 +10,7 @@ from scipy.special import expit
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.errors import InputError
 from lifebayes.models.expressions import ONE, TIME, Node, nodes_of, subtract, to_graph
-from lifebayes.models.family import Parameter
+from lifebayes.models.family import Family, Parameter
 from lifebayes.models.formula import Formula
 from lifebayes.models.log_forms import stable
 from lifebayes.models.wide import Wide, narrow, widen
@@ -128,3 +128,13 @@ def check_density(
         ),
         "One of the two is wrong. Correct it, or leave the density out and it is derived.",
     )
+
+
+@quietly
+def inverts(family: Family) -> bool:
+    """Whether a closed form for the quantiles keeps its digits in both tails."""
+    columns, hazards = trial_values(family.parameters).values(), np.array([1e-12, 0.1, 3.0, 60.0])
+    logs = family.function("log_time_at")(-hazards, *columns)
+    back = -family.function("log_sf")(np.exp(logs), *columns)
+    held = (np.abs(logs) < 300) & (np.abs(np.exp(logs) / family.support - 1) > 1e-6)
+    return bool(np.isfinite(logs).all() and (np.abs(back / hazards - 1) < 1e-9)[held].all())

@@ -112,16 +112,17 @@ def _log_hazard(log_pdf: Node, log_sf: Node) -> Callable[..., Tensor]:
 
 
 @quietly
-def _log_tail(tail: Node, side: int, log_pdf: Node, trial: family_checks.Trial) -> Node:
-    """The first form that holds its digits. Failing that, what rounding has lost gets the right order of magnitude."""
-    plain = log_of(tail)
+def _log_tail(tail: Node, side: int, trial: family_checks.Trial) -> tuple[Node, Node]:
+    """The logs of a tail probability and of the density, in the first form that holds its digits in that tail.
+    Failing that, what rounding has lost gets the right order of magnitude."""
+    plain, log_pdf = log_of(tail), log_of(slope(tail if side > 0 else subtract(ONE, tail)))
     if (trial.bounded and side > 0) or trial.holds_tail(side, plain, log_pdf):
-        return plain
+        return plain, log_pdf
     gap = distance_from_limit(tail, functools.partial(trial.vanishes, side))
-    if gap and trial.holds_tail(side, log_of(gap), log_pdf):
-        return log_of(gap)
+    if gap and TIME in gap.names and trial.holds_tail(side, *(logs := (log_of(gap), log_of(slope(gap))))):
+        return logs
     order, lost = expressions.add(log_pdf, expressions.log(variable(TIME))), expressions.number(_LOST)
-    return Node(pt.switch, Node(pt.gt, plain, lost), plain, Node(pt.minimum, order, lost))
+    return Node(pt.switch, Node(pt.gt, plain, lost), plain, Node(pt.minimum, order, lost)), log_pdf
 
 
 @functools.lru_cache(maxsize=128)
@@ -137,10 +138,9 @@ def _derive(
     survival = {"cdf": subtract(ONE, tree), "survival": tree}.get(kind) or exp(multiply(MINUS, tree))
     parameters = tuple(Parameter(leaf.value, _plain_default(*leaf.bounds), *leaf.bounds) for leaf in leaves)
     family_checks.check_distribution(survival, parameters, support)
-    log_pdf, trial = log_of(slope(survival)), family_checks.Trial(parameters, support)
-    log_sf, log_cdf = (
-        _log_tail(tail, side, log_pdf, trial) for tail, side in ((survival, 1), (subtract(ONE, survival), -1))
-    )
+    trial = family_checks.Trial(parameters, support)
+    (log_sf, late), (log_cdf, early) = _log_tail(survival, 1, trial), _log_tail(subtract(ONE, survival), -1, trial)
+    log_pdf = late if late == early else Node(pt.switch, Node(pt.gt, log_sf, MINUS), early, late)
     if density:
         family_checks.check_density(density, survival, log_pdf, parameters, support)
     plain = log_of(slope(expressions.log(survival))) if survival.op == pt.exp else None
@@ -161,9 +161,12 @@ def _derive(
         log_pdf=_in_time(log_pdf),
         log_hazard=_in_time(plain) if plain else _log_hazard(log_pdf, log_sf),
         log_quantile=time and (lambda log_sf, /, **values: to_graph(log_of(time), {"log_sf": log_sf, **values})),
+        support=support,
         statement={key: value for key, value in statement.items() if key == kind or value not in (None, {}, math.inf)},
     )
-    return bounded(derived, support) if support < math.inf else _with_time_scales(derived)
+    if time and not family_checks.inverts(derived):
+        derived = dataclasses.replace(derived, log_quantile=None)
+    return bounded(derived) if support < math.inf else _with_time_scales(derived)
 
 
 @quietly

@@ -16,7 +16,7 @@ from lifebayes.models.expressions import Node, Range, from_graph, to_graph
 from lifebayes.models.formula import BUILDING, Formula
 from lifebayes.models.formula_text import names_in, parse_formula
 from lifebayes.models.log_forms import log_of, stable
-from lifebayes.models.wide import narrow
+from lifebayes.models.wide import Wide, narrow
 
 Stated = str | Callable[..., Any]
 
@@ -98,6 +98,7 @@ def _on_arrays(function: Callable[..., Any], names: list[str]) -> Callable[..., 
             found = np.asarray(function(**dict(zip(names, arrays, strict=True))), dtype=float).reshape(arrays[0].shape)
         except Exception:  # it may only take one point at a time
             found = np.vectorize(one, otypes=[float])(*arrays)
-        return np.where(np.isinf(found), np.nan, found)  # it may be an overflow, and so proves nothing
+        far = any(isinstance(each, Wide) for each in operands)  # where a 0 or an infinity is lost range, and no proof
+        return np.where(far & (np.isinf(found) | (found == 0)), np.nan, found)
 
     return called

@@ -20,7 +20,8 @@ _FLOATS = 700.0  # the largest log of a float, with a margin
 _ASYMPTOTIC = 37.0
 # Terms above exp(30) carry a rounding error of order 1. If their logarithms also agree to 13 digits,
 # their difference is noise.
-_LARGE, _NOISE = 30.0, 1e-13
+# So is that of terms so minute that their logarithms have no decimals left.
+_LARGE, _MINUTE, _NOISE = 30.0, -1e12, 1e-13
 
 
 class Wide(NDArrayOperatorsMixin):
@@ -87,7 +88,7 @@ def _add(a: Wide, b: Wide) -> Wide:
     log = top + np.log1p(agree * np.exp(gap))
     close = (agree < 0) & (gap > -0.5)
     if close.any():
-        noise = (top > _LARGE) & (gap > -_NOISE * top)
+        noise = ((top > _LARGE) | (top < _MINUTE)) & (gap > -_NOISE * np.abs(top)) & (top > -np.inf)
         log = np.where(close, np.where(noise, np.nan, top + np.log(-np.expm1(gap))), log)
     return Wide(np.where(a.log >= b.log, a.sign, b.sign), log)
 
@@ -116,6 +117,10 @@ def _order(a: Wide, b: Wide) -> Array:
 
 def _comparison(ufunc: np.ufunc) -> Callable[[Wide, Wide], Array]:
     return lambda a, b: ufunc(_order(a, b), 0.0)
+
+
+def _like_identity(ufunc: np.ufunc) -> Callable[[Wide], Wide]:
+    return lambda a: where(a.log < -_ASYMPTOTIC, a, ufunc(narrow(a)))
 
 
 def _gammaln(a: Wide) -> Wide:
@@ -153,5 +158,6 @@ _RULES: dict[np.ufunc, Callable[..., Numeric]] = {
     special.expit: lambda a: Wide(1.0, special.log_expit(narrow(a))),
     special.gammaln: _gammaln,
     special.erfcx: _erfcx,
+    **{ufunc: _like_identity(ufunc) for ufunc in (np.sin, np.tan, np.arctan, np.sinh, np.tanh)},
     **{ufunc: _comparison(ufunc) for ufunc in _COMPARISONS},
 }

@@ -170,6 +170,8 @@ def _add_claim(analysis: Analysis, claims: Any, asked: Any, given: tuple[Asked, 
             if label not in table and read(label, label) not in [parsed for _, parsed in table.values()]:
                 table[label] = label, read(label, label)
         tables.append(table)
+    if not claims:
+        raise InputError("The claim is empty. Give a number, or leave it out.")
     if callable(claims):
         claims = {(quantity, loss): claims(quantity, loss) for quantity in tables[0] for loss in tables[1]}
     claimed = {}

@@ -29,7 +29,7 @@ def number(value: float | None, digits: int = 6, signed: bool = False) -> str:
     if value is None or value != value:
         return "-"
     text = f"{value:{'+' * signed}#.{digits}g}"
-    if "e+" in text and abs(value) < 1e5:  # -100 reads better than -1.0e+02
+    if "e+" in text and abs(value) < 10.0 ** (digits + 3):  # -100 reads better than -1.0e+02
         return f"{float(text):{'+' * signed}.0f}"
     return text.replace(".e", "e").removesuffix(".")
 

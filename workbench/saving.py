@@ -48,7 +48,7 @@ def _checksum(record: str, groups: Mapping[str, xr.Dataset]) -> str:
 
 def _record(result: Result) -> dict[str, Any]:
     record = {
-        "kind": "fit" if isinstance(result, Fit) else "verification",
+        "result": "fit" if isinstance(result, Fit) else "verification",
         "about": result._about,
         "asked": [result.quantities, result.losses, result.methods],
         "stated": [{label: x for label, x in each.items() if isinstance(x, str)} for each in result._stated],
@@ -148,11 +148,11 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     result shows and converts itself, but takes no new questions.
     """
     record, groups = _open(path)
-    result: Any = object.__new__(Fit if record["kind"] == "fit" else Verification)
+    result: Any = object.__new__(Fit if record["result"] == "fit" else Verification)
     result.quantities, result.losses, result.methods = map(tuple, record["asked"])
     result._about, result.diagnostics, result._stated = record["about"], record["diagnostics"], tuple(record["stated"])
     result.estimates = tuple(
-        (Estimate if record["kind"] == "fit" else JudgedEstimate)(**row) for row in record["estimates"]
+        (Estimate if record["result"] == "fit" else JudgedEstimate)(**row) for row in record["estimates"]
     )
     result.data = result.model = result._live = None
     if "life_data" in groups:
@@ -177,7 +177,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
             counts["unit"],
             tuple(counts["notes"]),
         )
-    if record["kind"] == "fit":
+    if record["result"] == "fit":
         result.intervals = tuple(Interval(**row) for row in record["intervals"])
         vars(result).update({name: record[name.lstrip("_")] for name in _FIT_FIELDS})
     return result

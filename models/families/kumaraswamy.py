@@ -27,5 +27,6 @@ _UNBOUNDED = Family(
     log_quantile=lambda log_sf, a, b: log1mexp(log_sf / b) / a,
     conjugacy=conjugacy,
     jeffreys={"a": ["log-uniform"], "b": ["log-uniform"]},
+    support=1.0,
 )
-FAMILY = bounded(_UNBOUNDED, 1.0)
+FAMILY = bounded(_UNBOUNDED)

@@ -10,7 +10,7 @@ import lifebayes as lb
 from lifebayes.models.design_names import parse_design
 from lifebayes.models.families import FAMILIES
 from lifebayes.models.simulation import lifetimes_of
-from tests.stress.reference import DEPTH, REACH, Reference, log_likelihood, median
+from tests.stress.reference import DEPTH, REACH, Reference, distribution, log_likelihood, median
 from tests.support import SCIPY
 
 SEED = 20261221
@@ -151,7 +151,7 @@ def _answers(case, order):
 
     def log_density(points):
         values = values_at(points)
-        total = log_likelihood(SCIPY[family.name][0](**values), case.data)
+        total = log_likelihood(distribution(family.name, values), case.data)
         for p, u in zip(free, points.T[..., None], strict=True):
             law, logged = _law(case, p, values)
             total = total + (0 if law is None else (law.logpdf(u) if logged else law.logpdf(np.exp(u)) + u)[:, 0])
@@ -163,6 +163,8 @@ def _answers(case, order):
     values, faint = values_at(points), weight < weight.max() * np.exp(-DEPTH + 8)
     edge = (np.abs(points - [anchor for _, anchor, _ in axes]) > 0.9 * REACH).any(axis=1)
 
+    middle = middle if weight[edge].sum() < 1e-7 else np.nan
+
     def mean(f):
         """NaN unless the scans' ends and their faintest nodes add nothing."""
         share = weight * np.abs(f)
@@ -171,7 +173,7 @@ def _answers(case, order):
     def moments(f):
         return mean(f), mean((f - mean(f)) ** 2)
 
-    dist = SCIPY[family.name][0](**values)
+    dist = distribution(family.name, values)
     rows = {(f"reliability({case.time!r})", "squared"): moments(dist.sf(case.time)[:, 0])}
     logs = {p.name: u for p, u in zip(free, points.T, strict=True) if p.name != "mu"}
     if family.name in (*LOCATION_SCALE, "lomax", "gompertz"):
@@ -192,11 +194,10 @@ def _answers(case, order):
     return rows
 
 
-def right_answers(case):
+def right_answers(case, order=8):
     """For each (quantity, loss), the value and the risk; for a median, the density in place of the risk. A figure is
     NaN unless two rules agree on it to a tenth of the limit against which it is used."""
     with np.errstate(all="ignore"):
-        order = 8
         coarse = _answers(case, order)
         while True:
             fine = _answers(case, order := order * 3 // 2)

@@ -2,10 +2,66 @@
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import optimize
+from scipy import optimize, special
+
+from tests.support import SCIPY
 
 DEPTH, REACH = 38.0, 250.0
 PANELS = np.array([0, 1 / 128, 1 / 48, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
+
+
+class InLogs:
+    """SciPy takes powers of the time and of the scale, which overflow where a wide posterior still has mass."""
+
+    def __init__(self, logpdf, logsf):
+        self.logpdf, self.logsf = logpdf, logsf
+
+    def sf(self, t):
+        return np.exp(self.logsf(t))
+
+    def cdf(self, t):
+        return -np.expm1(self.logsf(t))
+
+
+def _lifetime(theta, a, d):
+    def z(t):
+        return d * np.log(t) - np.log(theta)
+
+    def logsf(t):
+        below = np.where(z(t) < -100, np.exp(a * z(t) - special.gammaln(a + 1)), special.gammainc(a, np.exp(z(t))))
+        return np.where(below < 0.999, np.log1p(-below), np.log(special.gammaincc(a, np.exp(z(t)))))
+
+    return InLogs(lambda t: a * z(t) - np.exp(z(t)) - special.gammaln(a) + np.log(d / t), logsf)
+
+
+def _burr12(alpha, gamma, lam):
+    def logsf(t):
+        return -gamma * np.logaddexp(0, alpha * np.log(t) - np.log(lam))
+
+    return InLogs(
+        lambda t: np.log(alpha * gamma / t) - np.logaddexp(0, np.log(lam) - alpha * np.log(t)) + logsf(t), logsf
+    )
+
+
+def _exponentiated(shape, scale, power):
+    def z(t):
+        return shape * np.log(t / scale)
+
+    def base(t):
+        return np.where(
+            z(t) < -50, z(t), np.where(z(t) < 0, np.log(-np.expm1(-np.exp(z(t)))), np.log1p(-np.exp(-np.exp(z(t)))))
+        )
+
+    def logsf(t):
+        return np.where(power * base(t) < -1, np.log1p(-np.exp(power * base(t))), np.log(-np.expm1(power * base(t))))
+
+    return InLogs(lambda t: np.log(power * shape / t) + (z(t) - base(t)) - np.exp(z(t)) + power * base(t), logsf)
+
+
+def distribution(family, values):
+    return {"lifetime": _lifetime, "burr12": _burr12, "exponentiated-weibull": _exponentiated}.get(
+        family, SCIPY[family][0]
+    )(**values)
 
 
 def log_likelihood(dist, data):

@@ -28,11 +28,18 @@ def miss(row, value, risk):
 
 
 def try_problem(number, cache=None):
-    """(outcome, miss, words) for each row."""
+    """(outcome, miss, words) for each row. Before a row is called wrong, the reference tries again with finer rules."""
     case, saved = make_case(number), cache and Path(cache, f"{number}.json")
     answers = json.loads(saved.read_text()) if saved and saved.exists() else right_answers(case)
     if saved:
         saved.write_text(json.dumps(answers))
+    found = _judge(case, answers)
+    if any(outcome == "wrong" for outcome, _, _ in found) and len(case.model.free) < 3:
+        found = _judge(case, right_answers(case, order=40))
+    return [(outcome, off, f"Problem {number} ({case}): {words}") for outcome, off, words in found]
+
+
+def _judge(case, answers):
     found = []
     try:
         fit = lb.fit(case.model, case.data)
@@ -48,7 +55,7 @@ def try_problem(number, cache=None):
             found.append(("rightly undefined" if row.status == "undefined" else "wrong", 0.0, str(row)))
     except Exception:
         found.append(("crash", 0.0, traceback.format_exc()))
-    return [(outcome, off, f"Problem {number} ({case}): {words}") for outcome, off, words in found]
+    return found
 
 
 def summarise(rows):

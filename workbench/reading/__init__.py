@@ -9,6 +9,7 @@ from typing import Any
 
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError
+from lifebayes.models.examples import UNITS
 from lifebayes.reading.assembly import life_data
 from lifebayes.reading.files import check_bytes, decoded, file_content, locate, stream_content
 from lifebayes.reading.memory import from_memory
@@ -66,7 +67,7 @@ def _named(source: Any, options: Options) -> LifeData:
         data = _from_content(content, options)
     except InputError as error:
         raise InputError(f"Cannot read {name}. {error}") from None
-    data.source = name
+    data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(".csv (bundled example)"))
     return data
 
 

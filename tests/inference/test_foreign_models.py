@@ -1,0 +1,140 @@
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+
+GENERATOR = np.random.default_rng(1)
+X = GENERATOR.normal(size=30)
+TIMES = 1000 * np.exp(0.5 * X) * GENERATOR.weibull(1.7, 30)
+COUNTS = GENERATOR.binomial(20, GENERATOR.beta(2, 5, 30))
+SMOOTH = ["quadrature", "lindley", "tierney-kadane", "mle"]
+
+
+def means(log_density, *ranges):
+    """Of each coordinate's function, on a plain grid."""
+    nodes = np.meshgrid(*(np.linspace(*ends) for ends in ranges), indexing="ij", sparse=True)
+    log = log_density(*nodes)
+    weight = np.exp(log - log.max())
+    return lambda f: (weight * f(*nodes)).sum() / weight.sum()
+
+
+def regression():
+    with pm.Model() as model:
+        b, k = pm.Normal("b", [7, 0], 2, shape=2), pm.Gamma("k", 2, 1)
+        pm.Deterministic("ratio", pm.math.exp(b[1]))
+        pm.Weibull("t", k, pm.math.exp(np.c_[np.ones(30), X] @ b), observed=TIMES)
+
+    def log_density(b0, b1, u):
+        each = stats.weibull_min.logpdf(TIMES, np.exp(u)[..., None], scale=np.exp(b0[..., None] + b1[..., None] * X))
+        return each.sum(axis=-1) + stats.norm.logpdf(b0, 7, 2) + stats.norm.logpdf(b1, 0, 2) + 2 * u - np.exp(u)
+
+    mean = means(log_density, (5.5, 8.3, 56), (-1, 2.2, 56), (-0.7, 1.4, 40))
+    functions = lambda *x: x[0], lambda *x: x[1], lambda *x: np.exp(x[2]), lambda *x: np.exp(x[1])
+    return model, dict(zip(("b[0]", "b[1]", "k", "ratio"), map(mean, functions), strict=True))
+
+
+def censored():
+    with pm.Model() as model:
+        k, s = pm.Gamma("k", 2, 1), pm.LogNormal("s", 7, 1)
+        pm.Censored("t", pm.Weibull.dist(k, s), lower=None, upper=1200, observed=np.minimum(TIMES, 1200))
+
+    def log_density(u, v):
+        dist = stats.weibull_min(np.exp(u)[..., None], scale=np.exp(v)[..., None])
+        return (
+            np.where(TIMES < 1200, dist.logpdf(TIMES), dist.logsf(1200)).sum(axis=-1)
+            + 2 * u
+            - np.exp(u)
+            + stats.norm.logpdf(v, 7, 1)
+        )
+
+    mean = means(log_density, (-2, 1.7, 100), (4, 12, 300))
+    return model, {"k": mean(lambda u, v: np.exp(u)), "s": mean(lambda u, v: np.exp(v))}
+
+
+def beta_binomial():
+    with pm.Model() as model:
+        a, b = pm.Gamma("a", 2, 0.5), pm.Gamma("b", 2, 0.2)
+        pm.Deterministic("p", a / (a + b))
+        pm.BetaBinomial("y", alpha=a, beta=b, n=20, observed=COUNTS)
+
+    def log_density(u, v):
+        each = stats.betabinom.logpmf(COUNTS, 20, np.exp(u)[..., None], np.exp(v)[..., None])
+        return each.sum(axis=-1) + 2 * (u + v) - 0.5 * np.exp(u) - 0.2 * np.exp(v)
+
+    mean = means(log_density, (-2, 4, 100), (-1, 5, 100))
+    functions = lambda u, v: np.exp(u), lambda u, v: np.exp(v), lambda u, v: 1 / (1 + np.exp(v - u))
+    return model, dict(zip("abp", map(mean, functions), strict=True))
+
+
+@pytest.mark.parametrize("make", [regression, censored, beta_binomial])
+def test_quadrature_is_right_and_the_approximations_are_near(make):
+    model, expected = make()
+    rows = lb.verify(model, methods=SMOOTH[:3]).estimates
+    assert {row.quantity: row.value for row in rows if row.verdict == "reference"} == pytest.approx(expected, rel=1e-6)
+    assert {row.verdict for row in rows if row.method == "tierney-kadane"} == {"close"}
+    assert {row.verdict for row in rows if row.method == "lindley"} <= {"close", "rough"}
+
+
+@pytest.mark.parametrize(
+    "make", [regression, *(pytest.param(each, marks=pytest.mark.slow) for each in (censored, beta_binomial))]
+)
+def test_mcmc_agrees(make):
+    check = lb.verify(make()[0], methods="mcmc")
+    assert {row.verdict for row in check.estimates} == {"reference", "agrees"}
+
+
+def test_the_approximations_equal_those_of_the_same_model_built_in():
+    model = lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "lognormal(7, 1)"})
+    built_in = lb.fit(model, lb.LifeData(np.minimum(TIMES, 1200), TIMES < 1200), SMOOTH)
+    np.testing.assert_allclose(
+        lb.fit(censored()[0], method=SMOOTH).to_pandas()["value"], built_in.to_pandas()["value"], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+def test_an_unbounded_parameter_in_any_unit(unit):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu", 0, unit), unit, observed=unit * np.array([1.0, 2.0, 6.0]))
+    for row in lb.fit(model, method=SMOOTH[::2]).estimates:
+        assert (row.value, row.risk) == pytest.approx((2.25 * unit, unit**2 / 4), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("extra", [0, 3])
+def test_infinite_answers_are_found_with_few_parameters_and_with_many(extra):
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", 0.5, 1)
+        pm.Deterministic("mean", 1 / rate)
+        pm.Poisson("failures", 3 * rate, observed=0)
+        pm.Normal("y", pm.Normal("others", shape=extra + 1), observed=np.ones(extra + 1))
+    reason = lb.fit(model, method="tierney-kadane", quantities="mean").estimates[0].reason
+    assert "E[mean] is infinite: the integral diverges as rate → 0" in reason
+    with model:
+        pm.Flat("loose")
+    assert "improper" in lb.fit(model, quantities="rate").estimates[0].reason
+
+
+def test_label_switching_is_resolved_by_quadrature_and_doubted_for_the_rest():
+    with pm.Model() as model:
+        pm.NormalMixture("y", [0.5, 0.5], pm.Normal("mu", 0, 5, shape=2), 1.0, observed=[-3.0, -2.5, -3.5, 3, 2.5, 3.5])
+    whole, local = lb.fit(model, method=SMOOTH[::2], quantities="mu[0]").estimates
+    assert (whole.status, whole.value) == ("ok", pytest.approx(0, abs=1e-5))
+    assert (local.status, "second mode" in local.reason) == ("unreliable", True)
+
+
+@pytest.mark.parametrize(
+    ("add", "message"),
+    [
+        (lambda: pm.Poisson("n", 3), "'n' is discrete"),
+        (lambda: pm.Dirichlet("w", [1, 1]), "'w' has the constraint Simplex"),
+        (lambda: pm.Uniform("u", 0, pm.Exponential("e", 1)), "'u' has a bound that is another random variable"),
+        (lambda: pm.Normal("z", shape=100), "'z' brings it to 100 parameters"),
+        (lambda: None, "no free variable"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(add, message):
+    with pm.Model() as model:
+        add()
+    with pytest.raises(lb.InputError, match=message):
+        lb.fit(model)

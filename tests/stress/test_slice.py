@@ -1,0 +1,13 @@
+from lifebayes.inference.problem import Problem
+from tests.stress.run import summarise, try_problem
+
+
+def test_the_first_problems_of_the_stress_run():
+    figures, held = summarise([row for number in range(30) for row in try_problem(number)])
+    assert held, figures
+
+
+def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch):
+    right = Problem.log_likelihood
+    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 1.001 * right(*arguments))
+    assert "wrong" in [outcome for outcome, _, _ in try_problem(0)]

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+from tests.support import DATA
+
+HARD = [file for file in sorted(DATA.glob("*.csv")) if file.stem != "zero_times"]
+
+
+def test_the_default_summary_against_a_closed_form():
+    fit = lb.fit(lb.Model("exponential", {"rate": "gamma(2, 1)"}), [1, 2, 3])
+    rate = stats.gamma(5, scale=1 / 7).ppf([0.5, 0.975, 0.025])
+    b10 = fit.estimate("quantile(0.1)", "absolute").value, fit.intervals[1].lower, fit.intervals[1].upper
+    assert b10 == pytest.approx(-np.log(0.9) / rate)
+    widened = fit.to_dict()["prior_influence"]["widened"][0]
+    assert [widened["lower"], widened["upper"]] == pytest.approx(
+        stats.gamma(3.5, scale=1 / 6.25).ppf([0.025, 0.975]), rel=0.01
+    )
+    assert [(row.quantity, row.loss) for row in fit.estimates][:2] == [("rate", "squared"), ("rate", "absolute")]
+
+
+@pytest.mark.parametrize("file", HARD, ids=lambda file: file.stem)
+def test_it_exists_for_every_hard_case(file):
+    fit = lb.fit("weibull", file)
+    assert {row.status for row in (*fit.estimates, *fit.intervals)} == {"ok"}
+    text = " ".join(repr(fit).split())
+    assert text.startswith("Data:")
+    assert all(
+        words in text for words in ("B10 life", "median life", "weibull family, with default priors", "quadrature:")
+    )
+    assert "priors matter MUCH" in text or fit.data.failures > 1
+
+
+def test_the_priors_matter_little_with_many_failures_and_much_when_they_are_wrong():
+    verdicts = [
+        lb.fit(lb.Model("weibull", priors), "guinea_pigs.csv").to_dict()["prior_influence"]["verdict"]
+        for priors in ({}, {"shape": "between(2.5, 3)"})
+    ]
+    assert verdicts == ["little", "much"]
+
+
+def test_an_improper_posterior_has_no_summary():
+    fit = lb.fit(lb.Model("weibull", "jeffreys"), [3.0])
+    assert "There is no answer. The posterior is improper" in repr(fit)
