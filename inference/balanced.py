@@ -1,6 +1,6 @@
 """Balanced losses: w loss(estimate, MLE) + (1 - w) loss(estimate, quantity), after Jafari Jozani and others.
 
-That is the plain loss under a posterior which puts the share w on the MLE, so each moment is mixed with its value there.
+That is the plain loss under a posterior with the share w on the MLE, so each moment is mixed with its value there.
 """
 
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.inference.losses import Absolute, Loss
+from lifebayes.inference.losses import Loss
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.ranks import Quantile, Shortfall
 from lifebayes.models.arrays import Array
@@ -70,8 +70,6 @@ class Balanced(Loss):
 @dataclass(frozen=True)
 class BalancedAbsolute(Balanced):
     """The estimate is the MLE, held between two quantiles. With half the weight or more, it is the MLE."""
-
-    loss: Loss = Absolute()
 
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         levels = [p / (1 - self.w) for p in (0.5 - self.w, 0.5)] if self.w < 0.5 else []

@@ -21,6 +21,7 @@ _COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
 """How far s may run to a side: from 7 widths to 13 million."""
 _OUTSKIRTS = 5.5  # in s: nine widths
+_RETRIES = 8
 MAX_LEVEL = 30
 ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
 """A centre only has to be near the mode, and a wide stencil gives a width that allows for lopsided densities."""
@@ -110,8 +111,24 @@ class Grid:
             fixed = np.broadcast_to(predicted[lines, None, :outer], (*inner.shape[:2], outer))
             return self.target.log_density(np.concatenate([fixed, inner], axis=2), owner[lines])
 
-        start = best_of(conditional, np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
-        peak = ascend(conditional, start, frame, differenced(conditional, ROUGH_STEP), ROUGH_TOLERANCE, 40, widen=True)
+        def climb(lines: Array, starts: Array) -> Peak:
+            def height(inner: Array, k: Array) -> Array:
+                return conditional(inner, lines[k])
+
+            slopes = differenced(height, ROUGH_STEP)
+            return ascend(height, best_of(height, starts), frame[lines], slopes, ROUGH_TOLERANCE, 40, widen=True)
+
+        peak = climb(np.arange(len(predicted)), np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
+        # In the neck of a funnel, both starts may be far up a wall. The lines next to it show the way.
+        for _ in range(_RETRIES):
+            near = np.clip(np.flatnonzero(~peak.settled)[:, None] + [0, -1, 1], 0, len(predicted) - 1)
+            if not len(near := near[peak.settled[near].any(axis=1)]):
+                break
+            again = climb(near[:, 0], peak.point[near])
+            for old, new in zip(vars(peak).values(), vars(again).values(), strict=True):
+                old[near[again.settled, 0]] = new[again.settled]
+            if not again.settled.any():
+                break
         return np.concatenate([predicted[:, :outer], peak.point], axis=1), cholesky(peak.frame)
 
     def errors(self, terms: Array, kinked: bool) -> Array:

@@ -24,8 +24,8 @@ class LifetimeLikelihood(MaximumLikelihood):
         self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
 
     def _search(self, problem: Parametric) -> tuple[Maximum, Array]:
-        """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times move
-        away from 1. So there the search runs on times whose geometric mean is 1."""
+        """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times
+        move away from 1. So there the search runs on times whose geometric mean is 1."""
         model, names = self.problem.model, self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
         if not any(scale.times in names for scale in scales.values()) or scales.keys() & model.fixed.keys():

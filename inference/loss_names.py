@@ -44,4 +44,4 @@ def _from_term(term: Term) -> Loss:
     w, inner = number_between("In balanced(w, loss), w", term.arguments[0], 0, 1), (*term.arguments, Term("squared"))[1]
     if not isinstance(inner, Term) or isinstance(loss := _from_term(inner), Balanced):
         raise InputError(f"In '{term}', the second argument must be a plain loss, as in balanced(0.3, linex(1)).")
-    return BalancedAbsolute(w) if isinstance(loss, losses.Absolute) else Balanced(w, loss)
+    return (BalancedAbsolute if isinstance(loss, losses.Absolute) else Balanced)(w, loss)

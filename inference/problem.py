@@ -202,7 +202,7 @@ class Problem(Parametric):
 
     @quietly
     def scouts(self, peak: Array) -> Array:
-        """At the modes of any prior that may have several; and for a user's family, which may be a mixture, all round."""
+        """At the modes of a prior that may have several; and all round for a user's family, which may be a mixture."""
         parts = [around(peak, 3.0) if self.model.family.statement and self.size == 1 else super().scouts(peak)]
         for k, axis in enumerate(self.space.axes):
             summits = axis.coordinate(self.model.priors[axis.name].summits)

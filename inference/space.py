@@ -115,7 +115,8 @@ class Space:
     ) -> Array:
         """`function` of the parameters and replicate numbers, in floats, or in `Wide` numbers where floats fail.
 
-        If it `uses` only some parameters, the others are not computed. If it should be `finite`, an infinity is a failure.
+        If it `uses` only some parameters, the others are not computed. If it should be `finite`, an infinity is
+        a failure too.
         """
         names = set(uses) & set(self.names) or self.names
         result = np.empty(points.shape[:-1])

@@ -133,9 +133,7 @@ class Tails:
             if moment and heights[i, k] == np.inf and lattice.distance[k] < _OFFSETS[-2]:
                 there = space.values(self.centre[i] + offset)
                 where = ", ".join(f"{n} = {there[n]:.3g}" for n, step in zip(there, offset, strict=True) if step)
-                how[i] = (
-                    f"the posterior allows values, such as {where or 'its mode'}, at which the integrand is itself infinite"
-                )
+                how[i] = f"the integrand is infinite at values that the posterior allows, such as {where or 'its mode'}"
         for i in np.flatnonzero((fled := np.abs(self.centre) > _FLED).any(axis=1)) if moment is None else ():
             how[i] = f"the integral diverges as {space.limits(np.sign(self.centre[i]) * fled[i])}"
         near, far = (heights[:, part].max(axis=1) for part in (lattice.distance <= 1, lattice.far))

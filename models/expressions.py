@@ -238,7 +238,8 @@ def to_graph(node: Node, given: Mapping[str, Tensor]) -> Tensor:
 
 def nodes_of(root: Node) -> list[Node]:
     """Each distinct part, once."""
-    found, pending = {}, [root]
+    found: dict[Node, None] = {}
+    pending = [root]
     while pending:
         if (node := pending.pop()) not in found:
             found[node] = None

@@ -83,10 +83,11 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
     ends = " If lifetimes have an upper end, give it (support=..., or --support)." * (support == math.inf)
     for node in nodes_of(survival):
         if (node.op == pt.log or (node.op == pt.pow and not node.operands[1].whole)) and node.operands[0].sign < 1:
-            fault = "the formula takes a logarithm or a power of a negative number at t = "
             trial.refuse(
-                trial(stable(node.operands[0])) < -_SLACK, lambda _, k, f=fault: f + trial.time(k), _CURE + ends
-            )  # type: ignore[misc]
+                trial(stable(node.operands[0])) < -_SLACK,
+                lambda _, k: f"the formula takes a logarithm or a power of a negative number at t = {trial.time(k)}",
+                _CURE + ends,
+            )
     cdf = trial(stable(subtract(ONE, survival)))
     known = ~np.isnan(cdf)
     trial.refuse(~known & (np.abs(trial.logs) < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")

@@ -115,7 +115,7 @@ class ForeignModel:
             self._formula(sum((term.sum() for name, term in terms.items() if (name in prior) == side), pt.zeros(())))
             for side in (True, False)
         )
-        self.quantity = functools.cache(self._quantity)
+        self._known = functools.cache(self._quantity)
 
     def _terms(self) -> dict[str, Tensor]:
         values = {
@@ -158,7 +158,10 @@ class ForeignModel:
         names = [name for name, each in arrays.items() if each.size <= _SHOWN] if names is None else names
         return [str(each) for name in names for each in np.ravel(arrays.get(name, name))]
 
-    def _quantity(self, stated: Any, label: str | None = None) -> Quantity:
+    def quantity(self, stated: Any, label: str | None = None) -> Quantity:
+        return self._known(stated)
+
+    def _quantity(self, stated: Any) -> Quantity:
         if not isinstance(stated, str):
             raise InputError("A PyMC model's quantities are its named variables. Add a pm.Deterministic for this one.")
         known: dict[str, Any] = {parameter.name: parameter for parameter in self.parameters}

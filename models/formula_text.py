@@ -1,6 +1,7 @@
 """Typed formulas, such as (1 - exp(-rate*t))^power. They are parsed against the tables below, never evaluated."""
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable
@@ -50,9 +51,7 @@ def _tokens(text: str) -> list[tuple[str | None, str, int]]:
 def names_in(text: str) -> list[str]:
     """The formula's variables, in order of appearance."""
     tokens = _tokens(text)
-    names = (
-        word for (kind, word, _), after in zip(tokens, tokens[1:], strict=False) if kind == "name" and after[1] != "("
-    )
+    names = (word for (kind, word, _), after in itertools.pairwise(tokens) if kind == "name" and after[1] != "(")
     return [name for name in dict.fromkeys(names) if name not in _CONSTANTS]
 
 

@@ -5,6 +5,7 @@ As typed, (1 - exp(-x)) ** p is 0 for a small x and 1 for a large one, and then 
 
 import functools
 import math
+from collections.abc import Callable
 
 import pytensor.tensor as pt
 
@@ -33,7 +34,7 @@ from lifebayes.models.incomplete_gamma import log_gamma_cdf, log_gamma_sf
 
 _remembered = functools.lru_cache(maxsize=20_000)
 _NEGATIVE = (-math.inf, 0.0)
-_OTHER_TAIL = {
+_OTHER_TAIL: dict[object, Callable[..., Node]] = {
     special.log_normal_sf: lambda z: Node(special.log_normal_sf, multiply(MINUS, z), bounds=_NEGATIVE),
     log_gamma_cdf: functools.partial(Node, log_gamma_sf, bounds=_NEGATIVE),
     log_gamma_sf: functools.partial(Node, log_gamma_cdf, bounds=_NEGATIVE),
@@ -72,7 +73,7 @@ def _log_one_plus(x: Node) -> Node:
 def _around_one(x: Node) -> tuple[Node, Node] | None:
     """A sum as c (1 + y), if it has a constant term c."""
     constant = next((term for term in x.operands if term.op == "number"), None)
-    return constant and (constant, add(divide(subtract(x, constant), constant)))
+    return (constant, add(divide(subtract(x, constant), constant))) if constant else None
 
 
 def _log_of_sum(x: Node) -> Node:

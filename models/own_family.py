@@ -160,7 +160,9 @@ def _derive(
         log_cdf=_in_time(log_cdf),
         log_pdf=_in_time(log_pdf),
         log_hazard=_in_time(plain) if plain else _log_hazard(log_pdf, log_sf),
-        log_quantile=time and (lambda log_sf, /, **values: to_graph(log_of(time), {"log_sf": log_sf, **values})),
+        log_quantile=(lambda log_sf, /, **values: to_graph(log_of(time), {"log_sf": log_sf, **values}))
+        if time
+        else None,
         support=support,
         statement={key: value for key, value in statement.items() if key == kind or value not in (None, {}, math.inf)},
     )
@@ -173,8 +175,7 @@ def _derive(
 def _with_time_scales(derived: Family) -> Family:
     """Find the parameters that carry the unit of time, so that their default priors can follow the data."""
     parameters, factor = derived.parameters, 1.7
-    point = family_checks.trial_values(parameters)
-    point = {name: np.float64(values[1, 0]) for name, values in point.items()}
+    point = {name: values[1, 0] for name, values in family_checks.trial_values(parameters).items()}
     log_sf = derived.function("log_sf")
     t = np.exp(np.linspace(-2, 2, 5))
     expected = np.log(-log_sf(t, *point.values()))

@@ -22,7 +22,8 @@ from lifebayes.models.vocabulary import parse, spell
 
 
 class Computed(Protocol):
-    uses: Sequence[str]
+    @property
+    def uses(self) -> Sequence[str]: ...
 
     def __call__(self, values: Values) -> Numeric: ...
 
@@ -121,6 +122,7 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     return parameter_quantity(name, parameter.lower, parameter.upper)
 
 
+@functools.lru_cache(maxsize=256)
 def _own(family: Family, stated: Stated, label: str) -> Quantity:
     leaves = {p.name: variable(p.name, p.lower, p.upper) for p in family.parameters}
     formula, (low, high) = formula_of(stated, leaves, logged=True, trials=trial_values(family.parameters))

@@ -53,7 +53,7 @@ def _sine(op: object, limit: Node, gap: Node) -> Parts:
 
 
 def distance_from_limit(x: Node, vanishes: Callable[[Node], bool]) -> Node | None:
-    """x less its limit, at the end of time at which `vanishes` says which parts tend to 0. None if it cannot be found."""
+    """x less its limit, in the tail in which `vanishes` says which parts tend to 0. None if it cannot be found."""
 
     @functools.cache
     def parts(node: Node) -> Parts:

@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.numbers import Estimates, Numbers
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.models.errors import InputError, as_float, quoted
-from lifebayes.models.own_functions import arguments_of
+from lifebayes.models.own_functions import Stated, arguments_of
 
 Key = tuple[str | None, str | None]
-"""A quantity and a loss as typed. None stands for each of those in the table."""
+"""A quantity and a loss as typed. None stands for the only one in the table."""
+Tables = tuple[dict[str, Stated], dict[str, Stated]]
 _FORMS = "Give a number, or a dict such as {'shape': 4.1, ('scale', 'entropy(1)'): 0.36}."
 
 
@@ -58,3 +60,31 @@ class Claim(Engine):
         rounding = max(0.5 * 10.0 ** int(claimed.as_tuple().exponent), 5e-7 * abs(float(claimed)))
         same = [name for name, found in others.items() if abs(found.value[0] - float(claimed)) <= rounding * (1 + 1e-9)]
         return f"To its digits, the claim equals {' and '.join(same) or 'no method here'}."
+
+
+def place_claims(claims: Any, model: Any, asked: Tables, unstated: tuple[bool, bool]) -> tuple[Claim, Tables]:
+    """The claims as a method, and the table's quantities and losses with those that they name.
+
+    What a claim names takes the place of a default that nobody stated.
+    """
+    if callable(claims):
+        claims = {(quantity, loss): claims(quantity, loss) for quantity in asked[0] for loss in asked[1]}
+    if not claims:
+        raise InputError("The claim is empty. Give a number, or leave it out.")
+    readers: list[Callable[..., Any]] = [model.quantity, lambda stated, _: parse_loss(stated)]
+    tables: list[dict[str, Stated]] = []
+    meanings: list[list[Any]] = []
+    for k, read in enumerate(readers):
+        labels = [key[k] for key in claims]
+        if None in labels and len(asked[k]) > 1:
+            raise InputError(
+                "A claim could be about several rows. Name its quantity and loss, as in --claim 'shape:squared=4.1' "
+                "or claim={('shape', 'squared'): 4.1}."
+            )
+        labels = [next(iter(asked[k])) if label is None else label for label in labels]
+        meanings.append([read(asked[k].get(label, label), label) for label in labels])
+        tables.append({} if unstated[k] else dict(asked[k]))
+        for label, meaning in zip(labels, meanings[k], strict=True):
+            if meaning not in [read(stated, name) for name, stated in tables[k].items()]:
+                tables[k][label] = asked[k].get(label, label)
+    return Claim(dict(zip(zip(*meanings, strict=True), claims.values(), strict=True))), (tables[0], tables[1])

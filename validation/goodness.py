@@ -60,7 +60,7 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
 
 def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
     mle = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch))
-    return {**model.fixed, **dict(zip(mle.space.names, mle.x.T, strict=True))}, mle.log_likelihood  # type: ignore[dict-item]
+    return {**model.fixed, **dict(zip(mle.space.names, mle.x.T, strict=True))}, mle.log_likelihood
 
 
 def bootstrap(

@@ -46,7 +46,7 @@ def _reweighted(cloud: Cloud, batch: Batch) -> tuple[Array, Array]:
 def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
     """For each row, the log probability of one of its units given every other unit; and the status of their sum.
 
-    Reweighting the posterior gives that at once. A unit that moves the posterior too far for this is left out in earnest.
+    Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
     """
     problem: Problem = analysis.problem  # type: ignore[assignment]
     cloud, batch = next(clouds(analysis)), problem.batch
@@ -63,7 +63,7 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
         without = Quadrature(type(problem)(problem.model, fewer, settings), 1e-4).properness
         scores[rows], worst = (
             analysis.numerical.properness.value - without.value,
-            without.take(without.status.argmax(keepdims=True)),
+            without.take(np.array([without.status.argmax()])),
         )
         status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
     return scores, status

@@ -10,7 +10,6 @@ from lifebayes.fitted import Fit
 from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Analysis, Settings
 from lifebayes.inference.foreign_problem import ForeignProblem
-from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.posterior import Unavailable
 from lifebayes.inference.quadrature import TOLERANCE
 from lifebayes.inference.sampling import Sampler
@@ -18,12 +17,12 @@ from lifebayes.inference.shrinkage import Shrinkage
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
 from lifebayes.models.design_names import parse_design
-from lifebayes.models.errors import InputError, listed, quoted
+from lifebayes.models.errors import InputError, listed
 from lifebayes.models.foreign_model import ForeignModel
 from lifebayes.models.own_functions import Stated
 from lifebayes.result import interval_options
 from lifebayes.summary import LIVES
-from lifebayes.validation.claims import Claim, read_claim
+from lifebayes.validation.claims import place_claims, read_claim
 from lifebayes.validation.methods import METHODS, method_named
 from lifebayes.validation.papers import Summary, paper_for
 from lifebayes.verified import Verification
@@ -86,8 +85,8 @@ def fit(
     names others.
 
     `model` is a `Model`, a family or its name, or an ordinary `pm.Model`, which holds its own data. `data` is anything
-    that `read` takes. The table holds `quantities` (by default the free parameters) under `losses` (by default squared),
-    with an `interval` of that `level` for each. With a `design`, the data need list only the test's failure times.
+    that `read` takes. The table holds `quantities` (by default the free parameters) under `losses` (by default
+    squared), with an `interval` of that `level` for each. With a `design`, the data need list only the failure times.
     If no quantity, loss or method is named, the table is a summary: posterior medians, with the B10 and median life.
     In place of data, a paper's statistics such as {"n": 50, "Z": 74.415} serve the method "published".
     `shrinkage` sets up that method, and `start` the Burr XII paper's scheme. `tolerance` is quadrature's; `seed` and
@@ -146,49 +145,7 @@ def verify(
     chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))
     asked = _asked(analysis, quantities, losses)
     if claim is not None:
-        asked = _add_claim(
-            analysis, read_claim(claim, model if observed is None else observed), asked, (quantities, losses)
-        )
-    return _computed(Verification(analysis, observed, *asked, chosen + ["claim"] * (claim is not None)))
-
-
-def _add_claim(analysis: Analysis, claims: Any, asked: Any, given: tuple[Asked, Asked]) -> Any:
-    """Make it a method of the analysis. Returns the quantities and losses, with those that it names."""
-    readers = (
-        lambda label, stated: analysis.problem.model.quantity(stated, label),
-        lambda _, stated: parse_loss(stated),
-    )
-    tables = []
-    for k, read in enumerate(readers):
-        named = [] if callable(claims) else [key[k] for key in claims if key[k] is not None]
-        table = {
-            label: (each, read(label, each))
-            for label, each in asked[k].items()
-            if given[k] is not None or not named or (k and len(named) < len(claims))
-        }
-        for label in named:
-            if label not in table and read(label, label) not in [parsed for _, parsed in table.values()]:
-                table[label] = label, read(label, label)
-        tables.append(table)
-    if not claims:
-        raise InputError("The claim is empty. Give a number, or leave it out.")
-    if callable(claims):
-        claims = {(quantity, loss): claims(quantity, loss) for quantity in tables[0] for loss in tables[1]}
-    claimed = {}
-    for key, value in claims.items():
-        if any(label is None and len(table) > 1 for label, table in zip(key, tables, strict=True)) and (
-            key[0] is None or given[1] is not None
-        ):
-            raise InputError(
-                f"The claim {quoted(value)} could be about several rows. Name its quantity and loss, as in --claim 'shape:squared=4.1' or claim={{('shape', 'squared'): 4.1}}."
-            )
-        labels = [next(iter(table)) if label is None else label for label, table in zip(key, tables, strict=True)]
-        claimed[
-            tuple(
-                table[x][1] if x in table else read(x, x)
-                for x, table, read in zip(labels, tables, readers, strict=True)
-            )
-        ] = value
-    engine = Claim(claimed)
-    analysis.methods = {**analysis.methods, "claim": lambda _: engine}
-    return tuple({label: stated for label, (stated, _) in table.items()} for table in tables)
+        claims = read_claim(claim, model if observed is None else observed)
+        engine, asked = place_claims(claims, analysis.problem.model, asked, (quantities is None, losses is None))
+        analysis.methods, chosen = {**analysis.methods, "claim": lambda _: engine}, [*chosen, "claim"]
+    return _computed(Verification(analysis, observed, *asked, chosen))

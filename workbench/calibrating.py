@@ -1,6 +1,7 @@
 """Simulation-based calibration: running it, its table and its rank plot."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def calibrate(
 ) -> "Calibration":
     """Check a method's whole posterior, on tests of `design` simulated from the model's own priors.
 
-    The priors must be proper and stated. `method` is "exact", "quadrature" or "mcmc"; by default the first that applies.
+    The priors must be proper and stated. `method` is "exact", "quadrature" or "mcmc"; by default, `fit`'s choice.
     """
     model, scheme = as_model(model), parse_design(design)
     check_drawable(model)
@@ -95,7 +96,7 @@ class Calibration(Displayed):
         return ax
 
     def _plots(self) -> list[Plot]:
-        return [(f"The ranks of {name}.", lambda ax, name=name: self.plot(name, ax)) for name in self.ranks]  # type: ignore[misc]
+        return [(f"The ranks of {name}.", partial(self.plot, name)) for name in self.ranks]
 
     def _blocks(self) -> list[Block]:
         frame, numeric = self.to_pandas(), ["p-value", "50% held", "95% held", "failed"]

@@ -65,7 +65,7 @@ class Check(Displayed):
         self.p_value: float | None = found["p_value"]
 
     def to_pandas(self) -> pd.DataFrame:
-        """The test of fit, then each feature of the data with the range of 95% of the tests that the posterior predicts."""
+        """The test of fit, then each feature of the data, with its range in 95% of the simulated tests."""
         test = {
             "feature": "distance from the fit",
             "observed": self._found["statistic"],
@@ -106,9 +106,7 @@ class Check(Displayed):
         if self.p_value is None:
             lines = [f"The fit of the {family} family cannot be tested on these data."]
         elif self.p_value <= _POOR:
-            lines = [
-                f"The {family} family fits POORLY (p = {self.p_value:.2g}). Compare other families before relying on this."
-            ]
+            lines = [f"The {family} family fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."]
         else:
             weak = ", though so few failures could hardly show it" * (found["failed"] < _FEW)
             lines = [f"The data do not contradict the {family} family (p = {self.p_value:.2g}){weak}."]
@@ -129,8 +127,8 @@ class Check(Displayed):
         rows[0][-1] = notes.mark(found["status"], found["reason"])
         share = f" They are of a random {found['units']:,} of the units." * found["thinned"]
         key = (
-            f"Each row rests on {found['replicates']:,} simulated tests, {found['censoring']}.{share} For the distance, "
-            "they are simulated at the MLE and fitted again; for the rest, from the posterior."
+            f"Each row rests on {found['replicates']:,} simulated tests, {found['censoring']}.{share} "
+            "For the distance, they are simulated at the MLE and fitted again; for the rest, from the posterior."
         )
         return [Table(["check", *numeric, "status"], rows, numeric), [key]]
 

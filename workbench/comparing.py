@@ -67,7 +67,7 @@ def _error(values: Array, count: Array) -> float:
 
 
 class Comparison(Displayed):
-    """`best` is the model with the highest score. `contenders` are those that the data cannot tell from it, and itself."""
+    """`best` has the highest score. `contenders` holds it, and the models that the data cannot tell from it."""
 
     _title = "Comparison of families"
 
@@ -172,9 +172,10 @@ class Comparison(Displayed):
                 ]
             )
         key = (
-            "The score is the log probability of each unit, predicted from all the others; higher is better. A family is "
-            f"worse if it trails by {_LEAST:g} or more, and by {_ERRORS:g} standard errors. For AIC and BIC lower is "
-            "better. The evidence is the marginal likelihood, which depends on how wide the priors are."
+            "The score is the log probability of each unit, predicted from all the others; higher is better. "
+            f"A family is worse if it trails by {_LEAST:g} or more, and by {_ERRORS:g} standard errors. "
+            "For AIC and BIC lower is better. The evidence is the marginal likelihood, "
+            "which depends on how wide the priors are."
         )
         priors = [f"{label}: {model.summary(self.data).partition('; ')[2]}" for label, model in self._models.items()]
         return [

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -130,9 +131,8 @@ class ErrorMap(Displayed):
     def _plots(self) -> list[Plot]:
         pairs = self._frame.dropna(subset="median_sd")[_KEYS[:2]].drop_duplicates().itertuples(index=False)
         return [
-            ("Lines are medians, and the shading reaches 95% of the tests.", lambda ax, pair=pair: self.plot(*pair, ax))
-            for pair in pairs
-        ]  # type: ignore[misc]
+            ("Lines are medians; the shading reaches 95% of the tests.", partial(self.plot, *pair)) for pair in pairs
+        ]
 
     def _blocks(self) -> list[Block]:
         summary, notes, sizes = self.summary, Notes(), [f"n={n}" for n in self._frame["n"].unique()]
@@ -150,9 +150,9 @@ class ErrorMap(Displayed):
             )
             rows.append([*labels, *(number(x, 2) for x in each["worst_sd"]), number(row.order, 2), safe])
         key = (
-            f"Each figure is the distance from the true Bayes estimate, in posterior standard deviations, that {_SAFE:.0%} "
-            f"of the tests are within; inf where more than {1 - _SAFE:.0%} have no answer. Safe means {CLOSE} or less. "
-            "The median relative error falls as n to the power of the order."
+            f"Each figure is the distance from the true Bayes estimate, in posterior standard deviations, that "
+            f"{_SAFE:.0%} of the tests are within; inf where more than {1 - _SAFE:.0%} have no answer. "
+            f"Safe means {CLOSE} or less. The median relative error falls as n to the power of the order."
         )
         table = Table([*_KEYS, *sizes, "order", "safe from"], rows, [*sizes, "order"], keys=2)
         return [self._heading, Conclusion(verdicts), table, notes.lines(), [key]]

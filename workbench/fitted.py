@@ -55,10 +55,9 @@ class Fit(Result):
                 (q, loss): r for (q, loss), r in self._requests.items() if q not in summary.LIVES or loss == "absolute"
             }
 
-    @functools.cached_property
-    def estimates(self) -> Sequence[Estimate]:
-        """One for each quantity, loss and method, in that order. The default summary leaves out an infinite mean."""
-        rows = self._rows()
+    def _rows(self) -> Sequence[Estimate]:
+        """The default summary leaves out a mean that is infinite."""
+        rows = super()._rows()
         return tuple(r for r in rows if not (self._summarised and r.loss == "squared" and r.value is None))
 
     @property

@@ -42,7 +42,8 @@ def predict(
             add(failure_times(analysis, np.zeros(1), np.ones(1), np.ones(1), levels), kind, [{}])
         elif not len(ages):
             raise InputError(
-                f"No unit is still running, so there is nothing for '{term}' to predict. Mark the survivors in the data, or give the design."
+                f"No unit is still running, so there is nothing for '{term}' to predict. "
+                "Mark the survivors in the data, or give the design."
             )
         elif kind == "failures":
             horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
@@ -70,7 +71,8 @@ def predict(
             add(failure_times(analysis, ages[group], counts[group], ranks, levels), kind, details)
             if len(pairs) < counts.sum():
                 remarks.append(
-                    f"These are {len(pairs)} of the {counts.sum():,.0f} unobserved failures. For more, ask for up to unobserved({_MOST})."
+                    f"These are {len(pairs)} of the {counts.sum():,.0f} unobserved failures. "
+                    f"For more, ask for up to unobserved({_MOST})."
                 )
     return records(pd.DataFrame(rows, dtype=object)), remarks
 
@@ -136,8 +138,9 @@ class Prediction(Displayed):
                 )
             else:
                 lines.append(
-                    f"Of the {row['units']:,} still running, expect {rounded(row['mean'], 2 + (row['mean'] > 100))} to fail in the next "
-                    f"{row['horizon']:,.10g}{unit}: between {row['lower']:,.0f} and {row['upper']:,.0f}, {odds} or more."
+                    f"Of the {row['units']:,} still running, expect {rounded(row['mean'], 2 + (row['mean'] > 100))} "
+                    f"to fail in the next {row['horizon']:,.10g}{unit}: between {row['lower']:,.0f} and "
+                    f"{row['upper']:,.0f}, {odds} or more."
                 )
         return lines
 

@@ -55,16 +55,18 @@ def page(
     conclusion, warnings = ([x for b in blocks if isinstance(b, kind) for x in b] for kind in (Conclusion, Warnings))
     rest = [block for block in blocks if not isinstance(block, Conclusion | Warnings)]
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
+    command = command or "It was made in Python, with the settings above."
     sections = {
         "Conclusion": f'<div id="conclusion">{paragraphs([*headline, *conclusion])}</div>',
         "Results": as_html(rest),
         "Plots": f'<div class="plots">{"".join(map(_figure, plots))}</div>' * bool(plots),
         "Warnings": paragraphs(warnings or ["None."]),
-        "To repeat this": f"<pre>{html.escape(command or 'It was made in Python, with the settings above.')}</pre>{paragraphs([versions])}",
+        "To repeat this": f"<pre>{html.escape(command)}</pre>{paragraphs([versions])}",
     }
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items() if content)
     return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{html.escape(title)}</title>'
         f"<style>{_STYLE}</style></head>\n<body><h1>{html.escape(title)}</h1>\n{body}\n</body></html>\n"
     )

@@ -64,7 +64,6 @@ def cells(row: Estimate) -> list[str]:
 class Result(Displayed):
     """Estimates for each quantity, loss and method."""
 
-    estimates: Sequence[Estimate]
     _called: str
 
     def __init__(
@@ -104,6 +103,11 @@ class Result(Displayed):
     @functools.cached_property
     def _found(self) -> dict[str, list[Estimates]]:
         return {method: self._analysis.estimate(method, list(self._requests.values())) for method in self.methods}
+
+    @functools.cached_property
+    def estimates(self) -> Sequence[Any]:
+        """An `Estimate` for each quantity, loss and method, in that order."""
+        return self._rows()
 
     def _rows(self) -> Sequence[Estimate]:
         return tuple(
@@ -176,6 +180,7 @@ class Result(Displayed):
     def _about(self) -> dict[str, Any]:
         """The data, the model and the seed, as fields of the JSON and as the lines of a heading."""
         model: Model | ForeignModel = self.model
+        stated: dict[str, Any]
         if isinstance(model, Model) and self.data is not None:
             counts, heading = data_counts(self.data), [*data_lines(self.data), f"Model: {model.summary(self.data)}"]
             stated = {"family": model.family.name, "priors": model.describe(self.data), "fixed": dict(model.fixed)}

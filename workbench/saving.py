@@ -134,7 +134,7 @@ def _open(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, xr.Da
         raise damaged from None
     if newer:
         raise InputError(
-            f"{os.fspath(path)} has format {attributes['lifebayes_format']}, from a newer lifebayes. Upgrade to open it."
+            f"{os.fspath(path)} has format {attributes['lifebayes_format']}, of a newer lifebayes. Upgrade it."
         )
     if not whole:
         raise damaged

@@ -47,16 +47,14 @@ def _influence_in_words(influence: Mapping[str, Any] | None) -> str:
         return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
     row = max(influence["widened"], key=lambda row: np.inf if row["shift"] is None else row["shift"])
     name = LIVES.get(row["quantity"], row["quantity"])
+    how, cure = influence["verdict"].replace("much", "MUCH"), " State what you know, as in 'shape=between(1.5,3,0.9)'."
     if row["shift"] is None:
-        return f"The priors matter MUCH: were they twice as wide, the data would not bound the {name}. State what you know."
-    if influence["verdict"] == "little":
-        return f"The priors matter little: were they twice as wide, no interval's end would move by more than {max(row['shift'], 0.01):.0%} of its width."
-    how, cure = (
-        ("somewhat", "")
-        if influence["verdict"] == "somewhat"
-        else ("MUCH", " State what you know, as in --prior 'shape=between(1.5,3,0.9)'.")
-    )
-    return f"The priors matter {how}: were they twice as wide, the {name}'s interval would be {rounded(row['lower'])} to {rounded(row['upper'])}.{cure}"
+        effect = f"the data would not bound the {name}"
+    elif how == "little":
+        effect = f"no interval's end would move by more than {max(row['shift'], 0.01):.0%} of its width"
+    else:
+        effect = f"the {name}'s interval would be {rounded(row['lower'])} to {rounded(row['upper'])}"
+    return f"The priors matter {how}: were they twice as wide, {effect}.{cure * (how == 'MUCH')}"
 
 
 def _trend(shape: Interval) -> list[str]:
@@ -64,9 +62,8 @@ def _trend(shape: Interval) -> list[str]:
         return []
     span = f"the shape is between {rounded(shape.lower)} and {rounded(shape.upper)}"
     if shape.lower > 1 or shape.upper < 1:
-        return [
-            f"The failure rate {'rises with age (wear-out)' if shape.lower > 1 else 'falls with age (early failures)'}: {span}."
-        ]
+        trend = "rises with age (wear-out)" if shape.lower > 1 else "falls with age (early failures)"
+        return [f"The failure rate {trend}: {span}."]
     return [f"It is not clear whether the failure rate rises or falls with age: {span}."]
 
 
@@ -96,7 +93,7 @@ def sentences(
     lines.append(f"This assumes the {about['model']['family']} family, with {whose}. {_influence_in_words(influence)}")
     if not about["data"]["failed"]:
         lines.append("No unit has failed, so the data only bound life from below. The rest comes from the priors.")
-    if any(row.status != "ok" for row in (*medians.values(), *intervals)):
+    if any(row.status != "ok" for row in medians.values()) or any(row.status != "ok" for row in intervals):
         lines.append("Some figures could not be computed reliably. See the notes under the table.")
     return lines
 
@@ -105,8 +102,9 @@ def table(estimates: Sequence[Estimate], intervals: Sequence[Interval], notes: N
     values, rows = {(row.quantity, row.loss): row for row in estimates}, []
     for span in intervals:
         median, mean = values[span.quantity, "absolute"], values.get((span.quantity, "squared"))
-        worst: Any = next((row for row in (median, span, mean) if row and row.status != "ok"), None)
-        figures = (number(x, 5) for x in (median.value, span.lower, span.upper, mean and mean.value))
+        parts: list[Any] = [median, span, mean]
+        worst = next((row for row in parts if row and row.status != "ok"), None)
+        figures = (number(x, 5) for x in (median.value, span.lower, span.upper, mean.value if mean else None))
         rows.append(
             [
                 LIVES.get(span.quantity, span.quantity),

@@ -21,9 +21,7 @@ class Verification(Result):
 
     _called = "Verification"
 
-    @functools.cached_property
-    def estimates(self) -> Sequence[JudgedEstimate]:
-        """One for each quantity, loss and method, in that order."""
+    def _rows(self) -> Sequence[JudgedEstimate]:
         verdicts, rows = judge(self._analysis, [quantity for quantity, _ in self._requests.values()], self._found), []
         for k, (label, request) in enumerate(self._requests.items()):
             for method, found in self._found.items():

@@ -39,7 +39,7 @@ def test_jeffreys_prior_in_use():
     fit = lb.fit(lb.Model("exponential", "jeffreys"), [1, 2, 7], losses="squared")
     assert (fit.estimates[0].method, fit.estimates[0].value) == ("exact", pytest.approx(3 / 10))
     assert "(Jeffreys)" in repr(fit)
-    with pytest.raises(lb.InputError, match="not built in. It is for: gamma; lam"):
+    with pytest.raises(lb.InputError, match=r"not built in\. It is for: gamma; lam"):
         lb.Model("burr12", "jeffreys")
 
 

@@ -24,6 +24,8 @@ class InLogs:
 
 
 def _lifetime(theta, a, d):
+    a = np.where(a < 1e9, a, np.nan)  # beyond it, rounding makes summits of its own
+
     def z(t):
         return d * np.log(t) - np.log(theta)
 
@@ -115,7 +117,8 @@ class Reference:
                 np.minimum(last - kept[:, ::-1].argmax(axis=1) + 1, last),
             )
             found[:, lines] = scan[rows, first], scan[rows, heights.argmax(axis=1)], scan[rows, final], top
-            going = np.isfinite(top) & (kept.sum(axis=1) < (4 if rough else 9))
+            sharp = top - np.sort(heights, axis=1)[:, -2] > 2
+            going = np.isfinite(top) & (sharp | (kept.sum(axis=1) < (3 if rough else 9)))
             if not len(lines := lines[going]):
                 break
             scan = np.concatenate(

@@ -63,7 +63,8 @@ def summarise(rows):
     counts = Counter(outcome for outcome, _, _ in rows)
     posed = sum(counts[outcome] for outcome in ("ok", "wrong", "unreliable", "undefined"))
     worst = max(off for _, off, _ in rows)
-    words = f"{dict(counts)}\n{counts['ok'] / posed:.2%} of {posed:,} well-posed rows are ok; the worst is at {worst:.2g} of its limit."
+    words = f"{dict(counts)}\n{counts['ok'] / posed:.2%} of {posed:,} well-posed rows are ok. "
+    words += f"The worst is at {worst:.2g} of its limit."
     return words, not counts["crash"] and not counts["wrong"] and counts["ok"] >= OK_SHARE * posed
 
 

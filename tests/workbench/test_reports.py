@@ -15,7 +15,13 @@ from lifebayes.cli import main
 
 NASTY = "<script>x=1<img src=y>$\\frac{&%_#$"
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-STUDY = 'family = "weibull"\nreplicates = 20\ntruth = { shape = 2, scale = 1 }\ndesigns = ["complete(10)", "complete(20)"]\nmethods = ["mle", "quadrature"]'
+STUDY = """
+family = "weibull"
+replicates = 20
+truth = { shape = 2, scale = 1 }
+designs = ["complete(10)", "complete(20)"]
+methods = ["mle", "quadrature"]
+"""
 COMMANDS = {
     "fit": ["fit", "fans.xlsx"],
     "verify": ["verify", "fans.xlsx", "--method", "lindley"],
@@ -71,7 +77,8 @@ def test_the_engineers_report_in_a_browser(folder):
     # A copy that also reports what the browser made of it.
     probe = (
         "<script>onload = () => document.title = JSON.stringify([[...document.images].map(i => i.naturalWidth > 0), "
-        "document.scripts.length, document.documentElement.scrollWidth <= innerWidth, performance.getEntriesByType('resource').length])</script>"
+        "document.scripts.length, document.documentElement.scrollWidth <= innerWidth, "
+        "performance.getEntriesByType('resource').length])</script>"
     )
     page = (folder / "fans.html").read_text()
     (folder / "probed.html").write_text(page.replace("<head>", "<head>" + probe))

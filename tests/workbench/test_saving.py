@@ -54,7 +54,8 @@ def test_a_result_comes_back_whole_and_takes_new_questions(kind, tmp_path, monke
 
 
 def test_arviz_and_xarray_open_it(tmp_path):
-    assert main(["fit", "generator_fans.csv", "--predict", "life", "--save", str(file := tmp_path / "fans.nc")]) == 0
+    file = tmp_path / "fans.nc"
+    assert main(["fit", "generator_fans.csv", "--predict", "life", "--save", str(file)]) == 0
     with xr.open_dataset(file) as table:
         mean = float(table["value"].loc["shape", "squared", "quadrature"])
         assert (table.attrs["lifebayes_format"], table.attrs["seed"]) == (1, "0")
