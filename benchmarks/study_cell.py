@@ -73,7 +73,20 @@ def measure(family: str) -> None:
             report(f"  Cold, beyond `import pymc`, with the disk cache {state}", f"{first:.1f} s")
 
 
+def measure_typed() -> None:
+    spec = {**SHARED, **CELLS["weibull"]}
+    for family, cdf, scale in [
+        ("weibull", "1 - exp(-(t/scale)^shape)", "scale"),
+        ("generalised-exponential", "(1 - exp(-rate*t))^shape", "rate"),
+    ]:
+        cell = spec | {"truth": {"shape": 1.5, scale: 2}, "priors": dict.fromkeys(("shape", scale), PRIORS["shape"])}
+        cells = {"typed": cell | {"cdf": cdf}, "built in": cell | {"family": family}}
+        found = medians({name: lambda i, each=each: lb.study(each) for name, each in cells.items()}, 5)
+        report(f"Time of a typed {family} over the built-in one's", f"{found['typed'] / found['built in']:.2f}")
+
+
 if __name__ == "__main__":
     print_versions()
     for name in CELLS:
         measure(name)
+    measure_typed()
