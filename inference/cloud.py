@@ -14,6 +14,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.errors import InputError
 
 _NEGLIGIBLE = 1e-8  # the mass of the points that are dropped
+_TERMS = 3e7  # of the likelihood, that a cloud may take
 _BLUR = 0.12  # of a draw about its node, in standard deviations
 
 
@@ -75,9 +76,9 @@ def clouds(analysis: Analysis) -> Iterator[Cloud]:
 
 
 def fine_cloud(analysis: Analysis, points: int = 4000) -> Cloud:
-    """The first with about so many points, or with 200 along its only axis."""
+    """The first with about so many points, or with 200 along its only axis; or with fewer, for very many rows."""
     for cloud in clouds(analysis):
-        if len(cloud.weight) >= min(points, 200 ** len(analysis.problem.space)):
+        if len(cloud.weight) >= min(points, 200 ** len(analysis.problem.space), _TERMS / analysis.problem.cost):
             break
     return cloud
 

@@ -56,11 +56,11 @@ def stretch(s: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _line_weights(spacing: Spacing) -> Array:
+def _line_weights(spacing: Spacing, period: float) -> Array:
     """They give a line's sum, its alternating sum, its two ends, the alternating sum of its outskirts, and its wave of
-    period 3."""
+    that period."""
     k, outskirts = np.arange(len(spacing.s)), special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
-    waves = np.cos(2 * np.pi * k / 3), np.sin(2 * np.pi * k / 3)
+    waves = np.cos(2 * np.pi * k / period), np.sin(2 * np.pi * k / period)
     return np.stack([np.ones(len(k)), (-1.0) ** k, k == 0, k == k[-1], (-1.0) ** k * outskirts, *waves], axis=1)
 
 
@@ -135,18 +135,15 @@ class Grid:
         """(replicate, axis, 4): how much the sum of `terms` changes at twice the step, its end terms, and the part of
         that change which arises far from the centre, where the nodes are sparse.
 
-        Across a kink the change can vanish by chance. So then it is at least a third of the change at three times
-        the step, whose size does not depend on where the nodes fall.
+        The change can vanish by chance. So it is at least a third of a slightly longer wave, whose size does not depend
+        on where the nodes fall; across a kink, of the change at three times the step.
         """
         errors = np.empty((len(terms), len(self.shape), 4))
         for axis in reversed(range(len(self.shape))):
-            weights = _line_weights(self.spacings[axis])[:, : 7 if kinked else 5]
+            weights = _line_weights(self.spacings[axis], 3.0 if kinked else 2.15)
             sums = (terms.reshape(-1, self.shape[axis]) @ weights).reshape(len(errors), -1, weights.shape[1])
             errors[:, axis], terms = np.abs(sums[..., 1:5]).sum(axis=1), sums[..., 0]
-            if kinked:
-                errors[:, axis, 0] = np.maximum(
-                    errors[:, axis, 0], np.hypot(sums[..., 5], sums[..., 6]).sum(axis=1) / 3
-                )
+            errors[:, axis, 0] = np.maximum(errors[:, axis, 0], np.hypot(sums[..., 5], sums[..., 6]).sum(axis=1) / 3)
         return errors
 
     @quietly

@@ -17,6 +17,7 @@ _TIE = 1e-7  # log-likelihoods this close are the same maximum
 
 class LifetimeLikelihood(MaximumLikelihood):
     problem: Problem
+    _finding = "the likelihood rises or stays level as {}"
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -13,6 +13,7 @@ from lifebayes.inference.maximum import Maximum, objective_of, search
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.problem import Parametric
+from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
@@ -22,6 +23,7 @@ _RESCALE = "In this unit of time the MLE is beyond the range of floating point. 
 
 class MaximumLikelihood(Engine):
     bayesian = False
+    _finding = "the search found no smooth interior maximum, and ended on the way to where {}"
 
     @quietly
     def __init__(self, problem: Parametric) -> None:
@@ -58,7 +60,7 @@ class MaximumLikelihood(Engine):
         if not np.isfinite(self.maximum.peak.height[replicate]):
             return "There is no MLE: the data have no probability under any parameters that were tried."
         where = self.space.limits(self.sides[replicate]) or "the parameters move along a ridge"
-        return f"There is no MLE: the likelihood rises or stays level as {where}. {CURE}"
+        return f"There is no MLE: {self._finding.format(where)}. {CURE}"
 
     def _try_bounds(self, height: Array) -> Array:
         """For each replicate, words for a maximum that sits on a bound."""
@@ -99,7 +101,7 @@ class MaximumLikelihood(Engine):
 
     @quietly
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        """Wald's interval on the log scale, or for a probability on the log(-log) scale, so that it stays in range."""
+        """Wald's interval on the log or logit scale, or a probability's log(-log) scale, so that it stays in range."""
         if shortest:
             missing = Numbers.undefined(self.size, "The MLE has no density. Ask for an equal-tailed interval.")
             return missing, missing
@@ -107,8 +109,13 @@ class MaximumLikelihood(Engine):
         reach = ndtri((1 + level) / 2) * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
         status = self.plug_in(quantity, self.x).flag(self.at_bound != "", Status.UNDEFINED, self.at_bound)
         ends = [result + side * reach for side in (-1, 1)]
-        if quantity.upper == 1:
+        axis = Axis("", max(quantity.lower, 0.0 if quantity.positive else -np.inf), quantity.upper)
+        if (axis.low, axis.high) == (0, 1):
             ends = [np.where(result < 0, result * np.exp(side * reach / result), 0.0) for side in (-1, 1)]
+        elif (axis.low, axis.high) != (0, np.inf):
+            u = axis.coordinate(value := quantity.value(result))
+            reach = reach * (value if quantity.positive else 1.0) / np.exp(axis.log_slope(u))
+            ends = [quantity.result(axis.value(u + side * reach)) for side in (-1, 1)]
         return interval_ends(quantity, status, quantity.value(np.array(ends)), np.full((2, 1), np.nan))
 
     def diagnostics(self) -> dict[str, float | int | str]:

@@ -54,13 +54,18 @@ class Moment:
     about: Array = field(default_factory=lambda: np.zeros(0), compare=False)
     """That point, for each replicate, once it is known."""
     kinked: ClassVar[bool] = False
+    """Whether it is of a user's loss, which may have a kink."""
 
     def among(self, index: Array) -> "Moment":
         """For some of the replicates."""
         return replace(self, about=self.about[index]) if len(self.about) else self
 
     def infinite(self, how: str) -> str:
-        return f"{self} is infinite: {how}." if how else f"{self} is infinite, or too large for floating point."
+        return (
+            f"{self} {'does not exist' if 'no real' in how else 'is infinite'}: {how}."
+            if how
+            else f"{self} is infinite, or too large for floating point."
+        )
 
     def __str__(self) -> str:
         name = self.quantity.name

@@ -16,6 +16,7 @@ from lifebayes.models.data import LifeData
 _TOLERANCE, _DOUBT = 1e-4, 2e-3  # in probability: what is aimed at, and beyond which a prediction is unreliable
 _WORK = 6e7  # terms that one cloud may take
 _BLOCK, _DRAWS = 500_000, 20_000
+_MANY = 1000  # expected failures, beyond which their count is simulated
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,11 @@ def _count_law(cloud: Cloud, chances: Callable[[slice], Array], counts: Array, s
             continue
         mean = np.maximum(p @ counts, 1e-100)[:, None]
         share, k = np.clip((p**2 @ counts)[:, None] / mean, 1e-100, 1), np.arange(size)
-        below = np.where(mean / share > k, special.betaincc(k + 1, mean / share - k, share), 1.0)
+        below = 1.0 * (k >= np.minimum(mean, mean / share))
+        near = (np.abs(k - mean) < 8 * np.sqrt(mean) + 15) & (k < mean / share)
+        below[near] = special.betaincc(
+            *(np.broadcast_to(x, near.shape)[near] for x in (k + 1, mean / share - k, share))
+        )
         total += np.diff(weight @ below, prepend=0)
     return np.maximum(total, 0)
 
@@ -118,8 +123,8 @@ def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float
     size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
     exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK
     cost = size * len(ages) if exact else 10 * size + len(ages)
-    if cost * len(first.weight) > 10 * _WORK:  # so many failures that their own randomness is normal, and slight
-        return _large_count(analysis, means, counts.sum(), levels)
+    if first.weight @ means(first) > _MANY or cost * len(first.weight) > 3 * _WORK:
+        return _large_count(analysis, means, len(ages), counts.sum(), levels)
     cloud, below, error = settle(
         analysis,
         lambda c: _count_law(c, chances(c), counts, size, exact).cumsum(),
@@ -127,17 +132,19 @@ def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float
         max(int(_WORK / cost), 5 * len(first.weight)),
     )
     if error > _DOUBT and top > 1000:
-        return _large_count(analysis, means, counts.sum(), levels)
+        return _large_count(analysis, means, len(ages), counts.sum(), levels)
     points = np.minimum(np.searchsorted(below, np.array(levels) - 1e-12), counts.sum())
     return Predicted(points[None], _judged(cloud, error), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0))
 
 
-def _large_count(analysis: Analysis, means: Callable[[Cloud], Array], units: float, levels: list[float]) -> Predicted:
+def _large_count(
+    analysis: Analysis, means: Callable[[Cloud], Array], ages: int, units: float, levels: list[float]
+) -> Predicted:
     """By simulation, with the survivors taken as one binomial."""
     generator, nodes = np.random.default_rng(analysis.settings.seed), next(clouds(analysis))
-    cloud = nodes.draws(_DRAWS, generator)
+    cloud = nodes.draws(int(np.clip(3 * _WORK / ages, 2000, _DRAWS)), generator)
     points = np.quantile(
         generator.binomial(int(units), np.clip(means(cloud) / units, 0, 1)), levels, method="inverted_cdf"
     )
-    status = cloud.status.noted(f"The count is large, so its interval is from {_DRAWS:,} simulations.")
+    status = cloud.status.noted(f"The count is large, so its interval is from {len(cloud.weight):,} simulations.")
     return Predicted(points[None], status, float(nodes.weight @ means(nodes)))

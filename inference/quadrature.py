@@ -179,7 +179,7 @@ class Quadrature(Posterior):
                 log_size = grid.log_total + _log_size(moment, summed)
             # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
             kinked = not self.target.smooth or bool(
-                moment and (moment.kinked or (result(moment.quantity) == np.inf).any())
+                moment and (moment.kinked or moment.quantity.own or (result(moment.quantity) == np.inf).any())
             )
             errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
             errors, outskirts = errors[..., :3] + overlooked, errors[..., 3]

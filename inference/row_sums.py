@@ -14,6 +14,7 @@ from lifebayes.models.wide import Wide, narrow, where, widen
 # Terms are computed this many at a time, so that the intermediate arrays stay in the processor's cache and small
 # enough for the allocator to reuse.
 _BLOCK = 15_000
+_THREADED = 2000  # for longer sums BLAS wakes its threads, which on a busy machine costs a hundred times the work
 _LOG_RANGE = 700.0
 
 
@@ -82,4 +83,6 @@ def _weighted_sum(terms: Numeric, count: Array, rows_last: bool) -> Numeric:
     axis = 2 if rows_last else 1
     if isinstance(terms, Wide) or np.shape(terms)[::axis][:2] != count.shape:
         return (terms * np.expand_dims(count, 3 - axis)).sum(axis=axis)
+    if rows_last and count.shape[1] > _THREADED:
+        return np.einsum("rpk,rk->rp", terms, count)
     return (terms @ count[..., None])[..., 0] if rows_last else (count[:, None] @ terms)[:, 0]

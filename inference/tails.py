@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.ascent import Peak
-from lifebayes.inference.moments import Moment
+from lifebayes.inference.moments import SUMS, Moment
+from lifebayes.inference.poles import singularities
 from lifebayes.inference.problem import Target
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, quietly
@@ -136,5 +137,8 @@ class Tails:
                 how[i] = f"the integrand is infinite at values that the posterior allows, such as {where or 'its mode'}"
         for i in np.flatnonzero((fled := np.abs(self.centre) > _FLED).any(axis=1)) if moment is None else ():
             how[i] = f"the integral diverges as {space.limits(np.sign(self.centre[i]) * fled[i])}"
+        if moment and moment.quantity.own and moment.statistic in SUMS:
+            inside = singularities(self.target, moment, self.centre, self.index)
+            how = np.where(inside == "", how, inside)
         near, far = (heights[:, part].max(axis=1) for part in (lattice.distance <= 1, lattice.far))
         return Probed(heights, how, far > near - _SMALL)

@@ -245,3 +245,8 @@ def nodes_of(root: Node) -> list[Node]:
             found[node] = None
             pending.extend(node.operands)
     return list(found)
+
+
+def bases_of(root: Node) -> list[Node]:
+    """The parts that have to be positive for it to be real."""
+    return [x.operands[0] for x in nodes_of(root) if x.op == pt.log or (x.op == pt.pow and not x.operands[1].whole)]

@@ -110,6 +110,8 @@ class Family:
     """The end of the lifetimes' range."""
     statement: Mapping[str, Any] | None = field(default=None, repr=False)
     """For a user's family, the arguments that make it again. A function that cannot be put in text is None."""
+    check: Callable[[Mapping[str, Array]], None] | None = field(default=None, repr=False)
+    """For a user's family: refuses columns of parameters at which it is no distribution."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,18 +1,17 @@
 """Whether what a user calls a distribution is one. It is tried on a grid of times at many values of the parameters."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-import pytensor.tensor as pt
 from scipy.special import expit
 
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.errors import InputError
-from lifebayes.models.expressions import ONE, TIME, Node, nodes_of, subtract, to_graph
+from lifebayes.models.expressions import ONE, TIME, Node, bases_of, subtract
 from lifebayes.models.family import Family, Parameter
-from lifebayes.models.formula import Formula
 from lifebayes.models.log_forms import stable
+from lifebayes.models.own_functions import traced
 from lifebayes.models.wide import Wide, narrow, widen
 
 _TRIALS, _SLACK, _MATCH = 40, 1e-9, 1e-6
@@ -41,17 +40,18 @@ def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
 class Trial:
     """Computes a formula on the whole grid."""
 
-    def __init__(self, parameters: Sequence[Parameter], support: float) -> None:
-        self.values, self.bounded = trial_values(parameters), support < math.inf
+    def __init__(self, values: Mapping[str, Array], support: float) -> None:
+        self.values, self.bounded = values, support < math.inf
         self.logs = _LOG_TIMES if support == math.inf else math.log(support) - np.logaddexp(0, -_LOG_TIMES)
         if support < math.inf:  # up to the last time that rounding keeps below the end
             self.logs = self.logs[_LOG_TIMES < 25]
 
     def __call__(self, tree: Node) -> Array:
         """(trial, time); NaN where it cannot be computed."""
-        formula = Formula.trace(lambda **given: to_graph(tree, given), (TIME, *self.values))
-        found = formula({TIME: Wide(1.0, self.logs), **{name: widen(x) for name, x in self.values.items()}})
-        return np.broadcast_to(narrow(found), (_TRIALS, len(self.logs)))
+        found = traced(tree, (TIME, *self.values))(
+            {TIME: Wide(1.0, self.logs), **{name: widen(x) for name, x in self.values.items()}}
+        )
+        return np.broadcast_to(narrow(found), (len(next(iter(self.values.values()))), len(self.logs)))
 
     def vanishes(self, side: int, tree: Node) -> bool:
         """At the start of time, or for `side` 1 at its end."""
@@ -78,19 +78,18 @@ class Trial:
 
 
 @quietly
-def check_distribution(survival: Node, parameters: Sequence[Parameter], support: float) -> None:
-    trial = Trial(parameters, support)
+def check_shape(survival: Node, support: float, values: Mapping[str, Array]) -> None:
+    """That the CDF is real, stays in [0, 1] and never falls, at each row of `values`."""
+    trial = Trial(values, support)
     ends = " If lifetimes have an upper end, give it (support=..., or --support)." * (support == math.inf)
-    for node in nodes_of(survival):
-        if (node.op == pt.log or (node.op == pt.pow and not node.operands[1].whole)) and node.operands[0].sign < 1:
-            trial.refuse(
-                trial(stable(node.operands[0])) < -_SLACK,
-                lambda _, k: f"the formula takes a logarithm or a power of a negative number at t = {trial.time(k)}",
-                _CURE + ends,
-            )
+    ends += " A support that depends on a parameter is not possible."
+    for base in (base for base in bases_of(survival) if base.sign < 1):
+        trial.refuse(
+            trial(stable(base)) < -_SLACK,
+            lambda _, k: f"the formula takes a logarithm or a power of a negative number at t = {trial.time(k)}",
+            _CURE + ends,
+        )
     cdf = trial(stable(subtract(ONE, survival)))
-    known = ~np.isnan(cdf)
-    trial.refuse(~known & (np.abs(trial.logs) < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")
     peak = np.fmax.accumulate(cdf, axis=1)
     steps = np.diff(cdf, axis=1, prepend=np.nan)
 
@@ -103,6 +102,15 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
     trial.refuse(
         outside, lambda i, k: f"the CDF is {cdf[i, k]:.9g} at t = {trial.time(k)}, outside [0, 1]", _CURE + ends
     )
+
+
+@quietly
+def check_distribution(survival: Node, parameters: Sequence[Parameter], support: float) -> None:
+    check_shape(survival, support, trial_values(parameters))
+    trial = Trial(trial_values(parameters), support)
+    cdf = trial(stable(subtract(ONE, survival)))
+    known = ~np.isnan(cdf)
+    trial.refuse(~known & (np.abs(trial.logs) < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")
     first = known & (known.cumsum(axis=1) == 1)
     trial.refuse(first & (cdf > _MATCH), lambda i, k: f"the CDF starts at {cdf[i, k]:.6g} as t → 0, and not at 0")
     last = known & (known.cumsum(axis=1) == known.sum(axis=1, keepdims=True))
@@ -119,7 +127,7 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
 def check_density(
     density: Node, survival: Node, log_slope: Node, parameters: Sequence[Parameter], support: float
 ) -> None:
-    trial = Trial(parameters, support)
+    trial = Trial(trial_values(parameters), support)
     given, derived, alive = trial(stable(density)), np.exp(trial(log_slope)), trial(stable(survival))
     bulk = (alive > 1e-4) & (alive < 1 - 1e-4) & (np.abs(trial.logs) < 100)
     trial.refuse(

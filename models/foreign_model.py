@@ -175,8 +175,8 @@ class ForeignModel:
         formula = self._formula(found[0][found[1]].astype("float64"), stated)
         tried = formula(self._trials)
         if not (tried > 0).any() or (tried < 0).any():
-            return Quantity(stated, (), formula, positive=False)
-        return Quantity(stated, (), _Logarithm(formula), upper=math.inf if (tried > 1).any() else 1.0)
+            return Quantity(stated, (), formula, positive=False, own=True)
+        return Quantity(stated, (), _Logarithm(formula), upper=math.inf if (tried > 1).any() else 1.0, own=True)
 
     @functools.cached_property
     def _trials(self) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""Rewriting a formula so that it keeps its digits in both tails, as one written by hand in logarithms would.
+"""Rewriting a formula so that it keeps its digits in both tails, as the built-in families do.
 
 As typed, (1 - exp(-x)) ** p is 0 for a small x and 1 for a large one, and then neither tail has a logarithm.
 """

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.models.arrays import Array
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData, RowError
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
@@ -87,7 +88,14 @@ class Model:
         values = self.values_of(what, {name: value for name, value in named.items() if self.fixed.get(name) != value})
         if missing := [name for name in self.free if name not in values]:
             raise InputError(f"The {what} {quoted(named)} has no '{missing[0]}'. Give it, or put it in 'fixed'.")
+        self.check_at({name: np.array([value]) for name, value in values.items()})
         return {name: values[name] for name in self.free}
+
+    def check_at(self, values: Mapping[str, Array]) -> None:
+        """Refuse values of the free parameters at which a user's family is no distribution."""
+        if self.family.check:
+            columns = np.broadcast_arrays(*({**self.fixed, **values}[name] for name in self.family.names))
+            self.family.check({name: x.reshape(-1, 1) for name, x in zip(self.family.names, columns, strict=True)})
 
     def statement(self) -> dict[str, Any] | None:
         """The arguments that make this model again, as JSON can hold them. None if some are Python code."""

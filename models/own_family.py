@@ -138,7 +138,7 @@ def _derive(
     survival = {"cdf": subtract(ONE, tree), "survival": tree}.get(kind) or exp(multiply(MINUS, tree))
     parameters = tuple(Parameter(leaf.value, _plain_default(*leaf.bounds), *leaf.bounds) for leaf in leaves)
     family_checks.check_distribution(survival, parameters, support)
-    trial = family_checks.Trial(parameters, support)
+    trial = family_checks.Trial(family_checks.trial_values(parameters), support)
     (log_sf, late), (log_cdf, early) = _log_tail(survival, 1, trial), _log_tail(subtract(ONE, survival), -1, trial)
     log_pdf = late if late == early else Node(pt.switch, Node(pt.gt, log_sf, MINUS), early, late)
     if density:
@@ -164,6 +164,7 @@ def _derive(
         if time
         else None,
         support=support,
+        check=functools.partial(family_checks.check_shape, survival, support),
         statement={key: value for key, value in statement.items() if key == kind or value not in (None, {}, math.inf)},
     )
     if time and not family_checks.inverts(derived):

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from lifebayes.models.array_op import ArrayOp
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.errors import InputError, look_up, quoted
-from lifebayes.models.expressions import Node, Range, from_graph, to_graph
+from lifebayes.models.expressions import Node, Range, bases_of, from_graph, log, to_graph
 from lifebayes.models.formula import BUILDING, Formula
 from lifebayes.models.formula_text import names_in, parse_formula
 from lifebayes.models.log_forms import log_of, stable
@@ -67,16 +67,17 @@ def formula_of(
             raise
         called = _on_arrays(function, names)
         positive = logged and not (called(*(trials[name] for name in names)) < 0).any()
-        log = pt.log if positive else lambda x: x
-        formula = Formula.trace(lambda **given: log(ArrayOp(called)(*map(given.get, names))), list(leaves))
+        shown = pt.log if positive else lambda x: x
+        formula = Formula.trace(lambda **given: shown(ArrayOp(called)(*map(given.get, names))), list(leaves))
         return formula, (0.0 if positive else -math.inf, math.inf)
-    return _traced(
-        log_of(tree) if logged and tree.sign > 0 else stable(tree) if logged else tree, tuple(leaves)
-    ), tree.bounds
+    if logged and any(base.sign < 1 for base in bases_of(tree)):  # the rewriting would hide where it is not real
+        return traced(log(tree) if tree.sign > 0 else tree, tuple(leaves)), tree.bounds
+    form = tree if not logged else log_of(tree) if tree.sign > 0 else stable(tree)
+    return traced(form, tuple(leaves)), tree.bounds
 
 
 @functools.lru_cache(maxsize=256)
-def _traced(tree: Node, names: tuple[str, ...]) -> Formula:
+def traced(tree: Node, names: tuple[str, ...]) -> Formula:
     return Formula.trace(lambda **given: to_graph(tree, given), names)
 
 

@@ -38,6 +38,9 @@ class Quantity:
     positive: bool = True
     upper: float = math.inf
     own: bool = False
+    """Whether a user stated it, so that it may have kinks and poles."""
+    lower: float = -math.inf
+    """Where more is known than `positive` says."""
 
     @property
     def name(self) -> str:
@@ -110,7 +113,7 @@ def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> 
 @functools.lru_cache(maxsize=1024)
 def parameter_quantity(name: str, lower: float, upper: float) -> Quantity:
     formula = Formula.trace(lambda **values: pt.log(values[name]) if lower >= 0 else values[name], [name])
-    return Quantity(name, (), formula, lower >= 0, upper)
+    return Quantity(name, (), formula, lower >= 0, upper, lower=lower)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -128,4 +131,4 @@ def _own(family: Family, stated: Stated, label: str) -> Quantity:
     formula, (low, high) = formula_of(stated, leaves, logged=True, trials=trial_values(family.parameters))
     if not formula.uses:
         raise InputError(f"The quantity {quoted(label)} depends on no parameter. Use some of {', '.join(leaves)}.")
-    return Quantity(label, (), formula, low >= 0, high, own=True)
+    return Quantity(label, (), formula, low >= 0, high, own=True, lower=low)

@@ -4,6 +4,7 @@ A censored unit keeps its own censoring time. Any other draws one that it could 
 estimate of the censoring times: the conditional bootstrap of Davison and Hinkley (1997).
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,15 +19,19 @@ from lifebayes.models.family import Family
 from lifebayes.models.simulation import lifetimes_of
 from lifebayes.validation.nonparametric import product_limit
 
-_BLOCK = 300_000  # lifetimes
+_BLOCK, _DESIGN_UNITS = (
+    300_000,
+    20_000,
+)  # lifetimes that are drawn together; and the most that a design draws for a test
+_TIED = 0.2
 
 
 def _later_limits(
-    time: Array, censored: Array, entry: Array, shape: tuple[int, int], generator: np.random.Generator
+    time: Array, censored: Array, entry: Array, weight: Array, shape: tuple[int, int], generator: np.random.Generator
 ) -> Array:
     if not censored.any():
         return np.full(shape, np.inf)
-    steps = product_limit(time, censored, entry, np.ones(len(time)))
+    steps = product_limit(time, censored, entry, weight)
     reached = np.append(1.0, steps.survival)[np.searchsorted(steps.end, time)]
     drawn = np.searchsorted(-steps.survival, -reached * generator.random(shape), "right")
     return np.where(censored, time, np.maximum(np.append(steps.end, np.inf)[drawn], time))
@@ -53,22 +58,43 @@ class Censoring:
     @classmethod
     def of(cls, data: LifeData, design: Design | None) -> "Censoring":
         try:
-            return cls(data, design or evident_design(Batch.of(data)))
+            return cls(data, (design or evident_design(Batch.of(data))) if data.units <= _DESIGN_UNITS else None)
         except InputError:
             return cls(data, None)
 
+    @functools.cached_property
+    def resolution(self) -> float:
+        """The step to which the failure times were rounded, if many are tied and they show one; else 0."""
+        exact = (self.data.lower == self.data.upper) & (self.data.count > 0)
+        times = np.unique(self.data.lower[exact])
+        if not 2 <= len(times) <= (1 - _TIED) * self.data.count[exact].sum():
+            return 0.0
+        step = np.quantile(np.diff(times), 0.25, method="lower")
+        return float(step) if np.mean(np.abs(times / step - np.round(times / step)) < 1e-3) >= 0.6 else 0.0
+
+    def _recorded(self, lower: Array, upper: Array, count: Array, entry: Array) -> Batch:
+        if step := self.resolution:
+            least = min(step, self.data.lower[self.data.lower == self.data.upper].min())
+            rounded = np.maximum(np.round(lower / step) * step, np.maximum(least, entry))
+            lower, upper = np.where(lower == upper, [rounded, rounded], [lower, upper])
+        return _merged(lower, upper, count, entry)
+
     def __str__(self) -> str:
-        return f"as {self.design.name}" if self.design else "censored as the data were"
+        rounded = f" and rounded to {self.resolution:g}" * bool(self.resolution)
+        return (f"as {self.design.name}" if self.design else "censored as the data were") + rounded
 
     @quietly
     def simulate(self, family: Family, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
         """`truth` holds each parameter for each replicate."""
-        step, parts = max(1, _BLOCK // self.data.units), []
+        step, parts = (
+            max(1, _BLOCK // (self.data.units if self.design else len(self.data) + 3 * self.data.failures)),
+            [],
+        )
         for start in range(0, replicates, step):
             some = {name: np.broadcast_to(x, replicates)[start : start + step] for name, x in truth.items()}
             if self.design:
                 batch = self.design.simulate(lifetimes_of(family, some), generator, min(step, replicates - start))
-                parts.append(_merged(batch.lower, batch.upper, batch.count, batch.entry))
+                parts.append(self._recorded(batch.lower, batch.upper, batch.count, batch.entry))
             else:
                 parts.append(self._like_the_data(family, some, generator))
         width = max(part.count.shape[1] for part in parts)
@@ -86,25 +112,41 @@ class Censoring:
         )
 
     def _like_the_data(self, family: Family, truth: Values, generator: np.random.Generator) -> Batch:
-        lower, upper, entry = (
-            np.repeat(x, self.data.count.astype(int)) for x in (self.data.lower, self.data.upper, self.data.entry)
+        """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
+        data, columns = self.data, [truth[name][:, None] for name in family.names]
+        spent, reached = (
+            np.where(t > 0, -family.function("log_sf")(np.where(t > 0, t, 1.0), *columns), 0.0)
+            for t in (data.entry, data.lower)
         )
-        columns, shape = [truth[name][:, None] for name in family.names], (len(truth[family.names[0]]), len(lower))
-        spent = np.where(entry > 0, -family.function("log_sf")(np.where(entry > 0, entry, 1.0), *columns), 0.0)
-        times = lifetimes_of(family, truth)(spent + generator.standard_exponential(shape))
+        running, counts = np.isinf(data.upper), data.count.astype(np.int64)
+        chance = np.where(running, np.clip(np.nan_to_num(-np.expm1(spent - reached), nan=1.0), 0, 1), 1.0)
+        failing = generator.binomial(counts, chance)
+        places = np.clip(failing.max(axis=0), np.minimum(counts, 1), _BLOCK)
+        row = np.repeat(np.arange(len(data)), places)
+        lower, upper, entry, weight = data.lower[row], data.upper[row], data.entry[row], counts[row] / places[row]
+        present, shape = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row], (len(chance), len(row))
+        times = lifetimes_of(family, truth)(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
         kinds = np.where((lower == entry) & (lower < upper) & np.isfinite(upper), LEFT, row_kinds(lower, upper))
         first = last = seen = recorded_times(lower, upper)
         low = high = times
         if np.isin(kinds, (EXACT, INTERVAL)).any():  # otherwise each unit was inspected once, at its own time
-            last = _later_limits(seen, kinds == RIGHT, entry, shape, generator)
+            last = _later_limits(seen, kinds == RIGHT, entry, weight, shape, generator)
             first = -_later_limits(
-                -np.where(kinds == LEFT, upper, lower), kinds == LEFT, np.full(len(lower), -np.inf), shape, generator
+                -np.where(kinds == LEFT, upper, lower),
+                kinds == LEFT,
+                np.full(len(lower), -np.inf),
+                weight,
+                shape,
+                generator,
             )
             low, high = _between_inspections(times, lower, upper, kinds, generator)
         first = np.minimum(first, last)
         low = np.select([times > last, times <= first], [last, entry], np.maximum(np.maximum(low, first), entry))
         high = np.select([times > last, times <= first], [np.inf, first], np.minimum(high, last))
-        return _merged(low, high, np.ones(1), entry)
+        low, high = np.where(present, low, 1.0), np.where(present, high, 1.0)
+        survivors = np.broadcast_arrays(data.lower, data.upper, counts - failing, data.entry)
+        drawn = np.broadcast_arrays(low, high, 1.0 * present, entry * present)
+        return self._recorded(*(np.hstack([a, b[:, running]]) for a, b in zip(drawn, survivors, strict=True)))
 
 
 def _between_inspections(

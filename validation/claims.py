@@ -1,5 +1,6 @@
 """Someone's numbers, or their estimator, as a method to be judged like any other."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
@@ -17,12 +18,23 @@ Tables = tuple[dict[str, Stated], dict[str, Stated]]
 _FORMS = "Give a number, or a dict such as {'shape': 4.1, ('scale', 'entropy(1)'): 0.36}."
 
 
+def _call(estimator: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return estimator(*arguments)
+    except Exception as error:  # the user's own code
+        raise InputError(
+            f"The estimator failed ({type(error).__name__}: {error}). It is given a LifeData, whose arrays are "
+            "lower, upper, count and entry; or for a PyMC model, that model."
+        ) from error
+
+
 def read_claim(claim: Any, data: Any) -> dict[Key, Any] | Callable[[str, str], Any]:
     """The claimed numbers; or for an estimator that takes a quantity and a loss after the data, a function of those."""
     if callable(claim):
         if len(arguments_of(claim)) == 3:
-            return lambda quantity, loss: claim(data, quantity, loss)
-        claim = claim(data)
+            return functools.partial(_call, claim, data)
+        if (claim := _call(claim, data)) is None:
+            raise InputError("The estimator returned None. It must return a number, or a dict of them.")
     claims = {}
     for key, value in claim.items() if isinstance(claim, Mapping) else [(None, claim)]:
         pair = key if isinstance(key, tuple) else (key, None)

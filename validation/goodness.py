@@ -17,21 +17,33 @@ from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable
 from lifebayes.validation.censoring import Censoring
 
-MAX_ROWS, MAX_UNITS = 1000, 20_000
+_POOLS, _MAX_ROWS, _MAX_FAILURES, _ENOUGH = 200, 1000, 5000, 100
 _POINTS = (np.arange(40) + 0.5) / 40
 _LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
 
 
 def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
-    """The data, or if they are too many to refit hundreds of times, a random share of the units."""
-    failed = np.isfinite(data.upper)
-    if (share := min(MAX_ROWS / max(len(data), (data.lower == data.upper) @ data.count), MAX_UNITS / data.units)) >= 1:
-        return data
-    count = generator.binomial(data.count.astype(np.int64), share)
-    count[(data.count * (failed | ~failed.any())).argmax()] += not count.any()
-    return LifeData(
-        **{name: getattr(data, name)[count > 0] for name in ("lower", "upper", "entry")}, count=count[count > 0]
-    )
+    """The data, or less of them if they are too many to refit hundreds of times.
+
+    Survivors of nearly one age are pooled, which loses next to nothing. If that is not enough, units are sampled.
+    """
+    columns = {name: getattr(data, name) for name in ("lower", "upper", "entry", "count")}
+    plain = np.isinf(data.upper) & (data.entry == 0) & (data.count > 0)
+    if plain.sum() > _POOLS and not (data.lower < data.upper)[np.isfinite(data.upper)].any():
+        ages, count = data.lower[plain], data.count[plain]
+        edges = np.unique(
+            [*np.quantile(ages, np.linspace(0, 1, _POOLS // 2)), *np.linspace(0, ages.max(), _POOLS // 2)]
+        )
+        pool = np.unique(np.searchsorted(edges, ages), return_inverse=True)[1]
+        units = np.bincount(pool, count)
+        pooled = np.broadcast_arrays(np.bincount(pool, count * ages) / units, np.inf, 0.0, units)
+        columns = {name: np.append(x[~plain], more) for (name, x), more in zip(columns.items(), pooled, strict=True)}
+    exact = (columns["lower"] == columns["upper"]) @ columns["count"]
+    share = min(_MAX_ROWS / max(len(columns["count"]), exact), _MAX_FAILURES / max(data.failures, 1))
+    if (share := max(share, min(_ENOUGH / max(data.failures, 1), 5 * _MAX_ROWS / len(columns["count"])))) < 1:
+        columns["count"] = generator.binomial(columns["count"].astype(np.int64), share)
+    kept = columns["count"] > 0
+    return data if columns["count"] is data.count else LifeData(**{name: x[kept] for name, x in columns.items()})
 
 
 @quietly

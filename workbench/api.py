@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from lifebayes.arguments import Asked, Names, as_data, as_model, labelled
@@ -43,6 +44,9 @@ def prepare(model: Any, data: Any, settings: Settings) -> tuple[Analysis, LifeDa
             raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
         model.check(observed := settings.design.observe(observed))
     analysis = analyse(model, Batch.of(observed), settings, METHODS)
+    if model.family.check and (peak := analysis.numerical.peak).settled[0]:  # where the posterior lies
+        steps = np.concatenate([k * peak.frame[0].T for k in (0, -3, 3)])
+        model.check_at(analysis.problem.space.values(peak.point + np.clip(steps, -5, 5)))
     if isinstance(observed, Summary) and not observed.sufficient:
         missing = Unavailable(1, f"{observed.name} is sufficient only for the paper's approximation. Give the times.")
         analysis = Analysis(
@@ -135,7 +139,7 @@ def verify(
     """Estimate by every method that applies, or by `methods`, and judge each against the best, which is always run.
 
     `claim` is judged too. It is someone's number, if one quantity and loss are asked for; or a dict of numbers by
-    quantity, or by (quantity, loss); or their estimator: a function from the data to either of those, or from the data,
+    quantity, or by (quantity, loss); or their estimator: a function from the `LifeData` to either, or from the data,
     a quantity and a loss to a number. The other arguments are those of `fit`.
     """
     analysis, observed = prepare(model, data, _settings(design, shrinkage, start, tolerance, seed, sampler))

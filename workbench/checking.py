@@ -27,7 +27,7 @@ def check(analysis: Analysis, data: LifeData, replicates: int) -> dict[str, Any]
     statistic, p = bootstrap(model, censoring, replicates, generator)
     found = replicate(posterior, censoring, replicates, generator)
     rows = []
-    for name, (own, others) in found.features.items():
+    for name, (own, others) in list(found.features.items())[: 2 if part.failures == 1 else None]:
         if len(others := others[~np.isnan(others)]) and not np.isnan(own) and (others != own).any():
             low, high = np.quantile(others, [0.025, 0.975], method="inverted_cdf")
             tail = (1 + min((others >= own).sum(), (others <= own).sum())) / (1 + len(others))
@@ -44,7 +44,7 @@ def check(analysis: Analysis, data: LifeData, replicates: int) -> dict[str, Any]
         "censoring": str(censoring),
         "units": part.units,
         "failed": part.failures,
-        "thinned": part is not data,
+        "thinned": part.units < data.units,
         "predictive": records(pd.DataFrame(rows)),
         "curves": {
             k: x.tolist()

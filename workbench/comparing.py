@@ -151,6 +151,8 @@ class Comparison(Displayed):
     def _conclusion(self) -> Conclusion:
         if len(self._scores) < 2:
             return Conclusion(["Fewer than two of the models could be scored, so there is no ranking."])
+        if not self.data.failures:
+            return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
         worse = self._frame["family"][self._frame["verdict"] == "worse"].tolist()
         if len(self.contenders) == 1:
             return Conclusion([f"{self.best} predicts these data clearly better than {in_words(worse)}."])

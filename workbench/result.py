@@ -65,6 +65,8 @@ class Result(Displayed):
     """Estimates for each quantity, loss and method."""
 
     _called: str
+    _kept: tuple[dict[str, xr.Dataset], bool]
+    """Of a loaded result: the draws in its file, and whether they are an MCMC run."""
 
     def __init__(
         self,

@@ -78,11 +78,12 @@ def _record(result: Result) -> dict[str, Any]:
 
 def _draws(result: Result) -> tuple[dict[str, xr.Dataset], bool]:
     """ArviZ's groups, and whether they are an MCMC run. If none was made, they are draws from the quadrature rule."""
-    live = result._live
-    if "_trace" in vars(result) or (live and "mcmc" in vars(live) and live.mcmc.runs):
-        trace = vars(result)["_trace"] if "_trace" in vars(result) else live and live.mcmc.runs[0].trace
+    if (live := result._live) is None:
+        return result._kept
+    if "_trace" in vars(result) or ("mcmc" in vars(live) and live.mcmc.runs):
+        trace = vars(result)["_trace"] if "_trace" in vars(result) else live.mcmc.runs[0].trace
         return {name: each for name, each in compat.groups_of(trace).items() if name in _DRAWN}, True
-    if not live or live.best == "mcmc" or isinstance(result.data, Summary) or not live.truth.properness.defined[0]:
+    if live.best == "mcmc" or isinstance(result.data, Summary) or not live.truth.properness.defined[0]:
         return {}, False
     points = fine_cloud(live).draws(_CHAINS * _DRAWS, np.random.default_rng(live.settings.seed)).points
     values = {
@@ -157,8 +158,9 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     result.data = result.model = result._live = None
     if "life_data" in groups:
         result.data = LifeData(**{name: groups["life_data"][name].values for name in _COLUMNS})
+    result._kept = {name: each for name, each in groups.items() if name in _DRAWN}, record["sampled"]
     if record["sampled"]:
-        result._trace = compat.arviz_data({name: each for name, each in groups.items() if name in _DRAWN})
+        result._trace = compat.arviz_data(result._kept[0])
     if (stated := record["model"]) and (given := record["settings"]):
         result.model = Model(family_from(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"])
         shrinkage, design = (

@@ -23,18 +23,22 @@ def prior_influence(analysis: Analysis, quantities: Mapping[str, Quantity], leve
     """How the intervals move under priors twice as wide. None where that cannot be asked."""
     if analysis.best == "mcmc" or analysis.problem.model.hyper or not analysis.truth.properness.defined[0]:
         return None
-    engines = (Quadrature(target, 1e-3, 1e-3) for target in (analysis.problem, Widened(analysis.problem)))
+    engines = analysis.truth, Quadrature(Widened(analysis.problem), 1e-3, 1e-3)
     asked = list(quantities.values())
     before, after = (
         np.array([[end.value[0] for end in ends] for ends in each.intervals(asked, level)]) for each in engines
     )
-    shifts = {}
+    shifts, pulled = {}, {}
     for (label, quantity), old, new in zip(quantities.items(), before, after, strict=True):
         old, new = quantity.result(old), quantity.result(new)
         shifts[label] = np.nan_to_num(np.abs(new - old).max() / (old[1] - old[0]), nan=np.inf, posinf=np.inf)
+        moves = (new - old) / (old[1] - old[0])
+        if label in analysis.problem.model.stated and (moves.min() > _MUCH / 2 or moves.max() < -_MUCH / 2):
+            pulled[label] = "higher" if moves[0] > 0 else "lower"
     worst = max(shifts.values())
     return {
         "verdict": "little" if worst <= _LITTLE else "somewhat" if worst <= _MUCH else "much",
+        "conflicts": pulled,
         "widened": [
             {"quantity": label, "lower": finite(ends[0]), "upper": finite(ends[1]), "shift": finite(shifts[label])}
             for label, ends in zip(quantities, after, strict=True)
@@ -42,7 +46,7 @@ def prior_influence(analysis: Analysis, quantities: Mapping[str, Quantity], leve
     }
 
 
-def _influence_in_words(influence: Mapping[str, Any] | None) -> str:
+def _influence_in_words(influence: Mapping[str, Any] | None, unstated: bool) -> str:
     if influence is None:
         return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
     row = max(influence["widened"], key=lambda row: np.inf if row["shift"] is None else row["shift"])
@@ -54,7 +58,7 @@ def _influence_in_words(influence: Mapping[str, Any] | None) -> str:
         effect = f"no interval's end would move by more than {max(row['shift'], 0.01):.0%} of its width"
     else:
         effect = f"the {name}'s interval would be {rounded(row['lower'])} to {rounded(row['upper'])}"
-    return f"The priors matter {how}: were they twice as wide, {effect}.{cure * (how == 'MUCH')}"
+    return f"The priors matter {how}: were they twice as wide, {effect}.{cure * (how == 'MUCH' and unstated)}"
 
 
 def _trend(shape: Interval) -> list[str]:
@@ -90,7 +94,10 @@ def sentences(
         if not defaults
         else "your priors and default ones"
     )
-    lines.append(f"This assumes the {about['model']['family']} family, with {whose}. {_influence_in_words(influence)}")
+    effect = _influence_in_words(influence, defaults == len(priors))
+    lines.append(f"This assumes the {about['model']['family']} family, with {whose}. {effect}")
+    for name, way in influence["conflicts"].items() if influence else ():
+        lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
     if not about["data"]["failed"]:
         lines.append("No unit has failed, so the data only bound life from below. The rest comes from the priors.")
     if any(row.status != "ok" for row in medians.values()) or any(row.status != "ok" for row in intervals):

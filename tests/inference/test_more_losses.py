@@ -118,3 +118,10 @@ def test_remaining_life_of_an_exponential_is_its_mean():
 def test_bad_losses(loss):
     with pytest.raises(lb.InputError):
         lb.fit(MODEL, TIMES, losses=loss)
+
+
+def test_jumps_in_a_loss_or_a_quantity_get_no_false_precision():
+    row = lb.fit(MODEL, TIMES, losses=lambda d, q: 1.0 * (abs(d - q) > 0.2)).estimates[0]
+    assert row.value == pytest.approx(0.2 / np.tanh(0.2 * 6.1 / 7), rel=1e-4 if row.status == "ok" else 1e-2)
+    row = lb.fit(MODEL, TIMES, quantities=lambda rate: rate > 1.5).estimates[0]
+    assert row.value == pytest.approx(POSTERIOR.sf(1.5), rel=1e-5 if row.status == "ok" else 1e-3)

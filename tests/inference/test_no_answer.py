@@ -87,3 +87,40 @@ def test_a_narrow_second_mode_is_resolved_or_declared():
     assert (whole.status, whole.value) == ("ok", pytest.approx(moment(1) / moment(0), rel=1e-6))
     for row in (local, spiked(1e-7)[0]):
         assert (row.status, "second mode near rate = 0.8" in row.reason) == ("unreliable", True)
+
+
+RATE = lb.Model("exponential", {"rate": "gamma(3, 2)"}), [0.3, 0.5, 1.2, 2.0, 0.1]
+FRECHET = lb.Model("frechet", {"shape": "gamma(2, 1)", "scale": "gamma(2, 1)"}), "susquehanna_flood.csv"
+
+
+@pytest.mark.parametrize(
+    ("problem", "quantity", "words"),
+    [
+        (FRECHET, "scale*gamma(1 - 1/shape)", "pole at shape = 1,"),
+        (FRECHET, "scale*(pi/shape)/sin(pi/shape)", "pole at shape = 1,"),
+        (RATE, "1/abs(rate - 4)", "pole at rate = 4,"),
+        (RATE, "sqrt(rate - 0.8)", "no real value at rate = 0.7"),
+        (RATE, "log(rate - 0.04)", "no real value at rate = 0.03"),
+    ],
+)
+def test_a_pole_or_no_real_value_inside_the_range(problem, quantity, words):
+    for row in lb.fit(*problem, METHODS, quantities=quantity).estimates:
+        assert (row.status, words in row.reason) == ("undefined", True)
+
+
+def test_a_pole_that_has_an_integral_and_a_summit_that_is_no_pole():
+    rows = lb.fit(*RATE, "lindley", quantities=["abs(rate - 9)^-0.6", "1/(0.001 + (rate - 9)^2)"]).estimates
+    assert [(row.status, row.risk is None) for row in rows] == [("ok", True), ("ok", False)]
+
+
+def test_a_ratio_of_normal_coefficients_has_no_mean():
+    with pm.Model() as model:
+        b = pm.Normal("b", 0, 100)
+        pm.Normal("y", b, 1, observed=6)
+        pm.Deterministic("ratio", 1 / b)
+    mean, median = lb.fit(model, quantities="ratio", losses=["squared", "absolute"]).estimates
+    assert (mean.status, "pole at b = " in mean.reason, median.value) == (
+        "undefined",
+        True,
+        pytest.approx(1 / 6, rel=1e-3),
+    )

@@ -210,3 +210,19 @@ def test_four_parameters_go_to_mcmc_and_are_still_tested_for_infinite_answers():
     weight = (b * base.pdf(times := check.data.lower) * base.sf(times) ** (b - 1)).prod(axis=1)
     found = rows["reliability(2)", "mcmc"]
     assert found.value == pytest.approx(weight @ (base.sf(2) ** b)[:, 0] / weight.sum(), abs=4 * found.error)
+
+
+def test_it_is_checked_again_where_the_posterior_or_the_truth_lies():
+    model = lb.Model(lb.family("(1 - exp(-r*t))*(1 + k/20*exp(-r*t))"), {"r": "gamma(2, 1)", "k": "uniform(10, 60)"})
+    with pytest.raises(lb.InputError, match="falls from"):
+        lb.fit(model, [0.1, 0.2, 0.3, 0.15, 0.05])
+    with pytest.raises(lb.InputError, match="With r = 1, k = 40, the CDF falls"):
+        lb.study(family=model.family, truth={"r": 1, "k": 40}, designs="complete(5)")
+
+
+def test_the_mles_interval_stays_in_a_declared_range():
+    family = lb.family("(1 - exp(-r*t))*(1 + k*exp(-r*t))", ranges={"k": (-1, 1)})
+    fit = lb.fit(family, [0.3, 0.5, 1.2, 2, 0.1, 0.7, 0.9, 3, 0.4], "mle")
+    k, reach = fit.estimate("k").value, 1.959964 * np.sqrt(fit.covariance.loc["k", "k"])
+    found = fit.interval("k")
+    assert [found.lower, found.upper] == pytest.approx(np.tanh(np.arctanh(k) + np.array([-1, 1]) * reach / (1 - k**2)))

@@ -1,3 +1,5 @@
+import pytest
+
 from lifebayes.inference.problem import Problem
 from tests.stress.run import summarise, try_problem
 
@@ -11,3 +13,8 @@ def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch):
     right = Problem.log_likelihood
     monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 1.001 * right(*arguments))
     assert "wrong" in [outcome for outcome, _, _ in try_problem(0)]
+
+
+@pytest.mark.parametrize("number", [511, 1252, 1988])
+def test_a_funnels_neck_a_chance_cancellation_and_a_far_shoulder(number):
+    assert {outcome for outcome, _, _ in try_problem(number)} <= {"ok", "unchecked"}

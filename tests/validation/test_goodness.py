@@ -130,4 +130,12 @@ def test_checks_cope_with_any_data():
     assert lb.fit("weibull", every_kind()).check(49).p_value > 0.02
     assert lb.fit("weibull", ["3+", "4+"]).check(49).p_value is None
     fleet = lb.LifeData([1, 2, 3, 3], [1, 1, 1, 0], count=[100, 300, 500, 10**7])
-    assert "a random" in repr(lb.fit("weibull", fleet).check(19))
+    assert lb.fit("weibull", fleet).check(19).to_dict()["failed"] == 900
+    t, c = np.random.default_rng(0).weibull(2, (2, 6000))
+    assert "a random" in repr(lb.fit("weibull", lb.LifeData(np.minimum(t, c), t < c)).check(19))
+
+
+def test_rounding_alone_does_not_make_a_true_family_fail():
+    samples = np.maximum(np.round(6 * np.random.default_rng(0).weibull(2, (5, 500))), 0.25)
+    checks = [lb.fit("weibull", times).check(99) for times in samples]
+    assert (np.median([check.p_value for check in checks]) > 0.1, "rounded to 1" in repr(checks[0])) == (True, True)

@@ -44,7 +44,9 @@ def test_dicts_and_estimators():
     assert [row.value for row in rows] == [12, 15, 12, 15]
 
 
-@pytest.mark.parametrize("claim", [4.1, {"shape": "high"}, {"shap": 4}, {"shape": float("nan")}, {3: 4}, {}])
+@pytest.mark.parametrize(
+    "claim", [4.1, {"shape": "high"}, {"shap": 4}, {"shape": float("nan")}, {3: 4}, {}, sum, lambda data: None]
+)
 def test_bad_claims(claim):
     with pytest.raises(lb.InputError):
         claims(claim)

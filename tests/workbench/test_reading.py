@@ -378,3 +378,17 @@ def test_a_file_wins_over_the_example_of_the_same_name(tmp_path, monkeypatch):
     assert lb.read("ball_bearings.csv").units == 1
     with pytest.raises(lb.InputError, match="No such file"):
         lb.read("elsewhere/ball_bearings.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hours,No. failed,No. tested\n100,1,50\n200,3,40\n300,7,20",
+        "Hours,Failed,Suspended\n100,1,50\n200,3,40",
+        "Failures,Suspensions\n100,150\n200,340",
+        "Failure time,Suspension time\n100,150\n200,340",
+    ],
+)
+def test_survivors_in_a_column_of_their_own_are_never_lost(text):
+    with pytest.raises(lb.InputError, match="rows of their own"):
+        lb.read(text)

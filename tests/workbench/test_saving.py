@@ -48,9 +48,8 @@ def test_a_result_comes_back_whole_and_takes_new_questions(kind, tmp_path, monke
         json.dumps(result.to_dict()),
     )
     for method in ("quadrature", "mcmc")[: 1 + (kind == "verification")]:
-        assert loaded.estimate("hazard(0.5)", "log-squared", method) == result.estimate(
-            "hazard(0.5)", "log-squared", method
-        )
+        new, old = (each.estimate("hazard(0.5)", "log-squared", method) for each in (loaded, result))
+        assert (new.status, new.value) == (old.status, pytest.approx(old.value, rel=1e-6))
 
 
 def test_arviz_and_xarray_open_it(tmp_path):

@@ -43,3 +43,12 @@ def test_the_priors_matter_little_with_many_failures_and_much_when_they_are_wron
 def test_an_improper_posterior_has_no_summary():
     fit = lb.fit(lb.Model("weibull", "jeffreys"), [3.0])
     assert "There is no answer. The posterior is improper" in repr(fit)
+
+
+def test_a_prior_that_the_data_contradict_is_named():
+    wrong, right = (
+        repr(lb.fit(lb.Model("weibull", {"shape": p}), "generator_fans.csv"))
+        for p in ("between(3, 4)", "between(0.8, 1.3)")
+    )
+    assert "DISAGREE with your prior for shape: they pull it lower" in wrong
+    assert ("State what you know" in wrong, "DISAGREE" in right) == (False, False)

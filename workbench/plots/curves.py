@@ -21,7 +21,7 @@ _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "log-logistic": ("logistic", lambda log_sf: np.log(np.expm1(-log_sf))),
     "frechet": ("Fréchet", lambda log_sf: -np.log(-np.log(-np.expm1(log_sf)))),
 }
-_PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9])
+_PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99])
 
 
 def _seen(data: LifeData) -> Array:
@@ -49,11 +49,15 @@ def _some(size: int) -> Array:
     return np.unique(spread.astype(int)) if size > _MARKS else np.arange(size)
 
 
-def _survival_steps(ax: Any, cloud: Cloud, data: LifeData) -> None:
-    steps, kept = (found := estimate_survival(data)), _some(len(found.end))
-    # Where every unit entered late, the steps say nothing of the time before, and start from the model's curve.
+def _start(cloud: Cloud, data: LifeData) -> tuple[float, float]:
+    """The first age of entry, and the model's survival there: the steps say nothing of the time before."""
     begin = data.entry[data.count > 0].min()
-    alive = float(cloud.weight @ np.exp(cloud.of("log_sf", np.array([begin])))[:, 0]) if begin else 1.0
+    return begin, float(cloud.weight @ np.exp(cloud.of("log_sf", np.array([begin])))[:, 0]) if begin else 1.0
+
+
+def _survival_steps(ax: Any, cloud: Cloud, data: LifeData) -> None:
+    steps, (begin, alive) = estimate_survival(data), _start(cloud, data)
+    kept = _some(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
     y = alive * np.array(
         [1.0, *np.column_stack([steps.before, steps.survival])[kept].ravel(), *np.append(1.0, steps.survival)[-1:]]
@@ -120,18 +124,25 @@ def plot_hazard(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
 def plot_probability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
     ax, steps, family = axes(ax), estimate_survival(data), cloud.problem.model.family
     (paper, height), kept = _PAPERS.get(family.name, _PAPERS["weibull"]), _some(len(steps.end))
-    times = np.geomspace(min([_seen(data).max() / 5, *steps.end[:1]]) / 1.5, _times(cloud, data, 1.5)[-1], _POINTS)
+    last = _seen(data).max()
+    first = (
+        steps.end[0]
+        if len(steps.end) and steps.end[0] < last and (len(steps.end) > 1 or steps.end[0] < last / 5)
+        else last / 5
+    )
+    margin = min(1.5, (last / first) ** 0.3)
+    times = np.geomspace(first / margin, _times(cloud, data, margin)[-1], _POINTS)
     middle = _band(ax, cloud, "log_sf", times, level, height)[1]
-    begin = data.entry[data.count > 0].min()
-    alive = cloud.weight @ np.exp(cloud.of("log_sf", np.array([begin])))[:, 0] if begin else 1.0
     # An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known.
     survival = np.where(
         steps.end - steps.start < 1e-12 * steps.end, (steps.before + steps.survival) / 2, steps.survival
     )
-    points = height(np.log(alive * survival[kept]))
+    points = height(np.log(_start(cloud, data)[1] * survival[kept]))
     ax.plot(steps.end[kept], points, "o", color="black", markersize=3.5, label=steps.name)
     ticks = height(np.log1p(-_PERCENTS / 100))
-    shown = np.clip(np.append(points[np.isfinite(points)], np.clip(middle[[0, -1]], ticks[1], ticks[-1])), -30, 30)
+    shown = np.clip(
+        np.append(points[np.isfinite(points)], np.clip(middle[[0, -1]], ticks[1], ticks[-1] + 0.3)), -30, 30
+    )
     low, high = shown.min() - 0.4, shown.max() + 0.4
     usable = (ticks > low) & (ticks < high) & ((high - low < 8) | ~np.isin(_PERCENTS, (2, 20, 30, 70)))
     ax.set_yticks(ticks[usable], [f"{percent:g}" for percent in _PERCENTS[usable]])

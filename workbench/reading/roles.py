@@ -24,6 +24,7 @@ from lifebayes.reading.vocabulary import (
 
 STATUS, DATES = ("event", "censored"), ("start", "end", "as-of")
 _FORMS = {"time": ("time",), "lower": ("lower", "upper"), "start": DATES}
+_STACK = "Put the survivors in rows of their own, with one column each for the time, the status and any count."
 _FEW = 10  # a column of counts nearly always holds one this small
 _SAMPLE = 200  # distinct cells that show what kind of thing a column holds
 
@@ -42,6 +43,8 @@ def assign(columns: list[Column], given: dict[str, str | None]) -> dict[str, Col
         if len(rivals) > 1:
             what = "status" if role in STATUS else role
             cure = column_flag(_status_role(rivals[0]) if role in STATUS else role, rivals[0].name)
+            if any(RUNNING & set(words(rival.header)) and not _is_binary(rival) for rival in rivals):
+                raise InputError(f"{series(map(str, rivals))} hold failures and survivors side by side. {_STACK}")
             if len({rival.header.casefold() for rival in rivals}) == 1:
                 cure = f"its position, as in {column_flag(role, str(rivals[0].position))}"
             raise InputError(f"{series(map(str, rivals))} could each be the {what}. Choose one with {cure}.")
@@ -240,6 +243,14 @@ def _check_ignored(ignored: list[Column], chosen: dict[str, Column], closed: set
                 f"{column} may be the number of units in each row. If so, give {column_flag('count', column.name)}. "
                 "If not, give --column count=none."
             )
+        said = set(words(column.header))
+        if (
+            "count" in chosen.keys() - closed
+            and said & {"tested", "inspected", "risk", "survived", "survivors", "remaining", *RUNNING}
+            and not is_descriptive(column.header)
+        ):
+            cure = column_flag("count", chosen["count"].name)
+            raise InputError(f"{column} may count units that did not fail. {_STACK} To leave it aside, give {cure}.")
         begins = not {"start", "begin", "tstart", "initial"}.isdisjoint(words(column.header))
         if begins and "time" in chosen and "entry" not in closed | chosen.keys() and not is_descriptive(column.header):
             raise InputError(
