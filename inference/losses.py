@@ -25,6 +25,8 @@ class Loss(abc.ABC):
     optional_arguments: ClassVar[int] = 0
     ratios: ClassVar[bool] = False
     """Whether it is only for positive quantities."""
+    projects: ClassVar[bool] = False
+    """Whether any estimate's expected loss is the least one, plus its loss against the Bayes estimate."""
 
     @abc.abstractmethod
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
@@ -69,6 +71,8 @@ def _entropy(b: float, log_ratio: Array) -> Array:
 class Squared(Loss):
     """(estimate - quantity)²."""
 
+    projects = True
+
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         return (Moment(quantity, Statistic.MEAN),)
 
@@ -83,7 +87,7 @@ class Squared(Loss):
 class LogSquared(Loss):
     """(log v)²."""
 
-    ratios = True
+    ratios = projects = True
 
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         return (_log_mean(quantity),)
@@ -103,7 +107,7 @@ class Entropy(Loss):
     """v^b - b log v - 1. A positive b punishes overestimates more."""
 
     b: float
-    ratios = True
+    ratios = projects = True
 
     def __post_init__(self) -> None:
         if not _B_RANGE[0] < abs(self.b) < _B_RANGE[1]:
@@ -175,6 +179,7 @@ class Linex(Loss):
     """exp(a d) - a d - 1, for d = estimate - quantity. A positive a punishes overestimates more."""
 
     a: float
+    projects = True
 
     def __post_init__(self) -> None:
         if not 0 < abs(self.a) < np.inf:
@@ -219,7 +224,7 @@ class Absolute(Loss):
 class Precautionary(Loss):
     """(estimate - quantity)² / estimate."""
 
-    ratios = True
+    ratios = projects = True
 
     def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
         return (_log_power(quantity, 2),)

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.family import Parameter, TimeScale
-from lifebayes.models.formula import INTERPRETED, Formula, without_shapes
+from lifebayes.models.formula import BUILDING, INTERPRETED, Formula, without_shapes
 from lifebayes.models.prior_kinds import BOUNDS, PRIOR_KINDS, UNBOUNDED_POWER, PriorKind
 from lifebayes.models.vocabulary import Term
 
@@ -200,7 +201,10 @@ class PyMCPrior(Prior):
     def summits(self) -> Array:
         """From draws, which fall into a spike however narrow it is."""
         try:
-            draws = np.unique(pm.draw(change_dist_size(self.distribution, (_DRAWS,)), random_seed=0, mode=INTERPRETED))
+            with BUILDING, pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):  # for graphs within graphs
+                draws = np.unique(
+                    pm.draw(change_dist_size(self.distribution, (_DRAWS,)), random_seed=0, mode=INTERPRETED)
+                )
         except NotImplementedError:
             return np.zeros(0)
         heights = np.broadcast_to(prior_formula(self)({self.parameter.name: draws}), draws.shape)

@@ -48,7 +48,7 @@ def spell(name: str, arguments: Sequence[object]) -> str:
 def parse(text: object, kind: str) -> Term:
     """Read one term. `kind` says in messages what it was meant to be."""
     if not isinstance(text, str):
-        raise InputError(f"A {kind} is given as text of the form name(number, ...), not as {quoted(text)}.")
+        raise InputError(f"A {kind} is given in text of the form name(number, ...), not as {quoted(text)}.")
     if len(text) > MAX_LENGTH:
         raise InputError(f"This {kind} is longer than {MAX_LENGTH:,} characters. Shorten it.")
     tokens = [(match.lastgroup, match.group().strip()) for match in _TOKEN.finditer(text.strip())]

@@ -56,9 +56,19 @@ class Fit(Result):
             }
 
     def _rows(self) -> Sequence[Estimate]:
-        """The default summary leaves out a mean that is infinite."""
+        """The default summary has one for each quantity: a parameter's mean if that is finite, and else the median."""
         rows = super()._rows()
-        return tuple(r for r in rows if not (self._summarised and r.loss == "squared" and r.value is None))
+        if not self._summarised:
+            return rows
+        return tuple(
+            next(r for r in rows if r.quantity == q and (r.value is not None or r.loss == "absolute"))
+            for q in self.quantities
+        )
+
+    @functools.cached_property
+    def _medians(self) -> list[dict[str, Any]]:
+        """Of the default summary."""
+        return [asdict(row) for row in super()._rows() if row.loss == "absolute"] if self._summarised else []
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -164,13 +174,19 @@ class Fit(Result):
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        extras = {"prior_influence": self._influence, "predictions": self._predictions and self._predictions[0]}
+        extras = {
+            "medians": self._medians,
+            "prior_influence": self._influence,
+            "predictions": self._predictions and self._predictions[0],
+        }
         extras["check"] = self._check and Check(*self._setting, self._check).to_dict()
         return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
 
     def _tables(self, notes: Notes) -> list[Block]:
         if self._summarised:
-            return [summary.table(self.estimates, self.intervals, notes)]
+            return [
+                summary.table([*self.estimates, *(Estimate(**row) for row in self._medians)], self.intervals, notes)
+            ]
         numeric, ends = ["estimate", "risk", "error"], [f"{100 * self._level:g}% {self._kind} from", "to"]
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
         spans = [
@@ -203,7 +219,9 @@ class Fit(Result):
     def _blocks(self) -> list[Block]:
         notes, conclusion = Notes(), Conclusion()
         if self._summarised:
-            conclusion += summary.sentences(self._about, self.estimates, self.intervals, self._influence)
+            conclusion += summary.sentences(
+                self._about, [Estimate(**row) for row in self._medians], self.intervals, self._influence
+            )
         tables = self._tables(notes)
         for part in self._parts():
             conclusion += part._sentences()

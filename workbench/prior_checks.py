@@ -174,6 +174,8 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
         best = analysis.truth.estimate([(quantity, loss)])[0]
         if not np.isfinite(row.value + best.risk.value[0]):
             return math.nan
+        if loss.projects:
+            return (best.risk.value + loss(np.array([row.value]), best.value.value))[0]
         points = np.array([row.value]), best.value.value
         parts = analysis.truth.expect(
             [

@@ -35,7 +35,7 @@ FORMAT = 1
 _COLUMNS = ("lower", "upper", "count", "entry")
 _DRAWN = ("posterior", "sample_stats", "observed_data", "constant_data")
 _CHAINS, _DRAWS = 4, 1000
-_FIT_FIELDS = ("_level", "_kind", "_summarised", "_influence", "_predictions", "_check")
+_FIT_FIELDS = ("_level", "_kind", "_summarised", "_medians", "_influence", "_predictions", "_check")
 
 
 def _checksum(record: str, groups: Mapping[str, xr.Dataset]) -> str:

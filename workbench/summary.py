@@ -74,7 +74,7 @@ def _trend(shape: Interval) -> list[str]:
 def sentences(
     about: Mapping[str, Any], estimates: Sequence[Estimate], intervals: Sequence[Interval], influence: Any
 ) -> list[str]:
-    medians, spans = {r.quantity: r for r in estimates if r.loss == "absolute"}, {r.quantity: r for r in intervals}
+    medians, spans = {r.quantity: r for r in estimates}, {r.quantity: r for r in intervals}
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
     unit, lines = f" {about['data']['unit']}" * bool(about["data"]["unit"]), []

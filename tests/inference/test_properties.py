@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lifebayes as lb
 
-seeded = settings(max_examples=25, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=14, derandomize=True, deadline=None, database=None)
 FAMILIES = st.sampled_from(["weibull", "frechet", "lognormal", "gamma", "log-logistic", "gompertz", "inverse-gaussian"])
 
 

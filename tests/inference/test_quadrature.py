@@ -98,7 +98,9 @@ def test_posteriors_where_there_may_be_no_mle(source):
     priors = {"shape": stats.gamma(8, scale=1 / 4), "scale": stats.lognorm(0.5, scale=np.exp(centre))}
     ranges = {"shape": (0.01, 20), "scale": np.exp(centre + np.array([-4, 4]))}
     nodes, weight = grid_posterior("weibull", data, priors, ranges, 300)
-    fit = lb.fit(lb.Model("weibull", {"shape": "gamma(8, 4)", "scale": f"lognormal({centre}, 0.5)"}), data)
+    fit = lb.fit(
+        lb.Model("weibull", {"shape": "gamma(8, 4)", "scale": f"lognormal({centre}, 0.5)"}), data, losses="squared"
+    )
     for row in fit.estimates:
         assert_within_tolerance(row, (weight * nodes[row.quantity]).sum())
 

@@ -33,7 +33,9 @@ def test_formulas_match_scipy(name):
         (family.log_hazard, dist.logpdf(t) - dist.logsf(t)),
     ]
     for function, values in expected:
-        found = Formula.trace(function, ("t", *family.names))({"t": t, **parameters})
+        found = Formula.trace(lambda t, f=function, **values: f(t, **values), ("t", *family.names))(
+            {"t": t, **parameters}
+        )
         np.testing.assert_allclose(found, values, rtol=1e-10, atol=1e-14)
 
 

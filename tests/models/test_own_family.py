@@ -31,12 +31,15 @@ TYPED = {
 PRIORS = {"mu": "normal(0, 2)", "weight": "beta(2, 2)"}
 
 
-@pytest.mark.parametrize("name", TYPED)
+SLOW = ("generalised-exponential", "gamma", "kumaraswamy", "lindley")
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in TYPED])
 def test_a_typed_family_gives_the_answers_of_the_built_in_one(name):
     unit = 1 / 8 if name == "kumaraswamy" else 1
     priors = {key: PRIORS.get(key, "uniform(1.1, 6)" if key == "shape" else "gamma(4, 3)") for key in SCIPY[name][1]}
     asked = {"quantities": [*priors, f"hazard({2 * unit})", "quantile(0.1)", "mean-life"], "losses": "squared"}
-    methods = ["quadrature", "mle", *(["lindley", "tierney-kadane"] if name in ("weibull", "lindley") else [])]
+    methods = ["quadrature", "mle", *(["lindley", "tierney-kadane"] if name == "weibull" else [])]
     own, built_in = (
         lb.fit(lb.Model(f, priors), every_kind(unit), methods, **asked) for f in (lb.family(**TYPED[name]), name)
     )

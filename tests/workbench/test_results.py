@@ -21,8 +21,8 @@ def test_a_verification_converts_and_shows_itself():
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
-        (("weibull", FLOOD), {}, "lifebayes.Model"),
-        ((MODEL, [1, 2]), {}, "LifeData"),
+        ((FLOOD, MODEL), {}, "lifebayes.Model"),
+        ((MODEL,), {}, "needs data"),
         ((MODEL, FLOOD), {"losses": []}, "losses"),
         ((MODEL, FLOOD), {"sampler": "pymc"}, "Sampler"),
     ],

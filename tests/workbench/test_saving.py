@@ -49,7 +49,7 @@ def test_a_result_comes_back_whole_and_takes_new_questions(kind, tmp_path, monke
     )
     for method in ("quadrature", "mcmc")[: 1 + (kind == "verification")]:
         new, old = (each.estimate("hazard(0.5)", "log-squared", method) for each in (loaded, result))
-        assert (new.status, new.value) == (old.status, pytest.approx(old.value, rel=1e-6))
+        assert (new.status, new.value) == (old.status, old.value and pytest.approx(old.value, rel=1e-6))
 
 
 def test_arviz_and_xarray_open_it(tmp_path):

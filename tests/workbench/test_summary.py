@@ -17,7 +17,11 @@ def test_the_default_summary_against_a_closed_form():
     assert [widened["lower"], widened["upper"]] == pytest.approx(
         stats.gamma(3.5, scale=1 / 6.25).ppf([0.025, 0.975]), rel=0.01
     )
-    assert [(row.quantity, row.loss) for row in fit.estimates][:2] == [("rate", "squared"), ("rate", "absolute")]
+    assert [(row.quantity, row.loss) for row in fit.estimates][:2] == [
+        ("rate", "squared"),
+        ("quantile(0.1)", "absolute"),
+    ]
+    assert fit.to_dict()["medians"][0]["value"] == pytest.approx(rate[0])
 
 
 @pytest.mark.parametrize("file", HARD, ids=lambda file: file.stem)

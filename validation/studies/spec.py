@@ -166,7 +166,7 @@ class Spec:
         models = [Model(own_family.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
         if not all(model.statement() for model in models):
             raise InputError(
-                "A study is saved as text, so its family and priors must be too. "
+                "A study is saved, so its family and priors must be given in text. "
                 'Use a typed formula, and priors such as "gamma(2, 1)".'
             )
         plain = not any(model.hyper for model in models)  # then it is for Model to say if `hyper` makes no sense

@@ -248,6 +248,7 @@ def _check_ignored(ignored: list[Column], chosen: dict[str, Column], closed: set
             "count" in chosen.keys() - closed
             and said & {"tested", "inspected", "risk", "survived", "survivors", "remaining", *RUNNING}
             and not is_descriptive(column.header)
+            and role_of(column.header)[0] != "time"
         ):
             cure = column_flag("count", chosen["count"].name)
             raise InputError(f"{column} may count units that did not fail. {_STACK} To leave it aside, give {cure}.")
