@@ -121,7 +121,7 @@ class Grid:
         peak = climb(np.arange(len(predicted)), np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
         # In the neck of a funnel, both starts may be far up a wall. The lines next to it show the way.
         for _ in range(_RETRIES):
-            near = np.clip(np.flatnonzero(~peak.settled)[:, None] + [0, -1, 1], 0, len(predicted) - 1)
+            near: Array = np.clip(np.flatnonzero(~peak.settled)[:, None] + np.array([0, -1, 1]), 0, len(predicted) - 1)
             if not len(near := near[peak.settled[near].any(axis=1)]):
                 break
             again = climb(near[:, 0], peak.point[near])

@@ -106,12 +106,12 @@ class Minimiser(ExpectedLoss):
 
 def minimise(losses: Callable[[Array], Array], weight: Array, start: Array, spread: Array) -> tuple[Array, Array]:
     """The x whose weighted `losses` are least, or NaN; and how far each point alone would move it."""
-    offsets, lost = np.broadcast_to(_SCAN, (*start.shape, len(_SCAN))), None
+    offsets, at_edge = np.broadcast_to(_SCAN, (*start.shape, len(_SCAN))), []
     for _ in range(3):
         heights = [np.vecdot(weight, losses(start + spread * each)) for each in np.moveaxis(offsets, -1, 0)]
         best = np.nan_to_num(np.stack(heights, axis=-1), nan=np.inf).argmin(axis=-1)
         inside = np.clip(best, 1, offsets.shape[-1] - 2)
-        lost = best != inside if lost is None else lost
+        at_edge.append(best != inside)
         low, centre, high = (np.take_along_axis(offsets, (inside + k)[..., None], -1)[..., 0] for k in (-1, 0, 1))
         offsets = np.linspace(low, high, 7, axis=-1)
     x, step = start + spread * centre, _STEP * spread
@@ -125,4 +125,4 @@ def minimise(losses: Callable[[Array], Array], weight: Array, start: Array, spre
     unsettled = ~(bend > 0) | ~(np.abs(move) <= step)
     noise = 1e3 * spread[..., None] * np.sin(np.arange(weight.shape[-1]) ** 2.0)
     x = np.where(unsettled, start + spread * centre, x)
-    return np.where(lost, np.nan, x), np.where(unsettled[..., None], noise, pull)
+    return np.where(at_edge[0], np.nan, x), np.where(unsettled[..., None], noise, pull)

@@ -94,7 +94,8 @@ class Model:
     def check_at(self, values: Mapping[str, Array]) -> None:
         """Refuse values of the free parameters at which a user's family is no distribution."""
         if self.family.check:
-            columns = np.broadcast_arrays(*({**self.fixed, **values}[name] for name in self.family.names))
+            given: dict[str, Any] = {**self.fixed, **values}
+            columns = np.broadcast_arrays(*(given[name] for name in self.family.names))
             self.family.check({name: x.reshape(-1, 1) for name, x in zip(self.family.names, columns, strict=True)})
 
     def statement(self) -> dict[str, Any] | None:
