@@ -87,10 +87,10 @@ class Comparison(Displayed):
         frame.insert(4, "difference_se", [_error(gap, count) for gap in gaps])
         worse = (-frame["difference"] > _ERRORS * frame["difference_se"]) & (-frame["difference"] > _LEAST)
         frame["verdict"] = np.select(
-            [frame["loo"].isna(), frame.index == 0, worse], ["unjudged", "best", "worse"], "as good"
+            [frame["loo"].isna(), frame.index == 0, worse], ["unjudged", "best", "worse"], "undecided"
         )
         self._frame = frame
-        self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "as good"])].tolist()
+        self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "undecided"])].tolist()
 
     def _score(self, label: str, settings: Settings) -> dict[str, Any]:
         model, count = self._models[label], self.data.count

@@ -46,20 +46,15 @@ def error_map(
         raise InputError(f"An error map needs at least two sizes, such as [10, 100], not {quoted(sizes)}.")
     designs, seed = [design_of_size(design, n) for n in ns], whole_number("The seed", seed, 0)
     replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
-    pairs = list(
-        itertools.product(
-            *(
-                labelled(*each).items()
-                for each in (("quantities", quantities, model.free), ("losses", losses, ["squared"]))
-            )
-        )
-    )
-    requests = [(model.quantity(quantity, label), parse_loss(loss)) for (label, quantity), (_, loss) in pairs]
+    asked = {name: model.quantity(each, name) for name, each in labelled("quantities", quantities, model.free).items()}
+    under = {name: parse_loss(each) for name, each in labelled("losses", losses, ["squared"]).items()}
+    pairs = list(itertools.product(asked, under))
+    requests = [(asked[quantity], under[loss]) for quantity, loss in pairs]
     rows = []
     for n, scheme in zip(ns, designs, strict=True):
         sds, shares, reasons = distances(model, values, scheme, requests, replicates, seed)
         for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(APPROXIMATIONS)):
-            labels = dict(zip(_KEYS, (pair[0][0], pair[1][0], method), strict=True))
+            labels = dict(zip(_KEYS, (*pair, method), strict=True))
             rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k] or None})
     stated = ", ".join(f"{name} = {value:g}" for name, value in values.items())
     tests = f"{replicates:,} at each size from {designs[0].name} to {designs[-1].name}, with {stated}, seed {seed}"
@@ -144,10 +139,8 @@ class ErrorMap(Displayed):
         ]
         rows = []
         for (labels, each), row in zip(self._frame.groupby(_KEYS, sort=False), summary.itertuples(), strict=True):
-            safe = notes.mark(
-                "-" if np.isnan(row.safe_n) else f"{row.safe_n:.0f}",
-                next(iter(each["reason"][each["used"] < each["used"].max() + (each["used"] == 0)].dropna()), None),
-            )
+            why = next(iter(each["reason"][each["used"] == 0].dropna()), None)
+            safe = notes.mark("-" if np.isnan(row.safe_n) else f"{row.safe_n:.0f}", why)
             rows.append([*labels, *(number(x, 2) for x in each["worst_sd"]), number(row.order, 2), safe])
         key = (
             f"Each figure is the distance from the true Bayes estimate, in posterior standard deviations, that "

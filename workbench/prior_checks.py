@@ -21,7 +21,8 @@ from lifebayes.models.model import Model
 from lifebayes.models.prior_kinds import PRIOR_KINDS
 from lifebayes.models.priors import LOG_TIME
 from lifebayes.models.vocabulary import Term
-from lifebayes.plotting import axes, plain_log_ticks, styles
+from lifebayes.plotting import Plot, axes, literal, plain_log_ticks, styles
+from lifebayes.result import data_lines
 
 MAX_GRID = 10_000
 _Path = tuple[str, tuple[int, ...]]
@@ -92,14 +93,18 @@ def sensitivity(
         .assign(**dict(zip(values, point, strict=True)))
         for point, each in models.items()
     ]
-    return Sensitivity(model.summary(data), list(values), pd.concat(frames, ignore_index=True))
+    return Sensitivity(
+        [*data_lines(data), f"Model: {model.summary(data)}"], list(values), pd.concat(frames, ignore_index=True)
+    )
 
 
 class Sensitivity(Displayed):
     """Estimates over a grid of hyperparameters."""
 
-    def __init__(self, model: str, names: list[str], frame: pd.DataFrame) -> None:
-        self._model, self._names, self._frame = model, names, frame
+    _title = "Sensitivity to the priors"
+
+    def __init__(self, heading: list[str], names: list[str], frame: pd.DataFrame) -> None:
+        self._heading, self._names, self._frame = heading, names, frame
 
     def to_pandas(self) -> pd.DataFrame:
         return self._frame.copy()
@@ -117,13 +122,16 @@ class Sensitivity(Displayed):
         ax = axes(ax)
         for (point, line), style in zip(rows.groupby(others) if others else [((), rows)], styles(), strict=False):
             ax.plot(line[first], line["value"], label=", ".join(map("{} = {:g}".format, others, point)), **style)
-        ax.set(xlabel=first, ylabel=f"estimate of {rows['quantity'].iloc[0]} under {rows['loss'].iloc[0]}")
+        ax.set(xlabel=first, ylabel=literal(f"estimate of {rows['quantity'].iloc[0]} under {rows['loss'].iloc[0]}"))
         if 0 < 20 * rows[first].min() < rows[first].max():
             ax.set_xscale("log")
             plain_log_ticks(ax.xaxis)
         if others:
             ax.legend()
         return ax
+
+    def _plots(self) -> list[Plot]:
+        return [("The first estimate over the grid.", lambda ax: self.plot(ax=ax))]
 
     def _blocks(self) -> list[Block]:
         notes, rows = Notes(), []
@@ -146,7 +154,7 @@ class Sensitivity(Displayed):
         spans = (f"{name} from {self._frame[name].min():g} to {self._frame[name].max():g}" for name in self._names)
         header = ["quantity", "loss", "least", "at", "greatest", "at", "range %", "status"]
         table = Table(header, rows, ["least", "greatest", "range %"], keys=1)
-        return [[f"Model: {self._model}", f"Grid:  {'; '.join(spans)}"], table, notes.lines()]
+        return [[*self._heading, f"Grid:  {'; '.join(spans)}"], table, notes.lines()]
 
 
 def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: Asked = None) -> "HyperComparison":
@@ -191,15 +199,20 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
 
     frame["common_risk"] = [common_risk(row) for row in frame.itertuples()]
     columns = ["quantity", "loss", "approach", "value", "risk", "common_risk", "status", "reason"]
-    return HyperComparison(models, frame[columns].reset_index(drop=True))
+    return HyperComparison(
+        [*data_lines(data), *(f"{name}: {each.summary()}" for name, each in models.items())],
+        frame[columns].reset_index(drop=True),
+    )
 
 
 class HyperComparison(Displayed):
     """`risk` is each approach's own posterior risk. `common_risk` is its estimate's expected loss under the
     hierarchical posterior, which is what the stated hyperprior and the data imply."""
 
-    def __init__(self, models: Mapping[str, Model], frame: pd.DataFrame) -> None:
-        self._models, self._frame = models, frame
+    _title = "Bayes, E-Bayes and hierarchical estimates"
+
+    def __init__(self, heading: list[str], frame: pd.DataFrame) -> None:
+        self._heading, self._frame = heading, frame
 
     def to_pandas(self) -> pd.DataFrame:
         return self._frame.copy()
@@ -222,4 +235,4 @@ class HyperComparison(Displayed):
             "is the best by definition."
         )
         table = Table(["quantity", "loss", "approach", *numeric, "status"], rows, numeric, keys=2)
-        return [[f"{name}: {model.summary()}" for name, model in self._models.items()], table, notes.lines(), [key]]
+        return [self._heading, table, notes.lines(), [key]]

@@ -57,7 +57,8 @@ def page(
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     command = command or "It was made in Python, with the settings above."
     sections = {
-        "Conclusion": f'<div id="conclusion">{paragraphs([*headline, *conclusion])}</div>',
+        "Conclusion": f'<div id="conclusion">{paragraphs([*headline, *conclusion])}</div>'
+        * bool([*headline, *conclusion]),
         "Results": as_html(rest),
         "Plots": f'<div class="plots">{"".join(map(_figure, plots))}</div>' * bool(plots),
         "Warnings": paragraphs(warnings or ["None."]),

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from lifebayes.display import Block, Displayed, Table, in_words, markdown, number
+from lifebayes.display import Block, Displayed, Table, markdown, number
 from lifebayes.models.errors import look_up, whole_number
 from lifebayes.models.files import make_folder, write_atomically
 from lifebayes.plotting import Plot, axes, styles
@@ -118,9 +118,11 @@ class Reproduction(Displayed):
             counts = Counter(cell.verdict for cell in each.cells)
             outcomes = Counter(conclusion.outcome for conclusion in each.conclusions)
             cells, claims = (
-                in_words([f"{n:,} {word}" for word, n in found.most_common()]) for found in (counts, outcomes)
+                ", ".join(f"{word} ({n:,})" for word, n in found.most_common()) for found in (counts, outcomes)
             )
-            lines.append(f"{each.title.rstrip('.')}. Its printed figures: {cells}. Its conclusions: {claims}.")
+            lines.append(
+                f"{each.title.rstrip('.')}. Verdicts on its printed figures: {cells}. On its conclusions: {claims}."
+            )
         return lines
 
     def plot(self, ax: Any = None) -> Any:

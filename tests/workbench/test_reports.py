@@ -51,6 +51,7 @@ def in_browser(page, *flags):
         "--headless",
         "--no-sandbox",
         "--disable-gpu",
+        "--disable-quic",
         *quiet,
         f"--user-data-dir={page.parent / 'profile'}",
     ]
