@@ -6,17 +6,14 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.family import Family, Parameter, TimeScale
 
-_SMALL = 0.01
+_SMALL = 1e-4
 
 
 def log_sf(t: Tensor, rate: Tensor) -> Tensor:
     """log(1 + x) - x - rate * x, for x = rate * t / (1 + rate). A series keeps the first two from cancelling."""
     x = t * (rate / (1 + rate))
-    near = pt.switch(x < _SMALL, x, 0.0)
-    series = pt.zeros_like(near)
-    for k in range(9, 1, -1):
-        series = 1 / np.float64(k) - near * series
-    return pt.switch(x < _SMALL, -pt.sqr(near) * series, pt.log1p(x) - x) - rate * x
+    series = -pt.sqr(x) * (1 / 2 - x * (1 / 3 - x / 4))
+    return pt.switch(x < _SMALL, series, pt.log1p(x) - x) - rate * x
 
 
 FAMILY = Family(

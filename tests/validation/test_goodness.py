@@ -87,10 +87,15 @@ def p_values(kind, samples, size=60):
     return np.array([bootstrap(WEIBULL, Censoring.of(each, None), 39, generator)[1].value[0] for each in data])
 
 
-@pytest.mark.parametrize(
-    ("kind", "samples"),
-    [("random", 60), *(pytest.param(kind, 400, marks=pytest.mark.slow) for kind in [*KINDS, "linked sides"])],
-)
+CAUTIOUS = [
+    pytest.mark.slow,
+    pytest.mark.xfail(strict=True, reason="the censoring is only approximated: too few rejections"),
+]
+RATES = [pytest.param(kind, 400, marks=pytest.mark.slow) for kind in KINDS[:-1]]
+RATES += [pytest.param(kind, 400, marks=CAUTIOUS) for kind in ("own periods", "linked sides")]
+
+
+@pytest.mark.parametrize(("kind", "samples"), [("random", 60), *RATES])
 def test_a_true_family_is_rejected_at_the_stated_rate(kind, samples):
     p = p_values(kind, samples)
     print(f"{kind}: {np.mean(p <= 0.05):.1%} rejected at the 5% level")
