@@ -97,7 +97,13 @@ def test_bad_models_are_explained(priors, fixed, message):
         lb.Model("weibull", {k: v() if callable(v) else v for k, v in priors.items()}, fixed)
 
 
-@pytest.mark.parametrize("family", sorted(set(SCIPY) - {"mixture-hazard", "lindley", "chen", "kumaraswamy"}))
+SCALE_FAMILIES = sorted(set(SCIPY) - {"mixture-hazard", "lindley", "chen", "kumaraswamy"})
+SLOW = ("exponentiated-weibull", "lifetime")
+
+
+@pytest.mark.parametrize(
+    "family", [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in SCALE_FAMILIES]
+)
 @pytest.mark.parametrize("unit", [1e-12, 1e9])
 def test_default_priors_do_not_depend_on_the_unit_of_time(family, unit):
     data, model = lb.read("insulating_fluid_34kv_progressive.csv"), lb.Model(family)

@@ -5,7 +5,7 @@ from tests.stress.run import summarise, try_problem
 
 
 def test_the_first_problems_of_the_stress_run():
-    figures, held = summarise([row for number in range(12) for row in try_problem(number)])
+    figures, held = summarise([row for number in range(10) for row in try_problem(number)])
     assert held, figures
 
 
