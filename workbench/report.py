@@ -10,12 +10,12 @@ from lifebayes.plotting import Plot
 from lifebayes.validation.studies.store import library_versions
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #111 }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 68em; margin: 2em auto; padding: 0 1em; color: #111 }
 h1 { font-size: 1.5em } h2 { font-size: 1.15em; margin: 1.6em 0 .4em; break-after: avoid }
 h1, p, li, pre, figcaption { overflow-wrap: anywhere }
 #conclusion { border-left: 4px solid #0072b2; padding-left: 1em } #conclusion p { margin: .45em 0 }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums; font-size: .93em }
+.wide { overflow-x: auto } td { white-space: nowrap }
+table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums; font-size: .88em }
 th, td { padding: .15em .6em } th { border-bottom: 1px solid #111 } tr, figure { break-inside: avoid }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26em, 100%), 1fr)); gap: 1em 1.5em }
 figure { margin: 0; max-width: 44em } img { width: 100% } figcaption { font-size: .9em; color: #444 }
@@ -23,7 +23,7 @@ pre { white-space: pre-wrap; background: #f3f3f3; padding: .6em }
 @page { margin: 16mm }
 @media print {
   body { font-size: 10pt; margin: 0; padding: 0; max-width: none } .wide { overflow: visible }
-  table { font-size: 8pt } th, td { padding: .1em .35em } td:first-child { overflow-wrap: anywhere }
+  table { font-size: 8pt } th, td { padding: .1em .35em; white-space: normal } td:first-child { overflow-wrap: anywhere }
   .plots { grid-template-columns: 1fr 1fr }
 }
 """
@@ -38,7 +38,7 @@ def _figure(plot: Plot) -> str:
     with matplotlib.rc_context({"svg.hashsalt": "lifebayes", "text.usetex": False}):
         figure = Figure(figsize=(5.6, 3.5), layout="constrained")
         ax = draw(figure.subplots())
-        figure.set_figheight(max(3.5, 0.3 * len(ax.get_yticks())))
+        figure.set_figheight(max(3.5, 0.25 * sum(1 + x.get_text().count("\n") for x in ax.get_yticklabels())))
         figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
     source, text = base64.b64encode(picture.getvalue()).decode(), html.escape(caption)
     return (

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lifebayes.display import Block, Displayed, Notes, Table, markdown, number
+from lifebayes.display import Block, Displayed, Notes, Table, Warnings, markdown, number
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
 from lifebayes.models.family import title_of
 from lifebayes.models.files import write_atomically
@@ -105,7 +105,8 @@ class StudyTables(Displayed):
         return table.latex([*heading, *notes])
 
     def _blocks(self) -> list[Block]:
-        return list(self._parts(()))
+        heading, table, (*notes, key) = self._parts(())
+        return [heading, table, Warnings(notes), [key]]
 
     def _headline(self) -> list[str]:
         frame, keys = self.to_pandas(), _DIMENSIONS[:-1]

@@ -11,7 +11,7 @@ from lifebayes.validation.verification import CLOSE, ROUGH
 def plot_verdicts(rows: Sequence[JudgedEstimate], ax: Any) -> Any:
     labels = list(dict.fromkeys((row.quantity, row.loss) for row in rows))
     ax, judged = (
-        axes(ax, height=max(3.0, 1.5 + 0.4 * len(labels))),
+        axes(ax, height=max(3.0, 1.8 + 0.45 * len(labels))),
         [row for row in rows if row.distance_sd is not None],
     )
     ax.axvspan(-ROUGH, ROUGH, color="0.93", label=f"rough (±{ROUGH})")
@@ -29,7 +29,7 @@ def plot_verdicts(rows: Sequence[JudgedEstimate], ax: Any) -> Any:
     ticks = [tick for tick in (CLOSE, ROUGH, 3, 30, 1000) if tick < reach]
     ticks = sorted([0, *ticks, *(-tick for tick in ticks)])
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.set_yticks(range(len(labels)), [literal(", ".join(label)) for label in labels])
+    ax.set_yticks(range(len(labels)), [literal("\n".join(label)) for label in labels], fontsize="small")
     ax.set(xlim=(-reach, reach), ylim=(len(labels) - 0.5, -0.5), xlabel="distance from the reference, in posterior sd")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return ax
