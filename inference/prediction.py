@@ -119,11 +119,11 @@ def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float
         return np.concatenate([chances(cloud)(rows) @ counts for rows in _blocks(cloud, len(ages))])
 
     first = next(clouds(analysis))
-    top = means(first).max()
+    top = (expected := means(first)).max()
     size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
     exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK
     cost = size * len(ages) if exact else 10 * size + len(ages)
-    if first.weight @ means(first) > _MANY or cost * len(first.weight) > 3 * _WORK:
+    if first.weight @ expected > _MANY or cost * len(first.weight) > 3 * _WORK:
         return _large_count(analysis, means, len(ages), counts.sum(), levels)
     cloud, below, error = settle(
         analysis,
@@ -131,7 +131,7 @@ def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float
         _TOLERANCE,
         max(int(_WORK / cost), 5 * len(first.weight)),
     )
-    if error > _DOUBT and top > 1000:
+    if error > _DOUBT and top > _MANY:
         return _large_count(analysis, means, len(ages), counts.sum(), levels)
     points = np.minimum(np.searchsorted(below, np.array(levels) - 1e-12), counts.sum())
     return Predicted(points[None], _judged(cloud, error), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0))

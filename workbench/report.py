@@ -23,7 +23,8 @@ pre { white-space: pre-wrap; background: #f3f3f3; padding: .6em }
 @page { margin: 16mm }
 @media print {
   body { font-size: 10pt; margin: 0; padding: 0; max-width: none } .wide { overflow: visible }
-  table { font-size: 8pt } th, td { padding: .1em .35em; white-space: normal } td:first-child { overflow-wrap: anywhere }
+  table { font-size: 8pt } th, td { padding: .1em .35em; white-space: normal }
+  td:first-child { overflow-wrap: anywhere }
   .plots { grid-template-columns: 1fr 1fr }
 }
 """
