@@ -7,7 +7,7 @@ import pandas as pd
 
 from lifebayes.display import Block, Conclusion, Displayed, Notes, Table, number
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.cloud import fine_cloud
+from lifebayes.inference.cloud import Cloud
 from lifebayes.inference.numbers import Status
 from lifebayes.models.data import LifeData
 from lifebayes.plotting import BLUE, Plot, axes, time_label
@@ -19,10 +19,10 @@ _POOR, _SURPRISING = 0.05, 0.02
 _FEW = 10  # failures, below which the test has little power
 
 
-def check(analysis: Analysis, data: LifeData, replicates: int) -> dict[str, Any]:
+def check(analysis: Analysis, data: LifeData, posterior: Cloud, replicates: int) -> dict[str, Any]:
     """All that a `Check` shows, as JSON can hold it."""
     generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
-    posterior, part = fine_cloud(analysis), thinned(data, generator)
+    part = thinned(data, generator)
     censoring = Censoring.of(part, analysis.settings.design if part is data else None)
     statistic, p = bootstrap(model, censoring, replicates, generator)
     found = replicate(posterior, censoring, replicates, generator)

@@ -84,8 +84,10 @@ class Fit(Result):
 
     @functools.cached_property
     def _influence(self) -> dict[str, Any] | None:
+        if not self._summarised:
+            return None
         quantities = {label: self._quantity(label) for label in self.quantities}
-        return summary.prior_influence(self._analysis, quantities, self._level) if self._summarised else None
+        return summary.prior_influence(self._analysis, quantities, self._level)
 
     def _lifetimes(self) -> tuple[Analysis, LifeData]:
         analysis = self._analysis
@@ -106,7 +108,7 @@ class Fit(Result):
         """Test the family's fit, and set the data against tests simulated from the posterior and censored alike."""
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)
         kept = self._check if self._check and self._check["replicates"] == replicates else None
-        return Check(*self._setting, kept or check(*self._lifetimes(), replicates))
+        return Check(*self._setting, kept or check(*self._lifetimes(), self._cloud, replicates))
 
     @property
     def _setting(self) -> tuple[list[str], str | None]:
