@@ -201,10 +201,8 @@ class Fit(Result):
     def _headline(self) -> list[str]:
         if self._summarised:
             return super()._headline()
-        spans, lines = (
-            {row.quantity: row for row in reversed(self.intervals) if row.lower is not None},
-            super()._headline(),
-        )
+        spans = {r.quantity: r for r in self.intervals if r.method == self.methods[0] and r.lower is not None}
+        lines = super()._headline()
         for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
             span = spans.get(row.quantity)
             within = (

@@ -118,3 +118,9 @@ def test_labels_stay_text_everywhere(tmp_path):
     body = [line for line in fit.to_latex().splitlines() if not line.startswith("%")]
     assert r"$<$script$>$x=1$<$img src=y$>$\$\textbackslash{}frac\{\&\%\_\#\$ & squared" in "\n".join(body)
     assert all(line.startswith("\\") or line.endswith("\\\\") for line in filter(None, body))
+
+
+def test_the_conclusion_gives_a_method_only_its_own_interval(tmp_path):
+    for methods, has_interval in ((["lindley", "mle"], False), (["mle", "lindley"], True)):
+        lb.fit("exponential", [1, 2, 3, 4], methods).report(tmp_path / "out.html")
+        assert ("% interval: " in (tmp_path / "out.html").read_text()) == has_interval
