@@ -1,7 +1,10 @@
 """What a lifetime family adds to maximum likelihood: a unit of time, closed bounds, and limits."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from lifebayes.inference.global_search import Maxima
 from lifebayes.inference.maximum import Maximum
 from lifebayes.inference.mle import CURE, MaximumLikelihood
 from lifebayes.inference.numbers import Numbers
@@ -13,6 +16,7 @@ from lifebayes.models.model import Model
 
 _SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
+_SPIKE = 6.0  # the log of a density over that of the data's own spread
 
 
 class LifetimeLikelihood(MaximumLikelihood):
@@ -24,7 +28,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         none, reason = problem.batch.failures == 0, f"There is no MLE: no unit has failed. {CURE}"
         self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
 
-    def _search(self, problem: Parametric) -> tuple[Maximum, Array]:
+    def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
         """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times
         move away from 1. So there the search runs on times whose geometric mean is 1."""
         model, names = self.problem.model, self.space.names
@@ -32,19 +36,33 @@ class LifetimeLikelihood(MaximumLikelihood):
         if not any(scale.times in names for scale in scales.values()) or scales.keys() & model.fixed.keys():
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]
-        found, travel = super()._search(
-            Problem(model, self.problem.batch.scaled(np.exp(-centre)), compiled=self.problem.compiled)
-        )
-        values = {**model.fixed, **dict(zip(names, found.x.T, strict=True))}
+        rescaled = Problem(model, self.problem.batch.scaled(np.exp(-centre)), compiled=self.problem.compiled)
+        found, origin = super()._search(rescaled)
+        travel = found.best.peak.point - origin
+        for maximum, index in ((found.best, np.arange(self.size)), (found.summits, found.replicate)):
+            self._restore_unit(maximum, index, scales, centre[index])
+        return found, found.best.peak.point - travel
+
+    def _restore_unit(self, found: Maximum, index: Array, scales: Mapping[str, TimeScale], log_unit: Array) -> None:
+        names = self.space.names
+        values = {**self.problem.model.fixed, **dict(zip(names, found.x.T, strict=True))}
         for name, scale in scales.items():
-            found.peak.point[:, names.index(name)] += scale.exponent(values) * centre
+            found.peak.point[:, names.index(name)] += scale.exponent(values) * log_unit
         found.x[:] = self.space.stack(Axis.value, found.peak.point)
         found.unit[:] = np.exp(self.space.stack(Axis.log_slope, found.peak.point))
-        if len(index := np.flatnonzero(found.regular)):
-            taylor = self.smooth.at(found.x[index], found.unit[index], index, 2)
+        if len(rows := np.flatnonzero(found.regular)):
+            taylor = self.smooth.at(found.x[rows], found.unit[rows], index[rows], 2)
             for old, new in zip((*found.taylor.terms, found.taylor.noise), (*taylor.terms, taylor.noise), strict=True):
-                old[index] = new
-        return found, travel
+                old[rows] = new
+
+    def _spiked(self, maximum: Maximum) -> Array:
+        batch, family = self.problem.batch, self.problem.model.family
+        if maximum.regular.all():
+            return ~maximum.regular
+        given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
+        log_density = family.function("log_density")(batch.lower, *(given[name] for name in family.names))
+        relative = log_density + np.log(batch.lower * batch.log_moments()[1][:, None])
+        return ((relative > _SPIKE) & (batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _try_bounds(self, height: Array) -> Array:
         """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""

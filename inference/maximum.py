@@ -1,6 +1,6 @@
 """The maximum of a smooth function of the parameters, to rounding, or the finding that it has none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,18 @@ class Maximum:
 
     def arrays(self) -> list[Array]:
         return [*vars(self.peak).values(), self.x, self.unit, *self.taylor.terms, self.taylor.noise, self.regular]
+
+    @classmethod
+    def _from_arrays(cls, arrays: Iterable[Array]) -> "Maximum":
+        point, height, frame, settled, x, unit, *terms, noise, regular = arrays
+        return cls(Peak(point, height, frame, settled), x, unit, Taylor(terms, noise), regular)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Maximum"]) -> "Maximum":
+        return cls._from_arrays(map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
+
+    def take(self, index: Array) -> "Maximum":
+        return self._from_arrays(each[index] for each in self.arrays())
 
     @property
     def information(self) -> Array:

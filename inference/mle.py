@@ -3,11 +3,13 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference import calculus
+from lifebayes.inference.global_search import Maxima, search_globally
 from lifebayes.inference.intervals import interval_ends
 from lifebayes.inference.maximum import Maximum, objective_of, search
 from lifebayes.inference.numbers import Estimates, Numbers, Status
@@ -19,6 +21,12 @@ from lifebayes.models.quantities import Quantity
 
 CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."
 _RESCALE = "In this unit of time the MLE is beyond the range of floating point. Rescale the times to be nearer 1."
+_UNBOUNDED = (
+    "The likelihood has no bound: it climbs for ever as the density becomes a spike on one failure. "
+    "This is its highest interior maximum."
+)
+_FAR = 6.0  # in unconstrained coordinates: a search that went less far was not on its way to infinity
+_FIRST = np.zeros(1, int)
 
 
 class MaximumLikelihood(Engine):
@@ -29,38 +37,69 @@ class MaximumLikelihood(Engine):
     def __init__(self, problem: Parametric) -> None:
         self.problem, self.size, self.space = problem, problem.size, problem.parameter_space
         self.smooth = calculus.log_likelihood(problem)
-        self.maximum, travel = self._search(problem)
+        self.maxima, origin = self._search(problem)
+        self.maximum, unbounded = self._interior_if_unbounded()
         self.x = self.maximum.x.copy()
         """(replicate, parameter), in the order of `space`."""
-        height = objective_of(problem.log_likelihood, self.space)(
-            self.maximum.peak.point[:, None], np.arange(self.size)
-        )[:, 0]
+        height, travel = self._height(self.maximum, np.arange(self.size)), self.maximum.peak.point - origin
         self.at_bound, at_limit = self._try_bounds(height), self._try_limits(height)
         regular = self.maximum.regular & (at_limit == "")
         beyond_floats = regular & ~np.isfinite(self.maximum.taylor.terms[2]).all(axis=(1, 2))
         self.maximum = replace(self.maximum, regular=regular & ~beyond_floats)
-        self.sides = np.sign(travel) * (np.abs(travel) > 0.2 * np.abs(travel).max(axis=1, keepdims=True))
-        self.log_likelihood = (
+        far = np.abs(travel) > np.maximum(_FAR, 0.2 * np.abs(travel).max(axis=1, keepdims=True))
+        self.sides = np.sign(travel) * far
+        found = (
             Numbers.of(height)
             .flag(beyond_floats, Status.UNDEFINED, _RESCALE)
             .flag(at_limit != "", Status.UNDEFINED, at_limit)
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
             .flag(self.at_bound != "", Status.UNRELIABLE, self.at_bound)
+            .flag(unbounded, Status.UNRELIABLE, _UNBOUNDED)
             .flag(self.maximum.taylor.noise > calculus.NOISY, Status.UNRELIABLE, calculus.NOISY_REASON)
         )
+        self.log_likelihood = found.adding(" ".join(map(self._about_rival, self.rivals))) if self.size == 1 else found
         """At the maximum. Its status is the MLE's."""
 
-    def _search(self, problem: Parametric) -> tuple[Maximum, Array]:
-        """The maximum, and how far the search went from its start."""
+    def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
+        """What the searches found, and where the first began."""
         expand, starts = functools.partial(calculus.log_likelihood(problem).at, order=2), problem.starts(self.space)
-        found = search(self.space, objective_of(problem.log_likelihood, self.space), expand, starts)
-        return found, found.peak.point - starts[:, 0]
+        local = search(self.space, objective_of(problem.log_likelihood, self.space), expand, starts)
+        return search_globally(problem, lambda each: each.log_likelihood, self.space, expand, local), starts[:, 0]
+
+    def _height(self, maximum: Maximum, index: Array) -> Array:
+        return objective_of(self.problem.log_likelihood, self.space)(maximum.peak.point[:, None], index)[:, 0]
+
+    def _interior_if_unbounded(self) -> tuple[Maximum, Array]:
+        """A spike on one failure is no estimate, so there the highest summit takes its place."""
+        best, replicate = self.maxima.best, self.maxima.replicate
+        unbounded = np.isin(np.arange(self.size), replicate) & ~best.regular & self._spiked(best)
+        chosen = np.where(unbounded, self.size + np.searchsorted(replicate, np.arange(self.size)), np.arange(self.size))
+        return Maximum.joined([best, self.maxima.summits]).take(chosen), unbounded
+
+    def _spiked(self, maximum: Maximum) -> Array:
+        """For each replicate, whether the density there is a spike on a single failure."""
+        return np.zeros(self.size, bool)
+
+    @functools.cached_property
+    def rivals(self) -> list[tuple[float, Array]]:
+        """The first replicate's local maxima other than its MLE: the log-likelihood and parameters of each."""
+        summits = self.maxima.summits.take(np.flatnonzero(self.maxima.replicate == 0)[int(self.maximum.regular[0]) :])
+        if not len(summits.x):
+            return []
+        return list(zip(self._height(summits, np.zeros(len(summits.x), int)).tolist(), summits.x, strict=True))
+
+    def _place(self, x: Array) -> str:
+        values = dict(zip(self.space.names, x, strict=True))
+        return ", ".join(f"{name} = {values[name]:.6g}" for name in self.problem.model.free)
+
+    def _about_rival(self, rival: tuple[float, Array]) -> str:
+        return f"A lower, local maximum has log-likelihood {rival[0]:.7g}, at {self._place(rival[1])}."
 
     def _why_none(self, replicate: int) -> str:
-        if not np.isfinite(self.maximum.peak.height[replicate]):
+        if not np.isfinite(height := self.maximum.peak.height[replicate]):
             return "There is no MLE: the data have no probability under any parameters that were tried."
         where = self.space.limits(self.sides[replicate]) or "the parameters move along a ridge"
-        return f"There is no MLE: {self._finding.format(where)}. {CURE}"
+        return f"There is no MLE: {self._finding.format(where)} (the log-likelihood reached {height:.7g}). {CURE}"
 
     def _try_bounds(self, height: Array) -> Array:
         """For each replicate, words for a maximum that sits on a bound."""
@@ -91,7 +130,17 @@ class MaximumLikelihood(Engine):
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         no_risk = Numbers.undefined(self.size, "")
-        return [Estimates(self.plug_in(quantity, self.x), no_risk) for quantity, _ in requests]
+        found = (self.plug_in(quantity, self.x).noted(self.log_likelihood.reason) for quantity, _ in requests)
+        return [Estimates(each, no_risk) for each in found]
+
+    @quietly
+    def near_misses(self, request: Request) -> dict[str, float]:
+        quantity, found = request[0], {}
+        for height, x in self.rivals:
+            result = self.problem.function_of(quantity)(dict(zip(self.space.names, x[:, None, None], strict=True)), _FIRST)
+            name = f"the value at a local maximum of the likelihood that is not the MLE (log-likelihood {height:.7g})"
+            found[name] = float(np.ravel(quantity.value(result))[0])
+        return found
 
     def expansion(self, quantity: Quantity) -> calculus.Taylor:
         """Of the quantity's formula, about the MLE."""
@@ -118,5 +167,17 @@ class MaximumLikelihood(Engine):
             ends = [quantity.result(axis.value(u + side * reach)) for side in (-1, 1)]
         return interval_ends(quantity, status, quantity.value(np.array(ends)), np.full((2, 1), np.nan))
 
-    def diagnostics(self) -> dict[str, float | int | str]:
-        return {"log_likelihood": float(self.log_likelihood.value[0])} if self.log_likelihood.defined[0] else {}
+    def diagnostics(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if self.log_likelihood.defined[0]:
+            found["log_likelihood"] = float(self.log_likelihood.value[0])
+        if self.rivals:
+            found["other_maxima"] = [
+                {"log_likelihood": height, "parameters": dict(zip(self.space.names, map(_finite, x), strict=True))}
+                for height, x in self.rivals
+            ]
+        return found
+
+
+def _finite(x: float) -> float | None:
+    return float(x) if np.isfinite(x) else None

@@ -52,9 +52,13 @@ class Numbers:
             *(np.where(condition, *pair) for pair in zip(vars(other).values(), vars(self).values(), strict=True))
         )
 
-    def noted(self, remark: str) -> "Numbers":
+    def noted(self, remark: str | Array) -> "Numbers":
         """With a remark as the reason, wherever the status needs none."""
         return replace(self, reason=np.where(self.ok, remark, self.reason))
+
+    def adding(self, remark: str) -> "Numbers":
+        """With a remark after every reason, whatever the status."""
+        return replace(self, reason=np.array([f"{reason} {remark}".strip() for reason in self.reason], dtype=object))
 
     @property
     def ok(self) -> Array:

@@ -36,6 +36,10 @@ class Engine(abc.ABC):
         """Equal-tailed intervals for several quantities, which an engine may find together."""
         return [self.interval(quantity, level, False) for quantity in quantities]
 
+    def near_misses(self, request: Request) -> dict[str, float]:
+        """For the first replicate, what a careless use of the method may give, by a description of each."""
+        return {}
+
     def diagnostics(self) -> dict[str, float | int | str]:
         """How the first replicate's answer was reached."""
         return {}

@@ -1,6 +1,7 @@
 """A model with a batch of data: the likelihood, the prior and the posterior density as array functions."""
 
 import abc
+import copy
 import functools
 import itertools
 from collections.abc import Callable, Mapping
@@ -21,6 +22,7 @@ from lifebayes.models.quantities import Quantity
 from lifebayes.models.wide import Wide, narrow, pick, shape_of, widen
 
 _HOPELESS = -1e22  # a log prior for which no likelihood can make up
+_SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
 
 
 class Target(abc.ABC):
@@ -89,6 +91,16 @@ class Parametric(Target):
     model: Any
     parameter_space: Space
     """Without the priors' bounds."""
+    one_maximum: bool = False
+    """Whether the likelihood is known to have no second local maximum."""
+
+    def perturbed(self) -> "Parametric":
+        """With the likelihood's rounding errors exaggerated, to show where they matter."""
+        return self
+
+    def sketch(self) -> tuple["Parametric", Array]:
+        """For a wide search: a cheap likeness, and for each replicate a divisor that makes its valleys shallow."""
+        return self, np.ones(self.size)
 
     @abc.abstractmethod
     def log_likelihood(self, values: Values, index: Array) -> Numeric: ...
@@ -121,10 +133,22 @@ class Problem(Parametric):
         self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support(first))) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
+        self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         self._fixed = {name: np.float64(value) for name, value in model.fixed.items()}
         self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
         self._sums = [RowSum(*pair, compiled) for pair in zip(self.row_terms, batch.groups, strict=True)]
+
+    def perturbed(self) -> Parametric:
+        other, terms = copy.copy(self), [term.perturbed for term in self.row_terms]
+        other._sums = [RowSum(*pair, self.compiled) for pair in zip(terms, self.batch.groups, strict=True)]
+        return other
+
+    def sketch(self) -> tuple[Parametric, Array]:
+        flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
+        if self.cost <= 2 * _SKETCH:
+            return self, flattening
+        return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings, self.compiled), flattening
 
     @property
     def prior_terms(self) -> list[Formula] | None:

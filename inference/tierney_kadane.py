@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lifebayes.inference import calculus
+from lifebayes.inference.global_search import search_globally
 from lifebayes.inference.maximum import Maximum, approach, maximise, objective_of
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numbers import Numbers, Status
@@ -28,7 +29,8 @@ class TierneyKadane(Posterior):
         super().__init__(problem.size)
         self.problem, self._parts = problem, (calculus.log_likelihood(problem), calculus.log_prior(problem))
         objective = objective_of(problem.log_posterior, problem.space)
-        self.mode = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
+        local = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
+        self.mode = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local).best
         self.base = self._laplace(self.mode, "the posterior density")
 
     def _expand(self, x: Array, unit: Array, index: Array) -> calculus.Taylor:

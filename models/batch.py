@@ -54,6 +54,21 @@ class Batch:
         lower = np.where(usable[:, None], self.lower, np.arange(1.0, 1 + self.lower.shape[1]))
         return Batch(lower, np.where(usable[:, None], self.upper, lower), self.count, self.entry)
 
+    def condensed(self, most: int) -> "Batch":
+        """With at most so many rows of each kind. Neighbours in time become one, and the extremes stay."""
+        parts = []
+        for rows in self.groups:
+            length = rows.count.shape[1]
+            times = recorded_times(rows.columns["lower"], rows.columns["upper"])
+            order = np.argsort(np.where(rows.count > 0, times, np.inf), axis=1)
+            first = np.unique(np.round(length * np.sin(np.linspace(0, np.pi / 2, most + 1)) ** 2).astype(int))
+            first = np.union1d(first[first < length], [min(1, length - 1), length - 1])
+            middle = np.minimum((first + np.append(first[1:], length)) // 2, (rows.count > 0).sum(axis=1)[:, None] - 1)
+            kept = np.take_along_axis(order, middle, axis=1)
+            columns = {name: np.take_along_axis(column, kept, axis=1) for name, column in rows.columns.items()}
+            parts.append(columns | {"count": np.add.reduceat(np.take_along_axis(rows.count, order, 1), first, axis=1)})
+        return Batch(**{name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]})
+
     def __len__(self) -> int:
         return len(self.lower)
 

@@ -103,6 +103,9 @@ class Family:
     """Of the fixed parameters."""
     limits: tuple[Limit, ...] = field(default=(), repr=False)
     """With all parameters free."""
+    one_maximum: bool = False
+    """Whether the log-likelihood is concave in some coordinates, under any censoring but late entry. Where it is not
+    known to be, the MLE is sought globally."""
     jeffreys: Mapping[str, Sequence[str | Callable[[Tensor], Tensor]]] = field(default_factory=dict, repr=False)
     """For the parameters in each key, such as "shape scale", the factors of Jeffreys' prior for a complete sample:
     each a prior's name, or a log density."""

@@ -4,6 +4,7 @@ A graph is built once on scalars and then takes arrays of any shapes that broadc
 runs and no rewriting is done, so a new model is ready in milliseconds.
 """
 
+import copy
 import functools
 import itertools
 import pkgutil
@@ -56,6 +57,9 @@ _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
 }
 
 
+_ROUNDED = {"Add", "Sub", "Mul", "TrueDiv", "Pow", "Exp", "Log", "Log1p", "Expm1", "Softplus", "GammaLn"}
+
+
 def numpy_function(node: Any) -> Callable[..., Numeric] | None:
     """For a node that works element by element."""
     if isinstance(node.op, ArrayOp):
@@ -104,6 +108,18 @@ def run(steps: Sequence[Step], slots: list[Any], wanted: Sequence[int]) -> list[
             if slot not in wanted:
                 slots[slot] = None
     return [slots[slot] for slot in wanted]
+
+
+def perturbed(steps: Sequence[Step], slots: Sequence[Any]) -> tuple[list[Step], list[Any]]:
+    """The same steps, with each rounding error made a thousand times larger. Where that changes a result much, the
+    result has lost its digits to cancellation."""
+    changed, slots = [], list(slots)
+    for position, step in enumerate(steps):
+        changed.append(step)
+        if step.operation in _ROUNDED:
+            changed.append(Step("Mul", np.multiply, (step.target, len(slots)), step.target))
+            slots.append(np.float64(1 + 1e-13 * np.sin(1.0 + position**2)))
+    return changed, slots
 
 
 class Formula:
@@ -180,6 +196,13 @@ class Formula:
                 needed.update(step.operands)
         self.steps = kept[::-1]
         self.uses = [v.name for slot, v in enumerate(self.inputs) if slot in needed or not self.elementwise]
+
+    @functools.cached_property
+    def perturbed(self) -> "Formula":
+        """With exaggerated rounding."""
+        other = copy.copy(self)
+        other.steps, other.slots = perturbed(self.steps, self.slots)
+        return other
 
     @property
     def slow(self) -> bool:

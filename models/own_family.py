@@ -169,7 +169,22 @@ def _derive(
     )
     if time and not family_checks.inverts(derived):
         derived = dataclasses.replace(derived, log_quantile=None)
+    derived = _with_closed_ranges(derived)
     return bounded(derived) if support < math.inf else _with_time_scales(derived)
+
+
+@quietly
+def _with_closed_ranges(derived: Family) -> Family:
+    """Admit the ends of a finite range where there is still a density, since the MLE often lies at one."""
+    point = {name: values[1, 0] for name, values in family_checks.trial_values(derived.parameters).items()}
+    t = min(1.0, derived.support / 2) * np.array([0.5, 1.0])
+
+    def admits(parameter: Parameter) -> bool:
+        ends = point | {parameter.name: np.array([[parameter.lower], [parameter.upper]])}
+        finite = math.isfinite(parameter.upper - parameter.lower)
+        return finite and bool(np.isfinite(derived.function("log_density")(t, *ends.values())).all())
+
+    return dataclasses.replace(derived, parameters=tuple(dataclasses.replace(p, closed=admits(p)) for p in derived.parameters))
 
 
 @quietly

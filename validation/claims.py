@@ -66,11 +66,11 @@ class Claim(Engine):
             Estimates(Numbers.of(float(self.claimed[r])) if r in self.claimed else absent, no_risk) for r in requests
         ]
 
-    def remark(self, request: Request, others: Mapping[str, Numbers]) -> str:
+    def remark(self, request: Request, others: Mapping[str, float]) -> str:
         """Which methods give the claimed number, to its last digit or to seven."""
         claimed = self.claimed[request]
         rounding = max(0.5 * 10.0 ** int(claimed.as_tuple().exponent), 5e-7 * abs(float(claimed)))
-        same = [name for name, found in others.items() if abs(found.value[0] - float(claimed)) <= rounding * (1 + 1e-9)]
+        same = [name for name, found in others.items() if abs(found - float(claimed)) <= rounding * (1 + 1e-9)]
         return f"To its digits, the claim equals {' and '.join(same) or 'no method here'}."
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from lifebayes.display import Block, Conclusion, Notes, Table, number
 from lifebayes.fitted import Fit
+from lifebayes.inference.posterior import Request
 from lifebayes.plots.verdicts import plot_verdicts
 from lifebayes.plotting import Plot
 from lifebayes.result import KEYS, Result, cells
@@ -28,11 +29,19 @@ class Verification(Result):
                 row, engine = estimate_row(*label, method, found[k]), self._analysis.engine(method)
                 if isinstance(engine, Claim) and request not in engine.claimed:
                     continue
-                if isinstance(engine, Claim) and row.value is not None:
-                    others = {name: each[k].value for name, each in self._found.items() if name not in (method, "mcmc")}
-                    row = replace(row, reason=" ".join(filter(None, (row.reason, engine.remark(request, others)))))
+                if isinstance(engine, Claim):
+                    remark = engine.remark(request, self._candidates(k, request))
+                    row = replace(row, reason=" ".join(filter(None, (row.reason, remark))))
                 rows.append(judged_row(row, verdicts[method][k]))
         return tuple(rows)
+
+    def _candidates(self, row: int, request: Request) -> dict[str, float]:
+        """The numbers that a claim may be. A sampler's cannot be matched digit for digit."""
+        candidates = {}
+        for method in (method for method in self._found if method not in ("claim", "mcmc")):
+            candidates[method] = self._found[method][row].value.value[0]
+            candidates |= self._analysis.engine(method).near_misses(request)
+        return candidates
 
     @property
     def agrees(self) -> bool:

@@ -14,5 +14,6 @@ FAMILY = Family(
     log_mean=lambda rate: -pt.log(rate),
     start=lambda centre, spread: {"rate": np.exp(-centre)},
     conjugacy=lambda fixed: Conjugacy("rate", lambda t: t),
+    one_maximum=True,
     jeffreys={"rate": ["log-uniform"]},
 )

@@ -25,5 +25,6 @@ FAMILY = Family(
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) + (log1mexp(log_sf) - log_sf) / shape,
     log_mean=log_mean,
     start=lambda centre, spread: {"shape": 1.81 / spread, "scale": np.exp(centre)},
+    one_maximum=True,
     jeffreys=SHAPE_AND_SCALE,
 )

@@ -31,5 +31,6 @@ FAMILY = Family(
     log_quantile=log_quantile,
     log_mean=lambda mu, sigma: mu + pt.sqr(sigma) / 2,
     start=lambda centre, spread: {"mu": centre, "sigma": spread},
+    one_maximum=True,
     jeffreys={"mu": ["flat"], "sigma": ["log-uniform"], "mu sigma": ["flat", "power(-1, inf)"]},
 )

@@ -40,5 +40,6 @@ FAMILY = Family(
     log_mean=log_mean,
     start=lambda centre, spread: {"rate": 1 / exposure(np.exp(centre), 0.5), "weight": 0.5},
     conjugacy=conjugacy,
+    one_maximum=True,
     jeffreys={"rate": ["log-uniform"]},
 )

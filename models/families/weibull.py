@@ -21,5 +21,6 @@ FAMILY = Family(
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) + pt.log(-log_sf) / shape,
     log_mean=lambda shape, scale: pt.log(scale) + pt.gammaln(1 + 1 / shape),
     start=lambda centre, spread: {"shape": 1.28 / spread, "scale": np.exp(centre + 0.45 * spread)},
+    one_maximum=True,
     jeffreys=SHAPE_AND_SCALE,
 )
