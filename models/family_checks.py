@@ -16,6 +16,8 @@ from lifebayes.models.wide import Wide, narrow, widen
 
 _TRIALS, _SLACK, _MATCH = 40, 1e-9, 1e-6
 _DEEP = 60.0
+_SHRINKING = 1e-3  # the least share that a gap must lose in the last step outwards, to be on its way to 0
+_LAST_STRETCH = 100  # times, over which that is judged below the end of a bounded support
 _FAR = np.array([30, 50, 100, 300, 700, 1e4, 1e6, 1e9, 1e12])
 _LOG_TIMES = np.concatenate([-_FAR[::-1], np.arange(-400, 401) / 20, _FAR])
 _CURE = "Correct the formula, or give the parameters' ranges (ranges=..., or --range NAME=LOW,HIGH)."
@@ -111,16 +113,26 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
     cdf = trial(stable(subtract(ONE, survival)))
     known = ~np.isnan(cdf)
     trial.refuse(~known & (np.abs(trial.logs) < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")
-    first = known & (known.cumsum(axis=1) == 1)
-    trial.refuse(first & (cdf > _MATCH), lambda i, k: f"the CDF starts at {cdf[i, k]:.6g} as t → 0, and not at 0")
-    last = known & (known.cumsum(axis=1) == known.sum(axis=1, keepdims=True))
+    at_the_end = np.zeros((_TRIALS, 1))
     if support < math.inf:  # it may rise steeply to the very end
-        trial.logs[-1] = math.log(support)
-        cdf = np.where(last, trial(stable(subtract(ONE, survival)))[:, -1:], cdf)
+        end = Trial(trial.values, support)
+        end.logs = np.log([support])
+        at_the_end = end(stable(subtract(ONE, survival)))
+    starts_above = _levels_off(cdf[:, ::-1], support=math.inf)[:, ::-1]
+    trial.refuse(starts_above, lambda i, k: f"the CDF starts at {cdf[i, k]:.6g} as t → 0, and not at 0")
     trial.refuse(
-        last & (cdf < 1 - _MATCH),
+        _levels_off(1 - cdf, support) & ~(at_the_end > 1 - _MATCH),
         lambda i, k: f"the CDF does not reach 1: it is {cdf[i, k]:.6g} at t = {trial.time(k)}",
     )
+
+
+def _levels_off(gap: Array, support: float) -> Array:
+    """Marks each trial's last known gap, if it has stopped shrinking short of 0. A slow approach is no fault."""
+    rows, marked = np.arange(len(gap)), np.zeros(gap.shape, bool)
+    last = gap.shape[1] - 1 - np.isnan(gap[:, ::-1]).argmin(axis=1)
+    earlier = np.maximum(last - (1 if support == math.inf else _LAST_STRETCH), 0)
+    marked[rows, last] = gap[rows, last] > np.maximum(_MATCH, (1 - _SHRINKING) * gap[rows, earlier])
+    return marked
 
 
 @quietly

@@ -17,6 +17,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable
 from lifebayes.validation.censoring import Censoring
 
+CENSORED = "censored-data distance"
 _POOLS, _MAX_ROWS, _MAX_FAILURES, _ENOUGH = 200, 1000, 5000, 100
 _POINTS = (np.arange(40) + 0.5) / 40
 _LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
@@ -48,7 +49,8 @@ def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
 
 @quietly
 def distance(family: Family, values: Values, batch: Batch) -> Array:
-    """Anderson and Darling's distance, with each censored unit spread over its interval as the model says.
+    """For censored data: a distance weighted as Anderson and Darling's is, but not their A², with each censored unit
+    spread over its interval as the model says.
 
     At each time, the failures that the data imply are set against those that the model expects. Their difference has
     mean 0 under any censoring that says nothing about the lifetime. It is taken over the span of the data.
@@ -70,27 +72,80 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
     return total / len(_POINTS) / batch.count.sum(axis=1)
 
 
+@quietly
+def classical_distances(family: Family, values: Values, batch: Batch) -> dict[str, Array]:
+    """For complete samples: the three statistics that papers print, with no correction for the sample's size."""
+    order = np.argsort(batch.lower, axis=1)
+    times, count = (np.take_along_axis(column, order, 1) for column in (batch.lower, batch.count))
+    columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
+    log_cdf, log_sf = (np.where(count > 0, family.function(f)(times, *columns), 0.0) for f in ("log_failed_by", "log_sf"))
+    cdf, n = np.exp(log_cdf), count.sum(axis=1)
+    after = count.cumsum(axis=1) / n[:, None]
+    before = after - count / n[:, None]
+    odd = after**2 - before**2  # the sum of (2 i - 1) / n² over the ranks i of a row's units
+    return {
+        "Anderson-Darling A²": -n * (1 + np.vecdot(odd, log_cdf) + np.vecdot(2 * (after - before) - odd, log_sf)),
+        "Kolmogorov-Smirnov D": np.where(count > 0, np.maximum(after - cdf, cdf - before), 0.0).max(axis=1),
+        "Cramér-von Mises W²": np.vecdot(count, cdf**2) - n * np.vecdot(odd, cdf) + n / 3,
+    }
+
+
+def _is_complete(batch: Batch) -> bool:
+    return bool((((batch.lower == batch.upper) & (batch.entry == 0)) | (batch.count == 0)).all())
+
+
 def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
     mle = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch))
     return {**model.fixed, **dict(zip(mle.space.names, mle.x.T, strict=True))}, mle.log_likelihood
 
 
+@dataclass(frozen=True)
+class FitTest:
+    name: str
+    statistic: float
+    p_value: Numbers
+
+
 def bootstrap(
-    model: Model, censoring: Censoring, replicates: int, generator: np.random.Generator
-) -> tuple[float, Numbers]:
-    """The distance at the MLE, and its p-value among tests that are simulated there and fitted again."""
-    values, status = _fitted(model, batch := Batch.of(censoring.data))
+    model: Model, data: LifeData, censoring: Censoring, replicates: int, generator: np.random.Generator
+) -> list[FitTest]:
+    """Each distance at the MLE, and its p-value among tests that are simulated there and fitted again.
+
+    `censoring` may hold only a part of large `data`. The first test is the one to go by.
+    """
+    family, whole, part = model.family, Batch.of(data), Batch.of(censoring.data)
+    values, status = _fitted(model, part)
     if not status.defined[0]:
-        return np.nan, status
-    observed = distance(model.family, values, batch)[0]
-    batch = censoring.simulate(model.family, values, replicates, generator)
-    values, status = _fitted(model, batch := batch.standing_in(usable := representable(batch)))
-    found = distance(model.family, values, batch)
-    found = found[usable & status.defined & np.isfinite(found)]
-    p = (1 + (found >= observed * (1 - 1e-9)).sum()) / (1 + len(found))
-    lost = 1 - len(found) / replicates
-    result = Numbers.of(p, np.sqrt(p * (1 - p) / max(len(found), 1)))
-    return observed, result.flag(lost > _LOST, Status.UNRELIABLE, f"{lost:.0%} of the simulated tests had no MLE.")
+        return [FitTest("distance from the fit", np.nan, status)]
+    simulated = censoring.simulate(family, values, replicates, generator)
+    simulated = simulated.standing_in(usable := representable(simulated))
+    complete = _is_complete(whole) and _is_complete(simulated)
+
+    def distances(values: Values, batch: Batch) -> dict[str, Array]:
+        return classical_distances(family, values, batch) if complete else {CENSORED: distance(family, values, batch)}
+
+    shown = tested = distances(values, part)
+    if complete and censoring.data is not data:
+        shown = distances(_fitted(model, whole)[0], whole)
+        if not censoring.resolution:  # in large samples, their laws no longer depend on the size
+            factors = {name: np.sqrt(data.units / part.count.sum()) if "Smirnov" in name else 1.0 for name in shown}
+            tested = {name: statistic * factors[name] for name, statistic in shown.items()}
+    refitted, status = _fitted(model, simulated)
+    return [
+        FitTest(name, shown[name][0], _p_value(tested[name][0], found[usable & status.defined], replicates))
+        for name, found in distances(refitted, simulated).items()
+    ]
+
+
+def _p_value(observed: float, simulated: Array, replicates: int) -> Numbers:
+    simulated = simulated[np.isfinite(simulated)]
+    p = (1 + (simulated >= observed * (1 - 1e-9)).sum()) / (1 + len(simulated))
+    lost = 1 - len(simulated) / replicates
+    return (
+        Numbers.of(p, np.sqrt(p * (1 - p) / max(len(simulated), 1)))
+        .flag(np.isnan(observed), Status.UNDEFINED, "The distance cannot be computed at the MLE.")
+        .flag(lost > _LOST, Status.UNRELIABLE, f"{lost:.0%} of the simulated tests had no MLE.")
+    )
 
 
 def failures_by(batch: Batch, times: Array) -> Array:

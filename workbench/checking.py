@@ -13,10 +13,20 @@ from lifebayes.models.data import LifeData
 from lifebayes.plotting import BLUE, Plot, axes, time_label
 from lifebayes.rows import finite, records
 from lifebayes.validation.censoring import Censoring
-from lifebayes.validation.goodness import bootstrap, replicate, thinned
+from lifebayes.validation.goodness import CENSORED, FitTest, bootstrap, replicate, thinned
 
 _POOR, _SURPRISING = 0.05, 0.02
 _FEW = 10  # failures, below which the test has little power
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.5g}"
+
+
+def _test_row(test: FitTest) -> dict[str, Any]:
+    p = test.p_value
+    figures = {"statistic": finite(test.statistic), "p_value": finite(p.value[0]), "error": finite(p.error[0])}
+    return {"name": test.name, **figures, "status": str(Status(p.status[0])), "reason": p.reason[0] or None}
 
 
 def check(analysis: Analysis, data: LifeData, posterior: Cloud, replicates: int) -> dict[str, Any]:
@@ -24,7 +34,7 @@ def check(analysis: Analysis, data: LifeData, posterior: Cloud, replicates: int)
     generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
     part = thinned(data, generator)
     censoring = Censoring.of(part, analysis.settings.design if part is data else None)
-    statistic, p = bootstrap(model, censoring, replicates, generator)
+    tests = [_test_row(test) for test in bootstrap(model, data, censoring, replicates, generator)]
     found = replicate(posterior, censoring, replicates, generator)
     rows = []
     for name, (own, others) in list(found.features.items())[: 2 if part.failures == 1 else None]:
@@ -35,11 +45,8 @@ def check(analysis: Analysis, data: LifeData, posterior: Cloud, replicates: int)
     bands = np.quantile(found.simulated, [0.025, 0.5, 0.975], axis=0)
     return {
         "family": model.family.name,
-        "statistic": finite(statistic),
-        "p_value": finite(p.value[0]),
-        "error": finite(p.error[0]),
-        "status": str(Status(p.status[0])),
-        "reason": p.reason[0] or None,
+        **{key: value for key, value in tests[0].items() if key != "name"},
+        "tests": tests,
         "replicates": replicates,
         "censoring": str(censoring),
         "units": part.units,
@@ -63,17 +70,18 @@ class Check(Displayed):
     def __init__(self, heading: list[str], unit: str | None, found: dict[str, Any]) -> None:
         self._heading, self._unit, self._found = heading, unit, found
         self.p_value: float | None = found["p_value"]
+        self._tests = found.get("tests") or [found | {"name": CENSORED}]  # format 1 saved only that one
 
     def to_pandas(self) -> pd.DataFrame:
-        """The test of fit, then each feature of the data, with its range in 95% of the simulated tests."""
-        test = {
-            "feature": "distance from the fit",
-            "observed": self._found["statistic"],
-            "lower": None,
-            "upper": None,
-            "p_value": self.p_value,
-        }
-        return pd.DataFrame([test, *self._found["predictive"]]).set_index("feature").astype(float).reset_index()
+        """The test that decides, each feature of the data with its range in 95% of the simulated tests, and then any
+        further tests."""
+        first, *others = (
+            {"feature": test["name"], "observed": test["statistic"], "lower": None, "upper": None}
+            | {"p_value": test["p_value"]}
+            for test in self._tests
+        )
+        rows = [first | {"feature": "distance from the fit"}, *self._found["predictive"], *others]
+        return pd.DataFrame(rows).set_index("feature").astype(float).reset_index()
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in self._found.items() if key != "curves"}
@@ -116,20 +124,20 @@ class Check(Displayed):
     def _tables(self, notes: Notes) -> list[Block]:
         found, numeric = self._found, ["data", "95% of tests from", "to", "p-value"]
         rows = [
-            [
-                r.feature,
-                *("-" if np.isnan(x) else f"{x:.5g}" for x in (r.observed, r.lower, r.upper)),
-                number(r.p_value, 2),
-                "ok",
-            ]
-            for r in self.to_pandas().itertuples()
+            [t["name"], _figure(t["statistic"]), "-", "-", number(t["p_value"], 2), notes.mark(t["status"], t["reason"])]
+            for t in self._tests
         ]
-        rows[0][-1] = notes.mark(found["status"], found["reason"])
-        share = f" They are of a random {found['units']:,} of the units." * found["thinned"]
-        key = (
-            f"Each row rests on {found['replicates']:,} simulated tests, {found['censoring']}.{share} "
-            "For the distance, they are simulated at the MLE and fitted again; for the rest, from the posterior."
-        )
+        status = notes.mark(found.get("predictive_status", "ok"), found.get("predictive_reason"))
+        rows += [
+            [r["feature"], *(_figure(r[key]) for key in ("observed", "lower", "upper")), number(r["p_value"], 2), status]
+            for r in found["predictive"]
+        ]
+        key = f"Each p-value rests on {found['replicates']:,} simulated tests, {found['censoring']}."
+        if found["thinned"]:
+            key += f" They are of a random {found['units']:,} of the units."
+        key += " For a distance, they are simulated at the MLE and fitted again; for the rest, from the posterior."
+        if self._tests[0]["name"] == CENSORED:
+            key += " The distance sets the failures that the data imply against those expected. No table has its law."
         return [Table(["check", *numeric, "status"], rows, numeric), [key]]
 
     def _blocks(self) -> list[Block]:

@@ -3,10 +3,9 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.batch import Batch
 from lifebayes.models.families import FAMILIES
 from lifebayes.validation.censoring import Censoring
-from lifebayes.validation.goodness import bootstrap, distance
+from lifebayes.validation.goodness import bootstrap
 from lifebayes.validation.nonparametric import estimate_survival
 from tests.support import every_kind
 
@@ -44,14 +43,35 @@ def test_turnbull_on_single_inspections_is_the_isotonic_regression():
     assert 1 - found == pytest.approx(isotonic_regression(failed / units, weights=units).x, abs=1e-5)
 
 
-def test_the_distance_of_a_complete_sample_is_anderson_darlings():
-    times = stats.expon.ppf((np.arange(200) + 0.5) / 200) ** 1.3
-    expected = stats.goodness_of_fit(
-        stats.expon, times, known_params={"loc": 0, "scale": 1}, statistic="ad", n_mc_samples=1
-    )
-    assert distance(FAMILIES["exponential"], {"rate": 1.0}, Batch.of(lb.LifeData(times)))[0] == pytest.approx(
-        expected.statistic, rel=0.1
-    )
+@pytest.mark.parametrize(
+    "times",
+    [
+        lb.read("ball_bearings.csv").lower,
+        lb.read("aarset_devices.csv").lower,  # with many ties
+        np.random.default_rng(0).weibull(2, 3000),  # too many to refit them all
+    ],
+)
+def test_a_complete_sample_gets_the_three_published_statistics(times):
+    distinct, count = np.unique(times, return_counts=True)
+    found = lb.fit("weibull", lb.LifeData(distinct[::-1], count=count[::-1])).check(19).to_dict()
+    shape, scale = (row.value for row in lb.fit("weibull", lb.LifeData(times), "mle").estimates)
+    options = {"known_params": {"c": shape, "loc": 0, "scale": scale}, "n_mc_samples": 1}
+    expected = [stats.goodness_of_fit(stats.weibull_min, times, statistic=s, **options) for s in ("ad", "ks", "cvm")]
+    assert [test["statistic"] for test in found["tests"]] == pytest.approx([e.statistic for e in expected], rel=1e-6)
+    assert [test["name"].split("-")[0] for test in found["tests"]] == ["Anderson", "Kolmogorov", "Cramér"]
+    assert found["statistic"] == found["tests"][0]["statistic"]
+
+
+def test_the_p_values_allow_for_the_fitted_parameters():
+    times = lb.read("insulating_fluid_34kv.csv").lower
+    found = lb.fit("exponential", lb.LifeData(times)).check(4000).to_dict()["tests"]
+    for test, name in zip(found, ("ad", "ks", "cvm"), strict=True):
+        expected = stats.goodness_of_fit(stats.expon, times, known_params={"loc": 0}, statistic=name, rng=0).pvalue
+        assert test["p_value"] == pytest.approx(expected, abs=5 * test["error"])
+
+
+def test_a_censored_samples_distance_is_not_given_a_published_name():
+    assert "Anderson" not in repr(lb.fit("weibull", "generator_fans.csv").check(19))
 
 
 def observe(kind, t, generator):
@@ -84,7 +104,7 @@ KINDS = ["random", "late", "once", "both sides", "schedule", "own periods"]
 def p_values(kind, samples, size=60):
     generator = np.random.default_rng(7)
     data = (observe(kind, generator.weibull(1.5, size), generator) for _ in range(samples))
-    return np.array([bootstrap(WEIBULL, Censoring.of(each, None), 39, generator)[1].value[0] for each in data])
+    return np.array([bootstrap(WEIBULL, d, Censoring.of(d, None), 39, generator)[0].p_value.value[0] for d in data])
 
 
 CAUTIOUS = [
