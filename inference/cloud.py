@@ -1,21 +1,26 @@
 """A single fit's posterior as weighted points, for what needs a whole curve or a new data set at each."""
 
+import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.numbers import Numbers
+from lifebayes.inference.grid import Grid
+from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.probing import Probing
 from lifebayes.inference.problem import Parametric
 from lifebayes.inference.space import Axis
-from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.errors import InputError
+from lifebayes.models.evaluation import select
 
-_NEGLIGIBLE = 1e-8  # the mass of the points that are dropped
+_NEGLIGIBLE = 1e-10  # the mass of the points that are dropped
 _TERMS = 3e7  # of the likelihood, that a cloud may take
-_BLUR = 0.12  # of a draw about its node, in standard deviations
+DOUBT = 2e-3
+"""The error in a probability, or the mass that could not be used, beyond which an answer is unreliable."""
 
 
 @dataclass(frozen=True)
@@ -25,15 +30,26 @@ class Cloud:
     """(point, axis), in the problem's unconstrained coordinates."""
     weight: Array
     status: Numbers
-    sampled: bool = False
+    nodes: tuple[Grid, Array] | None = None
+    """The quadrature rule whose nodes these are, and their positions in it. None for draws."""
 
-    @quietly
+    @property
+    def sampled(self) -> bool:
+        return self.nodes is None
+
+    @functools.cached_property
+    def parameters(self) -> dict[str, Numeric]:
+        """The family's, at each point. The free ones are `Wide`, since floats may not hold them."""
+        return {**self.problem.model.fixed, **self.problem.space.values(self.points, wide=True)}
+
     def of(self, function: str, argument: Array, rows: slice = slice(None)) -> Array:
-        """(point, argument): one of the family's formulas, such as "log_sf"."""
-        family = self.problem.model.family
-        values = self.problem.given(self.problem.space.values(self.points[rows, None]), np.zeros(1, int))
-        found = family.function(function)(np.atleast_2d(argument), *(values[name] for name in family.names))
-        return np.broadcast_to(found, (len(self.weight[rows]), np.shape(argument)[-1]))
+        """(point, argument): one of the family's formulas, such as "log_sf". NaN where it cannot be computed."""
+        return self.problem.model.family.at_each(function, argument, select(self.parameters, rows))
+
+    def judged(self, error: float) -> Numbers:
+        """The status of probabilities that are taken over these points, and may be off by so much."""
+        reason = f"Its probabilities may be off by {error:.1g}. Use priors that are less vague."
+        return self.status.flag(not error <= DOUBT, Status.UNRELIABLE, reason)
 
     def quantiles(self, values: Array, levels: list[float]) -> Array:
         """(level, column) of (point, column) values."""
@@ -43,16 +59,26 @@ class Cloud:
         return np.array([np.interp(levels, *pair) for pair in zip(middles.T, ordered.T, strict=True)]).T
 
     def draws(self, size: int, generator: np.random.Generator) -> "Cloud":
-        """Points of equal weight. Nodes are blurred so as to keep their mean and covariance (Liu and West, 2001)."""
-        points = self.points[generator.choice(len(self.weight), size, p=self.weight)]
-        if not self.sampled:
-            mean, covariance = (
-                self.weight @ self.points,
-                np.atleast_2d(np.cov(self.points.T, aweights=self.weight, ddof=0)),
-            )
-            noise = generator.multivariate_normal(0 * mean, covariance, size, check_valid="ignore")
-            points = mean + np.sqrt(1 - _BLUR**2) * (points - mean) + _BLUR * noise
-        return Cloud(self.problem, points, np.full(size, 1 / size), self.status, sampled=True)
+        """Points of equal weight."""
+        chosen = generator.choice(len(self.weight), size, p=self.weight)
+        return self._spread(chosen, generator.random((size, self.points.shape[1])))
+
+    def evened(self, size: int) -> "Cloud":
+        """Points of equal weight that are spread more evenly than draws, and so give smooth quantiles."""
+        if self.sampled:
+            return self
+        chosen = np.searchsorted(self.weight.cumsum(), (np.arange(size) + 0.5) / size)
+        return self._spread(chosen, scipy.stats.qmc.Halton(self.points.shape[1], rng=0).random(size))
+
+    def _spread(self, chosen: Array, places: Array) -> "Cloud":
+        """Each chosen node is moved to a place in its own cell. The cells bend with the rule, along any ridge."""
+        points = self.points[chosen]
+        if self.nodes:
+            grid, positions = self.nodes
+            inside = np.unravel_index(positions[chosen], grid.shape) + (places.T - 0.5)
+            axes = (column.reshape(grid.shape) for column in grid.points[0].T)
+            points = np.stack([scipy.ndimage.map_coordinates(x, inside, order=1, mode="nearest") for x in axes], 1)
+        return replace(self, points=points, weight=np.full(len(chosen), 1 / len(chosen)), nodes=None)
 
 
 @quietly
@@ -65,14 +91,14 @@ def clouds(analysis: Analysis) -> Iterator[Cloud]:
         if not (status := analysis.mcmc.status).defined[0]:
             raise InputError(f"There is no posterior to do this with. {status.reason[0]}")
         draws = np.stack([analysis.mcmc.runs[0].draws[name].ravel() for name in problem.space.names], axis=1)
-        yield Cloud(
-            problem, problem.space.stack(Axis.coordinate, draws), np.full(len(draws), 1 / len(draws)), status, True
-        )
+        yield Cloud(problem, problem.space.stack(Axis.coordinate, draws), np.full(len(draws), 1 / len(draws)), status)
         return
+    status = status.after(numerical.properness)  # a closed form does not vouch for the rule
     for grid in numerical.finer_rules():
         order = np.argsort(grid.weight[0])
         kept = np.sort(order[grid.weight[0, order].cumsum() > _NEGLIGIBLE])
-        yield Cloud(problem, grid.points[0, kept], grid.weight[0, kept] / grid.weight[0, kept].sum(), status)
+        weight = grid.weight[0, kept]
+        yield Cloud(problem, grid.points[0, kept], weight / weight.sum(), status, (grid, kept))
 
 
 def fine_cloud(analysis: Analysis, points: int = 4000) -> Cloud:
@@ -86,16 +112,17 @@ def fine_cloud(analysis: Analysis, points: int = 4000) -> Cloud:
 def settle(
     analysis: Analysis, compute: Callable[[Cloud], Array], tolerance: float, most: int
 ) -> tuple[Cloud, Array, float]:
-    """The coarsest cloud on which some probabilities are within `tolerance` of the next's, or failing that the last
-    of at most `most` points; with those probabilities, and how far off they may be."""
-    previous, error = None, np.inf
-    for cloud in clouds(analysis):
-        if previous and len(cloud.weight) > most:
+    """The coarsest cloud on which some figures are within `tolerance` of the next's, or failing that the last of at
+    most `most` points; with those figures, and how far off they may be. Two clouds are always compared."""
+    sequence = clouds(analysis)
+    cloud = next(sequence)
+    found, error = compute(cloud), 0.0 if cloud.sampled else np.inf
+    for finer in sequence:
+        if error < np.inf and len(finer.weight) > most:
             break
-        found = compute(cloud)
-        if cloud.sampled:
-            return cloud, found, 0.0
-        if previous and (error := float(np.abs(found - previous[1]).max())) <= tolerance:
-            return previous[0], found, error
-        previous = cloud, found
-    return *previous, error  # type: ignore[misc, return-value]
+        better = compute(finer)
+        error = float(np.abs(better - found).max())
+        if not error > tolerance:
+            break
+        cloud, found = finer, better
+    return cloud, found, error

@@ -8,12 +8,12 @@ import scipy
 from scipy import special
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.cloud import Cloud, clouds, settle
+from lifebayes.inference.cloud import DOUBT, Cloud, clouds, fine_cloud, settle
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data import LifeData
 
-_TOLERANCE, _DOUBT = 1e-4, 2e-3  # in probability: what is aimed at, and beyond which a prediction is unreliable
+_TOLERANCE = 1e-4  # in probability
 _WORK = 6e7  # terms that one cloud may take
 _BLOCK, _DRAWS = 500_000, 20_000
 _MANY = 1000  # expected failures, beyond which their count is simulated
@@ -36,15 +36,17 @@ def running_units(data: LifeData) -> tuple[Array, Array]:
     return ages, np.bincount(labels, data.count[alive])
 
 
-def _judged(cloud: Cloud, error: float) -> Numbers:
-    return cloud.status.flag(not error <= _DOUBT, Status.UNRELIABLE, f"Its probabilities may be off by {error:.1g}.")
-
-
 @quietly
-def _failing(cloud: Cloud, ages: Array, later: Array, rows: slice = slice(None)) -> Array:
-    """(point, unit): the chance that a unit of each age has failed by the later one."""
+def _failing(cloud: Cloud, ages: Array, later: Array, rows: slice) -> Array:
+    """(point, unit): the chance that a unit of each age has failed by the later one. NaN if it cannot be computed."""
     before = np.where(ages > 0, cloud.of("log_sf", np.where(ages > 0, ages, later), rows), 0.0)
-    return np.clip(np.nan_to_num(-np.expm1(cloud.of("log_sf", later, rows) - before), nan=1.0), 0, 1)
+    return np.clip(-np.expm1(cloud.of("log_sf", later, rows) - before), 0, 1)
+
+
+def _lost(cloud: Cloud, ages: Array, later: Array) -> float:
+    """The mass of the points at which some chance cannot be computed. Elsewhere they count as having no failures."""
+    blocks = _blocks(cloud, len(ages))
+    return sum(cloud.weight[rows] @ np.isnan(_failing(cloud, ages, later, rows)).any(axis=1) for rows in blocks)
 
 
 def _blocks(cloud: Cloud, width: int) -> list[slice]:
@@ -62,7 +64,7 @@ def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, 
     )
 
     def below(cloud: Cloud, wait: Array, k: Array) -> Array:
-        chances = (_failing(cloud, age[k], age[k] + wait, rows) for rows in _blocks(cloud, len(k)))
+        chances = (np.nan_to_num(_failing(cloud, age[k], age[k] + wait, rows)) for rows in _blocks(cloud, len(k)))
         parts = zip(_blocks(cloud, len(k)), chances, strict=True)
         return sum(cloud.weight[rows] @ special.betainc(rank[k], count[k] - rank[k] + 1, p) for rows, p in parts)  # type: ignore[return-value]
 
@@ -75,14 +77,18 @@ def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, 
         start, every = float(analysis.problem.batch.log_time[0]), np.arange(len(age))  # type: ignore[attr-defined]
         bracket = elementwise.bracket_root(excess, start - 2, start + 1, args=(every,)).bracket
         root = elementwise.find_root(excess, bracket, args=(every,), tolerances={"xatol": 1e-7}).x
-        return np.where(root > 699, np.inf, np.exp(root))
+        return np.exp(np.clip(root, -700, 700))
 
     waits = solve(first := next(clouds(analysis)))
     cloud, _, error = settle(
         analysis, lambda each: below(each, waits, np.arange(len(age))), _TOLERANCE, int(_WORK / 30 / len(age))
     )
     waits = waits if len(cloud.weight) == len(first.weight) else solve(cloud)
-    return Predicted((age + waits).reshape(len(ages), -1), _judged(cloud, error))
+    status = cloud.judged(error + _lost(cloud, age, age + waits))
+    beyond = np.abs(np.log(age + waits)) > 699
+    status = status.flag(beyond.any(), Status.UNRELIABLE, "An end is beyond the range of floating point.")
+    times = np.where(beyond, np.where(waits > 1, np.inf, 0.0), age + waits)
+    return Predicted(times.reshape(len(ages), -1), status)
 
 
 def _count_law(cloud: Cloud, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:
@@ -113,38 +119,39 @@ def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float
     """The failures among the survivors, while each ages by `horizon`. None is replaced."""
 
     def chances(cloud: Cloud) -> Callable[[slice], Array]:
-        return lambda rows: _failing(cloud, ages, ages + horizon, rows)
+        return lambda rows: np.nan_to_num(_failing(cloud, ages, ages + horizon, rows))
 
     def means(cloud: Cloud) -> Array:
         return np.concatenate([chances(cloud)(rows) @ counts for rows in _blocks(cloud, len(ages))])
 
     first = next(clouds(analysis))
+    lost = _lost(first, ages, ages + horizon)
     top = (expected := means(first)).max()
     size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
     exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK
     cost = size * len(ages) if exact else 10 * size + len(ages)
     if first.weight @ expected > _MANY or cost * len(first.weight) > 3 * _WORK:
-        return _large_count(analysis, means, len(ages), counts.sum(), levels)
+        return _large_count(analysis, means, len(ages), counts.sum(), levels, lost)
     cloud, below, error = settle(
         analysis,
         lambda c: _count_law(c, chances(c), counts, size, exact).cumsum(),
         _TOLERANCE,
         max(int(_WORK / cost), 5 * len(first.weight)),
     )
-    if error > _DOUBT and top > _MANY:
-        return _large_count(analysis, means, len(ages), counts.sum(), levels)
+    if error > DOUBT and top > _MANY:
+        return _large_count(analysis, means, len(ages), counts.sum(), levels, lost)
     points = np.minimum(np.searchsorted(below, np.array(levels) - 1e-12), counts.sum())
-    return Predicted(points[None], _judged(cloud, error), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0))
+    return Predicted(points[None], cloud.judged(error + lost), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0))
 
 
 def _large_count(
-    analysis: Analysis, means: Callable[[Cloud], Array], ages: int, units: float, levels: list[float]
+    analysis: Analysis, means: Callable[[Cloud], Array], ages: int, units: float, levels: list[float], lost: float
 ) -> Predicted:
     """By simulation, with the survivors taken as one binomial."""
-    generator, nodes = np.random.default_rng(analysis.settings.seed), next(clouds(analysis))
+    generator, nodes = np.random.default_rng(analysis.settings.seed), fine_cloud(analysis)
     cloud = nodes.draws(int(np.clip(3 * _WORK / ages, 2000, _DRAWS)), generator)
     points = np.quantile(
         generator.binomial(int(units), np.clip(means(cloud) / units, 0, 1)), levels, method="inverted_cdf"
     )
-    status = cloud.status.noted(f"The count is large, so its interval is from {len(cloud.weight):,} simulations.")
+    status = cloud.judged(lost).noted(f"The count is large, so its interval is from {len(cloud.weight):,} simulations.")
     return Predicted(points[None], status, float(nodes.weight @ means(nodes)))

@@ -23,6 +23,8 @@ class Profiles:
     """Minus infinity from where a profile was given up."""
     log_width: Array
     """Of the ridge, across all the other axes together."""
+    settled: Array
+    """Whether the ridge's crest was found, without which its width means nothing."""
 
 
 def sides(dimension: int) -> Array:
@@ -44,6 +46,7 @@ def follow(objective: Objective, space: Space, origin: Array, offsets: Array, de
 
     points = np.repeat(origin[owner, None], len(offsets), axis=1)
     heights, widths = np.full((2, len(owner), len(offsets)), -np.inf)
+    settled = np.zeros(heights.shape, bool)
     frames = np.tile(0.1 * np.eye(dimension - 1), (len(owner), 1, 1))
     last, motion, live = origin[owner], np.zeros(steps.shape), np.flatnonzero(np.isfinite(floor))
     strides = np.diff(offsets, prepend=0.0)
@@ -52,15 +55,16 @@ def follow(objective: Objective, space: Space, origin: Array, offsets: Array, de
         if not len(live):
             break
         # A ridge may level off, run straight, or steepen.
-        paces = np.array([0.0, 1.0, *(stride / strides[max(k - 1, 0)]) ** np.arange(1, 4)])[:, None]
+        growth = stride / strides[max(k - 1, 0)]
+        paces = np.array([0.0, 1.0, 1.5, growth, growth**2, growth**3])[:, None]
         guesses = (last[live] + stride * steps[live])[:, None] + paces * motion[live, None]
         peak = _climb_across(objective, guesses, across[live], frames[live], owner[live])
         motion[live] = (peak.point - last[live]) * (steps[live] == 0)
         points[live, k] = last[live] = peak.point
         heights[live, k], widths[live, k] = peak.height, np.linalg.slogdet(peak.frame)[1]
-        frames[live[peak.settled]] = peak.frame[peak.settled]
+        settled[live, k], frames[live[peak.settled]] = peak.settled, peak.frame[peak.settled]
         live = live[peak.height > floor[live]]
-    return Profiles(*(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths)))
+    return Profiles(*(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, settled)))
 
 
 def _climb_across(objective: Objective, guesses: Array, across: Array, frames: Array, owner: Array) -> Peak:

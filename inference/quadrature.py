@@ -22,6 +22,7 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Target
 from lifebayes.inference.quantiles import Cells, Reading
 from lifebayes.inference.ranks import Rank
+from lifebayes.inference.ridges import Ridges
 from lifebayes.inference.tails import PROBES, Probed, Tails, improper
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
@@ -39,6 +40,7 @@ _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as th
 _HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
 _PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
+_SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
 
@@ -116,6 +118,7 @@ class Quadrature(Posterior):
             self.spacings[index],
             any(m.quantity.slow and t.open[index].any() for m, t in tallies.items() if m),
         )
+        followed = np.zeros(len(index), bool)
         while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
             for grid, rows in self._grids(index[pending], state[pending]):
                 rows = pending[rows]
@@ -129,6 +132,19 @@ class Quadrature(Posterior):
                     tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
                     tally.open[grid.index[stuck]] = False
                 state[rows] = improved
+            sprawling = (state[..., 1:].max(axis=(1, 2)) >= _SPRAWLING) & ~followed
+            if sprawling.any():
+                self._follow_ridges(index[sprawling], tallies)
+                followed |= sprawling
+
+    def _follow_ridges(self, index: Array, tallies: Mapping[Moment | None, _Tally]) -> None:
+        """Close each integral that diverges along a ridge. Widening the rule would take minutes to show as much."""
+        ridges = Ridges(self.target, self.peak.point[index], index)
+        improper = ridges.how(None) != ""
+        for moment, tally in tallies.items():
+            how = np.where(tally.open[index], ridges.how(moment), "")
+            tally.how[index[how != ""]] = how[how != ""]
+            tally.open[index] &= (how == "") & ~improper
 
     def _improve(self, states: Array, steps: Array, slow: bool = False) -> tuple[Array, Array]:
         """The rules that many steps better, and where there is no better rule that can be afforded."""

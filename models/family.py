@@ -13,6 +13,7 @@ from lifebayes.models.array_op import ArrayOp
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.batch import Batch
 from lifebayes.models.errors import InputError
+from lifebayes.models.evaluation import at_each
 from lifebayes.models.formula import Formula
 from lifebayes.models.special import log1mexp
 
@@ -145,6 +146,10 @@ class Family:
         """The formula of that name as a function of arrays: its own argument, then each parameter in order."""
         return _function(self, name)
 
+    def at_each(self, name: str, argument: Array, parameters: Values) -> Array:
+        """(set, argument): the formula of that name for many sets of parameters, float or `Wide`."""
+        return at_each(_formula(self, name), {"t": argument}, {each: parameters[each] for each in self.names})
+
 
 def title_of(family: str | Mapping[str, Any]) -> str:
     """A name; or from the statement of a user's family, its name and its definition."""
@@ -155,8 +160,13 @@ def title_of(family: str | Mapping[str, Any]) -> str:
 
 
 @functools.lru_cache(maxsize=1024)
+def _formula(family: Family, name: str) -> Formula:
+    return Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.names))
+
+
+@functools.lru_cache(maxsize=1024)
 def _function(family: Family, name: str) -> numerical.Function:
-    formula = Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.names))
+    formula = _formula(family, name)
     return lambda *arrays: formula(dict(zip(("t", *family.names), arrays, strict=True)))
 
 

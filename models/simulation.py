@@ -16,9 +16,8 @@ from lifebayes.models.priors import DefaultPrior
 
 
 def lifetimes_of(family: Family, truth: Values) -> Lifetimes:
-    """`truth` holds each parameter as one number, or as one for each replicate."""
-    columns = [np.reshape(truth[name], (-1, 1)).astype(float) for name in family.names]
-    return quietly(lambda hazard: np.exp(family.function("log_time_at")(-hazard, *columns)))
+    """`truth` holds each parameter as one number, or as a float or `Wide` vector with one for each replicate."""
+    return quietly(lambda hazard: np.exp(family.at_each("log_time_at", -hazard, truth)))
 
 
 def representable(batch: Batch) -> Array:

@@ -15,6 +15,7 @@ from lifebayes.models.batch import Batch
 from lifebayes.models.data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, recorded_times, row_kinds
 from lifebayes.models.designs import Design
 from lifebayes.models.errors import InputError
+from lifebayes.models.evaluation import select
 from lifebayes.models.family import Family
 from lifebayes.models.simulation import lifetimes_of
 from lifebayes.validation.nonparametric import product_limit
@@ -85,13 +86,13 @@ class Censoring:
 
     @quietly
     def simulate(self, family: Family, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
-        """`truth` holds each parameter for each replicate."""
+        """`truth` holds each free parameter for each replicate."""
         step, parts = (
             max(1, _BLOCK // (self.data.units if self.design else len(self.data) + 3 * self.data.failures)),
             [],
         )
         for start in range(0, replicates, step):
-            some = {name: np.broadcast_to(x, replicates)[start : start + step] for name, x in truth.items()}
+            some = select(truth, np.arange(start, min(start + step, replicates)))
             if self.design:
                 batch = self.design.simulate(lifetimes_of(family, some), generator, min(step, replicates - start))
                 parts.append(self._recorded(batch.lower, batch.upper, batch.count, batch.entry))
@@ -113,9 +114,9 @@ class Censoring:
 
     def _like_the_data(self, family: Family, truth: Values, generator: np.random.Generator) -> Batch:
         """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
-        data, columns = self.data, [truth[name][:, None] for name in family.names]
+        data = self.data
         spent, reached = (
-            np.where(t > 0, -family.function("log_sf")(np.where(t > 0, t, 1.0), *columns), 0.0)
+            np.where(t > 0, -family.at_each("log_sf", np.where(t > 0, t, 1.0), truth), 0.0)
             for t in (data.entry, data.lower)
         )
         running, counts = np.isinf(data.upper), data.count.astype(np.int64)

@@ -12,6 +12,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData, recorded_times
+from lifebayes.models.evaluation import select
 from lifebayes.models.family import Family
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable
@@ -117,7 +118,7 @@ def bootstrap(
     values, status = _fitted(model, part)
     if not status.defined[0]:
         return [FitTest("distance from the fit", np.nan, status)]
-    simulated = censoring.simulate(family, values, replicates, generator)
+    simulated = censoring.simulate(family, select(values, np.zeros(replicates, int)), replicates, generator)
     simulated = simulated.standing_in(usable := representable(simulated))
     complete = _is_complete(whole) and _is_complete(simulated)
 
@@ -176,12 +177,14 @@ class Replicated:
     observed: Array
     simulated: Array
     """The failures found by each of the `times`: in the data, and in every simulated test."""
+    status: Numbers
 
 
 def replicate(posterior: Cloud, censoring: Censoring, replicates: int, generator: np.random.Generator) -> Replicated:
     model, observed = posterior.problem.model, Batch.of(censoring.data)
-    truth = {**model.fixed, **posterior.problem.space.values(posterior.draws(replicates, generator).points)}
-    batch = censoring.simulate(model.family, truth, replicates, generator)
+    draws = posterior.draws(replicates, generator)
+    batch = censoring.simulate(model.family, draws.parameters, replicates, generator)
+    lost = np.isnan(draws.of("log_time_at", np.log([0.999, 0.5, 0.001]))).any(axis=1)
     features = zip(_features(observed).items(), _features(batch).values(), strict=True)
     times = np.linspace(0, 1.05 * recorded_times(observed.lower, observed.upper).max(), 200)
     return Replicated(
@@ -189,4 +192,5 @@ def replicate(posterior: Cloud, censoring: Censoring, replicates: int, generator
         times,
         failures_by(observed, times)[0],
         failures_by(batch, times),
+        posterior.judged(lost.mean()),
     )

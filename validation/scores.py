@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.cloud import Cloud, clouds
+from lifebayes.inference.cloud import Cloud, settle
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.probing import Probing
 from lifebayes.inference.problem import Problem
@@ -12,9 +12,11 @@ from lifebayes.inference.quadrature import Quadrature
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import row_kinds
+from lifebayes.models.evaluation import at_each, select
 from lifebayes.models.likelihood import row_formula
 
-_BLOCK = 500_000
+_BLOCK, _WORK = 500_000, 3e7  # terms that are computed together, and that one cloud may take
+_TOLERANCE = 1e-3  # of the whole score
 _FAINT, _SHARE = 1e-6, 1e-3  # a row is refitted if the points with this much of the mass hold that much of its own
 _MAX_REFITS, _MIN_DRAWS = 200, 100
 
@@ -24,19 +26,17 @@ def _reweighted(cloud: Cloud, batch: Batch) -> tuple[Array, Array]:
     lower, upper, entry = batch.lower[0], batch.upper[0], batch.entry[0]
     order = np.argsort(cloud.weight)
     log_weight, faint = np.log(cloud.weight[order])[:, None], cloud.weight[order].cumsum() < _FAINT
-    values = cloud.problem.given(cloud.problem.space.values(cloud.points[order, None]), np.zeros(1, int))
+    family, parameters = cloud.problem.model.family, select(cloud.parameters, order)
     labels = np.where(np.isinf(upper) & (lower == entry), -1, 2 * row_kinds(lower, upper) + (entry > 0))
     scores, trusted = np.zeros(len(lower)), np.ones(len(lower), bool)
     for label in np.unique(labels[labels >= 0]).tolist():
-        formula, members = (
-            row_formula(cloud.problem.model.family, label // 2, bool(label % 2)),
-            np.flatnonzero(labels == label),
-        )
+        formula, members = row_formula(family, label // 2, bool(label % 2)), np.flatnonzero(labels == label)
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
-            tilted = log_weight - formula({**values, "lower": lower[rows], "upper": upper[rows], "entry": entry[rows]})
+            columns = {"lower": lower[rows], "upper": upper[rows], "entry": entry[rows]}
+            tilted = log_weight - at_each(formula, columns, parameters)
             scores[rows] = -logsumexp(tilted, axis=0)
             shares = np.exp(tilted + scores[rows])
-            trusted[rows] = (
+            trusted[rows] = np.isfinite(scores[rows]) & (
                 (shares**2).sum(axis=0) < 1 / _MIN_DRAWS if cloud.sampled else shares[faint].sum(axis=0) < _SHARE
             )
     return scores, trusted
@@ -49,9 +49,18 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
     Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
     """
     problem: Problem = analysis.problem  # type: ignore[assignment]
-    cloud, batch = next(clouds(analysis)), problem.batch
-    scores, trusted = _reweighted(cloud, batch)
-    rows, status = np.flatnonzero(~trusted & (batch.count[0] > 0)), cloud.status
+    batch, found = problem.batch, []
+
+    def total(cloud: Cloud) -> Array:
+        """Over the rows that every cloud so far can be trusted for."""
+        scores, trusted = _reweighted(cloud, batch)
+        found.append((scores, trusted & found[-1][1] if found else trusted))
+        return batch.count[0] @ np.where(found[-1][1], scores, 0.0)
+
+    cloud, _, error = settle(analysis, total, _TOLERANCE, int(_WORK / problem.cost))
+    scores, trusted = found[-1]
+    rows = np.flatnonzero(~trusted & (batch.count[0] > 0))
+    status = cloud.status.flag(not error <= 10 * _TOLERANCE, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
     if isinstance(analysis.numerical, Probing) or len(rows) > _MAX_REFITS:
         return scores, status.flag(
             len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."

@@ -52,6 +52,8 @@ def check(analysis: Analysis, data: LifeData, posterior: Cloud, replicates: int)
         "units": part.units,
         "failed": part.failures,
         "thinned": part.units < data.units,
+        "predictive_status": str(Status(found.status.status[0])),
+        "predictive_reason": found.status.reason[0] or None,
         "predictive": records(pd.DataFrame(rows)),
         "curves": {
             k: x.tolist()

@@ -1,8 +1,11 @@
 """What the plots share. Matplotlib is imported only when one is drawn."""
 
 import itertools
+import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
+
+from lifebayes.inference.numbers import Numbers
 
 # Okabe and Ito's colours, each with its own dashes and marker, so that lines differ in print and to the colour-blind.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -29,6 +32,12 @@ def axes(ax: Any = None, height: float = 3.6) -> Any:
         ax = plt.subplots(figsize=(6.4, height), layout="constrained")[1]
     ax.grid(alpha=0.25)
     return ax
+
+
+def caution(ax: Any, status: Numbers) -> None:
+    """A picture has no column for its status, so one that is not ok says so in its title."""
+    if not status.ok[0]:
+        ax.set_title(literal(textwrap.fill(f"UNRELIABLE. {status.reason[0]}", 80)), color=ORANGE, fontsize="small")
 
 
 def styles(markers: bool = True) -> Iterator[dict[str, Any]]:

@@ -10,10 +10,11 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.cloud import Cloud, clouds
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data import LifeData, recorded_times
-from lifebayes.plotting import BLUE, axes, literal, plain_log_ticks, styles, time_label
+from lifebayes.plotting import BLUE, axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.validation.nonparametric import Steps, estimate_survival
 
 _POINTS, _MARKS = 120, 400
+_EVEN = 20_000  # points of the posterior, enough for a band with no visible ripple
 # Each paper's name, and its height for a log survival probability. On it, that family is a straight line.
 _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "weibull": ("Weibull", lambda log_sf: np.log(-log_sf)),
@@ -36,8 +37,11 @@ def _times(cloud: Cloud, data: LifeData, beyond: float = 1.15) -> Array:
 
 def _band(ax: Any, cloud: Cloud, function: str, times: Array, level: float, shown: Callable[[Array], Array]) -> Array:
     """Pointwise. Returns the three curves."""
-    logs = np.clip(np.nan_to_num(cloud.of(function, times), nan=-700), -700, 700)
-    low, middle, high = curves = shown(cloud.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
+    even = cloud.evened(_EVEN)
+    logs = even.of(function, times)
+    caution(ax, even.judged(np.isnan(logs).mean(axis=0).max()))
+    logs = np.clip(np.nan_to_num(logs, nan=-700), -700, 700)
+    low, middle, high = curves = shown(even.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
     ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * level:g}% credible band")
     ax.plot(times, middle, color=BLUE, label=literal(f"{cloud.problem.model.family.name}, posterior median"))
     return curves
@@ -52,7 +56,7 @@ def _some(size: int) -> Array:
 def _start(cloud: Cloud, data: LifeData) -> tuple[float, float]:
     """The first age of entry, and the model's survival there: the steps say nothing of the time before."""
     begin = data.entry[data.count > 0].min()
-    return begin, float(cloud.weight @ np.exp(cloud.of("log_sf", np.array([begin])))[:, 0]) if begin else 1.0
+    return begin, float(cloud.weight @ np.nan_to_num(np.exp(cloud.of("log_sf", np.array([begin]))))[:, 0]) if begin else 1.0
 
 
 def _survival_steps(ax: Any, cloud: Cloud, data: LifeData) -> None:
@@ -88,12 +92,10 @@ def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> 
     ax, times = axes(ax), np.ones(1)
     for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
         times = _times(cloud := next(clouds(analysis)), data, beyond=2.0)
-        ax.plot(
-            times,
-            cloud.weight @ np.exp(np.nan_to_num(cloud.of("log_sf", times), nan=-np.inf)),
-            label=literal(label),
-            **style,
-        )
+        logs = cloud.of("log_sf", times)
+        if not cloud.judged((cloud.weight @ np.isnan(logs)).max()).ok[0]:
+            label += " (unreliable)"
+        ax.plot(times, cloud.weight @ np.nan_to_num(np.exp(logs)), label=literal(label), **style)
     if analyses:
         _survival_steps(ax, next(clouds(next(iter(analyses.values())))), data)
     return _finish(ax, data, times, "reliability (share surviving)")

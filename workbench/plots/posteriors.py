@@ -7,17 +7,19 @@ import numpy as np
 import scipy
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.cloud import Cloud
+from lifebayes.inference.cloud import DOUBT, Cloud
 from lifebayes.inference.losses import Loss
+from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.family import TimeScale
 from lifebayes.models.quantities import Quantity
-from lifebayes.plotting import BLUE, ORANGE, axes, literal, plain_log_ticks, styles, time_label
+from lifebayes.plotting import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.rows import Estimate
 
 _ONE = np.zeros(1, int)
+_SPRAWL = 50.0  # in the log of a parameter
 _REGIONS = {0.99: ":", 0.9: "--", 0.5: "-"}
 
 
@@ -37,6 +39,14 @@ def _span(cloud: Cloud, k: int, margin: float, size: int) -> Array:
     return np.linspace(low - margin * (high - low), high + margin * (high - low), size)
 
 
+def _shown_status(cloud: Cloud, columns: Sequence[int]) -> Numbers:
+    """A density that sprawls over hundreds of orders of magnitude can be neither drawn whole nor smoothed."""
+    beyond = cloud.weight @ (np.abs(cloud.points[:, columns] - cloud.points[cloud.weight.argmax(), columns]) > _SPRAWL)
+    reason = f"{beyond.max():.1%} of the posterior lies too far out to draw, so this is only a sketch."
+    bounded = any(np.isfinite([cloud.problem.space.axes[k].low, cloud.problem.space.axes[k].high]).any() for k in columns)
+    return cloud.status.flag(bounded and beyond.max() > DOUBT, Status.UNRELIABLE, reason)
+
+
 def _label(cloud: Cloud, name: str, unit: str | None) -> str:
     prior = cloud.problem.model.priors[name] if isinstance(cloud.problem, Problem) else None
     timed = prior and prior.parameter.lower == 0 and prior.parameter.default in (TimeScale(1), TimeScale(-1))
@@ -53,6 +63,7 @@ def plot_prior(cloud: Cloud, name: str, unit: str | None, ax: Any) -> Any:
     ax, problem, k = axes(ax), cloud.problem, cloud.problem.space.names.index(name)
     axis, u = problem.space.axes[k], np.clip(_span(cloud, k, 0.4, 300), -600, 600)
     x = axis.value(u)
+    caution(ax, _shown_status(cloud, [k]))
     log_slope = 0 * u if (logarithmic := _logarithmic(axis, x)) else axis.log_slope(u)
     posterior = _smoothed(cloud, [k])(u) * np.exp(-log_slope)
     ax.fill_between(x, posterior, color=BLUE, alpha=0.2, linewidth=0)
@@ -86,6 +97,7 @@ def plot_joint(cloud: Cloud, names: Sequence[str], unit: str | None, ax: Any) ->
     columns = [space.names.index(name) for name in names]
     spans = [np.clip(_span(cloud, k, 0.15, 110), -600, 600) for k in columns]
     mesh = np.meshgrid(*spans)
+    caution(ax, _shown_status(cloud, columns))
     if len(space) == 2 and cloud.problem.cost < 2000:  # the density itself, which keeps the edges of a thin ridge
         points = np.stack([mesh[columns.index(k)].ravel() for k in range(2)], axis=1)
         heights = cloud.problem.log_density(points[None], _ONE)[0]
@@ -119,6 +131,7 @@ def plot_losses(
     ax: Any,
 ) -> Any:
     ax, values = axes(ax), quantity.value(cloud.problem.result(quantity, cloud.points[None], _ONE)[0])
+    caution(ax, cloud.status)
     found = [row.value for _, row in losses.values() if row.value is not None]
     ends = [*cloud.quantiles(values[:, None], [0.1, 0.9])[:, 0], *found]
     tried = np.linspace(min(ends), max(ends), 120)
