@@ -12,7 +12,7 @@ import scipy
 
 from lifebayes.inference import profiles
 from lifebayes.inference.ascent import Objective, Peak, ascend, best_of, differenced
-from lifebayes.inference.maximum import Expand, Maximum, maximise, objective_of
+from lifebayes.inference.maximum import Expand, Maximum, maximise
 from lifebayes.inference.problem import Parametric
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly

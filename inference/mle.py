@@ -137,7 +137,9 @@ class MaximumLikelihood(Engine):
     def near_misses(self, request: Request) -> dict[str, float]:
         quantity, found = request[0], {}
         for height, x in self.rivals:
-            result = self.problem.function_of(quantity)(dict(zip(self.space.names, x[:, None, None], strict=True)), _FIRST)
+            result = self.problem.function_of(quantity)(
+                dict(zip(self.space.names, x[:, None, None], strict=True)), _FIRST
+            )
             name = f"the value at a local maximum of the likelihood that is not the MLE (log-likelihood {height:.7g})"
             found[name] = float(np.ravel(quantity.value(result))[0])
         return found

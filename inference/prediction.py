@@ -141,7 +141,9 @@ def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float
     if error > DOUBT and top > _MANY:
         return _large_count(analysis, means, len(ages), counts.sum(), levels, lost)
     points = np.minimum(np.searchsorted(below, np.array(levels) - 1e-12), counts.sum())
-    return Predicted(points[None], cloud.judged(error + lost), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0))
+    return Predicted(
+        points[None], cloud.judged(error + lost), float(cloud.weight @ means(cloud)), np.diff(below, prepend=0)
+    )
 
 
 def _large_count(

@@ -64,7 +64,9 @@ def follow(objective: Objective, space: Space, origin: Array, offsets: Array, de
         heights[live, k], widths[live, k] = peak.height, np.linalg.slogdet(peak.frame)[1]
         settled[live, k], frames[live[peak.settled]] = peak.settled, peak.frame[peak.settled]
         live = live[peak.height > floor[live]]
-    return Profiles(*(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, settled)))
+    return Profiles(
+        *(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, settled))
+    )
 
 
 def _climb_across(objective: Objective, guesses: Array, across: Array, frames: Array, owner: Array) -> Peak:

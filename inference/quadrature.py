@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.ascent import Peak
+from lifebayes.inference.bent_ridges import BentRidges
 from lifebayes.inference.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, cholesky, node_counts
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
 from lifebayes.inference.modes import Rivals, find_modes
@@ -22,7 +23,6 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Target
 from lifebayes.inference.quantiles import Cells, Reading
 from lifebayes.inference.ranks import Rank
-from lifebayes.inference.ridges import Ridges
 from lifebayes.inference.tails import PROBES, Probed, Tails, improper
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
@@ -139,7 +139,7 @@ class Quadrature(Posterior):
 
     def _follow_ridges(self, index: Array, tallies: Mapping[Moment | None, _Tally]) -> None:
         """Close each integral that diverges along a ridge. Widening the rule would take minutes to show as much."""
-        ridges = Ridges(self.target, self.peak.point[index], index)
+        ridges = BentRidges(self.target, self.peak.point[index], index)
         improper = ridges.how(None) != ""
         for moment, tally in tallies.items():
             how = np.where(tally.open[index], ridges.how(moment), "")

@@ -184,7 +184,9 @@ def _with_closed_ranges(derived: Family) -> Family:
         finite = math.isfinite(parameter.upper - parameter.lower)
         return finite and bool(np.isfinite(derived.function("log_density")(t, *ends.values())).all())
 
-    return dataclasses.replace(derived, parameters=tuple(dataclasses.replace(p, closed=admits(p)) for p in derived.parameters))
+    return dataclasses.replace(
+        derived, parameters=tuple(dataclasses.replace(p, closed=admits(p)) for p in derived.parameters)
+    )
 
 
 @quietly

@@ -79,7 +79,9 @@ def classical_distances(family: Family, values: Values, batch: Batch) -> dict[st
     order = np.argsort(batch.lower, axis=1)
     times, count = (np.take_along_axis(column, order, 1) for column in (batch.lower, batch.count))
     columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
-    log_cdf, log_sf = (np.where(count > 0, family.function(f)(times, *columns), 0.0) for f in ("log_failed_by", "log_sf"))
+    log_cdf, log_sf = (
+        np.where(count > 0, family.function(f)(times, *columns), 0.0) for f in ("log_failed_by", "log_sf")
+    )
     cdf, n = np.exp(log_cdf), count.sum(axis=1)
     after = count.cumsum(axis=1) / n[:, None]
     before = after - count / n[:, None]

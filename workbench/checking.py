@@ -126,12 +126,24 @@ class Check(Displayed):
     def _tables(self, notes: Notes) -> list[Block]:
         found, numeric = self._found, ["data", "95% of tests from", "to", "p-value"]
         rows = [
-            [t["name"], _figure(t["statistic"]), "-", "-", number(t["p_value"], 2), notes.mark(t["status"], t["reason"])]
+            [
+                t["name"],
+                _figure(t["statistic"]),
+                "-",
+                "-",
+                number(t["p_value"], 2),
+                notes.mark(t["status"], t["reason"]),
+            ]
             for t in self._tests
         ]
         status = notes.mark(found.get("predictive_status", "ok"), found.get("predictive_reason"))
         rows += [
-            [r["feature"], *(_figure(r[key]) for key in ("observed", "lower", "upper")), number(r["p_value"], 2), status]
+            [
+                r["feature"],
+                *(_figure(r[key]) for key in ("observed", "lower", "upper")),
+                number(r["p_value"], 2),
+                status,
+            ]
             for r in found["predictive"]
         ]
         key = f"Each p-value rests on {found['replicates']:,} simulated tests, {found['censoring']}."

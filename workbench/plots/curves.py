@@ -56,7 +56,9 @@ def _some(size: int) -> Array:
 def _start(cloud: Cloud, data: LifeData) -> tuple[float, float]:
     """The first age of entry, and the model's survival there: the steps say nothing of the time before."""
     begin = data.entry[data.count > 0].min()
-    return begin, float(cloud.weight @ np.nan_to_num(np.exp(cloud.of("log_sf", np.array([begin]))))[:, 0]) if begin else 1.0
+    return begin, float(
+        cloud.weight @ np.nan_to_num(np.exp(cloud.of("log_sf", np.array([begin]))))[:, 0]
+    ) if begin else 1.0
 
 
 def _survival_steps(ax: Any, cloud: Cloud, data: LifeData) -> None:

@@ -43,7 +43,9 @@ def _shown_status(cloud: Cloud, columns: Sequence[int]) -> Numbers:
     """A density that sprawls over hundreds of orders of magnitude can be neither drawn whole nor smoothed."""
     beyond = cloud.weight @ (np.abs(cloud.points[:, columns] - cloud.points[cloud.weight.argmax(), columns]) > _SPRAWL)
     reason = f"{beyond.max():.1%} of the posterior lies too far out to draw, so this is only a sketch."
-    bounded = any(np.isfinite([cloud.problem.space.axes[k].low, cloud.problem.space.axes[k].high]).any() for k in columns)
+    bounded = any(
+        np.isfinite([cloud.problem.space.axes[k].low, cloud.problem.space.axes[k].high]).any() for k in columns
+    )
     return cloud.status.flag(bounded and beyond.max() > DOUBT, Status.UNRELIABLE, reason)
 
 

@@ -16,7 +16,7 @@ _DECLINE = 0.5  # the least fall in log mass between the two that counts as deca
 _DEPTH = 300.0  # a fall in log density at which a ridge is given up
 
 
-class Ridges:
+class BentRidges:
     """Those of some replicates, from their modes at `centre`."""
 
     def __init__(self, target: Target, centre: Array, index: Array) -> None:
@@ -35,7 +35,9 @@ class Ridges:
         if not np.isfinite(log_mass[..., 1]).any():
             return how
         if moment is not None:
-            result = self.target.result(moment.quantity, self.points.reshape(size, -1, self.centre.shape[1]), self.index)
+            result = self.target.result(
+                moment.quantity, self.points.reshape(size, -1, self.centre.shape[1]), self.index
+            )
             sizes = np.broadcast_to(moment.among(self.index).log_size(result), result.shape)
             log_mass = log_mass + sizes.reshape(log_mass.shape)
         diverges = np.isfinite(log_mass).all(axis=2) & (log_mass[..., 1] > log_mass[..., 0] - _DECLINE)
