@@ -8,6 +8,7 @@ import pymc as pm
 import xarray as xr
 
 from lifebayes.models.arrays import Array
+from lifebayes.models.arviz_groups import Groups
 
 
 def _arviz(statistic: str, draws: Array, **options: Any) -> float:
@@ -49,24 +50,15 @@ def shared_names(compiled: Any) -> set[str]:
     return set(compiled.shared_data)
 
 
-def attach(trace: Any, group: str, arrays: dict[str, Array]) -> None:
-    """Put a group into an `InferenceData` or a `DataTree`, in place of any that it has by that name."""
-    dataset = xr.Dataset({name: ([f"{name}_dim_0"] * array.ndim, array) for name, array in arrays.items()})
-    if isinstance(trace, xr.DataTree):
-        trace[group] = dataset
-        return
-    if group in trace.groups():
-        delattr(trace, group)
-    trace.add_groups({group: dataset})
-
-
-def groups_of(trace: Any) -> dict[str, xr.Dataset]:
+def groups_of(trace: Any) -> Groups:
+    """Of an `InferenceData` or a `DataTree`."""
     if isinstance(trace, xr.DataTree):
         return {name: each.to_dataset() for name, each in trace.children.items()}
     return {name: trace[name] for name in trace.groups()}
 
 
-def arviz_data(groups: dict[str, xr.Dataset]) -> Any:
+def arviz_data(groups: Groups) -> Any:
+    """As whichever of those two the installed ArviZ uses."""
     if not version("arviz").startswith("0."):
         return xr.DataTree.from_dict(groups)
     import arviz

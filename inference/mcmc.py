@@ -16,6 +16,7 @@ from lifebayes.inference.problem import Parametric
 from lifebayes.inference.programs import program_of
 from lifebayes.inference.sampling import Sampler
 from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.arviz_groups import without_transformed
 from lifebayes.models.quantities import Quantity
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
@@ -47,11 +48,13 @@ class Chains:
             )
 
         for target_accept in _TARGET_ACCEPT:
-            self.trace: Any = sampler.run(program, start, seed, target_accept) if trace is None else trace
-            self.divergences = int(self.trace["sample_stats"]["diverging"].sum())
+            groups = compat.groups_of(sampler.run(program, start, seed, target_accept) if trace is None else trace)
+            self.divergences = int(groups["sample_stats"]["diverging"].sum())
             if not self.divergences:
                 break
-        self.draws = program.draws(self.trace)
+        self.draws = program.draws(groups["posterior"])
+        run = {"posterior": without_transformed(groups["posterior"]), "sample_stats": groups["sample_stats"]}
+        self.trace = compat.arviz_data(run | program.data_groups())
 
     @functools.cached_property
     @quietly
@@ -100,7 +103,7 @@ class Mcmc(Posterior):
         self.status = (
             Numbers.of(np.zeros(self.size))
             .flag(~proper.defined, Status.UNDEFINED, proper.reason)
-            .flag(~sampled, Status.UNDEFINED, lambda i: f"The sampler failed ({faults[i]}). Use quadrature.")
+            .flag(~sampled, Status.UNDEFINED, lambda i: f"The sampler failed ({faults[i]}). Use another method.")
             .flag(faults != "", Status.UNRELIABLE, lambda i: f"The run has {faults[i]}. Draw more, or use quadrature.")
         )
         self._influence: dict[tuple[Moment, int], Array] = {}

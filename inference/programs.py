@@ -1,21 +1,25 @@
-"""What a sampler runs: a PyMC model, where its chains start, and how its draws are read."""
+"""What a sampler runs: a PyMC model, where its chains start, and how its draws are read and handed to ArviZ."""
 
 import abc
 import logging
 from collections import OrderedDict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+import xarray as xr
 
-from lifebayes.inference import compat
+from lifebayes.inference.compat import shared_names
 from lifebayes.inference.foreign_problem import ForeignProblem
+from lifebayes.inference.hyper_draws import draw_hyperparameters
 from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array
+from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.data import LifeData
 from lifebayes.models.formula import constant_value
-from lifebayes.models.pymc_model import Layout, data_containers, layout_of
+from lifebayes.models.pymc_model import Layout, build_pymc_model, data_containers, layout_of, read_by_priors
 
 _LOG = logging.getLogger("lifebayes")
 _KEPT = 32  # compiled models
@@ -35,17 +39,28 @@ class Program(abc.ABC):
     @abc.abstractmethod
     def pymc(self) -> Any: ...
 
+    @abc.abstractmethod
     def compiled(self) -> tuple[Any, list[str]]:
         """By nutpie, with the names of the free variables in its order."""
-        return _compile(self.pymc())
 
     @abc.abstractmethod
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
         """Each free variable in PyMC's unconstrained coordinates, from a point in the problem's."""
 
     @abc.abstractmethod
-    def draws(self, trace: Any) -> dict[str, Array]:
-        """Each scalar's (chain, draw) values. It also adds to `trace` whatever the sampler left out."""
+    def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
+        """Each scalar's (chain, draw) values, from ArviZ's group."""
+
+    @abc.abstractmethod
+    def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
+        """ArviZ's group, from (chain, draw) values of the problem's scalars.
+
+        It has every free variable of the PyMC model in its own shape, since PyMC draws any other from its prior.
+        """
+
+    @abc.abstractmethod
+    def data_groups(self) -> Groups:
+        """ArviZ's `observed_data` and `constant_data`."""
 
 
 class _LifetimeProgram(Program):
@@ -57,18 +72,21 @@ class _LifetimeProgram(Program):
         self.rows, self._containers = len(self.data), data_containers(self.data, self.model.fixed)
 
     def pymc(self) -> Any:
-        return self.model.to_pymc(self.data)
+        model = self.model
+        if read_by_priors(model.priors) & set(self._containers):  # `to_pymc` would freeze these numbers
+            return build_pymc_model(model.family, model.priors, model.fixed, self.data, reusable=True)
+        return model.to_pymc(self.data)
 
     def compiled(self) -> tuple[Any, list[str]]:
         layout, structure = layout_of(self.data), (self.model.family, *self.model.priors.values())
         key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
         if key not in _compiled:
-            _compiled[key] = super().compiled()
+            _compiled[key] = _compile(self.pymc())
             if len(_compiled) > _KEPT:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(key)
         compiled, names = _compiled[key]
-        used = compat.shared_names(compiled)  # fixed values are data too
+        used = shared_names(compiled)  # fixed values are data too
         return compiled.with_data(**{name: value for name, value in self._containers.items() if name in used}), names
 
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
@@ -79,10 +97,20 @@ class _LifetimeProgram(Program):
         # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
         return {a.name: np.array(-u if np.isinf(a.low) and np.isfinite(a.high) else u) for a, u in coordinates.items()}
 
-    def draws(self, trace: Any) -> dict[str, Array]:
-        compat.attach(trace, "observed_data", {"time": self._containers["recorded"]})
-        compat.attach(trace, "constant_data", self._containers)
-        return {name: trace["posterior"][name].values for name in (*self.model.free, *self.model.hyperpriors)}
+    def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
+        return {name: posterior[name].values for name in (*self.model.free, *self.model.hyperpriors)}
+
+    def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
+        variables = {name: draws[name] for name in self.model.free}
+        for name, prior in self.model.priors.items():
+            variables |= draw_hyperparameters(prior, draws[name], generator)
+        return dataset_of(variables, SAMPLE_DIMS)
+
+    def data_groups(self) -> Groups:
+        return {
+            "observed_data": dataset_of({"time": self._containers["recorded"]}),
+            "constant_data": dataset_of(self._containers),
+        }
 
 
 class _ForeignProgram(Program):
@@ -91,25 +119,36 @@ class _ForeignProgram(Program):
         self._compiled: tuple[Any, list[str]] | None = None
 
     def pymc(self) -> Any:
+        self.model.check_unchanged()
         return self.model.pymc
 
     def compiled(self) -> tuple[Any, list[str]]:
-        self._compiled = self._compiled or super().compiled()  # a run with divergences is repeated
+        self._compiled = self._compiled or _compile(self.pymc())  # a run with divergences is repeated
         return self._compiled
 
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
-        values, start = self.space.values(point), {}
-        for rv in self.pymc().free_RVs:
-            x, transform = np.vectorize(values.get)(self.model.elements[rv.name]), self.pymc().rvs_to_transforms.get(rv)
+        values, start, model = self.space.values(point), {}, self.model.pymc
+        for rv in model.free_RVs:
+            x, transform = np.vectorize(values.get)(self.model.elements[rv.name]), model.rvs_to_transforms.get(rv)
             start[rv.name] = constant_value(transform.forward(pt.constant(x), *rv.owner.inputs)) if transform else x
         return start
 
-    def draws(self, trace: Any) -> dict[str, Array]:
+    def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
         return {
-            str(names[index]): trace["posterior"][variable].values[(..., *index)]
+            str(names[index]): posterior[variable].values[(..., *index)]
             for variable, names in self.model.elements.items()
             for index in np.ndindex(names.shape)
         }
+
+    def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
+        variables = {}
+        for variable, names in self.model.elements.items():
+            stacked = np.stack([draws[name] for name in names.flat], axis=-1)
+            variables[variable] = stacked.reshape(*stacked.shape[:-1], *names.shape)
+        return dataset_of(variables, SAMPLE_DIMS, self.model.dims, self.model.coords)
+
+    def data_groups(self) -> Groups:
+        return self.model.data_groups
 
 
 def program_of(problem: Parametric, replicate: int) -> Program:

@@ -19,6 +19,7 @@ from pytensor.graph.rewriting.basic import in2out
 from scipy.special import expit
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
+from lifebayes.models.arviz_groups import data_groups_of
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.family import Parameter
 from lifebayes.models.formula import constant_value, without_shapes
@@ -52,6 +53,17 @@ def _bounds(rv: Tensor, transform: Any) -> tuple[Any, Any]:
     return constant_value(ends[0]), constant_value(ends[1])
 
 
+def _mended(model: Any) -> Any:
+    """A view of the model that lists each observed variable once.
+
+    PyMC 5.28's `sample_posterior_predictive` lists them again, after which the model has no density.
+    """
+    view = object.__new__(type(model))
+    vars(view).update(vars(model))
+    view.observed_RVs = [rv for rv in dict.fromkeys(model.observed_RVs) if rv in model.rvs_to_values]
+    return view
+
+
 def _element_names(name: str, shape: Iterable[int]) -> Array:
     names = [f"{name}[{', '.join(map(str, index))}]" if index else name for index in np.ndindex(*shape)]
     return np.array(names).reshape(tuple(shape))
@@ -79,6 +91,7 @@ class ForeignModel:
     """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
 
     def __init__(self, model: Any) -> None:
+        model = _mended(model)
         if not model.free_RVs:
             raise InputError("This PyMC model has no free variable, so there is nothing to estimate. Add one.")
         if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
@@ -116,6 +129,15 @@ class ForeignModel:
             for side in (True, False)
         )
         self._known = functools.cache(self._quantity)
+        self.dims, self.coords = dict(model.named_vars_to_dims), dict(model.coords)
+        self.data_groups, self._variables = data_groups_of(model), set(model.named_vars)
+
+    def check_unchanged(self) -> None:
+        """A sampler runs the user's own model, which may have been given other data since it was fitted."""
+        now = data_groups_of(self.pymc)
+        same_data = all(name in now and now[name].equals(group) for name, group in self.data_groups.items())
+        if not same_data or {rv.name for rv in self.pymc.free_RVs + self.pymc.potentials} - self._variables:
+            raise InputError("The PyMC model has changed since it was fitted, as by pm.set_data. Fit it again.")
 
     def _terms(self) -> dict[str, Tensor]:
         values = {

@@ -1,9 +1,10 @@
 """The `pm.Model` of a family, priors and data.
 
-All that comes from the data sits in `pm.Data` containers, so one compiled model serves any data of the same layout.
+The data sit in `pm.Data` containers, so one compiled model can serve any data of the same layout.
 """
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -93,10 +94,43 @@ def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) 
     pm.CustomDist("time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime")
 
 
-def build_pymc_model(family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], data: LifeData) -> Any:
+def read_by_priors(priors: Mapping[str, Prior]) -> set[str]:
+    """The names of whatever the priors depend on."""
+    return {name for prior in priors.values() for name in prior.needs}
+
+
+def _warn_of_misreading(data: LifeData) -> None:
+    """ArviZ takes each entry of an observed variable for one exact observation."""
+    faults = []
+    if (data.count != 1).any():
+        faults.append("az.loo would leave out a row's whole count at once, and plot_ppc would count a row once")
+    if (data.lower != data.upper).any():
+        faults.append("plot_ppc would take censoring times for lifetimes")
+    if faults:
+        warnings.warn(
+            f"With this PyMC model, {'; '.join(faults)}. For those, use fit.to_arviz(by_unit=True).",
+            stacklevel=4,  # the caller of Model.to_pymc
+        )
+
+
+def build_pymc_model(
+    family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], data: LifeData, reusable: bool = False
+) -> Any:
+    """The model to hand to a user, or with `reusable` the one to compile for many data sets.
+
+    Only in the second do priors read containers. When a container under a prior is missing from a trace, or differs
+    from it, PyMC 5 discards that parameter's posterior draws and predicts from the prior.
+    """
     teach_numba()
+    frozen = set()
+    if not reusable:
+        _warn_of_misreading(data)
+        frozen = read_by_priors(priors)
     with pm.Model(model=None) as model:
-        given = {name: pm.Data(name, contents) for name, contents in data_containers(data, fixed).items()}
+        given = {
+            name: pt.constant(contents) if name in frozen else pm.Data(name, contents)
+            for name, contents in data_containers(data, fixed).items()
+        }
         for prior in sorted(priors.values(), key=lambda prior: bool(set(prior.needs) & set(priors))):
             _add_prior(model, prior, given)
         _add_lifetimes(family, layout_of(data), given)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lifebayes.fitted import Fit
     from lifebayes.inference.sampling import Sampler
     from lifebayes.inference.shrinkage import Shrinkage
+    from lifebayes.loading import load
     from lifebayes.models.data import LifeData
     from lifebayes.models.errors import InputError
     from lifebayes.models.model import Model
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from lifebayes.reading import read
     from lifebayes.reproducing import reproduce
     from lifebayes.rows import Estimate, Interval
-    from lifebayes.saving import load
     from lifebayes.studying import study
     from lifebayes.verified import Verification
 
@@ -65,7 +65,7 @@ _HOMES = {
     "reproducing": ("reproduce",),
     "fitted": ("Fit",),
     "comparing": ("compare",),
-    "saving": ("load",),
+    "loading": ("load",),
     "verified": ("Verification",),
     "calibrating": ("calibrate",),
     "error_maps": ("error_map",),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pandas.api.types import is_list_like
 
 from lifebayes.arguments import Asked, Names, as_data, as_model, labelled
 from lifebayes.fitted import Fit
@@ -31,14 +32,20 @@ from lifebayes.verified import Verification
 _VERIFIED = ("quadrature", "mcmc", "lindley", "tierney-kadane", "mle")
 
 
+def _is_statistics(data: Any) -> bool:
+    """A paper's statistics are n and other single numbers. In a dict of columns, n is a column like any other."""
+    if not isinstance(data, Mapping) or "n" not in map(str.lower, map(str, data)):
+        return False
+    return not any(is_list_like(value) for value in data.values())
+
+
 def prepare(model: Any, data: Any, settings: Settings) -> tuple[Analysis, LifeData | None]:
     if isinstance(model, pm.Model):
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
         return Analysis(ForeignProblem(ForeignModel(model)), settings, METHODS), None
     model = as_model(model)
-    statistics = isinstance(data, Mapping) and "n" in map(str.lower, map(str, data))
-    observed = Summary(model, data) if statistics else as_data(data, model)
+    observed = Summary(model, data) if _is_statistics(data) else as_data(data, model)
     if settings.design:
         if isinstance(observed, Summary):
             raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
@@ -58,7 +65,8 @@ def prepare(model: Any, data: Any, settings: Settings) -> tuple[Analysis, LifeDa
 
 def _implied(analysis: Analysis, data: LifeData | None) -> list[str]:
     """The methods that the arguments call for without naming them."""
-    return ["published"] * isinstance(data, Summary) + ["shrinkage"] * bool(analysis.settings.shrinkage)
+    implied = {"published": isinstance(data, Summary), "shrinkage": analysis.settings.shrinkage}
+    return [method for method, called_for in implied.items() if called_for]
 
 
 def _asked(analysis: Analysis, quantities: Asked, losses: Asked) -> tuple[dict[str, Stated], dict[str, Stated]]:
@@ -143,7 +151,7 @@ def verify(
     a quantity and a loss to a number. The other arguments are those of `fit`.
     """
     analysis, observed = prepare(model, data, _settings(design, shrinkage, start, tolerance, seed, sampler))
-    published = ["published"] * bool(observed is not None and paper_for(analysis.problem.model, Batch.of(observed)))
+    published = ["published"] if observed is not None and paper_for(analysis.problem.model, Batch.of(observed)) else []
     usual = [name for name in _VERIFIED if name != "quadrature" or analysis.best != "mcmc"]
     named = listed("methods", methods, [*usual, *published, *_implied(analysis, observed)])
     chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))

@@ -13,22 +13,28 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from lifebayes.arviz_export import independent_draws, unit_groups
 from lifebayes.display import Displayed, number
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.compat import arviz_data, groups_of
 from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.numbers import Estimates
 from lifebayes.inference.posterior import Request, Unavailable
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.files import check_ending
 from lifebayes.models.foreign_model import ForeignModel
 from lifebayes.models.model import Model
 from lifebayes.models.own_functions import Stated, label_of
 from lifebayes.models.quantities import Quantity
+from lifebayes.result_record import Draws
 from lifebayes.rows import Estimate, Interval, estimate_row, finite, interval_row
+from lifebayes.saving import save
 from lifebayes.validation.methods import method_named
 from lifebayes.validation.papers import Summary
 
 KEYS = ["quantity", "loss", "method"]
+_SAVED_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 _KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
 _WORDINGS = {
     "posterior": "the posterior is {posterior}",
@@ -49,7 +55,8 @@ def interval_options(level: float, kind: str) -> tuple[float, str]:
 
 def data_lines(data: LifeData) -> list[str]:
     """What was read, with which every result begins."""
-    return [f"Data:  {f'{data.source}, ' * bool(data.source)}{data}", *(f"       {note}" for note in data.notes)]
+    source = f"{data.source}, " if data.source else ""
+    return [f"Data:  {source}{data}", *(f"       {note}" for note in data.notes)]
 
 
 def data_counts(data: LifeData) -> dict[str, Any]:
@@ -65,8 +72,8 @@ class Result(Displayed):
     """Estimates for each quantity, loss and method."""
 
     _called: str
-    _kept: tuple[dict[str, xr.Dataset], bool]
-    """Of a loaded result: the draws in its file, and whether they are an MCMC run."""
+    _loaded_draws: Draws | None = None
+    """Those in the file, if the result came from one."""
 
     def __init__(
         self,
@@ -137,13 +144,35 @@ class Result(Displayed):
         ends = self._analysis.interval(method, self._quantity(quantity), level, kind != "equal-tailed")
         return interval_row(label_of(quantity), method, kind, level, *ends)
 
-    def to_arviz(self) -> Any:
-        """The MCMC draws, as ArviZ data. They are sampled now if they have not been. For E-Bayes they are the
-        hierarchical model's, which it reweights."""
-        return self._trace
+    def to_arviz(self, by_unit: bool = False) -> Any:
+        """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
+
+        For E-Bayes they are the hierarchical model's, which it reweights. A loaded result whose model is Python code
+        gives the draws in its file.
+
+        Parameters
+        ----------
+        by_unit : bool
+            Add what `az.loo` and ArviZ's predictive plots need: each unit's log-likelihood, and for each draw a new
+            test that is censored as the data were.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed ArviZ uses.
+        """
+        if not by_unit:
+            return self._trace
+        analysis = self._analysis
+        if self.data is None or isinstance(self.data, Summary):
+            raise InputError("by_unit needs a lifebayes.Model fitted to the lifetimes themselves. Leave it out.")
+        groups = {name: group for name, group in groups_of(self._trace).items() if name in _SAVED_GROUPS}
+        return arviz_data(groups | unit_groups(analysis, self.data, groups["posterior"]))
 
     @functools.cached_property
     def _trace(self) -> Any:
+        if (loaded := self._loaded_draws) and loaded.kind and (loaded.kind == "mcmc" or self._live is None):
+            return arviz_data(loaded.groups)
         if isinstance(engine := self._analysis.engine("mcmc"), Unavailable):
             raise InputError(f"There are no draws. {engine.missing.reason[0]}")
         if 0 not in (mcmc := self._analysis.mcmc).runs:
@@ -198,10 +227,28 @@ class Result(Displayed):
         return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": self.diagnostics}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `lifebayes.load`, ArviZ and xarray open."""
-        from lifebayes.saving import save
+        """Write one netCDF file, which `lifebayes.load`, ArviZ and xarray open.
 
-        save(self, path)
+        Parameters
+        ----------
+        path : str or path
+            It must end in .nc. A file of that name is replaced.
+        """
+        check_ending(path, ".nc")
+        save(self, self._draws_to_save(), path)
+
+    def _draws_to_save(self) -> Draws:
+        """The MCMC run if one was made, and else draws from the quadrature rule."""
+        live, loaded = self._live, self._loaded_draws
+        if loaded and (live is None or loaded.kind == "mcmc"):
+            return loaded
+        analysis = self._analysis
+        if "mcmc" in vars(analysis) and analysis.mcmc.runs:
+            groups = groups_of(analysis.mcmc.runs[0].trace)
+            return Draws({name: group for name, group in groups.items() if name in _SAVED_GROUPS}, "mcmc")
+        if analysis.best == "mcmc" or isinstance(self.data, Summary) or not analysis.truth.properness.defined[0]:
+            return Draws({}, None)
+        return Draws(independent_draws(analysis), "independent")
 
     @property
     def _title(self) -> str:  # type: ignore[override]
@@ -222,5 +269,6 @@ class Result(Displayed):
                 text.format(**found, seed=self._about["seed"]) for key, text in _WORDINGS.items() if key in found
             ]
             phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
-            lines += [f"{method}: {'; '.join(phrases)}."] * bool(phrases)
+            if phrases:
+                lines.append(f"{method}: {'; '.join(phrases)}.")
         return lines

@@ -57,7 +57,7 @@ def test_arviz_and_xarray_open_it(tmp_path):
     assert main(["fit", "generator_fans.csv", "--predict", "life", "--save", str(file)]) == 0
     with xr.open_dataset(file) as table:
         mean = float(table["value"].loc["shape", "squared", "quadrature"])
-        assert (table.attrs["lifebayes_format"], table.attrs["seed"]) == (1, "0")
+        assert (table.attrs["lifebayes_format"], table.attrs["seed"]) == (2, "0")
     assert az.summary(az.from_netcdf(file), round_to=5).loc["shape", "mean"] == pytest.approx(mean, rel=0.02)
     assert "A new unit will last" in repr(lb.load(file))
 
@@ -104,7 +104,7 @@ def test_damaged_and_newer_files(tmp_path):
             lb.load(file)
     for change, message in (
         (lambda f: f["life_data/lower"].__setitem__(0, 9), "damaged"),
-        (lambda f: f.attrs.modify("lifebayes_format", 2), "newer"),
+        (lambda f: f.attrs.modify("lifebayes_format", 3), "newer"),
     ):
         shutil.copy(SAVED[0], file)
         with h5py.File(file, "r+") as opened:

@@ -1,0 +1,144 @@
+"""The schema of a saved fit or verification, and the step to it from format 1. docs/files.md describes each key.
+
+These keys are a promise to every file already written. To change one, raise `FORMAT` and add a migration.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+import xarray as xr
+
+from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of, without_transformed
+
+FORMAT = 2
+Fields = dict[str, Any]
+"""A row or an object with the fields that `--json` prints."""
+DrawKind = Literal["mcmc", "independent"]
+
+
+class Description(TypedDict):
+    heading: list[str]
+    data: Fields
+    model: Fields
+    seed: int
+
+
+class Question(TypedDict):
+    label: str
+    text: str | None
+    """None for a Python function."""
+
+
+class Inputs(TypedDict):
+    """With the group `life_data`, all that it takes to answer a new question."""
+
+    model: Fields
+    statistics: dict[str, float] | None
+    design: str | None
+    shrinkage: Fields | None
+    start: dict[str, float] | None
+    tolerance: float
+    seed: int
+    sampler: Fields
+
+
+class DefaultSummary(TypedDict):
+    medians: list[Fields]
+    prior_influence: Fields | None
+
+
+class Predictions(TypedDict):
+    rows: list[Fields]
+    remarks: list[str]
+
+
+class FitPart(TypedDict):
+    level: float
+    interval_kind: str
+    intervals: list[Fields]
+    default_summary: DefaultSummary | None
+    predictions: Predictions | None
+    check: Fields | None
+
+
+class Record(TypedDict):
+    description: Description
+    quantities: list[Question]
+    losses: list[Question]
+    methods: list[str]
+    estimates: list[Fields]
+    diagnostics: dict[str, Fields]
+    inputs: Inputs | None
+    """None where the model is Python code."""
+    draws: DrawKind | None
+    fit: FitPart | None
+    """None for a verification."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    """ArviZ's groups; none if there is no posterior."""
+
+    groups: Groups
+    kind: DrawKind | None
+
+
+def from_format_1(old: Fields, groups: Groups) -> tuple[Record, Groups]:
+    """A file of format 1 as format 2 would hold it."""
+    quantities, losses = (
+        [Question(label=label, text=texts.get(label)) for label in labels]
+        for labels, texts in zip(old["asked"][:2], old["stated"], strict=True)
+    )
+    inputs, fit, draws = None, None, None
+    if old["model"] and (settings := old["settings"]):
+        inputs = Inputs(
+            model=old["model"],
+            statistics=old["statistics"],
+            design=settings["design"],
+            shrinkage=settings["shrinkage"],
+            start=settings["start"],
+            tolerance=settings["tolerance"],
+            seed=settings["seed"],
+            sampler=settings["sampler"],
+        )
+    if old["result"] == "fit":
+        summary = DefaultSummary(medians=old["medians"], prior_influence=old["influence"])
+        predictions = old["predictions"]
+        fit = FitPart(
+            level=old["level"],
+            interval_kind=old["kind"],
+            intervals=old["intervals"],
+            default_summary=summary if old["summarised"] else None,
+            predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
+            check=old["check"],
+        )
+    if "posterior" in groups:
+        draws = "mcmc" if old["sampled"] else "independent"
+        posterior = _with_whole_arrays(without_transformed(groups["posterior"]), list(old["about"]["model"]["priors"]))
+        groups = groups | {"posterior": posterior}
+    record = Record(
+        description=old["about"],
+        quantities=quantities,
+        losses=losses,
+        methods=old["asked"][2],
+        estimates=old["estimates"],
+        diagnostics=old["diagnostics"],
+        inputs=inputs,
+        draws=draws,  # type: ignore[typeddict-item]
+        fit=fit,
+    )
+    return record, groups
+
+
+def _with_whole_arrays(posterior: xr.Dataset, variables: list[str]) -> xr.Dataset:
+    """Format 1 held an array's independent draws as scalars named β[0], β[1] and so on."""
+    for variable in (name for name in variables if name not in posterior):
+        pattern = re.compile(re.escape(variable) + r"\[([\d, ]+)\]")
+        matches = filter(None, (pattern.fullmatch(str(name)) for name in posterior.data_vars))
+        elements = {tuple(map(int, match[1].split(","))): match[0] for match in matches}
+        stacked = np.stack([posterior[elements[index]].values for index in sorted(elements)], axis=-1)
+        whole = stacked.reshape(*stacked.shape[:-1], *np.add(max(elements), 1))
+        posterior = posterior.drop_vars(list(elements.values())).merge(dataset_of({variable: whole}, SAMPLE_DIMS))
+    return posterior
