@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.inference.modes import climb, find_modes
 from lifebayes.inference.problem import Parametric, around
+from lifebayes.inference.ridges import endless_ridge
 from lifebayes.inference.space import Axis, Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.foreign_model import ForeignModel
@@ -22,15 +23,20 @@ class ForeignProblem(Parametric):
         self.model, self.size, self.cost = model, 1, max(1, model.observations)
         self.space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in model.parameters))
         self._known = model.start[None]
-        # An unbounded parameter may be in any unit, which a first search finds.
-        if (pilot := climb(self, widen=True)).settled[0]:
-            scales = _SPREADS * np.linalg.norm(pilot.frame[0], axis=1)
-            self.space = Space(
-                tuple(replace(a, scale=s) for a, s in zip(self.space.axes, scales.tolist(), strict=True))
-            )
+        if (scales := self._scales()) is not None:
+            axes = zip(self.space.axes, scales.tolist(), strict=True)
+            self.space = Space(tuple(replace(axis, scale=scale) for axis, scale in axes))
         self.parameter_space = self.space
         # PyMC's own start may be a saddle, as it is between the two labellings of a mixture.
         self._known = np.concatenate([self._known, self.space.stack(Axis.value, find_modes(self)[0].point)])
+
+    def _scales(self) -> Array | None:
+        """An unbounded parameter may be in any unit, which a first search finds."""
+        if ridge := endless_ridge(self, climb(self).point[0]):
+            # There is no spread to measure. These make the ridge a diagonal, along which the tails are tested.
+            return ridge.widths * np.where(ridge.direction != 0, np.abs(ridge.direction), 1.0)
+        pilot = climb(self, widen=True)
+        return _SPREADS * np.linalg.norm(pilot.frame[0], axis=1) if pilot.settled[0] else None
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         return dict(values)

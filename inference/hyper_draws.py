@@ -8,7 +8,8 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.priors import Prior, prior_formula
 
 _STEPS = 500
-_STEP_SIZES = (0.01, 10.0)  # in unconstrained coordinates; each step takes its own, so that nothing needs tuning
+# In unconstrained coordinates. Each step takes a size of its own between these, so that nothing needs tuning.
+_LEAST_STEP, _LARGEST_STEP = 0.01, 10.0
 
 
 @quietly
@@ -30,7 +31,7 @@ def draw_hyperparameters(prior: Prior, values: Array, generator: np.random.Gener
     points = np.tile(space.stack(Axis.coordinate, medians), (*values.shape, 1))
     heights = log_density(points)
     for _ in range(_STEPS):
-        sizes = np.exp(generator.uniform(*np.log(_STEP_SIZES), points.shape))
+        sizes = np.exp(generator.uniform(np.log(_LEAST_STEP), np.log(_LARGEST_STEP), points.shape))
         proposed = points + sizes * generator.normal(size=points.shape)
         proposed_heights = log_density(proposed)
         accepted = proposed_heights > heights - generator.exponential(size=heights.shape)

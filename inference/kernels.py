@@ -8,14 +8,13 @@ import hashlib
 import importlib.util
 import inspect
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
 
 import pytensor
 
-from lifebayes.models.files import write_atomically
+from lifebayes.models.files import is_writable, scratch_folder, write_atomically
 from lifebayes.models.stages import Stages
 
 _LOCK = threading.Lock()
@@ -111,11 +110,7 @@ def _load(source: str) -> Callable[..., None]:
 
     name = "lifebayes_" + hashlib.sha256((source + inspect.getsource(vector_math)).encode()).hexdigest()[:24]
     folder = Path(pytensor.config.compiledir) / "lifebayes"
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError:
-        folder = Path(tempfile.mkdtemp())
-    path = folder / f"{name}.py"
+    path = (folder if is_writable(folder) else scratch_folder()) / f"{name}.py"
     if not path.exists():
         write_atomically(path, source.encode())
     spec = importlib.util.spec_from_file_location(name, path)

@@ -10,6 +10,7 @@ from lifebayes.inference.moments import Moment
 from lifebayes.inference.numbers import Estimates, Numbers, Status
 from lifebayes.inference.posterior import Posterior, Request, applies
 from lifebayes.inference.problem import Target
+from lifebayes.inference.ridges import endless_ridge
 from lifebayes.inference.tails import Tails, improper
 from lifebayes.models.arrays import Array, quietly
 
@@ -44,7 +45,11 @@ class Probing(Posterior):
     @functools.cached_property
     def properness(self) -> Numbers:
         reason = "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time."
-        return self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
+        judged = self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
+        if self.size == 1 and judged.defined[0] and (ridge := endless_ridge(self.target, self.peak.point[0])):
+            limits = self.target.space.limits(np.sign(ridge.direction).tolist())
+            return Numbers.undefined(1, improper(f"it does not fall along a ridge on which {limits}"))
+        return judged
 
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:

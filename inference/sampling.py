@@ -1,5 +1,6 @@
 """Running NUTS on the PyMC model: through nutpie, compiled once for each model and data layout, or PyMC's own."""
 
+import ctypes
 import dataclasses
 import sys
 import warnings
@@ -14,6 +15,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
 
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
+_STARTS_TRIED = 100
 
 Starter = Callable[[np.random.Generator], dict[str, Array]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
@@ -53,17 +55,36 @@ class Sampler:
             return sample(program, start, seed, progress, settings)
 
 
+def _can_start_at(compiled: Any, point: Array) -> bool:
+    """nutpie's own test of a starting point: a finite density, and a finite slope that is nowhere 0."""
+    slope, height = np.zeros(len(point)), np.zeros(1)
+    pointers = (array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, slope, height))
+    failed = compiled.compiled_logp_func.ctypes(len(point), *pointers, compiled.user_data.ctypes.data)
+    return not failed and bool(slope.all())
+
+
 def _sample_with_nutpie(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
+    """When one chain cannot start, nutpie raises but leaves the others running, and they crash Python as it exits.
+    So it is called only once a good starting point is known, which serves any chain whose own is bad."""
     import nutpie
 
     compiled, names = program.compiled()
 
-    def initial_point(chain_seed: int) -> Array:
-        point = start(np.random.default_rng(chain_seed))
-        return np.concatenate([np.ravel(point[name]) for name in names])
+    def draw_point(generator: np.random.Generator) -> Array:
+        point = start(generator)
+        return np.concatenate([np.ravel(point[name]) for name in names], dtype=float)
 
-    compiled = dataclasses.replace(compiled, initial_point_func=initial_point)
-    return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **settings)
+    generator = np.random.default_rng(seed)
+    trials = (draw_point(generator) for _ in range(_STARTS_TRIED))
+    if (reserve := next((point for point in trials if _can_start_at(compiled, point)), None)) is None:
+        raise RuntimeError("no starting point has a finite density and a usable slope")
+
+    def initial_point(chain_seed: int) -> Array:
+        point = draw_point(np.random.default_rng(chain_seed))
+        return point if _can_start_at(compiled, point) else reserve
+
+    started = dataclasses.replace(compiled, initial_point_func=initial_point)
+    return nutpie.sample(started, seed=seed, progress_bar=progress, save_warmup=False, **settings)
 
 
 def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:

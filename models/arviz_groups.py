@@ -24,16 +24,18 @@ def dataset_of(
     coords: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """One group. Each array has the `leading` dimensions, then its own `dims`, which by default are numbered."""
+    labels = {dim: _plain_labels(each) for dim, each in (coords or {}).items() if each is not None}
     variables = {}
     for name, array in arrays.items():
-        own = dict(enumerate((dims or {}).get(name, ())))
-        trailing = [own.get(k) or f"{name}_dim_{k}" for k in range(np.ndim(array) - len(leading))]
-        variables[name] = ([*leading, *trailing], np.array(array))
+        stated, named = dict(enumerate((dims or {}).get(name, ()))), list(leading)
+        for k, size in enumerate(np.shape(array)[len(leading) :]):
+            dim = stated.get(k)
+            if dim is None or dim in named or len(labels.setdefault(dim, np.arange(size))) != size:
+                dim = f"{name}_dim_{k}"
+            named.append(dim)
+        variables[name] = (named, np.array(array))
     dataset = xr.Dataset(variables)
-    labels = {dim: (coords or {}).get(str(dim)) for dim in dataset.dims}
-    return dataset.assign_coords(
-        {dim: np.arange(dataset.sizes[dim]) if each is None else _plain_labels(each) for dim, each in labels.items()}
-    )
+    return dataset.assign_coords({dim: labels.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()})
 
 
 def _plain_labels(labels: Sequence[Any]) -> Array:

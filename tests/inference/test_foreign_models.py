@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -138,3 +141,47 @@ def test_what_is_not_supported_is_refused_by_name(add, message):
         add()
     with pytest.raises(lb.InputError, match=message):
         lb.fit(model)
+
+
+def collinear(prior, weights):
+    """The last column is a weighted sum of the others."""
+    columns = np.c_[np.ones(30), np.random.default_rng(2).normal(size=(30, len(weights) - 1))]
+    with pm.Model() as model:
+        b = prior("b", shape=len(weights) + 1)
+        pm.Normal("y", np.c_[columns, columns @ weights] @ b, 1, observed=X)
+    return model
+
+
+@pytest.mark.parametrize("weights", [[0.37], [3, -0.2], [1, -1, -1], [0.3, 0, 70, -2, 1.1]])
+def test_a_flat_ridge_in_any_direction_is_improper(weights):
+    (row,) = lb.fit(collinear(pm.Flat, weights), quantities="b[0]").estimates
+    assert (row.status, "improper" in row.reason) == ("undefined", True)
+
+
+def test_a_long_ridge_that_a_proper_prior_ends_is_not_improper():
+    model = collinear(lambda name, shape: pm.Normal(name, 0, 1e4, shape=shape), [1, -1, -1])
+    (row,) = lb.fit(model, method="tierney-kadane", quantities="b[0]").estimates
+    assert "improper" not in (row.reason or "")
+
+
+def test_separated_data_under_flat_priors_are_improper():
+    columns = np.c_[np.ones(40), np.random.default_rng(3).normal(size=(40, 3))]
+    with pm.Model() as model:
+        pm.Bernoulli("y", logit_p=columns @ pm.Flat("b", shape=4), observed=columns @ [-0.3, 1, -2, 0.5] > 0)
+    assert "improper" in lb.fit(model, quantities="b[0]").estimates[0].reason
+
+
+CANNOT_START = """
+import pymc as pm, lifebayes as lb
+with pm.Model() as model:
+    x = pm.Normal("x")
+    pm.Normal("y", x + pm.math.switch(x > {edge}, pm.math.sqrt(pm.math.maximum(x - 1e3, 0)), 0), observed=[0.3])
+print(lb.fit(model, method="mcmc", sampler=lb.Sampler(draws=50, tune=50)).estimates[0].reason)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("edge", "fails"), [(-100, True), (-0.5, False)])
+def test_a_slope_that_is_nowhere_or_seldom_finite_does_not_crash_python(edge, fails):
+    done = subprocess.run([sys.executable, "-c", CANNOT_START.format(edge=edge)], capture_output=True, text=True)
+    assert (done.returncode, "sampler failed" in done.stdout) == (0, fails)
