@@ -9,28 +9,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lifebayes.latex import latex_table, without_repeats
 from lifebayes.models.files import check_ending, write_atomically
 from lifebayes.plotting import Plot
 
 _WIDTH = 110
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "[": "{[}",
-    "]": "{]}",
-}
 
 
 def number(value: float | None, digits: int = 6, signed: bool = False) -> str:
     if value is None or value != value:
         return "-"
-    text = f"{value:{'+' * signed}#.{digits}g}"
+    sign = "+" if signed else ""
+    text = f"{value:{sign}#.{digits}g}"
     if "e+" in text and abs(value) < 10.0 ** (digits + 3):  # -100 reads better than -1.0e+02
-        return f"{float(text):{'+' * signed}.0f}"
+        return f"{float(text):{sign}.0f}"
     return text.replace(".e", "e").removesuffix(".")
 
 
@@ -65,14 +57,6 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\|*_<`\[])", r"\\\1", " ".join(text.split()))
 
 
-def _latex(text: str) -> str:
-    """Plain text that stays so, but for minus signs and powers of ten, which are set as mathematics."""
-    text = " ".join(text.split())
-    text = re.sub(r"[\\&%$#_{}~^<>|\[\]]", lambda found: _LATEX.get(found[0], f"\\{found[0]}"), text)
-    text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)\b", r"$\\times 10^{\1\2}$", text)
-    return re.sub(r"(?<![\w{])-(?=\d)", "$-$", text)
-
-
 @dataclass(frozen=True)
 class Table:
     header: Sequence[str]
@@ -83,13 +67,7 @@ class Table:
     """In this many leading columns, a label is not repeated from the row above."""
 
     def _shown(self) -> list[list[str]]:
-        return [
-            [
-                "" if i and k < self.keys and row[: k + 1] == self.rows[i - 1][: k + 1] else cell
-                for k, cell in enumerate(row)
-            ]
-            for i, row in enumerate(self.rows)
-        ]
+        return without_repeats(self.rows, self.keys)
 
     def text(self) -> str:
         rows = [list(self.header), *self._shown()]
@@ -105,15 +83,9 @@ class Table:
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     def latex(self, remarks: Sequence[str] = ()) -> str:
-        """A booktabs tabular, with `remarks` as comments above it."""
-
-        def line(cells: Sequence[str]) -> str:
-            return " & ".join(map(_latex, cells)) + r" \\"
-
-        columns = "".join("r" if name in self.numeric else "l" for name in self.header)
+        """For booktabs, with `remarks` as comments above it."""
         comments = [f"% {' '.join(remark.split())}" for remark in remarks]
-        body = [r"\toprule", line(self.header), r"\midrule", *map(line, self._shown()), r"\bottomrule"]
-        return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}", ""])
+        return "\n".join([*comments, *latex_table(self.header, self.rows, self.numeric, self.keys), ""])
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
@@ -182,7 +154,7 @@ class Displayed(abc.ABC):
         return markdown(self._blocks())
 
     def to_latex(self) -> str:
-        """The tables, for the package booktabs, with the rest as comments."""
+        """The tables, for pdflatex with the package booktabs, cut to fit an article's page. The rest is comments."""
         blocks = self._blocks()
         remarks = [line for block in blocks if not isinstance(block, Table) for line in block]
         tables = [block for block in blocks if isinstance(block, Table)]

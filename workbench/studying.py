@@ -153,9 +153,12 @@ class StudyTables(Displayed):
         heading += [f"{short.capitalize()}: {text}" for text, short in priors.items() if "prior" in keys]
         rows = []
         for row in frame.assign(prior=frame["prior"].map(priors)).to_dict("records"):
-            labels = [*(row[key] for key in keys[:-1]), row["method"] + " *" * row["best"]]
-            counts = f"{row['failed']}" + f", {row['unreliable']} unreliable" * bool(row["unreliable"])
-            counts += f", {row['intervals']} intervals" * (row["intervals"] not in (0, row["used"]))
+            labels = [*(row[key] for key in keys[:-1]), f"{row['method']} *" if row["best"] else row["method"]]
+            counts = f"{row['failed']}"
+            if row["unreliable"]:
+                counts += f", {row['unreliable']} unreliable"
+            if row["intervals"] not in (0, row["used"]):
+                counts += f", {row['intervals']} intervals"
             rows.append(
                 [*labels, *(_with_error(row[m], row[f"{m}_se"]) for m in shown), notes.mark(counts, row["reason"])]
             )
@@ -190,7 +193,7 @@ class StudyTables(Displayed):
                 capsize=2,
                 **style,
             )
-        of = f" of {frame['quantity'].iloc[0]}" * ("quantity" not in keys)
+        of = "" if "quantity" in keys else f" of {frame['quantity'].iloc[0]}"
         logarithmic = measure not in ("bias", "coverage") and (frame[measure] > 0).any()
         ax.set(
             xlabel="units tested, n",
@@ -198,7 +201,7 @@ class StudyTables(Displayed):
             xscale="log",
             yscale="log" if logarithmic else "linear",
         )
-        for axis in (ax.xaxis, ax.yaxis)[: 1 + logarithmic]:
+        for axis in (ax.xaxis, ax.yaxis) if logarithmic else (ax.xaxis,):
             plain_log_ticks(axis)
         ax.legend()
         return ax
