@@ -8,7 +8,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 SOURCES := $(shell find models inference validation workbench -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 READY := $(VENV)/.installed-$(SOURCES)
 
-.PHONY: demo setup test test-slow stress calibrate notebooks notebooks-save lint bench
+.PHONY: demo setup test test-slow test-lowest stress calibrate notebooks notebooks-save lint bench
 
 demo: $(READY)
 	$(BIN)/lifebayes verify susquehanna_flood.csv --family frechet \
@@ -18,10 +18,19 @@ demo: $(READY)
 setup: $(READY)
 
 test: $(READY)
-	$(PYTEST)
+	$(PYTEST) $(TESTS)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow -rP
+
+# The oldest release of each dependency that pyproject.toml allows, in a new environment. Use Python 3.11.
+# `make test-lowest TESTS=tests/workbench` runs a part of the tests.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/python -m uv pip install --quiet --python .venv-lowest/bin/python \
+	    --resolution lowest-direct -r pyproject.toml --extra dask
+	$(MAKE) test VENV=.venv-lowest
 
 stress: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.run

@@ -1,6 +1,10 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Where a file can be written, and writing it so that it is either whole or untouched."""
 
+import atexit
+import functools
 import os
+import shutil
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -28,6 +32,29 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {path}: {error.strerror}. Choose another place.") from None
+
+
+def is_writable(folder: Path) -> bool:
+    """Whether files can be made in this folder, which is itself made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+@functools.cache
+def scratch_folder() -> Path:
+    """A private folder that lasts as long as the process."""
+    try:
+        folder = tempfile.mkdtemp(prefix="lifebayes-")
+    except OSError:
+        raise InputError(
+            "There is nowhere to keep compiled code. Set TMPDIR to a folder that can be written."
+        ) from None
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 def check_ending(path: object, *endings: str) -> None:

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from lifebayes.caches import writable_caches
+
 if TYPE_CHECKING:
     from lifebayes.api import fit, verify
     from lifebayes.calibrating import calibrate
@@ -78,7 +80,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"lifebayes.{module}"), name)
+            with writable_caches():
+                return getattr(importlib.import_module(f"lifebayes.{module}"), name)
     raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
 
 

@@ -10,8 +10,10 @@ import warnings
 from collections.abc import Sequence
 
 from lifebayes import __version__
+from lifebayes.caches import writable_caches
 from lifebayes.models.errors import InputError
 from lifebayes.reading_flags import add_reading_flags
+from lifebayes.symbols import encodable
 
 _EPILOG = """\
 examples:
@@ -221,6 +223,11 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Without the file and the line of code, which mean nothing on the command line."""
+    print(f"lifebayes: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = build_parser().parse_args(words)
@@ -231,15 +238,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.setLevel(logging.INFO)
     try:
         # What other libraries print must not reach standard output, which may have to be one JSON object.
-        with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+        with writable_caches(), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
             warnings.simplefilter("ignore", FutureWarning)
+            warnings.showwarning = _show_warning
             from lifebayes.commands import run
 
             text, status = run(arguments)
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+        print(encodable(text, sys.stdout.encoding or "utf-8"), flush=True)
     except InputError as error:
-        print(f"lifebayes: {error}", file=sys.stderr)
+        print(encodable(f"lifebayes: {error}", sys.stderr.encoding or "utf-8"), file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         print("lifebayes: interrupted.", file=sys.stderr)

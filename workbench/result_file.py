@@ -32,7 +32,7 @@ def _encode(root: xr.Dataset, groups: Groups) -> bytes:
         return Path(folder, "result.nc").read_bytes()
 
 
-def _decode(content: bytes) -> tuple[dict[str, Any], Groups]:
+def _decode(content: bytes) -> tuple[dict[Any, Any], Groups]:
     """The root's attributes, and the groups."""
     with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", decode_timedelta=False) as tree:
         if int(tree.attrs["lifebayes_format"]) > FORMAT:

@@ -4,6 +4,7 @@ import warnings
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import integrate, stats
@@ -169,3 +170,22 @@ def test_the_pymc_model_warns_only_where_arviz_would_misread_it():
 def test_by_unit_needs_life_data():
     with pytest.raises(lb.InputError, match="lifetimes"):
         lb.fit(regression()).to_arviz(by_unit=True)
+
+
+@pytest.mark.parametrize(
+    "labels", [[3, 5], pd.date_range("2020", periods=2), pd.MultiIndex.from_product([["a"], [1, 2]]), ["x", 2]]
+)
+def test_a_matrix_and_labels_of_any_kind_are_saved(labels, tmp_path):
+    with pm.Model(coords={"lot": labels}) as model:
+        pm.Normal("y", pm.Normal("mean", shape=(1, 2), dims=(None, "lot")), observed=[[-4.0, 4.0]])
+    lb.fit(model).save(tmp_path / "fit.nc")
+    means = lb.load(tmp_path / "fit.nc").to_arviz()["posterior"]["mean"].mean(("chain", "draw"))
+    assert means.dims[1] == "lot"
+    np.testing.assert_allclose(means, [[-2, 2]], atol=0.05)
+
+
+def test_a_name_that_a_file_cannot_hold_is_refused(tmp_path):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("km/h"), observed=1.0)
+    with pytest.raises(lb.InputError, match="km/h"):
+        lb.fit(model).save(tmp_path / "fit.nc")

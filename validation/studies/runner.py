@@ -2,8 +2,12 @@
 
 import contextlib
 import functools
+import itertools
 import json
+import logging
 import os
+import pkgutil
+import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
@@ -17,7 +21,11 @@ from lifebayes.validation.studies.store import Store
 
 Finished = Generator[tuple[Chunk, Tally], None, None]
 _libraries = functools.cache(ThreadpoolController)
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_LOG = logging.getLogger("lifebayes")
+# How long to wait for the scheduler, for its first worker, and for another once all have gone.
+_CONNECT_SECONDS, _WORKER_SECONDS, _ALONE_SECONDS = 10, 60, 30
+_POLL_SECONDS, _POLLS_BETWEEN_COUNTS = 0.01, 100
+_RESUME = "then run the same command: it resumes from any saved chunks."
 
 
 def _on_threads(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -> Finished:
@@ -54,19 +62,58 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
             raise InputError(
                 f"Cannot use the Dask scheduler ({error}). Start it, with a worker, and check the address."
             ) from None
-        text = json.dumps(spec.plain, default=float)
-        futures = dict(zip(client.map(run_remotely, [text] * len(chunks), chunks, pure=False), chunks, strict=True))
-        stack.callback(lambda: [future.release() for future in futures])
         try:
-            for future in distributed.as_completed(list(futures), loop=client.loop):
-                yield futures[future], future.result()
-                future.release()
-                del futures[future]
-        except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
+            yield from _on_workers(client, json.dumps(spec.plain, default=float), chunks)
+        except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError, RuntimeError) as error:
             raise InputError(
                 f"The Dask cluster failed ({type(error).__name__}). Check that it is up and that its workers have "
-                "lifebayes, then run the same command: it resumes from any saved chunks."
+                f"lifebayes, {_RESUME}"
             ) from None
+
+
+def _on_workers(client: Any, spec: str, chunks: Sequence[Chunk]) -> Finished:
+    import distributed
+
+    task_name = f"{run_remotely.__module__}:{run_remotely.__name__}"
+
+    def task(chunk: Chunk) -> Any:
+        """It refers to lifebayes only by name, so the scheduler, which unpacks every task, need not have it."""
+        return pkgutil.resolve_name(task_name)(spec, chunk)
+
+    futures = dict(zip(client.map(task, chunks, pure=False), chunks, strict=True))
+    try:
+        # Results are fetched in the background: a fetch from a worker that has just gone would wait for ever.
+        arrivals = distributed.as_completed(list(futures), loop=client.loop, with_results=True)
+        while futures:
+            _await_arrival(client, arrivals)
+            future, tally = next(arrivals)
+            if isinstance(tally, BaseException):  # how Dask hands over a cancelled task
+                raise tally
+            yield futures.pop(future), tally
+            future.release()
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _await_arrival(client: Any, arrivals: Any) -> None:
+    """For as long as the cluster has a worker, or soon gets one back."""
+    alone_since = None
+    for poll in itertools.count(1):
+        if arrivals.has_ready():
+            return
+        time.sleep(_POLL_SECONDS)
+        if poll % _POLLS_BETWEEN_COUNTS:
+            continue
+        if client.status != "running":
+            raise ConnectionError("The scheduler has gone.")
+        if client.nthreads():
+            alone_since = None
+        elif alone_since is None:
+            alone_since = time.monotonic()
+            _LOG.warning("The Dask cluster has no worker left. Waiting %d seconds for one.", _ALONE_SECONDS)
+        elif time.monotonic() - alone_since > _ALONE_SECONDS:
+            raise InputError(f"The Dask cluster has lost all its workers. Start one, {_RESUME}")
 
 
 def run(

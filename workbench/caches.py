@@ -1,0 +1,34 @@
+"""Somewhere for PyTensor, ArviZ, Matplotlib and Numba to keep their caches, when the home folder is read-only."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from lifebayes.models.files import is_writable, scratch_folder
+
+
+def _substitutes() -> dict[str, str]:
+    """Environment variables for the caches that have nowhere to go."""
+    home, flags, variables = Path(os.path.expanduser("~")), os.environ.get("PYTENSOR_FLAGS", ""), {}
+    if "compiledir" not in flags and not is_writable(home / ".pytensor"):
+        variables["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={scratch_folder()}".lstrip(",")
+    if not is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):
+        variables["XDG_CACHE_HOME"] = str(scratch_folder())
+        variables["MPLCONFIGDIR"] = os.environ.get("MPLCONFIGDIR") or str(scratch_folder())
+    return variables
+
+
+@contextlib.contextmanager
+def writable_caches() -> Iterator[None]:
+    """For the first import of PyMC, which fails without them. The environment is then put back."""
+    variables = {} if "pytensor" in sys.modules or os.name != "posix" else _substitutes()
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)
