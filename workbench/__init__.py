@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from lifebayes.caches import writable_caches
+
 if TYPE_CHECKING:
     from lifebayes.api import fit, verify
     from lifebayes.calibrating import calibrate
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from lifebayes.fitted import Fit
     from lifebayes.inference.sampling import Sampler
     from lifebayes.inference.shrinkage import Shrinkage
+    from lifebayes.loading import load
     from lifebayes.models.data import LifeData
     from lifebayes.models.errors import InputError
     from lifebayes.models.model import Model
@@ -20,7 +23,6 @@ if TYPE_CHECKING:
     from lifebayes.reading import read
     from lifebayes.reproducing import reproduce
     from lifebayes.rows import Estimate, Interval
-    from lifebayes.saving import load
     from lifebayes.studying import study
     from lifebayes.verified import Verification
 
@@ -65,7 +67,7 @@ _HOMES = {
     "reproducing": ("reproduce",),
     "fitted": ("Fit",),
     "comparing": ("compare",),
-    "saving": ("load",),
+    "loading": ("load",),
     "verified": ("Verification",),
     "calibrating": ("calibrate",),
     "error_maps": ("error_map",),
@@ -78,7 +80,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"lifebayes.{module}"), name)
+            with writable_caches():
+                return getattr(importlib.import_module(f"lifebayes.{module}"), name)
     raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
 
 
