@@ -73,7 +73,7 @@ def test_draws_beyond_floating_point_are_not_saved_in_silence(tmp_path):
         fit.save(tmp_path / "fit.nc")
 
 
-@pytest.mark.parametrize("method", ["quadrature", "mcmc"])
+@pytest.mark.parametrize("method", ["quadrature", pytest.param("mcmc", marks=pytest.mark.slow)])
 def test_a_pymc_models_arrays_labels_and_data_come_back(method, tmp_path):
     model = regression()
     fit = lb.fit(model, method=method, sampler=QUICK)
@@ -176,8 +176,8 @@ def test_by_unit_needs_life_data():
     "labels", [[3, 5], pd.date_range("2020", periods=2), pd.MultiIndex.from_product([["a"], [1, 2]]), ["x", 2]]
 )
 def test_a_matrix_and_labels_of_any_kind_are_saved(labels, tmp_path):
-    with pm.Model(coords={"lot": labels}) as model:
-        pm.Normal("y", pm.Normal("mean", shape=(1, 2), dims=(None, "lot")), observed=[[-4.0, 4.0]])
+    with pm.Model(coords={"site": ["north"], "lot": labels}) as model:
+        pm.Normal("y", pm.Normal("mean", dims=("site", "lot")), observed=[[-4.0, 4.0]])
     lb.fit(model).save(tmp_path / "fit.nc")
     means = lb.load(tmp_path / "fit.nc").to_arviz()["posterior"]["mean"].mean(("chain", "draw"))
     assert means.dims[1] == "lot"
@@ -185,7 +185,7 @@ def test_a_matrix_and_labels_of_any_kind_are_saved(labels, tmp_path):
 
 
 def test_a_name_that_a_file_cannot_hold_is_refused(tmp_path):
-    with pm.Model() as model:
-        pm.Normal("y", pm.Normal("km/h"), observed=1.0)
-    with pytest.raises(lb.InputError, match="km/h"):
+    with pm.Model(coords={"method": ["cast"]}) as model:
+        pm.Normal("y", pm.Normal("mean", dims="method"), observed=[1.0])
+    with pytest.raises(lb.InputError, match="'method'"):
         lb.fit(model).save(tmp_path / "fit.nc")
