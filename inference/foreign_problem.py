@@ -1,5 +1,6 @@
 """An ordinary PyMC model as a problem of one replicate."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,7 @@ class ForeignProblem(Parametric):
     def __init__(self, model: ForeignModel) -> None:
         self.model, self.size, self.cost = model, 1, max(1, model.observations)
         self.space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in model.parameters))
-        self._known = model.start[None]
+        self._known, self._log_likelihood = model.start[None], model.log_likelihood
         if (scales := self._scales()) is not None:
             axes = zip(self.space.axes, scales.tolist(), strict=True)
             self.space = Space(tuple(replace(axis, scale=scale) for axis, scale in axes))
@@ -38,11 +39,16 @@ class ForeignProblem(Parametric):
         pilot = climb(self, widen=True)
         return _SPREADS * np.linalg.norm(pilot.frame[0], axis=1) if pilot.settled[0] else None
 
+    def perturbed(self) -> Parametric:
+        other = copy.copy(self)
+        other._log_likelihood = self.model.log_likelihood.perturbed
+        return other
+
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         return dict(values)
 
     def log_likelihood(self, values: Values, index: Array) -> Numeric:
-        return self.model.log_likelihood(values)
+        return self._log_likelihood(values)
 
     def log_prior(self, values: Values, index: Array) -> Numeric:
         return self.model.log_prior(values)

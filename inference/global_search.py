@@ -17,6 +17,8 @@ from lifebayes.inference.problem import Parametric
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 
+MAX_PARAMETERS = 8
+"""As many as a family may have. A larger PyMC model gets only the local search."""
 TIE = 1e-6
 """Log heights this close are the same."""
 # All distances are in unconstrained coordinates, and so mostly in the log of a parameter.
@@ -46,8 +48,8 @@ class Maxima:
 
 @quietly
 def search_globally(problem: Parametric, height: Height, space: Space, expand: Expand, local: Maximum) -> Maxima:
-    """Look for anything higher than the end of a `local` search, unless the problem is known to have one maximum."""
-    if problem.one_maximum:
+    """Look for anything higher than the end of a `local` search, unless there is known to be one maximum."""
+    if problem.one_maximum or len(space) > MAX_PARAMETERS:
         return Maxima(local, local.take(np.flatnonzero(local.regular)), np.flatnonzero(local.regular))
     (sketch, flattening), size = problem.sketch(), problem.size
     objective, sketched = (_where_sound(each, height, space) for each in (problem, sketch))

@@ -1,29 +1,37 @@
 """The same problem under priors twice as wide, to show how much they matter."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from lifebayes.inference.problem import Parametric, Target
+from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 
 _POWER = 0.25  # doubles a normal's standard deviation
+_LEAST_COST = 10_000  # holds quadrature to 150,000 nodes, since a rough answer will do
 
 
 class Widened(Target):
     """The prior's density is raised to a power in the unconstrained coordinates, so a lognormal stays a lognormal."""
 
-    def __init__(self, problem: Parametric) -> None:
-        self.problem = problem
-        self.size, self.space, self.smooth, self.cost = problem.size, problem.space, problem.smooth, problem.cost
+    def __init__(self, problem: Problem, names: Collection[str]) -> None:
+        """Only the priors of the parameters in `names` are widened."""
+        self.problem, self.names = problem, names
+        self.size, self.space, self.smooth = problem.size, problem.space, problem.smooth
+        self.cost = max(problem.cost, _LEAST_COST)
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        total = self.problem.log_likelihood(values, index) + _POWER * self.problem.log_prior(values, index)
+        total, given = self.problem.log_likelihood(values, index), self.given(values, index)
         for axis in self.space.axes:
-            for distance in [values[axis.name] - axis.low] * (axis.low > -np.inf) + [axis.high - values[axis.name]] * (
-                axis.high < np.inf
-            ):
-                total = total + (_POWER - 1) * np.log(distance)
+            prior, x = self.problem.log_prior_of(self.problem.model.priors[axis.name], given), values[axis.name]
+            if axis.name not in self.names:
+                total = total + prior
+                continue
+            total = total + _POWER * prior
+            for bound in (bound for bound in (axis.low, axis.high) if np.isfinite(bound)):
+                total = total + (_POWER - 1) * np.log(np.abs(x - bound))
         return total
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:

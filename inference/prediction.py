@@ -115,11 +115,17 @@ def _count_law(cloud: Cloud, chances: Callable[[slice], Array], counts: Array, s
 
 
 @quietly
-def failure_count(analysis: Analysis, ages: Array, counts: Array, horizon: float, levels: list[float]) -> Predicted:
-    """The failures among the survivors, while each ages by `horizon`. None is replaced."""
+def failure_count(
+    analysis: Analysis, ages: Array, counts: Array, horizon: float, levels: list[float], after: float = 0.0
+) -> Predicted:
+    """The failures among the survivors, while each ages by more than `after` and up to `horizon`. None is replaced."""
 
     def chances(cloud: Cloud) -> Callable[[slice], Array]:
-        return lambda rows: np.nan_to_num(_failing(cloud, ages, ages + horizon, rows))
+        def within(rows: slice) -> Array:
+            earlier = _failing(cloud, ages, ages + after, rows) if after else 0.0
+            return np.nan_to_num(np.maximum(_failing(cloud, ages, ages + horizon, rows) - earlier, 0.0))
+
+        return within
 
     def means(cloud: Cloud) -> Array:
         return np.concatenate([chances(cloud)(rows) @ counts for rows in _blocks(cloud, len(ages))])

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lifebayes.inference.bent_ridges import BentRidges
 from lifebayes.inference.modes import find_modes
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numbers import Estimates, Numbers, Status
@@ -26,9 +27,14 @@ class Probing(Posterior):
     def _tails(self) -> list[Tails]:
         return [Tails(self.target, self.peak, np.array([i])) for i in range(self.size)]
 
+    @functools.cached_property
+    def _ridges(self) -> BentRidges:
+        return BentRidges(self.target, self.peak.point, np.arange(self.size))
+
     def _judged(self, moment: Moment | None) -> Numbers:
         probes = [tails.probe(moment) for tails in self._tails]
         how, lingers = (np.concatenate([getattr(each, name) for each in probes]) for name in ("how", "lingers"))
+        how = np.where(how == "", self._ridges.how(moment), how)
         what = "the posterior is proper" if moment is None else f"{moment} is finite"
         return (
             Numbers.of(np.zeros(self.size))

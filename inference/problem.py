@@ -17,7 +17,7 @@ from lifebayes.models.family import TimeScale
 from lifebayes.models.formula import Formula
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
-from lifebayes.models.priors import LOG_TIME, Prior, prior_formula
+from lifebayes.models.priors import Prior, prior_formula
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.wide import Wide, narrow, pick, shape_of, widen
 
@@ -94,9 +94,9 @@ class Parametric(Target):
     one_maximum: bool = False
     """Whether the likelihood is known to have no second local maximum."""
 
+    @abc.abstractmethod
     def perturbed(self) -> "Parametric":
         """With the likelihood's rounding errors exaggerated, to show where they matter."""
-        return self
 
     def sketch(self) -> tuple["Parametric", Array]:
         """For a wide search: a cheap likeness, and for each replicate a divisor that makes its valleys shallow."""
@@ -122,8 +122,9 @@ class Problem(Parametric):
     ) -> None:
         """`settings` holds, for each replicate, the values of any hyperparameters. They must all give one support.
         `compiled` spends a second or two, once on each machine, to make the likelihood several times faster."""
-        self.model, self.batch, self.size, self.compiled = model, batch, len(batch), compiled
-        self.settings = {LOG_TIME: batch.log_time, **(settings or {})}
+        self.batch, self.size, self.compiled = batch, len(batch), compiled
+        self.model, defaults = model.meet(batch)
+        self.settings = {**defaults, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
         # which is what the innermost integral wants.
         parameters = sorted(

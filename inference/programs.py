@@ -69,12 +69,13 @@ class _LifetimeProgram(Program):
     def __init__(self, problem: Problem, replicate: int) -> None:
         columns = {name: getattr(problem.batch, name)[replicate] for name in ("lower", "upper", "count", "entry")}
         self.model, self.space, self.data = problem.model, problem.space, LifeData(**columns)
-        self.rows, self._containers = len(self.data), data_containers(self.data, self.model.fixed)
+        self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
+        self.rows, self._containers = len(self.data), data_containers(self.data, self._numbers)
 
     def pymc(self) -> Any:
         model = self.model
         if read_by_priors(model.priors) & set(self._containers):  # `to_pymc` would freeze these numbers
-            return build_pymc_model(model.family, model.priors, model.fixed, self.data, reusable=True)
+            return build_pymc_model(model.family, model.priors, self._numbers, self.data, reusable=True)
         return model.to_pymc(self.data)
 
     def compiled(self) -> tuple[Any, list[str]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models import numerical
@@ -14,7 +15,8 @@ from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.batch import Batch
 from lifebayes.models.errors import InputError
 from lifebayes.models.evaluation import at_each
-from lifebayes.models.formula import Formula
+from lifebayes.models.formula import Formula, differentiate
+from lifebayes.models.sampled_quantile import log_quantile_by_bisection
 from lifebayes.models.special import log1mexp
 
 SHAPE_AND_SCALE = {"shape": ["log-uniform"], "scale": ["log-uniform"], "shape scale": ["flat", "log-uniform"]}
@@ -28,6 +30,8 @@ class TimeScale:
     power: float = 1.0
     times: str | None = None
     """Another parameter, by which the power is multiplied."""
+    exact: bool = True
+    """Whether a change in the unit of time changes only such parameters. If not, it is just a guide to its size."""
 
     def exponent(self, given: Values) -> Numeric:
         return float(self.power) * given[self.times] if self.times else float(self.power)
@@ -110,6 +114,8 @@ class Family:
     jeffreys: Mapping[str, Sequence[str | Callable[[Tensor], Tensor]]] = field(default_factory=dict, repr=False)
     """For the parameters in each key, such as "shape scale", the factors of Jeffreys' prior for a complete sample:
     each a prior's name, or a log density."""
+    in_prose: str | None = field(default=None, repr=False)
+    """Its name in a sentence, where that is not `name`."""
     support: float = math.inf
     """The end of the lifetimes' range."""
     statement: Mapping[str, Any] | None = field(default=None, repr=False)
@@ -134,6 +140,24 @@ class Family:
             return self.log_quantile(log_sf, **parameters)
         inverse = ArrayOp(functools.partial(numerical.invert, self.function("log_sf")))
         return inverse(log_sf, *map(parameters.get, self.names))
+
+    @functools.cached_property
+    def time_scale(self) -> Parameter | None:
+        """The parameter that alone carries the unit of time, if there is one."""
+        scales = [(p, p.default) for p in self.parameters if isinstance(p.default, TimeScale)]
+        return scales[0][0] if len(scales) == 1 and scales[0][1].exact else None
+
+    def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
+        """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
+        unit = {p.name: pt.constant(np.float64(p.lower == 0)) for p in self.parameters if p == self.time_scale}
+        return self.log_time_at(pt.log1p(-share), **{name: {**given, **unit}[name] for name in self.names})
+
+    @functools.cached_property
+    def for_sampler(self) -> "Family":
+        """The same family, with a quantile that has derivatives."""
+        if differentiate(_formula(self, "log_time_at"), self.names, 1):
+            return self
+        return replace(self, log_quantile=functools.partial(log_quantile_by_bisection, self.log_sf, self.log_hazard))
 
     def log_life_after(self, age: float, /, **parameters: Tensor) -> Tensor:
         """The log of the mean life that is left."""

@@ -1,7 +1,9 @@
 """A model: a family, with a prior or a fixed value for each parameter."""
 
+import copy
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,15 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData, RowError
+from lifebayes.models.default_priors import REVISION, SHARE, DefaultScalePrior, default_settings
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families import family_named
 from lifebayes.models.family import Family, Parameter, SpecialCase, title_of
 from lifebayes.models.own_functions import Stated
-from lifebayes.models.prior_statements import is_jeffreys, jeffreys_priors, make_prior
-from lifebayes.models.priors import LOG_TIME, NamedPrior, Prior
+from lifebayes.models.prior_statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
+from lifebayes.models.priors import NamedPrior, Prior
 from lifebayes.models.pymc_model import build_pymc_model
+from lifebayes.models.quantile_prior import quantile_prior, share_named
 from lifebayes.models.quantities import Quantity, parse_quantity
 
 _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
@@ -35,7 +39,7 @@ class Model:
     def __init__(
         self,
         family: str | Family,
-        priors: Mapping[str, Any] | str | None = None,
+        priors: Any = None,
         fixed: Mapping[str, float] | None = None,
         hyper: str = "hierarchical",
     ) -> None:
@@ -46,7 +50,10 @@ class Model:
             known = found.complete(known)
         if is_jeffreys(priors):
             priors = {name: priors for name in self.family.names if name not in known}
-        stated = self._by_parameter("priors", priors)
+        lives = {key: share_named(key) for key in priors if share_named(key)} if isinstance(priors, Mapping) else {}
+        if len(lives) > 1:
+            raise InputError("Only one quantile can have a prior. Keep one, and give the shape a prior of its own.")
+        stated = self._by_parameter("priors", {k: x for k, x in priors.items() if k not in lives} if lives else priors)
         if both := [parameter.name for parameter in stated if parameter.name in known]:
             raise InputError(f"'{both[0]}' is both fixed and given a prior. Drop one of the two.")
         free = [parameter for parameter in self.family.parameters if parameter.name not in known]
@@ -54,10 +61,16 @@ class Model:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
         self.fixed: Mapping[str, float] = known
         joint = jeffreys_priors(self.family, [p for p in free if is_jeffreys(stated.get(p))])
-        self.priors: Mapping[str, Prior] = {
-            p.name: joint.get(p) or make_prior(p, stated.get(p, p.default)) for p in free
+        self.priors: dict[str, Prior] = {
+            p.name: joint.get(p) or (make_prior(p, stated[p]) if p in stated else default_prior(p)) for p in free
         }
         self.stated = {parameter.name: statement for parameter, statement in stated.items()}
+        """What was said of each parameter or quantile that has no default."""
+        for key, share in lives.items():
+            prior = quantile_prior(self.family, share, priors[key], {*known, *self.stated})
+            self.priors[prior.parameter.name], self.stated[prior.subject({})] = prior, priors[key]
+        self.revision = REVISION
+        """Of the rules for default priors."""
         hyper = look_up("treatment of hyperpriors", hyper, _HYPER)
         self.hyper = hyper if self.hyperpriors else None
         """None if no prior has a hyperprior."""
@@ -100,9 +113,9 @@ class Model:
 
     def statement(self) -> dict[str, Any] | None:
         """The arguments that make this model again, as JSON can hold them. None if some are Python code."""
+        by_subject = {prior.subject({}): prior for prior in self.priors.values()}
         terms = {
-            name: "jeffreys" if is_jeffreys(each) else self.priors[name].as_term({})
-            for name, each in self.stated.items()
+            name: "jeffreys" if is_jeffreys(x) else by_subject[name].as_term({}) for name, x in self.stated.items()
         }
         if None in terms.values() or None in (self.family.statement or {}).values():
             return None
@@ -112,7 +125,30 @@ class Model:
 
     def with_priors(self, priors: Mapping[str, Any], hyper: str = "hierarchical") -> "Model":
         """The same model, but for these priors and this treatment of hyperpriors."""
-        return Model(self.family, {**self.stated, **priors}, self.fixed, hyper)
+        return Model(self.family, {**self.stated, **priors}, self.fixed, hyper).with_revision(self.revision)
+
+    def with_revision(self, revision: int) -> "Model":
+        """With the default priors of an earlier release."""
+        other = copy.copy(self)
+        other.revision = revision
+        return other
+
+    def meet(self, batch: Batch) -> tuple["Model", dict[str, Array]]:
+        """The model with its default priors in the form that these data call for, and the numbers that those read."""
+        if all(prior.subject({}) in self.stated for prior in self.priors.values()):
+            return self, {}
+        scale = self.priors.get(self.family.time_scale.name) if self.family.time_scale else None
+        settings = default_settings(batch, self.revision, can_anchor=isinstance(scale, DefaultScalePrior))
+        if not isinstance(scale, DefaultScalePrior) or not settings[SHARE].any():
+            return self, settings
+        other = copy.copy(self)
+        other.priors = self.priors | {scale.parameter.name: replace(scale, anchor=self.family)}
+        return other, settings
+
+    def given(self, data: LifeData | None) -> dict[str, float]:
+        """The fixed values, and the numbers that default priors read from the data."""
+        settings = {} if data is None else self.meet(Batch.of(data))[1]
+        return dict(self.fixed) | {name: float(x[0]) for name, x in settings.items()}
 
     @property
     def hyperpriors(self) -> dict[str, NamedPrior]:
@@ -133,16 +169,32 @@ class Model:
         return tuple(self.priors)
 
     def describe(self, data: LifeData | None = None) -> dict[str, str]:
-        """Each free parameter's prior in words. `data` gives the defaults their numbers."""
-        given = dict(self.fixed) | ({} if data is None else {LOG_TIME: Batch.of(data).log_time[0]})
-        marks = {name: " (Jeffreys)" * is_jeffreys(statement) for name, statement in self.stated.items()}
-        texts = {name: prior.describe(given) + marks.get(name, " (default)") for name, prior in self.priors.items()}
-        for name in (name for name, each in self.stated.items() if str(each).strip().lower().startswith("between")):
-            texts[name] = (
-                re.sub(r"\d\.\d{6,}", lambda digits: f"{float(digits[0]):.5f}", texts[name])
-                + f" ({self.stated[name].strip()})"
-            )
-        return texts
+        """Each free parameter's prior in words.
+
+        Parameters
+        ----------
+        data : LifeData, optional
+            Gives the default priors their numbers.
+
+        Returns
+        -------
+        dict
+            Text for each free parameter. That of a scale which is set by a prior on a quantile begins with "from".
+        """
+        texts = zip(self.free, self._statements(data), strict=True)
+        return {name: text if subject == name else f"from {subject} ~ {text}" for name, (subject, text) in texts}
+
+    def _statements(self, data: LifeData | None) -> list[tuple[str, str]]:
+        """What each prior is on, and what it is."""
+        given, found = self.given(data), []
+        for prior in self.priors.values():
+            text, stated = prior.describe(given), self.stated.get(prior.subject({}))
+            if stated is None or is_jeffreys(stated):
+                text += " (default)" if stated is None else " (Jeffreys)"
+            elif str(stated).strip().lower().startswith("between"):
+                text = re.sub(r"\d\.\d{6,}", lambda digits: f"{float(digits[0]):.5f}", text) + f" ({stated.strip()})"
+            found.append((prior.subject(given), text))
+        return found
 
     def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
         return parse_quantity(stated, self.family, label)
@@ -161,11 +213,12 @@ class Model:
         """
         if not isinstance(data, LifeData):
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
-        return build_pymc_model(self.family, self.priors, self.fixed, data)
+        model = self.meet(Batch.of(data))[0]
+        return build_pymc_model(self.family, model.priors, self.given(data), data)
 
     def summary(self, data: LifeData | None = None) -> str:
         """The whole model in one line."""
-        terms = [f"{name} ~ {prior}" for name, prior in self.describe(data).items()]
+        terms = [f"{name} ~ {prior}" for name, prior in self._statements(data)]
         terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return "; ".join([title_of(self.family.statement or self.family.name), *terms, *filter(None, [self.hyper])])
 

@@ -9,19 +9,18 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import rvs_in_graph
 
 from lifebayes.models.arrays import Tensor, quietly
+from lifebayes.models.default_priors import DefaultScalePrior, DefaultShapePrior
 from lifebayes.models.elicitation import elicit, from_sentence
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.family import Family, Parameter, TimeScale
 from lifebayes.models.formula import Formula, constant_value
 from lifebayes.models.prior_kinds import PRIOR_KINDS, REAL, UNBOUNDED_POWER
-from lifebayes.models.priors import DefaultPrior, DensityPrior, NamedPrior, Prior, PyMCPrior, prior_formula
+from lifebayes.models.priors import DensityPrior, NamedPrior, Prior, PyMCPrior, prior_formula
 from lifebayes.models.vocabulary import Term, parse
 
 
 def make_prior(parameter: Parameter, statement: object) -> Prior:
     """The prior that a user stated for `parameter`, as text or as a PyMC distribution."""
-    if isinstance(statement, TimeScale):
-        return DefaultPrior(parameter, statement)
     if isinstance(statement, pt.TensorVariable):
         prior = _from_pymc(parameter, statement)
     else:
@@ -32,6 +31,15 @@ def make_prior(parameter: Parameter, statement: object) -> Prior:
             f"The prior of '{parameter.name}' puts no mass on its range {parameter.range}. Choose one that does."
         )
     return prior
+
+
+def default_prior(parameter: Parameter) -> Prior:
+    if isinstance(parameter.default, TimeScale):
+        return DefaultScalePrior(parameter, parameter.default)
+    term = parse(parameter.default, "prior")
+    if term.name == "lognormal":
+        return DefaultShapePrior(parameter, *term.numbers(["mu", "sigma"]))
+    return _from_term(parameter, term)
 
 
 def is_jeffreys(statement: object) -> bool:

@@ -1,4 +1,4 @@
-"""Priors: a name from the vocabulary, any continuous PyMC distribution, or a default centred on the data."""
+"""What a prior is, and its plain kinds: a name from the vocabulary, or any continuous PyMC distribution."""
 
 import abc
 import functools
@@ -11,18 +11,15 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import scipy
 from pymc.distributions.shape_utils import change_dist_size
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
-from lifebayes.models.family import Parameter, TimeScale
+from lifebayes.models.family import Parameter
 from lifebayes.models.formula import BUILDING, INTERPRETED, Formula, without_shapes
 from lifebayes.models.prior_kinds import BOUNDS, PRIOR_KINDS, UNBOUNDED_POWER, PriorKind
 from lifebayes.models.vocabulary import Term
 
-LOG_TIME = "log_time"
-"""The name under which a default prior finds the data's own time scale."""
-# A default allows the characteristic life a factor of exp(3 * 1.96), about 360, either way with 95% probability.
-_DEFAULT_SPREAD = 3.0
 _DRAWS, _SUMMITS = 20_000, 12
 
 
@@ -67,6 +64,14 @@ class Prior(abc.ABC):
         """The modes of a prior that may have several."""
         return np.zeros(0)
 
+    def subject(self, given: Values) -> str:
+        """What it is stated on: its parameter, or a quantile that sets that."""
+        return self.parameter.name
+
+    def for_sampler(self) -> "Prior":
+        """The same prior, in operations that a sampler can compile."""
+        return self
+
     def as_term(self, given: Values) -> Term | None:
         """In the vocabulary, if it can be put there, with the values in `given` filled in."""
         return None
@@ -85,9 +90,8 @@ class Prior(abc.ABC):
 
     @property
     def normalised(self) -> bool:
-        """Whether its density integrates to 1. One that is cut to its range does only if PyMC knows its CDF."""
-        dist = self.dist({name: pt.dscalar() for name in self.needs})
-        return dist is not None and (not self.truncated or "Truncated" in type(dist.owner.op).__name__)
+        """Whether `log_density` integrates to 1."""
+        return self.proper
 
     def dist(self, given: Mapping[str, Tensor]) -> Tensor | None:
         """A fresh PyMC distribution, or None if the prior is improper."""
@@ -97,7 +101,7 @@ class Prior(abc.ABC):
         low, high = (np.float64(end) if math.isfinite(end) else None for end in self.support({}))
         try:
             pm.logcdf(dist, 1.0)
-        except NotImplementedError:  # the posterior needs no normalising constant; the sampler's transform cuts it
+        except NotImplementedError:  # the sampler's transform cuts it
             return dist
         return pm.Truncated.dist(dist, lower=low, upper=high)
 
@@ -198,15 +202,35 @@ class PyMCPrior(Prior):
         return False
 
     @functools.cached_property
-    def summits(self) -> Array:
-        """From draws, which fall into a spike however narrow it is."""
+    def _draws(self) -> Array:
+        """Sorted, and not cut to the parameter's range; none if PyMC cannot make them."""
         try:
             with BUILDING, pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):  # for graphs within graphs
-                draws = np.unique(
+                return np.unique(
                     pm.draw(change_dist_size(self.distribution, (_DRAWS,)), random_seed=0, mode=INTERPRETED)
                 )
         except NotImplementedError:
             return np.zeros(0)
+
+    @functools.cached_property
+    def _log_mass(self) -> float:
+        """Of `dist` within the range. Where PyMC has no CDF to cut it by, it is integrated between draws."""
+        dist = self.dist({})
+        if not self.truncated or "Truncated" in type(dist.owner.op).__name__:  # type: ignore[union-attr]
+            return 0.0
+        density, (low, high) = Formula.trace(lambda x: without_shapes(pm.logp(dist, x)), ["x"]), self.support({})
+        inside = self._draws[(self._draws > low) & (self._draws < high)]
+        edges = np.array([low, *inside[:: max(1, len(inside) // 200)], high])
+        pieces = scipy.integrate.tanhsinh(lambda x: np.exp(density({"x": x})), edges[:-1], edges[1:])
+        return float(np.log(pieces.integral.sum())) if pieces.integral.sum() > 0 else 0.0
+
+    def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
+        return super().log_density(x, given) - self._log_mass
+
+    @functools.cached_property
+    def summits(self) -> Array:
+        """From draws, which fall into a spike however narrow it is."""
+        draws = self._draws
         heights = np.broadcast_to(prior_formula(self)({self.parameter.name: draws}), draws.shape)
         tops = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]))
         return draws[tops[np.argsort(-heights[tops])[:_SUMMITS]]]
@@ -220,43 +244,6 @@ class PyMCPrior(Prior):
     def _text(self, given: Values) -> str:
         operation = self.distribution.owner.op
         return f"pm.{type(operation).__name__.removesuffix('RV')} distribution"
-
-
-@dataclass(frozen=True)
-class DefaultPrior(Prior):
-    """Makes the characteristic life lognormal about the data's total time per failure."""
-
-    scale: TimeScale
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return (LOG_TIME, self.scale.times) if self.scale.times else (LOG_TIME,)
-
-    @property
-    def _name(self) -> str:
-        return "normal" if self.parameter.lower < 0 else "lognormal"
-
-    def _arguments(self, given: Values) -> tuple[Numeric, Numeric]:
-        power = self.scale.exponent(given) * np.float64(1)
-        return power * given[LOG_TIME], _DEFAULT_SPREAD * abs(power)
-
-    def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
-        return (pm.Normal if self._name == "normal" else pm.LogNormal).dist(*self._arguments(given))
-
-    def _support(self, given: Values) -> tuple[Numeric, Numeric]:
-        return self.parameter.lower, self.parameter.upper
-
-    def as_term(self, given: Values) -> Term | None:
-        known = all(name in given for name in self.needs)
-        return Term(self._name, tuple(map(float, self._arguments(given)))) if known else None
-
-    def _text(self, given: Values) -> str:
-        if self.as_term(given):
-            return "{}({:.4g}, {:.4g})".format(self._name, *self._arguments(given))
-        power, times = self.scale.power, f" {self.scale.times}" * bool(self.scale.times)
-        factor = {1: "", -1: "-"}.get(power, f"{power:g} ")  # type: ignore[call-overload]
-        centre = f"{power * given[LOG_TIME]:.4g}" if LOG_TIME in given else f"{factor}log T"
-        return f"{self._name}({centre}{times}, {_DEFAULT_SPREAD * abs(power):g}{times})"
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from lifebayes.models.data import EXACT, INTERVAL, RIGHT, LifeData, recorded_tim
 from lifebayes.models.family import Family
 from lifebayes.models.incomplete_gamma import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
-from lifebayes.models.priors import LOG_TIME, NamedPrior, Prior
+from lifebayes.models.priors import NamedPrior, Prior
 
 Layout = frozenset[int]
 """The likelihood terms that a model holds: kinds of row, and `_LATE` for conditioning on entry."""
@@ -32,8 +32,8 @@ def layout_of(data: LifeData) -> Layout:
     return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | {_LATE for rows in groups if rows.late})
 
 
-def data_containers(data: LifeData, fixed: Mapping[str, float]) -> dict[str, Array]:
-    """The contents of the model's `pm.Data` containers, by name."""
+def data_containers(data: LifeData, given: Mapping[str, float]) -> dict[str, Array]:
+    """The contents of the model's `pm.Data` containers, by name. `given` holds the numbers that are not estimated."""
     kinds = row_kinds(data.lower, data.upper)
     silent = (data.count == 0) | ((kinds == RIGHT) & (data.lower == data.entry))
     return {
@@ -42,8 +42,7 @@ def data_containers(data: LifeData, fixed: Mapping[str, float]) -> dict[str, Arr
         "entry": data.entry,
         "count": data.count,
         "kind": np.where(silent, _SILENT, kinds).astype(float),
-        LOG_TIME: np.asarray(Batch.of(data).log_time[0]),
-        **{name: np.asarray(value) for name, value in fixed.items()},
+        **{name: np.asarray(value) for name, value in given.items()},
     }
 
 
@@ -114,7 +113,7 @@ def _warn_of_misreading(data: LifeData) -> None:
 
 
 def build_pymc_model(
-    family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], data: LifeData, reusable: bool = False
+    family: Family, priors: Mapping[str, Prior], numbers: Mapping[str, float], data: LifeData, reusable: bool = False
 ) -> Any:
     """The model to hand to a user, or with `reusable` the one to compile for many data sets.
 
@@ -129,9 +128,9 @@ def build_pymc_model(
     with pm.Model(model=None) as model:
         given = {
             name: pt.constant(contents) if name in frozen else pm.Data(name, contents)
-            for name, contents in data_containers(data, fixed).items()
+            for name, contents in data_containers(data, numbers).items()
         }
-        for prior in sorted(priors.values(), key=lambda prior: bool(set(prior.needs) & set(priors))):
-            _add_prior(model, prior, given)
+        for prior in sorted(priors.values(), key=lambda prior: len(set(prior.needs) & set(priors))):
+            _add_prior(model, prior.for_sampler(), given)
         _add_lifetimes(family, layout_of(data), given)
     return model

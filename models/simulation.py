@@ -7,12 +7,14 @@ from pymc.distributions.shape_utils import change_dist_size
 
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.batch import Batch
+from lifebayes.models.default_priors import SHAPE_SPREAD, DefaultScalePrior
 from lifebayes.models.designs import Lifetimes
 from lifebayes.models.errors import InputError
 from lifebayes.models.family import Family
 from lifebayes.models.formula import INTERPRETED
 from lifebayes.models.model import Model
-from lifebayes.models.priors import DefaultPrior
+from lifebayes.models.priors import Prior
+from lifebayes.models.quantile_prior import QuantilePrior
 
 
 def lifetimes_of(family: Family, truth: Values) -> Lifetimes:
@@ -25,18 +27,36 @@ def representable(batch: Batch) -> Array:
     return np.asarray((np.isfinite(batch.lower) & (batch.upper > 0)).all(axis=1))
 
 
-def check_drawable(model: Model) -> None:
-    for name, prior in model.priors.items():
-        if not prior.proper or isinstance(prior, DefaultPrior):
-            why = "is improper" if not prior.proper else "is a default, which needs data"
-            raise InputError(f"The prior of '{name}' {why}, so nothing can be drawn from it. Give it a proper prior.")
+def drawable(model: Model) -> Model:
+    """The model with priors that are fixed before any data are seen, as they must be for draws to come from them."""
+    for prior in model.priors.values():
+        if not prior.proper:
+            why = "is improper"
+        elif isinstance(prior, DefaultScalePrior):
+            why = "is a default, which needs data"
+        elif not prior.normalised:
+            why = "does not set a scale"
+        else:
+            continue
+        raise InputError(
+            f"The prior of '{prior.subject({})}' {why}, so nothing can be drawn from it. "
+            f"Give '{prior.parameter.name}' a proper prior."
+        )
+    return model.with_revision(1)
 
 
 def draw_parameters(model: Model, generator: np.random.Generator, replicates: int) -> dict[str, Array]:
     """All the family's parameters; the free ones from their priors, by way of any hyperpriors."""
-    check_drawable(model)
-    drawn = {name: np.full(replicates, value) for name, value in model.fixed.items()}
-    for name, prior in (*model.hyperpriors.items(), *model.priors.items()):
+    drawn = {name: np.full(replicates, value) for name, value in (*drawable(model).fixed.items(), (SHAPE_SPREAD, 0.0))}
+
+    def draw(prior: Prior) -> Array:
         dist = prior.dist({need: pt.constant(drawn[need]) for need in prior.needs})
-        drawn[name] = pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
+        return pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
+
+    on_quantiles = [prior for prior in model.priors.values() if isinstance(prior, QuantilePrior)]
+    for name, prior in (*model.hyperpriors.items(), *model.priors.items()):
+        if prior not in on_quantiles:
+            drawn[name] = draw(prior)
+    for each in on_quantiles:
+        drawn[each.parameter.name] = each.solve(draw(each.life), drawn)
     return {name: drawn[name] for name in model.family.names}

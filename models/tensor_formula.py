@@ -3,6 +3,7 @@
 As with `Formula`, nothing is compiled. An operation that has no wide form is done in floats.
 """
 
+import copy
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -17,7 +18,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.raise_op import CheckAndRaise
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
-from lifebayes.models.formula import BUILDING, INTERPRETED, Step, numpy_function, run
+from lifebayes.models.formula import BUILDING, INTERPRETED, Step, numpy_function, perturbed, run
 from lifebayes.models.wide import Wide, narrow, pick, shape_of, widen
 
 _BLOCK = 200_000  # elements of the largest intermediate array
@@ -71,6 +72,12 @@ def _operation(node: Any, position: int) -> Callable[..., Numeric]:
     return apply
 
 
+def _rounding(node: Any) -> str:
+    """The name of an operation on floats, by which `perturbed` knows whether it rounds."""
+    real = getattr(node.outputs[0], "dtype", "").startswith("float")
+    return type(getattr(node.op, "scalar_op", None)).__name__ if real else ""
+
+
 class TensorFormula:
     """One scalar `output`, as a function of the elements of some inputs. `elements` names those of each input."""
 
@@ -100,8 +107,15 @@ class TensorFormula:
                     slot(each, _interpreted(node, position)(*(self._slots[k] for k in operands)))
                 else:
                     varying.add(slot(each))
-                    self._steps.append(Step("", _operation(node, position), operands, slot(each)))
+                    self._steps.append(Step(_rounding(node), _operation(node, position), operands, slot(each)))
         self._result = slot(output)
+
+    @functools.cached_property
+    def perturbed(self) -> "TensorFormula":
+        """With exaggerated rounding."""
+        other = copy.copy(self)
+        other._steps, other._slots = perturbed(self._steps, self._slots)
+        return other
 
     def _run(self, columns: Mapping[str, Numeric]) -> Numeric:
         def stacked(names: Array) -> Numeric:

@@ -13,6 +13,7 @@ from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.data import LifeData, recorded_times, row_kinds
 from lifebayes.models.errors import InputError
+from lifebayes.models.evaluation import at_each
 from lifebayes.models.family import Family
 from lifebayes.models.likelihood import row_formula
 from lifebayes.validation.censoring import Censoring
@@ -65,14 +66,13 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
 
 def _log_likelihood_of_one_unit(family: Family, data: LifeData, values: Values, size: int) -> Array:
     """(draw, row)."""
-    parameters = {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
     kinds, late = row_kinds(data.lower, data.upper), data.entry > 0
     informative = np.isfinite(data.upper) | (data.lower > data.entry)
     terms = np.zeros((size, len(data)))
     for kind, is_late in set(zip(kinds[informative].tolist(), late[informative].tolist(), strict=True)):
         rows = informative & (kinds == kind) & (late == is_late)
         ages = {"lower": data.lower[rows], "upper": data.upper[rows], "entry": data.entry[rows]}
-        terms[:, rows] = row_formula(family, kind, is_late)(parameters | ages)
+        terms[:, rows] = at_each(row_formula(family, kind, is_late), ages, values)
     return terms
 
 

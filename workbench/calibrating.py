@@ -16,7 +16,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.design_names import parse_design
 from lifebayes.models.errors import InputError, look_up, whole_number
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import check_drawable
+from lifebayes.models.simulation import drawable
 from lifebayes.plotting import BLUE, Plot, axes, literal
 from lifebayes.validation.calibration import FALSE_ALARM, ranks, uniformity
 from lifebayes.validation.verification import REFERENCES
@@ -38,8 +38,7 @@ def calibrate(
 
     The priors must be proper and stated. `method` is "exact", "quadrature" or "mcmc"; by default, `fit`'s choice.
     """
-    model, scheme = as_model(model), parse_design(design)
-    check_drawable(model)
+    model, scheme = drawable(as_model(model)), parse_design(design)
     if model.hyper == "e-bayes":
         raise InputError("E-Bayes has no posterior to calibrate. Use the hierarchical model.")
     asked = {

@@ -10,6 +10,7 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.cloud import Cloud
 from lifebayes.inference.numbers import Status
 from lifebayes.models.data import LifeData
+from lifebayes.models.families import in_prose
 from lifebayes.plotting import BLUE, Plot, axes, time_label
 from lifebayes.rows import finite, records
 from lifebayes.validation.censoring import Censoring
@@ -112,7 +113,7 @@ class Check(Displayed):
         return [("If the model is right, the data look like one more of the tests that it predicts.", self.plot)]
 
     def _sentences(self) -> list[str]:
-        found, family = self._found, self._found["family"]
+        found, family = self._found, in_prose(self._found["family"])
         if self.p_value is None:
             lines = [f"The fit of the {family} family cannot be tested on these data."]
         elif self.p_value <= _POOR:

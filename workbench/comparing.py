@@ -16,6 +16,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.data import LifeData, RowError
 from lifebayes.models.design_names import parse_design
 from lifebayes.models.errors import InputError
+from lifebayes.models.families import in_prose
 from lifebayes.models.model import Model
 from lifebayes.plots.curves import plot_families
 from lifebayes.plotting import BLUE, Plot, axes, literal
@@ -153,11 +154,13 @@ class Comparison(Displayed):
             return Conclusion(["Fewer than two of the models could be scored, so there is no ranking."])
         if not self.data.failures:
             return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
-        worse = self._frame["family"][self._frame["verdict"] == "worse"].tolist()
-        if len(self.contenders) == 1:
-            return Conclusion([f"{self.best} predicts these data clearly better than {in_words(worse)}."])
-        lines = [f"The data cannot tell {in_words(self.contenders)} apart, though {self.best} scores highest."]
-        lines += [f"{in_words(worse)} predict{'s' * (len(worse) == 1)} clearly worse."] * bool(worse)
+        worse = [in_prose(label) for label in self._frame["family"][self._frame["verdict"] == "worse"]]
+        best, *close = map(in_prose, self.contenders)
+        if not close:
+            return Conclusion([f"The {best} model predicts these data clearly better than {in_words(worse)}."])
+        lines = [f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest."]
+        if worse:
+            lines.append(f"Clearly worse: {in_words(worse)}.")
         return Conclusion([*lines, "Choose among them by what is known of the failures, and be wary beyond the data."])
 
     def _blocks(self) -> list[Block]:

@@ -18,15 +18,17 @@ from lifebayes.models.own_functions import Stated, label_of
 from lifebayes.plots import curves, posteriors
 from lifebayes.plotting import Plot
 from lifebayes.predicting import Prediction, predict
+from lifebayes.prior_influence import prior_influence
 from lifebayes.result import KEYS, Result, cells
+from lifebayes.rounding import interval_heads, with_interval
 from lifebayes.rows import Estimate, Interval
 from lifebayes.validation.papers import Summary
 from lifebayes.validation.verification import REFERENCES
 
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
 _CAPTIONS = {
-    "reliability": "The share of units that survive to each age. The steps assume no family.",
     "probability": "If the family fits, the points follow the line.",
+    "reliability": "The share of units that survive to each age. The steps assume no family.",
     "hazard": "The rate at which the units of each age fail. The steps assume no family.",
 }
 
@@ -87,7 +89,7 @@ class Fit(Result):
         if not self._summarised:
             return None
         quantities = {label: self._quantity(label) for label in self.quantities}
-        return summary.prior_influence(self._analysis, quantities, self._level)
+        return prior_influence(self._analysis, quantities, self._level)
 
     def _lifetimes(self) -> tuple[Analysis, LifeData]:
         analysis = self._analysis
@@ -189,7 +191,7 @@ class Fit(Result):
             return [
                 summary.table([*self.estimates, *(Estimate(**row) for row in self._medians)], self.intervals, notes)
             ]
-        numeric, ends = ["estimate", "risk", "error"], [f"{100 * self._level:g}% {self._kind} from", "to"]
+        numeric, ends = ["estimate", "risk", "error"], interval_heads(self._level)
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
         spans = [
             [r.quantity, r.method, number(r.lower, 5), number(r.upper, 5), notes.mark(r.status, r.reason)]
@@ -205,13 +207,12 @@ class Fit(Result):
         lines = super()._headline()
         for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
             span = spans.get(row.quantity)
-            within = (
-                f" ({100 * span.level:g}% interval: {number(span.lower, 4)} to {number(span.upper, 4)})" if span else ""
-            )
-            found = (
-                "has no estimate"
-                if row.value is None
-                else f"is {number(row.value, 4)}" + ", but unreliable" * (row.status != "ok")
+            figure, within = number(row.value, 4), ""
+            if span:
+                figure, low, high = with_interval(row.value, span.lower, span.upper)
+                within = f" ({100 * span.level:g}% interval: {low} to {high})"
+            found = {"ok": f"is {figure}", "unreliable": f"is {figure}, but unreliable"}.get(
+                row.status, "has no estimate"
             )
             lines.append(f"Under the loss {row.loss}, by {row.method}, {row.quantity} {found}{within}.")
         return lines
@@ -226,4 +227,7 @@ class Fit(Result):
         for part in self._parts():
             conclusion += part._sentences()
             tables += part._tables(notes)
-        return [self._about["heading"], conclusion, *tables, notes.lines(), self._how()]
+        how = self._how()
+        if self._kind != "equal-tailed":
+            how.append(f"The intervals are {self._kind} ones.")
+        return [self._about["heading"], conclusion, *tables, notes.lines(), how]

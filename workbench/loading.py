@@ -73,7 +73,7 @@ def _analysis(inputs: Inputs, data: LifeData) -> tuple[Analysis, LifeData | None
         design=parse_design(inputs["design"]) if inputs["design"] else None,
         start=inputs["start"],
     )
-    return prepare(model, inputs["statistics"] or data, settings)
+    return prepare(model.with_revision(inputs["default_priors"]), inputs["statistics"] or data, settings)
 
 
 def _restore_fit(fit: Any, part: FitPart) -> None:

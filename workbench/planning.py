@@ -18,7 +18,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import parse_quantity
-from lifebayes.models.simulation import check_drawable
+from lifebayes.models.simulation import drawable
 from lifebayes.plotting import Plot, axes, plain_log_ticks, styles
 from lifebayes.validation.papers import LifetimePaper, paper_for
 from lifebayes.validation.papers.lifetime import approximate_risk
@@ -45,7 +45,7 @@ def plan(
     The risk is that of `quantity`, by default the first free parameter. It is exact for a power of a conjugate
     model's parameter, and otherwise comes from `replicates` tests simulated from the priors.
     """
-    check_drawable(model := as_model(model))
+    model = drawable(as_model(model))
     unit_cost = number_between("The cost of a unit", unit_cost, 0)
     fixed_cost = 0.0 if fixed_cost == 0 else number_between("The fixed cost, if it is not 0,", fixed_cost, 0)
     simulation = whole_number("The seed", seed, 0), whole_number("The number of replicates", replicates, 50, 100_000)

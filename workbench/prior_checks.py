@@ -14,12 +14,10 @@ from lifebayes.arguments import Asked, as_data, as_model
 from lifebayes.display import Block, Displayed, Notes, Table, number
 from lifebayes.inference.moments import Statistic
 from lifebayes.inference.own_loss import ExpectedLoss
-from lifebayes.models.batch import Batch
 from lifebayes.models.data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.prior_kinds import PRIOR_KINDS
-from lifebayes.models.priors import LOG_TIME
 from lifebayes.models.vocabulary import Term
 from lifebayes.plotting import Plot, axes, literal, plain_log_ticks, styles
 from lifebayes.result import data_lines
@@ -29,7 +27,8 @@ _Path = tuple[str, tuple[int, ...]]
 
 
 def _terms(model: Model, data: LifeData) -> dict[str, Term]:
-    given = {**model.fixed, LOG_TIME: Batch.of(data).log_time[0]}
+    """Each prior that the vocabulary can state, by its parameter."""
+    given = model.given(data)
     return {name: term for name, prior in model.priors.items() if (term := prior.as_term(given))}
 
 
@@ -66,6 +65,7 @@ def sensitivity(
     """
     data = as_data(data, model := as_model(model))
     terms = _terms(model, data)
+    subjects = {name: model.priors[name].subject(model.given(data)) for name in terms}
     paths = {key: path for name, term in terms.items() for key, path in _paths(name, term, name).items()}
     if not paths:
         raise InputError("This model's priors have no named numbers to vary. State them like gamma(2, 1).")
@@ -84,7 +84,8 @@ def sensitivity(
         changed: dict[str, Term] = {}
         for (root, trail), value in zip((paths[key] for key in values), point, strict=True):
             changed[root] = _replaced(changed.get(root, terms[root]), trail, value)
-        return model.with_priors({name: str(term) for name, term in changed.items()}, model.hyper or "hierarchical")
+        stated = {subjects[name]: str(term) for name, term in changed.items()}
+        return model.with_priors(stated, model.hyper or "hierarchical")
 
     models = {point: varied(point) for point in itertools.product(*values.values())}
     frames = [

@@ -1,4 +1,4 @@
-"""One self-contained HTML page: the conclusion, the tables, the plots, the warnings, and how to repeat it."""
+"""One HTML page: the conclusion with the chief plot, the tables, the other plots, the warnings, and how to repeat it."""
 
 import base64
 import html
@@ -18,7 +18,7 @@ h1, p, li, pre, figcaption { overflow-wrap: anywhere }
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums; font-size: .88em }
 th, td { padding: .15em .6em } th { border-bottom: 1px solid #111 } tr, figure { break-inside: avoid }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26em, 100%), 1fr)); gap: 1em 1.5em }
-figure { margin: 0; max-width: 44em } img { width: 100% } figcaption { font-size: .9em; color: #444 }
+figure { margin: 1em 0 0; max-width: 40em } img { width: 100% } figcaption { font-size: .9em; color: #444 }
 pre { white-space: pre-wrap; background: #f3f3f3; padding: .6em }
 @page { margin: 16mm }
 @media print {
@@ -47,6 +47,10 @@ def _figure(plot: Plot) -> str:
     )
 
 
+def _part(attribute: str, value: str, content: str) -> str:
+    return f'<div {attribute}="{value}">{content}</div>' if content else ""
+
+
 def page(
     title: str, blocks: Sequence[Block], headline: Sequence[str], plots: Sequence[Plot], command: str | None
 ) -> str:
@@ -58,10 +62,10 @@ def page(
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     command = command or "It was made in Python, with the settings above."
     sections = {
-        "Conclusion": f'<div id="conclusion">{paragraphs([*headline, *conclusion])}</div>'
-        * bool([*headline, *conclusion]),
+        "Conclusion": _part("id", "conclusion", paragraphs([*headline, *conclusion]))
+        + "".join(map(_figure, plots[:1])),
         "Results": as_html(rest),
-        "Plots": f'<div class="plots">{"".join(map(_figure, plots))}</div>' * bool(plots),
+        "Plots": _part("class", "plots", "".join(map(_figure, plots[1:]))),
         "Warnings": paragraphs(warnings or ["None."]),
         "To repeat this": f"<pre>{html.escape(command)}</pre>{paragraphs([versions])}",
     }

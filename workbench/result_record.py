@@ -35,6 +35,8 @@ class Inputs(TypedDict):
     """With the group `life_data`, all that it takes to answer a new question."""
 
     model: Fields
+    default_priors: int
+    """The revision of the rules for them."""
     statistics: dict[str, float] | None
     design: str | None
     shrinkage: Fields | None
@@ -95,6 +97,7 @@ def from_format_1(old: Fields, groups: Groups) -> tuple[Record, Groups]:
     if old["model"] and (settings := old["settings"]):
         inputs = Inputs(
             model=old["model"],
+            default_priors=1,
             statistics=old["statistics"],
             design=settings["design"],
             shrinkage=settings["shrinkage"],

@@ -20,6 +20,7 @@ def _inputs(result: Any) -> Inputs | None:
     settings, data = result._analysis.settings, result.data
     return Inputs(
         model=statement,
+        default_priors=result.model.revision,
         statistics={"n": data.units, data.name: data.value} if isinstance(data, Summary) else None,
         design=settings.design and settings.design.name,
         shrinkage=settings.shrinkage and asdict(settings.shrinkage),

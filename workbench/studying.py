@@ -21,7 +21,7 @@ from lifebayes.rows import finite
 from lifebayes.validation.studies.chunk import MEASURES
 from lifebayes.validation.studies.runner import run
 from lifebayes.validation.studies.spec import FROM_PRIOR, Spec, read_spec
-from lifebayes.validation.studies.store import Store
+from lifebayes.validation.studies.store import Store, revision_in
 from lifebayes.validation.studies.summary import NOISE, summarise
 
 _DIMENSIONS = ["truth", "design", "prior", "quantity", "loss", "method"]
@@ -49,7 +49,8 @@ def study(
     """
     if not isinstance(spec, str | os.PathLike | Mapping | None):
         raise InputError(f"A study is given as a TOML file's path or as a dict, not {quoted(spec)}.")
-    checked = Spec({**(read_spec(spec) if isinstance(spec, str | os.PathLike) else spec or {}), **keys})
+    stated = {**(read_spec(spec) if isinstance(spec, str | os.PathLike) else spec or {}), **keys}
+    checked = Spec(stated) if out is None else Spec(stated, revision_in(out))
     if workers is not None:
         whole_number("The number of workers", workers, 1, 256)
     store = None if out is None else Store(out, checked)

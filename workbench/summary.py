@@ -1,74 +1,60 @@
-"""The default summary of a fit: posterior medians, which always exist, and how much the priors matter."""
+"""The default summary of a fit, in words and as a table: posterior medians, which always exist."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from lifebayes.display import Notes, Table, number, rounded
-from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.influence import Widened
-from lifebayes.inference.quadrature import Quadrature
-from lifebayes.models.arrays import quietly
-from lifebayes.models.quantities import Quantity
-from lifebayes.rows import Estimate, Interval, finite
+from lifebayes.display import Notes, Table, in_words
+from lifebayes.models.families import in_prose
+from lifebayes.rounding import interval_heads, supported, with_interval
+from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
-# Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
-_LITTLE, _MUCH = 0.1, 0.3
+_NONE = "no finite value"
 
 
-@quietly
-def prior_influence(analysis: Analysis, quantities: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
-    """How the intervals move under priors twice as wide. None where that cannot be asked."""
-    if analysis.best == "mcmc" or analysis.problem.model.hyper or not analysis.truth.properness.defined[0]:
-        return None
-    engines = analysis.truth, Quadrature(Widened(analysis.problem), 1e-3, 1e-3)
-    asked = list(quantities.values())
-    before, after = (
-        np.array([[end.value[0] for end in ends] for ends in each.intervals(asked, level)]) for each in engines
-    )
-    shifts, pulled = {}, {}
-    for (label, quantity), old, new in zip(quantities.items(), before, after, strict=True):
-        old, new = quantity.result(old), quantity.result(new)
-        shifts[label] = np.nan_to_num(np.abs(new - old).max() / (old[1] - old[0]), nan=np.inf, posinf=np.inf)
-        moves = (new - old) / (old[1] - old[0])
-        if label in analysis.problem.model.stated and (moves.min() > _MUCH / 2 or moves.max() < -_MUCH / 2):
-            pulled[label] = "higher" if moves[0] > 0 else "lower"
-    worst = max(shifts.values())
-    return {
-        "verdict": "little" if worst <= _LITTLE else "somewhat" if worst <= _MUCH else "much",
-        "conflicts": pulled,
-        "widened": [
-            {"quantity": label, "lower": finite(ends[0]), "upper": finite(ends[1]), "shift": finite(shifts[label])}
-            for label, ends in zip(quantities, after, strict=True)
-        ],
-    }
-
-
-def _influence_in_words(influence: Mapping[str, Any] | None, unstated: bool) -> str:
+def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str, str]) -> str:
     if influence is None:
         return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
-    row = max(influence["widened"], key=lambda row: np.inf if row["shift"] is None else row["shift"])
-    name = LIVES.get(row["quantity"], row["quantity"])
-    how, cure = influence["verdict"].replace("much", "MUCH"), " State what you know, as in 'shape=between(1.5,3,0.9)'."
+    row = max(influence["widened"], key=lambda row: math.inf if row["shift"] is None else row["shift"])
+    name, how = LIVES.get(row["quantity"], row["quantity"]), influence["verdict"].replace("much", "MUCH")
     if row["shift"] is None:
         effect = f"the data would not bound the {name}"
     elif how == "little":
         effect = f"no interval's end would move by more than {max(row['shift'], 0.01):.0%} of its width"
     else:
-        effect = f"the {name}'s interval would be {rounded(row['lower'])} to {rounded(row['upper'])}"
-    return f"The priors matter {how}: were they twice as wide, {effect}.{cure * (how == 'MUCH' and unstated)}"
+        effect = "the {}'s interval would be {} to {}".format(
+            name, *with_interval(None, row["lower"], row["upper"])[1:]
+        )
+    words = f"The priors matter {how}: were they twice as wide, {effect}."
+    if not (responsible := influence.get("responsible")):  # format 1 did not save it
+        return words
+    if len(responsible) == 1:
+        words += f" It is the prior on {responsible[0]} that matters."
+    else:
+        words += f" The priors on {in_words(responsible)} each matter."
+    text = next(text for key, text in priors.items() if key == responsible[0] or responsible[0] in text)
+    if how == "MUCH" and text.endswith("(default)"):
+        subject = "quantile(0.1)" if responsible[0] not in priors else responsible[0]
+        words += f" State what you know, as in '{subject}=between(LOW,HIGH)'."
+    return words
 
 
 def _trend(shape: Interval) -> list[str]:
     if shape.lower is None or shape.upper is None:
         return []
-    span = f"the shape is between {rounded(shape.lower)} and {rounded(shape.upper)}"
+    span = "the shape is between {} and {}".format(*with_interval(None, shape.lower, shape.upper)[1:])
     if shape.lower > 1 or shape.upper < 1:
         trend = "rises with age (wear-out)" if shape.lower > 1 else "falls with age (early failures)"
         return [f"The failure rate {trend}: {span}."]
     return [f"It is not clear whether the failure rate rises or falls with age: {span}."]
+
+
+def _whose(priors: Mapping[str, str]) -> str:
+    defaults = sum(text.endswith("(default)") for text in priors.values())
+    if defaults == len(priors):
+        return "default priors"
+    return "your priors and default ones" if defaults else "your priors"
 
 
 def sentences(
@@ -77,25 +63,19 @@ def sentences(
     medians, spans = {r.quantity: r for r in estimates}, {r.quantity: r for r in intervals}
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
-    unit, lines = f" {about['data']['unit']}" * bool(about["data"]["unit"]), []
+    unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
     for (label, name), share in zip(LIVES.items(), ("10%", "half"), strict=True):
         span = spans[label]
+        middle, low, high = with_interval(medians[label].value, span.lower, span.upper, _NONE)
         lines.append(
-            f"The {name}, by which {share} of the units fail, is about {rounded(medians[label].value)}{unit} "
-            f"({100 * span.level:g}% credible interval: {rounded(span.lower)} to {rounded(span.upper)})."
+            f"The {name}, by which {share} of the units fail, is about {middle}{unit} "
+            f"({100 * span.level:g}% credible interval: {low} to {high})."
         )
-    priors = about["model"]["priors"]
-    lines += _trend(spans["shape"]) if about["model"]["family"] == "weibull" and "shape" in priors else []
-    defaults = sum(text.endswith("(default)") for text in priors.values())
-    whose = (
-        "default priors"
-        if defaults == len(priors)
-        else "your priors"
-        if not defaults
-        else "your priors and default ones"
-    )
-    effect = _influence_in_words(influence, defaults == len(priors))
-    lines.append(f"This assumes the {about['model']['family']} family, with {whose}. {effect}")
+    family, priors = about["model"]["family"], about["model"]["priors"]
+    if family == "weibull" and "shape" in priors:
+        lines += _trend(spans["shape"])
+    effect = _influence_in_words(influence, priors)
+    lines.append(f"This assumes the {in_prose(family)} family, with {_whose(priors)}. {effect}")
     for name, way in influence["conflicts"].items() if influence else ():
         lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
     if not about["data"]["failed"]:
@@ -111,13 +91,11 @@ def table(estimates: Sequence[Estimate], intervals: Sequence[Interval], notes: N
         median, mean = values[span.quantity, "absolute"], values.get((span.quantity, "squared"))
         parts: list[Any] = [median, span, mean]
         worst = next((row for row in parts if row and row.status != "ok"), None)
-        figures = (number(x, 5) for x in (median.value, span.lower, span.upper, mean.value if mean else None))
-        rows.append(
-            [
-                LIVES.get(span.quantity, span.quantity),
-                *figures,
-                notes.mark(worst.status, worst.reason) if worst else "ok",
-            ]
-        )
-    numeric = ["median", f"{100 * intervals[0].level:g}% {intervals[0].kind} from", "to", "mean"]
+        status = notes.mark(worst.status, worst.reason) if worst else "ok"
+        if worst is mean and mean and mean.status == "undefined":  # the rest of the row stands
+            status = notes.mark("ok, but no mean", mean.reason)
+        figures = with_interval(median.value, span.lower, span.upper)
+        figures.append(supported(mean.value if mean else None, span.lower, span.upper))
+        rows.append([LIVES.get(span.quantity, span.quantity), *figures, status])
+    numeric = ["median", *interval_heads(intervals[0].level), "mean"]
     return Table(["quantity", *numeric, "status"], rows, numeric)

@@ -62,3 +62,10 @@ def family_named(name: str) -> Family | SpecialCase:
         name.replace("generalized", "generalised") if isinstance(name, str) else name,
         FAMILIES | SPECIAL_CASES,
     )
+
+
+def in_prose(label: str) -> str:
+    """A built-in family's name as a sentence has it, as in "the Weibull family". Any other label stays as it is."""
+    if label in SPECIAL_CASES:
+        return label.capitalize()
+    return (label in FAMILIES and FAMILIES[label].in_prose) or label

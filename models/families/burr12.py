@@ -47,6 +47,7 @@ FAMILY = Family(
         Parameter("gamma", "lognormal(0, 1)"),
         Parameter("lam", TimeScale(times="alpha")),
     ),
+    in_prose="Burr XII",
     log_sf=lambda t, alpha, gamma, lam: -gamma * pt.softplus(_z(t, alpha, lam)),
     log_cdf=lambda t, alpha, gamma, lam: log1mexp_of_log(pt.log(gamma) + log_softplus(_z(t, alpha, lam))),
     log_hazard=lambda t, alpha, gamma, lam: pt.log(alpha * gamma) - pt.log(t) - pt.softplus(-_z(t, alpha, lam)),

@@ -29,6 +29,7 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 FAMILY = Family(
     "chen",
     (Parameter("shape", "lognormal(-0.5, 1)"), Parameter("rate", "lognormal(-2, 4)")),
+    in_prose="Chen",
     log_sf=lambda t, shape, rate: -pt.exp(_log_cumulative_hazard(t, shape, rate)),
     log_cdf=lambda t, shape, rate: log1mexp_of_log(_log_cumulative_hazard(t, shape, rate)),
     log_hazard=log_hazard,

@@ -42,6 +42,7 @@ def log_quantile(log_sf: Tensor, shape: Tensor, scale: Tensor, power: Tensor) ->
 FAMILY = Family(
     "exponentiated-weibull",
     (Parameter("shape", "lognormal(0.5, 1)"), Parameter("scale", TimeScale()), Parameter("power", "lognormal(0, 1)")),
+    in_prose="exponentiated Weibull",
     log_sf=log_sf,
     log_cdf=log_cdf,
     log_pdf=log_pdf,

@@ -25,6 +25,7 @@ def log_pdf(t: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
 FAMILY = Family(
     "frechet",
     (Parameter("shape", "lognormal(0.5, 1)"), Parameter("scale", TimeScale())),
+    in_prose="Fréchet",
     log_sf=lambda t, shape, scale: log1mexp_of_log(_z(t, shape, scale)),
     log_cdf=lambda t, shape, scale: -pt.exp(_z(t, shape, scale)),
     log_hazard=log_hazard,

@@ -16,6 +16,7 @@ def _special(formula: Callable[..., Tensor]) -> Callable[..., Tensor]:
 FAMILY = Family(
     "generalised-exponential",
     (Parameter("shape", "lognormal(0.5, 2)"), Parameter("rate", TimeScale(-1.0))),
+    in_prose="generalised exponential",
     log_sf=_special(general.log_sf),
     log_cdf=_special(general.log_cdf),
     log_pdf=_special(general.log_pdf),

@@ -22,6 +22,7 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 FAMILY = Family(
     "gompertz",
     (Parameter("shape", "lognormal(-1, 3)"), Parameter("scale", TimeScale())),
+    in_prose="Gompertz",
     log_sf=lambda t, shape, scale: -pt.exp(_log_cumulative_hazard(t, shape, scale)),
     log_cdf=lambda t, shape, scale: log1mexp_of_log(_log_cumulative_hazard(t, shape, scale)),
     log_hazard=lambda t, shape, scale: pt.log(shape) - pt.log(scale) + t / scale,

@@ -72,6 +72,7 @@ def log_hazard(t: Tensor, mean: Tensor, shape: Tensor) -> Tensor:
 FAMILY = Family(
     "inverse-gaussian",
     (Parameter("mean", TimeScale()), Parameter("shape", TimeScale())),
+    in_prose="inverse Gaussian",
     log_sf=log_sf,
     log_cdf=log_cdf,
     log_pdf=lambda t, mean, shape: (pt.log(shape) - 3 * pt.log(t)) / 2 + _log_normal_pdf(t, mean, shape),

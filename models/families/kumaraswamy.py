@@ -21,6 +21,7 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 _UNBOUNDED = Family(
     "kumaraswamy",
     (Parameter("a", "lognormal(0.5, 1)"), Parameter("b", "lognormal(1, 3)")),
+    in_prose="Kumaraswamy",
     log_sf=lambda t, a, b: b * log1mexp(a * pt.log(t)),
     log_cdf=log_cdf,
     log_hazard=lambda t, a, b: pt.log(a) + pt.log(b) + (a - 1) * pt.log(t) - log1mexp(a * pt.log(t)),

@@ -18,7 +18,8 @@ def log_sf(t: Tensor, rate: Tensor) -> Tensor:
 
 FAMILY = Family(
     "lindley",
-    (Parameter("rate", TimeScale(-1.0)),),
+    (Parameter("rate", TimeScale(-1.0, exact=False)),),
+    in_prose="Lindley",
     log_sf=log_sf,
     log_pdf=lambda t, rate: 2 * pt.log(rate) - pt.log1p(rate) + pt.log1p(t) - rate * t,
     log_hazard=lambda t, rate: 2 * pt.log(rate) + pt.log1p(t) - pt.log1p(rate * (1 + t)),

@@ -17,6 +17,7 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 FAMILY = Family(
     "lomax",
     (Parameter("shape", "lognormal(1, 1.5)"), Parameter("scale", TimeScale())),
+    in_prose="Lomax",
     log_sf=lambda t, shape, scale: -shape * pt.log1p(t / scale),
     log_hazard=lambda t, shape, scale: pt.log(shape) - pt.log(scale) - pt.log1p(t / scale),
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) - log_sf / shape + log1mexp(log_sf / shape),

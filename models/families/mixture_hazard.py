@@ -33,7 +33,7 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 
 FAMILY = Family(
     "mixture-hazard",
-    (Parameter("rate", TimeScale(-1.0)), Parameter("weight", "beta(1, 1)", upper=1.0, closed=True)),
+    (Parameter("rate", TimeScale(-1.0, exact=False)), Parameter("weight", "beta(1, 1)", upper=1.0, closed=True)),
     log_sf=lambda t, rate, weight: -rate * exposure(t, weight),
     log_hazard=lambda t, rate, weight: pt.log(rate) + pt.log(weight + (1 - weight) * t),
     log_quantile=log_quantile,

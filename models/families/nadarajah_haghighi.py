@@ -15,6 +15,7 @@ def log_quantile(log_sf: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
 FAMILY = Family(
     "nadarajah-haghighi",
     (Parameter("shape", "lognormal(0, 1.5)"), Parameter("rate", TimeScale(-1.0))),
+    in_prose="Nadarajah-Haghighi",
     log_sf=lambda t, shape, rate: -pt.expm1(shape * pt.log1p(rate * t)),
     log_hazard=lambda t, shape, rate: pt.log(shape) + pt.log(rate) + (shape - 1) * pt.log1p(rate * t),
     log_quantile=log_quantile,

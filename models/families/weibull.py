@@ -15,6 +15,7 @@ def _log_cumulative_hazard(t: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
 FAMILY = Family(
     "weibull",
     (Parameter("shape", "lognormal(0.5, 1)"), Parameter("scale", TimeScale())),
+    in_prose="Weibull",
     log_sf=lambda t, shape, scale: -pt.exp(_log_cumulative_hazard(t, shape, scale)),
     log_cdf=lambda t, shape, scale: log1mexp_of_log(_log_cumulative_hazard(t, shape, scale)),
     log_hazard=lambda t, shape, scale: pt.log(shape) - pt.log(t) + _log_cumulative_hazard(t, shape, scale),

@@ -155,9 +155,9 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
 
 @functools.lru_cache(maxsize=4)
 def _spec_from(text: str) -> Spec:
-    return Spec(json.loads(text))
+    return Spec(*json.loads(text))
 
 
 def run_remotely(spec: str, chunk: Chunk) -> Tally:
-    """For a worker in another process, which is sent the specification as JSON."""
+    """For a worker in another process, which is sent the arguments of the specification as JSON."""
     return run_chunk(_spec_from(spec), chunk)

@@ -63,7 +63,7 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
                 f"Cannot use the Dask scheduler ({error}). Start it, with a worker, and check the address."
             ) from None
         try:
-            yield from _on_workers(client, json.dumps(spec.plain, default=float), chunks)
+            yield from _on_workers(client, json.dumps([spec.plain, spec.revision], default=float), chunks)
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError, RuntimeError) as error:
             raise InputError(
                 f"The Dask cluster failed ({type(error).__name__}). Check that it is up and that its workers have "

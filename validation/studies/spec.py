@@ -17,13 +17,14 @@ from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage
 from lifebayes.models import own_family
 from lifebayes.models.arrays import quietly
+from lifebayes.models.default_priors import REVISION
 from lifebayes.models.design_names import parse_design
 from lifebayes.models.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.prior_statements import is_jeffreys
 from lifebayes.models.quantities import parse_quantity
-from lifebayes.models.simulation import check_drawable
+from lifebayes.models.simulation import drawable
 from lifebayes.models.vocabulary import parse
 from lifebayes.validation.methods import METHODS
 from lifebayes.validation.papers import paper_for, untreated
@@ -88,7 +89,9 @@ def _standard(key: str, texts: list[str]) -> list[str]:
 
 
 class Spec:
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(self, given: Mapping[str, Any], revision: int = REVISION) -> None:
+        """`revision` is that of the default priors."""
+        self.revision = revision
         keys = {key: key for key in (*_REQUIRED, *_DEFAULTS, *own_family.KEYS[:-1])}
         stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
         if own := {key: stated.pop(key) for key in own_family.KEYS if key in stated}:
@@ -101,7 +104,7 @@ class Spec:
         if not isinstance(stated["intervals"], bool):
             raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
         self.intervals = stated["intervals"]
-        self.models = self._read_models(stated)
+        self.models = [model.with_revision(revision) for model in self._read_models(stated)]
         model = self.models[0]
         self.truths = [
             self._read_truth(each) for each in _tables("truth", stated["truth"], "{ shape = 1.5, scale = 2 }")
@@ -176,7 +179,7 @@ class Spec:
         """The free parameters' values; empty if they are drawn from the prior."""
         model = self.models[0]
         if given == FROM_PRIOR:
-            check_drawable(model)
+            self.models[0] = drawable(model)
             return {}
         return model.complete("truth", given)
 

@@ -11,17 +11,27 @@ from pathlib import Path
 
 import numpy as np
 
+from lifebayes.models.default_priors import REVISION
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import make_folder, write_atomically
 from lifebayes.validation.studies.chunk import Tally
 from lifebayes.validation.studies.spec import Chunk, Spec
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 differs only in that it has no `default_priors`, and means their first revision."""
 _MANIFEST = "study.json"
 
 
 def library_versions() -> dict[str, str]:
     return {name: version(name) for name in ("lifebayes", "pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy")}
+
+
+def revision_in(folder: str | os.PathLike[str]) -> int:
+    """Of the default priors with which the study in that folder began; the latest, if none has."""
+    try:
+        return 1 if json.loads(Path(folder, _MANIFEST).read_bytes()).get("default_priors", 1) == 1 else REVISION
+    except (OSError, ValueError, AttributeError):  # `Store` says what is wrong with a folder
+        return REVISION
 
 
 class Store:
@@ -35,7 +45,8 @@ class Store:
         elif strays := [*self.folder.glob("chunks/*"), *self.folder.glob("results.*")]:
             raise InputError(f"{self.folder} is not a study's folder, but holds {strays[0].name}. Choose a new folder.")
         else:
-            content = {"format": FORMAT, "spec": spec.plain, "versions": library_versions()}
+            content = {"format": FORMAT, "spec": spec.plain, "default_priors": spec.revision}
+            content["versions"] = library_versions()
             write_atomically(manifest, json.dumps(content, indent=2, default=float).encode())
         make_folder(self.folder / "chunks")
 

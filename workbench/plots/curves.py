@@ -10,6 +10,7 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.cloud import Cloud, clouds
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data import LifeData, recorded_times
+from lifebayes.models.families import in_prose
 from lifebayes.plotting import BLUE, axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.validation.nonparametric import Steps, estimate_survival
 
@@ -43,7 +44,7 @@ def _band(ax: Any, cloud: Cloud, function: str, times: Array, level: float, show
     logs = np.clip(np.nan_to_num(logs, nan=-700), -700, 700)
     low, middle, high = curves = shown(even.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
     ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * level:g}% credible band")
-    ax.plot(times, middle, color=BLUE, label=literal(f"{cloud.problem.model.family.name}, posterior median"))
+    ax.plot(times, middle, color=BLUE, label=literal(f"{in_prose(cloud.problem.model.family.name)}, posterior median"))
     return curves
 
 
@@ -97,7 +98,7 @@ def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> 
         logs = cloud.of("log_sf", times)
         if not cloud.judged((cloud.weight @ np.isnan(logs)).max()).ok[0]:
             label += " (unreliable)"
-        ax.plot(times, cloud.weight @ np.nan_to_num(np.exp(logs)), label=literal(label), **style)
+        ax.plot(times, cloud.weight @ np.nan_to_num(np.exp(logs)), label=literal(in_prose(label)), **style)
     if analyses:
         _survival_steps(ax, next(clouds(next(iter(analyses.values())))), data)
     return _finish(ax, data, times, "reliability (share surviving)")
