@@ -60,7 +60,7 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
         diagnostics=result.diagnostics,
         inputs=_inputs(result),
         draws=draws.kind,
-        fit=_fit_part(result) if hasattr(result, "intervals") else None,
+        fit=_fit_part(result) if hasattr(type(result), "intervals") else None,
     )
     groups = dict(draws.groups)
     if result.data is not None:

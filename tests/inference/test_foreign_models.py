@@ -158,6 +158,14 @@ def test_a_flat_ridge_in_any_direction_is_improper(weights):
     assert (row.status, "improper" in row.reason) == ("undefined", True)
 
 
+def test_an_intercept_beside_every_dummy_is_improper():
+    columns = np.c_[np.ones(30), np.eye(3)[np.arange(30) % 3]]
+    with pm.Model() as model:
+        lives = pm.Weibull.dist(pm.LogNormal("k"), pm.math.exp(columns @ pm.Flat("b", shape=4)))
+        pm.Censored("t", lives, None, 1200, observed=np.minimum(TIMES, 1200))
+    assert "improper" in lb.fit(model, quantities="k").estimates[0].reason
+
+
 def test_a_long_ridge_that_a_proper_prior_ends_is_not_improper():
     model = collinear(lambda name, shape: pm.Normal(name, 0, 1e4, shape=shape), [1, -1, -1])
     (row,) = lb.fit(model, method="tierney-kadane", quantities="b[0]").estimates
