@@ -45,6 +45,13 @@ class Maxima:
     replicate: Array
     """Of each summit."""
 
+    def interior(self, wanted: Array | bool = True) -> tuple[Maximum, Array]:
+        """`best`, but with the highest summit in place of a point that is none, where that is `wanted`; and where."""
+        every = np.arange(len(self.best.x))
+        swapped = wanted & ~self.best.regular & np.isin(every, self.replicate)
+        chosen = np.where(swapped, len(every) + np.searchsorted(self.replicate, every), every)
+        return Maximum.joined([self.best, self.summits]).take(chosen), swapped
+
 
 @quietly
 def search_globally(problem: Parametric, height: Height, space: Space, expand: Expand, local: Maximum) -> Maxima:

@@ -38,7 +38,7 @@ class MaximumLikelihood(Engine):
         self.problem, self.size, self.space = problem, problem.size, problem.parameter_space
         self.smooth = calculus.log_likelihood(problem)
         self.maxima, origin = self._search(problem)
-        self.maximum, unbounded = self._interior_if_unbounded()
+        self.maximum, unbounded = self.maxima.interior(self._spiked(self.maxima.best))  # a spike is no estimate
         self.x = self.maximum.x.copy()
         """(replicate, parameter), in the order of `space`."""
         height, travel = self._height(self.maximum, np.arange(self.size)), self.maximum.peak.point - origin
@@ -68,13 +68,6 @@ class MaximumLikelihood(Engine):
 
     def _height(self, maximum: Maximum, index: Array) -> Array:
         return objective_of(self.problem.log_likelihood, self.space)(maximum.peak.point[:, None], index)[:, 0]
-
-    def _interior_if_unbounded(self) -> tuple[Maximum, Array]:
-        """A spike on one failure is no estimate, so there the highest summit takes its place."""
-        best, replicate = self.maxima.best, self.maxima.replicate
-        unbounded = np.isin(np.arange(self.size), replicate) & ~best.regular & self._spiked(best)
-        chosen = np.where(unbounded, self.size + np.searchsorted(replicate, np.arange(self.size)), np.arange(self.size))
-        return Maximum.joined([best, self.maxima.summits]).take(chosen), unbounded
 
     def _spiked(self, maximum: Maximum) -> Array:
         """For each replicate, whether the density there is a spike on a single failure."""

@@ -34,6 +34,8 @@ class Target(abc.ABC):
     size: int
     space: Space
     smooth: bool = True
+    proper_prior: bool = False
+    """Whether it is known to be a likelihood times a proper prior."""
     cost: int = 1
     """The likelihood terms that one point takes."""
 
@@ -134,6 +136,7 @@ class Problem(Parametric):
         self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support(first))) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
+        self.proper_prior = all(prior.proper for prior in model.priors.values())
         self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         self._fixed = {name: np.float64(value) for name, value in model.fixed.items()}

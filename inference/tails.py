@@ -28,6 +28,7 @@ MAX_DIMENSION, _ALL_PAIRS = 3, 6
 _LINGERING, _SMALL = 5, 7.0  # from this shell on, a log mass not this far below the mode's is cause for doubt
 _FLED = 1e9  # no proper posterior has its mode this far out, in unconstrained coordinates
 _DECLINE = 0.5  # the least fall in log mass from one shell to the next that counts as decay
+_DEEP = 30.0  # a log mass this far below the mode's is negligible
 _OVERWHELMING = 1e7  # a log ratio to the mode at which a finite integral could not be told from an infinite one
 _RIVAL = 1e20  # a log integrand so large that a density too low for floats might not cancel it
 
@@ -96,7 +97,17 @@ class Tails:
                 u = u.reshape(len(index), *(-1 if j == k else 1 for j in range(len(space))))
             self.values[axis.name], self.log_jacobian = axis.value(widen(u)), self.log_jacobian + axis.log_slope(u)
         self.log_density = narrow(target.log_posterior(self.values, index)) + self.log_jacobian
+        if target.proper_prior:
+            self._drop_chance_hits()
         self._result = functools.cache(lambda quantity: widen(target.function_of(quantity)(self.values, index)))
+
+    def _drop_chance_hits(self) -> None:
+        """An outermost probe may land on a ridge that all the nearer ones missed. Under a proper prior, one that is
+        still far below the mode is no sign of a mass without end."""
+        lattice, heights = self.lattice, self.log_density.reshape(len(self.index), -1)
+        last, before = (np.fmax(heights[:, s], -np.inf) + lattice.log_volume[s] for s in (lattice.last, lattice.before))
+        hits = (last > before.max(axis=1, keepdims=True) - _DECLINE) & (last < heights[:, :1] - _DEEP)
+        heights[:, lattice.last] = np.where(hits, -np.inf, heights[:, lattice.last])
 
     def points(self, rows: Array, probes: Array) -> Array:
         return self.centre[rows] + self.lattice.offsets[probes]

@@ -30,7 +30,8 @@ class TierneyKadane(Posterior):
         self.problem, self._parts = problem, (calculus.log_likelihood(problem), calculus.log_prior(problem))
         objective = objective_of(problem.log_posterior, problem.space)
         local = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
-        self.mode = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local).best
+        found = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local)
+        self.mode = found.interior()[0]  # a density may be infinite at a bound that has no mass
         self.base = self._laplace(self.mode, "the posterior density")
 
     def _expand(self, x: Array, unit: Array, index: Array) -> calculus.Taylor:

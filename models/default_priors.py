@@ -31,29 +31,33 @@ _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centre
 # The least and the most that a shape's spread is raised to. These, and the factor for fewer than ten failures, hold
 # the coverage of Weibull intervals above 92%; tests/stress/coverage.py measures it.
 _SHAPE_SPREADS, _PER_DISTANCE, _FEW, _IF_FEW = (1.2, 5.0), 1.25, 10, 1.7
+_EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 1.7  # the scale is in reach above this share failed, and within so many spreads
 
 
 def _two_digits(x: Array) -> Array:
     """So that the prior that is printed is the one that is used."""
-    unit = 10.0 ** (np.floor(np.log10(x)) - 1)
-    return np.round(x / unit) * unit
+    factor = 10.0 ** (1 - np.floor(np.log10(x)))
+    return np.round(x * factor) / factor
 
 
 @quietly
-def default_settings(batch: Batch, revision: int, can_anchor: bool) -> dict[str, Array]:
-    """For each replicate. A `SHARE` above 0 puts the prior on that quantile, if the family `can_anchor` it there."""
+def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bool) -> dict[str, Array]:
+    """For each replicate. A `SHARE` above 0 puts the prior on that quantile, if the model `can_anchor` it there."""
     none = np.zeros(len(batch))
     if revision == 1:
         return {LOG_TIME: batch.log_time, TIME_SPREAD: none + _TIME_SPREAD, SHAPE_SPREAD: none, SHARE: none}
     pilot = pilot_of(batch)
     distance, scatter = np.abs(np.log(pilot.shape) - _USUAL_SHAPE), 1 / pilot.shape
     shape_spread = np.maximum(_PER_DISTANCE * distance, _SHAPE_SPREADS[0]) * np.where(batch.failures < _FEW, _IF_FEW, 1)
-    time_spread = np.maximum(_TIME_SPREAD, 2 * np.maximum(scatter, distance))
+    time_spread = np.maximum(_TIME_SPREAD, 2 * scatter)
 
     # How far beyond the failures the scale may lie, in log time, if the shape is lower than it looks.
     beyond = -np.log(pilot.hazard) * scatter * (1 + 3 / np.sqrt(np.maximum(batch.failures, 1)))
     unreached = (pilot.hazard < _LEAST_SHARE) | (beyond > _REACH * time_spread)
+    if not family.time_power and len(family.parameters) > 1:  # as in a gamma, an extreme shape takes the scale along
+        unreached, beyond = unreached | (distance > _EXTREME), np.maximum(beyond, 2 * distance)
+    unreached &= batch.failures > 0  # without a failure, no quantile is in reach
     anchored = unreached & can_anchor
     return {
         LOG_TIME: np.where(anchored, pilot.log_age, batch.log_time),

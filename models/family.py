@@ -1,6 +1,7 @@
 """What a lifetime family is: parameters, and a few formulas in PyTensor."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models import numerical
 from lifebayes.models.array_op import ArrayOp
-from lifebayes.models.arrays import Array, Numeric, Tensor, Values
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.batch import Batch
 from lifebayes.models.errors import InputError
 from lifebayes.models.evaluation import at_each
@@ -147,9 +148,21 @@ class Family:
         scales = [(p, p.default) for p in self.parameters if isinstance(p.default, TimeScale)]
         return scales[0][0] if len(scales) == 1 and scales[0][1].exact else None
 
+    @functools.cached_property
+    @quietly
+    def time_power(self) -> Parameter | None:
+        """The parameter that raises time to a power, as a Weibull's shape does, if there is one."""
+        point = {p.name: _tame_value(p) for p in self.parameters}
+        t, log_sf = np.array([0.3, 0.6, 0.9]), self.function("log_sf")
+        for p, factor in itertools.product(self.parameters, (0.5, 2.0)):
+            changed = point | {p.name: factor * point[p.name]}
+            if np.allclose(log_sf(t**2, *changed.values()), log_sf(t, *point.values()), rtol=1e-9, atol=0):
+                return p
+        return None
+
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
-        unit = {p.name: pt.constant(np.float64(p.lower == 0)) for p in self.parameters if p == self.time_scale}
+        unit = {p.name: pt.constant(np.float64(_tame_value(p))) for p in self.parameters if p == self.time_scale}
         return self.log_time_at(pt.log1p(-share), **{name: {**given, **unit}[name] for name in self.names})
 
     @functools.cached_property
@@ -173,6 +186,14 @@ class Family:
     def at_each(self, name: str, argument: Array, parameters: Values) -> Array:
         """(set, argument): the formula of that name for many sets of parameters, float or `Wide`."""
         return at_each(_formula(self, name), {"t": argument}, {each: parameters[each] for each in self.names})
+
+
+def _tame_value(parameter: Parameter) -> float:
+    """For a scale, one unit of time."""
+    if isinstance(parameter.default, TimeScale):
+        return float(parameter.lower == 0)
+    low, high = max(parameter.lower, min(0.0, parameter.upper - 1)), parameter.upper
+    return low + min(1.3, 0.6 * (high - low))
 
 
 def title_of(family: str | Mapping[str, Any]) -> str:

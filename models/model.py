@@ -62,7 +62,8 @@ class Model:
         self.fixed: Mapping[str, float] = known
         joint = jeffreys_priors(self.family, [p for p in free if is_jeffreys(stated.get(p))])
         self.priors: dict[str, Prior] = {
-            p.name: joint.get(p) or (make_prior(p, stated[p]) if p in stated else default_prior(p)) for p in free
+            p.name: joint.get(p) or (make_prior(p, stated[p]) if p in stated else default_prior(self.family, p))
+            for p in free
         }
         self.stated = {parameter.name: statement for parameter, statement in stated.items()}
         """What was said of each parameter or quantile that has no default."""
@@ -138,7 +139,7 @@ class Model:
         if all(prior.subject({}) in self.stated for prior in self.priors.values()):
             return self, {}
         scale = self.priors.get(self.family.time_scale.name) if self.family.time_scale else None
-        settings = default_settings(batch, self.revision, can_anchor=isinstance(scale, DefaultScalePrior))
+        settings = default_settings(self.family, batch, self.revision, can_anchor=isinstance(scale, DefaultScalePrior))
         if not isinstance(scale, DefaultScalePrior) or not settings[SHARE].any():
             return self, settings
         other = copy.copy(self)

@@ -26,7 +26,7 @@ class Pilot:
     """Of the line; 1 where the data do not show it."""
     shows_scatter: Array
     log_age: Array
-    """The mean log age of the failures, or of the survivors if there is none."""
+    """The mean log age of the failures."""
     hazard: Array
     """The line's cumulative hazard at that age."""
 
@@ -43,8 +43,7 @@ def pilot_of(batch: Batch) -> Pilot:
     count = np.where(ages > 0, count, 0.0)
     last = np.log(np.where(count > 0, ages, 0.0).max(axis=1, keepdims=True))
     logs, entered = (np.where((count > 0) & (x > 0), np.log(x) - last, -1e200) for x in (ages, entry))
-    weight = np.where(failures[:, None] > 0, count * failed, count)
-    centre = np.vecdot(weight, logs) / weight.sum(axis=1)
+    centre = np.vecdot(count * failed, logs) / failures
 
     def exposure(shape: Array) -> tuple[Array, Array]:
         """The sum of age^shape, and its slope in the shape."""
@@ -59,5 +58,5 @@ def pilot_of(batch: Batch) -> Pilot:
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
     shows_scatter = (failures >= FEWEST) & (low > _LOG_SHAPES[0]) & (high < _LOG_SHAPES[1])
     shape = np.where(shows_scatter, np.exp((low + high) / 2), 1.0)
-    hazard = np.maximum(failures, 0.5) * np.exp(shape * centre) / exposure(shape)[0]
-    return Pilot(shape, shows_scatter, np.nan_to_num(centre + last[:, 0], neginf=0.0), np.nan_to_num(hazard, nan=1.0))
+    hazard = failures * np.exp(shape * centre) / exposure(shape)[0]
+    return Pilot(shape, shows_scatter, centre + last[:, 0], np.nan_to_num(hazard, nan=1.0))

@@ -33,11 +33,13 @@ def make_prior(parameter: Parameter, statement: object) -> Prior:
     return prior
 
 
-def default_prior(parameter: Parameter) -> Prior:
+def default_prior(family: Family, parameter: Parameter) -> Prior:
+    """Of several shapes, only the power of time is widened. The data say little of the others, however extreme."""
     if isinstance(parameter.default, TimeScale):
         return DefaultScalePrior(parameter, parameter.default)
     term = parse(parameter.default, "prior")
-    if term.name == "lognormal":
+    shapes = [p for p in family.parameters if not isinstance(p.default, TimeScale)]
+    if term.name == "lognormal" and (len(shapes) == 1 or parameter == family.time_power):
         return DefaultShapePrior(parameter, *term.numbers(["mu", "sigma"]))
     return _from_term(parameter, term)
 

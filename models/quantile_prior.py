@@ -3,7 +3,6 @@
 Given the other parameters, the quantile q is a monotone function of that one, x. So x has the density p(q) |dq/dx|.
 """
 
-import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -49,7 +48,7 @@ class QuantilePrior(Prior):
 
     @property
     def smooth(self) -> bool:
-        return self.life.smooth and self.life.support({}) == (0, math.inf)
+        return self.life.smooth
 
     @property
     def normalised(self) -> bool:
@@ -108,9 +107,13 @@ class QuantilePrior(Prior):
 def quantile_prior(family: Family, share: float, statement: object, taken: Collection[str]) -> QuantilePrior:
     """`taken` names the parameters that are fixed or have a prior of their own."""
     name = spell("quantile", [share])
-    life = make_prior(Parameter(name, "", upper=family.support if family.support < math.inf else math.inf), statement)
+    life = make_prior(Parameter(name, "", upper=family.support), statement)
     if life.hyperpriors:
         raise InputError(f"The prior of '{name}' cannot have a hyperprior. Give it plain numbers.")
+    if life.support({}) != (0, family.support):
+        raise InputError(
+            f"The prior of '{name}' must allow every age, with no hard limit. For a range, write between(LOW, HIGH)."
+        )
     scales = [p for p in family.parameters if isinstance(p.default, TimeScale)]
     candidates = [p for p in scales or family.parameters[::-1] if _moves_life_one_way(family, p)]
     if not candidates:

@@ -1,4 +1,4 @@
-"""One HTML page: the conclusion with the chief plot, the tables, the other plots, the warnings, and how to repeat it."""
+"""One HTML page: the conclusion and chief plot, the tables, the other plots, the warnings, and how to repeat it."""
 
 import base64
 import html

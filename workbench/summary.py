@@ -92,8 +92,6 @@ def table(estimates: Sequence[Estimate], intervals: Sequence[Interval], notes: N
         parts: list[Any] = [median, span, mean]
         worst = next((row for row in parts if row and row.status != "ok"), None)
         status = notes.mark(worst.status, worst.reason) if worst else "ok"
-        if worst is mean and mean and mean.status == "undefined":  # the rest of the row stands
-            status = notes.mark("ok, but no mean", mean.reason)
         figures = with_interval(median.value, span.lower, span.upper)
         figures.append(supported(mean.value if mean else None, span.lower, span.upper))
         rows.append([LIVES.get(span.quantity, span.quantity), *figures, status])
