@@ -26,7 +26,7 @@ class RowError(InputError):
         return RowError, (self.rows, self.fault)
 
 
-def _refuse(bad: Array, fault: str) -> None:
+def refuse_rows(bad: Array, fault: str) -> None:
     if bad.any():
         raise RowError(np.flatnonzero(bad).tolist(), fault)
 
@@ -48,16 +48,16 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
 
 
 def _check_times(name: str, times: Array, if_missing: str, if_infinite: str) -> None:
-    _refuse(np.isnan(times), f"{name} is missing. {if_missing}")
-    _refuse(times < 0, f"{name} is negative. Times count from the start of a unit's life; correct it.")
-    _refuse(np.isinf(times), f"{name} is infinite. {if_infinite}")
+    refuse_rows(np.isnan(times), f"{name} is missing. {if_missing}")
+    refuse_rows(times < 0, f"{name} is negative. Times count from the start of a unit's life; correct it.")
+    refuse_rows(np.isinf(times), f"{name} is infinite. {if_infinite}")
 
 
 def _ends_from_events(time: ArrayLike, event: ArrayLike | None) -> tuple[Array, Array]:
     times = _column("time", time)
     _check_times("the time", times, "Fill it in or remove the row.", "For a survivor, give its age with event 0.")
     events = _column("event", 1 if event is None else event, len(times))
-    _refuse(~np.isin(events, (0, 1)), "event must be 1 (failed) or 0 (still running).")
+    refuse_rows(~np.isin(events, (0, 1)), "event must be 1 (failed) or 0 (still running).")
     return times, np.where(events == 1, times, np.inf)
 
 
@@ -66,8 +66,8 @@ def _ends_from_intervals(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Arr
     _check_times("lower", low, "Write 0 for a unit that failed some time before upper.", "Give a finite age.")
     high = _column("upper", upper, len(low))
     high = np.where(np.isnan(high), np.inf, high)
-    _refuse(high < 0, "upper is negative. Leave it empty for a unit that is still running.")
-    _refuse(high < low, "upper is below lower. Swap or correct them.")
+    refuse_rows(high < 0, "upper is negative. Leave it empty for a unit that is still running.")
+    refuse_rows(high < low, "upper is below lower. Swap or correct them.")
     return low, high
 
 
@@ -83,15 +83,42 @@ def recorded_times(lower: Array, upper: Array) -> Array:
 class LifeData:
     """Lifetimes, exact or censored.
 
-    Give `time`, with `event` 1 for a failure and 0 for a unit still running; or give `lower` and `upper`, between
-    which the unit failed (equal if exact, `lower` 0 if left-censored, `upper` missing or infinite if still running).
-    `count` repeats a row. `entry` is the age at which a unit came under observation, having survived until then.
+    Give either `time`, or both `lower` and `upper`. `lifebayes.read` makes life data from a file.
+
+    Parameters
+    ----------
+    time : array_like, optional
+        Each unit's age at failure, or when it was last seen running.
+    event : array_like, optional
+        With `time`: 1 for a failure (the default), and 0 for a unit still running.
+    lower, upper : array_like, optional
+        The ages between which each unit failed. They are equal for an exact failure. `lower` is 0 for a left-censored
+        unit, and `upper` is missing or infinite for one still running.
+    count : array_like, optional
+        The number of units in each row.
+    entry : array_like, optional
+        The age at which each unit came under observation, having survived until then.
+
+    Returns
+    -------
+    LifeData
+        With the read-only columns `lower`, `upper`, `count` and `entry`, and the totals `units` and `failures`.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> print(lb.LifeData([450, 1150, 1560], event=[1, 1, 0], count=[1, 2, 9]))
+    12 units: 3 failed, 9 running
+    >>> print(lb.LifeData(lower=[0, 20, 30], upper=[10, 25, None]))
+    3 units: 2 failed (1 left-censored, 1 interval-censored), 1 running
     """
 
     source: str | None = None
     """The file that the data were read from."""
     unit: str | None = None
     """Of time, such as "hours", if the file says."""
+    period: float | None = None
+    """For a Nevada chart, the length of one of its periods in the unit of time."""
     notes: tuple[str, ...] = ()
     """How the file was read: which columns meant what, and what was left aside."""
 
@@ -112,17 +139,17 @@ class LifeData:
             low, high = _ends_from_intervals(lower, upper)
         else:
             raise InputError("Give either 'time' (with an optional 'event'), or both 'lower' and 'upper'.")
-        _refuse(
+        refuse_rows(
             high == 0,
             "a failure at time 0 has no likelihood. If the times were rounded down, give them as intervals, "
             "in the columns lower and upper: (0, 1] for a failure in the first period.",
         )
         counts = _column("count", 1 if count is None else count, len(low))
-        _refuse(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
+        refuse_rows(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
         entries = _column("entry", 0 if entry is None else entry, len(low))
         _check_times("entry", entries, "Write 0 for a unit that was watched from new.", "Give a finite age.")
         low = np.where((low == 0) & (entries < high) & np.isfinite(high), entries, low)
-        _refuse(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
+        refuse_rows(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
         if not (counts * recorded_times(low, high)).any():
             raise InputError("The data hold no unit with a time above 0. Give at least one.")
         self.lower, self.upper, self.count, self.entry = low, high, counts, entries
@@ -147,7 +174,7 @@ class LifeData:
         detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())
         late = self.count[self.entry > 0].sum()
         return (
-            f"{self.units:,} unit{'s' * (self.units != 1)}: {self.failures:,} failed"
+            f"{self.units:,} {'unit' if self.units == 1 else 'units'}: {self.failures:,} failed"
             + (f" ({detail})" if detail else "")
             + f", {self.units - self.failures:,} running"
             + (f"; {late:,.0f} entered late" if late else "")

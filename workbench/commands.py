@@ -29,6 +29,7 @@ from lifebayes.models.vocabulary import spell
 from lifebayes.planning import plan
 from lifebayes.predicting import FORMS
 from lifebayes.reading import read
+from lifebayes.reading.refusal import Ambiguous
 from lifebayes.reading_flags import reading_options
 from lifebayes.reproducing import reproduce
 from lifebayes.result import Result
@@ -245,4 +246,7 @@ def run(arguments: Namespace) -> Outcome:
     for flag, endings in (("report", (".html", ".htm")), ("save", (".nc",))):
         if (path := getattr(arguments, flag, None)) is not None:
             check_ending(path, *endings)
-    return _COMMANDS[arguments.command](arguments)
+    try:
+        return _COMMANDS[arguments.command](arguments)
+    except Ambiguous as refusal:
+        raise InputError(refusal.for_command(arguments.typed)) from None

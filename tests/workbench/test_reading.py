@@ -11,20 +11,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.cli import main
 from lifebayes.models.examples import example_files
-from lifebayes.reading import files, table
+from lifebayes.reading import cells, files
 from lifebayes.reading_flags import add_reading_flags, reading_options
 from tests.support import DATA
-
-
-def read(content, **options):
-    return lb.read(io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options)
-
-
-def shown(data):
-    """As a paper would list it, with a count after x."""
-    rows = zip(data.lower.tolist(), data.upper.tolist(), data.count.tolist(), strict=True)
-    return " ".join(f"{low:.10g}{'+' * (high == np.inf)}{f'x{count:g}' * (count != 1)}" for low, high, count in rows)
+from tests.workbench.reading_support import follow_command, read, shown
 
 
 @pytest.mark.parametrize(
@@ -169,16 +161,20 @@ DATES = "Install date,Failure date\n01/02/2020,01/03/2020\n"
         ("time,event,k\n5,1,3\n9,0,12\n", "--column count=none", {"columns": {"count": "none"}}, "5 9+"),
         ("10 3\n20 5\n", "--column count=2", {"columns": {"time": 1, "count": 2}}, "10x3 20x5"),
         ("10 3\n20 5\n", "--column time=all", {"columns": {"time": "all"}}, "10 3 20 5"),
-        ("7,10,1\n8,20,0\n", "--column time=1", {"columns": {"time": 2, "event": 3}}, "10 20+"),
-        ("a,b\n15,70\n19,80\n", "--column time=NAME", {"columns": {"time": "b"}}, "70 80"),
+        ("7,10,1\n8,20,0\n", "--column time=2", {"columns": {"time": 2, "event": 3}}, "10 20+"),
+        ("a,b\n15,70\n19,80\n", "--column time=b", {"columns": {"time": "b"}}, "70 80"),
         (b"time,\x81\n5,\n", None, {"encoding": "cp1256"}, "5"),
     ],
 )
-def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, expected):
+def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, expected, tmp_path, capsys):
     if flag:
-        with pytest.raises(lb.InputError, match=flag) as raised:
+        (path := tmp_path / "data.csv").write_text(content)
+        assert main(["fit", str(path)]) == 2
+        assert flag in capsys.readouterr().err
+        with pytest.raises(lb.InputError, match=f"{next(iter(options))}="):
             read(content)
-        assert f"in Python, {next(iter(options))}=" in str(raised.value)
+        if flag != "--as-of":
+            assert follow_command(path, capsys).units > 0
     assert shown(read(content, **options)) == expected
 
 
@@ -195,7 +191,6 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         ("12, 1S, 22,\n24, 32", "'1S'"),
         ("time,event\n1,1\n2\n", "row 2 .*status is missing"),
         ("id,time,status\na,1,F\nb,,\n", "row 2 .*missing"),
-        ("time,event,left censored\n5,1,0\n6,1,1\n", "second status"),
         ("time,failed\n1,\n2,\n", "row 1 .*status is missing"),
         ("Data set 1: 12, 15, 19\nData set 2: 3, 4, 8, 9, 12", "'Data set 2:'"),
         ("time,status\n,S\n5,F\n", "row 1 .*time is missing"),
@@ -215,7 +210,6 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         ('time,event,note\n5,1,"\n6,1,"\n7,1,\n', "quotation mark on line 2"),
         ('time,event\n"5,1\n6,1\n', "Line 2 is not CSV"),
         ("suspension time\n5\n", "speaks of survivors"),
-        ("start,stop,event\n0,5,1\n3,9,0\n", "--column"),
         ("installed,failed\n2020-02-30,2020-03-01\n2020-01-01,2020-03-01", "row 1 .*not a date"),
         ("installed,failed\n2020-04-01,2020-03-01\n", "row 1 .*before"),
         ("", "empty"),
@@ -223,14 +217,14 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         ("time,event\n", "no unit"),
         (b"\xef\xbb\xbftime\n\xff", "--encoding"),
         (b"time\n\xff\x00\x81\x01", "not text|decoded"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls.*Save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "damaged"),
         ("<html><table><tr><td>5", "HTML"),
     ],
 )
 def test_faults_are_named(tmp_path, content, message):
     file = tmp_path / "data.csv"
     file.write_bytes(content if isinstance(content, bytes) else content.encode())
-    with pytest.raises(lb.InputError, match=f"data.csv.*({message})"):
+    with pytest.raises(lb.InputError, match=f"(?s)data.csv.*({message})"):
         lb.read(file)
 
 
@@ -247,7 +241,6 @@ def test_notes_say_what_was_not_literal():
         "Ignored 'id'.",
     )
     assert read("cycles\n5\n").notes[-1] == "There is no status column, so all units are taken as failed."
-    assert read("Time (1000 h)\n5\n").unit is None
     assert {lb.read(name).notes for name in example_files()} == {()}
 
 
@@ -341,13 +334,13 @@ def test_limits(tmp_path, monkeypatch):
         file.truncate(files.MAX_BYTES + 1)
     with pytest.raises(lb.InputError, match="larger than 200 MB"):
         lb.read(tmp_path / "large.csv")
-    monkeypatch.setattr(table, "MAX_ROWS", 3)
+    monkeypatch.setattr(cells, "MAX_ROWS", 3)
     for source in ("5\n" * 5, "5, 6, 7, 8", [5] * 4):
         with pytest.raises(lb.InputError, match="more than 3 rows"):
             lb.read(source)
 
 
-WORDS = "time event censored qty lower upper installed failed Total sep= F S yes NA inf h and"
+WORDS = "time event censored qty lower upper installed failed Left tested Jan Feb Total sep= F S yes NA inf h and"
 VALUES = "1 0 12 1.5 234 2020-01-31 01/02/03 1:30:00 ٤ ² 1e999"
 PIECES = [*WORDS.split(), *VALUES.split(), *",;\t \n" * 4, *'"+-.:=()[]#|*\r\xa0']
 
@@ -378,17 +371,3 @@ def test_a_file_wins_over_the_example_of_the_same_name(tmp_path, monkeypatch):
     assert lb.read("ball_bearings.csv").units == 1
     with pytest.raises(lb.InputError, match="No such file"):
         lb.read("elsewhere/ball_bearings.csv")
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Hours,No. failed,No. tested\n100,1,50\n200,3,40\n300,7,20",
-        "Hours,Failed,Suspended\n100,1,50\n200,3,40",
-        "Failures,Suspensions\n100,150\n200,340",
-        "Failure time,Suspension time\n100,150\n200,340",
-    ],
-)
-def test_survivors_in_a_column_of_their_own_are_never_lost(text):
-    with pytest.raises(lb.InputError, match="rows of their own"):
-        lb.read(text)

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 import lifebayes as lb
-from lifebayes.reading import workbook
-from tests.workbench.test_reading import read, shown
+from lifebayes.reading import sheets
+from tests.workbench.reading_support import read, shown
 
 FANS = [["Hours", "Status"], [1.234, "F"], [900, "S"]]
 
@@ -63,7 +63,7 @@ def test_a_sheet_of_notes_is_no_rival(notes):
 
 def test_two_sheets_of_data_need_a_choice():
     raw = book(A=FANS, B=[[5], [6]])
-    with pytest.raises(lb.InputError, match="--sheet A"):
+    with pytest.raises(lb.InputError, match="sheet='A'"):
         read(raw)
     assert shown(read(raw, sheet="b")) == shown(read(raw, sheet=2)) == "5 6"
 
@@ -113,6 +113,6 @@ def test_damaged_and_oversized_workbooks(monkeypatch):
     for damaged in (raw[:500], edited(raw, b"^", b'<!DOCTYPE a [<!ENTITY b "c">]>')):
         with pytest.raises(lb.InputError, match="damaged"):
             read(damaged)
-    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(sheets, "MAX_UNPACKED", 1000)
     with pytest.raises(lb.InputError, match="unpacks to more than"):
         read(raw)

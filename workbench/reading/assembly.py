@@ -1,143 +1,244 @@
-"""Life data from a table."""
+"""Life data from a table whose columns have roles."""
+
+import re
 
 import numpy as np
 
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data import LifeData, RowError
+from lifebayes.models.data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, RowError, refuse_rows
 from lifebayes.models.errors import InputError
-from lifebayes.reading.dates import ages, refuse
-from lifebayes.reading.layout import Body, body_of, filled
+from lifebayes.reading import unused as checks
+from lifebayes.reading.cells import filled
+from lifebayes.reading.claims import STATUS
+from lifebayes.reading.columns import Column
+from lifebayes.reading.dates import ages
+from lifebayes.reading.ends import interval_ends, split_spans
+from lifebayes.reading.headers import polarity, speaks_of_inspection
 from lifebayes.reading.lists import unheaded
-from lifebayes.reading.numbers import Numbers, decimal_mark, first_grouped, numbers
-from lifebayes.reading.options import Options, column_flag, flag, series
-from lifebayes.reading.roles import DATES, STATUS, assign
-from lifebayes.reading.status import failures
-from lifebayes.reading.table import Column, Table
-from lifebayes.reading.vocabulary import RUNNING, UNITS, polarity, words
+from lifebayes.reading.measures import Measures, decimal_mark, first_grouped, measures
+from lifebayes.reading.options import Options, Question, column_flag, flag, series
+from lifebayes.reading.pooling import leftover_notes, pooling_warning
+from lifebayes.reading.roles import OUTCOMES, Roles, assign, unused
+from lifebayes.reading.second_times import check_times
+from lifebayes.reading.status import BLANK, failure_modes, fill_blanks, kinds_of, marked_rows
+from lifebayes.reading.table import Table
+from lifebayes.reading.tallies import Block, tallied
+from lifebayes.reading.time_roles import AGES, DATES
+from lifebayes.reading.vocabulary import RUNNING, UNITS
 
-_NUMERIC = {"time": "time", "lower": "lower end", "upper": "upper end", "count": "count", "entry": "age at entry"}
+_SPOKEN = {"lower": "lower end", "upper": "upper end", "entry": "age at entry", "at-risk": "number at risk"}
 
 
 @quietly
-def life_data(table: Table, options: Options) -> LifeData:
-    notes = list(table.notes)
-    body, given = body_of(table, options, notes), options.columns
-    if len(filled(body.header)) < 2:
-        body, implied = unheaded(body, table, options, notes)
+def life_data(table: Table, options: Options, notes: list[str]) -> LifeData:
+    given = options.columns
+    if len(filled(table.header)) < 2:
+        table, implied = unheaded(table, options, notes)
         given = implied | {role: name for role, name in given.items() if (name or "").lower() != "all"}
     try:
-        data = _interpret(body, given, table, options, notes)
+        return _interpret(table, given, options, notes)
     except RowError as error:
-        labels = {
-            "line": lambda row: f"{row + 1} (line {body.lines[row]})",
-            "row": lambda row: f"{body.lines[row]} of the sheet",
-            "": lambda row: f"{body.lines[row]}",
-        }
-        raise RowError(error.rows, error.fault, labels[table.place]) from None
-    data.notes = tuple(notes)
+        # A table of tallies or of lists gives several blocks of rows.
+        rows = sorted({row % len(table.rows) for row in error.rows})
+        raise RowError(rows, error.fault, table.label) from None
+
+
+def _interpret(table: Table, given: dict[str, str | None], options: Options, notes: list[str]) -> LifeData:
+    columns = table.columns(options.decimal)
+    roles = assign(columns, given, options)
+    is_lists = roles.keys().isdisjoint({*AGES, *DATES})
+    is_tally = not is_lists and not roles.keys().isdisjoint({"failures", "survivors", "at-risk"})
+    if is_tally and not roles.keys().isdisjoint({*STATUS, *DATES, "count"}):
+        raise InputError("Numbers of failures and survivors need a time beside them, and no status, count or dates.")
+    if given.keys().isdisjoint(STATUS) and not is_lists and not is_tally:
+        if roles.keys().isdisjoint(STATUS):
+            roles |= checks.unnamed_status(unused(columns, roles), roles)
+        checks.check_second_status(unused(columns, roles), roles)
+    free = unused(columns, roles)
+    checks.check_counts(free, roles, set(given))
+    status_notes: list[str] = []
+    kinds = _status(roles, columns, table, options, status_notes)
+    if kinds is None:
+        times = roles["time"].cells if "time" in roles else [""] * len(table.rows)
+        running = np.array([is_tally or text.endswith(("+", "*")) for text in times])
+    else:
+        running = kinds == RIGHT
+    check_times(free, roles, set(given), running)
+
+    numeric = {role: column for role, column in roles.items() if role not in (*STATUS, *DATES)}
+    if not is_lists and not is_tally:
+        numeric.pop("left-censored", None)
+    parsed, unit = _measured(numeric, is_lists, free, table, options, notes)
+    notes += status_notes
+    values = {role: each.values for role, each in parsed.items()}
+    if options.as_of is not None and "start" not in roles:
+        raise InputError(f"--as-of (in Python, as_of) is for dates. Name the first date with {column_flag('start')}.")
+    if is_lists:
+        data = _from_blocks(_listed(values), None)
+    elif is_tally:
+        if "lower" in values or "upper" in values:
+            values["lower"], values["upper"] = interval_ends(values, None, notes)
+            values.pop("time", None)
+        data = _from_blocks(tallied(roles, values, options.layout, notes), values.get("entry"))
+    else:
+        if "time" in parsed:
+            _check_total(values["time"], table)
+            kinds = _with_marks(parsed["time"], kinds, roles, notes)
+        if kinds is None and parsed.keys() & set(AGES) == {"time"}:
+            _all_failed(roles, free, given, notes)
+        data = _from_units(roles, values, kinds, table, options, notes)
+    notes += leftover_notes(free, is_tally)
+    if "failures 2" in roles:
+        modes = (str(column) for role, column in roles.items() if role.startswith("failures"))
+        notes.append(pooling_warning(series(modes)))
+    data.unit = "days" if "start" in roles else unit
     return data
 
 
-def _interpret(body: Body, given: dict[str, str | None], table: Table, options: Options, notes: list[str]) -> LifeData:
-    columns = body.columns()
-    roles = assign(columns, given)
-    ignored = [column for column in columns if all(column is not used for used in roles.values())]
-    numeric = {role: roles[role] for role in _NUMERIC if role in roles}
-    if renamed := [f"{each} as the {_NUMERIC[role]}" for role, each in numeric.items() if each.header.lower() != role]:
+def _status(roles: Roles, columns: list[Column], table: Table, options: Options, notes: list[str]) -> Array | None:
+    role = next((role for role in STATUS if role in roles), None)
+    kinds = None
+    if role is None and (options.failed or options.left_censored):
+        raise InputError(
+            f"A code such as {flag('failed', 'CODE')} needs a status. Name it with {column_flag('event')}."
+        )
+    if role is not None:
+        column = roles[role]
+        yes = role == "event" if role in options.columns or not column.header else polarity(column.header)
+        names = {each.header.lower() for each in columns}
+        if yes is None and column.header.lower() == "c" and names & {"x", "xl"} and names & {"n", "tl", "tr", "xl"}:
+            yes = False  # SurPyval's columns
+        kinds = kinds_of(column, yes, roles, options, table.around, notes)
+        if "upper" not in roles and failure_modes(column, kinds):
+            notes.append(pooling_warning(f"the failure modes in {column}"))
+    if "left-censored" in roles and "failures" not in roles:
+        notes.append(f"A unit marked in {roles['left-censored']} failed at some age before its time.")
+        kinds = np.where(marked_rows(roles["left-censored"]), LEFT, EXACT if kinds is None else kinds)
+    return kinds
+
+
+def _measured(
+    numeric: Roles, is_lists: bool, free: list[Column], table: Table, options: Options, notes: list[str]
+) -> tuple[dict[str, Measures], str | None]:
+    """The numbers in each column, and the unit of time."""
+    spoken = {
+        role: f"{role}' times" if is_lists and role in OUTCOMES[:2] else _SPOKEN.get(role, role) for role in numeric
+    }
+    if renamed := [f"{each} as the {spoken[role]}" for role, each in numeric.items() if each.header.lower() != role]:
         notes.append(f"Took {series(renamed)}.")
-    decimal = options.decimal or decimal_mark(list(numeric.values()), ignored, roles.get("count"), table.delimiter)
+    numeric = split_spans(numeric)
+    timed = [role for role in numeric if role in (*AGES, "entry") or (is_lists and role in OUTCOMES)]
+    counts = [column for role, column in numeric.items() if role not in timed]
+    decimal = options.decimal or decimal_mark([numeric[role] for role in timed], counts, free, table.delimiter)
     if decimal == ",":
         notes.append("The decimal mark is a comma.")
     if grouped := first_grouped(list(numeric.values()), decimal):
         notes.append(f"In numbers such as {grouped}, the separator marks thousands.")
-    parsed = {role: numbers(column, role, decimal) for role, column in numeric.items()}
-    for role in parsed.keys() - {"time"}:
-        refuse(parsed[role].marked, f"{role} is marked as a survivor's time. Write a plain number.")
-    values = {role: each.values for role, each in parsed.items()}
-    unit = _unit(parsed, ignored, "start" in roles)
-    failed = _status(roles, body, options, notes)
-    if "time" in parsed:
-        _check_total(parsed["time"].values, body, table)
-        failed = _with_marks(parsed["time"], failed, roles, ignored, given, notes)
-    if failed is not None:
-        cure = f"Fill it in. If the column marks only some units, give {flag('failed', 'CODE')} or --failed blank."
-        refuse(np.isnan(failed), f"the status is missing. {cure}")
-        failed = failed == 1
-    if "start" in roles:
-        values["time"], failed = ages({role: roles[role] for role in DATES if role in roles}, failed, options, notes)
-    elif options.as_of is not None:
-        raise InputError(f"--as-of (in Python, as_of) is for dates. Name the first date with {column_flag('start')}.")
-    if "upper" in values and failed is not None:
-        ended = np.isfinite(values["upper"])
-        refuse(failed & ~ended, "the unit failed, but upper is missing. Fill it in.")
-        refuse(~failed & ended & (values["upper"] != values["lower"]), "a running unit has an upper end. Remove it.")
-        values["upper"], failed = np.where(failed, values["upper"], np.inf), None
-    if ignored:
-        notes.append(f"Ignored {series(map(str, ignored))}.")
-    data = LifeData(event=failed, **values)
-    data.unit = unit
-    return data
-
-
-def _status(roles: dict[str, Column], body: Body, options: Options, notes: list[str]) -> Array | None:
-    role = next((role for role in STATUS if role in roles), None)
-    if role is None:
-        if options.failed:
-            raise InputError(
-                f"{flag('failed', options.failed[0])} needs a status. Name it with {column_flag('event')}."
-            )
-        return None
-    column = roles[role]
-    yes = role == "event" if role in options.columns or not column.header else polarity(column.header)
-    return failures(column, yes, options.failed, body.around, notes)
-
-
-def _with_marks(
-    times: Numbers,
-    failed: Array | None,
-    roles: dict[str, Column],
-    ignored: list[Column],
-    given: dict[str, str | None],
-    notes: list[str],
-) -> Array | None:
-    """The status, with what the times themselves say."""
-    column = roles["time"]
-    if times.marked.any():
-        notes.append(f"A time such as {column.cells[int(times.marked.argmax())]} is a unit still running.")
-        if failed is None:
-            return np.where(times.marked, 0.0, 1.0)
-        refuse(
-            times.marked & (failed == 1), "the time is marked as a survivor's, but the status is failed. Correct one."
-        )
-        return np.where(times.marked, 0.0, failed)
-    if failed is None:
-        said = set(words(column.header))
-        if said & RUNNING - {"running", "operating", "operational", "working", "active"} and "event" not in given:
-            cure = "Add a status column, or write a survivor's time as 120+. If all failed, give --column event=none."
-            raise InputError(f"{column} speaks of survivors, but nothing says which units they are. {cure}")
-        if ignored or notes or any(each.header.lower() != role for role, each in roles.items()):
-            notes.append("There is no status column, so all units are taken as failed.")
-    return failed
-
-
-def _unit(parsed: dict[str, Numbers], ignored: list[Column], dated: bool) -> str | None:
-    units = {each.unit for role, each in parsed.items() if each.unit and role != "count"} | (
-        {"days"} if dated else set()
-    )
-    for column in ignored:
-        if not dated and not {"unit", "units", "uom"}.isdisjoint(words(column.header)):
-            spellings = {text.lower() for text in column.cells if text}
-            units |= {UNITS[text] for text in spellings} if spellings <= UNITS.keys() else set()
+    parsed = {role: measures(column, role, decimal) for role, column in numeric.items()}
+    may_be_marked = "survivors" if is_lists else None if "failures" in parsed else "time"
+    for role in parsed.keys() - {may_be_marked}:
+        refuse_rows(parsed[role].marked, f"{role} is marked as a survivor's time. Write a plain number.")
+    if "entry" in parsed and re.search(r"(?i)trun|^tl$", numeric["entry"].header):
+        entry = parsed["entry"].values
+        entry[np.isnan(entry) | np.isneginf(entry)] = 0  # no truncation: the unit was watched from new
+    units = {unit for role in timed if (unit := parsed[role].unit)}
+    for column in free:
+        spellings = {text.lower() for text in column.distinct if text}
+        if timed and column.said & {"unit", "units", "uom"} and spellings <= UNITS.keys():
+            units |= {UNITS[text] for text in spellings}
     if len(units) > 1:
         raise InputError(f"Its times are in {series(sorted(units))}. Convert them to one unit.")
-    return units.pop() if units else None
+    return parsed, units.pop() if units else None
 
 
-def _check_total(times: Array, body: Body, table: Table) -> None:
+def _listed(values: dict[str, Array]) -> list[Block]:
+    """Lists of times side by side, one for each outcome."""
+    blocks = []
+    for role in (role for role in OUTCOMES if role in values):
+        present = ~np.isnan(values[role])
+        time = np.where(present, values[role], 1)
+        lower = np.zeros(len(time)) if role == "left-censored" else time
+        upper = np.full(len(time), np.inf) if role == "survivors" else time
+        blocks.append((lower, upper, np.where(present, values.get(f"{role} count", 1), 0)))
+    return blocks
+
+
+def _from_blocks(blocks: list[Block], entry: Array | None) -> LifeData:
+    lower, upper, count = map(np.concatenate, zip(*blocks, strict=True))
+    kept = np.flatnonzero(count != 0)
+    entries = None if entry is None else np.tile(entry, len(blocks))[kept]
+    try:
+        return LifeData(lower=lower[kept], upper=upper[kept], count=count[kept], entry=entries)
+    except RowError as error:
+        raise RowError(kept[list(error.rows)].tolist(), error.fault) from None
+
+
+def _from_units(
+    roles: Roles, values: dict[str, Array], kinds: Array | None, table: Table, options: Options, notes: list[str]
+) -> LifeData:
+    """From rows that are each one unit, or several that are alike."""
+    if kinds is not None and (kinds == BLANK).any():
+        raise fill_blanks(roles.get("event") or roles["censored"], kinds, table.label)
+    if "start" in roles:
+        dates = {role: roles[role] for role in DATES if role in roles}
+        values["time"], failed = ages(dates, None if kinds is None else kinds != RIGHT, table.epoch, options, notes)
+        kinds = np.where(failed, EXACT, RIGHT) if kinds is None else kinds
+    if "lower" in values or "upper" in values:
+        lower, upper = interval_ends(values, kinds, notes)
+        return LifeData(lower=lower, upper=upper, count=values.get("count"), entry=values.get("entry"))
+    time = values["time"]
+    if kinds is not None and "time" in roles and not options.layout:
+        _check_inspection(roles["time"], kinds)
+    kinds = np.full(len(time), EXACT) if kinds is None else kinds
+    refuse_rows(kinds == INTERVAL, "the unit failed in an interval, but has one time. Give columns lower and upper.")
+    data = LifeData(time, kinds != RIGHT, count=values.get("count"), entry=values.get("entry"))
+    lower = np.where(kinds == LEFT, 0, time)
+    if options.layout == "cumulative":
+        raise InputError(f"Running totals need a column of failures. Name it with {column_flag('failures')}.")
+    if options.layout == "current-status":
+        lower[kinds == EXACT] = 0
+    elif options.layout == "life-table":
+        inspections = np.unique(np.append(time, 0))
+        lower = np.where(kinds == EXACT, inspections[np.searchsorted(inspections, time) - 1], lower)
+    return LifeData(lower=lower, upper=data.upper, count=data.count, entry=data.entry)
+
+
+def _check_inspection(time: Column, kinds: Array) -> None:
+    if speaks_of_inspection(time.header) and "last" not in time.said and EXACT in kinds and LEFT not in kinds:
+        choices = {
+            "each unit was inspected once": {"layout": "current-status"},
+            "they happened since the time before": {"layout": "life-table"},
+            "they happened at that very time": {"layout": "exact"},
+        }
+        raise Question(f"{time} may be when failures were found, and not when they happened.", choices)
+
+
+def _with_marks(times: Measures, kinds: Array | None, roles: Roles, notes: list[str]) -> Array | None:
+    """The status, with what the times themselves say."""
+    if not times.marked.any():
+        return kinds
+    notes.append(f"A time such as {roles['time'].cells[int(times.marked.argmax())]} is a unit still running.")
+    if kinds is None:
+        return np.where(times.marked, RIGHT, EXACT)
+    failed = (kinds != RIGHT) & (kinds != BLANK)
+    refuse_rows(times.marked & failed, "the time is marked as a survivor's, but the status is failed. Correct one.")
+    return np.where(times.marked, RIGHT, kinds)
+
+
+def _all_failed(roles: Roles, free: list[Column], given: dict[str, str | None], notes: list[str]) -> None:
+    time = roles["time"]
+    if time.said & RUNNING - {"running", "operating", "operational", "working", "active"} and "event" not in given:
+        cure = "Add a status column, or write a survivor's time as 120+. If all failed, give --column event=none."
+        raise InputError(f"{time} speaks of survivors, but nothing says which units they are. {cure}")
+    if free or notes or any(each.header.lower() != role for role, each in roles.items()):
+        notes.append("There is no status column, so all units are taken as failed.")
+
+
+def _check_total(times: Array, table: Table) -> None:
     """Refuse a sum with no label, where something else sets its row apart."""
     if len(times) > 3 and times[-1] > times[:-1].max() and np.isclose(times[-1], times[:-1].sum(), rtol=1e-9, atol=0):
-        shorter = len(filled(body.rows[-1])) < min(len(filled(row)) for row in body.rows[:-1])
-        if shorter or table.place == "row" or body.lines[-1] - body.lines[-2] > max(1, body.lines[1] - body.lines[0]):
-            raise RowError(
-                [len(times) - 1], "the time is the sum of those above. Remove a total; move a unit's row up."
-            )
+        rows, lines = table.rows, table.lines
+        shorter = len(filled(rows[-1])) < min(len(filled(row)) for row in rows[:-1])
+        if shorter or table.place == "row" or lines[-1] - lines[-2] > max(1, lines[1] - lines[0]):
+            fault = "the time is the sum of those above. Remove a total; move a unit's row up."
+            raise RowError([len(times) - 1], fault)

@@ -6,13 +6,15 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from lifebayes.models.arrays import Array
-from lifebayes.models.data import RowError
+from lifebayes.models.data import RowError, refuse_rows
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.reading.options import Options, column_flag, flag
-from lifebayes.reading.table import MISSING, Column
-from lifebayes.reading.vocabulary import date_role_of, meaning
+from lifebayes.reading.cells import MISSING
+from lifebayes.reading.columns import Column
+from lifebayes.reading.headers import date_role_of
+from lifebayes.reading.options import UNKNOWN_DATE, Options, Question, flag
+from lifebayes.reading.vocabulary import meaning
 
-_MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
+MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{_FIELD}([-/., ]{{1,2}}){_FIELD}[-/., ]{{1,2}}(\d{{1,4}})"
@@ -25,7 +27,7 @@ _SERIAL, _SERIAL_OF_EPOCH = re.compile(r"[2-5]\d{4}(\.\d+)?"), 25569
 _FIRST_SHORT_YEAR = 69  # as in POSIX: 69 is 1969, and 68 is 2068
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings_of(text: str) -> dict[str, float]:
     """Days since 1970, under each order in which the text is a date. One that shows its order is that under all."""
     match = _DATE.fullmatch(_COMPACT.sub(r"\1-\2-\3", " ".join(text[:60].lower().split())))
     if not match:
@@ -47,7 +49,7 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def _day(fields: dict[str, str]) -> datetime | None:
-    months = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(fields["m"])]
+    months = [number for number, name in enumerate(MONTHS, 1) if name.startswith(fields["m"])]
     try:
         year = int(fields["y"])
         if len(fields["y"]) == 2:
@@ -58,12 +60,17 @@ def _day(fields: dict[str, str]) -> datetime | None:
 
 
 def is_date(text: str) -> bool:
-    return bool(_readings(text))
+    return bool(readings_of(text))
 
 
 def is_serial(text: str) -> bool:
     """Whether a number could be a date as a spreadsheet stores it."""
     return bool(_SERIAL.fullmatch(text))
+
+
+def serial_day(text: str, epoch: int) -> float | None:
+    """The days since 1970 that such a number stands for."""
+    return float(text) + epoch - _SERIAL_OF_EPOCH if is_serial(text) else None
 
 
 def _order(readings: dict[str, dict[str, float]], notes: list[str]) -> str:
@@ -74,22 +81,29 @@ def _order(readings: dict[str, dict[str, float]], notes: list[str]) -> str:
     best = [order for order in possible if fits[order] == max(fits.values())]
     for text, reading in readings.items():
         if len({reading.get(order) for order in best}) > 1:
-            firsts = " or the ".join(_ORDERS[order] for order in best)
-            others = " or ".join(f"--dates {_ORDERS[order]}-first" for order in best[1:])
-            cure = flag("dates", f"{_ORDERS[best[0]]}-first")
-            raise InputError(f"In {quoted(text)} the {firsts} may come first. Give {cure} or {others}.")
+            best.sort(key=lambda order: _disorder(readings, order))
+            choices = {f"the {_ORDERS[order]} comes first": {"dates": f"{_ORDERS[order]}-first"} for order in best}
+            raise Question(f"No date shows the order of the day and the month in {quoted(text)}.", choices)
     if len(best) == 1:
         notes.append(f"Dates have the {_ORDERS[best[0]]} first.")
     return best[0]
 
 
-def _days(columns: dict[str, Column], order: str | None, notes: list[str]) -> dict[str, Array]:
+def _disorder(readings: dict[str, dict[str, float]], order: str) -> int:
+    """How often a date is earlier than the one before it. Records are mostly kept in order."""
+    days = [reading[order] for reading in readings.values() if order in reading]
+    return int((np.diff(days) < 0).sum())
+
+
+def _days(columns: dict[str, Column], order: str | None, epoch: int, notes: list[str]) -> dict[str, Array]:
     texts = dict.fromkeys(text for column in columns.values() for text in column.cells)
-    readings = {text: reading for text in texts if (reading := _readings(text))}
+    readings = {text: reading for text in texts if (reading := readings_of(text))}
     order = order or _order(readings, notes)
     known = {text: reading[order] for text, reading in readings.items() if order in reading}
-    if serials := {text: float(text) - _SERIAL_OF_EPOCH for text in texts if is_serial(text)}:
-        notes.append(f"Numbers such as {next(iter(serials))} are a spreadsheet's dates, in days since 1900.")
+    if serials := {text: day for text in texts if (day := serial_day(text, epoch)) is not None}:
+        notes.append(
+            f"Numbers such as {next(iter(serials))} are a spreadsheet's dates, in days since {1904 if epoch else 1900}."
+        )
         known |= serials
     for role, column in columns.items():
         for row, text in enumerate(column.cells):
@@ -101,44 +115,41 @@ def _days(columns: dict[str, Column], order: str | None, notes: list[str]) -> di
 
 
 def _as_of(options: Options) -> float:
-    readings = _readings(options.as_of or "")
+    readings = readings_of(options.as_of or "")
     days = {day for order, day in readings.items() if options.dates in (None, order)}
     if len(days) != 1:
         raise InputError(f"{quoted(options.as_of)} is not one clear date. Write it like {flag('as_of', '2024-12-31')}.")
     return days.pop()
 
 
-def refuse(bad: Array, fault: str) -> None:
-    if bad.any():
-        raise RowError(np.flatnonzero(bad).tolist(), fault)
-
-
-def ages(columns: dict[str, Column], failed: Array | None, options: Options, notes: list[str]) -> tuple[Array, Array]:
+def ages(
+    columns: dict[str, Column], failed: Array | None, epoch: int, options: Options, notes: list[str]
+) -> tuple[Array, Array]:
     """Each unit's age in days, and whether it failed, from the columns start, end and as-of."""
-    days = _days(columns, options.dates, notes)
+    days = _days(columns, options.dates, epoch, notes)
     start, end = days["start"], days["end"]
-    refuse(np.isnan(start), f"{columns['start']} is missing. Fill it in or remove the row.")
+    refuse_rows(np.isnan(start), f"{columns['start']} is missing. Fill it in or remove the row.")
     ended = ~np.isnan(end)
     notes.append(f"Ages are the days from {columns['start']} to {columns['end']}.")
     if failed is None:
         failed = ended
         notes.append(f"A unit with a date in {columns['end']} is taken as failed, and any other as running.")
-    refuse(failed & ~ended, f"the unit failed, but {columns['end']} is missing. Fill it in.")
+    refuse_rows(failed & ~ended, f"the unit failed, but {columns['end']} is missing. Fill it in.")
     if date_role_of(columns["end"].header) == "failure" and not ended.all():
-        refuse(ended & ~failed, f"the unit has a date in {columns['end']}, but its status is running. Correct one.")
+        refuse_rows(
+            ended & ~failed, f"the unit has a date in {columns['end']}, but its status is running. Correct one."
+        )
     if "as-of" in days:
         end = np.where(ended, end, days["as-of"])
         notes.append(f"Running units are aged to {columns['as-of']}.")
     if options.as_of is not None:
         last = _as_of(options)
-        refuse(np.floor(np.fmax(start, end)) > last, f"a date is later than --as-of {options.as_of}. Correct one.")
+        refuse_rows(np.floor(np.fmax(start, end)) > last, f"a date is later than --as-of {options.as_of}. Correct one.")
         if np.isnan(end).any():
             notes.append(f"Running units with no date of their own are aged to {options.as_of}.")
         end = np.where(np.isnan(end), np.maximum(last, start), end)
-    refuse(
-        np.isnan(end),
-        "the unit has not failed, and nothing says when it was last seen running. "
-        f"Give that date with {flag('as_of', 'YYYY-MM-DD')}, or its column with {column_flag('as-of')}.",
-    )
-    refuse(end < start, f"the unit's last date is before its date in {columns['start']}. Correct one of them.")
+    if np.isnan(end).any():
+        doubt = f"No date says when {np.isnan(end).sum():,} of the units were last seen running."
+        raise Question(doubt, {"all were running on the day that the data were taken": {"as_of": UNKNOWN_DATE}})
+    refuse_rows(end < start, f"the unit's last date is before its date in {columns['start']}. Correct one of them.")
     return end - start, failed

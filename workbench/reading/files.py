@@ -4,6 +4,7 @@ import codecs
 import io
 import os
 import re
+import sys
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,14 +21,41 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as xlsx or CSV, with no password",
     b"%PDF": "a PDF. Copy the numbers into a text file",
     b"\x1f\x8b": "compressed. Unpack it first",
 }
 _CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030"]
 
 
-def locate(path: str | os.PathLike[str]) -> tuple[Path, str]:
+def content_of(source: Any) -> tuple[bytes | str, str]:
+    """What a path, an open file or pasted text holds, and how to name it."""
+    try:
+        if not isinstance(source, str | os.PathLike):
+            name = source.name if isinstance(getattr(source, "name", None), str) else "an open file"
+            return _stream_content(source), name
+        if source == "-":
+            name = "standard input"
+            if sys.stdin is None:
+                raise InputError("It is closed. Give a file's path.")
+            return _stream_content(getattr(sys.stdin, "buffer", sys.stdin)), name
+        if isinstance(source, str) and _is_pasted(source):
+            name = "pasted text"
+            _check_bytes(len(source))
+            return source, name
+        file, name = _locate(source)
+        return _file_content(file), name
+    except InputError as error:
+        raise InputError(f"Cannot read {name}. {error}") from None
+
+
+def _is_pasted(text: str) -> bool:
+    """Whether a string has several lines, or ends as a list of numbers does, and is no file's name."""
+    listed = re.search(r"(^|[\s\[(])[\d.٫]+[+*]?[\s,;،؛]+[\d\s,;،؛.٫+*]*\d[+*]?[\s.,;)\]]*$", text[-200:])
+    tail = re.search(r"\d[+*]?[,;] ?\d[^/\\]*$", text[-200:]) and not re.search(r"\.[A-Za-z]\w*$", text)
+    return bool("\n" in text.strip() or "\r" in text.strip() or listed or tail) and not os.path.exists(text)
+
+
+def _locate(path: str | os.PathLike[str]) -> tuple[Path, str]:
     """The file to read, and how to name it. A bare name that is no file may be a bundled example's."""
     name = os.fsdecode(path)
     if not os.path.exists(name) and (example := example_files().get(name.removesuffix(".csv"))):
@@ -35,11 +63,11 @@ def locate(path: str | os.PathLike[str]) -> tuple[Path, str]:
     return Path(name), name
 
 
-def file_content(file: Path) -> bytes | str:
+def _file_content(file: Path) -> bytes | str:
     try:
-        check_bytes(file.stat().st_size)
+        _check_bytes(file.stat().st_size)
         with file.open("rb") as stream:
-            return stream_content(stream)
+            return _stream_content(stream)
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -47,7 +75,7 @@ def file_content(file: Path) -> bytes | str:
         raise InputError(f"{cause}. Check the path, or name an example: {', '.join(example_files())}.") from None
 
 
-def stream_content(stream: IO[Any]) -> bytes | str:
+def _stream_content(stream: IO[Any]) -> bytes | str:
     try:
         content = stream.read(MAX_BYTES + 1)
         # An unbuffered stream may give only part of what it holds.
@@ -59,11 +87,11 @@ def stream_content(stream: IO[Any]) -> bytes | str:
         raise InputError(f"It cannot be read from ({error}). Give its path, or open it for reading.") from None
     if not isinstance(content, bytes | str):
         raise InputError("It gives neither text nor bytes. Give its path.")
-    check_bytes(len(content))
+    _check_bytes(len(content))
     return content
 
 
-def check_bytes(size: int) -> None:
+def _check_bytes(size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"It is larger than {MAX_BYTES // 10**6} MB. Merge equal rows with a count column.")
 

@@ -5,14 +5,15 @@ from itertools import islice
 from typing import NoReturn
 
 from lifebayes.models.errors import InputError, quoted
+from lifebayes.reading.cells import HEAD, Cells
+from lifebayes.reading.columns import is_numbering
 from lifebayes.reading.dates import is_date
-from lifebayes.reading.layout import HEAD, is_value
-from lifebayes.reading.lists import is_numbering
+from lifebayes.reading.headers import role_of
 from lifebayes.reading.numbers import is_number, marks_fitting
-from lifebayes.reading.options import Options, flag
+from lifebayes.reading.options import Options, Question
 from lifebayes.reading.status import is_status
-from lifebayes.reading.table import Table
-from lifebayes.reading.vocabulary import meaning, role_of, words
+from lifebayes.reading.table import is_value
+from lifebayes.reading.vocabulary import meaning, words
 
 _LABEL = re.compile(r"[^\W\d].{0,500}?[:=]\s*(?=(?:c?[\[({])?[\d.]+[+* ]*[\s,]+\d)")
 _OPENING = re.compile(r"^(?:c?[\[{(]|and )")
@@ -21,7 +22,7 @@ _EVERY_COMMA = re.compile(",")
 _LOOSE_COMMA = re.compile(r",(?!\d)|(?<!\d),")
 
 
-def listed(lines: dict[int, str], options: Options) -> Table:
+def listed(lines: dict[int, str], options: Options) -> Cells:
     """`lines` are those that are not empty, by number. A line of words stays whole."""
     head = [_parts(line, number)[-1][1] for number, line in islice(lines.items(), HEAD)]
     if len(head) == HEAD and not any(head):
@@ -30,12 +31,12 @@ def listed(lines: dict[int, str], options: Options) -> Table:
     first = next((index for index, (_, _, is_data) in enumerate(parts) if is_data), 0)
     data = [text for _, text, is_data in parts if is_data]
     separator = _separator(data, parts[first - 1][1] if first else "", options)
-    table = Table([], [], "line", "," if separator is _EVERY_COMMA and "," in "".join(data) else "")
+    cells = Cells([], [], "line", "," if separator is _EVERY_COMMA and "," in "".join(data) else "")
     for number, text, is_data in parts:
         if any(row := _tokens(text, separator) if is_data and separator else [text]):
-            table.rows.append(row)
-            table.lines.append(number)
-    return table
+            cells.rows.append(row)
+            cells.lines.append(number)
+    return cells
 
 
 def _parts(line: str, number: int) -> tuple[tuple[str, bool], ...]:
@@ -56,6 +57,8 @@ def _parts(line: str, number: int) -> tuple[tuple[str, bool], ...]:
 def _is_data(line: str) -> bool:
     tokens = re.split(r"[\s,]+", line[:1000].strip(", "))
     values = sum(map(is_value, tokens))
+    if values:
+        values += tokens.count("*")  # an interval's open end
     if len(tokens) == 2 and not is_value(tokens[0]) and not is_status(tokens[0]):
         return "," in line and values == 1  # "Table 1" is a title
     return values > 0 and "=" not in line and 2 * (values + sum(map(is_status, tokens))) > len(tokens)
@@ -99,10 +102,9 @@ def _separator(lines: list[str], header: str, options: Options) -> re.Pattern[st
 
 
 def _ask(token: str) -> NoReturn:
-    raise InputError(
-        f"The comma in {quoted(token)} may be a decimal mark, or a separator. "
-        f"Give the decimal mark: {flag('decimal', 'comma')} or --decimal point."
-    )
+    choices = {"it is no decimal mark": {"decimal": "point"}, "it is the decimal mark": {"decimal": "comma"}}
+    likeliest = None if re.search(r",(\d{3}|[01])$", token) else "it is the decimal mark"
+    raise Question(f"The comma in {quoted(token)} may be a decimal mark, or a separator.", choices, likeliest)
 
 
 def _one_each(lines: list[str], header: str, decimal: str | None) -> bool:

@@ -1,67 +1,59 @@
-"""Which column holds what. A column that might change the answer is never left aside unasked."""
+"""Which column holds what: as the user says, or else as the headers and the cells agree."""
 
-import re
-from itertools import islice, pairwise
+import numpy as np
 
 from lifebayes.models.errors import InputError, quoted, unknown
-from lifebayes.reading.dates import is_date, is_serial
-from lifebayes.reading.lists import is_numbering
-from lifebayes.reading.numbers import is_number
-from lifebayes.reading.options import column_flag, series
-from lifebayes.reading.status import code_of, is_status
-from lifebayes.reading.table import MISSING, Column
-from lifebayes.reading.vocabulary import (
-    FAILED,
-    NUMBERING,
-    RUNNING,
-    date_role_of,
-    is_descriptive,
-    meaning,
+from lifebayes.reading import claims
+from lifebayes.reading.claims import STATUS, claim
+from lifebayes.reading.columns import Column
+from lifebayes.reading.headers import (
     role_of,
-    speaks_of_counts,
-    words,
 )
+from lifebayes.reading.options import Options, Question, column_flag, naming, series
+from lifebayes.reading.status import is_status, names_kinds
+from lifebayes.reading.time_roles import AGES, DATES, settle_ages
 
-STATUS, DATES = ("event", "censored"), ("start", "end", "as-of")
-_FORMS = {"time": ("time",), "lower": ("lower", "upper"), "start": DATES}
-_STACK = "Put the survivors in rows of their own, with one column each for the time, the status and any count."
-_FEW = 10  # a column of counts nearly always holds one this small
-_SAMPLE = 200  # distinct cells that show what kind of thing a column holds
+Roles = dict[str, Column]
+OUTCOMES = ("failures", "survivors", "left-censored")
 
 
-def assign(columns: list[Column], given: dict[str, str | None]) -> dict[str, Column]:
-    """Each role's column: as given, or else as the headers and the cells say."""
-    chosen = {role: _find(name, role, columns) for role, name in given.items() if name}
-    if len({column.position for column in chosen.values()}) < len(chosen):
+def assign(columns: list[Column], given: dict[str, str | None], options: Options) -> Roles:
+    """Each role's column. `given` holds the roles that are already named, or named as absent.
+
+    Further columns of a tally have roles such as "failures 2", and a list's counts have ones such as "failures count".
+    """
+    roles = {role: _find(name, role, columns) for role, name in given.items() if name}
+    if len(set(roles.values())) < len(roles):
         raise InputError("One column is given two roles. Give each role its own.")
-    closed = set(given) | (set(STATUS) if given.keys() & STATUS else set())
-    if forms := [form for form, roles in _FORMS.items() if chosen.keys() & set(roles)]:
-        if len(forms) > 1:
-            raise InputError("Name a time column, or lower and upper, or dates, but only one of these.")
-        closed |= {role for form, roles in _FORMS.items() if form != forms[0] for role in roles}
-    for role, rivals in _candidates(_free(columns, chosen), closed).items():
-        if len(rivals) > 1:
-            what = "status" if role in STATUS else role
-            cure = column_flag(_status_role(rivals[0]) if role in STATUS else role, rivals[0].name)
-            if any(RUNNING & set(words(rival.header)) and not _is_binary(rival) for rival in rivals):
-                raise InputError(f"{series(map(str, rivals))} hold failures and survivors side by side. {_STACK}")
-            if len({rival.header.casefold() for rival in rivals}) == 1:
-                cure = f"its position, as in {column_flag(role, str(rivals[0].position))}"
-            raise InputError(f"{series(map(str, rivals))} could each be the {what}. Choose one with {cure}.")
-        chosen[_status_role(rivals[0]) if role == "event" else role] = rivals[0]
-    if all(role in chosen for role in STATUS):
+    if all(role in roles for role in STATUS):
         raise InputError("Name a column for event or for censored, not both.")
-    if "time" not in closed:
-        _settle_form(chosen, columns)
-    _check_complete(chosen, columns)
-    if "event" not in closed and not chosen.keys() & {*STATUS, "upper"}:
-        chosen |= _unnamed_status(_free(columns, chosen), "end" in chosen and not all(chosen["end"].cells))
-    _check_ignored(_free(columns, chosen), chosen, closed)
-    return chosen
+    if roles.keys() & AGES and roles.keys() & DATES:
+        raise InputError("Name columns of ages or columns of dates, but not both.")
+    closed = set(given) | (set(STATUS) if given.keys() & {*STATUS, "failures"} else set())
+    if roles.keys() & AGES:
+        closed |= set(DATES)
+    elif roles.keys() & DATES:
+        closed |= set(AGES)
+    if not (roles.keys() & {*STATUS, *DATES} or options.failed):
+        if lists := _side_by_side(columns, roles, given):
+            return lists
+        _take_tallies(columns, roles, given)
+    if "failures" in roles:
+        closed |= {*STATUS, "count", "left-censored"}
+    candidates = _candidates(unused(columns, roles), closed, columns)
+    times = candidates.pop("time", [])
+    for role, rivals in candidates.items():
+        if role == "event":
+            status = _choose_status(rivals)
+            roles[_status_role(status)] = status
+        else:
+            roles[role] = _only(role, rivals)
+    settle_ages(roles, times, unused(columns, roles), given)
+    return roles
 
 
-def _free(columns: list[Column], chosen: dict[str, Column]) -> list[Column]:
-    taken = {column.position for column in chosen.values()}
+def unused(columns: list[Column], roles: Roles) -> list[Column]:
+    taken = {column.position for column in roles.values()}
     return [column for column in columns if column.position not in taken]
 
 
@@ -78,197 +70,119 @@ def _find(name: str, role: str, columns: list[Column]) -> Column:
     return found[0]
 
 
-def _sample(column: Column) -> list[str]:
-    return list(islice((text for text in column.distinct if text.lower() not in MISSING), _SAMPLE))
+def _only(role: str, rivals: list[Column]) -> Column:
+    if len(rivals) > 1:
+        choices = {f"it is {column}": naming(**{role: column.name}) for column in rivals[:8]}
+        raise Question(f"{series(map(str, rivals))} could each be the {role}.", choices)
+    return rivals[0]
 
 
-def _holds_numbers(column: Column) -> bool:
-    cells = _sample(column)
-    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+def _side_by_side(columns: list[Column], roles: Roles, given: dict[str, str | None]) -> Roles:
+    """Lists of times for each outcome, each with the column of counts that follows it, if there is one."""
+    named = {role: roles[role] for role in OUTCOMES if role in roles}
+    lists = claims.lists_of_times(columns)
+    if (
+        len(named) > 1
+        and not roles.keys() & AGES
+        and not any(claim(each)[0] in AGES for each in unused(columns, roles))
+    ):
+        lists = named
+    if any(role in given and roles.get(role) is not column for role, column in lists.items()):
+        return {}
+    if any(column not in lists.values() for column in roles.values()):
+        return {}
+    following = {column.position - 1: column for column in unused(columns, lists) if claims.is_counted(column)}
+    if not all(column.position in following for column in lists.values()):
+        following = {} if len(following) > 1 else _shared_count(lists, list(following.values()))
+    counts = {f"{role} count": following[each.position] for role, each in lists.items() if each.position in following}
+    return lists | (counts if "count" not in given else {})
 
 
-def _status_role(column: Column) -> str:
-    return "censored" if role_of(column.header)[0] == "censored" else "event"
+def _shared_count(lists: Roles, counts: list[Column]) -> dict[int, Column]:
+    """A lone column of counts serves the lists whose rows it fills, by their positions."""
+    filled = {column.position: ~np.isnan(column.values) for column in lists.values()}
+    for count in counts:
+        counted = ~np.isnan(count.values)
+        if (np.sum(list(filled.values()), axis=0) <= 1).all():
+            return dict.fromkeys(filled, count)
+        if np.array_equal(filled.get(count.position - 1, []), counted):
+            return {count.position - 1: count}
+        raise InputError(
+            f"It is not clear which times {count} counts. Put a column of counts after each list of times."
+        )
+    return {}
 
 
-def _claim(column: Column) -> tuple[str | None, bool]:
-    """The role that a column's header and cells agree on, and whether that is certain."""
-    role, certain = role_of(column.header)
-    if column.header.lower() == role and (role != "time" or is_number(column.cells[0])):
-        return role, True
-    cells, dated = _sample(column), date_role_of(column.header)
-    if any(map(is_date, cells)) and (dated or not _holds_numbers(column)):
-        return dated, True
-    if dated and ("date" in words(column.header) or (not cells and role not in ("upper", "time"))):
-        return dated, True
-    if dated == "as-of" and role is None and all(map(is_serial, cells)):
-        return dated, True
-    if role in STATUS:
-        return (role, certain) if certain else (None, False)
-    if role == "count" and words(column.header) in (["n"], ["units"]) and is_numbering(column.cells):
-        return None, False
-    if role == "upper" or _holds_numbers(column) or (role == "time" and certain and column.header.lower() == "time"):
-        return role, certain
-    return (role, False) if role == "time" and certain else (None, False)
+def _take_tallies(columns: list[Column], roles: Roles, given: dict[str, str | None]) -> None:
+    """Add the columns that count failures, survivors and units at risk."""
+    found = claims.tallies(columns)
+    if "failures" not in found or ("failures" in given and "failures" not in roles):
+        return
+    if "count" in roles:
+        if roles["count"] not in found["failures"] or len(found) == 1:
+            return
+        roles["failures"] = roles.pop("count")
+    for role, rivals in found.items():
+        rivals = [column for column in rivals if column not in roles.values()]
+        if role in given or role in roles or not rivals:
+            continue
+        rivals = [column for column in rivals if not claims.is_cumulative(column)] or rivals
+        if role == "survivors":
+            rivals = [column for column in rivals if not claims.is_withdrawals(column)][:1] or rivals
+        totals = [each for each in rivals if np.array_equal(2 * each.values, sum(other.values for other in rivals))]
+        if role == "at-risk" or totals:
+            rivals = (totals or rivals)[:1]
+        # Failures of several modes, or units lost and units withdrawn, add up.
+        roles |= {role: rivals[0]} | {f"{role} {more}": column for more, column in enumerate(rivals[1:], 2)}
 
 
-def _candidates(columns: list[Column], closed: set[str]) -> dict[str, list[Column]]:
-    claims: dict[str, list[tuple[bool, Column]]] = {}
-    claimed = [(column, *_claim(column)) for column in columns]
+def _candidates(free: list[Column], closed: set[str], columns: list[Column]) -> dict[str, list[Column]]:
+    """For each open role, the columns with the best claim to it."""
+    found: dict[str, list[tuple[bool, Column]]] = {}
+    claimed = [(column, *claim(column)) for column in free]
     dated = ("time" in closed and "end" not in closed) or any(
         role == "start" and any(column.cells) for column, role, _ in claimed
     )
     for column, role, certain in claimed:
         if not any(column.cells) and role_of(column.header) in (("event", True), ("censored", True)) and not dated:
             role = "event"  # an empty column called "failed" holds dates only beside other dates
+        if claims.is_flag_of_surpyval(column, columns):
+            role, certain = "event", True
         if role:
-            claims.setdefault("event" if role == "censored" else role, []).append((certain, column))
-    if "failure" in claims and "end" not in closed:  # any other last date is then for the units that did not fail
-        claims["as-of"] = claims.pop("end", []) + claims.get("as-of", [])
-        claims["end"] = claims["failure"]
-    elif "end" not in claims and "end" not in closed and ("event" in claims or "event" in closed):
-        claims["end"] = claims.pop("as-of", [])
-    claims.pop("failure", None)
-    if not claims.get("start") and "start" not in closed and "time" not in closed:
+            found.setdefault("event" if role == "censored" else role, []).append((certain, column))
+    if "failure" in found and "end" not in closed:  # any other last date is then for the units that did not fail
+        found["as-of"] = found.pop("end", []) + found.get("as-of", [])
+        found["end"] = found["failure"]
+    elif "end" not in found and "end" not in closed and ("event" in found or "event" in closed):
+        found["end"] = found.pop("as-of", [])
+    found.pop("failure", None)
+    timed = "event" in found and any(role_of(column.header)[1] for _, column in found.get("time", []))
+    if (not found.get("start") and "start" not in closed and "time" not in closed) or (timed and "time" not in closed):
         closed = closed | set(DATES)
-    best = {
-        role: [column for certain, column in found if certain == max(each for each, _ in found)]
-        for role, found in claims.items()
-        if found and role not in closed
+    return {
+        role: [column for certain, column in rivals if certain == max(each for each, _ in rivals)]
+        for role, rivals in found.items()
+        if rivals and role not in closed
     }
-    if "time" in best and "event" in best and role_of(best["time"][0].header)[1]:
-        best = {role: rivals for role, rivals in best.items() if role not in DATES}
-    statuses = [column for column in best.get("event", []) if any(map(is_status, _sample(column)))]
-    if len(statuses) == 1 and role_of(statuses[0].header)[0] and words(statuses[0].header)[0] in ("status", "event"):
-        best["event"] = [each for each in best["event"] if each is statuses[0] or _holds_numbers(each)]
-    return best
 
 
-def _settle_form(chosen: dict[str, Column], columns: list[Column]) -> None:
-    """Keep one of a time, an interval and dates."""
-    dated = "start" in chosen and "end" in chosen
-    if not dated:
-        for role in DATES:
-            chosen.pop(role, None)
-    other = "start" if dated else next((role for role in ("lower", "upper") if role in chosen), None)
-    if "time" in chosen and other:
-        raise InputError(
-            f"The ages could come from {chosen['time']} or from {chosen[other]}. "
-            f"Choose with {column_flag('time', chosen['time'].name)} or {column_flag(other, chosen[other].name)}."
-        )
-    if "time" not in chosen and not other:
-        numeric = [each for each in _free(columns, chosen) if _holds_numbers(each) and not is_numbering(each.cells)]
-        numeric = [each for each in numeric if not is_descriptive(each.header) and not _is_binary(each)]
-        if len(numeric) == 1 and not any(is_date(text) for each in columns for text in _sample(each)[:3]):
-            chosen["time"] = numeric[0]
+def _status_role(column: Column) -> str:
+    return "censored" if role_of(column.header)[0] == "censored" else "event"
 
 
-def _check_complete(chosen: dict[str, Column], columns: list[Column]) -> None:
-    names = f"Its columns are {series(map(str, columns), 12)}."
-    for pair in (("lower", "upper"), ("start", "end")):
-        if len(absent := [role for role in pair if role not in chosen]) == 1:
-            raise InputError(f"It has no column for {absent[0]}. {names} Name it with {column_flag(absent[0])}.")
-    if not chosen.keys() & _FORMS:
-        raise InputError(
-            f"No column is clearly the time. {names} Name it with {column_flag('time')}; "
-            "or name lower and upper for intervals, or start and end for dates."
-        )
+def _are_opposite(first: Column, second: Column) -> bool:
+    return first.is_binary and second.is_binary and bool((first.values + second.values == 1).all())
 
 
-def _is_index(column: Column) -> bool:
-    """Whether the first column only numbers the rows, perhaps with gaps."""
-    if column.position > 1 or not all(text.isdecimal() and len(text) < 10 for text in column.cells):
-        return False
-    rising = all(int(before) < int(after) for before, after in pairwise(column.cells))
-    return rising and int(column.cells[-1]) > 1 and not column.header.lower().endswith("s")
-
-
-def _is_binary(column: Column) -> bool:
-    return {code_of(text) for text in _sample(column)} <= {"0", "1"}
-
-
-def _unnamed_status(columns: list[Column], dates_tell: bool) -> dict[str, Column]:
-    """A column whose cells can only be a status. One that may be a status is asked about."""
-    for column in columns:
-        meanings = {meaning(text) for text in _sample(column)}
-        if meanings == {True, False} or (meanings == {True} and all(len(text) > 1 for text in _sample(column))):
-            return {"event": column}
-    for column in columns:
-        if not dates_tell and date_role_of(column.header) == "failure" and any(map(is_date, _sample(column))):
-            return {"event": column}
-    for column in columns:
-        if (
-            _may_be_status(column)
-            and not _is_index(column)
-            and not (dates_tell and not any(map(is_status, _sample(column))))
-        ):
-            raise InputError(
-                f"{column} may tell which units failed. If so, give {column_flag('event', column.name)}, or "
-                "censored in place of event if it marks the survivors. If not, give --column event=none."
-            )
-    return {}
-
-
-def _may_be_status(column: Column) -> bool:
-    cells, said = _sample(column), set(words(column.header))
-    blanks = any(text.lower() in MISSING for text in column.distinct)
-    if any(not RUNNING.isdisjoint(words(text)) or (len(text) > 1 and meaning(text) is False) for text in cells):
-        return True
-    if not cells or (is_descriptive(column.header) and role_of(column.header)[0] not in STATUS):
-        return blanks and any(not FAILED.isdisjoint(words(text)) for text in cells)
-    if said & (FAILED | {"mode", "cause", "reason"}):
-        return blanks or any(is_status(text) or text.lower() == "none" for text in cells)
-    if role_of(column.header)[0] in STATUS or any(meaning(text) for text in cells) or all(map(is_status, cells)):
-        return True
-    codes = len({code_of(text) for text in cells}) + blanks
-    return (
-        codes == 2
-        and role_of(column.header)[0] != "time"
-        and (len(column.cells) > 3 or all(len(text) == 1 for text in cells))
-    )
-
-
-def _check_ignored(ignored: list[Column], chosen: dict[str, Column], closed: set[str]) -> None:
-    for column in ignored:
-        if (
-            "event" not in closed
-            and re.search(r"(?i)(?<!li)cens", column.header)
-            and any(map(is_status, _sample(column)))
-        ):
-            raise InputError(f"{column} may be a second status. Name the one to use with {column_flag('event')}.")
-        if not _holds_numbers(column):
-            continue
-        if "count" not in closed | chosen.keys() and _may_be_count(column):
-            raise InputError(
-                f"{column} may be the number of units in each row. If so, give {column_flag('count', column.name)}. "
-                "If not, give --column count=none."
-            )
-        said = set(words(column.header))
-        if (
-            "count" in chosen.keys() - closed
-            and said & {"tested", "inspected", "risk", "survived", "survivors", "remaining", *RUNNING}
-            and not is_descriptive(column.header)
-            and role_of(column.header)[0] != "time"
-        ):
-            cure = column_flag("count", chosen["count"].name)
-            raise InputError(f"{column} may count units that did not fail. {_STACK} To leave it aside, give {cure}.")
-        begins = not {"start", "begin", "tstart", "initial"}.isdisjoint(words(column.header))
-        if begins and "time" in chosen and "entry" not in closed | chosen.keys() and not is_descriptive(column.header):
-            raise InputError(
-                f"{column} may be the age at which each unit came under observation. If so, give "
-                f"{column_flag('entry', column.name)}. If not, give --column entry=none."
-            )
-
-
-def _may_be_count(column: Column) -> bool:
-    codes = [re.sub(r"\W(?=\d{3}\b)", "", code_of(text)) for text in _sample(column)]
-    if is_descriptive(column.header) or not all(code.isdecimal() and len(code) < 10 for code in codes):
-        return False
-    values, said = sorted(map(int, codes)), set(words(column.header))
-    if speaks_of_counts(column.header) or said == {"n"}:
-        return values != [1]
-    if _is_index(column) or is_numbering(column.cells) or values[-1] <= 1 or role_of(column.header)[0] == "time":
-        return False
-    if said & NUMBERING:  # "fan number" is a label
-        return said <= NUMBERING | RUNNING | FAILED
-    return values[0] <= _FEW or bool(said & (RUNNING | FAILED)) or column.header.lower().endswith("s")
+def _choose_status(rivals: list[Column]) -> Column:
+    """Of several, one that tells the kinds of censoring apart says all that the others do."""
+    known = [column for column in rivals if any(map(is_status, column.sample))]
+    if len(known) == 1 and known[0].said & {"status", "event"}:
+        rivals = [column for column in rivals if column is known[0] or column.is_numeric]
+    rivals = sorted(rivals, key=lambda column: (not names_kinds(column), column not in known))
+    if len(rivals) == 2 and set(map(_status_role, rivals)) == set(STATUS) and _are_opposite(*rivals):
+        return rivals[0]
+    if len(rivals) > 1 and not (names_kinds(rivals[0]) and not names_kinds(rivals[1])):
+        choices = {f"it is {column}": naming(**{_status_role(column): column.name}) for column in rivals[:8]}
+        raise Question(f"{series(map(str, rivals))} could each be the status.", choices)
+    return rivals[0]

@@ -1,92 +1,241 @@
-"""What every source is turned into: rows of text cells, each row with its place in the source."""
+"""The parts of a table: a title, a header, the units' rows, and totals or footnotes."""
 
-import datetime
-import math
+import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from decimal import Decimal
-from functools import cached_property
-from numbers import Real
+from dataclasses import dataclass
+from itertools import accumulate, zip_longest
 
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.reading.cells import HEAD, MISSING, Cells, Row, Stored, check_size, filled
+from lifebayes.reading.columns import Column
+from lifebayes.reading.dates import is_date
+from lifebayes.reading.headers import date_role_of, multiple_in, outcome_of, role_of, unit_of
+from lifebayes.reading.numbers import is_number, marks_fitting, span_of
+from lifebayes.reading.options import Options, series
+from lifebayes.reading.status import is_status
+from lifebayes.reading.vocabulary import RUNNING, UNITS, legend, meaning, words
 
-Row = Sequence[str]
-
-MAX_ROWS = 5_000_000
-MAX_CELLS = 30_000_000
-MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "nat", "null", "-", "--", "–", "—", "."})
-
-_ZEROS = (0x660, 0x6F0, 0x966, 0xFF10)  # Arabic-Indic, Persian, Devanagari and full-width digits
-_INVISIBLE = "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2068\u2069"
-_PLAIN = {zero + digit: str(digit) for zero in _ZEROS for digit in range(10)} | str.maketrans(
-    dict(zip("،؛，；．−＋⁺", ",;,;.-++", strict=True)) | dict.fromkeys(_INVISIBLE, "")
+_DIGITS = re.compile(r"[-+<>(]?[.,]?\d[\W\d_]*(?:[^\W\d_][\W\d_]*)?")
+_FORMULA = re.compile(r"=|#[A-Z/0]+[!?]?$")  # or its error, such as #N/A
+_TOTAL = re.compile(r"(?i)(sub|grand)?[- ]?totals?:?")
+_SUMMARY = re.compile(
+    r"(?i)((sub|grand)?[- ]?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|minimum|maximum|count|mtbf|mttf|"
+    r"std|stdev|sd|n|المجموع|итого)( [^\d:=]*|\.)?([:=].*)?"
 )
-
-
-class Stored(str):
-    """A cell that its source held as a number, so its decimal mark is a point whatever the text cells use."""
-
-    __slots__ = ()
+_ALSO_NAMES = {"n", "sd", "min", "max", "average", "std"}  # of a site or a grade, if an earlier row has it too
+_REMARK = re.compile(r"(?i)[*#†+] ?[^\W\d]|(sources?|notes?|exported|generated|printed|prepared|page|end)\b|\(\d+ rows")
 
 
 @dataclass
 class Table:
-    """Rows as they were saved, less the empty ones."""
+    """The units' rows. `header` is empty if there is none. The last three fields are those of the cells."""
 
-    rows: list[Row]
+    header: list[str]
+    rows: Sequence[Row]
     lines: list[int]
-    place: str = ""
-    """What `lines` count: "line" in text, "row" in a sheet, and nothing in memory."""
-    delimiter: str = ""
-    notes: list[str] = field(default_factory=list)
+    around: str
+    """The text above and below."""
+    place: str
+    delimiter: str
+    epoch: int
+
+    def columns(self, decimal: str | None) -> list[Column]:
+        """Those with a header or a value."""
+        width = max(len(self.header), *map(len, self.rows))
+        check_size(len(self.rows), len(self.rows) * width)
+        marks = (marks_fitting(text) for row in self.rows[:HEAD] for text in row[:HEAD] if not isinstance(text, Stored))
+        decimal = decimal or next((each[0] for each in marks if len(each) == 1), "," if self.delimiter == ";" else ".")
+        uses = Counter(header.casefold() for header in self.header)
+        columns = []
+        for index, header in enumerate(self.header + [""] * (width - len(self.header))):
+            cells = [row[index] if index < len(row) else "" for row in self.rows]
+            is_clear = uses[header.casefold()] == 1 and header.lower() not in ("", "none", "all") and len(header) <= 60
+            if header or any(cells):
+                columns.append(Column(header, index + 1, cells, header if is_clear else str(index + 1), decimal))
+        return columns
+
+    def label(self, row: int) -> str:
+        """How a message names a row."""
+        if self.place == "line":
+            return f"{row + 1} (line {self.lines[row]})"
+        return f"{self.lines[row]} of the sheet" if self.place else f"{self.lines[row]}"
 
 
-@dataclass(frozen=True)
-class Column:
-    header: str
-    position: int
-    """From 1."""
-    cells: list[str]
-
-    @property
-    def name(self) -> str:
-        """What `--column` calls it."""
-        return self.header or str(self.position)
-
-    @cached_property
-    def distinct(self) -> list[str]:
-        return list(dict.fromkeys(self.cells))
-
-    def __str__(self) -> str:
-        return repr(self.header[:60]) if self.header else f"column {self.position}"
+def is_value(text: str) -> bool:
+    """Whether a cell is a number or a date, or is one mistyped."""
+    return bool(_DIGITS.fullmatch(text[:100])) or is_number(text) or is_date(text) or bool(span_of(text))
 
 
-def plain(text: str) -> str:
-    """With ASCII digits and punctuation, and without invisible marks."""
-    return text if text.isascii() else text.translate(_PLAIN)
+def named_header(rows: Sequence[Row], options: Options) -> int | None:
+    """The row, before the data, that names most roles, a time or a date among them."""
+    given = {name.casefold() for name in options.columns.values() if name and not name.isdigit()}
+    best, found = (0, 0, 0), None
+    for index, row in enumerate(rows[:HEAD]):
+        cells = filled(row)[:1000]
+        is_time = is_number(cells[0]) or span_of(cells[0])
+        if (is_time and (index or len(cells) > 1)) or (best[1] and is_date(cells[0])):
+            break
+        chosen = sum(text.casefold() in given for text in cells)
+        roles = {role for text in cells for role in (role_of(text)[0], date_role_of(text)) if role}
+        if chosen or (roles & {"time", "lower", "upper", "start"} and not any(map(is_value, cells))):
+            score = (chosen, len(cells) > 1, sum(bool(role_of(text)[0] or date_role_of(text)) for text in cells))
+            adds = found is not None and (row == rows[found] or _is_units(row) or _gives_units(rows[found], row))
+            if score >= best and not adds:
+                best, found = score, index
+    return found
 
 
-def cell(value: object) -> str:
-    """A value from a workbook or from memory, as a cell."""
-    if isinstance(value, str):
-        return plain(value).strip()
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value).lower()
-    if isinstance(value, float | int | Real | Decimal):
-        try:
-            number = float(value)
-        except (OverflowError, ValueError):
-            number = math.inf
-        return "" if math.isnan(number) else Stored(repr(number).removesuffix(".0"))
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(abs(value.total_seconds()), 60)
-        return f"{'-' * (value.total_seconds() < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value)
+def _is_unit(text: str) -> bool:
+    """As "h" and "1000 cycles" are. "1000 h" could also be a time, but not in a row of units."""
+    spare = set(words(text)) - UNITS.keys() - {"in", "of", "x"}
+    if multiple_in(text):
+        return bool(unit_of(text)) and len(spare) <= 1
+    return bool(unit_of(text)) and not spare and not is_number(text)
 
 
-def check_size(rows: int, cells: int) -> None:
-    if rows > MAX_ROWS or cells > MAX_CELLS:
-        raise InputError(
-            f"It has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
-            "Merge equal rows with a count column, and remove the columns that are not needed."
-        )
+def _is_units(row: Row) -> bool:
+    """Whether a row only adds to the header above it, as "(h)" does."""
+    return all(
+        (_is_unit(text) and not is_number(text)) or re.fullmatch(r"[(\[]\D*[)\]]|-|(?i:units?|kg|mm|°?c|v|%)", text)
+        for text in filled(row)
+    )
+
+
+def _gives_units(header: Row, row: Row) -> bool:
+    """Whether a row holds the units of the header above. A lone S or D under a status is no seconds or days."""
+    pairs = [(name, text) for name, text in zip(header, row, strict=False) if words(text)]
+    if _is_units(row) and any(role_of(name)[0] in ("time", "lower", "upper") for name, _ in pairs):
+        return True
+    timed = [text for name, text in pairs if _is_unit(text) and (role_of(name)[0] or outcome_of(name))]
+    timed = [text for text in timed if text.lower() not in ("s", "d", "y")]
+    others = [text for text in filled(row) if text not in timed and text not in ("0/1", "1/0")]
+    if any(map(is_number, timed)):  # 1000 h
+        return bool(others) and not any(is_value(text) or is_status(text) for text in others)
+    return bool(timed) and not any(map(is_value, others)) and len(filled(header)) >= len(filled(row))
+
+
+def _upper_tier(row: Row, header: list[str]) -> list[str] | None:
+    """The row above the header, if it is part of it: "Failures" and "Suspensions", each over "Time" and "Count"."""
+    names = filled(row)
+    is_tier = all(outcome_of(text) or role_of(text)[0] or text.lower() in ("no.", "number") for text in names)
+    if len(names) < 2 or len(row) > len(header) or not is_tier or any(map(is_value, names)):
+        return None
+    spread = accumulate([*row, *[""] * (len(header) - len(row))], lambda before, text: text or before)
+    return [name if name == over else f"{over} {name}".strip() for over, name in zip(spread, header, strict=True)]
+
+
+def find_header(rows: Sequence[Row], options: Options) -> tuple[int | None, int]:
+    """The index of the header, if there is one, and of the first row of data."""
+    named = named_header(rows, options)
+    start = 0 if named is None else named + 1
+    first = next((index for index in range(start, min(len(rows), HEAD)) if _holds_data(rows[index])), None)
+    if named is not None and (first is None or len(filled(rows[named])) > 1):
+        return named, start
+    if not first:
+        return None, 0
+    if named is None:
+        # Pairs such as "Operator, Smith" above a wider table are part of its title.
+        width = len(filled(rows[min(len(rows), HEAD) // 2]))
+        wide = (index for index in range(first, min(len(rows), HEAD)) if not any(map(is_value, rows[index])))
+        later = next((index for index in wide if len(filled(rows[index])) >= max(width, 3)), None)
+        if later is not None and all(len(filled(row)) <= 2 for row in rows[:later]):
+            return later, later + 1
+    if named is not None and (first == start or _is_units(rows[start]) or len(filled(rows[first - 1])) == 1):
+        return named, start
+    return first - 1, first
+
+
+def _holds_data(row: Row) -> bool:
+    return any(map(is_value, row)) or all(text.lower() in MISSING | {"inf"} or _FORMULA.match(text) for text in row)
+
+
+def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
+    rows = cells.rows
+    if not rows:
+        raise InputError("It is empty. It needs a time for each unit, as under the header time,event.")
+    at, first = find_header(rows, options)
+    header = [] if at is None else [" ".join(text.split()) for text in rows[at]]
+    if at and (joined := _upper_tier(rows[at - 1], header)):
+        header, at = joined, at - 1
+    if header and first < len(rows) and _gives_units(header, rows[first]):
+        pairs = zip_longest(header, rows[first], fillvalue="")
+        header = [f"{name} ({unit.strip('()[]')})" if words(unit) and unit != name else name for name, unit in pairs]
+        first += 1
+    if has_row_names(header, rows[first : first + HEAD]):
+        header = ["", *header]
+    title, last = rows[: at or 0], len(rows)
+    for index, texts in enumerate(map(filled, title)):
+        if len(texts) >= len(filled(header)) and (is_number(texts[0]) or sum(map(is_value, texts)) > 1):
+            raise InputError(f"{cells.where(index)} holds data above the header. Move it below, or remove it.")
+    while last > max(first + 1, len(rows) - HEAD) and (cells.place or len(header) > 1) and _is_foot(rows[last - 1]):
+        label = rows[last - 1][0]
+        if label.lower() in _ALSO_NAMES and any(row[0] == label for row in rows[first : last - 1]):
+            break
+        last -= 1
+    if first == last:
+        raise InputError("It has a header and no units. Add a row for each unit.")
+    _check_between(cells, header, first, last)
+    for side, skipped in (("above", title), ("below", rows[last:])):
+        if skipped:
+            notes.append(f"Skipped {side} the data: {series((quoted(_text(row)) for row in skipped), 4)}.")
+    around = "\n".join([*map(_text, title + rows[last:]), *cells.comments])
+    return Table(header, rows[first:last], cells.lines[first:last], around, cells.place, cells.delimiter, cells.epoch)
+
+
+def has_row_names(header: Row, rows: Sequence[Row]) -> bool:
+    """Whether each row starts with a name that has no header, as R's write.table leaves it."""
+    if len(header) < 2 or len(rows) < 3 or not all(header) or any(len(row) != len(header) + 1 for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    numbered = all(name.isdecimal() and len(name) < 10 for name in names) and sorted(set(names), key=int) == names
+    return numbered and all(row[-1] for row in rows) and int(names[-1]) <= 3 * len(names)
+
+
+def _text(row: Row) -> str:
+    return ", ".join(filled(row))[:1000]
+
+
+def _is_foot(row: Row) -> bool:
+    """Whether a last row is a total or a footnote. One that may tell of more units is neither, and is refused later."""
+    cells, text = filled(row), _text(row)
+    if _FORMULA.match(cells[0]):
+        return False
+    if "=" in text and legend(text) and not is_number(cells[0]):
+        return True
+    if len(cells) > 1 and any(meaning(cell) is not None for cell in cells[1:]):
+        return False
+    if _SUMMARY.fullmatch(cells[0][:200]) or (len(cells) > 1 and _TOTAL.fullmatch(cells[-1])):
+        return True
+    if re.search(r"\d", text) and not RUNNING.isdisjoint(words(text)):
+        return False
+    if _REMARK.match(cells[0]):
+        return len(cells) == 1 or bool(re.search("[: ]", cells[0]))
+    prose = len(words(cells[0])) > 1 and cells[0].lower() not in MISSING
+    return prose and not any(is_value(cell) or is_status(cell) for cell in cells)
+
+
+def _check_between(cells: Cells, header: list[str], first: int, last: int) -> None:
+    """Refuse a total among the units, and a row whose cells have slid out from under their headers."""
+    named = max((index + 1 for index, name in enumerate(header) if name), default=0)
+    loose = len(filled(header)) > 1 and cells.delimiter in (",", " ")
+    for index in range(first, last):
+        row = cells.rows[index]
+        label = row[0] or filled(row)[0]
+        if label[-1] in "lLsS:" and _TOTAL.fullmatch(label):
+            raise InputError(f"{cells.where(index)} is a total among the units. Remove it.")
+        if cells.delimiter == "\t" and named > 1 and any(map(is_value, row[named:])) and not all(row[:named]):
+            raise InputError(f"{cells.where(index)} has a value under no header. Put one tab between values.")
+        if not loose or len(row) == named:
+            continue
+        if cells.delimiter == " ":
+            raise InputError(
+                f"{cells.where(index)} has {len(row)} values for {named} headers. Separate them with commas or tabs."
+            )
+        spilt = any(is_value(text) or is_status(text) for text in filled(row[len(header) :]))
+        split = len(row) > len(header) == len(cells.rows[first]) and re.search(r"(^|,)\d{1,3},\d{3}\b", ",".join(row))
+        if spilt or split:
+            raise InputError(
+                f"{cells.where(index)} has more values than the header has names. "
+                "Name every column, and put quotes around a number that holds a comma."
+            )
