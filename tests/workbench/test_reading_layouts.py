@@ -45,6 +45,8 @@ PLAIN = [
     ("Age,Follow-up (days),Dead\n49,977,0\n52,47,1", "977+ 47"),
     ("age,stime,status\n49,977,0\n52,47,1", "977+ 47"),
     ("time,event,censored\n5,1,0\n9,0,1", "5 9+"),
+    ("age,repair time,status\n490,3,0\n520,2,1", "490+ 520"),
+    ("hours,event,number failed\n5,1,2\n9,0,3", "5x2 9+x3"),
     ("age,status\n49,0\n52,1", "49+ 52"),
     ("year,age,survtime,status\n1972,49,977,0\n1977,52,47,1", "977+ 47"),
     ("ageentry,ageexit,death\n60,70,1\n65,80,0", "70@60 80+@65"),
@@ -95,7 +97,12 @@ PLAIN = [
         "2,0,F,5,A\n1,7,F,7,A\n3,5,F,9,B\n4,5,S,9,B",
         "0-5x2 7 5-9x3 9+x4",
     ),
+    ("last seen working,found dead\n0,50\n50,100\n100,", "0-50 50-100 100+"),
+    ("time,status\n5,<\n6,=\n7,>", "0-5 6 7+"),
+    ("time,5,6,7,9\nstatus,1,0,1,1", "5 6+ 7 9"),
+    ("time,event,thickness\n10,1,6.8\n300,0,0.6\n350,1,1.3\n990,1,2.9\n185,1,12.1", "10 300+ 350 990 185"),
     # Lists side by side
+    ("F,S\n100,150\n200,", "100 200 150+"),
     ("Suspension time,Failure time\n150,100\n,200", "100 200 150+"),
     ("failures,right_censored,left_censored\n100,150,20\n200,,", "100 200 150+ 0-20"),
     ("id,Hours at failure,Hours running\na,100,\nb,,150\nc,200,", "100 200 150+"),
@@ -108,6 +115,7 @@ PLAIN = [
     ("hours,failed,suspended\n5,1,0\n9,2,3\n20,0,7", "5 9x2 9+x3 20+x7"),
     ("time,n.risk,n.event,n.censor,surv\n5,10,1,0,0.9\n9,9,2,3,0.7\n20,4,1,3,0.5", "5 9x2 9+x3 20 20+x3"),
     ("time,at risk,deaths\n5,10,1\n9,9,1\n20,4,1", "5 9 9+x4 20 20+x3"),
+    ("hours,Mode A failures,Mode B failures,Suspensions\n10,1,0,0\n23,0,2,1\n40,0,0,9", "10 23x2 23+ 40+x9"),
     ("from,to,entering,deaths,lost,withdrawn\n0,1,50,5,1,2\n1,2,42,8,0,4", "0-1x5 1+x3 1-2x8 2+x34"),
     ("from,to,deaths,lost,withdrawn\n0,1,5,1,2\n1,2,8,0,34", "0-1x5 1+x3 1-2x8 2+x34"),
     ("Interval,Number at risk,Failures\n0-100,50,5\n100-200,45,8", "0-100x5 100-200x8 200+x37"),
@@ -118,7 +126,6 @@ PLAIN = [
 
 AMBIGUOUS = [
     ("age,os,status\n49,977,0\n52,47,1\n74,275,1", "977+ 47 275"),
-    ("age,repair time,status\n490,3,0\n520,2,1", "490+ 520"),
     ("sex,entry,exit,time,cens\nM,782,909,127,1\nF,1020,1128,108,0", "909@782 1128+@1020"),
     ("id,start,stop,event\n1,0,50,1\n2,0,6,0\n2,6,16,1", "50 6+ 16@6"),
     ("tstart,tstop,status\n0,50,1\n3,6,0", "50 6+@3"),
@@ -154,9 +161,11 @@ AMBIGUOUS = [
     ("time,R\n0.19,0\n0.96,3\n7.35,5", "0.19 0.96 0.96+x3 7.35 7.35+x5"),
     ("time,n,event\n1,9,1\n3,8,0\n4,7,1\n7,4,1\n9,3,1", "1 3+ 4 4+x2 7 9 9+x2"),
     ("time,event,k\n5,1,3\n9,0,12", "5x3 9+x12"),
+    ("time,event,left\n5,1,0\n6,1,1\n7,0,0", "5 0-6 7+"),
+    ("Year,No. at start,No. failed,No. withdrawn\n1,30,4,9\n2,17,5,5\n3,7,2,5", "0-1x4 1+x9 1-2x5 2+x5 2-3x2 3+x5"),
     ("10 3\n20 5", "10x3 20x5"),
     ("1,10,1\n2,20,0\n3,15,1", "10 20+ 15"),
-    ('Laufleistung,Wert,status,k\n"1,234",7,2,3\n987,7,1,12', "1234x3 987+x12"),
+    ('Laufleistung,Wert,status,k\n"1,234",7,1,12\n987,7,2,3', "1234+x12 987x3"),
     ("made,gone\n2020-01-01,2020-01-06\n2020-01-01,2020-01-10", "5 9"),
 ]
 
@@ -180,6 +189,10 @@ def test_naming_some_columns_drops_no_other():
     assert units(read("t,status\n5,Left\n9,Active", failed="Left")) == units("5 9+")
     text = "hours,cycles,status\n5,70,1\n9,80,2"
     assert units(follow_call(text, columns={"time": "cycles"})) == units("70+ 80")
+
+
+def test_one_of_several_samples_may_be_the_shorter():
+    assert units(read("Design A,Design B\n100,150\n200,300\n,320", columns={"time": "Design A"})) == units("100 200")
 
 
 def test_a_missing_last_date_is_never_guessed():

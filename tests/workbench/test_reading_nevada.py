@@ -34,6 +34,9 @@ MONTHS = ("Jun-10", "Jul-10", "Aug-10", "Sep-10")
         (chart("2020-W52", "2020-W53", "2021-W01", "2021-W02"), "weeks"),
         (chart("Q3 2023", "Q4 2023", "Q1 2024", "Q2 2024"), "quarters"),
         (chart("2019", "2020", "2021", "2022"), "years"),
+        (chart("W50", "W51", "W52", "W1"), "weeks"),
+        (chart("11", "12", "1", "2"), None),
+        (chart(*MONTHS) + ",390,3,5,13", "months"),
         (chart("1", "2", "3", "4"), None),
         (chart("Month 0", "Month 1", "Month 2", "Month 3"), "months"),
         (chart(*MONTHS, body="{},100,3,3,5\n{},140,0,2,4\n{},150,0,0,4"), "months"),
@@ -101,6 +104,7 @@ def test_other_data_have_no_period():
         (chart(*MONTHS).replace("140", ""), "Line 3 .*no quantity"),
         (chart(*MONTHS).replace("150,,", "150,1,"), "Line 4 .*before its shipment"),
         (chart(*MONTHS).replace("Jun", "Jan"), "Line 2 .*long before"),
+        (chart(*MONTHS).replace("Sep", "Oct"), "skips a period"),
         (chart(*MONTHS).replace(",2,", ",two,"), "Line 3 .*whole number"),
     ],
 )

@@ -5,6 +5,8 @@ from datetime import date, datetime, timedelta
 
 import openpyxl
 import pytest
+import xlwt
+from openpyxl.utils.datetime import MAC_EPOCH
 
 import lifebayes as lb
 from lifebayes.reading import sheets
@@ -116,3 +118,86 @@ def test_damaged_and_oversized_workbooks(monkeypatch):
     monkeypatch.setattr(sheets, "MAX_UNPACKED", 1000)
     with pytest.raises(lb.InputError, match="unpacks to more than"):
         read(raw)
+
+
+def xlsx(rows, merged=None, from_1904=False):
+    def dress(made):
+        if merged:
+            top, bottom, column = merged
+            made["Data"].merge_cells(None, top + 1, column + 1, bottom + 1, column + 1)
+        if from_1904:
+            made.epoch = MAC_EPOCH
+
+    return book(dress, Data=rows)
+
+
+def xls(rows, merged=None, from_1904=False):
+    made = xlwt.Workbook()
+    made.dates_1904 = from_1904
+    sheet = made.add_sheet("Data")
+    for row, values in enumerate(rows):
+        for column, value in enumerate(values):
+            if value == "#DIV/0!":
+                sheet.row(row).set_cell_error(column, value)
+            elif value is not None:
+                style = "yyyy-mm-dd" if isinstance(value, date) else "General"
+                sheet.write(row, column, value, xlwt.easyxf(num_format_str=style))
+    if merged:
+        sheet.merged_ranges.append((*merged, merged[-1]))
+    made.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def ods(rows, merged=None, from_1904=False):
+    """Written out by the OpenDocument standard."""
+
+    def cell(value, row, column):
+        span = f' table:number-rows-spanned="{merged[1] - row + 1}"' if merged and (row, column) == merged[::2] else ""
+        if value is None:
+            return "<table:covered-table-cell/>" if merged and column == merged[2] else "<table:table-cell/>"
+        if isinstance(value, date):
+            stored = f'office:value-type="date" office:date-value="{value}"'
+        elif value == "#DIV/0!":
+            stored = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""'
+        else:
+            kind = "string" if isinstance(value, str) else f'float" office:value="{value}'
+            stored = f'office:value-type="{kind}"'
+        return f"<table:table-cell {stored}{span}><text:p>{value}</text:p></table:table-cell>"
+
+    cells = ["".join(cell(value, row, column) for column, value in enumerate(each)) for row, each in enumerate(rows)]
+    spaces = (
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    year = 1904 if from_1904 else 1900
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {' '.join(spaces)}><office:body><office:spreadsheet><table:calculation-settings>"
+            f'<table:null-date table:date-value="{year}-01-01"/></table:calculation-settings>'
+            f'<table:table table:name="Data">{"".join(f"<table:table-row>{row}</table:table-row>" for row in cells)}'
+            "</table:table></office:spreadsheet></office:body></office:document-content>",
+        )
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize("save", [xlsx, xls, ods])
+class TestEveryFormat:
+    def test_values(self, save):
+        data = read(save([["Fan life"], [], ["Time", "State"], ["h", "F/S"], *FANS[1:]]))
+        assert (shown(data), data.unit) == ("1.234 900+", "hours")
+
+    def test_a_merged_cell_fills_its_rows(self, save):
+        rows = [["lower", "upper"], [2, 9], [4, None], [6, None]]
+        assert shown(read(save(rows, merged=(1, 2, 1)))) == "2-9 4-9 6+"
+
+    def test_dates_numbered_from_1904(self, save):
+        serial = (date(2020, 1, 1) - date(1904, 1, 1)).days
+        assert (
+            shown(read(save([["Install date", "Failure date"], [serial, date(2020, 1, 11)]], from_1904=True))) == "10"
+        )
+
+    def test_an_error_is_no_blank(self, save):
+        with pytest.raises(lb.InputError, match=r"row 3 of the sheet.*formula"):
+            read(save([["lower", "upper"], [2, 9], [4, "#DIV/0!"]]))

@@ -24,7 +24,7 @@ from lifebayes.reading.cells import Cells
 from lifebayes.reading.files import content_of, decoded
 from lifebayes.reading.memory import memory_cells, ready_made
 from lifebayes.reading.nevada import chart_in
-from lifebayes.reading.options import Options, checked
+from lifebayes.reading.options import Keywords, Options, checked
 from lifebayes.reading.refusal import read_or_refuse
 from lifebayes.reading.sheets import is_workbook
 from lifebayes.reading.table import table_of
@@ -91,8 +91,9 @@ def read(
     >>> print(lb.read({"days": [306, 455, 1010], "status": [2, 2, 1]}, failed=2))
     3 units: 2 failed, 1 running
     """
-    keywords = {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored, "layout": layout}
-    keywords |= {"returns": returns, "decimal": decimal, "dates": dates, "as_of": as_of, "encoding": encoding}
+    keywords: Keywords = {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored}
+    keywords |= {"layout": layout, "returns": returns, "decimal": decimal, "dates": dates}
+    keywords |= {"as_of": as_of, "encoding": encoding}
     given = {keyword: value for keyword, value in keywords.items() if value is not None}
     checked(given)
     if not isinstance(source, str | os.PathLike) and not callable(getattr(source, "read", None)):
@@ -101,7 +102,7 @@ def read(
         return read_or_refuse(partial(_life_data, memory_cells(source)), given, "the data", "data")
     content, name = content_of(source)
     is_path = isinstance(source, str | os.PathLike) and content is not source
-    spelled = repr(os.fspath(source)) if is_path else "source"  # type: ignore[call-overload]
+    spelled = repr(str(source)) if is_path else "source"
     data = read_or_refuse(lambda chosen: _life_data(_cells(content, chosen), chosen), given, name, spelled)
     data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(".csv (bundled example)"))
     return data

@@ -1,6 +1,7 @@
 """Life data from a table whose columns have roles."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,6 +47,9 @@ def life_data(table: Table, options: Options, notes: list[str]) -> LifeData:
 def _interpret(table: Table, given: dict[str, str | None], options: Options, notes: list[str]) -> LifeData:
     columns = table.columns(options.decimal)
     roles = assign(columns, given, options)
+    if "time" in options.columns and (height := _height(columns, roles)) < len(table.rows):
+        notes.append(f"The columns in use end after {height:,} rows.")
+        return _interpret(replace(table, rows=table.rows[:height], lines=table.lines[:height]), given, options, notes)
     is_lists = roles.keys().isdisjoint({*AGES, *DATES})
     is_tally = not is_lists and not roles.keys().isdisjoint({"failures", "survivors", "at-risk"})
     if is_tally and not roles.keys().isdisjoint({*STATUS, *DATES, "count"}):
@@ -53,7 +57,7 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
     if given.keys().isdisjoint(STATUS) and not is_lists and not is_tally:
         if roles.keys().isdisjoint(STATUS):
             roles |= checks.unnamed_status(unused(columns, roles), roles)
-        checks.check_second_status(unused(columns, roles), roles)
+        checks.check_second_status(unused(columns, roles), roles, set(given))
     free = unused(columns, roles)
     checks.check_counts(free, roles, set(given))
     status_notes: list[str] = []
@@ -93,6 +97,14 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
         notes.append(pooling_warning(series(modes)))
     data.unit = "days" if "start" in roles else unit
     return data
+
+
+def _height(columns: list[Column], roles: Roles) -> int:
+    """The rows that the chosen sample fills, where other samples stand beside it and may be longer."""
+    rows = len(columns[0].cells)
+    if not any(column.is_numeric and not column.is_numbering for column in unused(columns, roles)):
+        return rows
+    return next((row + 1 for row in reversed(range(rows)) if any(each.cells[row] for each in roles.values())), rows)
 
 
 def _status(roles: Roles, columns: list[Column], table: Table, options: Options, notes: list[str]) -> Array | None:

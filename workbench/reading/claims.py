@@ -63,9 +63,9 @@ def is_calendar_year(column: Column) -> bool:
 
 def may_be_time(column: Column) -> bool:
     """Whether nothing in a column with an unknown header speaks against its being the time."""
-    if not column.is_numeric or column.is_numbering or column.is_binary or is_descriptive(column.header):
+    if not column.is_numeric or column.is_binary or is_descriptive(column.header) or is_calendar_year(column):
         return False
-    return not is_calendar_year(column)
+    return column.header.lower() == "x" or not (column.is_numbering or outcome_of(column.header) == "at-risk")
 
 
 def is_flag_of_surpyval(column: Column, columns: Iterable[Column]) -> bool:
@@ -99,6 +99,8 @@ def lists_of_times(columns: list[Column]) -> dict[str, Column]:
         outcome = outcome_of(column.header)
         if outcome is None and speaks_of_censoring(column.header) and names_a_time(column.header):
             outcome = "survivors"
+        if role_of(column.header)[0] in ("lower", "upper"):
+            return {}
         if outcome in ("failures", "survivors", "left-censored") and not is_counted(column):
             holds_times = not column.sample or (column.is_numeric and not column.is_binary)
             if holds_times and not is_descriptive(column.header) and found.setdefault(outcome, column) is not column:
@@ -111,6 +113,10 @@ def lists_of_times(columns: list[Column]) -> dict[str, Column]:
     filled = np.array([~np.isnan(column.values) for column in found.values()])
     if (filled.sum(axis=0) == 1).all():
         return found
+    if "survivors" in found and never_above(found["survivors"], found["failures"]):
+        paired = filled.all(axis=0).sum() > 2 and is_grid(found["survivors"], found["failures"])
+        if paired:  # when each unit was last seen working, and first seen failed
+            return {}
     gapless = (filled[:, :-1] >= filled[:, 1:]).all()
     # Full columns beside others may be counts at each of their values, or two times of the same unit.
     return found if gapless and not (filled.all() and not all(map(is_counted, others))) else {}
@@ -130,10 +136,15 @@ def tallies(columns: list[Column]) -> dict[str, list[Column]]:
         return {}
     if not any(each.is_numeric or each.has_spans for each in others):
         return {}
+    tallied = [column for each in found.values() for column in each]
+    flags = [column for column in tallied if _holds_codes(column) and not is_counted(column)]
+    if _has_status(flags) and any(claim(column)[0] == "count" and column.values.all() for column in tallied):
+        return {}  # a status, and the number of units in each row
     failures = found["failures"][0]
     totals = found.pop("at-risk", []) + found.pop("examined", [])
     totals = [column for column in totals if not column.is_binary or is_counted(column)]
-    counted = [column for each in found.values() for column in each if is_counted(column) or not _holds_codes(column)]
+    totals = [column for column in totals if failures not in flags or column.said != {"total"}]
+    counted = [column for each in found.values() for column in each if column not in flags]
     neutral = [column for column in others if claim(column)[0] == "count"]
     # Two flags of one status add up to 1 in every row.
     if "survivors" in found and len(failures.cells) > 2 and failures.is_binary and not neutral:
@@ -159,14 +170,17 @@ def moves_with(first: Column, second: Column) -> bool:
     return len(set(one)) > 1 and len(set(other)) > 1 and np.corrcoef(one, other)[0, 1] > 0.8
 
 
-def comes_close(low: Column, high: Column) -> bool:
-    """Whether a column is never above another but nearly reaches it, which an unrelated quantity seldom does."""
+def comes_close(low: Column, high: Column, in_rows: float = 0.25) -> bool:
+    """Whether a column is never above another, yet over half of it in that share of the rows.
+
+    An unrelated quantity seldom does both.
+    """
     lows, highs = shared_rows(low, high)
-    if not never_above(low, high) or (lows < 0).any() or not (highs > 0).any():
+    if not never_above(low, high) or (lows < 0).any() or not (lows > 0).any():
         return False
-    shares = lows[highs > 0] / highs[highs > 0]
+    shares = lows[lows > 0] / highs[lows > 0]
     in_another_unit = len(shares) > 1 and np.ptp(shares) < 0.01 * shares.max() and shares.max() < 1
-    return shares.max() >= 0.6 and not in_another_unit
+    return (shares >= 0.5).mean() >= in_rows and not in_another_unit
 
 
 def is_grid(low: Column, high: Column) -> bool:

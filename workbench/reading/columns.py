@@ -113,6 +113,11 @@ def shared_rows(first: Column, second: Column) -> tuple[Array, Array]:
     return first.values[both], second.values[both]
 
 
+def are_opposite(first: Column, second: Column) -> bool:
+    """Whether two flags say the same, as `failed` and `censored` may."""
+    return first.is_binary and second.is_binary and bool((first.values + second.values == 1).all())
+
+
 def never_above(low: Column, high: Column) -> bool:
     """Whether one column is at most the other in every row, without being the same."""
     lows, highs = shared_rows(low, high)

@@ -28,7 +28,7 @@ _BOUNDS = {
     ),
     "upper": re.compile(
         r"(upper|right|to|hi|high)( (bound|limit|end|endpoint))?|interval (end|to|upper)|x ?r|ub|"
-        r"end interval"
+        r"end interval|(first )?(found|seen|detected) (failed|dead|broken|bad)|next inspection|failed (by|before)"
     ),
     "entry": re.compile(r"(delayed |study )?(entry|entered|enter)|left trunc\w*|trunc\w* left|t ?l"),
     "truncation": re.compile(r"(right |upper )?(r?trunc\w*|trun)( (right|limit|point))?|t ?r"),
@@ -37,7 +37,7 @@ _DESCRIPTIVE = word_set(
     "site location plant station line position batch lot group model make supplier vendor manufacturer customer "
     "operator technician inspector region country city shift sex gender treatment arm temp temperature voltage volts "
     "load stress pressure speed humidity cost price version revision size machine rig bay colour color dose centre "
-    "center inst institution"
+    "center inst institution treat trt rx design grade stage"
 )
 LABELS = word_set("id serial sn index idx row rownames obs unit item part asset tag name label sample specimen")
 REMARKS = word_set("comment comments note notes remark remarks description")
@@ -50,9 +50,11 @@ WITHDRAWN = word_set(
 _STANDING = (RUNNING - WITHDRAWN) | word_set("remaining remain good survive survivals successes uncracked")
 _FAILURES = FAILED | word_set("deaths events cracked cracks defects defective defectives returns returned bad ausfälle")
 _EXAMINED = word_set("tested inspected examined checked trials exposed geprüft")
+_SHORT_OUTCOMES = {"f": "failures", "s": "survivors", "lx": "at-risk", "dx": "failures"}  # the last two of actuaries
 _MULTIPLES = {
     "million": r"million|\b1[ ,.]?000[ ,.]?000(?!\d)|10(\^|\*\*)6|10⁶|1e\+?0?6|\bmio\b|\bmega ?cyc|\bmcyc",
-    "thousand": r"thousand|\b(x?1[ ,.]?)?000(?![\d,.])|10(\^|\*\*)3|10³|1e\+?0?3|\bk\b|\b(k|kilo ?)(h\b|hr|hour|cyc|mi)",
+    "thousand": r"thousand|\b(x?1[ ,.]?)?000(?![\d,.])|10(\^|\*\*)3|10³|1e\+?0?3|\bk\b|"
+    r"\b(k|kilo ?)(h\b|hr|hour|cyc|mi)",
     "hundred": r"hundred|\bx?100(?![\d,.])",
 }
 
@@ -111,9 +113,18 @@ def role_of(header: str) -> tuple[str | None, bool]:
 def outcome_of(header: str) -> str | None:
     """Which units a header speaks of: "failures", "survivors", "left-censored", "at-risk" or "examined"."""
     said = set(words(header)) | set(_outside_brackets(header))
-    if said & (_SHARES | MODES | {"code", "type", "id", "status"}) or "%" in header:
+    if short := _SHORT_OUTCOMES.get(header.lower()):
+        return short
+    if (
+        said & (_SHARES | {"code", "type", "id", "status"})
+        or "%" in header
+        or (said & MODES and "failures" not in said)
+    ):
         return None
-    if re.search(r"\b(at|n|no|number) ?risk|risk set|entering|(alive|units|number) at start", " ".join(words(header))):
+    if re.search(
+        r"\b(at|n|no|number) ?risk|risk set|entering|(alive|units|number|no|n) at (the )?(start|begin)",
+        " ".join(words(header)),
+    ):
         return "at-risk"
     if "left" in said and said & {"censored", "censor", "cens"}:
         return "left-censored"

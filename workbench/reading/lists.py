@@ -59,8 +59,8 @@ def unheaded(table: Table, options: Options, notes: list[str]) -> tuple[Table, d
     if rows[-1][0].endswith("."):
         rows[-1] = [rows[-1][0][:-1]]
     notes.append(f"Read as one list of {len(rows):,} times.")
-    header = " ".join(filter(None, [multiple_in(title), unit])) if (unit := unit_of(title)) else "time"
-    return replace(table, header=[header], rows=rows, lines=lines), {"time": "1"}
+    name = " ".join(filter(None, [multiple_in(title), unit])) if (unit := unit_of(title)) else "time"
+    return replace(table, header=[name], rows=rows, lines=lines), {"time": "1"}
 
 
 def _names_in(line: str, columns: list[Column]) -> list[str] | None:

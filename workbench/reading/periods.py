@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def periods_of(labels: Sequence[str], epoch: int = 0) -> list[Periods]:
         elif all(1900 < number < 2200 for number in numbers):
             found.append(Periods(numbers, "years", True))
         else:
-            found.append(Periods(numbers, unit, False))
+            ends = {before for before, after in pairwise(numbers) if after == 1} & {4, 12, 52, 53}
+            found.append(Periods(_unwrapped(numbers, max(ends)) if ends else numbers, unit, False))
     return found
 
 

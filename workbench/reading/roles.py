@@ -5,7 +5,7 @@ import numpy as np
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.reading import claims
 from lifebayes.reading.claims import STATUS, claim
-from lifebayes.reading.columns import Column
+from lifebayes.reading.columns import Column, are_opposite
 from lifebayes.reading.headers import (
     role_of,
 )
@@ -170,17 +170,13 @@ def _status_role(column: Column) -> str:
     return "censored" if role_of(column.header)[0] == "censored" else "event"
 
 
-def _are_opposite(first: Column, second: Column) -> bool:
-    return first.is_binary and second.is_binary and bool((first.values + second.values == 1).all())
-
-
 def _choose_status(rivals: list[Column]) -> Column:
     """Of several, one that tells the kinds of censoring apart says all that the others do."""
     known = [column for column in rivals if any(map(is_status, column.sample))]
     if len(known) == 1 and known[0].said & {"status", "event"}:
         rivals = [column for column in rivals if column is known[0] or column.is_numeric]
-    rivals = sorted(rivals, key=lambda column: (not names_kinds(column), column not in known))
-    if len(rivals) == 2 and set(map(_status_role, rivals)) == set(STATUS) and _are_opposite(*rivals):
+    rivals = sorted(rivals, key=lambda column: (not names_kinds(column), not all(map(is_status, column.sample))))
+    if len(rivals) == 2 and set(map(_status_role, rivals)) == set(STATUS) and are_opposite(*rivals):
         return rivals[0]
     if len(rivals) > 1 and not (names_kinds(rivals[0]) and not names_kinds(rivals[1])):
         choices = {f"it is {column}": naming(**{_status_role(column): column.name}) for column in rivals[:8]}

@@ -27,11 +27,12 @@ def check_times(free: list[Column], roles: Roles, given: set[str], running: Arra
             continue
         enough = len(column.present) >= _ENOUGH_ROWS or headers.names_a_time(column.header)
         starts = headers.speaks_of_a_start(column.header) or headers.speaks_of_inspection(column.header)
-        limits = _LIMIT.search(column.header) and never_above(last, column)
+        is_limit = _LIMIT.search(column.header) and never_above(last, column)
+        is_later = enough and claims.comes_close(last, column, in_rows=0.1)
         if (starts and never_above(column, first)) or (enough and claims.comes_close(column, first)):
             if given.isdisjoint({"entry", "lower"}) and "entry" not in roles:
                 _ask_about_earlier(column, first, roles, running)
-        elif (limits or (enough and claims.comes_close(last, column))) and given.isdisjoint({"upper", "truncation"}):
+        elif (is_limit or is_later) and given.isdisjoint({"upper", "truncation"}):
             _ask_about_later(column, last, roles, running)
 
 

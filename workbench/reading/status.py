@@ -19,8 +19,12 @@ from lifebayes.reading.vocabulary import NO, YES, legend, meaning, words
 BLANK = -1
 """Beside the kinds of row in `models.data`: the status is missing."""
 
-_KINDS = {LEFT: r"left( ?cens\w*)?|lc?", INTERVAL: r"int(erval)?( ?cens\w*)?|ic?", RIGHT: r"right( ?cens\w*)?|rc?"}
-_UNCENSORED = {"none", "no", "e", "u", "exact", "observed", "complete"}
+_KINDS = {
+    LEFT: r"left( ?cens\w*)?|lc?|<=?|(failed )?before",
+    INTERVAL: r"int(erval)?( ?cens\w*)?|ic?",
+    RIGHT: r"right( ?cens\w*)?|rc?|>=?",
+}
+_UNCENSORED = {"none", "no", "e", "u", "=", "exact", "observed", "complete"}
 _NUMBERED_KINDS = {"-1": LEFT, "0": EXACT, "1": RIGHT, "2": INTERVAL}  # as in SurPyval and MATLAB
 _SPOKEN = {EXACT: "failed", RIGHT: "running", LEFT: "left-censored", INTERVAL: "interval-censored"}
 _MOST_CODES = 30

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, zip_longest
 
 from lifebayes.models.errors import InputError, quoted
@@ -121,7 +121,8 @@ def _upper_tier(row: Row, header: list[str]) -> list[str] | None:
     is_tier = all(outcome_of(text) or role_of(text)[0] or text.lower() in ("no.", "number") for text in names)
     if len(names) < 2 or len(row) > len(header) or not is_tier or any(map(is_value, names)):
         return None
-    spread = accumulate([*row, *[""] * (len(header) - len(row))], lambda before, text: text or before)
+    padded = [*row, *[""] * (len(header) - len(row))]
+    spread = accumulate(padded, lambda before, text: text or before)
     return [name if name == over else f"{over} {name}".strip() for over, name in zip(spread, header, strict=True)]
 
 
@@ -151,6 +152,10 @@ def _holds_data(row: Row) -> bool:
 
 
 def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
+    if _runs_across(cells.rows):
+        notes.append("Each row is read as a column.")
+        turned: list[Row] = [row for row in zip_longest(*cells.rows, fillvalue="") if any(row)]
+        cells = replace(cells, rows=turned, lines=list(range(len(turned))), place="", delimiter="")
     rows = cells.rows
     if not rows:
         raise InputError("It is empty. It needs a time for each unit, as under the header time,event.")
@@ -181,6 +186,14 @@ def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
             notes.append(f"Skipped {side} the data: {series((quoted(_text(row)) for row in skipped), 4)}.")
     around = "\n".join([*map(_text, title + rows[last:]), *cells.comments])
     return Table(header, rows[first:last], cells.lines[first:last], around, cells.place, cells.delimiter, cells.epoch)
+
+
+def _runs_across(rows: Sequence[Row]) -> bool:
+    """Whether a few rows each start with a header, as in "time, 5, 9, 12" over "status, 1, 0, 1"."""
+    if not 1 < len(rows) < 5 or len(rows[0]) <= len(rows) + 1 or not all(map(is_number, filled(rows[0][1:]))):
+        return False
+    roles = {role_of(row[0])[0] for row in rows}
+    return len(roles) == len(rows) and None not in roles and not any(is_value(row[0]) for row in rows)
 
 
 def has_row_names(header: Row, rows: Sequence[Row]) -> bool:

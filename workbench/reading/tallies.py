@@ -131,8 +131,10 @@ def _layout(roles: Roles, time: Array, counts: dict[str, Array]) -> str:
             raise _ask(doubt, ["current-status", *layouts] if is_inspected else [*layouts, "current-status"])
     elif rising and len(time) > 1 and _follows(totals, failures):
         same_units = ["life-table", "exact"] if _is_grouped(time, failures) else ["exact", "life-table"]
-        # In a short table, separate groups may well happen to get smaller.
-        raise _ask(doubt, ["current-status", *same_units] if len(time) < 5 else [*same_units, "current-status"])
+        # In a short table, separate samples may well happen to get smaller.
+        raise _ask(
+            doubt, ["current-status", *same_units] if named and len(time) < 5 else [*same_units, "current-status"]
+        )
     if "at-risk" not in roles and 2 * ((failures == 0) | (totals == failures)).sum() > len(time):
         raise _ask(f"{roles['failures']} may have failed at those times, or before.", ["exact", "current-status"])
     return "current-status"

@@ -10,11 +10,11 @@ from lifebayes.reading import claims
 from lifebayes.reading.claims import STATUS
 from lifebayes.reading.columns import Column, never_above, shared_rows
 from lifebayes.reading.dates import is_date
-from lifebayes.reading.headers import names_a_time, role_of, speaks_of_a_start, speaks_of_an_end
+from lifebayes.reading.headers import is_descriptive, names_a_time, role_of, speaks_of_a_start, speaks_of_an_end
 from lifebayes.reading.options import Keywords, Question, column_flag, naming, series
 
 AGES, DATES = ("time", "lower", "upper"), ("start", "end", "as-of")
-_NOT_A_LIFE = {"repair", "down", "downtime", "diagnosis", "diagtime", "wait", "waiting", "start", "cycle"}
+_NOT_A_LIFE = {"repair", "down", "downtime", "diagnosis", "diagtime", "wait", "waiting"}
 
 
 def settle_ages(
@@ -37,7 +37,8 @@ def settle_ages(
         for role, sign in (("lower", 1), ("upper", -1)):
             if role in roles and role not in given:
                 bound, time = shared_rows(roles[role], roles["time"])
-                if not roles[role].sample or 2 * (sign * bound > sign * time).sum() > len(time):
+                is_flag = roles[role].is_binary and roles[role].said <= {"left", "right"}
+                if is_flag or not roles[role].sample or 2 * (sign * bound > sign * time).sum() > len(time):
                     del roles[role]
     if "truncation" in roles:
         _settle_truncation(roles, given)
@@ -128,6 +129,8 @@ def _interval_or_time(roles: dict[str, Column], times: list[Column], given: dict
 
 def _take_time(roles: dict[str, Column], times: list[Column], free: list[Column], given: dict[str, str | None]) -> None:
     possible = [column for column in free if claims.may_be_time(column)]
+    if any(map(claims.is_bare_age, times)):
+        times, possible = ([each for each in some if each.said.isdisjoint(_NOT_A_LIFE)] for some in (times, possible))
     starts = [column for column in free if column.is_numeric and speaks_of_a_start(column.header)]
     ends = [column for column in free if column.is_numeric and speaks_of_an_end(column.header)]
     rivals = [column for column in times if column not in starts + ends and not claims.is_bare_age(column)]
@@ -184,7 +187,11 @@ def _ask_for_time(roles: dict[str, Column], rivals: list[Column], free: list[Col
         raise Question(doubt, choices, f"the time is {later[0]}" if later else None)
     for low, high in permutations(rivals[:4], 2):
         alike = names_a_time(low.header) == names_a_time(high.header) and not claims.is_bare_age(low)
-        if alike and (claims.comes_close(low, high) or (never_above(low, high) and claims.is_grid(low, high))):
+        if (
+            alike
+            and not is_descriptive(low.header)
+            and (claims.comes_close(low, high) or (never_above(low, high) and claims.is_grid(low, high)))
+        ):
             between = f"units failed between {low} and {high}"
             late = f"units were watched from {low} to {high}"
             choices[between] = naming(lower=low.name, upper=high.name)
@@ -198,5 +205,6 @@ def _ask_for_time(roles: dict[str, Column], rivals: list[Column], free: list[Col
 def _likeness_to_a_life(column: Column) -> tuple[bool, bool, bool, bool, int]:
     """For ranking. Lifetimes are positive and seldom repeat."""
     named = role_of(column.header)[0] == "time" and not _is_weak(column)
-    positive = not column.has_blanks and bool((column.present >= 0).all()) and not column.is_numbering
+    positive = not column.has_blanks and bool((column.present >= 0).all())
+    positive = positive and (names_a_time(column.header) or not column.is_numbering)
     return positive, column.said.isdisjoint(_NOT_A_LIFE), named, "age" not in column.said, column.levels

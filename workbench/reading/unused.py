@@ -7,7 +7,7 @@ import numpy as np
 from lifebayes.models.errors import InputError
 from lifebayes.reading import claims, headers
 from lifebayes.reading.claims import STATUS
-from lifebayes.reading.columns import Column, never_above
+from lifebayes.reading.columns import Column, are_opposite, never_above
 from lifebayes.reading.dates import is_date
 from lifebayes.reading.headers import date_role_of, is_descriptive, outcome_of, role_of, speaks_of_counts
 from lifebayes.reading.options import NEITHER, Question, column_flag, naming, series
@@ -84,13 +84,19 @@ def _may_be_status(column: Column) -> bool:
     return len(codes) + column.has_blanks == 2 and role_of(column.header)[0] != "time" and short
 
 
-def check_second_status(free: list[Column], roles: Roles) -> None:
+def check_second_status(free: list[Column], roles: Roles, given: set[str]) -> None:
     """Beside the status, or beside an interval's ends."""
+    status = next((role for role in STATUS if role in roles), None)
     for column in free:
+        if status and are_opposite(column, roles[status]):
+            continue
+        if column.is_binary and column.sample and column.said & {"left", "before"} and "left-censored" not in given:
+            before = "it marks units that failed before their time"
+            choices = {before: naming(left_censored=column.name), NEITHER: naming(left_censored=None)}
+            raise Question(f"{column} may tell the kind of censoring.", choices)
         coded = headers.speaks_of_censoring(column.header) and column.header.lower() != "c"
         spelled = names_kinds(column) and "trun" not in column.header.lower()
         if spelled or (coded and any(map(is_status, column.sample))):
-            status = next((role for role in STATUS if role in roles), None)
             other = naming(**{status: roles[status].name}) if status else naming(event=None)
             choices = {"it is the status": naming(event=column.name), NEITHER: other}
             raise Question(f"{column} may tell the kind of censoring.", choices, None if spelled else NEITHER)
@@ -106,7 +112,7 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
         if (given | roles.keys()).isdisjoint({"at-risk", "survivors"}):
             _check_for_survivors(whole, roles["failures"])
         return
-    whole = [column for column in whole if not is_descriptive(column.header)]
+    whole = [column for column in whole if not is_descriptive(column.header) and not _is_earlier_age(column, time)]
     has_status = not roles.keys().isdisjoint(STATUS)
     if not has_status and time.is_rising and given.isdisjoint({"failures", "count"}):
         _check_for_tallies(whole + ([roles["count"]] if "count" in roles else []))
@@ -118,7 +124,7 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
     if "count" not in given | roles.keys():
         possible = [column for column in whole if _may_be_count(column, time, free, roles)]
         likely = [each for each in possible if speaks_of_counts(each.header) or each.said == {"n"}]
-        likely = likely or [each for each in possible if _is_shaped_like_counts(each, has_status)]
+        likely = likely or [each for each in possible if _is_shaped_like_counts(each, time, has_status)]
         if possible:
             choices = {f"it is {column}": naming(count=column.name) for column in possible[:8]}
             raise Question(
@@ -126,6 +132,15 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
                 choices | {"each row is one unit": naming(count=None)},
                 f"it is {likely[0]}" if likely and likely[0] in possible[:8] else "each row is one unit",
             )
+
+
+def _is_earlier_age(column: Column, time: Column) -> bool:
+    """Whether a column looks more like an entry or a last inspection, which `second_times` asks about."""
+    if headers.speaks_of_a_start(column.header) and not speaks_of_counts(column.header):
+        return never_above(column, time)
+    if len(column.present) < _ENOUGH_ROWS or speaks_of_counts(column.header) or not claims.comes_close(column, time):
+        return False
+    return claims.moves_with(column, time) or column.present.min() == 0 or np.median(column.present) > _FEW
 
 
 def _check_for_tallies(whole: list[Column]) -> None:
@@ -140,7 +155,8 @@ def _check_for_survivors(whole: list[Column], failures: Column) -> None:
     for column in whole:
         is_total = never_above(failures, column)
         is_size = is_total and column.said <= _SIZES and not column.is_numbering
-        if not claims.is_cumulative(column) and (is_size or not is_descriptive(column.header)):
+        is_label = column.is_numbering and column.said <= NUMBERING
+        if not claims.is_cumulative(column) and not is_label and (is_size or not is_descriptive(column.header)):
             _ask_about_survivors(column, is_total)
 
 
@@ -204,6 +220,8 @@ def _may_be_count(column: Column, time: Column, free: list[Column], roles: Roles
         return values.min() == 1 and values.max() > 4 and 2 * (values == 1).sum() >= len(values)
     if len(values) >= _FEW and len(set(np.unique(values, return_counts=True)[1])) == 1 and column.levels < len(values):
         return False  # groups of equal size
+    if values.min() > 2 and len(values) > _FEW * column.levels:
+        return False  # a few levels of a stress
     is_grouped = len(free) == 1 and time.is_rising and column.levels > max(_ENOUGH_ROWS - 1, len(values) / 2)
     is_named = bool(column.said & (RUNNING | FAILED)) or column.header.lower().endswith("s")
     return values.min() <= _FEW or is_named or is_grouped
@@ -220,10 +238,12 @@ def _repeats_rows(columns: list[Column]) -> bool:
     return len(set(rows)) < 0.8 * len(rows)
 
 
-def _is_shaped_like_counts(column: Column, has_status: bool) -> bool:
-    """Counts are mostly 1, or mostly different. Labels of groups are neither."""
+def _is_shaped_like_counts(column: Column, time: Column, has_status: bool) -> bool:
+    """Counts are mostly different, or mostly 1 with a few large ones. Labels of groups are neither."""
     values = column.present
     if column.levels == 1 or (has_status and values.min() == 0):
         return False
-    is_spread = values.min() <= 2 and values.max() > 2 * column.levels
-    return 2 * column.levels > len(values) or 2 * (values == 1).sum() > len(values) or is_spread
+    if 2 * column.levels > len(values) or (values.min() <= 2 and values.max() > 2 * column.levels):
+        return True
+    ones, is_sorted = (values == 1).mean(), bool((np.diff(time.present) >= 0).all())
+    return ones > 0.7 or (is_sorted and values.max() > 2 and ones > 1.2 / column.levels)

@@ -96,12 +96,12 @@ def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: li
 def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
     """The new returns of each shipment in each period that has passed; NaN where a cell is empty."""
     returns = chart.counts(chart.returns)
-    refuse_rows((returns < 0).any(axis=1), "has returns that are no whole number. Correct them.")
+    _refuse_cells(returns < 0, "has returns that are no whole number. Correct them.")
     beside = " ".join(chart.header[column] for column in chart.others if column > chart.returns.start)
     if re.search(r"(?i)cumul|kumul", heading.replace(beside, "")):
         notes.append("The returns are running totals.")
         totals = np.maximum.accumulate(np.nan_to_num(returns), axis=1)
-        refuse_rows((returns < totals).any(axis=1), "has a running total that falls. Correct it.")
+        _refuse_cells(returns < totals, "has a running total that falls. Correct it.")
         returns = np.where(np.isnan(returns), np.nan, np.diff(totals, prepend=0))
     used = np.flatnonzero(~np.isnan(returns).all(axis=0))
     if len(used) and used[-1] + 1 < returns.shape[1]:
@@ -110,11 +110,15 @@ def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
     return returns
 
 
+def _refuse_cells(bad: Array, fault: str) -> None:
+    refuse_rows(np.asarray(bad.any(axis=1)), fault)
+
+
 def _is_by_age(returns: Array, heads: list[Periods]) -> bool:
     """Whether each row starts at its own first period, so that the empty corner is at the right."""
     if any(head.calendar or head.numbers[0] > 1 for head in heads):
         return False
-    rows, columns = np.indices(returns.shape)
+    rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
     left, right = returns[columns < rows], returns[columns + rows >= max(returns.shape)]
     if np.isnan(left).sum() != np.isnan(right).sum() and len(left) == len(right):
         return np.isnan(left).sum() < np.isnan(right).sum()
@@ -123,7 +127,7 @@ def _is_by_age(returns: Array, heads: list[Periods]) -> bool:
 
 def _ages_as_headed(returns: Array, heads: list[Periods], sides: list[Periods]) -> tuple[Array, Array, str | None]:
     """The age at the end of each cell's period, each shipment's age at its last, and their unit."""
-    rows, columns = np.indices(returns.shape)
+    rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
     unit = next((each.unit for each in heads + sides if each.unit), None)
     dated = [side.numbers for side in sides if side.calendar and side.unit == unit]
     seen = ~np.isnan(returns) if np.isnan(returns).any() else returns > 0
@@ -137,7 +141,7 @@ def _ages_in_calendar(
     returns: Array, heads: list[Periods], sides: list[Periods], notes: list[str]
 ) -> tuple[Array, str | None]:
     """The age at the end of each cell's period, and its unit. With no labels to go by, each row is one period later."""
-    rows, columns = np.indices(returns.shape)
+    rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
     ages, unit = columns - rows + 1, next((each.unit for each in heads + sides if each.unit), None)
     if pairs := [(head, side) for head in heads for side in sides if _are_comparable(head, side)]:
         # 01/06 and 01/07 are likelier months than days.
@@ -153,7 +157,7 @@ def _ages_in_calendar(
             ages += 1
     else:
         notes.append("Each shipment is taken as one period later than the one above, and the first as just before.")
-    refuse_rows(((ages < 1) & (returns > 0)).any(axis=1), "has returns before its shipment. Check them and its label.")
+    _refuse_cells((ages < 1) & (returns > 0), "has returns before its shipment. Check them and its label.")
     cure = "Add a column for each period since, with 0 if there were no returns."
     refuse_rows(ages[:, 0] > 1, f"was shipped long before the first column of returns. {cure}")
     return ages, unit
