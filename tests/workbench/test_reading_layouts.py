@@ -72,7 +72,10 @@ PLAIN = [
     ("time\tstatus\n1\t5\t1\n2\t9\t0\n3\t7\t1", "5 9+ 7"),
     ("Life,Censored,Qty\nhours,yes/no,pcs\n5,no,2\n9,yes,3", "5x2 9+x3"),
     ("Time,State\n1000 h,F/S\n5,F\n9,S", "5 9+"),
+    ("x,censored\nhours,-\n5,0\n9,1", "5 9+"),
+    ("Serial,Hours,Status\n,-,\nA,5,F\nB,9,S", "5 9+"),
     # Kinds of censoring
+    ("x,c\n5,(1)\n7,0\n9,1", "0-5 7 9+"),
     ("t,type\n5,left censored\n7,exact\n9,right censored", "0-5 7 9+"),
     ("t,Censoring\n5,L\n7,None\n9,R", "0-5 7 9+"),
     ("hours,Status,Weight\n5,Left,1\n9,Right,1", "0-5 9+"),
@@ -163,6 +166,8 @@ AMBIGUOUS = [
     ("time,event,k\n5,1,3\n9,0,12", "5x3 9+x12"),
     ("time,event,left\n5,1,0\n6,1,1\n7,0,0", "5 0-6 7+"),
     ("Year,No. at start,No. failed,No. withdrawn\n1,30,4,9\n2,17,5,5\n3,7,2,5", "0-1x4 1+x9 1-2x5 2+x5 2-3x2 3+x5"),
+    ("min,max,n\n0,50,2\n50,100,3\n100,,9", "0-50x2 50-100x3 100+x9"),
+    ("AGE,AVAL,CNSR\n50,5,1\n60,9,0\n55,22,1", "5+ 9 22+"),
     ("10 3\n20 5", "10x3 20x5"),
     ("1,10,1\n2,20,0\n3,15,1", "10 20+ 15"),
     ('Laufleistung,Wert,status,k\n"1,234",7,1,12\n987,7,2,3', "1234+x12 987x3"),
@@ -226,6 +231,8 @@ def test_right_truncation_stops_with_its_cause(content):
         ("hours,tested,failed\n5,10,11\n9,20,1", "row 1 .*more units failed"),
         ("time,status\n5,Interval\n9,Right", "row 1 .*lower and upper"),
         ("last inspected,time,state\n5,9,F\n,7,F", "row 2 .*last inspection is missing"),
+        ("hours,percent failed\n100,2\n200,13\n300,40", "numbers of units"),
+        ("time,status,truncated\n400,1,1\n215,0,0", "at what age"),
         ("days,count\n0-9,2\n10-19,3\n20-29,1", "gaps"),
     ],
 )

@@ -82,6 +82,12 @@ def test_labels_place_shipments_that_skip_a_period_or_have_no_returns_yet():
     assert units(data) == units("2-3x5 0-1x2 3+x95 1+x138 0+x70")
 
 
+def test_two_products_in_one_chart_are_pooled_with_a_warning():
+    data = read("Product,Month,Qty,Jul,Aug\nA,Jun,100,3,3\nA,Jul,140,,2\nB,Jun,50,1,1\nB,Jul,60,,2")
+    assert units(data) == units("0-1x8 1-2x4 2+x142 1+x196")
+    assert data.notes[-1].startswith("Warning: ") and "'Product'" in data.notes[-1]
+
+
 def test_a_chart_in_a_data_frame():
     frame = pd.DataFrame({"Sold": [100, 140, 150], "Jul": [3, None, None], "Aug": [3, 2, None], "Sep": [5, 4, 4]})
     assert units(lb.read(frame.set_index(pd.Index(["Jun", "Jul", "Aug"], name="Month")))) == INTERVALS

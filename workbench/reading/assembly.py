@@ -83,6 +83,8 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
         if "lower" in values or "upper" in values:
             values["lower"], values["upper"] = interval_ends(values, None, notes)
             values.pop("time", None)
+        else:
+            refuse_rows(~np.isfinite(values["time"]), "the time is missing or infinite. Correct it or remove the row.")
         data = _from_blocks(tallied(roles, values, options.layout, notes), values.get("entry"))
     else:
         if "time" in parsed:
@@ -169,6 +171,7 @@ def _listed(values: dict[str, Array]) -> list[Block]:
     for role in (role for role in OUTCOMES if role in values):
         present = ~np.isnan(values[role])
         time = np.where(present, values[role], 1)
+        refuse_rows(np.isinf(time) | (time < 0), f"a time among the {role} is negative or infinite. Correct it.")
         lower = np.zeros(len(time)) if role == "left-censored" else time
         upper = np.full(len(time), np.inf) if role == "survivors" else time
         blocks.append((lower, upper, np.where(present, values.get(f"{role} count", 1), 0)))

@@ -23,7 +23,7 @@ _SEEN = word_set("last seen as observed observation cutoff checked inspected ins
 _BOUNDS = {
     "lower": re.compile(
         r"(lower|left|from|lo|low)( (bound|limit|end|endpoint))?|(interval (start|from|lower|begin))|x ?l|lb|"
-        r"(start|beginning) interval|(last|previous|prior)( known)? (inspect\w*|check\w*|seen|good|ok|visit|readout)"
+        r"(start|beginning) interval|(last|prev|previous|prior)( known)? (inspect\w*|check\w*|seen|good|ok|visit|readout)"
         r"( (ok|good|working|running|alive))?"
     ),
     "upper": re.compile(
@@ -168,8 +168,15 @@ def speaks_of_counts(header: str) -> bool:
     return bool((COUNTS - {"n"}).intersection(words(header)) or re.search(pattern, " ".join(words(header))))
 
 
+def speaks_of_a_share(header: str) -> bool:
+    """As "Percent failed" and "survival" do."""
+    said = set(words(header))
+    is_share = bool(said & _SHARES) or "%" in header
+    return said in ({"survival"}, {"surv"}, {"reliability"}) or (is_share and bool(said & (FAILED | RUNNING)))
+
+
 def speaks_of_censoring(header: str) -> bool:
-    return bool(re.search(r"(?i)(?<!li)cens|zensi", header)) or header.lower() == "c"
+    return bool(re.search(r"(?i)(?<!li)cens|cnsr|zensi", header)) or header.lower() == "c"
 
 
 def speaks_of_inspection(header: str) -> bool:

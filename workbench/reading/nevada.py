@@ -10,6 +10,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.reading.cells import HEAD, MISSING, Row, filled
 from lifebayes.reading.columns import is_numbering
 from lifebayes.reading.headers import role_of
+from lifebayes.reading.numbers import is_number
 from lifebayes.reading.options import Options
 from lifebayes.reading.periods import consecutive_periods
 
@@ -67,23 +68,26 @@ def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
             signs = is_dated + is_triangle + bool(chart.quantities()) + forced
             if signs > 1:
                 return chart
-        elif chart.quantities():
+        else:
             named = any(role_of(text) in (("time", True), ("lower", True)) for text in chart.header[1:])
-            if forced or (is_triangle and min(len(chart.rows), len(chart.returns)) > 2 and not named):
+            is_shaped = is_triangle and min(len(chart.rows), len(chart.returns)) > 2 and not named
+            if (forced or is_shaped) and chart.quantities():
                 return chart
+        if any(map(is_number, chart.header)):  # the data have begun
+            break
     return None
 
 
 def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
     header = rows[index]
-    if not 3 <= len(header) <= _LARGEST or len(filled(header)) < 2 or _count(header[0]) >= 0:
+    if not 3 <= len(header) <= _LARGEST or len(filled(header)) < 2 or is_number(header[0]):
         return None
     if not any(_count(text) > 0 for text in rows[index + 1]):
         return None
     periods = _run_of_periods(header)
     named = [column for column, text in enumerate(header) if text and not _SUM.search(text)]
     returns = periods or range(2, max(named, default=0) + 1)
-    if not returns or any(_count(text) >= 0 for text in header[: returns.start]):
+    if not returns or any(is_number(text) for text in header[: returns.start]):
         return None  # a row of data
     shipments = []
     for row in rows[index + 1 : index + 1 + _LARGEST]:

@@ -129,6 +129,7 @@ def _year(digits: str) -> int:
 
 
 def _unwrapped(numbers: list[int], cycle: int) -> list[int]:
-    """January after December is in the next year."""
-    steps = np.diff(numbers) % cycle
+    """January after December is in the next year. Each label is taken as the nearest to the one before."""
+    back = (cycle - 1) // 2
+    steps = (np.diff(numbers) + back) % cycle - back
     return [numbers[0], *(numbers[0] + np.cumsum(steps)).tolist()]

@@ -33,6 +33,8 @@ _MOST_CODES = 30
 def code_of(text: str) -> str:
     """One spelling for a status: in lower case, 1 for 1.0, and empty if missing."""
     code = re.sub(r"^(-?\d+)[.,٫]0+$", r"\1", " ".join(text.casefold().split()))
+    if code in ("(1)", "1-"):  # as accountants write it
+        return "-1"
     return "" if code in MISSING else code
 
 
@@ -43,7 +45,7 @@ def _truth(code: str) -> bool | None:
 
 
 def _kind_named(code: str) -> int | None:
-    spelled = re.sub(r"[-_. ]+", " ", code)
+    spelled = code if re.search(r"[\d<>]", code) else " ".join(words(code))
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, spelled)), None)
 
 
@@ -199,7 +201,8 @@ def _readings(
     if codes == ["-1", "0", "1"]:
         return [(["0"], "-1"), (["1"], "-1"), (["1"], None)]
     sure = [code for code in codes if meaning(code) and kinds.get(code) == EXACT]
-    unclear = [code for code in codes if code not in kinds or meaning(code) is None]
+    named = _censoring_codes(column, codes, yes)
+    unclear = [code for code in codes if code not in named and (code not in kinds or meaning(code) is None)]
     if left := next((code for code in unclear if _kind_named(code) == LEFT), None):
         failed = sure + [code for code in unclear if _kind_named(code) == INTERVAL or code in _UNCENSORED]
         readings: list[tuple[list[str], str | None]] = [(failed, left), ([*failed, left], None), (failed, None)]

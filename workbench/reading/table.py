@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.reading.cells import HEAD, MISSING, Cells, Row, Stored, check_size, filled
@@ -107,6 +107,8 @@ def _gives_units(header: Row, row: Row) -> bool:
     pairs = [(name, text) for name, text in zip(header, row, strict=False) if words(text)]
     if _is_units(row) and any(role_of(name)[0] in ("time", "lower", "upper") for name, _ in pairs):
         return True
+    if _is_units(row) and len(filled(header)) > 1 and not any(map(is_status, row)):
+        return True
     timed = [text for name, text in pairs if _is_unit(text) and (role_of(name)[0] or outcome_of(name))]
     timed = [text for text in timed if text.lower() not in ("s", "d", "y")]
     others = [text for text in filled(row) if text not in timed and text not in ("0/1", "1/0")]
@@ -121,9 +123,11 @@ def _upper_tier(row: Row, header: list[str]) -> list[str] | None:
     is_tier = all(outcome_of(text) or role_of(text)[0] or text.lower() in ("no.", "number") for text in names)
     if len(names) < 2 or len(row) > len(header) or not is_tier or any(map(is_value, names)):
         return None
-    padded = [*row, *[""] * (len(header) - len(row))]
-    spread = accumulate(padded, lambda before, text: text or before)
-    return [name if name == over else f"{over} {name}".strip() for over, name in zip(spread, header, strict=True)]
+    joined, over = [], ""
+    for text, name in zip_longest(row, header, fillvalue=""):
+        over = text or over
+        joined.append(name if name == over else f"{over} {name}".strip())
+    return joined
 
 
 def find_header(rows: Sequence[Row], options: Options) -> tuple[int | None, int]:
@@ -160,6 +164,8 @@ def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
     if not rows:
         raise InputError("It is empty. It needs a time for each unit, as under the header time,event.")
     at, first = find_header(rows, options)
+    if at and _is_units(rows[at]) and _could_be_header(rows[at - 1], len(filled(rows[at]))):
+        at, first = at - 1, at
     header = [] if at is None else [" ".join(text.split()) for text in rows[at]]
     if at and (joined := _upper_tier(rows[at - 1], header)):
         header, at = joined, at - 1
@@ -186,6 +192,12 @@ def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
             notes.append(f"Skipped {side} the data: {series((quoted(_text(row)) for row in skipped), 4)}.")
     around = "\n".join([*map(_text, title + rows[last:]), *cells.comments])
     return Table(header, rows[first:last], cells.lines[first:last], around, cells.place, cells.delimiter, cells.epoch)
+
+
+def _could_be_header(row: Row, width: int) -> bool:
+    return (
+        len(filled(row)) >= max(2, width) and not any(map(is_value, row)) and len(words(" ".join(row))) <= 4 * len(row)
+    )
 
 
 def _runs_across(rows: Sequence[Row]) -> bool:

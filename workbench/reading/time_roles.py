@@ -69,8 +69,14 @@ def _settle_truncation(roles: dict[str, Column], given: dict[str, str | None]) -
     sided = "truncation" in given or column.said & {"right", "upper", "tr", "r"}
     if len(column.present) and (sided or (limits >= ages).all() or 2 * (limits > ages).sum() > len(ages)):
         stop_at_right_truncation(column, certain=True)
-    if len(column.present) and "entry" not in given:
-        roles.setdefault("entry", column)
+    if not len(column.present) or "entry" in given or "entry" in roles:
+        return
+    if column.is_binary and column.present.any() and (ages > 2).all():
+        raise InputError(
+            f"{column} marks truncated units, but does not say at what age. Give their ages at entry in a column "
+            f"'entry'. If it is no truncation, give {column_flag('entry', 'none')}."
+        )
+    roles["entry"] = column
 
 
 def _take_short_names(roles: dict[str, Column]) -> None:
@@ -129,6 +135,8 @@ def _interval_or_time(roles: dict[str, Column], times: list[Column], given: dict
 
 def _take_time(roles: dict[str, Column], times: list[Column], free: list[Column], given: dict[str, str | None]) -> None:
     possible = [column for column in free if claims.may_be_time(column)]
+    if "failures" in roles and any(column.is_rising for column in times):  # as the times of a table of tallies are
+        possible = [column for column in possible if column.is_rising]
     if any(map(claims.is_bare_age, times)):
         times, possible = ([each for each in some if each.said.isdisjoint(_NOT_A_LIFE)] for some in (times, possible))
     starts = [column for column in free if column.is_numeric and speaks_of_a_start(column.header)]

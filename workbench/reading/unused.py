@@ -42,7 +42,8 @@ def unnamed_status(free: list[Column], roles: Roles) -> Roles:
     column = max(
         possible, key=lambda each: (_sounds_like_status(each), each.is_binary, not is_descriptive(each.header))
     )
-    marks_survivors = column.is_binary and ends_the_test(column, roles) == "1"
+    named_so = outcome_of(column.header) == "survivors" or column.said == {"cnsr"}
+    marks_survivors = column.is_binary and (named_so or ends_the_test(column, roles) == "1")
     likeliest = "it marks the survivors" if marks_survivors else "it marks the failures"
     raise Question(
         f"{column} may tell which units failed.",
@@ -63,7 +64,7 @@ def _sounds_like_status(column: Column) -> bool:
 
 def _reads_like_status(column: Column) -> bool:
     if column.is_numeric:
-        return set(column.present) <= {-1, 0, 1}
+        return set(column.present) <= {-1, 0, 1} or (set(column.present) == {0, 1, 2} and len(column.cells) > _FEW)
     return any(map(is_status, column.sample)) or any((FAILED | RUNNING) & set(words(text)) for text in column.sample)
 
 
@@ -78,7 +79,7 @@ def _may_be_status(column: Column) -> bool:
     if role_of(column.header)[0] in STATUS or any(meaning(text) for text in cells) or all(map(is_status, cells)):
         return True
     codes = set(map(code_of, cells))
-    if codes == {"-1", "0", "1"}:
+    if {"0", "1"} < codes <= {"-1", "0", "1", "2"} and not speaks_of_counts(column.header):
         return True
     short = len(column.cells) > 3 or all(len(text) == 1 for text in cells)
     return len(codes) + column.has_blanks == 2 and role_of(column.header)[0] != "time" and short
@@ -115,6 +116,8 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
     whole = [column for column in whole if not is_descriptive(column.header) and not _is_earlier_age(column, time)]
     has_status = not roles.keys().isdisjoint(STATUS)
     if not has_status and time.is_rising and given.isdisjoint({"failures", "count"}):
+        if "count" not in roles:
+            _check_for_shares(free)
         _check_for_tallies(whole + ([roles["count"]] if "count" in roles else []))
     if "at-risk" not in given:
         _check_at_risk(whole, time, roles, given)
@@ -143,9 +146,20 @@ def _is_earlier_age(column: Column, time: Column) -> bool:
     return claims.moves_with(column, time) or column.present.min() == 0 or np.median(column.present) > _FEW
 
 
+def _check_for_shares(free: list[Column]) -> None:
+    """Shares that change in equal steps are only the ranks of failures. Any others stand for units with no row."""
+    for column in free:
+        steps = np.diff(column.present)
+        if headers.speaks_of_a_share(column.header) and len(steps) > 1 and np.ptp(steps) > 0.3 * np.abs(steps).max():
+            raise InputError(
+                f"{column} gives shares, but a fit needs numbers of units. Give those in columns 'failures' and "
+                f"'at risk'. If each row is one failure, give {column_flag('count', 'none')}."
+            )
+
+
 def _check_for_tallies(whole: list[Column]) -> None:
     for few, many in permutations(whole[:20], 2):
-        if never_above(few, many) and not few.is_numbering:
+        if never_above(few, many) and not few.is_numbering and not many.has_blanks:
             tally = f"{few} counts the failures among {many} units"
             choices = {tally: naming(failures=few.name, at_risk=many.name), "they are not": naming(failures=None)}
             raise Question(f"{few} and {many} may be numbers of units.", choices)
@@ -222,7 +236,8 @@ def _may_be_count(column: Column, time: Column, free: list[Column], roles: Roles
         return False  # groups of equal size
     if values.min() > 2 and len(values) > _FEW * column.levels:
         return False  # a few levels of a stress
-    is_grouped = len(free) == 1 and time.is_rising and column.levels > max(_ENOUGH_ROWS - 1, len(values) / 2)
+    # Evenly spaced times, each with a number, are a table of frequencies.
+    is_grouped = len(free) == 1 and len(values) >= _ENOUGH_ROWS and len(set(np.diff(time.values).round(9))) == 1
     is_named = bool(column.said & (RUNNING | FAILED)) or column.header.lower().endswith("s")
     return values.min() <= _FEW or is_named or is_grouped
 

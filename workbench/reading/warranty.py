@@ -148,7 +148,7 @@ def _ages_in_calendar(
         head, side = min(pairs, key=lambda pair: (np.ptp(pair[1].numbers), pair[0].unit == "days"))
         shipments = np.array(side.numbers) - head.numbers[0]
         if cycle := head.cycle or side.cycle:  # the first shipment is in the year up to the first column
-            shipments += (shipments[0] + cycle - 2) % cycle - (cycle - 2) - shipments[0]
+            shipments += (shipments.min() + cycle - 2) % cycle - (cycle - 2) - shipments.min()
         ages, unit = columns - shipments[:, None], head.unit or side.unit
         own = returns[ages == 0]
         # Zeros in the period of shipment count as entries, unless they also pad the periods before it.
