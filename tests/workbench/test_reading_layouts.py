@@ -110,6 +110,7 @@ PLAIN = [
     ("failures,right_censored,left_censored\n100,150,20\n200,,", "100 200 150+ 0-20"),
     ("id,Hours at failure,Hours running\na,100,\nb,,150\nc,200,", "100 200 150+"),
     ("failures,number of failures,right censored,number of right censored\n100,2,150,3\n200,1,,", "100x2 200 150+x3"),
+    ("failures,censored,n failures,n censored\n100,150,2,3\n200,,1,", "100x2 200 150+x3"),
     ("Failures,,Suspensions,\nTime,Qty,Time,Qty\n100,2,150,3\n200,1,,", "100x2 200 150+x3"),
     # Numbers of units at each time
     ("hours,n,cracked\n5,20,0\n9,30,4\n12,25,9", "5+x20 0-9x4 9+x26 0-12x9 12+x16"),
@@ -166,7 +167,8 @@ AMBIGUOUS = [
     ("time,event,k\n5,1,3\n9,0,12", "5x3 9+x12"),
     ("time,event,left\n5,1,0\n6,1,1\n7,0,0", "5 0-6 7+"),
     ("Year,No. at start,No. failed,No. withdrawn\n1,30,4,9\n2,17,5,5\n3,7,2,5", "0-1x4 1+x9 1-2x5 2+x5 2-3x2 3+x5"),
-    ("min,max,n\n0,50,2\n50,100,3\n100,,9", "0-50x2 50-100x3 100+x9"),
+    ("min,max,n\n0,5,2\n5,10,3\n10,15,1\n15,20,2\n20,,9", "0-5x2 5-10x3 10-15 15-20x2 20+x9"),
+    ("Failure time A,Suspension time A,Failure time B,Suspension time B\n5,9,6,8\n7,,4,3", "5 7 9+"),
     ("AGE,AVAL,CNSR\n50,5,1\n60,9,0\n55,22,1", "5+ 9 22+"),
     ("10 3\n20 5", "10x3 20x5"),
     ("1,10,1\n2,20,0\n3,15,1", "10 20+ 15"),

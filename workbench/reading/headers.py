@@ -23,8 +23,8 @@ _SEEN = word_set("last seen as observed observation cutoff checked inspected ins
 _BOUNDS = {
     "lower": re.compile(
         r"(lower|left|from|lo|low)( (bound|limit|end|endpoint))?|(interval (start|from|lower|begin))|x ?l|lb|"
-        r"(start|beginning) interval|(last|prev|previous|prior)( known)? (inspect\w*|check\w*|seen|good|ok|visit|readout)"
-        r"( (ok|good|working|running|alive))?"
+        r"(start|beginning) interval|(last|prev|previous|prior)( known)? "
+        r"(inspect\w*|check\w*|seen|good|ok|visit|readout)( (ok|good|working|running|alive))?"
     ),
     "upper": re.compile(
         r"(upper|right|to|hi|high)( (bound|limit|end|endpoint))?|interval (end|to|upper)|x ?r|ub|"

@@ -6,9 +6,7 @@ from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.reading import claims
 from lifebayes.reading.claims import STATUS, claim
 from lifebayes.reading.columns import Column, are_opposite
-from lifebayes.reading.headers import (
-    role_of,
-)
+from lifebayes.reading.headers import outcome_of, role_of
 from lifebayes.reading.options import Options, Question, column_flag, naming, series
 from lifebayes.reading.status import is_status, names_kinds
 from lifebayes.reading.time_roles import AGES, DATES, settle_ages
@@ -78,39 +76,33 @@ def _only(role: str, rivals: list[Column]) -> Column:
 
 
 def _side_by_side(columns: list[Column], roles: Roles, given: dict[str, str | None]) -> Roles:
-    """Lists of times for each outcome, each with the column of counts that follows it, if there is one."""
-    named = {role: roles[role] for role in OUTCOMES if role in roles}
-    lists = claims.lists_of_times(columns)
-    if (
-        len(named) > 1
-        and not roles.keys() & AGES
-        and not any(claim(each)[0] in AGES for each in unused(columns, roles))
-    ):
-        lists = named
+    """Lists of times for each outcome, each with its column of counts, if it has one."""
+    lists = {role: roles[role] for role in OUTCOMES if role in roles}
+    has_time = any(claim(each)[0] in AGES and not outcome_of(each.header) for each in unused(columns, roles))
+    if len(lists) < 2 or has_time or roles.keys() & AGES:
+        lists = claims.lists_of_times(columns)
     if any(role in given and roles.get(role) is not column for role, column in lists.items()):
         return {}
-    if any(column not in lists.values() for column in roles.values()):
+    if not lists or any(column not in lists.values() for column in roles.values()):
         return {}
-    following = {column.position - 1: column for column in unused(columns, lists) if claims.is_counted(column)}
-    if not all(column.position in following for column in lists.values()):
-        following = {} if len(following) > 1 else _shared_count(lists, list(following.values()))
-    counts = {f"{role} count": following[each.position] for role, each in lists.items() if each.position in following}
-    return lists | (counts if "count" not in given else {})
+    counts = [column for column in unused(columns, lists) if claims.is_counted(column) and not column.is_index]
+    for count in counts if "count" not in given else []:
+        lists |= {f"{role} count": count for role in _counted_by(count, lists)}
+    return lists
 
 
-def _shared_count(lists: Roles, counts: list[Column]) -> dict[int, Column]:
-    """A lone column of counts serves the lists whose rows it fills, by their positions."""
-    filled = {column.position: ~np.isnan(column.values) for column in lists.values()}
-    for count in counts:
-        counted = ~np.isnan(count.values)
-        if (np.sum(list(filled.values()), axis=0) <= 1).all():
-            return dict.fromkeys(filled, count)
-        if np.array_equal(filled.get(count.position - 1, []), counted):
-            return {count.position - 1: count}
-        raise InputError(
-            f"It is not clear which times {count} counts. Put a column of counts after each list of times."
-        )
-    return {}
+def _counted_by(count: Column, lists: Roles) -> list[str]:
+    """The list that a column of counts names or follows; or all, if each row holds only one time."""
+    filled = {role: ~np.isnan(lists[role].values) for role in OUTCOMES if role in lists}
+    counted = ~np.isnan(count.values)
+    if (named := outcome_of(count.header)) in filled:
+        return [named]
+    for role, rows in filled.items():
+        if lists[role].position == count.position - 1 and np.array_equal(rows, counted):
+            return [role]
+    if (np.sum(list(filled.values()), axis=0) <= 1).all():
+        return list(filled)
+    raise InputError(f"It is not clear which times {count} counts. Put a column of counts after each list of times.")
 
 
 def _take_tallies(columns: list[Column], roles: Roles, given: dict[str, str | None]) -> None:
@@ -130,8 +122,8 @@ def _take_tallies(columns: list[Column], roles: Roles, given: dict[str, str | No
         if role == "survivors":
             rivals = [column for column in rivals if not claims.is_withdrawals(column)][:1] or rivals
         totals = [each for each in rivals if np.array_equal(2 * each.values, sum(other.values for other in rivals))]
-        if role == "at-risk" or totals:
-            rivals = (totals or rivals)[:1]
+        if role == "at-risk" or (totals and len(rivals) > 2):
+            rivals = rivals[:1] if role == "at-risk" else totals[:1]
         # Failures of several modes, or units lost and units withdrawn, add up.
         roles |= {role: rivals[0]} | {f"{role} {more}": column for more, column in enumerate(rivals[1:], 2)}
 

@@ -10,7 +10,14 @@ from lifebayes.reading import claims
 from lifebayes.reading.claims import STATUS
 from lifebayes.reading.columns import Column, never_above, shared_rows
 from lifebayes.reading.dates import is_date
-from lifebayes.reading.headers import is_descriptive, names_a_time, role_of, speaks_of_a_start, speaks_of_an_end
+from lifebayes.reading.headers import (
+    is_descriptive,
+    names_a_time,
+    outcome_of,
+    role_of,
+    speaks_of_a_start,
+    speaks_of_an_end,
+)
 from lifebayes.reading.options import Keywords, Question, column_flag, naming, series
 
 AGES, DATES = ("time", "lower", "upper"), ("start", "end", "as-of")
@@ -189,6 +196,16 @@ def _ask_for_time(roles: dict[str, Column], rivals: list[Column], free: list[Col
         choices = choices | by_dates if rivals and claims.may_be_time(rivals[0]) else by_dates | choices
     if not choices:
         _ask_for("time", [], free)
+    failures, survivors = (
+        [each for each in free if outcome_of(each.header) == role] for role in ("failures", "survivors")
+    )
+    lists = [(failed, running) for failed, running in zip(failures, survivors, strict=False) if running.is_numeric]
+    if any(failed.has_blanks != running.has_blanks for failed, running in lists) or len(lists) > 1:
+        pairs = {
+            f"{failed} lists failures and {running} survivors": naming(failures=failed.name, survivors=running.name)
+            for failed, running in lists[:8]
+        }
+        raise Question(doubt, pairs)
     if "entry" in roles:
         # Beside an entry, the time is the age at exit, and not the length of the stay.
         later = [column for column in rivals if never_above(roles["entry"], column)]
