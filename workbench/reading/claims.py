@@ -89,7 +89,7 @@ def is_counted(column: Column) -> bool:
 
 
 def _has_status(columns: Iterable[Column]) -> bool:
-    return any(claim(column)[0] in STATUS for column in columns)
+    return any(claim(column)[0] in STATUS and not is_counted(column) for column in columns)
 
 
 def lists_of_times(columns: list[Column]) -> dict[str, Column]:
