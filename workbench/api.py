@@ -9,6 +9,7 @@ from pandas.api.types import is_list_like
 
 from lifebayes.arguments import Asked, Names, as_data, as_model, labelled
 from lifebayes.fitted import Fit
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Analysis, Settings
 from lifebayes.inference.foreign_problem import ForeignProblem
@@ -77,6 +78,7 @@ def _asked(analysis: Analysis, quantities: Asked, losses: Asked) -> tuple[dict[s
     return asked, labelled("losses", losses, ["squared"])
 
 
+@heartbeat()
 def fit(
     model: Any,
     data: Any = None,
@@ -129,6 +131,7 @@ def _computed(result: Any) -> Any:
     return result
 
 
+@heartbeat()
 def verify(
     model: Any,
     data: Any = None,

@@ -10,6 +10,7 @@ import scipy
 
 from lifebayes.arguments import Asked, as_model, labelled
 from lifebayes.display import Block, Conclusion, Displayed, Table, number
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.analysis import Settings
 from lifebayes.inference.sampling import Sampler
 from lifebayes.models.arrays import Array
@@ -24,6 +25,7 @@ from lifebayes.validation.verification import REFERENCES
 _BINS, _LOST = 20, 0.02
 
 
+@heartbeat()
 def calibrate(
     model: Model,
     design: str,

@@ -25,7 +25,7 @@ exit status:
   0 done (some rows may be undefined)    1 engines that should agree do not
   2 bad input                            3 nothing that was asked for exists
 """
-_DATA = "a CSV, text or xlsx file; - for standard input; a list of times; or a bundled example's name"
+_DATA = "a CSV, text, xlsx, xls or ods file; - for standard input; a list of times; or a bundled example's name"
 _BAD_INPUT, _FAULT, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
 
 
@@ -37,7 +37,7 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=PRIOR",
-        help="as in 'shape=gamma(2,0.5)'; or just jeffreys",
+        help="as in 'shape=gamma(2,0.5)' or 'quantile(0.1)=between(2000,8000)'; or just jeffreys",
     )
     group.add_argument("--fix", action="append", default=[], metavar="NAME=VALUE", help="a parameter that is known")
     group.add_argument(
@@ -199,8 +199,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--predict",
         action="append",
         default=[],
+        nargs="?",
         metavar="WHAT",
-        help="life, 'failures(HORIZON)' or unobserved; may be repeated",
+        help="life, 'failures(HORIZON)', unobserved, or a Nevada chart's 'returns(PERIODS)'; may be repeated",
     )
     more.add_argument(
         "--check", action="store_true", help="test the family's fit (a report of the default summary does so unasked)"

@@ -1,5 +1,6 @@
 """What each command does: from parsed flags to the text to print and the exit status."""
 
+import contextlib
 import json
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from lifebayes import api
 from lifebayes.comparing import USUAL, compare
 from lifebayes.display import Table
 from lifebayes.error_maps import error_map
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.loss_names import loss_forms
 from lifebayes.inference.sampling import Sampler
 from lifebayes.inference.shrinkage import Shrinkage
@@ -24,6 +26,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.own_family import family
 from lifebayes.models.prior_kinds import PRIOR_KINDS
 from lifebayes.models.prior_statements import is_jeffreys
+from lifebayes.models.quantile_prior import share_named
 from lifebayes.models.quantities import quantity_forms
 from lifebayes.models.vocabulary import spell
 from lifebayes.planning import plan
@@ -37,6 +40,7 @@ from lifebayes.studying import study
 from lifebayes.validation.methods import METHODS
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
+_WITH_A_BAR = ("study", "reproduce")
 Outcome = tuple[str, int]
 
 
@@ -148,7 +152,10 @@ def _fit(arguments: Namespace) -> Outcome:
     result = api.fit(
         method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments)
     )
-    result._include(arguments.predict, arguments.check or bool(arguments.report and result._summarised))
+    usual = "returns" if result.data and result.data.period else "life"
+    result._include(
+        [what or usual for what in arguments.predict], arguments.check or bool(arguments.report and result._summarised)
+    )
     return _present(result, arguments), _status(result)
 
 
@@ -161,12 +168,18 @@ def _compare(arguments: Namespace) -> Outcome:
         _pairs("--prior", arguments.prior, "weibull:shape=gamma(2,1)"),
         _numbers("--fix", arguments.fix, "gamma:shape=2"),
     )
-    known = {key: key for label, model in plain.items() for name in model.free for key in (name, f"{label}:{name}")}
+    lives = [name for key in stated[0] if share_named(name := key.rpartition(":")[2])]
+    known = {
+        key: key
+        for label, model in plain.items()
+        for name in (*model.free, *lives)
+        for key in (name, f"{label}:{name}")
+    }
     models = {}
     for label, model in plain.items():
         found = [{look_up("parameter", key, known): value for key, value in each.items()} for each in stated]
         priors, fixed = (
-            {name: each[key] for name in model.free for key in (name, f"{label}:{name}") if key in each}
+            {name: each[key] for name in (*model.free, *lives) for key in (name, f"{label}:{name}") if key in each}
             for each in found
         )
         models[label] = Model(model.family if model.family is own else label, priors, fixed)
@@ -247,6 +260,7 @@ def run(arguments: Namespace) -> Outcome:
         if (path := getattr(arguments, flag, None)) is not None:
             check_ending(path, *endings)
     try:
-        return _COMMANDS[arguments.command](arguments)
+        with contextlib.nullcontext() if arguments.command in _WITH_A_BAR else heartbeat(always=True):
+            return _COMMANDS[arguments.command](arguments)
     except Ambiguous as refusal:
         raise InputError(refusal.for_command(arguments.typed)) from None

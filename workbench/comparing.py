@@ -10,6 +10,7 @@ import pandas as pd
 from lifebayes.api import prepare
 from lifebayes.arguments import as_model
 from lifebayes.display import Block, Conclusion, Displayed, Notes, Table, in_words, number
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.analysis import Analysis, Settings
 from lifebayes.inference.numbers import Numbers, Status
 from lifebayes.models.arrays import Array
@@ -31,6 +32,7 @@ USUAL = ("weibull", "lognormal", "log-logistic", "gamma", "frechet", "exponentia
 _ERRORS, _LEAST = 2.0, 4.0
 
 
+@heartbeat()
 def compare(data: Any, models: Any = None, *, design: str | None = None, seed: int = 0) -> "Comparison":
     """Rank models by how well each predicts a unit that it has not seen, with AIC, BIC and the marginal likelihood.
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lifebayes.heartbeat import heartbeat
 from lifebayes.latex import latex_table, without_repeats
 from lifebayes.models.files import check_ending, write_atomically
 from lifebayes.plotting import Plot
@@ -160,6 +161,7 @@ class Displayed(abc.ABC):
         tables = [block for block in blocks if isinstance(block, Table)]
         return "\n".join(table.latex(() if k else remarks) for k, table in enumerate(tables))
 
+    @heartbeat()
     def report(self, path: str | os.PathLike[str], command: str | None = None) -> None:
         """Write one HTML file that needs nothing else. `command` is shown as the way to repeat it."""
         from lifebayes.report import page
@@ -169,6 +171,7 @@ class Displayed(abc.ABC):
             path, page(self._title, self._blocks(), self._headline(), self._plots(), command).encode("utf-8", "replace")
         )
 
+    @heartbeat()
     def __repr__(self) -> str:
         def wrapped(lines: Sequence[str]) -> str:
             return "\n".join(
@@ -180,6 +183,7 @@ class Displayed(abc.ABC):
             block.text() if isinstance(block, Table) else wrapped(block) for block in self._blocks() if block
         )
 
+    @heartbeat()
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
 

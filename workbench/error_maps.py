@@ -10,6 +10,7 @@ import pandas as pd
 
 from lifebayes.arguments import Asked, as_model, labelled
 from lifebayes.display import Block, Conclusion, Displayed, Notes, Table, number
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.loss_names import parse_loss
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, look_up, quoted, whole_number
@@ -24,6 +25,7 @@ _SAFE = 0.95  # the share of tests in which a safe method is close
 _MAX_LIFETIMES = 20_000_000
 
 
+@heartbeat()
 def error_map(
     model: Model,
     truth: Mapping[str, float],

@@ -10,6 +10,7 @@ import pandas as pd
 from lifebayes import summary
 from lifebayes.checking import Check, check
 from lifebayes.display import Block, Conclusion, Notes, Table, number
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.cloud import Cloud, fine_cloud
 from lifebayes.models.data import LifeData
@@ -97,6 +98,7 @@ class Fit(Result):
             raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves.")
         return analysis, self.data
 
+    @heartbeat()
     def predict(self, what: str | Sequence[str] = "life", level: float | None = None) -> Prediction:
         """Predict, with intervals of the fit's level unless another is given. `what` is one or several of:
 
@@ -106,6 +108,7 @@ class Fit(Result):
         level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
         return Prediction(*self._setting, *predict(*self._lifetimes(), listed("what", what, []), level))
 
+    @heartbeat()
     def check(self, replicates: int = 500) -> Check:
         """Test the family's fit, and set the data against tests simulated from the posterior and censored alike."""
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)

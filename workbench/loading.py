@@ -59,6 +59,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     if result.data is not None:
         read = record["description"]["data"]
         result.data.source, result.data.unit, result.data.notes = read["source"], read["unit"], tuple(read["notes"])
+        result.data.period = read.get("period")
     return result
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lifebayes.arguments import as_model
 from lifebayes.display import Block, Displayed, Table, number
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.loss_names import parse_loss
 from lifebayes.inference.losses import Compound
 from lifebayes.inference.numbers import Status
@@ -30,6 +31,7 @@ _PUBLISHED = (
 )
 
 
+@heartbeat()
 def plan(
     model: Model,
     loss: str,

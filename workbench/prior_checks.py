@@ -12,6 +12,7 @@ import xarray as xr
 from lifebayes.api import fit
 from lifebayes.arguments import Asked, as_data, as_model
 from lifebayes.display import Block, Displayed, Notes, Table, number
+from lifebayes.heartbeat import heartbeat
 from lifebayes.inference.moments import Statistic
 from lifebayes.inference.own_loss import ExpectedLoss
 from lifebayes.models.data import LifeData
@@ -49,6 +50,7 @@ def _replaced(term: Any, trail: Sequence[int], value: float) -> Any:
     )
 
 
+@heartbeat()
 def sensitivity(
     model: Model,
     data: Any,
@@ -158,6 +160,7 @@ class Sensitivity(Displayed):
         return [[*self._heading, f"Grid:  {'; '.join(spans)}"], table, notes.lines()]
 
 
+@heartbeat()
 def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: Asked = None) -> "HyperComparison":
     """Bayes, E-Bayes and hierarchical estimates for a model with hyperpriors, and their risks on one footing.
 

@@ -5,7 +5,7 @@ import html
 import io
 from collections.abc import Sequence
 
-from lifebayes.display import Block, Conclusion, Warnings, as_html
+from lifebayes.display import Block, Conclusion, Table, Warnings, as_html
 from lifebayes.plotting import Plot
 from lifebayes.validation.studies.store import library_versions
 
@@ -58,14 +58,17 @@ def page(
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
     conclusion, warnings = ([x for b in blocks if isinstance(b, kind) for x in b] for kind in (Conclusion, Warnings))
+    lines = (line.strip() for block in blocks if not isinstance(block, Table) for line in block)
+    about_data = [line for line in lines if line.startswith("Warning:")]
+    conclusion, warnings = conclusion + about_data, about_data + warnings
     rest = [block for block in blocks if not isinstance(block, Conclusion | Warnings)]
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     command = command or "It was made in Python, with the settings above."
+    figures, lead = list(map(_figure, plots)), int(len(plots) > 1)
     sections = {
-        "Conclusion": _part("id", "conclusion", paragraphs([*headline, *conclusion]))
-        + "".join(map(_figure, plots[:1])),
+        "Conclusion": _part("id", "conclusion", paragraphs([*headline, *conclusion])) + "".join(figures[:lead]),
         "Results": as_html(rest),
-        "Plots": _part("class", "plots", "".join(map(_figure, plots[1:]))),
+        "Plots": _part("class", "plots", "".join(figures[lead:])),
         "Warnings": paragraphs(warnings or ["None."]),
         "To repeat this": f"<pre>{html.escape(command)}</pre>{paragraphs([versions])}",
     }

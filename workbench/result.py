@@ -61,7 +61,7 @@ def data_lines(data: LifeData) -> list[str]:
 
 def data_counts(data: LifeData) -> dict[str, Any]:
     counts = {"units": data.units, "failed": data.failures, "running": data.units - data.failures}
-    return counts | {"source": data.source, "unit": data.unit, "notes": list(data.notes)}
+    return counts | {"source": data.source, "unit": data.unit, "period": data.period, "notes": list(data.notes)}
 
 
 def cells(row: Estimate) -> list[str]:

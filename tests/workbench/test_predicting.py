@@ -73,3 +73,26 @@ def test_a_large_fleet_of_many_ages_expects_the_sum_of_its_chances():
 def test_bad_predictions(what, message):
     with pytest.raises(lb.InputError, match=message):
         lb.fit(MODEL, [1, 2]).predict(what)
+
+
+CHART = "Shipped,Quantity,Feb 2024,Mar 2024,Apr 2024\nJan 2024,100,3,3,5\nFeb 2024,140,,2,4\nMar 2024,150,,,4\n"
+
+
+def test_each_coming_periods_returns_against_scipy(tmp_path):
+    model = lb.Model("weibull", {"scale": "lognormal(2.5, 0.5)"}, {"shape": 1.5})
+    lb.fit(model, CHART, quantities="scale").save(tmp_path / "chart.nc")
+    fit = lb.load(tmp_path / "chart.nc")
+    nodes, weight = grid_posterior(
+        "weibull", fit.data, {"scale": stats.lognorm(0.5, scale=np.exp(2.5))}, {"scale": (4, 40)}, fixed={"shape": 1.5}
+    )
+    law, ages, running = stats.weibull_min(1.5, scale=nodes["scale"][:, None]), np.array([3, 2, 1]), [89, 134, 146]
+    table = fit.predict("returns(3)").to_pandas()
+    for k, row in table.iterrows():
+        chances = (law.sf(ages + k) - law.sf(ages + k + 1)) / law.sf(ages)
+        laws = stats.binom(running, chances).pmf(np.arange(80)[:, None, None]).transpose(1, 2, 0)
+        below = (weight @ [np.convolve(np.convolve(a, b), c) for a, b, c in laws]).cumsum()
+        assert row["mean"] == pytest.approx(weight @ chances @ running, rel=1e-4)
+        assert [row["lower"], row["median"], row["upper"]] == list(np.searchsorted(below, [0.025, 0.5, 0.975]))
+    assert table["rank"].tolist() == [1, 2, 3]
+    with pytest.raises(lb.InputError, match="Nevada"):
+        lb.fit("weibull", "generator_fans.csv").predict("returns")

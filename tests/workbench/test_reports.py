@@ -87,7 +87,7 @@ def test_the_engineers_report_in_a_browser(folder):
     assert json.loads(re.search("<title>(.*?)</title>", shown)[1]) == [[True] * 7, 1, True, 0]
     for words in (
         "70 units: 12 failed, 58 running",
-        "is about 3,160 hours",
+        "is about 3,140 hours",
         "weibull family, with default priors",
         "&lt;script&gt;",
     ):
@@ -123,4 +123,4 @@ def test_labels_stay_text_everywhere(tmp_path):
 def test_the_conclusion_gives_a_method_only_its_own_interval(tmp_path):
     for methods, has_interval in ((["lindley", "mle"], False), (["mle", "lindley"], True)):
         lb.fit("exponential", [1, 2, 3, 4], methods).report(tmp_path / "out.html")
-        assert ("% interval: " in (tmp_path / "out.html").read_text()) == has_interval
+        assert ("(95% interval: " in (tmp_path / "out.html").read_text()) == has_interval

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -31,7 +33,7 @@ def test_it_exists_for_every_hard_case(file):
     text = " ".join(repr(fit).split())
     assert text.startswith("Data:")
     assert all(
-        words in text for words in ("B10 life", "median life", "weibull family, with default priors", "quadrature:")
+        words in text for words in ("B10 life", "median life", "Weibull family, with default priors", "quadrature:")
     )
     assert "priors matter MUCH" in text or fit.data.failures > 1
 
@@ -56,3 +58,13 @@ def test_a_prior_that_the_data_contradict_is_named():
     )
     assert "DISAGREE with your prior for shape: they pull it lower" in wrong
     assert ("State what you know" in wrong, "DISAGREE" in right) == (False, False)
+
+
+@pytest.mark.parametrize("times", [np.linspace(1000.1, 1000.9, 9), 4537123 * np.linspace(0.4, 3, 12)])
+def test_the_sentence_and_the_table_show_the_same_digits_and_enough_of_them(times):
+    fit = lb.fit("weibull", lb.LifeData(times))
+    in_words = re.search(r"fail, is about (\S+) \(95% credible interval: (\S+) to (\S+)\)", " ".join(repr(fit).split()))
+    assert list(in_words.groups()) == re.search(r"^B10 life(.*)", repr(fit), re.MULTILINE)[1].split()[:3]
+    span = fit.interval("quantile(0.1)")
+    shown = [float(figure.replace(",", "")) for figure in in_words.groups()[1:]]
+    assert shown == pytest.approx([span.lower, span.upper], abs=0.05 * (span.upper - span.lower))
