@@ -28,12 +28,14 @@ LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE = "log_time", "default_time_spread", 
 
 _TIME_SPREAD = 3.0  # in log time: a factor of 360 either way, with 95% probability
 _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centred
-# The least and the most that a shape's spread is raised to. These, and the factor for fewer than ten failures, hold
-# the coverage of Weibull intervals above 92%; tests/stress/coverage.py measures it.
-_SHAPE_SPREADS, _PER_DISTANCE, _FEW, _IF_FEW = (1.2, 5.0), 1.25, 10, 2.0
+# A shape's spread is raised to a floor (below the usual shape, and above it) or in step with its distance from there;
+# and both spreads by a factor if failures are few. These hold the coverage of a Weibull's intervals above 92%, which
+# tests/stress/coverage.py measures.
+_LEAST_SPREADS, _PER_DISTANCE, _MOST_SPREAD = (1.5, 1.2), 1.25, 5.0
+_FEW, _IF_FEW = 10, 2.0
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
-# The spread in log time for each unit of 1 / shape: on a quantile, and on the scale, whose mean a wider one would spoil.
+# The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
 _PER_SCATTER = (4.0, 2.0)
 
 
@@ -52,11 +54,12 @@ def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bo
     pilot = pilot_of(batch)
     distance, scatter = np.abs(np.log(pilot.shape) - _USUAL_SHAPE), 1 / pilot.shape
     caution = np.where(pilot.shows_scatter & (batch.failures < _FEW), _IF_FEW, 1.0)
-    shape_spread = caution * np.maximum(_PER_DISTANCE * distance, _SHAPE_SPREADS[0])
+    least = np.where(np.log(pilot.shape) < _USUAL_SHAPE, *_LEAST_SPREADS)
+    shape_spread = np.minimum(caution * np.maximum(_PER_DISTANCE * distance, least), _MOST_SPREAD)
 
     # How far beyond the failures the scale may lie, in log time, if the shape is lower than it looks.
     beyond = -np.log(pilot.hazard) * scatter * (1 + 3 / np.sqrt(np.maximum(batch.failures, 1)))
-    unreached = (pilot.hazard < _LEAST_SHARE) | (beyond > _REACH)
+    unreached = (pilot.hazard < _LEAST_SHARE) | (beyond * np.sqrt(caution) > _REACH)
     if not family.time_power and len(family.parameters) > 1:  # as in a gamma, an extreme shape takes the scale along
         unreached, beyond = unreached | (distance > _EXTREME), np.maximum(beyond, 2 * distance)
     unreached &= batch.failures > 0  # without a failure, no quantile is in reach
@@ -65,7 +68,7 @@ def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bo
     return {
         LOG_TIME: np.where(anchored, pilot.log_age, batch.log_time),
         TIME_SPREAD: _two_digits(np.where(unreached & ~anchored, np.maximum(time_spread, beyond), time_spread)),
-        SHAPE_SPREAD: np.where(pilot.shows_scatter, _two_digits(np.minimum(shape_spread, _SHAPE_SPREADS[1])), 0.0),
+        SHAPE_SPREAD: np.where(pilot.shows_scatter, _two_digits(shape_spread), 0.0),
         SHARE: np.where(anchored, _two_digits(-np.expm1(-np.maximum(pilot.hazard, 1e-300))), 0.0),
     }
 

@@ -31,7 +31,7 @@ def coverage(shapes, failures, censored, replicates, seed):
     return (result["coverage"] * result["intervals"] / replicates).values.reshape(len(shapes), len(censored), 2)
 
 
-def main(replicates=2000, seed=2026):
+def main(replicates=2000, seed=3000):
     print("| Failures | Censored | " + " | ".join(map(str, SHAPES)) + " |\n" + "|--:" * (2 + len(SHAPES)) + "|")
     least = 1.0
     for failures in FAILURES:
