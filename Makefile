@@ -36,7 +36,7 @@ stress: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.run
 
 calibrate: $(READY)
-	$(PYTEST) -m '' -rP tests/validation/test_calibration.py
+	$(PYTEST) -m '' -rP tests/validation/accuracy/test_calibration.py
 
 notebooks notebooks-save: $(READY)
 	$(INSTALL) -r pyproject.toml --extra notebooks

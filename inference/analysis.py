@@ -8,23 +8,23 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from lifebayes.inference.exact import Exact, NotConjugate, conjugate_update
-from lifebayes.inference.existence import Existence
-from lifebayes.inference.lifetime_mle import LifetimeLikelihood
-from lifebayes.inference.lindley import MAX_PARAMETERS, Lindley
-from lifebayes.inference.mcmc import Mcmc
-from lifebayes.inference.mle import MaximumLikelihood
+from lifebayes.inference.engines.exact import Exact, NotConjugate, conjugate_update
+from lifebayes.inference.engines.lindley import MAX_PARAMETERS, Lindley
+from lifebayes.inference.engines.mcmc.engine import Mcmc
+from lifebayes.inference.engines.mcmc.sampler import Sampler
+from lifebayes.inference.engines.mle.engine import MaximumLikelihood
+from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.engines.quadrature.engine import TOLERANCE, Quadrature
+from lifebayes.inference.engines.shrinkage import Shrinkage, Thompson
+from lifebayes.inference.engines.tierney_kadane import TierneyKadane
+from lifebayes.inference.finiteness.existence import Existence
+from lifebayes.inference.finiteness.probing import Probing
+from lifebayes.inference.finiteness.tails import MAX_DIMENSION
 from lifebayes.inference.moments import Moment, Statistic
-from lifebayes.inference.numbers import Estimates, Numbers
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
-from lifebayes.inference.probing import Probing
 from lifebayes.inference.problem import Parametric, Problem, Target
-from lifebayes.inference.quadrature import TOLERANCE, Quadrature
-from lifebayes.inference.sampling import Sampler
-from lifebayes.inference.shrinkage import Shrinkage, Thompson
-from lifebayes.inference.tails import MAX_DIMENSION
-from lifebayes.inference.tierney_kadane import TierneyKadane
-from lifebayes.models.designs import Design
+from lifebayes.inference.status import Estimates, Numbers
+from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.quantities import Quantity
 
@@ -101,7 +101,7 @@ class Analysis:
     @functools.cached_property
     def mcmc(self) -> Mcmc:
         seeds = np.random.SeedSequence(self.settings.seed).generate_state(self.problem.size).tolist()
-        return Mcmc(self.problem, self.numerical.peak, self.truth.properness, self.settings.sampler, seeds, self.trace)
+        return Mcmc(self.problem, self.numerical.peak, self.truth.status, self.settings.sampler, seeds, self.trace)
 
     @property
     def truth(self) -> Exact | Quadrature | Probing:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import Polynomial
 
-from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.quantities import Quantity
 

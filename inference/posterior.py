@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.inference.losses import Loss
+from lifebayes.inference.losses.catalogue import Loss
 from lifebayes.inference.moments import Moment, Statistic
-from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.row_sums import RowSum
 from lifebayes.inference.space import Axis, Space
+from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.family import TimeScale
-from lifebayes.models.formula import Formula
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.families.family import TimeScale
+from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
-from lifebayes.models.priors import Prior, prior_formula
+from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.wide import Wide, narrow, pick, shape_of, widen
 
 _HOPELESS = -1e22  # a log prior for which no likelihood can make up
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
@@ -41,10 +41,10 @@ class Target(abc.ABC):
 
     @abc.abstractmethod
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        """For `Wide` values, a result too low for floats may be given as minus infinity."""
+        """For `LogArray` values, a result too low for floats may be given as minus infinity."""
 
     def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
-        """At one `Wide` point for each entry of `index`, however low it is."""
+        """At one `LogArray` point for each entry of `index`, however low it is."""
         return self.log_posterior(values, index)
 
     @abc.abstractmethod
@@ -164,23 +164,23 @@ class Problem(Parametric):
 
     @quietly
     def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
-        """For `Wide` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
+        """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
         totals, parameters = np.zeros((1, *shape_of(*values.values()))), {**self._fixed, **values}
         lost: Numeric = False
         for each in self._sums:
             lost = lost | each.add_to(totals, parameters, index)
-        if not isinstance(next(iter(values.values())), Wide):
+        if not isinstance(next(iter(values.values())), LogArray):
             return totals[0]
         failed = ~(totals[0] < np.inf) | (lost & (totals[0] == -np.inf))
-        result, again = widen(np.where(failed, -np.inf, totals[0])), failed & matters
+        result, again = to_logs(np.where(failed, -np.inf, totals[0])), failed & matters
         if again.any():
             points = {name: pick(each, again)[:, None] for name, each in values.items()}
-            result[again] = self._wide_likelihood(points, index[np.nonzero(again)[0]])[:, 0]
+            result[again] = self._likelihood_in_logs(points, index[np.nonzero(again)[0]])[:, 0]
         return result
 
-    def _wide_likelihood(self, values: Values, index: Array) -> Wide:
-        parts = (each.wide({**self._fixed, **values}, index) for each in self._sums)
-        return sum(parts, widen(np.zeros((len(index), 1))))
+    def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
+        parts = (each.in_logs({**self._fixed, **values}, index) for each in self._sums)
+        return sum(parts, to_logs(np.zeros((len(index), 1))))
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
@@ -193,11 +193,13 @@ class Problem(Parametric):
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
         prior = self.log_prior(values, index)
-        return self.log_likelihood(values, index, not isinstance(prior, Wide) or narrow(prior) > _HOPELESS) + prior
+        return (
+            self.log_likelihood(values, index, not isinstance(prior, LogArray) or to_floats(prior) > _HOPELESS) + prior
+        )
 
     @quietly
     def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
-        return self._wide_likelihood(values, index) + self.log_prior(values, index)
+        return self._likelihood_in_logs(values, index) + self.log_prior(values, index)
 
     @quietly
     def starts(self, space: Space) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.wide import narrow, widen
+from lifebayes.models.graphs.log_array import to_floats, to_logs
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ class Axis:
         below, above = self._bounds
         return -np.tanh(u / 2) if below and above else np.full_like(u, int(below) - int(above))
 
-    def reach(self, side: int, wide: bool) -> float:
-        """How far u can go to one side before the parameter is lost in the rounding of floats, or of `Wide` numbers."""
+    def reach(self, side: int, in_logs: bool) -> float:
+        """How far u can go to one side before the parameter is lost in the rounding of floats, or of logarithms."""
         bound = self.high if side > 0 else self.low
         if not any(self._bounds):
             return np.inf
         if bound == 0 or np.isinf(bound):
-            return np.inf if wide else 300.0
-        return 15.0 if not wide else 700.0 if bound == 1 else 30.0
+            return np.inf if in_logs else 300.0
+        return 15.0 if not in_logs else 700.0 if bound == 1 else 30.0
 
     def limit(self, side: int) -> str:
         return f"{self.name} → {self.high if side > 0 else self.low:g}".replace("inf", "∞")
@@ -88,10 +88,10 @@ class Space:
         return tuple(axis.name for axis in self.axes)
 
     @quietly
-    def values(self, points: Array, wide: bool = False, names: Collection[str] | None = None) -> dict[str, Numeric]:
+    def values(self, points: Array, in_logs: bool = False, names: Collection[str] | None = None) -> dict[str, Numeric]:
         """The parameters, or those of `names`."""
         columns = {axis: points[..., k] for k, axis in enumerate(self.axes) if names is None or axis.name in names}
-        return {axis.name: axis.value(widen(column) if wide else column) for axis, column in columns.items()}
+        return {axis.name: axis.value(to_logs(column) if in_logs else column) for axis, column in columns.items()}
 
     def stack(self, function: Callable[[Axis, Array], Array], points: Array) -> Array:
         """`function` of each axis and its own column."""
@@ -113,7 +113,7 @@ class Space:
         uses: Collection[str] = (),
         finite: bool = False,
     ) -> Array:
-        """`function` of the parameters and replicate numbers, in floats, or in `Wide` numbers where floats fail.
+        """`function` of the parameters and replicate numbers, in floats, or in `LogArray` numbers where floats fail.
 
         If it `uses` only some parameters, the others are not computed. If it should be `finite`, an infinity is
         a failure too.
@@ -127,6 +127,6 @@ class Space:
             if axis.name in names and not low <= column.min(initial=0) <= column.max(initial=0) <= high:
                 redo |= (column > high) | (column < low)
         if redo.any():
-            again = function(self.values(points[redo][:, None], wide=True, names=names), index[np.nonzero(redo)[0]])
-            result[redo] = np.ravel(narrow(again))
+            again = function(self.values(points[redo][:, None], in_logs=True, names=names), index[np.nonzero(redo)[0]])
+            result[redo] = np.ravel(to_floats(again))
         return result

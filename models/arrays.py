@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Tensor: TypeAlias = Any  # a PyTensor variable
-Numeric: TypeAlias = Any  # a float, an array or a `Wide` array
+Numeric: TypeAlias = Any  # a float, an array or a `LogArray` array
 Values: TypeAlias = Mapping[str, Numeric]
 
 P = ParamSpec("P")

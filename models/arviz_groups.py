@@ -10,7 +10,7 @@ from pymc.backends.arviz import find_observations
 from pymc.util import is_transformed_name
 
 from lifebayes.models.arrays import Array
-from lifebayes.models.formula import constant_value
+from lifebayes.models.graphs.formula import constant_value
 
 Groups = dict[str, xr.Dataset]
 """By name, such as "posterior" and "observed_data"."""

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.data import EXACT, LEFT, RIGHT
-from lifebayes.models.family import Family
-from lifebayes.models.formula import Formula
-from lifebayes.models.special import LOG_2, log1mexp
+from lifebayes.models.data.life_data import EXACT, LEFT, RIGHT
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.graphs.special import LOG_2, log1mexp
 
 
 def row_log_likelihood(

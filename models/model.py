@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from lifebayes.models.arrays import Array
-from lifebayes.models.batch import Batch
-from lifebayes.models.data import LifeData, RowError
-from lifebayes.models.default_priors import REVISION, SHARE, DefaultScalePrior, default_settings
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
-from lifebayes.models.families import family_named
-from lifebayes.models.family import Family, Parameter, SpecialCase, title_of
-from lifebayes.models.own_functions import Stated
-from lifebayes.models.prior_statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
-from lifebayes.models.priors import NamedPrior, Prior
-from lifebayes.models.pymc_model import build_pymc_model
-from lifebayes.models.quantile_prior import quantile_prior, share_named
+from lifebayes.models.families.catalogue import family_named
+from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
+from lifebayes.models.priors.defaults import REVISION, SHARE, DefaultScalePrior, default_settings
+from lifebayes.models.priors.on_quantile import quantile_prior, share_named
+from lifebayes.models.priors.prior import NamedPrior, Prior
+from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.quantities import Quantity, parse_quantity
+from lifebayes.models.syntax.user_functions import Stated
+from lifebayes.models.to_pymc import build_pymc_model
 
 _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
 

@@ -12,13 +12,13 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError, look_up, number_between, quoted
-from lifebayes.models.expressions import variable
-from lifebayes.models.family import Family
-from lifebayes.models.family_checks import trial_values
-from lifebayes.models.formula import Formula
-from lifebayes.models.formula_text import FUNCTIONS
-from lifebayes.models.own_functions import Stated, formula_of, label_of
-from lifebayes.models.vocabulary import parse, spell
+from lifebayes.models.families.checks import trial_values
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.syntax.expressions import variable
+from lifebayes.models.syntax.parser import FUNCTIONS
+from lifebayes.models.syntax.terms import parse, spell
+from lifebayes.models.syntax.user_functions import Stated, formula_of, label_of
 
 
 class Computed(Protocol):
@@ -37,7 +37,7 @@ class Quantity:
     """Of the parameters: the quantity's logarithm if it is `positive`, else the quantity itself."""
     positive: bool = True
     upper: float = math.inf
-    own: bool = False
+    custom: bool = False
     """Whether a user stated it, so that it may have kinks and poles."""
     lower: float = -math.inf
     """Where more is known than `positive` says."""
@@ -98,7 +98,7 @@ def _is_formula(text: str, family: Family) -> bool:
 def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> Quantity:
     """A name from the vocabulary, or a user's formula or function of the parameters."""
     if callable(stated) or (isinstance(stated, str) and _is_formula(stated, family)):
-        return _own(family, stated, label or label_of(stated))
+        return _custom(family, stated, label or label_of(stated))
     if stated in family.names:
         return _build(family, stated, ())
     term = parse(stated, "quantity")
@@ -126,9 +126,9 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
 
 
 @functools.lru_cache(maxsize=256)
-def _own(family: Family, stated: Stated, label: str) -> Quantity:
+def _custom(family: Family, stated: Stated, label: str) -> Quantity:
     leaves = {p.name: variable(p.name, p.lower, p.upper) for p in family.parameters}
     formula, (low, high) = formula_of(stated, leaves, logged=True, trials=trial_values(family.parameters))
     if not formula.uses:
         raise InputError(f"The quantity {quoted(label)} depends on no parameter. Use some of {', '.join(leaves)}.")
-    return Quantity(label, (), formula, low >= 0, high, own=True, lower=low)
+    return Quantity(label, (), formula, low >= 0, high, custom=True, lower=low)

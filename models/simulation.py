@@ -6,19 +6,19 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from lifebayes.models.arrays import Array, Values, quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.default_priors import SHAPE_SPREAD, DefaultScalePrior
-from lifebayes.models.designs import Lifetimes
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.designs import Lifetimes
 from lifebayes.models.errors import InputError
-from lifebayes.models.family import Family
-from lifebayes.models.formula import INTERPRETED
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.formula import INTERPRETED
 from lifebayes.models.model import Model
-from lifebayes.models.priors import Prior
-from lifebayes.models.quantile_prior import QuantilePrior
+from lifebayes.models.priors.defaults import SHAPE_SPREAD, DefaultScalePrior
+from lifebayes.models.priors.on_quantile import QuantilePrior
+from lifebayes.models.priors.prior import Prior
 
 
 def lifetimes_of(family: Family, truth: Values) -> Lifetimes:
-    """`truth` holds each parameter as one number, or as a float or `Wide` vector with one for each replicate."""
+    """`truth` holds each parameter as one number, or as a float or `LogArray` vector with one for each replicate."""
     return quietly(lambda hazard: np.exp(family.at_each("log_time_at", -hazard, truth)))
 
 

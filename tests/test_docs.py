@@ -42,7 +42,7 @@ def test_examples_and_links(page, capsys, tmp_path, monkeypatch):
         if language == "toml":
             (tmp_path / tag.strip()).write_text(block)
         elif tag == " cluster":
-            continue  # run by tests/validation/test_studies.py
+            continue  # run by tests/validation/studies/test_studies.py
         elif language == "python":
             exec(block, names)
         elif language == "console":

@@ -6,25 +6,27 @@ from typing import TYPE_CHECKING, Any
 from lifebayes.caches import writable_caches
 
 if TYPE_CHECKING:
-    from lifebayes.api import fit, verify
-    from lifebayes.calibrating import calibrate
-    from lifebayes.comparing import compare
-    from lifebayes.error_maps import error_map
-    from lifebayes.fitted import Fit
-    from lifebayes.inference.sampling import Sampler
-    from lifebayes.inference.shrinkage import Shrinkage
-    from lifebayes.loading import load
-    from lifebayes.models.data import LifeData
+    from lifebayes.api.calibrate import calibrate
+    from lifebayes.api.compare import compare
+    from lifebayes.api.compare_hyper import compare_hyper
+    from lifebayes.api.error_map import error_map
+    from lifebayes.api.fit import fit, verify
+    from lifebayes.api.load import load
+    from lifebayes.api.plan import plan
+    from lifebayes.api.read import read
+    from lifebayes.api.reproduce import reproduce
+    from lifebayes.api.sensitivity import sensitivity
+    from lifebayes.api.study import study
+    from lifebayes.inference.engines.mcmc.sampler import Sampler
+    from lifebayes.inference.engines.shrinkage import Shrinkage
+    from lifebayes.models.data.life_data import LifeData
     from lifebayes.models.errors import InputError
+    from lifebayes.models.families.custom import family
     from lifebayes.models.model import Model
-    from lifebayes.models.own_family import family
-    from lifebayes.planning import Plan, plan
-    from lifebayes.prior_checks import compare_hyper, sensitivity
-    from lifebayes.reading import read
-    from lifebayes.reproducing import reproduce
-    from lifebayes.rows import Estimate, Interval
-    from lifebayes.studying import study
-    from lifebayes.verified import Verification
+    from lifebayes.results.fit import Fit
+    from lifebayes.results.plan import Plan
+    from lifebayes.results.rows import Estimate, Interval
+    from lifebayes.results.verification import Verification
 
 __version__ = "0.1.0"
 __all__ = [
@@ -55,25 +57,28 @@ __all__ = [
 
 # Each name is imported on first use, so that `lifebayes --help` does not wait for PyMC.
 _HOMES = {
-    "api": ("fit", "verify"),
-    "inference.sampling": ("Sampler",),
-    "inference.shrinkage": ("Shrinkage",),
-    "models.data": ("LifeData",),
+    "api.calibrate": ("calibrate",),
+    "api.compare": ("compare",),
+    "api.compare_hyper": ("compare_hyper",),
+    "api.error_map": ("error_map",),
+    "api.fit": ("fit",),
+    "api.load": ("load",),
+    "api.plan": ("plan",),
+    "api.read": ("read",),
+    "api.reproduce": ("reproduce",),
+    "api.sensitivity": ("sensitivity",),
+    "api.study": ("study",),
+    "api.verify": ("verify",),
+    "inference.engines.mcmc.sampler": ("Sampler",),
+    "inference.engines.shrinkage": ("Shrinkage",),
+    "models.data.life_data": ("LifeData",),
     "models.errors": ("InputError",),
+    "models.families.custom": ("family",),
     "models.model": ("Model",),
-    "planning": ("Plan", "plan"),
-    "prior_checks": ("compare_hyper", "sensitivity"),
-    "reading": ("read",),
-    "reproducing": ("reproduce",),
-    "fitted": ("Fit",),
-    "comparing": ("compare",),
-    "loading": ("load",),
-    "verified": ("Verification",),
-    "calibrating": ("calibrate",),
-    "error_maps": ("error_map",),
-    "models.own_family": ("family",),
-    "rows": ("Estimate", "Interval"),
-    "studying": ("study",),
+    "results.fit": ("Fit",),
+    "results.plan": ("Plan",),
+    "results.rows": ("Estimate", "Interval"),
+    "results.verification": ("Verification",),
 }
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.design_names import parse_design
-from lifebayes.models.families import FAMILIES
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.families.catalogue import FAMILIES
 from lifebayes.models.simulation import lifetimes_of
 from tests.stress.reference import DEPTH, REACH, Reference, distribution, log_likelihood, median
 from tests.support import SCIPY

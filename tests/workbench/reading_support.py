@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.cli import build_parser, main
-from lifebayes.reading_flags import reading_options
+from lifebayes.cli import main
+from lifebayes.cli.parser import build_parser
+from lifebayes.readers.flags import reading_options
 
 
 def read(content, **options):

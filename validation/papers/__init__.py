@@ -7,8 +7,8 @@ import numpy as np
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.data import LifeData
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
 from lifebayes.models.model import Model
 from lifebayes.validation.papers.burr12 import BurrPaper

@@ -1,7 +1,7 @@
 """Ahmed and Mahdi: a fixed-point scheme for the Burr XII's MLE under Type-II hybrid censoring.
 
 Numbers in brackets are the paper's equations. docs/papers/burr12.md says which of them hold. Its shrinkage
-estimators, (17) to (20), suit any family and are in `lifebayes.inference.shrinkage`.
+estimators, (17) to (20), suit any family and are in `lifebayes.inference.engines.shrinkage`.
 """
 
 import functools
@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from lifebayes.inference.losses import Loss
-from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.losses.catalogue import Loss
+from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.data import EXACT, RIGHT
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.validation.papers.paper import Paper

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lifebayes.inference.losses import Loss, Squared
-from lifebayes.inference.numbers import Estimates, Status
+from lifebayes.inference.losses.catalogue import Loss, Squared
+from lifebayes.inference.status import Estimates, Status
 from lifebayes.models.arrays import Array, Numeric
 from lifebayes.models.model import Model
-from lifebayes.models.priors import NamedPrior, Prior
+from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.quantities import Quantity
 from lifebayes.validation.papers.paper import Paper
 

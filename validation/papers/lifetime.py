@@ -7,9 +7,9 @@ which of them hold. Each `*_logs` function returns the logs of the entropy and t
 import numpy as np
 from scipy.special import digamma, gammaln, polygamma
 
-from lifebayes.inference.exact import log_gamma_ratio
-from lifebayes.inference.losses import Compound, Entropy, LogSquared, Loss, Squared
-from lifebayes.inference.numbers import Estimates
+from lifebayes.inference.engines.exact import log_gamma_ratio
+from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Loss, Squared
+from lifebayes.inference.status import Estimates
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity

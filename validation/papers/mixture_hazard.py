@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 from scipy.special import gammaln, xlogy
 
-from lifebayes.inference.losses import Loss, Squared
-from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.losses.catalogue import Loss, Squared
+from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric
-from lifebayes.models.families.mixture_hazard import exposure
+from lifebayes.models.families.catalogue.mixture_hazard import exposure
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.validation.papers.paper import Paper, arguments_of, plain_priors

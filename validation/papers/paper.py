@@ -7,15 +7,15 @@ from typing import ClassVar, cast
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.losses import Compound, Entropy, LogSquared, Loss, Squared
-from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Loss, Squared
 from lifebayes.inference.posterior import Engine, Request, within_range
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.data import EXACT
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import EXACT
 from lifebayes.models.model import Model
-from lifebayes.models.priors import NamedPrior
+from lifebayes.models.priors.prior import NamedPrior
 from lifebayes.models.quantities import Quantity
 
 
@@ -61,7 +61,7 @@ class Paper(Engine):
         missing = Numbers.undefined(self.size, f"The paper has formulas only for {self.covers}.")
         found = []
         for quantity, loss in requests:
-            known = isinstance(loss, Squared | LogSquared | Entropy | Compound) and not quantity.own
+            known = isinstance(loss, Squared | LogSquared | Entropy | Compound) and not quantity.custom
             each = (self.formula(quantity, loss) if known else None) or Estimates(missing, missing)
             value = each.value.flag(
                 ~np.isfinite(each.value.value), Status.UNDEFINED, "The paper's formula is not finite."

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.lifetime_mle import LifetimeLikelihood
+from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.engines.shrinkage import GRID
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.shrinkage import GRID
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.data import LifeData
-from lifebayes.models.examples import example_files
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.examples import example_files
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of
 from lifebayes.validation.papers.burr12 import START, one_pass

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.batch import Batch
-from lifebayes.models.design_names import parse_design
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of
 from lifebayes.validation.studies.runner import run

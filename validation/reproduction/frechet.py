@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Settings
-from lifebayes.inference.losses import Squared
-from lifebayes.models.batch import Batch
+from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.losses.catalogue import Squared
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.validation.papers import FrechetPaper, Summary

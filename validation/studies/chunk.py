@@ -8,14 +8,14 @@ from typing import cast
 
 import numpy as np
 
-from lifebayes.inference.analyse import analyse
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.lifetime_mle import LifetimeLikelihood
-from lifebayes.inference.numbers import Estimates, Numbers, Status
+from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.engines.shrinkage import Thompson
 from lifebayes.inference.posterior import Engine, Unavailable
-from lifebayes.inference.shrinkage import Thompson
+from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.batch import Batch
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable

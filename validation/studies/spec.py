@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.analysis import Settings
-from lifebayes.inference.loss_names import parse_loss
-from lifebayes.inference.sampling import Sampler
-from lifebayes.inference.shrinkage import Shrinkage
-from lifebayes.models import own_family
+from lifebayes.inference.engines.mcmc.sampler import Sampler
+from lifebayes.inference.engines.shrinkage import Shrinkage
+from lifebayes.inference.losses.names import parse_loss
 from lifebayes.models.arrays import quietly
-from lifebayes.models.default_priors import REVISION
-from lifebayes.models.design_names import parse_design
-from lifebayes.models.designs import Design
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
+from lifebayes.models.families import custom
 from lifebayes.models.model import Model
-from lifebayes.models.prior_statements import is_jeffreys
+from lifebayes.models.priors.defaults import REVISION
+from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.models.simulation import drawable
-from lifebayes.models.vocabulary import parse
+from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import METHODS
 from lifebayes.validation.papers import paper_for, untreated
 
@@ -92,9 +92,9 @@ class Spec:
     def __init__(self, given: Mapping[str, Any], revision: int = REVISION) -> None:
         """`revision` is that of the default priors."""
         self.revision = revision
-        keys = {key: key for key in (*_REQUIRED, *_DEFAULTS, *own_family.KEYS[:-1])}
+        keys = {key: key for key in (*_REQUIRED, *_DEFAULTS, *custom.KEYS[:-1])}
         stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
-        if own := {key: stated.pop(key) for key in own_family.KEYS if key in stated}:
+        if own := {key: stated.pop(key) for key in custom.KEYS if key in stated}:
             stated["family"] = own | {"name": stated.get("family", "own")}
         if missing := [key for key in _REQUIRED if stated.get(key) is None]:
             raise InputError(f"The study has no '{missing[0]}'. It needs at least {', '.join(_REQUIRED)}.")
@@ -166,7 +166,7 @@ class Spec:
     def _read_models(stated: Mapping[str, Any]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
-        models = [Model(own_family.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
+        models = [Model(custom.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
         if not all(model.statement() for model in models):
             raise InputError(
                 "A study is saved, so its family and priors must be given in text. "

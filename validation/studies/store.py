@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lifebayes.models.default_priors import REVISION
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import make_folder, write_atomically
+from lifebayes.models.priors.defaults import REVISION
 from lifebayes.validation.studies.chunk import Tally
 from lifebayes.validation.studies.spec import Chunk, Spec
 

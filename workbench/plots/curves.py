@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.cloud import Cloud, clouds
+from lifebayes.inference.predictive.weighted_draws import WeightedDraws, finer_draws
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data import LifeData, recorded_times
-from lifebayes.models.families import in_prose
-from lifebayes.plotting import BLUE, axes, caution, literal, plain_log_ticks, styles, time_label
-from lifebayes.validation.nonparametric import Steps, estimate_survival
+from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.families.catalogue import in_prose
+from lifebayes.plots.style import BLUE, axes, caution, literal, plain_log_ticks, styles, time_label
+from lifebayes.validation.model_checks.nonparametric import Steps, estimate_survival
 
 _POINTS, _MARKS = 120, 400
 _EVEN = 20_000  # points of the posterior, enough for a band with no visible ripple
@@ -31,20 +31,22 @@ def _seen(data: LifeData) -> Array:
     return times[(data.count > 0) & (times > 0)]
 
 
-def _times(cloud: Cloud, data: LifeData, beyond: float = 1.15) -> Array:
-    end = min(beyond * _seen(data).max(), cloud.problem.model.family.support * (1 - 1e-6))
+def _times(draws: WeightedDraws, data: LifeData, beyond: float = 1.15) -> Array:
+    end = min(beyond * _seen(data).max(), draws.problem.model.family.support * (1 - 1e-6))
     return end * np.linspace(0.02, 1, _POINTS) ** 2
 
 
-def _band(ax: Any, cloud: Cloud, function: str, times: Array, level: float, shown: Callable[[Array], Array]) -> Array:
+def _band(
+    ax: Any, draws: WeightedDraws, function: str, times: Array, level: float, shown: Callable[[Array], Array]
+) -> Array:
     """Pointwise. Returns the three curves."""
-    even = cloud.evened(_EVEN)
+    even = draws.evened(_EVEN)
     logs = even.of(function, times)
     caution(ax, even.judged(np.isnan(logs).mean(axis=0).max()))
     logs = np.clip(np.nan_to_num(logs, nan=-700), -700, 700)
     low, middle, high = curves = shown(even.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
     ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * level:g}% credible band")
-    ax.plot(times, middle, color=BLUE, label=literal(f"{in_prose(cloud.problem.model.family.name)}, posterior median"))
+    ax.plot(times, middle, color=BLUE, label=literal(f"{in_prose(draws.problem.model.family.name)}, posterior median"))
     return curves
 
 
@@ -54,16 +56,16 @@ def _some(size: int) -> Array:
     return np.unique(spread.astype(int)) if size > _MARKS else np.arange(size)
 
 
-def _start(cloud: Cloud, data: LifeData) -> tuple[float, float]:
+def _start(draws: WeightedDraws, data: LifeData) -> tuple[float, float]:
     """The first age of entry, and the model's survival there: the steps say nothing of the time before."""
     begin = data.entry[data.count > 0].min()
     return begin, float(
-        cloud.weight @ np.nan_to_num(np.exp(cloud.of("log_sf", np.array([begin]))))[:, 0]
+        draws.weight @ np.nan_to_num(np.exp(draws.of("log_sf", np.array([begin]))))[:, 0]
     ) if begin else 1.0
 
 
-def _survival_steps(ax: Any, cloud: Cloud, data: LifeData) -> None:
-    steps, (begin, alive) = estimate_survival(data), _start(cloud, data)
+def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData) -> None:
+    steps, (begin, alive) = estimate_survival(data), _start(draws, data)
     kept = _some(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
     y = alive * np.array(
@@ -83,10 +85,10 @@ def _finish(ax: Any, data: LifeData, times: Array, ylabel: str, where: str = "be
 
 
 @quietly
-def plot_reliability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
-    ax, times = axes(ax), _times(cloud, data)
-    _band(ax, cloud, "log_sf", times, level, np.exp)
-    _survival_steps(ax, cloud, data)
+def plot_reliability(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
+    ax, times = axes(ax), _times(draws, data)
+    _band(ax, draws, "log_sf", times, level, np.exp)
+    _survival_steps(ax, draws, data)
     return _finish(ax, data, times, "reliability (share surviving)")
 
 
@@ -94,13 +96,13 @@ def plot_reliability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any
 def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> Any:
     ax, times = axes(ax), np.ones(1)
     for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
-        times = _times(cloud := next(clouds(analysis)), data, beyond=2.0)
-        logs = cloud.of("log_sf", times)
-        if not cloud.judged((cloud.weight @ np.isnan(logs)).max()).ok[0]:
+        times = _times(draws := next(finer_draws(analysis)), data, beyond=2.0)
+        logs = draws.of("log_sf", times)
+        if not draws.judged((draws.weight @ np.isnan(logs)).max()).ok[0]:
             label += " (unreliable)"
-        ax.plot(times, cloud.weight @ np.nan_to_num(np.exp(logs)), label=literal(in_prose(label)), **style)
+        ax.plot(times, draws.weight @ np.nan_to_num(np.exp(logs)), label=literal(in_prose(label)), **style)
     if analyses:
-        _survival_steps(ax, next(clouds(next(iter(analyses.values())))), data)
+        _survival_steps(ax, next(finer_draws(next(iter(analyses.values())))), data)
     return _finish(ax, data, times, "reliability (share surviving)")
 
 
@@ -114,9 +116,9 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 
 
 @quietly
-def plot_hazard(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
-    ax, times, steps = axes(ax), _times(cloud, data), estimate_survival(data)
-    high = _band(ax, cloud, "log_hazard", times, level, np.exp)[2]
+def plot_hazard(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
+    ax, times, steps = axes(ax), _times(draws, data), estimate_survival(data)
+    high = _band(ax, draws, "log_hazard", times, level, np.exp)[2]
     edges, heights = _hazard_steps(steps, data)
     if len(heights):
         ax.stairs(heights, edges, baseline=None, color="black", label=f"from {steps.name}")
@@ -126,8 +128,8 @@ def plot_hazard(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
 
 
 @quietly
-def plot_probability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any:
-    ax, steps, family = axes(ax), estimate_survival(data), cloud.problem.model.family
+def plot_probability(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
+    ax, steps, family = axes(ax), estimate_survival(data), draws.problem.model.family
     (paper, height), kept = _PAPERS.get(family.name, _PAPERS["weibull"]), _some(len(steps.end))
     last = _seen(data).max()
     first = (
@@ -136,13 +138,13 @@ def plot_probability(cloud: Cloud, data: LifeData, level: float, ax: Any) -> Any
         else last / 5
     )
     margin = min(1.5, (last / first) ** 0.3)
-    times = np.geomspace(first / margin, _times(cloud, data, margin)[-1], _POINTS)
-    middle = _band(ax, cloud, "log_sf", times, level, height)[1]
+    times = np.geomspace(first / margin, _times(draws, data, margin)[-1], _POINTS)
+    middle = _band(ax, draws, "log_sf", times, level, height)[1]
     # An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known.
     survival = np.where(
         steps.end - steps.start < 1e-12 * steps.end, (steps.before + steps.survival) / 2, steps.survival
     )
-    points = height(np.log(_start(cloud, data)[1] * survival[kept]))
+    points = height(np.log(_start(draws, data)[1] * survival[kept]))
     ax.plot(steps.end[kept], points, "o", color="black", markersize=3.5, label=steps.name)
     ticks = height(np.log1p(-_PERCENTS / 100))
     shown = np.clip(

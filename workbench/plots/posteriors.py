@@ -7,50 +7,50 @@ import numpy as np
 import scipy
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.cloud import DOUBT, Cloud
-from lifebayes.inference.losses import Loss
-from lifebayes.inference.numbers import Numbers, Status
+from lifebayes.inference.losses.catalogue import Loss
+from lifebayes.inference.predictive.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
+from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.family import TimeScale
+from lifebayes.models.families.family import TimeScale
 from lifebayes.models.quantities import Quantity
-from lifebayes.plotting import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
-from lifebayes.rows import Estimate
+from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
+from lifebayes.results.rows import Estimate
 
 _ONE = np.zeros(1, int)
 _SPRAWL = 50.0  # in the log of a parameter
 _REGIONS = {0.99: ":", 0.9: "--", 0.5: "-"}
 
 
-def _smoothed(cloud: Cloud, columns: Sequence[int]) -> Any:
+def _smoothed(draws: WeightedDraws, columns: Sequence[int]) -> Any:
     """A density in the unconstrained coordinates. The points are drawn in by as much as the kernel spreads them."""
-    width = (0.2 if cloud.sampled or cloud.points.shape[1] > 2 else 0.12) + 0.06 * (len(columns) - 1)
-    edges = np.unique(np.searchsorted(cloud.weight.cumsum(), np.linspace(0, 1, 12_000, endpoint=False), "right"))
-    points, weight = cloud.points[:, columns], cloud.weight
+    width = (0.2 if draws.sampled or draws.points.shape[1] > 2 else 0.12) + 0.06 * (len(columns) - 1)
+    edges = np.unique(np.searchsorted(draws.weight.cumsum(), np.linspace(0, 1, 12_000, endpoint=False), "right"))
+    points, weight = draws.points[:, columns], draws.weight
     if len(weight) > len(edges) > 12_000 / 3 and len(columns) > 1:
         points, weight = points[edges], np.add.reduceat(weight, edges)
     mean = weight @ points / weight.sum()
     return scipy.stats.gaussian_kde((mean + (points - mean) / np.hypot(1, width)).T, width, weight)
 
 
-def _span(cloud: Cloud, k: int, margin: float, size: int) -> Array:
-    low, high = cloud.quantiles(cloud.points[:, [k]], [0.002, 0.998])[:, 0]
+def _span(draws: WeightedDraws, k: int, margin: float, size: int) -> Array:
+    low, high = draws.quantiles(draws.points[:, [k]], [0.002, 0.998])[:, 0]
     return np.linspace(low - margin * (high - low), high + margin * (high - low), size)
 
 
-def _shown_status(cloud: Cloud, columns: Sequence[int]) -> Numbers:
+def _shown_status(draws: WeightedDraws, columns: Sequence[int]) -> Numbers:
     """A density that sprawls over hundreds of orders of magnitude can be neither drawn whole nor smoothed."""
-    beyond = cloud.weight @ (np.abs(cloud.points[:, columns] - cloud.points[cloud.weight.argmax(), columns]) > _SPRAWL)
+    beyond = draws.weight @ (np.abs(draws.points[:, columns] - draws.points[draws.weight.argmax(), columns]) > _SPRAWL)
     reason = f"{beyond.max():.1%} of the posterior lies too far out to draw, so this is only a sketch."
     bounded = any(
-        np.isfinite([cloud.problem.space.axes[k].low, cloud.problem.space.axes[k].high]).any() for k in columns
+        np.isfinite([draws.problem.space.axes[k].low, draws.problem.space.axes[k].high]).any() for k in columns
     )
-    return cloud.status.flag(bounded and beyond.max() > DOUBT, Status.UNRELIABLE, reason)
+    return draws.status.flag(bounded and beyond.max() > DOUBT, Status.UNRELIABLE, reason)
 
 
-def _label(cloud: Cloud, name: str, unit: str | None) -> str:
-    prior = cloud.problem.model.priors[name] if isinstance(cloud.problem, Problem) else None
+def _label(draws: WeightedDraws, name: str, unit: str | None) -> str:
+    prior = draws.problem.model.priors[name] if isinstance(draws.problem, Problem) else None
     timed = prior and prior.parameter.lower == 0 and prior.parameter.default in (TimeScale(1), TimeScale(-1))
     per = "per " * bool(prior and prior.parameter.default == TimeScale(-1))
     return time_label(unit and per + (unit.removesuffix("s") if per else unit), name) if timed else literal(name)
@@ -61,18 +61,18 @@ def _logarithmic(axis: Axis, x: Array) -> bool:
 
 
 @quietly
-def plot_prior(cloud: Cloud, name: str, unit: str | None, ax: Any) -> Any:
-    ax, problem, k = axes(ax), cloud.problem, cloud.problem.space.names.index(name)
-    axis, u = problem.space.axes[k], np.clip(_span(cloud, k, 0.4, 300), -600, 600)
+def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> Any:
+    ax, problem, k = axes(ax), draws.problem, draws.problem.space.names.index(name)
+    axis, u = problem.space.axes[k], np.clip(_span(draws, k, 0.4, 300), -600, 600)
     x = axis.value(u)
-    caution(ax, _shown_status(cloud, [k]))
+    caution(ax, _shown_status(draws, [k]))
     log_slope = 0 * u if (logarithmic := _logarithmic(axis, x)) else axis.log_slope(u)
-    posterior = _smoothed(cloud, [k])(u) * np.exp(-log_slope)
+    posterior = _smoothed(draws, [k])(u) * np.exp(-log_slope)
     ax.fill_between(x, posterior, color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(x, posterior, color=BLUE, label="posterior")
     if isinstance(problem, Problem):
         prior = problem.model.priors[name]
-        middle = problem.space.values(cloud.quantiles(cloud.points, [0.5])[None])
+        middle = problem.space.values(draws.quantiles(draws.points, [0.5])[None])
         given = problem.given(middle | {name: x[None]}, _ONE)
         density = np.exp(
             np.broadcast_to(problem.log_prior_of(prior, given), (1, len(x)))[0] + axis.log_slope(u) - log_slope
@@ -82,7 +82,7 @@ def plot_prior(cloud: Cloud, name: str, unit: str | None, ax: Any) -> Any:
             density, label = density * posterior.max() / 4 / np.median(density), "prior (improper, at any height)"
         ax.plot(x, density, "--", color=ORANGE, label=literal(label))
     ax.set(
-        xlabel=_label(cloud, name, unit),
+        xlabel=_label(draws, name, unit),
         ylabel="density" + " of its logarithm" * logarithmic,
         xscale="log" if logarithmic else "linear",
     )
@@ -94,18 +94,18 @@ def plot_prior(cloud: Cloud, name: str, unit: str | None, ax: Any) -> Any:
 
 
 @quietly
-def plot_joint(cloud: Cloud, names: Sequence[str], unit: str | None, ax: Any) -> Any:
-    ax, space = axes(ax), cloud.problem.space
+def plot_joint(draws: WeightedDraws, names: Sequence[str], unit: str | None, ax: Any) -> Any:
+    ax, space = axes(ax), draws.problem.space
     columns = [space.names.index(name) for name in names]
-    spans = [np.clip(_span(cloud, k, 0.15, 110), -600, 600) for k in columns]
+    spans = [np.clip(_span(draws, k, 0.15, 110), -600, 600) for k in columns]
     mesh = np.meshgrid(*spans)
-    caution(ax, _shown_status(cloud, columns))
-    if len(space) == 2 and cloud.problem.cost < 2000:  # the density itself, which keeps the edges of a thin ridge
+    caution(ax, _shown_status(draws, columns))
+    if len(space) == 2 and draws.problem.cost < 2000:  # the density itself, which keeps the edges of a thin ridge
         points = np.stack([mesh[columns.index(k)].ravel() for k in range(2)], axis=1)
-        heights = cloud.problem.log_density(points[None], _ONE)[0]
+        heights = draws.problem.log_density(points[None], _ONE)[0]
         density = np.exp(heights - heights.max())
     else:
-        density = _smoothed(cloud, columns)([each.ravel() for each in mesh])
+        density = _smoothed(draws, columns)([each.ravel() for each in mesh])
     order = np.argsort(-density)
     within = np.empty(density.size)
     within[order] = density[order].cumsum() / density.sum()
@@ -115,7 +115,7 @@ def plot_joint(cloud: Cloud, names: Sequence[str], unit: str | None, ax: Any) ->
         ax.contour(x, y, within.reshape(mesh[0].shape), [share], colors=BLUE, linestyles=dashes, linewidths=1.2)
         ax.plot([], [], dashes, color=BLUE, label=f"{share:.0%} of the posterior")
     for letter, k, values in zip("xy", columns, (x, y), strict=True):
-        ax.set(**{f"{letter}label": _label(cloud, space.names[k], unit)})
+        ax.set(**{f"{letter}label": _label(draws, space.names[k], unit)})
         if _logarithmic(space.axes[k], values):
             ax.set(**{f"{letter}scale": "log"})
             plain_log_ticks(getattr(ax, f"{letter}axis"))
@@ -126,16 +126,16 @@ def plot_joint(cloud: Cloud, names: Sequence[str], unit: str | None, ax: Any) ->
 @quietly
 def plot_losses(
     analysis: Analysis,
-    cloud: Cloud,
+    draws: WeightedDraws,
     label: str,
     quantity: Quantity,
     losses: Mapping[str, tuple[Loss, Estimate]],
     ax: Any,
 ) -> Any:
-    ax, values = axes(ax), quantity.value(cloud.problem.result(quantity, cloud.points[None], _ONE)[0])
-    caution(ax, cloud.status)
+    ax, values = axes(ax), quantity.value(draws.problem.result(quantity, draws.points[None], _ONE)[0])
+    caution(ax, draws.status)
     found = [row.value for _, row in losses.values() if row.value is not None]
-    ends = [*cloud.quantiles(values[:, None], [0.1, 0.9])[:, 0], *found]
+    ends = [*draws.quantiles(values[:, None], [0.1, 0.9])[:, 0], *found]
     tried = np.linspace(min(ends), max(ends), 120)
     for (name, (loss, row)), style in zip(losses.items(), styles(), strict=False):
         if row.value is None or not row.risk:
@@ -143,7 +143,7 @@ def plot_losses(
             continue
         x = np.append(tried, row.value)
         expected = loss.whole(
-            np.array([cloud.weight @ loss(each, values) for each in x]), x, lambda: analysis.at_mle(quantity).value
+            np.array([draws.weight @ loss(each, values) for each in x]), x, lambda: analysis.at_mle(quantity).value
         )
         ax.plot(tried, expected[:-1] / expected[-1], **style | {"marker": None})
         ax.plot(row.value, 1, label=literal(f"{name}: {row.value:.4g}"), **style | {"markersize": 7})

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lifebayes.plotting import axes, literal, styles
-from lifebayes.rows import JudgedEstimate
-from lifebayes.validation.verification import CLOSE, ROUGH
+from lifebayes.plots.style import axes, literal, styles
+from lifebayes.results.rows import JudgedEstimate
+from lifebayes.validation.accuracy.verification import CLOSE, ROUGH
 
 
 def plot_verdicts(rows: Sequence[JudgedEstimate], ax: Any) -> Any:

@@ -1,0 +1,1 @@
+"""The methods of estimation, one to a file or folder. `registry` lists them."""

@@ -1,0 +1,227 @@
+"""Conjugate posteriors. One free parameter is a rate r, or its reciprocal, and r is Gamma(shape, rate) a posteriori.
+
+A quantity that is a power of r, or exp(-c r), has its moments in closed form. Any other, such as the reliability of
+a gamma distribution, is integrated against that closed-form density.
+"""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from lifebayes.inference.engines.quadrature.engine import Quadrature
+from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
+from lifebayes.inference.moments import Moment, Statistic
+from lifebayes.inference.numerics.modes import Rivals
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.problem import Problem, Target
+from lifebayes.inference.ranks import Quantile
+from lifebayes.inference.space import Axis, Space
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.data.life_data import EXACT, RIGHT
+from lifebayes.models.families.family import Conjugacy
+from lifebayes.models.model import Model
+from lifebayes.models.quantities import Quantity
+
+_ROUNDING = 1e-13
+_TRIAL_LOGS = np.array(
+    [0.0, 1.0, -3.0, -1.0, 3.0]
+)  # log multiples of the mean rate, at which a quantity's form is read
+
+
+class NotConjugate(Exception):
+    """Says why a problem has no closed form."""
+
+
+@dataclass
+class GammaTarget(Target):
+    model: Model
+    shape: Array
+    rate: Array
+    sign: int
+    """1 if the parameter is r, and -1 if it is 1 / r."""
+
+    def __post_init__(self) -> None:
+        self.size, self.space = len(self.shape), Space((Axis(self.model.free[0], 0.0, np.inf),))
+
+    def log_posterior(self, values: Values, index: Array) -> Numeric:
+        x = values[self.space.names[0]]
+        r = x if self.sign > 0 else 1 / x
+        return (self.sign * self.shape[index, None] - 1) * np.log(x) - self.rate[index, None] * r
+
+    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
+        return {**{name: np.float64(value) for name, value in self.model.fixed.items()}, **values}
+
+    def starts(self, space: Space) -> Array:
+        return np.nan_to_num(self.sign * np.log(self.shape / self.rate), posinf=0.0, neginf=0.0)[:, None, None]
+
+
+def conjugate_prior(model: Model, given: Values) -> tuple[Conjugacy, GammaTarget]:
+    """The likelihood's form, and the prior of r. `given` holds any hyperparameters."""
+    form = model.family.conjugacy(model.fixed)
+    if form is None or model.free != (form.parameter,):
+        raise NotConjugate(f"A {model.family.name} model with {', '.join(model.free)} free has no closed form.")
+    kernel = model.priors[form.parameter].kernel(given)
+    if kernel is None or np.any(kernel[1 if form.inverse else 2]):
+        conjugate = "an inverse-gamma" if form.inverse else "a gamma"
+        plain = " with no hyperprior" * (model.hyper == "hierarchical")
+        raise NotConjugate(f"There is a closed form only for {conjugate} prior on {form.parameter}{plain}.")
+    sign = -1 if form.inverse else 1
+    shape, rate = np.broadcast_arrays(*np.atleast_1d(sign * kernel[0], kernel[2 if form.inverse else 1]))
+    return form, GammaTarget(model, shape, rate, sign)
+
+
+@quietly
+def conjugate_update(problem: Target) -> GammaTarget:
+    if not isinstance(problem, Problem):
+        raise NotConjugate("Closed forms are known only for the built-in families.")
+    (form, prior), batch = conjugate_prior(problem.model, problem.settings), problem.batch
+    allowed = {(EXACT, False)} | ({(EXACT, True), (RIGHT, False), (RIGHT, True)} if form.shape == 1 else set())
+    if not {(rows.kind, rows.late) for rows in batch.groups} <= allowed:
+        raise NotConjugate("With this kind of censoring there is no closed form.")
+    exposure = form.statistic(batch.lower) - form.statistic(batch.entry)
+    total = np.where(batch.count > 0, batch.count * exposure, 0.0).sum(axis=1)
+    if not np.isfinite(total).all():
+        raise NotConjugate("The closed form overflows in this unit of time.")
+    return replace(prior, shape=prior.shape + form.shape * batch.failures, rate=prior.rate + total)
+
+
+@dataclass(frozen=True)
+class _LogLaw:
+    """The distribution of log q."""
+
+    mean: Array
+    variance: Array
+    cumulant: Callable[[float], Array]
+    """k -> log E[q^k], infinite where that is."""
+    log_dispersion: Array
+    """log(E[q²] / E[q]²)."""
+    power: bool = False
+    linear: bool = False
+
+
+def log_gamma_ratio(x: Array, shift: Numeric) -> Array:
+    """log(Γ(x + shift) / Γ(x)); infinite where x + shift is not positive, as the moment that it stands for is."""
+    ratio = np.log(special.poch(x, shift))
+    ratio = np.where(np.abs(ratio) < 600, ratio, special.gammaln(x + shift) - special.gammaln(x))
+    return np.where(x + shift > 1e-12 * x, ratio, np.inf)
+
+
+def _power_law(shape: Array, at_mean: Array, power: Array) -> _LogLaw:
+    """log q = at_mean + power * log(r / E r)."""
+
+    def cumulant(k: float) -> Array:
+        return k * at_mean + (log_gamma_ratio(shape, k * power) - k * power * np.log(shape))
+
+    mean = at_mean + power * (special.digamma(shape) - np.log(shape))
+    dispersion = log_gamma_ratio(shape + power, power) - log_gamma_ratio(shape, power)
+    return _LogLaw(mean, power**2 * special.polygamma(1, shape), cumulant, dispersion, True, bool(np.all(power == 1)))
+
+
+def _decay_law(shape: Array, at_mean: Array) -> _LogLaw:
+    """log q = at_mean * r / E r."""
+    c = -at_mean / shape
+
+    def cumulant(k: float) -> Array:
+        return np.where(k * c > -1 + 1e-12, -shape * np.log1p(k * c), np.inf)
+
+    return _LogLaw(at_mean, shape * c**2, cumulant, shape * np.log1p(c**2 / (1 + 2 * c)))
+
+
+class Exact(Posterior):
+    def __init__(self, target: GammaTarget, numerical: Callable[[Target], Quadrature]) -> None:
+        super().__init__(target.size)
+        self.target, self.numerical = target, numerical(target)
+        self.status = Numbers.of(np.zeros(self.size)).flag(
+            ~((target.shape > 0) & (target.rate > 0)),
+            Status.UNDEFINED,
+            "The posterior is improper: the data hold too few failures for this prior. Use a proper prior.",
+        )
+        self._law = functools.cache(self._read_law)
+
+    def _results(self, quantity: Quantity, rates: Array) -> Array:
+        return self.target.result(quantity, self.target.sign * np.log(rates)[..., None], np.arange(self.size))
+
+    def _read_law(self, quantity: Quantity) -> _LogLaw | None:
+        shape, proper = self.target.shape, self.status.ok
+        results = self._results(quantity, (shape / self.target.rate)[:, None] * np.exp(_TRIAL_LOGS))
+        at_mean, power = results[:, 0], np.round(results[:, 1] - results[:, 0], 13)
+        size = np.nan_to_num(np.abs(results).max(axis=1, keepdims=True), posinf=np.nan)
+
+        def fits(form: Array) -> bool:
+            return quantity.positive and bool((np.abs(results - form) <= 1e-11 * size)[proper].all())
+
+        if fits(at_mean[:, None] * np.exp(_TRIAL_LOGS)):
+            return _decay_law(shape, at_mean)
+        return _power_law(shape, at_mean, power) if fits(at_mean[:, None] + power[:, None] * _TRIAL_LOGS) else None
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        closed = {moment: value for moment in moments if (value := self._closed_form(moment)) is not None}
+        rest = [moment for moment in moments if moment not in closed]
+        found = dict(zip(rest, self.numerical.expect(rest), strict=True))
+        for moment, value in closed.items():
+            numbers = Numbers.of(value, _ROUNDING * np.abs(value)).after(self.status)
+            found[moment] = numbers.flag(~np.isfinite(value), Status.UNDEFINED, f"{moment} is infinite.")
+        return found
+
+    def is_power(self, quantity: Quantity) -> bool:
+        """Whether the quantity is a power of r."""
+        law = self._law(quantity)
+        return law is not None and law.power
+
+    def _closed_form(self, moment: Moment) -> Array | None:
+        if isinstance(moment, Quantile) and (quantile := self._quantile_function(moment.quantity)):
+            return quantile(moment.p)
+        if (law := self._law(moment.quantity)) is None:
+            return None
+        match moment.statistic, moment.logged:
+            case Statistic.MEAN, True:
+                return law.mean
+            case Statistic.VARIANCE, True:
+                return law.variance
+            case Statistic.LOG_MEAN_EXP, True:
+                return law.cumulant(moment.rate)
+            case Statistic.MEAN, False:
+                return np.exp(law.cumulant(1))
+            case Statistic.VARIANCE, False:
+                return np.exp(2 * law.cumulant(1)) * np.expm1(law.log_dispersion)
+            case Statistic.LOG_MEAN_EXP, False if law.linear:
+                return _decay_law(self.target.shape, np.exp(law.cumulant(1))).cumulant(moment.rate)
+        return None
+
+    def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
+        return self.numerical.bulk(moments, depth)
+
+    @property
+    def rivals(self) -> Rivals:
+        return self.numerical.rivals
+
+    @quietly
+    def _quantile_function(self, quantity: Quantity) -> Callable[[float], Array] | None:
+        """For a quantity that only rises, or only falls, with r."""
+        shape, rate = self.target.shape[:, None], self.target.rate[:, None]
+        steps = np.diff(self._results(quantity, special.gammaincinv(shape, np.linspace(1e-6, 1 - 1e-6, 41)) / rate))
+        rising: Array = np.array((steps >= 0).all(axis=1))
+
+        def quantile(p: float) -> Array:
+            rates = np.where(rising[:, None], special.gammaincinv(shape, p), special.gammainccinv(shape, p)) / rate
+            return quantity.value(self._results(quantity, rates)[:, 0])
+
+        return quantile if (rising | (steps <= 0).all(axis=1) | ~self.status.ok).all() else None
+
+    @quietly
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        if (quantile := self._quantile_function(quantity)) is None or (shortest and self.size > 1):
+            return self.numerical.interval(quantity, level, shortest)
+        tail = shortest_tail(quantile, level) if shortest else equal_tails(level)
+        ends = np.array([quantile(p) for p in (tail, min(tail + level, 1.0))])
+        return interval_ends(quantity, self.status, ends, (1e-6 if shortest else _ROUNDING) * ends)
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        name = "gamma" if self.target.sign > 0 else "inverse-gamma"
+        shape, rate = self.target.shape[0], self.target.rate[0]
+        return {"posterior": f"{self.target.space.names[0]} ~ {name}({shape:.10g}, {rate:.10g})"}

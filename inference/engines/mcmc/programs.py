@@ -1,0 +1,156 @@
+"""What a sampler runs: a PyMC model, where its chains start, and how its draws are read and handed to ArviZ."""
+
+import abc
+import logging
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from lifebayes.inference.engines.mcmc.compat import shared_names
+from lifebayes.inference.engines.mcmc.hyper_draws import draw_hyperparameters
+from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.pymc_problem import PyMCProblem
+from lifebayes.inference.space import Axis
+from lifebayes.models.arrays import Array
+from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.graphs.formula import constant_value
+from lifebayes.models.to_pymc import Layout, build_pymc_model, data_containers, layout_of, read_by_priors
+
+_LOG = logging.getLogger("lifebayes")
+_KEPT = 32  # compiled models
+_compiled: OrderedDict[tuple[object, Layout], tuple[Any, list[str]]] = OrderedDict()
+
+
+def _compile(pymc_model: Any) -> tuple[Any, list[str]]:
+    import nutpie  # brings in Numba, which no other method needs
+
+    _LOG.info("Compiling the sampler for this model.")
+    return nutpie.compile_pymc_model(pymc_model), [variable.name for variable in pymc_model.free_RVs]
+
+
+class Program(abc.ABC):
+    rows: int
+
+    @abc.abstractmethod
+    def pymc(self) -> Any: ...
+
+    @abc.abstractmethod
+    def compiled(self) -> tuple[Any, list[str]]:
+        """By nutpie, with the names of the free variables in its order."""
+
+    @abc.abstractmethod
+    def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
+        """Each free variable in PyMC's unconstrained coordinates, from a point in the problem's."""
+
+    @abc.abstractmethod
+    def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
+        """Each scalar's (chain, draw) values, from ArviZ's group."""
+
+    @abc.abstractmethod
+    def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
+        """ArviZ's group, from (chain, draw) values of the problem's scalars.
+
+        It has every free variable of the PyMC model in its own shape, since PyMC draws any other from its prior.
+        """
+
+    @abc.abstractmethod
+    def data_groups(self) -> Groups:
+        """ArviZ's `observed_data` and `constant_data`."""
+
+
+class _LifetimeProgram(Program):
+    """It is compiled once for each model and layout of the data."""
+
+    def __init__(self, problem: Problem, replicate: int) -> None:
+        columns = {name: getattr(problem.batch, name)[replicate] for name in ("lower", "upper", "count", "entry")}
+        self.model, self.space, self.data = problem.model, problem.space, LifeData(**columns)
+        self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
+        self.rows, self._containers = len(self.data), data_containers(self.data, self._numbers)
+
+    def pymc(self) -> Any:
+        model = self.model
+        if read_by_priors(model.priors) & set(self._containers):  # `to_pymc` would freeze these numbers
+            return build_pymc_model(model.family, model.priors, self._numbers, self.data, reusable=True)
+        return model.to_pymc(self.data)
+
+    def compiled(self) -> tuple[Any, list[str]]:
+        layout, structure = layout_of(self.data), (self.model.family, *self.model.priors.values())
+        key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
+        if key not in _compiled:
+            _compiled[key] = _compile(self.pymc())
+            if len(_compiled) > _KEPT:
+                _compiled.popitem(last=False)
+        _compiled.move_to_end(key)
+        compiled, names = _compiled[key]
+        used = shared_names(compiled)  # fixed values are data too
+        return compiled.with_data(**{name: value for name, value in self._containers.items() if name in used}), names
+
+    def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
+        coordinates = dict(zip(self.space.axes, point, strict=True))
+        for name, hyperprior in self.model.hyperpriors.items():
+            axis = Axis(name, *hyperprior.support({}))
+            coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
+        # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
+        return {a.name: np.array(-u if np.isinf(a.low) and np.isfinite(a.high) else u) for a, u in coordinates.items()}
+
+    def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
+        return {name: posterior[name].values for name in (*self.model.free, *self.model.hyperpriors)}
+
+    def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
+        variables = {name: draws[name] for name in self.model.free}
+        for name, prior in self.model.priors.items():
+            variables |= draw_hyperparameters(prior, draws[name], generator)
+        return dataset_of(variables, SAMPLE_DIMS)
+
+    def data_groups(self) -> Groups:
+        return {
+            "observed_data": dataset_of({"time": self._containers["recorded"]}),
+            "constant_data": dataset_of(self._containers),
+        }
+
+
+class _PyMCProgram(Program):
+    def __init__(self, problem: PyMCProblem) -> None:
+        self.model, self.space, self.rows = problem.model, problem.space, problem.cost
+        self._compiled: tuple[Any, list[str]] | None = None
+
+    def pymc(self) -> Any:
+        self.model.check_unchanged()
+        return self.model.pymc
+
+    def compiled(self) -> tuple[Any, list[str]]:
+        self._compiled = self._compiled or _compile(self.pymc())  # a run with divergences is repeated
+        return self._compiled
+
+    def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
+        values, start, model = self.space.values(point), {}, self.model.pymc
+        for rv in model.free_RVs:
+            x, transform = np.vectorize(values.get)(self.model.elements[rv.name]), model.rvs_to_transforms.get(rv)
+            start[rv.name] = constant_value(transform.forward(pt.constant(x), *rv.owner.inputs)) if transform else x
+        return start
+
+    def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
+        return {
+            str(names[index]): posterior[variable].values[(..., *index)]
+            for variable, names in self.model.elements.items()
+            for index in np.ndindex(names.shape)
+        }
+
+    def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
+        variables = {}
+        for variable, names in self.model.elements.items():
+            stacked = np.stack([draws[name] for name in names.flat], axis=-1)
+            variables[variable] = stacked.reshape(*stacked.shape[:-1], *names.shape)
+        return dataset_of(variables, SAMPLE_DIMS, self.model.dims, self.model.coords)
+
+    def data_groups(self) -> Groups:
+        return self.model.data_groups
+
+
+def program_of(problem: Parametric, replicate: int) -> Program:
+    return _LifetimeProgram(problem, replicate) if isinstance(problem, Problem) else _PyMCProgram(problem)  # type: ignore[arg-type]

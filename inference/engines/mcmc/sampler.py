@@ -1,0 +1,102 @@
+"""Running NUTS on the PyMC model: through nutpie, compiled once for each model and data layout, or PyMC's own."""
+
+import ctypes
+import dataclasses
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.engines.mcmc import compat
+from lifebayes.inference.engines.mcmc.programs import Program
+from lifebayes.models.arrays import Array
+from lifebayes.models.errors import InputError, look_up, quoted, whole_number
+
+_LONG_RUN = 5e6  # rows times iterations: a few seconds
+_STARTS_TRIED = 100
+
+Starter = Callable[[np.random.Generator], dict[str, Array]]
+"""Draws a chain's starting point, in unconstrained coordinates by name."""
+
+
+def interactive() -> bool:
+    """Whether someone is watching, in a terminal or a notebook."""
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
+@dataclasses.dataclass(frozen=True)
+class Sampler:
+    """How MCMC is run. `progress=None` shows a bar for long runs in a terminal or notebook."""
+
+    draws: int = 2500
+    tune: int = 1000
+    chains: int = 4
+    backend: str = "nutpie"
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("The number of draws", self.draws, 10, 10_000_000)
+        whole_number("The number of tuning steps", self.tune, 1, 10_000_000)
+        whole_number("The number of chains", self.chains, 2, 1000)
+        object.__setattr__(self, "backend", look_up("sampler", self.backend, {"nutpie": "nutpie", "pymc": "pymc"}))
+        if self.draws * self.chains > 20_000_000:
+            raise InputError(f"{quoted(self.draws * self.chains)} draws in all is over the limit of 20 million.")
+
+    def run(self, program: Program, start: Starter, seed: int, target_accept: float) -> Any:
+        """The draws, as ArviZ data."""
+        long = self.backend == "pymc" or (program.rows + 20) * (self.draws + self.tune) * self.chains > _LONG_RUN
+        progress = interactive() and long if self.progress is None else self.progress
+        settings = {"draws": self.draws, "tune": self.tune, "chains": self.chains, "target_accept": target_accept}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of overflow during tuning and of caching; the diagnostics judge the run
+            sample = _sample_with_nutpie if self.backend == "nutpie" else _sample_with_pymc
+            return sample(program, start, seed, progress, settings)
+
+
+def _can_start_at(compiled: Any, point: Array) -> bool:
+    """nutpie's own test of a starting point: a finite density, and a finite slope that is nowhere 0."""
+    slope, height = np.zeros(len(point)), np.zeros(1)
+    pointers = (array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, slope, height))
+    failed = compiled.compiled_logp_func.ctypes(len(point), *pointers, compiled.user_data.ctypes.data)
+    return not failed and bool(slope.all())
+
+
+def _sample_with_nutpie(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
+    """When one chain cannot start, nutpie raises but leaves the others running, and they crash Python as it exits.
+    So it is called only once a good starting point is known, which serves any chain whose own is bad."""
+    import nutpie
+
+    compiled, names = program.compiled()
+
+    def draw_point(generator: np.random.Generator) -> Array:
+        point = start(generator)
+        return np.concatenate([np.ravel(point[name]) for name in names], dtype=float)
+
+    generator = np.random.default_rng(seed)
+    trials = (draw_point(generator) for _ in range(_STARTS_TRIED))
+    if (reserve := next((point for point in trials if _can_start_at(compiled, point)), None)) is None:
+        raise RuntimeError("no starting point has a finite density and a usable slope")
+
+    def initial_point(chain_seed: int) -> Array:
+        point = draw_point(np.random.default_rng(chain_seed))
+        return point if _can_start_at(compiled, point) else reserve
+
+    started = dataclasses.replace(compiled, initial_point_func=initial_point)
+    return nutpie.sample(started, seed=seed, progress_bar=progress, save_warmup=False, **settings)
+
+
+def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
+    pymc_model, generator = program.pymc(), np.random.default_rng(seed)
+    points = [start(generator) for _ in range(settings["chains"])]
+    initial = [{pymc_model.rvs_to_values[rv].name: point[rv.name] for rv in pymc_model.free_RVs} for point in points]
+    return compat.sample_with_pymc(
+        pymc_model,
+        initvals=initial,
+        init="adapt_diag",
+        random_seed=seed,
+        progressbar=progress,
+        quiet=not progress,
+        **settings,
+    )

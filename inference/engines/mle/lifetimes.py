@@ -1,0 +1,113 @@
+"""What a lifetime family adds to maximum likelihood: a unit of time, closed bounds, and limits."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lifebayes.inference.engines.mle.engine import CURE, MaximumLikelihood
+from lifebayes.inference.numerics.global_search import Maxima
+from lifebayes.inference.numerics.maximum import Maximum
+from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.space import Axis
+from lifebayes.inference.status import Numbers
+from lifebayes.models.arrays import Array
+from lifebayes.models.families.family import Family, TimeScale
+from lifebayes.models.model import Model
+
+_SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
+_TIE = 1e-7  # log-likelihoods this close are the same maximum
+_SPIKE = 6.0  # the log of a density over that of the data's own spread
+
+
+class LifetimeLikelihood(MaximumLikelihood):
+    problem: Problem
+    _finding = "the likelihood rises or stays level as {}"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        none, reason = problem.batch.failures == 0, f"There is no MLE: no unit has failed. {CURE}"
+        self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
+
+    def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
+        """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times
+        move away from 1. So there the search runs on times whose geometric mean is 1."""
+        model, names = self.problem.model, self.space.names
+        scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
+        if not any(scale.times in names for scale in scales.values()) or scales.keys() & model.fixed.keys():
+            return super()._search(problem)
+        centre = self.problem.batch.log_moments()[0]
+        rescaled = Problem(model, self.problem.batch.scaled(np.exp(-centre)), compiled=self.problem.compiled)
+        found, origin = super()._search(rescaled)
+        travel = found.best.peak.point - origin
+        for maximum, index in ((found.best, np.arange(self.size)), (found.summits, found.replicate)):
+            self._restore_unit(maximum, index, scales, centre[index])
+        return found, found.best.peak.point - travel
+
+    def _restore_unit(self, found: Maximum, index: Array, scales: Mapping[str, TimeScale], log_unit: Array) -> None:
+        names = self.space.names
+        values = {**self.problem.model.fixed, **dict(zip(names, found.x.T, strict=True))}
+        for name, scale in scales.items():
+            found.peak.point[:, names.index(name)] += scale.exponent(values) * log_unit
+        found.x[:] = self.space.stack(Axis.value, found.peak.point)
+        found.unit[:] = np.exp(self.space.stack(Axis.log_slope, found.peak.point))
+        if len(rows := np.flatnonzero(found.regular)):
+            taylor = self.smooth.at(found.x[rows], found.unit[rows], index[rows], 2)
+            for old, new in zip((*found.taylor.terms, found.taylor.noise), (*taylor.terms, taylor.noise), strict=True):
+                old[rows] = new
+
+    def _spiked(self, maximum: Maximum) -> Array:
+        batch, family = self.problem.batch, self.problem.model.family
+        if maximum.regular.all():
+            return ~maximum.regular
+        given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
+        log_density = family.function("log_density")(batch.lower, *(given[name] for name in family.names))
+        relative = log_density + np.log(batch.lower * batch.log_moments()[1][:, None])
+        return ((relative > _SPIKE) & (batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
+
+    def _try_bounds(self, height: Array) -> Array:
+        """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""
+        model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
+        for parameter in (p for p in model.family.parameters if p.closed and p.name in model.free):
+            for bound in (parameter.lower, parameter.upper):
+                index = np.flatnonzero(~self.maximum.regular & (reasons == ""))
+                if not len(index):
+                    return reasons
+                x, reached = self._with_fixed(parameter.name, bound, index)
+                there = reached >= height[index] - _TIE
+                self.x[index[there]], height[index[there]] = x[there], reached[there]
+                reasons[index[there]] = (
+                    f"The maximum is at the bound {parameter.name} = {bound:g}, where the observed information "
+                    "gives no standard errors. Use a Bayes estimate."
+                )
+        return reasons
+
+    def _try_limits(self, height: Array) -> Array:
+        """Say so for each replicate whose likelihood is highest in one of the family's limits."""
+        # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
+        noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, :-1].max(axis=1, initial=0)
+        reasons, best = np.full(self.size, "", dtype=object), np.where(self.maximum.regular, height, height - noise)
+        for limit in () if self.problem.model.fixed else self.problem.model.family.limits:
+            details = [""] * self.size
+            if isinstance(limit.highest, Family):
+                other = LifetimeLikelihood(Problem(Model(limit.highest), self.problem.batch))
+                reached = other.log_likelihood.value
+                details = ["".join(map(", {} = {:.7g}".format, other.space.names, x)) for x in other.x.tolist()]
+            else:
+                reached = limit.highest(self.problem.batch)
+            for i in np.flatnonzero(reached >= best):
+                reasons[i] = (
+                    f"There is no MLE: the likelihood is highest in {limit.description} "
+                    f"(log-likelihood {reached[i]:.7g}{details[i]}). {CURE}"
+                )
+            best = np.fmax(best, reached)
+        return reasons
+
+    def _with_fixed(self, name: str, value: float, index: Array) -> tuple[Array, Array]:
+        """The maximiser and the maximum with one more parameter fixed."""
+        model, x = self.problem.model, np.full((len(index), len(self.space)), value)
+        if len(self.space) == 1:
+            return x, self.problem.log_likelihood({name: x}, index)[:, 0]
+        smaller = Model(model.family, fixed={**model.fixed, name: value})
+        rest = LifetimeLikelihood(Problem(smaller, self.problem.batch.take(index)))
+        x[:, [self.space.names.index(other) for other in rest.space.names]] = rest.x
+        return x, rest.log_likelihood.value

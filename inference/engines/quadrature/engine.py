@@ -1,0 +1,403 @@
+"""Adaptive quadrature for one to three free parameters.
+
+Each replicate's rule is refined and widened, axis by axis, until its own error estimate meets the tolerance for every
+moment that exists. Replicates that need the same rule are computed together.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, cholesky, node_counts
+from lifebayes.inference.engines.quadrature.quantiles import Cells, Reading
+from lifebayes.inference.finiteness.bent_ridges import BentRidges
+from lifebayes.inference.finiteness.tails import PROBES, Probed, Tails, improper
+from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
+from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
+from lifebayes.inference.numerics.modes import Rivals, find_modes
+from lifebayes.inference.numerics.newton import Peak
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.problem import Target
+from lifebayes.inference.ranks import Rank
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+
+TOLERANCE = 1e-6
+_MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
+_MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
+_BLOCK_NODES = 1 << 18  # of the replicates that are computed together
+# Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
+# the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
+# A plateau or a shoulder far out, which the nodes only just resolve, converges more slowly.
+_CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
+_RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
+_KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
+_HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
+_PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule
+_TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
+_SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
+_COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
+
+
+@dataclass
+class _Tally:
+    """One integral's progress, for each replicate."""
+
+    value: Array
+    error: Array
+    open: Array
+    """Whether it still needs a better rule."""
+    unsettled: Array
+    how: Array
+    """Words for how it diverges, if it does."""
+
+    @classmethod
+    def blank(cls, size: int) -> "_Tally":
+        nan, no = np.full(size, np.nan), np.zeros(size, bool)
+        return cls(nan, nan.copy(), ~no, no, np.full(size, "", dtype=object))
+
+
+class Quadrature(Posterior):
+    def __init__(self, target: Target, tolerance: float = TOLERANCE, interval_tolerance: float = 1e-5) -> None:
+        """`tolerance` is relative, for moments. `interval_tolerance` is for the probability in each tail."""
+        super().__init__(target.size)
+        self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
+        self.spacings = np.zeros((target.size, len(target.space), 3), int)
+        """For each replicate, the rule on which its density itself converged."""
+        self.log_evidence = Numbers.of(np.full(target.size, np.nan))
+        """The log of the density's integral. Its status says whether the posterior is proper."""
+        self._nodes, self._normalised = 0, False
+        self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
+
+    @functools.cached_property
+    def _modes(self) -> tuple[Peak, Rivals]:
+        return find_modes(self.target)
+
+    @property
+    def peak(self) -> Peak:
+        return self._modes[0]
+
+    @property
+    def rivals(self) -> Rivals:
+        return self._modes[1]
+
+    @functools.cached_property
+    def _tails(self) -> Tails:
+        return Tails(self.target, self.peak, np.arange(1))
+
+    @property
+    def status(self) -> Numbers:
+        if not self._normalised:
+            self._expect([])
+        return self.log_evidence
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        dimension, ranks = len(self.target.space), [moment for moment in moments if isinstance(moment, Rank)]
+        tallies = {moment: _Tally.blank(self.size) for moment in (None, *moments) if moment not in ranks}
+        block = max(1, _BLOCK_NODES // PROBES**dimension)
+        for start in range(0, self.size, block) if len(tallies) > 1 or not self._normalised else ():
+            index = np.arange(start, min(start + block, self.size))
+            self._integrate(self._tails if self.size == 1 else Tails(self.target, self.peak, index), tallies)
+        if not self._normalised:
+            self.log_evidence, self._normalised = self._judge_density(tallies[None]), True
+        return {m: self._judge(m, tally) for m, tally in tallies.items() if m} | self._ranks(ranks)
+
+    def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally]) -> None:
+        index = tails.index
+        probes = {moment: tails.probe(moment) for moment in tallies}
+        hopeless = (probes[None].how != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
+        for moment, tally in tallies.items():
+            tally.how[index], tally.open[index] = probes[moment].how, (probes[moment].how == "") & ~hopeless
+        state, slow = (
+            self.spacings[index],
+            any(m.quantity.slow and t.open[index].any() for m, t in tallies.items() if m),
+        )
+        followed = np.zeros(len(index), bool)
+        while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
+            for grid, rows in self._grids(index[pending], state[pending]):
+                rows = pending[rows]
+                self._nodes = max(self._nodes, math.prod(grid.shape))
+                if not self._normalised:
+                    unconverged = tallies[None].open[grid.index]
+                    self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
+                wanted = self._assess(grid, tallies, tails, rows, probes)
+                improved, stuck = self._improve(state[rows], wanted, slow)
+                for tally in tallies.values():
+                    tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
+                    tally.open[grid.index[stuck]] = False
+                state[rows] = improved
+            sprawling = (state[..., 1:].max(axis=(1, 2)) >= _SPRAWLING) & ~followed
+            if sprawling.any():
+                self._follow_ridges(index[sprawling], tallies)
+                followed |= sprawling
+
+    def _follow_ridges(self, index: Array, tallies: Mapping[Moment | None, _Tally]) -> None:
+        """Close each integral that diverges along a ridge. Widening the rule would take minutes to show as much."""
+        ridges = BentRidges(self.target, self.peak.point[index], index)
+        improper = ridges.how(None) != ""
+        for moment, tally in tallies.items():
+            how = np.where(tally.open[index], ridges.how(moment), "")
+            tally.how[index[how != ""]] = how[how != ""]
+            tally.open[index] &= (how == "") & ~improper
+
+    def _improve(self, states: Array, steps: Array, slow: bool = False) -> tuple[Array, Array]:
+        """The rules that many steps better, and where there is no better rule that can be afforded."""
+        improved = np.minimum(states + steps, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
+        nodes = node_counts(improved).prod(axis=1)
+        stuck = (improved == states).all(axis=(1, 2)) | (
+            nodes > min(_MAX_SLOW_NODES if slow else _MAX_NODES, _MAX_TERMS / self.target.cost)
+        )
+        return np.where(stuck[:, None, None], states, improved), stuck
+
+    def _grids(self, index: Array, states: Array, share: int = 1) -> Iterator[tuple[Grid, Array]]:
+        """The rules for these replicates, each with the positions in `index` that it serves.
+
+        `share` makes the blocks smaller, for a caller that needs that many times the nodes' own memory.
+        """
+        distinct, labels = np.unique(states.reshape(len(states), -1), axis=0, return_inverse=True)
+        for label, state in enumerate(distinct):
+            spacings = tuple(Spacing(*axis) for axis in state.reshape(-1, 3).tolist())
+            members = np.flatnonzero(labels.ravel() == label)
+            block = max(1, _BLOCK_NODES // int(node_counts(state.reshape(-1, 3)).prod()) // share)
+            for start in range(0, len(members), block):
+                rows = members[start : start + block]
+                grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
+                if self.size == 1 and grid.weight.size <= _BLOCK_NODES:
+                    self._kept[spacings] = grid
+                yield grid, rows
+
+    def _assess(
+        self,
+        grid: Grid,
+        tallies: Mapping[Moment | None, _Tally],
+        tails: Tails,
+        rows: Array,
+        probes: Mapping[Moment | None, Probed],
+    ) -> Array:
+        """Record what this rule gives, and return the steps by which each replicate's rule should change."""
+        index = grid.index
+        wanted = np.zeros((len(index), len(grid.shape), 3), int)
+        result = functools.cache(lambda quantity: self.target.result(quantity, grid.points, index))
+        overlooked = self._overlooked(grid)
+        for moment, tally in tallies.items():
+            if not (live := tally.open[index]).any():
+                continue
+            if moment is None:
+                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), grid.log_total
+            else:
+                summed = moment.among(index).sum(result(moment.quantity), grid.log_weight, grid.weight)
+                log_size = grid.log_total + _log_size(moment, summed)
+            # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
+            kinked = not self.target.smooth or bool(
+                moment and (moment.kinked or moment.quantity.custom or (result(moment.quantity) == np.inf).any())
+            )
+            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
+            errors, outskirts = errors[..., :3] + overlooked, errors[..., 3]
+            change = errors[..., 0].copy()
+            if not kinked:
+                errors[..., 0] = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
+            heights = probes[moment].log_integrand[rows] - np.where(live, log_size, np.inf)[:, None]
+            errors[..., 1:] += self._unseen(grid, tails, rows, heights)
+            relative = errors.sum(axis=(1, 2))
+            allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
+            allowed *= _KINK_SLACK if moment and moment.kinked else 1.0
+            tally.value[index[live]] = summed.value[live]
+            tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
+            tally.open[index] = still = live & ~(relative <= allowed) & np.isfinite(summed.value)
+            if still.any():
+                steps = self._remedy(errors[still], change[still], allowed, kinked)
+                if moment and moment.kinked:  # a kink along an inner axis makes noise along the outer ones
+                    steps[:, :-1, 0] *= (
+                        change[still, :-1] > 2 * np.maximum.accumulate(change[still, :0:-1], axis=1)[:, ::-1]
+                    )
+                wanted[still] = np.maximum(wanted[still], steps)
+        return wanted
+
+    def _overlooked(self, grid: Grid) -> Array:
+        """(replicate, axis, 3): the share of any other mode that falls between the nodes, or beyond either end."""
+        found = np.zeros((len(grid.index), len(grid.shape), 3))
+        rival, row = np.nonzero(self.rivals.replicate[:, None] == grid.index)
+        if len(row):
+            sides, lengths = grid.locate(row, self.rivals.point[rival])
+            widths = np.diagonal(cholesky(self.rivals.frame[rival]), axis1=1, axis2=2)
+            coarse = lengths * [spacing.step for spacing in grid.spacings] > widths
+            missed = np.stack([coarse, sides < 0, sides > 0], axis=-1)
+            np.maximum.at(found, row, missed * np.minimum(self.rivals.share[rival], 1.0)[:, None, None])
+        return found
+
+    def _unseen(self, grid: Grid, tails: Tails, rows: Array, heights: Array) -> Array:
+        """(replicate, axis, side): the share of an integral that the probes find beyond the rule's ends.
+
+        `heights` is the log of the integrand at each probe, over the integral.
+        """
+        unseen = np.zeros((len(rows), len(grid.shape), 2))
+        row, probe = np.nonzero(heights > math.log(self.tolerance) - _PROBE_MARGIN - tails.lattice.log_volume)
+        sides, lengths = grid.locate(row, tails.points(rows[row], probe))
+        stray, axis = np.nonzero(sides)
+        share = np.exp(np.fmin(heights[row, probe] + np.log(lengths).sum(axis=1), 0.0))
+        np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share[stray])
+        return unseen
+
+    def _remedy(self, errors: Array, change: Array, allowed: float, kinked: bool) -> Array:
+        """The steps in each axis's level and extents that these errors call for."""
+        failing = errors > allowed / errors[0].size
+        # While an end is cut off too soon, that alone makes the sum change with the step.
+        failing[..., 0] &= (change > 4 * errors[..., 1:].sum(axis=2)) | ~failing[..., 1:].any(axis=2)
+        steps = failing * 1
+        steps[..., 0] *= 1 + (change > (10 * allowed if kinked else 1e-2))
+        return steps
+
+    @functools.cached_property
+    def _spike(self) -> Array:
+        narrowest = np.linalg.svd(self.peak.frame, compute_uv=False)[:, -1]
+        return narrowest < _COLLAPSED
+
+    def _judge_density(self, tally: _Tally) -> Numbers:
+        around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.frame.mT, -self.peak.frame.mT], axis=1)
+        blur = self.target.imprecision(around)
+        return (
+            Numbers.of(tally.value, tally.error)
+            .flag(blur > self.tolerance, Status.UNRELIABLE, lambda i: self._unsettled(blur[i]))
+            .flag(
+                ~np.isfinite(self.peak.height),
+                Status.UNDEFINED,
+                "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time.",
+            )
+            .flag(tally.how != "", Status.UNDEFINED, lambda i: improper(tally.how[i]))
+            .flag(
+                self._spike | np.isnan(tally.value),
+                Status.UNDEFINED,
+                improper("its density climbs without limit, or is too sharp to resolve"),
+            )
+            .flag(
+                tally.unsettled,
+                Status.UNRELIABLE,
+                lambda i: f"{self._second_modes[i]} {self._unsettled(tally.error[i])}".strip(),
+            )
+        )
+
+    @functools.cached_property
+    def _second_modes(self) -> Array:
+        return self.rivals.warnings(self.target, self.tolerance)
+
+    def _unsettled(self, relative: float) -> str:
+        return (
+            f"Quadrature stopped at a relative error of about {relative:.1g}, short of {self.tolerance:g}"
+            + ", so the integral may be infinite" * bool(relative > 0.1)
+            + ". Compare with mcmc, or use a more informative prior."
+        )
+
+    def _judge(self, moment: Moment, tally: _Tally) -> Numbers:
+        size = 1.0 if moment.logged and moment.statistic is not Statistic.VARIANCE else np.abs(tally.value)
+        return (
+            Numbers.of(tally.value, tally.error)
+            .flag(~self.log_evidence.defined, Status.UNDEFINED, self.log_evidence.reason)
+            .flag(
+                (tally.how != "") | ~np.isfinite(tally.value), Status.UNDEFINED, lambda i: moment.infinite(tally.how[i])
+            )
+            .after(self.log_evidence)
+            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
+        )
+
+    @quietly
+    def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
+        """The moments over the nodes whose log density is within `depth` of the highest: what a sampler would see."""
+        found = [np.full(self.size, np.nan) for _ in moments]
+        index = np.flatnonzero(self.status.defined)
+        for grid, _ in self._grids(index, self._improve(self.spacings[index], _HALVE)[0]) if len(index) else ():
+            height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
+            log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
+            log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
+            for moment, values in (pair for pair in zip(moments, found, strict=True) if pair[0].statistic in SUMS):
+                result = self.target.result(moment.quantity, grid.points, grid.index)
+                values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
+        return found
+
+    def finer_rules(self) -> Iterator[Grid]:
+        """For a single fit: the rule on which the density converged, and then each that is a little finer."""
+        stuck, states = ~self.status.defined, self.spacings
+        while not stuck[0]:
+            yield next(self._grids(np.zeros(1, int), states))[0]
+            states, stuck = self._improve(states, _HALVE // 2)
+
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        return self._intervals([quantity], level, shortest)[0]
+
+    def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
+        return self._intervals(quantities, level, False)
+
+    def _intervals(self, quantities: Sequence[Quantity], level: float, shortest: bool) -> list[tuple[Numbers, Numbers]]:
+        def ends(tail: float) -> Callable[[Cells, Array], Reading]:
+            return lambda cells, _: cells.points([tail, tail + level])
+
+        def narrowest(cells: Cells, index: Array) -> Reading:
+            return ends(shortest_tail(cells.value, level))(cells, index)
+
+        questions = [(quantity, ends(equal_tails(level))) for quantity in quantities]
+        found = self._read(questions, 2, (1 - level) * _TAIL_SHARE, narrowest if shortest else None)
+        return [interval_ends(quantity, *each) for quantity, each in zip(quantities, found, strict=True)]
+
+    def _ranks(self, moments: Sequence[Rank]) -> dict[Moment, Numbers]:
+        def ask(moment: Any) -> Callable[[Cells, Array], Reading]:
+            return lambda cells, index: cells.rank(moment.among(index))
+
+        found = self._read([(moment.quantity, ask(moment)) for moment in moments], 1, 10 * self.interval_tolerance)
+        return {
+            moment: status.with_values(value[0], error[0]).flag(
+                ~np.isfinite(value[0]), Status.UNDEFINED, moment.infinite("")
+            )
+            for moment, (status, value, error) in zip(moments, found, strict=True)
+        }
+
+    @quietly
+    def _read(
+        self,
+        questions: Sequence[tuple[Quantity, Callable[[Cells, Array], Reading]]],
+        figures: int,
+        limit: float,
+        finally_ask: Callable[[Cells, Array], Reading] | None = None,
+    ) -> list[tuple[Numbers, Array, Array]]:
+        """Refine the rule until each question's probabilities are good. Gives each its status, values and errors."""
+        values, errors = np.full((2, len(questions), figures, self.size), np.nan)
+        missed = np.full((len(questions), self.size), np.inf)
+        pending, states = np.flatnonzero(self.status.defined & bool(questions)), self.spacings.copy()
+        slow = any(quantity.slow for quantity, _ in questions)
+        while len(pending):
+            again = []
+            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if finally_ask else 2):
+                index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
+                for k, (quantity, ask) in enumerate(questions):
+                    if not (live := missed[k, index] > self.interval_tolerance).any():
+                        continue
+                    cells = Cells(grid, quantity, self.interval_tolerance)
+                    found, error, by_axis = ask(cells, index)
+                    rough |= live[:, None] & (by_axis > self.interval_tolerance)
+                    if finally_ask and self._improve(states[index], rough[..., None] * _HALVE, slow)[1].all():
+                        found, error, _ = finally_ask(cells, index)
+                    values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
+                    missed[k, index[live]] = by_axis.max(axis=1)[live]
+                states[index], stuck = self._improve(states[index], rough[..., None] * _HALVE, slow)
+                again.append(index[~stuck])
+            pending = np.concatenate(again)
+        limit = max(self.interval_tolerance, limit)
+        reason = f"The probability below it may be off by more than {limit:.1g}. Use mcmc."
+        statuses = (self.log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
+        return list(zip(statuses, values, errors, strict=True))
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        return {"tolerance": self.tolerance, "nodes": self._nodes}
+
+
+def _log_size(moment: Moment, summed: Summed) -> Array:
+    """The log of what a stray part of the moment's integral is to be compared with."""
+    if moment.statistic is Statistic.LOG_MEAN_EXP:
+        return summed.value
+    if moment.kinked:  # a user's loss, of whose size its minimiser says nothing
+        return np.log(summed.size)
+    return np.log(np.maximum(np.abs(summed.value), summed.scale))

@@ -1,0 +1,151 @@
+"""A quantity's posterior quantiles from a quadrature rule.
+
+The mass along each innermost line of the rule is integrated through its sinc interpolant, which is as accurate as the
+rule at twice its step, and cut into fine cells. Across a cell the quantity is taken to be linear.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import sici
+
+from lifebayes.inference.engines.quadrature.grid import Grid, stretch
+from lifebayes.inference.ranks import Quantile, Rank, Shortfall
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+
+_MAX_CELLS = 2e6  # of one replicate
+_CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample up to a tolerance of 1e-3
+_SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
+_HUGE = 1e150  # stands for an infinite value of the quantity's formula
+_GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
+_NEGLIGIBLE = 1e-14  # a mass
+
+Reading = tuple[Array, Array, Array]
+"""(figure, replicate) values and their errors, and the (replicate, axis) errors in probability."""
+
+
+@functools.lru_cache(maxsize=16)
+def _cell_shares(nodes: int, cuts: int) -> Array:
+    """(node, cell): the share of a node's mass that its sinc function puts in each cell."""
+    distance = np.arange((nodes - 1) * cuts + 1) / cuts - np.arange(nodes)[:, None]
+    shares = np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
+    # Spreading mass evenly over cells widens every interval. Sharpening by as much leaves no bias for a study to find.
+    shares[:, 1:-1] -= np.diff(shares, 2, axis=1) / 12
+    return shares
+
+
+def _between(values: Array, places: Array) -> Array:
+    """Cubic interpolation along the last axis, kept between the two nearest values."""
+    first = np.clip(places.astype(int) - 1, 0, values.shape[-1] - 4)
+    weights = np.vander(places - first, 4, increasing=True) @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
+    cubic = sum(values[..., first + k] * weights[:, k] for k in range(4))
+    left, right = values[..., np.floor(places).astype(int)], values[..., np.ceil(places).astype(int)]
+    return np.clip(cubic, np.minimum(left, right), np.maximum(left, right))
+
+
+class Cells:
+    """The distribution of the result of a quantity's formula, for the replicates of a grid."""
+
+    @quietly
+    def __init__(self, grid: Grid, quantity: Quantity, tolerance: float) -> None:
+        names, size = grid.target.space.names, len(grid.index)
+        axis = max((k for k, name in enumerate(names) if name in quantity.formula.uses), default=0)
+        self.quantity, self.dimension = quantity, len(names)
+        spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
+        nodes, lines = grid.shape[axis], math.prod(self.outer)
+        cuts = int(min(spacing.step / (_CELL_WIDTH * tolerance), _MAX_CELLS / (nodes * max(lines, nodes))) + 1)
+        # Linear cells are off by about an eighth of their squared width, in standard deviations.
+        self.coarseness = (spacing.step / cuts) ** 2 / 8
+        weight = grid.weight.reshape(size, lines, nodes, -1).sum(axis=3)
+        mass = weight @ _cell_shares(nodes, cuts) if cuts > 1 else (weight[..., 1:] + weight[..., :-1]) / 2
+        self.mass = mass / mass.sum(axis=(1, 2), keepdims=True)
+        self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
+
+        sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
+        s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * sampled + 1)
+        points = np.repeat(grid.points.reshape(size, lines, -1, len(names))[:, :, :1], len(s), axis=2)
+        points[..., axis] = grid.centres[axis][..., None] + grid.widths[axis][..., None] * stretch(s)
+        results = grid.target.result(quantity, points.reshape(size, -1, len(names)), grid.index)
+        results = np.clip(np.nan_to_num(results, nan=_HUGE), -_HUGE, _HUGE).reshape(size, lines, -1)
+        if sampled < cuts:
+            results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
+        self.low = np.minimum(results[..., 1:], results[..., :-1])
+        self.span = np.maximum(np.abs(np.diff(results, axis=2)), 1e-16 * np.abs(self.low) + 1 / _HUGE)
+
+        coarse = results[..., ::cuts].reshape(size, -1)
+        order = coarse.argsort(axis=1)
+        self._sorted = np.take_along_axis(coarse, order, axis=1)
+        self._cumulative = np.take_along_axis(weight.reshape(size, -1), order, axis=1).cumsum(axis=1)
+
+    def _at(self, x: Array) -> tuple[Array, Array]:
+        """Each line's mass below x, and the density at x."""
+        covered = (x[:, None, None] - self.low) / self.span
+        inside = (covered > 0) & (covered <= 1)
+        density = np.where(inside, self.mass / self.span, 0.0).sum(axis=(1, 2))
+        return np.vecdot(self.mass, np.clip(covered, 0, 1)), density
+
+    @quietly
+    def quantile(self, p: float) -> Array:
+        """By Newton's method, kept inside a bracket that is halved on a scale that spans all magnitudes."""
+        low, high = self._sorted[:, 0], self._sorted[:, -1]
+        if not _NEGLIGIBLE < p < 1 - _NEGLIGIBLE:
+            return low if p < 0.5 else high
+        x = self._sorted[np.arange(len(low)), (self._cumulative >= p).argmax(axis=1)]
+        for _ in range(100):
+            below, density = self._at(x)
+            miss = below.sum(axis=1) - p
+            low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
+            going = (np.abs(miss) > self.coarseness * 1e-3 * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
+            if not going.any():
+                break
+            newton = x - miss / density
+            middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
+            x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
+        return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x)
+
+    def value(self, p: float) -> Array:
+        """The quantile of the quantity itself."""
+        return self.quantity.value(self.quantile(p))
+
+    def _roughness(self, x: Array) -> tuple[Array, Array, Array]:
+        """The probability below x, the density there, and that probability's (replicate, axis) errors."""
+        below, density = self._at(x)
+        below, by_axis = below.reshape(len(x), *self.outer), np.zeros((len(x), self.dimension))
+        by_axis[:, len(self.outer)] = self.ripple
+        for axis in reversed(range(len(self.outer))):
+            change = np.abs(below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1).sum(axis=1)
+            by_axis[:, axis], below = change / _GAIN, below.sum(axis=-1)
+        by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
+        return below, density, by_axis
+
+    @quietly
+    def points(self, levels: Sequence[float]) -> Reading:
+        """The quantiles at these probabilities."""
+        ends, errors, worst = [], [], np.zeros((len(self.mass), self.dimension))
+        for p in levels:
+            x = self.quantile(p)
+            _, density, by_axis = self._roughness(x)
+            shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
+            ends.append(self.quantity.value(x))
+            errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))
+            worst = np.maximum(worst, by_axis)
+        return np.array(ends), np.array(errors), worst
+
+    @quietly
+    def rank(self, moment: Rank) -> Reading:
+        if isinstance(moment, Quantile):
+            return self.points([moment.p])
+        x = self.quantity.result(moment.about)
+        below, _, by_axis = self._roughness(x)
+        error = by_axis.sum(axis=1) + self.coarseness
+        if not isinstance(moment, Shortfall):
+            return below[None], error[None], by_axis
+        covered = np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
+        gap = np.where(
+            covered > 0, moment.about[:, None, None] - self.quantity.value(self.low + covered * self.span / 2), 0.0
+        )
+        value = (self.mass * covered * gap).sum(axis=(1, 2))
+        return value[None], (error * value)[None], by_axis

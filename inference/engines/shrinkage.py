@@ -1,0 +1,130 @@
+"""Thompson's (1968) shrinkage estimator: K times the MLE, plus 1 - K times a guess."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.posterior import Engine, Request
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.space import Axis
+from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs import Design
+from lifebayes.models.data.life_data import EXACT, RIGHT
+from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import lifetimes_of, representable
+
+GRID = np.arange(1, 10) / 10
+_SEARCH_REPLICATES, _SEARCH_UNITS = 1000, 20_000
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """How the method "shrinkage" pulls the MLE towards `guess`, which maps some free parameters to values.
+
+    `k` is the weight of the MLE: a number in [0, 1]; "plug-in", for bias² / (variance + bias²) with the MLE in place
+    of the truth; or "search", for the best of 0.1, ..., 0.9 in a simulation at the MLE. With `pretest`, a parameter
+    whose guess is rejected by a Wald test at that level keeps its MLE.
+    """
+
+    guess: Mapping[str, float]
+    k: float | str = "plug-in"
+    pretest: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.guess, Mapping) or not self.guess:
+            raise InputError("Shrinkage needs a guess for at least one parameter, such as shape=2.")
+        if isinstance(self.k, str):
+            object.__setattr__(self, "k", look_up("rule for K", self.k, {name: name for name in ("plug-in", "search")}))
+        elif not 0 <= as_float(self.k) <= 1:
+            raise InputError(
+                f"K is the MLE's weight, so it must lie in [0, 1], not {quoted(self.k)}. Or use plug-in or search."
+            )
+        if self.pretest is not None:
+            number_between("The level of the preliminary test", self.pretest, 0, 1)
+
+
+def best_k(bias: Array, mse: Array) -> Array:
+    """The K of least mean squared error, for an unbiased estimator and a guess that is out by `bias`."""
+    return bias**2 / (mse + bias**2)
+
+
+def evident_design(batch: Batch) -> Design:
+    """The design of a single data set that is complete, or stopped at one time."""
+    units, failures = int(batch.count.sum()), int(batch.failures[0])
+    groups = {(rows.kind, rows.late): rows.columns["lower"] for rows in batch.groups}
+    if set(groups) == {(EXACT, False)}:
+        return parse_design(f"complete({units})")
+    if set(groups) == {(EXACT, False), (RIGHT, False)}:
+        last, stop = groups[EXACT, False].max(), float(groups[RIGHT, False].min())
+        if last <= stop == groups[RIGHT, False].max():
+            return parse_design(f"type-2({units}, {failures})" if stop == last else f"type-1({units}, {stop!r})")
+    raise InputError("The search for K simulates the test, and these data do not show how it was run. Name its design.")
+
+
+class Thompson(Engine):
+    bayesian = False
+
+    @quietly
+    def __init__(self, mle: LifetimeLikelihood, options: Shrinkage, design: Design | None, seed: int) -> None:
+        self.mle, self.size, self.status = mle, mle.size, mle.log_likelihood
+        guessed = mle.problem.model.values_of("guess", options.guess)
+        self.shrunk = np.array([name in guessed for name in mle.space.names])
+        guess = np.where(self.shrunk, [guessed.get(name, np.nan) for name in mle.space.names], mle.x)
+        variance = np.diagonal(mle.covariance, axis1=1, axis2=2)
+        self._searched: dict[str, float | int | str] = {}
+        if options.k == "search":
+            k = np.array([self._search(i, guess[i], design, seed) for i in range(self.size)])
+        else:
+            k = best_k(guess - mle.x, variance) if options.k == "plug-in" else np.full(guess.shape, float(options.k))
+        self.rejected = np.zeros(guess.shape, bool)
+        if options.pretest is not None:
+            distance = np.abs(mle.space.stack(Axis.coordinate, guess) - mle.maximum.peak.point)
+            z = distance * mle.maximum.unit / np.sqrt(variance)
+            self.rejected = z > -ndtri(options.pretest / 2)
+            k = np.where(self.rejected, 1.0, np.where(np.isnan(z), np.nan, k))
+        self.k = np.where(self.shrunk, k, 1.0)
+        self.x = self.k * mle.x + (1 - self.k) * guess
+
+    def _search(self, replicate: int, guess: Array, design: Design | None, seed: int) -> Array:
+        mle, model = self.mle, self.mle.problem.model
+        design = design or evident_design(mle.problem.batch.take(np.array([replicate])))
+        if design.units > _SEARCH_UNITS:
+            raise InputError(
+                f"The search for K takes up to {_SEARCH_UNITS:,} units. Use plug-in, which then agrees with it."
+            )
+        if not self.status.defined[replicate]:
+            return np.full(len(guess), np.nan)
+        truth = mle.x[replicate]
+        parameters = {**model.fixed, **dict(zip(mle.space.names, truth, strict=True))}
+        batch = design.simulate(lifetimes_of(model.family, parameters), np.random.default_rng(seed), _SEARCH_REPLICATES)
+        again = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch))))
+        x = again.x[again.log_likelihood.defined]
+        self._searched = {
+            "design": design.name,
+            "simulated": _SEARCH_REPLICATES,
+            "without_mle": _SEARCH_REPLICATES - len(x),
+        }
+        errors = GRID[:, None, None] * (x - guess) + (guess - truth)
+        return GRID[(errors**2).sum(axis=1).argmin(axis=0)] if len(x) else np.full(len(guess), np.nan)
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        reason = "K needs the MLE's variance, which there is not at a bound. Fix K, and leave out the test."
+        status = self.status.flag(np.isnan(self.k).any(axis=1), Status.UNDEFINED, reason)
+        no_risk = Numbers.undefined(self.size, "")
+        found = (self.mle.plug_in(quantity, self.x) for quantity, _ in requests)
+        return [Estimates(status.after(each).with_values(each.value), no_risk) for each in found]
+
+    def diagnostics(self) -> dict[str, float | int | str]:
+        if np.isnan(self.k[0]).any() or not self.status.defined[0]:
+            return {}
+        names = self.mle.space.names
+        weights = {f"k_{name}": float(k) for name, k, used in zip(names, self.k[0], self.shrunk, strict=True) if used}
+        rejected = ", ".join(name for name, out in zip(names, self.rejected[0], strict=True) if out)
+        return {**weights, **self._searched, **({"rejected": rejected} if rejected else {})}

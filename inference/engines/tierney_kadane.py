@@ -1,0 +1,106 @@
+"""Tierney and Kadane's (1986) ratio of two Laplace approximations, in the model's own parameters.
+
+It gives K(r) = log E[exp(r f)] directly. So a positive quantity's mean is exp K(1) with f its logarithm, and for
+a function of either sign the mean and variance are K'(0) and K''(0) (Tierney, Kass and Kadane, 1989).
+"""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lifebayes.inference.moments import Moment, Statistic
+from lifebayes.inference.numerics import derivatives
+from lifebayes.inference.numerics.global_search import search_globally
+from lifebayes.inference.numerics.maximum import Maximum, approach, maximise, objective_of
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.problem import Parametric
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.quantities import Quantity
+
+_STEP = 0.05  # of r, in inverse standard deviations of f; the five-point rules are then good to about 1e-7
+_LOST = 1e-12  # the rounding of a K, below which a variance means nothing
+
+
+class TierneyKadane(Posterior):
+    @quietly
+    def __init__(self, problem: Parametric) -> None:
+        super().__init__(problem.size)
+        self.problem, self._parts = problem, (derivatives.log_likelihood(problem), derivatives.log_prior(problem))
+        objective = objective_of(problem.log_posterior, problem.space)
+        local = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
+        found = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local)
+        self.mode = found.interior()[0]  # a density may be infinite at a bound that has no mass
+        self.base = self._laplace(self.mode, "the posterior density")
+
+    def _expand(self, x: Array, unit: Array, index: Array) -> derivatives.Taylor:
+        return self._parts[0].at(x, unit, index, 2) + self._parts[1].at(x, unit, index, 2)
+
+    def _laplace(self, maximum: Maximum, what: str) -> Numbers:
+        """The log integral, less a constant."""
+        log_volume = np.log(maximum.unit).sum(axis=1) - np.linalg.slogdet(maximum.information)[1] / 2
+        reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none. Use quadrature."
+        return (
+            Numbers.of(maximum.taylor.terms[0] + log_volume)
+            .flag(~maximum.regular, Status.UNDEFINED, reason)
+            .flag(maximum.taylor.noise > derivatives.NOISY, Status.UNRELIABLE, derivatives.NOISY_REASON)
+        )
+
+    def _f(self, quantity: Quantity, raised: bool, x: Array, unit: Array, index: Array) -> derivatives.Taylor:
+        taylor = derivatives.formula_of(self.problem, quantity).at(x, unit, index, 2)
+        return taylor.exp() if raised else taylor
+
+    def _cumulant(self, quantity: Quantity, raised: bool, rate: Array) -> Numbers:
+        """K(rate), where f is the result of the quantity's formula or, if `raised`, its exponential."""
+        formula, live = self.problem.function_of(quantity), self.base.defined
+
+        def tilted(values: Values, index: Array) -> Numeric:
+            result = formula(values, index)
+            f = np.exp(result) if raised else result
+            return self.problem.log_posterior(values, index) + np.where(live, rate, np.nan)[index, None] * f
+
+        def expand(x: Array, unit: Array, index: Array) -> derivatives.Taylor:
+            return self._expand(x, unit, index) + self._f(quantity, raised, x, unit, index).times(rate[index])
+
+        maximum = maximise(self.problem.space, objective_of(tilted, self.problem.space), expand, self.mode.peak)
+        top = self._laplace(maximum, f"the integrand for {quantity.name}")
+        return self.base.after(top).with_values(top.value - self.base.value)
+
+    def _slopes(self, quantity: Quantity) -> tuple[Numbers, Numbers]:
+        """K'(0) and K''(0) for the result of the quantity's formula."""
+        gradient = self._f(quantity, False, self.mode.x, self.mode.unit, np.arange(self.size)).terms[1]
+        spread = np.sqrt(np.einsum("bi,bij,bj->b", gradient, np.linalg.inv(self.mode.information), gradient))
+        step = _STEP / np.where(spread > 0, spread, 1.0)
+        parts = [self._cumulant(quantity, False, k * step) for k in (-2, -1, 1, 2)]
+        status, values = self.base.after(*parts), np.stack([part.value for part in parts], axis=1)
+        first, second = values @ [1, -8, 8, -1] / (12 * step), values @ [-1, 16, 16, -1] / (12 * step**2)
+        return status.with_values(first), status.with_values(np.where(spread > 0, second, 0.0))
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        slopes = functools.cache(self._slopes)
+        cumulant = functools.cache(lambda q, raised, rate: self._cumulant(q, raised, np.full(self.size, rate)))
+
+        def find(moment: Moment) -> Numbers:
+            quantity, raised = moment.quantity, moment.quantity.positive and not moment.logged
+            if moment.statistic is Statistic.OTHER:
+                return Numbers.undefined(
+                    self.size, "Tierney-Kadane gives moments, and this loss needs more. Use quadrature."
+                )
+            if moment.statistic is Statistic.LOG_MEAN_EXP:
+                return cumulant(quantity, raised, moment.rate)
+            if not raised:
+                return slopes(quantity)[moment.statistic is Statistic.VARIANCE]
+            first = cumulant(quantity, False, 1.0)
+            if moment.statistic is Statistic.MEAN:
+                return first.with_values(np.exp(first.value))
+            second = cumulant(quantity, False, 2.0)
+            excess = second.value - 2 * first.value
+            lost = np.abs(excess) < _LOST * (1 + np.abs(self.base.value))
+            variance = first.after(second).with_values(np.exp(2 * first.value) * np.expm1(excess))
+            return variance.flag(
+                lost, Status.UNDEFINED, "The ratio cannot resolve so small a variance. Use quadrature."
+            )
+
+        return {moment: find(moment) for moment in moments}

@@ -1,0 +1,1 @@
+"""Whether the posterior is proper, and whether an expectation is finite."""

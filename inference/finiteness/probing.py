@@ -1,0 +1,79 @@
+"""What can be said of which expectations exist, where there are too many parameters for quadrature."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lifebayes.inference.finiteness.bent_ridges import BentRidges
+from lifebayes.inference.finiteness.straight_ridges import endless_ridge
+from lifebayes.inference.finiteness.tails import Tails, improper
+from lifebayes.inference.moments import Moment
+from lifebayes.inference.numerics.modes import find_modes
+from lifebayes.inference.posterior import Posterior, Request, applies
+from lifebayes.inference.problem import Target
+from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+
+
+class Probing(Posterior):
+    """Its statuses come from the test of the tails. Its numbers are each quantity's value at the mode."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target.size)
+        self.target, (self.peak, self.rivals) = target, find_modes(target)
+
+    @functools.cached_property
+    def _tails(self) -> list[Tails]:
+        return [Tails(self.target, self.peak, np.array([i])) for i in range(self.size)]
+
+    @functools.cached_property
+    def _ridges(self) -> BentRidges:
+        return BentRidges(self.target, self.peak.point, np.arange(self.size))
+
+    def _judged(self, moment: Moment | None) -> Numbers:
+        probes = [tails.probe(moment) for tails in self._tails]
+        how, lingers = (np.concatenate([getattr(each, name) for each in probes]) for name in ("how", "lingers"))
+        how = np.where(how == "", self._ridges.how(moment), how)
+        what = "the posterior is proper" if moment is None else f"{moment} is finite"
+        return (
+            Numbers.of(np.zeros(self.size))
+            .flag(
+                how != "", Status.UNDEFINED, lambda i: improper(how[i]) if moment is None else moment.infinite(how[i])
+            )
+            .flag(
+                lingers,
+                Status.UNRELIABLE,
+                f"It is not clear that {what}: the integrand is still large far from the mode.",
+            )
+        )
+
+    @functools.cached_property
+    def status(self) -> Numbers:
+        reason = "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time."
+        judged = self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
+        if self.size == 1 and judged.defined[0] and (ridge := endless_ridge(self.target, self.peak.point[0])):
+            limits = self.target.space.limits(np.sign(ridge.direction).tolist())
+            return Numbers.undefined(1, improper(f"it does not fall along a ridge on which {limits}"))
+        return judged
+
+    @quietly
+    def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
+        def at_mode(moment: Moment) -> Array:
+            return moment.quantity.value(
+                self.target.result(moment.quantity, self.peak.point[:, None], np.arange(self.size))
+            )
+
+        return {m: self.status.after(self._judged(m)).with_values(at_mode(m)[:, 0]) for m in moments}
+
+    def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
+        def status(request: Request, moments: Sequence[Moment]) -> Numbers:
+            return self.status.after(*self.expect(moments if applies(*request) else []))
+
+        return [
+            Estimates(status((q, loss), loss.moments(q)), status((q, loss), loss.risk_moments(q)))
+            for q, loss in requests
+        ]
+
+    def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
+        return [np.full(self.size, np.nan) for _ in moments]

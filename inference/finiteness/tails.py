@@ -1,0 +1,155 @@
+"""Whether an integral is finite, judged from its integrand very far from the mode.
+
+An expectation can be infinite through a region that no sampler, and no grid about the mode, ever visits. So the
+integrand is probed on a lattice whose spacing grows geometrically, out to 2^26 in each unconstrained coordinate: a
+factor of exp(67 million) in a positive parameter. The integral diverges if its outermost shell holds no less than
+the one before, or if any probe dwarfs the mode.
+"""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.finiteness.poles import singularities
+from lifebayes.inference.moments import SUMS, Moment
+from lifebayes.inference.numerics.newton import Peak
+from lifebayes.inference.problem import Target
+from lifebayes.inference.space import Space
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
+
+_OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])
+PROBES = 2 * len(_OFFSETS) + 1
+"""Along each axis."""
+MAX_DIMENSION, _ALL_PAIRS = 3, 6
+"""Of the full lattice, and so of quadrature; and of the lattice that holds every pair of offsets."""
+_LINGERING, _SMALL = 5, 7.0  # from this shell on, a log mass not this far below the mode's is cause for doubt
+_FLED = 1e9  # no proper posterior has its mode this far out, in unconstrained coordinates
+_DECLINE = 0.5  # the least fall in log mass from one shell to the next that counts as decay
+_DEEP = 30.0  # a log mass this far below the mode's is negligible
+_OVERWHELMING = 1e7  # a log ratio to the mode at which a finite integral could not be told from an infinite one
+_RIVAL = 1e20  # a log integrand so large that a density too low for floats might not cancel it
+
+
+def _places(dimension: int) -> Array:
+    """(probe, axis) positions along each axis. With many axes, a probe leaves the mode along at most two."""
+    if dimension <= MAX_DIMENSION:
+        return np.array(list(itertools.product(range(PROBES), repeat=dimension)))
+    steps = np.array(list(itertools.product(range(PROBES), repeat=2)))
+    if dimension > _ALL_PAIRS:
+        steps = steps[(steps.min(axis=1) == 0) | ((steps[:, 0] - steps[:, 1]) % len(_OFFSETS) == 0)]
+    unit = np.eye(dimension, dtype=int)
+    return np.unique(
+        np.concatenate([steps @ unit[list(pair)] for pair in itertools.combinations(range(dimension), 2)]), axis=0
+    )
+
+
+def improper(how: str) -> str:
+    return f"The posterior is improper: {how}. Use proper priors with lighter tails, or more failures."
+
+
+class _Lattice:
+    """The probes' offsets from the mode. The first probe is the mode itself."""
+
+    def __init__(self, space: Space) -> None:
+        self.by_axis = []
+        for axis in space.axes:
+            reaches = (min(axis.reach(side, in_logs=True), _OFFSETS[-1]) for side in (-1, 1))
+            below, above = (np.append(np.minimum(_OFFSETS[:-1], reach / 2), reach) for reach in reaches)
+            self.by_axis.append(np.concatenate([[0.0], -below, above]))
+        places = _places(len(space))
+        self.offsets = np.stack([each[places[:, k]] for k, each in enumerate(self.by_axis)], axis=1)
+        shells = np.where(places > len(_OFFSETS), places - len(_OFFSETS), places).max(axis=1)
+        self.far = shells >= _LINGERING
+        self.last, self.before = (np.flatnonzero(shells == len(_OFFSETS) - k) for k in (0, 1))
+        self.distance = np.abs(self.offsets).sum(axis=1)
+        self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
+
+
+_lattice = functools.lru_cache(maxsize=64)(_Lattice)
+
+
+@dataclass(frozen=True)
+class Probed:
+    log_integrand: Array
+    """(replicate, probe); minus infinity where it cannot be computed."""
+    how: Array
+    """For each replicate, words for how the integral diverges; empty if it does not."""
+    lingers: Array
+    """Whether much of it lies far out."""
+
+
+class Tails:
+    """The probes of some replicates."""
+
+    @quietly
+    def __init__(self, target: Target, peak: Peak, index: Array) -> None:
+        self.target, self.index, self.centre = target, index, peak.point[index]
+        self.lattice, space = _lattice(target.space), target.space
+        self.values, self.log_jacobian = {}, 0.0
+        for k, (axis, offsets) in enumerate(zip(space.axes, self.lattice.by_axis, strict=True)):
+            u = self.centre[:, k, None] + (offsets if len(space) <= MAX_DIMENSION else self.lattice.offsets[:, k])
+            if (
+                len(space) <= MAX_DIMENSION
+            ):  # on its own array axis, so that what needs only this parameter is done once
+                u = u.reshape(len(index), *(-1 if j == k else 1 for j in range(len(space))))
+            self.values[axis.name], self.log_jacobian = axis.value(to_logs(u)), self.log_jacobian + axis.log_slope(u)
+        self.log_density = to_floats(target.log_posterior(self.values, index)) + self.log_jacobian
+        if target.proper_prior:
+            self._drop_chance_hits()
+        self._result = functools.cache(lambda quantity: to_logs(target.function_of(quantity)(self.values, index)))
+
+    def _drop_chance_hits(self) -> None:
+        """An outermost probe may land on a ridge that all the nearer ones missed. Under a proper prior, one that is
+        still far below the mode is no sign of a mass without end."""
+        lattice, heights = self.lattice, self.log_density.reshape(len(self.index), -1)
+        last, before = (np.fmax(heights[:, s], -np.inf) + lattice.log_volume[s] for s in (lattice.last, lattice.before))
+        hits = (last > before.max(axis=1, keepdims=True) - _DECLINE) & (last < heights[:, :1] - _DEEP)
+        heights[:, lattice.last] = np.where(hits, -np.inf, heights[:, lattice.last])
+
+    def points(self, rows: Array, probes: Array) -> Array:
+        return self.centre[rows] + self.lattice.offsets[probes]
+
+    def _log_integrand(self, moment: Moment) -> Array:
+        size: Numeric = moment.among(self.index).log_size(self._result(moment.quantity))
+        heights = self.log_density + to_floats(size)
+        if (large := np.asarray(to_floats(size) > _RIVAL)).any() and (
+            close := large & ~(self.log_density > -np.inf)
+        ).any():
+            points = {name: pick(each, close)[:, None] for name, each in self.values.items()}
+            exact = self.target.exact_log_posterior(points, self.index[np.nonzero(close)[0]])
+            heights[close] = to_floats(exact[:, 0] + pick(size, close) + pick(self.log_jacobian, close))
+        heights[self.log_density == np.inf] = np.nan  # a density is never truly infinite
+        return heights
+
+    @quietly
+    def probe(self, moment: Moment | None) -> Probed:
+        """The moment's integrand, or with None the density itself."""
+        lattice, density = self.lattice, self.log_density
+        heights = np.where(density < np.inf, density, np.nan) if moment is None else self._log_integrand(moment)
+        heights = np.fmax(heights, -np.inf).reshape(len(self.index), -1)
+        last, before = (heights[:, shell] + lattice.log_volume[shell] for shell in (lattice.last, lattice.before))
+        top, mode = last.max(axis=1), np.maximum(heights[:, 0], density.reshape(len(heights), -1)[:, 0])
+        limit = np.minimum(mode + _OVERWHELMING * (1 + np.abs(mode) * 1e-3), np.finfo(float).max)
+        overwhelmed = heights.max(axis=1) > limit
+        diverges = overwhelmed | ((top > -np.inf) & (top > before.max(axis=1) - _DECLINE))
+        how, space = np.full(len(heights), "", dtype=object), self.target.space
+        for i in np.flatnonzero(diverges):  # the nearest probe that shows it names the direction best
+            shows = heights[i] > limit[i]
+            k = np.where(shows, lattice.distance, np.inf).argmin() if overwhelmed[i] else lattice.last[last[i].argmax()]
+            offset = lattice.offsets[k]
+            sides = np.sign(offset) * (np.abs(offset) >= min(8.0, np.abs(offset).max()))
+            how[i] = f"the integral diverges as {space.limits(sides)}" if sides.any() else "the integrand has no bound"
+            if moment and heights[i, k] == np.inf and lattice.distance[k] < _OFFSETS[-2]:
+                there = space.values(self.centre[i] + offset)
+                where = ", ".join(f"{n} = {there[n]:.3g}" for n, step in zip(there, offset, strict=True) if step)
+                how[i] = f"the integrand is infinite at values that the posterior allows, such as {where or 'its mode'}"
+        for i in np.flatnonzero((fled := np.abs(self.centre) > _FLED).any(axis=1)) if moment is None else ():
+            how[i] = f"the integral diverges as {space.limits(np.sign(self.centre[i]) * fled[i])}"
+        if moment and moment.quantity.custom and moment.statistic in SUMS:
+            inside = singularities(self.target, moment, self.centre, self.index)
+            how = np.where(inside == "", how, inside)
+        near, far = (heights[:, part].max(axis=1) for part in (lattice.distance <= 1, lattice.far))
+        return Probed(heights, how, far > near - _SMALL)

@@ -1,0 +1,1 @@
+"""Priors whose arguments have priors: hierarchical models and E-Bayes."""

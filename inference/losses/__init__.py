@@ -1,0 +1,1 @@
+"""Loss functions: built in, balanced, or a user's own."""

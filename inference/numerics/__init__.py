@@ -1,0 +1,1 @@
+"""Maxima, modes, profiles and derivatives."""

@@ -1,0 +1,163 @@
+"""The highest of several maxima.
+
+A local search finds the summit nearest its start. So scouts also climb from starts scattered over many orders of
+magnitude, and each parameter is profiled from the best summits, since most rivals lie further along a bent ridge.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from lifebayes.inference.numerics import profiles
+from lifebayes.inference.numerics.maximum import Expand, Maximum, maximise
+from lifebayes.inference.numerics.newton import Objective, Peak, ascend, best_of, differenced
+from lifebayes.inference.problem import Parametric
+from lifebayes.inference.space import Space
+from lifebayes.models.arrays import Array, Numeric, Values, quietly
+
+MAX_PARAMETERS = 8
+"""As many as a family may have. A larger PyMC model gets only the local search."""
+TIE = 1e-6
+"""Log heights this close are the same."""
+# All distances are in unconstrained coordinates, and so mostly in the log of a parameter.
+_SCATTER = 4.0  # half of the scouts start within 1.8 of the first guess, and all within 14
+_LINE = np.sinh(np.linspace(-4.2, 4.2, 21))  # where a scout first tries the last axis, which carries the unit of time
+_OFFSETS = np.array([0.3, 0.7, 1.2, 1.8, 2.5, 3.3, 4.3, 5.5, 7, 9, 12, 16, 21, 28, 38, 52, 72, 100, 150, 220])
+_DEPTH = 10.0  # how far below the best a summit is still a rival, and a profile is still followed
+_SAME = 0.05  # the distance within which two summits are one
+_FINALISTS = 4
+_NOISE = 1e-4  # the most that a height may change when its rounding errors are a thousand times larger
+_FLOATS = 690.0  # beyond it a parameter overflows
+
+
+Height = Callable[[Parametric], Callable[[Values, Array], Numeric]]
+"""Picks what is maximised: a problem's log likelihood, or its log posterior."""
+
+
+@dataclass(frozen=True)
+class Maxima:
+    best: Maximum
+    """For each replicate, the highest point that any search reached. It may be on the way to infinity."""
+    summits: Maximum
+    """Every regular local maximum that was found, each replicate's highest first."""
+    replicate: Array
+    """Of each summit."""
+
+    def interior(self, wanted: Array | bool = True) -> tuple[Maximum, Array]:
+        """`best`, but with the highest summit in place of a point that is none, where that is `wanted`; and where."""
+        every = np.arange(len(self.best.x))
+        swapped = wanted & ~self.best.regular & np.isin(every, self.replicate)
+        chosen = np.where(swapped, len(every) + np.searchsorted(self.replicate, every), every)
+        return Maximum.joined([self.best, self.summits]).take(chosen), swapped
+
+
+@quietly
+def search_globally(problem: Parametric, height: Height, space: Space, expand: Expand, local: Maximum) -> Maxima:
+    """Look for anything higher than the end of a `local` search, unless there is known to be one maximum."""
+    if problem.one_maximum or len(space) > MAX_PARAMETERS:
+        return Maxima(local, local.take(np.flatnonzero(local.regular)), np.flatnonzero(local.regular))
+    (sketch, flattening), size = problem.sketch(), problem.size
+    objective, sketched = (_where_sound(each, height, space) for each in (problem, sketch))
+
+    def rough(points: Array, index: Array) -> Array:
+        return sketched(points, index) / flattening[index, None]
+
+    found = _scout(rough, best_of(rough, problem.starts(space)), local.peak.point)
+    for _ in range(2 if size == 1 else 1):
+        rows, k = np.nonzero(_best_apart(*found))
+        if not len(rows):
+            break
+        more = _along_ridges(space, rough, rows, found[0][rows, k], size)
+        found = [np.concatenate(pair, axis=1) for pair in zip(found, more, strict=True)]
+
+    points, heights, settled = found
+    new = np.abs(points - local.peak.point[:, None]).max(axis=2) > _SAME
+    rows, k = np.nonzero(_best_apart(*found, most=_FINALISTS) & new)
+    near, finalists = Peak(points[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), settled[rows, k]), [local]
+    if len(rows):
+        finalists.append(
+            maximise(space, lambda u, j: objective(u, rows[j]), lambda x, unit, j: expand(x, unit, rows[j]), near)
+        )
+    return _decide(objective, Maximum.joined(finalists), np.concatenate([np.arange(size), rows]))
+
+
+def _where_sound(problem: Parametric, height: Height, space: Space) -> Objective:
+    """The height, or minus infinity where rounding has spoilt it.
+
+    Far enough out the terms of any formula cancel, and leave noise that may be higher than the true maximum.
+    """
+    functions = height(problem), height(problem.perturbed())
+
+    def objective(points: Array, index: Array) -> Array:
+        values = space.values(points)
+        plain, shaken = (np.broadcast_to(function(values, index), points.shape[:2]) for function in functions)
+        sound = (np.abs(shaken - plain) < _NOISE * (1 + 1e-3 * np.abs(plain))) & (np.abs(points) < _FLOATS).all(axis=2)
+        return np.where(sound, plain, -np.inf)
+
+    return objective
+
+
+def _climb(objective: Objective, starts: Array, owner: Array) -> Peak:
+    """From the best of each search's `starts`."""
+
+    def height(points: Array, k: Array) -> Array:
+        return objective(points, owner[k])
+
+    frame = 0.05 * np.eye(starts.shape[2])
+    return ascend(height, best_of(height, starts), frame, differenced(height, 0.05), 0.02, 40)
+
+
+def _scout(objective: Objective, guess: Array, known: Array) -> list[Array]:
+    """(replicate, scout) points and heights, and which are summits. The first scout starts from what is `known`."""
+    size, dimension = guess.shape
+    count = 2 ** (min(dimension, 4) + (3 if size == 1 else 0))
+    uniform = scipy.stats.qmc.Sobol(dimension, rng=0).random(count)
+    centres = guess[:, None] + np.sinh(_SCATTER * (2 * uniform - 1)) / 2
+    starts = centres[:, :, None] + _LINE[:, None] * np.eye(dimension)[-1]
+    starts[:, 0] = known[:, None]
+    peak = _climb(objective, starts.reshape(size * count, -1, dimension), np.repeat(np.arange(size), count))
+    return [peak.point.reshape(size, count, -1), peak.height.reshape(size, -1), peak.settled.reshape(size, -1)]
+
+
+def _best_apart(points: Array, heights: Array, settled: Array, most: int = 2) -> Array:
+    """(replicate, point): the highest point of all, and the highest distinct summits, up to `most` in all."""
+    rows, chosen = np.arange(len(points)), np.zeros(heights.shape, bool)
+    left = np.where(heights > heights.max(axis=1, keepdims=True) - _DEPTH, heights, -np.inf)
+    for _ in range(most):
+        k = left.argmax(axis=1)
+        chosen[rows, k] |= left[rows, k] > -np.inf
+        left[~settled | (np.abs(points - points[rows, k, None]).max(axis=2) < 10 * _SAME)] = -np.inf
+    return chosen
+
+
+def _along_ridges(space: Space, objective: Objective, owner: Array, origins: Array, size: int) -> list[Array]:
+    """As `_scout`, but climbing from the humps of the profiles through `origins`."""
+    found = profiles.follow(lambda u, k: objective(u, owner[k]), space, origins, _OFFSETS, _DEPTH)
+    at_origin = np.broadcast_to(objective(origins[:, None], owner)[:, None], (*found.height.shape[:2], 1))
+    rises = np.diff(found.height, axis=2, prepend=at_origin, append=-np.inf) > TIE
+    humps = np.nonzero(rises[..., :-1] & ~rises[..., 1:])
+    rows = owner[humps[0]]
+    place = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    shape = size, place.max(initial=-1) + 1
+    points, heights, settled = np.zeros((*shape, len(space))), np.full(shape, -np.inf), np.zeros(shape, bool)
+    if len(rows):
+        peak = _climb(objective, found.point[humps][:, None], rows)
+        points[rows, place], heights[rows, place], settled[rows, place] = peak.point, peak.height, peak.settled
+    return [points, heights, settled]
+
+
+def _decide(objective: Objective, ends: Maximum, owner: Array) -> Maxima:
+    """Each replicate's best end. A summit keeps a tie, and among summits so does that of the local search."""
+    heights = np.where(ends.regular, ends.taylor.terms[0], objective(ends.peak.point[:, None], owner)[:, 0])
+    merit = heights + TIE * ends.regular + TIE / 10 * (np.arange(len(owner)) <= owner.max())
+    order = np.lexsort((-merit, owner))
+    winners = order[np.diff(owner[order], prepend=-1) > 0]
+
+    kept: list[int] = []
+    for k in order[ends.regular[order]].tolist():
+        earlier = [j for j in kept[-_FINALISTS:] if owner[j] == owner[k]]
+        if (np.abs(ends.peak.point[earlier] - ends.peak.point[k]).max(axis=1) > _SAME).all():
+            kept.append(k)
+    return Maxima(ends.take(winners), ends.take(np.array(kept, int)), owner[kept])

@@ -1,0 +1,118 @@
+"""Newton's method for many maxima at once.
+
+Each search carries a frame: a matrix whose columns are steps of about one standard deviation. Derivatives are taken
+in that frame, so no tolerance depends on a parameter's unit or on the sample size.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, quietly
+
+Objective = Callable[[Array, Array], Array]
+"""From (search, point, axis) points and the searches' numbers to (search, point) heights."""
+Slopes = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
+"""From points, their heights, their frames and the searches' numbers to gradients and Hessians in the frames."""
+
+_STEP_LENGTHS = np.array([1.0, 0.3, 0.05, 0.004, 4.0, 30.0])
+# In one iteration a frame grows at most 4 times and shrinks at most 30 times.
+_FLATTEST, _SHARPEST = 1 / 16, 900.0
+ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
+"""For a centre that only has to be near the mode. A wide stencil gives a width that allows for lopsided densities."""
+_PATIENCE = 5  # iterations without progress, after which a search ends
+
+
+@dataclass(frozen=True)
+class Peak:
+    point: Array
+    height: Array
+    frame: Array
+    """frame @ frame.T is the inverse of the negative Hessian."""
+    settled: Array
+    """Whether the search ended on a regular maximum."""
+
+
+@functools.cache
+def _stencil(dimension: int) -> tuple[Array, list[tuple[int, int]]]:
+    unit = np.eye(dimension)
+    pairs = list(itertools.combinations(range(dimension), 2))
+    forward = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])
+    return np.concatenate([forward, -forward]), pairs
+
+
+def differenced(objective: Objective, step: float) -> Slopes:
+    """Slopes by central differences, `step` frame units wide."""
+
+    def slopes(point: Array, height: Array, frame: Array, index: Array) -> tuple[Array, Array]:
+        dimension = point.shape[1]
+        offsets, pairs = _stencil(dimension)
+        heights = objective(point[:, None] + step * offsets @ frame.mT, index) - height[:, None]
+        ahead, behind = np.split(heights, 2, axis=1)
+        bends = (ahead + behind) / step**2
+        hessian = bends[:, :dimension, None] * np.eye(dimension)
+        for k, (i, j) in enumerate(pairs, dimension):
+            hessian[:, i, j] = hessian[:, j, i] = (bends[:, k] - bends[:, i] - bends[:, j]) / 2
+        return (ahead - behind)[:, :dimension] / (2 * step), hessian
+
+    return slopes
+
+
+def best_of(objective: Objective, candidates: Array) -> Array:
+    """Each search's highest candidate."""
+    index = np.arange(len(candidates))
+    return candidates[index, objective(candidates, index).argmax(axis=1)]
+
+
+def _principal_axes(matrix: Array) -> tuple[Array, Array]:
+    return (matrix[:, 0], np.ones_like(matrix)) if matrix.shape[1] == 1 else np.linalg.eigh(matrix)
+
+
+@quietly
+def ascend(
+    objective: Objective,
+    start: Array,
+    frame: Array,
+    slopes: Slopes,
+    tolerance: float,
+    iterations: int,
+    widen: bool = False,
+) -> Peak:
+    """Climb from `start` until the Newton step is shorter than `tolerance` standard deviations, and take that step.
+
+    With `widen`, a search on level ground goes on for as long as its frame is still growing to the peak's width.
+    """
+    point, frame = start.copy(), np.array(np.broadcast_to(frame, (*start.shape, start.shape[1])))
+    height = objective(point[:, None], np.arange(len(point)))[:, 0]
+    settled, stalls = np.zeros(len(point), bool), np.zeros(len(point), int)
+    active = np.flatnonzero(height > -np.inf)
+    for _ in range(iterations):
+        if not len(active):
+            break
+        gradient, hessian = slopes(point[active], height[active], frame[active], active)
+        usable = np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)
+        hessian[~usable], gradient[~usable] = -_SHARPEST * np.eye(point.shape[1]), 0.0
+        curvature, axes = _principal_axes(-hessian)
+        turned = frame[active] @ axes
+        bent = np.maximum(np.abs(curvature), _FLATTEST)
+        newton = (gradient[:, None] @ axes)[:, 0] / bent
+        step = (turned @ newton[..., None])[..., 0]
+        frame[active] = turned / np.sqrt(np.minimum(bent, _SHARPEST))[:, None]
+        done = ((curvature > 0.2) & (curvature < 5) & (np.abs(newton) * np.sqrt(bent) < tolerance)).all(axis=1)
+        point[active[done]] += step[done]
+        settled[active[done]] = True
+        active, step = active[~done], step[~done]
+        if len(active):
+            trials = point[active, None] + _STEP_LENGTHS[:, None] * step[:, None]
+            heights = objective(trials, active)
+            chosen = (np.arange(len(active)), heights.argmax(axis=1))
+            gain = heights[chosen] - height[active]
+            better = gain > 0
+            point[active[better]], height[active[better]] = trials[chosen][better], heights[chosen][better]
+            growing = widen & (np.abs(curvature[~done]) < _FLATTEST).any(axis=1)
+            stalls[active] = np.where(gain > tolerance**2 / 10, 0, stalls[active] + ~growing)
+            active = active[stalls[active] < _PATIENCE]
+    return Peak(point, height, frame, settled)

@@ -1,0 +1,83 @@
+"""Profiles: one coordinate is moved outwards step by step, while the others are kept at their best.
+
+A profile follows a ridge however it bends, which neither a local search nor a fixed lattice of points does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.numerics.newton import Objective, Peak, ascend, best_of, differenced
+from lifebayes.inference.space import Space
+from lifebayes.models.arrays import Array, quietly
+
+_STEP, _TOLERANCE, _ITERATIONS = 0.2, 0.1, 25  # of each climb, in standard deviations
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Arrays over (origin, direction, step). The directions are down the first axis, up it, down the second, ..."""
+
+    point: Array
+    height: Array
+    """Minus infinity from where a profile was given up."""
+    log_width: Array
+    """Of the ridge, across all the other axes together."""
+    settled: Array
+    """Whether the ridge's crest was found, without which its width means nothing."""
+
+
+def sides(dimension: int) -> Array:
+    """(direction, axis): -1 or 1 along the axis that each profile moves, and 0 along the rest."""
+    return np.kron(np.eye(dimension), [[-1], [1]])
+
+
+@quietly
+def follow(objective: Objective, space: Space, origin: Array, offsets: Array, depth: float) -> Profiles:
+    """Follow every axis to both sides of each origin, through the given offsets.
+
+    A profile is given up when it lies `depth` below its origin, or when its parameter is lost in rounding.
+    """
+    size, dimension = origin.shape
+    owner, steps = np.repeat(np.arange(size), 2 * dimension), np.tile(sides(dimension), (size, 1))
+    reach = np.tile([axis.reach(side, in_logs=True) for axis in space.axes for side in (-1, 1)], size)
+    across = np.array([np.delete(np.eye(dimension), np.abs(step).argmax(), axis=0) for step in steps])
+    floor = objective(origin[:, None], np.arange(size))[owner, 0] - depth
+
+    points = np.repeat(origin[owner, None], len(offsets), axis=1)
+    heights, widths = np.full((2, len(owner), len(offsets)), -np.inf)
+    settled = np.zeros(heights.shape, bool)
+    frames = np.tile(0.1 * np.eye(dimension - 1), (len(owner), 1, 1))
+    last, motion, live = origin[owner], np.zeros(steps.shape), np.flatnonzero(np.isfinite(floor))
+    strides = np.diff(offsets, prepend=0.0)
+    for k, stride in enumerate(strides):
+        live = live[np.vecdot(last[live], steps[live]) + stride <= reach[live]]
+        if not len(live):
+            break
+        # A ridge may level off, run straight, or steepen.
+        growth = stride / strides[max(k - 1, 0)]
+        paces = np.array([0.0, 1.0, 1.5, growth, growth**2, growth**3])[:, None]
+        guesses = (last[live] + stride * steps[live])[:, None] + paces * motion[live, None]
+        peak = _climb_across(objective, guesses, across[live], frames[live], owner[live])
+        motion[live] = (peak.point - last[live]) * (steps[live] == 0)
+        points[live, k] = last[live] = peak.point
+        heights[live, k], widths[live, k] = peak.height, np.linalg.slogdet(peak.frame)[1]
+        settled[live, k], frames[live[peak.settled]] = peak.settled, peak.frame[peak.settled]
+        live = live[peak.height > floor[live]]
+    return Profiles(
+        *(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, settled))
+    )
+
+
+def _climb_across(objective: Objective, guesses: Array, across: Array, frames: Array, owner: Array) -> Peak:
+    """From each search's best guess, climb along the rows of `across` alone."""
+    start = best_of(lambda points, k: objective(points, owner[k]), guesses)
+    if not across.shape[1]:
+        return Peak(start, objective(start[:, None], owner)[:, 0], frames, np.ones(len(start), bool))
+
+    def height(moves: Array, k: Array) -> Array:
+        return objective(start[k, None] + moves @ across[k], owner[k])
+
+    still = np.zeros(across.shape[:2])
+    peak = ascend(height, still, frames, differenced(height, _STEP), _TOLERANCE, _ITERATIONS)
+    return Peak(start + (peak.point[:, None] @ across)[:, 0], peak.height, peak.frame, peak.settled)

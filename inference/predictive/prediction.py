@@ -1,0 +1,170 @@
+"""Predictive distributions: the uncertainty about the parameters, and the units' own randomness, together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from scipy import special
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.predictive.weighted_draws import DOUBT, WeightedDraws, fine_draws, finer_draws, settle
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.life_data import LifeData
+
+_TOLERANCE = 1e-4  # in probability
+_WORK = 6e7  # terms that one set of draws may take
+_BLOCK, _DRAWS = 500_000, 20_000
+_MANY = 1000  # expected failures, beyond which their count is simulated
+
+
+@dataclass(frozen=True)
+class Predicted:
+    points: Array
+    """(row, level): the quantiles."""
+    status: Numbers
+    mean: float = np.nan
+    chances: Array | None = None
+    """Of a count: the probability of each, from 0."""
+
+
+def running_units(data: LifeData) -> tuple[Array, Array]:
+    """Each distinct age of the survivors, and how many have it."""
+    alive = np.isinf(data.upper) & (data.count > 0)
+    ages, labels = np.unique(data.lower[alive], return_inverse=True)
+    return ages, np.bincount(labels, data.count[alive])
+
+
+@quietly
+def _failing(draws: WeightedDraws, ages: Array, later: Array, rows: slice) -> Array:
+    """(point, unit): the chance that a unit of each age has failed by the later one. NaN if it cannot be computed."""
+    before = np.where(ages > 0, draws.of("log_sf", np.where(ages > 0, ages, later), rows), 0.0)
+    return np.clip(-np.expm1(draws.of("log_sf", later, rows) - before), 0, 1)
+
+
+def _lost(draws: WeightedDraws, ages: Array, later: Array) -> float:
+    """The mass of the points at which some chance cannot be computed. Elsewhere they count as having no failures."""
+    blocks = _blocks(draws, len(ages))
+    return sum(draws.weight[rows] @ np.isnan(_failing(draws, ages, later, rows)).any(axis=1) for rows in blocks)
+
+
+def _blocks(draws: WeightedDraws, width: int) -> list[slice]:
+    step = max(1, _BLOCK // width)
+    return [slice(start, start + step) for start in range(0, len(draws.weight), step)]
+
+
+@quietly
+def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, levels: list[float]) -> Predicted:
+    """For each row, the age at failure number `ranks` among `counts` units that have reached `ages`."""
+    from scipy.optimize import elementwise
+
+    age, count, rank, level = (
+        each.ravel() for each in np.broadcast_arrays(ages[:, None], counts[:, None], ranks[:, None], levels)
+    )
+
+    def below(draws: WeightedDraws, wait: Array, k: Array) -> Array:
+        chances = (np.nan_to_num(_failing(draws, age[k], age[k] + wait, rows)) for rows in _blocks(draws, len(k)))
+        parts = zip(_blocks(draws, len(k)), chances, strict=True)
+        return sum(draws.weight[rows] @ special.betainc(rank[k], count[k] - rank[k] + 1, p) for rows, p in parts)  # type: ignore[return-value]
+
+    def solve(draws: WeightedDraws) -> Array:
+        def excess(v: Array, k: Array) -> Array:
+            k = np.broadcast_to(k, v.shape).astype(int).ravel()
+            found = below(draws, np.exp(np.clip(v.ravel(), -700, 700)), k) - level[k]
+            return np.where(np.abs(v) > 700, np.sign(v), found.reshape(v.shape))
+
+        start, every = float(analysis.problem.batch.log_time[0]), np.arange(len(age))  # type: ignore[attr-defined]
+        bracket = elementwise.bracket_root(excess, start - 2, start + 1, args=(every,)).bracket
+        root = elementwise.find_root(excess, bracket, args=(every,), tolerances={"xatol": 1e-7}).x
+        return np.exp(np.clip(root, -700, 700))
+
+    waits = solve(first := next(finer_draws(analysis)))
+    draws, _, error = settle(
+        analysis, lambda each: below(each, waits, np.arange(len(age))), _TOLERANCE, int(_WORK / 30 / len(age))
+    )
+    waits = waits if len(draws.weight) == len(first.weight) else solve(draws)
+    status = draws.judged(error + _lost(draws, age, age + waits))
+    beyond = np.abs(np.log(age + waits)) > 699
+    status = status.flag(beyond.any(), Status.UNRELIABLE, "An end is beyond the range of floating point.")
+    times = np.where(beyond, np.where(waits > 1, np.inf, 0.0), age + waits)
+    return Predicted(times.reshape(len(ages), -1), status)
+
+
+def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:
+    """The probabilities of 0 to size - 1 failures.
+
+    Given the parameters the count is a sum of binomials, whose law is found from its characteristic function. Where
+    that is too much work, one binomial with the same mean and variance stands in.
+    """
+    total, waves = np.zeros(size), np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) - 1
+    for rows in _blocks(draws, size * len(counts) if exact else size + len(counts)):
+        p, weight = chances(rows), draws.weight[rows]
+        if exact:
+            total += np.fft.irfft(weight @ np.exp(np.log1p(p[:, None] * waves[:, None] + 1e-300) @ counts), size)
+            continue
+        mean = np.maximum(p @ counts, 1e-100)[:, None]
+        share, k = np.clip((p**2 @ counts)[:, None] / mean, 1e-100, 1), np.arange(size)
+        below = 1.0 * (k >= np.minimum(mean, mean / share))
+        near = (np.abs(k - mean) < 8 * np.sqrt(mean) + 15) & (k < mean / share)
+        below[near] = special.betaincc(
+            *(np.broadcast_to(x, near.shape)[near] for x in (k + 1, mean / share - k, share))
+        )
+        total += np.diff(weight @ below, prepend=0)
+    return np.maximum(total, 0)
+
+
+@quietly
+def failure_count(
+    analysis: Analysis, ages: Array, counts: Array, horizon: float, levels: list[float], after: float = 0.0
+) -> Predicted:
+    """The failures among the survivors, while each ages by more than `after` and up to `horizon`. None is replaced."""
+
+    def chances(draws: WeightedDraws) -> Callable[[slice], Array]:
+        def within(rows: slice) -> Array:
+            earlier = _failing(draws, ages, ages + after, rows) if after else 0.0
+            return np.nan_to_num(np.maximum(_failing(draws, ages, ages + horizon, rows) - earlier, 0.0))
+
+        return within
+
+    def means(draws: WeightedDraws) -> Array:
+        return np.concatenate([chances(draws)(rows) @ counts for rows in _blocks(draws, len(ages))])
+
+    first = next(finer_draws(analysis))
+    lost = _lost(first, ages, ages + horizon)
+    top = (expected := means(first)).max()
+    size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
+    exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK
+    cost = size * len(ages) if exact else 10 * size + len(ages)
+    if first.weight @ expected > _MANY or cost * len(first.weight) > 3 * _WORK:
+        return _large_count(analysis, means, len(ages), counts.sum(), levels, lost)
+    draws, below, error = settle(
+        analysis,
+        lambda c: _count_law(c, chances(c), counts, size, exact).cumsum(),
+        _TOLERANCE,
+        max(int(_WORK / cost), 5 * len(first.weight)),
+    )
+    if error > DOUBT and top > _MANY:
+        return _large_count(analysis, means, len(ages), counts.sum(), levels, lost)
+    points = np.minimum(np.searchsorted(below, np.array(levels) - 1e-12), counts.sum())
+    return Predicted(
+        points[None], draws.judged(error + lost), float(draws.weight @ means(draws)), np.diff(below, prepend=0)
+    )
+
+
+def _large_count(
+    analysis: Analysis,
+    means: Callable[[WeightedDraws], Array],
+    ages: int,
+    units: float,
+    levels: list[float],
+    lost: float,
+) -> Predicted:
+    """By simulation, with the survivors taken as one binomial."""
+    generator, nodes = np.random.default_rng(analysis.settings.seed), fine_draws(analysis)
+    draws = nodes.draws(int(np.clip(3 * _WORK / ages, 2000, _DRAWS)), generator)
+    points = np.quantile(
+        generator.binomial(int(units), np.clip(means(draws) / units, 0, 1)), levels, method="inverted_cdf"
+    )
+    status = draws.judged(lost).noted(f"The count is large, so its interval is from {len(draws.weight):,} simulations.")
+    return Predicted(points[None], status, float(nodes.weight @ means(nodes)))

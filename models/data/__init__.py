@@ -1,0 +1,1 @@
+"""Life data, batches of them, test designs, and the bundled examples."""

@@ -1,0 +1,114 @@
+"""Data sets stacked along a first axis. One fit is a batch of one."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.life_data import RIGHT, LifeData, recorded_times, row_kinds
+
+
+@dataclass(frozen=True)
+class Rows:
+    """All rows of one kind, as (replicate, row) arrays. Padding has a count of 0."""
+
+    kind: int
+    late: bool
+    columns: dict[str, Array]
+    count: Array
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The columns of `LifeData`, each of shape (replicate, row)."""
+
+    lower: Array
+    upper: Array
+    count: Array
+    entry: Array
+
+    @classmethod
+    def of(cls, data: LifeData) -> "Batch":
+        return cls(data.lower[None], data.upper[None], data.count[None], data.entry[None])
+
+    @classmethod
+    def complete(cls, times: Array) -> "Batch":
+        return cls(times, times, np.ones_like(times), np.zeros_like(times))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def scaled(self, factor: Array) -> "Batch":
+        """With each replicate's times multiplied by its factor."""
+        return Batch(
+            self.lower * factor[:, None], self.upper * factor[:, None], self.count, self.entry * factor[:, None]
+        )
+
+    def standing_in(self, usable: Array) -> "Batch":
+        """With harmless times in each replicate that is not `usable`."""
+        if usable.all():
+            return self
+        lower = np.where(usable[:, None], self.lower, np.arange(1.0, 1 + self.lower.shape[1]))
+        return Batch(lower, np.where(usable[:, None], self.upper, lower), self.count, self.entry)
+
+    def condensed(self, most: int) -> "Batch":
+        """With at most so many rows of each kind. Neighbours in time become one, and the extremes stay."""
+        parts = []
+        for rows in self.groups:
+            length = rows.count.shape[1]
+            times = recorded_times(rows.columns["lower"], rows.columns["upper"])
+            order = np.argsort(np.where(rows.count > 0, times, np.inf), axis=1)
+            first = np.unique(np.round(length * np.sin(np.linspace(0, np.pi / 2, most + 1)) ** 2).astype(int))
+            first = np.union1d(first[first < length], [min(1, length - 1), length - 1])
+            middle = np.minimum((first + np.append(first[1:], length)) // 2, (rows.count > 0).sum(axis=1)[:, None] - 1)
+            kept = np.take_along_axis(order, middle, axis=1)
+            columns = {name: np.take_along_axis(column, kept, axis=1) for name, column in rows.columns.items()}
+            parts.append(columns | {"count": np.add.reduceat(np.take_along_axis(rows.count, order, 1), first, axis=1)})
+        return Batch(**{name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]})
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def take(self, index: Array) -> "Batch":
+        return Batch(self.lower[index], self.upper[index], self.count[index], self.entry[index])
+
+    @functools.cached_property
+    def groups(self) -> list[Rows]:
+        """The rows that say something about the parameters, by the likelihood term that they need."""
+        kinds = row_kinds(self.lower, self.upper)
+        informative = (self.count > 0) & ~((kinds == RIGHT) & (self.lower == self.entry))
+        labels = np.where(informative, 2 * kinds + (self.entry > 0), -1)
+        groups = []
+        for label in np.unique(labels[informative]).tolist():
+            member = labels == label
+            order = np.argsort(~member, axis=1, kind="stable")[:, : member.sum(axis=1).max()]
+            columns = {
+                name: np.take_along_axis(np.where(member, column, column[member][0]), order, axis=1)
+                for name, column in (("lower", self.lower), ("upper", self.upper), ("entry", self.entry))
+            }
+            groups.append(Rows(label // 2, bool(label % 2), columns, np.take_along_axis(self.count * member, order, 1)))
+        return groups
+
+    @functools.cached_property
+    def failures(self) -> Array:
+        return (self.count * np.isfinite(self.upper)).sum(axis=1)
+
+    @functools.cached_property
+    def log_time(self) -> Array:
+        """The log of the total recorded time per failure, on which default priors are centred."""
+        total = (self.count * recorded_times(self.lower, self.upper)).sum(axis=1)
+        return np.log(total / np.maximum(self.failures, 1))
+
+    @quietly
+    def log_moments(self) -> tuple[Array, Array]:
+        """The mean and a tempered standard deviation of the log recorded times, for starting values."""
+        times = recorded_times(self.lower, self.upper)
+        weights = self.count * (times > 0)
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        logs = np.log(np.where(times > 0, times, 1.0))
+        centre = (weights * logs).sum(axis=1)
+        spread = np.sqrt((weights * (logs - centre[:, None]) ** 2).sum(axis=1))
+        return centre, np.where(spread > 1e-9, spread, 1.0)

@@ -1,0 +1,81 @@
+"""The designs' names and arguments."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from lifebayes.models.data.designs import Design, DoublyCensored, Inspection, Progressive, RandomCensoring, Stopped
+from lifebayes.models.errors import InputError, look_up, number_between, whole_number
+from lifebayes.models.syntax.terms import parse, spell
+
+MAX_UNITS = 1_000_000
+# The least value of each whole-number argument. Any other argument is a positive number.
+_WHOLE = {"n": 1, "r": 1, "k": 1, "R...": 0, "missed": 0, "left": 0}
+
+
+def _progressive(name: str, removals: tuple[int, ...], group: int = 1, **options: Any) -> Design:
+    return Progressive(name, group * (len(removals) + sum(removals)), removals, group, **options)
+
+
+_DESIGNS: dict[str, tuple[tuple[str, ...], Callable[..., Design]]] = {
+    "complete": (("n",), lambda name, n: Stopped(name, n, n)),
+    "type-1": (("n", "T"), lambda name, n, t: Stopped(name, n, n, t)),
+    "type-2": (("n", "r"), Stopped),
+    "hybrid-1": (("n", "r", "T"), Stopped),
+    "hybrid-2": (("n", "r", "T"), lambda name, n, r, t: Stopped(name, n, r, not_before=t)),
+    "generalised-hybrid": (("n", "k", "r", "T"), lambda name, n, k, r, t: Stopped(name, n, r, t, at_least=k)),
+    "generalised-hybrid-2": (
+        ("n", "r", "T1", "T2"),
+        lambda name, n, r, first, last: Stopped(name, n, r, not_before=first, deadline=last),
+    ),
+    "progressive": (("R...",), lambda name, *r: _progressive(name, r)),
+    "adaptive-progressive": (("T", "R..."), lambda name, t, *r: _progressive(name, r, limit=t, adaptive=True)),
+    "progressive-hybrid": (("T", "R..."), lambda name, t, *r: _progressive(name, r, limit=t)),
+    "progressive-first-failure": (("k", "R..."), lambda name, k, *r: _progressive(name, r, k)),
+    "doubly-censored": (("n", "missed", "left"), DoublyCensored),
+    "random-censoring": (("n", "rate"), RandomCensoring),
+    "inspection": (("n", "T..."), lambda name, n, *times: Inspection(name, n, times)),
+}
+
+
+def design_forms() -> list[str]:
+    return [spell(name, arguments) for name, (arguments, _) in _DESIGNS.items()]
+
+
+def parse_design(text: str) -> Design:
+    term = parse(text, "design")
+    name = look_up("design", term.name.lower().replace("generalized", "generalised"), {name: name for name in _DESIGNS})
+    names, build = _DESIGNS[name]
+    if names[-1].endswith("..."):
+        names += names[-1:] * max(0, len(term.arguments) - len(names))
+    numbers = term.numbers(names)
+    arguments: list[float] = []
+    for argument, number in zip(names, numbers, strict=True):
+        what = f"In the design '{term}', {argument.rstrip('.')}"
+        if argument in _WHOLE:
+            arguments.append(
+                whole_number(what, int(number) if number.is_integer() else number, _WHOLE[argument], MAX_UNITS)
+            )
+        else:
+            arguments.append(number_between(what, number, 0))
+    design = build(spell(name, numbers), *arguments)
+    if fault := _fault(design):
+        raise InputError(f"The design '{term}' is impossible: {fault}. The form is {spell(name, _DESIGNS[name][0])}.")
+    return design
+
+
+def _fault(design: Design) -> str | None:
+    match design:
+        case _ if design.units > MAX_UNITS:
+            return f"it has more than {MAX_UNITS:,} units"
+        case Stopped() if design.wanted > design.units:
+            return "it waits for more failures than it has units"
+        case Stopped() if design.at_least > design.wanted:
+            return "k is above r"
+        case Stopped() if design.not_before > design.deadline:
+            return "T1 is after T2"
+        case DoublyCensored() if design.missed + design.left >= design.units:
+            return "it shows no failure time"
+        case Inspection() if any(a >= b for a, b in itertools.pairwise(design.times)):
+            return "its inspections are not in rising order"
+    return None

@@ -1,0 +1,112 @@
+"""Quantiles and mean lives that have no closed form, for float or `LogArray` parameters."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+
+Function = Callable[..., Numeric]
+"""Of a time or a log survival probability, and then each parameter."""
+
+_FLOAT_LOGS = 300.0  # logs of times and parameters up to which floats are trusted
+_EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
+_BLOCK, _SECANT_STEPS = 500, 16
+# The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
+# with h = exp(s - exp(-s)). The second stage is for heavy tails. Its last few nodes give only a lower bound, of the
+# right order, for means far beyond the range of floats.
+_STEP = 0.2
+_STAGES = (np.arange(-3.6, 4.1, _STEP), np.append(np.arange(4.2, 13.0, _STEP), [14, 16, 24, 32, 48, 64, 599, 600]))
+_NEGLIGIBLE = 34.0
+_LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
+
+
+def _flattened(*arrays: Numeric) -> tuple[tuple[int, ...], list[Numeric]]:
+    shape = shape_of(*arrays)
+    return shape, [pick(each, np.ones(shape, bool)) for each in arrays]
+
+
+def _extreme(parameters: Sequence[Numeric]) -> Array:
+    return np.any([np.abs(np.nan_to_num(to_logs(each).log, neginf=0.0)) > _FLOAT_LOGS for each in parameters], axis=0)
+
+
+def _secant(log_sf: Function, goal: Array, parameters: Sequence[Array]) -> Array:
+    """The quick way to nearly every root, since the log cumulative hazard is close to linear. NaN for the others."""
+    roots, rows = np.full(len(goal), np.nan), np.arange(len(goal))
+    u = np.zeros(len(goal))
+    miss = np.log(-log_sf(np.exp(u), *parameters)) - goal
+    step = -np.clip(miss, -10, 10)
+    for _ in range(_SECANT_STEPS):
+        u = u + step
+        before, miss = miss, np.log(-log_sf(np.exp(u), *parameters)) - goal
+        step = np.where(miss == 0, 0.0, np.clip(step * miss / (before - miss), -20, 20))
+        done = (np.abs(step) < 1e-11) & (np.abs(miss) < 1e-9)
+        if (over := done | np.isnan(step)).any():
+            roots[rows[done]] = (u + step)[done]
+            rows, u, miss, step, goal, *parameters = (each[~over] for each in (rows, u, miss, step, goal, *parameters))
+        if not len(rows):
+            break
+    return roots
+
+
+@quietly
+def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
+    """The log time at which `log_sf` is `target`. What the secant method misses is bracketed, and cannot stray."""
+    shape, (goal, *given) = _flattened(to_floats(np.log(-target)), *parameters)
+    extreme, floats = _extreme(given), [to_floats(each) for each in given]
+
+    def excess(v: Array, rows: Array) -> Array:
+        """Of the log cumulative hazard over its goal, at the time exp(sinh v)."""
+        u, rows = np.sinh(np.clip(v, -_EDGE, _EDGE)), np.broadcast_to(rows, v.shape).astype(int)
+        found = np.log(-log_sf(np.exp(u), *(each[rows] for each in floats)))
+        if (again := extreme[rows] | (np.abs(u) > _FLOAT_LOGS) | ~np.isfinite(found)).any():
+            in_logs = log_sf(LogArray(1.0, u[again]), *(to_logs(each[rows[again]]) for each in given))
+            found[again] = to_floats(np.log(-in_logs))
+        lost = np.isnan(found) | (np.abs(v) >= _EDGE)
+        return np.where(lost, np.copysign(1e3, v), np.clip(np.arcsinh(found - goal[rows]), -1e3, 1e3))
+
+    result = np.where(np.isfinite(goal), np.where(extreme, np.nan, _secant(log_sf, goal, floats)), goal)
+    if len(rows := np.flatnonzero(np.isnan(result) & np.isfinite(goal))):
+        from scipy.optimize import elementwise
+
+        bracket = elementwise.bracket_root(excess, -1.5, 1.5, args=(rows,)).bracket
+        result[rows] = np.sinh(elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-15}).x)
+    return result.reshape(shape)
+
+
+@quietly
+def log_life_after(functions: tuple[Function, Function, Function], age: float, *parameters: Numeric) -> Array:
+    """The log of the mean life that is left at `age`; infinite where that is.
+
+    `functions` give the log quantile, the log survival and the log hazard.
+    """
+    shape, given = _flattened(*parameters)
+    blocks = (slice(start, start + _BLOCK) for start in range(0, int(np.prod(shape)), _BLOCK))
+    found = [_log_life(functions, np.float64(age), [each[block] for each in given]) for block in blocks]
+    return np.concatenate(found).reshape(shape)
+
+
+def _log_life(functions: tuple[Function, Function, Function], age: float, given: list[Numeric]) -> Array:
+    log_quantile, log_sf, log_hazard = functions
+    result, rows = np.full(shape_of(*given), -np.inf), np.arange(shape_of(*given)[0])
+    for s in _STAGES:
+        columns, log_h = [each[rows][:, None] for each in given], s - np.exp(-s)
+        h, spent = np.exp(log_h), log_sf(age, *columns) if age else 0.0
+        logs = np.broadcast_to(to_floats(log_quantile(spent - h, *columns)), (len(rows), len(s))).copy()
+        if (again := ~np.isfinite(logs)).any():  # a closed form may fail this far into the tail
+            logs[again] = invert(log_sf, *(pick(each, again) for each in (spent - h, *columns)))
+        if age:
+            gap = logs - np.log(age)
+            logs = np.where(
+                gap > _LINEAR_GAP, logs + np.log(-np.expm1(-gap)), log_h - to_floats(log_hazard(age, *columns))
+            )
+        terms = logs - h + np.log(_STEP * (1 + np.exp(-s))) + log_h
+        result[rows] = np.logaddexp(result[rows], logsumexp(terms, axis=1))
+        if s is _STAGES[-1]:  # far out, a mean that is only huge cannot be told from an infinite one
+            infinite = rows[logs[:, -1] - logs[:, -2] >= (h[-1] - h[-2]) * (1 - 1e-12)]
+            result[infinite] = np.where(_extreme(given)[infinite], np.nan, np.inf)
+        if not len(rows := rows[(terms[:, -1] > result[rows] - _NEGLIGIBLE) | (terms[:, -1] >= terms[:, -2])]):
+            break
+    return result

@@ -1,0 +1,1 @@
+"""Running a PyTensor graph as arrays, in floats or in logarithms."""

@@ -1,0 +1,199 @@
+"""The logarithms of the regularised incomplete gamma functions, as PyTensor operations of a and log x.
+
+PyTensor's own underflow in the tails, and their derivative in a takes minutes to compile. Here that derivative is a
+central difference. That is enough for NUTS, which stays exact with any gradient; `differentiate` refuses it, so that
+Lindley's method gets checked differences.
+"""
+
+import functools
+import hashlib
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+from pytensor.tensor.elemwise import Elemwise
+from scipy import special
+
+from lifebayes.models.arrays import Numeric, quietly
+from lifebayes.models.graphs.log_array import log1mexp, to_floats, where
+
+# SciPy's functions give way to continued fractions below about exp(-300), where five levels are good to 1e-12.
+_TAIL, _LEVELS = 300.0, 5
+_TINY = 1e-100  # below this a, Q is proportional to a
+_MAX_TERMS = 100_000
+
+
+def _kernel(a: Numeric, log_x: Numeric) -> Numeric:
+    return a * log_x - np.exp(log_x) - special.gammaln(a)
+
+
+def _side(a: Numeric, log_x: Numeric) -> Numeric:
+    """1 far above a, -1 far below it or where x underflows, and 0 between."""
+    excess = log_x - np.log(a)
+    far = (np.exp(log_x) - a - a * excess > _TAIL) | (log_x < -_TAIL)
+    return far * np.where(excess > 0, 1, -1)
+
+
+def _far_above(a: Numeric, log_x: Numeric) -> Numeric:
+    """log(kernel / Q), by DLMF 8.9.2."""
+    x = np.exp(log_x)
+    fraction = x + (2 * _LEVELS + 1) - a
+    for k in range(_LEVELS, 0, -1):
+        fraction = x + (2 * k - 1) - a - k * (k - a) / fraction
+    return np.log(fraction)
+
+
+def _far_below(a: Numeric, log_x: Numeric) -> Numeric:
+    """log P, by DLMF 8.9.1."""
+    x, fraction = np.exp(log_x), a + 2 * _LEVELS
+    for k in range(_LEVELS, 1, -1):
+        fraction = a + (2 * k - 2) - (a + (k - 1)) * x / (a + (2 * k - 1) + k * x / fraction)
+    return a * log_x - x - special.gammaln(a + 1) - np.log1p(-x / (a + 1 + x / fraction))
+
+
+def _patched(near: Numeric, side: Numeric, below: Callable[[], Numeric], above: Callable[[], Numeric]) -> Numeric:
+    for sign, tail in ((-1, below), (1, above)):
+        if np.any(side == sign):
+            near = where(side == sign, tail(), near)
+    return near
+
+
+def _log_share(share: np.ufunc, other: np.ufunc, a: Numeric, log_x: Numeric) -> Numeric:
+    """The log of one of SciPy's two functions, by way of the other where it is close to 1."""
+    a, x = np.broadcast_arrays(np.maximum(to_floats(a), _TINY), to_floats(np.exp(log_x)))
+    log = np.array(np.log(share(a, x)))
+    close = log > -1e-3
+    log[close] = np.log1p(-other(a[close], x[close]))
+    return log
+
+
+@quietly
+def log_sf_values(a: Numeric, log_x: Numeric) -> Numeric:
+    near = _log_share(special.gammaincc, special.gammainc, a, log_x) + np.minimum(np.log(a / _TINY), 0.0)
+    return _patched(
+        near,
+        _side(a, log_x),
+        lambda: log1mexp(_far_below(a, log_x)),
+        lambda: _kernel(a, log_x) - _far_above(a, log_x),
+    )
+
+
+@quietly
+def log_cdf_values(a: Numeric, log_x: Numeric) -> Numeric:
+    return _patched(
+        _log_share(special.gammainc, special.gammaincc, a, log_x),
+        _side(a, log_x),
+        lambda: _far_below(a, log_x),
+        lambda: log1mexp(_kernel(a, log_x) - _far_above(a, log_x)),
+    )
+
+
+@quietly
+def log_hazard_values(a: Numeric, log_x: Numeric) -> Numeric:
+    near = _kernel(a, log_x) - log_sf_values(a, log_x)
+    return _patched(near, _side(a, log_x), lambda: near, lambda: _far_above(a, log_x))
+
+
+def _scalar_tails(a: float, log_x: float) -> tuple[float, float, float]:
+    """The three functions for Numba, which cannot cache calls to SciPy: the power series, or Lentz's algorithm."""
+    x = math.exp(log_x)
+    kernel = a * log_x - x - math.lgamma(a)
+    if not math.isfinite(kernel):
+        return (-math.inf, 0.0, log_x) if x > a else (0.0, -math.inf, -math.inf)
+    if x < a + 1:
+        term = total = 1 / a
+        for k in range(1, _MAX_TERMS):
+            term *= x / (a + k)
+            total += term
+            if term < 1e-16 * total:
+                break
+        log_cdf = min(kernel + math.log(total), 0.0)
+        log_sf = math.log(-math.expm1(log_cdf)) if log_cdf > -0.7 else math.log1p(-math.exp(log_cdf))
+        return log_sf, log_cdf, kernel - log_sf
+    fraction = forward = x + 1 - a
+    backward = 0.0
+    for k in range(1, _MAX_TERMS):
+        numerator, denominator = k * (a - k), x + 2 * k + 1 - a
+        forward, backward = denominator + numerator / forward, 1 / (denominator + numerator * backward)
+        fraction *= forward * backward
+        if abs(forward * backward - 1) < 1e-15:
+            break
+    log_sf = kernel - math.log(fraction)
+    return log_sf, math.log1p(-math.exp(log_sf)), math.log(fraction)
+
+
+class _Tail(ps.BinaryScalarOp):
+    nfunc_spec: tuple[str, int, int]
+    position: int
+    """In the result of `_scalar_tails`."""
+    differenced_input = 0
+
+    def output_types(self, types: Any) -> list[Any]:
+        return [ps.float64]
+
+    def impl(self, a: float, log_x: float) -> float:
+        return float((log_sf_values, log_cdf_values, log_hazard_values)[self.position](a, log_x))
+
+    def slope(self, a: Any, log_x: Any) -> Any:
+        """The derivative in log x."""
+        raise NotImplementedError
+
+    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
+        a, log_x = inputs
+        step = 1e-5 * a / ps.sqrt(1 + a)
+        in_a = (self(a + step, log_x) - self(a - step, log_x)) / (2 * step)
+        return [gradients[0] * in_a, gradients[0] * self.slope(a, log_x)]
+
+    if not hasattr(ps.ScalarOp, "pullback"):  # PyTensor 2's name for it
+        L_op = pullback
+
+
+class LogGammaSf(_Tail):
+    nfunc_spec, position = (f"{__name__}.log_sf_values", 2, 1), 0
+
+    def slope(self, a: Any, log_x: Any) -> Any:
+        return -ps.exp(LogGammaHazard()(a, log_x))
+
+
+class LogGammaCdf(_Tail):
+    nfunc_spec, position = (f"{__name__}.log_cdf_values", 2, 1), 1
+
+    def slope(self, a: Any, log_x: Any) -> Any:
+        return ps.exp(a * log_x - ps.exp(log_x) - ps.gammaln(a) - self(a, log_x))
+
+
+class LogGammaHazard(_Tail):
+    nfunc_spec, position = (f"{__name__}.log_hazard_values", 2, 1), 2
+
+    def slope(self, a: Any, log_x: Any) -> Any:
+        return a - ps.exp(log_x) + ps.exp(self(a, log_x))
+
+
+log_gamma_sf = Elemwise(LogGammaSf())
+"""log Q(a, x)."""
+log_gamma_cdf = Elemwise(LogGammaCdf())
+"""log P(a, x)."""
+log_gamma_hazard = Elemwise(LogGammaHazard())
+"""log(x h(x)), where h is the hazard of a standard gamma variable."""
+
+
+@functools.cache
+def teach_numba() -> None:
+    """Make these operations known to PyTensor's Numba backend, which is slow to import and only samplers need."""
+    import numba
+    from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+    tails = numba.njit(_scalar_tails, error_model="numpy")
+
+    @register_funcify_and_cache_key(_Tail)
+    def funcify(op: _Tail, **_: Any) -> Any:
+        position = op.position
+
+        def gamma_tail(a: float, log_x: float) -> float:
+            return tails(float(a), float(log_x))[position]
+
+        cache_key = hashlib.sha256(f"{position}{inspect.getsource(_scalar_tails)}".encode()).hexdigest()
+        return numba_njit(gamma_tail), cache_key

@@ -1,0 +1,143 @@
+"""A PyTensor graph of vectors and matrices, such as a PyMC model's, run on a batch of float or `LogArray` points.
+
+As with `Formula`, nothing is compiled. An operation that has no form in logarithms is done in floats.
+"""
+
+import copy
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.raise_op import CheckAndRaise
+
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
+from lifebayes.models.graphs.formula import BUILDING, INTERPRETED, Step, numpy_function, perturbed, run
+from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+
+_BLOCK = 200_000  # elements of the largest intermediate array
+# Operations that only move elements about, and so can move signs and logarithms separately.
+_MOVES = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Alloc", "Join"}
+_MOVES |= {"MakeVector", "SpecifyShape", "ViewOp", "DeepCopyOp"}
+
+
+def _interpreted(node: Any, position: int) -> Callable[..., Array]:
+    inputs = [each if isinstance(each, Constant) else each.type() for each in node.inputs]
+    free = [k for k, each in enumerate(inputs) if not isinstance(each, Constant)]
+    output = node.clone_with_new_inputs(inputs).outputs[position]
+    with BUILDING:
+        function = pytensor.function(
+            [inputs[k] for k in free], output, mode=INTERPRETED, on_unused_input="ignore", allow_input_downcast=True
+        )
+    return lambda *operands: function(*(operands[k] for k in free))
+
+
+def _whole(x: Numeric) -> LogArray:
+    x = to_logs(x)
+    return LogArray(*np.broadcast_arrays(x.sign, x.log))
+
+
+def _operation(node: Any, position: int) -> Callable[..., Numeric]:
+    name = type(getattr(node.op, "core_op", node.op)).__name__
+    scalar = type(getattr(node.op, "scalar_op", None)).__name__
+    real = [getattr(each, "dtype", "").startswith("float") for each in node.inputs]
+    if isinstance(getattr(node.op, "core_op", node.op), CheckAndRaise) or scalar == "Identity":
+        return lambda x, *_: x
+    if scalar == "Second":
+        return lambda like, x: x * np.ones(shape_of(like))
+    if (function := numpy_function(node)) and (scalar != "Cast" or node.outputs[0].dtype.startswith("float")):
+        return function
+    if name in ("Sum", "All", "Any"):
+        axes = sorted(range(node.inputs[0].ndim) if node.op.axis is None else node.op.axis, reverse=True)
+        method = name.lower()
+        return lambda x: functools.reduce(lambda total, axis: getattr(total, method)(axis=axis), axes, x)
+    plain = _interpreted(node, position)
+
+    def apply(*operands: Numeric) -> Numeric:
+        if not any(isinstance(each, LogArray) for each in operands):
+            return plain(*operands)
+        in_logs = [_whole(each) if is_real else each for each, is_real in zip(operands, real, strict=True)]
+        if name in _MOVES:
+            return LogArray(*(plain(*(getattr(each, part, each) for each in in_logs)) for part in ("sign", "log")))
+        if name == "Dot" and min(each.ndim for each in node.inputs) >= 2:
+            return (_whole(in_logs[0])[..., None] * _whole(in_logs[1])[..., None, :, :]).sum(axis=-2)
+        return plain(*(to_floats(each, lossy=False) for each in operands))
+
+    return apply
+
+
+def _rounding(node: Any) -> str:
+    """The name of an operation on floats, by which `perturbed` knows whether it rounds."""
+    real = getattr(node.outputs[0], "dtype", "").startswith("float")
+    return type(getattr(node.op, "scalar_op", None)).__name__ if real else ""
+
+
+class TensorFormula:
+    """One scalar `output`, as a function of the elements of some inputs. `elements` names those of each input."""
+
+    @quietly
+    def __init__(self, elements: Mapping[Tensor, Array], output: Tensor, cost: int) -> None:
+        needed = set(ancestors([output]))
+        self._elements = [names for each, names in elements.items() if each in needed]
+        self.uses: Sequence[str] = [name for names in self._elements for name in names.ravel().tolist()]
+        batched = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in elements if x in needed}
+        with BUILDING:
+            output = vectorize_graph(output, batched)
+        self._block = max(2, _BLOCK // cost)
+        self._slots: list[Any] = [None] * len(batched)
+        slot_of = {each: slot for slot, each in enumerate(batched.values())}
+        varying, self._steps = set(slot_of.values()), []
+
+        def slot(x: Tensor, value: Any = None) -> int:
+            if x not in slot_of:
+                slot_of[x] = len(self._slots)
+                self._slots.append(x.get_value() if isinstance(x, SharedVariable) else getattr(x, "data", value))
+            return slot_of[x]
+
+        for node in toposort([output]):
+            operands = tuple(map(slot, node.inputs))
+            for position, each in enumerate(node.outputs):
+                if varying.isdisjoint(operands):
+                    slot(each, _interpreted(node, position)(*(self._slots[k] for k in operands)))
+                else:
+                    varying.add(slot(each))
+                    self._steps.append(Step(_rounding(node), _operation(node, position), operands, slot(each)))
+        self._result = slot(output)
+
+    @functools.cached_property
+    def perturbed(self) -> "TensorFormula":
+        """With exaggerated rounding."""
+        other = copy.copy(self)
+        other._steps, other._slots = perturbed(self._steps, self._slots)
+        return other
+
+    def _run(self, columns: Mapping[str, Numeric]) -> Numeric:
+        def stacked(names: Array) -> Numeric:
+            parts = [columns[name] for name in names.ravel().tolist()]
+            if isinstance(parts[0], LogArray):
+                return LogArray(
+                    *(np.stack([getattr(p, k) for p in parts], 1).reshape(-1, *names.shape) for k in ("sign", "log"))
+                )
+            return np.stack(parts, 1).reshape(-1, *names.shape)
+
+        slots = [*map(stacked, self._elements), *self._slots[len(self._elements) :]]
+        return run(self._steps, slots, [self._result])[0]
+
+    @quietly
+    def __call__(self, values: Values) -> Numeric:
+        given = {name: values[name] for name in self.uses}
+        if not given:
+            return np.full(shape_of(*values.values()), float(self._slots[self._result]))
+        shape, in_logs = shape_of(*given.values()), any(isinstance(each, LogArray) for each in given.values())
+        columns = {name: pick(to_logs(each) if in_logs else each, np.ones(shape, bool)) for name, each in given.items()}
+        signs, logs = np.ones(size := int(np.prod(shape))), np.empty(size)
+        for block in (slice(start, start + self._block) for start in range(0, size, self._block)):
+            found = self._run({name: column[block] for name, column in columns.items()})
+            signs[block], logs[block] = (to_logs(found).sign, to_logs(found).log) if in_logs else (1.0, found)
+        return LogArray(signs.reshape(shape), logs.reshape(shape)) if in_logs else logs.reshape(shape)

@@ -1,0 +1,1 @@
+"""Priors: named, from PyMC, elicited, on a quantile, or by default."""

@@ -1,0 +1,151 @@
+"""Default priors: wide, placed where the data lie, and wider still where the data would otherwise be overruled.
+
+The unit of time is set by a prior on a quantile that the data reach, as Tian, Lewis-Beck, Niemi and Meeker (2024)
+recommend. Where they reach the family's own scale, the prior is on that: a prior on any earlier quantile makes the
+scale's posterior mean infinite, through the shapes near 0.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.families.family import Family, TimeScale
+from lifebayes.models.priors.pilot import pilot_of
+from lifebayes.models.priors.prior import Prior
+from lifebayes.models.syntax.terms import Term, spell
+
+REVISION = 2
+"""Of the rules below. Revision 1, which earlier files were saved with, always put a spread of 3 on the scale and never
+widened a shape's prior."""
+
+# The numbers that default priors read from the data, by the names under which they are passed around.
+LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE = "log_time", "default_time_spread", "default_shape_spread", "default_share"
+
+_TIME_SPREAD = 3.0  # in log time: a factor of 360 either way, with 95% probability
+_USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centred
+# A shape's spread is raised to a floor (below the usual shape, and above it) or in step with its distance from there;
+# and both spreads by a factor if failures are few. These hold the coverage of a Weibull's intervals above 92%, which
+# tests/stress/coverage.py measures.
+_LEAST_SPREADS, _PER_DISTANCE, _MOST_SPREAD = (1.5, 1.2), 1.25, 5.0
+_FEW, _IF_FEW = 10, 2.0
+_EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
+_LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
+# The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
+_PER_SCATTER = (4.0, 2.0)
+
+
+def _two_digits(x: Array) -> Array:
+    """So that the prior that is printed is the one that is used."""
+    factor = 10.0 ** (1 - np.floor(np.log10(x)))
+    return np.round(x * factor) / factor
+
+
+@quietly
+def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bool) -> dict[str, Array]:
+    """For each replicate. A `SHARE` above 0 puts the prior on that quantile, if the model `can_anchor` it there."""
+    none = np.zeros(len(batch))
+    if revision == 1:
+        return {LOG_TIME: batch.log_time, TIME_SPREAD: none + _TIME_SPREAD, SHAPE_SPREAD: none, SHARE: none}
+    pilot = pilot_of(batch)
+    distance, scatter = np.abs(np.log(pilot.shape) - _USUAL_SHAPE), 1 / pilot.shape
+    caution = np.where(pilot.shows_scatter & (batch.failures < _FEW), _IF_FEW, 1.0)
+    least = np.where(np.log(pilot.shape) < _USUAL_SHAPE, *_LEAST_SPREADS)
+    shape_spread = np.minimum(caution * np.maximum(_PER_DISTANCE * distance, least), _MOST_SPREAD)
+
+    # How far beyond the failures the scale may lie, in log time, if the shape is lower than it looks.
+    beyond = -np.log(pilot.hazard) * scatter * (1 + 3 / np.sqrt(np.maximum(batch.failures, 1)))
+    unreached = (pilot.hazard < _LEAST_SHARE) | (beyond * np.sqrt(caution) > _REACH)
+    if not family.time_power and len(family.parameters) > 1:  # as in a gamma, an extreme shape takes the scale along
+        unreached, beyond = unreached | (distance > _EXTREME), np.maximum(beyond, 2 * distance)
+    unreached &= batch.failures > 0  # without a failure, no quantile is in reach
+    anchored = unreached & can_anchor
+    time_spread = np.maximum(_TIME_SPREAD, caution * scatter * np.where(anchored, *_PER_SCATTER))
+    return {
+        LOG_TIME: np.where(anchored, pilot.log_age, batch.log_time),
+        TIME_SPREAD: _two_digits(np.where(unreached & ~anchored, np.maximum(time_spread, beyond), time_spread)),
+        SHAPE_SPREAD: np.where(pilot.shows_scatter, _two_digits(shape_spread), 0.0),
+        SHARE: np.where(anchored, _two_digits(-np.expm1(-np.maximum(pilot.hazard, 1e-300))), 0.0),
+    }
+
+
+@dataclass(frozen=True)
+class DefaultShapePrior(Prior):
+    """A lognormal, whose spread the data may raise."""
+
+    mu: float
+    sigma: float
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (SHAPE_SPREAD,)
+
+    def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
+        return pm.LogNormal.dist(np.float64(self.mu), pt.maximum(np.float64(self.sigma), given[SHAPE_SPREAD]))
+
+    def _support(self, given: Values) -> tuple[Numeric, Numeric]:
+        return self.parameter.lower, self.parameter.upper
+
+    def as_term(self, given: Values) -> Term:
+        return Term("lognormal", (self.mu, max(self.sigma, float(f"{given.get(SHAPE_SPREAD, 0):.2g}"))))
+
+    def _text(self, given: Values) -> str:
+        return str(self.as_term(given))
+
+
+@dataclass(frozen=True)
+class DefaultScalePrior(Prior):
+    """Makes the scale, as a time, lognormal; or with `anchor`, in the replicates that ask for it, a quantile."""
+
+    scale: TimeScale
+    anchor: Family | None = None
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        if self.anchor:
+            return LOG_TIME, TIME_SPREAD, SHARE, *(name for name in self.anchor.names if name != self.parameter.name)
+        return (LOG_TIME, TIME_SPREAD, self.scale.times) if self.scale.times else (LOG_TIME, TIME_SPREAD)
+
+    @property
+    def _name(self) -> str:
+        return "normal" if self.parameter.lower < 0 else "lognormal"
+
+    def for_sampler(self) -> Prior:
+        return replace(self, anchor=self.anchor and self.anchor.for_sampler)
+
+    def _arguments(self, given: Values, log_centre: Numeric) -> tuple[Numeric, Numeric]:
+        power = self.scale.exponent(given) * np.float64(1)
+        return power * log_centre, given[TIME_SPREAD] * abs(power)
+
+    def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
+        centre = given[LOG_TIME]
+        if self.anchor:
+            on_quantile = given[SHARE] > 0
+            standard = self.anchor.log_standard_quantile(pt.switch(on_quantile, given[SHARE], 0.5), given)
+            centre = centre - pt.switch(on_quantile, standard, 0.0)
+        return (pm.Normal if self._name == "normal" else pm.LogNormal).dist(*self._arguments(given, centre))
+
+    def _support(self, given: Values) -> tuple[Numeric, Numeric]:
+        return self.parameter.lower, self.parameter.upper
+
+    def subject(self, given: Values) -> str:
+        return spell("quantile", [float(f"{given[SHARE]:.2g}")]) if given.get(SHARE) else self.parameter.name
+
+    def as_term(self, given: Values) -> Term | None:
+        if given.get(SHARE):
+            return Term("lognormal", (float(given[LOG_TIME]), float(given[TIME_SPREAD])))
+        if LOG_TIME not in given or (self.scale.times and self.scale.times not in given):
+            return None
+        return Term(self._name, tuple(map(float, self._arguments(given, given[LOG_TIME]))))
+
+    def _text(self, given: Values) -> str:
+        if term := self.as_term(given):
+            return "{}({:.4g}, {:.4g})".format(term.name, *term.arguments)
+        power, times = self.scale.power, f" {self.scale.times}" if self.scale.times else ""
+        factor = "" if power == 1 else "-" if power == -1 else f"{power:g} "
+        centre = f"{power * given[LOG_TIME]:.4g}" if LOG_TIME in given else f"{factor}log T"
+        return f"{self._name}({centre}{times}, {given.get(TIME_SPREAD, _TIME_SPREAD) * abs(power):g}{times})"

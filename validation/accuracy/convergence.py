@@ -1,0 +1,53 @@
+"""How far the approximations are from the true Bayes estimate, in tests simulated at growing sizes."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from lifebayes.inference.analysis import Settings
+from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.posterior import Request
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs import Design
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import lifetimes_of, representable
+
+APPROXIMATIONS = ("lindley", "tierney-kadane", "mle")
+_ONE_SIGMA = 0.6826894921370859
+_TOLERANCE = 1e-9  # the errors that are measured fall to 1e-7
+_SHARE_OF_N = re.compile(r"(?<=[(,])\s*(?:(\d*\.?\d+)\s*\*?\s*)?n\s*(?=[,)])")
+
+
+def design_of_size(template: str | Callable[[int], str], n: int) -> Design:
+    """In text, an argument such as n or 0.8*n is rounded to a whole number."""
+    if callable(template):
+        return parse_design(template(n))
+    if not isinstance(template, str) or not _SHARE_OF_N.search(template):
+        raise InputError(f"The design {quoted(template)} does not grow with n. Write it like 'type-2(n, 0.8*n)'.")
+    return parse_design(_SHARE_OF_N.sub(lambda found: f"{float(found[1] or 1) * n:.0f}", template))
+
+
+@quietly
+def distances(
+    model: Model, truth: Mapping[str, float], design: Design, requests: Sequence[Request], replicates: int, seed: int
+) -> tuple[Array, Array, list[str]]:
+    """(measure, request, method, replicate) distances, in posterior standard deviations and as shares of the true
+    estimate: infinite where the method has no answer, and NaN where there is no true one. Then why there is none."""
+    generator = np.random.default_rng([seed, design.units])
+    batch = design.simulate(lifetimes_of(model.family, {**model.fixed, **truth}), generator, replicates)
+    usable = representable(batch)
+    settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, explain=False)
+    analysis = analyse(model, batch.standing_in(usable), settings)
+    if analysis.best == "mcmc":
+        raise InputError("An error map needs quadrature for the truth, and so at most three free parameters. Fix some.")
+    true = [each.value for each in analysis.estimate(analysis.best, requests)]
+    ends = analysis.engine(analysis.best).intervals([quantity for quantity, _ in requests], _ONE_SIGMA)
+    sds = np.array([(high.value - low.value) / 2 for low, high in ends])
+    known = np.array([usable & (each.ok | (each.error < 1e-4 * sd)) for each, sd in zip(true, sds, strict=True)])
+    found = np.array([[e.value.value for e in analysis.estimate(method, requests)] for method in APPROXIMATIONS])
+    values = np.array([each.value for each in true])
+    gaps = np.where(known, np.nan_to_num(np.abs(found - values), nan=np.inf), np.nan).swapaxes(0, 1)
+    return gaps / sds[:, None], gaps / np.abs(values)[:, None], [each.reason[each.status.argmax()] for each in true]

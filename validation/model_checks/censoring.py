@@ -1,0 +1,172 @@
+"""New tests that are censored as the data were, where no design says how.
+
+A censored unit keeps its own censoring time. Any other draws one that it could have had, from the Kaplan-Meier
+estimate of the censoring times: the conditional bootstrap of Davison and Hinkley (1997).
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.engines.shrinkage import evident_design
+from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.designs import Design
+from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, recorded_times, row_kinds
+from lifebayes.models.errors import InputError
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.evaluation import select
+from lifebayes.models.simulation import lifetimes_of
+from lifebayes.validation.model_checks.nonparametric import product_limit
+
+_BLOCK, _DESIGN_UNITS = (
+    300_000,
+    20_000,
+)  # lifetimes that are drawn together; and the most that a design draws for a test
+_TIED = 0.2
+
+
+def _later_limits(
+    time: Array, censored: Array, entry: Array, weight: Array, shape: tuple[int, int], generator: np.random.Generator
+) -> Array:
+    if not censored.any():
+        return np.full(shape, np.inf)
+    steps = product_limit(time, censored, entry, weight)
+    reached = np.append(1.0, steps.survival)[np.searchsorted(steps.end, time)]
+    drawn = np.searchsorted(-steps.survival, -reached * generator.random(shape), "right")
+    return np.where(censored, time, np.maximum(np.append(steps.end, np.inf)[drawn], time))
+
+
+def _merged(lower: Array, upper: Array, count: Array, entry: Array) -> Batch:
+    """With equal rows as one."""
+    columns = np.broadcast_arrays(count, entry, upper, lower)
+    order = np.lexsort(columns[1:], axis=1)
+    count, entry, upper, lower = (np.take_along_axis(column, order, 1) for column in columns)
+    changes = np.any([x[:, 1:] != x[:, :-1] for x in (lower, upper, entry)], axis=0)
+    place = np.arange(len(order))[:, None], np.pad(changes.cumsum(axis=1), ((0, 0), (1, 0)))
+    merged = Batch(*(np.full((len(order), place[1].max() + 1), fill) for fill in (1.0, 1.0, 0.0, 0.0)))
+    merged.lower[place], merged.upper[place], merged.entry[place] = lower, upper, entry
+    np.add.at(merged.count, place, count)
+    return merged
+
+
+@dataclass(frozen=True)
+class Censoring:
+    data: LifeData
+    design: Design | None
+
+    @classmethod
+    def of(cls, data: LifeData, design: Design | None) -> "Censoring":
+        try:
+            return cls(data, (design or evident_design(Batch.of(data))) if data.units <= _DESIGN_UNITS else None)
+        except InputError:
+            return cls(data, None)
+
+    @functools.cached_property
+    def resolution(self) -> float:
+        """The step to which the failure times were rounded, if many are tied and they show one; else 0."""
+        exact = (self.data.lower == self.data.upper) & (self.data.count > 0)
+        times = np.unique(self.data.lower[exact])
+        if not 2 <= len(times) <= (1 - _TIED) * self.data.count[exact].sum():
+            return 0.0
+        step = np.quantile(np.diff(times), 0.25, method="lower")
+        return float(step) if np.mean(np.abs(times / step - np.round(times / step)) < 1e-3) >= 0.6 else 0.0
+
+    def _recorded(self, lower: Array, upper: Array, count: Array, entry: Array) -> Batch:
+        if step := self.resolution:
+            least = min(step, self.data.lower[self.data.lower == self.data.upper].min())
+            rounded = np.maximum(np.round(lower / step) * step, np.maximum(least, entry))
+            lower, upper = np.where(lower == upper, [rounded, rounded], [lower, upper])
+        return _merged(lower, upper, count, entry)
+
+    def __str__(self) -> str:
+        rounded = f" and rounded to {self.resolution:g}" * bool(self.resolution)
+        return (f"as {self.design.name}" if self.design else "censored as the data were") + rounded
+
+    @quietly
+    def simulate(self, family: Family, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
+        """`truth` holds each free parameter for each replicate."""
+        step, parts = (
+            max(1, _BLOCK // (self.data.units if self.design else len(self.data) + 3 * self.data.failures)),
+            [],
+        )
+        for start in range(0, replicates, step):
+            some = select(truth, np.arange(start, min(start + step, replicates)))
+            if self.design:
+                batch = self.design.simulate(lifetimes_of(family, some), generator, min(step, replicates - start))
+                parts.append(self._recorded(batch.lower, batch.upper, batch.count, batch.entry))
+            else:
+                parts.append(self._like_the_data(family, some, generator))
+        width = max(part.count.shape[1] for part in parts)
+        fills = {"lower": 1.0, "upper": 1.0, "count": 0.0, "entry": 0.0}
+        return Batch.joined(
+            [
+                Batch(
+                    *(
+                        np.pad(getattr(p, k), ((0, 0), (0, width - p.count.shape[1])), constant_values=x)
+                        for k, x in fills.items()
+                    )
+                )
+                for p in parts
+            ]
+        )
+
+    def _like_the_data(self, family: Family, truth: Values, generator: np.random.Generator) -> Batch:
+        """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
+        data = self.data
+        spent, reached = (
+            np.where(t > 0, -family.at_each("log_sf", np.where(t > 0, t, 1.0), truth), 0.0)
+            for t in (data.entry, data.lower)
+        )
+        running, counts = np.isinf(data.upper), data.count.astype(np.int64)
+        chance = np.where(running, np.clip(np.nan_to_num(-np.expm1(spent - reached), nan=1.0), 0, 1), 1.0)
+        failing = generator.binomial(counts, chance)
+        places = np.clip(failing.max(axis=0), np.minimum(counts, 1), _BLOCK)
+        row = np.repeat(np.arange(len(data)), places)
+        lower, upper, entry, weight = data.lower[row], data.upper[row], data.entry[row], counts[row] / places[row]
+        present, shape = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row], (len(chance), len(row))
+        times = lifetimes_of(family, truth)(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
+        kinds = np.where((lower == entry) & (lower < upper) & np.isfinite(upper), LEFT, row_kinds(lower, upper))
+        first = last = seen = recorded_times(lower, upper)
+        low = high = times
+        if np.isin(kinds, (EXACT, INTERVAL)).any():  # otherwise each unit was inspected once, at its own time
+            last = _later_limits(seen, kinds == RIGHT, entry, weight, shape, generator)
+            first = -_later_limits(
+                -np.where(kinds == LEFT, upper, lower),
+                kinds == LEFT,
+                np.full(len(lower), -np.inf),
+                weight,
+                shape,
+                generator,
+            )
+            low, high = _between_inspections(times, lower, upper, kinds, generator)
+        first = np.minimum(first, last)
+        low = np.select([times > last, times <= first], [last, entry], np.maximum(np.maximum(low, first), entry))
+        high = np.select([times > last, times <= first], [np.inf, first], np.minimum(high, last))
+        low, high = np.where(present, low, 1.0), np.where(present, high, 1.0)
+        survivors = np.broadcast_arrays(data.lower, data.upper, counts - failing, data.entry)
+        drawn = np.broadcast_arrays(low, high, 1.0 * present, entry * present)
+        return self._recorded(*(np.hstack([a, b[:, running]]) for a, b in zip(drawn, survivors, strict=True)))
+
+
+def _between_inspections(
+    times: Array, lower: Array, upper: Array, kinds: Array, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """The ends within which each lifetime would have been found."""
+    if not (found := kinds == INTERVAL).any():
+        return times, times
+    edges = np.unique([0.0, *lower[found], *upper[found], *upper[kinds == LEFT], np.inf])
+    if (
+        not (kinds == EXACT).any()
+        and (np.searchsorted(edges, upper[found]) == np.searchsorted(edges, lower[found]) + 1).all()
+    ):
+        edges = np.unique([*edges, *lower[(kinds == RIGHT) & (lower > edges[-2])]])  # one schedule serves all the units
+        k = np.clip(np.searchsorted(edges, times), 1, len(edges) - 1)
+        return edges[k - 1], edges[k]
+    # Otherwise a unit is inspected at its own period; or if it shows none, at that of a unit which does.
+    shown = found | (kinds == EXACT)
+    model = np.where(shown, np.arange(len(lower)), generator.choice(np.flatnonzero(shown), times.shape))
+    period = (upper - lower)[model]
+    low = lower[model] + period * (np.ceil((times - lower[model]) / period) - 1)
+    return np.where(period > 0, low, times), np.where(period > 0, low + period, times)

@@ -1,0 +1,200 @@
+"""Whether a family fits: a bootstrap test, and posterior predictive checks. Both censor new tests as the data were."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.predictive.weighted_draws import WeightedDraws
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.evaluation import select
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import representable
+from lifebayes.validation.model_checks.censoring import Censoring
+
+CENSORED = "censored-data distance"
+_POOLS, _MAX_ROWS, _MAX_FAILURES, _ENOUGH = 200, 1000, 5000, 100
+_POINTS = (np.arange(40) + 0.5) / 40
+_LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
+
+
+def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
+    """The data, or less of them if they are too many to refit hundreds of times.
+
+    Survivors of nearly one age are pooled, which loses next to nothing. If that is not enough, units are sampled.
+    """
+    columns = {name: getattr(data, name) for name in ("lower", "upper", "entry", "count")}
+    plain = np.isinf(data.upper) & (data.entry == 0) & (data.count > 0)
+    if plain.sum() > _POOLS and not (data.lower < data.upper)[np.isfinite(data.upper)].any():
+        ages, count = data.lower[plain], data.count[plain]
+        edges = np.unique(
+            [*np.quantile(ages, np.linspace(0, 1, _POOLS // 2)), *np.linspace(0, ages.max(), _POOLS // 2)]
+        )
+        pool = np.unique(np.searchsorted(edges, ages), return_inverse=True)[1]
+        units = np.bincount(pool, count)
+        pooled = np.broadcast_arrays(np.bincount(pool, count * ages) / units, np.inf, 0.0, units)
+        columns = {name: np.append(x[~plain], more) for (name, x), more in zip(columns.items(), pooled, strict=True)}
+    exact = (columns["lower"] == columns["upper"]) @ columns["count"]
+    share = min(_MAX_ROWS / max(len(columns["count"]), exact), _MAX_FAILURES / max(data.failures, 1))
+    if (share := max(share, min(_ENOUGH / max(data.failures, 1), 5 * _MAX_ROWS / len(columns["count"])))) < 1:
+        columns["count"] = generator.binomial(columns["count"].astype(np.int64), share)
+    kept = columns["count"] > 0
+    return data if columns["count"] is data.count else LifeData(**{name: x[kept] for name, x in columns.items()})
+
+
+@quietly
+def distance(family: Family, values: Values, batch: Batch) -> Array:
+    """For censored data: a distance weighted as Anderson and Darling's is, but not their A², with each censored unit
+    spread over its interval as the model says.
+
+    At each time, the failures that the data imply are set against those that the model expects. Their difference has
+    mean 0 under any censoring that says nothing about the lifetime. It is taken over the span of the data.
+    """
+    columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
+
+    def failed_by(t: Array) -> Array:
+        inside = (t > 0) & np.isfinite(t)
+        return np.where(inside, -np.expm1(family.function("log_sf")(np.where(inside, t, 1.0), *columns)), t > 0)
+
+    low, high, entry = map(failed_by, (batch.lower, batch.upper, batch.entry))
+    span = (failed_by(recorded_times(batch.lower, batch.upper)) * (batch.count > 0)).max(axis=1, keepdims=True)
+    total = np.zeros(len(batch))
+    for point in _POINTS:
+        u = point * span
+        implied = np.where(high > low, np.clip((u - low) / (high - low), 0, 1), u >= high)
+        expected = np.nan_to_num(np.clip((u - entry) / (1 - entry), 0, 1))
+        total += np.vecdot(batch.count, implied - expected) ** 2 * (span / (u * (1 - u)))[:, 0]
+    return total / len(_POINTS) / batch.count.sum(axis=1)
+
+
+@quietly
+def classical_distances(family: Family, values: Values, batch: Batch) -> dict[str, Array]:
+    """For complete samples: the three statistics that papers print, with no correction for the sample's size."""
+    order = np.argsort(batch.lower, axis=1)
+    times, count = (np.take_along_axis(column, order, 1) for column in (batch.lower, batch.count))
+    columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
+    log_cdf, log_sf = (
+        np.where(count > 0, family.function(f)(times, *columns), 0.0) for f in ("log_failed_by", "log_sf")
+    )
+    cdf, n = np.exp(log_cdf), count.sum(axis=1)
+    after = count.cumsum(axis=1) / n[:, None]
+    before = after - count / n[:, None]
+    odd = after**2 - before**2  # the sum of (2 i - 1) / n² over the ranks i of a row's units
+    return {
+        "Anderson-Darling A²": -n * (1 + np.vecdot(odd, log_cdf) + np.vecdot(2 * (after - before) - odd, log_sf)),
+        "Kolmogorov-Smirnov D": np.where(count > 0, np.maximum(after - cdf, cdf - before), 0.0).max(axis=1),
+        "Cramér-von Mises W²": np.vecdot(count, cdf**2) - n * np.vecdot(odd, cdf) + n / 3,
+    }
+
+
+def _is_complete(batch: Batch) -> bool:
+    return bool((((batch.lower == batch.upper) & (batch.entry == 0)) | (batch.count == 0)).all())
+
+
+def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
+    mle = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch))
+    return {**model.fixed, **dict(zip(mle.space.names, mle.x.T, strict=True))}, mle.log_likelihood
+
+
+@dataclass(frozen=True)
+class FitTest:
+    name: str
+    statistic: float
+    p_value: Numbers
+
+
+def bootstrap(
+    model: Model, data: LifeData, censoring: Censoring, replicates: int, generator: np.random.Generator
+) -> list[FitTest]:
+    """Each distance at the MLE, and its p-value among tests that are simulated there and fitted again.
+
+    `censoring` may hold only a part of large `data`. The first test is the one to go by.
+    """
+    family, whole, part = model.family, Batch.of(data), Batch.of(censoring.data)
+    values, status = _fitted(model, part)
+    if not status.defined[0]:
+        return [FitTest("distance from the fit", np.nan, status)]
+    simulated = censoring.simulate(family, select(values, np.zeros(replicates, int)), replicates, generator)
+    simulated = simulated.standing_in(usable := representable(simulated))
+    complete = _is_complete(whole) and _is_complete(simulated)
+
+    def distances(values: Values, batch: Batch) -> dict[str, Array]:
+        return classical_distances(family, values, batch) if complete else {CENSORED: distance(family, values, batch)}
+
+    shown = tested = distances(values, part)
+    if complete and censoring.data is not data:
+        shown = distances(_fitted(model, whole)[0], whole)
+        if not censoring.resolution:  # in large samples, their laws no longer depend on the size
+            factors = {name: np.sqrt(data.units / part.count.sum()) if "Smirnov" in name else 1.0 for name in shown}
+            tested = {name: statistic * factors[name] for name, statistic in shown.items()}
+    refitted, status = _fitted(model, simulated)
+    return [
+        FitTest(name, shown[name][0], _p_value(tested[name][0], found[usable & status.defined], replicates))
+        for name, found in distances(refitted, simulated).items()
+    ]
+
+
+def _p_value(observed: float, simulated: Array, replicates: int) -> Numbers:
+    simulated = simulated[np.isfinite(simulated)]
+    p = (1 + (simulated >= observed * (1 - 1e-9)).sum()) / (1 + len(simulated))
+    lost = 1 - len(simulated) / replicates
+    return (
+        Numbers.of(p, np.sqrt(p * (1 - p) / max(len(simulated), 1)))
+        .flag(np.isnan(observed), Status.UNDEFINED, "The distance cannot be computed at the MLE.")
+        .flag(lost > _LOST, Status.UNRELIABLE, f"{lost:.0%} of the simulated tests had no MLE.")
+    )
+
+
+def failures_by(batch: Batch, times: Array) -> Array:
+    """(replicate, time): how many failures had been found."""
+    return np.stack([np.vecdot(batch.count, batch.upper <= t) for t in times], axis=1)
+
+
+@quietly
+def _features(batch: Batch) -> dict[str, Array]:
+    count = batch.count * np.isfinite(batch.upper)
+    order = np.argsort(np.where(count > 0, batch.upper, np.inf), axis=1)
+    times, ranks = np.take_along_axis(batch.upper, order, 1), np.take_along_axis(count, order, 1).cumsum(axis=1)
+
+    def failure(rank: Array) -> Array:
+        return np.where(
+            batch.failures > 0, times[np.arange(len(batch)), (ranks >= rank[:, None]).argmax(axis=1)], np.nan
+        )
+
+    places = {"first": np.ones(len(batch)), "middle": batch.failures / 2, "last": batch.failures}
+    return {"units failed": batch.failures} | {f"{word} failure": failure(rank) for word, rank in places.items()}
+
+
+@dataclass(frozen=True)
+class Replicated:
+    features: Mapping[str, tuple[float, Array]]
+    """Each one's value in the data, and in every simulated test."""
+    times: Array
+    observed: Array
+    simulated: Array
+    """The failures found by each of the `times`: in the data, and in every simulated test."""
+    status: Numbers
+
+
+def replicate(
+    posterior: WeightedDraws, censoring: Censoring, replicates: int, generator: np.random.Generator
+) -> Replicated:
+    model, observed = posterior.problem.model, Batch.of(censoring.data)
+    draws = posterior.draws(replicates, generator)
+    batch = censoring.simulate(model.family, draws.parameters, replicates, generator)
+    lost = np.isnan(draws.of("log_time_at", np.log([0.999, 0.5, 0.001]))).any(axis=1)
+    features = zip(_features(observed).items(), _features(batch).values(), strict=True)
+    times = np.linspace(0, 1.05 * recorded_times(observed.lower, observed.upper).max(), 200)
+    return Replicated(
+        {name: (own[0], others) for (name, own), others in features},
+        times,
+        failures_by(observed, times)[0],
+        failures_by(batch, times),
+        posterior.judged(lost.mean()),
+    )

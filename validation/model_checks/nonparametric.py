@@ -1,0 +1,71 @@
+"""The survival function with no family assumed: Kaplan and Meier's estimate, or Turnbull's for intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.life_data import LifeData
+
+_WORK, _SETTLED = 3e7, 1e-9  # of Turnbull's iteration: rows times steps, and the change in a mass at which it stops
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Survival falls somewhere from each `start` to its `end`, and is `survival` after that."""
+
+    name: str
+    start: Array
+    end: Array
+    survival: Array
+
+    @property
+    def before(self) -> Array:
+        return np.append(1.0, self.survival[:-1])[: len(self.survival)]
+
+
+def _summed(positions: Array, count: Array, size: int) -> Array:
+    return np.bincount(positions, count, size + 1).cumsum()[:size]
+
+
+def product_limit(time: Array, event: Array, entry: Array, count: Array) -> Steps:
+    """A unit is at risk after its entry, up to and including its time."""
+    times, labels = np.unique(time[event], return_inverse=True)
+    joined, left = (_summed(np.searchsorted(times, each, "right"), count, len(times)) for each in (entry, time))
+    failed = np.bincount(labels, count[event], len(times))
+    return Steps("Kaplan-Meier", times, times, np.cumprod(1 - failed / np.maximum(joined - left, failed)))
+
+
+@quietly
+def _turnbull(lower: Array, upper: Array, entry: Array, count: Array) -> Steps:
+    """By self-consistency (Turnbull, 1976), with entry ages among the right ends (Frydman, 1994)."""
+    left = np.where(lower == upper, np.nextafter(lower, 0), lower)
+    lefts, rights = np.unique(left), np.unique(np.append(upper, entry))
+    ends = rights[np.searchsorted(rights, lefts, "right")]
+    innermost = np.append(ends[1:] != ends[:-1], True)
+    start, end = lefts[innermost], ends[innermost]
+    first, stop, watched = (
+        np.searchsorted(start, left),
+        np.searchsorted(end, upper, "right"),
+        np.searchsorted(start, entry),
+    )
+    mass = np.full(size := len(start), 1 / size)
+    for _ in range(int(np.clip(_WORK / len(lower), 50, 20_000))):
+        beyond = np.append(mass[::-1].cumsum()[::-1], 0.0)
+        seen, entered = count / np.maximum(beyond[first] - beyond[stop], 1e-300), count / beyond[watched]
+        # A unit that entered late stands also for those like it that failed before they could be seen.
+        expected = mass * (
+            _summed(first, seen, size) - _summed(stop, seen, size) + entered.sum() - _summed(watched, entered, size)
+        )
+        previous, mass = mass, np.maximum(expected, 0) / np.maximum(expected, 0).sum()
+        if not np.abs(mass - previous).max() > _SETTLED:
+            break
+    kept = np.isfinite(end) & (mass > 1e-6 / size)
+    return Steps("Turnbull", start[kept], end[kept], np.maximum(1 - mass.cumsum(), 0)[kept])
+
+
+def estimate_survival(data: LifeData) -> Steps:
+    lower, upper, entry, count = (column[data.count > 0] for column in (data.lower, data.upper, data.entry, data.count))
+    if ((lower == upper) | np.isinf(upper)).all():
+        return product_limit(lower, lower == upper, entry, count)
+    return _turnbull(lower, upper, entry, count)

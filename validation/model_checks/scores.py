@@ -1,0 +1,86 @@
+"""How well a model predicts each unit from all the others, and how probable it makes the data."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.engines.quadrature.engine import Quadrature
+from lifebayes.inference.finiteness.probing import Probing
+from lifebayes.inference.predictive.weighted_draws import WeightedDraws, settle
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import row_kinds
+from lifebayes.models.graphs.evaluation import at_each, select
+from lifebayes.models.likelihood import row_formula
+
+_BLOCK, _WORK = 500_000, 3e7  # terms that are computed together, and that one set of draws may take
+_TOLERANCE = 1e-3  # of the whole score
+_FAINT, _SHARE = 1e-6, 1e-3  # a row is refitted if the points with this much of the mass hold that much of its own
+_MAX_REFITS, _MIN_DRAWS = 200, 100
+
+
+def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
+    """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
+    lower, upper, entry = batch.lower[0], batch.upper[0], batch.entry[0]
+    order = np.argsort(draws.weight)
+    log_weight, faint = np.log(draws.weight[order])[:, None], draws.weight[order].cumsum() < _FAINT
+    family, parameters = draws.problem.model.family, select(draws.parameters, order)
+    labels = np.where(np.isinf(upper) & (lower == entry), -1, 2 * row_kinds(lower, upper) + (entry > 0))
+    scores, trusted = np.zeros(len(lower)), np.ones(len(lower), bool)
+    for label in np.unique(labels[labels >= 0]).tolist():
+        formula, members = row_formula(family, label // 2, bool(label % 2)), np.flatnonzero(labels == label)
+        for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
+            columns = {"lower": lower[rows], "upper": upper[rows], "entry": entry[rows]}
+            tilted = log_weight - at_each(formula, columns, parameters)
+            scores[rows] = -logsumexp(tilted, axis=0)
+            shares = np.exp(tilted + scores[rows])
+            trusted[rows] = np.isfinite(scores[rows]) & (
+                (shares**2).sum(axis=0) < 1 / _MIN_DRAWS if draws.sampled else shares[faint].sum(axis=0) < _SHARE
+            )
+    return scores, trusted
+
+
+@quietly
+def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
+    """For each row, the log probability of one of its units given every other unit; and the status of their sum.
+
+    Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
+    """
+    problem: Problem = analysis.problem  # type: ignore[assignment]
+    batch, found = problem.batch, []
+
+    def total(draws: WeightedDraws) -> Array:
+        """Over the rows that every set of draws so far can be trusted for."""
+        scores, trusted = _reweighted(draws, batch)
+        found.append((scores, trusted & found[-1][1] if found else trusted))
+        return batch.count[0] @ np.where(found[-1][1], scores, 0.0)
+
+    draws, _, error = settle(analysis, total, _TOLERANCE, int(_WORK / problem.cost))
+    scores, trusted = found[-1]
+    rows = np.flatnonzero(~trusted & (batch.count[0] > 0))
+    status = draws.status.flag(not error <= 10 * _TOLERANCE, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
+    if isinstance(analysis.numerical, Probing) or len(rows) > _MAX_REFITS:
+        return scores, status.flag(
+            len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."
+        )
+    if len(rows):
+        fewer = batch.take(np.zeros(len(rows), int))
+        fewer.count[np.arange(len(rows)), rows] -= 1
+        settings = {name: np.repeat(value, len(rows)) for name, value in problem.settings.items()}  # the same priors
+        without = Quadrature(type(problem)(problem.model, fewer, settings), 1e-4).status
+        scores[rows], worst = (
+            analysis.numerical.status.value - without.value,
+            without.take(np.array([without.status.argmax()])),
+        )
+        status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
+    return scores, status
+
+
+def log_evidence(analysis: Analysis) -> Numbers:
+    if not all(prior.normalised for prior in analysis.problem.model.priors.values()):
+        return Numbers.undefined(1, "A prior is improper, so there is no marginal likelihood.")
+    if isinstance(analysis.numerical, Probing):
+        return Numbers.undefined(1, "The marginal likelihood needs quadrature, and so at most three free parameters.")
+    return analysis.numerical.status

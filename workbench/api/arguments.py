@@ -1,0 +1,44 @@
+"""Checks on the arguments that the public functions share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from lifebayes.api.read import read
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.models.families.family import Family
+from lifebayes.models.model import Model
+from lifebayes.models.syntax.user_functions import Stated, label_of
+
+Names = str | Sequence[str] | None
+Asked = Stated | Sequence[Stated] | Mapping[str, Stated] | None
+"""Quantities or losses: names, formulas or functions; or a dict of them, by label."""
+
+
+def as_model(model: object) -> Model:
+    """A family, or its name, stands for the model with default priors."""
+    if not isinstance(model, Model | Family | str):
+        raise InputError(f"The model must be a lifebayes.Model, such as Model('weibull'), not {quoted(model)}.")
+    return model if isinstance(model, Model) else Model(model)
+
+
+def as_data(data: Any, model: Model) -> LifeData:
+    if data is None:
+        raise InputError("This model needs data, such as lifebayes.read('fans.csv') or a list of failure times.")
+    observed = read(data)
+    model.check(observed)
+    return observed
+
+
+def labelled(what: str, given: Any, default: Iterable[str]) -> dict[str, Stated]:
+    if given is None:
+        return {name: name for name in default}
+    each = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    pairs = list(given.items()) if isinstance(given, Mapping) else [(label_of(one), one) for one in each]
+    if not pairs or not all(isinstance(label, str) and (isinstance(one, str) or callable(one)) for label, one in pairs):
+        raise InputError(
+            f"'{what}' must be a name, a formula or a function, or a list or dict of them, not {quoted(given)}."
+        )
+    if len(dict(pairs)) < len(set(pairs)):
+        raise InputError(f"Two functions in '{what}' have one name. Give a dict, as in {{'first': f, 'second': g}}.")
+    return {str(label): one for label, one in pairs}

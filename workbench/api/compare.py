@@ -1,0 +1,45 @@
+"""Which family the data favour, or that they cannot tell."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lifebayes.api.arguments import as_model
+from lifebayes.api.read import read
+from lifebayes.inference.analysis import Settings
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.errors import InputError
+from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.comparison import Comparison
+
+USUAL = ("weibull", "lognormal", "log-logistic", "gamma", "frechet", "exponential")
+
+
+@heartbeat()
+def compare(data: Any, models: Any = None, *, design: str | None = None, seed: int = 0) -> "Comparison":
+    """Rank models by how well each predicts a unit that it has not seen, with AIC, BIC and the marginal likelihood.
+
+    `models` lists families, their names or `Model`s, or is a dict of them by label. By default they are the Weibull,
+    lognormal, log-logistic, gamma, Fréchet and exponential, with default priors. `design` and `seed` are as in `fit`.
+    """
+    observed = read(data) if design is None else parse_design(design).observe(read(data))
+    models = USUAL if models is None else models
+    given = (
+        list(models.values() if isinstance(models, Mapping) else models)
+        if isinstance(models, Iterable) and not isinstance(models, str)
+        else []
+    )
+    if len(given) < 2:
+        raise InputError("A comparison needs at least two models. Name them, or name none for the usual six.")
+    made = [as_model(each) for each in given]
+    labels = (
+        list(map(str, models))
+        if isinstance(models, Mapping)
+        else [g if isinstance(g, str) else m.family.name for g, m in zip(given, made, strict=True)]
+    )
+    labels = [
+        f"{label} {labels[: k + 1].count(label)}" if labels.count(label) > 1 else label
+        for k, label in enumerate(labels)
+    ]
+    if any(model.hyper == "e-bayes" for model in made):
+        raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
+    return Comparison(observed, dict(zip(labels, made, strict=True)), Settings(seed))

@@ -1,0 +1,66 @@
+"""Three treatments of a hyperprior, side by side."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.api.arguments import Asked, as_data, as_model
+from lifebayes.api.fit import fit
+from lifebayes.inference.losses.custom import ExpectedLoss
+from lifebayes.inference.moments import Statistic
+from lifebayes.models.errors import InputError
+from lifebayes.models.model import Model
+from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.hyper_comparison import HyperComparison
+from lifebayes.results.result import data_lines
+
+
+@heartbeat()
+def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: Asked = None) -> "HyperComparison":
+    """Bayes, E-Bayes and hierarchical estimates for a model with hyperpriors, and their risks on one footing.
+
+    Plain Bayes fixes each hyperparameter at its hyperprior's mean.
+    """
+    data = as_data(data, model := as_model(model))
+    if not model.hyper:
+        raise InputError("This comparison needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
+    means = {name: float(each.law.mean()) for name, each in model.hyperpriors.items()}
+    if not all(map(math.isfinite, means.values())):
+        raise InputError("Plain Bayes needs each hyperprior's mean, and one is infinite. Use a lighter-tailed one.")
+    plain = {name: str(prior.as_term(means)) for name, prior in model.priors.items() if prior.hyperpriors}
+    models = {"bayes": model.with_priors(plain)} | {
+        hyper: model.with_priors({}, hyper) for hyper in ("e-bayes", "hierarchical")
+    }
+    fits = {name: fit(each, data, quantities=quantities, losses=losses or "squared") for name, each in models.items()}
+    frame = pd.concat([each.to_pandas().assign(approach=name) for name, each in fits.items()]).sort_index(kind="stable")
+    common = fits["hierarchical"]
+
+    def common_risk(row: Any) -> float:
+        """The least risk, and the excess over it, whose two terms share their numerical error."""
+        (quantity, loss), analysis = common._request(row.quantity, row.loss), common._analysis
+        best = analysis.truth.estimate([(quantity, loss)])[0]
+        if not np.isfinite(row.value + best.risk.value[0]):
+            return math.nan
+        if loss.projects:
+            return (best.risk.value + loss(np.array([row.value]), best.value.value))[0]
+        points = np.array([row.value]), best.value.value
+        parts = analysis.truth.expect(
+            [
+                ExpectedLoss(quantity, Statistic.OTHER, origin=(row.value, k), about=x, loss=loss)
+                for k, x in enumerate(points)
+            ]
+        )
+        own, least = (
+            loss.whole(part.value, x, lambda: analysis.at_mle(quantity).value)
+            for part, x in zip(parts, points, strict=True)
+        )
+        return (best.risk.value + (own - least))[0]
+
+    frame["common_risk"] = [common_risk(row) for row in frame.itertuples()]
+    columns = ["quantity", "loss", "approach", "value", "risk", "common_risk", "status", "reason"]
+    return HyperComparison(
+        [*data_lines(data), *(f"{name}: {each.summary()}" for name, each in models.items())],
+        frame[columns].reset_index(drop=True),
+    )

@@ -1,0 +1,71 @@
+"""The error map: from which sample size Lindley's and Tierney and Kadane's approximations are safe."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.api.arguments import Asked, as_model, labelled
+from lifebayes.inference.losses.names import parse_loss
+from lifebayes.models.arrays import Array
+from lifebayes.models.errors import InputError, quoted, whole_number
+from lifebayes.models.model import Model
+from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.error_map import KEYS, SAFE, ErrorMap
+from lifebayes.validation.accuracy.convergence import APPROXIMATIONS, design_of_size, distances
+
+_MAX_LIFETIMES = 20_000_000
+
+
+@heartbeat()
+def error_map(
+    model: Model,
+    truth: Mapping[str, float],
+    design: str | Callable[[int], str] = "complete(n)",
+    *,
+    sizes: Iterable[int] = (10, 20, 40, 80, 160, 320),
+    quantities: Asked = None,
+    losses: Asked = None,
+    replicates: int = 200,
+    seed: int = 0,
+) -> "ErrorMap":
+    """How far Lindley, Tierney-Kadane and the MLE are from the true Bayes estimate as n grows.
+
+    At each of `sizes`, tests are simulated from the parameters in `truth`. The design is written in n, as in
+    "type-2(n, 0.8*n)", or is a function from n to a design's text.
+    """
+    model = as_model(model)
+    values = model.complete("truth", truth)
+    if not isinstance(sizes, Iterable) or len(ns := sorted({whole_number("A size", n, 1) for n in sizes})) < 2:
+        raise InputError(f"An error map needs at least two sizes, such as [10, 100], not {quoted(sizes)}.")
+    designs, seed = [design_of_size(design, n) for n in ns], whole_number("The seed", seed, 0)
+    replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
+    asked = {name: model.quantity(each, name) for name, each in labelled("quantities", quantities, model.free).items()}
+    under = {name: parse_loss(each) for name, each in labelled("losses", losses, ["squared"]).items()}
+    pairs = list(itertools.product(asked, under))
+    requests = [(asked[quantity], under[loss]) for quantity, loss in pairs]
+    rows = []
+    for n, scheme in zip(ns, designs, strict=True):
+        sds, shares, reasons = distances(model, values, scheme, requests, replicates, seed)
+        for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(APPROXIMATIONS)):
+            labels = dict(zip(KEYS, (*pair, method), strict=True))
+            rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k] or None})
+    stated = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+    tests = f"{replicates:,} at each size from {designs[0].name} to {designs[-1].name}, with {stated}, seed {seed}"
+    return ErrorMap([f"Model: {model.summary()}", f"Tests: {tests}"], pd.DataFrame(rows))
+
+
+def _figures(sds: Array, shares: Array) -> dict[str, float]:
+    sds, shares = sds[~np.isnan(sds)], shares[~np.isnan(sds)]
+    middle, worst, percent = (
+        np.quantile(each, p, method="inverted_cdf") if len(each) else np.nan
+        for each, p in ((sds, 0.5), (sds, SAFE), (100 * shares, 0.5))
+    )
+    return {
+        "median_sd": middle,
+        "worst_sd": worst,
+        "median_percent": percent,
+        "used": len(sds),
+        "failed": int(np.isinf(sds).sum()),
+    }

@@ -1,0 +1,96 @@
+"""How the estimates move over a grid of hyperparameters."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from lifebayes.api.arguments import Asked, as_data, as_model
+from lifebayes.api.fit import fit
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, as_float, look_up, quoted
+from lifebayes.models.model import Model
+from lifebayes.models.priors.named import PRIOR_KINDS
+from lifebayes.models.syntax.terms import Term
+from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.result import data_lines
+from lifebayes.results.sensitivity import Sensitivity
+
+MAX_GRID = 10_000
+_Path = tuple[str, tuple[int, ...]]
+
+
+def _terms(model: Model, data: LifeData) -> dict[str, Term]:
+    """Each prior that the vocabulary can state, by its parameter."""
+    given = model.given(data)
+    return {name: term for name, prior in model.priors.items() if (term := prior.as_term(given))}
+
+
+def _paths(name: str, term: Term, root: str, trail: tuple[int, ...] = ()) -> dict[str, _Path]:
+    """Where each number in a prior stands, by names such as shape_rate, and shape_rate_high within a hyperprior."""
+    found: dict[str, _Path] = {}
+    for position, (argument, value) in enumerate(zip(PRIOR_KINDS[term.name].arguments, term.arguments, strict=False)):
+        inner, place = f"{name}_{argument}", (*trail, position)
+        found |= _paths(inner, value, root, place) if isinstance(value, Term) else {inner: (root, place)}
+    return found
+
+
+def _replaced(term: Any, trail: Sequence[int], value: float) -> Any:
+    if not trail:
+        return value
+    return Term(
+        term.name, tuple(_replaced(a, trail[1:], value) if k == trail[0] else a for k, a in enumerate(term.arguments))
+    )
+
+
+@heartbeat()
+def sensitivity(
+    model: Model,
+    data: Any,
+    grid: Mapping[str, Iterable[float]],
+    *,
+    quantities: Asked = None,
+    losses: Asked = None,
+    method: str | None = None,
+) -> "Sensitivity":
+    """The estimates at every combination of the hyperparameters in `grid`.
+
+    A hyperparameter is named by its parameter and its prior's argument: for shape ~ gamma(2, 1), a grid may be
+    {"shape_shape": [1, 2, 4], "shape_rate": [0.5, 1]}. The other arguments are those of `fit`.
+    """
+    data = as_data(data, model := as_model(model))
+    terms = _terms(model, data)
+    subjects = {name: model.priors[name].subject(model.given(data)) for name in terms}
+    paths = {key: path for name, term in terms.items() for key, path in _paths(name, term, name).items()}
+    if not paths:
+        raise InputError("This model's priors have no named numbers to vary. State them like gamma(2, 1).")
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError(f"The grid must map hyperparameters to values, as in {{'{next(iter(paths))}': [1, 2, 4]}}.")
+    values = {}
+    for key, given in grid.items():
+        numbers = list(given) if isinstance(given, Iterable) else [given]
+        if not numbers or not all(math.isfinite(as_float(each)) for each in numbers):
+            raise InputError(f"The grid's values for {quoted(key)} must be numbers, not {quoted(given)}.")
+        values[look_up("hyperparameter", key, {name: name for name in paths})] = sorted(set(map(float, numbers)))
+    if math.prod(map(len, values.values())) > MAX_GRID:
+        raise InputError(f"The grid has more than {MAX_GRID:,} points. Thin it.")
+
+    def varied(point: Sequence[float]) -> Model:
+        changed: dict[str, Term] = {}
+        for (root, trail), value in zip((paths[key] for key in values), point, strict=True):
+            changed[root] = _replaced(changed.get(root, terms[root]), trail, value)
+        stated = {subjects[name]: str(term) for name, term in changed.items()}
+        return model.with_priors(stated, model.hyper or "hierarchical")
+
+    models = {point: varied(point) for point in itertools.product(*values.values())}
+    frames = [
+        fit(each, data, method, quantities=quantities, losses=losses or "squared")
+        .to_pandas()
+        .assign(**dict(zip(values, point, strict=True)))
+        for point, each in models.items()
+    ]
+    return Sensitivity(
+        [*data_lines(data), f"Model: {model.summary(data)}"], list(values), pd.concat(frames, ignore_index=True)
+    )

@@ -1,0 +1,51 @@
+"""Running a simulation study."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from lifebayes.models.errors import InputError, quoted, whole_number
+from lifebayes.models.files import write_atomically
+from lifebayes.output.progress import progress_bar
+from lifebayes.results.study import StudyTables
+from lifebayes.validation.studies.runner import run
+from lifebayes.validation.studies.spec import Spec, read_spec
+from lifebayes.validation.studies.store import Store, revision_in
+from lifebayes.validation.studies.summary import summarise
+
+
+def study(
+    spec: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+    **keys: Any,
+) -> xr.Dataset:
+    """Run a simulation study, given as a TOML file, a mapping, or keywords such as `family` and `designs`.
+
+    The Dataset is over truth × design × prior × method × loss × quantity. Its accessor `.lifebayes` shows it as a
+    table, exports it and plots it. With `out`, finished chunks and the tables are saved in that folder, and the same
+    call resumes there. The work runs on `workers` threads, or on the Dask cluster of `scheduler`, an address or a
+    `Client`. The result depends on neither.
+    """
+    if not isinstance(spec, str | os.PathLike | Mapping | None):
+        raise InputError(f"A study is given as a TOML file's path or as a dict, not {quoted(spec)}.")
+    stated = {**(read_spec(spec) if isinstance(spec, str | os.PathLike) else spec or {}), **keys}
+    checked = Spec(stated) if out is None else Spec(stated, revision_in(out))
+    if workers is not None:
+        whole_number("The number of workers", workers, 1, 256)
+    store = None if out is None else Store(out, checked)
+    with progress_bar("Simulating", progress) as advance:
+        result = summarise(checked, run(checked, store, workers, scheduler, advance))
+    if out is not None:
+        tables = StudyTables(result)
+        exports = {"csv": tables.to_csv(), "md": tables.to_markdown(), "tex": tables.to_latex()}
+        for ending, text in {**exports, "json": json.dumps(tables.to_dict(), indent=2)}.items():
+            write_atomically(Path(out) / f"results.{ending}", text.encode())
+    return result

@@ -1,0 +1,53 @@
+"""The command line's entry point and exit statuses. Nothing heavy is imported until a command runs."""
+
+import contextlib
+import logging
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+
+from lifebayes.caches import writable_caches
+from lifebayes.cli.parser import build_parser
+from lifebayes.models.errors import InputError
+from lifebayes.output.symbols import encodable
+
+_BAD_INPUT, _FAULT, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Without the file and the line of code, which mean nothing on the command line."""
+    print(f"lifebayes: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = build_parser().parse_args(words)
+    arguments.typed = shlex.join(["lifebayes", *words])
+    if sys.stderr.isatty():
+        log = logging.getLogger("lifebayes")
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+    try:
+        # What other libraries print must not reach standard output, which may have to be one JSON object.
+        with writable_caches(), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+            warnings.simplefilter("ignore", FutureWarning)
+            warnings.showwarning = _show_warning
+            from lifebayes.cli.commands import run
+
+            text, status = run(arguments)
+        print(encodable(text, sys.stdout.encoding or "utf-8"), flush=True)
+    except InputError as error:
+        print(encodable(f"lifebayes: {error}", sys.stderr.encoding or "utf-8"), file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("lifebayes: interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except Exception:  # Python's own status would be 1, which means that engines disagree
+        logging.getLogger("lifebayes").exception("lifebayes: this is a fault in lifebayes, not in your input.")
+        return _FAULT
+    return status

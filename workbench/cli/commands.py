@@ -1,0 +1,266 @@
+"""What each command does: from parsed flags to the text to print and the exit status."""
+
+import contextlib
+import json
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from lifebayes.api.compare import USUAL, compare
+from lifebayes.api.error_map import error_map
+from lifebayes.api.fit import fit, verify
+from lifebayes.api.plan import plan
+from lifebayes.api.read import read
+from lifebayes.api.reproduce import reproduce
+from lifebayes.api.study import study
+from lifebayes.inference.engines.mcmc.sampler import Sampler
+from lifebayes.inference.engines.shrinkage import Shrinkage
+from lifebayes.inference.losses.names import loss_forms
+from lifebayes.models.data.design_names import design_forms
+from lifebayes.models.data.examples import example_files
+from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.families.catalogue import FAMILIES, SPECIAL_CASES
+from lifebayes.models.families.custom import family
+from lifebayes.models.families.family import Family
+from lifebayes.models.files import check_ending
+from lifebayes.models.model import Model
+from lifebayes.models.priors import elicitation
+from lifebayes.models.priors.named import PRIOR_KINDS
+from lifebayes.models.priors.on_quantile import share_named
+from lifebayes.models.priors.statements import is_jeffreys
+from lifebayes.models.quantities import quantity_forms
+from lifebayes.models.syntax.terms import spell
+from lifebayes.output.blocks import Table
+from lifebayes.output.heartbeat import heartbeat
+from lifebayes.readers.flags import reading_options
+from lifebayes.readers.refusal import Ambiguous
+from lifebayes.results.prediction import FORMS
+from lifebayes.results.result import Result
+from lifebayes.validation.methods import METHODS
+
+_DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
+_WITH_A_BAR = ("study", "reproduce")
+Outcome = tuple[str, int]
+
+
+def _pairs(flag: str, given: Sequence[str], example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"Cannot read {flag} {quoted(text)}. Write it like {flag} '{example}'.")
+        if name in pairs:
+            raise InputError(f"{flag} is given twice for {quoted(name)}. Keep one.")
+        pairs[name] = value
+    return pairs
+
+
+def _numbers(flag: str, given: Sequence[str], example: str) -> dict[str, float]:
+    numbers = {}
+    for name, text in _pairs(flag, given, example).items():
+        try:
+            numbers[name] = float(text)
+        except ValueError:
+            raise InputError(f"In {flag}, {quoted(text)} is not a number. Write it like {flag} {example}.") from None
+    return numbers
+
+
+def _custom_family(arguments: Namespace, name: str | None) -> Family | None:
+    stated = {key: getattr(arguments, key) for key in ("cdf", "survival", "cumulative_hazard", "pdf", "support")}
+    for parameter, text in _pairs("--range", arguments.range, "p=0,1").items():
+        ends = [
+            _numbers("--range", [f"{parameter}={end}"], "p=0,1")[parameter] for end in text.strip("()[]").split(",")
+        ]
+        stated["ranges"] = {**stated.get("ranges", {}), parameter: ends}
+    stated = {key: value for key, value in stated.items() if value is not None}
+    return family(**stated, name=name or "own") if stated else None
+
+
+def _model(arguments: Namespace) -> Model:
+    whole = len(arguments.prior) == 1 and is_jeffreys(arguments.prior[0])
+    priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
+    chosen = _custom_family(arguments, arguments.family) or (
+        "weibull" if arguments.family is None else arguments.family
+    )
+    return Model(chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
+
+
+def _claims(given: Sequence[str]) -> dict[Any, Decimal] | None:
+    claims: dict[Any, Decimal] = {}
+    for text in given:
+        about, _, digits = text.rpartition("=")
+        key = tuple(part.strip() or None for part in about.partition(":")[::2])
+        try:
+            claims[key] = Decimal(digits)
+        except InvalidOperation:
+            raise InputError(f"Cannot read --claim {quoted(text)}. Write it like --claim shape=4.12.") from None
+    if len(claims) < len(given):
+        raise InputError("Two claims are about the same row. Name each one's loss, as in --claim 'shape:squared=4.12'.")
+    return claims or None
+
+
+def _data(arguments: Namespace) -> Any:
+    if (arguments.data is None) == (not arguments.statistic):
+        raise InputError("Give either a DATA file, or a paper's statistics with --statistic.")
+    return _numbers("--statistic", arguments.statistic, "n=50") or read(arguments.data, **reading_options(arguments))
+
+
+def _shrinkage(arguments: Namespace) -> Shrinkage | None:
+    if not arguments.guess and arguments.k is None and arguments.pretest is None:
+        return None
+    try:
+        k: float | str = float(arguments.k)
+    except (TypeError, ValueError):
+        k = "plug-in" if arguments.k is None else arguments.k
+    return Shrinkage(_numbers("--guess", arguments.guess, "shape=2"), k, arguments.pretest)
+
+
+def _estimation(arguments: Namespace) -> dict[str, Any]:
+    """The arguments that `fit` and `verify` share."""
+    sampler = {
+        "draws": arguments.draws,
+        "tune": arguments.tune,
+        "chains": arguments.chains,
+        "backend": arguments.sampler,
+    }
+    return {
+        "model": _model(arguments),
+        "data": _data(arguments),
+        "design": arguments.design,
+        "shrinkage": _shrinkage(arguments),
+        "start": _numbers("--start", arguments.start, "alpha=0.9"),
+        "quantities": arguments.quantity,
+        "losses": arguments.loss,
+        "tolerance": arguments.tolerance,
+        "seed": arguments.seed,
+        "sampler": Sampler(**{name: value for name, value in sampler.items() if value is not None}),
+    }
+
+
+def _present(result: Any, arguments: Namespace) -> str:
+    if arguments.report:
+        result.report(arguments.report, arguments.typed)
+    if getattr(arguments, "save", None):
+        result.save(arguments.save)
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else repr(result)
+
+
+def _status(result: Result) -> int:
+    return _NOTHING_EXISTS if all(row.status == "undefined" for row in result.estimates) else _DONE
+
+
+def _fit(arguments: Namespace) -> Outcome:
+    result = fit(method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments))
+    usual = "returns" if result.data and result.data.period else "life"
+    result._include(
+        [what or usual for what in arguments.predict], arguments.check or bool(arguments.report and result._summarised)
+    )
+    return _present(result, arguments), _status(result)
+
+
+def _compare(arguments: Namespace) -> Outcome:
+    own = _custom_family(arguments, None)
+    plain = {name: Model(name) if name != "erlang" else Model("lifetime") for name in arguments.family or USUAL} | (
+        {own.name: Model(own)} if own else {}
+    )
+    stated: tuple[dict[str, Any], ...] = (
+        _pairs("--prior", arguments.prior, "weibull:shape=gamma(2,1)"),
+        _numbers("--fix", arguments.fix, "gamma:shape=2"),
+    )
+    lives = [name for key in stated[0] if share_named(name := key.rpartition(":")[2])]
+    known = {
+        key: key
+        for label, model in plain.items()
+        for name in (*model.free, *lives)
+        for key in (name, f"{label}:{name}")
+    }
+    models = {}
+    for label, model in plain.items():
+        found = [{look_up("parameter", key, known): value for key, value in each.items()} for each in stated]
+        priors, fixed = (
+            {name: each[key] for name in (*model.free, *lives) for key in (name, f"{label}:{name}") if key in each}
+            for each in found
+        )
+        models[label] = Model(model.family if model.family is own else label, priors, fixed)
+    result = compare(
+        read(arguments.data, **reading_options(arguments)), models, design=arguments.design, seed=arguments.seed
+    )
+    return _present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
+
+
+def _verify(arguments: Namespace) -> Outcome:
+    result = verify(methods=arguments.method, claim=_claims(arguments.claim), **_estimation(arguments))
+    return _present(result, arguments), _status(result) if result.agrees else _DISAGREEMENT
+
+
+def _plan(arguments: Namespace) -> Outcome:
+    options = {"quantity": arguments.quantity, "replicates": arguments.replicates, "seed": arguments.seed}
+    result = plan(_model(arguments), arguments.loss, arguments.unit_cost, arguments.fixed_cost, **options)
+    return _present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
+
+
+def _error_map(arguments: Namespace) -> Outcome:
+    options = {"quantities": arguments.quantity, "losses": arguments.loss, "replicates": arguments.replicates}
+    options |= {"seed": arguments.seed} | ({"sizes": arguments.size} if arguments.size else {})
+    result = error_map(
+        _model(arguments), _numbers("--truth", arguments.truth, "shape=1.5"), arguments.design, **options
+    )
+    return _present(result, arguments), _DONE if result.to_pandas()["used"].any() else _NOTHING_EXISTS
+
+
+def _study(arguments: Namespace) -> Outcome:
+    result = study(
+        arguments.spec, out=arguments.out, workers=arguments.workers, scheduler=arguments.scheduler, progress=True
+    )
+    return _present(result.lifebayes, arguments), _DONE if result["used"].any() else _NOTHING_EXISTS
+
+
+def _reproduce(arguments: Namespace) -> Outcome:
+    result = reproduce(
+        arguments.paper, out=arguments.out, replicates=arguments.replicates, seed=arguments.seed, progress=True
+    )
+    return _present(result, arguments), _DONE
+
+
+def _list(arguments: Namespace) -> Outcome:
+    names = {
+        "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
+        "prior": [
+            *(spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()),
+            spell("between", elicitation.FORM),
+            "jeffreys",
+        ],
+        "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
+        "loss": [*loss_forms(), "a formula in estimate and truth"],
+        "method": list(METHODS),
+        "design": design_forms(),
+        "prediction": [spell(*form) for form in FORMS.items()],
+        "example": [file.name for file in example_files().values()],
+    }
+    return Table(
+        ["kind", "name"], [[kind, name] for kind, each in names.items() for name in each], keys=1
+    ).text(), _DONE
+
+
+_COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+    "fit": _fit,
+    "verify": _verify,
+    "compare": _compare,
+    "error-map": _error_map,
+    "plan": _plan,
+    "study": _study,
+    "reproduce": _reproduce,
+    "list": _list,
+}
+
+
+def run(arguments: Namespace) -> Outcome:
+    for flag, endings in (("report", (".html", ".htm")), ("save", (".nc",))):
+        if (path := getattr(arguments, flag, None)) is not None:
+            check_ending(path, *endings)
+    try:
+        with contextlib.nullcontext() if arguments.command in _WITH_A_BAR else heartbeat(always=True):
+            return _COMMANDS[arguments.command](arguments)
+    except Ambiguous as refusal:
+        raise InputError(refusal.for_command(arguments.typed)) from None

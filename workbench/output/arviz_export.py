@@ -1,0 +1,84 @@
+"""What ArviZ needs beyond a sampler's run: draws from the quadrature rule, and terms and predictions for each unit."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.engines.mcmc.programs import program_of
+from lifebayes.inference.predictive.weighted_draws import fine_draws
+from lifebayes.inference.space import Axis
+from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
+from lifebayes.models.data.life_data import LifeData, recorded_times, row_kinds
+from lifebayes.models.errors import InputError
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.evaluation import at_each
+from lifebayes.models.likelihood import row_formula
+from lifebayes.validation.model_checks.censoring import Censoring
+
+_CHAINS, _DRAWS = 4, 1000
+_MAX_ENTRIES = 50_000_000  # draws times units: 400 MB for each variable
+
+
+@quietly
+def independent_draws(analysis: Analysis) -> Groups:
+    """Draws from the quadrature rule, laid out as a sampler's run of the PyMC model would be."""
+    generator, space = np.random.default_rng(analysis.settings.seed), analysis.problem.space
+    points = fine_draws(analysis).draws(_CHAINS * _DRAWS, generator).points.reshape(_CHAINS, _DRAWS, -1)
+    if lost := (~np.isfinite(space.stack(Axis.coordinate, space.stack(Axis.value, points)))).any(axis=-1).sum():
+        warnings.warn(
+            f"{lost:,} of the {_CHAINS * _DRAWS:,} saved draws are too extreme for floating point, and are stored as "
+            "a parameter's bound, such as 0 or inf. The estimates are not affected, but do not predict from the draws.",
+            stacklevel=2,
+        )
+    program = program_of(analysis.problem, 0)
+    return {"posterior": program.posterior(space.values(points), generator), **program.data_groups()}
+
+
+@quietly
+def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Groups:
+    """The groups for `az.loo` and `plot_ppc`, with an entry for each unit, however many share a row.
+
+    The predictions are whole tests, censored as the data were. Like the data, each is in order of recorded time.
+    """
+    model, shape = analysis.problem.model, tuple(posterior.sizes[dim] for dim in SAMPLE_DIMS)
+    size = shape[0] * shape[1]
+    if size * data.units > _MAX_ENTRIES:
+        raise InputError(
+            f"{size:,} draws for each of {data.units:,} units are too many to hold. Ask for fewer draws, or use "
+            "lifebayes.compare and fit.check(), which work from the counts."
+        )
+    values = {**model.fixed, **{name: posterior[name].values.ravel() for name in model.free}}
+    terms = np.repeat(_log_likelihood_of_one_unit(model.family, data, values, size), data.count.astype(int), axis=1)
+    generator = np.random.default_rng(analysis.settings.seed)
+    tests = Censoring.of(data, analysis.settings.design).simulate(model.family, values, size, generator)
+    records = [_records(*columns) for columns in zip(tests.lower, tests.upper, tests.count, strict=True)]
+    predicted = {name: np.reshape([each[name] for each in records], (*shape, -1)) for name in records[0]}
+    dims = {"lifetime": ["unit"], "time": ["rank"], "failed": ["rank"]}
+    return {
+        "log_likelihood": dataset_of({"lifetime": terms.reshape(*shape, -1)}, SAMPLE_DIMS, dims),
+        "posterior_predictive": dataset_of(predicted, SAMPLE_DIMS, dims),
+        "observed_data": dataset_of(_records(data.lower, data.upper, data.count), (), dims),
+    }
+
+
+def _log_likelihood_of_one_unit(family: Family, data: LifeData, values: Values, size: int) -> Array:
+    """(draw, row)."""
+    kinds, late = row_kinds(data.lower, data.upper), data.entry > 0
+    informative = np.isfinite(data.upper) | (data.lower > data.entry)
+    terms = np.zeros((size, len(data)))
+    for kind, is_late in set(zip(kinds[informative].tolist(), late[informative].tolist(), strict=True)):
+        rows = informative & (kinds == kind) & (late == is_late)
+        ages = {"lower": data.lower[rows], "upper": data.upper[rows], "entry": data.entry[rows]}
+        terms[:, rows] = at_each(row_formula(family, kind, is_late), ages, values)
+    return terms
+
+
+def _records(lower: Array, upper: Array, count: Array) -> dict[str, Array]:
+    """For each unit of one test: when it was last looked at, and whether it had failed."""
+    times = recorded_times(lower, upper)
+    order = np.lexsort((np.isinf(upper), times))
+    rows = np.repeat(order, count[order].astype(int))
+    return {"time": times[rows], "failed": np.isfinite(upper[rows]).astype(np.int8)}

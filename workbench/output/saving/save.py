@@ -1,0 +1,78 @@
+"""From a fit or a verification to its saved record. `loading.py` goes the other way."""
+
+import os
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+from lifebayes.models.model import Model
+from lifebayes.output.saving.file import write_result
+from lifebayes.output.saving.record import (
+    DefaultSummary,
+    Description,
+    Draws,
+    FitPart,
+    Inputs,
+    Predictions,
+    Question,
+    Record,
+)
+from lifebayes.validation.papers import Summary
+
+LIFE_DATA_COLUMNS = ("lower", "upper", "count", "entry")
+
+
+def _inputs(result: Any) -> Inputs | None:
+    if not isinstance(result.model, Model) or not (statement := result.model.statement()):
+        return None
+    settings, data = result._analysis.settings, result.data
+    return Inputs(
+        model=statement,
+        default_priors=result.model.revision,
+        statistics={"n": data.units, data.name: data.value} if isinstance(data, Summary) else None,
+        design=settings.design and settings.design.name,
+        shrinkage=settings.shrinkage and asdict(settings.shrinkage),
+        start=settings.start and dict(settings.start),
+        tolerance=settings.tolerance,
+        seed=int(settings.seed),
+        sampler=asdict(settings.sampler),
+    )
+
+
+def _fit_part(fit: Any) -> FitPart:
+    predictions = fit._predictions
+    return FitPart(
+        level=fit._level,
+        interval_kind=fit._kind,
+        intervals=[asdict(row) for row in fit.intervals],
+        default_summary=DefaultSummary(medians=fit._medians, prior_influence=fit._influence)
+        if fit._summarised
+        else None,
+        predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
+        check=fit._check,
+    )
+
+
+def _questions(labels: tuple[str, ...], stated: dict[str, Any]) -> list[Question]:
+    return [Question(label=label, text=x if isinstance(x := stated.get(label), str) else None) for label in labels]
+
+
+def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
+    """Write a `Fit` or a `Verification`, with these draws."""
+    about = result._about
+    record = Record(
+        description=Description(heading=about["heading"], data=about["data"], model=about["model"], seed=about["seed"]),
+        quantities=_questions(result.quantities, result._stated[0]),
+        losses=_questions(result.losses, result._stated[1]),
+        methods=list(result.methods),
+        estimates=[asdict(row) for row in result.estimates],
+        diagnostics=result.diagnostics,
+        inputs=_inputs(result),
+        draws=draws.kind,
+        fit=_fit_part(result) if hasattr(type(result), "intervals") else None,
+    )
+    groups = dict(draws.groups)
+    if result.data is not None:
+        groups["life_data"] = xr.Dataset({name: ("row", getattr(result.data, name)) for name in LIFE_DATA_COLUMNS})
+    write_result(path, record, groups, result.to_xarray())

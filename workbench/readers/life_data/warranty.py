@@ -1,0 +1,169 @@
+"""Life data from a Nevada chart: the age of each return, and of each shipment's survivors."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData, RowError, refuse_rows
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.readers.options import Options, Question, column_flag, series
+from lifebayes.readers.roles.pooling import pooling_warning
+from lifebayes.readers.tables.nevada import Chart, is_shipment
+from lifebayes.readers.values.cells import Cells, filled
+from lifebayes.readers.values.headers import unit_of
+from lifebayes.readers.values.numbers import is_number
+from lifebayes.readers.values.periods import Periods, consecutive_periods, periods_of
+
+
+def warranty_data(chart: Chart, cells: Cells, options: Options, notes: list[str]) -> LifeData:
+    if not chart.labelled and options.layout is None and options.returns is None:
+        choices = {"it is one": {"layout": "nevada"}, "each row is a unit": {"layout": "exact"}}
+        raise Question("It is shaped like a Nevada chart, but its columns' headers are no known periods.", choices)
+    quantity = _quantity_column(chart, options)
+    counts = np.nan_to_num(chart.counts([quantity, *chart.returns]))
+    if len(counts) > 2 and np.array_equal(counts[-1], counts[:-1].sum(axis=0)):  # totals with no label
+        chart = replace(chart, rows=chart.rows[:-1])
+    _check_nothing_is_left_out(chart, cells, len(counts), notes)
+    try:
+        data = _life_data(chart, quantity, cells, options.returns == "exact", notes)
+    except RowError as error:
+        raise InputError(f"{cells.where(chart.first + error.rows[0])} of the Nevada chart {error.fault}") from None
+    for column in chart.others:
+        labels = chart.cells(column)
+        is_text = not any(map(is_number, labels)) and not periods_of(labels)
+        if is_text and 1 < len(set(labels)) < len(labels):
+            notes.append(pooling_warning(quoted(chart.header[column])))
+    return data
+
+
+def _quantity_column(chart: Chart, options: Options) -> int:
+    rivals = chart.quantities()
+    if name := options.columns.get("count"):
+        rivals = [each for each in chart.others if name.casefold() in (chart.header[each].casefold(), str(each + 1))]
+    if not rivals:
+        cure = f"Put one beside the returns, or name it with {column_flag('count')}."
+        raise InputError(f"It is a Nevada chart with no column for the quantity shipped. {cure}")
+    if len(rivals) > 1 and not name:
+        choices = {f"it is {quoted(chart.header[each])}": {"columns": {"count": str(each + 1)}} for each in rivals}
+        raise Question("Several columns could hold the quantity shipped.", choices)
+    return rivals[0]
+
+
+def _check_nothing_is_left_out(chart: Chart, cells: Cells, height: int, notes: list[str]) -> None:
+    for column in chart.others:
+        if chart.labelled and column and periods_of([chart.header[column], chart.header[chart.returns.start]]):
+            raise InputError(f"The Nevada chart skips a period next to {quoted(chart.header[column])}. Add its column.")
+    for index in range(chart.first + height, len(cells.rows)):
+        if is_shipment(cells.rows[index], chart.returns) and sum(map(is_number, cells.rows[index])) > 1:
+            raise InputError(f"{cells.where(index)} holds numbers below the chart. Join them to it, or remove them.")
+    if skipped := [*cells.rows[: chart.first - 1], *cells.rows[chart.first + len(chart.rows) :]]:
+        notes.append(f"Skipped {series((quoted(', '.join(filled(row))) for row in skipped), 4)}.")
+
+
+def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: list[str]) -> LifeData:
+    heading = " ".join(text for row in cells.rows[: chart.first] for text in row)
+    shipped, returns = chart.counts([quantity])[:, 0], _returns(chart, heading, notes)
+    refuse_rows(~(shipped >= 0), "has no quantity shipped. Give a whole number.")
+    heads = consecutive_periods([chart.header[column] for column in chart.returns], cells.epoch)
+    labels = [chart.cells(column) for column in range(chart.returns.start) if column != quantity]
+    sides = [periods for column in labels for periods in periods_of(column, cells.epoch)]
+    if _is_by_age(returns, heads):
+        notes.append("The columns are ages since shipment.")
+        ages, last_age, unit = _ages_as_headed(returns, heads, sides)
+    else:
+        ages, unit = _ages_in_calendar(returns, heads, sides, notes)
+        last_age = ages[:, -1]
+    survivors = shipped - np.nansum(returns, axis=1)
+    refuse_rows(survivors < 0, "has more returns than units shipped. Correct one of them.")
+    returned, running = returns > 0, (survivors > 0) & (last_age >= 0)
+    data = LifeData(
+        lower=np.append(ages[returned] if exact else ages[returned] - 1, last_age[running]),
+        upper=np.append(ages[returned], np.full(running.sum(), np.inf)),
+        count=np.append(returns[returned], survivors[running]),
+    )
+    data.period, data.unit = 1.0, unit or unit_of(heading)
+    notes.append(
+        f"Read as a Nevada chart of {len(shipped):,} shipments, with ages in {data.unit or 'periods'}. "
+        f"Each return failed {'at the end of' if exact else 'at some time within'} its period."
+    )
+    if (last_age < 0).any():
+        notes.append(f"Left out {shipped[last_age < 0].sum():,.0f} units shipped after the last period.")
+    return data
+
+
+def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
+    """The new returns of each shipment in each period that has passed; NaN where a cell is empty."""
+    returns = chart.counts(chart.returns)
+    _refuse_cells(returns < 0, "has returns that are no whole number. Correct them.")
+    beside = " ".join(chart.header[column] for column in chart.others if column > chart.returns.start)
+    if re.search(r"(?i)cumul|kumul", heading.replace(beside, "")):
+        notes.append("The returns are running totals.")
+        totals = np.maximum.accumulate(np.nan_to_num(returns), axis=1)
+        _refuse_cells(returns < totals, "has a running total that falls. Correct it.")
+        returns = np.where(np.isnan(returns), np.nan, np.diff(totals, prepend=0))
+    used = np.flatnonzero(~np.isnan(returns).all(axis=0))
+    if len(used) and used[-1] + 1 < returns.shape[1]:
+        notes.append(f"The periods after {quoted(chart.header[chart.returns[used[-1]]])} are empty, so are to come.")
+        return returns[:, : used[-1] + 1]
+    return returns
+
+
+def _refuse_cells(bad: Array, fault: str) -> None:
+    refuse_rows(np.asarray(bad.any(axis=1)), fault)
+
+
+def _is_by_age(returns: Array, heads: list[Periods]) -> bool:
+    """Whether each row starts at its own first period, so that the empty corner is at the right."""
+    if any(head.calendar or head.numbers[0] > 1 for head in heads):
+        return False
+    rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
+    left, right = returns[columns < rows], returns[columns + rows >= max(returns.shape)]
+    if np.isnan(left).sum() != np.isnan(right).sum() and len(left) == len(right):
+        return np.isnan(left).sum() < np.isnan(right).sum()
+    return bool((returns[1:, 0] > 0).any()) and 2 * np.isnan(left).sum() <= len(left)
+
+
+def _ages_as_headed(returns: Array, heads: list[Periods], sides: list[Periods]) -> tuple[Array, Array, str | None]:
+    """The age at the end of each cell's period, each shipment's age at its last, and their unit."""
+    rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
+    unit = next((each.unit for each in heads + sides if each.unit), None)
+    dated = [side.numbers for side in sides if side.calendar and side.unit == unit]
+    seen = ~np.isnan(returns) if np.isnan(returns).any() else returns > 0
+    order = rows[:, 0] if seen[0, -1] or not seen[-1, -1] else rows[::-1, 0]
+    delays = np.array(dated[0]) - min(dated[0]) if dated else order
+    now = max((columns + delays[:, None] + 1)[seen].max(initial=0), returns.shape[1])
+    return columns + 1, np.minimum(now - delays, returns.shape[1]), unit
+
+
+def _ages_in_calendar(
+    returns: Array, heads: list[Periods], sides: list[Periods], notes: list[str]
+) -> tuple[Array, str | None]:
+    """The age at the end of each cell's period, and its unit. With no labels to go by, each row is one period later."""
+    rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
+    ages, unit = columns - rows + 1, next((each.unit for each in heads + sides if each.unit), None)
+    if pairs := [(head, side) for head in heads for side in sides if _are_comparable(head, side)]:
+        # 01/06 and 01/07 are likelier months than days.
+        head, side = min(pairs, key=lambda pair: (np.ptp(pair[1].numbers), pair[0].unit == "days"))
+        shipments = np.array(side.numbers) - head.numbers[0]
+        if cycle := head.cycle or side.cycle:  # the first shipment is in the year up to the first column
+            shipments += (shipments.min() + cycle - 2) % cycle - (cycle - 2) - shipments.min()
+        ages, unit = columns - shipments[:, None], head.unit or side.unit
+        own = returns[ages == 0]
+        # Zeros in the period of shipment count as entries, unless they also pad the periods before it.
+        if (own > 0).any() or (shipments.min() >= 0 and np.isnan(returns[ages < 0]).all() and (own == 0).any()):
+            notes.append("Returns begin in the period of shipment, so units are taken as shipped at its start.")
+            ages += 1
+    else:
+        notes.append("Each shipment is taken as one period later than the one above, and the first as just before.")
+    _refuse_cells((ages < 1) & (returns > 0), "has returns before its shipment. Check them and its label.")
+    cure = "Add a column for each period since, with 0 if there were no returns."
+    refuse_rows(ages[:, 0] > 1, f"was shipped long before the first column of returns. {cure}")
+    return ages, unit
+
+
+def _are_comparable(head: Periods, side: Periods) -> bool:
+    if head.calendar or side.calendar:
+        return head.calendar and side.calendar and head.unit == side.unit
+    return head.numbers[0] - min(side.numbers) in (0, 1)

@@ -1,0 +1,1 @@
+"""From a file, pasted text or a Python object to cells."""

@@ -1,0 +1,175 @@
+"""Text into rows: CSV with any delimiter, or columns aligned by spaces."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
+
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.readers.options import Options, series
+from lifebayes.readers.sources.pasted import listed
+from lifebayes.readers.tables.nevada import chart_in
+from lifebayes.readers.tables.table import find_header, has_row_names, is_value
+from lifebayes.readers.values.cells import HEAD, Cells, Row, check_size, filled, plain
+from lifebayes.readers.values.dates import is_date
+from lifebayes.readers.values.headers import role_of
+from lifebayes.readers.values.numbers import is_number, marks_fitting
+from lifebayes.readers.values.vocabulary import words
+
+_DELIMITERS = "\t;|,"  # the comma is last, as it may also be inside numbers
+_COMMENT = re.compile(r"\s*\"?#(?![A-Z/0]+[!?]|N/A)")  # but not an error of a formula, such as #DIV/0!
+_RULE = re.compile(r"^(?:[-=|+: ]{3,}|```\w*)$", re.MULTILINE)  # a line drawn across a table, or Markdown's fence
+
+
+def text_cells(text: str, options: Options) -> Cells:
+    text = plain(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    check_size(text.count("\n"), max(text.count(delimiter) for delimiter in _DELIMITERS))
+    if any(mark in text for mark in ("---", "===", "```")):
+        text = _RULE.sub("", text)
+    if '""' in text:  # alone on a line, this is how one column's missing value is written
+        text = re.sub(r'(?m)^""$', "NA", text)
+    text, comments = _without_comments(text) if "#" in text else (text, [])
+    cells = _split(text, options)
+    if cells.delimiter == "\t":
+        _close_gaps(cells)
+    if comments:
+        cells.comments = comments
+        cells.notes.append(f"Skipped as comments: {series(map(quoted, comments), 4)}.")
+    return cells
+
+
+def _without_comments(text: str) -> tuple[str, list[str]]:
+    """The text with its # lines left empty, and those lines. A header may start with # too, and so may labels."""
+    lines = text.split("\n")
+    marked = {index for index, line in enumerate(lines) if "#" in line and _COMMENT.match(line)}
+    labelled = {index for index in marked if re.match(r"#\s?\w*\d\w*[,;|\t]", lines[index])}
+    if 2 * len(labelled) >= sum(map(bool, lines)) - 1:
+        marked -= labelled
+    first = next((index for index, line in enumerate(lines) if index not in marked and _holds_values(line)), 0)
+    above = [index for index in range(first) if lines[index].strip() and _width(lines[index]) == _width(lines[first])]
+    if above and marked.issuperset(above):
+        marked.remove(above[-1])
+    comments = [lines[index].strip() for index in sorted(marked)]
+    return "\n".join("" if index in marked else line for index, line in enumerate(lines)), comments
+
+
+def _holds_values(line: str) -> bool:
+    """Whether a line has a number, and too few words for a title."""
+    return any(map(is_value, re.split(r'[,;|"\s]+', line[:1000]))) and len(words(line)) <= 3 * _width(line)
+
+
+def _width(line: str) -> int:
+    return next((line.count(delimiter) + 1 for delimiter in _DELIMITERS if delimiter in line), 1)
+
+
+def _close_gaps(cells: Cells) -> None:
+    """Where runs of tabs only line the text up, every row has as many values, but not in the same places."""
+    rows = [row for row in cells.rows if len(filled(row)) > 1]
+    places = {tuple(index for index, text in enumerate(row) if text) for row in rows}
+    if len(places) > 1 and len({len(each) for each in places}) == 1 and len({each[0] for each in places}) == 1:
+        has_header = not any(map(is_value, rows[0]))
+        if has_header or len(next(iter(places))) == 2:
+            cells.rows = [filled(row) if len(filled(row)) > 1 else row for row in cells.rows]
+
+
+def _split(text: str, options: Options) -> Cells:
+    if declared := re.match(r'(?i)"?sep=(.)"?[;,\t]*(?=\n)', text):
+        return _delimited(text[declared.end() :], declared[1])
+    head = list(islice(filter(str.strip, io.StringIO(text)), 2 * HEAD))
+    delimiter = _delimiter(head, options)
+    if delimiter and (delimiter != "," or _has_header(_sample(head, ","), options) or _has_open_ends(head)):
+        return _delimited(text, delimiter)
+    lines = {number: line for number, raw in enumerate(text.split("\n"), 1) if (line := raw.strip())}
+    check_size(0, text.count(" "))
+    for gap in (r"\s{2,}", r"\s+(?![(\[\s])"):
+        if _is_aligned([_spaced(line, gap) for line in head], options):
+            return Cells([_spaced(line, gap) for line in lines.values()], list(lines), "line", " ")
+    if '"' in text and any(line.startswith('"') for line in head):
+        cells = _delimited(text, ",")
+        cells.delimiter = "," if delimiter else ""
+        return cells
+    return listed(lines, options)
+
+
+def _has_open_ends(head: list[str]) -> bool:
+    """Whether some lines have an empty cell between two commas, which a list of times never has."""
+    return any(re.search(r"\d,,\d", line) for line in head)
+
+
+def _sample(head: list[str], delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    with suppress(csv.Error):  # a fault is reported when the whole text is read
+        for cells in csv.reader(head, delimiter=delimiter, skipinitialspace=True):
+            rows.append([cell.strip() for cell in cells])
+    return [row for row in rows if any(row)]
+
+
+def _delimiter(head: list[str], options: Options) -> str:
+    """The first that cuts a value out of nearly as many lines as any does, and cuts the header if one does."""
+    scores = {
+        delimiter: sum(
+            len(row) > 1 and any(is_number(cell) or is_date(cell) for cell in row[:1000])
+            for row in _sample(head, delimiter)
+        )
+        for delimiter in _DELIMITERS
+    }
+    if not any(scores.values()):
+        return next((each for each in _DELIMITERS if head and all(each in line for line in head)), "")
+    fitting = [delimiter for delimiter, score in scores.items() if score >= 0.5 * max(scores.values())]
+    # Beside a decimal comma, a title such as "Fan life, hours" would pass for a header.
+    if any("," in cell and marks_fitting(cell) for row in _sample(head, fitting[0]) for cell in row[:1000]):
+        return fitting[0]
+    return next((each for each in fitting if _has_header(_sample(head, each), options)), fitting[0])
+
+
+def _has_header(rows: Sequence[Row], options: Options) -> bool:
+    if chart_in(rows, options):
+        return True
+    at, first = find_header(rows, options)
+    if at is None or len(filled(rows[at])) < 2 or rows[at][-1].endswith(":"):
+        return False
+    roles = {role for name in rows[at] for role, certain in [role_of(name)] if role and certain}
+    return len(roles) > 1 or _fits(rows[at], rows[first:]) or first == len(rows)
+
+
+def _fits(header: Row, rows: Sequence[Row]) -> bool:
+    return any(len(row) == len(header) for row in rows) or has_row_names(header, rows[:HEAD])
+
+
+def _spaced(line: str, gap: str) -> list[str]:
+    return [cell.strip('"') or cell for cell in re.split(gap, line.strip().removeprefix("# "))]
+
+
+def _is_aligned(rows: Sequence[Row], options: Options) -> bool:
+    """Whether spaces part a header's names, and not the words of a title such as "Failure times in hours"."""
+    at, first = find_header(rows, options)
+    if at is None or not _has_header(rows, options) or not _fits(rows[at], rows[first:]):
+        return False
+    if any(name.lower() in ("of", "in", "the", "for", "to") for name in rows[at]) or rows[first][0].endswith(","):
+        return False
+    return words(" ".join(rows[at]))[:2] not in (["failure", "times"], ["failure", "time"])
+
+
+def _delimited(text: str, delimiter: str) -> Cells:
+    found, line = Cells([], [], "line", delimiter), 0
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        for cells in reader:
+            if reader.line_num > line + 1:
+                _check_quotes(cells, delimiter, line + 1)
+            if any(row := tuple(map(str.strip, cells))):  # the garbage collector soon stops tracking a tuple
+                found.rows.append(row)
+                found.lines.append(line + 1)
+            line = reader.line_num
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"Line {line + 1} is not CSV ({error}). Check its quotation marks.") from None
+    return found
+
+
+def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
+    """A stray pair of quotation marks would swallow the rows between them."""
+    for inner in (inner.split(delimiter) for cell in cells for inner in cell.split("\n")[1:]):
+        if len(inner) >= len(cells) and any(is_value(part.strip()) for part in inner):
+            raise InputError(f"A quotation mark on line {line} encloses the rows after it. Remove it, or close it.")

@@ -1,0 +1,1 @@
+"""From cells to a table: where the header and the rows are."""

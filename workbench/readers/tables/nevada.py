@@ -1,0 +1,129 @@
+"""Finding a Nevada chart: a row for each shipment, and a column of warranty returns for each later period."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.models.arrays import Array
+from lifebayes.readers.options import Options
+from lifebayes.readers.values.cells import HEAD, MISSING, Row, filled
+from lifebayes.readers.values.columns import is_numbering
+from lifebayes.readers.values.headers import role_of
+from lifebayes.readers.values.numbers import is_number
+from lifebayes.readers.values.periods import consecutive_periods
+
+_SUM = re.compile(r"(?i)\b(totals?|sum|summe|gesamt)\b")
+_QUANTITY = re.compile(r"(?i)ship|sold|sales|qty|quantity|units|produc|built|volume|in.?service|install|size")
+_LARGEST = 2000  # periods
+_MOST_BESIDE = 5  # columns before the returns, or after them
+
+
+@dataclass(frozen=True)
+class Chart:
+    header: Row
+    rows: Sequence[Row]
+    """The shipments, each as wide as the header."""
+    first: int
+    """The index of the first among the cells' rows."""
+    returns: range
+    """The columns of returns."""
+    labelled: bool
+    """Whether those are headed by periods that follow one another."""
+
+    @property
+    def others(self) -> list[int]:
+        return [column for column in range(len(self.header)) if column not in self.returns]
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def counts(self, columns: Sequence[int]) -> Array:
+        """NaN where a cell is empty, and -1 where it is no whole number."""
+        return np.array([[_count(row[column]) for column in columns] for row in self.rows])
+
+    def quantities(self) -> list[int]:
+        """The columns that could hold the quantity shipped."""
+        returned, found = np.nansum(self.counts(self.returns), axis=1), []
+        for column, values in zip(self.others, self.counts(self.others).T, strict=True):
+            cells = self.cells(column)
+            is_label = is_numbering(cells) or (column == 0 and len(cells) > 1 and consecutive_periods(cells))
+            if 2 * (values > returned).sum() > len(values) and not (is_label and len(self.others) > 1):
+                found.append(column)
+        return [column for column in found if _QUANTITY.search(self.header[column])] or found
+
+
+def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
+    """The chart, if the cells have its shape: a run of periods in a header, over a triangle of whole numbers."""
+    forced = options.layout == "nevada" or options.returns is not None
+    if not forced and (options.layout or options.columns.keys() - {"count"}):
+        return None
+    for index in range(min(HEAD, len(rows) - 1)):
+        if not (chart := _chart_under(rows, index)):
+            continue
+        is_triangle = _is_triangle(chart.counts(chart.returns))
+        if chart.labelled:
+            is_dated = consecutive_periods([chart.header[column] for column in chart.returns])[0].calendar
+            signs = is_dated + is_triangle + bool(chart.quantities()) + forced
+            if signs > 1:
+                return chart
+        else:
+            named = any(role_of(text) in (("time", True), ("lower", True)) for text in chart.header[1:])
+            is_shaped = is_triangle and min(len(chart.rows), len(chart.returns)) > 2 and not named
+            if (forced or is_shaped) and chart.quantities():
+                return chart
+        if any(map(is_number, chart.header)):  # the data have begun
+            break
+    return None
+
+
+def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
+    header = rows[index]
+    if not 3 <= len(header) <= _LARGEST or len(filled(header)) < 2 or is_number(header[0]):
+        return None
+    if not any(_count(text) > 0 for text in rows[index + 1]):
+        return None
+    periods = _run_of_periods(header)
+    named = [column for column, text in enumerate(header) if text and not _SUM.search(text)]
+    returns = periods or range(2, max(named, default=0) + 1)
+    if not returns or any(is_number(text) for text in header[: returns.start]):
+        return None  # a row of data
+    shipments = []
+    for row in rows[index + 1 : index + 1 + _LARGEST]:
+        if not is_shipment(row, returns):
+            break
+        shipments.append([*row[: len(header)], *[""] * (len(header) - len(row))])
+    return Chart(header, shipments, index + 1, returns, bool(periods)) if shipments else None
+
+
+def _run_of_periods(header: Row) -> range | None:
+    stops = [column + 1 for column, text in enumerate(header) if text][::-1][:_MOST_BESIDE]
+    for start in range(1, _MOST_BESIDE + 1):
+        for stop in stops:
+            if stop - start > 1 and consecutive_periods(header[start:stop]):
+                return range(start, stop)
+    return None
+
+
+def is_shipment(row: Row, returns: range) -> bool:
+    beside = filled([text for column, text in enumerate(row) if column not in returns])
+    return bool(beside) and any(_count(text) >= 0 for text in row) and not any(map(_SUM.search, beside))
+
+
+def _count(text: str) -> float:
+    if text.lower() in MISSING or text.lower() == "x":
+        return np.nan
+    whole = re.fullmatch(r"([0-9]{1,3}(?:[^\w-][0-9]{3}){1,3})|([0-9]{1,12})(?:[.,]0+)?", text)
+    return float(re.sub(r"\D", "", whole[1] or whole[2])) if whole else -1
+
+
+def _is_triangle(counts: Array) -> bool:
+    """Whether each later shipment has been out for fewer periods, as blanks or zeros in one corner show."""
+    rows, columns = np.indices(counts.shape)
+    corners = [columns < rows, columns + rows >= max(counts.shape)]
+    for corner in corners:
+        empty = np.isnan(counts[corner]).all() or (corner.sum() > 2 and not (counts[corner] > 0).any())
+        if corner.any() and empty and (counts > 0).any() and not (counts < 0).any():
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""What one cell, header or column says: a number, a date, a status."""

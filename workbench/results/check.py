@@ -1,0 +1,161 @@
+"""Goodness of fit and posterior predictive checks, as a table and a plot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.predictive.weighted_draws import WeightedDraws
+from lifebayes.inference.status import Status
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.families.catalogue import in_prose
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.displayed import Displayed
+from lifebayes.plots.style import BLUE, Plot, axes, time_label
+from lifebayes.results.rows import finite, records
+from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest, bootstrap, replicate, thinned
+
+_POOR, _SURPRISING = 0.05, 0.02
+_FEW = 10  # failures, below which the test has little power
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.5g}"
+
+
+def _test_row(test: FitTest) -> dict[str, Any]:
+    p = test.p_value
+    figures = {"statistic": finite(test.statistic), "p_value": finite(p.value[0]), "error": finite(p.error[0])}
+    return {"name": test.name, **figures, "status": str(Status(p.status[0])), "reason": p.reason[0] or None}
+
+
+def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicates: int) -> dict[str, Any]:
+    """All that a `Check` shows, as JSON can hold it."""
+    generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
+    part = thinned(data, generator)
+    censoring = Censoring.of(part, analysis.settings.design if part is data else None)
+    tests = [_test_row(test) for test in bootstrap(model, data, censoring, replicates, generator)]
+    found = replicate(posterior, censoring, replicates, generator)
+    rows = []
+    for name, (own, others) in list(found.features.items())[: 2 if part.failures == 1 else None]:
+        if len(others := others[~np.isnan(others)]) and not np.isnan(own) and (others != own).any():
+            low, high = np.quantile(others, [0.025, 0.975], method="inverted_cdf")
+            tail = (1 + min((others >= own).sum(), (others <= own).sum())) / (1 + len(others))
+            rows.append({"feature": name, "observed": own, "lower": low, "upper": high, "p_value": min(1.0, 2 * tail)})
+    bands = np.quantile(found.simulated, [0.025, 0.5, 0.975], axis=0)
+    return {
+        "family": model.family.name,
+        **{key: value for key, value in tests[0].items() if key != "name"},
+        "tests": tests,
+        "replicates": replicates,
+        "censoring": str(censoring),
+        "units": part.units,
+        "failed": part.failures,
+        "thinned": part.units < data.units,
+        "predictive_status": str(Status(found.status.status[0])),
+        "predictive_reason": found.status.reason[0] or None,
+        "predictive": records(pd.DataFrame(rows)),
+        "curves": {
+            k: x.tolist()
+            for k, x in zip(
+                ("time", "observed", "lower", "median", "upper"), (found.times, found.observed, *bands), strict=True
+            )
+        },
+    }
+
+
+class Check(Displayed):
+    """`p_value` is that of the test of fit; a small one speaks against the family. None where there is no MLE."""
+
+    _title = "Goodness of fit"
+
+    def __init__(self, heading: list[str], unit: str | None, found: dict[str, Any]) -> None:
+        self._heading, self._unit, self._found = heading, unit, found
+        self.p_value: float | None = found["p_value"]
+        self._tests = found.get("tests") or [found | {"name": CENSORED}]  # format 1 saved only that one
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The test that decides, each feature of the data with its range in 95% of the simulated tests, and then any
+        further tests."""
+        first, *others = (
+            {"feature": test["name"], "observed": test["statistic"], "lower": None, "upper": None}
+            | {"p_value": test["p_value"]}
+            for test in self._tests
+        )
+        rows = [first | {"feature": "distance from the fit"}, *self._found["predictive"], *others]
+        return pd.DataFrame(rows).set_index("feature").astype(float).reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._found.items() if key != "curves"}
+
+    def plot(self, ax: Any = None) -> Any:
+        """The failures found by each age: in the data, and in tests simulated from the posterior."""
+        ax, curves = axes(ax), self._found["curves"]
+        ax.fill_between(
+            curves["time"],
+            curves["lower"],
+            curves["upper"],
+            step="post",
+            color=BLUE,
+            alpha=0.2,
+            linewidth=0,
+            label="95% of simulated tests",
+        )
+        ax.step(curves["time"], curves["median"], "--", where="post", color=BLUE, label="their median")
+        ax.step(curves["time"], curves["observed"], where="post", color="black", label="the data")
+        ax.set(xlabel=time_label(self._unit), ylabel="failures found", xlim=(0, curves["time"][-1]))
+        ax.yaxis.get_major_locator().set_params(integer=True)
+        ax.legend(loc="upper left" if curves["observed"][50] < curves["observed"][-1] / 1.5 else "lower right")
+        return ax
+
+    def _plots(self) -> list[Plot]:
+        return [("If the model is right, the data look like one more of the tests that it predicts.", self.plot)]
+
+    def _sentences(self) -> list[str]:
+        found, family = self._found, in_prose(self._found["family"])
+        if self.p_value is None:
+            lines = [f"The fit of the {family} family cannot be tested on these data."]
+        elif self.p_value <= _POOR:
+            lines = [f"The {family} family fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."]
+        else:
+            weak = ", though so few failures could hardly show it" * (found["failed"] < _FEW)
+            lines = [f"The data do not contradict the {family} family (p = {self.p_value:.2g}){weak}."]
+        odd = [row["feature"] for row in found["predictive"] if row["p_value"] <= _SURPRISING]
+        return lines + [f"The model and its priors would rarely give the {' or '.join(odd)} seen here."] * bool(odd)
+
+    def _tables(self, notes: Notes) -> list[Block]:
+        found, numeric = self._found, ["data", "95% of tests from", "to", "p-value"]
+        rows = [
+            [
+                t["name"],
+                _figure(t["statistic"]),
+                "-",
+                "-",
+                number(t["p_value"], 2),
+                notes.mark(t["status"], t["reason"]),
+            ]
+            for t in self._tests
+        ]
+        status = notes.mark(found.get("predictive_status", "ok"), found.get("predictive_reason"))
+        rows += [
+            [
+                r["feature"],
+                *(_figure(r[key]) for key in ("observed", "lower", "upper")),
+                number(r["p_value"], 2),
+                status,
+            ]
+            for r in found["predictive"]
+        ]
+        key = f"Each p-value rests on {found['replicates']:,} simulated tests, {found['censoring']}."
+        if found["thinned"]:
+            key += f" They are of a random {found['units']:,} of the units."
+        key += " For a distance, they are simulated at the MLE and fitted again; for the rest, from the posterior."
+        if self._tests[0]["name"] == CENSORED:
+            key += " The distance sets the failures that the data imply against those expected. No table has its law."
+        return [Table(["check", *numeric, "status"], rows, numeric), [key]]
+
+    def _blocks(self) -> list[Block]:
+        notes = Notes()
+        return [self._heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]

@@ -1,0 +1,159 @@
+"""What `compare` returns."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.api.fit import prepare
+from lifebayes.inference.analysis import Analysis, Settings
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData, RowError
+from lifebayes.models.families.catalogue import in_prose
+from lifebayes.models.model import Model
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, in_words, number
+from lifebayes.output.displayed import Displayed
+from lifebayes.plots.curves import plot_families
+from lifebayes.plots.style import BLUE, Plot, axes, literal
+from lifebayes.results.result import data_counts, data_lines
+from lifebayes.results.rows import records
+from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
+
+# A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
+# to be trusted (Sivula, Magnusson, Matamoros and Vehtari, 2020).
+_ERRORS, _LEAST = 2.0, 4.0
+
+
+def _error(values: Array, count: Array) -> float:
+    """Of a sum over the units."""
+    n = count.sum()
+    return math.sqrt(n / (n - 1) * (count @ (values - count @ values / n) ** 2)) if n > 1 else math.nan
+
+
+class Comparison(Displayed):
+    """`best` has the highest score. `contenders` holds it, and the models that the data cannot tell from it."""
+
+    _title = "Comparison of families"
+
+    def __init__(self, data: LifeData, models: Mapping[str, Model], settings: Settings) -> None:
+        self.data, self._models = data, models
+        self._analyses: dict[str, Analysis] = {}
+        self._scores: dict[str, Array] = {}
+        frame = pd.DataFrame([{"family": label, **self._score(label, settings)} for label in models])
+        frame = frame.sort_values("loo", ascending=False, kind="stable", ignore_index=True)
+        self.best: str | None = frame["family"][0] if self._scores else None
+        count = data.count[data.count > 0]
+        gaps = [
+            self._scores[label] - self._scores[str(self.best)] if label in self._scores else count * np.nan
+            for label in frame["family"]
+        ]
+        frame.insert(3, "difference", [count @ gap for gap in gaps])
+        frame.insert(4, "difference_se", [_error(gap, count) for gap in gaps])
+        worse = (-frame["difference"] > _ERRORS * frame["difference_se"]) & (-frame["difference"] > _LEAST)
+        frame["verdict"] = np.select(
+            [frame["loo"].isna(), frame.index == 0, worse], ["unjudged", "best", "worse"], "undecided"
+        )
+        self._frame = frame
+        self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "undecided"])].tolist()
+
+    def _score(self, label: str, settings: Settings) -> dict[str, Any]:
+        model, count = self._models[label], self.data.count
+        row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
+        row["parameters"] = k = len(model.free)
+        try:
+            analysis = prepare(model, self.data, settings)[0]
+        except RowError as error:
+            return row | {"status": "undefined", "reason": str(error)}
+        status: Numbers = analysis.truth.status
+        if status.defined[0]:
+            scores, status = leave_one_out(analysis)
+        if status.defined[0]:
+            self._scores[label], self._analyses[label] = scores[count > 0], analysis
+            row |= {"loo": count[count > 0] @ scores[count > 0], "loo_se": _error(scores[count > 0], count[count > 0])}
+        highest, evidence = analysis.mle.log_likelihood, log_evidence(analysis)
+        row |= {"log_likelihood": highest.value[0], "log_evidence": evidence.value[0]}
+        row |= {"aic": 2 * k - 2 * highest.value[0], "bic": k * math.log(self.data.units) - 2 * highest.value[0]}
+        reasons = dict.fromkeys(each.reason[0] for each in (status, highest, evidence) if each.reason[0])
+        return row | {"status": str(Status(status.status[0])), "reason": " ".join(reasons) or None}
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row for each model, best first. `loo` is the sum over units of the log predictive density."""
+        return self._frame.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        rows = [row | {"priors": self._models[row["family"]].describe(self.data)} for row in records(self._frame)]
+        return {"data": data_counts(self.data), "best": self.best, "contenders": self.contenders, "families": rows}
+
+    def plot(self, ax: Any = None) -> Any:
+        """Each model's score less the best's, with bars of two standard errors."""
+        ax, rows = axes(ax, height=max(2.4, 1.2 + 0.35 * len(self._scores))), self._frame.dropna(subset="loo")
+        ax.axvspan(-_LEAST, 0, color="0.88", label="too small to count")
+        ax.errorbar(
+            rows["difference"], range(len(rows)), xerr=_ERRORS * rows["difference_se"], fmt="o", color=BLUE, capsize=3
+        )
+        ax.set_yticks(range(len(rows)), map(literal, rows["family"]))
+        ax.set(xlabel="leave-one-out score less the best's (log probability)", ylim=(max(len(rows), 1) - 0.5, -0.5))
+        ax.legend()
+        return ax
+
+    def plot_reliability(self, ax: Any = None) -> Any:
+        """Each model's predicted reliability, over the estimate that assumes no family."""
+        return plot_families(
+            {label: self._analyses[label] for label in self._frame["family"] if label in self._analyses}, self.data, ax
+        )
+
+    def _plots(self) -> list[Plot]:
+        return [
+            ("Each family's score against the best's. Bars are two standard errors.", self.plot),
+            ("Families that fit alike can still part beyond the data.", self.plot_reliability),
+        ] * bool(self._scores)
+
+    def _headline(self) -> list[str]:
+        return [f"The data hold {self.data}."]
+
+    def _conclusion(self) -> Conclusion:
+        if len(self._scores) < 2:
+            return Conclusion(["Fewer than two of the models could be scored, so there is no ranking."])
+        if not self.data.failures:
+            return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
+        worse = [in_prose(label) for label in self._frame["family"][self._frame["verdict"] == "worse"]]
+        best, *close = map(in_prose, self.contenders)
+        if not close:
+            return Conclusion([f"The {best} model predicts these data clearly better than {in_words(worse)}."])
+        lines = [f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest."]
+        if worse:
+            lines.append(f"Clearly worse: {in_words(worse)}.")
+        return Conclusion([*lines, "Choose among them by what is known of the failures, and be wary beyond the data."])
+
+    def _blocks(self) -> list[Block]:
+        notes, numeric = Notes(), ["score", "se", "difference", "its se", "AIC", "BIC", "log evidence"]
+        rows = []
+        for r in self._frame.fillna({"reason": ""}).itertuples():
+            figures = (r.loo, r.loo_se, r.difference, r.difference_se, r.aic, r.bic, r.log_evidence)
+            word = r.verdict if r.status == "ok" else r.status
+            rows.append(
+                [
+                    r.family,
+                    *(f"{x:.2f}" if math.isfinite(x) else number(None) for x in figures),
+                    notes.mark(word, r.reason),
+                ]
+            )
+        key = (
+            "The score is the log probability of each unit, predicted from all the others; higher is better. "
+            f"A family is worse if it trails by {_LEAST:g} or more, and by {_ERRORS:g} standard errors. "
+            "For AIC and BIC lower is better. The evidence is the marginal likelihood, "
+            "which depends on how wide the priors are."
+        )
+        priors = [f"{label}: {model.summary(self.data).partition('; ')[2]}" for label, model in self._models.items()]
+        return [
+            data_lines(self.data),
+            self._conclusion(),
+            Table(["family", *numeric, "verdict"], rows, numeric),
+            notes.lines(),
+            priors,
+            [key],
+        ]

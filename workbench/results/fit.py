@@ -1,0 +1,240 @@
+"""What `fit` returns."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.predictive.weighted_draws import WeightedDraws, fine_draws
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, listed, look_up, number_between, whole_number
+from lifebayes.models.syntax.user_functions import Stated, label_of
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.heartbeat import heartbeat
+from lifebayes.output.rounding import interval_heads, with_interval
+from lifebayes.plots import curves, posteriors
+from lifebayes.plots.style import Plot
+from lifebayes.results import summary_text
+from lifebayes.results.check import Check, check
+from lifebayes.results.prediction import Prediction, predict
+from lifebayes.results.prior_influence import prior_influence
+from lifebayes.results.result import KEYS, Result, cells
+from lifebayes.results.rows import Estimate, Interval
+from lifebayes.validation.accuracy.verification import REFERENCES
+from lifebayes.validation.papers import Summary
+
+_CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
+_CAPTIONS = {
+    "probability": "If the family fits, the points follow the line.",
+    "reliability": "The share of units that survive to each age. The steps assume no family.",
+    "hazard": "The rate at which the units of each age fail. The steps assume no family.",
+}
+
+
+class Fit(Result):
+    """A fitted model. `estimate` and `interval` answer for any quantity and loss, not only those in the table."""
+
+    _called = "Life data analysis"
+    _check: dict[str, Any] | None = None
+    _predictions: tuple[list[dict[str, Any]], list[str]] | None = None
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        data: LifeData | None,
+        quantities: Mapping[str, Stated],
+        losses: Mapping[str, Stated],
+        methods: Sequence[str],
+        intervals: tuple[float, str] = (0.95, "equal-tailed"),
+        summarised: bool = False,
+    ) -> None:
+        super().__init__(analysis, data, quantities, losses, methods)
+        (self._level, self._kind), self._summarised = intervals, summarised
+        if summarised:
+            self._requests = {
+                (q, loss): r
+                for (q, loss), r in self._requests.items()
+                if q not in summary_text.LIVES or loss == "absolute"
+            }
+
+    def _rows(self) -> Sequence[Estimate]:
+        """The default summary has one for each quantity: a parameter's mean if that is finite, and else the median."""
+        rows = super()._rows()
+        if not self._summarised:
+            return rows
+        return tuple(
+            next(r for r in rows if r.quantity == q and (r.value is not None or r.loss == "absolute"))
+            for q in self.quantities
+        )
+
+    @functools.cached_property
+    def _medians(self) -> list[dict[str, Any]]:
+        """Of the default summary."""
+        return [asdict(row) for row in super()._rows() if row.loss == "absolute"] if self._summarised else []
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the MLE: the inverse of the observed information. NaN where there is no interior maximum."""
+        mle, free = self._analysis.mle, list(self.model.free)
+        return pd.DataFrame(mle.covariance[0], mle.space.names, mle.space.names).loc[free, free]
+
+    @functools.cached_property
+    def intervals(self) -> Sequence[Interval]:
+        """One for each quantity, by each of the methods that gives intervals."""
+        methods = [method for method in self.methods if method in (*REFERENCES, "mle")]
+        return tuple(self.interval(q, self._level, self._kind, method) for q in self.quantities for method in methods)
+
+    @functools.cached_property
+    def _influence(self) -> dict[str, Any] | None:
+        if not self._summarised:
+            return None
+        quantities = {label: self._quantity(label) for label in self.quantities}
+        return prior_influence(self._analysis, quantities, self._level)
+
+    def _lifetimes(self) -> tuple[Analysis, LifeData]:
+        analysis = self._analysis
+        if self.data is None or isinstance(self.data, Summary):
+            raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves.")
+        return analysis, self.data
+
+    @heartbeat()
+    def predict(self, what: str | Sequence[str] = "life", level: float | None = None) -> Prediction:
+        """Predict, with intervals of the fit's level unless another is given. `what` is one or several of:
+
+        "life", of a new unit; "failures(h)", the number among the running units while each ages by h; and "unobserved",
+        the ages at which the censored units fail (up to 30 of them, or n with "unobserved(n)").
+        """
+        level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
+        return Prediction(*self._setting, *predict(*self._lifetimes(), listed("what", what, []), level))
+
+    @heartbeat()
+    def check(self, replicates: int = 500) -> Check:
+        """Test the family's fit, and set the data against tests simulated from the posterior and censored alike."""
+        replicates = whole_number("The number of replicates", replicates, 19, 20_000)
+        kept = self._check if self._check and self._check["replicates"] == replicates else None
+        return Check(*self._setting, kept or check(*self._lifetimes(), self._weighted_draws, replicates))
+
+    @property
+    def _setting(self) -> tuple[list[str], str | None]:
+        return self._about["heading"], self._about["data"].get("unit")
+
+    def _include(self, predictions: Sequence[str], checked: bool) -> None:
+        """Make these part of the result, wherever there is a posterior."""
+        if self._analysis.truth.status.defined[0]:
+            self._predictions = predict(*self._lifetimes(), predictions, self._level) if predictions else None
+            self._check = self.check()._found if checked else None
+
+    @functools.cached_property
+    def _weighted_draws(self) -> WeightedDraws:
+        return fine_draws(self._analysis)
+
+    def plot(self, kind: str = "reliability", *quantities: Stated, ax: Any = None) -> Any:
+        """Draw one plot. It takes and returns Matplotlib axes.
+
+        "reliability", "hazard" and "probability" show a credible band over the Kaplan-Meier or Turnbull estimate.
+        "prior" shows one parameter's prior and posterior, "joint" two parameters' posterior, and "loss" the expected
+        value of each of the fit's losses for one quantity. Name those after the kind, or the first are taken.
+        """
+        kind = look_up("kind of plot", kind, {name: name for name in (*_CURVES, "prior", "joint", "loss")})
+        if len(quantities) > (most := 0 if kind in _CURVES else 1 + (kind == "joint")):
+            raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
+        if kind in _CURVES:
+            return _CURVES[kind](self._weighted_draws, self._lifetimes()[1], self._level, ax)
+        if kind == "loss":
+            quantity = (*quantities, self.quantities[0])[0]
+            losses = {
+                loss: (self._request(quantity, loss)[1], self.estimate(quantity, loss, self._analysis.best))
+                for loss in self.losses
+            }
+            return posteriors.plot_losses(
+                self._analysis, self._weighted_draws, label_of(quantity), self._quantity(quantity), losses, ax
+            )
+        free = {name: name for name in self._analysis.problem.model.free}
+        names = list(dict.fromkeys([*(look_up("free parameter", each, free) for each in quantities), *free]))
+        if kind == "prior":
+            return posteriors.plot_prior(self._weighted_draws, names[0], self._setting[1], ax)
+        if len(names) < 2:
+            raise InputError("The joint plot needs two free parameters. For one, use the plot 'prior'.")
+        return posteriors.plot_joint(self._weighted_draws, names[:2], self._setting[1], ax)
+
+    def _parts(self) -> list[Check | Prediction]:
+        predicted = [Prediction(*self._setting, *self._predictions)] if self._predictions else []
+        return [*predicted, *([Check(*self._setting, self._check)] if self._check else [])]
+
+    def _plots(self) -> list[Plot]:
+        def drawn(caption: str, *arguments: str) -> Plot:
+            return caption, lambda ax: self.plot(*arguments, ax=ax)
+
+        plots = [plot for part in self._parts() for plot in part._plots()]
+        if self._live is None or isinstance(self.data, Summary) or not self._analysis.truth.status.defined[0]:
+            return plots
+        if self.data is not None:
+            plots = [drawn(caption, kind) for kind, caption in _CAPTIONS.items()] + plots
+        plots += [
+            drawn(f"What was assumed of {name}, and what is known now.", "prior", name) for name in self.model.free[:8]
+        ]
+        plots += [drawn("The two parameters together.", "joint")] * (len(self.model.free) > 1)
+        compared = self.quantities[:4] if len(self.losses) > 1 and not self._summarised else ()
+        return plots + [
+            drawn(f"Each loss's expected value for {name}, and its minimiser.", "loss", name) for name in compared
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        extras = {
+            "medians": self._medians,
+            "prior_influence": self._influence,
+            "predictions": self._predictions and self._predictions[0],
+        }
+        extras["check"] = self._check and Check(*self._setting, self._check).to_dict()
+        return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
+
+    def _tables(self, notes: Notes) -> list[Block]:
+        if self._summarised:
+            return [
+                summary_text.table(
+                    [*self.estimates, *(Estimate(**row) for row in self._medians)], self.intervals, notes
+                )
+            ]
+        numeric, ends = ["estimate", "risk", "error"], interval_heads(self._level)
+        rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
+        spans = [
+            [r.quantity, r.method, number(r.lower, 5), number(r.upper, 5), notes.mark(r.status, r.reason)]
+            for r in self.intervals
+        ]
+        tables: list[Block] = [Table([*KEYS, *numeric, "status"], rows, numeric, keys=2)]
+        return tables + [Table(["quantity", "method", *ends, "status"], spans, ends, keys=1)] * bool(spans)
+
+    def _headline(self) -> list[str]:
+        if self._summarised:
+            return super()._headline()
+        spans = {r.quantity: r for r in self.intervals if r.method == self.methods[0] and r.lower is not None}
+        lines = super()._headline()
+        for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
+            span = spans.get(row.quantity)
+            figure, within = number(row.value, 4), ""
+            if span:
+                figure, low, high = with_interval(row.value, span.lower, span.upper)
+                within = f" ({100 * span.level:g}% interval: {low} to {high})"
+            found = {"ok": f"is {figure}", "unreliable": f"is {figure}, but unreliable"}.get(
+                row.status, "has no estimate"
+            )
+            lines.append(f"Under the loss {row.loss}, by {row.method}, {row.quantity} {found}{within}.")
+        return lines
+
+    def _blocks(self) -> list[Block]:
+        notes, conclusion = Notes(), Conclusion()
+        if self._summarised:
+            conclusion += summary_text.sentences(
+                self._about, [Estimate(**row) for row in self._medians], self.intervals, self._influence
+            )
+        tables = self._tables(notes)
+        for part in self._parts():
+            conclusion += part._sentences()
+            tables += part._tables(notes)
+        how = self._how()
+        if self._kind != "equal-tailed":
+            how.append(f"The intervals are {self._kind} ones.")
+        return [self._about["heading"], conclusion, *tables, notes.lines(), how]

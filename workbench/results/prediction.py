@@ -1,0 +1,175 @@
+"""Predictions, as a table and a plot."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.predictive.prediction import Predicted, failure_count, failure_times, running_units
+from lifebayes.inference.status import Status
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, look_up, number_between, whole_number
+from lifebayes.models.syntax.terms import Term, parse
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number, rounded
+from lifebayes.output.displayed import Displayed
+from lifebayes.output.rounding import interval_heads, with_interval
+from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
+from lifebayes.results.rows import records
+
+FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
+_PERIODS, _MOST_PERIODS = 12, 120
+_UNOBSERVED, _MOST_UNOBSERVED = 30, 300
+
+Row = dict[str, Any]
+
+
+def predict(analysis: Analysis, data: LifeData, asked: Sequence[str], level: float) -> tuple[list[Row], list[str]]:
+    """The rows of a prediction, and remarks on them."""
+    terms = [parse(text, "prediction") for text in asked]
+    levels, (ages, counts) = [0.5, (1 - level) / 2, (1 + level) / 2], running_units(data)
+    rows, remarks, units = [], [], int(counts.sum())
+
+    def add(found: Predicted, kind: str, details: Sequence[Row]) -> None:
+        for detail, points in zip(details, found.points.tolist(), strict=True):
+            row = {"prediction": kind, "horizon": None, "age": None, "units": 1, "rank": None} | detail
+            row |= dict(zip(("median", "lower", "upper"), points, strict=True)) | {"mean": found.mean, "level": level}
+            row["at_least_one"] = np.nan if found.chances is None else 1 - found.chances[0]
+            rows.append(row | {"status": str(Status(found.status.status[0])), "reason": found.status.reason[0] or None})
+
+    for term in terms:
+        kind = look_up("prediction", term.name, {name: name for name in FORMS})
+        numbers = term.numbers(FORMS[kind], optional=int(kind in ("unobserved", "returns")))
+        if kind == "life":
+            add(failure_times(analysis, np.zeros(1), np.ones(1), np.ones(1), levels), kind, [{}])
+        elif not units:
+            raise InputError(
+                f"No unit is still running, so there is nothing for '{term}' to predict. "
+                "Mark the survivors in the data, or give the design."
+            )
+        elif kind == "failures":
+            horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
+            add(failure_count(analysis, ages, counts, horizon, levels), kind, [{"horizon": horizon, "units": units}])
+        elif kind == "returns":
+            if data.period is None:
+                raise InputError(f"'{term}' is for a Nevada chart, and these data have no periods. Use failures(h).")
+            for k in range(1, _how_many(term, numbers, _PERIODS, _MOST_PERIODS) + 1):
+                found = failure_count(analysis, ages, counts, k * data.period, levels, after=(k - 1) * data.period)
+                add(found, kind, [{"horizon": k * data.period, "units": units, "rank": k}])
+        else:
+            group, ranks = _first_unobserved(counts, _how_many(term, numbers, _UNOBSERVED, _MOST_UNOBSERVED))
+            details = [
+                {"age": ages[k], "units": int(counts[k]), "rank": int(rank)}
+                for k, rank in zip(group, ranks, strict=True)
+            ]
+            add(failure_times(analysis, ages[group], counts[group], ranks, levels), kind, details)
+            if len(ranks) < units:
+                remarks.append(
+                    f"These are {len(ranks)} of the {units:,} unobserved failures. "
+                    f"For more, ask for up to unobserved({_MOST_UNOBSERVED})."
+                )
+    return records(pd.DataFrame(rows, dtype=object)), remarks
+
+
+def _how_many(term: Term, numbers: Sequence[float], usual: int, most: int) -> int:
+    if not numbers:
+        return usual
+    return whole_number(f"In '{term}', the number", int(numbers[0]) if numbers[0] % 1 == 0 else numbers[0], 1, most)
+
+
+def _first_unobserved(counts: Array, most: int) -> Array:
+    """The groups and ranks of so many failures: each group's first, then each one's second, and so on."""
+    pairs = sorted((rank, k) for k, count in enumerate(counts) for rank in range(1, int(min(count, most)) + 1))
+    return np.array(sorted((k, rank) for rank, k in pairs[:most])).T
+
+
+class Prediction(Displayed):
+    """One row for each thing predicted, with its predictive median and interval."""
+
+    _title = "Prediction"
+
+    def __init__(self, heading: list[str], unit: str | None, rows: list[dict[str, Any]], remarks: list[str]) -> None:
+        self._heading, self._unit, self._rows, self._remarks = heading, unit, rows, remarks
+
+    def to_pandas(self) -> pd.DataFrame:
+        """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
+        that age. For returns, `rank` numbers the coming periods. `mean` and `at_least_one` are for counts."""
+        numeric = ("horizon", "age", "rank", "median", "lower", "upper", "mean", "at_least_one")
+        return pd.DataFrame(self._rows).astype(dict.fromkeys(numeric, float))
+
+    def _of(self, kind: str) -> list[dict[str, Any]]:
+        return [row for row in self._rows if row["prediction"] == kind]
+
+    def plot(self, ax: Any = None) -> Any:
+        """The returns or the failures against time, if those were asked for; else each age with its interval."""
+        frame, by_period = self.to_pandas(), bool(self._of("returns"))
+        counts = frame["prediction"] == ("returns" if by_period else "failures")
+        rows, ax = (frame[counts].sort_values("horizon") if counts.any() else frame), axes(ax)
+        x, spans = (
+            rows["horizon"] if counts.any() else np.arange(1, len(rows) + 1),
+            [rows["median"] - rows["lower"], rows["upper"] - rows["median"]],
+        )
+        ax.errorbar(
+            x,
+            rows["median"],
+            spans,
+            fmt="o",
+            color=BLUE,
+            capsize=3,
+            label=f"median and {100 * rows['level'].iloc[0]:g}% interval",
+        )
+        if by_period:
+            ax.plot(x, rows["mean"], "--", color=ORANGE, label="expected")
+            ax.set(xlabel=time_label(self._unit, "further time"), ylabel="returns in the period", ylim=(0, None))
+        elif counts.any():
+            ax.plot([0, *x], [0, *rows["mean"]], "--", color=ORANGE, label="expected")
+            ax.set(
+                xlabel=time_label(self._unit, "further time"),
+                ylabel=f"failures among the {rows['units'].iloc[0]:,} running",
+            )
+        else:
+            ax.plot(x, rows["age"], "_", color=ORANGE, markersize=8, label="last seen running")
+            ax.set(xlabel="predicted failure", ylabel=time_label(self._unit, "age at failure"), yscale="log")
+        (ax.yaxis if counts.any() else ax.xaxis).get_major_locator().set_params(integer=True)
+        ax.legend()
+        return ax
+
+    def _plots(self) -> list[Plot]:
+        drawn = self._of("returns") or self._of("failures") or self._of("unobserved")
+        return [("The forecast.", self.plot)] if len(drawn) > 1 else []
+
+    def _sentences(self) -> list[str]:
+        unit, lines = f" {self._unit}" if self._unit else "", []
+        for row in self._of("life") + self._of("failures") + self._of("returns")[:1]:
+            odds = f"with {100 * row['level']:g}% probability"
+            if row["prediction"] == "life":
+                _, low, high = with_interval(None, row["lower"], row["upper"], "no finite value")
+                sentence = f"A new unit will last between {low} and {high}{unit}, {odds}."
+            else:
+                when = "period" if row["prediction"] == "returns" else f"{row['horizon']:,.10g}{unit}"
+                sentence = (
+                    f"Of the {row['units']:,} still running, expect {rounded(row['mean'], 2 + (row['mean'] > 100))} "
+                    f"to fail in the next {when}: between {row['lower']:,.0f} and {row['upper']:,.0f}, {odds} or more."
+                )
+            lines.append(sentence if row["status"] == "ok" else f"{sentence} That is unreliable; see its note.")
+        return lines
+
+    def _tables(self, notes: Notes) -> list[Block]:
+        def line(row: Row) -> list[str]:
+            what = {
+                "life": "a new unit's life",
+                "failures": "failures in the next {horizon:.10g}",
+                "returns": "returns in coming period {rank}",
+                "unobserved": "failure {rank} of the {units} running at {age:.10g}",
+            }[row["prediction"]].format(**row)
+            figures = [f"{row[k]:.0f}" if row["horizon"] else number(row[k], 5) for k in ("median", "lower", "upper")]
+            return [what, *figures, number(row["mean"], 4), notes.mark(row["status"], row["reason"])]
+
+        numeric = ["median", *interval_heads(self._rows[0]["level"]), "mean"]
+        return [Table(["prediction", *numeric, "status"], list(map(line, self._rows)), numeric), self._remarks]
+
+    def _blocks(self) -> list[Block]:
+        notes = Notes()
+        return [self._heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]

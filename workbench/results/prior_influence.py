@@ -1,0 +1,70 @@
+"""How much the priors matter, and which of them does."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.engines.quadrature.engine import Quadrature
+from lifebayes.inference.posterior import Engine
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.widened_priors import Widened
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+from lifebayes.results.rows import finite
+
+# Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
+_LITTLE, _MUCH = 0.1, 0.3
+
+
+@quietly
+def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
+    """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
+    problem = analysis.problem
+    if analysis.best == "mcmc" or not isinstance(problem, Problem):
+        return None
+    if problem.model.hyper or not analysis.truth.status.defined[0]:
+        return None
+    model = problem.model
+    quantities = dict(shown) | {label: model.quantity(label) for label in model.stated if label not in shown}
+
+    def ends(engine: Engine) -> Array:
+        return np.array([[end.value[0] for end in pair] for pair in engine.intervals(list(quantities.values()), level)])
+
+    def moves(after: Array) -> Array:
+        """(quantity, end), as shares of the interval's width, in logs for a positive quantity."""
+        old, new = (
+            np.array([q.result(x) for q, x in zip(quantities.values(), each, strict=True)]) for each in (before, after)
+        )
+        return np.where(np.isnan(old) & np.isnan(new), 0.0, (new - old) / np.diff(old, axis=1))
+
+    def shifts(after: Array) -> Array:
+        return np.nan_to_num(np.abs(moves(after)).max(axis=1), nan=np.inf, posinf=np.inf)[: len(shown)]
+
+    def widened(names: Collection[str]) -> Array:
+        return ends(Quadrature(Widened(problem, names), 1e-3, 1e-3))
+
+    before, after = ends(analysis.truth), widened(model.free)
+    worst = shifts(after).max()
+    responsible: list[str] = []
+    if worst > _LITTLE:
+        alone = {name: shifts(widened([name])).max() if len(model.free) > 1 else worst for name in model.free}
+        given = {name: x[0] for name, x in problem.settings.items()}
+        chief = sorted(
+            (name for name in alone if alone[name] >= min(max(alone.values()) / 2, _MUCH)), key=alone.__getitem__
+        )
+        responsible = [model.priors[name].subject(given) for name in reversed(chief)]
+    return {
+        "verdict": "little" if worst <= _LITTLE else "somewhat" if worst <= _MUCH else "much",
+        "responsible": responsible,
+        "conflicts": {
+            label: "higher" if move[0] > 0 else "lower"
+            for label, move in zip(quantities, moves(after), strict=True)
+            if label in model.stated and (move.min() > _MUCH / 2 or move.max() < -_MUCH / 2)
+        },
+        "widened": [
+            {"quantity": label, "lower": finite(low), "upper": finite(high), "shift": finite(shift)}
+            for label, (low, high), shift in zip(shown, after, shifts(after), strict=False)
+        ],
+    }

@@ -1,0 +1,275 @@
+"""What fits and verifications share.
+
+All that a result shows comes from a few cached properties. A saved result gets those back from its file.
+"""
+
+import functools
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
+from lifebayes.inference.losses.names import parse_loss
+from lifebayes.inference.posterior import Request, Unavailable
+from lifebayes.inference.status import Estimates
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.files import check_ending
+from lifebayes.models.from_pymc import PyMCModel
+from lifebayes.models.model import Model
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.syntax.user_functions import Stated, label_of
+from lifebayes.output.arviz_export import independent_draws, unit_groups
+from lifebayes.output.blocks import number
+from lifebayes.output.displayed import Displayed
+from lifebayes.output.saving.record import Draws
+from lifebayes.output.saving.save import save
+from lifebayes.results.rows import Estimate, Interval, estimate_row, finite, interval_row
+from lifebayes.validation.methods import method_named
+from lifebayes.validation.papers import Summary
+
+KEYS = ["quantity", "loss", "method"]
+_SAVED_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
+_KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
+_WORDINGS = {
+    "posterior": "the posterior is {posterior}",
+    "nodes": "{nodes:,} nodes, for a relative tolerance of {tolerance:g}",
+    "hyperprior_nodes": "averaged over {hyperprior_nodes:,} nodes of the hyperprior",
+    "rhat": "{sampler}, {chains} × {draws:,} draws, seed {seed}; R-hat {rhat:.3f}, "
+    "ESS {ess_bulk:,.0f} (bulk) and {ess_tail:,.0f} (tail), {divergences} divergences",
+    "reweighted_ess": "the hierarchical run, reweighted, with an ESS of {reweighted_ess:,.0f} or more",
+    "log_likelihood": "log-likelihood {log_likelihood:.8g}",
+    "simulated": "searched on {simulated:,} simulations of {design} (seed {seed}), of which {without_mle} had no MLE",
+    "rejected": "the preliminary test rejected the guess for {rejected}",
+}
+
+
+def interval_options(level: float, kind: str) -> tuple[float, str]:
+    return number_between("The level of an interval", level, 0, 1), look_up("kind of interval", kind, _KINDS)
+
+
+def data_lines(data: LifeData) -> list[str]:
+    """What was read, with which every result begins."""
+    source = f"{data.source}, " if data.source else ""
+    return [f"Data:  {source}{data}", *(f"       {note}" for note in data.notes)]
+
+
+def data_counts(data: LifeData) -> dict[str, Any]:
+    counts = {"units": data.units, "failed": data.failures, "running": data.units - data.failures}
+    return counts | {"source": data.source, "unit": data.unit, "period": data.period, "notes": list(data.notes)}
+
+
+def cells(row: Estimate) -> list[str]:
+    return [row.quantity, row.loss, row.method, number(row.value), number(row.risk, 4), number(row.error, 2)]
+
+
+class Result(Displayed):
+    """Estimates for each quantity, loss and method."""
+
+    _called: str
+    _loaded_draws: Draws | None = None
+    """Those in the file, if the result came from one."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        data: LifeData | None,
+        quantities: Mapping[str, Stated],
+        losses: Mapping[str, Stated],
+        methods: Sequence[str],
+    ) -> None:
+        self._live: Analysis | None = analysis
+        self.model: Any = analysis.problem.model
+        self.data = data
+        self.quantities, self.losses, self.methods = tuple(quantities), tuple(losses), tuple(methods)
+        self._stated = dict(quantities), dict(losses)
+        self._requests = {label: self._request(*label) for label in itertools.product(quantities, losses)}
+
+    @property
+    def _analysis(self) -> Analysis:
+        if self._live is None:
+            raise InputError(
+                "This result was saved with its tables and draws, but its model is Python code, which is never "
+                "saved. To ask anything new, fit the model again."
+            )
+        return self._live
+
+    def _quantity(self, quantity: Stated) -> Quantity:
+        stated = self._stated[0].get(quantity, quantity) if isinstance(quantity, str) else quantity
+        return self._analysis.problem.model.quantity(stated, label_of(quantity))
+
+    def _request(self, quantity: Stated, loss: Stated) -> Request:
+        return self._quantity(quantity), parse_loss(self._stated[1].get(loss, loss) if isinstance(loss, str) else loss)
+
+    def _method(self, method: str | None) -> str:
+        return self.methods[0] if method is None else method if method in self.methods else method_named(method)
+
+    @functools.cached_property
+    def _found(self) -> dict[str, list[Estimates]]:
+        return {method: self._analysis.estimate(method, list(self._requests.values())) for method in self.methods}
+
+    @functools.cached_property
+    def estimates(self) -> Sequence[Any]:
+        """An `Estimate` for each quantity, loss and method, in that order."""
+        return self._rows()
+
+    def _rows(self) -> Sequence[Estimate]:
+        return tuple(
+            estimate_row(*label, method, found[row])
+            for row, label in enumerate(self._requests)
+            for method, found in self._found.items()
+        )
+
+    def estimate(self, quantity: Stated, loss: Stated = "squared", method: str | None = None) -> Estimate:
+        """Any quantity's estimate under any loss, by the first of `methods` unless another is named."""
+        labels = (label_of(quantity), label_of(loss), method := self._method(method))
+        for row in self.__dict__.get("estimates", ()):
+            if (row.quantity, row.loss, row.method) == (quantity, loss, method):
+                return row
+        return estimate_row(*labels, self._analysis.estimate(method, [self._request(quantity, loss)])[0])
+
+    def interval(
+        self, quantity: Stated, level: float = 0.95, kind: str = "equal-tailed", method: str | None = None
+    ) -> Interval:
+        """A credible interval, "equal-tailed" or "highest-density"; by method "mle", a confidence interval."""
+        method, (level, kind) = self._method(method), interval_options(level, kind)
+        for row in self.__dict__.get("intervals", ()):
+            if (row.quantity, row.level, row.kind, row.method) == (quantity, level, kind, method):
+                return row
+        ends = self._analysis.interval(method, self._quantity(quantity), level, kind != "equal-tailed")
+        return interval_row(label_of(quantity), method, kind, level, *ends)
+
+    def to_arviz(self, by_unit: bool = False) -> Any:
+        """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
+
+        For E-Bayes they are the hierarchical model's, which it reweights. A loaded result whose model is Python code
+        gives the draws in its file.
+
+        Parameters
+        ----------
+        by_unit : bool
+            Add what `az.loo` and ArviZ's predictive plots need: each unit's log-likelihood, and for each draw a new
+            test that is censored as the data were.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed ArviZ uses.
+        """
+        if not by_unit:
+            return self._trace
+        analysis = self._analysis
+        if self.data is None or isinstance(self.data, Summary):
+            raise InputError("by_unit needs a lifebayes.Model fitted to the lifetimes themselves. Leave it out.")
+        groups = {name: group for name, group in groups_of(self._trace).items() if name in _SAVED_GROUPS}
+        return arviz_data(groups | unit_groups(analysis, self.data, groups["posterior"]))
+
+    @functools.cached_property
+    def _trace(self) -> Any:
+        if (loaded := self._loaded_draws) and loaded.kind and (loaded.kind == "mcmc" or self._live is None):
+            return arviz_data(loaded.groups)
+        if isinstance(engine := self._analysis.engine("mcmc"), Unavailable):
+            raise InputError(f"There are no draws. {engine.missing.reason[0]}")
+        if 0 not in (mcmc := self._analysis.mcmc).runs:
+            raise InputError(f"There are no draws. {mcmc.status.reason[0]}")
+        return mcmc.runs[0].trace
+
+    @functools.cached_property
+    def diagnostics(self) -> dict[str, dict[str, Any]]:
+        """For each method that has any: the rule's size, R-hat and the like."""
+        summary = isinstance(self.data, Summary)  # statistics fix the likelihood only up to a factor
+        methods = [method for method in self._found if not (summary and method == "mle")]
+        found = {method: self._analysis.engine(method).diagnostics() for method in methods}
+        return {
+            method: {name: finite(value) if isinstance(value, float) else value for name, value in each.items()}
+            for method, each in found.items()
+            if each
+        }
+
+    def to_pandas(self) -> pd.DataFrame:
+        frame = pd.DataFrame([asdict(row) for row in self.estimates])
+        numeric = [name for name in frame if name in ("value", "risk", "error") or name.startswith("distance")]
+        return frame.astype(dict.fromkeys(numeric, float))
+
+    def to_xarray(self) -> xr.Dataset:
+        """Each field of `estimates` as a quantity × loss × method array.
+
+        Select with `.sel({"method": "mcmc"})`: as a keyword, `method` means something else to xarray.
+        """
+        coordinates = dict(zip(KEYS, map(list, (self.quantities, self.losses, self.methods)), strict=True))
+        frame = self.to_pandas().set_index(KEYS).reindex(pd.MultiIndex.from_product(list(coordinates.values())))
+        arrays = {name: c.to_numpy() if c.dtype == float else c.fillna("").to_numpy(str) for name, c in frame.items()}
+        shape = [len(labels) for labels in coordinates.values()]
+        return xr.Dataset({name: (KEYS, array.reshape(shape)) for name, array in arrays.items()}, coordinates)
+
+    @functools.cached_property
+    def _about(self) -> dict[str, Any]:
+        """The data, the model and the seed, as fields of the JSON and as the lines of a heading."""
+        model: Model | PyMCModel = self.model
+        stated: dict[str, Any]
+        if isinstance(model, Model) and self.data is not None:
+            counts, heading = data_counts(self.data), [*data_lines(self.data), f"Model: {model.summary(self.data)}"]
+            stated = {"family": model.family.name, "priors": model.describe(self.data), "fixed": dict(model.fixed)}
+            stated |= {"hyper": model.hyper, "definition": model.family.statement}
+        else:
+            counts, stated = {"observations": self.model.observations}, {"family": None, "priors": model.describe()}
+            heading = [f"Data:  {self.model.observations:,} observed values", f"Model: {model.summary()}"]
+        return {"heading": heading, "data": counts, "model": stated, "seed": int(self._analysis.settings.seed)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        about = {key: self._about[key] for key in ("data", "model", "seed")}
+        return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": self.diagnostics}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `lifebayes.load`, ArviZ and xarray open.
+
+        Parameters
+        ----------
+        path : str or path
+            It must end in .nc. A file of that name is replaced.
+        """
+        check_ending(path, ".nc")
+        save(self, self._draws_to_save(), path)
+
+    def _draws_to_save(self) -> Draws:
+        """The MCMC run if one was made, and else draws from the quadrature rule."""
+        live, loaded = self._live, self._loaded_draws
+        if loaded and (live is None or loaded.kind == "mcmc"):
+            return loaded
+        analysis = self._analysis
+        if "mcmc" in vars(analysis) and analysis.mcmc.runs:
+            groups = groups_of(analysis.mcmc.runs[0].trace)
+            return Draws({name: group for name, group in groups.items() if name in _SAVED_GROUPS}, "mcmc")
+        if analysis.best == "mcmc" or isinstance(self.data, Summary) or not analysis.truth.status.defined[0]:
+            return Draws({}, None)
+        return Draws(independent_draws(analysis), "independent")
+
+    @property
+    def _title(self) -> str:  # type: ignore[override]
+        return (
+            f"{self._called}: {self._about['data'].get('source') or self._about['model']['family'] or 'a PyMC model'}"
+        )
+
+    def _headline(self) -> list[str]:
+        return [
+            f"The data hold {self._about['heading'][0].removeprefix('Data:  ') if self.data is None else self.data}."
+        ]
+
+    def _how(self) -> list[str]:
+        lines = []
+        for method, known in self.diagnostics.items():
+            found = {key: float("nan") if value is None else value for key, value in known.items()}
+            phrases = [
+                text.format(**found, seed=self._about["seed"]) for key, text in _WORDINGS.items() if key in found
+            ]
+            phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
+            if phrases:
+                lines.append(f"{method}: {'; '.join(phrases)}.")
+        return lines

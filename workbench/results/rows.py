@@ -1,0 +1,89 @@
+"""Single answers, as users see them: plain numbers, None where there is no number, and a status."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.validation.accuracy.verification import Verdict
+
+
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    quantity: str
+    loss: str
+    method: str
+    value: float | None
+    risk: float | None
+    """The posterior expected loss."""
+    error: float | None
+    """The numerical error of `value`, or its Monte Carlo standard error."""
+    status: str
+    """ok, unreliable or undefined."""
+    reason: str | None
+    """Why the status is not ok, why an estimate has no risk, or how a published formula stands to the truth."""
+
+
+@dataclass(frozen=True)
+class JudgedEstimate(Estimate):
+    verdict: str
+    reference: str | None
+    """The method that it was compared with. The distances are signed: this value less the reference's."""
+    distance_percent: float | None
+    distance_sd: float | None
+    distance_mcse: float | None
+
+
+@dataclass(frozen=True)
+class Interval:
+    quantity: str
+    method: str
+    kind: str
+    level: float
+    lower: float | None
+    upper: float | None
+    error: float | None
+    status: str
+    reason: str | None
+
+
+def estimate_row(quantity: str, loss: str, method: str, found: Estimates) -> Estimate:
+    value, risk = found.value, found.risk
+    reason = value.reason[0] or None
+    if value.ok[0] and not risk.ok[0] and risk.reason[0]:
+        reason = (
+            f"{value.reason[0]} The estimate stands, but its risk is {Status(risk.status[0])}. {risk.reason[0]}".strip()
+        )
+    numbers = finite(value.value[0]), finite(risk.value[0]), finite(value.error[0])
+    return Estimate(quantity, loss, method, *numbers, str(Status(value.status[0])), reason)
+
+
+def judged_row(row: Estimate, verdict: Verdict) -> JudgedEstimate:
+    return JudgedEstimate(
+        **vars(row),
+        verdict=verdict.word,
+        reference=verdict.reference,
+        distance_percent=finite(verdict.percent),
+        distance_sd=finite(verdict.sds),
+        distance_mcse=finite(verdict.standard_errors),
+    )
+
+
+def interval_row(quantity: str, method: str, kind: str, level: float, low: Numbers, high: Numbers) -> Interval:
+    worst = low.after(high)
+    ends = finite(low.value[0]), finite(high.value[0])
+    error = finite(max(low.error[0], high.error[0])) if worst.defined[0] else None
+    return Interval(quantity, method, kind, level, *ends, error, str(Status(worst.status[0])), worst.reason[0] or None)
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as JSON can hold them."""
+    return [
+        {key: finite(x) if isinstance(x, float) else x for key, x in row.items()} for row in frame.to_dict("records")
+    ]

@@ -1,0 +1,99 @@
+"""The default summary of a fit, in words and as a table: posterior medians, which always exist."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lifebayes.models.families.catalogue import in_prose
+from lifebayes.output.blocks import Notes, Table, in_words
+from lifebayes.output.rounding import interval_heads, supported, with_interval
+from lifebayes.results.rows import Estimate, Interval
+
+LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
+_NONE = "no finite value"
+
+
+def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str, str]) -> str:
+    if influence is None:
+        return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
+    row = max(influence["widened"], key=lambda row: math.inf if row["shift"] is None else row["shift"])
+    name, how = LIVES.get(row["quantity"], row["quantity"]), influence["verdict"].replace("much", "MUCH")
+    if row["shift"] is None:
+        effect = f"the data would not bound the {name}"
+    elif how == "little":
+        effect = f"no interval's end would move by more than {max(row['shift'], 0.01):.0%} of its width"
+    else:
+        effect = "the {}'s interval would be {} to {}".format(
+            name, *with_interval(None, row["lower"], row["upper"])[1:]
+        )
+    words = f"The priors matter {how}: were they twice as wide, {effect}."
+    if not (responsible := influence.get("responsible")):  # format 1 did not save it
+        return words
+    if len(responsible) == 1:
+        words += f" It is the prior on {responsible[0]} that matters."
+    else:
+        words += f" The priors on {in_words(responsible)} each matter."
+    text = next(text for key, text in priors.items() if key == responsible[0] or responsible[0] in text)
+    if how == "MUCH" and text.endswith("(default)"):
+        subject = "quantile(0.1)" if responsible[0] not in priors else responsible[0]
+        words += f" State what you know, as in '{subject}=between(LOW,HIGH)'."
+    return words
+
+
+def _trend(shape: Interval) -> list[str]:
+    if shape.lower is None or shape.upper is None:
+        return []
+    span = "the shape is between {} and {}".format(*with_interval(None, shape.lower, shape.upper)[1:])
+    if shape.lower > 1 or shape.upper < 1:
+        trend = "rises with age (wear-out)" if shape.lower > 1 else "falls with age (early failures)"
+        return [f"The failure rate {trend}: {span}."]
+    return [f"It is not clear whether the failure rate rises or falls with age: {span}."]
+
+
+def _whose(priors: Mapping[str, str]) -> str:
+    defaults = sum(text.endswith("(default)") for text in priors.values())
+    if defaults == len(priors):
+        return "default priors"
+    return "your priors and default ones" if defaults else "your priors"
+
+
+def sentences(
+    about: Mapping[str, Any], estimates: Sequence[Estimate], intervals: Sequence[Interval], influence: Any
+) -> list[str]:
+    medians, spans = {r.quantity: r for r in estimates}, {r.quantity: r for r in intervals}
+    if all(row.value is None for row in medians.values()):
+        return [f"There is no answer. {estimates[0].reason}"]
+    unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
+    for (label, name), share in zip(LIVES.items(), ("10%", "half"), strict=True):
+        span = spans[label]
+        middle, low, high = with_interval(medians[label].value, span.lower, span.upper, _NONE)
+        lines.append(
+            f"The {name}, by which {share} of the units fail, is about {middle}{unit} "
+            f"({100 * span.level:g}% credible interval: {low} to {high})."
+        )
+    family, priors = about["model"]["family"], about["model"]["priors"]
+    if family == "weibull" and "shape" in priors:
+        lines += _trend(spans["shape"])
+    effect = _influence_in_words(influence, priors)
+    lines.append(f"This assumes the {in_prose(family)} family, with {_whose(priors)}. {effect}")
+    for name, way in influence["conflicts"].items() if influence else ():
+        lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
+    if not about["data"]["failed"]:
+        lines.append("No unit has failed, so the data only bound life from below. The rest comes from the priors.")
+    if any(row.status != "ok" for row in medians.values()) or any(row.status != "ok" for row in intervals):
+        lines.append("Some figures could not be computed reliably. See the notes under the table.")
+    return lines
+
+
+def table(estimates: Sequence[Estimate], intervals: Sequence[Interval], notes: Notes) -> Table:
+    values, rows = {(row.quantity, row.loss): row for row in estimates}, []
+    for span in intervals:
+        median, mean = values[span.quantity, "absolute"], values.get((span.quantity, "squared"))
+        parts: list[Any] = [median, span, mean]
+        worst = next((row for row in parts if row and row.status != "ok"), None)
+        status = notes.mark(worst.status, worst.reason) if worst else "ok"
+        figures = with_interval(median.value, span.lower, span.upper)
+        figures.append(supported(mean.value if mean else None, span.lower, span.upper))
+        rows.append([LIVES.get(span.quantity, span.quantity), *figures, status])
+    numeric = ["median", *interval_heads(intervals[0].level), "mean"]
+    return Table(["quantity", *numeric, "status"], rows, numeric)

@@ -1,0 +1,103 @@
+"""What `verify` returns."""
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from lifebayes.inference.posterior import Request
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.plots.style import Plot
+from lifebayes.plots.verdicts import plot_verdicts
+from lifebayes.results.fit import Fit
+from lifebayes.results.result import KEYS, Result, cells
+from lifebayes.results.rows import JudgedEstimate, estimate_row, judged_row
+from lifebayes.validation.accuracy.claims import Claim
+from lifebayes.validation.accuracy.verification import CLOSE, REFERENCES, ROUGH, judge, mcmc_limit
+
+
+class Verification(Result):
+    """Every method's estimates, each with its distance from the reference and a verdict."""
+
+    _called = "Verification"
+
+    def _rows(self) -> Sequence[JudgedEstimate]:
+        verdicts, rows = judge(self._analysis, [quantity for quantity, _ in self._requests.values()], self._found), []
+        for k, (label, request) in enumerate(self._requests.items()):
+            for method, found in self._found.items():
+                row, engine = estimate_row(*label, method, found[k]), self._analysis.engine(method)
+                if isinstance(engine, Claim) and request not in engine.claimed:
+                    continue
+                if isinstance(engine, Claim):
+                    remark = engine.remark(request, self._candidates(k, request))
+                    row = replace(row, reason=" ".join(filter(None, (row.reason, remark))))
+                rows.append(judged_row(row, verdicts[method][k]))
+        return tuple(rows)
+
+    def _candidates(self, row: int, request: Request) -> dict[str, float]:
+        """The numbers that a claim may be. A sampler's cannot be matched digit for digit."""
+        candidates = {}
+        for method in (method for method in self._found if method not in ("claim", "mcmc")):
+            candidates[method] = self._found[method][row].value.value[0]
+            candidates |= self._analysis.engine(method).near_misses(request)
+        return candidates
+
+    @property
+    def agrees(self) -> bool:
+        """False if engines that should agree do not. A poor approximation is a finding, not a disagreement."""
+        return all(row.verdict != "disagrees" for row in self.estimates)
+
+    @functools.cached_property
+    def mcmc(self) -> Fit:
+        """The MCMC run behind the table."""
+        return Fit(self._analysis, self.data, *self._stated, ["mcmc"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"agrees": self.agrees}
+
+    def plot(self, ax: Any = None) -> Any:
+        """Each method's distance from the reference, against the bands of the verdicts. Takes and returns axes."""
+        return plot_verdicts(self.estimates, ax)
+
+    def _plots(self) -> list[Plot]:
+        return [("Each method's distance from the reference.", self.plot)]
+
+    def _conclusion(self) -> Conclusion:
+        def count(verdict: str) -> Counter[tuple[str, str | None]]:
+            return Counter((row.method, row.reference) for row in self.estimates if row.verdict == verdict)
+
+        total = len(self.quantities) * len(self.losses)
+        lines = [
+            f"{m} DISAGREES with {r} in {n} of {total} rows. Trust neither until that is explained."
+            for (m, r), n in count("disagrees").items()
+        ]
+        lines += [f"{m} agrees with {r} in {n} of {total} rows." for (m, r), n in count("agrees").items()]
+        lines = lines or ["No second engine could check the reference."]
+        for method in (method for method in self.methods if method not in REFERENCES):
+            judged = [row for row in self.estimates if row.method == method and row.distance_sd is not None]
+            if worst := max(judged, key=lambda row: abs(row.distance_sd or 0), default=None):
+                lines.append(
+                    f"{method} is at worst {abs(worst.distance_sd or 0):.2g} posterior standard deviations off "
+                    f"({worst.verdict}), for {worst.quantity} under {worst.loss}."
+                )
+        absent = [row for row in self.estimates if row.method == self.methods[0] and row.status == "undefined"]
+        claimed = {(row.quantity, row.loss) for row in self.estimates if row.method == "claim"}
+        for row in absent:
+            wrong = ", so the claim cannot be right" * ((row.quantity, row.loss) in claimed)
+            lines.append(f"There is no Bayes estimate of {row.quantity} under {row.loss}{wrong}.")
+        return Conclusion(lines)
+
+    def _blocks(self) -> list[Block]:
+        notes, numeric = Notes(), ["estimate", "risk", "error", "off %", "off sd", "off mcse"]
+        rows = []
+        for row in self.estimates:
+            distances = [number(d, 2, signed=True) for d in (row.distance_percent, row.distance_sd, row.distance_mcse)]
+            word = row.verdict.replace("disagrees", "DISAGREES") if row.status == "ok" else row.status
+            rows.append([*cells(row), *distances, notes.mark(word, row.reason)])
+        key = f"An approximation is close within {CLOSE} posterior standard deviations (sd), and rough within {ROUGH}."
+        if "mcmc" in self.methods[1:]:
+            limit = mcmc_limit(len(self.quantities) * len(self.losses))
+            key += f" mcmc agrees within {limit:.1f} Monte Carlo standard errors (mcse)."
+        table = Table([*KEYS, *numeric, "verdict"], rows, numeric, keys=2)
+        return [self._about["heading"], self._conclusion(), table, notes.lines(), [*self._how(), key]]
