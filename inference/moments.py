@@ -71,7 +71,7 @@ class Moment:
         name = self.quantity.name
         if self.statistic is Statistic.LOG_MEAN_EXP:
             return f"E[{name}^{self.rate:g}]" if self.logged else f"E[exp({self.rate:g} {name})]"
-        return f"{'E' if self.statistic is Statistic.MEAN else 'Var'}[{'log ' * self.logged}{name}]"
+        return f"{'E' if self.statistic is Statistic.MEAN else 'Var'}[{'log ' if self.logged else ''}{name}]"
 
     @property
     def squared(self) -> "Moment | None":

@@ -1,14 +1,17 @@
 """What every engine yields: something that takes expectations. Losses and quantities need nothing else from it."""
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.losses.catalogue import Loss
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
@@ -27,6 +30,19 @@ class Engine(abc.ABC):
     @abc.abstractmethod
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]: ...
 
+    @functools.cached_property
+    def status(self) -> Numbers:
+        """Of all that it gives. Where its method `gives_evidence`, the values are the log evidence."""
+        return Numbers.of(np.zeros(self.size))
+
+    def weighted_draws(self) -> Iterator[WeightedDraws]:
+        """Where its method `gives_draws`: the first replicate's posterior, in one set or in ever finer ones."""
+        raise NotImplementedError
+
+    def chains(self) -> Any:
+        """Where its method `gives_chains`: the first replicate's, as ArviZ data. None if `status` is undefined."""
+        return None
+
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         """The ends of an equal-tailed or highest-density interval."""
         missing = Numbers.undefined(self.size, "This method gives no intervals. Use quadrature, mcmc or mle.")
@@ -40,7 +56,7 @@ class Engine(abc.ABC):
         """For the first replicate, what a careless use of the method may give, by a description of each."""
         return {}
 
-    def diagnostics(self) -> dict[str, float | int | str]:
+    def diagnostics(self) -> dict[str, Any]:
         """How the first replicate's answer was reached."""
         return {}
 
@@ -51,13 +67,13 @@ class Unavailable(Engine):
     bayesian = False
 
     def __init__(self, size: int, reason: str) -> None:
-        self.size, self.missing = size, Numbers.undefined(size, reason)
+        self.size, self.status = size, Numbers.undefined(size, reason)
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
-        return [Estimates(self.missing, self.missing) for _ in requests]
+        return [Estimates(self.status, self.status) for _ in requests]
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        return self.missing, self.missing
+        return self.status, self.status
 
 
 class Posterior(Engine):

@@ -4,7 +4,7 @@ import abc
 import copy
 import functools
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,12 +67,16 @@ class Target(abc.ABC):
         """The log density of the unconstrained coordinates."""
         return vanishing(self.space.evaluate(self.log_posterior, points, index) + self.space.log_jacobian(points))
 
+    def uses(self, quantity: Quantity) -> Sequence[str]:
+        """The names that the quantity may depend on."""
+        return quantity.formula.uses
+
     def function_of(self, quantity: Quantity) -> Callable[[Values, Array], Numeric]:
         return lambda values, index: quantity.formula(self.given(values, index))
 
     def result(self, quantity: Quantity, points: Array, index: Array) -> Array:
         """The result of the quantity's formula at each point."""
-        return self.space.evaluate(self.function_of(quantity), points, index, quantity.formula.uses, not quantity.slow)
+        return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), not quantity.slow)
 
 
 def vanishing(log_density: Array) -> Array:
@@ -139,9 +143,11 @@ class Problem(Parametric):
         self.proper_prior = all(prior.proper for prior in model.priors.values())
         self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
-        self._fixed = {name: np.float64(value) for name, value in model.fixed.items()}
         self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
         self._sums = [RowSum(*pair, compiled) for pair in zip(self.row_terms, batch.groups, strict=True)]
+
+    def uses(self, quantity: Quantity) -> Sequence[str]:
+        return quantity.formula.uses if self.model.direct else self.space.names
 
     def perturbed(self) -> Parametric:
         other, terms = copy.copy(self), [term.perturbed for term in self.row_terms]
@@ -160,12 +166,14 @@ class Problem(Parametric):
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         column = (-1,) + (1,) * (len(shape_of(*values.values())) - 1)
-        return {**self._fixed, **{name: each[index].reshape(column) for name, each in self.settings.items()}, **values}
+        return {name: each[index].reshape(column) for name, each in self.settings.items()} | self.model.parameters(
+            values
+        )
 
     @quietly
     def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
         """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
-        totals, parameters = np.zeros((1, *shape_of(*values.values()))), {**self._fixed, **values}
+        totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.model.parameters(values)
         lost: Numeric = False
         for each in self._sums:
             lost = lost | each.add_to(totals, parameters, index)
@@ -179,7 +187,7 @@ class Problem(Parametric):
         return result
 
     def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
-        parts = (each.in_logs({**self._fixed, **values}, index) for each in self._sums)
+        parts = (each.in_logs(self.model.parameters(values), index) for each in self._sums)
         return sum(parts, to_logs(np.zeros((len(index), 1))))
 
     @quietly
@@ -205,7 +213,7 @@ class Problem(Parametric):
     def starts(self, space: Space) -> Array:
         """The family's guess from the data, the same for a wider spread, and the middle of each axis."""
         centre, spread = self.batch.log_moments()
-        if (start := self.model.family.start) is None:
+        if (start := self.model.family.start) is None or not self.model.direct:
             guesses = self._lattice(centre, spread)
         else:
             guesses = [
@@ -224,7 +232,7 @@ class Problem(Parametric):
         points = itertools.product([*levels, -np.log(spread)], repeat=len(shapes))
         guesses: list[Mapping[str, Numeric]] = []
         for point in (each for each in points if len(shapes) < 3 or sum(u is not levels[0] for u in each) < 2):
-            guess = {**self._fixed, **{name: axes[name].value(u) for name, u in zip(shapes, point, strict=True)}}
+            guess = {**self.model.fixed, **{name: axes[name].value(u) for name, u in zip(shapes, point, strict=True)}}
             guesses.append(
                 guess | {name: axes[name].value(each.exponent(guess) * centre) for name, each in scales.items()}
             )

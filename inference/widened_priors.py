@@ -1,12 +1,13 @@
 """The same problem under priors twice as wide, to show how much they matter."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.quantities import Quantity
 
 _POWER = 0.25  # doubles a normal's standard deviation
 _LEAST_COST = 10_000  # holds quadrature to 150,000 nodes, since a rough answer will do
@@ -33,6 +34,9 @@ class Widened(Target):
             for bound in (bound for bound in (axis.low, axis.high) if np.isfinite(bound)):
                 total = total + (_POWER - 1) * np.log(np.abs(x - bound))
         return total
+
+    def uses(self, quantity: Quantity) -> Sequence[str]:
+        return self.problem.uses(quantity)
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         return self.problem.given(values, index)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.models.arrays import Array
+from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
@@ -18,7 +18,7 @@ from lifebayes.models.priors.defaults import REVISION, SHARE, DefaultScalePrior,
 from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
-from lifebayes.models.quantities import Quantity, parse_quantity
+from lifebayes.models.quantities import Quantity, parameter_quantity, parse_quantity
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.models.to_pymc import build_pymc_model
 
@@ -50,7 +50,8 @@ class Model:
             known = found.complete(known)
         if is_jeffreys(priors):
             priors = {name: priors for name in self.family.names if name not in known}
-        lives = {key: share_named(key) for key in priors if share_named(key)} if isinstance(priors, Mapping) else {}
+        named = priors if isinstance(priors, Mapping) else {}
+        lives = {key: share for key in named if (share := share_named(key))}
         if len(lives) > 1:
             raise InputError("Only one quantile can have a prior. Keep one, and give the shape a prior of its own.")
         stated = self._by_parameter("priors", {k: x for k, x in priors.items() if k not in lives} if lives else priors)
@@ -108,7 +109,7 @@ class Model:
     def check_at(self, values: Mapping[str, Array]) -> None:
         """Refuse values of the free parameters at which a user's family is no distribution."""
         if self.family.check:
-            given: dict[str, Any] = {**self.fixed, **values}
+            given = self.parameters(values)
             columns = np.broadcast_arrays(*(given[name] for name in self.family.names))
             self.family.check({name: x.reshape(-1, 1) for name, x in zip(self.family.names, columns, strict=True)})
 
@@ -169,6 +170,18 @@ class Model:
         """The parameters that are estimated."""
         return tuple(self.priors)
 
+    def parameters(self, unknowns: Values) -> dict[str, Numeric]:
+        """The family's parameters, beside the unknowns from which they follow. For numbers, arrays or tensors.
+
+        Engines see only the unknowns, which are what `priors` covers; the likelihood and quantities see only this.
+        """
+        return {**{name: np.float64(value) for name, value in self.fixed.items()}, **unknowns}
+
+    @property
+    def direct(self) -> bool:
+        """Whether each unknown is itself a parameter of the family, so that the family's shortcuts apply to it."""
+        return set(self.free) <= set(self.family.names)
+
     def describe(self, data: LifeData | None = None) -> dict[str, str]:
         """Each free parameter's prior in words.
 
@@ -198,6 +211,9 @@ class Model:
         return found
 
     def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
+        if stated in self.free:
+            unknown = self.priors[str(stated)].parameter
+            return parameter_quantity(unknown.name, unknown.lower, unknown.upper)
         return parse_quantity(stated, self.family, label)
 
     def check(self, data: LifeData) -> None:
@@ -215,7 +231,7 @@ class Model:
         if not isinstance(data, LifeData):
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
         model = self.meet(Batch.of(data))[0]
-        return build_pymc_model(self.family, model.priors, self.given(data), data)
+        return build_pymc_model(model, self.given(data), data)
 
     def summary(self, data: LifeData | None = None) -> str:
         """The whole model in one line."""

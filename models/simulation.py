@@ -59,4 +59,4 @@ def draw_parameters(model: Model, generator: np.random.Generator, replicates: in
             drawn[name] = draw(prior)
     for each in on_quantiles:
         drawn[each.parameter.name] = each.solve(draw(each.life), drawn)
-    return {name: drawn[name] for name in model.family.names}
+    return {name: model.parameters(drawn)[name] for name in model.family.names}

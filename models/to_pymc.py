@@ -6,7 +6,7 @@ The data sit in `pm.Data` containers, so one compiled model can serve any data o
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pymc as pm
@@ -24,6 +24,15 @@ from lifebayes.models.priors.prior import NamedPrior, Prior
 Layout = frozenset[int]
 """The likelihood terms that a model holds: kinds of row, and `_LATE` for conditioning on entry."""
 _LATE, _SILENT = 4, -1
+
+
+class Stated(Protocol):
+    """What is needed here of a `Model`."""
+
+    family: Family
+    priors: dict[str, Prior]
+
+    def parameters(self, unknowns: Mapping[str, Tensor]) -> dict[str, Tensor]: ...
 
 
 def layout_of(data: LifeData) -> Layout:
@@ -112,15 +121,14 @@ def _warn_of_misreading(data: LifeData) -> None:
         )
 
 
-def build_pymc_model(
-    family: Family, priors: Mapping[str, Prior], numbers: Mapping[str, float], data: LifeData, reusable: bool = False
-) -> Any:
+def build_pymc_model(stated: Stated, numbers: Mapping[str, float], data: LifeData, reusable: bool = False) -> Any:
     """The model to hand to a user, or with `reusable` the one to compile for many data sets.
 
     Only in the second do priors read containers. When a container under a prior is missing from a trace, or differs
     from it, PyMC 5 discards that parameter's posterior draws and predicts from the prior.
     """
     teach_numba()
+    priors = stated.priors
     frozen = set()
     if not reusable:
         _warn_of_misreading(data)
@@ -132,5 +140,5 @@ def build_pymc_model(
         }
         for prior in sorted(priors.values(), key=lambda prior: len(set(prior.needs) & set(priors))):
             _add_prior(model, prior.for_sampler(), given)
-        _add_lifetimes(family, layout_of(data), given)
+        _add_lifetimes(stated.family, layout_of(data), stated.parameters(given))
     return model

@@ -1,11 +1,14 @@
 """Every method by name: the general ones, and the papers' own."""
 
-from lifebayes.inference import analysis
+from lifebayes.inference.engines import registry
+from lifebayes.inference.method import Method
 from lifebayes.models.errors import look_up
-from lifebayes.validation.papers import published
+from lifebayes.validation.papers import PUBLISHED
 
-METHODS: analysis.Methods = {**analysis.METHODS, "published": published}
+
+def all_methods() -> dict[str, Method]:
+    return {**registry.METHODS, PUBLISHED.name: PUBLISHED}
 
 
 def method_named(name: str) -> str:
-    return look_up("method", name, {method: method for method in METHODS})
+    return look_up("method", name, all_methods()).name

@@ -10,23 +10,23 @@ if TYPE_CHECKING:
     from lifebayes.api.compare import compare
     from lifebayes.api.compare_hyper import compare_hyper
     from lifebayes.api.error_map import error_map
-    from lifebayes.api.fit import fit, verify
+    from lifebayes.api.fit import fit
     from lifebayes.api.load import load
     from lifebayes.api.plan import plan
     from lifebayes.api.read import read
     from lifebayes.api.reproduce import reproduce
     from lifebayes.api.sensitivity import sensitivity
     from lifebayes.api.study import study
-    from lifebayes.inference.engines.mcmc.sampler import Sampler
-    from lifebayes.inference.engines.shrinkage import Shrinkage
+    from lifebayes.api.verify import verify
+    from lifebayes.inference.settings import Sampler, Shrinkage
     from lifebayes.models.data.life_data import LifeData
     from lifebayes.models.errors import InputError
     from lifebayes.models.families.custom import family
     from lifebayes.models.model import Model
     from lifebayes.results.fit import Fit
     from lifebayes.results.plan import Plan
-    from lifebayes.results.rows import Estimate, Interval
     from lifebayes.results.verification import Verification
+    from lifebayes.rows import Estimate, Interval
 
 __version__ = "0.1.0"
 __all__ = [
@@ -69,15 +69,14 @@ _HOMES = {
     "api.sensitivity": ("sensitivity",),
     "api.study": ("study",),
     "api.verify": ("verify",),
-    "inference.engines.mcmc.sampler": ("Sampler",),
-    "inference.engines.shrinkage": ("Shrinkage",),
+    "inference.settings": ("Sampler", "Shrinkage"),
     "models.data.life_data": ("LifeData",),
     "models.errors": ("InputError",),
     "models.families.custom": ("family",),
     "models.model": ("Model",),
     "results.fit": ("Fit",),
     "results.plan": ("Plan",),
-    "results.rows": ("Estimate", "Interval"),
+    "rows": ("Estimate", "Interval"),
     "results.verification": ("Verification",),
 }
 

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from lifebayes.inference.engines.quadrature.engine import Quadrature
+from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
+from lifebayes.inference.method import Context, Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
-from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem, Target
 from lifebayes.inference.ranks import Quantile
 from lifebayes.inference.space import Axis, Space
@@ -53,7 +54,7 @@ class GammaTarget(Target):
         return (self.sign * self.shape[index, None] - 1) * np.log(x) - self.rate[index, None] * r
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
-        return {**{name: np.float64(value) for name, value in self.model.fixed.items()}, **values}
+        return self.model.parameters(values)
 
     def starts(self, space: Space) -> Array:
         return np.nan_to_num(self.sign * np.log(self.shape / self.rate), posinf=0.0, neginf=0.0)[:, None, None]
@@ -67,7 +68,7 @@ def conjugate_prior(model: Model, given: Values) -> tuple[Conjugacy, GammaTarget
     kernel = model.priors[form.parameter].kernel(given)
     if kernel is None or np.any(kernel[1 if form.inverse else 2]):
         conjugate = "an inverse-gamma" if form.inverse else "a gamma"
-        plain = " with no hyperprior" * (model.hyper == "hierarchical")
+        plain = " with no hyperprior" if model.hyper == "hierarchical" else ""
         raise NotConjugate(f"There is a closed form only for {conjugate} prior on {form.parameter}{plain}.")
     sign = -1 if form.inverse else 1
     shape, rate = np.broadcast_arrays(*np.atleast_1d(sign * kernel[0], kernel[2 if form.inverse else 1]))
@@ -131,7 +132,9 @@ def _decay_law(shape: Array, at_mean: Array) -> _LogLaw:
     return _LogLaw(at_mean, shape * c**2, cumulant, shape * np.log1p(c**2 / (1 + 2 * c)))
 
 
-class Exact(Posterior):
+class Exact(Finiteness):
+    target: GammaTarget
+
     def __init__(self, target: GammaTarget, numerical: Callable[[Target], Quadrature]) -> None:
         super().__init__(target.size)
         self.target, self.numerical = target, numerical(target)
@@ -225,3 +228,19 @@ class Exact(Posterior):
         name = "gamma" if self.target.sign > 0 else "inverse-gamma"
         shape, rate = self.target.shape[0], self.target.rate[0]
         return {"posterior": f"{self.target.space.names[0]} ~ {name}({shape:.10g}, {rate:.10g})"}
+
+
+def _obstacle(context: Context) -> str | None:
+    try:
+        conjugate_update(context.problem)
+    except NotConjugate as reason:
+        return str(reason)
+    return None
+
+
+def _build(context: Context) -> Exact:
+    tolerances = context.settings.tolerance, context.settings.interval_tolerance
+    return Exact(conjugate_update(context.problem), lambda target: Quadrature(target, *tolerances))
+
+
+METHOD = Method("exact", _build, Error.BOUNDED, obstacle=_obstacle, gives_intervals=True, tests_finiteness=True)

@@ -11,7 +11,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
+from lifebayes.inference.losses.balanced import BalancedMinimiser
 from lifebayes.inference.losses.custom import ExpectedLoss, Minimiser, minimise
+from lifebayes.inference.method import Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.posterior import Posterior
@@ -19,7 +21,6 @@ from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 
-MAX_PARAMETERS = 12  # the third derivatives of more take too long
 _STEP = 0.01  # in standard deviations
 
 
@@ -69,7 +70,7 @@ class Lindley(Posterior):
         """A user's loss is expanded by differences: as its mean over three points about the MLE, with weights of both
         signs. If that depends on the step, the loss is not smooth."""
         reason = "Lindley's expansion is for smooth functions, and this loss is not smooth enough. Use quadrature."
-        if not isinstance(moment, ExpectedLoss):
+        if not isinstance(moment, ExpectedLoss) or isinstance(moment, BalancedMinimiser):
             return self.status.with_values(f).flag(True, Status.UNDEFINED, reason)
         found, sd = [], np.sqrt(spread)
         for step in (_STEP * sd, 2 * _STEP * sd):
@@ -111,3 +112,7 @@ class Lindley(Posterior):
             )
             .flag(taylor.noise > derivatives.NOISY, Status.UNRELIABLE, derivatives.NOISY_REASON)
         )
+
+
+# The third derivatives of more than twelve parameters take too long.
+METHOD = Method("lindley", lambda context: Lindley(context.mle), most_unknowns=12)

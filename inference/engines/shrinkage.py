@@ -1,14 +1,15 @@
 """Thompson's (1968) shrinkage estimator: K times the MLE, plus 1 - K times a guess."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.method import Context, EBayes, Method
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.settings import Shrinkage
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
@@ -16,38 +17,12 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.data.life_data import EXACT, RIGHT
-from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted
+from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of, representable
 
 GRID = np.arange(1, 10) / 10
 _SEARCH_REPLICATES, _SEARCH_UNITS = 1000, 20_000
-
-
-@dataclass(frozen=True)
-class Shrinkage:
-    """How the method "shrinkage" pulls the MLE towards `guess`, which maps some free parameters to values.
-
-    `k` is the weight of the MLE: a number in [0, 1]; "plug-in", for bias² / (variance + bias²) with the MLE in place
-    of the truth; or "search", for the best of 0.1, ..., 0.9 in a simulation at the MLE. With `pretest`, a parameter
-    whose guess is rejected by a Wald test at that level keeps its MLE.
-    """
-
-    guess: Mapping[str, float]
-    k: float | str = "plug-in"
-    pretest: float | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.guess, Mapping) or not self.guess:
-            raise InputError("Shrinkage needs a guess for at least one parameter, such as shape=2.")
-        if isinstance(self.k, str):
-            object.__setattr__(self, "k", look_up("rule for K", self.k, {name: name for name in ("plug-in", "search")}))
-        elif not 0 <= as_float(self.k) <= 1:
-            raise InputError(
-                f"K is the MLE's weight, so it must lie in [0, 1], not {quoted(self.k)}. Or use plug-in or search."
-            )
-        if self.pretest is not None:
-            number_between("The level of the preliminary test", self.pretest, 0, 1)
 
 
 def best_k(bias: Array, mse: Array) -> Array:
@@ -102,7 +77,7 @@ class Thompson(Engine):
         if not self.status.defined[replicate]:
             return np.full(len(guess), np.nan)
         truth = mle.x[replicate]
-        parameters = {**model.fixed, **dict(zip(mle.space.names, truth, strict=True))}
+        parameters = model.parameters(dict(zip(mle.space.names, truth, strict=True)))
         batch = design.simulate(lifetimes_of(model.family, parameters), np.random.default_rng(seed), _SEARCH_REPLICATES)
         again = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch))))
         x = again.x[again.log_likelihood.defined]
@@ -128,3 +103,12 @@ class Thompson(Engine):
         weights = {f"k_{name}": float(k) for name, k, used in zip(names, self.k[0], self.shrunk, strict=True) if used}
         rejected = ", ".join(name for name, out in zip(names, self.rejected[0], strict=True) if out)
         return {**weights, **self._searched, **({"rejected": rejected} if rejected else {})}
+
+
+def _build(context: Context) -> Thompson:
+    if (options := context.settings.shrinkage) is None:
+        raise InputError("The method shrinkage needs a guess: --guess NAME=VALUE, or shrinkage=Shrinkage({...}).")
+    return Thompson(context.mle, options, context.settings.design, context.settings.seed)
+
+
+METHOD = Method("shrinkage", _build, verified=lambda context: False, e_bayes=EBayes.AS_IT_IS)

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lifebayes.inference.method import Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import search_globally
@@ -104,3 +105,6 @@ class TierneyKadane(Posterior):
             )
 
         return {moment: find(moment) for moment in moments}
+
+
+METHOD = Method("tierney-kadane", lambda context: TierneyKadane(context.problem))

@@ -1,15 +1,15 @@
 """No method may report a number for an expectation that is infinite, though most would happily compute one."""
 
+import abc
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.inference.engines.exact import Exact
-from lifebayes.inference.engines.quadrature.engine import Quadrature
-from lifebayes.inference.finiteness.probing import Probing
 from lifebayes.inference.moments import Moment, Statistic
-from lifebayes.inference.posterior import Request, applies
+from lifebayes.inference.numerics.modes import Rivals
+from lifebayes.inference.posterior import Posterior, Request, applies
+from lifebayes.inference.problem import Target
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 
@@ -20,15 +20,30 @@ _RIVAL = 1e-3  # the share of the mass at which a second mode matters
 _HEAVY = 2.0  # a variance that grows this much beyond the draws' reach makes their standard error too small
 
 
+class Finiteness(Posterior):
+    """A posterior whose statuses say what exists. Its own `status` says whether it is proper."""
+
+    target: Target
+
+    @property
+    @abc.abstractmethod
+    def rivals(self) -> Rivals: ...
+
+    @abc.abstractmethod
+    def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
+        """The moments over the points whose log density is within `depth` of the highest, which is what a sampler
+        would see. NaN where that is not known."""
+
+
 class Existence:
-    def __init__(self, truth: Exact | Quadrature | Probing) -> None:
-        self.truth = truth
+    def __init__(self, reference: Finiteness) -> None:
+        self.reference = reference
 
     @quietly
     def judge(self, requests: Sequence[Request], found: Sequence[Estimates], explain: bool) -> list[Estimates]:
         """`found`, less what does not exist. `explain` adds what the bulk of the posterior gives, and a way out."""
         judged = []
-        for request, true, estimates in zip(requests, self.truth.estimate(requests), found, strict=True):
+        for request, true, estimates in zip(requests, self.reference.estimate(requests), found, strict=True):
             reason = self._explained(request, true.value) if explain else true.value.reason
             judged.append(overruled(estimates, true, reason))
         return judged
@@ -36,8 +51,8 @@ class Existence:
     @quietly
     def doubt(self, requests: Sequence[Request], found: Sequence[Estimates]) -> list[Estimates]:
         """For methods that look at one mode: mark what has a second, and what is not even known to be finite."""
-        second, judged = self.truth.rivals.warnings(self.truth.target, _RIVAL), []
-        for true, estimates in zip(self.truth.estimate(requests), found, strict=True):
+        second, judged = self.reference.rivals.warnings(self.reference.target, _RIVAL), []
+        for true, estimates in zip(self.reference.estimate(requests), found, strict=True):
             unknown = ~true.value.ok & ~(true.value.error <= _STEADY * np.abs(true.value.value))
             value = estimates.value.flag(second != "", Status.UNRELIABLE, second + " This method may not see it.")
             value = value.flag(unknown, Status.UNRELIABLE, "It may not be finite. " + true.value.reason)
@@ -46,23 +61,27 @@ class Existence:
 
     def _explained(self, request: Request, value: Numbers) -> Array:
         quantity, loss = request
-        reasons, infinite = value.reason.copy(), ~value.defined & self.truth.status.defined
+        reasons, infinite = value.reason.copy(), ~value.defined & self.reference.status.defined
         if not infinite.any() or not applies(quantity, loss):
             return reasons
         if any(
             not part.defined.all()
-            for part in self.truth.expect([m for m in loss.moments(quantity) if m.statistic is Statistic.AT_MLE])
+            for part in self.reference.expect([m for m in loss.moments(quantity) if m.statistic is Statistic.AT_MLE])
         ):
             return reasons
-        near, far = (loss.estimate(*self.truth.bulk(loss.moments(quantity), depth)) for depth in (_NEAR, _FAR))
-        log_mean = self.truth.expect([Moment(quantity, Statistic.MEAN, logged=True)])[0] if quantity.positive else value
+        near, far = (loss.estimate(*self.reference.bulk(loss.moments(quantity), depth)) for depth in (_NEAR, _FAR))
+        log_mean = (
+            self.reference.expect([Moment(quantity, Statistic.MEAN, logged=True)])[0] if quantity.positive else value
+        )
         for i in np.flatnonzero(infinite):
             if abs(near[i] - far[i]) < _STEADY * abs(far[i]):
                 reasons[i] += (
                     f" Only a region of negligible mass is to blame: the bulk of the posterior gives {far[i]:.4g}, "
                     "which is what a sampler would print."
                 )
-            instead = "the loss absolute (the median)" + ", log-squared" * bool(log_mean.defined[i]) + " or an interval"
+            instead = (
+                "the loss absolute (the median)" + (", log-squared" if log_mean.defined[i] else "") + " or an interval"
+            )
             reasons[i] += f" Use {instead}, or a prior that rules that region out."
         return reasons
 
@@ -71,16 +90,16 @@ class Existence:
         """Mark averages of draws whose variance lies mostly in a tail that the draws rarely reach."""
         needs = [[m.squared for m in loss.moments(q) if m.squared and applies(q, loss)] for q, loss in requests]
         squares = list(dict.fromkeys(square for each in needs for square in each))
-        near, far = (dict(zip(squares, self.truth.bulk(squares, depth), strict=True)) for depth in (_NEAR, _FAR))
+        near, far = (dict(zip(squares, self.reference.bulk(squares, depth), strict=True)) for depth in (_NEAR, _FAR))
         heavy = {}
-        for square, whole in zip(squares, self.truth.expect(squares), strict=True):
+        for square, whole in zip(squares, self.reference.expect(squares), strict=True):
             seen, beyond, everything = near[square], far[square], whole.value
             if square.statistic is Statistic.LOG_MEAN_EXP:
                 half = Moment(square.quantity, square.statistic, square.logged, square.rate / 2)
-                centre = 2 * self.truth.bulk([half], _NEAR)[0]
+                centre = 2 * self.reference.bulk([half], _NEAR)[0]
                 seen, beyond, everything = (np.expm1(each - centre) for each in (seen, beyond, everything))
             light = np.fmax(beyond, everything) <= _HEAVY * seen + 1e-14 * square.logged
-            heavy[square] = ~whole.ok if isinstance(self.truth, Probing) else ~light
+            heavy[square] = np.where(np.isnan(near[square]), ~whole.ok, ~light)
         judged = []
         for each, estimates in zip(needs, found, strict=True):
             value = estimates.value

@@ -7,20 +7,22 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.finiteness.existence import overruled
+from lifebayes.inference.engines.mcmc.engine import Mcmc
+from lifebayes.inference.finiteness.existence import Existence, overruled
 from lifebayes.inference.hyperpriors.gauss_rules import Nodes, Orders, average, product_rule
 from lifebayes.inference.hyperpriors.reweighting import Reweighted
 from lifebayes.inference.losses.catalogue import Squared
+from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.posterior import Engine, Request, Unavailable
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.quantities import Quantity
 
-_AVERAGED = ("exact", "quadrature", "lindley", "tierney-kadane")
 _LOOSE = 1e-3  # the tolerance of averages whose terms are noisy: interval ends, and estimates from draws
 
 
@@ -72,7 +74,7 @@ class Averaged(Engine):
 
 
 class EBayesAnalysis(Analysis):
-    """`problem` is the hierarchical one, whose draws MCMC reweights."""
+    """`problem` is the hierarchical one. E-Bayes has no posterior of its own, so that one's stands in."""
 
     problem: Problem
 
@@ -88,7 +90,12 @@ class EBayesAnalysis(Analysis):
         for places in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
             settings = {name: values[places % count] for name, values in nodes.items()}
             problem = Problem(model, self.problem.batch.take(places // count), settings, self.settings.compiled)
-            parts.append((Analysis(problem, replace(self.settings, explain=False, interval_tolerance=coarse)), places))
+            parts.append(
+                (
+                    Analysis(problem, replace(self.settings, explain=False, interval_tolerance=coarse), self.methods),
+                    places,
+                )
+            )
         return parts
 
     @functools.cached_property
@@ -96,27 +103,30 @@ class EBayesAnalysis(Analysis):
         medians = {name: np.array([h.law.median()]) for name, h in self.problem.model.hyperpriors.items()}
         return self.given(medians)[0][0]
 
-    @property
-    def best(self) -> str:
-        return self._typical.best
+    @functools.cached_property
+    def posterior(self) -> Analysis:
+        return Analysis(self.problem, self.settings, self.methods)
 
-    def _build(self, method: str) -> Engine:
-        if method == "exact" and self.best != "exact":
-            return self._typical.exact
-        if method in _AVERAGED:
-            return Averaged(self, method)
-        if method != "mcmc":
-            return super()._build(method)
-        if not all(prior.proper for prior in self.problem.model.priors.values() if prior.hyperpriors):
-            return Unavailable(
-                self.problem.size, "Reweighting needs a proper prior under the hyperprior. Use quadrature."
-            )
-        return Reweighted(self.problem.model, self.mcmc, Averaged(self, self.best).rough_rule)
+    def obstacle(self, name: str) -> str | None:
+        improper = any(prior.hyperpriors and not prior.proper for prior in self.problem.model.priors.values())
+        if improper and self.methods[name].e_bayes is EBayes.REWEIGHTED:
+            return "Reweighting needs a proper prior under the hyperprior."
+        return self._typical.obstacle(name)
 
-    def _gate(self, method: str, engine: Engine, requests: Sequence[Request]) -> list[Estimates]:
+    def _build(self, method: Method) -> Engine:
+        if method.e_bayes is EBayes.AVERAGED:
+            return Averaged(self, method.name)
+        if method.e_bayes is EBayes.REWEIGHTED:
+            run = cast(Mcmc, self.posterior.engine(method.name))
+            return Reweighted(self.problem.model, run, Averaged(self, self.best).rough_rule)
+        return method.build(self)
+
+    def _existing(self, method: Method, requests: Sequence[Request], found: list[Estimates]) -> list[Estimates]:
         true = self.engine(self.best).estimate(requests)
-        found = [overruled(*pair, pair[1].value.reason) for pair in zip(engine.estimate(requests), true, strict=True)]
-        return self._typical.existence.doubt_errors(requests, found) if method == "mcmc" else found
+        found = [overruled(*pair, pair[1].value.reason) for pair in zip(found, true, strict=True)]
+        if method.error is Error.MONTE_CARLO:
+            return Existence(self._typical.finiteness).doubt_errors(requests, found)
+        return found
 
     def spread(self, quantity: Quantity) -> float:
         variance = self.estimate(self.best, [(quantity, Squared())])[0].risk.value[0]

@@ -5,6 +5,7 @@ node's prior over the marginal prior. The marginal is a mixture of those priors,
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -25,7 +26,10 @@ _NEGLIGIBLE = 1e-3  # the hyperprior's mass on which the weights may be poor
 class Reweighted(Engine):
     def __init__(self, model: Model, mcmc: Mcmc, rule: Callable[[Sequence[Request]], tuple[Nodes, Array]]) -> None:
         self.model, self.mcmc, self.rule, self.size = model, mcmc, rule, mcmc.size
-        self._least_ess = np.nan
+        self.status, self._least_ess = mcmc.status, np.nan
+
+    def chains(self) -> Any:
+        return self.mcmc.chains()
 
     def _log_prior(self, replicate: int, nodes: Nodes | None) -> Numeric:
         """(node, draw); or the marginal prior's, without nodes."""

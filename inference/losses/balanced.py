@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.inference.losses.catalogue import Loss
-from lifebayes.inference.moments import Moment, Statistic
+from lifebayes.inference.losses.catalogue import Absolute, Loss
+from lifebayes.inference.losses.custom import ExpectedLoss, Minimiser
+from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.ranks import Quantile, Shortfall
 from lifebayes.models.arrays import Array
 from lifebayes.models.quantities import Quantity, parameter_quantity
@@ -23,6 +24,8 @@ def at_mle(quantity: Quantity) -> Moment:
 
 @dataclass(frozen=True)
 class Balanced(Loss):
+    """For a loss whose moments are all plain expectations. `balanced` picks the right kind for any loss."""
+
     w: float
     loss: Loss
 
@@ -86,3 +89,43 @@ class BalancedAbsolute(Balanced):
         mean, (points, shortfalls) = moments[0], np.split(np.array(moments[1:]), 2)
         risks = self.w * np.abs(points - points[0]) + (1 - self.w) * (mean - points + 2 * shortfalls)
         return risks.min(axis=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BalancedMinimiser(Minimiser):
+    """Over the posterior and, with the weight `w`, the point `about`."""
+
+    w: float
+
+    def sum(self, result: Array, log_weight: Array, weight: Array) -> Summed:
+        mle = self.quantity.result(self.about).reshape(*result.shape[:-1], 1)
+        weights = np.concatenate([np.full(mle.shape, self.w), (1 - self.w) * weight], axis=-1)
+        found = super().sum(np.concatenate([mle, result], axis=-1), np.log(weights), weights)
+        influence = found.influence[..., 1:]
+        return replace(found, influence=influence - weight * influence.sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class BalancedNumerically(Balanced):
+    """For any other loss."""
+
+    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return (BalancedMinimiser(quantity, Statistic.OTHER, origin=at_mle(quantity), loss=self.loss, w=self.w),)
+
+    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        (estimate,) = self.moments(quantity)
+        return at_mle(quantity), estimate, ExpectedLoss(quantity, Statistic.OTHER, origin=estimate, loss=self.loss)
+
+    def estimate(self, *moments: Array) -> Array:
+        return moments[0]
+
+    def risk(self, *moments: Array) -> Array:
+        mle, estimate, expected = moments
+        return self.whole(expected, estimate, lambda: mle)
+
+
+def balanced(w: float, loss: Loss) -> Balanced:
+    if isinstance(loss, Absolute):
+        return BalancedAbsolute(w, loss)
+    plain = all(moment.statistic in SUMS for moment in (*loss.moments(_ANY), *loss.risk_moments(_ANY)))
+    return Balanced(w, loss) if plain else BalancedNumerically(w, loss)

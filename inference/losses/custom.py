@@ -1,4 +1,4 @@
-"""A user's own loss, whose expectation is minimised numerically."""
+"""Losses whose expectation is minimised numerically, such as a user's own."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,8 +23,18 @@ _STEP, _OFFSETS = 0.06, (-2, -1, 0, 1, 2)
 _SLOPE, _BEND = np.array([1, -8, 0, 8, -1]) / 12, np.array([1, 0, -2, 0, 1]) / 4
 
 
+class NumericalLoss(Loss):
+    """A loss that needs only its `__call__`."""
+
+    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return (Minimiser(quantity, Statistic.OTHER, origin=Quantile(quantity), loss=self),)
+
+    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
+        return (ExpectedLoss(quantity, Statistic.OTHER, origin=self.moments(quantity)[0], loss=self),)
+
+
 @dataclass(frozen=True)
-class CustomLoss(Loss):
+class CustomLoss(NumericalLoss):
     formula: Formula
     names: tuple[str, str]
 
@@ -42,12 +52,6 @@ class CustomLoss(Loss):
         if len(formula.uses) < 2:
             raise InputError("A loss must depend on both the estimate and the truth, as (estimate - truth)^2 does.")
         return cls(formula, (names[0], names[1]))
-
-    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
-        return (Minimiser(quantity, Statistic.OTHER, origin=Quantile(quantity), loss=self),)
-
-    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
-        return (ExpectedLoss(quantity, Statistic.OTHER, origin=self.moments(quantity)[0], loss=self),)
 
     def __call__(self, estimate: Array, truth: Array) -> Array:
         return self.formula(dict(zip(self.names, (estimate, truth), strict=True)))

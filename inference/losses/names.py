@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from lifebayes.inference.losses import catalogue
-from lifebayes.inference.losses.balanced import Balanced, BalancedAbsolute
+from lifebayes.inference.losses.balanced import Balanced, balanced
 from lifebayes.inference.losses.catalogue import Loss
 from lifebayes.inference.losses.custom import CustomLoss
 from lifebayes.models.errors import InputError, look_up, number_between
@@ -44,4 +44,4 @@ def _from_term(term: Term) -> Loss:
     w, inner = number_between("In balanced(w, loss), w", term.arguments[0], 0, 1), (*term.arguments, Term("squared"))[1]
     if not isinstance(inner, Term) or isinstance(loss := _from_term(inner), Balanced):
         raise InputError(f"In '{term}', the second argument must be a plain loss, as in balanced(0.3, linex(1)).")
-    return (BalancedAbsolute if isinstance(loss, catalogue.Absolute) else Balanced)(w, loss)
+    return balanced(w, loss)

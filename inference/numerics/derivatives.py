@@ -88,6 +88,8 @@ def _layout(dimension: int, rank: int) -> Array:
 
 
 def _differentiated(formulas: Sequence[Any], problem: Parametric, order: int) -> list[Formula] | None:
+    if isinstance(problem, Problem) and not problem.model.direct:  # the graphs are in other variables
+        return None
     found = [
         differentiate(each, problem.space.names, order) if isinstance(each, Formula) else None for each in formulas
     ]

@@ -66,7 +66,7 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
 
     found = _scout(rough, best_of(rough, problem.starts(space)), local.peak.point)
     for _ in range(2 if size == 1 else 1):
-        rows, k = np.nonzero(_best_apart(*found))
+        rows, k = np.nonzero(_best_apart(found, 2))
         if not len(rows):
             break
         more = _along_ridges(space, rough, rows, found[0][rows, k], size)
@@ -74,7 +74,7 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
 
     points, heights, settled = found
     new = np.abs(points - local.peak.point[:, None]).max(axis=2) > _SAME
-    rows, k = np.nonzero(_best_apart(*found, most=_FINALISTS) & new)
+    rows, k = np.nonzero(_best_apart(found, _FINALISTS) & new)
     near, finalists = Peak(points[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), settled[rows, k]), [local]
     if len(rows):
         finalists.append(
@@ -121,8 +121,9 @@ def _scout(objective: Objective, guess: Array, known: Array) -> list[Array]:
     return [peak.point.reshape(size, count, -1), peak.height.reshape(size, -1), peak.settled.reshape(size, -1)]
 
 
-def _best_apart(points: Array, heights: Array, settled: Array, most: int = 2) -> Array:
+def _best_apart(found: list[Array], most: int) -> Array:
     """(replicate, point): the highest point of all, and the highest distinct summits, up to `most` in all."""
+    points, heights, settled = found
     rows, chosen = np.arange(len(points)), np.zeros(heights.shape, bool)
     left = np.where(heights > heights.max(axis=1, keepdims=True) - _DEPTH, heights, -np.inf)
     for _ in range(most):

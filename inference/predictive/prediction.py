@@ -8,8 +8,9 @@ import scipy
 from scipy import special
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.weighted_draws import DOUBT, WeightedDraws, fine_draws, finer_draws, settle
+from lifebayes.inference.predictive.refinement import fine_draws, settle
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData
 
@@ -79,7 +80,7 @@ def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, 
         root = elementwise.find_root(excess, bracket, args=(every,), tolerances={"xatol": 1e-7}).x
         return np.exp(np.clip(root, -700, 700))
 
-    waits = solve(first := next(finer_draws(analysis)))
+    waits = solve(first := next(analysis.weighted_draws()))
     draws, _, error = settle(
         analysis, lambda each: below(each, waits, np.arange(len(age))), _TOLERANCE, int(_WORK / 30 / len(age))
     )
@@ -130,7 +131,7 @@ def failure_count(
     def means(draws: WeightedDraws) -> Array:
         return np.concatenate([chances(draws)(rows) @ counts for rows in _blocks(draws, len(ages))])
 
-    first = next(finer_draws(analysis))
+    first = next(analysis.weighted_draws())
     lost = _lost(first, ages, ages + horizon)
     top = (expected := means(first)).max()
     size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from lifebayes.inference.analysis import Settings
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.engines.exact import Exact, GammaTarget, NotConjugate, conjugate_prior, log_gamma_ratio
 from lifebayes.inference.engines.quadrature.engine import Quadrature
 from lifebayes.inference.posterior import Request
+from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch

@@ -23,7 +23,7 @@ class RowSum:
 
     @quietly
     def __init__(self, formula: Formula, rows: Rows, compiled: bool = False) -> None:
-        self.stages, self.count = stages_of(formula), np.ascontiguousarray(rows.count)
+        self.stages, self.count = stages_of(formula, tuple(rows.columns)), np.ascontiguousarray(rows.count)
         self.columns = np.array(self.stages.of_rows(rows.columns), dtype=float).reshape(-1, *self.count.shape)
         self.kernel = kernel_of(self.stages) if compiled else None
 

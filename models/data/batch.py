@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.life_data import RIGHT, LifeData, recorded_times, row_kinds
+from lifebayes.models.data.life_data import RIGHT, TIME_COLUMNS, LifeData, recorded_times, row_kinds
+
+_PADDING = {"lower": 1.0, "upper": 1.0}  # harmless times; in any other column it is 0
 
 
 @dataclass(frozen=True)
@@ -20,18 +22,16 @@ class Rows:
     count: Array
 
 
-@dataclass(frozen=True)
 class Batch:
-    """The columns of `LifeData`, each of shape (replicate, row)."""
+    """The columns of `LifeData`, each of shape (replicate, row). Any beyond the first four travel with their rows."""
 
-    lower: Array
-    upper: Array
-    count: Array
-    entry: Array
+    def __init__(self, lower: Array, upper: Array, count: Array, entry: Array, **others: Array) -> None:
+        self.lower, self.upper, self.count, self.entry = lower, upper, count, entry
+        self.columns = {"lower": lower, "upper": upper, "count": count, "entry": entry, **others}
 
     @classmethod
     def of(cls, data: LifeData) -> "Batch":
-        return cls(data.lower[None], data.upper[None], data.count[None], data.entry[None])
+        return cls(**{name: column[None] for name, column in data.columns.items()})
 
     @classmethod
     def complete(cls, times: Array) -> "Batch":
@@ -39,20 +39,45 @@ class Batch:
 
     @classmethod
     def joined(cls, parts: Sequence["Batch"]) -> "Batch":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        """The replicates of them all. Those with fewer rows are padded."""
+        width = max(part.count.shape[1] for part in parts)
+
+        def padded(name: str, column: Array) -> Array:
+            return np.pad(column, ((0, 0), (0, width - column.shape[1])), constant_values=_PADDING.get(name, 0.0))
+
+        return cls(
+            **{name: np.concatenate([padded(name, p.columns[name]) for p in parts]) for name in parts[0].columns}
+        )
+
+    def replicate(self, number: int) -> LifeData:
+        return LifeData.from_columns({name: column[number] for name, column in self.columns.items()})
+
+    def changed(self, **columns: Array) -> "Batch":
+        return Batch(**self.columns | columns)
 
     def scaled(self, factor: Array) -> "Batch":
         """With each replicate's times multiplied by its factor."""
-        return Batch(
-            self.lower * factor[:, None], self.upper * factor[:, None], self.count, self.entry * factor[:, None]
-        )
+        return self.changed(**{name: self.columns[name] * factor[:, None] for name in TIME_COLUMNS})
 
     def standing_in(self, usable: Array) -> "Batch":
         """With harmless times in each replicate that is not `usable`."""
         if usable.all():
             return self
         lower = np.where(usable[:, None], self.lower, np.arange(1.0, 1 + self.lower.shape[1]))
-        return Batch(lower, np.where(usable[:, None], self.upper, lower), self.count, self.entry)
+        return self.changed(lower=lower, upper=np.where(usable[:, None], self.upper, lower))
+
+    def merged(self) -> "Batch":
+        """With equal rows as one, in order of time."""
+        keys = {name: self.columns[name] for name in reversed(self.columns) if name != "count"}
+        order = np.lexsort(list(keys.values()), axis=1)
+        keys = {name: np.take_along_axis(column, order, 1) for name, column in keys.items()}
+        changes = np.any([column[:, 1:] != column[:, :-1] for column in keys.values()], axis=0)
+        place = np.arange(len(order))[:, None], np.pad(changes.cumsum(axis=1), ((0, 0), (1, 0)))
+        merged = {name: np.full((len(order), place[1].max() + 1), _PADDING.get(name, 0.0)) for name in self.columns}
+        for name, column in keys.items():
+            merged[name][place] = column
+        np.add.at(merged["count"], place, np.take_along_axis(self.count, order, 1))
+        return Batch(**merged)
 
     def condensed(self, most: int) -> "Batch":
         """With at most so many rows of each kind. Neighbours in time become one, and the extremes stay."""
@@ -73,7 +98,7 @@ class Batch:
         return len(self.lower)
 
     def take(self, index: Array) -> "Batch":
-        return Batch(self.lower[index], self.upper[index], self.count[index], self.entry[index])
+        return Batch(**{name: column[index] for name, column in self.columns.items()})
 
     @functools.cached_property
     def groups(self) -> list[Rows]:
@@ -87,7 +112,8 @@ class Batch:
             order = np.argsort(~member, axis=1, kind="stable")[:, : member.sum(axis=1).max()]
             columns = {
                 name: np.take_along_axis(np.where(member, column, column[member][0]), order, axis=1)
-                for name, column in (("lower", self.lower), ("upper", self.upper), ("entry", self.entry))
+                for name, column in self.columns.items()
+                if name != "count"
             }
             groups.append(Rows(label // 2, bool(label % 2), columns, np.take_along_axis(self.count * member, order, 1)))
         return groups

@@ -1,6 +1,6 @@
 """Life data: for each row, an interval that holds a lifetime."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from lifebayes.models.errors import InputError, quoted
 
 EXACT, RIGHT, LEFT, INTERVAL = range(4)
 _ROWS_NAMED = 5
+TIME_COLUMNS = ("lower", "upper", "entry")
+"""Those that change with the unit of time."""
 
 
 class RowError(InputError):
@@ -117,6 +119,8 @@ class LifeData:
     """The file that the data were read from."""
     unit: str | None = None
     """Of time, such as "hours", if the file says."""
+    statistics: Mapping[str, float] | None = None
+    """Where the rows only stand in for a sample of which a paper gives these."""
     period: float | None = None
     """For a Nevada chart, the length of one of its periods in the unit of time."""
     notes: tuple[str, ...] = ()
@@ -153,8 +157,16 @@ class LifeData:
         if not (counts * recorded_times(low, high)).any():
             raise InputError("The data hold no unit with a time above 0. Give at least one.")
         self.lower, self.upper, self.count, self.entry = low, high, counts, entries
-        for column in (low, high, counts, entries):
+        self.columns: dict[str, Array] = {"lower": low, "upper": high, "count": counts, "entry": entries}
+        for column in self.columns.values():
             column.flags.writeable = False
+
+    @staticmethod
+    def from_columns(columns: Mapping[str, ArrayLike]) -> "LifeData":
+        """From `lower`, `upper`, `count` and `entry`, and any other numbers that go with each row."""
+        data = LifeData(**{name: columns[name] for name in ("lower", "upper", "count", "entry")})
+        data.columns |= {name: _column(name, x, len(data)) for name, x in columns.items() if name not in data.columns}
+        return data
 
     def __len__(self) -> int:
         """The number of rows."""

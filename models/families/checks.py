@@ -83,7 +83,7 @@ class Trial:
 def check_shape(survival: Node, support: float, values: Mapping[str, Array]) -> None:
     """That the CDF is real, stays in [0, 1] and never falls, at each row of `values`."""
     trial = Trial(values, support)
-    ends = " If lifetimes have an upper end, give it (support=..., or --support)." * (support == math.inf)
+    ends = " If lifetimes have an upper end, give it (support=..., or --support)." if support == math.inf else ""
     ends += " A support that depends on a parameter is not possible."
     for base in (base for base in bases_of(survival) if base.sign < 1):
         trial.refuse(

@@ -10,14 +10,14 @@ from lifebayes.models.arrays import Numeric, Values
 from lifebayes.models.graphs.formula import Formula, Step, run
 
 _ROW, _POINT = 1, 2
-_COLUMNS = ("lower", "upper", "entry")
 
 
 class Stages:
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Formula, columns: tuple[str, ...]) -> None:
+        """`columns` names the inputs that come from a row."""
         self.formula = formula
         self._inputs = {variable.name: slot for slot, variable in enumerate(formula.inputs)}
-        depends = {slot: _ROW if name in _COLUMNS else _POINT for name, slot in self._inputs.items()}
+        depends = {slot: _ROW if name in columns else _POINT for name, slot in self._inputs.items()}
         for step in formula.steps:
             depends[step.target] = functools.reduce(int.__or__, (depends.get(slot, 0) for slot in step.operands))
         self._row, self._point, self.mixed = (

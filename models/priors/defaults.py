@@ -144,7 +144,7 @@ class DefaultScalePrior(Prior):
 
     def _text(self, given: Values) -> str:
         if term := self.as_term(given):
-            return "{}({:.4g}, {:.4g})".format(term.name, *term.arguments)
+            return "{}({:.4g}, {:.4g})".format(term.name, *term.numbers(["mu", "sigma"]))
         power, times = self.scale.power, f" {self.scale.times}" if self.scale.times else ""
         factor = "" if power == 1 else "-" if power == -1 else f"{power:g} "
         centre = f"{power * given[LOG_TIME]:.4g}" if LOG_TIME in given else f"{factor}log T"

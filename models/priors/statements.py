@@ -56,7 +56,7 @@ def jeffreys_priors(family: Family, parameters: Sequence[Parameter]) -> dict[Par
         known = "; ".join(key.replace(" ", " with ") for key in family.jeffreys)
         raise InputError(
             f"Jeffreys' prior for {' with '.join(p.name for p in parameters)} of {family.name} is not built in. "
-            + f"It is for: {known}. " * bool(known)
+            + (f"It is for: {known}. " if known else "")
             + "State the priors, for instance as log-uniform."
         )
     return {
@@ -69,7 +69,7 @@ def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
     if name == "between":
         return _from_term(parameter, elicit(parameter, term))
     term.expect(list(PRIOR_KINDS[name].arguments), optional=int(name == "power"))
-    stated = term.arguments + (1.0,) * (name == "power" and len(term.arguments) == 1)
+    stated = (*term.arguments, 1.0) if name == "power" and len(term.arguments) == 1 else term.arguments
     unbounded = name == "power" and stated[1] == math.inf
     where = f"In the prior '{term}' of '{parameter.name}'"
     arguments: list[float | NamedPrior] = []
@@ -80,12 +80,12 @@ def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
         elif low < value < high or (unbounded and argument == "upper"):
             arguments.append(float(value))
         else:
-            raise InputError(f"{where}, {argument} must be a {'positive, ' * (low == 0)}finite number.")
+            raise InputError(f"{where}, {argument} must be a {'positive, ' if low == 0 else ''}finite number.")
     prior = NamedPrior(parameter, name, tuple(arguments))
     if name == "uniform":
         lows, highs = (each.support({}) if isinstance(each, NamedPrior) else (each, each) for each in arguments)
         if not (lows[1] <= highs[0] and lows[0] < highs[1]):
-            raise InputError(f"{where}, low must be below high{' for all their values' * bool(prior.needs)}.")
+            raise InputError(f"{where}, low must be below high{' for all their values' if prior.needs else ''}.")
     if prior.truncated and not prior.smooth:
         raise InputError(f"{where}, a hyperprior lets the bounds leave the range {parameter.range}. Narrow it.")
     kernel = prior.kernel({})

@@ -26,7 +26,9 @@ class Node:
     def __init__(self, op: Any, *operands: "Node", value: Any = None, bounds: Range | None = None) -> None:
         self.op, self.operands, self.value = op, operands, value
         self.bounds: Range = bounds or _bounds(self)
-        self.names: frozenset[str] = frozenset([value] * (op == "variable")).union(*(x.names for x in operands))
+        self.names: frozenset[str] = frozenset(
+            [value] if op == "variable" else (name for x in operands for name in x.names)
+        )
         words = [getattr(op, "__name__", str(op)), repr((value, bounds)), *(each.key for each in operands)]
         self.key: str = hashlib.sha256(" ".join(words).encode()).hexdigest()
 
@@ -131,7 +133,7 @@ def multiply(*factors: Node) -> Node:
                 rest.remove(part)
             others = (divide(term, above) for term in terms if term != above)
             return multiply(number(weight), *rest, power(add(ONE, *others), MINUS))
-    return _joined(pt.mul, rest + [number(weight)] * (weight != 1), ONE) if weight else ZERO
+    return _joined(pt.mul, rest if weight == 1 else [*rest, number(weight)], ONE) if weight else ZERO
 
 
 def subtract(a: Node, b: Node) -> Node:

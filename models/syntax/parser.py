@@ -62,10 +62,9 @@ def parse_formula(text: str, leaf: Callable[[str], Node]) -> Node:
     def unexpected(wanted: str) -> InputError:
         kind, word, position = tokens[-1]
         found = f"{quoted(word)} at character {position + 1}" if word else "the end"
-        hint = " Write * for every product." * (wanted.startswith("an operator") and (kind != "mark" or word == "("))
-        return InputError(
-            f"Cannot read the formula {quoted(text)}: expected {wanted} but found {found}.{hint * bool(word)}"
-        )
+        product = word and wanted.startswith("an operator") and (kind != "mark" or word == "(")
+        hint = " Write * for every product." if product else ""
+        return InputError(f"Cannot read the formula {quoted(text)}: expected {wanted} but found {found}.{hint}")
 
     def take(*marks: str) -> str | None:
         return tokens.pop()[1] if tokens[-1][1] in marks else None

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.analysis import Settings
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
+from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError

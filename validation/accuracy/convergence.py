@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from lifebayes.inference.analysis import Settings
+from lifebayes.inference.analysis import ONE_SIGMA
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.posterior import Request
+from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
@@ -16,7 +17,6 @@ from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of, representable
 
 APPROXIMATIONS = ("lindley", "tierney-kadane", "mle")
-_ONE_SIGMA = 0.6826894921370859
 _TOLERANCE = 1e-9  # the errors that are measured fall to 1e-7
 _SHARE_OF_N = re.compile(r"(?<=[(,])\s*(?:(\d*\.?\d+)\s*\*?\s*)?n\s*(?=[,)])")
 
@@ -37,14 +37,14 @@ def distances(
     """(measure, request, method, replicate) distances, in posterior standard deviations and as shares of the true
     estimate: infinite where the method has no answer, and NaN where there is no true one. Then why there is none."""
     generator = np.random.default_rng([seed, design.units])
-    batch = design.simulate(lifetimes_of(model.family, {**model.fixed, **truth}), generator, replicates)
+    batch = design.simulate(lifetimes_of(model.family, model.parameters(truth)), generator, replicates)
     usable = representable(batch)
     settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, explain=False)
     analysis = analyse(model, batch.standing_in(usable), settings)
-    if analysis.best == "mcmc":
+    if not analysis.bounded:
         raise InputError("An error map needs quadrature for the truth, and so at most three free parameters. Fix some.")
     true = [each.value for each in analysis.estimate(analysis.best, requests)]
-    ends = analysis.engine(analysis.best).intervals([quantity for quantity, _ in requests], _ONE_SIGMA)
+    ends = analysis.engine(analysis.best).intervals([quantity for quantity, _ in requests], ONE_SIGMA)
     sds = np.array([(high.value - low.value) / 2 for low, high in ends])
     known = np.array([usable & (each.ok | (each.error < 1e-4 * sd)) for each, sd in zip(true, sds, strict=True)])
     found = np.array([[e.value.value for e in analysis.estimate(method, requests)] for method in APPROXIMATIONS])

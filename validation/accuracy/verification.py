@@ -7,16 +7,17 @@ from dataclasses import dataclass
 from scipy.special import ndtri
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.method import Error, Method
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.quantities import Quantity
 
-REFERENCES = ("exact", "quadrature", "mcmc")
-"""The methods that should agree, best first."""
 FALSE_ALARM = 0.002
 """The nominal chance that a sound run has any row judged wrong. It is a fifth of the 1% that is promised, because
 standard errors are estimated, and averages of skewed draws are not quite normal."""
 CLOSE, ROUGH = 0.1, 0.5
 """An approximation's distance, in posterior standard deviations, up to which it has that verdict."""
+APPROXIMATE = ("close", "rough", "far")
+"""The verdicts on a method that claims no more than to approximate."""
 _SLACK = 10.0  # deterministic engines may differ by this many times their tolerance
 
 
@@ -30,7 +31,7 @@ class Verdict:
     standard_errors: float = math.nan
 
 
-def mcmc_limit(rows: int) -> float:
+def monte_carlo_limit(rows: int) -> float:
     """The most standard errors by which a sound run misses in any of so many rows (Bonferroni)."""
     return float(-ndtri(FALSE_ALARM / (2 * max(rows, 1))))
 
@@ -41,17 +42,19 @@ def judge(
     """`found` holds each method's estimates of the first replicate, one for each of `quantities`."""
     sds = {quantity: analysis.spread(quantity) for quantity in dict.fromkeys(quantities)}
     verdicts: dict[str, list[Verdict]] = {method: [] for method in found}
+    references = [name for name, method in analysis.methods.items() if method.is_reference and name in found]
     for row, quantity in enumerate(quantities):
-        reference = next((name for name in REFERENCES if name in found and found[name][row].value.ok[0]), None)
-        for method, estimates in found.items():
-            if method == reference:
+        reference = next((name for name in references if found[name][row].value.ok[0]), None)
+        for name, estimates in found.items():
+            method = analysis.methods[name]
+            if name == reference:
                 verdict = Verdict("reference", reference)
             elif reference is None or not estimates[row].value.defined[0]:
                 verdict = Verdict("unjudged")
             else:
-                limits = (mcmc_limit(len(quantities)), analysis.settings.tolerance)
+                limits = (monte_carlo_limit(len(quantities)), analysis.settings.tolerance)
                 verdict = _compare(method, estimates[row], reference, found[reference][row], sds[quantity], *limits)
-            verdicts[method].append(verdict)
+            verdicts[name].append(verdict)
     return verdicts
 
 
@@ -65,18 +68,18 @@ def _matches(found: Numbers, true: Numbers, tolerance: float) -> bool:
 
 
 def _compare(
-    method: str, found: Estimates, reference: str, true: Estimates, sd: float, limit: float, tolerance: float
+    method: Method, found: Estimates, reference: str, true: Estimates, sd: float, limit: float, tolerance: float
 ) -> Verdict:
     value, truth = float(found.value.value[0]), float(true.value.value[0])
     gap = value - truth
     same = abs(gap) <= 1e-12 * abs(truth)
     sds, standard_errors = 0.0 if same else _ratio(gap, sd), math.nan
-    if method == "mcmc":
+    if method.error is Error.MONTE_CARLO:
         standard_errors = 0.0 if same else _ratio(gap, math.hypot(found.value.error[0], true.value.error[0]))
         sound = abs(standard_errors) <= limit
     else:
         sound = _matches(found.value, true.value, tolerance) and _matches(found.risk, true.risk, 10 * tolerance)
-    if method not in REFERENCES:
+    if not method.is_reference:
         word = "close" if abs(sds) <= CLOSE else "rough" if abs(sds) <= ROUGH else "far"
     else:
         word = "unjudged" if not found.value.ok[0] else "agrees" if sound else "disagrees"

@@ -38,19 +38,6 @@ def _later_limits(
     return np.where(censored, time, np.maximum(np.append(steps.end, np.inf)[drawn], time))
 
 
-def _merged(lower: Array, upper: Array, count: Array, entry: Array) -> Batch:
-    """With equal rows as one."""
-    columns = np.broadcast_arrays(count, entry, upper, lower)
-    order = np.lexsort(columns[1:], axis=1)
-    count, entry, upper, lower = (np.take_along_axis(column, order, 1) for column in columns)
-    changes = np.any([x[:, 1:] != x[:, :-1] for x in (lower, upper, entry)], axis=0)
-    place = np.arange(len(order))[:, None], np.pad(changes.cumsum(axis=1), ((0, 0), (1, 0)))
-    merged = Batch(*(np.full((len(order), place[1].max() + 1), fill) for fill in (1.0, 1.0, 0.0, 0.0)))
-    merged.lower[place], merged.upper[place], merged.entry[place] = lower, upper, entry
-    np.add.at(merged.count, place, count)
-    return merged
-
-
 @dataclass(frozen=True)
 class Censoring:
     data: LifeData
@@ -73,15 +60,16 @@ class Censoring:
         step = np.quantile(np.diff(times), 0.25, method="lower")
         return float(step) if np.mean(np.abs(times / step - np.round(times / step)) < 1e-3) >= 0.6 else 0.0
 
-    def _recorded(self, lower: Array, upper: Array, count: Array, entry: Array) -> Batch:
+    def _recorded(self, batch: Batch) -> Batch:
         if step := self.resolution:
             least = min(step, self.data.lower[self.data.lower == self.data.upper].min())
-            rounded = np.maximum(np.round(lower / step) * step, np.maximum(least, entry))
-            lower, upper = np.where(lower == upper, [rounded, rounded], [lower, upper])
-        return _merged(lower, upper, count, entry)
+            rounded = np.maximum(np.round(batch.lower / step) * step, np.maximum(least, batch.entry))
+            lower, upper = np.where(batch.lower == batch.upper, [rounded, rounded], [batch.lower, batch.upper])
+            batch = batch.changed(lower=lower, upper=upper)
+        return batch.merged()
 
     def __str__(self) -> str:
-        rounded = f" and rounded to {self.resolution:g}" * bool(self.resolution)
+        rounded = f" and rounded to {self.resolution:g}" if self.resolution else ""
         return (f"as {self.design.name}" if self.design else "censored as the data were") + rounded
 
     @quietly
@@ -95,22 +83,10 @@ class Censoring:
             some = select(truth, np.arange(start, min(start + step, replicates)))
             if self.design:
                 batch = self.design.simulate(lifetimes_of(family, some), generator, min(step, replicates - start))
-                parts.append(self._recorded(batch.lower, batch.upper, batch.count, batch.entry))
+                parts.append(self._recorded(batch))
             else:
                 parts.append(self._like_the_data(family, some, generator))
-        width = max(part.count.shape[1] for part in parts)
-        fills = {"lower": 1.0, "upper": 1.0, "count": 0.0, "entry": 0.0}
-        return Batch.joined(
-            [
-                Batch(
-                    *(
-                        np.pad(getattr(p, k), ((0, 0), (0, width - p.count.shape[1])), constant_values=x)
-                        for k, x in fills.items()
-                    )
-                )
-                for p in parts
-            ]
-        )
+        return Batch.joined(parts)
 
     def _like_the_data(self, family: Family, truth: Values, generator: np.random.Generator) -> Batch:
         """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
@@ -145,9 +121,11 @@ class Censoring:
         low = np.select([times > last, times <= first], [last, entry], np.maximum(np.maximum(low, first), entry))
         high = np.select([times > last, times <= first], [np.inf, first], np.minimum(high, last))
         low, high = np.where(present, low, 1.0), np.where(present, high, 1.0)
-        survivors = np.broadcast_arrays(data.lower, data.upper, counts - failing, data.entry)
-        drawn = np.broadcast_arrays(low, high, 1.0 * present, entry * present)
-        return self._recorded(*(np.hstack([a, b[:, running]]) for a, b in zip(drawn, survivors, strict=True)))
+        drawn = {name: np.where(present, column[row], 0.0) for name, column in data.columns.items()}
+        drawn |= {"lower": low, "upper": high, "count": 1.0 * present}
+        survivors = {name: np.broadcast_to(x, failing.shape) for name, x in data.columns.items()}
+        survivors["count"] = counts - failing
+        return self._recorded(Batch(**{name: np.hstack([x, survivors[name][:, running]]) for name, x in drawn.items()}))
 
 
 def _between_inspections(

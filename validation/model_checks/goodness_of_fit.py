@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
-from lifebayes.inference.predictive.weighted_draws import WeightedDraws
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, recorded_times
@@ -29,23 +29,30 @@ def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
 
     Survivors of nearly one age are pooled, which loses next to nothing. If that is not enough, units are sampled.
     """
-    columns = {name: getattr(data, name) for name in ("lower", "upper", "entry", "count")}
+    columns = dict(data.columns)
     plain = np.isinf(data.upper) & (data.entry == 0) & (data.count > 0)
     if plain.sum() > _POOLS and not (data.lower < data.upper)[np.isfinite(data.upper)].any():
         ages, count = data.lower[plain], data.count[plain]
         edges = np.unique(
             [*np.quantile(ages, np.linspace(0, 1, _POOLS // 2)), *np.linspace(0, ages.max(), _POOLS // 2)]
         )
-        pool = np.unique(np.searchsorted(edges, ages), return_inverse=True)[1]
+        others = [x[plain] for name, x in columns.items() if name not in ("lower", "count")]
+        keys = np.column_stack([np.searchsorted(edges, ages), *others])
+        _, first, pool = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         units = np.bincount(pool, count)
-        pooled = np.broadcast_arrays(np.bincount(pool, count * ages) / units, np.inf, 0.0, units)
-        columns = {name: np.append(x[~plain], more) for (name, x), more in zip(columns.items(), pooled, strict=True)}
+        pooled = {name: x[plain][first] for name, x in columns.items()}
+        pooled |= {"lower": np.bincount(pool, count * ages) / units, "count": units}
+        columns = {name: np.append(x[~plain], pooled[name]) for name, x in columns.items()}
     exact = (columns["lower"] == columns["upper"]) @ columns["count"]
     share = min(_MAX_ROWS / max(len(columns["count"]), exact), _MAX_FAILURES / max(data.failures, 1))
     if (share := max(share, min(_ENOUGH / max(data.failures, 1), 5 * _MAX_ROWS / len(columns["count"])))) < 1:
         columns["count"] = generator.binomial(columns["count"].astype(np.int64), share)
     kept = columns["count"] > 0
-    return data if columns["count"] is data.count else LifeData(**{name: x[kept] for name, x in columns.items()})
+    return (
+        data
+        if columns["count"] is data.count
+        else LifeData.from_columns({name: x[kept] for name, x in columns.items()})
+    )
 
 
 @quietly
@@ -99,7 +106,7 @@ def _is_complete(batch: Batch) -> bool:
 
 def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
     mle = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch))
-    return {**model.fixed, **dict(zip(mle.space.names, mle.x.T, strict=True))}, mle.log_likelihood
+    return model.parameters(dict(zip(mle.space.names, mle.x.T, strict=True))), mle.log_likelihood
 
 
 @dataclass(frozen=True)

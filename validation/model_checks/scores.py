@@ -1,14 +1,16 @@
 """How well a model predicts each unit from all the others, and how probable it makes the data."""
 
+from typing import cast
+
 import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.quadrature.engine import Quadrature
-from lifebayes.inference.finiteness.probing import Probing
-from lifebayes.inference.predictive.weighted_draws import WeightedDraws, settle
+from lifebayes.inference.predictive.refinement import settle
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import row_kinds
@@ -32,7 +34,7 @@ def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
     for label in np.unique(labels[labels >= 0]).tolist():
         formula, members = row_formula(family, label // 2, bool(label % 2)), np.flatnonzero(labels == label)
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
-            columns = {"lower": lower[rows], "upper": upper[rows], "entry": entry[rows]}
+            columns = {name: column[0, rows] for name, column in batch.columns.items()}
             tilted = log_weight - at_each(formula, columns, parameters)
             scores[rows] = -logsumexp(tilted, axis=0)
             shares = np.exp(tilted + scores[rows])
@@ -49,7 +51,8 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
     Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
     """
     problem: Problem = analysis.problem  # type: ignore[assignment]
-    batch, found = problem.batch, []
+    batch = problem.batch
+    found: list[tuple[Array, Array]] = []
 
     def total(draws: WeightedDraws) -> Array:
         """Over the rows that every set of draws so far can be trusted for."""
@@ -61,7 +64,7 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
     scores, trusted = found[-1]
     rows = np.flatnonzero(~trusted & (batch.count[0] > 0))
     status = draws.status.flag(not error <= 10 * _TOLERANCE, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
-    if isinstance(analysis.numerical, Probing) or len(rows) > _MAX_REFITS:
+    if (evidence := analysis.log_evidence()) is None or len(rows) > _MAX_REFITS:
         return scores, status.flag(
             len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."
         )
@@ -69,18 +72,18 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
         fewer = batch.take(np.zeros(len(rows), int))
         fewer.count[np.arange(len(rows)), rows] -= 1
         settings = {name: np.repeat(value, len(rows)) for name, value in problem.settings.items()}  # the same priors
-        without = Quadrature(type(problem)(problem.model, fewer, settings), 1e-4).status
-        scores[rows], worst = (
-            analysis.numerical.status.value - without.value,
-            without.take(np.array([without.status.argmax()])),
-        )
+        refit = Analysis(type(problem)(problem.model, fewer, settings), Settings(tolerance=1e-4), analysis.methods)
+        without = cast(Numbers, refit.log_evidence())
+        scores[rows], worst = evidence.value - without.value, without.take(np.array([without.status.argmax()]))
         status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
     return scores, status
 
 
 def log_evidence(analysis: Analysis) -> Numbers:
-    if not all(prior.normalised for prior in analysis.problem.model.priors.values()):
-        return Numbers.undefined(1, "A prior is improper, so there is no marginal likelihood.")
-    if isinstance(analysis.numerical, Probing):
-        return Numbers.undefined(1, "The marginal likelihood needs quadrature, and so at most three free parameters.")
-    return analysis.numerical.status
+    priors = analysis.problem.model.priors.values()
+    if not all(prior.normalised for prior in priors):
+        fault = "cannot be normalised" if all(prior.proper for prior in priors) else "is improper"
+        return Numbers.undefined(1, f"A prior {fault}, so there is no marginal likelihood.")
+    return analysis.log_evidence() or Numbers.undefined(
+        1, "No method gives the marginal likelihood of so large a model."
+    )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.method import Context, EBayes, Method
 from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import quietly
 from lifebayes.models.data.batch import Batch
@@ -31,16 +31,23 @@ def untreated(model: Model) -> InputError:
     return InputError(f"No paper has a published formula for this model and data. {scope}.")
 
 
-def published(analysis: Analysis) -> Paper:
-    if not isinstance(analysis.problem, Problem):
+def _treating(context: Context) -> type[Paper] | None:
+    problem = context.problem
+    return paper_for(problem.model, problem.batch) if isinstance(problem, Problem) else None
+
+
+def _published(context: Context) -> Paper:
+    if not isinstance(context.problem, Problem):
         raise InputError("No paper has a published formula for a PyMC model. Give a paper's number as a claim.")
-    paper = paper_for(analysis.problem.model, analysis.problem.batch)
-    if paper is None:
-        raise untreated(analysis.problem.model)
-    return paper(analysis)
+    if (paper := _treating(context)) is None:
+        raise untreated(context.problem.model)
+    return paper(context)
 
 
-class Summary(LifeData):
+PUBLISHED = Method("published", _published, verified=lambda context: bool(_treating(context)), e_bayes=EBayes.AS_IT_IS)
+
+
+class PaperStatistics(LifeData):
     """Stands for a complete sample of which a paper gives only n and one statistic: n equal times that have it."""
 
     @quietly
@@ -62,6 +69,7 @@ class Summary(LifeData):
         if not 0 < time < np.inf:
             raise InputError(f"{self.name} = {self.value:g} needs times beyond the range of floating point. Check it.")
         super().__init__([time], count=[n])
+        self.statistics = {"n": n, self.name: self.value}
 
     def __str__(self) -> str:
         return f"the statistics n = {self.units:,} and {self.name} = {self.value:g} of a complete sample"

@@ -92,7 +92,7 @@ class BurrPaper(Paper):
 
     @functools.cached_property
     def _start(self) -> dict[str, float]:
-        return START | self.model.values_of("start", self.analysis.settings.start or {})
+        return START | self.model.values_of("start", self.context.settings.start or {})
 
     @functools.cached_property
     def _found(self) -> dict[str, Array]:

@@ -199,7 +199,7 @@ class FrechetPaper(Paper):
         return self.answer(value, f"{why}; the risk is the paper's figure, which is not the E-posterior risk.", risk)
 
     def _lindley(self, name: str, equation: int) -> Estimates:
-        mle, prior = self.analysis.mle, self._stated[name]
+        mle, prior = self.context.mle, self._stated[name]
         at = dict(zip(mle.space.names, mle.x.T, strict=True))
         terms = LindleyTerms.at(at["shape"], at["scale"], self.batch.lower, self.batch.count)
         # The estimate is linear in the hyperparameters, so (27) and (31) are (24) and (28) at their means.

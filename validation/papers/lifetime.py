@@ -88,7 +88,7 @@ class LifetimePaper(Paper):
                 variance = a**2 * polygamma(1, n)
             case _:
                 return None
-        faults = [f"uses a formula for the {quantity.kind} that holds only for a = 1"] * (a != 1 and bool(t))
+        faults = [f"uses a formula for the {quantity.kind} that holds only for a = 1"] if a != 1 and bool(t) else []
         if isinstance(loss, LogSquared):
             equation, value, risk = equations[0], np.exp(log_squared), variance  # (4)
         elif isinstance(loss, Entropy):

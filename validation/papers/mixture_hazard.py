@@ -116,7 +116,9 @@ class MixturePaper(Paper):
             "reliability": (19, bayes_reliability(shape, rate, exposure(t, p))),
             "hazard": (20, shape / rate * (p + (1 - p) * t)),
         }[kind]
-        return self.answer(value, f"Equation ({equation}) is exact{', with its bracket restored' * (equation == 20)}.")
+        return self.answer(
+            value, f"Equation ({equation}) is exact{', with its bracket restored' if equation == 20 else ''}."
+        )
 
     @functools.cached_property
     def _log_k(self) -> Array:

@@ -6,8 +6,8 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Loss, Squared
+from lifebayes.inference.method import Context
 from lifebayes.inference.posterior import Engine, Request, within_range
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Estimates, Numbers, Status
@@ -29,9 +29,9 @@ class Paper(Engine):
     covers: ClassVar[str]
     """The quantities and losses that it has formulas for, in words."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.size = analysis, analysis.problem.size
-        problem = cast(Problem, analysis.problem)
+    def __init__(self, context: Context) -> None:
+        self.context, self.size = context, context.problem.size
+        problem = cast(Problem, context.problem)
         self.model, self.batch = problem.model, problem.batch
 
     @classmethod

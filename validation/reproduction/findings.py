@@ -90,7 +90,7 @@ def judged(
     elif math.isnan(gap):
         verdict, reason = DIFFERS, "The paper's own method gives no number here."
     elif abs(gap) <= LIMIT * noise + rounding(printed):
-        verdict, reason = AGREES, "Within rounding" + " and Monte Carlo error" * bool(noise) + "."
+        verdict, reason = AGREES, "Within rounding" + (" and Monte Carlo error" if noise else "") + "."
     else:
         apart = f", {abs(gap) / noise:.0f} standard errors away" if noise else ""
         verdict, reason = (

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.analysis import Settings
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.losses.catalogue import Squared
+from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import parse_quantity
-from lifebayes.validation.papers import FrechetPaper, Summary
+from lifebayes.validation.papers import FrechetPaper, PaperStatistics
 from lifebayes.validation.reproduction.findings import (
     MISSING,
     Average,
@@ -45,16 +45,16 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
     other = "scale" if name == "shape" else "shape"
     parts = {"n": row["n"], name: row["truth"], other: row["other"]}
     for column, (figure, key, hyper) in _COLUMNS.items():
-        setting = ", ".join(f"{k} = {v}" for k, v in parts.items() if v) + f", {row[key]}" * (row[key] != "?")
+        setting = ", ".join(f"{k} = {v}" for k, v in parts.items() if v) + (f", {row[key]}" if row[key] != "?" else "")
         place, illegible = (row["table"], setting, figure), "?" in row[key] + row["other"]
-        if reason := _UNCHECKED.get(row["table"], "A setting is illegible in our copy." * illegible):
+        if reason := _UNCHECKED.get(row["table"], ("A setting is illegible in our copy." if illegible else "")):
             yield judged(place, row[column], unchecked=reason)
             continue
         model = Model("frechet", {name: row[key]}, {other: float(row["other"])}, hyper)
         if row["truth"]:
             batch = rerun.sample(model, {name: float(row["truth"])}, f"complete({row['n']})")
         else:
-            batch = Batch.of(Summary(model, {"n": 50, **DENTAL[name, float(row["other"])]}))
+            batch = Batch.of(PaperStatistics(model, {"n": 50, **DENTAL[name, float(row["other"])]}))
         analysis, request = analyse(model, batch, _SETTINGS), [(parse_quantity(name, model.family), Squared())]
         risks = FrechetPaper(analysis).estimate(request)[0].risk.value
         if not row["truth"]:  # the statistics have five digits

@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from lifebayes.inference.analysis import Settings
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.losses.catalogue import Compound
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.predictive.sample_size import MAX_EXACT, best_size, exact_curve
+from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import parse_quantity

@@ -19,8 +19,8 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable
-from lifebayes.validation.methods import METHODS
-from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Method, Spec, is_published
+from lifebayes.validation.methods import all_methods
+from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Estimator, Spec, is_published
 
 MEASURES = ("bias", "mse", "average_loss", "average_risk", "coverage", "width")
 _EXTREME = "The simulated lifetimes are beyond the range of floating point."
@@ -76,7 +76,7 @@ def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
     return {name: np.concatenate([each[name] for each in truths]) for name in model.family.names}, Batch.joined(batches)
 
 
-class _Estimator:
+class _Answers:
     """Every method's answers under one set of priors."""
 
     def __init__(self, spec: Spec, chunk: Chunk, model: Model, batch: Batch) -> None:
@@ -87,12 +87,12 @@ class _Estimator:
 
     def _analyse(self, hyper: str | None) -> Analysis:
         model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
-        return analyse(model, self.batch, self.settings, METHODS)
+        return analyse(model, self.batch, self.settings, all_methods())
 
     def at_mle(self, quantity: Quantity) -> Array:
         return self._analysis(self.model.hyper).at_mle(quantity).value
 
-    def answers(self, method: Method) -> tuple[list[Estimates], Engine]:
+    def answers(self, method: Estimator) -> tuple[list[Estimates], Engine]:
         """For each loss and quantity in turn; and the engine, which has the intervals."""
         requests = [(quantity, loss) for loss in self.spec.losses for quantity in self.spec.quantities]
         analysis = self._analysis(method.name if method.name in TREATMENTS and self.model.hyper else self.model.hyper)
@@ -125,7 +125,7 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     measures, differences = np.zeros((*shape, len(MEASURES), 3)), np.zeros((*shape, len(spec.methods), 3))
     unreliable, reasons = np.zeros(shape, int), np.full(shape, "", dtype=object)
     for p, model in enumerate(spec.models):
-        estimator = _Estimator(spec, chunk, model, batch)
+        estimator = _Answers(spec, chunk, model, batch)
         losses, used = np.zeros((*shape[1:], len(batch))), np.zeros((*shape[1:], len(batch)), bool)
         for m, method in enumerate(spec.methods):
             found, engine = estimator.answers(method)

@@ -11,10 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.analysis import Settings
-from lifebayes.inference.engines.mcmc.sampler import Sampler
-from lifebayes.inference.engines.shrinkage import Shrinkage
 from lifebayes.inference.losses.names import parse_loss
+from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arrays import quietly
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
@@ -26,7 +24,7 @@ from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.models.simulation import drawable
 from lifebayes.models.syntax.terms import parse
-from lifebayes.validation.methods import METHODS
+from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import paper_for, untreated
 
 MAX_BYTES, MAX_REPLICATES, MAX_CELLS, MAX_CHUNKS, MAX_METHODS = 1_000_000, 10_000_000, 100_000, 100_000, 30
@@ -58,9 +56,9 @@ Chunk = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
-class Method:
+class Estimator:
     name: str
-    """One of `METHODS`, or of `TREATMENTS` for the best method under that treatment of the hyperpriors."""
+    """A method's, or one of `TREATMENTS` for the best method under that treatment of the hyperpriors."""
     shrinkage: Shrinkage | None = None
 
 
@@ -196,9 +194,9 @@ class Spec:
             )
         return given
 
-    def _read_method(self, text: str, shrinkage: Shrinkage | None) -> Method:
+    def _read_method(self, text: str, shrinkage: Shrinkage | None) -> Estimator:
         term = parse(text, "method")
-        name = look_up("method", term.name, {each: each for each in (*METHODS, *TREATMENTS)})
+        name = look_up("method", term.name, {each: each for each in (*all_methods(), *TREATMENTS)})
         k = term.numbers(["K"], 1) if name == "shrinkage" else term.numbers([])
         if name in TREATMENTS:
             if not any(model.hyper for model in self.models):
@@ -206,8 +204,8 @@ class Spec:
         elif name == "shrinkage":
             if shrinkage is None:
                 raise InputError("The method shrinkage needs a guess, as in shrinkage = { guess = { shape = 2 } }.")
-            return Method(name, replace(shrinkage, k=k[0]) if k else shrinkage)
-        return Method(name)
+            return Estimator(name, replace(shrinkage, k=k[0]) if k else shrinkage)
+        return Estimator(name)
 
     def _check_size(self) -> None:
         chunks = len(self.truths) * sum(math.ceil(self.replicates / self.chunk_size(each)) for each in self.designs)
@@ -221,14 +219,14 @@ class Spec:
                 raise InputError(f"The study has {size:,} {what}, and the limit is {limit:,}. Split it into several.")
 
     def _check_published(self) -> None:
-        wanted = Method("published") in self.methods
+        wanted = Estimator("published") in self.methods
         if wanted and not any(itertools.starmap(is_published, itertools.product(self.models, self.designs))):
             raise untreated(self.models[0])
 
     @property
     def samples(self) -> bool:
-        """Whether MCMC is among the methods."""
-        return Method("mcmc") in self.methods
+        """Whether any of the methods runs chains."""
+        return any(each.gives_chains for name, each in all_methods().items() if Estimator(name) in self.methods)
 
     @staticmethod
     def block_size(design: Design) -> int:

@@ -1,8 +1,7 @@
 """Simulation-based calibration."""
 
 from lifebayes.api.arguments import Asked, as_model, labelled
-from lifebayes.inference.analysis import Settings
-from lifebayes.inference.engines.mcmc.sampler import Sampler
+from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError, look_up, whole_number
 from lifebayes.models.model import Model
@@ -10,7 +9,7 @@ from lifebayes.models.simulation import drawable
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.calibration import Calibration
 from lifebayes.validation.accuracy.calibration import ranks
-from lifebayes.validation.accuracy.verification import REFERENCES
+from lifebayes.validation.methods import all_methods
 
 
 @heartbeat()
@@ -35,7 +34,8 @@ def calibrate(
         label: model.quantity(each, label) for label, each in labelled("quantities", quantities, model.free).items()
     }
     replicates = whole_number("The number of replicates", replicates, 20, 1_000_000)
-    method = method if method is None else look_up("method", method, {name: name for name in REFERENCES})
+    references = {name: name for name, each in all_methods().items() if each.is_reference}
+    method = None if method is None else look_up("method", method, references)
     settings = Settings(seed, 1e-4, sampler or Sampler(500, progress=False), interval_tolerance=1e-3, explain=False)
     found, method = ranks(model, scheme, list(asked.values()), method, replicates, settings)
     heading = [f"Model: {model.summary()}", f"Tests: {replicates:,} of {scheme.name}, by {method}, seed {seed}"]

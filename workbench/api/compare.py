@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from lifebayes.api.arguments import as_model
+from lifebayes.api.preparation import prepare
 from lifebayes.api.read import read
-from lifebayes.inference.analysis import Settings
+from lifebayes.inference.settings import Settings
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError
 from lifebayes.output.heartbeat import heartbeat
@@ -42,4 +43,6 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     ]
     if any(model.hyper == "e-bayes" for model in made):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
-    return Comparison(observed, dict(zip(labels, made, strict=True)), Settings(seed))
+    return Comparison(
+        observed, dict(zip(labels, made, strict=True)), lambda model: prepare(model, observed, Settings(seed))[0]
+    )

@@ -40,13 +40,13 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
     def common_risk(row: Any) -> float:
         """The least risk, and the excess over it, whose two terms share their numerical error."""
         (quantity, loss), analysis = common._request(row.quantity, row.loss), common._analysis
-        best = analysis.truth.estimate([(quantity, loss)])[0]
+        best = analysis.posterior.finiteness.estimate([(quantity, loss)])[0]
         if not np.isfinite(row.value + best.risk.value[0]):
             return math.nan
         if loss.projects:
             return (best.risk.value + loss(np.array([row.value]), best.value.value))[0]
         points = np.array([row.value]), best.value.value
-        parts = analysis.truth.expect(
+        parts = analysis.posterior.finiteness.expect(
             [
                 ExpectedLoss(quantity, Statistic.OTHER, origin=(row.value, k), about=x, loss=loss)
                 for k, x in enumerate(points)

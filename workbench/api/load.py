@@ -3,21 +3,20 @@
 import os
 from typing import Any
 
-from lifebayes.api.fit import prepare
-from lifebayes.inference.analysis import Analysis, Settings
+from lifebayes.api.preparation import prepare
+from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data
-from lifebayes.inference.engines.mcmc.sampler import Sampler
-from lifebayes.inference.engines.shrinkage import Shrinkage
+from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.custom import family_from
 from lifebayes.models.model import Model
 from lifebayes.output.saving.file import read_result
 from lifebayes.output.saving.record import Draws, FitPart, Inputs
-from lifebayes.output.saving.save import LIFE_DATA_COLUMNS
 from lifebayes.results.fit import Fit
-from lifebayes.results.rows import Estimate, Interval, JudgedEstimate
+from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.results.verification import Verification
+from lifebayes.rows import Estimate, Interval, JudgedEstimate
 
 
 def load(path: str | os.PathLike[str]) -> Fit | Verification:
@@ -36,26 +35,26 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
         itself, but takes no new questions.
     """
     record, groups = read_result(path)
-    kind, row_type = (Fit, Estimate) if record["fit"] else (Verification, JudgedEstimate)
-    result: Any = object.__new__(kind)
+    part = record["fit"]
+    result: Any = object.__new__(Verification if not part else SummaryFit if part["default_summary"] else Fit)
+    row_type = Estimate if part else JudgedEstimate
     asked = record["quantities"], record["losses"]
     result.quantities, result.losses = (tuple(each["label"] for each in questions) for questions in asked)
     result._stated = tuple({each["label"]: each["text"] for each in questions if each["text"]} for questions in asked)
     result.methods, result.diagnostics = tuple(record["methods"]), record["diagnostics"]
     result.estimates, result._about = tuple(row_type(**row) for row in record["estimates"]), record["description"]
-    if record["fit"]:
-        _restore_fit(result, record["fit"])
+    if part:
+        _restore_fit(result, part)
 
     result.data = result.model = result._live = None
     if "life_data" in groups:
         columns = groups.pop("life_data")
-        result.data = LifeData(**{name: columns[name].values for name in LIFE_DATA_COLUMNS})
+        result.data = LifeData.from_columns({str(name): column.values for name, column in columns.items()})
     result._loaded_draws = Draws(groups, record["draws"])
     if record["inputs"]:
-        result._live, result.data = _analysis(record["inputs"], result.data)
+        chains = arviz_data(groups) if record["draws"] == "mcmc" else None
+        result._live, result.data = _analysis(record["inputs"], result.data, chains)
         result.model = result._live.problem.model
-        if record["draws"] == "mcmc":
-            result._live.trace = arviz_data(groups)
     if result.data is not None:
         read = record["description"]["data"]
         result.data.source, result.data.unit, result.data.notes = read["source"], read["unit"], tuple(read["notes"])
@@ -63,7 +62,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     return result
 
 
-def _analysis(inputs: Inputs, data: LifeData) -> tuple[Analysis, LifeData | None]:
+def _analysis(inputs: Inputs, data: LifeData, chains: Any) -> tuple[Analysis, LifeData | None]:
     stated = inputs["model"]
     model = Model(family_from(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"])
     settings = Settings(
@@ -73,6 +72,7 @@ def _analysis(inputs: Inputs, data: LifeData) -> tuple[Analysis, LifeData | None
         shrinkage=Shrinkage(**inputs["shrinkage"]) if inputs["shrinkage"] else None,
         design=parse_design(inputs["design"]) if inputs["design"] else None,
         start=inputs["start"],
+        chains=chains,
     )
     return prepare(model.with_revision(inputs["default_priors"]), inputs["statistics"] or data, settings)
 
@@ -81,7 +81,7 @@ def _restore_fit(fit: Any, part: FitPart) -> None:
     summary, predictions = part["default_summary"], part["predictions"]
     fit._level, fit._kind = part["level"], part["interval_kind"]
     fit.intervals = tuple(Interval(**row) for row in part["intervals"])
-    fit._summarised = summary is not None
-    fit._medians, fit._influence = (summary["medians"], summary["prior_influence"]) if summary else ([], None)
+    if summary:
+        fit._medians, fit._influence = summary["medians"], summary["prior_influence"]
     fit._predictions = (predictions["rows"], predictions["remarks"]) if predictions else None
     fit._check = part["check"]

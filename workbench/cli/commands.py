@@ -9,14 +9,14 @@ from typing import Any
 
 from lifebayes.api.compare import USUAL, compare
 from lifebayes.api.error_map import error_map
-from lifebayes.api.fit import fit, verify
+from lifebayes.api.fit import fit
 from lifebayes.api.plan import plan
 from lifebayes.api.read import read
 from lifebayes.api.reproduce import reproduce
 from lifebayes.api.study import study
-from lifebayes.inference.engines.mcmc.sampler import Sampler
-from lifebayes.inference.engines.shrinkage import Shrinkage
+from lifebayes.api.verify import verify
 from lifebayes.inference.losses.names import loss_forms
+from lifebayes.inference.settings import Sampler, Shrinkage
 from lifebayes.models.data.design_names import design_forms
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, look_up, quoted
@@ -37,7 +37,7 @@ from lifebayes.readers.flags import reading_options
 from lifebayes.readers.refusal import Ambiguous
 from lifebayes.results.prediction import FORMS
 from lifebayes.results.result import Result
-from lifebayes.validation.methods import METHODS
+from lifebayes.validation.methods import all_methods
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
 _WITH_A_BAR = ("study", "reproduce")
@@ -154,7 +154,8 @@ def _fit(arguments: Namespace) -> Outcome:
     result = fit(method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments))
     usual = "returns" if result.data and result.data.period else "life"
     result._include(
-        [what or usual for what in arguments.predict], arguments.check or bool(arguments.report and result._summarised)
+        [what or usual for what in arguments.predict],
+        arguments.check or bool(arguments.report and result._checked_in_a_report),
     )
     return _present(result, arguments), _status(result)
 
@@ -233,7 +234,7 @@ def _list(arguments: Namespace) -> Outcome:
         ],
         "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
         "loss": [*loss_forms(), "a formula in estimate and truth"],
-        "method": list(METHODS),
+        "method": list(all_methods()),
         "design": design_forms(),
         "prediction": [spell(*form) for form in FORMS.items()],
         "example": [file.name for file in example_files().values()],

@@ -7,7 +7,7 @@ import xarray as xr
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.programs import program_of
-from lifebayes.inference.predictive.weighted_draws import fine_draws
+from lifebayes.inference.predictive.refinement import fine_draws
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
@@ -50,7 +50,7 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
             f"{size:,} draws for each of {data.units:,} units are too many to hold. Ask for fewer draws, or use "
             "lifebayes.compare and fit.check(), which work from the counts."
         )
-    values = {**model.fixed, **{name: posterior[name].values.ravel() for name in model.free}}
+    values = model.parameters({name: posterior[name].values.ravel() for name in model.free})
     terms = np.repeat(_log_likelihood_of_one_unit(model.family, data, values, size), data.count.astype(int), axis=1)
     generator = np.random.default_rng(analysis.settings.seed)
     tests = Censoring.of(data, analysis.settings.design).simulate(model.family, values, size, generator)
@@ -71,7 +71,7 @@ def _log_likelihood_of_one_unit(family: Family, data: LifeData, values: Values, 
     terms = np.zeros((size, len(data)))
     for kind, is_late in set(zip(kinds[informative].tolist(), late[informative].tolist(), strict=True)):
         rows = informative & (kinds == kind) & (late == is_late)
-        ages = {"lower": data.lower[rows], "upper": data.upper[rows], "entry": data.entry[rows]}
+        ages = {name: column[rows] for name, column in data.columns.items()}
         terms[:, rows] = at_each(row_formula(family, kind, is_late), ages, values)
     return terms
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.weighted_draws import WeightedDraws, finer_draws
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.families.catalogue import in_prose
@@ -96,13 +96,13 @@ def plot_reliability(draws: WeightedDraws, data: LifeData, level: float, ax: Any
 def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> Any:
     ax, times = axes(ax), np.ones(1)
     for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
-        times = _times(draws := next(finer_draws(analysis)), data, beyond=2.0)
+        times = _times(draws := next(analysis.weighted_draws()), data, beyond=2.0)
         logs = draws.of("log_sf", times)
         if not draws.judged((draws.weight @ np.isnan(logs)).max()).ok[0]:
             label += " (unreliable)"
         ax.plot(times, draws.weight @ np.nan_to_num(np.exp(logs)), label=literal(in_prose(label)), **style)
     if analyses:
-        _survival_steps(ax, next(finer_draws(next(iter(analyses.values())))), data)
+        _survival_steps(ax, next(next(iter(analyses.values())).weighted_draws()), data)
     return _finish(ax, data, times, "reliability (share surviving)")
 
 

@@ -8,15 +8,15 @@ import scipy
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.losses.catalogue import Loss
-from lifebayes.inference.predictive.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.quantities import Quantity
 from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
-from lifebayes.results.rows import Estimate
+from lifebayes.rows import Estimate
 
 _ONE = np.zeros(1, int)
 _SPRAWL = 50.0  # in the log of a parameter
@@ -52,7 +52,7 @@ def _shown_status(draws: WeightedDraws, columns: Sequence[int]) -> Numbers:
 def _label(draws: WeightedDraws, name: str, unit: str | None) -> str:
     prior = draws.problem.model.priors[name] if isinstance(draws.problem, Problem) else None
     timed = prior and prior.parameter.lower == 0 and prior.parameter.default in (TimeScale(1), TimeScale(-1))
-    per = "per " * bool(prior and prior.parameter.default == TimeScale(-1))
+    per = "per " if prior and prior.parameter.default == TimeScale(-1) else ""
     return time_label(unit and per + (unit.removesuffix("s") if per else unit), name) if timed else literal(name)
 
 
@@ -83,7 +83,7 @@ def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> An
         ax.plot(x, density, "--", color=ORANGE, label=literal(label))
     ax.set(
         xlabel=_label(draws, name, unit),
-        ylabel="density" + " of its logarithm" * logarithmic,
+        ylabel="density" + (" of its logarithm" if logarithmic else ""),
         xscale="log" if logarithmic else "linear",
     )
     ax.set(xlim=x[[0, -1]], ylim=(0, 1.25 * posterior[30:-30].max()))

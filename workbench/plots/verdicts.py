@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lifebayes.plots.style import axes, literal, styles
-from lifebayes.results.rows import JudgedEstimate
+from lifebayes.rows import JudgedEstimate
 from lifebayes.validation.accuracy.verification import CLOSE, ROUGH
 
 

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.weighted_draws import WeightedDraws
 from lifebayes.inference.status import Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.catalogue import in_prose
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
-from lifebayes.results.rows import finite, records
+from lifebayes.rows import finite, records
 from lifebayes.validation.model_checks.censoring import Censoring
 from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest, bootstrap, replicate, thinned
 
@@ -120,10 +120,12 @@ class Check(Displayed):
         elif self.p_value <= _POOR:
             lines = [f"The {family} family fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."]
         else:
-            weak = ", though so few failures could hardly show it" * (found["failed"] < _FEW)
+            weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
             lines = [f"The data do not contradict the {family} family (p = {self.p_value:.2g}){weak}."]
         odd = [row["feature"] for row in found["predictive"] if row["p_value"] <= _SURPRISING]
-        return lines + [f"The model and its priors would rarely give the {' or '.join(odd)} seen here."] * bool(odd)
+        if odd:
+            lines.append(f"The model and its priors would rarely give the {' or '.join(odd)} seen here.")
+        return lines
 
     def _tables(self, notes: Notes) -> list[Block]:
         found, numeric = self._found, ["data", "95% of tests from", "to", "p-value"]

@@ -1,14 +1,13 @@
 """What `compare` returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifebayes.api.fit import prepare
-from lifebayes.inference.analysis import Analysis, Settings
+from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData, RowError
@@ -19,7 +18,7 @@ from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
 from lifebayes.results.result import data_counts, data_lines
-from lifebayes.results.rows import records
+from lifebayes.rows import records
 from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
 
 # A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
@@ -38,11 +37,11 @@ class Comparison(Displayed):
 
     _title = "Comparison of families"
 
-    def __init__(self, data: LifeData, models: Mapping[str, Model], settings: Settings) -> None:
+    def __init__(self, data: LifeData, models: Mapping[str, Model], analyse: Callable[[Model], Analysis]) -> None:
         self.data, self._models = data, models
         self._analyses: dict[str, Analysis] = {}
         self._scores: dict[str, Array] = {}
-        frame = pd.DataFrame([{"family": label, **self._score(label, settings)} for label in models])
+        frame = pd.DataFrame([{"family": label, **self._score(label, analyse)} for label in models])
         frame = frame.sort_values("loo", ascending=False, kind="stable", ignore_index=True)
         self.best: str | None = frame["family"][0] if self._scores else None
         count = data.count[data.count > 0]
@@ -59,15 +58,15 @@ class Comparison(Displayed):
         self._frame = frame
         self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "undecided"])].tolist()
 
-    def _score(self, label: str, settings: Settings) -> dict[str, Any]:
+    def _score(self, label: str, analyse: Callable[[Model], Analysis]) -> dict[str, Any]:
         model, count = self._models[label], self.data.count
         row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
         row["parameters"] = k = len(model.free)
         try:
-            analysis = prepare(model, self.data, settings)[0]
+            analysis = analyse(model)
         except RowError as error:
             return row | {"status": "undefined", "reason": str(error)}
-        status: Numbers = analysis.truth.status
+        status: Numbers = analysis.posterior.finiteness.status
         if status.defined[0]:
             scores, status = leave_one_out(analysis)
         if status.defined[0]:
@@ -107,10 +106,12 @@ class Comparison(Displayed):
         )
 
     def _plots(self) -> list[Plot]:
+        if not self._scores:
+            return []
         return [
             ("Each family's score against the best's. Bars are two standard errors.", self.plot),
             ("Families that fit alike can still part beyond the data.", self.plot_reliability),
-        ] * bool(self._scores)
+        ]
 
     def _headline(self) -> list[str]:
         return [f"The data hold {self.data}."]

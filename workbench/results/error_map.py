@@ -10,7 +10,7 @@ from lifebayes.models.errors import look_up
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot, axes, literal, plain_log_ticks, styles
-from lifebayes.results.rows import records
+from lifebayes.rows import records
 from lifebayes.validation.accuracy.verification import CLOSE
 
 KEYS = ["quantity", "loss", "method"]

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.weighted_draws import WeightedDraws, fine_draws
+from lifebayes.inference.predictive.refinement import fine_draws
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, listed, look_up, number_between, whole_number
 from lifebayes.models.syntax.user_functions import Stated, label_of
@@ -17,14 +18,10 @@ from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.rounding import interval_heads, with_interval
 from lifebayes.plots import curves, posteriors
 from lifebayes.plots.style import Plot
-from lifebayes.results import summary_text
 from lifebayes.results.check import Check, check
 from lifebayes.results.prediction import Prediction, predict
-from lifebayes.results.prior_influence import prior_influence
 from lifebayes.results.result import KEYS, Result, cells
-from lifebayes.results.rows import Estimate, Interval
-from lifebayes.validation.accuracy.verification import REFERENCES
-from lifebayes.validation.papers import Summary
+from lifebayes.rows import Interval
 
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
 _CAPTIONS = {
@@ -39,6 +36,9 @@ class Fit(Result):
 
     _called = "Life data analysis"
     _check: dict[str, Any] | None = None
+    _checked_in_a_report = False
+    _medians: Sequence[dict[str, Any]] = ()
+    _influence: dict[str, Any] | None = None
     _predictions: tuple[list[dict[str, Any]], list[str]] | None = None
 
     def __init__(
@@ -49,31 +49,9 @@ class Fit(Result):
         losses: Mapping[str, Stated],
         methods: Sequence[str],
         intervals: tuple[float, str] = (0.95, "equal-tailed"),
-        summarised: bool = False,
     ) -> None:
         super().__init__(analysis, data, quantities, losses, methods)
-        (self._level, self._kind), self._summarised = intervals, summarised
-        if summarised:
-            self._requests = {
-                (q, loss): r
-                for (q, loss), r in self._requests.items()
-                if q not in summary_text.LIVES or loss == "absolute"
-            }
-
-    def _rows(self) -> Sequence[Estimate]:
-        """The default summary has one for each quantity: a parameter's mean if that is finite, and else the median."""
-        rows = super()._rows()
-        if not self._summarised:
-            return rows
-        return tuple(
-            next(r for r in rows if r.quantity == q and (r.value is not None or r.loss == "absolute"))
-            for q in self.quantities
-        )
-
-    @functools.cached_property
-    def _medians(self) -> list[dict[str, Any]]:
-        """Of the default summary."""
-        return [asdict(row) for row in super()._rows() if row.loss == "absolute"] if self._summarised else []
+        self._level, self._kind = intervals
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -84,21 +62,8 @@ class Fit(Result):
     @functools.cached_property
     def intervals(self) -> Sequence[Interval]:
         """One for each quantity, by each of the methods that gives intervals."""
-        methods = [method for method in self.methods if method in (*REFERENCES, "mle")]
+        methods = [method for method in self.methods if self._analysis.methods[method].gives_intervals]
         return tuple(self.interval(q, self._level, self._kind, method) for q in self.quantities for method in methods)
-
-    @functools.cached_property
-    def _influence(self) -> dict[str, Any] | None:
-        if not self._summarised:
-            return None
-        quantities = {label: self._quantity(label) for label in self.quantities}
-        return prior_influence(self._analysis, quantities, self._level)
-
-    def _lifetimes(self) -> tuple[Analysis, LifeData]:
-        analysis = self._analysis
-        if self.data is None or isinstance(self.data, Summary):
-            raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves.")
-        return analysis, self.data
 
     @heartbeat()
     def predict(self, what: str | Sequence[str] = "life", level: float | None = None) -> Prediction:
@@ -123,7 +88,7 @@ class Fit(Result):
 
     def _include(self, predictions: Sequence[str], checked: bool) -> None:
         """Make these part of the result, wherever there is a posterior."""
-        if self._analysis.truth.status.defined[0]:
+        if self._has_posterior or self._from_statistics:
             self._predictions = predict(*self._lifetimes(), predictions, self._level) if predictions else None
             self._check = self.check()._found if checked else None
 
@@ -169,22 +134,24 @@ class Fit(Result):
             return caption, lambda ax: self.plot(*arguments, ax=ax)
 
         plots = [plot for part in self._parts() for plot in part._plots()]
-        if self._live is None or isinstance(self.data, Summary) or not self._analysis.truth.status.defined[0]:
+        if not self._has_posterior:
             return plots
         if self.data is not None:
             plots = [drawn(caption, kind) for kind, caption in _CAPTIONS.items()] + plots
         plots += [
             drawn(f"What was assumed of {name}, and what is known now.", "prior", name) for name in self.model.free[:8]
         ]
-        plots += [drawn("The two parameters together.", "joint")] * (len(self.model.free) > 1)
-        compared = self.quantities[:4] if len(self.losses) > 1 and not self._summarised else ()
-        return plots + [
-            drawn(f"Each loss's expected value for {name}, and its minimiser.", "loss", name) for name in compared
-        ]
+        if len(self.model.free) > 1:
+            plots.append(drawn("The two parameters together.", "joint"))
+        caption = "Each loss's expected value for {}, and its minimiser."
+        return plots + [drawn(caption.format(name), "loss", name) for name in self._with_loss_plots()]
+
+    def _with_loss_plots(self) -> Sequence[str]:
+        return self.quantities[:4] if len(self.losses) > 1 else ()
 
     def to_dict(self) -> dict[str, Any]:
         extras = {
-            "medians": self._medians,
+            "medians": list(self._medians),
             "prior_influence": self._influence,
             "predictions": self._predictions and self._predictions[0],
         }
@@ -192,12 +159,6 @@ class Fit(Result):
         return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
 
     def _tables(self, notes: Notes) -> list[Block]:
-        if self._summarised:
-            return [
-                summary_text.table(
-                    [*self.estimates, *(Estimate(**row) for row in self._medians)], self.intervals, notes
-                )
-            ]
         numeric, ends = ["estimate", "risk", "error"], interval_heads(self._level)
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
         spans = [
@@ -205,11 +166,12 @@ class Fit(Result):
             for r in self.intervals
         ]
         tables: list[Block] = [Table([*KEYS, *numeric, "status"], rows, numeric, keys=2)]
-        return tables + [Table(["quantity", "method", *ends, "status"], spans, ends, keys=1)] * bool(spans)
+        return [*tables, Table(["quantity", "method", *ends, "status"], spans, ends, keys=1)] if spans else tables
+
+    def _sentences(self) -> list[str]:
+        return []
 
     def _headline(self) -> list[str]:
-        if self._summarised:
-            return super()._headline()
         spans = {r.quantity: r for r in self.intervals if r.method == self.methods[0] and r.lower is not None}
         lines = super()._headline()
         for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
@@ -225,11 +187,7 @@ class Fit(Result):
         return lines
 
     def _blocks(self) -> list[Block]:
-        notes, conclusion = Notes(), Conclusion()
-        if self._summarised:
-            conclusion += summary_text.sentences(
-                self._about, [Estimate(**row) for row in self._medians], self.intervals, self._influence
-            )
+        notes, conclusion = Notes(), Conclusion(self._sentences())
         tables = self._tables(notes)
         for part in self._parts():
             conclusion += part._sentences()

@@ -145,7 +145,7 @@ class Plan(Displayed):
         return [f"There is no best size. {self.reason}" if self.n is None else f"Test {self.n:,} units."]
 
     def _plots(self) -> list[Plot]:
-        return [("The cost of each size of test.", self.plot)] * (self.n is not None)
+        return [("The cost of each size of test.", self.plot)] if self.n is not None else []
 
     def _blocks(self) -> list[Block]:
         heading = [
@@ -155,7 +155,7 @@ class Plan(Displayed):
         ]
         if self.n is None:
             return [heading, [f"There is no best size. {self.reason}"]]
-        rows, notes = [self._row(self.method, self.n)], [f"This is unreliable. {self.reason}"] * bool(self.reason)
+        rows, notes = [self._row(self.method, self.n)], ([f"This is unreliable. {self.reason}"] if self.reason else [])
         if self.n_error is not None:
             seed, replicates = self._simulation
             notes.append(
@@ -168,7 +168,7 @@ class Plan(Displayed):
             outcome = "Its row gives the true risk and cost at its n." if self.published_n else "It has no minimum."
             notes.append(f"{_PUBLISHED} {outcome}")
         header = ["method", "n", "expected risk", "total cost"]
-        return [heading, [f"Test {self.n:,} unit{'s' * (self.n != 1)}."], Table(header, rows, header[1:]), notes]
+        return [heading, [f"Test {self.n:,} unit{'s' if self.n != 1 else ''}."], Table(header, rows, header[1:]), notes]
 
     def _row(self, method: str, n: int) -> list[str]:
         risk = float(self._curve.risk(np.array([n]))[0])

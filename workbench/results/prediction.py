@@ -17,7 +17,7 @@ from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number, rou
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import interval_heads, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
-from lifebayes.results.rows import records
+from lifebayes.rows import records
 
 FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
 _PERIODS, _MOST_PERIODS = 12, 120

@@ -1,30 +1,31 @@
 """How much the priors matter, and which of them does."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.quadrature.engine import Quadrature
 from lifebayes.inference.posterior import Engine
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.settings import Settings
 from lifebayes.inference.widened_priors import Widened
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
-from lifebayes.results.rows import finite
+from lifebayes.rows import finite
 
 # Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
 _LITTLE, _MUCH = 0.1, 0.3
+_ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
 
 
 @quietly
 def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
     """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
     problem = analysis.problem
-    if analysis.best == "mcmc" or not isinstance(problem, Problem):
+    if not analysis.bounded or not isinstance(problem, Problem):
         return None
-    if problem.model.hyper or not analysis.truth.status.defined[0]:
+    if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
         return None
     model = problem.model
     quantities = dict(shown) | {label: model.quantity(label) for label in model.stated if label not in shown}
@@ -43,9 +44,10 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
         return np.nan_to_num(np.abs(moves(after)).max(axis=1), nan=np.inf, posinf=np.inf)[: len(shown)]
 
     def widened(names: Collection[str]) -> Array:
-        return ends(Quadrature(Widened(problem, names), 1e-3, 1e-3))
+        wider = Analysis(cast(Problem, Widened(problem, names)), _ROUGH, analysis.methods)
+        return ends(wider.engine(wider.best))
 
-    before, after = ends(analysis.truth), widened(model.free)
+    before, after = ends(analysis.engine(analysis.best)), widened(model.free)
     worst = shifts(after).max()
     responsible: list[str] = []
     if worst > _LITTLE:

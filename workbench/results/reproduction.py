@@ -10,7 +10,7 @@ import pandas as pd
 from lifebayes.output.blocks import Block, Table, markdown, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot, axes, styles
-from lifebayes.results.rows import finite
+from lifebayes.rows import finite
 from lifebayes.validation.reproduction.findings import LIMIT, VERDICTS, Findings, Rerun
 
 

@@ -16,7 +16,7 @@ import xarray as xr
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
 from lifebayes.inference.losses.names import parse_loss
-from lifebayes.inference.posterior import Request, Unavailable
+from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Estimates
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between
@@ -30,9 +30,8 @@ from lifebayes.output.blocks import number
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
-from lifebayes.results.rows import Estimate, Interval, estimate_row, finite, interval_row
+from lifebayes.rows import Estimate, Interval, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
-from lifebayes.validation.papers import Summary
 
 KEYS = ["quantity", "loss", "method"]
 _SAVED_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
@@ -100,6 +99,21 @@ class Result(Displayed):
             )
         return self._live
 
+    @property
+    def _from_statistics(self) -> bool:
+        return bool(self.data and self.data.statistics)
+
+    def _lifetimes(self) -> tuple[Analysis, LifeData]:
+        analysis = self._analysis
+        if self.data is None or self._from_statistics:
+            raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves.")
+        return analysis, self.data
+
+    @property
+    def _has_posterior(self) -> bool:
+        """Whether there is one to draw from."""
+        return bool(self._live and not self._from_statistics and self._live.posterior.finiteness.status.defined[0])
+
     def _quantity(self, quantity: Stated) -> Quantity:
         stated = self._stated[0].get(quantity, quantity) if isinstance(quantity, str) else quantity
         return self._analysis.problem.model.quantity(stated, label_of(quantity))
@@ -164,28 +178,26 @@ class Result(Displayed):
         """
         if not by_unit:
             return self._trace
-        analysis = self._analysis
-        if self.data is None or isinstance(self.data, Summary):
-            raise InputError("by_unit needs a lifebayes.Model fitted to the lifetimes themselves. Leave it out.")
+        analysis, data = self._lifetimes()
         groups = {name: group for name, group in groups_of(self._trace).items() if name in _SAVED_GROUPS}
-        return arviz_data(groups | unit_groups(analysis, self.data, groups["posterior"]))
+        return arviz_data(groups | unit_groups(analysis, data, groups["posterior"]))
 
     @functools.cached_property
     def _trace(self) -> Any:
         if (loaded := self._loaded_draws) and loaded.kind and (loaded.kind == "mcmc" or self._live is None):
             return arviz_data(loaded.groups)
-        if isinstance(engine := self._analysis.engine("mcmc"), Unavailable):
-            raise InputError(f"There are no draws. {engine.missing.reason[0]}")
-        if 0 not in (mcmc := self._analysis.mcmc).runs:
-            raise InputError(f"There are no draws. {mcmc.status.reason[0]}")
-        return mcmc.runs[0].trace
+        analysis = self._analysis
+        engine = analysis.engine(next(name for name, method in analysis.methods.items() if method.gives_chains))
+        if (chains := engine.chains()) is None:
+            raise InputError(f"There are no draws. {engine.status.reason[0]}")
+        return chains
 
     @functools.cached_property
     def diagnostics(self) -> dict[str, dict[str, Any]]:
         """For each method that has any: the rule's size, R-hat and the like."""
-        summary = isinstance(self.data, Summary)  # statistics fix the likelihood only up to a factor
-        methods = [method for method in self._found if not (summary and method == "mle")]
-        found = {method: self._analysis.engine(method).diagnostics() for method in methods}
+        found = {method: self._analysis.engine(method).diagnostics() for method in self._found}
+        if self._from_statistics:  # they fix the likelihood only up to a factor
+            found = {method: each for method, each in found.items() if "log_likelihood" not in each}
         return {
             method: {name: finite(value) if isinstance(value, float) else value for name, value in each.items()}
             for method, each in found.items()
@@ -244,10 +256,10 @@ class Result(Displayed):
         if loaded and (live is None or loaded.kind == "mcmc"):
             return loaded
         analysis = self._analysis
-        if "mcmc" in vars(analysis) and analysis.mcmc.runs:
-            groups = groups_of(analysis.mcmc.runs[0].trace)
-            return Draws({name: group for name, group in groups.items() if name in _SAVED_GROUPS}, "mcmc")
-        if analysis.best == "mcmc" or isinstance(self.data, Summary) or not analysis.truth.status.defined[0]:
+        for chains in (engine.chains() for engine in analysis.posterior.engines.values()):
+            if chains is not None:
+                return Draws({name: x for name, x in groups_of(chains).items() if name in _SAVED_GROUPS}, "mcmc")
+        if not (analysis.bounded and self._has_posterior):
             return Draws({}, None)
         return Draws(independent_draws(analysis), "independent")
 

@@ -13,7 +13,7 @@ from lifebayes.models.families.family import title_of
 from lifebayes.output.blocks import Block, Notes, Table, Warnings, markdown, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot, axes, literal, plain_log_ticks, styles
-from lifebayes.results.rows import finite
+from lifebayes.rows import finite
 from lifebayes.validation.studies.chunk import MEASURES
 from lifebayes.validation.studies.spec import FROM_PRIOR
 from lifebayes.validation.studies.summary import NOISE

@@ -7,7 +7,7 @@ from typing import Any
 from lifebayes.models.families.catalogue import in_prose
 from lifebayes.output.blocks import Notes, Table, in_words
 from lifebayes.output.rounding import interval_heads, supported, with_interval
-from lifebayes.results.rows import Estimate, Interval
+from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
 _NONE = "no finite value"

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from lifebayes.inference.method import Error
 from lifebayes.inference.posterior import Request
-from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, in_words, number
 from lifebayes.plots.style import Plot
 from lifebayes.plots.verdicts import plot_verdicts
 from lifebayes.results.fit import Fit
 from lifebayes.results.result import KEYS, Result, cells
-from lifebayes.results.rows import JudgedEstimate, estimate_row, judged_row
+from lifebayes.rows import JudgedEstimate, estimate_row, judged_row
 from lifebayes.validation.accuracy.claims import Claim
-from lifebayes.validation.accuracy.verification import CLOSE, REFERENCES, ROUGH, judge, mcmc_limit
+from lifebayes.validation.accuracy.verification import APPROXIMATE, CLOSE, ROUGH, judge, monte_carlo_limit
 
 
 class Verification(Result):
@@ -37,10 +38,11 @@ class Verification(Result):
 
     def _candidates(self, row: int, request: Request) -> dict[str, float]:
         """The numbers that a claim may be. A sampler's cannot be matched digit for digit."""
-        candidates = {}
-        for method in (method for method in self._found if method not in ("claim", "mcmc")):
-            candidates[method] = self._found[method][row].value.value[0]
-            candidates |= self._analysis.engine(method).near_misses(request)
+        candidates: dict[str, float] = {}
+        for name, found in self._found.items():
+            engine = self._analysis.engine(name)
+            if not isinstance(engine, Claim) and self._analysis.methods[name].error is not Error.MONTE_CARLO:
+                candidates |= {name: found[row].value.value[0]} | engine.near_misses(request)
         return candidates
 
     @property
@@ -74,8 +76,9 @@ class Verification(Result):
         ]
         lines += [f"{m} agrees with {r} in {n} of {total} rows." for (m, r), n in count("agrees").items()]
         lines = lines or ["No second engine could check the reference."]
-        for method in (method for method in self.methods if method not in REFERENCES):
-            judged = [row for row in self.estimates if row.method == method and row.distance_sd is not None]
+        for method in self.methods:
+            judged = [row for row in self.estimates if row.method == method and row.verdict in APPROXIMATE]
+            judged = [row for row in judged if row.distance_sd is not None]
             if worst := max(judged, key=lambda row: abs(row.distance_sd or 0), default=None):
                 lines.append(
                     f"{method} is at worst {abs(worst.distance_sd or 0):.2g} posterior standard deviations off "
@@ -84,7 +87,7 @@ class Verification(Result):
         absent = [row for row in self.estimates if row.method == self.methods[0] and row.status == "undefined"]
         claimed = {(row.quantity, row.loss) for row in self.estimates if row.method == "claim"}
         for row in absent:
-            wrong = ", so the claim cannot be right" * ((row.quantity, row.loss) in claimed)
+            wrong = ", so the claim cannot be right" if (row.quantity, row.loss) in claimed else ""
             lines.append(f"There is no Bayes estimate of {row.quantity} under {row.loss}{wrong}.")
         return Conclusion(lines)
 
@@ -96,8 +99,8 @@ class Verification(Result):
             word = row.verdict.replace("disagrees", "DISAGREES") if row.status == "ok" else row.status
             rows.append([*cells(row), *distances, notes.mark(word, row.reason)])
         key = f"An approximation is close within {CLOSE} posterior standard deviations (sd), and rough within {ROUGH}."
-        if "mcmc" in self.methods[1:]:
-            limit = mcmc_limit(len(self.quantities) * len(self.losses))
-            key += f" mcmc agrees within {limit:.1f} Monte Carlo standard errors (mcse)."
+        if sampled := list(dict.fromkeys(row.method for row in self.estimates if row.distance_mcse is not None)):
+            limit = monte_carlo_limit(len(self.quantities) * len(self.losses))
+            key += f" {in_words(sampled)} agrees within {limit:.1f} Monte Carlo standard errors (mcse)."
         table = Table([*KEYS, *numeric, "verdict"], rows, numeric, keys=2)
         return [self._about["heading"], self._conclusion(), table, notes.lines(), [*self._how(), key]]

@@ -1,20 +1,24 @@
 """A posterior as MCMC draws: their diagnostics, and a Monte Carlo standard error for any function of moments."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.engines.mcmc import compat
 from lifebayes.inference.engines.mcmc.programs import program_of
-from lifebayes.inference.engines.mcmc.sampler import Sampler
+from lifebayes.inference.engines.mcmc.sampler import run_chains
 from lifebayes.inference.intervals import equal_tails, interval_ends
+from lifebayes.inference.method import Context, EBayes, Error, Method
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Parametric
+from lifebayes.inference.settings import Sampler
+from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.arviz_groups import without_transformed
 from lifebayes.models.quantities import Quantity
@@ -48,7 +52,9 @@ class Chains:
             )
 
         for target_accept in _TARGET_ACCEPT:
-            groups = compat.groups_of(sampler.run(program, start, seed, target_accept) if trace is None else trace)
+            groups = compat.groups_of(
+                run_chains(sampler, program, start, seed, target_accept) if trace is None else trace
+            )
             self.divergences = int(groups["sample_stats"]["diverging"].sum())
             if not self.divergences:
                 break
@@ -157,6 +163,32 @@ class Mcmc(Posterior):
                     errors[end, replicate] = size * compat.mcse_of_quantile(draws / size, p)
         return interval_ends(quantity, self.status, ends, errors)
 
-    def diagnostics(self) -> dict[str, float | int | str]:
+    @quietly
+    def weighted_draws(self) -> Iterator[WeightedDraws]:
+        space = self.problem.space
+        points = space.stack(Axis.coordinate, np.stack([self.runs[0].draws[n].ravel() for n in space.names], axis=1))
+        return iter([WeightedDraws(self.problem, points, np.full(len(points), 1 / len(points)), self.status)])
+
+    def chains(self) -> Any:
+        return self.runs[0].trace if 0 in self.runs else None
+
+    def diagnostics(self) -> dict[str, Any]:
         settings = {"sampler": self.sampler.backend, "chains": self.sampler.chains, "draws": self.sampler.draws}
-        return {**settings, **self.runs[0].diagnostics} if 0 in self.runs else {}  # type: ignore[dict-item]
+        return {**settings, **self.runs[0].diagnostics} if 0 in self.runs else {}
+
+
+def _build(context: Context) -> Mcmc:
+    problem, settings = context.problem, context.settings
+    seeds = np.random.SeedSequence(settings.seed).generate_state(problem.size).tolist()
+    return Mcmc(problem, context.modes[0], context.finiteness.status, settings.sampler, seeds, settings.chains)
+
+
+METHOD = Method(
+    "mcmc",
+    _build,
+    Error.MONTE_CARLO,
+    e_bayes=EBayes.REWEIGHTED,
+    gives_intervals=True,
+    gives_draws=True,
+    gives_chains=True,
+)

@@ -17,7 +17,6 @@ from lifebayes.inference.pymc_problem import PyMCProblem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
-from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.graphs.formula import constant_value
 from lifebayes.models.to_pymc import Layout, build_pymc_model, data_containers, layout_of, read_by_priors
 
@@ -67,15 +66,14 @@ class _LifetimeProgram(Program):
     """It is compiled once for each model and layout of the data."""
 
     def __init__(self, problem: Problem, replicate: int) -> None:
-        columns = {name: getattr(problem.batch, name)[replicate] for name in ("lower", "upper", "count", "entry")}
-        self.model, self.space, self.data = problem.model, problem.space, LifeData(**columns)
+        self.model, self.space, self.data = problem.model, problem.space, problem.batch.replicate(replicate)
         self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
         self.rows, self._containers = len(self.data), data_containers(self.data, self._numbers)
 
     def pymc(self) -> Any:
         model = self.model
         if read_by_priors(model.priors) & set(self._containers):  # `to_pymc` would freeze these numbers
-            return build_pymc_model(model.family, model.priors, self._numbers, self.data, reusable=True)
+            return build_pymc_model(model, self._numbers, self.data, reusable=True)
         return model.to_pymc(self.data)
 
     def compiled(self) -> tuple[Any, list[str]]:

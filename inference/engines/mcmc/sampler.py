@@ -11,8 +11,8 @@ import numpy as np
 
 from lifebayes.inference.engines.mcmc import compat
 from lifebayes.inference.engines.mcmc.programs import Program
+from lifebayes.inference.settings import Sampler
 from lifebayes.models.arrays import Array
-from lifebayes.models.errors import InputError, look_up, quoted, whole_number
 
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
 _STARTS_TRIED = 100
@@ -26,33 +26,17 @@ def interactive() -> bool:
     return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
-@dataclasses.dataclass(frozen=True)
-class Sampler:
-    """How MCMC is run. `progress=None` shows a bar for long runs in a terminal or notebook."""
-
-    draws: int = 2500
-    tune: int = 1000
-    chains: int = 4
-    backend: str = "nutpie"
-    progress: bool | None = None
-
-    def __post_init__(self) -> None:
-        whole_number("The number of draws", self.draws, 10, 10_000_000)
-        whole_number("The number of tuning steps", self.tune, 1, 10_000_000)
-        whole_number("The number of chains", self.chains, 2, 1000)
-        object.__setattr__(self, "backend", look_up("sampler", self.backend, {"nutpie": "nutpie", "pymc": "pymc"}))
-        if self.draws * self.chains > 20_000_000:
-            raise InputError(f"{quoted(self.draws * self.chains)} draws in all is over the limit of 20 million.")
-
-    def run(self, program: Program, start: Starter, seed: int, target_accept: float) -> Any:
-        """The draws, as ArviZ data."""
-        long = self.backend == "pymc" or (program.rows + 20) * (self.draws + self.tune) * self.chains > _LONG_RUN
-        progress = interactive() and long if self.progress is None else self.progress
-        settings = {"draws": self.draws, "tune": self.tune, "chains": self.chains, "target_accept": target_accept}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of overflow during tuning and of caching; the diagnostics judge the run
-            sample = _sample_with_nutpie if self.backend == "nutpie" else _sample_with_pymc
-            return sample(program, start, seed, progress, settings)
+def run_chains(sampler: Sampler, program: Program, start: Starter, seed: int, target_accept: float) -> Any:
+    """The draws, as ArviZ data."""
+    long = (
+        sampler.backend == "pymc" or (program.rows + 20) * (sampler.draws + sampler.tune) * sampler.chains > _LONG_RUN
+    )
+    progress = interactive() and long if sampler.progress is None else sampler.progress
+    settings = {"draws": sampler.draws, "tune": sampler.tune, "chains": sampler.chains, "target_accept": target_accept}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of overflow during tuning and of caching; the diagnostics judge the run
+        sample = _sample_with_nutpie if sampler.backend == "nutpie" else _sample_with_pymc
+        return sample(program, start, seed, progress, settings)
 
 
 def _can_start_at(compiled: Any, point: Array) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import CURE, MaximumLikelihood
+from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics.global_search import Maxima
 from lifebayes.inference.numerics.maximum import Maximum
 from lifebayes.inference.problem import Parametric, Problem
@@ -45,7 +46,7 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _restore_unit(self, found: Maximum, index: Array, scales: Mapping[str, TimeScale], log_unit: Array) -> None:
         names = self.space.names
-        values = {**self.problem.model.fixed, **dict(zip(names, found.x.T, strict=True))}
+        values = self.problem.model.parameters(dict(zip(names, found.x.T, strict=True)))
         for name, scale in scales.items():
             found.peak.point[:, names.index(name)] += scale.exponent(values) * log_unit
         found.x[:] = self.space.stack(Axis.value, found.peak.point)
@@ -111,3 +112,10 @@ class LifetimeLikelihood(MaximumLikelihood):
         rest = LifetimeLikelihood(Problem(smaller, self.problem.batch.take(index)))
         x[:, [self.space.names.index(other) for other in rest.space.names]] = rest.x
         return x, rest.log_likelihood.value
+
+
+def maximum_likelihood(problem: Parametric) -> MaximumLikelihood:
+    return LifetimeLikelihood(problem) if isinstance(problem, Problem) else MaximumLikelihood(problem)
+
+
+METHOD = Method("mle", lambda context: context.mle, e_bayes=EBayes.AS_IT_IS, gives_intervals=True)

@@ -8,26 +8,29 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, cholesky, node_counts
 from lifebayes.inference.engines.quadrature.quantiles import Cells, Reading
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
-from lifebayes.inference.finiteness.tails import PROBES, Probed, Tails, improper
+from lifebayes.inference.finiteness.existence import Finiteness
+from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, Tails, improper
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
+from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
-from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.problem import Target
+from lifebayes.inference.problem import Parametric, Target
 from lifebayes.inference.ranks import Rank
+from lifebayes.inference.settings import TOLERANCE
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
-TOLERANCE = 1e-6
+_DROPPED = 1e-10  # the mass of the nodes that are left out of weighted draws
 _MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
 _MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
 _BLOCK_NODES = 1 << 18  # of the replicates that are computed together
@@ -62,8 +65,14 @@ class _Tally:
         return cls(nan, nan.copy(), ~no, no, np.full(size, "", dtype=object))
 
 
-class Quadrature(Posterior):
-    def __init__(self, target: Target, tolerance: float = TOLERANCE, interval_tolerance: float = 1e-5) -> None:
+class Quadrature(Finiteness):
+    def __init__(
+        self,
+        target: Target,
+        tolerance: float = TOLERANCE,
+        interval_tolerance: float = 1e-5,
+        modes: tuple[Peak, Rivals] | None = None,
+    ) -> None:
         """`tolerance` is relative, for moments. `interval_tolerance` is for the probability in each tail."""
         super().__init__(target.size)
         self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
@@ -71,12 +80,12 @@ class Quadrature(Posterior):
         """For each replicate, the rule on which its density itself converged."""
         self.log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
-        self._nodes, self._normalised = 0, False
+        self._nodes, self._normalised, self._given_modes = 0, False, modes
         self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
 
     @functools.cached_property
     def _modes(self) -> tuple[Peak, Rivals]:
-        return find_modes(self.target)
+        return self._given_modes or find_modes(self.target)
 
     @property
     def peak(self) -> Peak:
@@ -90,7 +99,7 @@ class Quadrature(Posterior):
     def _tails(self) -> Tails:
         return Tails(self.target, self.peak, np.arange(1))
 
-    @property
+    @functools.cached_property
     def status(self) -> Numbers:
         if not self._normalised:
             self._expect([])
@@ -289,7 +298,7 @@ class Quadrature(Posterior):
     def _unsettled(self, relative: float) -> str:
         return (
             f"Quadrature stopped at a relative error of about {relative:.1g}, short of {self.tolerance:g}"
-            + ", so the integral may be infinite" * bool(relative > 0.1)
+            + (", so the integral may be infinite" if relative > 0.1 else "")
             + ". Compare with mcmc, or use a more informative prior."
         )
 
@@ -307,7 +316,6 @@ class Quadrature(Posterior):
 
     @quietly
     def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
-        """The moments over the nodes whose log density is within `depth` of the highest: what a sampler would see."""
         found = [np.full(self.size, np.nan) for _ in moments]
         index = np.flatnonzero(self.status.defined)
         for grid, _ in self._grids(index, self._improve(self.spacings[index], _HALVE)[0]) if len(index) else ():
@@ -319,12 +327,22 @@ class Quadrature(Posterior):
                 values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
         return found
 
-    def finer_rules(self) -> Iterator[Grid]:
-        """For a single fit: the rule on which the density converged, and then each that is a little finer."""
+    def weighted_draws(self) -> Iterator[WeightedDraws]:
+        """The nodes of the rule on which the density converged, and then of each that is a little finer."""
         stuck, states = ~self.status.defined, self.spacings
         while not stuck[0]:
-            yield next(self._grids(np.zeros(1, int), states))[0]
+            yield self._as_draws(next(self._grids(np.zeros(1, int), states))[0])
             states, stuck = self._improve(states, _HALVE // 2)
+
+    def _as_draws(self, grid: Grid) -> WeightedDraws:
+        order = np.argsort(grid.weight[0])
+        kept = np.sort(order[grid.weight[0, order].cumsum() > _DROPPED])
+        weight = grid.weight[0, kept] / grid.weight[0, kept].sum()
+
+        def within_cells(chosen: Array, places: Array) -> Array:
+            return grid.within_cells(kept[chosen], places)
+
+        return WeightedDraws(cast(Parametric, self.target), grid.points[0, kept], weight, self.status, within_cells)
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         return self._intervals([quantity], level, shortest)[0]
@@ -401,3 +419,15 @@ def _log_size(moment: Moment, summed: Summed) -> Array:
     if moment.kinked:  # a user's loss, of whose size its minimiser says nothing
         return np.log(summed.size)
     return np.log(np.maximum(np.abs(summed.value), summed.scale))
+
+
+METHOD = Method(
+    "quadrature",
+    lambda c: Quadrature(c.problem, c.settings.tolerance, c.settings.interval_tolerance, c.modes),
+    Error.BOUNDED,
+    most_unknowns=MAX_DIMENSION,
+    gives_intervals=True,
+    gives_draws=True,
+    gives_evidence=True,
+    tests_finiteness=True,
+)

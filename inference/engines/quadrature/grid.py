@@ -10,6 +10,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import special
 
 from lifebayes.inference.numerics.newton import ROUGH_STEP, ROUGH_TOLERANCE, Peak, ascend, best_of, differenced
@@ -128,6 +129,12 @@ class Grid:
             if not again.settled.any():
                 break
         return np.concatenate([predicted[:, :outer], peak.point], axis=1), cholesky(peak.frame)
+
+    def within_cells(self, nodes: Array, places: Array) -> Array:
+        """The first replicate's `nodes`, each moved to a place in its own cell. The cells bend along any ridge."""
+        inside = np.unravel_index(nodes, self.shape) + (places.T - 0.5)
+        axes = (column.reshape(self.shape) for column in self.points[0].T)
+        return np.stack([scipy.ndimage.map_coordinates(x, inside, order=1, mode="nearest") for x in axes], axis=1)
 
     def errors(self, terms: Array, kinked: bool) -> Array:
         """(replicate, axis, 4): how much the sum of `terms` changes at twice the step, its end terms, and the part of

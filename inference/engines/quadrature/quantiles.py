@@ -52,7 +52,7 @@ class Cells:
     @quietly
     def __init__(self, grid: Grid, quantity: Quantity, tolerance: float) -> None:
         names, size = grid.target.space.names, len(grid.index)
-        axis = max((k for k, name in enumerate(names) if name in quantity.formula.uses), default=0)
+        axis = max((k for k, name in enumerate(names) if name in grid.target.uses(quantity)), default=0)
         self.quantity, self.dimension = quantity, len(names)
         spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
         nodes, lines = grid.shape[axis], math.prod(self.outer)

@@ -5,10 +5,11 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.analysis import Analysis, Settings
+from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.quadrature import engine as quadrature
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.quantities import parse_quantity
 from tests.support import DATA, LOSSES, every_kind, grid_posterior

@@ -193,7 +193,9 @@ def test_a_study_of_a_typed_family_is_compiled_and_matches_the_built_in_one(tmp_
     with pytest.raises(lb.InputError, match="different study"):
         lb.study(spec, cdf="1 - exp(-(t*scale)^shape)", out=tmp_path)
     family = lb.family(**TYPED["generalised-exponential"])
-    assert all(kernel_of(stages_of(row_formula(family, kind, False))) for kind in (EXACT, RIGHT))
+    assert all(
+        kernel_of(stages_of(row_formula(family, kind, False), ("lower", "upper", "entry"))) for kind in (EXACT, RIGHT)
+    )
 
 
 def test_four_parameters_go_to_mcmc_and_are_still_tested_for_infinite_answers():

@@ -10,7 +10,7 @@ import xarray as xr
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference.engines.mcmc.sampler import Sampler
+from lifebayes.inference.settings import Sampler
 from tests.support import DATA, FLOOD_PRIORS
 
 FLOOD = lb.Model("frechet", FLOOD_PRIORS), lb.read("susquehanna_flood.csv")

@@ -18,9 +18,6 @@ from lifebayes.output.saving.record import (
     Question,
     Record,
 )
-from lifebayes.validation.papers import Summary
-
-LIFE_DATA_COLUMNS = ("lower", "upper", "count", "entry")
 
 
 def _inputs(result: Any) -> Inputs | None:
@@ -30,7 +27,7 @@ def _inputs(result: Any) -> Inputs | None:
     return Inputs(
         model=statement,
         default_priors=result.model.revision,
-        statistics={"n": data.units, data.name: data.value} if isinstance(data, Summary) else None,
+        statistics=dict(data.statistics) if data.statistics else None,
         design=settings.design and settings.design.name,
         shrinkage=settings.shrinkage and asdict(settings.shrinkage),
         start=settings.start and dict(settings.start),
@@ -46,9 +43,7 @@ def _fit_part(fit: Any) -> FitPart:
         level=fit._level,
         interval_kind=fit._kind,
         intervals=[asdict(row) for row in fit.intervals],
-        default_summary=DefaultSummary(medians=fit._medians, prior_influence=fit._influence)
-        if fit._summarised
-        else None,
+        default_summary=DefaultSummary(medians=fit._medians, prior_influence=fit._influence) if fit._medians else None,
         predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
         check=fit._check,
     )
@@ -74,5 +69,5 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
     )
     groups = dict(draws.groups)
     if result.data is not None:
-        groups["life_data"] = xr.Dataset({name: ("row", getattr(result.data, name)) for name in LIFE_DATA_COLUMNS})
+        groups["life_data"] = xr.Dataset({name: ("row", column) for name, column in result.data.columns.items()})
     write_result(path, record, groups, result.to_xarray())

@@ -6,22 +6,28 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
+from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.straight_ridges import endless_ridge
 from lifebayes.inference.finiteness.tails import Tails, improper
 from lifebayes.inference.moments import Moment
-from lifebayes.inference.numerics.modes import find_modes
-from lifebayes.inference.posterior import Posterior, Request, applies
+from lifebayes.inference.numerics.modes import Rivals
+from lifebayes.inference.numerics.newton import Peak
+from lifebayes.inference.posterior import Request, applies
 from lifebayes.inference.problem import Target
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 
 
-class Probing(Posterior):
+class ProbesAlone(Finiteness):
     """Its statuses come from the test of the tails. Its numbers are each quantity's value at the mode."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, peak: Peak, rivals: Rivals) -> None:
         super().__init__(target.size)
-        self.target, (self.peak, self.rivals) = target, find_modes(target)
+        self.target, self.peak, self._rivals = target, peak, rivals
+
+    @property
+    def rivals(self) -> Rivals:
+        return self._rivals
 
     @functools.cached_property
     def _tails(self) -> list[Tails]:

@@ -1,0 +1,81 @@
+"""What an engine declares about itself. Everything else chooses among engines by this, and not by name."""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from lifebayes.inference.finiteness.existence import Finiteness
+from lifebayes.inference.numerics.modes import Rivals
+from lifebayes.inference.numerics.newton import Peak
+from lifebayes.inference.posterior import Engine
+from lifebayes.inference.problem import Parametric
+from lifebayes.inference.settings import Settings
+
+
+class Context(Protocol):
+    """What an engine is built from. Each part is computed once, when some engine first asks for it."""
+
+    @property
+    def problem(self) -> Parametric: ...
+
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def modes(self) -> tuple[Peak, Rivals]: ...
+
+    @property
+    def finiteness(self) -> Finiteness: ...
+
+    @property
+    def mle(self) -> Any: ...
+
+
+class Error(enum.Enum):
+    """What an engine knows of its own error, and so how `verify` judges it."""
+
+    BOUNDED = enum.auto()
+    """It is within the tolerance."""
+    MONTE_CARLO = enum.auto()
+    """It has a standard error."""
+    UNKNOWN = enum.auto()
+    """It is an approximation, or another estimator. It may be far from the reference without being at fault."""
+
+
+class EBayes(enum.Enum):
+    """How a method yields an E-Bayes estimate."""
+
+    AVERAGED = enum.auto()
+    """It is run at every node of a rule over the hyperprior."""
+    REWEIGHTED = enum.auto()
+    """Its one hierarchical run is reweighted for every node."""
+    AS_IT_IS = enum.auto()
+    """It uses no prior, or deals with hyperpriors itself."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    build: Callable[[Context], Engine]
+    error: Error = Error.UNKNOWN
+    most_unknowns: float = math.inf
+    obstacle: Callable[[Context], str | None] = lambda context: None
+    """Any other reason why it cannot take a problem. This must be quick to find."""
+    verified: Callable[[Context], bool] = lambda context: True
+    """Whether `verify` runs it unasked."""
+    e_bayes: EBayes = EBayes.AVERAGED
+    gives_intervals: bool = False
+    gives_draws: bool = False
+    """Weighted ones, for predictions, scores and plots."""
+    gives_chains: bool = False
+    """For ArviZ. Such an engine uses all the cores itself, and is not thread-safe."""
+    gives_evidence: bool = False
+    tests_finiteness: bool = False
+    """Whether its engine is a `Finiteness`, which sees the whole posterior and finds what is infinite by itself."""
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it claims the true Bayes estimate. All that do must agree."""
+        return self.error is not Error.UNKNOWN

@@ -1,0 +1,38 @@
+"""How fine a set of weighted draws an answer needs."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.weighted_draws import WeightedDraws
+from lifebayes.models.arrays import Array
+
+_TERMS = 3e7  # of the likelihood, that a set of draws may take
+
+
+def fine_draws(analysis: Analysis, points: int = 4000) -> WeightedDraws:
+    """The first with about so many points, or with 200 along its only axis; or with fewer, for very many rows."""
+    for draws in analysis.weighted_draws():
+        if len(draws.weight) >= min(points, 200 ** len(analysis.problem.space), _TERMS / analysis.problem.cost):
+            break
+    return draws
+
+
+def settle(
+    analysis: Analysis, compute: Callable[[WeightedDraws], Array], tolerance: float, most: int
+) -> tuple[WeightedDraws, Array, float]:
+    """The coarsest draws on which some figures are within `tolerance` of the next's, or failing that the last of at
+    most `most` points; with those figures, and how far off they may be. Two are always compared."""
+    sequence = analysis.weighted_draws()
+    draws = next(sequence)
+    found, error = compute(draws), 0.0 if draws.sampled else np.inf
+    for finer in sequence:
+        if error < np.inf and len(finer.weight) > most:
+            break
+        better = compute(finer)
+        error = float(np.abs(better - found).max())
+        if not error > tolerance:
+            break
+        draws, found = finer, better
+    return draws, found, error

@@ -1,0 +1,139 @@
+"""What is added from outside, with no change to the source, works like what is built in."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import lifebayes as lb
+from lifebayes.inference.engines import registry
+from lifebayes.inference.engines.quadrature.engine import Quadrature
+from lifebayes.inference.losses.catalogue import Loss
+from lifebayes.inference.losses.custom import NumericalLoss
+from lifebayes.inference.losses.names import LOSSES
+from lifebayes.inference.method import Error, Method
+from lifebayes.inference.ranks import Quantile
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.families.family import Parameter
+from lifebayes.models.priors.statements import make_prior
+from lifebayes.validation.model_checks.censoring import Censoring
+
+MODEL = lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "gamma(2, 0.02)"})
+
+
+def register(monkeypatch, bias, error):
+    class Trial(Quadrature):
+        def estimate(self, requests):
+            found = super().estimate(requests)
+            return [replace(e, value=e.value.with_values(e.value.value * (1 + bias), e.value.error)) for e in found]
+
+    method = Method("trial", lambda context: Trial(context.problem), error, most_unknowns=2, gives_intervals=True)
+    monkeypatch.setitem(registry.METHODS, method.name, method)
+
+
+@pytest.mark.parametrize(
+    ("bias", "error", "verdict"),
+    [
+        (0, Error.BOUNDED, "agrees"),
+        (0.001, Error.BOUNDED, "disagrees"),
+        (0.001, Error.MONTE_CARLO, "disagrees"),
+        (0.001, Error.UNKNOWN, "close"),
+    ],
+)
+def test_verify_judges_a_new_engine_by_what_it_claims(monkeypatch, bias, error, verdict):
+    register(monkeypatch, bias, error)
+    monkeypatch.delitem(registry.METHODS, "mcmc")  # for speed; the new one must run unasked
+    check = lb.verify(MODEL, "ball_bearings.csv")
+    assert {row.verdict for row in check.estimates if row.method == "trial"} == {verdict}
+    assert check.agrees == (verdict != "disagrees")
+
+
+def test_a_new_engine_serves_every_verb(monkeypatch):
+    register(monkeypatch, 0, Error.BOUNDED)
+    assert lb.fit(MODEL, "ball_bearings.csv", "trial").intervals[0].status == "ok"
+    assert "up to 2" in lb.fit("burr12", [1, 2, 3], "trial", quantities="alpha").estimates[0].reason
+    assert lb.calibrate(MODEL, "complete(5)", method="trial", replicates=100).passed
+    keys = {"family": "weibull", "truth": {"shape": 2, "scale": 1}, "designs": "complete(9)", "replicates": 20}
+    first, second = lb.study(**keys, methods=["quadrature", "trial"])["mse"].transpose("method", ...)
+    np.testing.assert_allclose(first, second, rtol=1e-5)
+    hyper = lb.Model("exponential", {"rate": "gamma(2, uniform(1, 3))"}, hyper="e-bayes")
+    exact, trial = lb.fit(hyper, [1, 2, 3], ["exact", "trial"]).estimates
+    assert trial.value == pytest.approx(exact.value, rel=1e-5)
+
+
+@dataclass(frozen=True)
+class Quartic(NumericalLoss):
+    def __call__(self, estimate, truth):
+        return (estimate - truth) ** 4
+
+
+@dataclass(frozen=True)
+class Pinball(Loss):
+    """Its estimate is a quantile, which is no plain expectation."""
+
+    def moments(self, quantity):
+        return (Quantile(quantity, p=0.8),)
+
+    risk_moments = moments
+
+    def __call__(self, estimate, truth):
+        return (truth - estimate) * (0.8 - (truth < estimate))
+
+
+@pytest.mark.parametrize("loss", [Quartic, Pinball])
+def test_any_new_loss_can_be_balanced(monkeypatch, loss):
+    monkeypatch.setitem(LOSSES, "trial", loss)
+    posterior, mle = stats.gamma(6, scale=1 / 7), 3 / 6
+    fit = lb.fit(lb.Model("exponential", {"rate": "gamma(3, 1)"}), [1, 2, 3], losses="balanced(0.3, trial)")
+
+    def expected(d):
+        parts = (posterior.expect(lambda x: loss()(d, x), lb=low, ub=high) for low, high in ((0, d), (d, 20)))
+        return 0.3 * loss()(d, mle) + 0.7 * sum(parts)
+
+    best = optimize.minimize_scalar(expected, bounds=(0.3, 2))
+    assert (fit.estimates[0].value, fit.estimates[0].risk) == pytest.approx((best.x, best.fun), rel=1e-3)
+
+
+class ByLife(lb.Model):
+    """A Weibull whose unknowns are its shape and its B10 life."""
+
+    def __init__(self):
+        super().__init__("weibull", {"shape": "gamma(2, 1)"})
+        self.priors = {"shape": self.priors["shape"], "life": make_prior(Parameter("life", ""), "lognormal(3, 0.5)")}
+        self.stated["life"] = "lognormal(3, 0.5)"
+
+    def parameters(self, unknowns):
+        return {**unknowns, "scale": unknowns["life"] * (-np.log(0.9)) ** (-1 / unknowns["shape"])}
+
+
+def test_unknowns_need_not_be_the_familys_parameters():
+    same = lb.Model("weibull", {"shape": "gamma(2, 1)", "quantile(0.1)": "lognormal(3, 0.5)"})
+    asked = {"method": ["quadrature", "mle"], "quantities": ["shape", "scale", "quantile(0.1)"], "losses": "absolute"}
+    fits = [lb.fit(model, "ball_bearings.csv", **asked) for model in (ByLife(), same)]
+    np.testing.assert_allclose(*(fit.to_pandas()["value"] for fit in fits), rtol=1e-4)
+    np.testing.assert_allclose(*(fit.predict("life").to_pandas()["upper"] for fit in fits), rtol=1e-3)
+    point = {"shape_log__": 0.7, "life_log__": 3.2}
+    expected = stats.weibull_min(
+        np.exp(0.7), scale=ByLife().parameters({"shape": np.exp(0.7), "life": np.exp(3.2)})["scale"]
+    )
+    model = ByLife().to_pymc(fits[0].data)
+    found = model.compile_fn(model.datalogp, inputs=model.value_vars, mode="FAST_COMPILE")(point)
+    assert found == pytest.approx(expected.logpdf(fits[0].data.lower).sum())
+
+
+def test_a_new_column_travels_with_its_rows(tmp_path):
+    plain = lb.read("generator_fans.csv")
+    data = lb.LifeData.from_columns(plain.columns | {"lot": np.arange(len(plain)) % 3})
+    lb.fit("weibull", data, quantities="shape").save(tmp_path / "fit.nc")
+    assert lb.load(tmp_path / "fit.nc").data.columns["lot"].tolist() == data.columns["lot"].tolist()
+
+    def units_by_lot(batch):
+        return [
+            np.bincount(lots.astype(int), count).tolist()
+            for lots, count in zip(batch.columns["lot"], batch.count, strict=True)
+        ]
+
+    truth = {"shape": np.ones(2), "scale": 9000.0}
+    simulated = Censoring.of(data, None).simulate(MODEL.family, truth, 2, np.random.default_rng(0))
+    assert units_by_lot(Batch.joined([Batch.of(data).merged(), simulated])) == units_by_lot(Batch.of(data)) * 3

@@ -1,0 +1,78 @@
+"""From the arguments that `fit`, `verify` and `compare` share to an analysis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pandas.api.types import is_list_like
+
+from lifebayes.api.arguments import Asked, as_data, as_model, labelled
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.posterior import Unavailable
+from lifebayes.inference.pymc_problem import PyMCProblem
+from lifebayes.inference.settings import Sampler, Settings
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError
+from lifebayes.models.from_pymc import PyMCModel
+from lifebayes.models.syntax.user_functions import Stated
+from lifebayes.validation.methods import all_methods
+from lifebayes.validation.papers import PUBLISHED, PaperStatistics
+
+
+def _is_statistics(data: Any) -> bool:
+    """A paper's statistics are n and other single numbers. In a dict of columns, n is a column like any other."""
+    if not isinstance(data, Mapping) or "n" not in map(str.lower, map(str, data)):
+        return False
+    return not any(is_list_like(value) for value in data.values())
+
+
+def prepare(model: Any, data: Any, settings: Settings) -> tuple[Analysis, LifeData | None]:
+    if isinstance(model, pm.Model):
+        if data is not None or settings.design or settings.shrinkage or settings.start:
+            raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
+        return Analysis(PyMCProblem(PyMCModel(model)), settings, all_methods()), None
+    model = as_model(model)
+    observed = PaperStatistics(model, data) if _is_statistics(data) else as_data(data, model)
+    if settings.design:
+        if observed.statistics:
+            raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
+        model.check(observed := settings.design.observe(observed))
+    analysis = analyse(model, Batch.of(observed), settings, all_methods())
+    if model.family.check and (peak := analysis.modes[0]).settled[0]:  # where the posterior lies
+        steps = np.concatenate([k * peak.frame[0].T for k in (0, -3, 3)])
+        model.check_at(analysis.problem.space.values(peak.point + np.clip(steps, -5, 5)))
+    if isinstance(observed, PaperStatistics) and not observed.sufficient:
+        missing = Unavailable(1, f"{observed.name} is sufficient only for the paper's approximation. Give the times.")
+        analysis.engines |= dict.fromkeys(analysis.methods.keys() - {PUBLISHED.name}, missing)
+        analysis.engine(PUBLISHED.name).bayesian = False  # nothing can be known of the true posterior
+    return analysis, observed
+
+
+def implied_methods(analysis: Analysis, data: LifeData | None) -> list[str]:
+    """The methods that the arguments call for without naming them."""
+    implied = {"published": data and data.statistics, "shrinkage": analysis.settings.shrinkage}
+    return [method for method, called_for in implied.items() if called_for]
+
+
+def asked_of(analysis: Analysis, quantities: Asked, losses: Asked) -> tuple[dict[str, Stated], dict[str, Stated]]:
+    model = analysis.problem.model
+    asked = labelled("quantities", quantities, model.free)
+    if isinstance(model, PyMCModel) and all(label == stated for label, stated in asked.items()):
+        asked = {name: name for name in model.expand(None if quantities is None else asked)}
+    return asked, labelled("losses", losses, ["squared"])
+
+
+def settings_of(design: str | None, shrinkage: Any, start: Any, tolerance: float, seed: int, sampler: Any) -> Settings:
+    return Settings(
+        seed, tolerance, sampler or Sampler(), shrinkage, None if design is None else parse_design(design), start
+    )
+
+
+def computed(result: Any) -> Any:
+    """The work is done now, so that any error is raised where the user asked."""
+    _ = result.estimates
+    return result

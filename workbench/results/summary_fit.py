@@ -1,0 +1,57 @@
+"""What `fit` returns when no quantity, loss or method is named."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.output.blocks import Block, Notes
+from lifebayes.results import summary_text
+from lifebayes.results.fit import Fit
+from lifebayes.results.prior_influence import prior_influence
+from lifebayes.results.result import Result
+from lifebayes.results.summary_text import LIVES
+from lifebayes.rows import Estimate
+
+
+class SummaryFit(Fit):
+    """A `Fit` that shows posterior medians, the B10 and median life, and how much the priors matter."""
+
+    _checked_in_a_report = True
+
+    def __init__(self, analysis: Analysis, data: LifeData, intervals: tuple[float, str]) -> None:
+        quantities = {name: name for name in (*analysis.problem.model.free, *LIVES)}
+        losses = {name: name for name in ("squared", "absolute")}
+        super().__init__(analysis, data, quantities, losses, [analysis.best], intervals)
+        self._requests = {
+            (q, loss): x for (q, loss), x in self._requests.items() if q not in LIVES or loss == "absolute"
+        }
+
+    def _rows(self) -> Sequence[Estimate]:
+        """One for each quantity: a parameter's mean if that is finite, and else the median."""
+        rows = [row for row in super()._rows() if row.value is not None or row.loss == "absolute"]
+        return tuple(next(row for row in rows if row.quantity == quantity) for quantity in self.quantities)
+
+    @functools.cached_property
+    def _medians(self) -> Sequence[dict[str, Any]]:  # type: ignore[override]
+        return [asdict(row) for row in super()._rows() if row.loss == "absolute"]
+
+    @functools.cached_property
+    def _influence(self) -> dict[str, Any] | None:  # type: ignore[override]
+        return prior_influence(self._analysis, {label: self._quantity(label) for label in self.quantities}, self._level)
+
+    def _headline(self) -> list[str]:
+        return Result._headline(self)
+
+    def _sentences(self) -> list[str]:
+        medians = [Estimate(**row) for row in self._medians]
+        return summary_text.sentences(self._about, medians, self.intervals, self._influence)
+
+    def _tables(self, notes: Notes) -> list[Block]:
+        rows = [*self.estimates, *(Estimate(**row) for row in self._medians)]
+        return [summary_text.table(rows, self.intervals, notes)]
+
+    def _with_loss_plots(self) -> Sequence[str]:
+        return ()
