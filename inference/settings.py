@@ -12,7 +12,21 @@ TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Sampler:
-    """How MCMC is run. `progress=None` shows a bar for long runs in a terminal or notebook."""
+    """How MCMC is run.
+
+    Parameters
+    ----------
+    draws : int
+        Kept in each chain.
+    tune : int
+        Tuning steps in each chain.
+    chains : int
+        At least 2.
+    backend : {"nutpie", "pymc"}
+        Whose NUTS is used.
+    progress : bool, optional
+        Whether to show a bar. By default, only for long work in a terminal or notebook.
+    """
 
     draws: int = 2500
     tune: int = 1000
@@ -31,11 +45,17 @@ class Sampler:
 
 @dataclass(frozen=True)
 class Shrinkage:
-    """How the method "shrinkage" pulls the MLE towards `guess`, which maps some free parameters to values.
+    """How the method "shrinkage" pulls the MLE towards a guess.
 
-    `k` is the weight of the MLE: a number in [0, 1]; "plug-in", for bias² / (variance + bias²) with the MLE in place
-    of the truth; or "search", for the best of 0.1, ..., 0.9 in a simulation at the MLE. With `pretest`, a parameter
-    whose guess is rejected by a Wald test at that level keeps its MLE.
+    Parameters
+    ----------
+    guess : dict
+        Values for some of the free parameters.
+    k : float, "plug-in" or "search"
+        The weight of the MLE: a number in [0, 1]; bias² / (variance + bias²), with the MLE in place of the
+        truth; or the best of 0.1, ..., 0.9 in a simulation at the MLE.
+    pretest : float, optional
+        A parameter whose guess is rejected by a Wald test at this level keeps its MLE.
     """
 
     guess: Mapping[str, float]

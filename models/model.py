@@ -26,14 +26,34 @@ _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
 
 
 class Model:
-    """A lifetime model.
+    """A lifetime family, with a prior or a fixed value for each parameter.
 
-    `priors` maps a parameter to text such as "gamma(2, 0.5)" or to a PyMC distribution such as
-    `pm.Gamma.dist(2, 0.5)`. `fixed` maps a parameter to its known value. Any other parameter gets its default prior.
-    `priors="jeffreys"` gives all the free parameters Jeffreys' prior. `family` is a name, or comes from `family()`.
+    Parameters
+    ----------
+    family : str or Family
+        A name, or what `family` returns.
+    priors : dict or str, optional
+        For each parameter, text such as ``"gamma(2, 0.5)"`` or a PyMC distribution such as ``pm.Gamma.dist(2,
+        0.5)``. A key such as ``"quantile(0.1)"`` puts a prior on that B life, in place of the scale's. Any
+        other parameter gets its default. ``"jeffreys"`` gives them all Jeffreys' prior.
+    fixed : dict, optional
+        The values of the parameters that are known.
+    hyper : {"hierarchical", "e-bayes"}
+        For a prior whose argument is a prior, as in ``"gamma(2, uniform(0, 3))"``: whether the data update that
+        hyperprior, or the Bayes estimate is averaged over it.
 
-    A prior's argument may be a prior itself, as in "gamma(uniform(0, 1), uniform(0, 3))". `hyper` then says what is
-    done with it: the data update it if "hierarchical", and the Bayes estimate is averaged over it if "e-bayes".
+    Attributes
+    ----------
+    free : tuple of str
+        The parameters that are estimated.
+    fixed : dict
+        The others, with their values.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.Model("weibull", {"scale": "gamma(2, 1)"}, fixed={"shape": 2})
+    <Model weibull; scale ~ gamma(2, 1); shape = 2>
     """
 
     def __init__(
@@ -195,10 +215,10 @@ class Model:
         dict
             Text for each free parameter. That of a scale which is set by a prior on a quantile begins with "from".
         """
-        texts = zip(self.free, self._statements(data), strict=True)
+        texts = zip(self.free, self.statements(data), strict=True)
         return {name: text if subject == name else f"from {subject} ~ {text}" for name, (subject, text) in texts}
 
-    def _statements(self, data: LifeData | None) -> list[tuple[str, str]]:
+    def statements(self, data: LifeData | None) -> list[tuple[str, str]]:
         """What each prior is on, and what it is."""
         given, found = self.given(data), []
         for prior in self.priors.values():
@@ -223,10 +243,19 @@ class Model:
             raise RowError(np.flatnonzero(beyond).tolist(), f"{limit}. Rescale the times, or choose another family.")
 
     def to_pymc(self, data: LifeData) -> Any:
-        """The model of `data` as an ordinary `pm.Model`.
+        """The model of some data, as an ordinary PyMC model.
 
-        Its one observed variable, `time`, has an entry for each row. Pointwise log-likelihoods are a row's whole
-        term, count included. Predictive draws are one uncensored lifetime for each row, given its entry age.
+        Its one observed variable, ``time``, has an entry for each row. A pointwise log-likelihood is a row's whole
+        term, count included, and a predictive draw is one uncensored lifetime. So with counts or censoring it warns
+        that ArviZ would misread them; use ``fit.to_arviz(by_unit=True)`` for that.
+
+        Parameters
+        ----------
+        data : LifeData
+
+        Returns
+        -------
+        pymc.Model
         """
         if not isinstance(data, LifeData):
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
@@ -235,7 +264,7 @@ class Model:
 
     def summary(self, data: LifeData | None = None) -> str:
         """The whole model in one line."""
-        terms = [f"{name} ~ {prior}" for name, prior in self._statements(data)]
+        terms = [f"{name} ~ {prior}" for name, prior in self.statements(data)]
         terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return "; ".join([title_of(self.family.statement or self.family.name), *terms, *filter(None, [self.hyper])])
 

@@ -16,6 +16,11 @@ def finite(value: float) -> float | None:
 
 @dataclass(frozen=True)
 class Estimate:
+    """One method's estimate of a quantity under a loss.
+
+    A number that does not exist is None.
+    """
+
     quantity: str
     loss: str
     method: str
@@ -42,6 +47,21 @@ class JudgedEstimate(Estimate):
 
 @dataclass(frozen=True)
 class Interval:
+    """One method's interval for a quantity.
+
+    Attributes
+    ----------
+    quantity, method, kind : str
+    level : float
+        The probability that it holds.
+    lower, upper, error : float or None
+        The ends, and their numerical error.
+    status : str
+        ok, unreliable or undefined.
+    reason : str or None
+        Why the status is not ok.
+    """
+
     quantity: str
     method: str
     kind: str

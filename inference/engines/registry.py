@@ -1,21 +1,19 @@
-"""The methods. A new one is a file in this folder and a line here."""
+"""The methods. A new one is a file in this folder and a line in `_MODULES`."""
 
-from lifebayes.inference.engines import exact, lindley, shrinkage, tierney_kadane
-from lifebayes.inference.engines.mcmc import engine as mcmc
-from lifebayes.inference.engines.mle import lifetimes as mle
-from lifebayes.inference.engines.quadrature import engine as quadrature
+from importlib import import_module
+
 from lifebayes.inference.method import Method
 
+# Among the references, the better comes first.
+_MODULES = (
+    "exact",
+    "quadrature.engine",
+    "mcmc.engine",
+    "lindley",
+    "tierney_kadane",
+    "mle.lifetimes",
+    "shrinkage",
+)
 METHODS: dict[str, Method] = {
-    method.name: method
-    for method in (
-        exact.METHOD,
-        quadrature.METHOD,
-        mcmc.METHOD,
-        lindley.METHOD,
-        tierney_kadane.METHOD,
-        mle.METHOD,
-        shrinkage.METHOD,
-    )
+    method.name: method for method in (import_module(f"{__package__}.{module}").METHOD for module in _MODULES)
 }
-"""Among the references, the better comes first."""

@@ -1,10 +1,10 @@
 """The losses' names and arguments."""
 
+import pkgutil
 import re
 from dataclasses import fields
 from typing import Any
 
-from lifebayes.inference.losses import catalogue
 from lifebayes.inference.losses.balanced import Balanced, balanced
 from lifebayes.inference.losses.catalogue import Loss
 from lifebayes.inference.losses.custom import CustomLoss
@@ -12,17 +12,19 @@ from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.syntax.terms import Term, parse, spell
 from lifebayes.models.syntax.user_functions import Stated
 
-LOSSES: dict[str, Any] = {
-    "squared": catalogue.Squared,
-    "log-squared": catalogue.LogSquared,
-    "entropy": catalogue.Entropy,
-    "compound": catalogue.Compound,
-    "linex": catalogue.Linex,
-    "absolute": catalogue.Absolute,
-    "precautionary": catalogue.Precautionary,
-    "weighted-squared": catalogue.WeightedSquared,
-    "balanced": Balanced,
+# Each loss's file in this folder, and its class there.
+_HOMES = {
+    "squared": "catalogue:Squared",
+    "log-squared": "catalogue:LogSquared",
+    "entropy": "catalogue:Entropy",
+    "compound": "catalogue:Compound",
+    "linex": "catalogue:Linex",
+    "absolute": "catalogue:Absolute",
+    "precautionary": "catalogue:Precautionary",
+    "weighted-squared": "catalogue:WeightedSquared",
+    "balanced": "balanced:Balanced",
 }
+LOSSES: dict[str, Any] = {name: pkgutil.resolve_name(f"{__package__}.{home}") for name, home in _HOMES.items()}
 
 
 def loss_forms() -> list[str]:

@@ -23,6 +23,7 @@ _STEP_LENGTHS = np.array([1.0, 0.3, 0.05, 0.004, 4.0, 30.0])
 _FLATTEST, _SHARPEST = 1 / 16, 900.0
 ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
 """For a centre that only has to be near the mode. A wide stencil gives a width that allows for lopsided densities."""
+_OVERFLOWING = 1e300  # a curvature from which no eigenvalues can be found
 _PATIENCE = 5  # iterations without progress, after which a search ends
 
 
@@ -93,7 +94,7 @@ def ascend(
         if not len(active):
             break
         gradient, hessian = slopes(point[active], height[active], frame[active], active)
-        usable = np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)
+        usable = (np.abs(hessian) < _OVERFLOWING).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)
         hessian[~usable], gradient[~usable] = -_SHARPEST * np.eye(point.shape[1]), 0.0
         curvature, axes = _principal_axes(-hessian)
         turned = frame[active] @ axes

@@ -174,10 +174,12 @@ class LifeData:
 
     @property
     def units(self) -> int:
+        """How many there are, with each row's count."""
         return int(self.count.sum())
 
     @property
     def failures(self) -> int:
+        """How many units have failed, at a known age or within an interval."""
         return int(self.count[np.isfinite(self.upper)].sum())
 
     def __str__(self) -> str:

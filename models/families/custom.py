@@ -42,11 +42,38 @@ def family(
     support: float = math.inf,
     name: str = "own",
 ) -> Family:
-    """A lifetime family from its CDF, its survival function or its cumulative hazard, for use in `Model`.
+    """Make a lifetime family from one function of time, for use in `Model`.
 
-    Each is a formula in t, such as "(1 - exp(-rate*t))^power", or a function of t and the parameters in PyTensor.
-    A `pdf` is optional, and is checked against the rest. Parameters are positive, unless `ranges` gives other bounds
-    such as {"mu": (-inf, inf)}. Lifetimes lie between 0 and `support`.
+    Give the CDF, the survival function or the cumulative hazard: as a formula in ``t``, or as a function of ``t``
+    and the parameters that is written in PyTensor.
+
+    Parameters
+    ----------
+    cdf : str or function, optional
+        Such as ``"(1 - exp(-rate*t))^power"``.
+    survival : str or function, optional
+        In place of the CDF.
+    cumulative_hazard : str or function, optional
+        In place of the CDF.
+    pdf : str or function, optional
+        A density, to be checked against the rest. It is derived in any case.
+    ranges : dict, optional
+        The bounds of each parameter that is not just positive, such as ``{"p": (0, 1)}``.
+    support : float
+        The end of the lifetimes' range.
+    name : str
+        What results call it.
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> family = lb.family("(1 - exp(-rate*t))^power")
+    >>> print(f"{lb.fit(family, 'ball_bearings.csv', 'mle').estimate('power').value:.2f}")
+    5.28
     """
     stated = zip(DEFINITIONS, (cdf, survival, cumulative_hazard), strict=True)
     given = [(kind, each) for kind, each in stated if each is not None]

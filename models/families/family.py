@@ -160,6 +160,17 @@ class Family:
                 return p
         return None
 
+    @functools.cached_property
+    @quietly
+    def tightens_slowly(self) -> bool:
+        """Whether its one shape must be as vast as exp(1 / scatter) for tight data, as a Gompertz's must."""
+        shapes = [p for p in self.parameters if p != self.time_scale]
+        if not self.time_scale or len(shapes) != 1 or (shapes[0].lower, shapes[0].upper) != (0, math.inf):
+            return False
+        given = {self.time_scale.name: _tame_value(self.time_scale), shapes[0].name: np.exp([-50.0, 50.0])}
+        scatter = np.diff(self.at_each("log_time_at", np.log([0.75, 0.25]), given))
+        return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
+
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
         unit = {p.name: pt.constant(np.float64(_tame_value(p))) for p in self.parameters if p == self.time_scale}

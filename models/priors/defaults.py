@@ -32,6 +32,7 @@ _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centre
 # and both spreads by a factor if failures are few. These hold the coverage of a Weibull's intervals above 92%, which
 # tests/stress/coverage.py measures.
 _LEAST_SPREADS, _PER_DISTANCE, _MOST_SPREAD = (1.5, 1.2), 1.25, 5.0
+_PER_SHAPE = 2.0  # the spread over the pilot's shape, where the family's own must be exponential in that
 _FEW, _IF_FEW = 10, 2.0
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
@@ -56,6 +57,8 @@ def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bo
     caution = np.where(pilot.shows_scatter & (batch.failures < _FEW), _IF_FEW, 1.0)
     least = np.where(np.log(pilot.shape) < _USUAL_SHAPE, *_LEAST_SPREADS)
     shape_spread = np.minimum(caution * np.maximum(_PER_DISTANCE * distance, least), _MOST_SPREAD)
+    if family.tightens_slowly:
+        shape_spread = np.where(np.log(pilot.shape) > _USUAL_SHAPE + _EXTREME, _PER_SHAPE * pilot.shape, shape_spread)
 
     # How far beyond the failures the scale may lie, in log time, if the shape is lower than it looks.
     beyond = -np.log(pilot.hazard) * scatter * (1 + 3 / np.sqrt(np.maximum(batch.failures, 1)))

@@ -121,7 +121,7 @@ class Spec:
         truths = [
             ", ".join(f"{k} = {v:.10g}" for k, v in each.items()) or "drawn from the prior" for each in self.truths
         ]
-        priors = ["; ".join(f"{name} ~ {text}" for name, text in each.describe().items()) for each in self.models]
+        priors = ["; ".join(f"{name} ~ {text}" for name, text in each.statements(None)) for each in self.models]
         self.labels = {
             "truth": _distinct("truth", truths),
             "design": names.pop("design"),

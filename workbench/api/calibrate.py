@@ -23,9 +23,36 @@ def calibrate(
     seed: int = 0,
     sampler: Sampler | None = None,
 ) -> "Calibration":
-    """Check a method's whole posterior, on tests of `design` simulated from the model's own priors.
+    """Check a method's whole posterior, on tests simulated from the model's own priors.
 
-    The priors must be proper and stated. `method` is "exact", "quadrature" or "mcmc"; by default, `fit`'s choice.
+    Parameters
+    ----------
+    model : Model
+        Its priors must be proper, and that of the scale must be stated.
+    design : str
+        Such as ``"type-2(15, 10)"``.
+    quantities : str, function, list or dict, optional
+        What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
+        them labels. By default, the free parameters.
+    method : str, optional
+        A method that gives the true posterior. By default, the one that `fit` would use.
+    replicates : int
+        The number of tests.
+    seed : int
+        The same seed gives the same result.
+    sampler : Sampler, optional
+        How MCMC is run.
+
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> model = lb.Model("exponential", {"rate": "gamma(2, 1)"})
+    >>> lb.calibrate(model, "type-2(15, 10)", replicates=200).passed
+    True
     """
     model, scheme = drawable(as_model(model)), parse_design(design)
     if model.hyper == "e-bayes":

@@ -17,10 +17,30 @@ USUAL = ("weibull", "lognormal", "log-logistic", "gamma", "frechet", "exponentia
 
 @heartbeat()
 def compare(data: Any, models: Any = None, *, design: str | None = None, seed: int = 0) -> "Comparison":
-    """Rank models by how well each predicts a unit that it has not seen, with AIC, BIC and the marginal likelihood.
+    """Rank models by how well each predicts a unit that it has not seen.
 
-    `models` lists families, their names or `Model`s, or is a dict of them by label. By default they are the Weibull,
-    lognormal, log-logistic, gamma, Fréchet and exponential, with default priors. `design` and `seed` are as in `fit`.
+    Parameters
+    ----------
+    data : LifeData, path, text or array_like
+        Anything that `read` takes.
+    models : list or dict, optional
+        Families, their names or `Model`s; a dict gives them labels. By default the Weibull, lognormal,
+        log-logistic, gamma, Fréchet and exponential.
+    design : str, optional
+        How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Comparison
+        With each model's leave-one-out score, AIC, BIC and marginal likelihood.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.compare("ball_bearings.csv", ["exponential", "lognormal"]).contenders
+    ['lognormal']
     """
     observed = read(data) if design is None else parse_design(design).observe(read(data))
     models = USUAL if models is None else models

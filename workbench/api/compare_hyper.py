@@ -19,9 +19,34 @@ from lifebayes.results.result import data_lines
 
 @heartbeat()
 def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: Asked = None) -> "HyperComparison":
-    """Bayes, E-Bayes and hierarchical estimates for a model with hyperpriors, and their risks on one footing.
+    """Set the Bayes, E-Bayes and hierarchical estimates side by side, with their risks on one footing.
 
     Plain Bayes fixes each hyperparameter at its hyperprior's mean.
+
+    Parameters
+    ----------
+    model : Model
+        With a hyperprior.
+    data : LifeData, path, text or array_like
+        Anything that `read` takes.
+    quantities : str, function, list or dict, optional
+        What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
+        them labels. By default, the free parameters.
+    losses : str, function, list or dict, optional
+        Names such as ``"entropy(1)"``, formulas or functions. A dict gives them labels. By default,
+        ``"squared"``.
+
+    Returns
+    -------
+    HyperComparison
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> model = lb.Model("exponential", {"rate": "gamma(2, uniform(1, 3))"})
+    >>> table = lb.compare_hyper(model, [1, 2, 3]).to_pandas()
+    >>> table.set_index("approach")["value"].round(3).to_dict()
+    {'bayes': 0.625, 'e-bayes': 0.628, 'hierarchical': 0.618}
     """
     data = as_data(data, model := as_model(model))
     if not model.hyper:

@@ -30,10 +30,40 @@ def error_map(
     replicates: int = 200,
     seed: int = 0,
 ) -> "ErrorMap":
-    """How far Lindley, Tierney-Kadane and the MLE are from the true Bayes estimate as n grows.
+    """Find from which sample size Lindley, Tierney-Kadane and the MLE are near the true Bayes estimate.
 
-    At each of `sizes`, tests are simulated from the parameters in `truth`. The design is written in n, as in
-    "type-2(n, 0.8*n)", or is a function from n to a design's text.
+    Parameters
+    ----------
+    model : Model, family or str
+        A family, or its name, stands for the model with default priors.
+    truth : dict
+        The value of each free parameter, from which tests are simulated.
+    design : str or function
+        Written in n, as in ``"type-2(n, 0.8*n)"``; or a function from n to a design's text.
+    sizes : iterable of int
+        The values of n.
+    quantities : str, function, list or dict, optional
+        What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
+        them labels. By default, the free parameters.
+    losses : str, function, list or dict, optional
+        Names such as ``"entropy(1)"``, formulas or functions. A dict gives them labels. By default,
+        ``"squared"``.
+    replicates : int
+        The number of tests at each size.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    ErrorMap
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> model = lb.Model("exponential", {"rate": "gamma(2, 1)"})
+    >>> found = lb.error_map(model, {"rate": 0.5}, sizes=[40, 160], replicates=50)
+    >>> found.summary.set_index("method")["order"].round().to_dict()
+    {'lindley': -2.0, 'tierney-kadane': -2.0, 'mle': -1.0}
     """
     model = as_model(model)
     values = model.complete("truth", truth)

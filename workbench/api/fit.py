@@ -31,16 +31,54 @@ def fit(
     seed: int = 0,
     sampler: Sampler | None = None,
 ) -> Fit:
-    """Fit `model` to `data`: by its closed form if there is one, else by quadrature, else by MCMC, unless `method`
-    names others.
+    """Fit a model to data.
 
-    `model` is a `Model`, a family or its name, or an ordinary `pm.Model`, which holds its own data. `data` is anything
-    that `read` takes. The table holds `quantities` (by default the free parameters) under `losses` (by default
-    squared), with an `interval` of that `level` for each. With a `design`, the data need list only the failure times.
-    If no quantity, loss or method is named, the table is a summary: posterior medians, with the B10 and median life.
-    In place of data, a paper's statistics such as {"n": 50, "Z": 74.415} serve the method "published".
-    `shrinkage` sets up that method, and `start` the Burr XII paper's scheme. `tolerance` is quadrature's; `seed` and
-    `sampler` are MCMC's.
+    With no quantity, loss or method, the result is a summary: posterior medians and intervals, with the B10 and
+    median life.
+
+    Parameters
+    ----------
+    model : Model, family, str or pymc.Model
+        A family, or its name, stands for the model with default priors. A PyMC model holds its own data.
+    data : LifeData, path, text, array_like or dict
+        Anything that `read` takes; or a paper's statistics, such as ``{"n": 50, "Z": 74.415}``.
+    method : str or list of str, optional
+        Such as ``"mle"`` or ``"lindley"``. By default the closed form if there is one, else quadrature, else
+        MCMC.
+    quantities : str, function, list or dict, optional
+        What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
+        them labels. By default, the free parameters.
+    losses : str, function, list or dict, optional
+        Names such as ``"entropy(1)"``, formulas or functions. A dict gives them labels. By default,
+        ``"squared"``.
+    level : float
+        The probability that an interval holds.
+    interval : {"equal-tailed", "highest-density"}
+        The kind of interval.
+    design : str, optional
+        How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
+    shrinkage : Shrinkage, optional
+        Sets up the method ``"shrinkage"``.
+    start : dict, optional
+        Where the Burr XII paper's scheme starts.
+    tolerance : float
+        The relative error that quadrature aims at.
+    seed : int
+        The same seed gives the same result.
+    sampler : Sampler, optional
+        How MCMC is run.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> fit = lb.fit("weibull", "generator_fans.csv")
+    >>> b10 = fit.interval("quantile(0.1)")
+    >>> round(b10.lower, -1), round(b10.upper, -1), b10.status
+    (1340.0, 5850.0, 'ok')
     """
     shown = interval_options(level, interval)
     analysis, observed = prepare(model, data, settings_of(design, shrinkage, start, tolerance, seed, sampler))

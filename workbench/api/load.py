@@ -33,6 +33,13 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
         Its tables and draws are the saved ones; anything else is computed when asked for. Python code is never saved.
         So where the model is code (a PyMC model, or a prior that has no name here), the result shows and converts
         itself, but takes no new questions.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> lb.fit("exponential", [1, 2, 3], "mle").save("fit.nc")
+    >>> print(f"{lb.load('fit.nc').estimate('mean-life').value:.1f}")
+    2.0
     """
     record, groups = read_result(path)
     part = record["fit"]

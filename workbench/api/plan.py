@@ -19,10 +19,38 @@ def plan(
     replicates: int = 1000,
     seed: int = 0,
 ) -> "Plan":
-    """The size n of a complete test that minimises fixed_cost + unit_cost * n + the expected posterior risk.
+    """Find how many units to test.
 
-    The risk is that of `quantity`, by default the first free parameter. It is exact for a power of a conjugate
-    model's parameter, and otherwise comes from `replicates` tests simulated from the priors.
+    The size n of a complete test is chosen to minimise ``fixed_cost + unit_cost * n`` plus the expected posterior
+    risk. That risk is exact for a power of a conjugate model's parameter, and otherwise is simulated.
+
+    Parameters
+    ----------
+    model : Model
+        Its priors must be proper, and that of the scale must be stated.
+    loss : str
+        Whose risk counts.
+    unit_cost : float
+        Of testing one unit, in the units of the loss.
+    fixed_cost : float
+        Of running a test at all.
+    quantity : str, optional
+        What the test is to estimate. By default, the first free parameter.
+    replicates : int
+        The number of tests that are simulated at each size.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> model = lb.Model("rayleigh", {"theta": "inverse-gamma(3, 2)"})
+    >>> lb.plan(model, "compound(1)", unit_cost=0.001).n
+    36
     """
     model = drawable(as_model(model))
     unit_cost = number_between("The cost of a unit", unit_cost, 0)

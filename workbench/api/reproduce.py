@@ -20,9 +20,31 @@ def reproduce(
     seed: int = 0,
     progress: bool | None = None,
 ) -> "Reproduction":
-    """Rerun the tables of one paper ("frechet", "mixture-hazard", "lifetime" or "burr12"), or of all four.
+    """Rerun the tables of the four papers.
 
-    With `out`, each paper's cells are written to that folder as Markdown and CSV, and all of them as JSON.
+    Parameters
+    ----------
+    paper : {"frechet", "mixture-hazard", "lifetime", "burr12"}, optional
+        By default, all four.
+    out : path, optional
+        A folder for each paper's cells as Markdown and CSV, and for all of them as JSON.
+    replicates : int
+        The number of simulated tests in each cell.
+    seed : int
+        The same seed gives the same result.
+    progress : bool, optional
+        Whether to show a bar. By default, only for long work in a terminal or notebook.
+
+    Returns
+    -------
+    Reproduction
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> cells = lb.reproduce("lifetime", replicates=20).to_pandas()
+    >>> {"printed", "recomputed", "verdict"} <= set(cells.columns)
+    True
     """
     names = list(REPRODUCTIONS) if paper is None else [look_up("paper", paper, {name: name for name in REPRODUCTIONS})]
     rerun = Rerun(whole_number("The number of replicates", replicates, 20, 20_000), whole_number("The seed", seed, 0))

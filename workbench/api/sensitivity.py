@@ -28,6 +28,11 @@ def _terms(model: Model, data: LifeData) -> dict[str, Term]:
     return {name: term for name, prior in model.priors.items() if (term := prior.as_term(given))}
 
 
+def _stem(model: Model, name: str) -> str:
+    """How the names of its prior's hyperparameters begin: as in shape_rate, or quantile_mu for a prior on a B life."""
+    return model.priors[name].subject({}).partition("(")[0]
+
+
 def _paths(name: str, term: Term, root: str, trail: tuple[int, ...] = ()) -> dict[str, _Path]:
     """Where each number in a prior stands, by names such as shape_rate, and shape_rate_high within a hyperprior."""
     found: dict[str, _Path] = {}
@@ -55,15 +60,41 @@ def sensitivity(
     losses: Asked = None,
     method: str | None = None,
 ) -> "Sensitivity":
-    """The estimates at every combination of the hyperparameters in `grid`.
+    """Estimate at every combination of some hyperparameters.
 
-    A hyperparameter is named by its parameter and its prior's argument: for shape ~ gamma(2, 1), a grid may be
-    {"shape_shape": [1, 2, 4], "shape_rate": [0.5, 1]}. The other arguments are those of `fit`.
+    Parameters
+    ----------
+    model : Model, family or str
+        A family, or its name, stands for the model with default priors.
+    data : LifeData, path, text or array_like
+        Anything that `read` takes.
+    grid : dict
+        The values of each hyperparameter, which is named by its parameter and its prior's argument. For ``shape
+        ~ gamma(2, 1)`` those are ``shape_shape`` and ``shape_rate``.
+    quantities : str, function, list or dict, optional
+        What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
+        them labels. By default, the free parameters.
+    losses : str, function, list or dict, optional
+        Names such as ``"entropy(1)"``, formulas or functions. A dict gives them labels. By default,
+        ``"squared"``.
+    method : str, optional
+        As in `fit`.
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> model = lb.Model("exponential", {"rate": "gamma(2, 1)"})
+    >>> lb.sensitivity(model, [1, 2, 3], {"rate_rate": [2, 4]}).to_pandas()["value"].round(3).tolist()
+    [0.625, 0.5]
     """
     data = as_data(data, model := as_model(model))
     terms = _terms(model, data)
     subjects = {name: model.priors[name].subject(model.given(data)) for name in terms}
-    paths = {key: path for name, term in terms.items() for key, path in _paths(name, term, name).items()}
+    paths = {key: path for name, term in terms.items() for key, path in _paths(_stem(model, name), term, name).items()}
     if not paths:
         raise InputError("This model's priors have no named numbers to vary. State them like gamma(2, 1).")
     if not isinstance(grid, Mapping) or not grid:

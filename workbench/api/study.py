@@ -27,12 +27,37 @@ def study(
     progress: bool | None = None,
     **keys: Any,
 ) -> xr.Dataset:
-    """Run a simulation study, given as a TOML file, a mapping, or keywords such as `family` and `designs`.
+    """Run a simulation study.
 
-    The Dataset is over truth × design × prior × method × loss × quantity. Its accessor `.lifebayes` shows it as a
-    table, exports it and plots it. With `out`, finished chunks and the tables are saved in that folder, and the same
-    call resumes there. The work runs on `workers` threads, or on the Dask cluster of `scheduler`, an address or a
-    `Client`. The result depends on neither.
+    The result depends on the specification and its seed alone, and not on the workers or on interruptions.
+
+    Parameters
+    ----------
+    spec : path or dict, optional
+        A TOML file, or its keys.
+    out : path, optional
+        A folder for the finished chunks and the tables. The same call resumes there.
+    workers : int, optional
+        The number of threads. By default one for each core, up to 8.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on instead.
+    progress : bool, optional
+        Whether to show a bar. By default, only for long work in a terminal or notebook.
+    **keys
+        Keys of the specification, such as `family`, `truth` and `designs`. They override `spec`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over truth × design × prior × method × loss × quantity. Its accessor ``.lifebayes`` shows it as a table,
+        exports it and plots it.
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> result = lb.study(family="exponential", truth={"rate": 1}, designs="complete(11)", methods="mle")
+    >>> print(f"{result['bias'].item():.1f}")  # in theory, 1 / (n - 1)
+    0.1
     """
     if not isinstance(spec, str | os.PathLike | Mapping | None):
         raise InputError(f"A study is given as a TOML file's path or as a dict, not {quoted(spec)}.")

@@ -30,11 +30,50 @@ def verify(
     seed: int = 0,
     sampler: Sampler | None = None,
 ) -> Verification:
-    """Estimate by every method that applies, or by `methods`, and judge each against the best, which is always run.
+    """Estimate by every method, and judge each against the best.
 
-    `claim` is judged too. It is someone's number, if one quantity and loss are asked for; or a dict of numbers by
-    quantity, or by (quantity, loss); or their estimator: a function from the `LifeData` to either, or from the data,
-    a quantity and a loss to a number. The other arguments are those of `fit`.
+    Parameters
+    ----------
+    model : Model, family, str or pymc.Model
+        A family, or its name, stands for the model with default priors. A PyMC model holds its own data.
+    data : LifeData, path, text, array_like or dict
+        Anything that `read` takes; or a paper's statistics, such as ``{"n": 50, "Z": 74.415}``.
+    methods : str or list of str, optional
+        By default, all that apply. The best is always run.
+    quantities : str, function, list or dict, optional
+        What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
+        them labels. By default, the free parameters.
+    losses : str, function, list or dict, optional
+        Names such as ``"entropy(1)"``, formulas or functions. A dict gives them labels. By default,
+        ``"squared"``.
+    claim : number, dict or function, optional
+        Someone's estimate, to be judged too: a number, if one quantity and loss are asked for; a dict of
+        numbers by quantity, or by (quantity, loss); or their estimator, as a function from the `LifeData` to
+        either, or from the data, a quantity and a loss to a number.
+    design : str, optional
+        How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
+    shrinkage : Shrinkage, optional
+        Sets up the method ``"shrinkage"``.
+    start : dict, optional
+        Where the Burr XII paper's scheme starts.
+    tolerance : float
+        The relative error that quadrature aims at.
+    seed : int
+        The same seed gives the same result.
+    sampler : Sampler, optional
+        How MCMC is run.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> import lifebayes as lb
+    >>> model = lb.Model("exponential", {"rate": "gamma(2, 1)"})
+    >>> check = lb.verify(model, [1, 2, 3], ["quadrature", "mle"], claim=0.714)
+    >>> [(row.method, row.verdict) for row in check.estimates]
+    [('exact', 'reference'), ('quadrature', 'agrees'), ('mle', 'far'), ('claim', 'close')]
     """
     analysis, observed = prepare(model, data, settings_of(design, shrinkage, start, tolerance, seed, sampler))
     usual = [

@@ -24,7 +24,8 @@ class Displayed(abc.ABC):
     def _blocks(self) -> list[Block]: ...
 
     @abc.abstractmethod
-    def to_pandas(self) -> Any: ...
+    def to_pandas(self) -> Any:
+        """The table, as a pandas DataFrame."""
 
     def _headline(self) -> list[str]:
         """What a report says before any conclusion among the blocks."""
@@ -38,6 +39,7 @@ class Displayed(abc.ABC):
         return csv_text(self.to_pandas())
 
     def to_markdown(self) -> str:
+        """All that it shows, as Markdown."""
         return markdown(self._blocks())
 
     def to_latex(self) -> str:
@@ -49,7 +51,15 @@ class Displayed(abc.ABC):
 
     @heartbeat()
     def report(self, path: str | os.PathLike[str], command: str | None = None) -> None:
-        """Write one HTML file that needs nothing else. `command` is shown as the way to repeat it."""
+        """Write one HTML file that needs nothing else.
+
+        Parameters
+        ----------
+        path : str or path
+            It must end in .html.
+        command : str, optional
+            Shown as the way to repeat it.
+        """
         check_ending(path, ".html", ".htm")
         write_atomically(
             path, page(self._title, self._blocks(), self._headline(), self._plots(), command).encode("utf-8", "replace")

@@ -10,7 +10,7 @@ def supported(value: float | None, lower: float | None, upper: float | None, mis
     if value is None:
         return missing
     digits = _LEAST
-    if value and lower is not None and upper is not None and upper > lower:
+    if value and lower is not None and upper is not None and lower < upper and lower <= value <= upper:
         needed = math.floor(math.log10(abs(value))) - math.floor(math.log10(upper - lower)) + 2
         digits = min(max(digits, needed), _MOST)
     short = float(f"{value:.{digits}g}")

@@ -20,6 +20,7 @@ from lifebayes.rows import Estimate
 
 _ONE = np.zeros(1, int)
 _SPRAWL = 50.0  # in the log of a parameter
+_DRAWN = 200.0  # likewise; further out, Matplotlib's ticks overflow
 _REGIONS = {0.99: ":", 0.9: "--", 0.5: "-"}
 
 
@@ -63,7 +64,7 @@ def _logarithmic(axis: Axis, x: Array) -> bool:
 @quietly
 def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> Any:
     ax, problem, k = axes(ax), draws.problem, draws.problem.space.names.index(name)
-    axis, u = problem.space.axes[k], np.clip(_span(draws, k, 0.4, 300), -600, 600)
+    axis, u = problem.space.axes[k], np.clip(_span(draws, k, 0.4, 300), -_DRAWN, _DRAWN)
     x = axis.value(u)
     caution(ax, _shown_status(draws, [k]))
     log_slope = 0 * u if (logarithmic := _logarithmic(axis, x)) else axis.log_slope(u)
@@ -97,7 +98,7 @@ def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> An
 def plot_joint(draws: WeightedDraws, names: Sequence[str], unit: str | None, ax: Any) -> Any:
     ax, space = axes(ax), draws.problem.space
     columns = [space.names.index(name) for name in names]
-    spans = [np.clip(_span(draws, k, 0.15, 110), -600, 600) for k in columns]
+    spans = [np.clip(_span(draws, k, 0.15, 110), -_DRAWN, _DRAWN) for k in columns]
     mesh = np.meshgrid(*spans)
     caution(ax, _shown_status(draws, columns))
     if len(space) == 2 and draws.problem.cost < 2000:  # the density itself, which keeps the edges of a thin ridge

@@ -50,7 +50,7 @@ def plain_log_ticks(axis: Any) -> None:
     from matplotlib import ticker
 
     low, high = axis.get_view_interval()
-    spaced = ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,))
+    spaced = ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=6 if high > 1e8 * low else None)
     axis.set_major_locator(spaced if high > 5 * low else ticker.MaxNLocator(5))
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_formatter(ticker.NullFormatter())

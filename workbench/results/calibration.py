@@ -19,7 +19,13 @@ _BINS, _LOST = 20, 0.02
 
 
 class Calibration(Displayed):
-    """`ranks` holds, for each quantity, the posterior probability below each simulated truth."""
+    """What `calibrate` returns.
+
+    Attributes
+    ----------
+    ranks : dict
+        For each quantity, the posterior probability below each simulated truth.
+    """
 
     _title = "Calibration"
 
@@ -45,10 +51,23 @@ class Calibration(Displayed):
 
     @property
     def passed(self) -> bool:
+        """Whether the ranks of every quantity are uniform."""
         return bool((self.to_pandas()["verdict"] == "passes").all())
 
     def plot(self, quantity: str | None = None, ax: Any = None) -> Any:
-        """The histogram of one quantity's ranks, over the band in which a sound method's bars lie 99% of the time."""
+        """Draw the histogram of the ranks, over the band in which a sound method's bars lie 99% of the time.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            Which one to draw. By default, the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         name = look_up("quantity", quantity or next(iter(self.ranks)), {name: name for name in self.ranks})
         ax, found = axes(ax), self.ranks[name]
         ax.axhspan(

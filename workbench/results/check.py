@@ -9,9 +9,10 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.status import Status
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.families.catalogue import in_prose
+from lifebayes.models.families.catalogue import the_family
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
+from lifebayes.output.rounding import with_interval
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
 from lifebayes.rows import finite, records
 from lifebayes.validation.model_checks.censoring import Censoring
@@ -23,6 +24,11 @@ _FEW = 10  # failures, below which the test has little power
 
 def _figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.5g}"
+
+
+def _feature(row: dict[str, Any]) -> list[str]:
+    figures = [row[key] for key in ("observed", "lower", "upper")]
+    return [f"{count:,.0f}" for count in figures] if row["feature"] == "units failed" else with_interval(*figures)
 
 
 def _test_row(test: FitTest) -> dict[str, Any]:
@@ -67,7 +73,13 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
 
 
 class Check(Displayed):
-    """`p_value` is that of the test of fit; a small one speaks against the family. None where there is no MLE."""
+    """Goodness of fit, as `Fit.check` returns it.
+
+    Attributes
+    ----------
+    p_value : float or None
+        Of the test of fit; a small one speaks against the family. None where there is no MLE.
+    """
 
     _title = "Goodness of fit"
 
@@ -88,10 +100,21 @@ class Check(Displayed):
         return pd.DataFrame(rows).set_index("feature").astype(float).reset_index()
 
     def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
         return {key: value for key, value in self._found.items() if key != "curves"}
 
     def plot(self, ax: Any = None) -> Any:
-        """The failures found by each age: in the data, and in tests simulated from the posterior."""
+        """Draw the failures found by each age: in the data, and in tests simulated from the posterior.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, curves = axes(ax), self._found["curves"]
         ax.fill_between(
             curves["time"],
@@ -114,21 +137,23 @@ class Check(Displayed):
         return [("If the model is right, the data look like one more of the tests that it predicts.", self.plot)]
 
     def _sentences(self) -> list[str]:
-        found, family = self._found, in_prose(self._found["family"])
+        found, family = self._found, the_family(self._found["family"])
         if self.p_value is None:
-            lines = [f"The fit of the {family} family cannot be tested on these data."]
+            lines = [f"The fit of {family} cannot be tested on these data."]
         elif self.p_value <= _POOR:
-            lines = [f"The {family} family fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."]
+            lines = [
+                f"{family[0].upper()}{family[1:]} fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."
+            ]
         else:
             weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
-            lines = [f"The data do not contradict the {family} family (p = {self.p_value:.2g}){weak}."]
+            lines = [f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."]
         odd = [row["feature"] for row in found["predictive"] if row["p_value"] <= _SURPRISING]
         if odd:
             lines.append(f"The model and its priors would rarely give the {' or '.join(odd)} seen here.")
         return lines
 
     def _tables(self, notes: Notes) -> list[Block]:
-        found, numeric = self._found, ["data", "95% of tests from", "to", "p-value"]
+        found, numeric = self._found, ["data", "95% of tests: lower", "upper", "p-value"]
         rows = [
             [
                 t["name"],
@@ -144,7 +169,7 @@ class Check(Displayed):
         rows += [
             [
                 r["feature"],
-                *(_figure(r[key]) for key in ("observed", "lower", "upper")),
+                *_feature(r),
                 number(r["p_value"], 2),
                 status,
             ]
@@ -155,7 +180,7 @@ class Check(Displayed):
             key += f" They are of a random {found['units']:,} of the units."
         key += " For a distance, they are simulated at the MLE and fitted again; for the rest, from the posterior."
         if self._tests[0]["name"] == CENSORED:
-            key += " The distance sets the failures that the data imply against those expected. No table has its law."
+            key += " The distance sets the failures seen against those expected. It is not a tabulated statistic."
         return [Table(["check", *numeric, "status"], rows, numeric), [key]]
 
     def _blocks(self) -> list[Block]:

@@ -33,7 +33,15 @@ def _error(values: Array, count: Array) -> float:
 
 
 class Comparison(Displayed):
-    """`best` has the highest score. `contenders` holds it, and the models that the data cannot tell from it."""
+    """A ranking of models, as `compare` returns it.
+
+    Attributes
+    ----------
+    best : str or None
+        The model with the highest score.
+    contenders : list of str
+        That one, and those that the data cannot tell from it.
+    """
 
     _title = "Comparison of families"
 
@@ -88,7 +96,17 @@ class Comparison(Displayed):
         return {"data": data_counts(self.data), "best": self.best, "contenders": self.contenders, "families": rows}
 
     def plot(self, ax: Any = None) -> Any:
-        """Each model's score less the best's, with bars of two standard errors."""
+        """Draw each model's score less the best's, with bars of two standard errors.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, rows = axes(ax, height=max(2.4, 1.2 + 0.35 * len(self._scores))), self._frame.dropna(subset="loo")
         ax.axvspan(-_LEAST, 0, color="0.88", label="too small to count")
         ax.errorbar(
@@ -100,7 +118,17 @@ class Comparison(Displayed):
         return ax
 
     def plot_reliability(self, ax: Any = None) -> Any:
-        """Each model's predicted reliability, over the estimate that assumes no family."""
+        """Draw each model's predicted reliability, over the estimate that assumes no family.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plot_families(
             {label: self._analyses[label] for label in self._frame["family"] if label in self._analyses}, self.data, ax
         )

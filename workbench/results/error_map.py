@@ -47,7 +47,21 @@ class ErrorMap(Displayed):
         return {"summary": records(self.summary), "errors": records(self._frame)}
 
     def plot(self, quantity: str | None = None, loss: str | None = None, ax: Any = None) -> Any:
-        """Each method's median distance against n, shaded up to the distance that 95% of the tests are within."""
+        """Draw each method's median distance against n, shaded up to the distance that 95% of the tests are within.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            Which one to draw. By default, the first.
+        loss : str, optional
+            Under which one. By default, the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         rows = self._frame
         for column, wanted in (("quantity", quantity), ("loss", loss)):
             rows = rows[rows[column] == look_up(column, wanted or rows[column].iloc[0], {k: k for k in rows[column]})]

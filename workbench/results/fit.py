@@ -32,7 +32,14 @@ _CAPTIONS = {
 
 
 class Fit(Result):
-    """A fitted model. `estimate` and `interval` answer for any quantity and loss, not only those in the table."""
+    """A fitted model, as `fit` returns it. It answers for any quantity and loss, not only those in its table.
+
+    Attributes
+    ----------
+    model : Model
+    data : LifeData
+        None for a PyMC model.
+    """
 
     _called = "Life data analysis"
     _check: dict[str, Any] | None = None
@@ -67,17 +74,37 @@ class Fit(Result):
 
     @heartbeat()
     def predict(self, what: str | Sequence[str] = "life", level: float | None = None) -> Prediction:
-        """Predict, with intervals of the fit's level unless another is given. `what` is one or several of:
+        """Predict, allowing both for the uncertain parameters and for chance.
 
-        "life", of a new unit; "failures(h)", the number among the running units while each ages by h; and "unobserved",
-        the ages at which the censored units fail (up to 30 of them, or n with "unobserved(n)").
+        Parameters
+        ----------
+        what : str or list of str
+            ``"life"``, of a new unit; ``"failures(h)"``, the number among the running units while each ages by h;
+            ``"returns(n)"``, the number in each of a Nevada chart's next n periods; or ``"unobserved(n)"``, the
+            ages at which the first n censored units fail.
+        level : float, optional
+            Of the intervals. By default, the fit's.
+
+        Returns
+        -------
+        Prediction
         """
         level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
         return Prediction(*self._setting, *predict(*self._lifetimes(), listed("what", what, []), level))
 
     @heartbeat()
     def check(self, replicates: int = 500) -> Check:
-        """Test the family's fit, and set the data against tests simulated from the posterior and censored alike."""
+        """Test the family's fit, and set the data against tests that are simulated from the posterior.
+
+        Parameters
+        ----------
+        replicates : int
+            The number of simulated tests.
+
+        Returns
+        -------
+        Check
+        """
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)
         kept = self._check if self._check and self._check["replicates"] == replicates else None
         return Check(*self._setting, kept or check(*self._lifetimes(), self._weighted_draws, replicates))
@@ -97,11 +124,22 @@ class Fit(Result):
         return fine_draws(self._analysis)
 
     def plot(self, kind: str = "reliability", *quantities: Stated, ax: Any = None) -> Any:
-        """Draw one plot. It takes and returns Matplotlib axes.
+        """Draw one plot.
 
-        "reliability", "hazard" and "probability" show a credible band over the Kaplan-Meier or Turnbull estimate.
-        "prior" shows one parameter's prior and posterior, "joint" two parameters' posterior, and "loss" the expected
-        value of each of the fit's losses for one quantity. Name those after the kind, or the first are taken.
+        Parameters
+        ----------
+        kind : str
+            ``"reliability"``, ``"hazard"`` or ``"probability"``: a credible band over the Kaplan-Meier or Turnbull
+            estimate. ``"prior"``: one parameter's prior and posterior. ``"joint"``: two parameters' posterior.
+            ``"loss"``: the expected value of each of the fit's losses, for one quantity.
+        *quantities : str
+            For the last three kinds. By default, the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         kind = look_up("kind of plot", kind, {name: name for name in (*_CURVES, "prior", "joint", "loss")})
         if len(quantities) > (most := 0 if kind in _CURVES else 1 + (kind == "joint")):
@@ -150,6 +188,7 @@ class Fit(Result):
         return self.quantities[:4] if len(self.losses) > 1 else ()
 
     def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
         extras = {
             "medians": list(self._medians),
             "prior_influence": self._influence,

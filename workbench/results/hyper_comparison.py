@@ -16,6 +16,7 @@ class HyperComparison(Displayed):
         self._heading, self._frame = heading, frame
 
     def to_pandas(self) -> pd.DataFrame:
+        """One row for each quantity, loss and approach."""
         return self._frame.copy()
 
     def _blocks(self) -> list[Block]:

@@ -30,10 +30,18 @@ _PUBLISHED = (
 
 
 class Plan(Displayed):
-    """The best size `n`, with its expected posterior `risk` and total `cost`; None where `status` is undefined.
+    """The best size of a test, as `plan` returns it.
 
-    From a simulation, `n_error` and `risk_error` are standard errors. `published_n` is what the life-time paper's
-    approximation gives, where it applies.
+    Attributes
+    ----------
+    n : int or None
+        None where `status` is undefined.
+    risk, cost : float or None
+        The expected posterior risk at that size, and the total cost.
+    n_error, risk_error : float or None
+        Standard errors, if the risk was simulated.
+    status, reason : str
+        As in an `Estimate`.
     """
 
     _title = "Sample size"
@@ -94,6 +102,7 @@ class Plan(Displayed):
 
     @property
     def published_n(self) -> int | None:
+        """What the life-time paper's approximation gives, where it applies."""
         found = self._published and self._best(self._published, self.unit_cost)
         return found if found != MAX_EXACT else None
 
@@ -110,7 +119,17 @@ class Plan(Displayed):
         return {name: getattr(self, name) for name in fields.split()}
 
     def plot(self, ax: Any = None) -> Any:
-        """Cost against n. Takes and returns Matplotlib axes."""
+        """Draw the cost against n.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, curve = axes(ax), self.to_pandas()
         lines = {
             "total": curve["cost"],
@@ -126,7 +145,17 @@ class Plan(Displayed):
         return ax
 
     def plot_unit_cost(self, ax: Any = None) -> Any:
-        """The best n against the cost of a unit. Takes and returns Matplotlib axes."""
+        """Draw the best n against the cost of a unit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, costs = axes(ax), self.unit_cost * np.geomspace(0.1, 10, 31)
         curves = {self.method: self._curve.risk, "the paper's (28)": self._published}
         for (label, risk), style in zip(curves.items(), styles(markers=False), strict=False):

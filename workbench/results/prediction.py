@@ -13,9 +13,9 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
 from lifebayes.models.syntax.terms import Term, parse
-from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number, rounded
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
-from lifebayes.output.rounding import interval_heads, with_interval
+from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
 from lifebayes.rows import records
 
@@ -103,7 +103,17 @@ class Prediction(Displayed):
         return [row for row in self._rows if row["prediction"] == kind]
 
     def plot(self, ax: Any = None) -> Any:
-        """The returns or the failures against time, if those were asked for; else each age with its interval."""
+        """Draw the returns or the failures against time, if those were asked for; else each age with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         frame, by_period = self.to_pandas(), bool(self._of("returns"))
         counts = frame["prediction"] == ("returns" if by_period else "failures")
         rows, ax = (frame[counts].sort_values("horizon") if counts.any() else frame), axes(ax)
@@ -164,8 +174,9 @@ class Prediction(Displayed):
                 "returns": "returns in coming period {rank}",
                 "unobserved": "failure {rank} of the {units} running at {age:.10g}",
             }[row["prediction"]].format(**row)
-            figures = [f"{row[k]:.0f}" if row["horizon"] else number(row[k], 5) for k in ("median", "lower", "upper")]
-            return [what, *figures, number(row["mean"], 4), notes.mark(row["status"], row["reason"])]
+            ends = [row[key] for key in ("median", "lower", "upper")]
+            figures = [f"{count:,.0f}" for count in ends] if row["horizon"] else with_interval(*ends)
+            return [what, *figures, supported(row["mean"], None, None), notes.mark(row["status"], row["reason"])]
 
         numeric = ["median", *interval_heads(self._rows[0]["level"]), "mean"]
         return [Table(["prediction", *numeric, "status"], list(map(line, self._rows)), numeric), self._remarks]

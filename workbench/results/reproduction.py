@@ -87,7 +87,17 @@ class Reproduction(Displayed):
         return lines
 
     def plot(self, ax: Any = None) -> Any:
-        """The share of each paper's printed figures that has each verdict."""
+        """Draw the share of each paper's printed figures that has each verdict.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, frame = axes(ax), self.to_pandas()
         shares = 100 * pd.crosstab(frame["paper"], frame["verdict"], normalize="index").reindex(
             columns=VERDICTS, fill_value=0

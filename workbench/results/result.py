@@ -141,7 +141,20 @@ class Result(Displayed):
         )
 
     def estimate(self, quantity: Stated, loss: Stated = "squared", method: str | None = None) -> Estimate:
-        """Any quantity's estimate under any loss, by the first of `methods` unless another is named."""
+        """Any quantity's estimate under any loss, whether it is in the table or not.
+
+        Parameters
+        ----------
+        quantity : str or function
+            A parameter, a name such as ``"reliability(500)"``, a formula or a function.
+        loss : str or function
+        method : str, optional
+            By default, the first of those in the table.
+
+        Returns
+        -------
+        Estimate
+        """
         labels = (label_of(quantity), label_of(loss), method := self._method(method))
         for row in self.__dict__.get("estimates", ()):
             if (row.quantity, row.loss, row.method) == (quantity, loss, method):
@@ -151,7 +164,22 @@ class Result(Displayed):
     def interval(
         self, quantity: Stated, level: float = 0.95, kind: str = "equal-tailed", method: str | None = None
     ) -> Interval:
-        """A credible interval, "equal-tailed" or "highest-density"; by method "mle", a confidence interval."""
+        """A credible interval; or by the method "mle", a confidence interval.
+
+        Parameters
+        ----------
+        quantity : str or function
+            A parameter, a name such as ``"reliability(500)"``, a formula or a function.
+        level : float
+            The probability that an interval holds.
+        kind : {"equal-tailed", "highest-density"}
+        method : str, optional
+            By default, the first of those in the table.
+
+        Returns
+        -------
+        Interval
+        """
         method, (level, kind) = self._method(method), interval_options(level, kind)
         for row in self.__dict__.get("intervals", ()):
             if (row.quantity, row.level, row.kind, row.method) == (quantity, level, kind, method):
@@ -205,6 +233,7 @@ class Result(Displayed):
         }
 
     def to_pandas(self) -> pd.DataFrame:
+        """One row for each of `estimates`."""
         frame = pd.DataFrame([asdict(row) for row in self.estimates])
         numeric = [name for name in frame if name in ("value", "risk", "error") or name.startswith("distance")]
         return frame.astype(dict.fromkeys(numeric, float))

@@ -21,6 +21,7 @@ class Sensitivity(Displayed):
         self._heading, self._names, self._frame = heading, names, frame
 
     def to_pandas(self) -> pd.DataFrame:
+        """One row for each estimate at each point of the grid."""
         return self._frame.copy()
 
     def to_xarray(self) -> xr.Dataset:
@@ -28,8 +29,21 @@ class Sensitivity(Displayed):
         return self._frame.set_index(["quantity", "loss", *self._names]).to_xarray()
 
     def plot(self, quantity: str | None = None, loss: str | None = None, ax: Any = None) -> Any:
-        """One estimate (by default the first) against the first hyperparameter, with a line for each value of the
-        others. Takes and returns Matplotlib axes."""
+        """Draw one estimate against the first hyperparameter, with a line for each value of the others.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            Which one to draw. By default, the first.
+        loss : str, optional
+            Under which one. By default, the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         rows, (first, *others) = self._frame, self._names
         for column, wanted in (("quantity", quantity), ("loss", loss)):
             rows = rows[rows[column] == look_up(column, wanted or rows[column].iloc[0], {k: k for k in rows[column]})]

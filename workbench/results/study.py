@@ -58,11 +58,31 @@ class StudyTables(Displayed):
         return {"spec": self._spec, "versions": json.loads(self._dataset.attrs["versions"]), "cells": cells}
 
     def to_markdown(self, *measures: str) -> str:
-        """The table of `measures`, such as "bias" and "mse"; by default, all that the study has."""
+        """The table, as Markdown.
+
+        Parameters
+        ----------
+        *measures : str
+            Such as ``"bias"`` and ``"mse"``. By default, all that the study has.
+
+        Returns
+        -------
+        str
+        """
         return markdown(self._parts(measures))
 
     def to_latex(self, *measures: str) -> str:
-        """The same table, for the package booktabs."""
+        """The table, for the LaTeX package booktabs.
+
+        Parameters
+        ----------
+        *measures : str
+            Such as ``"bias"`` and ``"mse"``. By default, all that the study has.
+
+        Returns
+        -------
+        str
+        """
         heading, table, notes = self._parts(measures)
         return table.latex([*heading, *notes])
 
@@ -134,10 +154,21 @@ class StudyTables(Displayed):
         return heading, Table([*keys, *titles, "failed"], rows, titles, keys=len(keys) - 1), [*notes.lines(), key]
 
     def plot(self, measure: str = "mse", ax: Any = None) -> Any:
-        """A measure against n, with bars of two standard errors and a line for each method.
+        """Draw a measure against n, with bars of two standard errors and a line for each method.
 
-        Select one quantity and loss first, as with `.sel(quantity="shape")`; any left get lines of their own.
-        Takes and returns Matplotlib axes.
+        Select one quantity and loss first, as with ``.sel(quantity="shape")``. Any that are left get lines of their
+        own.
+
+        Parameters
+        ----------
+        measure : str
+            Such as ``"bias"`` or ``"coverage"``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         measure, frame = look_up("measure", measure, {each: each for each in MEASURES}), self.to_pandas()
         kinds = frame["design"].str.partition("(")[0]

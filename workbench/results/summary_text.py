@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lifebayes.models.families.catalogue import in_prose
+from lifebayes.models.families.catalogue import the_family
 from lifebayes.output.blocks import Notes, Table, in_words
 from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.rows import Estimate, Interval
@@ -17,13 +17,15 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
     if influence is None:
         return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
     row = max(influence["widened"], key=lambda row: math.inf if row["shift"] is None else row["shift"])
-    name, how = LIVES.get(row["quantity"], row["quantity"]), influence["verdict"].replace("much", "MUCH")
+    name, how = row["quantity"], influence["verdict"].replace("much", "MUCH")
+    if name in LIVES:
+        name = f"the {LIVES[name]}"
     if row["shift"] is None:
-        effect = f"the data would not bound the {name}"
+        effect = f"the data would not bound {name}"
     elif how == "little":
         effect = f"no interval's end would move by more than {max(row['shift'], 0.01):.0%} of its width"
     else:
-        effect = "the {}'s interval would be {} to {}".format(
+        effect = "the interval for {} would be {} to {}".format(
             name, *with_interval(None, row["lower"], row["upper"])[1:]
         )
     words = f"The priors matter {how}: were they twice as wide, {effect}."
@@ -69,13 +71,14 @@ def sentences(
         middle, low, high = with_interval(medians[label].value, span.lower, span.upper, _NONE)
         lines.append(
             f"The {name}, by which {share} of the units fail, is about {middle}{unit} "
-            f"({100 * span.level:g}% credible interval: {low} to {high})."
+            f"({100 * span.level:g}% credible interval: {low} to {high})"
+            + ("." if span.status == medians[label].status == "ok" else ", but that is not reliable.")
         )
     family, priors = about["model"]["family"], about["model"]["priors"]
     if family == "weibull" and "shape" in priors:
         lines += _trend(spans["shape"])
     effect = _influence_in_words(influence, priors)
-    lines.append(f"This assumes the {in_prose(family)} family, with {_whose(priors)}. {effect}")
+    lines.append(f"This assumes {the_family(family)}, with {_whose(priors)}. {effect}")
     for name, way in influence["conflicts"].items() if influence else ():
         lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
     if not about["data"]["failed"]:

@@ -56,10 +56,21 @@ class Verification(Result):
         return Fit(self._analysis, self.data, *self._stated, ["mcmc"])
 
     def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
         return super().to_dict() | {"agrees": self.agrees}
 
     def plot(self, ax: Any = None) -> Any:
-        """Each method's distance from the reference, against the bands of the verdicts. Takes and returns axes."""
+        """Draw each method's distance from the reference, against the bands of the verdicts.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plot_verdicts(self.estimates, ax)
 
     def _plots(self) -> list[Plot]:

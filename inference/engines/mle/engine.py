@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from lifebayes.inference.intervals import interval_ends
 from lifebayes.inference.numerics import derivatives
-from lifebayes.inference.numerics.global_search import Maxima, search_globally
+from lifebayes.inference.numerics.global_search import TIE, Maxima, search_globally
 from lifebayes.inference.numerics.maximum import Maximum, objective_of, search
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.problem import Parametric
@@ -86,7 +86,22 @@ class MaximumLikelihood(Engine):
         return ", ".join(f"{name} = {values[name]:.6g}" for name in self.problem.model.free)
 
     def _about_rival(self, rival: tuple[float, Array]) -> str:
-        return f"A lower, local maximum has log-likelihood {rival[0]:.7g}, at {self._place(rival[1])}."
+        kind = "An equal" if self._ties(rival[0]) else "A lower, local"
+        return f"{kind} maximum has log-likelihood {rival[0]:.7g}, at {self._place(rival[1])}."
+
+    def _ties(self, height: float) -> bool:
+        return bool(self.maximum.regular[0] and height > self.maximum.taylor.terms[0][0] - TIE)
+
+    @quietly
+    def _at_rival(self, quantity: Quantity, x: Array) -> float:
+        result = self.problem.function_of(quantity)(dict(zip(self.space.names, x[:, None, None], strict=True)), _FIRST)
+        return float(np.ravel(quantity.value(result))[0])
+
+    def _at_mle(self, quantity: Quantity) -> Numbers:
+        found = self.plug_in(quantity, self.x)
+        others = [self._at_rival(quantity, x) for height, x in self.rivals if self.size == 1 and self._ties(height)]
+        torn = not np.allclose(others, found.value[0], rtol=1e-5, atol=0)
+        return found.flag(torn, Status.UNRELIABLE, f"The MLE is not unique. {self.log_likelihood.reason[0]}")
 
     def _why_none(self, replicate: int) -> str:
         if not np.isfinite(height := self.maximum.peak.height[replicate]):
@@ -123,19 +138,12 @@ class MaximumLikelihood(Engine):
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         no_risk = Numbers.undefined(self.size, "")
-        found = (self.plug_in(quantity, self.x).noted(self.log_likelihood.reason) for quantity, _ in requests)
+        found = (self._at_mle(quantity).noted(self.log_likelihood.reason) for quantity, _ in requests)
         return [Estimates(each, no_risk) for each in found]
 
-    @quietly
     def near_misses(self, request: Request) -> dict[str, float]:
-        quantity, found = request[0], {}
-        for height, x in self.rivals:
-            result = self.problem.function_of(quantity)(
-                dict(zip(self.space.names, x[:, None, None], strict=True)), _FIRST
-            )
-            name = f"the value at a local maximum of the likelihood that is not the MLE (log-likelihood {height:.7g})"
-            found[name] = float(np.ravel(quantity.value(result))[0])
-        return found
+        name = "the value at another, local maximum of the likelihood (log-likelihood {:.7g})"
+        return {name.format(height): self._at_rival(request[0], x) for height, x in self.rivals}
 
     def expansion(self, quantity: Quantity) -> derivatives.Taylor:
         """Of the quantity's formula, about the MLE."""
@@ -151,7 +159,7 @@ class MaximumLikelihood(Engine):
             return missing, missing
         result, gradient, _ = self.expansion(quantity).terms
         reach = ndtri((1 + level) / 2) * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
-        status = self.plug_in(quantity, self.x).flag(self.at_bound != "", Status.UNDEFINED, self.at_bound)
+        status = self._at_mle(quantity).flag(self.at_bound != "", Status.UNDEFINED, self.at_bound)
         ends = [result + side * reach for side in (-1, 1)]
         axis = Axis("", max(quantity.lower, 0.0 if quantity.positive else -np.inf), quantity.upper)
         if (axis.low, axis.high) == (0, 1):

@@ -404,7 +404,7 @@ class Quadrature(Finiteness):
                 again.append(index[~stuck])
             pending = np.concatenate(again)
         limit = max(self.interval_tolerance, limit)
-        reason = f"The probability below it may be off by more than {limit:.1g}. Use mcmc."
+        reason = f"This point could not be placed to within {limit:.1g} in probability. Use mcmc."
         statuses = (self.log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
         return list(zip(statuses, values, errors, strict=True))
 
