@@ -47,4 +47,4 @@ def interval_ends(quantity: Quantity, status: Numbers, ends: Array, errors: Arra
         status.with_values(end, error).flag(~np.isfinite(end), Status.UNDEFINED, reason)
         for end, error in zip(ends, errors, strict=True)
     )
-    return low, high
+    return low, high.above_zero(quantity.name) if quantity.is_scale else high

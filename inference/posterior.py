@@ -158,4 +158,6 @@ def within_range(quantity: Quantity, estimate: Numbers) -> Numbers:
         Status.UNDEFINED,
         lambda i: f"The approximation gives {value[i]:.4g}, above the limit of {quantity.upper:g}. Use quadrature.",
     )
+    if quantity.is_scale:
+        estimate = estimate.above_zero(quantity.name)
     return estimate.with_values(np.minimum(estimate.value, quantity.upper), estimate.error)

@@ -82,6 +82,11 @@ class Numbers:
         gone = statuses == Status.UNDEFINED
         return Numbers(np.where(gone, np.nan, self.value), np.where(gone, np.nan, self.error), statuses, reasons)
 
+    def above_zero(self, name: str) -> "Numbers":
+        """For a quantity that cannot be 0."""
+        reason = f"It is given as 0 because {name} is smaller than any floating-point number."
+        return self.flag(self.value == 0, Status.UNRELIABLE, reason)
+
     def after(self, *sources: "Numbers") -> "Numbers":
         """These numbers, with no better a status than those that they were computed from."""
         result = self

@@ -48,6 +48,11 @@ class Quantity:
         return spell(self.kind, self.arguments)
 
     @property
+    def is_scale(self) -> bool:
+        """Whether its order of magnitude matters however small it is, unlike that of a probability or a hazard."""
+        return self.positive and self.upper == math.inf and not self.custom and not self.arguments
+
+    @property
     def slow(self) -> bool:
         return isinstance(self.formula, Formula) and self.formula.slow
 

@@ -43,8 +43,7 @@ def register(monkeypatch, bias, error):
 )
 def test_verify_judges_a_new_engine_by_what_it_claims(monkeypatch, bias, error, verdict):
     register(monkeypatch, bias, error)
-    monkeypatch.delitem(registry.METHODS, "mcmc")  # for speed; the new one must run unasked
-    check = lb.verify(MODEL, "ball_bearings.csv")
+    check = lb.verify(MODEL, "ball_bearings.csv", sampler=lb.Sampler(draws=200, tune=200))
     assert {row.verdict for row in check.estimates if row.method == "trial"} == {verdict}
     assert check.agrees == (verdict != "disagrees")
 

@@ -23,7 +23,7 @@ _STEP_LENGTHS = np.array([1.0, 0.3, 0.05, 0.004, 4.0, 30.0])
 _FLATTEST, _SHARPEST = 1 / 16, 900.0
 ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
 """For a centre that only has to be near the mode. A wide stencil gives a width that allows for lopsided densities."""
-_OVERFLOWING = 1e300  # a curvature from which no eigenvalues can be found
+_OVERFLOWING = 1e100  # beside a larger curvature the ordinary ones underflow, and no eigenvalues are found
 _PATIENCE = 5  # iterations without progress, after which a search ends
 
 

@@ -51,7 +51,7 @@ _SOURCE = """\
 import math
 import numba
 import numpy as np
-from lifebayes.inference import vector_math
+from lifebayes.inference.sums import vector_math
 
 
 @numba.njit(forceinline=True, **vector_math.OPTIONS)

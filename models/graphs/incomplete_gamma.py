@@ -195,5 +195,5 @@ def teach_numba() -> None:
         def gamma_tail(a: float, log_x: float) -> float:
             return tails(float(a), float(log_x))[position]
 
-        cache_key = hashlib.sha256(f"{position}{inspect.getsource(_scalar_tails)}".encode()).hexdigest()
+        cache_key = hashlib.sha256(f"{__name__}{position}{inspect.getsource(_scalar_tails)}".encode()).hexdigest()
         return numba_njit(gamma_tail), cache_key

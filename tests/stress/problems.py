@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -9,6 +10,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.families.catalogue import FAMILIES
+from lifebayes.models.priors.defaults import LOG_TIME, SHARE, TIME_SPREAD
 from lifebayes.models.simulation import lifetimes_of
 from tests.stress.reference import DEPTH, REACH, Reference, distribution, log_likelihood, median
 from tests.support import SCIPY
@@ -33,6 +35,11 @@ class Case:
     truth: dict
     design: str
     time: float
+
+    @cached_property
+    def settings(self):
+        """The few numbers that default priors take from the data. The densities are built here."""
+        return self.model.given(self.data)
 
     def __str__(self):
         return f"{self.model.summary(self.data)}; {self.design[:40]}; {self.data}"
@@ -121,14 +128,27 @@ def make_case(number):
     return Case(lb.Model(name, priors, fixed), data, truth, design, at(generator.uniform(0.1, 0.9)))
 
 
+def _log_quantile(dist, share):
+    low, high = -700.0, 700.0
+    for _ in range(55):
+        middle = (low + high) / 2
+        early = dist.logsf(np.exp(middle)) > np.log1p(-share)
+        low, high = np.where(early, middle, low), np.where(early, high, middle)
+    return np.where(np.abs(low) < 699, low, np.nan)
+
+
 def _law(case, parameter, values):
     """A SciPy distribution, or None for a prior that is flat in the coordinate."""
     text = case.model.stated.get(parameter.name, parameter.default)
     if not isinstance(text, str):
-        data = case.data
-        total = data.count @ np.where(np.isinf(data.upper), data.lower, data.upper) / max(data.failures, 1)
+        centre, spread, share = (case.settings[key] for key in (LOG_TIME, TIME_SPREAD, SHARE))
+        if share:
+            unit = {parameter.name: 0.0 if parameter.name == "mu" else 1.0}
+            centre = centre - _log_quantile(distribution(case.model.family.name, values | unit), share)
         power = text.power * values.get(text.times, 1)
-        return stats.norm(power * np.log(total), 3 * np.abs(power)), True
+        return stats.norm(power * centre, spread * np.abs(power)), True
+    if parameter.name not in case.model.stated:
+        text = case.model.describe(case.data)[parameter.name].removesuffix(" (default)")
     kind, *numbers = re.split(r"[(,)]", text.rstrip(")"))
     return (LAWS[kind](*map(float, numbers)) if numbers else None), parameter.name == "mu"
 

@@ -141,9 +141,8 @@ class Check(Displayed):
         if self.p_value is None:
             lines = [f"The fit of {family} cannot be tested on these data."]
         elif self.p_value <= _POOR:
-            lines = [
-                f"{family[0].upper()}{family[1:]} fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."
-            ]
+            subject = family[0].upper() + family[1:]
+            lines = [f"{subject} fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."]
         else:
             weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
             lines = [f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."]

@@ -34,7 +34,7 @@ def test_a_claim_is_told_which_maximum_it_is(claim, said):
     assert said in check.estimate("k", method="claim").reason
 
 
-@pytest.mark.parametrize("number", [16, 18, 28, 30, 32, 40, 5023, 5028, 5103])
+@pytest.mark.parametrize("number", [16, 18, 28, 30, 32, 40, 1061, 5023, 5028, 5103])
 def test_no_ok_mle_lies_below_an_independent_search(number):
     outcome, line = judge(Case(number))
     assert not outcome.startswith("WRONG"), line
@@ -76,3 +76,9 @@ def test_a_pymc_models_mle_is_global_too():
         pm.Cauchy("y", pm.Normal("m", 0, 1), 0.3, observed=y)
     best = optimize.minimize_scalar(lambda m: -stats.cauchy(m, 0.3).logpdf(y).sum(), bounds=(10, 13))
     assert lb.fit(model, method="mle").estimates[0].value == pytest.approx(best.x, abs=1e-4)
+
+
+def test_parameters_that_differ_between_equal_maxima_are_unreliable():
+    family = lb.family("1-log(1+(a-1)*(1-(1/(1+(t/s)^(-k)))))/log(a)")
+    found = {row.quantity: row.status for row in lb.fit(family, "ball_bearings.csv", "mle").estimates}
+    assert found == {"a": "unreliable", "s": "unreliable", "k": "ok"}

@@ -28,6 +28,19 @@ def test_defaults_yield_to_extreme_data(family, data):
         assert middle.lower < fit.estimate(name, method="mle").value < middle.upper
 
 
+@pytest.mark.slow
+def test_a_shape_too_small_for_floating_point_is_not_an_ok_zero():
+    fit = lb.fit("gompertz", TIGHT, quantities="scale")
+    assert fit.interval("scale").upper < 5  # the times scatter by 0.3
+    assert fit.interval("shape").status == "unreliable"
+
+
+def test_a_far_peak_is_not_taken_for_an_improper_posterior():
+    assert lb.fit("lifetime", CIRCUITS, quantities="reliability(1370)").estimates[0].value == pytest.approx(
+        1 - 28 / 4156, abs=1e-3
+    )
+
+
 def test_the_printed_default_is_the_one_that_is_used_in_any_unit():
     fit = lb.fit("weibull", CIRCUITS, quantities="shape")
     shape, life = (text.removesuffix(" (default)") for text in fit.model.describe(CIRCUITS).values())

@@ -1,4 +1,3 @@
-import dataclasses
 
 import numpy as np
 import pytest
@@ -37,9 +36,7 @@ def test_mcmc_is_calibrated():
 
 def ignore_censoring(monkeypatch):
     simulate = Stopped.simulate
-    monkeypatch.setattr(
-        Stopped, "simulate", lambda *given: dataclasses.replace(batch := simulate(*given), upper=batch.lower)
-    )
+    monkeypatch.setattr(Stopped, "simulate", lambda *given: (batch := simulate(*given)).changed(upper=batch.lower))
 
 
 def drop_jacobian(monkeypatch):

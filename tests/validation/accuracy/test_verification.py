@@ -8,7 +8,6 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference import analysis
 from lifebayes.inference.engines import exact
 from lifebayes.inference.engines.mcmc import programs
 from lifebayes.inference.space import Space
@@ -49,9 +48,8 @@ def test_a_one_per_cent_bias_in_a_closed_form_is_caught_and_sets_the_exit_status
     command = ["verify", "insulating_fluid_34kv.csv", "--family", "exponential", "--prior", "rate=gamma(2,1)"]
     command += ["--method", "quadrature"]
     assert main(command) == 0
-    monkeypatch.setattr(
-        analysis, "conjugate_update", lambda p: dataclasses.replace(t := exact.conjugate_update(p), rate=t.rate * 1.01)
-    )
+    update = exact.conjugate_update
+    monkeypatch.setattr(exact, "conjugate_update", lambda p: dataclasses.replace(t := update(p), rate=t.rate * 1.01))
     assert main(command) == 1
     assert "quadrature DISAGREES with exact" in capsys.readouterr().out
 

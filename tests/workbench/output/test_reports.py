@@ -87,7 +87,7 @@ def test_the_engineers_report_in_a_browser(folder):
     assert json.loads(re.search("<title>(.*?)</title>", shown)[1]) == [[True] * 7, 1, True, 0]
     for words in (
         "70 units: 12 failed, 58 running",
-        "is about 3,140 hours",
+        "is about 3,120 hours",
         "weibull family, with default priors",
         "&lt;script&gt;",
     ):

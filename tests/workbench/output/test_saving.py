@@ -10,7 +10,6 @@ import xarray as xr
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference.settings import Sampler
 from tests.support import DATA, FLOOD_PRIORS
 
 FLOOD = lb.Model("frechet", FLOOD_PRIORS), lb.read("susquehanna_flood.csv")
@@ -35,11 +34,15 @@ RESULTS = {
 }
 
 
+def forbid_sampling(monkeypatch):
+    monkeypatch.setattr("lifebayes.inference.engines.mcmc.engine.run_chains", None)
+
+
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_result_comes_back_whole_and_takes_new_questions(kind, tmp_path, monkeypatch):
     result = RESULTS[kind]()
     result.save(tmp_path / "one.nc")
-    monkeypatch.setattr(Sampler, "run", None)
+    forbid_sampling(monkeypatch)
     lb.load(tmp_path / "one.nc").save(tmp_path / "two.nc")
     loaded = lb.load(tmp_path / "two.nc")
     assert (type(loaded), repr(loaded), json.dumps(loaded.to_dict())) == (
@@ -85,7 +88,7 @@ def test_there_are_fixtures_from_both_generations():
 
 @pytest.mark.parametrize("file", SAVED, ids=lambda file: file.stem)
 def test_format_1_opens(file, monkeypatch):
-    monkeypatch.setattr(Sampler, "run", None)
+    forbid_sampling(monkeypatch)
     loaded = lb.load(file)
     assert "20 units: 20 failed" in repr(loaded)
     assert loaded.estimate("shape").value == pytest.approx(4.1319095)
