@@ -28,7 +28,7 @@ from lifebayes.readers.sources.memory import memory_cells, ready_made
 from lifebayes.readers.sources.sheets import is_workbook
 from lifebayes.readers.sources.text import text_cells
 from lifebayes.readers.sources.workbook import workbook_cells
-from lifebayes.readers.tables.nevada import chart_in
+from lifebayes.readers.tables.nevada import chart_in, upright
 from lifebayes.readers.tables.table import table_of
 from lifebayes.readers.values.cells import Cells
 
@@ -120,6 +120,7 @@ def _cells(content: bytes | str, options: Options) -> Cells:
 
 
 def _life_data(cells: Cells, options: Options) -> LifeData:
+    cells = upright(cells, options)
     notes = list(cells.notes)
     if chart := chart_in(cells.rows, options):
         data = warranty_data(chart, cells, options, notes)

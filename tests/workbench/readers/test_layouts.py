@@ -39,6 +39,8 @@ def test_an_export_from_r_needs_only_its_codes():
     assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
 
 
+SURVIVAL = "0-100x10 100-200x18 200-300x22 300-400x19 400+x31"
+
 PLAIN = [
     # Which column is the time
     ("age,futime,fustat\n49,977,0\n52,47,1", "977+ 47"),
@@ -126,6 +128,16 @@ PLAIN = [
     ("lower,upper,failures\n0,4,3\n4,9,5\n9,,12", "0-4x3 4-9x5 9+x12"),
     ("Readout (h),On test,Cumulative failures\n24,50,1\n168,50,4", "0-24 24-168x3 168+x46"),
     ("Inspection time,Failures,Removed\n24,1,0\n168,3,46", "0-24 24-168x3 168+x46"),
+    ("hours,surviving\n0,100\n100,90\n200,72\n300,50\n400,31", SURVIVAL),
+    ("Units remaining,Week\n20,0\n20,1\n17,2\n0,4", "1-2x3 2-4x17"),
+    # Legends, and columns that only look as if they mattered
+    ("hours,status\n,0=failed 1=censored\n1035,0\n759,0\n711,1\n767,0", "1035 759 711+ 767"),
+    ("hours,status\n,1: running\n,0: failed\n1035,0\n711,1", "1035 711+"),
+    ("hours,status,repair hours\n410,1,2\n220,0,0\n990,1,5", "410 220+ 990"),
+    ("hours,status,ln hours\n410,1,6.02\n220,0,5.39\n990,1,6.9", "410 220+ 990"),
+    ("Log hours,status\n410,F\n220,S", "410 220+"),
+    ("months,status,remark\n6,F,failed by fatigue\n9,S,still running", "6 9+"),
+    ("months,status,remark\n6,Left,found failed\n8,Failed,\n9,Right,", "0-6 8 9+"),
 ]
 
 AMBIGUOUS = [
@@ -174,6 +186,25 @@ AMBIGUOUS = [
     ("1,10,1\n2,20,0\n3,15,1", "10 20+ 15"),
     ('Laufleistung,Wert,status,k\n"1,234",7,1,12\n987,7,2,3', "1234+x12 987x3"),
     ("made,gone\n2020-01-01,2020-01-06\n2020-01-01,2020-01-10", "5 9"),
+    *(
+        (f"{time},status,{entry}\n410,1,200\n220,0,0\n990,1,100\n710,1,0\n180,1,0", "410@200 220+ 990@100 710 180")
+        for time, entry in [
+            ("hours", "hours at purchase"),
+            ("hours", "prior hours"),
+            ("hours", "machine hours on arrival"),
+            ("km", "km when bought"),
+            ("km", "odometer at purchase"),
+        ]
+    ),
+    *(
+        (f"hours,status,{count}\n100,F,1\n200,F,1\n300,F,2\n500,S,288", "100 200 300x2 500+x288")
+        for count in ("multiplicity", "w", "engines")
+    ),
+    ("hours,status,w\n100,F,2\n200,F,3\n400,S,250\n500,S,288", "100x2 200x3 400+x250 500+x288"),
+    ("hours,number\n0,100\n100,90\n200,72\n300,50\n400,31", SURVIVAL),
+    ("cycles,notes\n60,\n80,\n90,did not fail\n100,\n110,test stopped", "60 80 90+ 100 110+"),
+    ("cycles,notes\n60,\n80,\n110,test stopped", "60 80 110+"),
+    ("cycles,notes\n60,\n80,cracked at weld\n90,no failure", "60 80 90+"),
 ]
 
 
@@ -236,11 +267,25 @@ def test_right_truncation_stops_with_its_cause(content):
         ("hours,percent failed\n100,2\n200,13\n300,40", "numbers of units"),
         ("time,status,truncated\n400,1,1\n215,0,0", "at what age"),
         ("days,count\n0-9,2\n10-19,3\n20-29,1", "gaps"),
+        ("hours,surviving\n100,90\n200,72\n300,50", "time 0"),
+        ("hours,surviving\n0,100\n100,72\n200,80", "row 3 .*rises"),
+        ("hours,% surviving\n0,100\n100,90\n200,72\n300,50", "numbers of units"),
+        ("months,status,remark\n6,F,found failed at first inspection\n8,F,\n9,S,", "row 1 .*censored"),
+        ("months,remark\n8,worn\n10,failed before this", "row 2 .*censored"),
+        ("months,status,remark\n6,F,\n8,F,did not fail\n9,S,", "row 2 .*censored"),
+        ("ln hours,Status\n4.5,F\n5.5,F\n6,S", "logarithm"),
+        ("log10(cycles),Status\n4.5,F\n5.5,F\n6,S", "logarithm"),
     ],
 )
 def test_what_no_option_can_mend_is_named(content, message):
-    with pytest.raises(lb.InputError, match=message):
+    with pytest.raises(lb.InputError, match=message) as refusal:
         read(content)
+    assert "lb.read(" not in str(refusal.value)
+
+
+def test_a_remark_can_be_overruled():
+    text = "months,status,remark\n6,F,failed before the warranty ended\n9,S,"
+    assert units(read(text, columns={"left-censored": None})) == units("6 9+")
 
 
 @pytest.mark.parametrize(
@@ -254,6 +299,9 @@ def test_what_no_option_can_mend_is_named(content, message):
         ("time,status\n5,seal\n9,S\n7,wear", {"failed": ["seal", "wear"]}, "status"),
         ("time,event,cause\n5,1,seal\n9,0,\n7,1,seal", {}, None),
         ("serial,time,event,temp,comment\nA1,5,1,150,noisy\nA2,9,0,150,dusty", {}, None),
+        ("Brand A,Brand B\n164,92\n131,300\n524,400", {"columns": {"time": "Brand A"}}, None),
+        ("Steel,Brass\n164,92\n131,300\n524,400", {"columns": {"time": "Steel"}}, None),
+        ("Brand A,temp\n164,150\n131,170\n524,190", {"columns": {"time": "Brand A"}}, "temp"),
     ],
 )
 def test_pooled_groups_get_a_warning(content, options, pooled):

@@ -46,6 +46,12 @@ MONTHS = ("Jun-10", "Jul-10", "Aug-10", "Sep-10")
         ("Lot,Sold,1,2,3\n1,100,3,3,5\n2,140,,2,4\n3,150,,,4", None),
         ("Lot,Sold,1,2,3,4\n1,100,,3,3,5\n2,140,,,2,4\n3,150,,,,4", None),
         ("Month,Sold,1,2,3\nJun,100,3,3,5\nJul,140,2,4,\nAug,150,4,,", "months"),
+        ("Month,Shipped,Apr,Mar,Feb\nMar,150,4,,\nFeb,140,4,2,\nJan,100,5,3,3", "months"),
+        ("Month,Shipped,Apr,Mar,Feb\nJan,100,5,3,3\nFeb,140,4,2,\nMar,150,4,,", "months"),
+        ("Lot,Sold,4,3,2\n3,150,4,,\n2,140,4,2,\n1,100,5,3,3", None),
+        ("Month,Sold,1,2,3\nAug,150,4,,\nJul,140,2,4,\nJun,100,3,3,5", "months"),
+        ("Month,Jan,Feb,Mar\nShipped,100,140,150\nFeb,3,,\nMar,3,2,\nApr,5,4,4", "months"),
+        ("Cumulative returns\n,Jan,Feb,Mar\nFeb,3,,\nMar,6,2,\nApr,11,6,4\nSold,100,140,150", "months"),
         ("Month Sold Jul Aug Sep\nJun 100 3 3 5\nJul 140 - 2 4\nAug 150 - - 4", "months"),
         ("Cumulative returns\n" + chart(*MONTHS, body="{},100,3,6,11\n{},140,,2,6\n{},150,,,4"), "months"),
         (
@@ -97,6 +103,26 @@ def test_unknown_labels_are_asked_about():
     assert units(follow_call(chart("juin", "juillet", "août", "septembre"))) == INTERVALS
 
 
+def test_a_chart_may_have_one_period():
+    assert units(read("Month,Shipped,Feb\nJan,100,3")) == units("0-1x3 1+x97")
+
+
+@pytest.mark.parametrize("options", [{}, {"layout": "nevada"}])
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("Month,Shipped,3,6,12\nJan,100,3,3,5\nFeb,140,2,4,\nMar,150,4,,", "one period apart"),
+        ("Month,Shipped,0-3,3-6,6-12\nJan,100,3,3,5\nFeb,140,2,4,\nMar,150,4,,", "one period apart"),
+        ("Month,Shipped,6 months,12 months\nJan,100,3,3\nFeb,140,2,", "one period apart"),
+        ("Month,Shipped,Returns\nJan,100,11\nFeb,140,6\nMar,150,4", "one column of returns"),
+    ],
+)
+def test_columns_that_are_not_single_periods_stop_with_no_command(content, cause, options):
+    with pytest.raises(lb.InputError, match=cause) as refusal:
+        read(content, **options)
+    assert "lb.read(" not in str(refusal.value)
+
+
 def test_other_data_have_no_period():
     assert lb.read("generator_fans.csv").period is None
     with pytest.raises(lb.InputError, match="no Nevada chart"):
@@ -112,6 +138,8 @@ def test_other_data_have_no_period():
         (chart(*MONTHS).replace("Jun", "Jan"), "Line 2 .*long before"),
         (chart(*MONTHS).replace("Sep", "Oct"), "skips a period"),
         (chart(*MONTHS).replace(",2,", ",two,"), "Line 3 .*whole number"),
+        ("Month,Jan,Feb,Mar\nShipped,100,5,150\nFeb,3,,\nMar,3,2,\nApr,5,4,4", "Column 3 .*more returns than"),
+        ("Month,Shipped,Apr\nJan,100,5\nFeb,140,4\nMar,150,4", "Line 2 .*long before"),
     ],
 )
 def test_faults_name_the_shipment(content, message):

@@ -17,16 +17,18 @@ from lifebayes.readers.roles import unused as checks
 from lifebayes.readers.roles.assignment import OUTCOMES, Roles, assign, unused
 from lifebayes.readers.roles.claims import STATUS
 from lifebayes.readers.roles.pooling import leftover_notes, pooling_warning
+from lifebayes.readers.roles.remarks import check_remarks
 from lifebayes.readers.roles.second_times import check_times
 from lifebayes.readers.roles.times import AGES, DATES
 from lifebayes.readers.tables.table import Table
 from lifebayes.readers.values.cells import filled
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.dates import ages
-from lifebayes.readers.values.headers import polarity, speaks_of_inspection
+from lifebayes.readers.values.headers import is_logarithm, polarity, speaks_of_inspection
 from lifebayes.readers.values.status import BLANK, failure_modes, fill_blanks, kinds_of, marked_rows
 from lifebayes.readers.values.vocabulary import RUNNING, UNITS
 
+_LARGEST_LOGARITHM = 40  # larger "log hours" come from a logbook
 _SPOKEN = {"lower": "lower end", "upper": "upper end", "entry": "age at entry", "at-risk": "number at risk"}
 
 
@@ -93,7 +95,9 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
         if kinds is None and parsed.keys() & set(AGES) == {"time"}:
             _all_failed(roles, free, given, notes)
         data = _from_units(roles, values, kinds, table, options, notes)
-    notes += leftover_notes(free, is_tally)
+        if "left-censored" not in given and len(data.lower) == len(table.rows):
+            check_remarks(free, data.lower == data.upper, not roles.keys().isdisjoint(STATUS))
+    notes += leftover_notes(free, roles.get("time"), is_tally)
     if "failures 2" in roles:
         modes = (str(column) for role, column in roles.items() if role.startswith("failures"))
         notes.append(pooling_warning(series(modes)))
@@ -142,6 +146,12 @@ def _measured(
         notes.append(f"Took {series(renamed)}.")
     numeric = split_spans(numeric)
     timed = [role for role in numeric if role in (*AGES, "entry") or (is_lists and role in OUTCOMES)]
+    for column in (numeric[role] for role in timed):
+        if is_logarithm(column.header) and (column.present < _LARGEST_LOGARITHM).all():
+            raise InputError(
+                f"{column} holds logarithms, but a fit needs the times themselves. Undo the logarithm, and head the "
+                "column with the unit alone. If these are plain times, change only the header."
+            )
     counts = [column for role, column in numeric.items() if role not in timed]
     decimal = options.decimal or decimal_mark([numeric[role] for role in timed], counts, free, table.delimiter)
     if decimal == ",":

@@ -8,6 +8,7 @@ from lifebayes.models.errors import InputError
 from lifebayes.readers.options import Question
 from lifebayes.readers.roles import claims
 from lifebayes.readers.roles.assignment import Roles
+from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.headers import outcome_of, speaks_of_inspection
 
 Block = tuple[Array, Array, Array]
@@ -29,6 +30,12 @@ def tallied(roles: Roles, values: dict[str, Array], layout: str | None, notes: l
         if parts := [column for name, column in values.items() if name.split()[0] == role]:
             counts[role] = np.nansum(parts, axis=0)
             refuse_rows(~np.isfinite(counts[role]) | (counts[role] < 0), f"{roles[role]} must be 0 or more.")
+    if claims.is_survival_table(roles):
+        counts["failures"] = _falls(roles["survivors"], values["survivors"], time)
+        layout = "exact" if layout == "exact" else "life-table"
+        notes.append(f"Each fall in {roles['survivors']} is taken as failures, and none as units withdrawn.")
+    elif "failures" not in roles and "upper" in values and claims.standing(list(roles.values())):
+        raise InputError(f"{roles['survivors']} counts survivors, but no column counts failures. Add one, 'failures'.")
     failures = counts.setdefault("failures", np.ones(len(time)))
     if "upper" in values:
         layout = "cumulative" if claims.is_cumulative(roles.get("failures")) else layout or "life-table"
@@ -51,6 +58,16 @@ def tallied(roles: Roles, values: dict[str, Array], layout: str | None, notes: l
     elif layout != "exact" and withdrawn[:-1].any():
         notes.append("Units that left during an interval are taken as running at its end.")
     return [(lower, upper, failures), (np.where(np.isfinite(upper), upper, lower), never, withdrawn), *left]
+
+
+def _falls(column: Column, survivors: Array, time: Array) -> Array:
+    """The failures since the row before, from the number still running at each time."""
+    if time[0] != 0:
+        raise InputError(f"{column} counts the units still running, but not how many began. Add a row for time 0.")
+    refuse_rows(np.isnan(survivors), f"{column} is missing. Fill it in or remove the row.")
+    falls = -np.diff(survivors, prepend=survivors[0])
+    refuse_rows(falls < 0, f"{column} rises, which survivors cannot. Correct it, or give each group its own table.")
+    return falls
 
 
 def _intervals(time: Array, failures: Array, layout: str, notes: list[str]) -> tuple[Array, Array]:

@@ -18,6 +18,8 @@ from lifebayes.readers.values.periods import Periods, consecutive_periods, perio
 
 
 def warranty_data(chart: Chart, cells: Cells, options: Options, notes: list[str]) -> LifeData:
+    if not chart.labelled:
+        _check_heads(chart)
     if not chart.labelled and options.layout is None and options.returns is None:
         choices = {"it is one": {"layout": "nevada"}, "each row is a unit": {"layout": "exact"}}
         raise Question("It is shaped like a Nevada chart, but its columns' headers are no known periods.", choices)
@@ -36,6 +38,22 @@ def warranty_data(chart: Chart, cells: Cells, options: Options, notes: list[str]
         if is_text and 1 < len(set(labels)) < len(labels):
             notes.append(pooling_warning(quoted(chart.header[column])))
     return data
+
+
+def _check_heads(chart: Chart) -> None:
+    """Columns with unknown headers are taken as one period each, so refuse headers that say otherwise."""
+    heads = series(map(quoted, chart.heads))
+    cure = (
+        "Give a column of returns for each period, or a table with columns lower, upper and count: "
+        "the ages between which units came back, with no upper age for those still running."
+    )
+    if len(chart.heads) == 1 and (len(chart.rows) > 1 or periods_of(chart.heads)):
+        raise InputError(f"It has one column of returns, {heads}, which does not tell the units' ages. {cure}")
+    numbers = [int(found[-1]) for head in chart.heads if (found := re.findall(r"[0-9]{1,9}", head))]
+    steps = np.diff(numbers)
+    is_uneven = len(numbers) == len(chart.heads) and steps.all() and (steps != 1).any()
+    if is_uneven or periods_of(chart.heads):
+        raise InputError(f"It is shaped like a Nevada chart, but {heads} are not one period apart. {cure}")
 
 
 def _quantity_column(chart: Chart, options: Options) -> int:
@@ -66,7 +84,7 @@ def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: li
     heading = " ".join(text for row in cells.rows[: chart.first] for text in row)
     shipped, returns = chart.counts([quantity])[:, 0], _returns(chart, heading, notes)
     refuse_rows(~(shipped >= 0), "has no quantity shipped. Give a whole number.")
-    heads = consecutive_periods([chart.header[column] for column in chart.returns], cells.epoch)
+    heads = consecutive_periods(chart.heads, cells.epoch)
     labels = [chart.cells(column) for column in range(chart.returns.start) if column != quantity]
     sides = [periods for column in labels for periods in periods_of(column, cells.epoch)]
     if _is_by_age(returns, heads):

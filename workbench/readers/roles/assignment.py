@@ -107,6 +107,9 @@ def _counted_by(count: Column, lists: Roles) -> list[str]:
 
 def _take_tallies(columns: list[Column], roles: Roles, given: dict[str, str | None]) -> None:
     """Add the columns that count failures, survivors and units at risk."""
+    standing = claims.standing(unused(columns, roles))
+    if standing and len(columns) > len(standing) and given.keys().isdisjoint({"survivors", "failures", "count"}):
+        roles["survivors"] = _only("survivors", standing)
     found = claims.tallies(columns)
     if "failures" not in found or ("failures" in given and "failures" not in roles):
         return

@@ -1,6 +1,7 @@
 """The role that each column could have, by its header and its cells together."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lifebayes.readers.values.headers import (
     names_a_time,
     outcome_of,
     role_of,
+    speaks_of_a_share,
     speaks_of_censoring,
     speaks_of_counts,
     unit_of,
@@ -42,7 +44,7 @@ def claim(column: Column) -> tuple[str | None, bool]:
     if outcome_of(column.header) == "left-censored" and all(map(is_status, cells)):
         return "left-censored", True
     if role in STATUS:
-        return (role, certain) if certain else (None, False)
+        return (role, certain) if certain and not holds_shares(column) else (None, False)
     if role == "count" and column.said in ({"n"}, {"units"}) and column.is_numbering and column.position == 1:
         return None, False
     if role == "time" and column.is_numeric and is_calendar_year(column):
@@ -50,6 +52,10 @@ def claim(column: Column) -> tuple[str | None, bool]:
     if role == "upper" or column.is_numeric or (role == "time" and certain and column.header.lower() == "time"):
         return role, certain and not is_bare_age(column)
     return (role, False) if role == "time" and certain else (None, False)
+
+
+def holds_shares(column: Column) -> bool:
+    return speaks_of_a_share(column.header) and column.levels > 2
 
 
 def is_bare_age(column: Column) -> bool:
@@ -155,6 +161,27 @@ def tallies(columns: list[Column]) -> dict[str, list[Column]]:
     return found | ({"at-risk": totals} if totals else {})
 
 
+def standing(columns: list[Column]) -> list[Column]:
+    """The columns that count the units still running at each time, where nothing else tells of failures."""
+    found = [column for column in columns if _counts_standing(column)]
+    others = [column for column in columns if column not in found]
+    tells = _has_status(others) or any(outcome_of(each.header) in ("failures", "at-risk") for each in others)
+    return [] if tells else found
+
+
+def _counts_standing(column: Column) -> bool:
+    named = outcome_of(column.header) == "survivors" and not is_withdrawals(column) and not names_a_time(column.header)
+    return named and column.is_whole and column.values[0] > 2 and column.levels > 1
+
+
+def is_survival_table(roles: Mapping[str, Column]) -> bool:
+    """Whether the failures are the falls in the survivors. Otherwise, survivors alone were withdrawn at failures."""
+    if not roles.keys() >= {"time", "survivors"} or roles.keys() & {"failures", "at-risk"}:
+        return False
+    survivors = roles["survivors"]
+    return _counts_standing(survivors) or (roles["time"].values[0] == 0 and not is_withdrawals(survivors))
+
+
 def is_cumulative(column: Column | None) -> bool:
     return column is not None and any(word.startswith(("cum", "kumul", "accum")) for word in column.said)
 
@@ -162,6 +189,18 @@ def is_cumulative(column: Column | None) -> bool:
 def is_withdrawals(column: Column) -> bool:
     """Whether a column of survivors counts those that left, and not those that remain."""
     return not WITHDRAWN.isdisjoint(column.said)
+
+
+def is_another_sample(column: Column, time: Column) -> bool:
+    """Whether a column lists the times of other units, as "Brand B" does beside "Brand A"."""
+    if not column.is_numeric or not len(column.present) or not time.header:
+        return False
+    stem, time_stem = (re.findall(r"[^\W\d_]+|\d+", each.header.casefold())[:-1] for each in (column, time))
+    if stem and stem == time_stem:
+        return True
+    if role_of(time.header)[0] or is_descriptive(column.header) or 2 * column.levels <= len(column.present):
+        return False
+    return bool(np.median(time.present) / 3 < np.median(column.present) < 3 * np.median(time.present))
 
 
 def moves_with(first: Column, second: Column) -> bool:

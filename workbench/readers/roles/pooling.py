@@ -1,7 +1,7 @@
 """The warning that rows were pooled over a column that looks like a group, a stress or a failure mode."""
 
 from lifebayes.readers.options import series
-from lifebayes.readers.roles.claims import STATUS
+from lifebayes.readers.roles.claims import STATUS, is_another_sample
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.dates import is_date
 from lifebayes.readers.values.headers import LABELS, MODES, REMARKS, is_descriptive, outcome_of, role_of
@@ -9,9 +9,10 @@ from lifebayes.readers.values.status import is_status
 from lifebayes.readers.values.vocabulary import UNITS
 
 
-def leftover_notes(free: list[Column], is_tally: bool) -> list[str]:
+def leftover_notes(free: list[Column], time: Column | None, is_tally: bool) -> list[str]:
     """A warning of the columns that could split the units into groups, and a list of the rest."""
-    pooled = [column for column in free if _may_group(column, is_tally)]
+    samples = [column for column in free if time and is_another_sample(column, time)]
+    pooled = [column for column in free if column not in samples and _may_group(column, is_tally)]
     notes = []
     if rest := [column for column in free if column not in pooled]:
         notes.append(f"Ignored {series(map(str, rest))}.")

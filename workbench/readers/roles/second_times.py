@@ -28,6 +28,7 @@ def check_times(free: list[Column], roles: Roles, given: set[str], running: Arra
             continue
         enough = len(column.present) >= _ENOUGH_ROWS or headers.names_a_time(column.header)
         starts = headers.speaks_of_a_start(column.header) or headers.speaks_of_inspection(column.header)
+        starts = starts or _is_on_the_clock(column, first)
         is_limit = _LIMIT.search(column.header) and never_above(last, column)
         is_later = enough and claims.comes_close(last, column, in_rows=0.1)
         if (starts and never_above(column, first)) or (enough and claims.comes_close(column, first)):
@@ -37,9 +38,15 @@ def check_times(free: list[Column], roles: Roles, given: set[str], running: Arra
             _ask_about_later(column, last, roles, running)
 
 
+def _is_on_the_clock(column: Column, time: Column) -> bool:
+    return headers.on_one_clock(column.header, time.header) and bool((column.present > 0).any())
+
+
 def _may_be_an_age(column: Column, time: Column, roles: Roles, given: set[str]) -> bool:
     role, certain = headers.role_of(column.header)
-    if not column.is_numeric or column.is_binary or column.is_numbering or headers.is_descriptive(column.header):
+    if not column.is_numeric or column.is_numbering:
+        return False
+    if (column.is_binary or headers.is_descriptive(column.header)) and not _is_on_the_clock(column, time):
         return False
     if certain and (role in given or (role in ("lower", "upper") and "time" in given)):
         return False  # the user chose another column in its place
@@ -52,7 +59,8 @@ def _ask_about_earlier(column: Column, time: Column, roles: Roles, running: Arra
     entry = "units came under observation at that age"
     choices = {entry: naming(entry=column.name), NEITHER: naming(entry=None)}
     before = column.values < time.values
-    likeliest = entry if not np.isnan(column.values).any() and before.mean() > 0.9 else NEITHER
+    is_entry = before.mean() > 0.9 and not np.isnan(column.values).any()
+    likeliest = entry if is_entry or _is_on_the_clock(column, time) else NEITHER
     if "lower" not in roles:
         choices[_BETWEEN] = naming(lower=column.name)
         has_status = not roles.keys().isdisjoint(STATUS)

@@ -12,6 +12,7 @@ from lifebayes.readers.roles.claims import STATUS
 from lifebayes.readers.values.columns import Column, never_above, shared_rows
 from lifebayes.readers.values.dates import is_date
 from lifebayes.readers.values.headers import (
+    NOT_A_LIFE,
     is_descriptive,
     names_a_time,
     outcome_of,
@@ -21,7 +22,6 @@ from lifebayes.readers.values.headers import (
 )
 
 AGES, DATES = ("time", "lower", "upper"), ("start", "end", "as-of")
-_NOT_A_LIFE = {"repair", "down", "downtime", "diagnosis", "diagtime", "wait", "waiting"}
 
 
 def settle_ages(
@@ -145,7 +145,7 @@ def _take_time(roles: dict[str, Column], times: list[Column], free: list[Column]
     if "failures" in roles and any(column.is_rising for column in times):  # as the times of a table of tallies are
         possible = [column for column in possible if column.is_rising]
     if any(map(claims.is_bare_age, times)):
-        times, possible = ([each for each in some if each.said.isdisjoint(_NOT_A_LIFE)] for some in (times, possible))
+        times, possible = ([each for each in some if each.said.isdisjoint(NOT_A_LIFE)] for some in (times, possible))
     starts = [column for column in free if column.is_numeric and speaks_of_a_start(column.header)]
     ends = [column for column in free if column.is_numeric and speaks_of_an_end(column.header)]
     rivals = [column for column in times if column not in starts + ends and not claims.is_bare_age(column)]
@@ -174,7 +174,7 @@ def _take_time(roles: dict[str, Column], times: list[Column], free: list[Column]
 
 
 def _is_weak(time: Column) -> bool:
-    return "age" in time.said or time.said <= {"year", "month", "day"} or bool(time.said & _NOT_A_LIFE)
+    return "age" in time.said or time.said <= {"year", "month", "day"} or bool(time.said & NOT_A_LIFE)
 
 
 def _are_interval_ends(start: Column, end: Column, roles: dict[str, Column]) -> bool:
@@ -232,4 +232,4 @@ def _likeness_to_a_life(column: Column) -> tuple[bool, bool, bool, bool, int]:
     named = role_of(column.header)[0] == "time" and not _is_weak(column)
     positive = not column.has_blanks and bool((column.present >= 0).all())
     positive = positive and (names_a_time(column.header) or not column.is_numbering)
-    return positive, column.said.isdisjoint(_NOT_A_LIFE), named, "age" not in column.said, column.levels
+    return positive, column.said.isdisjoint(NOT_A_LIFE), named, "age" not in column.said, column.levels

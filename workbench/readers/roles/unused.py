@@ -14,7 +14,7 @@ from lifebayes.readers.values.columns import Column, are_opposite, never_above
 from lifebayes.readers.values.dates import is_date
 from lifebayes.readers.values.headers import date_role_of, is_descriptive, outcome_of, role_of, speaks_of_counts
 from lifebayes.readers.values.status import code_of, ends_the_test, is_status, names_kinds
-from lifebayes.readers.values.vocabulary import FAILED, NUMBERING, RUNNING, meaning, words
+from lifebayes.readers.values.vocabulary import FAILED, NUMBERING, RUNNING, meaning, speaks_of_running, words
 
 _FEW = 10  # a column of counts nearly always holds one this small
 _ENOUGH_ROWS = 4  # for the order of the rows to be more than chance
@@ -66,12 +66,18 @@ def _sounds_like_status(column: Column) -> bool:
 def _reads_like_status(column: Column) -> bool:
     if column.is_numeric:
         return set(column.present) <= {-1, 0, 1} or (set(column.present) == {0, 1, 2} and len(column.cells) > _FEW)
-    return any(map(is_status, column.sample)) or any((FAILED | RUNNING) & set(words(text)) for text in column.sample)
+    return any(
+        is_status(text) or speaks_of_running(text) or (FAILED | RUNNING) & set(words(text)) for text in column.sample
+    )
 
 
 def _may_be_status(column: Column) -> bool:
     cells = column.sample
+    if claims.holds_shares(column):
+        return False
     if any(not RUNNING.isdisjoint(words(text)) or (len(text) > 1 and meaning(text) is False) for text in cells):
+        return True
+    if any(map(speaks_of_running, cells)):
         return True
     if not cells or (is_descriptive(column.header) and role_of(column.header)[0] not in STATUS):
         return column.has_blanks and any(not FAILED.isdisjoint(words(text)) for text in cells)
@@ -108,7 +114,7 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
     """Ask about a column of whole numbers that may count units: in the row, at risk, failed or withdrawn."""
     time = roles.get("time") or roles.get("lower") or roles.get("start")
     whole = [each for each in free if each.is_whole and role_of(each.header)[0] != "time" and not each.is_index]
-    if time is None:
+    if time is None or claims.is_survival_table(roles):
         return
     if "failures" in roles:
         if (given | roles.keys()).isdisjoint({"at-risk", "survivors"}):
@@ -119,7 +125,10 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
     if not has_status and time.is_rising and given.isdisjoint({"failures", "count"}):
         if "count" not in roles:
             _check_for_shares(free)
-        _check_for_tallies(whole + ([roles["count"]] if "count" in roles else []))
+        numbers = whole + ([roles["count"]] if "count" in roles else [])
+        _check_for_tallies(numbers)
+        if "survivors" not in given:
+            _check_for_standing(numbers, time)
     if "at-risk" not in given:
         _check_at_risk(whole, time, roles, given)
     whole = [column for column in whole if outcome_of(column.header) != "at-risk"]
@@ -144,14 +153,20 @@ def _is_earlier_age(column: Column, time: Column) -> bool:
         return never_above(column, time)
     if len(column.present) < _ENOUGH_ROWS or speaks_of_counts(column.header) or not claims.comes_close(column, time):
         return False
-    return claims.moves_with(column, time) or column.present.min() == 0 or np.median(column.present) > _FEW
+    if column.present.min() == 0 or 2 * (column.present <= _FEW).sum() < len(column.present):
+        return True
+    # A few large counts of survivors, at the longest times, are enough to make counts move with the time.
+    return claims.moves_with(column, time) and claims.comes_close(column, time, in_rows=0.6)
 
 
 def _check_for_shares(free: list[Column]) -> None:
-    """Shares that change in equal steps are only the ranks of failures. Any others stand for units with no row."""
+    """Shares that cross their range in equal steps are only ranks. Any others stand for units with no row."""
     for column in free:
         steps = np.diff(column.present)
-        if headers.speaks_of_a_share(column.header) and len(steps) > 1 and np.ptp(steps) > 0.3 * np.abs(steps).max():
+        if not headers.speaks_of_a_share(column.header) or len(steps) < 2:
+            continue
+        whole = 100 if column.present.max() > 1 else 1
+        if np.ptp(steps) > 0.3 * np.abs(steps).max() or 0 < np.ptp(column.present) < 0.45 * whole:
             raise InputError(
                 f"{column} gives shares, but a fit needs numbers of units. Give those in columns 'failures' and "
                 f"'at risk'. If each row is one failure, give {column_flag('count', 'none')}."
@@ -164,6 +179,14 @@ def _check_for_tallies(whole: list[Column]) -> None:
             tally = f"{few} counts the failures among {many} units"
             choices = {tally: naming(failures=few.name, at_risk=many.name), "they are not": naming(failures=None)}
             raise Question(f"{few} and {many} may be numbers of units.", choices)
+
+
+def _check_for_standing(whole: list[Column], time: Column) -> None:
+    """No unit fails at time 0, so a number that falls from there may be those still running."""
+    for column in whole:
+        if time.values[0] == 0 and outcome_of(column.header) is None and _counts_down(column, time):
+            choices = {"it counts the units still running": naming(survivors=column.name)}
+            raise Question(f"{column} falls in every row from time 0.", choices | {NEITHER: naming(survivors=None)})
 
 
 def _check_for_survivors(whole: list[Column], failures: Column) -> None:
@@ -227,7 +250,7 @@ def _may_be_count(column: Column, time: Column, free: list[Column], roles: Roles
     values = column.present
     if speaks_of_counts(column.header) or column.said == {"n"}:
         return bool((values != 1).any()) and not (column.said & {"weight"} and _describes_individuals(free))
-    if column.is_numbering or values.max() <= 1:
+    if column.is_numbering or values.max() <= 1 or (values.min() > _FEW and claims.is_another_sample(column, time)):
         return False
     if column.said & NUMBERING:  # "fan number" is a label
         return column.said <= NUMBERING | RUNNING | FAILED

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile, zip_longest
 
 import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.readers.options import Options
-from lifebayes.readers.values.cells import HEAD, MISSING, Row, filled
+from lifebayes.readers.values.cells import HEAD, MISSING, Cells, Row, filled
 from lifebayes.readers.values.columns import is_numbering
-from lifebayes.readers.values.headers import role_of
+from lifebayes.readers.values.headers import outcome_of, role_of
 from lifebayes.readers.values.numbers import is_number
-from lifebayes.readers.values.periods import consecutive_periods
+from lifebayes.readers.values.periods import consecutive_periods, periods_of
 
 _SUM = re.compile(r"(?i)\b(totals?|sum|summe|gesamt)\b")
-_QUANTITY = re.compile(r"(?i)ship|sold|sales|qty|quantity|units|produc|built|volume|in.?service|install|size")
+_SHIPPED = re.compile(r"(?i)ship|sold|sales|qty|quantity|produc|built|install")
+_QUANTITY = re.compile(rf"{_SHIPPED.pattern}|units|volume|in.?service|size")
 _LARGEST = 2000  # periods
 _MOST_BESIDE = 5  # columns before the returns, or after them
 
@@ -24,7 +26,7 @@ _MOST_BESIDE = 5  # columns before the returns, or after them
 class Chart:
     header: Row
     rows: Sequence[Row]
-    """The shipments, each as wide as the header."""
+    """The shipments, each as wide as the header. In both, the returns run from the earliest period."""
     first: int
     """The index of the first among the cells' rows."""
     returns: range
@@ -35,6 +37,10 @@ class Chart:
     @property
     def others(self) -> list[int]:
         return [column for column in range(len(self.header)) if column not in self.returns]
+
+    @property
+    def heads(self) -> Row:
+        return self.header[self.returns.start : self.returns.stop]
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -54,6 +60,26 @@ class Chart:
         return [column for column in found if _QUANTITY.search(self.header[column])] or found
 
 
+def upright(cells: Cells, options: Options) -> Cells:
+    """The cells turned, if they are a chart with a column for each shipment and a row of quantities."""
+    rows = cells.rows
+    if len(rows) > _LARGEST or not any(_QUANTITY.search(row[0]) and not _SUM.search(row[0]) for row in rows):
+        return cells
+    title = list(takewhile(lambda row: len(filled(row)) == 1, rows))
+    if len(rows) - len(title) < 3 or max(map(len, rows)) > _LARGEST:
+        return cells
+    columns = list(zip_longest(*rows[len(title) :], fillvalue=""))
+    turned = {number: column for number, column in enumerate(columns, 1) if any(column)}
+    chart = chart_in([*title, *turned.values()], options)
+    if not chart or not chart.labelled:
+        return cells
+    if not any(column and _QUANTITY.search(chart.header[column]) for column in chart.quantities()):
+        return cells  # the corner may say "Shipped" whichever way the chart runs
+    notes = [*cells.notes, "Each column is read as a shipment."]
+    lines = [*cells.lines[: len(title)], *turned]
+    return replace(cells, rows=[*title, *turned.values()], lines=lines, place="column", notes=notes)
+
+
 def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
     """The chart, if the cells have its shape: a run of periods in a header, over a triangle of whole numbers."""
     forced = options.layout == "nevada" or options.returns is not None
@@ -62,16 +88,16 @@ def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
     for index in range(min(HEAD, len(rows) - 1)):
         if not (chart := _chart_under(rows, index)):
             continue
-        is_triangle = _is_triangle(chart.counts(chart.returns))
+        counts = chart.counts(chart.returns)
         if chart.labelled:
-            is_dated = consecutive_periods([chart.header[column] for column in chart.returns])[0].calendar
-            signs = is_dated + is_triangle + bool(chart.quantities()) + forced
+            is_dated = consecutive_periods(chart.heads)[0].calendar
+            signs = is_dated + (_is_triangle(counts) or _is_triangle(counts[::-1])) + bool(chart.quantities()) + forced
             if signs > 1:
                 return chart
         else:
             named = any(role_of(text) in (("time", True), ("lower", True)) for text in chart.header[1:])
-            is_shaped = is_triangle and min(len(chart.rows), len(chart.returns)) > 2 and not named
-            if (forced or is_shaped) and chart.quantities():
+            is_shaped = _is_triangle(counts) and min(counts.shape) > 2 and not named
+            if (forced or is_shaped or _lists_shipments(chart)) and chart.quantities():
                 return chart
         if any(map(is_number, chart.header)):  # the data have begun
             break
@@ -84,7 +110,7 @@ def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
         return None
     if not any(_count(text) > 0 for text in rows[index + 1]):
         return None
-    periods = _run_of_periods(header)
+    periods = _run_of_periods(header, 1) or _run_of_periods(header, -1)
     named = [column for column, text in enumerate(header) if text and not _SUM.search(text)]
     returns = periods or range(2, max(named, default=0) + 1)
     if not returns or any(is_number(text) for text in header[: returns.start]):
@@ -94,14 +120,39 @@ def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
         if not is_shipment(row, returns):
             break
         shipments.append([*row[: len(header)], *[""] * (len(header) - len(row))])
-    return Chart(header, shipments, index + 1, returns, bool(periods)) if shipments else None
+    if not shipments:
+        return None
+    chart = Chart(header, shipments, index + 1, returns, bool(periods))
+    if periods and not consecutive_periods(chart.heads):
+        header, *turned = (_reversed_in(row, returns) for row in [header, *shipments])
+        return replace(chart, header=header, rows=turned)
+    if len(returns) == 1 and _is_calendar(chart.heads) and _lists_shipments(chart):
+        return replace(chart, labelled=True)
+    return chart
 
 
-def _run_of_periods(header: Row) -> range | None:
+def _reversed_in(row: Row, columns: range) -> Row:
+    return [*row[: columns.start], *reversed(row[columns.start : columns.stop]), *row[columns.stop :]]
+
+
+def _is_calendar(labels: Row) -> bool:
+    return any(periods.calendar for periods in periods_of(labels))
+
+
+def _lists_shipments(chart: Chart) -> bool:
+    """Whether the headers tell of a chart that has too few columns, or too odd ones, to show it by its shape."""
+    if role_of(chart.header[0])[1] or not _SHIPPED.search(chart.header[1]):
+        return False
+    is_total = len(chart.heads) == 1 and outcome_of(chart.heads[0]) == "failures" and _is_calendar(chart.cells(0))
+    return is_total or bool(periods_of(chart.heads))
+
+
+def _run_of_periods(header: Row, step: int) -> range | None:
+    """`step` is -1 for the newest period first."""
     stops = [column + 1 for column, text in enumerate(header) if text][::-1][:_MOST_BESIDE]
     for start in range(1, _MOST_BESIDE + 1):
         for stop in stops:
-            if stop - start > 1 and consecutive_periods(header[start:stop]):
+            if stop - start > 1 and consecutive_periods(header[start:stop][::step]):
                 return range(start, stop)
     return None
 

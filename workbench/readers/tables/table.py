@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.options import Options, series
@@ -173,6 +173,8 @@ def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
         pairs = zip_longest(header, rows[first], fillvalue="")
         header = [f"{name} ({unit.strip('()[]')})" if words(unit) and unit != name else name for name, unit in pairs]
         first += 1
+    keys = list(takewhile(_is_legend, rows[first : first + HEAD])) if header else []
+    first += len(keys)
     if has_row_names(header, rows[first : first + HEAD]):
         header = ["", *header]
     title, last = rows[: at or 0], len(rows)
@@ -187,10 +189,10 @@ def table_of(cells: Cells, options: Options, notes: list[str]) -> Table:
     if first == last:
         raise InputError("It has a header and no units. Add a row for each unit.")
     _check_between(cells, header, first, last)
-    for side, skipped in (("above", title), ("below", rows[last:])):
+    for side, skipped in (("above", [*title, *keys]), ("below", rows[last:])):
         if skipped:
             notes.append(f"Skipped {side} the data: {series((quoted(_text(row)) for row in skipped), 4)}.")
-    around = "\n".join([*map(_text, title + rows[last:]), *cells.comments])
+    around = "\n".join([*map(_text, title + rows[last:]), *map(_as_legend, keys), *cells.comments])
     return Table(header, rows[first:last], cells.lines[first:last], around, cells.place, cells.delimiter, cells.epoch)
 
 
@@ -219,6 +221,15 @@ def has_row_names(header: Row, rows: Sequence[Row]) -> bool:
 
 def _text(row: Row) -> str:
     return ", ".join(filled(row))[:1000]
+
+
+def _as_legend(row: Row) -> str:
+    return _text(row).replace(":", "=")
+
+
+def _is_legend(row: Row) -> bool:
+    """Whether a row under the header explains the codes, and is no unit."""
+    return bool(legend(_as_legend(row))) and not any(map(is_value, row))
 
 
 def _is_foot(row: Row) -> bool:

@@ -36,7 +36,7 @@ class Cells:
     rows: list[Row]
     lines: list[int]
     place: str = ""
-    """What `lines` count: "line" in text, "row" in a sheet, and nothing in memory."""
+    """What `lines` count: "line" in text, "row" in a sheet, "column" in a turned chart, and nothing in memory."""
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)

@@ -42,6 +42,8 @@ _DESCRIPTIVE = word_set(
 LABELS = word_set("id serial sn index idx row rownames obs unit item part asset tag name label sample specimen")
 REMARKS = word_set("comment comments note notes remark remarks description")
 MODES = word_set("mode cause reason")
+NOT_A_LIFE = word_set("repair down downtime diagnosis diagtime wait waiting")
+_EARLIER = _START | word_set("bought acquired acquisition received prior previous already")
 _SHARES = word_set("percent percentage pct rate ratio fraction proportion probability prob share hazard")
 WITHDRAWN = word_set(
     "suspended suspension suspensions susp censored censor censorings withdrawn withdrawals withdrew removed removals "
@@ -73,6 +75,20 @@ def _measures(said: set[str]) -> set[str]:
 
 def names_a_time(header: str) -> bool:
     return bool(_measures(set(_outside_brackets(header))) or unit_of(header))
+
+
+def on_one_clock(header: str, time: str) -> bool:
+    """Whether a header names another reading of what the time measures, as "km when bought" does beside "km"."""
+    said, unit, time_unit = set(_outside_brackets(header)), unit_of(header), unit_of(time)
+    if said & (NOT_A_LIFE | _SHARES | {"per"}) or is_logarithm(header):
+        return False
+    if unit and time_unit:
+        return unit == time_unit and multiple_in(header) == multiple_in(time)
+    return bool(_measures(said) & set(_outside_brackets(time))) or (names_a_time(header) and bool(said & _EARLIER))
+
+
+def is_logarithm(header: str) -> bool:
+    return any(re.fullmatch(r"(ln|lg|loge?|logarithm\w*)(t|n|time|life|hours|cycles)?", word) for word in words(header))
 
 
 def unit_of(header: str) -> str | None:

@@ -13,8 +13,8 @@ from lifebayes.readers.options import Keywords, Options, Question, flag, series
 from lifebayes.readers.values.cells import MISSING, plain
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.dates import is_date
-from lifebayes.readers.values.headers import WITHDRAWN, speaks_of_censoring
-from lifebayes.readers.values.vocabulary import NO, YES, legend, meaning, words
+from lifebayes.readers.values.headers import REMARKS, WITHDRAWN, speaks_of_censoring
+from lifebayes.readers.values.vocabulary import NO, YES, legend, meaning, speaks_of_running, words
 
 BLANK = -1
 """Beside the kinds of row in `models.data`: the status is missing."""
@@ -207,8 +207,11 @@ def _readings(
         failed = sure + [code for code in unclear if _kind_named(code) == INTERVAL or code in _UNCENSORED]
         readings: list[tuple[list[str], str | None]] = [(failed, left), ([*failed, left], None), (failed, None)]
         return readings if failed or any("cens" in code for code in codes) else readings[1:] + readings[:1]
+    others = [code for code in codes if not speaks_of_running(code)]
     if len(codes) == 1 and column.has_blanks:
-        return [([code], None) for code in (["", *codes] if yes is False else [*codes, ""])]
+        return [([code], None) for code in (["", *codes] if yes is False or not others else [*codes, ""])]
+    if column.has_blanks and not sure and (not others or (column.said & REMARKS and others != codes)):
+        return [(["", *others], None), ([""], None)]  # only the survivors were sure to get a remark
     running = _likely_running(column, unclear, kinds, roles)
     failed = sure + [code for code in unclear if code not in running]
     readings = [(failed, None), *(([*sure, code], None) for code in unclear[:6]), (sure, None)]

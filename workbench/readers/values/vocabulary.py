@@ -51,6 +51,9 @@ COUNTS = word_set(
 NUMBERING = word_set("number num no nr")
 
 _RUNNING_PHRASES = {"s", "c", "r", "p", "rc", "in service", "in use", "in operation", "run out", "good"}
+_TEST_ENDED = re.compile(
+    r"\b(test\w* (was )?(stopped|ended|halted|aborted)|end of (the )?test|terminated|discontinued|withdrawn|run out)\b"
+)
 _PHRASE = r"((?:not |still |right.)?[^\W\d]{2,20})"
 
 
@@ -64,6 +67,15 @@ def meaning(status: str) -> bool | None:
     if len(core) == 1 and core[0] in FAILED | RUNNING:
         return core[0] in FAILED if not negated else (False if core[0] in FAILED else core == ["censored"] or None)
     return True if said == ["f"] else False if " ".join(said) in _RUNNING_PHRASES else None
+
+
+def speaks_of_running(remark: str) -> bool:
+    """Whether free text, such as "did not fail" or "test stopped", says that a unit had not failed."""
+    said = " ".join(words(remark))
+    negated = bool(re.search(r"\b(not|no|non|never|without|\w+n t)\b", said))
+    if not FAILED.isdisjoint(said.split()) or re.search(r"\bbreak\b", said):
+        return negated
+    return not negated and (not RUNNING.isdisjoint(said.split()) or bool(_TEST_ENDED.search(said)))
 
 
 def legend(text: str, in_header: bool = False) -> dict[str, bool]:
