@@ -201,6 +201,8 @@ AMBIGUOUS = [
         for count in ("multiplicity", "w", "engines")
     ),
     ("hours,status,w\n100,F,2\n200,F,3\n400,S,250\n500,S,288", "100x2 200x3 400+x250 500+x288"),
+    ("hours,status,engines\n100,F,12\n200,F,15\n300,F,20\n500,S,288", "100x12 200x15 300x20 500+x288"),
+    ("hours,lamps burning\n0,100\n100,90\n200,72", "0-100x10 100-200x18 200+x72"),
     ("hours,number\n0,100\n100,90\n200,72\n300,50\n400,31", SURVIVAL),
     ("cycles,notes\n60,\n80,\n90,did not fail\n100,\n110,test stopped", "60 80 90+ 100 110+"),
     ("cycles,notes\n60,\n80,\n110,test stopped", "60 80 110+"),
@@ -273,6 +275,8 @@ def test_right_truncation_stops_with_its_cause(content):
         ("months,status,remark\n6,F,found failed at first inspection\n8,F,\n9,S,", "row 1 .*censored"),
         ("months,remark\n8,worn\n10,failed before this", "row 2 .*censored"),
         ("months,status,remark\n6,F,\n8,F,did not fail\n9,S,", "row 2 .*censored"),
+        ("cycles,notes\n60,\n80,found failed\n90,did not fail", "row 2 .*censored"),
+        ("hours,fraction surviving\n100,0.9\n200,0.8\n300,0.7", "numbers of units"),
         ("ln hours,Status\n4.5,F\n5.5,F\n6,S", "logarithm"),
         ("log10(cycles),Status\n4.5,F\n5.5,F\n6,S", "logarithm"),
     ],

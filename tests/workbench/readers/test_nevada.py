@@ -115,6 +115,8 @@ def test_a_chart_may_have_one_period():
         ("Month,Shipped,0-3,3-6,6-12\nJan,100,3,3,5\nFeb,140,2,4,\nMar,150,4,,", "one period apart"),
         ("Month,Shipped,6 months,12 months\nJan,100,3,3\nFeb,140,2,", "one period apart"),
         ("Month,Shipped,Returns\nJan,100,11\nFeb,140,6\nMar,150,4", "one column of returns"),
+        ("Age,Jan,Feb,Mar\nShipped,100,140,150\n3,3,2,4\n6,3,4,\n12,5,,", "one period apart"),
+        ("Month,Shipped,avril,mars,février\nMar,150,4,,\nFeb,140,4,2,\nJan,100,5,3,3", "which way"),
     ],
 )
 def test_columns_that_are_not_single_periods_stop_with_no_command(content, cause, options):

@@ -96,7 +96,8 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
             _all_failed(roles, free, given, notes)
         data = _from_units(roles, values, kinds, table, options, notes)
         if "left-censored" not in given and len(data.lower) == len(table.rows):
-            check_remarks(free, data.lower == data.upper, not roles.keys().isdisjoint(STATUS))
+            status = [roles[role] for role in STATUS if role in roles]
+            check_remarks(free + status, data.lower == data.upper, bool(status))
     notes += leftover_notes(free, roles.get("time"), is_tally)
     if "failures 2" in roles:
         modes = (str(column) for role, column in roles.items() if role.startswith("failures"))

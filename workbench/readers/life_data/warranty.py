@@ -54,6 +54,11 @@ def _check_heads(chart: Chart) -> None:
     is_uneven = len(numbers) == len(chart.heads) and steps.all() and (steps != 1).any()
     if is_uneven or periods_of(chart.heads):
         raise InputError(f"It is shaped like a Nevada chart, but {heads} are not one period apart. {cure}")
+    if chart.is_newest_first and not (len(numbers) == len(chart.heads) and steps.all()):
+        raise InputError(
+            f"It is shaped like a Nevada chart with the newest shipment first, but {heads} do not show which way "
+            "its columns run. Head them with periods, such as 2024-02, or with ages 1, 2, 3."
+        )
 
 
 def _quantity_column(chart: Chart, options: Options) -> int:

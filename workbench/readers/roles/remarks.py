@@ -1,4 +1,4 @@
-"""Left-over text that says a failure was not seen at its row's time."""
+"""Free text that says a failure was not seen at its row's time."""
 
 import re
 
@@ -21,10 +21,10 @@ _EARLIER = re.compile(
 _LATER = re.compile(r"(?i)\b(cens|suspen[ds](ed|ion$)|still |(not|no|never) (yet )?fail)")
 
 
-def check_remarks(free: list[Column], exact: Array, has_status: bool) -> None:
+def check_remarks(columns: list[Column], exact: Array, has_status: bool) -> None:
     """`exact` marks the rows that would be read as failures at their time."""
-    for column in free:
-        if column.is_numeric or names_kinds(column):  # the second is asked about as a status
+    for column in columns:
+        if column.is_numeric or names_kinds(column):  # the second is read, or asked about, as a status
             continue
         doubts = {text for text in column.distinct if _doubts(text[:200], has_status)}
         if rows := [int(row) for row in np.flatnonzero(exact) if column.cells[row] in doubts]:

@@ -153,7 +153,8 @@ def _is_earlier_age(column: Column, time: Column) -> bool:
         return never_above(column, time)
     if len(column.present) < _ENOUGH_ROWS or speaks_of_counts(column.header) or not claims.comes_close(column, time):
         return False
-    if column.present.min() == 0 or 2 * (column.present <= _FEW).sum() < len(column.present):
+    values = column.present
+    if values.min() == 0 or (2 * (values <= _FEW).sum() < len(values) and values.max() < _FEW * np.median(values)):
         return True
     # A few large counts of survivors, at the longest times, are enough to make counts move with the time.
     return claims.moves_with(column, time) and claims.comes_close(column, time, in_rows=0.6)
@@ -217,7 +218,8 @@ def _check_at_risk(whole: list[Column], time: Column, roles: Roles, given: set[s
                 f"{column} counts more units than the rows hold. Put the number that failed in each row in a column "
                 f"'failures', in place of a status. If it is no number at risk, give {column_flag('at-risk', 'none')}."
             )
-    if {"count", "event"} <= roles.keys() - given and roles["event"].is_binary and _counts_down(roles["count"], time):
+    is_flagged = {"count", "event"} <= roles.keys() - given and roles["event"].is_binary
+    if is_flagged and len(roles["count"].present) > _ENOUGH_ROWS and _counts_down(roles["count"], time):
         count = roles["count"]
         choices = {
             "it is the number at risk": naming(failures=roles["event"].name, at_risk=count.name),
@@ -228,7 +230,7 @@ def _check_at_risk(whole: list[Column], time: Column, roles: Roles, given: set[s
 
 def _counts_down(count: Column, time: Column) -> bool:
     vague = count.said.isdisjoint({"count", "qty", "quantity", "freq", "frequency"})
-    return vague and len(count.present) > _ENOUGH_ROWS and time.is_rising and bool((np.diff(count.present) < 0).all())
+    return vague and count.levels > 1 and time.is_rising and bool((np.diff(count.present) < 0).all())
 
 
 def _check_for_withdrawals(whole: list[Column], has_status: bool) -> None:

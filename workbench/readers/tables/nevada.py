@@ -42,6 +42,12 @@ class Chart:
     def heads(self) -> Row:
         return self.header[self.returns.start : self.returns.stop]
 
+    @property
+    def is_newest_first(self) -> bool:
+        """Whether the top row is the shortest, with the empty corner at the top."""
+        counts = self.counts(self.returns)
+        return min(counts.shape) > 2 and bool(np.isnan(counts[0]).any()) and _is_triangle(counts[::-1])
+
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
@@ -71,7 +77,7 @@ def upright(cells: Cells, options: Options) -> Cells:
     columns = list(zip_longest(*rows[len(title) :], fillvalue=""))
     turned = {number: column for number, column in enumerate(columns, 1) if any(column)}
     chart = chart_in([*title, *turned.values()], options)
-    if not chart or not chart.labelled:
+    if not chart or not periods_of(chart.heads):
         return cells
     if not any(column and _QUANTITY.search(chart.header[column]) for column in chart.quantities()):
         return cells  # the corner may say "Shipped" whichever way the chart runs
@@ -144,7 +150,7 @@ def _lists_shipments(chart: Chart) -> bool:
     if role_of(chart.header[0])[1] or not _SHIPPED.search(chart.header[1]):
         return False
     is_total = len(chart.heads) == 1 and outcome_of(chart.heads[0]) == "failures" and _is_calendar(chart.cells(0))
-    return is_total or bool(periods_of(chart.heads))
+    return is_total or chart.is_newest_first or bool(periods_of(chart.heads))
 
 
 def _run_of_periods(header: Row, step: int) -> range | None:
