@@ -15,6 +15,11 @@ def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch):
     assert "wrong" in [outcome for outcome, _, _ in try_problem(0)]
 
 
+@pytest.mark.parametrize("number", [34, 139])
+def test_a_default_prior_on_a_quantile(number):
+    assert {outcome for outcome, _, _ in try_problem(number)} <= {"ok", "unchecked", "rightly undefined"}
+
+
 @pytest.mark.parametrize("number", [511, 1252, 1988])
 def test_a_funnels_neck_a_chance_cancellation_and_a_far_shoulder(number):
     assert {outcome for outcome, _, _ in try_problem(number)} <= {"ok", "unchecked"}
