@@ -12,8 +12,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, cholesky, node_counts
+from lifebayes.inference.engines.quadrature.grid import Grid
 from lifebayes.inference.engines.quadrature.quantiles import Cells, Reading
+from lifebayes.inference.engines.quadrature.rules import BLOCK_NODES, HALVE, Rules
+from lifebayes.inference.engines.quadrature.shortfalls import log_yardstick, overlooked_modes, remedy, unseen_tails
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, Tails, improper
@@ -31,17 +33,12 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
 _DROPPED = 1e-10  # the mass of the nodes that are left out of weighted draws
-_MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
-_MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
-_BLOCK_NODES = 1 << 18  # of the replicates that are computed together
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
 # A plateau or a shoulder far out, which the nodes only just resolve, converges more slowly.
 _CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
-_HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
-_PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
@@ -81,7 +78,6 @@ class Quadrature(Finiteness):
         self.log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised, self._given_modes = 0, False, modes
-        self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
 
     @functools.cached_property
     def _modes(self) -> tuple[Peak, Rivals]:
@@ -94,6 +90,10 @@ class Quadrature(Finiteness):
     @property
     def rivals(self) -> Rivals:
         return self._modes[1]
+
+    @functools.cached_property
+    def _rules(self) -> Rules:
+        return Rules(self.target, self.peak)
 
     @functools.cached_property
     def _tails(self) -> Tails:
@@ -109,7 +109,7 @@ class Quadrature(Finiteness):
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         dimension, ranks = len(self.target.space), [moment for moment in moments if isinstance(moment, Rank)]
         tallies = {moment: _Tally.blank(self.size) for moment in (None, *moments) if moment not in ranks}
-        block = max(1, _BLOCK_NODES // PROBES**dimension)
+        block = max(1, BLOCK_NODES // PROBES**dimension)
         for start in range(0, self.size, block) if len(tallies) > 1 or not self._normalised else ():
             index = np.arange(start, min(start + block, self.size))
             self._integrate(self._tails if self.size == 1 else Tails(self.target, self.peak, index), tallies)
@@ -129,14 +129,14 @@ class Quadrature(Finiteness):
         )
         followed = np.zeros(len(index), bool)
         while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
-            for grid, rows in self._grids(index[pending], state[pending]):
+            for grid, rows in self._rules.grids(index[pending], state[pending]):
                 rows = pending[rows]
                 self._nodes = max(self._nodes, math.prod(grid.shape))
                 if not self._normalised:
                     unconverged = tallies[None].open[grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
                 wanted = self._assess(grid, tallies, tails, rows, probes)
-                improved, stuck = self._improve(state[rows], wanted, slow)
+                improved, stuck = self._rules.improve(state[rows], wanted, slow)
                 for tally in tallies.values():
                     tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
                     tally.open[grid.index[stuck]] = False
@@ -155,32 +155,6 @@ class Quadrature(Finiteness):
             tally.how[index[how != ""]] = how[how != ""]
             tally.open[index] &= (how == "") & ~improper
 
-    def _improve(self, states: Array, steps: Array, slow: bool = False) -> tuple[Array, Array]:
-        """The rules that many steps better, and where there is no better rule that can be afforded."""
-        improved = np.minimum(states + steps, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
-        nodes = node_counts(improved).prod(axis=1)
-        stuck = (improved == states).all(axis=(1, 2)) | (
-            nodes > min(_MAX_SLOW_NODES if slow else _MAX_NODES, _MAX_TERMS / self.target.cost)
-        )
-        return np.where(stuck[:, None, None], states, improved), stuck
-
-    def _grids(self, index: Array, states: Array, share: int = 1) -> Iterator[tuple[Grid, Array]]:
-        """The rules for these replicates, each with the positions in `index` that it serves.
-
-        `share` makes the blocks smaller, for a caller that needs that many times the nodes' own memory.
-        """
-        distinct, labels = np.unique(states.reshape(len(states), -1), axis=0, return_inverse=True)
-        for label, state in enumerate(distinct):
-            spacings = tuple(Spacing(*axis) for axis in state.reshape(-1, 3).tolist())
-            members = np.flatnonzero(labels.ravel() == label)
-            block = max(1, _BLOCK_NODES // int(node_counts(state.reshape(-1, 3)).prod()) // share)
-            for start in range(0, len(members), block):
-                rows = members[start : start + block]
-                grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
-                if self.size == 1 and grid.weight.size <= _BLOCK_NODES:
-                    self._kept[spacings] = grid
-                yield grid, rows
-
     def _assess(
         self,
         grid: Grid,
@@ -193,7 +167,7 @@ class Quadrature(Finiteness):
         index = grid.index
         wanted = np.zeros((len(index), len(grid.shape), 3), int)
         result = functools.cache(lambda quantity: self.target.result(quantity, grid.points, index))
-        overlooked = self._overlooked(grid)
+        overlooked = overlooked_modes(grid, self.rivals)
         for moment, tally in tallies.items():
             if not (live := tally.open[index]).any():
                 continue
@@ -201,7 +175,7 @@ class Quadrature(Finiteness):
                 summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), grid.log_total
             else:
                 summed = moment.among(index).sum(result(moment.quantity), grid.log_weight, grid.weight)
-                log_size = grid.log_total + _log_size(moment, summed)
+                log_size = grid.log_total + log_yardstick(moment, summed)
             # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
             kinked = not self.target.smooth or bool(
                 moment and (moment.kinked or moment.quantity.custom or (result(moment.quantity) == np.inf).any())
@@ -212,7 +186,7 @@ class Quadrature(Finiteness):
             if not kinked:
                 errors[..., 0] = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
             heights = probes[moment].log_integrand[rows] - np.where(live, log_size, np.inf)[:, None]
-            errors[..., 1:] += self._unseen(grid, tails, rows, heights)
+            errors[..., 1:] += unseen_tails(grid, tails, rows, heights, self.tolerance)
             relative = errors.sum(axis=(1, 2))
             allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
             allowed *= _KINK_SLACK if moment and moment.kinked else 1.0
@@ -220,47 +194,13 @@ class Quadrature(Finiteness):
             tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
             tally.open[index] = still = live & ~(relative <= allowed) & np.isfinite(summed.value)
             if still.any():
-                steps = self._remedy(errors[still], change[still], allowed, kinked)
+                steps = remedy(errors[still], change[still], allowed, kinked)
                 if moment and moment.kinked:  # a kink along an inner axis makes noise along the outer ones
                     steps[:, :-1, 0] *= (
                         change[still, :-1] > 2 * np.maximum.accumulate(change[still, :0:-1], axis=1)[:, ::-1]
                     )
                 wanted[still] = np.maximum(wanted[still], steps)
         return wanted
-
-    def _overlooked(self, grid: Grid) -> Array:
-        """(replicate, axis, 3): the share of any other mode that falls between the nodes, or beyond either end."""
-        found = np.zeros((len(grid.index), len(grid.shape), 3))
-        rival, row = np.nonzero(self.rivals.replicate[:, None] == grid.index)
-        if len(row):
-            sides, lengths = grid.locate(row, self.rivals.point[rival])
-            widths = np.diagonal(cholesky(self.rivals.frame[rival]), axis1=1, axis2=2)
-            coarse = lengths * [spacing.step for spacing in grid.spacings] > widths
-            missed = np.stack([coarse, sides < 0, sides > 0], axis=-1)
-            np.maximum.at(found, row, missed * np.minimum(self.rivals.share[rival], 1.0)[:, None, None])
-        return found
-
-    def _unseen(self, grid: Grid, tails: Tails, rows: Array, heights: Array) -> Array:
-        """(replicate, axis, side): the share of an integral that the probes find beyond the rule's ends.
-
-        `heights` is the log of the integrand at each probe, over the integral.
-        """
-        unseen = np.zeros((len(rows), len(grid.shape), 2))
-        row, probe = np.nonzero(heights > math.log(self.tolerance) - _PROBE_MARGIN - tails.lattice.log_volume)
-        sides, lengths = grid.locate(row, tails.points(rows[row], probe))
-        stray, axis = np.nonzero(sides)
-        share = np.exp(np.fmin(heights[row, probe] + np.log(lengths).sum(axis=1), 0.0))
-        np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share[stray])
-        return unseen
-
-    def _remedy(self, errors: Array, change: Array, allowed: float, kinked: bool) -> Array:
-        """The steps in each axis's level and extents that these errors call for."""
-        failing = errors > allowed / errors[0].size
-        # While an end is cut off too soon, that alone makes the sum change with the step.
-        failing[..., 0] &= (change > 4 * errors[..., 1:].sum(axis=2)) | ~failing[..., 1:].any(axis=2)
-        steps = failing * 1
-        steps[..., 0] *= 1 + (change > (10 * allowed if kinked else 1e-2))
-        return steps
 
     @functools.cached_property
     def _spike(self) -> Array:
@@ -318,7 +258,9 @@ class Quadrature(Finiteness):
     def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
         found = [np.full(self.size, np.nan) for _ in moments]
         index = np.flatnonzero(self.status.defined)
-        for grid, _ in self._grids(index, self._improve(self.spacings[index], _HALVE)[0]) if len(index) else ():
+        for grid, _ in (
+            self._rules.grids(index, self._rules.improve(self.spacings[index], HALVE)[0]) if len(index) else ()
+        ):
             height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
             log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
@@ -331,8 +273,8 @@ class Quadrature(Finiteness):
         """The nodes of the rule on which the density converged, and then of each that is a little finer."""
         stuck, states = ~self.status.defined, self.spacings
         while not stuck[0]:
-            yield self._as_draws(next(self._grids(np.zeros(1, int), states))[0])
-            states, stuck = self._improve(states, _HALVE // 2)
+            yield self._as_draws(next(self._rules.grids(np.zeros(1, int), states))[0])
+            states, stuck = self._rules.improve(states, HALVE // 2)
 
     def _as_draws(self, grid: Grid) -> WeightedDraws:
         order = np.argsort(grid.weight[0])
@@ -388,7 +330,7 @@ class Quadrature(Finiteness):
         slow = any(quantity.slow for quantity, _ in questions)
         while len(pending):
             again = []
-            for grid, _ in self._grids(pending, states[pending], _BLOCK_NODES if finally_ask else 2):
+            for grid, _ in self._rules.grids(pending, states[pending], BLOCK_NODES if finally_ask else 2):
                 index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
                 for k, (quantity, ask) in enumerate(questions):
                     if not (live := missed[k, index] > self.interval_tolerance).any():
@@ -396,11 +338,11 @@ class Quadrature(Finiteness):
                     cells = Cells(grid, quantity, self.interval_tolerance)
                     found, error, by_axis = ask(cells, index)
                     rough |= live[:, None] & (by_axis > self.interval_tolerance)
-                    if finally_ask and self._improve(states[index], rough[..., None] * _HALVE, slow)[1].all():
+                    if finally_ask and self._rules.improve(states[index], rough[..., None] * HALVE, slow)[1].all():
                         found, error, _ = finally_ask(cells, index)
                     values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
                     missed[k, index[live]] = by_axis.max(axis=1)[live]
-                states[index], stuck = self._improve(states[index], rough[..., None] * _HALVE, slow)
+                states[index], stuck = self._rules.improve(states[index], rough[..., None] * HALVE, slow)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
         limit = max(self.interval_tolerance, limit)
@@ -410,15 +352,6 @@ class Quadrature(Finiteness):
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"tolerance": self.tolerance, "nodes": self._nodes}
-
-
-def _log_size(moment: Moment, summed: Summed) -> Array:
-    """The log of what a stray part of the moment's integral is to be compared with."""
-    if moment.statistic is Statistic.LOG_MEAN_EXP:
-        return summed.value
-    if moment.kinked:  # a user's loss, of whose size its minimiser says nothing
-        return np.log(summed.size)
-    return np.log(np.maximum(np.abs(summed.value), summed.scale))
 
 
 METHOD = Method(

@@ -6,7 +6,6 @@ from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.quadrature import engine as quadrature
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
@@ -120,7 +119,7 @@ def test_intervals_of_a_quantity_of_two_parameters():
 
 
 def test_a_rule_that_runs_out_of_nodes_says_so(monkeypatch):
-    monkeypatch.setattr(quadrature, "_MAX_NODES", 100)
+    monkeypatch.setattr("lifebayes.inference.engines.quadrature.rules.MAX_NODES", 100)
     found = lb.fit(lb.Model("exponential", {"rate": pm.Laplace.dist(1, 0.1)}), lb.LifeData([1, 2])).estimates[0]
     assert found.status == "unreliable"
     assert "relative error" in found.reason

@@ -85,7 +85,7 @@ def test_a_narrow_second_mode_is_resolved_or_declared(monkeypatch):
 
     whole, local = spiked(0.001)
     assert (whole.status, whole.value) == ("ok", pytest.approx(moment(1) / moment(0), rel=1e-6))
-    monkeypatch.setattr("lifebayes.inference.engines.quadrature.engine._MAX_NODES", 1000)
+    monkeypatch.setattr("lifebayes.inference.engines.quadrature.rules.MAX_NODES", 1000)
     for row in (local, spiked(0.001)[0]):
         assert (row.status, "second mode near rate = 0.8" in row.reason) == ("unreliable", True)
 

@@ -90,6 +90,6 @@ def test_distances_and_verdicts_of_approximations():
 
 
 def test_mcmc_is_the_reference_where_quadrature_is_not_reliable(monkeypatch):
-    monkeypatch.setattr("lifebayes.inference.engines.quadrature.engine._MAX_NODES", 400)
+    monkeypatch.setattr("lifebayes.inference.engines.quadrature.rules.MAX_NODES", 400)
     check = lb.verify(MODEL, FLOOD, ["mcmc", "lindley"], quantities="shape", tolerance=1e-12)
     assert [row.verdict for row in check.estimates] == ["unjudged", "reference", "close"]

@@ -1,0 +1,50 @@
+"""The rules that replicates are integrated on, and the finer ones that can be afforded.
+
+A replicate's state is an (axis, 3) array: each axis's level, and its extent on either side.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, node_counts
+from lifebayes.inference.numerics.newton import Peak
+from lifebayes.inference.problem import Target
+from lifebayes.models.arrays import Array
+
+MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
+_MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
+BLOCK_NODES = 1 << 18  # of the replicates that are computed together
+HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
+
+
+class Rules:
+    def __init__(self, target: Target, peak: Peak) -> None:
+        self.target, self.peak = target, peak
+        self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
+
+    def improve(self, states: Array, steps: Array, slow: bool = False) -> tuple[Array, Array]:
+        """The rules that many steps better, and where there is no better rule that can be afforded."""
+        improved = np.minimum(states + steps, (MAX_LEVEL, len(EXTENTS) - 1, len(EXTENTS) - 1))
+        nodes = node_counts(improved).prod(axis=1)
+        stuck = (improved == states).all(axis=(1, 2)) | (
+            nodes > min(_MAX_SLOW_NODES if slow else MAX_NODES, _MAX_TERMS / self.target.cost)
+        )
+        return np.where(stuck[:, None, None], states, improved), stuck
+
+    def grids(self, index: Array, states: Array, share: int = 1) -> Iterator[tuple[Grid, Array]]:
+        """The rules for these replicates, each with the positions in `index` that it serves.
+
+        `share` makes the blocks smaller, for a caller that needs that many times the nodes' own memory.
+        """
+        distinct, labels = np.unique(states.reshape(len(states), -1), axis=0, return_inverse=True)
+        for label, state in enumerate(distinct):
+            spacings = tuple(Spacing(*axis) for axis in state.reshape(-1, 3).tolist())
+            members = np.flatnonzero(labels.ravel() == label)
+            block = max(1, BLOCK_NODES // int(node_counts(state.reshape(-1, 3)).prod()) // share)
+            for start in range(0, len(members), block):
+                rows = members[start : start + block]
+                grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
+                if self.target.size == 1 and grid.weight.size <= BLOCK_NODES:
+                    self._kept[spacings] = grid
+                yield grid, rows
