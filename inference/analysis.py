@@ -143,4 +143,4 @@ class Analysis:
     def log_evidence(self) -> Numbers | None:
         """The log of the integral of the likelihood times the prior; None if no method here finds it."""
         name = self.first(lambda method: method.gives_evidence)
-        return self.engine(name).status if name else None
+        return self.engine(name).log_evidence() if name else None

@@ -50,7 +50,7 @@ class EBayes(enum.Enum):
     AVERAGED = enum.auto()
     """It is run at every node of a rule over the hyperprior."""
     REWEIGHTED = enum.auto()
-    """Its one hierarchical run is reweighted for every node."""
+    """Its one hierarchical run is reweighted for every node. The engine must be a subclass of `Mcmc`."""
     AS_IT_IS = enum.auto()
     """It uses no prior, or deals with hyperpriors itself."""
 
@@ -65,6 +65,8 @@ class Method:
     """Any other reason why it cannot take a problem. This must be quick to find."""
     verified: Callable[[Context], bool] = lambda context: True
     """Whether `verify` runs it unasked."""
+    approximates: bool = True
+    """Whether it tends to the Bayes estimate as the sample grows. If it is no reference, error maps show how fast."""
     e_bayes: EBayes = EBayes.AVERAGED
     gives_intervals: bool = False
     gives_draws: bool = False

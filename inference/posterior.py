@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.losses.catalogue import Loss
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
@@ -32,12 +32,16 @@ class Engine(abc.ABC):
 
     @functools.cached_property
     def status(self) -> Numbers:
-        """Of all that it gives. Where its method `gives_evidence`, the values are the log evidence."""
+        """Of all that it gives. The values mean nothing."""
         return Numbers.of(np.zeros(self.size))
+
+    def log_evidence(self) -> Numbers:
+        """Where its method `gives_evidence`: the log of the integral of the likelihood times the prior."""
+        raise NotImplementedError(f"{type(self).__name__} gives_evidence, so it needs a log_evidence method.")
 
     def weighted_draws(self) -> Iterator[WeightedDraws]:
         """Where its method `gives_draws`: the first replicate's posterior, in one set or in ever finer ones."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} gives_draws, so it needs a weighted_draws method.")
 
     def chains(self) -> Any:
         """Where its method `gives_chains`: the first replicate's, as ArviZ data. None if `status` is undefined."""

@@ -30,11 +30,11 @@ class Quantile(Rank):
 
     @quietly
     def sum(self, result: Array, log_weight: Array, weight: Array) -> Summed:
-        order, reach = np.argsort(result), min(self.p, 1 - self.p) / 10
+        values, reach = self.quantity.value(result), min(self.p, 1 - self.p) / 10
         levels = self.p + reach * np.array([-1, 0, 1])
-        low, middle, high = self.quantity.value(result[order][np.searchsorted(weight[order].cumsum(), levels)])
-        influence = weight * (self.p - (self.quantity.value(result) <= middle)) * (high - low) / (2 * reach)
-        return Summed(middle, influence, np.abs(middle))
+        low, middle, high = np.quantile(values, levels, -1, method="inverted_cdf", keepdims=True, weights=weight)
+        influence = weight * (self.p - (values <= middle)) * (high - low) / (2 * reach)
+        return Summed(middle[..., 0], influence, np.abs(middle[..., 0]))
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Below(Rank):
 
     @quietly
     def sum(self, result: Array, log_weight: Array, weight: Array) -> Summed:
-        return mean_of(self.of(self.about - self.quantity.value(result)), weight)
+        return mean_of(self.of(self.about.reshape(*result.shape[:-1], 1) - self.quantity.value(result)), weight)
 
 
 @dataclass(frozen=True)

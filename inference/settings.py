@@ -1,5 +1,6 @@
 """What the user may set about how the methods run."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -99,3 +100,8 @@ class Settings:
             raise InputError("'sampler' must be a lifebayes.Sampler, such as Sampler(draws=5000, backend='pymc').")
         if not isinstance(self.shrinkage, Shrinkage | None):
             raise InputError("'shrinkage' must be a lifebayes.Shrinkage, such as Shrinkage({'shape': 2}, k=0.9).")
+
+
+def interactive() -> bool:
+    """Whether someone is watching, in a terminal or a notebook."""
+    return sys.stderr.isatty() or "ipykernel" in sys.modules

@@ -100,8 +100,16 @@ def _is_formula(text: str, family: Family) -> bool:
     return called or bool(match[2]) or ("-" in match[1] and match[1].partition("-")[0] in family.names)
 
 
+def b_life_share(text: str) -> float | None:
+    """The share that has failed by a B life, such as 0.1 for B10; None if the text names none."""
+    life = re.fullmatch(r"\s*B(\d+\.?\d*)(?:[ -]life)?\s*", text, re.IGNORECASE)
+    return number_between(f"In '{text}', the percentage", float(life[1]), 0, 100) / 100 if life else None
+
+
 def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> Quantity:
     """A name from the vocabulary, or a user's formula or function of the parameters."""
+    if isinstance(stated, str) and stated.strip() not in family.names and (share := b_life_share(stated)):
+        return _build(family, "quantile", (share,))
     if callable(stated) or (isinstance(stated, str) and _is_formula(stated, family)):
         return _custom(family, stated, label or label_of(stated))
     if stated in family.names:

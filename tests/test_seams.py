@@ -9,8 +9,8 @@ from scipy import optimize, stats
 import lifebayes as lb
 from lifebayes.inference.engines import registry
 from lifebayes.inference.engines.quadrature.engine import Quadrature
-from lifebayes.inference.losses.catalogue import Loss
 from lifebayes.inference.losses.custom import NumericalLoss
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import LOSSES
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.ranks import Quantile
@@ -18,6 +18,7 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.priors.statements import make_prior
 from lifebayes.validation.model_checks.censoring import Censoring
+from tests import importance_sampling
 
 MODEL = lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "gamma(2, 0.02)"})
 
@@ -59,6 +60,32 @@ def test_a_new_engine_serves_every_verb(monkeypatch):
     hyper = lb.Model("exponential", {"rate": "gamma(2, uniform(1, 3))"}, hyper="e-bayes")
     exact, trial = lb.fit(hyper, [1, 2, 3], ["exact", "trial"]).estimates
     assert trial.value == pytest.approx(exact.value, rel=1e-5)
+
+
+def test_an_engine_that_only_takes_expectations_has_every_loss(monkeypatch):
+    monkeypatch.setitem(registry.METHODS, "importance", importance_sampling.METHOD)
+    losses = ["squared", "entropy(1)", "absolute", "balanced(0.3, absolute)", lambda d, q: (d - q) ** 4]
+    check = lb.verify(MODEL, "ball_bearings.csv", "importance", quantities="shape", losses=losses)
+    assert {row.verdict for row in check.estimates if row.method == "importance"} == {"agrees"}
+    keys = {"family": "weibull", "truth": {"shape": 2, "scale": 1}, "designs": "complete(30)", "replicates": 10}
+    found = lb.study(**keys, methods=["quadrature", "importance"], losses="absolute")["bias"]
+    np.testing.assert_allclose(*found.transpose("method", ...), atol=0.02)
+
+
+def test_verify_rejects_a_sampler_whose_risk_alone_is_wrong(monkeypatch):
+    class Inflated(importance_sampling.Importance):
+        def estimate(self, requests):
+            found = super().estimate(requests)
+            return [replace(e, risk=e.risk.with_values(2 * e.risk.value, e.risk.error)) for e in found]
+
+    monkeypatch.setitem(registry.METHODS, "trial", Method("trial", Inflated, Error.MONTE_CARLO))
+    assert not lb.verify(MODEL, "ball_bearings.csv", "trial").agrees
+
+
+def test_an_error_map_shows_a_new_approximation(monkeypatch):
+    register(monkeypatch, 0.01, Error.UNKNOWN)
+    found = lb.error_map(MODEL, {"shape": 2, "scale": 80}, sizes=[10, 20], replicates=20).to_pandas()
+    assert "trial" in set(found["method"])
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,8 @@ from lifebayes.inference.settings import Shrinkage
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
-from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of, representable
@@ -28,19 +26,6 @@ _SEARCH_REPLICATES, _SEARCH_UNITS = 1000, 20_000
 def best_k(bias: Array, mse: Array) -> Array:
     """The K of least mean squared error, for an unbiased estimator and a guess that is out by `bias`."""
     return bias**2 / (mse + bias**2)
-
-
-def evident_design(batch: Batch) -> Design:
-    """The design of a single data set that is complete, or stopped at one time."""
-    units, failures = int(batch.count.sum()), int(batch.failures[0])
-    groups = {(rows.kind, rows.late): rows.columns["lower"] for rows in batch.groups}
-    if set(groups) == {(EXACT, False)}:
-        return parse_design(f"complete({units})")
-    if set(groups) == {(EXACT, False), (RIGHT, False)}:
-        last, stop = groups[EXACT, False].max(), float(groups[RIGHT, False].min())
-        if last <= stop == groups[RIGHT, False].max():
-            return parse_design(f"type-2({units}, {failures})" if stop == last else f"type-1({units}, {stop!r})")
-    raise InputError("The search for K simulates the test, and these data do not show how it was run. Name its design.")
 
 
 class Thompson(Engine):
@@ -111,4 +96,4 @@ def _build(context: Context) -> Thompson:
     return Thompson(context.mle, options, context.settings.design, context.settings.seed)
 
 
-METHOD = Method("shrinkage", _build, verified=lambda context: False, e_bayes=EBayes.AS_IT_IS)
+METHOD = Method("shrinkage", _build, verified=lambda context: False, approximates=False, e_bayes=EBayes.AS_IT_IS)

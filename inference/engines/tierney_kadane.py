@@ -92,7 +92,8 @@ class TierneyKadane(Posterior):
             if moment.statistic is Statistic.LOG_MEAN_EXP:
                 return cumulant(quantity, raised, moment.rate)
             if not raised:
-                return slopes(quantity)[moment.statistic is Statistic.VARIANCE]
+                mean, variance = slopes(quantity)
+                return variance if moment.statistic is Statistic.VARIANCE else mean
             first = cumulant(quantity, False, 1.0)
             if moment.statistic is Statistic.MEAN:
                 return first.with_values(np.exp(first.value))

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.inference.losses.catalogue import Absolute, Loss
+from lifebayes.inference.losses.catalogue import Absolute
 from lifebayes.inference.losses.custom import ExpectedLoss, Minimiser
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.ranks import Quantile, Shortfall
-from lifebayes.models.arrays import Array
+from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity, parameter_quantity
 
 _ANY = parameter_quantity("any", 0, np.inf)  # stands in where only the kinds of a loss's moments matter
@@ -97,6 +98,7 @@ class BalancedMinimiser(Minimiser):
 
     w: float
 
+    @quietly
     def sum(self, result: Array, log_weight: Array, weight: Array) -> Summed:
         mle = self.quantity.result(self.about).reshape(*result.shape[:-1], 1)
         weights = np.concatenate([np.full(mle.shape, self.w), (1 - self.w) * weight], axis=-1)

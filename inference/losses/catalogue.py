@@ -1,17 +1,15 @@
-"""Loss functions. Each names the moments that it needs, and turns them into its Bayes estimate and posterior risk.
+"""The built-in losses.
 
 With v = estimate / quantity, the losses on ratios are built from μ = E[log q], s² = Var[log q] and
 e = -log E[q^-b] / b.
 """
 
-import abc
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import wrightomega
 
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.ranks import Quantile, Shortfall
 from lifebayes.models.arrays import Array
@@ -19,36 +17,6 @@ from lifebayes.models.errors import InputError, number_between
 from lifebayes.models.quantities import Quantity
 
 _B_RANGE = (1e-6, 1e6)
-
-
-class Loss(abc.ABC):
-    optional_arguments: ClassVar[int] = 0
-    ratios: ClassVar[bool] = False
-    """Whether it is only for positive quantities."""
-    projects: ClassVar[bool] = False
-    """Whether any estimate's expected loss is the least one, plus its loss against the Bayes estimate."""
-
-    @abc.abstractmethod
-    def moments(self, quantity: Quantity) -> tuple[Moment, ...]:
-        """What `estimate` takes, in order."""
-
-    @abc.abstractmethod
-    def risk_moments(self, quantity: Quantity) -> tuple[Moment, ...]:
-        """What `risk` takes, in order."""
-
-    def estimate(self, *moments: Array) -> Array:
-        return moments[0]
-
-    def risk(self, *moments: Array) -> Array:
-        """The posterior expected loss of the estimate."""
-        return moments[0]
-
-    @abc.abstractmethod
-    def __call__(self, estimate: Array, truth: Array) -> Array: ...
-
-    def whole(self, part: Array, estimate: Array, mle: Callable[[], Array]) -> Array:
-        """From the `part` that is about the truth, or its expectation. Only a balanced loss has another part."""
-        return part
 
 
 def _log_mean(quantity: Quantity) -> Moment:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.inference.losses.catalogue import Loss
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.moments import Moment, Statistic, Summed, mean_of
 from lifebayes.inference.ranks import Quantile
 from lifebayes.models.arrays import Array, Numeric, quietly

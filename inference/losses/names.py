@@ -6,8 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from lifebayes.inference.losses.balanced import Balanced, balanced
-from lifebayes.inference.losses.catalogue import Loss
 from lifebayes.inference.losses.custom import CustomLoss
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.syntax.terms import Term, parse, spell
 from lifebayes.models.syntax.user_functions import Stated

@@ -8,13 +8,14 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 
+_FINE = 4000
 _TERMS = 3e7  # of the likelihood, that a set of draws may take
 
 
-def fine_draws(analysis: Analysis, points: int = 4000) -> WeightedDraws:
-    """The first with about so many points, or with 200 along its only axis; or with fewer, for very many rows."""
+def fine_draws(analysis: Analysis) -> WeightedDraws:
+    """The first with about `_FINE` points, or with 200 along its only axis; or with fewer, for very many rows."""
     for draws in analysis.weighted_draws():
-        if len(draws.weight) >= min(points, 200 ** len(analysis.problem.space), _TERMS / analysis.problem.cost):
+        if len(draws.weight) >= min(_FINE, 200 ** len(analysis.problem.space), _TERMS / analysis.problem.cost):
             break
     return draws
 

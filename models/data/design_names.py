@@ -4,7 +4,9 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs import Design, DoublyCensored, Inspection, Progressive, RandomCensoring, Stopped
+from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
 from lifebayes.models.syntax.terms import parse, spell
 
@@ -79,3 +81,16 @@ def _fault(design: Design) -> str | None:
         case Inspection() if any(a >= b for a, b in itertools.pairwise(design.times)):
             return "its inspections are not in rising order"
     return None
+
+
+def evident_design(batch: Batch) -> Design:
+    """The design of a single data set that is complete, or stopped at one time."""
+    units, failures = int(batch.count.sum()), int(batch.failures[0])
+    groups = {(rows.kind, rows.late): rows.columns["lower"] for rows in batch.groups}
+    if set(groups) == {(EXACT, False)}:
+        return parse_design(f"complete({units})")
+    if set(groups) == {(EXACT, False), (RIGHT, False)}:
+        last, stop = groups[EXACT, False].max(), float(groups[RIGHT, False].min())
+        if last <= stop == groups[RIGHT, False].max():
+            return parse_design(f"type-2({units}, {failures})" if stop == last else f"type-1({units}, {stop!r})")
+    raise InputError("The search for K simulates the test, and these data do not show how it was run. Name its design.")

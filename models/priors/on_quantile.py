@@ -17,6 +17,7 @@ from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import make_prior
+from lifebayes.models.quantities import b_life_share
 from lifebayes.models.syntax.terms import Term, parse, spell
 
 
@@ -24,8 +25,8 @@ def share_named(key: object) -> float | None:
     """p, if `key` is quantile(p), or a B life such as B10."""
     if not isinstance(key, str):
         return None
-    if life := re.fullmatch(r"\s*B(\d+\.?\d*)(?:[ -]life)?\s*", key, re.IGNORECASE):
-        return number_between(f"In '{key}', the percentage", float(life[1]), 0, 100) / 100
+    if share := b_life_share(key):
+        return share
     if not re.match(r"\s*quantile\s*\(", key, re.IGNORECASE):
         return None
     return number_between(f"In '{key}', p", parse(key, "quantile").numbers(["p"])[0], 0, 1)

@@ -174,7 +174,9 @@ class NamedPrior(Prior):
         return self.kind.dist(*self._tensors(given)) if self.kind.dist else None
 
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
-        widest = {name: each.support({})[self.bound_side(each) > 0] for name, each in self.hyperpriors.items()}
+        widest = {
+            name: each.support({})[1 if self.bound_side(each) > 0 else 0] for name, each in self.hyperpriors.items()
+        }
         return self.kind.support(*self._values({**widest, **given}))
 
     def _text(self, given: Values) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lifebayes.inference.analysis import ONE_SIGMA
 from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.engines.registry import METHODS
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
@@ -16,9 +17,12 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of, representable
 
-APPROXIMATIONS = ("lindley", "tierney-kadane", "mle")
 _TOLERANCE = 1e-9  # the errors that are measured fall to 1e-7
 _SHARE_OF_N = re.compile(r"(?<=[(,])\s*(?:(\d*\.?\d+)\s*\*?\s*)?n\s*(?=[,)])")
+
+
+def approximations() -> list[str]:
+    return [name for name, method in METHODS.items() if method.approximates and not method.is_reference]
 
 
 def design_of_size(template: str | Callable[[int], str], n: int) -> Design:
@@ -47,7 +51,7 @@ def distances(
     ends = analysis.engine(analysis.best).intervals([quantity for quantity, _ in requests], ONE_SIGMA)
     sds = np.array([(high.value - low.value) / 2 for low, high in ends])
     known = np.array([usable & (each.ok | (each.error < 1e-4 * sd)) for each, sd in zip(true, sds, strict=True)])
-    found = np.array([[e.value.value for e in analysis.estimate(method, requests)] for method in APPROXIMATIONS])
+    found = np.array([[e.value.value for e in analysis.estimate(method, requests)] for method in approximations()])
     values = np.array([each.value for each in true])
     gaps = np.where(known, np.nan_to_num(np.abs(found - values), nan=np.inf), np.nan).swapaxes(0, 1)
     return gaps / sds[:, None], gaps / np.abs(values)[:, None], [each.reason[each.status.argmax()] for each in true]

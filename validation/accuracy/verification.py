@@ -19,6 +19,7 @@ CLOSE, ROUGH = 0.1, 0.5
 APPROXIMATE = ("close", "rough", "far")
 """The verdicts on a method that claims no more than to approximate."""
 _SLACK = 10.0  # deterministic engines may differ by this many times their tolerance
+_RISK_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ def _matches(found: Numbers, true: Numbers, tolerance: float) -> bool:
     return not (found.ok[0] and true.ok[0]) or abs(found.value[0] - true.value[0]) <= allowed
 
 
+def _far_above(found: Numbers, true: Numbers) -> bool:
+    """For a risk from draws. A low one proves nothing, since sound draws can miss the far tail that carries it."""
+    return bool(found.value[0] > true.value[0] and found.error[0] >= 0) and not _matches(found, true, _RISK_TOLERANCE)
+
+
 def _compare(
     method: Method, found: Estimates, reference: str, true: Estimates, sd: float, limit: float, tolerance: float
 ) -> Verdict:
@@ -76,7 +82,7 @@ def _compare(
     sds, standard_errors = 0.0 if same else _ratio(gap, sd), math.nan
     if method.error is Error.MONTE_CARLO:
         standard_errors = 0.0 if same else _ratio(gap, math.hypot(found.value.error[0], true.value.error[0]))
-        sound = abs(standard_errors) <= limit
+        sound = abs(standard_errors) <= limit and not _far_above(found.risk, true.risk)
     else:
         sound = _matches(found.value, true.value, tolerance) and _matches(found.risk, true.risk, 10 * tolerance)
     if not method.is_reference:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.inference.engines.shrinkage import evident_design
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, recorded_times, row_kinds
 from lifebayes.models.errors import InputError

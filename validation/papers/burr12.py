@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from lifebayes.inference.losses.catalogue import Loss
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch

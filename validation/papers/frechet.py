@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lifebayes.inference.losses.catalogue import Loss, Squared
+from lifebayes.inference.losses.catalogue import Squared
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates, Status
 from lifebayes.models.arrays import Array, Numeric
 from lifebayes.models.model import Model

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import digamma, gammaln, polygamma
 
 from lifebayes.inference.engines.exact import log_gamma_ratio
-from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Loss, Squared
+from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Squared
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.model import Model

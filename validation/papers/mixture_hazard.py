@@ -7,9 +7,10 @@ import functools
 
 import numpy as np
 import scipy
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, logsumexp, xlogy
 
-from lifebayes.inference.losses.catalogue import Loss, Squared
+from lifebayes.inference.losses.catalogue import Squared
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric
 from lifebayes.models.families.catalogue.mixture_hazard import exposure
@@ -73,14 +74,9 @@ def log_series(log_k: Array, a: float, b: float, z: Array) -> Array:
         moving = np.lib.stride_tricks.sliding_window_view(gammaln(shift + np.arange(n + len(r))), len(r))
         by_i, by_r = row + gammaln(still), xlogy(r, abs(each)) - gammaln(r + 1) - gammaln(a + b + n + r)
         step = max(1, _BLOCK // len(r))
-        parts = [_log_sum(moving[i : i + step] + by_i[i : i + step, None] + by_r) for i in range(0, n + 1, step)]
+        parts = [logsumexp(moving[i : i + step] + by_i[i : i + step, None] + by_r) for i in range(0, n + 1, step)]
         result[replicate] = np.logaddexp.reduce(parts) - max(each, 0.0)
     return result
-
-
-def _log_sum(logs: Array) -> float:
-    top = logs.max()
-    return top + np.log(np.exp(logs - top).sum())
 
 
 class MixturePaper(Paper):

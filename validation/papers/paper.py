@@ -6,7 +6,8 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Loss, Squared
+from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Squared
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.method import Context
 from lifebayes.inference.posterior import Engine, Request, within_range
 from lifebayes.inference.problem import Problem

@@ -41,8 +41,8 @@ class Average:
         return cls(float(kept.mean()), float(kept.std(ddof=1) / math.sqrt(len(kept))), len(values) - len(kept))
 
     @classmethod
-    def in_study(cls, cell: xr.Dataset, measure: str, offset: float = 0.0) -> "Average":
-        return cls(cell[measure].item() + offset, cell[f"{measure}_se"].item(), cell["failed"].item())
+    def in_study(cls, cell: xr.Dataset, measure: str) -> "Average":
+        return cls(cell[measure].item(), cell[f"{measure}_se"].item(), cell["failed"].item())
 
     def below(self, other: "Average") -> bool:
         """Beyond noise."""

@@ -13,7 +13,7 @@ from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.models.model import Model
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.error_map import KEYS, SAFE, ErrorMap
-from lifebayes.validation.accuracy.convergence import APPROXIMATIONS, design_of_size, distances
+from lifebayes.validation.accuracy.convergence import approximations, design_of_size, distances
 
 _MAX_LIFETIMES = 20_000_000
 
@@ -78,7 +78,7 @@ def error_map(
     rows = []
     for n, scheme in zip(ns, designs, strict=True):
         sds, shares, reasons = distances(model, values, scheme, requests, replicates, seed)
-        for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(APPROXIMATIONS)):
+        for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(approximations())):
             labels = dict(zip(KEYS, (*pair, method), strict=True))
             rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k] or None})
     stated = ", ".join(f"{name} = {value:g}" for name, value in values.items())

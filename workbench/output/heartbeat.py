@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from lifebayes.inference.engines.mcmc.sampler import interactive
+from lifebayes.inference.settings import interactive
 
 _FIRST, _LATER = 10.0, 30.0  # seconds
 _BEATING = threading.Lock()

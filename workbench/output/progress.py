@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from lifebayes.inference.engines.mcmc.sampler import interactive
+from lifebayes.inference.settings import interactive
 
 _BRIEF = 8  # steps of work that is over too soon for a bar
 

@@ -78,9 +78,9 @@ def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData) -> None:
         ax.plot(running, heights, "|", color="black", markersize=7, label="still running")
 
 
-def _finish(ax: Any, data: LifeData, times: Array, ylabel: str, where: str = "best") -> Any:
+def _finish(ax: Any, data: LifeData, times: Array, ylabel: str) -> Any:
     ax.set(xlabel=time_label(data.unit), ylabel=ylabel, xlim=(0, times[-1]))
-    ax.legend(loc=where, fontsize="small")
+    ax.legend(fontsize="small")
     return ax
 
 

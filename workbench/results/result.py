@@ -27,6 +27,7 @@ from lifebayes.models.quantities import Quantity
 from lifebayes.models.syntax.user_functions import Stated, label_of
 from lifebayes.output.arviz_export import independent_draws, unit_groups
 from lifebayes.output.blocks import number
+from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
@@ -36,17 +37,6 @@ from lifebayes.validation.methods import method_named
 KEYS = ["quantity", "loss", "method"]
 _SAVED_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 _KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
-_WORDINGS = {
-    "posterior": "the posterior is {posterior}",
-    "nodes": "{nodes:,} nodes, for a relative tolerance of {tolerance:g}",
-    "hyperprior_nodes": "averaged over {hyperprior_nodes:,} nodes of the hyperprior",
-    "rhat": "{sampler}, {chains} × {draws:,} draws, seed {seed}; R-hat {rhat:.3f}, "
-    "ESS {ess_bulk:,.0f} (bulk) and {ess_tail:,.0f} (tail), {divergences} divergences",
-    "reweighted_ess": "the hierarchical run, reweighted, with an ESS of {reweighted_ess:,.0f} or more",
-    "log_likelihood": "log-likelihood {log_likelihood:.8g}",
-    "simulated": "searched on {simulated:,} simulations of {design} (seed {seed}), of which {without_mle} had no MLE",
-    "rejected": "the preliminary test rejected the guess for {rejected}",
-}
 
 
 def interval_options(level: float, kind: str) -> tuple[float, str]:
@@ -215,7 +205,8 @@ class Result(Displayed):
         if (loaded := self._loaded_draws) and loaded.kind and (loaded.kind == "mcmc" or self._live is None):
             return arviz_data(loaded.groups)
         analysis = self._analysis
-        engine = analysis.engine(next(name for name, method in analysis.methods.items() if method.gives_chains))
+        samplers = [name for name, method in analysis.methods.items() if method.gives_chains]
+        engine = analysis.engine(min(samplers, key=lambda name: bool(analysis.obstacle(name))))
         if (chains := engine.chains()) is None:
             raise InputError(f"There are no draws. {engine.status.reason[0]}")
         return chains
@@ -304,13 +295,7 @@ class Result(Displayed):
         ]
 
     def _how(self) -> list[str]:
-        lines = []
-        for method, known in self.diagnostics.items():
-            found = {key: float("nan") if value is None else value for key, value in known.items()}
-            phrases = [
-                text.format(**found, seed=self._about["seed"]) for key, text in _WORDINGS.items() if key in found
-            ]
-            phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
-            if phrases:
-                lines.append(f"{method}: {'; '.join(phrases)}.")
-        return lines
+        return [
+            f"{method}: {diagnostics_in_words(known, self._about['seed'])}."
+            for method, known in self.diagnostics.items()
+        ]

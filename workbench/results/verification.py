@@ -112,6 +112,7 @@ class Verification(Result):
         key = f"An approximation is close within {CLOSE} posterior standard deviations (sd), and rough within {ROUGH}."
         if sampled := list(dict.fromkeys(row.method for row in self.estimates if row.distance_mcse is not None)):
             limit = monte_carlo_limit(len(self.quantities) * len(self.losses))
-            key += f" {in_words(sampled)} agrees within {limit:.1f} Monte Carlo standard errors (mcse)."
+            verb = "agrees" if len(sampled) == 1 else "agree"
+            key += f" {in_words(sampled)} {verb} within {limit:.1f} Monte Carlo standard errors (mcse)."
         table = Table([*KEYS, *numeric, "verdict"], rows, numeric, keys=2)
         return [self._about["heading"], self._conclusion(), table, notes.lines(), [*self._how(), key]]

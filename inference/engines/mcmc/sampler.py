@@ -2,7 +2,6 @@
 
 import ctypes
 import dataclasses
-import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from lifebayes.inference.engines.mcmc import compat
 from lifebayes.inference.engines.mcmc.programs import Program
-from lifebayes.inference.settings import Sampler
+from lifebayes.inference.settings import Sampler, interactive
 from lifebayes.models.arrays import Array
 
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
@@ -19,11 +18,6 @@ _STARTS_TRIED = 100
 
 Starter = Callable[[np.random.Generator], dict[str, Array]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
-
-
-def interactive() -> bool:
-    """Whether someone is watching, in a terminal or a notebook."""
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 def run_chains(sampler: Sampler, program: Program, start: Starter, seed: int, target_accept: float) -> Any:

@@ -106,8 +106,13 @@ class MaximumLikelihood(Engine):
     def _why_none(self, replicate: int) -> str:
         if not np.isfinite(height := self.maximum.peak.height[replicate]):
             return "There is no MLE: the data have no probability under any parameters that were tried."
-        where = self.space.limits(self.sides[replicate]) or "the parameters move along a ridge"
-        return f"There is no MLE: {self._finding.format(where)} (the log-likelihood reached {height:.7g}). {CURE}"
+        reached = f"(the log-likelihood reached {height:.7g}). {CURE}"
+        if where := self.space.limits(self.sides[replicate]):
+            return f"There is no MLE: {self._finding.format(where)} {reached}"
+        return (
+            "There is no MLE at a smooth peak: the likelihood is level along a ridge, or has a kink, "
+            f"near {self._place(self.x[replicate])} {reached}"
+        )
 
     def _try_bounds(self, height: Array) -> Array:
         """For each replicate, words for a maximum that sits on a bound."""

@@ -75,7 +75,7 @@ class Quadrature(Finiteness):
         self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
         self.spacings = np.zeros((target.size, len(target.space), 3), int)
         """For each replicate, the rule on which its density itself converged."""
-        self.log_evidence = Numbers.of(np.full(target.size, np.nan))
+        self._log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised, self._given_modes = 0, False, modes
 
@@ -103,7 +103,10 @@ class Quadrature(Finiteness):
     def status(self) -> Numbers:
         if not self._normalised:
             self._expect([])
-        return self.log_evidence
+        return self._log_evidence
+
+    def log_evidence(self) -> Numbers:
+        return self.status
 
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
@@ -114,7 +117,7 @@ class Quadrature(Finiteness):
             index = np.arange(start, min(start + block, self.size))
             self._integrate(self._tails if self.size == 1 else Tails(self.target, self.peak, index), tallies)
         if not self._normalised:
-            self.log_evidence, self._normalised = self._judge_density(tallies[None]), True
+            self._log_evidence, self._normalised = self._judge_density(tallies[None]), True
         return {m: self._judge(m, tally) for m, tally in tallies.items() if m} | self._ranks(ranks)
 
     def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally]) -> None:
@@ -246,11 +249,11 @@ class Quadrature(Finiteness):
         size = 1.0 if moment.logged and moment.statistic is not Statistic.VARIANCE else np.abs(tally.value)
         return (
             Numbers.of(tally.value, tally.error)
-            .flag(~self.log_evidence.defined, Status.UNDEFINED, self.log_evidence.reason)
+            .flag(~self._log_evidence.defined, Status.UNDEFINED, self._log_evidence.reason)
             .flag(
                 (tally.how != "") | ~np.isfinite(tally.value), Status.UNDEFINED, lambda i: moment.infinite(tally.how[i])
             )
-            .after(self.log_evidence)
+            .after(self._log_evidence)
             .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
         )
 
@@ -258,9 +261,9 @@ class Quadrature(Finiteness):
     def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
         found = [np.full(self.size, np.nan) for _ in moments]
         index = np.flatnonzero(self.status.defined)
-        for grid, _ in (
-            self._rules.grids(index, self._rules.improve(self.spacings[index], HALVE)[0]) if len(index) else ()
-        ):
+        if not len(index):
+            return found
+        for grid, _ in self._rules.grids(index, self._rules.improve(self.spacings[index], HALVE)[0]):
             height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
             log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
@@ -347,7 +350,7 @@ class Quadrature(Finiteness):
             pending = np.concatenate(again)
         limit = max(self.interval_tolerance, limit)
         reason = f"This point could not be placed to within {limit:.1g} in probability. Use mcmc."
-        statuses = (self.log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
+        statuses = (self._log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
         return list(zip(statuses, values, errors, strict=True))
 
     def diagnostics(self) -> dict[str, float | int | str]:

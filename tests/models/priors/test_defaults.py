@@ -129,3 +129,8 @@ def test_a_prior_that_pymc_cannot_cut_still_gives_the_evidence():
     table = lb.compare(times, {"skew": model, "plain": "exponential"}).to_pandas().set_index("family")
     evidence = integrate.quad(lambda r: r**3 * np.exp(-r * times.sum()) * law.pdf(r), 0, 30)[0] / law.sf(0)
     assert table.loc["skew", "log_evidence"] == pytest.approx(np.log(evidence), abs=1e-5)
+
+
+def test_a_b_life_is_a_quantity_too():
+    named, spelt = lb.fit("weibull", "ball_bearings.csv", quantities=["B10", "quantile(0.1)"]).estimates
+    assert (named.quantity, named.value) == ("B10", spelt.value)
