@@ -1,6 +1,11 @@
-"""Every example in the README and the manual runs, and the output shown is real."""
+"""Every example in the README and the manual runs, and the output shown is real.
+
+Words after a fence's language say what to do with it: a file's name saves it, `exit N` is a command's status, and
+`output` holds lines that the Python above it prints.
+"""
 
 import re
+import runpy
 import shlex
 import subprocess
 
@@ -11,6 +16,7 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BAD_INPUT = 2
 
 
 def words(line):
@@ -20,7 +26,12 @@ def words(line):
     return re.sub(r"\d\.\de-\d\d|-{2,}", "#", line).split()
 
 
-def run_console(block, capsys):
+def assert_printed(shown, text):
+    printed = [words(line) for line in text.splitlines()]
+    assert [line for line in shown if line not in ("", "...") and words(line) not in printed] == [], text
+
+
+def run_console(block, expected_status, capsys):
     for example in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
         command, *shown = example.splitlines()
         program, *arguments = shlex.split(command)
@@ -29,9 +40,9 @@ def run_console(block, capsys):
             status = main(arguments)
         except SystemExit as stop:
             status = stop.code
-        printed = [words(line) for line in capsys.readouterr().out.splitlines()]
-        assert status == 0
-        assert [line for line in shown if line not in ("", "...") and words(line) not in printed] == []
+        printed = capsys.readouterr()
+        assert status == expected_status, printed.err
+        assert_printed(shown, printed.err if status == BAD_INPUT else printed.out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -39,22 +50,31 @@ def test_examples_and_links(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(), {}
     for language, tag, block in FENCE.findall(text):
-        if language == "toml":
+        if language in ("toml", "csv"):
             (tmp_path / tag.strip()).write_text(block)
         elif tag == " cluster":
             continue  # run by tests/validation/studies/test_studies.py
         elif language == "python":
+            capsys.readouterr()
             exec(block, names)
+        elif tag == " output":
+            assert_printed(block.splitlines(), capsys.readouterr().out)
         elif language == "console":
-            run_console(block, capsys)
+            run_console(block, int(tag.removeprefix(" exit") or 0), capsys)
         elif language == "sh":  # these run the tests themselves, so they are only planned
             for line in block.splitlines():
                 make, target = shlex.split(line, comments=True)
                 subprocess.run([make, "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
         else:
-            assert language == "text"
+            assert language == "text" and not block.startswith("$ ")
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / link).exists()
+
+
+def test_the_script_draws_every_picture(tmp_path):
+    runpy.run_path(ROOT / "docs" / "helpers" / "pictures.py")["main"](tmp_path)
+    shown = {name for page in PAGES for name in re.findall(r"(\w+\.png)\)", page.read_text())}
+    assert {path.name for path in tmp_path.iterdir()} == shown == {path.name for path in ROOT.glob("docs/**/*.png")}
 
 
 def test_make_demo_runs_the_command_in_the_readme():
