@@ -8,7 +8,8 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 SOURCES := $(shell find models inference validation workbench -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 READY := $(VENV)/.installed-$(SOURCES)
 
-.PHONY: demo setup test test-slow test-lowest stress calibrate notebooks notebooks-save lint bench
+.PHONY: demo setup test test-slow test-lowest stress coverage maxima calibrate notebooks notebooks-save
+.PHONY: docs docs-serve pictures lint bench
 
 demo: $(READY)
 	$(BIN)/lifebayes verify susquehanna_flood.csv --family frechet \
@@ -35,12 +36,23 @@ test-lowest:
 stress: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.run
 
+coverage maxima: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.$@
+
 calibrate: $(READY)
 	$(PYTEST) -m '' -rP tests/validation/accuracy/test_calibration.py
 
 notebooks notebooks-save: $(READY)
 	$(INSTALL) -r pyproject.toml --extra notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py $(if $(findstring save,$@),--save)
+
+# The manual, built into site/ or served on 127.0.0.1. Any warning fails the build.
+docs docs-serve: $(READY)
+	$(INSTALL) -r pyproject.toml --extra docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs $(if $(findstring serve,$@),serve,build)
+
+pictures: $(READY)
+	$(BIN)/python docs/helpers/pictures.py
 
 lint: $(READY)
 	$(INSTALL) -r pyproject.toml --extra lint
