@@ -1,5 +1,9 @@
-"""Run every notebook here, and fail if a cell does. With --save, store the outputs."""
+"""Run every notebook here, and fail if a cell does. With --save, store the outputs.
 
+Two run at a time, or as many as the environment variable JOBS says.
+"""
+
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -20,6 +24,6 @@ def run(path: Path) -> str:
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
         for line in pool.map(run, sorted(Path(__file__).parent.glob("*.ipynb"))):
             print(line, flush=True)
