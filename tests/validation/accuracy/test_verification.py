@@ -8,7 +8,6 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference import analysis
 from lifebayes.inference.engines import exact
 from lifebayes.inference.engines.mcmc import programs
 from lifebayes.inference.space import Space
@@ -49,9 +48,8 @@ def test_a_one_per_cent_bias_in_a_closed_form_is_caught_and_sets_the_exit_status
     command = ["verify", "insulating_fluid_34kv.csv", "--family", "exponential", "--prior", "rate=gamma(2,1)"]
     command += ["--method", "quadrature"]
     assert main(command) == 0
-    monkeypatch.setattr(
-        analysis, "conjugate_update", lambda p: dataclasses.replace(t := exact.conjugate_update(p), rate=t.rate * 1.01)
-    )
+    update = exact.conjugate_update
+    monkeypatch.setattr(exact, "conjugate_update", lambda p: dataclasses.replace(t := update(p), rate=t.rate * 1.01))
     assert main(command) == 1
     assert "quadrature DISAGREES with exact" in capsys.readouterr().out
 
@@ -92,6 +90,6 @@ def test_distances_and_verdicts_of_approximations():
 
 
 def test_mcmc_is_the_reference_where_quadrature_is_not_reliable(monkeypatch):
-    monkeypatch.setattr("lifebayes.inference.engines.quadrature.engine._MAX_NODES", 400)
+    monkeypatch.setattr("lifebayes.inference.engines.quadrature.rules.MAX_NODES", 400)
     check = lb.verify(MODEL, FLOOD, ["mcmc", "lindley"], quantities="shape", tolerance=1e-12)
     assert [row.verdict for row in check.estimates] == ["unjudged", "reference", "close"]
