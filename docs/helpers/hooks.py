@@ -28,6 +28,14 @@ RETURNED = [
     "lifebayes.results.reproduction.Reproduction",
 ]
 """The classes of results that are not in `lifebayes.__all__`."""
+SPACING = {
+    r"(\(</mo>)<mo>−": r'\1<mo form="prefix">−',
+    r"<mo>/": '<mo lspace="0" rspace="0">/',
+    r"<mi>[~∼]</mi>": "<mo>∼</mo>",
+    r"(<mi>(?:log|ln)</mi>)(?=<mi>|<msub>|<mfrac>)": r'\1<mspace width="0.17em"/>',
+    r"(</msup>|</mi>|\)</mo>)(?=<mi>(?:exp|log)</mi>)": r'\1<mspace width="0.17em"/>',
+}
+"""Where the converter's MathML is not spaced as TeX would space it."""
 
 
 def home_page() -> str:
@@ -85,6 +93,9 @@ def on_page_content(content, **_):
         formula = convert(html.unescape(tex), display="block" if tag == "div" else "inline")
         if "\\" in formula:  # the converter passes on what it does not know
             raise ValueError(f"This formula has a command that cannot be drawn: {tex}")
+        formula = re.sub(r"&#x0*(28|29|2F|7E|2212|223C);", lambda code: html.unescape(code[0]), formula)
+        for pattern, spaced in SPACING.items():
+            formula = re.sub(pattern, spaced, formula)
         return f'<{tag} class="formula">{formula}</{tag}>'
 
     return re.sub(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', mathml, content, flags=re.DOTALL)
