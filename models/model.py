@@ -38,7 +38,8 @@ class Model:
         other parameter gets its default. ``"jeffreys"`` gives them all Jeffreys' prior.
     fixed : dict, optional
         The values of the parameters that are known.
-    hyper : {"hierarchical", "e-bayes"}
+    hyper : str
+        "hierarchical" or "e-bayes".
         For a prior whose argument is a prior, as in ``"gamma(2, uniform(0, 3))"``: whether the data update that
         hyperprior, or the Bayes estimate is averaged over it.
 
@@ -213,6 +214,7 @@ class Model:
         Returns
         -------
         dict
+           By parameter.
             Text for each free parameter. That of a scale which is set by a prior on a quantile begins with "from".
         """
         texts = zip(self.free, self.statements(data), strict=True)
@@ -256,6 +258,7 @@ class Model:
         Returns
         -------
         pymc.Model
+            An ordinary model, ready for `pm.sample`.
         """
         if not isinstance(data, LifeData):
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")

@@ -20,7 +20,7 @@ from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
 
-_OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])
+_OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])  # from the mode, in its widths
 PROBES = 2 * len(_OFFSETS) + 1
 """Along each axis."""
 MAX_DIMENSION, _ALL_PAIRS = 3, 6

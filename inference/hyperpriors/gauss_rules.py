@@ -16,7 +16,7 @@ from lifebayes.models.priors.prior import NamedPrior
 
 Nodes = dict[str, Array]
 Orders = tuple[int, ...]
-_FIRST_ORDER, _MAX_ORDER, _MAX_NODES = 3, 384, 6000
+_FIRST_ORDER, _MAX_ORDER, _MAX_NODES = 3, 384, 6000  # nodes for one hyperparameter, at first and at most; and in all
 _EDGE = 1e-3  # the probability beyond the corners at which an average's terms must also exist
 
 

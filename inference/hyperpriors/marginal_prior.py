@@ -18,7 +18,8 @@ from lifebayes.models.priors.prior import NamedPrior, Prior, prior_formula
 
 _REACH = 4.0  # of the rule's variable: down to a probability of 1e-37
 _SETTLED = 1e-5  # a change on halving the step below which the error is about its square
-_MAX_NODES, _BLOCK = 70_000, 1 << 16
+_MAX_NODES = 70_000  # of the integral over the hyperprior, at one value of the parameter
+_BLOCK = 1 << 16
 _FAR = 30.0  # a log size beyond which the integrand may have left the rule's reach
 
 

@@ -67,6 +67,7 @@ def family(
     Returns
     -------
     Family
+        For use in `Model`, or in place of a family's name.
 
     Examples
     --------

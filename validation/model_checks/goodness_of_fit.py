@@ -19,7 +19,9 @@ from lifebayes.models.simulation import representable
 from lifebayes.validation.model_checks.censoring import Censoring
 
 CENSORED = "censored-data distance"
-_POOLS, _MAX_ROWS, _MAX_FAILURES, _ENOUGH = 200, 1000, 5000, 100
+_POOLS = 200  # running units are pooled at so many ages
+# Each simulated test is fitted, so a larger sample is thinned to these sizes; but not below _ENOUGH failures.
+_MAX_ROWS, _MAX_FAILURES, _ENOUGH = 1000, 5000, 100
 _POINTS = (np.arange(40) + 0.5) / 40
 _LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
 

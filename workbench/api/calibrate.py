@@ -46,6 +46,7 @@ def calibrate(
     Returns
     -------
     Calibration
+        The ranks of the true values, and whether they are uniform.
 
     Examples
     --------

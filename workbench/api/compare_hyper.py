@@ -39,6 +39,7 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
     Returns
     -------
     HyperComparison
+        The estimates under each treatment of the hyperprior.
 
     Examples
     --------

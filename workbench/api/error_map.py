@@ -56,6 +56,7 @@ def error_map(
     Returns
     -------
     ErrorMap
+        Each approximation's distance at each size.
 
     Examples
     --------

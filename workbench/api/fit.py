@@ -53,7 +53,8 @@ def fit(
         ``"squared"``.
     level : float
         The probability that an interval holds.
-    interval : {"equal-tailed", "highest-density"}
+    interval : str
+        "equal-tailed" or "highest-density".
         The kind of interval.
     design : str, optional
         How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
@@ -71,6 +72,7 @@ def fit(
     Returns
     -------
     Fit
+        The estimates and intervals, which take further questions.
 
     Examples
     --------

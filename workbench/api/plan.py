@@ -44,6 +44,7 @@ def plan(
     Returns
     -------
     Plan
+        The cost at each size, and the size to choose.
 
     Examples
     --------

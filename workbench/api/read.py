@@ -64,14 +64,18 @@ def read(
         lower, upper, count, entry, start, end, as-of, failures, survivors, at-risk, left-censored and truncation.
     failed, left_censored : str, int or list, optional
         The status codes that mean failed, and those that mean failed at some unknown age before the time.
-    layout : {"exact", "life-table", "cumulative", "current-status", "nevada"}, optional
+    layout : str, optional
+        "exact", "life-table", "cumulative", "current-status" or "nevada".
         What a row's failures mean: they happened at its time; since the previous row's; since the start; or before
         the one inspection that its units had. "nevada" is a chart of shipments and returns.
-    returns : {"interval", "exact"}, optional
+    returns : str, optional
+        "interval" or "exact".
         Whether a Nevada chart's returns failed within their period (the default) or at its end, as in Weibull++.
-    decimal : {"point", "comma"}, optional
+    decimal : str, optional
+        "point" or "comma".
         The decimal mark.
-    dates : {"day-first", "month-first", "year-first"}, optional
+    dates : str, optional
+        "day-first", "month-first" or "year-first".
         The order within a date.
     as_of : str or datetime.date, optional
         The date on which the running units were last seen.
@@ -81,6 +85,7 @@ def read(
     Returns
     -------
     LifeData
+       The units, with what is known of each.
         Its `notes` say what was not taken literally.
 
     Examples

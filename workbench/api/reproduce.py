@@ -24,7 +24,8 @@ def reproduce(
 
     Parameters
     ----------
-    paper : {"frechet", "mixture-hazard", "lifetime", "burr12"}, optional
+    paper : str, optional
+        "frechet", "mixture-hazard", "lifetime" or "burr12".
         By default, all four.
     out : path, optional
         A folder for each paper's cells as Markdown and CSV, and for all of them as JSON.
@@ -38,6 +39,7 @@ def reproduce(
     Returns
     -------
     Reproduction
+        Each printed figure beside the recomputed one.
 
     Examples
     --------

@@ -83,6 +83,7 @@ def sensitivity(
     Returns
     -------
     Sensitivity
+        The estimates as the prior varies.
 
     Examples
     --------

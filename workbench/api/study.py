@@ -49,6 +49,7 @@ def study(
     Returns
     -------
     xarray.Dataset
+       The measures of each cell of the study.
         Over truth × design × prior × method × loss × quantity. Its accessor ``.lifebayes`` shows it as a table,
         exports it and plots it.
 

@@ -66,6 +66,7 @@ def verify(
     Returns
     -------
     Verification
+        Each method's estimates, with a verdict.
 
     Examples
     --------

@@ -67,6 +67,7 @@ class Calibration(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         name = look_up("quantity", quantity or next(iter(self.ranks)), {name: name for name in self.ranks})
         ax, found = axes(ax), self.ranks[name]

@@ -114,6 +114,7 @@ class Check(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         ax, curves = axes(ax), self._found["curves"]
         ax.fill_between(

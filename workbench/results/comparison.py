@@ -106,6 +106,7 @@ class Comparison(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         ax, rows = axes(ax, height=max(2.4, 1.2 + 0.35 * len(self._scores))), self._frame.dropna(subset="loo")
         ax.axvspan(-_LEAST, 0, color="0.88", label="too small to count")
@@ -128,6 +129,7 @@ class Comparison(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         return plot_families(
             {label: self._analyses[label] for label in self._frame["family"] if label in self._analyses}, self.data, ax

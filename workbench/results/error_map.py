@@ -61,6 +61,7 @@ class ErrorMap(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         rows = self._frame
         for column, wanted in (("quantity", quantity), ("loss", loss)):

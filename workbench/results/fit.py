@@ -88,6 +88,7 @@ class Fit(Result):
         Returns
         -------
         Prediction
+            The forecasts, with their intervals.
         """
         level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
         return Prediction(*self._setting, *predict(*self._lifetimes(), listed("what", what, []), level))
@@ -104,6 +105,7 @@ class Fit(Result):
         Returns
         -------
         Check
+            The tests of fit, and the data beside simulated tests.
         """
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)
         kept = self._check if self._check and self._check["replicates"] == replicates else None
@@ -140,6 +142,7 @@ class Fit(Result):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         kind = look_up("kind of plot", kind, {name: name for name in (*_CURVES, "prior", "joint", "loss")})
         if len(quantities) > (most := 0 if kind in _CURVES else 1 + (kind == "joint")):

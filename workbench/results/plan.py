@@ -129,6 +129,7 @@ class Plan(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         ax, curve = axes(ax), self.to_pandas()
         lines = {
@@ -155,6 +156,7 @@ class Plan(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         ax, costs = axes(ax), self.unit_cost * np.geomspace(0.1, 10, 31)
         curves = {self.method: self._curve.risk, "the paper's (28)": self._published}

@@ -113,6 +113,7 @@ class Prediction(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         frame, by_period = self.to_pandas(), bool(self._of("returns"))
         counts = frame["prediction"] == ("returns" if by_period else "failures")

@@ -15,6 +15,7 @@ from lifebayes.models.quantities import Quantity
 from lifebayes.rows import finite
 
 # Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
+_CONFLICT = 0.15  # a prior conflicts with the data if widening it moves both ends this far the same way
 _LITTLE, _MUCH = 0.1, 0.3
 _ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
 
@@ -63,7 +64,7 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
         "conflicts": {
             label: "higher" if move[0] > 0 else "lower"
             for label, move in zip(quantities, moves(after), strict=True)
-            if label in model.stated and (move.min() > _MUCH / 2 or move.max() < -_MUCH / 2)
+            if label in model.stated and (move.min() > _CONFLICT or move.max() < -_CONFLICT)
         },
         "widened": [
             {"quantity": label, "lower": finite(low), "upper": finite(high), "shift": finite(shift)}

@@ -97,6 +97,7 @@ class Reproduction(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         ax, frame = axes(ax), self.to_pandas()
         shares = 100 * pd.crosstab(frame["paper"], frame["verdict"], normalize="index").reindex(

@@ -144,6 +144,7 @@ class Result(Displayed):
         Returns
         -------
         Estimate
+            The value, with its risk, error and status.
         """
         labels = (label_of(quantity), label_of(loss), method := self._method(method))
         for row in self.__dict__.get("estimates", ()):
@@ -162,13 +163,15 @@ class Result(Displayed):
             A parameter, a name such as ``"reliability(500)"``, a formula or a function.
         level : float
             The probability that an interval holds.
-        kind : {"equal-tailed", "highest-density"}
+        kind : str
+            "equal-tailed" or "highest-density".
         method : str, optional
             By default, the first of those in the table.
 
         Returns
         -------
         Interval
+            Its ends, with their status.
         """
         method, (level, kind) = self._method(method), interval_options(level, kind)
         for row in self.__dict__.get("intervals", ()):

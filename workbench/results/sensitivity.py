@@ -43,6 +43,7 @@ class Sensitivity(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         rows, (first, *others) = self._frame, self._names
         for column, wanted in (("quantity", quantity), ("loss", loss)):

@@ -68,6 +68,7 @@ class StudyTables(Displayed):
         Returns
         -------
         str
+            The table.
         """
         return markdown(self._parts(measures))
 
@@ -82,6 +83,7 @@ class StudyTables(Displayed):
         Returns
         -------
         str
+            The table.
         """
         heading, table, notes = self._parts(measures)
         return table.latex([*heading, *notes])
@@ -169,6 +171,7 @@ class StudyTables(Displayed):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         measure, frame = look_up("measure", measure, {each: each for each in MEASURES}), self.to_pandas()
         kinds = frame["design"].str.partition("(")[0]

@@ -70,6 +70,7 @@ class Verification(Result):
         Returns
         -------
         matplotlib.axes.Axes
+            Those that were drawn on.
         """
         return plot_verdicts(self.estimates, ax)
 
@@ -85,7 +86,10 @@ class Verification(Result):
             f"{m} DISAGREES with {r} in {n} of {total} rows. Trust neither until that is explained."
             for (m, r), n in count("disagrees").items()
         ]
-        lines += [f"{m} agrees with {r} in {n} of {total} rows." for (m, r), n in count("agrees").items()]
+        unjudged = Counter(row.method for row in self.estimates if row.verdict == "unjudged")
+        for (m, r), n in count("agrees").items():
+            rest = f"; {unjudged[m]} could not be judged" if unjudged[m] else ""
+            lines.append(f"{m} agrees with {r} in {n} of {total} rows{rest}.")
         lines = lines or ["No second engine could check the reference."]
         for method in self.methods:
             judged = [row for row in self.estimates if row.method == method and row.verdict in APPROXIMATE]
