@@ -214,7 +214,6 @@ class Model:
         Returns
         -------
         dict
-           By parameter.
             Text for each free parameter. That of a scale which is set by a prior on a quantile begins with "from".
         """
         texts = zip(self.free, self.statements(data), strict=True)

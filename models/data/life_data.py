@@ -104,7 +104,6 @@ class LifeData:
     Returns
     -------
     LifeData
-       The units, with what is known of each.
         With the read-only columns `lower`, `upper`, `count` and `entry`, and the totals `units` and `failures`.
 
     Examples

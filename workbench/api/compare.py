@@ -34,7 +34,6 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     Returns
     -------
     Comparison
-       The families, best first.
         With each model's leave-one-out score, AIC, BIC and marginal likelihood.
 
     Examples

@@ -30,7 +30,6 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     Returns
     -------
     Fit or Verification
-       Whichever was saved.
         Its tables and draws are the saved ones; anything else is computed when asked for. Python code is never saved.
         So where the model is code (a PyMC model, or a prior that has no name here), the result shows and converts
         itself, but takes no new questions.

@@ -85,7 +85,6 @@ def read(
     Returns
     -------
     LifeData
-       The units, with what is known of each.
         Its `notes` say what was not taken literally.
 
     Examples

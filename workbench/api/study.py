@@ -49,7 +49,6 @@ def study(
     Returns
     -------
     xarray.Dataset
-       The measures of each cell of the study.
         Over truth × design × prior × method × loss × quantity. Its accessor ``.lifebayes`` shows it as a table,
         exports it and plots it.
 
