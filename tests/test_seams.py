@@ -19,6 +19,7 @@ from lifebayes.models.families.family import Parameter
 from lifebayes.models.priors.statements import make_prior
 from lifebayes.validation.model_checks.censoring import Censoring
 from tests import importance_sampling
+from tests.support import FLOOD_PRIORS
 
 MODEL = lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "gamma(2, 0.02)"})
 
@@ -44,7 +45,7 @@ def register(monkeypatch, bias, error):
 )
 def test_verify_judges_a_new_engine_by_what_it_claims(monkeypatch, bias, error, verdict):
     register(monkeypatch, bias, error)
-    check = lb.verify(MODEL, "ball_bearings.csv", sampler=lb.Sampler(draws=200, tune=200))
+    check = lb.verify(lb.Model("frechet", FLOOD_PRIORS), "susquehanna_flood.csv")
     assert {row.verdict for row in check.estimates if row.method == "trial"} == {verdict}
     assert check.agrees == (verdict != "disagrees")
 

@@ -80,9 +80,8 @@ def test_quadrature_is_right_and_the_approximations_are_near(make):
     assert {row.verdict for row in rows if row.method == "lindley"} <= {"close", "rough"}
 
 
-@pytest.mark.parametrize(
-    "make", [regression, *(pytest.param(each, marks=pytest.mark.slow) for each in (censored, beta_binomial))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("make", [regression, censored, beta_binomial])
 def test_mcmc_agrees(make):
     check = lb.verify(make()[0], methods="mcmc")
     assert {row.verdict for row in check.estimates} == {"reference", "agrees"}

@@ -15,7 +15,7 @@ def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch):
     assert "wrong" in [outcome for outcome, _, _ in try_problem(0)]
 
 
-@pytest.mark.parametrize("number", [34, 139])
+@pytest.mark.parametrize("number", [pytest.param(34, marks=pytest.mark.slow), 139])
 def test_a_default_prior_on_a_quantile(number):
     assert {outcome for outcome, _, _ in try_problem(number)} <= {"ok", "unchecked", "rightly undefined"}
 

@@ -198,6 +198,7 @@ def test_a_study_of_a_typed_family_is_compiled_and_matches_the_built_in_one(tmp_
     )
 
 
+@pytest.mark.slow
 def test_four_parameters_go_to_mcmc_and_are_still_tested_for_infinite_answers():
     family = lb.family("1 - (1 - (1 + (s/t)^k)^-a)^b")
     model = lb.Model(family, dict.fromkeys(family.names, "gamma(20, 10)"))

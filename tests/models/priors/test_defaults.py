@@ -134,3 +134,8 @@ def test_a_prior_that_pymc_cannot_cut_still_gives_the_evidence():
 def test_a_b_life_is_a_quantity_too():
     named, spelt = lb.fit("weibull", "ball_bearings.csv", quantities=["B10", "quantile(0.1)"]).estimates
     assert (named.quantity, named.value) == ("B10", spelt.value)
+
+
+def test_a_single_inspection_does_not_widen_the_shapes_prior():
+    data, model = lb.LifeData(lower=[0, 5], upper=[5, np.inf], count=[3, 7]), lb.Model("weibull")
+    assert model.describe(data)["shape"] == model.describe()["shape"]

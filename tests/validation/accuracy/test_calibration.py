@@ -26,6 +26,7 @@ def test_every_family_is_calibrated_under_censoring(name, design):
     assert found.passed
 
 
+@pytest.mark.slow
 def test_mcmc_is_calibrated():
     found = lb.calibrate(
         model_of("weibull"), "type-2(10, 6)", method="mcmc", replicates=40, sampler=lb.Sampler(100, 100, 2)

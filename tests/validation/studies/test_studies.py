@@ -173,7 +173,7 @@ def test_a_study_saved_in_format_1_opens_without_recomputing(tmp_path, monkeypat
     assert (
         lb.study(manifest["spec"], out=out).lifebayes.to_csv() == (DATA / "study_format_1" / "results.csv").read_text()
     )
-    for content, message in [(json.dumps(manifest | {"format": 2}), "newer"), ("{", "damaged")]:
+    for content, message in [(json.dumps(manifest | {"format": 99}), "newer"), ("{", "damaged")]:
         (out / "study.json").write_text(content)
         with pytest.raises(lb.InputError, match=message):
             lb.study(manifest["spec"], out=out)

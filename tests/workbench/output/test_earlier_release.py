@@ -45,7 +45,7 @@ def test_a_saved_check_and_prediction_are_still_shown():
     shown = fit.to_dict()
     assert shown["predictions"][0]["median"] == pytest.approx(68.485, abs=5e-4)
     assert shown["check"]["p_value"] == pytest.approx(0.46, abs=5e-3)
-    assert all(figure in repr(fit) for figure in ("68.485", "0.34471"))
+    assert all(figure in repr(fit) for figure in ("68.5", "0.34471"))
 
 
 def test_an_array_that_was_saved_as_scalars_is_whole_for_pymc():

@@ -88,7 +88,7 @@ def test_the_engineers_report_in_a_browser(folder):
     for words in (
         "70 units: 12 failed, 58 running",
         "is about 3,120 hours",
-        "weibull family, with default priors",
+        "Weibull family, with default priors",
         "&lt;script&gt;",
     ):
         assert words in shown
