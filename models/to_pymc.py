@@ -17,7 +17,7 @@ from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, LifeData, recorded_times, row_kinds
 from lifebayes.models.families.family import Family
-from lifebayes.models.graphs.incomplete_gamma import teach_numba
+from lifebayes.models.graphs.scalar_op import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
 from lifebayes.models.priors.prior import NamedPrior, Prior
 

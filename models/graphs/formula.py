@@ -31,6 +31,7 @@ from scipy import special
 from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.log_array import LogArray, log1mexp, to_floats, where
+from lifebayes.models.graphs.scalar_op import SpecialFunction
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
@@ -250,8 +251,8 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
     if lower is None or not lower.elementwise:
         return None
     for node in toposort(formula.outputs):
-        position = getattr(getattr(node.op, "scalar_op", None), "differenced_input", None)
-        if position is not None and {each.name for each in ancestors([node.inputs[position]])} & set(names):
+        differenced = isinstance(getattr(node.op, "scalar_op", None), SpecialFunction)
+        if differenced and {each.name for each in ancestors(node.inputs[:-1])} & set(names):
             return None
     graphs = dict(zip(derivative_keys(len(names), order - 1), lower.outputs, strict=True))
     for key in [key for key in graphs if len(key) == order - 1]:

@@ -1,13 +1,8 @@
 """The logarithms of the regularised incomplete gamma functions, as PyTensor operations of a and log x.
 
-PyTensor's own underflow in the tails, and their derivative in a takes minutes to compile. Here that derivative is a
-central difference. That is enough for NUTS, which stays exact with any gradient; `differentiate` refuses it, so that
-Lindley's method gets checked differences.
+PyTensor's own underflow in the tails, and their derivative in a takes minutes to compile.
 """
 
-import functools
-import hashlib
-import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +14,7 @@ from scipy import special
 
 from lifebayes.models.arrays import Numeric, quietly
 from lifebayes.models.graphs.log_array import log1mexp, to_floats, where
+from lifebayes.models.graphs.scalar_op import SpecialFunction
 
 # SciPy's functions give way to continued fractions below about exp(-300), where five levels are good to 1e-12.
 _TAIL, _LEVELS = 300.0, 5
@@ -125,30 +121,18 @@ def _scalar_tails(a: float, log_x: float) -> tuple[float, float, float]:
     return log_sf, math.log1p(-math.exp(log_sf)), math.log(fraction)
 
 
-class _Tail(ps.BinaryScalarOp):
-    nfunc_spec: tuple[str, int, int]
+class _Tail(SpecialFunction):
+    nin = 2
     position: int
     """In the result of `_scalar_tails`."""
-    differenced_input = 0
 
-    def output_types(self, types: Any) -> list[Any]:
-        return [ps.float64]
+    def for_numba(self, compile: Callable[[Any], Any]) -> Callable[..., float]:
+        tails, position = compile(_scalar_tails), self.position
 
-    def impl(self, a: float, log_x: float) -> float:
-        return float((log_sf_values, log_cdf_values, log_hazard_values)[self.position](a, log_x))
+        def gamma_tail(a: float, log_x: float) -> float:
+            return tails(float(a), float(log_x))[position]
 
-    def slope(self, a: Any, log_x: Any) -> Any:
-        """The derivative in log x."""
-        raise NotImplementedError
-
-    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
-        a, log_x = inputs
-        step = 1e-5 * a / ps.sqrt(1 + a)
-        in_a = (self(a + step, log_x) - self(a - step, log_x)) / (2 * step)
-        return [gradients[0] * in_a, gradients[0] * self.slope(a, log_x)]
-
-    if not hasattr(ps.ScalarOp, "pullback"):  # PyTensor 2's name for it
-        L_op = pullback
+        return gamma_tail
 
 
 class LogGammaSf(_Tail):
@@ -178,22 +162,3 @@ log_gamma_cdf = Elemwise(LogGammaCdf())
 """log P(a, x)."""
 log_gamma_hazard = Elemwise(LogGammaHazard())
 """log(x h(x)), where h is the hazard of a standard gamma variable."""
-
-
-@functools.cache
-def teach_numba() -> None:
-    """Make these operations known to PyTensor's Numba backend, which is slow to import and only samplers need."""
-    import numba
-    from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
-
-    tails = numba.njit(_scalar_tails, error_model="numpy")
-
-    @register_funcify_and_cache_key(_Tail)
-    def funcify(op: _Tail, **_: Any) -> Any:
-        position = op.position
-
-        def gamma_tail(a: float, log_x: float) -> float:
-            return tails(float(a), float(log_x))[position]
-
-        cache_key = hashlib.sha256(f"{__name__}{position}{inspect.getsource(_scalar_tails)}".encode()).hexdigest()
-        return numba_njit(gamma_tail), cache_key

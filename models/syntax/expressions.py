@@ -58,7 +58,7 @@ def normal_cdf(z: Tensor) -> Tensor:
 
 _RISING = {pt.exp: np.exp, pt.log: np.log, pt.expm1: np.expm1, pt.arctan: np.arctan, pt.tanh: np.tanh, pt.sinh: np.sinh}
 _RISING |= {normal_cdf: special.ndtr, pt.softplus: special.softplus}
-_RANGES = {pt.gammainc: (0.0, 1.0), pt.abs: (0.0, math.inf), pt.cosh: (1.0, math.inf)}
+_RANGES = {pt.gammainc: (0.0, 1.0), pt.betainc: (0.0, 1.0), pt.abs: (0.0, math.inf), pt.cosh: (1.0, math.inf)}
 
 
 def _product_range(a: Range, b: Range) -> Range:
@@ -251,4 +251,7 @@ def nodes_of(root: Node) -> list[Node]:
 
 def bases_of(root: Node) -> list[Node]:
     """The parts that have to be positive for it to be real."""
-    return [x.operands[0] for x in nodes_of(root) if x.op == pt.log or (x.op == pt.pow and not x.operands[1].whole)]
+    nodes = nodes_of(root)
+    shares = [x.operands[2] for x in nodes if x.op == pt.betainc]
+    bases = [x.operands[0] for x in nodes if x.op == pt.log or (x.op == pt.pow and not x.operands[1].whole)]
+    return [*bases, *shares, *(subtract(ONE, x) for x in shares)]

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.graphs import special
 from lifebayes.models.graphs.formula import BUILDING
+from lifebayes.models.graphs.incomplete_beta import log_beta_cdf
 from lifebayes.models.graphs.incomplete_gamma import log_gamma_cdf, log_gamma_sf
 from lifebayes.models.syntax.expressions import (
     MINUS,
@@ -38,7 +39,9 @@ _OTHER_TAIL: dict[object, Callable[..., Node]] = {
     special.log_normal_sf: lambda z: Node(special.log_normal_sf, multiply(MINUS, z), bounds=_NEGATIVE),
     log_gamma_cdf: functools.partial(Node, log_gamma_sf, bounds=_NEGATIVE),
     log_gamma_sf: functools.partial(Node, log_gamma_cdf, bounds=_NEGATIVE),
+    log_beta_cdf: lambda a, b, z: Node(log_beta_cdf, b, a, multiply(MINUS, z), bounds=_NEGATIVE),
 }
+_PROBABILITIES = (normal_cdf, pt.gammainc, pt.betainc)
 
 
 def _log_size(x: Node) -> Node:
@@ -117,6 +120,9 @@ def log_of(x: Node) -> Node:
         return _OTHER_TAIL[special.log_normal_sf](stable(parts[0]))
     if x.op == pt.gammainc:
         return _OTHER_TAIL[log_gamma_sf](stable(parts[0]), log_of(parts[1]))
+    if x.op == pt.betainc:
+        logit = subtract(log_of(parts[2]), log_of(subtract(ONE, parts[2])))
+        return Node(log_beta_cdf, stable(parts[0]), stable(parts[1]), logit, bounds=_NEGATIVE)
     if x.op == pt.softplus:
         return Node(special.log_softplus, *parts)
     if x.op in (*_OTHER_TAIL, special.log1mexp_of_log):
@@ -129,11 +135,11 @@ def stable(x: Node) -> Node:
     """x itself, with nothing left that cancels against 1."""
     if x.op == pt.log:
         return x if x.operands[0].op == pt.abs else log_of(x.operands[0])
-    if x.op in (normal_cdf, pt.gammainc) or (x.op == pt.pow and not x.operands[1].whole):
+    if x.op in _PROBABILITIES or (x.op == pt.pow and not x.operands[1].whole):
         return exp(log_of(x))
     if x.op == pt.add and (form := _around_one(x)) and form[1].sign < 0:
         factors = split(form[1])[1].parts(pt.mul)
-        if any(each.op in (pt.exp, pt.pow, normal_cdf, pt.gammainc) for each in factors):
+        if any(each.op in (pt.exp, pt.pow, *_PROBABILITIES) for each in factors):
             return multiply(MINUS, form[0], Node(pt.expm1, log_of(form[1])))
     if x.op in (pt.add, pt.mul):
         return (add if x.op == pt.add else multiply)(*map(stable, x.operands))

@@ -21,6 +21,7 @@ _OPERATIONS = {
     "Phi": normal_cdf,
     "gamma": pt.gamma,
     "gammainc": pt.gammainc,
+    "betainc": pt.betainc,
     "sin": pt.sin,
     "cos": pt.cos,
     "tan": pt.tan,
@@ -34,6 +35,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     **{name: STANDARD_FORMS[name.capitalize()] for name in ("exp", "log", "log1p", "expm1", "sqrt", "erf", "erfc")},
     "ln": expressions.log,
 }
+_ARGUMENTS = {"gammainc": ("a", "x"), "betainc": ("a", "b", "x")}
 _BINARY = {"+": "Add", "-": "Sub", "*": "Mul", "/": "TrueDiv"}
 _AS_PRINTED = str.maketrans("−–×·[]{}", "--**()()")
 _TOKEN = re.compile(
@@ -103,9 +105,9 @@ def parse_formula(text: str, leaf: Callable[[str], Node]) -> Node:
         if kind == "name" and word not in FUNCTIONS:
             raise InputError(f"{unknown('function', word, FUNCTIONS)} For a product, write {word[:20]}*(...).")
         arguments = [total(depth + 1)]
-        if word == "gammainc":
+        for _ in _ARGUMENTS.get(word, "x")[1:]:
             if not take(","):
-                raise unexpected("',', as in gammainc(a, x),")
+                raise unexpected(f"',', as in {word}({', '.join(_ARGUMENTS[word])}),")
             arguments.append(total(depth + 1))
         if not take(")"):
             raise unexpected("an operator or ')'")
