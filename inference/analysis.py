@@ -20,7 +20,7 @@ from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
 from lifebayes.inference.problem import Parametric
 from lifebayes.inference.settings import Settings
-from lifebayes.inference.status import Estimates, Numbers
+from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities import Quantity
@@ -69,7 +69,13 @@ class Analysis:
 
     def first(self, able: Callable[[Method], bool]) -> str | None:
         """The best of the methods that are `able`, and can take this problem."""
-        return next((name for name, method in self.methods.items() if able(method) and not self.obstacle(name)), None)
+        fitting = (name for name, method in self.methods.items() if able(method) and not self.obstacle(name))
+        return next((name for name in fitting if not self._gave_way(name)), None)
+
+    def _gave_way(self, name: str) -> bool:
+        if not self.methods[name].gives_way or self.problem.size > 1:
+            return False
+        return bool(self.engine(name).status.status[0] == Status.UNRELIABLE)
 
     @property
     def best(self) -> str:
@@ -77,9 +83,9 @@ class Analysis:
         return cast(str, self.first(lambda method: method.is_reference))
 
     @property
-    def bounded(self) -> bool:
-        """Whether the best method is good to the tolerance, and so quick and precise enough to be run many times."""
-        return self.methods[self.best].error is Error.BOUNDED
+    def quick(self) -> bool:
+        """Whether the best method runs no chains, and so is quick and precise enough to be run many times."""
+        return not self.methods[self.best].gives_chains
 
     def engine(self, name: str) -> Engine:
         if name not in self.engines:
@@ -112,8 +118,9 @@ class Analysis:
         """The estimates, less those that do not exist."""
         existence = Existence(self.finiteness)
         found = existence.judge(requests, found, self.settings.explain)
-        if not method.tests_finiteness:
-            found = existence.doubt(requests, found)
+        if method.tests_finiteness:
+            return found
+        found = existence.doubt(requests, found)
         return existence.doubt_errors(requests, found) if method.error is Error.MONTE_CARLO else found
 
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:

@@ -40,6 +40,18 @@ def shortest_tail(quantile: Callable[[float], Array], level: float) -> float:
     return float(turns[0] if len(turns) == 1 else found.x)
 
 
+def shortest_tail_of(values: Array, weight: Array, level: float) -> float:
+    """The same for weighted draws. Their widths are noisy, so the least of a smooth curve through them is taken."""
+    tails = np.linspace(0, 1 - level, 201)
+    low, high = np.quantile(values, [tails, np.minimum(tails + level, 1)], method="inverted_cdf", weights=weight)
+    widths = np.nan_to_num(high - low, nan=1e300, posinf=1e300)
+    best = int(widths.argmin())
+    near = slice(best - (reach := min(best, len(tails) - 1 - best) // 2), best + reach + 1)
+    if reach < 5:
+        return float(tails[best])
+    return float(tails[near][Polynomial.fit(tails[near], widths[near], 3)(tails[near]).argmin()])
+
+
 def interval_ends(quantity: Quantity, status: Numbers, ends: Array, errors: Array) -> tuple[Numbers, Numbers]:
     """From (end, replicate) arrays."""
     reason = f"The interval has no finite end: {quantity.name} may well be infinite."

@@ -68,6 +68,8 @@ class Method:
     approximates: bool = True
     """Whether it tends to the Bayes estimate as the sample grows. If it is no reference, error maps show how fast."""
     e_bayes: EBayes = EBayes.AVERAGED
+    gives_way: bool = False
+    """Whether a single fit moves on to the next method, where this one's posterior turns out to be unreliable."""
     gives_intervals: bool = False
     gives_draws: bool = False
     """Weighted ones, for predictions, scores and plots."""

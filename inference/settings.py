@@ -86,6 +86,8 @@ class Settings:
     start: Mapping[str, float] | None = None
     """For a published scheme whose answer depends on where it starts."""
     interval_tolerance: float = 1e-5
+    precision: float = 1e-3
+    """The error that importance sampling aims at, in posterior standard deviations."""
     compiled: bool = False
     """Whether the batch is large enough for a compiled likelihood to pay."""
     explain: bool = True

@@ -8,6 +8,7 @@ from lifebayes.inference.method import Method
 _MODULES = (
     "exact",
     "quadrature.engine",
+    "importance.engine",
     "mcmc.engine",
     "lindley",
     "tierney_kadane",

@@ -14,6 +14,7 @@ from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Request, applies
 from lifebayes.inference.problem import Target
+from lifebayes.inference.ranks import Rank
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 
@@ -63,6 +64,10 @@ class ProbesAlone(Finiteness):
             return Numbers.undefined(1, improper(f"it does not fall along a ridge on which {limits}"))
         return judged
 
+    def existing(self, moments: Sequence[Moment]) -> list[Numbers]:
+        """The status of each. The values mean nothing."""
+        return [self.status if isinstance(m, Rank) else self.status.after(self._judged(m)) for m in moments]
+
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         def at_mode(moment: Moment) -> Array:
@@ -70,7 +75,7 @@ class ProbesAlone(Finiteness):
                 self.target.result(moment.quantity, self.peak.point[:, None], np.arange(self.size))
             )
 
-        return {m: self.status.after(self._judged(m)).with_values(at_mode(m)[:, 0]) for m in moments}
+        return {m: x.with_values(at_mode(m)[:, 0]) for m, x in zip(moments, self.existing(moments), strict=True)}
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         def status(request: Request, moments: Sequence[Moment]) -> Numbers:

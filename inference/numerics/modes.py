@@ -44,8 +44,14 @@ def climb(target: Target, widen: bool = False) -> Peak:
 
 @quietly
 def find_modes(target: Target) -> tuple[Peak, Rivals]:
-    peak, dimension = climb(target), len(target.space)
-    scouts = target.scouts(peak.point)
+    peak = climb(target)
+    return modes_from(target, peak, target.scouts(peak.point))
+
+
+@quietly
+def modes_from(target: Target, peak: Peak, scouts: Array) -> tuple[Peak, Rivals]:
+    """The main mode and its rivals, among `peak` and what is reached from the (replicate, scout, axis) points."""
+    peak, dimension = Peak(*(each.copy() for each in vars(peak).values())), len(target.space)
     if not scouts.shape[1]:
         return peak, Rivals(np.zeros(0, int), peak.point[:0], peak.frame[:0], np.zeros(0))
     starts, rows = np.concatenate([peak.point[:, None], scouts], axis=1), np.arange(target.size)

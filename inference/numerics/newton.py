@@ -37,6 +37,14 @@ class Peak:
     """Whether the search ended on a regular maximum."""
 
 
+def cholesky(frame: Array) -> Array:
+    """The lower triangular frame with the same covariance, found without squaring."""
+    if frame.shape[1] == 1:
+        return np.abs(frame)
+    lower = np.linalg.qr(frame.mT).R.mT
+    return lower * np.where(np.diagonal(lower, axis1=1, axis2=2) < 0, -1.0, 1.0)[:, None]
+
+
 @functools.cache
 def _stencil(dimension: int) -> tuple[Array, list[tuple[int, int]]]:
     unit = np.eye(dimension)

@@ -23,6 +23,8 @@ class Profiles:
     """Minus infinity from where a profile was given up."""
     log_width: Array
     """Of the ridge, across all the other axes together."""
+    frame: Array
+    """Its columns are steps of one standard deviation across the ridge."""
     settled: Array
     """Whether the ridge's crest was found, without which its width means nothing."""
 
@@ -46,7 +48,7 @@ def follow(objective: Objective, space: Space, origin: Array, offsets: Array, de
 
     points = np.repeat(origin[owner, None], len(offsets), axis=1)
     heights, widths = np.full((2, len(owner), len(offsets)), -np.inf)
-    settled = np.zeros(heights.shape, bool)
+    settled, sections = np.zeros(heights.shape, bool), np.zeros((*points.shape, dimension - 1))
     frames = np.tile(0.1 * np.eye(dimension - 1), (len(owner), 1, 1))
     last, motion, live = origin[owner], np.zeros(steps.shape), np.flatnonzero(np.isfinite(floor))
     strides = np.diff(offsets, prepend=0.0)
@@ -63,9 +65,10 @@ def follow(objective: Objective, space: Space, origin: Array, offsets: Array, de
         points[live, k] = last[live] = peak.point
         heights[live, k], widths[live, k] = peak.height, np.linalg.slogdet(peak.frame)[1]
         settled[live, k], frames[live[peak.settled]] = peak.settled, peak.frame[peak.settled]
+        sections[live, k] = across[live].mT @ peak.frame
         live = live[peak.height > floor[live]]
     return Profiles(
-        *(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, settled))
+        *(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, sections, settled))
     )
 
 

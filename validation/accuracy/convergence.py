@@ -45,7 +45,7 @@ def distances(
     usable = representable(batch)
     settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, explain=False)
     analysis = analyse(model, batch.standing_in(usable), settings)
-    if not analysis.bounded:
+    if not analysis.quick:
         raise InputError("An error map needs quadrature for the truth, and so at most three free parameters. Fix some.")
     true = [each.value for each in analysis.estimate(analysis.best, requests)]
     ends = analysis.engine(analysis.best).intervals([quantity for quantity, _ in requests], ONE_SIGMA)

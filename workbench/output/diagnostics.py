@@ -6,6 +6,7 @@ from typing import Any
 _WORDINGS = {
     "posterior": "the posterior is {posterior}",
     "nodes": "{nodes:,} nodes, for a relative tolerance of {tolerance:g}",
+    "points": "{points:,} points, worth {effective_points:,.0f} draws or more, seed {seed}; Pareto k {pareto_k:.2f}",
     "hyperprior_nodes": "averaged over {hyperprior_nodes:,} nodes of the hyperprior",
     "rhat": "{sampler}, {chains} × {draws:,} draws, seed {seed}; R-hat {rhat:.3f}, "
     "ESS {ess_bulk:,.0f} (bulk) and {ess_tail:,.0f} (tail), {divergences} divergences",

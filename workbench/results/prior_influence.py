@@ -24,7 +24,7 @@ _ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
 def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
     """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
     problem = analysis.problem
-    if not analysis.bounded or not isinstance(problem, Problem):
+    if not analysis.quick or not isinstance(problem, Problem):
         return None
     if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
         return None

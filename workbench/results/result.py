@@ -282,7 +282,7 @@ class Result(Displayed):
         for chains in (engine.chains() for engine in analysis.posterior.engines.values()):
             if chains is not None:
                 return Draws({name: x for name, x in groups_of(chains).items() if name in _SAVED_GROUPS}, "mcmc")
-        if not (analysis.bounded and self._has_posterior):
+        if not (analysis.quick and self._has_posterior):
             return Draws({}, None)
         return Draws(independent_draws(analysis), "independent")
 

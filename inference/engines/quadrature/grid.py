@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from lifebayes.inference.numerics.newton import ROUGH_STEP, ROUGH_TOLERANCE, Peak, ascend, best_of, differenced
+from lifebayes.inference.numerics.newton import ROUGH_STEP, ROUGH_TOLERANCE, Peak, ascend, best_of, cholesky, differenced
 from lifebayes.inference.problem import Target
 from lifebayes.models.arrays import Array, quietly
 
@@ -61,14 +61,6 @@ def _line_weights(spacing: Spacing, period: float) -> Array:
     k, outskirts = np.arange(len(spacing.s)), special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
     waves = np.cos(2 * np.pi * k / period), np.sin(2 * np.pi * k / period)
     return np.stack([np.ones(len(k)), (-1.0) ** k, k == 0, k == k[-1], (-1.0) ** k * outskirts, *waves], axis=1)
-
-
-def cholesky(frame: Array) -> Array:
-    """The lower triangular frame with the same covariance, found without squaring."""
-    if frame.shape[1] == 1:
-        return np.abs(frame)
-    lower = np.linalg.qr(frame.mT).R.mT
-    return lower * np.where(np.diagonal(lower, axis1=1, axis2=2) < 0, -1.0, 1.0)[:, None]
 
 
 class Grid:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from lifebayes.inference.engines.quadrature.grid import Grid, cholesky
+from lifebayes.inference.engines.quadrature.grid import Grid
 from lifebayes.inference.finiteness.tails import Tails
 from lifebayes.inference.moments import Moment, Statistic, Summed
 from lifebayes.inference.numerics.modes import Rivals
+from lifebayes.inference.numerics.newton import cholesky
 from lifebayes.models.arrays import Array
 
 _PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not worth placing on the rule

@@ -1,0 +1,140 @@
+"""Fitting a proposal to a posterior, from rounds of its own weighted points.
+
+One t with the posterior's mean and covariance serves a regular posterior. Otherwise components are added wherever the
+weights are largest, and all are refitted by EM (Cappé, Douc, Guillin, Marin and Robert, 2008). The points of the last
+few rounds are pooled, as if drawn from the mixture of their proposals (Cornuet, Marin, Mira and Robert, 2012).
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lifebayes.inference.engines.importance.landmarks import Landmarks
+from lifebayes.inference.engines.importance.proposal import Proposal, log_sum
+from lifebayes.models.arrays import Array, quietly
+
+_POOLED, _ADDED, _EM_STEPS = 3, 3, 3  # rounds that are pooled; and in each round, new components and steps of EM
+_REGULAR = 0.93  # one t will do if each axis keeps this share of the points' worth, and they keep _LEAST in all
+_LEAST = 0.4
+_SHAPES = list(itertools.product((5.0, 8.0, 15.0, 30.0), (0.9, 1.0, 1.1)))  # degrees of freedom, and stretches
+_NARROWING = 0.8  # of a mixture's scale matrices, whose t is wider than they
+_SLIGHT, _BARE = 1e-6, 30.0  # a landmark with more than this mass, and a weight this far above the mean, is covered
+_MOST_LANDMARKS = 24
+
+
+@dataclass(frozen=True)
+class Round:
+    proposal: Proposal
+    points: Array
+    heights: Array
+
+
+@dataclass(frozen=True)
+class _Pool:
+    points: Array
+    log_posterior: Array
+    """Normalised, by `log_total`."""
+    weight: Array
+    log_total: float
+
+    @classmethod
+    def of(cls, rounds: list[Round]) -> "_Pool":
+        points, heights = np.concatenate([r.points for r in rounds]), np.concatenate([r.heights for r in rounds])
+        log_weight = heights - log_sum(np.array([r.proposal.log_density(points) for r in rounds]))
+        log_total = log_sum(log_weight) + np.log(len(rounds) / len(points))
+        weight = np.exp(log_weight - log_sum(log_weight))
+        kept = weight > 1e-7 / len(weight)
+        return cls(points[kept], heights[kept] - log_total, weight[kept], float(log_total))
+
+    def efficiency(self, proposal: Proposal) -> float:
+        """The worth of one of the proposal's points, in independent draws."""
+        return float(1 / (self.weight @ np.exp(self.log_posterior - proposal.log_density(self.points))))
+
+
+def _refitted(proposal: Proposal, pool: _Pool) -> Proposal:
+    """One step of EM. Each component moves only as far as the number of points behind it warrants."""
+    terms = proposal.log_components(pool.points) + np.log(proposal.shares)[:, None]
+    weight = np.minimum(pool.weight, np.partition(pool.weight, -min(4, len(pool.weight)))[-min(4, len(pool.weight))])
+    weights = np.exp(terms - log_sum(terms)) * weight
+    masses, centres, factors = weights.sum(axis=1), proposal.centres.copy(), proposal.factors.copy()
+    for k in np.flatnonzero(masses > 0).tolist():
+        own = weights[k] / masses[k]
+        near = own > 1e-6
+        own, whitened = own[near], (pool.points[near] - centres[k]) @ np.linalg.inv(factors[k]).T
+        trust = 1 / (1 + (centres.shape[1] + 2) * (own @ own))
+        shift = trust * (own @ whitened)
+        spread = (whitened - shift).T * own @ (whitened - shift) * (_NARROWING if len(proposal) > 1 else 1.0)
+        centres[k] += factors[k] @ shift
+        factors[k] = factors[k] @ np.linalg.cholesky(trust * spread + (1 - trust) * np.eye(len(shift)))
+    return replace(proposal, centres=centres, factors=factors, shares=np.maximum(masses / masses.sum(), 1e-12))
+
+
+def _reshared(proposal: Proposal, pool: _Pool) -> Proposal:
+    """With the shares that make the weights least variable, and then some more for the small components."""
+    components, shares = proposal.log_components(pool.points), np.sqrt(proposal.shares)
+    top = components.max(axis=0)
+    densities, ratio = np.exp(components - top), pool.weight * np.exp(pool.log_posterior - top)
+    for _ in range(4):
+        shares = shares * np.sqrt(densities @ (ratio / (shares @ densities) ** 2))
+        shares = np.maximum(shares / shares.sum(), 1e-6)
+    return replace(proposal, shares=shares**0.7).rounded()
+
+
+def _grown(proposal: Proposal, pool: _Pool, generator: np.random.Generator) -> Proposal:
+    """With new components at points that it draws too seldom."""
+    for _ in range(_ADDED):
+        terms = proposal.log_components(pool.points) + np.log(proposal.shares)[:, None]
+        need = np.log(pool.weight) + 2 * (pool.log_posterior - log_sum(terms))
+        k = (need + generator.gumbel(size=len(need))).argmax()
+        parent = terms[:, k].argmax()
+        proposal = proposal.joined(pool.points[[k]], 0.8 * proposal.factors[[parent]], proposal.shares[[parent]] / 4)
+    return proposal
+
+
+def _covering(proposal: Proposal, landmarks: Landmarks, log_total: float) -> Proposal:
+    """With a component on each landmark that it neglects."""
+    log_masses = landmarks.log_masses - log_total
+    for _ in range(_MOST_LANDMARKS):
+        bare = landmarks.heights - log_total - proposal.log_density(landmarks.centres) > np.log(_BARE)
+        k = np.where(bare, log_masses, -np.inf).argmax()
+        if not bare[k] or log_masses[k] < np.log(_SLIGHT) or len(proposal) >= 3 * _MOST_LANDMARKS:
+            break
+        share = np.exp(np.clip(log_masses[[k]] / 2, -5, 0))
+        proposal = proposal.joined(landmarks.centres[[k]], landmarks.factors[[k]], share)
+        log_masses[k] = -np.inf
+    return proposal
+
+
+def _best_shape(proposal: Proposal, pool: _Pool) -> Proposal:
+    shapes = (replace(proposal, degrees=degrees, factors=stretch * proposal.factors) for degrees, stretch in _SHAPES)
+    return max(shapes, key=lambda shape: pool.efficiency(shape) * shape.degrees**-0.02)  # a tie goes to heavy tails
+
+
+@quietly
+def adapt(
+    explore: Callable[[Proposal], Round], landmarks: Landmarks, most_rounds: int, generator: np.random.Generator
+) -> Proposal:
+    """`explore` draws a new round of points from a proposal."""
+    proposal = Proposal(landmarks.centres[:1], landmarks.factors[:1], np.ones(1))
+    enough = max(_LEAST, _REGULAR ** (2 + landmarks.centres.shape[1]))
+    rounds: list[Round] = []
+    for number in range(most_rounds):
+        rounds.append(explore(proposal))
+        if not np.isfinite(rounds[-1].heights).any():
+            break
+        pool = _Pool.of(rounds[-_POOLED:])
+        if len(proposal) == 1:
+            single = _best_shape(_refitted(proposal, pool), pool)
+            is_settled = number > 0 or pool.efficiency(proposal) > enough
+            if is_settled and pool.efficiency(single) > enough:
+                if len(_covering(single, landmarks, pool.log_total)) == 1:
+                    return single
+            proposal = replace(single, degrees=proposal.degrees)
+        if number and number < most_rounds - 1:
+            proposal = _grown(proposal, pool, generator)
+        for _ in range(_EM_STEPS if len(proposal) > 1 else 0):
+            proposal = _refitted(proposal, pool)
+        proposal = _covering(_reshared(proposal, pool), landmarks, pool.log_total).rounded()
+    return proposal

@@ -1,0 +1,84 @@
+"""Where a posterior has mass that a proposal fitted at its mode would never see: other modes, and long ridges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifebayes.inference.numerics import profiles
+from lifebayes.inference.numerics.modes import Rivals, modes_from
+from lifebayes.inference.numerics.newton import Peak, cholesky
+from lifebayes.inference.problem import Parametric, Target
+from lifebayes.models.arrays import Array, quietly
+
+# Distances are in unconstrained coordinates, and so mostly in the log of a parameter.
+_OFFSETS = np.array([0.7, 1.5, 2.5, 4, 6, 9, 14, 22, 35, 60, 100, 180, 320, 600, 1100, 2000, 4000, 8000])
+_DEPTH = 25.0  # the fall in log density at which a ridge is given up
+_SCATTERS = (0.4, 4.0)  # the least and greatest spread of the scouts' starts
+_SEARCHES = 5  # the most times that scouts are sent out, for as long as they find new modes
+_FAINT = 1e-6  # a mode with less than this share is not worth more scouts
+_FEW_AXES = 8  # beyond them, each step of a scout is dear
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Patches of one posterior, by Laplace's approximation. The first is about its main mode."""
+
+    centres: Array
+    factors: Array
+    heights: Array
+
+    @property
+    def log_masses(self) -> Array:
+        return self.heights + np.linalg.slogdet(self.factors)[1] + self.centres.shape[1] / 2 * np.log(2 * np.pi)
+
+
+def _distinct(rivals: Rivals) -> int:
+    points, frames = rivals.point[rivals.share > _FAINT], rivals.frame[rivals.share > _FAINT]
+    gaps = np.linalg.norm(np.linalg.pinv(frames) @ (points[None] - points[:, None]).mT, axis=1)
+    return int((~np.tril(gaps < 1, -1).any(axis=1)).sum())
+
+
+@quietly
+def all_modes(target: Target, modes: tuple[Peak, Rivals], thorough: bool) -> tuple[Peak, Rivals]:
+    """The known `modes`, and those that scouts reach from scattered starts."""
+    if _is_simple(target):
+        return modes
+    (peak, rivals), dimension, generator = modes, len(target.space), np.random.default_rng(0)
+    count = 32 if thorough and dimension <= _FEW_AXES else 8
+    for _ in range(_SEARCHES if target.size == 1 else 1):
+        centres = np.stack([peak.point, target.starts(target.space)[:, 0]], axis=1)[:, np.arange(count) % 2]
+        scouts = centres + np.geomspace(*_SCATTERS, count)[:, None] * generator.normal(size=(count, dimension))
+        known = _distinct(rivals) if target.size == 1 else 0
+        earlier = rivals.point[None] if target.size == 1 else target.scouts(peak.point)
+        peak, rivals = modes_from(target, peak, np.concatenate([earlier, scouts], axis=1))
+        if target.size > 1 or _distinct(rivals) <= known:
+            break
+    return peak, rivals
+
+
+def _is_simple(target: Target) -> bool:
+    return isinstance(target, Parametric) and target.one_maximum and target.smooth
+
+
+@quietly
+def landmarks_of(target: Target, peak: Peak, rivals: Rivals, index: Array) -> list[Landmarks]:
+    """For each replicate in `index`."""
+    other = np.isin(rivals.replicate, index)
+    owners, points = [index, rivals.replicate[other]], [peak.point[index], rivals.point[other]]
+    frames = [peak.frame[index], rivals.frame[other]]
+    if not _is_simple(target):
+        # Ridges are followed from the main mode, and for a single fit from the largest other one too.
+        second = np.argsort(-rivals.share)[: int(target.size == 1)]
+        origins, owner = np.vstack([points[0], rivals.point[second]]), np.append(index, rivals.replicate[second])
+        ridges = profiles.follow(lambda u, k: target.log_density(u, owner[k]), target.space, origins, _OFFSETS, _DEPTH)
+        before = np.broadcast_to(origins[:, None, None], ridges.point[:, :, :1].shape)
+        strides = np.diff(ridges.point, axis=2, prepend=before)
+        found = ridges.settled & np.isfinite(ridges.height)
+        owners.append(owner[np.nonzero(found)[0]])
+        points.append(ridges.point[found])
+        frames.append(np.concatenate([strides[found][..., None] / 2.5, ridges.frame[found]], axis=2))
+    owner, centres, factors = np.concatenate(owners), np.concatenate(points), cholesky(np.concatenate(frames))
+    heights = target.log_density(centres[:, None], owner)[:, 0]
+    sound = np.isfinite(heights + np.linalg.slogdet(factors)[1])
+    sound[: len(index)] = True
+    return [Landmarks(*(each[sound & (owner == i)] for each in (centres, factors, heights))) for i in index]
