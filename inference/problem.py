@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.space import Axis, Space
+from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
@@ -65,7 +66,8 @@ class Target(abc.ABC):
 
     def log_density(self, points: Array, index: Array) -> Array:
         """The log density of the unconstrained coordinates."""
-        return vanishing(self.space.evaluate(self.log_posterior, points, index) + self.space.log_jacobian(points))
+        log_jacobian = self.space.at(index).log_jacobian(points)
+        return vanishing(self.space.evaluate(self.log_posterior, points, index) + log_jacobian)
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         """The names that the quantity may depend on."""
@@ -99,10 +101,17 @@ class Parametric(Target):
     """Without the priors' bounds."""
     one_maximum: bool = False
     """Whether the likelihood is known to have no second local maximum."""
+    irregular: str = ""
+    """Why large-sample theory does not hold, if it does not."""
 
     @abc.abstractmethod
     def perturbed(self) -> "Parametric":
         """With the likelihood's rounding errors exaggerated, to show where they matter."""
+
+    def doubt(self, numbers: Numbers, approximation: str) -> Numbers:
+        """Numbers from a large-sample approximation, which are unreliable if the problem is `irregular`."""
+        reason = f"The conditions for {approximation} fail, since {self.irregular}. Use a reference method."
+        return numbers.flag(bool(self.irregular), Status.UNRELIABLE, reason)
 
     def sketch(self) -> tuple["Parametric", Array]:
         """For a wide search: a cheap likeness, and for each replicate a divisor that makes its valleys shallow."""
@@ -126,7 +135,8 @@ class Problem(Parametric):
     def __init__(
         self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None, compiled: bool = False
     ) -> None:
-        """`settings` holds, for each replicate, the values of any hyperparameters. They must all give one support.
+        """`settings` holds, for each replicate, the values of any hyperparameters, which must all give one support;
+        and of any fixed parameter that differs between replicates.
         `compiled` spends a second or two, once on each machine, to make the likelihood several times faster."""
         self.batch, self.size, self.compiled = batch, len(batch), compiled
         self.model, defaults = model.meet(batch)
@@ -140,11 +150,26 @@ class Problem(Parametric):
         self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support(first))) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
+        if model.threshold:
+            self._cut_off(model.threshold)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
         self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
         self._sums = [RowSum(*pair, compiled) for pair in zip(self.row_terms, batch.groups, strict=True)]
+
+    def _cut_off(self, threshold: str) -> None:
+        """It lies below the first failure. The likelihood has a kink at any earlier age at which a unit was seen."""
+        first = self.batch.first_failure
+
+        def cut(axis: Axis) -> Axis:
+            highs = np.where(first > axis.low, np.minimum(first, axis.high), axis.high)
+            return axis.below(highs) if axis.name == threshold else axis
+
+        self.space, self.parameter_space = (Space(tuple(map(cut, s.axes))) for s in (self.space, self.parameter_space))
+        for ages in (self.batch.lower, self.batch.entry):
+            self.smooth &= not ((ages > 0) & (ages < first[:, None]) & (self.batch.count > 0)).any()
+        self.irregular = f"the range of the lifetimes depends on '{threshold}'"
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         return quantity.formula.uses if self.model.direct else self.space.names
@@ -166,14 +191,13 @@ class Problem(Parametric):
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         column = (-1,) + (1,) * (len(shape_of(*values.values())) - 1)
-        return {name: each[index].reshape(column) for name, each in self.settings.items()} | self.model.parameters(
-            values
-        )
+        settings = {name: each[index].reshape(column) for name, each in self.settings.items()}
+        return self.model.parameters({**settings, **values})
 
     @quietly
     def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
         """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
-        totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.model.parameters(values)
+        totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.given(values, index)
         lost: Numeric = False
         for each in self._sums:
             lost = lost | each.add_to(totals, parameters, index)
@@ -187,7 +211,7 @@ class Problem(Parametric):
         return result
 
     def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
-        parts = (each.in_logs(self.model.parameters(values), index) for each in self._sums)
+        parts = (each.in_logs(self.given(values, index), index) for each in self._sums)
         return sum(parts, to_logs(np.zeros((len(index), 1))))
 
     @quietly
@@ -227,6 +251,7 @@ class Problem(Parametric):
         """A few values of each shape, with whatever carries the unit of time at the middle of the data."""
         parameters = {name: prior.parameter for name, prior in self.model.priors.items()}
         scales = {name: p.default for name, p in parameters.items() if isinstance(p.default, TimeScale)}
+        scales.pop(self.model.threshold or "", None)  # its axis ends at the first failure, and so has no unit
         axes = {axis.name: axis for axis in self.parameter_space.axes}
         shapes, levels = [name for name in axes if name not in scales], [0 * centre + u for u in (0, -1.2, 1.2, -4)]
         points = itertools.product([*levels, -np.log(spread)], repeat=len(shapes))
@@ -243,7 +268,8 @@ class Problem(Parametric):
         """At the modes of a prior that may have several; and all round for a user's family, which may be a mixture."""
         parts = [around(peak, 3.0) if self.model.family.statement and self.size == 1 else super().scouts(peak)]
         for k, axis in enumerate(self.space.axes):
-            summits = axis.coordinate(self.model.priors[axis.name].summits)
-            parts.append(np.repeat(peak[:, None], np.isfinite(summits).sum(), axis=1))
-            parts[-1][..., k] = summits[np.isfinite(summits)]
+            summits = axis.coordinate(self.model.priors[axis.name].summits[None])
+            summits = summits[:, np.isfinite(summits).any(axis=0)]
+            parts.append(np.repeat(peak[:, None], summits.shape[1], axis=1))
+            parts[-1][..., k] = np.where(np.isfinite(summits), summits, peak[:, k, None])
         return np.concatenate(parts, axis=1)

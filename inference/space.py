@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.graphs.log_array import to_floats, to_logs
+from lifebayes.models.graphs.log_array import shape_of, to_floats, to_logs, where
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,27 @@ class Axis:
     high: float
     scale: float = 1.0
     """Of a parameter that has no bounds."""
+    highs: Array | None = field(default=None, compare=False, repr=False)
+    """Where the data set the upper bound and the replicates differ, that of each. It may be infinite."""
+
+    def below(self, highs: Array) -> "Axis":
+        """With an upper bound for each replicate. Arrays then have a row for each of those, in order."""
+        high = float(highs.min(initial=np.inf))
+        return replace(self, high=high, highs=highs if (highs != high).any() else None)
+
+    def _widths(self, like: Numeric) -> tuple[Array, Array]:
+        """For each row: the distance between the bounds, or else 1; and whether there is an upper one."""
+        highs = np.reshape(np.asarray(self.highs), (-1,) + (1,) * (len(shape_of(like)) - 1))
+        return np.where(highs < np.inf, highs - self.low, 1.0), highs < np.inf
 
     @functools.cached_property
     def _bounds(self) -> tuple[bool, bool]:
         return bool(np.isfinite(self.low)), bool(np.isfinite(self.high))
 
     def value(self, u: Numeric) -> Numeric:
+        if self.highs is not None:
+            width, bounded = self._widths(u)
+            return self._shifted(width * where(bounded, special.expit(u), np.exp(u)))
         match self._bounds:
             case True, True:
                 return self._shifted((self.high - self.low) * special.expit(u))
@@ -40,6 +55,9 @@ class Axis:
 
     def coordinate(self, x: Array) -> Numeric:
         """The inverse of `value`; not finite outside the bounds."""
+        if self.highs is not None:
+            width, bounded = self._widths(x)
+            return np.log(x - self.low) - np.log(width - bounded * (x - self.low))
         below, above = self._bounds
         if not below and not above:
             return x / self.scale
@@ -47,6 +65,9 @@ class Axis:
 
     def log_slope(self, u: Array) -> Numeric:
         """log dx/du."""
+        if self.highs is not None:
+            width, bounded = self._widths(u)
+            return np.log(width) + np.where(bounded, special.log_expit(u) + special.log_expit(-u), u)
         match self._bounds:
             case True, True:
                 return np.log(self.high - self.low) + special.log_expit(u) + special.log_expit(-u)
@@ -58,6 +79,8 @@ class Axis:
 
     def bend(self, u: Array) -> Array:
         """The derivative of `log_slope`."""
+        if self.highs is not None:
+            return np.where(self._widths(u)[1], -np.tanh(u / 2), 1.0)
         below, above = self._bounds
         return -np.tanh(u / 2) if below and above else np.full_like(u, int(below) - int(above))
 
@@ -71,6 +94,8 @@ class Axis:
         return 15.0 if not in_logs else 700.0 if bound == 1 else 30.0
 
     def limit(self, side: int) -> str:
+        if side > 0 and self.highs is not None:
+            return f"{self.name} → its upper bound"
         return f"{self.name} → {self.high if side > 0 else self.low:g}".replace("inf", "∞")
 
 
@@ -86,6 +111,10 @@ class Space:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
+
+    def at(self, index: Array | list[int]) -> "Space":
+        """For points whose rows belong to these replicates."""
+        return Space(tuple(axis if axis.highs is None else axis.below(axis.highs[index]) for axis in self.axes))
 
     @quietly
     def values(self, points: Array, in_logs: bool = False, names: Collection[str] | None = None) -> dict[str, Numeric]:
@@ -120,13 +149,14 @@ class Space:
         """
         names = set(uses) & set(self.names) or self.names
         result = np.empty(points.shape[:-1])
-        result[:] = function(self.values(points, names=names), index)
+        result[:] = function(self.at(index).values(points, names=names), index)
         redo = ~np.isfinite(result) if finite else np.isnan(result)
         for k, axis in enumerate(self.axes):
             column, low, high = points[..., k], -axis.reach(-1, False), axis.reach(1, False)
             if axis.name in names and not low <= column.min(initial=0) <= column.max(initial=0) <= high:
                 redo |= (column > high) | (column < low)
         if redo.any():
-            again = function(self.values(points[redo][:, None], in_logs=True, names=names), index[np.nonzero(redo)[0]])
+            rows = index[np.nonzero(redo)[0]]
+            again = function(self.at(rows).values(points[redo][:, None], in_logs=True, names=names), rows)
             result[redo] = np.ravel(to_floats(again))
         return result

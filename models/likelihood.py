@@ -21,6 +21,8 @@ def row_log_likelihood(
         return family.log_density(lower, **parameters)
     # Conditioning is subtracted from the survival term first: the two may be huge and nearly equal.
     at_entry = 0.0 if entry is None else family.log_sf(entry, **parameters)
+    if kind == EXACT and family.discrete:
+        return family.log_density(lower, **parameters) - at_entry
     at_lower = family.log_sf(lower, **parameters)
     if kind == EXACT:
         return family.log_hazard(lower, **parameters) + (at_lower - at_entry)

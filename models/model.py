@@ -10,10 +10,11 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import LifeData, RowError
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families.catalogue import family_named
 from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
+from lifebayes.models.families.support import check_support
 from lifebayes.models.priors.defaults import REVISION, SHARE, DefaultScalePrior, default_settings
 from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
@@ -239,9 +240,18 @@ class Model:
 
     def check(self, data: LifeData) -> None:
         """Refuse data that the family cannot have produced."""
-        if (beyond := (data.lower >= self.family.support) & (data.count > 0)).any():
-            limit = f"{self.family.name} lifetimes are below {self.family.support:g}"
-            raise RowError(np.flatnonzero(beyond).tolist(), f"{limit}. Rescale the times, or choose another family.")
+        check_support(self.family, data, self._least_onset)
+
+    @property
+    def threshold(self) -> str | None:
+        """The unknown that is the least possible lifetime, if there is one. The data cut its posterior off."""
+        return next((name for name in self.free if name == self.family.onset), None)
+
+    @property
+    def _least_onset(self) -> float:
+        if self.threshold:
+            return float(self.priors[self.threshold].support({})[0])
+        return self.fixed.get(self.family.onset, 0.0) if isinstance(self.family.onset, str) else self.family.onset
 
     def to_pymc(self, data: LifeData) -> Any:
         """The model of some data, as an ordinary PyMC model.

@@ -118,7 +118,11 @@ def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> 
     name = look_up("quantity", term.name, {name: name for name in (*family.names, *_KINDS)})
     kind = _KINDS.get(name)
     numbers = term.numbers([kind.argument] if kind and kind.argument else [])
-    if kind and numbers:
+    if kind and numbers and family.discrete and kind.argument == "t":
+        least = 1 if name == "remaining-life" else 0
+        if numbers[0] % 1 or not least <= numbers[0] < family.support:
+            raise InputError(f"In '{term}', t must be a whole number, from {least} up to the longest lifetime.")
+    elif kind and numbers:
         number_between(f"In '{term}', {kind.argument}", numbers[0], 0, 1 if kind.argument == "p" else family.support)
     return _build(family, name, numbers)
 
@@ -131,6 +135,11 @@ def parameter_quantity(name: str, lower: float, upper: float) -> Quantity:
 
 @functools.lru_cache(maxsize=1024)
 def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
+    if name == "quantile" and family.discrete:
+        raise InputError(
+            "A quantile of discrete lifetimes jumps from one whole number to the next, so it is not estimated. "
+            "Ask for reliability(t) or mean-life, or predict a new unit's life."
+        )
     if name in _KINDS:
         log_value = functools.partial(_KINDS[name].log_value, family, *numbers)
         return Quantity(name, numbers, Formula.trace(log_value, family.names), upper=_KINDS[name].upper)

@@ -7,7 +7,7 @@ from pymc.distributions.shape_utils import change_dist_size
 
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.designs import Lifetimes
+from lifebayes.models.data.designs import Design, Lifetimes
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.formula import INTERPRETED
@@ -19,12 +19,35 @@ from lifebayes.models.priors.prior import Prior
 
 def lifetimes_of(family: Family, truth: Values) -> Lifetimes:
     """`truth` holds each parameter as one number, or as a float or `LogArray` vector with one for each replicate."""
-    return quietly(lambda hazard: np.exp(family.at_each("log_time_at", -hazard, truth)))
+
+    @quietly
+    def lifetimes(hazard: Array) -> Array:
+        times = np.exp(family.at_each("log_time_at", -hazard, truth))
+        return np.round(times) if family.discrete else times
+
+    return lifetimes
 
 
-def representable(batch: Batch) -> Array:
+def simulate_tests(
+    design: Design, family: Family, truth: Values, generator: np.random.Generator, replicates: int
+) -> Batch:
+    """`truth` is as for `lifetimes_of`."""
+    lifetimes = lifetimes_of(family, truth)
+    if not family.discrete:
+        return design.simulate(lifetimes, generator, replicates)
+    if not design.allows_ties:
+        raise InputError(
+            f"{design.name} takes the failures one at a time, but discrete lifetimes are often tied. "
+            "Use a complete, Type I, Type II, hybrid, random or inspection design."
+        )
+    batch = design.simulate(lifetimes, generator, replicates)
+    # A survivor at 0 would count as never watched, but these outlived that period.
+    return batch.changed(lower=np.where((batch.lower == 0) & np.isinf(batch.upper), 0.5, batch.lower))
+
+
+def representable(batch: Batch, family: Family) -> Array:
     """Whether a simulated test's times all fit in floating point, as those of an extreme shape may not."""
-    return np.asarray((np.isfinite(batch.lower) & (batch.upper > 0)).all(axis=1))
+    return np.asarray((np.isfinite(batch.lower) & ((batch.upper > 0) | family.discrete)).all(axis=1) & batch.upper.any(axis=1))
 
 
 def drawable(model: Model) -> Model:

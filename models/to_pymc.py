@@ -62,13 +62,37 @@ def _transform(low: float, high: float) -> Any:
     return None if ends == [None, None] else transforms.Interval(*ends)
 
 
-def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor]) -> None:
+class _UpToFirstFailure(transforms.Transform):
+    """For a threshold. It is the logit transform, or the log transform if there is no upper bound after all."""
+
+    name = "interval"
+
+    def __init__(self, low: float, high: float, given: Mapping[str, Tensor]) -> None:
+        failed = (given["count"] > 0) & pt.neq(given["kind"], RIGHT) & pt.neq(given["kind"], _SILENT)
+        width = pt.minimum(pt.switch(failed, given["recorded"], np.inf).min(), np.float64(high)) - low
+        self.low, self.bounded, self.width = low, pt.switch(pt.isinf(width), 0.0, 1.0), pt.switch(pt.isinf(width), 1.0, width)
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        share = (value - self.low) / self.width
+        return pt.log(share) - pt.log1p(-self.bounded * share)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.low + self.width * pt.exp(value - self.bounded * pt.softplus(value))
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.width) + value - 2 * self.bounded * pt.softplus(value)
+
+
+def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], is_threshold: bool = False) -> None:
     for hyperprior in prior.hyperpriors.values():
         _add_prior(model, hyperprior, given)
     name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(given)
-    transform = _transform(*ends)
+    transform, inside = _transform(*ends), None
+    if is_threshold:
+        transform = _UpToFirstFailure(*ends, given)
+        inside = transform.low + transform.width / 2
     if dist is None:
-        inside = 0.5 if ends[1] == 1 else None
+        inside = 0.5 if ends[1] == 1 and not is_threshold else inside
         given[name] = (pm.HalfFlat if ends[0] == 0 else pm.Flat)(name, default_transform=transform, initval=inside)
         pm.Potential(f"{name}_prior", prior.log_density(given[name], given))
         return
@@ -77,7 +101,7 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor]) -> None:
         transform = transforms.Interval(
             bounds_fn=lambda *inputs: [inputs[places[s]] if s in places else ends[s > 0] for s in (-1, 1)]
         )
-    given[name] = model.register_rv(dist, name, default_transform=transform)
+    given[name] = model.register_rv(dist, name, default_transform=transform, initval=inside)
 
 
 def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) -> None:
@@ -96,7 +120,8 @@ def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) 
     def dist(lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *rest: Tensor) -> Tensor:
         named = dict(zip(family.names, rest[:-1], strict=True))
         at_entry = pt.switch(entry > 0, family.log_sf(pt.switch(entry > 0, entry, 1.0), **named), 0.0)
-        return pt.exp(family.log_time_at(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
+        times = pt.exp(family.log_time_at(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
+        return pt.round(times) if family.discrete else times
 
     arguments = [given[name] for name in ("lower", "entry", "count", "kind", *family.names)]
     pm.CustomDist("time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime")
@@ -139,6 +164,6 @@ def build_pymc_model(stated: Stated, numbers: Mapping[str, float], data: LifeDat
             for name, contents in data_containers(data, numbers).items()
         }
         for prior in sorted(priors.values(), key=lambda prior: len(set(prior.needs) & set(priors))):
-            _add_prior(model, prior.for_sampler(), given)
+            _add_prior(model, prior.for_sampler(), given, prior.parameter.name == stated.family.onset)
         _add_lifetimes(stated.family, layout_of(data), stated.parameters(given))
     return model

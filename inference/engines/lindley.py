@@ -38,7 +38,7 @@ class Lindley(Posterior):
             Status.UNDEFINED,
             lambda i: f"Lindley's expansion needs an interior MLE. {mle.log_likelihood.reason[i]}",
         )
-        space = mle.problem.space
+        space, self.status = mle.problem.space, mle.problem.doubt(self.status, "Lindley's expansion")
         outside = ~np.isfinite(space.stack(Axis.coordinate, mle.x))
 
         def beyond_prior(i: int) -> str:

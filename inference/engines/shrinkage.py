@@ -17,7 +17,7 @@ from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import lifetimes_of, representable
+from lifebayes.models.simulation import representable, simulate_tests
 
 GRID = np.arange(1, 10) / 10
 _SEARCH_REPLICATES, _SEARCH_UNITS = 1000, 20_000
@@ -63,8 +63,8 @@ class Thompson(Engine):
             return np.full(len(guess), np.nan)
         truth = mle.x[replicate]
         parameters = model.parameters(dict(zip(mle.space.names, truth, strict=True)))
-        batch = design.simulate(lifetimes_of(model.family, parameters), np.random.default_rng(seed), _SEARCH_REPLICATES)
-        again = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch))))
+        batch = simulate_tests(design, model.family, parameters, np.random.default_rng(seed), _SEARCH_REPLICATES)
+        again = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch, model.family))))
         x = again.x[again.log_likelihood.defined]
         self._searched = {
             "design": design.name,

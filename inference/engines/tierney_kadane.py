@@ -33,7 +33,7 @@ class TierneyKadane(Posterior):
         local = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
         found = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local)
         self.mode = found.interior()[0]  # a density may be infinite at a bound that has no mass
-        self.base = self._laplace(self.mode, "the posterior density")
+        self.base = problem.doubt(self._laplace(self.mode, "the posterior density"), "Tierney-Kadane")
 
     def _expand(self, x: Array, unit: Array, index: Array) -> derivatives.Taylor:
         return self._parts[0].at(x, unit, index, 2) + self._parts[1].at(x, unit, index, 2)
@@ -41,7 +41,8 @@ class TierneyKadane(Posterior):
     def _laplace(self, maximum: Maximum, what: str) -> Numbers:
         """The log integral, less a constant."""
         log_volume = np.log(maximum.unit).sum(axis=1) - np.linalg.slogdet(maximum.information)[1] / 2
-        reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none. Use quadrature."
+        why = f": {self.problem.irregular}" if self.problem.irregular else ""
+        reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none{why}. Use quadrature."
         return (
             Numbers.of(maximum.taylor.terms[0] + log_volume)
             .flag(~maximum.regular, Status.UNDEFINED, reason)

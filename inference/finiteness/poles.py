@@ -47,5 +47,6 @@ def singularities(target: Target, moment: Moment, centre: Array, index: Array) -
                 bad = bad & (target.log_density(points(offsets), index) > -np.inf)
             for i in np.flatnonzero(bad.any(axis=1)):
                 u = centre[i] @ direction + offsets[i, np.where(bad[i], np.abs(offsets[i]), np.inf).argmin()]
-                words[i] = f"{fault} at {axis.name} = {np.round(axis.value(u), 9):.3g}, which the posterior allows"
+                x = target.space.at([index[i]]).values(u * direction)[axis.name]
+                words[i] = f"{fault} at {axis.name} = {np.round(x, 9):.3g}, which the posterior allows"
     return words

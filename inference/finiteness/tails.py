@@ -87,7 +87,7 @@ class Tails:
     @quietly
     def __init__(self, target: Target, peak: Peak, index: Array) -> None:
         self.target, self.index, self.centre = target, index, peak.point[index]
-        self.lattice, space = _lattice(target.space), target.space
+        self.lattice, space = _lattice(target.space), target.space.at(index)
         self.values, self.log_jacobian = {}, 0.0
         for k, (axis, offsets) in enumerate(zip(space.axes, self.lattice.by_axis, strict=True)):
             u = self.centre[:, k, None] + (offsets if len(space) <= MAX_DIMENSION else self.lattice.offsets[:, k])
@@ -143,7 +143,7 @@ class Tails:
             sides = np.sign(offset) * (np.abs(offset) >= min(8.0, np.abs(offset).max()))
             how[i] = f"the integral diverges as {space.limits(sides)}" if sides.any() else "the integrand has no bound"
             if moment and heights[i, k] == np.inf and lattice.distance[k] < _OFFSETS[-2]:
-                there = space.values(self.centre[i] + offset)
+                there = space.at([self.index[i]]).values(self.centre[i] + offset)
                 where = ", ".join(f"{n} = {there[n]:.3g}" for n, step in zip(there, offset, strict=True) if step)
                 how[i] = f"the integrand is infinite at values that the posterior allows, such as {where or 'its mode'}"
         for i in np.flatnonzero((fled := np.abs(self.centre) > _FLED).any(axis=1)) if moment is None else ():

@@ -78,7 +78,7 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
     near, finalists = Peak(points[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), settled[rows, k]), [local]
     if len(rows):
         finalists.append(
-            maximise(space, lambda u, j: objective(u, rows[j]), lambda x, unit, j: expand(x, unit, rows[j]), near)
+            maximise(space.at(rows), lambda u, j: objective(u, rows[j]), lambda x, unit, j: expand(x, unit, rows[j]), near)
         )
     return _decide(objective, Maximum.joined(finalists), np.concatenate([np.arange(size), rows]))
 
@@ -91,7 +91,7 @@ def _where_sound(problem: Parametric, height: Height, space: Space) -> Objective
     functions = height(problem), height(problem.perturbed())
 
     def objective(points: Array, index: Array) -> Array:
-        values = space.values(points)
+        values = space.at(index).values(points)
         plain, shaken = (np.broadcast_to(function(values, index), points.shape[:2]) for function in functions)
         sound = (np.abs(shaken - plain) < _NOISE * (1 + 1e-3 * np.abs(plain))) & (np.abs(points) < _FLOATS).all(axis=2)
         return np.where(sound, plain, -np.inf)

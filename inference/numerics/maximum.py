@@ -65,17 +65,17 @@ def approach(objective: Objective, starts: Array) -> Peak:
 
 @quietly
 def maximise(space: Space, objective: Objective, expand: Expand, near: Peak) -> Maximum:
-    def locate(point: Array) -> tuple[Array, Array]:
-        return space.stack(Axis.value, point), np.exp(space.stack(Axis.log_slope, point))
+    def locate(own: Space, point: Array) -> tuple[Array, Array]:
+        return own.stack(Axis.value, point), np.exp(own.stack(Axis.log_slope, point))
 
     def slopes(point: Array, height: Array, frame: Array, index: Array) -> tuple[Array, Array]:
-        _, gradient, hessian = expand(*locate(point), index).terms
-        hessian = hessian + (gradient * space.stack(Axis.bend, point))[:, None] * np.eye(len(space))
+        _, gradient, hessian = expand(*locate(own := space.at(index), point), index).terms
+        hessian = hessian + (gradient * own.stack(Axis.bend, point))[:, None] * np.eye(len(space))
         return (gradient[:, None] @ frame)[:, 0], frame.mT @ hessian @ frame
 
     before = ascend(objective, near.point, near.frame, slopes, _CLOSE, 150)
     peak = ascend(objective, before.point, before.frame, slopes, _CLOSE, 2)
-    x, unit = locate(peak.point)
+    x, unit = locate(space, peak.point)
     taylor = expand(x, unit, np.arange(len(x)))
     regular = (
         peak.settled
@@ -108,4 +108,4 @@ def search(space: Space, objective: Objective, expand: Expand, starts: Array) ->
 
 def _restricted(space: Space, objective: Objective, expand: Expand, index: Array, start: Array) -> Maximum:
     near = Peak(start, np.zeros(len(start)), 0.05 * np.eye(len(space)), np.zeros(len(start), bool))
-    return maximise(space, lambda u, k: objective(u, index[k]), lambda x, unit, k: expand(x, unit, index[k]), near)
+    return maximise(space.at(index), lambda u, k: objective(u, index[k]), lambda x, unit, k: expand(x, unit, index[k]), near)

@@ -26,7 +26,8 @@ class Rivals:
         words = np.full(target.size, "", dtype=object)
         for k in np.argsort(self.share).tolist():
             if self.share[k] > least:
-                where = ", ".join(f"{name} = {x:.4g}" for name, x in target.space.values(self.point[k]).items())
+                values = target.space.at([self.replicate[k]]).values(self.point[k])
+                where = ", ".join(f"{name} = {x:.4g}" for name, x in values.items())
                 share = 100 * self.share[k] / (1 + self.share[k])
                 words[self.replicate[k]] = (
                     f"The posterior has a second mode near {where}, with about {share:.2g}% of its mass."

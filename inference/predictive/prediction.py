@@ -87,6 +87,8 @@ def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, 
     waits = waits if len(draws.weight) == len(first.weight) else solve(draws)
     status = draws.judged(error + _lost(draws, age, age + waits))
     beyond = np.abs(np.log(age + waits)) > 699
+    if analysis.problem.model.family.discrete:  # the search ends beside a jump, which may be the one at 0
+        beyond, waits = beyond & (waits > 1), np.round(age + waits) - age
     status = status.flag(beyond.any(), Status.UNRELIABLE, "An end is beyond the range of floating point.")
     times = np.where(beyond, np.where(waits > 1, np.inf, 0.0), age + waits)
     return Predicted(times.reshape(len(ages), -1), status)

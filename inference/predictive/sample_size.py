@@ -98,7 +98,7 @@ def _simulated_risks(
         times = lifetimes_of(model.family, some)(luck * hazards)
         for part, size in zip(parts, sizes, strict=True):
             batch = Batch.complete(times[:, :size])
-            usable = representable(batch)
+            usable = representable(batch, model.family)
             analysis = analyse(model, batch.standing_in(usable), Settings(tolerance=1e-4, compiled=True, explain=False))
             risk = analysis.estimate(analysis.best, [request])[0].risk
             part.append(risk.flag(~usable, Status.UNDEFINED, _EXTREME))

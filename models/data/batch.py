@@ -123,6 +123,11 @@ class Batch:
         return (self.count * np.isfinite(self.upper)).sum(axis=1)
 
     @functools.cached_property
+    def first_failure(self) -> Array:
+        """The earliest age by which a unit is known to have failed; infinite if none has."""
+        return self.upper.min(axis=1, where=self.count > 0, initial=np.inf)
+
+    @functools.cached_property
     def log_time(self) -> Array:
         """The log of the total recorded time per failure, on which default priors are centred."""
         total = (self.count * recorded_times(self.lower, self.upper)).sum(axis=1)

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Impossible(Exception):
 class Design(abc.ABC):
     name: str
     units: int
+    allows_ties: ClassVar[bool] = True
+    """Whether it says what happens when several units fail at once."""
 
     @abc.abstractmethod
     def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch: ...
@@ -97,16 +100,17 @@ class Stopped(Design):
     not_before: float = 0.0
     deadline: float = math.inf
 
-    def _censor(self, times: Array) -> tuple[Batch, Array]:
+    def _censor(self, times: Array, ties: bool = False) -> tuple[Batch, Array]:
+        """With `ties`, all the failures at the moment of stopping are seen."""
         stop = np.minimum(times[:, self.wanted - 1], self.limit)
         if self.at_least:
             stop = np.maximum(stop, times[:, self.at_least - 1])
         stop = np.minimum(np.maximum(stop, self.not_before), self.deadline)[:, None]
-        seen = (times <= stop) & ((np.arange(self.units) < self.wanted) | (times <= self.not_before))
+        seen = (times <= stop) & (ties | (np.arange(self.units) < self.wanted) | (times <= self.not_before))
         return _rows((times, times, seen), (stop, np.inf, self.units - seen.sum(axis=1, keepdims=True))), seen
 
     def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch:
-        return self._censor(_ordered(self.units, lifetimes, generator, replicates))[0]
+        return self._censor(_ordered(self.units, lifetimes, generator, replicates), ties=True)[0]
 
     def _complete(self, data: LifeData) -> Batch:
         times = _failure_times(data, self.units, f"has {self.units:,} units")
@@ -132,6 +136,7 @@ class Progressive(Design):
     group: int = 1
     limit: float = math.inf
     adaptive: bool = False
+    allows_ties = False
 
     def _withdrawn(self, position: int, time: Array) -> Array:
         planned = self.group * (self.removals[position] + 1) - 1
@@ -170,6 +175,7 @@ class DoublyCensored(Design):
 
     missed: int
     left: int
+    allows_ties = False
 
     def _censor(self, times: Array) -> Batch:
         first = times[:, :1]

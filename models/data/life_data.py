@@ -13,6 +13,10 @@ EXACT, RIGHT, LEFT, INTERVAL = range(4)
 _ROWS_NAMED = 5
 TIME_COLUMNS = ("lower", "upper", "entry")
 """Those that change with the unit of time."""
+AT_ZERO = (
+    "a failure at time 0 has no likelihood. If the times were rounded down, give them as intervals, "
+    "in the columns lower and upper: (0, 1] for a failure in the first period."
+)
 
 
 class RowError(InputError):
@@ -100,6 +104,8 @@ class LifeData:
         The number of units in each row.
     entry : array_like, optional
         The age at which each unit came under observation, having survived until then.
+    discrete : bool
+        Whether the times count whole periods, for a discrete family. A unit may then fail at 0.
 
     Returns
     -------
@@ -136,6 +142,7 @@ class LifeData:
         upper: ArrayLike | None = None,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        discrete: bool = False,
     ) -> None:
         if time is not None and lower is None and upper is None:
             low, high = _ends_from_events(time, event)
@@ -143,11 +150,7 @@ class LifeData:
             low, high = _ends_from_intervals(lower, upper)
         else:
             raise InputError("Give either 'time' (with an optional 'event'), or both 'lower' and 'upper'.")
-        refuse_rows(
-            high == 0,
-            "a failure at time 0 has no likelihood. If the times were rounded down, give them as intervals, "
-            "in the columns lower and upper: (0, 1] for a failure in the first period.",
-        )
+        refuse_rows((high == 0) & (not discrete), AT_ZERO)
         counts = _column("count", 1 if count is None else count, len(low))
         refuse_rows(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
         entries = _column("entry", 0 if entry is None else entry, len(low))
@@ -164,7 +167,7 @@ class LifeData:
     @staticmethod
     def from_columns(columns: Mapping[str, ArrayLike]) -> "LifeData":
         """From `lower`, `upper`, `count` and `entry`, and any other numbers that go with each row."""
-        data = LifeData(**{name: columns[name] for name in ("lower", "upper", "count", "entry")})
+        data = LifeData(**{name: columns[name] for name in ("lower", "upper", "count", "entry")}, discrete=True)
         data.columns |= {name: _column(name, x, len(data)) for name, x in columns.items() if name not in data.columns}
         return data
 

@@ -21,6 +21,7 @@ _LAST_STRETCH = 100  # times, over which that is judged below the end of a bound
 _FAR = np.array([30, 50, 100, 300, 700, 1e4, 1e6, 1e9, 1e12])
 _LOG_TIMES = np.concatenate([-_FAR[::-1], np.arange(-400, 401) / 20, _FAR])
 _CURE = "Correct the formula, or give the parameters' ranges (ranges=..., or --range NAME=LOW,HIGH)."
+_ENDS = " If lifetimes have a lower or an upper end, give them (support=(LOW, HIGH), or --support LOW,HIGH)."
 
 
 def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
@@ -42,11 +43,15 @@ def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
 class Trial:
     """Computes a formula on the whole grid."""
 
-    def __init__(self, values: Mapping[str, Array], support: float) -> None:
-        self.values, self.bounded = values, support < math.inf
+    def __init__(self, values: Mapping[str, Array], support: float, origin: str = "0", whole: bool = False) -> None:
+        """The formula's time is counted from `origin`, which is in words. It may take only `whole` values."""
+        self.values, self.bounded, self.origin = values, support < math.inf, origin
         self.logs = _LOG_TIMES if support == math.inf else math.log(support) - np.logaddexp(0, -_LOG_TIMES)
         if support < math.inf:  # up to the last time that rounding keeps below the end
             self.logs = self.logs[_LOG_TIMES < 25]
+        if whole:
+            counts = np.union1d(np.arange(1, 100), np.ceil(np.exp(self.logs[(self.logs > 0) & (self.logs < 30)])))
+            self.logs = np.append(np.log(counts[counts <= support]), self.logs[self.logs >= 30])
 
     def __call__(self, tree: Node) -> Array:
         """(trial, time); NaN where it cannot be computed."""
@@ -68,7 +73,11 @@ class Trial:
         return bool((np.abs(self(log_tail) - mass)[far] < _DEEP / 3).all())
 
     def time(self, k: int) -> str:
-        return f"{math.exp(self.logs[k]):.4g}" if abs(self.logs[k]) < 700 else f"exp({self.logs[k]:g})"
+        named = self.origin.isidentifier()
+        if abs(self.logs[k]) >= 700:
+            return f"exp({self.logs[k]:g})" if self.origin == "0" else f"{self.origin} + exp({self.logs[k]:g})"
+        time = math.exp(self.logs[k])
+        return f"{self.origin} + {time:.4g}" if named else f"{round(time, 300 if time < 0.5 else 9) + float(self.origin):.4g}"
 
     def refuse(self, bad: Array, fault: Callable[[int, int], str], cure: str = _CURE) -> None:
         """Names the tamest trial that is `bad`, at the time nearest 1."""
@@ -79,18 +88,29 @@ class Trial:
             raise InputError(f"With {where}, {fault(row, k)}. {cure}")
 
 
-@quietly
-def check_shape(survival: Node, support: float, values: Mapping[str, Array]) -> None:
-    """That the CDF is real, stays in [0, 1] and never falls, at each row of `values`."""
-    trial = Trial(values, support)
-    ends = " If lifetimes have an upper end, give it (support=..., or --support)." if support == math.inf else ""
-    ends += " A support that depends on a parameter is not possible."
-    for base in (base for base in bases_of(survival) if base.sign < 1):
+def _check_real(tree: Node, trial: Trial) -> None:
+    for base in (base for base in bases_of(tree) if base.sign < 1):
         trial.refuse(
             trial(stable(base)) < -_SLACK,
             lambda _, k: f"the formula takes a logarithm or a power of a negative number at t = {trial.time(k)}",
-            _CURE + ends,
+            _CURE + _ENDS,
         )
+
+
+@quietly
+def check_positive(density: Node, support: float, values: Mapping[str, Array], origin: str = "0") -> None:
+    """That a density is real and not negative, at each row of `values`."""
+    _check_real(density, trial := Trial(values, support, origin))
+    found = trial(stable(density))
+    trial.refuse(found < -_SLACK, lambda i, k: f"the density is {found[i, k]:.4g} at t = {trial.time(k)}", _CURE + _ENDS)
+
+
+@quietly
+def check_shape(
+    survival: Node, support: float, values: Mapping[str, Array], origin: str = "0", whole: bool = False
+) -> None:
+    """That the CDF is real, stays in [0, 1] and never falls, at each row of `values`."""
+    _check_real(survival, trial := Trial(values, support, origin, whole))
     cdf = trial(stable(subtract(ONE, survival)))
     peak = np.fmax.accumulate(cdf, axis=1)
     steps = np.diff(cdf, axis=1, prepend=np.nan)
@@ -99,17 +119,30 @@ def check_shape(survival: Node, support: float, values: Mapping[str, Array]) -> 
         ends = (f"{cdf[row, j]:.9g} at t = {trial.time(j)}" for j in (k - 1, k))
         return "the CDF falls from {} to {}".format(*ends)
 
-    trial.refuse((steps < -_SLACK / 10) & (cdf < peak - _SLACK), falls, _CURE + ends)
+    trial.refuse((steps < -_SLACK / 10) & (cdf < peak - _SLACK), falls, _CURE + _ENDS)
     outside = (cdf < -_SLACK) | (cdf > 1 + _SLACK)
     trial.refuse(
-        outside, lambda i, k: f"the CDF is {cdf[i, k]:.9g} at t = {trial.time(k)}, outside [0, 1]", _CURE + ends
+        outside, lambda i, k: f"the CDF is {cdf[i, k]:.9g} at t = {trial.time(k)}, outside [0, 1]", _CURE + _ENDS
     )
 
 
 @quietly
-def check_distribution(survival: Node, parameters: Sequence[Parameter], support: float) -> None:
-    check_shape(survival, support, trial_values(parameters))
-    trial = Trial(trial_values(parameters), support)
+def check_whole(survival: Node, parameters: Sequence[Parameter], count: float, origin: str) -> None:
+    """For discrete lifetimes, of which `count` are possible."""
+    check_shape(survival, count, trial_values(parameters), origin, whole=True)
+    trial = Trial(trial_values(parameters), count, origin, whole=True)
+    cdf = trial(stable(subtract(ONE, survival)))
+    trial.refuse(np.isnan(cdf) & (trial.logs < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")
+    trial.refuse(
+        (cdf < 1 - _MATCH) & (trial.logs == trial.logs[-1]) if trial.bounded else _levels_off(1 - cdf, count),
+        lambda i, k: f"the CDF does not reach 1: it is {cdf[i, k]:.6g} at t = {trial.time(k)}",
+    )
+
+
+@quietly
+def check_distribution(survival: Node, parameters: Sequence[Parameter], support: float, origin: str) -> None:
+    check_shape(survival, support, trial_values(parameters), origin)
+    trial = Trial(trial_values(parameters), support, origin)
     cdf = trial(stable(subtract(ONE, survival)))
     known = ~np.isnan(cdf)
     trial.refuse(~known & (np.abs(trial.logs) < 1), lambda _, k: f"the CDF has no value at t = {trial.time(k)}")
@@ -119,7 +152,7 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
         end.logs = np.log([support])
         at_the_end = end(stable(subtract(ONE, survival)))
     starts_above = _levels_off(cdf[:, ::-1], support=math.inf)[:, ::-1]
-    trial.refuse(starts_above, lambda i, k: f"the CDF starts at {cdf[i, k]:.6g} as t → 0, and not at 0")
+    trial.refuse(starts_above, lambda i, k: f"the CDF starts at {cdf[i, k]:.6g} as t → {origin}, and not at 0")
     trial.refuse(
         _levels_off(1 - cdf, support) & ~(at_the_end > 1 - _MATCH),
         lambda i, k: f"the CDF does not reach 1: it is {cdf[i, k]:.6g} at t = {trial.time(k)}",
@@ -137,9 +170,9 @@ def _levels_off(gap: Array, support: float) -> Array:
 
 @quietly
 def check_density(
-    density: Node, survival: Node, log_slope: Node, parameters: Sequence[Parameter], support: float
+    density: Node, survival: Node, log_slope: Node, parameters: Sequence[Parameter], support: float, origin: str
 ) -> None:
-    trial = Trial(trial_values(parameters), support)
+    trial = Trial(trial_values(parameters), support, origin)
     given, derived, alive = trial(stable(density)), np.exp(trial(log_slope)), trial(stable(survival))
     bulk = (alive > 1e-4) & (alive < 1 - 1e-4) & (np.abs(trial.logs) < 100)
     trial.refuse(

@@ -99,6 +99,9 @@ class Family:
     """Of a log survival probability: the log of the time at which it is reached. Without it, `log_sf` is inverted."""
     log_mean: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Infinite where the mean life is. Without it, the quantiles are integrated."""
+    log_life: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of an age, which is a number: the log of the mean life that is left. Only needed where that is not an integral
+    of smooth quantiles."""
     start: Start | None = field(default=None, repr=False)
     """Without it, searches start from the best of a lattice."""
     log_pdf: Callable[..., Tensor] | None = field(default=None, repr=False)
@@ -123,6 +126,10 @@ class Family:
     """For a user's family, the arguments that make it again. A function that cannot be put in text is None."""
     check: Callable[[Mapping[str, Array]], None] | None = field(default=None, repr=False)
     """For a user's family: refuses columns of parameters at which it is no distribution."""
+    onset: float | str = 0.0
+    """The start of the lifetimes' range: a number, or the name of the parameter that it is."""
+    discrete: bool = False
+    """Whether lifetimes are whole numbers. The density is then a probability, and the hazard P(T = t | T >= t)."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -171,6 +178,11 @@ class Family:
         scatter = np.diff(self.at_each("log_time_at", np.log([0.75, 0.25]), given))
         return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
 
+    @property
+    def has_smooth_quantiles(self) -> bool:
+        """Whether they have derivatives in the parameters, as a prior on one of them needs."""
+        return not self.discrete and not _formula(self, "log_sf").slow
+
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
         unit = {p.name: pt.constant(np.float64(_tame_value(p))) for p in self.parameters if p == self.time_scale}
@@ -185,6 +197,8 @@ class Family:
 
     def log_life_after(self, age: float, /, **parameters: Tensor) -> Tensor:
         """The log of the mean life that is left."""
+        if self.log_life:
+            return self.log_life(age, **parameters)
         if self.log_mean and not age:
             return self.log_mean(**parameters)
         functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
@@ -214,7 +228,7 @@ def title_of(family: str | Mapping[str, Any]) -> str:
     if isinstance(family, str):
         return family
     name, (kind, text), *_ = family.items()
-    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text else name[1]
+    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text and kind != "shifted" else name[1]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -23,12 +23,13 @@ _NEGLIGIBLE = 34.0
 _LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
 
 
-def _flattened(*arrays: Numeric) -> tuple[tuple[int, ...], list[Numeric]]:
+def flattened(*arrays: Numeric) -> tuple[tuple[int, ...], list[Numeric]]:
     shape = shape_of(*arrays)
     return shape, [pick(each, np.ones(shape, bool)) for each in arrays]
 
 
-def _extreme(parameters: Sequence[Numeric]) -> Array:
+def extreme(parameters: Sequence[Numeric]) -> Array:
+    """Where floats cannot be trusted with them."""
     return np.any([np.abs(np.nan_to_num(to_logs(each).log, neginf=0.0)) > _FLOAT_LOGS for each in parameters], axis=0)
 
 
@@ -54,20 +55,20 @@ def _secant(log_sf: Function, goal: Array, parameters: Sequence[Array]) -> Array
 @quietly
 def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
     """The log time at which `log_sf` is `target`. What the secant method misses is bracketed, and cannot stray."""
-    shape, (goal, *given) = _flattened(to_floats(np.log(-target)), *parameters)
-    extreme, floats = _extreme(given), [to_floats(each) for each in given]
+    shape, (goal, *given) = flattened(to_floats(np.log(-target)), *parameters)
+    far, floats = extreme(given), [to_floats(each) for each in given]
 
     def excess(v: Array, rows: Array) -> Array:
         """Of the log cumulative hazard over its goal, at the time exp(sinh v)."""
         u, rows = np.sinh(np.clip(v, -_EDGE, _EDGE)), np.broadcast_to(rows, v.shape).astype(int)
         found = np.log(-log_sf(np.exp(u), *(each[rows] for each in floats)))
-        if (again := extreme[rows] | (np.abs(u) > _FLOAT_LOGS) | ~np.isfinite(found)).any():
+        if (again := far[rows] | (np.abs(u) > _FLOAT_LOGS) | ~np.isfinite(found)).any():
             in_logs = log_sf(LogArray(1.0, u[again]), *(to_logs(each[rows[again]]) for each in given))
             found[again] = to_floats(np.log(-in_logs))
         lost = np.isnan(found) | (np.abs(v) >= _EDGE)
         return np.where(lost, np.copysign(1e3, v), np.clip(np.arcsinh(found - goal[rows]), -1e3, 1e3))
 
-    result = np.where(np.isfinite(goal), np.where(extreme, np.nan, _secant(log_sf, goal, floats)), goal)
+    result = np.where(np.isfinite(goal), np.where(far, np.nan, _secant(log_sf, goal, floats)), goal)
     if len(rows := np.flatnonzero(np.isnan(result) & np.isfinite(goal))):
         from scipy.optimize import elementwise
 
@@ -82,7 +83,7 @@ def log_life_after(functions: tuple[Function, Function, Function], age: float, *
 
     `functions` give the log quantile, the log survival and the log hazard.
     """
-    shape, given = _flattened(*parameters)
+    shape, given = flattened(*parameters)
     blocks = (slice(start, start + _BLOCK) for start in range(0, int(np.prod(shape)), _BLOCK))
     found = [_log_life(functions, np.float64(age), [each[block] for each in given]) for block in blocks]
     return np.concatenate(found).reshape(shape)
@@ -106,7 +107,7 @@ def _log_life(functions: tuple[Function, Function, Function], age: float, given:
         result[rows] = np.logaddexp(result[rows], logsumexp(terms, axis=1))
         if s is _STAGES[-1]:  # far out, a mean that is only huge cannot be told from an infinite one
             infinite = rows[logs[:, -1] - logs[:, -2] >= (h[-1] - h[-2]) * (1 - 1e-12)]
-            result[infinite] = np.where(_extreme(given)[infinite], np.nan, np.inf)
+            result[infinite] = np.where(extreme(given)[infinite], np.nan, np.inf)
         if not len(rows := rows[(terms[:, -1] > result[rows] - _NEGLIGIBLE) | (terms[:, -1] >= terms[:, -2])]):
             break
     return result

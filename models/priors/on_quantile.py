@@ -108,6 +108,11 @@ class QuantilePrior(Prior):
 def quantile_prior(family: Family, share: float, statement: object, taken: Collection[str]) -> QuantilePrior:
     """`taken` names the parameters that are fixed or have a prior of their own."""
     name = spell("quantile", [share])
+    if family.onset or not family.has_smooth_quantiles:
+        raise InputError(
+            f"A prior on '{name}' needs a family with a formula for its CDF, and continuous lifetimes from 0 up. "
+            "Put the priors on the parameters."
+        )
     life = make_prior(Parameter(name, "", upper=family.support), statement)
     if life.hyperpriors:
         raise InputError(f"The prior of '{name}' cannot have a hyperprior. Give it plain numbers.")

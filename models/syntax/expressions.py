@@ -238,6 +238,24 @@ def to_graph(node: Node, given: Mapping[str, Tensor]) -> Tensor:
     return graph(node)
 
 
+def in_time(node: Node) -> Callable[..., Tensor]:
+    """As a family's formula."""
+    return lambda t, /, **parameters: to_graph(node, {TIME: t, **parameters})
+
+
+def at_time(root: Node, time: Node) -> Node:
+    """With another expression in place of the time."""
+    forms = {pt.add: add, pt.mul: multiply, pt.pow: power, pt.exp: exp, pt.log: log}
+
+    @functools.cache
+    def changed(x: Node) -> Node:
+        if TIME not in x.names:
+            return x
+        return forms.get(x.op, functools.partial(Node, x.op))(*map(changed, x.operands)) if x.operands else time
+
+    return changed(root)
+
+
 def nodes_of(root: Node) -> list[Node]:
     """Each distinct part, once."""
     found: dict[Node, None] = {}

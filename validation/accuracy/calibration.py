@@ -18,7 +18,7 @@ from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable
+from lifebayes.models.simulation import draw_parameters, representable, simulate_tests
 
 FALSE_ALARM = 0.001
 """The chance that a sound method fails, for any number of quantities."""
@@ -41,8 +41,8 @@ def ranks(
     for start in range(0, replicates, block):
         size = min(block, replicates - start)
         truth = draw_parameters(model, generator, size)
-        batch = design.simulate(lifetimes_of(model.family, truth), generator, size)
-        usable = representable(batch)
+        batch = simulate_tests(design, model.family, truth, generator, size)
+        usable = representable(batch, model.family)
         analysis = analyse(model, batch.standing_in(usable), settings)
         method = method or analysis.best
         if not isinstance(engine := analysis.engine(method), Posterior):

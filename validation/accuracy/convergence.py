@@ -15,7 +15,7 @@ from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import lifetimes_of, representable
+from lifebayes.models.simulation import representable, simulate_tests
 
 _TOLERANCE = 1e-9  # the errors that are measured fall to 1e-7
 _SHARE_OF_N = re.compile(r"(?<=[(,])\s*(?:(\d*\.?\d+)\s*\*?\s*)?n\s*(?=[,)])")
@@ -41,8 +41,8 @@ def distances(
     """(measure, request, method, replicate) distances, in posterior standard deviations and as shares of the true
     estimate: infinite where the method has no answer, and NaN where there is no true one. Then why there is none."""
     generator = np.random.default_rng([seed, design.units])
-    batch = design.simulate(lifetimes_of(model.family, model.parameters(truth)), generator, replicates)
-    usable = representable(batch)
+    batch = simulate_tests(design, model.family, model.parameters(truth), generator, replicates)
+    usable = representable(batch, model.family)
     settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, explain=False)
     analysis = analyse(model, batch.standing_in(usable), settings)
     if not analysis.quick:

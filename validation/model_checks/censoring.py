@@ -17,7 +17,7 @@ from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeDa
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import select
-from lifebayes.models.simulation import lifetimes_of
+from lifebayes.models.simulation import lifetimes_of, simulate_tests
 from lifebayes.validation.model_checks.nonparametric import product_limit
 
 _BLOCK, _DESIGN_UNITS = (
@@ -42,9 +42,13 @@ def _later_limits(
 class Censoring:
     data: LifeData
     design: Design | None
+    discrete: bool = False
 
     @classmethod
-    def of(cls, data: LifeData, design: Design | None) -> "Censoring":
+    def of(cls, data: LifeData, design: Design | None, discrete: bool = False) -> "Censoring":
+        """With `discrete` lifetimes ties are no sign of rounding, nor of a design."""
+        if discrete:
+            return cls(data, design if design and design.allows_ties and data.units <= _DESIGN_UNITS else None, True)
         try:
             return cls(data, (design or evident_design(Batch.of(data))) if data.units <= _DESIGN_UNITS else None)
         except InputError:
@@ -55,7 +59,7 @@ class Censoring:
         """The step to which the failure times were rounded, if many are tied and they show one; else 0."""
         exact = (self.data.lower == self.data.upper) & (self.data.count > 0)
         times = np.unique(self.data.lower[exact])
-        if not 2 <= len(times) <= (1 - _TIED) * self.data.count[exact].sum():
+        if self.discrete or not 2 <= len(times) <= (1 - _TIED) * self.data.count[exact].sum():
             return 0.0
         step = np.quantile(np.diff(times), 0.25, method="lower")
         return float(step) if np.mean(np.abs(times / step - np.round(times / step)) < 1e-3) >= 0.6 else 0.0
@@ -82,7 +86,7 @@ class Censoring:
         for start in range(0, replicates, step):
             some = select(truth, np.arange(start, min(start + step, replicates)))
             if self.design:
-                batch = self.design.simulate(lifetimes_of(family, some), generator, min(step, replicates - start))
+                batch = simulate_tests(self.design, family, some, generator, min(step, replicates - start))
                 parts.append(self._recorded(batch))
             else:
                 parts.append(self._like_the_data(family, some, generator))

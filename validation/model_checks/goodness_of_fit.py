@@ -67,12 +67,15 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
     """
     columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
 
-    def failed_by(t: Array) -> Array:
-        inside = (t > 0) & np.isfinite(t)
+    def failed_by(t: Array, at_zero: bool = False) -> Array:
+        inside = ((t > 0) | at_zero) & np.isfinite(t)
         return np.where(inside, -np.expm1(family.function("log_sf")(np.where(inside, t, 1.0), *columns)), t > 0)
 
     low, high, entry = map(failed_by, (batch.lower, batch.upper, batch.entry))
-    span = (failed_by(recorded_times(batch.lower, batch.upper)) * (batch.count > 0)).max(axis=1, keepdims=True)
+    if family.discrete:  # a failure is spread over its own step of the CDF
+        low = np.where(batch.lower == batch.upper, failed_by(batch.lower - 0.5), low)
+        high = failed_by(batch.upper, at_zero=True)
+    span = (failed_by(recorded_times(batch.lower, batch.upper), family.discrete) * (batch.count > 0)).max(axis=1, keepdims=True)
     total = np.zeros(len(batch))
     for point in _POINTS:
         u = point * span
@@ -130,8 +133,8 @@ def bootstrap(
     if not status.defined[0]:
         return [FitTest("distance from the fit", np.nan, status)]
     simulated = censoring.simulate(family, select(values, np.zeros(replicates, int)), replicates, generator)
-    simulated = simulated.standing_in(usable := representable(simulated))
-    complete = _is_complete(whole) and _is_complete(simulated)
+    simulated = simulated.standing_in(usable := representable(simulated, family))
+    complete = not family.discrete and _is_complete(whole) and _is_complete(simulated)
 
     def distances(values: Values, batch: Batch) -> dict[str, Array]:
         return classical_distances(family, values, batch) if complete else {CENSORED: distance(family, values, batch)}

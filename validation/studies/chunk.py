@@ -18,7 +18,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable
+from lifebayes.models.simulation import draw_parameters, representable, simulate_tests
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Estimator, Spec, is_published
 
@@ -72,7 +72,7 @@ def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
         size = min(block, stop - start)
         fixed = {name: np.full(size, value) for name, value in (*model.fixed.items(), *truth.items())}
         truths.append(fixed if truth else draw_parameters(model, generator, size))
-        batches.append(design.simulate(lifetimes_of(model.family, truths[-1]), generator, size))
+        batches.append(simulate_tests(design, model.family, truths[-1], generator, size))
     return {name: np.concatenate([each[name] for each in truths]) for name in model.family.names}, Batch.joined(batches)
 
 
@@ -118,7 +118,7 @@ def _reason(value: Numbers, true: Array, loss: Array) -> str:
 @quietly
 def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     truth, batch = simulate(spec, chunk)
-    usable = representable(batch)
+    usable = representable(batch, spec.models[0].family)
     batch = batch.standing_in(usable)
     true = np.array([np.broadcast_to(q.value(q.formula(truth)), len(batch)) for q in spec.quantities])
     shape = tuple(len(spec.labels[name]) for name in ("prior", "method", "loss", "quantity"))

@@ -25,7 +25,7 @@ def as_model(model: object) -> Model:
 def as_data(data: Any, model: Model) -> LifeData:
     if data is None:
         raise InputError("This model needs data, such as lifebayes.read('fans.csv') or a list of failure times.")
-    observed = read(data)
+    observed = read(data, discrete=model.family.discrete)
     model.check(observed)
     return observed
 

@@ -42,7 +42,6 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     >>> lb.compare("ball_bearings.csv", ["exponential", "lognormal"]).contenders
     ['lognormal']
     """
-    observed = read(data) if design is None else parse_design(design).observe(read(data))
     models = USUAL if models is None else models
     given = (
         list(models.values() if isinstance(models, Mapping) else models)
@@ -52,6 +51,13 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     if len(given) < 2:
         raise InputError("A comparison needs at least two models. Name them, or name none for the usual six.")
     made = [as_model(each) for each in given]
+    if len({each.family.discrete for each in made}) > 1:
+        raise InputError(
+            "A discrete family gives probabilities and a continuous one densities, so their scores cannot be compared. "
+            "Name families of one kind."
+        )
+    observed = read(data, discrete=made[0].family.discrete)
+    observed = observed if design is None else parse_design(design).observe(observed)
     labels = (
         list(map(str, models))
         if isinstance(models, Mapping)

@@ -14,6 +14,7 @@ A stage that cannot decide raises a question, and `refusal` gathers the question
 import datetime
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from lifebayes.models.data.examples import UNITS
@@ -46,6 +47,7 @@ def read(
     dates: str | None = None,
     as_of: str | datetime.date | None = None,
     encoding: str | None = None,
+    discrete: bool = False,
 ) -> LifeData:
     """Read life data from a file, from text, or from an object in memory.
 
@@ -81,6 +83,8 @@ def read(
         The date on which the running units were last seen.
     encoding : str, optional
         That of a text file.
+    discrete : bool
+        Whether the times count whole periods, for a discrete family. A unit may then fail at 0.
 
     Returns
     -------
@@ -101,13 +105,13 @@ def read(
     given = {keyword: value for keyword, value in keywords.items() if value is not None}
     checked(given)
     if not isinstance(source, str | os.PathLike) and not callable(getattr(source, "read", None)):
-        if (data := ready_made(source, bool(given))) is not None:
+        if (data := ready_made(source, bool(given), discrete)) is not None:
             return data
-        return read_or_refuse(partial(_life_data, memory_cells(source)), given, "the data", "data")
+        return read_or_refuse(partial(_life_data, memory_cells(source), discrete), given, "the data", "data")
     content, name = content_of(source)
     is_path = isinstance(source, str | os.PathLike) and content is not source
     spelled = repr(str(source)) if is_path else "source"
-    data = read_or_refuse(lambda chosen: _life_data(_cells(content, chosen), chosen), given, name, spelled)
+    data = read_or_refuse(lambda chosen: _life_data(_cells(content, chosen), discrete, chosen), given, name, spelled)
     data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(".csv (bundled example)"))
     return data
 
@@ -123,7 +127,8 @@ def _cells(content: bytes | str, options: Options) -> Cells:
     return cells
 
 
-def _life_data(cells: Cells, options: Options) -> LifeData:
+def _life_data(cells: Cells, discrete: bool, options: Options) -> LifeData:
+    options = replace(options, discrete=discrete)
     cells = upright(cells, options)
     notes = list(cells.notes)
     if chart := chart_in(cells.rows, options):

@@ -53,7 +53,8 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
     values = model.parameters({name: posterior[name].values.ravel() for name in model.free})
     terms = np.repeat(_log_likelihood_of_one_unit(model.family, data, values, size), data.count.astype(int), axis=1)
     generator = np.random.default_rng(analysis.settings.seed)
-    tests = Censoring.of(data, analysis.settings.design).simulate(model.family, values, size, generator)
+    censoring = Censoring.of(data, analysis.settings.design, model.family.discrete)
+    tests = censoring.simulate(model.family, values, size, generator)
     records = [_records(*columns) for columns in zip(tests.lower, tests.upper, tests.count, strict=True)]
     predicted = {name: np.reshape([each[name] for each in records], (*shape, -1)) for name in records[0]}
     dims = {"lifetime": ["unit"], "time": ["rank"], "failed": ["rank"]}

@@ -31,6 +31,7 @@ class Options:
     dates: str | None
     as_of: str | None
     encoding: str | None
+    discrete: bool = False
 
 
 class Question(InputError):

@@ -22,7 +22,8 @@ class SummaryFit(Fit):
     _checked_in_a_report = True
 
     def __init__(self, analysis: Analysis, data: LifeData, intervals: tuple[float, str]) -> None:
-        quantities = {name: name for name in (*analysis.problem.model.free, *LIVES)}
+        model = analysis.problem.model
+        quantities = {name: name for name in (*model.free, *(["mean-life"] if model.family.discrete else LIVES))}
         losses = {name: name for name in ("squared", "absolute")}
         super().__init__(analysis, data, quantities, losses, [analysis.best], intervals)
         self._requests = {

@@ -67,7 +67,8 @@ def sentences(
         return [f"There is no answer. {estimates[0].reason}"]
     unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
     for (label, name), share in zip(LIVES.items(), ("10%", "half"), strict=True):
-        span = spans[label]
+        if not (span := spans.get(label)):  # discrete lifetimes have none
+            continue
         middle, low, high = with_interval(medians[label].value, span.lower, span.upper, _NONE)
         lines.append(
             f"The {name}, by which {share} of the units fail, is about {middle}{unit} "

@@ -42,8 +42,10 @@ class MaximumLikelihood(Engine):
         self.x = self.maximum.x.copy()
         """(replicate, parameter), in the order of `space`."""
         height, travel = self._height(self.maximum, np.arange(self.size)), self.maximum.peak.point - origin
-        self.at_bound, at_limit = self._try_bounds(height), self._try_limits(height)
-        regular = self.maximum.regular & (at_limit == "")
+        at_edge = self._try_edge(height)
+        self.at_bound = np.where(at_edge == "", self._try_bounds(height, at_edge == ""), at_edge)
+        at_limit, unbounded = self._try_limits(height), unbounded & (at_edge == "")
+        regular = self.maximum.regular & (at_limit == "") & (at_edge == "")
         beyond_floats = regular & ~np.isfinite(self.maximum.taylor.terms[2]).all(axis=(1, 2))
         self.maximum = replace(self.maximum, regular=regular & ~beyond_floats)
         far = np.abs(travel) > np.maximum(_FAR, 0.2 * np.abs(travel).max(axis=1, keepdims=True))
@@ -53,9 +55,10 @@ class MaximumLikelihood(Engine):
             .flag(beyond_floats, Status.UNDEFINED, _RESCALE)
             .flag(at_limit != "", Status.UNDEFINED, at_limit)
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
-            .flag(self.at_bound != "", Status.UNRELIABLE, self.at_bound)
+            .flag(self.at_bound != at_edge, Status.UNRELIABLE, self.at_bound)
             .flag(unbounded, Status.UNRELIABLE, _UNBOUNDED)
-            .flag(self.maximum.taylor.noise > derivatives.NOISY, Status.UNRELIABLE, derivatives.NOISY_REASON)
+            .flag((self.maximum.taylor.noise > derivatives.NOISY) & (at_edge == ""), Status.UNRELIABLE, derivatives.NOISY_REASON)
+            .noted(at_edge)
         )
         self.log_likelihood = found.adding(" ".join(map(self._about_rival, self.rivals))) if self.size == 1 else found
         """At the maximum. Its status is the MLE's."""
@@ -107,15 +110,19 @@ class MaximumLikelihood(Engine):
         if not np.isfinite(height := self.maximum.peak.height[replicate]):
             return "There is no MLE: the data have no probability under any parameters that were tried."
         reached = f"(the log-likelihood reached {height:.7g}). {CURE}"
-        if where := self.space.limits(self.sides[replicate]):
+        if where := self.space.at([replicate]).limits(self.sides[replicate]):
             return f"There is no MLE: {self._finding.format(where)} {reached}"
         return (
             "There is no MLE at a smooth peak: the likelihood is level along a ridge, or has a kink, "
             f"near {self._place(self.x[replicate])} {reached}"
         )
 
-    def _try_bounds(self, height: Array) -> Array:
-        """For each replicate, words for a maximum that sits on a bound."""
+    def _try_edge(self, height: Array) -> Array:
+        """For each replicate, words for a maximum that sits where the data cut the likelihood off."""
+        return np.full(self.size, "", dtype=object)
+
+    def _try_bounds(self, height: Array, wanted: Array) -> Array:
+        """For each replicate that is `wanted`, words for a maximum that sits on a bound."""
         return np.full(self.size, "", dtype=object)
 
     def _try_limits(self, height: Array) -> Array:
@@ -165,6 +172,7 @@ class MaximumLikelihood(Engine):
         result, gradient, _ = self.expansion(quantity).terms
         reach = ndtri((1 + level) / 2) * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
         status = self._at_mle(quantity).flag(self.at_bound != "", Status.UNDEFINED, self.at_bound)
+        status = self.problem.doubt(status, "Wald's interval")
         ends = [result + side * reach for side in (-1, 1)]
         axis = Axis("", max(quantity.lower, 0.0 if quantity.positive else -np.inf), quantity.upper)
         if (axis.low, axis.high) == (0, 1):

@@ -17,6 +17,7 @@ from lifebayes.models.model import Model
 
 _SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
+_NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
 _SPIKE = 6.0  # the log of a density over that of the data's own spread
 
 
@@ -34,7 +35,8 @@ class LifetimeLikelihood(MaximumLikelihood):
         move away from 1. So there the search runs on times whose geometric mean is 1."""
         model, names = self.problem.model, self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
-        if not any(scale.times in names for scale in scales.values()) or scales.keys() & model.fixed.keys():
+        rescalable = not (model.family.onset or model.family.discrete or scales.keys() & model.fixed.keys())
+        if not rescalable or not any(scale.times in names for scale in scales.values()):
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]
         rescaled = Problem(model, self.problem.batch.scaled(np.exp(-centre)), compiled=self.problem.compiled)
@@ -58,22 +60,40 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _spiked(self, maximum: Maximum) -> Array:
         batch, family = self.problem.batch, self.problem.model.family
-        if maximum.regular.all():
-            return ~maximum.regular
+        if maximum.regular.all() or family.discrete:
+            return np.zeros(self.size, bool)
         given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
         log_density = family.function("log_density")(batch.lower, *(given[name] for name in family.names))
         relative = log_density + np.log(batch.lower * batch.log_moments()[1][:, None])
         return ((relative > _SPIKE) & (batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
-    def _try_bounds(self, height: Array) -> Array:
+    def _try_edge(self, height: Array) -> Array:
+        """A threshold's likelihood may rise all the way to the first failure."""
+        name, reasons = self.problem.model.threshold, super()._try_edge(height)
+        if name is None:
+            return reasons
+        first, k = self.problem.batch.first_failure, self.space.names.index(name)
+        parameter = self.problem.model.priors[name].parameter
+        near = self.maxima.best.peak.point[:, k] > _NEAR_EDGE
+        if len(index := np.flatnonzero(near & (first > parameter.lower) & (first < parameter.upper))):
+            x, reached = self._with_fixed(name, first[index], index)
+            there = np.isfinite(reached) & (reached >= height[index] - _TIE)
+            self.x[index[there]], height[index[there]] = x[there], reached[there]
+            reasons[index[there]] = (
+                f"The maximum is on the edge, where {name} equals the first failure time. The likelihood has no "
+                "peak there, so the conditions for standard errors and Wald intervals fail."
+            )
+        return reasons
+
+    def _try_bounds(self, height: Array, wanted: Array) -> Array:
         """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""
         model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
         for parameter in (p for p in model.family.parameters if p.closed and p.name in model.free):
-            for bound in (parameter.lower, parameter.upper):
-                index = np.flatnonzero(~self.maximum.regular & (reasons == ""))
+            for bound in filter(np.isfinite, (parameter.lower, parameter.upper)):
+                index = np.flatnonzero(wanted & ~self.maximum.regular & (reasons == ""))
                 if not len(index):
                     return reasons
-                x, reached = self._with_fixed(parameter.name, bound, index)
+                x, reached = self._with_fixed(parameter.name, np.full(len(index), bound), index)
                 there = reached >= height[index] - _TIE
                 self.x[index[there]], height[index[there]] = x[there], reached[there]
                 reasons[index[there]] = (
@@ -103,13 +123,14 @@ class LifetimeLikelihood(MaximumLikelihood):
             best = np.fmax(best, reached)
         return reasons
 
-    def _with_fixed(self, name: str, value: float, index: Array) -> tuple[Array, Array]:
-        """The maximiser and the maximum with one more parameter fixed."""
-        model, x = self.problem.model, np.full((len(index), len(self.space)), value)
+    def _with_fixed(self, name: str, values: Array, index: Array) -> tuple[Array, Array]:
+        """The maximiser and the maximum with one more parameter fixed, at a value for each of these replicates."""
+        model, x = self.problem.model, np.repeat(values[:, None], len(self.space), axis=1)
         if len(self.space) == 1:
             return x, self.problem.log_likelihood({name: x}, index)[:, 0]
-        smaller = Model(model.family, fixed={**model.fixed, name: value})
-        rest = LifetimeLikelihood(Problem(smaller, self.problem.batch.take(index)))
+        smaller = Model(model.family, fixed={**model.fixed, name: values[0]})
+        known = {key: each[index] for key, each in self.problem.settings.items() if key in model.fixed}
+        rest = LifetimeLikelihood(Problem(smaller, self.problem.batch.take(index), known | {name: values}))
         x[:, [self.space.names.index(other) for other in rest.space.names]] = rest.x
         return x, rest.log_likelihood.value
 

@@ -104,7 +104,7 @@ def test_default_priors_follow_the_unit_of_time(cdf):
         ({"cdf": "1 - exp(-count*t)"}, "Rename"),
         ({"cdf": "1 - exp(-r*t)", "name": "weibull"}, "not built in"),
         ({"cdf": lambda t, r: stats.expon.cdf(t * r)}, "pytensor.tensor"),
-        ({"pdf": "r*exp(-r*t)"}, "exactly one"),
+        ({"cdf": "1 - exp(-r*t)", "survival": "exp(-r*t)"}, "exactly one"),
     ],
 )
 def test_what_is_no_distribution_is_refused(stated, message):

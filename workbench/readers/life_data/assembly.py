@@ -80,14 +80,14 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
     if options.as_of is not None and "start" not in roles:
         raise InputError(f"--as-of (in Python, as_of) is for dates. Name the first date with {column_flag('start')}.")
     if is_lists:
-        data = _from_blocks(_listed(values), None)
+        data = _from_blocks(_listed(values), None, options.discrete)
     elif is_tally:
         if "lower" in values or "upper" in values:
             values["lower"], values["upper"] = interval_ends(values, None, notes)
             values.pop("time", None)
         else:
             refuse_rows(~np.isfinite(values["time"]), "the time is missing or infinite. Correct it or remove the row.")
-        data = _from_blocks(tallied(roles, values, options.layout, notes), values.get("entry"))
+        data = _from_blocks(tallied(roles, values, options.layout, notes), values.get("entry"), options.discrete)
     else:
         if "time" in parsed:
             _check_total(values["time"], table)
@@ -189,12 +189,12 @@ def _listed(values: dict[str, Array]) -> list[Block]:
     return blocks
 
 
-def _from_blocks(blocks: list[Block], entry: Array | None) -> LifeData:
+def _from_blocks(blocks: list[Block], entry: Array | None, discrete: bool) -> LifeData:
     lower, upper, count = map(np.concatenate, zip(*blocks, strict=True))
     kept = np.flatnonzero(count != 0)
     entries = None if entry is None else np.tile(entry, len(blocks))[kept]
     try:
-        return LifeData(lower=lower[kept], upper=upper[kept], count=count[kept], entry=entries)
+        return LifeData(lower=lower[kept], upper=upper[kept], count=count[kept], entry=entries, discrete=discrete)
     except RowError as error:
         raise RowError(kept[list(error.rows)].tolist(), error.fault) from None
 
@@ -211,13 +211,13 @@ def _from_units(
         kinds = np.where(failed, EXACT, RIGHT) if kinds is None else kinds
     if "lower" in values or "upper" in values:
         lower, upper = interval_ends(values, kinds, notes)
-        return LifeData(lower=lower, upper=upper, count=values.get("count"), entry=values.get("entry"))
+        return LifeData(lower=lower, upper=upper, count=values.get("count"), entry=values.get("entry"), discrete=options.discrete)
     time = values["time"]
     if kinds is not None and "time" in roles and not options.layout:
         _check_inspection(roles["time"], kinds)
     kinds = np.full(len(time), EXACT) if kinds is None else kinds
     refuse_rows(kinds == INTERVAL, "the unit failed in an interval, but has one time. Give columns lower and upper.")
-    data = LifeData(time, kinds != RIGHT, count=values.get("count"), entry=values.get("entry"))
+    data = LifeData(time, kinds != RIGHT, count=values.get("count"), entry=values.get("entry"), discrete=options.discrete)
     lower = np.where(kinds == LEFT, 0, time)
     if options.layout == "cumulative":
         raise InputError(f"Running totals need a column of failures. Name it with {column_flag('failures')}.")
@@ -226,7 +226,7 @@ def _from_units(
     elif options.layout == "life-table":
         inspections = np.unique(np.append(time, 0))
         lower = np.where(kinds == EXACT, inspections[np.searchsorted(inspections, time) - 1], lower)
-    return LifeData(lower=lower, upper=data.upper, count=data.count, entry=data.entry)
+    return LifeData(lower=lower, upper=data.upper, count=data.count, entry=data.entry, discrete=options.discrete)
 
 
 def _check_inspection(time: Column, kinds: Array) -> None:

@@ -18,7 +18,7 @@ def _is(source: object, module: str, name: str) -> bool:
     return isinstance(source, getattr(sys.modules.get(module), name, ()))
 
 
-def ready_made(source: Any, has_options: bool) -> LifeData | None:
+def ready_made(source: Any, has_options: bool, discrete: bool) -> LifeData | None:
     """The life data, if the source needs no interpreting."""
     if isinstance(source, LifeData):
         return source
@@ -26,7 +26,7 @@ def ready_made(source: Any, has_options: bool) -> LifeData | None:
         return _censored(source)
     is_list = isinstance(source, list | tuple | range) or (isinstance(source, np.ndarray) and source.ndim == 1)
     if is_list and not has_options and set(map(type, values := _values(source))) in ({float}, {int}, {float, int}):
-        return LifeData(values)
+        return LifeData(values, discrete=discrete)
     return None
 
 
