@@ -147,7 +147,8 @@ class Problem(Parametric):
             (p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale)
         )
         first = {name: setting[0] for name, setting in self.settings.items()}
-        self.space = Space(tuple(Axis(p.name, *map(float, model.priors[p.name].support(first))) for p in parameters))
+        self.prior_ends = {p.name: tuple(map(float, model.priors[p.name].support(first))) for p in parameters}
+        self.space = Space(tuple(Axis(name, low, high) for name, (low, high) in self.prior_ends.items()))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
         if model.threshold:

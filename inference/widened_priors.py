@@ -31,7 +31,7 @@ class Widened(Target):
                 total = total + prior
                 continue
             total = total + _POWER * prior
-            for bound in (bound for bound in (axis.low, axis.high) if np.isfinite(bound)):
+            for bound in filter(np.isfinite, self.problem.prior_ends[axis.name]):
                 total = total + (_POWER - 1) * np.log(np.abs(x - bound))
         return total
 

@@ -179,9 +179,9 @@ class Family:
         return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
 
     @property
-    def has_smooth_quantiles(self) -> bool:
-        """Whether they have derivatives in the parameters, as a prior on one of them needs."""
-        return not self.discrete and not _formula(self, "log_sf").slow
+    def slow(self) -> bool:
+        """Whether each survival probability takes an integral of its own."""
+        return _formula(self, "log_sf").slow
 
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""

@@ -108,7 +108,7 @@ class QuantilePrior(Prior):
 def quantile_prior(family: Family, share: float, statement: object, taken: Collection[str]) -> QuantilePrior:
     """`taken` names the parameters that are fixed or have a prior of their own."""
     name = spell("quantile", [share])
-    if family.onset or not family.has_smooth_quantiles:
+    if family.onset or family.discrete or family.slow:
         raise InputError(
             f"A prior on '{name}' needs a family with a formula for its CDF, and continuous lifetimes from 0 up. "
             "Put the priors on the parameters."

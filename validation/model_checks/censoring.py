@@ -111,7 +111,9 @@ class Censoring:
         first = last = seen = recorded_times(lower, upper)
         low = high = times
         if np.isin(kinds, (EXACT, INTERVAL)).any():  # otherwise each unit was inspected once, at its own time
-            last = _later_limits(seen, kinds == RIGHT, entry, weight, shape, generator)
+            # In a period, the failures come before the withdrawals.
+            ends = np.floor(seen) + 0.5 * (kinds == RIGHT) if self.discrete else seen
+            last = _later_limits(ends, kinds == RIGHT, entry, weight, shape, generator)
             first = -_later_limits(
                 -np.where(kinds == LEFT, upper, lower),
                 kinds == LEFT,

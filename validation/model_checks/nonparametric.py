@@ -39,7 +39,7 @@ def product_limit(time: Array, event: Array, entry: Array, count: Array) -> Step
 @quietly
 def _turnbull(lower: Array, upper: Array, entry: Array, count: Array) -> Steps:
     """By self-consistency (Turnbull, 1976), with entry ages among the right ends (Frydman, 1994)."""
-    left = np.where(lower == upper, np.nextafter(lower, 0), lower)
+    left = np.where(lower == upper, np.nextafter(lower, -1), lower)
     lefts, rights = np.unique(left), np.unique(np.append(upper, entry))
     ends = rights[np.searchsorted(rights, lefts, "right")]
     innermost = np.append(ends[1:] != ends[:-1], True)
@@ -66,6 +66,8 @@ def _turnbull(lower: Array, upper: Array, entry: Array, count: Array) -> Steps:
 
 def estimate_survival(data: LifeData) -> Steps:
     lower, upper, entry, count = (column[data.count > 0] for column in (data.lower, data.upper, data.entry, data.count))
+    if (upper == 0).any():  # discrete lifetimes may end at 0, so units that are watched from new enter before that
+        lower, entry = np.where((lower == 0) & (upper > 0), -1.0, lower), np.where(entry == 0, -1.0, entry)
     if ((lower == upper) | np.isinf(upper)).all():
         return product_limit(lower, lower == upper, entry, count)
     return _turnbull(lower, upper, entry, count)

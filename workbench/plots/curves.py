@@ -40,7 +40,7 @@ def _band(
     ax: Any, draws: WeightedDraws, function: str, times: Array, level: float, shown: Callable[[Array], Array]
 ) -> Array:
     """Pointwise. Returns the three curves."""
-    even = draws.evened(_EVEN)
+    even = draws.evened(_EVEN // 10 if draws.problem.model.family.slow else _EVEN)
     logs = even.of(function, times)
     caution(ax, even.judged(np.isnan(logs).mean(axis=0).max()))
     logs = np.clip(np.nan_to_num(logs, nan=-700), -700, 700)
@@ -134,8 +134,8 @@ def plot_probability(draws: WeightedDraws, data: LifeData, level: float, ax: Any
     last = _seen(data).max()
     first = (
         steps.end[0]
-        if len(steps.end) and steps.end[0] < last and (len(steps.end) > 1 or steps.end[0] < last / 5)
-        else last / 5
+        if len(steps.end) and 0 < steps.end[0] < last and (len(steps.end) > 1 or steps.end[0] < last / 5)
+        else (1.0 if family.discrete and last > 1 else last / 5)
     )
     margin = min(1.5, (last / first) ** 0.3)
     times = np.geomspace(first / margin, _times(draws, data, margin)[-1], _POINTS)

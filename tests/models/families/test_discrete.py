@@ -8,6 +8,9 @@ import lifebayes as lb
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.simulation import simulate_tests
+from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.validation.model_checks.goodness_of_fit import bootstrap
+from lifebayes.validation.model_checks.nonparametric import estimate_survival
 
 UNIT = {"q": (0, 1)}
 TIMES = [0, 0, 1, 1, 2, 3, 3, 5, 8, 4, 9]
@@ -71,7 +74,24 @@ def test_failures_at_zero_are_read_from_a_file(tmp_path):
         lb.fit("weibull", DATA)
 
 
-@pytest.mark.parametrize("design", ["complete(6)", "type-1(6, 2)", "type-2(6, 2)", "random(6, 0.3)"])
+def test_kaplan_meier_counts_the_failures_at_zero():
+    assert estimate_survival(lb.LifeData([0, 0, 1, 4], discrete=True)).survival == pytest.approx([0.5, 0.25, 0])
+
+
+@pytest.mark.slow
+def test_the_check_tells_the_right_family_from_a_wrong_one(tmp_path):
+    def p_value(times):
+        data = lb.LifeData(np.minimum(times, 7), times <= 7, discrete=True)
+        return bootstrap(model(), data, Censoring.of(data, None, True), 99, generator)[0].p_value.value[0]
+
+    generator = np.random.default_rng(0)
+    right = [p_value(times) for times in stats.geom(0.3, -1).rvs((100, 60), random_state=1)]
+    assert stats.kstest(right, "uniform").pvalue > 0.001
+    assert p_value(stats.poisson(3).rvs(60, random_state=2)) < 0.02
+    lb.fit(model(), DATA).report(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("design", ["complete(6)", "type-1(6, 2)", "type-2(6, 2)", "random-censoring(6, 0.3)"])
 def test_simulated_tests_give_a_score_of_mean_zero(design):
     """As they must if the rows say just what the test showed, ties and all."""
     batch = simulate_tests(parse_design(design), geometric(), {"q": np.full(4000, 0.6)}, np.random.default_rng(0), 4000)

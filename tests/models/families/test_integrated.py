@@ -51,8 +51,8 @@ def test_an_infinite_mean_is_infinite():
 
 def _agree(method, **tolerance):
     families = lb.family(pdf=WEIBULL), lb.family(survival="exp(-(t/s)^k)")
-    found = lb.fit(lb.Model(families[0], PRIORS), DATA, method).estimates
-    expected = lb.fit(lb.Model(families[1], PRIORS), DATA, "quadrature" if method == "mcmc" else method).estimates
+    found = lb.fit(lb.Model(families[0], PRIORS), DATA, method, quantities=["k", "s"]).estimates
+    expected = lb.fit(lb.Model(families[1], PRIORS), DATA, "quadrature" if method == "mcmc" else method, quantities=["k", "s"]).estimates
     for row, other in zip(found, expected, strict=True):
         assert (row.status, row.value) == ("ok", pytest.approx(other.value, **(tolerance or {"abs": 4 * row.error})))
 

@@ -146,6 +146,12 @@ def test_what_does_not_fit_the_support_is_refused(make, message):
 
 
 @pytest.mark.slow
+def test_the_reference_is_calibrated():
+    model = lb.Model(pareto(), {"a": "gamma(6, 2)", "k": "gamma(8, 2)"})
+    assert lb.calibrate(model, "type-1(10, 5)", replicates=1000).passed
+
+
+@pytest.mark.slow
 def test_the_sampler_agrees():
     fit = lb.fit(lb.Model(pareto(), PRIORS), TIMES, "mcmc")
     for name, expected in posterior_means(TIMES, TIMES > 0).items():
