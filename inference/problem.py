@@ -15,6 +15,7 @@ from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import TimeScale
+from lifebayes.models.families.shifted import EDGE, GAP
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.likelihood import row_formula
@@ -172,6 +173,12 @@ class Problem(Parametric):
             self.smooth &= not ((ages > 0) & (ages < first[:, None]) & (self.batch.count > 0)).any()
         self.irregular = f"the range of the lifetimes depends on '{threshold}'"
 
+    @functools.cached_property
+    def _edge_sums(self) -> list[RowSum]:
+        """For a threshold that is given by its gap below the first failure."""
+        family = self.model.family
+        return [RowSum(row_formula(family, rows.kind, rows.late, (EDGE, GAP)), rows) for rows in self.batch.groups]
+
     def uses(self, quantity: Quantity) -> Sequence[str]:
         return quantity.formula.uses if self.model.direct else self.space.names
 
@@ -200,7 +207,7 @@ class Problem(Parametric):
         """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
         totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.given(values, index)
         lost: Numeric = False
-        for each in self._sums:
+        for each in self._edge_sums if GAP in values else self._sums:
             lost = lost | each.add_to(totals, parameters, index)
         if not isinstance(next(iter(values.values())), LogArray):
             return totals[0]
@@ -212,7 +219,8 @@ class Problem(Parametric):
         return result
 
     def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
-        parts = (each.in_logs(self.given(values, index), index) for each in self._sums)
+        sums = self._edge_sums if GAP in values else self._sums
+        parts = (each.in_logs(self.given(values, index), index) for each in sums)
         return sum(parts, to_logs(np.zeros((len(index), 1))))
 
     @quietly

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.families.shifted import EDGE, GAP
 from lifebayes.models.graphs.log_array import shape_of, to_floats, to_logs, where
 
 
@@ -22,11 +23,19 @@ class Axis:
     """Of a parameter that has no bounds."""
     highs: Array | None = field(default=None, compare=False, repr=False)
     """Where the data set the upper bound and the replicates differ, that of each. It may be infinite."""
+    cut: bool = False
+    """Whether the data set the upper bound."""
 
     def below(self, highs: Array) -> "Axis":
         """With an upper bound for each replicate. Arrays then have a row for each of those, in order."""
         high = float(highs.min(initial=np.inf))
-        return replace(self, high=high, highs=highs if (highs != high).any() else None)
+        return replace(self, high=high, highs=highs if (highs != high).any() else None, cut=True)
+
+    def from_edge(self, u: Array) -> dict[str, Numeric]:
+        """The value of an axis that is `cut`, as its bound less a gap that keeps its digits."""
+        high, logs = self.high if self.highs is None else self.highs[:, None], to_logs(u)
+        gap = where(high < np.inf, (high - self.low) * special.expit(-logs), -self.value(logs))
+        return {EDGE: np.where(high < np.inf, high, 0.0), GAP: gap}
 
     def _widths(self, like: Numeric) -> tuple[Array, Array]:
         """For each row: the distance between the bounds, or else 1; and whether there is an upper one."""
@@ -157,6 +166,10 @@ class Space:
                 redo |= (column > high) | (column < low)
         if redo.any():
             rows = index[np.nonzero(redo)[0]]
-            again = function(self.at(rows).values(points[redo][:, None], in_logs=True, names=names), rows)
+            space, far = self.at(rows), points[redo][:, None]
+            values = space.values(far, in_logs=True, names=names)
+            for k, axis in enumerate(space.axes):
+                values |= axis.from_edge(far[..., k]) if axis.cut else {}
+            again = function(values, rows)
             result[redo] = np.ravel(to_floats(again))
         return result

@@ -36,8 +36,10 @@ def row_log_likelihood(
 
 
 @functools.cache
-def row_formula(family: Family, kind: int, late: bool) -> Formula:
+def row_formula(family: Family, kind: int, late: bool, extras: tuple[str, ...] = ()) -> Formula:
+    """`extras` names any further numbers that the family's formulas are to be given."""
+
     def term(lower: Tensor, upper: Tensor, entry: Tensor, **parameters: Tensor) -> Tensor:
         return row_log_likelihood(family, kind, lower, upper, entry if late else None, parameters)
 
-    return Formula.trace(term, ("lower", "upper", "entry", *family.names))
+    return Formula.trace(term, ("lower", "upper", "entry", *family.names, *extras))

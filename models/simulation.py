@@ -47,7 +47,9 @@ def simulate_tests(
 
 def representable(batch: Batch, family: Family) -> Array:
     """Whether a simulated test's times all fit in floating point, as those of an extreme shape may not."""
-    return np.asarray((np.isfinite(batch.lower) & ((batch.upper > 0) | family.discrete)).all(axis=1) & batch.upper.any(axis=1))
+    return np.asarray(
+        (np.isfinite(batch.lower) & ((batch.upper > 0) | family.discrete)).all(axis=1) & batch.upper.any(axis=1)
+    )
 
 
 def drawable(model: Model) -> Model:

@@ -70,7 +70,11 @@ class _UpToFirstFailure(transforms.Transform):
     def __init__(self, low: float, high: float, given: Mapping[str, Tensor]) -> None:
         failed = (given["count"] > 0) & pt.neq(given["kind"], RIGHT) & pt.neq(given["kind"], _SILENT)
         width = pt.minimum(pt.switch(failed, given["recorded"], np.inf).min(), np.float64(high)) - low
-        self.low, self.bounded, self.width = low, pt.switch(pt.isinf(width), 0.0, 1.0), pt.switch(pt.isinf(width), 1.0, width)
+        self.low, self.bounded, self.width = (
+            low,
+            pt.switch(pt.isinf(width), 0.0, 1.0),
+            pt.switch(pt.isinf(width), 1.0, width),
+        )
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         share = (value - self.low) / self.width

@@ -64,7 +64,9 @@ class Thompson(Engine):
         truth = mle.x[replicate]
         parameters = model.parameters(dict(zip(mle.space.names, truth, strict=True)))
         batch = simulate_tests(design, model.family, parameters, np.random.default_rng(seed), _SEARCH_REPLICATES)
-        again = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch, model.family))))
+        again = LifetimeLikelihood(
+            Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch, model.family)))
+        )
         x = again.x[again.log_likelihood.defined]
         self._searched = {
             "design": design.name,

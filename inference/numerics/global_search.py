@@ -78,7 +78,9 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
     near, finalists = Peak(points[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), settled[rows, k]), [local]
     if len(rows):
         finalists.append(
-            maximise(space.at(rows), lambda u, j: objective(u, rows[j]), lambda x, unit, j: expand(x, unit, rows[j]), near)
+            maximise(
+                space.at(rows), lambda u, j: objective(u, rows[j]), lambda x, unit, j: expand(x, unit, rows[j]), near
+            )
         )
     return _decide(objective, Maximum.joined(finalists), np.concatenate([np.arange(size), rows]))
 

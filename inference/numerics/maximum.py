@@ -108,4 +108,6 @@ def search(space: Space, objective: Objective, expand: Expand, starts: Array) ->
 
 def _restricted(space: Space, objective: Objective, expand: Expand, index: Array, start: Array) -> Maximum:
     near = Peak(start, np.zeros(len(start)), 0.05 * np.eye(len(space)), np.zeros(len(start), bool))
-    return maximise(space.at(index), lambda u, k: objective(u, index[k]), lambda x, unit, k: expand(x, unit, index[k]), near)
+    return maximise(
+        space.at(index), lambda u, k: objective(u, index[k]), lambda x, unit, k: expand(x, unit, index[k]), near
+    )

@@ -77,7 +77,11 @@ class Trial:
         if abs(self.logs[k]) >= 700:
             return f"exp({self.logs[k]:g})" if self.origin == "0" else f"{self.origin} + exp({self.logs[k]:g})"
         time = math.exp(self.logs[k])
-        return f"{self.origin} + {time:.4g}" if named else f"{round(time, 300 if time < 0.5 else 9) + float(self.origin):.4g}"
+        return (
+            f"{self.origin} + {time:.4g}"
+            if named
+            else f"{round(time, 300 if time < 0.5 else 9) + float(self.origin):.4g}"
+        )
 
     def refuse(self, bad: Array, fault: Callable[[int, int], str], cure: str = _CURE) -> None:
         """Names the tamest trial that is `bad`, at the time nearest 1."""
@@ -102,7 +106,9 @@ def check_positive(density: Node, support: float, values: Mapping[str, Array], o
     """That a density is real and not negative, at each row of `values`."""
     _check_real(density, trial := Trial(values, support, origin))
     found = trial(stable(density))
-    trial.refuse(found < -_SLACK, lambda i, k: f"the density is {found[i, k]:.4g} at t = {trial.time(k)}", _CURE + _ENDS)
+    trial.refuse(
+        found < -_SLACK, lambda i, k: f"the density is {found[i, k]:.4g} at t = {trial.time(k)}", _CURE + _ENDS
+    )
 
 
 @quietly

@@ -21,7 +21,20 @@ from lifebayes.models.families.shifted import shifted, starting_at
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import shape_of
 from lifebayes.models.syntax import expressions
-from lifebayes.models.syntax.expressions import MINUS, ONE, TIME, Node, at_time, exp, in_time, multiply, number, subtract, to_graph, variable
+from lifebayes.models.syntax.expressions import (
+    MINUS,
+    ONE,
+    TIME,
+    Node,
+    at_time,
+    exp,
+    in_time,
+    multiply,
+    number,
+    subtract,
+    to_graph,
+    variable,
+)
 from lifebayes.models.syntax.log_forms import log_of, slope, solve
 from lifebayes.models.syntax.parser import spell_formula
 from lifebayes.models.syntax.tail_forms import distance_from_limit

@@ -13,6 +13,9 @@ from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.graphs.special import log_sum
 
 _THRESHOLD = Parameter("threshold", TimeScale(), closed=True)
+EDGE, GAP = "threshold's bound", "threshold's gap"
+"""A density may be infinite at its threshold, and then much of the posterior is within rounding of the first failure.
+So the formulas of t may also be given the threshold as EDGE - GAP."""
 
 
 def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Family:
@@ -28,8 +31,9 @@ def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Fa
     def moved(formula: Callable[..., Tensor], before: float, is_rate: bool = False) -> Callable[..., Tensor]:
         def at(t: Tensor, /, **values: Tensor) -> Tensor:
             low, unit = ends(values)
-            begun = t >= low if is_rate else t > low
-            found = formula(pt.switch(begun, (t - low) / unit, min(1.0, beyond.support / 2)), **values)
+            past = (t - values.pop(EDGE)) + values.pop(GAP) if GAP in values else t - low
+            begun = past >= 0 if is_rate else past > 0
+            found = formula(pt.switch(begun, past / unit, min(1.0, beyond.support / 2)), **values)
             return pt.switch(begun, found - pt.log(unit) if is_rate else found, before)
 
         return at

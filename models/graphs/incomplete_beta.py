@@ -42,7 +42,9 @@ def _far_below(a: Numeric, b: Numeric, z: Numeric) -> Numeric:
     x, fraction = special.expit(z), 1.0
     for m in range(_LEVELS, 0, -1):
         even = m * (b - m) * x / (a + (2 * m - 1)) / (a + 2 * m)
-        fraction = 1 - (a + (m - 1)) / (a + (2 * m - 2)) * (a + b + (m - 1)) * x / (a + (2 * m - 1)) / (1 + even / fraction)
+        fraction = 1 - (a + (m - 1)) / (a + (2 * m - 2)) * (a + b + (m - 1)) * x / (a + (2 * m - 1)) / (
+            1 + even / fraction
+        )
     return -a * _softplus(-z) - b * _softplus(z) - _log_beta(a, b) - np.log(a) - np.log(fraction)
 
 

@@ -75,7 +75,9 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
     if family.discrete:  # a failure is spread over its own step of the CDF
         low = np.where(batch.lower == batch.upper, failed_by(batch.lower - 0.5), low)
         high = failed_by(batch.upper, at_zero=True)
-    span = (failed_by(recorded_times(batch.lower, batch.upper), family.discrete) * (batch.count > 0)).max(axis=1, keepdims=True)
+    span = (failed_by(recorded_times(batch.lower, batch.upper), family.discrete) * (batch.count > 0)).max(
+        axis=1, keepdims=True
+    )
     total = np.zeros(len(batch))
     for point in _POINTS:
         u = point * span

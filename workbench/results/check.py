@@ -41,7 +41,9 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
     """All that a `Check` shows, as JSON can hold it."""
     generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
     part = thinned(data, generator)
-    censoring = Censoring.of(part, analysis.settings.design if part is data else None, analysis.problem.model.family.discrete)
+    censoring = Censoring.of(
+        part, analysis.settings.design if part is data else None, analysis.problem.model.family.discrete
+    )
     tests = [_test_row(test) for test in bootstrap(model, data, censoring, replicates, generator)]
     found = replicate(posterior, censoring, replicates, generator)
     rows = []

@@ -43,7 +43,7 @@ class MaximumLikelihood(Engine):
         """(replicate, parameter), in the order of `space`."""
         height, travel = self._height(self.maximum, np.arange(self.size)), self.maximum.peak.point - origin
         at_edge = self._try_edge(height)
-        self.at_bound = np.where(at_edge == "", self._try_bounds(height, at_edge == ""), at_edge)
+        self.at_bound = np.where(at_edge == "", self._try_bounds(height), at_edge)
         at_limit, unbounded = self._try_limits(height), unbounded & (at_edge == "")
         regular = self.maximum.regular & (at_limit == "") & (at_edge == "")
         beyond_floats = regular & ~np.isfinite(self.maximum.taylor.terms[2]).all(axis=(1, 2))
@@ -57,7 +57,11 @@ class MaximumLikelihood(Engine):
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
             .flag(self.at_bound != at_edge, Status.UNRELIABLE, self.at_bound)
             .flag(unbounded, Status.UNRELIABLE, _UNBOUNDED)
-            .flag((self.maximum.taylor.noise > derivatives.NOISY) & (at_edge == ""), Status.UNRELIABLE, derivatives.NOISY_REASON)
+            .flag(
+                (self.maximum.taylor.noise > derivatives.NOISY) & (at_edge == ""),
+                Status.UNRELIABLE,
+                derivatives.NOISY_REASON,
+            )
             .noted(at_edge)
         )
         self.log_likelihood = found.adding(" ".join(map(self._about_rival, self.rivals))) if self.size == 1 else found
@@ -121,8 +125,8 @@ class MaximumLikelihood(Engine):
         """For each replicate, words for a maximum that sits where the data cut the likelihood off."""
         return np.full(self.size, "", dtype=object)
 
-    def _try_bounds(self, height: Array, wanted: Array) -> Array:
-        """For each replicate that is `wanted`, words for a maximum that sits on a bound."""
+    def _try_bounds(self, height: Array) -> Array:
+        """For each replicate, words for a maximum that sits on a bound."""
         return np.full(self.size, "", dtype=object)
 
     def _try_limits(self, height: Array) -> Array:

@@ -67,16 +67,26 @@ class LifetimeLikelihood(MaximumLikelihood):
         relative = log_density + np.log(batch.lower * batch.log_moments()[1][:, None])
         return ((relative > _SPIKE) & (batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
+    @property
+    def _near_edge(self) -> Array:
+        """For each replicate, whether the highest point found has a threshold just below the first failure."""
+        if not (name := self.problem.model.threshold):
+            return np.zeros(self.size, bool)
+        first, parameter = self.problem.batch.first_failure, self.problem.model.priors[name].parameter
+        near = self.maxima.best.peak.point[:, self.space.names.index(name)] > _NEAR_EDGE
+        return near & (first > parameter.lower) & (first < parameter.upper)
+
+    def _why_none(self, replicate: int) -> str:
+        if not self._near_edge[replicate]:
+            return super()._why_none(replicate)
+        name = self.problem.model.threshold
+        return f"There is no MLE: the likelihood keeps rising as {name} nears the first failure time. {CURE}"
+
     def _try_edge(self, height: Array) -> Array:
         """A threshold's likelihood may rise all the way to the first failure."""
         name, reasons = self.problem.model.threshold, super()._try_edge(height)
-        if name is None:
-            return reasons
-        first, k = self.problem.batch.first_failure, self.space.names.index(name)
-        parameter = self.problem.model.priors[name].parameter
-        near = self.maxima.best.peak.point[:, k] > _NEAR_EDGE
-        if len(index := np.flatnonzero(near & (first > parameter.lower) & (first < parameter.upper))):
-            x, reached = self._with_fixed(name, first[index], index)
+        if name and len(index := np.flatnonzero(self._near_edge)):
+            x, reached = self._with_fixed(name, self.problem.batch.first_failure[index], index)
             there = np.isfinite(reached) & (reached >= height[index] - _TIE)
             self.x[index[there]], height[index[there]] = x[there], reached[there]
             reasons[index[there]] = (
@@ -85,12 +95,12 @@ class LifetimeLikelihood(MaximumLikelihood):
             )
         return reasons
 
-    def _try_bounds(self, height: Array, wanted: Array) -> Array:
+    def _try_bounds(self, height: Array) -> Array:
         """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""
         model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
         for parameter in (p for p in model.family.parameters if p.closed and p.name in model.free):
             for bound in filter(np.isfinite, (parameter.lower, parameter.upper)):
-                index = np.flatnonzero(wanted & ~self.maximum.regular & (reasons == ""))
+                index = np.flatnonzero(~self._near_edge & ~self.maximum.regular & (reasons == ""))
                 if not len(index):
                     return reasons
                 x, reached = self._with_fixed(parameter.name, np.full(len(index), bound), index)

@@ -53,12 +53,19 @@ def test_the_formulas_are_scipys(stated, values, law):
 
 def test_a_heavy_tails_mean():
     mean = lb.Model(lb.family(survival="(1+t)^(-a)", discrete=True)).quantity("mean-life").formula
-    np.testing.assert_allclose(np.exp(mean({"a": np.array([1.1, 3, 0.9])})), [*special.zeta([1.1, 3]), np.inf], rtol=1e-8)
+    np.testing.assert_allclose(
+        np.exp(mean({"a": np.array([1.1, 3, 0.9])})), [*special.zeta([1.1, 3]), np.inf], rtol=1e-8
+    )
 
 
 def test_the_posterior_is_the_closed_form(tmp_path):
     a, b = POSTERIOR.args
-    expected = {"q": a / (a + b), "mean-life": a / (b - 1), "hazard(0)": b / (a + b), "reliability(1)": POSTERIOR.moment(2)}
+    expected = {
+        "q": a / (a + b),
+        "mean-life": a / (b - 1),
+        "hazard(0)": b / (a + b),
+        "reliability(1)": POSTERIOR.moment(2),
+    }
     fit = lb.fit(model(), DATA, ["quadrature", "mle"], quantities=list(expected))
     for name, value in expected.items():
         assert fit.estimate(name, method="quadrature").value == pytest.approx(value, rel=1e-6)

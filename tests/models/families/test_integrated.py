@@ -28,7 +28,11 @@ PRIORS = {"k": "gamma(4, 2)", "s": "gamma(4, 0.5)"}
 def test_both_tails_and_the_mean_keep_their_digits(stated, values, law):
     family, shares = lb.family(**stated), np.array([1e-50, 1e-8, 0.01, 0.3, 0.5])
     t = np.append(law.ppf(shares), law.isf(shares))
-    np.testing.assert_allclose(family.at_each("log_sf", t, values)[0], np.log1p(-law.cdf(t[:5])).tolist() + law.logsf(t[5:]).tolist(), rtol=1e-9)
+    np.testing.assert_allclose(
+        family.at_each("log_sf", t, values)[0],
+        np.log1p(-law.cdf(t[:5])).tolist() + law.logsf(t[5:]).tolist(),
+        rtol=1e-9,
+    )
     np.testing.assert_allclose(family.at_each("log_failed_by", t[:5], values)[0], np.log(shares), rtol=1e-9)
     assert np.exp(lb.Model(family).quantity("mean-life").formula(values)) == pytest.approx(law.mean(), rel=1e-7)
 
@@ -52,7 +56,9 @@ def test_an_infinite_mean_is_infinite():
 def _agree(method, **tolerance):
     families = lb.family(pdf=WEIBULL), lb.family(survival="exp(-(t/s)^k)")
     found = lb.fit(lb.Model(families[0], PRIORS), DATA, method, quantities=["k", "s"]).estimates
-    expected = lb.fit(lb.Model(families[1], PRIORS), DATA, "quadrature" if method == "mcmc" else method, quantities=["k", "s"]).estimates
+    expected = lb.fit(
+        lb.Model(families[1], PRIORS), DATA, "quadrature" if method == "mcmc" else method, quantities=["k", "s"]
+    ).estimates
     for row, other in zip(found, expected, strict=True):
         assert (row.status, row.value) == ("ok", pytest.approx(other.value, **(tolerance or {"abs": 4 * row.error})))
 

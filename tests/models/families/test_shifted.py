@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.inference.choose_analysis import analyse
@@ -92,7 +92,10 @@ def test_a_survivor_younger_than_the_threshold_says_nothing():
 
 def test_the_mle_is_on_the_edge_and_large_sample_methods_say_that_they_fail():
     fit = lb.fit(lb.Model(pareto(), PRIORS), TIMES, ["mle", "lindley", "tierney-kadane"])
-    assert (fit.estimate("k", method="mle").value, fit.estimate("k", method="mle").status) == (pytest.approx(TIMES.min(), rel=1e-14), "ok")
+    assert (fit.estimate("k", method="mle").value, fit.estimate("k", method="mle").status) == (
+        pytest.approx(TIMES.min(), rel=1e-14),
+        "ok",
+    )
     for row in (fit.interval("a", method="mle"), fit.estimate("a", method="lindley")):
         assert row.status == "undefined" and "on the edge" in row.reason
     row = fit.estimate("a", method="tierney-kadane")
@@ -116,6 +119,23 @@ def test_a_shifted_weibull_has_an_interior_mle_whose_interval_is_in_doubt():
     assert found == pytest.approx(peak, rel=1e-5)
     for row in (fit.interval("shape", method="mle"), fit.estimate("shape", method="lindley")):
         assert row.status == "unreliable" and "depends on 'threshold'" in row.reason
+
+
+def test_a_density_that_is_infinite_at_the_threshold():
+    """Part of this posterior is within rounding of the first failure, so the sum here is over the log of the gap."""
+    times = stats.weibull_min(0.4, 20, 10).rvs(10, random_state=3)
+    u, shape = np.sinh(np.arange(-4.5, 9, 0.02))[:, None, None], np.exp(np.arange(-7, 3, 0.05))[:, None]
+    log_gap = np.log(times.min()) + special.log_expit(-u)
+    with np.errstate(divide="ignore"):
+        z = np.logaddexp(np.log(times - times.min()), log_gap) - np.log(10)
+    log = (np.log(shape) + (shape - 1) * z - np.exp(shape * z)).sum(axis=2, keepdims=True)
+    weight = np.exp(log - shape + log_gap) * shape**2 * special.expit(u) * np.hypot(1, u)
+    model = lb.Model(
+        shifted(FAMILIES["weibull"]), {"shape": "gamma(2, 1)", "threshold": "uniform(0, 99)"}, {"scale": 10}
+    )
+    found, mle = lb.fit(model, times, ["quadrature", "mle"], quantities="shape").estimates
+    assert (found.value, found.status) == (pytest.approx((weight * shape).sum() / weight.sum(), rel=1e-6), "ok")
+    assert mle.status == "undefined" and "keeps rising as threshold nears the first failure" in mle.reason
 
 
 @pytest.mark.parametrize("family", [pareto, lambda: shifted(FAMILIES["exponential"])])

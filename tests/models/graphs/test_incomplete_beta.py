@@ -39,7 +39,9 @@ def exact(a, b, z):
 
 
 def test_both_tails_in_every_form():
-    points = np.array(list(itertools.product([0.01, 0.7, 25, 900], [0.03, 2, 400], [-2000, -40, -3, 0.2, 5, 60, 800.0])))
+    points = np.array(
+        list(itertools.product([0.01, 0.7, 25, 900], [0.03, 2, 400], [-2000, -40, -3, 0.2, 5, 60, 800.0]))
+    )
     expected = [exact(*map(float, point)) for point in points]
     in_logs = to_floats(log_cdf_values(*map(to_logs, points.T)))
     for found in (log_cdf_values(*points.T), in_logs, [_scalar_log_cdf(*point) for point in points]):
@@ -47,7 +49,9 @@ def test_both_tails_in_every_form():
 
 
 def test_a_beta_g_posterior():
-    assert lb.fit(beta_exponential(), DATA, "quadrature").estimate("a").value == pytest.approx(posterior_mean_of_a(), rel=1e-6)
+    assert lb.fit(beta_exponential(), DATA, "quadrature").estimate("a").value == pytest.approx(
+        posterior_mean_of_a(), rel=1e-6
+    )
 
 
 @pytest.mark.slow

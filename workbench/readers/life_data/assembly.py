@@ -211,13 +211,17 @@ def _from_units(
         kinds = np.where(failed, EXACT, RIGHT) if kinds is None else kinds
     if "lower" in values or "upper" in values:
         lower, upper = interval_ends(values, kinds, notes)
-        return LifeData(lower=lower, upper=upper, count=values.get("count"), entry=values.get("entry"), discrete=options.discrete)
+        return LifeData(
+            lower=lower, upper=upper, count=values.get("count"), entry=values.get("entry"), discrete=options.discrete
+        )
     time = values["time"]
     if kinds is not None and "time" in roles and not options.layout:
         _check_inspection(roles["time"], kinds)
     kinds = np.full(len(time), EXACT) if kinds is None else kinds
     refuse_rows(kinds == INTERVAL, "the unit failed in an interval, but has one time. Give columns lower and upper.")
-    data = LifeData(time, kinds != RIGHT, count=values.get("count"), entry=values.get("entry"), discrete=options.discrete)
+    data = LifeData(
+        time, kinds != RIGHT, count=values.get("count"), entry=values.get("entry"), discrete=options.discrete
+    )
     lower = np.where(kinds == LEFT, 0, time)
     if options.layout == "cumulative":
         raise InputError(f"Running totals need a column of failures. Name it with {column_flag('failures')}.")
