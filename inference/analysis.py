@@ -55,6 +55,10 @@ class Analysis:
         """What says whether the posterior is proper, and which expectations exist."""
         if name := self.first(lambda method: method.tests_finiteness):
             return cast(Finiteness, self.engine(name))
+        return self.probes
+
+    @functools.cached_property
+    def probes(self) -> ProbesAlone:
         return self._leaning(ProbesAlone(self.problem, *self.modes))
 
     def obstacle(self, name: str) -> str | None:
@@ -76,6 +80,13 @@ class Analysis:
         if not self.methods[name].gives_way or self.problem.size > 1:
             return False
         return bool(self.engine(name).status.status[0] == Status.UNRELIABLE)
+
+    def prefer_chains(self) -> None:
+        """Rank a sampler above any other method whose error is Monte Carlo."""
+        ranked = sorted(
+            self.methods.values(), key=lambda each: (each.error is not Error.BOUNDED, not each.gives_chains)
+        )
+        self.methods = {method.name: method for method in ranked}
 
     @property
     def best(self) -> str:
@@ -149,5 +160,5 @@ class Analysis:
 
     def log_evidence(self) -> Numbers | None:
         """The log of the integral of the likelihood times the prior; None if no method here finds it."""
-        name = self.first(lambda method: method.gives_evidence)
-        return self.engine(name).log_evidence() if name else None
+        able = (name for name, method in self.methods.items() if method.gives_evidence and not self.obstacle(name))
+        return next((self.engine(name).log_evidence() for name in able), None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from lifebayes.inference.finiteness.existence import Finiteness
+from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine
@@ -25,6 +26,9 @@ class Context(Protocol):
 
     @property
     def modes(self) -> tuple[Peak, Rivals]: ...
+
+    @property
+    def probes(self) -> ProbesAlone: ...
 
     @property
     def finiteness(self) -> Finiteness: ...

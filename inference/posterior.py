@@ -49,7 +49,7 @@ class Engine(abc.ABC):
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         """The ends of an equal-tailed or highest-density interval."""
-        missing = Numbers.undefined(self.size, "This method gives no intervals. Use quadrature, mcmc or mle.")
+        missing = Numbers.undefined(self.size, "This method gives no intervals. Use the default method, mcmc or mle.")
         return missing, missing
 
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
@@ -154,13 +154,13 @@ def within_range(quantity: Quantity, estimate: Numbers) -> Numbers:
     estimate = estimate.flag(
         quantity.positive & (value < 0),
         Status.UNDEFINED,
-        lambda i: (
-            f"The approximation gives {value[i]:.4g}, a negative estimate of a positive quantity. Use quadrature."
-        ),
+        lambda i: f"The approximation gives {value[i]:.4g}, which is negative. Use the default method.",
     ).flag(
         value > quantity.upper * (1 + 1e-12),
         Status.UNDEFINED,
-        lambda i: f"The approximation gives {value[i]:.4g}, above the limit of {quantity.upper:g}. Use quadrature.",
+        lambda i: (
+            f"The approximation gives {value[i]:.4g}, above the limit of {quantity.upper:g}. Use the default method."
+        ),
     )
     if quantity.is_scale:
         estimate = estimate.above_zero(quantity.name)

@@ -86,8 +86,8 @@ class Settings:
     start: Mapping[str, float] | None = None
     """For a published scheme whose answer depends on where it starts."""
     interval_tolerance: float = 1e-5
-    precision: float = 1e-3
-    """The error that importance sampling aims at, in posterior standard deviations."""
+    least_precision: float = 1e-4
+    """Where many posteriors are found, a larger error than the tolerance implies will do for importance sampling."""
     compiled: bool = False
     """Whether the batch is large enough for a compiled likelihood to pay."""
     explain: bool = True
@@ -102,6 +102,11 @@ class Settings:
             raise InputError("'sampler' must be a lifebayes.Sampler, such as Sampler(draws=5000, backend='pymc').")
         if not isinstance(self.shrinkage, Shrinkage | None):
             raise InputError("'shrinkage' must be a lifebayes.Shrinkage, such as Shrinkage({'shape': 2}, k=0.9).")
+
+    @property
+    def precision(self) -> float:
+        """The error that importance sampling aims at, in posterior standard deviations."""
+        return max(min(self.tolerance**0.5, 0.05), self.least_precision)
 
 
 def interactive() -> bool:

@@ -67,3 +67,7 @@ def listed(what: str, given: object, default: Sequence[str]) -> list[str]:
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"'{what}' must be a name or a list of names, not {quoted(given)}.")
     return list(dict.fromkeys(map(str, names)))
+
+
+def in_words(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -18,7 +18,7 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.priors.statements import make_prior
 from lifebayes.validation.model_checks.censoring import Censoring
-from tests import importance_sampling
+from tests import small_engine
 from tests.support import FLOOD_PRIORS
 
 MODEL = lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "gamma(2, 0.02)"})
@@ -64,17 +64,17 @@ def test_a_new_engine_serves_every_verb(monkeypatch):
 
 
 def test_an_engine_that_only_takes_expectations_has_every_loss(monkeypatch):
-    monkeypatch.setitem(registry.METHODS, "importance", importance_sampling.METHOD)
+    monkeypatch.setitem(registry.METHODS, "small", small_engine.METHOD)
     losses = ["squared", "entropy(1)", "absolute", "balanced(0.3, absolute)", lambda d, q: (d - q) ** 4]
-    check = lb.verify(MODEL, "ball_bearings.csv", "importance", quantities="shape", losses=losses)
-    assert {row.verdict for row in check.estimates if row.method == "importance"} == {"agrees"}
+    check = lb.verify(MODEL, "ball_bearings.csv", "small", quantities="shape", losses=losses)
+    assert {row.verdict for row in check.estimates if row.method == "small"} == {"agrees"}
     keys = {"family": "weibull", "truth": {"shape": 2, "scale": 1}, "designs": "complete(30)", "replicates": 10}
-    found = lb.study(**keys, methods=["quadrature", "importance"], losses="absolute")["bias"]
+    found = lb.study(**keys, methods=["quadrature", "small"], losses="absolute")["bias"]
     np.testing.assert_allclose(*found.transpose("method", ...), atol=0.02)
 
 
 def test_verify_rejects_a_sampler_whose_risk_alone_is_wrong(monkeypatch):
-    class Inflated(importance_sampling.Importance):
+    class Inflated(small_engine.Small):
         def estimate(self, requests):
             found = super().estimate(requests)
             return [replace(e, risk=e.risk.with_values(2 * e.risk.value, e.risk.error)) for e in found]

@@ -45,12 +45,14 @@ class Lindley(Posterior):
             k = outside[i].argmax()
             return (
                 f"Lindley's expansion is about the MLE, and there {space.names[k]} = {mle.x[i, k]:.4g} is outside "
-                "its prior's support. Use quadrature."
+                "its prior's support. Use the default method."
             )
 
         self.status = self.status.flag(outside.any(axis=1), Status.UNDEFINED, beyond_prior)
         self.status = self.status.flag(
-            ~np.isfinite(prior.terms[0]), Status.UNDEFINED, "The prior has no density at the MLE. Use quadrature."
+            ~np.isfinite(prior.terms[0]),
+            Status.UNDEFINED,
+            "The prior has no density at the MLE. Use the default method.",
         ).flag(
             np.maximum(likelihood.noise, prior.noise) > derivatives.NOISY, Status.UNRELIABLE, derivatives.NOISY_REASON
         )
@@ -69,7 +71,9 @@ class Lindley(Posterior):
     def _other(self, moment: Moment, f: Array, drift: Array, spread: Array) -> Numbers:
         """A user's loss is expanded by differences: as its mean over three points about the MLE, with weights of both
         signs. If that depends on the step, the loss is not smooth."""
-        reason = "Lindley's expansion is for smooth functions, and this loss is not smooth enough. Use quadrature."
+        reason = (
+            "Lindley's expansion is for smooth functions, and this loss is not smooth enough. Use the default method."
+        )
         if not isinstance(moment, ExpectedLoss) or isinstance(moment, BalancedMinimiser):
             return self.status.with_values(f).flag(True, Status.UNDEFINED, reason)
         found, sd = [], np.sqrt(spread)
@@ -105,7 +109,7 @@ class Lindley(Posterior):
             .flag(
                 negative[moment.statistic],
                 Status.UNDEFINED,
-                f"Lindley's expansion makes {moment} negative, which it cannot be. Use quadrature.",
+                f"Lindley's expansion makes {moment} negative, which it cannot be. Use the default method.",
             )
             .flag(
                 ~np.isfinite(value), Status.UNDEFINED, f"At the MLE, {moment.quantity.name} is not finite and smooth."

@@ -41,7 +41,7 @@ class TierneyKadane(Posterior):
     def _laplace(self, maximum: Maximum, what: str) -> Numbers:
         """The log integral, less a constant."""
         log_volume = np.log(maximum.unit).sum(axis=1) - np.linalg.slogdet(maximum.information)[1] / 2
-        reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none. Use quadrature."
+        reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none. Use the default method."
         return (
             Numbers.of(maximum.taylor.terms[0] + log_volume)
             .flag(~maximum.regular, Status.UNDEFINED, reason)
@@ -87,7 +87,7 @@ class TierneyKadane(Posterior):
             quantity, raised = moment.quantity, moment.quantity.positive and not moment.logged
             if moment.statistic is Statistic.OTHER:
                 return Numbers.undefined(
-                    self.size, "Tierney-Kadane gives moments, and this loss needs more. Use quadrature."
+                    self.size, "Tierney-Kadane gives moments, and this loss needs more. Use the default method."
                 )
             if moment.statistic is Statistic.LOG_MEAN_EXP:
                 return cumulant(quantity, raised, moment.rate)
@@ -102,7 +102,7 @@ class TierneyKadane(Posterior):
             lost = np.abs(excess) < _LOST * (1 + np.abs(self.base.value))
             variance = first.after(second).with_values(np.exp(2 * first.value) * np.expm1(excess))
             return variance.flag(
-                lost, Status.UNDEFINED, "The ratio cannot resolve so small a variance. Use quadrature."
+                lost, Status.UNDEFINED, "The ratio cannot resolve so small a variance. Use the default method."
             )
 
         return {moment: find(moment) for moment in moments}

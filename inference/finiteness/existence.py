@@ -105,7 +105,7 @@ class Existence:
             value = estimates.value
             for square in each:
                 reason = f"The draws' tail is too heavy for a standard error: {square} is infinite or far beyond them."
-                value = value.flag(heavy[square], Status.UNRELIABLE, f"{reason} Use quadrature.")
+                value = value.flag(heavy[square], Status.UNRELIABLE, f"{reason} Use the loss absolute, or an interval.")
             judged.append(Estimates(value, estimates.risk.after(value)))
         return judged
 

@@ -17,6 +17,7 @@ from lifebayes.inference.problem import Target
 from lifebayes.inference.ranks import Rank
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.errors import in_words
 
 
 class ProbesAlone(Finiteness):
@@ -59,9 +60,12 @@ class ProbesAlone(Finiteness):
     def status(self) -> Numbers:
         reason = "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time."
         judged = self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
-        if self.size == 1 and judged.defined[0] and (ridge := endless_ridge(self.target, self.peak.point[0])):
-            limits = self.target.space.limits(np.sign(ridge.direction).tolist())
-            return Numbers.undefined(1, improper(f"it does not fall along a ridge on which {limits}"))
+        for i in np.flatnonzero(np.isfinite(self.peak.height) & (judged.defined | (self.size == 1))).tolist():
+            if ridge := endless_ridge(self.target, self.peak.point[i], i):
+                names = in_words([name for name, x in zip(self.target.space.names, ridge.direction, strict=True) if x])
+                limits = self.target.space.limits(np.sign(ridge.direction).tolist())
+                how = f"the data do not identify {names}, and it does not fall along a ridge on which {limits}"
+                judged = judged.where(np.arange(self.size) == i, Numbers.undefined(self.size, improper(how)))
         return judged
 
     def existing(self, moments: Sequence[Moment]) -> list[Numbers]:

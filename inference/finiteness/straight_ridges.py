@@ -1,10 +1,11 @@
 """A ridge along which a posterior never falls, as when an intercept stands beside every dummy under flat priors.
 
 The test of the tails looks along the axes and their diagonals, and so misses a narrow ridge that runs any other way.
-Here the flattest direction at the mode is followed, climbing back onto the crest at each step. If a tube of constant
+Here the flattest directions at the mode are followed, climbing back onto the crest at each step. If a tube of constant
 width keeps its density for as far as floating point can follow it, its mass has no bound.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +20,11 @@ _DISTANCES = 10.0 ** np.arange(13)  # in widths; at the last, rounding moves a p
 _FALL = 10.0  # of the log density, at which a ridge has ended
 _FLATTEST = 0.01  # the least curvature that sets the tube's width, as there may be a second ridge
 _STEP = 0.3  # of differences, in widths
-_HALVINGS = 20
+_HALVINGS, _MOST_TRIED = 20, 4
 _INVOLVED = 1e-3  # the share of a ridge's direction below which a parameter has no part in it
+
+Heights = Callable[[Array], Array]
+"""The log density of one replicate, at points of any shape."""
 
 
 @dataclass(frozen=True)
@@ -31,17 +35,12 @@ class Ridge:
     """In those widths: of length 1, and 0 for a parameter that stays put."""
 
 
-def _widths(target: Target, mode: Array) -> Array:
+def _widths(heights: Heights, mode: Array) -> Array:
     """How far along each axis the log density falls by a half; 1 where it never does."""
     steps = _TRIAL_WIDTHS[:, None, None] * np.eye(len(mode))
-    ahead, behind = (_heights(target, mode + side * steps) for side in (1, -1))
-    fallen = (ahead + behind) / 2 < _heights(target, mode) - 0.5
+    ahead, behind = (heights(mode + side * steps) for side in (1, -1))
+    fallen = (ahead + behind) / 2 < heights(mode) - 0.5
     return np.where(fallen.any(axis=0), _TRIAL_WIDTHS[fallen.argmax(axis=0)] / 2, 1.0)
-
-
-def _heights(target: Target, points: Array) -> Array:
-    flat = points.reshape(1, -1, points.shape[-1])
-    return target.log_density(flat, np.zeros(1, int)).reshape(points.shape[:-1])
 
 
 def _cross_section(hessian: Array, along: Array) -> Array:
@@ -51,13 +50,13 @@ def _cross_section(hessian: Array, along: Array) -> Array:
     return (basis @ axes).T / np.sqrt(np.maximum(curvatures[:, None], _FLATTEST))
 
 
-def _follow(target: Target, mode: Array, along: Array, across: Array) -> Array | None:
+def _follow(heights: Heights, mode: Array, along: Array, across: Array) -> Array | None:
     """The far end of a ridge, or None if it falls away. The rows of `across` are the tube's half-widths."""
 
     def tube(centre: Array) -> float:
-        return _heights(target, centre + _STEP * np.concatenate([across, -across])).min()
+        return heights(centre + _STEP * np.concatenate([across, -across])).min()
 
-    level, offset, previous = _heights(target, mode) - _FALL, np.zeros(len(across)), 1.0
+    level, offset, previous = heights(mode) - _FALL, np.zeros(len(across)), 1.0
     for _ in range(_HALVINGS):  # at the edge of a plateau, the curvature says little of the width
         if tube(mode) > level + _FALL / 2:
             break
@@ -65,7 +64,7 @@ def _follow(target: Target, mode: Array, along: Array, across: Array) -> Array |
     for distance in _DISTANCES:
 
         def section(offsets: Array, _: Array, middle: Array = mode + distance * along) -> Array:
-            return _heights(target, middle + offsets @ across)
+            return heights(middle + offsets @ across)
 
         # A straight ridge drifts from the first direction in proportion to the distance.
         start = np.stack([offset * distance / previous, offset])
@@ -77,20 +76,25 @@ def _follow(target: Target, mode: Array, along: Array, across: Array) -> Array |
 
 
 @quietly
-def endless_ridge(target: Target, mode: Array) -> Ridge | None:
-    """For a single data set. `mode` need only be near the crest."""
-    if len(mode) < 2:
+def endless_ridge(target: Target, mode: Array, replicate: int = 0) -> Ridge | None:
+    """`mode` need only be near the crest."""
+    if len(mode) < 2 or target.proper_prior:
         return None
-    widths = _widths(target, mode)
-    slopes = differenced(target.log_density, _STEP)
-    hessian = slopes(mode[None], _heights(target, mode[None]), np.diag(widths)[None], np.zeros(1, int))[1][0]
+
+    def heights(points: Array) -> Array:
+        flat = points.reshape(1, -1, points.shape[-1])
+        return target.log_density(flat, np.array([replicate])).reshape(points.shape[:-1])
+
+    widths, slopes = _widths(heights, mode), differenced(lambda points, _: heights(points), _STEP)
+    hessian = slopes(mode[None], heights(mode[None]), np.diag(widths)[None], np.zeros(1, int))[1][0]
     if not np.isfinite(hessian).all():
         return None
-    flattest = np.linalg.eigh(-hessian)[1][:, 0]
+    curvatures, axes = np.linalg.eigh(-hessian)
+    weak = axes.T[: int(np.clip((curvatures < _FLATTEST).sum(), 1, _MOST_TRIED))]
     # Where the density rises to a plateau, as with separated data, the mode has already gone some way along it.
-    for heading in (flattest, -flattest, mode / widths) if mode.any() else (flattest, -flattest):
+    for heading in (*weak, *-weak, *([mode / widths] if mode.any() else [])):
         along = heading / np.linalg.norm(heading)
-        if (end := _follow(target, mode, along * widths, _cross_section(hessian, along) * widths)) is not None:
+        if (end := _follow(heights, mode, along * widths, _cross_section(hessian, along) * widths)) is not None:
             direction = (end - mode) / widths / np.linalg.norm((end - mode) / widths)
             return Ridge(widths, np.where(np.abs(direction) > _INVOLVED, direction, 0.0))
     return None

@@ -39,7 +39,9 @@ def _places(dimension: int) -> Array:
         return np.array(list(itertools.product(range(PROBES), repeat=dimension)))
     steps = np.array(list(itertools.product(range(PROBES), repeat=2)))
     if dimension > _ALL_PAIRS:
-        steps = steps[(steps.min(axis=1) == 0) | ((steps[:, 0] - steps[:, 1]) % len(_OFFSETS) == 0)]
+        # Along an axis, along a diagonal, or far out on one axis with the other extreme but not hopeless.
+        shells = np.sort(np.where(steps > len(_OFFSETS), steps - len(_OFFSETS), steps), axis=1)
+        steps = steps[(shells[:, 0] == 0) | (shells[:, 0] == shells[:, 1]) | (shells[:, 0] >= len(_OFFSETS) - 2)]
     unit = np.eye(dimension, dtype=int)
     return np.unique(
         np.concatenate([steps @ unit[list(pair)] for pair in itertools.combinations(range(dimension), 2)]), axis=0

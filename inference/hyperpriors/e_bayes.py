@@ -23,6 +23,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.quantities import Quantity
 
+_NOISY, _NODE_PRECISION = 0.02, 0.005  # the tolerance of averages by importance sampling, and each node's precision
 _LOOSE = 1e-3  # the tolerance of averages whose terms are noisy: interval ends, and estimates from draws
 
 
@@ -37,6 +38,9 @@ class Averaged(Engine):
         self._orders: Orders = ()
 
     def _average(self, ask: Callable[[Analysis], Sequence[Numbers]], tolerance: float) -> tuple[list[Numbers], Orders]:
+        if self.analysis.methods[self.method].error is Error.MONTE_CARLO:
+            tolerance = _NOISY
+
         def evaluate(nodes: Nodes) -> list[Numbers]:
             parts = [(ask(analysis), places) for analysis, places in self.analysis.given(nodes)]
             order = np.argsort(np.concatenate([places for _, places in parts]))
@@ -90,12 +94,8 @@ class EBayesAnalysis(Analysis):
         for places in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
             settings = {name: values[places % count] for name, values in nodes.items()}
             problem = Problem(model, self.problem.batch.take(places // count), settings, self.settings.compiled)
-            parts.append(
-                (
-                    Analysis(problem, replace(self.settings, explain=False, interval_tolerance=coarse), self.methods),
-                    places,
-                )
-            )
+            rough = replace(self.settings, explain=False, interval_tolerance=coarse, least_precision=_NODE_PRECISION)
+            parts.append((Analysis(problem, rough, self.methods), places))
         return parts
 
     @functools.cached_property

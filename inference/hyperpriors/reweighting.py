@@ -78,11 +78,11 @@ class Reweighted(Engine):
         status = self.mcmc.status.flag(
             poor > _NEGLIGIBLE,
             Status.UNRELIABLE,
-            lambda i: f"The weights are degenerate on {poor[i]:.1%} of the hyperprior's mass. Use quadrature.",
+            lambda i: f"The weights are degenerate on {poor[i]:.1%} of the hyperprior's mass. Use the default method.",
         )
 
         def numbers(value: Array, error: Array | float) -> Numbers:
-            reason = "The reweighted draws give no finite number under this loss. Use quadrature."
+            reason = "The reweighted draws give no finite number under this loss. Use the default method."
             return status.with_values(value, error).flag(~np.isfinite(value), Status.UNDEFINED, reason)
 
         return [Estimates(numbers(value, error), numbers(risk, np.nan)) for value, risk, error in found]

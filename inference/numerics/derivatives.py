@@ -21,7 +21,7 @@ from lifebayes.models.quantities import Quantity
 
 NOISY = 1e-6
 """Differences whose error is above this share of the largest derivative fail their check."""
-NOISY_REASON = "A derivative had to be found by differences, and failed its accuracy check. Use quadrature."
+NOISY_REASON = "A derivative had to be found by differences, and failed its accuracy check. Use the default method."
 _EXTREME = 1e25  # beyond it, the powers of a parameter in an automatic derivative may leave the range of floats
 
 

@@ -8,6 +8,8 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 
+SAMPLED = 10
+"""How much looser a tolerance is for sampled points than for a rule's nodes."""
 _FINE = 4000
 _TERMS = 3e7  # of the likelihood, that a set of draws may take
 
@@ -27,7 +29,7 @@ def settle(
     most `most` points; with those figures, and how far off they may be. Two are always compared."""
     sequence = analysis.weighted_draws()
     draws = next(sequence)
-    found, error = compute(draws), 0.0 if draws.sampled else np.inf
+    found, error, tolerance = compute(draws), np.inf, tolerance * (SAMPLED if draws.sampled else 1)
     for finer in sequence:
         if error < np.inf and len(finer.weight) > most:
             break
@@ -36,4 +38,4 @@ def settle(
         if not error > tolerance:
             break
         draws, found = finer, better
-    return draws, found, error
+    return draws, found, 0.0 if draws.sampled and error == np.inf else error  # a sampler has only one set

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifebayes.models.arrays import Array, quietly
@@ -47,6 +48,20 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
     if length is not None and len(column) != length:
         raise InputError(f"'{name}' has {len(column)} values for {length} rows. Give one for each row.")
     return column
+
+
+def _covariate(name: object, values: ArrayLike, length: int) -> Array:
+    """Numbers, with NaN for a missing one; or text, which is empty if missing."""
+    if not isinstance(name, str) or np.ndim(values) > 1 or np.size(values) != (length if np.ndim(values) else 1):
+        raise InputError(
+            f"The covariate {quoted(name)} must have a name in text, and one value for each of {length} rows."
+        )
+    series = pd.Series(
+        np.broadcast_to(np.asarray(values, None if hasattr(values, "dtype") else object), length)
+    ).infer_objects()
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(float, na_value=np.nan)
+    return np.where(series.isna(), "", series.astype(str).str.strip()).astype(str)
 
 
 def _check_times(name: str, times: Array, if_missing: str, if_infinite: str) -> None:
@@ -100,11 +115,14 @@ class LifeData:
         The number of units in each row.
     entry : array_like, optional
         The age at which each unit came under observation, having survived until then.
+    covariates : dict, optional
+        Columns of numbers or text, by name, for a model's formulas, groups or causes.
 
     Returns
     -------
     LifeData
-        With the read-only columns `lower`, `upper`, `count` and `entry`, and the totals `units` and `failures`.
+        With the read-only columns `lower`, `upper`, `count` and `entry`, the dict `covariates`, and the totals
+        `units` and `failures`.
 
     Examples
     --------
@@ -125,6 +143,8 @@ class LifeData:
     """For a Nevada chart, the length of one of its periods in the unit of time."""
     notes: tuple[str, ...] = ()
     """How the file was read: which columns meant what, and what was left aside."""
+    row_names: Sequence[str] | None = None
+    """Where each row stood in the file, for messages."""
 
     @quietly
     def __init__(
@@ -136,6 +156,7 @@ class LifeData:
         upper: ArrayLike | None = None,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         if time is not None and lower is None and upper is None:
             low, high = _ends_from_events(time, event)
@@ -160,6 +181,7 @@ class LifeData:
         self.columns: dict[str, Array] = {"lower": low, "upper": high, "count": counts, "entry": entries}
         for column in self.columns.values():
             column.flags.writeable = False
+        self.covariates = {name: _covariate(name, values, len(low)) for name, values in dict(covariates or {}).items()}
 
     @staticmethod
     def from_columns(columns: Mapping[str, ArrayLike]) -> "LifeData":
@@ -167,6 +189,19 @@ class LifeData:
         data = LifeData(**{name: columns[name] for name in ("lower", "upper", "count", "entry")})
         data.columns |= {name: _column(name, x, len(data)) for name, x in columns.items() if name not in data.columns}
         return data
+
+    def changed(self, rows: Array | slice = slice(None), **columns: Array) -> "LifeData":
+        """Some of the rows, or all, with these further columns. All that is known of their source is kept."""
+        data = LifeData.from_columns({name: x[rows] for name, x in self.columns.items()} | columns)
+        vars(data).update({key: value for key, value in vars(self).items() if key not in vars(data)})
+        data.covariates = {name: x[rows] for name, x in self.covariates.items()}
+        if not isinstance(rows, slice):
+            data.row_names = [self.row_name(row) for row in np.arange(len(self))[rows].tolist()]
+        return data
+
+    def row_name(self, row: int) -> str:
+        """What a message calls the row in that position."""
+        return self.row_names[row] if self.row_names else f"{row + 1}"
 
     def __len__(self) -> int:
         """The number of rows."""

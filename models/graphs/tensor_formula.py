@@ -38,6 +38,15 @@ def _interpreted(node: Any, position: int) -> Callable[..., Array]:
     return lambda *operands: function(*(operands[k] for k in free))
 
 
+def _filled(batch_axes: int) -> Callable[..., Array]:
+    def filled(x: Array, *lengths: Array) -> Array:
+        batch, own = np.shape(x)[:batch_axes], np.shape(x)[batch_axes:]
+        padded = np.reshape(x, (*batch, *(1,) * (len(lengths) - len(own)), *own))
+        return np.broadcast_to(padded, (*batch, *(int(np.ravel(length)[0]) for length in lengths)))
+
+    return filled
+
+
 def _whole(x: Numeric) -> LogArray:
     x = to_logs(x)
     return LogArray(*np.broadcast_arrays(x.sign, x.log))
@@ -57,7 +66,8 @@ def _operation(node: Any, position: int) -> Callable[..., Numeric]:
         axes = sorted(range(node.inputs[0].ndim) if node.op.axis is None else node.op.axis, reverse=True)
         method = name.lower()
         return lambda x: functools.reduce(lambda total, axis: getattr(total, method)(axis=axis), axes, x)
-    plain = _interpreted(node, position)
+    is_filled = name == "Alloc" and hasattr(node.op, "core_op")  # PyTensor would fill each point's array in a loop
+    plain = _filled(node.op.batch_ndim(node)) if is_filled else _interpreted(node, position)
 
     def apply(*operands: Numeric) -> Numeric:
         if not any(isinstance(each, LogArray) for each in operands):

@@ -43,10 +43,10 @@ def distances(
     generator = np.random.default_rng([seed, design.units])
     batch = design.simulate(lifetimes_of(model.family, model.parameters(truth)), generator, replicates)
     usable = representable(batch)
-    settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, explain=False)
+    settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, least_precision=3e-3, explain=False)
     analysis = analyse(model, batch.standing_in(usable), settings)
     if not analysis.quick:
-        raise InputError("An error map needs quadrature for the truth, and so at most three free parameters. Fix some.")
+        raise InputError("This model has too many free parameters for an error map, which needs the truth. Fix some.")
     true = [each.value for each in analysis.estimate(analysis.best, requests)]
     ends = analysis.engine(analysis.best).intervals([quantity for quantity, _ in requests], ONE_SIGMA)
     sds = np.array([(high.value - low.value) / 2 for low, high in ends])

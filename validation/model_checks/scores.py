@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.refinement import settle
+from lifebayes.inference.predictive.refinement import SAMPLED, settle
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
@@ -63,7 +63,8 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
     draws, _, error = settle(analysis, total, _TOLERANCE, int(_WORK / problem.cost))
     scores, trusted = found[-1]
     rows = np.flatnonzero(~trusted & (batch.count[0] > 0))
-    status = draws.status.flag(not error <= 10 * _TOLERANCE, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
+    limit = 10 * _TOLERANCE * (SAMPLED if draws.sampled else 1)
+    status = draws.status.flag(not error <= limit, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
     if (evidence := analysis.log_evidence()) is None or len(rows) > _MAX_REFITS:
         return scores, status.flag(
             len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."

@@ -122,7 +122,7 @@ class MixturePaper(Paper):
         return log_symmetric_polynomials(np.repeat(self.batch.lower.ravel(), counts.ravel()).reshape(self.size, -1))
 
     def _weight_free(self, kind: str, t: float) -> Estimates:
-        too_long = "The paper's series needs too many terms for these data. Use quadrature."
+        too_long = "The paper's series needs too many terms for these data. Use the default method."
         if self.batch.failures.max() > _MAX_UNITS:
             return self.answer(np.zeros(self.size), "", status=Numbers.undefined(self.size, too_long))
         rate, (a, b), x = self.model.fixed["rate"], arguments_of(self.model, "weight"), self.batch.lower

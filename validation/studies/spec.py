@@ -34,7 +34,7 @@ _REQUIRED = ("family", "truth", "designs")
 _DEFAULTS: dict[str, Any] = {
     "replicates": 1000,
     "seed": 0,
-    "methods": ["quadrature"],
+    "methods": None,
     "losses": ["squared"],
     "quantities": None,
     "priors": {},
@@ -110,7 +110,7 @@ class Spec:
         self.designs = [parse_design(text) for text in listed("designs", stated["designs"], [])]
         names = {
             "design": listed("designs", stated["designs"], []),
-            "method": listed("methods", stated["methods"], _DEFAULTS["methods"]),
+            "method": listed("methods", stated["methods"], [self._default_method()]),
             "loss": listed("losses", stated["losses"], _DEFAULTS["losses"]),
             "quantity": listed("quantities", stated["quantities"], model.free),
         }
@@ -134,6 +134,7 @@ class Spec:
             tolerance=stated["tolerance"],
             sampler=Sampler(stated["draws"], progress=False),
             interval_tolerance=1e-3,
+            least_precision=0.02,
             compiled=lifetimes >= _WORTH_COMPILING,
             explain=False,
         )
@@ -159,6 +160,12 @@ class Spec:
             "draws": int(self.settings.sampler.draws),
         }
         """The same specification in standard form, as JSON can hold it."""
+
+    def _default_method(self) -> str:
+        """The first general reference that takes the model. A study of the first release keeps its own."""
+        unknowns = len(self.models[0].free) if self.revision > 1 else 0
+        general = (each for each in all_methods().values() if each.is_reference and each.gives_draws)
+        return next(each.name for each in general if unknowns <= each.most_unknowns)
 
     @staticmethod
     def _read_models(stated: Mapping[str, Any]) -> list[Model]:

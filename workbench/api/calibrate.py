@@ -64,7 +64,14 @@ def calibrate(
     replicates = whole_number("The number of replicates", replicates, 20, 1_000_000)
     references = {name: name for name, each in all_methods().items() if each.is_reference}
     method = None if method is None else look_up("method", method, references)
-    settings = Settings(seed, 1e-4, sampler or Sampler(500, progress=False), interval_tolerance=1e-3, explain=False)
+    settings = Settings(
+        seed,
+        1e-4,
+        sampler or Sampler(500, progress=False),
+        interval_tolerance=1e-3,
+        least_precision=0.03,
+        explain=False,
+    )
     found, method = ranks(model, scheme, list(asked.values()), method, replicates, settings)
     heading = [f"Model: {model.summary()}", f"Tests: {replicates:,} of {scheme.name}, by {method}, seed {seed}"]
     return Calibration(heading, dict(zip(asked, found, strict=True)))

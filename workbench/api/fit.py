@@ -44,7 +44,7 @@ def fit(
         Anything that `read` takes; or a paper's statistics, such as ``{"n": 50, "Z": 74.415}``.
     method : str or list of str, optional
         Such as ``"mle"`` or ``"lindley"``. By default the closed form if there is one, else quadrature, else
-        MCMC.
+        importance sampling, else MCMC.
     quantities : str, function, list or dict, optional
         What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
         them labels. By default, the free parameters.
@@ -63,11 +63,12 @@ def fit(
     start : dict, optional
         Where the Burr XII paper's scheme starts.
     tolerance : float
-        The relative error that quadrature aims at.
+        The relative error that quadrature aims at. Importance sampling aims at its square root, in posterior
+        standard deviations.
     seed : int
         The same seed gives the same result.
     sampler : Sampler, optional
-        How MCMC is run.
+        How MCMC is run. If it is given, MCMC is preferred to importance sampling.
 
     Returns
     -------
@@ -84,6 +85,8 @@ def fit(
     """
     shown = interval_options(level, interval)
     analysis, observed = prepare(model, data, settings_of(design, shrinkage, start, tolerance, seed, sampler))
+    if sampler is not None:
+        analysis.prefer_chains()
     methods = list(
         dict.fromkeys(
             map(method_named, listed("method", method, implied_methods(analysis, observed) or [analysis.best]))

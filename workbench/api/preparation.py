@@ -67,9 +67,8 @@ def asked_of(analysis: Analysis, quantities: Asked, losses: Asked) -> tuple[dict
 
 
 def settings_of(design: str | None, shrinkage: Any, start: Any, tolerance: float, seed: int, sampler: Any) -> Settings:
-    return Settings(
-        seed, tolerance, sampler or Sampler(), shrinkage, None if design is None else parse_design(design), start
-    )
+    scheme = None if design is None else parse_design(design)
+    return Settings(seed, tolerance, sampler or Sampler(), shrinkage, scheme, start)
 
 
 def computed(result: Any) -> Any:

@@ -57,7 +57,8 @@ def verify(
     start : dict, optional
         Where the Burr XII paper's scheme starts.
     tolerance : float
-        The relative error that quadrature aims at.
+        The relative error that quadrature aims at. Importance sampling aims at its square root, in posterior
+        standard deviations.
     seed : int
         The same seed gives the same result.
     sampler : Sampler, optional

@@ -27,10 +27,6 @@ def rounded(value: float | None, digits: int = 3) -> str:
     return f"{short:,.10g}" if 1e-4 <= abs(short) < 1e10 else f"{short:.{digits}g}"
 
 
-def in_words(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
-
-
 def csv_text(frame: Any) -> str:
     """A data frame as CSV. A quote goes before any text that a spreadsheet would take for a formula."""
 

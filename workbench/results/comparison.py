@@ -11,9 +11,10 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData, RowError
+from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import in_prose
 from lifebayes.models.model import Model
-from lifebayes.output.blocks import Block, Conclusion, Notes, Table, in_words, number
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal

@@ -46,7 +46,7 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
 
     def widened(names: Collection[str]) -> Array:
         wider = Analysis(cast(Problem, Widened(problem, names)), _ROUGH, analysis.methods)
-        return ends(wider.engine(wider.best))
+        return ends(wider.engine(analysis.best if analysis.methods[analysis.best].gives_way else wider.best))
 
     before, after = ends(analysis.engine(analysis.best)), widened(model.free)
     worst = shifts(after).max()

@@ -15,11 +15,12 @@ import xarray as xr
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
+from lifebayes.inference.finiteness.identification import unidentified
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Estimates
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.errors import InputError, in_words, look_up, number_between
 from lifebayes.models.files import check_ending
 from lifebayes.models.from_pymc import PyMCModel
 from lifebayes.models.model import Model
@@ -56,6 +57,24 @@ def data_counts(data: LifeData) -> dict[str, Any]:
 
 def cells(row: Estimate) -> list[str]:
     return [row.quantity, row.loss, row.method, number(row.value), number(row.risk, 4), number(row.error, 2)]
+
+
+def _plain(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: finite(value) if isinstance(value, float) else value for name, value in figures.items()}
+
+
+class _Diagnostics(dict[str, dict[str, Any]]):
+    """Where importance sampling gave the answer, a sampler's are found when asked for, as its draws are."""
+
+    def __init__(self, known: Mapping[str, dict[str, Any]], analysis: Analysis) -> None:
+        super().__init__(known)
+        self._analysis = analysis
+
+    def __missing__(self, name: str) -> dict[str, Any]:
+        methods = self._analysis.methods
+        if name not in methods or not methods[name].gives_chains or not methods[self._analysis.best].gives_way:
+            raise KeyError(name)
+        return _plain(self._analysis.engine(name).diagnostics())
 
 
 class Result(Displayed):
@@ -220,11 +239,7 @@ class Result(Displayed):
         found = {method: self._analysis.engine(method).diagnostics() for method in self._found}
         if self._from_statistics:  # they fix the likelihood only up to a factor
             found = {method: each for method, each in found.items() if "log_likelihood" not in each}
-        return {
-            method: {name: finite(value) if isinstance(value, float) else value for name, value in each.items()}
-            for method, each in found.items()
-            if each
-        }
+        return _Diagnostics({method: _plain(each) for method, each in found.items() if each}, self._analysis)
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each of `estimates`."""
@@ -255,12 +270,21 @@ class Result(Displayed):
         else:
             counts, stated = {"observations": self.model.observations}, {"family": None, "priors": model.describe()}
             heading = [f"Data:  {self.model.observations:,} observed values", f"Model: {model.summary()}"]
+        analysis = self._analysis.posterior
+        stated["unidentified"] = names = (
+            [] if self._from_statistics else unidentified(analysis.problem, analysis.modes[0])
+        )
+        if names:
+            heading.append(
+                f"Warning: the data do not identify {in_words(names)}. The likelihood is level along a ridge, "
+                "and only the priors say where on it they lie."
+            )
         return {"heading": heading, "data": counts, "model": stated, "seed": int(self._analysis.settings.seed)}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         about = {key: self._about[key] for key in ("data", "model", "seed")}
-        return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": self.diagnostics}
+        return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": dict(self.diagnostics)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `lifebayes.load`, ArviZ and xarray open.

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
-from lifebayes.output.blocks import Notes, Table, in_words
+from lifebayes.output.blocks import Notes, Table
 from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.rows import Estimate, Interval
 

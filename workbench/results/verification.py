@@ -8,7 +8,8 @@ from typing import Any
 
 from lifebayes.inference.method import Error
 from lifebayes.inference.posterior import Request
-from lifebayes.output.blocks import Block, Conclusion, Notes, Table, in_words, number
+from lifebayes.models.errors import in_words
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.plots.style import Plot
 from lifebayes.plots.verdicts import plot_verdicts
 from lifebayes.results.fit import Fit

@@ -6,7 +6,7 @@ few rounds are pooled, as if drawn from the mixture of their proposals (Cornuet,
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,13 +15,17 @@ from lifebayes.inference.engines.importance.landmarks import Landmarks
 from lifebayes.inference.engines.importance.proposal import Proposal, log_sum
 from lifebayes.models.arrays import Array, quietly
 
-_POOLED, _ADDED, _EM_STEPS = 3, 3, 3  # rounds that are pooled; and in each round, new components and steps of EM
+_POOLED, _ADDED, _EM_STEPS = 3, 4, 3  # rounds that are pooled; and in each round, new components and steps of EM
+_KEPT = 5000  # points of a pool, to which those of small weight are thinned
+_TILT = 0.25  # the share of the points that is aimed at the parameters' second moments
 _REGULAR = 0.93  # one t will do if each axis keeps this share of the points' worth, and they keep _LEAST in all
 _LEAST = 0.4
+_SOUND = 0.02  # a pool with a larger weight than this is too rough to show that
 _SHAPES = list(itertools.product((5.0, 8.0, 15.0, 30.0), (0.9, 1.0, 1.1)))  # degrees of freedom, and stretches
 _NARROWING = 0.8  # of a mixture's scale matrices, whose t is wider than they
 _SLIGHT, _BARE = 1e-6, 30.0  # a landmark with more than this mass, and a weight this far above the mean, is covered
-_MOST_LANDMARKS = 24
+_TOLERATED = 0.03  # what a landmark may add to the variance of the weights, before one t is given up
+_MOST_LANDMARKS, _MOST_COMPONENTS = 16, 72
 
 
 @dataclass(frozen=True)
@@ -33,24 +37,44 @@ class Round:
 
 @dataclass(frozen=True)
 class _Pool:
+    """Weighted points of what the proposal aims at: the posterior, tilted towards the tails that moments need."""
+
     points: Array
-    log_posterior: Array
-    """Normalised, by `log_total`."""
+    log_aim: Array
     weight: Array
-    log_total: float
+    landmarks: Landmarks
+    """With the heights of the same normalised density."""
 
     @classmethod
-    def of(cls, rounds: list[Round]) -> "_Pool":
+    def of(cls, rounds: list[Round], marks: Landmarks, unbounded: Array, generator: np.random.Generator) -> "_Pool":
         points, heights = np.concatenate([r.points for r in rounds]), np.concatenate([r.heights for r in rounds])
-        log_weight = heights - log_sum(np.array([r.proposal.log_density(points) for r in rounds]))
-        log_total = log_sum(log_weight) + np.log(len(rounds) / len(points))
-        weight = np.exp(log_weight - log_sum(log_weight))
-        kept = weight > 1e-7 / len(weight)
-        return cls(points[kept], heights[kept] - log_total, weight[kept], float(log_total))
+        log_weight = heights - log_sum(
+            np.array([r.proposal.log_density(points) + np.log(len(r.points)) for r in rounds])
+        )
+        log_total = log_sum(log_weight)
+        log_weight -= log_total
+        # A positive parameter's square is exp(2 u).
+        seen = log_sum(log_weight[:, None] + 2 * points[:, unbounded])
+        marked = ((marks.log_masses - log_total)[:, None] + 2 * marks.centres[:, unbounded]).max(axis=0) - 2
+
+        def log_tilt(u: Array) -> Array:
+            squares = np.exp(np.minimum(2 * u[:, unbounded] - np.fmax(seen, marked), 300))
+            return np.log(1 - _TILT + _TILT * squares.mean(axis=1)) if unbounded.any() else np.zeros(len(u))
+
+        tilt = log_tilt(points)
+        weight = np.exp(log_weight + tilt - log_sum(log_weight + tilt))
+        kept = generator.random(len(weight)) < weight * _KEPT
+        weight = np.maximum(weight[kept], 1 / _KEPT)
+        marks = replace(marks, heights=marks.heights + log_tilt(marks.centres) - log_total)
+        return cls(points[kept], (heights + tilt - log_total)[kept], weight / weight.sum(), marks)
 
     def efficiency(self, proposal: Proposal) -> float:
         """The worth of one of the proposal's points, in independent draws."""
-        return float(1 / (self.weight @ np.exp(self.log_posterior - proposal.log_density(self.points))))
+        return float(1 / (self.weight @ np.exp(self.log_aim - proposal.log_density(self.points))))
+
+    def log_ratios(self, proposal: Proposal) -> Array:
+        """The log weight that a point on each landmark would have."""
+        return self.landmarks.heights - proposal.log_density(self.landmarks.centres)
 
 
 def _refitted(proposal: Proposal, pool: _Pool) -> Proposal:
@@ -75,7 +99,7 @@ def _reshared(proposal: Proposal, pool: _Pool) -> Proposal:
     """With the shares that make the weights least variable, and then some more for the small components."""
     components, shares = proposal.log_components(pool.points), np.sqrt(proposal.shares)
     top = components.max(axis=0)
-    densities, ratio = np.exp(components - top), pool.weight * np.exp(pool.log_posterior - top)
+    densities, ratio = np.exp(components - top), pool.weight * np.exp(pool.log_aim - top)
     for _ in range(4):
         shares = shares * np.sqrt(densities @ (ratio / (shares @ densities) ** 2))
         shares = np.maximum(shares / shares.sum(), 1e-6)
@@ -84,27 +108,34 @@ def _reshared(proposal: Proposal, pool: _Pool) -> Proposal:
 
 def _grown(proposal: Proposal, pool: _Pool, generator: np.random.Generator) -> Proposal:
     """With new components at points that it draws too seldom."""
-    for _ in range(_ADDED):
+    for _ in range(min(_ADDED, _MOST_COMPONENTS - len(proposal))):
         terms = proposal.log_components(pool.points) + np.log(proposal.shares)[:, None]
-        need = np.log(pool.weight) + 2 * (pool.log_posterior - log_sum(terms))
+        need = np.log(pool.weight) + 2 * (pool.log_aim - log_sum(terms))
         k = (need + generator.gumbel(size=len(need))).argmax()
         parent = terms[:, k].argmax()
         proposal = proposal.joined(pool.points[[k]], 0.8 * proposal.factors[[parent]], proposal.shares[[parent]] / 4)
     return proposal
 
 
-def _covering(proposal: Proposal, landmarks: Landmarks, log_total: float) -> Proposal:
+def _covering(proposal: Proposal, pool: _Pool) -> Proposal:
     """With a component on each landmark that it neglects."""
-    log_masses = landmarks.log_masses - log_total
-    for _ in range(_MOST_LANDMARKS):
-        bare = landmarks.heights - log_total - proposal.log_density(landmarks.centres) > np.log(_BARE)
+    landmarks, log_masses = pool.landmarks, pool.landmarks.log_masses
+    for _ in range(min(_MOST_LANDMARKS, _MOST_COMPONENTS - len(proposal))):
+        bare = pool.log_ratios(proposal) > np.log(_BARE)
         k = np.where(bare, log_masses, -np.inf).argmax()
-        if not bare[k] or log_masses[k] < np.log(_SLIGHT) or len(proposal) >= 3 * _MOST_LANDMARKS:
+        if not bare[k] or log_masses[k] < np.log(_SLIGHT):
             break
         share = np.exp(np.clip(log_masses[[k]] / 2, -5, 0))
         proposal = proposal.joined(landmarks.centres[[k]], landmarks.factors[[k]], share)
         log_masses[k] = -np.inf
     return proposal
+
+
+def _will_do(single: Proposal, pool: _Pool) -> bool:
+    ratios = pool.log_ratios(single)
+    neglected = np.exp(pool.landmarks.log_masses + ratios)[ratios > np.log(_BARE)]
+    enough = max(_LEAST, _REGULAR ** (2 + len(single.centres[0])))
+    return bool(pool.weight.max() < _SOUND and pool.efficiency(single) > enough and neglected.sum() < _TOLERATED)
 
 
 def _best_shape(proposal: Proposal, pool: _Pool) -> Proposal:
@@ -114,27 +145,29 @@ def _best_shape(proposal: Proposal, pool: _Pool) -> Proposal:
 
 @quietly
 def adapt(
-    explore: Callable[[Proposal], Round], landmarks: Landmarks, most_rounds: int, generator: np.random.Generator
+    explore: Callable[[Proposal, int], Round],
+    landmarks: Landmarks,
+    unbounded: Array,
+    sizes: Sequence[int],
+    generator: np.random.Generator,
 ) -> Proposal:
-    """`explore` draws a new round of points from a proposal."""
+    """`explore` draws a round of so many points, and `unbounded` marks the positive parameters with no upper bound."""
     proposal = Proposal(landmarks.centres[:1], landmarks.factors[:1], np.ones(1))
-    enough = max(_LEAST, _REGULAR ** (2 + landmarks.centres.shape[1]))
     rounds: list[Round] = []
-    for number in range(most_rounds):
-        rounds.append(explore(proposal))
+    for number, size in enumerate(sizes):
+        rounds.append(explore(proposal, size))
         if not np.isfinite(rounds[-1].heights).any():
             break
-        pool = _Pool.of(rounds[-_POOLED:])
+        pool = _Pool.of(rounds[-_POOLED:], landmarks, unbounded, generator)
         if len(proposal) == 1:
             single = _best_shape(_refitted(proposal, pool), pool)
-            is_settled = number > 0 or pool.efficiency(proposal) > enough
-            if is_settled and pool.efficiency(single) > enough:
-                if len(_covering(single, landmarks, pool.log_total)) == 1:
-                    return single
+            if (number or _will_do(proposal, pool)) and _will_do(single, pool):
+                return single
             proposal = replace(single, degrees=proposal.degrees)
-        if number and number < most_rounds - 1:
-            proposal = _grown(proposal, pool, generator)
-        for _ in range(_EM_STEPS if len(proposal) > 1 else 0):
+            if not number:
+                continue
+        proposal = _grown(proposal, pool, generator)
+        for _ in range(_EM_STEPS):
             proposal = _refitted(proposal, pool)
-        proposal = _covering(_reshared(proposal, pool), landmarks, pool.log_total).rounded()
+        proposal = _covering(_reshared(proposal, pool), pool).rounded()
     return proposal

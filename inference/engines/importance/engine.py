@@ -23,7 +23,7 @@ from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import SUMS, Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
-from lifebayes.inference.problem import Parametric, Target
+from lifebayes.inference.problem import Parametric
 from lifebayes.inference.ranks import Quantile, Rank
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
@@ -42,6 +42,7 @@ _CAUTION = 1.25  # a standard error from few scrambles, at a size chosen for bei
 _WORK = 6e7  # terms of the likelihood and the proposal that one replicate may take
 _FEWEST, _MOST, _MOST_FOR_SLOW = 1 << 11, 1 << 19, 1 << 14  # points; a slow quantity takes a search at each
 _FIRST_DRAWS = 1 << 14
+_ROUNDS, _ROUGH_ROUNDS = [2048] * 2 + [4096] * 6 + [8192, 16384, 32768], [1024] * 5  # points, in adapting the proposal
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,9 @@ def _measured(value: float, influence: Array, overlooked: float) -> _Measured:
 
 
 class Importance(Finiteness):
-    def __init__(self, target: Target, settings: Settings, modes: tuple[Peak, Rivals]) -> None:
-        super().__init__(target.size)
-        self.target, self.seed, self.precision, self._known_modes = target, settings.seed, settings.precision, modes
-        self._probes = ProbesAlone(target, *modes)
+    def __init__(self, probes: ProbesAlone, settings: Settings) -> None:
+        super().__init__(probes.size)
+        self.target, self._probes, self.seed, self.precision = probes.target, probes, settings.seed, settings.precision
         self._samples: dict[int, Sample] = {}
         self._sizes: dict[int, int] = {}
         """For each replicate, the number of points at which its density itself was settled."""
@@ -85,11 +85,11 @@ class Importance(Finiteness):
 
     @functools.cached_property
     def _modes(self) -> tuple[Peak, Rivals]:
-        return all_modes(self.target, self._known_modes, thorough=self.precision < _ROUGH)
+        return all_modes(self.target, (self._probes.peak, self._probes.rivals), thorough=self.precision < _ROUGH)
 
     @property
     def rivals(self) -> Rivals:
-        return self._modes[1]
+        return self._modes[1] if self._probes.status.defined.any() else self._probes.rivals
 
     def _each_sample(self) -> Iterator[tuple[int, Sample]]:
         for replicate in np.flatnonzero(self.status.defined).tolist():
@@ -116,11 +116,11 @@ class Importance(Finiteness):
         proper, dimension = self._probes.status, len(self.target.space)
         index, scrambles = np.flatnonzero(proper.defined), Scrambles(dimension + 1, self.seed)
         rough = self.precision >= _ROUGH or self.target.cost > _WORK / _MOST_FOR_SLOW
-        effort = (5, 1024 << (dimension > 8)) if rough else (9, 4096 << (dimension > 8))
+        rounds = [size << (dimension > 8) for size in (_ROUGH_ROUNDS if rough else _ROUNDS)]
         values, errors, faults = *np.full((2, self.size), np.nan), np.full(self.size, "", dtype=object)
         found = landmarks_of(self.target, *self._modes, index) if len(index) else []
         for replicate, landmarks in zip(index.tolist(), found, strict=True):
-            sample = self._samples[replicate] = Sample(self.target, replicate, landmarks, scrambles, self.seed, effort)
+            sample = self._samples[replicate] = Sample(self.target, replicate, landmarks, scrambles, self.seed, rounds)
             measure, most = functools.cache(functools.partial(self._measure_density, sample)), self._most(sample)
             first = min(most, max(_FEWEST, 2 ** round(math.log2(16 / self.precision))))
             (total, *means), self._sizes[replicate] = self._refined(measure, first, most, self.precision)
@@ -128,7 +128,9 @@ class Importance(Finiteness):
             faults[replicate] = self._fault(max(total, *means, key=lambda each: each.relative_error))
             if not replicate:
                 self._diagnostics = {"points": self._sizes[0], "components": len(sample.proposal)}
-                self._diagnostics |= {"effective_points": float(1 / (sample.weighted(self._sizes[0]).weight ** 2).sum())}
+                self._diagnostics |= {
+                    "effective_points": float(1 / (sample.weighted(self._sizes[0]).weight ** 2).sum())
+                }
                 self._diagnostics |= {"pareto_k": pareto_k(sample.weighted(self._sizes[0]).weight)}
             if self.size > 1:
                 sample.forget_points()
@@ -183,7 +185,10 @@ class Importance(Finiteness):
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         exists = dict(zip(moments, self._probes.existing(moments), strict=True))
-        values, faults = np.full((len(moments), self.size), np.nan), np.full((len(moments), self.size), "", dtype=object)
+        values, faults = (
+            np.full((len(moments), self.size), np.nan),
+            np.full((len(moments), self.size), "", dtype=object),
+        )
         effects, unseen = np.zeros((len(moments), self.size, SCRAMBLES)), np.zeros((len(moments), self.size))
         for replicate, sample in self._each_sample():
             results = self._results(sample)
@@ -192,7 +197,9 @@ class Importance(Finiteness):
                 slack = _SLACK if isinstance(moment, Rank) or moment.statistic is Statistic.VARIANCE else 1.0
 
                 @functools.cache
-                def measure(size: int, own: Moment = own, sample: Sample = sample, at: Any = results) -> list[_Measured]:
+                def measure(
+                    size: int, own: Moment = own, sample: Sample = sample, at: Any = results
+                ) -> list[_Measured]:
                     return [self._measure(own, sample, *at(own.quantity, size))]
 
                 sizes = min(self._sizes[replicate], most), min(self._most(sample), most)
@@ -222,10 +229,14 @@ class Importance(Finiteness):
             results, size = self._results(sample), min(self._sizes[replicate], 4 * _MOST_FOR_SLOW)
             found = sample.weighted(size)
             heights = found.log_weight + sample.proposal.log_density(found.points)
-            log_weight = np.where(heights > heights.max() - depth - (len(self.target.space) - 2), found.log_weight, -np.inf)
+            log_weight = np.where(
+                heights > heights.max() - depth - (len(self.target.space) - 2), found.log_weight, -np.inf
+            )
             log_weight -= np.log(np.exp(log_weight).sum())
             for k, moment in (pair for pair in enumerate(moments) if pair[1].statistic in SUMS):
-                values[k, replicate] = moment.sum(results(moment.quantity, size)[1], log_weight, np.exp(log_weight)).value
+                values[k, replicate] = moment.sum(
+                    results(moment.quantity, size)[1], log_weight, np.exp(log_weight)
+                ).value
         return list(values)
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
@@ -237,7 +248,9 @@ class Importance(Finiteness):
             found, result = self._results(sample)(quantity, min(most, 4 * self._sizes[replicate]))
             values = quantity.value(result)
             tail = shortest_tail_of(values, found.weight, level)
-            ends[:, replicate] = np.quantile(values, [tail, min(tail + level, 1)], method="inverted_cdf", weights=found.weight)
+            ends[:, replicate] = np.quantile(
+                values, [tail, min(tail + level, 1)], method="inverted_cdf", weights=found.weight
+            )
         return interval_ends(quantity, self.status, ends, np.full(ends.shape, np.nan))
 
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
@@ -261,7 +274,7 @@ class Importance(Finiteness):
 
 METHOD = Method(
     "importance",
-    lambda context: Importance(context.problem, context.settings, context.modes),
+    lambda context: Importance(context.probes, context.settings),
     Error.MONTE_CARLO,
     most_unknowns=MOST_UNKNOWNS,
     verified=lambda context: len(context.problem.space) > MAX_DIMENSION,

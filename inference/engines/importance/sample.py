@@ -4,6 +4,7 @@ The points are several independent scrambles of one Sobol' sequence. Each scramb
 gives the standard error. Doubling the points keeps the earlier ones.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,17 +55,25 @@ class Weighted:
 
 class Sample:
     def __init__(
-        self, target: Target, replicate: int, landmarks: Landmarks, scrambles: Scrambles, seed: int, effort: tuple[int, int]
+        self,
+        target: Target,
+        replicate: int,
+        landmarks: Landmarks,
+        scrambles: Scrambles,
+        seed: int,
+        rounds: Sequence[int],
     ) -> None:
-        """`effort` is the most rounds of adaptation, and the points in each."""
+        """`rounds` has the points in each round of adaptation, which may end sooner."""
         self.target, self.index, self.landmarks, self._scrambles = target, np.array([replicate]), landmarks, scrambles
-        generator, (rounds, size) = np.random.default_rng([seed, replicate]), effort
+        generator = np.random.default_rng([seed, replicate])
+        unbounded = np.array([np.isfinite(axis.low) and np.isinf(axis.high) for axis in target.space.axes])
 
-        def explore(proposal: Proposal) -> Round:
+        def explore(proposal: Proposal, size: int) -> Round:
             points = proposal.draw(scrambles.take(0, size, scrambles.shift(generator)))
             return Round(proposal, points, self._heights(points))
 
-        self.proposal, self._shift = adapt(explore, landmarks, rounds, generator), scrambles.shift(generator)
+        self.proposal = adapt(explore, landmarks, unbounded, rounds, generator)
+        self._shift = scrambles.shift(generator)
         self._log_ratios, self._points = np.zeros(0), np.zeros((0, len(target.space)))
 
     def _heights(self, points: Array) -> Array:

@@ -110,7 +110,9 @@ class Mcmc(Posterior):
             Numbers.of(np.zeros(self.size))
             .flag(~proper.defined, Status.UNDEFINED, proper.reason)
             .flag(~sampled, Status.UNDEFINED, lambda i: f"The sampler failed ({faults[i]}). Use another method.")
-            .flag(faults != "", Status.UNRELIABLE, lambda i: f"The run has {faults[i]}. Draw more, or use quadrature.")
+            .flag(
+                faults != "", Status.UNRELIABLE, lambda i: f"The run has {faults[i]}. Draw more, or use firmer priors."
+            )
         )
         self._influence: dict[tuple[Moment, int], Array] = {}
 

@@ -19,7 +19,7 @@ from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
-CURE = "With proper priors, quadrature and mcmc still give Bayes estimates."
+CURE = "With proper priors, there are still Bayes estimates."
 _RESCALE = "In this unit of time the MLE is beyond the range of floating point. Rescale the times to be nearer 1."
 _UNBOUNDED = (
     "The likelihood has no bound: it climbs for ever as the density becomes a spike on one failure. "

@@ -8,7 +8,7 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.status import Numbers
 
 
-class Importance(Posterior):
+class Small(Posterior):
     def __init__(self, context):
         super().__init__(context.problem.size)
         self.problem, peak, self.index = context.problem, context.modes[0], np.arange(self.size)
@@ -26,4 +26,4 @@ class Importance(Posterior):
         return found
 
 
-METHOD = Method("importance", Importance, Error.MONTE_CARLO)
+METHOD = Method("small", Small, Error.MONTE_CARLO)

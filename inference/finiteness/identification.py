@@ -1,0 +1,40 @@
+"""Parameters that the data cannot tell apart: the likelihood is level along a ridge, and only the priors bound it."""
+
+import numpy as np
+
+from lifebayes.inference.numerics.maximum import objective_of
+from lifebayes.inference.numerics.newton import Peak, ascend, differenced
+from lifebayes.inference.problem import Parametric
+from lifebayes.models.arrays import Array, quietly
+
+_WEAK = 0.05  # the data's share of the information in a direction, below which it is followed
+_PLACES = np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # along it, in posterior standard deviations
+_LEVEL = 2e-3  # the most that the log-likelihood may vary between them
+_INVOLVED = 0.1  # the share of a parameter's spread that must lie along the ridge
+
+
+@quietly
+def unidentified(problem: Parametric, peak: Peak) -> list[str]:
+    """The names of those of the first replicate, judged about its posterior's mode."""
+    if not peak.settled[0] or len(problem.space) < 2:
+        return []
+    likelihood, mode, frame = objective_of(problem.log_likelihood, problem.space), peak.point[:1], peak.frame[0]
+    first = np.zeros(1, int)
+    hessian = differenced(likelihood, 0.1)(mode, likelihood(mode[None], first)[0], frame[None], first)[1][0]
+    if not np.isfinite(hessian).all():
+        return []
+    shares, axes = np.linalg.eigh(-hessian)
+    steps, weak = (frame @ axes).T, np.abs(shares) < _WEAK
+
+    def is_level(along: Array) -> bool:
+        def section(offsets: Array, k: Array) -> Array:
+            return likelihood(mode + _PLACES[k, None, None] * along + offsets @ steps[~weak], 0 * k)
+
+        start = np.zeros((len(_PLACES), (~weak).sum()))
+        if start.size:
+            start = ascend(section, start, np.eye(start.shape[1]), differenced(section, 0.05), 0.01, 20).point
+        return bool(np.ptp(section(start[:, None], np.arange(len(start)))) < _LEVEL)
+
+    level = np.reshape([along for along in steps[weak] if is_level(along)], (-1, len(frame)))
+    involved = np.linalg.norm(level, axis=0) > _INVOLVED * np.linalg.norm(frame, axis=1)
+    return [name for name, part in zip(problem.space.names, involved, strict=True) if part]
