@@ -1,0 +1,65 @@
+"""A unit that fails as soon as any of its independent parts does: competing risks."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from lifebayes.models.arrays import Tensor
+from lifebayes.models.families.family import Family
+from lifebayes.models.graphs.special import log1mexp, log_sum
+
+_PLACES = np.linspace(-2.7, 2.7, 19)  # of a tanh-sinh rule over the probability of failing within an interval
+_NODES = special.expit(np.pi * np.sinh(_PLACES))
+_WEIGHTS = np.cosh(_PLACES) * _NODES * (1 - _NODES)
+
+
+def in_series(name: str, parts: Sequence[Family]) -> Family:
+    """The parts all take the same inputs."""
+    if len(parts) == 1:
+        return parts[0]
+    return Family(
+        name,
+        parts[0].parameters,
+        log_sf=lambda t, /, **values: pt.add(*(part.log_sf(t, **values) for part in parts)),
+        log_hazard=lambda t, /, **values: functools.reduce(log_sum, (part.log_hazard(t, **values) for part in parts)),
+        support=min(part.support for part in parts),
+        covariates=parts[0].covariates,
+    )
+
+
+def _log_failing_between(parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor) -> Tensor:
+    """The chance that part k is the first to fail, and does so between those ages; up to a constant factor."""
+    part, others = parts[k], [*parts[:k], *parts[k + 1 :]]
+    before = 0.0 if lower is None else part.log_sf(lower, **values)
+    log_share = part.log_failed_by(upper, **values) if lower is None else log1mexp(part.log_sf(upper, **values) - before)
+    spared = 0.0 if lower is None else sum(other.log_sf(lower, **values) for other in others)
+    total = 0.0
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        age = pt.exp(part.log_time_at(before + pt.log1p(-node * pt.exp(log_share)), **values))
+        total += weight * pt.exp(sum(other.log_sf(pt.maximum(age, 1e-300), **values) for other in others) - spared)
+    return before + log_share + spared + pt.log(total)
+
+
+def with_causes(name: str, parts: Sequence[Family], blamed: Sequence[str]) -> Family:
+    """For data. The covariates in `blamed` are each 1 where that part caused the failure. If none is, it is masked."""
+
+    def of_the_cause(terms: Sequence[Tensor], masked: Tensor, values: Tensor) -> Tensor:
+        for key, term in zip(blamed, terms, strict=True):
+            masked = pt.switch(values[key] > 0, term, masked)
+        return masked
+
+    def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
+        hazards = [part.log_hazard(t, **values) for part in parts]
+        return of_the_cause(hazards, functools.reduce(log_sum, hazards), values)
+
+    def log_share_between(lower: Tensor | None, upper: Tensor, /, **values: Tensor) -> Tensor:
+        chances = [_log_failing_between(smooth(), k, lower, upper, values) for k in range(len(parts))]
+        total = functools.reduce(log_sum, chances)
+        return of_the_cause([chance - total for chance in chances], 0.0, values)
+
+    smooth: Callable[[], list[Family]] = functools.cache(lambda: [part.for_sampler for part in parts])
+    return replace(in_series(name, parts), log_hazard=log_hazard, log_share_between=log_share_between)
