@@ -47,6 +47,8 @@ class Parameter:
     upper: float = math.inf
     closed: bool = False
     """Whether the bounds are valid values themselves."""
+    unit: float = 1.0
+    """A moderate step, for a parameter that has no bounds."""
 
     def allows(self, value: float) -> bool:
         return self.lower <= value <= self.upper if self.closed else self.lower < value < self.upper
@@ -130,10 +132,20 @@ class Family:
     """The start of the lifetimes' range: a number, or the name of the parameter that it is."""
     discrete: bool = False
     """Whether lifetimes are whole numbers. The density is then a probability, and the hazard P(T = t | T >= t)."""
+    covariates: tuple[str, ...] = ()
+    """Further inputs of its formulas, by name, which are columns of the data and not parameters."""
+    derived: Mapping[str, tuple[Parameter, Callable[..., Tensor]]] = field(default_factory=dict, repr=False)
+    """For a family that wraps another: that one's parameters, each as a function of this one's inputs."""
+    log_share_between: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.names, *self.covariates)
 
     def log_density(self, t: Tensor, **parameters: Tensor) -> Tensor:
         if self.log_pdf:
@@ -147,7 +159,7 @@ class Family:
         if self.log_quantile:
             return self.log_quantile(log_sf, **parameters)
         inverse = ArrayOp(functools.partial(numerical_quantiles.invert, self.function("log_sf")))
-        return inverse(log_sf, *map(parameters.get, self.names))
+        return inverse(log_sf, *map(parameters.get, self.inputs))
 
     @functools.cached_property
     def time_scale(self) -> Parameter | None:
@@ -203,16 +215,20 @@ class Family:
             return self.log_mean(**parameters)
         functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
         return ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age))(
-            *map(parameters.get, self.names)
+            *map(parameters.get, self.inputs)
         )
 
     def function(self, name: str) -> numerical_quantiles.Function:
-        """The formula of that name as a function of arrays: its own argument, then each parameter in order."""
+        """The formula of that name as a function of arrays: its own argument, then each of its `inputs` in order."""
         return _function(self, name)
 
-    def at_each(self, name: str, argument: Array, parameters: Values) -> Array:
-        """(set, argument): the formula of that name for many sets of parameters, float or `LogArray`."""
-        return at_each(_formula(self, name), {"t": argument}, {each: parameters[each] for each in self.names})
+    def at_each(self, name: str, argument: Array, parameters: Values, columns: Values | None = None) -> Array:
+        """(set, argument): the formula of that name for many sets of parameters, float or `LogArray`.
+
+        `columns` holds the covariates, which go with the arguments.
+        """
+        arguments = {"t": argument} | {each: (columns or {})[each] for each in self.covariates}
+        return at_each(_formula(self, name), arguments, {each: parameters[each] for each in self.names})
 
 
 def _tame_value(parameter: Parameter) -> float:
@@ -233,13 +249,13 @@ def title_of(family: str | Mapping[str, Any]) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def _formula(family: Family, name: str) -> Formula:
-    return Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.names))
+    return Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.inputs))
 
 
 @functools.lru_cache(maxsize=1024)
 def _function(family: Family, name: str) -> numerical_quantiles.Function:
     formula = _formula(family, name)
-    return lambda *arrays: formula(dict(zip(("t", *family.names), arrays, strict=True)))
+    return lambda *arrays: formula(dict(zip(("t", *family.inputs), arrays, strict=True)))
 
 
 def bounded(family: Family) -> Family:

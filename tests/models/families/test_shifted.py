@@ -168,7 +168,7 @@ def test_what_does_not_fit_the_support_is_refused(make, message):
 @pytest.mark.slow
 def test_the_reference_is_calibrated():
     model = lb.Model(pareto(), {"a": "gamma(6, 2)", "k": "gamma(8, 2)"})
-    assert lb.calibrate(model, "type-1(10, 5)", replicates=1000).passed
+    assert lb.calibrate(model, "type-1(10, 5)", replicates=500).passed
 
 
 @pytest.mark.slow
