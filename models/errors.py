@@ -2,7 +2,10 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import os
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import TypeVar
 
@@ -23,6 +26,10 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not in `valid`, with the nearest one that is."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(name).lower()[:100], names, n=1, cutoff=0.4)
+    return _unknown(kind, name, names, nearest)
+
+
+def _unknown(kind: str, name: object, names: Iterable[str], nearest: Sequence[str]) -> InputError:
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return InputError(f"Unknown {kind} {quoted(name)}.{hint} Choose from: {', '.join(names)}.")
 
@@ -34,6 +41,36 @@ def look_up(kind: str, name: object, table: Mapping[str, T]) -> T:
             if key in table:
                 return table[key]
     raise unknown(kind, name, table)
+
+
+def _letters(name: str) -> str:
+    """Without case, accents, spaces or dashes, and in British spelling."""
+    plain = unicodedata.normalize("NFKD", name).lower()
+    return "".join(filter(str.isalnum, plain)).replace("generalized", "generalised")
+
+
+def _is_slip(typed: str, name: str) -> bool:
+    """Whether one letter is wrong, added, missing or swapped with the next. A change of the first letter or of a
+    number is no slip: xgamma is not gamma, nor is burr-xi burr-xii."""
+    numbers = [re.findall(r"\d+|(?<![a-z])[ivx]+$", each.strip().lower()) for each in (typed, name)]
+    pair = [_letters(typed), _letters(name)]
+    start = len(os.path.commonprefix(pair))
+    backwards = [each[start:][::-1] for each in pair]
+    a, b = (each[len(os.path.commonprefix(backwards)) :] for each in backwards)
+    return start > 0 and numbers[0] == numbers[1] and (max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1]))
+
+
+def look_up_distribution(kind: str, name: object, names: Collection[str], aliases: Mapping[str, Sequence[str]]) -> str:
+    """The one of `names` that is meant, by any of its `aliases` and however it is punctuated.
+
+    Distributions with like names differ, as the inverse Lindley and the Lindley do, so only a slip gets a suggestion.
+    """
+    typed = name[:100] if isinstance(name, str) else ""
+    meanings = {spelling: each for each in names for spelling in (each, *aliases.get(each, ()))}
+    for spelling, meaning in meanings.items():
+        if _letters(spelling) == _letters(typed):
+            return meaning
+    raise _unknown(kind, name, names, [spelling for spelling in meanings if _is_slip(typed, spelling)])
 
 
 def whole_number(what: str, value: object, low: int, high: float = math.inf) -> int:

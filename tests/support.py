@@ -69,6 +69,10 @@ KUMARASWAMY = from_hazard(
 )
 
 
+def generalised_gamma(mu, sigma, q):
+    return stats.gengamma(q**-2.0, q / sigma, scale=np.exp(mu) * (q**2) ** (sigma / q))
+
+
 # Each family in SciPy, and typical parameters.
 SCIPY = {
     "weibull": (lambda shape, scale: stats.weibull_min(shape, scale=scale), {"shape": 1.7, "scale": 2.2}),
@@ -98,6 +102,8 @@ SCIPY = {
     "chen": (CHEN, {"shape": 0.6, "rate": 0.3}),
     "nadarajah-haghighi": (NADARAJAH_HAGHIGHI, {"shape": 0.7, "rate": 0.9}),
     "kumaraswamy": (lambda a, b: KUMARASWAMY(a, b), {"a": 1.6, "b": 3.4}),
+    "generalised-gamma": (generalised_gamma, {"mu": 0.6, "sigma": 0.7, "q": 0.6}),
+    "birnbaum-saunders": (lambda shape, scale: stats.fatiguelife(shape, scale=scale), {"shape": 0.8, "scale": 1.9}),
 }
 
 

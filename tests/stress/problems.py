@@ -17,6 +17,9 @@ from tests.support import SCIPY
 
 SEED = 20261221
 HEAVY = ("frechet", "log-logistic", "lomax")  # their mean life is infinite for a shape of 1 or less
+REAL = ("mu", "q")
+# These take one problem in twenty by its number, so that the problems which tests name by number stay as they are.
+BY_NUMBER = {16: "birnbaum-saunders", 17: "generalised-gamma"}
 LOCATION_SCALE = ("weibull", "frechet", "log-logistic", "exponential", "lognormal")
 LAWS = {
     "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
@@ -49,6 +52,8 @@ def _truth(name, unit, generator):
     truth = {key: value * np.exp(generator.uniform(-0.9, 0.9)) for key, value in SCIPY[name][1].items()}
     if name == "mixture-hazard":
         return truth | {"rate": truth["rate"] / (unit + unit**2)}
+    if name == "generalised-gamma":
+        truth["q"] = generator.uniform(-1.5, 2)
     if name == "chen":  # it has no scale, so its shape has to bring the times near the unit
         return truth | {
             "shape": truth["shape"] / (1 + abs(np.log(unit))),
@@ -66,7 +71,7 @@ def _prior(name, value, generator):
     shift = width * (generator.normal() if generator.random() < 0.9 else generator.choice([-4, 4]))
     if name == "weight":
         return "beta({:.6g}, {:.6g})".format(*generator.uniform(1.5, 5, 2))
-    if name == "mu":
+    if name in REAL:
         return f"normal({value + shift:.9g}, {width:.6g})"
     centre, shape = value * np.exp(shift), 1.5 + width**-2
     return generator.choice(
@@ -102,7 +107,8 @@ def _design(n, at, generator):
 
 def make_case(number):
     generator = np.random.default_rng([SEED, number])
-    name = sorted(FAMILIES)[generator.integers(len(FAMILIES))]
+    drawn = sorted(set(FAMILIES) - set(BY_NUMBER.values()))
+    name = BY_NUMBER.get(number % 20, drawn[generator.integers(len(drawn))])
     truth = _truth(name, 10 ** generator.uniform(-9, 9), generator)
     low, high = [(1, 60), (60, 500), (500, 5000)][generator.choice(3, p=[0.8, 0.16, 0.04])]
     n = int(np.exp(generator.uniform(np.log(low), np.log(high + 1))))
@@ -150,7 +156,7 @@ def _law(case, parameter, values):
     if parameter.name not in case.model.stated:
         text = case.model.describe(case.data)[parameter.name].removesuffix(" (default)")
     kind, *numbers = re.split(r"[(,)]", text.rstrip(")"))
-    return (LAWS[kind](*map(float, numbers)) if numbers else None), parameter.name == "mu"
+    return (LAWS[kind](*map(float, numbers)) if numbers else None), parameter.name in REAL
 
 
 def _answers(case, order):
@@ -161,12 +167,12 @@ def _answers(case, order):
     axes = []
     for p in free:
         law, logged = _law(case, p, case.truth)
-        anchor = case.truth[p.name] if p.name == "mu" else np.log(case.truth[p.name])
+        anchor = case.truth[p.name] if p.name in REAL else np.log(case.truth[p.name])
         ends = (-np.inf, np.inf) if law is None or logged else np.log(law.support())
         axes.append((ends[0], np.clip(anchor, *ends), ends[1]))
 
     def values_at(points):
-        columns = {p.name: u if p.name == "mu" else np.exp(u) for p, u in zip(free, points.T[..., None], strict=True)}
+        columns = {p.name: u if p.name in REAL else np.exp(u) for p, u in zip(free, points.T[..., None], strict=True)}
         return {**case.model.fixed, **columns}
 
     def log_density(points):
@@ -195,7 +201,7 @@ def _answers(case, order):
 
     dist = distribution(family.name, values)
     rows = {(f"reliability({case.time!r})", "squared"): moments(dist.sf(case.time)[:, 0])}
-    logs = {p.name: u for p, u in zip(free, points.T, strict=True) if p.name != "mu"}
+    logs = {p.name: u for p, u in zip(free, points.T, strict=True) if p.name not in REAL}
     if family.name in (*LOCATION_SCALE, "lomax", "gompertz"):
         logs["quantile(0.1)"] = np.log(dist.ppf(0.1)[:, 0])
     for name, log in logs.items():
@@ -205,12 +211,12 @@ def _answers(case, order):
     for p in (p for p in free if p.name in case.model.stated or isinstance(p.default, str) or not p.default.times):
         if case.model.stated.get(p.name) != "log-uniform" or len(free) == 1:
             x = values[p.name][:, 0]
-            size = 1.0 if p.name == "mu" else case.truth[p.name]
+            size = 1.0 if p.name in REAL else case.truth[p.name]
             rows[p.name, "squared"] = np.array(moments(x / size)) * [size, size**2]
-            if p.name != "mu" and (p.name != "weight" or case.model.stated):  # a uniform weight has no E[1 / weight]
+            if p.name not in REAL and (p.name != "weight" or case.model.stated):  # a uniform weight has no E[1 / weight]
                 rows[p.name, "entropy(1)"] = size / mean(size / x), np.log(mean(size / x)) + mean(np.log(x / size))
     first = free[0].name
-    rows[first, "absolute"] = (middle, density) if first == "mu" else (np.exp(middle), density / np.exp(middle))
+    rows[first, "absolute"] = (middle, density) if first in REAL else (np.exp(middle), density / np.exp(middle))
     return rows
 
 

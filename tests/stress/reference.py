@@ -36,6 +36,21 @@ def _lifetime(theta, a, d):
     return InLogs(lambda t: a * z(t) - np.exp(z(t)) - special.gammaln(a) + np.log(d / t), logsf)
 
 
+def _generalised_gamma(mu, sigma, q):
+    q = np.where(np.abs(q) < 1e-4, np.copysign(1e-4, q), q)  # nearer 0, rounding makes summits of its own
+    a = q**-2.0
+
+    def z(t):
+        return np.log(a) + q * (np.log(t) - mu) / sigma
+
+    def logsf(t):
+        below = np.where(z(t) < -100, a * z(t) - special.gammaln(a + 1), np.log(special.gammainc(a, np.exp(z(t)))))
+        above = np.where(below < -1e-3, np.log1p(-np.exp(below)), np.log(special.gammaincc(a, np.exp(z(t)))))
+        return np.where(q > 0, above, np.where(below < -1e-3, below, np.log1p(-np.exp(above))))
+
+    return InLogs(lambda t: a * z(t) - np.exp(z(t)) - special.gammaln(a) + np.log(np.abs(q) / sigma / t), logsf)
+
+
 def _burr12(alpha, gamma, lam):
     def logsf(t):
         return -gamma * np.logaddexp(0, alpha * np.log(t) - np.log(lam))
@@ -61,9 +76,12 @@ def _exponentiated(shape, scale, power):
 
 
 def distribution(family, values):
-    return {"lifetime": _lifetime, "burr12": _burr12, "exponentiated-weibull": _exponentiated}.get(
-        family, SCIPY[family][0]
-    )(**values)
+    return {
+        "lifetime": _lifetime,
+        "generalised-gamma": _generalised_gamma,
+        "burr12": _burr12,
+        "exponentiated-weibull": _exponentiated,
+    }.get(family, SCIPY[family][0])(**values)
 
 
 def log_likelihood(dist, data):

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import lifebayes as lb
-from tests.stress.problems import has_no_mean_life, make_case, right_answers
+from tests.stress.problems import REAL, has_no_mean_life, make_case, right_answers
 
 # Ten times the tolerances: of a value, of a risk, and of the probability below a median.
 VALUE, RISK, PROBABILITY = 1e-5, 1e-4, 1e-4
@@ -22,7 +22,7 @@ def miss(row, value, risk):
     """As a share of the limit."""
     if row.loss == "absolute":
         return abs(row.value - value) * risk / PROBABILITY
-    size = max(abs(value), math.sqrt(risk)) if row.quantity == "mu" else abs(value)
+    size = max(abs(value), math.sqrt(risk)) if row.quantity in REAL else abs(value)
     in_risk = abs(row.risk / risk - 1) / RISK if row.risk and not row.reason and risk > 0 else 0.0
     return max(abs(row.value - value) / size / VALUE, in_risk)
 

@@ -2,10 +2,11 @@
 
 from importlib import import_module
 
-from lifebayes.models.errors import look_up
+from lifebayes.models.errors import look_up_distribution
 from lifebayes.models.families.family import Family, SpecialCase
 
 _MODULES = (
+    "birnbaum_saunders",
     "burr12",
     "chen",
     "exponential",
@@ -13,6 +14,7 @@ _MODULES = (
     "frechet",
     "gamma",
     "generalised_exponential",
+    "generalised_gamma",
     "gompertz",
     "inverse_gaussian",
     "kumaraswamy",
@@ -33,24 +35,41 @@ SPECIAL_CASES: dict[str, SpecialCase] = {
     case.name: case
     for case in (
         SpecialCase("erlang", FAMILIES["lifetime"], {"d": 1.0}, whole="a"),
+        SpecialCase("inverse-exponential", FAMILIES["frechet"], {"shape": 1.0}),
+        SpecialCase("inverse-rayleigh", FAMILIES["frechet"], {"shape": 2.0}),
         SpecialCase("maxwell", FAMILIES["lifetime"], {"a": 1.5, "d": 2.0}),
         SpecialCase("rayleigh", FAMILIES["lifetime"], {"a": 1.0, "d": 2.0}),
     )
 }
+_CASES_IN_PROSE = {"inverse-exponential": "inverse exponential", "inverse-rayleigh": "inverse Rayleigh"}
+
+# Only names that mean one distribution wherever they are used: not "burr", "pareto" or "extreme-value".
+ALIASES = {
+    "birnbaum-saunders": ("fatigue-life",),
+    "burr12": ("burr-xii", "burr-type-xii", "singh-maddala"),
+    "exponential": ("negative-exponential",),
+    "frechet": ("inverse-weibull", "inverted-weibull", "invweibull", "gumbel-type-ii"),
+    "generalised-exponential": ("exponentiated-exponential",),
+    "generalised-gamma": ("gengamma",),
+    "inverse-exponential": ("inverted-exponential",),
+    "inverse-gaussian": ("wald", "invgauss"),
+    "inverse-rayleigh": ("inverted-rayleigh",),
+    "log-logistic": ("fisk",),
+    "lognormal": ("lognorm",),
+    "lomax": ("pareto-ii", "pareto-type-ii", "pareto2"),
+    "maxwell": ("maxwell-boltzmann",),
+}
 
 
 def family_named(name: str) -> Family | SpecialCase:
-    return look_up(
-        "family",
-        name.replace("generalized", "generalised") if isinstance(name, str) else name,
-        FAMILIES | SPECIAL_CASES,
-    )
+    table = FAMILIES | SPECIAL_CASES
+    return table[look_up_distribution("family", name, table, ALIASES)]
 
 
 def in_prose(label: str) -> str:
     """A built-in family's name as a sentence has it, as in "the Weibull family". Any other label stays as it is."""
     if label in SPECIAL_CASES:
-        return label.capitalize()
+        return _CASES_IN_PROSE.get(label, label.capitalize())
     return (label in FAMILIES and FAMILIES[label].in_prose) or label
 
 

@@ -5,7 +5,8 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.graphs.special import LOG_2, log_normal_hazard, log_normal_sf
+from lifebayes.models.graphs.log_gamma import normal_quantile
+from lifebayes.models.graphs.special import log_normal_hazard, log_normal_sf
 
 
 def _z(t: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
@@ -16,11 +17,6 @@ def log_pdf(t: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
     return -pt.sqr(_z(t, mu, sigma)) / 2 - pt.log(sigma) - (pt.log(t) + np.log(2 * np.pi) / 2)
 
 
-def log_quantile(log_sf: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-    z = pt.switch(log_sf < -LOG_2, pt.erfcinv(2 * pt.exp(log_sf)), -pt.erfcinv(-2 * pt.expm1(log_sf)))
-    return mu + sigma * np.sqrt(2.0) * z
-
-
 FAMILY = Family(
     "lognormal",
     (Parameter("mu", TimeScale(), lower=-np.inf), Parameter("sigma", "lognormal(-0.5, 1)")),
@@ -28,7 +24,7 @@ FAMILY = Family(
     log_cdf=lambda t, mu, sigma: log_normal_sf(-_z(t, mu, sigma)),
     log_pdf=log_pdf,
     log_hazard=lambda t, mu, sigma: log_normal_hazard(_z(t, mu, sigma)) - pt.log(sigma) - pt.log(t),
-    log_quantile=log_quantile,
+    log_quantile=lambda log_sf, mu, sigma: mu + sigma * normal_quantile(log_sf),
     log_mean=lambda mu, sigma: mu + pt.sqr(sigma) / 2,
     start=lambda centre, spread: {"mu": centre, "sigma": spread},
     one_maximum=True,

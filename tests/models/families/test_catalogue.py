@@ -3,12 +3,12 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import lifebayes as lb
 from lifebayes.inference.problem import Problem
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.catalogue import FAMILIES
+from lifebayes.models.families.catalogue import FAMILIES, in_prose
 from lifebayes.models.graphs import incomplete_gamma
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.quantities import parse_quantity
@@ -84,6 +84,16 @@ def _inverse_gaussian(t, mean, shape):
         return mp.ncdf(a) + second, mp.ncdf(-a) - second
 
 
+def _generalised_gamma(t, mu, sigma, q):
+    w, q = (mp.log(t) - mu) / sigma, mp.mpf(q)
+    return _gamma_tails(q**-2, mp.exp(q * w) / q**2)[:: int(mp.sign(q))]
+
+
+def _birnbaum_saunders(t, shape, scale):
+    z = (mp.sqrt(t / scale) - mp.sqrt(scale / t)) / shape
+    return mp.ncdf(z), mp.ncdf(-z)
+
+
 # (F, R) at any precision
 MPMATH = {
     "weibull": lambda t, shape, scale: _from_hazard((t / scale) ** shape),
@@ -104,6 +114,8 @@ MPMATH = {
     "chen": lambda t, shape, rate: _from_hazard(rate * mp.expm1(t**shape)),
     "nadarajah-haghighi": lambda t, shape, rate: _from_hazard(mp.expm1(shape * mp.log1p(rate * t))),
     "kumaraswamy": lambda t, a, b: _from_hazard(-b * mp.log1p(-(t**a))),
+    "generalised-gamma": _generalised_gamma,
+    "birnbaum-saunders": _birnbaum_saunders,
 }
 # Beyond these times the log-likelihood is itself beyond the range of floats, or the support has ended.
 LONGEST = {"gompertz": 400, "chen": 1e4, "kumaraswamy": 0.5}
@@ -141,6 +153,10 @@ def test_incomplete_gamma_with_extreme_shapes(shape, t):
     [
         ("lifetime", {"theta": 2**1.5, "a": 1, "d": 1.5}, "weibull", {"shape": 1.5, "scale": 2}),
         ("lifetime", {"theta": 2, "a": 3, "d": 1}, "gamma", {"shape": 3, "rate": 0.5}),
+        ("generalised-gamma", {"mu": 0.4, "sigma": 0.8, "q": 0}, "lognormal", {"mu": 0.4, "sigma": 0.8}),
+        ("generalised-gamma", {"mu": np.log(2), "sigma": 0.5, "q": 1}, "weibull", {"shape": 2, "scale": 2}),
+        ("generalised-gamma", {"mu": np.log(2), "sigma": 0.5, "q": -1}, "frechet", {"shape": 2, "scale": 2}),
+        ("generalised-gamma", {"mu": np.log(2), "sigma": 0.5, "q": 0.5}, "gamma", {"shape": 4, "rate": 2}),
         ("mixture-hazard", {"rate": 0.5, "weight": 1}, "exponential", {"rate": 0.5}),
         ("mixture-hazard", {"rate": 0.5, "weight": 0}, "weibull", {"shape": 2, "scale": 2}),
     ],
@@ -157,3 +173,85 @@ def test_the_compiled_incomplete_gamma_matches_the_interpreted_one():
     functions = incomplete_gamma.log_sf_values, incomplete_gamma.log_cdf_values, incomplete_gamma.log_hazard_values
     for found, function in zip(np.vectorize(incomplete_gamma._scalar_tails)(a, log_x), functions, strict=True):
         np.testing.assert_allclose(found, function(a, log_x), rtol=1e-9, atol=1e-300)
+
+
+def _log_gamma_density(w, q):
+    """Of w = (log t - mu) / sigma."""
+    if not q:
+        return mp.log(mp.npdf(w))
+    a = mp.mpf(q) ** -2
+    return mp.log(abs(q)) + a * mp.log(a) - mp.loggamma(a) + a * (q * mp.mpf(w) - mp.exp(q * mp.mpf(w)))
+
+
+def _log_gamma_far_side(w, q):
+    """The log probability of the tail that begins at w. mpmath's own function fails for a vast shape."""
+    top, step = _log_gamma_density(w, q), np.sign(w) / (1 + abs(np.expm1(q * w) / q if q else w))
+    ratio = integrate.quad(
+        lambda u: float(mp.exp(_log_gamma_density(w + mp.mpf(step * u), q) - top)), 0, 250, epsabs=0, epsrel=1e-13
+    )[0]
+    return top + mp.log(abs(step) * ratio)
+
+
+@pytest.mark.parametrize("q", [0, 1e-9, -1e-4, 0.0049, -0.0051, 0.0299, -0.0299, 0.0301, -0.24, 0.26, -1.5])
+def test_the_generalised_gamma_on_both_sides_of_each_change_of_formula(q):
+    family = FAMILIES["generalised-gamma"]
+
+    def found(name, x):
+        return float(family.function(name)(np.float64(x), *np.array([0.0, 0.5, q])))
+
+    with mp.workdps(45):
+        for w in (-60.0, -8.0, -0.4, 1.5, 9.0, 60.0) if abs(q) < 1 else (-3.0, -0.4, 1.5, 60.0):
+            t, tail = np.exp(w / 2), _log_gamma_far_side(w, q)
+            below, above = (tail, mp.log1p(-mp.exp(tail)))[:: 1 if w < 0 else -1]
+            density = _log_gamma_density(w, q) - mp.log(t / 2)
+            expected = {"log_failed_by": below, "log_sf": above, "log_density": density, "log_hazard": density - above}
+            for name, value in expected.items():
+                assert found(name, t) == pytest.approx(float(value), rel=1e-10, abs=1e-300), (name, w)
+            if tail > -600:
+                assert found("log_time_at", float(above)) == pytest.approx(w / 2, rel=1e-10)
+        a, shift = (mp.mpf(q) ** -2, 0.5 / mp.mpf(q)) if q else (None, None)
+        log_mean = mp.loggamma(a + shift) - mp.loggamma(a) - shift * mp.log(a) if q else 0.125
+    mean_life = parse_quantity("mean-life", family).formula
+    assert mean_life({"mu": 0.0, "sigma": 0.5, "q": np.float64(q)}) == pytest.approx(float(log_mean), rel=1e-11)
+    assert mean_life({"mu": 0.0, "sigma": 0.5, "q": np.float64(-2)}) == np.inf
+
+
+@pytest.mark.slow
+def test_a_generalised_gamma_that_tends_to_a_pareto():
+    times = np.array([1.0, 1.05, 1.1, 1.3, 1.4, 1.9, 2.5, 4.0, 9.0])
+    data, (_, limit) = lb.LifeData(times, times < 9), FAMILIES["generalised-gamma"].limits
+    pareto = stats.pareto(8 / np.log(times).sum())
+    assert limit.highest(Batch.of(data)) == pytest.approx(scipy_rows(pareto, data).sum())
+    assert "Pareto limit" in lb.fit("generalised-gamma", data, "mle", quantities="q").estimates[0].reason
+
+
+@pytest.mark.parametrize(
+    ("typed", "name", "fixed"),
+    [
+        ("inverse-weibull", "frechet", {}),
+        ("Fréchet", "frechet", {}),
+        ("Burr XII", "burr12", {}),
+        ("loglogistic", "log-logistic", {}),
+        ("log-normal", "lognormal", {}),
+        ("Generalized_Gamma", "generalised-gamma", {}),
+        ("fatiguelife", "birnbaum-saunders", {}),
+        ("inverse-rayleigh", "frechet", {"shape": 2}),
+        ("inverted exponential", "frechet", {"shape": 1}),
+    ],
+)
+def test_other_names(typed, name, fixed):
+    model = lb.Model(typed)
+    assert (model.family.name, model.fixed) == (name, fixed)
+    assert in_prose("inverse-rayleigh") == "inverse Rayleigh"
+
+
+OTHERS = "inverse-lindley xlindley xgamma inverse-gamma burr10 burr-xi burr-iii pareto-i pareto logistic normal"
+OTHERS += " logitnormal exponential-weibull generalised-rayleigh weibull3 log-gamma"
+SLIPS = {"wiebull": "weibull", "lognormall": "lognormal", "inverse-weibul": "inverse-weibull", "bur12": "burr12"}
+
+
+@pytest.mark.parametrize("typed", [*OTHERS.split(), *SLIPS, "", None])
+def test_only_a_slip_gets_a_suggestion(typed):
+    hint = f"Did you mean '{SLIPS[typed]}'. " if typed in SLIPS else ""
+    with pytest.raises(lb.InputError, match=rf"Unknown family {typed!r}\. {hint}Choose from"):
+        lb.Model(typed)

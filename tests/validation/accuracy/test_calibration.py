@@ -11,7 +11,7 @@ QUICK = ("weibull", "exponential", "lomax", "kumaraswamy")
 
 
 def model_of(name):
-    stated = {"mu": "normal(0.4, 0.5)", "weight": "beta(2, 2)"}
+    stated = {"mu": "normal(0.4, 0.5)", "q": "normal(0.3, 0.6)", "weight": "beta(2, 2)"}
     return lb.Model(name, {key: stated.get(key, f"gamma(10, {10 / value})") for key, value in SCIPY[name][1].items()})
 
 
