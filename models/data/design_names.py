@@ -1,18 +1,21 @@
 """The designs' names and arguments."""
 
 import itertools
+import re
 from collections.abc import Callable
 from typing import Any
 
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs import Design, DoublyCensored, Inspection, Progressive, RandomCensoring, Stopped
 from lifebayes.models.data.life_data import EXACT, RIGHT
-from lifebayes.models.errors import InputError, look_up, number_between, whole_number
-from lifebayes.models.syntax.terms import parse, spell
+from lifebayes.models.errors import InputError, look_up, number_between, quoted, whole_number
+from lifebayes.models.syntax.terms import MAX_LENGTH, parse, spell
 
 MAX_UNITS = 1_000_000
 # The least value of each whole-number argument. Any other argument is a positive number.
 _WHOLE = {"n": 1, "r": 1, "k": 1, "R...": 0, "missed": 0, "left": 0}
+# A whole argument such as 0*7, 0^7 or (1, 0)*3.
+_RUN = re.compile(r"(?<=[(,])\s*(?:(\d+)|\(([\d\s,]+)\))\s*[*^]\s*(\d{1,9})\s*(?=[,)])", re.ASCII)
 
 
 def _progressive(name: str, removals: tuple[int, ...], group: int = 1, **options: Any) -> Design:
@@ -44,10 +47,30 @@ def design_forms() -> list[str]:
     return [spell(name, arguments) for name, (arguments, _) in _DESIGNS.items()]
 
 
+def _written_out(text: str) -> tuple[str, int | None]:
+    """With each run, such as 0*3, as 0, 0, 0; and the number of arguments before the first run."""
+    if not isinstance(text, str) or len(text) > MAX_LENGTH or not (runs := list(_RUN.finditer(text))):
+        return text, None
+    if empty := [run for run in runs if not int(run[3])]:
+        raise InputError(
+            f"In the design {quoted(text)}, {quoted(empty[0][0].strip())} repeats nothing. "
+            "The removal comes first and then how often: 0*7 is seven zeros."
+        )
+    if len(text) + sum((len(run[1] or run[2]) + 2) * int(run[3]) for run in runs) > MAX_LENGTH:
+        raise InputError(f"Written out, the design {quoted(text)} is over {MAX_LENGTH:,} characters. Shorten its runs.")
+    return _RUN.sub(lambda run: ", ".join([run[1] or run[2]] * int(run[3])), text), text.count(",", 0, runs[0].start())
+
+
 def parse_design(text: str) -> Design:
-    term = parse(text, "design")
+    in_full, first_run = _written_out(text)
+    term = parse(in_full, "design")
     name = look_up("design", term.name.lower().replace("generalized", "generalised"), {name: name for name in _DESIGNS})
     names, build = _DESIGNS[name]
+    if first_run is not None and (names[-1] != "R..." or first_run < len(names) - 1):
+        raise InputError(
+            f"In the design {quoted(text)}, only a progressive test's removals can be repeated, as in 0*7. "
+            f"Give a plain number for anything else. The form is {spell(name, names)}."
+        )
     if names[-1].endswith("..."):
         names += names[-1:] * max(0, len(term.arguments) - len(names))
     numbers = term.numbers(names)

@@ -1,8 +1,8 @@
 """The priors that have a name in the vocabulary."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pymc as pm
@@ -27,6 +27,8 @@ class PriorKind:
     """(a, b, c), if the density is proportional to x ** (a - 1) * exp(-b * x - c / x) on its support."""
     law: Callable[..., Any] | None = None
     """The same distribution in SciPy, for its quantiles. scipy.stats is slow to import, and loads on first use."""
+    may_be_zero: bool = False
+    """Whether an argument of 0 is allowed, and leaves the kernel as an improper prior."""
 
 
 def _power(b: Tensor, upper: Tensor) -> Tensor:
@@ -45,12 +47,14 @@ PRIOR_KINDS = {
         pm.Gamma.dist,
         kernel=lambda shape, rate: (shape, rate, 0.0),
         law=lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
+        may_be_zero=True,
     ),
     "inverse-gamma": PriorKind(
         {"shape": POSITIVE, "scale": POSITIVE},
         pm.InverseGamma.dist,
         kernel=lambda shape, scale: (-shape, 0.0, scale),
         law=lambda shape, scale: scipy.stats.invgamma(shape, scale=scale),
+        may_be_zero=True,
     ),
     "beta": PriorKind(
         {"a": POSITIVE, "b": POSITIVE}, pm.Beta.dist, lambda a, b: (0.0, 1.0), law=lambda a, b: scipy.stats.beta(a, b)
@@ -73,6 +77,17 @@ PRIOR_KINDS = {
         lambda mu, sigma: REAL,
         law=lambda mu, sigma: scipy.stats.norm(mu, sigma),
     ),
+    "student-t": PriorKind(
+        {"nu": POSITIVE, "mu": REAL, "sigma": POSITIVE},
+        lambda nu, mu, sigma: pm.StudentT.dist(nu, mu=mu, sigma=sigma),
+        lambda nu, mu, sigma: REAL,
+        law=lambda nu, mu, sigma: scipy.stats.t(nu, mu, sigma),
+    ),
+    # SciPy's halfnorm rounds its lowest quantiles to 0.
+    "half-normal": PriorKind({"sigma": POSITIVE}, pm.HalfNormal.dist, law=lambda sigma: scipy.stats.chi(1, 0, sigma)),
+    "half-cauchy": PriorKind(
+        {"sigma": POSITIVE}, pm.HalfCauchy.dist, law=lambda sigma: scipy.stats.halfcauchy(0, sigma)
+    ),
     "lognormal": PriorKind(
         {"mu": REAL, "sigma": POSITIVE},
         pm.LogNormal.dist,
@@ -82,5 +97,27 @@ PRIOR_KINDS = {
     "flat": PriorKind({}, None, lambda: REAL, kernel=lambda: (1.0, 0.0, 0.0)),
 }
 
-UNBOUNDED_POWER = PriorKind({"b": REAL, "upper": REAL}, None, kernel=lambda b, upper: (b, 0.0, 0.0))
-"""power(b, inf)."""
+SPECIAL_PRIORS = {"exponential": "gamma", "cauchy": "student-t"}
+"""Each is the other prior, with a first argument of 1."""
+
+PRIOR_ALIASES = {
+    "exponential": ("exp",),
+    "inverse-gamma": ("inv-gamma", "inverted-gamma"),
+    "normal": ("gaussian",),
+    "student-t": ("t", "student"),
+}
+
+_UNBOUNDED_POWER = PriorKind({"b": REAL, "upper": REAL}, None, kernel=lambda b, upper: (b, 0.0, 0.0))
+
+
+def argument_names(name: str) -> list[str]:
+    """Of one of `PRIOR_KINDS` or `SPECIAL_PRIORS`."""
+    return argument_names(SPECIAL_PRIORS[name])[1:] if name in SPECIAL_PRIORS else list(PRIOR_KINDS[name].arguments)
+
+
+def kind_of(name: str, arguments: Sequence[object]) -> PriorKind:
+    """The kind of that name; or its improper limit, as for power(b, inf) and gamma(0, 0)."""
+    kind = PRIOR_KINDS[name]
+    if name == "power" and arguments[1] == math.inf:
+        return _UNBOUNDED_POWER
+    return replace(kind, dist=None, law=None) if kind.may_be_zero and 0 in arguments else kind

@@ -17,7 +17,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import BUILDING, INTERPRETED, Formula, without_shapes
-from lifebayes.models.priors.named import BOUNDS, PRIOR_KINDS, UNBOUNDED_POWER, PriorKind
+from lifebayes.models.priors.named import BOUNDS, PriorKind, kind_of
 from lifebayes.models.syntax.terms import Term
 
 _DRAWS, _SUMMITS = 20_000, 12
@@ -126,8 +126,7 @@ class NamedPrior(Prior):
 
     @property
     def kind(self) -> PriorKind:
-        unbounded = self.name == "power" and self.arguments[1] == math.inf
-        return UNBOUNDED_POWER if unbounded else PRIOR_KINDS[self.name]
+        return kind_of(self.name, self.arguments)
 
     @property
     def proper(self) -> bool:
@@ -191,7 +190,12 @@ class NamedPrior(Prior):
             return super().log_density(x, given)
         if self.name == "flat":
             return pt.zeros_like(x)
-        return (self.kind.kernel(*self._tensors(given))[0] - 1) * pt.log(x)
+        a, b, c = (np.float64(each) if isinstance(each, float) else each for each in self.kind.kernel(*self._values(given)))
+        density = (a - 1) * pt.log(x)
+        for factor, term in ((b, x), (c, 1 / x)):
+            if not isinstance(factor, float) or factor:  # 0 times an infinite term would be NaN
+                density -= factor * term
+        return density
 
 
 @dataclass(frozen=True)

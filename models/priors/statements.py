@@ -9,14 +9,20 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import rvs_in_graph
 
 from lifebayes.models.arrays import Tensor, quietly
-from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.errors import InputError, look_up_distribution, quoted
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.graphs.formula import Formula, constant_value
 from lifebayes.models.priors.defaults import DefaultScalePrior, DefaultShapePrior
-from lifebayes.models.priors.elicitation import elicit, from_sentence
-from lifebayes.models.priors.named import PRIOR_KINDS, REAL, UNBOUNDED_POWER
+from lifebayes.models.priors.elicitation import FORM, elicit, from_sentence
+from lifebayes.models.priors.named import PRIOR_ALIASES, PRIOR_KINDS, REAL, SPECIAL_PRIORS, argument_names, kind_of
 from lifebayes.models.priors.prior import DensityPrior, NamedPrior, Prior, PyMCPrior, prior_formula
-from lifebayes.models.syntax.terms import Term, parse
+from lifebayes.models.syntax.terms import Term, parse, spell
+
+_NAMES = (*PRIOR_KINDS, *SPECIAL_PRIORS)
+
+
+def prior_forms() -> list[str]:
+    return [*(spell(name, argument_names(name)) for name in _NAMES), spell("between", FORM), "jeffreys"]
 
 
 def make_prior(parameter: Parameter, statement: object) -> Prior:
@@ -64,23 +70,32 @@ def jeffreys_priors(family: Family, parameters: Sequence[Parameter]) -> dict[Par
     }
 
 
+def _in_full(name: str, term: Term) -> tuple[str, tuple[float | Term, ...]]:
+    """The one of `PRIOR_KINDS` that is meant, with all its arguments."""
+    if name.startswith("half-") and len(term.arguments) == 2 and term.arguments[0] == 0:  # as in half-cauchy(0, 25)
+        return name, term.arguments[1:]
+    term.expect(argument_names(name), optional=int(name == "power"))
+    if name in SPECIAL_PRIORS:
+        return SPECIAL_PRIORS[name], (1.0, *term.arguments)
+    return name, (*term.arguments, 1.0) if name == "power" and len(term.arguments) == 1 else term.arguments
+
+
 def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
-    name = look_up("prior", term.name, {name: name for name in (*PRIOR_KINDS, "between")})
+    name = look_up_distribution("prior", term.name, (*_NAMES, "between"), PRIOR_ALIASES)
     if name == "between":
         return _from_term(parameter, elicit(parameter, term))
-    term.expect(list(PRIOR_KINDS[name].arguments), optional=int(name == "power"))
-    stated = (*term.arguments, 1.0) if name == "power" and len(term.arguments) == 1 else term.arguments
-    unbounded = name == "power" and stated[1] == math.inf
+    name, stated = _in_full(name, term)
+    kind, unbounded = kind_of(name, stated), name == "power" and stated[1] == math.inf
     where = f"In the prior '{term}' of '{parameter.name}'"
     arguments: list[float | NamedPrior] = []
-    ranges = (UNBOUNDED_POWER if unbounded else PRIOR_KINDS[name]).arguments
-    for (argument, (low, high)), value in zip(ranges.items(), stated, strict=True):
+    for (argument, (low, high)), value in zip(kind.arguments.items(), stated, strict=True):
         if isinstance(value, Term):
             arguments.append(_hyperprior(Parameter(f"{parameter.name}_{argument}", "", low, high), value, where))
-        elif low < value < high or (unbounded and argument == "upper"):
+        elif low < value < high or (unbounded and argument == "upper") or (kind.may_be_zero and value == 0):
             arguments.append(float(value))
         else:
-            raise InputError(f"{where}, {argument} must be a {'positive, ' if low == 0 else ''}finite number.")
+            sign, zero = "positive, " if low == 0 else "", ", or 0 for an improper prior" if kind.may_be_zero else ""
+            raise InputError(f"{where}, {argument} must be a {sign}finite number{zero}.")
     prior = NamedPrior(parameter, name, tuple(arguments))
     if name == "uniform":
         lows, highs = (each.support({}) if isinstance(each, NamedPrior) else (each, each) for each in arguments)

@@ -25,8 +25,7 @@ from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
 from lifebayes.models.files import check_ending
 from lifebayes.models.model import Model
-from lifebayes.models.priors import elicitation
-from lifebayes.models.priors.named import PRIOR_KINDS
+from lifebayes.models.priors.statements import prior_forms
 from lifebayes.models.priors.on_quantile import share_named
 from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.quantities import quantity_forms
@@ -227,11 +226,7 @@ def _reproduce(arguments: Namespace) -> Outcome:
 def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
-        "prior": [
-            *(spell(name, list(kind.arguments)) for name, kind in PRIOR_KINDS.items()),
-            spell("between", elicitation.FORM),
-            "jeffreys",
-        ],
+        "prior": prior_forms(),
         "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
         "loss": [*loss_forms(), "a formula in estimate and truth"],
         "method": list(all_methods()),

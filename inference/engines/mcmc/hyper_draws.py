@@ -20,7 +20,9 @@ def draw_hyperparameters(prior: Prior, values: Array, generator: np.random.Gener
     """
     if not (hyperpriors := prior.hyperpriors):
         return {}
-    space = Space(tuple(Axis(name, *each.support({}), scale=each.law.std()) for name, each in hyperpriors.items()))
+    # From the quartiles, since a Student t may have no variance.
+    widths = {name: each.law.isf(0.25) - each.law.ppf(0.25) for name, each in hyperpriors.items()}
+    space = Space(tuple(Axis(name, *each.support({}), scale=widths[name]) for name, each in hyperpriors.items()))
     terms = [prior_formula(each) for each in (prior, *hyperpriors.values())]
 
     def log_density(points: Array) -> Array:
