@@ -2,55 +2,33 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.basic import conditional_logp
-from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, replace_rvs_by_values
 from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import in2out
 from scipy.special import expit
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.arviz_groups import data_groups_of
-from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.errors import InputError, look_up
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value, without_shapes
 from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs
 from lifebayes.models.graphs.tensor_formula import TensorFormula
+from lifebayes.models.pymc_variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities import Quantity, parameter_quantity
 
 MAX_PARAMETERS = 40
 _SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for
-
-
-def _refusal(name: str, cause: str, cure: str) -> InputError:
-    return InputError(f"This PyMC model is not supported: {quoted(name)} {cause}. {cure}")
-
-
-def _bounds(rv: Tensor, transform: Any) -> tuple[Any, Any]:
-    transform = transform or _default_transform(rv.owner.op, rv)
-    if isinstance(transform, LogTransform | LogOddsTransform):
-        return 0.0, math.inf if isinstance(transform, LogTransform) else 1.0
-    if transform is None:
-        return -math.inf, math.inf
-    if not isinstance(transform, IntervalTransform):
-        kind = type(transform).__name__.removesuffix("Transform")
-        raise _refusal(rv.name, f"has the constraint {kind}", "Write it with variables that have plain bounds.")
-    ends = [
-        pt.as_tensor_variable(side * math.inf if end is None else end)
-        for side, end in zip((-1, 1), transform.args_fn(*rv.owner.inputs), strict=True)
-    ]
-    if rvs_in_graph(ends):
-        raise _refusal(rv.name, "has a bound that is another random variable", "Write it as a share of that variable.")
-    return constant_value(ends[0]), constant_value(ends[1])
 
 
 def _mended(model: Any) -> Any:
@@ -64,9 +42,15 @@ def _mended(model: Any) -> Any:
     return view
 
 
-def _element_names(name: str, shape: Iterable[int]) -> Array:
-    names = [f"{name}[{', '.join(map(str, index))}]" if index else name for index in np.ndindex(*shape)]
-    return np.array(names).reshape(tuple(shape))
+@quietly
+def _starts(model: Any) -> dict[Tensor, Array]:
+    """PyMC's initial point, but not by way of its transforms, under which an ordered variable's ties have no value."""
+    starts = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=dict.fromkeys(model.free_RVs),
+        initval_strategies=model.rvs_to_initial_values,
+    )
+    return dict(zip(model.free_RVs, constant_value(starts), strict=True))
 
 
 @dataclass(frozen=True)
@@ -97,48 +81,43 @@ class PyMCModel:
         if not model.free_RVs:
             raise InputError("This PyMC model has no free variable, so there is nothing to estimate. Add one.")
         if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
-            raise _refusal(discrete[0], "is discrete", "Sum it out of the likelihood, as pm.Mixture does.")
+            raise refusal(discrete[0], "is discrete", "Sum it out of the likelihood, as pm.Mixture does.")
         if labelled := [rv.name for rv in model.basic_RVs if not isinstance(rv, pt.TensorVariable)]:
-            raise _refusal(labelled[0], "comes from pymc.dims", "Use the ordinary distributions.")
-        self.pymc, bounds = model, {rv: _bounds(rv, model.rvs_to_transforms.get(rv)) for rv in model.free_RVs}
-        starts = make_initial_point_expression(
-            free_rvs=model.free_RVs,
-            rvs_to_transforms=model.rvs_to_transforms,
-            initval_strategies=model.rvs_to_initial_values,
-        )
-        starts = dict(zip(model.free_RVs, constant_value(starts), strict=True))
-        if (count := sum(start.size for start in starts.values())) > MAX_PARAMETERS:
+            raise refusal(labelled[0], "comes from pymc.dims", "Use the ordinary distributions.")
+        self.pymc, starts = model, _starts(model)
+        self.variables = {rv.name: FreeVariable(rv, model.rvs_to_transforms.get(rv), x.shape) for rv, x in starts.items()}
+        self.parameters = [each for variable in self.variables.values() for each in variable.unknowns]
+        """The unknowns."""
+        if (count := len(self.parameters)) > MAX_PARAMETERS:
             largest = max(starts, key=lambda rv: starts[rv].size).name
-            raise _refusal(
-                largest, f"brings it to {count} parameters", f"The limit is {MAX_PARAMETERS}; use pm.sample."
-            )
-        self.elements = {rv.name: _element_names(rv.name, start.shape) for rv, start in starts.items()}
-        """The names of each free variable's scalars."""
-        self.parameters = [
-            Parameter(str(name), "", float(low), float(high))
-            for rv, ends in bounds.items()
-            for name, low, high in np.broadcast(self.elements[rv.name], *ends)
-        ]
-        self.start = np.concatenate([np.ravel(start) for start in starts.values()])
-        values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
-        self._inputs = {value: self.elements[rv.name] for rv, value in values.items()}
-        self._values = values | {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+            raise refusal(largest, f"brings it to {count} parameters", f"The limit is {MAX_PARAMETERS}; use pm.sample.")
+        start = self.scalars({rv.name: x for rv, x in starts.items()})
+        self.start = np.array([start[name] for name in self.free])
+        self._values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
+        self._point = {value: starts[rv] for rv, value in self._values.items()}
+        self._inputs, self._of_unknowns, log_jacobian = {}, {}, pt.zeros(())
+        for value, variable in zip(self._point, self.variables.values(), strict=True):
+            unknowns = pt.tensor(dtype=value.dtype, shape=variable.unknown_names.shape)
+            self._inputs[unknowns] = variable.unknown_names
+            self._of_unknowns[value], term = variable.graphs(unknowns)
+            log_jacobian += term
+        self._values |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
         self.observations = sum(int(np.size(constant_value(self._values[rv]))) for rv in model.observed_RVs)
         terms = self._terms()
         prior = {rv.name for rv in model.free_RVs} | {p.name for p in model.potentials if p.name.endswith("prior")}
         self.log_prior, self.log_likelihood = (
-            self._formula(sum((term.sum() for name, term in terms.items() if (name in prior) == side), pt.zeros(())))
-            for side in (True, False)
+            self._formula(sum((term.sum() for name, term in terms.items() if (name in prior) == side), first))
+            for side, first in ((True, log_jacobian), (False, pt.zeros(())))
         )
         self._known = functools.cache(self._quantity)
         self.dims, self.coords = dict(model.named_vars_to_dims), dict(model.coords)
-        self.data_groups, self._variables = data_groups_of(model), set(model.named_vars)
+        self.data_groups, self._names = data_groups_of(model), set(model.named_vars)
 
     def check_unchanged(self) -> None:
         """A sampler runs the user's own model, which may have been given other data since it was fitted."""
         now = data_groups_of(self.pymc)
         same_data = all(name in now and now[name].equals(group) for name, group in self.data_groups.items())
-        if not same_data or {rv.name for rv in self.pymc.free_RVs + self.pymc.potentials} - self._variables:
+        if not same_data or {rv.name for rv in self.pymc.free_RVs + self.pymc.potentials} - self._names:
             raise InputError("The PyMC model has changed since it was fitted, as by pm.set_data. Fit it again.")
 
     def _terms(self) -> dict[str, Tensor]:
@@ -158,28 +137,31 @@ class PyMCModel:
 
     def _formula(self, graph: Tensor, name: str = "the density") -> TensorFormula:
         if random := rvs_in_graph(graph := without_shapes(graph)):
-            raise _refusal(name, f"is itself random, through {random.pop().owner.op}", "Make it a fixed function.")
+            raise refusal(name, f"is itself random, through {random.pop().owner.op}", "Make it a fixed function.")
+        graph = graph_replace(graph, self._of_unknowns, strict=False)
         checked = FunctionGraph(outputs=[graph], clone=True, copy_inputs=False, copy_orphans=False)
         in2out(local_check_parameter_to_ninf_switch).rewrite(checked)
         return TensorFormula(self._inputs, checked.outputs[0], max(self.observations, len(self.parameters)))
 
     @functools.cached_property
     def _deterministics(self) -> dict[str, tuple[Tensor, Array]]:
-        point = {
-            value: self.start[[self.free.index(n) for n in names.ravel()]].reshape(names.shape)
-            for value, names in self._inputs.items()
-        }
         graphs = {each.name: self._of_values(each) for each in self.pymc.deterministics}
-        return {name: (g, _element_names(name, constant_value(g.shape, point))) for name, g in graphs.items()}
+        return {name: (g, element_names(name, constant_value(g.shape, self._point))) for name, g in graphs.items()}
 
     @property
     def free(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 
+    def scalars(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
+        """Every element and unknown, from values of the free variables. Those may have axes of draws in front."""
+        return {key: x for name, each in self.variables.items() for key, x in each.scalars(arrays[name]).items()}
+
     def expand(self, names: Iterable[str] | None) -> list[str]:
         """With each array's name replaced by its elements'. By default, the variables and the Deterministics."""
-        arrays = self.elements | {name: each for name, (_, each) in self._deterministics.items()}
-        names = [name for name, each in arrays.items() if each.size <= _SHOWN] if names is None else names
+        arrays = {name: each.names for name, each in self.variables.items()}
+        arrays |= {name: each for name, (_, each) in self._deterministics.items()}
+        if names is None:
+            names = [name for name, each in arrays.items() if name in self.variables or each.size <= _SHOWN]
         return [str(each) for name in names for each in np.ravel(arrays.get(name, name))]
 
     def quantity(self, stated: Any, label: str | None = None) -> Quantity:
@@ -188,15 +170,21 @@ class PyMCModel:
     def _quantity(self, stated: Any) -> Quantity:
         if not isinstance(stated, str):
             raise InputError("A PyMC model's quantities are its named variables. Add a pm.Deterministic for this one.")
-        known: dict[str, Any] = {parameter.name: parameter for parameter in self.parameters}
+        known: dict[str, tuple[Tensor, tuple[int, ...], Parameter | None]] = {}
+        for value, variable in zip(self._point, self.variables.values(), strict=True):
+            places = zip(np.ndindex(variable.names.shape), variable.elements, strict=True)
+            known |= {element.name: (value, index, element) for index, element in places}
         for graph, names in self._deterministics.values():
-            known |= {str(names[index]): (graph, index) for index in np.ndindex(names.shape)}
-        found = look_up(
+            known |= {str(names[index]): (graph, index, None) for index in np.ndindex(names.shape)}
+        graph, index, element = look_up(
             "variable", stated.replace(", ", ",").replace(",", ", ") if stated not in known else stated, known
         )
-        if isinstance(found, Parameter):
-            return parameter_quantity(found.name, found.lower, found.upper)
-        formula = self._formula(found[0][found[1]].astype("float64"), stated)
+        if element and element.name in self.free:
+            return parameter_quantity(element.name, element.lower, element.upper)
+        formula = self._formula(graph[index].astype("float64"), stated)
+        if element:
+            computed = _Logarithm(formula) if (positive := element.lower >= 0) else formula
+            return Quantity(element.name, (), computed, positive, element.upper, lower=element.lower)
         tried = formula(self._trials)
         if not (tried > 0).any() or (tried < 0).any():
             return Quantity(stated, (), formula, positive=False, custom=True)

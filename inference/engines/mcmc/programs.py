@@ -128,22 +128,15 @@ class _PyMCProgram(Program):
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
         values, start, model = self.space.values(point), {}, self.model.pymc
         for rv in model.free_RVs:
-            x, transform = np.vectorize(values.get)(self.model.elements[rv.name]), model.rvs_to_transforms.get(rv)
+            x, transform = self.model.variables[rv.name].assemble(values), model.rvs_to_transforms.get(rv)
             start[rv.name] = constant_value(transform.forward(pt.constant(x), *rv.owner.inputs)) if transform else x
         return start
 
     def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
-        return {
-            str(names[index]): posterior[variable].values[(..., *index)]
-            for variable, names in self.model.elements.items()
-            for index in np.ndindex(names.shape)
-        }
+        return self.model.scalars({name: posterior[name].values for name in self.model.variables})
 
     def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
-        variables = {}
-        for variable, names in self.model.elements.items():
-            stacked = np.stack([draws[name] for name in names.flat], axis=-1)
-            variables[variable] = stacked.reshape(*stacked.shape[:-1], *names.shape)
+        variables = {name: each.assemble(draws) for name, each in self.model.variables.items()}
         return dataset_of(variables, SAMPLE_DIMS, self.model.dims, self.model.coords)
 
     def data_groups(self) -> Groups:
