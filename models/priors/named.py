@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import scipy
@@ -29,6 +30,8 @@ class PriorKind:
     """The same distribution in SciPy, for its quantiles. scipy.stats is slow to import, and loads on first use."""
     may_be_zero: bool = False
     """Whether an argument of 0 is allowed, and leaves the kernel as an improper prior."""
+    cut: Callable[..., Tensor] | None = None
+    """From two ends and the arguments to `dist` cut to those ends, where `pm.Truncated` will not do."""
 
 
 def _power(b: Tensor, upper: Tensor) -> Tensor:
@@ -39,6 +42,31 @@ def _power(b: Tensor, upper: Tensor) -> Tensor:
         return upper * pm.Beta.dist(b, 1.0, size=size)
 
     return pm.CustomDist.dist(b, upper, dist=dist, logp=logp, class_name="Power")
+
+
+def _cut_student_t(low: float, high: float, *arguments: Tensor) -> Tensor:
+    """PyMC's own cannot be drawn from, since its CDF is NaN at infinity.
+
+    With t standard, (1 + t / √(t² + nu)) / 2 is beta(nu / 2, nu / 2).
+    """
+
+    def above(end: float, nu: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+        if math.isinf(end):
+            return pt.constant(np.float64(end < 0))
+        t = (mu - np.float64(end)) / sigma
+        return pt.betainc(nu / 2, nu / 2, (1 + t / pt.sqrt(pt.sqr(t) + nu)) / 2)
+
+    def logp(x: Tensor, nu: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+        whole = pm.logp(pm.StudentT.dist(nu, mu=mu, sigma=sigma), x)
+        mass = above(low, nu, mu, sigma) - above(high, nu, mu, sigma)
+        return pt.switch((x >= low) & (x <= high), whole - pt.log(mass), -math.inf)
+
+    def dist(nu: Tensor, mu: Tensor, sigma: Tensor, size: Tensor) -> Tensor:
+        share = pm.Uniform.dist(above(high, nu, mu, sigma), above(low, nu, mu, sigma), size=size)
+        beta = pt.betaincinv(nu / 2, nu / 2, share)
+        return mu - sigma * (beta - 0.5) * pt.sqrt(nu / (beta * (1 - beta)))
+
+    return pm.CustomDist.dist(*arguments, dist=dist, logp=logp, class_name="CutStudentT")
 
 
 PRIOR_KINDS = {
@@ -82,6 +110,7 @@ PRIOR_KINDS = {
         lambda nu, mu, sigma: pm.StudentT.dist(nu, mu=mu, sigma=sigma),
         lambda nu, mu, sigma: REAL,
         law=lambda nu, mu, sigma: scipy.stats.t(nu, mu, sigma),
+        cut=_cut_student_t,
     ),
     # SciPy's halfnorm rounds its lowest quantiles to 0.
     "half-normal": PriorKind({"sigma": POSITIVE}, pm.HalfNormal.dist, law=lambda sigma: scipy.stats.chi(1, 0, sigma)),

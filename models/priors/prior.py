@@ -172,6 +172,11 @@ class NamedPrior(Prior):
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor | None:
         return self.kind.dist(*self._tensors(given)) if self.kind.dist else None
 
+    def dist(self, given: Mapping[str, Tensor]) -> Tensor | None:
+        if self.kind.cut and self.truncated:
+            return self.kind.cut(*self.support({}), *self._tensors(given))
+        return super().dist(given)
+
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
         widest = {
             name: each.support({})[1 if self.bound_side(each) > 0 else 0] for name, each in self.hyperpriors.items()
