@@ -173,3 +173,31 @@ def test_impossible_designs(text):
 )
 def test_some_of_the_censored_rows_may_be_given(text, data):
     assert rows(parse_design(text).observe(data)) == rows(parse_design(text).observe(lb.LifeData([1, 2])))
+
+
+@pytest.mark.parametrize(
+    ("short", "in_full"),
+    [
+        ("progressive(15,0*7)", "progressive(15, 0, 0, 0, 0, 0, 0, 0)"),
+        ("progressive(0 ^ 2, 3, 1*2)", "progressive(0, 0, 3, 1, 1)"),
+        ("progressive-hybrid(1.5, (2, 0)*2, 1)", "progressive-hybrid(1.5, 2, 0, 2, 0, 1)"),
+    ],
+)
+def test_runs_of_removals(short, in_full):
+    assert parse_design(short).name == in_full
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("progressive(15, 7*0)", "seven zeros"),
+        ("progressive(0*999999999)", "Shorten its runs"),
+        ("progressive(0*2.5)", "Cannot read"),
+        ("progressive(1*2*3)", "Cannot read"),
+        ("type-2(20*2)", "only a progressive test's removals"),
+        ("adaptive-progressive(2*3, 0)", "only a progressive test's removals"),
+    ],
+)
+def test_runs_that_would_be_misread(text, message):
+    with pytest.raises(lb.InputError, match=message):
+        parse_design(text)
