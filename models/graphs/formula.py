@@ -40,6 +40,18 @@ def _chain(ufunc: np.ufunc) -> Callable[..., Numeric]:
     return lambda *terms: functools.reduce(ufunc, terms)
 
 
+def _once_for_each_run(ufunc: np.ufunc) -> Callable[..., Numeric]:
+    """For a costly function of shape parameters, which stay the same along each line of a quadrature rule."""
+
+    def apply(*operands: Numeric) -> Numeric:
+        arrays = np.broadcast_arrays(*map(to_floats, operands))
+        columns, fresh = [each.ravel() for each in arrays], np.ones(arrays[0].size, bool)
+        fresh[1:] = functools.reduce(np.logical_or, (each[1:] != each[:-1] for each in columns))
+        return ufunc(*(each[fresh] for each in columns))[fresh.cumsum() - 1].reshape(arrays[0].shape)
+
+    return apply
+
+
 # Scalar operations that name no NumPy function themselves, or one that does not suit log arrays or many operands.
 _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
     "Add": _chain(np.add),
@@ -53,6 +65,8 @@ _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
     "Log1mexp": log1mexp,
     "TriGamma": lambda x: special.zeta(2, x),
     "Gamma": lambda x: special.gammasgn(np.minimum(x, 1.0)) * np.exp(special.gammaln(x)),
+    "GammaIncInv": _once_for_each_run(special.gammaincinv),
+    "GammaIncCInv": _once_for_each_run(special.gammainccinv),
     "Cast": lambda x: x * 1.0,
 }
 

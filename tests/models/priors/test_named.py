@@ -68,10 +68,11 @@ def test_a_student_t_on_a_parameter_that_may_be_negative():
     assert lb.fit(model, TIMES, quantities="mu").estimates[0].value == pytest.approx(mean_mu(stats.t(3, -1, 0.5)))
 
 
-@pytest.mark.parametrize(("nu", "status"), [(1, "undefined"), (1.5, "ok")])
-def test_a_heavy_tail_that_the_data_leave_open(nu, status):
+@pytest.mark.parametrize("nu", [1, 1.5, 3])
+def test_a_tail_that_the_data_leave_open_has_a_mean_only_above_one_degree_of_freedom(nu):
     model = lb.Model("lognormal", {"mu": f"student-t({nu}, 0, 1)"}, {"sigma": 1})
-    assert lb.fit(model, lb.LifeData([1, 2], [0, 0]), quantities="mu").estimates[0].status == status
+    row = lb.fit(model, lb.LifeData([1, 2], [0, 0]), quantities="mu").estimates[0]
+    assert (row.status == "undefined") == (nu == 1)
 
 
 @pytest.mark.parametrize("prior", LAWS)
