@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import os
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -49,15 +48,19 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, plain)).replace("generalized", "generalised")
 
 
+def _after_common_start(a: str, b: str) -> tuple[str, str]:
+    shared = next((k for k, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
+    return a[shared:], b[shared:]
+
+
 def _is_slip(typed: str, name: str) -> bool:
     """Whether one letter is wrong, added, missing or swapped with the next. A change of the first letter or of a
     number is no slip: xgamma is not gamma, nor is burr-xi burr-xii."""
     numbers = [re.findall(r"\d+|(?<![a-z])[ivx]+$", each.strip().lower()) for each in (typed, name)]
-    pair = [_letters(typed), _letters(name)]
-    start = len(os.path.commonprefix(pair))
-    backwards = [each[start:][::-1] for each in pair]
-    a, b = (each[len(os.path.commonprefix(backwards)) :] for each in backwards)
-    return start > 0 and numbers[0] == numbers[1] and (max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1]))
+    typed, name = _letters(typed), _letters(name)
+    a, b = _after_common_start(*(each[::-1] for each in _after_common_start(typed, name)))
+    alike = typed[:1] == name[:1] and numbers[0] == numbers[1]
+    return alike and (max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1]))
 
 
 def look_up_distribution(kind: str, name: object, names: Collection[str], aliases: Mapping[str, Sequence[str]]) -> str:

@@ -85,7 +85,9 @@ class PyMCModel:
         if labelled := [rv.name for rv in model.basic_RVs if not isinstance(rv, pt.TensorVariable)]:
             raise refusal(labelled[0], "comes from pymc.dims", "Use the ordinary distributions.")
         self.pymc, starts = model, _starts(model)
-        self.variables = {rv.name: FreeVariable(rv, model.rvs_to_transforms.get(rv), x.shape) for rv, x in starts.items()}
+        self.variables = {
+            rv.name: FreeVariable(rv, model.rvs_to_transforms.get(rv), x.shape) for rv, x in starts.items()
+        }
         self.parameters = [each for variable in self.variables.values() for each in variable.unknowns]
         """The unknowns."""
         if (count := len(self.parameters)) > MAX_PARAMETERS:

@@ -28,7 +28,7 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value
 
-Columns = Sequence[Any]
+Columns = Sequence[Any] | Array
 """An array or a tensor for each place along a variable's last axis."""
 
 
@@ -67,7 +67,9 @@ class _Simplex(_Constraint):
     """Stick-breaking: each weight's share of what the earlier ones leave. A Dirichlet's are independent betas."""
 
     def later_unknowns(self, names: Sequence[str]) -> list[Parameter]:
-        sums = (" + ".join([names[k], "...", names[-1]] if k < len(names) - 3 else names[k:]) for k in range(len(names)))
+        sums = (
+            " + ".join([names[k], "...", names[-1]] if k < len(names) - 3 else names[k:]) for k in range(len(names))
+        )
         return [Parameter(f"{name} / ({rest})", "", 0.0, 1.0) for name, rest in zip(names, sums, strict=True)][1:-1]
 
     def unknowns(self, elements: Columns) -> Columns:
@@ -148,7 +150,9 @@ def _bounds(rv: Tensor, transform: Any) -> tuple[Any, Any]:
 def _order(rv: Tensor, inner: Any, order: Any) -> tuple[_Constraint, float, float]:
     """With the elements' bounds. PyMC orders what the `inner` transform gives, which may fall as the variable rises."""
     if isinstance(inner or _default_transform(rv.owner.op, rv), SimplexTransform):
-        raise refusal(rv.name, "is both a simplex and ordered", "Order another variable, such as the components' scales.")
+        raise refusal(
+            rv.name, "is both a simplex and ordered", "Order another variable, such as the components' scales."
+        )
     lows, highs = map(np.unique, _bounds(rv, inner))
     if len(lows) > 1 or len(highs) > 1:
         raise refusal(rv.name, "is ordered, and its elements have different bounds", "Give them all the same.")

@@ -195,7 +195,9 @@ class NamedPrior(Prior):
             return super().log_density(x, given)
         if self.name == "flat":
             return pt.zeros_like(x)
-        a, b, c = (np.float64(each) if isinstance(each, float) else each for each in self.kind.kernel(*self._values(given)))
+        a, b, c = (
+            np.float64(each) if isinstance(each, float) else each for each in self.kind.kernel(*self._values(given))
+        )
         density = (a - 1) * pt.log(x)
         for factor, term in ((b, x), (c, 1 / x)):
             if not isinstance(factor, float) or factor:  # 0 times an infinite term would be NaN

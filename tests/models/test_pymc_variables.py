@@ -43,9 +43,8 @@ def test_every_weight_of_a_simplex_by_quadrature_and_the_approximations():
         np.testing.assert_allclose(column(lb.fit(model, method=method).estimates, "value"), expected, rtol=tolerance)
 
 
-@pytest.mark.parametrize(
-    "counts", [[9, 4, 0, 7, 2, 11], pytest.param([[9, 4, 1], [0, 7, 2]], marks=slow)], ids=["one", "two"]
-)
+@slow
+@pytest.mark.parametrize("counts", [[9, 4, 0, 7, 2, 11], [[9, 4, 1], [0, 7, 2]]], ids=["one", "two"])
 def test_larger_simplexes_by_importance_sampling(counts):
     model, law = causes(np.full(np.shape(counts), 1.5), counts)
     fit = lb.fit(model)
@@ -103,7 +102,9 @@ def mixture():
 @slow
 def test_a_mixture_by_every_method_and_saved(tmp_path):
     model, times = mixture()
-    p, u, v = np.meshgrid(np.linspace(0.005, 0.995, 100), np.linspace(-6, -1.5, 90), np.linspace(-4, 3, 140), sparse=True)
+    p, u, v = np.meshgrid(
+        np.linspace(0.005, 0.995, 100), np.linspace(-6, -1.5, 90), np.linspace(-4, 3, 140), sparse=True
+    )
     a, b = np.exp(u), np.exp(v)
     log = sum(np.log(p * a * np.exp(-a * t) + (1 - p) * b * np.exp(-b * t)) for t in times)
     weight = np.exp(log - log.max()) * p * (1 - p) * stats.norm.pdf(u, -1, 2) * stats.norm.pdf(v, -1, 2) * (u < v)

@@ -213,7 +213,9 @@ def _answers(case, order):
             x = values[p.name][:, 0]
             size = 1.0 if p.name in REAL else case.truth[p.name]
             rows[p.name, "squared"] = np.array(moments(x / size)) * [size, size**2]
-            if p.name not in REAL and (p.name != "weight" or case.model.stated):  # a uniform weight has no E[1 / weight]
+            if p.name not in REAL and (
+                p.name != "weight" or case.model.stated
+            ):  # a uniform weight has no E[1 / weight]
                 rows[p.name, "entropy(1)"] = size / mean(size / x), np.log(mean(size / x)) + mean(np.log(x / size))
     first = free[0].name
     rows[first, "absolute"] = (middle, density) if first in REAL else (np.exp(middle), density / np.exp(middle))

@@ -25,9 +25,8 @@ from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
 from lifebayes.models.files import check_ending
 from lifebayes.models.model import Model
-from lifebayes.models.priors.statements import prior_forms
 from lifebayes.models.priors.on_quantile import share_named
-from lifebayes.models.priors.statements import is_jeffreys
+from lifebayes.models.priors.statements import is_jeffreys, prior_forms
 from lifebayes.models.quantities import quantity_forms
 from lifebayes.models.syntax.terms import spell
 from lifebayes.output.blocks import Table
