@@ -28,7 +28,7 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value
 
-Columns = Sequence[Any] | Array
+Columns = Sequence[Any]
 """An array or a tensor for each place along a variable's last axis."""
 
 
@@ -216,10 +216,14 @@ class FreeVariable:
     def assemble(self, unknowns: Values) -> Array:
         """The variable, whose own axes come after any that the unknowns' values have."""
         whole = _stacked(self.unknown_names, unknowns)
-        return np.stack(self._constraint.elements(np.moveaxis(whole, -1, 0)), axis=-1) if self._constraint else whole
+        return (
+            np.stack(self._constraint.elements(list(np.moveaxis(whole, -1, 0))), axis=-1) if self._constraint else whole
+        )
 
     @quietly
     def scalars(self, whole: Array) -> dict[str, Array]:
         """The elements and the unknowns, from what `assemble` gives."""
-        unknowns = np.stack(self._constraint.unknowns(np.moveaxis(whole, -1, 0)), -1) if self._constraint else whole
+        unknowns = (
+            np.stack(self._constraint.unknowns(list(np.moveaxis(whole, -1, 0))), -1) if self._constraint else whole
+        )
         return _named(self.names, whole) | _named(self.unknown_names, unknowns)
