@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lifebayes.api.load import load
     from lifebayes.api.plan import plan
     from lifebayes.api.read import read
+    from lifebayes.api.referee import referee
     from lifebayes.api.reproduce import reproduce
     from lifebayes.api.sensitivity import sensitivity
     from lifebayes.api.study import study
@@ -49,6 +50,7 @@ __all__ = [
     "load",
     "plan",
     "read",
+    "referee",
     "reproduce",
     "sensitivity",
     "study",
@@ -65,6 +67,7 @@ _HOMES = {
     "api.load": ("load",),
     "api.plan": ("plan",),
     "api.read": ("read",),
+    "api.referee": ("referee",),
     "api.reproduce": ("reproduce",),
     "api.sensitivity": ("sensitivity",),
     "api.study": ("study",),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.validation.accuracy.verification import Verdict
+from lifebayes.validation.refereeing.verdicts import Cell
 
 
 def finite(value: float) -> float | None:
@@ -71,6 +72,22 @@ class Interval:
     error: float | None
     status: str
     reason: str | None
+
+
+@dataclass(frozen=True)
+class JudgedClaim:
+    """A claim about an interval's end, a standard error or a statistic of the fit."""
+
+    figure: str
+    printed: str
+    recomputed: float | None
+    verdict: str
+    """agrees, differs, impossible or cannot be checked."""
+    reason: str
+
+
+def claim_row(cell: Cell) -> JudgedClaim:
+    return JudgedClaim(cell.figure, cell.printed, finite(cell.recomputed), cell.verdict, cell.reason)
 
 
 def estimate_row(quantity: str, loss: str, method: str, found: Estimates) -> Estimate:

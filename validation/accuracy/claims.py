@@ -1,16 +1,15 @@
 """Someone's numbers, or their estimator, as a method to be judged like any other."""
 
 import functools
-import math
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
 from typing import Any
 
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.status import Estimates, Numbers
-from lifebayes.models.errors import InputError, as_float, quoted
+from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.syntax.user_functions import Stated, arguments_of
+from lifebayes.validation.accuracy.digits import digits_of, rounding
 
 Key = tuple[str | None, str | None]
 """A quantity and a loss as typed. None stands for the only one in the table."""
@@ -44,14 +43,11 @@ def read_claim(claim: Any, data: Any) -> dict[Key, Any] | Callable[[str, str], A
     return claims
 
 
-def _number(value: Any) -> Decimal:
+def _number(value: Any) -> str:
     """With the digits that were given."""
-    plain = value.item() if getattr(value, "size", 0) == 1 else value
-    if isinstance(plain, Decimal) and math.isfinite(plain):
-        return plain
-    if not math.isfinite(as_float(plain)):
+    if (digits := digits_of(value)) is None:
         raise InputError(f"A claim must be a finite number, not {quoted(value)}. {_FORMS}")
-    return Decimal(repr(plain) if isinstance(plain, int) else repr(float(plain)))
+    return digits
 
 
 class Claim(Engine):
@@ -69,8 +65,8 @@ class Claim(Engine):
     def remark(self, request: Request, others: Mapping[str, float]) -> str:
         """Which methods give the claimed number, to its last digit or to seven."""
         claimed = self.claimed[request]
-        rounding = max(0.5 * 10.0 ** int(claimed.as_tuple().exponent), 5e-7 * abs(float(claimed)))
-        same = [name for name, found in others.items() if abs(found - float(claimed)) <= rounding * (1 + 1e-9)]
+        within = max(rounding(claimed), 5e-7 * abs(float(claimed)))
+        same = [name for name, found in others.items() if abs(found - float(claimed)) <= within * (1 + 1e-9)]
         return f"To its digits, the claim equals {' and '.join(same) or 'no method here'}."
 
 

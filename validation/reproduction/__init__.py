@@ -1,4 +1,4 @@
-"""The four papers' tables, rerun. The CSV files here hold the figures that the papers print."""
+"""The four papers' tables, rerun. The TOML and CSV files here hold the figures that the papers print."""
 
 from lifebayes.validation.reproduction import burr12, frechet, lifetime, mixture_hazard
 

@@ -16,7 +16,8 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import lifetimes_of
 from lifebayes.validation.papers.burr12 import START, one_pass
-from lifebayes.validation.reproduction.findings import Average, Cell, Conclusion, Findings, Rerun, judged, printed_rows
+from lifebayes.validation.refereeing.verdicts import Answer, Cell, Recomputed, judged
+from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun, printed_rows
 
 _NAMES = ("alpha", "gamma", "lam")
 # By table: T, the truth and the guess.
@@ -70,7 +71,9 @@ def _fabric_cells() -> Iterator[Cell]:
             for label, figure, k in zip(("MLE", "shrinkage"), figures, (1.0, _FABRIC_K), strict=True):
                 found, correct = (k * each + (1 - k) * guess for each in (scheme[name][0], true))
                 place = "5", f"R = {r}, T = {t:g}", f"{label} of {name}"
-                yield judged(place, figure, Average(found), Average(correct, failed=int(np.isnan(correct))))
+                yield judged(
+                    place, figure, Answer(Recomputed(found), Recomputed(correct, failed=int(np.isnan(correct))))
+                )
 
 
 @quietly
@@ -100,11 +103,14 @@ def reproduce(rerun: Rerun) -> Findings:
         correct = []
         for column, weight in {"mle": 1.0, **{f"{each:.1f}": each for each in GRID}}.items():
             mse = [
-                Average.of((weight * x[k] + (1 - weight) * guess[k] - truth[k]) ** 2) for x in estimates(truth, design)
+                Recomputed.average((weight * x[k] + (1 - weight) * guess[k] - truth[k]) ** 2)
+                for x in estimates(truth, design)
             ]
             figure = f"MSE of {row['parameter']}, " + ("MLE" if column == "mle" else f"K = {column}")
             findings.cells.append(
-                judged((row["table"], design, figure), row[column], *mse, impossible=_why_impossible(row, column))
+                judged(
+                    (row["table"], design, figure), row[column], Answer(mse[0], mse[1], _why_impossible(row, column))
+                )
             )
             correct.append(mse[1].value)
         best.append(GRID[np.argmin(correct[1:])])

@@ -12,16 +12,8 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import parse_quantity
 from lifebayes.validation.papers import FrechetPaper, PaperStatistics
-from lifebayes.validation.reproduction.findings import (
-    MISSING,
-    Average,
-    Cell,
-    Conclusion,
-    Findings,
-    Rerun,
-    judged,
-    printed_rows,
-)
+from lifebayes.validation.refereeing.verdicts import MISSING, Answer, Cell, Recomputed, judged
+from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun, printed_rows
 
 # The dental data are not printed. These follow from the first Bayes cells of Tables 8 and 10.
 DENTAL = {
@@ -48,7 +40,7 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
         setting = ", ".join(f"{k} = {v}" for k, v in parts.items() if v) + (f", {row[key]}" if row[key] != "?" else "")
         place, illegible = (row["table"], setting, figure), "?" in row[key] + row["other"]
         if reason := _UNCHECKED.get(row["table"], ("A setting is illegible in our copy." if illegible else "")):
-            yield judged(place, row[column], unchecked=reason)
+            yield judged(place, row[column], Answer(unchecked=reason))
             continue
         model = Model("frechet", {name: row[key]}, {other: float(row["other"])}, hyper)
         if row["truth"]:
@@ -58,10 +50,10 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
         analysis, request = analyse(model, batch, _SETTINGS), [(parse_quantity(name, model.family), Squared())]
         risks = FrechetPaper(analysis).estimate(request)[0].risk.value
         if not row["truth"]:  # the statistics have five digits
-            yield judged(place, row[column], Average(risks[0], 2e-5 * risks[0]))
+            yield judged(place, row[column], Answer(Recomputed(risks[0], 2e-5 * risks[0])))
             continue
-        correct = MISSING if model.hyper else Average.of(analysis.estimate("quadrature", request)[0].risk.value)
-        yield judged(place, row[column], Average.of(risks), correct)
+        correct = MISSING if model.hyper else Recomputed.average(analysis.estimate("quadrature", request)[0].risk.value)
+        yield judged(place, row[column], Answer(Recomputed.average(risks), correct))
 
 
 def _conclusions(rerun: Rerun) -> list[Conclusion]:
@@ -77,8 +69,9 @@ def _conclusions(rerun: Rerun) -> list[Conclusion]:
     )
 
     @functools.cache
-    def risk(truth: int, design: int, prior: int) -> Average:
-        return Average.in_study(study.isel(truth=truth, design=design, prior=prior), "average_risk")
+    def risk(truth: int, design: int, prior: int) -> Recomputed:
+        cell = study.isel(truth=truth, design=design, prior=prior)
+        return Recomputed(cell["average_risk"].item(), cell["average_risk_se"].item())
 
     pairs = list(np.ndindex(2, 2))
     ratios = [risk(t, d, p + 2).value / risk(t, d, p).value for t, d in pairs for p in (0, 1)]

@@ -9,31 +9,18 @@ from lifebayes.inference.losses.catalogue import Compound
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.predictive.sample_size import MAX_EXACT, best_size, exact_curve
 from lifebayes.inference.settings import Settings
-from lifebayes.models.arrays import Array
 from lifebayes.models.model import Model
-from lifebayes.models.quantities import parse_quantity
 from lifebayes.validation.papers import LifetimePaper
 from lifebayes.validation.papers.lifetime import approximate_risk
-from lifebayes.validation.reproduction.findings import (
-    Average,
-    Conclusion,
-    Findings,
-    Rerun,
-    judged,
-    printed_rows,
-    rounding,
-)
+from lifebayes.validation.refereeing.verdicts import Answer, Recomputed, judged
+from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun
 
 _BEST_SIZES, _UNIT_COST = {1: "31", 2: "53", 3: "93"}, 0.001
-
-
-def _model(theta: float) -> Model:
-    return Model("lifetime", {"theta": f"inverse-gamma(3, {2 * theta})"}, {"a": 1, "d": 1})
+_MODEL = Model("lifetime", {"theta": "inverse-gamma(3, 4)"}, {"a": 1, "d": 1})
 
 
 def _exact_size(b: float, unit_cost: float) -> float:
-    model = _model(2)
-    curve = exact_curve(model, (parse_quantity("theta", model.family), Compound(b)))
+    curve = exact_curve(_MODEL, (_MODEL.quantity("theta"), Compound(b)))
     return (curve and best_size(curve.risk, unit_cost, 1, MAX_EXACT)) or np.nan
 
 
@@ -49,43 +36,20 @@ def reproduce(rerun: Rerun) -> Findings:
         ],
     )
 
-    @functools.cache
-    def estimates(theta: float, n: str, loss: str) -> tuple[Array, Array]:
-        model = _model(theta)
-        analysis = analyse(model, rerun.sample(model, {"theta": theta}, f"complete({n})"), Settings(explain=False))
-        request = [(parse_quantity("theta", model.family), parse_loss(loss))]
-        return LifetimePaper(analysis).estimate(request)[0].value.value, analysis.estimate("exact", request)[
-            0
-        ].value.value
-
-    for row in printed_rows("lifetime"):
-        theta, mean, mse = float(row["theta"]), row["mean"], row["mse"]
-        loss = {"entropy": "entropy({b})", "compound": "compound({b}, {k})"}.get(row["loss"], row["loss"]).format(**row)
-        found, setting = estimates(theta, row["n"], loss), "n = {n}, theta = {theta}, b = {b}, k = {k}".format(**row)
-        if mean:
-            findings.cells.append(
-                judged((row["table"], setting, f"mean, {row['loss']}"), mean, *map(Average.of, found))
-            )
-        if mse:
-            bias = max(abs(float(mean) - theta) - rounding(mean), 0.0) if mean else 0.0
-            reason = (
-                "It is below the squared bias of the mean printed with it."
-                if float(mse) + rounding(mse) < bias**2
-                else None
-            )
-            errors = (Average.of((each - theta) ** 2) for each in found)
-            findings.cells.append(
-                judged((row["table"], setting, f"MSE, {row['loss']}"), mse, *errors, impossible=reason)
-            )
+    findings.cells = rerun.cells("lifetime")
     for b, printed in _BEST_SIZES.items():
         size = best_size(functools.partial(approximate_risk, alpha=3, beta=4, a=1, b=b, k=1), _UNIT_COST, 1, MAX_EXACT)
         place = "third", f"b = {b}, c = {_UNIT_COST}", "best n"
-        findings.cells.append(judged(place, printed, Average(size or np.nan), Average(_exact_size(b, _UNIT_COST))))
+        findings.cells.append(
+            judged(place, printed, Answer(Recomputed(size or np.nan), Recomputed(_exact_size(b, _UNIT_COST))))
+        )
 
     def compound_is_best(n: str, b: int) -> bool:
         losses = (f"compound({b}, 1)", f"entropy({b})", "log-squared")
-        own, *others = ((estimates(2.0, n, loss)[0] - 2) ** 2 for loss in losses)
-        return all(Average.of(own - other).below(Average(0)) for other in others)
+        analysis = analyse(_MODEL, rerun.sample(_MODEL, {"theta": 2.0}, f"complete({n})"), Settings(explain=False))
+        found = LifetimePaper(analysis).estimate([(_MODEL.quantity("theta"), parse_loss(loss)) for loss in losses])
+        own, *others = ((each.value.value - 2) ** 2 for each in found)
+        return all(Recomputed.average(own - other).below(Recomputed(0)) for other in others)
 
     findings.conclusions = [
         Conclusion.by_count(

@@ -3,11 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from lifebayes.validation.reproduction.findings import Average, Conclusion, Findings, Rerun, judged, printed_rows
+from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun
 
 _SIZES, _RATES, _WEIGHTS = (10, 20, 50, 100), (0.1, 1.0, 2.0), (0.5, 0.2, 0.7)
-_QUANTITIES = {"1": "rate", "2": "weight", "3": "reliability(1)", "4": "hazard(1)"}
-_METHODS = {"mle": "mle", "bayes": "published"}
+_METHODS = {"mle": "mle", "bayes": "quadrature"}  # the paper's formulas are exact, and slower
 
 
 def _wins(study: xr.Dataset, quantity: str, column: str) -> np.ndarray:
@@ -33,22 +32,12 @@ def reproduce(rerun: Rerun) -> Findings:
         truth=[{"rate": each} for each in _RATES],
         fixed={"weight": 0.5},
         priors={"rate": "gamma(1, 1)"},
-        quantities=[name for name in _QUANTITIES.values() if name != "weight"],
+        quantities=["rate", "reliability(1)", "hazard(1)"],
     )
     weight = rerun.study(
         **shared, truth=[{"weight": p} for p in _WEIGHTS], fixed={"rate": 2}, priors={"weight": "beta(1, 1)"}
     )
-    for row in printed_rows("mixture_hazard"):
-        quantity, p = _QUANTITIES[row["table"]], float(row["weight"])
-        study, truth = (weight, _WEIGHTS.index(p)) if quantity == "weight" else (rate, _RATES.index(float(row["rate"])))
-        cells = study.isel(truth=truth, design=_SIZES.index(int(row["n"]))).sel(quantity=quantity)
-        for column, method in _METHODS.items():
-            most = max(p, 1 - p) ** 2
-            beyond = quantity == "weight" and float(row[column]) > most
-            place = row["table"], f"n = {row['n']}, rate = {row['rate']}, weight = {p}", f"MSE of {quantity}, {column}"
-            reason = f"No estimate in [0, 1] has a squared error above {most:.2f}." if beyond else None
-            recomputed = Average.in_study(cells.sel({"method": method}), "mse")
-            findings.cells.append(judged(place, row[column], recomputed, impossible=reason))
+    findings.cells = rerun.cells("mixture_hazard")
     gaps = [abs(study["mse"].diff("method")).isel(design=[0, -1]).values for study in (rate, weight)]
     lower = "Its MSE is lower beyond noise"
     findings.conclusions = [

@@ -46,6 +46,7 @@ _DEFAULTS: dict[str, Any] = {
     "tolerance": 1e-6,
     "draws": 1000,
 }
+KEYS = (*_REQUIRED, *_DEFAULTS, *custom.KEYS[:-1])
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
 _BLOCK, _BLOCK_LIFETIMES, _BLOCKS_IN_CHUNK = 50, 50_000, 10
@@ -86,14 +87,20 @@ def _standard(key: str, texts: list[str]) -> list[str]:
     return _distinct(key, [_spelled(text) for text in texts])
 
 
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every key, with those of a typed family gathered under 'family'."""
+    keys = {key: key for key in KEYS} | {"cumulative-hazard": "cumulative_hazard"}
+    stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
+    if own := {key: stated.pop(key) for key in custom.KEYS if key in stated}:
+        stated["family"] = own | {"name": stated.get("family", "own")}
+    return stated
+
+
 class Spec:
     def __init__(self, given: Mapping[str, Any], revision: int = REVISION) -> None:
         """`revision` is that of the default priors."""
         self.revision = revision
-        keys = {key: key for key in (*_REQUIRED, *_DEFAULTS, *custom.KEYS[:-1])}
-        stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
-        if own := {key: stated.pop(key) for key in custom.KEYS if key in stated}:
-            stated["family"] = own | {"name": stated.get("family", "own")}
+        stated = with_defaults(given)
         if missing := [key for key in _REQUIRED if stated.get(key) is None]:
             raise InputError(f"The study has no '{missing[0]}'. It needs at least {', '.join(_REQUIRED)}.")
         self.replicates = whole_number("'replicates'", stated["replicates"], 2, MAX_REPLICATES)
@@ -102,7 +109,7 @@ class Spec:
         if not isinstance(stated["intervals"], bool):
             raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
         self.intervals = stated["intervals"]
-        self.models = [model.with_revision(revision) for model in self._read_models(stated)]
+        self.models = [model.with_revision(revision) for model in self.read_models(stated)]
         model = self.models[0]
         self.truths = [
             self._read_truth(each) for each in _tables("truth", stated["truth"], "{ shape = 1.5, scale = 2 }")
@@ -116,7 +123,7 @@ class Spec:
         }
         self.losses = [parse_loss(text) for text in names["loss"]]
         self.quantities = [parse_quantity(text, model.family) for text in names["quantity"]]
-        shrinkage = self._read_shrinkage(stated["shrinkage"])
+        shrinkage = self.read_shrinkage(stated["shrinkage"])
         self.methods = [self._read_method(text, shrinkage) for text in names["method"]]
         truths = [
             ", ".join(f"{k} = {v:.10g}" for k, v in each.items()) or "drawn from the prior" for each in self.truths
@@ -161,7 +168,7 @@ class Spec:
         """The same specification in standard form, as JSON can hold it."""
 
     @staticmethod
-    def _read_models(stated: Mapping[str, Any]) -> list[Model]:
+    def read_models(stated: Mapping[str, Any]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
         models = [Model(custom.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
@@ -182,7 +189,7 @@ class Spec:
         return model.complete("truth", given)
 
     @staticmethod
-    def _read_shrinkage(given: Any) -> Shrinkage | None:
+    def read_shrinkage(given: Any) -> Shrinkage | None:
         if isinstance(given, Mapping):
             keys = {key: key for key in ("guess", "k", "pretest")}
             given = Shrinkage(**{"guess": {}, **{look_up("shrinkage key", key, keys): v for key, v in given.items()}})
@@ -247,15 +254,15 @@ def is_published(model: Model, design: Design) -> bool:
     return bool(paper_for(model, design.simulate(lambda hazard: hazard * scales, np.random.default_rng(0), 5)))
 
 
-def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_spec(path: str | os.PathLike[str], what: str = "study", parse_float: Any = float) -> dict[str, Any]:
     try:
         with Path(path).open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise ValueError(f"it is larger than {MAX_BYTES:,} bytes")
-        return tomllib.loads(raw.decode("utf-8-sig"))
+        return tomllib.loads(raw.decode("utf-8-sig"), parse_float=parse_float)
     except (OSError, ValueError, RecursionError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
-            f"Cannot read the study {os.fspath(path)}: {cause}. It must be a TOML file in UTF-8."
+            f"Cannot read the {what} {os.fspath(path)}: {cause}. It must be a TOML file in UTF-8."
         ) from None

@@ -16,7 +16,7 @@ from lifebayes.output.saving.record import Draws, FitPart, Inputs
 from lifebayes.results.fit import Fit
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.results.verification import Verification
-from lifebayes.rows import Estimate, Interval, JudgedEstimate
+from lifebayes.rows import Estimate, Interval, JudgedClaim, JudgedEstimate
 
 
 def load(path: str | os.PathLike[str]) -> Fit | Verification:
@@ -52,6 +52,8 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     result.estimates, result._about = tuple(row_type(**row) for row in record["estimates"]), record["description"]
     if part:
         _restore_fit(result, part)
+    else:
+        result.claims = tuple(JudgedClaim(**row) for row in record.get("claims", ()))
 
     result.data = result.model = result._live = None
     if "life_data" in groups:

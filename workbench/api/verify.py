@@ -10,8 +10,11 @@ from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.verification import Verification
+from lifebayes.rows import claim_row
 from lifebayes.validation.accuracy.claims import place_claims, read_claim
 from lifebayes.validation.methods import method_named
+from lifebayes.validation.refereeing.claimed import is_figure, judge_figures
+from lifebayes.validation.refereeing.real_data import RealData
 
 
 @heartbeat()
@@ -49,7 +52,8 @@ def verify(
     claim : number, dict or function, optional
         Someone's estimate, to be judged too: a number, if one quantity and loss are asked for; a dict of
         numbers by quantity, or by (quantity, loss); or their estimator, as a function from the `LifeData` to
-        either, or from the data, a quantity and a loss to a number.
+        either, or from the data, a quantity and a loss to a number. A dict may also hold intervals and statistics
+        of the fit, as in ``{"shape hpd": (1.5, 2.8), "aic": "231.40", "ks": 0.151}``. Text keeps trailing zeros.
     design : str, optional
         How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
     shrinkage : Shrinkage, optional
@@ -85,9 +89,17 @@ def verify(
     named = listed("methods", methods, [*usual, *implied_methods(analysis, observed)])
     chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))
     asked = asked_of(analysis, quantities, losses)
-    if claim is not None:
-        claims = read_claim(claim, model if observed is None else observed)
+    claims = None if claim is None else read_claim(claim, model if observed is None else observed)
+    figures: dict[Any, Any] = {}
+    if claims and not callable(claims):
+        names = [*analysis.problem.model.free, *asked[0], *asked[1]]
+        figures = {key: value for key, value in claims.items() if is_figure(key, value, names)}
+        claims = {key: value for key, value in claims.items() if key not in figures} or None
+    cells = judge_figures(figures, RealData(analysis, observed), asked[0])
+    if claims is not None:
         engine, asked = place_claims(claims, analysis.problem.model, asked, (quantities is None, losses is None))
         analysis.methods["claim"] = Method("claim", lambda _: engine, e_bayes=EBayes.AS_IT_IS)
         chosen.append("claim")
-    return computed(Verification(analysis, observed, *asked, chosen))
+    result = Verification(analysis, observed, *asked, chosen)
+    result.claims = tuple(map(claim_row, cells))
+    return computed(result)

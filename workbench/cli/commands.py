@@ -4,7 +4,6 @@ import contextlib
 import json
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from lifebayes.api.compare import USUAL, compare
@@ -12,6 +11,7 @@ from lifebayes.api.error_map import error_map
 from lifebayes.api.fit import fit
 from lifebayes.api.plan import plan
 from lifebayes.api.read import read
+from lifebayes.api.referee import referee
 from lifebayes.api.reproduce import reproduce
 from lifebayes.api.study import study
 from lifebayes.api.verify import verify
@@ -37,10 +37,12 @@ from lifebayes.readers.flags import reading_options
 from lifebayes.readers.refusal import Ambiguous
 from lifebayes.results.prediction import FORMS
 from lifebayes.results.result import Result
+from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.methods import all_methods
+from lifebayes.validation.refereeing import example
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
-_WITH_A_BAR = ("study", "reproduce")
+_WITH_A_BAR = ("study", "reproduce", "referee")
 Outcome = tuple[str, int]
 
 
@@ -66,8 +68,19 @@ def _numbers(flag: str, given: Sequence[str], example: str) -> dict[str, float]:
     return numbers
 
 
+def _support(text: str) -> float | tuple[float | str, float]:
+    *lows, high = (end.strip() for end in text.strip("()[]").split(","))
+    with contextlib.suppress(ValueError):
+        if not lows:
+            return float(high)
+        (low,) = lows
+        return low if low.isidentifier() else float(low), float(high)
+    raise InputError(f"Cannot read --support {quoted(text)}. Write it like --support 1, or --support theta,inf.")
+
+
 def _custom_family(arguments: Namespace, name: str | None) -> Family | None:
-    stated = {key: getattr(arguments, key) for key in ("cdf", "survival", "cumulative_hazard", "pdf", "support")}
+    stated = {key: getattr(arguments, key) for key in ("cdf", "survival", "cumulative_hazard", "pdf", "discrete")}
+    stated["support"] = None if arguments.support is None else _support(arguments.support)
     for parameter, text in _pairs("--range", arguments.range, "p=0,1").items():
         ends = [
             _numbers("--range", [f"{parameter}={end}"], "p=0,1")[parameter] for end in text.strip("()[]").split(",")
@@ -86,15 +99,17 @@ def _model(arguments: Namespace) -> Model:
     return Model(chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
 
 
-def _claims(given: Sequence[str]) -> dict[Any, Decimal] | None:
-    claims: dict[Any, Decimal] = {}
+def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
+    claims: dict[Any, Any] = {}
     for text in given:
         about, _, digits = text.rpartition("=")
         key = tuple(part.strip() or None for part in about.partition(":")[::2])
-        try:
-            claims[key] = Decimal(digits)
-        except InvalidOperation:
-            raise InputError(f"Cannot read --claim {quoted(text)}. Write it like --claim shape=4.12.") from None
+        numbers = [digits_of(each) for each in digits.strip("()[] ").split(",")]
+        if None in numbers or len(numbers) > 2:
+            raise InputError(
+                f"Cannot read --claim {quoted(text)}. Write it like --claim shape=4.12, or --claim shape:hpd=2.8,5.6."
+            )
+        claims[key] = numbers if len(numbers) == 2 else numbers[0]
     if len(claims) < len(given):
         raise InputError("Two claims are about the same row. Name each one's loss, as in --claim 'shape:squared=4.12'.")
     return claims or None
@@ -224,6 +239,13 @@ def _reproduce(arguments: Namespace) -> Outcome:
     return _present(result, arguments), _DONE
 
 
+def _referee(arguments: Namespace) -> Outcome:
+    if arguments.example:
+        return example().rstrip(), _DONE
+    result = referee(arguments.paper, replicates=arguments.replicates, seed=arguments.seed, progress=True)
+    return _present(result, arguments), _DONE
+
+
 def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
@@ -251,6 +273,7 @@ _COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "error-map": _error_map,
     "plan": _plan,
     "study": _study,
+    "referee": _referee,
     "reproduce": _reproduce,
     "list": _list,
 }

@@ -43,7 +43,7 @@ def _custom_family_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--cdf", metavar="FORMULA", help="as in '(1 - exp(-rate*t))^power'")
     group.add_argument("--survival", metavar="FORMULA", help="in place of the CDF")
     group.add_argument("--cumulative-hazard", metavar="FORMULA", help="in place of the CDF")
-    group.add_argument("--pdf", metavar="FORMULA", help="a density, to be checked against it")
+    group.add_argument("--pdf", metavar="FORMULA", help="the density: alone, or to be checked against one of those")
     group.add_argument(
         "--range",
         action="append",
@@ -51,7 +51,10 @@ def _custom_family_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=LOW,HIGH",
         help="for a parameter that is not just positive",
     )
-    group.add_argument("--support", type=float, metavar="END", help="if lifetimes have an upper end")
+    group.add_argument(
+        "--support", metavar="[LOW,]HIGH", help="the ends of the lifetimes; LOW may be a parameter, as in theta,inf"
+    )
+    group.add_argument("--discrete", action="store_const", const=True, help="lifetimes are whole numbers")
 
 
 def _output_flags(parser: argparse.ArgumentParser, saved: bool = False) -> None:
@@ -81,7 +84,9 @@ def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
     asked = parser.add_argument_group("what to estimate (each flag may be repeated)")
     asked.add_argument("--quantity", action="append", metavar="Q", help="as in 'reliability(500)' (default: a summary)")
     asked.add_argument("--loss", action="append", metavar="L", help="as in 'entropy(1)' (default: squared)")
-    asked.add_argument("--method", action="append", metavar="M", help=f"as in lindley (default: {methods})")
+    asked.add_argument(
+        "--method", action="append", metavar="M", help=f"as in lindley, mcmc or importance (default: {methods})"
+    )
     engines = parser.add_argument_group("engines")
     engines.add_argument("--tolerance", type=float, default=1e-6, help="quadrature's relative error (default: 1e-6)")
     engines.add_argument("--seed", type=int, default=0, metavar="N", help="repeats an MCMC run (default: 0)")
@@ -162,6 +167,15 @@ def _reproduce_flags(parser: argparse.ArgumentParser) -> None:
     _output_flags(parser)
 
 
+def _referee_flags(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("paper", nargs="?", metavar="PAPER.toml", help="its family, data, priors and printed tables")
+    source.add_argument("--example", action="store_true", help="print a paper's file to start from")
+    parser.add_argument("--replicates", type=int, default=2000, metavar="N", help="in our own runs (default: 2000)")
+    parser.add_argument("--seed", type=int, metavar="N", help="(default: the file's, or 0)")
+    _output_flags(parser)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lifebayes",
@@ -177,7 +191,7 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     fit = command("fit", "estimate parameters, reliability and life, with intervals")
-    _estimation_flags(fit, "exact if there is a closed form, else quadrature")
+    _estimation_flags(fit, "exact if there is a closed form, else quadrature, or importance above three parameters")
     intervals = fit.add_argument_group("intervals")
     intervals.add_argument("--level", type=float, default=0.95, metavar="P", help="(default: 0.95)")
     intervals.add_argument(
@@ -203,8 +217,9 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="[Q[:L]=]NUMBER",
-        help="someone's estimate, to be judged too, as in shape=4.12 or 'shape:entropy(1)=4.01'",
+        help="someone's figure, to be judged too: shape=4.12, 'shape:entropy(1)=4.01', shape:hpd=2.8,5.6 or aic=-28.2",
     )
+    _referee_flags(command("referee", "check every figure in a paper's tables"))
     _error_map_flags(command("error-map", "find from which n Lindley and Tierney-Kadane are safe"))
     _plan_flags(command("plan", "find how many units to test"))
     _study_flags(command("study", "run a simulation study"))

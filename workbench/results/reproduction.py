@@ -1,6 +1,5 @@
 """What `reproduce` returns."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -9,9 +8,11 @@ import pandas as pd
 
 from lifebayes.output.blocks import Block, Table, markdown, number
 from lifebayes.output.displayed import Displayed
-from lifebayes.plots.style import Plot, axes, styles
+from lifebayes.plots.style import Plot
+from lifebayes.results.cells import counts, plot_shares, tally
 from lifebayes.rows import finite
-from lifebayes.validation.reproduction.findings import LIMIT, VERDICTS, Findings, Rerun
+from lifebayes.validation.refereeing.verdicts import LIMIT
+from lifebayes.validation.reproduction.findings import Findings, Rerun
 
 
 class Reproduction(Displayed):
@@ -76,11 +77,7 @@ class Reproduction(Displayed):
     def _headline(self) -> list[str]:
         lines = []
         for each in self._found.values():
-            counts = Counter(cell.verdict for cell in each.cells)
-            outcomes = Counter(conclusion.outcome for conclusion in each.conclusions)
-            cells, claims = (
-                ", ".join(f"{word} ({n:,})" for word, n in found.most_common()) for found in (counts, outcomes)
-            )
+            cells, claims = tally(c.verdict for c in each.cells), tally(c.outcome for c in each.conclusions)
             lines.append(
                 f"{each.title.rstrip('.')}. Verdicts on its printed figures: {cells}. On its conclusions: {claims}."
             )
@@ -99,24 +96,7 @@ class Reproduction(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        ax, frame = axes(ax), self.to_pandas()
-        shares = 100 * pd.crosstab(frame["paper"], frame["verdict"], normalize="index").reindex(
-            columns=VERDICTS, fill_value=0
-        )
-        for verdict, style, hatch in zip(VERDICTS, styles(), ("", "//", "..", "xx"), strict=False):
-            left = shares.cumsum(axis=1)[verdict] - shares[verdict]
-            ax.barh(
-                shares.index,
-                shares[verdict],
-                left=left,
-                color=style["color"],
-                hatch=hatch,
-                edgecolor="white",
-                label=verdict,
-            )
-        ax.set(xlabel="share of the printed figures (%)", xlim=(0, 100))
-        ax.legend(ncols=len(VERDICTS), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize="small")
-        return ax
+        return plot_shares({name: each.cells for name, each in self._found.items()}, ax)
 
     def _plots(self) -> list[Plot]:
         return [("How the printed figures stand to the recomputed ones.", self.plot)]
@@ -124,11 +104,9 @@ class Reproduction(Displayed):
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []
         for each in self._found.values():
-            counts = Counter((cell.table, cell.verdict) for cell in each.cells)
-            tables = dict.fromkeys(cell.table for cell in each.cells)
             blocks += [
                 [each.title],
-                Table(["table", *VERDICTS], [[t, *(str(counts[t, v]) for v in VERDICTS)] for t in tables], VERDICTS),
+                counts(each.cells),
                 [f"{c.outcome.capitalize()}: {c.claim} {c.evidence}" for c in each.conclusions],
                 [f"Assumed: {text}" for text in each.assumptions],
             ]

@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from lifebayes.inference.method import Error
@@ -11,17 +11,25 @@ from lifebayes.inference.posterior import Request
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, in_words, number
 from lifebayes.plots.style import Plot
 from lifebayes.plots.verdicts import plot_verdicts
+from lifebayes.results.cells import beside, marked, tally
 from lifebayes.results.fit import Fit
 from lifebayes.results.result import KEYS, Result, cells
-from lifebayes.rows import JudgedEstimate, estimate_row, judged_row
+from lifebayes.rows import JudgedClaim, JudgedEstimate, estimate_row, judged_row
 from lifebayes.validation.accuracy.claims import Claim
 from lifebayes.validation.accuracy.verification import APPROXIMATE, CLOSE, ROUGH, judge, monte_carlo_limit
 
 
 class Verification(Result):
-    """Every method's estimates, each with its distance from the reference and a verdict."""
+    """Every method's estimates, each with its distance from the reference and a verdict.
+
+    Attributes
+    ----------
+    claims : tuple
+        The claims about anything but an estimate, each with `figure`, `printed`, `recomputed`, `verdict` and `reason`.
+    """
 
     _called = "Verification"
+    claims: Sequence[JudgedClaim] = ()
 
     def _rows(self) -> Sequence[JudgedEstimate]:
         verdicts, rows = judge(self._analysis, [quantity for quantity, _ in self._requests.values()], self._found), []
@@ -57,7 +65,7 @@ class Verification(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return super().to_dict() | {"agrees": self.agrees}
+        return super().to_dict() | {"agrees": self.agrees, "claims": [asdict(row) for row in self.claims]}
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each method's distance from the reference, against the bands of the verdicts.
@@ -104,6 +112,8 @@ class Verification(Result):
         for row in absent:
             wrong = ", so the claim cannot be right" if (row.quantity, row.loss) in claimed else ""
             lines.append(f"There is no Bayes estimate of {row.quantity} under {row.loss}{wrong}.")
+        if self.claims:
+            lines.append(f"Verdicts on the claimed figures: {tally(row.verdict for row in self.claims)}.")
         return Conclusion(lines)
 
     def _blocks(self) -> list[Block]:
@@ -119,4 +129,10 @@ class Verification(Result):
             verb = "agrees" if len(sampled) == 1 else "agree"
             key += f" {in_words(sampled)} {verb} within {limit:.1f} Monte Carlo standard errors (mcse)."
         table = Table([*KEYS, *numeric, "verdict"], rows, numeric, keys=2)
-        return [self._about["heading"], self._conclusion(), table, notes.lines(), [*self._how(), key]]
+        claimed = [
+            [c.figure, c.printed, beside(c.printed, c.recomputed), marked(notes, c.verdict, c.reason)]
+            for c in self.claims
+        ]
+        figures = Table(["figure", "claimed", "recomputed", "verdict"], claimed, ["claimed", "recomputed"])
+        tables = [table, figures] if claimed else [table]
+        return [self._about["heading"], self._conclusion(), *tables, notes.lines(), [*self._how(), key]]

@@ -4,23 +4,24 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
+from lifebayes.validation.refereeing.verdicts import VERDICTS, Answer, Recomputed, judged
 from lifebayes.validation.reproduction import burr12
-from lifebayes.validation.reproduction.findings import VERDICTS, Average, Rerun, judged, printed_rows
+from lifebayes.validation.reproduction.findings import Rerun, printed_rows
 from tests.support import ROOT
 
 
 @pytest.mark.parametrize(
     ("printed", "recomputed", "verdict"),
     [
-        ("0.0014", Average(0.00144), "agrees"),
-        ("0.0014", Average(0.00146), "differs"),
-        ("1.400e-3", Average(0.00144), "differs"),
-        ("1.400e-3", Average(0.00144, 1e-5), "agrees"),
-        ("1.400e-3", Average(0.00144, 9e-6), "differs"),
+        ("0.0014", Recomputed(0.00144), "agrees"),
+        ("0.0014", Recomputed(0.00146), "differs"),
+        ("1.400e-3", Recomputed(0.00144), "differs"),
+        ("1.400e-3", Recomputed(0.00144, 1e-5), "agrees"),
+        ("1.400e-3", Recomputed(0.00144, 9e-6), "differs"),
     ],
 )
 def test_a_cell_agrees_within_its_rounding_and_the_noise_of_two_runs(printed, recomputed, verdict):
-    assert judged(("", "", ""), printed, recomputed).verdict == verdict
+    assert judged(("", "", ""), printed, Answer(recomputed)).verdict == verdict
 
 
 def test_the_command_writes_every_cell(tmp_path, capsys):
@@ -63,7 +64,7 @@ def test_what_the_burr_tables_show_without_a_rerun():
 @pytest.mark.slow
 def test_most_small_burr_samples_have_no_mle():
     batch = Rerun(1000, 0).sample(lb.Model("burr12"), {"alpha": 0.7, "gamma": 1.5, "lam": 3}, "hybrid-2(20, 6, 1)")
-    assert Average.of(burr12._mle(batch)[0]).failed > 800
+    assert Recomputed.average(burr12._mle(batch)[0]).failed > 800
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ These keys are a promise to every file already written. To change one, raise `FO
 
 import re
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -77,6 +77,8 @@ class Record(TypedDict):
     draws: DrawKind | None
     fit: FitPart | None
     """None for a verification."""
+    claims: NotRequired[list[Fields]]
+    """Only where a verification has claims about anything but estimates."""
 
 
 @dataclass(frozen=True)

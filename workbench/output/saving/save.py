@@ -67,6 +67,8 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
         draws=draws.kind,
         fit=_fit_part(result) if hasattr(type(result), "intervals") else None,
     )
+    if claims := getattr(result, "claims", ()):
+        record["claims"] = [asdict(row) for row in claims]
     groups = dict(draws.groups)
     if result.data is not None:
         groups["life_data"] = xr.Dataset({name: ("row", column) for name, column in result.data.columns.items()})

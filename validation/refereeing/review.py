@@ -1,0 +1,149 @@
+"""A verdict on every figure of a paper."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from lifebayes.models.errors import InputError, whole_number
+from lifebayes.models.model import Model
+from lifebayes.validation.accuracy.verification import monte_carlo_limit
+from lifebayes.validation.refereeing.bounds import broken_bound
+from lifebayes.validation.refereeing.figures import BAYES, ROLES, Figure, each_end, figure_of, is_sampler, roles_of
+from lifebayes.validation.refereeing.keys import Keys
+from lifebayes.validation.refereeing.paper_file import Entry, called, located
+from lifebayes.validation.refereeing.real_data import DRAWS, WORTH, RealData
+from lifebayes.validation.refereeing.simulated import REPLICATES, Simulated
+from lifebayes.validation.refereeing.verdicts import Cell, Place, judged
+
+_OF_THE_PRINT = (
+    *ROLES,
+    "level",
+    "draws",
+    "replicates",
+    "assumed",
+)  # keys that change no posterior and no simulated test
+_NO_PRIOR = "The paper's priors are not all given, and default ones do not give this figure."
+
+
+@dataclass(frozen=True)
+class _Printed:
+    place: Place
+    where: str
+    figure: Figure
+    number: str
+    replicates: int
+    draws: float
+    """The effective size of the paper's sample from the posterior."""
+    assumed: bool
+    """Whether a setting is the referee's guess, so that nothing can be proved from it."""
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    cells: list[Cell]
+    simulated: list[str]
+    """The models, in words."""
+    assumptions: list[str]
+    limit: float
+    """In standard errors of the difference between the paper's run and ours."""
+
+
+def _lacks_priors(model: Model, figure: Figure) -> bool:
+    return figure.bayesian and len(model.stated) < len(model.free)
+
+
+def _read(entry: Entry, source: RealData | Simulated, assume: Callable[[str], None]) -> list[_Printed]:
+    keys, model, simulated = entry.keys, source.model, isinstance(source, Simulated)
+    roles = {role: keys[role] for role in ROLES if role in keys} | roles_of(entry.words, model.free)
+    figure, draws = figure_of(roles, model, simulated, keys.get("level", 0.95)), math.inf
+    if figure.method == BAYES and ("draws" in keys or is_sampler(roles.get("method", ""))):
+        draws = whole_number("'draws'", keys.get("draws", DRAWS), 10) * WORTH
+        if "draws" not in keys:
+            assume(f"The paper's sampler kept {DRAWS:,} draws.")
+    if simulated and "replicates" not in keys:
+        assume(f"The paper simulated {REPLICATES:,} samples for each figure.")
+    if _lacks_priors(model, figure):
+        assume("The default priors of lifebayes stand in for those that are not given.")
+    if "assumed" in keys:
+        assume(f"In {called(entry.place[0])}: {keys['assumed'].rstrip('. ')}.")
+    replicates = whole_number("'replicates'", keys.get("replicates", REPLICATES), 2)
+    table, setting, heading = entry.place
+    return [
+        _Printed((table, setting, heading + end), entry.where, each, number, replicates, draws, "assumed" in keys)
+        for end, each, number in each_end(figure, entry.numbers)
+    ]
+
+
+def _source(keys: Keys, fitted: Callable[[Keys], RealData] | None, replicates: int) -> RealData | Simulated:
+    if ("truth" in keys) == ("data" in keys):
+        raise InputError("Give the table either its 'data', or the 'truth' and 'design' of its simulation.")
+    if "truth" in keys:
+        return Simulated(keys, replicates)
+    assert fitted is not None
+    return fitted(keys)
+
+
+def _judged(source: RealData | Simulated, group: list[_Printed], limit: float) -> dict[int, Cell]:
+    """The cells that share a model and its data, by the identity of each print."""
+    names: Mapping[Figure, str] = {each.figure: each.place[2] for each in group}
+    beside: dict[tuple[Place, Figure], dict[str, str]] = defaultdict(dict)
+
+    def estimator(each: _Printed) -> tuple[Place, Figure]:
+        return (*each.place[:2], ""), replace(each.figure, measure="")
+
+    for each in group:
+        beside[estimator(each)][each.figure.measure] = each.number
+    with located(group[0].where):
+        source.prepare(names)
+    cells = {}
+    for each in group:
+        figure, true = each.figure, math.nan
+        with located(each.where):
+            if isinstance(source, Simulated):
+                answer = source.answer(figure, each.number, each.replicates, each.draws)
+                true = math.nan if each.assumed else source.true_value(figure.about)
+            else:
+                answer = source.answer(figure, each.number, each.draws)
+            if _lacks_priors(source.model, figure):
+                answer = replace(answer, impossible=None, doubt=_NO_PRIOR)
+            elif each.assumed and answer.impossible:
+                answer = replace(answer, impossible=None, remark=answer.impossible)
+            answer = replace(answer, broken=broken_bound(figure, each.number, beside[estimator(each)], true))
+            cells[id(each)] = judged(each.place, each.number, answer, limit)
+    return cells
+
+
+def review(
+    entries: list[Entry],
+    replicates: int,
+    fitted: Callable[[Keys], RealData] | None = None,
+    limit: float | None = None,
+    advance: Callable[[int, int], None] = lambda done, total: None,
+) -> Reviewed:
+    """Every entry is read before any is recomputed. `fitted` fits real data, and `advance` is told of progress.
+
+    By default the `limit` grows with the number of figures that have Monte Carlo error, so that a sound paper is
+    unlikely to have any that differs.
+    """
+    sources: dict[str, RealData | Simulated] = {}
+    groups: dict[str, list[_Printed]] = defaultdict(list)
+    assumptions: dict[str, None] = {}
+    printed, noisy = [], 0
+    for entry in entries:
+        keys = {key: value for key, value in sorted(entry.keys.items()) if key not in _OF_THE_PRINT}
+        setting = repr({key: id(value) if hasattr(value, "__array__") else value for key, value in keys.items()})
+        with located(entry.where):
+            if setting not in sources:
+                sources[setting] = _source(keys, fitted, replicates)
+            read = _read(entry, sources[setting], assumptions.setdefault)
+        groups[setting] += read
+        printed += read
+        noisy += sum(isinstance(sources[setting], Simulated) or each.draws < math.inf for each in read)
+    models = [f"Simulated: {each.model.summary()}" for each in sources.values() if isinstance(each, Simulated)]
+    limit, cells = limit or monte_carlo_limit(noisy), {}
+    for done, (setting, group) in enumerate(groups.items()):
+        advance(done, len(groups))
+        cells |= _judged(sources.pop(setting), group, limit)
+    advance(len(groups), len(groups))
+    return Reviewed([cells[id(each)] for each in printed], list(dict.fromkeys(models)), list(assumptions), limit)

@@ -1,0 +1,146 @@
+"""What a figure from a simulation should be."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.status import Numbers
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.errors import InputError
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.simulation import representable
+from lifebayes.validation.methods import all_methods
+from lifebayes.validation.refereeing.estimators import NAMES, Estimators, kinds_of
+from lifebayes.validation.refereeing.figures import BAYES, OF_INTERVALS, Figure
+from lifebayes.validation.refereeing.verdicts import LIMIT, Answer, Recomputed
+from lifebayes.validation.studies.chunk import simulate
+from lifebayes.validation.studies.spec import KEYS, Spec
+
+REPLICATES = 1000
+"""A paper's, if it does not say."""
+_TOLERANCE = 1e-4  # of each replicate's estimate, which is far below the noise of their average
+_MANY_FAILED = 0.02  # the share of replicates with no number beyond which the paper's handling of them matters
+
+
+def _readings(figure: Figure) -> dict[str, Figure]:
+    """What a figure's words can mean, the likeliest first."""
+    if figure.measure in OF_INTERVALS:
+        kinds = kinds_of(figure) if figure.method == "mle" else kinds_of(figure)[:1]
+        return {NAMES[kind]: replace(figure, kind=kind) for kind in kinds}
+    if figure.measure == "risk":
+        readings = {"the average loss": replace(figure, measure="average-loss")}
+        return ({"": replace(figure, measure="posterior-risk")} if figure.bayesian else {}) | readings
+    return {"": figure} | ({"bias": replace(figure, measure="bias")} if figure.measure == "absolute-bias" else {})
+
+
+class Simulated:
+    """One truth and design, with each replicate's share in every figure that is asked of them."""
+
+    def __init__(self, keys: Mapping[str, Any], replicates: int) -> None:
+        if "design" not in keys:
+            raise InputError("""A simulation needs its 'design', such as "type-2(30, 20)", or a column n.""")
+        study = {"tolerance": _TOLERANCE} | {key: value for key, value in keys.items() if key in KEYS}
+        self.spec = Spec(study | {"designs": keys["design"], "methods": "mle", "replicates": replicates})
+        self.model, self.replicates = self.spec.models[0], replicates
+        self.settings = replace(
+            self.spec.settings,
+            shrinkage=Spec.read_shrinkage(keys.get("shrinkage")),
+            design=self.spec.designs[0],
+            start=keys.get("start", self.spec.truths[0]),
+        )
+        self._names: Mapping[Figure, str] = {}
+        self._terms: dict[Figure, Numbers] = {}
+
+    def true_value(self, quantity: Quantity) -> float:
+        """NaN if the truth is drawn from the prior."""
+        truth = {name: np.array([value]) for name, value in {**self.model.fixed, **self.spec.truths[0]}.items()}
+        return float(np.ravel(quantity.value(quantity.formula(truth)))[0]) if self.spec.truths[0] else math.nan
+
+    def prepare(self, names: Mapping[Figure, str]) -> None:
+        """Run the simulation. `names` has the heading of each figure that is printed."""
+        self._names, figures = names, [*names, *(figure.by(BAYES) for figure in names if figure.bayesian)]
+        wanted = list(dict.fromkeys(each for figure in figures for each in _readings(figure).values()))
+        parts: dict[Figure, list[Numbers]] = defaultdict(list)
+        for chunk in self.spec.chunks():
+            truth, batch = simulate(self.spec, chunk)
+            usable = representable(batch)
+            estimators = Estimators(analyse(self.model, batch.standing_in(usable), self.settings, all_methods()))
+            estimators.prepare(wanted)
+            lost = Numbers.undefined(len(batch), "The simulated lifetimes are beyond the range of floating point.")
+            for figure in wanted:
+                parts[figure].append(lost.where(usable, self._term(estimators, figure, truth)))
+        self._terms = {figure: Numbers.joined(each) for figure, each in parts.items()}
+
+    @staticmethod
+    @quietly
+    def _term(estimators: Estimators, figure: Figure, truth: Mapping[str, Array]) -> Numbers:
+        true = figure.about.value(figure.about.formula(truth))
+        if figure.measure == "coverage":
+            low, high = estimators.interval(figure.about, figure.kind, figure.level)
+            return low.after(high).with_values((low.value <= true) & (true <= high.value))
+        found = estimators.numbers(figure, figure.kind)
+        error = found.value - true
+        if figure.measure == "average-loss":
+            loss = figure.loss(found.value, true)
+            whole = figure.loss.whole(loss, found.value, lambda: estimators.analysis.at_mle(figure.about).value)
+            return found.with_values(whole)
+        terms: dict[str, Array] = {"bias": error, "absolute-bias": np.abs(error), "mse": error**2, "rmse": error**2}
+        return found.with_values(terms.get(figure.measure, found.value))
+
+    def _average(self, figure: Figure, printed: str, replicates: int, draws: float) -> Recomputed:
+        found = Recomputed.average(self._terms[figure].value)
+        if math.isnan(found.value):
+            return found
+        ours, theirs = self.replicates, replicates
+        value, error = found.value, found.error
+        if figure.measure == "rmse" and value > 0:
+            value, error = math.sqrt(value), error / (2 * math.sqrt(value))
+        if figure.measure == "coverage":  # a share near 1 has too few misses to give its own error
+            scale = 100.0 if float(printed) > 2 else 1.0
+            pooled = min(max((ours * value + theirs * float(printed) / scale) / (ours + theirs), 0.0), 1.0)
+            value, error = scale * value, scale * math.sqrt(pooled * (1 - pooled) / (ours - found.failed))
+        # A sampler's noise averages out, but it adds to an MSE, and makes the shortest interval a little too short.
+        slack = abs(value) * draws ** (-2 / 3) if figure.measure in ("mse", "rmse", "width") else 0.0
+        return Recomputed(value, error, found.failed, error * math.sqrt(ours / theirs), slack)
+
+    def answer(self, figure: Figure, printed: str, replicates: int, draws: float) -> Answer:
+        """`replicates` and `draws` are the paper's."""
+
+        def averages(figure: Figure) -> dict[str, Recomputed]:
+            return {name: self._average(each, printed, replicates, draws) for name, each in _readings(figure).items()}
+
+        def rivals() -> dict[str, Recomputed]:
+            alike = {
+                name: each
+                for each, name in self._names.items()
+                if (each.measure, each.quantity) == (figure.measure, figure.quantity) and each != figure
+            }
+            return {f"the value for '{name}'": next(iter(averages(each).values())) for name, each in alike.items()}
+
+        (_, found), *rest = averages(figure).items()
+        readings = dict(rest)
+        if signed := readings.pop("bias", found if figure.measure == "bias" else None):
+            readings["the bias without its sign"] = replace(signed, value=abs(signed.value))
+        answer = Answer(found, readings=readings, rivals=rivals, remark=self._remark(figure, found))
+        if not figure.bayesian:
+            return answer
+        exact = next(iter(_readings(figure.by(BAYES)).values()))
+        true = self._average(exact, printed, replicates, draws)
+        answer = answer if figure.method == BAYES else replace(answer, correct=true)
+        if true.failed > self.replicates / 2:
+            terms = self._terms[exact]
+            share = f"It does not exist in {true.failed:,} of {self.replicates:,} simulated samples."
+            return replace(answer, impossible=f"{share} {terms.reason[terms.status.argmax()]}", remark="")
+        return answer
+
+    def _remark(self, figure: Figure, found: Recomputed) -> str:
+        if found.failed > _MANY_FAILED * self.replicates:
+            return f"{found.failed:,} of {self.replicates:,} simulated samples gave no number, and are left out."
+        if figure.measure in ("mse", "rmse") and LIMIT * found.noise > found.value:
+            return "A few large errors dominate this average, so the check is weak."
+        return ""

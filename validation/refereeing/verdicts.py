@@ -1,0 +1,142 @@
+"""A printed figure beside its recomputation, and the verdict on it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.validation.accuracy.digits import rounding
+
+AGREES, DIFFERS, IMPOSSIBLE, UNCHECKED = VERDICTS = ("agrees", "differs", "impossible", "cannot be checked")
+LIMIT = 3.0
+"""Standard errors of the difference between two runs."""
+_MATCH = 2.0  # a wrong figure is traced to another only if it is this close, since some other is often near
+WITHIN = ("Within rounding", "Within rounding and Monte Carlo error")
+Place = tuple[str, str, str]
+"""A figure's table, its row's setting, and its heading."""
+
+
+@dataclass(frozen=True)
+class Recomputed:
+    value: float
+    error: float = 0.0
+    failed: int = 0
+    """Replicates that gave no number."""
+    theirs: float | None = None
+    """The paper's own standard error. None if it is the same as ours."""
+    slack: float = 0.0
+    """How much further a sound computation may stray, as an optimiser's does."""
+
+    @classmethod
+    @quietly
+    def average(cls, values: Array) -> "Recomputed":
+        kept = values[~np.isnan(values)]
+        if len(kept) < 2:
+            return cls(math.nan, math.nan, len(values) - len(kept))
+        return cls(float(kept.mean()), float(kept.std(ddof=1) / math.sqrt(len(kept))), len(values) - len(kept))
+
+    @property
+    def noise(self) -> float:
+        """The standard error of the print less this value."""
+        return math.hypot(self.error, self.error if self.theirs is None else self.theirs)
+
+    def margin(self, printed: str, limit: float) -> float:
+        return limit * self.noise + self.slack + rounding(printed) * (1 + 1e-9)
+
+    def admits(self, printed: str, limit: float) -> bool:
+        return math.isfinite(self.value) and abs(float(printed) - self.value) <= self.margin(printed, limit)
+
+    def below(self, other: "Recomputed") -> bool:
+        """Beyond noise."""
+        return other.value - self.value > LIMIT * math.hypot(self.error, other.error)
+
+
+MISSING = Recomputed(math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """All that is known of what a figure should be."""
+
+    recomputed: Recomputed = MISSING
+    correct: Recomputed = MISSING
+    impossible: str | None = None
+    unchecked: str | None = None
+    """This and `impossible` are reasons that settle the verdict."""
+    broken: str | None = None
+    """A bound that the print breaks. If it agrees all the same, the fault is in the figure that set the bound."""
+    doubt: str | None = None
+    """Why the recomputed value is not sure enough to contradict the print."""
+    readings: Mapping[str, Recomputed] = field(default_factory=dict)
+    """What else the figure's name is commonly taken to mean. To match one is to agree."""
+    rivals: Callable[[], Mapping[str, Recomputed]] = dict
+    """Other things that a wrong figure may be. They are computed only for one."""
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One printed figure, with the verdict on it."""
+
+    table: str
+    setting: str
+    figure: str
+    printed: str
+    recomputed: float
+    """By the paper's own method."""
+    error: float
+    failed: int
+    correct: float
+    """By the exact method, where the paper's is another."""
+    correct_failed: int
+    verdict: str
+    reason: str
+    margin: float
+    """How far from the recomputed value a sound print may be."""
+
+
+def _within(found: Recomputed) -> str:
+    return WITHIN[found.noise > 0 and found.theirs != 0]
+
+
+def _distance(printed: str, found: Recomputed) -> str:
+    gap = float(printed) - found.value
+    ratio = float(printed) / found.value if found.value else math.nan
+    apart = f", {abs(gap) / found.noise:.0f} standard errors away" if found.noise and found.theirs != 0 else ""
+    if ratio > 0 and abs(ratio - 1) > 0.1:
+        return f"The print is {ratio:.3g} times the recomputed value{apart}."
+    if 0 < ratio < 1 and abs(gap) < 2 * rounding(printed):
+        return "The print may have been cut off, and not rounded."
+    return f"The print is {abs(gap):.2g} {'above' if gap > 0 else 'below'} the recomputed value{apart}."
+
+
+def _verdict(printed: str, answer: Answer, limit: float) -> tuple[str, str, Recomputed]:
+    found = answer.recomputed
+    if answer.impossible:
+        return IMPOSSIBLE, answer.impossible, found
+    if answer.unchecked and not answer.broken:
+        return UNCHECKED, answer.unchecked, found
+    if found.admits(printed, limit):
+        return AGREES, f"{_within(found)}.", found
+    for name, reading in answer.readings.items():
+        if reading.admits(printed, limit):
+            return AGREES, f"{_within(reading)}, as {name}.", reading
+    if answer.broken:
+        return IMPOSSIBLE, answer.broken, found
+    if answer.doubt:
+        return UNCHECKED, answer.doubt, found
+    if not math.isfinite(found.value):
+        return DIFFERS, "The paper's own method gives no number here.", found
+    return DIFFERS, _distance(printed, found), found
+
+
+def judged(place: Place, printed: str, answer: Answer, limit: float = LIMIT) -> Cell:
+    """`limit` is in standard errors of the difference between the paper's run and ours."""
+    verdict, reason, found = _verdict(printed, answer, limit)
+    if verdict in (DIFFERS, IMPOSSIBLE):
+        same = [name for name, rival in answer.rivals().items() if rival.admits(printed, _MATCH)]
+        reason += f" It matches {' or '.join(same)}." if same else ""
+    numbers = found.value, found.error, found.failed, answer.correct.value, answer.correct.failed
+    return Cell(*place, printed, *numbers, verdict, f"{reason} {answer.remark}".strip(), found.margin(printed, limit))
