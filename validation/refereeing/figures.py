@@ -154,6 +154,7 @@ def figure_of(
     kind = look_up("kind of interval", interval.name, _INTERVALS)
     level = (*interval.numbers(["level"], 1), level)[0]
     level = number_between("The level of an interval", level / 100 if 50 < as_float(level) < 100 else level, 0.5, 1)
+    quantity = _quantity(roles.get("quantity"), model)
     implied = "mle" if kind == "wald" else BAYES if "loss" in roles or kind != "interval" else usual_method
     if (stated := roles.get("method", implied)) is None:
         hint = f" Head a column of true values like 'true {model.free[0]}'." if simulated else ""
@@ -163,7 +164,7 @@ def figure_of(
     k = term.numbers(["K"], 1) if method == "shrinkage" else term.numbers([])
     figure = Figure(
         "estimate" if measure == "mean" else measure,
-        _quantity(roles.get("quantity"), model),
+        quantity,
         method,
         parse_loss(roles.get("loss", "squared")),
         k[0] if k else None,

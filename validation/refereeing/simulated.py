@@ -24,6 +24,8 @@ from lifebayes.validation.studies.spec import KEYS, Spec
 REPLICATES = 1000
 """A paper's, if it does not say."""
 _TOLERANCE = 1e-4  # of each replicate's estimate, which is far below the noise of their average
+_SKEWED = ("mse", "rmse", "absolute-bias", "average-loss", "posterior-risk", "width")
+_CUT = 0.95  # the quantile to which the terms of such an average are cut down, for its floor
 _MANY_FAILED = 0.02  # the share of replicates with no number beyond which the paper's handling of them matters
 
 
@@ -93,20 +95,27 @@ class Simulated:
         return found.with_values(terms.get(figure.measure, found.value))
 
     def _average(self, figure: Figure, printed: str, replicates: int, draws: float) -> Recomputed:
-        found = Recomputed.average(self._terms[figure].value)
-        if math.isnan(found.value):
-            return found
-        ours, theirs = self.replicates, replicates
-        value, error = found.value, found.error
-        if figure.measure == "rmse" and value > 0:
-            value, error = math.sqrt(value), error / (2 * math.sqrt(value))
-        if figure.measure == "coverage":  # a share near 1 has too few misses to give its own error
-            scale = 100.0 if float(printed) > 2 else 1.0
-            pooled = min(max((ours * value + theirs * float(printed) / scale) / (ours + theirs), 0.0), 1.0)
-            value, error = scale * value, scale * math.sqrt(pooled * (1 - pooled) / (ours - found.failed))
+        terms, ours = self._terms[figure].value, self.replicates
+
+        def averaged(terms: Array) -> Recomputed:
+            found = Recomputed.average(terms)
+            value, error = found.value, found.error
+            if figure.measure == "rmse" and value > 0:
+                value, error = math.sqrt(value), error / (2 * math.sqrt(value))
+            if figure.measure == "coverage":  # a share near 1 has too few misses to give its own error
+                scale = 100.0 if float(printed) > 2 else 1.0
+                pooled = (ours * value + replicates * float(printed) / scale) / (ours + replicates)
+                value, error = scale * value, scale * math.sqrt(max(pooled * (1 - pooled), 0) / (ours - found.failed))
+            return Recomputed(value, error, found.failed, error * math.sqrt(ours / replicates))
+
+        if math.isnan((plain := Recomputed.average(terms)).value):
+            return plain
+        found = averaged(terms)
         # A sampler's noise averages out, but it adds to an MSE, and makes the shortest interval a little too short.
-        slack = abs(value) * draws ** (-2 / 3) if figure.measure in ("mse", "rmse", "width") else 0.0
-        return Recomputed(value, error, found.failed, error * math.sqrt(ours / theirs), slack)
+        slack = abs(found.value) * draws ** (-2 / 3) if figure.measure in ("mse", "rmse", "width") else 0.0
+        if figure.measure not in _SKEWED:
+            return replace(found, slack=slack)
+        return replace(found, slack=slack, floor=averaged(np.minimum(terms, np.nanquantile(terms, _CUT))))
 
     def answer(self, figure: Figure, printed: str, replicates: int, draws: float) -> Answer:
         """`replicates` and `draws` are the paper's."""
@@ -142,5 +151,5 @@ class Simulated:
         if found.failed > _MANY_FAILED * self.replicates:
             return f"{found.failed:,} of {self.replicates:,} simulated samples gave no number, and are left out."
         if figure.measure in ("mse", "rmse") and LIMIT * found.noise > found.value:
-            return "A few large errors dominate this average, so the check is weak."
+            return "A few large errors dominate this average, so only a figure that is too low can be caught."
         return ""

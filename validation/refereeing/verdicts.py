@@ -28,6 +28,8 @@ class Recomputed:
     """The paper's own standard error. None if it is the same as ours."""
     slack: float = 0.0
     """How much further a sound computation may stray, as an optimiser's does."""
+    floor: "Recomputed | None" = None
+    """For an average, that of its terms with the largest cut down. It is lower, but a long tail cannot blur it."""
 
     @classmethod
     @quietly
@@ -43,7 +45,11 @@ class Recomputed:
         return math.hypot(self.error, self.error if self.theirs is None else self.theirs)
 
     def margin(self, printed: str, limit: float) -> float:
-        return limit * self.noise + self.slack + rounding(printed) * (1 + 1e-9)
+        """On the print's side of the value."""
+        reach = limit * self.noise
+        if self.floor and float(printed) < self.value:
+            reach = min(reach, self.value - self.floor.value + limit * self.floor.noise)
+        return reach + self.slack + rounding(printed) * (1 + 1e-9)
 
     def admits(self, printed: str, limit: float) -> bool:
         return math.isfinite(self.value) and abs(float(printed) - self.value) <= self.margin(printed, limit)
@@ -94,7 +100,7 @@ class Cell:
     verdict: str
     reason: str
     margin: float
-    """How far from the recomputed value a sound print may be."""
+    """How far from the recomputed value a sound print may be, on that side."""
 
 
 def _within(found: Recomputed) -> str:
@@ -104,7 +110,8 @@ def _within(found: Recomputed) -> str:
 def _distance(printed: str, found: Recomputed) -> str:
     gap = float(printed) - found.value
     ratio = float(printed) / found.value if found.value else math.nan
-    apart = f", {abs(gap) / found.noise:.0f} standard errors away" if found.noise and found.theirs != 0 else ""
+    far = found.theirs != 0 and 0 < LIMIT * found.noise < abs(gap)
+    apart = f", {abs(gap) / found.noise:.0f} standard errors away" if far else ""
     if ratio > 0 and abs(ratio - 1) > 0.1:
         return f"The print is {ratio:.3g} times the recomputed value{apart}."
     if 0 < ratio < 1 and abs(gap) < 2 * rounding(printed):

@@ -128,9 +128,7 @@ class Importance(Finiteness):
             faults[replicate] = self._fault(max(total, *means, key=lambda each: each.relative_error))
             if not replicate:
                 self._diagnostics = {"points": self._sizes[0], "components": len(sample.proposal)}
-                self._diagnostics |= {
-                    "effective_points": float(1 / (sample.weighted(self._sizes[0]).weight ** 2).sum())
-                }
+                self._diagnostics |= {"effective_points": float(1 / (sample.weighted(self._sizes[0]).weight ** 2).sum())}
                 self._diagnostics |= {"pareto_k": pareto_k(sample.weighted(self._sizes[0]).weight)}
             if self.size > 1:
                 sample.forget_points()
@@ -185,10 +183,7 @@ class Importance(Finiteness):
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         exists = dict(zip(moments, self._probes.existing(moments), strict=True))
-        values, faults = (
-            np.full((len(moments), self.size), np.nan),
-            np.full((len(moments), self.size), "", dtype=object),
-        )
+        values, faults = np.full((len(moments), self.size), np.nan), np.full((len(moments), self.size), "", dtype=object)
         effects, unseen = np.zeros((len(moments), self.size, SCRAMBLES)), np.zeros((len(moments), self.size))
         for replicate, sample in self._each_sample():
             results = self._results(sample)
@@ -197,9 +192,7 @@ class Importance(Finiteness):
                 slack = _SLACK if isinstance(moment, Rank) or moment.statistic is Statistic.VARIANCE else 1.0
 
                 @functools.cache
-                def measure(
-                    size: int, own: Moment = own, sample: Sample = sample, at: Any = results
-                ) -> list[_Measured]:
+                def measure(size: int, own: Moment = own, sample: Sample = sample, at: Any = results) -> list[_Measured]:
                     return [self._measure(own, sample, *at(own.quantity, size))]
 
                 sizes = min(self._sizes[replicate], most), min(self._most(sample), most)
@@ -229,14 +222,10 @@ class Importance(Finiteness):
             results, size = self._results(sample), min(self._sizes[replicate], 4 * _MOST_FOR_SLOW)
             found = sample.weighted(size)
             heights = found.log_weight + sample.proposal.log_density(found.points)
-            log_weight = np.where(
-                heights > heights.max() - depth - (len(self.target.space) - 2), found.log_weight, -np.inf
-            )
+            log_weight = np.where(heights > heights.max() - depth - (len(self.target.space) - 2), found.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum())
             for k, moment in (pair for pair in enumerate(moments) if pair[1].statistic in SUMS):
-                values[k, replicate] = moment.sum(
-                    results(moment.quantity, size)[1], log_weight, np.exp(log_weight)
-                ).value
+                values[k, replicate] = moment.sum(results(moment.quantity, size)[1], log_weight, np.exp(log_weight)).value
         return list(values)
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
@@ -248,9 +237,7 @@ class Importance(Finiteness):
             found, result = self._results(sample)(quantity, min(most, 4 * self._sizes[replicate]))
             values = quantity.value(result)
             tail = shortest_tail_of(values, found.weight, level)
-            ends[:, replicate] = np.quantile(
-                values, [tail, min(tail + level, 1)], method="inverted_cdf", weights=found.weight
-            )
+            ends[:, replicate] = np.quantile(values, [tail, min(tail + level, 1)], method="inverted_cdf", weights=found.weight)
         return interval_ends(quantity, self.status, ends, np.full(ends.shape, np.nan))
 
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:

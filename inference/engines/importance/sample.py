@@ -54,13 +54,7 @@ class Weighted:
 
 class Sample:
     def __init__(
-        self,
-        target: Target,
-        replicate: int,
-        landmarks: Landmarks,
-        scrambles: Scrambles,
-        seed: int,
-        effort: tuple[int, int],
+        self, target: Target, replicate: int, landmarks: Landmarks, scrambles: Scrambles, seed: int, effort: tuple[int, int]
     ) -> None:
         """`effort` is the most rounds of adaptation, and the points in each."""
         self.target, self.index, self.landmarks, self._scrambles = target, np.array([replicate]), landmarks, scrambles

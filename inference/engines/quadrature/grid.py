@@ -13,15 +13,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from lifebayes.inference.numerics.newton import (
-    ROUGH_STEP,
-    ROUGH_TOLERANCE,
-    Peak,
-    ascend,
-    best_of,
-    cholesky,
-    differenced,
-)
+from lifebayes.inference.numerics.newton import ROUGH_STEP, ROUGH_TOLERANCE, Peak, ascend, best_of, cholesky, differenced
 from lifebayes.inference.problem import Target
 from lifebayes.models.arrays import Array, quietly
 

@@ -89,7 +89,7 @@ def test_each_family_of_a_comparison_has_its_own_row_and_the_data_lie_beside_the
         ({}, {"rows": "0.5 1e999"}, "is not a number"),
         ({}, {"rows": ""}, "is empty"),
         ({}, {"rows": 3}, "'rows' cannot be"),
-        ({}, {"rows": "- -"}, "blank"),
+        ({}, {"rows": "NA NA"}, "blank"),
         ({}, {"columns": "mle bayes"}, "must list the headings"),
         ({}, {"columns": ["n", "quantity"]}, "No column holds figures"),
         ({}, {"columns": ["mle", "lindly"]}, "Did you mean 'lindley'"),

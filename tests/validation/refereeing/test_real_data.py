@@ -14,7 +14,9 @@ POSTERIOR = stats.gamma(2 + N, scale=1 / (50 + TOTAL))
 
 
 def cells(paper, figures, **keys):
-    return lb.referee(paper | {"table": {"columns": list(figures), "rows": [list(figures.values())], **keys}}).to_pandas()
+    return lb.referee(
+        paper | {"table": {"columns": list(figures), "rows": [list(figures.values())], **keys}}
+    ).to_pandas()
 
 
 def printed(figures, factor=1.0):
@@ -132,6 +134,7 @@ def test_other_verdicts(change, figures, verdict, reason):
 
 def test_a_paper_s_statistics_give_estimates_and_no_likelihood():
     paper = {"family": "lifetime", "fix": {"a": 1, "d": 1}, "statistic": {"n": 10, "u": 25}}
+    paper["prior"] = {"theta": "inverse-gamma(3, 4)"}
     assert list(cells(paper, {"mle": "2.500", "aic": "40.3"})["verdict"]) == ["agrees", "cannot be checked"]
 
 

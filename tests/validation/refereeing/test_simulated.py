@@ -86,6 +86,13 @@ def test_figures_that_cannot_be_right(keys, figures, verdict, reason):
     assert (cell["verdict"], reason in cell["reason"]) == (verdict, True)
 
 
+def test_a_long_tail_does_not_excuse_a_small_mse():
+    """From two failures, the MLE's mean squared error is infinite."""
+    table = {"truth": {"rate": 2}, "columns": ["n", "mle mse"], "rows": "2 0.50"}
+    (cell,) = lb.referee(exponential_paper([]) | {"table": table}).to_pandas().itertuples()
+    assert (cell.verdict, 3 * cell.error * np.sqrt(3) > cell.recomputed) == ("differs", True)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("honest", [honest_exponential_paper, weibull_paper])
 def test_honest_papers_seldom_raise_an_alarm(honest):
