@@ -100,7 +100,8 @@ class _Table:
         return ({kind: cell}, []) if cell not in self.labels and kind in (*_STATING, "quantity") else self._said(cell)
 
     def _row(self, cells: list[str], where: str) -> Iterator[Entry]:
-        keys, words, values, setting, roles = self.keys, [], {}, [], []
+        keys, values, setting, roles = self.keys, {}, [], []
+        words: list[str] = []
         with located(where):
             for k, (heading, cell) in enumerate(zip(self.headings, cells, strict=True)):
                 if k in self.figures or heading in _SKIPPED:

@@ -141,7 +141,8 @@ def review(
         printed += read
         noisy += sum(isinstance(sources[setting], Simulated) or each.draws < math.inf for each in read)
     models = [f"Simulated: {each.model.summary()}" for each in sources.values() if isinstance(each, Simulated)]
-    limit, cells = limit or monte_carlo_limit(noisy), {}
+    limit = limit or monte_carlo_limit(noisy)
+    cells: dict[int, Cell] = {}
     for done, (setting, group) in enumerate(groups.items()):
         advance(done, len(groups))
         cells |= _judged(sources.pop(setting), group, limit)

@@ -41,7 +41,7 @@ def _pieces(text: str) -> list[str]:
 def _cells(line: str, width: int) -> list[str]:
     if not re.search(r"[&|\t]", line):
         return _pieces(line)
-    cells = []
+    cells: list[str] = []
     for cell in re.split(r"[&|\t]", re.sub(r"^ *\||\| *$", "", line)):
         pieces = _pieces(cell)
         cells += pieces if pieces and all(map(_FIGURE.fullmatch, pieces)) else [cell.strip()]

@@ -146,4 +146,14 @@ def judged(place: Place, printed: str, answer: Answer, limit: float = LIMIT) -> 
         same = [name for name, rival in answer.rivals().items() if rival.admits(printed, _MATCH)]
         reason += f" It matches {' or '.join(same)}." if same else ""
     numbers = found.value, found.error, found.failed, answer.correct.value, answer.correct.failed
-    return Cell(*place, printed, *numbers, verdict, f"{reason} {answer.remark}".strip(), found.margin(printed, limit))
+    table, setting, figure = place
+    return Cell(
+        table,
+        setting,
+        figure,
+        printed,
+        *numbers,
+        verdict,
+        f"{reason} {answer.remark}".strip(),
+        found.margin(printed, limit),
+    )

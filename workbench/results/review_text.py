@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from lifebayes.output.blocks import in_words
+from lifebayes.models.errors import in_words
 from lifebayes.results.cells import beside
 from lifebayes.validation.refereeing.verdicts import AGREES, DIFFERS, IMPOSSIBLE, UNCHECKED, Cell
 

@@ -93,7 +93,8 @@ def test_right_figures_agree_and_each_that_is_3_per_cent_out_is_caught(paper, fi
 
 def test_trailing_zeros_count(tmp_path):
     """The MLE is 0.013846."""
-    text = "family = 'exponential'\ndata = 'ball_bearings.csv'\n[[table]]\ncolumns = ['mle', 'ml']\nrows = [[0.014, 0.0140]]"
+    text = "family = 'exponential'\ndata = 'ball_bearings.csv'\n[[table]]\n"
+    text += "columns = ['mle', 'ml']\nrows = [[0.014, 0.0140]]"
     (tmp_path / "paper.toml").write_text(text)
     found = lb.referee(tmp_path / "paper.toml").to_pandas()
     assert found[["printed", "verdict"]].values.tolist() == [["0.014", "agrees"], ["0.0140", "differs"]]
