@@ -61,6 +61,7 @@ nav:
   - Compare estimators:
       - methods.md
       - refereeing.md
+      - whole-paper.md
       - hyperpriors.md
       - studies.md
       - The four papers:

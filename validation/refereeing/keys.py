@@ -29,7 +29,7 @@ _OTHER_SPELLINGS = {
 }
 _SINGLE = ("design", "truth", "priors", "assumed", *ROLES)
 _BY_PARAMETER = ("priors", "fixed", "truth")
-_FAMILY = ("family", *custom.KEYS[:-1])
+FAMILY = ("family", *custom.KEYS[:-1])
 _NAME = re.compile(r"(?<![\w.-])[^\W\d]\w*(?![\w(-])")
 
 
@@ -75,9 +75,9 @@ def checked(given: Any, known: Mapping[str, str]) -> Keys:
 def merged(outer: Keys, inner: Keys) -> Keys:
     """Another family starts afresh, and so does a change between real and simulated data."""
     dropped: set[str] = set()
-    if any(key in outer for key in _FAMILY) and any(key in inner for key in ("family", "pdf", *custom.DEFINITIONS)):
-        same = all(outer.get(key) == inner[key] for key in _FAMILY if key in inner)
-        dropped |= set() if same else {*_FAMILY, *_BY_PARAMETER, "hyper"}
+    if any(key in outer for key in FAMILY) and any(key in inner for key in ("family", "pdf", *custom.DEFINITIONS)):
+        same = all(outer.get(key) == inner[key] for key in FAMILY if key in inner)
+        dropped |= set() if same else {*FAMILY, *_BY_PARAMETER, "hyper"}
     dropped |= {other for key, other in (("data", "truth"), ("truth", "data")) if key in inner}
     kept = {key: value for key, value in outer.items() if key not in dropped}
     both = [key for key in _BY_PARAMETER if isinstance(kept.get(key), Mapping) and isinstance(inner.get(key), Mapping)]

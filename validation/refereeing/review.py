@@ -10,7 +10,7 @@ from lifebayes.models.model import Model
 from lifebayes.validation.accuracy.verification import monte_carlo_limit
 from lifebayes.validation.refereeing.bounds import broken_bound
 from lifebayes.validation.refereeing.figures import BAYES, ROLES, Figure, each_end, figure_of, is_sampler, roles_of
-from lifebayes.validation.refereeing.keys import Keys
+from lifebayes.validation.refereeing.keys import FAMILY, Keys
 from lifebayes.validation.refereeing.paper_file import Entry, called, located
 from lifebayes.validation.refereeing.real_data import DRAWS, WORTH, RealData
 from lifebayes.validation.refereeing.simulated import REPLICATES, Simulated
@@ -76,6 +76,8 @@ def _read(entry: Entry, source: RealData | Simulated, assume: Callable[[str], No
 
 
 def _source(keys: Keys, fitted: Callable[[Keys], RealData] | None, replicates: int) -> RealData | Simulated:
+    if not keys.keys() & FAMILY:
+        raise InputError("""The paper names no distribution. Give family = "weibull", say, or its 'cdf' or 'pdf'.""")
     if ("truth" in keys) == ("data" in keys):
         raise InputError("Give the table either its 'data', or the 'truth' and 'design' of its simulation.")
     if "truth" in keys:

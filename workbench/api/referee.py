@@ -28,8 +28,6 @@ def _keywords(verb: Callable[..., Any]) -> list[str]:
 def _fitted(keys: Keys, folder: Path, about: dict[str, None]) -> RealData:
     """What was read and assumed is added to `about`."""
     stated = with_defaults({key: keys[key] for key in KEYS if key in keys})
-    if "family" not in stated:
-        raise InputError("""The paper names no distribution. Give family = "weibull", say, or its 'cdf' or 'pdf'.""")
     reading, options = ({key: keys[key] for key in _keywords(verb) if key in keys} for verb in (read, fit))
     data = keys["data"]
     if isinstance(data, str) and os.path.isfile(folder / data):
@@ -81,7 +79,7 @@ def referee(
     else:
         raise InputError(f"A paper is given as a TOML file's path or as a dict, not {quoted(paper)}.")
     rerun = {
-        "replicates": whole_number("The number of replicates", replicates, 100, 1_000_000),
+        "replicates": whole_number("The number of replicates", replicates, 100, 100_000),
         "seed": whole_number("The seed", stated.get("seed", 0) if seed is None else seed, 0),
     }
     title, entries = read_paper(stated | {"seed": rerun["seed"]}, [*_keywords(read), *_keywords(fit)])

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from lifebayes.output.blocks import Notes, Table, number
-from lifebayes.plots.style import axes, literal, styles
+from lifebayes.plots.style import BLUE, axes, literal
 from lifebayes.validation.refereeing.verdicts import AGREES, DIFFERS, IMPOSSIBLE, VERDICTS, WITHIN, Cell
+
+_LOOKS = ((BLUE, ""), ("#d55e00", "//"), ("#222222", ".."), ("#999999", "xx"))  # for each verdict
 
 
 def tally(words: Iterable[str]) -> str:
@@ -37,10 +39,9 @@ def counts(cells: Sequence[Cell]) -> Table:
 def plot_shares(groups: Mapping[str, Sequence[Cell]], ax: Any) -> Any:
     """A bar for each group of figures, divided by verdict."""
     ax, left = axes(ax), np.zeros(len(groups))
-    for verdict, style, hatch in zip(VERDICTS, styles(), ("", "//", "..", "xx"), strict=False):
+    for verdict, (colour, hatch) in zip(VERDICTS, _LOOKS, strict=True):
         shares = [100 * np.mean([cell.verdict == verdict for cell in cells]) for cells in groups.values()]
-        look = {"color": style["color"], "hatch": hatch, "edgecolor": "white"}
-        ax.barh(list(map(literal, groups)), shares, left=left, label=verdict, **look)
+        ax.barh(list(map(literal, groups)), shares, left=left, label=verdict, color=colour, hatch=hatch, edgecolor="white")
         left = left + shares
     ax.set(xlabel="share of the printed figures (%)", xlim=(0, 100))
     ax.invert_yaxis()

@@ -94,9 +94,9 @@ class Review(Displayed):
     def _blocks(self) -> list[Block]:
         cells = self._found.cells
         key = [
-            "Recomputed is by the method that the paper names. The margin allows for the figure's rounding and, where "
-            f"it was simulated or sampled, {self._found.limit:.1f} standard errors of the difference between the "
-            "paper's run and ours.",
+            "Recomputed is by the method that the paper names. The margin allows for the figure's rounding, an "
+            f"optimiser's tolerance and, where it was simulated or sampled, {self._found.limit:.1f} standard errors of "
+            "the difference between the paper's run and ours.",
             "Our simulations have {replicates:,} replicates and seed {seed}.".format(**self._rerun),
         ]
         if any(math.isfinite(cell.correct) for cell in cells):
