@@ -15,12 +15,24 @@ from lifebayes.models.graphs.special import LOG_2, log1mexp
 def row_log_likelihood(
     family: Family, kind: int, lower: Tensor, upper: Tensor, entry: Tensor | None, parameters: Mapping[str, Tensor]
 ) -> Tensor:
+    """`parameters` holds the row's covariates too."""
+    term = _log_probability(family, kind, lower, upper, entry, parameters)
+    if family.log_share_between and kind not in (EXACT, RIGHT):
+        return term + family.log_share_between(None if kind == LEFT else lower, upper, **parameters)
+    return term
+
+
+def _log_probability(
+    family: Family, kind: int, lower: Tensor, upper: Tensor, entry: Tensor | None, parameters: Mapping[str, Tensor]
+) -> Tensor:
     if kind == LEFT:
         return family.log_failed_by(upper, **parameters)
     if kind == EXACT and entry is None:
         return family.log_density(lower, **parameters)
     # Conditioning is subtracted from the survival term first: the two may be huge and nearly equal.
     at_entry = 0.0 if entry is None else family.log_sf(entry, **parameters)
+    if kind == EXACT and family.discrete:
+        return family.log_density(lower, **parameters) - at_entry
     at_lower = family.log_sf(lower, **parameters)
     if kind == EXACT:
         return family.log_hazard(lower, **parameters) + (at_lower - at_entry)
@@ -38,4 +50,4 @@ def row_formula(family: Family, kind: int, late: bool) -> Formula:
     def term(lower: Tensor, upper: Tensor, entry: Tensor, **parameters: Tensor) -> Tensor:
         return row_log_likelihood(family, kind, lower, upper, entry if late else None, parameters)
 
-    return Formula.trace(term, ("lower", "upper", "entry", *family.names))
+    return Formula.trace(term, ("lower", "upper", "entry", *family.inputs))

@@ -47,6 +47,8 @@ class Parameter:
     upper: float = math.inf
     closed: bool = False
     """Whether the bounds are valid values themselves."""
+    unit: float = 1.0
+    """A moderate step, for a parameter that has no bounds."""
 
     def allows(self, value: float) -> bool:
         return self.lower <= value <= self.upper if self.closed else self.lower < value < self.upper
@@ -99,6 +101,9 @@ class Family:
     """Of a log survival probability: the log of the time at which it is reached. Without it, `log_sf` is inverted."""
     log_mean: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Infinite where the mean life is. Without it, the quantiles are integrated."""
+    log_life: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of an age, which is a number: the log of the mean life that is left. Only needed where that is not an integral
+    of smooth quantiles."""
     start: Start | None = field(default=None, repr=False)
     """Without it, searches start from the best of a lattice."""
     log_pdf: Callable[..., Tensor] | None = field(default=None, repr=False)
@@ -123,10 +128,24 @@ class Family:
     """For a user's family, the arguments that make it again. A function that cannot be put in text is None."""
     check: Callable[[Mapping[str, Array]], None] | None = field(default=None, repr=False)
     """For a user's family: refuses columns of parameters at which it is no distribution."""
+    onset: float | str = 0.0
+    """The start of the lifetimes' range: a number, or the name of the parameter that it is."""
+    discrete: bool = False
+    """Whether lifetimes are whole numbers. The density is then a probability, and the hazard P(T = t | T >= t)."""
+    covariates: tuple[str, ...] = ()
+    """Further inputs of its formulas, by name, which are columns of the data and not parameters."""
+    derived: Mapping[str, tuple[Parameter, Callable[..., Tensor]]] = field(default_factory=dict, repr=False)
+    """For a family that wraps another: that one's parameters, each as a function of this one's inputs."""
+    log_share_between: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.names, *self.covariates)
 
     def log_density(self, t: Tensor, **parameters: Tensor) -> Tensor:
         if self.log_pdf:
@@ -140,7 +159,7 @@ class Family:
         if self.log_quantile:
             return self.log_quantile(log_sf, **parameters)
         inverse = ArrayOp(functools.partial(numerical_quantiles.invert, self.function("log_sf")))
-        return inverse(log_sf, *map(parameters.get, self.names))
+        return inverse(log_sf, *map(parameters.get, self.inputs))
 
     @functools.cached_property
     def time_scale(self) -> Parameter | None:
@@ -171,6 +190,11 @@ class Family:
         scatter = np.diff(self.at_each("log_time_at", np.log([0.75, 0.25]), given))
         return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
 
+    @property
+    def has_smooth_quantiles(self) -> bool:
+        """Whether they have derivatives in the parameters, as a prior on one of them needs."""
+        return not self.discrete and not _formula(self, "log_sf").slow
+
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
         unit = {p.name: pt.constant(np.float64(_tame_value(p))) for p in self.parameters if p == self.time_scale}
@@ -185,20 +209,26 @@ class Family:
 
     def log_life_after(self, age: float, /, **parameters: Tensor) -> Tensor:
         """The log of the mean life that is left."""
+        if self.log_life:
+            return self.log_life(age, **parameters)
         if self.log_mean and not age:
             return self.log_mean(**parameters)
         functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
         return ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age))(
-            *map(parameters.get, self.names)
+            *map(parameters.get, self.inputs)
         )
 
     def function(self, name: str) -> numerical_quantiles.Function:
-        """The formula of that name as a function of arrays: its own argument, then each parameter in order."""
+        """The formula of that name as a function of arrays: its own argument, then each of its `inputs` in order."""
         return _function(self, name)
 
-    def at_each(self, name: str, argument: Array, parameters: Values) -> Array:
-        """(set, argument): the formula of that name for many sets of parameters, float or `LogArray`."""
-        return at_each(_formula(self, name), {"t": argument}, {each: parameters[each] for each in self.names})
+    def at_each(self, name: str, argument: Array, parameters: Values, columns: Values | None = None) -> Array:
+        """(set, argument): the formula of that name for many sets of parameters, float or `LogArray`.
+
+        `columns` holds the covariates, which go with the arguments.
+        """
+        arguments = {"t": argument} | {each: (columns or {})[each] for each in self.covariates}
+        return at_each(_formula(self, name), arguments, {each: parameters[each] for each in self.names})
 
 
 def _tame_value(parameter: Parameter) -> float:
@@ -214,18 +244,18 @@ def title_of(family: str | Mapping[str, Any]) -> str:
     if isinstance(family, str):
         return family
     name, (kind, text), *_ = family.items()
-    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text else name[1]
+    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text and kind != "shifted" else name[1]
 
 
 @functools.lru_cache(maxsize=1024)
 def _formula(family: Family, name: str) -> Formula:
-    return Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.names))
+    return Formula.trace(lambda t, **parameters: getattr(family, name)(t, **parameters), ("t", *family.inputs))
 
 
 @functools.lru_cache(maxsize=1024)
 def _function(family: Family, name: str) -> numerical_quantiles.Function:
     formula = _formula(family, name)
-    return lambda *arrays: formula(dict(zip(("t", *family.names), arrays, strict=True)))
+    return lambda *arrays: formula(dict(zip(("t", *family.inputs), arrays, strict=True)))
 
 
 def bounded(family: Family) -> Family:

@@ -58,7 +58,7 @@ def normal_cdf(z: Tensor) -> Tensor:
 
 _RISING = {pt.exp: np.exp, pt.log: np.log, pt.expm1: np.expm1, pt.arctan: np.arctan, pt.tanh: np.tanh, pt.sinh: np.sinh}
 _RISING |= {normal_cdf: special.ndtr, pt.softplus: special.softplus}
-_RANGES = {pt.gammainc: (0.0, 1.0), pt.abs: (0.0, math.inf), pt.cosh: (1.0, math.inf)}
+_RANGES = {pt.gammainc: (0.0, 1.0), pt.betainc: (0.0, 1.0), pt.abs: (0.0, math.inf), pt.cosh: (1.0, math.inf)}
 
 
 def _product_range(a: Range, b: Range) -> Range:
@@ -238,6 +238,24 @@ def to_graph(node: Node, given: Mapping[str, Tensor]) -> Tensor:
     return graph(node)
 
 
+def in_time(node: Node) -> Callable[..., Tensor]:
+    """As a family's formula."""
+    return lambda t, /, **parameters: to_graph(node, {TIME: t, **parameters})
+
+
+def at_time(root: Node, time: Node) -> Node:
+    """With another expression in place of the time."""
+    forms = {pt.add: add, pt.mul: multiply, pt.pow: power, pt.exp: exp, pt.log: log}
+
+    @functools.cache
+    def changed(x: Node) -> Node:
+        if TIME not in x.names:
+            return x
+        return forms.get(x.op, functools.partial(Node, x.op))(*map(changed, x.operands)) if x.operands else time
+
+    return changed(root)
+
+
 def nodes_of(root: Node) -> list[Node]:
     """Each distinct part, once."""
     found: dict[Node, None] = {}
@@ -251,4 +269,7 @@ def nodes_of(root: Node) -> list[Node]:
 
 def bases_of(root: Node) -> list[Node]:
     """The parts that have to be positive for it to be real."""
-    return [x.operands[0] for x in nodes_of(root) if x.op == pt.log or (x.op == pt.pow and not x.operands[1].whole)]
+    nodes = nodes_of(root)
+    shares = [x.operands[2] for x in nodes if x.op == pt.betainc]
+    bases = [x.operands[0] for x in nodes if x.op == pt.log or (x.op == pt.pow and not x.operands[1].whole)]
+    return [*bases, *shares, *(subtract(ONE, x) for x in shares)]
