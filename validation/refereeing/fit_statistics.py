@@ -110,6 +110,8 @@ def _of_distance(analysis: Analysis, measure: str) -> Answer:
     problem, mle = analysis.problem, analysis.mle
     if not isinstance(problem, Problem) or not _is_complete(analysis):
         return Answer(unchecked="This statistic is defined only for a complete sample of lifetimes.")
+    if problem.model.family.discrete:
+        return Answer(unchecked="This statistic has no one definition for discrete lifetimes.")
     family, batch, covariance = problem.model.family, problem.batch, np.nan_to_num(mle.covariance[0])
     variances, axes = np.linalg.eigh(covariance)
     steps = OPTIMISER * (axes * np.sqrt(np.abs(variances))).T

@@ -70,7 +70,7 @@ class Simulated:
         parts: dict[Figure, list[Numbers]] = defaultdict(list)
         for chunk in self.spec.chunks():
             truth, batch = simulate(self.spec, chunk)
-            usable = representable(batch)
+            usable = representable(batch, self.model.family)
             estimators = Estimators(analyse(self.model, batch.standing_in(usable), self.settings, all_methods()))
             estimators.prepare(wanted)
             lost = Numbers.undefined(len(batch), "The simulated lifetimes are beyond the range of floating point.")

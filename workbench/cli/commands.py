@@ -158,7 +158,10 @@ def _present(result: Any, arguments: Namespace) -> str:
         result.report(arguments.report, arguments.typed)
     if getattr(arguments, "save", None):
         result.save(arguments.save)
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else repr(result)
+    if not arguments.json:
+        return repr(result)
+    # JSON has no infinity, which may be the end of a typed family's support or of a parameter's range.
+    return json.dumps(json.loads(json.dumps(result.to_dict()), parse_constant=lambda _: None), indent=2)
 
 
 def _status(result: Result) -> int:

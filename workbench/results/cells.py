@@ -41,7 +41,9 @@ def plot_shares(groups: Mapping[str, Sequence[Cell]], ax: Any) -> Any:
     ax, left = axes(ax), np.zeros(len(groups))
     for verdict, (colour, hatch) in zip(VERDICTS, _LOOKS, strict=True):
         shares = [100 * np.mean([cell.verdict == verdict for cell in cells]) for cells in groups.values()]
-        ax.barh(list(map(literal, groups)), shares, left=left, label=verdict, color=colour, hatch=hatch, edgecolor="white")
+        ax.barh(
+            list(map(literal, groups)), shares, left=left, label=verdict, color=colour, hatch=hatch, edgecolor="white"
+        )
         left = left + shares
     ax.set(xlabel="share of the printed figures (%)", xlim=(0, 100))
     ax.invert_yaxis()
