@@ -26,6 +26,7 @@ REPLICATES = 1000
 _TOLERANCE = 1e-4  # of each replicate's estimate, which is far below the noise of their average
 _SKEWED = ("mse", "rmse", "absolute-bias", "average-loss", "posterior-risk", "width")
 _CUT = 0.95  # the quantile to which the terms of such an average are cut down, for its floor
+_TELLING = 0.15  # to match a value whose relative error is larger than this says nothing
 _MANY_FAILED = 0.02  # the share of replicates with no number beyond which the paper's handling of them matters
 
 
@@ -129,7 +130,8 @@ class Simulated:
                 for each, name in self._names.items()
                 if (each.measure, each.quantity) == (figure.measure, figure.quantity) and each != figure
             }
-            return {f"the value for '{name}'": next(iter(averages(each).values())) for name, each in alike.items()}
+            others = {f"the value for '{name}'": next(iter(averages(each).values())) for name, each in alike.items()}
+            return {name: each for name, each in others.items() if each.noise < _TELLING * abs(each.value)}
 
         (_, found), *rest = averages(figure).items()
         readings = dict(rest)
