@@ -195,7 +195,7 @@ class LifeData:
         data = LifeData.from_columns({name: x[rows] for name, x in self.columns.items()} | columns)
         vars(data).update({key: value for key, value in vars(self).items() if key not in vars(data)})
         data.covariates = {name: x[rows] for name, x in self.covariates.items()}
-        if not isinstance(rows, slice):
+        if not isinstance(rows, slice) or rows != slice(None):
             data.row_names = [self.row_name(row) for row in np.arange(len(self))[rows].tolist()]
         return data
 

@@ -11,11 +11,13 @@ Data pass through five stages, and no stage looks back:
 A stage that cannot decide raises a question, and `refusal` gathers the questions into one message.
 """
 
+import copy
 import datetime
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
+from lifebayes.models.data.column_names import columns_among
 from lifebayes.models.data.examples import UNITS
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
@@ -23,6 +25,7 @@ from lifebayes.readers.life_data.assembly import life_data
 from lifebayes.readers.life_data.warranty import warranty_data
 from lifebayes.readers.options import Keywords, Options, checked
 from lifebayes.readers.refusal import read_or_refuse
+from lifebayes.readers.roles.pooling import notes_once_used
 from lifebayes.readers.sources.files import content_of, decoded
 from lifebayes.readers.sources.memory import memory_cells, ready_made
 from lifebayes.readers.sources.sheets import is_workbook
@@ -30,12 +33,15 @@ from lifebayes.readers.sources.text import text_cells
 from lifebayes.readers.sources.workbook import workbook_cells
 from lifebayes.readers.tables.nevada import chart_in, upright
 from lifebayes.readers.tables.table import table_of
+from lifebayes.readers.values.causes import failure_causes
 from lifebayes.readers.values.cells import Cells
 
 
 def read(
     source: object,
     *,
+    covariates: str | Iterable[str] | None = None,
+    causes: str | None = None,
     sheet: str | int | None = None,
     columns: Mapping[str, str | int | None] | None = None,
     failed: str | int | Sequence[str | int] | None = None,
@@ -57,6 +63,12 @@ def read(
     source : path, str, file, list, array, dict, Series, DataFrame or scipy.stats.CensoredData
         The path of a CSV, text, xlsx, xls or ods file; a bundled example's name; "-" for standard input; an open
         file; pasted text; or the values themselves.
+    covariates : str or list of str, optional
+        The columns that a model is going to use, by their headers in any letter case, with or without a unit in
+        brackets. They take no role and raise no warning, and a life table is read within each of their combinations.
+    causes : str, optional
+        The column that names each failure's mode. It is kept as text, which is empty for a running unit or a masked
+        failure. If there is no other status, a blank, 0 or a word such as "censored" in it marks a running unit.
     sheet : str or int, optional
         A workbook's sheet, by its name or its position from 1.
     columns : dict, optional
@@ -85,7 +97,7 @@ def read(
     Returns
     -------
     LifeData
-        Its `notes` say what was not taken literally.
+        Its `covariates` hold the columns with no role, and its `notes` say what was not taken literally.
 
     Examples
     --------
@@ -95,11 +107,14 @@ def read(
     >>> print(lb.read({"days": [306, 455, 1010], "status": [2, 2, 1]}, failed=2))
     3 units: 2 failed, 1 running
     """
+    names = list(covariates) if isinstance(covariates, Iterable) and not isinstance(covariates, str) else covariates
     keywords: Keywords = {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored}
     keywords |= {"layout": layout, "returns": returns, "decimal": decimal, "dates": dates}
-    keywords |= {"as_of": as_of, "encoding": encoding}
+    keywords |= {"as_of": as_of, "encoding": encoding, "covariates": names or None, "causes": causes}
     given = {keyword: value for keyword, value in keywords.items() if value is not None}
-    checked(given)
+    options = checked(given)
+    if isinstance(source, LifeData):
+        return _for_a_model(source, options)
     if not isinstance(source, str | os.PathLike) and not callable(getattr(source, "read", None)):
         if (data := ready_made(source, bool(given))) is not None:
             return data
@@ -136,4 +151,15 @@ def _life_data(cells: Cells, options: Options) -> LifeData:
     else:
         data = life_data(table_of(cells, options, notes), options, notes)
     data.notes = tuple(notes)
+    return _for_a_model(data, options)
+
+
+def _for_a_model(data: LifeData, options: Options) -> LifeData:
+    """A copy whose causes are plain, and whose notes do not call the named columns unused."""
+    if not options.covariates and not options.causes:
+        return data
+    data = copy.copy(data)
+    data.notes = notes_once_used(data, filter(None, [*options.covariates, options.causes]))
+    for header in columns_among(filter(None, [options.causes]), data.covariates):
+        data.covariates = data.covariates | {header: failure_causes(data, header)}
     return data

@@ -31,6 +31,8 @@ class Options:
     dates: str | None
     as_of: str | None
     encoding: str | None
+    covariates: tuple[str, ...]
+    causes: str | None
 
 
 class Question(InputError):
@@ -67,6 +69,8 @@ def checked(keywords: Keywords) -> Options:
         one_of("dates", "order of dates", _ORDERS),
         as_of.isoformat() if isinstance(as_of, datetime.date) else _text("as_of", as_of),
         _text("encoding", keywords.get("encoding")),
+        _codes("covariates", keywords.get("covariates")),
+        _text("causes", keywords.get("causes")),
     )
 
 

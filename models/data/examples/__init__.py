@@ -12,11 +12,23 @@ def example_files() -> dict[str, Path]:
 
 UNITS = {
     "ball_bearings": "million revolutions",
+    "channing_house": "months",
     "fabric_scheme_1": "seconds",
     "fabric_scheme_2": "seconds",
+    "gehan": "weeks",
     "generator_fans": "hours",
+    "glass_capacitors": "hours",
     "guinea_pigs": "days",
+    "ic_lfp": "hours",
     "insulating_fluid_34kv": "minutes",
     "insulating_fluid_34kv_progressive": "minutes",
+    "insulating_fluid_4_voltages": "minutes",
+    "kidney": "days",
+    "lung": "days",
+    "melanoma": "days",
+    "motorettes": "hours",
+    "ovarian": "days",
+    "rats": "weeks",
     "turbine_wheels": "hundred hours",
+    "veteran": "days",
 }

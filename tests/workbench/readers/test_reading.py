@@ -242,7 +242,7 @@ def test_notes_say_what_was_not_literal():
         "Ignored 'id'.",
     )
     assert read("cycles\n5\n").notes[-1] == "There is no status column, so all units are taken as failed."
-    assert {lb.read(name).notes for name in example_files()} == {()}
+    assert {lb.read(name, covariates=lb.read(name).covariates).notes for name in example_files()} == {()}
 
 
 @pytest.mark.parametrize(

@@ -1,26 +1,32 @@
 """Life data from a table whose columns have roles."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, RowError, refuse_rows
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.readers.life_data.covariates import covariates_of
 from lifebayes.readers.life_data.ends import interval_ends, split_spans
+from lifebayes.readers.life_data.groups import Groups
 from lifebayes.readers.life_data.lists import unheaded
-from lifebayes.readers.life_data.measures import Measures, decimal_mark, first_grouped, measures
+from lifebayes.readers.life_data.measures import Measures, decimal_mark, first_grouped, measures, shows_a_mark
 from lifebayes.readers.life_data.tallies import Block, tallied
 from lifebayes.readers.options import Options, Question, column_flag, flag, series
 from lifebayes.readers.roles import unused as checks
 from lifebayes.readers.roles.assignment import OUTCOMES, Roles, assign, unused
 from lifebayes.readers.roles.claims import STATUS
+from lifebayes.readers.roles.named import Named, lost_roles, named_columns
 from lifebayes.readers.roles.pooling import leftover_notes, pooling_warning
 from lifebayes.readers.roles.remarks import check_remarks
 from lifebayes.readers.roles.second_times import check_times
 from lifebayes.readers.roles.times import AGES, DATES
+from lifebayes.readers.tables.row_names import RowNames
 from lifebayes.readers.tables.table import Table
+from lifebayes.readers.values.causes import kinds_from_causes
 from lifebayes.readers.values.cells import filled
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.dates import ages
@@ -48,8 +54,10 @@ def life_data(table: Table, options: Options, notes: list[str]) -> LifeData:
 
 def _interpret(table: Table, given: dict[str, str | None], options: Options, notes: list[str]) -> LifeData:
     columns = table.columns(options.decimal)
-    roles = assign(columns, given, options)
-    if "time" in options.columns and (height := _height(columns, roles)) < len(table.rows):
+    named = named_columns(columns, options)
+    roles = assign(columns, given, named.columns, options)
+    others = [column for column in columns if column not in named.columns]
+    if "time" in options.columns and (height := _height(columns, unused(others, roles))) < len(table.rows):
         notes.append(f"The columns in use end after {height:,} rows.")
         return _interpret(replace(table, rows=table.rows[:height], lines=table.lines[:height]), given, options, notes)
     is_lists = roles.keys().isdisjoint({*AGES, *DATES})
@@ -58,12 +66,17 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
         raise InputError("Numbers of failures and survivors need a time beside them, and no status, count or dates.")
     if given.keys().isdisjoint(STATUS) and not is_lists and not is_tally:
         if roles.keys().isdisjoint(STATUS):
-            roles |= checks.unnamed_status(unused(columns, roles), roles)
-        checks.check_second_status(unused(columns, roles), roles, set(given))
-    free = unused(columns, roles)
-    checks.check_counts(free, roles, set(given))
+            causes = named.causes if named.causes and not _shows_survivors(roles) else None
+            roles |= checks.unnamed_status(unused(others, roles), roles, causes)
+        checks.check_second_status(unused(others, roles), roles, set(given))
+    free = unused(others, roles)
+    checks.check_counts(free, named.columns, roles, set(given))
     status_notes: list[str] = []
-    kinds = _status(roles, columns, table, options, status_notes)
+    kinds = _status(roles, columns, named.causes, table, options, status_notes)
+    status = [roles[role] for role in STATUS if role in roles]
+    modes = [
+        each for each in status if each is not named.causes and "upper" not in roles and failure_modes(each, kinds)
+    ]
     if kinds is None:
         times = roles["time"].cells if "time" in roles else [""] * len(table.rows)
         running = np.array([is_tally or text.endswith(("+", "*")) for text in times])
@@ -74,62 +87,79 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
     numeric = {role: column for role, column in roles.items() if role not in (*STATUS, *DATES)}
     if not is_lists and not is_tally:
         numeric.pop("left-censored", None)
-    parsed, unit = _measured(numeric, is_lists, free, table, options, notes)
+    parsed, unit, decimal = _measured(numeric, is_lists, free + named.columns, table, options, notes)
+    settled = options.decimal or ((free or named.columns) and shows_a_mark(numeric.values()))
+    covariates = covariates_of(free + modes, named, decimal if settled else None, table.delimiter)
     notes += status_notes
     values = {role: each.values for role, each in parsed.items()}
     if options.as_of is not None and "start" not in roles:
         raise InputError(f"--as-of (in Python, as_of) is for dates. Name the first date with {column_flag('start')}.")
     if is_lists:
-        data = _from_blocks(_listed(values), None)
+        blocks = _listed(values)
+        if (np.count_nonzero([count for _, _, count in blocks], axis=0) > 1).any():
+            covariates = _of_failures_only(covariates, named)
+        data, origins = _from_blocks(blocks, None)
     elif is_tally:
         if "lower" in values or "upper" in values:
             values["lower"], values["upper"] = interval_ends(values, None, notes)
             values.pop("time", None)
         else:
             refuse_rows(~np.isfinite(values["time"]), "the time is missing or infinite. Correct it or remove the row.")
-        data = _from_blocks(tallied(roles, values, options.layout, notes), values.get("entry"))
+        blocks = _tallied_in_groups(roles, values, covariates, named, options.layout, notes)
+        data, origins = _from_blocks(blocks, values.get("entry"))
     else:
         if "time" in parsed:
             _check_total(values["time"], table)
             kinds = _with_marks(parsed["time"], kinds, roles, notes)
         if kinds is None and parsed.keys() & set(AGES) == {"time"}:
             _all_failed(roles, free, given, notes)
-        data = _from_units(roles, values, kinds, table, options, notes)
-        if "left-censored" not in given and len(data.lower) == len(table.rows):
-            status = [roles[role] for role in STATUS if role in roles]
+        data, origins = _from_units(roles, values, kinds, table, options, notes), np.arange(len(table.rows))
+        if "left-censored" not in given:
             check_remarks(free + status, data.lower == data.upper, bool(status))
-    notes += leftover_notes(free, roles.get("time"), is_tally)
+    data.covariates = {key: column[origins] for key, column in covariates.items()}
+    data.row_names = RowNames(origins, table.lines, table.place)
+    notes += lost_roles(named, roles, given) + leftover_notes(free, modes, roles.get("time"), is_tally)
     if "failures 2" in roles:
-        modes = (str(column) for role, column in roles.items() if role.startswith("failures"))
-        notes.append(pooling_warning(series(modes)))
+        counted = series(str(column) for role, column in roles.items() if role.startswith("failures"))
+        notes.append(pooling_warning(counted, "To tell them apart, give each mode its own rows, and use --causes."))
     data.unit = "days" if "start" in roles else unit
     return data
 
 
-def _height(columns: list[Column], roles: Roles) -> int:
+def _height(columns: list[Column], free: list[Column]) -> int:
     """The rows that the chosen sample fills, where other samples stand beside it and may be longer."""
-    rows = len(columns[0].cells)
-    if not any(column.is_numeric and not column.is_numbering for column in unused(columns, roles)):
+    rows, used = len(columns[0].cells), [column for column in columns if column not in free]
+    if not any(column.is_numeric and not column.is_numbering for column in free):
         return rows
-    return next((row + 1 for row in reversed(range(rows)) if any(each.cells[row] for each in roles.values())), rows)
+    return next((row + 1 for row in reversed(range(rows)) if any(each.cells[row] for each in used)), rows)
 
 
-def _status(roles: Roles, columns: list[Column], table: Table, options: Options, notes: list[str]) -> Array | None:
+def _shows_survivors(roles: Roles) -> bool:
+    """Whether the ages or dates themselves tell which units are running."""
+    if "end" in roles:
+        return not all(roles["end"].cells)
+    time = roles.get("time")
+    return "upper" in roles or bool(time and (time.has_spans or re.search(r"[>≥*]|(?<![eE])\+", "".join(time.cells))))
+
+
+def _status(
+    roles: Roles, columns: list[Column], causes: Column | None, table: Table, options: Options, notes: list[str]
+) -> Array | None:
     role = next((role for role in STATUS if role in roles), None)
     kinds = None
     if role is None and (options.failed or options.left_censored):
         raise InputError(
             f"A code such as {flag('failed', 'CODE')} needs a status. Name it with {column_flag('event')}."
         )
-    if role is not None:
+    if role == "event" and roles[role] is causes:
+        kinds = kinds_from_causes(roles[role], options, table.around, notes)
+    elif role is not None:
         column = roles[role]
         yes = role == "event" if role in options.columns or not column.header else polarity(column.header)
         names = {each.header.lower() for each in columns}
         if yes is None and column.header.lower() == "c" and names & {"x", "xl"} and names & {"n", "tl", "tr", "xl"}:
             yes = False  # SurPyval's columns
         kinds = kinds_of(column, yes, roles, options, table.around, notes)
-        if "upper" not in roles and failure_modes(column, kinds):
-            notes.append(pooling_warning(f"the failure modes in {column}"))
     if "left-censored" in roles and "failures" not in roles:
         notes.append(f"A unit marked in {roles['left-censored']} failed at some age before its time.")
         kinds = np.where(marked_rows(roles["left-censored"]), LEFT, EXACT if kinds is None else kinds)
@@ -138,8 +168,8 @@ def _status(roles: Roles, columns: list[Column], table: Table, options: Options,
 
 def _measured(
     numeric: Roles, is_lists: bool, free: list[Column], table: Table, options: Options, notes: list[str]
-) -> tuple[dict[str, Measures], str | None]:
-    """The numbers in each column, and the unit of time."""
+) -> tuple[dict[str, Measures], str | None, str]:
+    """The numbers in each column, the unit of time, and the decimal mark."""
     spoken = {
         role: f"{role}' times" if is_lists and role in OUTCOMES[:2] else _SPOKEN.get(role, role) for role in numeric
     }
@@ -173,7 +203,7 @@ def _measured(
             units |= {UNITS[text] for text in spellings}
     if len(units) > 1:
         raise InputError(f"Its times are in {series(sorted(units))}. Convert them to one unit.")
-    return parsed, units.pop() if units else None
+    return parsed, units.pop() if units else None, decimal
 
 
 def _listed(values: dict[str, Array]) -> list[Block]:
@@ -189,14 +219,50 @@ def _listed(values: dict[str, Array]) -> list[Block]:
     return blocks
 
 
-def _from_blocks(blocks: list[Block], entry: Array | None) -> LifeData:
+def _of_failures_only(covariates: dict[str, Array], named: Named) -> dict[str, Array]:
+    """Where a row of lists holds several units, only a cause is known to belong to one of them."""
+    if named.conditions:
+        raise InputError(
+            f"Some rows list several times, so it is not clear which of them {named.conditions[0]} belongs to. "
+            "Give each time its own row."
+        )
+    return {named.causes.key: covariates[named.causes.key]} if named.causes else {}
+
+
+def _tallied_in_groups(
+    roles: Roles,
+    values: dict[str, Array],
+    covariates: dict[str, Array],
+    named: Named,
+    layout: str | None,
+    notes: list[str],
+) -> list[Block]:
+    """Within the named conditions. Any other covariate that would change the reading, had it been named, is removed."""
+    keys, rows = [covariates[column.key] for column in named.conditions], len(next(iter(values.values())))
+    blocks = tallied(roles, values, Groups(keys, rows), layout, notes)
+    for key in [key for key in covariates if all(key != column.key for column in named.columns)]:
+        groups = Groups([*keys, covariates[key]], rows)
+        with suppress(InputError):
+            if groups.first.all() or np.array_equal(blocks, tallied(roles, values, groups, layout, [])):
+                continue
+        del covariates[key]
+        notes.append(
+            f"The numbers may start afresh for each {quoted(key)}. To use that column, name it as the data are read: "
+            "with --by or --formula (in Python, covariates)."
+        )
+    return blocks
+
+
+def _from_blocks(blocks: list[Block], entry: Array | None) -> tuple[LifeData, Array]:
+    """The life data, and the table's row that each of their rows came from."""
     lower, upper, count = map(np.concatenate, zip(*blocks, strict=True))
     kept = np.flatnonzero(count != 0)
     entries = None if entry is None else np.tile(entry, len(blocks))[kept]
     try:
-        return LifeData(lower=lower[kept], upper=upper[kept], count=count[kept], entry=entries)
+        data = LifeData(lower=lower[kept], upper=upper[kept], count=count[kept], entry=entries)
     except RowError as error:
         raise RowError(kept[list(error.rows)].tolist(), error.fault) from None
+    return data, kept % len(blocks[0][0])
 
 
 def _from_units(

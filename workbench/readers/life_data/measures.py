@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from lifebayes.readers.options import Question, flag
 from lifebayes.readers.values.cells import Stored
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.headers import multiple_in, unit_of
-from lifebayes.readers.values.numbers import GROUPING, marks_fitting, parse
+from lifebayes.readers.values.numbers import GROUPING, marks_fitting, parse, plain_numbers
 
 _NAMES = {".": "point", ",": "comma"}
 
@@ -54,6 +53,10 @@ def decimal_mark(times: list[Column], counts: list[Column], others: list[Column]
     )
 
 
+def shows_a_mark(columns: Iterable[Column]) -> bool:
+    return any(_punctuated(columns))
+
+
 def _punctuated(columns: Iterable[Column]) -> Iterator[tuple[str, list[str]]]:
     for column in columns:
         for text in column.cells:
@@ -88,9 +91,8 @@ def measures(column: Column, role: str, decimal: str) -> Measures:
     unit = unit_of(column.header)
     if unit and multiple:
         unit = f"{multiple} {unit}"
-    if not re.search(r"[^-+0-9.eE]" if decimal == "." else r"[^-+0-9]", "".join(cells)):
-        with suppress(ValueError):
-            return Measures(np.array([float(text or "nan") for text in cells]), np.zeros(len(cells), bool), unit)
+    if (plain := plain_numbers(cells, decimal)) is not None:
+        return Measures(plain, np.zeros(len(cells), bool), unit)
     values, marked, kinds = [], [], set()
     for row, text in enumerate(cells):
         parsed = parse(text, decimal, unit)

@@ -5,6 +5,7 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import refuse_rows
 from lifebayes.models.errors import InputError
+from lifebayes.readers.life_data.groups import Groups
 from lifebayes.readers.options import Question
 from lifebayes.readers.roles import claims
 from lifebayes.readers.roles.assignment import Roles
@@ -14,6 +15,7 @@ from lifebayes.readers.values.headers import outcome_of, speaks_of_inspection
 Block = tuple[Array, Array, Array]
 """For each row of the table: a lower end, an upper end, and the number of units between them."""
 
+_GROUPED = "If the table holds several groups, name their column with --by or --formula (in Python, covariates)."
 _MEANINGS = {
     "exact": "each failure happened at its row's time",
     "life-table": "a row counts the new failures between one time and the next",
@@ -22,7 +24,9 @@ _MEANINGS = {
 }
 
 
-def tallied(roles: Roles, values: dict[str, Array], layout: str | None, notes: list[str]) -> list[Block]:
+def tallied(
+    roles: Roles, values: dict[str, Array], groups: Groups, layout: str | None, notes: list[str]
+) -> list[Block]:
     """`values` holds the numbers of each role, with `lower` and `upper` if the rows are intervals."""
     time = values.get("time", values.get("lower", np.empty(0)))
     counts = {}
@@ -31,7 +35,7 @@ def tallied(roles: Roles, values: dict[str, Array], layout: str | None, notes: l
             counts[role] = np.nansum(parts, axis=0)
             refuse_rows(~np.isfinite(counts[role]) | (counts[role] < 0), f"{roles[role]} must be 0 or more.")
     if claims.is_survival_table(roles):
-        counts["failures"] = _falls(roles["survivors"], values["survivors"], time)
+        counts["failures"] = _falls(roles["survivors"], values["survivors"], time, groups)
         layout = "exact" if layout == "exact" else "life-table"
         notes.append(f"Each fall in {roles['survivors']} is taken as failures, and none as units withdrawn.")
     elif "failures" not in roles and "upper" in values and claims.standing(list(roles.values())):
@@ -40,7 +44,7 @@ def tallied(roles: Roles, values: dict[str, Array], layout: str | None, notes: l
     if "upper" in values:
         layout = "cumulative" if claims.is_cumulative(roles.get("failures")) else layout or "life-table"
     else:
-        layout = layout or _layout(roles, time, counts)
+        layout = layout or _layout(roles, time, counts, groups)
     notes.append(f"Read as numbers of units, where {_MEANINGS[layout]}.")
     never, start = np.full(len(time), np.inf), np.zeros(len(time))
     left = [(start, time, counts["left-censored"])] if "left-censored" in counts else []
@@ -49,56 +53,56 @@ def tallied(roles: Roles, values: dict[str, Array], layout: str | None, notes: l
         refuse_rows(survivors < 0, "more units failed than were inspected. Correct one of the numbers.")
         return [(start, time, failures), (time, never, survivors), *left]
     if layout == "cumulative":
-        failures = np.diff(failures, prepend=0)
-        refuse_rows(failures < 0, "the running total of failures falls. Correct it.")
-    lower, upper = (time, values["upper"]) if "upper" in values else _intervals(time, failures, layout, notes)
-    withdrawn = _withdrawn(roles, counts, failures, time)
+        failures = failures - groups.previous(failures)
+        refuse_rows(failures < 0, f"the running total of failures falls. Correct it. {_GROUPED}")
+    lower, upper = (time, values["upper"]) if "upper" in values else _intervals(time, failures, groups, layout, notes)
+    withdrawn = _withdrawn(roles, counts, failures, time, groups)
     if not withdrawn.any() and np.isfinite(upper).all():
         notes.append("The table shows no survivors, so all units are taken as failed.")
-    elif layout != "exact" and withdrawn[:-1].any():
+    elif layout != "exact" and withdrawn[~groups.last].any():
         notes.append("Units that left during an interval are taken as running at its end.")
     return [(lower, upper, failures), (np.where(np.isfinite(upper), upper, lower), never, withdrawn), *left]
 
 
-def _falls(column: Column, survivors: Array, time: Array) -> Array:
+def _falls(column: Column, survivors: Array, time: Array, groups: Groups) -> Array:
     """The failures since the row before, from the number still running at each time."""
-    if time[0] != 0:
+    if time[groups.first].any():
         raise InputError(f"{column} counts the units still running, but not how many began. Add a row for time 0.")
     refuse_rows(np.isnan(survivors), f"{column} is missing. Fill it in or remove the row.")
-    falls = -np.diff(survivors, prepend=survivors[0])
-    refuse_rows(falls < 0, f"{column} rises, which survivors cannot. Correct it, or give each group its own table.")
+    falls = groups.previous(survivors, survivors) - survivors
+    refuse_rows(falls < 0, f"{column} rises, which survivors cannot. Correct it. {_GROUPED}")
     return falls
 
 
-def _intervals(time: Array, failures: Array, layout: str, notes: list[str]) -> tuple[Array, Array]:
+def _intervals(time: Array, failures: Array, groups: Groups, layout: str, notes: list[str]) -> tuple[Array, Array]:
     if layout == "exact":
         return time, time
-    refuse_rows(np.diff(time, prepend=-1) <= 0, "the times of a life table must rise. Give each group its own table.")
-    if time[0] == 0 and failures[0] > 0 and len(time) > 1:
+    refuse_rows(time <= groups.previous(time, -1), f"the times of a life table must rise. {_GROUPED}")
+    if not time[groups.first].any() and failures[groups.first].any() and groups.later.any():
         notes.append("The first time is 0, so each time starts its interval. The last is as long as the one before.")
-        return time, np.append(time[1:], 2 * time[-1] - time[-2])
-    return np.append(0, time[:-1]), time
+        return time, groups.following(time, 2 * time - groups.previous(time))
+    return groups.previous(time), time
 
 
-def _withdrawn(roles: Roles, counts: dict[str, Array], failures: Array, time: Array) -> Array:
+def _withdrawn(roles: Roles, counts: dict[str, Array], failures: Array, time: Array, groups: Groups) -> Array:
     """How many units were last seen running in each row."""
     survivors = counts.get("survivors", np.zeros(len(time)))
     if "at-risk" in counts:
         at_risk = counts["at-risk"]
-        if len(time) > 1 and (_is_constant(at_risk) or not at_risk[1:].any()):  # the number that began the test
-            at_risk = at_risk[0] - np.append(0, np.cumsum(failures + _leaving(roles, survivors))[:-1])
-    elif "survivors" in counts and _remain(roles, survivors, failures):
+        if not groups.steps(at_risk).any() or not at_risk[groups.later].any():  # the number that began the test
+            at_risk = groups.initial(at_risk) - groups.sums_before(failures + _leaving(roles, survivors))
+    elif "survivors" in counts and _remain(roles, survivors, failures, groups):
         at_risk = survivors + failures
     else:
         return survivors
-    withdrawn = at_risk - failures - np.append(at_risk[1:], 0)
+    withdrawn = at_risk - failures - groups.following(at_risk)
     if "at-risk" in counts and "survivors" in counts:
         # Where the time starts again, so does a group. Its last row keeps all that did not fail.
-        withdrawn = np.where(np.diff(time, append=0) < 0, at_risk - failures, withdrawn)
+        withdrawn = np.where(groups.following(time) < time, at_risk - failures, withdrawn)
     refuse_rows(
         withdrawn < 0,
         "the number at risk, less the failures, is below the next row's number at risk. Correct it; "
-        "or, if units entered late, give each a row with its age in a column 'entry'.",
+        f"or, if units entered late, give each a row with its age in a column 'entry'. {_GROUPED}",
     )
     return withdrawn
 
@@ -108,23 +112,17 @@ def _leaving(roles: Roles, survivors: Array) -> Array:
     return survivors if is_withdrawals else np.zeros(len(survivors))
 
 
-def _remain(roles: Roles, survivors: Array, failures: Array) -> bool:
+def _remain(roles: Roles, survivors: Array, failures: Array, groups: Groups) -> bool:
     """Whether the survivors are those still on test after each row, and not those that left in it."""
-    return (
-        not claims.is_withdrawals(roles["survivors"]) and len(failures) > 1 and _follows(survivors + failures, failures)
-    )
+    return not claims.is_withdrawals(roles["survivors"]) and _follows(survivors + failures, failures, groups)
 
 
-def _is_constant(values: Array) -> bool:
-    return bool((values == values[0]).all())
-
-
-def _follows(totals: Array, failures: Array) -> bool:
+def _follows(totals: Array, failures: Array, groups: Groups) -> bool:
     """Whether each row's units could be the survivors of the row before."""
-    return bool((totals[1:] <= (totals - failures)[:-1]).all())
+    return bool(groups.later.any() and (totals <= groups.previous(totals - failures, np.inf)).all())
 
 
-def _layout(roles: Roles, time: Array, counts: dict[str, Array]) -> str:
+def _layout(roles: Roles, time: Array, counts: dict[str, Array], groups: Groups) -> str:
     """What the failures in a row mean. The numbers often allow only one reading."""
     failures, totals = counts["failures"], counts.get("at-risk")
     if "failures" not in roles:
@@ -134,20 +132,24 @@ def _layout(roles: Roles, time: Array, counts: dict[str, Array]) -> str:
     if totals is None and "survivors" in roles and not claims.is_withdrawals(roles["survivors"]):
         totals = failures + counts["survivors"]
     if totals is None:
-        return _exact_or_grouped(roles, time, counts)
+        return _exact_or_grouped(roles, time, counts, groups)
     named = outcome_of(roles["at-risk"].header) if "at-risk" in roles else None
-    rising = bool((np.diff(time) > 0).all())
-    only_failures_leave = rising and len(time) > 2 and np.array_equal(totals[1:], (totals - failures)[:-1])
-    if named == "at-risk" or only_failures_leave or (len(time) > 1 and not totals[1:].any()):
-        return _exact_or_grouped(roles, time, counts)
+    steps = groups.steps(time)
+    rising = len(steps) > 0 and bool((steps > 0).all())
+    only_failures_leave = rising and len(steps) > 1 and (totals == groups.previous(totals - failures, totals)).all()
+    if named == "at-risk" or only_failures_leave or (len(steps) and not totals[groups.later].any()):
+        return _exact_or_grouped(roles, time, counts, groups)
     doubt = f"{roles['failures']} may count failures among the same units in every row, or among different ones."
-    if rising and len(time) > 1 and _is_constant(totals):
-        possible = {"cumulative": (np.diff(failures) >= 0).all(), "life-table": failures.sum() <= totals[0]}
+    if rising and not groups.steps(totals).any():
+        possible = {
+            "cumulative": (groups.steps(failures) >= 0).all(),
+            "life-table": (groups.sums_before(failures) + failures <= totals).all(),
+        }
         if layouts := [layout for layout, fits in possible.items() if fits]:
             is_inspected = named == "examined" and "total" not in roles["at-risk"].said
             raise _ask(doubt, ["current-status", *layouts] if is_inspected else [*layouts, "current-status"])
-    elif rising and len(time) > 1 and _follows(totals, failures):
-        same_units = ["life-table", "exact"] if _is_grouped(time, failures) else ["exact", "life-table"]
+    elif rising and _follows(totals, failures, groups):
+        same_units = ["life-table", "exact"] if _is_grouped(time, failures, groups) else ["exact", "life-table"]
         # In a short table, separate samples may well happen to get smaller.
         raise _ask(
             doubt, ["current-status", *same_units] if named and len(time) < 5 else [*same_units, "current-status"]
@@ -157,26 +159,27 @@ def _layout(roles: Roles, time: Array, counts: dict[str, Array]) -> str:
     return "current-status"
 
 
-def _is_grouped(time: Array, failures: Array) -> bool:
+def _is_grouped(time: Array, failures: Array, groups: Groups) -> bool:
     """Exact times are irregular, and few units share one."""
-    return (len(time) > 2 and np.ptp(np.diff(time)) < 1e-9 * time.max()) or failures.mean() > 3
+    steps = groups.steps(time)
+    return (len(steps) > 1 and np.ptp(steps) < 1e-9 * time.max()) or failures.mean() > 3
 
 
-def _exact_or_grouped(roles: Roles, time: Array, counts: dict[str, Array]) -> str:
+def _exact_or_grouped(roles: Roles, time: Array, counts: dict[str, Array], groups: Groups) -> str:
     failures = counts["failures"]
     alone = counts.keys() == {"failures"}
-    if not (np.diff(time) > 0).all() or (alone and claims.is_counted(roles["failures"]) and failures.all()):
+    if not (groups.steps(time) > 0).all() or (alone and claims.is_counted(roles["failures"]) and failures.all()):
         return "exact"
     if speaks_of_inspection(roles["time"].header) and not alone:
         return "life-table"
-    grouped = _is_grouped(time, failures) or (alone and not failures.all())
+    grouped = _is_grouped(time, failures, groups) or (alone and not failures.all())
     if not grouped and not alone:
         return "exact"
     doubt = f"The units in {roles['failures']} may have failed at those times, or since the time before."
     if alone:
         doubt += " No column counts survivors: if there were any, add a column 'survivors' first."
     layouts = ["life-table", "exact"] if grouped else ["exact", "life-table"]
-    if alone and (np.diff(failures) >= 0).all():
+    if alone and (groups.steps(failures) >= 0).all():
         layouts.append("cumulative")
     if "survivors" in counts and "at-risk" not in counts:
         layouts.append("current-status")

@@ -8,10 +8,14 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData, RowError, refuse_rows
 from lifebayes.models.errors import InputError, quoted
+from lifebayes.readers.life_data.covariates import covariates_of
 from lifebayes.readers.options import Options, Question, column_flag, series
-from lifebayes.readers.roles.pooling import pooling_warning
+from lifebayes.readers.roles.named import named_columns
+from lifebayes.readers.roles.pooling import pooling_warnings
 from lifebayes.readers.tables.nevada import Chart, is_shipment
+from lifebayes.readers.tables.row_names import RowNames
 from lifebayes.readers.values.cells import Cells, filled
+from lifebayes.readers.values.columns import columns_of
 from lifebayes.readers.values.headers import unit_of
 from lifebayes.readers.values.numbers import is_number
 from lifebayes.readers.values.periods import Periods, consecutive_periods, periods_of
@@ -23,20 +27,27 @@ def warranty_data(chart: Chart, cells: Cells, options: Options, notes: list[str]
     if not chart.labelled and options.layout is None and options.returns is None:
         choices = {"it is one": {"layout": "nevada"}, "each row is a unit": {"layout": "exact"}}
         raise Question("It is shaped like a Nevada chart, but its columns' headers are no known periods.", choices)
-    quantity = _quantity_column(chart, options)
+    beside = [column for column in columns_of(chart.header, chart.rows, ".") if column.position - 1 in chart.others]
+    named = named_columns(beside, options)
+    if named.causes:
+        raise InputError("A Nevada chart gives no causes. Give a table of lower, upper, count and cause.")
+    quantity = _quantity_column(chart, [column.position - 1 for column in named.columns], options)
     counts = np.nan_to_num(chart.counts([quantity, *chart.returns]))
     if len(counts) > 2 and np.array_equal(counts[-1], counts[:-1].sum(axis=0)):  # totals with no label
         chart = replace(chart, rows=chart.rows[:-1])
+        beside = [replace(column, cells=column.cells[:-1]) for column in beside]
+        named = named_columns(beside, options)
     _check_nothing_is_left_out(chart, cells, len(counts), notes)
     try:
-        data = _life_data(chart, quantity, cells, options.returns == "exact", notes)
+        data, origins = _life_data(chart, quantity, cells, options.returns == "exact", notes)
     except RowError as error:
         raise InputError(f"{cells.where(chart.first + error.rows[0])} of the Nevada chart {error.fault}") from None
-    for column in chart.others:
-        labels = chart.cells(column)
-        is_text = not any(map(is_number, labels)) and not periods_of(labels)
-        if is_text and 1 < len(set(labels)) < len(labels):
-            notes.append(pooling_warning(quoted(chart.header[column])))
+    free = [column for column in beside if column.position != quantity + 1 and column not in named.columns]
+    covariates = covariates_of(free, named, options.decimal, cells.delimiter)
+    data.covariates = {key: column[origins] for key, column in covariates.items()}
+    data.row_names = RowNames(origins, cells.lines[chart.first :], cells.place)
+    texts = [column for column in free if not any(map(is_number, column.cells)) and not periods_of(column.cells)]
+    notes += pooling_warnings([column for column in texts if 1 < len(column.distinct) < len(column.cells)], [])
     return data
 
 
@@ -61,8 +72,8 @@ def _check_heads(chart: Chart) -> None:
         )
 
 
-def _quantity_column(chart: Chart, options: Options) -> int:
-    rivals = chart.quantities()
+def _quantity_column(chart: Chart, named: list[int], options: Options) -> int:
+    rivals = [each for each in chart.quantities() if each not in named]
     if name := options.columns.get("count"):
         rivals = [each for each in chart.others if name.casefold() in (chart.header[each].casefold(), str(each + 1))]
     if not rivals:
@@ -85,7 +96,8 @@ def _check_nothing_is_left_out(chart: Chart, cells: Cells, height: int, notes: l
         notes.append(f"Skipped {series((quoted(', '.join(filled(row))) for row in skipped), 4)}.")
 
 
-def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: list[str]) -> LifeData:
+def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: list[str]) -> tuple[LifeData, Array]:
+    """The life data, and the shipment that each of their rows came from."""
     heading = " ".join(text for row in cells.rows[: chart.first] for text in row)
     shipped, returns = chart.counts([quantity])[:, 0], _returns(chart, heading, notes)
     refuse_rows(~(shipped >= 0), "has no quantity shipped. Give a whole number.")
@@ -113,7 +125,7 @@ def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: li
     )
     if (last_age < 0).any():
         notes.append(f"Left out {shipped[last_age < 0].sum():,.0f} units shipped after the last period.")
-    return data
+    return data, np.append(np.nonzero(returned)[0], np.flatnonzero(running))
 
 
 def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:

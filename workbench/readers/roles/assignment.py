@@ -15,12 +15,14 @@ Roles = dict[str, Column]
 OUTCOMES = ("failures", "survivors", "left-censored")
 
 
-def assign(columns: list[Column], given: dict[str, str | None], options: Options) -> Roles:
+def assign(columns: list[Column], given: dict[str, str | None], named: list[Column], options: Options) -> Roles:
     """Each role's column. `given` holds the roles that are already named, or named as absent.
 
+    The `named` columns take no role but one that is given.
     Further columns of a tally have roles such as "failures 2", and a list's counts have ones such as "failures count".
     """
     roles = {role: _find(name, role, columns) for role, name in given.items() if name}
+    columns = [column for column in columns if column not in named or column in roles.values()]
     if len(set(roles.values())) < len(roles):
         raise InputError("One column is given two roles. Give each role its own.")
     if all(role in roles for role in STATUS):

@@ -1,31 +1,83 @@
 """The warning that rows were pooled over a column that looks like a group, a stress or a failure mode."""
 
+import shlex
+from collections.abc import Iterable
+
+from lifebayes.models.data.column_names import columns_among, without_unit
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.readers.options import series
 from lifebayes.readers.roles.claims import STATUS, is_another_sample
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.dates import is_date
 from lifebayes.readers.values.headers import LABELS, MODES, REMARKS, is_descriptive, outcome_of, role_of
 from lifebayes.readers.values.status import is_status
-from lifebayes.readers.values.vocabulary import UNITS
+from lifebayes.readers.values.vocabulary import UNITS, word_set
+
+_GROUPS = word_set("group lot batch site design supplier machine litter pair patient")  # their numbers are names
 
 
-def leftover_notes(free: list[Column], time: Column | None, is_tally: bool) -> list[str]:
-    """A warning of the columns that could split the units into groups, and a list of the rest."""
+class _Leftovers(str):
+    """A note that knows its columns, so that it can be worded again for those that a model leaves unused."""
+
+    cures: dict[str, str]
+    """For each column's key, the keyword that would use it; empty if it does not seem to matter."""
+    shown: dict[str, str]
+
+
+def leftover_notes(free: list[Column], modes: list[Column], time: Column | None, is_tally: bool) -> list[str]:
+    """A warning of the columns that could split the units into groups, and a list of the rest.
+
+    `modes` holds the status, if its codes are failure modes.
+    """
     samples = [column for column in free if time and is_another_sample(column, time)]
     pooled = [column for column in free if column not in samples and _may_group(column, is_tally)]
-    notes = []
-    if rest := [column for column in free if column not in pooled]:
-        notes.append(f"Ignored {series(map(str, rest))}.")
-    if pooled:
-        notes.append(pooling_warning(series(map(str, pooled), 20)))
-    return notes
+    rest = {column.key: "" for column in free if column not in pooled}
+    return _notes(rest, {column.key: str(column) for column in free}) + pooling_warnings(pooled, modes)
 
 
-def pooling_warning(over: str) -> str:
-    return (
-        f"Warning: the rows were pooled over {over}, as if all units were alike. "
-        "If life differs by group, stress or failure mode, the result describes only their mixture."
-    )
+def pooling_warnings(columns: list[Column], modes: list[Column]) -> list[str]:
+    cures = {column.key: "causes" for column in modes}
+    for column in columns:
+        is_measure = column.is_numeric and column.said.isdisjoint(LABELS | _GROUPS)
+        cures[column.key] = "causes" if column.said & MODES else "formula" if is_measure else "by"
+    return _notes(cures, {column.key: str(column) for column in modes + columns})
+
+
+def notes_once_used(data: LifeData, names: Iterable[str]) -> tuple[str, ...]:
+    """The data's notes, less what they say of these columns being pooled or ignored. Unknown names are passed over."""
+    used = columns_among(names, data.covariates)
+    notes: list[str] = []
+    for note in data.notes:
+        if isinstance(note, _Leftovers):
+            notes += _notes({key: cure for key, cure in note.cures.items() if key not in used}, note.shown)
+        else:
+            notes.append(note)
+    return tuple(notes)
+
+
+def _notes(cures: dict[str, str], shown: dict[str, str]) -> list[str]:
+    """One note, or none if there are no columns."""
+    if not cures:
+        return []
+    names, firsts = [shown[key] for key in cures], {cure: key for key, cure in reversed(cures.items())}
+    if "" in firsts:
+        note = _Leftovers(f"Ignored {series(names)}.")
+    else:
+        flags = " or ".join(_flag(cure, key) for cure, key in sorted(firsts.items()))
+        note = _Leftovers(pooling_warning(series(names, 20), f"To tell them apart, give {flags}."))
+    note.cures, note.shown = cures, shown
+    return [note]
+
+
+def _flag(keyword: str, key: str) -> str:
+    name = without_unit(key) if without_unit(key).isidentifier() and "(column " not in key else key
+    if keyword == "formula":
+        name = f"scale ~ {name}" if name.isidentifier() else f"scale ~ `{name}`"
+    return f"--{keyword} {shlex.quote(name)}"
+
+
+def pooling_warning(over: str, cure: str) -> str:
+    return f"Warning: the rows were pooled over {over}, so the result describes only their mixture. {cure}"
 
 
 def _may_group(column: Column, is_tally: bool) -> bool:

@@ -10,6 +10,7 @@ from lifebayes.readers.roles import claims
 from lifebayes.readers.roles.assignment import Roles
 from lifebayes.readers.roles.claims import STATUS
 from lifebayes.readers.values import headers
+from lifebayes.readers.values.causes import names_a_mode
 from lifebayes.readers.values.columns import Column, are_opposite, never_above
 from lifebayes.readers.values.dates import is_date
 from lifebayes.readers.values.headers import date_role_of, is_descriptive, outcome_of, role_of, speaks_of_counts
@@ -21,8 +22,11 @@ _ENOUGH_ROWS = 4  # for the order of the rows to be more than chance
 _SIZES = {"sample", "size", "lot", "batch", "group", "unit", "part", "item", "specimen"}
 
 
-def unnamed_status(free: list[Column], roles: Roles) -> Roles:
-    """A column whose cells can only be a status. One that may be a status is asked about."""
+def unnamed_status(free: list[Column], roles: Roles, causes: Column | None) -> Roles:
+    """A column whose cells can only be a status. One that may be a status is asked about.
+
+    `causes` is the status if no other column is.
+    """
     dates_tell = "end" in roles and not all(roles["end"].cells)
     for column in free:
         meanings = {meaning(text) for text in column.sample}
@@ -38,23 +42,32 @@ def unnamed_status(free: list[Column], roles: Roles) -> Roles:
     possible = [column for column in free if _may_be_status(column) and not column.is_index]
     possible = [column for column in possible if not (column.is_numeric and headers.speaks_of_a_start(column.header))]
     possible = [column for column in possible if not dates_tell or any(map(is_status, column.sample))]
+    possible = [column for column in possible if not causes or _adds_failures(column, causes)]
     if not possible:
-        return {}
+        return {"event": causes} if causes else {}
     column = max(
         possible, key=lambda each: (_sounds_like_status(each), each.is_binary, not is_descriptive(each.header))
     )
     named_so = outcome_of(column.header) == "survivors" or column.said == {"cnsr"}
     marks_survivors = column.is_binary and (named_so or ends_the_test(column, roles) == "1")
     likeliest = "it marks the survivors" if marks_survivors else "it marks the failures"
+    neither = f"{causes} alone tells" if causes else "all units failed"
     raise Question(
         f"{column} may tell which units failed.",
         {
             "it marks the failures": naming(event=column.name),
             "it marks the survivors": naming(censored=column.name),
-            "all units failed": naming(event=None),
+            neither: naming(event=causes.name if causes else None),
         },
-        likeliest if _sounds_like_status(column) or _reads_like_status(column) else "all units failed",
+        likeliest if _sounds_like_status(column) or _reads_like_status(column) else neither,
     )
+
+
+def _adds_failures(column: Column, causes: Column) -> bool:
+    """Whether the rows with a mode share one code, and others have it too, as masked failures would."""
+    pairs = {(code_of(text), names_a_mode(cause)) for text, cause in set(zip(column.cells, causes.cells, strict=True))}
+    failed = [code for code, has_mode in pairs if has_mode]
+    return len(failed) == 1 and (failed[0], False) in pairs and len(pairs) > 2
 
 
 def _sounds_like_status(column: Column) -> bool:
@@ -110,7 +123,7 @@ def check_second_status(free: list[Column], roles: Roles, given: set[str]) -> No
             raise Question(f"{column} may tell the kind of censoring.", choices, None if spelled else NEITHER)
 
 
-def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
+def check_counts(free: list[Column], named: list[Column], roles: Roles, given: set[str]) -> None:
     """Ask about a column of whole numbers that may count units: in the row, at risk, failed or withdrawn."""
     time = roles.get("time") or roles.get("lower") or roles.get("start")
     whole = [each for each in free if each.is_whole and role_of(each.header)[0] != "time" and not each.is_index]
@@ -135,7 +148,7 @@ def check_counts(free: list[Column], roles: Roles, given: set[str]) -> None:
     if given.isdisjoint({"survivors", "count"}):
         _check_for_withdrawals(whole, has_status)
     if "count" not in given | roles.keys():
-        possible = [column for column in whole if _may_be_count(column, time, free, roles)]
+        possible = [column for column in whole if _may_be_count(column, time, free + named, roles)]
         likely = [each for each in possible if speaks_of_counts(each.header) or each.said == {"n"}]
         likely = likely or [each for each in possible if _is_shaped_like_counts(each, time, has_status)]
         if possible:

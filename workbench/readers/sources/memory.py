@@ -20,8 +20,6 @@ def _is(source: object, module: str, name: str) -> bool:
 
 def ready_made(source: Any, has_options: bool) -> LifeData | None:
     """The life data, if the source needs no interpreting."""
-    if isinstance(source, LifeData):
-        return source
     if _is(source, "scipy.stats", "CensoredData"):
         return _censored(source)
     is_list = isinstance(source, list | tuple | range) or (isinstance(source, np.ndarray) and source.ndim == 1)

@@ -1,15 +1,15 @@
 """The parts of a table: a title, a header, the units' rows, and totals or footnotes."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile, zip_longest
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.options import Options, series
+from lifebayes.readers.tables.row_names import row_label
 from lifebayes.readers.values.cells import HEAD, MISSING, Cells, Row, Stored, check_size, filled
-from lifebayes.readers.values.columns import Column
+from lifebayes.readers.values.columns import Column, columns_of
 from lifebayes.readers.values.dates import is_date
 from lifebayes.readers.values.headers import date_role_of, multiple_in, outcome_of, role_of, unit_of
 from lifebayes.readers.values.numbers import is_number, marks_fitting, span_of
@@ -46,20 +46,11 @@ class Table:
         check_size(len(self.rows), len(self.rows) * width)
         marks = (marks_fitting(text) for row in self.rows[:HEAD] for text in row[:HEAD] if not isinstance(text, Stored))
         decimal = decimal or next((each[0] for each in marks if len(each) == 1), "," if self.delimiter == ";" else ".")
-        uses = Counter(header.casefold() for header in self.header)
-        columns = []
-        for index, header in enumerate(self.header + [""] * (width - len(self.header))):
-            cells = [row[index] if index < len(row) else "" for row in self.rows]
-            is_clear = uses[header.casefold()] == 1 and header.lower() not in ("", "none", "all") and len(header) <= 60
-            if header or any(cells):
-                columns.append(Column(header, index + 1, cells, header if is_clear else str(index + 1), decimal))
-        return columns
+        return columns_of(self.header + [""] * (width - len(self.header)), self.rows, decimal)
 
     def label(self, row: int) -> str:
         """How a message names a row."""
-        if self.place == "line":
-            return f"{row + 1} (line {self.lines[row]})"
-        return f"{self.lines[row]} of the sheet" if self.place else f"{self.lines[row]}"
+        return row_label(row, self.lines[row], self.place)
 
 
 def is_value(text: str) -> bool:

@@ -1,6 +1,8 @@
 """A column of a table, and what kind of thing its cells hold."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, pairwise
@@ -8,8 +10,8 @@ from itertools import islice, pairwise
 import numpy as np
 
 from lifebayes.models.arrays import Array
-from lifebayes.readers.values.cells import MISSING
-from lifebayes.readers.values.numbers import OPEN_ENDS, is_number, rough_value, span_of
+from lifebayes.readers.values.cells import MISSING, Row
+from lifebayes.readers.values.numbers import OPEN_ENDS, is_number, plain_numbers, rough_value, span_of
 from lifebayes.readers.values.vocabulary import words
 
 _SAMPLE = 200  # distinct cells that show what kind of thing a column holds
@@ -31,6 +33,8 @@ class Column:
     """What `--column` calls it: its header, or its position if that would be unclear."""
     decimal: str
     """The likelier decimal mark."""
+    key: str
+    """What it is called among the covariates: its header, with its position if that is empty or repeated."""
 
     def __str__(self) -> str:
         if self.header and self.name != self.header:
@@ -54,6 +58,8 @@ class Column:
     @cached_property
     def values(self) -> Array:
         """Good enough to compare columns by: NaN for any cell that is no finite number."""
+        if (plain := plain_numbers(self.cells, self.decimal)) is not None:
+            return np.where(np.isinf(plain), np.nan, plain)
         known = {text: rough_value(text, self.decimal) for text in self.distinct}
         return np.array([known[text] for text in self.cells])
 
@@ -105,6 +111,19 @@ class Column:
         if self.position > 1 or not all(text.isdecimal() and len(text) < 10 for text in self.cells):
             return False
         return self.is_rising and int(self.cells[-1]) > 1 and not self.header.lower().endswith("s")
+
+
+def columns_of(headers: Sequence[str], rows: Sequence[Row], decimal: str) -> list[Column]:
+    """Those with a header or a value."""
+    uses, same = Counter(header.casefold() for header in headers), Counter(headers)
+    columns = []
+    for index, header in enumerate(headers):
+        cells, position = [row[index] if index < len(row) else "" for row in rows], index + 1
+        is_clear = uses[header.casefold()] == 1 and header.lower() not in ("", "none", "all") and len(header) <= 60
+        key = f"column {position}" if not header else f"{header} (column {position})" if same[header] > 1 else header
+        if header or any(cells):
+            columns.append(Column(header, position, cells, header if is_clear else str(position), decimal, key))
+    return columns
 
 
 def shared_rows(first: Column, second: Column) -> tuple[Array, Array]:

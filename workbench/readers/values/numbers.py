@@ -2,7 +2,11 @@
 
 import math
 import re
+from contextlib import suppress
 
+import numpy as np
+
+from lifebayes.models.arrays import Array
 from lifebayes.readers.values.cells import MISSING, Stored
 from lifebayes.readers.values.vocabulary import UNITS
 
@@ -49,6 +53,14 @@ def span_of(text: str) -> tuple[str, str] | None:
         return None
     lower, upper = (end for end in match.groups() if end is not None)
     return None if rough_value(upper, ".") < rough_value(lower, ".") else (lower or "0", upper)
+
+
+def plain_numbers(cells: list[str], decimal: str) -> Array | None:
+    """The values, found quickly, if every cell is empty or is written as Python would write it."""
+    if not re.search(r"[^-+0-9.eE]" if decimal == "." else r"[^-+0-9]", "".join(cells)):
+        with suppress(ValueError):
+            return np.array([float(text or "nan") for text in cells])
+    return None
 
 
 def rough_value(text: str, decimal: str) -> float:

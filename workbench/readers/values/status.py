@@ -82,24 +82,30 @@ def kinds_of(
     if yes is not False and codes and not options.failed and all(map(is_date, codes)):
         notes.append(f"A unit with a date in {column} is taken as failed, and any other as running.")
         return np.array([EXACT if spelled[text] else RIGHT for text in column.cells])
-    kinds = _censoring_codes(column, codes, yes) | dict.fromkeys(_given(column, shown, options.left_censored), LEFT)
+    kinds = _censoring_codes(column, codes, yes) | dict.fromkeys(
+        given_codes(column, shown, options.left_censored), LEFT
+    )
     rest = [code for code in codes if code not in kinds]
     if options.failed:
-        failed = _given(column, shown, options.failed)
+        failed = given_codes(column, shown, options.failed)
         kinds |= _as_given(column, [code for code in sorted(shown) if code not in kinds], failed)
     else:
         kinds |= _understood(column, rest, yes, legend(around) | legend(column.header[:200], in_header=True))
         if any(code not in kinds for code in codes):
             raise _which_failed(column, {code: shown[code] for code in codes}, kinds, yes, roles)
     if column.header.lower() != "event" or any({"1": EXACT, "0": RIGHT}.get(code) != kinds[code] for code in kinds):
-        sides = (
-            f"{series(names)} {'means' if len(names) == 1 else 'mean'} {word}"
-            for kind, word in _SPOKEN.items()
-            if (names := [quoted(shown[code]) if code else "a blank" for code in sorted(kinds) if kinds[code] == kind])
-        )
-        notes.append(f"In {column}, {'; '.join(sides)}.")
+        notes.append(note_on_codes(column, kinds, shown))
     by_text = {text: kinds.get(code, BLANK) for text, code in spelled.items()}
     return np.array([by_text[text] for text in column.cells])
+
+
+def note_on_codes(column: Column, kinds: dict[str, int], shown: dict[str, str]) -> str:
+    sides = (
+        f"{series(names)} {'means' if len(names) == 1 else 'mean'} {word}"
+        for kind, word in _SPOKEN.items()
+        if (names := [quoted(shown[code]) if code else "a blank" for code in sorted(kinds) if kinds[code] == kind])
+    )
+    return f"In {column}, {'; '.join(sides)}."
 
 
 def _censoring_codes(column: Column, codes: list[str], yes: bool | None) -> dict[str, int]:
@@ -112,7 +118,7 @@ def _censoring_codes(column: Column, codes: list[str], yes: bool | None) -> dict
     return {code: kind for code, kind in named.items() if kind is not None}
 
 
-def _given(column: Column, shown: dict[str, str], given: tuple[str, ...]) -> list[str]:
+def given_codes(column: Column, shown: dict[str, str], given: tuple[str, ...]) -> list[str]:
     codes = ["" if code.lower() == "blank" else code_of(plain(code)) for code in given]
     if absent := [code for code in codes if code not in shown]:
         raise InputError(
@@ -269,7 +275,7 @@ def marked_rows(column: Column) -> Array:
     return np.array([_truth(code_of(text)) is True for text in column.cells])
 
 
-def failure_modes(column: Column, kinds: Array) -> bool:
+def failure_modes(column: Column, kinds: Array | None) -> bool:
     """Whether the codes that mean failed differ in more than their spelling."""
     codes = {code_of(column.cells[row]) for row in np.flatnonzero(kinds == EXACT)}
     return len({code for code in codes if not meaning(code) and code not in YES | _UNCENSORED}) > 1
