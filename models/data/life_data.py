@@ -189,7 +189,8 @@ class LifeData:
     @staticmethod
     def from_columns(columns: Mapping[str, ArrayLike]) -> "LifeData":
         """From `lower`, `upper`, `count` and `entry`, and any other numbers that go with each row."""
-        data = LifeData(**{name: columns[name] for name in ("lower", "upper", "count", "entry")}, discrete=True)
+        lower, upper, count, entry = (columns[name] for name in ("lower", "upper", "count", "entry"))
+        data = LifeData(lower=lower, upper=upper, count=count, entry=entry, discrete=True)
         data.columns |= {name: _column(name, x, len(data)) for name, x in columns.items() if name not in data.columns}
         return data
 

@@ -31,11 +31,15 @@ def in_series(name: str, parts: Sequence[Family]) -> Family:
     )
 
 
-def _log_failing_between(parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor) -> Tensor:
+def _log_failing_between(
+    parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor
+) -> Tensor:
     """The chance that part k is the first to fail, and does so between those ages; up to a constant factor."""
     part, others = parts[k], [*parts[:k], *parts[k + 1 :]]
     before = 0.0 if lower is None else part.log_sf(lower, **values)
-    log_share = part.log_failed_by(upper, **values) if lower is None else log1mexp(part.log_sf(upper, **values) - before)
+    log_share = (
+        part.log_failed_by(upper, **values) if lower is None else log1mexp(part.log_sf(upper, **values) - before)
+    )
     spared = 0.0 if lower is None else sum(other.log_sf(lower, **values) for other in others)
     total = 0.0
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):

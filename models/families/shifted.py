@@ -85,7 +85,7 @@ def shifted(family: Family) -> Family:
         log_life=ignoring(family.log_life_after),
         check=family.check,
     )
-    statement = {"name": name, "shifted": family.statement or family.name}
+    statement: dict[str, object] = {"name": name, "shifted": family.statement or family.name}
     if None in (family.statement or {}).values():
         statement["shifted"] = None
     return replace(starting_at(beyond, _THRESHOLD.name), statement=statement)

@@ -23,7 +23,9 @@ def substituted(
         return lambda *arguments, **values: formula(*arguments, **inner(values))
 
     names = {parameter.name for parameter in parameters}
-    derived = {p.name: (p, lambda name=p.name, /, **values: values[name]) for p in family.parameters} | {**family.derived}
+    derived = {p.name: (p, lambda name=p.name, /, **values: values[name]) for p in family.parameters} | {
+        **family.derived
+    }
     return Family(
         family.name,
         tuple(parameters),

@@ -30,7 +30,7 @@ def _softplus(z: Numeric) -> Numeric:
 def _log_beta(a: Numeric, b: Numeric) -> Numeric:
     if not isinstance(a, LogArray):
         return special.betaln(a, b)
-    small, large = np.minimum(a, b), np.maximum(a, b)
+    small, large = where(a < b, a, b), where(a < b, b, a)
     moderate = special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b)
     extreme = where(large > _DWARFS * (1 + small * small), special.gammaln(small) - small * np.log(large), moderate)
     in_floats = special.betaln(to_floats(a, lossy=False), to_floats(b, lossy=False))

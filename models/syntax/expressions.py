@@ -245,7 +245,7 @@ def in_time(node: Node) -> Callable[..., Tensor]:
 
 def at_time(root: Node, time: Node) -> Node:
     """With another expression in place of the time."""
-    forms = {pt.add: add, pt.mul: multiply, pt.pow: power, pt.exp: exp, pt.log: log}
+    forms: dict[object, Callable[..., Node]] = {pt.add: add, pt.mul: multiply, pt.pow: power, pt.exp: exp, pt.log: log}
 
     @functools.cache
     def changed(x: Node) -> Node:
