@@ -18,7 +18,7 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
-from lifebayes.inference.problem import Parametric
+from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
@@ -36,6 +36,7 @@ class Analysis:
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
         self._obstacles: dict[str, str | None] = {}
+        self._knowing: dict[tuple[int, ...], Analysis] = {}
 
     @property
     def posterior(self) -> "Analysis":
@@ -120,7 +121,27 @@ class Analysis:
         reason = np.where(found.ok, "", "A balanced loss leans towards the MLE. " + found.reason)
         return replace(found.with_values(found.value, 0.0), reason=reason)
 
+    def knowing(self, groups: tuple[int, ...]) -> "Analysis":
+        """The analysis in which the random effects of these groups are unknowns too."""
+        if not groups:
+            return self
+        if groups not in self._knowing:
+            problem, settings = cast(Problem, self.problem).knowing(groups), replace(self.settings, chains=None)
+            other = self._knowing[groups] = type(self)(problem, settings, self.methods)
+            refusal = Unavailable(problem.size, "A group's own effect is random. Use the default method, or mcmc.")
+            other.engines |= {name: refusal for name, method in self.methods.items() if not method.is_reference}
+        return self._knowing[groups]
+
+    def _serving(self, name: str, quantity: Quantity) -> tuple["Analysis", str, Quantity]:
+        """With a further unknown, another method may be the best."""
+        other = self.knowing(quantity.groups)
+        return other, other.best if name == self.best and other.obstacle(name) else name, replace(quantity, groups=())
+
     def estimate(self, name: str, requests: Sequence[Request]) -> list[Estimates]:
+        if any(quantity.groups for quantity, _ in requests):
+            plain = iter(self.estimate(name, [request for request in requests if not request[0].groups]))
+            served = ((*self._serving(name, q), loss) if q.groups else None for q, loss in requests)
+            return [each[0].estimate(each[1], [each[2:]])[0] if each else next(plain) for each in served]
         engine = self.engine(name)
         found = engine.estimate(requests)
         return self._existing(self.methods[name], requests, found) if engine.bayesian else found
@@ -135,11 +156,14 @@ class Analysis:
         return existence.doubt_errors(requests, found) if method.error is Error.MONTE_CARLO else found
 
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        return self.engine(name).interval(quantity, level, shortest)
+        analysis, name, quantity = self._serving(name, quantity) if quantity.groups else (self, name, quantity)
+        return analysis.engine(name).interval(quantity, level, shortest)
 
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller
         or alone in being finite. A heavy tail must not make every approximation look close."""
+        if quantity.groups:
+            return self.knowing(quantity.groups).spread(replace(quantity, groups=()))
         if not isinstance(best := self.engine(self.best), Posterior):
             return math.nan
         variance = best.expect([Moment(quantity, Statistic.VARIANCE)])[0].value[0]

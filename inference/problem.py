@@ -11,10 +11,11 @@ import numpy as np
 
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.sums.group_sums import GroupSum
 from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.shifted import EDGE, GAP
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
@@ -22,6 +23,9 @@ from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.structure.levelling import starting_values
+from lifebayes.models.structure.normal_average import NODES
+from lifebayes.models.structure.random_effects import EFFECT
 
 _HOPELESS = -1e22  # a log prior for which no likelihood can make up
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
@@ -149,16 +153,33 @@ class Problem(Parametric):
         )
         first = {name: setting[0] for name, setting in self.settings.items()}
         self.prior_ends = {p.name: tuple(map(float, model.priors[p.name].support(first))) for p in parameters}
-        self.space = Space(tuple(Axis(name, low, high) for name, (low, high) in self.prior_ends.items()))
-        self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
+        self.space = Space(tuple(Axis(p.name, *self.prior_ends[p.name], p.unit) for p in parameters))
+        self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper, p.unit) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
         if model.threshold:
             self._cut_off(model.threshold)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
         self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
-        self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
+        self.groups = (
+            len(model.questions.covariates.groups[0]) if model.questions and EFFECT in model.family.covariates else 0
+        )
+        """Of a random effect."""
+        self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups)) * (NODES if self.groups else 1)
         self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
-        self._sums = [RowSum(*pair, compiled) for pair in zip(self.row_terms, batch.groups, strict=True)]
+        self._sums = self._sums_of(self.row_terms, compiled)
+
+    def _sums_of(self, terms: Sequence[Formula], compiled: bool) -> Sequence[RowSum | GroupSum]:
+        if self.groups:
+            return [GroupSum(terms, self.batch.groups, self.groups)]
+        return [RowSum(*pair, compiled) for pair in zip(terms, self.batch.groups, strict=True)]
+
+    def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
+        """(point, group): the first replicate's random effects, in standard deviations, given each point."""
+        return GroupSum(self.row_terms, self.batch.groups, self.groups).draw_effects(parameters, generator)
+
+    def knowing(self, groups: tuple[int, ...]) -> "Problem":
+        """With the effects of these groups as further unknowns."""
+        return type(self)(self.model.knowing(groups), self.batch, self.settings, self.compiled)
 
     def _cut_off(self, threshold: str) -> None:
         """It lies below the first failure. The likelihood has a kink at any earlier age at which a unit was seen."""
@@ -174,22 +195,22 @@ class Problem(Parametric):
         self.irregular = f"the range of the lifetimes depends on '{threshold}'"
 
     @functools.cached_property
-    def _edge_sums(self) -> list[RowSum]:
+    def _edge_sums(self) -> Sequence[RowSum | GroupSum]:
         """For a threshold that is given by its gap below the first failure."""
         family = self.model.family
-        return [RowSum(row_formula(family, rows.kind, rows.late, (EDGE, GAP)), rows) for rows in self.batch.groups]
+        return self._sums_of([row_formula(family, r.kind, r.late, (EDGE, GAP)) for r in self.batch.groups], False)
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         return quantity.formula.uses if self.model.direct else self.space.names
 
     def perturbed(self) -> Parametric:
         other, terms = copy.copy(self), [term.perturbed for term in self.row_terms]
-        other._sums = [RowSum(*pair, self.compiled) for pair in zip(terms, self.batch.groups, strict=True)]
+        other._sums = self._sums_of(terms, self.compiled)
         return other
 
     def sketch(self) -> tuple[Parametric, Array]:
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
-        if self.cost <= 2 * _SKETCH:
+        if self.cost <= 2 * _SKETCH or self.model.structure:  # neighbours in time may differ in all else
             return self, flattening
         return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings, self.compiled), flattening
 
@@ -245,26 +266,36 @@ class Problem(Parametric):
     @quietly
     def starts(self, space: Space) -> Array:
         """The family's guess from the data, the same for a wider spread, and the middle of each axis."""
-        centre, spread = self.batch.log_moments()
-        if (start := self.model.family.start) is None or not self.model.direct:
-            guesses = self._lattice(centre, spread)
-        else:
-            guesses = [
-                start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))
-            ]
-        natural = np.array([[np.broadcast_to(guess[name], centre.shape) for name in space.names] for guess in guesses])
+        guesses = self._first_guesses
+        natural = np.array(
+            [[np.broadcast_to(guess.get(name, np.nan), self.size) for name in space.names] for guess in guesses]
+        )
         candidates = np.nan_to_num(space.stack(Axis.coordinate, natural.transpose(2, 0, 1)), posinf=0.0, neginf=0.0)
         return np.concatenate([candidates, np.zeros_like(candidates[:, :1])], axis=1)
 
-    def _lattice(self, centre: Array, spread: Array) -> list[Mapping[str, Numeric]]:
+    @functools.cached_property
+    def _first_guesses(self) -> Sequence[Values]:
+        if unknowns := self.model.unknowns:
+            return starting_values(unknowns, self.batch, self._guesses)
+        if self.model.direct:
+            return self._guesses(self.model.family, self.batch)
+        return self._lattice([prior.parameter for prior in self.model.priors.values()], *self.batch.log_moments())
+
+    def _guesses(self, family: Family, batch: Batch) -> Sequence[Values]:
+        centre, spread = batch.log_moments()
+        if (start := family.start) is None:
+            return self._lattice([p for p in family.parameters if p.name not in self.model.fixed], centre, spread)
+        return [start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))]
+
+    def _lattice(self, parameters: Sequence[Parameter], centre: Array, spread: Array) -> list[Values]:
         """A few values of each shape, with whatever carries the unit of time at the middle of the data."""
-        parameters = {name: prior.parameter for name, prior in self.model.priors.items()}
-        scales = {name: p.default for name, p in parameters.items() if isinstance(p.default, TimeScale)}
+        scales = {p.name: p.default for p in parameters if isinstance(p.default, TimeScale)}
         scales.pop(self.model.threshold or "", None)  # its axis ends at the first failure, and so has no unit
-        axes = {axis.name: axis for axis in self.parameter_space.axes}
+        axes = {p.name: Axis(p.name, p.lower, p.upper) for p in parameters}
+        axes |= {axis.name: axis for axis in self.parameter_space.axes if axis.name in axes}
         shapes, levels = [name for name in axes if name not in scales], [0 * centre + u for u in (0, -1.2, 1.2, -4)]
         points = itertools.product([*levels, -np.log(spread)], repeat=len(shapes))
-        guesses: list[Mapping[str, Numeric]] = []
+        guesses: list[Values] = []
         for point in (each for each in points if len(shapes) < 3 or sum(u is not levels[0] for u in each) < 2):
             guess = {**self.model.fixed, **{name: axes[name].value(u) for name, u in zip(shapes, point, strict=True)}}
             guesses.append(

@@ -3,14 +3,17 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import scipy
 
-from lifebayes.inference.problem import Parametric
+from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.models.arrays import Array, Numeric
+from lifebayes.models.arrays import Array, Numeric, Values
+from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import select
+from lifebayes.models.structure.random_effects import EFFECT, with_effects
 
 DOUBT = 2e-3
 """The error in a probability, or the mass that could not be used, beyond which an answer is unreliable."""
@@ -25,6 +28,12 @@ class WeightedDraws:
     status: Numbers
     within_cells: Callable[[Array, Array], Array] | None = None
     """For the nodes of a rule: from some of their numbers, and places in the unit cube, to points in their cells."""
+    lives: Family | None = None
+    """In place of the model's own family: that at some condition."""
+
+    @property
+    def family(self) -> Family:
+        return self.lives or self.problem.model.family
 
     @property
     def sampled(self) -> bool:
@@ -35,9 +44,20 @@ class WeightedDraws:
         """The family's, at each point. The free ones are `LogArray`, since floats may not hold them."""
         return self.problem.model.parameters(self.problem.space.values(self.points, in_logs=True))
 
-    def of(self, function: str, argument: Array, rows: slice = slice(None)) -> Array:
-        """(point, argument): one of the family's formulas, such as "log_sf". NaN where it cannot be computed."""
-        return self.problem.model.family.at_each(function, argument, select(self.parameters, rows))
+    @functools.cached_property
+    def _effects(self) -> Array:
+        return cast(Problem, self.problem).draw_effects(self.parameters, np.random.default_rng(len(self.weight)))
+
+    def of(self, function: str, argument: Array, rows: slice = slice(None), columns: Values | None = None) -> Array:
+        """(point, argument): one of the family's formulas, such as "log_sf". NaN where it cannot be computed.
+
+        `columns` holds any covariates, which go with the arguments.
+        """
+        columns = with_effects(columns or {}, self._effects[rows] if EFFECT in self.family.covariates else None)
+        return self.family.at_each(function, argument, select(self.parameters, rows), columns)
+
+    def at(self, lives: Family | None) -> "WeightedDraws":
+        return replace(self, lives=lives) if lives else self
 
     def judged(self, error: float) -> Numbers:
         """The status of probabilities that are taken over these points, and may be off by so much."""

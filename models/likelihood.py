@@ -45,7 +45,7 @@ def _log_probability(
     return (larger - at_entry) + pt.switch(pt.isinf(larger), 0.0, log1mexp(smaller - larger))
 
 
-@functools.cache
+@functools.lru_cache(maxsize=2048)
 def row_formula(family: Family, kind: int, late: bool, extras: tuple[str, ...] = ()) -> Formula:
     """`extras` names any further numbers that the family's formulas are to be given."""
 

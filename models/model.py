@@ -2,8 +2,7 @@
 
 import copy
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,33 @@ from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families.catalogue import family_named
 from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
 from lifebayes.models.families.support import check_support
-from lifebayes.models.priors.defaults import REVISION, SHARE, DefaultScalePrior, default_settings
+from lifebayes.models.priors.defaults import REVISION, meet
 from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.quantities import Quantity, parameter_quantity, parse_quantity
+from lifebayes.models.structure.conditions import parse_conditions
+from lifebayes.models.structure.covariates import Covariates
+from lifebayes.models.structure.layout import regression_of
+from lifebayes.models.structure.levelling import meet_by_part
+from lifebayes.models.structure.names import by_coefficient
+from lifebayes.models.structure.questions import Questions, contrast_named
+from lifebayes.models.structure.statement import BY_CAUSE, families_by_cause, structure_of
+from lifebayes.models.structure.unknowns import Unknowns
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.models.to_pymc import build_pymc_model
 
 _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
+
+
+def _as_mapping(what: str, given: Any) -> dict[Any, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"'{what}' must map parameter names to values, as a dict does; got {quoted(given)}.")
+    return dict(given or {})
+
+
+def _spelled(family: Family) -> str | dict[str, Any]:
+    return dict(family.statement) if family.statement else family.name
 
 
 class Model:
@@ -32,7 +49,7 @@ class Model:
     Parameters
     ----------
     family : str or Family
-        A name, or what `family` returns.
+        A name, or what `family` returns. With `causes`, it may be a dict with one for each cause.
     priors : dict or str, optional
         For each parameter, text such as ``"gamma(2, 0.5)"`` or a PyMC distribution such as ``pm.Gamma.dist(2,
         0.5)``. A key such as ``"quantile(0.1)"`` puts a prior on that B life, in place of the scale's. Any
@@ -43,11 +60,23 @@ class Model:
         "hierarchical" or "e-bayes".
         For a prior whose argument is a prior, as in ``"gamma(2, uniform(0, 3))"``: whether the data update that
         hyperprior, or the Bayes estimate is averaged over it.
+    formula : str or list of str, optional
+        How a parameter, life or the hazard depends on the data's columns, as in ``"scale ~ arrhenius(temp)"`` or
+        ``"hazard ~ treatment + (1|litter)"``. The coefficients have names such as ``"scale[arrhenius(temp)]"``.
+    by : str, optional
+        A column whose groups each have their own parameters.
+    share : str or list of str, optional
+        The parameters that all groups, or causes, have in common.
+    causes : str, optional
+        The column that names each failure's cause. The causes compete, and each has its own parameters.
+    profile : path, dict or DataFrame, optional
+        Stress over time: a column ``from``, and the formula's columns.
 
     Attributes
     ----------
     free : tuple of str
-        The parameters that are estimated.
+        The parameters that are estimated. With a formula, groups or causes they depend on the data, so only a
+        fit's own `model` has them.
     fixed : dict
         The others, with their values.
 
@@ -60,20 +89,51 @@ class Model:
 
     def __init__(
         self,
-        family: str | Family,
+        family: str | Family | Mapping[str, str | Family],
         priors: Any = None,
         fixed: Mapping[str, float] | None = None,
         hyper: str = "hierarchical",
+        *,
+        formula: str | Sequence[str] | None = None,
+        by: str | None = None,
+        share: str | Sequence[str] | None = None,
+        causes: str | None = None,
+        profile: Any = None,
     ) -> None:
-        found = family if isinstance(family, Family) else family_named(family)
-        self.family: Family = found.family if isinstance(found, SpecialCase) else found
-        known = self._checked("fixed", self._by_parameter("fixed", fixed))
+        by_cause = families_by_cause(family)
+        first: Any = next(iter(by_cause.values()), family)
+        found = first if isinstance(first, Family) else family_named(first)
+        self.base: Family = found.family if isinstance(found, SpecialCase) else found
+        """The family as it was named."""
+        self.family = self.base
+        """That of the data's rows: once the model is `bound`, the named one inside all its structure."""
+        self.structure = structure_of(by_cause, formula, by, share, causes, profile)
+        self.questions: Questions | None = None
+        self.unknowns: Unknowns | None = None
+        self.revision = REVISION
+        """Of the rules for default priors."""
+        fixed = _as_mapping("fixed", fixed)
         if isinstance(found, SpecialCase):
-            known = found.complete(known)
+            named = {k: x for k, x in fixed.items() if "[" not in str(k)}
+            known = found.complete(self._checked("fixed", self._by_parameter("fixed", named)))
+            fixed = known | {k: x for k, x in fixed.items() if k not in named}
+        self._state(priors, fixed, look_up("treatment of hyperpriors", hyper, _HYPER))
+
+    def _state(self, priors: Any, fixed: Mapping[str, float], hyper: str) -> None:
+        self._as_given = priors, fixed, hyper
+        self.priors: dict[str, Prior] = {}
+        """By unknown."""
+        if self.structure and not self.questions:  # the names are not known until there are data
+            self.stated, self.fixed = {} if is_jeffreys(priors) else _as_mapping("priors", priors), fixed
+            self.hyper = None
+            return
+        known = self._checked("fixed", self._by_parameter("fixed", fixed))
         if is_jeffreys(priors):
             priors = {name: priors for name in self.family.names if name not in known}
         named = priors if isinstance(priors, Mapping) else {}
         lives = {key: share for key in named if (share := share_named(key))}
+        if lives and self.structure:
+            raise InputError("With a formula, groups or causes, a quantile takes no prior. Give the coefficients one.")
         if len(lives) > 1:
             raise InputError("Only one quantile can have a prior. Keep one, and give the shape a prior of its own.")
         stated = self._by_parameter("priors", {k: x for k, x in priors.items() if k not in lives} if lives else priors)
@@ -82,26 +142,52 @@ class Model:
         free = [parameter for parameter in self.family.parameters if parameter.name not in known]
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
-        self.fixed: Mapping[str, float] = known
-        joint = jeffreys_priors(self.family, [p for p in free if is_jeffreys(stated.get(p))])
-        self.priors: dict[str, Prior] = {
-            p.name: joint.get(p) or (make_prior(p, stated[p]) if p in stated else default_prior(self.family, p))
-            for p in free
-        }
+        self.fixed = known
         self.stated = {parameter.name: statement for parameter, statement in stated.items()}
         """What was said of each parameter or quantile that has no default."""
+        if self.questions:
+            self.unknowns = Unknowns(self.questions.regression, self.questions.covariates, self.stated, known)
+            self.priors = self.unknowns.priors
+        else:
+            joint = jeffreys_priors(self.family, [p for p in free if is_jeffreys(stated.get(p))])
+            for p in free:
+                self.priors[p.name] = joint.get(p) or (
+                    make_prior(p, stated[p]) if p in stated else default_prior(self.family, p)
+                )
         for key, share in lives.items():
             prior = quantile_prior(self.family, share, priors[key], {*known, *self.stated})
             self.priors[prior.parameter.name], self.stated[prior.subject({})] = prior, priors[key]
-        self.revision = REVISION
-        """Of the rules for default priors."""
-        hyper = look_up("treatment of hyperpriors", hyper, _HYPER)
         self.hyper = hyper if self.hyperpriors else None
         """None if no prior has a hyperprior."""
         if hyper == "e-bayes" and not self.hyper:
             raise InputError("E-Bayes needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
         if self.hyper == "hierarchical" and any(p.hyperpriors and not p.proper for p in self.priors.values()):
             raise InputError("An improper prior cannot be hierarchical. Give it a finite bound, or use e-bayes.")
+
+    def _restated(self, priors: Any, fixed: Mapping[str, float], hyper: str) -> "Model":
+        other = copy.copy(self)
+        other._state(priors, fixed, hyper)
+        return other
+
+    def with_structure(self, **keywords: Any) -> "Model":
+        """With any of `formula`, `by`, `share`, `causes` and `profile` that are not None."""
+        if not (stated := {key: x for key, x in keywords.items() if x is not None}):
+            return self
+        if self.structure:
+            raise InputError(
+                f"The model has its own formulas, groups or causes. Give '{next(iter(stated))}' to it too."
+            )
+        return Model(self.base, *self._as_given, **stated).with_revision(self.revision)
+
+    def bound(self, data: LifeData) -> "Model":
+        """With the coefficients that its structure has in these data."""
+        if not self.structure:
+            return self
+        other, covariates = copy.copy(self), Covariates(self.structure, data)
+        other.questions = Questions(regression_of(self.base, covariates), covariates)
+        other.family = other.questions.regression.family
+        other._state(*self._as_given)
+        return other
 
     @staticmethod
     def _checked(what: str, values: Mapping[Parameter, Any]) -> dict[str, float]:
@@ -141,15 +227,32 @@ class Model:
         terms = {
             name: "jeffreys" if is_jeffreys(x) else by_subject[name].as_term({}) for name, x in self.stated.items()
         }
-        if None in terms.values() or None in (self.family.statement or {}).values():
+        by_cause = dict(self.structure.families if self.structure else ())
+        if None in terms.values() or any(None in (f.statement or {}).values() for f in (self.base, *by_cause.values())):
             return None
-        priors = {name: str(term) for name, term in terms.items()}
-        family = dict(self.family.statement) if self.family.statement else self.family.name
-        return {"family": family, "priors": priors, "fixed": dict(self.fixed), "hyper": self.hyper or "hierarchical"}
+        family = {BY_CAUSE: {k: _spelled(f) for k, f in by_cause.items()}} if by_cause else _spelled(self.base)
+        stated = {"family": family, "priors": {name: str(term) for name, term in terms.items()}}
+        stated |= {"fixed": dict(self.fixed), "hyper": self.hyper or "hierarchical"}
+        return stated | (self.structure.statement() if self.structure else {})
 
     def with_priors(self, priors: Mapping[str, Any], hyper: str = "hierarchical") -> "Model":
         """The same model, but for these priors and this treatment of hyperpriors."""
-        return Model(self.family, {**self.stated, **priors}, self.fixed, hyper).with_revision(self.revision)
+        return self._restated({**self.stated, **priors}, self.fixed, look_up("treatment of hyperpriors", hyper, _HYPER))
+
+    def for_likelihood(self, fixed: Mapping[str, float] | None = None) -> "Model":
+        """With the same unknowns, less any that are `fixed` now, and with priors that ask nothing of the others."""
+        priors = {k: x for k, x in self.stated.items() if self.structure and k not in (fixed or {})}
+        return self._restated(
+            priors, {**self.fixed, **(fixed or {})}, "hierarchical" if not priors else self._as_given[2]
+        )
+
+    def knowing(self, groups: tuple[int, ...]) -> "Model":
+        """With the random effects of these groups as further unknowns."""
+        assert self.questions
+        other = copy.copy(self)
+        other.questions = Questions(self.questions.regression.knowing(groups), self.questions.covariates)
+        other.family = other.questions.regression.family
+        return other._restated(*self._as_given)
 
     def with_revision(self, revision: int) -> "Model":
         """With the default priors of an earlier release."""
@@ -161,12 +264,12 @@ class Model:
         """The model with its default priors in the form that these data call for, and the numbers that those read."""
         if all(prior.subject({}) in self.stated for prior in self.priors.values()):
             return self, {}
-        scale = self.priors.get(self.family.time_scale.name) if self.family.time_scale else None
-        settings = default_settings(self.family, batch, self.revision, can_anchor=isinstance(scale, DefaultScalePrior))
-        if not isinstance(scale, DefaultScalePrior) or not settings[SHARE].any():
-            return self, settings
+        if self.unknowns:
+            changed, settings = meet_by_part(self.unknowns, batch, self.revision)
+        else:
+            changed, settings = meet(self.family, self.priors, batch, self.revision)
         other = copy.copy(self)
-        other.priors = self.priors | {scale.parameter.name: replace(scale, anchor=self.family)}
+        other.priors = self.priors | changed
         return other, settings
 
     def given(self, data: LifeData | None) -> dict[str, float]:
@@ -179,30 +282,32 @@ class Model:
         return {name: each for prior in self.priors.values() for name, each in prior.hyperpriors.items()}
 
     def _by_parameter(self, what: str, given: Any) -> dict[Parameter, Any]:
-        if given is not None and not isinstance(given, Mapping):
-            raise InputError(f"'{what}' must map parameter names to values, as a dict does; got {quoted(given)}.")
+        given = _as_mapping(what, given)
+        if self.questions:
+            return by_coefficient(self.questions.regression, what, given)
         parameters = dict(zip(self.family.names, self.family.parameters, strict=True))
-        found = {look_up(f"{self.family.name} parameter", k, parameters): v for k, v in (given or {}).items()}
-        if len(found) < len(given or {}):
+        found = {look_up(f"{self.family.name} parameter", k, parameters): v for k, v in given.items()}
+        if len(found) < len(given):
             raise InputError(f"'{what}' names one parameter twice. Keep one.")
         return found
 
     @property
     def free(self) -> tuple[str, ...]:
         """The parameters that are estimated."""
-        return tuple(self.priors)
+        return self.unknowns.free if self.unknowns else tuple(self.priors)
 
     def parameters(self, unknowns: Values) -> dict[str, Numeric]:
         """The family's parameters, beside the unknowns from which they follow. For numbers, arrays or tensors.
 
         Engines see only the unknowns, which are what `priors` covers; the likelihood and quantities see only this.
         """
-        return {**{name: np.float64(value) for name, value in self.fixed.items()}, **unknowns}
+        known = {**{name: np.float64(value) for name, value in self.fixed.items()}, **unknowns}
+        return known | self.unknowns.defined(known) if self.unknowns and self.unknowns.definitions else known
 
     @property
     def direct(self) -> bool:
         """Whether each unknown is itself a parameter of the family, so that the family's shortcuts apply to it."""
-        return set(self.free) <= set(self.family.names)
+        return set(self.priors) <= set(self.family.names) and not (self.unknowns and self.unknowns.definitions)
 
     def describe(self, data: LifeData | None = None) -> dict[str, str]:
         """Each free parameter's prior in words.
@@ -217,8 +322,17 @@ class Model:
         dict
             Text for each free parameter. That of a scale which is set by a prior on a quantile begins with "from".
         """
-        texts = zip(self.free, self.statements(data), strict=True)
+        model, data = (self, None) if data is None else self.with_data(data)
+        if not model.free:
+            raise InputError("This model's coefficients depend on the data's columns. Give the data.")
+        texts = zip(model.free, model.statements(data), strict=True)
         return {name: text if subject == name else f"from {subject} ~ {text}" for name, (subject, text) in texts}
+
+    def with_data(self, data: LifeData) -> tuple["Model", LifeData]:
+        """The model `bound` to the data, and the data with the columns of its design matrix."""
+        if not (questions := (model := self.bound(data)).questions):
+            return model, data
+        return model, data.changed(**questions.covariates.coded(questions.regression.columns))
 
     def statements(self, data: LifeData | None) -> list[tuple[str, str]]:
         """What each prior is on, and what it is."""
@@ -233,10 +347,22 @@ class Model:
         return found
 
     def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
-        if stated in self.free:
+        if stated in self.priors:
             unknown = self.priors[str(stated)].parameter
             return parameter_quantity(unknown.name, unknown.lower, unknown.upper)
-        return parse_quantity(stated, self.family, label)
+        return self.questions.quantity(stated, label) if self.questions else parse_quantity(stated, self.family, label)
+
+    def placed(self, asked: Mapping[str, Stated], at: object = None, versus: object = None) -> dict[str, Stated]:
+        """Quantities by label, each at every condition that it depends on."""
+        conditions = parse_conditions(at), parse_conditions(versus)
+        if self.questions:
+            return self.questions.placed(asked, *conditions)
+        if any(conditions) or any(map(contrast_named, set(asked.values()) - set(self.family.names))):
+            raise InputError(
+                "A condition, or a comparison of two, needs a model with --formula, --by or --causes "
+                "(in Python, formula, by or causes). Give one."
+            )
+        return dict(asked)
 
     def check(self, data: LifeData) -> None:
         """Refuse data that the family cannot have produced."""
@@ -271,14 +397,16 @@ class Model:
         """
         if not isinstance(data, LifeData):
             raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
-        model = self.meet(Batch.of(data))[0]
-        return build_pymc_model(model, self.given(data), data)
+        model, coded = self.with_data(data)
+        return build_pymc_model(model.meet(Batch.of(coded))[0], model.given(coded), coded)
 
     def summary(self, data: LifeData | None = None) -> str:
         """The whole model in one line."""
-        terms = [f"{name} ~ {prior}" for name, prior in self.statements(data)]
-        terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]
-        return "; ".join([title_of(self.family.statement or self.family.name), *terms, *filter(None, [self.hyper])])
+        model, data = (self, None) if data is None else self.with_data(data)
+        terms = self.structure.phrases() if self.structure else []
+        terms += [f"{name} ~ {prior}" for name, prior in (model.statements(data) or self.stated.items())]
+        terms += [f"{name} = {as_float(value):g}" for name, value in model.fixed.items()]
+        return "; ".join([title_of(model.family.statement or model.family.name), *terms, *filter(None, [model.hyper])])
 
     def __repr__(self) -> str:
         return f"<Model {self.summary()}>"

@@ -4,16 +4,17 @@ import functools
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError, look_up, number_between, quoted
 from lifebayes.models.families.checks import trial_values
-from lifebayes.models.families.family import Family
+from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.syntax.expressions import variable
 from lifebayes.models.syntax.parser import FUNCTIONS
@@ -41,6 +42,8 @@ class Quantity:
     """Whether a user stated it, so that it may have kinks and poles."""
     lower: float = -math.inf
     """Where more is known than `positive` says."""
+    groups: tuple[int, ...] = ()
+    """Those whose own random effects it depends on."""
 
     @property
     def name(self) -> str:
@@ -91,13 +94,18 @@ def quantity_forms() -> list[str]:
     return [spell(name, [kind.argument] if kind.argument else []) for name, kind in _KINDS.items()]
 
 
+def _named(family: Family) -> dict[str, Parameter]:
+    """Its parameters, and those of any family that it wraps."""
+    return {p.name: p for p in family.parameters} | {name: p for name, (p, _) in family.derived.items()}
+
+
 def _is_formula(text: str, family: Family) -> bool:
     """Whether it starts as no term of the vocabulary does."""
     match = re.match(r"\s*([^\W\d][\w-]*)\s*([^\s(]?)", text)
     if not match or match[1].lower().replace("_", "-") in _KINDS:
         return not match and bool(text.strip())
     called = match[1] in FUNCTIONS and "(" in text
-    return called or bool(match[2]) or ("-" in match[1] and match[1].partition("-")[0] in family.names)
+    return called or bool(match[2]) or ("-" in match[1] and match[1].partition("-")[0] in _named(family))
 
 
 def b_life_share(text: str) -> float | None:
@@ -108,14 +116,14 @@ def b_life_share(text: str) -> float | None:
 
 def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> Quantity:
     """A name from the vocabulary, or a user's formula or function of the parameters."""
-    if isinstance(stated, str) and stated.strip() not in family.names and (share := b_life_share(stated)):
+    if isinstance(stated, str) and stated.strip() not in _named(family) and (share := b_life_share(stated)):
         return _build(family, "quantile", (share,))
     if callable(stated) or (isinstance(stated, str) and _is_formula(stated, family)):
         return _custom(family, stated, label or label_of(stated))
-    if stated in family.names:
+    if stated in _named(family):
         return _build(family, stated, ())
     term = parse(stated, "quantity")
-    name = look_up("quantity", term.name, {name: name for name in (*family.names, *_KINDS)})
+    name = look_up("quantity", term.name, {name: name for name in (*_named(family), *_KINDS)})
     kind = _KINDS.get(name)
     numbers = term.numbers([kind.argument] if kind and kind.argument else [])
     if kind and numbers and family.discrete and kind.argument == "t":
@@ -142,15 +150,28 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
         )
     if name in _KINDS:
         log_value = functools.partial(_KINDS[name].log_value, family, *numbers)
-        return Quantity(name, numbers, Formula.trace(log_value, family.names), upper=_KINDS[name].upper)
-    parameter = family.parameters[family.names.index(name)]
-    return parameter_quantity(name, parameter.lower, parameter.upper)
+        return Quantity(name, numbers, Formula.trace(log_value, family.inputs), upper=_KINDS[name].upper)
+    parameter = _named(family)[name]
+    return _through(family, parameter_quantity(name, parameter.lower, parameter.upper))
+
+
+def _through(family: Family, quantity: Quantity) -> Quantity:
+    """A function of derived parameters, as one of the family's own inputs."""
+    if not isinstance(formula := quantity.formula, Formula) or not family.derived.keys() & formula.uses:
+        return quantity
+
+    def composed(**inputs: Tensor) -> Tensor:
+        values = inputs | {name: family.derived[name][1](**inputs) for name in family.derived.keys() & formula.uses}
+        known = {each: values[each.name] for each in formula.inputs if each.name in formula.uses}
+        return graph_replace(formula.outputs[0] * np.float64(1), known, strict=False)
+
+    return replace(quantity, formula=Formula.trace(composed, family.inputs))
 
 
 @functools.lru_cache(maxsize=256)
 def _custom(family: Family, stated: Stated, label: str) -> Quantity:
-    leaves = {p.name: variable(p.name, p.lower, p.upper) for p in family.parameters}
-    formula, (low, high) = formula_of(stated, leaves, logged=True, trials=trial_values(family.parameters))
+    leaves = {p.name: variable(p.name, p.lower, p.upper) for p in _named(family).values()}
+    formula, (low, high) = formula_of(stated, leaves, logged=True, trials=trial_values([*_named(family).values()]))
     if not formula.uses:
         raise InputError(f"The quantity {quoted(label)} depends on no parameter. Use some of {', '.join(leaves)}.")
-    return Quantity(label, (), formula, low >= 0, high, custom=True, lower=low)
+    return _through(family, Quantity(label, (), formula, low >= 0, high, custom=True, lower=low))

@@ -19,11 +19,17 @@ from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, LifeData, re
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.scalar_op import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
+from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.prior import NamedPrior, Prior
+from lifebayes.models.structure.questions import Questions
+from lifebayes.models.structure.random_effects import EFFECT, GROUP
 
 Layout = frozenset[int]
 """The likelihood terms that a model holds: kinds of row, and `_LATE` for conditioning on entry."""
 _LATE, _SILENT = 4, -1
+_DESIGN, _MEMBERSHIP = "design_matrix", "group_index"
+EFFECTS, STANDARDISED_EFFECTS = "effect", "effect (standardised)"
+"""The names of the random effects, and of the same in standard deviations."""
 
 
 class Stated(Protocol):
@@ -31,6 +37,10 @@ class Stated(Protocol):
 
     family: Family
     priors: dict[str, Prior]
+    questions: Questions | None
+
+    @property
+    def free(self) -> tuple[str, ...]: ...
 
     def parameters(self, unknowns: Mapping[str, Tensor]) -> dict[str, Tensor]: ...
 
@@ -41,7 +51,16 @@ def layout_of(data: LifeData) -> Layout:
     return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | {_LATE for rows in groups if rows.late})
 
 
-def data_containers(data: LifeData, given: Mapping[str, float]) -> dict[str, Array]:
+def variable_name(name: str) -> str:
+    """ArviZ and netCDF take a slash for a path, so a term such as I(1/x) gets a division sign."""
+    return name.replace("/", "\N{DIVISION SLASH}")
+
+
+def _terms(family: Family) -> list[str]:
+    return [key for key in family.covariates if key not in (EFFECT, GROUP)]
+
+
+def data_containers(data: LifeData, given: Mapping[str, float], family: Family) -> dict[str, Array]:
     """The contents of the model's `pm.Data` containers, by name. `given` holds the numbers that are not estimated."""
     kinds = row_kinds(data.lower, data.upper)
     silent = (data.count == 0) | ((kinds == RIGHT) & (data.lower == data.entry))
@@ -51,7 +70,9 @@ def data_containers(data: LifeData, given: Mapping[str, float]) -> dict[str, Arr
         "entry": data.entry,
         "count": data.count,
         "kind": np.where(silent, _SILENT, kinds).astype(float),
-        **{name: np.asarray(value) for name, value in given.items()},
+        **({_DESIGN: np.column_stack([data.columns[key] for key in terms])} if (terms := _terms(family)) else {}),
+        **({_MEMBERSHIP: data.columns[GROUP]} if GROUP in family.covariates else {}),
+        **{variable_name(name): np.asarray(value) for name, value in given.items()},
     }
 
 
@@ -87,48 +108,90 @@ class _UpToFirstFailure(transforms.Transform):
         return pt.log(self.width) + value - 2 * self.bounded * pt.softplus(value)
 
 
-def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], is_threshold: bool = False) -> None:
+def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: Stated) -> None:
     for hyperprior in prior.hyperpriors.values():
-        _add_prior(model, hyperprior, given)
-    name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(given)
+        _add_prior(model, hyperprior, given, stated)
+    name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(stated.parameters(given))
     transform, inside = _transform(*ends), None
-    if is_threshold:
+    if is_threshold := name == stated.family.onset:
         transform = _UpToFirstFailure(*ends, given)
         inside = transform.low + transform.width / 2
     if dist is None:
         inside = 0.5 if ends[1] == 1 and not is_threshold else inside
-        given[name] = (pm.HalfFlat if ends[0] == 0 else pm.Flat)(name, default_transform=transform, initval=inside)
-        pm.Potential(f"{name}_prior", prior.log_density(given[name], given))
+        flat = pm.HalfFlat if ends[0] == 0 else pm.Flat
+        given[name] = flat(variable_name(name), default_transform=transform, initval=inside)
+        pm.Potential(variable_name(f"{name}_prior"), prior.log_density(given[name], stated.parameters(given)))
         return
     if isinstance(prior, NamedPrior) and not prior.smooth:  # a bound is itself a random variable
         places = {prior.bound_side(each): dist.owner.inputs.index(given[n]) for n, each in prior.hyperpriors.items()}
         transform = transforms.Interval(
             bounds_fn=lambda *inputs: [inputs[places[s]] if s in places else ends[s > 0] for s in (-1, 1)]
         )
-    given[name] = model.register_rv(dist, name, default_transform=transform, initval=inside)
+    given[name] = model.register_rv(dist, variable_name(name), default_transform=transform, initval=inside)
 
 
-def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor]) -> None:
+def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor], dims: str | None) -> None:
     def logp(value: Tensor, lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *parameters: Tensor) -> Tensor:
-        named = dict(zip(family.names, parameters, strict=True))
+        def named(rows: Tensor) -> dict[str, Tensor]:
+            pairs = zip(family.inputs, parameters, strict=True)
+            return {name: x[rows] if name in family.covariates else x for name, x in pairs}
+
         result = pt.zeros_like(value)
         for each in sorted(layout - {_LATE}):
             (rows,) = pt.nonzero(pt.eq(kind, each))
             start = lower[rows] if each == INTERVAL else value[rows]
-            result = pt.inc_subtensor(result[rows], row_log_likelihood(family, each, start, value[rows], None, named))
+            result = pt.inc_subtensor(
+                result[rows], row_log_likelihood(family, each, start, value[rows], None, named(rows))
+            )
         if _LATE in layout:  # one term for all kinds, which halves the time to compile
             (rows,) = pt.nonzero((entry > 0) & pt.neq(kind, _SILENT))
-            result = pt.inc_subtensor(result[rows], -family.log_sf(entry[rows], **named))
+            result = pt.inc_subtensor(result[rows], -family.log_sf(entry[rows], **named(rows)))
         return count * result
 
     def dist(lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *rest: Tensor) -> Tensor:
-        named = dict(zip(family.names, rest[:-1], strict=True))
+        named = dict(zip(family.inputs, rest[:-1], strict=True))
         at_entry = pt.switch(entry > 0, family.log_sf(pt.switch(entry > 0, entry, 1.0), **named), 0.0)
         times = pt.exp(family.log_time_at(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
         return pt.round(times) if family.discrete else times
 
-    arguments = [given[name] for name in ("lower", "entry", "count", "kind", *family.names)]
-    pm.CustomDist("time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime")
+    arguments = [given[name] for name in ("lower", "entry", "count", "kind", *family.inputs)]
+    pm.CustomDist(
+        "time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime", dims=dims
+    )
+
+
+def dimensions(stated: Stated, rows: int | None = None) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
+    """Those of each variable of a regression, and their labels. The rows are named only if their number is given."""
+    if not stated.questions:
+        return {}, {}
+    dims: dict[str, tuple[str, ...]] = {}
+    coords: dict[str, Any] = {}
+    if stated.questions.regression.random:
+        dims |= dict.fromkeys((EFFECTS, STANDARDISED_EFFECTS), ("group",))
+        coords["group"] = stated.questions.covariates.groups[0]
+    if rows:
+        dims |= dict.fromkeys(("time", "recorded", "lower", "entry", "count", "kind", _MEMBERSHIP), ("row",))
+        dims[_DESIGN] = ("row", "term")
+        coords |= {"row": np.arange(rows), "term": [key[1:-1] for key in _terms(stated.family)]}
+    return dims, coords
+
+
+def _add_regression(stated: Stated, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """The coefficients as they are printed, and any random effects. Returns the family's covariates."""
+    for name in (name for name in stated.free if name not in stated.priors):
+        pm.Deterministic(variable_name(name), values[name])
+    columns = {key: values[_DESIGN][:, k] for k, key in enumerate(_terms(stated.family))}
+    if stated.questions and (random := stated.questions.regression.random):
+        effects = pm.Normal(STANDARDISED_EFFECTS, dims="group")
+        pm.Deterministic(EFFECTS, values[random.spread] * effects, dims="group")
+        columns |= {GROUP: values[_MEMBERSHIP], EFFECT: effects[values[_MEMBERSHIP].astype("int64")]}
+    return columns
+
+
+def _rank(prior: Prior, numbers: Mapping[str, float]) -> int:
+    """A prior is added after those of the unknowns that it needs. A centred one needs only itself and the slopes."""
+    needs = len(set(prior.needs) - set(numbers) - set(prior.hyperpriors))
+    return 1 if isinstance(prior, CentredPrior) else 2 * needs
 
 
 def read_by_priors(priors: Mapping[str, Prior]) -> set[str]:
@@ -162,12 +225,16 @@ def build_pymc_model(stated: Stated, numbers: Mapping[str, float], data: LifeDat
     if not reusable:
         _warn_of_misreading(data)
         frozen = read_by_priors(priors)
-    with pm.Model(model=None) as model:
+    dims, coords = dimensions(stated, None if reusable else len(data))
+    frozen, names = set(map(variable_name, frozen)), {variable_name(name): name for name in numbers}
+    with pm.Model(model=None, coords=coords) as model:
         given = {
-            name: pt.constant(contents) if name in frozen else pm.Data(name, contents)
-            for name, contents in data_containers(data, numbers).items()
+            names.get(name, name): pt.constant(x) if name in frozen else pm.Data(name, x, dims=dims.get(name))
+            for name, x in data_containers(data, numbers, stated.family).items()
         }
-        for prior in sorted(priors.values(), key=lambda prior: len(set(prior.needs) & set(priors))):
-            _add_prior(model, prior.for_sampler(), given, prior.parameter.name == stated.family.onset)
-        _add_lifetimes(stated.family, layout_of(data), stated.parameters(given))
+        for prior in sorted(priors.values(), key=lambda prior: _rank(prior, numbers)):
+            _add_prior(model, prior.for_sampler(), given, stated)
+        values = stated.parameters(given)
+        values |= _add_regression(stated, values)
+        _add_lifetimes(stated.family, layout_of(data), values, "row" if "row" in coords else None)
     return model

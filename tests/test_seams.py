@@ -162,5 +162,5 @@ def test_a_new_column_travels_with_its_rows(tmp_path):
         ]
 
     truth = {"shape": np.ones(2), "scale": 9000.0}
-    simulated = Censoring.of(data, None).simulate(MODEL.family, truth, 2, np.random.default_rng(0))
+    simulated = Censoring.of(data, None).simulate(MODEL, truth, 2, np.random.default_rng(0))
     assert units_by_lot(Batch.joined([Batch.of(data).merged(), simulated])) == units_by_lot(Batch.of(data)) * 3

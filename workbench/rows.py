@@ -1,12 +1,13 @@
 """Single answers, as users see them: plain numbers, None where there is no number, and a status."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.models.structure.conditions import Condition, as_placed, placed, spell_condition
 from lifebayes.validation.accuracy.verification import Verdict
 from lifebayes.validation.refereeing.verdicts import Cell
 
@@ -16,13 +17,30 @@ def finite(value: float) -> float | None:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class _AtACondition:
+    quantity: str
+    at: Condition | None = field(default=None, kw_only=True)
+    """The condition at which it is taken, if it depends on one."""
+    versus: Condition | None = field(default=None, kw_only=True)
+    """The other condition of a comparison."""
+
+    @property
+    def label(self) -> str:
+        """The quantity with its conditions, such as "quantile(0.1) at temp=130"."""
+        return placed(self.quantity, self.at, self.versus)
+
+
+def _where(label: str) -> dict[str, Any]:
+    return {"at": as_placed(label).at, "versus": as_placed(label).versus}
+
+
+@dataclass(frozen=True)
+class Estimate(_AtACondition):
     """One method's estimate of a quantity under a loss.
 
     A number that does not exist is None.
     """
 
-    quantity: str
     loss: str
     method: str
     value: float | None
@@ -47,12 +65,14 @@ class JudgedEstimate(Estimate):
 
 
 @dataclass(frozen=True)
-class Interval:
+class Interval(_AtACondition):
     """One method's interval for a quantity.
 
     Attributes
     ----------
     quantity, method, kind : str
+    at, versus : dict or None
+        The condition at which it is taken, and the other one of a comparison.
     level : float
         The probability that it holds.
     lower, upper, error : float or None
@@ -63,7 +83,6 @@ class Interval:
         Why the status is not ok.
     """
 
-    quantity: str
     method: str
     kind: str
     level: float
@@ -98,7 +117,9 @@ def estimate_row(quantity: str, loss: str, method: str, found: Estimates) -> Est
             f"{value.reason[0]} The estimate stands, but its risk is {Status(risk.status[0])}. {risk.reason[0]}".strip()
         )
     numbers = finite(value.value[0]), finite(risk.value[0]), finite(value.error[0])
-    return Estimate(quantity, loss, method, *numbers, str(Status(value.status[0])), reason)
+    return Estimate(
+        as_placed(quantity).what, loss, method, *numbers, str(Status(value.status[0])), reason, **_where(quantity)
+    )
 
 
 def judged_row(row: Estimate, verdict: Verdict) -> JudgedEstimate:
@@ -116,7 +137,16 @@ def interval_row(quantity: str, method: str, kind: str, level: float, low: Numbe
     worst = low.after(high)
     ends = finite(low.value[0]), finite(high.value[0])
     error = finite(max(low.error[0], high.error[0])) if worst.defined[0] else None
-    return Interval(quantity, method, kind, level, *ends, error, str(Status(worst.status[0])), worst.reason[0] or None)
+    status = str(Status(worst.status[0])), worst.reason[0] or None
+    return Interval(as_placed(quantity).what, method, kind, level, *ends, error, *status, **_where(quantity))
+
+
+def conditions_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each of the columns `at` and `versus` in text, or dropped if no row has one."""
+    texts = {
+        key: [spell_condition(each or {}) or None for each in frame[key]] for key in ("at", "versus") if key in frame
+    }
+    return frame.assign(**texts).drop(columns=[key for key, each in texts.items() if not any(each)])
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:

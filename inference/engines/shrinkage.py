@@ -16,7 +16,6 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
-from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable, simulate_tests
 
 GRID = np.arange(1, 10) / 10
@@ -64,9 +63,7 @@ class Thompson(Engine):
         truth = mle.x[replicate]
         parameters = model.parameters(dict(zip(mle.space.names, truth, strict=True)))
         batch = simulate_tests(design, model.family, parameters, np.random.default_rng(seed), _SEARCH_REPLICATES)
-        again = LifetimeLikelihood(
-            Problem(Model(model.family, fixed=model.fixed), batch.take(representable(batch, model.family)))
-        )
+        again = LifetimeLikelihood(Problem(model.for_likelihood(), batch.take(representable(batch, model.family))))
         x = again.x[again.log_likelihood.defined]
         self._searched = {
             "design": design.name,
@@ -95,6 +92,9 @@ class Thompson(Engine):
 def _build(context: Context) -> Thompson:
     if (options := context.settings.shrinkage) is None:
         raise InputError("The method shrinkage needs a guess: --guess NAME=VALUE, or shrinkage=Shrinkage({...}).")
+    model = context.problem.model
+    if getattr(model, "structure", None) and (options.k == "search" or set(model.free) - set(model.priors)):
+        raise InputError("With groups or causes, shrinkage takes K or plug-in; with a formula, state priors instead.")
     return Thompson(context.mle, options, context.settings.design, context.settings.seed)
 
 

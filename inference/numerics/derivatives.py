@@ -109,7 +109,7 @@ def _summed(problem: Parametric, formulas: Sequence[Any] | None) -> Callable[...
 def log_likelihood(problem: Parametric) -> Smooth:
     @functools.cache
     def sums(order: int) -> list[RowSum] | None:
-        if not isinstance(problem, Problem):
+        if not isinstance(problem, Problem) or problem.groups:
             return None
         derivatives = _differentiated(problem.row_terms, problem, order)
         return list(map(RowSum, derivatives, problem.batch.groups)) if derivatives else None

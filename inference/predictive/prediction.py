@@ -1,7 +1,7 @@
 """Predictive distributions: the uncertainty about the parameters, and the units' own randomness, together."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
@@ -13,6 +13,7 @@ from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.families.family import Family
 
 _TOLERANCE = 1e-4  # in probability
 _WORK = 6e7  # terms that one set of draws may take
@@ -30,24 +31,41 @@ class Predicted:
     """Of a count: the probability of each, from 0."""
 
 
-def running_units(data: LifeData) -> tuple[Array, Array]:
-    """Each distinct age of the survivors, and how many have it."""
+@dataclass(frozen=True)
+class Cohorts:
+    """Sets of units that are alike in age and in their covariates."""
+
+    ages: Array
+    counts: Array
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    family: Family | None = None
+    """In place of the model's own, for units at a stated condition."""
+
+    def take(self, k: Array) -> "Cohorts":
+        return Cohorts(self.ages[k], self.counts[k], {name: x[k] for name, x in self.columns.items()}, self.family)
+
+
+def running_units(data: LifeData, family: Family) -> Cohorts:
     alive = np.isinf(data.upper) & (data.count > 0)
-    ages, labels = np.unique(data.lower[alive], return_inverse=True)
-    return ages, np.bincount(labels, data.count[alive])
+    keys = [key for key in family.covariates if key in data.columns]
+    table = np.column_stack([data.lower, *(data.columns[key] for key in keys)])[alive]
+    distinct, labels = np.unique(table, axis=0, return_inverse=True)
+    counts = np.bincount(labels.ravel(), data.count[alive])
+    return Cohorts(distinct[:, 0], counts, dict(zip(keys, distinct.T[1:], strict=True)))
 
 
 @quietly
-def _failing(draws: WeightedDraws, ages: Array, later: Array, rows: slice) -> Array:
-    """(point, unit): the chance that a unit of each age has failed by the later one. NaN if it cannot be computed."""
-    before = np.where(ages > 0, draws.of("log_sf", np.where(ages > 0, ages, later), rows), 0.0)
-    return np.clip(-np.expm1(draws.of("log_sf", later, rows) - before), 0, 1)
+def _failing(draws: WeightedDraws, units: Cohorts, wait: Array | float, rows: slice) -> Array:
+    """(point, cohort): the chance that a unit fails within that further time. NaN if it cannot be computed."""
+    ages, later, draws = units.ages, units.ages + wait, draws.at(units.family)
+    before = draws.of("log_sf", np.where(ages > 0, ages, later), rows, units.columns) if ages.any() else 0.0
+    return np.clip(-np.expm1(draws.of("log_sf", later, rows, units.columns) - np.where(ages > 0, before, 0.0)), 0, 1)
 
 
-def _lost(draws: WeightedDraws, ages: Array, later: Array) -> float:
+def _lost(draws: WeightedDraws, units: Cohorts, wait: Array | float) -> float:
     """The mass of the points at which some chance cannot be computed. Elsewhere they count as having no failures."""
-    blocks = _blocks(draws, len(ages))
-    return sum(draws.weight[rows] @ np.isnan(_failing(draws, ages, later, rows)).any(axis=1) for rows in blocks)
+    blocks = _blocks(draws, len(units.ages))
+    return sum(draws.weight[rows] @ np.isnan(_failing(draws, units, wait, rows)).any(axis=1) for rows in blocks)
 
 
 def _blocks(draws: WeightedDraws, width: int) -> list[slice]:
@@ -56,16 +74,16 @@ def _blocks(draws: WeightedDraws, width: int) -> list[slice]:
 
 
 @quietly
-def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, levels: list[float]) -> Predicted:
-    """For each row, the age at failure number `ranks` among `counts` units that have reached `ages`."""
+def failure_times(analysis: Analysis, cohorts: Cohorts, ranks: Array, levels: list[float]) -> Predicted:
+    """For each cohort, the age at its failure number `ranks`."""
     from scipy.optimize import elementwise
 
-    age, count, rank, level = (
-        each.ravel() for each in np.broadcast_arrays(ages[:, None], counts[:, None], ranks[:, None], levels)
-    )
+    row, level = (each.ravel() for each in np.broadcast_arrays(np.arange(len(ranks))[:, None], levels))
+    units, rank = cohorts.take(row), ranks[row]
+    age, count = units.ages, units.counts
 
     def below(draws: WeightedDraws, wait: Array, k: Array) -> Array:
-        chances = (np.nan_to_num(_failing(draws, age[k], age[k] + wait, rows)) for rows in _blocks(draws, len(k)))
+        chances = (np.nan_to_num(_failing(draws, units.take(k), wait, rows)) for rows in _blocks(draws, len(k)))
         parts = zip(_blocks(draws, len(k)), chances, strict=True)
         return sum(draws.weight[rows] @ special.betainc(rank[k], count[k] - rank[k] + 1, p) for rows, p in parts)  # type: ignore[return-value]
 
@@ -85,13 +103,13 @@ def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, 
         analysis, lambda each: below(each, waits, np.arange(len(age))), _TOLERANCE, int(_WORK / 30 / len(age))
     )
     waits = waits if len(draws.weight) == len(first.weight) else solve(draws)
-    status = draws.judged(error + _lost(draws, age, age + waits))
+    status = draws.judged(error + _lost(draws, units, waits))
     beyond = np.abs(np.log(age + waits)) > 699
     if analysis.problem.model.family.discrete:  # the search ends beside a jump, which may be the one at 0
         beyond, waits = beyond & (waits > 1), np.round(age + waits) - age
     status = status.flag(beyond.any(), Status.UNRELIABLE, "An end is beyond the range of floating point.")
     times = np.where(beyond, np.where(waits > 1, np.inf, 0.0), age + waits)
-    return Predicted(times.reshape(len(ages), -1), status)
+    return Predicted(times.reshape(len(ranks), -1), status)
 
 
 def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:
@@ -119,14 +137,15 @@ def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: 
 
 @quietly
 def failure_count(
-    analysis: Analysis, ages: Array, counts: Array, horizon: float, levels: list[float], after: float = 0.0
+    analysis: Analysis, units: Cohorts, horizon: float, levels: list[float], after: float = 0.0
 ) -> Predicted:
     """The failures among the survivors, while each ages by more than `after` and up to `horizon`. None is replaced."""
+    ages, counts = units.ages, units.counts
 
     def chances(draws: WeightedDraws) -> Callable[[slice], Array]:
         def within(rows: slice) -> Array:
-            earlier = _failing(draws, ages, ages + after, rows) if after else 0.0
-            return np.nan_to_num(np.maximum(_failing(draws, ages, ages + horizon, rows) - earlier, 0.0))
+            earlier = _failing(draws, units, after, rows) if after else 0.0
+            return np.nan_to_num(np.maximum(_failing(draws, units, horizon, rows) - earlier, 0.0))
 
         return within
 
@@ -134,7 +153,7 @@ def failure_count(
         return np.concatenate([chances(draws)(rows) @ counts for rows in _blocks(draws, len(ages))])
 
     first = next(analysis.weighted_draws())
-    lost = _lost(first, ages, ages + horizon)
+    lost = _lost(first, units, horizon)
     top = (expected := means(first)).max()
     size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
     exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK

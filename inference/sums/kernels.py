@@ -21,6 +21,7 @@ _LOCK = threading.Lock()
 _EXPRESSIONS: dict[str, Callable[..., str]] = {
     "Add": lambda *terms: " + ".join(terms),
     "Mul": lambda *terms: " * ".join(terms),
+    "Dot": lambda *terms: " + ".join(map("{} * {}".format, terms[::2], terms[1::2])),
     "AND": lambda *terms: " & ".join(f"({term} != 0)" for term in terms),
     "OR": lambda *terms: " | ".join(f"({term} != 0)" for term in terms),
     "Sub": "{} - {}".format,

@@ -15,6 +15,7 @@ from lifebayes.models.graphs.stages import stages_of
 # enough for the allocator to reuse.
 _BLOCK = 15_000
 _THREADED = 2000  # for longer sums BLAS wakes its threads, which on a busy machine costs a hundred times the work
+_RUN = 150  # a matrix product pays only on blocks of many rows and many points
 _LOG_RANGE = 700.0
 
 
@@ -25,6 +26,7 @@ class RowSum:
     def __init__(self, formula: Formula, rows: Rows, compiled: bool = False) -> None:
         self.stages, self.count = stages_of(formula, tuple(rows.columns)), np.ascontiguousarray(rows.count)
         self.columns = np.array(self.stages.of_rows(rows.columns), dtype=float).reshape(-1, *self.count.shape)
+        self._least_rows = _RUN if any(step.operation == "Dot" for step in self.stages.mixed) else None
         self.kernel = kernel_of(self.stages) if compiled else None
 
     @quietly
@@ -60,7 +62,7 @@ class RowSum:
         width, length = (first.log if isinstance(first, LogArray) else first).shape[1], self.count.shape[1]
         # The longer of the two runs along the last axis, where NumPy is fast.
         rows_last = length > width
-        row_step = min(length, _BLOCK if rows_last else max(1, _BLOCK // width))
+        row_step = min(length, max(self._least_rows or (_BLOCK if rows_last else 1), _BLOCK // width))
         point_step = min(width, _BLOCK // row_step)
         replicate_step = max(1, _BLOCK // (row_step * point_step))
         row_axis, point_axis = (np.s_[:, None], np.s_[:, :, None]) if rows_last else (np.s_[:, :, None], np.s_[:, None])

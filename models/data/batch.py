@@ -49,6 +49,16 @@ class Batch:
             **{name: np.concatenate([padded(name, p.columns[name]) for p in parts]) for name in parts[0].columns}
         )
 
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Batch"]) -> "Batch":
+        """The rows of them all, for the same replicates."""
+        return cls(**{name: np.hstack([part.columns[name] for part in parts]) for name in parts[0].columns})
+
+    def compacted(self) -> "Batch":
+        """Without as many of the empty rows as can go."""
+        order = np.argsort(self.count == 0, axis=1, kind="stable")[:, : (self.count > 0).sum(axis=1).max()]
+        return Batch(**{name: np.take_along_axis(column, order, 1) for name, column in self.columns.items()})
+
     def replicate(self, number: int) -> LifeData:
         return LifeData.from_columns({name: column[number] for name, column in self.columns.items()})
 

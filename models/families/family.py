@@ -136,6 +136,8 @@ class Family:
     """Further inputs of its formulas, by name, which are columns of the data and not parameters."""
     derived: Mapping[str, tuple[Parameter, Callable[..., Tensor]]] = field(default_factory=dict, repr=False)
     """For a family that wraps another: that one's parameters, each as a function of this one's inputs."""
+    causes: tuple[str, ...] = ()
+    """Those of the `covariates` that are each 1 where a failure had that cause."""
     log_share_between: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
 

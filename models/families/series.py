@@ -12,9 +12,7 @@ from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.special import log1mexp, log_sum
 
-_PLACES = np.linspace(-2.7, 2.7, 19)  # of a tanh-sinh rule over the probability of failing within an interval
-_NODES = special.expit(np.pi * np.sinh(_PLACES))
-_WEIGHTS = np.cosh(_PLACES) * _NODES * (1 - _NODES)
+_FOR_A_ROW = 0.3  # the step of a tanh-sinh rule over the probability of failing within an interval
 
 
 def in_series(name: str, parts: Sequence[Family]) -> Family:
@@ -31,10 +29,13 @@ def in_series(name: str, parts: Sequence[Family]) -> Family:
     )
 
 
-def _log_failing_between(
-    parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor
+def log_failing_between(
+    parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor, step: float = _FOR_A_ROW
 ) -> Tensor:
-    """The chance that part k is the first to fail, and does so between those ages; up to a constant factor."""
+    """The chance that part k is the first to fail, and does so between those ages."""
+    places = step * np.arange(-round(2.7 / step), round(2.7 / step) + 1)
+    nodes = special.expit(np.pi * np.sinh(places))
+    weights = np.cosh(places) * nodes * (1 - nodes)
     part, others = parts[k], [*parts[:k], *parts[k + 1 :]]
     before = 0.0 if lower is None else part.log_sf(lower, **values)
     log_share = (
@@ -42,7 +43,7 @@ def _log_failing_between(
     )
     spared = 0.0 if lower is None else sum(other.log_sf(lower, **values) for other in others)
     total = 0.0
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
         age = pt.exp(part.log_time_at(before + pt.log1p(-node * pt.exp(log_share)), **values))
         total += weight * pt.exp(sum(other.log_sf(pt.maximum(age, 1e-300), **values) for other in others) - spared)
     return before + log_share + spared + pt.log(total)
@@ -61,9 +62,11 @@ def with_causes(name: str, parts: Sequence[Family], blamed: Sequence[str]) -> Fa
         return of_the_cause(hazards, functools.reduce(log_sum, hazards), values)
 
     def log_share_between(lower: Tensor | None, upper: Tensor, /, **values: Tensor) -> Tensor:
-        chances = [_log_failing_between(smooth(), k, lower, upper, values) for k in range(len(parts))]
+        chances = [log_failing_between(smooth(), k, lower, upper, values) for k in range(len(parts))]
         total = functools.reduce(log_sum, chances)
         return of_the_cause([chance - total for chance in chances], 0.0, values)
 
     smooth: Callable[[], list[Family]] = functools.cache(lambda: [part.for_sampler for part in parts])
-    return replace(in_series(name, parts), log_hazard=log_hazard, log_share_between=log_share_between)
+    return replace(
+        in_series(name, parts), log_hazard=log_hazard, causes=tuple(blamed), log_share_between=log_share_between
+    )

@@ -42,6 +42,7 @@ def substituted(
         onset=family.onset,
         discrete=family.discrete,
         covariates=tuple(covariates),
+        causes=tuple(key for key in family.causes if key in covariates),
         derived={name: (p, through(value)) for name, (p, value) in derived.items() if name not in names},
     )
 

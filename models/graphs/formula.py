@@ -163,6 +163,7 @@ class Formula:
         """List the NumPy calls, with constants folded and repeats shared. False if the graph is not elementwise."""
         slot_of = {variable: slot for slot, variable in enumerate(self.inputs)}
         seen: dict[Any, int] = {}
+        exponents: dict[int, int] = {}  # of each exponential, so that its logarithm costs nothing
 
         def store(key: Any, value: Any) -> int:
             if key not in seen:
@@ -194,11 +195,16 @@ class Formula:
             if all(value is not None for value in known):
                 folded = [function(*known)] if function else _perform(node, known)
                 slot_of.update(zip(node.outputs, map(constant, folded), strict=True))
+            elif function is np.log and operands[0] in exponents:
+                slot_of[node.outputs[0]] = exponents[operands[0]]
+            elif function is where and known[0] is not None:
+                slot_of[node.outputs[0]] = operands[1 if known[0] else 2]
             elif function:
                 if (function, operands) not in seen:
                     operation = type(getattr(node.op, "scalar_op", node.op)).__name__.removeprefix("Scalar")
                     self.steps.append(Step(operation, function, operands, store((function, operands), None)))
                 slot_of[node.outputs[0]] = seen[function, operands]
+                exponents |= {seen[function, operands]: operands[0]} if function is np.exp else {}
         self.results = [slot for slot in map(find, self.outputs) if slot is not None]
         return len(self.results) == len(self.outputs)
 

@@ -4,12 +4,49 @@ Only the last stage is repeated for every pair of a row and a point.
 """
 
 import functools
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from lifebayes.models.arrays import Numeric, Values
 from lifebayes.models.graphs.formula import Formula, Step, run
+from lifebayes.models.graphs.log_array import LogArray
 
 _ROW, _POINT = 1, 2
+
+
+def _dot(*operands: Numeric) -> Numeric:
+    """The sum of each pair's product. One of a pair runs down the second axis, and the other along the third."""
+    left, right = operands[::2], operands[1::2]
+    if any(isinstance(each, LogArray) for each in operands):
+        return functools.reduce(np.add, map(np.multiply, left, right))
+    if left[0].shape[2] > 1 or right[0].shape[1] > 1:
+        left, right = right, left
+    return np.concatenate(left, axis=2) @ np.concatenate(right, axis=1)
+
+
+def _with_dot_products(steps: Sequence[Step], depends: Mapping[int, int], results: Sequence[int]) -> list[Step]:
+    """A linear predictor is a sum of a row's numbers times a point's, which is one matrix product for a whole block."""
+    readers = Counter([*results, *(slot for step in steps for slot in step.operands)])
+    pairs = {
+        step.target: tuple(sorted(step.operands, key=depends.__getitem__))
+        for step in steps
+        if step.operation == "Mul" and sorted(depends.get(slot, 0) for slot in step.operands) == [_ROW, _POINT]
+    }
+    kept: list[Step] = []
+    for step in steps:
+        terms = [slot for slot in step.operands if slot in pairs and readers[slot] == 1]
+        if step.operation == "Add" and len(terms) > 2:
+            kept = [each for each in kept if each.target not in terms]
+            kept.append(Step("Dot", _dot, tuple(slot for term in terms for slot in pairs[term]), terms[0]))
+            step = replace(step, operands=(terms[0], *(slot for slot in step.operands if slot not in terms)))
+        kept.append(step)
+    if len(kept) == len(steps):
+        return kept
+    early = {slot for slot in depends if depends[slot] != _ROW | _POINT}  # they are now read later than they were
+    return [replace(step, spent=tuple(set(step.spent) - early)) for step in kept]
 
 
 class Stages:
@@ -23,6 +60,7 @@ class Stages:
         self._row, self._point, self.mixed = (
             [step for step in formula.steps if depends[step.target] == kind] for kind in (_ROW, _POINT, _ROW | _POINT)
         )
+        self.mixed = _with_dot_products(self.mixed, depends, formula.results)
         self._handed = sorted({slot for step in self.mixed for slot in step.operands} | set(formula.results))
         self.row_slots, self.point_slots = ([s for s in self._handed if depends.get(s) == k] for k in (_ROW, _POINT))
         self.constants = {slot: formula.slots[slot] for slot in self._handed if slot not in depends}

@@ -6,7 +6,7 @@ scale's posterior mean infinite, through the shapes near 0.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pymc as pm
@@ -38,6 +38,11 @@ _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
 # The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
 _PER_SCATTER = (4.0, 2.0)
+
+
+def _stem(name: str) -> str:
+    """Without the group or the place that a regression adds."""
+    return name.partition("[")[0].partition(" ")[0]
 
 
 def _two_digits(x: Array) -> Array:
@@ -76,8 +81,33 @@ def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bo
     }
 
 
+def meet(
+    family: Family, priors: Mapping[str, Prior], batch: Batch, revision: int, part: str = ""
+) -> tuple[dict[str, Prior], dict[str, Array]]:
+    """Those of the `priors` that must take another form for these data, and the numbers that the defaults read."""
+    scale = priors.get(family.time_scale.name) if family.time_scale else None
+    can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == part and scale.may_anchor
+    settings = default_settings(family, batch, revision, can_anchor)
+    changed: dict[str, Prior] = {}
+    if isinstance(scale, DefaultScalePrior) and settings[SHARE].any():
+        changed[scale.parameter.name] = replace(scale, anchor=family)
+    return changed, {name + part: x for name, x in settings.items()}
+
+
 @dataclass(frozen=True)
-class DefaultShapePrior(Prior):
+class DefaultPrior(Prior):
+    """One that reads numbers from the data."""
+
+    part: str = field(default="", kw_only=True)
+    """The group or cause whose units those come from, such as "[design=new]". It ends each number's name."""
+
+    def _own(self, given: Values) -> Values:
+        names = (LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE)
+        return {**given, **{name: given[name + self.part] for name in names if name + self.part in given}}
+
+
+@dataclass(frozen=True)
+class DefaultShapePrior(DefaultPrior):
     """A lognormal, whose spread the data may raise."""
 
     mu: float
@@ -85,33 +115,38 @@ class DefaultShapePrior(Prior):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return (SHAPE_SPREAD,)
+        return (SHAPE_SPREAD + self.part,)
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
-        return pm.LogNormal.dist(np.float64(self.mu), pt.maximum(np.float64(self.sigma), given[SHAPE_SPREAD]))
+        return pm.LogNormal.dist(
+            np.float64(self.mu), pt.maximum(np.float64(self.sigma), self._own(given)[SHAPE_SPREAD])
+        )
 
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
         return self.parameter.lower, self.parameter.upper
 
     def as_term(self, given: Values) -> Term:
-        return Term("lognormal", (self.mu, max(self.sigma, float(f"{given.get(SHAPE_SPREAD, 0):.2g}"))))
+        return Term("lognormal", (self.mu, max(self.sigma, float(f"{self._own(given).get(SHAPE_SPREAD, 0):.2g}"))))
 
     def _text(self, given: Values) -> str:
         return str(self.as_term(given))
 
 
 @dataclass(frozen=True)
-class DefaultScalePrior(Prior):
+class DefaultScalePrior(DefaultPrior):
     """Makes the scale, as a time, lognormal; or with `anchor`, in the replicates that ask for it, a quantile."""
 
     scale: TimeScale
     anchor: Family | None = None
+    may_anchor: bool = True
+    """Not where it serves parts whose other parameters differ."""
 
     @property
     def needs(self) -> tuple[str, ...]:
+        numbers = LOG_TIME + self.part, TIME_SPREAD + self.part
         if self.anchor:
-            return LOG_TIME, TIME_SPREAD, SHARE, *(name for name in self.anchor.names if name != self.parameter.name)
-        return (LOG_TIME, TIME_SPREAD, self.scale.times) if self.scale.times else (LOG_TIME, TIME_SPREAD)
+            return *numbers, SHARE + self.part, *(name for name in self.anchor.names if name != self.parameter.name)
+        return (*numbers, self.scale.times) if self.scale.times else numbers
 
     @property
     def _name(self) -> str:
@@ -125,6 +160,7 @@ class DefaultScalePrior(Prior):
         return power * log_centre, given[TIME_SPREAD] * abs(power)
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
+        given = self._own(given)
         centre = given[LOG_TIME]
         if self.anchor:
             on_quantile = given[SHARE] > 0
@@ -136,10 +172,12 @@ class DefaultScalePrior(Prior):
         return self.parameter.lower, self.parameter.upper
 
     def subject(self, given: Values) -> str:
-        return spell("quantile", [float(f"{given[SHARE]:.2g}")]) if given.get(SHARE) else self.parameter.name
+        if not (share := self._own(given).get(SHARE)):
+            return self.parameter.name
+        return spell("quantile", [float(f"{share:.2g}")]) + self.parameter.name.removeprefix(_stem(self.parameter.name))
 
     def as_term(self, given: Values) -> Term | None:
-        if given.get(SHARE):
+        if (given := self._own(given)).get(SHARE):
             return Term("lognormal", (float(given[LOG_TIME]), float(given[TIME_SPREAD])))
         if LOG_TIME not in given or (self.scale.times and self.scale.times not in given):
             return None
@@ -148,6 +186,7 @@ class DefaultScalePrior(Prior):
     def _text(self, given: Values) -> str:
         if term := self.as_term(given):
             return "{}({:.4g}, {:.4g})".format(term.name, *term.numbers(["mu", "sigma"]))
+        given = self._own(given)
         power, times = self.scale.power, f" {self.scale.times}" if self.scale.times else ""
         factor = "" if power == 1 else "-" if power == -1 else f"{power:g} "
         centre = f"{power * given[LOG_TIME]:.4g}" if LOG_TIME in given else f"{factor}log T"

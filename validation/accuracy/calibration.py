@@ -18,7 +18,8 @@ from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.simulation import draw_parameters, representable, simulate_tests
+from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
+from lifebayes.models.structure.allocation import Allocation
 
 FALSE_ALARM = 0.001
 """The chance that a sound method fails, for any number of quantities."""
@@ -29,7 +30,7 @@ _DEGREES = 4
 @quietly
 def ranks(
     model: Model,
-    design: Design,
+    design: Design | Allocation,
     quantities: Sequence[Quantity],
     method: str | None,
     replicates: int,
@@ -41,7 +42,7 @@ def ranks(
     for start in range(0, replicates, block):
         size = min(block, replicates - start)
         truth = draw_parameters(model, generator, size)
-        batch = simulate_tests(design, model.family, truth, generator, size)
+        batch = simulate_planned(design, model, truth, generator, size)
         usable = representable(batch, model.family)
         analysis = analyse(model, batch.standing_in(usable), settings)
         method = method or analysis.best

@@ -70,10 +70,16 @@ class Claim(Engine):
         return f"To its digits, the claim equals {' and '.join(same) or 'no method here'}."
 
 
-def place_claims(claims: Any, model: Any, asked: Tables, unstated: tuple[bool, bool]) -> tuple[Claim, Tables]:
+def place_claims(
+    claims: Any,
+    model: Any,
+    place: Callable[[Mapping[str, Stated]], dict[str, Stated]],
+    asked: Tables,
+    unstated: tuple[bool, bool],
+) -> tuple[Claim, Tables]:
     """The claims as a method, and the table's quantities and losses with those that they name.
 
-    What a claim names takes the place of a default that nobody stated.
+    What a claim names takes the place of a default that nobody stated. `place` puts quantities at their conditions.
     """
     if callable(claims):
         claims = {(quantity, loss): claims(quantity, loss) for quantity in asked[0] for loss in asked[1]}
@@ -90,9 +96,15 @@ def place_claims(claims: Any, model: Any, asked: Tables, unstated: tuple[bool, b
                 "or claim={('shape', 'squared'): 4.1}."
             )
         labels = [next(iter(asked[k])) if label is None else label for label in labels]
-        meanings.append([read(asked[k].get(label, label), label) for label in labels])
+        texts = dict(asked[k])
+        for position, label in enumerate(labels if k == 0 else ()):
+            own = {each: x for each, x in asked[0].items() if each == label} or place({label: label})
+            if len(own) > 1:
+                raise InputError(f"The claim about {quoted(label)} could be at several conditions. Give only one.")
+            labels[position], texts = next(iter(own)), own | texts
+        meanings.append([read(texts.get(label, label), label) for label in labels])
         tables.append({} if unstated[k] else dict(asked[k]))
         for label, meaning in zip(labels, meanings[k], strict=True):
             if meaning not in [read(stated, name) for name, stated in tables[k].items()]:
-                tables[k][label] = asked[k].get(label, label)
+                tables[k][label] = texts.get(label, label)
     return Claim(dict(zip(zip(*meanings, strict=True), claims.values(), strict=True))), (tables[0], tables[1])

@@ -11,11 +11,11 @@ from lifebayes.inference.engines.registry import METHODS
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import representable, simulate_tests
+from lifebayes.models.simulation import representable, simulate_planned
+from lifebayes.models.structure.allocation import Allocation
 
 _TOLERANCE = 1e-9  # the errors that are measured fall to 1e-7
 _SHARE_OF_N = re.compile(r"(?<=[(,])\s*(?:(\d*\.?\d+)\s*\*?\s*)?n\s*(?=[,)])")
@@ -25,23 +25,28 @@ def approximations() -> list[str]:
     return [name for name, method in METHODS.items() if method.approximates and not method.is_reference]
 
 
-def design_of_size(template: str | Callable[[int], str], n: int) -> Design:
+def design_of_size(template: str | Callable[[int], str], n: int) -> str:
     """In text, an argument such as n or 0.8*n is rounded to a whole number."""
     if callable(template):
-        return parse_design(template(n))
+        return template(n)
     if not isinstance(template, str) or not _SHARE_OF_N.search(template):
         raise InputError(f"The design {quoted(template)} does not grow with n. Write it like 'type-2(n, 0.8*n)'.")
-    return parse_design(_SHARE_OF_N.sub(lambda found: f"{float(found[1] or 1) * n:.0f}", template))
+    return _SHARE_OF_N.sub(lambda found: f"{float(found[1] or 1) * n:.0f}", template)
 
 
 @quietly
 def distances(
-    model: Model, truth: Mapping[str, float], design: Design, requests: Sequence[Request], replicates: int, seed: int
+    model: Model,
+    truth: Mapping[str, float],
+    design: Design | Allocation,
+    requests: Sequence[Request],
+    replicates: int,
+    seed: int,
 ) -> tuple[Array, Array, list[str]]:
     """(measure, request, method, replicate) distances, in posterior standard deviations and as shares of the true
     estimate: infinite where the method has no answer, and NaN where there is no true one. Then why there is none."""
     generator = np.random.default_rng([seed, design.units])
-    batch = simulate_tests(design, model.family, model.parameters(truth), generator, replicates)
+    batch = simulate_planned(design, model, model.parameters(truth), generator, replicates)
     usable = representable(batch, model.family)
     settings = Settings(tolerance=_TOLERANCE, interval_tolerance=1e-3, least_precision=3e-3, explain=False)
     analysis = analyse(model, batch.standing_in(usable), settings)

@@ -17,7 +17,10 @@ from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeDa
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import select
-from lifebayes.models.simulation import lifetimes_of, simulate_tests
+from lifebayes.models.model import Model
+from lifebayes.models.simulation import draw_effects, lifetimes_of, simulate_tests, with_causes_drawn
+from lifebayes.models.structure.covariates import is_coded
+from lifebayes.models.structure.random_effects import with_effects
 from lifebayes.validation.model_checks.nonparametric import product_limit
 
 _BLOCK, _DESIGN_UNITS = (
@@ -25,6 +28,7 @@ _BLOCK, _DESIGN_UNITS = (
     20_000,
 )  # lifetimes that are drawn together; and the most that a design draws for a test
 _TIED = 0.2
+_MOST_CONDITIONS, _UNITS_EACH = 30, 4
 
 
 def _later_limits(
@@ -43,6 +47,22 @@ class Censoring:
     data: LifeData
     design: Design | None
     discrete: bool = False
+    by_condition: tuple["Censoring", ...] = ()
+    """Where units were tested at a few conditions, each of which may have been stopped in its own way."""
+
+    @classmethod
+    def for_model(cls, model: Model, data: LifeData, design: Design | None) -> "Censoring":
+        family = model.family
+        if not model.structure:
+            return cls.of(data, design, family.discrete)
+        keys = [key for key in family.covariates if key in data.columns and key not in family.causes]
+        table = np.column_stack([0 * data.count, *(data.columns[key] for key in keys)])
+        conditions, labels = np.unique(table, axis=0, return_inverse=True)
+        if len(conditions) > min(_MOST_CONDITIONS, max(1, data.units / _UNITS_EACH)):
+            return cls(data, None, family.discrete)
+        rows = (labels.ravel() == k for k in range(len(conditions)))
+        seen = (each for each in rows if data.count[each] @ recorded_times(data.lower, data.upper)[each])
+        return cls(data, None, family.discrete, tuple(cls.of(data.changed(x), None, family.discrete) for x in seen))
 
     @classmethod
     def of(cls, data: LifeData, design: Design | None, discrete: bool = False) -> "Censoring":
@@ -77,26 +97,36 @@ class Censoring:
         return (f"as {self.design.name}" if self.design else "censored as the data were") + rounded
 
     @quietly
-    def simulate(self, family: Family, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
-        """`truth` holds each free parameter for each replicate."""
+    def simulate(self, model: Model, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
+        """`truth` holds each free parameter for each replicate. Any random effects are drawn afresh."""
+        family, effects = model.family, draw_effects(model, generator, replicates)
+        parts = [each._lifetimes(family, truth, effects, replicates, generator) for each in self.by_condition or [self]]
+        return with_causes_drawn(Batch.side_by_side(parts), family, truth, effects, generator)
+
+    def _lifetimes(
+        self, family: Family, truth: Values, effects: Array | None, replicates: int, generator: np.random.Generator
+    ) -> Batch:
         step, parts = (
             max(1, _BLOCK // (self.data.units if self.design else len(self.data) + 3 * self.data.failures)),
             [],
         )
         for start in range(0, replicates, step):
             some = select(truth, np.arange(start, min(start + step, replicates)))
+            columns = {key: x for key, x in self.data.columns.items() if is_coded(key)}
+            columns = with_effects(columns, None if effects is None else effects[start : start + step])
             if self.design:
-                batch = simulate_tests(self.design, family, some, generator, min(step, replicates - start))
+                first = {key: x[..., :1] for key, x in columns.items()} if family.covariates else None
+                batch = simulate_tests(self.design, family, some, generator, min(step, replicates - start), first)
                 parts.append(self._recorded(batch))
             else:
-                parts.append(self._like_the_data(family, some, generator))
+                parts.append(self._like_the_data(family, some, columns, generator))
         return Batch.joined(parts)
 
-    def _like_the_data(self, family: Family, truth: Values, generator: np.random.Generator) -> Batch:
+    def _like_the_data(self, family: Family, truth: Values, columns: Values, generator: np.random.Generator) -> Batch:
         """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
         data = self.data
         spent, reached = (
-            np.where(t > 0, -family.at_each("log_sf", np.where(t > 0, t, 1.0), truth), 0.0)
+            np.where(t > 0, -family.at_each("log_sf", np.where(t > 0, t, 1.0), truth, columns), 0.0)
             for t in (data.entry, data.lower)
         )
         running, counts = np.isinf(data.upper), data.count.astype(np.int64)
@@ -106,7 +136,8 @@ class Censoring:
         row = np.repeat(np.arange(len(data)), places)
         lower, upper, entry, weight = data.lower[row], data.upper[row], data.entry[row], counts[row] / places[row]
         present, shape = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row], (len(chance), len(row))
-        times = lifetimes_of(family, truth)(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
+        lifetimes = lifetimes_of(family, truth, {key: x[..., row] for key, x in columns.items()})
+        times = lifetimes(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
         kinds = np.where((lower == entry) & (lower < upper) & np.isfinite(upper), LEFT, row_kinds(lower, upper))
         first = last = seen = recorded_times(lower, upper)
         low = high = times

@@ -16,6 +16,7 @@ from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import select
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable
+from lifebayes.models.structure.random_effects import EFFECT
 from lifebayes.validation.model_checks.censoring import Censoring
 
 CENSORED = "censored-data distance"
@@ -66,6 +67,7 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
     mean 0 under any censoring that says nothing about the lifetime. It is taken over the span of the data.
     """
     columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
+    columns += [batch.columns[key] for key in family.covariates]
 
     def failed_by(t: Array, at_zero: bool = False) -> Array:
         inside = ((t > 0) | at_zero) & np.isfinite(t)
@@ -112,7 +114,7 @@ def _is_complete(batch: Batch) -> bool:
 
 
 def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
-    mle = LifetimeLikelihood(Problem(Model(model.family, fixed=model.fixed), batch))
+    mle = LifetimeLikelihood(Problem(model.for_likelihood(), batch))
     return model.parameters(dict(zip(mle.space.names, mle.x.T, strict=True))), mle.log_likelihood
 
 
@@ -131,12 +133,15 @@ def bootstrap(
     `censoring` may hold only a part of large `data`. The first test is the one to go by.
     """
     family, whole, part = model.family, Batch.of(data), Batch.of(censoring.data)
+    if EFFECT in family.covariates:
+        reason = "With a random effect, fitting every simulated test would take too long. See the residuals' plot."
+        return [FitTest(CENSORED, np.nan, Numbers.undefined(1, reason))]
     values, status = _fitted(model, part)
     if not status.defined[0]:
         return [FitTest("distance from the fit", np.nan, status)]
-    simulated = censoring.simulate(family, select(values, np.zeros(replicates, int)), replicates, generator)
+    simulated = censoring.simulate(model, select(values, np.zeros(replicates, int)), replicates, generator)
     simulated = simulated.standing_in(usable := representable(simulated, family))
-    complete = not family.discrete and _is_complete(whole) and _is_complete(simulated)
+    complete = not (family.discrete or family.covariates) and _is_complete(whole) and _is_complete(simulated)
 
     def distances(values: Values, batch: Batch) -> dict[str, Array]:
         return classical_distances(family, values, batch) if complete else {CENSORED: distance(family, values, batch)}
@@ -201,8 +206,9 @@ def replicate(
 ) -> Replicated:
     model, observed = posterior.problem.model, Batch.of(censoring.data)
     draws = posterior.draws(replicates, generator)
-    batch = censoring.simulate(model.family, draws.parameters, replicates, generator)
-    lost = np.isnan(draws.of("log_time_at", np.log([0.999, 0.5, 0.001]))).any(axis=1)
+    batch = censoring.simulate(model, draws.parameters, replicates, generator)
+    first_row = {key: column[:1] for key, column in censoring.data.columns.items()}
+    lost = np.isnan(draws.of("log_time_at", np.log([0.999, 0.5, 0.001]), columns=first_row)).any(axis=1)
     features = zip(_features(observed).items(), _features(batch).values(), strict=True)
     times = np.linspace(0, 1.05 * recorded_times(observed.lower, observed.upper).max(), 200)
     return Replicated(

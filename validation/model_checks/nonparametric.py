@@ -71,3 +71,14 @@ def estimate_survival(data: LifeData) -> Steps:
     if ((lower == upper) | np.isinf(upper)).all():
         return product_limit(lower, lower == upper, entry, count)
     return _turnbull(lower, upper, entry, count)
+
+
+def aalen_johansen(data: LifeData, blamed: Array) -> tuple[Array, Array]:
+    """Ages, and the share failed by each from the cause of the `blamed` rows. An interval counts at its middle."""
+    failed = np.isfinite(data.upper) & (data.count > 0)
+    ages = np.where(failed, (data.lower + data.upper) / 2, data.lower)
+    steps = product_limit(ages, failed, data.entry, data.count)
+    places = np.searchsorted(steps.end, ages[failed])
+    own, every = (np.bincount(places, (data.count * rows)[failed], len(steps.end)) for rows in (blamed, failed))
+    shares = np.append(0.0, ((steps.before - steps.survival) * own / every).cumsum())
+    return np.array([0.0, *steps.end, ages[data.count > 0].max()]), np.append(shares, shares[-1])

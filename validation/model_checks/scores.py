@@ -10,8 +10,9 @@ from lifebayes.inference.predictive.refinement import SAMPLED, settle
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.sums.group_sums import GroupSum
 from lifebayes.inference.weighted_draws import WeightedDraws
-from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import row_kinds
 from lifebayes.models.graphs.evaluation import at_each, select
@@ -23,6 +24,15 @@ _FAINT, _SHARE = 1e-6, 1e-3  # a row is refitted if the points with this much of
 _MAX_REFITS, _MIN_DRAWS = 200, 100
 
 
+def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
+    """(point, row), with a random effect: a unit's log probability, given the other units of its group."""
+    if not problem.groups:
+        return None
+    rows = problem.batch.count.shape[1]
+    numbered = problem.batch.changed(number=np.arange(rows)[None])
+    return GroupSum(problem.row_terms, numbered.groups, problem.groups).given_the_others(parameters, "number", rows)
+
+
 def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
     """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
     lower, upper, entry = batch.lower[0], batch.upper[0], batch.entry[0]
@@ -31,11 +41,12 @@ def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
     family, parameters = draws.problem.model.family, select(draws.parameters, order)
     labels = np.where(np.isinf(upper) & (lower == entry), -1, 2 * row_kinds(lower, upper) + (entry > 0))
     scores, trusted = np.zeros(len(lower)), np.ones(len(lower), bool)
+    in_groups = _given_their_groups(cast(Problem, draws.problem), parameters)
     for label in np.unique(labels[labels >= 0]).tolist():
         formula, members = row_formula(family, label // 2, bool(label % 2)), np.flatnonzero(labels == label)
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
             columns = {name: column[0, rows] for name, column in batch.columns.items()}
-            tilted = log_weight - at_each(formula, columns, parameters)
+            tilted = log_weight - (at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows])
             scores[rows] = -logsumexp(tilted, axis=0)
             shares = np.exp(tilted + scores[rows])
             trusted[rows] = np.isfinite(scores[rows]) & (

@@ -21,7 +21,7 @@ PAPERS: dict[str, type[Paper]] = {p.family: p for p in (FrechetPaper, MixturePap
 
 
 def paper_for(model: Model, batch: Batch | None = None) -> type[Paper] | None:
-    paper = PAPERS.get(model.family.name)
+    paper = None if model.structure else PAPERS.get(model.family.name)
     return paper if paper and paper.treats_model(model) and (batch is None or paper.treats_data(batch)) else None
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.families import custom
 from lifebayes.models.syntax.parser import FUNCTIONS
@@ -113,7 +114,7 @@ def with_values(keys: Keys, values: Mapping[str, str]) -> Keys:
     found = keys | {key: filled(keys[key], values) for key in ("design", *ROLES) if key in keys}
     if values.get("n", "").isdigit() and re.search(r"\.\d+ *\*? *n\b", keys.get("design", "")):
         others = {name: value for name, value in values.items() if name != "n"}
-        found["design"] = design_of_size(filled(keys["design"], others), int(values["n"])).name
+        found["design"] = parse_design(design_of_size(filled(keys["design"], others), int(values["n"]))).name
     if isinstance(priors := keys.get("priors"), Mapping):
         found["priors"] = {name: filled(text, values) for name, text in priors.items()}
     return found

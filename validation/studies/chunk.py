@@ -18,7 +18,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.simulation import draw_parameters, representable, simulate_tests
+from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Estimator, Spec, is_published
 
@@ -64,7 +64,7 @@ class Tally:
 
 def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
     """The chunk's true parameters and its tests."""
-    model, truth, design = spec.models[0], spec.truths[chunk[0]], spec.designs[chunk[1]]
+    model, truth, design = spec.models_by_design[chunk[1]][0], spec.truths[chunk[0]], spec.designs[chunk[1]]
     stop, block = min(chunk[2] + spec.chunk_size(design), spec.replicates), spec.block_size(design)
     truths, batches = [], []
     for start in range(chunk[2], stop, block):
@@ -72,7 +72,7 @@ def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
         size = min(block, stop - start)
         fixed = {name: np.full(size, value) for name, value in (*model.fixed.items(), *truth.items())}
         truths.append(fixed if truth else draw_parameters(model, generator, size))
-        batches.append(simulate_tests(design, model.family, truths[-1], generator, size))
+        batches.append(simulate_planned(design, model, truths[-1], generator, size))
     return {name: np.concatenate([each[name] for each in truths]) for name in model.family.names}, Batch.joined(batches)
 
 
@@ -98,7 +98,7 @@ class _Answers:
         analysis = self._analysis(method.name if method.name in TREATMENTS and self.model.hyper else self.model.hyper)
         engine: Engine
         if method.shrinkage:
-            engine = Thompson(cast(LifetimeLikelihood, analysis.mle), method.shrinkage, self.design, self.settings.seed)
+            engine = Thompson(cast(LifetimeLikelihood, analysis.mle), method.shrinkage, None, self.settings.seed)
         elif method.name == "published" and not is_published(self.model, self.design):
             engine = Unavailable(len(self.batch), "No paper has a formula for these priors and this design.")
         else:
@@ -124,7 +124,7 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     shape = tuple(len(spec.labels[name]) for name in ("prior", "method", "loss", "quantity"))
     measures, differences = np.zeros((*shape, len(MEASURES), 3)), np.zeros((*shape, len(spec.methods), 3))
     unreliable, reasons = np.zeros(shape, int), np.full(shape, "", dtype=object)
-    for p, model in enumerate(spec.models):
+    for p, model in enumerate(spec.models_by_design[chunk[1]]):
         estimator = _Answers(spec, chunk, model, batch)
         losses, used = np.zeros((*shape[1:], len(batch))), np.zeros((*shape[1:], len(batch)), bool)
         for m, method in enumerate(spec.methods):

@@ -14,15 +14,15 @@ import numpy as np
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arrays import quietly
-from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
 from lifebayes.models.families import custom
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION
 from lifebayes.models.priors.statements import is_jeffreys
-from lifebayes.models.quantities import parse_quantity
-from lifebayes.models.simulation import drawable
+from lifebayes.models.simulation import drawable, planned
+from lifebayes.models.structure import statement
+from lifebayes.models.structure.allocation import Allocation
 from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import paper_for, untreated
@@ -46,7 +46,8 @@ _DEFAULTS: dict[str, Any] = {
     "tolerance": 1e-6,
     "draws": 1000,
 }
-KEYS = (*_REQUIRED, *_DEFAULTS, *custom.KEYS[:-1])
+_STRUCTURE = (*statement.KEYS, "at", "versus")
+KEYS = (*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
 _BLOCK, _BLOCK_LIFETIMES, _BLOCKS_IN_CHUNK = 50, 50_000, 10
@@ -109,20 +110,30 @@ class Spec:
         if not isinstance(stated["intervals"], bool):
             raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
         self.intervals = stated["intervals"]
-        self.models = [model.with_revision(revision) for model in self.read_models(stated)]
+        texts, models = listed("designs", stated["designs"], []), self.read_models(stated)
+        plans = [[planned(each.with_revision(revision), text) for each in models] for text in texts]
+        self.designs = [row[0][1] for row in plans]
+        self.models_by_design = [[each for each, _ in row] for row in plans]
+        """A regression's default priors depend on where the units are."""
+        self.models = self.models_by_design[0]
         model = self.models[0]
+        if len({row[0].free for row in self.models_by_design}) > 1:
+            raise InputError("The designs give the model different coefficients. Give them all the same groups.")
         self.truths = [
             self._read_truth(each) for each in _tables("truth", stated["truth"], "{ shape = 1.5, scale = 2 }")
         ]
-        self.designs = [parse_design(text) for text in listed("designs", stated["designs"], [])]
+        asked = listed("quantities", stated["quantities"], model.free)
+        asked_at = model.placed(dict(zip(asked, asked, strict=True)), stated.get("at"), stated.get("versus"))
         names = {
-            "design": listed("designs", stated["designs"], []),
+            "design": texts,
             "method": listed("methods", stated["methods"], [self._default_method()]),
             "loss": listed("losses", stated["losses"], _DEFAULTS["losses"]),
-            "quantity": listed("quantities", stated["quantities"], model.free),
+            "quantity": list(map(str, asked_at)),
         }
         self.losses = [parse_loss(text) for text in names["loss"]]
-        self.quantities = [parse_quantity(text, model.family) for text in names["quantity"]]
+        self.quantities = [model.quantity(text, label) for label, text in asked_at.items()]
+        if any(quantity.groups for quantity in self.quantities):
+            raise InputError("A study draws new groups for every test, so a quantity cannot be that of a known one.")
         shrinkage = self.read_shrinkage(stated["shrinkage"])
         self.methods = [self._read_method(text, shrinkage) for text in names["method"]]
         truths = [
@@ -153,10 +164,12 @@ class Spec:
             "replicates": self.replicates,
             "seed": self.seed,
             "truth": [each or FROM_PRIOR for each in self.truths],
-            "designs": _standard("designs", self.labels["design"]),
+            "designs": _standard("designs", [each.name for each in self.designs] if model.structure else texts),
             "methods": _standard("methods", self.labels["method"]),
             "losses": _standard("losses", self.labels["loss"]),
-            "quantities": _distinct("quantities", [q.name for q in self.quantities]),
+            "quantities": _distinct(
+                "quantities", names["quantity"] if model.structure else [q.name for q in self.quantities]
+            ),
             "priors": [each["priors"] for each in statements],
             "fixed": dict(model.fixed),
             "hyper": "e-bayes" if any(each.hyper == "e-bayes" for each in self.models) else "hierarchical",
@@ -165,7 +178,7 @@ class Spec:
             "level": self.level,
             "tolerance": float(self.settings.tolerance),
             "draws": int(self.settings.sampler.draws),
-        }
+        } | (model.structure.statement() if model.structure else {})
         """The same specification in standard form, as JSON can hold it."""
 
     def _default_method(self) -> str:
@@ -178,7 +191,11 @@ class Spec:
     def read_models(stated: Mapping[str, Any]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
-        models = [Model(custom.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
+        structure = {key: stated.get(key) for key in statement.KEYS}
+        family = statement.stated_family(stated["family"])
+        models = [Model(family, table, stated["fixed"], **structure) for table in tables]
+        if models[0].structure:
+            models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in models]
         if not all(model.statement() for model in models):
             raise InputError(
                 "A study is saved, so its family and priors must be given in text. "
@@ -191,7 +208,8 @@ class Spec:
         """The free parameters' values; empty if they are drawn from the prior."""
         model = self.models[0]
         if given == FROM_PRIOR:
-            self.models[0] = drawable(model)
+            for models in self.models_by_design:
+                models[0] = drawable(models[0])
             return {}
         return model.complete("truth", given)
 
@@ -243,10 +261,10 @@ class Spec:
         return any(each.gives_chains for name, each in all_methods().items() if Estimator(name) in self.methods)
 
     @staticmethod
-    def block_size(design: Design) -> int:
+    def block_size(design: Design | Allocation) -> int:
         return max(1, min(_BLOCK, _BLOCK_LIFETIMES // design.units))
 
-    def chunk_size(self, design: Design) -> int:
+    def chunk_size(self, design: Design | Allocation) -> int:
         return self.block_size(design) * (1 if self.samples else _BLOCKS_IN_CHUNK)
 
     def chunks(self) -> Iterator[Chunk]:
@@ -255,8 +273,10 @@ class Spec:
 
 
 @quietly
-def is_published(model: Model, design: Design) -> bool:
+def is_published(model: Model, design: Design | Allocation) -> bool:
     """Whether a paper treats whatever the design may produce. Lifetimes of all sizes bring out any censoring."""
+    if not isinstance(design, Design):
+        return False
     scales = np.geomspace(1e-100, 1e100, 5)[:, None]
     return bool(paper_for(model, design.simulate(lambda hazard: hazard * scales, np.random.default_rng(0), 5)))
 

@@ -55,14 +55,16 @@ class Store:
             content = json.loads(manifest.read_bytes())
             if content["format"] > FORMAT:
                 raise InputError(f"{self.folder} was saved by a newer lifebayes. Upgrade, or choose a new folder.")
-            changed = [key for key, value in spec.plain.items() if content["spec"][key] != value]
+            changed = [
+                key for key in {**spec.plain, **content["spec"]} if content["spec"].get(key) != spec.plain.get(key)
+            ]
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{manifest} is damaged, or is not a study's. Choose a new folder.") from None
         if changed:
             raise InputError(
-                f"{self.folder} holds a different study: '{changed[0]}' was {json.dumps(content['spec'][changed[0]])}. "
+                f"{self.folder} holds a different study: '{changed[0]}' was {json.dumps(content['spec'].get(changed[0]))}. "
                 "Nothing was changed. Choose a new folder, or restore the specification."
             )
 

@@ -8,6 +8,7 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
+from lifebayes.models.structure.covariates import data_columns, without_missing
 from lifebayes.models.syntax.user_functions import Stated, label_of
 
 Names = str | Sequence[str] | None
@@ -15,19 +16,28 @@ Asked = Stated | Sequence[Stated] | Mapping[str, Stated] | None
 """Quantities or losses: names, formulas or functions; or a dict of them, by label."""
 
 
-def as_model(model: object) -> Model:
+def as_model(model: object, **structure: Any) -> Model:
     """A family, or its name, stands for the model with default priors."""
-    if not isinstance(model, Model | Family | str):
+    if not isinstance(model, Model | Family | str) and not (isinstance(model, Mapping) and structure.get("causes")):
         raise InputError(f"The model must be a lifebayes.Model, such as Model('weibull'), not {quoted(model)}.")
-    return model if isinstance(model, Model) else Model(model)
+    return model.with_structure(**structure) if isinstance(model, Model) else Model(model, **structure)
 
 
-def as_data(data: Any, model: Model) -> LifeData:
+def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **options: Any) -> LifeData:
+    """With the columns that any of the models needs."""
+    structures = [model.structure for model in models if model.structure]
+    names = list(dict.fromkeys(name for structure in structures for name in data_columns(structure)))
+    causes = next((structure.causes for structure in structures if structure.causes), None)
+    observed = read(data, covariates=names, causes=causes, **options | {"discrete": models[0].family.discrete})
+    return without_missing(observed, names) if drop_missing and names else observed
+
+
+def with_data(model: Model, data: Any, drop_missing: bool = False) -> tuple[Model, LifeData]:
     if data is None:
         raise InputError("This model needs data, such as lifebayes.read('fans.csv') or a list of failure times.")
-    observed = read(data, discrete=model.family.discrete)
+    model, observed = model.with_data(read_for([model], data, drop_missing))
     model.check(observed)
-    return observed
+    return model, observed
 
 
 def labelled(what: str, given: Any, default: Iterable[str]) -> dict[str, Stated]:

@@ -2,10 +2,9 @@
 
 from lifebayes.api.arguments import Asked, as_model, labelled
 from lifebayes.inference.settings import Sampler, Settings
-from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError, look_up, whole_number
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import drawable
+from lifebayes.models.simulation import drawable, planned
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.calibration import Calibration
 from lifebayes.validation.accuracy.calibration import ranks
@@ -30,7 +29,7 @@ def calibrate(
     model : Model
         Its priors must be proper, and that of the scale must be stated.
     design : str
-        Such as ``"type-2(15, 10)"``.
+        Such as ``"type-2(15, 10)"``; or for a model with covariates, ``"complete(10) at x=1; complete(10) at x=2"``.
     quantities : str, function, list or dict, optional
         What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
         them labels. By default, the free parameters.
@@ -55,11 +54,13 @@ def calibrate(
     >>> lb.calibrate(model, "type-2(15, 10)", replicates=200).passed
     True
     """
-    model, scheme = drawable(as_model(model)), parse_design(design)
+    model, scheme = planned(as_model(model), design)
+    model = drawable(model)
     if model.hyper == "e-bayes":
         raise InputError("E-Bayes has no posterior to calibrate. Use the hierarchical model.")
     asked = {
-        label: model.quantity(each, label) for label, each in labelled("quantities", quantities, model.free).items()
+        label: model.quantity(each, label)
+        for label, each in model.placed(labelled("quantities", quantities, model.free)).items()
     }
     replicates = whole_number("The number of replicates", replicates, 20, 1_000_000)
     references = {name: name for name, each in all_methods().items() if each.is_reference}

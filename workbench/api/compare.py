@@ -1,22 +1,66 @@
 """Which family the data favour, or that they cannot tell."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from lifebayes.api.arguments import as_model
+from lifebayes.api.arguments import Names, as_model, read_for
 from lifebayes.api.preparation import prepare
-from lifebayes.api.read import read
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.design_names import parse_design
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, listed
+from lifebayes.models.structure.terms import parse_model_formula
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.comparison import Comparison
 
 USUAL = ("weibull", "lognormal", "log-logistic", "gamma", "frechet", "exponential")
 
 
+def rival_formulas(given: Names) -> list[list[str]]:
+    """Every way to take one formula for each parameter."""
+    by_target: dict[str, list[str]] = {}
+    for text in listed("formula", given or None, []):
+        target = parse_model_formula(text).target.lower()
+        by_target.setdefault("scale" if target in ("life", "hazard", "mu", "rate") else target, []).append(text)
+    return [list(each) for each in itertools.product(*by_target.values())]
+
+
+def usual_families(rivals: Sequence[Sequence[str]]) -> Sequence[str]:
+    return USUAL if len(rivals) == 1 else USUAL[:1]
+
+
+def _by_label(models: Any) -> dict[str, Any]:
+    if isinstance(models, Mapping):
+        return {str(label): model for label, model in models.items()}
+    given = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+    made = [None if isinstance(each, str) else as_model(each) for each in given]
+    labels = [
+        "; ".join([model.family.name, *(model.structure.phrases() if model.structure else ())]) if model else each
+        for each, model in zip(given, made, strict=True)
+    ]
+    numbered = (f"{x} {labels[: k + 1].count(x)}" if labels.count(x) > 1 else x for k, x in enumerate(labels))
+    return dict(zip(numbered, given, strict=True))
+
+
+def rival_label(family: str, formulas: Sequence[str], families: int, rivals: int) -> str:
+    """Only what differs between the models."""
+    return "; ".join([family, *formulas][families == 1 :]) if rivals > 1 else family
+
+
 @heartbeat()
-def compare(data: Any, models: Any = None, *, design: str | None = None, seed: int = 0) -> "Comparison":
+def compare(
+    data: Any,
+    models: Any = None,
+    *,
+    formula: Names = None,
+    by: str | None = None,
+    share: Names = None,
+    causes: str | None = None,
+    profile: Any = None,
+    drop_missing: bool = False,
+    design: str | None = None,
+    seed: int = 0,
+) -> "Comparison":
     """Rank models by how well each predicts a unit that it has not seen.
 
     Parameters
@@ -26,6 +70,13 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     models : list or dict, optional
         Families, their names or `Model`s; a dict gives them labels. By default the Weibull, lognormal,
         log-logistic, gamma, Fréchet and exponential.
+    formula : str or list of str, optional
+        Formulas for the same parameter are rivals, as are those for scale, life and hazard; each family is tried
+        with each. The family is then by default the Weibull alone.
+    by, share, causes, profile : optional
+        As for `Model`. They apply to every family.
+    drop_missing : bool
+        Whether to leave out the rows that lack any model's covariate. By default they are refused.
     design : str, optional
         How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
     seed : int
@@ -42,33 +93,29 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     >>> lb.compare("ball_bearings.csv", ["exponential", "lognormal"]).contenders
     ['lognormal']
     """
-    models = USUAL if models is None else models
-    given = (
-        list(models.values() if isinstance(models, Mapping) else models)
-        if isinstance(models, Iterable) and not isinstance(models, str)
-        else []
-    )
-    if len(given) < 2:
+    rivals = rival_formulas(formula)
+    named = _by_label(usual_families(rivals) if models is None else models)
+    structure = {"by": by, "share": share, "causes": causes, "profile": profile}
+    labelled = {
+        rival_label(label, each, len(named), len(rivals)): as_model(model, formula=each or None, **structure)
+        for (label, model), each in itertools.product(named.items(), rivals)
+    }
+    if len(made := list(labelled.values())) < 2:
         raise InputError("A comparison needs at least two models. Name them, or name none for the usual six.")
-    made = [as_model(each) for each in given]
+    if len({each.structure.causes if each.structure else None for each in made}) > 1:
+        raise InputError(
+            "A model of causes also predicts each failure's cause, so all must have the same causes, or none."
+        )
     if len({each.family.discrete for each in made}) > 1:
         raise InputError(
             "A discrete family gives probabilities and a continuous one densities, so their scores cannot be compared. "
             "Name families of one kind."
         )
-    observed = read(data, discrete=made[0].family.discrete)
+    if design is not None and any(each.structure for each in made):
+        raise InputError("With a formula, groups or causes, the data must list every unit. Leave out the design.")
+    observed = read_for(made, data, drop_missing)
     observed = observed if design is None else parse_design(design).observe(observed)
-    labels = (
-        list(map(str, models))
-        if isinstance(models, Mapping)
-        else [g if isinstance(g, str) else m.family.name for g, m in zip(given, made, strict=True)]
-    )
-    labels = [
-        f"{label} {labels[: k + 1].count(label)}" if labels.count(label) > 1 else label
-        for k, label in enumerate(labels)
-    ]
-    if any(model.hyper == "e-bayes" for model in made):
+    labelled = {label: model.bound(observed) for label, model in labelled.items()}
+    if any(model.hyper == "e-bayes" for model in labelled.values()):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
-    return Comparison(
-        observed, dict(zip(labels, made, strict=True)), lambda model: prepare(model, observed, Settings(seed))[0]
-    )
+    return Comparison(observed, labelled, lambda model: prepare(model, observed, Settings(seed))[0])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lifebayes.api.arguments import Asked, as_data, as_model
+from lifebayes.api.arguments import Asked, as_model, with_data
 from lifebayes.api.fit import fit
 from lifebayes.inference.losses.custom import ExpectedLoss
 from lifebayes.inference.moments import Statistic
@@ -49,7 +49,7 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
     >>> table.set_index("approach")["value"].round(3).to_dict()
     {'bayes': 0.625, 'e-bayes': 0.628, 'hierarchical': 0.618}
     """
-    data = as_data(data, model := as_model(model))
+    model, data = with_data(as_model(model), data)
     if not model.hyper:
         raise InputError("This comparison needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
     means = {name: float(each.law.mean()) for name, each in model.hyperpriors.items()}
@@ -60,12 +60,20 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
         hyper: model.with_priors({}, hyper) for hyper in ("e-bayes", "hierarchical")
     }
     fits = {name: fit(each, data, quantities=quantities, losses=losses or "squared") for name, each in models.items()}
-    frame = pd.concat([each.to_pandas().assign(approach=name) for name, each in fits.items()]).sort_index(kind="stable")
+    frame = pd.concat(
+        [
+            each.to_pandas().assign(approach=name, quantity=[row.label for row in each.estimates])
+            for name, each in fits.items()
+        ]
+    ).sort_index(kind="stable")
     common = fits["hierarchical"]
 
     def common_risk(row: Any) -> float:
         """The least risk, and the excess over it, whose two terms share their numerical error."""
-        (quantity, loss), analysis = common._request(row.quantity, row.loss), common._analysis
+        (quantity, loss), analysis = (
+            common._request(common._placed(row.quantity, None, None)[0], row.loss),
+            common._analysis,
+        )
         best = analysis.posterior.finiteness.estimate([(quantity, loss)])[0]
         if not np.isfinite(row.value + best.risk.value[0]):
             return math.nan

@@ -11,6 +11,7 @@ from lifebayes.inference.losses.names import parse_loss
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.models.model import Model
+from lifebayes.models.simulation import planned
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.error_map import KEYS, SAFE, ErrorMap
 from lifebayes.validation.accuracy.convergence import approximations, design_of_size, distances
@@ -67,18 +68,22 @@ def error_map(
     {'lindley': -2.0, 'tierney-kadane': -2.0, 'mle': -1.0}
     """
     model = as_model(model)
-    values = model.complete("truth", truth)
     if not isinstance(sizes, Iterable) or len(ns := sorted({whole_number("A size", n, 1) for n in sizes})) < 2:
         raise InputError(f"An error map needs at least two sizes, such as [10, 100], not {quoted(sizes)}.")
-    designs, seed = [design_of_size(design, n) for n in ns], whole_number("The seed", seed, 0)
+    models, designs = zip(*(planned(model, design_of_size(design, n)) for n in ns), strict=True)
+    model, seed = models[0], whole_number("The seed", seed, 0)
+    values = model.complete("truth", truth)
     replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
-    asked = {name: model.quantity(each, name) for name, each in labelled("quantities", quantities, model.free).items()}
+    asked = {
+        name: model.quantity(each, name)
+        for name, each in model.placed(labelled("quantities", quantities, model.free)).items()
+    }
     under = {name: parse_loss(each) for name, each in labelled("losses", losses, ["squared"]).items()}
     pairs = list(itertools.product(asked, under))
     requests = [(asked[quantity], under[loss]) for quantity, loss in pairs]
     rows = []
-    for n, scheme in zip(ns, designs, strict=True):
-        sds, shares, reasons = distances(model, values, scheme, requests, replicates, seed)
+    for n, each, scheme in zip(ns, models, designs, strict=True):
+        sds, shares, reasons = distances(each, values, scheme, requests, replicates, seed)
         for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(approximations())):
             labels = dict(zip(KEYS, (*pair, method), strict=True))
             rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k] or None})

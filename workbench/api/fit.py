@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from lifebayes.api.arguments import Asked, Names
-from lifebayes.api.preparation import asked_of, computed, implied_methods, prepare, settings_of
+from lifebayes.api.preparation import asked_of, computed, conditions_of, implied_methods, prepare, settings_of
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
+from lifebayes.models.structure.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fit import Fit
 from lifebayes.results.result import interval_options
@@ -24,6 +25,14 @@ def fit(
     losses: Asked = None,
     level: float = 0.95,
     interval: str = "equal-tailed",
+    formula: Names = None,
+    by: str | None = None,
+    share: Names = None,
+    causes: str | None = None,
+    profile: Any = None,
+    at: Conditions = None,
+    versus: Conditions = None,
+    drop_missing: bool = False,
     design: str | None = None,
     shrinkage: Shrinkage | None = None,
     start: Mapping[str, float] | None = None,
@@ -56,6 +65,14 @@ def fit(
     interval : str
         "equal-tailed" or "highest-density".
         The kind of interval.
+    formula, by, share, causes, profile : optional
+        Covariates, groups, competing causes and stress over time, as for `Model`.
+    at : dict, str or list, optional
+        The conditions at which quantities are taken, such as ``{"temp": 130}``.
+    versus : dict, str or list, optional
+        The other condition of ``"acceleration-factor"``, ``"hazard-ratio(t)"`` and ``"outlasts"``.
+    drop_missing : bool
+        Whether to leave out the rows that lack a covariate. By default they are refused.
     design : str, optional
         How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
     shrinkage : Shrinkage, optional
@@ -84,7 +101,10 @@ def fit(
     (1340.0, 5850.0, 'ok')
     """
     shown = interval_options(level, interval)
-    analysis, observed = prepare(model, data, settings_of(design, shrinkage, start, tolerance, seed, sampler))
+    structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
+    settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
+    analysis, observed = prepare(model, data, settings, drop_missing, **structure)
+    conditions = conditions_of(analysis, at, versus)
     if sampler is not None:
         analysis.prefer_chains()
     methods = list(
@@ -93,5 +113,6 @@ def fit(
         )
     )
     if quantities is None and losses is None and method is None and methods == [analysis.best] and observed is not None:
-        return SummaryFit(analysis, observed, shown)
-    return computed(Fit(analysis, observed, *asked_of(analysis, quantities, losses), methods, shown))
+        return SummaryFit(analysis, observed, shown, *conditions)._with_conditions(*conditions)
+    asked = asked_of(analysis, quantities, losses, *conditions)
+    return computed(Fit(analysis, observed, *asked, methods, shown)._with_conditions(*conditions))

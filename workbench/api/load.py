@@ -3,16 +3,19 @@
 import os
 from typing import Any
 
+import numpy as np
+
 from lifebayes.api.preparation import prepare
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.families.custom import family_from
 from lifebayes.models.model import Model
+from lifebayes.models.structure.conditions import Placed
+from lifebayes.models.structure.statement import KEYS, stated_family
 from lifebayes.output.saving.file import read_result
-from lifebayes.output.saving.record import Draws, FitPart, Inputs
+from lifebayes.output.saving.record import Draws, FitPart, Inputs, Question
 from lifebayes.results.fit import Fit
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.results.verification import Verification
@@ -46,8 +49,8 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     result: Any = object.__new__(Verification if not part else SummaryFit if part["default_summary"] else Fit)
     row_type = Estimate if part else JudgedEstimate
     asked = record["quantities"], record["losses"]
-    result.quantities, result.losses = (tuple(each["label"] for each in questions) for questions in asked)
-    result._stated = tuple({each["label"]: each["text"] for each in questions if each["text"]} for questions in asked)
+    result.quantities, result.losses = (tuple(map(_label, questions)) for questions in asked)
+    result._stated = tuple({_label(each): each["text"] for each in questions if each["text"]} for questions in asked)
     result.methods, result.diagnostics = tuple(record["methods"]), record["diagnostics"]
     result.estimates, result._about = tuple(row_type(**row) for row in record["estimates"]), record["description"]
     if part:
@@ -59,6 +62,12 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     if "life_data" in groups:
         columns = groups.pop("life_data")
         result.data = LifeData.from_columns({str(name): column.values for name, column in columns.items()})
+    if "covariates" in groups:
+        saved = groups.pop("covariates")
+        for k, (name, levels) in enumerate(record["covariates"].items()):
+            column = saved[f"column_{k}"].values
+            result.data.covariates[name] = column if levels is None else np.array(levels)[column.astype(int)]
+        result._with_conditions(*record["conditions"])
     result._loaded_draws = Draws(groups, record["draws"])
     if record["inputs"]:
         chains = arviz_data(groups) if record["draws"] == "mcmc" else None
@@ -71,9 +80,14 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     return result
 
 
+def _label(question: Question) -> str:
+    return Placed.of(**question["place"]) if "place" in question else question["label"]
+
+
 def _analysis(inputs: Inputs, data: LifeData, chains: Any) -> tuple[Analysis, LifeData | None]:
     stated = inputs["model"]
-    model = Model(family_from(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"])
+    structure = {key: stated[key] for key in KEYS if key in stated}
+    model = Model(stated_family(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"], **structure)
     settings = Settings(
         seed=inputs["seed"],
         tolerance=inputs["tolerance"],
@@ -92,5 +106,6 @@ def _restore_fit(fit: Any, part: FitPart) -> None:
     fit.intervals = tuple(Interval(**row) for row in part["intervals"])
     if summary:
         fit._medians, fit._influence = summary["medians"], summary["prior_influence"]
+        fit._structure = summary.get("structure")
     fit._predictions = (predictions["rows"], predictions["remarks"]) if predictions else None
     fit._check = part["check"]

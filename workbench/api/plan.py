@@ -1,7 +1,7 @@
 """How many units to test."""
 
 from lifebayes.api.arguments import as_model
-from lifebayes.models.errors import number_between, whole_number
+from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import drawable
 from lifebayes.output.heartbeat import heartbeat
@@ -53,7 +53,9 @@ def plan(
     >>> lb.plan(model, "compound(1)", unit_cost=0.001).n
     36
     """
-    model = drawable(as_model(model))
+    if (model := as_model(model)).structure:
+        raise InputError("A plan is for one sample. To compare tests at several conditions, list them in a study.")
+    model = drawable(model)
     unit_cost = number_between("The cost of a unit", unit_cost, 0)
     fixed_cost = 0.0 if fixed_cost == 0 else number_between("The fixed cost, if it is not 0,", fixed_cost, 0)
     simulation = whole_number("The seed", seed, 0), whole_number("The number of replicates", replicates, 50, 100_000)

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from pandas.api.types import is_list_like
 
-from lifebayes.api.arguments import Asked, as_data, as_model, labelled
+from lifebayes.api.arguments import Asked, as_model, labelled, with_data
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.posterior import Unavailable
@@ -18,7 +18,10 @@ from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.from_pymc import PyMCModel
+from lifebayes.models.structure.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
+from lifebayes.results.result import checked_conditions, with_conditions
+from lifebayes.results.structure_text import parameters_at
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import PUBLISHED, PaperStatistics
 
@@ -30,13 +33,23 @@ def _is_statistics(data: Any) -> bool:
     return not any(is_list_like(value) for value in data.values())
 
 
-def prepare(model: Any, data: Any, settings: Settings) -> tuple[Analysis, LifeData | None]:
+def prepare(
+    model: Any, data: Any, settings: Settings, drop_missing: bool = False, **structure: Any
+) -> tuple[Analysis, LifeData | None]:
     if isinstance(model, pm.Model):
+        if any(each is not None for each in structure.values()):
+            raise InputError("A PyMC model takes no formula, groups or causes. Build them into it, or name a family.")
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
         return Analysis(PyMCProblem(PyMCModel(model)), settings, all_methods()), None
-    model = as_model(model)
-    observed = PaperStatistics(model, data) if _is_statistics(data) else as_data(data, model)
+    model = as_model(model, **structure)
+    if model.structure and (settings.design or _is_statistics(data)):
+        raise InputError(
+            "With a formula, groups or causes, the data must list every unit. Leave out the design or statistics."
+        )
+    model, observed = (
+        (model, PaperStatistics(model, data)) if _is_statistics(data) else with_data(model, data, drop_missing)
+    )
     if settings.design:
         if observed.statistics:
             raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
@@ -58,12 +71,23 @@ def implied_methods(analysis: Analysis, data: LifeData | None) -> list[str]:
     return [method for method, called_for in implied.items() if called_for]
 
 
-def asked_of(analysis: Analysis, quantities: Asked, losses: Asked) -> tuple[dict[str, Stated], dict[str, Stated]]:
+def asked_of(
+    analysis: Analysis, quantities: Asked, losses: Asked, at: list[Condition], versus: list[Condition]
+) -> tuple[dict[str, Stated], dict[str, Stated]]:
     model = analysis.problem.model
     asked = labelled("quantities", quantities, model.free)
     if isinstance(model, PyMCModel) and all(label == stated for label, stated in asked.items()):
         asked = {name: name for name in model.expand(None if quantities is None else asked)}
-    return asked, labelled("losses", losses, ["squared"])
+    asked = with_conditions(model, asked, at or None, versus or None)
+    return asked | (parameters_at(model, at) if at and quantities is None else {}), labelled(
+        "losses", losses, ["squared"]
+    )
+
+
+def conditions_of(analysis: Analysis, at: Conditions, versus: Conditions) -> tuple[list[Condition], list[Condition]]:
+    if versus is not None and at is None:
+        raise InputError("--versus is the second of two conditions. Give the first with --at.")
+    return checked_conditions(analysis.problem.model, at), checked_conditions(analysis.problem.model, versus)
 
 
 def settings_of(design: str | None, shrinkage: Any, start: Any, tolerance: float, seed: int, sampler: Any) -> Settings:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from lifebayes.api.arguments import Asked, as_data, as_model
+from lifebayes.api.arguments import Asked, as_model, with_data
 from lifebayes.api.fit import fit
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
@@ -25,12 +25,15 @@ _Path = tuple[str, tuple[int, ...]]
 def _terms(model: Model, data: LifeData) -> dict[str, Term]:
     """Each prior that the vocabulary can state, by its parameter."""
     given = model.given(data)
-    return {name: term for name, prior in model.priors.items() if (term := prior.as_term(given))}
+    own = {
+        name: prior for name, prior in model.priors.items() if not model.structure or prior.subject(given) in model.free
+    }
+    return {name: term for name, prior in own.items() if (term := prior.as_term(given))}
 
 
 def _stem(model: Model, name: str) -> str:
     """How the names of its prior's hyperparameters begin: as in shape_rate, or quantile_mu for a prior on a B life."""
-    return model.priors[name].subject({}).partition("(")[0]
+    return model.priors[name].subject({}) if model.structure else model.priors[name].subject({}).partition("(")[0]
 
 
 def _paths(name: str, term: Term, root: str, trail: tuple[int, ...] = ()) -> dict[str, _Path]:
@@ -92,7 +95,7 @@ def sensitivity(
     >>> lb.sensitivity(model, [1, 2, 3], {"rate_rate": [2, 4]}).to_pandas()["value"].round(3).tolist()
     [0.625, 0.5]
     """
-    data = as_data(data, model := as_model(model))
+    model, data = with_data(as_model(model), data)
     terms = _terms(model, data)
     subjects = {name: model.priors[name].subject(model.given(data)) for name in terms}
     paths = {key: path for name, term in terms.items() for key, path in _paths(_stem(model, name), term, name).items()}

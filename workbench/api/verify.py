@@ -1,14 +1,17 @@
 """Every method's estimates, each judged against the best."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 from lifebayes.api.arguments import Asked, Names
-from lifebayes.api.preparation import asked_of, computed, implied_methods, prepare, settings_of
+from lifebayes.api.preparation import asked_of, computed, conditions_of, implied_methods, prepare, settings_of
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
+from lifebayes.models.structure.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.result import with_conditions
 from lifebayes.results.verification import Verification
 from lifebayes.rows import claim_row
 from lifebayes.validation.accuracy.claims import place_claims, read_claim
@@ -26,6 +29,14 @@ def verify(
     quantities: Asked = None,
     losses: Asked = None,
     claim: Any = None,
+    formula: Names = None,
+    by: str | None = None,
+    share: Names = None,
+    causes: str | None = None,
+    profile: Any = None,
+    at: Conditions = None,
+    versus: Conditions = None,
+    drop_missing: bool = False,
     design: str | None = None,
     shrinkage: Shrinkage | None = None,
     start: Mapping[str, float] | None = None,
@@ -54,6 +65,14 @@ def verify(
         numbers by quantity, or by (quantity, loss); or their estimator, as a function from the `LifeData` to
         either, or from the data, a quantity and a loss to a number. A dict may also hold intervals and statistics
         of the fit, as in ``{"shape hpd": (1.5, 2.8), "aic": "231.40", "ks": 0.151}``. Text keeps trailing zeros.
+    formula, by, share, causes, profile : optional
+        Covariates, groups, competing causes and stress over time, as for `Model`.
+    at : dict, str or list, optional
+        The conditions at which quantities are taken, such as ``{"temp": 130}``.
+    versus : dict, str or list, optional
+        The other condition of ``"acceleration-factor"``, ``"hazard-ratio(t)"`` and ``"outlasts"``.
+    drop_missing : bool
+        Whether to leave out the rows that lack a covariate. By default they are refused.
     design : str, optional
         How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
     shrinkage : Shrinkage, optional
@@ -81,7 +100,10 @@ def verify(
     >>> [(row.method, row.verdict) for row in check.estimates]
     [('exact', 'reference'), ('quadrature', 'agrees'), ('mle', 'far'), ('claim', 'close')]
     """
-    analysis, observed = prepare(model, data, settings_of(design, shrinkage, start, tolerance, seed, sampler))
+    structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
+    settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
+    analysis, observed = prepare(model, data, settings, drop_missing, **structure)
+    conditions = conditions_of(analysis, at, versus)
     usual = [
         name
         for name, method in analysis.methods.items()
@@ -89,7 +111,7 @@ def verify(
     ]
     named = listed("methods", methods, [*usual, *implied_methods(analysis, observed)])
     chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))
-    asked = asked_of(analysis, quantities, losses)
+    asked = asked_of(analysis, quantities, losses, *conditions)
     claims = None if claim is None else read_claim(claim, model if observed is None else observed)
     figures: dict[Any, Any] = {}
     if claims and not callable(claims):
@@ -98,9 +120,10 @@ def verify(
         claims = {key: value for key, value in claims.items() if key not in figures} or None
     cells = judge_figures(figures, RealData(analysis, observed), asked[0])
     if claims is not None:
-        engine, asked = place_claims(claims, analysis.problem.model, asked, (quantities is None, losses is None))
+        place = functools.partial(with_conditions, analysis.problem.model, at=at, versus=versus)
+        engine, asked = place_claims(claims, analysis.problem.model, place, asked, (quantities is None, losses is None))
         analysis.methods["claim"] = Method("claim", lambda _: engine, e_bayes=EBayes.AS_IT_IS)
         chosen.append("claim")
-    result = Verification(analysis, observed, *asked, chosen)
+    result = Verification(analysis, observed, *asked, chosen)._with_conditions(*conditions)
     result.claims = tuple(map(claim_row, cells))
     return computed(result)

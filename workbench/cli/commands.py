@@ -1,16 +1,17 @@
 """What each command does: from parsed flags to the text to print and the exit status."""
 
 import contextlib
+import itertools
 import json
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from lifebayes.api.compare import USUAL, compare
+from lifebayes.api.arguments import read_for
+from lifebayes.api.compare import compare, rival_formulas, rival_label, usual_families
 from lifebayes.api.error_map import error_map
 from lifebayes.api.fit import fit
 from lifebayes.api.plan import plan
-from lifebayes.api.read import read
 from lifebayes.api.referee import referee
 from lifebayes.api.reproduce import reproduce
 from lifebayes.api.study import study
@@ -19,7 +20,7 @@ from lifebayes.inference.losses.names import loss_forms
 from lifebayes.inference.settings import Sampler, Shrinkage
 from lifebayes.models.data.design_names import design_forms
 from lifebayes.models.data.examples import example_files
-from lifebayes.models.errors import InputError, look_up, quoted
+from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.models.families.catalogue import FAMILIES, SPECIAL_CASES
 from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
@@ -28,6 +29,9 @@ from lifebayes.models.model import Model
 from lifebayes.models.priors.on_quantile import share_named
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
 from lifebayes.models.quantities import quantity_forms
+from lifebayes.models.structure import statement
+from lifebayes.models.structure.contrasts import ARGUMENTS
+from lifebayes.models.structure.names import coefficients_named
 from lifebayes.models.syntax.terms import spell
 from lifebayes.output.blocks import Table
 from lifebayes.output.heartbeat import heartbeat
@@ -88,13 +92,19 @@ def _custom_family(arguments: Namespace, name: str | None) -> Family | None:
     return family(**stated, name=name or "own") if stated else None
 
 
+def _structure(arguments: Namespace) -> dict[str, Any]:
+    return {key: getattr(arguments, key, None) for key in statement.KEYS}
+
+
 def _model(arguments: Namespace) -> Model:
     whole = len(arguments.prior) == 1 and is_jeffreys(arguments.prior[0])
     priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
     chosen = _custom_family(arguments, arguments.family) or (
         "weibull" if arguments.family is None else arguments.family
     )
-    return Model(chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
+    return Model(
+        chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper, **_structure(arguments)
+    )
 
 
 def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
@@ -113,10 +123,12 @@ def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
     return claims or None
 
 
-def _data(arguments: Namespace) -> Any:
+def _data(arguments: Namespace, model: Model) -> Any:
     if (arguments.data is None) == (not arguments.statistic):
         raise InputError("Give either a DATA file, or a paper's statistics with --statistic.")
-    return _numbers("--statistic", arguments.statistic, "n=50") or read(arguments.data, **reading_options(arguments))
+    return _numbers("--statistic", arguments.statistic, "n=50") or read_for(
+        [model], arguments.data, arguments.drop_missing, **reading_options(arguments)
+    )
 
 
 def _shrinkage(arguments: Namespace) -> Shrinkage | None:
@@ -138,8 +150,10 @@ def _estimation(arguments: Namespace) -> dict[str, Any]:
         "backend": arguments.sampler,
     }
     return {
-        "model": _model(arguments),
-        "data": _data(arguments),
+        "model": (model := _model(arguments)),
+        "data": _data(arguments, model),
+        "at": arguments.at,
+        "versus": arguments.versus,
         "design": arguments.design,
         "shrinkage": _shrinkage(arguments),
         "start": _numbers("--start", arguments.start, "alpha=0.9"),
@@ -176,33 +190,43 @@ def _fit(arguments: Namespace) -> Outcome:
     return _present(result, arguments), _status(result)
 
 
+def _own_share(stated: Mapping[str, Any], family: str, model: Model) -> dict[str, str]:
+    """Of keys such as shape and weibull:shape, those that apply to this model, by the name of its parameter."""
+
+    def has(name: str) -> bool:
+        if model.questions:
+            return bool(coefficients_named(model.questions.regression, name))
+        return name in model.free or name.lower() in model.free or bool(share_named(name))
+
+    names = {key: key.removeprefix(f"{family}:") for key in sorted(stated, key=len)}
+    return {name: key for key, name in names.items() if has(name)}
+
+
 def _compare(arguments: Namespace) -> Outcome:
-    own = _custom_family(arguments, None)
-    plain = {name: Model(name) if name != "erlang" else Model("lifetime") for name in arguments.family or USUAL} | (
-        {own.name: Model(own)} if own else {}
-    )
+    own, structure = _custom_family(arguments, None), _structure(arguments)
+    rivals = rival_formulas(structure.pop("formula"))
+    families: dict[str, Any] = {name: name for name in arguments.family or usual_families(rivals)}
+    families |= {own.name: own} if own else {}
+    pairs = list(itertools.product(families, rivals))
+    bare = [
+        Model(families[name] if name != "erlang" else "lifetime", formula=each, **structure) for name, each in pairs
+    ]
+    data = read_for(bare, arguments.data, arguments.drop_missing, **reading_options(arguments))
     stated: tuple[dict[str, Any], ...] = (
         _pairs("--prior", arguments.prior, "weibull:shape=gamma(2,1)"),
         _numbers("--fix", arguments.fix, "gamma:shape=2"),
     )
-    lives = [name for key in stated[0] if share_named(name := key.rpartition(":")[2])]
-    known = {
-        key: key
-        for label, model in plain.items()
-        for name in (*model.free, *lives)
-        for key in (name, f"{label}:{name}")
-    }
-    models = {}
-    for label, model in plain.items():
-        found = [{look_up("parameter", key, known): value for key, value in each.items()} for each in stated]
-        priors, fixed = (
-            {name: each[key] for name in (*model.free, *lives) for key in (name, f"{label}:{name}") if key in each}
-            for each in found
-        )
-        models[label] = Model(model.family if model.family is own else label, priors, fixed)
-    result = compare(
-        read(arguments.data, **reading_options(arguments)), models, design=arguments.design, seed=arguments.seed
-    )
+    models, unused, known = {}, dict.fromkeys([*stated[0], *stated[1]]), set()
+    for (name, formulas), model in zip(pairs, (each.bound(data) for each in bare), strict=True):
+        keys = [_own_share(each, name, model) for each in stated]
+        priors, fixed = ({k: each[key] for k, key in found.items()} for each, found in zip(stated, keys, strict=True))
+        label = rival_label(name, formulas, len(families), len(rivals))
+        models[label] = Model(families[name], priors, fixed, formula=formulas, **structure)
+        unused = {key: None for key in unused if not _own_share({key: None}, name, model)}
+        known |= {key for parameter in model.free for key in (parameter, f"{name}:{parameter}")}
+    if unused:
+        raise unknown("parameter", next(iter(unused)), sorted(known))
+    result = compare(data, models, design=arguments.design, seed=arguments.seed)
     return _present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 
 
@@ -251,7 +275,14 @@ def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
         "prior": prior_forms(),
-        "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
+        "quantity": [
+            "any parameter",
+            *quantity_forms(),
+            *(spell(*form) for form in ARGUMENTS.items()),
+            "time-ratio[TERM]",
+            "hazard-ratio[TERM]",
+            "a formula in the parameters",
+        ],
         "loss": [*loss_forms(), "a formula in estimate and truth"],
         "method": list(all_methods()),
         "design": design_forms(),

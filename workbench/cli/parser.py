@@ -38,6 +38,31 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     _custom_family_flags(parser)
 
 
+def _structure_flags(parser: argparse.ArgumentParser, conditions: bool) -> None:
+    group = parser.add_argument_group("stresses, covariates, groups and failure modes")
+    group.add_argument(
+        "--formula",
+        action="append",
+        metavar="'P ~ TERMS'",
+        help="as in 'scale ~ arrhenius(temp)', 'life ~ age + sex' or 'hazard ~ drug + (1|lot)'; may be repeated",
+    )
+    group.add_argument("--by", metavar="COLUMN", help="each of its groups has its own parameters")
+    group.add_argument("--share", action="append", metavar="P", help="a parameter that groups or causes have in common")
+    group.add_argument("--causes", metavar="COLUMN", help="each failure's mode; the modes compete")
+    group.add_argument("--profile", metavar="FILE", help="stress over time: a column 'from', and the formula's columns")
+    group.add_argument("--drop-missing", action="store_true", help="leave out the rows that lack a covariate")
+    if conditions:
+        group.add_argument(
+            "--at", action="append", metavar="A=1,B=x", help="where quantities are taken; may be repeated"
+        )
+        group.add_argument(
+            "--versus",
+            action="append",
+            metavar="A=2",
+            help="the other condition of acceleration-factor, hazard-ratio(t) and outlasts",
+        )
+
+
 def _custom_family_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a family of your own, from one formula in t")
     group.add_argument("--cdf", metavar="FORMULA", help="as in '(1 - exp(-rate*t))^power'")
@@ -81,6 +106,7 @@ def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
         help="a paper's statistics in place of DATA, as in n=50 and Z=74.415",
     )
     _model_flags(parser)
+    _structure_flags(parser, conditions=True)
     asked = parser.add_argument_group("what to estimate (each flag may be repeated)")
     asked.add_argument("--quantity", action="append", metavar="Q", help="as in 'reliability(500)' (default: a summary)")
     asked.add_argument("--loss", action="append", metavar="L", help="as in 'entropy(1)' (default: squared)")
@@ -118,6 +144,7 @@ def _compare_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--fix", action="append", default=[], metavar="[F:]NAME=VALUE", help="likewise")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="for a model that needs MCMC (default: 0)")
+    _structure_flags(parser, conditions=False)
     _custom_family_flags(parser)
     add_reading_flags(parser)
     _output_flags(parser)
@@ -209,7 +236,7 @@ def build_parser() -> argparse.ArgumentParser:
     more.add_argument(
         "--check", action="store_true", help="test the family's fit (a report of the default summary does so unasked)"
     )
-    _compare_flags(command("compare", "rank families by how well they predict the data"))
+    _compare_flags(command("compare", "rank families and formulas by how well they predict the data"))
     verify = command("verify", "estimate by every method, and judge each against the best")
     _estimation_flags(verify, "all that apply")
     verify.add_argument_group("refereeing").add_argument(

@@ -16,6 +16,8 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.likelihood import row_formula
+from lifebayes.models.structure.random_effects import with_effects
+from lifebayes.models.to_pymc import STANDARDISED_EFFECTS, variable_name
 from lifebayes.validation.model_checks.censoring import Censoring
 
 _CHAINS, _DRAWS = 4, 1000
@@ -50,11 +52,13 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
             f"{size:,} draws for each of {data.units:,} units are too many to hold. Ask for fewer draws, or use "
             "lifebayes.compare and fit.check(), which work from the counts."
         )
-    values = model.parameters({name: posterior[name].values.ravel() for name in model.free})
-    terms = np.repeat(_log_likelihood_of_one_unit(model.family, data, values, size), data.count.astype(int), axis=1)
+    values = model.parameters({name: posterior[variable_name(name)].values.ravel() for name in model.free})
+    effects = posterior[STANDARDISED_EFFECTS].values.reshape(size, -1) if STANDARDISED_EFFECTS in posterior else None
+    by_row = _log_likelihood_of_one_unit(model.family, data, values, effects, size)
+    terms = np.repeat(by_row, data.count.astype(int), axis=1)
     generator = np.random.default_rng(analysis.settings.seed)
-    censoring = Censoring.of(data, analysis.settings.design, model.family.discrete)
-    tests = censoring.simulate(model.family, values, size, generator)
+    censoring = Censoring.for_model(model, data, analysis.settings.design)
+    tests = censoring.simulate(model, values, size, generator)
     records = [_records(*columns) for columns in zip(tests.lower, tests.upper, tests.count, strict=True)]
     predicted = {name: np.reshape([each[name] for each in records], (*shape, -1)) for name in records[0]}
     dims = {"lifetime": ["unit"], "time": ["rank"], "failed": ["rank"]}
@@ -65,7 +69,9 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
     }
 
 
-def _log_likelihood_of_one_unit(family: Family, data: LifeData, values: Values, size: int) -> Array:
+def _log_likelihood_of_one_unit(
+    family: Family, data: LifeData, values: Values, effects: Array | None, size: int
+) -> Array:
     """(draw, row)."""
     kinds, late = row_kinds(data.lower, data.upper), data.entry > 0
     informative = np.isfinite(data.upper) | (data.lower > data.entry)
@@ -73,7 +79,7 @@ def _log_likelihood_of_one_unit(family: Family, data: LifeData, values: Values, 
     for kind, is_late in set(zip(kinds[informative].tolist(), late[informative].tolist(), strict=True)):
         rows = informative & (kinds == kind) & (late == is_late)
         ages = {name: column[rows] for name, column in data.columns.items()}
-        terms[:, rows] = at_each(row_formula(family, kind, is_late), ages, values)
+        terms[:, rows] = at_each(row_formula(family, kind, is_late), with_effects(ages, effects), values)
     return terms
 
 

@@ -1,6 +1,7 @@
 """Curves over time, with credible bands, over the estimate that assumes no family."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.families.catalogue import in_prose
-from lifebayes.plots.style import BLUE, axes, caution, literal, plain_log_ticks, styles, time_label
+from lifebayes.plots.style import axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.validation.model_checks.nonparametric import Steps, estimate_survival
 
 _POINTS, _MARKS = 120, 400
+_UNITS = 500  # that stand for the data's covariates
 _EVEN = 20_000  # points of the posterior, enough for a band with no visible ripple
 # Each paper's name, and its height for a log survival probability. On it, that family is a straight line.
 _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
@@ -31,26 +33,61 @@ def _seen(data: LifeData) -> Array:
     return times[(data.count > 0) & (times > 0)]
 
 
-def _times(draws: WeightedDraws, data: LifeData, beyond: float = 1.15) -> Array:
-    end = min(beyond * _seen(data).max(), draws.problem.model.family.support * (1 - 1e-6))
+@dataclass(frozen=True)
+class Curve:
+    label: str | None
+    """Its condition. None for a model that has no covariates."""
+    draws: WeightedDraws
+    data: LifeData | None
+    """The units that it stands for, if there are any."""
+
+
+def _each(curves: Sequence[Curve]) -> Iterator[tuple[Curve, dict[str, Any], str]]:
+    """With the style of its line, and the colour of its data."""
+    for curve, style in zip(curves, styles(markers=False), strict=False):
+        yield curve, style, style["color"] if curve.label else "black"
+
+
+def _times(curves: Sequence[Curve], data: LifeData, beyond: float = 1.15) -> Array:
+    """Up to the last age seen, and to the median life at any condition that was not tested."""
+    ends = [beyond * _seen(data).max()]
+    for draws in (curve.draws.draws(50, np.random.default_rng(0)) for curve in curves if curve.data is None):
+        ends += [np.exp(np.nanmedian(draws.of("log_time_at", np.log([0.5]))))]
+    end = min(max(filter(np.isfinite, ends)), curves[0].draws.family.support * (1 - 1e-6))
     return end * np.linspace(0.02, 1, _POINTS) ** 2
 
 
 def _band(
-    ax: Any, draws: WeightedDraws, function: str, times: Array, level: float, shown: Callable[[Array], Array]
+    ax: Any,
+    curve: Curve,
+    style: Mapping[str, Any],
+    function: str,
+    times: Array,
+    level: float,
+    shown: Callable[[Array], Array],
 ) -> Array:
     """Pointwise. Returns the three curves."""
-    even = draws.evened(_EVEN // 10 if draws.problem.model.family.slow else _EVEN)
+    draws = curve.draws
+    even = draws.evened(_EVEN // 10 if draws.family.slow or curve.label else _EVEN)
+    if curve.label and len(even.weight) > _EVEN // 5:
+        even = even.draws(_EVEN // 5, np.random.default_rng(0))
     logs = even.of(function, times)
     caution(ax, even.judged(np.isnan(logs).mean(axis=0).max()))
     logs = np.clip(np.nan_to_num(logs, nan=-700), -700, 700)
     low, middle, high = curves = shown(even.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
-    ax.fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label=f"{100 * level:g}% credible band")
-    ax.plot(times, middle, color=BLUE, label=literal(f"{in_prose(draws.problem.model.family.name)}, posterior median"))
+    band = {"alpha": 0.12} if curve.label else {"alpha": 0.2, "label": f"{100 * level:g}% credible band"}
+    ax.fill_between(times, low, high, color=style["color"], linewidth=0, **band)
+    ax.plot(times, middle, **style, label=literal(curve.label or f"{in_prose(draws.family.name)}, posterior median"))
     return curves
 
 
-def _some(size: int) -> Array:
+def _legend(ax: Any, curves: Sequence[Curve], level: float, **options: Any) -> Any:
+    title = f"medians and {100 * level:g}% bands" if curves[0].label else None
+    ax.legend(fontsize="small", title=title, title_fontsize="small", **options)
+    return ax
+
+
+def few_marks(size: int) -> Array:
     """Positions of few enough marks to draw, with all those at the start."""
     spread = np.concatenate([np.linspace(0, size - 1, _MARKS), np.geomspace(1, max(size, 1), _MARKS // 4) - 1])
     return np.unique(spread.astype(int)) if size > _MARKS else np.arange(size)
@@ -58,52 +95,65 @@ def _some(size: int) -> Array:
 
 def _start(draws: WeightedDraws, data: LifeData) -> tuple[float, float]:
     """The first age of entry, and the model's survival there: the steps say nothing of the time before."""
-    begin = data.entry[data.count > 0].min()
-    return begin, float(
-        draws.weight @ np.nan_to_num(np.exp(draws.of("log_sf", np.array([begin]))))[:, 0]
-    ) if begin else 1.0
+    if not (begin := data.entry[data.count > 0].min()):
+        return begin, 1.0
+    draws, logs = _averaged(draws, data, np.array([begin]))
+    return begin, float(draws.weight @ np.nan_to_num(np.exp(logs))[:, 0])
 
 
-def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData) -> None:
+def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData, colour: str = "black", named: bool = True) -> None:
     steps, (begin, alive) = estimate_survival(data), _start(draws, data)
-    kept = _some(len(steps.end))
+    kept = few_marks(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
     y = alive * np.array(
         [1.0, *np.column_stack([steps.before, steps.survival])[kept].ravel(), *np.append(1.0, steps.survival)[-1:]]
     )
-    ax.plot(x, y, color="black", linewidth=1, label=steps.name)
+    ax.plot(x, y, color=colour, linewidth=1, label=steps.name if named else None)
     running = np.unique(data.lower[np.isinf(data.upper) & (data.count > 0)])
     if 0 < len(running) <= _MARKS and steps.name == "Kaplan-Meier":
         heights = alive * np.append(1.0, steps.survival)[np.searchsorted(steps.end, running, "right")]
-        ax.plot(running, heights, "|", color="black", markersize=7, label="still running")
+        ax.plot(running, heights, "|", color=colour, markersize=7, label="still running" if named else None)
 
 
-def _finish(ax: Any, data: LifeData, times: Array, ylabel: str) -> Any:
+def _label_axes(ax: Any, data: LifeData, times: Array, ylabel: str) -> None:
     ax.set(xlabel=time_label(data.unit), ylabel=ylabel, xlim=(0, times[-1]))
-    ax.legend(fontsize="small")
-    return ax
 
 
 @quietly
-def plot_reliability(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
-    ax, times = axes(ax), _times(draws, data)
-    _band(ax, draws, "log_sf", times, level, np.exp)
-    _survival_steps(ax, draws, data)
-    return _finish(ax, data, times, "reliability (share surviving)")
+def plot_reliability(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
+    ax, times = axes(ax), _times(curves, data)
+    for curve, style, colour in _each(curves):
+        _band(ax, curve, style, "log_sf", times, level, np.exp)
+        if curve.data is not None:
+            _survival_steps(ax, curve.draws, curve.data, colour, not curve.label)
+    _label_axes(ax, data, times, "reliability (share surviving)")
+    return _legend(ax, curves, level)
+
+
+def _averaged(draws: WeightedDraws, data: LifeData, times: Array) -> tuple[WeightedDraws, Array]:
+    """(point, time) log survival; with covariates, that of a unit drawn from the data."""
+    if draws.lives or not (questions := draws.problem.model.questions):
+        return draws, draws.of("log_sf", times)
+    coded, generator = questions.covariates.coded(questions.regression.columns), np.random.default_rng(0)
+    rows = np.searchsorted(data.count.cumsum(), data.units * (np.arange(_UNITS) + 0.5) / _UNITS)
+    draws = draws.draws(_UNITS, generator).at(questions.regression.marginal)
+    return draws, draws.of("log_sf", times, columns={key: x[rows, None] for key, x in coded.items()})
 
 
 @quietly
 def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> Any:
     ax, times = axes(ax), np.ones(1)
     for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
-        times = _times(draws := next(analysis.weighted_draws()), data, beyond=2.0)
-        logs = draws.of("log_sf", times)
+        times = _times([Curve(None, draws := next(analysis.weighted_draws()), data)], data, beyond=2.0)
+        draws, logs = _averaged(draws, data, times)
         if not draws.judged((draws.weight @ np.isnan(logs)).max()).ok[0]:
             label += " (unreliable)"
         ax.plot(times, draws.weight @ np.nan_to_num(np.exp(logs)), label=literal(in_prose(label)), **style)
     if analyses:
         _survival_steps(ax, next(next(iter(analyses.values())).weighted_draws()), data)
-    return _finish(ax, data, times, "reliability (share surviving)")
+    _label_axes(ax, data, times, "reliability (share surviving)")
+    ax.legend(fontsize="small")
+    return ax
 
 
 def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
@@ -116,41 +166,62 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 
 
 @quietly
-def plot_hazard(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
-    ax, times, steps = axes(ax), _times(draws, data), estimate_survival(data)
-    high = _band(ax, draws, "log_hazard", times, level, np.exp)[2]
-    edges, heights = _hazard_steps(steps, data)
-    if len(heights):
-        ax.stairs(heights, edges, baseline=None, color="black", label=f"from {steps.name}")
-    ax.set_ylim(0, 1.15 * max([high[_POINTS // 5 : -_POINTS // 15].max(), *heights, 1e-300]))
+def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
+    ax, times, tops = axes(ax), _times(curves, data), [1e-300]
+    for curve, style, colour in _each(curves):
+        _, middle, high = _band(ax, curve, style, "log_hazard", times, level, np.exp)
+        seen = times <= _seen(data if curve.data is None else curve.data).max()
+        tops.append(
+            middle[seen][_POINTS // 10 :].max(initial=0) if curve.label else high[_POINTS // 5 : -_POINTS // 15].max()
+        )
+        if curve.data is not None:
+            edges, heights = _hazard_steps(steps := estimate_survival(curve.data), curve.data)
+            tops += list(heights)
+            if len(heights):
+                ax.stairs(
+                    heights, edges, baseline=None, color=colour, label=None if curve.label else f"from {steps.name}"
+                )
+    ax.set_ylim(0, 1.15 * max(tops))
     unit = (data.unit or "unit of time").removesuffix("s")
-    return _finish(ax, data, times, literal(f"hazard (failures per {unit})"))
+    _label_axes(ax, data, times, literal(f"hazard (failures per {unit})"))
+    return _legend(ax, curves, level)
+
+
+def _plotting_positions(curve: Curve, data: LifeData) -> tuple[Steps, Array, Array]:
+    """An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known."""
+    steps = estimate_survival(data)
+    exact, kept = steps.end - steps.start < 1e-12 * steps.end, few_marks(len(steps.end))
+    survival = np.where(exact, (steps.before + steps.survival) / 2, steps.survival)
+    return steps, steps.end[kept], np.log(_start(curve.draws, data)[1] * survival[kept])
 
 
 @quietly
-def plot_probability(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
-    ax, steps, family = axes(ax), estimate_survival(data), draws.problem.model.family
-    (paper, height), kept = _PAPERS.get(family.name, _PAPERS["weibull"]), _some(len(steps.end))
-    last = _seen(data).max()
+def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
+    ax, ends, family = axes(ax), estimate_survival(data).end, curves[0].draws.family
+    (paper, height), last = _PAPERS.get(family.name, _PAPERS["weibull"]), _seen(data).max()
     first = (
-        steps.end[0]
-        if len(steps.end) and 0 < steps.end[0] < last and (len(steps.end) > 1 or steps.end[0] < last / 5)
+        ends[0]
+        if len(ends) and 0 < ends[0] < last and (len(ends) > 1 or ends[0] < last / 5)
         else (1.0 if family.discrete and last > 1 else last / 5)
     )
     margin = min(1.5, (last / first) ** 0.3)
-    times = np.geomspace(first / margin, _times(draws, data, margin)[-1], _POINTS)
-    middle = _band(ax, draws, "log_sf", times, level, height)[1]
-    # An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known.
-    survival = np.where(
-        steps.end - steps.start < 1e-12 * steps.end, (steps.before + steps.survival) / 2, steps.survival
-    )
-    points = height(np.log(_start(draws, data)[1] * survival[kept]))
-    ax.plot(steps.end[kept], points, "o", color="black", markersize=3.5, label=steps.name)
-    ticks = height(np.log1p(-_PERCENTS / 100))
-    shown = np.clip(
-        np.append(points[np.isfinite(points)], np.clip(middle[[0, -1]], ticks[1], ticks[-1] + 0.3)), -30, 30
-    )
-    low, high = shown.min() - 0.4, shown.max() + 0.4
+    times = np.geomspace(first / margin, _times(curves, data, margin)[-1], _POINTS)
+    ticks, shown = height(np.log1p(-_PERCENTS / 100)), []
+    for curve, style, colour in _each(curves):
+        middle = _band(ax, curve, style, "log_sf", times, level, height)[1]
+        shown += list(np.clip(middle[[0, -1]], ticks[3 if curve.label else 1], ticks[-1] + 0.3))
+        if curve.data is not None:
+            steps, ages, log_sf = _plotting_positions(curve, curve.data)
+            ax.plot(
+                ages,
+                points := height(log_sf),
+                "o",
+                color=colour,
+                markersize=3.5,
+                label=None if curve.label else steps.name,
+            )
+            shown += list(np.clip(points[np.isfinite(points)], -30, 30))
+    low, high = min(shown) - 0.4, max(shown) + 0.4
     usable = (ticks > low) & (ticks < high) & ((high - low < 8) | ~np.isin(_PERCENTS, (2, 20, 30, 70)))
     ax.set_yticks(ticks[usable], [f"{percent:g}" for percent in _PERCENTS[usable]])
     ax.set(
@@ -161,5 +232,4 @@ def plot_probability(draws: WeightedDraws, data: LifeData, level: float, ax: Any
         ylabel=f"failed (%), on {paper} paper",
     )
     plain_log_ticks(ax.xaxis)
-    ax.legend(loc="upper left", fontsize="small")
-    return ax
+    return _legend(ax, curves, level, loc="best" if curves[0].label else "upper left")

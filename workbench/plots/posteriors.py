@@ -1,6 +1,7 @@
 """The posterior of the parameters, and the expected loss."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.families.family import TimeScale
+from lifebayes.models.graphs.log_array import to_floats
+from lifebayes.models.model import Model
+from lifebayes.models.priors.prior import Prior
 from lifebayes.models.quantities import Quantity
 from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.rows import Estimate
@@ -22,6 +26,19 @@ _ONE = np.zeros(1, int)
 _SPRAWL = 50.0  # in the log of a parameter
 _DRAWN = 200.0  # likewise; further out, Matplotlib's ticks overflow
 _REGIONS = {0.99: ":", 0.9: "--", 0.5: "-"}
+
+
+@quietly
+def _as_printed(draws: WeightedDraws, names: Sequence[str]) -> tuple[WeightedDraws, list[Axis], list[int]]:
+    """The names' axes and columns. A coefficient that is not itself an unknown is added as a further column."""
+    space, columns = draws.problem.space, list(draws.points.T)
+    known = list(space.axes)
+    for name in (name for name in names if name not in space.names):
+        parameter = draws.family.parameters[draws.family.names.index(name)]
+        known.append(Axis(name, parameter.lower, parameter.upper))
+        columns.append(known[-1].coordinate(to_floats(draws.parameters[name])))
+    places = [[axis.name for axis in known].index(name) for name in names]
+    return replace(draws, points=np.column_stack(columns)), [known[k] for k in places], places
 
 
 def _smoothed(draws: WeightedDraws, columns: Sequence[int]) -> Any:
@@ -40,21 +57,27 @@ def _span(draws: WeightedDraws, k: int, margin: float, size: int) -> Array:
     return np.linspace(low - margin * (high - low), high + margin * (high - low), size)
 
 
-def _shown_status(draws: WeightedDraws, columns: Sequence[int]) -> Numbers:
+def _shown_status(draws: WeightedDraws, shown: Sequence[Axis], columns: Sequence[int]) -> Numbers:
     """A density that sprawls over hundreds of orders of magnitude can be neither drawn whole nor smoothed."""
     beyond = draws.weight @ (np.abs(draws.points[:, columns] - draws.points[draws.weight.argmax(), columns]) > _SPRAWL)
     reason = f"{beyond.max():.1%} of the posterior lies too far out to draw, so this is only a sketch."
-    bounded = any(
-        np.isfinite([draws.problem.space.axes[k].low, draws.problem.space.axes[k].high]).any() for k in columns
-    )
+    bounded = any(np.isfinite([axis.low, axis.high]).any() for axis in shown)
     return draws.status.flag(bounded and beyond.max() > DOUBT, Status.UNRELIABLE, reason)
 
 
 def _label(draws: WeightedDraws, name: str, unit: str | None) -> str:
-    prior = draws.problem.model.priors[name] if isinstance(draws.problem, Problem) else None
+    prior = draws.problem.model.priors.get(name) if isinstance(draws.problem, Problem) else None
     timed = prior and prior.parameter.lower == 0 and prior.parameter.default in (TimeScale(1), TimeScale(-1))
     per = "per " if prior and prior.parameter.default == TimeScale(-1) else ""
     return time_label(unit and per + (unit.removesuffix("s") if per else unit), name) if timed else literal(name)
+
+
+def _prior_of(model: Model, name: str) -> Prior | None:
+    return model.priors.get(name) or (model.unknowns.printed_prior(name) if model.unknowns else None)
+
+
+def _drawable(axis: Axis, u: Array) -> Array:
+    return np.clip(u, -_DRAWN, _DRAWN) if np.isfinite([axis.low, axis.high]).any() else u
 
 
 def _logarithmic(axis: Axis, x: Array) -> bool:
@@ -63,17 +86,20 @@ def _logarithmic(axis: Axis, x: Array) -> bool:
 
 @quietly
 def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> Any:
-    ax, problem, k = axes(ax), draws.problem, draws.problem.space.names.index(name)
-    axis, u = problem.space.axes[k], np.clip(_span(draws, k, 0.4, 300), -_DRAWN, _DRAWN)
+    ax, problem, middle = (
+        axes(ax),
+        draws.problem,
+        draws.problem.space.values(draws.quantiles(draws.points, [0.5])[None]),
+    )
+    draws, (axis,), (k,) = _as_printed(draws, [name])
+    u = _drawable(axis, _span(draws, k, 0.4, 300))
     x = axis.value(u)
-    caution(ax, _shown_status(draws, [k]))
+    caution(ax, _shown_status(draws, [axis], [k]))
     log_slope = 0 * u if (logarithmic := _logarithmic(axis, x)) else axis.log_slope(u)
     posterior = _smoothed(draws, [k])(u) * np.exp(-log_slope)
     ax.fill_between(x, posterior, color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(x, posterior, color=BLUE, label="posterior")
-    if isinstance(problem, Problem):
-        prior = problem.model.priors[name]
-        middle = problem.space.values(draws.quantiles(draws.points, [0.5])[None])
+    if isinstance(problem, Problem) and (prior := _prior_of(problem.model, name)):
         given = problem.given(middle | {name: x[None]}, _ONE)
         density = np.exp(
             np.broadcast_to(problem.log_prior_of(prior, given), (1, len(x)))[0] + axis.log_slope(u) - log_slope
@@ -96,12 +122,14 @@ def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> An
 
 @quietly
 def plot_joint(draws: WeightedDraws, names: Sequence[str], unit: str | None, ax: Any) -> Any:
-    ax, space = axes(ax), draws.problem.space
-    columns = [space.names.index(name) for name in names]
-    spans = [np.clip(_span(draws, k, 0.15, 110), -_DRAWN, _DRAWN) for k in columns]
+    ax = axes(ax)
+    draws, shown, columns = _as_printed(draws, names)
+    spans = [_drawable(axis, _span(draws, k, 0.15, 110)) for axis, k in zip(shown, columns, strict=True)]
     mesh = np.meshgrid(*spans)
-    caution(ax, _shown_status(draws, columns))
-    if len(space) == 2 and draws.problem.cost < 2000:  # the density itself, which keeps the edges of a thin ridge
+    caution(ax, _shown_status(draws, shown, columns))
+    if (
+        draws.points.shape[1] == 2 and draws.problem.cost < 2000
+    ):  # the density itself, which keeps the edges of a thin ridge
         points = np.stack([mesh[columns.index(k)].ravel() for k in range(2)], axis=1)
         heights = draws.problem.log_density(points[None], _ONE)[0]
         density = np.exp(heights - heights.max())
@@ -110,14 +138,14 @@ def plot_joint(draws: WeightedDraws, names: Sequence[str], unit: str | None, ax:
     order = np.argsort(-density)
     within = np.empty(density.size)
     within[order] = density[order].cumsum() / density.sum()
-    x, y = (space.axes[k].value(span) for k, span in zip(columns, spans, strict=True))
+    x, y = (axis.value(span) for axis, span in zip(shown, spans, strict=True))
     for share, dashes in _REGIONS.items():
         ax.contourf(x, y, within.reshape(mesh[0].shape), [0, share], colors=BLUE, alpha=0.15)
         ax.contour(x, y, within.reshape(mesh[0].shape), [share], colors=BLUE, linestyles=dashes, linewidths=1.2)
         ax.plot([], [], dashes, color=BLUE, label=f"{share:.0%} of the posterior")
-    for letter, k, values in zip("xy", columns, (x, y), strict=True):
-        ax.set(**{f"{letter}label": _label(draws, space.names[k], unit)})
-        if _logarithmic(space.axes[k], values):
+    for letter, axis, values in zip("xy", shown, (x, y), strict=True):
+        ax.set(**{f"{letter}label": _label(draws, axis.name, unit)})
+        if _logarithmic(axis, values):
             ax.set(**{f"{letter}scale": "log"})
             plain_log_ticks(getattr(ax, f"{letter}axis"))
     ax.legend(fontsize="small")

@@ -9,7 +9,7 @@ from lifebayes.validation.accuracy.verification import CLOSE, ROUGH
 
 
 def plot_verdicts(rows: Sequence[JudgedEstimate], ax: Any) -> Any:
-    labels = list(dict.fromkeys((row.quantity, row.loss) for row in rows))
+    labels = list(dict.fromkeys((row.label, row.loss) for row in rows))
     ax, judged = (
         axes(ax, height=max(3.0, 1.8 + 0.45 * len(labels))),
         [row for row in rows if row.distance_sd is not None],
@@ -20,9 +20,9 @@ def plot_verdicts(rows: Sequence[JudgedEstimate], ax: Any) -> Any:
     methods = list(dict.fromkeys(row.method for row in judged))
     for (k, method), style in zip(enumerate(methods), styles(), strict=False):
         own, shift = [row for row in judged if row.method == method], 0.7 * ((k + 0.5) / len(methods) - 0.5)
-        places = [labels.index((row.quantity, row.loss)) + shift for row in own]
+        places = [labels.index((row.label, row.loss)) + shift for row in own]
         ax.plot([row.distance_sd for row in own], places, label=method, **style | {"linestyle": "", "markersize": 6})
-    for k in (k for k, label in enumerate(labels) if label not in {(row.quantity, row.loss) for row in judged}):
+    for k in (k for k, label in enumerate(labels) if label not in {(row.label, row.loss) for row in judged}):
         ax.text(0, k, "nothing to compare", ha="center", va="center", backgroundcolor="white", fontsize="small")
     reach = 1.6 * max([ROUGH, *(abs(row.distance_sd or 0) for row in judged)])
     ax.set_xscale("symlog", linthresh=CLOSE)

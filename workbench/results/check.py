@@ -1,5 +1,6 @@
 """Goodness of fit and posterior predictive checks, as a table and a plot."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import with_interval
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
+from lifebayes.results.structure_text import level_sentences
 from lifebayes.rows import finite, records
 from lifebayes.validation.model_checks.censoring import Censoring
 from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest, bootstrap, replicate, thinned
+from lifebayes.validation.model_checks.levels import level_tests
 
 _POOR, _SURPRISING = 0.05, 0.02
 _FEW = 10  # failures, below which the test has little power
@@ -41,9 +44,7 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
     """All that a `Check` shows, as JSON can hold it."""
     generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
     part = thinned(data, generator)
-    censoring = Censoring.of(
-        part, analysis.settings.design if part is data else None, analysis.problem.model.family.discrete
-    )
+    censoring = Censoring.for_model(model, part, analysis.settings.design if part is data else None)
     tests = [_test_row(test) for test in bootstrap(model, data, censoring, replicates, generator)]
     found = replicate(posterior, censoring, replicates, generator)
     rows = []
@@ -57,6 +58,7 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
         "family": model.family.name,
         **{key: value for key, value in tests[0].items() if key != "name"},
         "tests": tests,
+        "level_tests": [asdict(test) for test in level_tests(model, data)],
         "replicates": replicates,
         "censoring": str(censoring),
         "units": part.units,
@@ -149,6 +151,7 @@ class Check(Displayed):
         else:
             weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
             lines = [f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."]
+        lines += level_sentences(found.get("level_tests", ()))
         odd = [row["feature"] for row in found["predictive"] if row["p_value"] <= _SURPRISING]
         if odd:
             lines.append(f"The model and its priors would rarely give the {' or '.join(odd)} seen here.")

@@ -12,22 +12,26 @@ from lifebayes.inference.predictive.refinement import fine_draws
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, listed, look_up, number_between, whole_number
-from lifebayes.models.syntax.user_functions import Stated, label_of
+from lifebayes.models.structure.conditions import Condition, Conditions
+from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.rounding import interval_heads, with_interval
-from lifebayes.plots import curves, posteriors
+from lifebayes.plots import curves, posteriors, regression
 from lifebayes.plots.style import Plot
 from lifebayes.results.check import Check, check
+from lifebayes.results.pictures import captions, curves_of
 from lifebayes.results.prediction import Prediction, predict
-from lifebayes.results.result import KEYS, Result, cells
+from lifebayes.results.result import KEYS, Result, cells, checked_conditions
 from lifebayes.rows import Interval
 
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
-_CAPTIONS = {
-    "probability": "If the family fits, the points follow the line.",
-    "reliability": "The share of units that survive to each age. The steps assume no family.",
-    "hazard": "The rate at which the units of each age fail. The steps assume no family.",
+_RESIDUALS = {"residuals": regression.plot_residuals, "residuals-by-life": regression.plot_residuals_by_life}
+_NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, "incidence"), 0) | {
+    "life-stress": 1,
+    "prior": 1,
+    "joint": 2,
+    "loss": 1,
 }
 
 
@@ -46,6 +50,7 @@ class Fit(Result):
     _checked_in_a_report = False
     _medians: Sequence[dict[str, Any]] = ()
     _influence: dict[str, Any] | None = None
+    _structure: dict[str, Any] | None = None
     _predictions: tuple[list[dict[str, Any]], list[str]] | None = None
 
     def __init__(
@@ -64,6 +69,8 @@ class Fit(Result):
     def covariance(self) -> pd.DataFrame:
         """Of the MLE: the inverse of the observed information. NaN where there is no interior maximum."""
         mle, free = self._analysis.mle, list(self.model.free)
+        if set(free) != set(mle.space.names):
+            return pd.DataFrame(mle.covariance_of(list(map(self._quantity, free))), free, free)
         return pd.DataFrame(mle.covariance[0], mle.space.names, mle.space.names).loc[free, free]
 
     @functools.cached_property
@@ -73,7 +80,9 @@ class Fit(Result):
         return tuple(self.interval(q, self._level, self._kind, method) for q in self.quantities for method in methods)
 
     @heartbeat()
-    def predict(self, what: str | Sequence[str] = "life", level: float | None = None) -> Prediction:
+    def predict(
+        self, what: str | Sequence[str] = "life", level: float | None = None, *, at: Conditions = None
+    ) -> Prediction:
         """Predict, allowing both for the uncertain parameters and for chance.
 
         Parameters
@@ -84,6 +93,8 @@ class Fit(Result):
             ages at which the first n censored units fail.
         level : float, optional
             Of the intervals. By default, the fit's.
+        at : dict, str or list, optional
+            The conditions of new units. By default, the fit's.
 
         Returns
         -------
@@ -91,7 +102,9 @@ class Fit(Result):
             The forecasts, with their intervals.
         """
         level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
-        return Prediction(*self._setting, *predict(*self._lifetimes(), listed("what", what, []), level))
+        return Prediction(
+            *self._setting, *predict(*self._lifetimes(), listed("what", what, []), level, self._conditions(at))
+        )
 
     @heartbeat()
     def check(self, replicates: int = 500) -> Check:
@@ -111,6 +124,9 @@ class Fit(Result):
         kept = self._check if self._check and self._check["replicates"] == replicates else None
         return Check(*self._setting, kept or check(*self._lifetimes(), self._weighted_draws, replicates))
 
+    def _conditions(self, at: Conditions) -> list[Condition]:
+        return list(self._at) if at is None else checked_conditions(self._analysis.problem.model, at)
+
     @property
     def _setting(self) -> tuple[list[str], str | None]:
         return self._about["heading"], self._about["data"].get("unit")
@@ -118,14 +134,14 @@ class Fit(Result):
     def _include(self, predictions: Sequence[str], checked: bool) -> None:
         """Make these part of the result, wherever there is a posterior."""
         if self._has_posterior or self._from_statistics:
-            self._predictions = predict(*self._lifetimes(), predictions, self._level) if predictions else None
+            self._predictions = predict(*self._lifetimes(), predictions, self._level, self._at) if predictions else None
             self._check = self.check()._found if checked else None
 
     @functools.cached_property
     def _weighted_draws(self) -> WeightedDraws:
         return fine_draws(self._analysis)
 
-    def plot(self, kind: str = "reliability", *quantities: Stated, ax: Any = None) -> Any:
+    def plot(self, kind: str = "reliability", *quantities: Stated, at: Conditions = None, ax: Any = None) -> Any:
         """Draw one plot.
 
         Parameters
@@ -133,9 +149,13 @@ class Fit(Result):
         kind : str
             ``"reliability"``, ``"hazard"`` or ``"probability"``: a credible band over the Kaplan-Meier or Turnbull
             estimate. ``"prior"``: one parameter's prior and posterior. ``"joint"``: two parameters' posterior.
-            ``"loss"``: the expected value of each of the fit's losses, for one quantity.
+            ``"loss"``: the expected value of each of the fit's losses, for one quantity. ``"life-stress"``:
+            the median and B10 life against one numeric column. ``"residuals"`` and ``"residuals-by-life"``: Cox and
+            Snell's. ``"incidence"``: the share failed from each cause, over the Aalen-Johansen estimate.
         *quantities : str
-            For the last three kinds. By default, the first.
+            The parameters, the quantity or the column. By default, the first.
+        at : dict, str or list, optional
+            The conditions to draw. By default the fit's, and those that were tested if they are few.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -144,20 +164,31 @@ class Fit(Result):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        kind = look_up("kind of plot", kind, {name: name for name in (*_CURVES, "prior", "joint", "loss")})
-        if len(quantities) > (most := 0 if kind in _CURVES else 1 + (kind == "joint")):
+        kind = look_up("kind of plot", kind, {name: name for name in _NAMES_TAKEN})
+        if len(quantities) > (most := _NAMES_TAKEN[kind]):
             raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
-        if kind in _CURVES:
-            return _CURVES[kind](self._weighted_draws, self._lifetimes()[1], self._level, ax)
+        if kind in ("prior", "joint", "loss"):
+            return self._plot_posterior(kind, quantities, at, ax)
+        (analysis, data), draws, conditions = self._lifetimes(), self._weighted_draws, self._conditions(at)
+        if kind in _RESIDUALS:
+            return _RESIDUALS[kind](draws, data, ax)
+        if kind == "incidence":
+            return regression.plot_incidence(draws, data, conditions, self._level, ax)
+        if kind == "life-stress":
+            return regression.plot_life_stress(
+                draws, data, conditions, next(map(str, quantities), None), self._level, ax
+            )
+        conditions += [first | second for first in conditions for second in self._versus if at is None]
+        return _CURVES[kind](curves_of(analysis, draws, data, conditions, at is not None), data, self._level, ax)
+
+    def _plot_posterior(self, kind: str, quantities: Sequence[Stated], at: Conditions, ax: Any) -> Any:
         if kind == "loss":
             quantity = (*quantities, self.quantities[0])[0]
-            losses = {
-                loss: (self._request(quantity, loss)[1], self.estimate(quantity, loss, self._analysis.best))
-                for loss in self.losses
-            }
-            return posteriors.plot_losses(
-                self._analysis, self._weighted_draws, label_of(quantity), self._quantity(quantity), losses, ax
-            )
+            label, stated = self._placed(quantity, at, None)
+            asked, best = self._analysis.problem.model.quantity(stated, label), self._analysis.best
+            losses = {loss: (self._loss(loss), self.estimate(quantity, loss, best, at=at)) for loss in self.losses}
+            draws = fine_draws(self._analysis.knowing(asked.groups)) if asked.groups else self._weighted_draws
+            return posteriors.plot_losses(self._analysis, draws, label, asked, losses, ax)
         free = {name: name for name in self._analysis.problem.model.free}
         names = list(dict.fromkeys([*(look_up("free parameter", each, free) for each in quantities), *free]))
         if kind == "prior":
@@ -178,7 +209,7 @@ class Fit(Result):
         if not self._has_posterior:
             return plots
         if self.data is not None:
-            plots = [drawn(caption, kind) for kind, caption in _CAPTIONS.items()] + plots
+            plots = [drawn(caption, kind) for kind, caption in captions(self.model).items()] + plots
         plots += [
             drawn(f"What was assumed of {name}, and what is known now.", "prior", name) for name in self.model.free[:8]
         ]
@@ -195,6 +226,7 @@ class Fit(Result):
         extras = {
             "medians": list(self._medians),
             "prior_influence": self._influence,
+            "level_tests": self._structure and self._structure["tests"],
             "predictions": self._predictions and self._predictions[0],
         }
         extras["check"] = self._check and Check(*self._setting, self._check).to_dict()
@@ -204,7 +236,7 @@ class Fit(Result):
         numeric, ends = ["estimate", "risk", "error"], interval_heads(self._level)
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
         spans = [
-            [r.quantity, r.method, number(r.lower, 5), number(r.upper, 5), notes.mark(r.status, r.reason)]
+            [r.label, r.method, number(r.lower, 5), number(r.upper, 5), notes.mark(r.status, r.reason)]
             for r in self.intervals
         ]
         tables: list[Block] = [Table([*KEYS, *numeric, "status"], rows, numeric, keys=2)]
@@ -214,10 +246,10 @@ class Fit(Result):
         return []
 
     def _headline(self) -> list[str]:
-        spans = {r.quantity: r for r in self.intervals if r.method == self.methods[0] and r.lower is not None}
+        spans = {r.label: r for r in self.intervals if r.method == self.methods[0] and r.lower is not None}
         lines = super()._headline()
         for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
-            span = spans.get(row.quantity)
+            span = spans.get(row.label)
             figure, within = number(row.value, 4), ""
             if span:
                 figure, low, high = with_interval(row.value, span.lower, span.upper)
@@ -225,7 +257,7 @@ class Fit(Result):
             found = {"ok": f"is {figure}", "unreliable": f"is {figure}, but unreliable"}.get(
                 row.status, "has no estimate"
             )
-            lines.append(f"Under the loss {row.loss}, by {row.method}, {row.quantity} {found}{within}.")
+            lines.append(f"Under the loss {row.loss}, by {row.method}, {row.label} {found}{within}.")
         return lines
 
     def _blocks(self) -> list[Block]:

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.prediction import Predicted, failure_count, failure_times, running_units
+from lifebayes.inference.predictive.prediction import Cohorts, Predicted, failure_count, failure_times, running_units
 from lifebayes.inference.status import Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
+from lifebayes.models.structure.conditions import Condition, placed
+from lifebayes.models.structure.covariates import data_columns
 from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
-from lifebayes.rows import records
+from lifebayes.rows import conditions_as_text, records
 
 FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
 _PERIODS, _MOST_PERIODS = 12, 120
@@ -26,15 +28,18 @@ _UNOBSERVED, _MOST_UNOBSERVED = 30, 300
 Row = dict[str, Any]
 
 
-def predict(analysis: Analysis, data: LifeData, asked: Sequence[str], level: float) -> tuple[list[Row], list[str]]:
+def predict(
+    analysis: Analysis, data: LifeData, asked: Sequence[str], level: float, at: Sequence[Condition]
+) -> tuple[list[Row], list[str]]:
     """The rows of a prediction, and remarks on them."""
     terms = [parse(text, "prediction") for text in asked]
-    levels, (ages, counts) = [0.5, (1 - level) / 2, (1 + level) / 2], running_units(data)
+    levels, running = [0.5, (1 - level) / 2, (1 + level) / 2], running_units(data, analysis.problem.model.family)
+    ages, counts = running.ages, running.counts
     rows, remarks, units = [], [], int(counts.sum())
 
     def add(found: Predicted, kind: str, details: Sequence[Row]) -> None:
         for detail, points in zip(details, found.points.tolist(), strict=True):
-            row = {"prediction": kind, "horizon": None, "age": None, "units": 1, "rank": None} | detail
+            row = {"prediction": kind, "horizon": None, "age": None, "units": 1, "rank": None, "at": None} | detail
             row |= dict(zip(("median", "lower", "upper"), points, strict=True)) | {"mean": found.mean, "level": level}
             row["at_least_one"] = np.nan if found.chances is None else 1 - found.chances[0]
             rows.append(row | {"status": str(Status(found.status.status[0])), "reason": found.status.reason[0] or None})
@@ -43,7 +48,12 @@ def predict(analysis: Analysis, data: LifeData, asked: Sequence[str], level: flo
         kind = look_up("prediction", term.name, {name: name for name in FORMS})
         numbers = term.numbers(FORMS[kind], optional=int(kind in ("unobserved", "returns")))
         if kind == "life":
-            add(failure_times(analysis, np.zeros(1), np.ones(1), np.ones(1), levels), kind, [{}])
+            for condition in at or [{}]:
+                add(
+                    failure_times(*_new_unit(analysis, condition), np.ones(1), levels),
+                    kind,
+                    [{"at": condition or None}],
+                )
         elif not units:
             raise InputError(
                 f"No unit is still running, so there is nothing for '{term}' to predict. "
@@ -51,26 +61,46 @@ def predict(analysis: Analysis, data: LifeData, asked: Sequence[str], level: flo
             )
         elif kind == "failures":
             horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
-            add(failure_count(analysis, ages, counts, horizon, levels), kind, [{"horizon": horizon, "units": units}])
+            add(failure_count(analysis, running, horizon, levels), kind, [{"horizon": horizon, "units": units}])
         elif kind == "returns":
             if data.period is None:
                 raise InputError(f"'{term}' is for a Nevada chart, and these data have no periods. Use failures(h).")
             for k in range(1, _how_many(term, numbers, _PERIODS, _MOST_PERIODS) + 1):
-                found = failure_count(analysis, ages, counts, k * data.period, levels, after=(k - 1) * data.period)
+                found = failure_count(analysis, running, k * data.period, levels, after=(k - 1) * data.period)
                 add(found, kind, [{"horizon": k * data.period, "units": units, "rank": k}])
         else:
             group, ranks = _first_unobserved(counts, _how_many(term, numbers, _UNOBSERVED, _MOST_UNOBSERVED))
             details = [
-                {"age": ages[k], "units": int(counts[k]), "rank": int(rank)}
+                {
+                    "age": ages[k],
+                    "units": int(counts[k]),
+                    "rank": int(rank),
+                    "at": _condition_of(analysis, data, running, k),
+                }
                 for k, rank in zip(group, ranks, strict=True)
             ]
-            add(failure_times(analysis, ages[group], counts[group], ranks, levels), kind, details)
+            add(failure_times(analysis, running.take(group), ranks, levels), kind, details)
             if len(ranks) < units:
                 remarks.append(
                     f"These are {len(ranks)} of the {units:,} unobserved failures. "
                     f"For more, ask for up to unobserved({_MOST_UNOBSERVED})."
                 )
     return records(pd.DataFrame(rows, dtype=object)), remarks
+
+
+def _new_unit(analysis: Analysis, condition: Condition) -> tuple[Analysis, Cohorts]:
+    if not (questions := analysis.problem.model.questions):
+        return analysis, Cohorts(np.zeros(1), np.ones(1))
+    family = questions.family_at(condition)
+    questions.require("A new unit's life", family.covariates, condition)
+    return analysis.knowing(questions.groups_in(condition)), Cohorts(np.zeros(1), np.ones(1), family=family)
+
+
+def _condition_of(analysis: Analysis, data: LifeData, running: Cohorts, k: int) -> Condition | None:
+    if not (questions := analysis.problem.model.questions):
+        return None
+    row = np.all([data.columns[key] == x[k] for key, x in running.columns.items()], axis=0).argmax()
+    return {name: questions.covariates.table[name][row].item() for name in data_columns(questions.structure)} or None
 
 
 def _how_many(term: Term, numbers: Sequence[float], usual: int, most: int) -> int:
@@ -97,7 +127,7 @@ class Prediction(Displayed):
         """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
         that age. For returns, `rank` numbers the coming periods. `mean` and `at_least_one` are for counts."""
         numeric = ("horizon", "age", "rank", "median", "lower", "upper", "mean", "at_least_one")
-        return pd.DataFrame(self._rows).astype(dict.fromkeys(numeric, float))
+        return conditions_as_text(pd.DataFrame(self._rows)).astype(dict.fromkeys(numeric, float))
 
     def _of(self, kind: str) -> list[dict[str, Any]]:
         return [row for row in self._rows if row["prediction"] == kind]
@@ -157,7 +187,7 @@ class Prediction(Displayed):
             odds = f"with {100 * row['level']:g}% probability"
             if row["prediction"] == "life":
                 _, low, high = with_interval(None, row["lower"], row["upper"], "no finite value")
-                sentence = f"A new unit will last between {low} and {high}{unit}, {odds}."
+                sentence = f"{placed('A new unit', row.get('at'))} will last between {low} and {high}{unit}, {odds}."
             else:
                 when = "period" if row["prediction"] == "returns" else f"{row['horizon']:,.10g}{unit}"
                 sentence = (
@@ -177,7 +207,12 @@ class Prediction(Displayed):
             }[row["prediction"]].format(**row)
             ends = [row[key] for key in ("median", "lower", "upper")]
             figures = [f"{count:,.0f}" for count in ends] if row["horizon"] else with_interval(*ends)
-            return [what, *figures, supported(row["mean"], None, None), notes.mark(row["status"], row["reason"])]
+            return [
+                placed(what, row.get("at")),
+                *figures,
+                supported(row["mean"], None, None),
+                notes.mark(row["status"], row["reason"]),
+            ]
 
         numeric = ["median", *interval_heads(self._rows[0]["level"]), "mean"]
         return [Table(["prediction", *numeric, "status"], list(map(line, self._rows)), numeric), self._remarks]

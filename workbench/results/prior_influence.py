@@ -48,11 +48,11 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
         wider = Analysis(cast(Problem, Widened(problem, names)), _ROUGH, analysis.methods)
         return ends(wider.engine(analysis.best if analysis.methods[analysis.best].gives_way else wider.best))
 
-    before, after = ends(analysis.engine(analysis.best)), widened(model.free)
+    before, after = ends(analysis.engine(analysis.best)), widened(model.priors)
     worst = shifts(after).max()
     responsible: list[str] = []
     if worst > _LITTLE:
-        alone = {name: shifts(widened([name])).max() if len(model.free) > 1 else worst for name in model.free}
+        alone = {name: shifts(widened([name])).max() if len(model.free) > 1 else worst for name in model.priors}
         given = {name: x[0] for name, x in problem.settings.items()}
         chief = sorted(
             (name for name in alone if alone[name] >= min(max(alone.values()) / 2, _MUCH)), key=alone.__getitem__

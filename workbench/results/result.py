@@ -8,7 +8,7 @@ import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +16,7 @@ import xarray as xr
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
 from lifebayes.inference.finiteness.identification import unidentified
+from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Estimates
@@ -25,6 +26,7 @@ from lifebayes.models.files import check_ending
 from lifebayes.models.from_pymc import PyMCModel
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.structure.conditions import Condition, Conditions, as_placed, parse_conditions
 from lifebayes.models.syntax.user_functions import Stated, label_of
 from lifebayes.output.arviz_export import independent_draws, unit_groups
 from lifebayes.output.blocks import number
@@ -32,7 +34,8 @@ from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
-from lifebayes.rows import Estimate, Interval, estimate_row, finite, interval_row
+from lifebayes.results.structure_text import warnings_of
+from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
 
 KEYS = ["quantity", "loss", "method"]
@@ -42,6 +45,20 @@ _KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", 
 
 def interval_options(level: float, kind: str) -> tuple[float, str]:
     return number_between("The level of an interval", level, 0, 1), look_up("kind of interval", kind, _KINDS)
+
+
+def with_conditions(model: Any, asked: Mapping[str, Stated], at: Conditions, versus: Conditions) -> dict[str, Stated]:
+    if isinstance(model, Model):
+        return model.placed(asked, at, versus)
+    if at is not None or versus is not None:
+        raise InputError("A PyMC model takes no condition. State the quantity as a formula in its variables.")
+    return dict(asked)
+
+
+def checked_conditions(model: Any, given: Conditions) -> list[Condition]:
+    """With each column and level as the model spells it."""
+    with_conditions(model, {}, given, None)
+    return [model.questions.checked(each) for each in parse_conditions(given)]
 
 
 def data_lines(data: LifeData) -> list[str]:
@@ -56,7 +73,7 @@ def data_counts(data: LifeData) -> dict[str, Any]:
 
 
 def cells(row: Estimate) -> list[str]:
-    return [row.quantity, row.loss, row.method, number(row.value), number(row.risk, 4), number(row.error, 2)]
+    return [row.label, row.loss, row.method, number(row.value), number(row.risk, 4), number(row.error, 2)]
 
 
 def _plain(figures: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,6 +100,8 @@ class Result(Displayed):
     _called: str
     _loaded_draws: Draws | None = None
     """Those in the file, if the result came from one."""
+    _at: Sequence[Condition] = ()
+    _versus: Sequence[Condition] = ()
 
     def __init__(
         self,
@@ -98,6 +117,11 @@ class Result(Displayed):
         self.quantities, self.losses, self.methods = tuple(quantities), tuple(losses), tuple(methods)
         self._stated = dict(quantities), dict(losses)
         self._requests = {label: self._request(*label) for label in itertools.product(quantities, losses)}
+
+    def _with_conditions(self, at: Sequence[Condition], versus: Sequence[Condition]) -> Self:
+        """Those that serve any later question which names none."""
+        self._at, self._versus = list(at), list(versus)
+        return self
 
     @property
     def _analysis(self) -> Analysis:
@@ -127,8 +151,27 @@ class Result(Displayed):
         stated = self._stated[0].get(quantity, quantity) if isinstance(quantity, str) else quantity
         return self._analysis.problem.model.quantity(stated, label_of(quantity))
 
+    def _placed(self, quantity: Stated, at: Conditions, versus: Conditions) -> tuple[str, Stated]:
+        """Its label, with the conditions; and what it is."""
+        own = [label for label in self.quantities if label == quantity]
+        own = own or [label for label in self.quantities if as_placed(label).what == quantity]
+        stated = self._stated[0].get(own[0], quantity) if own else quantity
+        if len(own) == 1 and at is None and versus is None:
+            return own[0], stated
+        at, versus = (
+            each if each is not None else list(usual) or None
+            for each, usual in ((at, self._at), (versus, self._versus))
+        )
+        found = with_conditions(self._analysis.problem.model, {label_of(quantity): stated}, at, versus)
+        if len(found) > 1:
+            raise InputError(f"There are several conditions for {label_of(quantity)}. Name one, as in at={{...}}.")
+        return next(iter(found.items()))
+
     def _request(self, quantity: Stated, loss: Stated) -> Request:
-        return self._quantity(quantity), parse_loss(self._stated[1].get(loss, loss) if isinstance(loss, str) else loss)
+        return self._quantity(quantity), self._loss(loss)
+
+    def _loss(self, loss: Stated) -> Loss:
+        return parse_loss(self._stated[1].get(loss, loss) if isinstance(loss, str) else loss)
 
     def _method(self, method: str | None) -> str:
         return self.methods[0] if method is None else method if method in self.methods else method_named(method)
@@ -149,7 +192,15 @@ class Result(Displayed):
             for method, found in self._found.items()
         )
 
-    def estimate(self, quantity: Stated, loss: Stated = "squared", method: str | None = None) -> Estimate:
+    def estimate(
+        self,
+        quantity: Stated,
+        loss: Stated = "squared",
+        method: str | None = None,
+        *,
+        at: Conditions = None,
+        versus: Conditions = None,
+    ) -> Estimate:
         """Any quantity's estimate under any loss, whether it is in the table or not.
 
         Parameters
@@ -159,20 +210,30 @@ class Result(Displayed):
         loss : str or function
         method : str, optional
             By default, the first of those in the table.
+        at, versus : dict or str, optional
+            The condition, and the other one of a comparison. By default, those that the fit was given.
 
         Returns
         -------
         Estimate
             The value, with its risk, error and status.
         """
-        labels = (label_of(quantity), label_of(loss), method := self._method(method))
-        for row in self.__dict__.get("estimates", ()):
-            if (row.quantity, row.loss, row.method) == (quantity, loss, method):
+        (label, stated), method = self._placed(quantity, at, versus), self._method(method)
+        for row in self.__dict__.get("estimates", ()) if isinstance(quantity, str) else ():
+            if (row.label, row.loss, row.method) == (label, loss, method):
                 return row
-        return estimate_row(*labels, self._analysis.estimate(method, [self._request(quantity, loss)])[0])
+        request = self._analysis.problem.model.quantity(stated, label), self._loss(loss)
+        return estimate_row(label, label_of(loss), method, self._analysis.estimate(method, [request])[0])
 
     def interval(
-        self, quantity: Stated, level: float = 0.95, kind: str = "equal-tailed", method: str | None = None
+        self,
+        quantity: Stated,
+        level: float = 0.95,
+        kind: str = "equal-tailed",
+        method: str | None = None,
+        *,
+        at: Conditions = None,
+        versus: Conditions = None,
     ) -> Interval:
         """A credible interval; or by the method "mle", a confidence interval.
 
@@ -186,6 +247,8 @@ class Result(Displayed):
             "equal-tailed" or "highest-density".
         method : str, optional
             By default, the first of those in the table.
+        at, versus : dict or str, optional
+            The condition, and the other one of a comparison. By default, those that the fit was given.
 
         Returns
         -------
@@ -193,11 +256,14 @@ class Result(Displayed):
             Its ends, with their status.
         """
         method, (level, kind) = self._method(method), interval_options(level, kind)
-        for row in self.__dict__.get("intervals", ()):
-            if (row.quantity, row.level, row.kind, row.method) == (quantity, level, kind, method):
+        label, stated = self._placed(quantity, at, versus)
+        for row in self.__dict__.get("intervals", ()) if isinstance(quantity, str) else ():
+            if (row.label, row.level, row.kind, row.method) == (label, level, kind, method):
                 return row
-        ends = self._analysis.interval(method, self._quantity(quantity), level, kind != "equal-tailed")
-        return interval_row(label_of(quantity), method, kind, level, *ends)
+        asked = self._analysis.problem.model.quantity(stated, label)
+        return interval_row(
+            label, method, kind, level, *self._analysis.interval(method, asked, level, kind != "equal-tailed")
+        )
 
     def to_arviz(self, by_unit: bool = False) -> Any:
         """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
@@ -242,8 +308,8 @@ class Result(Displayed):
         return _Diagnostics({method: _plain(each) for method, each in found.items() if each}, self._analysis)
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row for each of `estimates`."""
-        frame = pd.DataFrame([asdict(row) for row in self.estimates])
+        """One row for each of `estimates`. The columns `at` and `versus` are there only if some row has one."""
+        frame = conditions_as_text(pd.DataFrame([asdict(row) for row in self.estimates]))
         numeric = [name for name in frame if name in ("value", "risk", "error") or name.startswith("distance")]
         return frame.astype(dict.fromkeys(numeric, float))
 
@@ -252,8 +318,9 @@ class Result(Displayed):
 
         Select with `.sel({"method": "mcmc"})`: as a keyword, `method` means something else to xarray.
         """
-        coordinates = dict(zip(KEYS, map(list, (self.quantities, self.losses, self.methods)), strict=True))
-        frame = self.to_pandas().set_index(KEYS).reindex(pd.MultiIndex.from_product(list(coordinates.values())))
+        coordinates = dict(zip(KEYS, map(list, (map(str, self.quantities), self.losses, self.methods)), strict=True))
+        frame = self.to_pandas().assign(quantity=[row.label for row in self.estimates])
+        frame = frame.set_index(KEYS).reindex(pd.MultiIndex.from_product(list(coordinates.values())))
         arrays = {name: c.to_numpy() if c.dtype == float else c.fillna("").to_numpy(str) for name, c in frame.items()}
         shape = [len(labels) for labels in coordinates.values()]
         return xr.Dataset({name: (KEYS, array.reshape(shape)) for name, array in arrays.items()}, coordinates)
@@ -267,6 +334,10 @@ class Result(Displayed):
             counts, heading = data_counts(self.data), [*data_lines(self.data), f"Model: {model.summary(self.data)}"]
             stated = {"family": model.family.name, "priors": model.describe(self.data), "fixed": dict(model.fixed)}
             stated |= {"hyper": model.hyper, "definition": model.family.statement}
+            stated["structure"] = model.structure and model.structure.statement()
+            conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
+            heading += (cautions := warnings_of(model, self.data, [*self._at, *conditions]))
+            stated["cautions"] = cautions
         else:
             counts, stated = {"observations": self.model.observations}, {"family": None, "priors": model.describe()}
             heading = [f"Data:  {self.model.observations:,} observed values", f"Model: {model.summary()}"]

@@ -7,13 +7,16 @@ from typing import Any
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.structure.conditions import Condition
+from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Notes
-from lifebayes.results import summary_text
+from lifebayes.results import structure_text, summary_text
 from lifebayes.results.fit import Fit
 from lifebayes.results.prior_influence import prior_influence
 from lifebayes.results.result import Result
 from lifebayes.results.summary_text import LIVES
 from lifebayes.rows import Estimate
+from lifebayes.validation.model_checks.levels import level_tests
 
 
 class SummaryFit(Fit):
@@ -21,19 +24,44 @@ class SummaryFit(Fit):
 
     _checked_in_a_report = True
 
-    def __init__(self, analysis: Analysis, data: LifeData, intervals: tuple[float, str]) -> None:
+    def __init__(
+        self,
+        analysis: Analysis,
+        data: LifeData,
+        intervals: tuple[float, str],
+        at: list[Condition],
+        versus: list[Condition],
+    ) -> None:
         model = analysis.problem.model
-        quantities = {name: name for name in (*model.free, *(["mean-life"] if model.family.discrete else LIVES))}
-        losses = {name: name for name in ("squared", "absolute")}
-        super().__init__(analysis, data, quantities, losses, [analysis.best], intervals)
+        lives = ["mean-life"] if model.family.discrete else list(LIVES)
+        quantities: dict[str, Stated] = {name: name for name in model.free}
+        quantities |= (
+            structure_text.usual_quantities(model, lives, at, versus)
+            if model.structure
+            else dict(zip(lives, lives, strict=True))
+        )
+        super().__init__(
+            analysis, data, quantities, {name: name for name in ("squared", "absolute")}, [analysis.best], intervals
+        )
+        with_means = {*model.free, "mean-life"}
         self._requests = {
-            (q, loss): x for (q, loss), x in self._requests.items() if q not in LIVES or loss == "absolute"
+            (q, loss): x for (q, loss), x in self._requests.items() if q in with_means or loss == "absolute"
         }
 
     def _rows(self) -> Sequence[Estimate]:
         """One for each quantity: a parameter's mean if that is finite, and else the median."""
         rows = [row for row in super()._rows() if row.value is not None or row.loss == "absolute"]
-        return tuple(next(row for row in rows if row.quantity == quantity) for quantity in self.quantities)
+        return tuple(next(row for row in rows if row.label == quantity) for quantity in self.quantities)
+
+    @functools.cached_property
+    def _structure(self) -> dict[str, Any] | None:  # type: ignore[override]
+        if not self.model.structure or not self._has_posterior:
+            return None
+        medians = [Estimate(**row) for row in self._medians]
+        lines = structure_text.sentences(self.model, medians, self.intervals)
+        if not any(row.quantity in (*LIVES, "mean-life") for row in medians):
+            lines.append(structure_text.lacking_condition(self.model.questions))
+        return {"sentences": lines, "tests": [asdict(test) for test in level_tests(self.model, self._lifetimes()[1])]}
 
     @functools.cached_property
     def _medians(self) -> Sequence[dict[str, Any]]:  # type: ignore[override]
@@ -41,14 +69,17 @@ class SummaryFit(Fit):
 
     @functools.cached_property
     def _influence(self) -> dict[str, Any] | None:  # type: ignore[override]
-        return prior_influence(self._analysis, {label: self._quantity(label) for label in self.quantities}, self._level)
+        shown = {str(label): quantity for label in self.quantities if not (quantity := self._quantity(label)).groups}
+        return prior_influence(self._analysis, shown, self._level)
 
     def _headline(self) -> list[str]:
         return Result._headline(self)
 
     def _sentences(self) -> list[str]:
         medians = [Estimate(**row) for row in self._medians]
-        return summary_text.sentences(self._about, medians, self.intervals, self._influence)
+        found = self._structure or {"sentences": [], "tests": []}
+        further = found["sentences"] + ([] if self._check else structure_text.level_sentences(found["tests"]))
+        return summary_text.sentences(self._about, medians, self.intervals, self._influence, further)
 
     def _tables(self, notes: Notes) -> list[Block]:
         rows = [*self.estimates, *(Estimate(**row) for row in self._medians)]

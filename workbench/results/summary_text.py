@@ -6,11 +6,13 @@ from typing import Any
 
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
+from lifebayes.models.structure.conditions import Condition, placed, spell_condition
 from lifebayes.output.blocks import Notes, Table
 from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
+_SHARES = {"quantile(0.1)": "10%", "quantile(0.5)": "half"}
 _NONE = "no finite value"
 
 
@@ -19,8 +21,8 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
         return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
     row = max(influence["widened"], key=lambda row: math.inf if row["shift"] is None else row["shift"])
     name, how = row["quantity"], influence["verdict"].replace("much", "MUCH")
-    if name in LIVES:
-        name = f"the {LIVES[name]}"
+    if (life := name.partition(" at ")[0]) in LIVES:
+        name = f"the {LIVES[life]}{name.removeprefix(life)}"
     if row["shift"] is None:
         effect = f"the data would not bound {name}"
     elif how == "little":
@@ -36,9 +38,9 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
         words += f" It is the prior on {responsible[0]} that matters."
     else:
         words += f" The priors on {in_words(responsible)} each matter."
-    text = next(text for key, text in priors.items() if key == responsible[0] or responsible[0] in text)
+    key, text = next((key, text) for key, text in priors.items() if key == responsible[0] or responsible[0] in text)
     if how == "MUCH" and text.endswith("(default)"):
-        subject = "quantile(0.1)" if responsible[0] not in priors else responsible[0]
+        subject = "quantile(0.1)" if responsible[0] not in priors and not any("[" in name for name in priors) else key
         words += f" State what you know, as in '{subject}=between(LOW,HIGH)'."
     return words
 
@@ -53,6 +55,15 @@ def _trend(shape: Interval) -> list[str]:
     return [f"It is not clear whether the failure rate rises or falls with age: {span}."]
 
 
+def _where(condition: Condition, causes: str | None) -> str:
+    """How a sentence on life there begins."""
+    others = spell_condition({name: x for name, x in condition.items() if name != causes})
+    phrases = [f"at {others}"] if others else []
+    phrases += [f"with only {in_words(str(condition[causes]).split('+'))} acting"] if causes in condition else []
+    words = ", ".join([*phrases, "the"])
+    return words[0].upper() + words[1:]
+
+
 def _whose(priors: Mapping[str, str]) -> str:
     defaults = sum(text.endswith("(default)") for text in priors.values())
     if defaults == len(priors):
@@ -61,21 +72,27 @@ def _whose(priors: Mapping[str, str]) -> str:
 
 
 def sentences(
-    about: Mapping[str, Any], estimates: Sequence[Estimate], intervals: Sequence[Interval], influence: Any
+    about: Mapping[str, Any],
+    estimates: Sequence[Estimate],
+    intervals: Sequence[Interval],
+    influence: Any,
+    further: Sequence[str],
 ) -> list[str]:
-    medians, spans = {r.quantity: r for r in estimates}, {r.quantity: r for r in intervals}
+    medians, spans = {r.label: r for r in estimates}, {r.label: r for r in intervals}
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
     unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
-    for (label, name), share in zip(LIVES.items(), ("10%", "half"), strict=True):
-        if not (span := spans.get(label)):  # discrete lifetimes have none
-            continue
-        middle, low, high = with_interval(medians[label].value, span.lower, span.upper, _NONE)
+    causes = (about["model"].get("structure") or {}).get("causes")
+    for span in (span for span in intervals if span.quantity in LIVES):
+        median, what = medians[span.label], LIVES[span.quantity]
+        middle, low, high = with_interval(median.value, span.lower, span.upper, _NONE)
+        meaning = "" if len(lines) > 1 else f", by which {_SHARES[span.quantity]} of the units fail,"
         lines.append(
-            f"The {name}, by which {share} of the units fail, is about {middle}{unit} "
+            f"{_where(span.at or {}, causes)} {what}{meaning} is about {middle}{unit} "
             f"({100 * span.level:g}% credible interval: {low} to {high})"
-            + ("." if span.status == medians[label].status == "ok" else ", but that is not reliable.")
+            + ("." if span.status == median.status == "ok" else ", but that is not reliable.")
         )
+    lines += further
     family, priors = about["model"]["family"], about["model"]["priors"]
     if family == "weibull" and "shape" in priors:
         lines += _trend(spans["shape"])
@@ -91,14 +108,14 @@ def sentences(
 
 
 def table(estimates: Sequence[Estimate], intervals: Sequence[Interval], notes: Notes) -> Table:
-    values, rows = {(row.quantity, row.loss): row for row in estimates}, []
+    values, rows = {(row.label, row.loss): row for row in estimates}, []
     for span in intervals:
-        median, mean = values[span.quantity, "absolute"], values.get((span.quantity, "squared"))
+        median, mean = values[span.label, "absolute"], values.get((span.label, "squared"))
         parts: list[Any] = [median, span, mean]
         worst = next((row for row in parts if row and row.status != "ok"), None)
         status = notes.mark(worst.status, worst.reason) if worst else "ok"
         figures = with_interval(median.value, span.lower, span.upper)
         figures.append(supported(mean.value if mean else None, span.lower, span.upper))
-        rows.append([LIVES.get(span.quantity, span.quantity), *figures, status])
+        rows.append([placed(LIVES.get(span.quantity, span.quantity), span.at, span.versus), *figures, status])
     numeric = ["median", *interval_heads(intervals[0].level), "mean"]
     return Table(["quantity", *numeric, "status"], rows, numeric)

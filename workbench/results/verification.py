@@ -62,7 +62,7 @@ class Verification(Result):
     @functools.cached_property
     def mcmc(self) -> Fit:
         """The MCMC run behind the table."""
-        return Fit(self._analysis, self.data, *self._stated, ["mcmc"])
+        return Fit(self._analysis, self.data, *self._stated, ["mcmc"])._with_conditions(self._at, self._versus)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -106,13 +106,13 @@ class Verification(Result):
             if worst := max(judged, key=lambda row: abs(row.distance_sd or 0), default=None):
                 lines.append(
                     f"{method} is at worst {abs(worst.distance_sd or 0):.2g} posterior standard deviations off "
-                    f"({worst.verdict}), for {worst.quantity} under {worst.loss}."
+                    f"({worst.verdict}), for {worst.label} under {worst.loss}."
                 )
         absent = [row for row in self.estimates if row.method == self.methods[0] and row.status == "undefined"]
-        claimed = {(row.quantity, row.loss) for row in self.estimates if row.method == "claim"}
+        claimed = {(row.label, row.loss) for row in self.estimates if row.method == "claim"}
         for row in absent:
-            wrong = ", so the claim cannot be right" if (row.quantity, row.loss) in claimed else ""
-            lines.append(f"There is no Bayes estimate of {row.quantity} under {row.loss}{wrong}.")
+            wrong = ", so the claim cannot be right" if (row.label, row.loss) in claimed else ""
+            lines.append(f"There is no Bayes estimate of {row.label} under {row.loss}{wrong}.")
         if self.claims:
             lines.append(f"Verdicts on the claimed figures: {tally(row.verdict for row in self.claims)}.")
         return Conclusion(lines)

@@ -18,7 +18,17 @@ from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.graphs.formula import constant_value
-from lifebayes.models.to_pymc import Layout, build_pymc_model, data_containers, layout_of, read_by_priors
+from lifebayes.models.to_pymc import (
+    EFFECTS,
+    STANDARDISED_EFFECTS,
+    Layout,
+    build_pymc_model,
+    data_containers,
+    dimensions,
+    layout_of,
+    read_by_priors,
+    variable_name,
+)
 
 _LOG = logging.getLogger("lifebayes")
 _KEPT = 32  # compiled models
@@ -68,16 +78,17 @@ class _LifetimeProgram(Program):
     def __init__(self, problem: Problem, replicate: int) -> None:
         self.model, self.space, self.data = problem.model, problem.space, problem.batch.replicate(replicate)
         self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
-        self.rows, self._containers = len(self.data), data_containers(self.data, self._numbers)
+        self._problem = problem
+        self.rows, self._containers = len(self.data), data_containers(self.data, self._numbers, self.model.family)
 
     def pymc(self) -> Any:
         model = self.model
-        if read_by_priors(model.priors) & set(self._containers):  # `to_pymc` would freeze these numbers
+        if model.structure or read_by_priors(model.priors) & set(self._numbers):  # `to_pymc` would freeze these numbers
             return build_pymc_model(model, self._numbers, self.data, reusable=True)
         return model.to_pymc(self.data)
 
     def compiled(self) -> tuple[Any, list[str]]:
-        layout, structure = layout_of(self.data), (self.model.family, *self.model.priors.values())
+        layout, structure = layout_of(self.data), (self.model.family, self.model.unknowns, *self.model.priors.values())
         key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
         if key not in _compiled:
             _compiled[key] = _compile(self.pymc())
@@ -93,23 +104,38 @@ class _LifetimeProgram(Program):
         for name, hyperprior in self.model.hyperpriors.items():
             axis = Axis(name, *hyperprior.support({}))
             coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
-        # PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above.
-        return {a.name: np.array(-u if np.isinf(a.low) and np.isfinite(a.high) else u) for a, u in coordinates.items()}
+        start = {variable_name(axis.name): np.array(_in_pymc(axis, u)) for axis, u in coordinates.items()}
+        if groups := self._problem.groups:
+            start[STANDARDISED_EFFECTS] = generator.uniform(-0.5, 0.5, groups)
+        return start
 
     def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
-        return {name: posterior[name].values for name in (*self.model.free, *self.model.hyperpriors)}
+        return {name: posterior[variable_name(name)].values for name in (*self.model.priors, *self.model.hyperpriors)}
 
     def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
-        variables = {name: draws[name] for name in self.model.free}
+        values = self.model.parameters(draws)
+        variables = {name: values[name] for name in (*self.model.priors, *self.model.free)}
         for name, prior in self.model.priors.items():
             variables |= draw_hyperparameters(prior, draws[name], generator)
-        return dataset_of(variables, SAMPLE_DIMS)
+        if self.model.questions and (random := self.model.questions.regression.random):
+            shape = next(iter(draws.values())).shape
+            effects = self._problem.draw_effects({name: np.ravel(x) for name, x in values.items()}, generator)
+            variables[STANDARDISED_EFFECTS] = effects.reshape(*shape, -1)
+            variables[EFFECTS] = variables[STANDARDISED_EFFECTS] * np.expand_dims(values[random.spread], -1)
+        return dataset_of({variable_name(k): x for k, x in variables.items()}, SAMPLE_DIMS, *dimensions(self.model))
 
     def data_groups(self) -> Groups:
+        labels = dimensions(self.model, self.rows)
         return {
-            "observed_data": dataset_of({"time": self._containers["recorded"]}),
-            "constant_data": dataset_of(self._containers),
+            "observed_data": dataset_of({"time": self._containers["recorded"]}, (), *labels),
+            "constant_data": dataset_of(self._containers, (), *labels),
         }
+
+
+def _in_pymc(axis: Axis, u: float) -> float:
+    """PyMC's coordinate is the same as ours, but runs the other way for a parameter bounded only above, and is the
+    parameter itself where that has no bounds."""
+    return u if np.isfinite(axis.low) else -u if np.isfinite(axis.high) else axis.value(u)
 
 
 class _PyMCProgram(Program):

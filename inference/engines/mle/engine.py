@@ -88,8 +88,13 @@ class MaximumLikelihood(Engine):
             return []
         return list(zip(self._height(summits, np.zeros(len(summits.x), int)).tolist(), summits.x, strict=True))
 
+    @quietly
+    def _printed(self, x: Array) -> dict[str, float]:
+        given = self.problem.given(dict(zip(self.space.names, x[:, None, None], strict=True)), _FIRST)
+        return {name: float(np.ravel(given[name])[0]) for name in self.problem.model.free}
+
     def _place(self, x: Array) -> str:
-        values = dict(zip(self.space.names, x, strict=True))
+        values = self._printed(x)
         return ", ".join(f"{name} = {values[name]:.6g}" for name in self.problem.model.free)
 
     def _about_rival(self, rival: tuple[float, Array]) -> str:
@@ -145,6 +150,13 @@ class MaximumLikelihood(Engine):
         return self.scaled_covariance * unit[:, :, None] * unit[:, None]
 
     @quietly
+    def covariance_of(self, quantities: Sequence[Quantity]) -> Array:
+        """For the first replicate, by the delta method. NaN where there is no interior maximum."""
+        expansions = (self.expansion(q).exp() if q.positive else self.expansion(q) for q in quantities)
+        slopes = np.array([each.terms[1][0] for each in expansions])
+        return np.where(self.maximum.regular[0], slopes @ self.scaled_covariance[0] @ slopes.T, np.nan)
+
+    @quietly
     def plug_in(self, quantity: Quantity, x: Array) -> Numbers:
         """The quantity at (replicate, parameter) values that derive from the MLE."""
         values = {name: x[:, k, None] for k, name in enumerate(self.space.names)}
@@ -193,7 +205,7 @@ class MaximumLikelihood(Engine):
             found["log_likelihood"] = float(self.log_likelihood.value[0])
         if self.rivals:
             found["other_maxima"] = [
-                {"log_likelihood": height, "parameters": dict(zip(self.space.names, map(_finite, x), strict=True))}
+                {"log_likelihood": height, "parameters": {k: _finite(v) for k, v in self._printed(x).items()}}
                 for height, x in self.rivals
             ]
         return found

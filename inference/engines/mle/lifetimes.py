@@ -36,6 +36,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         model, names = self.problem.model, self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
         rescalable = not (model.family.onset or model.family.discrete or scales.keys() & model.fixed.keys())
+        rescalable &= model.direct and not (model.structure and model.structure.profile)
         if not rescalable or not any(scale.times in names for scale in scales.values()):
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]
@@ -60,10 +61,11 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _spiked(self, maximum: Maximum) -> Array:
         batch, family = self.problem.batch, self.problem.model.family
-        if maximum.regular.all() or family.discrete:
+        if maximum.regular.all() or family.discrete or self.problem.groups:
             return np.zeros(self.size, bool)
         given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
-        log_density = family.function("log_density")(batch.lower, *(given[name] for name in family.names))
+        given |= batch.columns
+        log_density = family.function("log_density")(batch.lower, *(given[name] for name in family.inputs))
         relative = log_density + np.log(batch.lower * batch.log_moments()[1][:, None])
         return ((relative > _SPIKE) & (batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
@@ -98,7 +100,7 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _try_bounds(self, height: Array) -> Array:
         """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""
         model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
-        for parameter in (p for p in model.family.parameters if p.closed and p.name in model.free):
+        for parameter in (p for p in model.family.parameters if p.closed and p.name in model.priors):
             for bound in filter(np.isfinite, (parameter.lower, parameter.upper)):
                 index = np.flatnonzero(~self._near_edge & ~self.maximum.regular & (reasons == ""))
                 if not len(index):
@@ -138,7 +140,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         model, x = self.problem.model, np.repeat(values[:, None], len(self.space), axis=1)
         if len(self.space) == 1:
             return x, self.problem.log_likelihood({name: x}, index)[:, 0]
-        smaller = Model(model.family, fixed={**model.fixed, name: values[0]})
+        smaller = model.for_likelihood({name: values[0]})
         known = {key: each[index] for key, each in self.problem.settings.items() if key in model.fixed}
         rest = LifetimeLikelihood(Problem(smaller, self.problem.batch.take(index), known | {name: values}))
         x[:, [self.space.names.index(other) for other in rest.space.names]] = rest.x

@@ -40,7 +40,7 @@ def test_a_dropped_jacobian_is_caught(monkeypatch):
 
 def test_ignored_censoring_is_caught(monkeypatch):
     containers = programs.data_containers
-    monkeypatch.setattr(programs, "data_containers", lambda data, fixed: containers(lb.LifeData(data.lower), fixed))
+    monkeypatch.setattr(programs, "data_containers", lambda data, *rest: containers(lb.LifeData(data.lower), *rest))
     assert disagreeing(MODEL, lb.LifeData(np.minimum(FLOOD.lower, 0.6), FLOOD.lower < 0.6)) == {"mcmc"}
 
 

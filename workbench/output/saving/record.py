@@ -29,6 +29,8 @@ class Question(TypedDict):
     label: str
     text: str | None
     """None for a Python function."""
+    place: NotRequired[Fields]
+    """For a quantity at a condition: `what`, `at` and `versus`."""
 
 
 class Inputs(TypedDict):
@@ -49,6 +51,7 @@ class Inputs(TypedDict):
 class DefaultSummary(TypedDict):
     medians: list[Fields]
     prior_influence: Fields | None
+    structure: NotRequired[Fields | None]
 
 
 class Predictions(TypedDict):
@@ -77,6 +80,10 @@ class Record(TypedDict):
     draws: DrawKind | None
     fit: FitPart | None
     """None for a verification."""
+    conditions: NotRequired[list[list[Fields]]]
+    """Those of `at`, and of `versus`."""
+    covariates: NotRequired[dict[str, list[str] | None]]
+    """The columns of the group `covariates`, in order: each with the levels that its numbers stand for, if any."""
     claims: NotRequired[list[Fields]]
     """Only where a verification has claims about anything but estimates."""
 

@@ -4,9 +4,14 @@ import os
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
+from lifebayes.models.structure.coding import is_text
+from lifebayes.models.structure.conditions import as_placed
+from lifebayes.models.structure.covariates import is_coded
 from lifebayes.output.saving.file import write_result
 from lifebayes.output.saving.record import (
     DefaultSummary,
@@ -43,14 +48,29 @@ def _fit_part(fit: Any) -> FitPart:
         level=fit._level,
         interval_kind=fit._kind,
         intervals=[asdict(row) for row in fit.intervals],
-        default_summary=DefaultSummary(medians=fit._medians, prior_influence=fit._influence) if fit._medians else None,
+        default_summary=DefaultSummary(medians=fit._medians, prior_influence=fit._influence, structure=fit._structure)
+        if fit._medians
+        else None,
         predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
         check=fit._check,
     )
 
 
 def _questions(labels: tuple[str, ...], stated: dict[str, Any]) -> list[Question]:
-    return [Question(label=label, text=x if isinstance(x := stated.get(label), str) else None) for label in labels]
+    found = [Question(label=label, text=x if isinstance(x := stated.get(label), str) else None) for label in labels]
+    for question, label in zip(found, map(as_placed, labels), strict=True):
+        if label.at:
+            question["place"] = vars(label)
+    return found
+
+
+def _covariates(data: LifeData) -> tuple[dict[str, list[str] | None], xr.Dataset]:
+    """A file holds only numbers, under names of its own."""
+    coded = {
+        name: np.unique(x, return_inverse=True) if is_text(x) else (None, x) for name, x in data.covariates.items()
+    }
+    group = xr.Dataset({f"column_{k}": ("row", x) for k, (_, x) in enumerate(coded.values())})
+    return {name: None if levels is None else levels.tolist() for name, (levels, _) in coded.items()}, group
 
 
 def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
@@ -71,5 +91,10 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
         record["claims"] = [asdict(row) for row in claims]
     groups = dict(draws.groups)
     if result.data is not None:
-        groups["life_data"] = xr.Dataset({name: ("row", column) for name, column in result.data.columns.items()})
+        groups["life_data"] = xr.Dataset(
+            {name: ("row", column) for name, column in result.data.columns.items() if not is_coded(name)}
+        )
+    if result.data is not None and about["model"].get("structure"):
+        record["conditions"] = [list(result._at), list(result._versus)]
+        record["covariates"], groups["covariates"] = _covariates(result.data)
     write_result(path, record, groups, result.to_xarray())

@@ -1,0 +1,103 @@
+"""The likelihood where the units of a group share a normal effect, which is integrated out group by group."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.data.batch import Rows
+from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
+from lifebayes.models.structure.normal_average import Integrand, log_average, weighted_effects
+from lifebayes.models.structure.random_effects import EFFECT, GROUP
+
+_BLOCK = 3000  # points times rows, which then take all their nodes at once
+
+
+class _Replicate:
+    """Its rows of each kind, in the order of their groups."""
+
+    def __init__(self, formulas: Sequence[Formula], kinds: Sequence[Rows], replicate: int) -> None:
+        self.kinds = []
+        for formula, rows in zip(formulas, kinds, strict=True):
+            present = np.flatnonzero(rows.count[replicate] > 0)
+            order = present[np.argsort(rows.columns[GROUP][replicate, present], kind="stable")]
+            columns = {name: column[replicate, order] for name, column in rows.columns.items()}
+            if len(order):
+                self.kinds.append((formula, columns, rows.count[replicate, order], columns[GROUP].astype(int)))
+        self.rows = sum(len(group) for *_, group in self.kinds)
+
+    def terms(self, parameters: Values, z: Array) -> Iterator[Array]:
+        """(point, node, row) for each kind, from (point, node, group) effects."""
+        for formula, columns, _, group in self.kinds:
+            yield np.broadcast_to(formula({**columns, **parameters, EFFECT: z[..., group]}), (*z.shape[:2], len(group)))
+
+    def integrand(self, parameters: Values) -> Integrand:
+        runs = [np.unique(group, return_index=True) for *_, group in self.kinds]
+
+        def by_group(z: Array, sets: Array) -> Array:
+            total, some = np.zeros(z.shape), {name: x[sets] for name, x in parameters.items()}
+            for terms, (_, _, count, _), (groups, starts) in zip(self.terms(some, z), self.kinds, runs, strict=True):
+                total[..., groups] += np.add.reduceat(terms * count, starts, axis=2)
+            return total
+
+        return by_group
+
+    def blocks(self, parameters: Values, size: int) -> Iterator[tuple[slice, int, dict[str, Array]]]:
+        """Some of the points, how many those are, and their parameters as (point, 1, 1) floats."""
+        names = {name for formula, *_ in self.kinds for name in formula.uses} & set(parameters)
+        floats = {name: np.broadcast_to(to_floats(parameters[name], lossy=False), size) for name in names}
+        for start in range(0, size, step := max(1, _BLOCK // max(self.rows, 1))):
+            points = slice(start, start + step)
+            yield points, min(step, size - start), {name: x[points, None, None] for name, x in floats.items()}
+
+
+class GroupSum:
+    """It stands in for all the `RowSum`s of a batch. It works in floats, and is NaN where they fail."""
+
+    def __init__(self, formulas: Sequence[Formula], kinds: Sequence[Rows], groups: int) -> None:
+        self._formulas, self._kinds, self.groups = formulas, kinds, groups
+        self._replicates: dict[int, _Replicate] = {}
+
+    def _of(self, replicate: int) -> _Replicate:
+        if replicate not in self._replicates:
+            self._replicates[replicate] = _Replicate(self._formulas, self._kinds, replicate)
+        return self._replicates[replicate]
+
+    @quietly
+    def add_to(self, totals: Array, parameters: Values, index: Array) -> bool:
+        floats = {name: np.broadcast_to(to_floats(x, lossy=False), totals.shape[1:]) for name, x in parameters.items()}
+        for replicate in np.unique(index).tolist():
+            own, rows = self._of(replicate), index == replicate
+            found = np.empty(totals[0, rows].size)
+            for points, size, some in own.blocks({name: x[rows].ravel() for name, x in floats.items()}, len(found)):
+                found[points] = log_average(own.integrand(some), (size, self.groups)).sum(axis=1)
+            totals[0, rows] += found.reshape(-1, *totals.shape[2:])
+        return False
+
+    @quietly
+    def in_logs(self, parameters: Values, index: Array) -> LogArray:
+        self.add_to(totals := np.zeros((1, len(index), 1)), parameters, index)
+        return to_logs(totals[0])
+
+    @quietly
+    def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
+        """(point, group), for the first replicate: each given its group's data and that point's parameters."""
+        own, drawn = self._of(0), []
+        for _, size, some in own.blocks(parameters, shape_of(*parameters.values())[0]):
+            z, log_weight = weighted_effects(own.integrand(some), (size, self.groups), generator.random())
+            below = np.exp(log_weight).cumsum(axis=1) < generator.random((size, 1, self.groups))
+            drawn.append(np.take_along_axis(z, below[:, :-1].sum(axis=1, keepdims=True), axis=1)[:, 0])
+        return np.concatenate(drawn)
+
+    @quietly
+    def given_the_others(self, parameters: Values, column: str, rows: int) -> Array:
+        """(point, row): the log probability of one unit, given the rest of its group. `column` numbers the rows."""
+        own, found = self._of(0), np.zeros((shape_of(*parameters.values())[0], rows))
+        for points, size, some in own.blocks(parameters, len(found)):
+            z, log_weight = weighted_effects(own.integrand(some), (size, self.groups))
+            for terms, (_, columns, _, group) in zip(own.terms(some, z), own.kinds, strict=True):
+                tilted = np.where(log_weight[..., group] > -np.inf, log_weight[..., group] - terms, -np.inf)
+                found[points, columns[column].astype(int)] = -logsumexp(tilted, axis=1)
+        return found

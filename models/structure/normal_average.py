@@ -1,0 +1,75 @@
+"""The average of a likelihood over a standard normal effect, for many integrands at once.
+
+Each integrand's mode and width are found by Newton's method. A trapezoid rule about the mode, stretched towards the
+tails, then converges geometrically; its step is halved for as long as that still matters.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, quietly
+
+Integrand = Callable[[Array, Array], Array]
+"""From (set, node, integrand) effects, and the numbers of those sets, to log likelihoods of the same shape."""
+
+NODES = 40
+"""About how often each integrand is evaluated."""
+_STEP, _REACH, _STRETCH = 0.6, 8.4, 3.5  # in widths
+_SETTLED = 3e-4  # a change on halving the step, below which the error is about its square or less
+_HALVINGS, _ITERATIONS = 4, 30
+
+
+def _modes(integrand: Integrand, shape: tuple[int, int]) -> tuple[Array, Array]:
+    centre, width, live = np.zeros(shape), np.ones(shape), np.arange(shape[0])
+    for _ in range(_ITERATIONS):
+        z = centre[live, None] + width[live, None] * np.array([-0.5, 0.0, 0.5])[:, None]
+        low, middle, high = np.maximum(integrand(z, live) - z**2 / 2, -1e300).swapaxes(0, 1)
+        bend = np.fmax(4 * (2 * middle - low - high), width[live] ** 2 / 4)
+        step = np.nan_to_num((high - low) / bend)  # in widths
+        distance = np.abs(step) * np.sqrt(bend)
+        centre[live] += width[live] * step.clip(-2, 2)
+        width[live] /= np.where(distance < 3, np.sqrt(bend.clip(0.25, 100)), 1.0)  # far off, the bend says nothing
+        is_done = ~(distance > 1) & (bend < 4)
+        if not len(live := live[~is_done.all(axis=1)]):
+            break
+    return centre, width
+
+
+def _terms(integrand: Integrand, centre: Array, width: Array, places: Array, sets: Array) -> tuple[Array, Array]:
+    """The effects at the nodes, and the logs of the terms for a step of 1."""
+    z = centre[sets, None] + width[sets, None] * (_STRETCH * np.sinh(places / _STRETCH))[:, None]
+    log_slope = np.log(width[sets, None] / np.sqrt(2 * np.pi)) + np.log(np.cosh(places / _STRETCH))[:, None]
+    return z, integrand(z, sets) - z**2 / 2 + log_slope
+
+
+def _log_sum(terms: Array) -> Array:
+    top = np.nan_to_num(terms.max(axis=1), neginf=0.0)
+    return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
+
+
+@quietly
+def log_average(integrand: Integrand, shape: tuple[int, int]) -> Array:
+    """(set, integrand). A set is refined as a whole."""
+    (centre, width), live, step = _modes(integrand, shape), np.arange(shape[0]), _STEP
+    terms = _terms(integrand, centre, width, np.arange(-_REACH, _REACH + step / 2, step), live)[1]
+    result, before = _log_sum(terms) + np.log(step), _log_sum(terms[:, ::2]) + np.log(2 * step)
+    for _ in range(_HALVINGS):
+        if not len(live := live[(np.abs(result[live] - before) > _SETTLED).any(axis=1)]):
+            break
+        terms = _terms(integrand, centre, width, np.arange(-_REACH + step / 2, _REACH, step), live)[1]
+        before, step = result[live], step / 2
+        result[live] = np.logaddexp(before - np.log(2), _log_sum(terms) + np.log(step))
+    return result
+
+
+@quietly
+def weighted_effects(integrand: Integrand, shape: tuple[int, int], offset: float = 0.0) -> tuple[Array, Array]:
+    """(set, node, integrand) effects, and the logs of weights that follow the likelihood times the normal density.
+
+    `offset` moves the nodes by that share of a step.
+    """
+    (centre, width), step = _modes(integrand, shape), _STEP / 2
+    z, terms = _terms(integrand, centre, width, np.arange(-_REACH, _REACH, step) + step * offset, np.arange(shape[0]))
+    terms = np.where(np.isnan(terms), -np.inf, terms)
+    return z, terms - _log_sum(terms)[:, None]

@@ -1,0 +1,98 @@
+"""Where units were tested at a few conditions: do those share a shape, and does each lie on the fitted relation?
+
+Each is a likelihood-ratio test against a freer model, as in Meeker and Escobar (1998). The ratio is scaled down as
+Bartlett's correction does for a normal regression, with the failures in place of the sample size.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.problem import Problem
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError
+from lifebayes.models.model import Model
+from lifebayes.models.structure.conditions import spell_condition
+from lifebayes.models.structure.tested import tested_conditions
+
+RELATION, COMMON_SHAPE, ONE_LEVEL = "relation", "common shape", "level"
+POOR = 0.05
+_MOST_LEVELS, _MOST_UNKNOWNS = 10, 14
+_LEVEL = "tested level"
+
+
+@dataclass(frozen=True)
+class LevelTest:
+    name: str
+    statistic: float
+    degrees: int
+    p_value: float
+    condition: str | None = None
+    """For the level that is furthest off. Its p-value allows for having been picked from them all."""
+
+
+def _highest(model: Model, data: LifeData) -> tuple[float, int]:
+    """The greatest log-likelihood, or NaN; and the number of unknowns."""
+    try:
+        model, data = model.with_data(data)
+    except InputError:  # too few levels are left to tell its terms apart
+        return np.nan, 0
+    if len(model.free) > _MOST_UNKNOWNS:
+        return np.nan, 0
+    found = LifetimeLikelihood(Problem(model, Batch.of(data))).log_likelihood
+    return float(found.value[0]) if found.ok[0] else np.nan, len(model.free)
+
+
+def _test(name: str, simple: tuple[float, int], free: tuple[float, int], failures: int) -> list[LevelTest]:
+    degrees, ratio = free[1] - simple[1], 2 * (free[0] - simple[0])
+    scale = 1 - (simple[1] + free[1] + 2) / 2 / failures
+    if degrees < 1 or not ratio > -1e-6 or scale <= 0:
+        return []
+    return [LevelTest(name, max(ratio, 0.0), degrees, float(special.chdtrc(degrees, scale * max(ratio, 0.0))))]
+
+
+def level_tests(model: Model, data: LifeData) -> list[LevelTest]:
+    """Whichever can be made. Conditions at which no unit failed cannot be fitted by themselves, and are left out."""
+    questions, structure = model.questions, model.structure
+    if (
+        not questions
+        or not structure
+        or structure.causes
+        or structure.grouping
+        or (structure.by and structure.formulas)
+    ):
+        return []
+    levels = [pair for pair in tested_conditions(questions, _MOST_LEVELS) if np.isfinite(data.upper[pair[1]]).any()]
+    if len(levels) < 2:
+        return []
+    number = sum(k * rows for k, (_, rows) in enumerate(levels, 1))
+    kept = data.changed(number > 0)
+    kept.covariates = kept.covariates | {_LEVEL: 1.0 * number[number > 0]}
+    fixed = {name: x for name, x in model.fixed.items() if "[" not in name}
+
+    def highest(**keywords: Any) -> tuple[float, int]:
+        return _highest(Model(model.base, fixed=fixed, **keywords), kept)
+
+    stated = _highest(model.for_likelihood(), kept)
+    if structure.by:
+        return _test(COMMON_SHAPE, stated, highest(by=_LEVEL), kept.failures) if structure.share else []
+    separate = highest(formula=[f"{each.target} ~ C(`{_LEVEL}`)" for each in structure.formulas])
+    relation = _test(RELATION, stated, separate, kept.failures)
+    tests = _test(COMMON_SHAPE, separate, highest(by=_LEVEL), kept.failures) + relation
+    if not relation or relation[0].p_value > POOR or relation[0].degrees < 2:
+        return tests
+    first, *others = (each.text for each in structure.formulas)
+    alone = []
+    for condition, rows in levels:
+        kept.covariates[_LEVEL] = 1.0 * rows[number > 0]
+        found = _test(ONE_LEVEL, stated, highest(formula=[f"{first} + `{_LEVEL}`", *others]), kept.failures)
+        alone += [(each, condition) for each in found]
+    for worst, condition in sorted(alone, key=lambda pair: -pair[0].statistic)[:1]:
+        tests.append(
+            LevelTest(ONE_LEVEL, worst.statistic, 1, min(1.0, len(levels) * worst.p_value), spell_condition(condition))
+        )
+    return tests
