@@ -89,6 +89,11 @@ class Analysis:
         )
         self.methods = {method.name: method for method in ranked}
 
+    def prefer_speed(self) -> None:
+        """Where a few digits will do, rank first any method that gives way if it cannot reach them."""
+        ranked = sorted(self.methods.values(), key=lambda each: not each.gives_way)
+        self.methods = {method.name: method for method in ranked}
+
     @property
     def best(self) -> str:
         """The method to use when none is named."""

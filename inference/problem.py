@@ -201,6 +201,8 @@ class Problem(Parametric):
         return self._sums_of([row_formula(family, r.kind, r.late, (EDGE, GAP)) for r in self.batch.groups], False)
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
+        if unknowns := self.model.unknowns:
+            return unknowns.behind(quantity.formula.uses)
         return quantity.formula.uses if self.model.direct else self.space.names
 
     def perturbed(self) -> Parametric:

@@ -10,7 +10,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -108,6 +108,16 @@ class Unknowns:
                 self._formulas[key] = list(outputs), Formula(list(inputs.values()), list(outputs.values()))
         names, formula = self._formulas[key]
         return dict(zip(names, formula.all(values), strict=True))
+
+    @functools.cached_property
+    def _sources(self) -> dict[str, list[str]]:
+        inputs = {name: pt.dscalar(name) for name in (*self.priors, *self._fixed)}
+        with BUILDING:
+            return {name: Formula(list(inputs.values()), [x]).uses for name, x in self.defined(inputs).items()}
+
+    def behind(self, names: Sequence[str]) -> list[str]:
+        """The unknowns, and fixed values, from which these follow."""
+        return list(dict.fromkeys(source for name in names for source in self._sources.get(name, [name])))
 
     def printed_prior(self, name: str) -> Prior | None:
         """That of one coefficient by itself, where it has one."""

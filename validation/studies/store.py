@@ -64,7 +64,8 @@ class Store:
             raise InputError(f"{manifest} is damaged, or is not a study's. Choose a new folder.") from None
         if changed:
             raise InputError(
-                f"{self.folder} holds a different study: '{changed[0]}' was {json.dumps(content['spec'].get(changed[0]))}. "
+                f"{self.folder} holds a different study: '{changed[0]}' was "
+                f"{json.dumps(content['spec'].get(changed[0]))}. "
                 "Nothing was changed. Choose a new folder, or restore the specification."
             )
 

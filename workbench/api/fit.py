@@ -14,6 +14,8 @@ from lifebayes.results.result import interval_options
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.validation.methods import method_named
 
+_QUICK_QUANTILES = 2  # with more unknowns, quadrature takes seconds for each of a summary's many intervals
+
 
 @heartbeat()
 def fit(
@@ -107,12 +109,16 @@ def fit(
     conditions = conditions_of(analysis, at, versus)
     if sampler is not None:
         analysis.prefer_chains()
+    is_summary = quantities is None and losses is None and method is None and observed is not None
+    is_large = is_summary and analysis.problem.model.structure and len(analysis.problem.space) > _QUICK_QUANTILES
+    if is_large and sampler is None and tolerance >= TOLERANCE:
+        analysis.prefer_speed()
     methods = list(
         dict.fromkeys(
             map(method_named, listed("method", method, implied_methods(analysis, observed) or [analysis.best]))
         )
     )
-    if quantities is None and losses is None and method is None and methods == [analysis.best] and observed is not None:
+    if is_summary and methods == [analysis.best] and observed is not None:
         return SummaryFit(analysis, observed, shown, *conditions)._with_conditions(*conditions)
     asked = asked_of(analysis, quantities, losses, *conditions)
     return computed(Fit(analysis, observed, *asked, methods, shown)._with_conditions(*conditions))

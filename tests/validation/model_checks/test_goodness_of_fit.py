@@ -128,7 +128,7 @@ def test_new_tests_are_censored_as_the_data_were_and_a_wrong_family_is_rejected(
     generator = np.random.default_rng(3)
     data = observe(kind, generator.weibull(1.5, 2000), generator)
     batch = Censoring.of(data, None).simulate(
-        FAMILIES["weibull"], {"shape": np.full(20, 1.5), "scale": 1.0}, 20, generator
+        WEIBULL, {"shape": np.full(20, 1.5), "scale": 1.0}, 20, generator
     )
     assert (batch.count.sum(axis=1) == data.units).all()
     for rows in (lambda d: d.lower == d.upper, lambda d: np.isinf(d.upper), lambda d: d.lower == 0):
