@@ -24,7 +24,12 @@ class Widened(Target):
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        total, given = self.problem.log_likelihood(values, index), self.given(values, index)
+        return self.problem.log_likelihood(values, index) + self.log_prior(values, index)
+
+    @quietly
+    def log_prior(self, values: Values, index: Array) -> Numeric:
+        total: Numeric = 0.0
+        given = self.given(values, index)
         for axis in self.space.axes:
             prior, x = self.problem.log_prior_of(self.problem.model.priors[axis.name], given), values[axis.name]
             if axis.name not in self.names:

@@ -16,12 +16,14 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import DimShuffle
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.formula import BUILDING, INTERPRETED, Step, numpy_function, perturbed, run
-from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs, where
+from lifebayes.models.graphs.shortcuts import shortened
 
-_BLOCK = 200_000  # elements of the largest intermediate array
+_BLOCK = 50_000  # elements of the largest intermediate array, which should stay in the cache
 # Operations that only move elements about, and so can move signs and logarithms separately.
 _MOVES = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Alloc", "Join"}
 _MOVES |= {"MakeVector", "SpecifyShape", "ViewOp", "DeepCopyOp"}
@@ -47,6 +49,17 @@ def _filled(batch_axes: int) -> Callable[..., Array]:
     return filled
 
 
+def _shuffled(op: Any) -> Callable[..., Array]:
+    return lambda x: np.expand_dims(np.transpose(x, op.shuffle + op.drop)[(..., *(0,) * len(op.drop))], op.augment)
+
+
+def _switch(condition: Numeric, first: Numeric, second: Numeric) -> Numeric:
+    """Most switches only guard a parameter's range, and hold at every point."""
+    if isinstance(first, np.ndarray) and first.shape == shape_of(condition, first, second):
+        return first if np.all(to_floats(condition)) else where(condition, first, second)
+    return where(condition, first, second)
+
+
 def _whole(x: Numeric) -> LogArray:
     x = to_logs(x)
     return LogArray(*np.broadcast_arrays(x.sign, x.log))
@@ -60,14 +73,18 @@ def _operation(node: Any, position: int) -> Callable[..., Numeric]:
         return lambda x, *_: x
     if scalar == "Second":
         return lambda like, x: x * np.ones(shape_of(like))
+    if scalar == "Switch":
+        return _switch
     if (function := numpy_function(node)) and (scalar != "Cast" or node.outputs[0].dtype.startswith("float")):
         return function
     if name in ("Sum", "All", "Any"):
         axes = sorted(range(node.inputs[0].ndim) if node.op.axis is None else node.op.axis, reverse=True)
         method = name.lower()
         return lambda x: functools.reduce(lambda total, axis: getattr(total, method)(axis=axis), axes, x)
-    is_filled = name == "Alloc" and hasattr(node.op, "core_op")  # PyTensor would fill each point's array in a loop
-    plain = _filled(node.op.batch_ndim(node)) if is_filled else _interpreted(node, position)
+    if name == "Alloc" and hasattr(node.op, "core_op"):  # PyTensor would fill each point's array in a loop
+        plain = _filled(node.op.batch_ndim(node))
+    else:
+        plain = _shuffled(node.op) if isinstance(node.op, DimShuffle) else _interpreted(node, position)
 
     def apply(*operands: Numeric) -> Numeric:
         if not any(isinstance(each, LogArray) for each in operands):
@@ -98,7 +115,7 @@ class TensorFormula:
         self.uses: Sequence[str] = [name for names in self._elements for name in names.ravel().tolist()]
         batched = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in elements if x in needed}
         with BUILDING:
-            output = vectorize_graph(output, batched)
+            output = vectorize_graph(shortened(output, batched), batched)
         self._block = max(2, _BLOCK // cost)
         self._slots: list[Any] = [None] * len(batched)
         slot_of = {each: slot for slot, each in enumerate(batched.values())}
@@ -110,15 +127,21 @@ class TensorFormula:
                 self._slots.append(x.get_value() if isinstance(x, SharedVariable) else getattr(x, "data", value))
             return slot_of[x]
 
+        firsts: dict[Any, Any] = {}
         for node in toposort([output]):
             operands = tuple(map(slot, node.inputs))
+            first = firsts.setdefault((node.op, operands), node)
             for position, each in enumerate(node.outputs):
-                if varying.isdisjoint(operands):
+                if first is not node:
+                    slot_of[each] = slot_of[first.outputs[position]]
+                elif varying.isdisjoint(operands):
                     slot(each, _interpreted(node, position)(*(self._slots[k] for k in operands)))
                 else:
                     varying.add(slot(each))
                     self._steps.append(Step(_rounding(node), _operation(node, position), operands, slot(each)))
         self._result = slot(output)
+        for operand, last in {operand: step for step in self._steps for operand in step.operands}.items():
+            last.spent += (operand,)
 
     @functools.cached_property
     def perturbed(self) -> "TensorFormula":

@@ -129,14 +129,15 @@ def _shrinkage(arguments: Namespace) -> Shrinkage | None:
     return Shrinkage(_numbers("--guess", arguments.guess, "shape=2"), k, arguments.pretest)
 
 
+def _sampler(arguments: Namespace) -> Sampler | None:
+    """None unless a flag asks for one, since `fit` takes a sampler for a wish to use MCMC."""
+    flags = {"draws": arguments.draws, "tune": arguments.tune, "chains": arguments.chains, "backend": arguments.sampler}
+    given = {name: value for name, value in flags.items() if value is not None}
+    return Sampler(**given) if given else None
+
+
 def _estimation(arguments: Namespace) -> dict[str, Any]:
     """The arguments that `fit` and `verify` share."""
-    sampler = {
-        "draws": arguments.draws,
-        "tune": arguments.tune,
-        "chains": arguments.chains,
-        "backend": arguments.sampler,
-    }
     return {
         "model": _model(arguments),
         "data": _data(arguments),
@@ -147,7 +148,7 @@ def _estimation(arguments: Namespace) -> dict[str, Any]:
         "losses": arguments.loss,
         "tolerance": arguments.tolerance,
         "seed": arguments.seed,
-        "sampler": Sampler(**{name: value for name, value in sampler.items() if value is not None}),
+        "sampler": _sampler(arguments),
     }
 
 

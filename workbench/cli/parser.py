@@ -88,12 +88,18 @@ def _estimation_flags(parser: argparse.ArgumentParser, methods: str) -> None:
         "--method", action="append", metavar="M", help=f"as in lindley, mcmc or importance (default: {methods})"
     )
     engines = parser.add_argument_group("engines")
-    engines.add_argument("--tolerance", type=float, default=1e-6, help="quadrature's relative error (default: 1e-6)")
-    engines.add_argument("--seed", type=int, default=0, metavar="N", help="repeats an MCMC run (default: 0)")
-    engines.add_argument("--draws", type=int, metavar="N", help="kept in each chain (default: 2500)")
-    engines.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
-    engines.add_argument("--chains", type=int, metavar="N", help="(default: 4)")
-    engines.add_argument("--sampler", metavar="S", help="nutpie (default) or pymc")
+    engines.add_argument(
+        "--tolerance",
+        type=float,
+        default=1e-6,
+        help="quadrature's relative error; importance aims at its square root, in posterior sd (default: 1e-6)",
+    )
+    engines.add_argument("--seed", type=int, default=0, metavar="N", help="of importance and mcmc (default: 0)")
+    chains = parser.add_argument_group("mcmc (given any of these flags, fit prefers mcmc to importance)")
+    chains.add_argument("--draws", type=int, metavar="N", help="kept in each chain (default: 2500)")
+    chains.add_argument("--tune", type=int, metavar="N", help="tuning steps in each chain (default: 1000)")
+    chains.add_argument("--chains", type=int, metavar="N", help="(default: 4)")
+    chains.add_argument("--sampler", metavar="S", help="nutpie (default) or pymc")
     papers = parser.add_argument_group("the methods shrinkage and published")
     papers.add_argument(
         "--guess", action="append", default=[], metavar="NAME=VALUE", help="what to shrink the MLE towards"
@@ -117,7 +123,7 @@ def _compare_flags(parser: argparse.ArgumentParser) -> None:
         "--prior", action="append", default=[], metavar="[F:]NAME=PRIOR", help="for family F, or for all that have NAME"
     )
     group.add_argument("--fix", action="append", default=[], metavar="[F:]NAME=VALUE", help="likewise")
-    group.add_argument("--seed", type=int, default=0, metavar="N", help="for a model that needs MCMC (default: 0)")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="for a model that is sampled (default: 0)")
     _custom_family_flags(parser)
     add_reading_flags(parser)
     _output_flags(parser)

@@ -1,4 +1,4 @@
-"""What ArviZ needs beyond a sampler's run: draws from the quadrature rule, and terms and predictions for each unit."""
+"""What ArviZ needs beyond a sampler's run: independent draws, and terms and predictions for each unit."""
 
 import warnings
 
@@ -24,7 +24,7 @@ _MAX_ENTRIES = 50_000_000  # draws times units: 400 MB for each variable
 
 @quietly
 def independent_draws(analysis: Analysis) -> Groups:
-    """Draws from the quadrature rule, laid out as a sampler's run of the PyMC model would be."""
+    """Draws from the weighted points, laid out as a sampler's run of the PyMC model would be."""
     generator, space = np.random.default_rng(analysis.settings.seed), analysis.problem.space
     points = fine_draws(analysis).draws(_CHAINS * _DRAWS, generator).points.reshape(_CHAINS, _DRAWS, -1)
     if lost := (~np.isfinite(space.stack(Axis.coordinate, space.stack(Axis.value, points)))).any(axis=-1).sum():

@@ -6,6 +6,8 @@ from typing import Any, cast
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.engines.importance.reweighting import Reweighting
+from lifebayes.inference.intervals import equal_tails
 from lifebayes.inference.posterior import Engine
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
@@ -44,10 +46,23 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
     def shifts(after: Array) -> Array:
         return np.nan_to_num(np.abs(moves(after)).max(axis=1), nan=np.inf, posinf=np.inf)[: len(shown)]
 
-    def widened(names: Collection[str]) -> Array:
-        wider = Analysis(cast(Problem, Widened(problem, names)), _ROUGH, analysis.methods)
-        return ends(wider.engine(analysis.best if analysis.methods[analysis.best].gives_way else wider.best))
+    sampled, samples = analysis.methods[analysis.best].gives_way, []
 
+    def keep(engine: Engine, source: Widened) -> None:
+        if sampled and engine.status.ok[0]:
+            samples.append(Reweighting(next(engine.weighted_draws()), source, list(quantities.values())))
+
+    def widened(names: Collection[str]) -> Array:
+        """By reweighting an earlier sample, if any will do."""
+        target = Widened(problem, names)
+        for sample in reversed(samples):
+            if (found := sample.intervals(target, equal_tails(level))) is not None:
+                return found
+        wider = Analysis(cast(Problem, target), _ROUGH, analysis.methods)
+        keep(engine := wider.engine(analysis.best if sampled else wider.best), target)
+        return ends(engine)
+
+    keep(analysis.engine(analysis.best), Widened(problem, ()))
     before, after = ends(analysis.engine(analysis.best)), widened(model.free)
     worst = shifts(after).max()
     responsible: list[str] = []

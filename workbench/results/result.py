@@ -298,7 +298,7 @@ class Result(Displayed):
         save(self, self._draws_to_save(), path)
 
     def _draws_to_save(self) -> Draws:
-        """The MCMC run if one was made, and else draws from the quadrature rule."""
+        """The MCMC run if one was made, and else draws from the weighted points."""
         live, loaded = self._live, self._loaded_draws
         if loaded and (live is None or loaded.kind == "mcmc"):
             return loaded

@@ -14,7 +14,15 @@ from typing import Any, cast
 import numpy as np
 
 from lifebayes.inference.engines.importance.landmarks import all_modes, landmarks_of
-from lifebayes.inference.engines.importance.sample import SCRAMBLES, Sample, Scrambles, Weighted, by_scramble, pareto_k
+from lifebayes.inference.engines.importance.sample import (
+    SCRAMBLES,
+    Sample,
+    Scrambles,
+    Weighted,
+    beyond,
+    by_scramble,
+    pareto_k,
+)
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION
@@ -68,9 +76,7 @@ def _error(effects: Array, unseen: Array | float) -> Array:
 def _measured(value: float, influence: Array, overlooked: float) -> _Measured:
     sizes = np.abs(influence)
     k = pareto_k(sizes)
-    tail = min(max(k, 0.0), 0.9)
-    unseen = sizes.max() * tail / (1 - tail) + overlooked
-    return _Measured(value, by_scramble(influence), unseen, 1.25 * sizes.sum(), k)
+    return _Measured(value, by_scramble(influence), beyond(sizes.max(), k) + overlooked, 1.25 * sizes.sum(), k)
 
 
 class Importance(Finiteness):
@@ -177,9 +183,14 @@ class Importance(Finiteness):
         if moment.statistic not in SUMS:
             overlooked = np.exp(log_shares).sum() * 10 * np.abs(summed.influence).sum()
         else:
-            sizes = moment.log_size(self.target.result(moment.quantity, centres[None], sample.index)[0])
-            unit = summed.value if moment.statistic is Statistic.LOG_MEAN_EXP else 0.0
-            overlooked = np.nansum(np.exp(log_shares + sizes - unit))
+            there = self.target.result(moment.quantity, centres[None], sample.index)[0]
+            sizes = moment.log_size(there)
+            if moment.statistic is Statistic.LOG_MEAN_EXP:
+                sizes = sizes - summed.value
+            else:  # what counts is the distance from the mean, where floats can hold that
+                gaps = np.log(np.abs(moment.f(there) - found.weight @ moment.f(result)))
+                sizes = np.where(gaps < np.inf, gaps if moment.statistic is Statistic.MEAN else 2 * gaps, sizes)
+            overlooked = np.nansum(np.exp(log_shares + sizes))
         return _measured(float(summed.value), summed.influence, float(overlooked))
 
     @quietly

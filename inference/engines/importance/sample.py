@@ -20,6 +20,7 @@ SCRAMBLES = 16
 _BITS = 30
 _BLOCK = 1 << 14  # points that are computed together
 _TAIL = 200  # the largest terms, to which a Pareto tail is fitted
+_HEAVIEST = 0.9  # a Pareto shape at which the fitted one is capped, so that the tail has a mean
 _SEEN = 5.0  # a landmark that fewer points than this are expected to reach is overlooked
 
 
@@ -122,3 +123,9 @@ def pareto_k(terms: Array) -> float:
     shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
     fits = count * (np.log(-rates / shapes) - shapes - 1)
     return float(np.log1p(-(np.exp(fits - log_sum(fits)) @ rates) * excess).mean())
+
+
+def beyond(largest: float, k: float) -> float:
+    """What a Pareto tail of shape `k` adds to a sum, from terms larger than the `largest` that was seen."""
+    tail = min(max(k, 0.0), _HEAVIEST)
+    return largest * tail / (1 - tail)
