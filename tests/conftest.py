@@ -1,11 +1,22 @@
+import gc
+
 import matplotlib
 import matplotlib.pyplot as plt
+import pytensor
 import pytest
 
 matplotlib.use("Agg")
+gc.set_threshold(50_000)  # building graphs makes many objects, and Python would look for cycles after every 700
 
 
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _c_only_in_slow_tests(request):
+    """PyMC 5's own functions compile their graphs to C, which takes minutes on a new machine."""
+    with pytensor.config.change_flags(cxx=pytensor.config.cxx if request.node.get_closest_marker("slow") else ""):
+        yield

@@ -136,7 +136,11 @@ class ByLife(lb.Model):
 
 def test_unknowns_need_not_be_the_familys_parameters():
     same = lb.Model("weibull", {"shape": "gamma(2, 1)", "quantile(0.1)": "lognormal(3, 0.5)"})
-    asked = {"method": ["quadrature", "mle"], "quantities": ["shape", "scale", "quantile(0.1)"], "losses": "absolute"}
+    asked = {
+        "method": ["quadrature", "mle"],
+        "quantities": ["shape", "scale", "quantile(0.1)"],
+        "losses": "log-squared",
+    }
     fits = [lb.fit(model, "ball_bearings.csv", **asked) for model in (ByLife(), same)]
     np.testing.assert_allclose(*(fit.to_pandas()["value"] for fit in fits), rtol=1e-4)
     np.testing.assert_allclose(*(fit.predict("life").to_pandas()["upper"] for fit in fits), rtol=1e-3)

@@ -30,6 +30,7 @@ _FLED = 1e9  # no proper posterior has its mode this far out, in unconstrained c
 _DECLINE = 0.5  # the least fall in log mass from one shell to the next that counts as decay
 _DEEP = 30.0  # a log mass this far below the mode's is negligible
 _OVERWHELMING = 1e7  # a log ratio to the mode at which a finite integral could not be told from an infinite one
+_BEYOND = 1e80  # a factor that takes a location beyond any spread but those of the outer two shells
 _RIVAL = 1e20  # a log integrand so large that a density too low for floats might not cancel it
 
 
@@ -66,6 +67,10 @@ class _Lattice:
         shells = np.where(places > len(_OFFSETS), places - len(_OFFSETS), places).max(axis=1)
         self.far = shells >= _LINGERING
         self.last, self.before = (np.flatnonzero(shells == len(_OFFSETS) - k) for k in (0, 1))
+        free = np.array([np.isinf(axis.low) and np.isinf(axis.high) for axis in space.axes])
+        outer = self.offsets[self.last]
+        self.stretched = free & (np.abs(outer) == _OFFSETS[-1]) & outer[:, ~free].any(axis=1, keepdims=True)
+        """(last probe, axis): the parameters without bounds that it takes furthest, while it moves one with bounds."""
         self.distance = np.abs(self.offsets).sum(axis=1)
         self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
 
@@ -101,6 +106,8 @@ class Tails:
         self.log_density = to_floats(target.log_posterior(self.values, index)) + self.log_jacobian
         if target.proper_prior:
             self._drop_chance_hits()
+        elif self.lattice.stretched.any():
+            self._drop_plateaus()
         self._result = functools.cache(lambda quantity: to_logs(target.function_of(quantity)(self.values, index)))
 
     def _drop_chance_hits(self) -> None:
@@ -110,6 +117,20 @@ class Tails:
         last, before = (np.fmax(heights[:, s], -np.inf) + lattice.log_volume[s] for s in (lattice.last, lattice.before))
         hits = (last > before.max(axis=1, keepdims=True) - _DECLINE) & (last < heights[:, :1] - _DEEP)
         heights[:, lattice.last] = np.where(hits, -np.inf, heights[:, lattice.last])
+
+    def _drop_plateaus(self) -> None:
+        """Where a spread is exp(64), the density is level in a location for further than the lattice reaches. That is
+        no sign of a mass without end, if it falls further out."""
+        lattice, heights = self.lattice, self.log_density.reshape(len(self.index), -1)
+        last, before = (np.fmax(heights[:, s], -np.inf) + lattice.log_volume[s] for s in (lattice.last, lattice.before))
+        level = (last > before.max(axis=1, keepdims=True) - _DEEP) & (last < heights[:, :1] - _DEEP)
+        rows, k = np.nonzero(level & lattice.stretched.any(axis=1))
+        if len(rows):
+            probes, stretched = lattice.last[k], lattice.stretched[k]
+            further = self.points(rows, probes) * np.where(stretched, _BEYOND, 1.0)
+            there = self.target.log_density(further[:, None], self.index[rows])[:, 0]
+            ends = there + stretched.sum(axis=1) * np.log(_BEYOND) < heights[rows, probes] - _DEEP
+            heights[rows[ends], probes[ends]] = -np.inf
 
     def points(self, rows: Array, probes: Array) -> Array:
         return self.centre[rows] + self.lattice.offsets[probes]

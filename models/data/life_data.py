@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from lifebayes.models.arrays import Array, quietly
@@ -60,6 +59,11 @@ def _covariate(name: object, values: ArrayLike, length: int) -> Array:
         raise InputError(
             f"The covariate {quoted(name)} must have a name in text, and one value for each of {length} rows."
         )
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iufU":
+        filled = np.broadcast_to(values, length)
+        return np.strings.strip(filled) if values.dtype.kind == "U" else filled.astype(float)
+    import pandas as pd  # slow to import, and a file is read without it
+
     series = pd.Series(
         np.broadcast_to(np.asarray(values, None if hasattr(values, "dtype") else object), length)
     ).infer_objects()

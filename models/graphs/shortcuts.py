@@ -69,7 +69,8 @@ class _Shortcuts:
 
 def shortened(output: Tensor, inputs: Collection[Tensor]) -> Tensor:
     """The same function of `inputs`, with every other value as it is now."""
-    shortcuts, new = _Shortcuts(inputs), {}
+    shortcuts = _Shortcuts(inputs)
+    new: dict[Tensor, Tensor] = {}
     for node in toposort([output]):
         operands = [new.get(each, each) for each in node.inputs]
         changed = any(each in new for each in node.inputs)

@@ -50,7 +50,7 @@ def _filled(batch_axes: int) -> Callable[..., Array]:
 
 
 def _shuffled(op: Any) -> Callable[..., Array]:
-    return lambda x: np.expand_dims(np.transpose(x, op.shuffle + op.drop)[(..., *(0,) * len(op.drop))], op.augment)
+    return lambda x: np.expand_dims(np.transpose(x, (*op.drop, *op.shuffle))[(0,) * len(op.drop)], op.augment)
 
 
 def _switch(condition: Numeric, first: Numeric, second: Numeric) -> Numeric:

@@ -21,6 +21,7 @@ def test_pointwise_log_likelihood_and_draws_match_scipy(name):
     assert stats.kstest((dist.sf(draws) / dist.sf(data.entry)).ravel(), "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_it_is_an_ordinary_model_for_pymc_and_arviz():
     data = lb.LifeData([1, 2, 3, 4, 2.5, 0.4], [1, 0, 1, 1, 0, 1], count=[2, 3, 1, 1, 2, 1])
     model = lb.Model("weibull", {"shape": "normal(1, 2)", "scale": "power(2, 10)"})

@@ -98,9 +98,10 @@ def lots(g, size):
         times = np.sort(g.weibull(g.uniform(0.6, 4), g.integers(6, 30))) * g.lognormal()
         stop, names = times[g.integers(3, len(times))] * 0.999, (f"shape{lot}", f"scale{lot}")
         lives = pm.Weibull.dist(pm.Gamma(names[0], 2, 1), pm.LogNormal(names[1], 0, 1.5))
-        pm.Censored(f"lot{lot}", lives, None, stop, observed=np.minimum(times, stop))
+        seen = np.minimum(times, stop)
+        pm.Censored(f"lot{lot}", lives, None, stop, observed=seen)
 
-        def log_density(u, seen=np.minimum(times, stop), failed=times < stop):
+        def log_density(u, seen=seen, failed=times < stop):
             z = np.exp(u[:, :1]) * (np.log(seen) - u[:, 1:])
             prior = 2 * u[:, 0] - np.exp(u[:, 0]) - (u[:, 1] / 1.5) ** 2 / 2
             return (failed * (u[:, :1] + z) - np.exp(z)).sum(axis=1) + prior

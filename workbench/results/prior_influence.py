@@ -6,12 +6,11 @@ from typing import Any, cast
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.importance.reweighting import Reweighting
 from lifebayes.inference.intervals import equal_tails
 from lifebayes.inference.posterior import Engine
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
-from lifebayes.inference.widened_priors import Widened
+from lifebayes.inference.widened_priors import Reweighting, Widened
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 from lifebayes.rows import finite

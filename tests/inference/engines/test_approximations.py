@@ -79,7 +79,7 @@ def test_differences_fail_their_check_on_a_noisy_function():
     ("method", "prior", "quantity", "reason"),
     [
         ("lindley", "uniform(1, 2)", "rate", "outside its prior's support"),
-        ("lindley", "gamma(1, 100)", "rate", "negative estimate"),
+        ("lindley", "gamma(1, 100)", "rate", "negative"),
         ("lindley", "gamma(1, 100)", "reliability(1)", "above the limit of 1"),
         ("tierney-kadane", "uniform(1, 2)", "rate", "interior maximum"),
     ],

@@ -85,7 +85,8 @@ def test_nothing_is_printed_unasked(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("name", [n if n == "weibull" else pytest.param(n, marks=pytest.mark.slow) for n in FAMILIES])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FAMILIES)
 def test_every_kind_of_row_under_default_priors(name):
     quantities = [f"reliability({t * unit_for(name)})" for t in (1, 3)]
     check = lb.verify(lb.Model(name), every_kind(unit_for(name)), "mcmc", quantities=quantities)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import lifebayes as lb
 
 seeded = settings(max_examples=14, derandomize=True, deadline=None, database=None)
-FAMILIES = st.sampled_from(["weibull", "frechet", "lognormal", "gamma", "log-logistic", "gompertz", "inverse-gaussian"])
+FAMILIES = st.sampled_from(["weibull", "frechet", "lognormal", "gamma", "log-logistic", "gompertz"])
 
 
 @st.composite
@@ -35,6 +35,13 @@ def answers(family, columns, unit=1.0):
 @given(FAMILIES, samples(), st.floats(-9, 9))
 def test_a_change_of_unit(family, columns, power):
     assert answers(family, columns, 10**power).expected == answers(family, columns)
+
+
+@pytest.mark.slow
+@seeded
+@given(samples(), st.floats(-9, 9))
+def test_a_change_of_unit_where_both_parameters_are_times(columns, power):
+    assert answers("inverse-gaussian", columns, 10**power).expected == answers("inverse-gaussian", columns)
 
 
 @seeded

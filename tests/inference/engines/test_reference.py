@@ -27,12 +27,8 @@ def test_the_closed_form_is_the_default_where_there_is_one():
     assert [lb.fit(*reference_model(case)).methods[0] for case in REFERENCE[:4]] == [*["exact"] * 3, "quadrature"]
 
 
-# Each model takes about ten seconds to compile, so `make test` takes one and `make test-slow` the rest.
-@pytest.mark.parametrize(
-    "case",
-    [case if k == 3 else pytest.param(case, marks=pytest.mark.slow) for k, case in enumerate(REFERENCE)],
-    ids=case_name,
-)
+@pytest.mark.slow
+@each_case
 def test_mcmc_is_within_its_error(case):
     for expected, found in rows(case, "mcmc"):
         # Under a beta(3, 2) prior E[weight^-4] is infinite, so this average has no standard error, and says so.

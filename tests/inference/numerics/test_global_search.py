@@ -34,7 +34,9 @@ def test_a_claim_is_told_which_maximum_it_is(claim, said):
     assert said in check.estimate("k", method="claim").reason
 
 
-@pytest.mark.parametrize("number", [16, 18, 28, 30, 32, 40, 1061, 5023, 5028, 5103])
+@pytest.mark.parametrize(
+    "number", [16, 18, 28, 30, 5023, *(pytest.param(n, marks=pytest.mark.slow) for n in (32, 40, 1061, 5028, 5103))]
+)
 def test_no_ok_mle_lies_below_an_independent_search(number):
     outcome, line = judge(Case(number))
     assert not outcome.startswith("WRONG"), line

@@ -31,7 +31,7 @@ TYPED = {
 PRIORS = {"mu": "normal(0, 2)", "weight": "beta(2, 2)"}
 
 
-SLOW = ("generalised-exponential", "gamma", "kumaraswamy", "lindley", "lognormal", "mixture-hazard")
+SLOW = ("generalised-exponential", "gamma", "kumaraswamy", "lindley", "lognormal", "mixture-hazard", "weibull")
 
 
 @pytest.mark.parametrize("name", [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in TYPED])

@@ -85,6 +85,7 @@ def test_a_prior_on_a_b_life_against_a_grid_in_that_life(family):
     assert [row.value for row in fit.estimates] == pytest.approx([(weight * x).sum() for x in (shape, life)], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_every_method_takes_a_prior_on_a_b_life(tmp_path):
     check = lb.verify(lb.Model("weibull", {"B10": B10["quantile(0.1)"]}), "ball_bearings.csv", quantities="shape")
     assert [row.verdict for row in check.estimates[:2]] == ["reference", "agrees"]

@@ -34,7 +34,7 @@ def test_the_command_writes_every_cell(tmp_path, capsys):
     assert {cell["table"] for cell in impossible} == {"2"}
     assert "0.774512" in [cell["printed"] for cell in impossible]
     assert (tmp_path / "mixture-hazard.csv").read_text().count("\n") == 97
-    assert (tmp_path / "mixture-hazard.md").read_text().count("MSE of") == 96
+    assert (tmp_path / "mixture-hazard.md").read_text().count("| MSE of") == 96
 
 
 def test_the_life_time_tables():

@@ -49,7 +49,7 @@ def test_a_covariate_stays_with_its_rows(content, options, a, b, named):
     ("header", "a", "b", "layout"),
     [
         ("time,at risk,failed", "1,50,5 2,45,8 3,30,6", "2,20,1 4,19,2", "life-table"),
-        ("time,at risk,failed", "0,50,5 2,45,8 4,30,6", "0,20,0 3,19,2", "life-table"),
+        ("time,at risk,failed", "0,50,5 2,45,8 4,30,6", "0,20,1 3,19,2", "life-table"),
         ("time,at risk,failed", "1,50,5 2,50,8 3,50,9", "1,20,1 2,20,4", "cumulative"),
         ("time,tested,cumulative failures", "1,50,5 2,50,8 3,50,9", "1,20,1 2,20,4", None),
         ("time,at risk,failed", "11,9,1 25,7,1 31,3,1", "40,8,1 77,2,1", None),
@@ -67,6 +67,11 @@ def test_groups_of_a_table_read_as_they_would_apart(header, a, b, layout):
         assert by(read(text, covariates="temp", layout=layout), "temp") == apart
 
 
+def test_if_one_groups_times_start_their_intervals_then_so_do_the_others():
+    text = "time,at risk,failed,temp\n0,50,5,150\n2,45,8,150\n0,20,0,170\n3,20,2,170"
+    assert by(read(text, covariates="temp", layout="life-table"), "temp")[170] == {"3-6": 2, "6+": 18}
+
+
 def test_a_column_is_not_kept_if_the_rows_were_read_across_it():
     text = "time,at risk,failed,lot\n11,9,1,A\n25,7,1,A\n40,5,1,B\n77,2,1,B"
     assert not read(text).covariates and read(text).units == 9
@@ -82,7 +87,7 @@ def test_a_column_is_not_kept_if_the_rows_were_read_across_it():
     [
         ("time,event,z\n5,1,-1.5\n9,0,?\n7,1,n/a\n8,1,\n6,1,2e3", [-1.5, np.nan, np.nan, np.nan, 2000]),
         ("time;event;z\n5;1;26,5\n9;0;1.200", [26.5, 1200]),
-        ("time\tevent\tz\n5,5\t1\t1.200\n9\t0\t2.400", [1200, 2400]),
+        ("time\tevent\tz\n5,5\t1\t1.200\n9\t0\t2.400", [1200.0, 2400.0]),
         ("time,event,z\n5,1,150\n9,0,hot\n7,1,NA\n8,1,170", ["150", "hot", "", "170"]),
         ("time,event,z\n5,1,150+\n9,0,170", ["150+", "170"]),
         ("time,event,z\n5,1,+\n9,0,-", ["+", "-"]),
