@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.sums.group_sums import GroupSum
+from lifebayes.inference.sums.group_sums import GroupSum, frailty_of
 from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
@@ -21,6 +21,7 @@ from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
+from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.levelling import starting_values
@@ -42,6 +43,8 @@ class Target(abc.ABC):
     smooth: bool = True
     proper_prior: bool = False
     """Whether it is known to be a likelihood times a proper prior."""
+    far_ridges: bool = True
+    """Whether its density may stay high along a bent ridge, far out, and can be followed there."""
     cost: int = 1
     """The likelihood terms that one point takes."""
 
@@ -134,6 +137,13 @@ class Parametric(Target):
         return None
 
 
+def _is_tame(prior: Prior) -> bool:
+    """A proper one on a coefficient, or a default that ties its parameter to no other."""
+    if isinstance(prior, DefaultPrior):
+        return not isinstance(prior, DefaultScalePrior) or not (prior.anchor or prior.scale.times)
+    return prior.proper and not prior.parameter.default
+
+
 class Problem(Parametric):
     model: Model
 
@@ -165,17 +175,24 @@ class Problem(Parametric):
         )
         """Of a random effect."""
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups)) * (NODES if self.groups else 1)
+        is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
+        self.far_ridges = not (is_tame or self.groups)
         self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
         self._sums = self._sums_of(self.row_terms, compiled)
 
     def _sums_of(self, terms: Sequence[Formula], compiled: bool) -> Sequence[RowSum | GroupSum]:
         if self.groups:
-            return [GroupSum(terms, self.batch.groups, self.groups)]
+            return [self._group_sum(terms)]
         return [RowSum(*pair, compiled) for pair in zip(terms, self.batch.groups, strict=True)]
+
+    def _group_sum(self, terms: Sequence[Formula]) -> GroupSum:
+        assert self.model.questions
+        kinds = self.batch.groups
+        return GroupSum(terms, kinds, self.groups, frailty_of(self.model.questions.regression, kinds))
 
     def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
         """(point, group): the first replicate's random effects, in standard deviations, given each point."""
-        return GroupSum(self.row_terms, self.batch.groups, self.groups).draw_effects(parameters, generator)
+        return self._group_sum(self.row_terms).draw_effects(parameters, generator)
 
     def knowing(self, groups: tuple[int, ...]) -> "Problem":
         """With the effects of these groups as further unknowns."""

@@ -21,6 +21,9 @@ class BentRidges:
 
     def __init__(self, target: Target, centre: Array, index: Array) -> None:
         self.target, self.centre, self.index = target, centre, index
+        if not target.far_ridges:
+            self.log_mass = np.full((len(index), 0, len(_COMPARED)), -np.inf)
+            return
         found = profiles.follow(lambda u, k: target.log_density(u, index[k]), target.space, centre, _OFFSETS, _DEPTH)
         self.points = found.point[:, :, _COMPARED]
         self.log_mass = np.where(found.settled, found.height + found.log_width + np.log(_OFFSETS), -np.inf)[

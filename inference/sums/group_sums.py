@@ -1,46 +1,87 @@
 """The likelihood where the units of a group share a normal effect, which is integrated out group by group."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Rows
+from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
-from lifebayes.models.structure.normal_average import Integrand, log_average, weighted_effects
+from lifebayes.models.likelihood import row_formula
+from lifebayes.models.structure.normal_average import NODES, Integrand, log_average, weighted_effects
 from lifebayes.models.structure.random_effects import EFFECT, GROUP
+from lifebayes.models.structure.ratios import log_frailty
+from lifebayes.models.structure.regression import Regression
 
 _BLOCK = 3000  # points times rows, which then take all their nodes at once
+
+
+@dataclass(frozen=True)
+class Frailty:
+    """For an effect that only multiplies the hazard. A group's likelihood then needs just its number of failures
+    and its total cumulative hazard, however many units it has."""
+
+    log_factor: Formula
+    log_survivals: Sequence[Formula]
+    """For each kind of row."""
+    known: Sequence[int]
+    """The groups whose effects are among the parameters."""
+
+
+def frailty_of(regression: Regression, kinds: Sequence[Rows]) -> Frailty | None:
+    if not (factor := log_frailty(regression)) or any(rows.kind not in (EXACT, RIGHT) for rows in kinds):
+        return None
+    return Frailty(
+        factor, [row_formula(regression.family, RIGHT, rows.late) for rows in kinds], regression.known_groups
+    )
 
 
 class _Replicate:
     """Its rows of each kind, in the order of their groups."""
 
-    def __init__(self, formulas: Sequence[Formula], kinds: Sequence[Rows], replicate: int) -> None:
-        self.kinds = []
-        for formula, rows in zip(formulas, kinds, strict=True):
+    def __init__(
+        self, formulas: Sequence[Formula], kinds: Sequence[Rows], replicate: int, frailty: Frailty | None
+    ) -> None:
+        self.kinds, self.frailty, self._survivals = [], frailty, []
+        for k, (formula, rows) in enumerate(zip(formulas, kinds, strict=True)):
             present = np.flatnonzero(rows.count[replicate] > 0)
             order = present[np.argsort(rows.columns[GROUP][replicate, present], kind="stable")]
             columns = {name: column[replicate, order] for name, column in rows.columns.items()}
             if len(order):
                 self.kinds.append((formula, columns, rows.count[replicate, order], columns[GROUP].astype(int)))
+                self._survivals += [frailty.log_survivals[k]] if frailty else []
         self.rows = sum(len(group) for *_, group in self.kinds)
+        self._runs = [np.unique(group, return_index=True) for *_, group in self.kinds]
 
     def terms(self, parameters: Values, z: Array) -> Iterator[Array]:
         """(point, node, row) for each kind, from (point, node, group) effects."""
         for formula, columns, _, group in self.kinds:
             yield np.broadcast_to(formula({**columns, **parameters, EFFECT: z[..., group]}), (*z.shape[:2], len(group)))
 
-    def integrand(self, parameters: Values) -> Integrand:
-        runs = [np.unique(group, return_index=True) for *_, group in self.kinds]
+    def _by_group(self, terms: Iterable[Array], shape: tuple[int, ...]) -> Array:
+        total = np.zeros(shape)
+        for each, (_, _, count, _), (groups, starts) in zip(terms, self.kinds, self._runs, strict=True):
+            total[..., groups] += np.add.reduceat(np.broadcast_to(each * count, (*shape[:2], len(count))), starts, 2)
+        return total
+
+    def integrand(self, parameters: Values, shape: tuple[int, int]) -> Integrand:
+        """`shape` is that of (point, group)."""
+        if not self.frailty:
+            return lambda z, sets: self._by_group(self.terms({k: x[sets] for k, x in parameters.items()}, z), z.shape)
+        none, columns = np.zeros((shape[0], 1, shape[1])), [each for _, each, _, _ in self.kinds]
+        survivals = (f({**each, **parameters, EFFECT: 0.0}) for f, each in zip(self._survivals, columns, strict=True))
+        hazard = -self._by_group(survivals, none.shape)
+        failures = self._by_group((each["lower"] == each["upper"] for each in columns), (1, 1, shape[1]))
+        rest = self._by_group(self.terms(parameters, none), none.shape) + hazard
+        slope = self.frailty.log_factor(parameters) * ~np.isin(np.arange(shape[1]), self.frailty.known) + none
 
         def by_group(z: Array, sets: Array) -> Array:
-            total, some = np.zeros(z.shape), {name: x[sets] for name, x in parameters.items()}
-            for terms, (_, _, count, _), (groups, starts) in zip(self.terms(some, z), self.kinds, runs, strict=True):
-                total[..., groups] += np.add.reduceat(terms * count, starts, axis=2)
-            return total
+            log_factor = slope[sets] * z
+            return rest[sets] + failures * log_factor - hazard[sets] * np.exp(log_factor)
 
         return by_group
 
@@ -48,7 +89,15 @@ class _Replicate:
         """Some of the points, how many those are, and their parameters as (point, 1, 1) floats."""
         names = {name for formula, *_ in self.kinds for name in formula.uses} & set(parameters)
         floats = {name: np.broadcast_to(to_floats(parameters[name], lossy=False), size) for name in names}
-        for start in range(0, size, step := max(1, _BLOCK // max(self.rows, 1))):
+        for start in range(
+            0,
+            size,
+            step := max(
+                1,
+                _BLOCK
+                // max(sum(len(run[0]) for run in self._runs) if self.frailty else self.rows, self.rows // NODES, 1),
+            ),
+        ):
             points = slice(start, start + step)
             yield points, min(step, size - start), {name: x[points, None, None] for name, x in floats.items()}
 
@@ -56,13 +105,15 @@ class _Replicate:
 class GroupSum:
     """It stands in for all the `RowSum`s of a batch. It works in floats, and is NaN where they fail."""
 
-    def __init__(self, formulas: Sequence[Formula], kinds: Sequence[Rows], groups: int) -> None:
-        self._formulas, self._kinds, self.groups = formulas, kinds, groups
+    def __init__(
+        self, formulas: Sequence[Formula], kinds: Sequence[Rows], groups: int, frailty: Frailty | None = None
+    ) -> None:
+        self._formulas, self._kinds, self.groups, self._frailty = formulas, kinds, groups, frailty
         self._replicates: dict[int, _Replicate] = {}
 
     def _of(self, replicate: int) -> _Replicate:
         if replicate not in self._replicates:
-            self._replicates[replicate] = _Replicate(self._formulas, self._kinds, replicate)
+            self._replicates[replicate] = _Replicate(self._formulas, self._kinds, replicate, self._frailty)
         return self._replicates[replicate]
 
     @quietly
@@ -72,7 +123,7 @@ class GroupSum:
             own, rows = self._of(replicate), index == replicate
             found = np.empty(totals[0, rows].size)
             for points, size, some in own.blocks({name: x[rows].ravel() for name, x in floats.items()}, len(found)):
-                found[points] = log_average(own.integrand(some), (size, self.groups)).sum(axis=1)
+                found[points] = log_average(own.integrand(some, shape := (size, self.groups)), shape).sum(axis=1)
             totals[0, rows] += found.reshape(-1, *totals.shape[2:])
         return False
 
@@ -86,7 +137,9 @@ class GroupSum:
         """(point, group), for the first replicate: each given its group's data and that point's parameters."""
         own, drawn = self._of(0), []
         for _, size, some in own.blocks(parameters, shape_of(*parameters.values())[0]):
-            z, log_weight = weighted_effects(own.integrand(some), (size, self.groups), generator.random())
+            z, log_weight = weighted_effects(
+                own.integrand(some, shape := (size, self.groups)), shape, generator.random()
+            )
             below = np.exp(log_weight).cumsum(axis=1) < generator.random((size, 1, self.groups))
             drawn.append(np.take_along_axis(z, below[:, :-1].sum(axis=1, keepdims=True), axis=1)[:, 0])
         return np.concatenate(drawn)
@@ -96,7 +149,7 @@ class GroupSum:
         """(point, row): the log probability of one unit, given the rest of its group. `column` numbers the rows."""
         own, found = self._of(0), np.zeros((shape_of(*parameters.values())[0], rows))
         for points, size, some in own.blocks(parameters, len(found)):
-            z, log_weight = weighted_effects(own.integrand(some), (size, self.groups))
+            z, log_weight = weighted_effects(own.integrand(some, shape := (size, self.groups)), shape)
             for terms, (_, columns, _, group) in zip(own.terms(some, z), own.kinds, strict=True):
                 tilted = np.where(log_weight[..., group] > -np.inf, log_weight[..., group] - terms, -np.inf)
                 found[points, columns[column].astype(int)] = -logsumexp(tilted, axis=1)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -62,28 +61,42 @@ def _log_ratio(slope: str, factor: _Factor, /, **values: Tensor) -> Tensor:
     return np.float64(number) * values[slope] * (values[name] ** power if name else np.float64(1))
 
 
-def _constant_ratios(regression: Regression) -> Iterator[tuple[str, str, Column, _Factor]]:
-    """A ratio is constant only if no other predictor has the term's columns, or sets the shape that it takes."""
-    for each in regression.predictors:
-        parts = [part for part in regression.parts if not each.parameter or each.parameter.name in part.copies]
-        served = {copy for part in parts for copy in part.copies}
-        others = [x for x in regression.predictors if x is not each and (not x.parameter or x.parameter.name in served)]
-        elsewhere = {name for other in others for column in other.columns for name in column.needs}
-        first, *rest = (_factors(each, part) for part in parts)
-        for kind, factor in first.items():
-            if all(own.get(kind) == factor for own in rest) and not regression.predictor(factor[1] or ""):
-                label = kind + each.name.removeprefix(each.name.partition("[")[0])
-                pairs = zip(each.slopes, each.columns, strict=True)
-                yield from (
-                    (f"{label}[{c.name}]", slope, c, factor) for slope, c in pairs if not elsewhere & {*c.needs}
-                )
+def _served(regression: Regression, predictor: Predictor) -> list[Part]:
+    return [part for part in regression.parts if not predictor.parameter or predictor.parameter.name in part.copies]
+
+
+def _common_factors(regression: Regression, predictor: Predictor) -> dict[str, _Factor]:
+    """Those that are the same for every unit."""
+    first, *rest = (_factors(predictor, part) for part in _served(regression, predictor))
+    common = {kind: factor for kind, factor in first.items() if all(own.get(kind) == factor for own in rest)}
+    return {kind: factor for kind, factor in common.items() if not regression.predictor(factor[1] or "")}
+
+
+def _formula(slope: str, factor: _Factor) -> Formula:
+    return Formula.trace(functools.partial(_log_ratio, slope, factor), [slope, *filter(None, factor[1:2])])
 
 
 @functools.lru_cache(maxsize=64)
 def ratios_of(regression: Regression) -> dict[str, tuple[Column, Quantity]]:
-    """By names such as time-ratio[age]."""
+    """By names such as time-ratio[age]. A term has none if another predictor has its columns too."""
     found = {}
-    for name, slope, column, factor in _constant_ratios(regression):
-        formula = Formula.trace(functools.partial(_log_ratio, slope, factor), [slope, *filter(None, factor[1:2])])
-        found[name] = column, Quantity(name, (), formula)
+    for each in regression.predictors:
+        copies = {copy for part in _served(regression, each) for copy in part.copies}
+        others = [x for x in regression.predictors if x is not each and (not x.parameter or x.parameter.name in copies)]
+        elsewhere = {name for other in others for column in other.columns for name in column.needs}
+        for kind, factor in _common_factors(regression, each).items():
+            for slope, column in zip(each.slopes, each.columns, strict=True):
+                if not elsewhere & set(column.needs):
+                    name = kind + slope.removeprefix(slope.partition("[")[0])
+                    found[name] = column, Quantity(name, (), _formula(slope, factor))
     return found
+
+
+@functools.lru_cache(maxsize=64)
+def log_frailty(regression: Regression) -> Formula | None:
+    """What one standard deviation of the random effect adds to every unit's log hazard, if that is all that it does."""
+    random = regression.random
+    if not random or regression.causes or len(_served(regression, random)) < len(regression.parts):
+        return None
+    factor = _common_factors(regression, random).get(HAZARD_RATIO)
+    return factor and _formula(random.spread, factor)

@@ -113,11 +113,8 @@ def fit(
     is_large = is_summary and analysis.problem.model.structure and len(analysis.problem.space) > _QUICK_QUANTILES
     if is_large and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
-    methods = list(
-        dict.fromkeys(
-            map(method_named, listed("method", method, implied_methods(analysis, observed) or [analysis.best]))
-        )
-    )
+    usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]
+    methods = list(dict.fromkeys(map(method_named, listed("method", method, usual))))
     if is_summary and methods == [analysis.best] and observed is not None:
         return SummaryFit(analysis, observed, shown, *conditions)._with_conditions(*conditions)
     asked = asked_of(analysis, quantities, losses, *conditions)

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.families.catalogue import FAMILIES
 from lifebayes.validation.model_checks.censoring import Censoring
 from lifebayes.validation.model_checks.goodness_of_fit import bootstrap
 from lifebayes.validation.model_checks.nonparametric import estimate_survival
@@ -127,9 +126,7 @@ def test_a_true_family_is_rejected_at_the_stated_rate(kind, samples):
 def test_new_tests_are_censored_as_the_data_were_and_a_wrong_family_is_rejected(kind):
     generator = np.random.default_rng(3)
     data = observe(kind, generator.weibull(1.5, 2000), generator)
-    batch = Censoring.of(data, None).simulate(
-        WEIBULL, {"shape": np.full(20, 1.5), "scale": 1.0}, 20, generator
-    )
+    batch = Censoring.of(data, None).simulate(WEIBULL, {"shape": np.full(20, 1.5), "scale": 1.0}, 20, generator)
     assert (batch.count.sum(axis=1) == data.units).all()
     for rows in (lambda d: d.lower == d.upper, lambda d: np.isinf(d.upper), lambda d: d.lower == 0):
         assert (batch.count * rows(batch)).sum() / 20 == pytest.approx(data.count @ rows(data), abs=0.05 * data.units)
