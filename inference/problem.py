@@ -25,7 +25,6 @@ from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.levelling import starting_values
-from lifebayes.models.structure.normal_average import NODES
 from lifebayes.models.structure.random_effects import EFFECT
 
 _HOPELESS = -1e22  # a log prior for which no likelihood can make up
@@ -174,11 +173,12 @@ class Problem(Parametric):
             len(model.questions.covariates.groups[0]) if model.questions and EFFECT in model.family.covariates else 0
         )
         """Of a random effect."""
-        self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups)) * (NODES if self.groups else 1)
+        self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
         self.far_ridges = not (is_tame or self.groups)
         self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
         self._sums = self._sums_of(self.row_terms, compiled)
+        self.cost = self._group_sum(self.row_terms).cost if self.groups else self.cost
 
     def _sums_of(self, terms: Sequence[Formula], compiled: bool) -> Sequence[RowSum | GroupSum]:
         if self.groups:

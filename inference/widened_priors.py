@@ -18,6 +18,12 @@ _LEAST_DRAWS = 1000  # what reweighted points must still be worth, for an interv
 _UNSEEN = 0.1  # the most mass that they may miss, as a share of that beyond each end
 
 
+def _is_spread(problem: Problem, name: str) -> bool:
+    """That of a random effect may well be 0. Its prior is widened as it is, or it would only be piled up there."""
+    parameter = problem.model.priors[name].parameter
+    return parameter.closed and not parameter.default
+
+
 class Widened(Target):
     """The prior's density is raised to a power in the unconstrained coordinates, so a lognormal stays a lognormal."""
 
@@ -41,7 +47,9 @@ class Widened(Target):
                 total = total + prior
                 continue
             total = total + _POWER * prior
-            for bound in filter(np.isfinite, self.problem.prior_ends[axis.name]):
+            for bound in filter(
+                np.isfinite, () if _is_spread(self.problem, axis.name) else self.problem.prior_ends[axis.name]
+            ):
                 total = total + (_POWER - 1) * np.log(np.abs(x - bound))
         return total
 

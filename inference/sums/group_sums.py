@@ -111,6 +111,12 @@ class GroupSum:
         self._formulas, self._kinds, self.groups, self._frailty = formulas, kinds, groups, frailty
         self._replicates: dict[int, _Replicate] = {}
 
+    @property
+    def cost(self) -> int:
+        """In terms of the likelihood, for one point."""
+        rows = sum(each.count.shape[1] for each in self._kinds)
+        return 2 * rows + NODES * self.groups // 2 if self._frailty else NODES * rows
+
     def _of(self, replicate: int) -> _Replicate:
         if replicate not in self._replicates:
             self._replicates[replicate] = _Replicate(self._formulas, self._kinds, replicate, self._frailty)

@@ -1,5 +1,6 @@
 """A normal effect that the units of a group share. To a family it is one more covariate, which is not observed."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.numerical_quantiles import invert
 from lifebayes.models.families.wrapping import with_covariates_at
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.formula import Formula
@@ -16,7 +18,8 @@ from lifebayes.models.structure.normal_average import log_average
 
 EFFECT, GROUP = "[effect]", "[group]"
 """The covariates that hold a row's effect, in standard deviations, and the number of its group."""
-_BLOCK = 2000
+_BLOCK = 1000
+_EARLY = 0.02  # a cumulative hazard below which the share failed is averaged, and not the share left
 
 
 def with_effects(columns: Mapping[str, Array], effects: Array | None) -> dict[str, Array]:
@@ -27,41 +30,66 @@ def with_effects(columns: Mapping[str, Array], effects: Array | None) -> dict[st
     return {**columns, EFFECT: np.take_along_axis(effects, np.broadcast_to(groups, (len(effects), groups.shape[1])), 1)}
 
 
+def _average(formula: Formula, columns: Mapping[str, Array]) -> Array:
+    """For flat columns of floats."""
+
+    def block(start: int) -> Array:
+        some = {name: x[start : start + _BLOCK, None, None] for name, x in columns.items()}
+
+        def integrand(z: Array, sets: Array) -> Array:
+            return np.broadcast_to(formula({name: x[sets] for name, x in some.items()} | {EFFECT: z}), z.shape)
+
+        return log_average(integrand, (min(_BLOCK, size - start), 1))[:, 0]
+
+    size = len(next(iter(columns.values())))
+    return np.concatenate([np.zeros(0), *map(block, range(0, size, _BLOCK))])
+
+
+def _operation(function: Callable[[dict[str, Array]], Array], *formulas: Formula) -> Callable[..., Tensor]:
+    """A function of flat columns, as one of the tensors that the formulas use."""
+    used = list(dict.fromkeys(name for formula in formulas for name in formula.uses if name != EFFECT))
+
+    def of_arrays(*operands: Numeric) -> Array:
+        arrays = np.broadcast_arrays(*(to_floats(each, lossy=False) for each in operands))
+        return function({name: x.ravel() for name, x in zip(used, arrays, strict=True)}).reshape(arrays[0].shape)
+
+    operation = ArrayOp(of_arrays)
+    return lambda **values: operation(*(values[name] for name in used))
+
+
 def averaged(log_term: Callable[..., Tensor], names: Sequence[str]) -> Callable[..., Tensor]:
     """The log mean of exp(`log_term`) over a standard normal `EFFECT`. Both take the tensors in `names` by keyword."""
     formula = Formula.trace(log_term, (*names, EFFECT))
-    used = [name for name in formula.uses if name != EFFECT]
-
-    def block(columns: Sequence[Array]) -> Array:
-        def integrand(z: Array, sets: Array) -> Array:
-            given = {name: x[sets, None, None] for name, x in zip(used, columns, strict=True)}
-            return np.broadcast_to(formula(given | {EFFECT: z}), z.shape)
-
-        return log_average(integrand, (len(columns[0]), 1))[:, 0]
-
-    def average(*operands: Numeric) -> Array:
-        arrays = np.broadcast_arrays(*(to_floats(each, lossy=False) for each in operands))
-        flat = [each.ravel() for each in arrays]
-        parts = [block([x[k : k + _BLOCK] for x in flat]) for k in range(0, len(flat[0]), _BLOCK)]
-        return np.concatenate([np.zeros(0), *parts]).reshape(arrays[0].shape)
-
-    operation = ArrayOp(average)
-    return lambda **values: operation(*(values[name] for name in used))
+    return _operation(functools.partial(_average, formula), formula)
 
 
 def in_a_new_group(family: Family) -> Family:
     """The lifetimes of a unit whose group has not been seen. Its derived parameters are those of the median group."""
     typical = with_covariates_at(family, {EFFECT: 0.0})
+    density, failed, survived = (
+        Formula.trace(lambda t, each=each, **values: each(t, **values), ("t", *family.inputs))
+        for each in (family.log_density, family.log_failed_by, family.log_sf)
+    )
 
-    def of_age(formula: Callable[..., Tensor]) -> Callable[..., Tensor]:
-        average = averaged(lambda t, **values: formula(t, **values), ("t", *typical.inputs))
-        return lambda t, /, **values: average(t=t, **values)
+    def log_survival(columns: dict[str, Array]) -> Array:
+        found = _average(survived, columns)
+        early = found > -_EARLY
+        found[early] = np.log1p(-np.exp(_average(failed, {name: x[early] for name, x in columns.items()})))
+        return found
 
-    log_pdf, log_cdf, log_late = map(of_age, (family.log_density, family.log_failed_by, family.log_sf))
+    def of_age(operation: Callable[..., Tensor]) -> Callable[..., Tensor]:
+        return lambda t, /, **values: operation(t=t, **values)
 
-    def log_sf(t: Tensor, /, **values: Tensor) -> Tensor:
-        early = log_cdf(t, **values)
-        return pt.switch(early < -3, pt.log1p(-pt.exp(early)), log_late(t, **values))
+    log_pdf, log_cdf = (of_age(_operation(functools.partial(_average, each), each)) for each in (density, failed))
+    log_sf = of_age(_operation(log_survival, survived, failed))
+    at_multiple = Formula.trace(lambda t, age, **values: log_sf(t * age, **values), ("t", "age", *typical.inputs))
+    inverse = ArrayOp(functools.partial(invert, lambda *x: at_multiple(dict(zip(names, x, strict=True)))))
+    names = at_multiple.uses
+
+    def log_quantile(target: Tensor, /, **values: Tensor) -> Tensor:
+        """The search starts at the median group's."""
+        log_age = typical.log_time_at(target, **values)
+        return log_age + inverse(target, pt.exp(log_age), *(values[name] for name in names[2:]))
 
     def log_life(age: float, /, **values: Tensor) -> Tensor:
         def log_area(**given: Tensor) -> Tensor:
@@ -70,14 +98,7 @@ def in_a_new_group(family: Family) -> Family:
         return averaged(log_area, typical.inputs)(**values) - (log_sf(np.float64(age), **values) if age else 0.0)
 
     def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
-        return log_pdf(t, **values) - log_late(t, **values)
+        return log_pdf(t, **values) - log_sf(t, **values)
 
-    return replace(
-        typical,
-        log_sf=log_sf,
-        log_cdf=log_cdf,
-        log_pdf=log_pdf,
-        log_hazard=log_hazard,
-        log_quantile=None,
-        log_life=log_life,
-    )
+    formulas = {"log_sf": log_sf, "log_cdf": log_cdf, "log_pdf": log_pdf, "log_hazard": log_hazard}
+    return replace(typical, **formulas, log_quantile=log_quantile, log_life=log_life)  # type: ignore[arg-type]

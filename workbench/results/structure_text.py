@@ -1,10 +1,14 @@
 """What a fit with covariates, groups or causes shows unasked, and what it says of that in words."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.ranks import Below
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
@@ -85,7 +89,8 @@ def usual_quantities(
     conditions = [*at, *(first | second for first in at for second in versus)] or groups
     conditions = conditions if conditioning_columns(questions) or at else [{}]
     for condition in conditions:
-        found |= questions.placed({name: name for name in lives}, [condition, *_each_cause(questions, condition)], [])
+        for each in (condition, *_each_cause(questions, condition)):
+            found |= questions.placed({name: name for name in lives}, [each], [])
     pairs = {name: name for name in (() if model.family.discrete else (ACCELERATION, OUTLASTS))}
     if at and versus:
         return found | questions.placed(pairs, at, versus)
@@ -118,9 +123,9 @@ def _about_term(name: str, column: Column, figures: str) -> str:
     return f"Against the reference level of {factor.text}, {column.name} multiplies {what} by {figures}."
 
 
-def sentences(model: Model, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
+def sentences(analysis: Analysis, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
     """On the coefficients and the comparisons."""
-    questions = model.questions
+    questions: Questions = analysis.problem.model.questions
     assert questions
     middles, spans = {row.label: row.value for row in medians}, {row.label: row for row in intervals}
 
@@ -155,17 +160,22 @@ def sentences(model: Model, medians: Sequence[Estimate], intervals: Sequence[Int
         if row.quantity == OUTLASTS:
             lines.append(f"A unit at {first} outlasts one at {second} with probability {figures(row.label, '%', 100)}.")
             continue
-        lines.append(f"The median life at {first} is {figures(row.label, ' times')} that at {second}{_how_sure(row)}.")
+        is_stress = set(row.versus or {}) & set(numeric_columns(questions))
+        sure = "" if is_stress else _how_sure(analysis, Placed.of(row.quantity, row.at, row.versus))
+        lines.append(f"The median life at {first} is {figures(row.label, ' times')} that at {second}.{sure}")
     return [line for line in lines if line]
 
 
-def _how_sure(ratio: Interval) -> str:
-    if ratio.lower is None or ratio.upper is None:
+def _how_sure(analysis: Analysis, label: Placed) -> str:
+    """Of a ratio of lives: the posterior probability that it is above 1."""
+    ratio = analysis.problem.model.quantity(label.what, label)
+    analysis = analysis.knowing(ratio.groups)
+    if not isinstance(engine := analysis.engine(analysis.best), Posterior):
         return ""
-    if ratio.lower < 1 < ratio.upper:
-        return ", so the data do not show which is longer"
-    side = "longer" if ratio.lower >= 1 else "shorter"
-    return f", so it is {side} with more than {50 + 50 * ratio.level:g}% probability"
+    below = engine.expect([Below(replace(ratio, groups=()), origin="one", about=np.ones(1))])[0].value[0]
+    side, doubt = ("longer", below) if below < 0.5 else ("shorter", 1 - below)
+    chance = "more than 99.9%" if doubt < 0.001 else f"{1 - doubt:.1%}" if doubt < 0.02 else f"{1 - doubt:.0%}"
+    return f" It is the {side} with a probability of {chance}." if np.isfinite(below) else ""
 
 
 def level_sentences(tests: Sequence[Mapping[str, Any]]) -> list[str]:

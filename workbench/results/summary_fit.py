@@ -58,7 +58,7 @@ class SummaryFit(Fit):
         if not self.model.structure or not self._has_posterior:
             return None
         medians = [Estimate(**row) for row in self._medians]
-        lines = structure_text.sentences(self.model, medians, self.intervals)
+        lines = structure_text.sentences(self._analysis, medians, self.intervals)
         if not any(row.quantity in (*LIVES, "mean-life") for row in medians):
             lines.append(structure_text.lacking_condition(self.model.questions))
         return {"sentences": lines, "tests": [asdict(test) for test in level_tests(self.model, self._lifetimes()[1])]}

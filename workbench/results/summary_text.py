@@ -59,7 +59,11 @@ def _where(condition: Condition, causes: str | None) -> str:
     """How a sentence on life there begins."""
     others = spell_condition({name: x for name, x in condition.items() if name != causes})
     phrases = [f"at {others}"] if others else []
-    phrases += [f"with only {in_words(str(condition[causes]).split('+'))} acting"] if causes in condition else []
+    phrases += (
+        [f"with every {causes} but {in_words([repr(x) for x in str(condition[causes]).split('+')])} designed out"]
+        if causes in condition
+        else []
+    )
     words = ", ".join([*phrases, "the"])
     return words[0].upper() + words[1:]
 
