@@ -23,6 +23,7 @@ class PyMCProblem(Parametric):
     def __init__(self, model: PyMCModel) -> None:
         self.model, self.size, self.cost = model, 1, max(1, model.observations)
         self.space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in model.parameters))
+        self.proper_prior = model.has_proper_prior
         self._known, self._log_likelihood = model.start[None], model.log_likelihood
         if (scales := self._scales()) is not None:
             axes = zip(self.space.axes, scales.tolist(), strict=True)

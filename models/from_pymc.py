@@ -15,6 +15,7 @@ from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.traversal import ancestors
 from scipy.special import expit
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
@@ -29,6 +30,7 @@ from lifebayes.models.quantities import Quantity, parameter_quantity
 
 MAX_PARAMETERS = 40
 _SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for
+_MAY_BE_IMPROPER = ("Flat", "Custom", "CAR")  # in the names of PyMC's distributions
 
 
 def _mended(model: Any) -> Any:
@@ -149,6 +151,12 @@ class PyMCModel:
     def _deterministics(self) -> dict[str, tuple[Tensor, Array]]:
         graphs = {each.name: self._of_values(each) for each in self.pymc.deterministics}
         return {name: (g, element_names(name, constant_value(g.shape, self._point))) for name, g in graphs.items()}
+
+    @property
+    def has_proper_prior(self) -> bool:
+        """False unless that is certain."""
+        kinds = [type(x.owner.op).__name__ for x in ancestors(self.pymc.free_RVs) if x.owner]
+        return not self.pymc.potentials and not any(word in kind for kind in kinds for word in _MAY_BE_IMPROPER)
 
     @property
     def free(self) -> tuple[str, ...]:

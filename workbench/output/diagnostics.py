@@ -21,5 +21,7 @@ def diagnostics_in_words(diagnostics: Mapping[str, Any], seed: int | None) -> st
     """An engine whose figures have no wording here has them listed by name."""
     found = {key: float("nan") if value is None else value for key, value in diagnostics.items()}
     phrases = [text.format(**found | {"seed": seed}) for key, text in _WORDINGS.items() if key in found]
+    if "other_maxima" in found and not phrases:
+        phrases.append("the likelihood has a local maximum, but no highest point")
     phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
     return "; ".join(phrases or [f"{key} {value}" for key, value in found.items()])

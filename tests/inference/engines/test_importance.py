@@ -10,6 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.cli import main
+from lifebayes.inference.engines.mcmc import programs
 from lifebayes.inference.problem import Problem
 from tests.support import FLOOD_PRIORS
 
@@ -238,11 +239,11 @@ def test_verify_can_fail_it(monkeypatch):
 def test_verify_judges_mcmc_by_it_and_fails_if_either_is_wrong(monkeypatch):
     check = lb.verify(MODEL, DATA, "mcmc")
     assert {(row.method, row.verdict) for row in check.estimates} == {("importance", "reference"), ("mcmc", "agrees")}
-    model = lb.Model(lb.family(cumulative_hazard=HAZARD), PRIORS)
-    monkeypatch.setattr(model, "to_pymc", lb.Model(FAMILY, PRIORS | {"a": "gamma(8, 14)"}).to_pymc)
-    assert not lb.verify(model, DATA, "mcmc").agrees
-    right = Problem.log_likelihood
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 2 * right(*arguments))
+    right, containers = Problem.log_likelihood, programs.data_containers
+    with monkeypatch.context() as patch:  # the sampler alone is given no censoring
+        patch.setattr(programs, "data_containers", lambda _, numbers: containers(lb.LifeData(TIMES), numbers))
+        assert not lb.verify(MODEL, DATA, "mcmc").agrees
+    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 2 * right(*arguments))  # which it does not use
     assert not lb.verify(MODEL, DATA, "mcmc").agrees
 
 
