@@ -167,13 +167,11 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 
 @quietly
 def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
-    ax, times, tops = axes(ax), _times(curves, data), [1e-300]
+    ax, times, tops, lows = axes(ax), _times(curves, data), [1e-300], []
     for curve, style, colour in _each(curves):
         _, middle, high = _band(ax, curve, style, "log_hazard", times, level, np.exp)
-        seen = times <= _seen(data if curve.data is None else curve.data).max()
-        tops.append(
-            middle[seen][_POINTS // 10 :].max(initial=0) if curve.label else high[_POINTS // 5 : -_POINTS // 15].max()
-        )
+        tops.append(middle[_POINTS // 5] if len(curves) > 1 else high[_POINTS // 5 : -_POINTS // 15].max())
+        lows.append(middle[_POINTS // 2])
         if curve.data is not None:
             edges, heights = _hazard_steps(steps := estimate_survival(curve.data), curve.data)
             tops += list(heights)
@@ -181,7 +179,10 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
                 ax.stairs(
                     heights, edges, baseline=None, color=colour, label=None if curve.label else f"from {steps.name}"
                 )
-    ax.set_ylim(0, 1.15 * max(tops))
+    if len(curves) > 1:  # conditions differ by factors
+        ax.set(yscale="log", ylim=(max(min(lows), 1e-300) / 10, 3 * max(*tops, *lows)))
+    else:
+        ax.set_ylim(0, 1.15 * max(tops))
     unit = (data.unit or "unit of time").removesuffix("s")
     _label_axes(ax, data, times, literal(f"hazard (failures per {unit})"))
     return _legend(ax, curves, level)

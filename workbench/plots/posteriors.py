@@ -46,7 +46,10 @@ def _smoothed(draws: WeightedDraws, columns: Sequence[int]) -> Any:
     width = (0.2 if draws.sampled or draws.points.shape[1] > 2 else 0.12) + 0.06 * (len(columns) - 1)
     edges = np.unique(np.searchsorted(draws.weight.cumsum(), np.linspace(0, 1, 12_000, endpoint=False), "right"))
     points, weight = draws.points[:, columns], draws.weight
-    if len(weight) > len(edges) > 12_000 / 3 and len(columns) > 1:
+    if draws.sampled and len(columns) > 1:
+        kept = np.searchsorted(weight.cumsum(), (np.arange(2500) + 0.5) / 2500)
+        points, weight = points[kept], np.ones(len(kept))
+    elif len(weight) > len(edges) > 12_000 / 3 and len(columns) > 1:
         points, weight = points[edges], np.add.reduceat(weight, edges)
     mean = weight @ points / weight.sum()
     return scipy.stats.gaussian_kde((mean + (points - mean) / np.hypot(1, width)).T, width, weight)
