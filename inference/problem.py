@@ -161,8 +161,9 @@ class Problem(Parametric):
             (p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale)
         )
         first = {name: setting[0] for name, setting in self.settings.items()}
-        self.prior_ends = {p.name: tuple(map(float, model.priors[p.name].support(first))) for p in parameters}
-        self.space = Space(tuple(Axis(p.name, *self.prior_ends[p.name], p.unit) for p in parameters))
+        supports = {p.name: model.priors[p.name].support(first) for p in parameters}
+        self.prior_ends = {name: (float(low), float(high)) for name, (low, high) in supports.items()}
+        self.space = Space(tuple(Axis(p.name, *self.prior_ends[p.name], scale=p.unit) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper, p.unit) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
         if model.threshold:

@@ -83,8 +83,8 @@ def in_a_new_group(family: Family) -> Family:
     log_pdf, log_cdf = (of_age(_operation(functools.partial(_average, each), each)) for each in (density, failed))
     log_sf = of_age(_operation(log_survival, survived, failed))
     at_multiple = Formula.trace(lambda t, age, **values: log_sf(t * age, **values), ("t", "age", *typical.inputs))
-    inverse = ArrayOp(functools.partial(invert, lambda *x: at_multiple(dict(zip(names, x, strict=True)))))
     names = at_multiple.uses
+    inverse = ArrayOp(functools.partial(invert, lambda *x: at_multiple(dict(zip(names, x, strict=True)))))
 
     def log_quantile(target: Tensor, /, **values: Tensor) -> Tensor:
         """The search starts at the median group's."""

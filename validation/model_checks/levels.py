@@ -69,7 +69,7 @@ def level_tests(model: Model, data: LifeData) -> list[LevelTest]:
     levels = [pair for pair in tested_conditions(questions, _MOST_LEVELS) if np.isfinite(data.upper[pair[1]]).any()]
     if len(levels) < 2:
         return []
-    number = sum(k * rows for k, (_, rows) in enumerate(levels, 1))
+    number = np.sum([k * rows for k, (_, rows) in enumerate(levels, 1)], axis=0)
     kept = data.changed(number > 0)
     kept.covariates = kept.covariates | {_LEVEL: 1.0 * number[number > 0]}
     fixed = {name: x for name, x in model.fixed.items() if "[" not in name}

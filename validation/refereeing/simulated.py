@@ -11,6 +11,7 @@ import numpy as np
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import representable
@@ -53,7 +54,7 @@ class Simulated:
         self.settings = replace(
             self.spec.settings,
             shrinkage=Spec.read_shrinkage(keys.get("shrinkage")),
-            design=self.spec.designs[0],
+            design=design if isinstance(design := self.spec.designs[0], Design) else None,
             start=keys.get("start", self.spec.truths[0]),
         )
         self._names: Mapping[Figure, str] = {}

@@ -191,7 +191,7 @@ class Spec:
     def read_models(stated: Mapping[str, Any]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
-        structure = {key: stated.get(key) for key in statement.KEYS}
+        structure: dict[str, Any] = {key: stated.get(key) for key in statement.KEYS}
         family = statement.stated_family(stated["family"])
         models = [Model(family, table, stated["fixed"], **structure) for table in tables]
         if models[0].structure:

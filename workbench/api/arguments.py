@@ -28,7 +28,7 @@ def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **o
     structures = [model.structure for model in models if model.structure]
     names = list(dict.fromkeys(name for structure in structures for name in data_columns(structure)))
     causes = next((structure.causes for structure in structures if structure.causes), None)
-    observed = read(data, covariates=names, causes=causes, **options | {"discrete": models[0].family.discrete})
+    observed = read(data, covariates=names, causes=causes, discrete=models[0].family.discrete, **options)
     return without_missing(observed, names) if drop_missing and names else observed
 
 

@@ -37,7 +37,7 @@ def captions(model: Any) -> dict[str, str]:
     """Of the plots over time that suit the model."""
     questions: Questions | None = model.questions
     is_regression = bool(questions and questions.regression.predictors)
-    suits = {
+    suits: dict[str, object] = {
         "residuals": is_regression,
         "incidence": questions and questions.causes and not questions.regression.random,
     }

@@ -85,7 +85,8 @@ def sentences(
     medians, spans = {r.label: r for r in estimates}, {r.label: r for r in intervals}
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
-    unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
+    unit = f" {about['data']['unit']}" if about["data"]["unit"] else ""
+    lines: list[str] = []
     causes = (about["model"].get("structure") or {}).get("causes")
     for span in (span for span in intervals if span.quantity in LIVES):
         median, what = medians[span.label], LIVES[span.quantity]
