@@ -169,11 +169,12 @@ class Problem(Parametric):
         if model.threshold:
             self._cut_off(model.threshold)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
-        self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
         self.groups = (
             len(model.questions.covariates.groups[0]) if model.questions and EFFECT in model.family.covariates else 0
         )
         """Of a random effect."""
+        # With a random effect, a wide search would take minutes, and late entry alone is no reason for one.
+        self.one_maximum = model.family.one_maximum and (self.groups > 0 or not any(r.late for r in batch.groups))
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
         self.far_ridges = not (is_tame or self.groups)
@@ -230,7 +231,7 @@ class Problem(Parametric):
 
     def sketch(self) -> tuple[Parametric, Array]:
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
-        if self.cost <= 2 * _SKETCH or self.model.structure:  # neighbours in time may differ in all else
+        if self.cost <= 2 * _SKETCH or self.groups:
             return self, flattening
         return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings, self.compiled), flattening
 

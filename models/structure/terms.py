@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.errors import InputError, look_up, quoted, unknown
@@ -184,7 +184,7 @@ class _Reader:
             reference = re.sub(r"^ref(erence)?\s*=\s*", "", ",".join(rest)).strip("'\"") if rest else None
             return Factor(column.strip("`"), (column.strip("`"),), categorical=True, reference=reference)
         if name == "eyring":  # the rate of the reaction is also proportional to the temperature
-            self.life_offsets.append(_temperature(f"offset of {text}", inside, "-log({})"))
+            self.life_offsets.append(replace(_temperature(f"offset of {text}", inside, "-log({})"), degrees=None))
         if name in ("arrhenius", "eyring"):
             return _temperature(text, inside, f"{KELVINS_PER_EV}/({{}})")
         return _computed(text, inside, _OWN_FUNCTIONS.get(name, f"{name}({{}})"))

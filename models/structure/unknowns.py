@@ -68,6 +68,12 @@ class Unknowns:
         self._priors: dict[str, Prior] = {}
         self._means: dict[str, tuple[Array, float]] = {}
         self._standardised: dict[str, dict[str, dict[str, float]]] = {}
+        shares = len(regression.copies) < sum(len(part.copies) for part in regression.parts)
+        if any(map(is_jeffreys, stated.values())) and (regression.predictors or regression.causes or shares):
+            raise InputError(
+                "Jeffreys' prior is built in only for groups that share nothing. "
+                "State the priors, for instance as log-uniform, or flat for a coefficient."
+            )
         moved = self._moved()
         centres = {
             p.name: f"{p.name} (at the centre)"
@@ -237,13 +243,7 @@ class Unknowns:
         return replace(prior, part=part.label) if isinstance(prior, DefaultPrior) else prior
 
     def _jeffreys(self, copy: Parameter) -> Prior:
-        parts = [part for part in self.regression.parts if copy.name in part.copies]
-        if self.regression.predictors or self.regression.causes or len(parts) > 1:
-            raise InputError(
-                "Jeffreys' prior is built in only for groups that share nothing. "
-                "State the priors, for instance as log-uniform, or flat for a coefficient."
-            )
-        family, names = parts[0].family, parts[0].names
+        family, names = next((part.family, part.names) for part in self.regression.parts if copy.name in part.copies)
         joint = jeffreys_priors(family, [p for p in family.parameters if is_jeffreys(self._stated.get(names[p.name]))])
         return next(replace(prior, parameter=copy) for p, prior in joint.items() if names[p.name] == copy.name)
 

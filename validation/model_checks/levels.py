@@ -49,7 +49,7 @@ def _highest(model: Model, data: LifeData) -> tuple[float, int]:
 
 def _test(name: str, simple: tuple[float, int], free: tuple[float, int], failures: int) -> list[LevelTest]:
     degrees, ratio = free[1] - simple[1], 2 * (free[0] - simple[0])
-    scale = 1 - (simple[1] + free[1] + 2) / 2 / failures
+    scale = 1 - (simple[1] + free[1]) / 2 / failures
     if degrees < 1 or not ratio > -1e-6 or scale <= 0:
         return []
     return [LevelTest(name, max(ratio, 0.0), degrees, float(special.chdtrc(degrees, scale * max(ratio, 0.0))))]

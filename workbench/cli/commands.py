@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import re
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -48,10 +49,16 @@ _WITH_A_BAR = ("study", "reproduce", "referee")
 Outcome = tuple[str, int]
 
 
+def _halves(text: str, mark: str) -> tuple[str, str, str]:
+    """As `str.partition`, but not within the brackets of a name such as scale[lot=b]."""
+    place = re.sub(r"\[[^][]*(\[[^][]*\][^][]*)*\]", lambda found: " " * len(found[0]), text).find(mark)
+    return (text[:place], mark, text[place + 1 :]) if place >= 0 else (text, "", "")
+
+
 def _pairs(flag: str, given: Sequence[str], example: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in given:
-        name, equals, value = (part.strip() for part in text.partition("="))
+        name, equals, value = (part.strip() for part in _halves(text, "="))
         if not (name and equals and value):
             raise InputError(f"Cannot read {flag} {quoted(text)}. Write it like {flag} '{example}'.")
         if name in pairs:
@@ -111,7 +118,7 @@ def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
     claims: dict[Any, Any] = {}
     for text in given:
         about, _, digits = text.rpartition("=")
-        key = tuple(part.strip() or None for part in about.partition(":")[::2])
+        key = tuple(part.strip() or None for part in _halves(about, ":")[::2])
         numbers = [digits_of(each) for each in digits.strip("()[] ").split(",")]
         if None in numbers or len(numbers) > 2:
             raise InputError(

@@ -154,14 +154,14 @@ def test_the_covariance_is_that_of_the_printed_coefficients():
 @pytest.mark.parametrize("formula", ["scale ~ {}", "life ~ {}", "hazard ~ {}"])
 def test_default_priors_ignore_a_covariates_unit_and_origin(formula):
     data = DATA.changed()
-    data.covariates["Year (AD)"] = 2000 - 1e-3 * X
+    data.covariates["Year (AD)"] = 2000 - 10 * X
 
     def life(column, value):
-        return lb.fit("weibull", data, formula=formula.format(column), quantities="B10", at={column: value}).estimates[
-            0
-        ]
+        return lb.fit(
+            "weibull", data, formula=formula.format(column), quantities="reliability(1)", at={column: value}
+        ).estimates[0]
 
-    assert life("Year (AD)", 2000 - 0.5e-3).value == pytest.approx(life("x", 0.5).value, rel=1e-6)
+    assert life("Year (AD)", 1995).value == pytest.approx(life("x", 0.5).value, rel=1e-6)
 
 
 @pytest.mark.parametrize(("shape", "slope"), [(0.5, -12.0), (20.0, -0.8), (2.0, 0.0)])

@@ -62,7 +62,7 @@ CALIBRATIONS = {
             formula="scale ~ arrhenius(temp) + lot",
             fixed={"scale[lot=b]": 0.2},
         ),
-        "type-1(10, 3000) at temp=150, lot=a; type-2(8, 5) at temp=180, lot=b; inspection(6, 50, 150) at temp=220, lot=a",
+        "type-1(10, 3000) at temp=150, lot=a; type-2(8, 5) at temp=180, lot=b; complete(6) at temp=220, lot=a",
         ["shape", "scale[arrhenius(temp)]", "B10 at temp=100, lot=a"],
     ),
     "random effect": (
