@@ -1,4 +1,4 @@
-"""What can be said of which expectations exist, where there are too many parameters for quadrature."""
+"""What can be said of which expectations exist, without summing over the posterior."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -65,7 +65,8 @@ class ProbesAlone(Finiteness):
                 names = in_words([name for name, x in zip(self.target.space.names, ridge.direction, strict=True) if x])
                 limits = self.target.space.limits(np.sign(ridge.direction).tolist())
                 how = f"the data do not identify {names}, and it does not fall along a ridge on which {limits}"
-                judged = judged.where(np.arange(self.size) == i, Numbers.undefined(self.size, improper(how)))
+                why = improper(how, "Fix one of them or leave it out, or give them proper priors.")
+                judged = judged.where(np.arange(self.size) == i, Numbers.undefined(self.size, why))
         return judged
 
     def existing(self, moments: Sequence[Moment]) -> list[Numbers]:

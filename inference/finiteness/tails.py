@@ -49,8 +49,8 @@ def _places(dimension: int) -> Array:
     )
 
 
-def improper(how: str) -> str:
-    return f"The posterior is improper: {how}. Use proper priors with lighter tails, or more failures."
+def improper(how: str, cure: str = "Use proper priors with lighter tails, or more failures.") -> str:
+    return f"The posterior is improper: {how}. {cure}"
 
 
 class _Lattice:

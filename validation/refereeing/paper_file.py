@@ -4,8 +4,10 @@ import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
+from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs import Progressive
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.refereeing import keys as stating
@@ -15,7 +17,9 @@ from lifebayes.validation.refereeing.rows import is_blank, numbers_in, rows_of, 
 from lifebayes.validation.refereeing.verdicts import Place
 
 MAX_FIGURES = 20_000
-_LABELS = {name: {"hyper": name, "method": "bayes"} for name in ("e-bayes", "hierarchical")}
+_LABELS: dict[str, Keys | str] = {name: {"hyper": name, "method": "bayes"} for name in ("e-bayes", "hierarchical")}
+_LABELS |= {"sel": "squared", "self": "squared"}
+_LEVEL, _REMOVALS = re.compile(r"(\d\d(?:\.\d+)?)%"), re.compile(r"\([\d\s,*^()]+\)")
 _SKIPPED = ("", "-")
 _OF_PARAMETERS = {"true": "truth", "fixed": "fixed", "prior": "priors"}
 # Columns whose cells may be a key's value, and those whose cells can only be labels.
@@ -54,16 +58,28 @@ def _number(heading: str, cell: str) -> str:
     return cell
 
 
+def _check_removals(design: str, values: Mapping[str, str]) -> None:
+    """A progressive scheme says by itself how many units (n) and failures (m) there are."""
+    if not re.fullmatch(f"progressive{_REMOVALS.pattern}", design):
+        return
+    scheme = cast(Progressive, parse_design(design))
+    for name, implied in (("n", scheme.units), ("m", len(scheme.removals))):
+        if float(values.get(name, implied)) != implied:
+            raise InputError(f"The scheme {quoted(design)} has {name} = {implied}, not {values[name]}. Correct one.")
+
+
 class _Table:
     def __init__(self, name: str, headings: Any, rows: Any, keys: Keys, labels: Mapping[str, Keys | str]) -> None:
         if not isinstance(headings, list | tuple) or not all(isinstance(each, str) for each in headings):
             raise InputError("""'columns' must list the headings, as in columns = ["quantity", "mle", "bayes"].""")
         self.name, self.headings, self.keys, self.labels = name, [each.strip() for each in headings], keys, labels
+        self.headings = ["quantity" if each.lower() == "parameter" else each for each in self.headings]
         self.rows = rows_of(rows, len(headings))
         texts = [*stating.templates(keys), *(word for heading in headings for word in words_of(heading))]
         for label in labels.values():
             texts += words_of(label) if isinstance(label, str) else stating.templates(label)
         self.variables = stating.variables_in(texts) | {"n"}
+        self.variables |= {"m"} if "scheme" in map(str.lower, self.headings) else set()
         self.figures = [k for k, heading in enumerate(self.headings) if not self._describes(heading)]
         if not self.figures:
             raise InputError("No column holds figures. Head one with what it holds, such as 'mle' or 'bayes mse'.")
@@ -81,7 +97,9 @@ class _Table:
         words = []
         for word in [text] if text in self.labels else words_of(text):
             label = self.labels.get(word, _LABELS.get(word.lower(), word))
-            if isinstance(label, str):
+            if level := _LEVEL.fullmatch(word):
+                keys["level"] = float(level[1]) / 100
+            elif isinstance(label, str):
                 words += words_of(label)
             else:
                 keys = stating.merged(keys, label)
@@ -93,6 +111,8 @@ class _Table:
         if parameter:
             key = _OF_PARAMETERS[kind]
             return {key: {parameter.strip(): cell if key == "priors" else float(_number(heading, cell))}}, []
+        if cell not in self.labels and kind == "scheme" and _REMOVALS.fullmatch(cell):
+            return {"design": f"progressive{cell}"}, []
         if cell not in self.labels and kind in _LABELLING:
             if not self.labels:
                 raise InputError(f"Say what {quoted(cell)} stands for, as in [labels] {quoted(cell)} = {{ ... }}.")
@@ -117,6 +137,7 @@ class _Table:
                     roles.append(cell)
                 else:
                     setting.append(f"{re.sub('(?i)^(true|fixed) +', '', heading)} = {cell}")
+            _check_removals(keys.get("design", ""), values)
         for k in self.figures:
             with located(here := f"{where}, column {quoted(self.headings[k])}"):
                 numbers, (more, said) = numbers_in(cells[k]), self._said(self.headings[k])

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from scipy import stats
 
 import lifebayes as lb
 from lifebayes.cli import main
@@ -47,6 +48,16 @@ def test_rows_and_labels_set_keys():
         "truth": {"scale": 2, "shape": 1.5},
         "design": "type-2(20, 16)",
     }
+
+
+def test_headings_and_schemes_as_papers_print_them():
+    """The posterior is gamma(5, 7). With m of n failed, an exponential's MLE has the bias 1 / (m - 1)."""
+    ends = "({:.4f}, {:.4f})".format(*stats.gamma(5, scale=1 / 7).interval(0.9))
+    real = {"columns": ["Parameter", "Bayes SEL", "90% equal-tailed"], "rows": f"rate 0.7143 {ends}"}
+    simulated = {"truth": {"rate": 1}, "columns": ["n", "m", "Scheme", "MLE bias"], "rows": "23 8 (15, 0*7) 0.143"}
+    assert lb.referee(PAPER | {"table": [real, simulated]}).agrees
+    with pytest.raises(lb.InputError, match="n = 23, not 20"):
+        lb.referee(PAPER | {"table": simulated | {"rows": "20 8 (15, 0*7) 0.143"}})
 
 
 def test_each_family_of_a_comparison_has_its_own_row_and_the_data_lie_beside_the_file(tmp_path):
