@@ -11,6 +11,7 @@ import numpy as np
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
 from lifebayes.inference.engines.mle.lifetimes import maximum_likelihood
 from lifebayes.inference.engines.registry import METHODS
+from lifebayes.inference.finiteness import endless_lives
 from lifebayes.inference.finiteness.existence import Existence, Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.method import Error, Method
@@ -22,6 +23,7 @@ from lifebayes.inference.problem import Parametric
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
+from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities import Quantity
 
@@ -123,7 +125,23 @@ class Analysis:
     def estimate(self, name: str, requests: Sequence[Request]) -> list[Estimates]:
         engine = self.engine(name)
         found = engine.estimate(requests)
-        return self._existing(self.methods[name], requests, found) if engine.bayesian else found
+        if not engine.bayesian:
+            return found
+        pairs = zip(requests, self._existing(self.methods[name], requests, found), strict=True)
+        return [replace(each, value=self._explained(each.value, quantity)) for (quantity, _), each in pairs]
+
+    def chance_infinite(self, quantity: Quantity) -> Array:
+        """The posterior probability that a life is infinite because too few units can fail."""
+        return endless_lives.chance_infinite(self._reference, quantity)
+
+    @property
+    def _reference(self) -> Posterior:
+        return cast(Posterior, self.posterior.engine(self.posterior.best))
+
+    def _explained(self, numbers: Numbers, quantity: Quantity) -> Numbers:
+        if not (quantity.finite_beyond and self.settings.explain):
+            return numbers
+        return endless_lives.explained(numbers, self._reference, quantity)
 
     def _existing(self, method: Method, requests: Sequence[Request], found: list[Estimates]) -> list[Estimates]:
         """The estimates, less those that do not exist."""
@@ -135,7 +153,10 @@ class Analysis:
         return existence.doubt_errors(requests, found) if method.error is Error.MONTE_CARLO else found
 
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        return self.engine(name).interval(quantity, level, shortest)
+        low, high = self.engine(name).interval(quantity, level, shortest)
+        if not self.engine(name).bayesian:
+            return low, high
+        return self._explained(low, quantity), self._explained(high, quantity)
 
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller

@@ -14,7 +14,7 @@ from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import TimeScale
+from lifebayes.models.families.family import Start, TimeScale
 from lifebayes.models.families.shifted import EDGE, GAP
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
@@ -25,6 +25,8 @@ from lifebayes.models.quantities import Quantity
 
 _HOPELESS = -1e22  # a log prior for which no likelihood can make up
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
+_THRESHOLDS = (-2.0, 0.0, 1.5, 3.0, 5.0)  # logits of their shares of the first failure time
+_AMONG_FAILURES = ((0, 1), (0.5, 0.3), (-0.5, 1), (0, 0.1), (1, 2))  # (centre, spread), in the log failures' spread
 
 
 class Target(abc.ABC):
@@ -79,7 +81,8 @@ class Target(abc.ABC):
 
     def result(self, quantity: Quantity, points: Array, index: Array) -> Array:
         """The result of the quantity's formula at each point."""
-        return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), not quantity.slow)
+        finite = not (quantity.slow or quantity.finite_beyond)
+        return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), finite)
 
 
 def vanishing(log_density: Array) -> Array:
@@ -143,15 +146,19 @@ class Problem(Parametric):
         self.model, defaults = model.meet(batch)
         self.settings = {**defaults, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
-        # which is what the innermost integral wants.
+        # which is what the innermost integral wants. A shift comes first, since given that the rest is regular.
         parameters = sorted(
-            (p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale)
+            (p.parameter for p in model.priors.values()),
+            key=lambda p: -1 if model.family.kinds and p.name == model.threshold else isinstance(p.default, TimeScale),
         )
         first = {name: setting[0] for name, setting in self.settings.items()}
         self.prior_ends = {p.name: tuple(map(float, model.priors[p.name].support(first))) for p in parameters}
         self.space = Space(tuple(Axis(name, low, high) for name, (low, high) in self.prior_ends.items()))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
+        self.labelling = self.model.labelling
+        if onsets := [name for name in model.family.part_onsets if name not in model.fixed]:
+            self.smooth, self.irregular = False, f"the range of a part's lifetimes depends on '{onsets[0]}'"
         if model.threshold:
             self._cut_off(model.threshold)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
@@ -195,7 +202,8 @@ class Problem(Parametric):
 
     @property
     def prior_terms(self) -> list[Formula] | None:
-        return [prior_formula(prior) for prior in self.model.priors.values()]
+        terms = [prior_formula(prior) for prior in self.model.priors.values()]
+        return [*terms, self.labelling.formula] if self.labelling else terms
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         column = (-1,) + (1,) * (len(shape_of(*values.values())) - 1)
@@ -226,7 +234,8 @@ class Problem(Parametric):
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
         given = self.given(values, index)
-        return functools.reduce(np.add, (self.log_prior_of(prior, given) for prior in self.model.priors.values()))
+        total = functools.reduce(np.add, (self.log_prior_of(prior, given) for prior in self.model.priors.values()))
+        return total + self.labelling.formula(given) if self.labelling else total
 
     def log_prior_of(self, prior: Prior, given: Values) -> Numeric:
         return prior_formula(prior)(given)
@@ -252,9 +261,27 @@ class Problem(Parametric):
             guesses = [
                 start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))
             ]
+            guesses += self._for_parts(start) if self.model.family.has_subpopulations else []
+            guesses += self._past_threshold(start, self.model.threshold) if self.model.threshold else []
         natural = np.array([[np.broadcast_to(guess[name], centre.shape) for name in space.names] for guess in guesses])
         candidates = np.nan_to_num(space.stack(Axis.coordinate, natural.transpose(2, 0, 1)), posinf=0.0, neginf=0.0)
         return np.concatenate([candidates, np.zeros_like(candidates[:, :1])], axis=1)
+
+    def _for_parts(self, start: Start) -> list[Mapping[str, Numeric]]:
+        """A part may lie anywhere among the failures, whatever the survivors' ages, and come first or second."""
+        centre, spread = self.batch.of_failures().log_moments()
+        guesses = [start(centre + shift * spread, stretch * spread) for shift, stretch in _AMONG_FAILURES]
+        return guesses + [swap(guess) for swap in self.model.family.swaps for guess in guesses[:2]]
+
+    def _past_threshold(self, start: Start, name: str) -> list[Mapping[str, Numeric]]:
+        """For each of a few thresholds, the family's guess from the failures' ages beyond it."""
+        failures, axis = self.batch.of_failures(), self.parameter_space.axes[self.space.names.index(name)]
+        guesses: list[Mapping[str, Numeric]] = []
+        for place in _THRESHOLDS:
+            onset = axis.value(np.full((self.size, 1), place))
+            past = failures.changed(lower=failures.lower - onset, upper=failures.upper - onset)
+            guesses.append({**start(*past.log_moments()), name: onset[:, 0]})
+        return guesses
 
     def _lattice(self, centre: Array, spread: Array) -> list[Mapping[str, Numeric]]:
         """A few values of each shape, with whatever carries the unit of time at the middle of the data."""
@@ -275,7 +302,9 @@ class Problem(Parametric):
     @quietly
     def scouts(self, peak: Array) -> Array:
         """At the modes of a prior that may have several; and all round for a user's family, which may be a mixture."""
-        parts = [around(peak, 3.0) if self.model.family.statement and self.size == 1 else super().scouts(peak)]
+        is_unusual = self.model.family.statement or self.model.family.has_subpopulations
+        parts = [around(peak, 3.0) if is_unusual and self.size == 1 else super().scouts(peak)]
+        parts += [self.starts(self.space)] if self.model.family.has_subpopulations else []
         for k, axis in enumerate(self.space.axes):
             summits = axis.coordinate(self.model.priors[axis.name].summits[None])
             summits = summits[:, np.isfinite(summits).any(axis=0)]

@@ -25,6 +25,8 @@ class Widened(Target):
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
         total, given = self.problem.log_likelihood(values, index), self.given(values, index)
+        if labelling := self.problem.labelling:
+            total = total + labelling.log_weight(given)
         for axis in self.space.axes:
             prior, x = self.problem.log_prior_of(self.problem.model.priors[axis.name], given), values[axis.name]
             if axis.name not in self.names:

@@ -12,10 +12,11 @@ from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
-from lifebayes.models.families.catalogue import family_named
+from lifebayes.models.families.composites import family_named
 from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
 from lifebayes.models.families.support import check_support
 from lifebayes.models.priors.defaults import REVISION, SHARE, DefaultScalePrior, default_settings
+from lifebayes.models.priors.labelling import Labelling, labelling_of
 from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
@@ -126,6 +127,8 @@ class Model:
         if missing := [name for name in self.free if name not in values]:
             raise InputError(f"The {what} {quoted(named)} has no '{missing[0]}'. Give it, or put it in 'fixed'.")
         self.check_at({name: np.array([value]) for name, value in values.items()})
+        if self.labelling:
+            self.labelling.check(what, self.parameters(values))
         return {name: values[name] for name in self.free}
 
     def check_at(self, values: Mapping[str, Array]) -> None:
@@ -198,6 +201,13 @@ class Model:
         Engines see only the unknowns, which are what `priors` covers; the likelihood and quantities see only this.
         """
         return {**{name: np.float64(value) for name, value in self.fixed.items()}, **unknowns}
+
+    @property
+    def labelling(self) -> Labelling | None:
+        """What keeps like parts of the family apart."""
+        if not self.family.swaps:
+            return None
+        return labelling_of(self.family, tuple(self.priors.values()), tuple(self.fixed.items()))
 
     @property
     def direct(self) -> bool:
@@ -278,6 +288,7 @@ class Model:
         """The whole model in one line."""
         terms = [f"{name} ~ {prior}" for name, prior in self.statements(data)]
         terms += [f"{name} = {value:g}" for name, value in self.fixed.items()]
+        terms += [str(self.labelling)] if self.labelling else []
         return "; ".join([title_of(self.family.statement or self.family.name), *terms, *filter(None, [self.hyper])])
 
     def __repr__(self) -> str:

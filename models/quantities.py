@@ -41,6 +41,8 @@ class Quantity:
     """Whether a user stated it, so that it may have kinks and poles."""
     lower: float = -math.inf
     """Where more is known than `positive` says."""
+    finite_beyond: "tuple[Quantity, float] | None" = None
+    """For a life, where some units never fail: the share that do, and the value up to which the life is infinite."""
 
     @property
     def name(self) -> str:
@@ -133,6 +135,13 @@ def parameter_quantity(name: str, lower: float, upper: float) -> Quantity:
     return Quantity(name, (), formula, lower >= 0, upper, lower=lower)
 
 
+def _finite_beyond(family: Family, name: str, numbers: tuple[float, ...]) -> tuple[Quantity, float] | None:
+    if not family.log_susceptible or name in ("reliability", "hazard"):
+        return None
+    share = Quantity("the share that can fail", (), Formula.trace(family.log_susceptible, family.names), upper=1.0)
+    return share, numbers[0] if name == "quantile" else 1.0
+
+
 @functools.lru_cache(maxsize=1024)
 def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     if name == "quantile" and family.discrete:
@@ -142,7 +151,8 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
         )
     if name in _KINDS:
         log_value = functools.partial(_KINDS[name].log_value, family, *numbers)
-        return Quantity(name, numbers, Formula.trace(log_value, family.names), upper=_KINDS[name].upper)
+        formula, limit = Formula.trace(log_value, family.names), _finite_beyond(family, name, numbers)
+        return Quantity(name, numbers, formula, upper=_KINDS[name].upper, finite_beyond=limit)
     parameter = family.parameters[family.names.index(name)]
     return parameter_quantity(name, parameter.lower, parameter.upper)
 

@@ -84,4 +84,6 @@ def draw_parameters(model: Model, generator: np.random.Generator, replicates: in
             drawn[name] = draw(prior)
     for each in on_quantiles:
         drawn[each.parameter.name] = each.solve(draw(each.life), drawn)
+    if model.labelling:
+        drawn = model.labelling.relabelled(drawn, generator)
     return {name: model.parameters(drawn)[name] for name in model.family.names}

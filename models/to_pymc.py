@@ -19,6 +19,7 @@ from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, LifeData, re
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.scalar_op import teach_numba
 from lifebayes.models.likelihood import row_log_likelihood
+from lifebayes.models.priors.labelling import Labelling
 from lifebayes.models.priors.prior import NamedPrior, Prior
 
 Layout = frozenset[int]
@@ -31,6 +32,9 @@ class Stated(Protocol):
 
     family: Family
     priors: dict[str, Prior]
+
+    @property
+    def labelling(self) -> Labelling | None: ...
 
     def parameters(self, unknowns: Mapping[str, Tensor]) -> dict[str, Tensor]: ...
 
@@ -169,5 +173,7 @@ def build_pymc_model(stated: Stated, numbers: Mapping[str, float], data: LifeDat
         }
         for prior in sorted(priors.values(), key=lambda prior: len(set(prior.needs) & set(priors))):
             _add_prior(model, prior.for_sampler(), given, prior.parameter.name == stated.family.onset)
+        if stated.labelling:
+            pm.Potential("labelling", stated.labelling.log_factor(stated.parameters(given)))
         _add_lifetimes(stated.family, layout_of(data), stated.parameters(given))
     return model

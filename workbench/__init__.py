@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from lifebayes.inference.settings import Sampler, Shrinkage
     from lifebayes.models.data.life_data import LifeData
     from lifebayes.models.errors import InputError
+    from lifebayes.models.families.composites import cure, mixture, series, shifted
     from lifebayes.models.families.custom import family
     from lifebayes.models.model import Model
     from lifebayes.results.fit import Fit
@@ -44,15 +45,19 @@ __all__ = [
     "calibrate",
     "compare",
     "compare_hyper",
+    "cure",
     "error_map",
     "family",
     "fit",
     "load",
+    "mixture",
     "plan",
     "read",
     "referee",
     "reproduce",
     "sensitivity",
+    "series",
+    "shifted",
     "study",
     "verify",
 ]
@@ -75,6 +80,7 @@ _HOMES = {
     "inference.settings": ("Sampler", "Shrinkage"),
     "models.data.life_data": ("LifeData",),
     "models.errors": ("InputError",),
+    "models.families.composites": ("cure", "mixture", "series", "shifted"),
     "models.families.custom": ("family",),
     "models.model": ("Model",),
     "results.fit": ("Fit",),

@@ -62,7 +62,7 @@ class Existence:
     def _explained(self, request: Request, value: Numbers) -> Array:
         quantity, loss = request
         reasons, infinite = value.reason.copy(), ~value.defined & self.reference.status.defined
-        if not infinite.any() or not applies(quantity, loss):
+        if not infinite.any() or not applies(quantity, loss) or quantity.finite_beyond:
             return reasons
         if any(
             not part.defined.all()

@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from lifebayes.inference.numerics.maximum import objective_of
+from lifebayes.inference.numerics import profiles
+from lifebayes.inference.numerics.maximum import approach, objective_of
 from lifebayes.inference.numerics.newton import Peak, ascend, differenced
 from lifebayes.inference.problem import Parametric
+from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, quietly
 
 _WEAK = 0.05  # the data's share of the information in a direction, below which it is followed
 _PLACES = np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # along it, in posterior standard deviations
 _LEVEL = 2e-3  # the most that the log-likelihood may vary between them
 _INVOLVED = 0.1  # the share of a parameter's spread that must lie along the ridge
+_OFFSETS = np.array([0.5, 1.2, 2.5, 4, 7, 12, 20])  # of a profile, in unconstrained coordinates
+_HALF_CHI_SQUARE = 1.92
 
 
 @quietly
@@ -38,3 +42,17 @@ def unidentified(problem: Parametric, peak: Peak) -> list[str]:
     level = np.reshape([along for along in steps[weak] if is_level(along)], (-1, len(frame)))
     involved = np.linalg.norm(level, axis=0) > _INVOLVED * np.linalg.norm(frame, axis=1)
     return [name for name, part in zip(problem.space.names, involved, strict=True) if part]
+
+
+@quietly
+def open_ends(problem: Parametric, peak: Peak) -> list[tuple[str, int]]:
+    """Each parameter and side (-1 or 1) on which the first replicate's 95% likelihood interval has no end."""
+    space = problem.parameter_space.at([0])
+    origin = space.stack(Axis.coordinate, problem.space.at([0]).stack(Axis.value, peak.point[:1]))
+    likelihood = objective_of(problem.log_likelihood, space)
+    if not np.isfinite(origin).all():
+        return []
+    top = approach(likelihood, origin[:, None]).height[0]
+    heights = profiles.follow(lambda u, k: likelihood(u, 0 * k), space, origin, _OFFSETS, 2 * _HALF_CHI_SQUARE).height
+    sides = [(name, side) for name in space.names for side in (-1, 1)]
+    return [each for each, last in zip(sides, heights[0, :, -1], strict=True) if last > top - _HALF_CHI_SQUARE]

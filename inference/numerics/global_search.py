@@ -52,6 +52,11 @@ class Maxima:
         chosen = np.where(swapped, len(every) + np.searchsorted(self.replicate, every), every)
         return Maximum.joined([self.best, self.summits]).take(chosen), swapped
 
+    def distinct(self) -> "Maxima":
+        """Without the summits that repeat a higher one."""
+        kept = _distinct(self.summits.peak.point, self.replicate, np.arange(len(self.replicate)))
+        return Maxima(self.best, self.summits.take(kept), self.replicate[kept])
+
 
 @quietly
 def search_globally(problem: Parametric, height: Height, space: Space, expand: Expand, local: Maximum) -> Maxima:
@@ -157,10 +162,14 @@ def _decide(objective: Objective, ends: Maximum, owner: Array) -> Maxima:
     merit = heights + TIE * ends.regular + TIE / 10 * (np.arange(len(owner)) <= owner.max())
     order = np.lexsort((-merit, owner))
     winners = order[np.diff(owner[order], prepend=-1) > 0]
+    kept = _distinct(ends.peak.point, owner, order[ends.regular[order]])
+    return Maxima(ends.take(winners), ends.take(kept), owner[kept])
 
+
+def _distinct(points: Array, owner: Array, order: Array) -> Array:
     kept: list[int] = []
-    for k in order[ends.regular[order]].tolist():
+    for k in order.tolist():
         earlier = [j for j in kept[-_FINALISTS:] if owner[j] == owner[k]]
-        if (np.abs(ends.peak.point[earlier] - ends.peak.point[k]).max(axis=1) > _SAME).all():
+        if (np.abs(points[earlier] - points[k]).max(axis=1) > _SAME).all():
             kept.append(k)
-    return Maxima(ends.take(winners), ends.take(np.array(kept, int)), owner[kept])
+    return np.array(kept, int)

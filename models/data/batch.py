@@ -59,6 +59,11 @@ class Batch:
         """With each replicate's times multiplied by its factor."""
         return self.changed(**{name: self.columns[name] * factor[:, None] for name in TIME_COLUMNS})
 
+    def of_failures(self) -> "Batch":
+        """As if they were a complete sample. A replicate with none keeps its survivors."""
+        kept = np.isfinite(self.upper) | (self.failures == 0)[:, None]
+        return self.changed(count=self.count * kept, entry=0 * self.entry)
+
     def standing_in(self, usable: Array) -> "Batch":
         """With harmless times in each replicate that is not `usable`."""
         if usable.all():

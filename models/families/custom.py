@@ -17,7 +17,7 @@ from lifebayes.models.families.catalogue import FAMILIES, SPECIAL_CASES
 from lifebayes.models.families.discrete import on_whole_numbers
 from lifebayes.models.families.family import Family, Parameter, TimeScale, bounded
 from lifebayes.models.families.integrated import from_density
-from lifebayes.models.families.shifted import shifted, starting_at
+from lifebayes.models.families.shifted import starting_at
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import shape_of
 from lifebayes.models.syntax import expressions
@@ -352,14 +352,3 @@ def _with_time_scales(derived: Family, formula: Formula, exact: bool) -> Family:
             alike = len(carriers) == 1 and not derived.discrete
             return dataclasses.replace(derived, parameters=marked, jeffreys=alone if alike else {})
     return derived
-
-
-def family_from(statement: Any) -> Family | str:
-    """A name or a family as it is; or from a table of the arguments of `family`."""
-    if not isinstance(statement, Mapping):
-        return statement
-    if "shifted" in statement:
-        inner = family_from(statement["shifted"])
-        return shifted(inner if isinstance(inner, Family) else look_up("family", inner, FAMILIES))
-    keys = {key: key for key in KEYS} | {"cumulative-hazard": "cumulative_hazard"}
-    return family(**{look_up("key of a family", key, keys): value for key, value in statement.items()})

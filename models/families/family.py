@@ -22,6 +22,8 @@ from lifebayes.models.graphs.special import log1mexp
 
 SHAPE_AND_SCALE = {"shape": ["log-uniform"], "scale": ["log-uniform"], "shape scale": ["flat", "log-uniform"]}
 """Jeffreys' prior wherever log t has the location log(scale) and the scale 1 / shape."""
+COMPOSITES = {"cure": ("F",), "mixture": ("F", "G"), "series": ("F", "G"), "shifted": ("F",)}
+"""The ways to make a family of families, with the parts that each takes."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,23 @@ class Limit:
     """The family that it is, or a function that gives its greatest log-likelihood for each replicate."""
 
 
+@dataclass(frozen=True)
+class Swap:
+    """Two parts from one family, whose parameters can be exchanged with no change in the lifetimes."""
+
+    part: "Family"
+    first: tuple[str, ...]
+    second: tuple[str, ...]
+    """What the whole calls each one's parameters."""
+    weight: str | None = None
+    """In a mixture, the share of the first."""
+
+    def __call__(self, values: Values) -> dict[str, Numeric]:
+        names = zip(self.first + self.second, self.second + self.first, strict=True)
+        other = {**values, **{new: values[old] for new, old in names}}
+        return other | {self.weight: 1 - values[self.weight]} if self.weight else other
+
+
 class Start(Protocol):
     def __call__(self, centre: Array, spread: Array) -> Mapping[str, Numeric]:
         """A rough guess at the parameters from the mean and standard deviation of the log times."""
@@ -138,6 +157,14 @@ class Family:
     """For a family that wraps another: that one's parameters, each as a function of this one's inputs."""
     log_share_between: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
+    log_susceptible: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Where some units never fail: the log of the share that do."""
+    kinds: tuple[str, ...] = field(default=(), repr=False)
+    """For a family made of families: how, from the outside in, as in ("cure", "shifted")."""
+    swaps: tuple[Swap, ...] = field(default=(), repr=False)
+    """From the inside out."""
+    part_onsets: tuple[str, ...] = field(default=(), repr=False)
+    """The parameters at which a part's lifetimes start, though the whole's may start earlier."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -146,6 +173,11 @@ class Family:
     @property
     def inputs(self) -> tuple[str, ...]:
         return (*self.names, *self.covariates)
+
+    @property
+    def has_subpopulations(self) -> bool:
+        """Whether a part may account for only some of the units, or of the failures."""
+        return bool(set(self.kinds) - {"shifted"})
 
     def log_density(self, t: Tensor, **parameters: Tensor) -> Tensor:
         if self.log_pdf:
@@ -171,7 +203,7 @@ class Family:
     @quietly
     def time_power(self) -> Parameter | None:
         """The parameter that raises time to a power, as a Weibull's shape does, if there is one."""
-        point = {p.name: _tame_value(p) for p in self.parameters}
+        point = {p.name: tame_value(p) for p in self.parameters}
         t, log_sf = np.array([0.3, 0.6, 0.9]), self.function("log_sf")
         for p, factor in itertools.product(self.parameters, (0.5, 2.0)):
             changed = point | {p.name: factor * point[p.name]}
@@ -186,7 +218,7 @@ class Family:
         shapes = [p for p in self.parameters if p != self.time_scale]
         if not self.time_scale or len(shapes) != 1 or (shapes[0].lower, shapes[0].upper) != (0, math.inf):
             return False
-        given = {self.time_scale.name: _tame_value(self.time_scale), shapes[0].name: np.exp([-50.0, 50.0])}
+        given = {self.time_scale.name: tame_value(self.time_scale), shapes[0].name: np.exp([-50.0, 50.0])}
         scatter = np.diff(self.at_each("log_time_at", np.log([0.75, 0.25]), given))
         return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
 
@@ -197,7 +229,7 @@ class Family:
 
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
-        unit = {p.name: pt.constant(np.float64(_tame_value(p))) for p in self.parameters if p == self.time_scale}
+        unit = {p.name: pt.constant(np.float64(tame_value(p))) for p in self.parameters if p == self.time_scale}
         return self.log_time_at(pt.log1p(-share), **{name: {**given, **unit}[name] for name in self.names})
 
     @functools.cached_property
@@ -231,7 +263,7 @@ class Family:
         return at_each(_formula(self, name), arguments, {each: parameters[each] for each in self.names})
 
 
-def _tame_value(parameter: Parameter) -> float:
+def tame_value(parameter: Parameter) -> float:
     """For a scale, one unit of time."""
     if isinstance(parameter.default, TimeScale):
         return float(parameter.lower == 0)
@@ -244,7 +276,10 @@ def title_of(family: str | Mapping[str, Any]) -> str:
     if isinstance(family, str):
         return family
     name, (kind, text), *_ = family.items()
-    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text and kind != "shifted" else name[1]
+    if kind in COMPOSITES:
+        typed = dict.fromkeys(title_of(part) for part in text or () if not isinstance(part, str))
+        return f"{name[1]} [{', and '.join(typed)}]" if typed else name[1]
+    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text else name[1]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -1,5 +1,6 @@
 """Quantiles and mean lives that have no closed form, for float or `LogArray` parameters."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ _BLOCK, _SECANT_STEPS = 500, 16
 _STEP = 0.2
 _STAGES = (np.arange(-3.6, 4.1, _STEP), np.append(np.arange(4.2, 13.0, _STEP), [14, 16, 24, 32, 48, 64, 599, 600]))
 _NEGLIGIBLE = 34.0
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
 
 
@@ -111,3 +113,25 @@ def _log_life(functions: tuple[Function, Function, Function], age: float, given:
         if not len(rows := rows[(terms[:, -1] > result[rows] - _NEGLIGIBLE) | (terms[:, -1] >= terms[:, -2])]):
             break
     return result
+
+
+@quietly
+def log_life_by_pieces(
+    functions: tuple[Function, Function, Function], age: float, knots: int, *arrays: Numeric
+) -> Array:
+    """As `log_life_after`, for a quantile function with sharp bends. The survival function is integrated between some
+    log times, which come before the parameters. Where those do not reach far enough, the quantiles are, after all."""
+    shape, given = flattened(*arrays)
+    parameters, edges = given[knots:], np.column_stack([to_floats(each) for each in given[:knots]])
+    last = edges.max(axis=1, where=np.isfinite(edges), initial=-np.inf, keepdims=True)
+    edges = np.maximum(np.sort(np.fmin(edges, last), axis=1), np.log(age))
+    edges = np.hstack([np.log(age) + 0 * last if age else edges[:, :1] - _NEGLIGIBLE, edges])
+    columns, log_sf = [to_floats(each)[:, None] for each in parameters], functions[1]
+    spent, total = log_sf(age, *columns) if age else 0.0, np.zeros(len(edges))
+    for low, high in itertools.pairwise(edges.T[..., None]):
+        u = low + (high - low) * (_NODES + 1) / 2
+        total += np.exp(u + log_sf(np.exp(u), *columns) - spent) @ _WEIGHTS * (high - low)[:, 0] / 2
+    result, beyond = np.log(total), (last + log_sf(np.exp(last), *columns) - spent)[:, 0]
+    if (short := extreme(parameters) | ~(beyond < result - _NEGLIGIBLE / 2) | ~np.isfinite(result)).any():
+        result[short] = log_life_after(functions, age, *(each[short] for each in parameters))
+    return result.reshape(shape)

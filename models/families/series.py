@@ -1,6 +1,7 @@
 """A unit that fails as soon as any of its independent parts does: competing risks."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -8,10 +9,15 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from lifebayes.models.arrays import Tensor
+from lifebayes.models.arrays import Array, Numeric, Tensor
+from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
-from lifebayes.models.graphs.special import log1mexp, log_sum
+from lifebayes.models.families.numerical_quantiles import log_life_by_pieces
+from lifebayes.models.families.parts import Pair, allowing_for_immortals, log_ever_failing
+from lifebayes.models.graphs.array_op import ArrayOp
+from lifebayes.models.graphs.special import log1mexp, log_sum, log_total
 
+_KNOTS = np.array([1e-9, 1e-6, 1e-4, 0.003, 0.04, 0.3, 1, 3, 8, 20, 45])  # cumulative hazards
 _PLACES = np.linspace(-2.7, 2.7, 19)  # of a tanh-sinh rule over the probability of failing within an interval
 _NODES = special.expit(np.pi * np.sinh(_PLACES))
 _WEIGHTS = np.cosh(_PLACES) * _NODES * (1 - _NODES)
@@ -21,14 +27,45 @@ def in_series(name: str, parts: Sequence[Family]) -> Family:
     """The parts all take the same inputs."""
     if len(parts) == 1:
         return parts[0]
-    return Family(
+
+    def log_susceptible(**values: Tensor) -> Tensor:
+        return log1mexp(pt.add(*(log1mexp(log_ever_failing(part, values)) for part in parts)))
+
+    family = Family(
         name,
         parts[0].parameters,
         log_sf=lambda t, /, **values: pt.add(*(part.log_sf(t, **values) for part in parts)),
-        log_hazard=lambda t, /, **values: functools.reduce(log_sum, (part.log_hazard(t, **values) for part in parts)),
+        log_hazard=lambda t, /, **values: functools.reduce(log_total, (part.log_hazard(t, **values) for part in parts)),
         support=min(part.support for part in parts),
         covariates=parts[0].covariates,
+        log_susceptible=log_susceptible if all(part.log_susceptible for part in parts) else None,
     )
+    return allowing_for_immortals(replace(family, log_life=functools.partial(_log_life, family, parts)))
+
+
+def _log_life(whole: Family, parts: Sequence[Family], age: float, /, **values: Tensor) -> Tensor:
+    """The quantiles bend sharply where one part takes over, so the integral is cut at some quantiles of each."""
+    knots = []
+    for part, hazard in itertools.product(parts, _KNOTS):
+        log_sf = pt.constant(-hazard)
+        if part.log_susceptible:
+            log_sf = pt.log1p(pt.exp(part.log_susceptible(**values)) * np.expm1(-hazard))
+        knots.append(part.log_time_at(log_sf, **values))
+    functions = whole.function("log_time_at"), whole.function("log_sf"), whole.function("log_hazard")
+    integral = ArrayOp(functools.partial(log_life_by_pieces, functions, age, len(knots)))
+    return integral(*knots, *map(values.get, whole.inputs))
+
+
+def series_of(first: Family, second: Family) -> Family:
+    """With no cause recorded, and each part's parameters numbered."""
+    if first.discrete or second.discrete:
+        raise InputError("Discrete lifetimes cannot be put in series. Type the product of their survival functions.")
+    pair = Pair(first, second)
+
+    def start(centre: Array, spread: Array) -> dict[str, Numeric]:
+        return pair.start((centre + spread, 1.5 * spread), (centre + spread / 2, spread / 3))
+
+    return pair.described(in_series("series", pair.parts), start)
 
 
 def _log_failing_between(

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytensor.tensor as pt
 
-from lifebayes.models.arrays import Tensor
+from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.parts import guess
 from lifebayes.models.graphs.special import log_sum
 
 _THRESHOLD = Parameter("threshold", TimeScale(), closed=True)
@@ -62,7 +63,7 @@ def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Fa
     return replace(family, log_life=log_life)
 
 
-def shifted(family: Family) -> Family:
+def with_threshold(family: Family) -> Family:
     """The family's lifetimes, plus a `threshold` before which none can fail."""
     if family.onset or family.discrete or family.support < math.inf or _THRESHOLD.name in family.names:
         raise InputError(
@@ -73,9 +74,8 @@ def shifted(family: Family) -> Family:
     def ignoring(formula: Callable[..., Tensor]) -> Callable[..., Tensor]:
         return lambda *arguments, threshold, **values: formula(*arguments, **values)
 
-    name = f"shifted({family.name})"
     beyond = Family(
-        name,
+        family.name,
         (*family.parameters, _THRESHOLD),
         log_sf=ignoring(family.log_sf),
         log_cdf=ignoring(family.log_failed_by),
@@ -85,7 +85,15 @@ def shifted(family: Family) -> Family:
         log_life=ignoring(family.log_life_after),
         check=family.check,
     )
-    statement: dict[str, object] = {"name": name, "shifted": family.statement or family.name}
-    if None in (family.statement or {}).values():
-        statement["shifted"] = None
-    return replace(starting_at(beyond, _THRESHOLD.name), statement=statement)
+
+    def start(centre: Array, spread: Array) -> dict[str, Numeric]:
+        """The moments are of the time past the threshold."""
+        return guess(family, centre, spread) | {_THRESHOLD.name: np.exp(centre - 5 * spread)}
+
+    return replace(
+        starting_at(beyond, _THRESHOLD.name),
+        start=start,
+        log_susceptible=family.log_susceptible and ignoring(family.log_susceptible),
+        swaps=family.swaps,
+        part_onsets=family.part_onsets,
+    )

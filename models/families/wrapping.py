@@ -7,8 +7,8 @@ from typing import Any
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.graphs.special import log1mexp_of_log, log_minus_log
+from lifebayes.models.families.family import Family, Parameter, Swap, TimeScale
+from lifebayes.models.graphs.special import log1mexp, log1mexp_of_log, log_minus_log
 
 Inputs = Mapping[str, Tensor]
 """A family's parameters and covariates, by name."""
@@ -36,6 +36,8 @@ def substituted(
         log_pdf=family.log_pdf and through(family.log_pdf),
         log_cdf=family.log_cdf and through(family.log_cdf),
         log_share_between=family.log_share_between and through(family.log_share_between),
+        log_susceptible=family.log_susceptible and through(family.log_susceptible),
+        kinds=family.kinds,
         in_prose=family.in_prose,
         support=family.support,
         statement=family.statement,
@@ -64,6 +66,11 @@ def renamed(family: Family, names: Mapping[str, str]) -> Family:
         return {names[old]: value for old, value in family.start(centre, spread).items()}  # type: ignore[misc]
 
     onset = names[family.onset] if isinstance(family.onset, str) else family.onset
+    swaps = tuple(
+        Swap(s.part, tuple(names[n] for n in s.first), tuple(names[n] for n in s.second), s.weight and names[s.weight])
+        for s in family.swaps
+    )
+    other = replace(other, swaps=swaps, part_onsets=tuple(names[name] for name in family.part_onsets))
     return replace(other, start=family.start and start, onset=onset, one_maximum=family.one_maximum, derived={})
 
 
@@ -107,12 +114,17 @@ def with_hazard_times(family: Family, log_factor: Callable[[Inputs], Tensor]) ->
         log_cumulative = log_minus_log(family.log_sf(t, **values), family.log_failed_by(t, **values))
         return log1mexp_of_log(log_cumulative + log_factor(values))
 
+    def log_susceptible(**values: Tensor) -> Tensor:
+        assert family.log_susceptible
+        return log1mexp(log1mexp(family.log_susceptible(**values)) * pt.exp(log_factor(values)))
+
     return replace(
         family,
         log_sf=lambda t, /, **values: family.log_sf(t, **values) * pt.exp(log_factor(values)),
         log_cdf=log_cdf,
         log_hazard=lambda t, /, **values: family.log_hazard(t, **values) + log_factor(values),
         log_quantile=lambda log_sf, /, **values: family.log_time_at(log_sf * pt.exp(-log_factor(values)), **values),
+        log_susceptible=family.log_susceptible and log_susceptible,
         log_pdf=None,
         log_life=None,
         log_mean=None,

@@ -51,6 +51,12 @@ def log_sum(a: Tensor, b: Tensor) -> Tensor:
     return pt.switch(a > b, a, b) + pt.softplus(pt.switch(a > b, b - a, a - b))
 
 
+def log_total(a: Tensor, b: Tensor) -> Tensor:
+    """As `log_sum`, where both may be infinite."""
+    larger = pt.switch(a > b, a, b)
+    return larger + pt.softplus(pt.switch(pt.isinf(larger), -1.0, pt.switch(a > b, b, a) - larger))
+
+
 def log_difference(a: Tensor, b: Tensor) -> Tensor:
     """log |exp(a) - exp(b)|."""
     return pt.switch(a > b, a, b) + log1mexp(pt.switch(a > b, b - a, a - b))

@@ -52,6 +52,22 @@ def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bo
     none = np.zeros(len(batch))
     if revision == 1:
         return {LOG_TIME: batch.log_time, TIME_SPREAD: none + _TIME_SPREAD, SHAPE_SPREAD: none, SHARE: none}
+    if {"cure", "mixture"} & set(family.kinds):
+        return _for_subpopulations(family, batch)
+    return _from_pilot(family, batch, can_anchor)
+
+
+def _for_subpopulations(family: Family, batch: Batch) -> dict[str, Array]:
+    """The survivors may be another kind of unit, so the priors go by the failures. Where there is a second part, they
+    also reach to where it would lie if it held the survivors."""
+    failures = batch.of_failures()
+    settings = _from_pilot(family, failures, can_anchor=False)
+    gap = np.maximum(batch.log_time - failures.log_time, 0.0) if {"mixture", "series"} & set(family.kinds) else 0.0
+    spread = _two_digits(np.hypot(settings[TIME_SPREAD], gap / 2))
+    return settings | {LOG_TIME: failures.log_time + gap / 2, TIME_SPREAD: spread}
+
+
+def _from_pilot(family: Family, batch: Batch, can_anchor: bool) -> dict[str, Array]:
     pilot = pilot_of(batch)
     distance, scatter = np.abs(np.log(pilot.shape) - _USUAL_SHAPE), 1 / pilot.shape
     caution = np.where(pilot.shows_scatter & (batch.failures < _FEW), _IF_FEW, 1.0)

@@ -113,6 +113,8 @@ def quantile_prior(family: Family, share: float, statement: object, taken: Colle
             f"A prior on '{name}' needs a family with a formula for its CDF, and continuous lifetimes from 0 up. "
             "Put the priors on the parameters."
         )
+    if family.has_subpopulations:
+        raise InputError(f"No parameter of {family.name} sets '{name}' by itself. Give the parameters' own priors.")
     life = make_prior(Parameter(name, "", upper=family.support), statement)
     if life.hyperpriors:
         raise InputError(f"The prior of '{name}' cannot have a hyperprior. Give it plain numbers.")

@@ -45,7 +45,7 @@ def default_prior(family: Family, parameter: Parameter) -> Prior:
         return DefaultScalePrior(parameter, parameter.default)
     term = parse(parameter.default, "prior")
     shapes = [p for p in family.parameters if not isinstance(p.default, TimeScale)]
-    if term.name == "lognormal" and (len(shapes) == 1 or parameter == family.time_power):
+    if term.name == "lognormal" and (len(shapes) == 1 or parameter == family.time_power or family.has_subpopulations):
         return DefaultShapePrior(parameter, *term.numbers(["mu", "sigma"]))
     return _from_term(parameter, term)
 
@@ -63,7 +63,11 @@ def jeffreys_priors(family: Family, parameters: Sequence[Parameter]) -> dict[Par
         raise InputError(
             f"Jeffreys' prior for {' with '.join(p.name for p in parameters)} of {family.name} is not built in. "
             + (f"It is for: {known}. " if known else "")
-            + "State the priors, for instance as log-uniform."
+            + (
+                "State proper priors."
+                if family.has_subpopulations
+                else "State the priors, for instance as log-uniform."
+            )
         )
     return {
         p: DensityPrior(p, f) if callable(f) else make_prior(p, f) for p, f in zip(parameters, factors, strict=True)

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
 from lifebayes.models.families import custom
+from lifebayes.models.families.composites import OWN, composite_around, family_from, is_composite
+from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION
 from lifebayes.models.priors.statements import is_jeffreys
@@ -92,7 +94,10 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     keys = {key: key for key in KEYS} | {"cumulative-hazard": "cumulative_hazard"}
     stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
     if own := {key: stated.pop(key) for key in custom.KEYS if key in stated}:
-        stated["family"] = own | {"name": stated.get("family", "own")}
+        text = stated.get("family", OWN)
+        stated["family"] = (
+            composite_around(text, cast(Family, family_from(own))) if is_composite(text) else own | {"name": text}
+        )
     return stated
 
 
@@ -178,7 +183,7 @@ class Spec:
     def read_models(stated: Mapping[str, Any]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
-        models = [Model(custom.family_from(stated["family"]), table, stated["fixed"]) for table in tables]
+        models = [Model(family_from(stated["family"]), table, stated["fixed"]) for table in tables]
         if not all(model.statement() for model in models):
             raise InputError(
                 "A study is saved, so its family and priors must be given in text. "

@@ -87,11 +87,8 @@ def fit(
     analysis, observed = prepare(model, data, settings_of(design, shrinkage, start, tolerance, seed, sampler))
     if sampler is not None:
         analysis.prefer_chains()
-    methods = list(
-        dict.fromkeys(
-            map(method_named, listed("method", method, implied_methods(analysis, observed) or [analysis.best]))
-        )
-    )
+    usual = (implied_methods(analysis, observed) or [analysis.best]) if method is None else []
+    methods = list(dict.fromkeys(map(method_named, listed("method", method, usual))))
     if quantities is None and losses is None and method is None and methods == [analysis.best] and observed is not None:
         return SummaryFit(analysis, observed, shown)
     return computed(Fit(analysis, observed, *asked_of(analysis, quantities, losses), methods, shown))

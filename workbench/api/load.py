@@ -9,7 +9,7 @@ from lifebayes.inference.engines.mcmc.compat import arviz_data
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.families.custom import family_from
+from lifebayes.models.families.composites import family_from
 from lifebayes.models.model import Model
 from lifebayes.output.saving.file import read_result
 from lifebayes.output.saving.record import Draws, FitPart, Inputs

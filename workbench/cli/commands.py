@@ -21,6 +21,13 @@ from lifebayes.models.data.design_names import design_forms
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.families.catalogue import FAMILIES, SPECIAL_CASES
+from lifebayes.models.families.composites import (
+    WITH_THRESHOLD,
+    composite_around,
+    composite_forms,
+    composite_named,
+    is_composite,
+)
 from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
 from lifebayes.models.files import check_ending
@@ -88,13 +95,18 @@ def _custom_family(arguments: Namespace, name: str | None) -> Family | None:
     return family(**stated, name=name or "own") if stated else None
 
 
+def _family(arguments: Namespace) -> Family | str:
+    """Beside a typed formula, --family is its name, or a composite that holds it."""
+    text = "weibull" if arguments.family is None else arguments.family
+    if not is_composite(text):
+        return _custom_family(arguments, arguments.family) or text
+    return composite_around(text, _custom_family(arguments, None))
+
+
 def _model(arguments: Namespace) -> Model:
     whole = len(arguments.prior) == 1 and is_jeffreys(arguments.prior[0])
     priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
-    chosen = _custom_family(arguments, arguments.family) or (
-        "weibull" if arguments.family is None else arguments.family
-    )
-    return Model(chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
+    return Model(_family(arguments), priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper)
 
 
 def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
@@ -178,9 +190,11 @@ def _fit(arguments: Namespace) -> Outcome:
 
 def _compare(arguments: Namespace) -> Outcome:
     own = _custom_family(arguments, None)
-    plain = {name: Model(name) if name != "erlang" else Model("lifetime") for name in arguments.family or USUAL} | (
-        {own.name: Model(own)} if own else {}
-    )
+    chosen: dict[str, Family | str] = {
+        name: composite_named(name, own) if is_composite(name) else name for name in arguments.family or USUAL
+    }
+    chosen |= {own.name: own} if own else {}
+    plain = {label: Model("lifetime" if each == "erlang" else each) for label, each in chosen.items()}
     stated: tuple[dict[str, Any], ...] = (
         _pairs("--prior", arguments.prior, "weibull:shape=gamma(2,1)"),
         _numbers("--fix", arguments.fix, "gamma:shape=2"),
@@ -199,7 +213,7 @@ def _compare(arguments: Namespace) -> Outcome:
             {name: each[key] for name in (*model.free, *lives) for key in (name, f"{label}:{name}") if key in each}
             for each in found
         )
-        models[label] = Model(model.family if model.family is own else label, priors, fixed)
+        models[label] = Model(chosen[label], priors, fixed)
     result = compare(
         read(arguments.data, **reading_options(arguments)), models, design=arguments.design, seed=arguments.seed
     )
@@ -249,7 +263,8 @@ def _referee(arguments: Namespace) -> Outcome:
 
 def _list(arguments: Namespace) -> Outcome:
     names = {
-        "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
+        "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES, *WITH_THRESHOLD],
+        "composite": composite_forms(),
         "prior": prior_forms(),
         "quantity": ["any parameter", *quantity_forms(), "a formula in the parameters"],
         "loss": [*loss_forms(), "a formula in estimate and truth"],

@@ -20,7 +20,11 @@ _DATA = "a CSV, text, xlsx, xls or ods file; - for standard input; a list of tim
 
 def _model_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model (`lifebayes list` shows every name)")
-    group.add_argument("--family", metavar="F", help="the lifetime distribution (default: weibull)")
+    group.add_argument(
+        "--family",
+        metavar="F",
+        help="the lifetime distribution (default: weibull), or a composite such as 'cure(weibull)'",
+    )
     group.add_argument(
         "--prior",
         action="append",

@@ -32,6 +32,7 @@ from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
+from lifebayes.results.cautions import cautions
 from lifebayes.rows import Estimate, Interval, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
 
@@ -279,7 +280,21 @@ class Result(Displayed):
                 f"Warning: the data do not identify {in_words(names)}. The likelihood is level along a ridge, "
                 "and only the priors say where on it they lie."
             )
+        stated["warnings"] = cautions(analysis)
+        heading += [f"Warning: {text}" for text in stated["warnings"]]
+        stated["infinite"] = self._chances_infinite()
         return {"heading": heading, "data": counts, "model": stated, "seed": int(self._analysis.settings.seed)}
+
+    def _chances_infinite(self) -> dict[str, float]:
+        """For each life that may be infinite because some units never fail, the posterior probability of that."""
+        lives = {label: quantity for (label, _), (quantity, _) in self._requests.items() if quantity.finite_beyond}
+        if (
+            not lives
+            or not any(self._analysis.engine(each).bayesian for each in self._found)
+            or not self._has_posterior
+        ):
+            return {}
+        return {label: float(self._analysis.chance_infinite(quantity)[0]) for label, quantity in lives.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

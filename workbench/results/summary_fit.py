@@ -41,7 +41,9 @@ class SummaryFit(Fit):
 
     @functools.cached_property
     def _influence(self) -> dict[str, Any] | None:  # type: ignore[override]
-        return prior_influence(self._analysis, {label: self._quantity(label) for label in self.quantities}, self._level)
+        chances = self._about["model"]["infinite"]
+        bounded = [label for label in self.quantities if chances.get(label, 0.0) < (1 - self._level) / 2]
+        return prior_influence(self._analysis, {label: self._quantity(label) for label in bounded}, self._level)
 
     def _headline(self) -> list[str]:
         return Result._headline(self)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
+from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.output.blocks import Notes, Table
@@ -11,6 +12,11 @@ from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
+_COMPOSITES = {
+    "cure": ("susceptible", "About {}% of the units can fail ({level}: {}% to {}%). The rest never do.", 100),
+    "mixture": ("weight", "About {}% of the units are of the first kind ({level}: {}% to {}%).", 100),
+    "shifted": ("threshold", "No unit fails before an age of about {} ({level}: {} to {}).", 1),
+}
 _NONE = "no finite value"
 
 
@@ -53,6 +59,24 @@ def _trend(shape: Interval) -> list[str]:
     return [f"It is not clear whether the failure rate rises or falls with age: {span}."]
 
 
+def _maybe_endless(name: str, share: str, chance: float, span: Interval, unit: str) -> str:
+    words = f"With probability {chance_in_words(chance)} the {name} is infinite: under {share} of the units ever fail."
+    if span.lower is None:
+        return words
+    least = with_interval(None, span.lower, None)[1]
+    return f"{words} It is above {least}{unit} with probability {(1 + span.level) / 2:g}."
+
+
+def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping[str, Interval]) -> list[str]:
+    """What a composite's own parameter says."""
+    name, words, factor = _COMPOSITES.get(family.partition("(")[0], ("", "", 1))
+    figures = [medians[name].value, spans[name].lower, spans[name].upper] if name in spans else [None]
+    if None in figures:
+        return []
+    middle, low, high = (factor * cast(float, figure) for figure in figures)
+    return [words.format(*with_interval(middle, low, high), level=f"{100 * spans[name].level:g}% credible interval")]
+
+
 def _whose(priors: Mapping[str, str]) -> str:
     defaults = sum(text.endswith("(default)") for text in priors.values())
     if defaults == len(priors):
@@ -67,8 +91,13 @@ def sentences(
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
     unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
+    infinite = about["model"].get("infinite", {})  # earlier releases did not save it
+    lines += _subpopulations(about["model"]["family"], medians, spans)
     for (label, name), share in zip(LIVES.items(), ("10%", "half"), strict=True):
         if not (span := spans.get(label)):  # discrete lifetimes have none
+            continue
+        if (chance := infinite.get(label, 0.0)) > (1 - span.level) / 2:
+            lines.append(_maybe_endless(name, share, chance, span, unit))
             continue
         middle, low, high = with_interval(medians[label].value, span.lower, span.upper, _NONE)
         lines.append(
@@ -85,7 +114,8 @@ def sentences(
         lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
     if not about["data"]["failed"]:
         lines.append("No unit has failed, so the data only bound life from below. The rest comes from the priors.")
-    if any(row.status != "ok" for row in medians.values()) or any(row.status != "ok" for row in intervals):
+    rows: list[Any] = [*medians.values(), *intervals]
+    if any(row.status == "unreliable" or (row.status != "ok" and not infinite.get(row.quantity)) for row in rows):
         lines.append("Some figures could not be computed reliably. See the notes under the table.")
     return lines
 

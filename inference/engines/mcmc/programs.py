@@ -77,7 +77,7 @@ class _LifetimeProgram(Program):
         return model.to_pymc(self.data)
 
     def compiled(self) -> tuple[Any, list[str]]:
-        layout, structure = layout_of(self.data), (self.model.family, *self.model.priors.values())
+        layout, structure = layout_of(self.data), (self.model.family, self.model.labelling, *self.model.priors.values())
         key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
         if key not in _compiled:
             _compiled[key] = _compile(self.pymc())

@@ -25,6 +25,10 @@ _UNBOUNDED = (
     "The likelihood has no bound: it climbs for ever as the density becomes a spike on one failure. "
     "This is its highest interior maximum."
 )
+_INTERIOR = (
+    "This is the highest interior maximum. The likelihood of such a model is unbounded, wherever a density can become "
+    "a spike on one failure."
+)
 _FAR = 6.0  # in unconstrained coordinates: a search that went less far was not on its way to infinity
 _FIRST = np.zeros(1, int)
 
@@ -56,13 +60,13 @@ class MaximumLikelihood(Engine):
             .flag(at_limit != "", Status.UNDEFINED, at_limit)
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
             .flag(self.at_bound != at_edge, Status.UNRELIABLE, self.at_bound)
-            .flag(unbounded, Status.UNRELIABLE, _UNBOUNDED)
+            .flag(unbounded & ~self._may_be_unbounded, Status.UNRELIABLE, _UNBOUNDED)
             .flag(
                 (self.maximum.taylor.noise > derivatives.NOISY) & (at_edge == ""),
                 Status.UNRELIABLE,
                 derivatives.NOISY_REASON,
             )
-            .noted(at_edge)
+            .noted(np.where(self._may_be_unbounded & (at_edge == ""), _INTERIOR, at_edge))
         )
         self.log_likelihood = found.adding(" ".join(map(self._about_rival, self.rivals))) if self.size == 1 else found
         """At the maximum. Its status is the MLE's."""
@@ -75,6 +79,11 @@ class MaximumLikelihood(Engine):
 
     def _height(self, maximum: Maximum, index: Array) -> Array:
         return objective_of(self.problem.log_likelihood, self.space)(maximum.peak.point[:, None], index)[:, 0]
+
+    @property
+    def _may_be_unbounded(self) -> Array:
+        """For each replicate, whether that is known beforehand, so that the MLE means the highest interior maximum."""
+        return np.zeros(self.size, bool)
 
     def _spiked(self, maximum: Maximum) -> Array:
         """For each replicate, whether the density there is a spike on a single failure."""

@@ -18,6 +18,7 @@ from lifebayes.models.model import Model
 _SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 _NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
+_FLOATS = 700.0  # the greatest log of a float
 _SPIKE = 6.0  # the log of a density over that of the data's own spread
 
 
@@ -31,6 +32,23 @@ class LifetimeLikelihood(MaximumLikelihood):
         self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
 
     def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
+        found, origin = self._search_in_any_unit(problem)
+        if not self.problem.labelling:
+            return found, origin
+        self._relabel(found.best, np.arange(self.size))
+        self._relabel(found.summits, found.replicate)
+        return found.distinct(), origin
+
+    def _relabel(self, found: Maximum, index: Array) -> None:
+        """Each maximum has a mirror image, with like parts exchanged. Take the one that the posterior does."""
+        if (labelling := self.problem.labelling) and len(index):
+            right = labelling.relabelled(self.problem.given(dict(zip(self.space.names, found.x.T, strict=True)), index))
+            x = np.column_stack([right[name] for name in self.space.names])
+            moved = (x != found.x) & np.isfinite(found.x).all(axis=1, keepdims=True)
+            found.peak.point[moved] = np.clip(self.space.stack(Axis.coordinate, x), -_FLOATS, _FLOATS)[moved]
+            self._expand_again(found, index)
+
+    def _search_in_any_unit(self, problem: Parametric) -> tuple[Maxima, Array]:
         """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times
         move away from 1. So there the search runs on times whose geometric mean is 1."""
         model, names = self.problem.model, self.space.names
@@ -51,12 +69,25 @@ class LifetimeLikelihood(MaximumLikelihood):
         values = self.problem.model.parameters(dict(zip(names, found.x.T, strict=True)))
         for name, scale in scales.items():
             found.peak.point[:, names.index(name)] += scale.exponent(values) * log_unit
+        self._expand_again(found, index)
+
+    def _expand_again(self, found: Maximum, index: Array) -> None:
         found.x[:] = self.space.stack(Axis.value, found.peak.point)
         found.unit[:] = np.exp(self.space.stack(Axis.log_slope, found.peak.point))
         if len(rows := np.flatnonzero(found.regular)):
             taylor = self.smooth.at(found.x[rows], found.unit[rows], index[rows], 2)
             for old, new in zip((*found.taylor.terms, found.taylor.noise), (*taylor.terms, taylor.noise), strict=True):
                 old[rows] = new
+
+    @property
+    def _may_be_unbounded(self) -> Array:
+        """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
+        model, batch = self.problem.model, self.problem.batch
+        free = [p.parameter for p in model.priors.values()]
+        has_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
+        has_room = model.threshold or {"mixture", "series"} & set(model.family.kinds)
+        able = bool(model.family.kinds and has_shape and has_room and not model.family.discrete)
+        return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _spiked(self, maximum: Maximum) -> Array:
         batch, family = self.problem.batch, self.problem.model.family

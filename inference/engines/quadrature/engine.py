@@ -40,6 +40,7 @@ _CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
+_NEAR_INFINITE = 2e-3  # in probability: a life that may be infinite rises too steeply for the usual limit
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
@@ -78,6 +79,7 @@ class Quadrature(Finiteness):
         self._log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised, self._given_modes = 0, False, modes
+        self._known_intervals: dict[tuple[Quantity, float, bool], tuple[Numbers, Numbers]] = {}
 
     @functools.cached_property
     def _modes(self) -> tuple[Peak, Rivals]:
@@ -290,10 +292,13 @@ class Quadrature(Finiteness):
         return WeightedDraws(cast(Parametric, self.target), grid.points[0, kept], weight, self.status, within_cells)
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        return self._intervals([quantity], level, shortest)[0]
+        if (key := (quantity, level, shortest)) not in self._known_intervals:
+            self._known_intervals[key] = self._intervals([quantity], level, shortest)[0]
+        return self._known_intervals[key]
 
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
-        return self._intervals(quantities, level, False)
+        known = [self._known_intervals.get((quantity, level, False)) for quantity in quantities]
+        return list(filter(None, known)) if all(known) else self._intervals(quantities, level, False)
 
     def _intervals(self, quantities: Sequence[Quantity], level: float, shortest: bool) -> list[tuple[Numbers, Numbers]]:
         def ends(tail: float) -> Callable[[Cells, Array], Reading]:
@@ -330,7 +335,7 @@ class Quadrature(Finiteness):
         values, errors = np.full((2, len(questions), figures, self.size), np.nan)
         missed = np.full((len(questions), self.size), np.inf)
         pending, states = np.flatnonzero(self.status.defined & bool(questions)), self.spacings.copy()
-        slow = any(quantity.slow for quantity, _ in questions)
+        slow = any(quantity.slow or quantity.finite_beyond for quantity, _ in questions)
         while len(pending):
             again = []
             for grid, _ in self._rules.grids(pending, states[pending], BLOCK_NODES if finally_ask else 2):
@@ -348,7 +353,7 @@ class Quadrature(Finiteness):
                 states[index], stuck = self._rules.improve(states[index], rough[..., None] * HALVE, slow)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
-        limit = max(self.interval_tolerance, limit)
+        limit = max(self.interval_tolerance, limit, *(_NEAR_INFINITE for q, _ in questions if q.finite_beyond))
         reason = f"This point could not be placed to within {limit:.1g} in probability. Use mcmc."
         statuses = (self._log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
         return list(zip(statuses, values, errors, strict=True))

@@ -16,7 +16,7 @@ from lifebayes.inference.ranks import Quantile, Rank, Shortfall
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 
-_MAX_CELLS = 2e6  # of one replicate
+_MAX_CELLS = (2e6, 2e6, 6e5)  # of one replicate, along its first, second or third axis
 _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample up to a tolerance of 1e-3
 _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
@@ -56,7 +56,7 @@ class Cells:
         self.quantity, self.dimension = quantity, len(names)
         spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
         nodes, lines = grid.shape[axis], math.prod(self.outer)
-        cuts = int(min(spacing.step / (_CELL_WIDTH * tolerance), _MAX_CELLS / (nodes * max(lines, nodes))) + 1)
+        cuts = int(min(spacing.step / (_CELL_WIDTH * tolerance), _MAX_CELLS[axis] / (nodes * max(lines, nodes))) + 1)
         # Linear cells are off by about an eighth of their squared width, in standard deviations.
         self.coarseness = (spacing.step / cuts) ** 2 / 8
         weight = grid.weight.reshape(size, lines, nodes, -1).sum(axis=3)

@@ -2,7 +2,6 @@
 
 from importlib import import_module
 
-from lifebayes.models.errors import look_up_distribution
 from lifebayes.models.families.family import Family, SpecialCase
 
 _MODULES = (
@@ -59,11 +58,6 @@ ALIASES = {
     "lomax": ("pareto-ii", "pareto-type-ii", "pareto2"),
     "maxwell": ("maxwell-boltzmann",),
 }
-
-
-def family_named(name: str) -> Family | SpecialCase:
-    table = FAMILIES | SPECIAL_CASES
-    return table[look_up_distribution("family", name, table, ALIASES)]
 
 
 def in_prose(label: str) -> str:

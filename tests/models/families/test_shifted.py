@@ -11,8 +11,6 @@ from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.catalogue import FAMILIES
-from lifebayes.models.families.shifted import shifted
 
 INF = math.inf
 TIMES = stats.pareto(2.5, scale=40).rvs(15, random_state=1)
@@ -43,7 +41,7 @@ def posterior_means(times, failed):
     ],
 )
 def test_the_formulas_are_scipys(stated, values, law):
-    family = shifted(FAMILIES[stated]) if isinstance(stated, str) else lb.family(**stated)
+    family = lb.shifted(stated) if isinstance(stated, str) else lb.family(**stated)
     shares = np.array([1e-4, 0.1, 0.5, 0.9, 1 - 1e-6])
     t = np.append(law.ppf(shares), 0.5)
     for name, expected in {"log_sf": law.logsf, "log_failed_by": law.logcdf, "log_density": law.logpdf}.items():
@@ -114,7 +112,7 @@ def test_a_shifted_weibull_has_an_interior_mle_whose_interval_is_in_doubt():
     peak = optimize.minimize(
         lambda x: -stats.weibull_min.logpdf(times, *x).sum(), [3, 20, 10], method="Nelder-Mead", tol=1e-11
     ).x
-    fit = lb.fit(shifted(FAMILIES["weibull"]), times, ["mle", "lindley"])
+    fit = lb.fit(lb.shifted("weibull"), times, ["mle", "lindley"])
     found = [fit.estimate(name, method="mle").value for name in ("shape", "threshold", "scale")]
     assert found == pytest.approx(peak, rel=1e-5)
     for row in (fit.interval("shape", method="mle"), fit.estimate("shape", method="lindley")):
@@ -130,15 +128,13 @@ def test_a_density_that_is_infinite_at_the_threshold():
         z = np.logaddexp(np.log(times - times.min()), log_gap) - np.log(10)
     log = (np.log(shape) + (shape - 1) * z - np.exp(shape * z)).sum(axis=2, keepdims=True)
     weight = np.exp(log - shape + log_gap) * shape**2 * special.expit(u) * np.hypot(1, u)
-    model = lb.Model(
-        shifted(FAMILIES["weibull"]), {"shape": "gamma(2, 1)", "threshold": "uniform(0, 99)"}, {"scale": 10}
-    )
+    model = lb.Model(lb.shifted("weibull"), {"shape": "gamma(2, 1)", "threshold": "uniform(0, 99)"}, {"scale": 10})
     found, mle = lb.fit(model, times, ["quadrature", "mle"], quantities="shape").estimates
     assert (found.value, found.status) == (pytest.approx((weight * shape).sum() / weight.sum(), rel=1e-6), "ok")
     assert mle.status == "undefined" and "keeps rising as threshold nears the first failure" in mle.reason
 
 
-@pytest.mark.parametrize("family", [pareto, lambda: shifted(FAMILIES["exponential"])])
+@pytest.mark.parametrize("family", [pareto, lambda: lb.shifted("exponential")])
 def test_a_fit_is_saved_and_predicts(family, tmp_path):
     fit = lb.fit(family(), TIMES, "quadrature")
     fit.save(tmp_path / "fit.nc")
@@ -157,7 +153,7 @@ def test_a_fit_is_saved_and_predicts(family, tmp_path):
         (lambda: lb.family("1 - exp(k - t)", support=("k", INF), ranges={"k": (-1, 1)}), "cannot be negative"),
         (lambda: lb.fit(lb.family("1 - t^(-a)", support=(1, INF)), [2, 0.5]), "row 2: .* at least 1"),
         (lambda: lb.fit(lb.Model(pareto(), {"k": "uniform(3, 9)"}), [2, 5]), "row 1: .* Give 'k'"),
-        (lambda: shifted(pareto()), "cannot be shifted"),
+        (lambda: lb.shifted(pareto()), "cannot be shifted"),
     ],
 )
 def test_what_does_not_fit_the_support_is_refused(make, message):

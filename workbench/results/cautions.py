@@ -1,0 +1,75 @@
+"""What the reader of a fit must be told of a cure, a mixture, a threshold or a truncation."""
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.finiteness.identification import open_ends
+from lifebayes.inference.problem import Problem
+from lifebayes.models.errors import in_words
+from lifebayes.models.families.cure import SUSCEPTIBLE
+from lifebayes.models.families.family import TimeScale
+from lifebayes.models.families.mixture import WEIGHT
+
+_RIVAL = 0.02  # the share of the mass at which a second mode blurs the parts' estimates
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    """Each is a sentence or two that follows "Warning:"."""
+    problem = analysis.problem
+    if not isinstance(problem, Problem) or not problem.model.family.kinds:
+        return []
+    return [*_of_ties(problem), *_of_priors(problem), *_of_open_ends(analysis, problem), *_of_modes(analysis, problem)]
+
+
+def _of_ties(problem: Problem) -> list[str]:
+    batch, first = problem.batch, problem.batch.first_failure[0]
+    tied = batch.count[(batch.lower == first) & (batch.upper == first)].sum()
+    if not problem.model.threshold or tied < 2 or problem.model.family.name == "shifted(exponential)":
+        return []
+    return [
+        f"{tied:.0f} units share the first failure time, so the times look rounded, which matters to a threshold. "
+        "Taken as exact, they can make the posterior improper within a hair of that time. "
+        "Give the failures as intervals, in the columns lower and upper."
+    ]
+
+
+def _of_priors(problem: Problem) -> list[str]:
+    improper = [name for name, prior in problem.model.priors.items() if not prior.proper and name[-1] in "12"]
+    if not improper or not {"mixture", "series"} & set(problem.model.family.kinds):
+        return []
+    return [
+        f"the prior on {in_words(improper)} is improper. One part alone can account for all the data, so they do not "
+        "bound the other, and an improper prior on a part makes the posterior improper. Give proper priors."
+    ]
+
+
+def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
+    family, found = problem.model.family, []
+    if not family.has_subpopulations:
+        return []
+    ends = open_ends(problem, analysis.modes[0])
+    parameters = {name: prior.parameter for name, prior in problem.model.priors.items()}
+    longer = [
+        name
+        for name, side in ends
+        if isinstance(scale := parameters[name].default, TimeScale) and side * scale.power > 0
+    ]
+    if any(name.startswith(SUSCEPTIBLE.name) and side > 0 for name, side in ends):
+        is_running = problem.batch.failures[0] < problem.batch.count.sum()
+        found.append(
+            ("follow-up is too short to tell a cure from a long tail" if is_running else "nothing suggests a cure")
+            + f": the data fit about as well if every unit can fail. What is said of {SUSCEPTIBLE.name}, and of ages "
+            "beyond the data, rests on the priors and the family."
+        )
+    elif longer or any(name.startswith(WEIGHT.name) for name, _ in ends):
+        found.append(
+            "the data do not pin down both parts: they fit about as well if one is absent, or never fails. "
+            "Its estimates rest on the priors. Try a simpler family."
+        )
+    return found
+
+
+def _of_modes(analysis: Analysis, problem: Problem) -> list[str]:
+    if not {"mixture", "series"} & set(problem.model.family.kinds) or not problem.proper_prior:
+        return []
+    second = analysis.modes[1].warnings(problem, _RIVAL)[0]
+    blend = "So the parts' estimates blend two accounts of the data. Reliability and life are not affected."
+    return [f"{second[0].lower()}{second[1:]} {blend}"] if second else []
