@@ -11,8 +11,7 @@ from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.comparison import Comparison
-
-USUAL = ("weibull", "lognormal", "log-logistic", "gamma", "frechet", "exponential")
+from lifebayes.validation.model_checks.alternatives import STRUCTURES, USUAL, promising
 
 
 @heartbeat()
@@ -25,7 +24,8 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
         Anything that `read` takes.
     models : list or dict, optional
         Families, their names or `Model`s; a dict gives them labels. By default the Weibull, lognormal,
-        log-logistic, gamma, Fréchet and exponential.
+        log-logistic, gamma, Fréchet and exponential; and a cure, mixture or series of Weibulls, if a quick look
+        shows that it would do clearly better.
     design : str, optional
         How the test was run, such as ``"type-2(50, 40)"``, if the data list only its failure times.
     seed : int
@@ -42,7 +42,7 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     >>> lb.compare("ball_bearings.csv", ["exponential", "lognormal"]).contenders
     ['lognormal']
     """
-    models = USUAL if models is None else models
+    is_default, models = models is None, USUAL if models is None else models
     given = (
         list(models.values() if isinstance(models, Mapping) else models)
         if isinstance(models, Iterable) and not isinstance(models, str)
@@ -69,6 +69,6 @@ def compare(data: Any, models: Any = None, *, design: str | None = None, seed: i
     ]
     if any(model.hyper == "e-bayes" for model in made):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
-    return Comparison(
-        observed, dict(zip(labels, made, strict=True)), lambda model: prepare(model, observed, Settings(seed))[0]
-    )
+    chosen = dict(zip(labels, made, strict=True))
+    chosen |= {name: as_model(name) for name in promising(STRUCTURES, observed, made)} if is_default else {}
+    return Comparison(observed, chosen, lambda model: prepare(model, observed, Settings(seed))[0])

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from lifebayes.api.compare import USUAL, compare
+from lifebayes.api.compare import compare
 from lifebayes.api.error_map import error_map
 from lifebayes.api.fit import fit
 from lifebayes.api.plan import plan
@@ -44,6 +44,7 @@ from lifebayes.results.prediction import FORMS
 from lifebayes.results.result import Result
 from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.methods import all_methods
+from lifebayes.validation.model_checks.alternatives import USUAL
 from lifebayes.validation.refereeing import example
 
 _DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
@@ -214,8 +215,12 @@ def _compare(arguments: Namespace) -> Outcome:
             for each in found
         )
         models[label] = Model(chosen[label], priors, fixed)
+    is_stated = arguments.family or own or any(stated)
     result = compare(
-        read(arguments.data, **reading_options(arguments)), models, design=arguments.design, seed=arguments.seed
+        read(arguments.data, **reading_options(arguments)),
+        models if is_stated else None,
+        design=arguments.design,
+        seed=arguments.seed,
     )
     return _present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 

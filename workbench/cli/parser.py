@@ -116,7 +116,13 @@ def _compare_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="DATA", help=_DATA)
     parser.add_argument("--design", metavar="D", help="how the test was run, if DATA lists only its failure times")
     group = parser.add_argument_group("models (each flag may be repeated)")
-    group.add_argument("--family", action="append", default=[], metavar="F", help="(default: six usual ones)")
+    group.add_argument(
+        "--family",
+        action="append",
+        default=[],
+        metavar="F",
+        help="(default: six usual ones, and any composite that looks better)",
+    )
     group.add_argument(
         "--prior", action="append", default=[], metavar="[F:]NAME=PRIOR", help="for family F, or for all that have NAME"
     )

@@ -10,11 +10,13 @@ from lifebayes.inference.status import Status
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.catalogue import the_family
+from lifebayes.models.model import Model
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import with_interval
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
 from lifebayes.rows import finite, records
+from lifebayes.validation.model_checks.alternatives import MEANINGS, STRUCTURES, USUAL, promising
 from lifebayes.validation.model_checks.censoring import Censoring
 from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest, bootstrap, replicate, thinned
 
@@ -37,6 +39,25 @@ def _test_row(test: FitTest) -> dict[str, Any]:
     return {"name": test.name, **figures, "status": str(Status(p.status[0])), "reason": p.reason[0] or None}
 
 
+def _suggestions(model: Model, data: LifeData) -> list[str]:
+    if model.family.discrete or not model.direct:
+        return []
+    return promising((*USUAL, *STRUCTURES), data, [Model(model.family, fixed=model.fixed)])
+
+
+def _advice(suggestions: list[str]) -> str:
+    if not suggestions:
+        return (
+            "Compare others before relying on it, such as a shifted one; and look for rounded times, or for units "
+            "that differ in make or use."
+        )
+    meanings = (MEANINGS.get(name.partition("(")[0]) for name in suggestions)
+    tries = (
+        f"'{name}'" + (f", in which {why}" if why else "") for name, why in zip(suggestions, meanings, strict=True)
+    )
+    return f"Try --family {'; or '.join(tries)}."
+
+
 def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicates: int) -> dict[str, Any]:
     """All that a `Check` shows, as JSON can hold it."""
     generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
@@ -57,6 +78,7 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
         "family": model.family.name,
         **{key: value for key, value in tests[0].items() if key != "name"},
         "tests": tests,
+        "suggestions": _suggestions(model, part) if (tests[0]["p_value"] or 1) <= _POOR else [],
         "replicates": replicates,
         "censoring": str(censoring),
         "units": part.units,
@@ -145,7 +167,7 @@ class Check(Displayed):
             lines = [f"The fit of {family} cannot be tested on these data."]
         elif self.p_value <= _POOR:
             subject = family[0].upper() + family[1:]
-            lines = [f"{subject} fits POORLY (p = {self.p_value:.2g}). Compare others before relying on it."]
+            lines = [f"{subject} fits POORLY (p = {self.p_value:.2g}). {_advice(found.get('suggestions', []))}"]
         else:
             weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
             lines = [f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."]

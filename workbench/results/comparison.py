@@ -20,11 +20,13 @@ from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
 from lifebayes.results.result import data_counts, data_lines
 from lifebayes.rows import records
+from lifebayes.validation.model_checks.alternatives import MEANINGS
 from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
 
 # A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
 # to be trusted (Sivula, Magnusson, Matamoros and Vehtari, 2020).
 _ERRORS, _LEAST = 2.0, 4.0
+_STRONG = 3.0  # a log Bayes factor: 20 to 1
 
 
 def _error(values: Array, count: Array) -> float:
@@ -42,6 +44,8 @@ class Comparison(Displayed):
         The model with the highest score.
     contenders : list of str
         That one, and those that the data cannot tell from it.
+    structure : str or None
+        The best cure, mixture or series, if it shows that one distribution is not enough.
     """
 
     _title = "Comparison of families"
@@ -66,6 +70,30 @@ class Comparison(Displayed):
         )
         self._frame = frame
         self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "undecided"])].tolist()
+        self.structure = self._structure()
+
+    def _structure(self) -> str | None:
+        """It must be best, and lead every single distribution: beyond doubt in the score, or also in the evidence."""
+        rows = self._frame.dropna(subset="loo")
+        is_single = np.array([not self._models[label].family.has_subpopulations for label in rows["family"]], bool)
+        if not is_single.any() or is_single[0]:
+            return None
+        single = rows[is_single]
+        is_less_probable = single["log_evidence"] < rows["log_evidence"].iloc[0] - _STRONG
+        is_beaten = (single["verdict"] == "worse") | ((-single["difference"] > _LEAST) & is_less_probable)
+        return self.best if is_beaten.all() else None
+
+    def _about_structure(self) -> list[str]:
+        families = {label: self._models[label].family for label in self._frame["family"] if label in self._scores}
+        kinds = {label: next((k for k in family.kinds if k in MEANINGS), None) for label, family in families.items()}
+        if not self.structure:
+            tried = any(kinds.values()) and not all(kinds.values())
+            return ["One distribution is enough: none made of parts predicts clearly better."] if tried else []
+        meanings = dict.fromkeys(MEANINGS[kind] for label in self.contenders if (kind := kinds[label]))
+        return [
+            f"One distribution is not enough. The data are better explained if {', or if '.join(meanings)}, "
+            f"as in --family '{families[self.structure].name}'."
+        ]
 
     def _score(self, label: str, analyse: Callable[[Model], Analysis]) -> dict[str, Any]:
         model, count = self._models[label], self.data.count
@@ -94,7 +122,8 @@ class Comparison(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         rows = [row | {"priors": self._models[row["family"]].describe(self.data)} for row in records(self._frame)]
-        return {"data": data_counts(self.data), "best": self.best, "contenders": self.contenders, "families": rows}
+        ranking = {"best": self.best, "contenders": self.contenders, "structure": self.structure}
+        return {"data": data_counts(self.data), **ranking, "families": rows}
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each model's score less the best's, with bars of two standard errors.
@@ -154,9 +183,13 @@ class Comparison(Displayed):
             return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
         worse = [in_prose(label) for label in self._frame["family"][self._frame["verdict"] == "worse"]]
         best, *close = map(in_prose, self.contenders)
+        lines = self._about_structure()
         if not close:
-            return Conclusion([f"The {best} model predicts these data clearly better than {in_words(worse)}."])
-        lines = [f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest."]
+            return Conclusion([*lines, f"The {best} model predicts these data clearly better than {in_words(worse)}."])
+        if self.structure and not all(self._models[label].family.has_subpopulations for label in self.contenders):
+            lines.append(f"The score alone leaves {in_words(close)} in doubt, but the evidence is strongly for {best}.")
+        else:
+            lines.append(f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest.")
         if worse:
             lines.append(f"Clearly worse: {in_words(worse)}.")
         return Conclusion([*lines, "Choose among them by what is known of the failures, and be wary beyond the data."])
