@@ -28,6 +28,8 @@ class Predicted:
     mean: float = np.nan
     chances: Array | None = None
     """Of a count: the probability of each, from 0."""
+    never: Array | None = None
+    """Of each row's failure, where some units never fail: the probability that it does not happen."""
 
 
 def running_units(data: LifeData) -> tuple[Array, Array]:
@@ -89,9 +91,16 @@ def failure_times(analysis: Analysis, ages: Array, counts: Array, ranks: Array, 
     beyond = np.abs(np.log(age + waits)) > 699
     if analysis.problem.model.family.discrete:  # the search ends beside a jump, which may be the one at 0
         beyond, waits = beyond & (waits > 1), np.round(age + waits) - age
-    status = status.flag(beyond.any(), Status.UNRELIABLE, "An end is beyond the range of floating point.")
+    never = np.zeros(len(age))
+    if analysis.problem.model.family.log_susceptible:
+        never = np.clip(1 - below(draws, np.full(len(age), np.exp(700)), np.arange(len(age))), 0, 1)
+    is_endless = never > 1 - level
+    beyond, waits = beyond | is_endless, np.where(is_endless, np.inf, waits)
+    status = status.flag(
+        (beyond & ~is_endless).any(), Status.UNRELIABLE, "An end is beyond the range of floating point."
+    )
     times = np.where(beyond, np.where(waits > 1, np.inf, 0.0), age + waits)
-    return Predicted(times.reshape(len(ages), -1), status)
+    return Predicted(times.reshape(len(ages), -1), status, never=never[:: len(levels)] if never.any() else None)
 
 
 def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:

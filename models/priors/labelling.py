@@ -34,7 +34,7 @@ Order = Callable[[Inputs, Inputs], Tensor]
 
 
 def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
-    """Ways to tell the parts apart, best first, each with the words for it."""
+    """Ways to tell the parts apart, best first, each with the words for it. A sampler can differentiate them."""
 
     def at(share: float, values: Inputs) -> Tensor:
         return part.log_time_at(pt.constant(np.log1p(-share)), **values)
@@ -52,12 +52,18 @@ def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
     def by_value(name: str, is_real: bool, sign: float) -> Order:
         return lambda a, b: 2 * sign * (b[name] - a[name] if is_real else pt.log(b[name]) - pt.log(a[name]))
 
+    def is_closed_form(function: Callable[[Inputs], Tensor]) -> bool:
+        formula = Formula.trace(lambda **values: function(values), part.names)
+        return not formula.slow and differentiate(formula, part.names, 1) is not None
+
     orders: list[tuple[str, Order]] = []
-    if not (part.log_susceptible or part.onset or part.support < np.inf):
-        orders += [("scatter", lambda a, b: 2 * (log_scatter(a) - log_scatter(b)))] if in_series else []
-        orders += [("median life", by_age(functools.partial(at, 0.5)))]
-        orders += [("mean life", by_age(lambda values: part.log_life_after(0.0, **values)))]
-    for p in sorted(part.parameters, key=lambda p: not isinstance(p.default, TimeScale)):
+    if not (part.log_susceptible or part.onset or part.support < np.inf or part.discrete or part.slow):
+        ages = {"median life": functools.partial(at, 0.5), "mean life": lambda x: part.log_life_after(0.0, **x)}
+        if not in_series:
+            orders += [(words, by_age(log_age)) for words, log_age in ages.items() if is_closed_form(log_age)]
+        elif is_closed_form(log_scatter):
+            orders.append(("scatter", lambda a, b: 2 * (log_scatter(a) - log_scatter(b))))
+    for p in sorted(part.parameters, key=lambda p: isinstance(p.default, TimeScale) == in_series):
         sign = float(np.sign(p.default.power)) if isinstance(p.default, TimeScale) else 1.0
         orders.append((p.name, by_value(p.name, p.lower < 0, sign)))
     return orders
@@ -66,7 +72,7 @@ def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
 @functools.lru_cache(maxsize=256)
 @quietly
 def _order(swap: Swap, fixed: tuple[tuple[str, float], ...]) -> tuple[str, Formula, Callable[[Inputs], Tensor]]:
-    """The first that a sampler can differentiate, and that depends on what is free."""
+    """The first that depends on what is free."""
     names, tame = swap.first + swap.second, 2 * [tame_value(p) for p in swap.part.parameters]
     trial = {name: np.float64(x + 0.01 * k) for k, (name, x) in enumerate(zip(names, tame, strict=True))} | dict(fixed)
     for words, order in _orders(swap.part, swap.weight is None):
@@ -76,7 +82,7 @@ def _order(swap: Swap, fixed: tuple[tuple[str, float], ...]) -> tuple[str, Formu
             return order(*own)
 
         formula = Formula.trace(lambda f=between, /, **values: f(values), names)
-        if not formula.slow and abs(formula(trial)) > 1e-9 and differentiate(formula, names, 1):
+        if abs(formula(trial)) > 1e-9:
             return words, formula, between
     raise InputError(f"The parts of this family cannot be told apart. Use {swap.part.name} alone.")
 

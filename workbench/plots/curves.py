@@ -118,11 +118,14 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 @quietly
 def plot_hazard(draws: WeightedDraws, data: LifeData, level: float, ax: Any) -> Any:
     ax, times, steps = axes(ax), _times(draws, data), estimate_survival(data)
-    high = _band(ax, draws, "log_hazard", times, level, np.exp)[2]
+    _, middle, high = _band(ax, draws, "log_hazard", times, level, np.exp)
     edges, heights = _hazard_steps(steps, data)
     if len(heights):
         ax.stairs(heights, edges, baseline=None, color="black", label=f"from {steps.name}")
     ax.set_ylim(0, 1.15 * max([high[_POINTS // 5 : -_POINTS // 15].max(), *heights, 1e-300]))
+    if draws.problem.model.family.has_subpopulations:  # one part's hazard may be a thousand times the other's
+        shown = np.append(middle[times <= _seen(data).max()], heights[heights > 0])
+        ax.set(ylim=(max(shown.min(), 1e-6 * shown.max()) / 3, 3 * shown.max()), yscale="log")
     unit = (data.unit or "unit of time").removesuffix("s")
     return _finish(ax, data, times, literal(f"hazard (failures per {unit})"))
 
@@ -161,5 +164,5 @@ def plot_probability(draws: WeightedDraws, data: LifeData, level: float, ax: Any
         ylabel=f"failed (%), on {paper} paper",
     )
     plain_log_ticks(ax.xaxis)
-    ax.legend(loc="upper left", fontsize="small")
+    ax.legend(loc="lower right" if family.kinds else "upper left", fontsize="small")
     return ax

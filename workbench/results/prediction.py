@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.inference.predictive.prediction import Predicted, failure_count, failure_times, running_units
 from lifebayes.inference.status import Status
 from lifebayes.models.arrays import Array
@@ -33,11 +34,15 @@ def predict(analysis: Analysis, data: LifeData, asked: Sequence[str], level: flo
     rows, remarks, units = [], [], int(counts.sum())
 
     def add(found: Predicted, kind: str, details: Sequence[Row]) -> None:
-        for detail, points in zip(details, found.points.tolist(), strict=True):
+        for k, (detail, points) in enumerate(zip(details, found.points.tolist(), strict=True)):
             row = {"prediction": kind, "horizon": None, "age": None, "units": 1, "rank": None} | detail
             row |= dict(zip(("median", "lower", "upper"), points, strict=True)) | {"mean": found.mean, "level": level}
             row["at_least_one"] = np.nan if found.chances is None else 1 - found.chances[0]
-            rows.append(row | {"status": str(Status(found.status.status[0])), "reason": found.status.reason[0] or None})
+            row |= {"status": str(Status(found.status.status[0])), "reason": found.status.reason[0] or None}
+            if found.never is not None:
+                words = f"With probability {chance_in_words(found.never[k])} this failure never happens."
+                row |= {"never": found.never[k], "reason": f"{row['reason'] or ''} {words}".strip()}
+            rows.append(row)
 
     for term in terms:
         kind = look_up("prediction", term.name, {name: name for name in FORMS})
@@ -95,7 +100,8 @@ class Prediction(Displayed):
 
     def to_pandas(self) -> pd.DataFrame:
         """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
-        that age. For returns, `rank` numbers the coming periods. `mean` and `at_least_one` are for counts."""
+        that age. For returns, `rank` numbers the coming periods. `mean` and `at_least_one` are for counts.
+        Where some units never fail, `never` is the probability that the row's failure does not happen."""
         numeric = ("horizon", "age", "rank", "median", "lower", "upper", "mean", "at_least_one")
         return pd.DataFrame(self._rows).astype(dict.fromkeys(numeric, float))
 
@@ -155,7 +161,9 @@ class Prediction(Displayed):
         unit, lines = f" {self._unit}" if self._unit else "", []
         for row in self._of("life") + self._of("failures") + self._of("returns")[:1]:
             odds = f"with {100 * row['level']:g}% probability"
-            if row["prediction"] == "life":
+            if row["prediction"] == "life" and row.get("never") and row["upper"] is None:
+                sentence = f"A new unit will never fail, with probability {chance_in_words(row['never'])}."
+            elif row["prediction"] == "life":
                 _, low, high = with_interval(None, row["lower"], row["upper"], "no finite value")
                 sentence = f"A new unit will last between {low} and {high}{unit}, {odds}."
             else:

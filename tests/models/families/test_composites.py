@@ -158,6 +158,8 @@ def test_a_cure_gives_the_probability_of_an_infinite_life():
     span = fit.interval("quantile(0.3)")
     assert span.lower > 0 and span.upper is None and f"{chance:.3f}" in span.reason
     assert not about["warnings"]
+    (new,) = fit.predict("life").to_pandas().itertuples()
+    assert (new.never, new.status) == (pytest.approx(1 - share.value, abs=1e-4), "ok") and np.isnan(new.upper)
 
 
 def test_short_follow_up_is_said():
