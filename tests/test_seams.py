@@ -136,7 +136,11 @@ class ByLife(lb.Model):
 
 def test_unknowns_need_not_be_the_familys_parameters():
     same = lb.Model("weibull", {"shape": "gamma(2, 1)", "quantile(0.1)": "lognormal(3, 0.5)"})
-    asked = {"method": ["quadrature", "mle"], "quantities": ["shape", "scale", "quantile(0.1)"], "losses": "absolute"}
+    asked = {
+        "method": ["quadrature", "mle"],
+        "quantities": ["shape", "scale", "quantile(0.1)"],
+        "losses": "log-squared",
+    }
     fits = [lb.fit(model, "ball_bearings.csv", **asked) for model in (ByLife(), same)]
     np.testing.assert_allclose(*(fit.to_pandas()["value"] for fit in fits), rtol=1e-4)
     np.testing.assert_allclose(*(fit.predict("life").to_pandas()["upper"] for fit in fits), rtol=1e-3)
@@ -162,5 +166,5 @@ def test_a_new_column_travels_with_its_rows(tmp_path):
         ]
 
     truth = {"shape": np.ones(2), "scale": 9000.0}
-    simulated = Censoring.of(data, None).simulate(MODEL.family, truth, 2, np.random.default_rng(0))
+    simulated = Censoring.of(data, None).simulate(MODEL, truth, 2, np.random.default_rng(0))
     assert units_by_lot(Batch.joined([Batch.of(data).merged(), simulated])) == units_by_lot(Batch.of(data)) * 3

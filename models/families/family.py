@@ -91,13 +91,16 @@ class Swap:
     part: "Family"
     first: tuple[str, ...]
     second: tuple[str, ...]
-    """What the whole calls each one's parameters."""
+    """What the whole calls each one's parameters, and then any coefficients that go with them."""
     weight: str | None = None
     """In a mixture, the share of the first."""
+    negated: tuple[str, ...] = ()
+    """The coefficients of that share."""
 
     def __call__(self, values: Values) -> dict[str, Numeric]:
         names = zip(self.first + self.second, self.second + self.first, strict=True)
         other = {**values, **{new: values[old] for new, old in names}}
+        other |= {name: -values[name] for name in self.negated}
         return other | {self.weight: 1 - values[self.weight]} if self.weight else other
 
 
@@ -155,6 +158,8 @@ class Family:
     """Further inputs of its formulas, by name, which are columns of the data and not parameters."""
     derived: Mapping[str, tuple[Parameter, Callable[..., Tensor]]] = field(default_factory=dict, repr=False)
     """For a family that wraps another: that one's parameters, each as a function of this one's inputs."""
+    causes: tuple[str, ...] = ()
+    """Those of the `covariates` that are each 1 where a failure had that cause."""
     log_share_between: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
     log_susceptible: Callable[..., Tensor] | None = field(default=None, repr=False)

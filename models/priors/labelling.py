@@ -9,7 +9,7 @@ Nothing changes that does not depend on the labels, not even the evidence. w is 
 """
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,12 +73,13 @@ def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
 @quietly
 def _order(swap: Swap, fixed: tuple[tuple[str, float], ...]) -> tuple[str, Formula, Callable[[Inputs], Tensor]]:
     """The first that depends on what is free."""
-    names, tame = swap.first + swap.second, 2 * [tame_value(p) for p in swap.part.parameters]
+    sides = [each[: len(swap.part.names)] for each in (swap.first, swap.second)]
+    names, tame = sides[0] + sides[1], 2 * [tame_value(p) for p in swap.part.parameters]
     trial = {name: np.float64(x + 0.01 * k) for k, (name, x) in enumerate(zip(names, tame, strict=True))} | dict(fixed)
     for words, order in _orders(swap.part, swap.weight is None):
 
         def between(values: Inputs, order: Order = order) -> Tensor:
-            own = (dict(zip(swap.part.names, map(values.get, each), strict=True)) for each in (swap.first, swap.second))
+            own = (dict(zip(swap.part.names, map(values.get, each), strict=True)) for each in sides)
             return order(*own)
 
         formula = Formula.trace(lambda f=between, /, **values: f(values), names)
@@ -125,8 +126,8 @@ class Labelling:
 
     def log_factor(self, values: Inputs) -> Tensor:
         """What is added to the log prior."""
-        if len(self.rules) == 1 and not self.unlike:
-            return LOG_2 - pt.softplus(-self._log_odds(values, 1))
+        if not self.unlike:
+            return pt.add(*(LOG_2 - pt.softplus(-self._log_odds(values, k + 1)) for k in range(len(self.rules))))
         return self._log_prior(values, len(self.rules)) - self._log_prior(values, 0)
 
     @functools.cached_property
@@ -206,3 +207,10 @@ def labelling_of(family: Family, stated: tuple[Prior, ...], known: tuple[tuple[s
         unlike = dict.fromkeys(prior for prior in priors.values() if not prior.hyperpriors)
     needs = (name for prior in unlike for name in prior.needs)
     return Labelling(tuple(rules), tuple(unlike), tuple(dict.fromkeys([*family.names, *needs])))
+
+
+def by_order_alone(swaps: Sequence[Swap], inputs: Sequence[str], fixed: Mapping[str, float]) -> Labelling | None:
+    """For parts whose priors are known to be alike."""
+    found = [(swap, _order(swap, tuple(fixed.items()))) for swap in swaps]
+    rules = tuple(_Rule(swap, words, order, 1.0) for swap, (words, _, order) in found)
+    return Labelling(rules, (), tuple(dict.fromkeys(inputs))) if rules else None
