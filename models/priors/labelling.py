@@ -58,7 +58,10 @@ def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
 
     orders: list[tuple[str, Order]] = []
     if not (part.log_susceptible or part.onset or part.support < np.inf or part.discrete or part.slow):
-        ages = {"median life": functools.partial(at, 0.5), "mean life": lambda x: part.log_life_after(0.0, **x)}
+        ages: dict[str, Callable[[Inputs], Tensor]] = {
+            "median life": functools.partial(at, 0.5),
+            "mean life": lambda x: part.log_life_after(0.0, **x),
+        }
         if not in_series:
             orders += [(words, by_age(log_age)) for words, log_age in ages.items() if is_closed_form(log_age)]
         elif is_closed_form(log_scatter):

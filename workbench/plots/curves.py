@@ -167,14 +167,12 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 
 @quietly
 def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
-    ax, times, tops, shown = axes(ax), _times(curves, data), [1e-300], []
+    ax, times, tops, lows, shown = axes(ax), _times(curves, data), [1e-300], [], []
     for curve, style, colour in _each(curves):
         _, middle, high = _band(ax, curve, style, "log_hazard", times, level, np.exp)
-        seen = times <= _seen(data if curve.data is None else curve.data).max()
-        shown += list(middle[seen])
-        tops.append(
-            middle[seen][_POINTS // 10 :].max(initial=0) if curve.label else high[_POINTS // 5 : -_POINTS // 15].max()
-        )
+        tops.append(middle[_POINTS // 5] if len(curves) > 1 else high[_POINTS // 5 : -_POINTS // 15].max())
+        lows.append(middle[_POINTS // 2])
+        shown += list(middle[times <= _seen(data).max()])
         if curve.data is not None:
             edges, heights = _hazard_steps(steps := estimate_survival(curve.data), curve.data)
             tops, shown = [*tops, *heights], [*shown, *heights[heights > 0]]
@@ -182,9 +180,12 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
                 ax.stairs(
                     heights, edges, baseline=None, color=colour, label=None if curve.label else f"from {steps.name}"
                 )
-    ax.set_ylim(0, 1.15 * max(tops))
-    if curves[0].draws.problem.model.family.has_subpopulations:  # one part's hazard may dwarf the other's
-        ax.set(ylim=(max(min(shown), 1e-6 * max(shown)) / 3, 3 * max(shown)), yscale="log")
+    if len(curves) > 1:  # conditions differ by factors
+        ax.set(yscale="log", ylim=(max(min(lows), 1e-300) / 10, 3 * max(*tops, *lows)))
+    elif curves[0].draws.problem.model.family.has_subpopulations:  # one part's hazard may dwarf the other's
+        ax.set(yscale="log", ylim=(max(min(shown), 1e-6 * max(shown)) / 3, 3 * max(shown)))
+    else:
+        ax.set_ylim(0, 1.15 * max(tops))
     unit = (data.unit or "unit of time").removesuffix("s")
     _label_axes(ax, data, times, literal(f"hazard (failures per {unit})"))
     return _legend(ax, curves, level)

@@ -1,5 +1,7 @@
 """What the reader of a fit must be told of a cure, a mixture, a threshold or a truncation."""
 
+import re
+
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.problem import Problem
@@ -11,12 +13,13 @@ from lifebayes.models.families.mixture import WEIGHT
 _RIVAL = 0.02  # the share of the mass at which a second mode blurs the parts' estimates
 
 
-def cautions(analysis: Analysis) -> list[str]:
-    """Each is a sentence or two that follows "Warning:"."""
+def cautions_of(analysis: Analysis) -> list[str]:
+    """For the heading of any result."""
     problem = analysis.problem
     if not isinstance(problem, Problem) or not problem.model.family.kinds:
         return []
-    return [*_of_ties(problem), *_of_priors(problem), *_of_open_ends(analysis, problem), *_of_modes(analysis, problem)]
+    found = [*_of_ties(problem), *_of_priors(problem), *_of_open_ends(analysis, problem), *_of_modes(analysis, problem)]
+    return [f"Warning: {text}" for text in found]
 
 
 def _of_ties(problem: Problem) -> list[str]:
@@ -32,7 +35,7 @@ def _of_ties(problem: Problem) -> list[str]:
 
 
 def _of_priors(problem: Problem) -> list[str]:
-    improper = [name for name, prior in problem.model.priors.items() if not prior.proper and name[-1] in "12"]
+    improper = [name for name, prior in problem.model.priors.items() if not prior.proper and re.search(r"[12]\b", name)]
     if not improper or not {"mixture", "series"} & set(problem.model.family.kinds):
         return []
     return [
@@ -45,7 +48,7 @@ def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
     family, found = problem.model.family, []
     if not family.has_subpopulations:
         return []
-    ends = open_ends(problem, analysis.modes[0])
+    ends = [end for end in open_ends(problem, analysis.modes[0]) if not end[0].endswith("(standardised)")]
     parameters = {name: prior.parameter for name, prior in problem.model.priors.items()}
     longer = [
         name

@@ -157,7 +157,7 @@ def test_a_cure_gives_the_probability_of_an_infinite_life():
     assert (life.value, mean.value) == (None, None) and f"{chance:.3f}" in life.reason
     span = fit.interval("quantile(0.3)")
     assert span.lower > 0 and span.upper is None and f"{chance:.3f}" in span.reason
-    assert not about["warnings"]
+    assert not about["cautions"]
     (new,) = fit.predict("life").to_pandas().itertuples()
     assert (new.never, new.status) == (pytest.approx(1 - share.value, abs=1e-4), "ok") and np.isnan(new.upper)
 

@@ -54,7 +54,7 @@ def test_a_prior_on_the_weight_can_name_the_parts():
 def test_an_improper_prior_on_a_part_leaves_no_posterior(family):
     fit = lb.fit(lb.Model(family, {"rate1": "log-uniform"}), TIMES if family == FAMILY else TIMES[8:], losses="squared")
     assert all(row.value is None and "improper" in row.reason for row in fit.estimates)
-    assert "rate1 is improper" in fit.to_dict()["model"]["warnings"][0]
+    assert "rate1 is improper" in fit.to_dict()["model"]["cautions"][0]
 
 
 def test_a_truth_in_the_wrong_order_is_refused(tmp_path):
