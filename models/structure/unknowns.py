@@ -19,7 +19,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.errors import InputError, in_words
-from lifebayes.models.families.family import Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.wrapping import Inputs, renamed
 from lifebayes.models.graphs.formula import BUILDING, Formula
 from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
