@@ -111,7 +111,8 @@ def sentences(
     medians, spans = {r.label: r for r in estimates}, {r.label: r for r in intervals}
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
-    unit, lines = f" {about['data']['unit']}" if about["data"]["unit"] else "", []
+    unit = f" {about['data']['unit']}" if about["data"]["unit"] else ""
+    lines: list[str] = []
     infinite = about["model"].get("infinite", {})  # earlier releases did not save it
     causes = (about["model"].get("structure") or {}).get("causes")
     for span in (span for span in intervals if span.quantity in LIVES):
