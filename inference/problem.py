@@ -176,7 +176,7 @@ class Problem(Parametric):
         if model.threshold:
             self._cut_off(model.threshold)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
-        self.one_maximum = model.family.one_maximum and not any(rows.late for rows in batch.groups)
+        self.one_maximum = model.family.one_maximum and not any(rows.window for rows in batch.groups)
         self.groups = (
             len(model.questions.covariates.groups[0]) if model.questions and EFFECT in model.family.covariates else 0
         )
@@ -184,7 +184,7 @@ class Problem(Parametric):
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
         self.far_ridges = not (is_tame or self.groups)
-        self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
+        self.row_terms = [row_formula(model.family, rows.kind, rows.window) for rows in batch.groups]
         self._sums = self._sums_of(self.row_terms, compiled)
         self.cost = self._group_sum(self.row_terms).cost if self.groups else self.cost
 
@@ -223,7 +223,7 @@ class Problem(Parametric):
     def _edge_sums(self) -> Sequence[RowSum | GroupSum]:
         """For a threshold that is given by its gap below the first failure."""
         family = self.model.family
-        return self._sums_of([row_formula(family, r.kind, r.late, (EDGE, GAP)) for r in self.batch.groups], False)
+        return self._sums_of([row_formula(family, r.kind, r.window, (EDGE, GAP)) for r in self.batch.groups], False)
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         if unknowns := self.model.unknowns:

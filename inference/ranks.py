@@ -33,7 +33,8 @@ class Quantile(Rank):
         values, reach = self.quantity.value(result), min(self.p, 1 - self.p) / 10
         levels = self.p + reach * np.array([-1, 0, 1])
         low, middle, high = np.quantile(values, levels, -1, method="inverted_cdf", keepdims=True, weights=weight)
-        influence = weight * (self.p - (values <= middle)) * (high - low) / (2 * reach)
+        span = np.where(np.isinf(high), 2 * (middle - low), high - low)  # the quantity may be infinite just beyond
+        influence = weight * (self.p - (values <= middle)) * span / (2 * reach)
         return Summed(middle[..., 0], influence, np.abs(middle[..., 0]))
 
 

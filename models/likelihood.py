@@ -1,4 +1,4 @@
-"""The one likelihood: a row's log probability for each kind of censoring, with or without late entry."""
+"""The one likelihood: a row's log probability for each kind of censoring, with any late entry and right truncation."""
 
 import functools
 from collections.abc import Mapping
@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.data.life_data import EXACT, LEFT, RIGHT
+from lifebayes.models.data.batch import LATE, TRUNCATED
+from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, TRUNCATION
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.special import LOG_2, log1mexp
@@ -45,11 +46,21 @@ def _log_probability(
     return (larger - at_entry) + pt.switch(pt.isinf(larger), 0.0, log1mexp(smaller - larger))
 
 
+def log_chance_of_being_seen(
+    family: Family, entry: Tensor | None, truncation: Tensor, parameters: Mapping[str, Tensor]
+) -> Tensor:
+    """That of failing by the truncation, given any entry."""
+    return _log_probability(family, LEFT if entry is None else INTERVAL, entry, truncation, entry, parameters)
+
+
 @functools.lru_cache(maxsize=2048)
-def row_formula(family: Family, kind: int, late: bool, extras: tuple[str, ...] = ()) -> Formula:
+def row_formula(family: Family, kind: int, window: int, extras: tuple[str, ...] = ()) -> Formula:
     """`extras` names any further numbers that the family's formulas are to be given."""
 
     def term(lower: Tensor, upper: Tensor, entry: Tensor, **parameters: Tensor) -> Tensor:
-        return row_log_likelihood(family, kind, lower, upper, entry if late else None, parameters)
+        start, limit = entry if window & LATE else None, parameters.pop(TRUNCATION, None)
+        found = row_log_likelihood(family, kind, lower, upper, start, parameters)
+        return found if limit is None else found - log_chance_of_being_seen(family, start, limit, parameters)
 
-    return Formula.trace(term, ("lower", "upper", "entry", *family.inputs, *extras))
+    limits = [TRUNCATION] if window & TRUNCATED else []
+    return Formula.trace(term, ("lower", "upper", "entry", *limits, *family.inputs, *extras))

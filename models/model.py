@@ -380,6 +380,11 @@ class Model:
     def check(self, data: LifeData) -> None:
         """Refuse data that the family cannot have produced."""
         check_support(self.family, data, self._least_onset)
+        if self.structure and self.structure.grouping and np.isfinite(data.truncation).any():
+            raise InputError(
+                "Right truncation also selects the groups, so it cannot be fitted with a random effect. "
+                f"Use C({self.structure.grouping}) in its place."
+            )
 
     @property
     def threshold(self) -> str | None:

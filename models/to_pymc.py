@@ -15,10 +15,10 @@ from pymc.distributions import transforms
 
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, LifeData, recorded_times, row_kinds
+from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, TRUNCATION, LifeData, recorded_times, row_kinds
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.scalar_op import teach_numba
-from lifebayes.models.likelihood import row_log_likelihood
+from lifebayes.models.likelihood import log_chance_of_being_seen, row_log_likelihood
 from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.labelling import Labelling
 from lifebayes.models.priors.prior import NamedPrior, Prior
@@ -26,8 +26,8 @@ from lifebayes.models.structure.questions import Questions
 from lifebayes.models.structure.random_effects import EFFECT, GROUP
 
 Layout = frozenset[int]
-"""The likelihood terms that a model holds: kinds of row, and `_LATE` for conditioning on entry."""
-_LATE, _SILENT = 4, -1
+"""The likelihood terms that a model holds: kinds of row, and `_LATE` and `_TRUNCATED` for conditioning."""
+_LATE, _TRUNCATED, _SILENT = 4, 5, -1
 _DESIGN, _MEMBERSHIP = "design_matrix", "group_index"
 EFFECTS, STANDARDISED_EFFECTS = "effect", "effect (standardised)"
 """The names of the random effects, and of the same in standard deviations."""
@@ -52,7 +52,8 @@ class Stated(Protocol):
 def layout_of(data: LifeData) -> Layout:
     """Exact and right-censored terms are always there, so that most data sets share one compiled model."""
     groups = Batch.of(data).groups
-    return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | {_LATE for rows in groups if rows.late})
+    conditions = {_LATE for rows in groups if rows.late} | ({_TRUNCATED} if TRUNCATION in data.columns else set())
+    return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | conditions)
 
 
 def variable_name(name: str) -> str:
@@ -73,6 +74,7 @@ def data_containers(data: LifeData, given: Mapping[str, float], family: Family) 
         "lower": data.lower,
         "entry": data.entry,
         "count": data.count,
+        **({TRUNCATION: data.truncation} if TRUNCATION in data.columns else {}),
         "kind": np.where(silent, _SILENT, kinds).astype(float),
         **({_DESIGN: np.column_stack([data.columns[key] for key in terms])} if (terms := _terms(family)) else {}),
         **({_MEMBERSHIP: data.columns[GROUP]} if GROUP in family.covariates else {}),
@@ -135,13 +137,15 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
 
 
 def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor], dims: str | None) -> None:
+    names = (*family.inputs, *([TRUNCATION] if _TRUNCATED in layout else []))
+
     def logp(value: Tensor, lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *parameters: Tensor) -> Tensor:
         def named(rows: Tensor) -> dict[str, Tensor]:
-            pairs = zip(family.inputs, parameters, strict=True)
+            pairs = zip(family.inputs, parameters, strict=False)
             return {name: x[rows] if name in family.covariates else x for name, x in pairs}
 
         result = pt.zeros_like(value)
-        for each in sorted(layout - {_LATE}):
+        for each in sorted(layout - {_LATE, _TRUNCATED}):
             (rows,) = pt.nonzero(pt.eq(kind, each))
             start = lower[rows] if each == INTERVAL else value[rows]
             result = pt.inc_subtensor(
@@ -150,15 +154,24 @@ def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor], 
         if _LATE in layout:  # one term for all kinds, which halves the time to compile
             (rows,) = pt.nonzero((entry > 0) & pt.neq(kind, _SILENT))
             result = pt.inc_subtensor(result[rows], -family.log_sf(entry[rows], **named(rows)))
+        for is_late in {False, _LATE in layout} if _TRUNCATED in layout else ():
+            (rows,) = pt.nonzero((parameters[-1] < np.inf) & pt.eq(entry > 0, int(is_late)) & pt.neq(kind, _SILENT))
+            seen = log_chance_of_being_seen(family, entry[rows] if is_late else None, parameters[-1][rows], named(rows))
+            result = pt.inc_subtensor(result[rows], -seen)
         return count * result
 
     def dist(lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *rest: Tensor) -> Tensor:
-        named = dict(zip(family.inputs, rest[:-1], strict=True))
+        named = dict(zip(names, rest[:-1], strict=True))
+        limit = named.pop(TRUNCATION, None)
         at_entry = pt.switch(entry > 0, family.log_sf(pt.switch(entry > 0, entry, 1.0), **named), 0.0)
-        times = pt.exp(family.log_time_at(at_entry - pm.Exponential.dist(pt.ones_like(entry), size=rest[-1]), **named))
+        spent = pm.Exponential.dist(pt.ones_like(entry), size=rest[-1])
+        if limit is not None:
+            at_limit = pt.switch(limit < np.inf, family.log_sf(pt.switch(limit < np.inf, limit, 1.0), **named), -np.inf)
+            spent = -pt.log1p(-pt.expm1(-spent) * pt.expm1(at_limit - at_entry))
+        times = pt.exp(family.log_time_at(at_entry - spent, **named))
         return pt.round(times) if family.discrete else times
 
-    arguments = [given[name] for name in ("lower", "entry", "count", "kind", *family.inputs)]
+    arguments = [given[name] for name in ("lower", "entry", "count", "kind", *names)]
     pm.CustomDist(
         "time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime", dims=dims
     )
@@ -174,7 +187,9 @@ def dimensions(stated: Stated, rows: int | None = None) -> tuple[dict[str, tuple
         dims |= dict.fromkeys((EFFECTS, STANDARDISED_EFFECTS), ("group",))
         coords["group"] = stated.questions.covariates.groups[0]
     if rows:
-        dims |= dict.fromkeys(("time", "recorded", "lower", "entry", "count", "kind", _MEMBERSHIP), ("row",))
+        dims |= dict.fromkeys(
+            ("time", "recorded", "lower", "entry", "count", "kind", TRUNCATION, _MEMBERSHIP), ("row",)
+        )
         dims[_DESIGN] = ("row", "term")
         coords |= {"row": np.arange(rows), "term": [key[1:-1] for key in _terms(stated.family)]}
     return dims, coords

@@ -22,6 +22,7 @@ from lifebayes.inference.ranks import Quantile
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.data.batch import LATE
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.families.family import Conjugacy
 from lifebayes.models.model import Model
@@ -80,9 +81,9 @@ def conjugate_update(problem: Target) -> GammaTarget:
     if not isinstance(problem, Problem):
         raise NotConjugate("Closed forms are known only for the built-in families.")
     (form, prior), batch = conjugate_prior(problem.model, problem.settings), problem.batch
-    allowed = {(EXACT, False)} | ({(EXACT, True), (RIGHT, False), (RIGHT, True)} if form.shape == 1 else set())
-    if not {(rows.kind, rows.late) for rows in batch.groups} <= allowed:
-        raise NotConjugate("With this kind of censoring there is no closed form.")
+    allowed = {(EXACT, 0)} | ({(EXACT, LATE), (RIGHT, 0), (RIGHT, LATE)} if form.shape == 1 else set())
+    if not {(rows.kind, rows.window) for rows in batch.groups} <= allowed:
+        raise NotConjugate("With this kind of censoring or truncation there is no closed form.")
     exposure = form.statistic(batch.lower) - form.statistic(batch.entry)
     total = np.where(batch.count > 0, batch.count * exposure, 0.0).sum(axis=1)
     if not np.isfinite(total).all():

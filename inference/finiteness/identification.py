@@ -45,10 +45,13 @@ def unidentified(problem: Parametric, peak: Peak) -> list[str]:
 
 
 @quietly
-def open_ends(problem: Parametric, peak: Peak) -> list[tuple[str, int]]:
-    """Each parameter and side (-1 or 1) on which the first replicate's 95% likelihood interval has no end."""
+def open_ends(problem: Parametric, near: Array) -> list[tuple[str, int]]:
+    """Each parameter and side (-1 or 1) on which the first replicate's 95% likelihood interval has no end.
+
+    `near` holds values of the parameters that fit well.
+    """
     space = problem.parameter_space.at([0])
-    origin = space.stack(Axis.coordinate, problem.space.at([0]).stack(Axis.value, peak.point[:1]))
+    origin = space.stack(Axis.coordinate, near[None])
     likelihood = objective_of(problem.log_likelihood, space)
     if not np.isfinite(origin).all():
         return []

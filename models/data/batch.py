@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.life_data import RIGHT, TIME_COLUMNS, LifeData, recorded_times, row_kinds
+from lifebayes.models.data.life_data import RIGHT, TIME_COLUMNS, TRUNCATION, LifeData, recorded_times, row_kinds
 
-_PADDING = {"lower": 1.0, "upper": 1.0}  # harmless times; in any other column it is 0
+_PADDING = {"lower": 1.0, "upper": 1.0, TRUNCATION: np.inf}  # harmless times; in any other column it is 0
+LATE, TRUNCATED = 1, 2
+"""The ways in which a unit may have had to qualify for the data. A row's window is the sum of those that apply."""
 
 
 @dataclass(frozen=True)
@@ -17,9 +19,13 @@ class Rows:
     """All rows of one kind, as (replicate, row) arrays. Padding has a count of 0."""
 
     kind: int
-    late: bool
+    window: int
     columns: dict[str, Array]
     count: Array
+
+    @property
+    def late(self) -> bool:
+        return bool(self.window & LATE)
 
 
 class Batch:
@@ -28,6 +34,7 @@ class Batch:
     def __init__(self, lower: Array, upper: Array, count: Array, entry: Array, **others: Array) -> None:
         self.lower, self.upper, self.count, self.entry = lower, upper, count, entry
         self.columns = {"lower": lower, "upper": upper, "count": count, "entry": entry, **others}
+        self.truncation = others.get(TRUNCATION, np.broadcast_to(np.inf, np.shape(lower)))
 
     @classmethod
     def of(cls, data: LifeData) -> "Batch":
@@ -67,7 +74,7 @@ class Batch:
 
     def scaled(self, factor: Array) -> "Batch":
         """With each replicate's times multiplied by its factor."""
-        return self.changed(**{name: self.columns[name] * factor[:, None] for name in TIME_COLUMNS})
+        return self.changed(**{name: x * factor[:, None] for name, x in self.columns.items() if name in TIME_COLUMNS})
 
     def of_failures(self) -> "Batch":
         """As if they were a complete sample. A replicate with none keeps its survivors."""
@@ -79,7 +86,8 @@ class Batch:
         if usable.all():
             return self
         lower = np.where(usable[:, None], self.lower, np.arange(1.0, 1 + self.lower.shape[1]))
-        return self.changed(lower=lower, upper=np.where(usable[:, None], self.upper, lower))
+        limits = {TRUNCATION: np.where(usable[:, None], self.truncation, np.inf)} if self.is_truncated else {}
+        return self.changed(lower=lower, upper=np.where(usable[:, None], self.upper, lower), **limits)
 
     def merged(self) -> "Batch":
         """With equal rows as one, in order of time."""
@@ -115,22 +123,30 @@ class Batch:
     def take(self, index: Array) -> "Batch":
         return Batch(**{name: column[index] for name, column in self.columns.items()})
 
+    @property
+    def is_truncated(self) -> bool:
+        return TRUNCATION in self.columns
+
+    def terms(self, among: Array | bool = True) -> list[tuple[int, int, Array]]:
+        """Each kind of row and window that needs a likelihood term, and (replicate, row) which rows those are."""
+        kinds = row_kinds(self.lower, self.upper)
+        informative = among & ~((kinds == RIGHT) & (self.lower == self.entry))
+        windows = LATE * (self.entry > 0) + (TRUNCATED * np.isfinite(self.truncation) if self.is_truncated else 0)
+        labels = np.where(informative, 4 * kinds + windows, -1)
+        return [(label // 4, label % 4, labels == label) for label in np.unique(labels[informative]).tolist()]
+
     @functools.cached_property
     def groups(self) -> list[Rows]:
         """The rows that say something about the parameters, by the likelihood term that they need."""
-        kinds = row_kinds(self.lower, self.upper)
-        informative = (self.count > 0) & ~((kinds == RIGHT) & (self.lower == self.entry))
-        labels = np.where(informative, 2 * kinds + (self.entry > 0), -1)
         groups = []
-        for label in np.unique(labels[informative]).tolist():
-            member = labels == label
+        for kind, window, member in self.terms(self.count > 0):
             order = np.argsort(~member, axis=1, kind="stable")[:, : member.sum(axis=1).max()]
             columns = {
                 name: np.take_along_axis(np.where(member, column, column[member][0]), order, axis=1)
                 for name, column in self.columns.items()
                 if name != "count"
             }
-            groups.append(Rows(label // 2, bool(label % 2), columns, np.take_along_axis(self.count * member, order, 1)))
+            groups.append(Rows(kind, window, columns, np.take_along_axis(self.count * member, order, 1)))
         return groups
 
     @functools.cached_property

@@ -41,6 +41,8 @@ class Design(abc.ABC):
         try:
             if data.entry.any():
                 raise Impossible("it has no late entry")
+            if np.isfinite(data.truncation).any():
+                raise Impossible("it has no right truncation")
             if data.units > self.units:
                 raise Impossible(f"it has {self.units:,} units, and the data have {data.units:,}")
             batch = self._complete(data)

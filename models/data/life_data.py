@@ -11,7 +11,9 @@ from lifebayes.models.errors import InputError, quoted
 
 EXACT, RIGHT, LEFT, INTERVAL = range(4)
 _ROWS_NAMED = 5
-TIME_COLUMNS = ("lower", "upper", "entry")
+TRUNCATION = "truncation"
+"""The column of right truncation. Only data that have any hold it; it is infinite for a row that has none."""
+TIME_COLUMNS = ("lower", "upper", "entry", TRUNCATION)
 """Those that change with the unit of time."""
 AT_ZERO = (
     "a failure at time 0 has no likelihood. If the times were rounded down, give them as intervals, "
@@ -96,6 +98,16 @@ def _ends_from_intervals(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Arr
     return low, high
 
 
+def _limits(truncation: ArrayLike, lower: Array, upper: Array) -> Array:
+    limits = np.nan_to_num(_column(TRUNCATION, truncation, len(lower)), nan=np.inf, posinf=np.inf)
+    refuse_rows(
+        np.where(lower == upper, limits < lower, limits <= lower),
+        "the unit outlived its right truncation, which is the age by which it must have failed to be in the data. "
+        "If the test only stopped at that age, and its survivors are listed, leave the column out.",
+    )
+    return limits
+
+
 def row_kinds(lower: Array, upper: Array) -> Array:
     return np.select([lower == upper, np.isinf(upper), lower == 0], [EXACT, RIGHT, LEFT], INTERVAL)
 
@@ -123,6 +135,9 @@ class LifeData:
         The number of units in each row.
     entry : array_like, optional
         The age at which each unit came under observation, having survived until then.
+    truncation : array_like, optional
+        Right truncation: each unit is in the data only because it failed by this age. Missing or infinite for a unit
+        that would have been there anyway. One that was last seen running is then known to have failed by that age.
     covariates : dict, optional
         Columns of numbers or text, by name, for a model's formulas, groups or causes.
     discrete : bool
@@ -131,8 +146,8 @@ class LifeData:
     Returns
     -------
     LifeData
-        With the read-only columns `lower`, `upper`, `count` and `entry`, the dict `covariates`, and the totals
-        `units` and `failures`.
+        With the read-only columns `lower`, `upper`, `count`, `entry` and `truncation`, the dict `covariates`, and the
+        totals `units` and `failures`.
 
     Examples
     --------
@@ -166,6 +181,7 @@ class LifeData:
         upper: ArrayLike | None = None,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        truncation: ArrayLike | None = None,
         covariates: Mapping[str, ArrayLike] | None = None,
         discrete: bool = False,
     ) -> None:
@@ -175,6 +191,8 @@ class LifeData:
             low, high = _ends_from_intervals(lower, upper)
         else:
             raise InputError("Give either 'time' (with an optional 'event'), or both 'lower' and 'upper'.")
+        limits = _limits(np.inf if truncation is None else truncation, low, high)
+        high = np.minimum(high, limits)
         refuse_rows((high == 0) & (not discrete), AT_ZERO)
         counts = _column("count", 1 if count is None else count, len(low))
         refuse_rows(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
@@ -186,6 +204,7 @@ class LifeData:
             raise InputError("The data hold no unit with a time above 0. Give at least one.")
         self.lower, self.upper, self.count, self.entry = low, high, counts, entries
         self.columns: dict[str, Array] = {"lower": low, "upper": high, "count": counts, "entry": entries}
+        self.columns |= {TRUNCATION: limits} if np.isfinite(limits).any() else {}
         for column in self.columns.values():
             column.flags.writeable = False
         self.covariates = {name: _covariate(name, values, len(low)) for name, values in dict(covariates or {}).items()}
@@ -216,6 +235,11 @@ class LifeData:
         return len(self.lower)
 
     @property
+    def truncation(self) -> Array:
+        """The age by which each unit had to fail to be in the data; infinite where there is none."""
+        return self.columns.get(TRUNCATION, np.broadcast_to(np.inf, len(self)))
+
+    @property
     def units(self) -> int:
         """How many there are, with each row's count."""
         return int(self.count.sum())
@@ -229,12 +253,13 @@ class LifeData:
         kinds = row_kinds(self.lower, self.upper)
         censored = {"left-censored": kinds == LEFT, "interval-censored": kinds == INTERVAL}
         detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())
-        late = self.count[self.entry > 0].sum()
+        late, truncated = self.count[self.entry > 0].sum(), self.count[np.isfinite(self.truncation)].sum()
         return (
             f"{self.units:,} {'unit' if self.units == 1 else 'units'}: {self.failures:,} failed"
             + (f" ({detail})" if detail else "")
             + f", {self.units - self.failures:,} running"
             + (f"; {late:,.0f} entered late" if late else "")
+            + (f"; {truncated:,.0f} right-truncated" if truncated else "")
         )
 
     def __repr__(self) -> str:

@@ -45,7 +45,7 @@ DEFINITIONS = ("cdf", "survival", "cumulative_hazard")
 KEYS = (*DEFINITIONS, "pdf", "ranges", "support", "discrete", "name")
 # Names that the likelihood, the PyMC model or the vocabulary already uses.
 _TAKEN = {"lower", "upper", "entry", "count", "kind", "time", "recorded", "log_time", "log_sf", "chain", "draw"}
-_TAKEN |= {"reliability", "hazard", "quantile", "self", TIME}
+_TAKEN |= {"truncation", "reliability", "hazard", "quantile", "self", TIME}
 _LOST = -32.0  # the log of a difference from 1 that has two digits left
 _FAR, _STEP = 500.0, 1e-5  # a cumulative hazard past which its slope is taken, and the step in log time for that
 

@@ -62,6 +62,25 @@ def allowing_for_immortals(family: Family) -> Family:
     return replace(family, log_quantile=log_quantile, log_life=log_life)
 
 
+def among_failures(family: Family) -> Family:
+    """The lifetimes of the units that ever fail."""
+
+    def log_cdf(t: Tensor, /, **values: Tensor) -> Tensor:
+        return pt.minimum(family.log_failed_by(t, **values) - log_ever_failing(family, values), 0.0)
+
+    def log_quantile(log_sf: Tensor, /, **values: Tensor) -> Tensor:
+        return family.log_time_at(log1mexp(log1mexp(log_sf) + log_ever_failing(family, values)), **values)
+
+    def log_sf(t: Tensor, /, **values: Tensor) -> Tensor:
+        return log1mexp(log_cdf(t, **values))
+
+    def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
+        return family.log_density(t, **values) - log_ever_failing(family, values) - log_sf(t, **values)
+
+    formulas = {"log_sf": log_sf, "log_cdf": log_cdf, "log_quantile": log_quantile, "log_hazard": log_hazard}
+    return replace(family, **formulas, log_pdf=None, log_life=None, log_susceptible=None)  # type: ignore[arg-type]
+
+
 class Pair:
     """Two families side by side, with their parameters numbered, and any `weight` before those."""
 

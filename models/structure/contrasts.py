@@ -11,9 +11,10 @@ from lifebayes.models.arrays import Tensor, quietly
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.parts import among_failures, log_ever_failing
 from lifebayes.models.families.series import log_failing_between
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.graphs.special import log_normal_sf, log_sum
+from lifebayes.models.graphs.special import log1mexp, log_normal_sf, log_sum
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.random_effects import EFFECT, averaged
 
@@ -50,6 +51,14 @@ def _are_proportional(formula: str, first: Family, second: Family, inputs: Seque
 def _log_outlasting(first: Family, second: Family, inputs: Sequence[str]) -> Callable[..., Tensor]:
     """Proportional hazards, or reversed hazards, give a closed form. Otherwise one's chance of being beyond the other
     is averaged over whichever has the narrower distribution, which keeps the integrand smooth."""
+    if first.log_susceptible:  # of two units that never fail, neither outlasts the other
+        if_both_fail = _log_outlasting(among_failures(first), among_failures(second), inputs)
+
+        def with_immortals(**values: Tensor) -> Tensor:
+            mine, other = (log_ever_failing(each, values) for each in (first, second))
+            return other + log_sum(log1mexp(mine), mine + if_both_fail(**values))
+
+        return with_immortals
     for formula, sign in (("log_sf", 1), ("log_failed_by", -1)):
         if _are_proportional(formula, first, second, inputs):
 

@@ -88,6 +88,7 @@ class Censoring:
         if step := self.resolution:
             least = min(step, self.data.lower[self.data.lower == self.data.upper].min())
             rounded = np.maximum(np.round(batch.lower / step) * step, np.maximum(least, batch.entry))
+            rounded = np.minimum(rounded, np.where(batch.count > 0, batch.truncation, np.inf))
             lower, upper = np.where(batch.lower == batch.upper, [rounded, rounded], [batch.lower, batch.upper])
             batch = batch.changed(lower=lower, upper=upper)
         return batch.merged()
@@ -125,13 +126,13 @@ class Censoring:
     def _like_the_data(self, family: Family, truth: Values, columns: Values, generator: np.random.Generator) -> Batch:
         """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
         data = self.data
+        running, truncated, counts = np.isinf(data.upper), np.isfinite(data.truncation), data.count.astype(np.int64)
         spent, reached = (
             np.where(t > 0, -family.at_each("log_sf", np.where(t > 0, t, 1.0), truth, columns), 0.0)
-            for t in (data.entry, data.lower)
+            for t in (data.entry, np.where(truncated, data.truncation, data.lower))
         )
-        running, counts = np.isinf(data.upper), data.count.astype(np.int64)
-        chance = np.where(running, np.clip(np.nan_to_num(-np.expm1(spent - reached), nan=1.0), 0, 1), 1.0)
-        failing = generator.binomial(counts, chance)
+        chance = np.where(running | truncated, np.clip(np.nan_to_num(-np.expm1(spent - reached), nan=1.0), 0, 1), 1.0)
+        failing = generator.binomial(counts, np.where(truncated, 1.0, chance))
         places = np.clip(failing.max(axis=0), np.minimum(counts, 1), _BLOCK)
         row = np.repeat(np.arange(len(data)), places)
         lower, upper, entry, weight = data.lower[row], data.upper[row], data.entry[row], counts[row] / places[row]
@@ -157,7 +158,7 @@ class Censoring:
         first = np.minimum(first, last)
         low = np.select([times > last, times <= first], [last, entry], np.maximum(np.maximum(low, first), entry))
         high = np.select([times > last, times <= first], [np.inf, first], np.minimum(high, last))
-        low, high = np.where(present, low, 1.0), np.where(present, high, 1.0)
+        low, high = (np.where(present, np.minimum(end, data.truncation[row]), 1.0) for end in (low, high))
         drawn = {name: np.where(present, column[row], 0.0) for name, column in data.columns.items()}
         drawn |= {"lower": low, "upper": high, "count": 1.0 * present}
         survivors = {name: np.broadcast_to(x, failing.shape) for name, x in data.columns.items()}

@@ -74,6 +74,7 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
         return np.where(inside, -np.expm1(family.function("log_sf")(np.where(inside, t, 1.0), *columns)), t > 0)
 
     low, high, entry = map(failed_by, (batch.lower, batch.upper, batch.entry))
+    limit = failed_by(batch.truncation) if batch.is_truncated else 1.0
     if family.discrete:  # a failure is spread over its own step of the CDF
         low = np.where(batch.lower == batch.upper, failed_by(batch.lower - 0.5), low)
         high = failed_by(batch.upper, at_zero=True)
@@ -84,7 +85,7 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
     for point in _POINTS:
         u = point * span
         implied = np.where(high > low, np.clip((u - low) / (high - low), 0, 1), u >= high)
-        expected = np.nan_to_num(np.clip((u - entry) / (1 - entry), 0, 1))
+        expected = np.nan_to_num(np.clip((u - entry) / (limit - entry), 0, 1))
         total += np.vecdot(batch.count, implied - expected) ** 2 * (span / (u * (1 - u)))[:, 0]
     return total / len(_POINTS) / batch.count.sum(axis=1)
 
@@ -110,12 +111,27 @@ def classical_distances(family: Family, values: Values, batch: Batch) -> dict[st
 
 
 def _is_complete(batch: Batch) -> bool:
-    return bool((((batch.lower == batch.upper) & (batch.entry == 0)) | (batch.count == 0)).all())
+    is_plain = (batch.lower == batch.upper) & (batch.entry == 0) & np.isinf(batch.truncation)
+    return bool((is_plain | (batch.count == 0)).all())
 
 
-def _fitted(model: Model, batch: Batch) -> tuple[dict[str, Array], Numbers]:
-    mle = LifetimeLikelihood(Problem(model.for_likelihood(), batch))
-    return model.parameters(dict(zip(mle.space.names, mle.x.T, strict=True))), mle.log_likelihood
+class _NearTruth(Problem):
+    """Tests that were simulated from known values, and are fitted from there alone. A global search of each would take
+    minutes for a composite."""
+
+    def __init__(self, model: Model, batch: Batch, truth: Values) -> None:
+        super().__init__(model, batch)
+        self.one_maximum, self._first_guesses = True, [truth]
+
+
+def _fitted(model: Model, batch: Batch, truth: Values | None = None) -> tuple[dict[str, Array], Numbers]:
+    """Under truncation or with subpopulations the likelihood is often highest in a limit, which serves as a fit."""
+    is_loose, plain = batch.is_truncated or model.family.has_subpopulations, model.for_likelihood()
+    mle = LifetimeLikelihood(_NearTruth(plain, batch, truth) if truth and is_loose else Problem(plain, batch))
+    status = mle.log_likelihood
+    if is_loose and truth:
+        status = status.where(np.isfinite(mle.maximum.peak.height) & (batch.failures > 0), Numbers.of(mle.x[:, 0]))
+    return model.parameters(dict(zip(mle.space.names, mle.x.T, strict=True))), status
 
 
 @dataclass(frozen=True)
@@ -152,7 +168,7 @@ def bootstrap(
         if not censoring.resolution:  # in large samples, their laws no longer depend on the size
             factors = {name: np.sqrt(data.units / part.count.sum()) if "Smirnov" in name else 1.0 for name in shown}
             tested = {name: statistic * factors[name] for name, statistic in shown.items()}
-    refitted, status = _fitted(model, simulated)
+    refitted, status = _fitted(model, simulated, values)
     return [
         FitTest(name, shown[name][0], _p_value(tested[name][0], found[usable & status.defined], replicates))
         for name, found in distances(refitted, simulated).items()

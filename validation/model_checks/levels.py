@@ -63,6 +63,7 @@ def level_tests(model: Model, data: LifeData) -> list[LevelTest]:
         or not structure
         or structure.causes
         or structure.grouping
+        or model.base.has_subpopulations
         or (structure.by and structure.formulas)
     ):
         return []

@@ -37,10 +37,11 @@ def product_limit(time: Array, event: Array, entry: Array, count: Array) -> Step
 
 
 @quietly
-def _turnbull(lower: Array, upper: Array, entry: Array, count: Array) -> Steps:
-    """By self-consistency (Turnbull, 1976), with entry ages among the right ends (Frydman, 1994)."""
+def _turnbull(lower: Array, upper: Array, entry: Array, limit: Array, count: Array) -> Steps:
+    """By self-consistency (Turnbull, 1976), with entry ages among the right ends, and ages of right truncation among
+    the left (Frydman, 1994)."""
     left = np.where(lower == upper, np.nextafter(lower, -1), lower)
-    lefts, rights = np.unique(left), np.unique(np.append(upper, entry))
+    lefts, rights = np.unique(np.append(left, limit[limit < upper.max()])), np.unique(np.append(upper, entry))
     ends = rights[np.searchsorted(rights, lefts, "right")]
     innermost = np.append(ends[1:] != ends[:-1], True)
     start, end = lefts[innermost], ends[innermost]
@@ -49,14 +50,15 @@ def _turnbull(lower: Array, upper: Array, entry: Array, count: Array) -> Steps:
         np.searchsorted(end, upper, "right"),
         np.searchsorted(start, entry),
     )
+    until = np.searchsorted(end, limit, "right")
     mass = np.full(size := len(start), 1 / size)
     for _ in range(int(np.clip(_WORK / len(lower), 50, 20_000))):
         beyond = np.append(mass[::-1].cumsum()[::-1], 0.0)
-        seen, entered = count / np.maximum(beyond[first] - beyond[stop], 1e-300), count / beyond[watched]
-        # A unit that entered late stands also for those like it that failed before they could be seen.
-        expected = mass * (
-            _summed(first, seen, size) - _summed(stop, seen, size) + entered.sum() - _summed(watched, entered, size)
-        )
+        seen = count / np.maximum(beyond[first] - beyond[stop], 1e-300)
+        entered = count / np.maximum(beyond[watched] - beyond[until], 1e-300)
+        # A unit stands also for those like it that failed too early or too late to be seen.
+        unseen = entered.sum() - _summed(watched, entered, size) + _summed(until, entered, size)
+        expected = mass * (_summed(first, seen, size) - _summed(stop, seen, size) + unseen)
         previous, mass = mass, np.maximum(expected, 0) / np.maximum(expected, 0).sum()
         if not np.abs(mass - previous).max() > _SETTLED:
             break
@@ -65,12 +67,14 @@ def _turnbull(lower: Array, upper: Array, entry: Array, count: Array) -> Steps:
 
 
 def estimate_survival(data: LifeData) -> Steps:
+    """Of the units that outlive the first entry, and fail by the last right truncation."""
     lower, upper, entry, count = (column[data.count > 0] for column in (data.lower, data.upper, data.entry, data.count))
     if (upper == 0).any():  # discrete lifetimes may end at 0, so units that are watched from new enter before that
         lower, entry = np.where((lower == 0) & (upper > 0), -1.0, lower), np.where(entry == 0, -1.0, entry)
-    if ((lower == upper) | np.isinf(upper)).all():
+    limit = data.truncation[data.count > 0]
+    if ((lower == upper) | np.isinf(upper)).all() and np.isinf(limit).all():
         return product_limit(lower, lower == upper, entry, count)
-    return _turnbull(lower, upper, entry, count)
+    return _turnbull(lower, upper, entry, limit, count)
 
 
 def aalen_johansen(data: LifeData, blamed: Array) -> tuple[Array, Array]:

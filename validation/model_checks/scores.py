@@ -14,7 +14,6 @@ from lifebayes.inference.sums.group_sums import GroupSum
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import row_kinds
 from lifebayes.models.graphs.evaluation import at_each, select
 from lifebayes.models.likelihood import row_formula
 
@@ -35,15 +34,13 @@ def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
 
 def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
     """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
-    lower, upper, entry = batch.lower[0], batch.upper[0], batch.entry[0]
     order = np.argsort(draws.weight)
     log_weight, faint = np.log(draws.weight[order])[:, None], draws.weight[order].cumsum() < _FAINT
     family, parameters = draws.problem.model.family, select(draws.parameters, order)
-    labels = np.where(np.isinf(upper) & (lower == entry), -1, 2 * row_kinds(lower, upper) + (entry > 0))
-    scores, trusted = np.zeros(len(lower)), np.ones(len(lower), bool)
+    scores, trusted = np.zeros(batch.count.shape[1]), np.ones(batch.count.shape[1], bool)
     in_groups = _given_their_groups(cast(Problem, draws.problem), parameters)
-    for label in np.unique(labels[labels >= 0]).tolist():
-        formula, members = row_formula(family, label // 2, bool(label % 2)), np.flatnonzero(labels == label)
+    for kind, window, member in batch.terms():
+        formula, members = row_formula(family, kind, window), np.flatnonzero(member[0])
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
             columns = {name: column[0, rows] for name, column in batch.columns.items()}
             tilted = log_weight - (at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows])

@@ -88,7 +88,7 @@ class BurrPaper(Paper):
     def treats_data(cls, batch: Batch) -> bool:
         times = np.where(batch.count > 0, batch.lower, 0.0)
         stopped = (np.isfinite(batch.upper) | (batch.count == 0) | (times == times.max(axis=1, keepdims=True))).all()
-        return bool(stopped) and all(rows.kind in (EXACT, RIGHT) and not rows.late for rows in batch.groups)
+        return bool(stopped) and all(rows.kind in (EXACT, RIGHT) and not rows.window for rows in batch.groups)
 
     @functools.cached_property
     def _start(self) -> dict[str, float]:

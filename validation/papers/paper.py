@@ -42,7 +42,7 @@ class Paper(Engine):
     @classmethod
     def treats_data(cls, batch: Batch) -> bool:
         """By default, only complete samples."""
-        return [(rows.kind, rows.late) for rows in batch.groups] == [(EXACT, False)]
+        return [(rows.kind, rows.window) for rows in batch.groups] == [(EXACT, 0)]
 
     @classmethod
     def statistic(cls, model: Model) -> tuple[str, bool] | None:

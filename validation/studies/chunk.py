@@ -23,7 +23,7 @@ from lifebayes.validation.methods import all_methods
 from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Estimator, Spec, is_published
 
 MEASURES = ("bias", "mse", "average_loss", "average_risk", "coverage", "width")
-_EXTREME = "The simulated lifetimes are beyond the range of floating point."
+_EXTREME = "The simulated test never ends, or its lifetimes are beyond the range of floating point."
 
 
 def running(values: Array, counted: Array) -> Array:

@@ -11,7 +11,8 @@ from lifebayes.inference.predictive.refinement import fine_draws
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
-from lifebayes.models.data.life_data import LifeData, recorded_times, row_kinds
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import at_each
@@ -73,13 +74,10 @@ def _log_likelihood_of_one_unit(
     family: Family, data: LifeData, values: Values, effects: Array | None, size: int
 ) -> Array:
     """(draw, row)."""
-    kinds, late = row_kinds(data.lower, data.upper), data.entry > 0
-    informative = np.isfinite(data.upper) | (data.lower > data.entry)
     terms = np.zeros((size, len(data)))
-    for kind, is_late in set(zip(kinds[informative].tolist(), late[informative].tolist(), strict=True)):
-        rows = informative & (kinds == kind) & (late == is_late)
+    for kind, window, (rows,) in Batch.of(data).terms():
         ages = {name: column[rows] for name, column in data.columns.items()}
-        terms[:, rows] = at_each(row_formula(family, kind, is_late), with_effects(ages, effects), values)
+        terms[:, rows] = at_each(row_formula(family, kind, window), with_effects(ages, effects), values)
     return terms
 
 

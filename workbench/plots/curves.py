@@ -101,8 +101,18 @@ def _start(draws: WeightedDraws, data: LifeData) -> tuple[float, float]:
     return begin, float(draws.weight @ np.nan_to_num(np.exp(logs))[:, 0])
 
 
+def _steps(draws: WeightedDraws, data: LifeData) -> Steps:
+    """Nor do they say how many units outlive the last right truncation, so that share is the model's."""
+    steps, end = estimate_survival(data), data.truncation[data.count > 0].max()
+    if np.isinf(end):
+        return steps
+    averaged, logs = _averaged(draws, data, np.array([end]))
+    spared = min(1.0, averaged.quantiles(np.nan_to_num(np.exp(logs)), [0.5])[0, 0] / _start(draws, data)[1])
+    return Steps(f"{steps.name}, scaled to the model", steps.start, steps.end, spared + (1 - spared) * steps.survival)
+
+
 def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData, colour: str = "black", named: bool = True) -> None:
-    steps, (begin, alive) = estimate_survival(data), _start(draws, data)
+    steps, (begin, alive) = _steps(draws, data), _start(draws, data)
     kept = few_marks(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
     y = alive * np.array(
@@ -174,7 +184,7 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
         lows.append(middle[_POINTS // 2])
         shown += list(middle[times <= _seen(data).max()])
         if curve.data is not None:
-            edges, heights = _hazard_steps(steps := estimate_survival(curve.data), curve.data)
+            edges, heights = _hazard_steps(steps := _steps(curve.draws, curve.data), curve.data)
             tops, shown = [*tops, *heights], [*shown, *heights[heights > 0]]
             if len(heights):
                 ax.stairs(
@@ -193,7 +203,7 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
 
 def _plotting_positions(curve: Curve, data: LifeData) -> tuple[Steps, Array, Array]:
     """An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known."""
-    steps = estimate_survival(data)
+    steps = _steps(curve.draws, data)
     exact, kept = steps.end - steps.start < 1e-12 * steps.end, few_marks(len(steps.end))
     survival = np.where(exact, (steps.before + steps.survival) / 2, steps.survival)
     return steps, steps.end[kept], np.log(_start(curve.draws, data)[1] * survival[kept])

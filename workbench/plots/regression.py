@@ -107,6 +107,11 @@ def _residuals(draws: WeightedDraws, data: LifeData) -> LifeData:
         return np.where(inside, np.clip(np.nan_to_num(found), 1e-300, 1e300), ages)
 
     lower, upper, entry = map(hazard, (data.lower, data.upper, data.entry))
+    if np.isfinite(data.truncation).any():  # that of a unit which is known to fail by its truncation
+        share = -np.expm1(-hazard(data.truncation))
+        given = (-np.log1p(np.maximum(np.expm1(-x) / share, -1 + 1e-12)) for x in (lower, upper, entry))
+        lower, upper, entry = np.where(np.isinf(data.truncation), [lower, upper, entry], list(given))
+        upper = np.where((data.upper == data.truncation) & (data.lower < data.upper), np.inf, upper)
     return LifeData(
         lower=lower, upper=np.maximum(upper, lower), count=data.count, entry=np.minimum(entry, lower), discrete=True
     )
@@ -159,17 +164,18 @@ def plot_incidence(draws: WeightedDraws, data: LifeData, conditions: list[Condit
     )
     caution(ax, draws.status)
     times = 1.1 * recorded_times(data.lower, data.upper).max() * np.linspace(0.01, 1, _POINTS) ** 2
+    is_plain = not held and np.isinf(data.truncation).all()
     for (k, (cause, column)), style in zip(enumerate(questions.causes.items()), styles(markers=False), strict=False):
         formula = Formula.trace(lambda t, k=k, **x: log_incidence(parts, [k], t, x), ("t", *parts[0].inputs))
         logs = at_each(formula, {"t": times}, {name: draws.parameters[name] for name in parts[0].names})
         low, middle, high = draws.quantiles(np.nan_to_num(np.exp(logs)), [(1 - level) / 2, 0.5, (1 + level) / 2])
         ax.fill_between(times, low, high, color=style["color"], alpha=0.15, linewidth=0)
         ax.plot(times, middle, label=literal(f"{cause}, with {100 * level:g}% band"), **style)
-        if not held:
+        if is_plain:
             ax.step(
                 *aalen_johansen(data, data.columns[column.key] > 0), where="post", color=style["color"], linewidth=0.8
             )
-    if not held:
+    if is_plain:
         ax.plot([], [], color="black", linewidth=0.8, label="Aalen-Johansen")
     where = f", at {spell_condition(held)}" if held else ""
     ax.set(

@@ -5,6 +5,7 @@ import re
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.space import Axis
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.cure import SUSCEPTIBLE
 from lifebayes.models.families.family import TimeScale
@@ -16,7 +17,7 @@ _RIVAL = 0.02  # the share of the mass at which a second mode blurs the parts' e
 def cautions_of(analysis: Analysis) -> list[str]:
     """For the heading of any result."""
     problem = analysis.problem
-    if not isinstance(problem, Problem) or not problem.model.family.kinds:
+    if not isinstance(problem, Problem) or not (problem.model.family.kinds or problem.batch.is_truncated):
         return []
     found = [*_of_ties(problem), *_of_priors(problem), *_of_open_ends(analysis, problem), *_of_modes(analysis, problem)]
     return [f"Warning: {text}" for text in found]
@@ -25,7 +26,11 @@ def cautions_of(analysis: Analysis) -> list[str]:
 def _of_ties(problem: Problem) -> list[str]:
     batch, first = problem.batch, problem.batch.first_failure[0]
     tied = batch.count[(batch.lower == first) & (batch.upper == first)].sum()
-    if not problem.model.threshold or tied < 2 or problem.model.family.name == "shifted(exponential)":
+    if (
+        not (problem.model.threshold and problem.model.family.kinds)
+        or tied < 2
+        or problem.model.family.name == "shifted(exponential)"
+    ):
         return []
     return [
         f"{tied:.0f} units share the first failure time, so the times look rounded, which matters to a threshold. "
@@ -46,16 +51,23 @@ def _of_priors(problem: Problem) -> list[str]:
 
 def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
     family, found = problem.model.family, []
-    if not family.has_subpopulations:
+    if not (family.has_subpopulations or problem.batch.is_truncated):
         return []
-    ends = [end for end in open_ends(problem, analysis.modes[0]) if not end[0].endswith("(standardised)")]
+    mode = problem.space.stack(Axis.value, analysis.modes[0].point)[0]
+    ends = [end for end in open_ends(problem, mode) if not end[0].endswith("(standardised)")]
     parameters = {name: prior.parameter for name, prior in problem.model.priors.items()}
     longer = [
         name
         for name, side in ends
         if isinstance(scale := parameters[name].default, TimeScale) and side * scale.power > 0
     ]
-    if any(name.startswith(SUSCEPTIBLE.name) and side > 0 for name, side in ends):
+    if problem.batch.is_truncated and longer:
+        found.append(
+            f"under this right truncation the data do not identify {in_words(longer)}, and so the length of life: they "
+            "fit about as well if nearly all units fail too late to be seen. Any upper limit on life rests on the "
+            "priors. If you know how many units did not fail, list them as running, in place of the truncation."
+        )
+    elif any(name.startswith(SUSCEPTIBLE.name) and side > 0 for name, side in ends):
         is_running = problem.batch.failures[0] < problem.batch.count.sum()
         found.append(
             ("follow-up is too short to tell a cure from a long tail" if is_running else "nothing suggests a cure")

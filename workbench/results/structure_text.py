@@ -91,7 +91,10 @@ def usual_quantities(
     for condition in conditions:
         for each in (condition, *_each_cause(questions, condition)):
             found |= questions.placed({name: name for name in lives}, [each], [])
-    pairs = {name: name for name in (() if model.family.discrete else (ACCELERATION, OUTLASTS))}
+    pairs = {
+        name: name
+        for name in (() if model.family.discrete or model.family.log_susceptible else (ACCELERATION, OUTLASTS))
+    }
     if at and versus:
         return found | questions.placed(pairs, at, versus)
     if not at and len(groups) == 2:

@@ -62,9 +62,8 @@ def _trend(shape: Interval) -> list[str]:
 
 
 def _maybe_endless(chance: float, span: Interval, unit: str) -> str:
-    words = (
-        f"is infinite with probability {chance_in_words(chance)}, since under {_SHARES[span.quantity]} may ever fail."
-    )
+    words = f"is infinite with probability {chance_in_words(chance)}, "
+    words += f"which is the chance that under {_SHARES[span.quantity]} of the units ever fail."
     if span.lower is None:
         return words
     least = with_interval(None, span.lower, None)[1]

@@ -17,6 +17,7 @@ from lifebayes.inference.pymc_problem import PyMCProblem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
+from lifebayes.models.data.life_data import TRUNCATION
 from lifebayes.models.graphs.formula import constant_value
 from lifebayes.models.to_pymc import (
     EFFECTS,
@@ -89,7 +90,13 @@ class _LifetimeProgram(Program):
 
     def compiled(self) -> tuple[Any, list[str]]:
         model, layout = self.model, layout_of(self.data)
-        structure = (model.family, model.unknowns, model.labelling, *model.priors.values())
+        structure = (
+            model.family,
+            model.unknowns,
+            model.labelling,
+            TRUNCATION in self._containers,
+            *model.priors.values(),
+        )
         key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
         if key not in _compiled:
             _compiled[key] = _compile(self.pymc())

@@ -1,19 +1,22 @@
 """What a lifetime family adds to maximum likelihood: a unit of time, closed bounds, and limits."""
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import CURE, MaximumLikelihood
+from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics.global_search import Maxima
 from lifebayes.inference.numerics.maximum import Maximum
 from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.space import Axis
-from lifebayes.inference.status import Numbers
+from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.model import Model
+from lifebayes.models.quantities import Quantity
 
 _SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
@@ -30,6 +33,21 @@ class LifetimeLikelihood(MaximumLikelihood):
         super().__init__(problem)
         none, reason = problem.batch.failures == 0, f"There is no MLE: no unit has failed. {CURE}"
         self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
+
+    @functools.cached_property
+    def _open_ends(self) -> str:
+        """Words for any limit that the likelihood of a single truncated or composite fit does not rule out."""
+        is_loose = self.problem.batch.is_truncated or self.problem.model.family.has_subpopulations
+        ends = open_ends(self.problem, self.x[0]) if is_loose and self.size == 1 and self.maximum.regular[0] else []
+        return " or ".join(self.space.axes[self.space.names.index(name)].limit(side) for name, side in ends)
+
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        reason = f"The conditions for Wald's interval fail: the likelihood stays high as {self._open_ends}."
+        low, high = (
+            end.flag(bool(self._open_ends), Status.UNRELIABLE, f"{reason} Use a reference method.")
+            for end in super().interval(quantity, level, shortest)
+        )
+        return low, high
 
     def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
         found, origin = self._search_in_any_unit(problem)
@@ -150,7 +168,9 @@ class LifetimeLikelihood(MaximumLikelihood):
         # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
         noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, :-1].max(axis=1, initial=0)
         reasons, best = np.full(self.size, "", dtype=object), np.where(self.maximum.regular, height, height - noise)
-        for limit in () if self.problem.model.fixed else self.problem.model.family.limits:
+        for limit in (
+            () if self.problem.model.fixed or self.problem.batch.is_truncated else self.problem.model.family.limits
+        ):
             details = [""] * self.size
             if isinstance(limit.highest, Family):
                 other = LifetimeLikelihood(Problem(Model(limit.highest), self.problem.batch))

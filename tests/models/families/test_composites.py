@@ -164,7 +164,16 @@ def test_a_cure_gives_the_probability_of_an_infinite_life():
 
 def test_short_follow_up_is_said():
     data = lb.LifeData([0.1, 0.3, 0.4, 0.6, 0.8, 0.95, 1], [1] * 6 + [0], count=[1] * 6 + [14])
-    assert "too short" in " ".join(str(lb.fit("cure(exponential)", data, "mle")).split())
+    assert "too short" in lb.fit("cure(exponential)", data, "mle").to_dict()["model"]["cautions"][0]
+
+
+def test_a_formula_for_the_susceptible_share():
+    """Every susceptible unit has long since failed, so each lot's share is binomial."""
+    times, lots = [0.4, 0.9, 1.3, 99, 0.2, 0.7, 1.6, 99], list("aaaabbbb")
+    data = lb.LifeData(times, np.array(times) < 99, count=[1, 1, 1, 12, 2, 2, 2, 4], covariates={"lot": lots})
+    asked = {"quantities": ["susceptible", "outlasts"], "at": "lot=a", "versus": "lot=b"}
+    share, outlasts = lb.fit("cure(exponential)", data, "mle", formula="susceptible ~ lot", **asked).estimates
+    assert (share.value, outlasts.value) == pytest.approx((0.2, 0.6 * (0.8 + 0.2 / 2)), rel=1e-6)
 
 
 def test_a_typed_part_is_the_built_in_one_and_is_saved(tmp_path, capsys):
@@ -222,4 +231,5 @@ def test_what_is_no_composite_is_refused(make, message):
     ],
 )
 def test_the_reference_is_calibrated(family, priors, design, replicates):
-    assert lb.calibrate(lb.Model(family, priors), design, replicates=replicates).passed
+    method = "importance" if family.startswith("mixture") else None  # quadrature takes a second for each
+    assert lb.calibrate(lb.Model(family, priors), design, method=method, replicates=replicates).passed

@@ -64,6 +64,17 @@ def test_a_truth_in_the_wrong_order_is_refused(tmp_path):
 
 
 @pytest.mark.slow
+def test_parts_keep_their_order_under_formulas():
+    """The second lot is the first with every time tripled."""
+    data = lb.LifeData([*TIMES, *(3 * TIMES)], covariates={"lot": np.repeat(["a", "b"], len(TIMES))})
+    plain = [row.value for row in lb.fit(FAMILY, TIMES, "mle").estimates]
+    for formula in ("life ~ lot", ["weight ~ lot", "rate1 ~ lot", "rate2 ~ lot"]):
+        fit = lb.fit(FAMILY, data, "mle", formula=formula, quantities=["weight", "rate1", "rate2"], at="lot=a")
+        assert [row.value for row in fit.estimates] == pytest.approx(plain, rel=1e-5)
+        assert {row.status for row in fit.estimates} == {"ok"}
+
+
+@pytest.mark.slow
 def test_every_reference_agrees_and_the_evidence_is_unchanged():
     (share, rate, _), evidence = summed(lognormal(1.1), lognormal(0.9))
     model = lb.Model(FAMILY, {"rate1": "lognormal(1.1, 1.5)", "rate2": "lognormal(0.9, 1.5)"})

@@ -26,7 +26,7 @@ def weibull_mle(data):
     return np.exp(optimize.minimize(deviance, start, method="Nelder-Mead", options={"xatol": 1e-7}).x)
 
 
-@pytest.mark.parametrize("name", sorted(MLES.keys() - {"right_truncation.csv"}))
+@pytest.mark.parametrize("name", sorted(MLES.keys() - {"right_truncation.csv"}))  # which test_truncation.py fits
 def test_field_cases(name, capsys):
     data = follow_command(FIELD / name, capsys) if name == "r_export.csv" else lb.read(FIELD / name)
     assert weibull_mle(data) == pytest.approx([MLES[name]["shape"], MLES[name]["scale"]], rel=1e-5)
@@ -242,20 +242,26 @@ def test_a_missing_last_date_is_never_guessed():
 
 
 @pytest.mark.parametrize(
-    "content",
+    ("content", "limits"),
     [
-        (FIELD / "right_truncation.csv").read_text(),
-        "time,event,count,truncation\n1,1,2,100\n7,1,1,100",
-        "x,c,n,tr\n5,0,1,10\n7,0,2,10",
-        "hours,status,TrunTime,TrunType\n5,Failed,10,Right\n7,Failed,20,Right",
-        "hours,observed until\n41,200\n9,100",
-        "hours,tau\n41,200\n2,200\n99,100\n71,100\n180,200",
+        ("time,event,count,truncation\n1,1,2,100\n7,1,1,", [100, np.inf]),
+        ("x,c,n,tr\n5,0,1,10\n7,0,2,10", [10, 10]),
+        ("hours,status,TrunTime,TrunType\n5,Failed,10,Right\n7,Failed,20,Right", [10, 20]),
     ],
 )
-def test_right_truncation_stops_with_its_cause(content):
-    with pytest.raises(lb.InputError, match="right truncation") as refusal:
+def test_right_truncation_is_read(content, limits):
+    assert read(content).truncation.tolist() == limits
+
+
+@pytest.mark.parametrize(
+    "content", ["hours,observed until\n41,200\n9,100", "hours,tau\n41,200\n2,200\n99,100\n71,100\n180,200"]
+)
+def test_what_may_be_right_truncation_is_asked_about(content):
+    with pytest.raises(lb.InputError, match="right truncation"):
         read(content)
-    assert "lb.read(" not in str(refusal.value)
+    header = content.split("\n")[0].split(",")[1]
+    assert read(content, columns={"truncation": header}).truncation[0] == 200
+    assert np.isinf(read(content, columns={"truncation": None}).truncation).all()
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ from lifebayes.readers.values.vocabulary import RUNNING, UNITS
 
 _LARGEST_LOGARITHM = 40  # larger "log hours" come from a logbook
 _SPOKEN = {"lower": "lower end", "upper": "upper end", "entry": "age at entry", "at-risk": "number at risk"}
+_SPOKEN |= {"truncation": "right truncation"}
 
 
 @quietly
@@ -116,6 +117,8 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
         data, origins = _from_units(roles, values, kinds, table, options, notes), np.arange(len(table.rows))
         if "left-censored" not in given:
             check_remarks(free + status, data.lower == data.upper, bool(status))
+    if "truncation" in values:
+        data = _truncated(data, values["truncation"], origins, options.discrete, notes)
     data.covariates = {key: column[origins] for key, column in covariates.items()}
     data.row_names = RowNames(origins, table.lines, table.place)
     notes += lost_roles(named, roles, given) + leftover_notes(free, modes, roles.get("time"), is_tally)
@@ -124,6 +127,17 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
         notes.append(pooling_warning(counted, "To tell them apart, give each mode its own rows, and use --causes."))
     data.unit = "days" if "start" in roles else unit
     return data
+
+
+def _truncated(data: LifeData, limits: Array, origins: Array, discrete: bool, notes: list[str]) -> LifeData:
+    try:
+        found = LifeData(**data.columns, truncation=limits[origins], discrete=discrete)  # type: ignore[arg-type]
+    except RowError as error:
+        raise RowError(origins[list(error.rows)].tolist(), error.fault) from None
+    notes.append("A unit is taken to be in the data only because it failed by the age of its right truncation.")
+    if later := found.failures - data.failures:
+        notes.append(f"So the {later:,} last seen running are taken to have failed by that age.")
+    return found
 
 
 def _height(columns: list[Column], free: list[Column]) -> int:
@@ -176,7 +190,7 @@ def _measured(
     if renamed := [f"{each} as the {spoken[role]}" for role, each in numeric.items() if each.header.lower() != role]:
         notes.append(f"Took {series(renamed)}.")
     numeric = split_spans(numeric)
-    timed = [role for role in numeric if role in (*AGES, "entry") or (is_lists and role in OUTCOMES)]
+    timed = [role for role in numeric if role in (*AGES, "entry", "truncation") or (is_lists and role in OUTCOMES)]
     for column in (numeric[role] for role in timed):
         if is_logarithm(column.header) and (column.present < _LARGEST_LOGARITHM).all():
             raise InputError(

@@ -9,7 +9,6 @@ from lifebayes.readers.options import NEITHER, Question, naming
 from lifebayes.readers.roles import claims
 from lifebayes.readers.roles.assignment import Roles
 from lifebayes.readers.roles.claims import STATUS
-from lifebayes.readers.roles.times import stop_at_right_truncation
 from lifebayes.readers.values import headers
 from lifebayes.readers.values.columns import Column, never_above, shared_rows
 
@@ -34,7 +33,7 @@ def check_times(free: list[Column], roles: Roles, given: set[str], running: Arra
         if (starts and never_above(column, first)) or (enough and claims.comes_close(column, first)):
             if given.isdisjoint({"entry", "lower"}) and "entry" not in roles:
                 _ask_about_earlier(column, first, roles, running)
-        elif (is_limit or is_later) and given.isdisjoint({"upper", "truncation"}):
+        elif (is_limit or is_later) and given.isdisjoint({"upper", "truncation"}) and "truncation" not in roles:
             _ask_about_later(column, last, roles, running)
 
 
@@ -80,7 +79,9 @@ def _ask_about_later(column: Column, time: Column, roles: Roles, running: Array)
     follows = claims.moves_with(time, column) and 2 * column.levels >= len(set(times))
     is_upper = is_open or ((follows or claims.is_grid(time, column)) and not _LIMIT.search(column.header))
     if not running.any() and (not is_upper or "upper" in roles):
-        stop_at_right_truncation(column, certain=False)
+        limit = "a unit is in the data only because it failed by that age"
+        choices = {limit: naming(truncation=column.name), "it is no such limit": naming(truncation=None)}
+        raise Question(f"{column} is never below {time}, so it may give right truncation.", choices)
     if "upper" not in roles:
         choices = {_BETWEEN: naming(upper=column.name), NEITHER: naming(upper=None)}
         likeliest = _BETWEEN if is_upper and not (column.values > time.values)[running].any() else NEITHER

@@ -59,23 +59,14 @@ def _check_entry(roles: dict[str, Column], given: dict[str, str | None]) -> None
             raise Question(doubt, {"life is to be counted from the entry": naming(entry=None)})
 
 
-def stop_at_right_truncation(column: Column, certain: bool) -> NoReturn:
-    doubt = "gives right truncation" if certain else "is never below the time, so it may give right truncation"
-    otherwise = "" if certain else f" Only if it is no such limit, give {column_flag('truncation', 'none')}."
-    raise InputError(
-        f"{column} {doubt}: a unit is in the data only because it failed by that age. lifebayes cannot fit such data "
-        "yet, and a fit without the column would make lives look too short. If you know how many units had not "
-        f"failed by that age, put them in place of the column, as running units.{otherwise}"
-    )
-
-
 def _settle_truncation(roles: dict[str, Column], given: dict[str, str | None]) -> None:
     """The values tell its side: an age before the unit's time is an entry."""
     column = roles.pop("truncation")
     limits, ages = shared_rows(column, roles.get("time") or roles["lower"])
     sided = "truncation" in given or column.said & {"right", "upper", "tr", "r"}
     if len(column.present) and (sided or (limits >= ages).all() or 2 * (limits > ages).sum() > len(ages)):
-        stop_at_right_truncation(column, certain=True)
+        roles["truncation"] = column
+        return
     if not len(column.present) or "entry" in given or "entry" in roles:
         return
     if column.is_binary and column.present.any() and (ages > 2).all():
