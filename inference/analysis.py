@@ -11,6 +11,7 @@ import numpy as np
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
 from lifebayes.inference.engines.mle.lifetimes import maximum_likelihood
 from lifebayes.inference.engines.registry import METHODS
+from lifebayes.inference.finiteness import endless_lives
 from lifebayes.inference.finiteness.existence import Existence, Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.method import Error, Method
@@ -22,6 +23,7 @@ from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
+from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities import Quantity
 
@@ -149,7 +151,23 @@ class Analysis:
             return [each[0].estimate(each[1], [each[2:]])[0] if each else next(plain) for each in served]
         engine = self.engine(name)
         found = engine.estimate(requests)
-        return self._existing(self.methods[name], requests, found) if engine.bayesian else found
+        if not engine.bayesian:
+            return found
+        pairs = zip(requests, self._existing(self.methods[name], requests, found), strict=True)
+        return [replace(each, value=self._explained(each.value, quantity)) for (quantity, _), each in pairs]
+
+    def chance_infinite(self, quantity: Quantity) -> Array:
+        """The posterior probability that a life is infinite because too few units can fail."""
+        return endless_lives.chance_infinite(self.knowing(quantity.groups)._reference, quantity)
+
+    @property
+    def _reference(self) -> Posterior:
+        return cast(Posterior, self.posterior.engine(self.posterior.best))
+
+    def _explained(self, numbers: Numbers, quantity: Quantity) -> Numbers:
+        if not (quantity.finite_beyond and self.settings.explain):
+            return numbers
+        return endless_lives.explained(numbers, self._reference, quantity)
 
     def _existing(self, method: Method, requests: Sequence[Request], found: list[Estimates]) -> list[Estimates]:
         """The estimates, less those that do not exist."""
@@ -162,7 +180,10 @@ class Analysis:
 
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         analysis, name, quantity = self._serving(name, quantity) if quantity.groups else (self, name, quantity)
-        return analysis.engine(name).interval(quantity, level, shortest)
+        low, high = analysis.engine(name).interval(quantity, level, shortest)
+        if not analysis.engine(name).bayesian:
+            return low, high
+        return analysis._explained(low, quantity), analysis._explained(high, quantity)
 
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller

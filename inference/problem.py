@@ -29,6 +29,8 @@ from lifebayes.models.structure.random_effects import EFFECT
 
 _HOPELESS = -1e22  # a log prior for which no likelihood can make up
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
+_THRESHOLDS = (-2.0, 0.0, 1.5, 3.0, 5.0)  # logits of their shares of the first failure time
+_AMONG_FAILURES = ((0, 1), (0.5, 0.3), (-0.5, 1), (0, 0.1), (1, 2))  # (centre, spread), in the log failures' spread
 
 
 class Target(abc.ABC):
@@ -85,7 +87,8 @@ class Target(abc.ABC):
 
     def result(self, quantity: Quantity, points: Array, index: Array) -> Array:
         """The result of the quantity's formula at each point."""
-        return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), not quantity.slow)
+        finite = not (quantity.slow or quantity.finite_beyond)
+        return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), finite)
 
 
 def vanishing(log_density: Array) -> Array:
@@ -156,9 +159,10 @@ class Problem(Parametric):
         self.model, defaults = model.meet(batch)
         self.settings = {**defaults, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
-        # which is what the innermost integral wants.
+        # which is what the innermost integral wants. A shift comes first, since given that the rest is regular.
         parameters = sorted(
-            (p.parameter for p in model.priors.values()), key=lambda p: isinstance(p.default, TimeScale)
+            (p.parameter for p in model.priors.values()),
+            key=lambda p: -1 if model.family.kinds and p.name == model.threshold else isinstance(p.default, TimeScale),
         )
         first = {name: setting[0] for name, setting in self.settings.items()}
         supports = {p.name: model.priors[p.name].support(first) for p in parameters}
@@ -166,6 +170,9 @@ class Problem(Parametric):
         self.space = Space(tuple(Axis(p.name, *self.prior_ends[p.name], scale=p.unit) for p in parameters))
         self.parameter_space = Space(tuple(Axis(p.name, p.lower, p.upper, p.unit) for p in parameters))
         self.smooth = all(prior.smooth for prior in model.priors.values())
+        self.labelling = self.model.labelling
+        if onsets := [name for name in model.family.part_onsets if name not in model.fixed]:
+            self.smooth, self.irregular = False, f"the range of a part's lifetimes depends on '{onsets[0]}'"
         if model.threshold:
             self._cut_off(model.threshold)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
@@ -174,11 +181,11 @@ class Problem(Parametric):
         )
         """Of a random effect."""
         # With a random effect, a wide search would take minutes, and late entry alone is no reason for one.
-        self.one_maximum = model.family.one_maximum and (self.groups > 0 or not any(r.late for r in batch.groups))
+        self.one_maximum = model.family.one_maximum and (self.groups > 0 or not any(r.window for r in batch.groups))
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
         self.far_ridges = not (is_tame or self.groups)
-        self.row_terms = [row_formula(model.family, rows.kind, rows.late) for rows in batch.groups]
+        self.row_terms = [row_formula(model.family, rows.kind, rows.window) for rows in batch.groups]
         self._sums = self._sums_of(self.row_terms, compiled)
         self.cost = self._group_sum(self.row_terms).cost if self.groups else self.cost
 
@@ -217,7 +224,7 @@ class Problem(Parametric):
     def _edge_sums(self) -> Sequence[RowSum | GroupSum]:
         """For a threshold that is given by its gap below the first failure."""
         family = self.model.family
-        return self._sums_of([row_formula(family, r.kind, r.late, (EDGE, GAP)) for r in self.batch.groups], False)
+        return self._sums_of([row_formula(family, r.kind, r.window, (EDGE, GAP)) for r in self.batch.groups], False)
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         if unknowns := self.model.unknowns:
@@ -237,7 +244,8 @@ class Problem(Parametric):
 
     @property
     def prior_terms(self) -> list[Formula] | None:
-        return [prior_formula(prior) for prior in self.model.priors.values()]
+        terms = [prior_formula(prior) for prior in self.model.priors.values()]
+        return [*terms, self.labelling.formula] if self.labelling else terms
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         column = (-1,) + (1,) * (len(shape_of(*values.values())) - 1)
@@ -268,7 +276,8 @@ class Problem(Parametric):
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
         given = self.given(values, index)
-        return functools.reduce(np.add, (self.log_prior_of(prior, given) for prior in self.model.priors.values()))
+        total = functools.reduce(np.add, (self.log_prior_of(prior, given) for prior in self.model.priors.values()))
+        return total + self.labelling.formula(given) if self.labelling else total
 
     def log_prior_of(self, prior: Prior, given: Values) -> Numeric:
         return prior_formula(prior)(given)
@@ -306,7 +315,17 @@ class Problem(Parametric):
         centre, spread = batch.log_moments()
         if (start := family.start) is None:
             return self._lattice([p for p in family.parameters if p.name not in self.model.fixed], centre, spread)
-        return [start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))]
+        guesses = [start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))]
+        if family.has_subpopulations:  # a part may lie anywhere among the failures, and come first or second
+            centre, spread = batch.of_failures().log_moments()
+            among = [start(centre + shift * spread, stretch * spread) for shift, stretch in _AMONG_FAILURES]
+            guesses += among + [swap(guess) for swap in family.swaps for guess in among[:2]]
+        if name := self.model.threshold:  # the family's guess from the ages beyond each of a few thresholds
+            failures, axis = batch.of_failures(), self.parameter_space.axes[self.space.names.index(name)]
+            for onset in (axis.value(np.full((self.size, 1), place)) for place in _THRESHOLDS):
+                past = failures.changed(lower=failures.lower - onset, upper=failures.upper - onset)
+                guesses.append({**start(*past.log_moments()), name: onset[:, 0]})
+        return guesses
 
     def _lattice(self, parameters: Sequence[Parameter], centre: Array, spread: Array) -> list[Values]:
         """A few values of each shape, with whatever carries the unit of time at the middle of the data."""
@@ -327,7 +346,9 @@ class Problem(Parametric):
     @quietly
     def scouts(self, peak: Array) -> Array:
         """At the modes of a prior that may have several; and all round for a user's family, which may be a mixture."""
-        parts = [around(peak, 3.0) if self.model.family.statement and self.size == 1 else super().scouts(peak)]
+        is_unusual = self.model.family.statement or self.model.family.has_subpopulations
+        parts = [around(peak, 3.0) if is_unusual and self.size == 1 else super().scouts(peak)]
+        parts += [self.starts(self.space)] if self.model.family.has_subpopulations else []
         for k, axis in enumerate(self.space.axes):
             summits = axis.coordinate(self.model.priors[axis.name].summits[None])
             summits = summits[:, np.isfinite(summits).any(axis=0)]

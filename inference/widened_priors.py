@@ -39,8 +39,8 @@ class Widened(Target):
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
-        total: Numeric = 0.0
         given = self.given(values, index)
+        total: Numeric = self.problem.labelling.log_weight(given) if self.problem.labelling else 0.0
         for axis in self.space.axes:
             prior, x = self.problem.log_prior_of(self.problem.model.priors[axis.name], given), values[axis.name]
             if axis.name not in self.names:

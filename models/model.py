@@ -11,10 +11,11 @@ from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
-from lifebayes.models.families.catalogue import family_named
+from lifebayes.models.families.composites import family_named
 from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
 from lifebayes.models.families.support import check_support
 from lifebayes.models.priors.defaults import REVISION, meet
+from lifebayes.models.priors.labelling import Labelling, labelling_of
 from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
@@ -23,6 +24,7 @@ from lifebayes.models.structure.conditions import parse_conditions
 from lifebayes.models.structure.covariates import Covariates
 from lifebayes.models.structure.layout import regression_of
 from lifebayes.models.structure.levelling import meet_by_part
+from lifebayes.models.structure.like_parts import labelling_by_part
 from lifebayes.models.structure.names import by_coefficient
 from lifebayes.models.structure.questions import Questions, contrast_named
 from lifebayes.models.structure.statement import BY_CAUSE, families_by_cause, structure_of
@@ -212,6 +214,8 @@ class Model:
         if missing := [name for name in self.free if name not in values]:
             raise InputError(f"The {what} {quoted(named)} has no '{missing[0]}'. Give it, or put it in 'fixed'.")
         self.check_at({name: np.array([value]) for name, value in values.items()})
+        if self.labelling:
+            self.labelling.check(what, self.parameters(values))
         return {name: values[name] for name in self.free}
 
     def check_at(self, values: Mapping[str, Array]) -> None:
@@ -305,6 +309,15 @@ class Model:
         return known | self.unknowns.defined(known) if self.unknowns and self.unknowns.definitions else known
 
     @property
+    def labelling(self) -> Labelling | None:
+        """What keeps like parts of the family apart."""
+        if self.unknowns:
+            return labelling_by_part(self.unknowns)
+        if not self.family.swaps:
+            return None
+        return labelling_of(self.family, tuple(self.priors.values()), tuple(self.fixed.items()))
+
+    @property
     def direct(self) -> bool:
         """Whether each unknown is itself a parameter of the family, so that the family's shortcuts apply to it."""
         return set(self.priors) <= set(self.family.names) and not (self.unknowns and self.unknowns.definitions)
@@ -367,6 +380,11 @@ class Model:
     def check(self, data: LifeData) -> None:
         """Refuse data that the family cannot have produced."""
         check_support(self.family, data, self._least_onset)
+        if self.structure and self.structure.grouping and np.isfinite(data.truncation).any():
+            raise InputError(
+                "Right truncation also selects the groups, so it cannot be fitted with a random effect. "
+                f"Use C({self.structure.grouping}) in its place."
+            )
 
     @property
     def threshold(self) -> str | None:
@@ -406,6 +424,7 @@ class Model:
         terms = self.structure.phrases() if self.structure else []
         terms += [f"{name} ~ {prior}" for name, prior in (model.statements(data) or self.stated.items())]
         terms += [f"{name} = {as_float(value):g}" for name, value in model.fixed.items()]
+        terms += [str(model.labelling)] if model.labelling else []
         return "; ".join([title_of(model.family.statement or model.family.name), *terms, *filter(None, [model.hyper])])
 
     def __repr__(self) -> str:

@@ -44,6 +44,8 @@ class Quantity:
     """Where more is known than `positive` says."""
     groups: tuple[int, ...] = ()
     """Those whose own random effects it depends on."""
+    finite_beyond: "tuple[Quantity, float] | None" = None
+    """For a life, where some units never fail: the share that do, and the value up to which the life is infinite."""
 
     @property
     def name(self) -> str:
@@ -141,6 +143,13 @@ def parameter_quantity(name: str, lower: float, upper: float) -> Quantity:
     return Quantity(name, (), formula, lower >= 0, upper, lower=lower)
 
 
+def _finite_beyond(family: Family, name: str, numbers: tuple[float, ...]) -> tuple[Quantity, float] | None:
+    if not family.log_susceptible or name in ("reliability", "hazard"):
+        return None
+    share = Quantity("the share that can fail", (), Formula.trace(family.log_susceptible, family.inputs), upper=1.0)
+    return share, numbers[0] if name == "quantile" else 1.0
+
+
 @functools.lru_cache(maxsize=1024)
 def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     if name == "quantile" and family.discrete:
@@ -150,7 +159,8 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
         )
     if name in _KINDS:
         log_value = functools.partial(_KINDS[name].log_value, family, *numbers)
-        return Quantity(name, numbers, Formula.trace(log_value, family.inputs), upper=_KINDS[name].upper)
+        formula, limit = Formula.trace(log_value, family.inputs), _finite_beyond(family, name, numbers)
+        return Quantity(name, numbers, formula, upper=_KINDS[name].upper, finite_beyond=limit)
     parameter = _named(family)[name]
     return _through(family, parameter_quantity(name, parameter.lower, parameter.upper))
 

@@ -88,8 +88,11 @@ def _layout(dimension: int, rank: int) -> Array:
 
 
 def _differentiated(formulas: Sequence[Any], problem: Parametric, order: int) -> list[Formula] | None:
-    if isinstance(problem, Problem) and not problem.model.direct:  # the graphs are in other variables
+    # The graphs may be in other variables; and a regression's are so large that differences are quicker.
+    if isinstance(problem, Problem) and (problem.model.structure or not problem.model.direct):
         return None
+    if isinstance(problem, Problem) and problem.model.family.has_subpopulations and len(problem.space) > 3:
+        return None  # their graphs take far longer to build than differences take to run
     found = [
         differentiate(each, problem.space.names, order) if isinstance(each, Formula) else None for each in formulas
     ]
@@ -109,7 +112,7 @@ def _summed(problem: Parametric, formulas: Sequence[Any] | None) -> Callable[...
 def log_likelihood(problem: Parametric) -> Smooth:
     @functools.cache
     def sums(order: int) -> list[RowSum] | None:
-        if not isinstance(problem, Problem) or problem.groups:
+        if not isinstance(problem, Problem):
             return None
         derivatives = _differentiated(problem.row_terms, problem, order)
         return list(map(RowSum, derivatives, problem.batch.groups)) if derivatives else None

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Values, quietly
-from lifebayes.models.data.batch import Rows
+from lifebayes.models.data.batch import TRUNCATED, Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
@@ -33,10 +33,12 @@ class Frailty:
 
 
 def frailty_of(regression: Regression, kinds: Sequence[Rows]) -> Frailty | None:
-    if not (factor := log_frailty(regression)) or any(rows.kind not in (EXACT, RIGHT) for rows in kinds):
+    if not (factor := log_frailty(regression)) or any(
+        rows.kind not in (EXACT, RIGHT) or rows.window & TRUNCATED for rows in kinds
+    ):
         return None
     return Frailty(
-        factor, [row_formula(regression.family, RIGHT, rows.late) for rows in kinds], regression.known_groups
+        factor, [row_formula(regression.family, RIGHT, rows.window) for rows in kinds], regression.known_groups
     )
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lifebayes.models.errors import InputError, listed, quoted
-from lifebayes.models.families.catalogue import family_named
-from lifebayes.models.families.custom import family_from
+from lifebayes.models.families.composites import family_from, family_named
 from lifebayes.models.families.family import Family, SpecialCase
 from lifebayes.models.structure.exposure import Profile, read_profile
 from lifebayes.models.structure.terms import ModelFormula, parse_model_formula, split_outside_brackets

@@ -19,7 +19,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.errors import InputError, in_words
-from lifebayes.models.families.family import Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.wrapping import Inputs, renamed
 from lifebayes.models.graphs.formula import BUILDING, Formula
 from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
@@ -57,12 +57,22 @@ class _Resolver(dict[str, Tensor]):
         return self[name]
 
 
+def _carriers(family: Family, name: str) -> list[tuple[str, TimeScale]]:
+    """The parameters that a factor on life, or on the hazard, amounts to changing. Each part of a composite has one."""
+    if name == HAZARD:
+        return list(filter(None, [multiplies_hazard(family)]))
+    scales = family.parameters if family.kinds else filter(None, [family.time_scale])
+    return [(p.name, p.default) for p in scales if isinstance(p.default, TimeScale) and p.default.exact]
+
+
 class Unknowns:
     def __init__(
         self, regression: Regression, covariates: Covariates, stated: Mapping[str, Any], fixed: Mapping[str, float]
     ) -> None:
         """`stated` and `fixed` go by the printed names."""
         self.regression, self.covariates, self._stated, self._fixed = regression, covariates, stated, fixed
+        self.said = {**stated, **fixed}
+        """The prior or the value of each coefficient that has no default."""
         self.definitions: dict[str, Callable[[Inputs], Tensor]] = {}
         """Each printed coefficient that is not itself an unknown, and each parameter at the centre."""
         self._priors: dict[str, Prior] = {}
@@ -167,14 +177,9 @@ class Unknowns:
     def _moved(self) -> dict[str, list[tuple[Predictor, Callable[[Inputs], Tensor]]]]:
         """The parameters whose value at the centre takes in the predictors of life and hazard, each times a factor."""
         moved: dict[str, list[tuple[Predictor, Callable[[Inputs], Tensor]]]] = {}
-        for part, name in itertools.product(self.regression.parts, (LIFE, HAZARD)):
-            if not (predictor := self.regression.predictor(name)):
-                continue
-            scale = part.family.time_scale
-            if not (
-                found := multiplies_hazard(part.family) if name == HAZARD else scale and (scale.name, scale.default)
-            ):
-                continue
+        pairs = itertools.product(self.regression.parts, filter(None, map(self.regression.predictor, (LIFE, HAZARD))))
+        for part, predictor, found in ((p, x, each) for p, x in pairs for each in _carriers(p.family, x.name)):
+            name = predictor.name
             copy, own = part.names[found[0]], self.regression.predictor(part.names[found[0]])
 
             def factor(values: Inputs, part: Any = part, power: Any = found[1], name: str = name) -> Tensor:

@@ -12,8 +12,7 @@ from lifebayes.models.errors import InputError, listed
 from lifebayes.models.structure.terms import parse_model_formula
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.comparison import Comparison
-
-USUAL = ("weibull", "lognormal", "log-logistic", "gamma", "frechet", "exponential")
+from lifebayes.validation.model_checks.alternatives import STRUCTURES, USUAL, promising
 
 
 def rival_formulas(given: Names) -> list[list[str]]:
@@ -69,7 +68,8 @@ def compare(
         Anything that `read` takes.
     models : list or dict, optional
         Families, their names or `Model`s; a dict gives them labels. By default the Weibull, lognormal,
-        log-logistic, gamma, Fréchet and exponential.
+        log-logistic, gamma, Fréchet and exponential; and a cure, mixture or series of Weibulls, if a quick look
+        shows that it would do clearly better.
     formula : str or list of str, optional
         Formulas for the same parameter are rivals, as are those for scale, life and hazard; each family is tried
         with each. The family is then by default the Weibull alone.
@@ -118,4 +118,6 @@ def compare(
     labelled = {label: model.bound(observed) for label, model in labelled.items()}
     if any(model.hyper == "e-bayes" for model in labelled.values()):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
+    if models is None and not any(model.structure for model in made):
+        labelled |= {name: as_model(name) for name in promising(STRUCTURES, observed, made)}
     return Comparison(observed, labelled, lambda model: prepare(model, observed, Settings(seed))[0])

@@ -23,6 +23,13 @@ from lifebayes.models.data.design_names import design_forms
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.models.families.catalogue import FAMILIES, SPECIAL_CASES
+from lifebayes.models.families.composites import (
+    WITH_THRESHOLD,
+    composite_around,
+    composite_forms,
+    composite_named,
+    is_composite,
+)
 from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
 from lifebayes.models.files import check_ending
@@ -99,6 +106,14 @@ def _custom_family(arguments: Namespace, name: str | None) -> Family | None:
     return family(**stated, name=name or "own") if stated else None
 
 
+def _family(arguments: Namespace) -> Family | str:
+    """Beside a typed formula, --family is its name, or a composite that holds it."""
+    text = "weibull" if arguments.family is None else arguments.family
+    if not is_composite(text):
+        return _custom_family(arguments, arguments.family) or text
+    return composite_around(text, _custom_family(arguments, None))
+
+
 def _structure(arguments: Namespace) -> dict[str, Any]:
     return {key: getattr(arguments, key, None) for key in statement.KEYS}
 
@@ -106,12 +121,8 @@ def _structure(arguments: Namespace) -> dict[str, Any]:
 def _model(arguments: Namespace) -> Model:
     whole = len(arguments.prior) == 1 and is_jeffreys(arguments.prior[0])
     priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
-    chosen = _custom_family(arguments, arguments.family) or (
-        "weibull" if arguments.family is None else arguments.family
-    )
-    return Model(
-        chosen, priors, _numbers("--fix", arguments.fix, "shape=1.5"), arguments.hyper, **_structure(arguments)
-    )
+    fixed = _numbers("--fix", arguments.fix, "shape=1.5")
+    return Model(_family(arguments), priors, fixed, arguments.hyper, **_structure(arguments))
 
 
 def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
@@ -213,7 +224,10 @@ def _own_share(stated: Mapping[str, Any], family: str, model: Model) -> dict[str
 def _compare(arguments: Namespace) -> Outcome:
     own, structure = _custom_family(arguments, None), _structure(arguments)
     rivals = rival_formulas(structure.pop("formula"))
-    families: dict[str, Any] = {name: name for name in arguments.family or usual_families(rivals)}
+    families: dict[str, Any] = {
+        name: composite_named(name, own) if is_composite(name) else name
+        for name in arguments.family or usual_families(rivals)
+    }
     families |= {own.name: own} if own else {}
     pairs = list(itertools.product(families, rivals))
     bare = [
@@ -234,7 +248,8 @@ def _compare(arguments: Namespace) -> Outcome:
         known |= {key for parameter in model.free for key in (parameter, f"{name}:{parameter}")}
     if unused:
         raise unknown("parameter", next(iter(unused)), sorted(known))
-    result = compare(data, models, design=arguments.design, seed=arguments.seed)
+    is_stated = arguments.family or own or any(stated) or bare[0].structure or len(rivals) > 1
+    result = compare(data, models if is_stated else None, design=arguments.design, seed=arguments.seed)
     return _present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 
 
@@ -281,7 +296,8 @@ def _referee(arguments: Namespace) -> Outcome:
 
 def _list(arguments: Namespace) -> Outcome:
     names = {
-        "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES],
+        "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES, *WITH_THRESHOLD],
+        "composite": composite_forms(),
         "prior": prior_forms(),
         "quantity": [
             "any parameter",

@@ -101,8 +101,18 @@ def _start(draws: WeightedDraws, data: LifeData) -> tuple[float, float]:
     return begin, float(draws.weight @ np.nan_to_num(np.exp(logs))[:, 0])
 
 
+def _steps(draws: WeightedDraws, data: LifeData) -> Steps:
+    """Nor do they say how many units outlive the last right truncation, so that share is the model's."""
+    steps, end = estimate_survival(data), data.truncation[data.count > 0].max()
+    if np.isinf(end):
+        return steps
+    averaged, logs = _averaged(draws, data, np.array([end]))
+    spared = min(1.0, averaged.quantiles(np.nan_to_num(np.exp(logs)), [0.5])[0, 0] / _start(draws, data)[1])
+    return Steps(f"{steps.name}, scaled to the model", steps.start, steps.end, spared + (1 - spared) * steps.survival)
+
+
 def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData, colour: str = "black", named: bool = True) -> None:
-    steps, (begin, alive) = estimate_survival(data), _start(draws, data)
+    steps, (begin, alive) = _steps(draws, data), _start(draws, data)
     kept = few_marks(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
     y = alive * np.array(
@@ -167,20 +177,23 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 
 @quietly
 def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
-    ax, times, tops, lows = axes(ax), _times(curves, data), [1e-300], []
+    ax, times, tops, lows, shown = axes(ax), _times(curves, data), [1e-300], [], []
     for curve, style, colour in _each(curves):
         _, middle, high = _band(ax, curve, style, "log_hazard", times, level, np.exp)
         tops.append(middle[_POINTS // 5] if len(curves) > 1 else high[_POINTS // 5 : -_POINTS // 15].max())
         lows.append(middle[_POINTS // 2])
+        shown += list(middle[times <= _seen(data).max()])
         if curve.data is not None:
-            edges, heights = _hazard_steps(steps := estimate_survival(curve.data), curve.data)
-            tops += list(heights)
+            edges, heights = _hazard_steps(steps := _steps(curve.draws, curve.data), curve.data)
+            tops, shown = [*tops, *heights], [*shown, *heights[heights > 0]]
             if len(heights):
                 ax.stairs(
                     heights, edges, baseline=None, color=colour, label=None if curve.label else f"from {steps.name}"
                 )
     if len(curves) > 1:  # conditions differ by factors
         ax.set(yscale="log", ylim=(max(min(lows), 1e-300) / 10, 3 * max(*tops, *lows)))
+    elif curves[0].draws.problem.model.family.has_subpopulations:  # one part's hazard may dwarf the other's
+        ax.set(yscale="log", ylim=(max(min(shown), 1e-6 * max(shown)) / 3, 3 * max(shown)))
     else:
         ax.set_ylim(0, 1.15 * max(tops))
     unit = (data.unit or "unit of time").removesuffix("s")
@@ -190,7 +203,7 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
 
 def _plotting_positions(curve: Curve, data: LifeData) -> tuple[Steps, Array, Array]:
     """An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known."""
-    steps = estimate_survival(data)
+    steps = _steps(curve.draws, data)
     exact, kept = steps.end - steps.start < 1e-12 * steps.end, few_marks(len(steps.end))
     survival = np.where(exact, (steps.before + steps.survival) / 2, steps.survival)
     return steps, steps.end[kept], np.log(_start(curve.draws, data)[1] * survival[kept])
@@ -233,4 +246,6 @@ def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: 
         ylabel=f"failed (%), on {paper} paper",
     )
     plain_log_ticks(ax.xaxis)
-    return _legend(ax, curves, level, loc="best" if curves[0].label else "upper left")
+    return _legend(
+        ax, curves, level, loc="best" if curves[0].label or curves[0].draws.problem.model.family.kinds else "upper left"
+    )

@@ -34,6 +34,7 @@ from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
+from lifebayes.results.cautions import cautions_of
 from lifebayes.results.structure_text import warnings_of
 from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
@@ -336,8 +337,9 @@ class Result(Displayed):
             stated |= {"hyper": model.hyper, "definition": model.family.statement}
             stated["structure"] = model.structure and model.structure.statement()
             conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
-            heading += (cautions := warnings_of(model, self.data, [*self._at, *conditions]))
-            stated["cautions"] = cautions
+            stated["cautions"] = warnings_of(model, self.data, [*self._at, *conditions])
+            stated["cautions"] += cautions_of(self._analysis.posterior)
+            heading += stated["cautions"]
         else:
             counts, stated = {"observations": self.model.observations}, {"family": None, "priors": model.describe()}
             heading = [f"Data:  {self.model.observations:,} observed values", f"Model: {model.summary()}"]
@@ -350,7 +352,19 @@ class Result(Displayed):
                 f"Warning: the data do not identify {in_words(names)}. The likelihood is level along a ridge, "
                 "and only the priors say where on it they lie."
             )
+        stated["infinite"] = self._chances_infinite()
         return {"heading": heading, "data": counts, "model": stated, "seed": int(self._analysis.settings.seed)}
+
+    def _chances_infinite(self) -> dict[str, float]:
+        """For each life that may be infinite because some units never fail, the posterior probability of that."""
+        lives = {label: quantity for (label, _), (quantity, _) in self._requests.items() if quantity.finite_beyond}
+        if (
+            not lives
+            or not any(self._analysis.engine(each).bayesian for each in self._found)
+            or not self._has_posterior
+        ):
+            return {}
+        return {str(label): float(self._analysis.chance_infinite(quantity)[0]) for label, quantity in lives.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -69,7 +69,9 @@ class SummaryFit(Fit):
 
     @functools.cached_property
     def _influence(self) -> dict[str, Any] | None:  # type: ignore[override]
-        shown = {str(label): quantity for label in self.quantities if not (quantity := self._quantity(label)).groups}
+        chances = self._about["model"]["infinite"]
+        bounded = [label for label in self.quantities if chances.get(label, 0.0) < (1 - self._level) / 2]
+        shown = {str(label): quantity for label in bounded if not (quantity := self._quantity(label)).groups}
         return prior_influence(self._analysis, shown, self._level)
 
     def _headline(self) -> list[str]:

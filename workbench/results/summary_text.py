@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
+from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.structure.conditions import Condition, placed, spell_condition
@@ -13,6 +14,11 @@ from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
 _SHARES = {"quantile(0.1)": "10%", "quantile(0.5)": "half"}
+_COMPOSITES = {
+    "cure": ("susceptible", "About {}% of the units can fail ({level}: {}% to {}%). The rest never do.", 100),
+    "mixture": ("weight", "About {}% of the units are of the first kind ({level}: {}% to {}%).", 100),
+    "shifted": ("threshold", "No unit fails before an age of about {} ({level}: {} to {}).", 1),
+}
 _NONE = "no finite value"
 
 
@@ -55,6 +61,25 @@ def _trend(shape: Interval) -> list[str]:
     return [f"It is not clear whether the failure rate rises or falls with age: {span}."]
 
 
+def _maybe_endless(chance: float, span: Interval, unit: str) -> str:
+    words = f"is infinite with probability {chance_in_words(chance)}, "
+    words += f"which is the chance that under {_SHARES[span.quantity]} of the units ever fail."
+    if span.lower is None:
+        return words
+    least = with_interval(None, span.lower, None)[1]
+    return f"{words} It is above {least}{unit} with probability {(1 + span.level) / 2:g}."
+
+
+def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping[str, Interval]) -> list[str]:
+    """What a composite's own parameter says."""
+    name, words, factor = _COMPOSITES.get(family.partition("(")[0], ("", "", 1))
+    figures = [medians[name].value, spans[name].lower, spans[name].upper] if name in spans else [None]
+    if None in figures:
+        return []
+    middle, low, high = (factor * cast(float, figure) for figure in figures)
+    return [words.format(*with_interval(middle, low, high), level=f"{100 * spans[name].level:g}% credible interval")]
+
+
 def _where(condition: Condition, causes: str | None) -> str:
     """How a sentence on life there begins."""
     others = spell_condition({name: x for name, x in condition.items() if name != causes})
@@ -87,9 +112,13 @@ def sentences(
         return [f"There is no answer. {estimates[0].reason}"]
     unit = f" {about['data']['unit']}" if about["data"]["unit"] else ""
     lines: list[str] = []
+    infinite = about["model"].get("infinite", {})  # earlier releases did not save it
     causes = (about["model"].get("structure") or {}).get("causes")
     for span in (span for span in intervals if span.quantity in LIVES):
         median, what = medians[span.label], LIVES[span.quantity]
+        if (chance := infinite.get(span.label, 0.0)) > (1 - span.level) / 2:
+            lines.append(f"{_where(span.at or {}, causes)} {what} {_maybe_endless(chance, span, unit)}")
+            continue
         middle, low, high = with_interval(median.value, span.lower, span.upper, _NONE)
         meaning = "" if len(lines) > 1 else f", by which {_SHARES[span.quantity]} of the units fail,"
         lines.append(
@@ -97,7 +126,7 @@ def sentences(
             f"({100 * span.level:g}% credible interval: {low} to {high})"
             + ("." if span.status == median.status == "ok" else ", but that is not reliable.")
         )
-    lines += further
+    lines = [*_subpopulations(about["model"]["family"], medians, spans), *lines, *further]
     family, priors = about["model"]["family"], about["model"]["priors"]
     if family == "weibull" and "shape" in priors:
         lines += _trend(spans["shape"])
@@ -107,7 +136,8 @@ def sentences(
         lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
     if not about["data"]["failed"]:
         lines.append("No unit has failed, so the data only bound life from below. The rest comes from the priors.")
-    if any(row.status != "ok" for row in medians.values()) or any(row.status != "ok" for row in intervals):
+    rows: list[Any] = [*medians.values(), *intervals]
+    if any(row.status == "unreliable" or (row.status != "ok" and not infinite.get(row.label)) for row in rows):
         lines.append("Some figures could not be computed reliably. See the notes under the table.")
     return lines
 

@@ -1,23 +1,27 @@
 """What a lifetime family adds to maximum likelihood: a unit of time, closed bounds, and limits."""
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import CURE, MaximumLikelihood
+from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics.global_search import Maxima
 from lifebayes.inference.numerics.maximum import Maximum
 from lifebayes.inference.problem import Parametric, Problem
 from lifebayes.inference.space import Axis
-from lifebayes.inference.status import Numbers
+from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.model import Model
+from lifebayes.models.quantities import Quantity
 
 _SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 _NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
+_FLOATS = 700.0  # the greatest log of a float
 _SPIKE = 6.0  # the log of a density over that of the data's own spread
 
 
@@ -30,7 +34,39 @@ class LifetimeLikelihood(MaximumLikelihood):
         none, reason = problem.batch.failures == 0, f"There is no MLE: no unit has failed. {CURE}"
         self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
 
+    @functools.cached_property
+    def _open_ends(self) -> str:
+        """Words for any limit that the likelihood of a single truncated or composite fit does not rule out."""
+        is_loose = self.problem.batch.is_truncated or self.problem.model.family.has_subpopulations
+        ends = open_ends(self.problem, self.x[0]) if is_loose and self.size == 1 and self.maximum.regular[0] else []
+        return " or ".join(self.space.axes[self.space.names.index(name)].limit(side) for name, side in ends)
+
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+        reason = f"The conditions for Wald's interval fail: the likelihood stays high as {self._open_ends}."
+        low, high = (
+            end.flag(bool(self._open_ends), Status.UNRELIABLE, f"{reason} Use a reference method.")
+            for end in super().interval(quantity, level, shortest)
+        )
+        return low, high
+
     def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
+        found, origin = self._search_in_any_unit(problem)
+        if not self.problem.labelling:
+            return found, origin
+        self._relabel(found.best, np.arange(self.size))
+        self._relabel(found.summits, found.replicate)
+        return found.distinct(), origin
+
+    def _relabel(self, found: Maximum, index: Array) -> None:
+        """Each maximum has a mirror image, with like parts exchanged. Take the one that the posterior does."""
+        if (labelling := self.problem.labelling) and len(index):
+            right = labelling.relabelled(self.problem.given(dict(zip(self.space.names, found.x.T, strict=True)), index))
+            x = np.column_stack([right[name] for name in self.space.names])
+            moved = (x != found.x) & np.isfinite(found.x).all(axis=1, keepdims=True)
+            found.peak.point[moved] = np.clip(self.space.stack(Axis.coordinate, x), -_FLOATS, _FLOATS)[moved]
+            self._expand_again(found, index)
+
+    def _search_in_any_unit(self, problem: Parametric) -> tuple[Maxima, Array]:
         """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times
         move away from 1. So there the search runs on times whose geometric mean is 1."""
         model, names = self.problem.model, self.space.names
@@ -52,12 +88,25 @@ class LifetimeLikelihood(MaximumLikelihood):
         values = self.problem.model.parameters(dict(zip(names, found.x.T, strict=True)))
         for name, scale in scales.items():
             found.peak.point[:, names.index(name)] += scale.exponent(values) * log_unit
+        self._expand_again(found, index)
+
+    def _expand_again(self, found: Maximum, index: Array) -> None:
         found.x[:] = self.space.stack(Axis.value, found.peak.point)
         found.unit[:] = np.exp(self.space.stack(Axis.log_slope, found.peak.point))
         if len(rows := np.flatnonzero(found.regular)):
             taylor = self.smooth.at(found.x[rows], found.unit[rows], index[rows], 2)
             for old, new in zip((*found.taylor.terms, found.taylor.noise), (*taylor.terms, taylor.noise), strict=True):
                 old[rows] = new
+
+    @property
+    def _may_be_unbounded(self) -> Array:
+        """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
+        model, batch = self.problem.model, self.problem.batch
+        free = [p.parameter for p in model.priors.values()]
+        has_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
+        has_room = model.threshold or {"mixture", "series"} & set(model.family.kinds)
+        able = bool(model.family.kinds and has_shape and has_room and not model.family.discrete)
+        return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _spiked(self, maximum: Maximum) -> Array:
         batch, family = self.problem.batch, self.problem.model.family
@@ -119,7 +168,9 @@ class LifetimeLikelihood(MaximumLikelihood):
         # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
         noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, :-1].max(axis=1, initial=0)
         reasons, best = np.full(self.size, "", dtype=object), np.where(self.maximum.regular, height, height - noise)
-        for limit in () if self.problem.model.fixed else self.problem.model.family.limits:
+        for limit in (
+            () if self.problem.model.fixed or self.problem.batch.is_truncated else self.problem.model.family.limits
+        ):
             details = [""] * self.size
             if isinstance(limit.highest, Family):
                 other = LifetimeLikelihood(Problem(Model(limit.highest), self.problem.batch))
