@@ -182,6 +182,9 @@ class Problem(Parametric):
         """Of a random effect."""
         # With a random effect, a wide search would take minutes, and late entry alone is no reason for one.
         self.one_maximum = model.family.one_maximum and (self.groups > 0 or not any(r.window for r in batch.groups))
+        if causes := model.family.causes:  # a masked failure may be put down to either cause
+            blamed = np.any([batch.columns[key] for key in causes], axis=0)
+            self.one_maximum &= not (np.isfinite(batch.upper) & (batch.count > 0) & ~blamed).any()
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
         self.far_ridges = not (is_tame or self.groups)

@@ -4,12 +4,13 @@ A graph is built once on scalars and then takes arrays of any shapes that broadc
 runs and no rewriting is done, so a new model is ready in milliseconds.
 """
 
+import contextlib
 import copy
 import functools
 import itertools
 import pkgutil
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,13 @@ from lifebayes.models.graphs.scalar_op import SpecialFunction
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
+
+
+@contextlib.contextmanager
+def building() -> Iterator[None]:
+    """For graphs of our own. Half the time of building one goes on noting where each node was made."""
+    with BUILDING, pytensor.config.change_flags(traceback__limit=0):
+        yield
 
 
 def _chain(ufunc: np.ufunc) -> Callable[..., Numeric]:
@@ -155,7 +163,7 @@ class Formula:
     def trace(cls, function: Callable[..., Tensor], names: Sequence[str]) -> "Formula":
         """The formula of `function`, which takes one scalar for each of `names` by keyword."""
         inputs = {name: pt.dscalar(name) for name in names}
-        with BUILDING:
+        with building():
             return cls(list(inputs.values()), [pt.as_tensor_variable(function(**inputs))])
 
     @quietly
@@ -279,7 +287,7 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
         positions = range(max(key, default=0), len(names))
         variables = [by_name.get(names[position], pt.dscalar()) for position in positions]
         try:
-            with BUILDING:
+            with building():
                 partials = pt.grad(graphs[key].astype("float64"), variables, disconnected_inputs="ignore")
         except (NullTypeGradError, MethodNotDefined, NotImplementedError):
             return None

@@ -10,7 +10,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.errors import InputError, in_words
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.wrapping import Inputs, renamed
-from lifebayes.models.graphs.formula import BUILDING, Formula
+from lifebayes.models.graphs.formula import Formula, building
 from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior
@@ -118,18 +118,30 @@ class Unknowns:
                     resolver[name]
             return {name: x for name, x in resolver.items() if name not in values}
         if (key := frozenset(values)) not in self._formulas:
-            inputs = {name: pt.dscalar(name) for name in values}
-            with BUILDING:
-                outputs = self.defined(inputs)
-                self._formulas[key] = list(outputs), Formula(list(inputs.values()), list(outputs.values()))
+            self._formulas[key] = self._formula_from(key)
         names, formula = self._formulas[key]
         return dict(zip(names, formula.all(values), strict=True))
 
+    def _traced(self, names: Iterable[str]) -> tuple[list[Tensor], dict[str, Tensor]]:
+        inputs = {name: pt.dscalar(name) for name in names}
+        with building():
+            return list(inputs.values()), self.defined(inputs)
+
+    @functools.cached_property
+    def _graphs(self) -> tuple[list[Tensor], dict[str, Tensor]]:
+        return self._traced([*self.priors, *self._fixed])
+
     @functools.cached_property
     def _sources(self) -> dict[str, list[str]]:
-        inputs = {name: pt.dscalar(name) for name in (*self.priors, *self._fixed)}
-        with BUILDING:
-            return {name: Formula(list(inputs.values()), [x]).uses for name, x in self.defined(inputs).items()}
+        return {name: Formula(self._graphs[0], [x]).uses for name, x in self._graphs[1].items()}
+
+    def _formula_from(self, given: frozenset[str]) -> tuple[list[str], Formula]:
+        if given & self.definitions.keys():
+            inputs, outputs = self._traced(given)
+        else:
+            inputs = self._graphs[0]
+            outputs = {name: x for name, x in self._graphs[1].items() if given >= set(self._sources[name])}
+        return list(outputs), Formula(inputs, list(outputs.values()))
 
     def behind(self, names: Sequence[str]) -> list[str]:
         """The unknowns, and fixed values, from which these follow."""

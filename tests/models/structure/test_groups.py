@@ -62,6 +62,7 @@ def with_causes():
     return lb.LifeData(lower=lower, upper=upper, entry=lower * (rows % 10 == 1) / 2, covariates={"mode": causes})
 
 
+@pytest.mark.slow
 def test_causes_with_their_own_families_masking_and_intervals():
     data, (nodes, weights) = with_causes(), np.polynomial.legendre.leggauss(60)
 
@@ -88,6 +89,12 @@ def test_causes_with_their_own_families_masking_and_intervals():
     shares = [fit.estimate("incidence(1.5)", at={"mode": mode}).value for mode in ("wear", "surge")]
     assert 1 - sum(shares) == pytest.approx(fit.estimate("reliability(1.5)").value, rel=1e-9)
     assert fit.estimate("reliability(1.5)", at="mode!=wear").value == pytest.approx(np.exp(-1.5 * best[2]), rel=1e-5)
+
+
+def test_masked_failures_are_shared_out_as_the_known_ones_are():
+    data = lb.LifeData([1.0, 2.0, 4.0, 5.0, 8.0], [1, 1, 1, 1, 0], covariates={"mode": ["a", "a", "b", "", ""]})
+    fit = lb.fit("exponential", data, "mle", causes="mode")
+    assert [row.value for row in fit.estimates] == pytest.approx([4 / 20 * 2 / 3, 4 / 20 / 3])
 
 
 def test_exponential_causes_have_gamma_posteriors_even_with_no_failure():
