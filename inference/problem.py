@@ -31,6 +31,7 @@ _HOPELESS = -1e22  # a log prior for which no likelihood can make up
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
 _THRESHOLDS = (-2.0, 0.0, 1.5, 3.0, 5.0)  # logits of their shares of the first failure time
 _AMONG_FAILURES = ((0, 1), (0.5, 0.3), (-0.5, 1), (0, 0.1), (1, 2))  # (centre, spread), in the log failures' spread
+_FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
 
 
 class Target(abc.ABC):
@@ -68,6 +69,11 @@ class Target(abc.ABC):
     def scouts(self, peak: Array) -> Array:
         """(replicate, scout, axis) points from which to look for modes other than `peak`."""
         return peak[:, None][:, :0]
+
+    @property
+    def far_out(self) -> "Target":
+        """A likeness whose tails are of the same order, and quicker to probe."""
+        return self
 
     def imprecision(self, points: Array) -> Array:
         """For each replicate, the largest relative error of the density itself at these points."""
@@ -244,6 +250,13 @@ class Problem(Parametric):
         if self.cost <= 2 * _SKETCH or self.groups:
             return self, flattening
         return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings, self.compiled), flattening
+
+    @functools.cached_property
+    def far_out(self) -> Target:
+        """Not under an improper prior, where losing a rare category would pass for an improper posterior."""
+        if self.cost <= 4 * _FAR_ROWS or not self.proper_prior or self.groups:
+            return self
+        return type(self)(self.model, self.batch.condensed(_FAR_ROWS), self.settings)
 
     @property
     def prior_terms(self) -> list[Formula] | None:

@@ -33,11 +33,11 @@ class ProbesAlone(Finiteness):
 
     @functools.cached_property
     def _tails(self) -> list[Tails]:
-        return [Tails(self.target, self.peak, np.array([i])) for i in range(self.size)]
+        return [Tails(self.target.far_out, self.peak, np.array([i])) for i in range(self.size)]
 
     @functools.cached_property
     def _ridges(self) -> BentRidges:
-        return BentRidges(self.target, self.peak.point, np.arange(self.size))
+        return BentRidges(self.target.far_out, self.peak.point, np.arange(self.size))
 
     def _judged(self, moment: Moment | None) -> Numbers:
         probes = [tails.probe(moment) for tails in self._tails]
