@@ -1,6 +1,6 @@
 """Importance sampling beside nutpie at equal error, above three parameters.
 
-Times are of the processor, summed over threads, so neither the number of cores nor other work counts for much.
+Times are of the processor, summed over threads, so the number of cores does not count.
 """
 
 import time
@@ -18,6 +18,7 @@ from timing import print_versions, report
 import lifebayes as lb
 
 ROUNDS, CHAINS, TUNE, DRAWS = 3, 4, 1000, 2500
+MIXED = 0.05  # the error of 400 effective draws, above which a run is unreliable
 KUMARASWAMY_WEIBULL = "1 - (1 - (1 - exp(-(t/scale)^shape))^a)^b"
 
 
@@ -92,7 +93,10 @@ def compare(case: Case) -> None:
     report("  Time", f"{seconds:.2f} s", f"{case.seconds:g} s", seconds <= case.seconds)
     report("  nutpie's error", f"{their_error:.1e}")
     report("  nutpie's time to compile; to sample", f"{compiling:.0f} s; {their_seconds:.2f} s")
-    report("  Times faster than nutpie at equal error", f"{ratio:.0f}", "100", ratio >= 100)
+    if their_error > MIXED:
+        print("  nutpie's chains do not mix, so there is no ratio.")
+    else:
+        report("  Times faster than nutpie at equal error", f"{ratio:.0f}", "100", ratio >= 100)
 
 
 def main() -> None:

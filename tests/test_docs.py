@@ -20,8 +20,8 @@ BAD_INPUT = 2
 
 
 def words(line):
-    """MCMC's digits, and the last of an error estimate, depend on the sampler's version and the processor."""
-    if line.split()[:1] == ["mcmc"]:
+    """Sampled digits, and the last of an error estimate, depend on the libraries' versions and the processor."""
+    if line.split()[:1] == ["mcmc"] or line.split()[2:3] == ["importance"]:
         line = re.sub(r"[-+]?\d+\.\d+(e-\d+)?", "#", line)
     return re.sub(r"\d\.\de-\d\d|-{2,}", "#", line).split()
 
