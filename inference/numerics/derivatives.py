@@ -90,7 +90,7 @@ def _layout(dimension: int, rank: int) -> Array:
 def _differentiated(formulas: Sequence[Any], problem: Parametric, order: int) -> list[Formula] | None:
     if isinstance(problem, Problem) and not problem.model.direct:  # the graphs are in other variables
         return None
-    if isinstance(problem, Problem) and problem.model.family.has_subpopulations and len(problem.space) > 3:
+    if isinstance(problem, Problem) and (problem.model.family.has_subpopulations or problem.batch.is_truncated):
         return None  # their graphs take far longer to build than differences take to run
     found = [
         differentiate(each, problem.space.names, order) if isinstance(each, Formula) else None for each in formulas

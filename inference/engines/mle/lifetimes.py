@@ -102,7 +102,7 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _may_be_unbounded(self) -> Array:
         """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
         model, batch = self.problem.model, self.problem.batch
-        free = [p.parameter for p in model.priors.values()]
+        free = [p for p in model.base.parameters if p.name not in model.fixed]
         has_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
         has_room = model.threshold or {"mixture", "series"} & set(model.family.kinds)
         able = bool(model.family.kinds and has_shape and has_room and not model.family.discrete)

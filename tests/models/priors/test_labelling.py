@@ -68,8 +68,8 @@ def test_parts_keep_their_order_under_formulas():
     """The second lot is the first with every time tripled."""
     data = lb.LifeData([*TIMES, *(3 * TIMES)], covariates={"lot": np.repeat(["a", "b"], len(TIMES))})
     plain = [row.value for row in lb.fit(FAMILY, TIMES, "mle").estimates]
-    for formula in ("life ~ lot", ["weight ~ lot", "rate1 ~ lot", "rate2 ~ lot"]):
-        fit = lb.fit(FAMILY, data, "mle", formula=formula, quantities=["weight", "rate1", "rate2"], at="lot=a")
+    for structure in ({"formula": "life ~ lot"}, {"formula": ["rate1 ~ lot", "rate2 ~ lot"]}, {"by": "lot"}):
+        fit = lb.fit(FAMILY, data, "mle", **structure, quantities=["weight", "rate1", "rate2"], at="lot=a")
         assert [row.value for row in fit.estimates] == pytest.approx(plain, rel=1e-5)
         assert {row.status for row in fit.estimates} == {"ok"}
 
