@@ -52,6 +52,7 @@ nav:
       - guide.md
       - data.md
       - models.md
+      - failure-modes.md
       - priors.md
       - losses.md
       - statuses.md

@@ -29,6 +29,13 @@ def families():
     return figure
 
 
+def composites():
+    figure, (left, right) = panels(2)
+    lb.fit("cure(weibull)", "ic_lfp.csv", "mle").plot("probability", ax=left)
+    lb.fit("series(weibull, weibull)", "aarset_devices.csv", "mle").plot("hazard", ax=right)
+    return figure
+
+
 def censoring():
     figure, ax = plt.subplots(figsize=(8, 2.8), layout="constrained")
     rows = {  # where the unit was watched, and where its failure lies
@@ -84,7 +91,7 @@ def plan():
 
 
 def main(folder=Path(__file__).parents[1]):
-    for draw in (fans, families, censoring, priors, losses, plan):
+    for draw in (fans, families, composites, censoring, priors, losses, plan):
         draw().savefig(Path(folder, f"{draw.__name__}.png"), dpi=100, metadata={"Software": None})
 
 

@@ -68,6 +68,7 @@ def test_every_kind_of_row(grid, tmp_path):
     assert lb.load(tmp_path / "fit.nc").estimate("reliability(2)").value == pytest.approx(reliability, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_score_and_the_lack_of_a_closed_form(grid):
     *_, terms, weight = grid
     table = lb.compare(MIXED, [MODEL, "exponential"]).to_pandas().set_index("family")

@@ -104,7 +104,9 @@ def grouped_steel():
     ("family", "data", "height", "expected"),
     [
         ("cure(weibull)", "ic_lfp.csv", -293.032888, (0.49597622, 28.367198, 0.0067444509)),
-        ("cure(lognormal)", "ic_lfp.csv", -292.82252, (2.3680089, 2.489898, 0.0069142939)),
+        pytest.param(
+            "cure(lognormal)", "ic_lfp.csv", -292.82252, (2.3680089, 2.489898, 0.0069142939), marks=pytest.mark.slow
+        ),
         ("three-parameter Weibull", "bofors_steel.csv", -918.264088, (2.6204524, 7.1419252, 39.76563)),
         pytest.param(
             "weibull3", grouped_steel(), -814.955732, (2.9226215, 7.6446664, 38.640421), marks=pytest.mark.slow

@@ -261,7 +261,7 @@ def test_what_may_be_right_truncation_is_asked_about(content):
         read(content)
     header = content.split("\n")[0].split(",")[1]
     assert read(content, columns={"truncation": header}).truncation[0] == 200
-    assert np.isinf(read(content, columns={"truncation": None}).truncation).all()
+    assert np.isinf(read(content, columns={"truncation": None, "event": None}).truncation).all()
 
 
 @pytest.mark.parametrize(
