@@ -91,7 +91,7 @@ def _differentiated(formulas: Sequence[Any], problem: Parametric, order: int) ->
     # The graphs may be in other variables; and a regression's are so large that differences are quicker.
     if isinstance(problem, Problem) and (problem.model.structure or not problem.model.direct):
         return None
-    if isinstance(problem, Problem) and problem.model.family.has_subpopulations and len(problem.space) > 3:
+    if isinstance(problem, Problem) and (problem.model.family.has_subpopulations or problem.batch.is_truncated):
         return None  # their graphs take far longer to build than differences take to run
     found = [
         differentiate(each, problem.space.names, order) if isinstance(each, Formula) else None for each in formulas
