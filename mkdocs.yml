@@ -53,6 +53,7 @@ nav:
       - data.md
       - models.md
       - failure-modes.md
+      - covariates.md
       - priors.md
       - losses.md
       - statuses.md
@@ -80,6 +81,9 @@ nav:
       - notebooks/6_study.md
       - notebooks/7_check_a_paper.md
       - notebooks/8_generator_fans.md
+      - notebooks/9_accelerated_test.md
+      - notebooks/10_stress_strength.md
+      - notebooks/11_field_returns.md
   - Look up:
       - reference.md
       - api.md

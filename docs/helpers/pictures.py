@@ -36,6 +36,14 @@ def composites():
     return figure
 
 
+def motorettes():
+    figure, (left, right) = panels(2)
+    fit = lb.fit("weibull", "motorettes.csv", formula="scale ~ arrhenius(temp)", at={"temp": 130})
+    fit.plot("probability", ax=left)
+    fit.plot("life-stress", ax=right)
+    return figure
+
+
 def censoring():
     figure, ax = plt.subplots(figsize=(8, 2.8), layout="constrained")
     rows = {  # where the unit was watched, and where its failure lies
@@ -91,7 +99,7 @@ def plan():
 
 
 def main(folder=Path(__file__).parents[1]):
-    for draw in (fans, families, composites, censoring, priors, losses, plan):
+    for draw in (fans, families, composites, motorettes, censoring, priors, losses, plan):
         draw().savefig(Path(folder, f"{draw.__name__}.png"), dpi=100, metadata={"Software": None})
 
 

@@ -15,7 +15,7 @@ from lifebayes.models.graphs.stages import stages_of
 # enough for the allocator to reuse.
 _BLOCK = 15_000
 _THREADED = 2000  # for longer sums BLAS wakes its threads, which on a busy machine costs a hundred times the work
-_RUN = 150  # a matrix product pays only on blocks of many rows and many points
+_RUN = 400  # a matrix product pays only on blocks of many rows and many points
 _LOG_RANGE = 700.0
 
 

@@ -73,9 +73,10 @@ def _error(effects: Array, unseen: Array | float) -> Array:
     return np.hypot(_CAUTION * np.sqrt(SCRAMBLES / (SCRAMBLES - 1)) * np.hypot.reduce(effects, axis=-1), unseen)
 
 
-def _measured(value: float, influence: Array, overlooked: float) -> _Measured:
+def _measured(value: float, influence: Array, overlooked: float, tail: Array | None = None) -> _Measured:
+    """`tail` has the terms whose largest matter, where those are not the influence's own."""
     sizes = np.abs(influence)
-    k = pareto_k(sizes)
+    k = pareto_k(sizes if tail is None else tail)
     return _Measured(value, by_scramble(influence), beyond(sizes.max(), k) + overlooked, 1.25 * sizes.sum(), k)
 
 
@@ -191,7 +192,8 @@ class Importance(Finiteness):
                 gaps = np.log(np.abs(moment.f(there) - found.weight @ moment.f(result)))
                 sizes = np.where(gaps < np.inf, gaps if moment.statistic is Statistic.MEAN else 2 * gaps, sizes)
             overlooked = np.nansum(np.exp(log_shares + sizes))
-        return _measured(float(summed.value), summed.influence, float(overlooked))
+        tail = found.weight if isinstance(moment, Quantile) else None  # its step would pass for a heavy tail
+        return _measured(float(summed.value), summed.influence, float(overlooked), tail)
 
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
