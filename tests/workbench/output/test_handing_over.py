@@ -35,7 +35,9 @@ def regression():
     return model
 
 
-@pytest.mark.parametrize("new_units", [pytest.param(None, marks=pytest.mark.slow), [1e4] * 23], ids=["the same data", "other data"])
+@pytest.mark.parametrize(
+    "new_units", [pytest.param(None, marks=pytest.mark.slow), [1e4] * 23], ids=["the same data", "other data"]
+)
 def test_pymc_predicts_from_a_saved_quadrature_fit(new_units, tmp_path):
     fit = lb.fit("weibull", "ball_bearings.csv", losses="squared")
     life, trace = fit.predict("life").to_pandas().iloc[0], saved(fit, tmp_path)
