@@ -237,7 +237,7 @@ class Problem(Parametric):
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         if unknowns := self.model.unknowns:
-            return unknowns.behind(quantity.formula.uses)
+            return unknowns.definitions.behind(quantity.formula.uses)
         return quantity.formula.uses if self.model.direct else self.space.names
 
     def perturbed(self) -> Parametric:

@@ -306,7 +306,7 @@ class Model:
         Engines see only the unknowns, which are what `priors` covers; the likelihood and quantities see only this.
         """
         known = {**{name: np.float64(value) for name, value in self.fixed.items()}, **unknowns}
-        return known | self.unknowns.defined(known) if self.unknowns and self.unknowns.definitions else known
+        return known | self.unknowns.definitions(known) if self.unknowns and self.unknowns.definitions else known
 
     @property
     def labelling(self) -> Labelling | None:

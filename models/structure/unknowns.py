@@ -6,11 +6,10 @@ priors are put on those, and so do not depend on a covariate's units or origin, 
 A stated prior stays on the coefficient as it is printed.
 """
 
-import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +18,16 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.errors import InputError, in_words
-from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.family import Parameter, TimeScale
 from lifebayes.models.families.wrapping import Inputs, renamed
-from lifebayes.models.graphs.formula import Formula, building
+from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.structure.covariates import Covariates
+from lifebayes.models.structure.definitions import Definitions, Rule
 from lifebayes.models.structure.predictors import HAZARD, LIFE, Predictor, inverse_link, link
-from lifebayes.models.structure.ratios import multiplies_hazard
 from lifebayes.models.structure.regression import Regression
 
 # The standard deviation of a default prior, for the effect of one standard deviation of a covariate: on a log life,
@@ -45,26 +44,6 @@ def _default_spread(predictor: Predictor) -> float:
     return _ON_HAZARD if isinstance(predictor.parameter.default, TimeScale) else _ON_SHAPE
 
 
-class _Resolver(dict[str, Tensor]):
-    """Tensors by name. Any other is built from its definition when it is first wanted."""
-
-    def __init__(self, known: Inputs, definitions: Mapping[str, Callable[[Inputs], Tensor]]) -> None:
-        super().__init__(known)
-        self.definitions = definitions
-
-    def __missing__(self, name: str) -> Tensor:
-        self[name] = self.definitions[name](self)
-        return self[name]
-
-
-def _carriers(family: Family, name: str) -> list[tuple[str, TimeScale]]:
-    """The parameters that a factor on life, or on the hazard, amounts to changing. Each part of a composite has one."""
-    if name == HAZARD:
-        return list(filter(None, [multiplies_hazard(family)]))
-    scales = family.parameters if family.kinds else filter(None, [family.time_scale])
-    return [(p.name, p.default) for p in scales if isinstance(p.default, TimeScale) and p.default.exact]
-
-
 class Unknowns:
     def __init__(
         self, regression: Regression, covariates: Covariates, stated: Mapping[str, Any], fixed: Mapping[str, float]
@@ -73,8 +52,7 @@ class Unknowns:
         self.regression, self.covariates, self._stated, self._fixed = regression, covariates, stated, fixed
         self.said = {**stated, **fixed}
         """The prior or the value of each coefficient that has no default."""
-        self.definitions: dict[str, Callable[[Inputs], Tensor]] = {}
-        """Each printed coefficient that is not itself an unknown, and each parameter at the centre."""
+        self._rules: dict[str, Rule] = {}
         self._priors: dict[str, Prior] = {}
         self._means: dict[str, tuple[Array, float]] = {}
         self._standardised: dict[str, dict[str, dict[str, float]]] = {}
@@ -107,45 +85,8 @@ class Unknowns:
         """As they are printed."""
         self.priors = {self._priors[name].parameter.name: self._priors[name] for name in self.free}
         """By unknown, in the same order."""
-        self._formulas: dict[frozenset[str], tuple[list[str], Formula]] = {}
-
-    def defined(self, values: Values) -> dict[str, Numeric]:
-        """Whichever of the `definitions` follow from these numbers, arrays or tensors."""
-        if any(isinstance(each, pt.TensorVariable) for each in values.values()):
-            resolver = _Resolver(values, self.definitions)
-            for name in self.definitions:
-                with contextlib.suppress(KeyError):
-                    resolver[name]
-            return {name: x for name, x in resolver.items() if name not in values}
-        if (key := frozenset(values)) not in self._formulas:
-            self._formulas[key] = self._formula_from(key)
-        names, formula = self._formulas[key]
-        return dict(zip(names, formula.all(values), strict=True))
-
-    def _traced(self, names: Iterable[str]) -> tuple[list[Tensor], dict[str, Tensor]]:
-        inputs = {name: pt.dscalar(name) for name in names}
-        with building():
-            return list(inputs.values()), self.defined(inputs)
-
-    @functools.cached_property
-    def _graphs(self) -> tuple[list[Tensor], dict[str, Tensor]]:
-        return self._traced([*self.priors, *self._fixed])
-
-    @functools.cached_property
-    def _sources(self) -> dict[str, list[str]]:
-        return {name: Formula(self._graphs[0], [x]).uses for name, x in self._graphs[1].items()}
-
-    def _formula_from(self, given: frozenset[str]) -> tuple[list[str], Formula]:
-        if given & self.definitions.keys():
-            inputs, outputs = self._traced(given)
-        else:
-            inputs = self._graphs[0]
-            outputs = {name: x for name, x in self._graphs[1].items() if given >= set(self._sources[name])}
-        return list(outputs), Formula(inputs, list(outputs.values()))
-
-    def behind(self, names: Sequence[str]) -> list[str]:
-        """The unknowns, and fixed values, from which these follow."""
-        return list(dict.fromkeys(source for name in names for source in self._sources.get(name, [name])))
+        self.definitions = Definitions(self._rules, (*self.priors, *fixed))
+        """Of each printed coefficient that is not itself an unknown, and each parameter at the centre."""
 
     def printed_prior(self, name: str) -> Prior | None:
         """That of one coefficient by itself, where it has one."""
@@ -186,9 +127,9 @@ class Unknowns:
     def _is_default(self, name: str) -> bool:
         return name not in self._stated and name not in self._fixed
 
-    def _moved(self) -> dict[str, list[tuple[Predictor, Callable[[Inputs], Tensor]]]]:
+    def _moved(self) -> dict[str, list[tuple[Predictor, Rule]]]:
         """The parameters whose value at the centre takes in the predictors of life and hazard, each times a factor."""
-        moved: dict[str, list[tuple[Predictor, Callable[[Inputs], Tensor]]]] = {}
+        moved: dict[str, list[tuple[Predictor, Rule]]] = {}
         pairs = itertools.product(self.regression.parts, filter(None, map(self.regression.predictor, (LIFE, HAZARD))))
         for part, predictor, found in ((p, x, each) for p, x in pairs for each in _carriers(p.family, x.name)):
             name = predictor.name
@@ -239,7 +180,7 @@ class Unknowns:
             unknown, spread = Parameter(f"{slopes[k]} (standardised)", "", -math.inf), _default_spread(predictor)
             printed = spread * float(np.linalg.norm(row[: len(defaults)]))
             self._priors[slopes[k]] = DefaultSlopePrior(unknown, spread, slopes[k], printed)
-            self.definitions[slopes[k]] = functools.partial(_linear, dict(zip(inputs, row, strict=True)), 0.0)
+            self._rules[slopes[k]] = functools.partial(_linear, dict(zip(inputs, row, strict=True)), 0.0)
         for k in (k for k in others if slopes[k] in self._stated):
             self._priors[slopes[k]] = make_prior(
                 Parameter(slopes[k], "", -math.inf, unit=1 / sizes[k]), self._stated[slopes[k]]
@@ -264,7 +205,7 @@ class Unknowns:
         joint = jeffreys_priors(family, [p for p in family.parameters if is_jeffreys(self._stated.get(names[p.name]))])
         return next(replace(prior, parameter=copy) for p, prior in joint.items() if names[p.name] == copy.name)
 
-    def _add_copy(self, copy: Parameter, moved: list[tuple[Predictor, Callable[[Inputs], Tensor]]]) -> None:
+    def _add_copy(self, copy: Parameter, moved: list[tuple[Predictor, Rule]]) -> None:
         own, centre = self.regression.predictor(copy.name), self._centres[copy.name]
         printed = own.intercept if own else copy.name
         if self._is_default(printed):
@@ -276,13 +217,13 @@ class Unknowns:
                 )
                 return u / own.power - self._shift(own, values) if own else inverse_link(copy, u)
 
-            self.definitions |= {printed: at_origin} if centre != copy.name else {}
+            self._rules |= {printed: at_origin} if centre != copy.name else {}
         elif is_jeffreys(self._stated.get(printed)):
             self._priors[printed] = self._jeffreys(copy)
         elif not own and printed in self._stated:
             self._priors[printed] = make_prior(copy, self._stated[printed])
         elif own:
-            self.definitions[centre] = lambda values: inverse_link(
+            self._rules[centre] = lambda values: inverse_link(
                 copy, own.power * (values[printed] + self._shift(own, values))
             )
             prior = (
@@ -291,7 +232,7 @@ class Unknowns:
             if prior and prior.support({}) == (-math.inf, math.inf) and prior.smooth and not prior.hyperpriors:
                 unknown = replace(prior.parameter, name=f"{printed} (centred)")
                 self._priors[printed] = CentredPrior(unknown, prior)
-                self.definitions[printed] = lambda values: values[unknown.name] - self._shift(own, values)
+                self._rules[printed] = lambda values: values[unknown.name] - self._shift(own, values)
             elif prior:
                 self._priors[printed] = prior
 

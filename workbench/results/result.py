@@ -336,6 +336,7 @@ class Result(Displayed):
             stated = {"family": model.family.name, "priors": model.describe(self.data), "fixed": dict(model.fixed)}
             stated |= {"hyper": model.hyper, "definition": model.family.statement}
             stated["structure"] = model.structure and model.structure.statement()
+            stated["causes"] = list(model.questions.causes) if model.questions else []
             conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
             stated["cautions"] = warnings_of(model, self.data, [*self._at, *conditions])
             stated["cautions"] += cautions_of(self._analysis.posterior)

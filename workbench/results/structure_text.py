@@ -1,6 +1,7 @@
-"""What a fit with covariates, groups or causes shows unasked, and what it says of that in words."""
+"""What a fit with covariates, groups or causes says in words."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,22 +15,22 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
 from lifebayes.models.structure.coding import Column
 from lifebayes.models.structure.conditions import Condition, Placed, spell_condition
-from lifebayes.models.structure.contrasts import ACCELERATION, OUTLASTS
+from lifebayes.models.structure.contrasts import OUTLASTS
+from lifebayes.models.structure.predictors import HAZARD, Predictor
 from lifebayes.models.structure.questions import Questions
-from lifebayes.models.structure.ratios import TIME_RATIO, ratios_of
+from lifebayes.models.structure.ratios import HAZARD_RATIO, TIME_RATIO, ratios_of
+from lifebayes.models.structure.regression import Regression
 from lifebayes.models.structure.tested import (
     conditioning_columns,
     extrapolation,
     numeric_columns,
     open_questions,
-    tested_conditions,
 )
-from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.rounding import with_interval
 from lifebayes.rows import Estimate, Interval
 from lifebayes.validation.model_checks.levels import COMMON_SHAPE, ONE_LEVEL, POOR, RELATION
 
-_MOST_GROUPS, _MOST_LEVELS, _MOST_SENTENCES = 6, 12, 8
+_MOST_SENTENCES = 8
 
 
 def warnings_of(model: Model, data: LifeData, conditions: Sequence[Condition]) -> list[str]:
@@ -49,74 +50,6 @@ def warnings_of(model: Model, data: LifeData, conditions: Sequence[Condition]) -
     return lines
 
 
-def _is_plain(column: Column) -> bool:
-    return all(not factor.tree for factor, _ in column.parts)
-
-
-def _harshest(questions: Questions) -> list[Condition]:
-    """Of an accelerated test: the condition whose units failed soonest."""
-    data, levels = questions.covariates.data, tested_conditions(questions, _MOST_LEVELS)
-    if not numeric_columns(questions) or not levels:
-        return []
-    rates = [
-        data.count[rows] @ np.isfinite(data.upper[rows]) / (data.count[rows] @ data.lower[rows] + 1e-300)
-        for _, rows in levels
-    ]
-    return [levels[int(np.argmax(rates))][0]]
-
-
-def _each_cause(questions: Questions, condition: Condition) -> list[Condition]:
-    """With each one designed out."""
-    name, causes = questions.structure.causes, list(questions.causes)
-    if not name or name in condition or len(causes) > _MOST_GROUPS:
-        return []
-    return [{**condition, name: "+".join(each for each in causes if each != gone)} for gone in causes]
-
-
-def usual_quantities(
-    model: Model, lives: Sequence[str], at: list[Condition], versus: list[Condition]
-) -> dict[str, Stated]:
-    """Beside the free parameters: ratios, and lives at the stated conditions, or else in each of a few groups."""
-    questions = model.questions
-    assert questions
-    asked = {
-        name: name
-        for name, (column, ratio) in ratios_of(questions.regression).items()
-        if _is_plain(column) and set(ratio.formula.uses) & set(model.free)
-    }
-    found: dict[str, Stated] = dict(asked) | parameters_at(model, at)
-    groups = [] if numeric_columns(questions) else [each for each, _ in tested_conditions(questions, _MOST_GROUPS)]
-    conditions = [*at, *(first | second for first in at for second in versus)] or groups
-    conditions = conditions if conditioning_columns(questions) or at else [{}]
-    for condition in conditions:
-        for each in (condition, *_each_cause(questions, condition)):
-            found |= questions.placed({name: name for name in lives}, [each], [])
-    pairs = {
-        name: name
-        for name in (() if model.family.discrete or model.family.log_susceptible else (ACCELERATION, OUTLASTS))
-    }
-    if at and versus:
-        return found | questions.placed(pairs, at, versus)
-    if not at and len(groups) == 2:
-        return found | questions.placed(pairs, groups[1:], groups[:1])
-    harshest = _harshest(questions) if pairs else []
-    others = [each for each in at if harshest and not harshest[0].items() <= each.items()]
-    return found | (questions.placed({ACCELERATION: ACCELERATION}, others, harshest) if others else {})
-
-
-def parameters_at(model: Model, at: Sequence[Condition]) -> dict[str, Stated]:
-    """Those that a formula sets, at each condition."""
-    found: dict[str, Stated] = {}
-    for condition in at if model.questions else ():
-        assert model.questions
-        stems = (
-            each.parameter.name.partition("[")[0] for each in model.questions.regression.predictors if each.parameter
-        )
-        names = model.questions.family_at(condition).derived.keys() & stems
-        found |= {Placed.of(name, condition): name for name in sorted(names)}
-    return found
-
-
 def _about_term(name: str, column: Column, figures: str) -> str:
     what = "life" if name.startswith(TIME_RATIO) else "the hazard"
     part = name.removesuffix(f"[{column.name}]").partition("[")[2].removesuffix("]")
@@ -126,47 +59,52 @@ def _about_term(name: str, column: Column, figures: str) -> str:
     return f"Against the reference level of {factor.text}, {column.name} multiplies {what} by {figures}."
 
 
+def _figures(median: Estimate, span: Interval, unit: str = "") -> str:
+    """Such as "0.85 eV (0.71 to 1.0)". A unit of % also makes percentages."""
+    value, lower, upper = (x if x is None or unit != "%" else 100 * x for x in (median.value, span.lower, span.upper))
+    middle, low, high = with_interval(value, lower, upper, "no finite value")
+    return f"{middle}{unit} ({low} to {high}{'%' if unit == '%' else ''})"
+
+
+def _about_predictor(predictor: Predictor, rows: Mapping[str, tuple[Estimate, Interval]]) -> Iterator[str]:
+    part = predictor.name.partition("[")[2].removesuffix("]")
+    for slope, column in zip(predictor.slopes, predictor.columns, strict=True):
+        is_energy = len(column.parts) == 1 and column.parts[0][0].degrees is not None and predictor.moves_life == 1
+        if is_energy and slope in rows:
+            yield f"The activation energy{part and ' for '}{part} is about {_figures(*rows[slope], ' eV')}."
+    if predictor.grouping and predictor.spread in rows:
+        what = {HAZARD: "log hazard"}.get(predictor.name, f"the predictor of {predictor.name}")
+        what, spread = "log life" if predictor.moves_life == 1 else what, _figures(*rows[predictor.spread])
+        yield f"From one {predictor.grouping} to another, {what} has a standard deviation of {spread}."
+
+
+def _about_terms(regression: Regression, rows: Mapping[str, tuple[Estimate, Interval]]) -> Iterator[str]:
+    """A term that is also in an interaction has no ratio of its own to speak of."""
+    kind = HAZARD_RATIO if regression.predictor(HAZARD) else TIME_RATIO
+    in_products = {factor for column in regression.columns if len(column.parts) > 1 for factor, _ in column.parts}
+    for name, (column, _) in ratios_of(regression).items():
+        if name in rows and name.startswith(kind) and column.parts[0][0] not in in_products:
+            yield _about_term(name, column, _figures(*rows[name]))
+
+
+def _about_comparison(analysis: Analysis, median: Estimate, span: Interval) -> str:
+    first, second = (spell_condition(each or {}) for each in (span.at, span.versus))
+    if span.quantity == OUTLASTS:
+        return f"A unit at {first} outlasts one at {second} with probability {_figures(median, span, '%')}."
+    is_stress = set(span.versus or {}) & set(numeric_columns(analysis.problem.model.questions))
+    sure = "" if is_stress else _how_sure(analysis, Placed.of(span.quantity, span.at, span.versus))
+    return f"The median life at {first} is {_figures(median, span, ' times')} that at {second}.{sure}"
+
+
 def sentences(analysis: Analysis, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
     """On the coefficients and the comparisons."""
-    questions: Questions = analysis.problem.model.questions
-    assert questions
-    middles, spans = {row.label: row.value for row in medians}, {row.label: row for row in intervals}
-
-    def figures(label: str, unit: str = "", factor: float = 1.0) -> str:
-        ends = (middles[label], spans[label].lower, spans[label].upper)
-        middle, low, high = with_interval(*(None if x is None else factor * x for x in ends), "no finite value")  # type: ignore[call-arg, arg-type]
-        return f"{middle}{unit} ({low} to {high}{unit.strip() if unit == '%' else ''})"
-
-    lines = []
-    for each in questions.regression.predictors:
-        for slope, column in zip(each.slopes, each.columns, strict=True):
-            is_energy = len(column.parts) == 1 and column.parts[0][0].degrees is not None
-            if is_energy and each.moves_life and slope in spans:
-                part = each.name.partition("[")[2].removesuffix("]")
-                lines.append(
-                    f"The activation energy{part and ' for '}{part} is about {figures(slope, ' eV')}."
-                    if each.moves_life == 1
-                    else ""
-                )
-        if each.grouping and each.spread in spans:
-            scale = "log life" if each.moves_life == 1 else f"log {each.name}" if each.name != "mu" else each.name
-            lines.append(
-                f"From one {each.grouping} to another, {scale} has a standard deviation of {figures(each.spread)}."
-            )
-    ratios = {name: column for name, (column, _) in ratios_of(questions.regression).items() if name in spans}
-    first_kind = "hazard-ratio" if questions.regression.predictor("hazard") else TIME_RATIO
-    in_products = {f for column in questions.regression.columns if len(column.parts) > 1 for f, _ in column.parts}
-    told = [(name, c) for name, c in ratios.items() if name.startswith(first_kind) and c.parts[0][0] not in in_products]
-    lines += [_about_term(name, column, figures(name)) for name, column in told[:_MOST_SENTENCES]]
-    for row in (row for row in intervals if row.at and row.versus):
-        first, second = (spell_condition(each or {}) for each in (row.at, row.versus))
-        if row.quantity == OUTLASTS:
-            lines.append(f"A unit at {first} outlasts one at {second} with probability {figures(row.label, '%', 100)}.")
-            continue
-        is_stress = set(row.versus or {}) & set(numeric_columns(questions))
-        sure = "" if is_stress else _how_sure(analysis, Placed.of(row.quantity, row.at, row.versus))
-        lines.append(f"The median life at {first} is {figures(row.label, ' times')} that at {second}.{sure}")
-    return [line for line in lines if line]
+    regression = analysis.problem.model.questions.regression
+    rows = {span.label: (median, span) for median, span in zip(medians, intervals, strict=True)}
+    return [
+        *(line for predictor in regression.predictors for line in _about_predictor(predictor, rows)),
+        *itertools.islice(_about_terms(regression, rows), _MOST_SENTENCES),
+        *(_about_comparison(analysis, median, span) for median, span in rows.values() if span.versus),
+    ]
 
 
 def _how_sure(analysis: Analysis, label: Placed) -> str:

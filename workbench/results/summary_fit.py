@@ -15,6 +15,7 @@ from lifebayes.results.fit import Fit
 from lifebayes.results.prior_influence import prior_influence
 from lifebayes.results.result import Result
 from lifebayes.results.summary_text import LIVES
+from lifebayes.results.usual_quantities import usual_quantities
 from lifebayes.rows import Estimate
 from lifebayes.validation.model_checks.levels import level_tests
 
@@ -36,9 +37,7 @@ class SummaryFit(Fit):
         lives = ["mean-life"] if model.family.discrete else list(LIVES)
         quantities: dict[str, Stated] = {name: name for name in model.free}
         quantities |= (
-            structure_text.usual_quantities(model, lives, at, versus)
-            if model.structure
-            else dict(zip(lives, lives, strict=True))
+            usual_quantities(model, lives, at, versus) if model.structure else dict(zip(lives, lives, strict=True))
         )
         super().__init__(
             analysis, data, quantities, {name: name for name in ("squared", "absolute")}, [analysis.best], intervals
@@ -50,7 +49,8 @@ class SummaryFit(Fit):
 
     def _rows(self) -> Sequence[Estimate]:
         """One for each quantity: a parameter's mean if that is finite, and else the median."""
-        rows = [row for row in super()._rows() if row.value is not None or row.loss == "absolute"]
+        shown = ("ok",) if self.model.structure else ("ok", "unreliable")  # a doubtful mean would hide a sound median
+        rows = [row for row in super()._rows() if row.status in shown or row.loss == "absolute"]
         return tuple(next(row for row in rows if row.label == quantity) for quantity in self.quantities)
 
     @functools.cached_property

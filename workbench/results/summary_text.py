@@ -8,6 +8,7 @@ from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.structure.conditions import Condition, placed, spell_condition
+from lifebayes.models.structure.covariates import several
 from lifebayes.output.blocks import Notes, Table
 from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.rows import Estimate, Interval
@@ -80,16 +81,14 @@ def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping
     return [words.format(*with_interval(middle, low, high), level=f"{100 * spans[name].level:g}% credible interval")]
 
 
-def _where(condition: Condition, causes: str | None) -> str:
+def _where(condition: Condition, model: Mapping[str, Any]) -> str:
     """How a sentence on life there begins."""
-    others = spell_condition({name: x for name, x in condition.items() if name != causes})
-    phrases = [f"at {others}"] if others else []
-    phrases += (
-        [f"with every {causes} but {in_words([repr(x) for x in str(condition[causes]).split('+')])} designed out"]
-        if causes in condition
-        else []
-    )
-    words = ", ".join([*phrases, "the"])
+    column = (model.get("structure") or {}).get("causes")
+    others = spell_condition({name: x for name, x in condition.items() if name != column})
+    acting = several(str(condition[column]), model["causes"]) if column in condition else None
+    gone = [repr(cause) for cause in model["causes"] if cause not in acting] if acting else []
+    phrases = [f"at {others}" if others else "", f"with {in_words(gone)} designed out" if gone else "", "the"]
+    words = ", ".join(filter(None, phrases))
     return words[0].upper() + words[1:]
 
 
@@ -113,16 +112,15 @@ def sentences(
     unit = f" {about['data']['unit']}" if about["data"]["unit"] else ""
     lines: list[str] = []
     infinite = about["model"].get("infinite", {})  # earlier releases did not save it
-    causes = (about["model"].get("structure") or {}).get("causes")
     for span in (span for span in intervals if span.quantity in LIVES):
         median, what = medians[span.label], LIVES[span.quantity]
         if (chance := infinite.get(span.label, 0.0)) > (1 - span.level) / 2:
-            lines.append(f"{_where(span.at or {}, causes)} {what} {_maybe_endless(chance, span, unit)}")
+            lines.append(f"{_where(span.at or {}, about['model'])} {what} {_maybe_endless(chance, span, unit)}")
             continue
         middle, low, high = with_interval(median.value, span.lower, span.upper, _NONE)
         meaning = "" if len(lines) > 1 else f", by which {_SHARES[span.quantity]} of the units fail,"
         lines.append(
-            f"{_where(span.at or {}, causes)} {what}{meaning} is about {middle}{unit} "
+            f"{_where(span.at or {}, about['model'])} {what}{meaning} is about {middle}{unit} "
             f"({100 * span.level:g}% credible interval: {low} to {high})"
             + ("." if span.status == median.status == "ok" else ", but that is not reliable.")
         )
