@@ -42,6 +42,8 @@ class Quantity:
     """Whether a user stated it, so that it may have kinks and poles."""
     lower: float = -math.inf
     """Where more is known than `positive` says."""
+    compares: bool = False
+    """Whether it sets two conditions against each other, so that some of the parameters may cancel."""
     groups: tuple[int, ...] = ()
     """Those whose own random effects it depends on."""
     finite_beyond: "tuple[Quantity, float] | None" = None

@@ -87,14 +87,16 @@ def contrast(kind: str, numbers: tuple[float, ...], first: Family, second: Famil
         raise InputError(f"{kind} is for continuous lifetimes. Ask for reliability(t) or mean-life at each condition.")
     inputs = tuple(dict.fromkeys(first.inputs + second.inputs))
     if kind == OUTLASTS:
-        return Quantity(kind, (), Formula.trace(_log_outlasting(first, second, inputs), inputs), upper=1.0)
+        return Quantity(
+            kind, (), Formula.trace(_log_outlasting(first, second, inputs), inputs), upper=1.0, compares=True
+        )
 
     def log_ratio(**values: Tensor) -> Tensor:
         if kind == ACCELERATION:
             return _log_quantile(first, 0.5, values) - _log_quantile(second, 0.5, values)
         return first.log_hazard(_number(numbers[0]), **values) - second.log_hazard(_number(numbers[0]), **values)
 
-    return Quantity(kind, numbers, Formula.trace(log_ratio, inputs))
+    return Quantity(kind, numbers, Formula.trace(log_ratio, inputs), compares=True)
 
 
 def log_incidence(parts: Sequence[Family], blamed: Sequence[int], t: Tensor, values: Tensor) -> Tensor:

@@ -21,6 +21,7 @@ _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample
 _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
+_ROUNDING = 1e-11
 _NEGLIGIBLE = 1e-14  # a mass
 
 Reading = tuple[Array, Array, Array]
@@ -46,13 +47,26 @@ def _between(values: Array, places: Array) -> Array:
     return np.clip(cubic, np.minimum(left, right), np.maximum(left, right))
 
 
+def _axes_that_move(grid: Grid, quantity: Quantity) -> list[int]:
+    """A formula may use a parameter that cancels, as the scale does in a ratio of lives."""
+    used = [k for k, name in enumerate(grid.target.space.names) if name in grid.target.uses(quantity)]
+    if not quantity.compares:
+        return used
+    centre = grid.points[np.arange(len(grid.index)), grid.weight.argmax(axis=1)]
+    steps = np.vstack([np.zeros(len(grid.shape)), np.eye(len(grid.shape))[used]])
+    results = grid.target.result(quantity, centre[:, None] + steps, grid.index)
+    is_still = np.abs(results[:, 1:] - results[:, :1]) < _ROUNDING * (1 + np.abs(results[:, :1]))
+    return [k for k, still in zip(used, is_still.all(axis=0), strict=True) if not still]
+
+
 class Cells:
     """The distribution of the result of a quantity's formula, for the replicates of a grid."""
 
     @quietly
     def __init__(self, grid: Grid, quantity: Quantity, tolerance: float) -> None:
         names, size = grid.target.space.names, len(grid.index)
-        axis = max((k for k, name in enumerate(names) if name in grid.target.uses(quantity)), default=0)
+        moving = _axes_that_move(grid, quantity)
+        axis = max(moving, default=0)
         self.quantity, self.dimension = quantity, len(names)
         spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
         nodes, lines = grid.shape[axis], math.prod(self.outer)
@@ -70,6 +84,8 @@ class Cells:
         points[..., axis] = grid.centres[axis][..., None] + grid.widths[axis][..., None] * stretch(s)
         results = grid.target.result(quantity, points.reshape(size, -1, len(names)), grid.index)
         results = np.clip(np.nan_to_num(results, nan=_HUGE), -_HUGE, _HUGE).reshape(size, lines, -1)
+        if not moving:  # all that varies is rounding
+            results[:] = results[:, lines // 2, results.shape[2] // 2, None, None]
         if sampled < cuts:
             results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
         self.low = np.minimum(results[..., 1:], results[..., :-1])
