@@ -47,6 +47,8 @@ class Target(abc.ABC):
     """Whether it is known to be a likelihood times a proper prior."""
     far_ridges: bool = True
     """Whether its density may stay high along a bent ridge, far out, and can be followed there."""
+    plateau: bool = False
+    """Whether its likelihood levels off towards a bound, even if it has one maximum."""
     cost: int = 1
     """The likelihood terms that one point takes."""
 
@@ -193,7 +195,7 @@ class Problem(Parametric):
             self.one_maximum &= not (np.isfinite(batch.upper) & (batch.count > 0) & ~blamed).any()
         self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
-        self.far_ridges = not (is_tame or self.groups)
+        self.far_ridges, self.plateau = not (is_tame or self.groups), self.groups > 0
         self.row_terms = [row_formula(model.family, rows.kind, rows.window) for rows in batch.groups]
         self._sums = self._sums_of(self.row_terms, compiled)
         self.cost = self._group_sum(self.row_terms).cost if self.groups else self.cost

@@ -66,7 +66,7 @@ def landmarks_of(target: Target, peak: Peak, rivals: Rivals, index: Array) -> li
     other = np.isin(rivals.replicate, index)
     owners, points = [index, rivals.replicate[other]], [peak.point[index], rivals.point[other]]
     frames = [peak.frame[index], rivals.frame[other]]
-    if not _is_simple(target):
+    if target.plateau or not _is_simple(target):
         # Ridges are followed from the main mode, and for a single fit from the largest other one too.
         second = np.argsort(-rivals.share)[: int(target.size == 1)]
         origins, owner = np.vstack([points[0], rivals.point[second]]), np.append(index, rivals.replicate[second])
