@@ -184,6 +184,11 @@ class Family:
         """Whether a part may account for only some of the units, or of the failures."""
         return bool(set(self.kinds) - {"shifted"})
 
+    @property
+    def has_two_parts(self) -> bool:
+        """Whether it holds a mixture or a series."""
+        return bool({"mixture", "series"} & set(self.kinds))
+
     def log_density(self, t: Tensor, **parameters: Tensor) -> Tensor:
         if self.log_pdf:
             return self.log_pdf(t, **parameters)

@@ -67,7 +67,7 @@ def _for_subpopulations(family: Family, batch: Batch) -> dict[str, Array]:
     also reach to where it would lie if it held the survivors."""
     failures = batch.of_failures()
     settings = _from_pilot(family, failures, can_anchor=False)
-    gap = np.maximum(batch.log_time - failures.log_time, 0.0) if {"mixture", "series"} & set(family.kinds) else 0.0
+    gap = np.maximum(batch.log_time - failures.log_time, 0.0) if family.has_two_parts else 0.0
     spread = _two_digits(np.hypot(settings[TIME_SPREAD], gap / 2))
     return settings | {LOG_TIME: failures.log_time + gap / 2, TIME_SPREAD: spread}
 

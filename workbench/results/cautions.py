@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.problem import Problem
@@ -41,7 +43,7 @@ def _of_ties(problem: Problem) -> list[str]:
 
 def _of_priors(problem: Problem) -> list[str]:
     improper = [name for name, prior in problem.model.priors.items() if not prior.proper and re.search(r"[12]\b", name)]
-    if not improper or not {"mixture", "series"} & set(problem.model.family.kinds):
+    if not improper or not problem.model.family.has_two_parts:
         return []
     return [
         f"the prior on {in_words(improper)} is improper. One part alone can account for all the data, so they do not "
@@ -59,22 +61,26 @@ def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
     longer = [
         name
         for name, side in ends
-        if isinstance(scale := parameters[name].default, TimeScale) and side * scale.power > 0
+        if isinstance(scale := parameters[name].default, TimeScale) and side * scale.power > 0 and name != family.onset
     ]
+    may_all_fail = any(name.startswith(SUSCEPTIBLE.name) and side > 0 for name, side in ends)
+    if may_all_fail and np.isfinite(problem.batch.truncation).all():
+        found.append(f"right-truncated data hold only units that fail, so they say nothing of {SUSCEPTIBLE.name}.")
+        may_all_fail = False
     if problem.batch.is_truncated and longer:
         found.append(
             f"under this right truncation the data do not identify {in_words(longer)}, and so the length of life: they "
             "fit about as well if nearly all units fail too late to be seen. Any upper limit on life rests on the "
             "priors. If you know how many units did not fail, list them as running, in place of the truncation."
         )
-    elif any(name.startswith(SUSCEPTIBLE.name) and side > 0 for name, side in ends):
+    elif may_all_fail:
         is_running = problem.batch.failures[0] < problem.batch.count.sum()
         found.append(
             ("follow-up is too short to tell a cure from a long tail" if is_running else "nothing suggests a cure")
             + f": the data fit about as well if every unit can fail. What is said of {SUSCEPTIBLE.name}, and of ages "
             "beyond the data, rests on the priors and the family."
         )
-    elif longer or any(name.startswith(WEIGHT.name) for name, _ in ends):
+    elif family.has_two_parts and (longer or any(name.startswith(WEIGHT.name) for name, _ in ends)):
         found.append(
             "the data do not pin down both parts: they fit about as well if one is absent, or never fails. "
             "Its estimates rest on the priors. Try a simpler family."
@@ -83,7 +89,7 @@ def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
 
 
 def _of_modes(analysis: Analysis, problem: Problem) -> list[str]:
-    if not {"mixture", "series"} & set(problem.model.family.kinds) or not problem.proper_prior:
+    if not problem.model.family.has_two_parts or not problem.proper_prior:
         return []
     second = analysis.modes[1].warnings(problem, _RIVAL)[0]
     blend = "So the parts' estimates blend two accounts of the data. Reliability and life are not affected."

@@ -45,10 +45,12 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
     def shifts(after: Array) -> Array:
         return np.nan_to_num(np.abs(moves(after)).max(axis=1), nan=np.inf, posinf=np.inf)[: len(shown)]
 
-    sampled, samples = analysis.methods[analysis.best].gives_way, []
+    # Under wider priors a composite's ridges are so long that a rule in three dimensions would take a minute.
+    sampled = analysis.methods[analysis.best].gives_way
+    is_sprawling, samples = model.family.has_subpopulations and len(problem.space) > 2, []
 
     def keep(engine: Engine, source: Widened) -> None:
-        if sampled and engine.status.ok[0]:
+        if (sampled or is_sprawling) and engine.status.ok[0]:
             samples.append(Reweighting(next(engine.weighted_draws()), source, list(quantities.values())))
 
     def widened(names: Collection[str]) -> Array:
@@ -58,10 +60,12 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
             if (found := sample.intervals(target, equal_tails(level))) is not None:
                 return found
         wider = Analysis(cast(Problem, target), _ROUGH, analysis.methods)
-        keep(engine := wider.engine(analysis.best if sampled else wider.best), target)
+        sampler = next(name for name, method in analysis.methods.items() if method.gives_way)
+        keep(engine := wider.engine(sampler if sampled or is_sprawling else wider.best), target)
         return ends(engine)
 
-    keep(analysis.engine(analysis.best), Widened(problem, ()))
+    if sampled:
+        keep(analysis.engine(analysis.best), Widened(problem, ()))
     before, after = ends(analysis.engine(analysis.best)), widened(model.priors)
     worst = shifts(after).max()
     responsible: list[str] = []

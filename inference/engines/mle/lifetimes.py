@@ -104,7 +104,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         model, batch = self.problem.model, self.problem.batch
         free = [p for p in model.base.parameters if p.name not in model.fixed]
         has_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
-        has_room = model.threshold or {"mixture", "series"} & set(model.family.kinds)
+        has_room = model.threshold or model.family.has_two_parts
         able = bool(model.family.kinds and has_shape and has_room and not model.family.discrete)
         return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 

@@ -169,6 +169,13 @@ def test_short_follow_up_is_said():
     assert "too short" in lb.fit("cure(exponential)", data, "mle").to_dict()["model"]["cautions"][0]
 
 
+def test_a_threshold_at_the_first_failure_is_no_absent_part():
+    data = lb.LifeData([2.1, 2.3, 2.4, 2.9, 3.3, 4.2, 30], [1] * 6 + [0], count=[1] * 6 + [14])
+    fit = lb.fit("cure(exponential2)", data, "mle")
+    assert [row.value for row in fit.estimates] == pytest.approx([6 / 4.6, 2.1, 0.3], rel=1e-6)
+    assert not fit.to_dict()["model"]["cautions"]
+
+
 def test_a_formula_for_the_susceptible_share():
     """Every susceptible unit has long since failed, so each lot's share is binomial."""
     times, lots = [0.4, 0.9, 1.3, 99, 0.2, 0.7, 1.6, 99], list("aaaabbbb")
