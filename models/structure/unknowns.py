@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.errors import InputError, in_words
-from lifebayes.models.families.family import Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.wrapping import Inputs, renamed
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
@@ -28,6 +28,7 @@ from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffr
 from lifebayes.models.structure.covariates import Covariates
 from lifebayes.models.structure.definitions import Definitions, Rule
 from lifebayes.models.structure.predictors import HAZARD, LIFE, Predictor, inverse_link, link
+from lifebayes.models.structure.ratios import multiplies_hazard
 from lifebayes.models.structure.regression import Regression
 
 # The standard deviation of a default prior, for the effect of one standard deviation of a covariate: on a log life,
@@ -42,6 +43,14 @@ def _default_spread(predictor: Predictor) -> float:
     if not predictor.parameter:
         return _ON_HAZARD
     return _ON_HAZARD if isinstance(predictor.parameter.default, TimeScale) else _ON_SHAPE
+
+
+def _carriers(family: Family, name: str) -> list[tuple[str, TimeScale]]:
+    """The parameters that a factor on life, or on the hazard, amounts to changing. Each part of a composite has one."""
+    if name == HAZARD:
+        return list(filter(None, [multiplies_hazard(family)]))
+    scales = family.parameters if family.kinds else filter(None, [family.time_scale])
+    return [(p.name, p.default) for p in scales if isinstance(p.default, TimeScale) and p.default.exact]
 
 
 class Unknowns:
