@@ -45,6 +45,8 @@ class Rules:
             for start in range(0, len(members), block):
                 rows = members[start : start + block]
                 grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
-                if self.target.size == 1 and grid.weight.size <= BLOCK_NODES:
+                if self.target.size == 1:  # of the large ones, only the last
+                    if grid.weight.size > BLOCK_NODES:
+                        self._kept = {key: x for key, x in self._kept.items() if x.weight.size <= BLOCK_NODES}
                     self._kept[spacings] = grid
                 yield grid, rows
