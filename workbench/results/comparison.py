@@ -88,7 +88,7 @@ class Comparison(Displayed):
         kinds = {label: next((k for k in family.kinds if k in MEANINGS), None) for label, family in families.items()}
         if not self.structure:
             tried = any(kinds.values()) and not all(kinds.values())
-            return ["One distribution is enough: none made of parts predicts clearly better."] if tried else []
+            return ["No composite that was tried predicts clearly better than one distribution."] if tried else []
         meanings = dict.fromkeys(MEANINGS[kind] for label in self.contenders if (kind := kinds[label]))
         return [
             f"One distribution is not enough. The data are better explained if {', or if '.join(meanings)}, "

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.cli import main
@@ -133,6 +133,28 @@ def test_a_bathtub_has_the_interior_maximum_that_scipy_finds():
     fit = lb.fit("series(weibull, weibull)", t, "mle")
     assert [row.value for row in fit.estimates] == pytest.approx(np.exp(peak.x), rel=1e-5)
     assert fit.estimates[0].status == "ok" and "interior maximum" in fit.estimates[0].reason
+
+
+def test_the_posterior_of_a_series():
+    times, running = np.array([0.05, 0.2, 0.6, 1.4, 1.7, 1.9, 2.3]), 2.5
+    rate, theta = (each[..., None] for each in np.exp(np.mgrid[-12:3:0.1, -3:9:0.1]))
+    log = np.log(rate + 2 * times / theta).sum(axis=2, keepdims=True)
+    log -= rate * (times.sum() + running) + (times @ times + running**2) / theta
+    weight = special.softmax(log + 2 * np.log(rate) - 3 * rate + 4 * np.log(theta) - theta)
+    model = lb.Model("series(exponential, rayleigh)", {"rate1": "gamma(2, 3)", "theta2": "gamma(4, 1)"})
+    fit = lb.fit(model, lb.LifeData([*times, running], [1] * 7 + [0]), losses="squared")
+    assert [row.value for row in fit.estimates] == pytest.approx([(weight * x).sum() for x in (rate, theta)], rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_posterior_of_the_steels_threshold():
+    steel = lb.read("bofors_steel.csv")
+    shape, scale, threshold = np.ix_(np.arange(1.7, 7, 0.03), np.arange(5, 18, 0.04), np.arange(30.025, 40.8, 0.05))
+    rows = zip(steel.lower, steel.count, strict=True)
+    weight = special.softmax(sum(n * stats.weibull_min.logpdf(t, shape, threshold, scale) for t, n in rows))
+    priors = {"shape": "uniform(1, 20)", "scale": "uniform(1, 30)", "threshold": "uniform(30, 45)"}
+    row = lb.fit(lb.Model("weibull3", priors), steel, quantities="threshold").estimates[0]
+    assert (row.value, row.status) == (pytest.approx((weight * threshold).sum(), abs=1e-3), "ok")
 
 
 def cured_posterior(times, running, end):
