@@ -117,7 +117,11 @@ class _UpToFirstFailure(transforms.Transform):
 def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: Stated) -> None:
     for hyperprior in prior.hyperpriors.values():
         _add_prior(model, hyperprior, given, stated)
-    name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(stated.parameters(given))
+
+    def needed() -> Mapping[str, Tensor]:
+        return given if given.keys() >= set(prior.needs) else stated.parameters(given)
+
+    name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(needed())
     transform, inside = _transform(*ends), None
     if is_threshold := name == stated.family.onset:
         transform = _UpToFirstFailure(*ends, given)
@@ -126,7 +130,7 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
         inside = 0.5 if ends[1] == 1 and not is_threshold else inside
         flat = pm.HalfFlat if ends[0] == 0 else pm.Flat
         given[name] = flat(variable_name(name), default_transform=transform, initval=inside)
-        pm.Potential(variable_name(f"{name}_prior"), prior.log_density(given[name], stated.parameters(given)))
+        pm.Potential(variable_name(f"{name}_prior"), prior.log_density(given[name], needed()))
         return
     if isinstance(prior, NamedPrior) and not prior.smooth:  # a bound is itself a random variable
         places = {prior.bound_side(each): dist.owner.inputs.index(given[n]) for n, each in prior.hyperpriors.items()}

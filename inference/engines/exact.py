@@ -64,8 +64,10 @@ class GammaTarget(Target):
 def conjugate_prior(model: Model, given: Values) -> tuple[Conjugacy, GammaTarget]:
     """The likelihood's form, and the prior of r. `given` holds any hyperparameters."""
     form = model.family.conjugacy(model.fixed)
+    if model.structure:
+        raise NotConjugate("Closed forms are built in only for one sample.")
     if form is None or model.free != (form.parameter,):
-        raise NotConjugate(f"A {model.family.name} model with {', '.join(model.free)} free has no closed form.")
+        raise NotConjugate(f"The {model.family.name} model with {', '.join(model.free)} free has no closed form.")
     kernel = model.priors[form.parameter].kernel(given)
     if kernel is None or np.any(kernel[1 if form.inverse else 2]):
         conjugate = "an inverse-gamma" if form.inverse else "a gamma"

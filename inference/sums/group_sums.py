@@ -117,7 +117,7 @@ class GroupSum:
     def cost(self) -> int:
         """In terms of the likelihood, for one point."""
         rows = sum(each.count.shape[1] for each in self._kinds)
-        return 2 * rows + NODES * self.groups // 2 if self._frailty else NODES * rows
+        return 2 * rows + NODES * self.groups if self._frailty else NODES * rows
 
     def _of(self, replicate: int) -> _Replicate:
         if replicate not in self._replicates:

@@ -18,7 +18,7 @@ from lifebayes.models.structure.terms import KELVINS_PER_EV, MOST_TERMS, Factor,
 Table = Mapping[str, Array]
 """Columns of floats or text, all of one length."""
 _MOST_LEVELS = 50
-_FREEZING = 273.0
+_FREEZING, _FROZEN = 273.0, 100.0
 
 
 def is_text(column: Array) -> bool:
@@ -42,6 +42,11 @@ def level_named(column: str, value: float | str, levels: Sequence[str]) -> str:
     """In any letter case, and with 10.0 for 10."""
     spellings = {level.lower(): level for level in levels} | {level: level for level in levels}
     number = level_text(as_number(value))
+    if number not in (*levels, "nan") and not any(math.isnan(as_number(level)) for level in levels):
+        raise InputError(
+            f"No unit has {column}={number}, and the model treats {column} as categories: {', '.join(levels[:12])}. "
+            f"Choose one; or to go between them, make it a term, as in 'scale ~ {column}'."
+        )
     return look_up(f"level of {column}", number if number in levels else level_text(value), spellings)
 
 
@@ -90,8 +95,10 @@ def _levels(factor: Factor, table: Table) -> list[str] | None:
         words = [level for level in levels if math.isnan(as_number(level))]
         if factor.tree or (not factor.categorical and 0 < len(words) < (len(levels) - len(words)) / 2):
             cure = "Correct it" + ("." if factor.tree else f", or for categories write C({text}).")
+            word = [*words, *levels][0]
             raise InputError(
-                f"The column {quoted(text)} must hold numbers, but has {quoted([*words, *levels][0])}. {cure}"
+                f"The column {quoted(text)} must hold numbers, but unit {(table[text] == word).argmax() + 1} has "
+                f"{quoted(word)}. {cure}"
             )
     elif not factor.categorical:
         return None
@@ -137,6 +144,8 @@ def check_temperatures(factor: Factor, table: Table, header: str, tested: float 
         raise InputError(f"In {factor.text}, a temperature is below absolute zero. Correct it.")
     unit = re.search(r"[(\[_ ]°?(?:deg ?)?([CKF])(?:elsius|elvin|ahrenheit)?[)\]]?$", header, re.IGNORECASE)
     scale = unit[1].upper() if unit else "K" if celsius.min() > max(_FREEZING, 1.5 * tested) else "C"
+    if tested > 1 and factor.degrees == "k" and celsius.min() < -_FROZEN:
+        raise InputError(f"{factor.text} takes kelvins, and that condition looks like Celsius. Add 273.15.")
     if factor.degrees == "" and scale != "C" and factor.text.strip("`)").endswith(name):
         raise InputError(
             f"The temperatures in {quoted(name)} look like {'kelvins' if scale == 'K' else 'Fahrenheit'}, but "

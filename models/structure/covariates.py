@@ -144,10 +144,11 @@ class Covariates:
             elif name in categories or is_text(self.tested[name]):
                 level = level_named(name, value, levels_of(self.tested[name]))
                 condition[name] = level if is_text(self.tested[name]) else float(level)
+            elif not math.isfinite(number := as_number(value)):
+                raise InputError(f"In the condition, {name} must be a number, not {quoted(value)}. Leave out any unit.")
             else:
-                condition[name] = as_number(value)
-            is_number = not isinstance(condition[name], float) or math.isfinite(as_number(condition[name]))
-            if condition[name] == "" or not is_number or (key.endswith("!") and name != self.structure.causes):
+                condition[name] = number
+            if condition[name] == "" or (key.endswith("!") and name != self.structure.causes):
                 raise InputError(
                     f"The condition {quoted(f'{key}={value}')} is impossible. Give {name} a value that it can have."
                 )

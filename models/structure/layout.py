@@ -11,11 +11,12 @@ from lifebayes.models.structure.coding import Column, design_columns, levels_of
 from lifebayes.models.structure.covariates import Covariates
 from lifebayes.models.structure.names import bare
 from lifebayes.models.structure.predictors import HAZARD, LIFE, Predictor
+from lifebayes.models.structure.ratios import stretches_life
 from lifebayes.models.structure.regression import Part, Regression
 from lifebayes.models.structure.terms import ModelFormula
 
 _MOST_PARTS = 30
-_SCALE = "scale"
+_SCALE, _SPREAD = "scale", "sigma"
 
 
 def _families(family: Family, covariates: Covariates) -> dict[Column | None, Family]:
@@ -45,7 +46,9 @@ def _parts(family: Family, covariates: Covariates) -> list[Part]:
     names = {name: name for each in families.values() for name in each.names}
     for scale in filter(None, map(_scale_of, families.values())):
         names.setdefault(_SCALE, scale.name)
-    shared = {look_up("parameter to share", name, names) for name in structure.share}
+    spread = [name for name in names.values() if name == _SPREAD]
+    names |= {"shape": spread[0]} if spread and "shape" not in names else {}
+    shared = {look_up(f"parameter of {family.name} to share", name, names) for name in structure.share}
     parts = []
     for group, (cause, each) in itertools.product(groups or [None], families.items()):  # type: ignore[list-item]
         label = Part(each, group, cause, ()).label
@@ -86,8 +89,10 @@ def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
     if target.lower() not in (LIFE, HAZARD):
         raise unknown("left side of a formula", formula.target, dict.fromkeys([*valid, LIFE, HAZARD]))
     is_life = target.lower() == LIFE
-    if any(p.family.discrete or (is_life and (p.family.onset or p.family.support < math.inf)) for p in parts):
-        raise InputError(f"'{target} ~' does not suit the range of this family's lifetimes. Use one of its parameters.")
+    if any(part.family.discrete for part in parts):
+        raise InputError(f"'{target} ~' is for continuous lifetimes. Give one of the parameters a formula.")
+    if is_life and any(part.family.onset or part.family.support < math.inf for part in parts):
+        raise InputError("'life ~' would move the ends of this family's lifetimes. Give a parameter a formula.")
     return [Predictor(target.lower(), None, 1.0, (), (), None, float(is_life))]
 
 
@@ -110,10 +115,24 @@ def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covari
     return found
 
 
+def _refuse_double_counting(regression: Regression) -> None:
+    """Two formulas that each stretch life by the same term are collinear."""
+    for first, second in itertools.combinations(regression.predictors, 2):
+        is_one_part = not (first.parameter and second.parameter)
+        both = [column for column in first.columns if column in second.columns]
+        if both and is_one_part and all(stretches_life(regression, each) for each in (first, second)):
+            raise InputError(
+                f"The formulas for {first.name} and {second.name} both stretch life by {both[0].name}, so the two "
+                "are collinear. Leave it out of one."
+            )
+
+
 def regression_of(family: Family, covariates: Covariates) -> Regression:
     structure, parts = covariates.structure, _parts(family, covariates)
     predictors = [each for formula in structure.formulas for each in _predictors(formula, parts, covariates)]
     for k, each in enumerate(predictors):
         if (each.parameter or each).name in [(other.parameter or other).name for other in predictors[:k]]:
             raise InputError(f"{each.name} has two formulas. Join their terms with +.")
-    return Regression(tuple(parts), tuple(predictors), covariates.profile).knowing(())
+    regression = Regression(tuple(parts), tuple(predictors), covariates.profile).knowing(())
+    _refuse_double_counting(regression)
+    return regression

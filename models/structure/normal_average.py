@@ -53,7 +53,10 @@ def log_average(integrand: Integrand, shape: tuple[int, int]) -> Array:
     """(set, integrand). A set is refined as a whole."""
     (centre, width), live, step = _modes(integrand, shape), np.arange(shape[0]), _STEP
     terms = _terms(integrand, centre, width, np.arange(-_REACH, _REACH + step / 2, step), live)[1]
-    result, before = _log_sum(terms) + np.log(step), _log_sum(terms[:, ::2]) + np.log(2 * step)
+    top = np.nan_to_num(terms.max(axis=1), neginf=0.0)
+    terms = np.exp(terms - top[:, None], out=terms)
+    even, odd = terms[:, ::2].sum(axis=1), terms[:, 1::2].sum(axis=1)
+    result, before = top + np.log(step * (even + odd)), top + np.log(2 * step * even)
     for _ in range(_HALVINGS):
         if not len(live := live[(np.abs(result[live] - before) > _SETTLED).any(axis=1)]):
             break

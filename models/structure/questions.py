@@ -19,6 +19,7 @@ from lifebayes.models.structure.names import bare, coefficients_named
 from lifebayes.models.structure.random_effects import GROUP
 from lifebayes.models.structure.ratios import ratios_of
 from lifebayes.models.structure.regression import Regression
+from lifebayes.models.syntax.parser import names_in
 from lifebayes.models.syntax.terms import parse
 from lifebayes.models.syntax.user_functions import Stated
 
@@ -78,7 +79,7 @@ class Questions:
         needs = (name for column in self.regression.columns if column.key in keys for name in column.needs)
         if missing := [name for name in dict.fromkeys(needs) if name not in condition]:
             tested = self.covariates.tested
-            example = ",".join(f"{name}={level_text(condition.get(name, tested[name][0].item()))}" for name in missing)
+            example = spell_condition(condition | {name: tested[name][0].item() for name in missing}).replace(", ", ",")
             raise InputError(
                 f"{what} depends on {in_words(missing)}, so it needs a condition. "
                 f"Give one with --at (in Python, at), as in --at {quoted(example)}."
@@ -152,9 +153,17 @@ class Questions:
                     found[Placed.of(what, self.checked(first), self.checked(second))] = stated
         return found
 
+    def _is_of_coefficients(self, text: str) -> bool:
+        """Whether a user's formula holds nothing else."""
+        if contrast_named(text):
+            return False
+        plain, family = self._with_plain_names(text, self.regression.family)
+        by_condition = {name for part in self.regression.parts for name in part.family.names} - set(family.names)
+        return by_condition.isdisjoint(names_in(str(plain)))
+
     def _is_unconditional(self, stated: Stated) -> bool:
         if isinstance(stated, str) and ("[" in stated or contrast_named(stated)):
-            return bool(self._coefficient(stated, True))
+            return bool(self._coefficient(stated, True)) or self._is_of_coefficients(stated)
         return (
             len(coefficients_named(self.regression, stated)) == 1
             and str(stated).strip() in self.regression.family.names

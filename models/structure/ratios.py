@@ -72,6 +72,10 @@ def _common_factors(regression: Regression, predictor: Predictor) -> dict[str, _
     return {kind: factor for kind, factor in common.items() if not regression.predictor(factor[1] or "")}
 
 
+def stretches_life(regression: Regression, predictor: Predictor) -> bool:
+    return TIME_RATIO in _common_factors(regression, predictor)
+
+
 def _formula(slope: str, factor: _Factor) -> Formula:
     return Formula.trace(functools.partial(_log_ratio, slope, factor), [slope, *filter(None, factor[1:2])])
 

@@ -71,10 +71,12 @@ def families_by_cause(given: object) -> dict[str, Family]:
     return found
 
 
-def stated_family(statement: Any) -> Any:
-    """As `Model` takes it, from a saved model or a study."""
+def stated_family(statement: Any, has_causes: bool = False) -> Any:
+    """As `Model` takes it, from a saved model or a study. A typed family's table has a name."""
     if isinstance(statement, Mapping) and isinstance(statement.get(BY_CAUSE), Mapping):
         return {cause: family_from(each) for cause, each in statement[BY_CAUSE].items()}
+    if isinstance(statement, Mapping) and has_causes and "name" not in statement:
+        return {cause: family_from(each) for cause, each in statement.items()}
     return family_from(statement)
 
 

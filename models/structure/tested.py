@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from lifebayes.models.arrays import Array
+from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.family import TimeScale
@@ -56,6 +56,16 @@ def levels_in(questions: Questions, name: str) -> list[float | str]:
     return [level if is_text(column) else float(level) for level in levels_of(column)]
 
 
+@quietly
+def _share_beyond(questions: Questions, name: str, low: float, high: float, x: float) -> float:
+    """On the scale of the first term in that column alone, such as its log."""
+    own = (c for c in questions.regression.columns if c.needs == [name])
+    points = np.array([low, high, x])
+    scales = (*(column.values({name: points}) for column in own), points)
+    first, last, there = next(each for each in scales if np.isfinite(each).all() and each[0] != each[1])
+    return float(min(abs(there - first), abs(there - last)) / abs(last - first))
+
+
 def extrapolation(questions: Questions, condition: Condition) -> list[str]:
     """A sentence for each number that is outside the range that was tested."""
     covariates, lines = questions.covariates, []
@@ -66,7 +76,7 @@ def extrapolation(questions: Questions, condition: Condition) -> list[str]:
             continue
         side, gap = ("below", low - x) if x < low else ("above", x - high)
         line = f"{name}={level_text(x)} is {gap:.4g} {side} the tested range of {low:.6g} to {high:.6g}"
-        line += f", which is {gap / (high - low):.0%} of that range"
+        line += f", which is {_share_beyond(questions, name, low, high, x):.0%} of that range on the model's scale"
         failed = covariates.table[name][covariates.present & np.isfinite(covariates.data.upper)]
         if not covariates.profile and len(failed) and (further := np.abs(failed - x).min()) > gap * (1 + 1e-9):
             line += f", and {further:.4g} {side} the nearest level at which a unit failed"
@@ -120,6 +130,6 @@ def open_questions(questions: Questions, batch: Batch, free: tuple[str, ...]) ->
             why = f"Units failed only at {spell_condition(alike)}" if alike else "At some conditions no unit failed"
             lines.append(
                 f"{why}, so the data bound {in_words(terms)} on one side only. There is no MLE, and under flat priors "
-                "there is no posterior: what is shown rests on the priors. State what you know of it, or test longer."
+                "there is no posterior. A Bayes estimate rests on its prior. State what you know of it, or test longer."
             )
     return lines

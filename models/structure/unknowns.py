@@ -167,6 +167,8 @@ class Unknowns:
 
     def _add_slopes(self, predictor: Predictor) -> None:
         weight, tested = self._weights(predictor), self.covariates.tested
+        for column in predictor.columns:
+            self.covariates.values(column)  # which refuses any that is not finite
         design = np.array([column.values(tested) for column in predictor.columns]).reshape(-1, len(weight)).T
         offset = sum(factor * (weight @ column.values(tested)) for column, factor in predictor.offsets)
         self._means[predictor.name] = (means := weight @ design), float(offset)

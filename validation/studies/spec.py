@@ -197,7 +197,7 @@ class Spec:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
         structure: dict[str, Any] = {key: stated.get(key) for key in statement.KEYS}
-        family = statement.stated_family(stated["family"])
+        family = statement.stated_family(stated["family"], bool(structure["causes"]))
         models = [Model(family, table, stated["fixed"], **structure) for table in tables]
         if models[0].structure:
             models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in models]

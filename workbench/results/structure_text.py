@@ -12,6 +12,7 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.families.family import TimeScale
 from lifebayes.models.model import Model
 from lifebayes.models.structure.coding import Column
 from lifebayes.models.structure.conditions import Condition, Placed, spell_condition
@@ -39,6 +40,10 @@ def warnings_of(model: Model, data: LifeData, conditions: Sequence[Condition]) -
         return []
     lines = [f"Warning: {line}" for line in open_questions(questions, Batch.of(data), model.free)]
     lines += dict.fromkeys(f"Note: {line}" for each in conditions for line in extrapolation(questions, each))
+    regression = questions.regression
+    if shifted := [each.name for each in regression.predictors if not each.parameter and each.columns]:
+        scales = [p.name for p in regression.copies if isinstance(p.default, TimeScale) and p.name in model.free]
+        lines += [f"Note: {name} is the baseline's, where every term of {shifted[0]} is 0." for name in scales[:1]]
     if questions.causes:
         blamed = sum(data.columns[cause.key] for cause in questions.regression.causes)
         masked = int(data.count @ (np.isfinite(data.upper) & (blamed == 0)))
@@ -76,6 +81,8 @@ def _about_predictor(predictor: Predictor, rows: Mapping[str, tuple[Estimate, In
         what = {HAZARD: "log hazard"}.get(predictor.name, f"the predictor of {predictor.name}")
         what, spread = "log life" if predictor.moves_life == 1 else what, _figures(*rows[predictor.spread])
         yield f"From one {predictor.grouping} to another, {what} has a standard deviation of {spread}."
+        if predictor.columns:
+            yield f"A term's time ratio and hazard ratio are those within one {predictor.grouping}."
 
 
 def _about_terms(regression: Regression, rows: Mapping[str, tuple[Estimate, Interval]]) -> Iterator[str]:

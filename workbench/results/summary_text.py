@@ -48,6 +48,11 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
     key, text = next((key, text) for key, text in priors.items() if key == responsible[0] or responsible[0] in text)
     if how == "MUCH" and text.endswith("(default)"):
         subject = "quantile(0.1)" if responsible[0] not in priors and not any("[" in name for name in priors) else key
+        if subject.endswith("[intercept]"):  # nobody knows life where every term is 0
+            subject = next(
+                (each for each in priors if each.startswith(subject.removesuffix("intercept]")) and each != subject),
+                subject,
+            )
         words += f" State what you know, as in '{subject}=between(LOW,HIGH)'."
     return words
 

@@ -44,7 +44,7 @@ ARRHENIUS = {"formula": "scale ~ arrhenius(temp)"}
         ({"at": "temp=130"}, "needs a model with --formula"),
         (ARRHENIUS | {"quantities": "B10"}, "depends on temp.*--at"),
         (ARRHENIUS | {"at": "temp=403"}, "look like kelvins"),
-        (ARRHENIUS | {"at": "temp=hot"}, "impossible"),
+        (ARRHENIUS | {"at": "temp=hot"}, "must be a number"),
         (ARRHENIUS | {"at": "lot=a"}, "not in the model"),
         (ARRHENIUS | {"at": "130"}, "Cannot read the condition"),
         (ARRHENIUS | {"profile": {"from": [1, 2], "temp": [20, 80]}}, "start at 0"),
