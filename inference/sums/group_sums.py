@@ -12,7 +12,13 @@ from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
 from lifebayes.models.likelihood import row_formula
-from lifebayes.models.structure.normal_average import NODES, Integrand, log_average, weighted_effects
+from lifebayes.models.structure.normal_average import (
+    NODES,
+    Integrand,
+    log_average,
+    log_frailty_average,
+    weighted_effects,
+)
 from lifebayes.models.structure.random_effects import EFFECT, GROUP
 from lifebayes.models.structure.ratios import log_frailty
 from lifebayes.models.structure.regression import Regression
@@ -70,16 +76,45 @@ class _Replicate:
             total[..., groups] += np.add.reduceat(np.broadcast_to(each * count, (*shape[:2], len(count))), starts, 2)
         return total
 
+    def _totals(self, parameters: Values, shape: tuple[int, int]) -> tuple[Array, Array, Array, Array]:
+        """Of a frailty, by (point, group): the log hazards at the failures, their number, and the cumulative hazard,
+        all without the effect; and what one unit of the effect adds to the log hazard."""
+        assert self.frailty
+        given, rest, failures, hazard = (
+            {**parameters, EFFECT: 0.0},
+            np.zeros(shape),
+            np.zeros(shape[1]),
+            np.zeros(shape),
+        )
+        for (term, columns, count, _), survival, (groups, starts) in zip(
+            self.kinds, self._survivals, self._runs, strict=True
+        ):
+            each = np.ones((shape[0], 1, 1)) * count
+            log_sf = survival(columns | given)
+            hazard[:, groups] -= np.add.reduceat(each * log_sf, starts, 2)[:, 0]
+            if columns["lower"][0] == columns["upper"][0]:
+                rest[:, groups] += np.add.reduceat(each * (term(columns | given) - log_sf), starts, 2)[:, 0]
+                failures[groups] += np.add.reduceat(count, starts)
+        return rest, failures[None], hazard, (self.frailty.log_factor(parameters) + np.zeros((shape[0], 1, 1)))[:, 0]
+
+    def log_likelihood(self, parameters: Values, shape: tuple[int, int]) -> Array:
+        """For each point."""
+        found = np.full(shape[0], np.nan)
+        if self.frailty:
+            rest, failures, hazard, slope = self._totals(parameters, shape)
+            is_known = np.isin(np.arange(shape[1]), self.frailty.known)
+            found = (rest + np.where(is_known, -hazard, log_frailty_average(failures, hazard, slope))).sum(axis=1)
+        if len(left := np.flatnonzero(np.isnan(found))):
+            some, shape = {name: x[left] for name, x in parameters.items()}, (len(left), shape[1])
+            found[left] = log_average(self.integrand(some, shape), shape).sum(axis=1)
+        return found
+
     def integrand(self, parameters: Values, shape: tuple[int, int]) -> Integrand:
         """`shape` is that of (point, group)."""
         if not self.frailty:
             return lambda z, sets: self._by_group(self.terms({k: x[sets] for k, x in parameters.items()}, z), z.shape)
-        none, columns = np.zeros((shape[0], 1, shape[1])), [each for _, each, _, _ in self.kinds]
-        survivals = (f({**each, **parameters, EFFECT: 0.0}) for f, each in zip(self._survivals, columns, strict=True))
-        hazard = -self._by_group(survivals, none.shape)
-        failures = self._by_group((each["lower"] == each["upper"] for each in columns), (1, 1, shape[1]))
-        rest = self._by_group(self.terms(parameters, none), none.shape) + hazard
-        slope = self.frailty.log_factor(parameters) * ~np.isin(np.arange(shape[1]), self.frailty.known) + none
+        rest, failures, hazard, slope = (x[:, None] for x in self._totals(parameters, shape))
+        slope = slope * ~np.isin(np.arange(shape[1]), self.frailty.known)
 
         def by_group(z: Array, sets: Array) -> Array:
             log_factor = slope[sets] * z
@@ -91,15 +126,9 @@ class _Replicate:
         """Some of the points, how many those are, and their parameters as (point, 1, 1) floats."""
         names = {name for formula, *_ in self.kinds for name in formula.uses} & set(parameters)
         floats = {name: np.broadcast_to(to_floats(parameters[name], lossy=False), size) for name in names}
-        for start in range(
-            0,
-            size,
-            step := max(
-                1,
-                _BLOCK
-                // max(sum(len(run[0]) for run in self._runs) if self.frailty else self.rows, self.rows // NODES, 1),
-            ),
-        ):
+        groups = sum(len(groups) for groups, _ in self._runs)
+        step = max(1, _BLOCK // max(groups if self.frailty else self.rows, self.rows // NODES, 1))
+        for start in range(0, size, step):
             points = slice(start, start + step)
             yield points, min(step, size - start), {name: x[points, None, None] for name, x in floats.items()}
 
@@ -117,7 +146,7 @@ class GroupSum:
     def cost(self) -> int:
         """In terms of the likelihood, for one point."""
         rows = sum(each.count.shape[1] for each in self._kinds)
-        return 2 * rows + NODES * self.groups if self._frailty else NODES * rows
+        return 2 * rows + NODES // 4 * self.groups if self._frailty else NODES * rows
 
     def _of(self, replicate: int) -> _Replicate:
         if replicate not in self._replicates:
@@ -131,7 +160,7 @@ class GroupSum:
             own, rows = self._of(replicate), index == replicate
             found = np.empty(totals[0, rows].size)
             for points, size, some in own.blocks({name: x[rows].ravel() for name, x in floats.items()}, len(found)):
-                found[points] = log_average(own.integrand(some, shape := (size, self.groups)), shape).sum(axis=1)
+                found[points] = own.log_likelihood(some, (size, self.groups))
             totals[0, rows] += found.reshape(-1, *totals.shape[2:])
         return False
 

@@ -20,6 +20,9 @@ AT_ZERO = (
     "in the columns lower and upper: (0, 1] for a failure in the first period."
 )
 
+EXACT_INTEGERS = 10**15
+"""A float holds every whole number up to this."""
+
 
 class RowError(InputError):
     """A fault in some rows. A file's reader can say it again with that file's own line numbers."""
@@ -56,20 +59,21 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
 
 
 def _covariate(name: object, values: ArrayLike, length: int) -> Array:
-    """Numbers, with NaN for a missing one; or text, which is empty if missing."""
+    """Numbers, with NaN for a missing one; or text, which is empty if missing. Very long integers are labels."""
     if not isinstance(name, str) or np.ndim(values) > 1 or np.size(values) != (length if np.ndim(values) else 1):
         raise InputError(
             f"The covariate {quoted(name)} must have a name in text, and one value for each of {length} rows."
         )
     if isinstance(values, np.ndarray) and values.dtype.kind in "iufU":
         filled = np.broadcast_to(values, length)
-        return np.strings.strip(filled) if values.dtype.kind == "U" else filled.astype(float)
+        is_text = values.dtype.kind == "U" or (values.dtype.kind != "f" and (abs(filled) > EXACT_INTEGERS).any())
+        return np.strings.strip(filled.astype(str)) if is_text else filled.astype(float)
     import pandas as pd  # slow to import, and a file is read without it
 
     series = pd.Series(
         np.broadcast_to(np.asarray(values, None if hasattr(values, "dtype") else object), length)
     ).infer_objects()
-    if series.dtype.kind in "iuf":
+    if series.dtype.kind == "f" or (series.dtype.kind in "iu" and not (series.abs() > EXACT_INTEGERS).any()):
         return series.to_numpy(float, na_value=np.nan)
     return np.where(series.isna(), "", series.astype(str).str.strip()).astype(str)
 

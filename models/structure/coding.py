@@ -41,7 +41,7 @@ def levels_of(column: Array) -> list[str]:
 def level_named(column: str, value: float | str, levels: Sequence[str]) -> str:
     """In any letter case, and with 10.0 for 10."""
     spellings = {level.lower(): level for level in levels} | {level: level for level in levels}
-    number = level_text(as_number(value))
+    number = value if value in levels else level_text(as_number(value))
     if number not in (*levels, "nan") and not any(math.isnan(as_number(level)) for level in levels):
         raise InputError(
             f"No unit has {column}={number}, and the model treats {column} as categories: {', '.join(levels[:12])}. "
@@ -68,6 +68,10 @@ class Column:
     def key(self) -> str:
         """What a family's formulas call it."""
         return f"[{self.name}]"
+
+    @property
+    def factors(self) -> list[Factor]:
+        return [factor for factor, _ in self.parts]
 
     @property
     def needs(self) -> list[str]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
+from lifebayes.models.data.life_data import EXACT_INTEGERS
 from lifebayes.models.errors import InputError, as_float, quoted
 
 Condition = dict[str, float | str]
@@ -15,7 +16,9 @@ _AT = re.compile(r"(?P<what>.*?) at (?P<at>[^=]+=.*?)(?: versus (?P<versus>[^=]+
 
 
 def level_text(value: float | str) -> str:
-    return value if isinstance(value, str) else f"{value:.12g}"
+    if isinstance(value, str):
+        return value
+    return f"{value:.0f}" if 1e11 < abs(value) <= EXACT_INTEGERS and value % 1 == 0 else f"{value:.12g}"
 
 
 def as_number(value: object) -> float:

@@ -7,6 +7,8 @@ tails, then converges geometrically; its step is halved for as long as that stil
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import wrightomega
 
 from lifebayes.models.arrays import Array, quietly
 
@@ -18,6 +20,9 @@ NODES = 40
 _STEP, _REACH, _STRETCH = 0.6, 8.4, 3.5  # in widths
 _SETTLED = 3e-4  # a change on halving the step, below which the error is about its square or less
 _HALVINGS, _ITERATIONS = 4, 30
+_COMMON_REACH, _MOST_COMMON_NODES = 6.3, 150
+_PLACES, _LAST_TERMS = chebyshev.chebpts1(16), 1e-7
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_PLACES, len(_PLACES) - 1)).T
 
 
 def _modes(integrand: Integrand, shape: tuple[int, int]) -> tuple[Array, Array]:
@@ -64,6 +69,45 @@ def log_average(integrand: Integrand, shape: tuple[int, int]) -> Array:
         before, step = result[live], step / 2
         result[live] = np.logaddexp(before - np.log(2), _log_sum(terms) + np.log(step))
     return result
+
+
+@quietly
+def log_frailty_average(failures: Array, hazard: Array, slope: Array) -> Array:
+    """(set, integrand): the log average of exp(failures * u - hazard * exp(u)), for u = slope * z.
+
+    Its mode is Lambert's function. About the mode, the integrands of a set, which share a `slope`, differ only by a
+    power, so one plain trapezoid rule serves them all. A set is NaN if that would take too many nodes.
+    """
+    variance = slope**2
+    bend = wrightomega(np.log(variance * hazard) + variance * failures)
+    at_mode = hazard * np.exp(variance * failures - bend)  # the hazard times exp(u)
+    top = variance * (failures**2 - at_mode**2) / 2 - at_mode
+    needed = 2 * _COMMON_REACH * np.sqrt((1 + bend.max(axis=1)) / 0.95**2 + variance[:, 0] / 0.45**2)
+    result, is_easy = np.full(hazard.shape, np.nan), needed < _MOST_COMMON_NODES
+    if is_easy.any():
+        nodes = int(needed[is_easy].max()) + 2
+        result[is_easy] = top[is_easy] + _interpolated_remainder(at_mode[is_easy], slope[is_easy], nodes)
+    return result
+
+
+def _remainder(power: Array, slope: Array, nodes: int) -> Array:
+    """The log average of exp(1 + u - exp(u)) to that power."""
+    z, step = np.linspace(-_COMMON_REACH, _COMMON_REACH, nodes, retstep=True)
+    terms = np.einsum("si,sn->sin", power, slope * z - np.expm1(slope * z))
+    return np.log(np.exp(terms, out=terms) @ (step * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)))
+
+
+def _interpolated_remainder(power: Array, slope: Array, nodes: int) -> Array:
+    """It is smooth in the log of the power, so for many integrands a polynomial through a few will usually do."""
+    if power.shape[1] < 2 * len(_PLACES):
+        return _remainder(power, slope, nodes)
+    logs = np.log(power)
+    low, span = logs.min(axis=1, keepdims=True), np.ptp(logs, axis=1, keepdims=True) + 1e-6
+    series = _remainder(np.exp(low + span * (1 + _PLACES) / 2), slope, nodes) @ _TO_SERIES
+    found = chebyshev.chebval(2 * (logs - low) / span - 1, series.T[..., None], tensor=False)
+    is_rough = ~(np.abs(series[:, -2:]).sum(axis=1) < _LAST_TERMS)
+    found[is_rough] = _remainder(power[is_rough], slope[is_rough], nodes)
+    return found
 
 
 @quietly

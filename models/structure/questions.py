@@ -17,7 +17,7 @@ from lifebayes.models.structure.contrasts import ARGUMENTS, INCIDENCE, contrast,
 from lifebayes.models.structure.covariates import Covariates, several
 from lifebayes.models.structure.names import bare, coefficients_named
 from lifebayes.models.structure.random_effects import GROUP
-from lifebayes.models.structure.ratios import ratios_of
+from lifebayes.models.structure.ratios import HAZARD_RATIO, TIME_RATIO, ratios_of
 from lifebayes.models.structure.regression import Regression
 from lifebayes.models.syntax.parser import names_in
 from lifebayes.models.syntax.terms import parse
@@ -93,6 +93,13 @@ class Questions:
             return parameter_quantity(meant[0].name, meant[0].lower, meant[0].upper)
         if meant and ("[" in stated or (self.causes and not is_placed)):
             raise InputError(f"{quoted(stated)} could be {in_words([p.name for p in meant])}. Name one.")
+        kind, _, term = bare(stated).partition("[")
+        is_term = any(term.endswith(f"{bare(column.name)}]") for column in self.regression.columns)
+        if kind in (TIME_RATIO, HAZARD_RATIO) and is_term and term.count("]") == 1 and bare(stated) not in ratios:
+            raise InputError(
+                f"There is no {quoted(stated)}: in this model that ratio is not the same at all ages and conditions. "
+                "Ask for acceleration-factor or hazard-ratio(t), with --at and --versus."
+            )
         return ratios.get(bare(stated))
 
     def quantity(self, stated: Stated, label: str | None) -> Quantity:

@@ -82,17 +82,23 @@ def _formula(slope: str, factor: _Factor) -> Formula:
 
 @functools.lru_cache(maxsize=64)
 def ratios_of(regression: Regression) -> dict[str, tuple[Column, Quantity]]:
-    """By names such as time-ratio[age]. A term has none if another predictor has its columns too."""
+    """By names such as time-ratio[age]. A term has none if its columns are in another term too."""
     found = {}
     for each in regression.predictors:
         copies = {copy for part in _served(regression, each) for copy in part.copies}
         others = [x for x in regression.predictors if x is not each and (not x.parameter or x.parameter.name in copies)]
         elsewhere = {name for other in others for column in other.columns for name in column.needs}
+        alone = [
+            (slope, column)
+            for slope, column in zip(each.slopes, each.columns, strict=True)
+            if len(column.parts) == 1
+            and elsewhere.isdisjoint(column.needs)
+            and all(x.factors == column.factors or set(x.needs).isdisjoint(column.needs) for x in each.columns)
+        ]
         for kind, factor in _common_factors(regression, each).items():
-            for slope, column in zip(each.slopes, each.columns, strict=True):
-                if not elsewhere & set(column.needs):
-                    name = kind + slope.removeprefix(slope.partition("[")[0])
-                    found[name] = column, Quantity(name, (), _formula(slope, factor))
+            for slope, column in alone:
+                name = kind + slope.removeprefix(slope.partition("[")[0])
+                found[name] = column, Quantity(name, (), _formula(slope, factor))
     return found
 
 

@@ -18,6 +18,17 @@ exit status:
 _DATA = "a CSV, text, xlsx, xls or ods file; - for standard input; a list of times; or a bundled example's name"
 
 
+class _OneColumn(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: argparse.Namespace, column: object, flag: str | None = None
+    ) -> None:
+        if getattr(given, self.dest) not in (None, column):
+            parser.error(
+                f"{flag} takes one column. To cross two, join them in the file, or use --formula 'scale ~ a*b'."
+            )
+        setattr(given, self.dest, column)
+
+
 def _model_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model (`lifebayes list` shows every name)")
     group.add_argument(
@@ -50,9 +61,9 @@ def _structure_flags(parser: argparse.ArgumentParser, conditions: bool) -> None:
         metavar="'P ~ TERMS'",
         help="as in 'scale ~ arrhenius(temp)', 'life ~ age + sex' or 'hazard ~ drug + (1|lot)'; may be repeated",
     )
-    group.add_argument("--by", metavar="COLUMN", help="each of its groups has its own parameters")
+    group.add_argument("--by", action=_OneColumn, metavar="COLUMN", help="each of its groups has its own parameters")
     group.add_argument("--share", action="append", metavar="P", help="a parameter that groups or causes have in common")
-    group.add_argument("--causes", metavar="COLUMN", help="each failure's mode; the modes compete")
+    group.add_argument("--causes", action=_OneColumn, metavar="COLUMN", help="each failure's mode; the modes compete")
     group.add_argument("--profile", metavar="FILE", help="stress over time: a column 'from', and the formula's columns")
     group.add_argument("--drop-missing", action="store_true", help="leave out the rows that lack a covariate")
     if conditions:

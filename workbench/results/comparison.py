@@ -190,9 +190,8 @@ class Comparison(Displayed):
             lines.append(f"The score alone leaves {in_words(close)} in doubt, but the evidence is strongly for {best}.")
         else:
             lines.append(f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest.")
-        if worse:
-            lines.append(f"Clearly worse: {in_words(worse)}.")
-        return Conclusion([*lines, "Choose among them by what is known of the failures, and be wary beyond the data."])
+            lines.append("Choose among them by what is known of the failures, and be wary beyond the data.")
+        return Conclusion([*lines, f"Clearly worse: {in_words(worse)}."] if worse else lines)
 
     def _blocks(self) -> list[Block]:
         notes, numeric = Notes(), ["score", "se", "difference", "its se", "AIC", "BIC", "log evidence"]

@@ -133,7 +133,7 @@ class Fit(Result):
 
     def _include(self, predictions: Sequence[str], checked: bool) -> None:
         """Make these part of the result, wherever there is a posterior."""
-        if self._has_posterior or self._from_statistics:
+        if (predictions or checked) and (self._has_posterior or self._from_statistics):
             self._predictions = predict(*self._lifetimes(), predictions, self._level, self._at) if predictions else None
             self._check = self.check()._found if checked else None
 

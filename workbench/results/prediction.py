@@ -90,6 +90,8 @@ def predict(
                     f"These are {len(ranks)} of the {units:,} unobserved failures. "
                     f"For more, ask for up to unobserved({_MOST_UNOBSERVED})."
                 )
+    if at and any(row["prediction"] != "life" for row in rows):
+        remarks.append("Running units go on under the conditions that they are tested in, whatever --at says.")
     return records(pd.DataFrame(rows, dtype=object)), remarks
 
 

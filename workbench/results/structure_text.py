@@ -86,11 +86,9 @@ def _about_predictor(predictor: Predictor, rows: Mapping[str, tuple[Estimate, In
 
 
 def _about_terms(regression: Regression, rows: Mapping[str, tuple[Estimate, Interval]]) -> Iterator[str]:
-    """A term that is also in an interaction has no ratio of its own to speak of."""
     kind = HAZARD_RATIO if regression.predictor(HAZARD) else TIME_RATIO
-    in_products = {factor for column in regression.columns if len(column.parts) > 1 for factor, _ in column.parts}
     for name, (column, _) in ratios_of(regression).items():
-        if name in rows and name.startswith(kind) and column.parts[0][0] not in in_products:
+        if name in rows and name.startswith(kind):
             yield _about_term(name, column, _figures(*rows[name]))
 
 

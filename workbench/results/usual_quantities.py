@@ -55,8 +55,10 @@ def usual_quantities(
         for name, (column, ratio) in ratios_of(questions.regression).items()
         if _is_plain(column) and set(ratio.formula.uses) & set(model.free)
     }
-    found: dict[str, Stated] = dict(asked) | parameters_at(model, at)
     groups = [] if numeric_columns(questions) else [each for each, _ in tested_conditions(questions, _MOST_GROUPS)]
+    found: dict[str, Stated] = dict(asked) | parameters_at(
+        model, at or (groups if model.family.log_susceptible else [])
+    )
     conditions = [*at, *(first | second for first in at for second in versus)] or groups
     conditions = conditions if conditioning_columns(questions) or at else [{}]
     for condition in conditions:

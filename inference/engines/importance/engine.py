@@ -109,6 +109,13 @@ class Importance(Finiteness):
         wanted = 16 / self.precision**2  # enough for points that are each worth a tenth of a draw
         return int(np.clip(2 ** round(math.log2(min(affordable, wanted))), _FEWEST, _MOST))
 
+    def _rounds(self) -> list[int]:
+        """The points in each round of adaptation. After the first five, the rounds take at most half of the work."""
+        rough = self.precision >= _ROUGH or self.target.cost > _WORK / _MOST_FOR_SLOW
+        sizes = np.array(_ROUGH_ROUNDS if rough else _ROUNDS)
+        affordable = np.count_nonzero(sizes.cumsum() * self.target.cost < _WORK / 2)
+        return (sizes[: max(5, affordable)] << (len(self.target.space) > 8)).tolist()
+
     def _refined(
         self, measure: Callable[[int], list[_Measured]], size: int, most: int, precision: float
     ) -> tuple[list[_Measured], int]:
@@ -122,8 +129,7 @@ class Importance(Finiteness):
         """Its values are the log evidence."""
         proper, dimension = self._probes.status, len(self.target.space)
         index, scrambles = np.flatnonzero(proper.defined), Scrambles(dimension + 1, self.seed)
-        rough = self.precision >= _ROUGH or self.target.cost > _WORK / _MOST_FOR_SLOW
-        rounds = [size << (dimension > 8) for size in (_ROUGH_ROUNDS if rough else _ROUNDS)]
+        rounds = self._rounds()
         values, errors, faults = *np.full((2, self.size), np.nan), np.full(self.size, "", dtype=object)
         found = landmarks_of(self.target, *self._modes, index) if len(index) else []
         for replicate, landmarks in zip(index.tolist(), found, strict=True):

@@ -246,7 +246,7 @@ def test_other_names(typed, name, fixed):
 
 
 OTHERS = "inverse-lindley xlindley xgamma inverse-gamma burr10 burr-xi burr-iii pareto-i pareto logistic normal"
-OTHERS += " logitnormal exponential-weibull generalised-rayleigh weibull3 log-gamma"
+OTHERS += " logitnormal exponential-weibull generalised-rayleigh log-gamma"
 SLIPS = {"wiebull": "weibull", "lognormall": "lognormal", "inverse-weibul": "inverse-weibull", "bur12": "burr12"}
 
 

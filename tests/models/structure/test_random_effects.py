@@ -90,3 +90,15 @@ def test_groups_that_are_all_alike_put_the_mle_on_its_bound():
     data = lb.LifeData(np.tile([1.0, 2.0, 3.5], 4), covariates={"lot": np.repeat(np.arange(4), 3)})
     spread = lb.fit("exponential", data, "mle", formula="life ~ (1|lot)").estimate("life[sd(lot)]")
     assert (spread.value, spread.status) == (0, "unreliable")
+
+
+def test_a_frailty_over_many_groups_is_the_integral():
+    fit = lb.fit("weibull", "rats.csv", "mle", formula="hazard ~ treatment + (1|litter)")
+    shape, scale, slope, sd = (fit.estimate(name).value for name in fit.model.free)
+    data, z = fit.data, np.linspace(-10, 10, 2001)[:, None]
+    factor = np.exp(slope * (data.covariates["treatment"] == "drug") + sd * z)
+    life = stats.weibull_min(shape, scale=scale * factor ** (-1 / shape))
+    terms = data.count * np.where(data.upper == data.lower, life.logpdf(data.lower), life.logsf(data.lower))
+    litters = data.covariates["litter"][:, None] == np.unique(data.covariates["litter"])
+    expected = np.log(0.01 * (stats.norm.pdf(z) * np.exp(terms @ litters)).sum(axis=0)).sum()
+    assert fit.diagnostics["mle"]["log_likelihood"] == pytest.approx(expected, abs=1e-6)

@@ -35,6 +35,8 @@ ARRHENIUS = {"formula": "scale ~ arrhenius(temp)"}
         ({"formula": "scale ~ (temp|lot)"}, "must be an intercept"),
         ({"formula": "scale ~ __import__('os').getcwd()"}, "function|column"),
         ({"formula": ["scale ~ temp", "scale ~ lot"]}, "two formulas"),
+        ({"formula": "scale ~ temp*lot", "quantities": "time-ratio[lot=b]"}, "not the same at all"),
+        ({"formula": "scale ~ temp + I(temp^2)", "quantities": "hazard-ratio[temp]"}, "not the same at all"),
         ({"share": "shape"}, "--by"),
         ({"by": "lot", "share": ["shape", "scale"]}, "Share fewer"),
         ({"by": "lot", "at": "lot=c"}, "Choose from: a, b"),

@@ -26,7 +26,7 @@ def python(code, **environment):
 def test_fit_as_json(capsys):
     status, out, _ = run(capsys, "fit", *FLOOD, "--quantity", "Shape", "--loss", "entropy( 1.0 )", "--json")
     (row,) = json.loads(out)["estimates"]
-    assert (status, list(row)) == (0, FIELDS)
+    assert (status, set(row)) == (0, {*FIELDS, "at", "versus"})
     assert (row["quantity"], row["loss"], row["method"], row["reason"]) == (
         "Shape",
         "entropy( 1.0 )",

@@ -110,3 +110,23 @@ def test_sampled_effects_check_the_integrated_ones_and_reach_arviz(tmp_path):
     with warnings.catch_warnings(action="ignore"):
         check.save(tmp_path / "check.nc")
     assert lb.load(tmp_path / "check.nc").estimates == check.estimates
+
+
+@pytest.mark.parametrize("first", [2024010112345, 20240101123456781])
+def test_long_serial_numbers_stay_apart(tmp_path, first):
+    table = pd.DataFrame({"time": [10, 30, 100, 300], "lot": [first, first, first + 1, first + 1]})
+    table.to_csv(tmp_path / "lots.csv", index=False)
+    for data in (table, tmp_path / "lots.csv", lb.LifeData(table["time"], covariates={"lot": table["lot"]})):
+        fit = lb.fit("exponential", data, "mle", by="lot")
+        assert fit.estimate("mean-life", at=f"lot={first + 1}").value == pytest.approx(200)
+
+
+def test_labels_that_are_one_number_are_warned_of(tmp_path):
+    (tmp_path / "units.csv").write_text("time,firmware\n10,1.1\n30,1.10\n100,1.2\n300,1.2\n")
+    assert "1.1 and 1.10" in str(lb.fit("exponential", tmp_path / "units.csv", "mle", by="firmware"))
+
+
+def test_a_second_column_of_groups_is_not_dropped(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["fit", "glass_capacitors.csv", "--by", "temp", "--by", "voltage"])
+    assert "one column" in capsys.readouterr().err

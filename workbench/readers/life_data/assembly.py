@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, RowError, refuse_rows
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.life_data.covariates import covariates_of
+from lifebayes.readers.life_data.covariates import covariates_of, merged_labels
 from lifebayes.readers.life_data.ends import interval_ends, split_spans
 from lifebayes.readers.life_data.groups import Groups
 from lifebayes.readers.life_data.lists import unheaded
@@ -91,7 +91,7 @@ def _interpret(table: Table, given: dict[str, str | None], options: Options, not
     parsed, unit, decimal = _measured(numeric, is_lists, free + named.columns, table, options, notes)
     settled = options.decimal or ((free or named.columns) and shows_a_mark(numeric.values()))
     covariates = covariates_of(free + modes, named, decimal if settled else None, table.delimiter)
-    notes += status_notes
+    notes += status_notes + merged_labels(named, covariates)
     values = {role: each.values for role, each in parsed.items()}
     if options.as_of is not None and "start" not in roles:
         raise InputError(f"--as-of (in Python, as_of) is for dates. Name the first date with {column_flag('start')}.")

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import EXACT_INTEGERS
+from lifebayes.models.errors import in_words
 from lifebayes.readers.life_data.measures import decimal_mark
 from lifebayes.readers.options import Question
 from lifebayes.readers.roles.named import Named
@@ -16,6 +18,7 @@ from lifebayes.readers.values.numbers import parse, plain_numbers
 
 _MISSING = MISSING | {"?"}
 _ENOUGH_CELLS = 1000  # of a column, to show its decimal mark
+_MOST_LABELS = 50
 _MOST_CHARACTERS = 50_000_000  # in an array of text, where each cell takes as much room as the longest
 
 
@@ -43,7 +46,7 @@ def covariates_of(columns: Iterable[Column], named: Named, decimal: str | None, 
 
 
 def _numbers(column: Column, decimal: str) -> Array | None:
-    """None unless every cell is missing or a finite number, with no unit and no mark."""
+    """None unless every cell is missing or a finite number, with no unit and no mark, that a float can hold."""
     values = plain_numbers(column.cells, decimal)
     if values is None:
         known = {}
@@ -53,7 +56,26 @@ def _numbers(column: Column, decimal: str) -> Array | None:
                 return None
             known[text] = parsed[0]
         values = np.array([known[text] for text in column.cells])
-    return None if np.isinf(values).any() else values
+    is_serial = (abs(values) > EXACT_INTEGERS).any() and any(len(x) > 15 and x.isdigit() for x in column.distinct)
+    return None if is_serial or np.isinf(values).any() else values
+
+
+def merged_labels(named: Named, covariates: dict[str, Array]) -> list[str]:
+    """A warning for each column in which, say, versions 1.1 and 1.10 have become one number."""
+    warnings = []
+    for column in named.conditions:
+        values = covariates.get(column.key)
+        if values is None or values.dtype.kind != "f" or len(column.distinct) > _MOST_LABELS:
+            continue
+        spellings: dict[float, list[str]] = {}
+        for text, value in dict(zip(column.cells, values.tolist(), strict=True)).items():
+            spellings.setdefault(value, []).append(text)
+        if alike := next((texts for value, texts in spellings.items() if len(texts) > 1 and value % 1), None):
+            warnings.append(
+                f"Warning: in {column}, {in_words(alike)} are read as one number. "
+                "If they are different labels, put a letter before every value."
+            )
+    return warnings
 
 
 def _texts(column: Column, missing: frozenset[str]) -> Array:

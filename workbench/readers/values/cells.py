@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 
+from lifebayes.models.data.life_data import EXACT_INTEGERS
 from lifebayes.models.errors import InputError
 
 Row = Sequence[str]
@@ -63,6 +64,8 @@ def cell(value: object) -> str:
         return plain(value).strip()
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value).lower()
+    if isinstance(value, int) and EXACT_INTEGERS < value < 10**30:  # a serial number
+        return Stored(value)
     if isinstance(value, float | int | Real | Decimal):
         try:
             number = float(value)
