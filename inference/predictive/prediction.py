@@ -1,5 +1,6 @@
 """Predictive distributions: the uncertainty about the parameters, and the units' own randomness, together."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -128,16 +129,17 @@ def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: 
     that is too much work, one binomial with the same mean and variance stands in.
     """
     total, waves = np.zeros(size), np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) - 1
-    for rows in _blocks(draws, size * len(counts) if exact else size + len(counts)):
+    for rows in _blocks(draws, size + len(counts)):
         p, weight = chances(rows), draws.weight[rows]
         if exact:
-            total += np.fft.irfft(weight @ np.exp(np.log1p(p[:, None] * waves[:, None] + 1e-300) @ counts), size)
+            factors = ((1 + np.outer(each, waves)) ** int(count) for each, count in zip(p.T, counts, strict=True))
+            total += np.fft.irfft(weight @ functools.reduce(np.multiply, factors), size)
             continue
         mean = np.maximum(p @ counts, 1e-100)[:, None]
         share, k = np.clip((p**2 @ counts)[:, None] / mean, 1e-100, 1), np.arange(size)
         below = 1.0 * (k >= np.minimum(mean, mean / share))
         near = (np.abs(k - mean) < 8 * np.sqrt(mean) + 15) & (k < mean / share)
-        below[near] = special.betaincc(
+        below[near] = 1 - special.betainc(
             *(np.broadcast_to(x, near.shape)[near] for x in (k + 1, mean / share - k, share))
         )
         total += np.diff(weight @ below, prepend=0)
@@ -165,8 +167,8 @@ def failure_count(
     lost = _lost(first, units, horizon)
     top = (expected := means(first)).max()
     size = scipy.fft.next_fast_len(int(min(counts.sum(), top + 10 * np.sqrt(top) + 20)) + 1, real=True)
-    exact = len(ages) > 1 and len(first.weight) * 8 * size * len(ages) < _WORK
-    cost = size * len(ages) if exact else 10 * size + len(ages)
+    exact = len(ages) > 1 and (len(ages) <= 80 or len(first.weight) * size * len(ages) < _WORK)
+    cost = size * len(ages) // 8 + len(ages) if exact else 10 * size + len(ages)
     if first.weight @ expected > _MANY or cost * len(first.weight) > 3 * _WORK:
         return _large_count(analysis, means, len(ages), counts.sum(), levels, lost)
     draws, below, error = settle(

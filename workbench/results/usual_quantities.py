@@ -55,7 +55,8 @@ def usual_quantities(
         for name, (column, ratio) in ratios_of(questions.regression).items()
         if _is_plain(column) and set(ratio.formula.uses) & set(model.free)
     }
-    groups = [] if numeric_columns(questions) else [each for each, _ in tested_conditions(questions, _MOST_GROUPS)]
+    on_request = numeric_columns(questions) or questions.regression.random  # a life over random effects is slow to find
+    groups = [] if on_request else [each for each, _ in tested_conditions(questions, _MOST_GROUPS)]
     found: dict[str, Stated] = dict(asked) | parameters_at(
         model, at or (groups if model.family.log_susceptible else [])
     )
