@@ -37,10 +37,11 @@ def _figure(plot: Plot) -> str:
 
     (caption, draw), picture = plot, io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "lifebayes", "text.usetex": False}):
-        figure = Figure(figsize=(5.6, 3.5), layout="constrained")
-        ax = draw(figure.subplots())
+        figure = Figure(figsize=(5.6, 3.5), layout="none")  # a layout engine would take longer than the drawing
+        ax = draw(figure.add_axes((0.12, 0.13, 0.86, 0.85)))
         figure.set_figheight(max(3.5, 0.25 * sum(1 + x.get_text().count("\n") for x in ax.get_yticklabels())))
-        figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+        frame = figure.get_tightbbox().padded(0.06)
+        figure.savefig(picture, format="svg", bbox_inches=frame, metadata={"Date": None, "Creator": None})
     source, text = base64.b64encode(picture.getvalue()).decode(), html.escape(caption)
     return (
         f'<figure><img alt="{text}" src="data:image/svg+xml;base64,{source}"><figcaption>{text}</figcaption></figure>'
@@ -58,9 +59,10 @@ def page(
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
     conclusion, warnings = ([x for b in blocks if isinstance(b, kind) for x in b] for kind in (Conclusion, Warnings))
-    lines = (line.strip() for block in blocks if not isinstance(block, Table) for line in block)
+    lines = [line.strip() for block in blocks if not isinstance(block, Table) for line in block]
     about_data = [line for line in lines if line.startswith("Warning:")]
-    conclusion, warnings = conclusion + about_data, about_data + warnings
+    assumed = [line for line in lines if line.startswith("Note:") and line not in conclusion]
+    conclusion, warnings = conclusion + about_data + assumed, about_data + warnings
     rest = [block for block in blocks if not isinstance(block, Conclusion | Warnings)]
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     command = command or "It was made in Python, with the settings above."

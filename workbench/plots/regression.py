@@ -8,6 +8,7 @@ from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
+from lifebayes.models.families.parts import among_failures
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.model import Model
@@ -138,11 +139,14 @@ def plot_residuals(draws: WeightedDraws, data: LifeData, ax: Any) -> Any:
 @quietly
 def plot_residuals_by_life(draws: WeightedDraws, data: LifeData, ax: Any) -> Any:
     ax, fitted, rows = axes(ax), _fitted(draws), (data.count > 0) & (recorded_times(data.lower, data.upper) > 0)
-    medians = np.exp(fitted.of("log_time_at", np.full(len(data), _LOG_HALF), columns=data.columns)[0])
+    has_cure = fitted.family.log_susceptible is not None
+    failing = fitted.at(among_failures(fitted.family)) if has_cure else fitted
+    medians = np.exp(failing.of("log_time_at", np.full(len(data), _LOG_HALF), columns=data.columns)[0])
     _marks(ax, medians[rows], _ages(_residuals(fitted, data))[rows], np.isfinite(data.upper[rows]))
+    life = "fitted median life of those that fail" if has_cure else "fitted median life"
     ax.axhline(-_LOG_HALF, color=BLUE, label="half should lie above")
     ax.axhspan(*-np.log([0.975, 0.025]), color=BLUE, alpha=0.12, linewidth=0, label="95% should lie within")
-    ax.set(xscale="log", yscale="log", xlabel=time_label(data.unit, "fitted median life"), ylabel="Cox-Snell residual")
+    ax.set(xscale="log", yscale="log", xlabel=time_label(data.unit, life), ylabel="Cox-Snell residual")
     for axis in (ax.xaxis, ax.yaxis):
         plain_log_ticks(axis)
     ax.legend(fontsize="small")

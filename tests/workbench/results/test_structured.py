@@ -126,6 +126,11 @@ def test_labels_that_are_one_number_are_warned_of(tmp_path):
     assert "1.1 and 1.10" in str(lb.fit("exponential", tmp_path / "units.csv", "mle", by="firmware"))
 
 
+def test_the_lifetime_is_no_term():
+    with pytest.raises(lb.InputError, match="seems to be the lifetime"):
+        lb.fit("weibull", pd.DataFrame({"time": [10, 30, 100], "temp": [3, 2, 1]}), formula="scale ~ time")
+
+
 def test_a_second_column_of_groups_is_not_dropped(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["fit", "glass_capacitors.csv", "--by", "temp", "--by", "voltage"])

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from lifebayes.models.data.column_names import column_named
+from lifebayes.models.errors import InputError
 from lifebayes.readers.options import Options, column_flag
 from lifebayes.readers.roles.assignment import Roles
 from lifebayes.readers.roles.claims import STATUS, claim
+from lifebayes.readers.roles.times import AGES, DATES
 from lifebayes.readers.values.columns import Column
 
 
@@ -23,6 +25,12 @@ def named_columns(columns: list[Column], options: Options) -> Named:
     by_key = {column.key: column for column in columns}
     causes = by_key[column_named(options.causes, by_key)] if options.causes else None
     found = dict.fromkeys(by_key[column_named(name, by_key)] for name in options.covariates)
+    has_other_time = options.columns or any(claim(x)[0] in (*AGES, *DATES) for x in columns if x not in found)
+    if not has_other_time and any(column.header.lower() == "time" for column in found):
+        raise InputError(
+            "The column 'time' seems to be the lifetime, so it cannot also be a term or a group. Leave it out; "
+            f"or name the lifetime with {column_flag('time')}."
+        )
     return Named([column for column in found if column is not causes], causes)
 
 

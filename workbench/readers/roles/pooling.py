@@ -49,19 +49,21 @@ def notes_once_used(data: LifeData, names: Iterable[str]) -> tuple[str, ...]:
     notes: list[str] = []
     for note in data.notes:
         if isinstance(note, _Leftovers):
-            notes += _notes({key: cure for key, cure in note.cures.items() if key not in used}, note.shown)
+            notes += _notes({key: cure for key, cure in note.cures.items() if key not in used}, note.shown, True)
         else:
             notes.append(note)
     return tuple(notes)
 
 
-def _notes(cures: dict[str, str], shown: dict[str, str]) -> list[str]:
+def _notes(cures: dict[str, str], shown: dict[str, str], has_structure: bool = False) -> list[str]:
     """One note, or none if there are no columns."""
     if not cures:
         return []
     names, firsts = [shown[key] for key in cures], {cure: key for key, cure in reversed(cures.items())}
     if "" in firsts:
         note = _Leftovers(f"Ignored {series(names)}.")
+    elif has_structure and "causes" not in firsts:  # a second --by, or formula for the scale, would be refused
+        note = _Leftovers(pooling_warning(series(names, 20), "To tell them apart, add a term to --formula."))
     else:
         flags = " or ".join(_flag(cure, key) for cure, key in sorted(firsts.items()))
         note = _Leftovers(pooling_warning(series(names, 20), f"To tell them apart, give {flags}."))
