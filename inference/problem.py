@@ -16,7 +16,7 @@ from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.families.shifted import EDGE, GAP
+from lifebayes.models.families.shifted import GAP, edge_and_gap
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.likelihood import row_formula
@@ -170,7 +170,7 @@ class Problem(Parametric):
         # which is what the innermost integral wants. A shift comes first, since given that the rest is regular.
         parameters = sorted(
             (p.parameter for p in model.priors.values()),
-            key=lambda p: -1 if model.family.kinds and p.name == model.threshold else isinstance(p.default, TimeScale),
+            key=lambda p: -1 if model.family.kinds and p.name in model.thresholds else isinstance(p.default, TimeScale),
         )
         first = {name: setting[0] for name, setting in self.settings.items()}
         supports = {p.name: model.priors[p.name].support(first) for p in parameters}
@@ -181,8 +181,10 @@ class Problem(Parametric):
         self.labelling = self.model.labelling
         if onsets := [name for name in model.family.part_onsets if name not in model.fixed]:
             self.smooth, self.irregular = False, f"the range of a part's lifetimes depends on '{onsets[0]}'"
-        if model.threshold:
-            self._cut_off(model.threshold)
+        self.first_failures: dict[str, Array] = {}
+        """By threshold, among the units that have it."""
+        for name, group in model.thresholds.items():
+            self._cut_off(name, batch.changed(count=batch.count * batch.columns[group]) if group else batch)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
         self.groups = (
             len(model.questions.covariates.groups[0]) if model.questions and EFFECT in model.family.covariates else 0
@@ -218,24 +220,27 @@ class Problem(Parametric):
         """With the effects of these groups as further unknowns."""
         return type(self)(self.model.knowing(groups), self.batch, self.settings, self.compiled)
 
-    def _cut_off(self, threshold: str) -> None:
+    def _cut_off(self, threshold: str, units: Batch) -> None:
         """It lies below the first failure. The likelihood has a kink at any earlier age at which a unit was seen."""
-        first = self.batch.first_failure
+        first = self.first_failures[threshold] = units.first_failure
 
         def cut(axis: Axis) -> Axis:
             highs = np.where(first > axis.low, np.minimum(first, axis.high), axis.high)
             return axis.below(highs) if axis.name == threshold else axis
 
         self.space, self.parameter_space = (Space(tuple(map(cut, s.axes))) for s in (self.space, self.parameter_space))
-        for ages in (self.batch.lower, self.batch.entry):
-            self.smooth &= not ((ages > 0) & (ages < first[:, None]) & (self.batch.count > 0)).any()
+        for ages in (units.lower, units.entry):
+            self.smooth &= not ((ages > 0) & (ages < first[:, None]) & (units.count > 0)).any()
         self.irregular = f"the range of the lifetimes depends on '{threshold}'"
 
     @functools.cached_property
     def _edge_sums(self) -> Sequence[RowSum | GroupSum]:
-        """For a threshold that is given by its gap below the first failure."""
-        family = self.model.family
-        return self._sums_of([row_formula(family, r.kind, r.window, (EDGE, GAP)) for r in self.batch.groups], False)
+        """For thresholds that are given by their gaps below the first failures."""
+        family, names = self.model.family, tuple(itertools.chain(*map(edge_and_gap, self.first_failures)))
+        return self._sums_of([row_formula(family, r.kind, r.window, names) for r in self.batch.groups], False)
+
+    def _sums_for(self, values: Values) -> Sequence[RowSum | GroupSum]:
+        return self._edge_sums if any(name.startswith(GAP) for name in values) else self._sums
 
     def uses(self, quantity: Quantity) -> Sequence[str]:
         if unknowns := self.model.unknowns:
@@ -275,7 +280,7 @@ class Problem(Parametric):
         """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
         totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.given(values, index)
         lost: Numeric = False
-        for each in self._edge_sums if GAP in values else self._sums:
+        for each in self._sums_for(values):
             lost = lost | each.add_to(totals, parameters, index)
         if not isinstance(next(iter(values.values())), LogArray):
             return totals[0]
@@ -287,8 +292,7 @@ class Problem(Parametric):
         return result
 
     def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
-        sums = self._edge_sums if GAP in values else self._sums
-        parts = (each.in_logs(self.given(values, index), index) for each in sums)
+        parts = (each.in_logs(self.given(values, index), index) for each in self._sums_for(values))
         return sum(parts, to_logs(np.zeros((len(index), 1))))
 
     @quietly
@@ -338,7 +342,7 @@ class Problem(Parametric):
             centre, spread = batch.of_failures().log_moments()
             among = [start(centre + shift * spread, stretch * spread) for shift, stretch in _AMONG_FAILURES]
             guesses += among + [swap(guess) for swap in family.swaps for guess in among[:2]]
-        if name := self.model.threshold:  # the family's guess from the ages beyond each of a few thresholds
+        if (name := str(family.onset)) in self.first_failures:  # guesses from the ages beyond a few thresholds
             failures, axis = batch.of_failures(), self.parameter_space.axes[self.space.names.index(name)]
             for onset in (axis.value(np.full((self.size, 1), place)) for place in _THRESHOLDS):
                 past = failures.changed(lower=failures.lower - onset, upper=failures.upper - onset)
@@ -348,7 +352,8 @@ class Problem(Parametric):
     def _lattice(self, parameters: Sequence[Parameter], centre: Array, spread: Array) -> list[Values]:
         """A few values of each shape, with whatever carries the unit of time at the middle of the data."""
         scales = {p.name: p.default for p in parameters if isinstance(p.default, TimeScale)}
-        scales.pop(self.model.threshold or "", None)  # its axis ends at the first failure, and so has no unit
+        for name in self.first_failures:  # its axis ends at the first failure, and so has no unit
+            scales.pop(name, None)
         axes = {p.name: Axis(p.name, p.lower, p.upper) for p in parameters}
         axes |= {axis.name: axis for axis in self.parameter_space.axes if axis.name in axes}
         shapes, levels = [name for name in axes if name not in scales], [0 * centre + u for u in (0, -1.2, 1.2, -4)]

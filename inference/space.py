@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.families.shifted import EDGE, GAP
+from lifebayes.models.families.shifted import edge_and_gap
 from lifebayes.models.graphs.log_array import shape_of, to_floats, to_logs, where
 
 
@@ -35,7 +35,7 @@ class Axis:
         """The value of an axis that is `cut`, as its bound less a gap that keeps its digits."""
         high, logs = self.high if self.highs is None else self.highs[:, None], to_logs(u)
         gap = where(high < np.inf, (high - self.low) * special.expit(-logs), -self.value(logs))
-        return {EDGE: np.where(high < np.inf, high, 0.0), GAP: gap}
+        return dict(zip(edge_and_gap(self.name), (np.where(high < np.inf, high, 0.0), gap), strict=True))
 
     def _widths(self, like: Numeric) -> tuple[Array, Array]:
         """For each row: the distance between the bounds, or else 1; and whether there is an upper one."""

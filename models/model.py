@@ -379,7 +379,11 @@ class Model:
 
     def check(self, data: LifeData) -> None:
         """Refuse data that the family cannot have produced."""
-        check_support(self.family, data, self._least_onset)
+        for onset, group in self._onsets.items():
+            least = (
+                self.priors[str(onset)].support({})[0] if onset in self.priors else self.fixed.get(str(onset), onset)
+            )
+            check_support(self.family, data.changed(data.columns[group] > 0) if group else data, float(least))
         if self.structure and self.structure.grouping and np.isfinite(data.truncation).any():
             raise InputError(
                 "Right truncation also selects the groups, so it cannot be fitted with a random effect. "
@@ -387,15 +391,16 @@ class Model:
             )
 
     @property
-    def threshold(self) -> str | None:
-        """The unknown that is the least possible lifetime, if there is one. The data cut its posterior off."""
-        return next((name for name in self.free if name == self.family.onset), None)
+    def _onsets(self) -> dict[str | float, str | None]:
+        """Each least lifetime, or its name; and the column that marks its group, unless it is every unit's."""
+        if not self.questions or not isinstance(self.family.onset, str) or self.family.onset in self.family.names:
+            return {self.family.onset: None}
+        return {str(part.threshold): part.group and part.group.key for part in self.questions.regression.parts}
 
     @property
-    def _least_onset(self) -> float:
-        if self.threshold:
-            return float(self.priors[self.threshold].support({})[0])
-        return self.fixed.get(self.family.onset, 0.0) if isinstance(self.family.onset, str) else self.family.onset
+    def thresholds(self) -> dict[str, str | None]:
+        """Those of the least lifetimes that are unknowns. The data cut their posterior off."""
+        return {str(name): group for name, group in self._onsets.items() if name in self.free}
 
     def to_pymc(self, data: LifeData) -> Any:
         """The model of some data, as an ordinary PyMC model.

@@ -46,6 +46,9 @@ class Stated(Protocol):
     @property
     def labelling(self) -> Labelling | None: ...
 
+    @property
+    def thresholds(self) -> dict[str, str | None]: ...
+
     def parameters(self, unknowns: Mapping[str, Tensor]) -> dict[str, Tensor]: ...
 
 
@@ -94,8 +97,8 @@ class _UpToFirstFailure(transforms.Transform):
 
     name = "interval"
 
-    def __init__(self, low: float, high: float, given: Mapping[str, Tensor]) -> None:
-        failed = (given["count"] > 0) & pt.neq(given["kind"], RIGHT) & pt.neq(given["kind"], _SILENT)
+    def __init__(self, low: float, high: float, given: Mapping[str, Tensor], has_it: Tensor) -> None:
+        failed = (given["count"] * has_it > 0) & pt.neq(given["kind"], RIGHT) & pt.neq(given["kind"], _SILENT)
         width = pt.minimum(pt.switch(failed, given["recorded"], np.inf).min(), np.float64(high)) - low
         self.low, self.bounded, self.width = (
             low,
@@ -123,8 +126,10 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
 
     name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(needed())
     transform, inside = _transform(*ends), None
-    if is_threshold := name == stated.family.onset:
-        transform = _UpToFirstFailure(*ends, given)
+    if is_threshold := name in stated.thresholds:
+        group = stated.thresholds[name]
+        has_it = given[_DESIGN][:, _terms(stated.family).index(group)] if group else 1.0
+        transform = _UpToFirstFailure(*ends, given, has_it)
         inside = transform.low + transform.width / 2
     if dist is None:
         inside = 0.5 if ends[1] == 1 and not is_threshold else inside

@@ -19,6 +19,12 @@ EDGE, GAP = "threshold's bound", "threshold's gap"
 So the formulas of t may also be given the threshold as EDGE - GAP."""
 
 
+def edge_and_gap(threshold: str) -> tuple[str, str]:
+    """Their names for that threshold, which may be one group's, such as threshold[lot=a]."""
+    label = "".join(threshold.partition("[")[1:])
+    return EDGE + label, GAP + label
+
+
 def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Family:
     """The family of `onset` plus a lifetime from `beyond`. A name is that of one of its parameters.
 

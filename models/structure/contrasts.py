@@ -50,7 +50,7 @@ def _are_proportional(formula: str, first: Family, second: Family, inputs: Seque
 
 def _log_outlasting(first: Family, second: Family, inputs: Sequence[str]) -> Callable[..., Tensor]:
     """Proportional hazards, or reversed hazards, give a closed form. Otherwise one's chance of being beyond the other
-    is averaged over whichever has the narrower distribution, which keeps the integrand smooth."""
+    is averaged over whichever has the later threshold, or else the narrower spread. That keeps the integrand smooth."""
     if first.log_susceptible:  # of two units that never fail, neither outlasts the other
         if_both_fail = _log_outlasting(among_failures(first), among_failures(second), inputs)
 
@@ -76,7 +76,11 @@ def _log_outlasting(first: Family, second: Family, inputs: Sequence[str]) -> Cal
 
     def integrated(**values: Tensor) -> Tensor:
         mine, other = (_log_quantile(x, 0.75, values) - _log_quantile(x, 0.25, values) for x in (first, second))
-        return pt.minimum(averaged(at_one_quantile, ("narrow", *inputs))(narrow=other - mine, **values), 0.0)
+        narrow = other - mine
+        if isinstance(first.onset, str) and first.onset in first.derived:
+            later = first.derived[first.onset][1](**values) - second.derived[first.onset][1](**values)
+            narrow = pt.switch(pt.eq(later, 0), narrow, later)
+        return pt.minimum(averaged(at_one_quantile, ("narrow", *inputs))(narrow=narrow, **values), 0.0)
 
     return integrated
 

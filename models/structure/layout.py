@@ -53,9 +53,8 @@ def _parts(family: Family, covariates: Covariates) -> list[Part]:
     for group, (cause, each) in itertools.product(groups or [None], families.items()):  # type: ignore[list-item]
         label = Part(each, group, cause, ()).label
         copies = tuple(name if name in shared else name + label for name in each.names)
-        if (isinstance(each.onset, str) and each.onset not in copies) or (cause and (each.onset or each.discrete)):
-            cure = f"Share {each.onset}, or fit the groups apart." if not cause else "Choose another family."
-            raise InputError(f"The range of {each.name} lifetimes cannot differ between groups or causes. {cure}")
+        if cause and (each.onset or each.discrete):
+            raise InputError(f"A cause needs continuous lifetimes from 0, unlike {each.name}. Choose another family.")
         parts.append(Part(each, group, cause, copies))
     if len(parts) > 1 and len({part.copies for part in parts}) == 1:
         raise InputError("Every parameter is shared, so the groups or causes cannot differ. Share fewer.")

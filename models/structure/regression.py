@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.series import in_series, with_causes
+from lifebayes.models.families.shifted import EDGE, GAP, edge_and_gap
 from lifebayes.models.families.wrapping import (
     Inputs,
     accelerated,
@@ -48,6 +49,10 @@ class Part:
     @property
     def names(self) -> dict[str, str]:
         return dict(zip(self.family.names, self.copies, strict=True))
+
+    @property
+    def threshold(self) -> str | None:
+        return self.names[self.family.onset] if isinstance(self.family.onset, str) else None
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -113,7 +118,7 @@ class Regression:
             for name, copy in part.names.items():
                 if copy != parts[0].names[name]:
                     values[name] = pt.switch(inputs[part.group.key] > 0, of(copy), values[name])
-        return values
+        return values | _near_the_edge(parts, inputs)
 
     def _log_life(self, parts: Sequence[Part], inputs: Inputs) -> Tensor:
         """Up to a constant."""
@@ -199,6 +204,19 @@ class Regression:
     def knowing(self, groups: tuple[int, ...]) -> "Regression":
         """The equal one that was made before, if any, with all that it has built since."""
         return self if groups == self.known_groups else replace(self, known_groups=groups)
+
+
+def _near_the_edge(parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
+    """Each unit's threshold as a bound less a gap, if the thresholds are given so."""
+    found: dict[str, Tensor] = {}
+    for part in parts if any(name.startswith(GAP) for name in inputs) else ():
+        assert part.threshold
+        edge, gap = edge_and_gap(part.threshold)
+        own = {EDGE: inputs[edge], GAP: inputs[gap]} if gap in inputs else {EDGE: inputs[part.threshold], GAP: 0.0}
+        if found and part.group:
+            own = {name: pt.switch(inputs[part.group.key] > 0, x, found[name]) for name, x in own.items()}
+        found = own
+    return found
 
 
 def _effect_of(group: int) -> str:

@@ -26,13 +26,15 @@ def cautions_of(analysis: Analysis) -> list[str]:
 
 
 def _of_ties(problem: Problem) -> list[str]:
-    batch, first = problem.batch, problem.batch.first_failure[0]
-    tied = batch.count[(batch.lower == first) & (batch.upper == first)].sum()
-    if (
-        not (problem.model.threshold and problem.model.family.kinds)
-        or tied < 2
-        or problem.model.family.name == "shifted(exponential)"
-    ):
+    batch, family = problem.batch, problem.model.family
+    tied = max(
+        (
+            (batch.count * batch.columns.get(group or "", 1))[(batch.lower == first) & (batch.upper == first)].sum()
+            for group, first in zip(problem.model.thresholds.values(), problem.first_failures.values(), strict=True)
+        ),
+        default=0,
+    )
+    if not family.kinds or tied < 2 or family.name == "shifted(exponential)":
         return []
     return [
         f"{tied:.0f} units share the first failure time, so the times look rounded, which matters to a threshold. "

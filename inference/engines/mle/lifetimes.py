@@ -104,7 +104,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         model, batch = self.problem.model, self.problem.batch
         free = [p for p in model.base.parameters if p.name not in model.fixed]
         has_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
-        has_room = model.threshold or model.family.has_two_parts
+        has_room = model.thresholds or model.family.has_two_parts
         able = bool(model.family.kinds and has_shape and has_room and not model.family.discrete)
         return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
@@ -120,24 +120,26 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     @property
     def _near_edge(self) -> Array:
-        """For each replicate, whether the highest point found has a threshold just below the first failure."""
-        if not (name := self.problem.model.threshold):
-            return np.zeros(self.size, bool)
-        first, parameter = self.problem.batch.first_failure, self.problem.model.priors[name].parameter
-        near = self.maxima.best.peak.point[:, self.space.names.index(name)] > _NEAR_EDGE
-        return near & (first > parameter.lower) & (first < parameter.upper)
+        """For each replicate, a threshold that is just below the first failure at the highest point found, or ""."""
+        found = np.full(self.size, "", dtype=object)
+        for name, first in self.problem.first_failures.items():
+            parameter = self.problem.model.priors[name].parameter
+            near = self.maxima.best.peak.point[:, self.space.names.index(name)] > _NEAR_EDGE
+            found[near & (first > parameter.lower) & (first < parameter.upper)] = name
+        return found
 
     def _why_none(self, replicate: int) -> str:
-        if not self._near_edge[replicate]:
+        if not (name := self._near_edge[replicate]):
             return super()._why_none(replicate)
-        name = self.problem.model.threshold
         return f"There is no MLE: the likelihood keeps rising as {name} nears the first failure time. {CURE}"
 
     def _try_edge(self, height: Array) -> Array:
         """A threshold's likelihood may rise all the way to the first failure."""
-        name, reasons = self.problem.model.threshold, super()._try_edge(height)
-        if name and len(index := np.flatnonzero(self._near_edge)):
-            x, reached = self._with_fixed(name, self.problem.batch.first_failure[index], index)
+        reasons = super()._try_edge(height)
+        for name, first in self.problem.first_failures.items():
+            if not len(index := np.flatnonzero(self._near_edge == name)):
+                continue
+            x, reached = self._with_fixed(name, first[index], index)
             there = np.isfinite(reached) & (reached >= height[index] - _TIE)
             self.x[index[there]], height[index[there]] = x[there], reached[there]
             reasons[index[there]] = (
@@ -151,7 +153,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
         for parameter in (p for p in model.family.parameters if p.closed and p.name in model.priors):
             for bound in filter(np.isfinite, (parameter.lower, parameter.upper)):
-                index = np.flatnonzero(~self._near_edge & ~self.maximum.regular & (reasons == ""))
+                index = np.flatnonzero((self._near_edge == "") & ~self.maximum.regular & (reasons == ""))
                 if not len(index):
                     return reasons
                 x, reached = self._with_fixed(parameter.name, np.full(len(index), bound), index)

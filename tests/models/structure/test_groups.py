@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import lifebayes as lb
 from tests.models.structure.support import maximum, with_a_stress
@@ -104,3 +104,43 @@ def test_exponential_causes_have_gamma_posteriors_even_with_no_failure():
     assert [fit.estimate(f"rate[mode={x}]").value for x in "ab"] == pytest.approx([5 / 13, 2 / 13])
     assert fit.estimate("rate[mode=b]", method="mle").status == "undefined"
     assert "No failure has mode=b" in repr(fit) and "independently" in repr(fit)
+
+
+def shifted_lots(shape):
+    generator = np.random.default_rng(5)
+    times = np.append(6 + 2 * generator.weibull(shape, 20), 4 + 3 * generator.weibull(shape, 20))
+    return times.reshape(2, 20), lb.LifeData(times, covariates={"lot": np.repeat(["a", "b"], 20)})
+
+
+def test_each_group_has_its_own_threshold():
+    lots, data = shifted_lots(1.0)
+    fit = lb.fit("shifted(exponential)", data, "mle", by="lot")
+    (late, early), (mine, other) = lots.min(axis=1), lots.mean(axis=1) - lots.min(axis=1)
+    assert [fit.estimate("threshold", at=at).value for at in PAIR.values()] == pytest.approx([late, early])
+    expected = 1 - other / (mine + other) * np.exp((early - late) / other)
+    assert fit.estimate("outlasts", **PAIR).value == pytest.approx(expected, rel=1e-6)
+    assert fit.estimate("outlasts", at="lot=b", versus="lot=a").value == pytest.approx(1 - expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "method"), [(0.15, "quadrature"), (2.0, "quadrature"), pytest.param(2.0, "mcmc", marks=pytest.mark.slow)]
+)
+def test_the_posterior_of_two_thresholds_holds_where_the_density_is_infinite(shape, method):
+    lots, data = shifted_lots(shape)
+    model = lb.Model("weibull3", {"threshold": "uniform(0, 10)"}, fixed={"shape": shape, "scale": 2.5}, by="lot")
+    fit = lb.fit(model, data, method, quantities="threshold", at=list(PAIR.values()))
+    for times, row in zip(lots, fit.estimates, strict=True):
+        gap = times.min() * special.expit(u := np.linspace(-400, 20, 40_000))
+        past = times - times.min() + gap[:, None]
+        weight = special.softmax(
+            stats.weibull_min.logpdf(past, shape, scale=2.5).sum(axis=1) + stats.logistic.logpdf(u)
+        )
+        assert row.status == "ok"
+        assert row.value == pytest.approx(times.min() - weight @ gap, rel=1e-6, abs=4 * row.error)
+
+
+def test_a_known_threshold_is_checked_against_its_own_group():
+    data = shifted_lots(2.0)[1]
+    lb.fit(lb.Model("shifted(exponential)", fixed={"threshold[lot=a]": 6}, by="lot"), data, "mle")
+    with pytest.raises(lb.InputError, match="at least 6"):
+        lb.fit(lb.Model("shifted(exponential)", fixed={"threshold[lot=b]": 6}, by="lot"), data, "mle")
