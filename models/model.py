@@ -395,7 +395,8 @@ class Model:
         """Each least lifetime, or its name; and the column that marks its group, unless it is every unit's."""
         if not self.questions or not isinstance(self.family.onset, str) or self.family.onset in self.family.names:
             return {self.family.onset: None}
-        return {str(part.threshold): part.group and part.group.key for part in self.questions.regression.parts}
+        parts = self.questions.regression.parts
+        return {str(part.threshold): part.group.key if part.group else None for part in parts}
 
     @property
     def thresholds(self) -> dict[str, str | None]:

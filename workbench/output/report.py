@@ -37,7 +37,8 @@ def _figure(plot: Plot) -> str:
 
     (caption, draw), picture = plot, io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "lifebayes", "text.usetex": False}):
-        figure = Figure(figsize=(5.6, 3.5), layout="none")  # a layout engine would take longer than the drawing
+        figure = Figure(figsize=(5.6, 3.5))
+        figure.set_layout_engine("none")  # one would take longer than the drawing
         ax = draw(figure.add_axes((0.12, 0.13, 0.86, 0.85)))
         figure.set_figheight(max(3.5, 0.25 * sum(1 + x.get_text().count("\n") for x in ax.get_yticklabels())))
         frame = figure.get_tightbbox().padded(0.06)
