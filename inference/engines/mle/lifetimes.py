@@ -118,7 +118,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         relative = log_density + np.log(batch.lower * batch.log_moments()[1][:, None])
         return ((relative > _SPIKE) & (batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
-    @property
+    @functools.cached_property
     def _near_edge(self) -> Array:
         """For each replicate, a threshold that is just below the first failure at the highest point found, or ""."""
         found = np.full(self.size, "", dtype=object)
