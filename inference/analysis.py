@@ -19,9 +19,10 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
-from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError

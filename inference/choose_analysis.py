@@ -13,5 +13,5 @@ from lifebayes.models.model import Model
 
 
 def analyse(model: Model, batch: Batch, settings: Settings, methods: Mapping[str, Method] | None = None) -> Analysis:
-    problem = (HierarchicalProblem if model.hyper else Problem)(model, batch, compiled=settings.compiled)
+    problem = (HierarchicalProblem if model.hyper else Problem)(model, batch)
     return (EBayesAnalysis if model.hyper == "e-bayes" else Analysis)(problem, settings, methods)

@@ -11,8 +11,8 @@ from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.settings import Settings
+from lifebayes.inference.target import Parametric
 
 
 class Context(Protocol):

@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.kernels.program import fused
 from lifebayes.models.quantities import Quantity
 
 # Spreads below this share of a quantity's size are lost in its rounding.
 _RESOLUTION = 1e-8
+_TINY = float(np.finfo(float).tiny)
 
 
 class Statistic(enum.Enum):
@@ -99,40 +101,71 @@ class Moment:
         """The moment over points whose weights sum to 1. It is centred first, so that tiny risks keep their digits."""
         if self.statistic is Statistic.LOG_MEAN_EXP:
             return _log_mean_exp(self.rate * self.f(result), log_weight, weight)
-        f = self.f(result)
-        root = np.sqrt(weight)
-        scaled = root * f  # in two halves, so that neither a weight nor a square leaves the range of floats
-        if not np.isfinite(scaled).all():
+        root, scaled, mean = _in_halves(self.f(result), weight)
+        if not np.isfinite(mean).all():
             in_logs = self.quantity.positive and not self.logged
             scaled = np.where(np.isfinite(scaled), scaled, np.exp(log_weight / 2 + result) if in_logs else scaled)
             scaled = np.where((weight == 0) & ~np.isfinite(scaled), 0.0, scaled)
-        mean = np.vecdot(root, scaled)
-        deviation = scaled - root * mean[..., None]
-        floor = _RESOLUTION * np.abs(mean) + np.finfo(float).tiny
+            mean = np.vecdot(root, scaled)
+        floor = _RESOLUTION * np.abs(mean) + _TINY
         if self.statistic is Statistic.VARIANCE:
-            variance = np.vecdot(deviation, deviation)
-            scale = np.maximum(variance, floor**2 + np.finfo(float).tiny)
-            return Summed(variance, deviation**2 - weight * variance[..., None], scale)
-        influence = root * deviation
-        spread = 3 * np.abs(influence).sum(axis=-1) + floor
+            squares, variance = _squares(root, scaled, mean[..., None])
+            influence = _gaps(squares, weight, variance[..., None])[0]
+            return Summed(variance, influence, np.maximum(variance, floor**2 + _TINY))
+        influence, spread = _deviations(root, scaled, mean[..., None])
         size = 1.0 if self.logged else np.abs(mean) + floor if self.quantity.positive else np.inf
-        return Summed(mean, influence, np.minimum(size, spread))
+        return Summed(mean, influence, np.minimum(size, 3 * spread + floor))
+
+
+@fused
+def _in_halves(f: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """The mean, with each weight taken in two halves, so that neither it nor a square leaves the range of floats."""
+    root = np.sqrt(weight)
+    return root, root * f, (root * (root * f)).sum(axis=-1)
+
+
+@fused
+def _deviations(root: Array, scaled: Array, mean: Array) -> tuple[Array, Array]:
+    influence = root * (scaled - root * mean)
+    return influence, abs(influence).sum(axis=-1)
+
+
+@fused
+def _squares(root: Array, scaled: Array, mean: Array) -> tuple[Array, Array]:
+    squares = np.square(scaled - root * mean)
+    return squares, squares.sum(axis=-1)
+
+
+@fused
+def _gaps(terms: Array, weight: Array, total: Array) -> tuple[Array, Array]:
+    """Between each term and its weight's share of the total; and the sum of their sizes."""
+    gaps = terms - weight * total
+    return gaps, abs(gaps).sum(axis=-1)
+
+
+@fused
+def _tilted(exponent: Array, log_weight: Array, weight: Array) -> tuple[Array, Array]:
+    tilted = np.where((weight == 0) & ~np.isfinite(exponent), -np.inf, log_weight + exponent)
+    return tilted, tilted.max(axis=-1)
+
+
+@fused
+def _below(logs: Array, top: Array) -> tuple[Array, Array]:
+    terms = np.exp(logs - top)
+    return terms, terms.sum(axis=-1)
 
 
 def mean_of(f: Array, weight: Array) -> Summed:
-    mean, size = np.vecdot(weight, f), np.vecdot(weight, np.abs(f)) + np.finfo(float).tiny
+    mean, size = np.vecdot(weight, f), np.vecdot(weight, np.abs(f)) + _TINY
     return Summed(mean, weight * (f - mean[..., None]), size, size)
 
 
 def _log_mean_exp(exponent: Array, log_weight: Array, weight: Array) -> Summed:
-    exponent = np.where((weight == 0) & ~np.isfinite(exponent), -np.inf, exponent)
-    tilted = log_weight + exponent
-    top = tilted.max(axis=-1, keepdims=True)
-    tilted = np.exp(tilted - top)
-    total = tilted.sum(axis=-1, keepdims=True)
-    value = top + np.log(total)
-    influence = tilted / total - weight
-    spread = 3 * np.abs(influence).sum(axis=-1)
+    tilted, top = _tilted(exponent, log_weight, weight)
+    tilted, total = _below(tilted, top[..., None])
+    value = (top + np.log(total))[..., None]
+    influence, spread = _gaps(tilted / total[..., None], weight, 1.0)
+    spread *= 3
     if (narrow := spread < 1e-2).any():  # the difference above has cancelled; take it again, term by term
         excess = exponent - value
         precise = np.where(np.abs(excess) < 1, weight * np.expm1(excess), influence)

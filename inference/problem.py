@@ -1,19 +1,18 @@
 """A model with a batch of data: the likelihood, the prior and the posterior density as array functions."""
 
-import abc
 import copy
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.first_guesses import FirstGuesses
-from lifebayes.inference.space import Axis, Space
-from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.kernels import Kernels
+from lifebayes.inference.space import Axis, Columns, Points, Space, columns_of
 from lifebayes.inference.sums.group_sums import GroupSum, frailty_of
 from lifebayes.inference.sums.row_sums import RowSum
+from lifebayes.inference.target import Parametric, Target, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import TimeScale
@@ -32,119 +31,6 @@ _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
 _FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
 
 
-class Target(abc.ABC):
-    """A batch of unnormalised densities: all that quadrature needs to know.
-
-    `values` hold (replicate, ...) arrays that broadcast, and `index` says which replicate each row of them belongs to.
-    """
-
-    size: int
-    space: Space
-    smooth: bool = True
-    proper_prior: bool = False
-    """Whether it is known to be a likelihood times a proper prior."""
-    far_ridges: bool = True
-    """Whether its density may stay high along a bent ridge, far out, and can be followed there."""
-    plateau: bool = False
-    """Whether its likelihood levels off towards a bound, even if it has one maximum."""
-    cost: int = 1
-    """The likelihood terms that one point takes."""
-
-    @abc.abstractmethod
-    def log_posterior(self, values: Values, index: Array) -> Numeric:
-        """For `LogArray` values, a result too low for floats may be given as minus infinity."""
-
-    def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
-        """At one `LogArray` point for each entry of `index`, however low it is."""
-        return self.log_posterior(values, index)
-
-    @abc.abstractmethod
-    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
-        """`values`, with what is not estimated: the fixed parameters, and whatever the priors depend on."""
-
-    @abc.abstractmethod
-    def starts(self, space: Space) -> Array:
-        """A few points from which to look for a maximum."""
-
-    def scouts(self, peak: Array) -> Array:
-        """(replicate, scout, axis) points from which to look for modes other than `peak`."""
-        return peak[:, None][:, :0]
-
-    @property
-    def far_out(self) -> "Target":
-        """A likeness whose tails are of the same order, and quicker to probe."""
-        return self
-
-    def imprecision(self, points: Array) -> Array:
-        """For each replicate, the largest relative error of the density itself at these points."""
-        return np.zeros(len(points))
-
-    def log_density(self, points: Array, index: Array) -> Array:
-        """The log density of the unconstrained coordinates."""
-        log_jacobian = self.space.at(index).log_jacobian(points)
-        return vanishing(self.space.evaluate(self.log_posterior, points, index) + log_jacobian)
-
-    def uses(self, quantity: Quantity) -> Sequence[str]:
-        """The names that the quantity may depend on."""
-        return quantity.formula.uses
-
-    def function_of(self, quantity: Quantity) -> Callable[[Values, Array], Numeric]:
-        return lambda values, index: quantity.formula(self.given(values, index))
-
-    def result(self, quantity: Quantity, points: Array, index: Array) -> Array:
-        """The result of the quantity's formula at each point."""
-        finite = not (quantity.slow or quantity.finite_beyond)
-        return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), finite)
-
-
-def vanishing(log_density: Array) -> Array:
-    """A density that cannot be computed counts as 0. Quadrature sees the cliff, if it matters, as an error."""
-    log_density[~(log_density < np.inf)] = -np.inf
-    return log_density
-
-
-def around(points: Array, distance: float) -> Array:
-    """(replicate, point, axis): a step to each side of each axis."""
-    steps = distance * np.eye(points.shape[1])
-    return points[:, None] + np.concatenate([steps, -steps])
-
-
-class Parametric(Target):
-    """A posterior that is a likelihood times a prior."""
-
-    model: Any
-    parameter_space: Space
-    """Without the priors' bounds."""
-    one_maximum: bool = False
-    """Whether the likelihood is known to have no second local maximum."""
-    irregular: str = ""
-    """Why large-sample theory does not hold, if it does not."""
-
-    @abc.abstractmethod
-    def perturbed(self) -> "Parametric":
-        """With the likelihood's rounding errors exaggerated, to show where they matter."""
-
-    def doubt(self, numbers: Numbers, approximation: str) -> Numbers:
-        """Numbers from a large-sample approximation, which are unreliable if the problem is `irregular`."""
-        reason = f"The conditions for {approximation} fail, since {self.irregular}. Use a reference method."
-        return numbers.flag(bool(self.irregular), Status.UNRELIABLE, reason)
-
-    def sketch(self) -> tuple["Parametric", Array]:
-        """For a wide search: a cheap likeness, and for each replicate a divisor that makes its valleys shallow."""
-        return self, np.ones(self.size)
-
-    @abc.abstractmethod
-    def log_likelihood(self, values: Values, index: Array) -> Numeric: ...
-
-    @abc.abstractmethod
-    def log_prior(self, values: Values, index: Array) -> Numeric: ...
-
-    @property
-    def prior_terms(self) -> list[Formula] | None:
-        """None where there is no scalar graph to differentiate."""
-        return None
-
-
 def _is_tame(prior: Prior) -> bool:
     """A proper one on a coefficient, or a default that ties its parameter to no other."""
     if isinstance(prior, DefaultPrior):
@@ -155,13 +41,10 @@ def _is_tame(prior: Prior) -> bool:
 class Problem(Parametric):
     model: Model
 
-    def __init__(
-        self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None, compiled: bool = False
-    ) -> None:
+    def __init__(self, model: Model, batch: Batch, settings: Mapping[str, Array] | None = None) -> None:
         """`settings` holds, for each replicate, the values of any hyperparameters, which must all give one support;
-        and of any fixed parameter that differs between replicates.
-        `compiled` spends a second or two, once on each machine, to make the likelihood several times faster."""
-        self.batch, self.size, self.compiled = batch, len(batch), compiled
+        and of any fixed parameter that differs between replicates."""
+        self.batch, self.size = batch, len(batch)
         self.model, defaults = model.meet(batch)
         self.settings = {**defaults, **(settings or {})}
         # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
@@ -197,13 +80,13 @@ class Problem(Parametric):
         is_tame = model.structure and self.one_maximum and all(map(_is_tame, self.model.priors.values()))
         self.far_ridges, self.plateau = not (is_tame or self.groups), self.groups > 0
         self.row_terms = [row_formula(model.family, rows.kind, rows.window) for rows in batch.groups]
-        self._sums = self._sums_of(self.row_terms, compiled)
+        self._sums = self._sums_of(self.row_terms)
         self.cost = self._group_sum(self.row_terms).cost if self.groups else self.cost
 
-    def _sums_of(self, terms: Sequence[Formula], compiled: bool) -> Sequence[RowSum | GroupSum]:
+    def _sums_of(self, terms: Sequence[Formula]) -> Sequence[RowSum | GroupSum]:
         if self.groups:
             return [self._group_sum(terms)]
-        return [RowSum(*pair, compiled) for pair in zip(terms, self.batch.groups, strict=True)]
+        return [RowSum(*pair) for pair in zip(terms, self.batch.groups, strict=True)]
 
     def _group_sum(self, terms: Sequence[Formula]) -> GroupSum:
         assert self.model.questions
@@ -216,7 +99,7 @@ class Problem(Parametric):
 
     def knowing(self, groups: tuple[int, ...]) -> "Problem":
         """With the effects of these groups as further unknowns."""
-        return type(self)(self.model.knowing(groups), self.batch, self.settings, self.compiled)
+        return type(self)(self.model.knowing(groups), self.batch, self.settings)
 
     def _cut_off(self, threshold: str, units: Batch) -> None:
         """It lies below the first failure. The likelihood has a kink at any earlier age at which a unit was seen."""
@@ -235,7 +118,7 @@ class Problem(Parametric):
     def _edge_sums(self) -> Sequence[RowSum | GroupSum]:
         """For thresholds that are given by their gaps below the first failures."""
         family, names = self.model.family, tuple(itertools.chain(*map(edge_and_gap, self.first_failures)))
-        return self._sums_of([row_formula(family, r.kind, r.window, names) for r in self.batch.groups], False)
+        return self._sums_of([row_formula(family, r.kind, r.window, names) for r in self.batch.groups])
 
     def _sums_for(self, values: Values) -> Sequence[RowSum | GroupSum]:
         return self._edge_sums if any(name.startswith(GAP) for name in values) else self._sums
@@ -247,14 +130,15 @@ class Problem(Parametric):
 
     def perturbed(self) -> Parametric:
         other, terms = copy.copy(self), [term.perturbed for term in self.row_terms]
-        other._sums = self._sums_of(terms, self.compiled)
+        other._sums = self._sums_of(terms)
+        vars(other).pop("_kernels", None)
         return other
 
     def sketch(self) -> tuple[Parametric, Array]:
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
         if self.cost <= 2 * _SKETCH or self.groups:
             return self, flattening
-        return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings, self.compiled), flattening
+        return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings), flattening
 
     @functools.cached_property
     def far_out(self) -> Target:
@@ -279,14 +163,15 @@ class Problem(Parametric):
         totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.given(values, index)
         lost: Numeric = False
         for each in self._sums_for(values):
-            lost = lost | each.add_to(totals, parameters, index)
+            lost = lost | each.add_to(totals, parameters, index, matters)
+        result = totals[0]
         if not isinstance(next(iter(values.values())), LogArray):
-            return totals[0]
-        failed = ~(totals[0] < np.inf) | (lost & (totals[0] == -np.inf))
-        result, again = to_logs(np.where(failed, -np.inf, totals[0])), failed & matters
-        if again.any():
+            return result
+        failed = ~(result < np.inf) | (lost & (result == -np.inf))
+        np.copyto(result, -np.inf, where=failed)
+        if (again := failed & matters).any():
             points = {name: pick(each, again)[:, None] for name, each in values.items()}
-            result[again] = self._likelihood_in_logs(points, index[np.nonzero(again)[0]])[:, 0]
+            result[again] = to_floats(self._likelihood_in_logs(points, index[np.nonzero(again)[0]])[:, 0])
         return result
 
     def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
@@ -295,19 +180,48 @@ class Problem(Parametric):
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
-        given = self.given(values, index)
-        total = functools.reduce(np.add, (self.log_prior_of(prior, given) for prior in self.model.priors.values()))
-        return total + self.labelling.formula(given) if self.labelling else total
+        return functools.reduce(np.add, self._prior_factors(self.given(values, index)))
+
+    def _prior_factors(self, given: Values) -> list[Numeric]:
+        factors = [self.log_prior_of(prior, given) for prior in self.model.priors.values()]
+        return [*factors, self.labelling.formula(given)] if self.labelling else factors
 
     def log_prior_of(self, prior: Prior, given: Values) -> Numeric:
         return prior_formula(prior)(given)
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        prior = self.log_prior(values, index)
-        return (
-            self.log_likelihood(values, index, not isinstance(prior, LogArray) or to_floats(prior) > _HOPELESS) + prior
-        )
+        prior = functools.reduce(np.add, map(to_floats, self._prior_factors(self.given(values, index))))
+        return self.log_likelihood(values, index, prior > _HOPELESS) + prior
+
+    @functools.cached_property
+    def _kernels(self) -> Kernels:
+        sums = [each for each in self._sums if isinstance(each, RowSum)]
+        return Kernels(self.model, self.space, self.settings, None if self.groups else sums, self._prior_factors)
+
+    def log_density(self, points: Points, index: Array) -> Array:
+        if (found := self._kernels.log_density(columns_of(points), index)) is None:
+            return super().log_density(points, index)
+        return self._mended(found, points, index)
+
+    def along_lines(self, outer: Columns, index: Array) -> Callable[[Array], Array]:
+        if (density := self._kernels.along_lines(outer, index)) is None:
+            return super().along_lines(outer, index)
+        return lambda inner: self._mended(density(inner), [*outer, inner], index)
+
+    def _mended(self, found: Array, points: Points, index: Array) -> Array:
+        """Where a kernel gives up, the density is found step by step."""
+        if not found.max(initial=0.0) < np.inf:
+            redo = ~(found < np.inf)
+            columns = [pick(each, redo)[:, None] for each in columns_of(points)]
+            found[redo] = super().log_density(columns, index[np.nonzero(redo)[0]])[:, 0]
+        return found
+
+    def result(self, quantity: Quantity, points: Points, index: Array) -> Array:
+        uses = self.uses(quantity)
+        if (found := self._kernels.result(quantity, uses, columns_of(points), index)) is None:
+            return super().result(quantity, points, index)
+        return self.space.mended(found, self.function_of(quantity), points, index, uses)
 
     @quietly
     def exact_log_posterior(self, values: Values, index: Array) -> Numeric:

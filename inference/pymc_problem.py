@@ -7,8 +7,8 @@ import numpy as np
 
 from lifebayes.inference.finiteness.straight_ridges import endless_ridge
 from lifebayes.inference.numerics.modes import climb, find_modes
-from lifebayes.inference.problem import Parametric, around
 from lifebayes.inference.space import Axis, Space
+from lifebayes.inference.target import Parametric, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.from_pymc import PyMCModel
 

@@ -88,8 +88,6 @@ class Settings:
     interval_tolerance: float = 1e-5
     least_precision: float = 1e-4
     """Where many posteriors are found, a larger error than the tolerance implies will do for importance sampling."""
-    compiled: bool = False
-    """Whether the batch is large enough for a compiled likelihood to pay."""
     explain: bool = True
     """Whether to spend time on finding what to use in place of an infinite expectation."""
     chains: Any = None

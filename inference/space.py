@@ -3,13 +3,20 @@
 import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.families.shifted import edge_and_gap
-from lifebayes.models.graphs.log_array import shape_of, to_floats, to_logs, where
+from lifebayes.models.graphs.log_array import pick, shape_of, to_floats, to_logs, where
+
+Columns: TypeAlias = Sequence[Numeric]
+"""An array for each axis. They broadcast, so what needs only the outer axes of a rule is done once for each line."""
+Points: TypeAlias = Array | Columns
+Function: TypeAlias = Callable[[Values, Array], Numeric]
+"""Of the parameters and the replicates' numbers."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ class Axis:
                 return u
             case False, True:
                 return -u
-        return np.full_like(u, np.log(self.scale))
+        return np.log(self.scale) + 0 * u
 
     def bend(self, u: Array) -> Array:
         """The derivative of `log_slope`."""
@@ -110,7 +117,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Space:
-    """Points are arrays of shape (replicate, point, axis)."""
+    """Points are arrays of shape (replicate, point, axis), or `Columns`."""
 
     axes: tuple[Axis, ...]
 
@@ -123,53 +130,74 @@ class Space:
 
     def at(self, index: Array | list[int]) -> "Space":
         """For points whose rows belong to these replicates."""
+        if self.is_shared:
+            return self
         return Space(tuple(axis if axis.highs is None else axis.below(axis.highs[index]) for axis in self.axes))
 
+    @functools.cached_property
+    def is_shared(self) -> bool:
+        """Whether all replicates have the same bounds."""
+        return all(axis.highs is None for axis in self.axes)
+
     @quietly
-    def values(self, points: Array, in_logs: bool = False, names: Collection[str] | None = None) -> dict[str, Numeric]:
+    def values(self, points: Points, in_logs: bool = False, names: Collection[str] | None = None) -> dict[str, Numeric]:
         """The parameters, or those of `names`."""
-        columns = {axis: points[..., k] for k, axis in enumerate(self.axes) if names is None or axis.name in names}
-        return {axis.name: axis.value(to_logs(column) if in_logs else column) for axis, column in columns.items()}
+        pairs = zip(self.axes, columns_of(points), strict=True)
+        return {a.name: a.value(to_logs(u) if in_logs else u) for a, u in pairs if names is None or a.name in names}
 
     def stack(self, function: Callable[[Axis, Array], Array], points: Array) -> Array:
         """`function` of each axis and its own column."""
         return np.stack([function(axis, points[..., k]) for k, axis in enumerate(self.axes)], axis=-1)
 
-    def log_jacobian(self, points: Array) -> Numeric:
-        return sum(axis.log_slope(points[..., k]) for k, axis in enumerate(self.axes))
+    def log_jacobian(self, points: Points) -> Numeric:
+        return sum(axis.log_slope(u) for axis, u in zip(self.axes, columns_of(points), strict=True))
 
     def limits(self, sides: Sequence[int]) -> str:
         """Words for heading off to the given side of each axis; 0 stays put."""
         return " and ".join(axis.limit(side) for axis, side in zip(self.axes, sides, strict=True) if side)
 
-    @quietly
+    def _used(self, uses: Collection[str]) -> Collection[str]:
+        return set(uses) & set(self.names) or self.names
+
     def evaluate(
-        self,
-        function: Callable[[Values, Array], Numeric],
-        points: Array,
-        index: Array,
-        uses: Collection[str] = (),
-        finite: bool = False,
+        self, function: Function, points: Points, index: Array, uses: Collection[str] = (), finite: bool = False
     ) -> Array:
         """`function` of the parameters and replicate numbers, in floats, or in `LogArray` numbers where floats fail.
 
         If it `uses` only some parameters, the others are not computed. If it should be `finite`, an infinity is
         a failure too.
         """
-        names = set(uses) & set(self.names) or self.names
-        result = np.empty(points.shape[:-1])
-        result[:] = function(self.at(index).values(points, names=names), index)
-        redo = ~np.isfinite(result) if finite else np.isnan(result)
-        for k, axis in enumerate(self.axes):
-            column, low, high = points[..., k], -axis.reach(-1, False), axis.reach(1, False)
-            if axis.name in names and not low <= column.min(initial=0) <= column.max(initial=0) <= high:
-                redo |= (column > high) | (column < low)
-        if redo.any():
-            rows = index[np.nonzero(redo)[0]]
-            space, far = self.at(rows), points[redo][:, None]
+        found = self.at(index).in_floats(lambda values: function(values, index), columns_of(points), uses, finite)
+        return self.mended(found, function, points, index, uses)
+
+    @quietly
+    def in_floats(
+        self, function: Callable[[Values], Numeric], columns: Columns, uses: Collection[str] = (), finite: bool = False
+    ) -> Numeric:
+        """NaN where floats fail. It has the shape of the columns that are used."""
+        names = self._used(uses)
+        result = function(self.values(columns, names=names))
+        is_sound = np.isfinite(result) if finite else True
+        for axis, u in zip(self.axes, columns, strict=True):
+            if axis.name in names:
+                is_sound = is_sound & (u >= -axis.reach(-1, False)) & (u <= axis.reach(1, False))
+        return np.where(is_sound, result, np.nan)
+
+    @quietly
+    def mended(
+        self, found: Array, function: Function, points: Points, index: Array, uses: Collection[str] = ()
+    ) -> Array:
+        """`found`, with each NaN computed again in `LogArray` numbers."""
+        if (redo := np.isnan(found)).any():
+            rows, names = index[np.nonzero(redo)[0]], self._used(uses)
+            space, columns = self.at(rows), zip(self.axes, columns_of(points), strict=True)
+            far = [pick(u, redo)[:, None] if axis.name in names else None for axis, u in columns]
             values = space.values(far, in_logs=True, names=names)
-            for k, axis in enumerate(space.axes):
-                values |= axis.from_edge(far[..., k]) if axis.cut else {}
-            again = function(values, rows)
-            result[redo] = np.ravel(to_floats(again))
-        return result
+            for axis, u in zip(space.axes, far, strict=True):
+                values |= axis.from_edge(u) if axis.cut and u is not None else {}
+            found[redo] = np.ravel(to_floats(function(values, rows)))
+        return found
+
+
+def columns_of(points: Points) -> Columns:
+    return [points[..., k] for k in range(points.shape[-1])] if isinstance(points, np.ndarray) else points

@@ -8,8 +8,9 @@ from typing import cast
 import numpy as np
 import scipy
 
-from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import select

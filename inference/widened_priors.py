@@ -6,8 +6,9 @@ import numpy as np
 
 from lifebayes.inference.engines.importance.proposal import log_sum
 from lifebayes.inference.engines.importance.sample import beyond, pareto_k
-from lifebayes.inference.problem import Problem, Target
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Space
+from lifebayes.inference.target import Target
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.quantities import Quantity

@@ -16,10 +16,13 @@ from lifebayes.models.errors import InputError, look_up, number_between, quoted
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.kernels.program import fused
 from lifebayes.models.syntax.expressions import variable
 from lifebayes.models.syntax.parser import FUNCTIONS
 from lifebayes.models.syntax.terms import parse, spell
 from lifebayes.models.syntax.user_functions import Stated, formula_of, label_of
+
+_exp = fused(np.exp)
 
 
 class Computed(Protocol):
@@ -63,10 +66,15 @@ class Quantity:
     def slow(self) -> bool:
         return isinstance(self.formula, Formula) and self.formula.slow
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether an infinite result is most likely an overflow."""
+        return not (self.slow or self.finite_beyond)
+
     @quietly
     def value(self, result: Numeric) -> Array:
         """The quantity, from what its formula returns."""
-        return np.exp(result) if self.positive else result
+        return _exp(result) if self.positive else result
 
     @quietly
     def result(self, value: Array) -> Array:

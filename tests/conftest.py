@@ -5,6 +5,8 @@ import matplotlib.pyplot as plt
 import pytensor
 import pytest
 
+from lifebayes.inference import kernels
+
 matplotlib.use("Agg")
 gc.set_threshold(50_000)  # building graphs makes many objects, and Python would look for cycles after every 700
 
@@ -20,3 +22,9 @@ def _c_only_in_slow_tests(request):
     """PyMC 5's own functions compile their graphs to C, which takes minutes on a new machine."""
     with pytensor.config.change_flags(cxx=pytensor.config.cxx if request.node.get_closest_marker("slow") else ""):
         yield
+
+
+@pytest.fixture
+def fresh_kernels(monkeypatch):
+    """For a test that plants a fault: no density compiled earlier hides it, and none compiled now outlives it."""
+    monkeypatch.setattr(kernels, "_programs_of", lambda *statement: {})

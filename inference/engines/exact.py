@@ -17,10 +17,11 @@ from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_t
 from lifebayes.inference.method import Context, Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
-from lifebayes.inference.problem import Problem, Target
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.ranks import Quantile
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import LATE
 from lifebayes.models.data.life_data import EXACT, RIGHT

@@ -15,8 +15,8 @@ from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import search_globally
 from lifebayes.inference.numerics.maximum import Maximum, approach, maximise, objective_of
 from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.quantities import Quantity
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numerics import profiles
-from lifebayes.inference.problem import Target
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 _OFFSETS = 2.0 ** np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 13, 15, 17, 20, 23, 26])

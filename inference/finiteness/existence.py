@@ -9,8 +9,8 @@ import numpy as np
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.posterior import Posterior, Request, applies
-from lifebayes.inference.problem import Target
 from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 # Falls in log density from the mode: about what ten thousand draws reach, and what a few million do.

@@ -5,8 +5,8 @@ import numpy as np
 from lifebayes.inference.numerics import profiles
 from lifebayes.inference.numerics.maximum import approach, objective_of
 from lifebayes.inference.numerics.newton import Peak, ascend, differenced
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.space import Axis
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
 
 _WEAK = 0.05  # the data's share of the information in a direction, below which it is followed

@@ -6,7 +6,7 @@ The tails show neither. So each axis is scanned through the mode, and the neares
 import numpy as np
 
 from lifebayes.inference.moments import Moment
-from lifebayes.inference.problem import Target
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 _SCAN = np.sinh(np.linspace(-1, 1, 400) * np.arcsinh(640.0)) / 10

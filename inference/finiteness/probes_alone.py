@@ -13,9 +13,9 @@ from lifebayes.inference.moments import Moment
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Request, applies
-from lifebayes.inference.problem import Target
 from lifebayes.inference.ranks import Rank
 from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.errors import in_words
 

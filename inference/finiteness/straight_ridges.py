@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from lifebayes.inference.numerics.newton import ascend, differenced
-from lifebayes.inference.problem import Target
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 _TRIAL_WIDTHS = 2.0 ** np.arange(-60, 61)

@@ -15,8 +15,8 @@ import numpy as np
 from lifebayes.inference.finiteness.poles import singularities
 from lifebayes.inference.moments import SUMS, Moment
 from lifebayes.inference.numerics.newton import Peak
-from lifebayes.inference.problem import Target
 from lifebayes.inference.space import Space
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
 

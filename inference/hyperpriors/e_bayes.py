@@ -93,7 +93,7 @@ class EBayesAnalysis(Analysis):
         parts, coarse = [], min(_LOOSE, count * self.settings.interval_tolerance)  # keeps the cost of many nodes down
         for places in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
             settings = {name: values[places % count] for name, values in nodes.items()}
-            problem = Problem(model, self.problem.batch.take(places // count), settings, self.settings.compiled)
+            problem = Problem(model, self.problem.batch.take(places // count), settings)
             rough = replace(self.settings, explain=False, interval_tolerance=coarse, least_precision=_NODE_PRECISION)
             parts.append((Analysis(problem, rough, self.methods), places))
         return parts

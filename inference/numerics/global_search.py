@@ -13,8 +13,8 @@ import scipy
 from lifebayes.inference.numerics import profiles
 from lifebayes.inference.numerics.maximum import Expand, Maximum, maximise
 from lifebayes.inference.numerics.newton import Objective, Peak, ascend, best_of, differenced
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.space import Space
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 
 MAX_PARAMETERS = 8

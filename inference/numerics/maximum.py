@@ -7,8 +7,8 @@ import numpy as np
 
 from lifebayes.inference.numerics.derivatives import Taylor
 from lifebayes.inference.numerics.newton import Objective, Peak, ascend, best_of, differenced
-from lifebayes.inference.problem import vanishing
 from lifebayes.inference.space import Axis, Space
+from lifebayes.inference.target import vanishing
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 
 _CLOSE = 1e-3  # standard deviations; two more Newton steps from there reach rounding

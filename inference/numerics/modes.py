@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.numerics.newton import ROUGH_STEP, ROUGH_TOLERANCE, Peak, ascend, best_of, differenced
-from lifebayes.inference.problem import Target
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 _APART = 3.0  # standard deviations between two modes that are not one

@@ -99,7 +99,7 @@ def _simulated_risks(
         for part, size in zip(parts, sizes, strict=True):
             batch = Batch.complete(times[:, :size])
             usable = representable(batch, model.family)
-            analysis = analyse(model, batch.standing_in(usable), Settings(tolerance=1e-4, compiled=True, explain=False))
+            analysis = analyse(model, batch.standing_in(usable), Settings(tolerance=1e-4, explain=False))
             risk = analysis.estimate(analysis.best, [request])[0].risk
             part.append(risk.flag(~usable, Status.UNDEFINED, _EXTREME))
     return [Numbers.joined(part) for part in parts]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import TRUNCATED, Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.graphs.formula import Formula
@@ -154,7 +154,7 @@ class GroupSum:
         return self._replicates[replicate]
 
     @quietly
-    def add_to(self, totals: Array, parameters: Values, index: Array) -> bool:
+    def add_to(self, totals: Array, parameters: Values, index: Array, matters: Numeric = True) -> bool:
         floats = {name: np.broadcast_to(to_floats(x, lossy=False), totals.shape[1:]) for name, x in parameters.items()}
         for replicate in np.unique(index).tolist():
             own, rows = self._of(replicate), index == replicate

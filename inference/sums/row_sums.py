@@ -1,52 +1,93 @@
 """Sums of a formula over a batch's rows, at many points. This is where the time goes."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from lifebayes.inference.sums.kernels import kernel_of
+from lifebayes.inference.sums.factoring import Column, Factoring
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Rows
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs, where
-from lifebayes.models.graphs.stages import stages_of
+from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs, where
+from lifebayes.models.graphs.stages import Stages, stages_of
+from lifebayes.models.kernels.program import Program, Table, trace
+from lifebayes.models.kernels.symbols import Symbol, apply, as_symbol, leaf
 
-# Terms are computed this many at a time, so that the intermediate arrays stay in the processor's cache and small
+# NumPy computes the terms this many at a time, so that the intermediate arrays stay in the processor's cache and small
 # enough for the allocator to reuse.
 _BLOCK = 15_000
 _THREADED = 2000  # for longer sums BLAS wakes its threads, which on a busy machine costs a hundred times the work
-_RUN = 400  # a matrix product pays only on blocks of many rows and many points
 _LOG_RANGE = 700.0
+
+
+def _total(stages: Stages, factored: bool, table: int, points: Sequence[Numeric]) -> Symbol:
+    """The sum over the rows of `RowSum.table`, from the results of the parameters' own stage."""
+    size = len(stages.row_slots)
+    values, deviations = ([leaf("column", (table, k)) for k in range(at, at + size)] for at in (1, 1 + size))
+    means, spreads = ([leaf("summary", (table, k)) for k in range(at, at + size)] for at in (2, 2 + size))
+    term, units = as_symbol(stages.combine(values, points)[0]), leaf("summary", (table, 1))
+    columns = dict(zip(values, map(Column, means, deviations, spreads), strict=True))
+    mean = Factoring(table, columns).mean(term) if factored else apply("row_mean", term, table=table)
+    return np.where(units > 0, units * mean, 0.0)
+
+
+@functools.lru_cache(maxsize=1024)
+def _program(stages: Stages, factored: bool) -> Program | None:
+    if len(stages.formula.results) > 1:  # derivatives, which are long and seldom needed
+        return None
+    return trace(lambda *points: _total(stages, factored, 0, points), len(stages.point_slots))
 
 
 class RowSum:
     """One formula over one group of rows. `index` says which replicate each row of the parameters belongs to."""
 
     @quietly
-    def __init__(self, formula: Formula, rows: Rows, compiled: bool = False) -> None:
+    def __init__(self, formula: Formula, rows: Rows) -> None:
         self.stages, self.count = stages_of(formula, tuple(rows.columns)), np.ascontiguousarray(rows.count)
         self.columns = np.array(self.stages.of_rows(rows.columns), dtype=float).reshape(-1, *self.count.shape)
-        self._least_rows = _RUN if any(step.operation == "Dot" for step in self.stages.mixed) else None
-        self.kernel = kernel_of(self.stages) if compiled else None
+        self.form = self.stages, bool(np.isfinite(self.columns).all())
+        """All that its kernel depends on. Only finite columns have a mean to factor out."""
+
+    @functools.cached_property
+    @quietly
+    def table(self) -> Table:
+        """Each column and its deviations; and the number of units, with each column's mean and spread."""
+        units = self.count.sum(axis=1)
+        weight = self.count / np.where(units > 0, units, 1.0)[:, None]
+        means = (weight * self.columns).sum(axis=2)
+        deviations = self.columns - means[..., None]
+        largest = np.abs(deviations).max(axis=2, initial=np.finfo(float).tiny)
+        spreads = largest * np.sqrt((weight * (deviations / largest[..., None]) ** 2).sum(axis=2))
+        return Table(weight, [*self.columns, *deviations], [units, *means, *spreads])
+
+    def traced(self, parameters: Values, table: int) -> Symbol:
+        """The sum as part of a larger kernel, among whose tables this is the one of that number."""
+        return _total(*self.form, table, self.stages.of_points(parameters))
 
     @quietly
-    def add_to(self, totals: Array, parameters: Values, index: Array) -> Array | bool:
-        """Add each output's sums to (output, replicate, ...) `totals`, in floats.
+    def add_to(self, totals: Array, parameters: Values, index: Array, matters: Numeric = True) -> Array | bool:
+        """Add each output's sums to (output, replicate, ...) `totals`, in floats. Only where it `matters` is a sum
+        found row by row if its kernel fails.
 
         Parameters in logarithms stay so until they meet a row. Returns where some lost their value at that moment.
         """
-        early, shape = self.stages.of_points(parameters), totals.shape[1:]
-        points, lost = np.empty((len(early), *shape)), False
-        for k, each in enumerate(early):
-            points[k] = to_floats(each)
-            lost = lost | (np.abs(each.log) > _LOG_RANGE) if isinstance(each, LogArray) else lost
-        totals = totals.reshape(len(totals), len(index), -1)
-        points = points.reshape(len(early), *totals.shape[1:])
-        if self.kernel:
-            self.kernel(totals[0], np.ascontiguousarray(index), self.count, self.columns, points)
+        early = self.stages.of_points(parameters)
+        points = [to_floats(each) for each in early]
+        if program := _program(*self.form):
+            lined = [np.reshape(each, (-1, 1)) for each in points] if totals.ndim == 2 else points
+            (found,) = program(lined, [self.table], index)
+            found = found.reshape((*found.shape, *[1] * totals.ndim)[: totals.ndim - 1])
+            if np.isnan(found).any() and (unsure := np.broadcast_to(np.isnan(found) & matters, totals[0].shape)).any():
+                found, again = np.broadcast_to(found, unsure.shape).copy(), np.zeros((1, unsure.sum(), 1))
+                self._in_blocks(again, [pick(each, unsure)[:, None] for each in points], index[unsure.nonzero()[0]])
+                found[unsure] = again.ravel()
+            totals[0] += found
         else:
-            self._in_blocks(totals, points, index)
-        return lost
+            flat = [np.broadcast_to(each, totals.shape[1:]).reshape(len(index), -1) for each in points]
+            self._in_blocks(totals.reshape(len(totals), len(index), -1), flat, index)
+        losses = (np.abs(each.log) > _LOG_RANGE for each in early if isinstance(each, LogArray))
+        return functools.reduce(np.logical_or, losses, False)
 
     @quietly
     def in_logs(self, parameters: Values, index: Array) -> LogArray:
@@ -62,7 +103,7 @@ class RowSum:
         width, length = (first.log if isinstance(first, LogArray) else first).shape[1], self.count.shape[1]
         # The longer of the two runs along the last axis, where NumPy is fast.
         rows_last = length > width
-        row_step = min(length, max(self._least_rows or (_BLOCK if rows_last else 1), _BLOCK // width))
+        row_step = min(length, max(_BLOCK if rows_last else 1, _BLOCK // width))
         point_step = min(width, _BLOCK // row_step)
         replicate_step = max(1, _BLOCK // (row_step * point_step))
         row_axis, point_axis = (np.s_[:, None], np.s_[:, :, None]) if rows_last else (np.s_[:, :, None], np.s_[:, None])

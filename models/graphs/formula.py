@@ -1,7 +1,7 @@
 """Scalar PyTensor graphs, run as NumPy calls.
 
-A graph is built once on scalars and then takes arrays of any shapes that broadcast, float or `LogArray`. No compiler
-runs and no rewriting is done, so a new model is ready in milliseconds.
+A graph is built once on scalars and then takes arrays of any shapes that broadcast, float or `LogArray`. No rewriting
+is done, so a new model is ready in milliseconds. Large float arrays go through a kernel that is traced from the calls.
 """
 
 import contextlib
@@ -31,9 +31,11 @@ from scipy import special
 
 from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.array_op import ArrayOp
-from lifebayes.models.graphs.log_array import LogArray, log1mexp, to_floats, where
+from lifebayes.models.graphs.log_array import LogArray, log1mexp, pick, to_floats, where
 from lifebayes.models.graphs.scalar_op import SpecialFunction
+from lifebayes.models.kernels.program import LARGE, Program, trace
 
+_MOST_ARRAYS = 64  # that NumPy broadcasts at once
 INTERPRETED = Mode(linker="py", optimizer=None)
 BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
 
@@ -231,6 +233,7 @@ class Formula:
         """With exaggerated rounding."""
         other = copy.copy(self)
         other.steps, other.slots = perturbed(self.steps, self.slots)
+        vars(other).pop("_program", None)
         return other
 
     @property
@@ -247,7 +250,20 @@ class Formula:
         return run(self.steps, slots, self.results)
 
     def __call__(self, values: Values) -> Numeric:
-        return self.all(values)[0]
+        used = [values.get(name) for name in self.uses]
+        is_plain = all(isinstance(each, np.ndarray | float) for each in used)
+        if not (is_plain and 0 < len(used) <= _MOST_ARRAYS and np.broadcast(*used).size >= LARGE and self._program):
+            return self.all(values)[0]
+        (result,) = self._program(used)
+        if self._program.partial and (unsure := np.isnan(result)).any():
+            result[unsure] = self.all({name: pick(values[name], unsure) for name in self.uses})[0]
+        return result
+
+    @functools.cached_property
+    def _program(self) -> Program | None:
+        """None also where NumPy is as quick."""
+        program = trace(lambda *arrays: self.all(dict(zip(self.uses, arrays, strict=True)))[0], len(self.uses))
+        return program if program and program.is_costly and len(self.steps) > 1 else None
 
     @functools.cached_property
     def _vectorised(self) -> Callable[..., list[Numeric]]:

@@ -15,6 +15,7 @@ from scipy import special
 from lifebayes.models.arrays import Numeric, quietly
 from lifebayes.models.graphs.log_array import log1mexp, to_floats, where
 from lifebayes.models.graphs.scalar_op import SpecialFunction
+from lifebayes.models.kernels.symbols import vector_form
 
 # SciPy's functions give way to continued fractions below about exp(-300), where five levels are good to 1e-12.
 _TAIL, _LEVELS = 300.0, 5
@@ -66,6 +67,7 @@ def _log_share(share: np.ufunc, other: np.ufunc, a: Numeric, log_x: Numeric) -> 
     return log
 
 
+@vector_form("log_gamma_sf")
 @quietly
 def log_sf_values(a: Numeric, log_x: Numeric) -> Numeric:
     near = _log_share(special.gammaincc, special.gammainc, a, log_x) + np.minimum(np.log(a / _TINY), 0.0)
@@ -77,6 +79,7 @@ def log_sf_values(a: Numeric, log_x: Numeric) -> Numeric:
     )
 
 
+@vector_form("log_gamma_cdf")
 @quietly
 def log_cdf_values(a: Numeric, log_x: Numeric) -> Numeric:
     return _patched(
@@ -87,6 +90,7 @@ def log_cdf_values(a: Numeric, log_x: Numeric) -> Numeric:
     )
 
 
+@vector_form("log_gamma_hazard")
 @quietly
 def log_hazard_values(a: Numeric, log_x: Numeric) -> Numeric:
     near = _kernel(a, log_x) - log_sf_values(a, log_x)

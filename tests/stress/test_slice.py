@@ -1,7 +1,7 @@
 import pytest
 
 from lifebayes.inference.engines.importance.engine import Importance
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.sums.row_sums import RowSum
 from tests.stress import importance
 from tests.stress.run import summarise, try_problem
 
@@ -11,9 +11,9 @@ def test_the_first_problems_of_the_stress_run():
     assert held, figures
 
 
-def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch):
-    right = Problem.log_likelihood
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 1.001 * right(*arguments))
+def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch, fresh_kernels):
+    right = RowSum.traced
+    monkeypatch.setattr(RowSum, "traced", lambda *arguments: 1.001 * right(*arguments))
     assert "wrong" in [outcome for outcome, _, _ in try_problem(0)]
 
 

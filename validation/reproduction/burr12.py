@@ -37,7 +37,7 @@ _FABRIC_GUESS, _FABRIC_K = (2.0, 1.5, 3.0), 0.9
 
 def _mle(batch: Batch) -> Array:
     """(parameter, replicate); NaN where there is none."""
-    mle = LifetimeLikelihood(Problem(Model("burr12"), batch, compiled=len(batch) > 1))
+    mle = LifetimeLikelihood(Problem(Model("burr12"), batch))
     return np.where(mle.log_likelihood.defined, mle.x.T, np.nan)
 
 

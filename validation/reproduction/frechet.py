@@ -29,7 +29,7 @@ _UNCHECKED = {
     "12": "It needs the dental times, which are not printed.",
     "13": "It needs the dental times, which are not printed.",
 }
-_SETTINGS = Settings(compiled=True, explain=False)
+_SETTINGS = Settings(explain=False)
 
 
 def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:

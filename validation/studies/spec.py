@@ -53,7 +53,6 @@ KEYS = (*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
 _BLOCK, _BLOCK_LIFETIMES, _BLOCKS_IN_CHUNK = 50, 50_000, 10
-_WORTH_COMPILING = 40_000  # simulated lifetimes
 
 Chunk = tuple[int, int, int]
 """The numbers of a truth and a design, and the chunk's first replicate."""
@@ -152,13 +151,11 @@ class Spec:
             **names,
         }
         """Each dimension's labels, in the order of the result's axes."""
-        lifetimes = self.replicates * len(self.truths) * sum(design.units for design in self.designs)
         self.settings = Settings(
             tolerance=stated["tolerance"],
             sampler=Sampler(stated["draws"], progress=False),
             interval_tolerance=1e-3,
             least_precision=0.02,
-            compiled=lifetimes >= _WORTH_COMPILING,
             explain=False,
         )
         self._check_size()

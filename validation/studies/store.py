@@ -1,5 +1,6 @@
 """A study's folder: its specification, and one file for each finished chunk. docs/studies.md gives the format."""
 
+import functools
 import io
 import json
 import os
@@ -22,6 +23,7 @@ FORMAT = 2
 _MANIFEST = "study.json"
 
 
+@functools.cache
 def library_versions() -> dict[str, str]:
     return {name: version(name) for name in ("lifebayes", "pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy")}
 

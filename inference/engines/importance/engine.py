@@ -31,10 +31,10 @@ from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import SUMS, Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.ranks import Quantile, Rank
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity

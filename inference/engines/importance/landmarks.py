@@ -7,7 +7,7 @@ import numpy as np
 from lifebayes.inference.numerics import profiles
 from lifebayes.inference.numerics.modes import Rivals, modes_from
 from lifebayes.inference.numerics.newton import Peak, cholesky
-from lifebayes.inference.problem import Parametric, Target
+from lifebayes.inference.target import Parametric, Target
 from lifebayes.models.arrays import Array, quietly
 
 # Distances are in unconstrained coordinates, and so mostly in the log of a parameter.

@@ -13,7 +13,7 @@ import scipy
 from lifebayes.inference.engines.importance.adaptation import Round, adapt
 from lifebayes.inference.engines.importance.landmarks import Landmarks
 from lifebayes.inference.engines.importance.proposal import Proposal, log_sum
-from lifebayes.inference.problem import Target
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 SCRAMBLES = 16

@@ -14,10 +14,10 @@ from lifebayes.inference.method import Context, EBayes, Error, Method
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.settings import Sampler
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.arviz_groups import without_transformed

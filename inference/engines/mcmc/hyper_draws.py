@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lifebayes.inference.problem import vanishing
 from lifebayes.inference.space import Axis, Space
+from lifebayes.inference.target import vanishing
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.priors.prior import Prior, prior_formula
 

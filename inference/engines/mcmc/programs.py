@@ -12,9 +12,10 @@ import xarray as xr
 
 from lifebayes.inference.engines.mcmc.compat import shared_names
 from lifebayes.inference.engines.mcmc.hyper_draws import draw_hyperparameters
-from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.pymc_problem import PyMCProblem
 from lifebayes.inference.space import Axis
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.data.life_data import TRUNCATION

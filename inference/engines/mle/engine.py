@@ -13,9 +13,9 @@ from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import TIE, Maxima, search_globally
 from lifebayes.inference.numerics.maximum import Maximum, objective_of, search
 from lifebayes.inference.posterior import Engine, Request
-from lifebayes.inference.problem import Parametric
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
 

@@ -10,9 +10,10 @@ from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics.global_search import Maxima
 from lifebayes.inference.numerics.maximum import Maximum
-from lifebayes.inference.problem import Parametric, Problem
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array
 from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.model import Model
@@ -76,7 +77,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         if not rescalable or not any(scale.times in names for scale in scales.values()):
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]
-        rescaled = Problem(model, self.problem.batch.scaled(np.exp(-centre)), compiled=self.problem.compiled)
+        rescaled = Problem(model, self.problem.batch.scaled(np.exp(-centre)))
         found, origin = super()._search(rescaled)
         travel = found.best.peak.point - origin
         for maximum, index in ((found.best, np.arange(self.size)), (found.summits, found.replicate)):

@@ -24,10 +24,10 @@ from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
-from lifebayes.inference.problem import Parametric, Target
 from lifebayes.inference.ranks import Rank
 from lifebayes.inference.settings import TOLERANCE
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.target import Parametric, Target
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
@@ -171,19 +171,21 @@ class Quadrature(Finiteness):
         """Record what this rule gives, and return the steps by which each replicate's rule should change."""
         index = grid.index
         wanted = np.zeros((len(index), len(grid.shape), 3), int)
-        result = functools.cache(lambda quantity: self.target.result(quantity, grid.points, index))
+        result = functools.cache(grid.result)
+        is_infinite = functools.cache(lambda quantity: (result(quantity)[0] == np.inf).any())
         overlooked = overlooked_modes(grid, self.rivals)
         for moment, tally in tallies.items():
             if not (live := tally.open[index]).any():
                 continue
             if moment is None:
-                summed, log_size = Summed(grid.log_total, grid.weight, np.ones(len(index))), grid.log_total
+                summed, log_size = Summed(grid.log_total, grid.lines.weight, np.ones(len(index))), grid.log_total
             else:
-                summed = moment.among(index).sum(result(moment.quantity), grid.log_weight, grid.weight)
+                found, weights = result(moment.quantity)
+                summed = moment.among(index).sum(found, weights.log_weight, weights.weight)
                 log_size = grid.log_total + log_yardstick(moment, summed)
             # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
             kinked = not self.target.smooth or bool(
-                moment and (moment.kinked or moment.quantity.custom or (result(moment.quantity) == np.inf).any())
+                moment and (moment.kinked or moment.quantity.custom or is_infinite(moment.quantity))
             )
             errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
             errors, outskirts = errors[..., :3] + overlooked, errors[..., 3]
@@ -266,8 +268,8 @@ class Quadrature(Finiteness):
         if not len(index):
             return found
         for grid, _ in self._rules.grids(index, self._rules.improve(self.spacings[index], HALVE)[0]):
-            height = grid.log_weight - grid.log_weight.max(axis=1, keepdims=True)
-            log_weight = np.where(height > -depth, grid.log_weight, -np.inf)
+            height = grid.nodes.log_weight - grid.nodes.log_weight.max(axis=1, keepdims=True)
+            log_weight = np.where(height > -depth, grid.nodes.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
             for moment, values in (pair for pair in zip(moments, found, strict=True) if pair[0].statistic in SUMS):
                 result = self.target.result(moment.quantity, grid.points, grid.index)
@@ -282,9 +284,9 @@ class Quadrature(Finiteness):
             states, stuck = self._rules.improve(states, HALVE // 2)
 
     def _as_draws(self, grid: Grid) -> WeightedDraws:
-        order = np.argsort(grid.weight[0])
-        kept = np.sort(order[grid.weight[0, order].cumsum() > _DROPPED])
-        weight = grid.weight[0, kept] / grid.weight[0, kept].sum()
+        order = np.argsort(grid.nodes.weight[0])
+        kept = np.sort(order[grid.nodes.weight[0, order].cumsum() > _DROPPED])
+        weight = grid.nodes.weight[0, kept] / grid.nodes.weight[0, kept].sum()
 
         def within_cells(chosen: Array, places: Array) -> Array:
             return grid.within_cells(kept[chosen], places)

@@ -7,30 +7,25 @@ funnels.
 """
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 from scipy import special
 
-from lifebayes.inference.numerics.newton import (
-    ROUGH_STEP,
-    ROUGH_TOLERANCE,
-    Peak,
-    ascend,
-    best_of,
-    cholesky,
-    differenced,
-)
-from lifebayes.inference.problem import Target
+from lifebayes.inference.engines.quadrature.following import follow
+from lifebayes.inference.numerics.newton import Peak, cholesky
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.kernels.program import fused
+from lifebayes.models.quantities import Quantity
 
 _A = 3.0
 _COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
 """How far s may run to a side: from 7 widths to 13 million."""
 _OUTSKIRTS = 5.5  # in s: nine widths
-_RETRIES = 8
 MAX_LEVEL = 30
 
 
@@ -46,10 +41,20 @@ class Spacing:
     def step(self) -> float:
         return _COARSEST / 2 ** (self.level / 2)
 
-    @property
+    @functools.cached_property
     def s(self) -> Array:
-        below, above = (int(np.ceil(EXTENTS[side] / self.step)) for side in (self.below, self.above))
+        below, above = (math.ceil(EXTENTS[side] / self.step) for side in (self.below, self.above))
         return self.step * np.arange(-below, above + 1)
+
+    @functools.cached_property
+    def distances(self) -> Array:
+        """Of the nodes from the centre, in widths."""
+        return stretch(self.s)
+
+    @functools.cached_property
+    def log_volume(self) -> Array:
+        """Of each node's cell, in widths."""
+        return np.log(self.step * np.cosh(self.s / _A))
 
 
 def node_counts(spacings: Array) -> Array:
@@ -63,16 +68,67 @@ def stretch(s: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=256)
-def _line_weights(spacing: Spacing, period: float) -> Array:
-    """They give a line's sum, its alternating sum, its two ends, the alternating sum of its outskirts, and its wave of
-    that period."""
+def _line_weights(spacing: Spacing, kinked: bool) -> Array:
+    """(7, node). They give a line's sum, its alternating sum, its two ends, the alternating sum of its outskirts, and
+    a slightly longer wave; across a kink, one of three steps."""
     k, outskirts = np.arange(len(spacing.s)), special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
-    waves = np.cos(2 * np.pi * k / period), np.sin(2 * np.pi * k / period)
-    return np.stack([np.ones(len(k)), (-1.0) ** k, k == 0, k == k[-1], (-1.0) ** k * outskirts, *waves], axis=1)
+    phase = 2 * np.pi * k / (3.0 if kinked else 2.15)
+    alternating = (-1.0) ** k
+    return np.stack(
+        [np.ones(len(k)), alternating, k == 0, k == k[-1], alternating * outskirts, np.cos(phase), np.sin(phase)]
+    )
+
+
+def _line_sums(terms: Array, spacing: Spacing, kinked: bool) -> Array:
+    """(7, replicate, line)."""
+    weights = _line_weights(spacing, kinked)
+    return (weights @ terms.reshape(-1, weights.shape[1]).T).reshape(len(weights), len(terms), -1)
+
+
+def _roughness(sums: Array) -> Array:
+    """(5, replicate, line): the sizes of all but the first of `_line_sums`, with the wave's two phases as one."""
+    sizes = np.abs(sums[1:])
+    sizes[4] = _length(sizes[4], sizes[5])
+    return sizes[:5]
+
+
+@fused
+def _length(a: Array, b: Array) -> Array:
+    larger = np.maximum(a, b) + 1e-300
+    return larger * np.sqrt(np.square(a / larger) + np.square(b / larger))
+
+
+@fused
+def _placed(centre: Array, width: Array, distance: Array) -> Array:
+    return centre + width * distance
+
+
+@fused
+def _highest(log_density: Array, log_volume: Array) -> Array:
+    return (log_density + log_volume).max(axis=-1)
+
+
+@fused
+def _masses(log_density: Array, log_volume: Array, top: Array) -> tuple[Array, Array]:
+    mass = np.exp(log_density + log_volume - top)
+    return mass, mass.sum(axis=-1)
+
+
+@fused
+def _log_masses(log_density: Array, log_volume: Array, shift: Array) -> Array:
+    return log_density + log_volume + shift
+
+
+@dataclass(frozen=True)
+class Weights:
+    """(replicate, point). Each replicate's sum to 1."""
+
+    weight: Array
+    log_weight: Array
 
 
 class Grid:
-    """The rule with the given spacings, for the replicates `index` of a target."""
+    """The rule with the given spacings, for the replicates `index` of a target. A line runs along its last axis."""
 
     @quietly
     def __init__(self, target: Target, peak: Peak, index: Array, spacings: tuple[Spacing, ...]) -> None:
@@ -80,55 +136,66 @@ class Grid:
         self.shape = tuple(len(spacing.s) for spacing in spacings)
         self.centres: list[Array] = []
         self.widths: list[Array] = []
+        """For each axis: (replicate, node of the axes before it)."""
         # Each row of `point` is a line's centre: the outer coordinates, then the conditional mode of the rest.
         point, frame = peak.point[index], cholesky(peak.frame[index])
-        log_volume = np.zeros(len(index))
+        log_volume, density = np.zeros((len(index), 1)), target.along_lines([], index) if len(spacings) == 1 else None
         for axis, spacing in enumerate(spacings):
-            s, width = spacing.s, frame[:, 0, 0]
             self.centres.append(point[:, axis].reshape(len(index), -1))
-            self.widths.append(width.reshape(len(index), -1))
-            log_volume = ((log_volume + np.log(width))[:, None] + np.log(spacing.step * np.cosh(s / _A))).ravel()
-            columns = np.repeat(point.T, len(s), axis=1)  # each axis is contiguous, for the functions that follow
-            columns[axis:] += (frame[:, :, 0].T[..., None] * stretch(s)).reshape(len(spacings) - axis, -1)
+            self.widths.append(frame[:, 0, 0].reshape(len(index), -1))
+            log_volume = log_volume + np.log(self.widths[-1])
             if axis + 1 < len(spacings):
-                parent, inner = (np.repeat(each, len(s), axis=0) for each in (point, frame[:, 1:, 1:]))
-                point, frame = self._follow(columns.T, parent, inner)
-        self.points = np.moveaxis(columns.reshape(len(spacings), len(index), -1), 0, -1)
-        log_mass = target.log_density(self.points, index) + log_volume.reshape(len(index), -1)
-        top = log_mass.max(axis=1, keepdims=True)
-        mass = np.exp(log_mass - top)
-        total = mass.sum(axis=1, keepdims=True)
-        self.log_total = (top + np.log(total))[:, 0]
-        self.weight, self.log_weight = mass / total, (log_mass - top) - np.log(total)
+                log_volume = (log_volume[..., None] + spacing.log_volume).reshape(len(index), -1)
+                point, frame, density = follow(target, index, point, frame, spacing.distances)
+        assert density
+        self.columns = self.columns_along(len(spacings) - 1, spacings[-1].distances)
+        self._log_density = density(self.columns[-1])
+        top = np.maximum(_highest(self._log_density, spacings[-1].log_volume), -np.finfo(float).max)
+        self._mass, self._line_mass = _masses(self._log_density, spacings[-1].log_volume, top[..., None])
+        log_line = top + log_volume + np.log(self._line_mass)
+        highest = log_line.max(axis=1, keepdims=True)
+        weight = np.exp(log_line - highest)
+        total = weight.sum(axis=1, keepdims=True)
+        self.log_total = (highest + np.log(total))[:, 0]
+        self.lines = Weights(weight / total, (log_line - highest) - np.log(total))
+        self._shift = log_volume - self.log_total[:, None]
+        self._line_mass = np.maximum(self._line_mass, 1.0)  # as it is already, unless the line is empty
+        self._line_roughness: dict[bool, Array] = {}
 
-    def _follow(self, predicted: Array, parent: Array, frame: Array) -> tuple[Array, Array]:
-        """Move the inner coordinates of each point to their mode, given the outer ones."""
-        outer = predicted.shape[1] - frame.shape[1]
-        owner = np.repeat(self.index, len(predicted) // len(self.index))
+    def columns_along(self, axis: int, distances: Array) -> list[Array]:
+        """(replicate, line, place), for lines along that axis, at so many widths from their centres. The axes within
+        it stand at one of their centres."""
+        size, lines = self.centres[axis].shape
+        columns = []
+        for k, (centre, width) in enumerate(zip(self.centres, self.widths, strict=True)):
+            if k > axis:
+                columns.append(centre.reshape(size, lines, -1)[..., :1])
+                continue
+            column = _placed(
+                centre[..., None], width[..., None], distances if k == axis else self.spacings[k].distances
+            )
+            columns.append(column if k == axis else column.reshape(size, -1, 1).repeat(lines // column[0].size, axis=1))
+        return columns
 
-        def conditional(inner: Array, lines: Array) -> Array:
-            fixed = np.broadcast_to(predicted[lines, None, :outer], (*inner.shape[:2], outer))
-            return self.target.log_density(np.concatenate([fixed, inner], axis=2), owner[lines])
+    @functools.cached_property
+    @quietly
+    def nodes(self) -> Weights:
+        weight = self._mass * (self.lines.weight / self._line_mass)[..., None]
+        log_weight = _log_masses(self._log_density, self.spacings[-1].log_volume, self._shift[..., None])
+        return Weights(weight.reshape(len(weight), -1), log_weight.reshape(len(weight), -1))
 
-        def climb(lines: Array, starts: Array) -> Peak:
-            def height(inner: Array, k: Array) -> Array:
-                return conditional(inner, lines[k])
+    @functools.cached_property
+    def points(self) -> Array:
+        """(replicate, node, axis)."""
+        return np.stack(np.broadcast_arrays(*self.columns), axis=-1).reshape(len(self.index), -1, len(self.shape))
 
-            slopes = differenced(height, ROUGH_STEP)
-            return ascend(height, best_of(height, starts), frame[lines], slopes, ROUGH_TOLERANCE, 40, widen=True)
-
-        peak = climb(np.arange(len(predicted)), np.stack([predicted[:, outer:], parent[:, outer:]], axis=1))
-        # In the neck of a funnel, both starts may be far up a wall. The lines next to it show the way.
-        for _ in range(_RETRIES):
-            near: Array = np.clip(np.flatnonzero(~peak.settled)[:, None] + np.array([0, -1, 1]), 0, len(predicted) - 1)
-            if not len(near := near[peak.settled[near].any(axis=1)]):
-                break
-            again = climb(near[:, 0], peak.point[near])
-            for old, new in zip(vars(peak).values(), vars(again).values(), strict=True):
-                old[near[again.settled, 0]] = new[again.settled]
-            if not again.settled.any():
-                break
-        return np.concatenate([predicted[:, :outer], peak.point], axis=1), cholesky(peak.frame)
+    def result(self, quantity: Quantity) -> tuple[Array, Weights]:
+        """The result of its formula at each node, or for each line if it is the same along them; with their weights."""
+        found = self.target.result(quantity, self.columns, self.index)
+        weights = self.lines if found.shape[2] == 1 else self.nodes
+        if found.size < weights.weight.size:
+            found = np.broadcast_to(found, (*self.lines.weight.shape, found.shape[2]))
+        return found.reshape(len(found), -1), weights
 
     def within_cells(self, nodes: Array, places: Array) -> Array:
         """The first replicate's `nodes`, each moved to a place in its own cell. The cells bend along any ridge."""
@@ -140,16 +207,20 @@ class Grid:
         """(replicate, axis, 4): how much the sum of `terms` changes at twice the step, its end terms, and the part of
         that change which arises far from the centre, where the nodes are sparse.
 
-        The change can vanish by chance. So it is at least a third of a slightly longer wave, whose size does not depend
-        on where the nodes fall; across a kink, of the change at three times the step.
+        There is a term for each node, or for each line. The change can vanish by chance. So it is at least a third of
+        a longer wave, whose size does not depend on where the nodes fall.
         """
-        errors = np.empty((len(terms), len(self.shape), 4))
-        for axis in reversed(range(len(self.shape))):
-            weights = _line_weights(self.spacings[axis], 3.0 if kinked else 2.15)
-            sums = (terms.reshape(-1, self.shape[axis]) @ weights).reshape(len(errors), -1, weights.shape[1])
-            errors[:, axis], terms = np.abs(sums[..., 1:5]).sum(axis=1), sums[..., 0]
-            errors[:, axis, 0] = np.maximum(errors[:, axis, 0], np.hypot(sums[..., 5], sums[..., 6]).sum(axis=1) / 3)
-        return errors
+        sizes, last = np.empty((5, len(terms), len(self.shape))), len(self.shape) - 1
+        if is_by_line := terms.size == self._line_mass.size:
+            if kinked not in self._line_roughness:
+                sums = _line_sums(self._mass, self.spacings[last], kinked)
+                self._line_roughness[kinked] = _roughness(sums) / self._line_mass
+            sizes[..., last] = np.vecdot(self._line_roughness[kinked], np.abs(terms))
+        for axis in reversed(range(len(self.shape) - is_by_line)):
+            sums = _line_sums(terms, self.spacings[axis], kinked)
+            sizes[..., axis], terms = _roughness(sums).sum(axis=2), sums[0]
+        sizes[0] = np.maximum(sizes[0], sizes[4] / 3)
+        return sizes[:4].transpose(1, 2, 0)
 
     @quietly
     def locate(self, rows: Array, points: Array) -> tuple[Array, Array]:

@@ -9,11 +9,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import sici
+from scipy.special import ndtri, sici
 
 from lifebayes.inference.engines.quadrature.grid import Grid, stretch
 from lifebayes.inference.ranks import Quantile, Rank, Shortfall
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.kernels.program import fused
 from lifebayes.models.quantities import Quantity
 
 _MAX_CELLS = (2e6, 2e6, 6e5)  # of one replicate, along its first, second or third axis
@@ -22,6 +23,7 @@ _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
 _ROUNDING = 1e-11
+_MOST_STEPS = 120
 _NEGLIGIBLE = 1e-14  # a mass
 
 Reading = tuple[Array, Array, Array]
@@ -52,11 +54,44 @@ def _axes_that_move(grid: Grid, quantity: Quantity) -> list[int]:
     used = [k for k, name in enumerate(grid.target.space.names) if name in grid.target.uses(quantity)]
     if not quantity.compares:
         return used
-    centre = grid.points[np.arange(len(grid.index)), grid.weight.argmax(axis=1)]
+    centre = grid.points[np.arange(len(grid.index)), grid.nodes.weight.argmax(axis=1)]
     steps = np.vstack([np.zeros(len(grid.shape)), np.eye(len(grid.shape))[used]])
     results = grid.target.result(quantity, centre[:, None] + steps, grid.index)
     is_still = np.abs(results[:, 1:] - results[:, :1]) < _ROUNDING * (1 + np.abs(results[:, :1]))
     return [k for k, still in zip(used, is_still.all(axis=0), strict=True) if not still]
+
+
+@fused
+def _tamed(results: Array) -> Array:
+    return np.where(results < _HUGE, np.maximum(results, -_HUGE), _HUGE)
+
+
+@fused
+def _bounds(left: Array, right: Array) -> tuple[Array, Array]:
+    """Each cell's least value, and its span."""
+    low = np.minimum(left, right)
+    return low, np.maximum(abs(right - left), 1e-16 * abs(low) + 1 / _HUGE)
+
+
+@fused
+def _powers(mass: Array, low: Array, span: Array, origin: Array) -> tuple[Array, Array]:
+    gap = low + span / 2 - origin
+    return (mass * gap).sum(axis=-1), (mass * gap * gap).sum(axis=-1)
+
+
+def _mean_and_spread(mass: Array, low: Array, span: Array) -> tuple[Array, Array]:
+    origin = low[:, low.shape[1] // 2, low.shape[2] // 2]
+    first, second = _powers(*(each.reshape(len(mass), -1) for each in (mass, low, span)), origin[:, None])
+    return origin + first, np.sqrt(np.maximum(second - first**2, 0.0))
+
+
+@fused
+def _below(mass: Array, low: Array, span: Array, x: Array) -> tuple[Array, Array]:
+    inverse = 1 / span
+    covered = (x - low) * inverse
+    is_reached, is_passed = covered > 0, covered > 1
+    share = np.where(is_passed, 1.0, np.where(is_reached, covered, 0.0))
+    return (mass * share).sum(axis=-1), np.where(is_reached & ~is_passed, mass * inverse, 0.0).sum(axis=-1)
 
 
 class Cells:
@@ -73,51 +108,46 @@ class Cells:
         cuts = int(min(spacing.step / (_CELL_WIDTH * tolerance), _MAX_CELLS[axis] / (nodes * max(lines, nodes))) + 1)
         # Linear cells are off by about an eighth of their squared width, in standard deviations.
         self.coarseness = (spacing.step / cuts) ** 2 / 8
-        weight = grid.weight.reshape(size, lines, nodes, -1).sum(axis=3)
+        weight = (grid.nodes if axis + 1 == len(names) else grid.lines).weight.reshape(size, lines, nodes, -1)
+        weight = weight.sum(axis=3) if weight.shape[3] > 1 else weight[..., 0]
         mass = weight @ _cell_shares(nodes, cuts) if cuts > 1 else (weight[..., 1:] + weight[..., :-1]) / 2
         self.mass = mass / mass.sum(axis=(1, 2), keepdims=True)
         self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
 
         sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
         s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * sampled + 1)
-        points = np.repeat(grid.points.reshape(size, lines, -1, len(names))[:, :, :1], len(s), axis=2)
-        points[..., axis] = grid.centres[axis][..., None] + grid.widths[axis][..., None] * stretch(s)
-        results = grid.target.result(quantity, points.reshape(size, -1, len(names)), grid.index)
-        results = np.clip(np.nan_to_num(results, nan=_HUGE), -_HUGE, _HUGE).reshape(size, lines, -1)
+        results = grid.target.result(quantity, grid.columns_along(axis, stretch(s)), grid.index)
+        results = _tamed(np.broadcast_to(results, (size, lines, len(s))))
         if not moving:  # all that varies is rounding
-            results[:] = results[:, lines // 2, results.shape[2] // 2, None, None]
+            results[:] = results[:, lines // 2, len(s) // 2, None, None]
         if sampled < cuts:
             results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
-        self.low = np.minimum(results[..., 1:], results[..., :-1])
-        self.span = np.maximum(np.abs(np.diff(results, axis=2)), 1e-16 * np.abs(self.low) + 1 / _HUGE)
-
-        coarse = results[..., ::cuts].reshape(size, -1)
-        order = coarse.argsort(axis=1)
-        self._sorted = np.take_along_axis(coarse, order, axis=1)
-        self._cumulative = np.take_along_axis(weight.reshape(size, -1), order, axis=1).cumsum(axis=1)
+        self.low, self.span = _bounds(results[..., :-1], results[..., 1:])
+        self._ends = results.reshape(size, -1).min(axis=1), results.reshape(size, -1).max(axis=1)
+        self._mean, self._spread = _mean_and_spread(self.mass, self.low, self.span)
 
     def _at(self, x: Array) -> tuple[Array, Array]:
         """Each line's mass below x, and the density at x."""
-        covered = (x[:, None, None] - self.low) / self.span
-        inside = (covered > 0) & (covered <= 1)
-        density = np.where(inside, self.mass / self.span, 0.0).sum(axis=(1, 2))
-        return np.vecdot(self.mass, np.clip(covered, 0, 1)), density
+        below, density = _below(self.mass, self.low, self.span, x[:, None, None])
+        return below, density.sum(axis=1)
 
     @quietly
     def quantile(self, p: float) -> Array:
-        """By Newton's method, kept inside a bracket that is halved on a scale that spans all magnitudes."""
-        low, high = self._sorted[:, 0], self._sorted[:, -1]
+        """By Newton's method on the normal score, kept inside a bracket that is halved on a scale that spans all
+        magnitudes."""
+        low, high = self._ends
         if not _NEGLIGIBLE < p < 1 - _NEGLIGIBLE:
             return low if p < 0.5 else high
-        x = self._sorted[np.arange(len(low)), (self._cumulative >= p).argmax(axis=1)]
-        for _ in range(100):
+        x = np.clip(self._mean + ndtri(p) * self._spread, low, high)
+        for _ in range(_MOST_STEPS):
             below, density = self._at(x)
             miss = below.sum(axis=1) - p
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
             going = (np.abs(miss) > self.coarseness * 1e-3 * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
             if not going.any():
                 break
-            newton = x - miss / density
+            score = ndtri(p + miss)
+            newton = x - (score - ndtri(p)) * np.exp(-(score**2) / 2) / (math.sqrt(2 * math.pi) * density)
             middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
             x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
         return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x)

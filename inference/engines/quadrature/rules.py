@@ -3,13 +3,14 @@
 A replicate's state is an (axis, 3) array: each axis's level, and its extent on either side.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, node_counts
 from lifebayes.inference.numerics.newton import Peak
-from lifebayes.inference.problem import Target
+from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array
 
 MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
@@ -46,7 +47,7 @@ class Rules:
                 rows = members[start : start + block]
                 grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
                 if self.target.size == 1:  # of the large ones, only the last
-                    if grid.weight.size > BLOCK_NODES:
-                        self._kept = {key: x for key, x in self._kept.items() if x.weight.size <= BLOCK_NODES}
+                    if math.prod(grid.shape) > BLOCK_NODES:
+                        self._kept = {key: x for key, x in self._kept.items() if math.prod(x.shape) <= BLOCK_NODES}
                     self._kept[spacings] = grid
                 yield grid, rows

@@ -1,35 +1,41 @@
-import numba
+"""Factoring a likelihood and compiling it change none of its values."""
+
 import numpy as np
 import pytest
 
 import lifebayes as lb
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.sums import vector_math
+from lifebayes.inference.sums import row_sums
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.kernels import program
 from tests.support import SCIPY, every_kind, scipy_rows, unit_for
 
-SIZES = np.geomspace(1e-310, 1e300, 500)
-X = np.concatenate([SIZES, -SIZES, np.linspace(-700, 712, 2001), np.linspace(-3, 3, 601), [0, np.inf, -np.inf, np.nan]])
 
-
-@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p", "softplus"])
-def test_vector_functions_match_numpy(name):
-    function = getattr(vector_math, name)
-    found = numba.njit(lambda x: np.array([function(each) for each in x]))(X)
-    with np.errstate(all="ignore"):
-        expected = np.logaddexp(0, X) if name == "softplus" else getattr(np, name)(X)
-    np.testing.assert_allclose(found, expected, rtol=2e-15, atol=1e-306)
-
-
-@pytest.mark.parametrize("name", [n if n == "burr12" else pytest.param(n, marks=pytest.mark.slow) for n in SCIPY])
-@pytest.mark.parametrize("points", [1, 20])
-def test_a_compiled_likelihood_matches_scipy(name, points):
-    make, parameters = SCIPY[name]
-    values = {key: value * np.linspace(1, 1.2, points)[None] for key, value in parameters.items()}
-    found = Problem(lb.Model(name), Batch.of(every_kind(unit_for(name))), compiled=True).log_likelihood(
-        values, np.array([0])
-    )
-    expected = scipy_rows(
-        make(**{key: value[..., None] for key, value in values.items()}), every_kind(unit_for(name))
-    ).sum(axis=-1)
+@pytest.mark.parametrize("name", SCIPY)
+def test_a_likelihood_on_a_grid_matches_scipy(name):
+    (make, parameters), data = SCIPY[name], every_kind(unit_for(name))
+    first, *others = parameters
+    values = {key: parameters[key] * np.linspace(1, 1.2, 120)[None, :, None] for key in others}
+    values[first] = parameters[first] * np.linspace(0.9, 1.1, 5)[None, None]
+    found = Problem(lb.Model(name), Batch.of(data)).log_likelihood(values, np.array([0]))
+    expected = scipy_rows(make(**{key: value[..., None] for key, value in values.items()}), data).sum(axis=-1)
     np.testing.assert_allclose(found, expected, rtol=1e-11)
+
+
+def test_a_spread_far_below_the_mean_keeps_its_digits():
+    logs = 20 + 1e-7 * np.arange(-2.0, 3)
+    data = lb.LifeData(np.exp(logs))
+    values = {"mu": np.array([[20.0, 20 + 1e-7]]), "sigma": np.array([[1e-7, 2e-7]])}
+    found = Problem(lb.Model("lognormal"), Batch.of(data)).log_likelihood(values, np.array([0]))
+    expected = scipy_rows(SCIPY["lognormal"][0](**{k: x[..., None] for k, x in values.items()}), data).sum(axis=-1)
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_a_fit_is_the_same_where_no_machine_code_may_be_written(monkeypatch, fresh_kernels):
+    def fit():
+        return [row.value for row in lb.fit("weibull", "generator_fans.csv").estimates]
+
+    expected = fit()
+    monkeypatch.setattr(program, "can_compile", lambda: False)
+    monkeypatch.setattr(row_sums, "_program", lambda *form: None)
+    np.testing.assert_allclose(fit(), expected, rtol=1e-9)

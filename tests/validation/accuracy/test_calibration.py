@@ -44,7 +44,7 @@ def drop_jacobian(monkeypatch):
 
 
 @pytest.mark.parametrize("plant", [ignore_censoring, drop_jacobian])
-def test_a_planted_fault_fails(plant, monkeypatch):
+def test_a_planted_fault_fails(plant, monkeypatch, fresh_kernels):
     plant(monkeypatch)
     found = lb.calibrate(model_of("weibull"), "type-2(10, 6)")
     assert (found.passed, "FAILS" in repr(found)) == (False, True)

@@ -32,7 +32,7 @@ def test_a_wrong_prior_is_caught(monkeypatch):
     assert disagreeing(MODEL, FLOOD) == {"mcmc"}
 
 
-def test_a_dropped_jacobian_is_caught(monkeypatch):
+def test_a_dropped_jacobian_is_caught(monkeypatch, fresh_kernels):
     monkeypatch.setattr(Space, "log_jacobian", lambda self, points: 0.0)
     assert disagreeing(MODEL, FLOOD) == {"mcmc"}
     assert disagreeing(CONJUGATE, lb.read("insulating_fluid_34kv.csv"), "quadrature") == {"quadrature"}

@@ -1,0 +1,196 @@
+"""A traced function, ready to run on arrays that broadcast."""
+
+import functools
+import math
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.kernels.lanes import WIDTH
+from lifebayes.models.kernels.llvm import OPERATIONS, can_compile
+from lifebayes.models.kernels.loops import Instruction, kernel_of
+from lifebayes.models.kernels.symbols import ALONG_LINES, OVER_ROWS, Symbol, Untraceable, as_symbol, in_order, leaf
+from lifebayes.models.kernels.vector_math import CALLED, PARTIAL
+
+LARGE = 4000
+"""The elements from which a kernel is quicker than a few NumPy calls."""
+_MANY_LINES = 100  # from here on, what is the same along each line gets a kernel of its own
+
+
+class Table:
+    """One kind of row, for each replicate."""
+
+    def __init__(self, weight: Array, columns: Sequence[Array], summaries: Sequence[Array]) -> None:
+        """A replicate's weights are positive and then 0. Symbols number the `columns` and `summaries` from 1."""
+        self._columns = np.array([weight, *columns], dtype=float, order="C")
+        self._summaries = np.ascontiguousarray(np.array([(weight > 0).sum(axis=1), *summaries], dtype=float).T)
+        self.replicates = np.arange(len(weight), dtype=np.int64)
+
+    @functools.cached_property
+    def layout(self) -> tuple[int, ...]:
+        summaries, columns = self._summaries, self._columns
+        return _address(summaries), summaries.shape[1], _address(columns), columns.shape[2], columns[0].size
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has addresses of its own."""
+        return {name: x for name, x in vars(self).items() if name != "layout"}
+
+
+def _address(array: Array) -> int:
+    return array.ctypes.data
+
+
+class Program:
+    def __init__(self, inputs: Sequence[Symbol], outputs: Sequence[Symbol]) -> None:
+        self.inputs, self.outputs = list(inputs), list(outputs)
+        number = {each: k for k, each in enumerate(inputs)}
+        self._symbols = in_order(outputs, number)
+        place, steps, constants = {each: k for k, each in enumerate(self._symbols)}, [], list[float]()
+        for each in self._symbols:
+            if each in number:
+                steps.append(Instruction("input", (), number[each], False))
+            elif each.operation == "constant":
+                steps.append(Instruction("constant", (), len(constants), False))
+                constants.append(each.detail)
+            else:
+                steps.append(
+                    Instruction(each.operation, tuple(place[x] for x in each.operands), each.detail, each.by_row)
+                )
+        self._steps, self._constants = tuple(steps), np.array(constants)
+        self._places = [place[each] for each in outputs]
+        self._operations = {step.operation for step in steps if step.operands}
+        if not self._operations <= {*OPERATIONS, *OVER_ROWS, *ALONG_LINES}:
+            raise Untraceable
+        self.partial = bool(self._operations & PARTIAL)
+        """Whether it may give NaN where NumPy would give a number."""
+        self._kernels: dict[tuple[tuple[bool, ...], int], Callable[[bytes], None]] = {}
+        self._halves: dict[tuple[bool, ...], tuple[Program, Program]] = {}
+
+    def __call__(
+        self, inputs: Sequence[Numeric], tables: Sequence[Table] = (), index: Array | None = None
+    ) -> list[Array]:
+        """Every output, at the shape of all the inputs. `index` names the replicate of each place on the first axis."""
+        arrays = [np.asarray(each, dtype=float) for each in inputs]
+        shape = np.broadcast_shapes(*{each.shape for each in arrays}, (1,) if index is None else (1, 1))
+        shape = shape if index is None else (len(index), *shape[1:])
+        varies = tuple(each.ndim > 0 and each.shape[-1] > 1 for each in arrays)
+        if len(shape) > 2 and shape[-1] == 1 and not self._operations.intersection(ALONG_LINES):
+            found = self([each[..., 0] if each.ndim else each for each in arrays], tables, index)
+            return [each[..., None] for each in found]
+        if len(shape) > 2 and math.prod(shape[:-1]) >= _MANY_LINES and (halves := self._split(varies))[0].is_costly:
+            return self._in_halves(halves, arrays, varies, len(shape), tables, index)(
+                [x for x, v in zip(arrays, varies, strict=True) if v]
+            )
+        return self._run(arrays, shape, varies, tables, index)
+
+    def along(
+        self, fixed: Sequence[Numeric], tables: Sequence[Table], index: Array
+    ) -> Callable[[Sequence[Array]], list[Array]]:
+        """The function of the last inputs, which are (replicate, line, place) arrays. What the others, which are
+        `fixed` along each line, need is done only once."""
+        varies = (False,) * len(fixed) + (True,) * (len(self.inputs) - len(fixed))
+        return self._in_halves(self._split(varies), fixed, varies, 3, tables, index)
+
+    @staticmethod
+    def _in_halves(
+        halves: "tuple[Program, Program]",
+        inputs: Sequence[Numeric],
+        varies: Sequence[bool],
+        dimensions: int,
+        tables: Sequence[Table],
+        index: Array | None,
+    ) -> Callable[[Sequence[Array]], list[Array]]:
+        fixed = [each for each, moves in zip(inputs, varies, strict=False) if not moves]
+        handed = halves[0](fixed, tables, index) if halves[0].outputs else []
+        if not any(map(np.ndim, fixed)):  # they have no lines to go by
+            handed = [each.reshape(-1, *[1] * (dimensions - 1)) for each in handed]
+        return lambda moving: halves[1]([*fixed, *handed, *moving], tables, index)
+
+    @property
+    def is_costly(self) -> bool:
+        return bool(self._operations.intersection((*OVER_ROWS, *CALLED)))
+
+    def _split(self, varies: tuple[bool, ...]) -> "tuple[Program, Program]":
+        """The program of what is the same along a line, and that of the rest."""
+        if varies not in self._halves:
+            fixed, moving = ([x for x, v in zip(self.inputs, varies, strict=True) if v == way] for way in (False, True))
+            late, given = set(moving), set(self.inputs)
+            for each in (each for each in self._symbols if each not in given):
+                if each.operation in ALONG_LINES or late.intersection(each.operands):
+                    late.add(each)
+            early = {x for x in self._symbols if x.operands and not x.by_row} - late - given
+            handed = [each for each in in_order(self.outputs, early | given) if each in early]
+            self._halves[varies] = Program(fixed, handed), Program([*fixed, *handed, *moving], self.outputs)
+        return self._halves[varies]
+
+    def _run(
+        self,
+        arrays: Sequence[Array],
+        shape: tuple[int, ...],
+        varies: tuple[bool, ...],
+        tables: Sequence[Table],
+        index: Array | None,
+    ) -> list[Array]:
+        lines, length, distinct = math.prod(shape[:-1]), shape[-1], tuple(dict.fromkeys(self._places))
+        if (key := (varies, len(tables))) not in self._kernels:
+            self._kernels[key] = kernel_of(self._steps, distinct, *key)
+        replicates = tables[0].replicates[index] if tables else self._constants
+        numbers = [lines, length, math.prod(shape[1:-1]), _address(replicates), _address(self._constants)]
+        laid = [_by_line(each, shape, moves) for each, moves in zip(arrays, varies, strict=True)]
+        for each in laid:
+            numbers += _address(each), each.strides[0] // 8 if len(each) > 1 else 0
+        found = {}
+        for k in distinct:
+            own = shape[:-1] if self._steps[k].operation in ALONG_LINES else shape
+            found[k] = np.empty(math.prod(own) + WIDTH)[:-WIDTH].reshape(own)
+            numbers.append(_address(found[k]))
+        for table in tables:
+            numbers += table.layout
+        self._kernels[key](struct.pack(f"{len(numbers)}q", *numbers))
+        return [found[k] for k in self._places]
+
+
+def _by_line(x: Array, shape: tuple[int, ...], varies: bool) -> Array:
+    """(line, place), with the places side by side in memory. One line stands for all, if all are alike."""
+    length = shape[-1] if varies else 1
+    if x.size != length and x.shape[:-1] != shape[:-1]:
+        whole = np.empty((*shape[:-1], length))
+        whole[...], x = x, whole
+    x = x.reshape(-1, length)
+    return x if x.flags.aligned and (not varies or x.strides[1] == 8) else x.copy()
+
+
+@quietly
+def trace(function: Callable[..., Any], count: int) -> Program | None:
+    """The program of a function of so many arrays, which returns one or several. None if no kernel can do its work."""
+    inputs = [leaf("input", k) for k in range(count)]
+    try:
+        found = function(*inputs)
+        program = Program(inputs, list(map(as_symbol, found if isinstance(found, list | tuple) else [found])))
+    except Untraceable:
+        return None
+    return program if can_compile() else None
+
+
+def fused(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Decorates a function of arrays that broadcast, so that large ones go through a kernel.
+
+    It may end in sums or maxima along the last axis. Any keywords are settings, which must be hashable.
+    """
+
+    @functools.cache
+    def program_for(count: int, **settings: Any) -> Program | None:
+        return trace(functools.partial(function, **settings), count)
+
+    @functools.wraps(function)
+    def run(*arrays: Numeric, **settings: Any) -> Any:
+        is_large = all(isinstance(each, np.ndarray | float) for each in arrays) and np.broadcast(*arrays).size >= LARGE
+        if not (is_large and (program := program_for(len(arrays), **settings))):
+            return function(*arrays, **settings)
+        found = program(arrays)
+        return found[0] if len(found) == 1 else found
+
+    return run
