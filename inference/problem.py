@@ -18,7 +18,7 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.families.shifted import GAP, edge_and_gap
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+from lifebayes.models.graphs.log_array import LogArray, as_rows, pick, shape_of, to_floats, to_logs
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
@@ -153,8 +153,7 @@ class Problem(Parametric):
         return [*terms, self.labelling.formula] if self.labelling else terms
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
-        column = (-1,) + (1,) * (len(shape_of(*values.values())) - 1)
-        settings = {name: each[index].reshape(column) for name, each in self.settings.items()}
+        settings = {name: as_rows(each[index], *values.values()) for name, each in self.settings.items()}
         return self.model.parameters({**settings, **values})
 
     @quietly

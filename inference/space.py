@@ -10,7 +10,7 @@ from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.families.shifted import edge_and_gap
-from lifebayes.models.graphs.log_array import pick, shape_of, to_floats, to_logs, where
+from lifebayes.models.graphs.log_array import as_rows, pick, to_floats, to_logs, where
 
 Columns: TypeAlias = Sequence[Numeric]
 """An array for each axis. They broadcast, so what needs only the outer axes of a rule is done once for each line."""
@@ -46,7 +46,7 @@ class Axis:
 
     def _widths(self, like: Numeric) -> tuple[Array, Array]:
         """For each row: the distance between the bounds, or else 1; and whether there is an upper one."""
-        highs = np.reshape(np.asarray(self.highs), (-1,) + (1,) * (len(shape_of(like)) - 1))
+        highs = as_rows(np.asarray(self.highs), like)
         return np.where(highs < np.inf, highs - self.low, 1.0), highs < np.inf
 
     @functools.cached_property

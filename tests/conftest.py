@@ -6,6 +6,8 @@ import pytensor
 import pytest
 
 from lifebayes.inference import kernels
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.sums.row_sums import RowSum
 
 matplotlib.use("Agg")
 gc.set_threshold(50_000)  # building graphs makes many objects, and Python would look for cycles after every 700
@@ -28,3 +30,14 @@ def _c_only_in_slow_tests(request):
 def fresh_kernels(monkeypatch):
     """For a test that plants a fault: no density compiled earlier hides it, and none compiled now outlives it."""
     monkeypatch.setattr(kernels, "_programs_of", lambda *statement: {})
+
+
+@pytest.fixture
+def miscount_likelihood(monkeypatch, fresh_kernels):
+    """A function that multiplies every log likelihood, in kernels and out of them, from then on."""
+
+    def plant(factor):
+        for owner, name in ((Problem, "log_likelihood"), (RowSum, "traced")):
+            monkeypatch.setattr(owner, name, lambda *given, right=getattr(owner, name): factor * right(*given))
+
+    return plant

@@ -26,6 +26,7 @@ from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import LATE
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.families.family import Conjugacy
+from lifebayes.models.graphs.log_array import as_rows
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 
@@ -53,7 +54,7 @@ class GammaTarget(Target):
     def log_posterior(self, values: Values, index: Array) -> Numeric:
         x = values[self.space.names[0]]
         r = x if self.sign > 0 else 1 / x
-        return (self.sign * self.shape[index, None] - 1) * np.log(x) - self.rate[index, None] * r
+        return (self.sign * as_rows(self.shape[index], x) - 1) * np.log(x) - as_rows(self.rate[index], x) * r
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         return self.model.parameters(values)

@@ -63,6 +63,11 @@ def shape_of(*arrays: Numeric) -> tuple[int, ...]:
     return np.broadcast(*(each.log if isinstance(each, LogArray) else each for each in arrays)).shape
 
 
+def as_rows(x: Array, *like: Numeric) -> Array:
+    """One value for each place on the first axis of the other arrays, shaped to broadcast with them."""
+    return np.reshape(x, (-1,) + (1,) * (len(shape_of(*like)) - 1))
+
+
 def pick(x: Numeric, mask: Array) -> Numeric:
     """The elements of a float or log array, broadcast to the mask's shape, where it is true."""
     return (

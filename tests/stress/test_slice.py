@@ -1,7 +1,6 @@
 import pytest
 
 from lifebayes.inference.engines.importance.engine import Importance
-from lifebayes.inference.sums.row_sums import RowSum
 from tests.stress import importance
 from tests.stress.run import summarise, try_problem
 
@@ -11,9 +10,8 @@ def test_the_first_problems_of_the_stress_run():
     assert held, figures
 
 
-def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(monkeypatch, fresh_kernels):
-    right = RowSum.traced
-    monkeypatch.setattr(RowSum, "traced", lambda *arguments: 1.001 * right(*arguments))
+def test_it_catches_a_likelihood_that_is_out_by_a_thousandth(miscount_likelihood):
+    miscount_likelihood(1.001)
     assert "wrong" in [outcome for outcome, _, _ in try_problem(0)]
 
 

@@ -25,10 +25,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = build_parser().parse_args(words)
     arguments.typed = shlex.join(["lifebayes", *words])
-    if sys.stderr.isatty():
-        log = logging.getLogger("lifebayes")
-        log.addHandler(logging.StreamHandler())
-        log.setLevel(logging.INFO)
     try:
         # What other libraries print must not reach standard output, which may have to be one JSON object.
         with writable_caches(), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):

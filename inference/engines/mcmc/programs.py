@@ -1,15 +1,19 @@
 """What a sampler runs: a PyMC model, where its chains start, and how its draws are read and handed to ArviZ."""
 
 import abc
-import logging
+import contextlib
 from collections import OrderedDict
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
+from lifebayes.inference.engines.mcmc import disk_cache
 from lifebayes.inference.engines.mcmc.compat import shared_names
 from lifebayes.inference.engines.mcmc.hyper_draws import draw_hyperparameters
 from lifebayes.inference.problem import Problem
@@ -32,16 +36,27 @@ from lifebayes.models.to_pymc import (
     variable_name,
 )
 
-_LOG = logging.getLogger("lifebayes")
 _KEPT = 32  # compiled models
 _compiled: OrderedDict[tuple[object, Layout], tuple[Any, list[str]]] = OrderedDict()
 
 
-def _compile(pymc_model: Any) -> tuple[Any, list[str]]:
+def _compile(pymc_model: Any, progress: bool, entry: Path | None = None) -> tuple[Any, list[str]]:
+    """`entry` is its place in the disk cache."""
     import nutpie  # brings in Numba, which no other method needs
 
-    _LOG.info("Compiling the sampler for this model.")
-    return nutpie.compile_pymc_model(pymc_model), [variable.name for variable in pymc_model.free_RVs]
+    if not (compiled := entry and disk_cache.load(entry)):
+        with _spinner("Compiling the sampler for this model") if progress else contextlib.nullcontext():
+            compiled = nutpie.compile_pymc_model(pymc_model)
+        if entry:
+            disk_cache.save(entry, compiled)
+    return compiled, [variable.name for variable in pymc_model.free_RVs]
+
+
+def _spinner(what: str) -> Progress:
+    columns = SpinnerColumn(), what, TimeElapsedColumn()
+    shown = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, transient=True)
+    shown.add_task(what)
+    return shown
 
 
 class Program(abc.ABC):
@@ -51,7 +66,7 @@ class Program(abc.ABC):
     def pymc(self) -> Any: ...
 
     @abc.abstractmethod
-    def compiled(self) -> tuple[Any, list[str]]:
+    def compiled(self, progress: bool) -> tuple[Any, list[str]]:
         """By nutpie, with the names of the free variables in its order."""
 
     @abc.abstractmethod
@@ -89,7 +104,7 @@ class _LifetimeProgram(Program):
             return build_pymc_model(model, self._numbers, self.data, reusable=True)
         return model.to_pymc(self.data)
 
-    def compiled(self) -> tuple[Any, list[str]]:
+    def compiled(self, progress: bool) -> tuple[Any, list[str]]:
         model, layout = self.model, layout_of(self.data)
         structure = (
             model.family,
@@ -100,7 +115,7 @@ class _LifetimeProgram(Program):
         )
         key = next((key for key in _compiled if key[0] == structure and layout <= key[1]), (structure, layout))
         if key not in _compiled:
-            _compiled[key] = _compile(self.pymc())
+            _compiled[key] = _compile(pymc_model := self.pymc(), progress, disk_cache.entry_for(pymc_model))
             if len(_compiled) > _KEPT:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(key)
@@ -156,8 +171,8 @@ class _PyMCProgram(Program):
         self.model.check_unchanged()
         return self.model.pymc
 
-    def compiled(self) -> tuple[Any, list[str]]:
-        self._compiled = self._compiled or _compile(self.pymc())  # a run with divergences is repeated
+    def compiled(self, progress: bool) -> tuple[Any, list[str]]:
+        self._compiled = self._compiled or _compile(self.pymc(), progress)  # a run with divergences is repeated
         return self._compiled
 
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:

@@ -15,6 +15,7 @@ from lifebayes.models.arrays import Array
 
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
 _STARTS_TRIED = 100
+_LOG_DENSITY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
 Starter = Callable[[np.random.Generator], dict[str, Array]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
@@ -25,28 +26,30 @@ def run_chains(sampler: Sampler, program: Program, start: Starter, seed: int, ta
     long = (
         sampler.backend == "pymc" or (program.rows + 20) * (sampler.draws + sampler.tune) * sampler.chains > _LONG_RUN
     )
-    progress = interactive() and long if sampler.progress is None else sampler.progress
+    is_watched = interactive() if sampler.progress is None else sampler.progress
+    progress = is_watched and bool(long or sampler.progress)
     settings = {"draws": sampler.draws, "tune": sampler.tune, "chains": sampler.chains, "target_accept": target_accept}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of overflow during tuning and of caching; the diagnostics judge the run
-        sample = _sample_with_nutpie if sampler.backend == "nutpie" else _sample_with_pymc
-        return sample(program, start, seed, progress, settings)
+        if sampler.backend == "nutpie":
+            return _sample_with_nutpie(*program.compiled(is_watched), start, seed, progress, settings)
+        return _sample_with_pymc(program, start, seed, progress, settings)
 
 
 def _can_start_at(compiled: Any, point: Array) -> bool:
     """nutpie's own test of a starting point: a finite density, and a finite slope that is nowhere 0."""
     slope, height = np.zeros(len(point)), np.zeros(1)
-    pointers = (array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, slope, height))
-    failed = compiled.compiled_logp_func.ctypes(len(point), *pointers, compiled.user_data.ctypes.data)
+    pointers = (array.ctypes.data for array in (point, slope, height))
+    failed = _LOG_DENSITY(compiled.compiled_logp_func.address)(len(point), *pointers, compiled.user_data.ctypes.data)
     return not failed and bool(slope.all())
 
 
-def _sample_with_nutpie(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
+def _sample_with_nutpie(
+    compiled: Any, names: list[str], start: Starter, seed: int, progress: bool, settings: dict[str, Any]
+) -> Any:
     """When one chain cannot start, nutpie raises but leaves the others running, and they crash Python as it exits.
     So it is called only once a good starting point is known, which serves any chain whose own is bad."""
     import nutpie
-
-    compiled, names = program.compiled()
 
     def draw_point(generator: np.random.Generator) -> Array:
         point = start(generator)

@@ -11,7 +11,6 @@ from scipy import integrate, optimize, special, stats
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.inference.engines.mcmc import programs
-from lifebayes.inference.problem import Problem
 from tests.support import FLOOD_PRIORS
 
 HAZARD, NAMES, POWERS = "a*t + b*t^2 + c*t^3 + d*t^4", list("abcd"), np.arange(1, 5)
@@ -198,10 +197,9 @@ def test_a_study_of_four_parameters_has_estimates_by_default():
 
 
 @pytest.mark.slow
-def test_calibration_passes_and_can_fail(monkeypatch):
+def test_calibration_passes_and_can_fail(miscount_likelihood):
     assert lb.calibrate(MODEL, "type-2(12, 9)", replicates=200).passed
-    right = Problem.log_likelihood
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 20 * right(*arguments))
+    miscount_likelihood(20)
     assert not lb.calibrate(MODEL, "type-2(12, 9)", replicates=100).passed
 
 
@@ -227,23 +225,22 @@ def test_advice_names_a_method_that_can_run():
     assert "Use mcmc" in lb.fit(model, method="importance", quantities="x[0]").estimates[0].reason
 
 
-def test_verify_can_fail_it(monkeypatch):
+def test_verify_can_fail_it(miscount_likelihood):
     model, asked = lb.Model("exponential", {"rate": "gamma(8, 16)"}), {"methods": "importance", "losses": "entropy(1)"}
     assert [row.verdict for row in lb.verify(model, DATA, **asked).estimates] == ["reference", "agrees"]
-    right = Problem.log_likelihood
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 1.05 * right(*arguments))
+    miscount_likelihood(1.05)
     assert not lb.verify(model, DATA, **asked).agrees
 
 
 @pytest.mark.slow
-def test_verify_judges_mcmc_by_it_and_fails_if_either_is_wrong(monkeypatch):
+def test_verify_judges_mcmc_by_it_and_fails_if_either_is_wrong(monkeypatch, miscount_likelihood):
     check = lb.verify(MODEL, DATA, "mcmc")
     assert {(row.method, row.verdict) for row in check.estimates} == {("importance", "reference"), ("mcmc", "agrees")}
-    right, containers = Problem.log_likelihood, programs.data_containers
+    containers = programs.data_containers
     with monkeypatch.context() as patch:  # the sampler alone is given no censoring
         patch.setattr(programs, "data_containers", lambda _, numbers: containers(lb.LifeData(TIMES), numbers))
         assert not lb.verify(MODEL, DATA, "mcmc").agrees
-    monkeypatch.setattr(Problem, "log_likelihood", lambda *arguments: 2 * right(*arguments))  # which it does not use
+    miscount_likelihood(2)  # which it does not use
     assert not lb.verify(MODEL, DATA, "mcmc").agrees
 
 
