@@ -38,6 +38,7 @@ def miscount_likelihood(monkeypatch, fresh_kernels):
 
     def plant(factor):
         for owner, name in ((Problem, "log_likelihood"), (RowSum, "traced")):
-            monkeypatch.setattr(owner, name, lambda *given, right=getattr(owner, name): factor * right(*given))
+            right = getattr(owner, name)
+            monkeypatch.setattr(owner, name, lambda *given, right=right: factor * right(*given))
 
     return plant

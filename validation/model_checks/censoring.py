@@ -1,8 +1,4 @@
-"""New tests that are censored as the data were, where no design says how.
-
-A censored unit keeps its own censoring time. Any other draws one that it could have had, from the Kaplan-Meier
-estimate of the censoring times: the conditional bootstrap of Davison and Hinkley (1997).
-"""
+"""New tests that are censored as the data were: by their design, or as far as they show how."""
 
 import functools
 from dataclasses import dataclass
@@ -13,7 +9,7 @@ from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
-from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, LifeData, recorded_times, row_kinds
+from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.evaluation import select
@@ -21,25 +17,12 @@ from lifebayes.models.model import Model
 from lifebayes.models.simulation import draw_effects, lifetimes_of, simulate_tests, with_causes_drawn
 from lifebayes.models.structure.covariates import is_coded
 from lifebayes.models.structure.random_effects import with_effects
-from lifebayes.validation.model_checks.nonparametric import product_limit
+from lifebayes.validation.model_checks.watching import Watching
 
-_BLOCK, _DESIGN_UNITS = (
-    300_000,
-    20_000,
-)  # lifetimes that are drawn together; and the most that a design draws for a test
+_BLOCK = 300_000  # lifetimes that are drawn together
+_DESIGN_UNITS = 20_000  # the most that a design draws for a test
 _TIED = 0.2
 _MOST_CONDITIONS, _UNITS_EACH = 30, 4
-
-
-def _later_limits(
-    time: Array, censored: Array, entry: Array, weight: Array, shape: tuple[int, int], generator: np.random.Generator
-) -> Array:
-    if not censored.any():
-        return np.full(shape, np.inf)
-    steps = product_limit(time, censored, entry, weight)
-    reached = np.append(1.0, steps.survival)[np.searchsorted(steps.end, time)]
-    drawn = np.searchsorted(-steps.survival, -reached * generator.random(shape), "right")
-    return np.where(censored, time, np.maximum(np.append(steps.end, np.inf)[drawn], time))
 
 
 @dataclass(frozen=True)
@@ -139,25 +122,8 @@ class Censoring:
         present, shape = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row], (len(chance), len(row))
         lifetimes = lifetimes_of(family, truth, {key: x[..., row] for key, x in columns.items()})
         times = lifetimes(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
-        kinds = np.where((lower == entry) & (lower < upper) & np.isfinite(upper), LEFT, row_kinds(lower, upper))
-        first = last = seen = recorded_times(lower, upper)
-        low = high = times
-        if np.isin(kinds, (EXACT, INTERVAL)).any():  # otherwise each unit was inspected once, at its own time
-            # In a period, the failures come before the withdrawals.
-            ends = np.floor(seen) + 0.5 * (kinds == RIGHT) if self.discrete else seen
-            last = _later_limits(ends, kinds == RIGHT, entry, weight, shape, generator)
-            first = -_later_limits(
-                -np.where(kinds == LEFT, upper, lower),
-                kinds == LEFT,
-                np.full(len(lower), -np.inf),
-                weight,
-                shape,
-                generator,
-            )
-            low, high = _between_inspections(times, lower, upper, kinds, generator)
-        first = np.minimum(first, last)
-        low = np.select([times > last, times <= first], [last, entry], np.maximum(np.maximum(low, first), entry))
-        high = np.select([times > last, times <= first], [np.inf, first], np.minimum(high, last))
+        watching = Watching(lower, upper, entry, weight, self.discrete, generator)
+        low, high = watching.records(times, _likely(family, truth, columns, data, generator)[row])
         low, high = (np.where(present, np.minimum(end, data.truncation[row]), 1.0) for end in (low, high))
         drawn = {name: np.where(present, column[row], 0.0) for name, column in data.columns.items()}
         drawn |= {"lower": low, "upper": high, "count": 1.0 * present}
@@ -166,23 +132,14 @@ class Censoring:
         return self._recorded(Batch(**{name: np.hstack([x, survivors[name][:, running]]) for name, x in drawn.items()}))
 
 
-def _between_inspections(
-    times: Array, lower: Array, upper: Array, kinds: Array, generator: np.random.Generator
-) -> tuple[Array, Array]:
-    """The ends within which each lifetime would have been found."""
-    if not (found := kinds == INTERVAL).any():
-        return times, times
-    edges = np.unique([0.0, *lower[found], *upper[found], *upper[kinds == LEFT], np.inf])
-    if (
-        not (kinds == EXACT).any()
-        and (np.searchsorted(edges, upper[found]) == np.searchsorted(edges, lower[found]) + 1).all()
-    ):
-        edges = np.unique([*edges, *lower[(kinds == RIGHT) & (lower > edges[-2])]])  # one schedule serves all the units
-        k = np.clip(np.searchsorted(edges, times), 1, len(edges) - 1)
-        return edges[k - 1], edges[k]
-    # Otherwise a unit is inspected at its own period; or if it shows none, at that of a unit which does.
-    shown = found | (kinds == EXACT)
-    model = np.where(shown, np.arange(len(lower)), generator.choice(np.flatnonzero(shown), times.shape))
-    period = (upper - lower)[model]
-    low = lower[model] + period * (np.ceil((times - lower[model]) / period) - 1)
-    return np.where(period > 0, low, times), np.where(period > 0, low + period, times)
+def _likely(family: Family, truth: Values, columns: Values, data: LifeData, generator: np.random.Generator) -> Array:
+    """For each row, a lifetime between its ends, drawn under the first replicate's parameters."""
+    if (data.lower == data.upper)[np.isfinite(data.upper)].all():  # none is needed, so no random number is used
+        return data.lower
+    first, columns = select(truth, np.zeros(1, int)), {key: np.atleast_2d(x)[:1] for key, x in columns.items()}
+    low, high = (
+        np.where((t > 0) & (t < np.inf), -family.at_each("log_sf", np.where(t > 0, t, 1.0), first, columns), t)
+        for t in (data.lower, data.upper)
+    )
+    drawn = lifetimes_of(family, first, columns)(low - np.log1p(generator.random(len(data)) * np.expm1(low - high)))
+    return np.fmin(np.fmax(drawn[0], data.lower), data.upper)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from lifebayes.models.graphs.incomplete_gamma import log_gamma_cdf, log_gamma_sf
+from lifebayes.models.graphs.incomplete_gamma import log_cdf_values, log_sf_values
 from lifebayes.models.kernels import program
 from lifebayes.models.kernels.program import LARGE, fused, trace
 
@@ -46,7 +46,7 @@ def test_functions_of_two(function):
     np.testing.assert_allclose(run(function, x[:, None], x), function(x[:, None], x), rtol=1e-14)
 
 
-@pytest.mark.parametrize(("ours", "scipys"), [(log_gamma_sf, special.gammaincc), (log_gamma_cdf, special.gammainc)])
+@pytest.mark.parametrize(("ours", "scipys"), [(log_sf_values, special.gammaincc), (log_cdf_values, special.gammainc)])
 def test_the_incomplete_gamma_is_right_or_gives_up(ours, scipys):
     a, ratio = np.geomspace(1e-2, 1e3, 60)[:, None], np.geomspace(1e-2, 10, 70)
     found, expected = run(ours, a, np.log(a * ratio)), scipys(a, a * ratio)

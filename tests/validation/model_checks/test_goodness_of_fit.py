@@ -87,7 +87,7 @@ def observe(kind, t, generator):
         return lb.LifeData(
             lower=np.where(t < first, 0, np.minimum(t, c)), upper=np.where(t < c, np.maximum(t, first), np.inf)
         )
-    if kind == "linked sides":  # the simulation takes a unit's two limits to be independent, which here they are not
+    if kind == "linked sides":
         return lb.LifeData(
             lower=np.where(t < c / 3, 0, np.minimum(t, c)), upper=np.where(t < c, np.maximum(t, c / 3), np.inf)
         )
@@ -97,7 +97,7 @@ def observe(kind, t, generator):
     )
 
 
-KINDS = ["random", "late", "once", "both sides", "schedule", "own periods"]
+KINDS = ["random", "late", "once", "both sides", "linked sides", "schedule", "own periods"]
 
 
 def p_values(kind, samples, size=60):
@@ -106,12 +106,7 @@ def p_values(kind, samples, size=60):
     return np.array([bootstrap(WEIBULL, d, Censoring.of(d, None), 39, generator)[0].p_value.value[0] for d in data])
 
 
-CAUTIOUS = [
-    pytest.mark.slow,
-    pytest.mark.xfail(strict=True, reason="the censoring is only approximated: too few rejections"),
-]
-RATES = [pytest.param(kind, 400, marks=pytest.mark.slow) for kind in KINDS[:-1]]
-RATES += [pytest.param(kind, 400, marks=CAUTIOUS) for kind in ("own periods", "linked sides")]
+RATES = [pytest.param(kind, 400, marks=pytest.mark.slow) for kind in KINDS]
 
 
 @pytest.mark.parametrize(("kind", "samples"), [("random", 60), *RATES])
