@@ -11,11 +11,11 @@ from lifebayes.inference.first_guesses import FirstGuesses
 from lifebayes.inference.kernels import Kernels
 from lifebayes.inference.space import Axis, Columns, Points, Space, columns_of
 from lifebayes.inference.sums.group_sums import GroupSum, frailty_of
-from lifebayes.inference.sums.row_sums import RowSum
+from lifebayes.inference.sums.row_sums import RowSum, factors_out
 from lifebayes.inference.target import Parametric, Target, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import TimeScale
+from lifebayes.models.families.family import Parameter, TimeScale
 from lifebayes.models.families.shifted import GAP, edge_and_gap
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, as_rows, pick, shape_of, to_floats, to_logs
@@ -38,6 +38,18 @@ def _is_tame(prior: Prior) -> bool:
     return prior.proper and not prior.parameter.default
 
 
+def _in_order(model: Model) -> list[Parameter]:
+    """A shift comes first, since given that the rest is regular. Last comes one that has the simplest density given the
+    others, which is what the innermost integral wants: one that factors out of the rows, or else the unit of time."""
+    factors = factors_out(model.family) if model.direct and not model.family.kinds and not model.structure else ()
+
+    def rank(p: Parameter) -> tuple[bool, ...]:
+        is_shift = bool(model.family.kinds) and p.name in model.thresholds
+        return not is_shift, p.name in factors, isinstance(p.default, TimeScale)
+
+    return sorted((prior.parameter for prior in model.priors.values()), key=rank)
+
+
 class Problem(Parametric):
     model: Model
 
@@ -47,12 +59,7 @@ class Problem(Parametric):
         self.batch, self.size = batch, len(batch)
         self.model, defaults = model.meet(batch)
         self.settings = {**defaults, **(settings or {})}
-        # The parameter that carries the unit of time comes last. Given the others its density is the simplest,
-        # which is what the innermost integral wants. A shift comes first, since given that the rest is regular.
-        parameters = sorted(
-            (p.parameter for p in model.priors.values()),
-            key=lambda p: -1 if model.family.kinds and p.name in model.thresholds else isinstance(p.default, TimeScale),
-        )
+        parameters = _in_order(model)
         first = {name: setting[0] for name, setting in self.settings.items()}
         supports = {p.name: model.priors[p.name].support(first) for p in parameters}
         self.prior_ends = {name: (float(low), float(high)) for name, (low, high) in supports.items()}
@@ -170,11 +177,12 @@ class Problem(Parametric):
         np.copyto(result, -np.inf, where=failed)
         if (again := failed & matters).any():
             points = {name: pick(each, again)[:, None] for name, each in values.items()}
-            result[again] = to_floats(self._likelihood_in_logs(points, index[np.nonzero(again)[0]])[:, 0])
+            found = self._likelihood_in_logs(self._sums_for(values), points, index[np.nonzero(again)[0]])
+            result[again] = to_floats(found[:, 0])
         return result
 
-    def _likelihood_in_logs(self, values: Values, index: Array) -> LogArray:
-        parts = (each.in_logs(self.given(values, index), index) for each in self._sums_for(values))
+    def _likelihood_in_logs(self, sums: Sequence[RowSum | GroupSum], values: Values, index: Array) -> LogArray:
+        parts = (each.in_logs(self.given(values, index), index) for each in sums)
         return sum(parts, to_logs(np.zeros((len(index), 1))))
 
     @quietly
@@ -223,8 +231,15 @@ class Problem(Parametric):
         return self.space.mended(found, self.function_of(quantity), points, index, uses)
 
     @quietly
-    def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
-        return self._likelihood_in_logs(values, index) + self.log_prior(values, index)
+    def exact_log_posterior(self, values: Values, index: Array, tilt: Numeric) -> Array:
+        """No row can make up for a hopeless one, and those are nearly always the first or the last."""
+        rest, found = tilt + self.log_prior(values, index), np.zeros((len(index), 1))
+        if ends := [each.extremes for each in self._sums_for(values) if isinstance(each, RowSum)]:
+            found = to_floats(self._likelihood_in_logs(ends, values, index) + rest)
+        if (left := ~(found[:, 0] < _HOPELESS)).any():
+            values = {name: each[left] for name, each in values.items()}
+            found[left] = to_floats(self._likelihood_in_logs(self._sums_for(values), values, index[left]) + rest[left])
+        return found
 
     @quietly
     def starts(self, space: Space) -> Array:

@@ -20,6 +20,9 @@ class Status(enum.IntEnum):
         return self.name.lower()
 
 
+_OK, _UNDEFINED = int(Status.OK), int(Status.UNDEFINED)  # NumPy is slow to compare an array with an enumeration
+
+
 @dataclass(frozen=True)
 class Numbers:
     """One number for each replicate, with its numerical error (NaN if unknown), its status and the reason for that."""
@@ -62,16 +65,16 @@ class Numbers:
 
     @property
     def ok(self) -> Array:
-        return self.status == Status.OK
+        return self.status == _OK
 
     @property
     def defined(self) -> Array:
-        return self.status != Status.UNDEFINED
+        return self.status != _UNDEFINED
 
     def flag(self, where: Numeric, status: Numeric, reason: str | Array | Callable[[int], str]) -> "Numbers":
         """Worsen the status `where` it is better than `status`. A callable gives each replicate its own reason."""
-        worse = where & (self.status < status)
-        if not worse.any():
+        worse = where & (self.status < (int(status) if isinstance(status, Status) else status))
+        if not np.count_nonzero(worse):
             return self
         reasons = self.reason.copy()
         if callable(reason):

@@ -10,6 +10,7 @@ from lifebayes.inference.space import Columns, Function, Points, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.graphs.log_array import to_floats
 from lifebayes.models.quantities import Quantity
 
 
@@ -35,9 +36,9 @@ class Target(abc.ABC):
     def log_posterior(self, values: Values, index: Array) -> Numeric:
         """For `LogArray` values, a result too low for floats may be given as minus infinity."""
 
-    def exact_log_posterior(self, values: Values, index: Array) -> Numeric:
-        """At one `LogArray` point for each entry of `index`, however low it is."""
-        return self.log_posterior(values, index)
+    def exact_log_posterior(self, values: Values, index: Array, tilt: Numeric) -> Array:
+        """Plus a huge `tilt`, at one `LogArray` point for each entry of `index`, however low the density is there."""
+        return to_floats(self.log_posterior(values, index) + tilt)
 
     @abc.abstractmethod
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:

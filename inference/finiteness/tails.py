@@ -19,6 +19,7 @@ from lifebayes.inference.space import Space
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
+from lifebayes.models.kernels.program import fused
 
 _OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])  # from the mode, in its widths
 PROBES = 2 * len(_OFFSETS) + 1
@@ -65,7 +66,6 @@ class _Lattice:
         places = _places(len(space))
         self.offsets = np.stack([each[places[:, k]] for k, each in enumerate(self.by_axis)], axis=1)
         shells = np.where(places > len(_OFFSETS), places - len(_OFFSETS), places).max(axis=1)
-        self.far = shells >= _LINGERING
         self.last, self.before = (np.flatnonzero(shells == len(_OFFSETS) - k) for k in (0, 1))
         free = np.array([np.isinf(axis.low) and np.isinf(axis.high) for axis in space.axes])
         outer = self.offsets[self.last]
@@ -73,6 +73,15 @@ class _Lattice:
         """(last probe, axis): the parameters without bounds that it takes furthest, while it moves one with bounds."""
         self.distance = np.abs(self.offsets).sum(axis=1)
         self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
+        outermost = [np.where(shells == len(_OFFSETS) - k, self.log_volume, -np.inf) for k in (0, 1)]
+        parts = shells >= 0, self.distance <= 1, shells >= _LINGERING
+        self.shells = [*outermost, *(np.where(part, 0.0, -np.inf) for part in parts)]
+        """Log weights that pick out the last shell, the one before, all the probes, the near and the far ones."""
+
+
+@fused
+def _maxima(heights: Array, *log_weights: Array) -> list[Array]:
+    return [np.where(each > -np.inf, heights + each, -np.inf).max(axis=-1) for each in log_weights]
 
 
 _lattice = functools.lru_cache(maxsize=64)(_Lattice)
@@ -137,13 +146,11 @@ class Tails:
 
     def _log_integrand(self, moment: Moment) -> Array:
         size: Numeric = moment.among(self.index).log_size(self._result(moment.quantity))
-        heights = self.log_density + to_floats(size)
-        if (large := np.asarray(to_floats(size) > _RIVAL)).any() and (
-            close := large & ~(self.log_density > -np.inf)
-        ).any():
+        heights = self.log_density + (floats := to_floats(size))
+        if np.any(large := floats > _RIVAL) and (close := large & ~(self.log_density > -np.inf)).any():
             points = {name: pick(each, close)[:, None] for name, each in self.values.items()}
-            exact = self.target.exact_log_posterior(points, self.index[np.nonzero(close)[0]])
-            heights[close] = to_floats(exact[:, 0] + pick(size, close) + pick(self.log_jacobian, close))
+            tilt = (to_logs(pick(size, close)) + pick(self.log_jacobian, close))[:, None]
+            heights[close] = self.target.exact_log_posterior(points, self.index[np.nonzero(close)[0]], tilt)[:, 0]
         heights[self.log_density == np.inf] = np.nan  # a density is never truly infinite
         return heights
 
@@ -153,15 +160,16 @@ class Tails:
         lattice, density = self.lattice, self.log_density
         heights = np.where(density < np.inf, density, np.nan) if moment is None else self._log_integrand(moment)
         heights = np.fmax(heights, -np.inf).reshape(len(self.index), -1)
-        last, before = (heights[:, shell] + lattice.log_volume[shell] for shell in (lattice.last, lattice.before))
-        top, mode = last.max(axis=1), np.maximum(heights[:, 0], density.reshape(len(heights), -1)[:, 0])
+        top, before, highest, near, far = _maxima(heights, *lattice.shells)
+        mode = np.maximum(heights[:, 0], density.reshape(len(heights), -1)[:, 0])
         limit = np.minimum(mode + _OVERWHELMING * (1 + np.abs(mode) * 1e-3), np.finfo(float).max)
-        overwhelmed = heights.max(axis=1) > limit
-        diverges = overwhelmed | ((top > -np.inf) & (top > before.max(axis=1) - _DECLINE))
+        overwhelmed = highest > limit
+        diverges = overwhelmed | ((top > -np.inf) & (top > before - _DECLINE))
         how, space = np.full(len(heights), "", dtype=object), self.target.space
         for i in np.flatnonzero(diverges):  # the nearest probe that shows it names the direction best
             shows = heights[i] > limit[i]
-            k = np.where(shows, lattice.distance, np.inf).argmin() if overwhelmed[i] else lattice.last[last[i].argmax()]
+            outermost = lattice.last[(heights[i] + lattice.log_volume)[lattice.last].argmax()]
+            k = np.where(shows, lattice.distance, np.inf).argmin() if overwhelmed[i] else outermost
             offset = lattice.offsets[k]
             sides = np.sign(offset) * (np.abs(offset) >= min(8.0, np.abs(offset).max()))
             how[i] = f"the integral diverges as {space.limits(sides)}" if sides.any() else "the integrand has no bound"
@@ -174,5 +182,4 @@ class Tails:
         if moment and moment.quantity.custom and moment.statistic in SUMS:
             inside = singularities(self.target, moment, self.centre, self.index)
             how = np.where(inside == "", how, inside)
-        near, far = (heights[:, part].max(axis=1) for part in (lattice.distance <= 1, lattice.far))
         return Probed(heights, how, far > near - _SMALL)

@@ -34,7 +34,9 @@ class Factoring:
         self._parts: dict[Symbol, tuple[Symbol | None, Symbol | None]] = {}
 
     def mean(self, term: Symbol) -> Symbol:
-        for x in in_order([term]):
+        symbols = in_order([term])
+        self._magnified = set(in_order(x for x in symbols if x.operation not in _LINEAR))
+        for x in symbols:
             self._parts[x] = self._parts_of(x) if x.by_row else (x, None)
             self._means[x] = self._mean_of(x) if x.by_row else x
         return self._means[term]
@@ -49,7 +51,8 @@ class Factoring:
             means = [self._means[each] for each in x.operands]
             found = apply(x.operation, *means)
             if x.operation in _LINEAR and sum(each.by_row for each in x.operands) == 2:
-                return np.where(abs(found) < _CANCELLED * abs(means[0]), math.nan, found)
+                size = abs(found) if x in self._magnified else abs(found) + 0.1  # a plain part of a log density
+                return np.where(size < _CANCELLED * abs(means[0]), math.nan, found)
             return found
         centre, deviation = self._parts[x.operands[0]]
         if centre is None or deviation is None:

@@ -1,5 +1,6 @@
 """Sums of a formula over a batch's rows, at many points. This is where the time goes."""
 
+import copy
 import functools
 from collections.abc import Sequence
 
@@ -8,11 +9,14 @@ import numpy as np
 from lifebayes.inference.sums.factoring import Column, Factoring
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Rows
+from lifebayes.models.data.life_data import EXACT, RIGHT
+from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs, where
 from lifebayes.models.graphs.stages import Stages, stages_of
 from lifebayes.models.kernels.program import Program, Table, trace
-from lifebayes.models.kernels.symbols import Symbol, apply, as_symbol, leaf
+from lifebayes.models.kernels.symbols import OVER_ROWS, Symbol, Untraceable, apply, as_symbol, in_order, leaf
+from lifebayes.models.likelihood import row_formula
 
 # NumPy computes the terms this many at a time, so that the intermediate arrays stay in the processor's cache and small
 # enough for the allocator to reuse.
@@ -39,6 +43,20 @@ def _program(stages: Stages, factored: bool) -> Program | None:
     return trace(lambda *points: _total(stages, factored, 0, points), len(stages.point_slots))
 
 
+@functools.lru_cache(maxsize=256)
+def factors_out(family: Family) -> frozenset[str]:
+    """The parameters of which new values need no new pass over the failures and survivors."""
+    inputs, looped = {name: leaf("input", k) for k, name in enumerate(family.inputs)}, set()
+    try:
+        for kind in (EXACT, RIGHT):
+            stages = stages_of(row_formula(family, kind, 0), ("lower", "upper", "entry"))
+            total = _total(stages, True, 0, stages.of_points(inputs))
+            looped.update(in_order(each for each in in_order([total]) if each.operation in OVER_ROWS))
+    except Untraceable:
+        return frozenset()
+    return frozenset(name for name, each in inputs.items() if each not in looped)
+
+
 class RowSum:
     """One formula over one group of rows. `index` says which replicate each row of the parameters belongs to."""
 
@@ -46,6 +64,7 @@ class RowSum:
     def __init__(self, formula: Formula, rows: Rows) -> None:
         self.stages, self.count = stages_of(formula, tuple(rows.columns)), np.ascontiguousarray(rows.count)
         self.columns = np.array(self.stages.of_rows(rows.columns), dtype=float).reshape(-1, *self.count.shape)
+        self._times = rows.columns["lower"]
         self.form = self.stages, bool(np.isfinite(self.columns).all())
         """All that its kernel depends on. Only finite columns have a mean to factor out."""
 
@@ -60,6 +79,19 @@ class RowSum:
         largest = np.abs(deviations).max(axis=2, initial=np.finfo(float).tiny)
         spreads = largest * np.sqrt((weight * (deviations / largest[..., None]) ** 2).sum(axis=2))
         return Table(weight, [*self.columns, *deviations], [units, *means, *spreads])
+
+    @functools.cached_property
+    def extremes(self) -> "RowSum":
+        """Over each replicate's earliest and latest row alone."""
+        if self.count.shape[1] <= 2:
+            return self
+        times, other = np.where(self.count > 0, self._times, self._times[:, :1]), copy.copy(self)
+        ends = np.stack([times.argmin(axis=1), times.argmax(axis=1)], axis=1)
+        other.count = np.take_along_axis(self.count, ends, 1)
+        other.count[ends[:, 0] == ends[:, 1], 1] = 0.0
+        other.columns = np.take_along_axis(self.columns, ends[None], 2)
+        vars(other).pop("table", None)
+        return other
 
     def traced(self, parameters: Values, table: int) -> Symbol:
         """The sum as part of a larger kernel, among whose tables this is the one of that number."""

@@ -50,6 +50,8 @@ class Batch:
         width = max(part.count.shape[1] for part in parts)
 
         def padded(name: str, column: Array) -> Array:
+            if column.shape[1] == width:
+                return column
             return np.pad(column, ((0, 0), (0, width - column.shape[1])), constant_values=_PADDING.get(name, 0.0))
 
         return cls(

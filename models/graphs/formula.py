@@ -33,9 +33,8 @@ from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.log_array import LogArray, log1mexp, pick, to_floats, where
 from lifebayes.models.graphs.scalar_op import SpecialFunction
-from lifebayes.models.kernels.program import LARGE, Program, trace
+from lifebayes.models.kernels.program import Program, is_large, trace
 
-_MOST_ARRAYS = 64  # that NumPy broadcasts at once
 INTERPRETED = Mode(linker="py", optimizer=None)
 BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
 
@@ -251,8 +250,7 @@ class Formula:
 
     def __call__(self, values: Values) -> Numeric:
         used = [values.get(name) for name in self.uses]
-        is_plain = all(isinstance(each, np.ndarray | float) for each in used)
-        if not (is_plain and 0 < len(used) <= _MOST_ARRAYS and np.broadcast(*used).size >= LARGE and self._program):
+        if not (is_large(used) and self._program):
             return self.all(values)[0]
         (result,) = self._program(used)
         if self._program.partial and (unsure := np.isnan(result)).any():

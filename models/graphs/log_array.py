@@ -14,6 +14,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric
+from lifebayes.models.kernels.program import fused
 
 _FLOATS = 700.0  # the largest log of a float, with a margin
 # exp(-37) is below the rounding of 1, so beyond it the leading term of an expansion is exact.
@@ -55,7 +56,8 @@ def to_floats(x: Numeric, lossy: bool = True) -> Array:
     """Unless `lossy`, what floats cannot hold is NaN, and not 0 or infinite."""
     if not isinstance(x, LogArray):
         return x
-    return x.sign * np.exp(x.log if lossy else np.where((np.abs(x.log) > _FLOATS) & np.isfinite(x.log), np.nan, x.log))
+    log = x.log if lossy else np.where((np.abs(x.log) > _FLOATS) & np.isfinite(x.log), np.nan, x.log)
+    return _signed_exp(x.sign, log)
 
 
 def shape_of(*arrays: Numeric) -> tuple[int, ...]:
@@ -91,15 +93,23 @@ def log1mexp(x: Numeric) -> Numeric:
 
 
 def _add(a: LogArray, b: LogArray) -> LogArray:
-    top = np.maximum(a.log, b.log)
-    gap = np.where(a.log == b.log, 0.0, -np.abs(a.log - b.log))
-    agree = a.sign * b.sign
+    return LogArray(*_signed_sum(a.sign, a.log, b.sign, b.log))
+
+
+@fused
+def _signed_sum(a_sign: Numeric, a: Numeric, b_sign: Numeric, b: Numeric) -> tuple[Array, Array]:
+    top, gap, agree = np.maximum(a, b), np.where(a == b, 0.0, -np.abs(a - b)), a_sign * b_sign
     log = top + np.log1p(agree * np.exp(gap))
     close = (agree < 0) & (gap > -0.5)
     if close.any():
         noise = ((top > _LARGE) | (top < _MINUTE)) & (gap > -_NOISE * np.abs(top)) & (top > -np.inf)
         log = np.where(close, np.where(noise, np.nan, top + np.log(-np.expm1(gap))), log)
-    return LogArray(np.where(a.log >= b.log, a.sign, b.sign), log)
+    return np.where(a >= b, a_sign, b_sign), log
+
+
+@fused
+def _signed_exp(sign: Numeric, log: Numeric) -> Array:
+    return sign * np.exp(log)
 
 
 def _exp(a: LogArray) -> LogArray:

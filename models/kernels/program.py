@@ -1,5 +1,6 @@
 """A traced function, ready to run on arrays that broadcast."""
 
+import ctypes
 import functools
 import math
 import struct
@@ -17,7 +18,12 @@ from lifebayes.models.kernels.vector_math import CALLED, PARTIAL
 
 LARGE = 4000
 """The elements from which a kernel is quicker than a few NumPy calls."""
+_PLAIN = (np.ndarray, float)
 _MANY_LINES = 100  # from here on, what is the same along each line gets a kernel of its own
+
+# The C library hands large blocks back to the system as they are freed, and fetching them again costs more than the
+# arithmetic on them. Once it has seen a block of this size go, it keeps smaller ones for use again.
+np.empty(4_000_000)
 
 
 class Table:
@@ -40,7 +46,10 @@ class Table:
 
 
 def _address(array: Array) -> int:
-    return array.ctypes.data
+    try:  # several times quicker, but not for arrays that are read-only or have gaps
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return array.ctypes.data
 
 
 class Program:
@@ -77,7 +86,11 @@ class Program:
         shape = np.broadcast_shapes(*{each.shape for each in arrays}, (1,) if index is None else (1, 1))
         shape = shape if index is None else (len(index), *shape[1:])
         varies = tuple(each.ndim > 0 and each.shape[-1] > 1 for each in arrays)
-        if len(shape) > 2 and shape[-1] == 1 and not self._operations.intersection(ALONG_LINES):
+        is_pointwise = not self._operations.intersection(ALONG_LINES)
+        if is_pointwise and index is None and len(shape) > 1 and shape[-1] < WIDTH:  # lanes would stand idle
+            found = self([np.broadcast_to(each, shape).ravel() if each.ndim else each for each in arrays])
+            return [each.reshape(shape) for each in found]
+        if is_pointwise and len(shape) > 2 and shape[-1] == 1:
             found = self([each[..., 0] if each.ndim else each for each in arrays], tables, index)
             return [each[..., None] for each in found]
         if len(shape) > 2 and math.prod(shape[:-1]) >= _MANY_LINES and (halves := self._split(varies))[0].is_costly:
@@ -175,6 +188,14 @@ def trace(function: Callable[..., Any], count: int) -> Program | None:
     return program if can_compile() else None
 
 
+def is_large(arrays: Sequence[Numeric]) -> bool:
+    """Whether they are plain floats, and so many that a kernel is worth calling."""
+    sizes = [getattr(each, "size", 1) if isinstance(each, _PLAIN) else 0 for each in arrays]
+    if math.prod(sizes) < LARGE:
+        return False
+    return max(sizes) >= LARGE or math.prod(np.broadcast_shapes(*set(map(np.shape, arrays)))) >= LARGE
+
+
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorates a function of arrays that broadcast, so that large ones go through a kernel.
 
@@ -187,8 +208,7 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def run(*arrays: Numeric, **settings: Any) -> Any:
-        is_large = all(isinstance(each, np.ndarray | float) for each in arrays) and np.broadcast(*arrays).size >= LARGE
-        if not (is_large and (program := program_for(len(arrays), **settings))):
+        if not (is_large(arrays) and (program := program_for(len(arrays), **settings))):
             return function(*arrays, **settings)
         found = program(arrays)
         return found[0] if len(found) == 1 else found

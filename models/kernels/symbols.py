@@ -46,6 +46,10 @@ class Symbol(NDArrayOperatorsMixin):
     def max(self, axis: int) -> "Symbol":
         return self._along("max", axis)
 
+    def any(self) -> bool:
+        """A kernel must be ready for any values."""
+        return True
+
     def _along(self, operation: str, axis: int) -> "Symbol":
         if axis != -1:
             raise Untraceable

@@ -15,7 +15,7 @@ import numpy as np
 from lifebayes.inference.engines.quadrature.grid import Grid
 from lifebayes.inference.engines.quadrature.quantiles import Cells, Reading
 from lifebayes.inference.engines.quadrature.rules import BLOCK_NODES, HALVE, Rules
-from lifebayes.inference.engines.quadrature.shortfalls import log_yardstick, overlooked_modes, remedy, unseen_tails
+from lifebayes.inference.engines.quadrature.shortfalls import UnseenTails, log_yardstick, overlooked_modes, remedy
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, Tails, improper
@@ -173,7 +173,7 @@ class Quadrature(Finiteness):
         wanted = np.zeros((len(index), len(grid.shape), 3), int)
         result = functools.cache(grid.result)
         is_infinite = functools.cache(lambda quantity: (result(quantity)[0] == np.inf).any())
-        overlooked = overlooked_modes(grid, self.rivals)
+        overlooked, unseen = overlooked_modes(grid, self.rivals), UnseenTails(grid, tails, rows, self.tolerance)
         for moment, tally in tallies.items():
             if not (live := tally.open[index]).any():
                 continue
@@ -192,8 +192,7 @@ class Quadrature(Finiteness):
             change = errors[..., 0].copy()
             if not kinked:
                 errors[..., 0] = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
-            heights = probes[moment].log_integrand[rows] - np.where(live, log_size, np.inf)[:, None]
-            errors[..., 1:] += unseen_tails(grid, tails, rows, heights, self.tolerance)
+            errors[..., 1:] += unseen.shares(probes[moment].log_integrand[rows], np.where(live, log_size, np.inf))
             relative = errors.sum(axis=(1, 2))
             allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
             allowed *= _KINK_SLACK if moment and moment.kinked else 1.0

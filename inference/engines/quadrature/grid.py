@@ -233,6 +233,6 @@ class Grid:
             s = _A * np.arcsinh((points[:, axis] - centre) / (width * _A))
             sides[:, axis] = ~sides.any(axis=1) * ((s > nodes[-1]) * 1 - (s < nodes[0]))
             lengths[:, axis] = width * np.cosh(s / _A)
-            nearest = np.clip(np.nan_to_num(np.round((s - nodes[0]) / spacing.step)), 0, len(nodes) - 1)
+            nearest = np.fmin(np.fmax(np.rint((s - nodes[0]) / spacing.step), 0), len(nodes) - 1)
             line = line * len(nodes) + nearest.astype(int)
         return sides, lengths

@@ -15,7 +15,7 @@ from lifebayes.models.arrays import Array
 
 MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
 _MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
-BLOCK_NODES = 1 << 18  # of the replicates that are computed together
+BLOCK_NODES = 1 << 19  # of the replicates that are computed together
 HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
 
 

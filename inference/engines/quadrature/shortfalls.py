@@ -27,18 +27,26 @@ def overlooked_modes(grid: Grid, rivals: Rivals) -> Array:
     return found
 
 
-def unseen_tails(grid: Grid, tails: Tails, rows: Array, heights: Array, tolerance: float) -> Array:
-    """(replicate, axis, side): the share of an integral that the probes find beyond the rule's ends.
+class UnseenTails:
+    """What the probes of some `rows` of the tails find beyond a rule's ends."""
 
-    `heights` is the log of the integrand at each probe, over the integral.
-    """
-    unseen = np.zeros((len(rows), len(grid.shape), 2))
-    row, probe = np.nonzero(heights > math.log(tolerance) - _PROBE_MARGIN - tails.lattice.log_volume)
-    sides, lengths = grid.locate(row, tails.points(rows[row], probe))
-    stray, axis = np.nonzero(sides)
-    share = np.exp(np.fmin(heights[row, probe] + np.log(lengths).sum(axis=1), 0.0))
-    np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share[stray])
-    return unseen
+    def __init__(self, grid: Grid, tails: Tails, rows: Array, tolerance: float) -> None:
+        self.grid, self.tails, self.rows = grid, tails, rows
+        # The least height that matters at each probe. None does at one that is known to lie within the rule.
+        self._least = np.tile(math.log(tolerance) - _PROBE_MARGIN - tails.lattice.log_volume, (len(rows), 1))
+
+    def shares(self, log_integrand: Array, log_integral: Array) -> Array:
+        """(replicate, axis, side)."""
+        unseen, heights = np.zeros((len(self.rows), len(self.grid.shape), 2)), log_integrand - log_integral[:, None]
+        if not len(places := np.flatnonzero(heights > self._least)):
+            return unseen
+        row, probe = np.divmod(places, heights.shape[1])
+        sides, lengths = self.grid.locate(row, self.tails.points(self.rows[row], probe))
+        self._least.ravel()[places[~sides.any(axis=1)]] = np.inf
+        stray, axis = np.nonzero(sides)
+        share = np.exp(np.fmin(heights.ravel()[places[stray]] + np.log(lengths[stray]).sum(axis=1), 0.0))
+        np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share)
+        return unseen
 
 
 def remedy(errors: Array, change: Array, allowed: float, kinked: bool) -> Array:

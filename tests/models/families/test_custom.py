@@ -7,10 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.sums.kernels import kernel_of
-from lifebayes.models.data.life_data import EXACT, RIGHT
-from lifebayes.models.graphs.stages import stages_of
-from lifebayes.models.likelihood import row_formula
+from lifebayes.inference.sums.row_sums import factors_out
 from lifebayes.models.syntax.expressions import variable
 from lifebayes.models.syntax.parser import parse_formula, spell_formula
 from tests.support import SCIPY, every_kind
@@ -192,10 +189,7 @@ def test_a_study_of_a_typed_family_is_compiled_and_matches_the_built_in_one(tmp_
     assert lb.study(spec, family=lb.family(**TYPED["weibull"]), out=tmp_path).equals(own)
     with pytest.raises(lb.InputError, match="different study"):
         lb.study(spec, cdf="1 - exp(-(t*scale)^shape)", out=tmp_path)
-    family = lb.family(**TYPED["generalised-exponential"])
-    assert all(
-        kernel_of(stages_of(row_formula(family, kind, False), ("lower", "upper", "entry"))) for kind in (EXACT, RIGHT)
-    )
+    assert factors_out(lb.family(**TYPED["weibull"])) == {"scale"}
 
 
 @pytest.mark.slow
