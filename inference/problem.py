@@ -19,6 +19,7 @@ from lifebayes.models.families.family import Parameter, TimeScale
 from lifebayes.models.families.shifted import GAP, edge_and_gap
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, as_rows, pick, shape_of, to_floats, to_logs
+from lifebayes.models.kernels.program import LARGE
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
@@ -26,7 +27,7 @@ from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.random_effects import EFFECT
 
-_HOPELESS = -1e22  # a log prior for which no likelihood can make up
+_HOPELESS = -1e22  # a log density for which no other factor can make up
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
 _FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
 
@@ -177,13 +178,23 @@ class Problem(Parametric):
         np.copyto(result, -np.inf, where=failed)
         if (again := failed & matters).any():
             points = {name: pick(each, again)[:, None] for name, each in values.items()}
-            found = self._likelihood_in_logs(self._sums_for(values), points, index[np.nonzero(again)[0]])
-            result[again] = to_floats(found[:, 0])
+            rows = index[np.nonzero(again)[0]]
+            result[again] = self._likelihood_in_logs(points, rows, to_logs(np.zeros((len(rows), 1))))[:, 0]
         return result
 
-    def _likelihood_in_logs(self, sums: Sequence[RowSum | GroupSum], values: Values, index: Array) -> LogArray:
-        parts = (each.in_logs(self.given(values, index), index) for each in sums)
-        return sum(parts, to_logs(np.zeros((len(index), 1))))
+    def _likelihood_in_logs(self, values: Values, index: Array, rest: LogArray) -> Array:
+        """Plus `rest`, as floats. No row can make up for a hopeless one, and that is mostly the first or the last."""
+
+        def total(sums: Sequence[RowSum | GroupSum], chosen: Array) -> Array:
+            given = self.given({name: each[chosen] for name, each in values.items()}, index[chosen])
+            return to_floats(sum((each.in_logs(given, index[chosen]) for each in sums), rest[chosen]))
+
+        sums, found, left = self._sums_for(values), np.full((len(index), 1), -np.inf), np.ones(len(index), bool)
+        if len(index) * self.cost > LARGE and (ends := [each.extremes for each in sums if isinstance(each, RowSum)]):
+            left = ~(total(ends, left)[:, 0] < _HOPELESS)
+        if left.any():
+            found[left] = total(sums, left)
+        return found
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:
@@ -232,14 +243,7 @@ class Problem(Parametric):
 
     @quietly
     def exact_log_posterior(self, values: Values, index: Array, tilt: Numeric) -> Array:
-        """No row can make up for a hopeless one, and those are nearly always the first or the last."""
-        rest, found = tilt + self.log_prior(values, index), np.zeros((len(index), 1))
-        if ends := [each.extremes for each in self._sums_for(values) if isinstance(each, RowSum)]:
-            found = to_floats(self._likelihood_in_logs(ends, values, index) + rest)
-        if (left := ~(found[:, 0] < _HOPELESS)).any():
-            values = {name: each[left] for name, each in values.items()}
-            found[left] = to_floats(self._likelihood_in_logs(self._sums_for(values), values, index[left]) + rest[left])
-        return found
+        return self._likelihood_in_logs(values, index, tilt + self.log_prior(values, index))
 
     @quietly
     def starts(self, space: Space) -> Array:

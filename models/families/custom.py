@@ -322,7 +322,7 @@ def _with_closed_ranges(derived: Family, t: Array) -> Family:
 def _with_time_scales(derived: Family, formula: Formula, exact: bool) -> Family:
     """Find the parameters that carry the unit of time in a `formula` for the log survival, so that their default
     priors can follow the data. Unless `exact`, they are no more than a guide to those."""
-    parameters, factor = derived.parameters, 1.7
+    parameters = derived.parameters
     point = {name: values[1, 0] for name, values in checks.trial_values(parameters).items()}
 
     def log_sf(*arrays: Array) -> Array:
@@ -334,19 +334,24 @@ def _with_time_scales(derived: Family, formula: Formula, exact: bool) -> Family:
     if not (usable := np.isfinite(expected)).any():
         return derived
 
-    def moved(parameter: Parameter, scale: TimeScale | None) -> Array:
+    def moved(parameter: Parameter, scale: TimeScale | None, factor: float) -> Array:
         shift = scale.exponent(point) * math.log(factor) if scale else 0.0
         return point[parameter.name] + shift if parameter.lower < 0 else point[parameter.name] * np.exp(shift)
+
+    def keeps_the_law(choices: list[dict[Parameter, TimeScale]], factor: float) -> Array:
+        columns = (np.array([[moved(p, choice.get(p), factor)] for choice in choices]) for p in parameters)
+        return (np.abs(np.log(-log_sf(factor * t, *columns)) - expected)[:, usable] < 1e-9).all(axis=1)
 
     able = [p for p in parameters if p.lower in (0, -math.inf) and p.upper == math.inf]
     for carriers in (each for size in (1, 2, 3) for each in itertools.combinations(able, size)):
         kinds = [TimeScale(power) for power in (1, -1, 2, -2, 3, -3, 0.5, -0.5)]
         kinds += [TimeScale(sign, p.name) for p in parameters if p not in carriers and p.lower >= 0 for sign in (1, -1)]
         choices = [dict(zip(carriers, each, strict=True)) for each in itertools.product(kinds, repeat=len(carriers))]
-        columns = (np.array([[moved(p, choice.get(p))] for choice in choices]) for p in parameters)
-        same = (np.abs(np.log(-log_sf(factor * t, *columns)) - expected)[:, usable] < 1e-9).all(axis=1)
-        if same.any():
-            scales = {p: dataclasses.replace(each, exact=exact) for p, each in choices[same.argmax()].items()}
+        if (same := keeps_the_law(choices, 1.7)).any():
+            choice = choices[same.argmax()]
+            # A term with a time of its own, such as (t / 5000)^4, may show only in a very different unit.
+            exact = exact and all(keeps_the_law([choice], factor)[0] for factor in (1e-12, 1e12))
+            scales = {p: dataclasses.replace(each, exact=exact) for p, each in choice.items()}
             marked = tuple(dataclasses.replace(p, default=scales.get(p, p.default)) for p in parameters)
             alone = {carriers[0].name: ["flat" if carriers[0].lower < 0 else "log-uniform"]}
             alike = len(carriers) == 1 and not derived.discrete

@@ -256,9 +256,13 @@ class Family:
         if self.log_mean and not age:
             return self.log_mean(**parameters)
         functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
-        return ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age))(
-            *map(parameters.get, self.inputs)
-        )
+        integral, log_unit = ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age)), 0.0
+        if (scale := self.time_scale) and isinstance(scale.default, TimeScale) and not (age or self.covariates):
+            # The mean is proportional to the unit of time, so one integral serves for every scale.
+            x = parameters[scale.name]
+            log_unit = (pt.log(x) if scale.lower == 0 else x) / scale.default.exponent(parameters)
+            parameters = parameters | {scale.name: pt.constant(np.float64(tame_value(scale)))}
+        return integral(*map(parameters.get, self.inputs)) + log_unit
 
     def function(self, name: str) -> numerical_quantiles.Function:
         """The formula of that name as a function of arrays: its own argument, then each of its `inputs` in order."""

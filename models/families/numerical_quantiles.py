@@ -1,26 +1,29 @@
 """Quantiles and mean lives that have no closed form, for float or `LogArray` parameters."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+from lifebayes.models.kernels.program import fused
 
 Function = Callable[..., Numeric]
 """Of a time or a log survival probability, and then each parameter."""
 
 _FLOAT_LOGS = 300.0  # logs of times and parameters up to which floats are trusted
 _EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
-_BLOCK, _SECANT_STEPS = 500, 16
+_BLOCK, _SECANT_STEPS = 2500, 16
 # The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
 # with h = exp(s - exp(-s)). The second stage is for heavy tails. Its last few nodes give only a lower bound, of the
 # right order, for means far beyond the range of floats.
-_STEP = 0.2
+_STEP = 0.15
 _STAGES = (np.arange(-3.6, 4.1, _STEP), np.append(np.arange(4.2, 13.0, _STEP), [14, 16, 24, 32, 48, 64, 599, 600]))
 _NEGLIGIBLE = 34.0
+# The quick way is ∫ t f(t) dt, at log times z = s - exp(-s) widths from the age at which the cumulative hazard is 1.
+_QUICK_STEPS, _QUICK_ENDS = (0.2, 0.05), (-6.5, 7.0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
 
@@ -86,12 +89,50 @@ def log_life_after(functions: tuple[Function, Function, Function], age: float, *
     `functions` give the log quantile, the log survival and the log hazard.
     """
     shape, given = flattened(*parameters)
-    blocks = (slice(start, start + _BLOCK) for start in range(0, int(np.prod(shape)), _BLOCK))
-    found = [_log_life(functions, np.float64(age), [each[block] for each in given]) for block in blocks]
-    return np.concatenate(found).reshape(shape)
+    found, floats = np.full(int(np.prod(shape)), np.nan), [to_floats(each) for each in given]
+    is_near = ~extreme(given)
+    for step in _QUICK_STEPS:
+        for rows in _blocks(is_near & np.isnan(found)):
+            found[rows] = _by_density(functions, np.float64(age), step, [each[rows, None] for each in floats])
+    for rows in _blocks(np.isnan(found)):
+        found[rows] = _by_quantiles(functions, np.float64(age), [each[rows] for each in given])
+    return found.reshape(shape)
 
 
-def _log_life(functions: tuple[Function, Function, Function], age: float, given: list[Numeric]) -> Array:
+def _blocks(chosen: Array) -> Iterator[Array]:
+    rows = np.flatnonzero(chosen)
+    return (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+
+
+def _by_density(functions: tuple[Function, Function, Function], age: float, step: float, columns: list[Array]) -> Array:
+    """It needs only one quantile. NaN unless the rule finds all the probability, and a mean that has settled."""
+    log_quantile, log_sf, log_hazard = functions
+    spent = log_sf(age, *columns) if age else np.zeros((len(columns[0]), 1))
+    typical = np.exp(log_quantile(spent - 1, *columns)) - age
+    width = np.exp(-log_hazard(age + typical, *columns)) / typical
+    s = np.arange(*_QUICK_ENDS, step)
+    left, slopes = _left(typical, width, s - np.exp(-s)), step * (1 + np.exp(-s))
+    mass, terms = _shares(left, log_hazard(age + left, *columns), log_sf(age + left, *columns), spent, width, slopes)
+    mean, ends = terms.sum(axis=1), terms[:, 0] + terms[:, -1]
+    ripple = np.hypot(*(terms @ wave(2 * np.pi * np.arange(len(s)) / 2.1) for wave in (np.cos, np.sin)))
+    is_settled = (np.abs(mass - 1) < 1e-9) & (ripple < 1e-6 * mean) & (ends < 1e-13 * mean)
+    return np.where(is_settled & (terms[:, -1] <= terms[:, -2]), np.log(mean), np.nan)
+
+
+@fused
+def _left(typical: Array, width: Array, z: Array) -> Array:
+    return typical * np.exp(width * z)
+
+
+@fused
+def _shares(left: Array, log_hazard: Array, log_sf: Array, spent: Array, width: Array, slope: Array) -> list[Array]:
+    """The probability that a rule finds, and each node's term of the mean."""
+    share = np.where(left > 0, np.exp(log_hazard + (log_sf - spent)) * left * width * slope, 0.0)
+    share = np.where(log_sf == -np.inf, 0.0, share)
+    return [share.sum(axis=-1), share * left]
+
+
+def _by_quantiles(functions: tuple[Function, Function, Function], age: float, given: list[Numeric]) -> Array:
     log_quantile, log_sf, log_hazard = functions
     result, rows = np.full(shape_of(*given), -np.inf), np.arange(shape_of(*given)[0])
     for s in _STAGES:

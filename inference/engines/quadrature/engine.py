@@ -271,7 +271,8 @@ class Quadrature(Finiteness):
             log_weight = np.where(height > -depth, grid.nodes.log_weight, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
             for moment, values in (pair for pair in zip(moments, found, strict=True) if pair[0].statistic in SUMS):
-                result = self.target.result(moment.quantity, grid.points, grid.index)
+                result = self.target.result(moment.quantity, grid.columns, grid.index)
+                result = np.broadcast_to(result, grid.columns[-1].shape).reshape(log_weight.shape)
                 values[grid.index] = moment.sum(result, log_weight, np.exp(log_weight)).value
         return found
 

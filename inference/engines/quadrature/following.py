@@ -18,6 +18,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.kernels.program import fused
 
 _QUICK_STEPS, _RETRIES = 8, 8
+_MANY_LINES, _STRAGGLERS = 15_000, 0.01  # among so many, such a share is quicker left to a search of its own
 _LONGEST_STEP = 4.0  # in widths, for a step that no line search checks
 _STENCIL = ROUGH_STEP * np.array([-1.0, 0.0, 1.0])
 
@@ -61,7 +62,7 @@ def _by_newton(density: Density, centre: Array, width: Array) -> tuple[Array, Ar
     for _ in range(_QUICK_STEPS):
         heights = density(centre + width * _STENCIL)
         centre, width, settled = _step(heights[..., :1], heights[..., 1:2], heights[..., 2:], centre, width, settled)
-        if settled.all():
+        if settled.size - settled.sum() <= _STRAGGLERS * (settled.size > _MANY_LINES) * settled.size:
             break
     return centre, width, settled > 0
 

@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
 import lifebayes as lb
 from lifebayes.inference.sums.row_sums import factors_out
@@ -226,3 +226,26 @@ def test_the_mles_interval_stays_in_a_declared_range():
     k, reach = fit.estimate("k").value, 1.959964 * np.sqrt(fit.covariance.loc["k", "k"])
     found = fit.interval("k")
     assert [found.lower, found.upper] == pytest.approx(np.tanh(np.arctanh(k) + np.array([-1, 1]) * reach / (1 - k**2)))
+
+
+@pytest.mark.parametrize(
+    ("text", "hazard"),
+    [
+        ("(t/scale)^1.5", lambda t, scale: (t / scale) ** 1.5),
+        ("(t/scale)^1.5 + (t/5000)^5", lambda t, scale: (t / scale) ** 1.5 + (t / 5000) ** 5),
+        ("(t/scale)^0.2 * exp(t/scale)", lambda t, scale: (t / scale) ** 0.2 * np.exp(t / scale)),
+        ("2.5 * log(1 + t/scale)", lambda t, scale: 2.5 * np.log1p(t / scale)),
+    ],
+)
+@pytest.mark.parametrize("age", [0, 3000])
+def test_a_mean_life_with_no_closed_quantile(text, hazard, age):
+    quantity = f"remaining-life({age})" if age else "mean-life"
+    fit = lb.fit(
+        lb.family(cumulative_hazard=text), lb.LifeData([2500, 3100, 4200, 4600]), "mle", quantities=["scale", quantity]
+    )
+    scale, found = (row.value for row in fit.estimates)
+    with np.errstate(over="ignore"):
+        left = integrate.quad(
+            lambda x: np.exp(hazard(age, scale) - hazard(age + 3000 * x, scale)), 0, np.inf, epsrel=1e-10
+        )
+    assert found == pytest.approx(3000 * left[0], rel=1e-8)
