@@ -85,7 +85,7 @@ def _prior(name, value, generator):
     ).item()
 
 
-def _design(n, at, generator):
+def random_design(n, at, generator):
     r, m = int(generator.integers(1, n + 1)), int(generator.integers(1, min(n, 40) + 1))
     t, removals = at(generator.uniform(0.05, 0.95)), ", ".join(map(str, generator.multinomial(n - m, np.ones(m) / m)))
     inspections = ", ".join(repr(at(p)) for p in np.sort(generator.uniform(0.05, 0.95, generator.integers(2, 7))))
@@ -121,7 +121,7 @@ def make_case(number):
     def at(p):
         return float(lifetimes(np.array([[-np.log1p(-p)]]))[0, 0])
 
-    design = _design(n, at, generator)
+    design = random_design(n, at, generator)
     batch = parse_design(design).simulate(lifetimes, generator, 1)
     kept = batch.count[0] > 0
     data = lb.LifeData(lower=batch.lower[0, kept], upper=batch.upper[0, kept], count=batch.count[0, kept])
