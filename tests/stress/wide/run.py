@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import resource
 import signal
 import sys
 import time
@@ -32,6 +33,7 @@ KINDS = {
     "scores": (one_sample(BUILT_IN + TYPED, [1, 2, 2]), judging.as_scores, 100, 50),
 }
 FAULTS, OK_SHARE, PATIENCE = ("wrong", "crash", "hang"), 0.99, 600  # seconds for a block
+MEMORY = 6 * 2**30  # bytes for a worker
 
 
 def make_block(kind, seed, number, size=None):
@@ -45,6 +47,11 @@ def judged(kind, block):
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return list(KINDS[kind][1](block))
+
+
+def _limit_memory():
+    """So that a greedy problem counts as a crash, and spares the machine."""
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
 
 
 def _give_up(*_):
@@ -105,7 +112,7 @@ if __name__ == "__main__":
     arguments.folder.mkdir(parents=True, exist_ok=True)
     tasks = [(kind, k) for kind in arguments.kind or KINDS for k in range(round(arguments.share * KINDS[kind][2]))]
     tasks.sort(key=lambda task: task[1] / KINDS[task[0]][2])  # so that a part of the run has every kind
-    with ProcessPoolExecutor(arguments.workers) as pool:
+    with ProcessPoolExecutor(arguments.workers, initializer=_limit_memory) as pool:
         for block in pool.map(partial(try_block, seed=arguments.seed, folder=arguments.folder), tasks):
             blocks.append(block)
             if block["faults"]:
