@@ -22,19 +22,25 @@ def surpyval_fit(times: np.ndarray, failed: np.ndarray) -> list[float]:
 
 
 def pymc_model(family: str, priors: dict[str, str], sample: Sample) -> Any:
-    """As a user would write it by hand, with no guards for the far tails. The priors are gammas."""
+    """As a user would write it by hand, with no guards for the far tails."""
+    laws, p = {"gamma": pm.Gamma, "normal": pm.Normal, "beta": pm.Beta}, {}
     with pm.Model() as model:
         log_t, failed = pt.log(pm.Data("times", sample[0])), pm.Data("failed", sample[1])
-        p = {name: pm.Gamma(name, *map(float, text[6:-1].split(","))) for name, text in priors.items()}
+        for name, text in priors.items():
+            law, numbers = text.removesuffix(")").split("(")
+            p[name] = laws[law](f"p{len(p)}", *map(float, numbers.split(",")))
         if family == "burr12":
             z = p["alpha"] * log_t - pt.log(p["lam"])
             terms = failed * (pt.log(p["alpha"] * p["gamma"]) + z) - (p["gamma"] + failed) * pt.softplus(z)
-        elif family == "weibull":
-            z = p["shape"] * (log_t - pt.log(p["scale"]))
+        elif family == "regression":  # the first half of the units at x = 0, and the rest at 2
+            z = p["shape"] * (log_t - p["scale[intercept]"] - p["scale[x]"] * np.repeat([0, 2], len(sample[0]) // 2))
             terms = failed * (pt.log(p["shape"]) + z) - pt.exp(z)
         else:
-            z = p["shape"] * (pt.log(p["scale"]) - log_t)
-            terms = pt.switch(failed, pt.log(p["shape"]) + z - pt.exp(z), pt.log1mexp(-pt.exp(z)))
+            z = p["shape"] * (log_t - pt.log(p["scale"]))
+            terms = failed * (pt.log(p["shape"]) + z) - pt.exp(z)
+        if family == "cure(weibull)":
+            share = p["susceptible"]
+            terms = pt.switch(failed, pt.log(share) + terms, pt.log(1 - share + share * pt.exp(terms)))
         pm.Potential("likelihood", terms.sum())
     return model
 

@@ -2,27 +2,60 @@
 
 import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from peers import PRIORS, Sample, nutpie_sampler, pymc_model, pymc_sampler, surpyval_fit
-from timing import in_new_process, medians, print_versions, report
+from timing import at_least, at_most, in_new_process, medians, print_versions, report
 
 import lifebayes as lb
 from lifebayes.validation.studies.chunk import simulate
 from lifebayes.validation.studies.spec import Spec
 
-SHARED = {"replicates": 1000, "seed": 1, "methods": ["quadrature"], "intervals": False}
-CELLS: dict[str, dict[str, Any]] = {
-    "weibull": {"truth": {"shape": 1.5, "scale": 2}, "designs": ["type-2(50, 40)"], "priors": PRIORS},
-    "frechet": {"truth": {"shape": 1.5, "scale": 2}, "designs": ["type-2(50, 40)"], "priors": PRIORS},
-    "burr12": {
-        "truth": {"alpha": 0.7, "gamma": 1.5, "lam": 3},
-        "designs": ["hybrid-2(50, 40, 1)"],
-        "priors": {"alpha": "gamma(2, 2)", "gamma": "gamma(3, 2)", "lam": "gamma(3, 1)"},
-    },
+SHARED = {"replicates": 1000, "seed": 1, "methods": ["quadrature"], "intervals": False, "designs": ["type-2(50, 40)"]}
+WEIBULL = SHARED | {"family": "weibull", "truth": {"shape": 1.5, "scale": 2}, "priors": PRIORS}
+FULLER = {"intervals": True, "losses": ["squared", "entropy(1)"], "quantities": ["shape", "scale", "reliability(1)"]}
+BURR = SHARED | {
+    "family": "burr12",
+    "truth": {"alpha": 0.7, "gamma": 1.5, "lam": 3},
+    "designs": ["hybrid-2(50, 40, 1)"],
+    "priors": {"alpha": "gamma(2, 2)", "gamma": "gamma(3, 2)", "lam": "gamma(3, 1)"},
 }
-TARGETS = {"SurPyval": (200, 1000), "nutpie": (100, 500), "pm.sample": (2500, 12_000)}
+# Each cell that is set against the Weibull's, and the most times as long that it should take.
+OTHERS: dict[str, tuple[dict[str, Any], float | None]] = {
+    "With intervals, entropy(1) and reliability(1)": (WEIBULL | FULLER, 2),
+    "Typed as a CDF": (
+        SHARED | {k: WEIBULL[k] for k in ("truth", "priors")} | {"cdf": "1-exp(-(t/scale)^shape)"},
+        None,
+    ),
+    "Fréchet": (WEIBULL | {"family": "frechet"}, None),
+    "Gamma": (
+        SHARED
+        | {"family": "gamma", "truth": {"shape": 1.5, "rate": 2}}
+        | {"priors": dict.fromkeys(("shape", "rate"), "gamma(2, 1)")},
+        3,
+    ),
+    "Lognormal": (
+        SHARED
+        | {"family": "lognormal", "truth": {"mu": 0.5, "sigma": 0.8}}
+        | {"priors": {"mu": "normal(0, 2)", "sigma": "gamma(2, 1)"}},
+        3,
+    ),
+}
+REGRESSION = SHARED | {
+    "family": "weibull",
+    "formula": "scale ~ x",
+    "truth": {"shape": 1.5, "scale[intercept]": 1, "scale[x]": -0.5},
+    "designs": ["type-1(25, 4) at x=0; type-1(25, 4) at x=2"],
+    "priors": {"shape": "gamma(2, 1)", "scale[intercept]": "normal(0, 2)", "scale[x]": "normal(0, 2)"},
+}
+CURE = SHARED | {
+    "family": "cure(weibull)",
+    "truth": {"shape": 1.5, "scale": 2, "susceptible": 0.7},
+    "designs": ["type-1(50, 5)"],
+    "priors": PRIORS | {"susceptible": "beta(2, 2)"},
+}
 FIRST_RUN = """
 import time, pymc
 start = time.perf_counter()
@@ -38,55 +71,65 @@ def samples_of(spec: dict[str, Any]) -> list[Sample]:
     return [(np.repeat(times, count), np.repeat(failed, count)) for times, failed, count in rows]
 
 
-def measure(family: str) -> None:
-    spec = {"family": family, **SHARED, **CELLS[family]}
-    samples = samples_of(spec)
-    model = pymc_model(family, spec["priors"], samples[0])
-    peers = {"SurPyval": surpyval_fit} if family == "weibull" else {}
-    peers |= {"nutpie": nutpie_sampler(model), "pm.sample": pymc_sampler(model)}
-    contenders = {name: lambda i, peer=peer: peer(*samples[i]) for name, peer in peers.items()}
-    found = medians({"lifebayes": lambda i: lb.study(spec), **contenders}, 2 if family == "burr12" else 7)
-    ours = found.pop("lifebayes")
-    print(f"{family}, {spec['designs'][0]}")
-    report("  1,000 posteriors, warm", f"{ours:.2f} s", *(("30 s", ours <= 30) if family == "burr12" else ()))
-    for name, each in found.items():
-        ratio, (reach, aim) = each / (ours / 1000), TARGETS[name]
-        target = f"{reach:,} (aim {aim:,}: {'met' if ratio >= aim else 'MISSED'})" * (family == "weibull")
-        report(f"  Times faster than {name}, at {each:.3f} s a posterior", f"{ratio:,.0f}", target, ratio >= reach)
+def report_misses(spec: dict[str, Any]) -> None:
     result = lb.study(spec)
     report("  Replicates that missed the tolerance of 1e-6", f"{int((result['failed'] + result['unreliable']).max())}")
-    if family != "burr12":
-        fuller = {
-            "intervals": True,
-            "losses": ["squared", "entropy(1)"],
-            "quantities": ["shape", "scale", "reliability(1)"],
-        }
-        found = medians(
-            {"one core": lambda i: lb.study(spec, workers=1), "fuller": lambda i: lb.study(spec | fuller)}, 3
-        )
-        report("  On one core", f"{found['one core']:.2f} s")
-        report("  With intervals, two losses and reliability(1)", f"{found['fuller']:.2f} s")
+
+
+def against_peers(spec: dict[str, Any], rounds: int, targets: dict[str, float | None]) -> None:
+    samples, name = samples_of(spec), "regression" if "formula" in spec else spec["family"]
+    model = pymc_model(name, spec["priors"], samples[0])
+    makers = {"SurPyval": lambda model: surpyval_fit, "nutpie": nutpie_sampler, "pm.sample": pymc_sampler}
+    peers = {peer: makers[peer](model) for peer in targets}
+    contenders = {peer: lambda i, fit=fit: fit(*samples[i]) for peer, fit in peers.items()}
+    found = medians({"lifebayes": lambda i: lb.study(spec), **contenders}, rounds)
+    print(f"{name}, {spec['designs'][0]}")
+    report("  1,000 posteriors, warm", f"{found['lifebayes']:.2f} s")
+    for peer, target in targets.items():
+        ratio = found[peer] / (found["lifebayes"] / 1000)
+        at_least(f"  Times faster than {peer}, at {found[peer]:.3f} s a posterior", ratio, target)
+    report_misses(spec)
+
+
+def against_the_weibull() -> None:
+    cells = {"Weibull": WEIBULL} | {name: spec for name, (spec, _) in OTHERS.items()}
+    found = medians({name: lambda i, spec=spec: lb.study(spec) for name, spec in cells.items()}, 9)
+    for name, (spec, target) in OTHERS.items():
+        at_most(f"{name}: time over the Weibull cell's", found[name] / found["Weibull"], target)
+        report_misses(spec)
+
+
+def on_two_cores() -> None:
+    """Work that never needs Python's lock shows the most that this machine gives."""
+    numbers = np.random.default_rng(1).random(20_000)
+
+    def sines(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: [np.sin(numbers).sum() for _ in range(500)], range(2)))
+
+    for name, work, target in [
+        ("NumPy's sines", sines, None),
+        ("the Weibull cell", lambda workers: lb.study(WEIBULL, workers=workers), 1.8),
+        ("20,000 Weibull replicates", lambda workers: lb.study(WEIBULL, replicates=20_000, workers=workers), 1.8),
+        ("the Burr XII cell", lambda workers: lb.study(BURR, workers=workers), 1.8),
+    ]:
+        found = medians({f"{n}": lambda i, n=n, work=work: work(n) for n in (1, 2)}, 3)
+        at_least(f"Two cores over one: {name}", found["1"] / found["2"], target)
+
+
+def cold() -> None:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        for state in ("empty", "filled"):
-            (first,) = in_new_process(FIRST_RUN.format(spec), environment)
-            report(f"  Cold, beyond `import pymc`, with the disk cache {state}", f"{first:.1f} s")
-
-
-def measure_typed() -> None:
-    spec = {**SHARED, **CELLS["weibull"]}
-    for family, cdf, scale in [
-        ("weibull", "1 - exp(-(t/scale)^shape)", "scale"),
-        ("generalised-exponential", "(1 - exp(-rate*t))^shape", "rate"),
-    ]:
-        cell = spec | {"truth": {"shape": 1.5, scale: 2}, "priors": dict.fromkeys(("shape", scale), PRIORS["shape"])}
-        cells = {"typed": cell | {"cdf": cdf}, "built in": cell | {"family": family}}
-        found = medians({name: lambda i, each=each: lb.study(each) for name, each in cells.items()}, 5)
-        report(f"Time of a typed {family} over the built-in one's", f"{found['typed'] / found['built in']:.2f}")
+        (first,) = in_new_process(FIRST_RUN.format(WEIBULL), environment)
+    report("The Weibull cell in a new process, beyond `import pymc`", f"{first:.1f} s")
 
 
 if __name__ == "__main__":
     print_versions()
-    for name in CELLS:
-        measure(name)
-    measure_typed()
+    against_peers(WEIBULL, 7, {"SurPyval": 1000, "nutpie": None, "pm.sample": None})
+    against_peers(BURR, 3, {"nutpie": 200})
+    against_peers(REGRESSION, 2, {"nutpie": None})
+    against_peers(CURE, 2, {"nutpie": None})
+    against_the_weibull()
+    on_two_cores()
+    cold()

@@ -34,6 +34,14 @@ def report(what: str, figure: str, target: str = "", met: bool = True) -> None:
     )
 
 
+def at_least(what: str, ratio: float, target: float | None) -> None:
+    report(what, f"{ratio:,.{2 * (ratio < 100)}f}", f"{target:,}" if target else "", ratio >= (target or 0))
+
+
+def at_most(what: str, ratio: float, target: float | None) -> None:
+    report(what, f"{ratio:,.{2 * (ratio < 100)}f}", f"at most {target:,}" if target else "", ratio <= (target or 0))
+
+
 def print_versions() -> None:
     packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numpy", "surpyval"))
     print(f"Python {platform.python_version()}, {packages}\n")
