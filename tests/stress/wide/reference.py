@@ -4,11 +4,10 @@ Every figure is found twice, with all the nodes and with every second one. It is
 grid's edges add nothing.
 """
 
-import functools
 import itertools
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, signal, special
 
 # The (step, reach) of each grid that is tried, by the number of parameters. A node lies 3 sinh(s / 3) widths out.
 GRIDS = {1: [(0.05, 16)], 2: [(0.3, 9), (0.15, 12), (0.07, 15)], 3: [(0.36, 7.2), (0.22, 9)]}
@@ -49,11 +48,13 @@ def placed(log_density, start):
     return centre, frame
 
 
-@functools.cache
-def _integrals(nodes):
-    """(node, place): the integral of each node's sinc function, up to each of `CUTS` places in every step."""
-    places = np.arange((nodes - 1) * CUTS + 1) / CUTS
-    return 0.5 + special.sici(np.pi * (places - np.arange(nodes)[:, None]))[0] / np.pi
+def _integrals(weight):
+    """(line, place): the integral of the sinc series through each line's weights, up to `CUTS` places in every step."""
+    size = (weight.shape[1] - 1) * CUTS + 1
+    spaced = np.zeros((len(weight), size))
+    spaced[:, ::CUTS] = weight
+    rises = 0.5 + special.sici(np.pi * np.arange(1 - size, size) / CUTS)[0] / np.pi
+    return signal.fftconvolve(spaced, rises[None], "same", axes=1)
 
 
 class Dense:
@@ -99,7 +100,7 @@ class Dense:
         outer = np.column_stack([*np.unravel_index(lines, (nodes,) * max(size - 1, 1))])[:, : size - 1]
         start = self.centre + (0 * outer if is_first else 3 * np.sinh(self.s[outer] / 3)) @ self.frame[:, :-1].T
         values = function(start[:, None] + fine[:, None] * self.frame[:, 0 if is_first else -1])
-        masses, found = weight[lines] @ _integrals(nodes), []
+        masses, found = _integrals(weight[lines]), []
         rises, rows = values[:, -1] >= values[:, 0], np.arange(len(lines))
         for each in x:
             gap = np.where(rises[:, None], values - each, each - values)

@@ -33,7 +33,7 @@ KINDS = {
     "scores": (one_sample(BUILT_IN + TYPED, [1, 2, 2]), judging.as_scores, 100, 50),
 }
 FAULTS, OK_SHARE, PATIENCE = ("wrong", "crash", "hang"), 0.99, 600  # seconds for a block
-MEMORY = 6 * 2**30  # bytes for a worker
+MEMORY = 3 * 2**30  # bytes for a worker
 
 
 def make_block(kind, seed, number, size=None):
