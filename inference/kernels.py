@@ -37,8 +37,8 @@ class Kernels:
         self.model, self.space, self.settings, self.sums = model, space, settings, sums
         self._prior_factors = prior_factors
         unknowns = space, space.is_shared, *model.fixed.items(), *settings, model.unknowns
-        forms = sums and tuple(each.form for each in sums)
-        self._programs = _programs_of(*unknowns, *model.priors.values(), model.hyper, model.labelling, forms or None)
+        forms = tuple(each.form for each in sums or ())
+        self._programs = _programs_of(*unknowns, *model.priors.values(), model.hyper, model.labelling, forms)
 
     def _program(self, key: Any, function: Callable[[Callable[[Values], Values], Columns], Numeric]) -> Program | None:
         """`function` takes the map from the unknowns to all that a formula may read, and the coordinates."""

@@ -52,7 +52,7 @@ class Factoring:
             found = apply(x.operation, *means)
             if x.operation in _LINEAR and sum(each.by_row for each in x.operands) == 2:
                 size = abs(found) if x in self._magnified else abs(found) + 0.1  # a plain part of a log density
-                return np.where(size < _CANCELLED * abs(means[0]), math.nan, found)
+                return apply("where", size < _CANCELLED * abs(means[0]), math.nan, found)
             return found
         centre, deviation = self._parts[x.operands[0]]
         if centre is None or deviation is None:
@@ -60,9 +60,9 @@ class Factoring:
         if x.operation == "exp":
             top = self._over_rows("row_max", deviation)
             exponent = np.where(_CANCELLED * abs(centre) > 0.1 + abs(centre + top), math.nan, centre + top)
-            return np.exp(exponent) * self._over_rows("row_mean", np.exp(deviation - top))
+            return apply("exp", exponent) * self._over_rows("row_mean", np.exp(deviation - top))
         if x.operation == "square" and (spread := self._spread(deviation)) is not None:
-            return np.square(centre) + np.square(spread)
+            return apply("square", centre) + apply("square", spread)
         return self._over_rows("row_mean", x)
 
     def _parts_of(self, x: Symbol) -> tuple[Symbol | None, Symbol | None]:

@@ -33,7 +33,7 @@ def _total(stages: Stages, factored: bool, table: int, points: Sequence[Numeric]
     term, units = as_symbol(stages.combine(values, points)[0]), leaf("summary", (table, 1))
     columns = dict(zip(values, map(Column, means, deviations, spreads), strict=True))
     mean = Factoring(table, columns).mean(term) if factored else apply("row_mean", term, table=table)
-    return np.where(units > 0, units * mean, 0.0)
+    return apply("where", units > 0, units * mean, 0.0)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -97,7 +97,7 @@ def _add(a: LogArray, b: LogArray) -> LogArray:
 
 
 @fused
-def _signed_sum(a_sign: Numeric, a: Numeric, b_sign: Numeric, b: Numeric) -> tuple[Array, Array]:
+def _signed_sum(a_sign: Numeric, a: Numeric, b_sign: Numeric, b: Numeric) -> tuple[Numeric, Numeric]:
     top, gap, agree = np.maximum(a, b), np.where(a == b, 0.0, -np.abs(a - b)), a_sign * b_sign
     log = top + np.log1p(agree * np.exp(gap))
     close = (agree < 0) & (gap > -0.5)

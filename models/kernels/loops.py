@@ -18,7 +18,7 @@ from lifebayes.models.kernels.llvm import compiled
 from lifebayes.models.kernels.symbols import ALONG_LINES, OVER_ROWS
 
 _STARTS = {"sum": 0.0, "max": -math.inf, "row_mean": 0.0, "row_max": -math.inf}
-_JOINS = {"sum": np.add, "max": np.maximum}
+_JOINS: dict[str, Any] = {"sum": np.add, "max": np.maximum}
 
 
 class Instruction(NamedTuple):
@@ -120,7 +120,7 @@ class _Loops:
                 if self.steps[k].operation == "row_mean":
                     so_far.set(before + term * self.writer.spread(self._leaf("column", (table, 0))))
                 else:
-                    so_far.set(np.where(term > before, term, before))
+                    so_far.set(self.writer.apply("where", term > before, term, before))
         self.values |= {k: so_far.get() for k, so_far in running.items()}
 
     def _along_line(self, inputs: Sequence[int], chosen: Sequence[int], places: dict[int, Any]) -> None:
@@ -139,10 +139,9 @@ class _Loops:
             self._compute(chosen)
             for k, address in places.items():
                 if k in running:
-                    term = np.where(
-                        Lanes(writer, inside), self._value(steps[k].operands[0]), _STARTS[steps[k].operation]
-                    )
-                    running[k].set(_JOINS[steps[k].operation](running[k].get(), term))
+                    term, operation = self._value(steps[k].operands[0]), steps[k].operation
+                    term = writer.apply("where", Lanes(writer, inside), term, _STARTS[operation])
+                    running[k].set(_JOINS[operation](running[k].get(), term))
                 else:
                     place = self._vector_at(address, (self.line, self.length), (start, WHOLE(1)))
                     writer.store(writer.lanes(self._value(k)), place, align=8)

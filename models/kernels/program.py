@@ -47,7 +47,7 @@ class Table:
 
 def _address(array: Array) -> int:
     try:  # several times quicker, but not for arrays that are read-only or have gaps
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return array.ctypes.data
 

@@ -137,7 +137,7 @@ def _gamma_tails(a: Numeric, log_x: Numeric) -> tuple[Numeric, Numeric, Numeric]
     is_lost |= (a > _LARGE_SHAPE) & (kernel > -a / 100)
     log_sf, log_cdf = np.where(below, other, near), np.where(below, near, other)
     found = log_sf, log_cdf, np.where(below, kernel - other, log_factor)
-    return tuple(np.where(is_lost, math.nan, each) for each in found)
+    return tuple(np.where(is_lost, math.nan, each) for each in found)  # type: ignore[return-value]
 
 
 INLINE: dict[str, Callable[..., Numeric]] = {

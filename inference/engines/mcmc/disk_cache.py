@@ -59,9 +59,9 @@ def _spelt(outputs: Sequence[Tensor]) -> Iterator[Any]:
 
     def spelt(variable: Tensor) -> Any:
         is_new = variable not in numbers and not variable.owner
-        held = np.asarray(variable.data) if isinstance(variable, Constant) else None
-        value = variable.name if held is None else held.tobytes() if held.dtype != object else repr(variable.data)
-        return numbers.setdefault(variable, len(numbers)), is_new and (str(variable.type), np.shape(held), value)
+        held = np.asarray(variable.data if isinstance(variable, Constant) else variable.name)
+        value = repr(held.tolist()) if held.dtype == object else held.tobytes()
+        return numbers.setdefault(variable, len(numbers)), is_new and (str(variable.type), held.shape, value)
 
     for node in toposort(outputs):
         for op in (node.op, getattr(node.op, "scalar_op", node.op), getattr(node.op, "core_op", node.op)):
