@@ -32,7 +32,7 @@ def _series(x: Numeric, terms: Sequence[Numeric]) -> Numeric:
 def exp(x: Numeric) -> Numeric:
     """Results below 1e-307 are 0, since arithmetic on subnormal numbers is slow."""
     inside = np.where(x > 709.79, 709.79, x)
-    shifted = inside * (1 / math.log(2)) + _ROUNDER
+    shifted: Numeric = inside * (1 / math.log(2)) + _ROUNDER
     k = shifted - _ROUNDER
     r = (inside - k * _LN2_HIGH) - k * _LN2_LOW
     result = (2.0 + 2.0 * r * _series(r, _EXP_TERMS)) * ((shifted.bits + 1022) << 52).as_floats
