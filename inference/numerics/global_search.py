@@ -69,13 +69,15 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
     def rough(points: Array, index: Array) -> Array:
         return sketched(points, index) / flattening[index, None]
 
-    found = _scout(rough, best_of(rough, problem.starts(space)), local.peak.point)
-    for _ in range(2 if size == 1 else 1):
-        rows, k = np.nonzero(_best_apart(found, 2))
-        if not len(rows):
-            break
-        more = _along_ridges(space, rough, rows, found[0][rows, k], size)
-        found = [np.concatenate(pair, axis=1) for pair in zip(found, more, strict=True)]
+    guess = best_of(rough, problem.starts(space))
+    found = _explore(space, rough, guess, local.peak.point, thorough=size == 1)
+    # A batch spends as much as a single fit only on the replicates that have shown more than one summit.
+    if size > 1 and len(torn := np.flatnonzero(_best_apart(found, 2).sum(axis=1) > 1)):
+        more = _explore(space.at(torn), lambda u, k: rough(u, torn[k]), guess[torn], local.peak.point[torn], True)
+        spread = _blank(size, more[1].shape[1], len(space))
+        for whole, part in zip(spread, more, strict=True):
+            whole[torn] = part
+        found = _side_by_side(found, spread)
 
     points, heights, settled = found
     new = np.abs(points - local.peak.point[:, None]).max(axis=2) > _SAME
@@ -116,10 +118,28 @@ def _climb(objective: Objective, starts: Array, owner: Array) -> Peak:
     return ascend(height, best_of(height, starts), frame, differenced(height, 0.05), 0.02, 40)
 
 
-def _scout(objective: Objective, guess: Array, known: Array) -> list[Array]:
-    """(replicate, scout) points and heights, and which are summits. The first scout starts from what is `known`."""
+def _explore(space: Space, objective: Objective, guess: Array, known: Array, thorough: bool) -> list[Array]:
+    """(replicate, search) points and heights, and which are summits."""
+    found = _scout(objective, guess, known, thorough)
+    for _ in range(2 if thorough else 1):
+        rows, k = np.nonzero(_best_apart(found, 2))
+        if len(rows):
+            found = _side_by_side(found, _along_ridges(space, objective, rows, found[0][rows, k], len(guess)))
+    return found
+
+
+def _blank(size: int, searches: int, dimension: int) -> list[Array]:
+    return [np.zeros((size, searches, dimension)), np.full((size, searches), -np.inf), np.zeros((size, searches), bool)]
+
+
+def _side_by_side(found: list[Array], more: list[Array]) -> list[Array]:
+    return [np.concatenate(pair, axis=1) for pair in zip(found, more, strict=True)]
+
+
+def _scout(objective: Objective, guess: Array, known: Array, thorough: bool) -> list[Array]:
+    """As `_explore`, from scattered starts. The first scout starts from what is `known`."""
     size, dimension = guess.shape
-    count = 2 ** (min(dimension, 4) + (3 if size == 1 else 0))
+    count = 2 ** (min(dimension, 4) + (3 if thorough else 0))
     uniform = scipy.stats.qmc.Sobol(dimension, rng=0).random(count)
     centres = guess[:, None] + np.sinh(_SCATTER * (2 * uniform - 1)) / 2
     starts = centres[:, :, None] + _LINE[:, None] * np.eye(dimension)[-1]
@@ -141,15 +161,14 @@ def _best_apart(found: list[Array], most: int) -> Array:
 
 
 def _along_ridges(space: Space, objective: Objective, owner: Array, origins: Array, size: int) -> list[Array]:
-    """As `_scout`, but climbing from the humps of the profiles through `origins`."""
+    """As `_explore`, from the humps of the profiles through `origins`."""
     found = profiles.follow(lambda u, k: objective(u, owner[k]), space, origins, _OFFSETS, _DEPTH)
     at_origin = np.broadcast_to(objective(origins[:, None], owner)[:, None], (*found.height.shape[:2], 1))
     rises = np.diff(found.height, axis=2, prepend=at_origin, append=-np.inf) > TIE
     humps = np.nonzero(rises[..., :-1] & ~rises[..., 1:])
     rows = owner[humps[0]]
     place = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    shape = size, place.max(initial=-1) + 1
-    points, heights, settled = np.zeros((*shape, len(space))), np.full(shape, -np.inf), np.zeros(shape, bool)
+    points, heights, settled = _blank(size, place.max(initial=-1) + 1, len(space))
     if len(rows):
         peak = _climb(objective, found.point[humps][:, None], rows)
         points[rows, place], heights[rows, place], settled[rows, place] = peak.point, peak.height, peak.settled

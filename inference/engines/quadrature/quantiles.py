@@ -1,7 +1,7 @@
 """A quantity's posterior quantiles from a quadrature rule.
 
 The mass along each innermost line of the rule is integrated through its sinc interpolant, which is as accurate as the
-rule at twice its step, and cut into fine cells. Across a cell the quantity is taken to be linear.
+rule at twice its step, and cut into fine cells. Across a cell the quantity and the density are taken to be linear.
 """
 
 import functools
@@ -21,7 +21,7 @@ _MAX_CELLS = (2e6, 2e6, 6e5)  # of one replicate, along its first, second or thi
 _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample up to a tolerance of 1e-3
 _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
-_GAIN = 10.0  # the error in a probability is taken to be this much below its change at twice the step
+_GAIN = 10.0  # the error in a line's probability is taken to be this much below its change at twice the step
 _ROUNDING = 1e-11
 _MOST_STEPS = 120
 _NEGLIGIBLE = 1e-14  # a mass
@@ -34,10 +34,15 @@ Reading = tuple[Array, Array, Array]
 def _cell_shares(nodes: int, cuts: int) -> Array:
     """(node, cell): the share of a node's mass that its sinc function puts in each cell."""
     distance = np.arange((nodes - 1) * cuts + 1) / cuts - np.arange(nodes)[:, None]
-    shares = np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
-    # Spreading mass evenly over cells widens every interval. Sharpening by as much leaves no bias for a study to find.
-    shares[:, 1:-1] -= np.diff(shares, 2, axis=1) / 12
-    return shares
+    return np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
+
+
+def _cell_masses(weight: Array, cuts: int) -> Array:
+    """Of each line's cells, with an empty one at either end. Lines too long to cut get a cubic for the sinc series."""
+    if cuts > 1:
+        return weight @ np.pad(_cell_shares(weight.shape[-1], cuts), ((0, 0), (1, 1)))
+    padded = np.pad(weight, ((0, 0), (0, 0), (2, 2)))
+    return (13 * (padded[..., 1:-2] + padded[..., 2:-1]) - (padded[..., :-3] + padded[..., 3:])) / 24
 
 
 def _between(values: Array, places: Array) -> Array:
@@ -67,10 +72,10 @@ def _tamed(results: Array) -> Array:
 
 
 @fused
-def _bounds(left: Array, right: Array) -> tuple[Array, Array]:
-    """Each cell's least value, and its span."""
-    low = np.minimum(left, right)
-    return low, np.maximum(abs(right - left), 1e-16 * abs(low) + 1 / _HUGE)
+def _bounds(left: Array, right: Array, before: Array, after: Array) -> tuple[Array, Array, Array]:
+    """Each cell's least value, its span, and its tilt: by how much its density at that value is below its mean."""
+    low, tilt = np.minimum(left, right), np.where(right > left, after - before, before - after) / 4
+    return low, np.maximum(abs(right - left), 1e-16 * abs(low) + 1 / _HUGE), tilt
 
 
 @fused
@@ -86,12 +91,13 @@ def _mean_and_spread(mass: Array, low: Array, span: Array) -> tuple[Array, Array
 
 
 @fused
-def _below(mass: Array, low: Array, span: Array, x: Array) -> tuple[Array, Array]:
+def _below(mass: Array, tilt: Array, low: Array, span: Array, x: Array) -> tuple[Array, Array]:
     inverse = 1 / span
     covered = (x - low) * inverse
     is_reached, is_passed = covered > 0, covered > 1
     share = np.where(is_passed, 1.0, np.where(is_reached, covered, 0.0))
-    return (mass * share).sum(axis=-1), np.where(is_reached & ~is_passed, mass * inverse, 0.0).sum(axis=-1)
+    density = np.where(is_reached & ~is_passed, (mass - tilt * (1 - 2 * share)) * inverse, 0.0)
+    return ((mass - tilt * (1 - share)) * share).sum(axis=-1), density.sum(axis=-1)
 
 
 class Cells:
@@ -105,13 +111,15 @@ class Cells:
         self.quantity, self.dimension = quantity, len(names)
         spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
         nodes, lines = grid.shape[axis], math.prod(self.outer)
-        cuts = int(min(spacing.step / (_CELL_WIDTH * tolerance), _MAX_CELLS[axis] / (nodes * max(lines, nodes))) + 1)
+        wanted = max(spacing.step / (_CELL_WIDTH * tolerance), 1)
+        cuts = int(min(wanted, _MAX_CELLS[axis] / (nodes * max(lines, nodes))) + 1)
         # Linear cells are off by about an eighth of their squared width, in standard deviations.
         self.coarseness = (spacing.step / cuts) ** 2 / 8
         weight = (grid.nodes if axis + 1 == len(names) else grid.lines).weight.reshape(size, lines, nodes, -1)
         weight = weight.sum(axis=3) if weight.shape[3] > 1 else weight[..., 0]
-        mass = weight @ _cell_shares(nodes, cuts) if cuts > 1 else (weight[..., 1:] + weight[..., :-1]) / 2
-        self.mass = mass / mass.sum(axis=(1, 2), keepdims=True)
+        mass = _cell_masses(weight, cuts)
+        mass /= mass.sum(axis=(1, 2), keepdims=True)
+        self.mass = np.ascontiguousarray(mass[..., 1:-1])
         self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
 
         sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
@@ -122,13 +130,13 @@ class Cells:
             results[:] = results[:, lines // 2, len(s) // 2, None, None]
         if sampled < cuts:
             results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
-        self.low, self.span = _bounds(results[..., :-1], results[..., 1:])
+        self.low, self.span, self.tilt = _bounds(results[..., :-1], results[..., 1:], mass[..., :-2], mass[..., 2:])
         self._ends = results.reshape(size, -1).min(axis=1), results.reshape(size, -1).max(axis=1)
         self._mean, self._spread = _mean_and_spread(self.mass, self.low, self.span)
 
     def _at(self, x: Array) -> tuple[Array, Array]:
         """Each line's mass below x, and the density at x."""
-        below, density = _below(self.mass, self.low, self.span, x[:, None, None])
+        below, density = _below(self.mass, self.tilt, self.low, self.span, x[:, None, None])
         return below, density.sum(axis=1)
 
     @quietly
@@ -162,8 +170,11 @@ class Cells:
         below, by_axis = below.reshape(len(x), *self.outer), np.zeros((len(x), self.dimension))
         by_axis[:, len(self.outer)] = self.ripple
         for axis in reversed(range(len(self.outer))):
-            change = np.abs(below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1).sum(axis=1)
-            by_axis[:, axis], below = change / _GAIN, below.sum(axis=-1)
+            # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
+            # error is as large as the change, though the errors of many such steps mostly cancel.
+            change = (below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1)
+            by_axis[:, axis] = np.maximum(np.abs(change.sum(axis=1)), np.abs(change).sum(axis=1) / _GAIN)
+            below = below.sum(axis=-1)
         by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
         return below, density, by_axis
 
@@ -189,9 +200,13 @@ class Cells:
         error = by_axis.sum(axis=1) + self.coarseness
         if not isinstance(moment, Shortfall):
             return below[None], error[None], by_axis
-        covered = np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
-        gap = np.where(
-            covered > 0, moment.about[:, None, None] - self.quantity.value(self.low + covered * self.span / 2), 0.0
+        about, covered = moment.about[:, None, None], np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
+        # Simpson's rule across the part of each cell that lies below.
+        parts = (
+            weight
+            * (self.mass - self.tilt * (1 - 2 * place))
+            * (about - self.quantity.value(self.low + place * self.span))
+            for weight, place in ((1 / 6, 0.0), (2 / 3, covered / 2), (1 / 6, covered))
         )
-        value = (self.mass * covered * gap).sum(axis=(1, 2))
+        value = np.where(covered > 0, covered * sum(parts), 0.0).sum(axis=(1, 2))
         return value[None], (error * value)[None], by_axis

@@ -76,7 +76,10 @@ class Truth:
         return verdict("estimates", status, found, right, np.array([limit, RISK * right_risk]))
 
     def interval(self, name, status, ends, limit):
-        below = self.rule.below(functools.partial(self.of, name), ends, name == self.names[0])
+        """A quantity may be constant to rounding over much of the posterior, so each end is taken to nine digits."""
+        near = np.ravel([ends + side * 1e-9 * np.abs(ends) for side in (-1, 1)])
+        bracket = self.rule.below(functools.partial(self.of, name), near, name == self.names[0]).reshape(2, 2)
+        below = np.clip(TAILS, *bracket)
         right = TAILS if self.rule.is_settled and (status != "ok" or np.isfinite(below).all()) else np.nan
         return verdict("intervals", status, below, right, limit)
 

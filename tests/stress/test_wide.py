@@ -1,0 +1,54 @@
+"""A slice of the wide stress run, the problems that it has caught out, and proof that it can fail."""
+
+import pytest
+
+from tests.stress.wide.run import FAULTS, KINDS, judged, make_block
+
+
+def outcomes(kind, seed, number, chosen=slice(None), size=None):
+    block = make_block(kind, seed, number, size)
+    block.samples = block.samples[chosen]
+    return {(what, outcome) for figures in judged(kind, block) for what, outcome, _ in figures}
+
+
+def assert_sound(found):
+    assert not [each for each in found if each[1] in FAULTS]
+    assert "ok" in {outcome for _, outcome in found}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_two_problems_of_each_kind(kind):
+    assert_sound(outcomes(kind, 0, 1, size=2))
+
+
+@pytest.mark.parametrize(
+    ("kind", "number", "problem"), [("typed", 1, 0), ("typed", 5, 95), ("built in", 30, 25), ("vague priors", 3, 1)]
+)
+def test_a_studys_interval_of_a_skewed_posterior(kind, number, problem):
+    assert_sound(found := outcomes(kind, 0, number, slice(problem, problem + 1)))
+    assert ("intervals", "ok") in found
+
+
+def test_an_interval_of_a_quantity_that_hardly_moves_with_the_innermost_parameter():
+    assert_sound(outcomes("composites", 0, 0, size=4))
+
+
+def test_a_studys_mle_of_a_mixture_with_two_summits_of_nearly_one_height():
+    assert_sound(found := outcomes("composites", 0, 1, slice(42, 44)))
+    assert ("MLEs", "ok") in found
+
+
+@pytest.mark.parametrize(
+    ("kind", "figures"),
+    [("vague priors", ["estimates", "intervals"]), ("predictions", ["predictions"]), ("scores", ["scores"])],
+)
+def test_it_catches_a_miscounted_likelihood(miscount_likelihood, kind, figures):
+    miscount_likelihood(1.5)
+    assert {(what, "wrong") for what in figures} <= outcomes(kind, 0, 1, size=2)
+
+
+def test_it_catches_the_mle_of_other_data(monkeypatch):
+    block = make_block("vague priors", 0, 1, 2)
+    other = block.data(block.samples.pop())
+    monkeypatch.setattr(block, "data", lambda _: other)
+    assert ("MLEs", "wrong") in {each[:2] for each in judged("vague priors", block)[0]}
