@@ -75,7 +75,7 @@ def test_another_prior_is_compiled_afresh(entry, change):
 
 def test_so_is_another_formula(entry):
     with pytest.raises(Compiles):
-        sample(family=lb.family(cdf="1 - exp(-2*rate*t)", name="exponential"))
+        sample(family=lb.family(cdf="1 - exp(-2*rate*t)"))
 
 
 def test_so_is_the_same_model_after_an_upgrade(entry, monkeypatch):
