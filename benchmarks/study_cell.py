@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,6 +12,7 @@ from timing import at_least, at_most, in_new_process, medians, print_versions, r
 
 import lifebayes as lb
 from lifebayes.validation.studies.chunk import simulate
+from lifebayes.validation.studies.helpers import HELPERS
 from lifebayes.validation.studies.spec import Spec
 
 SHARED = {"replicates": 1000, "seed": 1, "methods": ["quadrature"], "intervals": False, "designs": ["type-2(50, 40)"]}
@@ -76,18 +78,24 @@ def report_misses(spec: dict[str, Any]) -> None:
     report("  Replicates that missed the tolerance of 1e-6", f"{int((result['failed'] + result['unreliable']).max())}")
 
 
+def warm_up(spec: dict[str, Any]) -> None:
+    """Until a helper process is running, as it is in any long study."""
+    deadline = time.monotonic() + 60
+    while not HELPERS.idle and time.monotonic() < deadline:
+        lb.study(spec)
+
+
 def against_peers(spec: dict[str, Any], rounds: int, targets: dict[str, float | None]) -> None:
     samples, name = samples_of(spec), "regression" if "formula" in spec else spec["family"]
     model = pymc_model(name, spec["priors"], samples[0])
     makers = {"SurPyval": lambda model: surpyval_fit, "nutpie": nutpie_sampler, "pm.sample": pymc_sampler}
-    peers = {peer: makers[peer](model) for peer in targets}
-    contenders = {peer: lambda i, fit=fit: fit(*samples[i]) for peer, fit in peers.items()}
-    found = medians({"lifebayes": lambda i: lb.study(spec), **contenders}, rounds)
     print(f"{name}, {spec['designs'][0]}")
-    report("  1,000 posteriors, warm", f"{found['lifebayes']:.2f} s")
     for peer, target in targets.items():
-        ratio = found[peer] / (found["lifebayes"] / 1000)
-        at_least(f"  Times faster than {peer}, at {found[peer]:.3f} s a posterior", ratio, target)
+        fit = makers[peer](model)
+        warm_up(spec)
+        found = medians({"lifebayes": lambda i: lb.study(spec), peer: lambda i, fit=fit: fit(*samples[i])}, rounds)
+        times = f"{found[peer]:.3f} s each, against {found['lifebayes']:.2f} s for all"
+        at_least(f"  Times faster than {peer} ({times})", found[peer] / (found["lifebayes"] / 1000), target)
     report_misses(spec)
 
 
@@ -110,9 +118,10 @@ def on_two_cores() -> None:
     for name, work, target in [
         ("NumPy's sines", sines, None),
         ("the Weibull cell", lambda workers: lb.study(WEIBULL, workers=workers), 1.8),
-        ("20,000 Weibull replicates", lambda workers: lb.study(WEIBULL, replicates=20_000, workers=workers), 1.8),
+        ("10,000 Weibull replicates", lambda workers: lb.study(WEIBULL, replicates=10_000, workers=workers), 1.8),
         ("the Burr XII cell", lambda workers: lb.study(BURR, workers=workers), 1.8),
     ]:
+        warm_up(WEIBULL)
         found = medians({f"{n}": lambda i, n=n, work=work: work(n) for n in (1, 2)}, 3)
         at_least(f"Two cores over one: {name}", found["1"] / found["2"], target)
 
@@ -126,10 +135,11 @@ def cold() -> None:
 
 if __name__ == "__main__":
     print_versions()
-    against_peers(WEIBULL, 7, {"SurPyval": 1000, "nutpie": None, "pm.sample": None})
+    against_peers(WEIBULL, 15, {"SurPyval": 1000, "nutpie": None})
+    against_peers(WEIBULL, 2, {"pm.sample": None})
     against_peers(BURR, 3, {"nutpie": 200})
-    against_peers(REGRESSION, 2, {"nutpie": None})
-    against_peers(CURE, 2, {"nutpie": None})
+    against_peers(REGRESSION, 1, {"nutpie": None})
+    against_peers(CURE, 1, {"nutpie": None})
     against_the_weibull()
     on_two_cores()
     cold()

@@ -8,6 +8,7 @@ import pytest
 from lifebayes.inference import kernels
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.sums.row_sums import RowSum
+from lifebayes.validation.studies import helpers
 
 matplotlib.use("Agg")
 gc.set_threshold(50_000)  # building graphs makes many objects, and Python would look for cycles after every 700
@@ -24,6 +25,12 @@ def _c_only_in_slow_tests(request):
     """PyMC 5's own functions compile their graphs to C, which takes minutes on a new machine."""
     with pytensor.config.change_flags(cxx=pytensor.config.cxx if request.node.get_closest_marker("slow") else ""):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_helpers_unasked(monkeypatch):
+    """Another process would not see what a test has planted in this one."""
+    monkeypatch.setattr(helpers, "WORTH_STARTING", float("inf"))
 
 
 @pytest.fixture

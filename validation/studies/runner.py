@@ -1,9 +1,8 @@
-"""Running a study's chunks, on threads or on a Dask cluster."""
+"""Running a study's chunks, on this machine or on a Dask cluster."""
 
 import contextlib
 import functools
 import itertools
-import json
 import logging
 import os
 import pkgutil
@@ -16,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
+from lifebayes.validation.studies.helpers import HELPERS
 from lifebayes.validation.studies.spec import Chunk, Spec
 from lifebayes.validation.studies.store import Store
 
@@ -28,8 +28,8 @@ _POLL_SECONDS, _POLLS_BETWEEN_COUNTS = 0.01, 100
 _RESUME = "then run the same command: it resumes from any saved chunks."
 
 
-def _on_threads(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -> Finished:
-    """NumPy and the kernels release the interpreter's lock. A sampler uses the cores itself, and is not thread-safe."""
+def _on_this_machine(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -> Finished:
+    """Each thread computes a chunk, or waits for one. A sampler uses the cores itself, and is not thread-safe."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = 1 if spec.samples else workers or min(cores, 8)
     if workers == 1:
@@ -37,7 +37,9 @@ def _on_threads(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -> Fin
         return
     pool = ThreadPoolExecutor(workers)
     try:
-        futures = {pool.submit(run_chunk, spec, chunk): chunk for chunk in chunks}
+        futures = {
+            pool.submit(HELPERS.run, spec, chunk, min(workers, max(len(chunks), 2)) - 1): chunk for chunk in chunks
+        }
         yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
@@ -63,7 +65,7 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
                 f"Cannot use the Dask scheduler ({error}). Start it, with a worker, and check the address."
             ) from None
         try:
-            yield from _on_workers(client, json.dumps([spec.plain, spec.revision], default=float), chunks)
+            yield from _on_workers(client, spec.as_json, chunks)
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError, RuntimeError) as error:
             raise InputError(
                 f"The Dask cluster failed ({type(error).__name__}). Check that it is up and that its workers have "
@@ -143,7 +145,7 @@ def run(
         else:
             remaining.append(chunk)
     if remaining:
-        work = _on_threads(spec, remaining, workers) if scheduler is None else _on_dask(spec, remaining, scheduler)
+        work = _on_this_machine(spec, remaining, workers) if scheduler is None else _on_dask(spec, remaining, scheduler)
         # The matrices are small, and idle BLAS threads would spin on the cores that the chunks need.
         with contextlib.closing(work), _libraries().limit(limits=1, user_api="blas"):
             for chunk, tally in work:

@@ -1,6 +1,7 @@
 """A study's specification, checked in full before any work starts."""
 
 import itertools
+import json
 import math
 import os
 import tomllib
@@ -256,6 +257,11 @@ class Spec:
         wanted = Estimator("published") in self.methods
         if wanted and not any(itertools.starmap(is_published, itertools.product(self.models, self.designs))):
             raise untreated(self.models[0])
+
+    @property
+    def as_json(self) -> str:
+        """The arguments that make it again in another process."""
+        return json.dumps([self.plain, self.revision], default=float)
 
     @property
     def samples(self) -> bool:

@@ -38,7 +38,8 @@ def study(
     out : path, optional
         A folder for the finished chunks and the tables. The same call resumes there.
     workers : int, optional
-        The number of threads. By default one for each core, up to 8.
+        How many chunks to compute at once. By default one for each core, up to 8. Long work is shared with
+        background processes, which end after two idle minutes. With 1, there are none.
     scheduler : str or distributed.Client, optional
         A Dask cluster to run on instead.
     progress : bool, optional

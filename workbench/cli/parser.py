@@ -206,7 +206,7 @@ def _error_map_flags(parser: argparse.ArgumentParser) -> None:
 def _study_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC.toml", help="the truths, designs, priors, methods, losses and quantities")
     parser.add_argument("--out", required=True, metavar="DIR", help="for the results; the same command resumes there")
-    parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one for each core, up to 8)")
+    parser.add_argument("--workers", type=int, metavar="N", help="cores to use (default: one for each core, up to 8)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     _output_flags(parser)
 
