@@ -20,6 +20,7 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
 from lifebayes.models.kernels.program import fused
+from lifebayes.models.quantities import Quantity
 
 _OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])  # from the mode, in its widths
 PROBES = 2 * len(_OFFSETS) + 1
@@ -117,7 +118,14 @@ class Tails:
             self._drop_chance_hits()
         elif self.lattice.stretched.any():
             self._drop_plateaus()
-        self._result = functools.cache(lambda quantity: to_logs(target.function_of(quantity)(self.values, index)))
+        self._result = functools.cache(self._result_of)
+
+    def _result_of(self, quantity: Quantity) -> Numeric:
+        """Far out, a typed formula may cancel to a division by 0. But a probability is never above 1."""
+        result = to_logs(self.target.function_of(quantity)(self.values, self.index))
+        if quantity.positive and quantity.upper < np.inf:
+            return np.minimum(result, np.log(quantity.upper))
+        return result
 
     def _drop_chance_hits(self) -> None:
         """An outermost probe may land on a ridge that all the nearer ones missed. Under a proper prior, one that is

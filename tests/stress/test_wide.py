@@ -33,6 +33,14 @@ def test_an_interval_of_a_quantity_that_hardly_moves_with_the_innermost_paramete
     assert_sound(outcomes("composites", 0, 0, size=4))
 
 
+def test_an_interval_whose_change_with_the_step_vanishes_by_chance():
+    assert_sound(outcomes("composites", 1, 4, slice(33, 34)))
+
+
+def test_a_reliability_is_finite_though_its_formula_cancels_far_out():
+    assert {each for each in outcomes("typed", 1, 2, slice(12, 13)) if each[0] == "estimates"} == {("estimates", "ok")}
+
+
 def test_a_studys_mle_of_a_mixture_with_two_summits_of_nearly_one_height():
     assert_sound(found := outcomes("composites", 0, 1, slice(42, 44)))
     assert ("MLEs", "ok") in found

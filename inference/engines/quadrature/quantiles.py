@@ -171,9 +171,11 @@ class Cells:
         by_axis[:, len(self.outer)] = self.ripple
         for axis in reversed(range(len(self.outer))):
             # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
-            # error is as large as the change, though the errors of many such steps mostly cancel.
-            change = (below @ (-1.0) ** np.arange(self.outer[axis])).reshape(len(x), -1)
-            by_axis[:, axis] = np.maximum(np.abs(change.sum(axis=1)), np.abs(change).sum(axis=1) / _GAIN)
+            # error is as large as the change, though the errors of many such steps mostly cancel. The change can
+            # vanish by chance, and then a slightly longer wave shows it.
+            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [1.0, 0.5]
+            change = (below @ waves).reshape(len(x), -1, 2)
+            by_axis[:, axis] = np.maximum(np.abs(change.sum(axis=1)), np.abs(change).sum(axis=1) / _GAIN).max(axis=1)
             below = below.sum(axis=-1)
         by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
         return below, density, by_axis

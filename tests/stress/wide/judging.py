@@ -84,7 +84,8 @@ class Truth:
         return verdict("intervals", status, below, right, limit)
 
     def mle(self, status, found):
-        """It is sought from the posterior's best node, and from the answer itself. No node may be higher."""
+        """It is sought from the posterior's best node, and from the answer itself. No node may be higher, unless
+        the likelihood is unbounded, when the MLE means the highest summit."""
         free = [replace(p, kind="gamma") if p.kind == "uniform" else p for p in self.priors]
 
         def height(points):
@@ -98,10 +99,11 @@ class Truth:
         starts = [nodes[heights.argmax()], *([found] if np.isfinite(found).all() else [])]
         summits = [each for start in starts if (each := maximum(height, start, 0.2 * np.eye(len(free))))]
         best = max(summits, key=lambda each: each[1], default=None)
-        gap = max(heights.max(), best[1] if best else -np.inf) - height(found[None])[0]
+        highest_node = -np.inf if {"shape2", "sigma2"} & set(self.names) else heights.max()
+        gap = max(highest_node, best[1] if best else -np.inf) - height(found[None])[0]
         if status == "ok" and 1e-5 < gap < np.inf:
             return "MLEs", "wrong", f"The log likelihood is {gap} higher than at {found}"
-        is_highest = best and not height(found[None])[0] > best[1] + 1e-5 and heights.max() < best[1] + 1e-5
+        is_highest = best and not height(found[None])[0] > best[1] + 1e-5 and highest_node < best[1] + 1e-5
         return verdict("MLEs", status, found, *((best[0], MLE * best[2]) if is_highest else (np.nan, np.nan)))
 
 
@@ -132,7 +134,8 @@ def as_a_study(block):
     analysis = analyse(block.model, batch, Settings(interval_tolerance=STUDY_INTERVAL, explain=False))
     estimates = analysis.estimate(analysis.best, [(parse_quantity(q, family), parse_loss(loss)) for q, loss in pairs])
     intervals = analysis.engine(analysis.best).intervals([parse_quantity(q, family) for q in spanned], 0.95)
-    mles = analysis.estimate("mle", [(parse_quantity(q, family), parse_loss("squared")) for q in block.priors])
+    asked = [(parse_quantity(q, family), parse_loss("squared")) for q in block.priors]
+    mles = analysis.estimate("mle", asked) if block.with_mles else []
 
     def judge(truth, k):
         for pair, each in zip(pairs, estimates, strict=True):
@@ -141,7 +144,8 @@ def as_a_study(block):
         for name, ends in zip(spanned, intervals, strict=True):
             status = _word(*(end.status[k] for end in ends))
             yield truth.interval(name, status, [end.value[k] for end in ends], STUDY_INTERVAL)
-        yield truth.mle(_word(*(x.value.status[k] for x in mles)), [x.value.value[k] for x in mles])
+        if mles:
+            yield truth.mle(_word(*(x.value.status[k] for x in mles)), [x.value.value[k] for x in mles])
 
     return [judged(judge, block, rows, k) for k, rows in enumerate(block.samples)]
 

@@ -31,6 +31,7 @@ class Block:
     """Each one's columns."""
     at: dict | None = None
     is_vague: bool = False
+    with_mles: bool = True
 
     def data(self, rows):
         covariates = {"x": rows["x"]} if self.at else None

@@ -10,6 +10,7 @@ import traceback
 import warnings
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -33,6 +34,7 @@ KINDS = {
     "scores": (one_sample(BUILT_IN + TYPED, [1, 2, 2]), judging.as_scores, 100, 50),
 }
 FAULTS, OK_SHARE, PATIENCE = ("wrong", "crash", "hang"), 0.99, 600  # seconds for a block
+MLES_EVERY = 4  # of the blocks that are taken as a study, since the search where there is no MLE takes longest
 MEMORY = 3 * 2**30  # bytes for a worker
 
 
@@ -66,7 +68,8 @@ def try_block(task, seed, folder):
     signal.signal(signal.SIGALRM, _give_up)
     signal.alarm(PATIENCE)
     try:
-        problems = judged(kind, block := make_block(kind, seed, number))
+        block = replace(make_block(kind, seed, number), with_mles=number % MLES_EVERY == 0)
+        problems = judged(kind, block)
     except Exception as error:
         problems = [[("blocks", "hang" if isinstance(error, TimeoutError) else "crash", traceback.format_exc())]]
     signal.alarm(0)
