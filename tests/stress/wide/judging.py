@@ -26,8 +26,9 @@ def verdict(what, status, found, right, limit):
     """Where the reference has no answer, the problem is not known to be well posed."""
     if not np.isfinite(right + limit).all():
         return what, "unchecked" if status == "ok" else "unchecked, not ok", ""
-    is_wrong = status == "ok" and not (np.abs(found - right) <= limit).all()
-    return what, "wrong" if is_wrong else status, f"{found}, not {right} ± {limit}"
+    if status == "ok" and not (np.abs(found - right) <= limit).all():
+        return what, "wrong", f"{found}, not {right} ± {limit}"
+    return what, status, ""
 
 
 class Truth:
@@ -215,5 +216,6 @@ def as_groups(block):
         parts = dict(zip(labels, block.samples[k:] + block.samples, strict=False))
         columns = {name: np.concatenate([rows[name] for rows in parts.values()]) for name in first}
         data = lb.LifeData(**columns, covariates={"group": [x for x, rows in parts.items() for _ in rows["count"]]})
-        found.append(judged(judge, block, first, lb.fit(model, data, losses="squared", tolerance=1e-4, seed=k)))
+        fit = lb.fit(model, data, "importance", losses="squared", tolerance=1e-4, seed=k)
+        found.append(judged(judge, block, first, fit))
     return found

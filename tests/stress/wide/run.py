@@ -23,10 +23,10 @@ from tests.stress.wide.problems import one_sample, regression
 
 # Each kind's maker, its judge, its number of blocks, and the problems in a block.
 KINDS = {
-    "built in": (one_sample(BUILT_IN, [1, 2, 2]), judging.as_a_study, 560, 100),
-    "typed": (one_sample(TYPED, [1, 2, 2, 2]), judging.as_a_study, 120, 100),
-    "vague priors": (one_sample(BUILT_IN[:6] + TYPED[:2], [1, 2, 2], is_vague=True), judging.as_a_study, 120, 50),
-    "three parameters": (one_sample(OF_THREE, [3]), judging.as_a_study, 100, 50),
+    "built in": (one_sample(BUILT_IN, [1, 2, 2]), judging.as_a_study, 638, 100),
+    "typed": (one_sample(TYPED, [1, 2, 2, 2]), judging.as_a_study, 60, 100),
+    "vague priors": (one_sample(BUILT_IN[:6] + TYPED[:2], [1, 2, 2], is_vague=True), judging.as_a_study, 100, 50),
+    "three parameters": (one_sample(OF_THREE, [3]), judging.as_a_study, 84, 50),
     "four to six parameters": (one_sample(BUILT_IN[1:6], [2]), judging.as_groups, 50, 20),
     "covariates": (regression, judging.as_fits, 100, 50),
     "composites": (one_sample(COMPOSITES, [2, 2, 2, 3]), judging.as_a_study, 100, 50),
