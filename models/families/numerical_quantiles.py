@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.families.survival_area import log_area
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.kernels.program import fused
 
@@ -22,6 +23,7 @@ _BLOCK, _SECANT_STEPS = 2500, 16
 _STEP = 0.15
 _STAGES = (np.arange(-3.6, 4.1, _STEP), np.append(np.arange(4.2, 13.0, _STEP), [14, 16, 24, 32, 48, 64, 599, 600]))
 _NEGLIGIBLE = 34.0
+_RIPPLE = 1e-6  # the share of a trapezoid sum that may lie in a wave of about two steps
 # The quick way is ∫ t f(t) dt, at log times z = s - exp(-s) widths from the age at which the cumulative hazard is 1.
 _QUICK_STEPS, _QUICK_ENDS = (0.2, 0.05), (-6.5, 7.0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -114,9 +116,12 @@ def _by_density(functions: tuple[Function, Function, Function], age: float, step
     left, slopes = _left(typical, width, s - np.exp(-s)), step * (1 + np.exp(-s))
     mass, terms = _shares(left, log_hazard(age + left, *columns), log_sf(age + left, *columns), spent, width, slopes)
     mean, ends = terms.sum(axis=1), terms[:, 0] + terms[:, -1]
-    ripple = np.hypot(*(terms @ wave(2 * np.pi * np.arange(len(s)) / 2.1) for wave in (np.cos, np.sin)))
-    is_settled = (np.abs(mass - 1) < 1e-9) & (ripple < 1e-6 * mean) & (ends < 1e-13 * mean)
+    is_settled = (np.abs(mass - 1) < 1e-9) & (_ripple(terms) < _RIPPLE * mean) & (ends < 1e-13 * mean)
     return np.where(is_settled & (terms[:, -1] <= terms[:, -2]), np.log(mean), np.nan)
+
+
+def _ripple(terms: Array) -> Array:
+    return np.hypot(*(terms @ wave(2 * np.pi * np.arange(terms.shape[1]) / 2.1) for wave in (np.cos, np.sin)))
 
 
 @fused
@@ -135,7 +140,8 @@ def _shares(left: Array, log_hazard: Array, log_sf: Array, spent: Array, width: 
 def _by_quantiles(functions: tuple[Function, Function, Function], age: float, given: list[Numeric]) -> Array:
     log_quantile, log_sf, log_hazard = functions
     result, rows = np.full(shape_of(*given), -np.inf), np.arange(shape_of(*given)[0])
-    for s in _STAGES:
+    all_logs, all_terms = np.full((2, len(rows), sum(map(len, _STAGES))), -np.inf)
+    for start, s in zip((0, len(_STAGES[0])), _STAGES, strict=True):
         columns, log_h = [each[rows][:, None] for each in given], s - np.exp(-s)
         h, spent = np.exp(log_h), log_sf(age, *columns) if age else 0.0
         logs = np.broadcast_to(to_floats(log_quantile(spent - h, *columns)), (len(rows), len(s))).copy()
@@ -148,11 +154,18 @@ def _by_quantiles(functions: tuple[Function, Function, Function], age: float, gi
             )
         terms = logs - h + np.log(_STEP * (1 + np.exp(-s))) + log_h
         result[rows] = np.logaddexp(result[rows], logsumexp(terms, axis=1))
+        all_logs[rows, start : start + len(s)], all_terms[rows, start : start + len(s)] = logs, terms
         if s is _STAGES[-1]:  # far out, a mean that is only huge cannot be told from an infinite one
             infinite = rows[logs[:, -1] - logs[:, -2] >= (h[-1] - h[-2]) * (1 - 1e-12)]
             result[infinite] = np.where(extreme(given)[infinite], np.nan, np.inf)
         if not len(rows := rows[(terms[:, -1] > result[rows] - _NEGLIGIBLE) | (terms[:, -1] >= terms[:, -2])]):
             break
+    # Between two humps of the density the quantiles jump, and their sum does not settle.
+    rough = (_ripple(np.exp(all_terms - result[:, None])) > _RIPPLE) & (np.abs(result) < _FLOAT_LOGS) & ~extreme(given)
+    if rough.any():
+        knots = np.fmax.accumulate(all_logs[rough], axis=1)[:, ::-4][:, ::-1]
+        area = log_area(log_sf, age, knots, result[rough], [to_floats(each[rough]) for each in given])
+        result[rough] = np.where(np.isnan(area), result[rough], area)
     return result
 
 

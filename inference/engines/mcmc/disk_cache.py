@@ -1,7 +1,7 @@
 """Compiled samplers on disk, so that a new process need not compile a model that has run before.
 
 An entry is named by a digest of all that its machine code depends on, so a stale one is never asked for. It is written
-whole or not at all, and begins with a digest of its own contents. It holds no data, and nothing is pickled.
+whole or not at all, and begins with a digest of its own contents. It holds no lifetimes, and no pickle.
 """
 
 import base64
@@ -40,17 +40,16 @@ class _Function:
     """What nutpie needs of a function that Numba has compiled."""
 
     def __init__(self, name: str, code: str, bitcode: str) -> None:
+        """It gets an engine of its own. Functions from different processes may share a name and differ in their code,
+        and one engine would run the first for both."""
+        from numba.core.codegen import JITCPUCodegen
+        from numba.core.registry import cpu_target
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(cpu_target.target_context)
         state = name, "object", (base64.b64decode(code), base64.b64decode(bitcode))
-        self._library = _codegen().unserialize_library(state)
+        self._library = JITCPUCodegen(name).unserialize_library(state)
         self.address = self._library.get_pointer_to_function(name)
-
-
-def _codegen() -> Any:
-    from numba.core.registry import cpu_target
-    from numba.core.runtime import rtsys
-
-    rtsys.initialize(cpu_target.target_context)
-    return cpu_target.target_context.codegen()
 
 
 def _spelt(outputs: Sequence[Tensor]) -> Iterator[Any]:

@@ -21,6 +21,12 @@ row = lb.fit(lb.Model("exponential", {{"rate": {PRIOR!r}}}), data, "mcmc").estim
 print([row.value, row.error])
 """
 
+WITH_EACH_PRIOR = """
+import json, sys, lifebayes as lb
+models = [lb.Model("exponential", {"rate": f"gamma({a}, 3)"}) for a in sys.argv[1:]]
+print(json.dumps([lb.fit(model, [1.0, 2.0], "mcmc").estimate("rate").value for model in models]))
+"""
+
 
 class Compiles(Exception):
     pass
@@ -65,6 +71,22 @@ def test_it_serves_a_new_process_and_new_data(entry):
     assert done.returncode == 0, done.stderr
     value, error = json.loads(done.stdout)
     assert value == pytest.approx((2 + 6) / (3 + 11.1), abs=4 * error)
+
+
+@pytest.mark.slow
+def test_two_models_that_were_compiled_at_once_under_the_same_names_stay_apart(tmp_path):
+    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path},cxx=", "PYTHONHASHSEED": "0"}
+
+    def start(*shapes):
+        return subprocess.Popen(
+            [sys.executable, "-c", WITH_EACH_PRIOR, *shapes], env=environment, stdout=subprocess.PIPE
+        )
+
+    for each in [start("12"), start("50"), start("50")]:
+        each.communicate()
+    assert len(list((tmp_path / "lifebayes").iterdir())) == 2
+    means = json.loads(start("12", "50", "30").communicate()[0])
+    assert means == pytest.approx([(a + 2) / (3 + 3) for a in (12, 50, 30)], rel=0.02)
 
 
 @pytest.mark.parametrize("change", [{"prior": "gamma(2, 3.0000001)"}, {"prior": "inverse-gamma(2, 3)"}])

@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import lifebayes as lb
 from lifebayes.inference.sums.row_sums import factors_out
@@ -249,3 +249,13 @@ def test_a_mean_life_with_no_closed_quantile(text, hazard, age):
             lambda x: np.exp(hazard(age, scale) - hazard(age + 3000 * x, scale)), 0, np.inf, epsrel=1e-10
         )
     assert found == pytest.approx(3000 * left[0], rel=1e-8)
+
+
+@pytest.mark.parametrize(("quantity", "age"), [("mean-life", 0), ("remaining-life(0.7)", 0.7)])
+def test_the_mean_life_of_a_density_with_two_humps(quantity, age):
+    family = lb.family(survival="w*exp(-(t/a)^k) + (1-w)*exp(-(t/b)^k)", ranges={"w": (0, 1)})
+    w, b, k = np.array([[0.9, 10, 3], [0.9, 30, 3], [0.5, 10, 4], [0.75, 150, 2], [0.999, 1e5, 1], [0.01, 1e3, 8]]).T
+    areas = [x * special.gamma(1 + 1 / k) * special.gammaincc(1 / k, (age / x) ** k) for x in (1, b)]
+    right = (w * areas[0] + (1 - w) * areas[1]) / (w * np.exp(-(age**k)) + (1 - w) * np.exp(-((age / b) ** k)))
+    life = lb.Model(family).quantity(quantity)
+    np.testing.assert_allclose(life.value(life.formula({"w": w, "a": 1.0, "b": b, "k": k})), right, rtol=1e-6)
