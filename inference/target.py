@@ -23,6 +23,8 @@ class Target(abc.ABC):
     size: int
     space: Space
     smooth: bool = True
+    spiky: bool = False
+    """Whether narrow peaks may stand far apart, as where a mixture's part fits a single failure."""
     proper_prior: bool = False
     """Whether it is known to be a likelihood times a proper prior."""
     far_ridges: bool = True

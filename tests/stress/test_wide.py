@@ -37,8 +37,17 @@ def test_an_interval_whose_change_with_the_step_vanishes_by_chance():
     assert_sound(outcomes("composites", 1, 4, slice(33, 34)))
 
 
+def test_an_interval_of_a_reliability_that_closes_on_1_within_a_cell():
+    assert_sound(outcomes("built in", 2, 110, slice(13, 14)))
+
+
 def test_a_reliability_is_finite_though_its_formula_cancels_far_out():
     assert {each for each in outcomes("typed", 1, 2, slice(12, 13)) if each[0] == "estimates"} == {("estimates", "ok")}
+
+
+@pytest.mark.parametrize(("number", "problem"), [(20, 34), pytest.param(15, 22, marks=pytest.mark.slow)])
+def test_a_mixture_whose_narrow_part_may_sit_on_any_failure(number, problem):
+    assert_sound(outcomes("composites", 2, number, slice(problem, problem + 1)))
 
 
 def test_a_studys_mle_of_a_mixture_with_two_summits_of_nearly_one_height():

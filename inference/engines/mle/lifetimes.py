@@ -103,10 +103,8 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _may_be_unbounded(self) -> Array:
         """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
         model, batch = self.problem.model, self.problem.batch
-        free = [p for p in model.base.parameters if p.name not in model.fixed]
-        has_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
         has_room = model.thresholds or model.family.has_two_parts
-        able = bool(model.family.kinds and has_shape and has_room and not model.family.discrete)
+        able = bool(model.family.kinds and self.problem.has_free_shape and has_room and not model.family.discrete)
         return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _spiked(self, maximum: Maximum) -> Array:

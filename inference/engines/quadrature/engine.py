@@ -42,6 +42,7 @@ _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as th
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
 _NEAR_INFINITE = 2e-3  # in probability: a life that may be infinite rises too steeply for the usual limit
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
+_AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that ends in a valley seems complete
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
 
@@ -76,6 +77,8 @@ class Quadrature(Finiteness):
         self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
         self.spacings = np.zeros((target.size, len(target.space), 3), int)
         """For each replicate, the rule on which its density itself converged."""
+        if target.spiky and len(target.space) > 1:
+            self.spacings[:, -1, 1:] = _AMONG_SPIKES
         self._log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised, self._given_modes = 0, False, modes
@@ -190,7 +193,7 @@ class Quadrature(Finiteness):
             errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
             errors, outskirts = errors[..., :3] + overlooked, errors[..., 3]
             change = errors[..., 0].copy()
-            if not kinked:
+            if not (kinked or self.target.spiky):
                 errors[..., 0] = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
             errors[..., 1:] += unseen.shares(probes[moment].log_integrand[rows], np.where(live, log_size, np.inf))
             relative = errors.sum(axis=(1, 2))

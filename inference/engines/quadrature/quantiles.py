@@ -22,6 +22,7 @@ _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample
 _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a line's probability is taken to be this much below its change at twice the step
+_BENT = 2e-4  # the error in probability from which a quantity's bend within a cell calls for a finer rule
 _ROUNDING = 1e-11
 _MOST_STEPS = 120
 _NEGLIGIBLE = 1e-14  # a mass
@@ -100,6 +101,14 @@ def _below(mass: Array, tilt: Array, low: Array, span: Array, x: Array) -> tuple
     return ((mass - tilt * (1 - share)) * share).sum(axis=-1), density.sum(axis=-1)
 
 
+@fused
+def _bend(mass: Array, before: Array, left: Array, right: Array, after: Array, x: Array) -> Array:
+    """The most probability that is misplaced by taking the quantity to be linear across the cells that hold x."""
+    first, last = abs(left - before), abs(after - right)
+    holds = (np.minimum(left, right) < x) & (x < np.maximum(left, right))
+    return np.where(holds, mass * abs(last - first) / (4 * (last + first) + 1 / _HUGE), 0.0).sum(axis=-1)
+
+
 class Cells:
     """The distribution of the result of a quantity's formula, for the replicates of a grid."""
 
@@ -131,6 +140,7 @@ class Cells:
         if sampled < cuts:
             results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
         self.low, self.span, self.tilt = _bounds(results[..., :-1], results[..., 1:], mass[..., :-2], mass[..., 2:])
+        self._around = results[..., :-3], results[..., 1:-2], results[..., 2:-1], results[..., 3:]
         self._ends = results.reshape(size, -1).min(axis=1), results.reshape(size, -1).max(axis=1)
         self._mean, self._spread = _mean_and_spread(self.mass, self.low, self.span)
 
@@ -168,7 +178,8 @@ class Cells:
         """The probability below x, the density there, and that probability's (replicate, axis) errors."""
         below, density = self._at(x)
         below, by_axis = below.reshape(len(x), *self.outer), np.zeros((len(x), self.dimension))
-        by_axis[:, len(self.outer)] = self.ripple
+        bend = _bend(self.mass[..., 1:-1], *self._around, x[:, None, None]).sum(axis=1)
+        by_axis[:, len(self.outer)] = self.ripple + np.where(bend > _BENT, bend, 0.0)
         for axis in reversed(range(len(self.outer))):
             # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
             # error is as large as the change, though the errors of many such steps mostly cancel. The change can

@@ -78,7 +78,7 @@ class Truth:
 
     def interval(self, name, status, ends, limit):
         """A quantity may be constant to rounding over much of the posterior, so each end is taken to nine digits."""
-        near = np.ravel([ends + side * 1e-9 * np.abs(ends) for side in (-1, 1)])
+        near = np.ravel([ends + side * (1e-9 * np.abs(ends) + 1e-300) for side in (-1, 1)])
         bracket = self.rule.below(functools.partial(self.of, name), near, name == self.names[0]).reshape(2, 2)
         below = np.clip(TAILS, *bracket)
         right = TAILS if self.rule.is_settled and (status != "ok" or np.isfinite(below).all()) else np.nan
