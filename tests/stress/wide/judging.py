@@ -13,7 +13,7 @@ from lifebayes.inference.status import Status
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.quantities import parse_quantity
 from tests.stress.run import PROBABILITY, RISK, VALUE
-from tests.stress.wide.reference import dense_rule, maximum
+from tests.stress.wide.reference import DEPTH, dense_rule, maximum
 
 # Ten times the tolerances of a prediction's probability and of a score; the share of a standard error by which an MLE
 # may be off; and the stated errors by which an estimate from random points may be.
@@ -36,6 +36,7 @@ class Truth:
 
     def __init__(self, block, rows, finest):
         self.block, self.rows, self.priors, self.names = block, rows, list(block.priors.values()), list(block.priors)
+        self.finest = finest
         start = [prior.coordinate(x) for prior, x in zip(self.priors, block.truth.values(), strict=True)]
         self.sizes = np.array([prior.b if prior.kind == "normal" and block.at else 1.0 for prior in self.priors])
         self.rule = dense_rule(self._log_density, np.where(np.isfinite(start), start, 0.0) / self.sizes, finest)
@@ -62,6 +63,15 @@ class Truth:
             else np.exp(self.log_sf(self.block.time, points))
         )
 
+    def _far_out(self, name):
+        """Roughly what its mean and its square's owe to places that are too improbable for the rule to keep."""
+        s = np.linspace(-6.5, 6.5, 521)
+        s = np.stack(np.meshgrid(*[s] * len(self.names)), axis=-1).reshape(-1, len(self.names))
+        points = self.rule.centre + np.sinh(s)
+        logs = self._log_density(points) - self.rule.log_total + np.log(0.025 * np.cosh(s)).sum(axis=1)
+        sizes = np.log(np.abs(self.of(name, points)))
+        return np.array([np.exp(logs + power * sizes)[logs < -DEPTH].sum() for power in (1, 2)])
+
     def estimate(self, name, loss, status, value, risk, error=0.0):
         mean, x = self.rule.mean, self.of(name, self.rule.points)
         if loss == "entropy(1)":
@@ -70,6 +80,10 @@ class Truth:
         else:
             f = np.log(x) if loss == "log-squared" else x
             right, right_risk = np.exp(mean(f)) if loss == "log-squared" else mean(f), mean((f - mean(f)) ** 2)
+        if self.finest and self.block.is_vague and name in self.names:
+            right, right_risk = np.where(
+                self._far_out(name) < 1e-7 * np.array([abs(right), right_risk]), [right, right_risk], np.nan
+            )
         limit = max(VALUE * max(abs(right), np.sqrt(right_risk) * (x.min() < 0)), ERRORS * error)
         if error or not risk > 0 or np.isnan(right_risk):
             return verdict("estimates", status, value, right, limit)
