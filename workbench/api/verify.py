@@ -6,7 +6,7 @@ from typing import Any
 
 from lifebayes.api.arguments import Asked, Names
 from lifebayes.api.preparation import asked_of, computed, conditions_of, implied_methods, prepare, settings_of
-from lifebayes.inference.method import EBayes, Method
+from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
 from lifebayes.models.structure.conditions import Conditions
@@ -85,7 +85,7 @@ def verify(
     seed : int
         The same seed gives the same result.
     sampler : Sampler, optional
-        How MCMC is run.
+        How MCMC is run. Where the best method is importance sampling, it also asks for MCMC.
 
     Returns
     -------
@@ -110,6 +110,8 @@ def verify(
         if method.verified(analysis) and not (method.is_reference and analysis.obstacle(name))
     ]
     named = listed("methods", methods, [*usual, *implied_methods(analysis, observed)])
+    if sampler is not None and analysis.methods[analysis.best].error is Error.MONTE_CARLO:
+        named = [*named, *(name for name in usual if analysis.methods[name].gives_chains)]
     chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))
     asked = asked_of(analysis, quantities, losses, *conditions)
     claims = None if claim is None else read_claim(claim, model if observed is None else observed)
