@@ -122,7 +122,7 @@ class Tails:
 
     def _result_of(self, quantity: Quantity) -> Numeric:
         """Far out, a typed formula may cancel to a division by 0. But a probability is never above 1."""
-        result = to_logs(self.target.function_of(quantity)(self.values, self.index))
+        result: Numeric = to_logs(self.target.function_of(quantity)(self.values, self.index))
         if quantity.positive and quantity.upper < np.inf:
             return np.minimum(result, np.log(quantity.upper))
         return result
