@@ -25,6 +25,8 @@ class Target(abc.ABC):
     smooth: bool = True
     spiky: bool = False
     """Whether narrow peaks may stand far apart, as where a mixture's part fits a single failure."""
+    many_maxima: bool = False
+    """Whether its likelihood often has several of nearly one height, as that of a model in two parts does."""
     proper_prior: bool = False
     """Whether it is known to be a likelihood times a proper prior."""
     far_ridges: bool = True

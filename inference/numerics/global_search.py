@@ -71,8 +71,8 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
 
     guess = best_of(rough, problem.starts(space))
     found = _explore(space, rough, guess, local.peak.point, thorough=size == 1)
-    # A batch spends as much as a single fit only on the replicates that have shown more than one summit.
-    if size > 1 and len(torn := np.flatnonzero(_best_apart(found, 2).sum(axis=1) > 1)):
+    # A batch spends as much as a single fit only where rivals are to be expected, and one has shown itself.
+    if size > 1 and problem.many_maxima and len(torn := np.flatnonzero(_best_apart(found, 2).sum(axis=1) > 1)):
         more = _explore(space.at(torn), lambda u, k: rough(u, torn[k]), guess[torn], local.peak.point[torn], True)
         spread = _blank(size, more[1].shape[1], len(space))
         for whole, part in zip(spread, more, strict=True):
