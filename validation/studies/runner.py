@@ -35,11 +35,10 @@ def _on_this_machine(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -
     if workers == 1:
         yield from ((chunk, run_chunk(spec, chunk)) for chunk in chunks)
         return
+    helpers = min(workers, max(len(chunks), 2)) - 1  # this process is a worker too
     pool = ThreadPoolExecutor(workers)
     try:
-        futures = {
-            pool.submit(HELPERS.run, spec, chunk, min(workers, max(len(chunks), 2)) - 1): chunk for chunk in chunks
-        }
+        futures = {pool.submit(HELPERS.run, spec, chunk, helpers): chunk for chunk in chunks}
         yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
