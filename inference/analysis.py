@@ -33,11 +33,29 @@ ONE_SIGMA = 0.6826894921370859
 """The probability within one standard deviation of a normal's mean."""
 
 
+class _Leaning:
+    """The MLE, once it is wanted. Engines refer to this and not to their analysis, so both are freed without delay."""
+
+    def __init__(self, problem: Parametric) -> None:
+        self.problem = problem
+
+    @functools.cached_property
+    def mle(self) -> MaximumLikelihood:
+        return maximum_likelihood(self.problem)
+
+    def __call__(self, quantity: Quantity) -> Numbers:
+        found = self.mle.plug_in(quantity, self.mle.x)
+        reason = np.where(found.ok, "", "A balanced loss leans towards the MLE. " + found.reason)
+        return replace(found.with_values(found.value, 0.0), reason=reason)
+
+
 class Analysis:
     def __init__(self, problem: Parametric, settings: Settings, methods: Mapping[str, Method] | None = None) -> None:
         self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
+        self.at_mle = _Leaning(problem)
+        """What a balanced loss leans towards, for any quantity."""
         self._obstacles: dict[str, str | None] = {}
         self._knowing: dict[tuple[int, ...], Analysis] = {}
 
@@ -50,9 +68,9 @@ class Analysis:
     def modes(self) -> tuple[Peak, Rivals]:
         return find_modes(self.problem)
 
-    @functools.cached_property
+    @property
     def mle(self) -> MaximumLikelihood:
-        return maximum_likelihood(self.problem)
+        return self.at_mle.mle
 
     @functools.cached_property
     def finiteness(self) -> Finiteness:
@@ -122,12 +140,6 @@ class Analysis:
         if isinstance(engine, Posterior):
             engine.at_mle = self.at_mle
         return engine
-
-    def at_mle(self, quantity: Quantity) -> Numbers:
-        """What a balanced loss leans towards."""
-        found = self.mle.plug_in(quantity, self.mle.x)
-        reason = np.where(found.ok, "", "A balanced loss leans towards the MLE. " + found.reason)
-        return replace(found.with_values(found.value, 0.0), reason=reason)
 
     def knowing(self, groups: tuple[int, ...]) -> "Analysis":
         """The analysis in which the random effects of these groups are unknowns too."""

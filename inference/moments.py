@@ -101,57 +101,61 @@ class Moment:
         """The moment over points whose weights sum to 1. It is centred first, so that tiny risks keep their digits."""
         if self.statistic is Statistic.LOG_MEAN_EXP:
             return _log_mean_exp(self.rate * self.f(result), log_weight, weight)
-        root, scaled, mean = _in_halves(self.f(result), weight)
+        f = self.f(result)
+        mean, beyond = np.vecdot(weight, f), [0.0, 0.0]
         if not np.isfinite(mean).all():
-            in_logs = self.quantity.positive and not self.logged
-            scaled = np.where(np.isfinite(scaled), scaled, np.exp(log_weight / 2 + result) if in_logs else scaled)
-            scaled = np.where((weight == 0) & ~np.isfinite(scaled), 0.0, scaled)
-            mean = np.vecdot(root, scaled)
+            in_logs, is_finite = self.quantity.positive and not self.logged, np.isfinite(f)
+            beyond = [_overflowing(np.exp(log_weight + k * result) if in_logs else f**k, f, weight) for k in (1, 2)]
+            f, weight = np.where(is_finite, f, 0.0), np.where(is_finite, weight, 0.0)
+            mean = np.vecdot(weight, f) + np.sum(beyond[0], axis=-1)
         floor = _RESOLUTION * np.abs(mean) + _TINY
         if self.statistic is Statistic.VARIANCE:
-            squares, variance = _squares(root, scaled, mean[..., None])
-            influence = _gaps(squares, weight, variance[..., None])[0]
+            squares, variance = _squares(f, weight, mean[..., None], beyond[1])
+            influence = _gaps(squares, 1.0, weight, variance[..., None])[0]
             return Summed(variance, influence, np.maximum(variance, floor**2 + _TINY))
-        influence, spread = _deviations(root, scaled, mean[..., None])
+        influence, spread = _deviations(f, weight, mean[..., None], beyond[0])
         size = 1.0 if self.logged else np.abs(mean) + floor if self.quantity.positive else np.inf
         return Summed(mean, influence, np.minimum(size, 3 * spread + floor))
 
 
-@fused
-def _in_halves(f: Array, weight: Array) -> tuple[Array, Array, Array]:
-    """The mean, with each weight taken in two halves, so that neither it nor a square leaves the range of floats."""
-    root = np.sqrt(weight)
-    return root, root * f, (root * (root * f)).sum(axis=-1)
+def _overflowing(terms: Array, f: Array, weight: Array) -> Array:
+    """Those at the points where f is not finite. A point without weight cannot make a sum infinite."""
+    return np.where(np.isfinite(f) | ((weight == 0) & ~np.isfinite(terms)), 0.0, terms)
 
 
 @fused
-def _deviations(root: Array, scaled: Array, mean: Array) -> tuple[Array, Array]:
-    influence = root * (scaled - root * mean)
+def _deviations(f: Array, weight: Array, mean: Array, beyond: Numeric) -> tuple[Array, Array]:
+    influence = weight * (f - mean) + beyond
     return influence, abs(influence).sum(axis=-1)
 
 
 @fused
-def _squares(root: Array, scaled: Array, mean: Array) -> tuple[Array, Array]:
-    squares = np.square(scaled - root * mean)
+def _squares(f: Array, weight: Array, mean: Array, beyond: Numeric) -> tuple[Array, Array]:
+    """The weight comes in first, so that a square does not leave the range of floats."""
+    gap = f - mean
+    squares = weight * gap * gap + beyond
     return squares, squares.sum(axis=-1)
 
 
 @fused
-def _gaps(terms: Array, weight: Array, total: Array) -> tuple[Array, Array]:
-    """Between each term and its weight's share of the total; and the sum of their sizes."""
-    gaps = terms - weight * total
+def _gaps(terms: Array, factor: Numeric, weight: Array, total: Numeric) -> tuple[Array, Array]:
+    """Between each term times the factor and its weight's share of the total; and the sum of their sizes."""
+    gaps = terms * factor - weight * total
     return gaps, abs(gaps).sum(axis=-1)
 
 
-@fused
-def _tilted(exponent: Array, log_weight: Array, weight: Array) -> tuple[Array, Array]:
-    tilted = np.where((weight == 0) & ~np.isfinite(exponent), -np.inf, log_weight + exponent)
-    return tilted, tilted.max(axis=-1)
+def _tilted(exponent: Array, log_weight: Array, weight: Array) -> Array:
+    return np.where((weight == 0) & ~np.isfinite(exponent), -np.inf, log_weight + exponent)
 
 
 @fused
-def _below(logs: Array, top: Array) -> tuple[Array, Array]:
-    terms = np.exp(logs - top)
+def _highest(exponent: Array, log_weight: Array, weight: Array) -> Array:
+    return _tilted(exponent, log_weight, weight).max(axis=-1)
+
+
+@fused
+def _below(exponent: Array, log_weight: Array, weight: Array, top: Array) -> tuple[Array, Array]:
+    terms = np.exp(_tilted(exponent, log_weight, weight) - top)
     return terms, terms.sum(axis=-1)
 
 
@@ -161,10 +165,10 @@ def mean_of(f: Array, weight: Array) -> Summed:
 
 
 def _log_mean_exp(exponent: Array, log_weight: Array, weight: Array) -> Summed:
-    tilted, top = _tilted(exponent, log_weight, weight)
-    tilted, total = _below(tilted, top[..., None])
+    top = _highest(exponent, log_weight, weight)
+    tilted, total = _below(exponent, log_weight, weight, top[..., None])
     value = (top + np.log(total))[..., None]
-    influence, spread = _gaps(tilted / total[..., None], weight, 1.0)
+    influence, spread = _gaps(tilted, 1 / total[..., None], weight, 1.0)
     spread *= 3
     if (narrow := spread < 1e-2).any():  # the difference above has cancelled; take it again, term by term
         excess = exponent - value

@@ -87,6 +87,7 @@ class Posterior(Engine):
     def __init__(self, size: int) -> None:
         self.size = size
         self._known: dict[Moment, Numbers] = {}
+        self._estimates: dict[Request, Estimates] = {}
 
     @abc.abstractmethod
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]: ...
@@ -118,8 +119,10 @@ class Posterior(Engine):
         return result.flag(~np.isfinite(result.value), Status.UNDEFINED, "It is beyond the range of floating point.")
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
-        self.expect([m for q, loss in requests if applies(q, loss) for m in (*loss.moments(q), *loss.risk_moments(q))])
-        return [self._estimate(quantity, loss) for quantity, loss in requests]
+        if new := [request for request in requests if request not in self._estimates]:
+            self.expect([m for q, loss in new if applies(q, loss) for m in (*loss.moments(q), *loss.risk_moments(q))])
+            self._estimates |= {request: self._estimate(*request) for request in new}
+        return [self._estimates[request] for request in requests]
 
     def _estimate(self, quantity: Quantity, loss: Loss) -> Estimates:
         if not applies(quantity, loss):

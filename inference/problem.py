@@ -42,10 +42,13 @@ def _is_tame(prior: Prior) -> bool:
 def _in_order(model: Model) -> list[Parameter]:
     """A shift comes first, since given that the rest is regular. Last comes one that has the simplest density given the
     others, which is what the innermost integral wants: one that factors out of the rows, or else the unit of time."""
-    factors = factors_out(model.family) if model.direct and not model.family.kinds and not model.structure else ()
+    family, factors = model.family, set[str]()
+    if not family.kinds and (model.direct or model.unknowns):
+        looped = [name for name in family.names if name not in factors_out(family)]
+        factors = set(model.priors).difference(model.unknowns.definitions.behind(looped) if model.unknowns else looped)
 
     def rank(p: Parameter) -> tuple[bool, ...]:
-        is_shift = bool(model.family.kinds) and p.name in model.thresholds
+        is_shift = bool(family.kinds) and p.name in model.thresholds
         return not is_shift, p.name in factors, isinstance(p.default, TimeScale)
 
     return sorted((prior.parameter for prior in model.priors.values()), key=rank)
@@ -171,29 +174,40 @@ class Problem(Parametric):
     @quietly
     def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
         """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
-        totals, parameters = np.zeros((1, *shape_of(*values.values()))), self.given(values, index)
-        lost: Numeric = False
-        for each in self._sums_for(values):
-            lost = lost | each.add_to(totals, parameters, index, matters)
-        result = totals[0]
+        sums, parameters = self._sums_for(values), self.given(values, index)
+        parts = np.zeros((len(sums), 1, *shape_of(*values.values())))
+        losses = [each.add_to(part, parameters, index, matters) for each, part in zip(sums, parts, strict=True)]
+        result = parts.sum(axis=(0, 1))
         if not isinstance(next(iter(values.values())), LogArray):
             return result
-        failed = ~(result < np.inf) | (lost & (result == -np.inf))
+        failed = ~(result < np.inf) | (functools.reduce(np.logical_or, losses, False) & (result == -np.inf))
         np.copyto(result, -np.inf, where=failed)
         if (again := failed & matters).any():
             points = {name: pick(each, again)[:, None] for name, each in values.items()}
-            rows = index[np.nonzero(again)[0]]
-            result[again] = self._likelihood_in_logs(points, rows, to_logs(np.zeros((len(rows), 1))))[:, 0]
+            result[again] = self._completed(parts[:, 0, again], points, index[np.nonzero(again)[0]])
         return result
 
-    def _likelihood_in_logs(self, values: Values, index: Array, rest: LogArray) -> Array:
+    def _completed(self, parts: Array, values: Values, index: Array) -> Array:
+        """The total of (sum, point) `parts`, of which those that are not finite are found again in logarithms."""
+        sums, is_sound, found = self._sums_for(values), np.isfinite(parts), np.empty(len(index))
+        rest = to_logs(np.where(is_sound, parts, 0.0).sum(axis=0)[:, None])
+        patterns = 2 ** np.arange(len(sums)) @ is_sound
+        for alike in (np.flatnonzero(patterns == each) for each in np.unique(patterns)):
+            chosen = list(itertools.compress(sums, ~is_sound[:, alike[0]]))
+            points = {name: each[alike] for name, each in values.items()}
+            found[alike] = self._likelihood_in_logs(chosen, points, index[alike], rest[alike])[:, 0]
+        return found
+
+    def _likelihood_in_logs(
+        self, sums: Sequence[RowSum | GroupSum], values: Values, index: Array, rest: LogArray
+    ) -> Array:
         """Plus `rest`, as floats. No row can make up for a hopeless one, and that is mostly the first or the last."""
 
         def total(sums: Sequence[RowSum | GroupSum], chosen: Array) -> Array:
             given = self.given({name: each[chosen] for name, each in values.items()}, index[chosen])
             return to_floats(sum((each.in_logs(given, index[chosen]) for each in sums), rest[chosen]))
 
-        sums, found, left = self._sums_for(values), np.full((len(index), 1), -np.inf), np.ones(len(index), bool)
+        found, left = np.full((len(index), 1), -np.inf), np.ones(len(index), bool)
         if len(index) * self.cost > LARGE and (ends := [each.extremes for each in sums if isinstance(each, RowSum)]):
             left = ~(total(ends, left)[:, 0] < _HOPELESS)
         if left.any():
@@ -247,7 +261,7 @@ class Problem(Parametric):
 
     @quietly
     def exact_log_posterior(self, values: Values, index: Array, tilt: Numeric) -> Array:
-        return self._likelihood_in_logs(values, index, tilt + self.log_prior(values, index))
+        return self._likelihood_in_logs(self._sums_for(values), values, index, tilt + self.log_prior(values, index))
 
     @quietly
     def starts(self, space: Space) -> Array:

@@ -1,6 +1,7 @@
 """The one error that bad input raises, and help with mistyped names."""
 
 import difflib
+import functools
 import math
 import re
 import unicodedata
@@ -42,6 +43,7 @@ def look_up(kind: str, name: object, table: Mapping[str, T]) -> T:
     raise unknown(kind, name, table)
 
 
+@functools.lru_cache(maxsize=1024)
 def _letters(name: str) -> str:
     """Without case, accents, spaces or dashes, and in British spelling."""
     plain = unicodedata.normalize("NFKD", name).lower()

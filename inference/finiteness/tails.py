@@ -82,7 +82,9 @@ class _Lattice:
 
 @fused
 def _maxima(heights: Array, *log_weights: Array) -> list[Array]:
-    return [np.where(each > -np.inf, heights + each, -np.inf).max(axis=-1) for each in log_weights]
+    """The heights, with minus infinity for NaN; and the highest under each set of weights."""
+    heights = np.fmax(heights, -np.inf)
+    return [heights, *(np.where(each > -np.inf, heights + each, -np.inf).max(axis=-1) for each in log_weights)]
 
 
 _lattice = functools.lru_cache(maxsize=64)(_Lattice)
@@ -118,7 +120,8 @@ class Tails:
             self._drop_chance_hits()
         elif self.lattice.stretched.any():
             self._drop_plateaus()
-        self._result = functools.cache(self._result_of)
+        self._bounded = np.where(self.log_density < np.inf, self.log_density, np.nan)  # a density is never infinite
+        self._results: dict[Quantity, Numeric] = {}
 
     def _result_of(self, quantity: Quantity) -> Numeric:
         """Far out, a typed formula may cancel to a division by 0. But a probability is never above 1."""
@@ -153,22 +156,22 @@ class Tails:
         return self.centre[rows] + self.lattice.offsets[probes]
 
     def _log_integrand(self, moment: Moment) -> Array:
-        size: Numeric = moment.among(self.index).log_size(self._result(moment.quantity))
-        heights = self.log_density + (floats := to_floats(size))
+        if moment.quantity not in self._results:
+            self._results[moment.quantity] = self._result_of(moment.quantity)
+        size: Numeric = moment.among(self.index).log_size(self._results[moment.quantity])
+        heights = self._bounded + (floats := to_floats(size))
         if np.any(large := floats > _RIVAL) and (close := large & ~(self.log_density > -np.inf)).any():
             points = {name: pick(each, close)[:, None] for name, each in self.values.items()}
             tilt = (to_logs(pick(size, close)) + pick(self.log_jacobian, close))[:, None]
             heights[close] = self.target.exact_log_posterior(points, self.index[np.nonzero(close)[0]], tilt)[:, 0]
-        heights[self.log_density == np.inf] = np.nan  # a density is never truly infinite
         return heights
 
     @quietly
     def probe(self, moment: Moment | None) -> Probed:
         """The moment's integrand, or with None the density itself."""
         lattice, density = self.lattice, self.log_density
-        heights = np.where(density < np.inf, density, np.nan) if moment is None else self._log_integrand(moment)
-        heights = np.fmax(heights, -np.inf).reshape(len(self.index), -1)
-        top, before, highest, near, far = _maxima(heights, *lattice.shells)
+        heights = self._bounded if moment is None else self._log_integrand(moment)
+        heights, top, before, highest, near, far = _maxima(heights.reshape(len(self.index), -1), *lattice.shells)
         mode = np.maximum(heights[:, 0], density.reshape(len(heights), -1)[:, 0])
         limit = np.minimum(mode + _OVERWHELMING * (1 + np.abs(mode) * 1e-3), np.finfo(float).max)
         overwhelmed = highest > limit

@@ -49,7 +49,7 @@ def factors_out(family: Family) -> frozenset[str]:
     inputs, looped = {name: leaf("input", k) for k, name in enumerate(family.inputs)}, set()
     try:
         for kind in (EXACT, RIGHT):
-            stages = stages_of(row_formula(family, kind, 0), ("lower", "upper", "entry"))
+            stages = stages_of(row_formula(family, kind, 0), ("lower", "upper", "entry", *family.covariates))
             total = _total(stages, True, 0, stages.of_points(inputs))
             looped.update(in_order(each for each in in_order([total]) if each.operation in OVER_ROWS))
     except Untraceable:

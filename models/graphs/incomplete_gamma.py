@@ -3,6 +3,7 @@
 PyTensor's own underflow in the tails, and their derivative in a takes minutes to compile.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
 from lifebayes.models.arrays import Numeric, quietly
-from lifebayes.models.graphs.log_array import log1mexp, to_floats, where
+from lifebayes.models.graphs.log_array import LogArray, log1mexp, pick, to_floats, to_logs
 from lifebayes.models.graphs.scalar_op import SpecialFunction
 from lifebayes.models.kernels.symbols import vector_form
 
@@ -21,6 +22,9 @@ from lifebayes.models.kernels.symbols import vector_form
 _TAIL, _LEVELS = 300.0, 5
 _TINY = 1e-100  # below this a, Q is proportional to a
 _MAX_TERMS = 100_000
+
+_Form = Callable[[Numeric, Numeric], Numeric]
+"""A function of a and log x."""
 
 
 def _kernel(a: Numeric, log_x: Numeric) -> Numeric:
@@ -51,11 +55,18 @@ def _far_below(a: Numeric, log_x: Numeric) -> Numeric:
     return a * log_x - x - special.gammaln(a + 1) - np.log1p(-x / (a + 1 + x / fraction))
 
 
-def _patched(near: Numeric, side: Numeric, below: Callable[[], Numeric], above: Callable[[], Numeric]) -> Numeric:
-    for sign, tail in ((-1, below), (1, above)):
-        if np.any(side == sign):
-            near = where(side == sign, tail(), near)
-    return near
+def _by_side(a: Numeric, log_x: Numeric, near: _Form, below: _Form, above: _Form) -> Numeric:
+    """Each form where it holds."""
+    side = np.asarray(_side(a, log_x))
+    if not side.any():
+        return near(a, log_x)
+    in_logs = isinstance(a, LogArray) or isinstance(log_x, LogArray)
+    found: Numeric = to_logs(np.ones(side.shape)) if in_logs else np.empty(side.shape)
+    for sign, form in ((0, near), (-1, below), (1, above)):
+        if (there := side == sign).any():
+            part = form(pick(a, there), pick(log_x, there))
+            found[there] = to_logs(part) if in_logs else part
+    return found
 
 
 def _log_share(share: np.ufunc, other: np.ufunc, a: Numeric, log_x: Numeric) -> Numeric:
@@ -67,34 +78,38 @@ def _log_share(share: np.ufunc, other: np.ufunc, a: Numeric, log_x: Numeric) -> 
     return log
 
 
+def _near_sf(a: Numeric, log_x: Numeric) -> Numeric:
+    return _log_share(special.gammaincc, special.gammainc, a, log_x) + np.minimum(np.log(a / _TINY), 0.0)
+
+
+def _sf_below(a: Numeric, log_x: Numeric) -> Numeric:
+    return log1mexp(_far_below(a, log_x))
+
+
+def _sf_above(a: Numeric, log_x: Numeric) -> Numeric:
+    return _kernel(a, log_x) - _far_above(a, log_x)
+
+
 @vector_form("log_gamma_sf")
 @quietly
 def log_sf_values(a: Numeric, log_x: Numeric) -> Numeric:
-    near = _log_share(special.gammaincc, special.gammainc, a, log_x) + np.minimum(np.log(a / _TINY), 0.0)
-    return _patched(
-        near,
-        _side(a, log_x),
-        lambda: log1mexp(_far_below(a, log_x)),
-        lambda: _kernel(a, log_x) - _far_above(a, log_x),
-    )
+    return _by_side(a, log_x, _near_sf, _sf_below, _sf_above)
 
 
 @vector_form("log_gamma_cdf")
 @quietly
 def log_cdf_values(a: Numeric, log_x: Numeric) -> Numeric:
-    return _patched(
-        _log_share(special.gammainc, special.gammaincc, a, log_x),
-        _side(a, log_x),
-        lambda: _far_below(a, log_x),
-        lambda: log1mexp(_kernel(a, log_x) - _far_above(a, log_x)),
-    )
+    near = functools.partial(_log_share, special.gammainc, special.gammaincc)
+    return _by_side(a, log_x, near, _far_below, lambda *point: log1mexp(_sf_above(*point)))
 
 
 @vector_form("log_gamma_hazard")
 @quietly
 def log_hazard_values(a: Numeric, log_x: Numeric) -> Numeric:
-    near = _kernel(a, log_x) - log_sf_values(a, log_x)
-    return _patched(near, _side(a, log_x), lambda: near, lambda: _far_above(a, log_x))
+    def ratio(log_sf: _Form) -> _Form:
+        return lambda *point: _kernel(*point) - log_sf(*point)
+
+    return _by_side(a, log_x, ratio(_near_sf), ratio(_sf_below), _far_above)
 
 
 def _scalar_tails(a: float, log_x: float) -> tuple[float, float, float]:

@@ -103,5 +103,7 @@ def log_gamma_kernel(a: Tensor, log_x: Tensor) -> Tensor:
 def log_gamma_quantile(a: Tensor, log_sf: Tensor) -> Tensor:
     """The log x at which log Q(a, x) is `log_sf`."""
     leading = (log1mexp(log_sf) + pt.gammaln(a + 1)) / a
-    x = pt.switch(log_sf < -LOG_2, pt.gammainccinv(a, pt.exp(log_sf)), pt.gammaincinv(a, -pt.expm1(log_sf)))
+    late = log_sf < -LOG_2  # each inverse is slow, so where it is not wanted it gets a share that takes no search
+    above, below = pt.switch(late, pt.exp(log_sf), 1.0), pt.switch(late, 0.0, -pt.expm1(log_sf))
+    x = pt.switch(late, pt.gammainccinv(a, above), pt.gammaincinv(a, below))
     return pt.switch(leading < -_LINEAR, leading, pt.log(x))

@@ -190,10 +190,7 @@ def trace(function: Callable[..., Any], count: int) -> Program | None:
 
 def is_large(arrays: Sequence[Numeric]) -> bool:
     """Whether they are plain floats, and so many that a kernel is worth calling."""
-    sizes = [getattr(each, "size", 1) if isinstance(each, _PLAIN) else 0 for each in arrays]
-    if math.prod(sizes) < LARGE:
-        return False
-    return max(sizes) >= LARGE or math.prod(np.broadcast_shapes(*set(map(np.shape, arrays)))) >= LARGE
+    return all(isinstance(each, _PLAIN) for each in arrays) and np.broadcast(*arrays).size >= LARGE
 
 
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:

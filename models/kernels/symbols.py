@@ -14,6 +14,7 @@ OVER_ROWS = ("row_mean", "row_max")
 """The operations that run through the rows of a replicate's data."""
 ALONG_LINES = ("sum", "max")
 """Those that run along the last axis. Nothing more can be done with their results."""
+_NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}
 
 
 class Untraceable(Exception):
@@ -99,8 +100,12 @@ def apply(operation: str, *arguments: Numeric, table: int | None = None) -> Symb
             return apply("softplus_of_negative", exponent)
         case "power", _ if last.operation == "constant" and last.detail in (1, 2):
             return first if last.detail == 1 else apply("square", first)
-        case "add", _ if first.operation == "constant" and first.detail == 0:
+        case "log", "multiply" | "divide" if any(each.operation == "exp" for each in first.operands):
+            return apply("add" if first.operation == "multiply" else "subtract", *map(np.log, first.operands))
+        case "add" | "multiply", "constant" if first.detail == _NEUTRAL[operation]:
             return last
+        case _, _ if last.operation == "constant" and last.detail == _NEUTRAL.get(operation):
+            return first
     return _once(operation, operands, table)
 
 

@@ -83,11 +83,13 @@ class _Answers:
         self.spec, self.model, self.batch, self.design = spec, model, batch, spec.designs[chunk[1]]
         seed = int(np.random.SeedSequence(spec.seed, spawn_key=(*chunk, 0)).generate_state(1)[0])
         self.settings = replace(spec.settings, seed=seed, start=spec.truths[chunk[0]])
-        self._analysis = functools.cache(self._analyse)
+        self._analyses: dict[str | None, Analysis] = {}
 
-    def _analyse(self, hyper: str | None) -> Analysis:
-        model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
-        return analyse(model, self.batch, self.settings, all_methods())
+    def _analysis(self, hyper: str | None) -> Analysis:
+        if hyper not in self._analyses:
+            model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
+            self._analyses[hyper] = analyse(model, self.batch, self.settings, all_methods())
+        return self._analyses[hyper]
 
     def at_mle(self, quantity: Quantity) -> Array:
         return self._analysis(self.model.hyper).at_mle(quantity).value

@@ -41,6 +41,7 @@ _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wi
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
 _NEAR_INFINITE = 2e-3  # in probability: a life that may be infinite rises too steeply for the usual limit
+_USUAL = 0.6  # the share of replicates whose needs a starting rule meets, axis by axis
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that ends in a valley seems complete
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
@@ -117,24 +118,25 @@ class Quadrature(Finiteness):
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         dimension, ranks = len(self.target.space), [moment for moment in moments if isinstance(moment, Rank)]
         tallies = {moment: _Tally.blank(self.size) for moment in (None, *moments) if moment not in ranks}
-        block = max(1, BLOCK_NODES // PROBES**dimension)
+        block, usual = max(1, BLOCK_NODES // PROBES**dimension), np.zeros((dimension, 3), int)
         for start in range(0, self.size, block) if len(tallies) > 1 or not self._normalised else ():
             index = np.arange(start, min(start + block, self.size))
-            self._integrate(self._tails if self.size == 1 else Tails(self.target, self.peak, index), tallies)
+            tails = self._tails if self.size == 1 else Tails(self.target, self.peak, index)
+            reached = self._integrate(tails, tallies, self._rules.at_least(self.spacings[index], usual))
+            if not start:  # the rule that most of the first block needed saves the others a round
+                usual = np.sort(reached, axis=0)[int(_USUAL * (len(index) - 1))]
         if not self._normalised:
             self._log_evidence, self._normalised = self._judge_density(tallies[None]), True
         return {m: self._judge(m, tally) for m, tally in tallies.items() if m} | self._ranks(ranks)
 
-    def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally]) -> None:
+    def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally], state: Array) -> Array:
+        """Improve the rules from that `state`. Returns the state in which they end."""
         index = tails.index
         probes = {moment: tails.probe(moment) for moment in tallies}
         hopeless = (probes[None].how != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
         for moment, tally in tallies.items():
             tally.how[index], tally.open[index] = probes[moment].how, (probes[moment].how == "") & ~hopeless
-        state, slow = (
-            self.spacings[index],
-            any(m.quantity.slow and t.open[index].any() for m, t in tallies.items() if m),
-        )
+        slow = any(m.quantity.slow and t.open[index].any() for m, t in tallies.items() if m)
         followed = np.zeros(len(index), bool)
         while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
             for grid, rows in self._rules.grids(index[pending], state[pending]):
@@ -153,6 +155,7 @@ class Quadrature(Finiteness):
             if sprawling.any():
                 self._follow_ridges(index[sprawling], tallies)
                 followed |= sprawling
+        return state
 
     def _follow_ridges(self, index: Array, tallies: Mapping[Moment | None, _Tally]) -> None:
         """Close each integral that diverges along a ridge. Widening the rule would take minutes to show as much."""
@@ -343,7 +346,7 @@ class Quadrature(Finiteness):
         slow = any(quantity.slow or quantity.finite_beyond for quantity, _ in questions)
         while len(pending):
             again = []
-            for grid, _ in self._rules.grids(pending, states[pending], BLOCK_NODES if finally_ask else 2):
+            for grid, _ in self._rules.grids(pending, states[pending], BLOCK_NODES if finally_ask else 3):
                 index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
                 for k, (quantity, ask) in enumerate(questions):
                     if not (live := missed[k, index] > self.interval_tolerance).any():

@@ -15,7 +15,7 @@ from lifebayes.inference.numerics.newton import (
 )
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array
-from lifebayes.models.kernels.program import fused
+from lifebayes.models.kernels.program import LARGE, fused
 
 _QUICK_STEPS, _RETRIES = 8, 8
 _MANY_LINES, _STRAGGLERS = 15_000, 0.01  # among so many, such a share is quicker left to a search of its own
@@ -28,11 +28,12 @@ Density = Callable[[Array], Array]
 def follow(
     target: Target, index: Array, point: Array, frame: Array, distances: Array
 ) -> tuple[Array, Array, Density | None]:
-    """From each (line, axis) point, step so many widths along the first axis of its triangular `frame`.
+    """From each (replicate, line, axis) point, step so many widths along the first axis of its triangular `frame`.
 
     Returns the points reached, with their inner coordinates at the mode, and their frames; and if only one axis is
     left, the density along it.
     """
+    point, frame = point.reshape(-1, point.shape[2]), frame.reshape(-1, *frame.shape[2:])
     outer = point.shape[1] - frame.shape[1] + 1
     columns = np.repeat(point.T, len(distances), axis=1)  # each axis is contiguous, for the functions that follow
     columns[outer - 1 :] += (frame[:, :, 0].T[..., None] * distances).reshape(frame.shape[1], -1)
@@ -53,18 +54,26 @@ def follow(
         owner = np.repeat(index, len(settled) // len(index))
         found = Peak(columns.T, np.zeros(len(settled)), inner, settled)
         _by_search(target, owner, found, np.repeat(point[:, outer:], len(distances), axis=0))
-    return columns.T, cholesky(inner), density
+    point, frame = (each.reshape(len(index), -1, *each.shape[1:]) for each in (columns.T, cholesky(inner)))
+    return point, frame, density
 
 
 def _by_newton(density: Density, centre: Array, width: Array) -> tuple[Array, Array, Array]:
     """Plain steps on all lines at once, which settle nearly all of them."""
     settled = np.zeros(centre.shape)
     for _ in range(_QUICK_STEPS):
-        heights = density(centre + width * _STENCIL)
-        centre, width, settled = _step(heights[..., :1], heights[..., 1:2], heights[..., 2:], centre, width, settled)
+        centre, width, settled = _step(*_around(density, centre, width), centre, width, settled)
         if settled.size - settled.sum() <= _STRAGGLERS * (settled.size > _MANY_LINES) * settled.size:
             break
     return centre, width, settled > 0
+
+
+def _around(density: Density, centre: Array, width: Array) -> list[Array]:
+    """Three points would leave most of a kernel's lanes idle, so many lines take them one at a time."""
+    if centre.size >= LARGE:
+        return [density(centre + width * step) for step in _STENCIL]
+    heights = density(centre + width * _STENCIL)
+    return [heights[..., k, None] for k in range(len(_STENCIL))]
 
 
 @fused

@@ -8,6 +8,7 @@ funnels.
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,8 +116,8 @@ def _masses(log_density: Array, log_volume: Array, top: Array) -> tuple[Array, A
 
 
 @fused
-def _log_masses(log_density: Array, log_volume: Array, shift: Array) -> Array:
-    return log_density + log_volume + shift
+def _weights(mass: Array, factor: Array, log_density: Array, log_volume: Array, shift: Array) -> tuple[Array, Array]:
+    return mass * factor, log_density + log_volume + shift
 
 
 @dataclass(frozen=True)
@@ -127,26 +128,38 @@ class Weights:
     log_weight: Array
 
 
+Lines = tuple[Array, Array]
+"""For lines along one axis: (replicate, line, ...) centres and frames. A centre holds the outer coordinates, then the
+conditional mode of the rest."""
+
+
+@quietly
+def outer_lines(target: Target, peak: Peak, index: Array, spacings: Sequence[Spacing]) -> list[Lines]:
+    """Along each axis but the last of several. They are few, so those of many replicates are found at once."""
+    found = [(peak.point[index][:, None], cholesky(peak.frame[index])[:, None])]
+    for spacing in spacings[:-2]:
+        found.append(follow(target, index, *found[-1], spacing.distances)[:2])
+    return found
+
+
 class Grid:
     """The rule with the given spacings, for the replicates `index` of a target. A line runs along its last axis."""
 
     @quietly
-    def __init__(self, target: Target, peak: Peak, index: Array, spacings: tuple[Spacing, ...]) -> None:
+    def __init__(self, target: Target, outer: Sequence[Lines], index: Array, spacings: tuple[Spacing, ...]) -> None:
         self.target, self.index, self.spacings = target, index, spacings
         self.shape = tuple(len(spacing.s) for spacing in spacings)
-        self.centres: list[Array] = []
-        self.widths: list[Array] = []
+        if len(spacings) > 1:
+            point, frame, density = follow(target, index, *outer[-1], spacings[-2].distances)
+            outer = [*outer, (point, frame)]
+        else:
+            density = target.along_lines([], index)
+        self.centres = [point[..., axis] for axis, (point, _) in enumerate(outer)]
+        self.widths = [frame[..., 0, 0] for _, frame in outer]
         """For each axis: (replicate, node of the axes before it)."""
-        # Each row of `point` is a line's centre: the outer coordinates, then the conditional mode of the rest.
-        point, frame = peak.point[index], cholesky(peak.frame[index])
-        log_volume, density = np.zeros((len(index), 1)), target.along_lines([], index) if len(spacings) == 1 else None
-        for axis, spacing in enumerate(spacings):
-            self.centres.append(point[:, axis].reshape(len(index), -1))
-            self.widths.append(frame[:, 0, 0].reshape(len(index), -1))
-            log_volume = log_volume + np.log(self.widths[-1])
-            if axis + 1 < len(spacings):
-                log_volume = (log_volume[..., None] + spacing.log_volume).reshape(len(index), -1)
-                point, frame, density = follow(target, index, point, frame, spacing.distances)
+        log_volume = np.log(self.widths[0])
+        for spacing, width in zip(spacings, self.widths[1:], strict=False):
+            log_volume = (log_volume[..., None] + spacing.log_volume).reshape(len(index), -1) + np.log(width)
         assert density
         self.columns = self.columns_along(len(spacings) - 1, spacings[-1].distances)
         self._log_density = density(self.columns[-1])
@@ -180,9 +193,9 @@ class Grid:
     @functools.cached_property
     @quietly
     def nodes(self) -> Weights:
-        weight = self._mass * (self.lines.weight / self._line_mass)[..., None]
-        log_weight = _log_masses(self._log_density, self.spacings[-1].log_volume, self._shift[..., None])
-        return Weights(weight.reshape(len(weight), -1), log_weight.reshape(len(weight), -1))
+        factor, shift = (self.lines.weight / self._line_mass)[..., None], self._shift[..., None]
+        both = _weights(self._mass, factor, self._log_density, self.spacings[-1].log_volume, shift)
+        return Weights(*(each.reshape(len(self.index), -1) for each in both))
 
     @functools.cached_property
     def points(self) -> Array:

@@ -25,6 +25,8 @@ _GAIN = 10.0  # the error in a line's probability is taken to be this much below
 _BENT = 2e-4  # the error in probability from which a quantity's bend within a cell calls for a finer rule
 _ROUNDING = 1e-11
 _MOST_STEPS = 120
+_SOLVED = 0.02  # a quantile's miss, as a share of its tail, over the cells' own error
+_SKEWED = 1.5
 _NEGLIGIBLE = 1e-14  # a mass
 
 Reading = tuple[Array, Array, Array]
@@ -80,15 +82,18 @@ def _bounds(left: Array, right: Array, before: Array, after: Array) -> tuple[Arr
 
 
 @fused
-def _powers(mass: Array, low: Array, span: Array, origin: Array) -> tuple[Array, Array]:
+def _powers(mass: Array, low: Array, span: Array, origin: Array) -> list[Array]:
     gap = low + span / 2 - origin
-    return (mass * gap).sum(axis=-1), (mass * gap * gap).sum(axis=-1)
+    return [each.sum(axis=-1) for each in (mass * gap, mass * gap * gap, mass * gap * gap * gap)]
 
 
-def _mean_and_spread(mass: Array, low: Array, span: Array) -> tuple[Array, Array]:
+def _cumulants(mass: Array, low: Array, span: Array) -> tuple[Array, Array, Array]:
+    """The mean, the standard deviation, and the skewness as far as it is a guide to the quantiles."""
     origin = low[:, low.shape[1] // 2, low.shape[2] // 2]
-    first, second = _powers(*(each.reshape(len(mass), -1) for each in (mass, low, span)), origin[:, None])
-    return origin + first, np.sqrt(np.maximum(second - first**2, 0.0))
+    first, second, third = _powers(*(each.reshape(len(mass), -1) for each in (mass, low, span)), origin[:, None])
+    spread = np.sqrt(np.maximum(second - first**2, 0.0))
+    skewness = (third - first * (3 * second - 2 * first**2)) / spread**3
+    return origin + first, spread, np.where(np.abs(skewness) < _SKEWED, skewness, 0.0)
 
 
 @fused
@@ -127,7 +132,7 @@ class Cells:
         weight = (grid.nodes if axis + 1 == len(names) else grid.lines).weight.reshape(size, lines, nodes, -1)
         weight = weight.sum(axis=3) if weight.shape[3] > 1 else weight[..., 0]
         mass = _cell_masses(weight, cuts)
-        mass /= mass.sum(axis=(1, 2), keepdims=True)
+        mass *= 1 / mass.sum(axis=(1, 2), keepdims=True)
         self.mass = np.ascontiguousarray(mass[..., 1:-1])
         self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
 
@@ -142,7 +147,7 @@ class Cells:
         self.low, self.span, self.tilt = _bounds(results[..., :-1], results[..., 1:], mass[..., :-2], mass[..., 2:])
         self._around = results[..., :-3], results[..., 1:-2], results[..., 2:-1], results[..., 3:]
         self._ends = results.reshape(size, -1).min(axis=1), results.reshape(size, -1).max(axis=1)
-        self._mean, self._spread = _mean_and_spread(self.mass, self.low, self.span)
+        self._mean, self._spread, self._skewness = _cumulants(self.mass, self.low, self.span)
 
     def _at(self, x: Array) -> tuple[Array, Array]:
         """Each line's mass below x, and the density at x."""
@@ -150,33 +155,32 @@ class Cells:
         return below, density.sum(axis=1)
 
     @quietly
-    def quantile(self, p: float) -> Array:
-        """By Newton's method on the normal score, kept inside a bracket that is halved on a scale that spans all
-        magnitudes."""
+    def _quantile(self, p: float) -> tuple[Array, Array, Array]:
+        """With what `_at` gives there. By Newton's method on the normal score, from Cornish and Fisher's guess, kept
+        inside a bracket that is halved on a scale that spans all magnitudes."""
         low, high = self._ends
         if not _NEGLIGIBLE < p < 1 - _NEGLIGIBLE:
-            return low if p < 0.5 else high
-        x = np.clip(self._mean + ndtri(p) * self._spread, low, high)
+            return (x := low if p < 0.5 else high), *self._at(x)
+        x = np.clip(self._mean + (ndtri(p) + (ndtri(p) ** 2 - 1) * self._skewness / 6) * self._spread, low, high)
         for _ in range(_MOST_STEPS):
             below, density = self._at(x)
             miss = below.sum(axis=1) - p
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
-            going = (np.abs(miss) > self.coarseness * 1e-3 * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
+            going = (np.abs(miss) > self.coarseness * _SOLVED * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
             if not going.any():
                 break
             score = ndtri(p + miss)
             newton = x - (score - ndtri(p)) * np.exp(-(score**2) / 2) / (math.sqrt(2 * math.pi) * density)
             middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
             x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
-        return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x)
+        return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x), below, density
 
     def value(self, p: float) -> Array:
         """The quantile of the quantity itself."""
-        return self.quantity.value(self.quantile(p))
+        return self.quantity.value(self._quantile(p)[0])
 
-    def _roughness(self, x: Array) -> tuple[Array, Array, Array]:
-        """The probability below x, the density there, and that probability's (replicate, axis) errors."""
-        below, density = self._at(x)
+    def _roughness(self, x: Array, below: Array) -> Array:
+        """The (replicate, axis) errors of the probability below x, from each line's part of it."""
         below, by_axis = below.reshape(len(x), *self.outer), np.zeros((len(x), self.dimension))
         bend = _bend(self.mass[..., 1:-1], *self._around, x[:, None, None]).sum(axis=1)
         by_axis[:, len(self.outer)] = self.ripple + np.where(bend > _BENT, bend, 0.0)
@@ -189,15 +193,15 @@ class Cells:
             by_axis[:, axis] = np.maximum(np.abs(change.sum(axis=1)), np.abs(change).sum(axis=1) / _GAIN).max(axis=1)
             below = below.sum(axis=-1)
         by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
-        return below, density, by_axis
+        return by_axis
 
     @quietly
     def points(self, levels: Sequence[float]) -> Reading:
         """The quantiles at these probabilities."""
         ends, errors, worst = [], [], np.zeros((len(self.mass), self.dimension))
         for p in levels:
-            x = self.quantile(p)
-            _, density, by_axis = self._roughness(x)
+            x, below, density = self._quantile(p)
+            by_axis = self._roughness(x, below)
             shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
             ends.append(self.quantity.value(x))
             errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))
@@ -209,10 +213,10 @@ class Cells:
         if isinstance(moment, Quantile):
             return self.points([moment.p])
         x = self.quantity.result(moment.about)
-        below, _, by_axis = self._roughness(x)
+        by_axis = self._roughness(x, below := self._at(x)[0])
         error = by_axis.sum(axis=1) + self.coarseness
         if not isinstance(moment, Shortfall):
-            return below[None], error[None], by_axis
+            return below.sum(axis=1)[None], error[None], by_axis
         about, covered = moment.about[:, None, None], np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
         # Simpson's rule across the part of each cell that lies below.
         parts = (

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, node_counts
+from lifebayes.inference.engines.quadrature.grid import EXTENTS, MAX_LEVEL, Grid, Spacing, node_counts, outer_lines
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array
@@ -33,21 +33,32 @@ class Rules:
         )
         return np.where(stuck[:, None, None], states, improved), stuck
 
+    def at_least(self, states: Array, least: Array) -> Array:
+        """The rules that are as good as `least` too, where those are cheap."""
+        return self.improve(states, np.maximum(least - states, 0), slow=True)[0] if least.any() else states
+
     def grids(self, index: Array, states: Array, share: int = 1) -> Iterator[tuple[Grid, Array]]:
         """The rules for these replicates, each with the positions in `index` that it serves.
 
         `share` makes the blocks smaller, for a caller that needs that many times the nodes' own memory.
         """
-        distinct, labels = np.unique(states.reshape(len(states), -1), axis=0, return_inverse=True)
-        for label, state in enumerate(distinct):
-            spacings = tuple(Spacing(*axis) for axis in state.reshape(-1, 3).tolist())
-            members = np.flatnonzero(labels.ravel() == label)
-            block = max(1, BLOCK_NODES // int(node_counts(state.reshape(-1, 3)).prod()) // share)
+        alike: dict[bytes, list[int]] = {}
+        for position, state in enumerate(map(np.ndarray.tobytes, states)):
+            alike.setdefault(state, []).append(position)
+        for members in map(np.array, alike.values()):
+            spacings, outer = tuple(Spacing(*axis) for axis in states[members[0]].tolist()), None
+            block = max(1, BLOCK_NODES // int(node_counts(states[members[0]]).prod()) // share)
             for start in range(0, len(members), block):
-                rows = members[start : start + block]
-                grid = self._kept.get(spacings) or Grid(self.target, self.peak, index[rows], spacings)
-                if self.target.size == 1:  # of the large ones, only the last
-                    if math.prod(grid.shape) > BLOCK_NODES:
-                        self._kept = {key: x for key, x in self._kept.items() if math.prod(x.shape) <= BLOCK_NODES}
-                    self._kept[spacings] = grid
+                rows = members[part := slice(start, start + block)]
+                if not (grid := self._kept.get(spacings)):
+                    outer = outer or outer_lines(self.target, self.peak, index[members], spacings)
+                    grid = Grid(self.target, [(x[part], frame[part]) for x, frame in outer], index[rows], spacings)
+                    self._keep(grid)
                 yield grid, rows
+
+    def _keep(self, grid: Grid) -> None:
+        """Of the large ones, only the last."""
+        if self.target.size == 1:
+            if math.prod(grid.shape) > BLOCK_NODES:
+                self._kept = {key: each for key, each in self._kept.items() if math.prod(each.shape) <= BLOCK_NODES}
+            self._kept[grid.spacings] = grid
