@@ -102,7 +102,8 @@ class Moment:
         if self.statistic is Statistic.LOG_MEAN_EXP:
             return _log_mean_exp(self.rate * self.f(result), log_weight, weight)
         f = self.f(result)
-        mean, beyond = np.vecdot(weight, f), [0.0, 0.0]
+        mean = np.vecdot(weight, f)
+        beyond: list[Numeric] = [0.0, 0.0]  # the terms of the first two moments where f itself overflows
         if not np.isfinite(mean).all():
             in_logs, is_finite = self.quantity.positive and not self.logged, np.isfinite(f)
             beyond = [_overflowing(np.exp(log_weight + k * result) if in_logs else f**k, f, weight) for k in (1, 2)]

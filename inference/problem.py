@@ -176,11 +176,13 @@ class Problem(Parametric):
         """For `LogArray` values, floats do the work on the rows. Where they fail and it `matters`, it is done again."""
         sums, parameters = self._sums_for(values), self.given(values, index)
         parts = np.zeros((len(sums), 1, *shape_of(*values.values())))
-        losses = [each.add_to(part, parameters, index, matters) for each, part in zip(sums, parts, strict=True)]
+        lost: Numeric = False
+        for each, part in zip(sums, parts, strict=True):
+            lost = lost | each.add_to(part, parameters, index, matters)
         result = parts.sum(axis=(0, 1))
         if not isinstance(next(iter(values.values())), LogArray):
             return result
-        failed = ~(result < np.inf) | (functools.reduce(np.logical_or, losses, False) & (result == -np.inf))
+        failed = ~(result < np.inf) | (lost & (result == -np.inf))
         np.copyto(result, -np.inf, where=failed)
         if (again := failed & matters).any():
             points = {name: pick(each, again)[:, None] for name, each in values.items()}

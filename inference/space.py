@@ -175,13 +175,14 @@ class Space:
         self, function: Callable[[Values], Numeric], columns: Columns, uses: Collection[str] = (), finite: bool = False
     ) -> Numeric:
         """NaN where floats fail. It has the shape of the columns that are used."""
-        names = self._used(uses)
-        result = function(self.values(columns, names=names))
-        is_sound = np.isfinite(result) if finite else True
+        names, is_sound = self._used(uses), np.True_
         for axis, u in zip(self.axes, columns, strict=True):
             if axis.name in names:
                 is_sound = is_sound & (u >= -axis.reach(-1, False)) & (u <= axis.reach(1, False))
-        return np.where(is_sound, result, np.nan)
+        if not is_sound.any():
+            return np.full(is_sound.shape, np.nan)
+        result = function(self.values(columns, names=names))
+        return np.where(is_sound & np.isfinite(result) if finite else is_sound, result, np.nan)
 
     @quietly
     def mended(

@@ -7,6 +7,7 @@ from scipy import integrate, optimize, special, stats
 import lifebayes as lb
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.losses.names import parse_loss
+from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
@@ -149,3 +150,28 @@ def test_a_funnel_that_opens_without_limit(times):
     )
     assert_within_tolerance(found, shape.mean())
     assert found.risk == pytest.approx(shape.var(), rel=1e-5)
+
+
+def test_late_replicates_of_a_large_batch_get_what_they_get_alone():
+    """They start from the rule that the early ones needed, and share their outer lines' search."""
+    model = lb.Model("burr12", {"alpha": "gamma(2, 2)", "gamma": "gamma(3, 2)", "lam": "gamma(3, 1)"})
+    samples = [lb.LifeData(t) for t in stats.burr12(0.7, 1.5, scale=4).rvs((130, 30), random_state=1)]
+    requests = [(parse_quantity(name, model.family), parse_loss("squared")) for name in model.family.names]
+    batch = Batch.joined([Batch.of(each) for each in samples])
+    together = Analysis(Problem(model, batch), Settings()).estimate("quadrature", requests)
+    for k in (107, 118, 129):
+        for found, alone in zip(together, lb.fit(model, samples[k], losses="squared").estimates, strict=True):
+            assert found.value.ok[k]
+            assert found.value.value[k] == pytest.approx(alone.value, rel=2e-6)
+            assert found.risk.value[k] == pytest.approx(alone.risk, rel=1e-5)
+
+
+@pytest.mark.parametrize("copies", [1, 3000])
+def test_points_beyond_the_range_of_floats_still_count(copies):
+    quantity = parse_quantity("rate", lb.Model("exponential").family)
+    result, log_weight = np.tile([0.0, 720.0], copies), np.tile([0.0, -1430.0], copies) - np.log(copies)
+    mean, variance = (
+        Moment(quantity, statistic).sum(result, log_weight, np.exp(log_weight)).value
+        for statistic in (Statistic.MEAN, Statistic.VARIANCE)
+    )
+    assert (mean, variance) == pytest.approx((1.0, np.exp(10)), rel=1e-11)

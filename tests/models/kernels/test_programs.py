@@ -74,3 +74,17 @@ def test_numpy_does_what_a_kernel_cannot(monkeypatch):
     np.testing.assert_array_equal(fused(lambda x: x[::-1])(x), x[::-1])
     monkeypatch.setattr(program, "can_compile", lambda: False)
     np.testing.assert_array_equal(fused(lambda x: np.exp(x))(x), np.exp(x))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b: np.log(a * np.exp(b)),
+        lambda a, b: np.log(np.exp(b) / a),
+        lambda a, b: np.log(a / np.exp(b)),
+        lambda a, b: (1 * a - 0) / 1 + (0 - b) * 1 + 1 / a + 0,
+    ],
+)
+def test_a_shortened_formula_keeps_its_values(function):
+    a, b = np.array([-2.0, 0, 0.5, 1, 3, np.inf, np.nan])[:, None], np.linspace(-30, 30, 11)
+    np.testing.assert_allclose(run(function, a, b), function(a, b), rtol=1e-14, atol=1e-15)
