@@ -6,20 +6,19 @@ moment that exists. Replicates that need the same rule are computed together.
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from lifebayes.inference.engines.quadrature.grid import Grid
-from lifebayes.inference.engines.quadrature.quantiles import Cells, Reading
+from lifebayes.inference.engines.quadrature.reading import Reader
 from lifebayes.inference.engines.quadrature.rules import BLOCK_NODES, HALVE, Rules
 from lifebayes.inference.engines.quadrature.shortfalls import UnseenTails, log_yardstick, overlooked_modes, remedy
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, Tails, improper
-from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.numerics.modes import Rivals, find_modes
@@ -39,8 +38,6 @@ _DROPPED = 1e-10  # the mass of the nodes that are left out of weighted draws
 _CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
-_TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
-_NEAR_INFINITE = 2e-3  # in probability: a life that may be infinite rises too steeply for the usual limit
 _USUAL = 0.6  # the share of replicates whose needs a starting rule meets, axis by axis
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that ends in a valley seems complete
@@ -83,7 +80,6 @@ class Quadrature(Finiteness):
         self._log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised, self._given_modes = 0, False, modes
-        self._known_intervals: dict[tuple[Quantity, float, bool], tuple[Numbers, Numbers]] = {}
 
     @functools.cached_property
     def _modes(self) -> tuple[Peak, Rivals]:
@@ -127,7 +123,8 @@ class Quadrature(Finiteness):
                 usual = np.sort(reached, axis=0)[int(_USUAL * (len(index) - 1))]
         if not self._normalised:
             self._log_evidence, self._normalised = self._judge_density(tallies[None]), True
-        return {m: self._judge(m, tally) for m, tally in tallies.items() if m} | self._ranks(ranks)
+        found = {m: self._judge(m, tally) for m, tally in tallies.items() if m}
+        return found | self._reader.ranks(ranks) if ranks else found
 
     def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally], state: Array) -> Array:
         """Improve the rules from that `state`. Returns the state in which they end."""
@@ -299,72 +296,15 @@ class Quadrature(Finiteness):
 
         return WeightedDraws(cast(Parametric, self.target), grid.points[0, kept], weight, self.status, within_cells)
 
+    @functools.cached_property
+    def _reader(self) -> Reader:
+        return Reader(self._rules, self.spacings, self.status, self.interval_tolerance)
+
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        if (key := (quantity, level, shortest)) not in self._known_intervals:
-            self._known_intervals[key] = self._intervals([quantity], level, shortest)[0]
-        return self._known_intervals[key]
+        return self._reader.interval(quantity, level, shortest)
 
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
-        known = [self._known_intervals.get((quantity, level, False)) for quantity in quantities]
-        return list(filter(None, known)) if all(known) else self._intervals(quantities, level, False)
-
-    def _intervals(self, quantities: Sequence[Quantity], level: float, shortest: bool) -> list[tuple[Numbers, Numbers]]:
-        def ends(tail: float) -> Callable[[Cells, Array], Reading]:
-            return lambda cells, _: cells.points([tail, tail + level])
-
-        def narrowest(cells: Cells, index: Array) -> Reading:
-            return ends(shortest_tail(cells.value, level))(cells, index)
-
-        questions = [(quantity, ends(equal_tails(level))) for quantity in quantities]
-        found = self._read(questions, 2, (1 - level) * _TAIL_SHARE, narrowest if shortest else None)
-        return [interval_ends(quantity, *each) for quantity, each in zip(quantities, found, strict=True)]
-
-    def _ranks(self, moments: Sequence[Rank]) -> dict[Moment, Numbers]:
-        def ask(moment: Any) -> Callable[[Cells, Array], Reading]:
-            return lambda cells, index: cells.rank(moment.among(index))
-
-        found = self._read([(moment.quantity, ask(moment)) for moment in moments], 1, 10 * self.interval_tolerance)
-        return {
-            moment: status.with_values(value[0], error[0]).flag(
-                ~np.isfinite(value[0]), Status.UNDEFINED, moment.infinite("")
-            )
-            for moment, (status, value, error) in zip(moments, found, strict=True)
-        }
-
-    @quietly
-    def _read(
-        self,
-        questions: Sequence[tuple[Quantity, Callable[[Cells, Array], Reading]]],
-        figures: int,
-        limit: float,
-        finally_ask: Callable[[Cells, Array], Reading] | None = None,
-    ) -> list[tuple[Numbers, Array, Array]]:
-        """Refine the rule until each question's probabilities are good. Gives each its status, values and errors."""
-        values, errors = np.full((2, len(questions), figures, self.size), np.nan)
-        missed = np.full((len(questions), self.size), np.inf)
-        pending, states = np.flatnonzero(self.status.defined & bool(questions)), self.spacings.copy()
-        slow = any(quantity.slow or quantity.finite_beyond for quantity, _ in questions)
-        while len(pending):
-            again = []
-            for grid, _ in self._rules.grids(pending, states[pending], BLOCK_NODES if finally_ask else 3):
-                index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
-                for k, (quantity, ask) in enumerate(questions):
-                    if not (live := missed[k, index] > self.interval_tolerance).any():
-                        continue
-                    cells = Cells(grid, quantity, self.interval_tolerance)
-                    found, error, by_axis = ask(cells, index)
-                    rough |= live[:, None] & (by_axis > self.interval_tolerance)
-                    if finally_ask and self._rules.improve(states[index], rough[..., None] * HALVE, slow)[1].all():
-                        found, error, _ = finally_ask(cells, index)
-                    values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
-                    missed[k, index[live]] = by_axis.max(axis=1)[live]
-                states[index], stuck = self._rules.improve(states[index], rough[..., None] * HALVE, slow)
-                again.append(index[~stuck])
-            pending = np.concatenate(again)
-        limit = max(self.interval_tolerance, limit, *(_NEAR_INFINITE for q, _ in questions if q.finite_beyond))
-        reason = f"This point could not be placed to within {limit:.1g} in probability. Use mcmc."
-        statuses = (self._log_evidence.flag(each > limit, Status.UNRELIABLE, reason) for each in missed)
-        return list(zip(statuses, values, errors, strict=True))
+        return self._reader.intervals(quantities, level)
 
     def diagnostics(self) -> dict[str, float | int | str]:
         return {"tolerance": self.tolerance, "nodes": self._nodes}

@@ -25,8 +25,9 @@ _GAIN = 10.0  # the error in a line's probability is taken to be this much below
 _BENT = 2e-4  # the error in probability from which a quantity's bend within a cell calls for a finer rule
 _ROUNDING = 1e-11
 _MOST_STEPS = 120
-_SOLVED = 0.02  # a quantile's miss, as a share of its tail, over the cells' own error
-_SKEWED = 1.5
+# A quantile's miss, as a share of its tail, over the cells' own error; and less for a search that compares quantiles.
+_SOLVED, _SMOOTH = 0.02, 1e-3
+_SKEWED = 1.5  # beyond this, a skewness says little of where the quantiles are
 _NEGLIGIBLE = 1e-14  # a mass
 
 Reading = tuple[Array, Array, Array]
@@ -88,7 +89,7 @@ def _powers(mass: Array, low: Array, span: Array, origin: Array) -> list[Array]:
 
 
 def _cumulants(mass: Array, low: Array, span: Array) -> tuple[Array, Array, Array]:
-    """The mean, the standard deviation, and the skewness as far as it is a guide to the quantiles."""
+    """The mean, the standard deviation, and the skewness unless that is large."""
     origin = low[:, low.shape[1] // 2, low.shape[2] // 2]
     first, second, third = _powers(*(each.reshape(len(mass), -1) for each in (mass, low, span)), origin[:, None])
     spread = np.sqrt(np.maximum(second - first**2, 0.0))
@@ -155,7 +156,7 @@ class Cells:
         return below, density.sum(axis=1)
 
     @quietly
-    def _quantile(self, p: float) -> tuple[Array, Array, Array]:
+    def _quantile(self, p: float, allowed: float) -> tuple[Array, Array, Array]:
         """With what `_at` gives there. By Newton's method on the normal score, from Cornish and Fisher's guess, kept
         inside a bracket that is halved on a scale that spans all magnitudes."""
         low, high = self._ends
@@ -166,18 +167,19 @@ class Cells:
             below, density = self._at(x)
             miss = below.sum(axis=1) - p
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
-            going = (np.abs(miss) > self.coarseness * _SOLVED * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
+            going = (np.abs(miss) > self.coarseness * allowed * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
             if not going.any():
                 break
             score = ndtri(p + miss)
             newton = x - (score - ndtri(p)) * np.exp(-(score**2) / 2) / (math.sqrt(2 * math.pi) * density)
             middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
             x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
-        return np.where(np.abs(x) > _HUGE * 1e-20, x * np.inf, x), below, density
+        is_infinite = np.abs(x) > _HUGE * 1e-20
+        return np.where(is_infinite, x * np.inf, x), below, np.where(is_infinite, 0.0, density)
 
     def value(self, p: float) -> Array:
         """The quantile of the quantity itself."""
-        return self.quantity.value(self._quantile(p)[0])
+        return self.quantity.value(self._quantile(p, _SMOOTH)[0])
 
     def _roughness(self, x: Array, below: Array) -> Array:
         """The (replicate, axis) errors of the probability below x, from each line's part of it."""
@@ -200,7 +202,7 @@ class Cells:
         """The quantiles at these probabilities."""
         ends, errors, worst = [], [], np.zeros((len(self.mass), self.dimension))
         for p in levels:
-            x, below, density = self._quantile(p)
+            x, below, density = self._quantile(p, _SOLVED)
             by_axis = self._roughness(x, below)
             shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
             ends.append(self.quantity.value(x))

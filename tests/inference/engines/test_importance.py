@@ -238,7 +238,7 @@ def test_verify_judges_mcmc_by_it_and_fails_if_either_is_wrong(monkeypatch, misc
     assert {(row.method, row.verdict) for row in check.estimates} == {("importance", "reference"), ("mcmc", "agrees")}
     containers = programs.data_containers
     with monkeypatch.context() as patch:  # the sampler alone is given no censoring
-        patch.setattr(programs, "data_containers", lambda _, numbers: containers(lb.LifeData(TIMES), numbers))
+        patch.setattr(programs, "data_containers", lambda _, *rest: containers(lb.LifeData(TIMES), *rest))
         assert not lb.verify(MODEL, DATA, "mcmc").agrees
     miscount_likelihood(2)  # which it does not use
     assert not lb.verify(MODEL, DATA, "mcmc").agrees
