@@ -58,8 +58,9 @@ def _integrals(weight):
 
 
 class Dense:
-    def __init__(self, log_density, centre, frame, step, reach, agreed):
-        self.agreed, self.centre, self.frame, half = agreed, centre, frame, 2 * round(reach / step / 2)
+    def __init__(self, log_density, centre, frame, step, reach, finest):
+        self.finest, self.agreed = finest, AGREED[finest]
+        self.centre, self.frame, half = centre, frame, 2 * round(reach / step / 2)
         self.s = step * np.arange(-half, half + 1)
         self.shape = (len(self.s),) * len(centre)
         distances, log_volume = 3 * np.sinh(self.s / 3), np.log(step * np.cosh(self.s / 3))
@@ -77,16 +78,22 @@ class Dense:
         heights += np.log(np.diagonal(frame)).sum()
         self.log_total = special.logsumexp(heights)
         self.all_weights, kept = np.exp(heights - self.log_total), heights > heights.max() - DEPTH
-        places = np.argwhere(kept)
+        self.places = places = np.argwhere(kept)
         self.points, self.weight = centre + distances[places] @ frame.T, self.all_weights[kept]
         self.coarse = self.weight * (places % 2 == 0).all(axis=1) * 2 ** len(centre)
         self.edge = (np.abs(places - half) >= half - 1).any(axis=1) | (heights[kept] < heights.max() - DEPTH + 4)
         self.is_settled = bool(abs(self.coarse.sum() - 1) < self.agreed and self.weight[self.edge].sum() < EDGE)
 
+    def _change_by_lines(self, f):
+        """In the neck of a funnel the lines along the first axis are too coarse, though their changes may cancel."""
+        line = self.places[:, 1:] @ len(self.s) ** np.arange(len(self.shape) - 1)
+        return np.abs(np.bincount(line, self.weight * f * (-1.0) ** self.places[:, 0])).sum()
+
     def mean(self, f):
         shares = self.weight * np.abs(f)
         mean, size = self.weight @ f, shares.sum()
-        is_sound = abs(self.coarse @ f - mean) <= self.agreed * size and shares[self.edge].sum() <= EDGE * size
+        change = max(abs(self.coarse @ f - mean), self._change_by_lines(f) if self.finest else 0.0)
+        is_sound = change <= self.agreed * size and shares[self.edge].sum() <= EDGE * size
         return mean if self.is_settled and is_sound else np.nan
 
     def below(self, function, x, is_first):
@@ -120,7 +127,7 @@ def dense_rule(log_density, start, finest):
     """The first that settles, or else the last."""
     centre, frame = placed(log_density, start)
     for step, reach in [FINEST[len(start)]] if finest else GRIDS[len(start)]:
-        if (rule := Dense(log_density, centre, frame, step, reach, AGREED[finest])).is_settled:
+        if (rule := Dense(log_density, centre, frame, step, reach, finest)).is_settled:
             break
     return rule
 
