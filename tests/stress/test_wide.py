@@ -1,7 +1,10 @@
 """A slice of the wide stress run, the problems that it has caught out, and proof that it can fail."""
 
+import numpy as np
 import pytest
+from scipy import stats
 
+import lifebayes as lb
 from tests.stress.wide.run import FAULTS, KINDS, judged, make_block
 
 
@@ -35,6 +38,23 @@ def test_an_interval_of_a_quantity_that_hardly_moves_with_the_innermost_paramete
 
 def test_an_interval_whose_change_with_the_step_vanishes_by_chance():
     assert_sound(outcomes("composites", 1, 4, slice(33, 34)))
+
+
+def test_an_interval_of_a_quantity_that_is_constant_to_rounding_along_each_line():
+    assert_sound(found := outcomes("composites", 4, 9, slice(4, 10, 5)))
+    assert {each for each in found if each[0] == "intervals"} == {("intervals", "ok")}
+
+
+def test_a_funnel_that_is_too_narrow_for_the_references_straight_grid():
+    """One of 7 lognormal units fails, and the test stops. There is no funnel in that unit's normal score, z."""
+    block = make_block("built in", 4, 79)
+    rows, (mu, sigma) = block.samples[16], block.priors.values()
+    s, z = np.geomspace(1e-7, 20, 2001)[:, None], np.linspace(-12, 12, 801)
+    prior = stats.norm.pdf(np.log(rows["lower"][0]) - z * s, mu.a, mu.b) * stats.gamma.pdf(s, sigma.a, 0, 1 / sigma.b)
+    mass = prior * s * stats.norm.pdf(z) * stats.norm.sf(z) ** 6
+    row = lb.fit(block.model, block.data(rows), quantities="sigma", losses="entropy(1)").estimates[0]
+    assert (row.status, row.value) == ("ok", pytest.approx(mass.sum() / (mass / s).sum(), rel=1e-6))
+    assert_sound(outcomes("built in", 4, 79, slice(16, 17)))
 
 
 def test_an_interval_of_a_reliability_that_closes_on_1_within_a_cell():

@@ -23,7 +23,9 @@ _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a line's probability is taken to be this much below its change at twice the step
 _BENT = 2e-4  # the error in probability from which a quantity's bend within a cell calls for a finer rule
+_STEP_MARGIN = 1.25
 _ROUNDING = 1e-11
+_POINT = 1e-14  # a bracket this narrow, for its size, holds one value
 _MOST_STEPS = 120
 # A quantile's miss, as a share of its tail, over the cells' own error; and less for a search that compares quantiles.
 _SOLVED, _SMOOTH = 0.02, 1e-3
@@ -167,15 +169,24 @@ class Cells:
             below, density = self._at(x)
             miss = below.sum(axis=1) - p
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
-            going = (np.abs(miss) > self.coarseness * allowed * min(p, 1 - p)) & (high - low > 1e-14 * np.abs(x))
-            if not going.any():
+            is_off = np.abs(miss) > self.coarseness * allowed * min(p, 1 - p)
+            if not (going := is_off & (high - low > _POINT * np.abs(x))).any():
                 break
             score = ndtri(p + miss)
             newton = x - (score - ndtri(p)) * np.exp(-(score**2) / 2) / (math.sqrt(2 * math.pi) * density)
             middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
             x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
+        if is_off.any():
+            below = below - np.where(is_off, miss, 0.0)[:, None] * self._shares_of_atom(low, high)
         is_infinite = np.abs(x) > _HUGE * 1e-20
         return np.where(is_infinite, x * np.inf, x), below, np.where(is_infinite, 0.0, density)
+
+    def _shares_of_atom(self, low: Array, high: Array) -> Array:
+        """Each line's share of the mass between values that are all but equal. A line on which the quantity is
+        constant has all its mass at one value, and only as much of that lies below a quantile as makes up its level."""
+        margin = _POINT * np.abs(low) + 2 / _HUGE
+        atom = self._at(high + margin)[0] - self._at(low - margin)[0]
+        return np.nan_to_num(atom / atom.sum(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
 
     def value(self, p: float) -> Array:
         """The quantile of the quantity itself."""
@@ -188,9 +199,9 @@ class Cells:
         by_axis[:, len(self.outer)] = self.ripple + np.where(bend > _BENT, bend, 0.0)
         for axis in reversed(range(len(self.outer))):
             # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
-            # error is as large as the change, though the errors of many such steps mostly cancel. The change can
-            # vanish by chance, and then a slightly longer wave shows it.
-            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [1.0, 0.5]
+            # error is about the change, and may pass it a little, though the errors of many such steps mostly cancel.
+            # The change can vanish by chance, and then a slightly longer wave shows it.
+            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [_STEP_MARGIN, 0.5]
             change = (below @ waves).reshape(len(x), -1, 2)
             by_axis[:, axis] = np.maximum(np.abs(change.sum(axis=1)), np.abs(change).sum(axis=1) / _GAIN).max(axis=1)
             below = below.sum(axis=-1)
