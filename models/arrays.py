@@ -1,7 +1,7 @@
-"""Names for the array types, and the one place where floating-point warnings are switched off."""
+"""Array types and shapes, and the one place where floating-point warnings are switched off."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,6 +14,14 @@ Values: TypeAlias = Mapping[str, Numeric]
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_MOST_OPERANDS = 64  # of `np.broadcast`, which is the quicker way to a shape
+
+
+def broadcast_shape(arrays: Sequence[Numeric]) -> tuple[int, ...]:
+    if len(arrays) > _MOST_OPERANDS:
+        return np.broadcast_shapes(*map(np.shape, arrays))
+    return np.broadcast(*arrays).shape
 
 
 def quietly(function: Callable[P, T]) -> Callable[P, T]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import special
 
-from lifebayes.models.arrays import Array, Numeric
+from lifebayes.models.arrays import Array, Numeric, broadcast_shape
 from lifebayes.models.kernels.program import fused
 
 _FLOATS = 700.0  # the largest log of a float, with a margin
@@ -62,7 +62,7 @@ def to_floats(x: Numeric, lossy: bool = True) -> Array:
 
 def shape_of(*arrays: Numeric) -> tuple[int, ...]:
     """The shape to which float or log arrays broadcast."""
-    return np.broadcast(*(each.log if isinstance(each, LogArray) else each for each in arrays)).shape
+    return broadcast_shape([each.log if isinstance(each, LogArray) else each for each in arrays])
 
 
 def as_rows(x: Array, *like: Numeric) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.arrays import Array, Numeric, broadcast_shape, quietly
 from lifebayes.models.kernels.lanes import WIDTH
 from lifebayes.models.kernels.llvm import OPERATIONS, can_compile
 from lifebayes.models.kernels.loops import Instruction, kernel_of
@@ -190,7 +190,7 @@ def trace(function: Callable[..., Any], count: int) -> Program | None:
 
 def is_large(arrays: Sequence[Numeric]) -> bool:
     """Whether they are plain floats, and so many that a kernel is worth calling."""
-    return all(isinstance(each, _PLAIN) for each in arrays) and np.broadcast(*arrays).size >= LARGE
+    return all(isinstance(each, _PLAIN) for each in arrays) and math.prod(broadcast_shape(arrays)) >= LARGE
 
 
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -213,3 +213,16 @@ def test_cumulative_exposure(ramp):
     best, height = maximum(highest, [0.5, 0.5, 0.1])
     assert [row.value for row in fit.estimates] == pytest.approx(best, abs=2e-6)
     assert fit.diagnostics["mle"]["log_likelihood"] == pytest.approx(height, abs=1e-8)
+
+
+@pytest.mark.slow
+def test_more_coefficients_than_numpy_broadcasts_at_once():
+    rng = np.random.default_rng(0)
+    x, time = rng.normal(size=(300, 65)), rng.exponential(size=300)
+    columns = {f"x{k}": column for k, column in enumerate(x.T)}
+    data, formula = lb.read({"time": time, **columns}, covariates=list(columns)), "life ~ " + " + ".join(columns)
+    row = lb.fit("exponential", data, "mle", formula=formula, quantities="life[x0]").estimates[0]
+    design, slopes = np.column_stack([x, np.ones(300)]), np.zeros(66)
+    for _ in range(100):  # Fisher's scoring
+        slopes += np.linalg.lstsq(design, time * np.exp(-design @ slopes) - 1)[0] / 2
+    assert (row.status, row.value) == ("ok", pytest.approx(slopes[0], abs=1e-5))
