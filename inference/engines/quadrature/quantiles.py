@@ -27,8 +27,9 @@ _STEP_MARGIN = 1.25
 _ROUNDING = 1e-11
 _POINT = 1e-14  # a bracket this narrow, for its size, holds one value
 _MOST_STEPS = 120
-# A quantile's miss, as a share of its tail, over the cells' own error; and less for a search that compares quantiles.
-_SOLVED, _SMOOTH = 0.02, 1e-3
+_SOLVED = 0.02  # a quantile may miss its level by this share of its tail, times the cells' own error
+_SMOOTH = 1e-3  # the same, in a search that compares quantiles
+_UNUSUAL = 5.0  # a density that differs from a normal's by this factor may be that of one line alone
 _SKEWED = 1.5  # beyond this, a skewness says little of where the quantiles are
 _NEGLIGIBLE = 1e-14  # a mass
 
@@ -159,8 +160,11 @@ class Cells:
 
     @quietly
     def _quantile(self, p: float, allowed: float) -> tuple[Array, Array, Array]:
-        """With what `_at` gives there. By Newton's method on the normal score, from Cornish and Fisher's guess, kept
-        inside a bracket that is halved on a scale that spans all magnitudes."""
+        """The quantile, each line's mass below it, and the density there.
+
+        It is found by Newton's method on the normal score, from Cornish and Fisher's guess, kept inside a bracket
+        that is halved on a scale that spans all magnitudes.
+        """
         low, high = self._ends
         if not _NEGLIGIBLE < p < 1 - _NEGLIGIBLE:
             return (x := low if p < 0.5 else high), *self._at(x)
@@ -208,6 +212,18 @@ class Cells:
         by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
         return by_axis
 
+    def _smoothed(self, p: float, x: Array, density: Array) -> Array:
+        """The density at the quantile x; or, where that is unusual, its average over a little of the way to the median.
+
+        A quantity that hardly moves along the lines has a spike at each line, and a gap between one and the next.
+        """
+        normal = np.exp(-(ndtri(p) ** 2) / 2) / (math.sqrt(2 * math.pi) * self._spread)
+        if not (is_unusual := np.isfinite(x) & (np.abs(np.log(density / normal)) > math.log(_UNUSUAL))).any():
+            return density
+        inwards = p / 4 if p < 0.5 else (p - 1) / 4
+        inner, below, _ = self._quantile(p + inwards, 0.05 / self.coarseness)
+        return np.where(is_unusual, np.abs((below.sum(axis=1) - p) / (inner - x)), density)
+
     @quietly
     def points(self, levels: Sequence[float]) -> Reading:
         """The quantiles at these probabilities."""
@@ -215,6 +231,7 @@ class Cells:
         for p in levels:
             x, below, density = self._quantile(p, _SOLVED)
             by_axis = self._roughness(x, below)
+            density = self._smoothed(p, x, density) if self.outer else density
             shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
             ends.append(self.quantity.value(x))
             errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))

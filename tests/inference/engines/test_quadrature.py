@@ -175,3 +175,15 @@ def test_points_beyond_the_range_of_floats_still_count(copies):
         for statistic in (Statistic.MEAN, Statistic.VARIANCE)
     )
     assert (mean, variance) == pytest.approx((1.0, np.exp(10)), rel=1e-11)
+
+
+@pytest.mark.slow
+def test_the_error_of_an_interval_on_a_cure_models_plateau():
+    """At that age the reliability is the share that never fails, whose posterior is all but a beta."""
+    data = lb.LifeData([*np.random.default_rng(2).weibull(3, 14), *[50.0] * 11], [1] * 14 + [0] * 11)
+    model = lb.Model("cure(weibull)", {"scale": "gamma(4, 4)", "susceptible": "beta(2, 2)"}, {"shape": 3})
+    for age in (3, 40):
+        found = lb.fit(model, data, quantities=f"reliability({age})", losses="squared").intervals[0]
+        off = np.abs([found.lower, found.upper] - stats.beta(13, 16).ppf([0.025, 0.975])).max()
+        assert found.status == "ok"
+        assert off / 2 < found.error < 1e-3
