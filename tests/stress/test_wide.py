@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import lifebayes as lb
 from tests.stress.wide.run import FAULTS, KINDS, judged, make_block
@@ -55,6 +55,21 @@ def test_a_funnel_that_is_too_narrow_for_the_references_straight_grid():
     row = lb.fit(block.model, block.data(rows), quantities="sigma", losses="entropy(1)").estimates[0]
     assert (row.status, row.value) == ("ok", pytest.approx(mass.sum() / (mass / s).sum(), rel=1e-6))
     assert_sound(outcomes("built in", 4, 79, slice(16, 17)))
+
+
+@pytest.mark.slow
+def test_a_ridge_that_is_too_narrow_for_the_references_straight_grid():
+    """One lognormal failure and 36 survivors, all entered late, under normal(0, 100) and uniform(0, 1000) priors."""
+    block = make_block("vague priors", 5, 36)
+    rows, (z, weights) = block.samples[0], np.polynomial.legendre.leggauss(600)
+    (failure, end), entries = np.log(rows["lower"]), np.log(rows["entry"])
+    mu, sigma = failure + np.sinh(8.5 * z[:, None]) / 2, 1000 * np.exp(7 * (z - 1))
+    first, second, last = (special.log_ndtr((mu - x) / sigma) for x in (*entries, end))
+    logs = -(((failure - mu) / sigma) ** 2) / 2 - first + 36 * (last - second) - mu**2 / 2e4
+    mass = np.exp(logs) * np.outer(weights * np.cosh(8.5 * z), weights)
+    found = lb.fit(block.model, block.data(rows), quantities=["mu", "sigma"], losses="squared").estimates
+    assert [row.value for row in found] == pytest.approx([(mass * x).sum() / mass.sum() for x in (mu, sigma)], rel=1e-6)
+    assert not [each for each in outcomes("vague priors", 5, 36, slice(1)) if each[1] in FAULTS]
 
 
 def test_an_interval_of_a_reliability_that_closes_on_1_within_a_cell():

@@ -85,6 +85,9 @@ class Truth:
                 self._far_out(name) < 1e-7 * np.array([abs(right), right_risk]), [right, right_risk], np.nan
             )
         limit = max(VALUE * max(abs(right), np.sqrt(right_risk) * (x.min() < 0)), ERRORS * error)
+        # A ridge that is narrower than the step leaves the reference itself out by several times its change.
+        if self.finest and limit < abs(value - right) < 10 * abs((self.rule.coarse.sum() - 1) * right):
+            right = np.nan
         if error or not risk > 0 or np.isnan(right_risk):
             return verdict("estimates", status, value, right, limit)
         found, right = np.array([value, risk]), np.array([right, right_risk])
