@@ -33,8 +33,11 @@ ONE_SIGMA = 0.6826894921370859
 """The probability within one standard deviation of a normal's mean."""
 
 
-class _Leaning:
-    """The MLE, once it is wanted. Engines refer to this and not to their analysis, so both are freed without delay."""
+class _AtMle:
+    """Gives any quantity at the MLE, which is sought when first wanted.
+
+    Engines refer to this and not to their analysis, so that no cycle keeps either in memory.
+    """
 
     def __init__(self, problem: Parametric) -> None:
         self.problem = problem
@@ -54,7 +57,7 @@ class Analysis:
         self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
-        self.at_mle = _Leaning(problem)
+        self.at_mle = _AtMle(problem)
         """What a balanced loss leans towards, for any quantity."""
         self._obstacles: dict[str, str | None] = {}
         self._knowing: dict[tuple[int, ...], Analysis] = {}

@@ -135,7 +135,10 @@ conditional mode of the rest."""
 
 @quietly
 def outer_lines(target: Target, peak: Peak, index: Array, spacings: Sequence[Spacing]) -> list[Lines]:
-    """Along each axis but the last of several. They are few, so those of many replicates are found at once."""
+    """The lines along the first axis, and with three axes along the second too.
+
+    They are few, so those of many replicates are found at once.
+    """
     found = [(peak.point[index][:, None], cholesky(peak.frame[index])[:, None])]
     for spacing in spacings[:-2]:
         found.append(follow(target, index, *found[-1], spacing.distances)[:2])

@@ -57,7 +57,7 @@ class Rules:
                 yield grid, rows
 
     def _keep(self, grid: Grid) -> None:
-        """Of the large ones, only the last."""
+        """Remember a single sample's rule. A large one takes the place of any other large one."""
         if self.target.size == 1:
             if math.prod(grid.shape) > BLOCK_NODES:
                 self._kept = {key: each for key, each in self._kept.items() if math.prod(each.shape) <= BLOCK_NODES}
