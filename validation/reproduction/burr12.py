@@ -35,10 +35,14 @@ _FABRIC = {
 _FABRIC_GUESS, _FABRIC_K = (2.0, 1.5, 3.0), 0.9
 
 
+def _in_paper_order(mle: LifetimeLikelihood, figures: Array) -> Array:
+    return figures[[mle.space.names.index(name) for name in _NAMES]]
+
+
 def _mle(batch: Batch) -> Array:
     """(parameter, replicate); NaN where there is none."""
     mle = LifetimeLikelihood(Problem(Model("burr12"), batch))
-    return np.where(mle.log_likelihood.defined, mle.x.T, np.nan)
+    return np.where(mle.log_likelihood.defined, _in_paper_order(mle, mle.x.T), np.nan)
 
 
 @functools.cache
@@ -46,7 +50,8 @@ def information_bound(truth: tuple[float, ...]) -> Array:
     """n times the least variance of each parameter's unbiased estimator, from an uncensored sample."""
     model, size = Model("burr12"), 50_000
     times = lifetimes_of(model.family, dict(zip(_NAMES, truth, strict=True)))(-np.log((np.arange(size) + 0.5) / size))
-    return size * np.diagonal(LifetimeLikelihood(Problem(model, Batch.complete(times))).covariance[0])
+    mle = LifetimeLikelihood(Problem(model, Batch.complete(times)))
+    return size * _in_paper_order(mle, np.diagonal(mle.covariance[0]))
 
 
 def _why_impossible(row: dict[str, str], column: str) -> str | None:

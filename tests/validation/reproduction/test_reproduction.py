@@ -1,9 +1,12 @@
 import json
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import lifebayes as lb
 from lifebayes.cli import main
+from lifebayes.models.data.batch import Batch
 from lifebayes.validation.refereeing.verdicts import VERDICTS, Answer, Recomputed, judged
 from lifebayes.validation.reproduction import burr12
 from lifebayes.validation.reproduction.findings import Rerun, printed_rows
@@ -45,6 +48,18 @@ def test_the_life_time_tables():
     assert small["recomputed"].between(0.05, 0.12).all()
     assert set(small["verdict"]) == {"differs", "impossible"}
     assert list(cells[cells["figure"] == "best n"]["correct"]) == [36, 61, 84]
+
+
+def test_the_burr_bounds_and_mles_belong_to_the_right_parameters():
+    def law(alpha, gamma, lam):
+        return stats.burr12(alpha, gamma, scale=lam ** (1 / alpha))
+
+    truth = np.array([0.7, 1.5, 3.0])
+    times = law(*truth).ppf((np.arange(50_000) + 0.5) / 50_000)
+    scores = np.array([law(*truth + h).logpdf(times) - law(*truth - h).logpdf(times) for h in 1e-5 * np.eye(3)]) / 2e-5
+    bound = np.diagonal(np.linalg.inv(scores @ scores.T / len(times)))
+    assert burr12.information_bound(tuple(truth)) == pytest.approx(bound, rel=5e-3)
+    assert burr12._mle(Batch.complete(times[None, 25::50]))[:, 0] == pytest.approx(truth, rel=0.05)
 
 
 def test_what_the_burr_tables_show_without_a_rerun():
