@@ -167,7 +167,9 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _try_limits(self, height: Array) -> Array:
         """Say so for each replicate whose likelihood is highest in one of the family's limits."""
         # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
-        noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, :-1].max(axis=1, initial=0)
+        priors = self.problem.model.priors
+        shapes = self.x[:, [not isinstance(priors[name].parameter.default, TimeScale) for name in self.space.names]]
+        noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * shapes.max(axis=1, initial=0)
         reasons, best = np.full(self.size, "", dtype=object), np.where(self.maximum.regular, height, height - noise)
         for limit in (
             () if self.problem.model.fixed or self.problem.batch.is_truncated else self.problem.model.family.limits
