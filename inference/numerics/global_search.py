@@ -28,6 +28,7 @@ _OFFSETS = np.array([0.3, 0.7, 1.2, 1.8, 2.5, 3.3, 4.3, 5.5, 7, 9, 12, 16, 21, 2
 _DEPTH = 10.0  # how far below the best a summit is still a rival, and a profile is still followed
 _SAME = 0.05  # the distance within which two summits are one
 _FINALISTS = 4
+_CLIMBERS = 16  # of the starts that a caller suggests
 _NOISE = 1e-4  # the most that a height may change when its rounding errors are a thousand times larger
 _FLOATS = 690.0  # beyond it a parameter overflows
 
@@ -90,6 +91,21 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
             )
         )
     return _decide(objective, Maximum.joined(finalists), np.concatenate([np.arange(size), rows]))
+
+
+@quietly
+def highest_summit_from(problem: Parametric, space: Space, expand: Expand, starts: Array) -> Array:
+    """Each replicate's log-likelihood at the best regular maximum near its most promising `starts`, or else -inf."""
+    objective, highest = _where_sound(problem, lambda each: each.log_likelihood, space), np.full(problem.size, -np.inf)
+    heights = objective(starts := np.nan_to_num(starts, nan=_FLOATS), np.arange(problem.size))
+    rows, k = np.nonzero(((-heights).argsort(axis=1).argsort(axis=1) < _CLIMBERS) & np.isfinite(heights))
+    if len(rows):
+        near = Peak(starts[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), np.zeros(len(rows), bool))
+        ends = maximise(
+            space.at(rows), lambda u, j: objective(u, rows[j]), lambda x, unit, j: expand(x, unit, rows[j]), near
+        )
+        np.maximum.at(highest, rows[ends.regular], ends.peak.height[ends.regular])
+    return highest
 
 
 def _where_sound(problem: Parametric, height: Height, space: Space) -> Objective:

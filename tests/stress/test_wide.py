@@ -85,6 +85,11 @@ def test_a_mixture_whose_narrow_part_may_sit_on_any_failure(number, problem):
     assert_sound(outcomes("composites", 2, number, slice(problem, problem + 1)))
 
 
+def test_a_mixtures_mle_is_not_ok_below_a_summit_on_a_few_close_failures():
+    found = outcomes("composites", 5, 80, slice(4, 44, 39))
+    assert {each for each in found if each[0] == "MLEs"} == {("MLEs", "unreliable")}
+
+
 def test_a_studys_mle_of_a_mixture_with_two_summits_of_nearly_one_height():
     assert_sound(found := outcomes("composites", 0, 1, slice(42, 44)))
     assert ("MLEs", "ok") in found

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lifebayes.inference.engines.mle.clusters import highest_on_a_cluster
 from lifebayes.inference.engines.mle.engine import CURE, MaximumLikelihood
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.method import EBayes, Method
-from lifebayes.inference.numerics.global_search import Maxima
+from lifebayes.inference.numerics.global_search import TIE, Maxima
 from lifebayes.inference.numerics.maximum import Maximum
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
@@ -24,6 +25,10 @@ _TIE = 1e-7  # log-likelihoods this close are the same maximum
 _NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
 _FLOATS = 700.0  # the greatest log of a float
 _SPIKE = 6.0  # the log of a density over that of the data's own spread
+_OUTDONE = (
+    "This is a local maximum. A higher one (log-likelihood {:.7g}) was reached by putting one part on a few failures "
+    "that lie close together, which is usually chance. Prefer the Bayes estimates, under proper priors."
+)
 
 
 class LifetimeLikelihood(MaximumLikelihood):
@@ -41,6 +46,21 @@ class LifetimeLikelihood(MaximumLikelihood):
         is_loose = self.problem.batch.is_truncated or self.problem.model.family.has_subpopulations
         ends = open_ends(self.problem, self.x[0]) if is_loose and self.size == 1 and self.maximum.regular[0] else []
         return " or ".join(self.space.axes[self.space.names.index(name)].limit(side) for name, side in ends)
+
+    @functools.cached_property
+    def _on_a_cluster(self) -> Array:
+        return highest_on_a_cluster(self.problem, self.x)
+
+    def _at_mle(self, quantity: Quantity) -> Numbers:
+        return (
+            super()
+            ._at_mle(quantity)
+            .flag(
+                self._on_a_cluster > self.log_likelihood.value + TIE,
+                Status.UNRELIABLE,
+                lambda i: _OUTDONE.format(self._on_a_cluster[i]),
+            )
+        )
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         reason = f"The conditions for Wald's interval fail: the likelihood stays high as {self._open_ends}."

@@ -264,3 +264,18 @@ def test_what_is_no_composite_is_refused(make, message):
 def test_the_reference_is_calibrated(family, priors, design, replicates):
     method = "importance" if family.startswith("mixture") else None  # quadrature takes a second for each
     assert lb.calibrate(lb.Model(family, priors), design, method=method, replicates=replicates).passed
+
+
+def test_a_mixtures_mle_is_in_doubt_where_close_failures_outdo_it():
+    """Three of the 23 bearings failed at 68.64, 68.64 and 68.88."""
+    times = lb.read("ball_bearings.csv").lower
+    narrow, broad = stats.weibull_min(600, scale=68.78), stats.weibull_min(2, scale=82)
+    fit = lb.fit("mixture(weibull, weibull)", "ball_bearings.csv", "mle")
+    assert np.log(0.13 * narrow.pdf(times) + 0.87 * broad.pdf(times)).sum() > fit.diagnostics["mle"]["log_likelihood"]
+    assert {row.status for row in (*fit.estimates, *fit.intervals)} == {"unreliable"}
+
+
+def test_a_mixtures_mle_is_ok_where_its_parts_are_far_apart():
+    scores = stats.norm.ppf((np.arange(10) + 0.5) / 10)
+    row = lb.fit("mixture(lognormal, lognormal)", np.exp([*scores, *(9 + scores)]), "mle").estimate("mu2")
+    assert (row.status, row.value) == ("ok", pytest.approx(9, abs=1e-4))
