@@ -85,8 +85,9 @@ def test_a_mixture_whose_narrow_part_may_sit_on_any_failure(number, problem):
     assert_sound(outcomes("composites", 2, number, slice(problem, problem + 1)))
 
 
-def test_a_mixtures_mle_is_not_ok_below_a_summit_on_a_few_close_failures():
-    found = outcomes("composites", 5, 80, slice(4, 44, 39))
+@pytest.mark.parametrize(("seed", "number", "problems"), [(5, 80, slice(4, 44, 39)), (6, 28, slice(3, 4))])
+def test_an_mle_is_not_ok_below_a_summit_on_a_few_close_failures(seed, number, problems):
+    found = outcomes("composites", seed, number, problems)
     assert {each for each in found if each[0] == "MLEs"} == {("MLEs", "unreliable")}
 
 

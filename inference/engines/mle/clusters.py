@@ -1,4 +1,4 @@
-"""A mixture's spurious maxima, at which one part fits a few failures that happen to lie close together."""
+"""The spurious maxima of a mixture or a series, at which one part fits a few failures that lie close together."""
 
 import itertools
 
@@ -26,7 +26,9 @@ def _runs(batch: Batch) -> tuple[Array, Array]:
         runs = np.lib.stride_tricks.sliding_window_view(logs, size, axis=1)
         spread = runs.std(axis=2)
         tightest = np.argsort(np.where(spread > 1e-9, spread, np.nan), axis=1)[:, :_TIGHTEST]
-        found.append([np.take_along_axis(each, tightest, axis=1).T for each in (runs.mean(axis=2), spread)])
+        last = np.isfinite(spread).sum(axis=1, keepdims=True) - 1  # in a series, no unit outlives a narrow part
+        chosen = np.hstack([tightest, last])
+        found.append([np.take_along_axis(each, chosen, axis=1).T for each in (runs.mean(axis=2), spread)])
     centres, spreads = map(np.concatenate, zip(*found, strict=True))
     return centres, spreads
 
@@ -35,7 +37,8 @@ def _runs(batch: Batch) -> tuple[Array, Array]:
 def highest_on_a_cluster(problem: Problem, mle: Array) -> Array:
     """For each replicate, the log-likelihood at the highest such maximum, or minus infinity if none is found."""
     start, space, batch = problem.model.family.start, problem.parameter_space, problem.batch
-    if not (problem.spiky and problem.model.direct and start and 1 < batch.lower.shape[1] <= _MOST_ROWS):
+    can_narrow = problem.many_maxima and problem.has_free_shape
+    if not (can_narrow and problem.model.direct and start and 1 < batch.lower.shape[1] <= _MOST_ROWS):
         return np.full(problem.size, -np.inf)
     broad, guesses = {**dict(zip(space.names, mle.T, strict=True)), **start(*batch.log_moments())}, []
     for narrow, (part, weight) in itertools.product(map(start, *_runs(batch)), _WEIGHTS.items()):
