@@ -16,6 +16,10 @@ Function = Callable[..., Numeric]
 
 _FLOAT_LOGS = 300.0  # logs of times and parameters up to which floats are trusted
 _EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
+# Where a bracket in asinh(log t) is cut: near t = 1 first, then outwards. The narrowest gaps need no search within them.
+# They hold a root beyond the edge, and the step at t = 1 that a vast power of t makes.
+_RUNGS = np.outer([1.5, 4e-16, 0.2, 3.0, 5.5, 10.5, 22.0, 46.0, 94.0, np.nextafter(_EDGE, 0)], [-1, 1]).ravel()
+_VAST, _ROOT_TOLERANCES = 1e100, {"xatol": 1e-15, "fatol": 1e-14}
 _BLOCK, _SECANT_STEPS = 2500, 16
 # The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
 # with h = exp(s - exp(-s)). The second stage is for heavy tails. Its last few nodes give only a lower bound, of the
@@ -59,6 +63,15 @@ def _secant(log_sf: Function, goal: Array, parameters: Sequence[Array]) -> Array
     return roots
 
 
+def _bracket(excess: Callable[[Array, Array], Array], rows: Array) -> tuple[Array, Array]:
+    low, high = np.full(len(rows), -_EDGE), np.full(len(rows), _EDGE)
+    for rung in _RUNGS:
+        if len(around := np.flatnonzero((low < rung) & (rung < high))):
+            is_past = excess(np.full(len(around), rung), rows[around]) > 0
+            high[around[is_past]], low[around[~is_past]] = rung, rung
+    return low, high
+
+
 @quietly
 def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
     """The log time at which `log_sf` is `target`. What the secant method misses is bracketed, and cannot stray."""
@@ -68,19 +81,23 @@ def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
     def excess(v: Array, rows: Array) -> Array:
         """Of the log cumulative hazard over its goal, at the time exp(sinh v)."""
         u, rows = np.sinh(np.clip(v, -_EDGE, _EDGE)), np.broadcast_to(rows, v.shape).astype(int)
-        found = np.log(-log_sf(np.exp(u), *(each[rows] for each in floats)))
-        if (again := far[rows] | (np.abs(u) > _FLOAT_LOGS) | ~np.isfinite(found)).any():
+        found = np.full(v.shape, np.nan)
+        if (near := ~far[rows] & (np.abs(u) <= _FLOAT_LOGS)).any():
+            found[near] = np.log(-log_sf(np.exp(u[near]), *(each[rows[near]] for each in floats)))
+        if (again := ~np.isfinite(found)).any():
             in_logs = log_sf(LogArray(1.0, u[again]), *(to_logs(each[rows[again]]) for each in given))
             found[again] = to_floats(np.log(-in_logs))
         lost = np.isnan(found) | (np.abs(v) >= _EDGE)
-        return np.where(lost, np.copysign(1e3, v), np.clip(np.arcsinh(found - goal[rows]), -1e3, 1e3))
+        return np.where(lost, np.copysign(_VAST, v), np.clip(found - goal[rows], -_VAST, _VAST))
 
-    result = np.where(np.isfinite(goal), np.where(far, np.nan, _secant(log_sf, goal, floats)), goal)
+    result = np.where(np.isfinite(goal), np.nan, goal)
+    if (plain := np.isfinite(goal) & ~far).any():
+        result[plain] = _secant(log_sf, goal[plain], [each[plain] for each in floats])
     if len(rows := np.flatnonzero(np.isnan(result) & np.isfinite(goal))):
         from scipy.optimize import elementwise
 
-        bracket = elementwise.bracket_root(excess, -1.5, 1.5, args=(rows,)).bracket
-        result[rows] = np.sinh(elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-15}).x)
+        root = elementwise.find_root(excess, _bracket(excess, rows), args=(rows,), tolerances=_ROOT_TOLERANCES)
+        result[rows] = np.sinh(root.x)
     return result.reshape(shape)
 
 
