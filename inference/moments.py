@@ -1,6 +1,7 @@
 """The expectations that a loss can ask of a posterior."""
 
 import enum
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.kernels.program import fused
+from lifebayes.models.kernels.symbols import highest
 from lifebayes.models.quantities import Quantity
 
 # Spreads below this share of a quantity's size are lost in its rounding.
@@ -101,22 +103,31 @@ class Moment:
         """The moment over points whose weights sum to 1. It is centred first, so that tiny risks keep their digits."""
         if self.statistic is Statistic.LOG_MEAN_EXP:
             return _log_mean_exp(self.rate * self.f(result), log_weight, weight)
-        f = self.f(result)
+        return Centred(self, result, lambda: log_weight, weight).summed(self.statistic)
+
+
+class Centred:
+    """The mean and the variance of a moment's f, which share their passes over the points."""
+
+    def __init__(self, moment: Moment, result: Array, log_weight: Callable[[], Array], weight: Array) -> None:
+        f, positive = moment.f(result), moment.quantity.positive
         mean = np.vecdot(weight, f)
         beyond: list[Numeric] = [0.0, 0.0]  # the terms of the first two moments where f itself overflows
         if not np.isfinite(mean).all():
-            in_logs, is_finite = self.quantity.positive and not self.logged, np.isfinite(f)
-            beyond = [_overflowing(np.exp(log_weight + k * result) if in_logs else f**k, f, weight) for k in (1, 2)]
+            in_logs, is_finite = positive and not moment.logged, np.isfinite(f)
+            beyond = [_overflowing(np.exp(log_weight() + k * result) if in_logs else f**k, f, weight) for k in (1, 2)]
             f, weight = np.where(is_finite, f, 0.0), np.where(is_finite, weight, 0.0)
             mean = np.vecdot(weight, f) + np.sum(beyond[0], axis=-1)
-        floor = _RESOLUTION * np.abs(mean) + _TINY
-        if self.statistic is Statistic.VARIANCE:
-            squares, variance = _squares(f, weight, mean[..., None], beyond[1])
-            influence = _gaps(squares, 1.0, weight, variance[..., None])[0]
-            return Summed(variance, influence, np.maximum(variance, floor**2 + _TINY))
-        influence, spread = _deviations(f, weight, mean[..., None], beyond[0])
-        size = 1.0 if self.logged else np.abs(mean) + floor if self.quantity.positive else np.inf
-        return Summed(mean, influence, np.minimum(size, 3 * spread + floor))
+        self._points, self._floor = (f, weight, mean[..., None], beyond[1]), _RESOLUTION * np.abs(mean) + _TINY
+        influence, spread, self._variance = _deviations(*self._points, beyond[0])
+        size = 1.0 if moment.logged else np.abs(mean) + self._floor if positive else np.inf
+        self._mean = Summed(mean, influence, np.minimum(size, 3 * spread + self._floor))
+
+    def summed(self, statistic: Statistic) -> Summed:
+        if statistic is not Statistic.VARIANCE:
+            return self._mean
+        influence = _excess_squares(*self._points, self._variance[..., None])
+        return Summed(self._variance, influence, np.maximum(self._variance, self._floor**2 + _TINY))
 
 
 def _overflowing(terms: Array, f: Array, weight: Array) -> Array:
@@ -124,24 +135,28 @@ def _overflowing(terms: Array, f: Array, weight: Array) -> Array:
     return np.where(np.isfinite(f) | ((weight == 0) & ~np.isfinite(terms)), 0.0, terms)
 
 
-@fused
-def _deviations(f: Array, weight: Array, mean: Array, beyond: Numeric) -> tuple[Array, Array]:
-    influence = weight * (f - mean) + beyond
-    return influence, abs(influence).sum(axis=-1)
-
-
-@fused
-def _squares(f: Array, weight: Array, mean: Array, beyond: Numeric) -> tuple[Array, Array]:
+def _squares(f: Array, weight: Array, mean: Array, beyond: Numeric) -> Array:
     """The weight comes in first, so that a square does not leave the range of floats."""
     gap = f - mean
-    squares = weight * gap * gap + beyond
-    return squares, squares.sum(axis=-1)
+    return weight * gap * gap + beyond
 
 
 @fused
-def _gaps(terms: Array, factor: Numeric, weight: Array, total: Numeric) -> tuple[Array, Array]:
-    """Between each term times the factor and its weight's share of the total; and the sum of their sizes."""
-    gaps = terms * factor - weight * total
+def _deviations(f: Array, weight: Array, mean: Array, squares_beyond: Numeric, beyond: Numeric) -> tuple[Array, ...]:
+    """Each point's influence on the mean, the sum of their sizes, and the variance."""
+    influence = weight * (f - mean) + beyond
+    return influence, abs(influence).sum(axis=-1), _squares(f, weight, mean, squares_beyond).sum(axis=-1)
+
+
+@fused
+def _excess_squares(f: Array, weight: Array, mean: Array, beyond: Numeric, variance: Array) -> Array:
+    return _squares(f, weight, mean, beyond) - weight * variance
+
+
+@fused
+def _gaps(terms: Array, factor: Array, weight: Array) -> tuple[Array, Array]:
+    """Between each term times the factor and its weight; and the sum of their sizes."""
+    gaps = terms * factor - weight
     return gaps, abs(gaps).sum(axis=-1)
 
 
@@ -151,7 +166,7 @@ def _tilted(exponent: Array, log_weight: Array, weight: Array) -> Array:
 
 @fused
 def _highest(exponent: Array, log_weight: Array, weight: Array) -> Array:
-    return _tilted(exponent, log_weight, weight).max(axis=-1)
+    return highest(_tilted(exponent, log_weight, weight))
 
 
 @fused
@@ -169,7 +184,7 @@ def _log_mean_exp(exponent: Array, log_weight: Array, weight: Array) -> Summed:
     top = _highest(exponent, log_weight, weight)
     tilted, total = _below(exponent, log_weight, weight, top[..., None])
     value = (top + np.log(total))[..., None]
-    influence, spread = _gaps(tilted, 1 / total[..., None], weight, 1.0)
+    influence, spread = _gaps(tilted, 1 / total[..., None], weight)
     spread *= 3
     if (narrow := spread < 1e-2).any():  # the difference above has cancelled; take it again, term by term
         excess = exponent - value

@@ -24,7 +24,7 @@ from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior, prior_formula
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities import Quantity, parameter_quantity
 from lifebayes.models.structure.random_effects import EFFECT
 
 _HOPELESS = -1e22  # a log density for which no other factor can make up
@@ -256,6 +256,9 @@ class Problem(Parametric):
         return found
 
     def result(self, quantity: Quantity, points: Points, index: Array) -> Array:
+        for axis, u in zip(self.space.axes, columns_of(points), strict=True):
+            if axis.name == quantity.kind and axis.is_log and quantity == parameter_quantity(axis.name, 0.0, np.inf):
+                return u
         uses = self.uses(quantity)
         if (found := self._kernels.result(quantity, uses, columns_of(points), index)) is None:
             return super().result(quantity, points, index)

@@ -53,6 +53,11 @@ class Axis:
     def _bounds(self) -> tuple[bool, bool]:
         return bool(np.isfinite(self.low)), bool(np.isfinite(self.high))
 
+    @property
+    def is_log(self) -> bool:
+        """Whether u is the parameter's logarithm."""
+        return self.low == 0 and self.high == np.inf
+
     def value(self, u: Numeric) -> Numeric:
         if self.highs is not None:
             width, bounded = self._widths(u)

@@ -20,6 +20,7 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
 from lifebayes.models.kernels.program import fused
+from lifebayes.models.kernels.symbols import highest
 from lifebayes.models.quantities import Quantity
 
 _OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])  # from the mode, in its widths
@@ -74,17 +75,17 @@ class _Lattice:
         """(last probe, axis): the parameters without bounds that it takes furthest, while it moves one with bounds."""
         self.distance = np.abs(self.offsets).sum(axis=1)
         self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
-        outermost = [np.where(shells == len(_OFFSETS) - k, self.log_volume, -np.inf) for k in (0, 1)]
-        parts = shells >= 0, self.distance <= 1, shells >= _LINGERING
-        self.shells = [*outermost, *(np.where(part, 0.0, -np.inf) for part in parts)]
-        """Log weights that pick out the last shell, the one before, all the probes, the near and the far ones."""
+        self.near, self.inner = np.flatnonzero(self.distance <= 1), np.flatnonzero(shells < _LINGERING)
+        parts = shells == len(_OFFSETS), shells == len(_OFFSETS) - 1, shells >= _LINGERING
+        self.shells = [*(np.where(part, self.log_volume, -np.inf) for part in parts), np.where(parts[2], 0.0, -np.inf)]
+        """Log weights that pick out the masses of the last shell, of the one before, and of all but the `inner`
+        probes; and the heights of those."""
 
 
 @fused
 def _maxima(heights: Array, *log_weights: Array) -> list[Array]:
-    """The heights, with minus infinity for NaN; and the highest under each set of weights."""
-    heights = np.fmax(heights, -np.inf)
-    return [heights, *(np.where(each > -np.inf, heights + each, -np.inf).max(axis=-1) for each in log_weights)]
+    """The highest of all, and the highest under each set of weights."""
+    return [highest(heights), *(highest(heights + each) for each in log_weights)]
 
 
 _lattice = functools.lru_cache(maxsize=64)(_Lattice)
@@ -93,9 +94,11 @@ _lattice = functools.lru_cache(maxsize=64)(_Lattice)
 @dataclass(frozen=True)
 class Probed:
     log_integrand: Array
-    """(replicate, probe); minus infinity where it cannot be computed."""
+    """(replicate, probe); NaN where it cannot be computed."""
     how: Array
     """For each replicate, words for how the integral diverges; empty if it does not."""
+    far_mass: Array
+    """The log of the most that one probe stands for, beyond the lattice's `inner` ones."""
     lingers: Array
     """Whether much of it lies far out."""
 
@@ -160,7 +163,7 @@ class Tails:
             self._results[moment.quantity] = self._result_of(moment.quantity)
         size: Numeric = moment.among(self.index).log_size(self._results[moment.quantity])
         heights = self._bounded + (floats := to_floats(size))
-        if np.any(large := floats > _RIVAL) and (close := large & ~(self.log_density > -np.inf)).any():
+        if np.count_nonzero(large := floats > _RIVAL) and (close := large & ~(self.log_density > -np.inf)).any():
             points = {name: pick(each, close)[:, None] for name, each in self.values.items()}
             tilt = (to_logs(pick(size, close)) + pick(self.log_jacobian, close))[:, None]
             heights[close] = self.target.exact_log_posterior(points, self.index[np.nonzero(close)[0]], tilt)[:, 0]
@@ -171,15 +174,16 @@ class Tails:
         """The moment's integrand, or with None the density itself."""
         lattice, density = self.lattice, self.log_density
         heights = self._bounded if moment is None else self._log_integrand(moment)
-        heights, top, before, highest, near, far = _maxima(heights.reshape(len(self.index), -1), *lattice.shells)
-        mode = np.maximum(heights[:, 0], density.reshape(len(heights), -1)[:, 0])
+        heights = heights.reshape(len(self.index), -1)
+        tallest, top, before, far_mass, far = _maxima(heights, *lattice.shells)
+        mode = np.maximum(np.fmax(heights[:, 0], -np.inf), density.reshape(len(heights), -1)[:, 0])
         limit = np.minimum(mode + _OVERWHELMING * (1 + np.abs(mode) * 1e-3), np.finfo(float).max)
-        overwhelmed = highest > limit
+        overwhelmed = tallest > limit
         diverges = overwhelmed | ((top > -np.inf) & (top > before - _DECLINE))
         how, space = np.full(len(heights), "", dtype=object), self.target.space
         for i in np.flatnonzero(diverges):  # the nearest probe that shows it names the direction best
-            shows = heights[i] > limit[i]
-            outermost = lattice.last[(heights[i] + lattice.log_volume)[lattice.last].argmax()]
+            shows, masses = heights[i] > limit[i], np.fmax(heights[i] + lattice.log_volume, -np.inf)
+            outermost = lattice.last[masses[lattice.last].argmax()]
             k = np.where(shows, lattice.distance, np.inf).argmin() if overwhelmed[i] else outermost
             offset = lattice.offsets[k]
             sides = np.sign(offset) * (np.abs(offset) >= min(8.0, np.abs(offset).max()))
@@ -193,4 +197,4 @@ class Tails:
         if moment and moment.quantity.custom and moment.statistic in SUMS:
             inside = singularities(self.target, moment, self.centre, self.index)
             how = np.where(inside == "", how, inside)
-        return Probed(heights, how, far > near - _SMALL)
+        return Probed(heights, how, far_mass, far > highest(heights[:, lattice.near]) - _SMALL)

@@ -18,7 +18,7 @@ from lifebayes.models.kernels.llvm import compiled
 from lifebayes.models.kernels.symbols import ALONG_LINES, OVER_ROWS
 
 _STARTS = {"sum": 0.0, "max": -math.inf, "row_mean": 0.0, "row_max": -math.inf}
-_JOINS: dict[str, Any] = {"sum": np.add, "max": np.maximum}
+_JOINS: dict[str, Callable[[Any, Any], Any]] = {"sum": np.add, "max": lambda top, x: np.where(x > top, x, top)}
 
 
 class Instruction(NamedTuple):
@@ -120,7 +120,7 @@ class _Loops:
                 if self.steps[k].operation == "row_mean":
                     so_far.set(before + term * self.writer.spread(self._leaf("column", (table, 0))))
                 else:
-                    so_far.set(self.writer.apply("where", term > before, term, before))
+                    so_far.set(_JOINS["max"](before, term))
         self.values |= {k: so_far.get() for k, so_far in running.items()}
 
     def _along_line(self, inputs: Sequence[int], chosen: Sequence[int], places: dict[int, Any]) -> None:
@@ -152,7 +152,7 @@ class _Loops:
     def _vector_at(self, address: Any, *terms: tuple[Any, Any]) -> Any:
         return self.writer.bitcast(self._at(address, *terms), FLOATS.as_pointer())
 
-    def _across_lanes(self, x: Lanes, join: np.ufunc) -> Any:
+    def _across_lanes(self, x: Lanes, join: Callable[[Any, Any], Any]) -> Any:
         for shift in (WIDTH >> k for k in range(1, WIDTH.bit_length())):
             turned = ir.Constant(ir.VectorType(INDEX, WIDTH), [k ^ shift for k in range(WIDTH)])
             x = join(x, Lanes(self.writer, self.writer.shuffle_vector(x.value, x.value, turned)))

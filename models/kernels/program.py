@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import itertools
 import math
 import struct
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ LARGE = 4000
 """The elements from which a kernel is quicker than a few NumPy calls."""
 _PLAIN = (np.ndarray, float)
 _MANY_LINES = 100  # from here on, what is the same along each line gets a kernel of its own
+_WORTH_PACKING = 0.6  # the share of the vectors that may be left
 
 # The C library hands large blocks back to the system as they are freed, and fetching them again costs more than the
 # arithmetic on them. Once it has seen a block of this size go, it keeps smaller ones for use again.
@@ -75,6 +77,9 @@ class Program:
             raise Untraceable
         self.partial = bool(self._operations & PARTIAL)
         """Whether it may give NaN where NumPy would give a number."""
+        self.is_costly = bool(self._operations.intersection((*OVER_ROWS, *CALLED)))
+        self._is_pointwise = not self._operations.intersection(ALONG_LINES)
+        self._distinct = tuple(dict.fromkeys(self._places))
         self._kernels: dict[tuple[tuple[bool, ...], int], Callable[[bytes], None]] = {}
         self._halves: dict[tuple[bool, ...], tuple[Program, Program]] = {}
 
@@ -83,14 +88,15 @@ class Program:
     ) -> list[Array]:
         """Every output, at the shape of all the inputs. `index` names the replicate of each place on the first axis."""
         arrays = [np.asarray(each, dtype=float) for each in inputs]
-        shape = np.broadcast_shapes(*{each.shape for each in arrays}, (1,) if index is None else (1, 1))
-        shape = shape if index is None else (len(index), *shape[1:])
-        varies = tuple(each.ndim > 0 and each.shape[-1] > 1 for each in arrays)
-        is_pointwise = not self._operations.intersection(ALONG_LINES)
-        if is_pointwise and index is None and len(shape) > 1 and shape[-1] < WIDTH:  # lanes would stand idle
+        shape, varies = _layout(tuple([each.shape for each in arrays]), None if index is None else len(index))
+        if self._is_pointwise and index is None and len(shape) > 1 and shape[-1] < WIDTH:  # lanes would stand idle
             found = self([np.broadcast_to(each, shape).ravel() if each.ndim else each for each in arrays])
             return [each.reshape(shape) for each in found]
-        if is_pointwise and len(shape) > 2 and shape[-1] == 1:
+        if self._is_pointwise and index is not None and len(shape) == 2 and (packing := _packing(index, shape[1])):
+            source, place, owner = packing
+            packed = [np.broadcast_to(each, shape).ravel()[source] if each.ndim else each for each in arrays]
+            return [each.ravel()[place].reshape(shape) for each in self(packed, tables, owner)]
+        if self._is_pointwise and len(shape) > 2 and shape[-1] == 1:
             found = self([each[..., 0] if each.ndim else each for each in arrays], tables, index)
             return [each[..., None] for each in found]
         if len(shape) > 2 and math.prod(shape[:-1]) >= _MANY_LINES and (halves := self._split(varies))[0].is_costly:
@@ -122,10 +128,6 @@ class Program:
             handed = [each.reshape(-1, *[1] * (dimensions - 1)) for each in handed]
         return lambda moving: halves[1]([*fixed, *handed, *moving], tables, index)
 
-    @property
-    def is_costly(self) -> bool:
-        return bool(self._operations.intersection((*OVER_ROWS, *CALLED)))
-
     def _split(self, varies: tuple[bool, ...]) -> "tuple[Program, Program]":
         """The program of what is the same along a line, and that of the rest."""
         if varies not in self._halves:
@@ -147,16 +149,16 @@ class Program:
         tables: Sequence[Table],
         index: Array | None,
     ) -> list[Array]:
-        lines, length, distinct = math.prod(shape[:-1]), shape[-1], tuple(dict.fromkeys(self._places))
+        lines, length = math.prod(shape[:-1]), shape[-1]
         if (key := (varies, len(tables))) not in self._kernels:
-            self._kernels[key] = kernel_of(self._steps, distinct, *key)
+            self._kernels[key] = kernel_of(self._steps, self._distinct, *key)
         replicates = tables[0].replicates[index] if tables else self._constants
         numbers = [lines, length, math.prod(shape[1:-1]), _address(replicates), _address(self._constants)]
         laid = [_by_line(each, shape, moves) for each, moves in zip(arrays, varies, strict=True)]
         for each in laid:
             numbers += _address(each), each.strides[0] // 8 if len(each) > 1 else 0
         found = {}
-        for k in distinct:
+        for k in self._distinct:
             own = shape[:-1] if self._steps[k].operation in ALONG_LINES else shape
             found[k] = np.empty(math.prod(own) + WIDTH)[:-WIDTH].reshape(own)
             numbers.append(_address(found[k]))
@@ -164,6 +166,32 @@ class Program:
             numbers += table.layout
         self._kernels[key](struct.pack(f"{len(numbers)}q", *numbers))
         return [found[k] for k in self._places]
+
+
+@functools.lru_cache(maxsize=1024)
+def _layout(shapes: tuple[tuple[int, ...], ...], replicates: int | None) -> tuple[tuple[int, ...], tuple[bool, ...]]:
+    """The shape of all the inputs, and which of them vary along its last axis."""
+    shape = np.broadcast_shapes(*set(shapes), (1,) if replicates is None else (1, 1))
+    varies = tuple(len(each) > 0 and each[-1] > 1 for each in shapes)
+    return shape if replicates is None else (replicates, *shape[1:]), varies
+
+
+def _packing(index: Array, length: int) -> tuple[Array, Array, Array] | None:
+    """Short lines leave lanes idle, so those of one replicate are packed together, if that saves much.
+
+    Returns the point for each (vector, lane), the place of each point among those, and each vector's replicate.
+    """
+    if length >= WIDTH or len(index) < _MANY_LINES:
+        return None
+    starts = np.flatnonzero(np.diff(index, prepend=-1))
+    sizes = np.diff(starts, append=len(index)) * length
+    vectors = -(-sizes // WIDTH)
+    if vectors.sum() > _WORTH_PACKING * len(index):
+        return None
+    points, source = np.arange(sizes.sum()), np.zeros(vectors.sum() * WIDTH, int)
+    place = points + np.repeat((vectors.cumsum() - vectors) * WIDTH - starts * length, sizes)
+    source[place] = points
+    return np.maximum.accumulate(source).reshape(-1, WIDTH), place, np.repeat(index[starts], vectors)
 
 
 def _by_line(x: Array, shape: tuple[int, ...], varies: bool) -> Array:
@@ -190,13 +218,13 @@ def trace(function: Callable[..., Any], count: int) -> Program | None:
 
 def is_large(arrays: Sequence[Numeric]) -> bool:
     """Whether they are plain floats, and so many that a kernel is worth calling."""
-    return all(isinstance(each, _PLAIN) for each in arrays) and math.prod(broadcast_shape(arrays)) >= LARGE
+    return all(map(isinstance, arrays, itertools.repeat(_PLAIN))) and math.prod(broadcast_shape(arrays)) >= LARGE
 
 
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorates a function of arrays that broadcast, so that large ones go through a kernel.
 
-    It may end in sums or maxima along the last axis. Any keywords are settings, which must be hashable.
+    It may end in sums along the last axis, or in `highest`. Any keywords are settings, which must be hashable.
     """
 
     @functools.cache

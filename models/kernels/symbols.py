@@ -42,19 +42,13 @@ class Symbol(NDArrayOperatorsMixin):
         return apply("where", *arguments)
 
     def sum(self, axis: int) -> "Symbol":
-        return self._along("sum", axis)
-
-    def max(self, axis: int) -> "Symbol":
-        return self._along("max", axis)
+        if axis != -1:
+            raise Untraceable
+        return apply("sum", self)
 
     def any(self) -> bool:
         """A kernel must be ready for any values."""
         return True
-
-    def _along(self, operation: str, axis: int) -> "Symbol":
-        if axis != -1:
-            raise Untraceable
-        return apply(operation, self)
 
     def _refuse(self, *_: Any, **__: Any) -> Any:
         raise Untraceable
@@ -138,3 +132,9 @@ def vector_form(name: str) -> Callable[[Callable[..., Numeric]], Callable[..., N
         return either
 
     return decorate
+
+
+@vector_form("max")
+def highest(x: Numeric) -> Numeric:
+    """Along the last axis, passing over NaN."""
+    return np.fmax.reduce(x, axis=-1, initial=-np.inf)

@@ -7,7 +7,6 @@ moment that exists. Replicates that need the same rule are computed together.
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -15,12 +14,13 @@ import numpy as np
 from lifebayes.inference.engines.quadrature.grid import Grid
 from lifebayes.inference.engines.quadrature.reading import Reader
 from lifebayes.inference.engines.quadrature.rules import BLOCK_NODES, HALVE, Rules
-from lifebayes.inference.engines.quadrature.shortfalls import UnseenTails, log_yardstick, overlooked_modes, remedy
+from lifebayes.inference.engines.quadrature.shortfalls import overlooked_modes, remedy, unseen_tails
+from lifebayes.inference.engines.quadrature.sums import sums_on
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, Tails, improper
 from lifebayes.inference.method import Error, Method
-from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
+from lifebayes.inference.moments import SUMS, Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.ranks import Rank
@@ -44,22 +44,28 @@ _AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that end
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
 
 
-@dataclass
 class _Tally:
-    """One integral's progress, for each replicate."""
+    """The progress of some integrals, as (integral, replicate) arrays. The first is the density's."""
 
-    value: Array
-    error: Array
-    open: Array
-    """Whether it still needs a better rule."""
-    unsettled: Array
-    how: Array
-    """Words for how it diverges, if it does."""
+    def __init__(self, moments: Sequence[Moment], size: int) -> None:
+        self.moments: list[Moment | None] = [None, *moments]
+        shape = len(self.moments), size
+        self.value, self.error = np.full((2, *shape), np.nan)
+        self.open = np.ones(shape, bool)
+        """Whether it still needs a better rule."""
+        self.unsettled = np.zeros(shape, bool)
+        self.how = np.full(shape, "", dtype=object)
+        """Words for how it diverges, if it does."""
 
-    @classmethod
-    def blank(cls, size: int) -> "_Tally":
-        nan, no = np.full(size, np.nan), np.zeros(size, bool)
-        return cls(nan, nan.copy(), ~no, no, np.full(size, "", dtype=object))
+    def of(self, position: int) -> tuple[Array, Array, Array, Array]:
+        return self.value[position], self.error[position], self.how[position], self.unsettled[position]
+
+
+def _slack(moment: Moment | None) -> float:
+    """The factor by which an integral's error may pass the tolerance."""
+    if moment and moment.kinked:
+        return _KINK_SLACK
+    return _RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0
 
 
 class Quadrature(Finiteness):
@@ -113,103 +119,76 @@ class Quadrature(Finiteness):
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         dimension, ranks = len(self.target.space), [moment for moment in moments if isinstance(moment, Rank)]
-        tallies = {moment: _Tally.blank(self.size) for moment in (None, *moments) if moment not in ranks}
+        summed = [moment for moment in dict.fromkeys(moments) if moment not in ranks]
+        tally = _Tally(summed, self.size)
         block, usual = max(1, BLOCK_NODES // PROBES**dimension), np.zeros((dimension, 3), int)
-        for start in range(0, self.size, block) if len(tallies) > 1 or not self._normalised else ():
+        for start in range(0, self.size, block) if summed or not self._normalised else ():
             index = np.arange(start, min(start + block, self.size))
             tails = self._tails if self.size == 1 else Tails(self.target, self.peak, index)
-            reached = self._integrate(tails, tallies, self._rules.at_least(self.spacings[index], usual))
+            reached = self._integrate(tails, tally, self._rules.at_least(self.spacings[index], usual))
             if not start:  # the rule that most of the first block needed saves the others a round
                 usual = np.sort(reached, axis=0)[int(_USUAL * (len(index) - 1))]
         if not self._normalised:
-            self._log_evidence, self._normalised = self._judge_density(tallies[None]), True
-        found = {m: self._judge(m, tally) for m, tally in tallies.items() if m}
+            self._log_evidence, self._normalised = self._judge_density(tally), True
+        found = {moment: self._judge(moment, tally, k) for k, moment in enumerate(summed, 1)}
         return found | self._reader.ranks(ranks) if ranks else found
 
-    def _integrate(self, tails: Tails, tallies: Mapping[Moment | None, _Tally], state: Array) -> Array:
+    def _integrate(self, tails: Tails, tally: _Tally, state: Array) -> Array:
         """Improve the rules from that `state`. Returns the state in which they end."""
-        index = tails.index
-        probes = {moment: tails.probe(moment) for moment in tallies}
-        hopeless = (probes[None].how != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
-        for moment, tally in tallies.items():
-            tally.how[index], tally.open[index] = probes[moment].how, (probes[moment].how == "") & ~hopeless
-        slow = any(m.quantity.slow and t.open[index].any() for m, t in tallies.items() if m)
+        index, probes = tails.index, [tails.probe(moment) for moment in tally.moments]
+        tally.how[:, index] = how = np.array([each.how for each in probes])
+        hopeless = (how[0] != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
+        tally.open[:, index] = wanted = (how == "") & ~hopeless
+        slow = any(m and m.quantity.slow and each.any() for m, each in zip(tally.moments, wanted, strict=True))
         followed = np.zeros(len(index), bool)
-        while (pending := np.flatnonzero(np.any([tally.open[index] for tally in tallies.values()], axis=0))).size:
+        while (pending := np.flatnonzero(tally.open[:, index].any(axis=0))).size:
             for grid, rows in self._rules.grids(index[pending], state[pending]):
                 rows = pending[rows]
                 self._nodes = max(self._nodes, math.prod(grid.shape))
                 if not self._normalised:
-                    unconverged = tallies[None].open[grid.index]
+                    unconverged = tally.open[0, grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
-                wanted = self._assess(grid, tallies, tails, rows, probes)
-                improved, stuck = self._rules.improve(state[rows], wanted, slow)
-                for tally in tallies.values():
-                    tally.unsettled[grid.index[stuck]] |= tally.open[grid.index[stuck]]
-                    tally.open[grid.index[stuck]] = False
-                state[rows] = improved
+                steps = self._assess(grid, tally, tails, rows, probes)
+                state[rows], stuck = self._rules.improve(state[rows], steps, slow)
+                tally.unsettled[:, grid.index[stuck]] |= tally.open[:, grid.index[stuck]]
+                tally.open[:, grid.index[stuck]] = False
             sprawling = (state[..., 1:].max(axis=(1, 2)) >= _SPRAWLING) & ~followed
             if sprawling.any():
-                self._follow_ridges(index[sprawling], tallies)
+                self._follow_ridges(index[sprawling], tally)
                 followed |= sprawling
         return state
 
-    def _follow_ridges(self, index: Array, tallies: Mapping[Moment | None, _Tally]) -> None:
+    def _follow_ridges(self, index: Array, tally: _Tally) -> None:
         """Close each integral that diverges along a ridge. Widening the rule would take minutes to show as much."""
         ridges = BentRidges(self.target, self.peak.point[index], index)
         improper = ridges.how(None) != ""
-        for moment, tally in tallies.items():
-            how = np.where(tally.open[index], ridges.how(moment), "")
-            tally.how[index[how != ""]] = how[how != ""]
-            tally.open[index] &= (how == "") & ~improper
+        for k, moment in enumerate(tally.moments):
+            how = np.where(tally.open[k, index], ridges.how(moment), "")
+            tally.how[k, index[how != ""]] = how[how != ""]
+            tally.open[k, index] &= (how == "") & ~improper
 
-    def _assess(
-        self,
-        grid: Grid,
-        tallies: Mapping[Moment | None, _Tally],
-        tails: Tails,
-        rows: Array,
-        probes: Mapping[Moment | None, Probed],
-    ) -> Array:
+    def _assess(self, grid: Grid, tally: _Tally, tails: Tails, rows: Array, probes: Sequence[Probed]) -> Array:
         """Record what this rule gives, and return the steps by which each replicate's rule should change."""
-        index = grid.index
-        wanted = np.zeros((len(index), len(grid.shape), 3), int)
-        result = functools.cache(grid.result)
-        is_infinite = functools.cache(lambda quantity: (result(quantity)[0] == np.inf).any())
-        overlooked, unseen = overlooked_modes(grid, self.rivals), UnseenTails(grid, tails, rows, self.tolerance)
-        for moment, tally in tallies.items():
-            if not (live := tally.open[index]).any():
-                continue
-            if moment is None:
-                summed, log_size = Summed(grid.log_total, grid.lines.weight, np.ones(len(index))), grid.log_total
-            else:
-                found, weights = result(moment.quantity)
-                summed = moment.among(index).sum(found, weights.log_weight, weights.weight)
-                log_size = grid.log_total + log_yardstick(moment, summed)
-            # An integrand has a kink where its quantity turns infinite, as a Fréchet's mean life does.
-            kinked = not self.target.smooth or bool(
-                moment and (moment.kinked or moment.quantity.custom or is_infinite(moment.quantity))
-            )
-            errors = grid.errors(summed.influence, kinked) / summed.scale[:, None, None]
-            errors, outskirts = errors[..., :3] + overlooked, errors[..., 3]
-            change = errors[..., 0].copy()
-            if not (kinked or self.target.spiky):
-                errors[..., 0] = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
-            errors[..., 1:] += unseen.shares(probes[moment].log_integrand[rows], np.where(live, log_size, np.inf))
-            relative = errors.sum(axis=(1, 2))
-            allowed = self.tolerance * (_RISK_SLACK if moment and moment.statistic is Statistic.VARIANCE else 1.0)
-            allowed *= _KINK_SLACK if moment and moment.kinked else 1.0
-            tally.value[index[live]] = summed.value[live]
-            tally.error[index[live]] = (relative * summed.scale + 1e-15 * np.abs(summed.value))[live]
-            tally.open[index] = still = live & ~(relative <= allowed) & np.isfinite(summed.value)
-            if still.any():
-                steps = remedy(errors[still], change[still], allowed, kinked)
-                if moment and moment.kinked:  # a kink along an inner axis makes noise along the outer ones
-                    steps[:, :-1, 0] *= (
-                        change[still, :-1] > 2 * np.maximum.accumulate(change[still, :0:-1], axis=1)[:, ::-1]
-                    )
-                wanted[still] = np.maximum(wanted[still], steps)
-        return wanted
+        asked = np.flatnonzero(tally.open[:, grid.index].any(axis=1))
+        place, moments = (asked[:, None], grid.index), [tally.moments[k] for k in asked]
+        live, sums = tally.open[place], sums_on(grid, moments)
+        errors, outskirts = sums.errors[..., :3] + overlooked_modes(grid, self.rivals), sums.errors[..., 3]
+        change, is_analytic = errors[..., 0].copy(), ~(sums.kinked | self.target.spiky)[:, None, None]
+        converging = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
+        errors[..., 0] = np.where(is_analytic, converging, change)
+        log_integrals = np.where(live, sums.log_yardstick, np.inf)
+        errors[..., 1:] += unseen_tails(grid, tails, rows, [probes[k] for k in asked], log_integrals, self.tolerance)
+        relative, allowed = errors.sum(axis=(2, 3)), self.tolerance * np.array([_slack(each) for each in moments])
+        tally.value[place] = np.where(live, sums.value, tally.value[place])
+        tally.error[place] = np.where(live, relative * sums.scale + 1e-15 * np.abs(sums.value), tally.error[place])
+        tally.open[place] = still = live & ~(relative <= allowed[:, None]) & np.isfinite(sums.value)
+        steps = np.zeros(errors.shape, int)
+        if len(which := np.nonzero(still)[0]):
+            steps[still] = remedy(errors[still], change[still], allowed[which], sums.kinked[which])
+            for k in (k for k, moment in enumerate(moments) if moment and moment.kinked):
+                # A kink along an inner axis makes noise along the outer ones.
+                steps[k, :, :-1, 0] *= change[k, :, :-1] > 2 * np.maximum.accumulate(change[k, :, :0:-1], 1)[:, ::-1]
+        return steps.max(axis=0)
 
     @functools.cached_property
     def _spike(self) -> Array:
@@ -219,24 +198,25 @@ class Quadrature(Finiteness):
     def _judge_density(self, tally: _Tally) -> Numbers:
         around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.frame.mT, -self.peak.frame.mT], axis=1)
         blur = self.target.imprecision(around)
+        value, error, how, unsettled = tally.of(0)
         return (
-            Numbers.of(tally.value, tally.error)
+            Numbers.of(value, error)
             .flag(blur > self.tolerance, Status.UNRELIABLE, lambda i: self._unsettled(blur[i]))
             .flag(
                 ~np.isfinite(self.peak.height),
                 Status.UNDEFINED,
                 "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time.",
             )
-            .flag(tally.how != "", Status.UNDEFINED, lambda i: improper(tally.how[i]))
+            .flag(how != "", Status.UNDEFINED, lambda i: improper(how[i]))
             .flag(
-                self._spike | np.isnan(tally.value),
+                self._spike | np.isnan(value),
                 Status.UNDEFINED,
                 improper("its density climbs without limit, or is too sharp to resolve"),
             )
             .flag(
-                tally.unsettled,
+                unsettled,
                 Status.UNRELIABLE,
-                lambda i: f"{self._second_modes[i]} {self._unsettled(tally.error[i])}".strip(),
+                lambda i: f"{self._second_modes[i]} {self._unsettled(error[i])}".strip(),
             )
         )
 
@@ -251,16 +231,17 @@ class Quadrature(Finiteness):
             + ". Compare with mcmc, or use a more informative prior."
         )
 
-    def _judge(self, moment: Moment, tally: _Tally) -> Numbers:
-        size = 1.0 if moment.logged and moment.statistic is not Statistic.VARIANCE else np.abs(tally.value)
+    def _judge(self, moment: Moment, tally: _Tally, position: int) -> Numbers:
+        value, error, how, unsettled = tally.of(position)
+        size = 1.0 if moment.logged and moment.statistic is not Statistic.VARIANCE else np.abs(value)
         return (
-            Numbers.of(tally.value, tally.error)
+            Numbers.of(value, error)
             .flag(~self._log_evidence.defined, Status.UNDEFINED, self._log_evidence.reason)
             .flag(
-                (tally.how != "") | ~np.isfinite(tally.value), Status.UNDEFINED, lambda i: moment.infinite(tally.how[i])
+                (how != "") | ~np.isfinite(value), Status.UNDEFINED, lambda i: moment.infinite(how[i])
             )
             .after(self._log_evidence)
-            .flag(tally.unsettled, Status.UNRELIABLE, lambda i: self._unsettled((tally.error / size)[i]))
+            .flag(unsettled, Status.UNRELIABLE, lambda i: self._unsettled((error / size)[i]))
         )
 
     @quietly
@@ -270,8 +251,8 @@ class Quadrature(Finiteness):
         if not len(index):
             return found
         for grid, _ in self._rules.grids(index, self._rules.improve(self.spacings[index], HALVE)[0]):
-            height = grid.nodes.log_weight - grid.nodes.log_weight.max(axis=1, keepdims=True)
-            log_weight = np.where(height > -depth, grid.nodes.log_weight, -np.inf)
+            logs = grid.nodes.logs()
+            log_weight = np.where(logs - logs.max(axis=1, keepdims=True) > -depth, logs, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
             for moment, values in (pair for pair in zip(moments, found, strict=True) if pair[0].statistic in SUMS):
                 result = self.target.result(moment.quantity, grid.columns, grid.index)

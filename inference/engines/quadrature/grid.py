@@ -8,25 +8,24 @@ funnels.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from scipy import special
 
 from lifebayes.inference.engines.quadrature.following import follow
 from lifebayes.inference.numerics.newton import Peak, cholesky
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.kernels.program import fused
+from lifebayes.models.kernels.symbols import highest
 from lifebayes.models.quantities import Quantity
 
 _A = 3.0
 _COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
 """How far s may run to a side: from 7 widths to 13 million."""
-_OUTSKIRTS = 5.5  # in s: nine widths
 MAX_LEVEL = 30
 
 
@@ -68,37 +67,6 @@ def stretch(s: Array) -> Array:
     return _A * np.sinh(s / _A)
 
 
-@functools.lru_cache(maxsize=256)
-def _line_weights(spacing: Spacing, kinked: bool) -> Array:
-    """(7, node). They give a line's sum, its alternating sum, its two ends, the alternating sum of its outskirts, and
-    a slightly longer wave; across a kink, one of three steps."""
-    k, outskirts = np.arange(len(spacing.s)), special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
-    phase = 2 * np.pi * k / (3.0 if kinked else 2.15)
-    alternating = (-1.0) ** k
-    return np.stack(
-        [np.ones(len(k)), alternating, k == 0, k == k[-1], alternating * outskirts, np.cos(phase), np.sin(phase)]
-    )
-
-
-def _line_sums(terms: Array, spacing: Spacing, kinked: bool) -> Array:
-    """(7, replicate, line)."""
-    weights = _line_weights(spacing, kinked)
-    return (weights @ terms.reshape(-1, weights.shape[1]).T).reshape(len(weights), len(terms), -1)
-
-
-def _roughness(sums: Array) -> Array:
-    """(5, replicate, line): the sizes of all but the first of `_line_sums`, with the wave's two phases as one."""
-    sizes = np.abs(sums[1:])
-    sizes[4] = _length(sizes[4], sizes[5])
-    return sizes[:5]
-
-
-@fused
-def _length(a: Array, b: Array) -> Array:
-    larger = np.maximum(a, b) + 1e-300
-    return larger * np.sqrt(np.square(a / larger) + np.square(b / larger))
-
-
 @fused
 def _placed(centre: Array, width: Array, distance: Array) -> Array:
     return centre + width * distance
@@ -106,7 +74,7 @@ def _placed(centre: Array, width: Array, distance: Array) -> Array:
 
 @fused
 def _highest(log_density: Array, log_volume: Array) -> Array:
-    return (log_density + log_volume).max(axis=-1)
+    return highest(log_density + log_volume)
 
 
 @fused
@@ -116,16 +84,20 @@ def _masses(log_density: Array, log_volume: Array, top: Array) -> tuple[Array, A
 
 
 @fused
-def _weights(mass: Array, factor: Array, log_density: Array, log_volume: Array, shift: Array) -> tuple[Array, Array]:
-    return mass * factor, log_density + log_volume + shift
+def _scaled(mass: Array, factor: Array) -> Array:
+    return mass * factor
 
 
-@dataclass(frozen=True)
+@fused
+def _added(log_density: Array, log_volume: Array, shift: Array) -> Array:
+    return log_density + log_volume + shift
+
+
 class Weights:
-    """(replicate, point). Each replicate's sum to 1."""
+    """(replicate, point). Each replicate's sum to 1. Their logs are found when first wanted."""
 
-    weight: Array
-    log_weight: Array
+    def __init__(self, weight: Array, logs: Callable[[], Array]) -> None:
+        self.weight, self.logs = weight, functools.cache(logs)
 
 
 Lines = tuple[Array, Array]
@@ -167,16 +139,16 @@ class Grid:
         self.columns = self.columns_along(len(spacings) - 1, spacings[-1].distances)
         self._log_density = density(self.columns[-1])
         top = np.maximum(_highest(self._log_density, spacings[-1].log_volume), -np.finfo(float).max)
-        self._mass, self._line_mass = _masses(self._log_density, spacings[-1].log_volume, top[..., None])
-        log_line = top + log_volume + np.log(self._line_mass)
-        highest = log_line.max(axis=1, keepdims=True)
-        weight = np.exp(log_line - highest)
+        self.mass, line_mass = _masses(self._log_density, spacings[-1].log_volume, top[..., None])
+        log_line = top + log_volume + np.log(line_mass)
+        heaviest = log_line.max(axis=1, keepdims=True)
+        weight = np.exp(log_line - heaviest)
         total = weight.sum(axis=1, keepdims=True)
-        self.log_total = (highest + np.log(total))[:, 0]
-        self.lines = Weights(weight / total, (log_line - highest) - np.log(total))
+        self.log_total = (heaviest + np.log(total))[:, 0]
+        self.lines = Weights(weight / total, lambda: (log_line - heaviest) - np.log(total))
         self._shift = log_volume - self.log_total[:, None]
-        self._line_mass = np.maximum(self._line_mass, 1.0)  # as it is already, unless the line is empty
-        self._line_roughness: dict[bool, Array] = {}
+        self.line_mass = np.maximum(line_mass, 1.0)  # as it is already, unless the line is empty
+        """The sum of the `mass` of each line's nodes, which is relative to its heaviest."""
 
     def columns_along(self, axis: int, distances: Array) -> list[Array]:
         """(replicate, line, place), for lines along that axis, at so many widths from their centres. The axes within
@@ -196,9 +168,9 @@ class Grid:
     @functools.cached_property
     @quietly
     def nodes(self) -> Weights:
-        factor, shift = (self.lines.weight / self._line_mass)[..., None], self._shift[..., None]
-        both = _weights(self._mass, factor, self._log_density, self.spacings[-1].log_volume, shift)
-        return Weights(*(each.reshape(len(self.index), -1) for each in both))
+        shape, terms = (len(self.index), -1), (self._log_density, self.spacings[-1].log_volume, self._shift[..., None])
+        weight = _scaled(self.mass, (self.lines.weight / self.line_mass)[..., None])
+        return Weights(weight.reshape(shape), lambda: _added(*terms).reshape(shape))
 
     @functools.cached_property
     def points(self) -> Array:
@@ -218,25 +190,6 @@ class Grid:
         inside = np.unravel_index(nodes, self.shape) + (places.T - 0.5)
         axes = (column.reshape(self.shape) for column in self.points[0].T)
         return np.stack([scipy.ndimage.map_coordinates(x, inside, order=1, mode="nearest") for x in axes], axis=1)
-
-    def errors(self, terms: Array, kinked: bool) -> Array:
-        """(replicate, axis, 4): how much the sum of `terms` changes at twice the step, its end terms, and the part of
-        that change which arises far from the centre, where the nodes are sparse.
-
-        There is a term for each node, or for each line. The change can vanish by chance. So it is at least a third of
-        a longer wave, whose size does not depend on where the nodes fall.
-        """
-        sizes, last = np.empty((5, len(terms), len(self.shape))), len(self.shape) - 1
-        if is_by_line := terms.size == self._line_mass.size:
-            if kinked not in self._line_roughness:
-                sums = _line_sums(self._mass, self.spacings[last], kinked)
-                self._line_roughness[kinked] = _roughness(sums) / self._line_mass
-            sizes[..., last] = np.vecdot(self._line_roughness[kinked], np.abs(terms))
-        for axis in reversed(range(len(self.shape) - is_by_line)):
-            sums = _line_sums(terms, self.spacings[axis], kinked)
-            sizes[..., axis], terms = _roughness(sums).sum(axis=2), sums[0]
-        sizes[0] = np.maximum(sizes[0], sizes[4] / 3)
-        return sizes[:4].transpose(1, 2, 0)
 
     @quietly
     def locate(self, rows: Array, points: Array) -> tuple[Array, Array]:

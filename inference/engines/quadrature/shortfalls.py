@@ -1,12 +1,12 @@
 """What a rule misses that its own nodes cannot show, and how it should change."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from lifebayes.inference.engines.quadrature.grid import Grid
-from lifebayes.inference.finiteness.tails import Tails
-from lifebayes.inference.moments import Moment, Statistic, Summed
+from lifebayes.inference.finiteness.tails import Probed, Tails
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import cholesky
 from lifebayes.models.arrays import Array
@@ -27,42 +27,32 @@ def overlooked_modes(grid: Grid, rivals: Rivals) -> Array:
     return found
 
 
-class UnseenTails:
-    """What the probes of some `rows` of the tails find beyond a rule's ends."""
+def unseen_tails(
+    grid: Grid, tails: Tails, rows: Array, probes: Sequence[Probed], log_integrals: Array, tolerance: float
+) -> Array:
+    """(integral, replicate, axis, side): the share that the probes of those `rows` find beyond the rule's ends."""
+    unseen, lattice = np.zeros((*log_integrals.shape, len(grid.shape), 2)), tails.lattice
+    floor = math.log(tolerance) - _PROBE_MARGIN
+    least, far = floor - lattice.log_volume, np.array([each.far_mass[rows] for each in probes]) - log_integrals
+    chosen = np.arange(len(least)) if (far > floor).any() else lattice.inner
+    places = rows[:, None] * len(least) + chosen
+    heights = np.array([each.log_integrand.take(places) for each in probes]) - log_integrals[..., None]
+    row, probe = np.divmod(np.flatnonzero((heights > least[chosen]).any(axis=0)), len(chosen))
+    sides, lengths = grid.locate(row, tails.points(rows[row], chosen[probe]))
+    stray, axis = np.nonzero(sides)
+    if len(stray):
+        heights = heights[:, row[stray], probe[stray]]
+        share = np.exp(np.fmin(heights + np.log(lengths[stray]).sum(axis=1), 0.0))
+        place = slice(None), row[stray], axis, (sides[stray, axis] + 1) // 2
+        np.maximum.at(unseen, place, np.where(heights > least[chosen[probe[stray]]], share, 0.0))
+    return unseen
 
-    def __init__(self, grid: Grid, tails: Tails, rows: Array, tolerance: float) -> None:
-        self.grid, self.tails, self.rows = grid, tails, rows
-        # The least height that matters at each probe. None does at one that is known to lie within the rule.
-        self._least = np.tile(math.log(tolerance) - _PROBE_MARGIN - tails.lattice.log_volume, (len(rows), 1))
 
-    def shares(self, log_integrand: Array, log_integral: Array) -> Array:
-        """(replicate, axis, side)."""
-        unseen, heights = np.zeros((len(self.rows), len(self.grid.shape), 2)), log_integrand - log_integral[:, None]
-        if not len(places := np.flatnonzero(heights > self._least)):
-            return unseen
-        row, probe = np.divmod(places, heights.shape[1])
-        sides, lengths = self.grid.locate(row, self.tails.points(self.rows[row], probe))
-        self._least.ravel()[places[~sides.any(axis=1)]] = np.inf
-        stray, axis = np.nonzero(sides)
-        share = np.exp(np.fmin(heights.ravel()[places[stray]] + np.log(lengths[stray]).sum(axis=1), 0.0))
-        np.maximum.at(unseen, (row[stray], axis, (sides[stray, axis] + 1) // 2), share)
-        return unseen
-
-
-def remedy(errors: Array, change: Array, allowed: float, kinked: bool) -> Array:
-    """The steps in each axis's level and extents that these errors call for."""
-    failing = errors > allowed / errors[0].size
+def remedy(errors: Array, change: Array, allowed: Array, kinked: Array) -> Array:
+    """The steps in each axis's level and extents that (case, axis, 3) errors call for."""
+    failing = errors > (allowed / errors[0].size)[:, None, None]
     # While an end is cut off too soon, that alone makes the sum change with the step.
     failing[..., 0] &= (change > 4 * errors[..., 1:].sum(axis=2)) | ~failing[..., 1:].any(axis=2)
     steps = failing * 1
-    steps[..., 0] *= 1 + (change > (10 * allowed if kinked else 1e-2))
+    steps[..., 0] *= 1 + (change > np.where(kinked, 10 * allowed, 1e-2)[:, None])
     return steps
-
-
-def log_yardstick(moment: Moment, summed: Summed) -> Array:
-    """The log of what a stray part of the moment's integral is to be compared with."""
-    if moment.statistic is Statistic.LOG_MEAN_EXP:
-        return summed.value
-    if moment.kinked:  # a user's loss, of whose size its minimiser says nothing
-        return np.log(summed.size)
-    return np.log(np.maximum(np.abs(summed.value), summed.scale))

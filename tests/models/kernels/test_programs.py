@@ -7,6 +7,7 @@ from scipy import special
 from lifebayes.models.graphs.incomplete_gamma import log_cdf_values, log_sf_values
 from lifebayes.models.kernels import program
 from lifebayes.models.kernels.program import LARGE, fused, trace
+from lifebayes.models.kernels.symbols import highest
 
 SIZES = np.geomspace(1e-310, 1e300, 500)
 X = np.concatenate([SIZES, -SIZES, np.linspace(-700, 712, 2001), np.linspace(-3, 3, 601), [0, np.inf, -np.inf, np.nan]])
@@ -59,13 +60,18 @@ def test_the_incomplete_gamma_is_right_or_gives_up(ours, scipys):
 def test_lines_of_any_length_and_layout(length):
     def work(a, b, c):
         product = np.exp(a) * b - c
-        return product, product.sum(axis=-1), product.max(axis=-1)
+        return product, product.sum(axis=-1), product.max(axis=-1) if isinstance(a, np.ndarray) else highest(product)
 
     generator = np.random.default_rng(1)
     a, c = generator.normal(size=(LARGE // 20, 20, 1)), generator.normal(size=2 * length)[::2]
     b = generator.normal(size=(length, 20, LARGE // 20)).T
     for found, expected in zip(fused(work)(a, b, c), work(a, b, c), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-13)
+
+
+@pytest.mark.parametrize("find", [highest, lambda x: run(highest, x)], ids=["NumPy", "kernel"])
+def test_the_highest_passes_over_nan(find):
+    assert find(np.array([[np.nan, -2, -3], [1, np.inf, np.nan], [np.nan] * 3])).tolist() == [-2, np.inf, -np.inf]
 
 
 def test_numpy_does_what_a_kernel_cannot(monkeypatch):
