@@ -1,16 +1,19 @@
 """A study's cell of 1,000 exact posteriors, against peers on the first of the same samples."""
 
+import multiprocessing
 import os
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from peers import PRIORS, Sample, nutpie_sampler, pymc_model, pymc_sampler, surpyval_fit
-from timing import at_least, at_most, in_new_process, medians, print_versions, report
+from timing import at_least, at_most, in_new_process, medians, print_versions, report, seconds
 
 import lifebayes as lb
+from lifebayes.models.kernels.program import Program
 from lifebayes.validation.studies.chunk import simulate
 from lifebayes.validation.studies.helpers import HELPERS
 from lifebayes.validation.studies.spec import Spec
@@ -108,22 +111,43 @@ def against_the_weibull() -> None:
 
 
 def on_two_cores() -> None:
-    """Work that never needs Python's lock shows the most that this machine gives."""
-    numbers = np.random.default_rng(1).random(20_000)
+    """Two processes that never speak to each other, each with half the replicates, show what the machine can give."""
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        for name, spec, rounds in [
+            ("the Weibull cell", WEIBULL, 25),
+            ("10,000 Weibull replicates", WEIBULL | {"replicates": 10_000}, 5),
+            ("the Burr XII cell", BURR, 5),
+        ]:
+            halves = [spec | {"replicates": spec["replicates"] // 2}] * 2
+            list(pool.map(alone, halves * 2))
+            warm_up(WEIBULL)
+            contenders = {f"{n}": lambda i, n=n, spec=spec: lb.study(spec, workers=n) for n in (1, 2)}
+            found = medians(contenders | {"apart": lambda i, halves=halves: list(pool.map(alone, halves))}, rounds)
+            at_least(f"Two cores over one: {name}", found["1"] / found["2"], 1.8)
+            at_least("  The same for two independent processes", found["1"] / found["apart"], None)
 
-    def sines(threads: int) -> None:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda _: [np.sin(numbers).sum() for _ in range(500)], range(2)))
 
-    for name, work, target in [
-        ("NumPy's sines", sines, None),
-        ("the Weibull cell", lambda workers: lb.study(WEIBULL, workers=workers), 1.8),
-        ("10,000 Weibull replicates", lambda workers: lb.study(WEIBULL, replicates=10_000, workers=workers), 1.8),
-        ("the Burr XII cell", lambda workers: lb.study(BURR, workers=workers), 1.8),
-    ]:
-        warm_up(WEIBULL)
-        found = medians({f"{n}": lambda i, n=n, work=work: work(n) for n in (1, 2)}, 3)
-        at_least(f"Two cores over one: {name}", found["1"] / found["2"], target)
+def alone(spec: dict[str, Any]) -> None:
+    lb.study(spec, workers=1)
+
+
+def in_kernels() -> None:
+    """What would be left of each cell if all but its compiled arithmetic were free."""
+    spent, run = [0.0], Program._run
+
+    def timed(*arguments: Any) -> Any:
+        start, found = time.perf_counter(), run(*arguments)
+        spent[0] += time.perf_counter() - start
+        return found
+
+    cells, shares = {"Weibull": WEIBULL, "With intervals and more": WEIBULL | FULLER, "Burr XII": BURR}, []
+    with mock.patch.object(Program, "_run", timed):
+        for spec in [*cells.values()] * 5:
+            before, whole = spent[0], seconds(lambda spec=spec: alone(spec))
+            shares.append((whole, spent[0] - before))
+    found = np.median(np.reshape(shares, (-1, len(cells), 2)), axis=0)
+    for name, (whole, kernels) in zip(cells, found / found[0, 0], strict=True):
+        report(f"{name}, on one core, over the Weibull cell: all; kernels", f"{whole:.2f}; {kernels:.2f}")
 
 
 def cold() -> None:
@@ -142,4 +166,5 @@ if __name__ == "__main__":
     against_peers(CURE, 1, {"nutpie": None})
     against_the_weibull()
     on_two_cores()
+    in_kernels()
     cold()

@@ -13,6 +13,7 @@ from lifebayes.inference.space import Columns, Space
 from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.kernels.lanes import WIDTH
 from lifebayes.models.kernels.program import LARGE, Program, trace
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
@@ -74,7 +75,16 @@ class Kernels:
         if not self._density:
             return None
         rest = self._density.along([*self._settings(index, 3), *outer], [each.table for each in self.sums or ()], index)
-        return lambda inner: rest([inner])[0]
+
+        def density(inner: Array) -> Array:
+            if inner.shape[2] >= WIDTH or inner[..., 0].size < LARGE:
+                return rest([inner])[0]
+            # A few places would leave most of a kernel's lanes idle, so many lines take them one at a time.
+            return np.array([rest([each[..., None]])[0][..., 0] for each in inner.transpose(2, 0, 1)]).transpose(
+                1, 2, 0
+            )
+
+        return density
 
     def result(self, quantity: Quantity, uses: Collection[str], columns: Columns, index: Array) -> Array | None:
         """None also for a few points, which are not worth compiling for."""

@@ -1,6 +1,7 @@
 """What every engine yields: something that takes expectations. Losses and quantities need nothing else from it."""
 
 import abc
+import contextlib
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -94,6 +95,8 @@ class Posterior(Engine):
 
     def expect(self, moments: Sequence[Moment]) -> list[Numbers]:
         """Each moment, with its error and status. Ask for all at once: engines share work between them."""
+        with contextlib.suppress(KeyError):
+            return [self._known[moment] for moment in moments]
         wanted = [moment for moment in dict.fromkeys(moments) if moment not in self._known]
         self._known |= {m: self.at_mle(m.quantity) for m in wanted if m.statistic is Statistic.AT_MLE}
         later = [m for m in wanted if isinstance(m.origin, Moment) and not len(m.about)]
@@ -107,7 +110,7 @@ class Posterior(Engine):
 
     def error_of(self, moments: Sequence[Moment], slopes: Sequence[Array]) -> Array:
         """The error of a function of `moments`, whose partial derivatives are `slopes`."""
-        return np.sum([np.abs(s) * each.error for s, each in zip(slopes, self.expect(moments), strict=True)], axis=0)
+        return functools.reduce(np.add, (abs(s) * x.error for s, x in zip(slopes, self.expect(moments), strict=True)))
 
     @quietly
     def combine(self, function: Callable[..., Array], moments: Sequence[Moment]) -> Numbers:
@@ -130,7 +133,7 @@ class Posterior(Engine):
             return Estimates(Numbers.undefined(self.size, reason), Numbers.undefined(self.size, reason))
         value = within_range(quantity, self.combine(loss.estimate, loss.moments(quantity)))
         risk = self.combine(loss.risk, loss.risk_moments(quantity)).after(value)
-        rounding = np.nan_to_num(risk.error) + 1e-14 * loss.moments(quantity)[-1].logged
+        rounding = np.fmax(risk.error, 0.0) + 1e-14 * loss.moments(quantity)[-1].logged
         risk = risk.flag(risk.value < -rounding, Status.UNDEFINED, "The approximation gives a negative risk.")
         blurred = (risk.error > _BLURRED * np.abs(risk.value)) & (risk.value != 0)
         risk = risk.flag(blurred, Status.UNRELIABLE, "Its numerical error is more than a tenth of it.")

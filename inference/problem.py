@@ -272,11 +272,11 @@ class Problem(Parametric):
     def starts(self, space: Space) -> Array:
         """The family's guess from the data, the same for a wider spread, and the middle of each axis."""
         guesses = self._first_guesses
-        natural = np.array(
-            [[np.broadcast_to(guess.get(name, np.nan), self.size) for name in space.names] for guess in guesses]
-        )
-        candidates = np.nan_to_num(space.stack(Axis.coordinate, natural.transpose(2, 0, 1)), posinf=0.0, neginf=0.0)
-        return np.concatenate([candidates, np.zeros_like(candidates[:, :1])], axis=1)
+        natural = np.full((self.size, len(guesses) + 1, len(space)), np.nan)
+        for (k, guess), (axis, name) in itertools.product(enumerate(guesses), enumerate(space.names)):
+            natural[:, k, axis] = guess.get(name, np.nan)
+        candidates = space.stack(Axis.coordinate, natural)
+        return np.where(np.isfinite(candidates), candidates, 0.0)
 
     @functools.cached_property
     def _first_guesses(self) -> Sequence[Values]:

@@ -93,14 +93,14 @@ class Numbers:
     def after(self, *sources: "Numbers") -> "Numbers":
         """These numbers, with no better a status than those that they were computed from."""
         result = self
-        for source in sources:
+        for source in (each for each in sources if np.count_nonzero(each.status)):
             result = result.flag(True, source.status, source.reason)
         return result
 
     def with_values(self, value: Numeric, error: Numeric = np.nan) -> "Numbers":
         """Other numbers under the same statuses."""
-        value, error = (np.where(self.defined, each, np.nan) for each in (value, error))
-        return replace(self, value=value, error=error)
+        defined = self.defined
+        return Numbers(np.where(defined, value, np.nan), np.where(defined, error, np.nan), self.status, self.reason)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Array types and shapes, and the one place where floating-point warnings are switched off."""
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
@@ -26,10 +25,4 @@ def broadcast_shape(arrays: Sequence[Numeric]) -> tuple[int, ...]:
 
 def quietly(function: Callable[P, T]) -> Callable[P, T]:
     """For code that goes far into the tails on purpose, and checks for infinities and NaN itself."""
-
-    @functools.wraps(function)
-    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
-        with np.errstate(all="ignore"):
-            return function(*args, **kwargs)
-
-    return wrapped
+    return np.errstate(all="ignore")(function)

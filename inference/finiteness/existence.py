@@ -117,6 +117,8 @@ def overruled(found: Estimates, true: Estimates, reason: Array) -> Estimates:
         marked = numbers.flag(~defined, Status.UNDEFINED, "")
         return replace(marked, reason=np.where(defined, marked.reason, why))
 
+    if true.value.defined.all() and true.risk.defined.all():
+        return Estimates(found.value, found.risk.after(found.value))
     reason = reason.copy()
     for i in np.flatnonzero(found.value.defined & ~true.value.defined):
         reason[i] += f" This method would print {found.value.value[i]:.6g}."

@@ -41,7 +41,8 @@ class ProbesAlone(Finiteness):
 
     def _judged(self, moment: Moment | None) -> Numbers:
         probes = [tails.probe(moment) for tails in self._tails]
-        how, lingers = (np.concatenate([getattr(each, name) for each in probes]) for name in ("how", "lingers"))
+        how = np.concatenate([each.how for each in probes])
+        lingers = np.concatenate(list(map(Tails.lingers, self._tails, probes)))
         how = np.where(how == "", self._ridges.how(moment), how)
         what = "the posterior is proper" if moment is None else f"{moment} is finite"
         return (

@@ -75,11 +75,11 @@ class _Lattice:
         """(last probe, axis): the parameters without bounds that it takes furthest, while it moves one with bounds."""
         self.distance = np.abs(self.offsets).sum(axis=1)
         self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
-        self.near, self.inner = np.flatnonzero(self.distance <= 1), np.flatnonzero(shells < _LINGERING)
-        parts = shells == len(_OFFSETS), shells == len(_OFFSETS) - 1, shells >= _LINGERING
-        self.shells = [*(np.where(part, self.log_volume, -np.inf) for part in parts), np.where(parts[2], 0.0, -np.inf)]
-        """Log weights that pick out the masses of the last shell, of the one before, and of all but the `inner`
-        probes; and the heights of those."""
+        self.near, self.is_far = self.distance <= 1, shells >= _LINGERING
+        self.inner = np.flatnonzero(~self.is_far)
+        parts = shells == len(_OFFSETS), shells == len(_OFFSETS) - 1, self.is_far
+        self.shells = [np.where(part, self.log_volume, -np.inf) for part in parts]
+        """Log weights that pick out the masses of the last shell, of the one before, and of all the far probes."""
 
 
 @fused
@@ -99,8 +99,6 @@ class Probed:
     """For each replicate, words for how the integral diverges; empty if it does not."""
     far_mass: Array
     """The log of the most that one probe stands for, beyond the lattice's `inner` ones."""
-    lingers: Array
-    """Whether much of it lies far out."""
 
 
 class Tails:
@@ -175,7 +173,7 @@ class Tails:
         lattice, density = self.lattice, self.log_density
         heights = self._bounded if moment is None else self._log_integrand(moment)
         heights = heights.reshape(len(self.index), -1)
-        tallest, top, before, far_mass, far = _maxima(heights, *lattice.shells)
+        tallest, top, before, far_mass = _maxima(heights, *lattice.shells)
         mode = np.maximum(np.fmax(heights[:, 0], -np.inf), density.reshape(len(heights), -1)[:, 0])
         limit = np.minimum(mode + _OVERWHELMING * (1 + np.abs(mode) * 1e-3), np.finfo(float).max)
         overwhelmed = tallest > limit
@@ -197,4 +195,9 @@ class Tails:
         if moment and moment.quantity.custom and moment.statistic in SUMS:
             inside = singularities(self.target, moment, self.centre, self.index)
             how = np.where(inside == "", how, inside)
-        return Probed(heights, how, far_mass, far > highest(heights[:, lattice.near]) - _SMALL)
+        return Probed(heights, how, far_mass)
+
+    def lingers(self, probed: Probed) -> Array:
+        """Whether much of that integrand lies far out."""
+        far, near = (highest(probed.log_integrand[:, part]) for part in (self.lattice.is_far, self.lattice.near))
+        return far > near - _SMALL

@@ -60,7 +60,7 @@ def differenced(objective: Objective, step: float) -> Slopes:
         dimension = point.shape[1]
         offsets, pairs = _stencil(dimension)
         heights = objective(point[:, None] + step * offsets @ frame.mT, index) - height[:, None]
-        ahead, behind = np.split(heights, 2, axis=1)
+        ahead, behind = heights[:, : len(offsets) // 2], heights[:, len(offsets) // 2 :]
         bends = (ahead + behind) / step**2
         hessian = bends[:, :dimension, None] * np.eye(dimension)
         for k, (i, j) in enumerate(pairs, dimension):

@@ -135,7 +135,8 @@ class Batch:
         informative = among & ~((kinds == RIGHT) & (self.lower == self.entry))
         windows = LATE * (self.entry > 0) + (TRUNCATED * np.isfinite(self.truncation) if self.is_truncated else 0)
         labels = np.where(informative, 4 * kinds + windows, -1)
-        return [(label // 4, label % 4, labels == label) for label in np.unique(labels[informative]).tolist()]
+        present = np.flatnonzero(np.bincount(labels[informative])).tolist()
+        return [(label // 4, label % 4, labels == label) for label in present]
 
     @functools.cached_property
     def groups(self) -> list[Rows]:
@@ -143,12 +144,12 @@ class Batch:
         groups = []
         for kind, window, member in self.terms(self.count > 0):
             order = np.argsort(~member, axis=1, kind="stable")[:, : member.sum(axis=1).max()]
-            columns = {
-                name: np.take_along_axis(np.where(member, column, column[member][0]), order, axis=1)
-                for name, column in self.columns.items()
-                if name != "count"
-            }
-            groups.append(Rows(kind, window, columns, np.take_along_axis(self.count * member, order, 1)))
+            places = order + member.shape[1] * np.arange(len(self))[:, None]
+            is_member = member.take(places)
+            places = np.where(is_member, places, member.argmax())  # padding repeats the first row of its kind
+            columns = {name: column.take(places) for name, column in self.columns.items()}
+            count = columns.pop("count") * is_member
+            groups.append(Rows(kind, window, columns, count))
         return groups
 
     @functools.cached_property

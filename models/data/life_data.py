@@ -38,7 +38,7 @@ class RowError(InputError):
 
 
 def refuse_rows(bad: Array, fault: str) -> None:
-    if bad.any():
+    if np.count_nonzero(bad):
         raise RowError(np.flatnonzero(bad).tolist(), fault)
 
 
@@ -113,7 +113,7 @@ def _limits(truncation: ArrayLike, lower: Array, upper: Array) -> Array:
 
 
 def row_kinds(lower: Array, upper: Array) -> Array:
-    return np.select([lower == upper, np.isinf(upper), lower == 0], [EXACT, RIGHT, LEFT], INTERVAL)
+    return np.where(lower == upper, EXACT, np.where(np.isinf(upper), RIGHT, np.where(lower == 0, LEFT, INTERVAL)))
 
 
 def recorded_times(lower: Array, upper: Array) -> Array:

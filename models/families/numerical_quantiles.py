@@ -16,7 +16,7 @@ Function = Callable[..., Numeric]
 
 _FLOAT_LOGS = 300.0  # logs of times and parameters up to which floats are trusted
 _EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
-# Where a bracket in asinh(log t) is cut: near t = 1 first, then outwards. The narrowest gaps need no search within them.
+# Where a bracket in asinh(log t) is cut: near t = 1 first, then outwards. The narrowest gaps need no search.
 # They hold a root beyond the edge, and the step at t = 1 that a vast power of t makes.
 _RUNGS = np.outer([1.5, 4e-16, 0.2, 3.0, 5.5, 10.5, 22.0, 46.0, 94.0, np.nextafter(_EDGE, 0)], [-1, 1]).ravel()
 _VAST, _ROOT_TOLERANCES = 1e100, {"xatol": 1e-15, "fatol": 1e-14}

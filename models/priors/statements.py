@@ -1,5 +1,6 @@
 """From what a user states, as text or as a PyMC distribution, to a checked prior."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -84,6 +85,7 @@ def _in_full(name: str, term: Term) -> tuple[str, tuple[float | Term, ...]]:
     return name, (*term.arguments, 1.0) if name == "power" and len(term.arguments) == 1 else term.arguments
 
 
+@functools.lru_cache(maxsize=1024)
 def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
     name = look_up_distribution("prior", term.name, (*_NAMES, "between"), PRIOR_ALIASES)
     if name == "between":

@@ -1,10 +1,11 @@
 """One chunk of a study: simulate its tests, estimate by every method, and keep only what the summary needs."""
 
 import functools
+import io
 import itertools
 import json
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import dataclass, fields, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -52,6 +53,16 @@ class Tally:
     unreliable: Array
     reasons: Array
     """Why a replicate is not ok, or a figure is not finite."""
+
+    def to_bytes(self, **labels: Any) -> bytes:
+        """As a NumPy archive, which may hold some `labels` too."""
+        np.savez_compressed(buffer := io.BytesIO(), **labels, **vars(self))
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Tally":
+        with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as arrays:
+            return cls(*(arrays[field.name] for field in fields(cls)))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(

@@ -6,7 +6,6 @@ while for the next study. It is sent JSON and answers with arrays. Whatever it f
 
 import atexit
 import contextlib
-import io
 import json
 import os
 import subprocess
@@ -14,8 +13,6 @@ import sys
 import threading
 import time
 from typing import IO, cast
-
-import numpy as np
 
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
 from lifebayes.validation.studies.spec import Chunk, Spec
@@ -48,8 +45,7 @@ def serve(pipe: int) -> None:
             if not request:
                 return
             spec, chunk = json.loads(request)
-            np.savez(buffer := io.BytesIO(), **vars(run_remotely(spec, tuple(chunk))))
-            _send(answers, buffer.getvalue())
+            _send(answers, run_remotely(spec, tuple(chunk)).to_bytes())
 
 
 class _Helper:
@@ -71,7 +67,7 @@ class _Helper:
         with contextlib.suppress(OSError):
             _send(self._requests, json.dumps([spec.as_json, chunk]).encode())
             if answer := _receive(self._answers):
-                return Tally(**np.load(io.BytesIO(answer), allow_pickle=False))
+                return Tally.from_bytes(answer)
         return None
 
     def stop(self) -> None:

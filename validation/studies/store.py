@@ -1,16 +1,12 @@
 """A study's folder: its specification, and one file for each finished chunk. docs/studies.md gives the format."""
 
 import functools
-import io
 import json
 import os
 import zipfile
 import zlib
-from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
-
-import numpy as np
 
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import make_folder, write_atomically
@@ -77,12 +73,9 @@ class Store:
     def load(self, chunk: Chunk) -> Tally | None:
         """None if the chunk is missing or damaged, and so has to be computed."""
         try:
-            with self._path(chunk).open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as arrays:
-                return Tally(*(arrays[field.name] for field in fields(Tally)))
+            return Tally.from_bytes(self._path(chunk).read_bytes())
         except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
             return None
 
     def save(self, chunk: Chunk, tally: Tally) -> None:
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, format=FORMAT, **vars(tally))
-        write_atomically(self._path(chunk), buffer.getvalue())
+        write_atomically(self._path(chunk), tally.to_bytes(format=FORMAT))

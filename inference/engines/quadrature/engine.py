@@ -39,6 +39,7 @@ _CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
 _USUAL = 0.6  # the share of replicates whose needs a starting rule meets, axis by axis
+_PILOT = 25  # the replicates that show those needs
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that ends in a valley seems complete
 _COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
@@ -122,11 +123,13 @@ class Quadrature(Finiteness):
         summed = [moment for moment in dict.fromkeys(moments) if moment not in ranks]
         tally = _Tally(summed, self.size)
         block, usual = max(1, BLOCK_NODES // PROBES**dimension), np.zeros((dimension, 3), int)
-        for start in range(0, self.size, block) if summed or not self._normalised else ():
-            index = np.arange(start, min(start + block, self.size))
+        blocks = np.split(
+            np.arange(self.size), range(_PILOT if self.size > block > _PILOT else block, self.size, block)
+        )
+        for index in blocks if summed or not self._normalised else ():
             tails = self._tails if self.size == 1 else Tails(self.target, self.peak, index)
             reached = self._integrate(tails, tally, self._rules.at_least(self.spacings[index], usual))
-            if not start:  # the rule that most of the first block needed saves the others a round
+            if index is blocks[0]:  # the rule that most of the first block needed saves the others a round
                 usual = np.sort(reached, axis=0)[int(_USUAL * (len(index) - 1))]
         if not self._normalised:
             self._log_evidence, self._normalised = self._judge_density(tally), True
@@ -149,6 +152,8 @@ class Quadrature(Finiteness):
                     unconverged = tally.open[0, grid.index]
                     self.spacings[grid.index[unconverged]] = state[rows[unconverged]]
                 steps = self._assess(grid, tally, tails, rows, probes)
+                if not tally.open[:, grid.index].any():
+                    continue
                 state[rows], stuck = self._rules.improve(state[rows], steps, slow)
                 tally.unsettled[:, grid.index[stuck]] |= tally.open[:, grid.index[stuck]]
                 tally.open[:, grid.index[stuck]] = False
@@ -176,8 +181,8 @@ class Quadrature(Finiteness):
         change, is_analytic = errors[..., 0].copy(), ~(sums.kinked | self.target.spiky)[:, None, None]
         converging = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
         errors[..., 0] = np.where(is_analytic, converging, change)
-        log_integrals = np.where(live, sums.log_yardstick, np.inf)
-        errors[..., 1:] += unseen_tails(grid, tails, rows, [probes[k] for k in asked], log_integrals, self.tolerance)
+        probed, log_integrals = [probes[k] for k in asked.tolist()], np.where(live, sums.log_yardstick, np.inf)
+        errors[..., 1:] += unseen_tails(grid, tails, rows, probed, log_integrals, self.tolerance)
         relative, allowed = errors.sum(axis=(2, 3)), self.tolerance * np.array([_slack(each) for each in moments])
         tally.value[place] = np.where(live, sums.value, tally.value[place])
         tally.error[place] = np.where(live, relative * sums.scale + 1e-15 * np.abs(sums.value), tally.error[place])
@@ -237,9 +242,7 @@ class Quadrature(Finiteness):
         return (
             Numbers.of(value, error)
             .flag(~self._log_evidence.defined, Status.UNDEFINED, self._log_evidence.reason)
-            .flag(
-                (how != "") | ~np.isfinite(value), Status.UNDEFINED, lambda i: moment.infinite(how[i])
-            )
+            .flag((how != "") | ~np.isfinite(value), Status.UNDEFINED, lambda i: moment.infinite(how[i]))
             .after(self._log_evidence)
             .flag(unsettled, Status.UNRELIABLE, lambda i: self._unsettled((error / size)[i]))
         )

@@ -15,7 +15,7 @@ from lifebayes.inference.numerics.newton import (
 )
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array
-from lifebayes.models.kernels.program import LARGE, fused
+from lifebayes.models.kernels.program import fused
 
 _QUICK_STEPS, _RETRIES = 8, 8
 _MANY_LINES, _STRAGGLERS = 15_000, 0.01  # among so many, such a share is quicker left to a search of its own
@@ -69,10 +69,7 @@ def _by_newton(density: Density, centre: Array, width: Array) -> tuple[Array, Ar
 
 
 def _around(density: Density, centre: Array, width: Array) -> list[Array]:
-    """Three points would leave most of a kernel's lanes idle, so many lines take them one at a time."""
-    if centre.size >= LARGE:
-        return [density(centre + width * step) for step in _STENCIL]
-    heights = density(centre + width * _STENCIL)
+    heights = density((centre[..., 0] + width[..., 0] * _STENCIL[:, None, None]).transpose(1, 2, 0))
     return [heights[..., k, None] for k in range(len(_STENCIL))]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def unseen_tails(
     if len(stray):
         heights = heights[:, row[stray], probe[stray]]
         share = np.exp(np.fmin(heights + np.log(lengths[stray]).sum(axis=1), 0.0))
-        place = slice(None), row[stray], axis, (sides[stray, axis] + 1) // 2
+        place: Any = slice(None), row[stray], axis, (sides[stray, axis] + 1) // 2
         np.maximum.at(unseen, place, np.where(heights > least[chosen[probe[stray]]], share, 0.0))
     return unseen
 
