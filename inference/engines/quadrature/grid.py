@@ -6,6 +6,7 @@ axis gets its centre and width afresh at every node of the outer ones, so the ru
 funnels.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -149,6 +150,22 @@ class Grid:
         self._shift = log_volume - self.log_total[:, None]
         self.line_mass = np.maximum(line_mass, 1.0)  # as it is already, unless the line is empty
         """The sum of the `mass` of each line's nodes, which is relative to its heaviest."""
+
+    def among(self, index: Array) -> "Grid":
+        """For some replicates of a rule that serves them all, in order."""
+        is_run = (np.diff(index) == 1).all()
+        if is_run and len(index) == len(self.index):
+            return self
+        other, lines = copy.copy(self), self.lines
+        rows = slice(index[0], index[-1] + 1) if is_run else index
+        for name in ("nodes", "points"):
+            vars(other).pop(name, None)
+        for name in ("index", "mass", "line_mass", "log_total", "_log_density", "_shift"):
+            setattr(other, name, getattr(self, name)[rows])
+        for name in ("centres", "widths", "columns"):
+            setattr(other, name, [each[rows] for each in getattr(self, name)])
+        other.lines = Weights(lines.weight[rows], lambda: lines.logs()[rows])
+        return other
 
     def columns_along(self, axis: int, distances: Array) -> list[Array]:
         """(replicate, line, place), for lines along that axis, at so many widths from their centres. The axes within

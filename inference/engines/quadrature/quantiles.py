@@ -41,15 +41,18 @@ Reading = tuple[Array, Array, Array]
 def _cell_shares(nodes: int, cuts: int) -> Array:
     """(node, cell): the share of a node's mass that its sinc function puts in each cell."""
     distance = np.arange((nodes - 1) * cuts + 1) / cuts - np.arange(nodes)[:, None]
-    return np.diff(sici(np.pi * distance)[0], axis=1) / np.pi
+    return np.pad(np.diff(sici(np.pi * distance)[0], axis=1) / np.pi, ((0, 0), (1, 1)))
 
 
 def _cell_masses(weight: Array, cuts: int) -> Array:
     """Of each line's cells, with an empty one at either end. Lines too long to cut get a cubic for the sinc series."""
     if cuts > 1:
-        return weight @ np.pad(_cell_shares(weight.shape[-1], cuts), ((0, 0), (1, 1)))
+        shares = _cell_shares(weight.shape[-1], cuts)
+        weight = weight * (1 / (weight.sum(axis=1) @ shares.sum(axis=1)))[:, None, None]
+        return (weight.reshape(-1, len(shares)) @ shares).reshape(*weight.shape[:2], -1)
     padded = np.pad(weight, ((0, 0), (0, 0), (2, 2)))
-    return (13 * (padded[..., 1:-2] + padded[..., 2:-1]) - (padded[..., :-3] + padded[..., 3:])) / 24
+    mass = 13 * (padded[..., 1:-2] + padded[..., 2:-1]) - (padded[..., :-3] + padded[..., 3:])
+    return mass / mass.sum(axis=(1, 2), keepdims=True)
 
 
 def _between(values: Array, places: Array) -> Array:
@@ -79,43 +82,42 @@ def _tamed(results: Array) -> Array:
 
 
 @fused
-def _bounds(left: Array, right: Array, before: Array, after: Array) -> tuple[Array, Array, Array]:
-    """Each cell's least value, its span, and its tilt: by how much its density at that value is below its mean."""
+def _bounds(left: Array, right: Array, before: Array, mass: Array, after: Array, origin: Array) -> list[Array]:
+    """Each cell's least value, its span, and its tilt: by how much its density at that value is below its mean. Then
+    each line's first three moments about the origin."""
     low, tilt = np.minimum(left, right), np.where(right > left, after - before, before - after) / 4
-    return low, np.maximum(abs(right - left), 1e-16 * abs(low) + 1 / _HUGE), tilt
-
-
-@fused
-def _powers(mass: Array, low: Array, span: Array, origin: Array) -> list[Array]:
+    span = np.maximum(abs(right - left), 1e-16 * abs(low) + 1 / _HUGE)
     gap = low + span / 2 - origin
-    return [each.sum(axis=-1) for each in (mass * gap, mass * gap * gap, mass * gap * gap * gap)]
+    return [low, span, tilt, *(each.sum(axis=-1) for each in (mass * gap, mass * gap * gap, mass * gap * gap * gap))]
 
 
-def _cumulants(mass: Array, low: Array, span: Array) -> tuple[Array, Array, Array]:
+def _cumulants(origin: Array, first: Array, second: Array, third: Array) -> tuple[Array, Array, Array]:
     """The mean, the standard deviation, and the skewness unless that is large."""
-    origin = low[:, low.shape[1] // 2, low.shape[2] // 2]
-    first, second, third = _powers(*(each.reshape(len(mass), -1) for each in (mass, low, span)), origin[:, None])
     spread = np.sqrt(np.maximum(second - first**2, 0.0))
     skewness = (third - first * (3 * second - 2 * first**2)) / spread**3
     return origin + first, spread, np.where(np.abs(skewness) < _SKEWED, skewness, 0.0)
 
 
 @fused
-def _below(mass: Array, tilt: Array, low: Array, span: Array, x: Array) -> tuple[Array, Array]:
-    inverse = 1 / span
-    covered = (x - low) * inverse
-    is_reached, is_passed = covered > 0, covered > 1
-    share = np.where(is_passed, 1.0, np.where(is_reached, covered, 0.0))
-    density = np.where(is_reached & ~is_passed, (mass - tilt * (1 - 2 * share)) * inverse, 0.0)
-    return ((mass - tilt * (1 - share)) * share).sum(axis=-1), density.sum(axis=-1)
+def _below(mass: Array, tilt: Array, low: Array, span: Array, *values: Array) -> list[Array]:
+    """For each value in turn: each line's mass below it, and its density there."""
+    inverse, found = 1 / span, []
+    for x in values:
+        covered = (x - low) * inverse
+        is_reached, is_passed = covered > 0, covered > 1
+        share = np.where(is_passed, 1.0, np.where(is_reached, covered, 0.0))
+        density = np.where(is_passed, 0.0, np.where(is_reached, (mass - tilt * (1 - 2 * share)) * inverse, 0.0))
+        found += [((mass - tilt * (1 - share)) * share).sum(axis=-1), density.sum(axis=-1)]
+    return found
 
 
 @fused
-def _bend(mass: Array, before: Array, left: Array, right: Array, after: Array, x: Array) -> Array:
-    """The most probability that is misplaced by taking the quantity to be linear across the cells that hold x."""
+def _bend(mass: Array, before: Array, left: Array, right: Array, after: Array, *values: Array) -> list[Array]:
+    """The most probability that is misplaced by taking the quantity to be linear across the cells that hold a value."""
     first, last = abs(left - before), abs(after - right)
-    holds = (np.minimum(left, right) < x) & (x < np.maximum(left, right))
-    return np.where(holds, mass * abs(last - first) / (4 * (last + first) + 1 / _HUGE), 0.0).sum(axis=-1)
+    misplaced = mass * abs(last - first) / (4 * (last + first) + 1 / _HUGE)
+    low, high = np.where(left < right, left, right), np.where(left < right, right, left)
+    return [np.where((low < x) & (x < high), misplaced, 0.0).sum(axis=-1) for x in values]
 
 
 class Cells:
@@ -136,9 +138,8 @@ class Cells:
         weight = (grid.nodes if axis + 1 == len(names) else grid.lines).weight.reshape(size, lines, nodes, -1)
         weight = weight.sum(axis=3) if weight.shape[3] > 1 else weight[..., 0]
         mass = _cell_masses(weight, cuts)
-        mass *= 1 / mass.sum(axis=(1, 2), keepdims=True)
-        self.mass = np.ascontiguousarray(mass[..., 1:-1])
-        self.ripple = np.abs(weight @ (-1.0) ** np.arange(nodes)).sum(axis=1) / _GAIN
+        self.mass = mass[..., 1:-1]
+        self.ripple = np.abs(np.vecdot(weight, (-1.0) ** np.arange(nodes))).sum(axis=1) / _GAIN
 
         sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
         s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * sampled + 1)
@@ -148,41 +149,43 @@ class Cells:
             results[:] = results[:, lines // 2, len(s) // 2, None, None]
         if sampled < cuts:
             results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
-        self.low, self.span, self.tilt = _bounds(results[..., :-1], results[..., 1:], mass[..., :-2], mass[..., 2:])
+        origin, masses = results[:, lines // 2, results.shape[2] // 2], (mass[..., :-2], self.mass, mass[..., 2:])
+        self.low, self.span, self.tilt, *powers = _bounds(
+            results[..., :-1], results[..., 1:], *masses, origin[:, None, None]
+        )
         self._around = results[..., :-3], results[..., 1:-2], results[..., 2:-1], results[..., 3:]
         self._ends = results.reshape(size, -1).min(axis=1), results.reshape(size, -1).max(axis=1)
-        self._mean, self._spread, self._skewness = _cumulants(self.mass, self.low, self.span)
+        self._mean, self._spread, self._skewness = _cumulants(origin, *np.sum(powers, axis=2))
 
     def _at(self, x: Array) -> tuple[Array, Array]:
-        """Each line's mass below x, and the density at x."""
-        below, density = _below(self.mass, self.tilt, self.low, self.span, x[:, None, None])
-        return below, density.sum(axis=1)
+        """For (level, replicate) values: each line's mass below them, and the density at them."""
+        found = np.array(_below(self.mass, self.tilt, self.low, self.span, *x[..., None, None]))
+        return found[::2], found[1::2].sum(axis=2)
 
     @quietly
-    def _quantile(self, p: float, allowed: float) -> tuple[Array, Array, Array]:
-        """The quantile, each line's mass below it, and the density there.
+    def _quantiles(self, p: Array, allowed: float) -> tuple[Array, Array, Array]:
+        """For a column of levels: the quantiles, each line's mass below them, and the density there.
 
-        It is found by Newton's method on the normal score, from Cornish and Fisher's guess, kept inside a bracket
+        They are found by Newton's method on the normal score, from Cornish and Fisher's guess, kept inside a bracket
         that is halved on a scale that spans all magnitudes.
         """
-        low, high = self._ends
-        if not _NEGLIGIBLE < p < 1 - _NEGLIGIBLE:
-            return (x := low if p < 0.5 else high), *self._at(x)
-        x = np.clip(self._mean + (ndtri(p) + (ndtri(p) ** 2 - 1) * self._skewness / 6) * self._spread, low, high)
+        (low, high), goal, is_inside = self._ends, ndtri(p), (p > _NEGLIGIBLE) & (p < 1 - _NEGLIGIBLE)
+        x = np.clip(self._mean + (goal + (goal**2 - 1) * self._skewness / 6) * self._spread, low, high)
+        x = np.where(is_inside, x, np.where(p < 0.5, low, high))
         for _ in range(_MOST_STEPS):
             below, density = self._at(x)
-            miss = below.sum(axis=1) - p
+            miss = below.sum(axis=2) - p
             low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
-            is_off = np.abs(miss) > self.coarseness * allowed * min(p, 1 - p)
+            is_off = is_inside & (np.abs(miss) > self.coarseness * allowed * np.minimum(p, 1 - p))
             if not (going := is_off & (high - low > _POINT * np.abs(x))).any():
                 break
             score = ndtri(p + miss)
-            newton = x - (score - ndtri(p)) * np.exp(-(score**2) / 2) / (math.sqrt(2 * math.pi) * density)
+            newton = x - (score - goal) * np.exp(-(score**2) / 2) / (math.sqrt(2 * math.pi) * density)
             middle = np.sinh((np.arcsinh(low * _HUGE) + np.arcsinh(high * _HUGE)) / 2) / _HUGE
             x = np.where(going, np.where((low < newton) & (newton < high), newton, middle), x)
         if is_off.any():
-            below = below - np.where(is_off, miss, 0.0)[:, None] * self._shares_of_atom(low, high)
-        is_infinite = np.abs(x) > _HUGE * 1e-20
+            below = below - np.where(is_off, miss, 0.0)[..., None] * self._shares_of_atom(low, high)
+        is_infinite = is_inside & (np.abs(x) > _HUGE * 1e-20)
         return np.where(is_infinite, x * np.inf, x), below, np.where(is_infinite, 0.0, density)
 
     def _shares_of_atom(self, low: Array, high: Array) -> Array:
@@ -190,29 +193,29 @@ class Cells:
         constant has all its mass at one value, and only as much of that lies below a quantile as makes up its level."""
         margin = _POINT * np.abs(low) + 2 / _HUGE
         atom = self._at(high + margin)[0] - self._at(low - margin)[0]
-        return np.nan_to_num(atom / atom.sum(axis=1, keepdims=True), posinf=0.0, neginf=0.0)
+        return np.nan_to_num(atom / atom.sum(axis=2, keepdims=True), posinf=0.0, neginf=0.0)
 
     def value(self, p: float) -> Array:
         """The quantile of the quantity itself."""
-        return self.quantity.value(self._quantile(p, _SMOOTH)[0])
+        return self.quantity.value(self._quantiles(np.array([[p]]), _SMOOTH)[0][0])
 
     def _roughness(self, x: Array, below: Array) -> Array:
-        """The (replicate, axis) errors of the probability below x, from each line's part of it."""
-        below, by_axis = below.reshape(len(x), *self.outer), np.zeros((len(x), self.dimension))
-        bend = _bend(self.mass[..., 1:-1], *self._around, x[:, None, None]).sum(axis=1)
-        by_axis[:, len(self.outer)] = self.ripple + np.where(bend > _BENT, bend, 0.0)
+        """The (level, replicate, axis) errors of the probability below x, from each line's part of it."""
+        below, by_axis = below.reshape(*x.shape, *self.outer), np.zeros((*x.shape, self.dimension))
+        bend = np.reshape(_bend(self.mass[..., 1:-1], *self._around, *x[..., None, None]), (*x.shape, -1)).sum(axis=2)
+        by_axis[..., len(self.outer)] = self.ripple + np.where(bend > _BENT, bend, 0.0)
         for axis in reversed(range(len(self.outer))):
             # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
             # error is about the change, and may pass it a little, though the errors of many such steps mostly cancel.
             # The change can vanish by chance, and then a slightly longer wave shows it.
             waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [_STEP_MARGIN, 0.5]
-            change = (below @ waves).reshape(len(x), -1, 2)
-            by_axis[:, axis] = np.maximum(np.abs(change.sum(axis=1)), np.abs(change).sum(axis=1) / _GAIN).max(axis=1)
+            change = (below @ waves).reshape(*x.shape, -1, 2)
+            by_axis[..., axis] = np.maximum(np.abs(change.sum(axis=2)), np.abs(change).sum(axis=2) / _GAIN).max(axis=2)
             below = below.sum(axis=-1)
         by_axis[~np.isfinite(x)] = 0.0  # no finer rule will make that end finite
         return by_axis
 
-    def _smoothed(self, p: float, x: Array, density: Array) -> Array:
+    def _smoothed(self, p: Array, x: Array, density: Array) -> Array:
         """The density at the quantile x; or, where that is unusual, its average over a little of the way to the median.
 
         A quantity that hardly moves along the lines has a spike at each line, and a gap between one and the next.
@@ -220,33 +223,27 @@ class Cells:
         normal = np.exp(-(ndtri(p) ** 2) / 2) / (math.sqrt(2 * math.pi) * self._spread)
         if not (is_unusual := np.isfinite(x) & (np.abs(np.log(density / normal)) > math.log(_UNUSUAL))).any():
             return density
-        inwards = p / 4 if p < 0.5 else (p - 1) / 4
-        inner, below, _ = self._quantile(p + inwards, 0.05 / self.coarseness)
-        return np.where(is_unusual, np.abs((below.sum(axis=1) - p) / (inner - x)), density)
+        inner, below, _ = self._quantiles(p + np.where(p < 0.5, p, p - 1) / 4, 0.05 / self.coarseness)
+        return np.where(is_unusual, np.abs((below.sum(axis=2) - p) / (inner - x)), density)
 
     @quietly
     def points(self, levels: Sequence[float]) -> Reading:
         """The quantiles at these probabilities."""
-        ends, errors, worst = [], [], np.zeros((len(self.mass), self.dimension))
-        for p in levels:
-            x, below, density = self._quantile(p, _SOLVED)
-            by_axis = self._roughness(x, below)
-            density = self._smoothed(p, x, density) if self.outer else density
-            shift = np.where(density > 0, (by_axis.sum(axis=1) + self.coarseness / 4) / density, 0.0)
-            ends.append(self.quantity.value(x))
-            errors.append(shift * (ends[-1] if self.quantity.positive else 1.0))
-            worst = np.maximum(worst, by_axis)
-        return np.array(ends), np.array(errors), worst
+        x, below, density = self._quantiles(p := np.array(levels)[:, None], _SOLVED)
+        by_axis, ends = self._roughness(x, below), self.quantity.value(x)
+        density = self._smoothed(p, x, density) if self.outer else density
+        shift = np.where(density > 0, (by_axis.sum(axis=2) + self.coarseness / 4) / density, 0.0)
+        return ends, shift * (ends if self.quantity.positive else 1.0), by_axis.max(axis=0)
 
     @quietly
     def rank(self, moment: Rank) -> Reading:
         if isinstance(moment, Quantile):
             return self.points([moment.p])
         x = self.quantity.result(moment.about)
-        by_axis = self._roughness(x, below := self._at(x)[0])
+        (by_axis,) = self._roughness(x[None], below := self._at(x[None])[0])
         error = by_axis.sum(axis=1) + self.coarseness
         if not isinstance(moment, Shortfall):
-            return below.sum(axis=1)[None], error[None], by_axis
+            return below.sum(axis=2), error[None], by_axis
         about, covered = moment.about[:, None, None], np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
         # Simpson's rule across the part of each cell that lies below.
         parts = (

@@ -3,7 +3,6 @@
 A replicate's state is an (axis, 3) array: each axis's level, and its extent on either side.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,7 +21,7 @@ HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
 class Rules:
     def __init__(self, target: Target, peak: Peak) -> None:
         self.target, self.peak = target, peak
-        self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a single fit is asked one thing after another
+        self._kept: dict[tuple[Spacing, ...], Grid] = {}  # a posterior is asked one thing after another
 
     def improve(self, states: Array, steps: Array, slow: bool = False) -> tuple[Array, Array]:
         """The rules that many steps better, and where there is no better rule that can be afforded."""
@@ -48,17 +47,18 @@ class Rules:
         for members in map(np.array, alike.values()):
             spacings, outer = tuple(Spacing(*axis) for axis in states[members[0]].tolist()), None
             block = max(1, BLOCK_NODES // int(node_counts(states[members[0]]).prod()) // share)
+            kept = self._kept.get(spacings)
             for start in range(0, len(members), block):
                 rows = members[part := slice(start, start + block)]
-                if not (grid := self._kept.get(spacings)):
+                if not (grid := kept and kept.among(index[rows])):
                     outer = outer or outer_lines(self.target, self.peak, index[members], spacings)
                     grid = Grid(self.target, [(x[part], frame[part]) for x, frame in outer], index[rows], spacings)
                     self._keep(grid)
                 yield grid, rows
 
     def _keep(self, grid: Grid) -> None:
-        """Remember a single sample's rule. A large one takes the place of any other large one."""
-        if self.target.size == 1:
-            if math.prod(grid.shape) > BLOCK_NODES:
-                self._kept = {key: each for key, each in self._kept.items() if math.prod(each.shape) <= BLOCK_NODES}
+        """Remember a rule that serves all the replicates. A large one takes the place of any other large one."""
+        if np.array_equal(grid.index, np.arange(self.target.size)):
+            if grid.mass.size > BLOCK_NODES:
+                self._kept = {key: each for key, each in self._kept.items() if each.mass.size <= BLOCK_NODES}
             self._kept[grid.spacings] = grid
