@@ -72,8 +72,8 @@ class Problem(Parametric):
         self.smooth = all(prior.smooth for prior in model.priors.values())
         free = [p for p in model.base.parameters if p.name not in model.fixed]
         self.has_free_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
-        self.spiky = self.has_free_shape and "mixture" in model.family.kinds
-        self.many_maxima = model.family.has_two_parts
+        self.spiky = self.has_free_shape and "mixture" in (*model.family.kinds, model.base.typed_as)
+        self.many_maxima = model.family.has_two_parts or bool(model.base.typed_as)
         self.labelling = self.model.labelling
         if onsets := [name for name in model.family.part_onsets if name not in model.fixed]:
             self.smooth, self.irregular = False, f"the range of a part's lifetimes depends on '{onsets[0]}'"

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
+from tests.stress.wide.laws import TYPED_IN_TWO_PARTS
 from tests.stress.wide.run import FAULTS, KINDS, judged, make_block
 
 
@@ -83,6 +84,19 @@ def test_a_reliability_is_finite_though_its_formula_cancels_far_out():
 @pytest.mark.parametrize(("number", "problem"), [(20, 34), pytest.param(15, 22, marks=pytest.mark.slow)])
 def test_a_mixture_whose_narrow_part_may_sit_on_any_failure(number, problem):
     assert_sound(outcomes("composites", 2, number, slice(problem, problem + 1)))
+
+
+def test_the_same_mixture_when_it_is_typed():
+    block = make_block("composites", 2, 20)
+    priors, family = {name: str(prior) for name, prior in block.priors.items()}, TYPED_IN_TWO_PARTS[1].stated
+    block.model, block.samples = lb.Model(lb.family(**family), priors, block.model.fixed), block.samples[34:35]
+    block.with_mles = False
+    assert_sound({each[:2] for each in judged("composites", block)[0]})
+
+
+def test_an_interval_whose_step_falls_across_two_lines():
+    assert_sound(found := outcomes("typed in two parts", 8, 20, slice(17, 18)))
+    assert {each for each in found if each[0] == "intervals"} == {("intervals", "ok")}
 
 
 @pytest.mark.parametrize(("seed", "number", "problems"), [(5, 80, slice(4, 44, 39)), (6, 28, slice(3, 4))])

@@ -207,8 +207,8 @@ class Cells:
         for axis in reversed(range(len(self.outer))):
             # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
             # error is about the change, and may pass it a little, though the errors of many such steps mostly cancel.
-            # The change can vanish by chance, and then a slightly longer wave shows it.
-            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [_STEP_MARGIN, 0.5]
+            # The change can vanish by chance, and then a slightly longer wave, as high as half a step, shows it.
+            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [_STEP_MARGIN, 1.0]
             change = (below @ waves).reshape(*x.shape, -1, 2)
             by_axis[..., axis] = np.maximum(np.abs(change.sum(axis=2)), np.abs(change).sum(axis=2) / _GAIN).max(axis=2)
             below = below.sum(axis=-1)

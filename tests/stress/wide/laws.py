@@ -1,7 +1,7 @@
 """Lifetime distributions and priors in plain NumPy, written apart from those of lifebayes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy import exp, expm1, log, log1p
@@ -178,6 +178,22 @@ COMPOSITES = [
         {"weight": 0.4, "rate1": 2.0, "mu2": 1.0, "sigma2": 0.4},
         two_kinds,
         {"rate1": -1, "mu2": 1},
+    ),
+]
+TYPED_IN_TWO_PARTS = [
+    replace(COMPOSITES[3], stated={"cumulative_hazard": "rate1*t + (t/scale2)^shape2"}),
+    replace(
+        COMPOSITES[4],
+        stated={
+            "survival": "weight*exp(-rate1*t) + (1 - weight)*erfc((log(t) - mu2)/(sigma2*sqrt(2)))/2",
+            "ranges": {"weight": (0, 1), "mu2": (-np.inf, np.inf)},
+        },
+    ),
+    Law(
+        {"cdf": "1 - weight*exp(-rate1*t) - (1 - weight)*exp(-(t/scale2)^shape2)", "ranges": {"weight": (0, 1)}},
+        {"weight": 0.4, "rate1": 2.0, "shape2": 3.0, "scale2": 2.5},
+        lambda t, weight, rate1, shape2, scale2: mixed(weight, exponential(t, rate1), weibull(t, shape2, scale2)),
+        {"rate1": -1, "scale2": 1},
     ),
 ]
 

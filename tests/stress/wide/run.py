@@ -18,7 +18,7 @@ import numpy as np
 
 from lifebayes.models.files import write_atomically
 from tests.stress.wide import judging
-from tests.stress.wide.laws import BUILT_IN, COMPOSITES, OF_THREE, TYPED
+from tests.stress.wide.laws import BUILT_IN, COMPOSITES, OF_THREE, TYPED, TYPED_IN_TWO_PARTS
 from tests.stress.wide.problems import one_sample, regression
 
 # Each kind's maker, its judge, its number of blocks, and the problems in a block.
@@ -32,6 +32,7 @@ KINDS = {
     "composites": (one_sample(COMPOSITES, [2, 2, 2, 3]), judging.as_a_study, 100, 50),
     "predictions": (one_sample(BUILT_IN + TYPED, [1, 2, 2]), judging.as_predictions, 100, 50),
     "scores": (one_sample(BUILT_IN + TYPED, [1, 2, 2]), judging.as_scores, 100, 50),
+    "typed in two parts": (one_sample(TYPED_IN_TWO_PARTS, [2, 2, 2, 3]), judging.as_a_study, 40, 25),
 }
 FAULTS, OK_SHARE, PATIENCE = ("wrong", "crash", "hang"), 0.99, 600  # seconds for a block
 MLES_EVERY = 4  # of the blocks that are taken as a study, since the search where there is no MLE takes longest
