@@ -258,7 +258,7 @@ class Problem(Parametric):
     def result(self, quantity: Quantity, points: Points, index: Array) -> Array:
         for axis, u in zip(self.space.axes, columns_of(points), strict=True):
             if axis.name == quantity.kind and axis.is_log and quantity == parameter_quantity(axis.name, 0.0, np.inf):
-                return u
+                return u  # a positive quantity's formula gives its logarithm, which is this coordinate
         uses = self.uses(quantity)
         if (found := self._kernels.result(quantity, uses, columns_of(points), index)) is None:
             return super().result(quantity, points, index)

@@ -173,7 +173,10 @@ class Quadrature(Finiteness):
             tally.open[k, index] &= (how == "") & ~improper
 
     def _assess(self, grid: Grid, tally: _Tally, tails: Tails, rows: Array, probes: Sequence[Probed]) -> Array:
-        """Record what this rule gives, and return the steps by which each replicate's rule should change."""
+        """Record what this rule gives, and return the steps by which each replicate's rule should change.
+
+        Errors and steps are (integral, replicate, axis, 3) arrays: of the axis's step, and of its two ends.
+        """
         asked = np.flatnonzero(tally.open[:, grid.index].any(axis=1))
         place, moments = (asked[:, None], grid.index), [tally.moments[k] for k in asked]
         live, sums = tally.open[place], sums_on(grid, moments)

@@ -152,7 +152,7 @@ class Grid:
         """The sum of the `mass` of each line's nodes, which is relative to its heaviest."""
 
     def among(self, index: Array) -> "Grid":
-        """For some replicates of a rule that serves them all, in order."""
+        """For some replicates of a rule that serves them all, in order. Each of its arrays has a row for each."""
         is_run = (np.diff(index) == 1).all()
         if is_run and len(index) == len(self.index):
             return self

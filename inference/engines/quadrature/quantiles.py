@@ -23,7 +23,7 @@ _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a line's probability is taken to be this much below its change at twice the step
 _BENT = 2e-4  # the error in probability from which a quantity's bend within a cell calls for a finer rule
-_STEP_MARGIN = 1.25
+_PERIODS, _MARGINS = (2.0, 2.5), (1.25, 1.0)  # of the waves that show a step between lines, and the weight of each
 _ROUNDING = 1e-11
 _POINT = 1e-14  # a bracket this narrow, for its size, holds one value
 _MOST_STEPS = 120
@@ -208,7 +208,7 @@ class Cells:
             # A quantity that hardly moves along a line makes a step from one line to the next. Across a step the
             # error is about the change, and may pass it a little, though the errors of many such steps mostly cancel.
             # The change can vanish by chance, and then a slightly longer wave, as high as half a step, shows it.
-            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / [2.0, 2.5]) * [_STEP_MARGIN, 1.0]
+            waves = np.exp(2j * np.pi * np.arange(self.outer[axis])[:, None] / _PERIODS) * _MARGINS
             change = (below @ waves).reshape(*x.shape, -1, 2)
             by_axis[..., axis] = np.maximum(np.abs(change.sum(axis=2)), np.abs(change).sum(axis=2) / _GAIN).max(axis=2)
             below = below.sum(axis=-1)

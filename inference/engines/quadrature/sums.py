@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -32,12 +33,25 @@ class Sums:
     """For each integral alone: whether its integrand may have a kink."""
 
 
+class _Sum(NamedTuple):
+    """One integral, for each replicate."""
+
+    value: Array
+    scale: Array
+    log_yardstick: Array
+    kinked: bool
+    by_line: Array
+    """Each line's influence on it."""
+    roughness: Array
+    """(5, replicate): `_sizes` along the innermost axis."""
+
+
 def sums_on(grid: Grid, moments: Sequence[Moment | None]) -> Sums:
     """None stands for the density itself, whose value is the log of its integral."""
-    summer = _Summer(grid)
-    value, scale, log_size, kinked, by_line, innermost = map(np.array, zip(*map(summer.sum, moments), strict=True))
+    fields = zip(*map(_Summer(grid).sum, moments), strict=True)
+    value, scale, log_yardstick, kinked, by_line, roughness = map(np.array, fields)
     sizes = np.empty((*value.shape, len(grid.shape), 5))
-    sizes[..., -1, :] = innermost.mT
+    sizes[..., -1, :] = roughness.mT
     for kink in set(kinked.tolist()):
         terms = by_line[alike := kinked == kink].reshape(-1, by_line.shape[2])
         for axis in reversed(range(len(grid.shape) - 1)):
@@ -46,7 +60,7 @@ def sums_on(grid: Grid, moments: Sequence[Moment | None]) -> Sums:
     # The change can vanish by chance. So it is at least a third of a longer wave, whose size does not depend on where
     # the nodes fall.
     sizes[..., 0] = np.maximum(sizes[..., 0], sizes[..., 4] / 3)
-    return Sums(value, scale, grid.log_total + log_size, sizes[..., :4] / scale[..., None, None], kinked)
+    return Sums(value, scale, grid.log_total + log_yardstick, sizes[..., :4] / scale[..., None, None], kinked)
 
 
 class _Summer:
@@ -56,10 +70,10 @@ class _Summer:
         self.grid, self.result = grid, functools.cache(grid.result)
         self._is_infinite: dict[Quantity, bool] = {}
         self._centred: dict[tuple[Quantity, bool], Centred] = {}
+        """Only the latest, since each holds arrays as large as the rule."""
         self._line_roughness: dict[bool, Array] = {}
 
-    def sum(self, moment: Moment | None) -> tuple[Array, Array, Array, bool, Array, Array]:
-        """As in `Sums`; then each line's influence, and the (5, replicate) roughness along the lines."""
+    def sum(self, moment: Moment | None) -> _Sum:
         grid, ones = self.grid, np.ones(len(self.grid.index))
         kinked = not grid.target.smooth or bool(moment and self._is_kinked(moment))
         summed = self._summed(moment) if moment else Summed(grid.log_total, grid.lines.weight, ones)
@@ -67,7 +81,7 @@ class _Summer:
             along = _along(summed.influence, grid.spacings[-1], kinked)
         else:  # the quantity is the same along each line, which is then as rough as its mass
             along = summed.influence, np.vecdot(self._roughness_of_mass(kinked), np.abs(summed.influence))
-        return summed.value, summed.scale, _log_yardstick(moment, summed) if moment else 0 * ones, kinked, *along
+        return _Sum(summed.value, summed.scale, _log_yardstick(moment, summed) if moment else 0 * ones, kinked, *along)
 
     def _summed(self, moment: Moment) -> Summed:
         found, weights = self.result(moment.quantity)
@@ -123,7 +137,7 @@ def _along(terms: Array, spacing: Spacing, kinked: bool) -> tuple[Array, Array]:
 
 
 def _sizes(*waves: Array) -> list[Array]:
-    """The roughness of each line: the sizes of its waves, with the two phases of the last as one."""
+    """The roughness of each line: the sizes of all but the first of `_waves`, with the last two phases as one."""
     *sizes, cosine, sine = map(abs, waves)
     larger = np.maximum(cosine, sine) + 1e-300
     return [*sizes, larger * np.sqrt(np.square(cosine / larger) + np.square(sine / larger))]
