@@ -107,7 +107,7 @@ def summarise(blocks):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=11, help="take a new one after any fault is mended")
     parser.add_argument("--share", type=float, default=1.0, help="of each kind's blocks")
     parser.add_argument("--kind", action="append", choices=KINDS)
     parser.add_argument("--workers", type=int, default=2)
