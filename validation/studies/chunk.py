@@ -21,6 +21,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
 from lifebayes.validation.methods import all_methods
+from lifebayes.validation.studies.blas import one_blas_thread
 from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Estimator, Spec, is_published
 
 MEASURES = ("bias", "mse", "average_loss", "average_risk", "coverage", "width")
@@ -129,6 +130,7 @@ def _reason(value: Numbers, true: Array, loss: Array) -> str:
 
 
 @quietly
+@one_blas_thread()
 def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     truth, batch = simulate(spec, chunk)
     usable = representable(batch, spec.models[0].family)

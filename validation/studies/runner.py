@@ -1,7 +1,6 @@
 """Running a study's chunks, on this machine or on a Dask cluster."""
 
 import contextlib
-import functools
 import itertools
 import logging
 import os
@@ -11,8 +10,6 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
 from lifebayes.validation.studies.helpers import HELPERS
@@ -20,7 +17,6 @@ from lifebayes.validation.studies.spec import Chunk, Spec
 from lifebayes.validation.studies.store import Store
 
 Finished = Generator[tuple[Chunk, Tally], None, None]
-_libraries = functools.cache(ThreadpoolController)
 _LOG = logging.getLogger("lifebayes")
 # How long to wait for the scheduler, for its first worker, and for another once all have gone.
 _CONNECT_SECONDS, _WORKER_SECONDS, _ALONE_SECONDS = 10, 60, 30
@@ -145,8 +141,7 @@ def run(
             remaining.append(chunk)
     if remaining:
         work = _on_this_machine(spec, remaining, workers) if scheduler is None else _on_dask(spec, remaining, scheduler)
-        # The matrices are small, and idle BLAS threads would spin on the cores that the chunks need.
-        with contextlib.closing(work), _libraries().limit(limits=1, user_api="blas"):
+        with contextlib.closing(work):
             for chunk, tally in work:
                 if store:
                     store.save(chunk, tally)

@@ -14,10 +14,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.validation.studies import runner
+from lifebayes.validation.studies.chunk import run_remotely
+from lifebayes.validation.studies.spec import Spec
 from tests.support import DATA, ROOT
 
 EXPONENTIAL = {
@@ -177,6 +180,15 @@ def test_a_study_saved_in_format_1_opens_without_recomputing(tmp_path, monkeypat
         (out / "study.json").write_text(content)
         with pytest.raises(lb.InputError, match=message):
             lb.study(manifest["spec"], out=out)
+
+
+def test_a_workers_results_do_not_depend_on_its_blas_threads_which_are_left_as_they_were():
+    spec, found = Spec(LONG), []
+    for threads in (1, 2):
+        with threadpool_limits(threads, user_api="blas"):
+            found.append([run_remotely(spec.as_json, chunk).measures for chunk in list(spec.chunks())[:3]])
+            assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {threads}
+    np.testing.assert_array_equal(*found)
 
 
 @pytest.fixture
