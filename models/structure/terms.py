@@ -129,6 +129,11 @@ class _Reader:
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"In the formula {quoted(self.whole)}, {cause}")
 
+    def _column(self, text: str) -> str:
+        if not (name := text.strip("`")):
+            raise self._refusal("a column's name is missing. Write it like C(lot) or `Volts (kV)`.")
+        return name
+
     def total(self, text: str) -> list[Term]:
         return [term for part in split_outside_brackets(text, "+") for term in self._product(part)]
 
@@ -160,7 +165,7 @@ class _Reader:
             slope, *grouping = split_outside_brackets(text[1:-1], "|")
             if slope != "1" or len(grouping) > 1 or not grouping[0]:
                 raise self._refusal("a random effect must be an intercept for one column, as in (1|lot).")
-            self.groupings.append(grouping[0].strip("`"))
+            self.groupings.append(self._column(grouping[0]))
             return []
         if is_bracketed:
             return self.total(text[1:-1])
@@ -176,13 +181,13 @@ class _Reader:
                 raise InputError(f"{unknown('function', call[1], sorted(_KEYWORDS))} {hint}")
             if re.search(r"\^|\s[-/]\s", re.sub(r"`.*`|[(\[].*[)\]]", "", text)):
                 raise self._refusal(f"{quoted(text)} is arithmetic. Write it as I({text[:40]}).")
-            return Factor(text.strip("`"), (text.strip("`"),))
+            return Factor(column := self._column(text), (column,))
         name, inside = call[1], call[2].strip()
         text = f"{name}({inside})"
         if name in ("C", "factor"):
             column, *rest = split_outside_brackets(inside, ",")
             reference = re.sub(r"^ref(erence)?\s*=\s*", "", ",".join(rest)).strip("'\"") if rest else None
-            return Factor(column.strip("`"), (column.strip("`"),), categorical=True, reference=reference)
+            return Factor(column := self._column(column), (column,), categorical=True, reference=reference)
         if name == "eyring":  # the rate of the reaction is also proportional to the temperature
             self.life_offsets.append(replace(_temperature(f"offset of {text}", inside, "-log({})"), degrees=None))
         if name in ("arrhenius", "eyring"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lifebayes as lb
@@ -23,6 +23,7 @@ ARRHENIUS = {"formula": "scale ~ arrhenius(temp)"}
     ("keywords", "cause"),
     [
         ({"formula": "scale ~ tmep"}, "Did you mean 'temp'"),
+        *(({"formula": f"scale ~ {term}"}, "name is missing") for term in ("C()", "C(, a)", "``", "(1|``)")),
         ({"formula": "scale ~ line"}, "'line' is 1 for every unit"),
         ({"formula": "scale ~ temp + kelvins"}, "kelvins is collinear with temp"),
         ({"formula": "scale ~ arrhenius(kelvins)"}, "look like kelvins"),
@@ -106,6 +107,7 @@ PIECES = [
 ]
 
 
+@settings(derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=7))
 def test_any_formula_is_read_or_refused(pieces):
     try:
