@@ -80,9 +80,8 @@ class Kernels:
             if inner.shape[2] >= WIDTH or inner[..., 0].size < LARGE:
                 return rest([inner])[0]
             # A few places would leave most of a kernel's lanes idle, so many lines take them one at a time.
-            return np.array([rest([each[..., None]])[0][..., 0] for each in inner.transpose(2, 0, 1)]).transpose(
-                1, 2, 0
-            )
+            by_place = [rest([each[..., None]])[0][..., 0] for each in inner.transpose(2, 0, 1)]
+            return np.array(by_place).transpose(1, 2, 0)
 
         return density
 

@@ -272,7 +272,7 @@ class Problem(Parametric):
     def starts(self, space: Space) -> Array:
         """The family's guess from the data, the same for a wider spread, and the middle of each axis."""
         guesses = self._first_guesses
-        natural = np.full((self.size, len(guesses) + 1, len(space)), np.nan)
+        natural = np.full((self.size, len(guesses) + 1, len(space)), np.nan)  # NaN becomes an axis's middle
         for (k, guess), (axis, name) in itertools.product(enumerate(guesses), enumerate(space.names)):
             natural[:, k, axis] = guess.get(name, np.nan)
         candidates = space.stack(Axis.coordinate, natural)
