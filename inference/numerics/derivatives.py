@@ -74,10 +74,23 @@ class Smooth:
                 values = self.function({name: points[..., k] for k, name in enumerate(names)}, index[failed])
                 return np.broadcast_to(values, points.shape[:2])
 
-            flat[failed], error = extrapolated(nearby, len(names), order)
-            size = np.abs(flat[failed]).max(axis=1) + np.finfo(float).tiny
-            noise[failed] = np.nan_to_num(error[:, 1:].max(axis=1) / size, nan=np.inf)
-        return Taylor([flat[:, _layout(len(names), rank)] for rank in range(order + 1)], noise)
+            flat[failed], noise[failed] = _differenced(nearby, len(names), order)
+        return _taylor(flat, noise, len(names), order)
+
+
+def from_differences(function: Callable[[Array], Array], dimension: int, order: int) -> Taylor:
+    """The expansion at 0 of a function from (point, axis) offsets to (replicate, point) values."""
+    return _taylor(*_differenced(function, dimension, order), dimension, order)
+
+
+def _differenced(function: Callable[[Array], Array], dimension: int, order: int) -> tuple[Array, Array]:
+    flat, error = extrapolated(function, dimension, order)
+    size = np.abs(flat).max(axis=1) + np.finfo(float).tiny
+    return flat, np.nan_to_num(error[:, 1:].max(axis=1) / size, nan=np.inf)
+
+
+def _taylor(flat: Array, noise: Array, dimension: int, order: int) -> Taylor:
+    return Taylor([flat[:, _layout(dimension, rank)] for rank in range(order + 1)], noise)
 
 
 @functools.cache

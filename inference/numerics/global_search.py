@@ -12,7 +12,7 @@ import scipy
 
 from lifebayes.inference.numerics import profiles
 from lifebayes.inference.numerics.maximum import Expand, Maximum, maximise
-from lifebayes.inference.numerics.newton import Objective, Peak, ascend, best_of, differenced
+from lifebayes.inference.numerics.newton import ROUNDING, Objective, Peak, ascend, best_of, differenced
 from lifebayes.inference.space import Space
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
@@ -194,7 +194,8 @@ def _along_ridges(space: Space, objective: Objective, owner: Array, origins: Arr
 def _decide(objective: Objective, ends: Maximum, owner: Array) -> Maxima:
     """Each replicate's best end. A summit keeps a tie, and among summits so does that of the local search."""
     heights = np.where(ends.regular, ends.taylor.terms[0], objective(ends.peak.point[:, None], owner)[:, 0])
-    merit = heights + TIE * ends.regular + TIE / 10 * (np.arange(len(owner)) <= owner.max())
+    tie = TIE + ROUNDING * np.abs(np.nan_to_num(heights, neginf=0.0))
+    merit = heights + tie * ends.regular + tie / 10 * (np.arange(len(owner)) <= owner.max())
     order = np.lexsort((-merit, owner))
     winners = order[np.diff(owner[order], prepend=-1) > 0]
     kept = _distinct(ends.peak.point, owner, order[ends.regular[order]])

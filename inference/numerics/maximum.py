@@ -16,6 +16,9 @@ _STILL = 1e-5  # the last step in unconstrained coordinates. Towards a maximum a
 _FLAT = 1e4  # a standard deviation in unconstrained coordinates at which a parameter is not identified
 _UNDERFLOW = -700.0  # the log of a parameter that has lost its digits, and so only seems to have settled
 _RETRIES = (2.0, 5.0)  # in unconstrained coordinates
+LEVEL = 1e-5
+"""The information of a direction that may be level: a standard error of 300 in the log of a parameter."""
+_DROPS = (0.02, 20.0)  # one standard error from a true peak, the height is down by about 0.5
 
 Expand = Callable[[Array, Array, Array], Taylor]
 """From parameter values, their units and replicate numbers to the second-order expansion."""
@@ -84,8 +87,21 @@ def maximise(space: Space, objective: Objective, expand: Expand, near: Peak) -> 
         & (np.log(unit) > _UNDERFLOW).all(axis=1)
         & np.isfinite(taylor.terms[2]).all(axis=(1, 2))
     )
-    regular[regular] = np.linalg.eigvalsh(taylor.terms[2][regular])[:, -1] < 0
+    index = np.flatnonzero(regular)
+    regular[index] = _falls_away(objective, peak.point[index], -taylor.terms[2][index], index)
     return Maximum(peak, x, unit, taylor, regular)
+
+
+def _falls_away(objective: Objective, points: Array, information: Array, index: Array) -> Array:
+    """Whether each point is a peak in every direction. On level ground, rounding noise can pass for a slight bend."""
+    curvatures, axes = np.linalg.eigh(information)
+    falls = curvatures[:, 0] > 0
+    if len(weak := np.flatnonzero(falls & (curvatures[:, 0] < LEVEL))):
+        step = axes[weak, :, 0] / np.sqrt(curvatures[weak, :1])
+        heights = objective(points[weak, None] + np.array([[0.0], [-1.0], [1.0]]) * step[:, None], index[weak])
+        drops = heights[:, :1] - heights[:, 1:]
+        falls[weak] = ((drops > _DROPS[0]) & (drops < _DROPS[1])).all(axis=1)
+    return falls
 
 
 @quietly

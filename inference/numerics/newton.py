@@ -24,6 +24,8 @@ _FLATTEST, _SHARPEST = 1 / 16, 900.0
 ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
 """For a centre that only has to be near the mode. A wide stencil gives a width that allows for lopsided densities."""
 _OVERFLOWING = 1e100  # beside a larger curvature the ordinary ones underflow, and no eigenvalues are found
+ROUNDING = 1e-14
+"""Of a height, as a share of it. With counts in the billions it hides what the last steps to a peak gain."""
 _PATIENCE = 5  # iterations without progress, after which a search ends
 
 
@@ -110,7 +112,8 @@ def ascend(
         newton = (gradient[:, None] @ axes)[:, 0] / bent
         step = (turned @ newton[..., None])[..., 0]
         frame[active] = turned / np.sqrt(np.minimum(bent, _SHARPEST))[:, None]
-        done = ((curvature > 0.2) & (curvature < 5) & (np.abs(newton) * np.sqrt(bent) < tolerance)).all(axis=1)
+        visible = np.clip(np.sqrt(ROUNDING * np.abs(height[active, None])), tolerance, 2.0)
+        done = ((curvature > 0.2) & (curvature < 5) & (np.abs(newton) * np.sqrt(bent) < visible)).all(axis=1)
         point[active[done]] += step[done]
         settled[active[done]] = True
         active, step = active[~done], step[~done]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from lifebayes.inference.engines.mle.level_ground import LevelGround, level_ground
 from lifebayes.inference.intervals import interval_ends
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import TIE, Maxima, search_globally
@@ -29,7 +30,10 @@ _INTERIOR = (
     "This is the highest interior maximum. The likelihood of such a model is unbounded, wherever a density can become "
     "a spike on one failure."
 )
-_FAR = 6.0  # in unconstrained coordinates: a search that went less far was not on its way to infinity
+SHORT_OF_LIMIT = 1e-3
+"""A search that found no maximum, and ends this near a limit's log-likelihood, was on its way there."""
+FAR = 6.0
+"""In unconstrained coordinates: a search that went less far was not on its way to infinity."""
 _FIRST = np.zeros(1, int)
 
 
@@ -41,26 +45,27 @@ class MaximumLikelihood(Engine):
     def __init__(self, problem: Parametric) -> None:
         self.problem, self.size, self.space = problem, problem.size, problem.parameter_space
         self.smooth = derivatives.log_likelihood(problem)
-        self.maxima, origin = self._search(problem)
+        self._objective = objective_of(problem.log_likelihood, self.space)
+        self.maxima, self._origin = self._search(problem)
         self.maximum, unbounded = self.maxima.interior(self._spiked(self.maxima.best))  # a spike is no estimate
+        self.ground = self._settle_on_level_ground()
+        """Where the likelihood is highest in a limit, in which some quantities still have estimates."""
         self.x = self.maximum.x.copy()
         """(replicate, parameter), in the order of `space`."""
-        height, travel = self._height(self.maximum, np.arange(self.size)), self.maximum.peak.point - origin
+        height = self._height(self.maximum, np.arange(self.size))
         at_edge = self._try_edge(height)
         self.at_bound = np.where(at_edge == "", self._try_bounds(height), at_edge)
-        at_limit, unbounded = self._try_limits(height), unbounded & (at_edge == "")
-        regular = self.maximum.regular & (at_limit == "") & (at_edge == "")
+        self.at_limit, in_the_limit = self._try_limits(height)
+        regular = self.maximum.regular & (self.at_limit == "") & (at_edge == "")
         beyond_floats = regular & ~np.isfinite(self.maximum.taylor.terms[2]).all(axis=(1, 2))
         self.maximum = replace(self.maximum, regular=regular & ~beyond_floats)
-        far = np.abs(travel) > np.maximum(_FAR, 0.2 * np.abs(travel).max(axis=1, keepdims=True))
-        self.sides = np.sign(travel) * far
         found = (
             Numbers.of(height)
             .flag(beyond_floats, Status.UNDEFINED, _RESCALE)
-            .flag(at_limit != "", Status.UNDEFINED, at_limit)
+            .flag(self.at_limit != "", Status.UNDEFINED, self._why_none)
             .flag(~self.maximum.regular & (self.at_bound == ""), Status.UNDEFINED, self._why_none)
             .flag(self.at_bound != at_edge, Status.UNRELIABLE, self.at_bound)
-            .flag(unbounded & ~self._may_be_unbounded, Status.UNRELIABLE, _UNBOUNDED)
+            .flag(unbounded & (at_edge == "") & ~self._may_be_unbounded, Status.UNRELIABLE, _UNBOUNDED)
             .flag(
                 (self.maximum.taylor.noise > derivatives.NOISY) & (at_edge == ""),
                 Status.UNRELIABLE,
@@ -68,8 +73,57 @@ class MaximumLikelihood(Engine):
             )
             .noted(np.where(self._may_be_unbounded & (at_edge == ""), _INTERIOR, at_edge))
         )
+        self._is_on_level_ground = np.zeros(self.size, bool)
+        if self.ground:
+            self._is_on_level_ground[self.ground.index] = ~(in_the_limit > height + SHORT_OF_LIMIT)[self.ground.index]
+            found = found.where(self._is_on_level_ground, Numbers.of(height).noted(self._about_level_ground()))
         self.log_likelihood = found.adding(" ".join(map(self._about_rival, self.rivals))) if self.size == 1 else found
         """At the maximum. Its status is the MLE's."""
+
+    @property
+    def _may_have_limits(self) -> Array:
+        """For each replicate, whether what stays finite on the way to a supremum is an estimate."""
+        return np.zeros(self.size, bool)
+
+    def _settle_on_level_ground(self) -> LevelGround | None:
+        maximum = self.maximum
+        if not len(index := np.flatnonzero(~maximum.regular & self._may_have_limits)):
+            return None
+        ground = level_ground(self._objective, maximum.peak.point, index)
+        maximum.peak.point[ground.index] = ground.point
+        maximum.x[:] = self.space.stack(Axis.value, maximum.peak.point)
+        maximum.unit[:] = np.exp(self.space.stack(Axis.log_slope, maximum.peak.point))
+        return ground if len(ground.index) else None
+
+    def _about_level_ground(self) -> Array:
+        """For each replicate there, words for the limit."""
+        words = np.full(self.size, "", dtype=object)
+        for k in np.flatnonzero(self._is_on_level_ground).tolist():
+            words[k] = f"The likelihood is highest {self._limit_in_words(k)}, and this is the estimate there."
+        return words
+
+    def _limit_in_words(self, replicate: int) -> str:
+        if self.at_limit[replicate]:
+            return self.at_limit[replicate]
+        where = self._runaways(replicate)
+        return f"in the limit as {where}" if where else "all along a ridge"
+
+    def _runaways(self, replicate: int) -> str:
+        """Words for the parameters that the search took far from where it began; empty if there are none."""
+        travel = self.maximum.peak.point[replicate] - self._origin[replicate]
+        far = np.abs(travel) > max(FAR, 0.2 * np.abs(travel).max())
+        return self.space.at([replicate]).limits(np.sign(travel) * far)
+
+    @quietly
+    def has_no_limit(self, quantity: Quantity) -> Array:
+        """For each replicate, whether the likelihood is highest on level ground, along which the quantity changes."""
+        found = np.zeros(self.size, bool)
+        if self.ground and set(self.problem.uses(quantity)) & set(self.space.names):
+            index = self.ground.index
+            around = derivatives.formula_of(self.problem, quantity)
+            gradient = around.at(self.maximum.x[index], self.maximum.unit[index], index, 1).terms[1]
+            found[index] = self.ground.leaves_open(gradient)
+        return found
 
     def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
         """What the searches found, and where the first began."""
@@ -78,7 +132,7 @@ class MaximumLikelihood(Engine):
         return search_globally(problem, lambda each: each.log_likelihood, self.space, expand, local), starts[:, 0]
 
     def _height(self, maximum: Maximum, index: Array) -> Array:
-        return objective_of(self.problem.log_likelihood, self.space)(maximum.peak.point[:, None], index)[:, 0]
+        return self._objective(maximum.peak.point[:, None], index)[:, 0]
 
     @property
     def _may_be_unbounded(self) -> Array:
@@ -125,10 +179,12 @@ class MaximumLikelihood(Engine):
         return found.flag(torn, Status.UNRELIABLE, f"The MLE is not unique. {self.log_likelihood.reason[0]}")
 
     def _why_none(self, replicate: int) -> str:
+        if self.at_limit[replicate]:
+            return f"There is no MLE: the likelihood is highest {self.at_limit[replicate]}. {CURE}"
         if not np.isfinite(height := self.maximum.peak.height[replicate]):
             return "There is no MLE: the data have no probability under any parameters that were tried."
         reached = f"(the log-likelihood reached {height:.7g}). {CURE}"
-        if where := self.space.at([replicate]).limits(self.sides[replicate]):
+        if where := self._runaways(replicate):
             return f"There is no MLE: {self._finding.format(where)} {reached}"
         return (
             "There is no MLE at a smooth peak: the likelihood is level along a ridge, or has a kink, "
@@ -143,14 +199,17 @@ class MaximumLikelihood(Engine):
         """For each replicate, words for a maximum that sits on a bound."""
         return np.full(self.size, "", dtype=object)
 
-    def _try_limits(self, height: Array) -> Array:
-        """For each replicate, words for a likelihood that is highest in a known limit."""
-        return np.full(self.size, "", dtype=object)
+    def _try_limits(self, height: Array) -> tuple[Array, Array]:
+        """For each replicate, words for a known limit in which the likelihood is highest; and how high that is."""
+        return np.full(self.size, "", dtype=object), height
 
     @functools.cached_property
     def scaled_covariance(self) -> Array:
         """The inverse of the observed information, in the units of `maximum`."""
-        return np.linalg.inv(self.maximum.information)
+        covariance = np.linalg.inv(self.maximum.information)
+        if self.ground:
+            covariance[self.ground.index] = self.ground.covariance
+        return covariance
 
     @property
     @quietly
@@ -160,10 +219,11 @@ class MaximumLikelihood(Engine):
 
     @quietly
     def covariance_of(self, quantities: Sequence[Quantity]) -> Array:
-        """For the first replicate, by the delta method. NaN where there is no interior maximum."""
+        """For the first replicate, by the delta method. NaN for a quantity that has no standard error."""
         expansions = (self.expansion(q).exp() if q.positive else self.expansion(q) for q in quantities)
         slopes = np.array([each.terms[1][0] for each in expansions])
-        return np.where(self.maximum.regular[0], slopes @ self.scaled_covariance[0] @ slopes.T, np.nan)
+        known = [(self.maximum.regular | self._is_on_level_ground & ~self.has_no_limit(q))[0] for q in quantities]
+        return np.where(np.outer(known, known), slopes @ self.scaled_covariance[0] @ slopes.T, np.nan)
 
     @quietly
     def plug_in(self, quantity: Quantity, x: Array) -> Numbers:
@@ -171,7 +231,20 @@ class MaximumLikelihood(Engine):
         values = {name: x[:, k, None] for k, name in enumerate(self.space.names)}
         result = np.broadcast_to(self.problem.function_of(quantity)(values, np.arange(self.size)), (self.size, 1))
         value = Numbers.of(quantity.value(result[:, 0])).after(self.log_likelihood)
+        value = self._without_open_ends(quantity, value) if self.ground else value
+        value = value.above_zero(quantity.name) if quantity.is_scale else value
         return value.flag(~np.isfinite(value.value), Status.UNDEFINED, f"At the estimate, {quantity.name} is infinite.")
+
+    def _without_open_ends(self, quantity: Quantity, value: Numbers) -> Numbers:
+        """A quantity with no limit has no estimate, unless it is on a bound that is a valid value."""
+        is_open = self.has_no_limit(quantity)
+        on_bound = (self.at_bound != "") & np.isin(value.value, (quantity.lower, quantity.upper))
+
+        def why_none(replicate: int) -> str:
+            return f"There is no MLE of {quantity.name}: the likelihood is highest {self._limit_in_words(replicate)}. {CURE}"
+
+        value = value.flag(is_open & ~on_bound, Status.UNDEFINED, why_none)
+        return value.flag(is_open & on_bound, Status.UNRELIABLE, self.at_bound)
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         no_risk = Numbers.undefined(self.size, "")
@@ -196,7 +269,8 @@ class MaximumLikelihood(Engine):
             return missing, missing
         result, gradient, _ = self.expansion(quantity).terms
         reach = ndtri((1 + level) / 2) * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
-        status = self._at_mle(quantity).flag(self.at_bound != "", Status.UNDEFINED, self.at_bound)
+        has_no_error = (self.at_bound != "") & (~self._is_on_level_ground | self.has_no_limit(quantity))
+        status = self._at_mle(quantity).flag(has_no_error, Status.UNDEFINED, self.at_bound)
         status = self.problem.doubt(status, "Wald's interval")
         ends = [result + side * reach for side in (-1, 1)]
         axis = Axis("", max(quantity.lower, 0.0 if quantity.positive else -np.inf), quantity.upper)

@@ -6,21 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from lifebayes.inference.engines.mle.clusters import highest_on_a_cluster
-from lifebayes.inference.engines.mle.engine import CURE, MaximumLikelihood
+from lifebayes.inference.engines.mle.engine import CURE, FAR, SHORT_OF_LIMIT, MaximumLikelihood
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics.global_search import TIE, Maxima
 from lifebayes.inference.numerics.maximum import Maximum
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.space import Axis
+from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array
-from lifebayes.models.families.family import Family, TimeScale
-from lifebayes.models.model import Model
+from lifebayes.models.families.family import Family, Limit, TimeScale
 from lifebayes.models.quantities import Quantity
 
-_SHORT_OF_LIMIT = 1e-3  # a search that found no maximum, and passes a limit by less than this, was on its way there
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 _NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
 _FLOATS = 700.0  # the greatest log of a float
@@ -184,30 +182,60 @@ class LifetimeLikelihood(MaximumLikelihood):
                 )
         return reasons
 
-    def _try_limits(self, height: Array) -> Array:
-        """Say so for each replicate whose likelihood is highest in one of the family's limits."""
+    def _try_limits(self, height: Array) -> tuple[Array, Array]:
+        """Those that the family declares."""
+        model, words = self.problem.model, np.full(self.size, "", dtype=object)
+        if not model.base.limits or model.fixed or self.problem.batch.is_truncated:
+            return words, height
         # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
-        priors = self.problem.model.priors
-        shapes = self.x[:, [not isinstance(priors[name].parameter.default, TimeScale) for name in self.space.names]]
-        noise = _SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * shapes.max(axis=1, initial=0)
-        reasons, best = np.full(self.size, "", dtype=object), np.where(self.maximum.regular, height, height - noise)
-        for limit in (
-            () if self.problem.model.fixed or self.problem.batch.is_truncated else self.problem.model.family.limits
-        ):
-            details = [""] * self.size
-            if isinstance(limit.highest, Family):
-                other = LifetimeLikelihood(Problem(Model(limit.highest), self.problem.batch))
-                reached = other.log_likelihood.value
-                details = ["".join(map(", {} = {:.7g}".format, other.space.names, x)) for x in other.x.tolist()]
-            else:
-                reached = limit.highest(self.problem.batch)
+        is_shape = [not isinstance(model.priors[name].parameter.default, TimeScale) for name in self.space.names]
+        noise = SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, is_shape].max(axis=1, initial=0)
+        best = np.where(self.maximum.regular, height, height - noise)
+        for limit in model.base.limits:
+            reached, details = self._highest_in(limit)
             for i in np.flatnonzero(reached >= best):
-                reasons[i] = (
-                    f"There is no MLE: the likelihood is highest in {limit.description} "
-                    f"(log-likelihood {reached[i]:.7g}{details[i]}). {CURE}"
-                )
+                words[i] = f"in {limit.description} (log-likelihood {reached[i]:.7g}{details[i]})"
             best = np.fmax(best, reached)
-        return reasons
+        return words, best
+
+    def _highest_in(self, limit: Limit) -> tuple[Array, list[str]]:
+        """For each replicate, the greatest log-likelihood in that limit, or NaN; and words for where it is."""
+        model, batch, no_details = self.problem.model, self.problem.batch, [""] * self.size
+        if not isinstance(limit.highest, Family):
+            return np.full(self.size, np.nan) if model.structure else limit.highest(batch), no_details
+        if not (simpler := model.with_family(limit.highest)):
+            return np.full(self.size, np.nan), no_details
+        other = LifetimeLikelihood(Problem(simpler, batch))
+        details = ["".join(map(", {} = {:.7g}".format, other.space.names, x)) for x in other.x.tolist()]
+        return other.log_likelihood.value, no_details if model.structure else details
+
+    @property
+    def _may_have_limits(self) -> Array:
+        """Under a formula, groups or causes. The parts of a mixture or a series lose their meaning if one vanishes."""
+        model = self.problem.model
+        if not model.structure or model.family.has_two_parts:
+            return np.zeros(self.size, bool)
+        return (self._near_edge == "") & (self.problem.batch.failures > 0)
+
+    def _runaways(self, replicate: int) -> str:
+        """As they are printed, where the unknowns are others."""
+        if not (questions := self.problem.model.questions):
+            return super()._runaways(replicate)
+        free = [p for p in questions.regression.parameters if p.name in self.problem.model.free]
+        printed = Space(tuple(Axis(p.name, p.lower, p.upper) for p in free))
+        points = np.stack([self._origin[replicate], self.maximum.peak.point[replicate]])
+        given = self.problem.given(self.space.at([replicate]).values(points[None]), np.array([replicate]))
+        first, last = printed.stack(Axis.coordinate, np.stack([given[name][0] for name in printed.names], axis=1))
+        sides = np.sign(np.nan_to_num(last - first))
+        if replicate not in (self.ground.index if self.ground else ()):
+            return printed.limits(sides * (np.abs(last - first) > FAR))
+        is_open = [self._open_parameters[name][replicate] for name in printed.names]
+        return printed.limits(sides * is_open)
+
+    @functools.cached_property
+    def _open_parameters(self) -> dict[str, Array]:
+        model = self.problem.model
+        return {name: self.has_no_limit(model.quantity(name)) for name in model.free}
 
     def _with_fixed(self, name: str, values: Array, index: Array) -> tuple[Array, Array]:
         """The maximiser and the maximum with one more parameter fixed, at a value for each of these replicates."""
