@@ -24,11 +24,13 @@ from lifebayes.models.priors.labelling import Labelling
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.structure.questions import Questions
 from lifebayes.models.structure.random_effects import EFFECT, GROUP
+from lifebayes.models.structure.selection import selected_rows
 
 Layout = frozenset[int]
 """The likelihood terms that a model holds: kinds of row, and `_LATE` and `_TRUNCATED` for conditioning."""
 _LATE, _TRUNCATED, _SILENT = 4, 5, -1
-_DESIGN, _MEMBERSHIP = "design_matrix", "group_index"
+_DESIGN, _MEMBERSHIP, _SELECTED = "design_matrix", "group_index", "selected"
+_EFFECT_NODES = np.linspace(-9.0, 9.0, 61)  # of a trapezoid rule, good to 1e-6 for a spread of 2 in the log hazard
 EFFECTS, STANDARDISED_EFFECTS = "effect", "effect (standardised)"
 """The names of the random effects, and of the same in standard deviations."""
 
@@ -68,6 +70,11 @@ def _terms(family: Family) -> list[str]:
     return [key for key in family.covariates if key not in (EFFECT, GROUP)]
 
 
+def _of_groups(data: LifeData) -> dict[str, Array]:
+    late = {_SELECTED: 1.0 * selected_rows(Batch.of(data))[0]} if _LATE in layout_of(data) else {}
+    return {_MEMBERSHIP: data.columns[GROUP], **late}
+
+
 def data_containers(data: LifeData, given: Mapping[str, float], family: Family) -> dict[str, Array]:
     """The contents of the model's `pm.Data` containers, by name. `given` holds the numbers that are not estimated."""
     kinds = row_kinds(data.lower, data.upper)
@@ -80,7 +87,7 @@ def data_containers(data: LifeData, given: Mapping[str, float], family: Family) 
         **({TRUNCATION: data.truncation} if TRUNCATION in data.columns else {}),
         "kind": np.where(silent, _SILENT, kinds).astype(float),
         **({_DESIGN: np.column_stack([data.columns[key] for key in terms])} if (terms := _terms(family)) else {}),
-        **({_MEMBERSHIP: data.columns[GROUP]} if GROUP in family.covariates else {}),
+        **(_of_groups(data) if GROUP in family.covariates else {}),
         **{variable_name(name): np.asarray(value) for name, value in given.items()},
     }
 
@@ -197,7 +204,7 @@ def dimensions(stated: Stated, rows: int | None = None) -> tuple[dict[str, tuple
         coords["group"] = stated.questions.covariates.groups[0]
     if rows:
         dims |= dict.fromkeys(
-            ("time", "recorded", "lower", "entry", "count", "kind", TRUNCATION, _MEMBERSHIP), ("row",)
+            ("time", "recorded", "lower", "entry", "count", "kind", TRUNCATION, _MEMBERSHIP, _SELECTED), ("row",)
         )
         dims[_DESIGN] = ("row", "term")
         coords |= {"row": np.arange(rows), "term": [key[1:-1] for key in _terms(stated.family)]}
@@ -214,6 +221,20 @@ def _add_regression(stated: Stated, values: Mapping[str, Tensor]) -> dict[str, T
         pm.Deterministic(EFFECTS, values[random.spread] * effects, dims="group")
         columns |= {GROUP: values[_MEMBERSHIP], EFFECT: effects[values[_MEMBERSHIP].astype("int64")]}
     return columns
+
+
+def _add_selection(family: Family, values: Mapping[str, Tensor], groups: int) -> None:
+    """The lifetimes are conditional on entry given each group's effect. This makes it the group that is selected."""
+    (rows,) = pt.nonzero(values[_SELECTED])
+    inputs = {
+        name: values[name][rows][:, None] if name in family.covariates else values[name] for name in family.inputs
+    }
+    entry, count = values["entry"][rows][:, None], values["count"][rows][:, None]
+    given_effect = (count * family.log_sf(entry, **inputs)).sum()
+    at_nodes = count * family.log_sf(entry, **inputs | {EFFECT: pt.constant(_EFFECT_NODES[None])})
+    by_group = pt.inc_subtensor(pt.zeros((groups, len(_EFFECT_NODES)))[values[GROUP][rows].astype("int64")], at_nodes)
+    log_weights = -(_EFFECT_NODES**2) / 2 - np.log(np.exp(-(_EFFECT_NODES**2) / 2).sum())
+    pm.Potential("selection", given_effect - pt.logsumexp(by_group + log_weights, axis=1).sum())
 
 
 def _rank(prior: Prior, numbers: Mapping[str, float]) -> int:
@@ -267,4 +288,6 @@ def build_pymc_model(stated: Stated, numbers: Mapping[str, float], data: LifeDat
             pm.Potential("labelling", stated.labelling.log_factor(values))
         values |= _add_regression(stated, values)
         _add_lifetimes(stated.family, layout_of(data), values, "row" if "row" in coords else None)
+        if _SELECTED in values:
+            _add_selection(stated.family, values, len(coords["group"]))
     return model

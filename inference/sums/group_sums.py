@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.data.batch import TRUNCATED, Rows
+from lifebayes.models.data.batch import TRUNCATED, Batch, Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
@@ -22,7 +22,9 @@ from lifebayes.models.structure.normal_average import (
 from lifebayes.models.structure.random_effects import EFFECT, GROUP
 from lifebayes.models.structure.ratios import log_frailty
 from lifebayes.models.structure.regression import Regression
+from lifebayes.models.structure.selection import survivals_to_entry
 
+_LEAST_LOG_CHANCE = -1e8  # of entry. Below it, the division by that chance leaves only rounding
 _BLOCK = 3000  # points times rows, which then take all their nodes at once
 
 
@@ -38,7 +40,7 @@ class Frailty:
     """The groups whose effects are among the parameters."""
 
 
-def frailty_of(regression: Regression, kinds: Sequence[Rows]) -> Frailty | None:
+def _frailty_of(regression: Regression, kinds: Sequence[Rows]) -> Frailty | None:
     if not (factor := log_frailty(regression)) or any(
         rows.kind not in (EXACT, RIGHT) or rows.window & TRUNCATED for rows in kinds
     ):
@@ -133,13 +135,40 @@ class _Replicate:
             yield points, min(step, size - start), {name: x[points, None, None] for name, x in floats.items()}
 
 
+def group_sum(
+    regression: Regression, groups: int, batch: Batch, terms: Sequence[Formula], as_frailty: bool = True
+) -> "GroupSum":
+    """`terms` has a formula for each kind of row. Unless they are the regression's own, `as_frailty` must be false."""
+    kinds, formulas, entry = list(batch.groups), list(terms), None
+    if survivals := survivals_to_entry(batch):
+        # Each row's term is conditional on its entry, given the effect. That is undone here, and done for the group.
+        kinds += survivals.groups
+        formulas += [row_formula(regression.family, RIGHT, 0)]
+        entry = chance_of_entry(regression, groups, survivals)
+    return GroupSum(formulas, kinds, groups, _frailty_of(regression, kinds) if as_frailty else None, entry)
+
+
+def chance_of_entry(regression: Regression, groups: int, survivals: Batch) -> "GroupSum":
+    """Its log, averaged over every group's effect, even one that is otherwise an unknown of its own."""
+    unknown = regression.knowing(())
+    kinds = survivals.groups
+    return GroupSum([row_formula(unknown.family, RIGHT, 0)], kinds, groups, _frailty_of(unknown, kinds))
+
+
 class GroupSum:
     """It stands in for all the `RowSum`s of a batch. It works in floats, and is NaN where they fail."""
 
     def __init__(
-        self, formulas: Sequence[Formula], kinds: Sequence[Rows], groups: int, frailty: Frailty | None = None
+        self,
+        formulas: Sequence[Formula],
+        kinds: Sequence[Rows],
+        groups: int,
+        frailty: Frailty | None,
+        entry: "GroupSum | None" = None,
     ) -> None:
+        """With an `entry`, by which the likelihood is divided, the last kind of row is that one's."""
         self._formulas, self._kinds, self.groups, self._frailty = formulas, kinds, groups, frailty
+        self._entry = entry
         self._replicates: dict[int, _Replicate] = {}
 
     @property
@@ -162,6 +191,9 @@ class GroupSum:
             for points, size, some in own.blocks({name: x[rows].ravel() for name, x in floats.items()}, len(found)):
                 found[points] = own.log_likelihood(some, (size, self.groups))
             totals[0, rows] += found.reshape(-1, *totals.shape[2:])
+        if self._entry:
+            self._entry.add_to(log_chance := np.zeros(totals.shape), parameters, index)
+            totals -= np.where(log_chance > _LEAST_LOG_CHANCE, log_chance, np.nan)
         return False
 
     @quietly
@@ -187,7 +219,8 @@ class GroupSum:
         own, found = self._of(0), np.zeros((shape_of(*parameters.values())[0], rows))
         for points, size, some in own.blocks(parameters, len(found)):
             z, log_weight = weighted_effects(own.integrand(some, shape := (size, self.groups)), shape)
-            for terms, (_, columns, _, group) in zip(own.terms(some, z), own.kinds, strict=True):
+            of_units = own.kinds[:-1] if self._entry else own.kinds
+            for terms, (_, columns, _, group) in zip(own.terms(some, z), of_units, strict=False):
                 tilted = np.where(log_weight[..., group] > -np.inf, log_weight[..., group] - terms, -np.inf)
                 found[points, columns[column].astype(int)] = -logsumexp(tilted, axis=1)
         return found

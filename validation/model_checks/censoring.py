@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lifebayes.inference.sums.group_sums import chance_of_entry
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import evident_design
@@ -17,6 +18,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.simulation import draw_effects, lifetimes_of, simulate_tests, with_causes_drawn
 from lifebayes.models.structure.covariates import is_coded
 from lifebayes.models.structure.random_effects import with_effects
+from lifebayes.models.structure.selection import survivals_to_entry
 from lifebayes.validation.model_checks.watching import Watching
 
 _BLOCK = 300_000  # lifetimes that are drawn together
@@ -83,9 +85,17 @@ class Censoring:
     @quietly
     def simulate(self, model: Model, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
         """`truth` holds each free parameter for each replicate. Any random effects are drawn afresh."""
-        family, effects = model.family, draw_effects(model, generator, replicates)
+        family, effects = model.family, self._effects(model, truth, replicates, generator)
         parts = [each._lifetimes(family, truth, effects, replicates, generator) for each in self.by_condition or [self]]
         return with_causes_drawn(Batch.side_by_side(parts), family, truth, effects, generator)
+
+    def _effects(self, model: Model, truth: Values, replicates: int, generator: np.random.Generator) -> Array | None:
+        """Of groups whose units, like the data's, have lived to enter."""
+        effects = draw_effects(model, generator, replicates)
+        if effects is None or not (survivals := survivals_to_entry(Batch.of(self.data))):
+            return effects
+        assert model.questions
+        return chance_of_entry(model.questions.regression, effects.shape[1], survivals).draw_effects(truth, generator)
 
     def _lifetimes(
         self, family: Family, truth: Values, effects: Array | None, replicates: int, generator: np.random.Generator

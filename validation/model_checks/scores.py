@@ -10,7 +10,7 @@ from lifebayes.inference.predictive.refinement import SAMPLED, settle
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.sums.group_sums import GroupSum
+from lifebayes.inference.sums.group_sums import group_sum
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
@@ -29,7 +29,9 @@ def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
         return None
     rows = problem.batch.count.shape[1]
     numbered = problem.batch.changed(number=np.arange(rows)[None])
-    return GroupSum(problem.row_terms, numbered.groups, problem.groups).given_the_others(parameters, "number", rows)
+    assert problem.model.questions
+    total = group_sum(problem.model.questions.regression, problem.groups, numbered, problem.row_terms)
+    return total.given_the_others(parameters, "number", rows)
 
 
 def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
@@ -81,7 +83,8 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
         fewer = batch.take(np.zeros(len(rows), int))
         fewer.count[np.arange(len(rows)), rows] -= 1
         settings = {name: np.repeat(value, len(rows)) for name, value in problem.settings.items()}  # the same priors
-        refit = Analysis(type(problem)(problem.model, fewer, settings), Settings(tolerance=1e-4), analysis.methods)
+        smaller = type(problem)(problem.model.keeping_its_priors(), fewer, settings)
+        refit = Analysis(smaller, Settings(tolerance=1e-4), analysis.methods)
         without = cast(Numbers, refit.log_evidence())
         scores[rows], worst = evidence.value - without.value, without.take(np.array([without.status.argmax()]))
         status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
