@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.inference.first_guesses import FirstGuesses
 from lifebayes.inference.kernels import Kernels
 from lifebayes.inference.space import Axis, Columns, Points, Space, columns_of
-from lifebayes.inference.sums.group_sums import GroupSum, frailty_of
+from lifebayes.inference.sums.group_sums import GroupSum, group_sum
 from lifebayes.inference.sums.row_sums import RowSum, factors_out
 from lifebayes.inference.target import Parametric, Target, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
@@ -23,6 +23,7 @@ from lifebayes.models.kernels.program import LARGE
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
+from lifebayes.models.priors.on_hazard import HazardPrior
 from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity, parameter_quantity
 from lifebayes.models.structure.random_effects import EFFECT
@@ -34,6 +35,8 @@ _FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
 
 def _is_tame(prior: Prior) -> bool:
     """A proper one on a coefficient, or a default that ties its parameter to no other."""
+    if isinstance(prior, HazardPrior):
+        return False
     if isinstance(prior, DefaultPrior):
         return not isinstance(prior, DefaultScalePrior) or not (prior.anchor or prior.scale.times)
     return prior.proper and not prior.parameter.default
@@ -105,8 +108,7 @@ class Problem(Parametric):
 
     def _group_sum(self, terms: Sequence[Formula]) -> GroupSum:
         assert self.model.questions
-        kinds = self.batch.groups
-        return GroupSum(terms, kinds, self.groups, frailty_of(self.model.questions.regression, kinds))
+        return group_sum(self.model.questions.regression, self.groups, self.batch, terms)
 
     def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
         """(point, group): the first replicate's random effects, in standard deviations, given each point."""
@@ -153,14 +155,17 @@ class Problem(Parametric):
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
         if self.cost <= 2 * _SKETCH or self.groups:
             return self, flattening
-        return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings), flattening
+        return self._condensed(_SKETCH), flattening
 
     @functools.cached_property
     def far_out(self) -> Target:
         """Not under an improper prior, where losing a rare category would pass for an improper posterior."""
         if self.cost <= 4 * _FAR_ROWS or not self.proper_prior or self.groups:
             return self
-        return type(self)(self.model, self.batch.condensed(_FAR_ROWS), self.settings)
+        return self._condensed(_FAR_ROWS)
+
+    def _condensed(self, rows: int) -> "Problem":
+        return type(self)(self.model.keeping_its_priors(), self.batch.condensed(rows), self.settings)
 
     @property
     def prior_terms(self) -> list[Formula] | None:

@@ -20,6 +20,7 @@ from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.quantities import Quantity, parameter_quantity, parse_quantity
+from lifebayes.models.structure.centring import centred, refuse_far_baseline
 from lifebayes.models.structure.conditions import parse_conditions
 from lifebayes.models.structure.covariates import Covariates
 from lifebayes.models.structure.layout import regression_of
@@ -32,6 +33,7 @@ from lifebayes.models.structure.unknowns import Unknowns
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.models.to_pymc import build_pymc_model
 
+_MOST_FAILURES = 1e14
 _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
 
 
@@ -125,6 +127,8 @@ class Model:
         self._as_given = priors, fixed, hyper
         self.priors: dict[str, Prior] = {}
         """By unknown."""
+        self._usual_priors = self.priors
+        """The same, before any data have changed the form of a default."""
         if self.structure and not self.questions:  # the names are not known until there are data
             self.stated, self.fixed = {} if is_jeffreys(priors) else _as_mapping("priors", priors), fixed
             self.hyper = None
@@ -141,7 +145,8 @@ class Model:
         stated = self._by_parameter("priors", {k: x for k, x in priors.items() if k not in lives} if lives else priors)
         if both := [parameter.name for parameter in stated if parameter.name in known]:
             raise InputError(f"'{both[0]}' is both fixed and given a prior. Drop one of the two.")
-        free = [parameter for parameter in self.family.parameters if parameter.name not in known]
+        printed = self.questions.regression.parameters if self.questions else self.family.parameters
+        free = [parameter for parameter in printed if parameter.name not in known]
         if not free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
         self.fixed = known
@@ -149,7 +154,7 @@ class Model:
         """What was said of each parameter or quantile that has no default."""
         if self.questions:
             self.unknowns = Unknowns(self.questions.regression, self.questions.covariates, self.stated, known)
-            self.priors = self.unknowns.priors
+            self.priors = self._usual_priors = self.unknowns.priors
         else:
             joint = jeffreys_priors(self.family, [p for p in free if is_jeffreys(stated.get(p))])
             for p in free:
@@ -181,12 +186,25 @@ class Model:
             )
         return Model(self.base, *self._as_given, **stated).with_revision(self.revision)
 
+    def with_family(self, family: Family) -> "Model | None":
+        """Another family under the same structure, with default priors. None if the structure does not suit it."""
+        if not (self.structure and self.questions):
+            return Model(family)
+        if self.structure.families:
+            return None
+        other = Model(family)
+        other.structure = self.structure
+        try:
+            return other.bound(self.questions.covariates.data)
+        except InputError:
+            return None
+
     def bound(self, data: LifeData) -> "Model":
         """With the coefficients that its structure has in these data."""
         if not self.structure:
             return self
         other, covariates = copy.copy(self), Covariates(self.structure, data)
-        other.questions = Questions(regression_of(self.base, covariates), covariates)
+        other.questions = Questions(centred(regression_of(self.base, covariates), covariates), covariates)
         other.family = other.questions.regression.family
         other._state(*self._as_given)
         return other
@@ -264,17 +282,28 @@ class Model:
         other.revision = revision
         return other
 
+    @property
+    def defaults(self) -> list[str]:
+        """The unknowns whose priors the user did not state."""
+        return [name for name, prior in self.priors.items() if prior.subject({}) not in self.stated]
+
     def meet(self, batch: Batch) -> tuple["Model", dict[str, Array]]:
         """The model with its default priors in the form that these data call for, and the numbers that those read."""
-        if all(prior.subject({}) in self.stated for prior in self.priors.values()):
+        if not self.defaults:
             return self, {}
         if self.unknowns:
-            changed, settings = meet_by_part(self.unknowns, batch, self.revision)
+            changed, settings = meet_by_part(self.unknowns, self.defaults, batch, self.revision)
         else:
-            changed, settings = meet(self.family, self.priors, batch, self.revision)
+            changed, settings = meet(self.family, self._usual_priors, self.defaults, batch, self.revision)
         other = copy.copy(self)
-        other.priors = self.priors | changed
+        other.priors = self._usual_priors | changed
         return other, settings
+
+    def keeping_its_priors(self) -> "Model":
+        """With the defaults in their present form, for a stand-in of the data that gave them that."""
+        other = copy.copy(self)
+        other._usual_priors = self.priors
+        return other
 
     def given(self, data: LifeData | None) -> dict[str, float]:
         """The fixed values, and the numbers that default priors read from the data."""
@@ -349,8 +378,8 @@ class Model:
 
     def statements(self, data: LifeData | None) -> list[tuple[str, str]]:
         """What each prior is on, and what it is."""
-        given, found = self.given(data), []
-        for prior in self.priors.values():
+        met, given, found = self if data is None else self.meet(Batch.of(data))[0], self.given(data), []
+        for prior in met.priors.values():
             text, stated = prior.describe(given), self.stated.get(prior.subject({}))
             if stated is None or is_jeffreys(stated):
                 text += " (default)" if stated is None else " (Jeffreys)"
@@ -384,6 +413,17 @@ class Model:
                 self.priors[str(onset)].support({})[0] if onset in self.priors else self.fixed.get(str(onset), onset)
             )
             check_support(self.family, data.changed(data.columns[group] > 0) if group else data, float(least))
+        if data.failures > _MOST_FAILURES:
+            raise InputError(
+                f"The data hold over {_MOST_FAILURES:.0e} failures, and rounding would swamp their likelihood. "
+                "Check the counts, or divide them all by one number."
+            )
+        if (
+            self.questions
+            and self.revision == REVISION
+            and set(self.base.names).isdisjoint({*self.stated, *self.fixed})
+        ):
+            refuse_far_baseline(self.questions.regression, self.questions.covariates)
         if self.structure and self.structure.grouping and np.isfinite(data.truncation).any():
             raise InputError(
                 "Right truncation also selects the groups, so it cannot be fitted with a random effect. "

@@ -5,7 +5,7 @@ recommend. Where they reach the family's own scale, the prior is on that: a prio
 scale's posterior mean infinite, through the shapes near 0.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,16 +15,19 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Family, TimeScale
-from lifebayes.models.priors.pilot import pilot_of
+from lifebayes.models.priors.on_hazard import LONGEST_AGE, MOST_FAILURES, HazardPrior, carrier_among, longest_age
+from lifebayes.models.priors.pilot import FEWEST, pilot_of
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.syntax.terms import Term, spell
 
-REVISION = 2
-"""Of the rules below. Revision 1, which earlier files were saved with, always put a spread of 3 on the scale and never
-widened a shape's prior."""
+REVISION = 3
+"""Of the rules below. Saved files name theirs. Revision 1 always put a spread of 3 on the scale and never widened a
+shape's prior. Revision 2 had no rule for few failures."""
 
 # The numbers that default priors read from the data, by the names under which they are passed around.
 LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE = "log_time", "default_time_spread", "default_shape_spread", "default_share"
+SHAPE_SIDE = "default_shape_side"
+"""1, or -1 to centre a shape's prior on the reciprocal of its usual value: on more scatter, and so lower bounds."""
 
 _TIME_SPREAD = 3.0  # in log time: a factor of 360 either way, with 95% probability
 _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centred
@@ -34,6 +37,9 @@ _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centre
 _LEAST_SPREADS, _PER_DISTANCE, _MOST_SPREAD = (1.5, 1.2), 1.25, 5.0
 _PER_SHAPE = 2.0  # the spread over the pilot's shape, where the family's own must be exponential in that
 _FEW, _IF_FEW = 10, 2.0
+_SCANT_SPREAD = (
+    2.5  # with `SHAPE_SIDE`, it holds the coverage of lower bounds, which tests/stress/few_failures.py measures
+)
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
 # The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
@@ -97,16 +103,41 @@ def _from_pilot(family: Family, batch: Batch, can_anchor: bool) -> dict[str, Arr
     }
 
 
+def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Array]) -> dict[str, Array]:
+    """A few failures say so little of the shape that its prior sets the bounds at any age but the longest.
+
+    A single inspection says nothing at all of it, and a wider prior would not help.
+    """
+    is_scant = (batch.failures < FEWEST) | (settings.get(LONGEST_AGE, 0) > 0)
+    is_scant &= ~batch.is_single_inspection & (not family.has_subpopulations)
+    spread = settings[SHAPE_SPREAD]
+    return {
+        SHAPE_SPREAD: np.where(is_scant, np.maximum(spread, _SCANT_SPREAD), spread),
+        SHAPE_SIDE: np.where(is_scant & (settings.get(LONGEST_AGE, 0) > 0), -1.0, 1.0),
+    }
+
+
 def meet(
-    family: Family, priors: Mapping[str, Prior], batch: Batch, revision: int, part: str = ""
+    family: Family, priors: Mapping[str, Prior], own: Collection[str], batch: Batch, revision: int, part: str = ""
 ) -> tuple[dict[str, Prior], dict[str, Array]]:
-    """Those of the `priors` that must take another form for these data, and the numbers that the defaults read."""
+    """Those of the `priors` that must take another form for these data, and the numbers that the defaults read.
+
+    `own` names the parameters that have default priors, and serve these data alone.
+    """
     scale = priors.get(family.time_scale.name) if family.time_scale else None
     can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == part and scale.may_anchor
-    settings = default_settings(family, batch, revision, can_anchor)
+    settings = default_settings(family, batch, revision, can_anchor) | {SHAPE_SIDE: np.ones(len(batch))}
     changed: dict[str, Prior] = {}
     if isinstance(scale, DefaultScalePrior) and settings[SHARE].any():
         changed[scale.parameter.name] = replace(scale, anchor=family)
+    if revision > 2 and (batch.failures <= MOST_FAILURES).any():
+        ages = longest_age(family, batch)
+        needed = {name for prior in priors.values() for name in prior.needs}
+        if ages.any() and (carrier := carrier_among(family, set(own) - needed)):
+            usual = changed.get(carrier.name, priors[carrier.name])
+            changed[carrier.name] = HazardPrior(carrier, family, part, usual, bool(ages.all()))
+            settings[LONGEST_AGE] = ages
+        settings |= _for_scant_failures(family, batch, settings)
     return changed, {name + part: x for name, x in settings.items()}
 
 
@@ -118,31 +149,34 @@ class DefaultPrior(Prior):
     """The group or cause whose units those come from, such as "[design=new]". It ends each number's name."""
 
     def _own(self, given: Values) -> Values:
-        names = (LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE)
+        names = (LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHAPE_SIDE, SHARE)
         return {**given, **{name: given[name + self.part] for name in names if name + self.part in given}}
 
 
 @dataclass(frozen=True)
 class DefaultShapePrior(DefaultPrior):
-    """A lognormal, whose spread the data may raise."""
+    """A lognormal, whose spread the data may raise, and whose centre they may invert."""
 
     mu: float
     sigma: float
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return (SHAPE_SPREAD + self.part,)
+        return SHAPE_SPREAD + self.part, SHAPE_SIDE + self.part
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
+        given = self._own(given)
         return pm.LogNormal.dist(
-            np.float64(self.mu), pt.maximum(np.float64(self.sigma), self._own(given)[SHAPE_SPREAD])
+            np.float64(self.mu) * given[SHAPE_SIDE], pt.maximum(np.float64(self.sigma), given[SHAPE_SPREAD])
         )
 
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
         return self.parameter.lower, self.parameter.upper
 
     def as_term(self, given: Values) -> Term:
-        return Term("lognormal", (self.mu, max(self.sigma, float(f"{self._own(given).get(SHAPE_SPREAD, 0):.2g}"))))
+        given = self._own(given)
+        spread = float(f"{given.get(SHAPE_SPREAD, 0):.2g}")
+        return Term("lognormal", (self.mu * float(given.get(SHAPE_SIDE, 1)) or 0.0, max(self.sigma, spread)))
 
     def _text(self, given: Values) -> str:
         return str(self.as_term(given))

@@ -18,10 +18,14 @@ class _Resolver(dict[str, Tensor]):
 
     def __init__(self, known: Inputs, rules: Mapping[str, Rule]) -> None:
         super().__init__(known)
-        self.rules = rules
+        self.rules = dict(rules)
 
     def __missing__(self, name: str) -> Tensor:
-        self[name] = self.rules[name](self)
+        rule = self.rules.pop(name)  # two values may each follow from the other, and neither be known
+        try:
+            self[name] = rule(self)
+        finally:
+            self.rules[name] = rule
         return self[name]
 
 
@@ -64,7 +68,7 @@ class Definitions:
         return {name: Formula(self._graphs[0], [x]).uses for name, x in self._graphs[1].items()}
 
     def _formula_from(self, given: frozenset[str]) -> tuple[list[str], Formula]:
-        if given & self._rules.keys():
+        if given.difference(self._inputs) & self._rules.keys():
             inputs, outputs = self._traced(given)
         else:
             inputs = self._graphs[0]

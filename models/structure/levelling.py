@@ -66,13 +66,16 @@ def _samples(unknowns: Unknowns, batch: Batch) -> list[tuple[str, Family, Batch]
     return [(part.label, family, _levelled(units_of(batch, part), _terms(regression))[0]) for part, family in pairs]
 
 
-def meet_by_part(unknowns: Unknowns, batch: Batch, revision: int) -> tuple[dict[str, Prior], dict[str, Array]]:
+def meet_by_part(
+    unknowns: Unknowns, defaults: Sequence[str], batch: Batch, revision: int
+) -> tuple[dict[str, Prior], dict[str, Array]]:
     """As `meet`, for each part and for what they share."""
     parts, samples = unknowns.regression.parts, _samples(unknowns, batch)
     if len(parts) > 1 and any(name == copy for name, copy in parts[0].names.items()):
         groups = dict.fromkeys(part.group.key for part in parts if part.group)
         samples.append(("", unknowns.families[0], _levelled(batch, [*_terms(unknowns.regression), *groups])[0]))
-    found = [meet(family, unknowns.priors, sample, revision, label) for label, family, sample in samples]
+    unshared = [name for name in defaults if sum(name in family.names for family in unknowns.families) == 1]
+    found = [meet(family, unknowns.priors, unshared, sample, revision, label) for label, family, sample in samples]
     changed, settings = zip(*found, strict=True)
     return {k: x for each in changed for k, x in each.items()}, {k: x for each in settings for k, x in each.items()}
 

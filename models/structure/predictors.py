@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
@@ -42,6 +43,8 @@ class Predictor:
     grouping: str | None
     moves_life: float
     """The log of a lifetime rises by this for each unit of the predictor. 0 where that is not a constant."""
+    centre: tuple[float, ...] = ()
+    """For life or hazard, if its baseline is taken at the terms' means: that of the offsets, and then each column's."""
 
     @property
     def intercept(self) -> str:
@@ -63,7 +66,12 @@ class Predictor:
 
     def total(self, values: Mapping[str, Tensor]) -> Tensor:
         terms = [values[self.intercept]] if self.parameter else []
-        terms += [values[slope] * values[column.key] for slope, column in zip(self.slopes, self.columns, strict=True)]
+        columns = [values[column.key] for column in self.columns]
+        if self.centre:
+            offset, *means = map(np.float64, self.centre)
+            columns = [x - mean for x, mean in zip(columns, means, strict=True)]
+            terms += [pt.constant(-offset)] if offset else []
+        terms += [values[slope] * x for slope, x in zip(self.slopes, columns, strict=True)]
         terms += [factor * values[column.key] for column, factor in self.offsets]
         terms += [values[self.spread] * values[EFFECT]] if self.grouping else []
         return pt.add(*terms) if len(terms) > 1 else terms[0] if terms else pt.constant(0, dtype="float64")

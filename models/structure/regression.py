@@ -66,6 +66,8 @@ class Regression:
     profile: Profile | None = None
     known_groups: tuple[int, ...] = ()
     """Those whose random effects are unknowns, and are not integrated out."""
+    stand_ins: tuple[tuple[str, Parameter], ...] = ()
+    """Each printed parameter of a baseline that the formulas do not read, with the one at the centre that they do."""
 
     def predictor(self, name: str) -> Predictor | None:
         """That of a copy of a parameter, or of life or hazard."""
@@ -120,11 +122,14 @@ class Regression:
                     values[name] = pt.switch(inputs[part.group.key] > 0, of(copy), values[name])
         return values | _near_the_edge(parts, inputs)
 
+    def _at_the_centre(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
+        return self._values(parts, {**inputs, **{name: inputs[other.name] for name, other in self.stand_ins}})
+
     def _log_life(self, parts: Sequence[Part], inputs: Inputs) -> Tensor:
         """Up to a constant."""
         total, scale = life.total(inputs) if (life := self.predictor(LIFE)) else 0.0, parts[0].family.time_scale
         if scale and isinstance(scale.default, TimeScale):
-            values = self._values(parts, inputs)
+            values = self._at_the_centre(parts, inputs)
             total += link(scale, values[scale.name]) / scale.default.exponent(values)
         return total
 
@@ -132,7 +137,12 @@ class Regression:
     def _of_cause(self, cause: Column | None, is_steady: bool) -> Family:
         parts = [part for part in self.parts if part.cause == cause]
         covariates = [column.key for column in self.columns] + ([EFFECT, GROUP] if self.random else [])
-        family = substituted(parts[0].family, self.parameters, functools.partial(self._values, parts), covariates)
+        parameters = [*self.parameters, *(other for _, other in self.stand_ins)]
+        family, printed = (
+            substituted(parts[0].family, parameters, functools.partial(values, parts), covariates)
+            for values in (self._at_the_centre, self._values)
+        )
+        family = replace(family, derived=printed.derived)
         wrappers: dict[str, Callable[..., Family]] = {LIFE: accelerated, HAZARD: with_hazard_times}
         for name, wrap in wrappers.items():
             family = wrap(family, predictor.total) if (predictor := self.predictor(name)) else family

@@ -18,17 +18,17 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values
 from lifebayes.models.errors import InputError, in_words
-from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.family import Parameter, TimeScale
 from lifebayes.models.families.wrapping import Inputs, renamed
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
+from lifebayes.models.structure.centring import carriers, centre_of
 from lifebayes.models.structure.covariates import Covariates
 from lifebayes.models.structure.definitions import Definitions, Rule
 from lifebayes.models.structure.predictors import HAZARD, LIFE, Predictor, inverse_link, link
-from lifebayes.models.structure.ratios import multiplies_hazard
 from lifebayes.models.structure.regression import Regression
 
 # The standard deviation of a default prior, for the effect of one standard deviation of a covariate: on a log life,
@@ -43,14 +43,6 @@ def _default_spread(predictor: Predictor) -> float:
     if not predictor.parameter:
         return _ON_HAZARD
     return _ON_HAZARD if isinstance(predictor.parameter.default, TimeScale) else _ON_SHAPE
-
-
-def _carriers(family: Family, name: str) -> list[tuple[str, TimeScale]]:
-    """The parameters that a factor on life, or on the hazard, amounts to changing. Each part of a composite has one."""
-    if name == HAZARD:
-        return list(filter(None, [multiplies_hazard(family)]))
-    scales = family.parameters if family.kinds else filter(None, [family.time_scale])
-    return [(p.name, p.default) for p in scales if isinstance(p.default, TimeScale) and p.default.exact]
 
 
 class Unknowns:
@@ -71,11 +63,10 @@ class Unknowns:
                 "Jeffreys' prior is built in only for groups that share nothing. "
                 "State the priors, for instance as log-uniform, or flat for a coefficient."
             )
-        moved = self._moved()
+        carried = self._carried()
+        moved = {copy: x for copy, x in carried.items() if self._is_default(self._printed(copy))}
         centres = {
-            p.name: f"{p.name} (at the centre)"
-            for p in regression.copies
-            if p.name in moved or regression.predictor(p.name)
+            p.name: centre_of(p.name) for p in regression.copies if p.name in moved or regression.predictor(p.name)
         }
         self.families = [
             renamed(part.family, {name: centres.get(copy, copy) for name, copy in part.names.items()})
@@ -87,6 +78,7 @@ class Unknowns:
             self._add_slopes(predictor)
         for copy in regression.copies:
             self._add_copy(copy, moved.get(copy.name, []))
+            self._add_stand_in(copy, carried.get(copy.name, []))
         for parameter in regression.parameters:
             if parameter.name not in self._priors and parameter.name not in fixed:
                 self._add_effect(parameter)
@@ -136,13 +128,17 @@ class Unknowns:
     def _is_default(self, name: str) -> bool:
         return name not in self._stated and name not in self._fixed
 
-    def _moved(self) -> dict[str, list[tuple[Predictor, Rule]]]:
+    def _printed(self, copy: str) -> str:
+        """The coefficient that takes a parameter's prior."""
+        return own.intercept if (own := self.regression.predictor(copy)) else copy
+
+    def _carried(self) -> dict[str, list[tuple[Predictor, Rule]]]:
         """The parameters whose value at the centre takes in the predictors of life and hazard, each times a factor."""
         moved: dict[str, list[tuple[Predictor, Rule]]] = {}
         pairs = itertools.product(self.regression.parts, filter(None, map(self.regression.predictor, (LIFE, HAZARD))))
-        for part, predictor, found in ((p, x, each) for p, x in pairs for each in _carriers(p.family, x.name)):
+        for part, predictor, found in ((p, x, each) for p, x in pairs for each in carriers(p.family, x.name)):
             name = predictor.name
-            copy, own = part.names[found[0]], self.regression.predictor(part.names[found[0]])
+            copy = part.names[found[0]]
 
             def factor(values: Inputs, part: Any = part, power: Any = found[1], name: str = name) -> Tensor:
                 exponent = power.exponent(
@@ -150,9 +146,7 @@ class Unknowns:
                 )
                 return exponent if name == LIFE else 1 / exponent
 
-            if self._is_default(own.intercept if own else copy) and all(
-                each is not predictor for each, _ in moved.get(copy, [])
-            ):
+            if all(each is not predictor for each, _ in moved.get(copy, [])):
                 moved.setdefault(copy, []).append((predictor, factor))
         return moved
 
@@ -218,7 +212,7 @@ class Unknowns:
 
     def _add_copy(self, copy: Parameter, moved: list[tuple[Predictor, Rule]]) -> None:
         own, centre = self.regression.predictor(copy.name), self._centres[copy.name]
-        printed = own.intercept if own else copy.name
+        printed = self._printed(copy.name)
         if self._is_default(printed):
             self._priors[printed] = self._default(centre)
 
@@ -246,6 +240,19 @@ class Unknowns:
                 self._rules[printed] = lambda values: values[unknown.name] - self._shift(own, values)
             elif prior:
                 self._priors[printed] = prior
+
+    def _add_stand_in(self, copy: Parameter, carried: list[tuple[Predictor, Rule]]) -> None:
+        """Its rule serves wherever the printed value is given: by a stated prior, as fixed, or as a study's truth."""
+        own, printed = self.regression.predictor(copy.name), self._printed(copy.name)
+
+        def at_the_centre(values: Inputs) -> Tensor:
+            shift = sum(factor(values) * self._shift(each, values) for each, factor in carried)
+            return (
+                values[printed] + shift / own.power if own else inverse_link(copy, link(copy, values[printed]) + shift)
+            )
+
+        if stand_in := dict(self.regression.stand_ins).get(printed):
+            self._rules[stand_in.name] = at_the_centre
 
 
 def _linear(weights: Mapping[str, float], constant: float, values: Inputs) -> Tensor:

@@ -83,7 +83,7 @@ def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
         generator = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(*chunk[:2], start)))
         size = min(block, stop - start)
         fixed = {name: np.full(size, value) for name, value in (*model.fixed.items(), *truth.items())}
-        truths.append(fixed if truth else draw_parameters(model, generator, size))
+        truths.append(model.parameters(fixed) if truth else draw_parameters(model, generator, size))
         batches.append(simulate_planned(design, model, truths[-1], generator, size))
     return {name: np.concatenate([each[name] for each in truths]) for name in model.family.names}, Batch.joined(batches)
 

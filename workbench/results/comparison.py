@@ -14,6 +14,7 @@ from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import in_prose
 from lifebayes.models.model import Model
+from lifebayes.models.structure.centring import FarBaseline
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
@@ -101,7 +102,7 @@ class Comparison(Displayed):
         row["parameters"] = k = len(model.free)
         try:
             analysis = analyse(model)
-        except RowError as error:
+        except (RowError, FarBaseline) as error:
             return row | {"status": "undefined", "reason": str(error)}
         status: Numbers = analysis.posterior.finiteness.status
         if status.defined[0]:
