@@ -21,6 +21,10 @@ def column_named(name: str, headers: Iterable[str]) -> str:
             raise InputError(f"The name {quoted(name)} is ambiguous: it fits the columns {rivals}. Write one in full.")
         if found:
             return found[0]
+    for header in known:
+        if _folded(name) in map(_folded, re.split(r"[-+*/:^]", without_unit(header))):
+            hint = f"In a formula, a name with a sign in it goes between backticks, as in `{header[:60]}`."
+            raise InputError(f"{unknown('column', name, known)} {hint}")
     raise unknown("column", name, known)
 
 

@@ -211,7 +211,10 @@ class LifeData:
         self.columns |= {TRUNCATION: limits} if np.isfinite(limits).any() else {}
         for column in self.columns.values():
             column.flags.writeable = False
-        self.covariates = {name: _covariate(name, values, len(low)) for name, values in dict(covariates or {}).items()}
+        self.covariates = {
+            name: _covariate(name, values, len(low))
+            for name, values in dict({} if covariates is None else covariates).items()
+        }
 
     @staticmethod
     def from_columns(columns: Mapping[str, ArrayLike]) -> "LifeData":

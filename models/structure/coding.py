@@ -13,10 +13,13 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Tensor, quietly
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.structure.conditions import as_number, level_text
-from lifebayes.models.structure.terms import KELVINS_PER_EV, MOST_TERMS, Factor, Term
+from lifebayes.models.structure.operators import MOST_TERMS
+from lifebayes.models.structure.terms import KELVINS_PER_EV, Factor, Term
 
 Table = Mapping[str, Array]
 """Columns of floats or text, all of one length."""
+Coding = dict[Factor, bool]
+"""The categories of a block of columns, each with whether its reference level has a column too."""
 _MOST_LEVELS = 50
 _FREEZING, _FROZEN = 273.0, 100.0
 
@@ -112,18 +115,40 @@ def _levels(factor: Factor, table: Table) -> list[str] | None:
     return [reference, *(level for level in levels if level != reference)]
 
 
+def _codings(categories: Sequence[Factor], numbers: frozenset[Factor], spanned: set[frozenset[Factor]]) -> list[Coding]:
+    """The blocks of columns that a term adds to those before it, whose effects are `spanned`. It adds its own there.
+
+    A term holds one effect for each subset of its categories, whose columns leave out their reference levels. Two new
+    effects that differ only by one category are one block, in which that category keeps all its levels.
+    """
+    subsets = (each for size in range(len(categories) + 1) for each in itertools.combinations(categories, size))
+    new = [subset for subset in subsets if numbers.union(subset) not in spanned]
+    spanned.update(numbers.union(subset) for subset in new)
+    blocks: list[Coding] = [dict.fromkeys(subset, False) for subset in new]
+    for category in reversed(categories):
+        for block in [each for each in blocks if category not in each]:
+            if (longer := block | {category: False}) in blocks:
+                blocks[blocks.index(longer)] = block | {category: True}
+                blocks.remove(block)
+    return blocks
+
+
 def design_columns(terms: Sequence[Term], table: Table) -> list[Column]:
-    """A category's first level is left out wherever the term without that category is in the model too."""
+    """A category's reference level is left out wherever the intercept or an earlier term stands for it."""
+    too_many = InputError(f"A formula has more than {MOST_TERMS} coefficients. Keep fewer interactions.")
     columns: list[Column] = []
-    present = {frozenset(), *map(frozenset, terms)}
+    spanned: set[frozenset[Factor]] = {frozenset()}
     for term in terms:
-        choices: list[Sequence[str | None]] = []
-        for factor in term:
-            levels = _levels(factor, table)
-            choices.append([None] if levels is None else levels[frozenset(term) - {factor} in present :])
-        if len(columns) + math.prod(map(len, choices)) > MOST_TERMS:
-            raise InputError(f"A formula has more than {MOST_TERMS} coefficients. Keep fewer interactions.")
-        columns += [Column(tuple(zip(term, each, strict=True))) for each in itertools.product(*choices)]
+        levels = {factor: found for factor in term if (found := _levels(factor, table))}
+        if math.prod(map(len, levels.values())) > MOST_TERMS + 1:
+            raise too_many
+        for coding in _codings(list(levels), frozenset(term).difference(levels), spanned):
+            kept = {factor: levels[factor] if is_whole else levels[factor][1:] for factor, is_whole in coding.items()}
+            factors = [factor for factor in term if factor in kept or factor not in levels]
+            choices: list[Sequence[str | None]] = [kept.get(factor, [None]) for factor in factors]
+            columns += [Column(tuple(zip(factors, each, strict=True))) for each in itertools.product(*choices)]
+    if len(columns) > MOST_TERMS:
+        raise too_many
     return columns
 
 

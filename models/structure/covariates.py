@@ -23,6 +23,7 @@ from lifebayes.models.structure.conditions import Condition, as_number, level_te
 from lifebayes.models.structure.exposure import Profile, renamed_stresses
 from lifebayes.models.structure.random_effects import GROUP
 from lifebayes.models.structure.statement import Structure
+from lifebayes.models.structure.terms import ModelFormula, with_backticks
 
 NEW = "new"
 """In a condition, a group of the random effect that is not in the data."""
@@ -51,6 +52,23 @@ def _header(name: str, data: LifeData) -> str:
     return column_named(name, list(data.covariates))
 
 
+def _check_names(formula: ModelFormula, headers: Sequence[str]) -> None:
+    """A slip in a term that is to be removed would leave that term in, so even those must name columns plainly."""
+    if (protected := with_backticks(formula.text, headers)) != formula.text:
+        raise InputError(
+            f"In the formula {quoted(formula.text)}, a sign may be an operator or part of a column's name. "
+            f"For the column, write {quoted(protected)}. For the operator, put spaces round it."
+        )
+    spellings: dict[str, str] = {}
+    for name in formula.named:
+        first = spellings.setdefault(column_named(name, headers), name)
+        if first != name and name not in formula.columns:
+            raise InputError(
+                f"In the formula {quoted(formula.text)}, {quoted(first)} and {quoted(name)} are one column. "
+                "Spell them alike."
+            )
+
+
 def _is_missing(column: Array) -> Array:
     return column == "" if is_text(column) else np.isnan(column)
 
@@ -73,6 +91,9 @@ class Covariates:
         self.structure, self.data, self.present = structure, data, data.count > 0
         names = [*data_columns(structure), *filter(None, [structure.causes])]
         self.headers = {name: _header(name, data) for name in names}
+        stresses = structure.profile.names if structure.profile else ()
+        for formula in structure.formulas:
+            _check_names(formula, [*stresses, *(name for name in data.covariates if not _in_profile(name, structure))])
         self.table = {name: data.covariates[header] for name, header in self.headers.items()}
         """A value of each column for each row. A stress of the profile is at its middle level."""
         for name in data_columns(structure):

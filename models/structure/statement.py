@@ -8,7 +8,8 @@ from lifebayes.models.errors import InputError, listed, quoted
 from lifebayes.models.families.composites import family_from, family_named
 from lifebayes.models.families.family import Family, SpecialCase
 from lifebayes.models.structure.exposure import Profile, read_profile
-from lifebayes.models.structure.terms import ModelFormula, parse_model_formula, split_outside_brackets
+from lifebayes.models.structure.operators import split_outside_brackets
+from lifebayes.models.structure.terms import ModelFormula, parse_model_formula
 
 KEYS = ("formula", "by", "share", "causes", "profile")
 """Its keywords in Python, and its keys in a study."""
@@ -47,7 +48,8 @@ class Structure:
         columns = {f"by {self.by}": self.by, f"competing causes in {self.causes}": self.causes}
         found = [text + shared for text, column in columns.items() if column]
         steps = [f"under a profile of {len(self.profile.starts)} steps"] if self.profile else []
-        return [*found, *(formula.text for formula in self.formulas), *steps]
+        formulas = [each.text + "".join(f" ({remark})" for remark in each.remarks) for each in self.formulas]
+        return [*found, *formulas, *steps]
 
 
 def _column(what: str, name: object) -> str | None:
