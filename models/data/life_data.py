@@ -22,6 +22,7 @@ AT_ZERO = (
 
 EXACT_INTEGERS = 10**15
 """A float holds every whole number up to this."""
+Levels = tuple[float | str, ...]
 
 
 class RowError(InputError):
@@ -76,6 +77,21 @@ def _covariate(name: object, values: ArrayLike, length: int) -> Array:
     if series.dtype.kind == "f" or (series.dtype.kind in "iu" and not (series.abs() > EXACT_INTEGERS).any()):
         return series.to_numpy(float, na_value=np.nan)
     return np.where(series.isna(), "", series.astype(str).str.strip()).astype(str)
+
+
+def is_category(values: object) -> bool:
+    """Whether it has pandas' dtype of that name."""
+    return getattr(getattr(values, "dtype", None), "name", None) == "category"
+
+
+def as_category(name: str, values: Any, length: int) -> tuple[Array, Levels]:
+    """From pandas' categories: the covariate, and its levels in their declared order."""
+    import pandas as pd
+
+    categorical = pd.Categorical(values)
+    levels = _covariate(name, categorical.categories, len(categorical.categories))
+    with_missing = np.append(levels, "" if levels.dtype.kind == "U" else np.nan)  # a missing value has the code -1
+    return _covariate(name, with_missing[categorical.codes], length), tuple(levels.tolist())
 
 
 def _check_times(name: str, times: Array, if_missing: str, if_infinite: str) -> None:
@@ -143,7 +159,8 @@ class LifeData:
         Right truncation: each unit is in the data only because it failed by this age. Missing or infinite for a unit
         that would have been there anyway. One that was last seen running is then known to have failed by that age.
     covariates : dict, optional
-        Columns of numbers or text, by name, for a model's formulas, groups or causes.
+        Columns of numbers or text, by name, for a model's formulas, groups or causes. A pandas ``category`` is one
+        whatever it holds, and its levels keep their declared order.
     discrete : bool
         Whether the times count whole periods, for a discrete family. A unit may then fail at 0.
 
@@ -211,10 +228,14 @@ class LifeData:
         self.columns |= {TRUNCATION: limits} if np.isfinite(limits).any() else {}
         for column in self.columns.values():
             column.flags.writeable = False
-        self.covariates = {
-            name: _covariate(name, values, len(low))
-            for name, values in dict({} if covariates is None else covariates).items()
-        }
+        self.covariates: dict[str, Array] = {}
+        self.categories: dict[str, Levels] = {}
+        """The covariates that are declared to be categories, each with its levels in order."""
+        for name, values in dict({} if covariates is None else covariates).items():
+            if is_category(values):
+                self.covariates[name], self.categories[name] = as_category(name, values, len(low))
+            else:
+                self.covariates[name] = _covariate(name, values, len(low))
 
     @staticmethod
     def from_columns(columns: Mapping[str, ArrayLike]) -> "LifeData":
@@ -229,6 +250,7 @@ class LifeData:
         data = LifeData.from_columns({name: x[rows] for name, x in self.columns.items()} | columns)
         vars(data).update({key: value for key, value in vars(self).items() if key not in vars(data)})
         data.covariates = {name: x[rows] for name, x in self.covariates.items()}
+        data.categories = dict(self.categories)
         if not isinstance(rows, slice) or rows != slice(None):
             data.row_names = [self.row_name(row) for row in np.arange(len(self))[rows].tolist()]
         return data

@@ -11,6 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Tensor, quietly
+from lifebayes.models.data.life_data import Levels
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.structure.conditions import as_number, level_text
 from lifebayes.models.structure.operators import MOST_TERMS
@@ -35,10 +36,12 @@ def as_text(column: Array) -> Array:
     return np.array(["" if math.isnan(value) else level_text(value) for value in values.tolist()])[places]
 
 
-def levels_of(column: Array) -> list[str]:
-    """In order, with numbers before words. A missing value is none."""
+def levels_of(column: Array, declared: Levels = ()) -> list[str]:
+    """Those that it holds: in the `declared` order, or else with numbers before words. A missing value is none."""
     texts = [text for text in np.unique(as_text(column)).tolist() if text]
-    return sorted(texts, key=lambda text: (np.nan_to_num(as_number(text), nan=np.inf), text.casefold()))
+    texts.sort(key=lambda text: (np.nan_to_num(as_number(text), nan=np.inf), text.casefold()))
+    places = {level_text(level): place for place, level in enumerate(declared)}
+    return sorted(texts, key=lambda text: places.get(text, len(declared)))
 
 
 def level_named(column: str, value: float | str, levels: Sequence[str]) -> str:
@@ -94,22 +97,23 @@ class Column:
         return math.prod(parts, start=np.float64(1))
 
 
-def _levels(factor: Factor, table: Table) -> list[str] | None:
+def _levels(factor: Factor, table: Table, declared: Mapping[str, Levels]) -> list[str] | None:
     """With the reference first. None for a number."""
     name = factor.columns[0]
+    is_category = factor.categorical or (name in declared and not factor.tree)
     if text := next((each for each in factor.columns if is_text(table[each])), None):
         levels = levels_of(table[text])
         words = [level for level in levels if math.isnan(as_number(level))]
-        if factor.tree or (not factor.categorical and 0 < len(words) < (len(levels) - len(words)) / 2):
+        if factor.tree or (not is_category and 0 < len(words) < (len(levels) - len(words)) / 2):
             cure = "Correct it" + ("." if factor.tree else f", or for categories write C({text}).")
             word = [*words, *levels][0]
             raise InputError(
                 f"The column {quoted(text)} must hold numbers, but unit {(table[text] == word).argmax() + 1} has "
-                f"{quoted(word)}. {cure}"
+                f"{'' if words else 'the text '}{quoted(word)}. {cure}"
             )
-    elif not factor.categorical:
+    elif not is_category:
         return None
-    if len(levels := levels_of(table[name])) > _MOST_LEVELS:
+    if len(levels := levels_of(table[name], declared.get(name, ()))) > _MOST_LEVELS:
         raise InputError(f"The column {quoted(name)} has {len(levels):,} levels. For so many, write (1|{name}).")
     reference = levels[0] if factor.reference is None else level_named(name, factor.reference, levels)
     return [reference, *(level for level in levels if level != reference)]
@@ -133,13 +137,13 @@ def _codings(categories: Sequence[Factor], numbers: frozenset[Factor], spanned: 
     return blocks
 
 
-def design_columns(terms: Sequence[Term], table: Table) -> list[Column]:
+def design_columns(terms: Sequence[Term], table: Table, declared: Mapping[str, Levels]) -> list[Column]:
     """A category's reference level is left out wherever the intercept or an earlier term stands for it."""
     too_many = InputError(f"A formula has more than {MOST_TERMS} coefficients. Keep fewer interactions.")
     columns: list[Column] = []
     spanned: set[frozenset[Factor]] = {frozenset()}
     for term in terms:
-        levels = {factor: found for factor in term if (found := _levels(factor, table))}
+        levels = {factor: found for factor in term if (found := _levels(factor, table, declared))}
         if math.prod(map(len, levels.values())) > MOST_TERMS + 1:
             raise too_many
         for coding in _codings(list(levels), frozenset(term).difference(levels), spanned):

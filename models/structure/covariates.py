@@ -96,6 +96,8 @@ class Covariates:
             _check_names(formula, [*stresses, *(name for name in data.covariates if not _in_profile(name, structure))])
         self.table = {name: data.covariates[header] for name, header in self.headers.items()}
         """A value of each column for each row. A stress of the profile is at its middle level."""
+        self.declared = {name: data.categories[x] for name, x in self.headers.items() if x in data.categories}
+        """The levels of each column that came as a category, in their order."""
         for name in data_columns(structure):
             cure = "Fill it in, or leave such rows out with --drop-missing (in Python, drop_missing=True)."
             self.refuse(_is_missing(self.table[name]), f"{self.headers[name]} is missing. {cure}")
@@ -129,6 +131,18 @@ class Covariates:
         self.table |= {name: np.full(rows, np.median(x)) for name, x in levels.items()}
         self.weight = np.repeat(self.data.count, steps)
 
+    def levels(self, name: str) -> list[str]:
+        """Those that were tested, in order."""
+        return levels_of(self.tested[name], self.declared.get(name, ()))
+
+    def ranks(self, name: str) -> Array:
+        """For each row, the place of its value among those of that column."""
+        values, places = np.unique(self.table[name], return_inverse=True)
+        if name not in self.declared:
+            return places
+        order = {level: place for place, level in enumerate(self.levels(name))}
+        return np.array([order[text] for text in as_text(values).tolist()])[places]
+
     def refuse(self, bad: Array, fault: str) -> None:
         if (bad := bad & self.present).any():
             raise RowError(np.flatnonzero(bad).tolist(), fault, self.data.row_name)
@@ -147,8 +161,9 @@ class Covariates:
     @functools.cached_property
     def groups(self) -> tuple[list[str], Array]:
         """Those of the random effect, and each row's number among them."""
-        texts = as_text(self.table[str(self.structure.grouping)])
-        levels = levels_of(texts)
+        name = str(self.structure.grouping)
+        texts = as_text(self.table[name])
+        levels = levels_of(texts, self.declared.get(name, ()))
         order = np.argsort(levels)
         return levels, order[np.searchsorted(levels, texts, sorter=order)].astype(float)
 
@@ -163,7 +178,7 @@ class Covariates:
             elif name == self.structure.grouping and value == NEW and NEW not in self.groups[0]:
                 condition[name] = NEW
             elif name in categories or is_text(self.tested[name]):
-                level = level_named(name, value, levels_of(self.tested[name]))
+                level = level_named(name, value, self.levels(name))
                 condition[name] = level if is_text(self.tested[name]) else float(level)
             elif not math.isfinite(number := as_number(value)):
                 raise InputError(f"In the condition, {name} must be a number, not {quoted(value)}. Leave out any unit.")

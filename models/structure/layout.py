@@ -24,7 +24,7 @@ def _families(family: Family, covariates: Covariates) -> dict[Column | None, Fam
     name, own = covariates.structure.causes, dict(covariates.structure.families)
     if not name:
         return {None: family}
-    seen = levels_of(covariates.table[name][covariates.present])
+    seen = levels_of(covariates.table[name][covariates.present], covariates.declared.get(name, ()))
     if lacking := [cause for cause in seen if own and cause not in own]:
         raise InputError(f"The cause {quoted(lacking[0])} has no family. Give one for each of {', '.join(seen)}.")
     if len(causes := list(own) or seen) < 2:
@@ -38,7 +38,9 @@ def _families(family: Family, covariates: Covariates) -> dict[Column | None, Fam
 
 def _parts(family: Family, covariates: Covariates) -> list[Part]:
     structure, families = covariates.structure, _families(family, covariates)
-    groups = [Column.indicator(by, level) for level in levels_of(covariates.table[by])] if (by := structure.by) else []
+    by, groups = structure.by, []
+    if by:
+        groups = [Column.indicator(by, x) for x in levels_of(covariates.table[by], covariates.declared.get(by, ()))]
     if len(groups or [None]) * len(families) > _MOST_PARTS:
         raise InputError(
             f"There are more than {_MOST_PARTS} groups or causes. For many groups, write (1|{by or 'lot'})."
@@ -96,7 +98,7 @@ def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
 
 
 def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covariates) -> list[Predictor]:
-    columns, found = tuple(design_columns(formula.terms, covariates.tested)), []
+    columns, found = tuple(design_columns(formula.terms, covariates.tested, covariates.declared)), []
     stresses: set[str] = set(covariates.profile.names if covariates.profile else ())
     if mixed := [each for each in columns if stresses & set(each.needs) and not set(each.needs) <= stresses]:
         raise InputError(f"The term {mixed[0].name} joins a stress of the profile to a column of the data. Use --by.")

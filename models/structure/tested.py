@@ -7,7 +7,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.family import TimeScale
-from lifebayes.models.structure.coding import as_text, is_text, levels_of
+from lifebayes.models.structure.coding import as_text, is_text
 from lifebayes.models.structure.conditions import Condition, level_text, spell_condition
 from lifebayes.models.structure.levelling import units_of
 from lifebayes.models.structure.predictors import Predictor
@@ -31,7 +31,7 @@ def tested_conditions(questions: Questions, most: int) -> list[tuple[Condition, 
     covariates, names = questions.covariates, conditioning_columns(questions)
     if covariates.profile or not names:
         return []
-    places = [np.unique(covariates.table[name], return_inverse=True)[1] for name in names]
+    places = [covariates.ranks(name) for name in names]
     _, first, labels = np.unique(np.column_stack(places), axis=0, return_index=True, return_inverse=True)
     if len(first) > most:
         return []
@@ -53,7 +53,7 @@ def typical_condition(questions: Questions) -> Condition:
 
 def levels_in(questions: Questions, name: str) -> list[float | str]:
     column = questions.covariates.tested[name]
-    return [level if is_text(column) else float(level) for level in levels_of(column)]
+    return [level if is_text(column) else float(level) for level in questions.covariates.levels(name)]
 
 
 @quietly

@@ -23,6 +23,7 @@ from lifebayes.models.data.examples import UNITS
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.readers.life_data.assembly import life_data
+from lifebayes.readers.life_data.categories import restore_categories
 from lifebayes.readers.life_data.warranty import warranty_data
 from lifebayes.readers.options import Keywords, Options, checked
 from lifebayes.readers.refusal import read_or_refuse
@@ -156,6 +157,7 @@ def _life_data(cells: Cells, discrete: bool, options: Options) -> LifeData:
     else:
         data = life_data(table_of(cells, options, notes), options, notes)
     data.notes = tuple(notes)
+    restore_categories(data, cells)
     return _for_a_model(data, options)
 
 

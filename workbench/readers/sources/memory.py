@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.life_data import LifeData, is_category
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.values.cells import Cells, Row, cell, check_size
 from lifebayes.readers.values.headers import outcome_of, role_of
@@ -81,7 +81,11 @@ def _from_columns(columns: list[tuple[Any, Any]]) -> Cells:
     header = (
         [] if unnamed else [" ".join(map(cell, name if isinstance(name, tuple) else [name])) for name, _ in columns]
     )
-    return _cells(header, [list(row) for row in zip_longest(*cells, fillvalue="")])
+    found = _cells(header, [list(row) for row in zip_longest(*cells, fillvalue="")])
+    for name, (_, values) in zip(header, columns, strict=False):
+        if is_category(values):
+            found.categories[name] = getattr(values, "array", values)  # without a Series' own index
+    return found
 
 
 def _cells(header: list[str], rows: list[list[str]]) -> Cells:

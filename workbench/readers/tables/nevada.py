@@ -83,7 +83,7 @@ def upright(cells: Cells, options: Options) -> Cells:
         return cells  # the corner may say "Shipped" whichever way the chart runs
     notes = [*cells.notes, "Each column is read as a shipment."]
     lines = [*cells.lines[: len(title)], *turned]
-    return replace(cells, rows=[*title, *turned.values()], lines=lines, place="column", notes=notes)
+    return replace(cells, rows=[*title, *turned.values()], lines=lines, place="column", notes=notes, categories={})
 
 
 def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:

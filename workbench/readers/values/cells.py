@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 from lifebayes.models.data.life_data import EXACT_INTEGERS
 from lifebayes.models.errors import InputError
@@ -44,6 +45,8 @@ class Cells:
     """Lines that began with #."""
     epoch: int = 0
     """The days to add to a date that is stored as a number, for it to count from 1900."""
+    categories: dict[str, Any] = field(default_factory=dict)
+    """By header, the columns that came as pandas' categories."""
 
     def where(self, index: int) -> str:
         return f"{(self.place or 'row').capitalize()} {self.lines[index]}"
