@@ -14,6 +14,7 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
 from lifebayes.models.structure.conditions import Placed
 from lifebayes.models.structure.statement import KEYS, stated_family
+from lifebayes.models.structure.terms import with_backticks
 from lifebayes.output.saving.file import read_result
 from lifebayes.output.saving.record import Draws, FitPart, Inputs, Question
 from lifebayes.results.fit import Fit
@@ -67,6 +68,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
         for k, (name, levels) in enumerate(record["covariates"].items()):
             column = saved[f"column_{k}"].values
             result.data.covariates[name] = column if levels is None else np.array(levels)[column.astype(int)]
+        result.data.categories = {name: tuple(levels) for name, levels in record.get("categories", {}).items()}
         result._with_conditions(*record["conditions"])
     result._loaded_draws = Draws(groups, record["draws"])
     if record["inputs"]:
@@ -87,6 +89,8 @@ def _label(question: Question) -> str:
 def _analysis(inputs: Inputs, data: LifeData, chains: Any) -> tuple[Analysis, LifeData | None]:
     stated = inputs["model"]
     structure = {key: stated[key] for key in KEYS if key in stated}
+    if "formula" in structure:  # in older files, the - of a header such as wall-thickness is no operator
+        structure["formula"] = [with_backticks(each, data.covariates) for each in structure["formula"]]
     model = Model(stated_family(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"], **structure)
     settings = Settings(
         seed=inputs["seed"],

@@ -84,6 +84,8 @@ class Record(TypedDict):
     """Those of `at`, and of `versus`."""
     covariates: NotRequired[dict[str, list[str] | None]]
     """The columns of the group `covariates`, in order: each with the levels that its numbers stand for, if any."""
+    categories: NotRequired[dict[str, list[float | str]]]
+    """Those of them that were declared to be categories, each with its levels in order."""
     claims: NotRequired[list[Fields]]
     """Only where a verification has claims about anything but estimates."""
 

@@ -97,4 +97,5 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
     if result.data is not None and about["model"].get("structure"):
         record["conditions"] = [list(result._at), list(result._versus)]
         record["covariates"], groups["covariates"] = _covariates(result.data)
+        record["categories"] = {name: list(levels) for name, levels in result.data.categories.items()}
     write_result(path, record, groups, result.to_xarray())
