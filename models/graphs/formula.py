@@ -62,6 +62,20 @@ def _once_for_each_run(ufunc: np.ufunc) -> Callable[..., Numeric]:
     return apply
 
 
+def _truncated(x: Numeric) -> Numeric:
+    """Towards 0, by `floor`, which a kernel has."""
+    return where(x < 0, -np.floor(-1.0 * x), np.floor(1.0 * x))
+
+
+def _to_integer(x: Numeric) -> Numeric:
+    """It is held as a float, since a logarithm would not keep it whole."""
+    return np.rint(to_floats(_truncated(x), lossy=False)) if isinstance(x, LogArray) else _truncated(x)
+
+
+def _on_bits(ufunc: np.ufunc) -> Callable[..., Numeric]:
+    return lambda *operands: 1.0 * functools.reduce(ufunc, (np.asarray(x).astype(int) for x in operands))
+
+
 # Scalar operations that name no NumPy function themselves, or one that does not suit log arrays or many operands.
 _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
     "Add": _chain(np.add),
@@ -77,8 +91,21 @@ _SCALAR_OPERATIONS: dict[str, Callable[..., Numeric]] = {
     "Gamma": lambda x: special.gammasgn(np.minimum(x, 1.0)) * np.exp(special.gammaln(x)),
     "GammaIncInv": _once_for_each_run(special.gammaincinv),
     "GammaIncCInv": _once_for_each_run(special.gammainccinv),
+    "XOR": lambda a, b: np.logical_and(np.logical_or(a, b), np.logical_not(np.logical_and(a, b))),
+    "Trunc": _truncated,
+    "Ceil": lambda x: -np.floor(-1.0 * x),
+    "RoundHalfToEven": np.rint,
     "Cast": lambda x: x * 1.0,
 }
+_ON_INTEGERS: dict[str, Callable[..., Numeric]] = {
+    "Cast": _to_integer,
+    "AND": _on_bits(np.bitwise_and),
+    "OR": _on_bits(np.bitwise_or),
+    "XOR": _on_bits(np.bitwise_xor),
+    "Invert": lambda x: -1.0 - x,
+}
+_BY_KIND = {"b": {"Cast": lambda x: x != 0}, "i": _ON_INTEGERS, "u": _ON_INTEGERS}
+"""Those that mean something else when their result is a flag or an integer, by NumPy's letter for that kind."""
 
 
 _ROUNDED = {"Add", "Sub", "Mul", "TrueDiv", "Pow", "Exp", "Log", "Log1p", "Expm1", "Softplus", "GammaLn"}
@@ -91,7 +118,8 @@ def numpy_function(node: Any) -> Callable[..., Numeric] | None:
     if not isinstance(node.op, Elemwise) or len(node.outputs) != 1:
         return None
     operation = node.op.scalar_op
-    if known := _SCALAR_OPERATIONS.get(type(operation).__name__):
+    name, kind = type(operation).__name__, np.dtype(node.outputs[0].dtype).kind
+    if known := _BY_KIND.get(kind, {}).get(name) or _SCALAR_OPERATIONS.get(name):
         return known
     if not (spec := getattr(operation, "nfunc_spec", None)):
         return None

@@ -23,6 +23,7 @@ _ASYMPTOTIC = 37.0
 # their difference is noise.
 # So is that of terms so minute that their logarithms have no decimals left.
 _LARGE, _MINUTE, _NOISE = 30.0, -1e12, 1e-13
+_ROUND_TRIP = 2e-14  # the relative error of exp(log(x)), for any x that has a fraction
 
 
 class LogArray(NDArrayOperatorsMixin):
@@ -142,6 +143,17 @@ def _like_identity(ufunc: np.ufunc) -> Callable[[LogArray], LogArray]:
     return lambda a: where(a.log < -_ASYMPTOTIC, a, ufunc(to_floats(a)))
 
 
+def _to_whole(ufunc: np.ufunc) -> Callable[[LogArray], LogArray]:
+    """For `floor` and its like. A whole number may come back from its logarithm a little short, and must not drop."""
+
+    def rounded(a: LogArray) -> LogArray:
+        x = np.where((a.log < -_ASYMPTOTIC) & (a.log > -np.inf), a.sign * np.exp(-_ASYMPTOTIC), to_floats(a))
+        x = np.where(np.abs(x - np.rint(x)) < _ROUND_TRIP * np.abs(x), np.rint(x), x)
+        return to_logs(where(a.log > _ASYMPTOTIC, a, ufunc(x)))
+
+    return rounded
+
+
 def _gammaln(a: LogArray) -> LogArray:
     log = _log(a)
     moderate = special.gammaln(to_floats(a))
@@ -174,6 +186,8 @@ _RULES: dict[np.ufunc, Callable[..., Numeric]] = {
     np.minimum: lambda a, b: where(a > b, b, a),
     np.isinf: lambda a: a.log == np.inf,
     np.isnan: lambda a: np.isnan(a.log),
+    np.sign: lambda a: to_logs(np.where(np.isnan(a.log), np.nan, a.sign * (a.log > -np.inf))),
+    **{ufunc: _to_whole(ufunc) for ufunc in (np.floor, np.rint)},
     special.expit: lambda a: LogArray(1.0, special.log_expit(to_floats(a))),
     special.gammaln: _gammaln,
     special.erfcx: _erfcx,

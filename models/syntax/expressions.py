@@ -193,7 +193,6 @@ STANDARD_FORMS: dict[str, Callable[..., Node]] = {
     "GammaIncC": lambda a, x: subtract(ONE, Node(pt.gammainc, a, x)),
     "Second": lambda _, x: x,
     "Identity": lambda x: x,
-    "Cast": lambda x: x,
 }
 """By the name of PyTensor's scalar operation."""
 
@@ -212,6 +211,8 @@ def from_graph(graph: Tensor, leaves: Mapping[Tensor, Node]) -> Node:
                 f"The function uses {x.owner.op if x.owner else x}, which is not an operation on single numbers. "
                 "Write it with arithmetic and functions such as pytensor.tensor.exp."
             )
+        if type(x.owner.op.scalar_op).__name__ == "Cast" and x.dtype.startswith("float"):
+            return tree(x.owner.inputs[0])
         form = STANDARD_FORMS.get(type(x.owner.op.scalar_op).__name__, functools.partial(Node, x.owner.op))
         return form(*map(tree, x.owner.inputs))
 
