@@ -14,8 +14,8 @@ from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.families.numerical_quantiles import Function, flattened
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.log_array import to_floats
+from lifebayes.models.graphs.power_tail import log_mean_beyond
 from lifebayes.models.graphs.special import LOG_2, log1mexp
-from lifebayes.models.graphs.tail_integral import log_tail
 from lifebayes.models.syntax import expressions
 from lifebayes.models.syntax.expressions import ONE, TIME, Node, at_time, in_time
 from lifebayes.models.syntax.log_forms import log_of
@@ -91,7 +91,7 @@ def on_whole_numbers(name: str, survival: Node, parameters: tuple[Parameter, ...
         return in_logs(dict(zip((TIME, *names), arrays, strict=True)))
 
     def log_rest(t: Array, *given: Numeric) -> Array:
-        return log_tail(g, np.log(t - (first - 1)), given, 1)[0]
+        return log_mean_beyond(g, np.log(t - (first - 1)), given)
 
     def log_quantile(target: Tensor, /, **values: Tensor) -> Tensor:
         search = functools.partial(_log_quantile, family.function("log_sf"), first)

@@ -14,6 +14,7 @@ from lifebayes.models.families.numerical_quantiles import extreme, flattened
 from lifebayes.models.graphs import special
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.log_array import log1mexp, to_floats, to_logs
+from lifebayes.models.graphs.power_tail import log_mean_beyond
 from lifebayes.models.graphs.tail_integral import log_tail, log_tail_graph
 from lifebayes.models.syntax import expressions
 from lifebayes.models.syntax.expressions import MINUS, ONE, TIME, Node, at_time, exp, in_time, multiply, number
@@ -51,9 +52,25 @@ def _log_total(g: Callable[..., Numeric], v: Array, parameters: Sequence[Numeric
 
 
 @quietly
+def _log_mean(g: Callable[..., Numeric], v: Array, parameters: Sequence[Numeric]) -> Array:
+    """Of the lifetime, given the log `v` of its median."""
+
+    def height(u: Array, *given: Numeric) -> Numeric:
+        return g(u, *given) + u
+
+    before = log_tail(height, v, parameters, side=-1)[0]
+    found = np.logaddexp(before, log_mean_beyond(height, v, parameters))
+    may_be_finite = extreme(parameters) & (found == np.inf)  # so far out, a huge mean looks infinite
+    missed_the_bulk = found < v - special.LOG_2  # no mean is below half the median
+    return np.where(may_be_finite | missed_the_bulk, np.nan, found)
+
+
+@quietly
 def _log_probability(g: Callable[..., Numeric], side: int, v: Array, parameters: Sequence[Numeric]) -> Array:
     """Of lying to that side of v."""
     tail, sides = log_tail(g, v, parameters)
+    if (lost := tail == -np.inf).any():  # where the log density overflows, floats cannot tell which way it falls
+        tail[lost], sides[lost] = log_tail(g, v[lost], [to_logs(each[lost]) for each in parameters])
     tail = np.where(tail < _MATCH, np.minimum(tail, 0.0), np.nan)
     found = np.where(sides == side, tail, log1mexp(tail))
     return np.where(np.isinf(v), np.where(side * v > 0, -np.inf, 0.0), found)
@@ -103,7 +120,7 @@ def from_density(name: str, density: Node, parameters: tuple[Parameter, ...], su
         return log_probability
 
     def log_mean(**values: Tensor) -> Tensor:
-        total = functools.partial(_log_total, lambda v, *given: g(v, *given) + v)
+        total = functools.partial(_log_mean, g)
         middle = family.log_time_at(pt.constant(-special.LOG_2), **values)
         return ArrayOp(functools.partial(_in_two_forms, total))(middle, *map(values.get, names))
 

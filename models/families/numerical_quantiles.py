@@ -1,5 +1,6 @@
 """Quantiles and mean lives that have no closed form, for float or `LogArray` parameters."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 
@@ -9,6 +10,8 @@ from scipy.special import logsumexp
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.families.survival_area import log_area
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+from lifebayes.models.graphs.power_tail import log_area_beyond, tail_of
+from lifebayes.models.graphs.tail_integral import log_tail
 from lifebayes.models.kernels.program import fused
 
 Function = Callable[..., Numeric]
@@ -22,15 +25,16 @@ _RUNGS = np.outer([1.5, 4e-16, 0.2, 3.0, 5.5, 10.5, 22.0, 46.0, 94.0, np.nextaft
 _VAST, _ROOT_TOLERANCES = 1e100, {"xatol": 1e-15, "fatol": 1e-14}
 _BLOCK, _SECANT_STEPS = 2500, 16
 # The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
-# with h = exp(s - exp(-s)). The second stage is for heavy tails. Its last few nodes give only a lower bound, of the
-# right order, for means far beyond the range of floats.
+# with h = exp(s - exp(-s)). Each further stage is for the tails that are still not spent. The last gives only a lower
+# bound, of the right order, for means far beyond the range of floats.
 _STEP = 0.15
-_STAGES = (np.arange(-3.6, 4.1, _STEP), np.append(np.arange(4.2, 13.0, _STEP), [14, 16, 24, 32, 48, 64, 599, 600]))
+_STAGES = (*np.split(np.arange(-3.6, 13.0, _STEP), [52, 61, 76]), np.array([14.0, 16, 24, 32, 48, 64, 599, 600]))
 _NEGLIGIBLE = 34.0
 _RIPPLE = 1e-6  # the share of a trapezoid sum that may lie in a wave of about two steps
 # The quick way is ∫ t f(t) dt, at log times z = s - exp(-s) widths from the age at which the cumulative hazard is 1.
 _QUICK_STEPS, _QUICK_ENDS = (0.2, 0.05), (-6.5, 7.0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_KINKED = 1e-5  # the change at which a sum over a threshold's kink is taken as settled
 _LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
 
 
@@ -110,10 +114,15 @@ def log_life_after(functions: tuple[Function, Function, Function], age: float, *
     shape, given = flattened(*parameters)
     found, floats = np.full(int(np.prod(shape)), np.nan), [to_floats(each) for each in given]
     is_near = ~extreme(given)
+    tail = tail_of(functools.partial(_log_height, functions[1], 0.0), given)
+    is_open = ~(tail.infinite | tail.barely_finite)
+    found[tail.infinite & is_near] = np.inf  # further out, a mean that is only huge cannot be told from an infinite one
+    for rows in _blocks(tail.barely_finite):
+        found[rows] = _by_survival(functions, np.float64(age), [each[rows] for each in given], tail.heights[rows])
     for step in _QUICK_STEPS:
-        for rows in _blocks(is_near & np.isnan(found)):
+        for rows in _blocks(is_open & is_near & np.isnan(found)):
             found[rows] = _by_density(functions, np.float64(age), step, [each[rows, None] for each in floats])
-    for rows in _blocks(np.isnan(found)):
+    for rows in _blocks(is_open & np.isnan(found)):
         found[rows] = _by_quantiles(functions, np.float64(age), [each[rows] for each in given])
     return found.reshape(shape)
 
@@ -121,6 +130,21 @@ def log_life_after(functions: tuple[Function, Function, Function], age: float, *
 def _blocks(chosen: Array) -> Iterator[Array]:
     rows = np.flatnonzero(chosen)
     return (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+
+
+def _log_height(log_sf: Function, age: float, u: Array, *parameters: Numeric) -> Array:
+    """The log of x R(age + x), for the time left x = exp(u)."""
+    return u + to_floats(log_sf(LogArray(1.0, np.logaddexp(np.log(age), u)), *map(to_logs, parameters)))
+
+
+def _by_survival(functions: tuple[Function, Function, Function], age: float, given: list[Numeric], far: Array) -> Array:
+    """For a tail that barely has a mean, with its `far` heights. The area is summed outwards from a typical life."""
+    log_quantile, log_sf, _ = functions
+    spent = to_floats(log_sf(age, *given)) if age else np.zeros(len(far))
+    typical = np.broadcast_to(to_floats(log_quantile(spent - 1, *given)), len(far))
+    height = functools.partial(_log_height, log_sf, age)
+    before = log_tail(height, typical, given, side=-1, settled=_KINKED)[0]
+    return np.logaddexp(before, log_area_beyond(height, typical, given, far)) - spent
 
 
 def _by_density(functions: tuple[Function, Function, Function], age: float, step: float, columns: list[Array]) -> Array:
@@ -158,7 +182,7 @@ def _by_quantiles(functions: tuple[Function, Function, Function], age: float, gi
     log_quantile, log_sf, log_hazard = functions
     result, rows = np.full(shape_of(*given), -np.inf), np.arange(shape_of(*given)[0])
     all_logs, all_terms = np.full((2, len(rows), sum(map(len, _STAGES))), -np.inf)
-    for start, s in zip((0, len(_STAGES[0])), _STAGES, strict=True):
+    for start, s in zip(itertools.accumulate(map(len, _STAGES), initial=0), _STAGES, strict=False):
         columns, log_h = [each[rows][:, None] for each in given], s - np.exp(-s)
         h, spent = np.exp(log_h), log_sf(age, *columns) if age else 0.0
         logs = np.broadcast_to(to_floats(log_quantile(spent - h, *columns)), (len(rows), len(s))).copy()

@@ -34,7 +34,9 @@ def _unit(before: Numeric, here: Numeric, after: Numeric, nudge: Numeric = _NUDG
 
 
 @quietly
-def log_tail(g: Callable[..., Numeric], v: Array, parameters: Sequence[Numeric], side: int = 0) -> tuple[Array, Array]:
+def log_tail(
+    g: Callable[..., Numeric], v: Array, parameters: Sequence[Numeric], side: int = 0, settled: float = _SETTLED
+) -> tuple[Array, Array]:
     """For vectors: the log integral and its side, which is -1 or 1. Unless that is given, it is where g falls.
 
     It is infinite if the integrand does not die away, and NaN if the sum does not settle.
@@ -43,7 +45,7 @@ def log_tail(g: Callable[..., Numeric], v: Array, parameters: Sequence[Numeric],
     before, here, after = (g(v + k * nudge, *parameters) for k in (-1, 0, 1))
     sides = np.full(len(v), side) if side else np.where(after < before, 1, -1)
     unit, height = to_floats(_unit(before, here, after, nudge)), to_floats(here)
-    allowed = _SETTLED + _ROUNDING * np.abs(height)
+    allowed = settled + _ROUNDING * np.abs(height)
 
     def sums(rows: Array, places: Array) -> Array:
         distance, log_weight = _nodes(places)
