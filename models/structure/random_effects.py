@@ -9,16 +9,18 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.families.family import Family
-from lifebayes.models.families.numerical_quantiles import invert
+from lifebayes.models.families.numerical_quantiles import extreme, flattened, invert
 from lifebayes.models.families.wrapping import with_covariates_at
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.graphs.log_array import to_floats
+from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs
+from lifebayes.models.graphs.power_tail import VAST, is_too_heavy
 from lifebayes.models.structure.normal_average import log_average
 
 EFFECT, GROUP = "[effect]", "[group]"
 """The covariates that hold a row's effect, in standard deviations, and the number of its group."""
 _BLOCK = 1000
+_RAREST = 1e60  # an effect whose log density is still nothing beside the vast log time
 _EARLY = 0.02  # a cumulative hazard below which the share failed is averaged, and not the share left
 
 
@@ -63,6 +65,15 @@ def averaged(log_term: Callable[..., Tensor], names: Sequence[str]) -> Callable[
     return _operation(functools.partial(_average, formula), formula)
 
 
+def _has_endless_groups(log_sf: Formula, names: Sequence[str], *values: Numeric) -> Array:
+    """1 where groups too rare for any rule to reach make the mean life infinite, as an effect on a shape may."""
+    shape, flat = flattened(*values)
+    given = {name: to_logs(x) for name, x in zip(names, flat, strict=True)} | {"t": LogArray(1.0, VAST)}
+    heights = (VAST + to_floats(log_sf(given | {EFFECT: to_logs(np.float64(z))})) for z in (-_RAREST, _RAREST))
+    is_endless = np.logical_or(*map(is_too_heavy, heights)) & ~extreme(flat)
+    return 1.0 * is_endless.reshape(shape)
+
+
 def in_a_new_group(family: Family) -> Family:
     """The lifetimes of a unit whose group has not been seen. Its derived parameters are those of the median group."""
     typical = with_covariates_at(family, {EFFECT: 0.0})
@@ -91,11 +102,14 @@ def in_a_new_group(family: Family) -> Family:
         log_age = typical.log_time_at(target, **values)
         return log_age + inverse(target, pt.exp(log_age), *(values[name] for name in names[2:]))
 
+    has_endless_groups = ArrayOp(functools.partial(_has_endless_groups, survived, typical.inputs))
+
     def log_life(age: float, /, **values: Tensor) -> Tensor:
         def log_area(**given: Tensor) -> Tensor:
             return family.log_life_after(age, **given) + (family.log_sf(np.float64(age), **given) if age else 0.0)
 
-        return averaged(log_area, typical.inputs)(**values) - (log_sf(np.float64(age), **values) if age else 0.0)
+        mean = averaged(log_area, typical.inputs)(**values) - (log_sf(np.float64(age), **values) if age else 0.0)
+        return pt.switch(has_endless_groups(*map(values.get, typical.inputs)), np.inf, mean)
 
     def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
         return log_pdf(t, **values) - log_sf(t, **values)

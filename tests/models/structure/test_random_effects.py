@@ -102,3 +102,11 @@ def test_a_frailty_over_many_groups_is_the_integral():
     litters = data.covariates["litter"][:, None] == np.unique(data.covariates["litter"])
     expected = np.log(0.01 * (stats.norm.pdf(z) * np.exp(terms @ litters)).sum(axis=0)).sum()
     assert fit.diagnostics["mle"]["log_likelihood"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(("target", "status"), [("hazard", "undefined"), ("scale", "ok")])
+def test_an_effect_on_the_tail_leaves_a_new_group_no_mean_life(target, status):
+    """However narrow a frailty is, some groups' log-logistic tails then fall more slowly than 1/t."""
+    data = lb.LifeData([80, 95, 100, 110, 120, 140], covariates={"lot": list("aabbcc")})
+    model = lb.Model("log-logistic", fixed={"shape": 8, f"{target}[sd(lot)]": 0.1}, formula=f"{target} ~ (1|lot)")
+    assert lb.fit(model, data, "mle", quantities="mean-life").estimates[0].status == status
