@@ -62,6 +62,8 @@ class JudgedEstimate(Estimate):
     distance_percent: float | None
     distance_sd: float | None
     distance_mcse: float | None
+    margin: float | None = None
+    """How far from the reference's value this one may be, and still agree or be close. Older files have none."""
 
 
 @dataclass(frozen=True)
@@ -103,10 +105,14 @@ class JudgedClaim:
     verdict: str
     """agrees, differs, impossible or cannot be checked."""
     reason: str
+    margin: float | None = None
+    """How far from the recomputed value it may be, and still agree. Older files have none."""
 
 
 def claim_row(cell: Cell) -> JudgedClaim:
-    return JudgedClaim(cell.figure, cell.printed, finite(cell.recomputed), cell.verdict, cell.reason)
+    return JudgedClaim(
+        cell.figure, cell.printed, finite(cell.recomputed), cell.verdict, cell.reason, finite(cell.margin)
+    )
 
 
 def estimate_row(quantity: str, loss: str, method: str, found: Estimates) -> Estimate:
@@ -130,6 +136,7 @@ def judged_row(row: Estimate, verdict: Verdict) -> JudgedEstimate:
         distance_percent=finite(verdict.percent),
         distance_sd=finite(verdict.sds),
         distance_mcse=finite(verdict.standard_errors),
+        margin=finite(verdict.margin),
     )
 
 

@@ -30,6 +30,8 @@ class Verdict:
     percent: float = math.nan
     sds: float = math.nan
     standard_errors: float = math.nan
+    margin: float = math.nan
+    """How far from the reference a value may be, and still agree or be close."""
 
 
 def monte_carlo_limit(rows: int) -> float:
@@ -63,8 +65,12 @@ def _ratio(gap: float, size: float) -> float:
     return gap / size if size > 0 else math.nan
 
 
+def _allowed(found: Numbers, true: Numbers, tolerance: float) -> float:
+    return float(_SLACK * (tolerance * abs(true.value[0]) + found.error[0] + true.error[0]))
+
+
 def _matches(found: Numbers, true: Numbers, tolerance: float) -> bool:
-    allowed = _SLACK * (tolerance * abs(true.value[0]) + found.error[0] + true.error[0])
+    allowed = _allowed(found, true, tolerance)
     return not (found.ok[0] and true.ok[0]) or abs(found.value[0] - true.value[0]) <= allowed
 
 
@@ -81,12 +87,16 @@ def _compare(
     same = abs(gap) <= 1e-12 * abs(truth)
     sds, standard_errors = 0.0 if same else _ratio(gap, sd), math.nan
     if method.error is Error.MONTE_CARLO:
-        standard_errors = 0.0 if same else _ratio(gap, math.hypot(found.value.error[0], true.value.error[0]))
+        noise = math.hypot(found.value.error[0], true.value.error[0])
+        standard_errors = 0.0 if same else _ratio(gap, noise)
+        margin = limit * noise
         sound = abs(standard_errors) <= limit and not _far_above(found.risk, true.risk)
     else:
+        margin = _allowed(found.value, true.value, tolerance)
         sound = _matches(found.value, true.value, tolerance) and _matches(found.risk, true.risk, 10 * tolerance)
-    if not method.is_reference:
-        word = "close" if abs(sds) <= CLOSE else "rough" if abs(sds) <= ROUGH else "far"
-    else:
+    if method.is_reference:
         word = "unjudged" if not found.value.ok[0] else "agrees" if sound else "disagrees"
-    return Verdict(word, reference, 100 * _ratio(gap, abs(truth)), sds, standard_errors)
+    else:
+        margin = CLOSE * sd
+        word = "close" if abs(sds) <= CLOSE else "rough" if abs(sds) <= ROUGH else "far"
+    return Verdict(word, reference, 100 * _ratio(gap, abs(truth)), sds, standard_errors, margin)

@@ -12,9 +12,9 @@ from lifebayes.validation.accuracy.verification import monte_carlo_limit
 from lifebayes.validation.refereeing.bounds import broken_bound
 from lifebayes.validation.refereeing.figures import BAYES, each_end, figure_of, is_sampler, role_of, roles_of
 from lifebayes.validation.refereeing.paper_file import located
-from lifebayes.validation.refereeing.real_data import DRAWS, WORTH, RealData
+from lifebayes.validation.refereeing.real_data import RealData
 from lifebayes.validation.refereeing.rows import words_of
-from lifebayes.validation.refereeing.verdicts import Cell, judged
+from lifebayes.validation.refereeing.verdicts import DRAWS, WORTH, Cell, judged
 
 
 def _numbers(value: Any) -> list[Any]:
@@ -49,6 +49,7 @@ def judge_figures(claims: Mapping[Key, Any], real: RealData, quantities: Mapping
             ends = each_end(figure, numbers)
         beside = {each.measure: number for _, each, number in ends}
         for end, each, number in ends:
-            answer = replace(real.answer(each, number, draws), broken=broken_bound(each, number, beside))
+            answer = real.answer(each, number, draws, beside, limit)
+            answer = replace(answer, broken=broken_bound(each, number, beside))
             cells.append(judged(("", "", heading + end), number, answer, limit))
     return cells

@@ -1,5 +1,6 @@
 """What a figure that was computed from one data set should be."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,8 +17,6 @@ from lifebayes.validation.refereeing.figures import BAYES, OF_INTERVALS, Figure
 from lifebayes.validation.refereeing.fit_statistics import OPTIMISER, statistic_answer
 from lifebayes.validation.refereeing.verdicts import MISSING, Answer, Recomputed
 
-DRAWS, WORTH = 10_000, 0.05
-"""A paper's draws, if it does not say; and the independent draws that each is worth, as in a poor Metropolis chain."""
 _DIGITS = 5e-7  # no figure is held to more than seven digits
 _KURTOSIS = 5.0  # that is assumed of a posterior, for the error of a sampler's risk
 _HPD = 2.0  # the ends of a sample's shortest interval vary up to about this many times as much as its quantiles
@@ -29,14 +28,16 @@ class RealData:
         self.model: Any = analysis.problem.model
         self._from_statistics = bool(data and data.statistics)
         self._names: Mapping[Figure, str] = {}
+        self._spread = functools.cache(analysis.spread)
 
     def prepare(self, names: Mapping[Figure, str]) -> None:
         """`names` has the heading of each figure that is printed, since one may have been printed for another."""
         self._names = names
         self.estimators.prepare([*names, *(figure.by(BAYES) for figure in names if figure.bayesian)])
 
-    def answer(self, figure: Figure, printed: str, draws: float) -> Answer:
-        """`draws` is the effective size of the paper's sample from the posterior."""
+    def answer(self, figure: Figure, printed: str, draws: float, beside: Mapping[str, str], limit: float) -> Answer:
+        """`draws` is the effective size of the paper's sample from the posterior. `beside` holds what is printed for
+        the same estimator, by measure, and `limit` is the standard errors by which those may miss."""
         if figure.quantity is None and self._from_statistics:
             return Answer(unchecked="It needs the times themselves, and not only their statistics.")
         if figure.quantity is None:
@@ -44,7 +45,7 @@ class RealData:
         if figure.measure.endswith("risk") and not figure.bayesian:
             return Answer(unchecked=f"The method {figure.method} has no posterior risk.")
         own = self.estimators.numbers(figure)
-        kinds = kinds_of(figure)[1:] if figure.measure in OF_INTERVALS else []
+        kinds = self._other_kinds(figure, draws, beside, limit)
         answer = Answer(
             self._recomputed(figure, draws),
             readings={NAMES[kind]: self._recomputed(figure, draws, kind) for kind in kinds},
@@ -58,6 +59,17 @@ class RealData:
         if true is not None and not true.defined[0] and self._cannot_exist(figure):
             return replace(answer, impossible=true.reason[0])
         return answer
+
+    def _other_kinds(self, figure: Figure, draws: float, beside: Mapping[str, str], limit: float) -> list[str]:
+        """What else an interval may be. One end is not of another kind unless the other end is too."""
+        if figure.measure not in OF_INTERVALS:
+            return []
+        ends = {replace(figure, measure=end): beside[end] for end in ("lower", "upper") if end in beside}
+        return [
+            kind
+            for kind in kinds_of(figure)[1:]
+            if all(self._recomputed(end, draws, kind).admits(printed, limit) for end, printed in ends.items())
+        ]
 
     def _cannot_exist(self, figure: Figure) -> bool:
         """Whether the lack of a number is the model's doing, and not an engine's."""
@@ -81,12 +93,14 @@ class RealData:
             slack += OPTIMISER * float(np.nan_to_num(self.estimators.standard_error(figure.about, "mle").value[0]))
         sampled = figure.method == BAYES and draws < math.inf
         theirs = float(np.nan_to_num(self._one_draw(figure, value, kind))) / math.sqrt(draws) if sampled else 0.0
-        return Recomputed(value, float(np.nan_to_num(found.error[0])), theirs=theirs, slack=slack)
+        is_on_its_scale = figure.measure == "estimate" or figure.measure in OF_INTERVALS
+        sd = self._spread(figure.about) if sampled and is_on_its_scale else math.nan
+        return Recomputed(value, float(np.nan_to_num(found.error[0])), theirs=theirs, slack=slack, posterior_sd=sd)
 
     def _one_draw(self, figure: Figure, value: float, kind: str | None) -> float:
         """A sampler's standard error, times the root of its effective number of draws."""
         if figure.measure == "estimate":
-            return self.analysis.spread(figure.about) * (1.0 if figure.loss == Squared() else math.sqrt(math.pi / 2))
+            return self._spread(figure.about) * (1.0 if figure.loss == Squared() else math.sqrt(math.pi / 2))
         if figure.measure not in OF_INTERVALS:
             return value * math.sqrt(_KURTOSIS - 1) / (2 if figure.measure == "se" else 1)
         tail = (1 - figure.level) / 2
@@ -97,7 +111,7 @@ class RealData:
 
     def _rivals(self, figure: Figure) -> dict[str, Recomputed]:
         if figure.measure in OF_INTERVALS:
-            others = (kind for kind in NAMES if kind not in kinds_of(figure))
+            others = (kind for kind in NAMES if kind != kinds_of(figure)[0])
             methods = {kind: BAYES if kind in ("equal-tailed", "hpd") else "mle" for kind in others}
             return {NAMES[kind]: self._recomputed(figure.by(method), kind=kind) for kind, method in methods.items()}
         if figure.measure == "se":

@@ -12,9 +12,9 @@ from lifebayes.validation.refereeing.bounds import broken_bound
 from lifebayes.validation.refereeing.figures import BAYES, ROLES, Figure, each_end, figure_of, is_sampler, roles_of
 from lifebayes.validation.refereeing.keys import FAMILY, Keys
 from lifebayes.validation.refereeing.paper_file import Entry, called, located
-from lifebayes.validation.refereeing.real_data import DRAWS, WORTH, RealData
+from lifebayes.validation.refereeing.real_data import RealData
 from lifebayes.validation.refereeing.simulated import REPLICATES, Simulated
-from lifebayes.validation.refereeing.verdicts import Cell, Place, judged
+from lifebayes.validation.refereeing.verdicts import DRAWS, WORTH, Cell, Place, judged
 
 _OF_THE_PRINT = (
     *ROLES,
@@ -106,7 +106,7 @@ def _judged(source: RealData | Simulated, group: list[_Printed], limit: float) -
                 answer = source.answer(figure, each.number, each.replicates, each.draws)
                 true = math.nan if each.assumed else source.true_value(figure.about)
             else:
-                answer = source.answer(figure, each.number, each.draws)
+                answer = source.answer(figure, each.number, each.draws, beside[estimator(each)], limit)
             if _lacks_priors(source.model, figure):
                 answer = replace(answer, impossible=None, doubt=_NO_PRIOR)
             elif each.assumed and answer.impossible:

@@ -8,10 +8,13 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.validation.accuracy.digits import rounding
+from lifebayes.validation.accuracy.verification import ROUGH
 
 AGREES, DIFFERS, IMPOSSIBLE, UNCHECKED = VERDICTS = ("agrees", "differs", "impossible", "cannot be checked")
 LIMIT = 3.0
 """Standard errors of the difference between two runs."""
+DRAWS, WORTH = 10_000, 0.05
+"""A paper's draws, if it does not say; and the independent draws that each is worth, as in a poor Metropolis chain."""
 _MATCH = 2.0  # a wrong figure is traced to another only if it is this close, since some other is often near
 WITHIN = ("Within rounding", "Within rounding and Monte Carlo error")
 Place = tuple[str, str, str]
@@ -30,6 +33,8 @@ class Recomputed:
     """How much further a sound computation may stray, as an optimiser's does."""
     floor: "Recomputed | None" = None
     """For an average, that of its terms with the largest cut down. It is lower, but a long tail cannot blur it."""
+    posterior_sd: float = math.nan
+    """For an estimate or an interval that the paper sampled."""
 
     @classmethod
     @quietly
@@ -49,6 +54,10 @@ class Recomputed:
         reach = limit * self.noise
         if self.floor and float(printed) < self.value:
             reach = min(reach, self.value - self.floor.value + limit * self.floor.noise)
+        if self.theirs and self.posterior_sd > 0:
+            # That the chain was poor is only a guess. It excuses no figure that would be called far from the truth.
+            if_independent = limit * math.hypot(self.error, self.theirs * math.sqrt(WORTH))
+            reach = min(reach, max(ROUGH * self.posterior_sd, if_independent))
         return reach + self.slack + rounding(printed) * (1 + 1e-9)
 
     def admits(self, printed: str, limit: float) -> bool:
@@ -136,6 +145,10 @@ def _verdict(printed: str, answer: Answer, limit: float) -> tuple[str, str, Reco
         return UNCHECKED, answer.doubt, found
     if not math.isfinite(found.value):
         return DIFFERS, "The paper's own method gives no number here.", found
+    gap = abs(float(printed) - found.value)
+    if found.posterior_sd > 0 and gap < limit * found.noise:
+        off = f"The print is {gap / found.posterior_sd:.2f} posterior standard deviations from the recomputed value."
+        return DIFFERS, f"{off} If that is Monte Carlo error, the sampler needs more draws.", found
     return DIFFERS, _distance(printed, found), found
 
 

@@ -13,6 +13,7 @@ from lifebayes.plots.style import Plot
 from lifebayes.results.cells import beside, counts, marked, plot_shares
 from lifebayes.results.review_text import conclusion
 from lifebayes.rows import records
+from lifebayes.validation.accuracy.verification import ROUGH
 from lifebayes.validation.refereeing.paper_file import called
 from lifebayes.validation.refereeing.review import Reviewed
 from lifebayes.validation.refereeing.verdicts import AGREES, Cell
@@ -96,7 +97,8 @@ class Review(Displayed):
         key = [
             "Recomputed is by the method that the paper names. The margin allows for the figure's rounding, an "
             f"optimiser's tolerance and, where it was simulated or sampled, {self._found.limit:.1f} standard errors of "
-            "the difference between the paper's run and ours.",
+            "the difference between the paper's run and ours. A poor chain excuses no estimate or interval by more "
+            f"than {ROUGH} posterior standard deviations.",
             "Our simulations have {replicates:,} replicates and seed {seed}.".format(**self._rerun),
         ]
         if any(math.isfinite(cell.correct) for cell in cells):

@@ -18,6 +18,20 @@ from lifebayes.results.result import KEYS, Result, cells
 from lifebayes.rows import JudgedClaim, JudgedEstimate, estimate_row, judged_row
 from lifebayes.validation.accuracy.claims import Claim
 from lifebayes.validation.accuracy.verification import APPROXIMATE, CLOSE, ROUGH, judge, monte_carlo_limit
+from lifebayes.validation.refereeing.verdicts import DRAWS
+
+_FIGURES_KEY = (
+    "A claimed figure's margin allows for its rounding, and for an optimiser's tolerance. If it names a sampler, it "
+    f"also allows for the Monte Carlo error of {DRAWS:,} draws of a poor chain, up to {ROUGH} sd; or of as many "
+    "independent draws, if that is more."
+)
+
+
+def _margins(close: float) -> str:
+    """For a claimed estimate, in its own unit."""
+    if not close > 0:
+        return ""
+    return f"The margin is {number(close, 2)} for close, and {number(close * ROUGH / CLOSE, 2)} for rough."
 
 
 class Verification(Result):
@@ -26,7 +40,8 @@ class Verification(Result):
     Attributes
     ----------
     claims : tuple
-        The claims about anything but an estimate, each with `figure`, `printed`, `recomputed`, `verdict` and `reason`.
+        The claims about anything but an estimate, each with `figure`, `printed`, `recomputed`, `margin`, `verdict`
+        and `reason`.
     """
 
     _called = "Verification"
@@ -41,7 +56,8 @@ class Verification(Result):
                     continue
                 if isinstance(engine, Claim):
                     remark = engine.remark(request, self._candidates(k, request))
-                    row = replace(row, reason=" ".join(filter(None, (row.reason, remark))))
+                    margins = _margins(verdicts[method][k].margin)
+                    row = replace(row, reason=" ".join(filter(None, (row.reason, remark, margins))))
                 rows.append(judged_row(row, verdicts[method][k]))
         return tuple(rows)
 
@@ -130,10 +146,15 @@ class Verification(Result):
             verb = "agrees" if len(sampled) == 1 else "agree"
             key += f" {in_words(sampled)} {verb} within {limit:.1f} Monte Carlo standard errors (mcse)."
         table = Table([*KEYS, *numeric, "verdict"], rows, numeric, keys=2)
-        claimed = [
-            [c.figure, c.printed, beside(c.printed, c.recomputed), marked(notes, c.verdict, c.reason)]
-            for c in self.claims
-        ]
-        figures = Table(["figure", "claimed", "recomputed", "verdict"], claimed, ["claimed", "recomputed"])
-        tables = [table, figures] if claimed else [table]
-        return [self._about["heading"], self._conclusion(), *tables, notes.lines(), [*self._how(), key]]
+        tables, keys = [table], [key]
+        if self.claims:
+            tables.append(self._claims_table(notes))
+            keys.append(_FIGURES_KEY)
+        return [self._about["heading"], self._conclusion(), *tables, notes.lines(), [*self._how(), *keys]]
+
+    def _claims_table(self, notes: Notes) -> Table:
+        numeric, rows = ["claimed", "recomputed", "margin"], []
+        for claim in self.claims:
+            numbers = [claim.printed, beside(claim.printed, claim.recomputed), number(claim.margin, 2)]
+            rows.append([claim.figure, *numbers, marked(notes, claim.verdict, claim.reason)])
+        return Table(["figure", *numeric, "verdict"], rows, numeric)

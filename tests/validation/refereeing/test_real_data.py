@@ -117,6 +117,34 @@ def test_a_sampler_is_allowed_its_error_and_no_more():
     assert list(cells(EXPONENTIAL, {"mcmc": near}, draws=10**7)["verdict"]) == ["differs"]
 
 
+@pytest.mark.parametrize("words", ["mcmc hpd", "mcmc interval", "importance"])
+def test_a_sampled_end_that_is_far_off_differs_and_the_margin_is_shown(words):
+    model, sd = lb.Model("exponential", EXPONENTIAL["priors"]), POSTERIOR.std()
+    ends = printed({"": shortest(POSTERIOR) + np.array([0, 0.7 * sd])})[""]
+    ends[1] = ends[1] if "hpd" in words else f"{POSTERIOR.ppf(0.975) + 0.7 * sd:.6f}"
+    found = lb.verify(model, TIMES, "mle", claim={f"rate {words}": ends})
+    assert [row.verdict for row in found.claims] == ["agrees", "differs"]
+    assert list(cells(EXPONENTIAL, {words if " " in words else f"{words} ci": ends})["verdict"])[1] == "differs"
+    for row in found.to_dict()["claims"]:
+        assert 0.2 * sd < row["margin"] < 0.501 * sd
+        assert f"{row['margin']:#.2g}" in repr(found)
+
+
+def test_an_interval_cannot_take_each_end_from_another_kind():
+    mixed = printed({"bayes interval": [POSTERIOR.ppf(0.025), shortest(POSTERIOR)[1]]})
+    found = cells(EXPONENTIAL, mixed)
+    assert list(found["verdict"]) == ["agrees", "differs"]
+    assert "matches the highest-density" in found["reason"][1]
+    assert set(cells(EXPONENTIAL, printed({"bayes interval": shortest(POSTERIOR)}))["verdict"]) == {"agrees"}
+
+
+def test_a_claimed_estimate_shows_its_margin():
+    found = lb.verify(lb.Model("exponential", EXPONENTIAL["priors"]), TIMES, "mle", claim=0.0146)
+    claim = found.to_dict()["estimates"][-1]
+    assert claim["margin"] == pytest.approx(0.1 * POSTERIOR.std())
+    assert f"margin is {claim['margin']:.2g}" in claim["reason"]
+
+
 @pytest.mark.parametrize(
     ("change", "figures", "verdict", "reason"),
     [
