@@ -19,6 +19,7 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
+from lifebayes.inference.prior_only import PriorOnly
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
@@ -45,6 +46,9 @@ class _AtMle:
     @functools.cached_property
     def mle(self) -> MaximumLikelihood:
         return maximum_likelihood(self.problem)
+
+    def sought(self) -> MaximumLikelihood:
+        return self.mle
 
     def __call__(self, quantity: Quantity) -> Numbers:
         found = self.mle.plug_in(quantity, self.mle.x)
@@ -74,6 +78,11 @@ class Analysis:
     @property
     def mle(self) -> MaximumLikelihood:
         return self.at_mle.mle
+
+    @functools.cached_property
+    def prior_only(self) -> PriorOnly:
+        """What knows the figures that only a default prior sets."""
+        return PriorOnly(self.problem, self.at_mle.sought)
 
     @functools.cached_property
     def finiteness(self) -> Finiteness:
@@ -170,7 +179,10 @@ class Analysis:
         if not engine.bayesian:
             return found
         pairs = zip(requests, self._existing(self.methods[name], requests, found), strict=True)
-        return [replace(each, value=self._explained(each.value, quantity)) for (quantity, _), each in pairs]
+        return [replace(each, value=self._judged(each.value, quantity)) for (quantity, _), each in pairs]
+
+    def _judged(self, value: Numbers, quantity: Quantity) -> Numbers:
+        return self.prior_only.estimate(quantity, self._explained(value, quantity))
 
     def chance_infinite(self, quantity: Quantity) -> Array:
         """The posterior probability that a life is infinite because too few units can fail."""
@@ -199,7 +211,8 @@ class Analysis:
         low, high = analysis.engine(name).interval(quantity, level, shortest)
         if not analysis.engine(name).bayesian:
             return low, high
-        return analysis._explained(low, quantity), analysis._explained(high, quantity)
+        low, high = analysis._explained(low, quantity), analysis._explained(high, quantity)
+        return analysis.prior_only.interval(quantity, low, high)
 
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller

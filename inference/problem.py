@@ -15,7 +15,7 @@ from lifebayes.inference.sums.row_sums import RowSum, factors_out
 from lifebayes.inference.target import Parametric, Target, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.shifted import GAP, edge_and_gap
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, as_rows, pick, shape_of, to_floats, to_logs
@@ -106,9 +106,9 @@ class Problem(Parametric):
             return [self._group_sum(terms)]
         return [RowSum(*pair) for pair in zip(terms, self.batch.groups, strict=True)]
 
-    def _group_sum(self, terms: Sequence[Formula]) -> GroupSum:
+    def _group_sum(self, terms: Sequence[Formula], as_frailty: bool = True) -> GroupSum:
         assert self.model.questions
-        return group_sum(self.model.questions.regression, self.groups, self.batch, terms)
+        return group_sum(self.model.questions.regression, self.groups, self.batch, terms, as_frailty)
 
     def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
         """(point, group): the first replicate's random effects, in standard deviations, given each point."""
@@ -148,6 +148,13 @@ class Problem(Parametric):
     def perturbed(self) -> Parametric:
         other, terms = copy.copy(self), [term.perturbed for term in self.row_terms]
         other._sums = self._sums_of(terms)
+        vars(other).pop("_kernels", None)
+        return other
+
+    def with_lifetimes(self, family: Family) -> "Problem":
+        """For the likelihood alone, under another family. Its further parameters are passed beside the unknowns."""
+        other, terms = copy.copy(self), [row_formula(family, rows.kind, rows.window) for rows in self.batch.groups]
+        other._sums = [self._group_sum(terms, as_frailty=False)] if self.groups else self._sums_of(terms)
         vars(other).pop("_kernels", None)
         return other
 

@@ -1,5 +1,7 @@
 """Parameters that the data cannot tell apart: the likelihood is level along a ridge, and only the priors bound it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from lifebayes.inference.numerics import profiles
@@ -59,3 +61,17 @@ def open_ends(problem: Parametric, near: Array) -> list[tuple[str, int]]:
     heights = profiles.follow(lambda u, k: likelihood(u, 0 * k), space, origin, _OFFSETS, 2 * _HALF_CHI_SQUARE).height
     sides = [(name, side) for name in space.names for side in (-1, 1)]
     return [each for each, last in zip(sides, heights[0, :, -1], strict=True) if last > top - _HALF_CHI_SQUARE]
+
+
+@quietly
+def fits_about_as_well(problem: Parametric, near: Array, held: Mapping[str, float]) -> bool:
+    """Whether the first replicate's 95% likelihood region reaches those unconstrained coordinates."""
+    space = problem.parameter_space.at([0])
+    origin, likelihood = space.stack(Axis.coordinate, near[None]), objective_of(problem.log_likelihood, space)
+    is_free = np.array([name not in held for name in space.names])
+    base, moves = np.array([held.get(name, 0.0) for name in space.names]), np.eye(len(space))[is_free]
+    top = approach(likelihood, origin[:, None]).height[0]
+    if not is_free.any():
+        return bool(likelihood(base[None, None], np.zeros(1, int))[0, 0] > top - _HALF_CHI_SQUARE)
+    reached = approach(lambda u, k: likelihood(base + u @ moves, k), origin[:, None, is_free]).height[0]
+    return bool(reached > top - _HALF_CHI_SQUARE)

@@ -158,8 +158,8 @@ class Batch:
 
     @functools.cached_property
     def has_one_age(self) -> Array:
-        """For each replicate, whether every failure, inspection, entry and censoring was at the same age."""
-        ages = np.hstack([np.where(self.count > 0, each, 0.0) for each in (self.lower, self.upper, self.entry)])
+        """For each replicate, whether every failure, inspection and censoring was at the same age."""
+        ages = np.hstack([np.where(self.count > 0, each, 0.0) for each in (self.lower, self.upper)])
         seen = (ages > 0) & (ages < np.inf)
         return ages.min(axis=1, where=seen, initial=np.inf) >= ages.max(axis=1, where=seen, initial=0.0)
 
@@ -167,7 +167,8 @@ class Batch:
     def is_single_inspection(self) -> Array:
         """For each replicate, whether the data say how many units had failed by one age, but nothing of when."""
         has_exact = ((self.lower == self.upper) & (self.count > 0)).any(axis=1)
-        return self.has_one_age & ~has_exact & (self.failures > 0)
+        may_be = ~has_exact & (self.failures > 0)
+        return may_be & self.has_one_age if may_be.any() else may_be
 
     @functools.cached_property
     def first_failure(self) -> Array:

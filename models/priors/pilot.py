@@ -56,10 +56,7 @@ def pilot_of(batch: Batch) -> Pilot:
         total, slope = exposure(shape)
         rising = 1 / shape + centre > slope / total
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-    ends = np.where(np.hstack([batch.count] * 2) > 0, np.hstack([batch.lower, batch.upper]), 0.0)
-    seen = (ends > 0) & (ends < np.inf)  # a single inspection says how many failed, but nothing of when
-    several_ages = ends.min(axis=1, where=seen, initial=np.inf) < ends.max(axis=1, where=seen, initial=0.0)
-    shows_scatter = several_ages & (failures >= FEWEST) & (low > _LOG_SHAPES[0]) & (high < _LOG_SHAPES[1])
+    shows_scatter = ~batch.has_one_age & (failures >= FEWEST) & (low > _LOG_SHAPES[0]) & (high < _LOG_SHAPES[1])
     shape = np.where(shows_scatter, np.exp((low + high) / 2), 1.0)
     hazard = failures * np.exp(shape * centre) / exposure(shape)[0]
     return Pilot(shape, shows_scatter, centre + last[:, 0], np.nan_to_num(hazard, nan=1.0))

@@ -47,7 +47,8 @@ def _highest(model: Model, data: LifeData) -> tuple[float, int]:
     return float(found.value[0]) if found.ok[0] else np.nan, len(model.free)
 
 
-def _test(name: str, simple: tuple[float, int], free: tuple[float, int], failures: int) -> list[LevelTest]:
+def ratio_test(name: str, simple: tuple[float, int], free: tuple[float, int], failures: int) -> list[LevelTest]:
+    """From each model's greatest log-likelihood and number of unknowns. Empty if they make no test."""
     degrees, ratio = free[1] - simple[1], 2 * (free[0] - simple[0])
     scale = 1 - (simple[1] + free[1]) / 2 / failures
     if degrees < 1 or not ratio > -1e-6 or scale <= 0:
@@ -80,17 +81,17 @@ def level_tests(model: Model, data: LifeData) -> list[LevelTest]:
 
     stated = _highest(model.for_likelihood(), kept)
     if structure.by:
-        return _test(COMMON_SHAPE, stated, highest(by=_LEVEL), kept.failures) if structure.share else []
+        return ratio_test(COMMON_SHAPE, stated, highest(by=_LEVEL), kept.failures) if structure.share else []
     separate = highest(formula=[f"{each.target} ~ C(`{_LEVEL}`)" for each in structure.formulas])
-    relation = _test(RELATION, stated, separate, kept.failures)
-    tests = _test(COMMON_SHAPE, separate, highest(by=_LEVEL), kept.failures) + relation
+    relation = ratio_test(RELATION, stated, separate, kept.failures)
+    tests = ratio_test(COMMON_SHAPE, separate, highest(by=_LEVEL), kept.failures) + relation
     if not relation or relation[0].p_value > POOR or relation[0].degrees < 2:
         return tests
     first, *others = (each.text for each in structure.formulas)
     alone = []
     for condition, rows in levels:
         kept.covariates[_LEVEL] = 1.0 * rows[number > 0]
-        found = _test(ONE_LEVEL, stated, highest(formula=[f"{first} + `{_LEVEL}`", *others]), kept.failures)
+        found = ratio_test(ONE_LEVEL, stated, highest(formula=[f"{first} + `{_LEVEL}`", *others]), kept.failures)
         alone += [(each, condition) for each in found]
     for worst, condition in sorted(alone, key=lambda pair: -pair[0].statistic)[:1]:
         tests.append(

@@ -63,7 +63,11 @@ class Simulated:
     def true_value(self, quantity: Quantity) -> float:
         """NaN if the truth is drawn from the prior."""
         truth = {name: np.array([value]) for name, value in {**self.model.fixed, **self.spec.truths[0]}.items()}
-        return float(np.ravel(quantity.value(quantity.formula(truth)))[0]) if self.spec.truths[0] else math.nan
+        return (
+            float(np.ravel(quantity.value(quantity.formula(self.model.parameters(truth))))[0])
+            if self.spec.truths[0]
+            else math.nan
+        )
 
     def prepare(self, names: Mapping[Figure, str]) -> None:
         """Run the simulation. `names` has the heading of each figure that is printed."""

@@ -27,7 +27,8 @@ def library_versions() -> dict[str, str]:
 def revision_in(folder: str | os.PathLike[str]) -> int:
     """Of the default priors with which the study in that folder began; the latest, if none has."""
     try:
-        return 1 if json.loads(Path(folder, _MANIFEST).read_bytes()).get("default_priors", 1) == 1 else REVISION
+        revision = json.loads(Path(folder, _MANIFEST).read_bytes()).get("default_priors", 1)
+        return revision if revision in range(1, REVISION) else REVISION
     except (OSError, ValueError, AttributeError):  # `Store` says what is wrong with a folder
         return REVISION
 

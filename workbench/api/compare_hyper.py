@@ -13,6 +13,7 @@ from lifebayes.inference.moments import Statistic
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.cautions import appraise
 from lifebayes.results.hyper_comparison import HyperComparison
 from lifebayes.results.result import data_lines
 
@@ -94,7 +95,8 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
 
     frame["common_risk"] = [common_risk(row) for row in frame.itertuples()]
     columns = ["quantity", "loss", "approach", "value", "risk", "common_risk", "status", "reason"]
+    cautions = appraise(common._analysis, common.data)["cautions"]
     return HyperComparison(
-        [*data_lines(data), *(f"{name}: {each.summary()}" for name, each in models.items())],
+        [*data_lines(data), *(f"{name}: {each.summary()}" for name, each in models.items()), *cautions],
         frame[columns].reset_index(drop=True),
     )

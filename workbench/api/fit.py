@@ -10,11 +10,10 @@ from lifebayes.models.errors import listed
 from lifebayes.models.structure.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fit import Fit
+from lifebayes.results.prior_influence import QUICK_QUANTILES
 from lifebayes.results.result import interval_options
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.validation.methods import method_named
-
-_QUICK_QUANTILES = 2  # with more unknowns, quadrature takes seconds for each of a summary's many intervals
 
 
 @heartbeat()
@@ -110,7 +109,7 @@ def fit(
     if sampler is not None:
         analysis.prefer_chains()
     is_summary = quantities is None and losses is None and method is None and observed is not None
-    is_large = is_summary and analysis.problem.model.structure and len(analysis.problem.space) > _QUICK_QUANTILES
+    is_large = is_summary and analysis.problem.model.structure and len(analysis.problem.space) > QUICK_QUANTILES
     if is_large and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
     usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]

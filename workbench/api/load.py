@@ -11,10 +11,10 @@ from lifebayes.inference.engines.mcmc.compat import arviz_data
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.structure.conditions import Placed
 from lifebayes.models.structure.statement import KEYS, stated_family
-from lifebayes.models.structure.terms import with_backticks
 from lifebayes.output.saving.file import read_result
 from lifebayes.output.saving.record import Draws, FitPart, Inputs, Question
 from lifebayes.results.fit import Fit
@@ -73,13 +73,25 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     result._loaded_draws = Draws(groups, record["draws"])
     if record["inputs"]:
         chains = arviz_data(groups) if record["draws"] == "mcmc" else None
-        result._live, result.data = _analysis(record["inputs"], result.data, chains)
-        result.model = result._live.problem.model
+        _revive(result, record["inputs"], chains)
     if result.data is not None:
         read = record["description"]["data"]
         result.data.source, result.data.unit, result.data.notes = read["source"], read["unit"], tuple(read["notes"])
         result.data.period = read.get("period")
     return result
+
+
+def _revive(result: Any, inputs: Inputs, chains: Any) -> None:
+    """Let it take new questions, unless its formula no longer states the model that gave its tables."""
+    has_formula, fitted = "formula" in inputs["model"], result._about["model"]
+    try:
+        analysis, data = _analysis(inputs, result.data, chains)
+    except InputError:
+        if has_formula:
+            return
+        raise
+    if not has_formula or set(analysis.problem.model.free) == set(fitted["priors"]):
+        result._live, result.data, result.model = analysis, data, analysis.problem.model
 
 
 def _label(question: Question) -> str:
@@ -89,8 +101,6 @@ def _label(question: Question) -> str:
 def _analysis(inputs: Inputs, data: LifeData, chains: Any) -> tuple[Analysis, LifeData | None]:
     stated = inputs["model"]
     structure = {key: stated[key] for key in KEYS if key in stated}
-    if "formula" in structure:  # in older files, the - of a header such as wall-thickness is no operator
-        structure["formula"] = [with_backticks(each, data.covariates) for each in structure["formula"]]
     model = Model(stated_family(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"], **structure)
     settings = Settings(
         seed=inputs["seed"],
@@ -109,7 +119,7 @@ def _restore_fit(fit: Any, part: FitPart) -> None:
     fit._level, fit._kind = part["level"], part["interval_kind"]
     fit.intervals = tuple(Interval(**row) for row in part["intervals"])
     if summary:
-        fit._medians, fit._influence = summary["medians"], summary["prior_influence"]
-        fit._structure = summary.get("structure")
+        fit._medians, fit._structure = summary["medians"], summary["structure"]
+    fit._influence = part["prior_influence"]
     fit._predictions = (predictions["rows"], predictions["remarks"]) if predictions else None
     fit._check = part["check"]

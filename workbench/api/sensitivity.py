@@ -9,12 +9,15 @@ import pandas as pd
 
 from lifebayes.api.arguments import Asked, as_model, with_data
 from lifebayes.api.fit import fit
+from lifebayes.api.preparation import prepare
+from lifebayes.inference.settings import Settings
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.priors.named import PRIOR_KINDS
 from lifebayes.models.syntax.terms import Term
 from lifebayes.output.heartbeat import heartbeat
+from lifebayes.results.cautions import appraise
 from lifebayes.results.result import data_lines
 from lifebayes.results.sensitivity import Sensitivity
 
@@ -120,12 +123,11 @@ def sensitivity(
         return model.with_priors(stated, model.hyper or "hierarchical")
 
     models = {point: varied(point) for point in itertools.product(*values.values())}
+    fits = (fit(each, data, method, quantities=quantities, losses=losses or "squared") for each in models.values())
     frames = [
-        fit(each, data, method, quantities=quantities, losses=losses or "squared")
-        .to_pandas()
-        .assign(**dict(zip(values, point, strict=True)))
-        for point, each in models.items()
+        each.to_pandas().assign(**dict(zip(values, point, strict=True)))
+        for point, each in zip(models, fits, strict=True)
     ]
-    return Sensitivity(
-        [*data_lines(data), f"Model: {model.summary(data)}"], list(values), pd.concat(frames, ignore_index=True)
-    )
+    cautions = appraise(prepare(model, data, Settings())[0], data)["cautions"]
+    heading = [*data_lines(data), f"Model: {model.summary(data)}", *cautions]
+    return Sensitivity(heading, list(values), pd.concat(frames, ignore_index=True))

@@ -61,7 +61,7 @@ def page(
 
     conclusion, warnings = ([x for b in blocks if isinstance(b, kind) for x in b] for kind in (Conclusion, Warnings))
     lines = [line.strip() for block in blocks if not isinstance(block, Table) for line in block]
-    about_data = [line for line in lines if line.startswith("Warning:")]
+    about_data = list(dict.fromkeys(line for line in lines if line.startswith("Warning:")))
     assumed = [line for line in lines if line.startswith("Note:") and line not in conclusion]
     conclusion, warnings = conclusion + about_data + assumed, about_data + warnings
     rest = [block for block in blocks if not isinstance(block, Conclusion | Warnings)]

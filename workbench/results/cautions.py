@@ -1,98 +1,149 @@
-"""What the reader of a fit must be told of a cure, a mixture, a threshold or a truncation."""
+"""All that the reader of a result must be told about its model and data, whatever was asked of them.
 
-import re
+A caution is a line that begins "Warning:" if the figures may mislead, or "Note:" if they rest on an assumption.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.finiteness.identification import open_ends
+from lifebayes.inference.finiteness.identification import unidentified
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.space import Axis
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import in_words
-from lifebayes.models.families.cure import SUSCEPTIBLE
+from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.families.family import TimeScale
-from lifebayes.models.families.mixture import WEIGHT
+from lifebayes.models.model import Model
+from lifebayes.models.structure.centring import uncentred
+from lifebayes.models.structure.conditions import Condition
+from lifebayes.models.structure.questions import Questions
+from lifebayes.models.structure.separation import open_questions
+from lifebayes.models.structure.tested import extrapolation
+from lifebayes.results.composite_cautions import composite_warnings
+from lifebayes.validation.model_checks.levels import COMMON_SHAPE, ONE_LEVEL, POOR, RELATION
+from lifebayes.validation.model_checks.quick_test import FEWEST_FAILURES, quick_test
+from lifebayes.validation.model_checks.trends import relation_tests
 
-_RIVAL = 0.02  # the share of the mass at which a second mode blurs the parts' estimates
+NO_FAILURE = "No unit has failed, so the data only bound life from below. The rest comes from the priors."
+Test = Mapping[str, Any]
 
 
-def cautions_of(analysis: Analysis) -> list[str]:
-    """For the heading of any result."""
-    problem = analysis.problem
-    if not isinstance(problem, Problem) or not (problem.model.family.kinds or problem.batch.is_truncated):
-        return []
-    found = [*_of_ties(problem), *_of_priors(problem), *_of_open_ends(analysis, problem), *_of_modes(analysis, problem)]
-    return [f"Warning: {text}" for text in found]
+class Appraisal(TypedDict):
+    cautions: list[str]
+    unidentified: list[str]
+    fit_test: Test | None
+    level_tests: list[Test]
 
 
-def _of_ties(problem: Problem) -> list[str]:
-    batch, family = problem.batch, problem.model.family
-    tied = max(
-        (
-            (batch.count * batch.columns.get(group or "", 1))[(batch.lower == first) & (batch.upper == first)].sum()
-            for group, first in zip(problem.model.thresholds.values(), problem.first_failures.values(), strict=True)
-        ),
-        default=0,
-    )
-    if not family.kinds or tied < 2 or family.name == "shifted(exponential)":
-        return []
+def as_warnings(sentences: Iterable[str]) -> list[str]:
+    return [f"Warning: {each}" for each in sentences]
+
+
+def cautions_in(heading: Sequence[str]) -> list[str]:
+    return [line for line in heading if line.startswith(("Warning:", "Note:"))]
+
+
+def not_yet_said(sentences: Iterable[str], heading: Sequence[str]) -> list[str]:
+    """Without those that the heading has as warnings."""
+    return [each for each in sentences if as_warnings([each])[0] not in heading]
+
+
+def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Condition] = ()) -> Appraisal:
+    """`data` is None for a PyMC model. The `conditions` are those at which anything is estimated."""
+    analysis = analysis.posterior
+    if data is not None and data.statistics:
+        return Appraisal(cautions=[], unidentified=[], fit_test=None, level_tests=[])
+    names = unidentified(analysis.problem, analysis.modes[0])
+    ridge = "The likelihood is level along a ridge, and only the priors say where on it they lie."
+    warnings = [f"the data do not identify {in_words(names)}. {ridge}"] if names else []
+    if data is None:
+        return Appraisal(cautions=as_warnings(warnings), unidentified=names, fit_test=None, level_tests=[])
+    model = analysis.problem.model
+    found = quick_test(cast(Problem, analysis.problem), analysis.modes[0], data)
+    fit_test = asdict(found) if found else None
+    level_tests = [asdict(test) for test in relation_tests(model, data)]
+    warnings = (warnings if data.failures else [NO_FAILURE]) + composite_warnings(analysis)
+    warnings += open_questions(model.questions, Batch.of(data), model.free) if model.questions else []
+    warnings += fit_sentences(fit_test, model.family.name, data.failures) if fit_test and is_poor(fit_test) else []
+    warnings += level_sentences(filter(is_poor, level_tests))
+    cautions = as_warnings(warnings) + extrapolation_notes(model, conditions) + _assumptions(model, data)
+    return Appraisal(cautions=cautions, unidentified=names, fit_test=fit_test, level_tests=list(level_tests))
+
+
+def is_poor(test: Test) -> bool:
+    return bool(test["p_value"] <= POOR)
+
+
+def fit_sentences(test: Test | None, family: str, failures: int) -> list[str]:
+    """On the quick test of fit."""
+    if not test:
+        return ["So few failures cannot show whether the family fits."] if 0 < failures < FEWEST_FAILURES else []
+    if not is_poor(test):
+        return [f"A quick test of fit does not contradict the family (p = {test['p_value']:.2g})."]
     return [
-        f"{tied:.0f} units share the first failure time, so the times look rounded, which matters to a threshold. "
-        "Taken as exact, they can make the posterior improper within a hair of that time. "
-        "Give the failures as intervals, in the columns lower and upper."
+        f"By a quick test, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be far "
+        "off. For the full test and what to try, add --check (in Python, check); or compare other families."
     ]
 
 
-def _of_priors(problem: Problem) -> list[str]:
-    improper = [name for name, prior in problem.model.priors.items() if not prior.proper and re.search(r"[12]\b", name)]
-    if not improper or not problem.model.family.has_two_parts:
+def level_sentences(tests: Iterable[Test]) -> list[str]:
+    """On the tests of a formula or of groups."""
+    lines = []
+    for test in tests:
+        p = f"(p = {test['p_value']:.2g})"
+        if test["name"] == COMMON_SHAPE and is_poor(test):
+            cure = "Give the shape a formula too, or fit them apart."
+            lines.append(f"The tested conditions do NOT seem to share one shape {p}. {cure}")
+        elif test["name"] == COMMON_SHAPE:
+            lines.append(f"The tested conditions may well share one shape {p}.")
+        elif test["name"] == RELATION and is_poor(test):
+            curve = f" It is not straight in {test['condition']}: add a squared term." if test["condition"] else ""
+            lines.append(f"The relation does NOT fit the tested conditions {p}. Do not extrapolate with it.{curve}")
+        elif test["name"] == RELATION:
+            lines.append(f"The relation is not contradicted by any tested condition {p}.")
+        elif test["name"] == ONE_LEVEL and is_poor(test):
+            lines.append(
+                f"The level {test['condition']} is furthest from what the others imply {p}. Its units may fail in "
+                "another way: if so, fit again without them."
+            )
+    return lines
+
+
+def extrapolation_notes(model: Model, conditions: Sequence[Condition]) -> list[str]:
+    """For the conditions that lie outside those that were tested."""
+    lines = (line for each in conditions if model.questions for line in extrapolation(model.questions, each))
+    return [f"Note: {line}" for line in dict.fromkeys(lines)]
+
+
+def _assumptions(model: Model, data: LifeData) -> list[str]:
+    if not (questions := model.questions):
         return []
+    return [f"Note: {line}" for line in (*_of_baseline(questions, model.free), *_of_causes(questions, data))]
+
+
+def _of_baseline(questions: Questions, free: Sequence[str]) -> list[str]:
+    regression = questions.regression
+    if origins := [each.name for each in uncentred(regression) if each.columns]:
+        return [
+            f"the family is taken to hold where every term of {origins[0]} is 0. Its parameters cannot carry that "
+            "factor, so the origins and reference levels that you chose are part of this model."
+        ]
+    shifted = [each.name for each in regression.predictors if not each.parameter and each.columns]
+    scales = [p.name for p in regression.copies if isinstance(p.default, TimeScale) and p.name in free]
+    return [f"{scales[0]} is the baseline's, where every term of {shifted[0]} is 0."] if shifted and scales else []
+
+
+def _of_causes(questions: Questions, data: LifeData) -> list[str]:
+    if not questions.causes:
+        return []
+    blamed = sum(data.columns[cause.key] for cause in questions.regression.causes)
+    masked = int(data.count @ (np.isfinite(data.upper) & (blamed == 0)))
     return [
-        f"the prior on {in_words(improper)} is improper. One part alone can account for all the data, so they do not "
-        "bound the other, and an improper prior on a part makes the posterior improper. Give proper priors."
+        "the causes are taken to act independently, and no such data can test that. Any figure for a cause "
+        "acting alone, or designed out, rests on it."
+        + (f" The cause is masked in {masked:,} of the failures." if masked else "")
     ]
-
-
-def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
-    family, found = problem.model.family, []
-    if not (family.has_subpopulations or problem.batch.is_truncated):
-        return []
-    mode = problem.space.stack(Axis.value, analysis.modes[0].point)[0]
-    ends = [end for end in open_ends(problem, mode) if not end[0].endswith("(standardised)")]
-    parameters = {name: prior.parameter for name, prior in problem.model.priors.items()}
-    longer = [
-        name
-        for name, side in ends
-        if isinstance(scale := parameters[name].default, TimeScale) and side * scale.power > 0 and name != family.onset
-    ]
-    may_all_fail = any(name.startswith(SUSCEPTIBLE.name) and side > 0 for name, side in ends)
-    if may_all_fail and np.isfinite(problem.batch.truncation).all():
-        found.append(f"right-truncated data hold only units that fail, so they say nothing of {SUSCEPTIBLE.name}.")
-        may_all_fail = False
-    if problem.batch.is_truncated and longer:
-        found.append(
-            f"under this right truncation the data do not identify {in_words(longer)}, and so the length of life: they "
-            "fit about as well if nearly all units fail too late to be seen. Any upper limit on life rests on the "
-            "priors. If you know how many units did not fail, list them as running, in place of the truncation."
-        )
-    elif may_all_fail:
-        is_running = problem.batch.failures[0] < problem.batch.count.sum()
-        found.append(
-            ("follow-up is too short to tell a cure from a long tail" if is_running else "nothing suggests a cure")
-            + f": the data fit about as well if every unit can fail. What is said of {SUSCEPTIBLE.name}, and of ages "
-            "beyond the data, rests on the priors and the family."
-        )
-    elif family.has_two_parts and (longer or any(name.startswith(WEIGHT.name) for name, _ in ends)):
-        found.append(
-            "the data do not pin down both parts: they fit about as well if one is absent, or never fails. "
-            "Its estimates rest on the priors. Try a simpler family."
-        )
-    return found
-
-
-def _of_modes(analysis: Analysis, problem: Problem) -> list[str]:
-    if not problem.model.family.has_two_parts or not problem.proper_prior:
-        return []
-    second = analysis.modes[1].warnings(problem, _RIVAL)[0]
-    blend = "So the parts' estimates blend two accounts of the data. Reliability and life are not affected."
-    return [f"{second[0].lower()}{second[1:]} {blend}"] if second else []

@@ -16,14 +16,15 @@ from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import with_interval
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
-from lifebayes.results.structure_text import level_sentences
+from lifebayes.results.cautions import as_warnings, cautions_in, level_sentences, not_yet_said
 from lifebayes.rows import finite, records
 from lifebayes.validation.model_checks.alternatives import MEANINGS, STRUCTURES, USUAL, promising
 from lifebayes.validation.model_checks.censoring import Censoring
 from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest, bootstrap, replicate, thinned
-from lifebayes.validation.model_checks.levels import level_tests
+from lifebayes.validation.model_checks.levels import POOR
+from lifebayes.validation.model_checks.trends import relation_tests
 
-_POOR, _SURPRISING = 0.05, 0.02
+_SURPRISING = 0.02
 _FEW = 10  # failures, below which the test has little power
 
 
@@ -79,8 +80,8 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
         "family": model.family.name,
         **{key: value for key, value in tests[0].items() if key != "name"},
         "tests": tests,
-        "level_tests": [asdict(test) for test in level_tests(model, data)],
-        "suggestions": _suggestions(model, part) if (tests[0]["p_value"] or 1) <= _POOR else [],
+        "level_tests": [asdict(test) for test in relation_tests(model, data)],
+        "suggestions": _suggestions(model, part) if (tests[0]["p_value"] or 1) <= POOR else [],
         "replicates": replicates,
         "censoring": str(censoring),
         "units": part.units,
@@ -110,9 +111,10 @@ class Check(Displayed):
     _title = "Goodness of fit"
 
     def __init__(self, heading: list[str], unit: str | None, found: dict[str, Any]) -> None:
-        self._heading, self._unit, self._found = heading, unit, found
+        self._unit, self._found = unit, found
         self.p_value: float | None = found["p_value"]
         self._tests = found.get("tests") or [found | {"name": CENSORED}]  # format 1 saved only that one
+        self._heading = list(dict.fromkeys([*heading, *as_warnings(self._doubts())]))
 
     def to_pandas(self) -> pd.DataFrame:
         """The test that decides, each feature of the data with its range in 95% of the simulated tests, and then any
@@ -127,7 +129,8 @@ class Check(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {key: value for key, value in self._found.items() if key != "curves"}
+        shown = {key: value for key, value in self._found.items() if key != "curves"}
+        return shown | {"cautions": cautions_in(self._heading)}
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the failures found by each age: in the data, and in tests simulated from the posterior.
@@ -163,21 +166,27 @@ class Check(Displayed):
     def _plots(self) -> list[Plot]:
         return [("If the model is right, the data look like one more of the tests that it predicts.", self.plot)]
 
-    def _sentences(self) -> list[str]:
+    def _verdict(self) -> str:
         found, family = self._found, the_family(self._found["family"])
         if self.p_value is None:
-            lines = [f"The fit of {family} cannot be tested on these data."]
-        elif self.p_value <= _POOR:
+            return f"The fit of {family} cannot be tested on these data."
+        if self.p_value <= POOR:
             subject = family[0].upper() + family[1:]
-            lines = [f"{subject} fits POORLY (p = {self.p_value:.2g}). {_advice(found.get('suggestions', []))}"]
-        else:
-            weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
-            lines = [f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."]
-        lines += level_sentences(found.get("level_tests", ()))
-        odd = [row["feature"] for row in found["predictive"] if row["p_value"] <= _SURPRISING]
-        if odd:
-            lines.append(f"The model and its priors would rarely give the {' or '.join(odd)} seen here.")
-        return lines
+            return f"{subject} fits POORLY (p = {self.p_value:.2g}). {_advice(found.get('suggestions', []))}"
+        weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
+        return f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."
+
+    def _surprises(self) -> list[str]:
+        odd = [row["feature"] for row in self._found["predictive"] if row["p_value"] <= _SURPRISING]
+        return [f"The model and its priors would rarely give the {' or '.join(odd)} seen here."] if odd else []
+
+    def _doubts(self) -> list[str]:
+        """The sentences that speak against the model."""
+        is_rejected = self.p_value is not None and self.p_value <= POOR
+        return [self._verdict(), *self._surprises()] if is_rejected else self._surprises()
+
+    def _sentences(self) -> list[str]:
+        return [self._verdict(), *level_sentences(self._found.get("level_tests", ())), *self._surprises()]
 
     def _tables(self, notes: Notes) -> list[Block]:
         found, numeric = self._found, ["data", "95% of tests: lower", "upper", "p-value"]
@@ -212,4 +221,9 @@ class Check(Displayed):
 
     def _blocks(self) -> list[Block]:
         notes = Notes()
-        return [self._heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]
+        return [
+            self._heading,
+            Conclusion(not_yet_said(self._sentences(), self._heading)),
+            *self._tables(notes),
+            notes.lines(),
+        ]

@@ -1,5 +1,6 @@
 """What `compare` returns."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -19,6 +20,7 @@ from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
+from lifebayes.results.cautions import appraise
 from lifebayes.results.result import data_counts, data_lines
 from lifebayes.rows import records
 from lifebayes.validation.model_checks.alternatives import MEANINGS
@@ -124,7 +126,15 @@ class Comparison(Displayed):
         """What `--json` prints."""
         rows = [row | {"priors": self._models[row["family"]].describe(self.data)} for row in records(self._frame)]
         ranking = {"best": self.best, "contenders": self.contenders, "structure": self.structure}
-        return {"data": data_counts(self.data), **ranking, "families": rows}
+        return {"data": data_counts(self.data), **ranking, "families": rows, "cautions": self._cautions}
+
+    @functools.cached_property
+    def _cautions(self) -> list[str]:
+        """Those of the best model, since a ranking does not say that any model fits."""
+        if not self.best:
+            return []
+        analysis = self._analyses[self.best]
+        return appraise(analysis, analysis.problem.model.with_data(self.data)[1])["cautions"]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each model's score less the best's, with bars of two standard errors.
@@ -215,7 +225,7 @@ class Comparison(Displayed):
         )
         priors = [f"{label}: {model.summary(self.data).partition('; ')[2]}" for label, model in self._models.items()]
         return [
-            data_lines(self.data),
+            [*data_lines(self.data), *([f"Best:  {self.best}", *self._cautions] if self._cautions else [])],
             self._conclusion(),
             Table(["family", *numeric, "verdict"], rows, numeric),
             notes.lines(),

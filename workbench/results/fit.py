@@ -19,10 +19,13 @@ from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.rounding import interval_heads, with_interval
 from lifebayes.plots import curves, posteriors, regression
 from lifebayes.plots.style import Plot
+from lifebayes.results.cautions import as_warnings, cautions_in, extrapolation_notes, not_yet_said
 from lifebayes.results.check import Check, check
 from lifebayes.results.pictures import captions, curves_of
 from lifebayes.results.prediction import Prediction, predict
+from lifebayes.results.prior_influence import prior_influence, roughly
 from lifebayes.results.result import KEYS, Result, cells, checked_conditions
+from lifebayes.results.summary_text import LIVES, prior_warnings
 from lifebayes.rows import Interval
 
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
@@ -49,7 +52,6 @@ class Fit(Result):
     _check: dict[str, Any] | None = None
     _checked_in_a_report = False
     _medians: Sequence[dict[str, Any]] = ()
-    _influence: dict[str, Any] | None = None
     _structure: dict[str, Any] | None = None
     _predictions: tuple[list[dict[str, Any]], list[str]] | None = None
 
@@ -102,9 +104,9 @@ class Fit(Result):
             The forecasts, with their intervals.
         """
         level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
-        return Prediction(
-            *self._setting, *predict(*self._lifetimes(), listed("what", what, []), level, self._conditions(at))
-        )
+        (heading, unit), conditions = self._setting, self._conditions(at)
+        found = predict(*self._lifetimes(), listed("what", what, []), level, conditions)
+        return Prediction(list(dict.fromkeys(heading + extrapolation_notes(self.model, conditions))), unit, *found)
 
     @heartbeat()
     def check(self, replicates: int = 500) -> Check:
@@ -136,6 +138,29 @@ class Fit(Result):
         if (predictions or checked) and (self._has_posterior or self._from_statistics):
             self._predictions = predict(*self._lifetimes(), predictions, self._level, self._at) if predictions else None
             self._check = self.check()._found if checked else None
+        if self._check:
+            self._about["heading"] = heading = Check(*self._setting, self._check)._heading
+            self._about["model"]["cautions"] = cautions_in(heading)
+
+    def _influenced(self) -> tuple[Analysis, Sequence[str]]:
+        """An analysis that finds intervals quickly enough, and the quantities by which to judge the priors."""
+        model = self._analysis.problem.model
+        lives = [] if model.structure or model.family.discrete else list(LIVES)
+        simple = [x for x in self.quantities if not ((quantity := self._quantity(x)).slow or quantity.custom)]
+        return roughly(self._analysis), list(dict.fromkeys([*model.free, *lives, *simple]))
+
+    @functools.cached_property
+    def _influence(self) -> dict[str, Any] | None:
+        """How much the priors matter, if any method uses them and a failure gives them something to yield to."""
+        uses_priors = any(self._analysis.engine(method).bayesian for method in self.methods)
+        if not (uses_priors and self.data is not None and self.data.failures and self._has_posterior):
+            return None
+        analysis, labels = self._influenced()
+        shown = {str(label): self._quantity(label) for label in labels}
+        return prior_influence(analysis, shown, self._level)
+
+    def _prior_cautions(self, priors: Mapping[str, str]) -> list[str]:
+        return as_warnings(prior_warnings(self._influence, priors))
 
     @functools.cached_property
     def _weighted_draws(self) -> WeightedDraws:
@@ -226,7 +251,6 @@ class Fit(Result):
         extras = {
             "medians": list(self._medians),
             "prior_influence": self._influence,
-            "level_tests": self._structure and self._structure["tests"],
             "predictions": self._predictions and self._predictions[0],
         }
         extras["check"] = self._check and Check(*self._setting, self._check).to_dict()
@@ -254,6 +278,7 @@ class Fit(Result):
             if span:
                 figure, low, high = with_interval(row.value, span.lower, span.upper)
                 within = f" ({100 * span.level:g}% interval: {low} to {high})"
+                within = within.replace(")", ", but unreliable)") if span.status == "unreliable" else within
             found = {"ok": f"is {figure}", "unreliable": f"is {figure}, but unreliable"}.get(
                 row.status, "has no estimate"
             )
@@ -269,4 +294,5 @@ class Fit(Result):
         how = self._how()
         if self._kind != "equal-tailed":
             how.append(f"The intervals are {self._kind} ones.")
-        return [self._about["heading"], conclusion, *tables, notes.lines(), how]
+        heading = self._about["heading"]
+        return [heading, Conclusion(not_yet_said(conclusion, heading)), *tables, notes.lines(), how]

@@ -9,11 +9,11 @@ import pandas as pd
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.inference.predictive.prediction import Cohorts, Predicted, failure_count, failure_times, running_units
-from lifebayes.inference.status import Status
+from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
-from lifebayes.models.structure.conditions import Condition, placed
+from lifebayes.models.structure.conditions import Condition, Placed, placed
 from lifebayes.models.structure.covariates import data_columns
 from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
@@ -39,11 +39,12 @@ def predict(
     rows, remarks, units = [], [], int(counts.sum())
 
     def add(found: Predicted, kind: str, details: Sequence[Row]) -> None:
+        status = _status(analysis, found, kind, details[0].get("at"))
         for k, (detail, points) in enumerate(zip(details, found.points.tolist(), strict=True)):
             row = {"prediction": kind, "horizon": None, "age": None, "units": 1, "rank": None, "at": None} | detail
             row |= dict(zip(("median", "lower", "upper"), points, strict=True)) | {"mean": found.mean, "level": level}
             row["at_least_one"] = np.nan if found.chances is None else 1 - found.chances[0]
-            row |= {"status": str(Status(found.status.status[0])), "reason": found.status.reason[0] or None}
+            row |= {"status": str(Status(status.status[0])), "reason": status.reason[0] or None}
             if found.never is not None:
                 words = f"With probability {chance_in_words(found.never[k])} this failure never happens."
                 row |= {"never": found.never[k], "reason": f"{row['reason'] or ''} {words}".strip()}
@@ -93,6 +94,16 @@ def predict(
     if at and any(row["prediction"] != "life" for row in rows):
         remarks.append("Running units go on under the conditions that they are tested in, whatever --at says.")
     return records(pd.DataFrame(rows, dtype=object)), remarks
+
+
+def _status(analysis: Analysis, found: Predicted, kind: str, at: Condition | None) -> Numbers:
+    """A forecast may rest on the default priors alone. A new unit's does if its typical life does."""
+    model = analysis.problem.model
+    if kind != "life" or not at or not model.questions:
+        return analysis.prior_only.forecast(found.status)
+    typical = "mean-life" if model.family.discrete else "quantile(0.5)"
+    life = model.quantity(typical, Placed.of(typical, at))
+    return analysis.knowing(life.groups).prior_only.forecast(found.status, life)
 
 
 def _new_unit(analysis: Analysis, condition: Condition) -> tuple[Analysis, Cohorts]:

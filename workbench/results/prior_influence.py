@@ -13,12 +13,42 @@ from lifebayes.inference.settings import Settings
 from lifebayes.inference.widened_priors import Reweighting, Widened
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.structure.centring import centre_of
 from lifebayes.rows import finite
 
 # Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
 _CONFLICT = 0.15  # a prior conflicts with the data if widening it moves both ends this far the same way
 _LITTLE, _MUCH = 0.1, 0.3
+QUICK_QUANTILES = 2
+"""With more unknowns, quadrature takes seconds for each of a summary's many intervals."""
 _ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
+
+
+def roughly(analysis: Analysis) -> Analysis:
+    """The same posterior to a few digits, by a method that finds many intervals quickly."""
+    other = Analysis(analysis.problem, _ROUGH, analysis.methods)
+    other.modes, other.at_mle = analysis.modes, analysis.at_mle
+    if len(analysis.problem.space) > QUICK_QUANTILES:
+        other.prefer_speed()
+    return other
+
+
+def _comparable(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Quantity]:
+    """Those whose intervals have two ends that the data bear on. An intercept or a baseline gives way to the value at
+    the centre of the terms, which does not depend on their origin."""
+    model = analysis.problem.model
+    centres = {label: x for label, x in zip(model.free, model.priors, strict=True) if x.endswith(centre_of(""))}
+    asked = {
+        centres.get(label, label): model.quantity(centres[label]) if label in centres else quantity
+        for label, quantity in shown.items()
+    }
+
+    def is_comparable(quantity: Quantity) -> bool:
+        if quantity.groups or analysis.prior_only.sets(quantity):
+            return False
+        return not quantity.finite_beyond or bool(analysis.chance_infinite(quantity)[0] < equal_tails(level))
+
+    return {label: quantity for label, quantity in asked.items() if is_comparable(quantity)}
 
 
 @quietly
@@ -29,7 +59,9 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
         return None
     if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
         return None
-    model = problem.model
+    model, shown = problem.model, _comparable(analysis, shown, level)
+    if not shown:
+        return None
     quantities = dict(shown) | {label: model.quantity(label) for label in model.stated if label not in shown}
 
     def ends(engine: Engine) -> Array:

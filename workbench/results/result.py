@@ -15,13 +15,12 @@ import xarray as xr
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
-from lifebayes.inference.finiteness.identification import unidentified
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Estimates
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.errors import InputError, in_words, look_up, number_between
+from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.files import check_ending
 from lifebayes.models.from_pymc import PyMCModel
 from lifebayes.models.model import Model
@@ -34,8 +33,7 @@ from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
-from lifebayes.results.cautions import cautions_of
-from lifebayes.results.structure_text import warnings_of
+from lifebayes.results.cautions import appraise
 from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
 
@@ -129,7 +127,7 @@ class Result(Displayed):
         if self._live is None:
             raise InputError(
                 "This result was saved with its tables and draws, but its model is Python code, which is never "
-                "saved. To ask anything new, fit the model again."
+                "saved, or has a formula that now means another model. To ask anything new, fit the model again."
             )
         return self._live
 
@@ -337,25 +335,22 @@ class Result(Displayed):
             stated |= {"hyper": model.hyper, "definition": model.family.statement}
             stated["structure"] = model.structure and model.structure.statement()
             stated["causes"] = list(model.questions.causes) if model.questions else []
-            conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
-            stated["cautions"] = warnings_of(model, self.data, [*self._at, *conditions])
-            stated["cautions"] += cautions_of(self._analysis.posterior)
-            heading += stated["cautions"]
         else:
             counts, stated = {"observations": self.model.observations}, {"family": None, "priors": model.describe()}
             heading = [f"Data:  {self.model.observations:,} observed values", f"Model: {model.summary()}"]
-        analysis = self._analysis.posterior
-        stated["unidentified"] = names = (
-            [] if self._from_statistics else unidentified(analysis.problem, analysis.modes[0])
-        )
-        if names:
-            heading.append(
-                f"Warning: the data do not identify {in_words(names)}. The likelihood is level along a ridge, "
-                "and only the priors say where on it they lie."
-            )
-        stated["infinite"] = self._chances_infinite()
-        return {"heading": heading, "data": counts, "model": stated, "seed": int(self._analysis.settings.seed)}
+        conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
+        found = appraise(self._analysis, self.data, [*self._at, *conditions])
+        stated["cautions"] = found["cautions"] + self._prior_cautions(stated["priors"])
+        stated["unidentified"] = found["unidentified"]
+        stated["infinite"] = self._chances_infinite
+        about: dict[str, Any] = {"heading": heading + stated["cautions"], "data": counts, "model": stated}
+        about |= {"fit_test": found["fit_test"], "level_tests": found["level_tests"]}
+        return about | {"seed": int(self._analysis.settings.seed)}
 
+    def _prior_cautions(self, priors: Mapping[str, str]) -> list[str]:
+        return []
+
+    @functools.cached_property
     def _chances_infinite(self) -> dict[str, float]:
         """For each life that may be infinite because some units never fail, the posterior probability of that."""
         lives = {label: quantity for (label, _), (quantity, _) in self._requests.items() if quantity.finite_beyond}
@@ -369,7 +364,7 @@ class Result(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        about = {key: self._about[key] for key in ("data", "model", "seed")}
+        about = {key: self._about[key] for key in ("data", "model", "seed", "fit_test", "level_tests")}
         return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": dict(self.diagnostics)}
 
     def save(self, path: str | os.PathLike[str]) -> None:

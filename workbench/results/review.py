@@ -10,6 +10,7 @@ import pandas as pd
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot
+from lifebayes.results.cautions import cautions_in
 from lifebayes.results.cells import beside, counts, marked, plot_shares
 from lifebayes.results.review_text import conclusion
 from lifebayes.rows import records
@@ -71,6 +72,7 @@ class Review(Displayed):
             "agrees": self.agrees,
             "conclusion": self.conclusion,
             "assumptions": self._found.assumptions,
+            "cautions": cautions_in(self._about),
             "cells": records(self.to_pandas()),
         }
 

@@ -3,56 +3,24 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
-from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.families.family import TimeScale
-from lifebayes.models.model import Model
 from lifebayes.models.structure.coding import Column
-from lifebayes.models.structure.conditions import Condition, Placed, spell_condition
+from lifebayes.models.structure.conditions import Placed, spell_condition
 from lifebayes.models.structure.contrasts import OUTLASTS
 from lifebayes.models.structure.predictors import HAZARD, Predictor
 from lifebayes.models.structure.questions import Questions
 from lifebayes.models.structure.ratios import HAZARD_RATIO, TIME_RATIO, ratios_of
 from lifebayes.models.structure.regression import Regression
-from lifebayes.models.structure.tested import (
-    conditioning_columns,
-    extrapolation,
-    numeric_columns,
-    open_questions,
-)
+from lifebayes.models.structure.tested import conditioning_columns, numeric_columns
 from lifebayes.output.rounding import with_interval
 from lifebayes.rows import Estimate, Interval
-from lifebayes.validation.model_checks.levels import COMMON_SHAPE, ONE_LEVEL, POOR, RELATION
 
 _MOST_SENTENCES = 8
-
-
-def warnings_of(model: Model, data: LifeData, conditions: Sequence[Condition]) -> list[str]:
-    """For the heading of any result."""
-    if not (questions := model.questions):
-        return []
-    lines = [f"Warning: {line}" for line in open_questions(questions, Batch.of(data), model.free)]
-    lines += dict.fromkeys(f"Note: {line}" for each in conditions for line in extrapolation(questions, each))
-    regression = questions.regression
-    if shifted := [each.name for each in regression.predictors if not each.parameter and each.columns]:
-        scales = [p.name for p in regression.copies if isinstance(p.default, TimeScale) and p.name in model.free]
-        lines += [f"Note: {name} is the baseline's, where every term of {shifted[0]} is 0." for name in scales[:1]]
-    if questions.causes:
-        blamed = sum(data.columns[cause.key] for cause in questions.regression.causes)
-        masked = int(data.count @ (np.isfinite(data.upper) & (blamed == 0)))
-        lines.append(
-            "Note: the causes are taken to act independently, and no such data can test that. Any figure for a cause "
-            "acting alone, or designed out, rests on it."
-            + (f" The cause is masked in {masked:,} of the failures." if masked else "")
-        )
-    return lines
 
 
 def _about_term(name: str, column: Column, figures: str) -> str:
@@ -102,9 +70,9 @@ def _about_comparison(analysis: Analysis, median: Estimate, span: Interval) -> s
 
 
 def sentences(analysis: Analysis, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
-    """On the coefficients and the comparisons."""
-    regression = analysis.problem.model.questions.regression
-    rows = {span.label: (median, span) for median, span in zip(medians, intervals, strict=True)}
+    """On those of the coefficients and the comparisons that are sound."""
+    regression, pairs = analysis.problem.model.questions.regression, zip(medians, intervals, strict=True)
+    rows = {span.label: (median, span) for median, span in pairs if median.status == span.status == "ok"}
     return [
         *(line for predictor in regression.predictors for line in _about_predictor(predictor, rows)),
         *itertools.islice(_about_terms(regression, rows), _MOST_SENTENCES),
@@ -118,29 +86,12 @@ def _how_sure(analysis: Analysis, label: Placed) -> str:
     analysis = analysis.knowing(ratio.groups)
     if not isinstance(engine := analysis.engine(analysis.best), Posterior):
         return ""
-    below = engine.expect([Below(replace(ratio, groups=()), origin="one", about=np.ones(1))])[0].value[0]
-    side, doubt = ("longer", below) if below < 0.5 else ("shorter", 1 - below)
+    below = engine.expect([Below(replace(ratio, groups=()), origin="one", about=np.ones(1))])[0]
+    if not below.ok[0]:
+        return ""
+    side, doubt = ("longer", below.value[0]) if below.value[0] < 0.5 else ("shorter", 1 - below.value[0])
     chance = "more than 99.9%" if doubt < 0.001 else f"{1 - doubt:.1%}" if doubt < 0.02 else f"{1 - doubt:.0%}"
-    return f" It is the {side} with a probability of {chance}." if np.isfinite(below) else ""
-
-
-def level_sentences(tests: Sequence[Mapping[str, Any]]) -> list[str]:
-    lines = []
-    for test in tests:
-        p, is_poor = f"(p = {test['p_value']:.2g})", test["p_value"] <= POOR
-        if test["name"] == COMMON_SHAPE:
-            verdict = "do NOT seem to share one shape" if is_poor else "may well share one shape"
-            cure = " Give the shape a formula too, or fit them apart." if is_poor else ""
-            lines.append(f"The tested conditions {verdict} {p}.{cure}")
-        elif test["name"] == RELATION:
-            verdict = "does NOT fit the tested conditions" if is_poor else "is not contradicted by any tested condition"
-            lines.append(f"The relation {verdict} {p}." + (" Do not extrapolate with it." if is_poor else ""))
-        elif test["name"] == ONE_LEVEL and is_poor:
-            lines.append(
-                f"The level {test['condition']} is furthest from what the others imply {p}. Its units may fail in "
-                "another way: if so, fit again without them."
-            )
-    return lines
+    return f" It is the {side} with a probability of {chance}."
 
 
 def lacking_condition(questions: Questions) -> str:

@@ -1,6 +1,7 @@
 """What `fit` returns when no quantity, loss or method is named."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -8,16 +9,16 @@ from typing import Any
 from lifebayes.inference.analysis import Analysis
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.structure.conditions import Condition
+from lifebayes.models.syntax.terms import spell
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Notes
 from lifebayes.results import structure_text, summary_text
+from lifebayes.results.cautions import fit_sentences, level_sentences
 from lifebayes.results.fit import Fit
-from lifebayes.results.prior_influence import prior_influence
 from lifebayes.results.result import Result
 from lifebayes.results.summary_text import LIVES
-from lifebayes.results.usual_quantities import usual_quantities
+from lifebayes.results.usual_quantities import shown_parameters, usual_quantities
 from lifebayes.rows import Estimate
-from lifebayes.validation.model_checks.levels import level_tests
 
 
 class SummaryFit(Fit):
@@ -35,7 +36,13 @@ class SummaryFit(Fit):
     ) -> None:
         model = analysis.problem.model
         lives = ["mean-life"] if model.family.discrete else list(LIVES)
-        quantities: dict[str, Stated] = {name: name for name in model.free}
+        if (
+            not data.failures
+            and not model.structure
+            and 0 < (age := data.lower[data.count > 0].max()) < model.family.support
+        ):
+            lives.insert(0, spell("reliability", [math.floor(age) if model.family.discrete else age]))
+        quantities: dict[str, Stated] = {name: name for name in shown_parameters(model)}
         quantities |= (
             usual_quantities(model, lives, at, versus) if model.structure else dict(zip(lives, lives, strict=True))
         )
@@ -61,26 +68,25 @@ class SummaryFit(Fit):
         lines = structure_text.sentences(self._analysis, medians, self.intervals)
         if not any(row.quantity in (*LIVES, "mean-life") for row in medians):
             lines.append(structure_text.lacking_condition(self.model.questions))
-        return {"sentences": lines, "tests": [asdict(test) for test in level_tests(self.model, self._lifetimes()[1])]}
+        return {"sentences": lines}
 
     @functools.cached_property
     def _medians(self) -> Sequence[dict[str, Any]]:  # type: ignore[override]
         return [asdict(row) for row in super()._rows() if row.loss == "absolute"]
 
-    @functools.cached_property
-    def _influence(self) -> dict[str, Any] | None:  # type: ignore[override]
-        chances = self._about["model"]["infinite"]
-        bounded = [label for label in self.quantities if chances.get(label, 0.0) < (1 - self._level) / 2]
-        shown = {str(label): quantity for label in bounded if not (quantity := self._quantity(label)).groups}
-        return prior_influence(self._analysis, shown, self._level)
+    def _influenced(self) -> tuple[Analysis, Sequence[str]]:
+        return self._analysis, self.quantities
 
     def _headline(self) -> list[str]:
         return Result._headline(self)
 
     def _sentences(self) -> list[str]:
         medians = [Estimate(**row) for row in self._medians]
-        found = self._structure or {"sentences": [], "tests": []}
-        further = found["sentences"] + ([] if self._check else structure_text.level_sentences(found["tests"]))
+        further = list(self._structure["sentences"]) if self._structure else []
+        if not self._check:
+            about, failures = self._about, self._about["data"]["failed"]
+            further += level_sentences(about["level_tests"])
+            further += fit_sentences(about["fit_test"], about["model"]["family"], failures)
         return summary_text.sentences(self._about, medians, self.intervals, self._influence, further)
 
     def _tables(self, notes: Notes) -> list[Block]:

@@ -11,6 +11,7 @@ from lifebayes.models.structure.conditions import Condition, placed, spell_condi
 from lifebayes.models.structure.covariates import several
 from lifebayes.output.blocks import Notes, Table
 from lifebayes.output.rounding import interval_heads, supported, with_interval
+from lifebayes.results.cautions import NO_FAILURE
 from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
@@ -57,8 +58,19 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
     return words
 
 
+def prior_warnings(influence: Mapping[str, Any] | None, priors: Mapping[str, str]) -> list[str]:
+    """Sentences on priors that matter much, or that the data disagree with."""
+    if influence is None:
+        return []
+    conflicts = [
+        f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise."
+        for name, way in influence["conflicts"].items()
+    ]
+    return [_influence_in_words(influence, priors), *conflicts] if influence["verdict"] == "much" else conflicts
+
+
 def _trend(shape: Interval) -> list[str]:
-    if shape.lower is None or shape.upper is None:
+    if shape.status != "ok" or shape.lower is None or shape.upper is None:
         return []
     span = "the shape is between {} and {}".format(*with_interval(None, shape.lower, shape.upper)[1:])
     if shape.lower > 1 or shape.upper < 1:
@@ -80,7 +92,7 @@ def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping
     """What a composite's own parameter says."""
     name, words, factor = _COMPOSITES.get(family.partition("(")[0], ("", "", 1))
     figures = [medians[name].value, spans[name].lower, spans[name].upper] if name in spans else [None]
-    if None in figures:
+    if None in figures or not medians[name].status == spans[name].status == "ok":
         return []
     middle, low, high = (factor * cast(float, figure) for figure in figures)
     return [words.format(*with_interval(middle, low, high), level=f"{100 * spans[name].level:g}% credible interval")]
@@ -104,6 +116,31 @@ def _whose(priors: Mapping[str, str]) -> str:
     return "your priors and default ones" if defaults else "your priors"
 
 
+def _about_life(median: Estimate, span: Interval, chance_infinite: float, unit: str, explain: bool) -> str:
+    """The end of a sentence on a B life."""
+    if span.status == "unreliable":
+        return "cannot be given reliably: see its note."
+    if chance_infinite > (1 - span.level) / 2:
+        return _maybe_endless(chance_infinite, span, unit)
+    middle, low, high = with_interval(median.value, span.lower, span.upper, _NONE)
+    meaning = f", by which {_SHARES[span.quantity]} of the units fail," if explain else ""
+    if median.status == span.status == "ok":
+        return f"{meaning} is about {middle}{unit} ({100 * span.level:g}% credible interval: {low} to {high})."
+    if span.lower is not None and span.upper is None:
+        return f"{meaning} is above {low}{unit} with probability {(1 + span.level) / 2:g}."
+    return "cannot be given reliably: see its note."
+
+
+def _demonstrated(intervals: Sequence[Interval], unit: str) -> list[str]:
+    """What a test with no failure shows of the reliability at its longest age."""
+    lines = []
+    for span in (each for each in intervals if each.quantity.startswith("reliability(") and each.status == "ok"):
+        age, least = float(span.quantity[len("reliability(") : -1]), with_interval(None, span.lower, span.upper)[1]
+        odds = f"with probability {(1 + span.level) / 2:g}"
+        lines.append(f"The reliability at {age:,.10g}{unit} is above {least} {odds}.")
+    return lines
+
+
 def sentences(
     about: Mapping[str, Any],
     estimates: Sequence[Estimate],
@@ -111,37 +148,27 @@ def sentences(
     influence: Any,
     further: Sequence[str],
 ) -> list[str]:
-    medians, spans = {r.label: r for r in estimates}, {r.label: r for r in intervals}
+    """None of them states a figure that is not sound."""
+    medians, spans, model = {r.label: r for r in estimates}, {r.label: r for r in intervals}, about["model"]
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
     unit = f" {about['data']['unit']}" if about["data"]["unit"] else ""
-    lines: list[str] = []
-    infinite = about["model"].get("infinite", {})  # earlier releases did not save it
+    lives: list[str] = []
     for span in (span for span in intervals if span.quantity in LIVES):
-        median, what = medians[span.label], LIVES[span.quantity]
-        if (chance := infinite.get(span.label, 0.0)) > (1 - span.level) / 2:
-            lines.append(f"{_where(span.at or {}, about['model'])} {what} {_maybe_endless(chance, span, unit)}")
-            continue
-        middle, low, high = with_interval(median.value, span.lower, span.upper, _NONE)
-        meaning = "" if len(lines) > 1 else f", by which {_SHARES[span.quantity]} of the units fail,"
-        lines.append(
-            f"{_where(span.at or {}, about['model'])} {what}{meaning} is about {middle}{unit} "
-            f"({100 * span.level:g}% credible interval: {low} to {high})"
-            + ("." if span.status == median.status == "ok" else ", but that is not reliable.")
-        )
-    lines = [*_subpopulations(about["model"]["family"], medians, spans), *lines, *further]
-    family, priors = about["model"]["family"], about["model"]["priors"]
+        rest = _about_life(medians[span.label], span, model["infinite"].get(span.label, 0.0), unit, len(lives) < 2)
+        space = "" if rest[0] in ", " else " "
+        lives.append(f"{_where(span.at or {}, model)} {LIVES[span.quantity]}{space}{rest}")
+    family, priors = model["family"], model["priors"]
+    lines = [*_subpopulations(family, medians, spans), *_demonstrated(intervals, unit), *lives, *further]
     if family == "weibull" and "shape" in priors:
         lines += _trend(spans["shape"])
-    effect = _influence_in_words(influence, priors)
-    lines.append(f"This assumes {the_family(family)}, with {_whose(priors)}. {effect}")
-    for name, way in influence["conflicts"].items() if influence else ():
-        lines.append(f"The data DISAGREE with your prior for {name}: they pull it {way}. The figures are a compromise.")
-    if not about["data"]["failed"]:
-        lines.append("No unit has failed, so the data only bound life from below. The rest comes from the priors.")
+    warnings, assumed = prior_warnings(influence, priors), f"This assumes {the_family(family)}, with {_whose(priors)}."
+    effect = _influence_in_words(influence, priors) if about["data"]["failed"] else ""
+    lines += [assumed if effect in warnings else f"{assumed} {effect}".strip(), *warnings]
+    lines += [] if about["data"]["failed"] else [NO_FAILURE]
     rows: list[Any] = [*medians.values(), *intervals]
-    if any(row.status == "unreliable" or (row.status != "ok" and not infinite.get(row.label)) for row in rows):
-        lines.append("Some figures could not be computed reliably. See the notes under the table.")
+    if any(r.status == "unreliable" or (r.status != "ok" and not model["infinite"].get(r.label)) for r in rows):
+        lines.append("Some figures are not reliable. See the notes under the table.")
     return lines
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifebayes.models.model import Model
+from lifebayes.models.structure.centring import distance_from_origin
 from lifebayes.models.structure.coding import Column
 from lifebayes.models.structure.conditions import Condition, Placed
 from lifebayes.models.structure.contrasts import ACCELERATION, OUTLASTS
@@ -18,6 +19,7 @@ from lifebayes.models.structure.tested import (
 from lifebayes.models.syntax.user_functions import Stated
 
 _MOST_GROUPS, _MOST_LEVELS = 6, 12
+_REMOTE = 20.0  # a baseline so many times a term's range away, as the year 0 is, may be beyond the range of floats
 
 
 def _is_plain(column: Column) -> bool:
@@ -42,6 +44,16 @@ def _each_cause(questions: Questions, condition: Condition) -> list[Condition]:
     if not name or name in condition or len(causes) > _MOST_GROUPS:
         return []
     return [{**condition, name: "+".join(each for each in causes if each != gone)} for gone in causes]
+
+
+def shown_parameters(model: Model) -> list[str]:
+    """The free ones, but for those of a baseline that lies so far from the data as to mean nothing."""
+    if not (questions := model.questions):
+        return list(model.free)
+    columns = [column for each in questions.regression.predictors if each.centre for column in each.columns]
+    is_remote = any(distance_from_origin(column, questions.covariates) > _REMOTE for column in columns)
+    hidden = dict(questions.regression.stand_ins).keys() - model.stated.keys() if is_remote else set()
+    return [name for name in model.free if name not in hidden]
 
 
 def usual_quantities(

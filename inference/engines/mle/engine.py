@@ -241,7 +241,7 @@ class MaximumLikelihood(Engine):
         on_bound = (self.at_bound != "") & np.isin(value.value, (quantity.lower, quantity.upper))
 
         def why_none(replicate: int) -> str:
-            return f"There is no MLE of {quantity.name}: the likelihood is highest {self._limit_in_words(replicate)}. {CURE}"
+            return f"There is no MLE: the likelihood is highest {self._limit_in_words(replicate)}. {CURE}"
 
         value = value.flag(is_open & ~on_bound, Status.UNDEFINED, why_none)
         return value.flag(is_open & on_bound, Status.UNRELIABLE, self.at_bound)

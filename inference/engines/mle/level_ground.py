@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.inference.numerics.derivatives import from_differences
+from lifebayes.inference.numerics.derivatives import Taylor, from_differences
 from lifebayes.inference.numerics.maximum import LEVEL
 from lifebayes.inference.numerics.newton import Objective
 from lifebayes.models.arrays import Array, quietly
@@ -38,14 +38,17 @@ class LevelGround:
         return ~(leak < _LEAK * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.covariance, gradient)))
 
 
+def _around(objective: Objective, point: Array, index: Array) -> Taylor:
+    return from_differences(lambda offsets: objective(point[:, None] + offsets, index), point.shape[1], 2)
+
+
 @quietly
 def level_ground(objective: Objective, ends: Array, index: Array) -> LevelGround:
     """For those of the replicates in `index` whose searches have their `ends` on it."""
     point = ends[index]
     for _ in range(_NEWTON_STEPS):
-        around = from_differences(lambda offsets, u=point: objective(u[:, None] + offsets, index), ends.shape[1], 2)
-        _, gradient, hessian = around.terms
-        usable = np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(gradient).all(axis=1)
+        _, gradient, hessian = _around(objective, point, index).terms
+        usable = np.isfinite(hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
         curvatures, axes = np.linalg.eigh(np.where(usable[:, None, None], -hessian, 0.0))
         is_level = np.abs(curvatures) < LEVEL
         variances = np.where(is_level, 0.0, 1 / curvatures)

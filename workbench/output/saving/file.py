@@ -14,7 +14,7 @@ import xarray as xr
 from lifebayes.models.arviz_groups import Groups
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.files import write_atomically
-from lifebayes.output.saving.record import FORMAT, Record, from_format_1
+from lifebayes.output.saving.record import FORMAT, Record, upgraded
 from lifebayes.validation.studies.store import library_versions
 
 
@@ -106,6 +106,7 @@ def read_result(path: str | os.PathLike[str]) -> tuple[Record, Groups]:
     if not whole:
         raise damaged
     record = json.loads(attributes["record"])
-    if ("description" in record) == (written_as == 1):  # the checksum does not cover the format's number
+    looks_like = 1 if "description" not in record else 2 if "fit_test" not in record["description"] else 3
+    if looks_like != written_as:  # the checksum does not cover the format's number
         raise damaged
-    return from_format_1(record, groups) if written_as == 1 else (record, groups)
+    return upgraded(record, groups, written_as)

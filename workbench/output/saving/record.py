@@ -1,18 +1,19 @@
-"""The schema of a saved fit or verification, and the step to it from format 1. docs/files.md describes each key.
+"""The schema of a saved fit or verification, and the steps to it from older ones. docs/files.md describes each key.
 
 These keys are a promise to every file already written. To change one, raise `FORMAT` and add a migration.
 """
 
 import re
 from dataclasses import dataclass
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 import xarray as xr
 
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of, without_transformed
+from lifebayes.models.structure.terms import with_backticks
 
-FORMAT = 2
+FORMAT = 3
 Fields = dict[str, Any]
 """A row or an object with the fields that `--json` prints."""
 DrawKind = Literal["mcmc", "independent"]
@@ -22,6 +23,8 @@ class Description(TypedDict):
     heading: list[str]
     data: Fields
     model: Fields
+    fit_test: Fields | None
+    level_tests: list[Fields]
     seed: int
 
 
@@ -50,8 +53,7 @@ class Inputs(TypedDict):
 
 class DefaultSummary(TypedDict):
     medians: list[Fields]
-    prior_influence: Fields | None
-    structure: NotRequired[Fields | None]
+    structure: Fields | None
 
 
 class Predictions(TypedDict):
@@ -63,6 +65,7 @@ class FitPart(TypedDict):
     level: float
     interval_kind: str
     intervals: list[Fields]
+    prior_influence: Fields | None
     default_summary: DefaultSummary | None
     predictions: Predictions | None
     check: Fields | None
@@ -98,7 +101,7 @@ class Draws:
     kind: DrawKind | None
 
 
-def from_format_1(old: Fields, groups: Groups) -> tuple[Record, Groups]:
+def from_format_1(old: Fields, groups: Groups) -> tuple[Fields, Groups]:
     """A file of format 1 as format 2 would hold it."""
     quantities, losses = (
         [Question(label=label, text=texts.get(label)) for label in labels]
@@ -106,44 +109,57 @@ def from_format_1(old: Fields, groups: Groups) -> tuple[Record, Groups]:
     )
     inputs, fit, draws = None, None, None
     if old["model"] and (settings := old["settings"]):
-        inputs = Inputs(
-            model=old["model"],
-            default_priors=1,
-            statistics=old["statistics"],
-            design=settings["design"],
-            shrinkage=settings["shrinkage"],
-            start=settings["start"],
-            tolerance=settings["tolerance"],
-            seed=settings["seed"],
-            sampler=settings["sampler"],
-        )
+        inputs = {"model": old["model"], "default_priors": 1, "statistics": old["statistics"]}
+        inputs |= {key: settings[key] for key in ("design", "shrinkage", "start", "tolerance", "seed", "sampler")}
     if old["result"] == "fit":
-        summary = DefaultSummary(medians=old["medians"], prior_influence=old["influence"])
-        predictions = old["predictions"]
-        fit = FitPart(
-            level=old["level"],
-            interval_kind=old["kind"],
-            intervals=old["intervals"],
-            default_summary=summary if old["summarised"] else None,
-            predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
-            check=old["check"],
-        )
+        summary, predictions = {"medians": old["medians"], "prior_influence": old["influence"]}, old["predictions"]
+        fit = {
+            "level": old["level"],
+            "interval_kind": old["kind"],
+            "intervals": old["intervals"],
+            "default_summary": summary if old["summarised"] else None,
+            "predictions": Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
+            "check": old["check"],
+        }
     if "posterior" in groups:
         draws = "mcmc" if old["sampled"] else "independent"
         posterior = _with_whole_arrays(without_transformed(groups["posterior"]), list(old["about"]["model"]["priors"]))
         groups = groups | {"posterior": posterior}
-    record = Record(
-        description=old["about"],
-        quantities=quantities,
-        losses=losses,
-        methods=old["asked"][2],
-        estimates=old["estimates"],
-        diagnostics=old["diagnostics"],
-        inputs=inputs,
-        draws=draws,  # type: ignore[typeddict-item]
-        fit=fit,
-    )
+    record = {
+        "description": old["about"],
+        "quantities": quantities,
+        "losses": losses,
+        "methods": old["asked"][2],
+        "estimates": old["estimates"],
+        "diagnostics": old["diagnostics"],
+        "inputs": inputs,
+        "draws": draws,
+        "fit": fit,
+    }
     return record, groups
+
+
+def from_format_2(old: Fields, groups: Groups) -> tuple[Fields, Groups]:
+    """A file of format 2 as format 3 would hold it. There, only a summary kept the tests of its model and priors."""
+    summary = (old["fit"] or {}).get("default_summary") or {}
+    structure = summary.get("structure") or {}
+    old["description"] |= {"fit_test": None, "level_tests": structure.pop("tests", [])}
+    old["description"]["model"] = {"infinite": {}, "cautions": []} | old["description"]["model"]
+    if old["fit"]:
+        old["fit"]["prior_influence"] = summary.pop("prior_influence", None)
+    if summary:
+        summary["structure"] = structure or None
+    if old["inputs"] and (formulas := old["inputs"]["model"].get("formula")):
+        # The sign in a header such as wall-thickness was no operator then.
+        old["inputs"]["model"]["formula"] = [with_backticks(each, old["covariates"]) for each in formulas]
+    return old, groups
+
+
+def upgraded(record: Fields, groups: Groups, written_as: int) -> tuple[Record, Groups]:
+    """In the present format."""
+    for step in (from_format_1, from_format_2)[written_as - 1 :]:
+        record, groups = step(record, groups)
+    return cast(Record, record), groups
 
 
 def _with_whole_arrays(posterior: xr.Dataset, variables: list[str]) -> xr.Dataset:

@@ -15,7 +15,6 @@ from lifebayes.models.structure.covariates import is_coded
 from lifebayes.output.saving.file import write_result
 from lifebayes.output.saving.record import (
     DefaultSummary,
-    Description,
     Draws,
     FitPart,
     Inputs,
@@ -48,9 +47,8 @@ def _fit_part(fit: Any) -> FitPart:
         level=fit._level,
         interval_kind=fit._kind,
         intervals=[asdict(row) for row in fit.intervals],
-        default_summary=DefaultSummary(medians=fit._medians, prior_influence=fit._influence, structure=fit._structure)
-        if fit._medians
-        else None,
+        prior_influence=fit._influence,
+        default_summary=DefaultSummary(medians=fit._medians, structure=fit._structure) if fit._medians else None,
         predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
         check=fit._check,
     )
@@ -77,7 +75,7 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
     """Write a `Fit` or a `Verification`, with these draws."""
     about = result._about
     record = Record(
-        description=Description(heading=about["heading"], data=about["data"], model=about["model"], seed=about["seed"]),
+        description=about,
         quantities=_questions(result.quantities, result._stated[0]),
         losses=_questions(result.losses, result._stated[1]),
         methods=list(result.methods),

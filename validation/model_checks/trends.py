@@ -1,0 +1,99 @@
+"""Where the conditions are too many to fit one by one: does life curve in a term, and does the shape drift?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.numerics.maximum import approach, objective_of
+from lifebayes.inference.numerics.newton import ascend, differenced
+from lifebayes.inference.problem import Problem
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError
+from lifebayes.models.families.family import TimeScale
+from lifebayes.models.model import Model
+from lifebayes.models.structure.coding import Column
+from lifebayes.models.structure.predictors import HAZARD, Predictor
+from lifebayes.validation.model_checks.levels import COMMON_SHAPE, RELATION, LevelTest, level_tests, ratio_test
+
+_MOST_UNKNOWNS, _MOST_ROWS = 40, 10_000  # of more rows, a random share is tested
+_NEW = 1e-6  # the share of a column's length that must lie outside the span of the others
+
+
+@quietly
+def _highest(model: Model, data: LifeData) -> tuple[float, int]:
+    """The log-likelihood at the nearest peak or limit, or NaN; and the number of unknowns."""
+    try:
+        model, data = model.with_data(data)
+    except InputError:
+        return np.nan, 0
+    if len(model.free) > _MOST_UNKNOWNS:
+        return np.nan, 0
+    problem = Problem(model, Batch.of(data))
+    objective = objective_of(problem.log_likelihood, problem.parameter_space)
+    near = approach(objective, problem.starts(problem.parameter_space))
+    peak = ascend(objective, near.point, near.frame, differenced(objective, 0.1), 0.01, 5)
+    return float(peak.height[0]), len(model.free)
+
+
+def _standardised(x: Array) -> Array:
+    return (x - x.mean()) / (x.std() or 1.0)
+
+
+def _new_squares(predictor: Predictor, data: LifeData) -> dict[Column, Array]:
+    """Of its numeric terms, unless the formula already allows for them."""
+    span = [np.ones(len(data)), *(_standardised(data.columns[column.key]) for column in predictor.columns)]
+    found = {}
+    for column in (each for each in predictor.columns if [level for _, level in each.parts] == [None]):
+        square, others = _standardised(data.columns[column.key]) ** 2, np.column_stack(span)
+        if np.linalg.norm(square - others @ np.linalg.lstsq(others, square)[0]) > _NEW * np.linalg.norm(square):
+            found[column] = square
+            span.append(square)
+    return found
+
+
+def _trend_tests(model: Model, data: LifeData) -> list[LevelTest]:
+    questions, structure = model.questions, model.structure
+    assert questions and structure
+    regression, texts = questions.regression, [formula.text for formula in structure.formulas]
+    of_life = [x for x in regression.predictors if not x.parameter or isinstance(x.parameter.default, TimeScale)]
+    if structure.profile or not of_life or not of_life[0].columns:
+        return []
+    predictor, family = of_life[0], dict(structure.families) or model.base
+    place = next(k for k, each in enumerate(structure.formulas) if predictor.columns[0].needs[0] in each.columns)
+    data = data.changed((data.count > 0) & (np.random.default_rng(0).random(len(data)) < _MOST_ROWS / len(data)))
+
+    def added(columns: Sequence[Array], name: str) -> str:
+        named = {f"{name} {k}": x for k, x in enumerate(columns)}
+        data.covariates = data.covariates | named
+        return " + ".join(f"`{each}`" for each in named)
+
+    def highest(formulas: Sequence[str]) -> tuple[float, int]:
+        keywords: dict[str, Any] = structure.statement() | {"formula": formulas}
+        return _highest(Model(family, fixed=model.fixed, **keywords), data)
+
+    freer: list[tuple[str, list[str], str | None]] = []
+    shapes = [p.name for p in regression.copies if not isinstance(p.default, TimeScale)]
+    if len(regression.parts) == 1 and len(shapes) == 1 and shapes[0] in model.free and predictor.name != HAZARD:
+        terms = added([data.columns[column.key] for column in predictor.columns], "tested term")
+        freer.append((COMMON_SHAPE, [*texts, f"{shapes[0]} ~ {terms}"], None))
+    if squares := _new_squares(predictor, data):
+        curved = [
+            *texts[:place],
+            f"{texts[place]} + {added([*squares.values()], 'tested square')}",
+            *texts[place + 1 :],
+        ]
+        freer.append((RELATION, curved, ", ".join(column.name for column in squares)))
+    stated = highest(texts) if freer else (np.nan, 0)
+    found = ((ratio_test(name, stated, highest(formulas), data.failures), terms) for name, formulas, terms in freer)
+    return [replace(test, condition=terms) for tests, terms in found for test in tests]
+
+
+def relation_tests(model: Model, data: LifeData) -> list[LevelTest]:
+    """The tests of a model's formulas: condition by condition where those are few, and else for trends."""
+    if not model.structure or not data.failures:
+        return []
+    return level_tests(model, data) or _trend_tests(model, data)
