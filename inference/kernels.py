@@ -37,9 +37,17 @@ class Kernels:
         """`sums` is None if the likelihood is no plain sum over rows."""
         self.model, self.space, self.settings, self.sums = model, space, settings, sums
         self._prior_factors = prior_factors
-        unknowns = space, space.is_shared, *model.fixed.items(), *settings, model.unknowns
-        forms = tuple(each.form for each in sums or ())
-        self._programs = _programs_of(*unknowns, *model.priors.values(), model.hyper, model.labelling, forms)
+
+    @functools.cached_property
+    def _programs(self) -> dict[Any, Program | None]:
+        model, space = self.model, self.space
+        unknowns = space, space.is_shared, *model.fixed.items(), *self.settings, model.unknowns
+        forms = tuple(each.form for each in self.sums or ())
+        return _programs_of(*unknowns, *model.priors.values(), model.hyper, model.labelling, forms)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The store has other problems' quantities too, which are no part of a copy."""
+        return {name: x for name, x in vars(self).items() if name not in ("_programs", "_density")}
 
     def _program(self, key: Any, function: Callable[[Callable[[Values], Values], Columns], Numeric]) -> Program | None:
         """`function` takes the map from the unknowns to all that a formula may read, and the coordinates."""

@@ -12,6 +12,7 @@ from lifebayes.models.arrays import Numeric
 
 WIDTH = 8
 FLOAT, WHOLE, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+POINTER = ir.PointerType()
 FLOATS, WHOLES, FLAGS = (ir.VectorType(each, WIDTH) for each in (FLOAT, WHOLE, ir.IntType(1)))
 
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
@@ -134,11 +135,12 @@ class Running:
         self.writer, here = writer, writer.block
         writer.position_at_start(writer.function.entry_basic_block)
         self._place = writer.alloca(FLOATS)
+        self._place.type = POINTER  # llvmlite may still give it a typed one
         writer.position_at_end(here)
         self.set(start)
 
     def get(self) -> Lanes:
-        return Lanes(self.writer, self.writer.load(self._place))
+        return Lanes(self.writer, self.writer.load(self._place, typ=FLOATS))
 
     def set(self, x: Numeric) -> None:
         self.writer.store(self.writer.lanes(x), self._place)

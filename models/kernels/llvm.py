@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import itertools
+import logging
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 from llvmlite import ir
 
 from lifebayes.models.arrays import Numeric
+from lifebayes.models.interrupts import interruptible
 from lifebayes.models.kernels import vector_math
-from lifebayes.models.kernels.lanes import FLOATS, PRIMITIVES, WHOLE, Lanes, Writer
+from lifebayes.models.kernels.lanes import FLOATS, POINTER, PRIMITIVES, Lanes, Writer
 
 OPERATIONS = {*PRIMITIVES, *vector_math.INLINE, *vector_math.CALLED}
 """Those that a kernel can do, lane by lane."""
@@ -19,15 +21,21 @@ _LOCK, _NUMBERS = threading.RLock(), itertools.count()
 _defined: set[str] = set()
 
 
-@functools.cache
-def _engine() -> Any:
-    """None where the system lets no program write its own machine code."""
+def can_compile() -> bool:
+    """Whether the system lets this process write its own machine code. It may stop doing so at any time."""
     from llvmlite import binding  # it is slow to load
 
     try:
         binding.check_jit_execution()
     except OSError:
-        return None
+        return False
+    return True
+
+
+@functools.cache
+def _engine() -> Any:
+    from llvmlite import binding
+
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     try:
@@ -39,17 +47,14 @@ def _engine() -> Any:
     return binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
 
 
-def can_compile() -> bool:
-    with _LOCK:
-        return _engine() is not None
-
-
 def _add(function: Any) -> None:
     from llvmlite import binding
 
     function.attributes.add("nounwind")
     function.module.triple = binding.get_process_triple()
-    _engine().add_module(binding.parse_assembly(str(function.module)))
+    module = binding.parse_assembly(str(function.module))
+    module.verify()  # a fault that is found any later ends the process
+    _engine().add_module(module)
 
 
 def _library(writer: Writer, operation: str, *operands: Numeric) -> Lanes:
@@ -66,12 +71,26 @@ def _library(writer: Writer, operation: str, *operands: Numeric) -> Lanes:
     return Lanes(writer, writer.invoke(name, FLOATS, floats))
 
 
-def compiled(write: Callable[[Writer, Any], None]) -> Callable[[bytes], None]:
-    """A function of one table of whole numbers, whose body `write` supplies. Other threads run while it does."""
-    with _LOCK:
-        signature = ir.FunctionType(ir.VoidType(), [WHOLE.as_pointer()])
-        function = ir.Function(ir.Module(), signature, f"lifebayes_kernel_{next(_NUMBERS)}")
-        write(writer := Writer(function, _library), function.args[0])
-        writer.ret_void()
-        _add(function)
-        return ctypes.CFUNCTYPE(None, ctypes.c_char_p)(_engine().get_function_address(function.name))
+def _compile(write: Callable[[Writer, Any], None]) -> int:
+    """The new function's address."""
+    signature = ir.FunctionType(ir.VoidType(), [POINTER])
+    function = ir.Function(ir.Module(), signature, f"lifebayes_kernel_{next(_NUMBERS)}")
+    write(writer := Writer(function, _library), function.args[0])
+    writer.ret_void()
+    _add(function)
+    return _engine().get_function_address(function.name)
+
+
+@interruptible()
+def compiled(write: Callable[[Writer, Any], None]) -> Callable[[bytes], None] | None:
+    """A function of one table of whole numbers, whose body `write` supplies. Other threads run while it does.
+
+    None if it cannot be compiled.
+    """
+    try:
+        with _LOCK:
+            address = can_compile() and _compile(write)
+    except Exception:  # llvmlite raises errors of every kind, and NumPy can do the same work
+        logging.getLogger("lifebayes").debug("A kernel could not be compiled.", exc_info=True)
+        return None
+    return ctypes.CFUNCTYPE(None, ctypes.c_char_p)(address) if address else None

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from lifebayes.models.kernels.lanes import FLOAT, FLOATS, INDEX, WHOLE, WHOLES, WIDTH, Lanes, Running, Writer
+from lifebayes.models.kernels.lanes import FLOAT, FLOATS, INDEX, POINTER, WHOLE, WHOLES, WIDTH, Lanes, Running, Writer
 from lifebayes.models.kernels.llvm import compiled
 from lifebayes.models.kernels.symbols import ALONG_LINES, OVER_ROWS
 
@@ -63,18 +63,18 @@ class _Loops:
         with self.writer.counting(lines) as self.line:
             if tables:
                 position = self.writer.udiv(self.line, lines_each)
-                self.replicate = self._read(self.writer.inttoptr(index, WHOLE.as_pointer()), position)
+                self.replicate = self._read(self.writer.inttoptr(index, POINTER), position)
             self._compute([k for k in plain if not moves[k]])
             moving = [k for k, step in enumerate(steps) if moves[k] and step.operation == "input"]
             self._along_line(moving, [k for k in plain if moves[k]], places)
 
     def _read(self, pointer: Any, offset: Any) -> Any:
-        return self.writer.load(self.writer.gep(pointer, [offset]))
+        return self.writer.load(self.writer.gep(pointer, [offset], source_etype=WHOLE), typ=WHOLE)
 
     def _at(self, address: Any, *terms: tuple[Any, Any]) -> Any:
         """A pointer to the float at the sum of those products."""
         offset = functools.reduce(self.writer.add, itertools.starmap(self.writer.mul, terms))
-        return self.writer.gep(self.writer.inttoptr(address, FLOAT.as_pointer()), [offset])
+        return self.writer.gep(self.writer.inttoptr(address, POINTER), [offset], source_etype=FLOAT)
 
     def _leaf(self, operation: str, detail: Any) -> Any:
         if operation == "constant":
@@ -88,7 +88,7 @@ class _Loops:
             table = self.tables[detail[0]]
             terms = (WHOLE(detail[1]), table.column_size), (self.replicate, table.row_count), (self.row, WHOLE(1))
             place = self._at(table.columns, *terms)
-        return self.writer.load(place)
+        return self.writer.load(place, typ=FLOAT)
 
     def _value(self, k: int) -> Lanes:
         """A single number is read again wherever it is used, which is quicker than to keep it in a register."""
@@ -132,7 +132,7 @@ class _Loops:
             inside = writer.icmp_signed("<", ir.Constant(WHOLES, list(range(WIDTH))), left)
             for k in inputs:
                 address, stride = self.inputs[steps[k].detail]
-                place = self._vector_at(address, (self.line, stride), (start, WHOLE(1)))
+                place = self._at(address, (self.line, stride), (start, WHOLE(1)))
                 spare = writer.spread(self._leaf("input", steps[k].detail)).value
                 load = f"llvm.masked.load.v{WIDTH}f64.p0"
                 self.values[k] = Lanes(writer, writer.invoke(load, FLOATS, [place, INDEX(8), inside, spare]))
@@ -143,14 +143,11 @@ class _Loops:
                     term = writer.apply("where", Lanes(writer, inside), term, _STARTS[operation])
                     running[k].set(_JOINS[operation](running[k].get(), term))
                 else:
-                    place = self._vector_at(address, (self.line, self.length), (start, WHOLE(1)))
+                    place = self._at(address, (self.line, self.length), (start, WHOLE(1)))
                     writer.store(writer.lanes(self._value(k)), place, align=8)
         for k, so_far in running.items():
             total = self._across_lanes(so_far.get(), _JOINS[steps[k].operation])
             writer.store(total, self._at(places[k], (self.line, WHOLE(1))))
-
-    def _vector_at(self, address: Any, *terms: tuple[Any, Any]) -> Any:
-        return self.writer.bitcast(self._at(address, *terms), FLOATS.as_pointer())
 
     def _across_lanes(self, x: Lanes, join: Callable[[Any, Any], Any]) -> Any:
         for shift in (WIDTH >> k for k in range(1, WIDTH.bit_length())):
@@ -162,6 +159,6 @@ class _Loops:
 @functools.cache
 def kernel_of(
     steps: tuple[Instruction, ...], outputs: tuple[int, ...], varies: tuple[bool, ...], tables: int
-) -> Callable[[bytes], None]:
+) -> Callable[[bytes], None] | None:
     """`varies` says which inputs change along a line. Each output needs room for `WIDTH` floats beyond its end."""
     return compiled(_Loops(steps, outputs, varies, tables).write)

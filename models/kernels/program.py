@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.models.arrays import Array, Numeric, broadcast_shape, quietly
+from lifebayes.models.interrupts import stop_if_interrupted
 from lifebayes.models.kernels.lanes import WIDTH
 from lifebayes.models.kernels.llvm import OPERATIONS, can_compile
 from lifebayes.models.kernels.loops import Instruction, kernel_of
@@ -55,6 +56,8 @@ def _address(array: Array) -> int:
 
 
 class Program:
+    """A kernel that fails to compile gives up at every point. The program is then false, so that NumPy takes over."""
+
     def __init__(self, inputs: Sequence[Symbol], outputs: Sequence[Symbol]) -> None:
         self.inputs, self.outputs = list(inputs), list(outputs)
         number = {each: k for k, each in enumerate(inputs)}
@@ -75,13 +78,23 @@ class Program:
         self._operations = {step.operation for step in steps if step.operands}
         if not self._operations <= {*OPERATIONS, *OVER_ROWS, *ALONG_LINES}:
             raise Untraceable
-        self.partial = bool(self._operations & PARTIAL)
-        """Whether it may give NaN where NumPy would give a number."""
         self.is_costly = bool(self._operations.intersection((*OVER_ROWS, *CALLED)))
         self._is_pointwise = not self._operations.intersection(ALONG_LINES)
         self._distinct = tuple(dict.fromkeys(self._places))
-        self._kernels: dict[tuple[tuple[bool, ...], int], Callable[[bytes], None]] = {}
+        self._kernels: dict[tuple[tuple[bool, ...], int], Callable[[bytes], None] | None] = {}
         self._halves: dict[tuple[bool, ...], tuple[Program, Program]] = {}
+
+    def __bool__(self) -> bool:
+        return None not in self._kernels.values() and all(map(all, list(self._halves.values())))
+
+    @property
+    def partial(self) -> bool:
+        """Whether it may give NaN where NumPy would give a number."""
+        return bool(self._operations & PARTIAL) or not self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy compiles its own kernels."""
+        return _remade, (in_order(self.outputs), self.inputs, self.outputs)
 
     def __call__(
         self, inputs: Sequence[Numeric], tables: Sequence[Table] = (), index: Array | None = None
@@ -126,7 +139,12 @@ class Program:
         handed = halves[0](fixed, tables, index) if halves[0].outputs else []
         if not any(map(np.ndim, fixed)):  # they have no lines to go by
             handed = [each.reshape(-1, *[1] * (dimensions - 1)) for each in handed]
-        return lambda moving: halves[1]([*fixed, *handed, *moving], tables, index)
+
+        def rest(moving: Sequence[Array]) -> list[Array]:
+            found = halves[1]([*fixed, *handed, *moving], tables, index)
+            return found if halves[0] else [np.full_like(each, np.nan) for each in found]
+
+        return rest
 
     def _split(self, varies: tuple[bool, ...]) -> "tuple[Program, Program]":
         """The program of what is the same along a line, and that of the rest."""
@@ -149,6 +167,7 @@ class Program:
         tables: Sequence[Table],
         index: Array | None,
     ) -> list[Array]:
+        stop_if_interrupted()  # all long work passes here often
         lines, length = math.prod(shape[:-1]), shape[-1]
         if (key := (varies, len(tables))) not in self._kernels:
             self._kernels[key] = kernel_of(self._steps, self._distinct, *key)
@@ -164,8 +183,15 @@ class Program:
             numbers.append(_address(found[k]))
         for table in tables:
             numbers += table.layout
-        self._kernels[key](struct.pack(f"{len(numbers)}q", *numbers))
+        if (kernel := self._kernels[key]) is None:
+            return [np.full_like(found[k], np.nan) for k in self._places]
+        kernel(struct.pack(f"{len(numbers)}q", *numbers))
         return [found[k] for k in self._places]
+
+
+def _remade(symbols: Sequence[Symbol], inputs: Sequence[Symbol], outputs: Sequence[Symbol]) -> Program:
+    """All the `symbols` are pickled first, in order, so that a long chain of them takes no deep recursion."""
+    return Program(inputs, outputs)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -233,9 +259,10 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def run(*arrays: Numeric, **settings: Any) -> Any:
-        if not (is_large(arrays) and (program := program_for(len(arrays), **settings))):
-            return function(*arrays, **settings)
-        found = program(arrays)
-        return found[0] if len(found) == 1 else found
+        if is_large(arrays) and (program := program_for(len(arrays), **settings)):
+            found = program(arrays)
+            if program:  # its kernel did compile
+                return found[0] if len(found) == 1 else found
+        return function(*arrays, **settings)
 
     return run

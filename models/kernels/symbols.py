@@ -50,6 +50,9 @@ class Symbol(NDArrayOperatorsMixin):
         """A kernel must be ready for any values."""
         return True
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _once, (self.operation, self.operands, self.detail)
+
     def _refuse(self, *_: Any, **__: Any) -> Any:
         raise Untraceable
 

@@ -1,5 +1,8 @@
 """Factoring a likelihood and compiling it change none of its values."""
 
+import functools
+import itertools
+
 import numpy as np
 import pytest
 
@@ -38,4 +41,16 @@ def test_a_fit_is_the_same_where_no_machine_code_may_be_written(monkeypatch, fre
     expected = fit()
     monkeypatch.setattr(program, "can_compile", lambda: False)
     monkeypatch.setattr(row_sums, "_program", lambda *form: None)
+    np.testing.assert_allclose(fit(), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("failing", [1, 2, 3], ids=["all", "every other", "every third"])
+def test_numpy_takes_over_from_kernels_that_fail_to_compile(failing, monkeypatch, fresh_kernels):
+    def fit():
+        found = lb.fit("weibull", "generator_fans.csv")
+        return [row.value for row in found.estimates] + [row.upper for row in found.intervals]
+
+    expected, kernel_of, calls = fit(), program.kernel_of, itertools.count()
+    monkeypatch.setattr(program, "kernel_of", lambda *form: kernel_of(*form) if next(calls) % failing else None)
+    monkeypatch.setattr(row_sums, "_program", functools.cache(row_sums._program.__wrapped__))
     np.testing.assert_allclose(fit(), expected, rtol=1e-9)

@@ -94,3 +94,18 @@ def test_numpy_does_what_a_kernel_cannot(monkeypatch):
 def test_a_shortened_formula_keeps_its_values(function):
     a, b = np.array([-2.0, 0, 0.5, 1, 3, np.inf, np.nan])[:, None], np.linspace(-30, 30, 11)
     np.testing.assert_allclose(run(function, a, b), function(a, b), rtol=1e-14, atol=1e-15)
+
+
+def test_numpy_does_what_llvm_refuses(monkeypatch):
+    def refuse(text):
+        refused.append(text)
+        raise RuntimeError("LLVM IR parsing error")
+
+    def work(x):
+        return np.where(np.sqrt(x) > 0.5, x, -x).sum(axis=-1)
+
+    x, refused = np.linspace(0, 1, 2 * LARGE).reshape(2, -1), []
+    monkeypatch.setattr("llvmlite.binding.parse_assembly", refuse)
+    monkeypatch.setattr(program, "kernel_of", program.kernel_of.__wrapped__)
+    np.testing.assert_array_equal(fused(work)(x), work(x))
+    assert "*" not in refused[0]  # no pointer has a type
