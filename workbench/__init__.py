@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.caches import writable_caches
+from lifebayes.startup import importing_pymc
 
 if TYPE_CHECKING:
     from lifebayes.api.calibrate import calibrate
@@ -93,7 +93,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            with writable_caches():
+            with importing_pymc():
                 return getattr(importlib.import_module(f"lifebayes.{module}"), name)
     raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
 

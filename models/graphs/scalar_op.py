@@ -13,6 +13,8 @@ from typing import Any
 
 import pytensor.scalar as ps
 
+from lifebayes.models.kernels.llvm import can_compile
+
 
 class SpecialFunction(ps.ScalarOp):
     """A function of some positive shapes, and then of one argument."""
@@ -47,6 +49,8 @@ class SpecialFunction(ps.ScalarOp):
 @functools.cache
 def teach_numba() -> None:
     """Make these operations known to PyTensor's Numba backend, which is slow to import and only samplers need."""
+    if not can_compile():  # Numba cannot even be imported
+        return
     import numba
     from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 

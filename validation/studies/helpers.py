@@ -14,6 +14,7 @@ import threading
 import time
 from typing import IO, cast
 
+from lifebayes.models.interrupts import stop_if_interrupted
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
 from lifebayes.validation.studies.spec import Chunk, Spec
 
@@ -85,22 +86,35 @@ class Helpers:
     def forget(self) -> None:
         """In a forked process, the helpers are still the parent's."""
         self.idle: list[_Helper] = []
+        self._busy: dict[_Helper, Spec] = {}
         self._lock, self._count, self._spent = threading.Lock(), 0, 0.0
 
     def run(self, spec: Spec, chunk: Chunk, wanted: int) -> Tally:
         """By an idle helper, or else here, after which there may soon be so many helpers."""
         with self._lock:
-            helper = self.idle.pop() if self.idle else None
-        if helper and (tally := helper.run(spec, chunk)):
-            self.idle.append(helper)
-            return tally
+            stop_if_interrupted()
+            if helper := self.idle.pop() if self.idle else None:
+                self._busy[helper] = spec
         if helper:
+            tally = helper.run(spec, chunk)
+            with self._lock:
+                del self._busy[helper]
+            if tally:
+                self.idle.append(helper)
+                return tally
             helper.stop()
         start = time.perf_counter()
         try:
             return run_chunk(spec, chunk)
         finally:
             self._account(time.perf_counter() - start, wanted, lost=bool(helper))
+
+    def abandon(self, spec: Spec) -> None:
+        """End the helpers that are still at that study's chunks."""
+        with self._lock:
+            for helper, study in self._busy.items():
+                if study is spec:
+                    helper.process.kill()
 
     def _account(self, seconds: float, wanted: int, lost: bool) -> None:
         with self._lock:

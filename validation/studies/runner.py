@@ -5,12 +5,14 @@ import itertools
 import logging
 import os
 import pkgutil
+import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 from lifebayes.models.errors import InputError, quoted
+from lifebayes.models.interrupts import stop_when
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
 from lifebayes.validation.studies.helpers import HELPERS
 from lifebayes.validation.studies.spec import Chunk, Spec
@@ -32,12 +34,15 @@ def _on_this_machine(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -
         yield from ((chunk, run_chunk(spec, chunk)) for chunk in chunks)
         return
     helpers = min(workers, max(len(chunks), 2)) - 1  # this process is a worker too
-    pool = ThreadPoolExecutor(workers)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=stop_when, initargs=(abandoned,))
     try:
         futures = {pool.submit(HELPERS.run, spec, chunk, helpers): chunk for chunk in chunks}
         yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
-    finally:
+    finally:  # Python cannot exit while a thread is still at its chunk
         pool.shutdown(wait=False, cancel_futures=True)
+        abandoned.set()
+        HELPERS.abandon(spec)
 
 
 def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.arviz_groups import Groups
+from lifebayes.models.kernels.llvm import can_compile
 
 
 def _arviz(statistic: str, draws: Array, **options: Any) -> float:
@@ -42,7 +44,9 @@ def mcse_of_quantile(draws: Array, p: float) -> float:
 
 def sample_with_pymc(model: Any, **options: Any) -> Any:
     """PyMC's own NUTS, in this process and without its log lines. PyMC 6 would otherwise pick nutpie."""
-    return pm.sample(model=model, nuts_sampler="pymc", cores=1, compute_convergence_checks=False, **options)
+    without_numba = {} if can_compile() else {"linker": "cvm" if pytensor.config.cxx else "vm"}
+    with pytensor.config.change_flags(**without_numba):
+        return pm.sample(model=model, nuts_sampler="pymc", cores=1, compute_convergence_checks=False, **options)
 
 
 def _data_keys(compiled: Any) -> dict[str, str]:

@@ -24,6 +24,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.data.life_data import TRUNCATION
 from lifebayes.models.graphs.formula import constant_value
+from lifebayes.models.interrupts import interruptible
 from lifebayes.models.to_pymc import (
     EFFECTS,
     STANDARDISED_EFFECTS,
@@ -40,6 +41,7 @@ _KEPT = 32  # compiled models
 _compiled: OrderedDict[tuple[object, Layout], tuple[Any, list[str]]] = OrderedDict()
 
 
+@interruptible()
 def _compile(pymc_model: Any, progress: bool, entry: Path | None = None) -> tuple[Any, list[str]]:
     """`entry` is its place in the disk cache."""
     import nutpie  # brings in Numba, which no other method needs

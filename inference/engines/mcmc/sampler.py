@@ -1,17 +1,22 @@
 """Running NUTS on the PyMC model: through nutpie, compiled once for each model and data layout, or PyMC's own."""
 
+import contextlib
 import ctypes
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pytensor
 
 from lifebayes.inference.engines.mcmc import compat
 from lifebayes.inference.engines.mcmc.programs import Program
 from lifebayes.inference.settings import Sampler, interactive
 from lifebayes.models.arrays import Array
+from lifebayes.models.errors import InputError
+from lifebayes.models.interrupts import interruptible, stop_if_interrupted
+from lifebayes.models.kernels.llvm import can_compile
 
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
 _STARTS_TRIED = 100
@@ -21,8 +26,27 @@ Starter = Callable[[np.random.Generator], dict[str, Array]]
 """Draws a chain's starting point, in unconstrained coordinates by name."""
 
 
+def usable(sampler: Sampler) -> Sampler:
+    """nutpie runs Numba's machine code. Where the system forbids that, PyMC's own NUTS takes its place."""
+    return sampler if can_compile() else dataclasses.replace(sampler, backend="pymc")
+
+
+@contextlib.contextmanager
+def _writing_compiled_code() -> Iterator[None]:
+    """PyTensor and Numba keep it on disk, and give up if they cannot."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the sampler's compiled code in {pytensor.config.base_compiledir}: "
+            f"{error.strerror or str(error).splitlines()[0]}. Make room, or set PYTENSOR_FLAGS=base_compiledir=FOLDER."
+        ) from error
+
+
+@interruptible()
+@_writing_compiled_code()
 def run_chains(sampler: Sampler, program: Program, start: Starter, seed: int, target_accept: float) -> Any:
-    """The draws, as ArviZ data."""
+    """The draws, as ArviZ data. An interrupted run gives none."""
     long = (
         sampler.backend == "pymc" or (program.rows + 20) * (sampler.draws + sampler.tune) * sampler.chains > _LONG_RUN
     )
@@ -65,7 +89,13 @@ def _sample_with_nutpie(
         return point if _can_start_at(compiled, point) else reserve
 
     started = dataclasses.replace(compiled, initial_point_func=initial_point)
-    return nutpie.sample(started, seed=seed, progress_bar=progress, save_warmup=False, **settings)
+    # Left to do the waiting, nutpie would answer Ctrl-C with the draws so far.
+    run = nutpie.sample(started, seed=seed, progress_bar=progress, save_warmup=False, blocking=False, **settings)
+    try:
+        return run.wait()
+    except KeyboardInterrupt:
+        run.cancel()
+        raise
 
 
 def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
@@ -79,5 +109,6 @@ def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: boo
         random_seed=seed,
         progressbar=progress,
         quiet=not progress,
+        callback=lambda **_: stop_if_interrupted(),  # PyMC would go on to the next chain
         **settings,
     )

@@ -1,6 +1,7 @@
 """A read-only home folder, a narrow encoding, a broken library, and a Dask cluster that is short of something."""
 
 import io
+import json
 import os
 import socket
 import subprocess
@@ -47,6 +48,29 @@ lb.study({STUDY}, methods="quadrature", replicates=8000, intervals=False)
 print("PYTENSOR_FLAGS" in os.environ)
 """
     assert without_a_home(tmp_path, "-c", script).strip() == "False"
+
+
+WITH_NO_EXECUTABLE_MEMORY = """
+import ctypes, sys
+PR_SET_MDWE, REFUSE_EXEC_GAIN = 65, 1
+if sys.platform != "linux" or ctypes.CDLL(None).prctl(PR_SET_MDWE, REFUSE_EXEC_GAIN, 0, 0, 0):
+    sys.exit(77)
+from lifebayes.cli import main
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+def test_verify_samples_where_no_machine_code_may_be_written():
+    flags = ["--family", "exponential", "--prior", "rate=gamma(2,1)", "--draws", "300", "--tune", "100", "--json"]
+    command = [sys.executable, "-c", WITH_NO_EXECUTABLE_MEMORY, "verify", "1 2 3", *flags]
+    done = subprocess.run(command, env=os.environ | {"PYTENSOR_FLAGS": "cxx="}, capture_output=True, text=True)
+    if done.returncode == 77:
+        pytest.skip("This system cannot forbid it.")
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    sampled = next(row for row in result["estimates"] if row["method"] == "mcmc")
+    assert sampled["value"] == pytest.approx(5 / 7, abs=4 * sampled["error"])
+    assert result["diagnostics"]["mcmc"]["sampler"] == "pymc"
 
 
 @pytest.mark.parametrize(

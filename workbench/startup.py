@@ -1,6 +1,7 @@
-"""Somewhere for PyTensor, ArviZ, Matplotlib and Numba to keep their caches, when the home folder is read-only."""
+"""Getting PyMC imported where the home folder is read-only, or no machine code may be written."""
 
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Iterator
@@ -20,9 +21,20 @@ def _substitutes() -> dict[str, str]:
     return variables
 
 
+@functools.cache
+def _hide_unusable_numba() -> None:
+    """Where it may write no machine code, importing Numba raises an error that ArviZ does not expect. If it seems not
+    to be installed, ArviZ does without it."""
+    from lifebayes.models.kernels.llvm import can_compile
+
+    if not can_compile():
+        sys.modules.setdefault("numba", None)  # type: ignore[arg-type]
+
+
 @contextlib.contextmanager
-def writable_caches() -> Iterator[None]:
-    """For the first import of PyMC, which fails without them. The environment is then put back."""
+def importing_pymc() -> Iterator[None]:
+    """For the first import of PyMC, which fails without its caches. The environment is then put back."""
+    _hide_unusable_numba()
     variables = {} if "pytensor" in sys.modules or os.name != "posix" else _substitutes()
     before = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
