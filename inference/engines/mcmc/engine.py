@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.inference.engines.mcmc import compat
 from lifebayes.inference.engines.mcmc.programs import program_of
-from lifebayes.inference.engines.mcmc.sampler import run_chains
+from lifebayes.inference.engines.mcmc.sampler import run_chains, usable
 from lifebayes.inference.intervals import equal_tails, interval_ends
 from lifebayes.inference.method import Context, EBayes, Error, Method
 from lifebayes.inference.moments import Moment
@@ -96,12 +96,12 @@ class Mcmc(Posterior):
     ) -> None:
         """Replicates whose posterior is not `proper` are not sampled."""
         super().__init__(problem.size)
-        self.problem, self.sampler = problem, sampler
+        self.problem, self.sampler = problem, usable(sampler)
         self.runs: dict[int, Chains] = {}
         faults = np.full(self.size, "", dtype=object)
         for replicate in np.flatnonzero(proper.defined).tolist():
             try:
-                self.runs[replicate] = Chains(problem, replicate, peak, sampler, seeds[replicate], trace)
+                self.runs[replicate] = Chains(problem, replicate, peak, self.sampler, seeds[replicate], trace)
                 faults[replicate] = self.runs[replicate].faults
             except RuntimeError as error:  # either sampler's way of giving up
                 faults[replicate] = str(error).splitlines()[0]
