@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import re
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +16,7 @@ from lifebayes.api.referee import referee
 from lifebayes.api.reproduce import reproduce
 from lifebayes.api.study import study
 from lifebayes.api.verify import verify
+from lifebayes.cli.presenting import check_destinations, present
 from lifebayes.inference.losses.names import loss_forms
 from lifebayes.inference.settings import Sampler, Shrinkage
 from lifebayes.models.data.design_names import design_forms
@@ -32,7 +32,6 @@ from lifebayes.models.families.composites import (
 )
 from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
-from lifebayes.models.files import check_ending
 from lifebayes.models.model import Model
 from lifebayes.models.priors.on_quantile import share_named
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
@@ -184,17 +183,6 @@ def _estimation(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _present(result: Any, arguments: Namespace) -> str:
-    if arguments.report:
-        result.report(arguments.report, arguments.typed)
-    if getattr(arguments, "save", None):
-        result.save(arguments.save)
-    if not arguments.json:
-        return repr(result)
-    # JSON has no infinity, which may be the end of a typed family's support or of a parameter's range.
-    return json.dumps(json.loads(json.dumps(result.to_dict()), parse_constant=lambda _: None), indent=2)
-
-
 def _status(result: Result) -> int:
     return _NOTHING_EXISTS if all(row.status == "undefined" for row in result.estimates) else _DONE
 
@@ -206,7 +194,7 @@ def _fit(arguments: Namespace) -> Outcome:
         [what or usual for what in arguments.predict],
         arguments.check or bool(arguments.report and result._checked_in_a_report),
     )
-    return _present(result, arguments), _status(result)
+    return present(result, arguments), _status(result)
 
 
 def _own_share(stated: Mapping[str, Any], family: str, model: Model) -> dict[str, str]:
@@ -250,18 +238,18 @@ def _compare(arguments: Namespace) -> Outcome:
         raise unknown("parameter", next(iter(unused)), sorted(known))
     is_stated = arguments.family or own or any(stated) or bare[0].structure or len(rivals) > 1
     result = compare(data, models if is_stated else None, design=arguments.design, seed=arguments.seed)
-    return _present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
+    return present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 
 
 def _verify(arguments: Namespace) -> Outcome:
     result = verify(methods=arguments.method, claim=_claims(arguments.claim), **_estimation(arguments))
-    return _present(result, arguments), _status(result) if result.agrees else _DISAGREEMENT
+    return present(result, arguments), _status(result) if result.agrees else _DISAGREEMENT
 
 
 def _plan(arguments: Namespace) -> Outcome:
     options = {"quantity": arguments.quantity, "replicates": arguments.replicates, "seed": arguments.seed}
     result = plan(_model(arguments), arguments.loss, arguments.unit_cost, arguments.fixed_cost, **options)
-    return _present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
+    return present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
 
 
 def _error_map(arguments: Namespace) -> Outcome:
@@ -270,28 +258,28 @@ def _error_map(arguments: Namespace) -> Outcome:
     result = error_map(
         _model(arguments), _numbers("--truth", arguments.truth, "shape=1.5"), arguments.design, **options
     )
-    return _present(result, arguments), _DONE if result.to_pandas()["used"].any() else _NOTHING_EXISTS
+    return present(result, arguments), _DONE if result.to_pandas()["used"].any() else _NOTHING_EXISTS
 
 
 def _study(arguments: Namespace) -> Outcome:
     result = study(
         arguments.spec, out=arguments.out, workers=arguments.workers, scheduler=arguments.scheduler, progress=True
     )
-    return _present(result.lifebayes, arguments), _DONE if result["used"].any() else _NOTHING_EXISTS
+    return present(result.lifebayes, arguments), _DONE if result["used"].any() else _NOTHING_EXISTS
 
 
 def _reproduce(arguments: Namespace) -> Outcome:
     result = reproduce(
         arguments.paper, out=arguments.out, replicates=arguments.replicates, seed=arguments.seed, progress=True
     )
-    return _present(result, arguments), _DONE
+    return present(result, arguments), _DONE
 
 
 def _referee(arguments: Namespace) -> Outcome:
     if arguments.example:
         return example().rstrip(), _DONE
     result = referee(arguments.paper, replicates=arguments.replicates, seed=arguments.seed, progress=True)
-    return _present(result, arguments), _DONE
+    return present(result, arguments), _DONE
 
 
 def _list(arguments: Namespace) -> Outcome:
@@ -332,9 +320,7 @@ _COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
 
 
 def run(arguments: Namespace) -> Outcome:
-    for flag, endings in (("report", (".html", ".htm")), ("save", (".nc",))):
-        if (path := getattr(arguments, flag, None)) is not None:
-            check_ending(path, *endings)
+    check_destinations(arguments)
     try:
         with contextlib.nullcontext() if arguments.command in _WITH_A_BAR else heartbeat(always=True):
             return _COMMANDS[arguments.command](arguments)

@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import xarray as xr
 from lifebayes.models.arviz_groups import Groups
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.files import write_atomically
+from lifebayes.output.saving.labels import with_storable_labels, with_time_zones
 from lifebayes.output.saving.record import FORMAT, Record, from_format_1
 from lifebayes.validation.studies.store import library_versions
 
@@ -27,9 +27,11 @@ def _checksum(record: str, groups: Groups) -> str:
 
 
 def _encode(root: xr.Dataset, groups: Groups) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(Path(folder, "result.nc"), engine="h5netcdf")
-        return Path(folder, "result.nc").read_bytes()
+    """In memory, since HDF5 crashes the process when a write to disk fails."""
+    content = io.BytesIO()
+    storable = {name: with_storable_labels(group) for name, group in groups.items()}
+    xr.DataTree.from_dict({"/": root, **storable}).to_netcdf(content, engine="h5netcdf")
+    return content.getvalue()
 
 
 def _decode(content: bytes) -> tuple[dict[Any, Any], Groups]:
@@ -37,7 +39,8 @@ def _decode(content: bytes) -> tuple[dict[Any, Any], Groups]:
     with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", decode_timedelta=False) as tree:
         if int(tree.attrs["lifebayes_format"]) > FORMAT:
             return dict(tree.attrs), {}
-        return dict(tree.attrs), {name: each.to_dataset(inherit=False).load() for name, each in tree.children.items()}
+        groups = {name: each.to_dataset(inherit=False).load() for name, each in tree.children.items()}
+        return dict(tree.attrs), {name: with_time_zones(group) for name, group in groups.items()}
 
 
 def _check_libraries() -> None:
