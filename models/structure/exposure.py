@@ -20,6 +20,7 @@ from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrapping import Inputs
+from lifebayes.models.files import protect_input
 from lifebayes.models.structure.coding import Column
 from lifebayes.models.structure.conditions import as_number
 
@@ -58,6 +59,7 @@ def _table_in(path: str | os.PathLike[str]) -> dict[str, list[str]]:
     except (OSError, ValueError, IndexError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or "it is not a CSV file"
         raise InputError(f"Cannot read the profile {os.fspath(path)}: {cause}. {_FORM}") from None
+    protect_input(path)
     if any(len(row) > len(header) for row in rows):
         raise InputError(f"A row of the profile {os.fspath(path)} has more cells than its header. Correct it.")
     return {name: [row[k] if k < len(row) else "" for row in rows] for k, name in enumerate(header)}

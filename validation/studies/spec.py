@@ -20,6 +20,7 @@ from lifebayes.models.errors import InputError, listed, look_up, number_between,
 from lifebayes.models.families import custom
 from lifebayes.models.families.composites import OWN, composite_around, family_from, is_composite
 from lifebayes.models.families.family import Family
+from lifebayes.models.files import protect_input
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION
 from lifebayes.models.priors.statements import is_jeffreys
@@ -295,7 +296,9 @@ def read_spec(path: str | os.PathLike[str], what: str = "study", parse_float: An
             raw = stream.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise ValueError(f"it is larger than {MAX_BYTES:,} bytes")
-        return tomllib.loads(raw.decode("utf-8-sig"), parse_float=parse_float)
+        stated = tomllib.loads(raw.decode("utf-8-sig"), parse_float=parse_float)
+        protect_input(path)
+        return stated
     except (OSError, ValueError, RecursionError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

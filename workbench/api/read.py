@@ -22,6 +22,7 @@ from lifebayes.models.data.column_names import columns_among
 from lifebayes.models.data.examples import UNITS
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
+from lifebayes.models.files import protect_input
 from lifebayes.readers.life_data.assembly import life_data
 from lifebayes.readers.life_data.warranty import warranty_data
 from lifebayes.readers.options import Keywords, Options, checked
@@ -127,6 +128,7 @@ def read(
     is_path = isinstance(source, str | os.PathLike) and content is not source
     spelled = repr(str(source)) if is_path else "source"
     data = read_or_refuse(lambda chosen: _life_data(_cells(content, chosen), discrete, chosen), given, name, spelled)
+    protect_input(source)
     data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(".csv (bundled example)"))
     return data
 
