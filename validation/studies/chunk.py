@@ -17,6 +17,7 @@ from lifebayes.inference.posterior import Engine, Unavailable
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.interrupts import interruptible
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
@@ -61,8 +62,11 @@ class Tally:
         return buffer.getvalue()
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> "Tally":
+    def from_bytes(cls, content: bytes, **labels: Any) -> "Tally":
+        """Any of those `labels` that the archive has must be as given."""
         with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as arrays:
+            if any(name in arrays and arrays[name] != label for name, label in labels.items()):
+                raise ValueError("It is labelled otherwise.")
             return cls(*(arrays[field.name] for field in fields(cls)))
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -130,6 +134,7 @@ def _reason(value: Numbers, true: Array, loss: Array) -> str:
 
 
 @quietly
+@interruptible()
 @one_blas_thread()
 def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     truth, batch = simulate(spec, chunk)

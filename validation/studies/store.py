@@ -1,12 +1,16 @@
 """A study's folder: its specification, and one file for each finished chunk. docs/studies.md gives the format."""
 
+import contextlib
 import functools
+import hashlib
 import json
 import os
 import zipfile
 import zlib
 from importlib.metadata import version
 from pathlib import Path
+
+from filelock import FileLock
 
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import make_folder, write_atomically
@@ -17,6 +21,7 @@ from lifebayes.validation.studies.spec import Chunk, Spec
 FORMAT = 2
 """Format 1 differs only in that it has no `default_priors`, and means their first revision."""
 _MANIFEST = "study.json"
+_LOCK = ".study.lock"
 
 
 @functools.cache
@@ -35,20 +40,37 @@ def revision_in(folder: str | os.PathLike[str]) -> int:
 class Store:
     def __init__(self, folder: str | os.PathLike[str], spec: Spec) -> None:
         """Open the folder of this very study, or start one."""
-        self.folder = Path(folder)
+        self.folder, self._spec = Path(folder), spec
+        self._manifest = self.folder / _MANIFEST
+        statement = json.dumps([spec.plain, spec.revision], default=float, sort_keys=True)
+        self._digest = hashlib.sha256(statement.encode()).hexdigest()
         make_folder(self.folder)
-        manifest = self.folder / _MANIFEST
-        if manifest.exists():
-            self._check(manifest, spec)
-        elif strays := [*self.folder.glob("chunks/*"), *self.folder.glob("results.*")]:
-            raise InputError(f"{self.folder} is not a study's folder, but holds {strays[0].name}. Choose a new folder.")
-        else:
-            content = {"format": FORMAT, "spec": spec.plain, "default_priors": spec.revision}
-            content["versions"] = library_versions()
-            write_atomically(manifest, json.dumps(content, indent=2, default=float).encode())
+        strays = [*self.folder.glob("chunks/*"), *self.folder.glob("results.*")]
+        if not self._manifest.exists():  # a study writes this first, so the strays are not from one just begun
+            if strays:
+                raise InputError(
+                    f"{self.folder} is not a study's folder, but holds {strays[0].name}. Choose a new folder."
+                )
+            self._claim()
+        self._check()
         make_folder(self.folder / "chunks")
 
-    def _check(self, manifest: Path, spec: Spec) -> None:
+    def _claim(self) -> None:
+        """Of the studies that begin here at one moment, only one writes its specification."""
+        content = {"format": FORMAT, "spec": self._spec.plain, "default_priors": self._spec.revision}
+        content["versions"] = library_versions()
+        lock = self.folder / _LOCK
+        try:
+            with FileLock(lock):
+                if not self._manifest.exists():
+                    write_atomically(self._manifest, json.dumps(content, indent=2, default=float).encode())
+        except OSError as error:
+            raise InputError(f"Cannot write in {self.folder}: {error.strerror}. Choose another place.") from None
+        with contextlib.suppress(OSError):
+            lock.unlink()  # whoever takes a lock from now on finds the manifest
+
+    def _check(self) -> None:
+        manifest, spec = self._manifest, self._spec
         try:
             content = json.loads(manifest.read_bytes())
             if content["format"] > FORMAT:
@@ -71,11 +93,16 @@ class Store:
         return self.folder / "chunks" / "{}-{}-{}.npz".format(*chunk)
 
     def load(self, chunk: Chunk) -> Tally | None:
-        """None if the chunk is missing or damaged, and so has to be computed."""
+        """None if the chunk is missing, damaged or another study's, and so has to be computed."""
         try:
-            return Tally.from_bytes(self._path(chunk).read_bytes())
+            return Tally.from_bytes(self._path(chunk).read_bytes(), study=self._digest)
         except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
             return None
 
     def save(self, chunk: Chunk, tally: Tally) -> None:
-        write_atomically(self._path(chunk), tally.to_bytes(format=FORMAT))
+        self.write(self._path(chunk).relative_to(self.folder), tally.to_bytes(format=FORMAT, study=self._digest))
+
+    def write(self, name: str | Path, content: bytes) -> None:
+        """Unless the folder has since been emptied and taken by another study."""
+        self._check()
+        write_atomically(self.folder / name, content)

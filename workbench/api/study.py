@@ -3,13 +3,11 @@
 import json
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from lifebayes.models.errors import InputError, quoted, whole_number
-from lifebayes.models.files import write_atomically
 from lifebayes.output.progress import progress_bar
 from lifebayes.results.study import StudyTables
 from lifebayes.validation.studies.runner import run
@@ -69,9 +67,9 @@ def study(
     store = None if out is None else Store(out, checked)
     with progress_bar("Simulating", progress) as advance:
         result = summarise(checked, run(checked, store, workers, scheduler, advance))
-    if out is not None:
+    if store:
         tables = StudyTables(result)
         exports = {"csv": tables.to_csv(), "md": tables.to_markdown(), "tex": tables.to_latex()}
         for ending, text in {**exports, "json": json.dumps(tables.to_dict(), indent=2)}.items():
-            write_atomically(Path(out) / f"results.{ending}", text.encode())
+            store.write(f"results.{ending}", text.encode())
     return result
