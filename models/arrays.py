@@ -25,4 +25,5 @@ def broadcast_shape(arrays: Sequence[Numeric]) -> tuple[int, ...]:
 
 def quietly(function: Callable[P, T]) -> Callable[P, T]:
     """For code that goes far into the tails on purpose, and checks for infinities and NaN itself."""
-    return np.errstate(all="ignore")(function)
+    # The default of `call` is a marker that does not survive pickling.
+    return np.errstate(all="ignore", call=None)(function)  # type: ignore[arg-type]

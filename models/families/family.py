@@ -19,6 +19,7 @@ from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula, differentiate
 from lifebayes.models.graphs.special import log1mexp
+from lifebayes.models.pickling import Unique
 
 SHAPE_AND_SCALE = {"shape": ["log-uniform"], "scale": ["log-uniform"], "shape scale": ["flat", "log-uniform"]}
 """Jeffreys' prior wherever log t has the location log(scale) and the scale 1 / shape."""
@@ -110,7 +111,7 @@ class Start(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class Family(Unique):
     """A lifetime distribution. Each formula takes the parameters by name, after the argument shown."""
 
     name: str

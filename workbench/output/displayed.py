@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lifebayes.models.files import check_ending, write_atomically
+from lifebayes.models.pickling import Portable
 from lifebayes.output.blocks import Block, Table, as_html, csv_text, markdown
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.report import page
@@ -15,7 +16,7 @@ from lifebayes.plots.style import Plot
 _WIDTH = 110
 
 
-class Displayed(abc.ABC):
+class Displayed(Portable, abc.ABC):
     """A result. It shows itself in a terminal and a notebook, and converts itself."""
 
     _title = "lifebayes"
@@ -79,4 +80,5 @@ class Displayed(abc.ABC):
 
     @heartbeat()
     def _repr_html_(self) -> str:
-        return as_html(self._blocks())
+        # Without these classes, a notebook would set whatever lies between two dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{as_html(self._blocks())}</div>'

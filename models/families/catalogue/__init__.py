@@ -30,6 +30,14 @@ FAMILIES: dict[str, Family] = {
     family.name: family for family in (import_module(f"{__name__}.{module}").FAMILY for module in _MODULES)
 }
 
+
+def _built_in(name: str) -> Family:
+    return FAMILIES[name]
+
+
+for _name, _family in FAMILIES.items():
+    _family.pickle_as(_built_in, _name)
+
 SPECIAL_CASES: dict[str, SpecialCase] = {
     case.name: case
     for case in (
