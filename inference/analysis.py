@@ -26,6 +26,7 @@ from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError
+from lifebayes.models.pickling import Portable
 from lifebayes.models.quantities import Quantity
 
 E = TypeVar("E", bound=Engine)
@@ -52,7 +53,7 @@ class _AtMle:
         return replace(found.with_values(found.value, 0.0), reason=reason)
 
 
-class Analysis:
+class Analysis(Portable):
     def __init__(self, problem: Parametric, settings: Settings, methods: Mapping[str, Method] | None = None) -> None:
         self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}

@@ -25,6 +25,7 @@ from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value, without_shapes
 from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs
 from lifebayes.models.graphs.tensor_formula import TensorFormula
+from lifebayes.models.pickling import Portable
 from lifebayes.models.pymc_variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities import Quantity, parameter_quantity
 
@@ -75,7 +76,7 @@ class _Logarithm:
         return found
 
 
-class PyMCModel:
+class PyMCModel(Portable):
     """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
 
     def __init__(self, model: Any) -> None:

@@ -14,6 +14,7 @@ from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families.composites import family_named
 from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
 from lifebayes.models.families.support import check_support
+from lifebayes.models.pickling import Portable
 from lifebayes.models.priors.defaults import REVISION, meet
 from lifebayes.models.priors.labelling import Labelling, labelling_of
 from lifebayes.models.priors.on_quantile import quantile_prior, share_named
@@ -45,7 +46,7 @@ def _spelled(family: Family) -> str | dict[str, Any]:
     return dict(family.statement) if family.statement else family.name
 
 
-class Model:
+class Model(Portable):
     """A lifetime family, with a prior or a fixed value for each parameter.
 
     Parameters
