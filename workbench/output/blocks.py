@@ -8,6 +8,18 @@ from typing import Any
 
 from lifebayes.output.latex import latex_table, without_repeats
 
+_MARKUP = re.compile(
+    r"""[\\|*_<`\[$]
+    | (?<!\ )~ | ~(?!\ )  # between two spaces, as in a formula, it strikes nothing out
+    | \^(?=\S*\^)         # a superscript
+    | &(?=\#?\w+;)        # an entity
+    | :(?=//) | (?<=www)\. # a link
+    """,
+    re.VERBOSE,
+)
+# What begins a heading, a quotation, a rule, a definition or a list.
+_LINE_START = re.compile(r"^(?=[-#>+=:~])|^(?P<digits>\d+)(?=[.)](?: |$))")
+
 
 def number(value: float | None, digits: int = 6, signed: bool = False) -> str:
     if value is None or value != value:
@@ -43,7 +55,11 @@ def csv_text(frame: Any) -> str:
 
 
 def _markdown(text: str) -> str:
-    return re.sub(r"([\\|*_<`\[])", r"\\\1", " ".join(text.split()))
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+
+
+def _markdown_line(text: str) -> str:
+    return _LINE_START.sub(r"\g<digits>\\", _markdown(text), count=1)
 
 
 @dataclass(frozen=True)
@@ -102,7 +118,9 @@ class Warnings(list[str]):
 
 def markdown(blocks: Sequence[Block]) -> str:
     parts = (
-        each.markdown() if isinstance(each, Table) else "  \n".join(map(_markdown, each)) for each in blocks if each
+        each.markdown() if isinstance(each, Table) else "  \n".join(map(_markdown_line, each))
+        for each in blocks
+        if each
     )
     return "\n\n".join(parts) + "\n"
 
