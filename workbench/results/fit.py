@@ -16,7 +16,7 @@ from lifebayes.models.structure.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.output.rounding import interval_heads, with_interval
+from lifebayes.output.rounding import end_beside, interval_heads, with_interval
 from lifebayes.plots import curves, posteriors, regression
 from lifebayes.plots.style import Plot
 from lifebayes.results.check import Check, check
@@ -235,10 +235,11 @@ class Fit(Result):
     def _tables(self, notes: Notes) -> list[Block]:
         numeric, ends = ["estimate", "risk", "error"], interval_heads(self._level)
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
-        spans = [
-            [r.label, r.method, number(r.lower, 5), number(r.upper, 5), notes.mark(r.status, r.reason)]
-            for r in self.intervals
-        ]
+        spans = []
+        for span in self.intervals:
+            values = [row.value for row in self.estimates if row.label == span.label]
+            figures = [end_beside(values, end) for end in (span.lower, span.upper)]
+            spans.append([span.label, span.method, *figures, notes.mark(span.status, span.reason)])
         tables: list[Block] = [Table([*KEYS, *numeric, "status"], rows, numeric, keys=2)]
         return [*tables, Table(["quantity", "method", *ends, "status"], spans, ends, keys=1)] if spans else tables
 

@@ -18,7 +18,7 @@ from lifebayes.models.structure.covariates import data_columns
 from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
-from lifebayes.output.rounding import interval_heads, supported, with_interval
+from lifebayes.output.rounding import interval_heads, mean_count, supported, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
 from lifebayes.rows import conditions_as_text, records
 
@@ -201,8 +201,9 @@ class Prediction(Displayed):
                 sentence = f"{placed('A new unit', row.get('at'))} will last between {low} and {high}{unit}, {odds}."
             else:
                 when = "period" if row["prediction"] == "returns" else f"{row['horizon']:,.10g}{unit}"
+                expected = mean_count(row["mean"]) if row["mean"] > 100 else rounded(row["mean"], 2)
                 sentence = (
-                    f"Of the {row['units']:,} still running, expect {rounded(row['mean'], 2 + (row['mean'] > 100))} "
+                    f"Of the {row['units']:,} still running, expect {expected} "
                     f"to fail in the next {when}: between {row['lower']:,.0f} and {row['upper']:,.0f}, {odds} or more."
                 )
             lines.append(sentence if row["status"] == "ok" else f"{sentence} That is unreliable; see its note.")
@@ -221,7 +222,7 @@ class Prediction(Displayed):
             return [
                 placed(what, row.get("at")),
                 *figures,
-                supported(row["mean"], None, None),
+                mean_count(row["mean"]) if row["horizon"] else supported(row["mean"], *ends[1:]),
                 notes.mark(row["status"], row["reason"]),
             ]
 
