@@ -18,7 +18,7 @@ from lifebayes.models.structure.covariates import data_columns
 from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
-from lifebayes.output.rounding import interval_heads, mean_count, supported, with_interval
+from lifebayes.output.rounding import interval_heads, mean_count, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
 from lifebayes.rows import conditions_as_text, records
 
@@ -222,7 +222,7 @@ class Prediction(Displayed):
             return [
                 placed(what, row.get("at")),
                 *figures,
-                mean_count(row["mean"]) if row["horizon"] else supported(row["mean"], *ends[1:]),
+                mean_count(row["mean"]),
                 notes.mark(row["status"], row["reason"]),
             ]
 
