@@ -38,7 +38,7 @@ CONJUGATE_FITS = {
     "built in": lambda: lb.fit(CONJUGATE, TIMES),
     "typed": lambda: lb.fit(typed_model(), TIMES, losses=lambda estimate, truth: (estimate - truth) ** 2),
     "PyMC": lambda: lb.fit(pymc_model()),
-    "deep graph": lambda: lb.fit(pymc_model(steps=200), quantities="rate"),
+    "deep graph": lambda: lb.fit(pymc_model(steps=1500), quantities="rate"),
 }
 OTHER_FITS = {
     "composite": lambda: lb.fit("cure(exponential)", "generator_fans.csv", "mle"),

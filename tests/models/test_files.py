@@ -6,7 +6,6 @@ import json
 import os
 import resource
 import stat
-from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pymc as pm
@@ -14,6 +13,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
+from lifebayes.models.files import write_atomically
 
 MLE = ["--family", "exponential", "--method", "mle"]
 WRITERS = {"fit.nc": lb.Fit.save, "fit.html": lb.Fit.report}
@@ -74,12 +74,11 @@ def test_a_link_is_followed_and_the_mode_is_kept(name, mode, fit, tmp_path):
     assert b"weibull" in target.read_bytes()
 
 
-def test_a_pipe_is_written_to_and_not_replaced(fit, tmp_path):
-    os.mkfifo(pipe := tmp_path / "fit.html")
-    with ThreadPoolExecutor(1) as pool:
-        written = pool.submit(fit.report, pipe)
-        assert "weibull" in pipe.read_text()
-    assert (written.result(), pipe.is_fifo()) == (None, True)
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_atomically(pipe, b"result")
+        assert (reader.read(), pipe.is_fifo()) == (b"result", True)
 
 
 @pytest.mark.parametrize("link", [None, os.link, os.symlink])

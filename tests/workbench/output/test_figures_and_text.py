@@ -32,13 +32,18 @@ def test_nor_is_a_mean_count(lower):
     assert lower <= as_numbers([mean_count(lower + 0.6)])[0] <= lower + 1
 
 
-def test_a_fits_tables_keep_tight_figures_inside():
-    times = 1234.5 + np.linspace(-0.01, 0.01, 30)
-    predicted = lb.fit(lb.Model("lognormal", fixed={"sigma": 1e-5}), times).predict().to_markdown()
-    row = next(line for line in predicted.splitlines() if line.startswith("| a new unit"))
+def test_a_forecast_of_many_failures_holds_its_mean():
+    data = {"time": [1, 1], "failed": [1, 0], "count": [12_344, 12_344]}
+    text = lb.fit("exponential", data).predict("failures(10)").to_markdown()
+    row = next(line for line in text.splitlines() if line.startswith("| failures"))
     _, low, high, mean = as_numbers(row.split("|")[2:6])
     assert low < mean < high
-    tables = lb.fit("lognormal", times + 0.03, "mle", quantities="quantile(0.5)").to_markdown()
+    assert f"expect {mean:,.0f} to fail" in text
+
+
+def test_a_tight_interval_holds_its_estimate():
+    times = 1234.53 + np.linspace(-0.01, 0.01, 30)
+    tables = lb.fit("lognormal", times, "mle", quantities="quantile(0.5)").to_markdown()
     estimate, interval = (line.split("|") for line in tables.splitlines() if line.startswith("| quantile"))
     assert float(interval[3]) <= float(estimate[4]) <= float(interval[4])
 
