@@ -7,12 +7,13 @@ failure does demonstrate.
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.settings import TOLERANCE, Settings
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
@@ -23,6 +24,7 @@ from lifebayes.models.structure.levelling import units_of
 from lifebayes.models.structure.separation import unbounded_slopes
 
 _FIRST = np.zeros(1, int)
+_FOUR_DIGITS = 1e-4
 _NO_FAILURE, _NONE_THERE = "No unit has failed", "At some conditions no unit has failed"
 _ONE_SIDE, _ONE_AGE = "The data bound a coefficient on one side only", "Every unit was seen at one age only"
 
@@ -60,6 +62,16 @@ def _gaps_of(problem: Parametric) -> list[_Gap]:
             gaps.append(_Gap(_NONE_THERE if lacks_failures else _ONE_SIDE, defaults))
     gaps += [_Gap(_ONE_AGE, defaults)] if batch.is_single_inspection[0] else []
     return [gap for gap in gaps if gap.unknowns]
+
+
+def suited(settings: Settings, problem: Parametric) -> Settings:
+    """With no failure and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of figures
+    that are not `ok` would take seconds, so the default is then four."""
+    if not isinstance(problem, Problem) or problem.size > 1 or problem.batch.failures[0]:
+        return settings
+    if len(problem.model.defaults) < 2 or settings.tolerance != TOLERANCE:
+        return settings
+    return replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=max(settings.interval_tolerance, _FOUR_DIGITS))
 
 
 class PriorOnly:
