@@ -84,7 +84,9 @@ class Analysis(Portable):
     @functools.cached_property
     def prior_only(self) -> PriorOnly:
         """What knows the figures that only a default prior sets."""
-        return PriorOnly(self.problem, self.at_mle.sought)
+        problem = self.problem
+        is_truncated = isinstance(problem, Problem) and problem.size == 1 and problem.batch.is_truncated
+        return PriorOnly(problem, self.at_mle.sought, self.modes[0] if is_truncated else None)
 
     @functools.cached_property
     def finiteness(self) -> Finiteness:

@@ -12,12 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
+from lifebayes.inference.finiteness.identification import open_ends
+from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import TOLERANCE, Settings
+from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.families.family import TimeScale
 from lifebayes.models.priors.on_hazard import HazardPrior
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.levelling import units_of
@@ -26,6 +30,7 @@ from lifebayes.models.structure.separation import unbounded_slopes
 _FIRST = np.zeros(1, int)
 _FOUR_DIGITS = 1e-4
 _NO_FAILURE, _NONE_THERE = "No unit has failed", "At some conditions no unit has failed"
+_TRUNCATED = "Nearly all units may fail too late to be in these data"
 _ONE_SIDE, _ONE_AGE = "The data bound a coefficient on one side only", "Every unit was seen at one age only"
 
 
@@ -38,6 +43,16 @@ class _Gap:
     """Those with default priors that it leaves open."""
     sample: Batch | None = None
     """The units of which that is so, if they are alike."""
+
+
+def _unseen_lives(problem: Problem, mode: Peak) -> list[_Gap]:
+    """Under right truncation, the scales of time that could as well be infinite."""
+    ends = open_ends(problem, problem.space.stack(Axis.value, mode.point)[0])
+    scales = {name: problem.model.priors[name].parameter.default for name in problem.model.defaults}
+    longer = [
+        name for name, side in ends if isinstance(scale := scales.get(name), TimeScale) and side * scale.power > 0
+    ]
+    return [_Gap(_TRUNCATED, longer)] if longer else []
 
 
 def _gaps_of(problem: Parametric) -> list[_Gap]:
@@ -77,8 +92,11 @@ def suited(settings: Settings, problem: Parametric) -> Settings:
 class PriorOnly:
     """Of a single fit."""
 
-    def __init__(self, problem: Parametric, mle: Callable[[], MaximumLikelihood]) -> None:
+    def __init__(self, problem: Parametric, mle: Callable[[], MaximumLikelihood], mode: Peak | None) -> None:
+        """The posterior's `mode` is needed only under right truncation."""
         self.problem, self._mle, self._gaps = problem, mle, _gaps_of(problem)
+        if mode and isinstance(problem, Problem):
+            self._gaps += _unseen_lives(problem, mode)
 
     def estimate(self, quantity: Quantity, value: Numbers) -> Numbers:
         """That of a Bayesian method, with the status that it deserves."""
@@ -109,7 +127,10 @@ class PriorOnly:
         """Whether only a default prior sets that quantity."""
         if not self._gaps:
             return False
-        if self.problem.model.structure and self._mle().log_likelihood.defined[0]:
+        is_truncated = (
+            self._gaps[-1].cause == _TRUNCATED
+        )  # the likelihood may then have a peak, but hardly falls from it
+        if self.problem.model.structure and not is_truncated and self._mle().log_likelihood.defined[0]:
             return bool(self._mle().has_no_limit(quantity)[0] and self._moved_by(quantity))
         is_observed = self._gaps[0].cause == _ONE_AGE and _is_the_share_left(quantity, self._gaps[0].sample)
         return not is_observed and bool(self._moved_by(quantity))
@@ -123,7 +144,8 @@ class PriorOnly:
                 f"{cause}, so the data bound this only from {way}. The interval's {end} end is the classical bound, "
                 "and any other figure would only repeat the default prior."
             )
-        cure = "State what you know as priors" + ("." if self.problem.model.structure else ", or fix the shape.")
+        may_fix = not self.problem.model.structure and cause != _TRUNCATED and len(self.problem.space) > 1
+        cure = "State what you know as priors" + (", or fix the shape." if may_fix else ".")
         return f"{cause}, so only the default priors set this. {cure}"
 
     @functools.cached_property

@@ -26,6 +26,8 @@ from lifebayes.models.priors.prior import Prior
 from lifebayes.models.structure.allocation import Allocation, parse_allocation
 from lifebayes.models.structure.random_effects import EFFECT, with_effects
 
+_TRIES = 50  # draws for each that is wanted, from a prior that reaches beyond its parameter's range
+
 
 def lifetimes_of(family: Family, truth: Values, columns: Values | None = None) -> Lifetimes:
     """`truth` holds each parameter as one number, or as a float or `LogArray` vector with one for each replicate."""
@@ -158,7 +160,16 @@ def draw_parameters(model: Model, generator: np.random.Generator, replicates: in
 
     def draw(prior: Prior) -> Array:
         dist = prior.dist({need: pt.constant(drawn[need]) for need in prior.needs})
-        return pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
+        if prior.is_cut_by_pymc:
+            return pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
+        many = pm.draw(change_dist_size(dist, (_TRIES * replicates,)), random_seed=generator, mode=INTERPRETED)
+        low, high = prior.support({})
+        if len(inside := many[(many > low) & (many < high)]) < replicates:
+            raise InputError(
+                f"Too little of the prior of '{prior.parameter.name}' lies in {prior.parameter.range} to draw from. "
+                "Choose one that stays there."
+            )
+        return inside[:replicates]
 
     on_quantiles = [prior for prior in model.priors.values() if isinstance(prior, QuantilePrior)]
     for name, prior in (*model.hyperpriors.items(), *model.priors.items()):

@@ -132,6 +132,7 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
         return given if given.keys() >= set(prior.needs) else stated.parameters(given)
 
     name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(needed())
+    dist = dist if prior.is_cut_by_pymc else None  # or PyMC would draw impossible values from it
     transform, inside = _transform(*ends), None
     if is_threshold := name in stated.thresholds:
         group = stated.thresholds[name]

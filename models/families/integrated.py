@@ -84,7 +84,8 @@ def _check_total(g: Callable[..., Numeric], parameters: Sequence[Parameter], sup
     total = np.exp(_log_total(g, top, columns))
     cure = (
         "Correct its constant factor, or give the range of the lifetimes (support=..., or --support LOW,HIGH) "
-        "or of the parameters (ranges=..., or --range NAME=LOW,HIGH)."
+        "or of the parameters (ranges=..., or --range NAME=LOW,HIGH). If it has a narrow part far from the rest, "
+        "give the CDF in its place."
     )
     trial.refuse(
         np.abs(total - 1)[:, None] > _MATCH,

@@ -93,6 +93,11 @@ class Prior(abc.ABC):
         """Whether `log_density` integrates to 1."""
         return self.proper
 
+    @property
+    def is_cut_by_pymc(self) -> bool:
+        """False if `dist` still reaches beyond the parameter's range, because PyMC has no CDF to cut it by."""
+        return True
+
     def dist(self, given: Mapping[str, Tensor]) -> Tensor | None:
         """A fresh PyMC distribution, or None if the prior is improper."""
         dist = self._dist(given)
@@ -225,12 +230,16 @@ class PyMCPrior(Prior):
         except NotImplementedError:
             return np.zeros(0)
 
+    @property
+    def is_cut_by_pymc(self) -> bool:
+        return not self.truncated or "Truncated" in type(self.dist({}).owner.op).__name__  # type: ignore[union-attr]
+
     @functools.cached_property
     def _log_mass(self) -> float:
         """Of `dist` within the range. Where PyMC has no CDF to cut it by, it is integrated between draws."""
-        dist = self.dist({})
-        if not self.truncated or "Truncated" in type(dist.owner.op).__name__:  # type: ignore[union-attr]
+        if self.is_cut_by_pymc:
             return 0.0
+        dist = self.dist({})
         density, (low, high) = Formula.trace(lambda x: without_shapes(pm.logp(dist, x)), ["x"]), self.support({})
         inside = self._draws[(self._draws > low) & (self._draws < high)]
         edges = np.array([low, *inside[:: max(1, len(inside) // 200)], high])

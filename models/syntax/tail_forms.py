@@ -16,16 +16,22 @@ from lifebayes.models.syntax.expressions import (
     ZERO,
     Node,
     add,
+    at_time,
     divide,
     exp,
     log,
     multiply,
     number,
     power,
+    subtract,
+    variable,
 )
+from lifebayes.models.syntax.log_forms import slope
 
 Parts = tuple[Node, Node]
 """A limit, and the distance from it."""
+_NARROW = 1e-3  # a gap across which the rule below, and a plain difference, are both good to 13 digits
+_GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 
 class _NoLimit(Exception):
@@ -60,9 +66,19 @@ def _power(base: Parts, exponent: Parts) -> Parts:
 
 
 def _sine(op: object, limit: Node, gap: Node) -> Parts:
-    slope = _wave(pt.cos, limit) if op == pt.sin else multiply(MINUS, _wave(pt.sin, limit))
+    rise = _wave(pt.cos, limit) if op == pt.sin else multiply(MINUS, _wave(pt.sin, limit))
     bend = multiply(number(-2), _wave(op, limit), power(Node(pt.sin, divide(gap, number(2))), number(2)))
-    return _wave(op, limit), add(multiply(slope, Node(pt.sin, gap)), bend)
+    return _wave(op, limit), add(multiply(rise, Node(pt.sin, gap)), bend)
+
+
+def _smooth(node: Node, limit: Node, gap: Node) -> Parts:
+    """Any function of one timed operand: the gap times the mean slope across it, by Gauss's rule if it is narrow."""
+    function = Node(node.op, *(variable(TIME, -math.inf) if TIME in x.names else x for x in node.operands))
+    is_wide = Node(pt.gt, Node(pt.abs, gap), number(_NARROW))
+    wide = Node(pt.switch, is_wide, gap, number(_NARROW))
+    chord = divide(subtract(at_time(function, add(limit, wide)), at_time(function, limit)), wide)
+    slopes = (at_time(slope(function), add(limit, multiply(number(place), gap))) for place in _GAUSS)
+    return at_time(function, limit), multiply(gap, Node(pt.switch, is_wide, chord, divide(add(*slopes), number(2))))
 
 
 def distance_from_limit(x: Node, vanishes: Callable[[Node], bool]) -> Node | None:
@@ -81,19 +97,18 @@ def distance_from_limit(x: Node, vanishes: Callable[[Node], bool]) -> Node | Non
 
     def combined(node: Node) -> Parts:
         if node.op not in (pt.add, pt.mul, pt.pow, pt.exp, pt.log, pt.sin, pt.cos):
-            raise _NoLimit
+            timed = [each for each in node.operands if TIME in each.names]
+            if len(timed) != 1 or vanishes(node):
+                raise _NoLimit
+            return _smooth(node, *parts(timed[0]))
         inner = [parts(each) for each in node.operands]
         if node.op == pt.add:
             return add(*(limit for limit, _ in inner)), add(*(gap for _, gap in inner))
         if node.op in (pt.mul, pt.pow):
             return functools.reduce(_product if node.op == pt.mul else _power, inner)
-        return (
-            _exp(*inner[0])
-            if node.op == pt.exp
-            else _log(*inner[0])
-            if node.op == pt.log
-            else _sine(node.op, *inner[0])
-        )
+        if node.op in (pt.sin, pt.cos):
+            return _sine(node.op, *inner[0])
+        return _exp(*inner[0]) if node.op == pt.exp else _log(*inner[0])
 
     try:
         return combined(x)[1]

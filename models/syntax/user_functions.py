@@ -19,6 +19,7 @@ from lifebayes.models.syntax.log_forms import log_of, stable
 from lifebayes.models.syntax.parser import names_in, parse_formula
 
 Stated = str | Callable[..., Any]
+_LARGEST = np.finfo(float).max
 
 
 def label_of(function: Stated) -> str:
@@ -99,9 +100,9 @@ def _on_arrays(function: Callable[..., Any], names: list[str]) -> Callable[..., 
             found = np.asarray(function(**dict(zip(names, arrays, strict=True))), dtype=float).reshape(arrays[0].shape)
         except Exception:  # it may only take one point at a time
             found = np.vectorize(one, otypes=[float])(*arrays)
-        far = any(
-            isinstance(each, LogArray) for each in operands
-        )  # where a 0 or an infinity is lost range, and no proof
-        return np.where(far & (np.isinf(found) | (found == 0)), np.nan, found)
+        if not any(isinstance(each, LogArray) for each in operands):
+            return found
+        # Far out, a 0 or an infinity is lost range. An overflow still shows that the result is at least so large.
+        return np.where(found == 0, np.nan, np.clip(found, -_LARGEST, _LARGEST))
 
     return called
