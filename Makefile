@@ -8,7 +8,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 SOURCES := $(shell find models inference validation workbench -type f -not -name '*.pyc' | sort | cksum | cut -d' ' -f1)
 READY := $(VENV)/.installed-$(SOURCES)
 
-.PHONY: demo setup test test-slow test-lowest stress stress-wide honesty coverage maxima calibrate notebooks notebooks-save
+.PHONY: demo setup test test-slow test-lowest stress stress-wide honesty coverage few-failures maxima calibrate notebooks notebooks-save
 .PHONY: docs docs-serve pictures lint bench
 
 demo: $(READY)
@@ -42,8 +42,8 @@ stress-wide: $(READY)
 honesty: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.importance
 
-coverage maxima: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.$@
+coverage few-failures maxima: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.stress.$(subst -,_,$@)
 
 calibrate: $(READY)
 	$(PYTEST) -m '' -rP tests/validation/accuracy/test_calibration.py

@@ -19,7 +19,7 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
-from lifebayes.inference.prior_only import PriorOnly, suited
+from lifebayes.inference.prior_only import PriorOnly
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
@@ -59,8 +59,7 @@ class _AtMle:
 
 class Analysis(Portable):
     def __init__(self, problem: Parametric, settings: Settings, methods: Mapping[str, Method] | None = None) -> None:
-        self.problem, self.methods = problem, dict(methods or METHODS)
-        self.settings = suited(settings, problem)
+        self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
         self.at_mle = _AtMle(problem)

@@ -28,7 +28,6 @@ from lifebayes.models.structure.levelling import units_of
 from lifebayes.models.structure.separation import unbounded_slopes
 
 _FIRST = np.zeros(1, int)
-_FOUR_DIGITS = 1e-4
 _NO_FAILURE, _NONE_THERE = "No unit has failed", "At some conditions no unit has failed"
 _TRUNCATED = "Nearly all units may fail too late to be in these data"
 _ONE_SIDE, _ONE_AGE = "The data bound a coefficient on one side only", "Every unit was seen at one age only"
@@ -77,16 +76,6 @@ def _gaps_of(problem: Parametric) -> list[_Gap]:
             gaps.append(_Gap(_NONE_THERE if lacks_failures else _ONE_SIDE, defaults))
     gaps += [_Gap(_ONE_AGE, defaults)] if batch.is_single_inspection[0] else []
     return [gap for gap in gaps if gap.unknowns]
-
-
-def suited(settings: Settings, problem: Parametric) -> Settings:
-    """With no failure and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of figures
-    that are not `ok` would take seconds, so the default is then four."""
-    if not isinstance(problem, Problem) or problem.size > 1 or problem.batch.failures[0]:
-        return settings
-    if len(problem.model.defaults) < 2 or settings.tolerance != TOLERANCE:
-        return settings
-    return replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=max(settings.interval_tolerance, _FOUR_DIGITS))
 
 
 class PriorOnly:

@@ -141,9 +141,10 @@ def judged_row(row: Estimate, verdict: Verdict) -> JudgedEstimate:
 
 
 def interval_row(quantity: str, method: str, kind: str, level: float, low: Numbers, high: Numbers) -> Interval:
-    worst = low.after(high)
+    doubtful = [end for end in (low, high) if end.status[0] == Status.UNRELIABLE]
+    worst = doubtful[0] if doubtful else low.after(high)  # a missing end must not hide that the other is in doubt
     ends = finite(low.value[0]), finite(high.value[0])
-    error = finite(max(low.error[0], high.error[0])) if worst.defined[0] else None
+    error = finite(max(low.error[0], high.error[0])) if low.defined[0] and high.defined[0] else None
     status = str(Status(worst.status[0])), worst.reason[0] or None
     return Interval(as_placed(quantity).what, method, kind, level, *ends, error, *status, **_where(quantity))
 

@@ -113,7 +113,7 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
     spread = settings[SHAPE_SPREAD]
     return {
         SHAPE_SPREAD: np.where(is_scant, np.maximum(spread, _SCANT_SPREAD), spread),
-        SHAPE_SIDE: np.where(is_scant & (settings.get(LONGEST_AGE, 0) > 0), -1.0, 1.0),
+        SHAPE_SIDE: np.where(is_scant, -1.0, 1.0),
     }
 
 

@@ -18,8 +18,9 @@ from lifebayes.models.priors.defaults import REVISION
 from lifebayes.validation.studies.chunk import Tally
 from lifebayes.validation.studies.spec import Chunk, Spec
 
-FORMAT = 2
-"""Format 1 differs only in that it has no `default_priors`, and means their first revision."""
+FORMAT = 3
+"""Format 2 differs only in that its chunks do not name their study. Format 1 also has no `default_priors`, and means
+their first revision."""
 _MANIFEST = "study.json"
 _LOCK = ".study.lock"
 

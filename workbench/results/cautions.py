@@ -29,6 +29,7 @@ from lifebayes.validation.model_checks.quick_test import FEWEST_FAILURES, quick_
 from lifebayes.validation.model_checks.trends import relation_tests
 
 NO_FAILURE = "No unit has failed, so the data only bound life from below. The rest comes from the priors."
+BY_A_QUICK_TEST = "By a quick test"
 Test = Mapping[str, Any]
 
 
@@ -85,8 +86,8 @@ def fit_sentences(test: Test | None, family: str, failures: int) -> list[str]:
     if not is_poor(test):
         return [f"A quick test of fit does not contradict the family (p = {test['p_value']:.2g})."]
     return [
-        f"By a quick test, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be far "
-        "off. For the full test and what to try, add --check (in Python, check); or compare other families."
+        f"{BY_A_QUICK_TEST}, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be "
+        "far off. For the full test and what to try, add --check (in Python, check); or compare other families."
     ]
 
 

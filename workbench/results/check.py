@@ -16,7 +16,7 @@ from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import with_interval
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
-from lifebayes.results.cautions import as_warnings, cautions_in, level_sentences, not_yet_said
+from lifebayes.results.cautions import BY_A_QUICK_TEST, as_warnings, cautions_in, level_sentences, not_yet_said
 from lifebayes.rows import finite, records
 from lifebayes.validation.model_checks.alternatives import MEANINGS, STRUCTURES, USUAL, promising
 from lifebayes.validation.model_checks.censoring import Censoring
@@ -114,7 +114,12 @@ class Check(Displayed):
         self._unit, self._found = unit, found
         self.p_value: float | None = found["p_value"]
         self._tests = found.get("tests") or [found | {"name": CENSORED}]  # format 1 saved only that one
-        self._heading = list(dict.fromkeys([*heading, *as_warnings(self._doubts())]))
+        kept = [line for line in heading if not (self._is_rejected and BY_A_QUICK_TEST in line)]
+        self._heading = list(dict.fromkeys([*kept, *as_warnings(self._doubts())]))
+
+    @property
+    def _is_rejected(self) -> bool:
+        return self.p_value is not None and self.p_value <= POOR
 
     def to_pandas(self) -> pd.DataFrame:
         """The test that decides, each feature of the data with its range in 95% of the simulated tests, and then any
@@ -170,7 +175,7 @@ class Check(Displayed):
         found, family = self._found, the_family(self._found["family"])
         if self.p_value is None:
             return f"The fit of {family} cannot be tested on these data."
-        if self.p_value <= POOR:
+        if self._is_rejected:
             subject = family[0].upper() + family[1:]
             return f"{subject} fits POORLY (p = {self.p_value:.2g}). {_advice(found.get('suggestions', []))}"
         weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
@@ -182,8 +187,7 @@ class Check(Displayed):
 
     def _doubts(self) -> list[str]:
         """The sentences that speak against the model."""
-        is_rejected = self.p_value is not None and self.p_value <= POOR
-        return [self._verdict(), *self._surprises()] if is_rejected else self._surprises()
+        return [self._verdict(), *self._surprises()] if self._is_rejected else self._surprises()
 
     def _sentences(self) -> list[str]:
         return [self._verdict(), *level_sentences(self._found.get("level_tests", ())), *self._surprises()]

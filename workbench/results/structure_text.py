@@ -21,6 +21,7 @@ from lifebayes.output.rounding import with_interval
 from lifebayes.rows import Estimate, Interval
 
 _MOST_SENTENCES = 8
+_SURE_WITHIN = 0.005  # the error of a probability that is given in whole per cent
 
 
 def _about_term(name: str, column: Column, figures: str) -> str:
@@ -87,7 +88,7 @@ def _how_sure(analysis: Analysis, label: Placed) -> str:
     if not isinstance(engine := analysis.engine(analysis.best), Posterior):
         return ""
     below = engine.expect([Below(replace(ratio, groups=()), origin="one", about=np.ones(1))])[0]
-    if not below.ok[0]:
+    if not below.defined[0] or below.error[0] > _SURE_WITHIN:
         return ""
     side, doubt = ("longer", below.value[0]) if below.value[0] < 0.5 else ("shorter", 1 - below.value[0])
     chance = "more than 99.9%" if doubt < 0.001 else f"{1 - doubt:.1%}" if doubt < 0.02 else f"{1 - doubt:.0%}"

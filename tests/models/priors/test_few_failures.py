@@ -69,6 +69,12 @@ def test_with_no_failure_and_a_free_shape_nothing_but_the_success_run_is_ok():
     assert "is about" not in repr(fit) and "failure rate" not in repr(fit)
 
 
+def test_a_bound_that_the_shapes_prior_sets_is_not_stated_though_its_other_end_is_missing():
+    fit = lb.fit("weibull", lb.LifeData([10, 30, 52], [0, 0, 0], count=[200, 200, 32]))
+    assert {row.status for row in fit.intervals} == {"unreliable"}
+    assert "is above" not in repr(fit)
+
+
 def test_stated_priors_are_the_users_own():
     model = lb.Model("exponential", {"rate": "gamma(2, 1000)"})
     (row,) = lb.fit(model, THREE, quantities="rate").estimates

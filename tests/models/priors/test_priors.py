@@ -114,5 +114,5 @@ def test_default_priors_do_not_depend_on_the_unit_of_time(family, unit):
 
 
 def test_defaults_are_printed_with_their_numbers():
-    text = repr(lb.fit(lb.Model("weibull"), DATA))
+    text = repr(lb.fit(lb.Model("weibull"), "0.6 1.1 2.3+ 3"))
     assert f"scale ~ lognormal({np.log(7 / 3):.4g}, 3) (default)" in text

@@ -77,7 +77,12 @@ def test_any_family_and_any_censoring():
     def log_likelihood(mu, slope, log_sigma, log_sd):
         dist = stats.lognorm(np.exp(log_sigma), scale=np.exp(mu + slope * x + np.exp(log_sd) * Z[:, None]))
         terms = np.nan_to_num(scipy_rows(dist, data), nan=-1e300, neginf=-1e300)
-        return special.logsumexp(terms @ (batch[:, None] == np.arange(5)), axis=0, b=WEIGHT[:, None]).sum()
+        entries = data.count * dist.logsf(data.entry)  # each batch is in the data only because its units lived to enter
+        joint, entered = (
+            special.logsumexp(each @ (batch[:, None] == np.arange(5)), axis=0, b=WEIGHT[:, None])
+            for each in (terms + entries, entries)
+        )
+        return (joint - entered).sum()
 
     model = lb.Model("lognormal", fixed={"mu[sd(batch)]": 0.15}, formula="mu ~ x + (1|batch)")
     fit = lb.fit(model, data, "mle", quantities=["mu[intercept]", "mu[x]", "log(sigma)"])

@@ -80,7 +80,7 @@ def test_rows_are_dropped_only_when_asked_and_that_is_said():
 def test_failures_at_one_level_have_no_mle_and_no_posterior_under_flat_priors():
     data = lb.LifeData([50, 90, 120, 500], [1, 1, 1, 0], count=[1, 1, 1, 10], covariates={"temp": [190, 190, 190, 150]})
     fit = lb.fit("exponential", data, ["mle", "quadrature"], **ARRHENIUS, quantities="scale[arrhenius(temp)]")
-    assert [row.status for row in fit.estimates] == ["undefined", "ok"]
+    assert [row.status for row in fit.estimates] == ["undefined", "unreliable"]  # only its default prior bounds it
     assert "failed only at temp=190" in repr(fit)
     flat = lb.Model("exponential", {"scale[intercept]": "flat", "scale[arrhenius(temp)]": "flat"}, **ARRHENIUS)
     assert "improper" in lb.fit(flat, data, losses="absolute").estimates[0].reason

@@ -16,8 +16,8 @@ SLOW, FAST = (STUDY | {"truth": {"rate": rate}} for rate in (1, 100))
 
 def begun_together(studies, folder, monkeypatch):
     """Each finds the folder empty before any writes to it."""
-    together, versions = threading.Barrier(len(studies)), store.library_versions()
-    monkeypatch.setattr(store, "library_versions", lambda: (together.wait(60), versions)[1])
+    together, lock = threading.Barrier(len(studies)), store.FileLock
+    monkeypatch.setattr(store, "FileLock", lambda path: (together.wait(60), lock(path))[1])
     with ThreadPoolExecutor(len(studies)) as pool:
         return [pool.submit(lb.study, study, out=folder) for study in studies]
 

@@ -60,7 +60,7 @@ def test_arviz_and_xarray_open_it(tmp_path):
     assert main(["fit", "generator_fans.csv", "--predict", "life", "--save", str(file)]) == 0
     with xr.open_dataset(file) as table:
         mean = float(table["value"].loc["shape", "squared", "quadrature"])
-        assert (table.attrs["lifebayes_format"], table.attrs["seed"]) == (2, "0")
+        assert (table.attrs["lifebayes_format"], table.attrs["seed"]) == (3, "0")
     assert az.summary(az.from_netcdf(file), round_to=5).loc["shape", "mean"] == pytest.approx(mean, rel=0.02)
     assert "A new unit will last" in repr(lb.load(file))
 

@@ -29,13 +29,14 @@ def test_the_default_summary_against_a_closed_form():
 @pytest.mark.parametrize("file", HARD, ids=lambda file: file.stem)
 def test_it_exists_for_every_hard_case(file):
     fit = lb.fit("weibull", file)
-    assert {row.status for row in (*fit.estimates, *fit.intervals)} == {"ok"}
+    assert {row.status for row in fit.estimates} == {"ok" if fit.data.failures else "unreliable"}
+    assert {row.status for row in fit.intervals} == {"ok"} or not fit.data.failures
     text = " ".join(repr(fit).split())
     assert text.startswith("Data:")
     assert all(
         words in text for words in ("B10 life", "median life", "Weibull family, with default priors", "quadrature:")
     )
-    assert "priors matter MUCH" in text or fit.data.failures > 1
+    assert "priors matter MUCH" in text or fit.data.failures != 1
 
 
 def test_the_priors_matter_little_with_many_failures_and_much_when_they_are_wrong():
