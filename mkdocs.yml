@@ -45,7 +45,7 @@ plugins:
             show_root_heading: true
             show_source: false
 
-# index.md, api.md and the notebooks' pages are made by docs/helpers/hooks.py.
+# index.md, CHANGELOG.md, api.md and the notebooks' pages are made by docs/helpers/hooks.py.
 nav:
   - Home: index.md
   - Analyse your data:
@@ -89,3 +89,4 @@ nav:
       - api.md
       - benchmarks.md
       - architecture.md
+      - CHANGELOG.md

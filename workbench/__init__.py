@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from lifebayes.results.verification import Verification
     from lifebayes.rows import Estimate, Interval
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Estimate",
     "Fit",

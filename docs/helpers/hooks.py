@@ -1,7 +1,7 @@
 """What MkDocs needs to make a site of pages that are written to be read in the repository.
 
-It adds the README, the notebooks and the API reference as pages, and turns TeX into MathML, which browsers draw
-without a script.
+It adds the README, the changelog, the notebooks and the API reference as pages, and turns TeX into MathML, which
+browsers draw without a script.
 """
 
 import base64
@@ -38,8 +38,8 @@ SPACING = {
 """Where the converter's MathML is not spaced as TeX would space it."""
 
 
-def home_page() -> str:
-    text = (ROOT / "README.md").read_text()
+def top_level_page(name: str) -> str:
+    text = (ROOT / name).read_text()
     return text.replace("](docs/", "](").replace("](notebooks)", "](notebooks/1_start.md)")
 
 
@@ -73,7 +73,7 @@ def notebook_files(path: Path) -> dict[str, str | bytes]:
 
 
 def on_files(files, config):
-    made = {"index.md": home_page(), "api.md": api_page()}
+    made = {"index.md": top_level_page("README.md"), "CHANGELOG.md": top_level_page("CHANGELOG.md"), "api.md": api_page()}
     for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
         made |= {f"notebooks/{name}": content for name, content in notebook_files(path).items()}
     for name, content in made.items():

@@ -16,8 +16,8 @@ from lifebayes.results.result import interval_options
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.validation.methods import method_named
 
-# With no failure and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of a summary's
-# figures, which are not `ok`, would take seconds.
+# With one failure or none, and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of a
+# summary's figures would take many seconds.
 _FOUR_DIGITS = 1e-4
 
 
@@ -117,8 +117,8 @@ def fit(
     is_large = is_summary and analysis.problem.model.structure and len(analysis.problem.space) > QUICK_QUANTILES
     if is_large and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
-    is_guesswork = is_summary and observed and not observed.failures and len(analysis.problem.model.defaults) > 1
-    if is_guesswork and tolerance == TOLERANCE:
+    is_sprawling = is_summary and observed and observed.failures < 2 and len(analysis.problem.model.defaults) > 1
+    if is_sprawling and tolerance == TOLERANCE:
         analysis.settings = replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=_FOUR_DIGITS)
     usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]
     methods = list(dict.fromkeys(map(method_named, listed("method", method, usual))))
