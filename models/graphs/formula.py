@@ -248,6 +248,15 @@ class Formula:
         slots = [values.get(variable.name) for variable in self.inputs] + self.slots[len(self.inputs) :]
         return run(self.steps, slots, self.results)
 
+    @quietly
+    def intermediates(self, values: Values) -> list[Numeric]:
+        """The result of every step that gives a number."""
+        if not self.elementwise or not self.steps:
+            return self.all(values)
+        slots = [values.get(variable.name) for variable in self.inputs] + self.slots[len(self.inputs) :]
+        found = run(self.steps, slots, [step.target for step in self.steps])
+        return [each for each in found if np.result_type(each).kind == "f"]
+
     def __call__(self, values: Values) -> Numeric:
         used = [values.get(name) for name in self.uses]
         if not (is_large(used) and self._program):

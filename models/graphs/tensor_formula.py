@@ -105,12 +105,24 @@ def _rounding(node: Any) -> str:
     return type(getattr(node.op, "scalar_op", None)).__name__ if real else ""
 
 
+def _signed(result: Array) -> Array:
+    """A condition is 1 where it holds and -1 elsewhere."""
+    return np.where(result, 1.0, -1.0) if result.dtype == bool else result
+
+
+def _is_arithmetic(node: Any) -> bool:
+    return hasattr(node.op, "scalar_op") and not hasattr(node.op, "axis")
+
+
 class TensorFormula:
-    """One scalar `output`, as a function of the elements of some inputs. `elements` names those of each input."""
+    """One `output`, as a function of the elements of some inputs. `elements` names those of each input.
+
+    If the output is an array, its axes come after those of the points.
+    """
 
     @quietly
     def __init__(self, elements: Mapping[Tensor, Array], output: Tensor, cost: int) -> None:
-        needed = set(ancestors([output]))
+        needed, self._shape = set(ancestors([output])), output.type.shape
         self._elements = [names for each, names in elements.items() if each in needed]
         self.uses: Sequence[str] = [name for names in self._elements for name in names.ravel().tolist()]
         batched = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in elements if x in needed}
@@ -127,6 +139,7 @@ class TensorFormula:
                 self._slots.append(x.get_value() if isinstance(x, SharedVariable) else getattr(x, "data", value))
             return slot_of[x]
 
+        self._moves: set[int] = set()  # the results that only rearrange others, or count their elements
         firsts: dict[Any, Any] = {}
         for node in toposort([output]):
             operands = tuple(map(slot, node.inputs))
@@ -138,6 +151,8 @@ class TensorFormula:
                     slot(each, _interpreted(node, position)(*(self._slots[k] for k in operands)))
                 else:
                     varying.add(slot(each))
+                    if not _is_arithmetic(node):
+                        self._moves.add(slot(each))
                     self._steps.append(Step(_rounding(node), _operation(node, position), operands, slot(each)))
         self._result = slot(output)
         for operand, last in {operand: step for step in self._steps for operand in step.operands}.items():
@@ -150,7 +165,7 @@ class TensorFormula:
         other._steps, other._slots = perturbed(self._steps, self._slots)
         return other
 
-    def _run(self, columns: Mapping[str, Numeric]) -> Numeric:
+    def _run(self, columns: Mapping[str, Numeric], wanted: Sequence[int]) -> list[Numeric]:
         def stacked(names: Array) -> Numeric:
             parts = [columns[name] for name in names.ravel().tolist()]
             if isinstance(parts[0], LogArray):
@@ -160,17 +175,47 @@ class TensorFormula:
             return np.stack(parts, 1).reshape(-1, *names.shape)
 
         slots = [*map(stacked, self._elements), *self._slots[len(self._elements) :]]
-        return run(self._steps, slots, [self._result])[0]
+        return run(self._steps, slots, wanted)
+
+    def _intermediates(self, values: Values) -> list[Array]:
+        """(point, element), for each step that computes something at each point."""
+        wanted = [step.target for step in self._steps if step.target not in self._moves]
+        size = len(values[self.uses[0]])
+        found = [each for each in self._run(values, wanted) if np.shape(each)[:1] == (size,)]
+        return [each.reshape(size, -1) for each in found]
+
+    @quietly
+    def widest(self, values: Values) -> int:
+        """The most elements that an intermediate result has at one point. `values` are any (point,) floats."""
+        return max((each.shape[1] for each in self._intermediates(values)), default=0) if self.uses else 0
+
+    @quietly
+    def intermediates(self, values: Values, elements: Array) -> Array:
+        """(result, point, k): those (point, k) elements of each, with a condition as ±1; NaN if it has fewer."""
+        parts = []
+        for block in np.array_split(np.arange(len(elements)), 1 + len(elements) // (2 * self._block)):
+            found, chosen = self._intermediates({name: values[name][block] for name in self.uses}), elements[block]
+            points = np.arange(len(block))[:, None]
+            parts.append(
+                [
+                    np.where(chosen < x.shape[1], _signed(x[points, chosen % x.shape[1]]), np.nan)
+                    for x in found
+                    if x.size
+                ]
+            )
+        return np.concatenate(parts, axis=1)
 
     @quietly
     def __call__(self, values: Values) -> Numeric:
         given = {name: values[name] for name in self.uses}
         if not given:
-            return np.full(shape_of(*values.values()), float(self._slots[self._result]))
+            constant = np.asarray(self._slots[self._result], float)
+            return np.full((*shape_of(*values.values()), *constant.shape), constant)
         shape, in_logs = shape_of(*given.values()), any(isinstance(each, LogArray) for each in given.values())
         columns = {name: pick(to_logs(each) if in_logs else each, np.ones(shape, bool)) for name, each in given.items()}
-        signs, logs = np.ones(size := int(np.prod(shape))), np.empty(size)
+        size, shape = int(np.prod(shape)), (*shape, *self._shape)
+        signs, logs = np.ones((size, *self._shape)), np.empty((size, *self._shape))
         for block in (slice(start, start + self._block) for start in range(0, size, self._block)):
-            found = self._run({name: column[block] for name, column in columns.items()})
+            (found,) = self._run({name: column[block] for name, column in columns.items()}, [self._result])
             signs[block], logs[block] = (to_logs(found).sign, to_logs(found).log) if in_logs else (1.0, found)
         return LogArray(signs.reshape(shape), logs.reshape(shape)) if in_logs else logs.reshape(shape)
