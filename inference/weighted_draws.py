@@ -57,6 +57,14 @@ class WeightedDraws:
         columns = with_effects(columns or {}, self._effects[rows] if EFFECT in self.family.covariates else None)
         return self.family.at_each(function, argument, select(self.parameters, rows), columns)
 
+    def as_stated(self) -> "WeightedDraws":
+        """In the coordinates of the model's own parameters."""
+        if (stated := self.problem.as_stated) is self.problem:
+            return self
+        convert, cells = self.problem.stated_points, self.within_cells
+        within_cells = cells and (lambda chosen, places: convert(cells(chosen, places)))
+        return replace(self, problem=stated, points=convert(self.points), within_cells=within_cells)
+
     def at(self, lives: Family | None) -> "WeightedDraws":
         return replace(self, lives=lives) if lives else self
 

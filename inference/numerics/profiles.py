@@ -35,8 +35,10 @@ def sides(dimension: int) -> Array:
 
 
 @quietly
-def follow(objective: Objective, space: Space, origin: Array, offsets: Array, depth: float) -> Profiles:
-    """Follow every axis to both sides of each origin, through the given offsets.
+def follow(
+    objective: Objective, space: Space, origin: Array, offsets: Array, depth: float, axes: Array | bool = True
+) -> Profiles:
+    """Follow every axis, or those marked in `axes`, to both sides of each origin, through the given offsets.
 
     A profile is given up when it lies `depth` below its origin, or when its parameter is lost in rounding.
     """
@@ -51,6 +53,7 @@ def follow(objective: Objective, space: Space, origin: Array, offsets: Array, de
     settled, sections = np.zeros(heights.shape, bool), np.zeros((*points.shape, dimension - 1))
     frames = np.tile(0.1 * np.eye(dimension - 1), (len(owner), 1, 1))
     last, motion, live = origin[owner], np.zeros(steps.shape), np.flatnonzero(np.isfinite(floor))
+    live = live[(np.abs(steps[live]) * axes).any(axis=1)]
     strides = np.diff(offsets, prepend=0.0)
     for k, stride in enumerate(strides):
         live = live[np.vecdot(last[live], steps[live]) + stride <= reach[live]]
