@@ -37,6 +37,17 @@ class Context(Protocol):
     def mle(self) -> Any: ...
 
 
+def has_spikes(context: Context) -> bool:
+    return bool(context.problem.row_terms_to_search and len(context.modes[1].spikes))
+
+
+def without_a_mode(context: Context) -> str | None:
+    """The obstacle to a method that starts from one."""
+    return (
+        "This posterior has no mode to start from, since its prior has a funnel." if context.problem.modeless else None
+    )
+
+
 class Error(enum.Enum):
     """What an engine knows of its own error, and so how `verify` judges it."""
 
@@ -65,6 +76,8 @@ class Method:
     build: Callable[[Context], Engine]
     error: Error = Error.UNKNOWN
     most_unknowns: float = math.inf
+    counts: Callable[[Parametric], int] = lambda problem: len(problem.space)
+    """The unknowns that count towards that limit."""
     obstacle: Callable[[Context], str | None] = lambda context: None
     """Any other reason why it cannot take a problem. This must be quick to find."""
     verified: Callable[[Context], bool] = lambda context: True
@@ -74,6 +87,8 @@ class Method:
     e_bayes: EBayes = EBayes.AVERAGED
     gives_way: bool = False
     """Whether a single fit moves on to the next method, where this one's posterior turns out to be unreliable."""
+    outmatched: Callable[[Context], bool] = lambda context: False
+    """Whether on this problem it moves on in that case too, but only to a method that `gives_way` and is sound here."""
     gives_intervals: bool = False
     gives_draws: bool = False
     """Weighted ones, for predictions, scores and plots."""

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,24 @@ import numpy as np
 from lifebayes.inference.space import Columns, Function, Points, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, Values
+from lifebayes.models.data.batch import Rows
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import to_floats
 from lifebayes.models.quantities import Quantity
+
+_FEW_EFFECTS = 6
+
+
+@dataclass(frozen=True)
+class RowTerms:
+    """Like terms of a log density, one for each row, with the working of their formula laid open."""
+
+    rows: int
+    intermediates: Callable[[Array, Array, Array], Array]
+    """From (point, axis) points, their replicates and (point, k) rows to every (result, point, k) on the way to those
+    rows' terms. NaN where there is none."""
+    cost: int = 1
+    """The terms that are computed to give one."""
 
 
 class Target(abc.ABC):
@@ -24,17 +40,26 @@ class Target(abc.ABC):
     space: Space
     smooth: bool = True
     spiky: bool = False
-    """Whether narrow peaks may stand far apart, as where a mixture's part fits a single failure."""
+    """Whether it is known, with no search, that narrow peaks may stand far apart, as they may for a mixture."""
     many_maxima: bool = False
-    """Whether its likelihood often has several of nearly one height, as that of a model in two parts does."""
+    """Whether its likelihood may well have several of nearly one height, as that of a model in two parts does."""
     proper_prior: bool = False
     """Whether it is known to be a likelihood times a proper prior."""
     far_ridges: bool = True
     """Whether its density may stay high along a bent ridge, far out, and can be followed there."""
     plateau: bool = False
     """Whether its likelihood levels off towards a bound, even if it has one maximum."""
+    modeless: bool = False
+    """Whether it has no mode, since it climbs into a funnel of the prior. Only a sampler can then explore it."""
     cost: int = 1
     """The likelihood terms that one point takes."""
+    effects: int = 0
+    """How many of the last axes are standardised random effects, whose density changes little with the others."""
+
+    @property
+    def explored(self) -> Array:
+        """For each axis, whether costly searches go along it. Many effects would make those take minutes."""
+        return np.arange(len(self.space)) < len(self.space) - self.effects * (self.effects > _FEW_EFFECTS)
 
     @abc.abstractmethod
     def log_posterior(self, values: Values, index: Array) -> Numeric:
@@ -55,6 +80,11 @@ class Target(abc.ABC):
     def scouts(self, peak: Array) -> Array:
         """(replicate, scout, axis) points from which to look for modes other than `peak`."""
         return peak[:, None][:, :0]
+
+    @property
+    def row_terms_to_search(self) -> list[RowTerms]:
+        """Those in which a narrow peak may hide."""
+        return []
 
     @property
     def far_out(self) -> "Target":
@@ -86,6 +116,16 @@ class Target(abc.ABC):
         return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), quantity.is_finite)
 
 
+def terms_of_rows(target: Target, formula: Formula, rows: Rows) -> RowTerms:
+    def intermediates(points: Array, index: Array, chosen: Array) -> Array:
+        place = index[:, None], chosen
+        values = target.given(target.space.at(index).values(points[:, None]), index)
+        found = formula.intermediates(values | {name: column[place] for name, column in rows.columns.items()})
+        return np.where(rows.count[place] > 0, [np.broadcast_to(each, chosen.shape) for each in found], np.nan)
+
+    return RowTerms(rows.count.shape[1], intermediates)
+
+
 def vanishing(log_density: Array) -> Array:
     """A density that cannot be computed counts as 0. Quadrature sees the cliff, if it matters, as an error."""
     log_density[~(log_density < np.inf)] = -np.inf
@@ -112,6 +152,15 @@ class Parametric(Target):
     @abc.abstractmethod
     def perturbed(self) -> "Parametric":
         """With the likelihood's rounding errors exaggerated, to show where they matter."""
+
+    @property
+    def as_stated(self) -> "Parametric":
+        """In the model's own parameters, which the MLE, the approximations, the sampler and the draws keep to."""
+        return self
+
+    def stated_points(self, points: Array) -> Array:
+        """The same points in the coordinates of `as_stated`."""
+        return points
 
     def doubt(self, numbers: Numbers, approximation: str) -> Numbers:
         """Numbers from a large-sample approximation, which are unreliable if the problem is `irregular`."""

@@ -1,14 +1,17 @@
-"""The posterior's main mode, and any others that a few scouts find."""
+"""The posterior's main mode, and any others that a few scouts find, or that stand on its spikes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lifebayes.inference.numerics.newton import ROUGH_STEP, ROUGH_TOLERANCE, Peak, ascend, best_of, differenced
+from lifebayes.inference.numerics.sharp_turns import ranks_within
+from lifebayes.inference.numerics.spikes import Spikes, find_spikes
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 _APART = 3.0  # standard deviations between two modes that are not one
+_CLIMBED = 24  # the heaviest spikes of each replicate, from which scouts start
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Rivals:
     frame: Array
     share: Array
     """Its mass over the main mode's, by Laplace's approximation."""
+    spikes: Spikes
+    """Narrow peaks and steps, which may or may not be among the modes."""
 
     def warnings(self, target: Target, least: float) -> Array:
         """For each replicate, words for its largest rival, if that has the `least` share."""
@@ -45,24 +50,65 @@ def climb(target: Target, widen: bool = False) -> Peak:
 
 @quietly
 def find_modes(target: Target) -> tuple[Peak, Rivals]:
+    if target.modeless:  # all that is wanted is somewhere for a sampler to start
+        start, frame = target.starts(target.space)[:, :1], np.tile(0.5 * np.eye(len(target.space)), (target.size, 1, 1))
+        height = target.log_density(start, np.arange(target.size))[:, 0]
+        return modes_from(target, Peak(start[:, 0], height, frame, np.zeros(target.size, bool)), start[:, :0])
     peak = climb(target)
-    return modes_from(target, peak, target.scouts(peak.point))
+    peak, rivals = modes_from(target, peak, target.scouts(peak.point))
+    spikes = find_spikes(target, peak)
+    if len(spikes):
+        highest, rivals = modes_from(target, peak, *_scouts_on(spikes, peak, rivals))
+        if (highest.point != peak.point).any():  # the lines that were searched should pass through the main mode
+            spikes = find_spikes(target, highest).joined(spikes.beside(highest, peak))
+        peak = highest
+    return peak, replace(rivals, spikes=spikes)
+
+
+def with_earlier(peak: Peak, rivals: Rivals, old_peak: Peak, old: Rivals) -> Rivals:
+    """`rivals`, and what an earlier search found. Scouts that take the usual steps would fall off its narrow modes."""
+    before, after = (each.height + np.linalg.slogdet(each.frame)[1] for each in (old_peak, peak))
+    factor = np.exp(before - after)
+    return Rivals(
+        np.append(rivals.replicate, old.replicate),
+        np.concatenate([rivals.point, old.point]),
+        np.concatenate([rivals.frame, old.frame]),
+        np.append(rivals.share, old.share * factor[old.replicate]),
+        replace(old.spikes, share=old.spikes.share * factor[old.spikes.replicate]),
+    )
+
+
+def _scouts_on(spikes: Spikes, peak: Peak, rivals: Rivals) -> tuple[Array, Array]:
+    """(replicate, scout, ...) points and frames, on the heaviest spikes and on the modes that are already known."""
+    owner = np.append(rivals.replicate, spikes.replicate)
+    rank = ranks_within(owner, -np.append(np.full(len(rivals.share), np.inf), spikes.share))
+    chosen = rank < _CLIMBED + np.bincount(rivals.replicate, minlength=len(peak.point))[owner]
+    place = owner[chosen], rank[chosen]
+    points, frames = (np.repeat(each[:, None], place[1].max() + 1, axis=1) for each in (peak.point, peak.frame))
+    points[place] = np.concatenate([rivals.point, spikes.point])[chosen]
+    frames[place] = np.concatenate([rivals.frame, spikes.frames(peak) / 4])[chosen]
+    return points, frames
 
 
 @quietly
-def modes_from(target: Target, peak: Peak, scouts: Array) -> tuple[Peak, Rivals]:
-    """The main mode and its rivals, among `peak` and what is reached from the (replicate, scout, axis) points."""
+def modes_from(target: Target, peak: Peak, scouts: Array, frames: Array | None = None) -> tuple[Peak, Rivals]:
+    """The main mode and its rivals, among `peak` and what is reached from the (replicate, scout, axis) points.
+
+    `frames` holds each scout's first steps, where something is known of its mode's size.
+    """
     peak, dimension = Peak(*(each.copy() for each in vars(peak).values())), len(target.space)
     if not scouts.shape[1]:
-        return peak, Rivals(np.zeros(0, int), peak.point[:0], peak.frame[:0], np.zeros(0))
+        return peak, Rivals(np.zeros(0, int), peak.point[:0], peak.frame[:0], np.zeros(0), Spikes.none(dimension))
     starts, rows = np.concatenate([peak.point[:, None], scouts], axis=1), np.arange(target.size)
 
     def density(points: Array, searches: Array) -> Array:
         return target.log_density(points, searches // starts.shape[1])
 
-    found = ascend(
-        density, starts.reshape(-1, dimension), 0.01 * np.eye(dimension), differenced(density, 0.1), 0.02, 60
-    )
+    if frames is None:
+        first_steps = 0.01 * np.eye(dimension)
+    else:
+        first_steps = np.concatenate([peak.frame[:, None], frames], axis=1).reshape(-1, dimension, dimension)
+    found = ascend(density, starts.reshape(-1, dimension), first_steps, differenced(density, 0.1), 0.02, 60)
     point, frame = found.point.reshape(starts.shape), found.frame.reshape(*starts.shape, dimension)
     mass = np.where(found.settled, found.height + np.linalg.slogdet(found.frame)[1], -np.inf).reshape(target.size, -1)
     frame[~np.isfinite(mass)] = np.eye(dimension)
@@ -81,6 +127,5 @@ def modes_from(target: Target, peak: Peak, scouts: Array) -> tuple[Peak, Rivals]
         old[moved] = new[rows, best][moved]
     main = np.where(moved, best, 0)
     replicate, k = np.nonzero(apart(main) & np.isfinite(mass - mass[rows, main][:, None]))
-    return peak, Rivals(
-        replicate, point[replicate, k], frame[replicate, k], np.exp(mass[replicate, k] - mass[rows, main][replicate])
-    )
+    share = np.exp(mass[replicate, k] - mass[rows, main][replicate])
+    return peak, Rivals(replicate, point[replicate, k], frame[replicate, k], share, Spikes.none(dimension))

@@ -139,8 +139,7 @@ def _composite(kind: str, *parts: Family) -> Family:
         in_text = all(None not in (part.statement or {}).values() for part in parts)
         statement = {"name": name, kind: [part.statement or part.name for part in parts] if in_text else None}
     kinds = (kind, *(inner for part in parts for inner in part.kinds))
-    typed_as = next((each for each in ("mixture", "series") if each in (part.typed_as for part in parts)), "")
-    return replace(_BUILDERS[kind](*parts), name=name, statement=statement, kinds=kinds, typed_as=typed_as)
+    return replace(_BUILDERS[kind](*parts), name=name, statement=statement, kinds=kinds)
 
 
 @functools.cache

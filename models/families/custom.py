@@ -38,7 +38,6 @@ from lifebayes.models.syntax.expressions import (
 from lifebayes.models.syntax.log_forms import log_of, slope, solve
 from lifebayes.models.syntax.parser import spell_formula
 from lifebayes.models.syntax.tail_forms import distance_from_limit
-from lifebayes.models.syntax.two_parts import kind_of_sum
 from lifebayes.models.syntax.user_functions import Stated, arguments_of, traced, tree_of
 
 MAX_PARAMETERS = 8
@@ -224,8 +223,7 @@ def _derive(
         "discrete": discrete,
     }
     stated = {key: value for key, value in others.items() if value and value != math.inf}
-    typed_as = "" if discrete else kind_of_sum(tree if kind == "pdf" else survival, is_density=kind == "pdf")
-    return dataclasses.replace(derived, statement={"name": name, kind: texts[kind], **stated}, typed_as=typed_as)
+    return dataclasses.replace(derived, statement={"name": name, kind: texts[kind], **stated})
 
 
 @quietly

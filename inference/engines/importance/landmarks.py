@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.numerics import profiles
-from lifebayes.inference.numerics.modes import Rivals, modes_from
+from lifebayes.inference.numerics.modes import Rivals, modes_from, with_earlier
 from lifebayes.inference.numerics.newton import Peak, cholesky
 from lifebayes.inference.target import Parametric, Target
 from lifebayes.models.arrays import Array, quietly
@@ -53,7 +53,7 @@ def all_modes(target: Target, modes: tuple[Peak, Rivals], thorough: bool) -> tup
         peak, rivals = modes_from(target, peak, np.concatenate([earlier, scouts], axis=1))
         if target.size > 1 or _distinct(rivals) <= known:
             break
-    return peak, rivals
+    return (peak, with_earlier(peak, rivals, *modes)) if len(modes[1].spikes) else (peak, rivals)
 
 
 def _is_simple(target: Target) -> bool:
@@ -66,11 +66,17 @@ def landmarks_of(target: Target, peak: Peak, rivals: Rivals, index: Array) -> li
     other = np.isin(rivals.replicate, index)
     owners, points = [index, rivals.replicate[other]], [peak.point[index], rivals.point[other]]
     frames = [peak.frame[index], rivals.frame[other]]
+    spikes = rivals.spikes.take(np.isin(rivals.spikes.replicate, index))
+    owners.append(spikes.replicate)
+    points.append(spikes.point)
+    frames.append(spikes.frames(peak))
     if target.plateau or not _is_simple(target):
         # Ridges are followed from the main mode, and for a single fit from the largest other one too.
         second = np.argsort(-rivals.share)[: int(target.size == 1)]
         origins, owner = np.vstack([points[0], rivals.point[second]]), np.append(index, rivals.replicate[second])
-        ridges = profiles.follow(lambda u, k: target.log_density(u, owner[k]), target.space, origins, _OFFSETS, _DEPTH)
+        ridges = profiles.follow(
+            lambda u, k: target.log_density(u, owner[k]), target.space, origins, _OFFSETS, _DEPTH, target.explored
+        )
         before = np.broadcast_to(origins[:, None, None], ridges.point[:, :, :1].shape)
         strides = np.diff(ridges.point, axis=2, prepend=before)
         found = ridges.settled & np.isfinite(ridges.height)

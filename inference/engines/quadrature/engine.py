@@ -19,7 +19,7 @@ from lifebayes.inference.engines.quadrature.sums import sums_on
 from lifebayes.inference.finiteness.bent_ridges import BentRidges
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, Tails, improper
-from lifebayes.inference.method import Error, Method
+from lifebayes.inference.method import Error, Method, has_spikes, without_a_mode
 from lifebayes.inference.moments import SUMS, Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
@@ -42,7 +42,7 @@ _USUAL = 0.6  # the share of replicates whose needs a starting rule meets, axis 
 _PILOT = 25  # the replicates that show those needs
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that ends in a valley seems complete
-_COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a spike
+_COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a pole
 
 
 class _Tally:
@@ -80,10 +80,6 @@ class Quadrature(Finiteness):
         """`tolerance` is relative, for moments. `interval_tolerance` is for the probability in each tail."""
         super().__init__(target.size)
         self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
-        self.spacings = np.zeros((target.size, len(target.space), 3), int)
-        """For each replicate, the rule on which its density itself converged."""
-        if target.spiky and len(target.space) > 1:
-            self.spacings[:, -1, 1:] = _AMONG_SPIKES
         self._log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
         self._nodes, self._normalised, self._given_modes = 0, False, modes
@@ -100,9 +96,24 @@ class Quadrature(Finiteness):
     def rivals(self) -> Rivals:
         return self._modes[1]
 
+    @property
+    def _spiky(self) -> bool:
+        return self.target.spiky or self.rivals.spikes.possible
+
+    @functools.cached_property
+    def spacings(self) -> Array:
+        """For each replicate, the rule on which its density itself converged; until then, the one to start from."""
+        spacings = np.zeros((self.size, len(self.target.space), 3), int)
+        if self._spiky and len(self.target.space) > 1:
+            spacings[:, -1, 1:] = _AMONG_SPIKES
+        spikes = self.rivals.spikes
+        spacings[np.setdiff1d(spikes.replicate, spikes.replicate[~spikes.upright])] = 0  # their places are known
+        spacings[spikes.replicate, spikes.axis, 1:] = _AMONG_SPIKES
+        return spacings
+
     @functools.cached_property
     def _rules(self) -> Rules:
-        return Rules(self.target, self.peak)
+        return Rules(self.target, self.peak, self.rivals.spikes)
 
     @functools.cached_property
     def _tails(self) -> Tails:
@@ -128,7 +139,7 @@ class Quadrature(Finiteness):
         )
         for index in blocks if summed or not self._normalised else ():
             tails = self._tails if self.size == 1 else Tails(self.target, self.peak, index)
-            reached = self._integrate(tails, tally, self._rules.at_least(self.spacings[index], usual))
+            reached = self._integrate(tails, tally, self._rules.at_least(index, self.spacings[index], usual))
             if index is blocks[0]:  # the rule that most of the first block needed saves the others a round
                 usual = np.sort(reached, axis=0)[int(_USUAL * (len(index) - 1))]
         if not self._normalised:
@@ -140,7 +151,7 @@ class Quadrature(Finiteness):
         """Improve the rules from that `state`. Returns the state in which they end."""
         index, probes = tails.index, [tails.probe(moment) for moment in tally.moments]
         tally.how[:, index] = how = np.array([each.how for each in probes])
-        hopeless = (how[0] != "") | self._spike[index] | ~np.isfinite(self.peak.height[index])
+        hopeless = (how[0] != "") | self._collapsed[index] | ~np.isfinite(self.peak.height[index])
         tally.open[:, index] = wanted = (how == "") & ~hopeless
         slow = any(m and m.quantity.slow and each.any() for m, each in zip(tally.moments, wanted, strict=True))
         followed = np.zeros(len(index), bool)
@@ -154,7 +165,7 @@ class Quadrature(Finiteness):
                 steps = self._assess(grid, tally, tails, rows, probes)
                 if not tally.open[:, grid.index].any():
                     continue
-                state[rows], stuck = self._rules.improve(state[rows], steps, slow)
+                state[rows], stuck = self._rules.improve(grid.index, state[rows], steps, slow)
                 tally.unsettled[:, grid.index[stuck]] |= tally.open[:, grid.index[stuck]]
                 tally.open[:, grid.index[stuck]] = False
             sprawling = (state[..., 1:].max(axis=(1, 2)) >= _SPRAWLING) & ~followed
@@ -181,7 +192,7 @@ class Quadrature(Finiteness):
         place, moments = (asked[:, None], grid.index), [tally.moments[k] for k in asked]
         live, sums = tally.open[place], sums_on(grid, moments)
         errors, outskirts = sums.errors[..., :3] + overlooked_modes(grid, self.rivals), sums.errors[..., 3]
-        change, is_analytic = errors[..., 0].copy(), ~(sums.kinked | self.target.spiky)[:, None, None]
+        change, is_analytic = errors[..., 0].copy(), ~(sums.kinked | self._spiky)[:, None, None]
         converging = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
         errors[..., 0] = np.where(is_analytic, converging, change)
         probed, log_integrals = [probes[k] for k in asked.tolist()], np.where(live, sums.log_yardstick, np.inf)
@@ -199,7 +210,7 @@ class Quadrature(Finiteness):
         return steps.max(axis=0)
 
     @functools.cached_property
-    def _spike(self) -> Array:
+    def _collapsed(self) -> Array:
         narrowest = np.linalg.svd(self.peak.frame, compute_uv=False)[:, -1]
         return narrowest < _COLLAPSED
 
@@ -217,7 +228,7 @@ class Quadrature(Finiteness):
             )
             .flag(how != "", Status.UNDEFINED, lambda i: improper(how[i]))
             .flag(
-                self._spike | np.isnan(value),
+                self._collapsed | np.isnan(value),
                 Status.UNDEFINED,
                 improper("its density climbs without limit, or is too sharp to resolve"),
             )
@@ -256,7 +267,7 @@ class Quadrature(Finiteness):
         index = np.flatnonzero(self.status.defined)
         if not len(index):
             return found
-        for grid, _ in self._rules.grids(index, self._rules.improve(self.spacings[index], HALVE)[0]):
+        for grid, _ in self._rules.grids(index, self._rules.improve(index, self.spacings[index], HALVE)[0]):
             logs = grid.nodes.logs()
             log_weight = np.where(logs - logs.max(axis=1, keepdims=True) > -depth, logs, -np.inf)
             log_weight -= np.log(np.exp(log_weight).sum(axis=1, keepdims=True))
@@ -268,10 +279,10 @@ class Quadrature(Finiteness):
 
     def weighted_draws(self) -> Iterator[WeightedDraws]:
         """The nodes of the rule on which the density converged, and then of each that is a little finer."""
-        stuck, states = ~self.status.defined, self.spacings
+        stuck, states, first = ~self.status.defined, self.spacings[:1], np.zeros(1, int)
         while not stuck[0]:
-            yield self._as_draws(next(self._rules.grids(np.zeros(1, int), states))[0])
-            states, stuck = self._rules.improve(states, HALVE // 2)
+            yield self._as_draws(next(self._rules.grids(first, states))[0])
+            states, stuck = self._rules.improve(first, states, HALVE // 2)
 
     def _as_draws(self, grid: Grid) -> WeightedDraws:
         order = np.argsort(grid.nodes.weight[0])
@@ -302,6 +313,8 @@ METHOD = Method(
     lambda c: Quadrature(c.problem, c.settings.tolerance, c.settings.interval_tolerance, c.modes),
     Error.BOUNDED,
     most_unknowns=MAX_DIMENSION,
+    obstacle=without_a_mode,
+    outmatched=has_spikes,
     gives_intervals=True,
     gives_draws=True,
     gives_evidence=True,

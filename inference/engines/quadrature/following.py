@@ -26,12 +26,12 @@ Density = Callable[[Array], Array]
 
 
 def follow(
-    target: Target, index: Array, point: Array, frame: Array, distances: Array
+    target: Target, index: Array, point: Array, frame: Array, distances: Array, climb: bool = True
 ) -> tuple[Array, Array, Density | None]:
     """From each (replicate, line, axis) point, step so many widths along the first axis of its triangular `frame`.
 
     Returns the points reached, with their inner coordinates at the mode, and their frames; and if only one axis is
-    left, the density along it.
+    left, the density along it. That last axis is left as it is, unless there is to be a `climb` along it.
     """
     point, frame = point.reshape(-1, point.shape[2]), frame.reshape(-1, *frame.shape[2:])
     outer = point.shape[1] - frame.shape[1] + 1
@@ -45,6 +45,8 @@ def follow(
     if inner.shape[1] == 1:
         *others, centre = columns.reshape(len(columns), len(index), -1, 1)
         density = target.along_lines(others, index)
+        if not climb:
+            return columns.T.reshape(len(index), -1, len(columns)), inner.reshape(len(index), -1, 1, 1), density
         centre, width, settled = (x.ravel() for x in _by_newton(density, centre, inner.reshape(centre.shape)))
         columns[-1], inner = (
             np.where(settled, centre, columns[-1]),

@@ -3,11 +3,12 @@
 Along each axis the nodes are centre + width * A * sinh(s / A) for evenly spaced s. That is even in the bulk and
 geometric in the tails, and for a smooth integrand its error falls exponentially with the number of nodes. An inner
 axis gets its centre and width afresh at every node of the outer ones, so the rule bends along ridges and opens with
-funnels.
+funnels. An axis with spikes has one centre and width throughout, and more nodes about each spike.
 """
 
 import copy
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from lifebayes.inference.engines.quadrature.crowding import PLAIN, Crowding
 from lifebayes.inference.engines.quadrature.following import follow
 from lifebayes.inference.numerics.newton import Peak, cholesky
 from lifebayes.inference.target import Target
@@ -23,11 +25,11 @@ from lifebayes.models.kernels.program import fused
 from lifebayes.models.kernels.symbols import highest
 from lifebayes.models.quantities import Quantity
 
-_A = 3.0
 _COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)
 """How far s may run to a side: from 7 widths to 13 million."""
 MAX_LEVEL = 30
+_REACHES = PLAIN.x(np.array(EXTENTS))  # in widths
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Spacing:
     level: int = 0
     below: int = 0
     above: int = 0
+    crowding: Crowding = PLAIN
 
     @property
     def step(self) -> float:
@@ -44,28 +47,29 @@ class Spacing:
 
     @functools.cached_property
     def s(self) -> Array:
-        below, above = (math.ceil(EXTENTS[side] / self.step) for side in (self.below, self.above))
-        return self.step * np.arange(-below, above + 1)
+        first, last = self.crowding.s(np.array([-_REACHES[self.below], _REACHES[self.above]])) / self.step
+        return self.step * np.arange(math.floor(first), math.ceil(last) + 1)
 
     @functools.cached_property
     def distances(self) -> Array:
         """Of the nodes from the centre, in widths."""
-        return stretch(self.s)
+        return self.crowding.x(self.s)
 
     @functools.cached_property
     def log_volume(self) -> Array:
         """Of each node's cell, in widths."""
-        return np.log(self.step * np.cosh(self.s / _A))
+        return np.log(self.step * self.crowding.length(self.distances))
 
 
-def node_counts(spacings: Array) -> Array:
-    """The number of nodes for each (level, below, above) along the last axis."""
+def node_counts(spacings: Array, added: Array) -> Array:
+    """The number of nodes for each (level, below, above) along the last axis, where spikes have `added` to s."""
     step = _COARSEST / 2 ** (spacings[..., :1] / 2)
-    return np.ceil(np.array(EXTENTS)[spacings[..., 1:]] / step).sum(axis=-1) + 1
+    return np.ceil(np.array(EXTENTS)[spacings[..., 1:]] / step).sum(axis=-1) + added / step[..., 0] + 1
 
 
-def stretch(s: Array) -> Array:
-    return _A * np.sinh(s / _A)
+def added_by(crowding: Crowding) -> float:
+    """To the range of s."""
+    return float(np.ptp(crowding.s(_REACHES[-1] * np.array([-1, 1])))) - 2 * EXTENTS[-1]
 
 
 @fused
@@ -112,10 +116,20 @@ def outer_lines(target: Target, peak: Peak, index: Array, spacings: Sequence[Spa
 
     They are few, so those of many replicates are found at once.
     """
-    found = [(peak.point[index][:, None], cholesky(peak.frame[index])[:, None])]
-    for spacing in spacings[:-2]:
-        found.append(follow(target, index, *found[-1], spacing.distances)[:2])
+    found = [_held(peak.point[index][:, None], cholesky(peak.frame[index])[:, None], spacings[0].crowding)]
+    for spacing, inner in itertools.pairwise(spacings[:-1]):
+        found.append(_held(*follow(target, index, *found[-1], spacing.distances)[:2], inner.crowding))
     return found
+
+
+def _held(point: Array, frame: Array, crowding: Crowding) -> Lines:
+    """Lines that have spikes are not centred afresh, so that the spikes keep their places among the nodes."""
+    if crowding is PLAIN:
+        return point, frame
+    point, frame = point.copy(), frame.copy()
+    point[..., -frame.shape[-1]] = crowding.centre
+    frame[..., 0] = crowding.width * np.eye(frame.shape[-1])[0]
+    return point, frame
 
 
 class Grid:
@@ -126,8 +140,9 @@ class Grid:
         self.target, self.index, self.spacings = target, index, spacings
         self.shape = tuple(len(spacing.s) for spacing in spacings)
         if len(spacings) > 1:
-            point, frame, density = follow(target, index, *outer[-1], spacings[-2].distances)
-            outer = [*outer, (point, frame)]
+            crowding = spacings[-1].crowding
+            point, frame, density = follow(target, index, *outer[-1], spacings[-2].distances, crowding is PLAIN)
+            outer = [*outer, _held(point, frame, crowding)]
         else:
             density = target.along_lines([], index)
         self.centres = [point[..., axis] for axis, (point, _) in enumerate(outer)]
@@ -216,9 +231,10 @@ class Grid:
         sides = np.zeros(points.shape, int)
         for axis, spacing in enumerate(self.spacings):
             centre, width, nodes = self.centres[axis][rows, line], self.widths[axis][rows, line], spacing.s
-            s = _A * np.arcsinh((points[:, axis] - centre) / (width * _A))
+            distance = (points[:, axis] - centre) / width
+            s = spacing.crowding.s(distance)
             sides[:, axis] = ~sides.any(axis=1) * ((s > nodes[-1]) * 1 - (s < nodes[0]))
-            lengths[:, axis] = width * np.cosh(s / _A)
+            lengths[:, axis] = width * spacing.crowding.length(distance)
             nearest = np.fmin(np.fmax(np.rint((s - nodes[0]) / spacing.step), 0), len(nodes) - 1)
             line = line * len(nodes) + nearest.astype(int)
         return sides, lengths

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri, sici
 
-from lifebayes.inference.engines.quadrature.grid import Grid, stretch
+from lifebayes.inference.engines.quadrature.grid import Grid
 from lifebayes.inference.ranks import Quantile, Rank, Shortfall
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.kernels.program import fused
@@ -143,7 +143,7 @@ class Cells:
 
         sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
         s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * sampled + 1)
-        results = grid.target.result(quantity, grid.columns_along(axis, stretch(s)), grid.index)
+        results = grid.target.result(quantity, grid.columns_along(axis, spacing.crowding.x(s)), grid.index)
         results = _tamed(np.broadcast_to(results, (size, lines, len(s))))
         if not moving:  # all that varies is rounding
             results[:] = results[:, lines // 2, len(s) // 2, None, None]

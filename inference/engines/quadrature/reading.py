@@ -80,11 +80,14 @@ class Reader:
                     cells = Cells(grid, quantity, self.tolerance)
                     found, error, by_axis = ask(cells, index)
                     rough |= live[:, None] & (by_axis > self.tolerance)
-                    if finally_ask and self.rules.improve(states[index], rough[..., None] * HALVE, slow)[1].all():
+                    if (
+                        finally_ask
+                        and self.rules.improve(index, states[index], rough[..., None] * HALVE, slow)[1].all()
+                    ):
                         found, error, _ = finally_ask(cells, index)
                     values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
                     missed[k, index[live]] = by_axis.max(axis=1)[live]
-                states[index], stuck = self.rules.improve(states[index], rough[..., None] * HALVE, slow)
+                states[index], stuck = self.rules.improve(index, states[index], rough[..., None] * HALVE, slow)
                 again.append(index[~stuck])
             pending = np.concatenate(again)
         limit = max(self.tolerance, limit, *(_NEAR_INFINITE for q, _ in questions if q.finite_beyond))

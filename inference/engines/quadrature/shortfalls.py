@@ -16,15 +16,22 @@ _PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not wo
 
 
 def overlooked_modes(grid: Grid, rivals: Rivals) -> Array:
-    """(replicate, axis, 3): the share of any other mode that falls between the nodes, or beyond either end."""
-    found = np.zeros((len(grid.index), len(grid.shape), 3))
-    rival, row = np.nonzero(rivals.replicate[:, None] == grid.index)
-    if len(row):
-        sides, lengths = grid.locate(row, rivals.point[rival])
-        widths = np.diagonal(cholesky(rivals.frame[rival]), axis1=1, axis2=2)
+    """(replicate, axis, 3): the share of any other mode or spike that falls between the nodes, or beyond an end."""
+    found, spikes = np.zeros((len(grid.index), len(grid.shape), 3)), rivals.spikes
+
+    def add(row: Array, points: Array, widths: Array, shares: Array) -> None:
+        sides, lengths = grid.locate(row, points)
         coarse = lengths * [spacing.step for spacing in grid.spacings] > widths
         missed = np.stack([coarse, sides < 0, sides > 0], axis=-1)
-        np.maximum.at(found, row, missed * np.minimum(rivals.share[rival], 1.0)[:, None, None])
+        np.maximum.at(found, row, missed * np.minimum(shares, 1.0)[:, None, None])
+
+    rival, row = np.nonzero(rivals.replicate[:, None] == grid.index)
+    if len(row):
+        add(row, rivals.point[rival], np.diagonal(cholesky(rivals.frame[rival]), 0, 1, 2), rivals.share[rival])
+    spike, row = np.nonzero(spikes.replicate[:, None] == grid.index)
+    if len(row):
+        is_across = spikes.axis[spike, None] == np.arange(len(grid.shape))
+        add(row, spikes.point[spike], np.where(is_across, 2 * spikes.width[spike, None], np.inf), spikes.share[spike])
     return found
 
 
