@@ -12,7 +12,7 @@ from lifebayes.inference.kernels import Kernels
 from lifebayes.inference.space import Axis, Columns, Points, Space, columns_of
 from lifebayes.inference.sums.group_sums import GroupSum, frailty_of
 from lifebayes.inference.sums.row_sums import RowSum, factors_out
-from lifebayes.inference.target import Parametric, Target, around
+from lifebayes.inference.target import Parametric, RowTerms, Target, around, terms_of_rows
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Parameter, TimeScale
@@ -72,8 +72,8 @@ class Problem(Parametric):
         self.smooth = all(prior.smooth for prior in model.priors.values())
         free = [p for p in model.base.parameters if p.name not in model.fixed]
         self.has_free_shape = any(not isinstance(p.default, TimeScale) and not p.closed for p in free)
-        self.spiky = self.has_free_shape and "mixture" in (*model.family.kinds, model.base.typed_as)
-        self.many_maxima = model.family.has_two_parts or bool(model.base.typed_as)
+        self.spiky = self.has_free_shape and "mixture" in model.family.kinds
+        self.many_maxima = model.family.has_two_parts or bool(model.base.statement)
         self.labelling = self.model.labelling
         if onsets := [name for name in model.family.part_onsets if name not in model.fixed]:
             self.smooth, self.irregular = False, f"the range of a part's lifetimes depends on '{onsets[0]}'"
@@ -161,6 +161,13 @@ class Problem(Parametric):
         if self.cost <= 4 * _FAR_ROWS or not self.proper_prior or self.groups:
             return self
         return type(self)(self.model, self.batch.condensed(_FAR_ROWS), self.settings)
+
+    @property
+    def row_terms_to_search(self) -> list[RowTerms]:
+        if self.one_maximum or self.groups or (self.model.family.one_maximum and not self.model.family.causes):
+            return []
+        pairs = zip(self.row_terms, self.batch.groups, strict=True)
+        return [terms_of_rows(self, formula, rows) for formula, rows in pairs]
 
     @property
     def prior_terms(self) -> list[Formula] | None:

@@ -166,8 +166,6 @@ class Family:
     """Where some units never fail: the log of the share that do."""
     kinds: tuple[str, ...] = field(default=(), repr=False)
     """For a family made of families: how, from the outside in, as in ("cure", "shifted")."""
-    typed_as: str = field(default="", repr=False)
-    """For a user's formula, or a family made from one: "mixture" or "series", if it has that form."""
     swaps: tuple[Swap, ...] = field(default=(), repr=False)
     """From the inside out."""
     part_onsets: tuple[str, ...] = field(default=(), repr=False)
