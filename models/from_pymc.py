@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,14 +23,22 @@ from lifebayes.models.arviz_groups import data_groups_of
 from lifebayes.models.errors import InputError, look_up
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value, without_shapes
-from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs
+from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.graphs.tensor_formula import TensorFormula
+from lifebayes.models.pymc_effects import Effects, effects_of
 from lifebayes.models.pymc_variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities import Quantity, parameter_quantity
 
-MAX_PARAMETERS = 40
+MAX_PARAMETERS, MAX_EFFECTS = 40, 100
 _SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for
 _MAY_BE_IMPROPER = ("Flat", "Custom", "CAR")  # in the names of PyMC's distributions
+
+
+def view_of(model: Any) -> Any:
+    """A PyMC model with the same variables, whose attributes can be replaced with no change to the user's."""
+    view = object.__new__(type(model))
+    vars(view).update(vars(model))
+    return view
 
 
 def _mended(model: Any) -> Any:
@@ -38,8 +46,7 @@ def _mended(model: Any) -> Any:
 
     PyMC 5.28's `sample_posterior_predictive` lists them again, after which the model has no density.
     """
-    view = object.__new__(type(model))
-    vars(view).update(vars(model))
+    view = view_of(model)
     view.observed_RVs = [rv for rv in dict.fromkeys(model.observed_RVs) if rv in model.rvs_to_values]
     return view
 
@@ -75,6 +82,39 @@ class _Logarithm:
         return found
 
 
+def score_name(name: str) -> str:
+    return f"score of {name}"
+
+
+@dataclass(frozen=True, eq=False)
+class EffectFormulas:
+    """One variable of random effects, as functions of the unknowns."""
+
+    effects: Effects
+    names: Array
+    formulas: tuple[TensorFormula, ...]
+    """Of its location, its scale and its factor. Each has an element for every effect, or one for them all."""
+    log_density: TensorFormula
+    """Of its scores, which it reads by their own names."""
+
+    @property
+    def elements(self) -> list[str]:
+        return self.names.ravel().tolist()
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.effects.law.bounds
+
+    @property
+    def uses(self) -> set[str]:
+        return {name for formula in self.formulas for name in formula.uses}
+
+    def parameters(self, values: Values) -> Callable[[int], list[Numeric]]:
+        """From an element's number to its location, scale and factor."""
+        found = [formula(values) for formula in self.formulas]
+        return lambda k: [each[..., k % shape_of(each)[-1]] for each in found]
+
+
 class PyMCModel:
     """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
 
@@ -92,9 +132,10 @@ class PyMCModel:
         }
         self.parameters = [each for variable in self.variables.values() for each in variable.unknowns]
         """The unknowns."""
-        if (count := len(self.parameters)) > MAX_PARAMETERS:
-            largest = max(starts, key=lambda rv: starts[rv].size).name
-            raise refusal(largest, f"brings it to {count} parameters", f"The limit is {MAX_PARAMETERS}; use pm.sample.")
+        effects = effects_of(model, self.variables, starts)
+        random = [each.rv.name for each in effects]
+        self._limit([name for name in self.variables if name not in random], MAX_PARAMETERS, "parameters")
+        self._limit(random, MAX_EFFECTS, "random effects")
         start = self.scalars({rv.name: x for rv, x in starts.items()})
         self.start = np.array([start[name] for name in self.free])
         self._values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
@@ -109,13 +150,38 @@ class PyMCModel:
         self.observations = sum(int(np.size(constant_value(self._values[rv]))) for rv in model.observed_RVs)
         terms = self._terms()
         prior = {rv.name for rv in model.free_RVs} | {p.name for p in model.potentials if p.name.endswith("prior")}
-        self.log_prior, self.log_likelihood = (
-            self._formula(sum((term.sum() for name, term in terms.items() if (name in prior) == side), first))
-            for side, first in ((True, log_jacobian), (False, pt.zeros(())))
-        )
+
+        def total(names: Collection[str], first: Tensor) -> TensorFormula:
+            return self._formula(sum((term.sum() for name, term in terms.items() if name in names), first))
+
+        self.log_prior, self.log_likelihood = total(prior, log_jacobian), total(terms.keys() - prior, pt.zeros(()))
+        self.log_prior_of_others = total(prior.difference(random), log_jacobian) if random else self.log_prior
+        """Of the variables that are not random effects."""
+        self.effects = [self._effect_formulas(each, terms[each.rv.name]) for each in effects]
         self._known = functools.cache(self._quantity)
         self.dims, self.coords = dict(model.named_vars_to_dims), dict(model.coords)
         self.data_groups, self._names = data_groups_of(model), set(model.named_vars)
+
+    def _limit(self, names: Sequence[str], most: int, what: str) -> None:
+        sizes = {name: len(self.variables[name].unknowns) for name in names}
+        if (count := sum(sizes.values())) > most:
+            largest = max(sizes, key=sizes.__getitem__)
+            raise refusal(largest, f"brings it to {count} {what}", f"The limit is {most}; use pm.sample.")
+
+    def _effect_formulas(self, effects: Effects, stated: Tensor) -> EffectFormulas:
+        names = self.variables[effects.rv.name].names
+        scores = pt.tensor(dtype="float64", shape=names.shape)
+        self._inputs[scores] = np.array([score_name(name) for name in names.flat]).reshape(names.shape)
+
+        def flat(graph: Tensor) -> TensorFormula:
+            graph = self._of_values(graph)
+            if np.size(constant_value(graph, self._point)) == 1:
+                return self._formula(pt.specify_shape(graph.sum()[None], 1))
+            return self._formula(pt.specify_shape((graph + np.zeros(names.shape)).reshape((names.size,)), names.size))
+
+        log_density = self._of_values(effects.log_density(scores, self._values[effects.rv], stated))
+        formulas = tuple(map(flat, (effects.law.location, effects.law.scale, effects.factor)))
+        return EffectFormulas(effects, names, formulas, self._formula(log_density.sum()))
 
     def check_unchanged(self) -> None:
         """A sampler runs the user's own model, which may have been given other data since it was fitted."""

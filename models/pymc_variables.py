@@ -204,6 +204,10 @@ class FreeVariable:
             shape = (*shape[:-1], -1)
         self.unknown_names = np.array([each.name for each in self.unknowns]).reshape(shape)
 
+    @property
+    def is_constrained(self) -> bool:
+        return self._constraint is not None
+
     def graphs(self, unknowns: Tensor) -> tuple[Tensor, Tensor]:
         """The variable, and the log Jacobian that turns its density into that of its unknowns."""
         if not self._constraint:

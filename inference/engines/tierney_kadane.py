@@ -109,4 +109,4 @@ class TierneyKadane(Posterior):
         return {moment: find(moment) for moment in moments}
 
 
-METHOD = Method("tierney-kadane", lambda context: TierneyKadane(context.problem))
+METHOD = Method("tierney-kadane", lambda context: TierneyKadane(context.problem.as_stated))

@@ -24,7 +24,9 @@ class BentRidges:
         if not target.far_ridges:
             self.log_mass = np.full((len(index), 0, len(_COMPARED)), -np.inf)
             return
-        found = profiles.follow(lambda u, k: target.log_density(u, index[k]), target.space, centre, _OFFSETS, _DEPTH)
+        found = profiles.follow(
+            lambda u, k: target.log_density(u, index[k]), target.space, centre, _OFFSETS, _DEPTH, target.explored
+        )
         self.points = found.point[:, :, _COMPARED]
         self.log_mass = np.where(found.settled, found.height + found.log_width + np.log(_OFFSETS), -np.inf)[
             ..., _COMPARED

@@ -3,6 +3,8 @@
 The tails show neither. So each axis is scanned through the mode, and the nearest sharp summits are magnified.
 """
 
+import itertools
+
 import numpy as np
 
 from lifebayes.inference.moments import Moment
@@ -20,7 +22,8 @@ _MODERATE = 12.0  # an offset within which a missing value is not just an overfl
 def singularities(target: Target, moment: Moment, centre: Array, index: Array) -> Array:
     """For each replicate, words for where the moment's integral fails; empty if it was not seen to."""
     words, rows = np.full(len(index), "", dtype=object), np.arange(len(index))[:, None]
-    for axis, direction in zip(target.space.axes, np.eye(len(target.space)), strict=True):
+    axes = zip(target.space.axes, np.eye(len(target.space)), strict=True)
+    for axis, direction in itertools.compress(axes, target.explored):
 
         def points(offsets: Array, direction: Array = direction) -> Array:
             return centre[:, None] + offsets.reshape(len(index), -1, 1) * direction

@@ -19,6 +19,11 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.errors import in_words
 
+_UNTESTED = (
+    "The density has no mode, since its prior has a funnel, so its tails could not be tested. "
+    "Write the effects as a scale times standard variables."
+)
+
 
 class ProbesAlone(Finiteness):
     """Its statuses come from the test of the tails. Its numbers are each quantity's value at the mode."""
@@ -40,6 +45,8 @@ class ProbesAlone(Finiteness):
         return BentRidges(self.target.far_out, self.peak.point, np.arange(self.size))
 
     def _judged(self, moment: Moment | None) -> Numbers:
+        if self.target.modeless:
+            return Numbers.of(np.zeros(self.size)).flag(True, Status.UNRELIABLE, _UNTESTED)
         probes = [tails.probe(moment) for tails in self._tails]
         how = np.concatenate([each.how for each in probes])
         lingers = np.concatenate(list(map(Tails.lingers, self._tails, probes)))
@@ -61,6 +68,8 @@ class ProbesAlone(Finiteness):
     def status(self) -> Numbers:
         reason = "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time."
         judged = self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
+        if self.target.modeless:
+            return judged
         for i in np.flatnonzero(np.isfinite(self.peak.height) & (judged.defined | (self.size == 1))).tolist():
             if ridge := endless_ridge(self.target, self.peak.point[i], i):
                 names = in_words([name for name, x in zip(self.target.space.names, ridge.direction, strict=True) if x])

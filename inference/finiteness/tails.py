@@ -37,8 +37,9 @@ _BEYOND = 1e80  # a factor that takes a location beyond any spread but those of 
 _RIVAL = 1e20  # a log integrand so large that a density too low for floats might not cancel it
 
 
-def _places(dimension: int) -> Array:
-    """(probe, axis) positions along each axis. With many axes, a probe leaves the mode along at most two."""
+def _places(dimension: int, explored: int) -> Array:
+    """(probe, axis) positions along each axis. With many axes, a probe leaves the mode along at most two,
+    of which one is among the first so many that are `explored`."""
     if dimension <= MAX_DIMENSION:
         return np.array(list(itertools.product(range(PROBES), repeat=dimension)))
     steps = np.array(list(itertools.product(range(PROBES), repeat=2)))
@@ -47,9 +48,8 @@ def _places(dimension: int) -> Array:
         shells = np.sort(np.where(steps > len(_OFFSETS), steps - len(_OFFSETS), steps), axis=1)
         steps = steps[(shells[:, 0] == 0) | (shells[:, 0] == shells[:, 1]) | (shells[:, 0] >= len(_OFFSETS) - 2)]
     unit = np.eye(dimension, dtype=int)
-    return np.unique(
-        np.concatenate([steps @ unit[list(pair)] for pair in itertools.combinations(range(dimension), 2)]), axis=0
-    )
+    pairs = (pair for pair in itertools.combinations(range(dimension), 2) if pair[0] < explored)
+    return np.unique(np.concatenate([steps @ unit[list(pair)] for pair in pairs]), axis=0)
 
 
 def improper(how: str, cure: str = "Use proper priors with lighter tails, or more failures.") -> str:
@@ -59,13 +59,13 @@ def improper(how: str, cure: str = "Use proper priors with lighter tails, or mor
 class _Lattice:
     """The probes' offsets from the mode. The first probe is the mode itself."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, explored: int) -> None:
         self.by_axis = []
         for axis in space.axes:
             reaches = (min(axis.reach(side, in_logs=True), _OFFSETS[-1]) for side in (-1, 1))
             below, above = (np.append(np.minimum(_OFFSETS[:-1], reach / 2), reach) for reach in reaches)
             self.by_axis.append(np.concatenate([[0.0], -below, above]))
-        places = _places(len(space))
+        places = _places(len(space), explored)
         self.offsets = np.stack([each[places[:, k]] for k, each in enumerate(self.by_axis)], axis=1)
         shells = np.where(places > len(_OFFSETS), places - len(_OFFSETS), places).max(axis=1)
         self.last, self.before = (np.flatnonzero(shells == len(_OFFSETS) - k) for k in (0, 1))
@@ -107,7 +107,7 @@ class Tails:
     @quietly
     def __init__(self, target: Target, peak: Peak, index: Array) -> None:
         self.target, self.index, self.centre = target, index, peak.point[index]
-        self.lattice, space = _lattice(target.space), target.space.at(index)
+        self.lattice, space = _lattice(target.space, int(target.explored.sum())), target.space.at(index)
         self.values, self.log_jacobian = {}, 0.0
         for k, (axis, offsets) in enumerate(zip(space.axes, self.lattice.by_axis, strict=True)):
             u = self.centre[:, k, None] + (offsets if len(space) <= MAX_DIMENSION else self.lattice.offsets[:, k])

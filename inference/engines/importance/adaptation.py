@@ -25,6 +25,8 @@ _SHAPES = list(itertools.product((5.0, 8.0, 15.0, 30.0), (0.9, 1.0, 1.1)))  # de
 _NARROWING = 0.8  # of a mixture's scale matrices, whose t is wider than they
 _SLIGHT, _BARE = 1e-6, 30.0  # a landmark with more than this mass, and a weight this far above the mean, is covered
 _TOLERATED = 0.03  # what a landmark may add to the variance of the weights, before one t is given up
+_ROUNDING = 1e-12
+_SIGNIFICANT = 3.5  # standard errors
 _MOST_LANDMARKS, _MOST_COMPONENTS = 16, 72
 
 
@@ -83,16 +85,33 @@ def _refitted(proposal: Proposal, pool: _Pool) -> Proposal:
     weight = np.minimum(pool.weight, np.partition(pool.weight, -min(4, len(pool.weight)))[-min(4, len(pool.weight))])
     weights = np.exp(terms - log_sum(terms)) * weight
     masses, centres, factors = weights.sum(axis=1), proposal.centres.copy(), proposal.factors.copy()
+    narrowing = proposal.stretch(np.sqrt(_NARROWING) if len(proposal) > 1 else 1.0)
     for k in np.flatnonzero(masses > 0).tolist():
         own = weights[k] / masses[k]
         near = own > 1e-6
         own, whitened = own[near], (pool.points[near] - centres[k]) @ np.linalg.inv(factors[k]).T
         trust = 1 / (1 + (centres.shape[1] + 2) * (own @ own))
         shift = trust * (own @ whitened)
-        spread = (whitened - shift).T * own @ (whitened - shift) * (_NARROWING if len(proposal) > 1 else 1.0)
+        spread = (whitened - shift).T * own @ (whitened - shift) * np.outer(narrowing, narrowing)
+        if not np.isfinite(spread).all():
+            continue
+        floor = 1 - trust + _ROUNDING * np.trace(spread)  # or a point far beyond the rest would leave it singular
+        root = np.linalg.cholesky(trust * spread + floor * np.eye(len(shift)))
+        if proposal.effects:
+            shift, root = _without_noise(shift, root, proposal.leading, trust * np.sqrt(own @ own))
         centres[k] += factors[k] @ shift
-        factors[k] = factors[k] @ np.linalg.cholesky(trust * spread + (1 - trust) * np.eye(len(shift)))
+        factors[k] = factors[k] @ root
     return replace(proposal, centres=centres, factors=factors, shares=np.maximum(masses / masses.sum(), 1e-12))
+
+
+def _without_noise(shift: Array, root: Array, leading: int, error: float) -> tuple[Array, Array]:
+    """Of the changes to the effects' rows, only those that are well beyond their standard `error`.
+
+    There are so many that their noise would spoil a component, and most of them should be 0.
+    """
+    is_effect, unit = np.arange(len(shift)) >= leading, np.eye(len(shift))
+    is_noise = is_effect[:, None] & (np.abs(root - unit) < _SIGNIFICANT * error)
+    return np.where(is_effect & (np.abs(shift) < _SIGNIFICANT * error), 0.0, shift), np.where(is_noise, unit, root)
 
 
 def _reshared(proposal: Proposal, pool: _Pool) -> Proposal:
@@ -113,7 +132,12 @@ def _grown(proposal: Proposal, pool: _Pool, generator: np.random.Generator) -> P
         need = np.log(pool.weight) + 2 * (pool.log_aim - log_sum(terms))
         k = (need + generator.gumbel(size=len(need))).argmax()
         parent = terms[:, k].argmax()
-        proposal = proposal.joined(pool.points[[k]], 0.8 * proposal.factors[[parent]], proposal.shares[[parent]] / 4)
+        centre, factor = pool.points[k].copy(), proposal.factors[parent]
+        if proposal.effects:  # they start at their mean given the others, since one point says little of so many
+            lead = slice(proposal.leading)
+            move = np.linalg.solve(factor[lead, lead], (centre - proposal.centres[parent])[lead])
+            centre = proposal.centres[parent] + factor[:, lead] @ move
+        proposal = proposal.joined(centre[None], (proposal.stretch(0.8) * factor)[None], proposal.shares[[parent]] / 4)
     return proposal
 
 
@@ -139,7 +163,9 @@ def _will_do(single: Proposal, pool: _Pool) -> bool:
 
 
 def _best_shape(proposal: Proposal, pool: _Pool) -> Proposal:
-    shapes = (replace(proposal, degrees=degrees, factors=stretch * proposal.factors) for degrees, stretch in _SHAPES)
+    shapes = (
+        replace(proposal, degrees=degrees, factors=proposal.stretch(by) * proposal.factors) for degrees, by in _SHAPES
+    )
     return max(shapes, key=lambda shape: pool.efficiency(shape) * shape.degrees**-0.02)  # a tie goes to heavy tails
 
 
@@ -150,9 +176,10 @@ def adapt(
     unbounded: Array,
     sizes: Sequence[int],
     generator: np.random.Generator,
+    effects: int = 0,
 ) -> Proposal:
     """`explore` draws a round of so many points, and `unbounded` marks the positive parameters with no upper bound."""
-    proposal = Proposal(landmarks.centres[:1], landmarks.factors[:1], np.ones(1))
+    proposal = Proposal(landmarks.centres[:1], landmarks.factors[:1], np.ones(1), effects=effects)
     rounds: list[Round] = []
     for number, size in enumerate(sizes):
         rounds.append(explore(proposal, size))

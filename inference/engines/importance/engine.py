@@ -27,7 +27,7 @@ from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.finiteness.tails import MAX_DIMENSION
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail_of
-from lifebayes.inference.method import Error, Method
+from lifebayes.inference.method import Error, Method, has_spikes, without_a_mode
 from lifebayes.inference.moments import SUMS, Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
@@ -128,7 +128,8 @@ class Importance(Finiteness):
     def status(self) -> Numbers:
         """Its values are the log evidence."""
         proper, dimension = self._probes.status, len(self.target.space)
-        index, scrambles = np.flatnonzero(proper.defined), Scrambles(dimension + 1, self.seed)
+        radii = 2 if self.target.effects else 1
+        index, scrambles = np.flatnonzero(proper.defined), Scrambles(dimension + radii, self.seed)
         rounds = self._rounds()
         values, errors, faults = *np.full((2, self.size), np.nan), np.full(self.size, "", dtype=object)
         found = landmarks_of(self.target, *self._modes, index) if len(index) else []
@@ -296,7 +297,9 @@ METHOD = Method(
     lambda context: Importance(context.probes, context.settings),
     Error.MONTE_CARLO,
     most_unknowns=MOST_UNKNOWNS,
-    verified=lambda context: len(context.problem.space) > MAX_DIMENSION,
+    counts=lambda problem: len(problem.space) - problem.effects,
+    obstacle=without_a_mode,
+    verified=lambda context: len(context.problem.space) > MAX_DIMENSION or has_spikes(context),
     gives_way=True,
     gives_intervals=True,
     gives_draws=True,

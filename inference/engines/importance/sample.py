@@ -73,7 +73,7 @@ class Sample:
             points = proposal.draw(scrambles.take(0, size, scrambles.shift(generator)))
             return Round(proposal, points, self._heights(points))
 
-        self.proposal = adapt(explore, landmarks, unbounded, rounds, generator)
+        self.proposal = adapt(explore, landmarks, unbounded, rounds, generator, target.effects)
         self._shift = scrambles.shift(generator)
         self._log_ratios, self._points = np.zeros(0), np.zeros((0, len(target.space)))
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from lifebayes.models.quantities import Quantity
 MAX_RHAT, MIN_ESS = 1.01, 400
 _TARGET_ACCEPT = (0.9, 0.99)  # a run with divergences is repeated once with smaller steps
 _DISPERSION = 2.0  # chains start within this many standard deviations of the mode, and as many units
+_NUDGE = 0.01  # in standard deviations, for the slope of a change of coordinates
 
 
 def standard_error(effect: Numeric) -> float:
@@ -179,10 +181,18 @@ class Mcmc(Posterior):
         return {**settings, **self.runs[0].diagnostics} if 0 in self.runs else {}
 
 
+def _as_stated(problem: Parametric, peak: Peak) -> Peak:
+    if problem.as_stated is problem:
+        return peak
+    centre, moved = map(problem.stated_points, (peak.point[:, None], peak.point[:, None] + _NUDGE * peak.frame.mT))
+    return replace(peak, point=centre[:, 0], frame=(moved - centre).mT / _NUDGE)
+
+
 def _build(context: Context) -> Mcmc:
     problem, settings = context.problem, context.settings
     seeds = np.random.SeedSequence(settings.seed).generate_state(problem.size).tolist()
-    return Mcmc(problem, context.modes[0], context.finiteness.status, settings.sampler, seeds, settings.chains)
+    peak = _as_stated(problem, context.modes[0])
+    return Mcmc(problem.as_stated, peak, context.finiteness.status, settings.sampler, seeds, settings.chains)
 
 
 METHOD = Method(
