@@ -44,7 +44,7 @@ class _AtMle:
 
     @functools.cached_property
     def mle(self) -> MaximumLikelihood:
-        return maximum_likelihood(self.problem)
+        return maximum_likelihood(self.problem.as_stated)
 
     def __call__(self, quantity: Quantity) -> Numbers:
         found = self.mle.plug_in(quantity, self.mle.x)
@@ -92,7 +92,7 @@ class Analysis:
             method = self.methods[name]
             too_many = f"The method {name} takes up to {method.most_unknowns} free parameters."
             self._obstacles[name] = (
-                too_many if len(self.problem.space) > method.most_unknowns else method.obstacle(self)
+                too_many if method.counts(self.problem) > method.most_unknowns else method.obstacle(self)
             )
         return self._obstacles[name]
 
@@ -102,9 +102,13 @@ class Analysis:
         return next((name for name in fitting if not self._gave_way(name)), None)
 
     def _gave_way(self, name: str) -> bool:
-        if not self.methods[name].gives_way or self.problem.size > 1:
+        method = self.methods[name]
+        if self.problem.size > 1 or not (method.gives_way or method.outmatched(self)):
             return False
-        return bool(self.engine(name).status.status[0] == Status.UNRELIABLE)
+        if self.engine(name).status.status[0] != Status.UNRELIABLE:
+            return False
+        heirs = (each.name for each in self.methods.values() if each.gives_way)
+        return method.gives_way or any(self.engine(heir).status.ok[0] for heir in heirs)
 
     def prefer_chains(self) -> None:
         """Rank a sampler above any other method whose error is Monte Carlo."""
@@ -222,7 +226,7 @@ class Analysis:
             status = status.after(engine.status)
         if not status.defined[0]:
             raise InputError(f"There is no posterior to do this with. {status.reason[0]}")
-        return (replace(draws, status=status) for draws in engine.weighted_draws())
+        return (replace(draws.as_stated(), status=status) for draws in engine.weighted_draws())
 
     def log_evidence(self) -> Numbers | None:
         """The log of the integral of the likelihood times the prior; None if no method here finds it."""

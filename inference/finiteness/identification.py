@@ -19,8 +19,11 @@ _HALF_CHI_SQUARE = 1.92
 
 @quietly
 def unidentified(problem: Parametric, peak: Peak) -> list[str]:
-    """The names of those of the first replicate, judged about its posterior's mode."""
-    if not peak.settled[0] or len(problem.space) < 2:
+    """The names of those of the first replicate, judged about its posterior's mode.
+
+    Not of a hierarchical model, whose data inform the hyperparameters by way of the effects' prior.
+    """
+    if not peak.settled[0] or len(problem.space) < 2 or problem.effects:
         return []
     likelihood, mode, frame = objective_of(problem.log_likelihood, problem.space), peak.point[:1], peak.frame[0]
     first = np.zeros(1, int)

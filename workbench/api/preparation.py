@@ -11,7 +11,7 @@ from lifebayes.api.arguments import Asked, as_model, labelled, with_data
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.posterior import Unavailable
-from lifebayes.inference.pymc_problem import PyMCProblem
+from lifebayes.inference.pymc_hierarchy import pymc_problem
 from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import parse_design
@@ -41,7 +41,7 @@ def prepare(
             raise InputError("A PyMC model takes no formula, groups or causes. Build them into it, or name a family.")
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
-        return Analysis(PyMCProblem(PyMCModel(model)), settings, all_methods()), None
+        return Analysis(pymc_problem(PyMCModel(model)), settings, all_methods()), None
     model = as_model(model, **structure)
     if model.structure and (settings.design or _is_statistics(data)):
         raise InputError(

@@ -28,7 +28,7 @@ _MAX_ENTRIES = 50_000_000  # draws times units: 400 MB for each variable
 @quietly
 def independent_draws(analysis: Analysis) -> Groups:
     """Draws from the weighted points, laid out as a sampler's run of the PyMC model would be."""
-    generator, space = np.random.default_rng(analysis.settings.seed), analysis.problem.space
+    generator, space = np.random.default_rng(analysis.settings.seed), analysis.problem.as_stated.space
     points = fine_draws(analysis).draws(_CHAINS * _DRAWS, generator).points.reshape(_CHAINS, _DRAWS, -1)
     if lost := (~np.isfinite(space.stack(Axis.coordinate, space.stack(Axis.value, points)))).any(axis=-1).sum():
         warnings.warn(
@@ -36,7 +36,7 @@ def independent_draws(analysis: Analysis) -> Groups:
             "a parameter's bound, such as 0 or inf. The estimates are not affected, but do not predict from the draws.",
             stacklevel=2,
         )
-    program = program_of(analysis.problem, 0)
+    program = program_of(analysis.problem.as_stated, 0)
     return {"posterior": program.posterior(space.values(points), generator), **program.data_groups()}
 
 
