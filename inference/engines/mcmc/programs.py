@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
@@ -16,6 +15,7 @@ from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 from lifebayes.inference.engines.mcmc import disk_cache
 from lifebayes.inference.engines.mcmc.compat import shared_names
 from lifebayes.inference.engines.mcmc.hyper_draws import draw_hyperparameters
+from lifebayes.inference.engines.mcmc.partial_centring import partly_centred
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.pymc_problem import PyMCProblem
 from lifebayes.inference.space import Axis
@@ -165,21 +165,23 @@ def _in_pymc(axis: Axis, u: float) -> float:
 class _PyMCProgram(Program):
     def __init__(self, problem: PyMCProblem) -> None:
         self.model, self.space, self.rows = problem.model, problem.space, problem.cost
+        self._sampled = partly_centred(problem.model.pymc, problem.observed_effects)
         self._compiled: tuple[Any, list[str]] | None = None
 
     def pymc(self) -> Any:
         self.model.check_unchanged()
-        return self.model.pymc
+        return self._sampled
 
     def compiled(self, progress: bool) -> tuple[Any, list[str]]:
         self._compiled = self._compiled or _compile(self.pymc(), progress)  # a run with divergences is repeated
         return self._compiled
 
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
-        values, start, model = self.space.values(point), {}, self.model.pymc
-        for rv in model.free_RVs:
-            x, transform = self.model.variables[rv.name].assemble(values), model.rvs_to_transforms.get(rv)
-            start[rv.name] = constant_value(transform.forward(pt.constant(x), *rv.owner.inputs)) if transform else x
+        values, start, model = self.space.values(point), {}, self._sampled
+        stated = {rv: self.model.variables[rv.name].assemble(values).astype(rv.dtype) for rv in model.free_RVs}
+        for rv, x in stated.items():
+            transform = model.rvs_to_transforms.get(rv)
+            start[rv.name] = constant_value(transform.forward(rv, *rv.owner.inputs), stated) if transform else x
         return start
 
     def draws(self, posterior: xr.Dataset) -> dict[str, Array]:

@@ -7,11 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
 from lifebayes.inference.engines.mcmc import compat
 from lifebayes.inference.engines.mcmc.programs import Program
 from lifebayes.inference.settings import Sampler, interactive
 from lifebayes.models.arrays import Array
+from lifebayes.models.graphs.formula import constant_value
 
 _LONG_RUN = 5e6  # rows times iterations: a few seconds
 _STARTS_TRIED = 100
@@ -68,10 +70,19 @@ def _sample_with_nutpie(
     return nutpie.sample(started, seed=seed, progress_bar=progress, save_warmup=False, **settings)
 
 
+def _untransformed(pymc_model: Any, point: dict[str, Array]) -> dict[str, Array]:
+    """PyMC takes no transformed start for a variable whose transform depends on other variables."""
+    values: dict[Any, Array] = {}
+    for rv in pymc_model.free_RVs:
+        x, transform = point[rv.name], pymc_model.rvs_to_transforms.get(rv)
+        x = constant_value(transform.backward(pt.constant(x), *rv.owner.inputs), values) if transform else x
+        values[rv] = np.asarray(x, rv.dtype)
+    return {rv.name: x for rv, x in values.items()}
+
+
 def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
     pymc_model, generator = program.pymc(), np.random.default_rng(seed)
-    points = [start(generator) for _ in range(settings["chains"])]
-    initial = [{pymc_model.rvs_to_values[rv].name: point[rv.name] for rv in pymc_model.free_RVs} for point in points]
+    initial = [_untransformed(pymc_model, start(generator)) for _ in range(settings["chains"])]
     return compat.sample_with_pymc(
         pymc_model,
         initvals=initial,
