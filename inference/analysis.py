@@ -19,6 +19,7 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
+from lifebayes.inference.prior_only import PriorOnly, suited
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
@@ -26,6 +27,7 @@ from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError
+from lifebayes.models.pickling import Portable
 from lifebayes.models.quantities import Quantity
 
 E = TypeVar("E", bound=Engine)
@@ -46,15 +48,19 @@ class _AtMle:
     def mle(self) -> MaximumLikelihood:
         return maximum_likelihood(self.problem.as_stated)
 
+    def sought(self) -> MaximumLikelihood:
+        return self.mle
+
     def __call__(self, quantity: Quantity) -> Numbers:
         found = self.mle.plug_in(quantity, self.mle.x)
         reason = np.where(found.ok, "", "A balanced loss leans towards the MLE. " + found.reason)
         return replace(found.with_values(found.value, 0.0), reason=reason)
 
 
-class Analysis:
+class Analysis(Portable):
     def __init__(self, problem: Parametric, settings: Settings, methods: Mapping[str, Method] | None = None) -> None:
-        self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
+        self.problem, self.methods = problem, dict(methods or METHODS)
+        self.settings = suited(settings, problem)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
         self.at_mle = _AtMle(problem)
@@ -74,6 +80,13 @@ class Analysis:
     @property
     def mle(self) -> MaximumLikelihood:
         return self.at_mle.mle
+
+    @functools.cached_property
+    def prior_only(self) -> PriorOnly:
+        """What knows the figures that only a default prior sets."""
+        problem = self.problem
+        is_truncated = isinstance(problem, Problem) and problem.size == 1 and problem.batch.is_truncated
+        return PriorOnly(problem, self.at_mle.sought, self.modes[0] if is_truncated else None)
 
     @functools.cached_property
     def finiteness(self) -> Finiteness:
@@ -174,7 +187,10 @@ class Analysis:
         if not engine.bayesian:
             return found
         pairs = zip(requests, self._existing(self.methods[name], requests, found), strict=True)
-        return [replace(each, value=self._explained(each.value, quantity)) for (quantity, _), each in pairs]
+        return [replace(each, value=self._judged(each.value, quantity)) for (quantity, _), each in pairs]
+
+    def _judged(self, value: Numbers, quantity: Quantity) -> Numbers:
+        return self.prior_only.estimate(quantity, self._explained(value, quantity))
 
     def chance_infinite(self, quantity: Quantity) -> Array:
         """The posterior probability that a life is infinite because too few units can fail."""
@@ -203,7 +219,8 @@ class Analysis:
         low, high = analysis.engine(name).interval(quantity, level, shortest)
         if not analysis.engine(name).bayesian:
             return low, high
-        return analysis._explained(low, quantity), analysis._explained(high, quantity)
+        low, high = analysis._explained(low, quantity), analysis._explained(high, quantity)
+        return analysis.prior_only.interval(quantity, low, high)
 
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller

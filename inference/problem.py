@@ -10,12 +10,12 @@ import numpy as np
 from lifebayes.inference.first_guesses import FirstGuesses
 from lifebayes.inference.kernels import Kernels
 from lifebayes.inference.space import Axis, Columns, Points, Space, columns_of
-from lifebayes.inference.sums.group_sums import GroupSum, frailty_of
+from lifebayes.inference.sums.group_sums import GroupSum, group_sum
 from lifebayes.inference.sums.row_sums import RowSum, factors_out
 from lifebayes.inference.target import Parametric, RowTerms, Target, around, terms_of_rows
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.shifted import GAP, edge_and_gap
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, as_rows, pick, shape_of, to_floats, to_logs
@@ -23,6 +23,7 @@ from lifebayes.models.kernels.program import LARGE
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
+from lifebayes.models.priors.on_hazard import HazardPrior
 from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities import Quantity, parameter_quantity
 from lifebayes.models.structure.random_effects import EFFECT
@@ -34,6 +35,8 @@ _FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
 
 def _is_tame(prior: Prior) -> bool:
     """A proper one on a coefficient, or a default that ties its parameter to no other."""
+    if isinstance(prior, HazardPrior):
+        return False
     if isinstance(prior, DefaultPrior):
         return not isinstance(prior, DefaultScalePrior) or not (prior.anchor or prior.scale.times)
     return prior.proper and not prior.parameter.default
@@ -103,10 +106,9 @@ class Problem(Parametric):
             return [self._group_sum(terms)]
         return [RowSum(*pair) for pair in zip(terms, self.batch.groups, strict=True)]
 
-    def _group_sum(self, terms: Sequence[Formula]) -> GroupSum:
+    def _group_sum(self, terms: Sequence[Formula], as_frailty: bool = True) -> GroupSum:
         assert self.model.questions
-        kinds = self.batch.groups
-        return GroupSum(terms, kinds, self.groups, frailty_of(self.model.questions.regression, kinds))
+        return group_sum(self.model.questions.regression, self.groups, self.batch, terms, as_frailty)
 
     def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
         """(point, group): the first replicate's random effects, in standard deviations, given each point."""
@@ -149,18 +151,28 @@ class Problem(Parametric):
         vars(other).pop("_kernels", None)
         return other
 
+    def with_lifetimes(self, family: Family) -> "Problem":
+        """For the likelihood alone, under another family. Its further parameters are passed beside the unknowns."""
+        other, terms = copy.copy(self), [row_formula(family, rows.kind, rows.window) for rows in self.batch.groups]
+        other._sums = [self._group_sum(terms, as_frailty=False)] if self.groups else self._sums_of(terms)
+        vars(other).pop("_kernels", None)
+        return other
+
     def sketch(self) -> tuple[Parametric, Array]:
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
         if self.cost <= 2 * _SKETCH or self.groups:
             return self, flattening
-        return type(self)(self.model, self.batch.condensed(_SKETCH), self.settings), flattening
+        return self._condensed(_SKETCH), flattening
 
     @functools.cached_property
     def far_out(self) -> Target:
         """Not under an improper prior, where losing a rare category would pass for an improper posterior."""
         if self.cost <= 4 * _FAR_ROWS or not self.proper_prior or self.groups:
             return self
-        return type(self)(self.model, self.batch.condensed(_FAR_ROWS), self.settings)
+        return self._condensed(_FAR_ROWS)
+
+    def _condensed(self, rows: int) -> "Problem":
+        return type(self)(self.model.keeping_its_priors(), self.batch.condensed(rows), self.settings)
 
     @property
     def row_terms_to_search(self) -> list[RowTerms]:

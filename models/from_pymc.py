@@ -25,6 +25,7 @@ from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value, without_shapes
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.graphs.tensor_formula import TensorFormula
+from lifebayes.models.pickling import Portable
 from lifebayes.models.pymc_effects import Effects, effects_of
 from lifebayes.models.pymc_variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities import Quantity, parameter_quantity
@@ -115,7 +116,7 @@ class EffectFormulas:
         return lambda k: [each[..., k % shape_of(each)[-1]] for each in found]
 
 
-class PyMCModel:
+class PyMCModel(Portable):
     """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
 
     def __init__(self, model: Any) -> None:

@@ -20,11 +20,13 @@ from lifebayes.models.graphs.formula import INTERPRETED
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.coefficients import CentredPrior
-from lifebayes.models.priors.defaults import SHAPE_SPREAD, DefaultScalePrior
+from lifebayes.models.priors.defaults import SHAPE_SIDE, SHAPE_SPREAD, DefaultScalePrior
 from lifebayes.models.priors.on_quantile import QuantilePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.structure.allocation import Allocation, parse_allocation
 from lifebayes.models.structure.random_effects import EFFECT, with_effects
+
+_TRIES = 50  # draws for each that is wanted, from a prior that reaches beyond its parameter's range
 
 
 def lifetimes_of(family: Family, truth: Values, columns: Values | None = None) -> Lifetimes:
@@ -150,12 +152,24 @@ def drawable(model: Model) -> Model:
 
 def draw_parameters(model: Model, generator: np.random.Generator, replicates: int) -> dict[str, Array]:
     """All the family's parameters; the free ones from their priors, by way of any hyperpriors."""
-    unwidened = {name: 0.0 for prior in model.priors.values() for name in prior.needs if name.startswith(SHAPE_SPREAD)}
+    needs = [name for prior in model.priors.values() for name in prior.needs]
+    unwidened = {
+        name: x for key, x in {SHAPE_SPREAD: 0.0, SHAPE_SIDE: 1.0}.items() for name in needs if name.startswith(key)
+    }
     drawn = {name: np.full(replicates, value) for name, value in (*drawable(model).fixed.items(), *unwidened.items())}
 
     def draw(prior: Prior) -> Array:
         dist = prior.dist({need: pt.constant(drawn[need]) for need in prior.needs})
-        return pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
+        if prior.is_cut_by_pymc:
+            return pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
+        many = pm.draw(change_dist_size(dist, (_TRIES * replicates,)), random_seed=generator, mode=INTERPRETED)
+        low, high = prior.support({})
+        if len(inside := many[(many > low) & (many < high)]) < replicates:
+            raise InputError(
+                f"Too little of the prior of '{prior.parameter.name}' lies in {prior.parameter.range} to draw from. "
+                "Choose one that stays there."
+            )
+        return inside[:replicates]
 
     on_quantiles = [prior for prior in model.priors.values() if isinstance(prior, QuantilePrior)]
     for name, prior in (*model.hyperpriors.items(), *model.priors.items()):

@@ -22,7 +22,9 @@ from lifebayes.models.data.column_names import columns_among
 from lifebayes.models.data.examples import UNITS
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
+from lifebayes.models.files import protect_input
 from lifebayes.readers.life_data.assembly import life_data
+from lifebayes.readers.life_data.categories import restore_categories
 from lifebayes.readers.life_data.warranty import warranty_data
 from lifebayes.readers.options import Keywords, Options, checked
 from lifebayes.readers.refusal import read_or_refuse
@@ -127,6 +129,7 @@ def read(
     is_path = isinstance(source, str | os.PathLike) and content is not source
     spelled = repr(str(source)) if is_path else "source"
     data = read_or_refuse(lambda chosen: _life_data(_cells(content, chosen), discrete, chosen), given, name, spelled)
+    protect_input(source)
     data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(".csv (bundled example)"))
     return data
 
@@ -156,6 +159,7 @@ def _life_data(cells: Cells, discrete: bool, options: Options) -> LifeData:
     else:
         data = life_data(table_of(cells, options, notes), options, notes)
     data.notes = tuple(notes)
+    restore_categories(data, cells)
     return _for_a_model(data, options)
 
 
