@@ -21,6 +21,7 @@ from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.quantities import Quantity
 
 _STEP = 0.05  # of r, in inverse standard deviations of f; the five-point rules are then good to about 1e-7
+_COLLAPSED = 1e-11  # a width at which a climb into the neck of a funnel has only been stopped by rounding
 _LOST = 1e-12  # the rounding of a K, below which a variance means nothing
 
 
@@ -41,11 +42,12 @@ class TierneyKadane(Posterior):
     def _laplace(self, maximum: Maximum, what: str) -> Numbers:
         """The log integral, less a constant."""
         log_volume = np.log(maximum.unit).sum(axis=1) - np.linalg.slogdet(maximum.information)[1] / 2
+        is_collapsed = np.diagonal(maximum.information, axis1=1, axis2=2).max(axis=1) > _COLLAPSED**-2
         why = f": {self.problem.irregular}" if self.problem.irregular else ""
         reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none{why}. Use the default method."
         return (
             Numbers.of(maximum.taylor.terms[0] + log_volume)
-            .flag(~maximum.regular, Status.UNDEFINED, reason)
+            .flag(~maximum.regular | is_collapsed, Status.UNDEFINED, reason)
             .flag(maximum.taylor.noise > derivatives.NOISY, Status.UNRELIABLE, derivatives.NOISY_REASON)
         )
 

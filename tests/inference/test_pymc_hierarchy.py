@@ -146,6 +146,14 @@ def test_a_funnel_that_is_not_standardised_is_not_called_improper():
     assert ("funnel" in row.reason, "improper" in row.reason) == (True, False)
 
 
+@pytest.mark.parametrize(("error", "status"), [(0.1, "ok"), (1.0, "undefined")])
+def test_tierney_kadane_needs_a_mode_outside_the_neck(error, status):
+    model, expected = evenly_spread(5, error)
+    (row,) = lb.fit(model, method="tierney-kadane", quantities="tau").estimates
+    assert row.status == status
+    assert status != "ok" or row.value == pytest.approx(expected["tau"], rel=0.02)
+
+
 def test_saved_draws_are_of_the_effects_themselves(tmp_path):
     model, expected = eight_schools()
     lb.fit(model, quantities="tau").save(tmp_path / "fit.nc")
