@@ -11,7 +11,7 @@ import numpy as np
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
 from lifebayes.inference.engines.mle.lifetimes import maximum_likelihood
 from lifebayes.inference.engines.registry import METHODS
-from lifebayes.inference.finiteness import endless_lives
+from lifebayes.inference.finiteness import endless_lives, rough_tails
 from lifebayes.inference.finiteness.existence import Existence, Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.method import Error, Method
@@ -183,13 +183,16 @@ class Analysis(Portable):
             return [each[0].estimate(each[1], [each[2:]])[0] if each else next(plain) for each in served]
         engine = self.engine(name)
         found = engine.estimate(requests)
-        if not engine.bayesian:
-            return found
-        pairs = zip(requests, self._existing(self.methods[name], requests, found), strict=True)
-        return [replace(each, value=self._judged(each.value, quantity)) for (quantity, _), each in pairs]
+        found = self._existing(self.methods[name], requests, found) if engine.bayesian else found
+        pairs = zip(requests, found, strict=True)
+        return [replace(each, value=self._judged(each.value, quantity, engine)) for (quantity, _), each in pairs]
 
-    def _judged(self, value: Numbers, quantity: Quantity) -> Numbers:
-        return self.prior_only.estimate(quantity, self._explained(value, quantity))
+    def _judged(self, value: Numbers, quantity: Quantity, engine: Engine) -> Numbers:
+        value = self._rounded(value, quantity)
+        return self.prior_only.estimate(quantity, self._explained(value, quantity)) if engine.bayesian else value
+
+    def _rounded(self, numbers: Numbers, quantity: Quantity) -> Numbers:
+        return rough_tails.doubted(numbers, quantity, self.problem, self.modes[0]) if quantity.rough_tail else numbers
 
     def chance_infinite(self, quantity: Quantity) -> Array:
         """The posterior probability that a life is infinite because too few units can fail."""
@@ -215,7 +218,8 @@ class Analysis(Portable):
 
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         analysis, name, quantity = self._serving(name, quantity) if quantity.groups else (self, name, quantity)
-        low, high = analysis.engine(name).interval(quantity, level, shortest)
+        ends = analysis.engine(name).interval(quantity, level, shortest)
+        low, high = (analysis._rounded(end, quantity) for end in ends)
         if not analysis.engine(name).bayesian:
             return low, high
         low, high = analysis._explained(low, quantity), analysis._explained(high, quantity)

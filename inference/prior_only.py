@@ -7,7 +7,7 @@ failure does demonstrate.
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from lifebayes.inference.engines.mle.engine import MaximumLikelihood
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.settings import TOLERANCE, Settings
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric

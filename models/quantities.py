@@ -51,6 +51,8 @@ class Quantity:
     """Those whose own random effects it depends on."""
     finite_beyond: "tuple[Quantity, float] | None" = None
     """For a life, where some units never fail: the share that do, and the value up to which the life is infinite."""
+    rough_tail: "Quantity | None" = None
+    """Where the family's tail is that: the share of units that reach the age which this is about."""
 
     @property
     def name(self) -> str:
@@ -160,6 +162,18 @@ def _finite_beyond(family: Family, name: str, numbers: tuple[float, ...]) -> tup
     return share, numbers[0] if name == "quantile" else 1.0
 
 
+def _rough_tail(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity | None:
+    if not (family.rough_tail and numbers):
+        return None
+
+    def log_share_left(**values: Tensor) -> Tensor:
+        return (
+            _constant(math.log1p(-numbers[0])) if name == "quantile" else family.log_sf(_constant(numbers[0]), **values)
+        )
+
+    return Quantity("the share left", (), Formula.trace(log_share_left, family.inputs), upper=1.0)
+
+
 @functools.lru_cache(maxsize=1024)
 def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     if name == "quantile" and family.discrete:
@@ -170,7 +184,14 @@ def _build(family: Family, name: str, numbers: tuple[float, ...]) -> Quantity:
     if name in _KINDS:
         log_value = functools.partial(_KINDS[name].log_value, family, *numbers)
         formula, limit = Formula.trace(log_value, family.inputs), _finite_beyond(family, name, numbers)
-        return Quantity(name, numbers, formula, upper=_KINDS[name].upper, finite_beyond=limit)
+        return Quantity(
+            name,
+            numbers,
+            formula,
+            upper=_KINDS[name].upper,
+            finite_beyond=limit,
+            rough_tail=_rough_tail(family, name, numbers),
+        )
     parameter = _named(family)[name]
     return _through(family, parameter_quantity(name, parameter.lower, parameter.upper))
 

@@ -20,7 +20,7 @@ from lifebayes.models.graphs.formula import INTERPRETED
 from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.coefficients import CentredPrior
-from lifebayes.models.priors.defaults import SHAPE_SIDE, SHAPE_SPREAD, DefaultScalePrior
+from lifebayes.models.priors.defaults import SHAPE_POWER, SHAPE_SPREAD, DefaultScalePrior
 from lifebayes.models.priors.on_quantile import QuantilePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.structure.allocation import Allocation, parse_allocation
@@ -154,7 +154,7 @@ def draw_parameters(model: Model, generator: np.random.Generator, replicates: in
     """All the family's parameters; the free ones from their priors, by way of any hyperpriors."""
     needs = [name for prior in model.priors.values() for name in prior.needs]
     unwidened = {
-        name: x for key, x in {SHAPE_SPREAD: 0.0, SHAPE_SIDE: 1.0}.items() for name in needs if name.startswith(key)
+        name: x for key, x in {SHAPE_SPREAD: 0.0, SHAPE_POWER: 1.0}.items() for name in needs if name.startswith(key)
     }
     drawn = {name: np.full(replicates, value) for name, value in (*drawable(model).fixed.items(), *unwidened.items())}
 

@@ -73,7 +73,11 @@ def notebook_files(path: Path) -> dict[str, str | bytes]:
 
 
 def on_files(files, config):
-    made = {"index.md": top_level_page("README.md"), "CHANGELOG.md": top_level_page("CHANGELOG.md"), "api.md": api_page()}
+    made = {
+        "index.md": top_level_page("README.md"),
+        "CHANGELOG.md": top_level_page("CHANGELOG.md"),
+        "api.md": api_page(),
+    }
     for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
         made |= {f"notebooks/{name}": content for name, content in notebook_files(path).items()}
     for name, content in made.items():

@@ -22,6 +22,8 @@ from lifebayes.models.quantities import Quantity
 
 _STEP = 0.05  # of r, in inverse standard deviations of f; the five-point rules are then good to about 1e-7
 _COLLAPSED = 1e-11  # a width at which a climb into the neck of a funnel has only been stopped by rounding
+_SWAMPED = 1e10  # a log density so large that the difference of two is only good to six digits
+_TOO_MANY = "With so many units, rounding swamps the ratio of the two integrals. Use lindley, or the MLE."
 _LOST = 1e-12  # the rounding of a K, below which a variance means nothing
 
 
@@ -48,6 +50,7 @@ class TierneyKadane(Posterior):
         return (
             Numbers.of(maximum.taylor.terms[0] + log_volume)
             .flag(~maximum.regular | is_collapsed, Status.UNDEFINED, reason)
+            .flag(np.abs(maximum.taylor.terms[0]) > _SWAMPED, Status.UNRELIABLE, _TOO_MANY)
             .flag(maximum.taylor.noise > derivatives.NOISY, Status.UNRELIABLE, derivatives.NOISY_REASON)
         )
 

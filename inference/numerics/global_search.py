@@ -18,11 +18,12 @@ from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 
 MAX_PARAMETERS = 8
-"""As many as a family may have. A larger PyMC model gets only the local search."""
+"""As many as a family may have. A single fit of a larger model gets fewer scouts, and no profiles."""
 TIE = 1e-6
 """Log heights this close are the same."""
 # All distances are in unconstrained coordinates, and so mostly in the log of a parameter.
 _SCATTER = 4.0  # half of the scouts start within 1.8 of the first guess, and all within 14
+_NEAR_SCATTER = 2.5  # all within 3: with many parameters, a start that is extreme in any of them leads nowhere
 _LINE = np.sinh(np.linspace(-4.2, 4.2, 21))  # where a scout first tries the last axis, which carries the unit of time
 _OFFSETS = np.array([0.3, 0.7, 1.2, 1.8, 2.5, 3.3, 4.3, 5.5, 7, 9, 12, 16, 21, 28, 38, 52, 72, 100, 150, 220])
 _DEPTH = 10.0  # how far below the best a summit is still a rival, and a profile is still followed
@@ -62,7 +63,8 @@ class Maxima:
 @quietly
 def search_globally(problem: Parametric, height: Height, space: Space, expand: Expand, local: Maximum) -> Maxima:
     """Look for anything higher than the end of a `local` search, unless there is known to be one maximum."""
-    if problem.one_maximum or len(space) > MAX_PARAMETERS:
+    is_large = len(space) > MAX_PARAMETERS
+    if problem.one_maximum or (is_large and not (problem.size == 1 and local.regular[0])):
         return Maxima(local, local.take(np.flatnonzero(local.regular)), np.flatnonzero(local.regular))
     (sketch, flattening), size = problem.sketch(), problem.size
     objective, sketched = (_where_sound(each, height, space) for each in (problem, sketch))
@@ -71,7 +73,10 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
         return sketched(points, index) / flattening[index, None]
 
     guess = best_of(rough, problem.starts(space))
-    found = _explore(space, rough, guess, local.peak.point, thorough=size == 1)
+    if is_large:
+        found = _scout(rough, local.peak.point, local.peak.point, thorough=False, scatter=_NEAR_SCATTER)
+    else:
+        found = _explore(space, rough, guess, local.peak.point, thorough=size == 1)
     # A batch spends as much as a single fit only where rivals are to be expected, and one has shown itself.
     if size > 1 and problem.many_maxima and len(torn := np.flatnonzero(_best_apart(found, 2).sum(axis=1) > 1)):
         more = _explore(space.at(torn), lambda u, k: rough(u, torn[k]), guess[torn], local.peak.point[torn], True)
@@ -152,12 +157,12 @@ def _side_by_side(found: list[Array], more: list[Array]) -> list[Array]:
     return [np.concatenate(pair, axis=1) for pair in zip(found, more, strict=True)]
 
 
-def _scout(objective: Objective, guess: Array, known: Array, thorough: bool) -> list[Array]:
+def _scout(objective: Objective, guess: Array, known: Array, thorough: bool, scatter: float = _SCATTER) -> list[Array]:
     """As `_explore`, from scattered starts. The first scout starts from what is `known`."""
     size, dimension = guess.shape
     count = 2 ** (min(dimension, 4) + (3 if thorough else 0))
     uniform = scipy.stats.qmc.Sobol(dimension, rng=0).random(count)
-    centres = guess[:, None] + np.sinh(_SCATTER * (2 * uniform - 1)) / 2
+    centres = guess[:, None] + np.sinh(scatter * (2 * uniform - 1)) / 2
     starts = centres[:, :, None] + _LINE[:, None] * np.eye(dimension)[-1]
     starts[:, 0] = known[:, None]
     peak = _climb(objective, starts.reshape(size * count, -1, dimension), np.repeat(np.arange(size), count))

@@ -184,17 +184,17 @@ def _log_hazard(log_pdf: Node, log_sf: Node) -> Callable[..., Tensor]:
 
 
 @quietly
-def _log_tail(tail: Node, side: int, trial: checks.Trial) -> tuple[Node, Node]:
+def _log_tail(tail: Node, side: int, trial: checks.Trial) -> tuple[Node, Node, bool]:
     """The logs of a tail probability and of the density, in the first form that holds its digits in that tail.
-    Failing that, what rounding has lost gets the right order of magnitude."""
+    Failing that, what rounding has lost gets the right order of magnitude, and the third result is true."""
     plain, log_pdf = log_of(tail), log_of(slope(tail if side > 0 else subtract(ONE, tail)))
     if (trial.bounded and side > 0) or trial.holds_tail(side, plain, log_pdf):
-        return plain, log_pdf
+        return plain, log_pdf, False
     gap = distance_from_limit(tail, functools.partial(trial.vanishes, side))
     if gap and TIME in gap.names and trial.holds_tail(side, *(logs := (log_of(gap), log_of(slope(gap))))):
-        return logs
+        return *logs, False
     order, lost = expressions.add(log_pdf, expressions.log(variable(TIME))), number(_LOST)
-    return Node(pt.switch, Node(pt.gt, plain, lost), plain, Node(pt.minimum, order, lost)), log_pdf
+    return Node(pt.switch, Node(pt.gt, plain, lost), plain, Node(pt.minimum, order, lost)), log_pdf, True
 
 
 @functools.lru_cache(maxsize=128)
@@ -281,7 +281,8 @@ def _from_survival(
 ) -> Family:
     checks.check_distribution(survival, parameters, support, origin)
     trial = checks.Trial(checks.trial_values(parameters), support)
-    (log_sf, late), (log_cdf, early) = _log_tail(survival, 1, trial), _log_tail(subtract(ONE, survival), -1, trial)
+    log_sf, late, is_rough = _log_tail(survival, 1, trial)
+    log_cdf, early, _ = _log_tail(subtract(ONE, survival), -1, trial)
     log_pdf = late if late == early else Node(pt.switch, Node(pt.gt, log_sf, MINUS), early, late)
     if density:
         checks.check_density(density, survival, log_pdf, parameters, support, origin)
@@ -299,6 +300,7 @@ def _from_survival(
         else None,
         support=support,
         check=functools.partial(checks.check_shape, survival, support, origin=origin),
+        rough_tail=is_rough,
     )
     return dataclasses.replace(derived, log_quantile=None) if time and not checks.inverts(derived) else derived
 

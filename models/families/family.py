@@ -151,6 +151,8 @@ class Family(Unique):
     """For a user's family, the arguments that make it again. A function that cannot be put in text is None."""
     check: Callable[[Mapping[str, Array]], None] | None = field(default=None, repr=False)
     """For a user's family: refuses columns of parameters at which it is no distribution."""
+    rough_tail: bool = field(default=False, repr=False)
+    """For a user's family: whether its survival function is a difference from 1, and so loses its digits far out."""
     onset: float | str = 0.0
     """The start of the lifetimes' range: a number, or the name of the parameter that it is."""
     discrete: bool = False

@@ -41,6 +41,7 @@ def substituted(
         in_prose=family.in_prose,
         support=family.support,
         statement=family.statement,
+        rough_tail=family.rough_tail,
         onset=family.onset,
         discrete=family.discrete,
         covariates=tuple(covariates),

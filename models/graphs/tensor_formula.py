@@ -99,6 +99,15 @@ def _operation(node: Any, position: int) -> Callable[..., Numeric]:
     return apply
 
 
+def _constant(node: Any, position: int, operands: Sequence[Any]) -> Numeric:
+    """PyTensor narrows a number such as 1e6 to 32 bits, and would then find its log gamma to within 1 only."""
+    if getattr(node.outputs[position], "dtype", "") in ("float16", "float32") and (
+        numpy_function(node) or isinstance(node.op, DimShuffle)
+    ):
+        return np.asarray(_operation(node, position)(*(np.asarray(each, float) for each in operands)))
+    return _interpreted(node, position)(*operands)
+
+
 def _rounding(node: Any) -> str:
     """The name of an operation on floats, by which `perturbed` knows whether it rounds."""
     real = getattr(node.outputs[0], "dtype", "").startswith("float")
@@ -148,7 +157,7 @@ class TensorFormula:
                 if first is not node:
                     slot_of[each] = slot_of[first.outputs[position]]
                 elif varying.isdisjoint(operands):
-                    slot(each, _interpreted(node, position)(*(self._slots[k] for k in operands)))
+                    slot(each, _constant(node, position, [self._slots[k] for k in operands]))
                 else:
                     varying.add(slot(each))
                     if not _is_arithmetic(node):

@@ -26,8 +26,8 @@ shape's prior. Revision 2 had no rule for few failures."""
 
 # The numbers that default priors read from the data, by the names under which they are passed around.
 LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE = "log_time", "default_time_spread", "default_shape_spread", "default_share"
-SHAPE_SIDE = "default_shape_side"
-"""1, or -1 to centre a shape's prior on the reciprocal of its usual value: on more scatter, and so lower bounds."""
+SHAPE_POWER = "default_shape_power"
+"""A shape's prior is centred on this power of its usual value. A negative one means more scatter."""
 
 _TIME_SPREAD = 3.0  # in log time: a factor of 360 either way, with 95% probability
 _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centred
@@ -37,9 +37,8 @@ _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centre
 _LEAST_SPREADS, _PER_DISTANCE, _MOST_SPREAD = (1.5, 1.2), 1.25, 5.0
 _PER_SHAPE = 2.0  # the spread over the pilot's shape, where the family's own must be exponential in that
 _FEW, _IF_FEW = 10, 2.0
-_SCANT_SPREAD = (
-    2.5  # with `SHAPE_SIDE`, it holds the coverage of lower bounds, which tests/stress/few_failures.py measures
-)
+# For a few failures. These hold the coverage of lower bounds, which tests/stress/few_failures.py measures.
+_SCANT_SPREAD, _LEAN = 2.5, 4.0
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
 # The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
@@ -108,12 +107,16 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
 
     A single inspection says nothing at all of it, and a wider prior would not help.
     """
-    is_scant = (batch.failures < FEWEST) | (settings.get(LONGEST_AGE, 0) > 0)
-    is_scant &= ~batch.is_single_inspection & (not family.has_subpopulations)
-    spread = settings[SHAPE_SPREAD]
+    is_on_hazard, spread = settings.get(LONGEST_AGE, 0) > 0, settings[SHAPE_SPREAD]
+    is_scant = (
+        ((batch.failures < FEWEST) | is_on_hazard) & ~batch.is_single_inspection & (not family.has_subpopulations)
+    )
+    # The more have failed, the further below the longest age an early life lies, and there scatter is what to fear.
+    share = batch.failures / np.maximum(batch.count.sum(axis=1), 1)
+    lean = 1 + np.round(_LEAN * share, 1) * (is_on_hazard & bool(family.time_power))
     return {
         SHAPE_SPREAD: np.where(is_scant, np.maximum(spread, _SCANT_SPREAD), spread),
-        SHAPE_SIDE: np.where(is_scant, -1.0, 1.0),
+        SHAPE_POWER: np.where(is_scant, -lean, 1.0),
     }
 
 
@@ -126,7 +129,7 @@ def meet(
     """
     scale = priors.get(family.time_scale.name) if family.time_scale else None
     can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == part and scale.may_anchor
-    settings = default_settings(family, batch, revision, can_anchor) | {SHAPE_SIDE: np.ones(len(batch))}
+    settings = default_settings(family, batch, revision, can_anchor) | {SHAPE_POWER: np.ones(len(batch))}
     changed: dict[str, Prior] = {}
     if isinstance(scale, DefaultScalePrior) and settings[SHARE].any():
         changed[scale.parameter.name] = replace(scale, anchor=family)
@@ -149,25 +152,25 @@ class DefaultPrior(Prior):
     """The group or cause whose units those come from, such as "[design=new]". It ends each number's name."""
 
     def _own(self, given: Values) -> Values:
-        names = (LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHAPE_SIDE, SHARE)
+        names = (LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHAPE_POWER, SHARE)
         return {**given, **{name: given[name + self.part] for name in names if name + self.part in given}}
 
 
 @dataclass(frozen=True)
 class DefaultShapePrior(DefaultPrior):
-    """A lognormal, whose spread the data may raise, and whose centre they may invert."""
+    """A lognormal, whose spread the data may raise, and whose centre they may move."""
 
     mu: float
     sigma: float
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return SHAPE_SPREAD + self.part, SHAPE_SIDE + self.part
+        return SHAPE_SPREAD + self.part, SHAPE_POWER + self.part
 
     def _dist(self, given: Mapping[str, Tensor]) -> Tensor:
         given = self._own(given)
         return pm.LogNormal.dist(
-            np.float64(self.mu) * given[SHAPE_SIDE], pt.maximum(np.float64(self.sigma), given[SHAPE_SPREAD])
+            np.float64(self.mu) * given[SHAPE_POWER], pt.maximum(np.float64(self.sigma), given[SHAPE_SPREAD])
         )
 
     def _support(self, given: Values) -> tuple[Numeric, Numeric]:
@@ -176,7 +179,9 @@ class DefaultShapePrior(DefaultPrior):
     def as_term(self, given: Values) -> Term:
         given = self._own(given)
         spread = float(f"{given.get(SHAPE_SPREAD, 0):.2g}")
-        return Term("lognormal", (self.mu * float(given.get(SHAPE_SIDE, 1)) or 0.0, max(self.sigma, spread)))
+        return Term(
+            "lognormal", (round(self.mu * float(given.get(SHAPE_POWER, 1)), 10) or 0.0, max(self.sigma, spread))
+        )
 
     def _text(self, given: Values) -> str:
         return str(self.as_term(given))

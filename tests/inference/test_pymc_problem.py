@@ -205,3 +205,23 @@ print(lb.fit(model, method="mcmc", sampler=lb.Sampler(draws=50, tune=50)).estima
 def test_a_slope_that_is_nowhere_or_seldom_finite_does_not_crash_python(edge, fails):
     done = subprocess.run([sys.executable, "-c", CANNOT_START.format(edge=edge)], capture_output=True, text=True)
     assert (done.returncode, "sampler failed" in done.stdout) == (0, fails)
+
+
+def test_a_large_plain_number_keeps_its_digits():
+    """PyTensor holds the first as a 32-bit float."""
+
+    def estimate(shape):
+        with pm.Model() as model:
+            narrow = pm.Gamma.dist(shape, shape / pm.math.exp(pm.Normal("mu", 4, 1)))
+            pm.Mixture("t", [0.9, 0.1], [pm.Weibull.dist(2.1, 82), narrow], observed=[5.0, 60, 90, 120])
+        return lb.fit(model).estimates[0].value
+
+    assert estimate(1e6) == pytest.approx(estimate(np.array(1e6)), rel=1e-6)
+
+
+def test_the_mle_of_a_large_model_is_not_a_lower_peak():
+    """A Cauchy location has a peak at each cluster, and the search begins at the lesser."""
+    with pm.Model() as model:
+        pm.Cauchy("y", pm.Normal("place", 0, 0.1), 0.1, observed=[-0.02, 0.0, 0.03, 1.98, 2.0, 2.01, 2.03, 1.97])
+        pm.Normal("z", pm.Normal("others", shape=8), 1, observed=np.zeros(8))
+    assert lb.fit(model, method="mle", quantities="place").estimates[0].value == pytest.approx(2, abs=0.02)

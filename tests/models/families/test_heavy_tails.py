@@ -87,3 +87,35 @@ def test_a_typed_density_is_spent_where_its_logarithm_overflows():
     steep = lb.family(pdf="a/s*(t/s)^(a - 1)*exp(-(t/s)^a)")
     assert life(steep, "reliability(1e4)", s=30, a=1000) == 0
     assert life(steep, "mean-life", s=30, a=1000) == pytest.approx(30 * special.gamma(1.001))
+
+
+@pytest.mark.parametrize(
+    ("cdf", "exact"),
+    [
+        ("tan(pi/4*G)", lambda g: mpmath.tan(mpmath.pi / 4 * g)),
+        ("erf(G)/erf(1)", lambda g: mpmath.erf(g) / mpmath.erf(1)),
+    ],
+)
+def test_a_far_tail_keeps_its_digits_under_any_smooth_function(cdf, exact):
+    fit = lb.fit(lb.family(cdf.replace("G", "(1-exp(-r*t))")), [1, 2, 3, 4], "mle")
+    with mpmath.workdps(60):
+        expected = float(1 - exact(1 - mpmath.exp(-45)))
+    assert fit.estimate(f"reliability({45 / fit.estimate('r').value})").value == pytest.approx(expected, 1e-9, 0)
+
+
+def test_a_far_tail_that_has_lost_its_digits_is_not_ok():
+    fit = lb.fit(lb.family("G*exp(1-G)".replace("G", "(1-exp(-r*t))")), [1, 2, 3, 4], ["mle", "quadrature"])
+    for method in fit.methods:
+        statuses = [fit.estimate(q, method=method).status for q in ("hazard(5)", "hazard(200)", "B10")]
+        assert statuses == ["ok", "unreliable", "ok"]
+    assert fit.interval("hazard(200)").status == "unreliable"
+
+
+def test_an_infinite_mean_shows_through_a_plain_python_function():
+    asked = {
+        "mean": lambda shape, scale: scale * special.gamma(1 + 1 / np.asarray(shape)),
+        "left": lambda shape, scale: np.exp(-((50 / np.asarray(scale)) ** shape)),
+    }
+    fit = lb.fit("weibull", "ball_bearings.csv", quantities=asked)
+    assert [row.status for row in fit.estimates] == ["undefined", "ok"]
+    assert fit.estimates[1].value == pytest.approx(fit.estimate("reliability(50)").value, rel=1e-5)

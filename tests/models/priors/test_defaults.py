@@ -140,3 +140,8 @@ def test_a_b_life_is_a_quantity_too():
 def test_a_single_inspection_does_not_widen_the_shapes_prior():
     data, model = lb.LifeData(lower=[0, 5], upper=[5, np.inf], count=[3, 7]), lb.Model("weibull")
     assert model.describe(data)["shape"] == model.describe()["shape"]
+
+
+def test_draws_from_a_prior_that_pymc_cannot_cut_stay_in_range():
+    model = lb.Model("exponential", {"rate": pm.SkewNormal.dist(alpha=1, mu=0, sigma=1)})
+    assert lb.calibrate(model, "complete(5)", replicates=100).passed

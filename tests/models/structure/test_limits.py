@@ -80,6 +80,11 @@ def test_vast_counts_change_no_mle(family, factor):
     assert {row.status for row in many.estimates} == {"ok"}
 
 
+def test_tierney_and_kadanes_ratio_is_not_ok_where_rounding_swamps_it():
+    fit = lb.fit("weibull", lb.LifeData([1, 2, 3], count=[1e13] * 3), "tierney-kadane")
+    assert "ok" not in {row.status for row in fit.estimates}
+
+
 def test_counts_that_rounding_would_swamp_are_refused():
     with pytest.raises(lb.InputError, match="divide them all"):
         lb.fit("weibull", lb.LifeData([1, 2, 3], count=[1e14] * 3))
