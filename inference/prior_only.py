@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
-from lifebayes.inference.finiteness.identification import open_ends
+from lifebayes.inference.finiteness.identification import open_ends, to_longer_life
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
@@ -20,7 +20,6 @@ from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import TimeScale
 from lifebayes.models.priors.on_hazard import HazardPrior
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.levelling import units_of
@@ -46,10 +45,7 @@ class _Gap:
 def _unseen_lives(problem: Problem, mode: Peak) -> list[_Gap]:
     """Under right truncation, the scales of time that could as well be infinite."""
     ends = open_ends(problem, problem.space.stack(Axis.value, mode.point)[0])
-    scales = {name: problem.model.priors[name].parameter.default for name in problem.model.defaults}
-    longer = [
-        name for name, side in ends if isinstance(scale := scales.get(name), TimeScale) and side * scale.power > 0
-    ]
+    longer = [name for name in to_longer_life(problem.model, ends) if name in problem.model.defaults]
     return [_Gap(_TRUNCATED, longer)] if longer else []
 
 
@@ -115,9 +111,8 @@ class PriorOnly:
         """Whether only a default prior sets that quantity."""
         if not self._gaps:
             return False
-        is_truncated = (
-            self._gaps[-1].cause == _TRUNCATED
-        )  # the likelihood may then have a peak, but hardly falls from it
+        # Under truncation the likelihood may have a peak, from which it hardly falls.
+        is_truncated = self._gaps[-1].cause == _TRUNCATED
         if self.problem.model.structure and not is_truncated and self._mle().log_likelihood.defined[0]:
             return bool(self._mle().has_no_limit(quantity)[0] and self._moved_by(quantity))
         is_observed = self._gaps[0].cause == _ONE_AGE and _is_the_share_left(quantity, self._gaps[0].sample)
@@ -162,8 +157,8 @@ class PriorOnly:
             needs_no_shape = len(gap.unknowns) == 1 or _is_the_share_left(quantity, gap.sample)
             if gap.cause != _ONE_AGE and carriers and needs_no_shape:
                 heights = self.problem.space.evaluate(self.problem.log_likelihood, self._nudged, _FIRST)[0]
-                to_longer_life = np.sign(heights[1 + self.problem.space.names.index(carriers[0])] - heights[0])
-                return int(np.nan_to_num(moved[carriers[0]] * to_longer_life))
+                longer = np.sign(heights[1 + self.problem.space.names.index(carriers[0])] - heights[0])
+                return int(np.nan_to_num(moved[carriers[0]] * longer))
         return 0
 
 

@@ -146,15 +146,16 @@ class Problem(Parametric):
         return quantity.formula.uses if self.model.direct else self.space.names
 
     def perturbed(self) -> Parametric:
-        other, terms = copy.copy(self), [term.perturbed for term in self.row_terms]
-        other._sums = self._sums_of(terms)
-        vars(other).pop("_kernels", None)
-        return other
+        return self._with_sums(self._sums_of([term.perturbed for term in self.row_terms]))
 
     def with_lifetimes(self, family: Family) -> "Problem":
         """For the likelihood alone, under another family. Its further parameters are passed beside the unknowns."""
-        other, terms = copy.copy(self), [row_formula(family, rows.kind, rows.window) for rows in self.batch.groups]
-        other._sums = [self._group_sum(terms, as_frailty=False)] if self.groups else self._sums_of(terms)
+        terms = [row_formula(family, rows.kind, rows.window) for rows in self.batch.groups]
+        return self._with_sums([self._group_sum(terms, as_frailty=False)] if self.groups else self._sums_of(terms))
+
+    def _with_sums(self, sums: Sequence[RowSum | GroupSum]) -> "Problem":
+        other = copy.copy(self)
+        other._sums = sums
         vars(other).pop("_kernels", None)
         return other
 

@@ -13,7 +13,6 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families.composites import family_named
 from lifebayes.models.families.family import Family, Parameter, SpecialCase, title_of
-from lifebayes.models.families.support import check_support
 from lifebayes.models.pickling import Portable
 from lifebayes.models.priors.defaults import REVISION, meet
 from lifebayes.models.priors.labelling import Labelling, labelling_of
@@ -21,7 +20,7 @@ from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.quantities import Quantity, parameter_quantity, parse_quantity
-from lifebayes.models.structure.centring import centred, refuse_far_baseline
+from lifebayes.models.structure.centring import centred
 from lifebayes.models.structure.conditions import parse_conditions
 from lifebayes.models.structure.covariates import Covariates
 from lifebayes.models.structure.layout import regression_of
@@ -34,7 +33,6 @@ from lifebayes.models.structure.unknowns import Unknowns
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.models.to_pymc import build_pymc_model
 
-_MOST_FAILURES = 1e14
 _HYPER = {"hierarchical": "hierarchical", "e-bayes": "e-bayes"}
 
 
@@ -407,32 +405,8 @@ class Model(Portable):
             )
         return dict(asked)
 
-    def check(self, data: LifeData) -> None:
-        """Refuse data that the family cannot have produced."""
-        for onset, group in self._onsets.items():
-            least = (
-                self.priors[str(onset)].support({})[0] if onset in self.priors else self.fixed.get(str(onset), onset)
-            )
-            check_support(self.family, data.changed(data.columns[group] > 0) if group else data, float(least))
-        if data.failures > _MOST_FAILURES:
-            raise InputError(
-                f"The data hold over {_MOST_FAILURES:.0e} failures, and rounding would swamp their likelihood. "
-                "Check the counts, or divide them all by one number."
-            )
-        if (
-            self.questions
-            and self.revision == REVISION
-            and set(self.base.names).isdisjoint({*self.stated, *self.fixed})
-        ):
-            refuse_far_baseline(self.questions.regression, self.questions.covariates)
-        if self.structure and self.structure.grouping and np.isfinite(data.truncation).any():
-            raise InputError(
-                "Right truncation also selects the groups, so it cannot be fitted with a random effect. "
-                f"Use C({self.structure.grouping}) in its place."
-            )
-
     @property
-    def _onsets(self) -> dict[str | float, str | None]:
+    def onsets(self) -> dict[str | float, str | None]:
         """Each least lifetime, or its name; and the column that marks its group, unless it is every unit's."""
         if not self.questions or not isinstance(self.family.onset, str) or self.family.onset in self.family.names:
             return {self.family.onset: None}
@@ -442,7 +416,7 @@ class Model(Portable):
     @property
     def thresholds(self) -> dict[str, str | None]:
         """Those of the least lifetimes that are unknowns. The data cut their posterior off."""
-        return {str(name): group for name, group in self._onsets.items() if name in self.free}
+        return {str(name): group for name, group in self.onsets.items() if name in self.free}
 
     def to_pymc(self, data: LifeData) -> Any:
         """The model of some data, as an ordinary PyMC model.

@@ -5,6 +5,7 @@ from typing import Any
 
 from lifebayes.api.read import read
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
@@ -36,7 +37,7 @@ def with_data(model: Model, data: Any, drop_missing: bool = False) -> tuple[Mode
     if data is None:
         raise InputError("This model needs data, such as lifebayes.read('fans.csv') or a list of failure times.")
     model, observed = model.with_data(read_for([model], data, drop_missing))
-    model.check(observed)
+    check_data(model, observed)
     return model, observed
 
 

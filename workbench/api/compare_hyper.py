@@ -14,8 +14,8 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.cautions import appraise
+from lifebayes.results.heading import data_lines
 from lifebayes.results.hyper_comparison import HyperComparison
-from lifebayes.results.result import data_lines
 
 
 @heartbeat()

@@ -16,6 +16,7 @@ from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError
 from lifebayes.models.from_pymc import PyMCModel
 from lifebayes.models.structure.conditions import Condition, Conditions
@@ -53,7 +54,7 @@ def prepare(
     if settings.design:
         if observed.statistics:
             raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
-        model.check(observed := settings.design.observe(observed))
+        check_data(model, observed := settings.design.observe(observed))
     analysis = analyse(model, Batch.of(observed), settings, all_methods())
     if model.family.check and (peak := analysis.modes[0]).settled[0]:  # where the posterior lies
         steps = np.concatenate([k * peak.frame[0].T for k in (0, -3, 3)])

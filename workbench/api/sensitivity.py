@@ -18,7 +18,7 @@ from lifebayes.models.priors.named import PRIOR_KINDS
 from lifebayes.models.syntax.terms import Term
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.cautions import appraise
-from lifebayes.results.result import data_lines
+from lifebayes.results.heading import data_lines
 from lifebayes.results.sensitivity import Sensitivity
 
 MAX_GRID = 10_000

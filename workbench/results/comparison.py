@@ -21,7 +21,7 @@ from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
 from lifebayes.results.cautions import appraise
-from lifebayes.results.result import data_counts, data_lines
+from lifebayes.results.heading import data_counts, data_lines
 from lifebayes.rows import records
 from lifebayes.validation.model_checks.alternatives import MEANINGS
 from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence

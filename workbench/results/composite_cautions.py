@@ -5,13 +5,12 @@ import re
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.finiteness.identification import fits_about_as_well, open_ends
+from lifebayes.inference.finiteness.identification import fits_about_as_well, open_ends, to_longer_life
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.cure import SUSCEPTIBLE
-from lifebayes.models.families.family import TimeScale
 from lifebayes.models.families.mixture import WEIGHT
 from lifebayes.models.structure.levelling import units_of
 
@@ -75,12 +74,7 @@ def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
         return []
     mode = problem.space.stack(Axis.value, analysis.modes[0].point)[0]
     ends = [end for end in open_ends(problem, mode) if not end[0].endswith("(standardised)")]
-    parameters = {name: prior.parameter for name, prior in problem.model.priors.items()}
-    longer = [
-        name
-        for name, side in ends
-        if isinstance(scale := parameters[name].default, TimeScale) and side * scale.power > 0 and name != family.onset
-    ]
+    longer = to_longer_life(problem.model, ends)
     may_all_fail = _may_all_fail(problem, mode, ends)
     if may_all_fail and np.isfinite(problem.batch.truncation).all():
         found.append(f"right-truncated data hold only units that fail, so they say nothing of {SUSCEPTIBLE.name}.")

@@ -22,7 +22,6 @@ from lifebayes.inference.status import Estimates
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between
 from lifebayes.models.files import check_ending
-from lifebayes.models.from_pymc import PyMCModel
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.structure.conditions import Condition, Conditions, as_placed, parse_conditions
@@ -34,6 +33,7 @@ from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
 from lifebayes.results.cautions import appraise
+from lifebayes.results.heading import described
 from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
 
@@ -58,17 +58,6 @@ def checked_conditions(model: Any, given: Conditions) -> list[Condition]:
     """With each column and level as the model spells it."""
     with_conditions(model, {}, given, None)
     return [model.questions.checked(each) for each in parse_conditions(given)]
-
-
-def data_lines(data: LifeData) -> list[str]:
-    """What was read, with which every result begins."""
-    source = f"{data.source}, " if data.source else ""
-    return [f"Data:  {source}{data}", *(f"       {note}" for note in data.notes)]
-
-
-def data_counts(data: LifeData) -> dict[str, Any]:
-    counts = {"units": data.units, "failed": data.failures, "running": data.units - data.failures}
-    return counts | {"source": data.source, "unit": data.unit, "period": data.period, "notes": list(data.notes)}
 
 
 def cells(row: Estimate) -> list[str]:
@@ -326,31 +315,23 @@ class Result(Displayed):
 
     @functools.cached_property
     def _about(self) -> dict[str, Any]:
-        """The data, the model and the seed, as fields of the JSON and as the lines of a heading."""
-        model: Model | PyMCModel = self.model
-        stated: dict[str, Any]
-        if isinstance(model, Model) and self.data is not None:
-            counts, heading = data_counts(self.data), [*data_lines(self.data), f"Model: {model.summary(self.data)}"]
-            stated = {"family": model.family.name, "priors": model.describe(self.data), "fixed": dict(model.fixed)}
-            stated |= {"hyper": model.hyper, "definition": model.family.statement}
-            stated["structure"] = model.structure and model.structure.statement()
-            stated["causes"] = list(model.questions.causes) if model.questions else []
-        else:
-            counts, stated = {"observations": self.model.observations}, {"family": None, "priors": model.describe()}
-            heading = [f"Data:  {self.model.observations:,} observed values", f"Model: {model.summary()}"]
+        """The data, the model, its cautions and the seed: as fields of the JSON, and as the lines of a heading."""
+        about = described(self.model, self.data)
         conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
         found = appraise(self._analysis, self.data, [*self._at, *conditions])
-        stated["cautions"] = found["cautions"] + self._prior_cautions(stated["priors"])
-        stated["unidentified"] = found["unidentified"]
-        stated["infinite"] = self._chances_infinite
-        about: dict[str, Any] = {"heading": heading + stated["cautions"], "data": counts, "model": stated}
+        cautions = found["cautions"] + self._prior_cautions(about["model"]["priors"])
+        about["heading"] += cautions
+        about["model"] |= {
+            "cautions": cautions,
+            "unidentified": found["unidentified"],
+            "infinite": self._chances_infinite(),
+        }
         about |= {"fit_test": found["fit_test"], "level_tests": found["level_tests"]}
         return about | {"seed": int(self._analysis.settings.seed)}
 
     def _prior_cautions(self, priors: Mapping[str, str]) -> list[str]:
         return []
 
-    @functools.cached_property
     def _chances_infinite(self) -> dict[str, float]:
         """For each life that may be infinite because some units never fail, the posterior probability of that."""
         lives = {label: quantity for (label, _), (quantity, _) in self._requests.items() if quantity.finite_beyond}
