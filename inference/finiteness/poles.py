@@ -43,8 +43,8 @@ def singularities(target: Target, moment: Moment, centre: Array, index: Array) -
             best = np.nan_to_num(heights(place[..., None] + width[..., None] * _ZOOM), nan=-np.inf).argmax(axis=2)
             place, width = place + width * _ZOOM[best], width / 10
         near, nearer = (heights(place[..., None] + gap * np.array([-1, 1])) for gap in (_NEAR, _NEARER))
-        grows = nearer - near > 0.99 * np.log(_NEAR / _NEARER)
-        pole = (grows & (near > -np.inf)).any(axis=2)  # a rise from 0 is only where the floats begin
+        grows = (nearer - near > 0.99 * np.log(_NEAR / _NEARER)).any(axis=2)
+        pole = grows & (sharpness[rows, top - 1] > _SHARP)  # a steep slope far out is no summit
         missing = np.isnan(target.result(moment.quantity, points(scan), index)) & (np.abs(scan) < _MODERATE)
         for bad, offsets, fault in ((pole, place, "the integrand has a pole"), (missing, scan, "it has no real value")):
             if bad.any():

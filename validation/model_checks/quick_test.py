@@ -20,7 +20,7 @@ from lifebayes.models.arrays import Array, Tensor, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import Family, Parameter
-from lifebayes.models.graphs.special import log1mexp
+from lifebayes.models.graphs.special import log1mexp, log_sum
 from lifebayes.models.structure.random_effects import EFFECT
 from lifebayes.validation.model_checks.goodness_of_fit import thinned
 from lifebayes.validation.model_checks.levels import LevelTest
@@ -62,7 +62,7 @@ def _bent(family: Family) -> Family:
 
     def log_mass(t: Tensor, /, **values: Tensor) -> Tensor:
         after = inner("log_sf", t, values)
-        before = bend(pt.logaddexp(after, inner("log_density", t, values)), values)
+        before = bend(log_sum(after, inner("log_density", t, values)), values)
         return before + log1mexp(bend(after, values) - before)
 
     parameters = (*family.parameters, *(Parameter(name, "", -math.inf) for name in (*_BENDS, *_KNOTS)))

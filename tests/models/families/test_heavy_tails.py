@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import lifebayes as lb
 from lifebayes.models.quantities import parse_quantity
@@ -114,8 +114,9 @@ def test_a_far_tail_that_has_lost_its_digits_is_not_ok():
 def test_an_infinite_mean_shows_through_a_plain_python_function():
     asked = {
         "mean": lambda shape, scale: scale * special.gamma(1 + 1 / np.asarray(shape)),
-        "left": lambda shape, scale: np.exp(-((50 / np.asarray(scale)) ** shape)),
+        "left": lambda shape, scale: stats.weibull_min.sf(50, shape, scale=scale),
+        "steep": "exp(-(50/scale)^shape)",
     }
     fit = lb.fit("weibull", "ball_bearings.csv", quantities=asked)
-    assert [row.status for row in fit.estimates] == ["undefined", "ok"]
-    assert fit.estimates[1].value == pytest.approx(fit.estimate("reliability(50)").value, rel=1e-5)
+    assert [row.status for row in fit.estimates] == ["undefined", "ok", "ok"]
+    assert [row.value for row in fit.estimates[1:]] == pytest.approx([fit.estimate("reliability(50)").value] * 2, 1e-5)
