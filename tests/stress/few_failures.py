@@ -14,45 +14,57 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
 
-UNITS = [5, 20, 200]
-EXPECTED = [0.5, 1.5, 2.4, 4]  # failures. Just above 2.3 is the worst case for a bound that one failure leaves as it is
+# (units, failures expected). Just above 2.3 is the worst case for a bound that one failure leaves as it is.
+TIMED = list(itertools.product([5, 20, 200], [0.5, 1.5, 2.4, 4]))
+COUNTED = [(20, failures) for failures in (1, 2, 3, 4)]
 SHAPES = [0.5, 1, 3]
 QUANTITIES = ["reliability(1)", "quantile(0.1)"]
 LEAST = 0.87
 
 
-def simulated(units, expected, shape, replicates, generator):
-    """Tests that stop at age 1, by NumPy alone. Those with no failure are all alike, so the first stands for them."""
-    share = expected / units
-    scale = (-np.log1p(-share)) ** (-1 / shape)
+def timed(units, share, replicates, generator):
+    """Tests that stop at age 1, by which that share is to fail: the cumulative hazards at the failures and at the end,
+    the counts, and each test's weight. Those with no failure are all alike, so the first stands for them."""
     failures = generator.binomial(units, share, replicates)
     weight = np.append((failures == 0).sum(), np.ones((failures > 0).sum()))
     failures = np.append(0, failures[failures > 0])
-    times = scale * (-np.log1p(-share * generator.random((len(failures), failures.max())))) ** (1 / shape)
-    count = 1.0 * np.column_stack([np.arange(failures.max()) < failures[:, None], units - failures])
-    lower, upper = (np.column_stack([times, np.full(len(times), end)]) for end in (1.0, np.inf))
-    return Batch(lower, upper, count, 0 * lower), weight, [1 - share, scale * (-np.log(0.9)) ** (1 / shape)]
+    shares = share * np.column_stack([generator.random((len(failures), failures.max())), np.ones(len(failures))])
+    count = np.column_stack([np.arange(failures.max()) < failures[:, None], units - failures])
+    return -np.log1p(-shares), count, weight
 
 
-def coverage(units, expected, shape, is_known, replicates, seed):
+def counted(units, share, replicates, generator):
+    """The same for tests that stop when that share has failed."""
+    failures = round(share * units)
+    hazards = (generator.exponential(size=(replicates, failures)) / (units - np.arange(failures))).cumsum(axis=1)
+    count = np.tile([1] * failures + [units - failures], (replicates, 1))
+    return np.column_stack([hazards, hazards[:, -1]]), count, np.ones(replicates)
+
+
+def coverage(design, units, expected, shape, is_known, replicates, seed):
     """For each quantity. Every bound counts, whatever its status, and a test with no bound is a miss."""
-    batch, weight, truth = simulated(units, expected, shape, replicates, np.random.default_rng(seed))
+    share = expected / units
+    hazards, count, weight = design(units, share, replicates, np.random.default_rng(seed))
+    scale = (-np.log1p(-share)) ** (-1 / shape)
+    times, truth = scale * hazards ** (1 / shape), [1 - share, scale * (-np.log(0.9)) ** (1 / shape)]
+    batch = Batch(times, np.column_stack([times[:, :-1], np.full(len(times), np.inf)]), 1.0 * count, 0 * times)
     model = lb.Model("weibull", fixed={"shape": shape} if is_known else {})
     analysis = Analysis(Problem(model, batch), Settings(tolerance=1e-3, interval_tolerance=1e-3, explain=False))
     bounds = analysis.engine("quadrature").intervals(list(map(model.quantity, QUANTITIES)), 0.8)
     return np.array([weight @ (low.value <= true) / replicates for (low, _), true in zip(bounds, truth, strict=True)])
 
 
-def main(replicates=1000, seed=4000):
-    print("| Units | Failures expected | Shape known | " + " | ".join(map(str, SHAPES)) + " |")
-    print("|--:" * (3 + len(SHAPES)) + "|")
+def main(replicates=2000, seed=5000):
+    print("| Stopped by | Units | Failures | Shape known | " + " | ".join(map(str, SHAPES)) + " |")
+    print("|---" + "|--:" * (3 + len(SHAPES)) + "|")
     least, seeds = 1.0, itertools.count(seed)
-    for units, expected in itertools.product(UNITS, EXPECTED):
-        cases = [(2, True), *((shape, False) for shape in SHAPES)]
-        found = [coverage(units, expected, *case, replicates, next(seeds)) for case in cases]
-        least = min(least, np.min(found))
-        cells = (f"{100 * reliability:.1f} / {100 * life:.1f}" for reliability, life in found)
-        print(f"| {units} | {expected} | " + " | ".join(cells) + " |", flush=True)
+    for name, design, tests in (("The clock", timed, TIMED), ("A failure", counted, COUNTED)):
+        for units, expected in tests:
+            cases = [(2, True), *((shape, False) for shape in SHAPES)]
+            found = [coverage(design, units, expected, *case, replicates, next(seeds)) for case in cases]
+            least = min(least, np.min(found))
+            cells = (f"{100 * reliability:.1f} / {100 * life:.1f}" for reliability, life in found)
+            print(f"| {name} | {units} | {expected} | " + " | ".join(cells) + " |", flush=True)
     print(f"The least is {least:.1%}.")
     return int(not np.round(least, 10) >= LEAST)
 

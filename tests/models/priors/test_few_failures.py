@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from tests.stress.few_failures import LEAST, coverage
+from tests.stress.few_failures import LEAST, coverage, timed
 
 THREE = "1000+ 1000+ 1000+"
 SUCCESS_RUN = 0.1 ** (1 / 3)
@@ -107,7 +107,7 @@ def test_a_life_that_truncation_hides_is_not_ok():
 
 
 def test_the_coverage_where_it_was_worst():
-    assert coverage(200, 2.4, 2, True, 2000, seed=1).min() > LEAST
+    assert coverage(timed, 200, 2.4, 2, True, 2000, seed=1).min() > LEAST
 
 
 @pytest.mark.slow

@@ -92,6 +92,15 @@ def test_the_quick_test_seldom_rejects_the_right_family_and_often_a_wrong_one(ob
     assert rejected(lambda r: observe(r.lognormal(0, 0.6, 200), r), 20) >= 16
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("observe", [censored, inspected])
+def test_the_quick_tests_rates(observe):
+    right = rejected(lambda r: observe(r.weibull(2, 60), r), 1000)
+    wrong = rejected(lambda r: observe(r.lognormal(0, 0.6, 60), r), 1000)
+    print(f"It rejects {right / 1000:.1%} of the Weibull samples, and {wrong / 1000:.1%} of the lognormal ones.")
+    assert right <= stats.binom.ppf(0.99, 1000, 0.05) < wrong
+
+
 def test_no_sentence_states_a_figure_that_is_not_ok():
     data = pd.DataFrame({"time": [12, 25, 31, 44, 58, 70, 100, 100], "event": [1] * 6 + [0] * 2, "lot": [*"aaaaaabb"]})
     text = " ".join(repr(lb.fit("exponential", data, formula="scale ~ lot")).split())
