@@ -56,7 +56,8 @@ def _gaps_of(problem: Parametric) -> list[_Gap]:
     if not model.unknowns:
         if not batch.failures[0]:
             return [_Gap(_NO_FAILURE, defaults, batch)]
-        return [_Gap(_ONE_AGE, defaults, batch)] if len(defaults) > 1 and batch.is_single_inspection[0] else []
+        shows_no_scatter = batch.is_single_inspection[0] or (batch.failures[0] == 1 and batch.has_one_age[0])
+        return [_Gap(_ONE_AGE, defaults, batch)] if len(defaults) > 1 and shows_no_scatter else []
     assert model.questions
     regression, families, gaps = model.unknowns.regression, model.unknowns.families, []
     for part, family in zip(regression.parts, families, strict=True):

@@ -4,6 +4,7 @@ import numpy as np
 
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
+from lifebayes.models.families.family import TimeScale
 from lifebayes.models.families.support import check_support
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION
@@ -30,6 +31,7 @@ def check_data(model: Model, data: LifeData) -> None:
             "Right truncation also selects the groups, so it cannot be fitted with a random effect. "
             f"Use C({model.structure.grouping}) in its place."
         )
-    # Whoever says something of the baseline's parameters, or saved such a fit, has chosen its origin.
-    if model.revision == REVISION and set(model.base.names).isdisjoint({*model.stated, *model.fixed}):
+    # Whoever says something of the baseline's scale, or saved such a fit, has chosen its origin.
+    scales = {p.name for p in model.base.parameters if isinstance(p.default, TimeScale)}
+    if model.revision == REVISION and not (scales or set(model.base.names)) <= {*model.stated, *model.fixed}:
         refuse_far_baseline(model.questions.regression, model.questions.covariates)

@@ -203,7 +203,8 @@ class Model(Portable):
         if not self.structure:
             return self
         other, covariates = copy.copy(self), Covariates(self.structure, data)
-        other.questions = Questions(centred(regression_of(self.base, covariates), covariates), covariates)
+        regression = centred(regression_of(self.base, covariates), covariates, self._as_given[1])
+        other.questions = Questions(regression, covariates)
         other.family = other.questions.regression.family
         other._state(*self._as_given)
         return other

@@ -140,7 +140,8 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
         transform = _UpToFirstFailure(*ends, given, has_it)
         inside = transform.low + transform.width / 2
     if dist is None:
-        inside = 0.5 if ends[1] == 1 and not is_threshold else inside
+        if not is_threshold:
+            inside = 0.5 if ends[1] == 1 else prior.start(needed())
         flat = pm.HalfFlat if ends[0] == 0 else pm.Flat
         given[name] = flat(variable_name(name), default_transform=transform, initval=inside)
         pm.Potential(variable_name(f"{name}_prior"), prior.log_density(given[name], needed()))

@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Family, TimeScale
-from lifebayes.models.priors.on_hazard import LONGEST_AGE, MOST_FAILURES, HazardPrior, carrier_among, longest_age
+from lifebayes.models.priors.on_hazard import LONGEST_AGE, MOST_FAILURES, meet_few_failures
 from lifebayes.models.priors.pilot import FEWEST, pilot_of
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.syntax.terms import Term, spell
@@ -105,12 +105,15 @@ def _from_pilot(family: Family, batch: Batch, can_anchor: bool) -> dict[str, Arr
 def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Array]) -> dict[str, Array]:
     """A few failures say so little of the shape that its prior sets the bounds at any age but the longest.
 
-    A single inspection says nothing at all of it, and a wider prior would not help.
+    A single inspection says nothing at all of it, and a wider prior would not help. Under late entry nothing bounds it
+    from below, since any hazard can hide before the entry, so there it stays as narrow as it begins.
     """
     is_on_hazard, spread = settings.get(LONGEST_AGE, 0) > 0, settings[SHAPE_SPREAD]
     is_scant = (
         ((batch.failures < FEWEST) | is_on_hazard) & ~batch.is_single_inspection & (not family.has_subpopulations)
     )
+    is_late = ((batch.entry > 0) & (batch.count > 0)).any(axis=1)
+    spread, is_scant = np.where(is_late & is_on_hazard, 0.0, spread), is_scant & ~is_late
     # The more have failed, the further below the longest age an early life lies, and there scatter is what to fear.
     share = batch.failures / np.maximum(batch.count.sum(axis=1), 1)
     lean = 1 + np.round(_LEAN * share, 1) * (is_on_hazard & bool(family.time_power))
@@ -121,27 +124,30 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
 
 
 def meet(
-    family: Family, priors: Mapping[str, Prior], own: Collection[str], batch: Batch, revision: int, part: str = ""
+    family: Family,
+    priors: Mapping[str, Prior],
+    own: Collection[str],
+    batch: Batch,
+    revision: int,
+    part: str | None = None,
 ) -> tuple[dict[str, Prior], dict[str, Array]]:
     """Those of the `priors` that must take another form for these data, and the numbers that the defaults read.
 
-    `own` names the parameters that have default priors, and serve these data alone.
+    `own` names the parameters that have default priors, and serve these data alone. Under a structure, `part` names the
+    group or cause that these data are, or is empty for them all.
     """
-    scale = priors.get(family.time_scale.name) if family.time_scale else None
-    can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == part and scale.may_anchor
+    label, scale = part or "", priors.get(family.time_scale.name) if family.time_scale else None
+    can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == label and scale.may_anchor
     settings = default_settings(family, batch, revision, can_anchor) | {SHAPE_POWER: np.ones(len(batch))}
     changed: dict[str, Prior] = {}
     if isinstance(scale, DefaultScalePrior) and settings[SHARE].any():
         changed[scale.parameter.name] = replace(scale, anchor=family)
     if revision > 2 and (batch.failures <= MOST_FAILURES).any():
-        ages = longest_age(family, batch)
-        needed = {name for prior in priors.values() for name in prior.needs}
-        if ages.any() and (carrier := carrier_among(family, set(own) - needed)):
-            usual = changed.get(carrier.name, priors[carrier.name])
-            changed[carrier.name] = HazardPrior(carrier, family, part, usual, bool(ages.all()))
-            settings[LONGEST_AGE] = ages
-        settings |= _for_scant_failures(family, batch, settings)
-    return changed, {name + part: x for name, x in settings.items()}
+        on_hazard, numbers = meet_few_failures(family, {**priors, **changed}, own, batch, part)
+        changed, settings = changed | on_hazard, settings | numbers
+        # Beside other groups or causes, so wide a shape would be too much for any method, and spoil their estimates.
+        settings |= {} if part else _for_scant_failures(family, batch, settings)
+    return changed, {name + label: x for name, x in settings.items()}
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,10 @@ class Prior(abc.ABC):
         """What it is stated on: its parameter, or a quantile that sets that."""
         return self.parameter.name
 
+    def start(self, given: Mapping[str, Tensor]) -> Tensor | None:
+        """Where a sampler should begin, if there is no `dist` to say so and 1 may be hopeless."""
+        return None
+
     def for_sampler(self) -> "Prior":
         """The same prior, in operations that a sampler can compile."""
         return self

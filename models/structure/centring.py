@@ -5,11 +5,13 @@ that baseline is beyond the range of floats. Where some parameters can carry a f
 same model is computed from a baseline at the terms' means. Where none can, each origin makes a different model.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, as_float
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.structure.coding import Column
 from lifebayes.models.structure.covariates import Covariates
@@ -20,10 +22,10 @@ from lifebayes.models.structure.regression import Regression
 _FAR = 3.0  # a baseline this many times a term's range away from it is nobody's choice
 
 
-def carriers(family: Family, name: str) -> list[tuple[str, TimeScale]]:
+def carriers(regression: Regression, family: Family, name: str) -> list[tuple[str, TimeScale]]:
     """The parameters that a factor on life, or on the hazard, amounts to changing; each with its power of that."""
     if name == HAZARD:
-        return list(filter(None, [multiplies_hazard(family)]))
+        return list(filter(None, [multiplies_hazard(family) or multiplies_hazard(family, regression.fixed)]))
     return [(p.name, p.default) for p in family.parameters if isinstance(p.default, TimeScale) and p.default.exact]
 
 
@@ -40,7 +42,7 @@ def _is_carried(regression: Regression, name: str) -> bool:
     """Whether a constant factor changes only the carriers, and each of them alike for all units."""
     powers: dict[str, set[str | None]] = {}
     for part in regression.parts:
-        found = carriers(part.family, name)
+        found = carriers(regression, part.family, name)
         scales = [p for p in part.family.parameters if isinstance(p.default, TimeScale)]
         if not found or (name == LIFE and len(found) < len(scales)):
             return False
@@ -49,9 +51,15 @@ def _is_carried(regression: Regression, name: str) -> bool:
     return all(len(each) == 1 and not regression.predictor(next(iter(each)) or "") for each in powers.values())
 
 
-def centred(regression: Regression, covariates: Covariates) -> Regression:
+def centred(regression: Regression, covariates: Covariates, fixed: Mapping[str, Any]) -> Regression:
     """The same model, computed about the means of the terms wherever that changes nothing."""
-    moving = [x for x in _multipliers(regression) if any(carriers(part.family, x.name) for part in regression.parts)]
+    if regression.predictor(HAZARD) and fixed:
+        regression = replace(regression, fixed=tuple((name, as_float(x)) for name, x in fixed.items())).knowing(())
+    moving = [
+        x
+        for x in _multipliers(regression)
+        if any(carriers(regression, part.family, x.name) for part in regression.parts)
+    ]
     if not moving or not all(_is_carried(regression, each.name) for each in moving):
         return regression
     weight = covariates.weight / covariates.weight.sum()
@@ -66,7 +74,9 @@ def centred(regression: Regression, covariates: Covariates) -> Regression:
 
     stand_ins = {}
     for each in moving:
-        for copy in (part.names[name] for part in regression.parts for name, _ in carriers(part.family, each.name)):
+        for copy in (
+            part.names[name] for part in regression.parts for name, _ in carriers(regression, part.family, each.name)
+        ):
             if own := regression.predictor(copy):
                 stand_ins[own.intercept] = Parameter(centre_of(own.intercept), "", -np.inf)
             else:

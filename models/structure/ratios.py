@@ -22,9 +22,10 @@ _Factor = tuple[float, str | None, int]
 
 @functools.lru_cache(maxsize=256)
 @quietly
-def multiplies_hazard(family: Family) -> tuple[str, TimeScale] | None:
+def multiplies_hazard(family: Family, fixed: tuple[tuple[str, float], ...] = ()) -> tuple[str, TimeScale] | None:
     """A parameter of which the cumulative hazard is a power, as a Weibull's is the -shape power of its scale."""
     trials = {name: x[:6] for name, x in trial_values(family.parameters).items()}
+    trials |= {name: np.full(trials[name].shape, x) for name, x in fixed if name in trials}
     ages, log_sf = min(family.support, 2.0) * np.array([0.2, 0.7]), family.function("log_sf")
     for p in (p for p in family.parameters if (p.lower, p.upper) == (0, math.inf)):
         doubled = trials | {p.name: 2 * trials[p.name]}

@@ -68,6 +68,8 @@ class Regression:
     """Those whose random effects are unknowns, and are not integrated out."""
     stand_ins: tuple[tuple[str, Parameter], ...] = ()
     """Each printed parameter of a baseline that the formulas do not read, with the one at the centre that they do."""
+    fixed: tuple[tuple[str, float], ...] = ()
+    """Under a formula for the hazard, the known parameters. At those, another may multiply it, as a Rayleigh's does."""
 
     def predictor(self, name: str) -> Predictor | None:
         """That of a copy of a parameter, or of life or hazard."""

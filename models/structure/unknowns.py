@@ -136,7 +136,9 @@ class Unknowns:
         """The parameters whose value at the centre takes in the predictors of life and hazard, each times a factor."""
         moved: dict[str, list[tuple[Predictor, Rule]]] = {}
         pairs = itertools.product(self.regression.parts, filter(None, map(self.regression.predictor, (LIFE, HAZARD))))
-        for part, predictor, found in ((p, x, each) for p, x in pairs for each in carriers(p.family, x.name)):
+        for part, predictor, found in (
+            (p, x, each) for p, x in pairs for each in carriers(self.regression, p.family, x.name)
+        ):
             name = predictor.name
             copy = part.names[found[0]]
 

@@ -1,6 +1,6 @@
 """Where the conditions are too many to fit one by one: does life curve in a term, and does the shape drift?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.model import Model
 from lifebayes.models.structure.coding import Column
-from lifebayes.models.structure.predictors import HAZARD, Predictor
+from lifebayes.models.structure.predictors import HAZARD
 from lifebayes.validation.model_checks.levels import COMMON_SHAPE, RELATION, LevelTest, level_tests, ratio_test
 
 _MOST_UNKNOWNS, _MOST_ROWS = 40, 10_000  # of more rows, a random share is tested
@@ -43,15 +43,21 @@ def _standardised(x: Array) -> Array:
     return (x - x.mean()) / (x.std() or 1.0)
 
 
-def _new_squares(predictor: Predictor, data: LifeData) -> dict[Column, Array]:
-    """Of its numeric terms, unless the formula already allows for them."""
-    span = [np.ones(len(data)), *(_standardised(data.columns[column.key]) for column in predictor.columns)]
-    found = {}
-    for column in (each for each in predictor.columns if [level for _, level in each.parts] == [None]):
-        square, others = _standardised(data.columns[column.key]) ** 2, np.column_stack(span)
-        if np.linalg.norm(square - others @ np.linalg.lstsq(others, square)[0]) > _NEW * np.linalg.norm(square):
-            found[column] = square
-            span.append(square)
+def _adds_to(span: Sequence[Array], column: Array, rows: Array) -> bool:
+    """Whether those rows can tell it from the others."""
+    others = np.column_stack([np.ones(len(column)), *span])[rows]
+    left = column[rows] - others @ np.linalg.lstsq(others, column[rows])[0]
+    return bool(np.linalg.norm(left) > _NEW * np.linalg.norm(column[rows]))
+
+
+def _new_squares(terms: Mapping[Column, Array], failed: Array) -> dict[Column, Array]:
+    """Of the numeric terms, where the formula does not yet allow for them and the failures could show them."""
+    found: dict[Column, Array] = {}
+    for column, x in terms.items():
+        if [level for _, level in column.parts] == [None] and _adds_to(
+            [*terms.values(), *found.values()], x**2, failed
+        ):
+            found[column] = x**2
     return found
 
 
@@ -75,12 +81,15 @@ def _trend_tests(model: Model, data: LifeData) -> list[LevelTest]:
         keywords: dict[str, Any] = structure.statement() | {"formula": formulas}
         return _highest(Model(family, fixed=model.fixed, **keywords), data)
 
+    standardised = {column: _standardised(data.columns[column.key]) for column in predictor.columns}
+    failed = np.isfinite(data.upper)
     freer: list[tuple[str, list[str], str | None]] = []
     shapes = [p.name for p in regression.copies if not isinstance(p.default, TimeScale)]
     if len(regression.parts) == 1 and len(shapes) == 1 and shapes[0] in model.free and predictor.name != HAZARD:
-        terms = added([data.columns[column.key] for column in predictor.columns], "tested term")
-        freer.append((COMMON_SHAPE, [*texts, f"{shapes[0]} ~ {terms}"], None))
-    if squares := _new_squares(predictor, data):
+        columns = list(standardised.values())
+        if seen := [x for k, x in enumerate(columns) if _adds_to(columns[:k], x, failed)]:
+            freer.append((COMMON_SHAPE, [*texts, f"{shapes[0]} ~ {added(seen, 'tested term')}"], None))
+    if squares := _new_squares(standardised, failed):
         curved = [
             *texts[:place],
             f"{texts[place]} + {added([*squares.values()], 'tested square')}",

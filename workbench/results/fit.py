@@ -19,13 +19,11 @@ from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.rounding import end_beside, interval_heads, with_interval
 from lifebayes.plots import curves, posteriors, regression
 from lifebayes.plots.style import Plot
-from lifebayes.results.cautions import as_warnings, cautions_in, extrapolation_notes, not_yet_said
+from lifebayes.results.cautions import cautions_in, extrapolation_notes, not_yet_said
 from lifebayes.results.check import Check, check
 from lifebayes.results.pictures import captions, curves_of
 from lifebayes.results.prediction import Prediction, predict
-from lifebayes.results.prior_influence import prior_influence, roughly
 from lifebayes.results.result import KEYS, Result, cells, checked_conditions
-from lifebayes.results.summary_text import LIVES, prior_warnings
 from lifebayes.rows import Interval
 
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
@@ -141,26 +139,6 @@ class Fit(Result):
         if self._check:
             self._about["heading"] = heading = Check(*self._setting, self._check)._heading
             self._about["model"]["cautions"] = cautions_in(heading)
-
-    def _influenced(self) -> tuple[Analysis, Sequence[str]]:
-        """An analysis that finds intervals quickly enough, and the quantities by which to judge the priors."""
-        model = self._analysis.problem.model
-        lives = [] if model.structure or model.family.discrete else list(LIVES)
-        simple = [x for x in self.quantities if not ((quantity := self._quantity(x)).slow or quantity.custom)]
-        return roughly(self._analysis), list(dict.fromkeys([*model.free, *lives, *simple]))
-
-    @functools.cached_property
-    def _influence(self) -> dict[str, Any] | None:
-        """How much the priors matter, if any method uses them and a failure gives them something to yield to."""
-        uses_priors = any(self._analysis.engine(method).bayesian for method in self.methods)
-        if not (uses_priors and self.data is not None and self.data.failures and self._has_posterior):
-            return None
-        analysis, labels = self._influenced()
-        shown = {str(label): self._quantity(label) for label in labels}
-        return prior_influence(analysis, shown, self._level)
-
-    def _prior_cautions(self, priors: Mapping[str, str]) -> list[str]:
-        return as_warnings(prior_warnings(self._influence, priors))
 
     @functools.cached_property
     def _weighted_draws(self) -> WeightedDraws:

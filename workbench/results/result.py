@@ -7,7 +7,7 @@ import functools
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -32,8 +32,10 @@ from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
-from lifebayes.results.cautions import appraise
+from lifebayes.results.cautions import appraise, as_warnings, extrapolation_notes
 from lifebayes.results.heading import described
+from lifebayes.results.prior_influence import prior_influence, roughly
+from lifebayes.results.summary_text import LIVES, prior_warnings
 from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
 
@@ -86,6 +88,7 @@ class Result(Displayed):
     """Estimates for each quantity, loss and method."""
 
     _called: str
+    _level = 0.95
     _loaded_draws: Draws | None = None
     """Those in the file, if the result came from one."""
     _at: Sequence[Condition] = ()
@@ -211,7 +214,8 @@ class Result(Displayed):
             if (row.label, row.loss, row.method) == (label, loss, method):
                 return row
         request = self._analysis.problem.model.quantity(stated, label), self._loss(loss)
-        return estimate_row(label, label_of(loss), method, self._analysis.estimate(method, [request])[0])
+        row = estimate_row(label, label_of(loss), method, self._analysis.estimate(method, [request])[0])
+        return self._with_notes(row)
 
     def interval(
         self,
@@ -249,9 +253,18 @@ class Result(Displayed):
             if (row.label, row.level, row.kind, row.method) == (label, level, kind, method):
                 return row
         asked = self._analysis.problem.model.quantity(stated, label)
-        return interval_row(
-            label, method, kind, level, *self._analysis.interval(method, asked, level, kind != "equal-tailed")
-        )
+        ends = self._analysis.interval(method, asked, level, kind != "equal-tailed")
+        return self._with_notes(interval_row(label, method, kind, level, *ends))
+
+    def _with_notes(self, row: Any) -> Any:
+        """A later question may be about a condition that the heading says nothing of."""
+        new = [each for each in (row.at, row.versus) if each and each not in self._conditions_asked]
+        notes = extrapolation_notes(self.model, new) if new else []
+        return replace(row, reason=" ".join(filter(None, [row.reason, *notes]))) if notes else row
+
+    @property
+    def _conditions_asked(self) -> list[Condition]:
+        return [*self._at, *(x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x)]
 
     def to_arviz(self, by_unit: bool = False) -> Any:
         """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
@@ -317,9 +330,8 @@ class Result(Displayed):
     def _about(self) -> dict[str, Any]:
         """The data, the model, its cautions and the seed: as fields of the JSON, and as the lines of a heading."""
         about = described(self.model, self.data)
-        conditions = [x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x]
-        found = appraise(self._analysis, self.data, [*self._at, *conditions])
-        cautions = found["cautions"] + self._prior_cautions(about["model"]["priors"])
+        found = appraise(self._analysis, self.data, self._conditions_asked)
+        cautions = found["cautions"] + as_warnings(prior_warnings(self._influence, about["model"]["priors"]))
         about["heading"] += cautions
         about["model"] |= {
             "cautions": cautions,
@@ -329,8 +341,22 @@ class Result(Displayed):
         about |= {"fit_test": found["fit_test"], "level_tests": found["level_tests"]}
         return about | {"seed": int(self._analysis.settings.seed)}
 
-    def _prior_cautions(self, priors: Mapping[str, str]) -> list[str]:
-        return []
+    def _influenced(self) -> tuple[Analysis, Sequence[str]]:
+        """An analysis that finds intervals quickly enough, and the quantities by which to judge the priors."""
+        model = self._analysis.problem.model
+        lives = [] if model.structure or model.family.discrete else list(LIVES)
+        simple = [x for x in self.quantities if not ((quantity := self._quantity(x)).slow or quantity.custom)]
+        return roughly(self._analysis), list(dict.fromkeys([*model.free, *lives, *simple]))
+
+    @functools.cached_property
+    def _influence(self) -> dict[str, Any] | None:
+        """How much the priors matter, if any method uses them and a failure gives them something to yield to."""
+        uses_priors = any(self._analysis.engine(method).bayesian for method in self.methods)
+        if not (uses_priors and self.data is not None and self.data.failures and self._has_posterior):
+            return None
+        analysis, labels = self._influenced()
+        shown = {str(label): self._quantity(label) for label in labels}
+        return prior_influence(analysis, shown, self._level)
 
     def _chances_infinite(self) -> dict[str, float]:
         """For each life that may be infinite because some units never fail, the posterior probability of that."""
