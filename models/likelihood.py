@@ -64,3 +64,9 @@ def row_formula(family: Family, kind: int, window: int, extras: tuple[str, ...] 
 
     limits = [TRUNCATION] if window & TRUNCATED else []
     return Formula.trace(term, ("lower", "upper", "entry", *limits, *family.inputs, *extras))
+
+
+@functools.lru_cache(maxsize=256)
+def hazard_formula(family: Family) -> Formula:
+    """The log hazard at a row's age. Taken as a difference of row terms, it would be lost where survival is tiny."""
+    return Formula.trace(lambda lower, **parameters: family.log_hazard(lower, **parameters), ("lower", *family.inputs))

@@ -3,6 +3,7 @@
 The data sit in `pm.Data` containers, so one compiled model can serve any data of the same layout.
 """
 
+import functools
 import math
 import warnings
 from collections.abc import Mapping
@@ -124,6 +125,19 @@ class _UpToFirstFailure(transforms.Transform):
         return pt.log(self.width) + value - 2 * self.bounded * pt.softplus(value)
 
 
+def _flat_from(start: Tensor, name: str, **options: Any) -> Tensor:
+    """A flat variable whose chains begin at `start`. An `initval` would stop `pm.compute_log_likelihood`."""
+    return pm.CustomDist(name, start, logp=_no_density, support_point=_own_start, signature="()->()", **options)
+
+
+def _no_density(value: Tensor, start: Tensor) -> Tensor:
+    return pt.zeros_like(value)
+
+
+def _own_start(variable: Tensor, size: Tensor, start: Tensor) -> Tensor:
+    return start
+
+
 def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: Stated) -> None:
     for hyperprior in prior.hyperpriors.values():
         _add_prior(model, hyperprior, given, stated)
@@ -134,15 +148,14 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
     name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(needed())
     dist = dist if prior.is_cut_by_pymc else None  # or PyMC would draw impossible values from it
     transform, inside = _transform(*ends), None
-    if is_threshold := name in stated.thresholds:
+    if name in stated.thresholds:
         group = stated.thresholds[name]
         has_it = given[_DESIGN][:, _terms(stated.family).index(group)] if group else 1.0
         transform = _UpToFirstFailure(*ends, given, has_it)
         inside = transform.low + transform.width / 2
     if dist is None:
-        if not is_threshold:
-            inside = 0.5 if ends[1] == 1 else prior.start(needed())
-        flat = pm.HalfFlat if ends[0] == 0 else pm.Flat
+        start = pt.constant(0.5, dtype="float64") if ends[1] == 1 else prior.start(needed())
+        flat = (pm.HalfFlat if ends[0] == 0 else pm.Flat) if start is None else functools.partial(_flat_from, start)
         given[name] = flat(variable_name(name), default_transform=transform, initval=inside)
         pm.Potential(variable_name(f"{name}_prior"), prior.log_density(given[name], needed()))
         return

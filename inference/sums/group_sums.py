@@ -11,7 +11,7 @@ from lifebayes.models.data.batch import TRUNCATED, Batch, Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
-from lifebayes.models.likelihood import row_formula
+from lifebayes.models.likelihood import hazard_formula, row_formula
 from lifebayes.models.structure.normal_average import (
     NODES,
     Integrand,
@@ -34,6 +34,7 @@ class Frailty:
     and its total cumulative hazard, however many units it has."""
 
     log_factor: Formula
+    log_hazard: Formula
     log_survivals: Sequence[Formula]
     """For each kind of row."""
     known: Sequence[int]
@@ -45,9 +46,8 @@ def _frailty_of(regression: Regression, kinds: Sequence[Rows]) -> Frailty | None
         rows.kind not in (EXACT, RIGHT) or rows.window & TRUNCATED for rows in kinds
     ):
         return None
-    return Frailty(
-        factor, [row_formula(regression.family, RIGHT, rows.window) for rows in kinds], regression.known_groups
-    )
+    survivals = [row_formula(regression.family, RIGHT, rows.window) for rows in kinds]
+    return Frailty(factor, hazard_formula(regression.family), survivals, regression.known_groups)
 
 
 class _Replicate:
@@ -88,14 +88,13 @@ class _Replicate:
             np.zeros(shape[1]),
             np.zeros(shape),
         )
-        for (term, columns, count, _), survival, (groups, starts) in zip(
+        for (_, columns, count, _), survival, (groups, starts) in zip(
             self.kinds, self._survivals, self._runs, strict=True
         ):
             each = np.ones((shape[0], 1, 1)) * count
-            log_sf = survival(columns | given)
-            hazard[:, groups] -= np.add.reduceat(each * log_sf, starts, 2)[:, 0]
+            hazard[:, groups] -= np.add.reduceat(each * survival(columns | given), starts, 2)[:, 0]
             if columns["lower"][0] == columns["upper"][0]:
-                rest[:, groups] += np.add.reduceat(each * (term(columns | given) - log_sf), starts, 2)[:, 0]
+                rest[:, groups] += np.add.reduceat(each * self.frailty.log_hazard(columns | given), starts, 2)[:, 0]
                 failures[groups] += np.add.reduceat(count, starts)
         return rest, failures[None], hazard, (self.frailty.log_factor(parameters) + np.zeros((shape[0], 1, 1)))[:, 0]
 

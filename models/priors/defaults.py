@@ -39,6 +39,7 @@ _PER_SHAPE = 2.0  # the spread over the pilot's shape, where the family's own mu
 _FEW, _IF_FEW = 10, 2.0
 # For a few failures. These hold the coverage of lower bounds, which tests/stress/few_failures.py measures.
 _SCANT_SPREAD, _LEAN = 2.5, 4.0
+_OPEN_SPREAD, _OPEN_TIME_SPREAD = 5.0, 50.0  # for a test that ends on its first or second failure
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
 # The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
@@ -57,14 +58,23 @@ def _two_digits(x: Array) -> Array:
 
 
 @quietly
-def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bool) -> dict[str, Array]:
-    """For each replicate. A `SHARE` above 0 puts the prior on that quantile, if the model `can_anchor` it there."""
+def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bool, is_whole: bool) -> dict[str, Array]:
+    """For each replicate. A `SHARE` above 0 puts the prior on that quantile, if the model `can_anchor` it there.
+
+    `is_whole` says that the family is all the model, with no groups, causes or covariates.
+    """
     none = np.zeros(len(batch))
     if revision == 1:
         return {LOG_TIME: batch.log_time, TIME_SPREAD: none + _TIME_SPREAD, SHAPE_SPREAD: none, SHARE: none}
     if {"cure", "mixture"} & set(family.kinds):
         return _for_subpopulations(family, batch)
-    return _from_pilot(family, batch, can_anchor)
+    # One or two failures leave the scatter so open that a prior near the data would narrow it.
+    has_scatter = revision > 2 and is_whole and len(family.parameters) > 1
+    return _from_pilot(family, batch, can_anchor, has_scatter & (batch.failures < FEWEST) & ~_is_late(batch))
+
+
+def _is_late(batch: Batch) -> Array:
+    return np.asarray(((batch.entry > 0) & (batch.count > 0)).any(axis=1))
 
 
 def _for_subpopulations(family: Family, batch: Batch) -> dict[str, Array]:
@@ -77,7 +87,7 @@ def _for_subpopulations(family: Family, batch: Batch) -> dict[str, Array]:
     return settings | {LOG_TIME: failures.log_time + gap / 2, TIME_SPREAD: spread}
 
 
-def _from_pilot(family: Family, batch: Batch, can_anchor: bool) -> dict[str, Array]:
+def _from_pilot(family: Family, batch: Batch, can_anchor: bool, is_open: Array | bool = False) -> dict[str, Array]:
     pilot = pilot_of(batch)
     distance, scatter = np.abs(np.log(pilot.shape) - _USUAL_SHAPE), 1 / pilot.shape
     caution = np.where(pilot.shows_scatter & (batch.failures < _FEW), _IF_FEW, 1.0)
@@ -91,9 +101,11 @@ def _from_pilot(family: Family, batch: Batch, can_anchor: bool) -> dict[str, Arr
     unreached = (pilot.hazard < _LEAST_SHARE) | (beyond * np.sqrt(caution) > _REACH)
     if not family.time_power and len(family.parameters) > 1:  # as in a gamma, an extreme shape takes the scale along
         unreached, beyond = unreached | (distance > _EXTREME), np.maximum(beyond, 2 * distance)
+    unreached |= is_open & can_anchor
     unreached &= batch.failures > 0  # without a failure, no quantile is in reach
     anchored = unreached & can_anchor
     time_spread = np.maximum(_TIME_SPREAD, caution * scatter * np.where(anchored, *_PER_SCATTER))
+    time_spread = np.where(anchored & is_open, np.maximum(time_spread, _OPEN_TIME_SPREAD), time_spread)
     return {
         LOG_TIME: np.where(anchored, pilot.log_age, batch.log_time),
         TIME_SPREAD: _two_digits(np.where(unreached & ~anchored, np.maximum(time_spread, beyond), time_spread)),
@@ -109,16 +121,15 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
     from below, since any hazard can hide before the entry, so there it stays as narrow as it begins.
     """
     is_on_hazard, spread = settings.get(LONGEST_AGE, 0) > 0, settings[SHAPE_SPREAD]
-    is_scant = (
-        ((batch.failures < FEWEST) | is_on_hazard) & ~batch.is_single_inspection & (not family.has_subpopulations)
-    )
-    is_late = ((batch.entry > 0) & (batch.count > 0)).any(axis=1)
+    is_scant = (batch.failures <= MOST_FAILURES) & ~batch.is_single_inspection & (not family.has_subpopulations)
+    is_late = _is_late(batch)
     spread, is_scant = np.where(is_late & is_on_hazard, 0.0, spread), is_scant & ~is_late
     # The more have failed, the further below the longest age an early life lies, and there scatter is what to fear.
     share = batch.failures / np.maximum(batch.count.sum(axis=1), 1)
     lean = 1 + np.round(_LEAN * share, 1) * (is_on_hazard & bool(family.time_power))
+    least = np.where((batch.failures < FEWEST) & np.logical_not(is_on_hazard), _OPEN_SPREAD, _SCANT_SPREAD)
     return {
-        SHAPE_SPREAD: np.where(is_scant, np.maximum(spread, _SCANT_SPREAD), spread),
+        SHAPE_SPREAD: np.where(is_scant, np.maximum(spread, least), spread),
         SHAPE_POWER: np.where(is_scant, -lean, 1.0),
     }
 
@@ -138,7 +149,7 @@ def meet(
     """
     label, scale = part or "", priors.get(family.time_scale.name) if family.time_scale else None
     can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == label and scale.may_anchor
-    settings = default_settings(family, batch, revision, can_anchor) | {SHAPE_POWER: np.ones(len(batch))}
+    settings = default_settings(family, batch, revision, can_anchor, part is None) | {SHAPE_POWER: np.ones(len(batch))}
     changed: dict[str, Prior] = {}
     if isinstance(scale, DefaultScalePrior) and settings[SHARE].any():
         changed[scale.parameter.name] = replace(scale, anchor=family)

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
 import lifebayes as lb
-from tests.stress.few_failures import LEAST, coverage, timed
+from tests.stress.few_failures import LEAST, counted, coverage, timed
 
 THREE = "1000+ 1000+ 1000+"
 SUCCESS_RUN = 0.1 ** (1 / 3)
@@ -106,8 +107,51 @@ def test_a_life_that_truncation_hides_is_not_ok():
     assert [row.status for row in fit.estimates] == ["ok", "unreliable"]
 
 
+@pytest.mark.parametrize("failures", [0, 2])
+def test_late_entry_counts_only_the_time_watched(failures):
+    times, entry = np.array([700, 820, 900, 1000, 1000]), np.array([600, 0, 500, 950, 0])
+    data = lb.LifeData(times, np.arange(5) < failures, entry=entry)
+    bound = lb.fit(lb.Model("weibull", fixed={"shape": 2}), data, quantities="scale", level=0.8).intervals[0].lower
+    exposure = (times**2 - entry**2).sum()
+    assert bound == pytest.approx(np.sqrt(2 * exposure / stats.chi2.ppf(0.9, 2 * failures + 2)), rel=1e-4)
+
+
+def test_one_old_unit_among_many_young_does_not_set_the_prior():
+    data = lb.LifeData([40, 90, 100, 5000], [1, 1, 0, 0], count=[1, 1, 500, 1])
+    fit = lb.fit("weibull", data, quantities="reliability(100)", level=0.8)
+    assert fit.intervals[0].lower == pytest.approx(stats.beta.ppf(0.1, 501, 3), abs=0.002)
+
+
+def test_a_single_failure_that_ends_the_test_says_nothing_of_the_shape():
+    fit = lb.fit("weibull", "50 50+ 50+ 50+", quantities=["shape", "B10"], losses="absolute")
+    assert {row.status for row in fit.estimates} == {"unreliable"}
+
+
+def test_a_group_with_no_failure_and_a_shape_of_its_own_leaves_the_others_ok():
+    fit = lb.fit(lb.Model("weibull", by="lot"), GROUPS, quantities="shape[lot=a]", losses="absolute")
+    alone = lb.fit("weibull", GROUPS[:6].drop(columns="lot"), quantities="shape", losses="absolute")
+    assert fit.estimates[0].status == "ok"
+    assert fit.estimates[0].value == pytest.approx(alone.estimates[0].value, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:With this PyMC model")
+def test_pymc_can_sample_the_model_and_compute_its_likelihood():
+    fit = lb.fit("weibull", "880 930 970 " + "1000+ " * 7, quantities="shape", losses="absolute")
+    with fit.model.to_pymc(fit.data):
+        trace = pm.sample(chains=2, cores=1, progressbar=False, random_seed=1)
+        pm.compute_log_likelihood(trace, progressbar=False)
+    assert float(trace.posterior["shape"].median()) == pytest.approx(fit.estimates[0].value, rel=0.15)
+    assert np.isfinite(trace.log_likelihood["time"]).all()
+
+
 def test_the_coverage_where_it_was_worst():
     assert coverage(timed, 200, 2.4, 2, True, 2000, seed=1).min() > LEAST
+
+
+@pytest.mark.slow
+def test_the_coverage_of_tests_that_end_on_their_second_failure():
+    assert coverage(counted, 20, 2, 0.5, False, 2000, seed=1).min() > LEAST
 
 
 @pytest.mark.slow

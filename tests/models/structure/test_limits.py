@@ -99,6 +99,7 @@ YEARS = pd.read_csv(CASES / "calendar_year.csv")
         ("weibull", "hazard ~ build_year", None),
         ("lognormal", "life ~ build_year", None),
         ("gompertz", "hazard ~ build_year", "mle"),
+        ("rayleigh", "hazard ~ build_year", "mle"),
         ("inverse-gaussian", "life ~ build_year", "mle"),
         ("weibull", ["hazard ~ build_year", "scale ~ odd"], "mle"),
     ],
@@ -119,6 +120,8 @@ def test_no_result_depends_on_the_origin(family, formula, method):
 def test_a_family_that_cannot_carry_the_factor_needs_an_origin_near_the_data():
     with pytest.raises(lb.InputError, match=r"I\(build_year - 2020\)"):
         lb.fit("lognormal", YEARS, "mle", formula="hazard ~ build_year")
+    with pytest.raises(lb.InputError, match=r"I\(build_year - 2020\)"):
+        lb.fit(lb.Model("lognormal", fixed={"sigma": 0.5}, formula="hazard ~ build_year"), YEARS, "mle")
     table = lb.compare(YEARS, ["exponential", "lognormal"], formula="hazard ~ build_year").to_pandas()
     assert list(table["status"]) == ["ok", "undefined"]
 
@@ -157,7 +160,28 @@ def test_late_groups_against_gauss_hermite():
     assert fit.estimate("scale[sd(lot)]").value == pytest.approx(np.exp(best[2]), rel=1e-3)
 
 
+def test_a_late_frailty_keeps_its_digits_where_hardly_a_lot_would_have_entered():
+    """At this scale the cumulative hazards are huge, and only lots with a very low effect are ever seen."""
+    rows, scale, sd = late_lots(), 2e-5, 12.0
+    fixed = {"scale": scale, "hazard[sd(lot)]": sd}
+    fit = lb.fit(lb.Model("weibull", fixed=fixed, formula="hazard ~ (1|lot)"), rows.drop(columns="selects"), "mle")
+    shape = fit.estimate("shape").value
+
+    effect, step = np.linspace(-80, 20, 20001, retstep=True)
+    ends, starts = (((rows[age] / scale) ** shape).to_numpy()[:, None] * np.exp(effect) for age in ("time", "entry"))
+    log_hazard = np.log(shape * ends / rows[["time"]].to_numpy())
+    selects = rows[["selects"]].to_numpy()
+    seen = rows[["event"]].to_numpy() * log_hazard - ends + (1 - selects) * starts
+    member, log_weight = pd.get_dummies(rows["lot"]).to_numpy(float).T, stats.norm.logpdf(effect, 0, sd) + np.log(step)
+    joint, entered = (special.logsumexp(member @ each + log_weight, axis=1) for each in (seen, -selects * starts))
+    assert (rows["time"].max() / scale) ** shape > 1e13
+    assert fit.diagnostics["mle"]["log_likelihood"] == pytest.approx((joint - entered).sum(), abs=1e-3)
+
+
 @pytest.mark.slow
 def test_the_sampler_selects_late_groups_too():
-    check = lb.verify("weibull", late_lots().drop(columns="selects"), "mcmc", formula="hazard ~ (1|lot)")
+    firm = {"shape": "lognormal(1, 0.2)", "scale": "lognormal(0, 0.2)", "hazard[sd(lot)]": "gamma(16, 16)"}
+    check = lb.verify(
+        lb.Model("weibull", firm, formula="hazard ~ (1|lot)"), late_lots().drop(columns="selects"), "mcmc"
+    )
     assert {row.verdict for row in check.estimates if row.method == "mcmc"} == {"agrees"}

@@ -50,6 +50,24 @@ def test_the_other_verbs_carry_them_too():
     assert all("fits POORLY" in repr(each) for each in results)
 
 
+def test_a_verification_says_that_the_data_disagree_with_a_prior():
+    model, data, _ = CASES["DISAGREE"]
+    assert "DISAGREE" in repr(lb.verify(model, data, "lindley"))
+
+
+def test_a_later_question_beyond_the_tested_range_says_so():
+    fit = lb.fit("exponential", curved(4), "mle", formula="scale ~ load")
+    assert "above the tested range" in fit.estimate("B10", at="load=9").reason
+    assert not fit.estimate("B10", at="load=2").reason
+
+
+def test_no_curvature_is_tested_that_the_failures_cannot_show():
+    data = curved(30).assign(event=0)
+    data.loc[[0, 1, 58, 59], "event"] = 1
+    found = lb.fit("exponential", data, "mle", formula="scale ~ load").to_dict()["level_tests"]
+    assert [test["name"] for test in found] == []
+
+
 def test_a_rejected_check_is_among_the_cautions(capsys):
     main(["fit", "aarset_devices.csv", "--method", "mle", "--check", "--json"])
     assert any("Try --family" in line for line in json.loads(capsys.readouterr().out)["model"]["cautions"])
