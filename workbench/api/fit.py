@@ -12,7 +12,7 @@ from lifebayes.models.structure.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fit import Fit
 from lifebayes.results.prior_influence import QUICK_QUANTILES
-from lifebayes.results.result import interval_options
+from lifebayes.results.questions import interval_options
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.validation.methods import method_named
 

@@ -21,7 +21,7 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.from_pymc import PyMCModel
 from lifebayes.models.structure.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
-from lifebayes.results.result import checked_conditions, with_conditions
+from lifebayes.results.questions import checked_conditions, with_conditions
 from lifebayes.results.usual_quantities import parameters_at
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import PUBLISHED, PaperStatistics

@@ -11,7 +11,7 @@ from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
 from lifebayes.models.structure.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.result import with_conditions
+from lifebayes.results.questions import with_conditions
 from lifebayes.results.verification import Verification
 from lifebayes.rows import claim_row
 from lifebayes.validation.accuracy.claims import place_claims, read_claim

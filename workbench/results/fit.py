@@ -23,7 +23,8 @@ from lifebayes.results.cautions import cautions_in, extrapolation_notes, not_yet
 from lifebayes.results.check import Check, check
 from lifebayes.results.pictures import captions, curves_of
 from lifebayes.results.prediction import Prediction, predict
-from lifebayes.results.result import KEYS, Result, cells, checked_conditions
+from lifebayes.results.questions import checked_conditions
+from lifebayes.results.result import KEYS, Result, cells
 from lifebayes.rows import Interval
 
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}

@@ -20,11 +20,10 @@ from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Estimates
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.errors import InputError
 from lifebayes.models.files import check_ending
-from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.structure.conditions import Condition, Conditions, as_placed, parse_conditions
+from lifebayes.models.structure.conditions import Condition, Conditions, as_placed
 from lifebayes.models.syntax.user_functions import Stated, label_of
 from lifebayes.output.arviz_export import independent_draws, unit_groups
 from lifebayes.output.blocks import number
@@ -35,31 +34,13 @@ from lifebayes.output.saving.save import save
 from lifebayes.results.cautions import appraise, as_warnings, extrapolation_notes
 from lifebayes.results.heading import described
 from lifebayes.results.prior_influence import prior_influence, roughly
+from lifebayes.results.questions import interval_options, with_conditions
 from lifebayes.results.summary_text import LIVES, prior_warnings
 from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
 from lifebayes.validation.methods import method_named
 
 KEYS = ["quantity", "loss", "method"]
 _SAVED_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
-_KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
-
-
-def interval_options(level: float, kind: str) -> tuple[float, str]:
-    return number_between("The level of an interval", level, 0, 1), look_up("kind of interval", kind, _KINDS)
-
-
-def with_conditions(model: Any, asked: Mapping[str, Stated], at: Conditions, versus: Conditions) -> dict[str, Stated]:
-    if isinstance(model, Model):
-        return model.placed(asked, at, versus)
-    if at is not None or versus is not None:
-        raise InputError("A PyMC model takes no condition. State the quantity as a formula in its variables.")
-    return dict(asked)
-
-
-def checked_conditions(model: Any, given: Conditions) -> list[Condition]:
-    """With each column and level as the model spells it."""
-    with_conditions(model, {}, given, None)
-    return [model.questions.checked(each) for each in parse_conditions(given)]
 
 
 def cells(row: Estimate) -> list[str]:
