@@ -74,7 +74,7 @@ def coverage(design, units, expected, shape, is_known, replicates, seed):
     return np.array([weight @ (low.value <= true) / weight.sum() for (low, _), true in zip(bounds, truth, strict=True)])
 
 
-def main(replicates=2000, seed=5000):
+def main(replicates=2000, seed=9000):
     print("| Stopped by | Units | Failures | Shape known | " + " | ".join(map(str, SHAPES)) + " |")
     print("|---" + "|--:" * (3 + len(SHAPES)) + "|")
     least, seeds = 1.0, itertools.count(seed)
