@@ -96,16 +96,20 @@ def test_the_approximations_equal_those_of_the_same_model_built_in():
 
 
 @pytest.mark.parametrize(
-    "lives", [lambda k, eta: pm.Weibull.dist(k, pm.math.exp(eta)), lambda k, eta: pm.LogNormal.dist(eta, k)]
+    ("lives", "reference"),
+    [
+        (lambda k, eta: pm.Weibull.dist(k, pm.math.exp(eta)), stats.weibull_min),
+        (lambda k, eta: pm.LogNormal.dist(eta, k), stats.lognorm),
+    ],
 )
-def test_the_likelihood_of_a_censored_regression_is_pymcs_own(lives):
+def test_the_likelihood_of_a_censored_regression_is_scipys(lives, reference):
     with pm.Model() as model:
         eta = 7 + pm.Normal("b") * pm.Data("x", X)
         pm.Censored("t", lives(pm.Gamma("k", 2, 1), eta), 400, 1200, observed=np.clip(TIMES, 400, 1200))
     fit = lb.fit(model, method="mle")
-    point = {"k_log__": np.log(fit.estimate("k").value), "b": fit.estimate("b").value}
-    expected = model.compile_fn(model.datalogp, inputs=model.value_vars, mode="FAST_COMPILE")(point)
-    assert fit.diagnostics["mle"]["log_likelihood"] == pytest.approx(expected, rel=1e-10)
+    law = reference(fit.estimate("k").value, scale=np.exp(7 + fit.estimate("b").value * X))
+    terms = np.select([TIMES <= 400, TIMES >= 1200], [law.logcdf(400), law.logsf(1200)], law.logpdf(TIMES))
+    assert fit.diagnostics["mle"]["log_likelihood"] == pytest.approx(terms.sum(), rel=1e-10)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
