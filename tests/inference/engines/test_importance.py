@@ -252,10 +252,19 @@ def test_a_program_that_expects_mcmc_still_gets_it(fit):
 
 
 @pytest.mark.slow
+def test_ridges_that_the_priors_bend_are_straightened():
+    with pm.Model() as model:
+        pm.Normal("across", pm.Normal("along", shape=10) ** 2, 0.5, shape=10)
+    (row,) = lb.fit(model, method="importance", quantities="across[0]").estimates
+    assert (row.status, row.value) == ("ok", pytest.approx(1, abs=4 * row.error))
+
+
+@pytest.mark.slow
 def test_it_gives_way_to_mcmc():
     """Ten bent ridges, which no mixture of a few dozen components follows."""
     with pm.Model() as model:
-        pm.Normal("across", pm.Normal("along", shape=10) ** 2, 0.5, shape=10)
+        gap = pm.Normal("across", 0, 100, shape=10) - pm.Normal("along", shape=10) ** 2
+        pm.Normal("gap", gap, 0.5, observed=np.zeros(10))
     assert lb.fit(model, method="importance", quantities="across[0]").estimates[0].status == "unreliable"
     (row,) = lb.fit(model, quantities="across[0]").estimates
     assert (row.method, row.value) == ("mcmc", pytest.approx(1, abs=0.25))
