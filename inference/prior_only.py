@@ -60,8 +60,8 @@ def _gaps_of(problem: Parametric) -> list[_Gap]:
         return [_Gap(_ONE_AGE, defaults, batch)] if len(defaults) > 1 and shows_no_scatter else []
     assert model.questions
     regression, families, gaps = model.unknowns.regression, model.unknowns.families, []
+    own = model.unknowns.unshared(defaults)
     for part, family in zip(regression.parts, families, strict=True):
-        own = [name for name in defaults if [name in each.names for each in families].count(True) == 1]
         if not (sample := units_of(batch, part)).failures[0]:
             cause = f"No unit has failed with {part.label[1:-1]}" if batch.failures[0] else _NO_FAILURE
             gaps.append(_Gap(cause, [name for name in own if name in family.names], sample))

@@ -36,5 +36,5 @@ def mode_outside_the_neck(problem: Parametric, start: Array) -> Array | None:
     found = ascend(density, _scattered(start), 0.1 * np.eye(len(start)), differenced(density, 0.1), 0.02, 60)
     if not found.settled.any():
         return None
-    masses = found.height[found.settled] + np.linalg.slogdet(found.frame[found.settled])[1]
+    masses = found.log_mass[found.settled]
     return found.point[found.settled][masses.argmax()]

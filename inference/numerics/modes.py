@@ -67,8 +67,7 @@ def find_modes(target: Target) -> tuple[Peak, Rivals]:
 
 def with_earlier(peak: Peak, rivals: Rivals, old_peak: Peak, old: Rivals) -> Rivals:
     """`rivals`, and what an earlier search found. Scouts that take the usual steps would fall off its narrow modes."""
-    before, after = (each.height + np.linalg.slogdet(each.frame)[1] for each in (old_peak, peak))
-    factor = np.exp(before - after)
+    factor = np.exp(old_peak.log_mass - peak.log_mass)
     return Rivals(
         np.append(rivals.replicate, old.replicate),
         np.concatenate([rivals.point, old.point]),
@@ -110,7 +109,7 @@ def modes_from(target: Target, peak: Peak, scouts: Array, frames: Array | None =
         first_steps = np.concatenate([peak.frame[:, None], frames], axis=1).reshape(-1, dimension, dimension)
     found = ascend(density, starts.reshape(-1, dimension), first_steps, differenced(density, 0.1), 0.02, 60)
     point, frame = found.point.reshape(starts.shape), found.frame.reshape(*starts.shape, dimension)
-    mass = np.where(found.settled, found.height + np.linalg.slogdet(found.frame)[1], -np.inf).reshape(target.size, -1)
+    mass = np.where(found.settled, found.log_mass, -np.inf).reshape(target.size, -1)
     frame[~np.isfinite(mass)] = np.eye(dimension)
 
     def apart(k: Array) -> Array:

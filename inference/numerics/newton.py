@@ -38,6 +38,11 @@ class Peak:
     settled: Array
     """Whether the search ended on a regular maximum."""
 
+    @property
+    def log_mass(self) -> Array:
+        """By Laplace's approximation, up to a constant."""
+        return self.height + np.linalg.slogdet(self.frame)[1]
+
 
 def cholesky(frame: Array) -> Array:
     """The lower triangular frame with the same covariance, found without squaring."""

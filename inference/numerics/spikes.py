@@ -77,8 +77,7 @@ class Spikes:
 
     def beside(self, new: Peak, old: Peak) -> "Spikes":
         """With their shares of a new main mode's mass. Those of a replicate that keeps its mode are left out."""
-        before, after = (each.height + np.linalg.slogdet(each.frame)[1] for each in (old, new))
-        share = self.share * np.exp(before - after)[self.replicate]
+        share = self.share * np.exp(old.log_mass - new.log_mass)[self.replicate]
         is_moved = (new.point != old.point).any(axis=1)[self.replicate]
         return replace(self, share=share).take(is_moved & (share > _NEGLIGIBLE))
 

@@ -74,7 +74,7 @@ def meet_by_part(
     if len(parts) > 1 and any(name == copy for name, copy in parts[0].names.items()):
         groups = dict.fromkeys(part.group.key for part in parts if part.group)
         samples.append(("", unknowns.families[0], _levelled(batch, [*_terms(unknowns.regression), *groups])[0]))
-    unshared = [name for name in defaults if sum(name in family.names for family in unknowns.families) == 1]
+    unshared = unknowns.unshared(defaults)
     found = [meet(family, unknowns.priors, unshared, sample, revision, label) for label, family, sample in samples]
     changed, settings = zip(*found, strict=True)
     return {k: x for each in changed for k, x in each.items()}, {k: x for each in settings for k, x in each.items()}

@@ -62,13 +62,9 @@ def _log_ratio(slope: str, factor: _Factor, /, **values: Tensor) -> Tensor:
     return np.float64(number) * values[slope] * (values[name] ** power if name else np.float64(1))
 
 
-def _served(regression: Regression, predictor: Predictor) -> list[Part]:
-    return [part for part in regression.parts if not predictor.parameter or predictor.parameter.name in part.copies]
-
-
 def _common_factors(regression: Regression, predictor: Predictor) -> dict[str, _Factor]:
     """Those that are the same for every unit."""
-    first, *rest = (_factors(predictor, part) for part in _served(regression, predictor))
+    first, *rest = (_factors(predictor, part) for part in regression.served_by(predictor))
     common = {kind: factor for kind, factor in first.items() if all(own.get(kind) == factor for own in rest)}
     return {kind: factor for kind, factor in common.items() if not regression.predictor(factor[1] or "")}
 
@@ -86,7 +82,7 @@ def ratios_of(regression: Regression) -> dict[str, tuple[Column, Quantity]]:
     """By names such as time-ratio[age]. A term has none if its columns are in another term too."""
     found = {}
     for each in regression.predictors:
-        copies = {copy for part in _served(regression, each) for copy in part.copies}
+        copies = {copy for part in regression.served_by(each) for copy in part.copies}
         others = [x for x in regression.predictors if x is not each and (not x.parameter or x.parameter.name in copies)]
         elsewhere = {name for other in others for column in other.columns for name in column.needs}
         alone = [
@@ -107,7 +103,7 @@ def ratios_of(regression: Regression) -> dict[str, tuple[Column, Quantity]]:
 def log_frailty(regression: Regression) -> Formula | None:
     """What one standard deviation of the random effect adds to every unit's log hazard, if that is all that it does."""
     random = regression.random
-    if not random or regression.causes or len(_served(regression, random)) < len(regression.parts):
+    if not random or regression.causes or len(regression.served_by(random)) < len(regression.parts):
         return None
     factor = _common_factors(regression, random).get(HAZARD_RATIO)
     return factor and _formula(random.spread, factor)

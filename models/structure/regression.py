@@ -71,6 +71,9 @@ class Regression:
     fixed: tuple[tuple[str, float], ...] = ()
     """Under a formula for the hazard, the known parameters. At those, another may multiply it, as a Rayleigh's does."""
 
+    def served_by(self, predictor: Predictor) -> list[Part]:
+        return [part for part in self.parts if not predictor.parameter or predictor.parameter.name in part.copies]
+
     def predictor(self, name: str) -> Predictor | None:
         """That of a copy of a parameter, or of life or hazard."""
         return next((each for each in self.predictors if (each.parameter or each).name == name), None)

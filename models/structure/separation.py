@@ -57,7 +57,7 @@ def unbounded_slopes(
     for each in regression.predictors:
         if questions.covariates.profile or not each.columns or not set(each.slopes) <= set(free):
             continue
-        parts = [part for part in regression.parts if not each.parameter or each.parameter.name in part.copies]
+        parts = regression.served_by(each)
         sample = units_of(batch, parts[0]) if len(parts) == 1 else batch
         if sample.failures[0]:
             found.append((each, *_unbounded(each, sample)))

@@ -9,7 +9,7 @@ A stated prior stays on the coefficient as it is printed.
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -127,6 +127,10 @@ class Unknowns:
 
     def _is_default(self, name: str) -> bool:
         return name not in self._stated and name not in self._fixed
+
+    def unshared(self, names: Sequence[str]) -> list[str]:
+        """Those that belong to just one group or cause."""
+        return [name for name in names if sum(name in family.names for family in self.families) == 1]
 
     def _printed(self, copy: str) -> str:
         """The coefficient that takes a parameter's prior."""
