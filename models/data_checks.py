@@ -15,6 +15,11 @@ _MOST_FAILURES = 1e14
 
 def check_data(model: Model, data: LifeData) -> None:
     """`model` is bound to these data."""
+    if data.is_exposure and (model.base.name != "exponential" or (model.structure and model.structure.profile)):
+        raise InputError(
+            "The data give only failures and their exposure, which tell nothing of how the risk changes with age. "
+            "Fit a constant failure rate, with --family exponential."
+        )
     for onset, group in model.onsets.items():
         prior = model.priors.get(str(onset))
         least = prior.support({})[0] if prior else model.fixed.get(str(onset), onset)

@@ -148,14 +148,17 @@ def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: 
 
 @quietly
 def failure_count(
-    analysis: Analysis, units: Cohorts, horizon: float, levels: list[float], after: float = 0.0
+    analysis: Analysis, units: Cohorts, horizon: Array | float, levels: list[float], after: Array | float = 0.0
 ) -> Predicted:
-    """The failures among the survivors, while each ages by more than `after` and up to `horizon`. None is replaced."""
+    """The failures among the survivors, while each ages by more than `after` and up to `horizon`. None is replaced.
+
+    Either may be given for each cohort.
+    """
     ages, counts = units.ages, units.counts
 
     def chances(draws: WeightedDraws) -> Callable[[slice], Array]:
         def within(rows: slice) -> Array:
-            earlier = _failing(draws, units, after, rows) if after else 0.0
+            earlier = _failing(draws, units, after, rows) if np.any(after) else 0.0
             return np.nan_to_num(np.maximum(_failing(draws, units, horizon, rows) - earlier, 0.0))
 
         return within

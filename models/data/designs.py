@@ -39,6 +39,8 @@ class Design(abc.ABC):
     def observe(self, data: LifeData) -> LifeData:
         """`data` lists the failures that the test showed. Other rows must be among those that the design implies."""
         try:
+            if data.is_exposure or data.warranty:
+                raise Impossible("it has no exposure or warranty")
             if data.entry.any():
                 raise Impossible("it has no late entry")
             if np.isfinite(data.truncation).any():

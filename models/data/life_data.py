@@ -15,9 +15,11 @@ TRUNCATION = "truncation"
 """The column of right truncation. Only data that have any hold it; it is infinite for a row that has none."""
 TIME_COLUMNS = ("lower", "upper", "entry", TRUNCATION)
 """Those that change with the unit of time."""
-AT_ZERO = (
-    "a failure at time 0 has no likelihood. If the times were rounded down, give them as intervals, "
-    "in the columns lower and upper: (0, 1] for a failure in the first period."
+_ROUNDED = "If times were rounded down, give their step with --resolution STEP (in Python, read's resolution)"
+AT_ZERO = f"a failure at time 0 has no likelihood. {_ROUNDED}; or give intervals, in the columns lower and upper."
+_AT_ENTRY = (
+    f"the entry equals the time of the failure, so the unit was never seen running. {_ROUNDED}. "
+    "Otherwise correct the entry, or remove the row."
 )
 
 EXACT_INTEGERS = 10**15
@@ -38,7 +40,7 @@ class RowError(InputError):
         return RowError, (self.rows, self.fault)
 
 
-def refuse_rows(bad: Array, fault: str) -> None:
+def refuse_rows(bad: Array | np.bool_, fault: str) -> None:
     if np.count_nonzero(bad):
         raise RowError(np.flatnonzero(bad).tolist(), fault)
 
@@ -100,7 +102,7 @@ def _check_times(name: str, times: Array, if_missing: str, if_infinite: str) -> 
     refuse_rows(np.isinf(times), f"{name} is infinite. {if_infinite}")
 
 
-def _ends_from_events(time: ArrayLike, event: ArrayLike | None) -> tuple[Array, Array]:
+def ends_from_events(time: ArrayLike, event: ArrayLike | None) -> tuple[Array, Array]:
     times = _column("time", time)
     _check_times("the time", times, "Fill it in or remove the row.", "For a survivor, give its age with event 0.")
     events = _column("event", 1 if event is None else event, len(times))
@@ -187,6 +189,10 @@ class LifeData:
     """Where the rows only stand in for a sample of which a paper gives these."""
     period: float | None = None
     """For a Nevada chart, the length of one of its periods in the unit of time."""
+    warranty: float | None = None
+    """The age after which no failure is reported."""
+    is_exposure = False
+    """Whether the rows only stand in for numbers of failures in a total time."""
     notes: tuple[str, ...] = ()
     """How the file was read: which columns meant what, and what was left aside."""
     row_names: Sequence[str] | None = None
@@ -207,7 +213,7 @@ class LifeData:
         discrete: bool = False,
     ) -> None:
         if time is not None and lower is None and upper is None:
-            low, high = _ends_from_events(time, event)
+            low, high = ends_from_events(time, event)
         elif time is None and event is None and lower is not None and upper is not None:
             low, high = _ends_from_intervals(lower, upper)
         else:
@@ -219,6 +225,7 @@ class LifeData:
         refuse_rows(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
         entries = _column("entry", 0 if entry is None else entry, len(low))
         _check_times("entry", entries, "Write 0 for a unit that was watched from new.", "Give a finite age.")
+        refuse_rows((entries == high) & (counts > 0) & (not discrete), _AT_ENTRY)
         low = np.where((low == 0) & (entries < high) & np.isfinite(high), entries, low)
         refuse_rows(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
         if not (counts * recorded_times(low, high)).any():
@@ -231,6 +238,8 @@ class LifeData:
         self.covariates: dict[str, Array] = {}
         self.categories: dict[str, Levels] = {}
         """The covariates that are declared to be categories, each with its levels in order."""
+        self.spellings: dict[str, Array] = {}
+        """For a covariate whose numbers were written as labels might be, such as 01 or 1.10, those labels."""
         for name, values in dict({} if covariates is None else covariates).items():
             if is_category(values):
                 self.covariates[name], self.categories[name] = as_category(name, values, len(low))
@@ -251,6 +260,7 @@ class LifeData:
         vars(data).update({key: value for key, value in vars(self).items() if key not in vars(data)})
         data.covariates = {name: x[rows] for name, x in self.covariates.items()}
         data.categories = dict(self.categories)
+        data.spellings = {name: x[rows] for name, x in self.spellings.items()}
         if not isinstance(rows, slice) or rows != slice(None):
             data.row_names = [self.row_name(row) for row in np.arange(len(self))[rows].tolist()]
         return data

@@ -4,13 +4,10 @@ A unit ages at a rate that its present stress sets. It fails as it would have at
 exposure.
 """
 
-import csv
 import itertools
 import math
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,11 +17,10 @@ from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrapping import Inputs
-from lifebayes.models.files import protect_input
 from lifebayes.models.structure.coding import Column
 from lifebayes.models.structure.conditions import as_number
 
-_MOST_STEPS, _MOST_BYTES = 50, 100_000
+_MOST_STEPS = 50
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)  # along a ramp
 _FORM = "It needs a column 'from', of rising ages that start at 0, and a column for each stress."
 
@@ -51,26 +47,11 @@ class Profile:
         return dict(zip(self.names, np.array(rows).T, strict=True))
 
 
-def _table_in(path: str | os.PathLike[str]) -> dict[str, list[str]]:
-    try:
-        with Path(path).open(encoding="utf-8-sig") as stream:
-            lines = [line for line in stream.read(_MOST_BYTES).splitlines() if line.strip()]
-        header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
-    except (OSError, ValueError, IndexError, csv.Error) as error:
-        cause = getattr(error, "strerror", None) or "it is not a CSV file"
-        raise InputError(f"Cannot read the profile {os.fspath(path)}: {cause}. {_FORM}") from None
-    protect_input(path)
-    if any(len(row) > len(header) for row in rows):
-        raise InputError(f"A row of the profile {os.fspath(path)} has more cells than its header. Correct it.")
-    return {name: [row[k] if k < len(row) else "" for row in rows] for k, name in enumerate(header)}
-
-
 def read_profile(source: Any) -> Profile:
-    """From a CSV file, a dict of columns or a DataFrame."""
-    table = _table_in(source) if isinstance(source, str | os.PathLike) else source
-    if not hasattr(table, "items") or not all(np.ndim(cells) == 1 for _, cells in table.items()):
-        raise InputError(f"The profile must be a CSV file or a table of columns, not {quoted(source)}. {_FORM}")
-    columns = {str(name).strip(): list(cells) for name, cells in table.items()}
+    """From any file or table that data can come from."""
+    from lifebayes.readers.plain_table import columns_in  # the one import from a higher layer, for Model(profile=path)
+
+    columns = {name: values.tolist() for name, values in columns_in(source, "the profile").items()}
     special = {name.partition("(")[0].strip().lower(): name for name in columns}
     words = [str(cell).strip().lower() for cell in columns.pop(special.get("ramp", ""), [])]
     starts = tuple(map(as_number, columns.pop(special.get("from", ""), [])))
@@ -85,7 +66,7 @@ def read_profile(source: Any) -> Profile:
     if (
         len(ramps) != len(starts)
         or ramps[-1]
-        or set(words) - {"1", "1.0", "yes", "true", "0", "0.0", "no", "false", ""}
+        or set(words) - {"1", "1.0", "yes", "true", "0", "0.0", "no", "false", "", "nan"}
     ):
         raise InputError("In the profile, 'ramp' must be 1 or 0 for every step, and 0 for the last. Correct it.")
     stresses = tuple(zip(*(map(as_number, cells) for cells in columns.values()), strict=True))

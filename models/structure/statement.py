@@ -37,6 +37,13 @@ class Structure:
         named = [self.by, *(name for formula in self.formulas for name in formula.columns), self.grouping]
         return list(dict.fromkeys(filter(None, named)))
 
+    @property
+    def groupings(self) -> list[str]:
+        """The columns that it takes as labels, whatever they hold."""
+        factors = [factor for formula in self.formulas for factor in formula.factors]
+        as_numbers = {name for factor in factors if not factor.categorical for name in factor.columns}
+        return [name for name in self.columns if name not in as_numbers]
+
     def statement(self) -> dict[str, Any]:
         """As JSON can hold it."""
         formulas, profile = [formula.text for formula in self.formulas], self.profile and self.profile.statement()

@@ -2,16 +2,15 @@
 
 import ast
 import io
-import shlex
+import re
 from collections import Counter
 
 import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.cli import main
 from lifebayes.cli.parser import build_parser
-from lifebayes.readers.flags import reading_options
+from lifebayes.readers.options import reading_options
 
 
 def read(content, **options):
@@ -38,20 +37,29 @@ def units(data):
     return +total
 
 
-def follow_call(content, **options):
-    """The data that the call at the end of a refusal gives."""
-    with pytest.raises(lb.InputError) as refusal:
+def answers(content, **options):
+    """The keywords of each answer that a stop offers."""
+    with pytest.raises(lb.InputError, match="without knowing more") as stop:
         read(content, **options)
-    call = ast.parse(str(refusal.value).splitlines()[-1], mode="eval").body
-    assert ast.unparse(call.func) == "lb.read"
-    return read(content, **{keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords})
+    calls = re.findall(r"(?m)^    If .*?: (\w+=.*)$", str(stop.value))
+    parsed = (ast.parse(f"read({call})", mode="eval").body for call in calls)
+    return [{keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords} for call in parsed]
 
 
-def follow_command(path, capsys, *flags):
-    """The data that the command at the end of a refusal reads."""
-    typed = ["fit", str(path), *flags]
-    assert main(typed) == 2
-    program, *words = shlex.split(capsys.readouterr().err.splitlines()[-1])
-    assert [program, *words[: len(typed)]] == ["lifebayes", *typed]
-    arguments = build_parser().parse_args(words)
+def readings(content, depth=3, **options):
+    """All the data that come of answering the reader's questions, in every way that it offers."""
+    try:
+        return [units(read(content, **options))]
+    except lb.InputError as error:
+        if "without knowing more" not in str(error) or not depth:
+            return []
+    found = []
+    for answer in answers(content, **options):
+        both = options | answer | {"columns": options.get("columns", {}) | answer.get("columns", {})}
+        found += readings(content, depth - 1, **both)
+    return found
+
+
+def command_reads(path, *flags):
+    arguments = build_parser().parse_args(["fit", str(path), *flags])
     return lb.read(arguments.data, **reading_options(arguments))

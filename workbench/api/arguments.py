@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lifebayes.api.read import read
+from lifebayes.models.data.column_names import columns_among
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError, quoted
@@ -30,6 +31,8 @@ def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **o
     names = list(dict.fromkeys(name for structure in structures for name in data_columns(structure)))
     causes = next((structure.causes for structure in structures if structure.causes), None)
     observed = read(data, covariates=names, causes=causes, discrete=models[0].family.discrete, **options)
+    labels = columns_among((name for structure in structures for name in structure.groupings), observed.spellings)
+    observed.covariates |= {header: observed.spellings[header] for header in labels}  # a copy, if the model names any
     return without_missing(observed, names) if drop_missing and names else observed
 
 

@@ -114,6 +114,8 @@ def compare(
     if design is not None and any(each.structure for each in made):
         raise InputError("With a formula, groups or causes, the data must list every unit. Leave out the design.")
     observed = read_for(made, data, drop_missing)
+    if observed.is_exposure:
+        raise InputError("Failures and their exposure cannot tell models apart. Fit the exponential family.")
     observed = observed if design is None else parse_design(design).observe(observed)
     labelled = {label: model.bound(observed) for label, model in labelled.items()}
     if any(model.hyper == "e-bayes" for model in labelled.values()):

@@ -78,6 +78,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
         read = record["description"]["data"]
         result.data.source, result.data.unit, result.data.notes = read["source"], read["unit"], tuple(read["notes"])
         result.data.period = read.get("period")
+        result.data.warranty, result.data.is_exposure = read.get("warranty"), read.get("exposure", False)
     return result
 
 

@@ -3,20 +3,18 @@
 Data pass through five stages, and no stage looks back:
 
 1. bytes, from `files`;
-2. `cells`, from `text`, a `workbook` or `memory`;
+2. `cells`, from `text`, a `workbook`, a `statistical` file or `memory`;
 3. a `table` of named columns, unless the cells are a `nevada` chart, which goes straight to `warranty`;
-4. the `roles` of those columns, with a check of the `unused` ones;
+4. the roles of those columns, by the `role_table`, with a look at the `leftovers`;
 5. life data, by `assembly`.
 
-A stage that cannot decide raises a question, and `refusal` gathers the questions into one message.
+A stage that cannot decide raises a question.
 """
 
 import copy
 import datetime
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from lifebayes.models.data.column_names import columns_among
 from lifebayes.models.data.examples import UNITS
@@ -24,20 +22,16 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import protect_input
 from lifebayes.readers.life_data.assembly import life_data
-from lifebayes.readers.life_data.categories import restore_categories
 from lifebayes.readers.life_data.warranty import warranty_data
-from lifebayes.readers.options import Keywords, Options, checked
-from lifebayes.readers.refusal import read_or_refuse
+from lifebayes.readers.options import Options, checked
+from lifebayes.readers.questions import Keywords, about
 from lifebayes.readers.roles.pooling import notes_once_used
-from lifebayes.readers.sources.files import content_of, decoded
+from lifebayes.readers.sources.files import BUNDLED, cells_of, content_of, is_text_or_file
 from lifebayes.readers.sources.memory import memory_cells, ready_made
-from lifebayes.readers.sources.sheets import is_workbook
-from lifebayes.readers.sources.text import text_cells
-from lifebayes.readers.sources.workbook import workbook_cells
 from lifebayes.readers.tables.nevada import chart_in, upright
 from lifebayes.readers.tables.table import table_of
-from lifebayes.readers.values.causes import failure_causes
 from lifebayes.readers.values.cells import Cells
+from lifebayes.readers.values.labels import failure_causes, one_spelling
 
 
 def read(
@@ -49,6 +43,9 @@ def read(
     columns: Mapping[str, str | int | None] | None = None,
     failed: str | int | Sequence[str | int] | None = None,
     left_censored: str | int | Sequence[str | int] | None = None,
+    run_out: float | None = None,
+    resolution: float | None = None,
+    warranty: float | str | None = None,
     layout: str | None = None,
     returns: str | None = None,
     decimal: str | None = None,
@@ -59,14 +56,15 @@ def read(
 ) -> LifeData:
     """Read life data from a file, from text, or from an object in memory.
 
-    An option is needed only where the source is ambiguous. The error then lists all that is, and ends with the call
-    to make.
+    An option is needed only where the headers and values leave a doubt. The error then shows the columns, and gives
+    the keywords for each possible answer.
 
     Parameters
     ----------
-    source : path, str, file, list, array, dict, Series, DataFrame or scipy.stats.CensoredData
-        The path of a CSV, text, xlsx, xls or ods file; a bundled example's name; "-" for standard input; an open
-        file; pasted text; or the values themselves.
+    source : path, str, file, list, array, dict, Series, data frame or scipy.stats.CensoredData
+        The path of a CSV, text, xlsx, xls, ods, Stata, SAS, SPSS, Parquet or Feather file; a bundled example's name;
+        "-" for standard input; an open file; pasted text; or the values themselves. A data frame may be pandas',
+        polars' or any other that has Arrow's interface.
     covariates : str or list of str, optional
         The columns that a model is going to use, by their headers in any letter case, with or without a unit in
         brackets. They take no role and raise no warning, and a life table is read within each of their combinations.
@@ -77,9 +75,16 @@ def read(
         A workbook's sheet, by its name or its position from 1.
     columns : dict, optional
         For each role a header, a position from 1, or None if no column has it. The roles are time, event, censored,
-        lower, upper, count, entry, start, end, as-of, failures, survivors, at-risk, left-censored and truncation.
+        lower, upper, count, entry, start, end, as-of, failures, survivors, at-risk, left-censored, truncation and
+        exposure. None for id says that every row is a life of its own, and for weight that all rows count alike.
     failed, left_censored : str, int or list, optional
         The status codes that mean failed, and those that mean failed at some unknown age before the time.
+    run_out : float, optional
+        Units at this age or beyond were still running.
+    resolution : float, optional
+        A failure at time 0, or at its unit's entry, happened within this time after it.
+    warranty : float or "none", optional
+        No failure after this age is reported. Units are censored there, and forecasts stop there.
     layout : str, optional
         "exact", "life-table", "cumulative", "current-status" or "nevada".
         What a row's failures mean: they happened at its time; since the previous row's; since the start; or before
@@ -114,61 +119,58 @@ def read(
     3 units: 2 failed, 1 running
     """
     names = list(covariates) if isinstance(covariates, Iterable) and not isinstance(covariates, str) else covariates
-    keywords: Keywords = {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored}
+    limits: Keywords = {"run_out": run_out, "resolution": resolution, "warranty": warranty}
+    keywords = limits | {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored}
     keywords |= {"layout": layout, "returns": returns, "decimal": decimal, "dates": dates}
     keywords |= {"as_of": as_of, "encoding": encoding, "covariates": names or None, "causes": causes}
     given = {keyword: value for keyword, value in keywords.items() if value is not None}
-    options = checked(given)
-    if isinstance(source, LifeData):
-        return _for_a_model(source, options)
-    if not isinstance(source, str | os.PathLike) and not callable(getattr(source, "read", None)):
-        if (data := ready_made(source, bool(given), discrete)) is not None:
-            return data
-        return read_or_refuse(partial(_life_data, memory_cells(source), discrete), given, "the data", "data")
+    options = Options(**{keyword: checked(keyword, value) for keyword, value in given.items()}, discrete=discrete)
+    if is_text_or_file(source):
+        return _from_file(source, options)
+    if (data := ready_made(source, bool(given), discrete)) is None:
+        with about("the data"):
+            return _life_data(memory_cells(source), options)
+    if unusable := [keyword for keyword in limits if keyword in given]:
+        raise InputError(f"These data are already read, so '{unusable[0]}' comes too late. Give it with their source.")
+    return _for_a_model(data, options)
+
+
+def _from_file(source: object, options: Options) -> LifeData:
     content, name = content_of(source)
-    is_path = isinstance(source, str | os.PathLike) and content is not source
-    spelled = repr(str(source)) if is_path else "source"
-    data = read_or_refuse(lambda chosen: _life_data(_cells(content, chosen), discrete, chosen), given, name, spelled)
+    if name.endswith(BUNDLED):  # whose rows are known to be separate lives
+        options = replace(options, columns={"id": None} | options.columns)
+    with about(name):
+        data = _life_data(cells_of(content, options), options)
     protect_input(source)
-    data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(".csv (bundled example)"))
+    data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(f".csv{BUNDLED}"))
     return data
 
 
-def _cells(content: bytes | str, options: Options) -> Cells:
-    if isinstance(content, bytes) and is_workbook(content):
-        return workbook_cells(content, options)
-    if options.sheet is not None:
-        raise InputError("It is not a workbook, so it has no sheets. Leave out --sheet (in Python, sheet).")
-    text, notes = decoded(content, options.encoding) if isinstance(content, bytes) else (content, [])
-    cells = text_cells(text, options)
-    cells.notes += notes
-    return cells
-
-
-def _life_data(cells: Cells, discrete: bool, options: Options) -> LifeData:
-    options = replace(options, discrete=discrete)
+def _life_data(cells: Cells, options: Options) -> LifeData:
     cells = upright(cells, options)
-    notes = list(cells.notes)
     if chart := chart_in(cells.rows, options):
-        data = warranty_data(chart, cells, options, notes)
+        data = warranty_data(chart, cells, options)
     elif options.layout == "nevada" or options.returns:
         raise InputError(
             "It is no Nevada chart. That has a header, then a row for each shipment: "
             "its period, its quantity, and its returns in each later period."
         )
     else:
-        data = life_data(table_of(cells, options, notes), options, notes)
-    data.notes = tuple(notes)
-    restore_categories(data, cells)
+        data = life_data(table_of(cells, options), options)
+    data.notes = tuple(cells.notes)
     return _for_a_model(data, options)
 
 
 def _for_a_model(data: LifeData, options: Options) -> LifeData:
-    """A copy whose causes are plain, and whose notes do not call the named columns unused."""
-    if not options.covariates and not options.causes:
+    """A copy whose labels and causes are plain, and whose notes do not call the named columns unused."""
+    names = [*options.covariates, *filter(None, [options.causes])]
+    if not names:
         return data
     data = copy.copy(data)
-    data.notes = notes_once_used(data, filter(None, [*options.covariates, options.causes]))
-    for header in columns_among(filter(None, [options.causes]), data.covariates):
-        data.covariates = data.covariates | {header: failure_causes(data, header)}
+    data.notes, data.covariates = notes_once_used(data, names), dict(data.covariates)
+    for header in columns_among(names[len(options.covariates) :], data.covariates):
+        data.covariates[header] = failure_causes(data, header)
+    for header in sorted(columns_among(names, data.covariates) - data.categories.keys()):
+        data.covariates[header], merged = one_spelling(header, data.covariates[header])
+        data.notes += tuple(merged)
     return data

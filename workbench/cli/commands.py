@@ -42,8 +42,8 @@ from lifebayes.models.structure.names import coefficients_named
 from lifebayes.models.syntax.terms import spell
 from lifebayes.output.blocks import Table
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.readers.flags import reading_options
-from lifebayes.readers.refusal import Ambiguous
+from lifebayes.readers.options import reading_options
+from lifebayes.readers.questions import Ambiguous
 from lifebayes.results.prediction import FORMS
 from lifebayes.results.result import Result
 from lifebayes.validation.accuracy.digits import digits_of
@@ -192,7 +192,7 @@ def _fit(arguments: Namespace) -> Outcome:
     usual = "returns" if result.data and result.data.period else "life"
     result._include(
         [what or usual for what in arguments.predict],
-        arguments.check or bool(arguments.report and result._checked_in_a_report),
+        arguments.check or bool(arguments.report and result._checked_in_a_report and result._has_lifetimes),
     )
     return present(result, arguments), _status(result)
 
@@ -325,4 +325,4 @@ def run(arguments: Namespace) -> Outcome:
         with contextlib.nullcontext() if arguments.command in _WITH_A_BAR else heartbeat(always=True):
             return _COMMANDS[arguments.command](arguments)
     except Ambiguous as refusal:
-        raise InputError(refusal.for_command(arguments.typed)) from None
+        raise InputError(refusal.for_command()) from None

@@ -3,7 +3,7 @@
 import argparse
 
 from lifebayes import __version__
-from lifebayes.readers.flags import add_reading_flags
+from lifebayes.readers.options import add_reading_flags
 
 _EPILOG = """\
 examples:

@@ -1,109 +1,110 @@
-"""The options that settle an ambiguity, and the question that asks for one."""
+"""What the user can say of a source, by flag or by keyword. Nothing heavy is imported, so that --help is instant."""
 
+import argparse
 import datetime
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
-from lifebayes.models.errors import InputError, look_up, quoted
-from lifebayes.readers.flags import LAYOUTS, RETURNS, ROLES
+from lifebayes.models.errors import InputError, look_up, number_between, quoted
+from lifebayes.readers.role_table import ROLES
 
-Keywords = dict[str, Any]
-"""Some of `read`'s keywords, with their values."""
-
-NEITHER = "it is something else"
-UNKNOWN_DATE = "YYYY-MM-DD"
-_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd", "dmy": "dmy", "mdy": "mdy", "ymd": "ymd"}
+_CHOICES = {
+    "layout": {name: name for name in ("exact", "life-table", "cumulative", "current-status", "nevada")},
+    "returns": {"interval": "interval", "exact": "exact"},
+    "decimal": {"point": ".", "comma": ",", ".": ".", ",": ","},
+    "dates": {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"},
+}
+_FLAGS = {
+    "column": ("ROLE=NAME", f"a column's header, its position from 1, or none. Roles: {', '.join(ROLES)}"),
+    "failed": ("CODE", "a status that means failed; may be repeated"),
+    "left_censored": ("CODE", "a status that means failed before the time; may be repeated"),
+    "run_out": ("AGE", "units at this age or beyond were still running"),
+    "resolution": ("STEP", "a failure at 0 lies between 0 and STEP"),
+    "warranty": ("AGE", "no failure after this age is reported; or none"),
+    "layout": ("KIND", f"what a row's failures mean: {', '.join(_CHOICES['layout'])}"),
+    "returns": ("HOW", "of a Nevada chart: interval (default), or exact as in Weibull++"),
+    "decimal": ("MARK", "the decimal mark: point or comma"),
+    "dates": ("ORDER", "day-first, month-first or year-first"),
+    "as_of": ("DATE", "when the running units were last seen, as in 2024-12-31"),
+    "sheet": ("NAME", "a workbook's sheet, by its name or its position from 1"),
+    "encoding": ("NAME", "of a text file, as in cp1256"),
+}
+_REPEATABLE = ("column", "failed", "left_censored", "covariates")
 
 
 @dataclass(frozen=True)
 class Options:
-    sheet: str | None
-    columns: dict[str, str | None]
-    """For each role, a header or a position; None where no column has that role."""
-    failed: tuple[str, ...]
-    left_censored: tuple[str, ...]
-    layout: str | None
-    returns: str | None
-    decimal: str | None
-    dates: str | None
-    as_of: str | None
-    encoding: str | None
-    covariates: tuple[str, ...]
-    causes: str | None
+    """The keywords of `read`. A role's column is None where none has that role, and no warranty is an endless one."""
+
+    columns: dict[str, str | None] = field(default_factory=dict)
+    covariates: tuple[str, ...] = ()
+    causes: str | None = None
+    failed: tuple[str, ...] = ()
+    left_censored: tuple[str, ...] = ()
+    run_out: float | None = None
+    resolution: float | None = None
+    warranty: float | None = None
+    layout: str | None = None
+    returns: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    as_of: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
     discrete: bool = False
 
 
-class Question(InputError):
-    """An ambiguity. `choices` maps each way to read it, as in "it is the time", to the keywords that say so."""
-
-    def __init__(self, doubt: str, choices: Mapping[str, Keywords], likeliest: str | None = None) -> None:
-        super().__init__(doubt)
-        self.choices = {likeliest: choices[likeliest], **choices} if likeliest else dict(choices)
-        """The likeliest comes first."""
-
-
-def naming(**names: str | None) -> Keywords:
-    """The choice that gives these roles to these columns."""
-    return {"columns": {role.replace("_", "-"): name for role, name in names.items()}}
-
-
-def checked(keywords: Keywords) -> Options:
-    columns, as_of = keywords.get("columns", {}), keywords.get("as_of")
-    if not isinstance(columns, Mapping):
-        raise InputError(f"'columns' must map roles to headers, as in {{'time': 'hours'}}, not {quoted(columns)}.")
-    names = {look_up("role", role, _table(ROLES)): _text("columns", name) for role, name in columns.items()}
-
-    def one_of(keyword: str, kind: str, table: dict[str, str]) -> str | None:
-        return look_up(kind, keywords[keyword], table) if keyword in keywords else None
-
-    return Options(
-        _text("sheet", keywords.get("sheet")),
-        {role: name if name and name.lower() != "none" else None for role, name in names.items()},
-        _codes("failed", keywords.get("failed")),
-        _codes("left_censored", keywords.get("left_censored")),
-        one_of("layout", "layout", _table(LAYOUTS)),
-        one_of("returns", "convention for returns", _table(RETURNS)),
-        one_of("decimal", "decimal mark", _MARKS),
-        one_of("dates", "order of dates", _ORDERS),
-        as_of.isoformat() if isinstance(as_of, datetime.date) else _text("as_of", as_of),
-        _text("encoding", keywords.get("encoding")),
-        _codes("covariates", keywords.get("covariates")),
-        _text("causes", keywords.get("causes")),
-    )
+def checked(keyword: str, value: Any) -> Any:
+    """A keyword's value, as `Options` holds it."""
+    if keyword == "columns":
+        if not isinstance(value, Mapping):
+            raise InputError(f"'columns' must map roles to headers, as in {{'time': 'hours'}}, not {quoted(value)}.")
+        names = {look_up("role", role, {each: each for each in ROLES}): _text(keyword, x) for role, x in value.items()}
+        return {role: None if name.lower() in ("", "none") else name for role, name in names.items()}
+    if keyword in _REPEATABLE:
+        several = value if isinstance(value, list | tuple | set | frozenset) else [value]
+        return tuple(text for each in several if each is not None and (text := _text(keyword, each)))
+    if keyword in ("run_out", "resolution", "warranty"):
+        if keyword == "warranty" and str(value).lower() in ("none", "inf"):
+            return math.inf
+        with suppress(ValueError):
+            value = float(value) if isinstance(value, str) else value
+        return number_between(f"{flag_of(keyword)} (in Python, {keyword})", value, 0)
+    if keyword in _CHOICES:
+        return look_up(f"choice of {keyword}", value, _CHOICES[keyword])
+    return value.isoformat() if isinstance(value, datetime.date) else _text(keyword, value)
 
 
-def _table(names: Iterable[str]) -> dict[str, str]:
-    return {name: name for name in names}
-
-
-def _codes(keyword: str, given: object) -> tuple[str, ...]:
-    codes = given if isinstance(given, list | tuple | set | frozenset) else [given]
-    return tuple(code for each in codes if (code := _text(keyword, each)))
-
-
-def _text(keyword: str, value: object) -> str | None:
+def _text(keyword: str, value: object) -> str:
     if isinstance(value, Integral) and abs(int(value)) > 2**63:
         raise InputError(f"The number given for '{keyword}' is too large.")
     if not isinstance(value, str | Real | None):
         raise InputError(f"'{keyword}' takes text or a number, not {quoted(value)}.")
-    return None if value is None else str(value).strip()
+    return str(value).strip()
 
 
-def flag(keyword: str, value: str) -> str:
-    """An option, as a fault's cure names it."""
-    return f"--{keyword.replace('_', '-')} {value} (in Python, {keyword}={value!r})"
+def flag_of(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
 
 
-def column_flag(role: str, name: str = "NAME") -> str:
-    return f"--column {role}={name} (in Python, columns={{{role!r}: {name!r}}})"
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the data (a message asks for any that is needed)")
+    for keyword, (value, purpose) in _FLAGS.items():
+        action = "append" if keyword in _REPEATABLE else "store"
+        group.add_argument(flag_of(keyword), action=action, metavar=value, help=purpose)
 
 
-def series(items: Iterable[str], most: int = 8) -> str:
-    """As in "a, b and c", cut short where there are many."""
-    shown = list(items)
-    if len(shown) > most:
-        shown[most - 1 :] = [f"{len(shown) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+def reading_options(namespace: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, as keywords for `read`."""
+    keywords = {keyword: value for keyword in _FLAGS if (value := getattr(namespace, keyword)) is not None}
+    for pair in keywords.pop("column", []):
+        role, equals, name = pair.partition("=")
+        if not equals:
+            raise InputError(f"--column takes ROLE=NAME, as in time=hours, not {quoted(pair)}.")
+        if keywords.setdefault("columns", {}).setdefault(role.strip().lower(), name) != name:
+            raise InputError(f"--column names two columns for {quoted(role)}. Keep one.")
+    return keywords

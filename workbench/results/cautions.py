@@ -64,7 +64,7 @@ def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Con
     if data is None:
         return Appraisal(cautions=as_warnings(warnings), unidentified=names, fit_test=None, level_tests=[])
     model = analysis.problem.model
-    found = quick_test(cast(Problem, analysis.problem), analysis.modes[0], data)
+    found = None if data.is_exposure else quick_test(cast(Problem, analysis.problem), analysis.modes[0], data)
     fit_test = asdict(found) if found else None
     level_tests = [asdict(test) for test in relation_tests(model, data)]
     warnings = (warnings if data.failures else [NO_FAILURE]) + composite_warnings(analysis)

@@ -212,7 +212,7 @@ class Fit(Result):
         plots = [plot for part in self._parts() for plot in part._plots()]
         if not self._has_posterior:
             return plots
-        if self.data is not None:
+        if self._has_lifetimes:
             plots = [drawn(caption, kind) for kind, caption in captions(self.model).items()] + plots
         plots += [
             drawn(f"What was assumed of {name}, and what is known now.", "prior", name) for name in self.model.free[:8]

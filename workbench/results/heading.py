@@ -12,7 +12,8 @@ def data_lines(data: LifeData) -> list[str]:
 
 
 def data_counts(data: LifeData) -> dict[str, Any]:
-    counts = {"units": data.units, "failed": data.failures, "running": data.units - data.failures}
+    counts: dict[str, Any] = {"units": data.units, "failed": data.failures, "running": data.units - data.failures}
+    counts |= {"warranty": data.warranty, "exposure": data.is_exposure}
     return counts | {"source": data.source, "unit": data.unit, "period": data.period, "notes": list(data.notes)}
 
 

@@ -38,6 +38,16 @@ def predict(
     ages, counts = running.ages, running.counts
     rows, remarks, units = [], [], int(counts.sum())
 
+    cover = (data.warranty or np.inf) - ages  # the time for which a unit's failure would still be reported
+    covered = running.take(cover > 0)
+
+    def reported(after: float, horizon: float) -> tuple[Predicted, Row]:
+        if not len(covered.ages):
+            raise InputError("Every running unit is out of warranty, so no more failures will be reported.")
+        until, since = np.minimum.outer([horizon, after], cover[cover > 0])
+        found = failure_count(analysis, covered, until, levels, after=since)
+        return found, {"horizon": horizon, "units": int(covered.counts.sum())}
+
     def add(found: Predicted, kind: str, details: Sequence[Row]) -> None:
         status = _status(analysis, found, kind, details[0].get("at"))
         for k, (detail, points) in enumerate(zip(details, found.points.tolist(), strict=True)):
@@ -67,13 +77,14 @@ def predict(
             )
         elif kind == "failures":
             horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
-            add(failure_count(analysis, running, horizon, levels), kind, [{"horizon": horizon, "units": units}])
+            found, detail = reported(0, horizon)
+            add(found, kind, [detail])
         elif kind == "returns":
             if data.period is None:
                 raise InputError(f"'{term}' is for a Nevada chart, and these data have no periods. Use failures(h).")
             for k in range(1, _how_many(term, numbers, _PERIODS, _MOST_PERIODS) + 1):
-                found = failure_count(analysis, running, k * data.period, levels, after=(k - 1) * data.period)
-                add(found, kind, [{"horizon": k * data.period, "units": units, "rank": k}])
+                found, detail = reported((k - 1) * data.period, k * data.period)
+                add(found, kind, [detail | {"rank": k}])
         else:
             group, ranks = _first_unobserved(counts, _how_many(term, numbers, _UNOBSERVED, _MOST_UNOBSERVED))
             details = [
@@ -91,6 +102,8 @@ def predict(
                     f"These are {len(ranks)} of the {units:,} unobserved failures. "
                     f"For more, ask for up to unobserved({_MOST_UNOBSERVED})."
                 )
+    if data.warranty and any(row["horizon"] for row in rows):
+        remarks.append(f"Only units and failures within the warranty, up to the age of {data.warranty:g}, are counted.")
     if at and any(row["prediction"] != "life" for row in rows):
         remarks.append("Running units go on under the conditions that they are tested in, whatever --at says.")
     return records(pd.DataFrame(rows, dtype=object)), remarks

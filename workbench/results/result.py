@@ -108,10 +108,14 @@ class Result(Displayed):
     def _from_statistics(self) -> bool:
         return bool(self.data and self.data.statistics)
 
+    @property
+    def _has_lifetimes(self) -> bool:
+        return self.data is not None and not self._from_statistics and not self.data.is_exposure
+
     def _lifetimes(self) -> tuple[Analysis, LifeData]:
         analysis = self._analysis
-        if self.data is None or self._from_statistics:
-            raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves.")
+        if self.data is None or not self._has_lifetimes:
+            raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves, and not to totals.")
         return analysis, self.data
 
     @property

@@ -12,7 +12,7 @@ import pytest
 import lifebayes as lb
 from lifebayes.models.data.column_names import column_named
 from lifebayes.readers.roles.pooling import notes_once_used
-from tests.workbench.reading_support import follow_call, read, shown, units
+from tests.workbench.reading_support import answers, read, readings, shown, units
 
 
 def by(data, header):
@@ -100,7 +100,8 @@ def test_numbers_or_text(content, expected):
 def test_a_doubtful_decimal_mark_is_asked_about_only_in_a_named_column():
     text = "time\tevent\tload\n5\t1\t1,200\n9\t0\t2,400"
     assert read(text).covariates["load"].tolist() == ["1,200", "2,400"]
-    assert follow_call(text, covariates=["load"]).covariates["load"].tolist() == [1200, 2400]
+    assert answers(text, covariates=["load"]) == [{"decimal": "point"}, {"decimal": "comma"}]
+    assert read(text, covariates=["load"], decimal="point").covariates["load"].tolist() == [1200, 2400]
 
 
 def test_frames_dicts_and_workbooks():
@@ -157,8 +158,8 @@ def test_causes(content, lives, causes):
 
 
 def test_doubtful_causes():
-    assert shown(follow_call("time,why\n5,seal\n6,withdrawn\n7,wear", causes="why")) == "5 6+ 7"
-    assert shown(follow_call("time,d1,why\n5,1,seal\n6,0,\n7,1,", causes="why")) == "5 6+ 7"
+    assert readings("time,why\n5,seal\n6,withdrawn\n7,wear", causes="why") == [units("5 6+ 7"), units("5 6 7")]
+    assert units("5 6+ 7") in readings("time,d1,why\n5,1,seal\n6,0,\n7,1,", causes="why")
     with pytest.raises(lb.InputError, match="line 3"):
         read("time,event,why\n5,1,seal\n6,1,censored", causes="why")
 

@@ -5,7 +5,7 @@ import pytest
 
 import lifebayes as lb
 from tests.workbench.readers.test_workbooks import book
-from tests.workbench.reading_support import follow_call, read, units
+from tests.workbench.reading_support import read, readings, units
 
 # Worked by hand from three shipments: of 100 with 3, 3 and 5 returns, of 140 with 2 and 4, and of 150 with 4.
 INTERVALS = units("0-1x9 1-2x7 2-3x5 3+x89 2+x134 1+x146")
@@ -100,7 +100,7 @@ def test_a_chart_in_a_data_frame():
 
 
 def test_unknown_labels_are_asked_about():
-    assert units(follow_call(chart("juin", "juillet", "août", "septembre"))) == INTERVALS
+    assert INTERVALS in readings(chart("juin", "juillet", "août", "septembre"))
 
 
 def test_a_chart_may_have_one_period():
@@ -122,7 +122,7 @@ def test_a_chart_may_have_one_period():
 def test_columns_that_are_not_single_periods_stop_with_no_command(content, cause, options):
     with pytest.raises(lb.InputError, match=cause) as refusal:
         read(content, **options)
-    assert "lb.read(" not in str(refusal.value)
+    assert "    If " not in str(refusal.value)
 
 
 def test_other_data_have_no_period():

@@ -13,11 +13,11 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.models.data.examples import example_files
-from lifebayes.readers.flags import add_reading_flags, reading_options
+from lifebayes.readers.options import add_reading_flags, reading_options
 from lifebayes.readers.sources import files
 from lifebayes.readers.values import cells
 from tests.support import DATA
-from tests.workbench.reading_support import follow_command, read, shown
+from tests.workbench.reading_support import read, shown
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_the_same_data_however_saved(content):
         ("Failure times:\n100,200,300,400\n500,600,700,800", "100 200 300 400 500 600 700 800"),
         ("1,200,000\n850,000\n", "1200000 850000"),
         ("Test 7\n12/03/2024\nhours,status\n5,F\n", "5"),
-        ("```csv\ntime,number failed\n5,2\n9,1\n```\n", "5x2 9"),
+        ("```csv\ntime,count\n5,2\n9,1\n```\n", "5x2 9"),
         ("Install date,Failure date\n43845,2020-01-20\n", "5"),
         ('time,event\n"1,23,456",1\n', "123456"),
         ("time;event;load\n1,234;1;2,5\n", "1.234"),
@@ -160,10 +160,10 @@ DATES = "Install date,Failure date\n01/02/2020,01/03/2020\n"
         ("time,comment\n5,\n9,still running\n", "--column event=comment", {"columns": {"event": None}}, "5 9"),
         ("time,event,k\n5,1,3\n9,0,12\n", "--column count=k", {"columns": {"count": "k"}}, "5x3 9+x12"),
         ("time,event,k\n5,1,3\n9,0,12\n", "--column count=none", {"columns": {"count": "none"}}, "5 9+"),
-        ("10 3\n20 5\n", "--column count=2", {"columns": {"time": 1, "count": 2}}, "10x3 20x5"),
+        ("10 3\n20 5\n", "--column count=POSITION", {"columns": {"time": 1, "count": 2}}, "10x3 20x5"),
         ("10 3\n20 5\n", "--column time=all", {"columns": {"time": "all"}}, "10 3 20 5"),
         ("7,10,1\n8,20,0\n", "--column time=2", {"columns": {"time": 2, "event": 3}}, "10 20+"),
-        ("a,b\n15,70\n19,80\n", "--column time=b", {"columns": {"time": "b"}}, "70 80"),
+        ("a,b\n15,70\n19,80\n", "--column time=b", {"columns": {"time": "b", "count": None}}, "70 80"),
         (b"time,\x81\n5,\n", None, {"encoding": "cp1256"}, "5"),
     ],
 )
@@ -174,8 +174,6 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         assert flag in capsys.readouterr().err
         with pytest.raises(lb.InputError, match=f"{next(iter(options))}="):
             read(content)
-        if flag != "--as-of":
-            assert follow_command(path, capsys).units > 0
     assert shown(read(content, **options)) == expected
 
 
@@ -208,7 +206,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(content, flag, options, exp
         ("Failures: 5, 6, 7\nSuspensions: 8, 9\n", "Line 2 lists survivors"),
         ("5 6 7 8\n1 0 1 1\n", "no header"),
         ("5,1\ntime,event\n6,1\n", "row 2"),
-        ('time,event,note\n5,1,"\n6,1,"\n7,1,\n', "quotation mark on line 2"),
+        ('time,event,note\n5,1,"\n6,1,"\n7,1,\n', "Line 2 .*quotation mark encloses"),
         ('time,event\n"5,1\n6,1\n', "Line 2 is not CSV"),
         ("suspension time\n5\n", "speaks of survivors"),
         ("installed,failed\n2020-02-30,2020-03-01\n2020-01-01,2020-03-01", "row 1 .*not a date"),
@@ -236,9 +234,9 @@ def test_notes_say_what_was_not_literal():
         "The text was decoded as cp1252.",
         "Skipped above the data: 'Lüfter'.",
         "Skipped below the data: 'Total, 3,5'.",
+        "In 'Censored', 'no' means failed; 'yes' means running.",
         "Took 'Time (h)' as the time.",
         "The decimal mark is a comma.",
-        "In 'Censored', 'no' means failed; 'yes' means running.",
         "Ignored 'id'.",
     )
     assert read("cycles\n5\n").notes[-1] == "There is no status column, so all units are taken as failed."
@@ -323,9 +321,9 @@ def test_a_stream_that_gives_a_little_at_a_time_is_read_whole():
 
 def test_only_what_is_needed_is_imported():
     code = (
-        "import sys, lifebayes.readers.flags; assert 'numpy' not in sys.modules;"
+        "import sys, lifebayes.readers.options; assert 'numpy' not in sys.modules;"
         "from lifebayes.api.read import read; read('generator_fans.csv');"
-        "assert not {'openpyxl', 'charset_normalizer', 'scipy.stats', 'pandas'} & set(sys.modules)"
+        "assert not {'openpyxl', 'pyreadstat', 'scipy.stats'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

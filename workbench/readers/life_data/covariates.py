@@ -1,84 +1,66 @@
-"""The columns with no role, as numbers or text."""
+"""The columns with no role, as numbers or as labels."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import replace
+import re
+from contextlib import suppress
 
 import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import EXACT_INTEGERS
-from lifebayes.models.errors import in_words
+from lifebayes.models.errors import quoted
 from lifebayes.readers.life_data.measures import decimal_mark
-from lifebayes.readers.options import Question
-from lifebayes.readers.roles.named import Named
-from lifebayes.readers.values.cells import MISSING
-from lifebayes.readers.values.columns import Column
-from lifebayes.readers.values.numbers import parse, plain_numbers
+from lifebayes.readers.questions import Question
+from lifebayes.readers.roles.reading import Reading
+from lifebayes.readers.values import MISSING, Column
 
 _MISSING = MISSING | {"?"}
-_ENOUGH_CELLS = 1000  # of a column, to show its decimal mark
-_MOST_LABELS = 50
+_CODE = re.compile(r"0\d+|\d+[eE]\d+")  # as programs do not write a number
+_MOST_LABELS = 10_000  # beyond which numbers are measurements
 _MOST_CHARACTERS = 50_000_000  # in an array of text, where each cell takes as much room as the longest
 
 
-def covariates_of(columns: Iterable[Column], named: Named, decimal: str | None, delimiter: str) -> dict[str, Array]:
-    """A value for each of the table's rows. `decimal` is None if no column with a role has settled the mark."""
-    kept = sorted({*columns, *named.columns}, key=lambda column: column.position)
-    heads = {column: replace(column, cells=column.cells[:_ENOUGH_CELLS]) for column in kept}
-    covariates = {}
-    for column in kept:
-        if column is named.causes:
-            covariates[column.key] = _texts(column, frozenset())
-            continue
-        try:
-            mark = decimal or decimal_mark([heads[column]], [], list(heads.values()), delimiter)
-        except Question:
-            if column in named.columns:
-                raise
-            numbers = None  # nothing is asked about a column that may never be used
-        else:
-            numbers = _numbers(column, mark)
-        # Beside +, a - is a factor's low level.
-        missing = _MISSING - {"-"} if numbers is None and "+" in column.distinct else _MISSING
-        covariates[column.key] = _texts(column, missing) if numbers is None else numbers
-    return covariates
+def keep_covariates(reading: Reading, unused: list[Column]) -> None:
+    """Those that the model uses, and these others. Nothing is asked about one that may never be used."""
+    for column in sorted({*unused, *reading.used}, key=lambda column: column.position):
+        numbers, levels = None, reading.table.categories.get(column.key, ())
+        is_text = column is reading.causes or any(isinstance(level, str) for level in levels)
+        if not is_text and (column.is_numeric or not column.sample):
+            with suppress(*[Question] * (column not in reading.used)):
+                numbers = _numbers(column, reading.decimal or decimal_mark(reading, [column], []))
+        if numbers is None or _are_labels(column, numbers, reading):
+            missing = _MISSING - {"-"} if "+" in column.sample else _MISSING  # beside +, it is a factor's low level
+            numbers = _texts(column, frozenset() if is_text else missing)
+        reading.covariates[column.key] = numbers
 
 
 def _numbers(column: Column, decimal: str) -> Array | None:
     """None unless every cell is missing or a finite number, with no unit and no mark, that a float can hold."""
-    values = plain_numbers(column.cells, decimal)
-    if values is None:
-        known = {}
-        for text in column.distinct:
-            parsed = (math.nan, False, None) if text.lower() in _MISSING else parse(text, decimal, None)
-            if parsed is None or any(parsed[1:]) or text == "*":
-                return None
-            known[text] = parsed[0]
-        values = np.array([known[text] for text in column.cells])
+    if (values := column.plain_numbers(decimal)) is None:
+        cells = dict(zip(column.distinct, column.parsed(decimal), strict=True))
+        if "*" in cells or any(text != "?" and (not cell or any(cell[1:])) for text, cell in cells.items()):
+            return None
+        values = np.array([cell[0] if cell else np.nan for cell in cells.values()])[column.places]
     is_serial = (abs(values) > EXACT_INTEGERS).any() and any(len(x) > 15 and x.isdigit() for x in column.distinct)
     return None if is_serial or np.isinf(values).any() else values
 
 
-def merged_labels(named: Named, covariates: dict[str, Array]) -> list[str]:
-    """A warning for each column in which, say, versions 1.1 and 1.10 have become one number."""
-    warnings = []
-    for column in named.conditions:
-        values = covariates.get(column.key)
-        if values is None or values.dtype.kind != "f" or len(column.distinct) > _MOST_LABELS:
-            continue
-        spellings: dict[float, list[str]] = {}
-        for text, value in dict(zip(column.cells, values.tolist(), strict=True)).items():
-            spellings.setdefault(value, []).append(text)
-        if alike := next((texts for value, texts in spellings.items() if len(texts) > 1 and value % 1), None):
-            warnings.append(
-                f"Warning: in {column}, {in_words(alike)} are read as one number. "
-                "If they are different labels, put a letter before every value."
-            )
-    return warnings
+def _are_labels(column: Column, numbers: Array, reading: Reading) -> bool:
+    """Whether two codes, such as 01 and 1, would be one number. If only a group's name would change, it is kept too."""
+    if column.stored.all() or len(np.unique(numbers[: 2 * _MOST_LABELS])) > _MOST_LABELS:
+        return False
+    by_place = np.empty(len(column.distinct))
+    by_place[column.places] = numbers
+    spellings: dict[float, list[str]] = {}
+    for text, number in zip(column.distinct, by_place.tolist(), strict=True):
+        spellings.setdefault(number, []).append(text)
+    codes = [texts for texts in spellings.values() if any(map(_CODE.fullmatch, texts))]
+    if (alike := next((texts for texts in codes if len(texts) > 1), None)) and column in reading.used:
+        reading.notes.append(f"{column} holds labels, not numbers, so {quoted(alike[0])} is not {quoted(alike[1])}.")
+    if not alike and (codes or any(len(texts) > 1 and number % 1 > 0 for number, texts in spellings.items())):
+        reading.spellings[column.key] = _texts(column, _MISSING)
+    return bool(alike)
 
 
 def _texts(column: Column, missing: frozenset[str]) -> Array:
-    known = {text: "" if text.lower() in missing else str(text) for text in column.distinct}
-    fits = max(map(len, known)) * len(column.cells) <= _MOST_CHARACTERS
-    return np.array([known[text] for text in column.cells], str if fits else object)
+    fits = max(map(len, column.distinct)) * len(column) <= _MOST_CHARACTERS
+    return column.map(lambda text: "" if text.lower() in missing else text, str if fits else object)

@@ -1,51 +1,101 @@
-"""Life data from a table that counts, at each time, the units that failed and those that did not."""
+"""Lives from a table that keeps failures and survivors apart: as numbers of units at each time, or as lists."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import refuse_rows
-from lifebayes.models.errors import InputError
-from lifebayes.readers.life_data.groups import Groups
-from lifebayes.readers.options import Question
-from lifebayes.readers.roles import claims
-from lifebayes.readers.roles.assignment import Roles
-from lifebayes.readers.values.columns import Column
-from lifebayes.readers.values.headers import outcome_of, speaks_of_inspection
-
-Block = tuple[Array, Array, Array]
-"""For each row of the table: a lower end, an upper end, and the number of units between them."""
+from lifebayes.models.errors import InputError, quoted
+from lifebayes.readers.life_data.layouts import MEANINGS, Groups, follows, layout_of
+from lifebayes.readers.life_data.lives import Block, Lives
+from lifebayes.readers.life_data.units import interval_ends
+from lifebayes.readers.role_table import CUMULATIVE
+from lifebayes.readers.roles.reading import OUTCOMES, Reading
+from lifebayes.readers.values import Column, labels
+from lifebayes.readers.vocabulary import WITHDRAWN
 
 _GROUPED = "If the table holds several groups, name their column with --by or --formula (in Python, covariates)."
-_MEANINGS = {
-    "exact": "each failure happened at its row's time",
-    "life-table": "a row counts the new failures between one time and the next",
-    "cumulative": "a row counts all failures so far, among the same units",
-    "current-status": "each row has units of its own, inspected once",
-}
 
 
-def tallied(
-    roles: Roles, values: dict[str, Array], groups: Groups, layout: str | None, notes: list[str]
-) -> list[Block]:
-    """`values` holds the numbers of each role, with `lower` and `upper` if the rows are intervals."""
-    time = values.get("time", values.get("lower", np.empty(0)))
+def listed(reading: Reading) -> Lives:
+    """Lists of times side by side. Where a row holds several, only a cause is known to belong to one of them."""
+    blocks = []
+    for role in (role for role in OUTCOMES if role in reading.values):
+        is_listed = ~np.isnan(times := reading.values[role])
+        refuse_rows(np.isinf(times) | (times < 0), f"a time among the {role} is negative or infinite. Correct it.")
+        lower = np.zeros(len(times)) if role == "left-censored" else times
+        upper = np.full(len(times), np.inf) if role == "survivors" else times
+        blocks.append((lower, upper, np.where(is_listed, reading.values.get(f"{role} count", 1), 0)))
+    lives = Lives.of(blocks)
+    if len(np.unique(lives.origins)) < len(lives.origins):
+        if reading.conditions:
+            fault = f"Some rows list several times, so it is not clear which {reading.conditions[0]} belongs to."
+            raise InputError(f"{fault} Give each time its own row.")
+        reading.covariates = {column.key: reading.covariates[column.key] for column in reading.used}
+    return lives
+
+
+def counted(reading: Reading) -> Lives:
+    """Within the model's conditions. Any other covariate that would change the reading, if named, is removed."""
+    values, covariates, rows = reading.values, reading.covariates, len(reading.table.rows)
+    if reading.has("exposure"):
+        return _exposed(reading)
+    if "lower" in values or "upper" in values:
+        values["time"], values["upper"] = interval_ends(values, None, reading.notes)
+    refuse_rows(~np.isfinite(values["time"]), "the time is missing or infinite. Correct it or remove the row.")
+    named = [labels.one_spelling(column.key, covariates[column.key])[0] for column in reading.conditions]
+    blocks = _tallied(reading, Groups(named, rows), reading.notes)
+    for key in [column.key for column in reading.free]:
+        groups = Groups([*named, covariates[key]], rows)
+        with suppress(InputError):
+            if groups.first.all() or np.array_equal(blocks, _tallied(reading, groups, [])):
+                continue
+        del covariates[key]
+        reading.notes.append(f"The numbers may start afresh for each {quoted(key)}, which is not kept. {_GROUPED}")
+    return Lives.of(blocks)
+
+
+def _exposed(reading: Reading) -> Lives:
+    """Under a constant failure rate only the total time counts, so each row's is shared equally among its units."""
+    total, failures = reading.values["exposure"], _counts(reading)["failures"]
+    is_valid = np.isfinite(total) & (total >= 0) & ((total > 0) | (failures == 0))
+    refuse_rows(~is_valid, "the exposure must be a number above 0. Correct it or remove the row.")
+    refuse_rows(np.isnan(reading.values["failures"]), "the number of failures is missing. Write 0 if there were none.")
+    units = np.fmax(reading.values.get("at-risk", 1), np.maximum(failures, 1))
+    reading.notes.append(
+        f"Read as {failures.sum():,.0f} failures in a total time of {total.sum():,.10g}, with no ages."
+    )
+    share, never = total / units, np.full(len(total), np.inf)
+    return Lives.of([(share, share, failures), (share, never, units - failures)])
+
+
+def _counts(reading: Reading) -> dict[str, Array]:
+    """By role, summed over its columns. A blank is 0."""
     counts = {}
-    for role in ("failures", "survivors", "left-censored", "at-risk"):
-        if parts := [column for name, column in values.items() if name.split()[0] == role]:
+    for role in (*OUTCOMES, "at-risk"):
+        if parts := [column for name, column in reading.values.items() if name.split()[0] == role]:
             counts[role] = np.nansum(parts, axis=0)
-            refuse_rows(~np.isfinite(counts[role]) | (counts[role] < 0), f"{roles[role]} must be 0 or more.")
-    if claims.is_survival_table(roles):
-        counts["failures"] = _falls(roles["survivors"], values["survivors"], time, groups)
+            refuse_rows(~np.isfinite(counts[role]) | (counts[role] < 0), f"{reading.roles[role]} must be 0 or more.")
+    return counts
+
+
+def _tallied(reading: Reading, groups: Groups, notes: list[str]) -> list[Block]:
+    roles, values, layout = reading.roles, reading.values, reading.options.layout
+    time, counts = values["time"], _counts(reading)
+    left_at_each = roles["survivors"] if counts.keys() == {"survivors"} else None
+    # With no column of failures, survivors are those left at each time; or else they were withdrawn at each failure.
+    if left_at_each and not left_at_each.said & WITHDRAWN and (time[0] == 0 or "survivors" in left_at_each.known_as):
+        if "upper" in values:
+            raise InputError(f"{left_at_each} counts survivors, but no column counts failures. Add one.")
+        counts["failures"] = _falls(left_at_each, values["survivors"], time, groups)
         layout = "exact" if layout == "exact" else "life-table"
-        notes.append(f"Each fall in {roles['survivors']} is taken as failures, and none as units withdrawn.")
-    elif "failures" not in roles and "upper" in values and claims.standing(list(roles.values())):
-        raise InputError(f"{roles['survivors']} counts survivors, but no column counts failures. Add one, 'failures'.")
+        notes.append(f"Each fall in {left_at_each} is taken as failures, and none as units withdrawn.")
     failures = counts.setdefault("failures", np.ones(len(time)))
-    if "upper" in values:
-        layout = "cumulative" if claims.is_cumulative(roles.get("failures")) else layout or "life-table"
-    else:
-        layout = layout or _layout(roles, time, counts, groups)
-    notes.append(f"Read as numbers of units, where {_MEANINGS[layout]}.")
+    if "failures" in roles and roles["failures"].said & CUMULATIVE and (not layout or "upper" in values):
+        layout = "cumulative"
+    layout = layout or ("life-table" if "upper" in values else layout_of(roles, time, counts, groups))
+    notes.append(f"Read as numbers of units, where {MEANINGS[layout]}.")
     never, start = np.full(len(time), np.inf), np.zeros(len(time))
     left = [(start, time, counts["left-censored"])] if "left-censored" in counts else []
     if layout == "current-status":
@@ -84,14 +134,17 @@ def _intervals(time: Array, failures: Array, groups: Groups, layout: str, notes:
     return groups.previous(time), time
 
 
-def _withdrawn(roles: Roles, counts: dict[str, Array], failures: Array, time: Array, groups: Groups) -> Array:
+def _withdrawn(
+    roles: dict[str, Column], counts: dict[str, Array], failures: Array, time: Array, groups: Groups
+) -> Array:
     """How many units were last seen running in each row."""
     survivors = counts.get("survivors", np.zeros(len(time)))
+    have_left = "survivors" not in roles or bool(roles["survivors"].said & WITHDRAWN)
     if "at-risk" in counts:
         at_risk = counts["at-risk"]
         if not groups.steps(at_risk).any() or not at_risk[groups.later].any():  # the number that began the test
-            at_risk = groups.initial(at_risk) - groups.sums_before(failures + _leaving(roles, survivors))
-    elif "survivors" in counts and _remain(roles, survivors, failures, groups):
+            at_risk = groups.initial(at_risk) - groups.sums_before(failures + survivors * have_left)
+    elif not have_left and follows(survivors + failures, failures, groups):  # they are those still on test
         at_risk = survivors + failures
     else:
         return survivors
@@ -99,92 +152,6 @@ def _withdrawn(roles: Roles, counts: dict[str, Array], failures: Array, time: Ar
     if "at-risk" in counts and "survivors" in counts:
         # Where the time starts again, so does a group. Its last row keeps all that did not fail.
         withdrawn = np.where(groups.following(time) < time, at_risk - failures, withdrawn)
-    refuse_rows(
-        withdrawn < 0,
-        "the number at risk, less the failures, is below the next row's number at risk. Correct it; "
-        f"or, if units entered late, give each a row with its age in a column 'entry'. {_GROUPED}",
-    )
+    fault = "the number at risk, less the failures, is below the next row's number at risk"
+    refuse_rows(withdrawn < 0, f"{fault}. Correct it; or give units that entered late a row and an 'entry'. {_GROUPED}")
     return withdrawn
-
-
-def _leaving(roles: Roles, survivors: Array) -> Array:
-    is_withdrawals = "survivors" in roles and claims.is_withdrawals(roles["survivors"])
-    return survivors if is_withdrawals else np.zeros(len(survivors))
-
-
-def _remain(roles: Roles, survivors: Array, failures: Array, groups: Groups) -> bool:
-    """Whether the survivors are those still on test after each row, and not those that left in it."""
-    return not claims.is_withdrawals(roles["survivors"]) and _follows(survivors + failures, failures, groups)
-
-
-def _follows(totals: Array, failures: Array, groups: Groups) -> bool:
-    """Whether each row's units could be the survivors of the row before."""
-    return bool(groups.later.any() and (totals <= groups.previous(totals - failures, np.inf)).all())
-
-
-def _layout(roles: Roles, time: Array, counts: dict[str, Array], groups: Groups) -> str:
-    """What the failures in a row mean. The numbers often allow only one reading."""
-    failures, totals = counts["failures"], counts.get("at-risk")
-    if "failures" not in roles:
-        return "exact"
-    if claims.is_cumulative(roles["failures"]):
-        return "cumulative"
-    if totals is None and "survivors" in roles and not claims.is_withdrawals(roles["survivors"]):
-        totals = failures + counts["survivors"]
-    if totals is None:
-        return _exact_or_grouped(roles, time, counts, groups)
-    named = outcome_of(roles["at-risk"].header) if "at-risk" in roles else None
-    steps = groups.steps(time)
-    rising = len(steps) > 0 and bool((steps > 0).all())
-    only_failures_leave = rising and len(steps) > 1 and (totals == groups.previous(totals - failures, totals)).all()
-    if named == "at-risk" or only_failures_leave or (len(steps) and not totals[groups.later].any()):
-        return _exact_or_grouped(roles, time, counts, groups)
-    doubt = f"{roles['failures']} may count failures among the same units in every row, or among different ones."
-    if rising and not groups.steps(totals).any():
-        possible = {
-            "cumulative": (groups.steps(failures) >= 0).all(),
-            "life-table": (groups.sums_before(failures) + failures <= totals).all(),
-        }
-        if layouts := [layout for layout, fits in possible.items() if fits]:
-            is_inspected = named == "examined" and "total" not in roles["at-risk"].said
-            raise _ask(doubt, ["current-status", *layouts] if is_inspected else [*layouts, "current-status"])
-    elif rising and _follows(totals, failures, groups):
-        same_units = ["life-table", "exact"] if _is_grouped(time, failures, groups) else ["exact", "life-table"]
-        # In a short table, separate samples may well happen to get smaller.
-        raise _ask(
-            doubt, ["current-status", *same_units] if named and len(time) < 5 else [*same_units, "current-status"]
-        )
-    if "at-risk" not in roles and 2 * ((failures == 0) | (totals == failures)).sum() > len(time):
-        raise _ask(f"{roles['failures']} may have failed at those times, or before.", ["exact", "current-status"])
-    return "current-status"
-
-
-def _is_grouped(time: Array, failures: Array, groups: Groups) -> bool:
-    """Exact times are irregular, and few units share one."""
-    steps = groups.steps(time)
-    return (len(steps) > 1 and np.ptp(steps) < 1e-9 * time.max()) or failures.mean() > 3
-
-
-def _exact_or_grouped(roles: Roles, time: Array, counts: dict[str, Array], groups: Groups) -> str:
-    failures = counts["failures"]
-    alone = counts.keys() == {"failures"}
-    if not (groups.steps(time) > 0).all() or (alone and claims.is_counted(roles["failures"]) and failures.all()):
-        return "exact"
-    if speaks_of_inspection(roles["time"].header) and not alone:
-        return "life-table"
-    grouped = _is_grouped(time, failures, groups) or (alone and not failures.all())
-    if not grouped and not alone:
-        return "exact"
-    doubt = f"The units in {roles['failures']} may have failed at those times, or since the time before."
-    if alone:
-        doubt += " No column counts survivors: if there were any, add a column 'survivors' first."
-    layouts = ["life-table", "exact"] if grouped else ["exact", "life-table"]
-    if alone and (groups.steps(failures) >= 0).all():
-        layouts.append("cumulative")
-    if "survivors" in counts and "at-risk" not in counts:
-        layouts.append("current-status")
-    raise _ask(doubt, layouts)
-
-
-def _ask(doubt: str, layouts: list[str]) -> InputError:
-    return Question(doubt, {_MEANINGS[layout]: {"layout": layout} for layout in layouts})

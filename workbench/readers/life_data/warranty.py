@@ -8,98 +8,83 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData, RowError, refuse_rows
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.life_data.covariates import covariates_of
-from lifebayes.readers.options import Options, Question, column_flag, series
-from lifebayes.readers.roles.named import named_columns
-from lifebayes.readers.roles.pooling import pooling_warnings
+from lifebayes.readers.life_data.covariates import keep_covariates
+from lifebayes.readers.life_data.lives import Lives, life_data_of
+from lifebayes.readers.options import Options
+from lifebayes.readers.questions import Ambiguous, Question, flag, series
+from lifebayes.readers.roles.pooling import leftover_notes
+from lifebayes.readers.roles.reading import Reading
 from lifebayes.readers.tables.nevada import Chart, is_shipment
-from lifebayes.readers.tables.row_names import RowNames
-from lifebayes.readers.values.cells import Cells, filled
-from lifebayes.readers.values.columns import columns_of
-from lifebayes.readers.values.headers import unit_of
-from lifebayes.readers.values.numbers import is_number
+from lifebayes.readers.values import Cells, Rows, filled, headers, is_number
 from lifebayes.readers.values.periods import Periods, consecutive_periods, periods_of
 
+_MANY_RETURNS = 5  # in one period, after which none in the next is unlikely to be chance
 
-def warranty_data(chart: Chart, cells: Cells, options: Options, notes: list[str]) -> LifeData:
+
+def warranty_data(chart: Chart, cells: Cells, options: Options) -> LifeData:
     if not chart.labelled:
-        _check_heads(chart)
-    if not chart.labelled and options.layout is None and options.returns is None:
-        choices = {"it is one": {"layout": "nevada"}, "each row is a unit": {"layout": "exact"}}
-        raise Question("It is shaped like a Nevada chart, but its columns' headers are no known periods.", choices)
-    beside = [column for column in columns_of(chart.header, chart.rows, ".") if column.position - 1 in chart.others]
-    named = named_columns(beside, options)
-    if named.causes:
-        raise InputError("A Nevada chart gives no causes. Give a table of lower, upper, count and cause.")
-    quantity = _quantity_column(chart, [column.position - 1 for column in named.columns], options)
-    counts = np.nan_to_num(chart.counts([quantity, *chart.returns]))
+        _check_heads(chart, options)
+    _check_nothing_is_left_out(chart, cells)
+    counts = np.nan_to_num(chart.counts([*chart.quantities()[:1], *chart.returns]))
     if len(counts) > 2 and np.array_equal(counts[-1], counts[:-1].sum(axis=0)):  # totals with no label
         chart = replace(chart, rows=chart.rows[:-1])
-        beside = [replace(column, cells=column.cells[:-1]) for column in beside]
-        named = named_columns(beside, options)
-    _check_nothing_is_left_out(chart, cells, len(counts), notes)
+    rows = Rows.of(chart.rows, cells.rows.lines[chart.first :][: len(chart.rows)])
+    heading = " ".join(text for row in cells.rows.head[: chart.first] for text in row)
+    reading = Reading(replace(cells, rows=rows, header=list(chart.header), around=heading), options, options.columns)
+    reading.free = [column for column in reading.free if column.position - 1 in chart.others]
+    reading.settle("count", [column for column in reading.free if column.position - 1 in chart.quantities()])
+    if reading.questions:
+        raise Ambiguous(reading.questions, [column.preview() for column in reading.free])
+    if reading.causes:
+        raise InputError("A Nevada chart gives no causes. Give a table of lower, upper, count and cause.")
+    if not reading.has("count"):
+        cure = f"Put one beside the returns, or name it with {flag(columns={'count': 'NAME'})}."
+        raise InputError(f"It is a Nevada chart with no column for the quantity shipped. {cure}")
+    keep_covariates(reading, reading.free)
     try:
-        data, origins = _life_data(chart, quantity, cells, options.returns == "exact", notes)
+        lives = _lives(chart, reading.roles["count"].position - 1, reading)
     except RowError as error:
-        raise InputError(f"{cells.where(chart.first + error.rows[0])} of the Nevada chart {error.fault}") from None
-    free = [column for column in beside if column.position != quantity + 1 and column not in named.columns]
-    covariates = covariates_of(free, named, options.decimal, cells.delimiter)
-    data.covariates = {key: column[origins] for key, column in covariates.items()}
-    data.row_names = RowNames(origins, cells.lines[chart.first :], cells.place)
-    texts = [column for column in free if not any(map(is_number, column.cells)) and not periods_of(column.cells)]
-    notes += pooling_warnings([column for column in texts if 1 < len(column.distinct) < len(column.cells)], [])
+        raise InputError(f"{reading.table.where(error.rows[0])} of the Nevada chart {error.fault}") from None
+    data = life_data_of(lives, reading)
+    data.period = 1.0
+    labels = [column for column in reading.free if not column.is_numeric and not periods_of(column.distinct)]
+    reading.notes += leftover_notes([column for column in labels if 1 < len(column.distinct) < len(column)], [])
     return data
 
 
-def _check_heads(chart: Chart) -> None:
+def _check_heads(chart: Chart, options: Options) -> None:
     """Columns with unknown headers are taken as one period each, so refuse headers that say otherwise."""
     heads = series(map(quoted, chart.heads))
-    cure = (
-        "Give a column of returns for each period, or a table with columns lower, upper and count: "
-        "the ages between which units came back, with no upper age for those still running."
-    )
+    cure = "Give a column for each period; or a table of lower, upper and count, with no upper age for survivors."
     if len(chart.heads) == 1 and (len(chart.rows) > 1 or periods_of(chart.heads)):
         raise InputError(f"It has one column of returns, {heads}, which does not tell the units' ages. {cure}")
     numbers = [int(found[-1]) for head in chart.heads if (found := re.findall(r"[0-9]{1,9}", head))]
-    steps = np.diff(numbers)
-    is_uneven = len(numbers) == len(chart.heads) and steps.all() and (steps != 1).any()
-    if is_uneven or periods_of(chart.heads):
+    are_numbered = len(numbers) == len(chart.heads) and np.diff(numbers).all()
+    if (are_numbered and (np.diff(numbers) != 1).any()) or periods_of(chart.heads):
         raise InputError(f"It is shaped like a Nevada chart, but {heads} are not one period apart. {cure}")
-    if chart.is_newest_first and not (len(numbers) == len(chart.heads) and steps.all()):
-        raise InputError(
-            f"It is shaped like a Nevada chart with the newest shipment first, but {heads} do not show which way "
-            "its columns run. Head them with periods, such as 2024-02, or with ages 1, 2, 3."
-        )
+    if chart.is_newest_first and not are_numbered:
+        fault = f"It is shaped like a Nevada chart with the newest shipment first, but {heads} do not show which way"
+        raise InputError(f"{fault} its columns run. Head them with periods, such as 2024-02, or with ages 1, 2, 3.")
+    if options.layout is None and options.returns is None:
+        answers = {"it is one": {"layout": "nevada"}, "each row is a unit": {"layout": "exact"}}
+        raise Question("It is shaped like a Nevada chart, but its columns' headers are no known periods.", answers)
 
 
-def _quantity_column(chart: Chart, named: list[int], options: Options) -> int:
-    rivals = [each for each in chart.quantities() if each not in named]
-    if name := options.columns.get("count"):
-        rivals = [each for each in chart.others if name.casefold() in (chart.header[each].casefold(), str(each + 1))]
-    if not rivals:
-        cure = f"Put one beside the returns, or name it with {column_flag('count')}."
-        raise InputError(f"It is a Nevada chart with no column for the quantity shipped. {cure}")
-    if len(rivals) > 1 and not name:
-        choices = {f"it is {quoted(chart.header[each])}": {"columns": {"count": str(each + 1)}} for each in rivals}
-        raise Question("Several columns could hold the quantity shipped.", choices)
-    return rivals[0]
-
-
-def _check_nothing_is_left_out(chart: Chart, cells: Cells, height: int, notes: list[str]) -> None:
+def _check_nothing_is_left_out(chart: Chart, cells: Cells) -> None:
     for column in chart.others:
         if chart.labelled and column and periods_of([chart.header[column], chart.header[chart.returns.start]]):
             raise InputError(f"The Nevada chart skips a period next to {quoted(chart.header[column])}. Add its column.")
-    for index in range(chart.first + height, len(cells.rows)):
+    for index in range(chart.first + len(chart.rows), len(cells.rows)):
         if is_shipment(cells.rows[index], chart.returns) and sum(map(is_number, cells.rows[index])) > 1:
             raise InputError(f"{cells.where(index)} holds numbers below the chart. Join them to it, or remove them.")
-    if skipped := [*cells.rows[: chart.first - 1], *cells.rows[chart.first + len(chart.rows) :]]:
-        notes.append(f"Skipped {series((quoted(', '.join(filled(row))) for row in skipped), 4)}.")
+    below = cells.rows.take(slice(chart.first + len(chart.rows), None))
+    if skipped := [quoted(", ".join(filled(row))) for row in [*cells.rows.head[: chart.first - 1], *below]]:
+        cells.notes.append(f"Skipped {series(skipped, 4)}.")
 
 
-def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: list[str]) -> tuple[LifeData, Array]:
-    """The life data, and the shipment that each of their rows came from."""
-    heading = " ".join(text for row in cells.rows[: chart.first] for text in row)
-    shipped, returns = chart.counts([quantity])[:, 0], _returns(chart, heading, notes)
+def _lives(chart: Chart, quantity: int, reading: Reading) -> Lives:
+    cells, options, notes = reading.table, reading.options, reading.notes
+    shipped, returns = chart.counts([quantity])[:, 0], _returns(chart, cells.around, notes)
     refuse_rows(~(shipped >= 0), "has no quantity shipped. Give a whole number.")
     heads = consecutive_periods(chart.heads, cells.epoch)
     labels = [chart.cells(column) for column in range(chart.returns.start) if column != quantity]
@@ -112,41 +97,50 @@ def _life_data(chart: Chart, quantity: int, cells: Cells, exact: bool, notes: li
         last_age = ages[:, -1]
     survivors = shipped - np.nansum(returns, axis=1)
     refuse_rows(survivors < 0, "has more returns than units shipped. Correct one of them.")
+    if options.warranty is None:
+        _ask_if_warranty_ends(returns, ages, last_age)
     returned, running = returns > 0, (survivors > 0) & (last_age >= 0)
-    data = LifeData(
-        lower=np.append(ages[returned] if exact else ages[returned] - 1, last_age[running]),
-        upper=np.append(ages[returned], np.full(running.sum(), np.inf)),
-        count=np.append(returns[returned], survivors[running]),
-    )
-    data.period, data.unit = 1.0, unit or unit_of(heading)
-    notes.append(
-        f"Read as a Nevada chart of {len(shipped):,} shipments, with ages in {data.unit or 'periods'}. "
-        f"Each return failed {'at the end of' if exact else 'at some time within'} its period."
-    )
+    is_exact, reading.unit = options.returns == "exact", unit or headers.unit_of(cells.around)
+    notes.append(f"Read as a Nevada chart of {len(shipped):,} shipments, with ages in {reading.unit or 'periods'}.")
+    notes.append(f"Each return failed {'at the end of' if is_exact else 'at some time within'} its period.")
     if (last_age < 0).any():
         notes.append(f"Left out {shipped[last_age < 0].sum():,.0f} units shipped after the last period.")
-    return data, np.append(np.nonzero(returned)[0], np.flatnonzero(running))
+    return Lives(
+        lower=np.append(ages[returned] if is_exact else ages[returned] - 1, last_age[running]).astype(float),
+        upper=np.append(ages[returned], np.full(running.sum(), np.inf)),
+        count=np.append(returns[returned], survivors[running]),
+        origins=np.append(np.nonzero(returned)[0], np.flatnonzero(running)),
+    )
+
+
+def _ask_if_warranty_ends(returns: Array, ages: Array, last_age: Array) -> None:
+    """Where every row is blank beyond some age; or where several stop there at once, from many returns to none."""
+    written = np.where(np.isnan(returns), 0, ages).max()
+    last_return = np.where(returns > 0, ages, 0).max(axis=1)
+    is_abrupt = ((ages == last_return[:, None]) & (returns >= _MANY_RETURNS)).any(axis=1) & (last_return < last_age)
+    stops = np.bincount(last_return[is_abrupt], minlength=1)
+    if (age := written if written < last_age.max() else stops.argmax() * (stops.max() > 1)) > 0:
+        raise Question(
+            f"In the Nevada chart, older shipments show no returns after the age of {age}, as if a warranty ended.",
+            {"later returns are not recorded": {"warranty": str(age)}, "there were none": {"warranty": "none"}},
+        )
 
 
 def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
     """The new returns of each shipment in each period that has passed; NaN where a cell is empty."""
     returns = chart.counts(chart.returns)
-    _refuse_cells(returns < 0, "has returns that are no whole number. Correct them.")
+    refuse_rows((returns < 0).any(axis=1), "has returns that are no whole number. Correct them.")
     beside = " ".join(chart.header[column] for column in chart.others if column > chart.returns.start)
     if re.search(r"(?i)cumul|kumul", heading.replace(beside, "")):
         notes.append("The returns are running totals.")
         totals = np.maximum.accumulate(np.nan_to_num(returns), axis=1)
-        _refuse_cells(returns < totals, "has a running total that falls. Correct it.")
+        refuse_rows((returns < totals).any(axis=1), "has a running total that falls. Correct it.")
         returns = np.where(np.isnan(returns), np.nan, np.diff(totals, prepend=0))
     used = np.flatnonzero(~np.isnan(returns).all(axis=0))
     if len(used) and used[-1] + 1 < returns.shape[1]:
         notes.append(f"The periods after {quoted(chart.header[chart.returns[used[-1]]])} are empty, so are to come.")
         return returns[:, : used[-1] + 1]
     return returns
-
-
-def _refuse_cells(bad: Array, fault: str) -> None:
-    refuse_rows(np.asarray(bad.any(axis=1)), fault)
 
 
 def _is_by_age(returns: Array, heads: list[Periods]) -> bool:
@@ -192,7 +186,7 @@ def _ages_in_calendar(
             ages += 1
     else:
         notes.append("Each shipment is taken as one period later than the one above, and the first as just before.")
-    _refuse_cells((ages < 1) & (returns > 0), "has returns before its shipment. Check them and its label.")
+    refuse_rows(((ages < 1) & (returns > 0)).any(axis=1), "has returns before its shipment. Check its label.")
     cure = "Add a column for each period since, with 0 if there were no returns."
     refuse_rows(ages[:, 0] > 1, f"was shipped long before the first column of returns. {cure}")
     return ages, unit

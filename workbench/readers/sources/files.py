@@ -1,51 +1,60 @@
-"""A source's bytes, and the text that they encode."""
+"""What a file holds, and its cells, whatever its kind."""
 
-import codecs
 import io
 import os
 import re
 import sys
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+import chardet
+
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.options import flag
+from lifebayes.readers.options import Options
+from lifebayes.readers.questions import about, flag
+from lifebayes.readers.sources import memory, sheets, statistical, text, workbook
+from lifebayes.readers.values import Cells
 
 MAX_BYTES = 200_000_000
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+BUNDLED = " (bundled example)"
+_FROM_R = "R's own files (.rds, .rda or .RData), save the data with write.csv"
 _OTHER_FORMATS = {
-    b"%PDF": "a PDF. Copy the numbers into a text file",
-    b"\x1f\x8b": "compressed. Unpack it first",
+    rb"%PDF": "a PDF. Copy the numbers into a text file",
+    rb"RD[XA][23]\n|[XB]\n\0\0\0": f"in R's format. For {_FROM_R}",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": f"compressed. Unpack it; or if it is one of {_FROM_R}",
 }
-_CODE_PAGES = [*(f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030"]
+_OTHER_TEXTS = {
+    r"(?i)[\s\ufeff]*(<[?!a-z]+[^<>]*>\s*<|\{\\rtf|\[?\s*\{\s*\")": "HTML, XML, RTF or JSON",
+    r"(?is)(.*\n)?[ \t\ufeff]*@relation\s": "an ARFF file, as Weka writes",
+    r"(?s).*[\x00-\x08\x0e-\x19]": "not text",
+}
+_FIRST = 20_000  # characters, which show what kind of text it is
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "big5hkscs", "gb18030"]
+_ENCODINGS += ["cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949"]
+"""One for each script, since a few accents cannot tell two Latin code pages apart."""
+_detect = partial(chardet.detect, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False)
+
+
+def is_text_or_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
 def content_of(source: Any) -> tuple[bytes | str, str]:
-    """What a path, an open file or pasted text holds, and how to name it."""
-    try:
-        if not isinstance(source, str | os.PathLike):
-            name = source.name if isinstance(getattr(source, "name", None), str) else "an open file"
-            return _stream_content(source), name
-        if source == "-":
-            name = "standard input"
-            if sys.stdin is None:
-                raise InputError("It is closed. Give a file's path.")
-            return _stream_content(getattr(sys.stdin, "buffer", sys.stdin)), name
-        if isinstance(source, str) and _is_pasted(source):
-            name = "pasted text"
-            _check_bytes(len(source))
-            return source, name
-        file, name = _locate(source)
-        return _file_content(file), name
-    except InputError as error:
-        raise InputError(f"Cannot read {name}. {error}") from None
+    """What a path, an open file or pasted text holds, and how to name it. A bare name may be a bundled example's."""
+    if isinstance(source, str) and _is_pasted(source):
+        source, name = io.StringIO(source), "pasted text"
+    elif source == "-":
+        source, name = getattr(sys.stdin, "buffer", sys.stdin), "standard input"
+    elif not isinstance(source, str | os.PathLike):
+        name = source.name if isinstance(getattr(source, "name", None), str) else "an open file"
+    elif not os.path.exists(name := os.fsdecode(source)) and (
+        example := example_files().get(name.removesuffix(".csv"))
+    ):
+        source, name = example, example.name + BUNDLED
+    with about(name):
+        return _file_content(Path(source)) if isinstance(source, str | os.PathLike) else _stream_content(source), name
 
 
 def _is_pasted(text: str) -> bool:
@@ -53,14 +62,6 @@ def _is_pasted(text: str) -> bool:
     listed = re.search(r"(^|[\s\[(])[\d.٫]+[+*]?[\s,;،؛]+[\d\s,;،؛.٫+*]*\d[+*]?[\s.,;)\]]*$", text[-200:])
     tail = re.search(r"\d[+*]?[,;] ?\d[^/\\]*$", text[-200:]) and not re.search(r"\.[A-Za-z]\w*$", text)
     return bool("\n" in text.strip() or "\r" in text.strip() or listed or tail) and not os.path.exists(text)
-
-
-def _locate(path: str | os.PathLike[str]) -> tuple[Path, str]:
-    """The file to read, and how to name it. A bare name that is no file may be a bundled example's."""
-    name = os.fsdecode(path)
-    if not os.path.exists(name) and (example := example_files().get(name.removesuffix(".csv"))):
-        return example, f"{example.name} (bundled example)"
-    return Path(name), name
 
 
 def _file_content(file: Path) -> bytes | str:
@@ -83,7 +84,7 @@ def _stream_content(stream: IO[Any]) -> bytes | str:
             content += more
     except UnicodeError:
         raise InputError("It was opened as text in the wrong encoding. Open it with 'rb', or give its path.") from None
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"It cannot be read from ({error}). Give its path, or open it for reading.") from None
     if not isinstance(content, bytes | str):
         raise InputError("It gives neither text nor bytes. Give its path.")
@@ -96,45 +97,32 @@ def _check_bytes(size: int) -> None:
         raise InputError(f"It is larger than {MAX_BYTES // 10**6} MB. Merge equal rows with a count column.")
 
 
-def decoded(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
+def cells_of(content: bytes | str, options: Options) -> Cells:
+    if isinstance(content, bytes) and sheets.is_workbook(content):
+        return workbook.workbook_cells(content, options)
+    if options.sheet is not None:
+        raise InputError("It is not a workbook, so it has no sheets. Leave out --sheet (in Python, sheet).")
+    if isinstance(content, bytes) and (frame := statistical.frame_in(content)) is not None:
+        return memory.memory_cells(frame)
+    content, notes = _decoded(content, options.encoding) if isinstance(content, bytes) else (content, [])
+    for start, what in _OTHER_TEXTS.items():
+        if re.match(start, content[:_FIRST]):
+            raise InputError(f"It is {what}. Export the data as CSV.")
+    cells = text.text_cells(content, options)
+    cells.notes += notes
+    return cells
+
+
+def _decoded(raw: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a note of any encoding that had to be found."""
     for start, what in _OTHER_FORMATS.items():
-        if raw.startswith(start):
+        if re.match(start, raw):
             raise InputError(f"It is {what}.")
-    name = encoding or _encoding(raw)
+    name = encoding or _detect(raw)["encoding"] or ""
     try:
-        text = raw.decode(name)
+        decoded = raw.decode(name)
     except (LookupError, ValueError):
-        cure = f"Save it as 'CSV UTF-8', or name its encoding, as in {flag('encoding', 'cp1252')}."
-        raise InputError(f"It cannot be decoded as {quoted(name)}. {cure}") from None
-    if re.search(r"[\x00-\x08\x0e-\x19]", text):
-        raise InputError("It is not text. Save the data as xlsx or as 'CSV UTF-8'.")
-    if re.match(r"(?i)[\s\ufeff]*(<[?!a-z]+[^<>]*>\s*<|\{\\rtf|\[?\s*\{\s*\")", text[:1000]):
-        raise InputError("It is HTML, XML, RTF or JSON. Save the data as xlsx or CSV.")
-    return text, [] if encoding or name == "utf-8" else [f"The text was decoded as {name}."]
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if raw.startswith(mark):
-            return name
-    # In UTF-16, every other byte of a digit is zero.
-    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
-    if 8 * max(even, odd) > len(raw[:2000]):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        raw.decode("utf-8")
-    except UnicodeError:
-        return _code_page(raw)
-    return "utf-8"
-
-
-def _code_page(raw: bytes) -> str:
-    # A few accents among ASCII are too little for a detector, and are nearly always Western.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    worded = b" ".join(re.findall(rb"[^\r\n,;\t]{0,40}[\x80-\xff][^\r\n,;\t]*", raw[:1_000_000]))
-    best = from_bytes(worded, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
+        cure = f"Save it as 'CSV UTF-8', or name its encoding, as in {flag(encoding='cp1252')}."
+        raise InputError(f"It is not text in {quoted(name) if name else 'a known encoding'}. {cure}") from None
+    is_plain = encoding or decoded.isascii() or name.lower().startswith("utf-8")
+    return decoded, [] if is_plain else [f"The text was decoded as {name}."]

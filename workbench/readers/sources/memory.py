@@ -2,15 +2,18 @@
 
 import sys
 from collections.abc import Mapping
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from lifebayes.models.data.life_data import LifeData, is_category
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData, RowError, as_category, is_category
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.values.cells import Cells, Row, cell, check_size
-from lifebayes.readers.values.headers import outcome_of, role_of
+from lifebayes.readers.role_table import roles_of
+from lifebayes.readers.values import Cells, Rows, cell, check_size
+
+_OUTCOMES = {"failures", "survivors", "left-censored"}  # whose lists of times may differ in length
 
 
 def _is(source: object, module: str, name: str) -> bool:
@@ -20,8 +23,14 @@ def _is(source: object, module: str, name: str) -> bool:
 
 def ready_made(source: Any, has_options: bool, discrete: bool) -> LifeData | None:
     """The life data, if the source needs no interpreting."""
-    if _is(source, "scipy.stats", "CensoredData"):
-        return _censored(source)
+    if isinstance(source, LifeData):
+        return source
+    if _is(source, "scipy.stats", "CensoredData"):  # which offers no public way to get its values back
+        exact, left, right, between = source._uncensored, source._left, source._right, source._interval
+        return LifeData(
+            lower=np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]]),
+            upper=np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]),
+        )
     is_list = isinstance(source, list | tuple | range) or (isinstance(source, np.ndarray) and source.ndim == 1)
     if is_list and not has_options and set(map(type, values := _values(source))) in ({float}, {int}, {float, int}):
         return LifeData(values, discrete=discrete)
@@ -29,22 +38,36 @@ def ready_made(source: Any, has_options: bool, discrete: bool) -> LifeData | Non
 
 
 def memory_cells(source: Any) -> Cells:
-    if _is(source, "pandas", "DataFrame"):
-        check_size(len(source), source.size)
-        columns = [(name, source.index.get_level_values(name)) for name in set(source.index.names) - {None}]
-        return _from_columns([*source.items(), *(each for each in columns if each[0] not in source.columns)])
+    if _is(source, "pandas", "DataFrame"):  # whose columns may mix numbers and text, as Arrow's cannot
+        levels = [name for name in source.index.names if name is not None and name not in source.columns]
+        return _from_columns([*source.items(), *((name, source.index.get_level_values(name)) for name in levels)])
+    if hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):
+        table = pa.table(source)
+        return _from_columns([(name, _unpacked(table, place)) for place, name in enumerate(table.column_names)])
     if isinstance(source, Mapping):
         return _from_columns([(name, values) for name, values in source.items() if values is not None])
     if isinstance(source, np.ndarray) and source.dtype.names:
         return _from_columns([(name, source[name]) for name in source.dtype.names])
     values = _values(source)
     if values and all(isinstance(row, list | tuple | np.ndarray) for row in values):
-        return _cells([], [[_cell(value) for value in _values(row)] for row in values])
+        rows = [[_cell(value) for value in _values(row)] for row in values]
+        return Cells(Rows.of([row if any(row) else ["NaN"] for row in rows], range(1, len(rows) + 1)))
     if values and all(isinstance(row, Mapping) for row in values):
         names = dict.fromkeys(name for row in values for name in row)
         return _from_columns([(name, [row.get(name) for row in values]) for name in names])
     name = getattr(source, "name", None)
-    return _from_columns([(name if isinstance(name, str) and role_of(name)[0] == "time" else "time", values)])
+    return _from_columns([(name if isinstance(name, str) and "time" in roles_of(name) else "time", values)])
+
+
+def _unpacked(table: pa.Table, place: int) -> Any:
+    """Unless the order of its categories was declared, it is only that in which they were met."""
+    column = table.column(place)
+    if not pa.types.is_dictionary(column.type):
+        is_numeric = pa.types.is_floating(column.type) or (pa.types.is_integer(column.type) and not column.null_count)
+        return column.to_numpy() if is_numeric else column.to_pylist()
+    values = column.cast(pa.dictionary(pa.int64(), column.type.value_type)).to_pandas()
+    is_declared = column.type.ordered or table.schema.pandas_metadata
+    return values if is_declared else values.cat.reorder_categories(sorted(values.cat.categories))
 
 
 def _values(source: Any) -> list[Any]:
@@ -52,14 +75,11 @@ def _values(source: Any) -> list[Any]:
         check_size(len(source), 0)
         return list(source)
     if not hasattr(source, "__array__") or np.ndim(source) == 0:
-        raise InputError(
-            f"read takes a path, pasted text, a list, an array, a data frame or CensoredData, not {quoted(source)}."
-        )
+        wanted = "a path, pasted text, a list, an array, a data frame (collected, if it is lazy) or CensoredData"
+        raise InputError(f"read takes {wanted}, not {quoted(source)}.")
     array = np.asanyarray(source)
     check_size(len(array), array.size)
-    if array.dtype.kind in "mM":
-        array = array.astype(f"{array.dtype.kind}8[us]")
-    return array.tolist()
+    return (array.astype(f"{array.dtype.kind}8[us]") if array.dtype.kind in "mM" else array).tolist()
 
 
 def _cell(value: object) -> str:
@@ -72,33 +92,33 @@ def _cell(value: object) -> str:
     return cell(value.item() if isinstance(value, np.generic) else value)
 
 
+def _texts(values: Any) -> tuple[pa.Array, Array]:
+    """A column's cells, and which are numbers. One that holds only numbers is turned to text in one step."""
+    if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "iuf" and np.ndim(values) == 1:
+        numbers = pa.array(values.astype(float) if dtype.kind == "f" else values, from_pandas=True)
+        return numbers.cast(pa.string()).fill_null(""), np.ones(len(numbers), bool)
+    cells = Rows.of([[_cell(value) for value in _values(values)]], [0])
+    return cells.texts, cells.stored
+
+
 def _from_columns(columns: list[tuple[Any, Any]]) -> Cells:
-    cells = [[_cell(value) for value in _values(values)] for _, values in columns]
-    # Only lists of failures and of survivors, side by side, may differ in length.
-    if len({len(column) for column in cells}) > 1 and not all(outcome_of(str(name)) for name, _ in columns):
+    header = [" ".join(map(cell, name if isinstance(name, tuple) else [name])) for name, _ in columns]
+    lengths = [np.size(values) if hasattr(values, "dtype") else len(_values(values)) for _, values in columns]
+    height = max(lengths, default=0)
+    check_size(height, height * len(columns))
+    if len(set(lengths)) > 1 and not all(roles_of(name) & _OUTCOMES for name in header):
         raise InputError("The columns differ in length. Give each a value for every row.")
-    unnamed = all(isinstance(name, int) for name, _ in columns)
-    header = (
-        [] if unnamed else [" ".join(map(cell, name if isinstance(name, tuple) else [name])) for name, _ in columns]
-    )
-    found = _cells(header, [list(row) for row in zip_longest(*cells, fillvalue="")])
-    for name, (_, values) in zip(header, columns, strict=False):
+    texts, stored, categories = [pa.array([], pa.string())], [np.zeros(0, bool)], {}
+    for name, (_, values) in zip(header, columns, strict=True):
         if is_category(values):
-            found.categories[name] = getattr(values, "array", values)  # without a Series' own index
-    return found
-
-
-def _cells(header: list[str], rows: list[list[str]]) -> Cells:
-    """A row with nothing in it is a unit whose values are missing, and not a gap in a page."""
-    body: list[Row] = [row if any(row) else ["NaN", *row[1:]] for row in rows]
-    numbers = list(range(len(body) + 1))
-    return Cells([header, *body], numbers) if any(header) else Cells(body, numbers[1:])
-
-
-def _censored(data: Any) -> LifeData:
-    # SciPy offers no public way to get the values back.
-    exact, left, right, between = data._uncensored, data._left, data._right, data._interval
-    return LifeData(
-        lower=np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]]),
-        upper=np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]),
-    )
+            values, categories[" ".join(name.split())] = as_category(name, values, height)
+        cells, are_numbers = _texts(values)
+        texts += [pa.array([name]), cells, pa.repeat("", height - len(cells))]
+        stored.append(np.pad(are_numbers, (1, height - len(cells))))
+    by_row = np.arange((height + 1) * len(columns)).reshape(len(columns), height + 1).T.ravel()
+    lines, widths = np.arange(height + 1), np.full(height + 1, len(columns))
+    rows = Rows(pa.concat_arrays(texts).take(by_row), np.concatenate(stored)[by_row], lines * widths, widths, lines)
+    if len(empty := np.flatnonzero(rows.filled()[1:] == 0)):
+        raise RowError(empty.tolist(), "the time is missing. Fill it in or remove the row.")
+    is_named = any(header) and not all(isinstance(name, int) for name, _ in columns)
+    return Cells(rows if is_named else rows.take(slice(1, None)), categories=categories)

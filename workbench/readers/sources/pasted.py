@@ -5,15 +5,12 @@ from itertools import islice
 from typing import NoReturn
 
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.options import Options, Question
-from lifebayes.readers.tables.table import is_value
-from lifebayes.readers.values.cells import HEAD, Cells
-from lifebayes.readers.values.columns import is_numbering
-from lifebayes.readers.values.dates import is_date
-from lifebayes.readers.values.headers import role_of
-from lifebayes.readers.values.numbers import is_number, marks_fitting
-from lifebayes.readers.values.status import is_status
-from lifebayes.readers.values.vocabulary import meaning, words
+from lifebayes.readers.options import Options
+from lifebayes.readers.questions import Question
+from lifebayes.readers.role_table import roles_of
+from lifebayes.readers.values import HEAD, Cells, Rows, is_date, is_number, is_numbering, is_status, is_value, numbers
+from lifebayes.readers.values.headers import names_a_time
+from lifebayes.readers.vocabulary import meaning, words
 
 _LABEL = re.compile(r"[^\W\d].{0,500}?[:=]\s*(?=(?:c?[\[({])?[\d.]+[+* ]*[\s,]+\d)")
 _OPENING = re.compile(r"^(?:c?[\[{(]|and )")
@@ -31,12 +28,9 @@ def listed(lines: dict[int, str], options: Options) -> Cells:
     first = next((index for index, (_, _, is_data) in enumerate(parts) if is_data), 0)
     data = [text for _, text, is_data in parts if is_data]
     separator = _separator(data, parts[first - 1][1] if first else "", options)
-    cells = Cells([], [], "line", "," if separator is _EVERY_COMMA and "," in "".join(data) else "")
-    for number, text, is_data in parts:
-        if any(row := _tokens(text, separator) if is_data and separator else [text]):
-            cells.rows.append(row)
-            cells.lines.append(number)
-    return cells
+    split = [(line, _tokens(text, separator) if is_data and separator else [text]) for line, text, is_data in parts]
+    rows = Rows.of([row for _, row in split if any(row)], [number for number, row in split if any(row)])
+    return Cells(rows, "line", "," if separator is _EVERY_COMMA and "," in "".join(data) else "")
 
 
 def _parts(line: str, number: int) -> tuple[tuple[str, bool], ...]:
@@ -90,11 +84,11 @@ def _separator(lines: list[str], header: str, options: Options) -> re.Pattern[st
         return _LOOSE_COMMA
     tokens = _LOOSE_COMMA.sub(" ", text).rstrip(". ").split()
     tight = [token for token in tokens if "," in token]
-    if not tight or len(tokens) == len(lines) > 1 or not all(marks_fitting(token) for token in tight):
+    if not tight or len(tokens) == len(lines) > 1 or not all(numbers.marks_fitting(token) for token in tight):
         return _EVERY_COMMA
     if len(tokens) == 1:
         return _EVERY_COMMA if positions or options.decimal or text.count(",") > 1 else _ask(text)
-    if not _LOOSE_COMMA.search(text) or all("." in marks_fitting(token) for token in tight):
+    if not _LOOSE_COMMA.search(text) or all("." in numbers.marks_fitting(token) for token in tight):
         return _LOOSE_COMMA
     if options.decimal == "." or "." in "".join(tokens):
         return _EVERY_COMMA
@@ -102,14 +96,13 @@ def _separator(lines: list[str], header: str, options: Options) -> re.Pattern[st
 
 
 def _ask(token: str) -> NoReturn:
-    choices = {"it is no decimal mark": {"decimal": "point"}, "it is the decimal mark": {"decimal": "comma"}}
-    likeliest = None if re.search(r",(\d{3}|[01])$", token) else "it is the decimal mark"
-    raise Question(f"The comma in {quoted(token)} may be a decimal mark, or a separator.", choices, likeliest)
+    answers = {"it is no decimal mark": {"decimal": "point"}, "it is the decimal mark": {"decimal": "comma"}}
+    raise Question(f"The comma in {quoted(token)} may be a decimal mark, or a separator.", answers)
 
 
 def _one_each(lines: list[str], header: str, decimal: str | None) -> bool:
     """Whether each line is one number, despite its commas or spaces. A few that are no number are faults."""
-    fitting = [marks_fitting(line) for line in lines]
+    fitting = [numbers.marks_fitting(line) for line in lines]
     if 10 * sum(not marks for marks in fitting) > len(lines) or any(line.endswith(",") for line in lines):
         return False
     gaps = max(len(re.findall(r"\d[,\s](?=\d)", line)) for line in lines)
@@ -117,15 +110,14 @@ def _one_each(lines: list[str], header: str, decimal: str | None) -> bool:
         return False
     if decimal:
         return all(decimal in marks for marks in fitting if marks)
-    role, certain = role_of(header)
     if all(re.fullmatch(r"[^,]*,[01]", line) for line in lines):
-        return _ask(lines[0]) if role == "time" and certain else False
+        return _ask(lines[0]) if "time" in roles_of(header) else False
     text = "\n".join(lines)
     if not gaps or re.search(r"\d[,\s]0\d\d\b|[\xa0\u202f\u2009]", text.replace("\n", ";")):
         return True
     if gaps > 1 or (all(re.match(r"\d{3}\b", line) for line in lines) and " " in text):
         return False
-    if role == "time":
+    if names_a_time(header):
         return True
     numbered = is_numbering([re.split("[, ]", line)[0] for line in lines])
     return len(lines) > 1 and not numbered and any("," in line and "." in line for line in lines)

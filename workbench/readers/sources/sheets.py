@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import itertools
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from lifebayes.models.errors import InputError
-from lifebayes.readers.values.cells import check_size
+from lifebayes.readers.values import check_size
 
 MAX_UNPACKED = 200_000_000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -18,8 +19,15 @@ _SAVED_RESULT = re.compile(rb"(?:</f>|<f [^<>]*/>)<v>([^<]+)")
 _HIDDEN_ROW = re.compile(rb"<(?:\w+:)?row [^<>]*hidden=[\"'](?:1|true)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGE = re.compile(rb"<(?:\w+:)?mergeCell [^<>]*ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
+_STRICT = {  # Strict Open XML differs from the usual kind by its namespaces
+    b"purl.oclc.org/ooxml/spreadsheetml/main": b"schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"purl.oclc.org/ooxml/officeDocument/": b"schemas.openxmlformats.org/officeDocument/2006/",
+    b"purl.oclc.org/ooxml/drawingml/": b"schemas.openxmlformats.org/drawingml/2006/",
+}
+_CALCULATED = b"\xc1\x01\x08\x00\xc1\x01"  # the record in an xls file that names the program that calculated it
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
+_ISO_DURATION = re.compile(r"-?P((?P<days>\d+)D)?T?((?P<hours>\d+)H)?((?P<minutes>\d+)M)?((?P<seconds>[\d.]+)S)?")
 
 
 @dataclass(frozen=True)
@@ -53,12 +61,24 @@ def sheets_of(raw: bytes) -> list[Sheet]:
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
         raise InputError(f"It unpacks to more than {MAX_UNPACKED // 10**6} MB. Save the sheet of data as CSV.")
     names = archive.namelist()
-    if any(name.endswith("workbook.xml") for name in names):
+    if workbook := next((name for name in names if name.endswith("workbook.xml")), None):
+        if any(namespace in archive.read(workbook) for namespace in _STRICT):
+            raw = _not_strict(archive)
         book = _open_xlsx(raw, values=True)
         return [Sheet(s.title, s.sheet_state == "visible", partial(_xlsx, s, raw, archive)) for s in book.worksheets]
     if "mimetype" in names and b"spreadsheet" in archive.read("mimetype"):
         return _ods_sheets(raw, archive.read("content.xml"))
     raise InputError("It is an archive or a document, but no workbook. Save the data as xlsx or CSV.")
+
+
+def _not_strict(archive: zipfile.ZipFile) -> bytes:
+    with zipfile.ZipFile(usual := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            part = archive.read(name)
+            for strict, transitional in _STRICT.items():
+                part = part.replace(strict, transitional)
+            copy.writestr(name, part)
+    return usual.getvalue()
 
 
 def _open_xlsx(raw: bytes, values: bool) -> Any:
@@ -85,12 +105,14 @@ def _xlsx(sheet: Any, raw: bytes, archive: zipfile.ZipFile) -> Contents:
 
 def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[list[object]]:
     """`formulas` is the same sheet with formulas for values."""
+    from openpyxl.utils.escape import unescape
+
     sheet.reset_dimensions()  # some programs declare a smaller range than they fill
     if formulas is not None:
         formulas.reset_dimensions()
         written = formulas.iter_rows()
     for stored in sheet.iter_rows():
-        row = [each.value for each in stored]
+        row = [unescape(each.value) if isinstance(each.value, str) else each.value for each in stored]
         for index, each in enumerate(next(written) if formulas is not None else ()):
             if each.data_type == "f" and stored[index].value is None and stored[index].data_type == "n":
                 row[index] = each.value if isinstance(each.value, str) else "="
@@ -101,6 +123,7 @@ def _xls_sheets(raw: bytes) -> list[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
+    is_calculated = _CALCULATED in raw
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -108,6 +131,8 @@ def _xls_sheets(raw: bytes) -> list[Sheet]:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             is_duration = "[h" in style or cell.value < 1
             return datetime.timedelta(days=cell.value) if is_duration else moment
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and not is_calculated:
+            return "="  # only a formula gives empty text, and libraries write that in place of its result
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
@@ -128,38 +153,48 @@ def _ods_sheets(raw: bytes, xml: bytes) -> list[Sheet]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
     def contents(name: str) -> Contents:
-        merges, errors, hidden = marks[name]
+        merges, misread, hidden = marks[name]
         rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for (row, column), text in errors.items():
+        for (row, column), value in misread.items():
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = text
+            rows[row][column] = value
         return Contents(rows, merges, hidden, b'date-value="1904-01-01"' in xml.partition(b"<table:table ")[0])
 
-    return [
-        Sheet(s.name, s.visible == SheetVisibleEnum.Visible, partial(contents, s.name)) for s in book.sheets_metadata
-    ]
+    shown = SheetVisibleEnum.Visible
+    return [Sheet(each.name, each.visible == shown, partial(contents, each.name)) for each in book.sheets_metadata]
 
 
-def _ods_marks(table: Any) -> tuple[list[tuple[range, range]], dict[tuple[int, int], str], int]:
-    """Merges, formulas with no result, and the number of hidden rows. calamine reads the first two as blanks."""
-    merges, errors, hidden, top, widest = [], {}, 0, 0, 0
+def _ods_marks(table: Any) -> tuple[list[tuple[range, range]], dict[tuple[int, int], object], int]:
+    """Merges, the cells that calamine misreads, and the number of hidden rows."""
+    merges = []
+    misread: dict[tuple[int, int], object] = {}
+    hidden = top = widest = 0
     for row in table.iter(f"{_TABLE}table-row"):
         left, repeats = 0, int(row.get(f"{_TABLE}number-rows-repeated", 1))
         for cell in row:
             height, width = (int(cell.get(f"{_TABLE}number-{way}-spanned", 1)) for way in ("rows", "columns"))
             if height * width > 1:
                 merges.append((range(top, top + height), range(left, left + width)))
-            text = "".join(cell.itertext())
-            if cell.get(f"{_TABLE}formula") and (
-                text.startswith(("#", "Err:")) or not (len(cell) or cell.get(_VALUE_TYPE))
-            ):
-                errors[top, left] = text if text.startswith("#") else "#VALUE!"
-            left += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-            if cell.get(_VALUE_TYPE) or cell.get(f"{_TABLE}formula"):
+            across = range(left, left := left + int(cell.get(f"{_TABLE}number-columns-repeated", 1)))
+            if cell.get(f"{_OFFICE}value-type") or cell.get(f"{_TABLE}formula"):
                 widest = max(widest, left)
                 check_size(top + repeats, (top + repeats) * widest)
+                if (value := _ods_value(cell)) is not None:
+                    misread |= dict.fromkeys(itertools.product(range(top, top + repeats), across), value)
         if row.get(f"{_TABLE}visibility") in ("collapse", "filter"):
             hidden += repeats
         top += repeats
-    return merges, errors, hidden
+    return merges, misread, hidden
+
+
+def _ods_value(cell: Any) -> object:
+    """A duration, which calamine reads as a time of day or as text; or a formula's error, which it reads as a blank."""
+    if duration := _ISO_DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", "")):
+        parts = {unit: float(number) for unit, number in duration.groupdict("0").items()}
+        return datetime.timedelta(**parts) * (-1 if duration[0].startswith("-") else 1)
+    text = "".join(cell.itertext())
+    has_result = (len(cell) or cell.get(f"{_OFFICE}value-type")) and not text.startswith(("#", "Err:"))
+    if cell.get(f"{_TABLE}formula") and not has_result:
+        return text if text.startswith("#") else "#VALUE!"
+    return None

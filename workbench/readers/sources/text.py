@@ -7,16 +7,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.options import Options, series
+from lifebayes.readers.options import Options
+from lifebayes.readers.questions import series
+from lifebayes.readers.role_table import roles_of
 from lifebayes.readers.sources.pasted import listed
 from lifebayes.readers.tables.nevada import chart_in
-from lifebayes.readers.tables.table import find_header, has_row_names, is_value
-from lifebayes.readers.values.cells import HEAD, Cells, Row, check_size, filled, plain
-from lifebayes.readers.values.dates import is_date
-from lifebayes.readers.values.headers import role_of
-from lifebayes.readers.values.numbers import is_number, marks_fitting
-from lifebayes.readers.values.vocabulary import words
+from lifebayes.readers.tables.table import find_header, has_row_names
+from lifebayes.readers.values import HEAD, Cells, Row, Rows, check_size, filled, is_date, is_number, is_value, numbers
+from lifebayes.readers.values.cells import plain
+from lifebayes.readers.vocabulary import words
 
 _DELIMITERS = "\t;|,"  # the comma is last, as it may also be inside numbers
 _COMMENT = re.compile(r"\s*\"?#(?![A-Z/0]+[!?]|N/A)")  # but not an error of a formula, such as #DIV/0!
@@ -24,18 +28,20 @@ _RULE = re.compile(r"^(?:[-=|+: ]{3,}|```\w*)$", re.MULTILINE)  # a line drawn a
 
 
 def text_cells(text: str, options: Options) -> Cells:
-    text = plain(text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    check_size(text.count("\n"), max(text.count(delimiter) for delimiter in _DELIMITERS))
-    if any(mark in text for mark in ("---", "===", "```")):
+    text = plain(text).rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_size(text.count("\n"), max((text.count(each) for each in _DELIMITERS if each in text), default=0))
+    if any(mark in text and 3 * mark in text for mark in "-=`"):
         text = _RULE.sub("", text)
-    if '""' in text:  # alone on a line, this is how one column's missing value is written
+    if '"' in text and '""\n' in f"{text}\n":  # alone on a line, this is how one column's missing value is written
         text = re.sub(r'(?m)^""$', "NA", text)
     text, comments = _without_comments(text) if "#" in text else (text, [])
     cells = _split(text, options)
     if cells.delimiter == "\t":
-        _close_gaps(cells)
+        cells.rows = _without_gaps(cells.rows)
     if comments:
-        cells.comments = comments
+        cells.around = "\n".join(comments)
         cells.notes.append(f"Skipped as comments: {series(map(quoted, comments), 4)}.")
     return cells
 
@@ -64,38 +70,37 @@ def _width(line: str) -> int:
     return next((line.count(delimiter) + 1 for delimiter in _DELIMITERS if delimiter in line), 1)
 
 
-def _close_gaps(cells: Cells) -> None:
+def _without_gaps(rows: Rows) -> Rows:
     """Where runs of tabs only line the text up, every row has as many values, but not in the same places."""
-    rows = [row for row in cells.rows if len(filled(row)) > 1]
-    places = {tuple(index for index, text in enumerate(row) if text) for row in rows}
-    if len(places) > 1 and len({len(each) for each in places}) == 1 and len({each[0] for each in places}) == 1:
-        has_header = not any(map(is_value, rows[0]))
-        if has_header or len(next(iter(places))) == 2:
-            cells.rows = [filled(row) if len(filled(row)) > 1 else row for row in cells.rows]
+    head = [row for row in rows.head if len(filled(row)) > 1]
+    places = {tuple(index for index, text in enumerate(row) if text) for row in head}
+    if len(places) < 2 or len({each[0] for each in places}) > 1:
+        return rows
+    counts = set(np.unique(rows.filled())) - {1}
+    if len(counts) > 1 or (counts != {2} and any(map(is_value, head[0]))):
+        return rows
+    return Rows.of([filled(row) if len(filled(row)) > 1 else row for row in rows], rows.lines)
 
 
 def _split(text: str, options: Options) -> Cells:
     if declared := re.match(r'(?i)"?sep=(.)"?[;,\t]*(?=\n)', text):
-        return _delimited(text[declared.end() :], declared[1])
-    head = list(islice(filter(str.strip, io.StringIO(text)), 2 * HEAD))
+        return Cells(_delimited(text[declared.end() :], declared[1]), "line", declared[1])
+    head = list(islice(filter(str.strip, (line[0] for line in re.finditer(r".+\n?", text))), 2 * HEAD))
     delimiter = _delimiter(head, options)
-    if delimiter and (delimiter != "," or _has_header(_sample(head, ","), options) or _has_open_ends(head)):
-        return _delimited(text, delimiter)
+    has_open_ends = any(re.search(r"\d,,\d", line) for line in head)  # which a list of times never has
+    if delimiter and (delimiter != "," or has_open_ends or _has_header(_sample(head, ","), options)):
+        return Cells(_delimited(text, delimiter), "line", delimiter)
+    is_one_column = len(head) > HEAD and all(text.find(mark, len(head[0])) < 0 for mark in f"{_DELIMITERS} [(")
+    if is_one_column and not any(mark in head[0] for mark in f"{_DELIMITERS}["):
+        return Cells(_delimited(text, ","), "line")
     lines = {number: line for number, raw in enumerate(text.split("\n"), 1) if (line := raw.strip())}
     check_size(0, text.count(" "))
     for gap in (r"\s{2,}", r"\s+(?![(\[\s])"):
         if _is_aligned([_spaced(line, gap) for line in head], options):
-            return Cells([_spaced(line, gap) for line in lines.values()], list(lines), "line", " ")
-    if '"' in text and any(line.startswith('"') for line in head):
-        cells = _delimited(text, ",")
-        cells.delimiter = "," if delimiter else ""
-        return cells
+            return Cells(Rows.of([_spaced(line, gap) for line in lines.values()], list(lines)), "line", " ")
+    if any(line.startswith('"') for line in head):
+        return Cells(_delimited(text, ","), "line", "," if delimiter else "")
     return listed(lines, options)
-
-
-def _has_open_ends(head: list[str]) -> bool:
-    """Whether some lines have an empty cell between two commas, which a list of times never has."""
-    return any(re.search(r"\d,,\d", line) for line in head)
 
 
 def _sample(head: list[str], delimiter: str) -> list[list[str]]:
@@ -108,20 +113,18 @@ def _sample(head: list[str], delimiter: str) -> list[list[str]]:
 
 def _delimiter(head: list[str], options: Options) -> str:
     """The first that cuts a value out of nearly as many lines as any does, and cuts the header if one does."""
-    scores = {
-        delimiter: sum(
-            len(row) > 1 and any(is_number(cell) or is_date(cell) for cell in row[:1000])
-            for row in _sample(head, delimiter)
-        )
-        for delimiter in _DELIMITERS
-    }
+    scores = {delimiter: sum(map(_is_cut, _sample(head, delimiter))) for delimiter in _DELIMITERS}
     if not any(scores.values()):
         return next((each for each in _DELIMITERS if head and all(each in line for line in head)), "")
     fitting = [delimiter for delimiter, score in scores.items() if score >= 0.5 * max(scores.values())]
     # Beside a decimal comma, a title such as "Fan life, hours" would pass for a header.
-    if any("," in cell and marks_fitting(cell) for row in _sample(head, fitting[0]) for cell in row[:1000]):
+    if any("," in cell and numbers.marks_fitting(cell) for row in _sample(head, fitting[0]) for cell in row[:1000]):
         return fitting[0]
     return next((each for each in fitting if _has_header(_sample(head, each), options)), fitting[0])
+
+
+def _is_cut(row: Row) -> bool:
+    return len(row) > 1 and any(is_number(cell) or is_date(cell) for cell in row[:1000])
 
 
 def _has_header(rows: Sequence[Row], options: Options) -> bool:
@@ -130,7 +133,7 @@ def _has_header(rows: Sequence[Row], options: Options) -> bool:
     at, first = find_header(rows, options)
     if at is None or len(filled(rows[at])) < 2 or rows[at][-1].endswith(":"):
         return False
-    roles = {role for name in rows[at] for role, certain in [role_of(name)] if role and certain}
+    roles = {roles_of(name) for name in rows[at] if roles_of(name)}
     return len(roles) > 1 or _fits(rows[at], rows[first:]) or first == len(rows)
 
 
@@ -152,24 +155,32 @@ def _is_aligned(rows: Sequence[Row], options: Options) -> bool:
     return words(" ".join(rows[at]))[:2] not in (["failure", "times"], ["failure", "time"])
 
 
-def _delimited(text: str, delimiter: str) -> Cells:
-    found, line = Cells([], [], "line", delimiter), 0
+def _delimited(text: str, delimiter: str) -> Rows:
+    """Cut at every delimiter at once, unless quotation marks do more than enclose whole cells."""
+    split = pc.split_pattern(pc.split_pattern(pa.array([text]), "\n").flatten(), delimiter)
+    texts = pc.utf8_trim_whitespace(split.flatten())
+    if '"' in text:
+        is_enclosed = pc.and_(pc.starts_with(texts, '"'), pc.ends_with(texts, '"'))
+        if 2 * pc.and_(is_enclosed, pc.not_equal(texts, '"')).true_count != text.count('"'):
+            return _with_quotes(text, delimiter)
+        texts = pc.utf8_trim(texts, '" ')
+    starts = split.offsets.to_numpy()
+    rows = Rows(texts, np.zeros(len(texts), bool), starts[:-1], np.diff(starts), np.arange(1, len(starts)))
+    return rows.take(rows.filled() > 0)
+
+
+def _with_quotes(text: str, delimiter: str) -> Rows:
+    rows, lines, line = [], [], 0
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         for cells in reader:
-            if reader.line_num > line + 1:
-                _check_quotes(cells, delimiter, line + 1)
+            inner = [part.split(delimiter) for cell in cells if "\n" in cell for part in cell.split("\n")[1:]]
+            if any(len(row) >= len(cells) and any(is_value(part.strip()) for part in row) for row in inner):
+                raise ValueError("a quotation mark encloses the rows after it")
             if any(row := tuple(map(str.strip, cells))):  # the garbage collector soon stops tracking a tuple
-                found.rows.append(row)
-                found.lines.append(line + 1)
+                rows.append(row)
+                lines.append(line + 1)
             line = reader.line_num
     except (csv.Error, ValueError) as error:
         raise InputError(f"Line {line + 1} is not CSV ({error}). Check its quotation marks.") from None
-    return found
-
-
-def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
-    """A stray pair of quotation marks would swallow the rows between them."""
-    for inner in (inner.split(delimiter) for cell in cells for inner in cell.split("\n")[1:]):
-        if len(inner) >= len(cells) and any(is_value(part.strip()) for part in inner):
-            raise InputError(f"A quotation mark on line {line} encloses the rows after it. Remove it, or close it.")
+    return Rows.of(rows, lines)

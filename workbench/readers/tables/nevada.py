@@ -3,16 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile, zip_longest
+from itertools import islice, takewhile, zip_longest
 
 import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.readers.options import Options
-from lifebayes.readers.values.cells import HEAD, MISSING, Cells, Row, filled
-from lifebayes.readers.values.columns import is_numbering
-from lifebayes.readers.values.headers import outcome_of, role_of
-from lifebayes.readers.values.numbers import is_number
+from lifebayes.readers.role_table import roles_of
+from lifebayes.readers.values import HEAD, MISSING, Cells, Row, Rows, filled, is_number, is_numbering
 from lifebayes.readers.values.periods import consecutive_periods, periods_of
 
 _SUM = re.compile(r"(?i)\b(totals?|sum|summe|gesamt)\b")
@@ -68,8 +66,8 @@ class Chart:
 
 def upright(cells: Cells, options: Options) -> Cells:
     """The cells turned, if they are a chart with a column for each shipment and a row of quantities."""
-    rows = cells.rows
-    if len(rows) > _LARGEST or not any(_QUANTITY.search(row[0]) and not _SUM.search(row[0]) for row in rows):
+    rows = list(cells.rows) if len(cells.rows) <= _LARGEST and cells.rows.widths.max(initial=0) > 2 else []
+    if not any(_QUANTITY.search(row[0]) and not _SUM.search(row[0]) for row in rows):
         return cells
     title = list(takewhile(lambda row: len(filled(row)) == 1, rows))
     if len(rows) - len(title) < 3 or max(map(len, rows)) > _LARGEST:
@@ -81,15 +79,15 @@ def upright(cells: Cells, options: Options) -> Cells:
         return cells
     if not any(column and _QUANTITY.search(chart.header[column]) for column in chart.quantities()):
         return cells  # the corner may say "Shipped" whichever way the chart runs
-    notes = [*cells.notes, "Each column is read as a shipment."]
-    lines = [*cells.lines[: len(title)], *turned]
-    return replace(cells, rows=[*title, *turned.values()], lines=lines, place="column", notes=notes, categories={})
+    cells.notes.append("Each column is read as a shipment.")
+    shipments = Rows.of([*title, *turned.values()], [*cells.rows.lines[: len(title)], *turned])
+    return replace(cells, rows=shipments, place="column", categories={})
 
 
-def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
+def chart_in(rows: Sequence[Row] | Rows, options: Options) -> Chart | None:
     """The chart, if the cells have its shape: a run of periods in a header, over a triangle of whole numbers."""
     forced = options.layout == "nevada" or options.returns is not None
-    if not forced and (options.layout or options.columns.keys() - {"count"}):
+    if not forced and (options.layout or options.columns.keys() - {"count", "id"}):
         return None
     for index in range(min(HEAD, len(rows) - 1)):
         if not (chart := _chart_under(rows, index)):
@@ -101,7 +99,7 @@ def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
             if signs > 1:
                 return chart
         else:
-            named = any(role_of(text) in (("time", True), ("lower", True)) for text in chart.header[1:])
+            named = any(roles_of(text) & {"time", "lower"} for text in chart.header[1:])
             is_shaped = _is_triangle(counts) and min(counts.shape) > 2 and not named
             if (forced or is_shaped or _lists_shipments(chart)) and chart.quantities():
                 return chart
@@ -110,7 +108,7 @@ def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
     return None
 
 
-def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
+def _chart_under(rows: Sequence[Row] | Rows, index: int) -> Chart | None:
     header = rows[index]
     if not 3 <= len(header) <= _LARGEST or len(filled(header)) < 2 or is_number(header[0]):
         return None
@@ -122,7 +120,7 @@ def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
     if not returns or any(is_number(text) for text in header[: returns.start]):
         return None  # a row of data
     shipments = []
-    for row in rows[index + 1 : index + 1 + _LARGEST]:
+    for row in islice(rows, index + 1, index + 1 + _LARGEST):
         if not is_shipment(row, returns):
             break
         shipments.append([*row[: len(header)], *[""] * (len(header) - len(row))])
@@ -132,9 +130,8 @@ def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
     if periods and not consecutive_periods(chart.heads):
         header, *turned = (_reversed_in(row, returns) for row in [header, *shipments])
         return replace(chart, header=header, rows=turned)
-    if len(returns) == 1 and _is_calendar(chart.heads) and _lists_shipments(chart):
-        return replace(chart, labelled=True)
-    return chart
+    is_one_period = len(returns) == 1 and _is_calendar(chart.heads) and _lists_shipments(chart)
+    return replace(chart, labelled=True) if is_one_period else chart
 
 
 def _reversed_in(row: Row, columns: range) -> Row:
@@ -147,9 +144,9 @@ def _is_calendar(labels: Row) -> bool:
 
 def _lists_shipments(chart: Chart) -> bool:
     """Whether the headers tell of a chart that has too few columns, or too odd ones, to show it by its shape."""
-    if role_of(chart.header[0])[1] or not _SHIPPED.search(chart.header[1]):
+    if roles_of(chart.header[0]) & {"time", "lower", "event", "count"} or not _SHIPPED.search(chart.header[1]):
         return False
-    is_total = len(chart.heads) == 1 and outcome_of(chart.heads[0]) == "failures" and _is_calendar(chart.cells(0))
+    is_total = len(chart.heads) == 1 and "failures" in roles_of(chart.heads[0]) and _is_calendar(chart.cells(0))
     return is_total or chart.is_newest_first or bool(periods_of(chart.heads))
 
 

@@ -2,63 +2,133 @@
 
 import datetime
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
+from itertools import chain
 from numbers import Real
-from typing import Any
 
-from lifebayes.models.data.life_data import EXACT_INTEGERS
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import EXACT_INTEGERS, Levels
 from lifebayes.models.errors import InputError
 
 Row = Sequence[str]
 
 HEAD = 100  # rows within which the header is looked for
-MAX_ROWS = 5_000_000
-MAX_CELLS = 30_000_000
+MAX_ROWS, MAX_CELLS = 5_000_000, 30_000_000
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "nat", "null", "-", "--", "–", "—", "."})
 
 _ZEROS = (0x660, 0x6F0, 0x966, 0xFF10)  # Arabic-Indic, Persian, Devanagari and full-width digits
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2068\u2069"
-_PLAIN = {zero + digit: str(digit) for zero in _ZEROS for digit in range(10)} | str.maketrans(
-    dict(zip("،؛，；．−＋⁺", ",;,;.-++", strict=True)) | dict.fromkeys(_INVISIBLE, "")
-)
+_PLAIN = {chr(zero + digit): str(digit) for zero in _ZEROS for digit in range(10)}
+_PLAIN |= dict(zip("،؛，；．−＋⁺", ",;,;.-++", strict=True)) | dict.fromkeys(_INVISIBLE, "")
 
 
 class Stored(str):
-    """A cell that its source held as a number, so its decimal mark is a point whatever the text cells use."""
+    """A cell that its source held as a number, so its decimal mark is a point whatever the typed cells use."""
 
-    __slots__ = ()
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows of any widths. Their cells lie end to end in one Arrow array, so that a column is taken in one step."""
+
+    texts: pa.Array
+    stored: Array
+    """For each of the texts, whether its source held it as a number."""
+    starts: Array
+    widths: Array
+    lines: Array
+    """Where each row stood in the source."""
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], lines: Sequence[int] | Array) -> "Rows":
+        cells = list(chain.from_iterable(rows))
+        stored = np.array([isinstance(text, Stored) for text in cells], bool)
+        widths = np.array([len(row) for row in rows], int)
+        return cls(pa.array(cells, pa.string()), stored, widths.cumsum() - widths, widths, np.asarray(lines, int))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, row: int) -> list[str]:
+        start, stop = self.starts[row], self.starts[row] + self.widths[row]
+        cells = zip(self.texts[start:stop].to_pylist(), self.stored[start:stop].tolist(), strict=True)
+        return [Stored(text) if is_stored else text for text, is_stored in cells]
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return map(self.__getitem__, range(len(self)))
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        return list(self.take(slice(HEAD)))
+
+    def take(self, rows: slice | Array) -> "Rows":
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+
+    def column(self, index: int) -> tuple[pa.Array, Array]:
+        """Its texts, which are empty in a shorter row, and which of them are stored numbers."""
+        is_short = self.widths <= index
+        places = np.where(is_short, 0, self.starts + index)
+        texts = self.texts.take(places)
+        return pc.if_else(is_short, "", texts) if is_short.any() else texts, self.stored[places] & ~is_short
+
+    def holding(self, word: str) -> list[int]:
+        """The rows that have it, in any letter case. It must be given in lower case."""
+        if word.encode() not in joined(self.texts).lower():
+            return []
+        found = np.flatnonzero(pc.match_substring(self.texts, word, ignore_case=True))
+        return np.flatnonzero(found.searchsorted(self.starts + self.widths) > found.searchsorted(self.starts)).tolist()
+
+    def filled(self, first: int = 0) -> Array:
+        """For each row, how many of its cells from the `first` are not empty."""
+        before = np.append(0, (pc.binary_length(self.texts).to_numpy() > 0).cumsum())
+        return before[self.starts + self.widths] - before[self.starts + np.minimum(first, self.widths)]
 
 
 @dataclass
 class Cells:
-    """Rows as they were saved, less the empty ones."""
+    """Rows as they were saved, less the empty ones. Once the header is found, they are only the units' rows."""
 
-    rows: list[Row]
-    lines: list[int]
+    rows: Rows
     place: str = ""
-    """What `lines` count: "line" in text, "row" in a sheet, "column" in a turned chart, and nothing in memory."""
+    """What their lines count: "line" in text, "row" in a sheet, "column" in a turned chart, and nothing in memory."""
     delimiter: str = ""
-    notes: list[str] = field(default_factory=list)
-    comments: list[str] = field(default_factory=list)
-    """Lines that began with #."""
+    header: list[str] = field(default_factory=list)
+    around: str = ""
+    """The comments, and the text above and below the table, which may explain its codes."""
     epoch: int = 0
     """The days to add to a date that is stored as a number, for it to count from 1900."""
-    categories: dict[str, Any] = field(default_factory=dict)
-    """By header, the columns that came as pandas' categories."""
+    categories: dict[str, Levels] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What has not been taken literally. Every stage adds to them."""
 
-    def where(self, index: int) -> str:
-        return f"{(self.place or 'row').capitalize()} {self.lines[index]}"
+    def where(self, row: int) -> str:
+        return f"{(self.place or 'row').capitalize()} {self.rows.lines[row]}"
 
 
 def filled(row: Row) -> list[str]:
     return [text for text in row if text]
 
 
+def joined(texts: pa.Array) -> bytes:
+    """All their characters, in which a search is far quicker than in each text."""
+    characters = texts.buffers()[2]
+    return characters.to_pybytes() if characters else b""
+
+
 def plain(text: str) -> str:
-    """With ASCII digits and punctuation, and without invisible marks."""
-    return text if text.isascii() else text.translate(_PLAIN)
+    """With ASCII digits and punctuation, without invisible marks, and with each accent joined to its letter."""
+    if text.isascii():
+        return text
+    for character, usual in _PLAIN.items():
+        text = text.replace(character, usual)
+    return unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
 def cell(value: object) -> str:
@@ -84,7 +154,5 @@ def cell(value: object) -> str:
 
 def check_size(rows: int, cells: int) -> None:
     if rows > MAX_ROWS or cells > MAX_CELLS:
-        raise InputError(
-            f"It has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
-            "Merge equal rows with a count column, and remove the columns that are not needed."
-        )
+        cure = "Merge equal rows with a count column, and remove the columns that are not needed."
+        raise InputError(f"It has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. {cure}")

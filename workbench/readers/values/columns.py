@@ -1,85 +1,138 @@
 """A column of a table, and what kind of thing its cells hold."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lifebayes.models.arrays import Array
-from lifebayes.readers.values.cells import MISSING, Row
-from lifebayes.readers.values.numbers import OPEN_ENDS, is_number, plain_numbers, rough_value, span_of
-from lifebayes.readers.values.vocabulary import words
+from lifebayes.readers.role_table import header_words, roles_of
+from lifebayes.readers.values.cells import HEAD, MISSING, Cells, Stored, check_size, joined
+from lifebayes.readers.values.dates import is_date
+from lifebayes.readers.values.numbers import (
+    OPEN_ENDS,
+    is_number,
+    marks_fitting,
+    parse,
+    plain_numbers,
+    rough_value,
+    span_of,
+)
 
-_SAMPLE = 200  # distinct cells that show what kind of thing a column holds
+_SAMPLE = 50  # distinct cells that show what kind of thing a column holds
+_FIRST_ROWS = 1000  # which hold so many, unless the column has few levels
+_SHOWN = 4  # values, in a question
 
 
-def is_numbering(cells: list[str]) -> bool:
+def is_numbering(cells: Sequence[str]) -> bool:
     """Whether the cells only count the rows off."""
     whole = len(cells) > 1 and all(text.isdecimal() and len(text) < 19 for text in cells)
     return whole and all(int(after) == int(before) + 1 for before, after in pairwise(cells))
 
 
-@dataclass(frozen=True, eq=False)
 class Column:
-    header: str
-    position: int
-    """From 1."""
-    cells: list[str]
-    name: str
-    """What `--column` calls it: its header, or its position if that would be unclear."""
-    decimal: str
-    """The likelier decimal mark."""
-    key: str
-    """What it is called among the covariates: its header, with its position if that is empty or repeated."""
+    """`stored` marks the cells that their source held as numbers. `decimal` is the mark by which its values are
+    compared with another column's, before the file's own is settled."""
+
+    def __init__(self, header: str, position: int, texts: pa.Array, stored: Array, decimal: str) -> None:
+        self.header, self.position = header, position
+        self.texts, self.stored, self.decimal = texts, stored, decimal
+        self.name = header  # for --column; its position, if that would be unclear
+        self.key = header or f"column {position}"  # among the covariates
+        self.said = set(header_words(header))
+        self.known_as = roles_of(header)
+        self.characters = joined(texts)
+        self._plain: dict[str, Array | None] = {}
 
     def __str__(self) -> str:
         if self.header and self.name != self.header:
             return f"{self.header[:60]!r} (column {self.position})"
         return repr(self.header[:60]) if self.header else f"column {self.position}"
 
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def preview(self) -> str:
+        shown = [text[:24] if text.isprintable() else repr(text[:24]) for text in self.texts[:_SHOWN].to_pylist()]
+        return f"{self}: {' | '.join(shown)}{' | ...' * (len(self) > _SHOWN)}"
+
     @cached_property
-    def said(self) -> set[str]:
-        """The words of the header."""
-        return set(words(self.header))
+    def _encoded(self) -> pa.DictionaryArray:
+        return self.texts.dictionary_encode()
 
     @cached_property
     def distinct(self) -> list[str]:
-        return list(dict.fromkeys(self.cells))
+        return self._encoded.dictionary.to_pylist()
+
+    @cached_property
+    def places(self) -> Array:
+        """Each cell's, among the distinct ones."""
+        return self._encoded.indices.to_numpy()
+
+    def map(self, function: Callable[[str], Any], dtype: Any = None) -> Array:
+        """A value for each row, worked out once for each distinct cell."""
+        return np.array([function(text) for text in self.distinct], dtype)[self.places]
 
     @cached_property
     def sample(self) -> list[str]:
         """Some distinct cells, none of them missing."""
-        return list(islice((text for text in self.distinct if text.lower() not in MISSING), _SAMPLE))
+        first = self.texts[:_FIRST_ROWS].unique().to_pylist()
+        cells = first if len(first) > 2 * _SAMPLE else self.distinct
+        return list(islice((text for text in cells if text.lower() not in MISSING), _SAMPLE))
+
+    def typed_with(self, mark: str) -> list[str]:
+        """Some distinct cells that hold that character, and were not stored as numbers."""
+        if mark.encode() not in self.characters or self.stored.all():
+            return []
+        found = pc.and_(pc.match_substring(self.texts, mark), ~self.stored)
+        return self.texts.filter(found)[:_FIRST_ROWS].unique().to_pylist()
+
+    def plain_numbers(self, decimal: str) -> Array | None:
+        """The values, found quickly, if no cell has a unit, a survivor's mark or a thousands separator."""
+        if decimal not in self._plain:
+            self._plain[decimal] = plain_numbers(self.texts, "." if self.stored.all() else decimal)
+        return self._plain[decimal]
+
+    def parsed(self, decimal: str, unit: str | None = None) -> list[tuple[float, bool, str | None] | None]:
+        """For each distinct cell, as `parse` gives it."""
+        stored = set(self.places[self.stored].tolist())
+        return [parse(text, "." if place in stored else decimal, unit) for place, text in enumerate(self.distinct)]
+
+    def first_row(self, place: int) -> list[int]:
+        """Of that distinct cell, as a `RowError` takes it."""
+        return [int((self.places == place).argmax())]
 
     @cached_property
     def values(self) -> Array:
         """Good enough to compare columns by: NaN for any cell that is no finite number."""
-        if (plain := plain_numbers(self.cells, self.decimal)) is not None:
+        if not self.is_numeric:
+            return np.full(len(self), np.nan)
+        if (plain := self.plain_numbers(self.decimal)) is not None:
             return np.where(np.isinf(plain), np.nan, plain)
-        known = {text: rough_value(text, self.decimal) for text in self.distinct}
-        return np.array([known[text] for text in self.cells])
+        return self.map(lambda text: rough_value(text, "." if self.stored.any() else self.decimal))
 
     @cached_property
     def present(self) -> Array:
         return self.values[~np.isnan(self.values)]
 
     @cached_property
-    def levels(self) -> int:
-        """The number of distinct values."""
-        return len(np.unique(self.present))
-
-    @cached_property
-    def has_blanks(self) -> bool:
-        return any(text.lower() in MISSING for text in self.distinct)
+    def is_blank(self) -> Array:
+        return pc.is_in(pc.ascii_lower(self.texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
 
     @cached_property
     def is_numeric(self) -> bool:
         cells = [text for text in self.sample if text.lower() not in OPEN_ENDS]
         return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+    @cached_property
+    def has_dates(self) -> bool:
+        """Among numbers, one may pass for a date such as 20240131 by chance."""
+        return (all if self.is_numeric else any)(map(is_date, self.sample))
 
     @cached_property
     def has_spans(self) -> bool:
@@ -90,16 +143,16 @@ class Column:
     @cached_property
     def is_whole(self) -> bool:
         """Whether it could hold numbers of units."""
-        whole = re.compile(r"(\d{1,9}|\d{1,3}(\W\d{3}){1,2})([.,]0+)?")
-        return bool(self.sample) and all(map(whole.fullmatch, self.sample))
+        values = self.present
+        return len(values) > 0 and bool(((values >= 0) & (values == np.floor(values))).all())
 
     @cached_property
     def is_binary(self) -> bool:
-        return all(re.fullmatch(r"[01]([.,]0+)?", text) for text in self.sample)
+        return self.is_whole and self.present.max() <= 1
 
     @cached_property
-    def is_numbering(self) -> bool:
-        return is_numbering(self.cells)
+    def is_calendar_year(self) -> bool:
+        return "year" in self.said and bool(((self.present > 1800) & (self.present < 2200)).all())
 
     @cached_property
     def is_rising(self) -> bool:
@@ -107,23 +160,28 @@ class Column:
 
     @cached_property
     def is_index(self) -> bool:
-        """Whether it is a first column that only numbers the rows, perhaps with gaps."""
-        if self.position > 1 or not all(text.isdecimal() and len(text) < 10 for text in self.cells):
+        """Whether it only numbers the rows: by ones, or in any steps under no header, as R and pandas leave it."""
+        if len(self) < 2 or not self.is_whole:
             return False
-        return self.is_rising and int(self.cells[-1]) > 1 and not self.header.lower().endswith("s")
+        is_unnamed = self.position == 1 and self.said <= {"unnamed"}
+        return (is_unnamed and self.is_rising) or bool((np.diff(self.values) == 1).all() and not self.is_binary)
 
 
-def columns_of(headers: Sequence[str], rows: Sequence[Row], decimal: str) -> list[Column]:
+def columns_of(table: Cells, decimal: str | None) -> list[Column]:
     """Those with a header or a value."""
-    uses, same = Counter(header.casefold() for header in headers), Counter(headers)
-    columns = []
-    for index, header in enumerate(headers):
-        cells, position = [row[index] if index < len(row) else "" for row in rows], index + 1
-        is_clear = uses[header.casefold()] == 1 and header.lower() not in ("", "none", "all") and len(header) <= 60
-        key = f"column {position}" if not header else f"{header} (column {position})" if same[header] > 1 else header
-        if header or any(cells):
-            columns.append(Column(header, position, cells, header if is_clear else str(position), decimal, key))
-    return columns
+    headers = table.header + [""] * (table.rows.widths.max() - len(table.header))
+    check_size(len(table.rows), len(table.rows) * len(headers))
+    typed = (text for row in table.rows.head for text in row[:HEAD] if not isinstance(text, Stored))
+    shown = (marks[0] for marks in map(marks_fitting, typed) if len(marks) == 1)
+    decimal = decimal or next(shown, "," if table.delimiter == ";" else ".")
+    columns = [Column(header, index + 1, *table.rows.column(index), decimal) for index, header in enumerate(headers)]
+    alike, same = Counter(map(str.casefold, headers)), Counter(headers)
+    for column in columns:
+        if alike[column.header.casefold()] > 1 or column.header.lower() in ("", "none", "all") or column.header[60:]:
+            column.name = str(column.position)
+        if column.header and same[column.header] > 1:
+            column.key += f" (column {column.position})"
+    return [column for column in columns if column.header or column.characters]
 
 
 def shared_rows(first: Column, second: Column) -> tuple[Array, Array]:
@@ -132,12 +190,7 @@ def shared_rows(first: Column, second: Column) -> tuple[Array, Array]:
     return first.values[both], second.values[both]
 
 
-def are_opposite(first: Column, second: Column) -> bool:
-    """Whether two flags say the same, as `failed` and `censored` may."""
-    return first.is_binary and second.is_binary and bool((first.values + second.values == 1).all())
-
-
 def never_above(low: Column, high: Column) -> bool:
     """Whether one column is at most the other in every row, without being the same."""
-    lows, highs = shared_rows(low, high)
-    return bool((lows <= highs).all()) and not np.array_equal(low.values, high.values, equal_nan=True)
+    is_same = np.array_equal(low.values, high.values, equal_nan=True)
+    return not (low.values > high.values).any() and not is_same

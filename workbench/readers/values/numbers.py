@@ -4,16 +4,20 @@ import math
 import re
 from contextlib import suppress
 
-import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lifebayes.models.arrays import Array
-from lifebayes.readers.values.cells import MISSING, Stored
-from lifebayes.readers.values.vocabulary import UNITS
+from lifebayes.readers.values.cells import MISSING, joined
+from lifebayes.readers.values.dates import is_date
+from lifebayes.readers.vocabulary import UNITS
 
 GROUPING = " \u00a0\u202f\u2009'’٬"
 OPEN_ENDS = {"*": math.nan, "-inf": -math.inf, "-infinity": -math.inf, "-∞": -math.inf}
 OPEN_ENDS |= {sign + word: math.inf for sign in ("", "+") for word in ("inf", "infinity", "∞")}
 _LONGEST = 400  # characters; no number is longer, and the patterns need not try
+_USUAL_MISSING = pa.array(["", "NA", "."])  # as spreadsheets, R and SAS write it
+_TRIAL = 1000  # cells; a cast that fails on all of a million is slow
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -22,11 +26,9 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_BARE = {
-    decimal: str.maketrans(dict.fromkeys(GROUPING + thousands, "") | {decimal: ".", "٫": "."})
-    for decimal, thousands in (".,", ",.")
-}
+_BARE = {".": str.maketrans("٫", ".", f"{GROUPING},"), ",": str.maketrans("٫,", "..", f"{GROUPING}.")}
 _PARTS = re.compile(r"([>≥]=?)?\s*([-+]?[.,٫]?\d(?:.*\d)?[.,]?)\s*([+*]?)\s*([^\W\d]*)\.?\s*([+*]?)")
+_MISTYPED = re.compile(r"[-+<>(]?[.,]?\d[\W\d_]*(?:[^\W\d_][\W\d_]*)?")
 _DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _PER_HOUR = {"seconds": 3600, "minutes": 60, "hours": 1, "days": 1 / 24, "weeks": 1 / 168}
 _END = r"(\d[\d.,]*|inf|∞)"
@@ -47,6 +49,11 @@ def is_number(text: str) -> bool:
     return bool(marks_fitting(text)) or (len(text) < _LONGEST and bool(_DURATION.fullmatch(text)))
 
 
+def is_value(text: str) -> bool:
+    """Whether a cell is a number or a date, or is one mistyped."""
+    return bool(_MISTYPED.fullmatch(text[:100])) or is_number(text) or is_date(text) or bool(span_of(text))
+
+
 def span_of(text: str) -> tuple[str, str] | None:
     """The ends of an interval such as 100-200, (100, 200] or <50."""
     if len(text) >= _LONGEST or not (match := _SPAN.fullmatch(text.lower())):
@@ -55,11 +62,17 @@ def span_of(text: str) -> tuple[str, str] | None:
     return None if rough_value(upper, ".") < rough_value(lower, ".") else (lower or "0", upper)
 
 
-def plain_numbers(cells: list[str], decimal: str) -> Array | None:
-    """The values, found quickly, if every cell is empty or is written as Python would write it."""
-    if not re.search(r"[^-+0-9.eE]" if decimal == "." else r"[^-+0-9]", "".join(cells)):
-        with suppress(ValueError):
-            return np.array([float(text or "nan") for text in cells])
+def plain_numbers(texts: pa.Array, decimal: str) -> Array | None:
+    """The values, if every cell is missing or is a number as programs write one."""
+    if decimal == ",":
+        if b"." in joined(texts):
+            return None
+        texts = pc.replace_substring(texts, ",", ".")
+    is_missing = pc.is_in(texts, _USUAL_MISSING)
+    texts = pc.if_else(is_missing, None, texts) if is_missing.true_count else texts
+    with suppress(pa.ArrowInvalid):
+        texts[:_TRIAL].cast(pa.float64())
+        return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
     return None
 
 
@@ -71,8 +84,6 @@ def rough_value(text: str, decimal: str) -> float:
 
 def parse(text: str, decimal: str, unit: str | None) -> tuple[float, bool, str | None] | None:
     """A cell's value, whether it marks a survivor, and the unit that it names."""
-    if isinstance(text, Stored):
-        return float(text), False, None
     if len(text) >= _LONGEST:
         return None
     if _NUMBER[decimal].fullmatch(text):
@@ -92,8 +103,5 @@ def parse(text: str, decimal: str, unit: str | None) -> tuple[float, bool, str |
     # 120S may be a suspension as well as seconds.
     if parts[4] and (parts[4].lower() not in UNITS or (parts[4].lower() == "s" and unit != "seconds")):
         return None
-    return (
-        float(parts[2].translate(_BARE[decimal])),
-        bool(parts[1] or parts[3] or parts[5]),
-        UNITS.get(parts[4].lower()),
-    )
+    is_marked = bool(parts[1] or parts[3] or parts[5])
+    return float(parts[2].translate(_BARE[decimal])), is_marked, UNITS.get(parts[4].lower())

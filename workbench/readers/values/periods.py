@@ -8,41 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from lifebayes.readers.values.dates import MONTHS, readings_of, serial_day
-from lifebayes.readers.values.vocabulary import UNITS, words
+from lifebayes.readers.values.dates import MONTHS, full_year, readings_of, serial_day
+from lifebayes.readers.vocabulary import UNITS, word_set, words
 
-_OTHER_MONTHS = [
-    "januar",
-    "februar",
-    "marz",
-    "april",
-    "mai",
-    "juni",
-    "juli",
-    "august",
-    "september",
-    "oktober",
-    "november",
-    "dezember",
-]
+_GERMAN_MONTHS = words("januar februar märz april mai juni juli august september oktober november dezember")
 _PER_YEAR = {"months": 12, "quarters": 4, "weeks": 52}
 _UNITS = UNITS | {"m": "months", "mis": "months", "mos": "months", "w": "weeks", "kw": "weeks", "cw": "weeks"}
 _UNITS |= {"q": "quarters", "qtr": "quarters", "quarter": "quarters", "quarters": "quarters", "fy": "years"}
-_NEUTRAL = {
-    "period",
-    "p",
-    "returns",
-    "return",
-    "returned",
-    "failures",
-    "claims",
-    "in",
-    "service",
-    "st",
-    "nd",
-    "rd",
-    "th",
-}
+_NEUTRAL = word_set("period p returns return returned failures claims in service st nd rd th")
 
 
 @dataclass(frozen=True)
@@ -103,7 +76,7 @@ def _from_days(days: list[int]) -> list[Periods]:
 
 
 def _month(word: str) -> int | None:
-    pairs = enumerate(zip(MONTHS, _OTHER_MONTHS, strict=True), 1)
+    pairs = enumerate(zip(MONTHS, _GERMAN_MONTHS, strict=True), 1)
     return next((n for n, names in pairs if len(word) > 2 and any(name.startswith(word) for name in names)), None)
 
 
@@ -114,18 +87,14 @@ def _named(label: str) -> tuple[int, int | None, str | None] | None:
     if len(said) > 1 or len(digits) > 2 or any(len(each) > 4 for each in digits):
         return None
     if said and (month := _month(said[0])):
-        return None if len(digits) > 1 else (month, _year(digits[0]) if digits else None, "months")
+        return None if len(digits) > 1 else (month, full_year(digits[0]) if digits else None, "months")
     if not digits or (said and said[0] not in _UNITS):
         return None
     unit = _UNITS[said[0]] if said else None
     if len(digits) == 1:
         return int(digits[0]), None, unit
     year, number = digits if len(digits[0]) == 4 else digits[::-1]
-    return (int(number), _year(year), unit or "months") if len(year) in (2, 4) and int(year) else None
-
-
-def _year(digits: str) -> int:
-    return int(digits) if int(digits) > 99 else 2000 + int(digits) - (100 if int(digits) > 68 else 0)
+    return (int(number), full_year(year), unit or "months") if len(year) in (2, 4) and int(year) else None
 
 
 def _unwrapped(numbers: list[int], cycle: int) -> list[int]:

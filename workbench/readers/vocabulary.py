@@ -5,8 +5,8 @@ import unicodedata
 
 
 def words(text: str) -> list[str]:
-    """In lower case and without accents; `timeToFail` is three."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:200])
+    """In lower case and without accents; `timeToFail` is three, and `unitID` two."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", text[:200])
     letters = unicodedata.normalize("NFKD", spaced.casefold())
     return re.findall(r"[^\W\d_]+", "".join(letter for letter in letters if not unicodedata.combining(letter)))
 
@@ -45,10 +45,13 @@ RUNNING = word_set(
 )
 YES = word_set("yes y true t ja wahr oui vrai sí sim verdadero نعم да")
 NO = word_set("no n false nein falsch non faux falso não لا нет")
-COUNTS = word_set(
-    "count counts qty quantity freq frequency n units anzahl menge quantité nombre cantidad العدد التكرار"
-)
+COUNT = word_set("count counts qty quantity freq frequency multiplicity n units anzahl menge quantité nombre cantidad")
+COUNT |= word_set("pcs pieces العدد التكرار")
 NUMBERING = word_set("number num no nr")
+WITHDRAWN = word_set(
+    "suspended suspension suspensions susp censored censor censorings withdrawn withdrawals withdrew removed removals "
+    "lost losses runout runouts retired"
+)
 
 _RUNNING_PHRASES = {"s", "c", "r", "p", "rc", "in service", "in use", "in operation", "run out", "good"}
 _TEST_ENDED = re.compile(

@@ -1,0 +1,121 @@
+"""What the failures in a row of a table mean. The headers and the numbers often allow only one reading."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes.models.arrays import Array
+from lifebayes.readers.questions import Answers, Question, naming
+from lifebayes.readers.role_table import EXAMINED
+from lifebayes.readers.values import Column, headers
+from lifebayes.readers.vocabulary import WITHDRAWN
+
+MEANINGS = {
+    "exact": "each failure happened at its row's time",
+    "life-table": "a row counts the new failures between one time and the next",
+    "cumulative": "a row counts all failures so far, among the same units",
+    "current-status": "each row has units of its own, inspected once",
+}
+_MOST_TIED = 3  # failures at each time, on average, for the times to be exact
+
+
+class Groups:
+    """Rows that agree in all the `keys` are a group, and need not be adjacent. With no keys, all rows are one."""
+
+    def __init__(self, keys: Iterable[Array], rows: int) -> None:
+        codes = np.array([np.zeros(rows, int), *(np.unique(key, return_inverse=True)[1] for key in keys)])
+        self._order = np.lexsort(codes)
+        self._place = np.argsort(self._order)
+        starts = np.append(True, np.diff(codes[:, self._order]).any(axis=0))
+        self._head = self._order[np.flatnonzero(starts)[np.cumsum(starts) - 1]][self._place]
+        self.first: Array = starts[self._place]
+        self.last: Array = np.roll(starts, -1)[self._place]
+        self.later: Array = ~self.first
+
+    def previous(self, values: Array, at_first: ArrayLike = 0) -> Array:
+        return np.where(self.first, at_first, np.roll(values[self._order], 1)[self._place])
+
+    def following(self, values: Array, at_last: ArrayLike = 0) -> Array:
+        return np.where(self.last, at_last, np.roll(values[self._order], -1)[self._place])
+
+    def initial(self, values: Array) -> Array:
+        """For each row, the value in the first row of its group."""
+        return values[self._head]
+
+    def steps(self, values: Array) -> Array:
+        """The changes from the row before, in the rows that have one."""
+        return (values - self.previous(values))[self.later]
+
+    def sums_before(self, values: Array) -> Array:
+        sums = np.cumsum(values[self._order])[self._place] - values
+        return sums - self.initial(sums)
+
+
+def layout_of(roles: dict[str, Column], time: Array, counts: dict[str, Array], groups: Groups) -> str:
+    if "failures" not in roles:
+        return "exact"
+    failures, totals = counts["failures"], counts.get("at-risk")
+    if totals is None and "survivors" in roles and not roles["survivors"].said & WITHDRAWN:
+        totals = failures + counts["survivors"]
+    steps = groups.steps(time)
+    is_rising = bool((steps > 0).all())
+    said = roles["at-risk"].said if "at-risk" in roles else set()
+    are_same_units = totals is None or follows(totals, failures, groups)
+    # A list of exact times, with failures and survivors in columns of their own, mostly has one of them in a row.
+    is_listed = "at-risk" not in roles and 2 * ((failures == 0) | (totals == failures)).sum() > len(time)
+    possible = {
+        "exact": are_same_units or is_listed,
+        "life-table": are_same_units and is_rising,
+        "cumulative": len(counts) == 1 and is_rising and (groups.steps(failures) >= 0).all(),
+        "current-status": totals is not None,
+    }
+    if totals is not None and is_rising and len(steps):
+        if not groups.steps(totals).any():  # the number that began the test, on every row
+            possible["cumulative"] = (groups.steps(failures) >= 0).all()
+            possible["life-table"] = (groups.sums_before(failures) + failures <= totals).all()
+        only_failures_leave = len(steps) > 1 and (totals == groups.previous(totals - failures, totals)).all()
+        if only_failures_leave or not totals[groups.later].any() or said & {"risk", "nrisk", "entering", "lx"}:
+            possible = {"exact": True, "life-table": True}
+    layouts = [layout for layout, is_possible in possible.items() if is_possible]
+    if layouts == ["exact", "life-table"] and len(counts) > 1:
+        if headers.speaks_of_inspection(roles["time"].header):
+            return "life-table"
+        is_regular = len(steps) > 1 and np.ptp(steps) < 1e-9 * time.max()
+        layouts = layouts if is_regular or failures.mean() > _MOST_TIED else ["exact"]
+    could_be_summed = "survivors" not in roles and not _are_ages(roles, time, layouts, groups)
+    if len(layouts) == 1 and not could_be_summed:
+        return layouts[0]
+    raise _which(roles, layouts, could_be_summed)
+
+
+def follows(totals: Array, failures: Array, groups: Groups) -> bool:
+    """Whether each row's units could be the survivors of the row before."""
+    return bool(groups.later.any() and (totals <= groups.previous(totals - failures, np.inf)).all())
+
+
+def _are_ages(roles: dict[str, Column], time: Array, layouts: list[str], groups: Groups) -> bool:
+    """Whether the times are surely each unit's age, and not the time summed over a row's units."""
+    if "at-risk" not in roles:
+        return False
+    if (
+        "current-status" not in layouts
+        or "age" in roles["time"].said
+        or headers.speaks_of_inspection(roles["time"].header)
+    ):
+        return True
+    is_in_order = (np.diff(time) >= 0).all() or (groups.later.any() and (groups.steps(time) >= 0).all())
+    is_inspection = roles["at-risk"].said & EXAMINED and "total" not in roles["time"].said
+    return bool(is_in_order and is_inspection) or "inspected" in roles["at-risk"].said
+
+
+def _which(roles: dict[str, Column], layouts: list[str], could_be_summed: bool) -> Question:
+    time, failures = roles["time"], roles["failures"]
+    answers: Answers = {MEANINGS[layout]: {"layout": layout} for layout in layouts}
+    doubt = f"The headers and numbers do not show when the units in {failures} failed."
+    if could_be_summed:
+        answers[f"{time} is the exposure, summed over each row's units"] = naming(exposure=time.name)
+    if roles.keys().isdisjoint({"survivors", "at-risk"}):
+        answers[f"{failures} holds codes, and not numbers of units"] = naming(event=failures.name)
+        doubt += " No column counts survivors: if there were any, add a column 'survivors'."
+    return Question(doubt, answers)

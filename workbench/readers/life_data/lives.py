@@ -1,0 +1,74 @@
+"""The lives that any layout gives, and the limits on what could be seen: a run-out, a resolution and a warranty."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData, RowError
+from lifebayes.readers.roles.reading import Reading
+
+Block = tuple[Array, Array, Array]
+"""For each row of a table: a lower end, an upper end, and the number of units between them."""
+
+
+@dataclass(frozen=True)
+class Lives:
+    lower: Array
+    upper: Array
+    count: Array
+    origins: Array
+    """The table's row that each came from."""
+
+    @classmethod
+    def of(cls, blocks: list[Block]) -> "Lives":
+        lower, upper, count = map(np.concatenate, zip(*blocks, strict=True))
+        return cls(lower, upper, count, np.arange(len(count)) % len(blocks[0][0])).take(count != 0)
+
+    def take(self, kept: Array) -> "Lives":
+        return Lives(self.lower[kept], self.upper[kept], self.count[kept], self.origins[kept])
+
+
+def life_data_of(lives: Lives, reading: Reading) -> LifeData:
+    """With the table's entries, truncations and covariates."""
+    options, notes = reading.options, reading.notes
+    entry = reading.values.get("entry", np.zeros(len(reading.table.rows)))[lives.origins]
+    if step := options.resolution:
+        is_at_once = (lives.upper == entry) & (lives.lower <= entry)
+        lives = replace(lives, upper=np.where(is_at_once, entry + step, lives.upper))
+        notes.append(f"The {lives.count[is_at_once].sum():,.0f} that failed at once did so within {step:.10g}.")
+    if options.run_out:
+        has_run_out = lives.lower >= options.run_out
+        lives = replace(lives, upper=np.where(has_run_out, np.inf, lives.upper))
+        notes.append(f"The {lives.count[has_run_out].sum():,.0f} that reached {options.run_out:.10g} are running.")
+    if warranty := None if options.warranty == math.inf else options.warranty:
+        lives = _within_warranty(lives.take(~(entry >= warranty)), warranty, notes)
+    limits: Any = {
+        role: reading.values[role][lives.origins] for role in {"entry", "truncation"} & reading.values.keys()
+    }
+    try:
+        data = LifeData(lower=lives.lower, upper=lives.upper, count=lives.count, discrete=options.discrete, **limits)
+    except RowError as error:
+        raise RowError(np.unique(lives.origins[list(error.rows)]).tolist(), error.fault) from None
+    if "truncation" in limits:
+        notes.append("A unit is taken to be in the data only because it failed by the age of its right truncation.")
+        if later := data.failures - int(lives.count[np.isfinite(lives.upper)].sum()):
+            notes.append(f"So the {later:,} last seen running are taken to have failed by that age.")
+    data.covariates = {key: column[lives.origins] for key, column in reading.covariates.items()}
+    data.spellings = {key: x[lives.origins] for key, x in reading.spellings.items() if key in data.covariates}
+    data.categories = {key: levels for key, levels in reading.table.categories.items() if key in data.covariates}
+    data.row_names = replace(reading.row_names, origins=lives.origins)
+    data.unit, data.warranty, data.is_exposure = reading.unit, warranty, reading.has("exposure")
+    return data
+
+
+def _within_warranty(lives: Lives, age: float, notes: list[str]) -> Lives:
+    """Few of the later failures would have been reported, so those that were count only as survivors of that age."""
+    is_later = (lives.lower >= age) & (lives.upper > age)
+    notes.append(f"No unit is watched beyond its warranty, at the age of {age:.10g}.")
+    if failures := lives.count[is_later & np.isfinite(lives.upper)].sum():
+        notes.append(f"So the {failures:,.0f} that failed later count as running at that age.")
+    upper = np.where(is_later | np.isinf(lives.upper), np.inf, np.minimum(lives.upper, age))
+    return replace(lives, lower=np.minimum(lives.lower, age), upper=upper)

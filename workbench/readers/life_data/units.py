@@ -1,0 +1,123 @@
+"""Lives from rows that are each one unit, or several that are alike."""
+
+import numpy as np
+
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, RowError, ends_from_events, refuse_rows
+from lifebayes.models.errors import InputError
+from lifebayes.readers.life_data.dated import take_ages_from_dates
+from lifebayes.readers.life_data.kinds import BLANK, check_no_blanks, check_remarks
+from lifebayes.readers.life_data.lives import Lives
+from lifebayes.readers.questions import Question, flag, naming
+from lifebayes.readers.roles.reading import STATUS, Reading
+from lifebayes.readers.values import Column, headers
+from lifebayes.readers.vocabulary import WITHDRAWN
+
+
+def unit_lives(reading: Reading, kinds: Array | None, marked: Array) -> Lives:
+    """`kinds` is None if there is no status. The times that are `marked`, as 120+ is, are survivors'."""
+    values, time = reading.values, reading.roles.get("time")
+    status = [reading.roles[role] for role in STATUS if reading.has(role)]
+    if time and marked.any():
+        reading.notes.append(f"A time such as {time.texts[marked.argmax()]} is a unit still running.")
+        kinds = np.where(marked, RIGHT, EXACT) if kinds is None else np.where(marked & (kinds == BLANK), RIGHT, kinds)
+        refuse_rows(marked & (kinds != RIGHT), "the time is marked as a survivor's, but the unit failed. Correct one.")
+    if status and kinds is not None:
+        check_no_blanks(status[0], kinds, reading)
+    if reading.has("start"):
+        kinds = take_ages_from_dates(reading, kinds)
+    is_interval = "lower" in values or "upper" in values
+    lower, upper = interval_ends(values, kinds, reading.notes) if is_interval else _ends(reading, kinds)
+    lives = Lives(lower, upper, values.get("count", np.ones(len(lower))), np.arange(len(lower)))
+    if time and kinds is None and not is_interval and not reading.options.run_out:
+        if not reading.was_given(*STATUS) and not reading.has("truncation"):
+            _check_all_failed(time, lives)
+        if reading.free or reading.notes:
+            reading.notes.append("There is no status column, so all units are taken as failed.")
+    for column in [] if reading.was_given("left-censored") else reading.free + status:
+        check_remarks(column, lower == upper, bool(status))
+    return lives
+
+
+def _ends(reading: Reading, kinds: Array | None) -> tuple[Array, Array]:
+    """From one time for each row."""
+    times, layout, time = reading.values["time"], reading.options.layout, reading.roles.get("time")
+    is_inspection = time and headers.speaks_of_inspection(time.header) and "last" not in time.said
+    if is_inspection and kinds is not None and not layout and EXACT in kinds and LEFT not in kinds:
+        answers = {"they happened at that very time": {"layout": "exact"}}
+        answers["they happened since the time before"] = {"layout": "life-table"}
+        answers["each unit was inspected once"] = {"layout": "current-status"}
+        raise Question(f"{time} may be when failures were found, and not when they happened.", answers)
+    if layout == "cumulative":
+        raise InputError(
+            f"Running totals need a column of failures. Name it with {flag(columns={'failures': 'NAME'})}."
+        )
+    kinds = np.full(len(times), EXACT) if kinds is None else kinds
+    refuse_rows(kinds == INTERVAL, "the unit failed in an interval, but has one time. Give columns lower and upper.")
+    times, upper = ends_from_events(times, kinds != RIGHT)
+    _check_no_total(times, reading)
+    lower = np.where((kinds == LEFT) | ((kinds == EXACT) & (layout == "current-status")), 0, times)
+    if layout == "life-table":
+        inspections = np.unique(np.append(times, 0))
+        lower = np.where(kinds == EXACT, inspections[np.maximum(inspections.searchsorted(times) - 1, 0)], lower)
+    return lower, upper
+
+
+def _check_no_total(times: Array, reading: Reading) -> None:
+    """Refuse a sum with no label, where something else sets its row apart."""
+    if len(times) > 3 and times[-1] > times[:-1].max() and np.isclose(times[-1], times[:-1].sum(), rtol=1e-9, atol=0):
+        filled, gaps = reading.table.rows.filled(), np.diff(reading.table.rows.lines)
+        if filled[-1] < filled[:-1].min() or reading.table.place == "row" or gaps[-1] > max(1, gaps[0]):
+            raise RowError(
+                [len(times) - 1], "the time is the sum of those above. Remove a total; move a unit's row up."
+            )
+
+
+def _check_all_failed(time: Column, lives: Lives) -> None:
+    """Where nothing gives a status. A test that was stopped leaves its survivors all at the longest time."""
+    if time.said & (WITHDRAWN | {"survived", "survivor", "survivors", "surviving", "alive", "unfailed"}):
+        cure = "Add a status column, or write a survivor's time as 120+. If all failed, give --column event=none."
+        raise InputError(f"{time} speaks of survivors, but nothing says which units they are. {cure}")
+    is_longest = lives.lower == lives.lower.max()
+    if (units := lives.count[is_longest].sum()) > 1 and not is_longest.all():
+        _, places, rows = np.unique(lives.lower[~is_longest], return_inverse=True, return_counts=True)
+        if is_longest.sum() > rows.max() or units > 2 * np.bincount(places, lives.count[~is_longest]).max():
+            longest = np.format_float_positional(lives.lower.max(), trim="-")
+            doubt = f"No column gives a status, and {units:,.0f} units share the longest time, as run-outs do."
+            raise Question(doubt, {"they were still running": {"run_out": longest}, "they failed": naming(event=None)})
+
+
+def interval_ends(values: dict[str, Array], kinds: Array | None, notes: list[str]) -> tuple[Array, Array]:
+    """`values` holds two of lower, upper and time, or all three. `kinds` is None if there is no status."""
+    lower, upper = (values[role] if role in values else values["time"] for role in ("lower", "upper"))
+    if values.keys() >= {"lower", "upper", "time"}:
+        neither = np.isnan(lower) & np.isnan(upper)
+        lower, upper = np.where(neither, values["time"], lower), np.where(neither, values["time"], upper)
+    no_lower, no_upper = np.isnan(lower) | np.isneginf(lower), np.isnan(upper) | np.isposinf(upper)
+    refuse_rows(no_lower & no_upper, "both ends are missing. Fill one in or remove the row.")
+    if kinds is None:
+        kinds = np.where(no_upper, RIGHT, EXACT)
+    failed = kinds == EXACT
+    if "upper" not in values:
+        # The lower end is a last inspection. A running unit was seen later, at its time.
+        lower = np.where((kinds == RIGHT) & ~no_upper, upper, lower)
+        if no_lower[failed].all():
+            lower = np.where(failed, upper, lower)
+        else:
+            cure = "Write 0 if it was never inspected, or its time if that is exact."
+            refuse_rows(failed & no_lower, f"the unit failed, but its last inspection is missing. {cure}")
+        no_lower = no_lower & (kinds == LEFT)
+    elif "lower" not in values or INTERVAL in kinds or LEFT in kinds:  # an exact failure needs only one age
+        upper, no_upper = np.where(failed & no_upper, lower, upper), no_upper & ~failed
+        if INTERVAL in kinds:
+            lower, no_lower = np.where(failed & no_lower, upper, lower), no_lower & ~failed
+    one_age = no_lower | no_upper | (lower == upper)
+    refuse_rows((failed | (kinds == INTERVAL)) & no_upper, "the unit failed, but upper is missing. Fill it in.")
+    refuse_rows((kinds == RIGHT) & ~one_age, "a running unit has an upper end. Remove it.")
+    refuse_rows((kinds == LEFT) & ~one_age & (lower > 0), "a left-censored unit has a lower end. Remove it.")
+    refuse_rows((kinds == INTERVAL) & (lower == upper), "the ends of the interval are the same. Correct one.")
+    if (failed & no_lower).any():
+        notes.append("A failure with no lower end is left-censored.")
+    age = np.where(no_upper, lower, upper)
+    lower = np.select([kinds == RIGHT, (kinds == LEFT) | no_lower], [age, 0], lower)
+    return lower, np.where(kinds == RIGHT, np.inf, age)
