@@ -1,6 +1,5 @@
 """What the reader asks where a source can be read in several ways. No answer is put before another."""
 
-import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -89,10 +88,5 @@ def _as_flags(keywords: Keywords) -> str:
 
 
 def _as_keywords(keywords: Keywords) -> str:
-    return ", ".join(f"{keyword}={_literal(value)}" for keyword, value in keywords.items())
-
-
-def _literal(value: object) -> str:
-    if isinstance(value, list):
-        return _literal(value[0]) if len(value) == 1 else f"[{', '.join(map(_literal, value))}]"
-    return value if isinstance(value, str) and re.fullmatch(r"0|-?[1-9][0-9]{0,8}", value) else repr(value)
+    plain = {key: value[0] if isinstance(value, list) and len(value) == 1 else value for key, value in keywords.items()}
+    return ", ".join(f"{keyword}={value!r}" for keyword, value in plain.items())

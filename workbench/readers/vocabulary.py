@@ -15,25 +15,13 @@ def word_set(text: str) -> frozenset[str]:
     return frozenset(word for each in text.split() for word in words(each))
 
 
-UNITS = {
-    word: unit
-    for unit, spellings in {
-        "seconds": "s sec secs second",
-        "minutes": "min mins minute minuten",
-        "hours": "h hr hrs hour stunden betriebsstunden heures horas ساعة ساعات الساعات часы ч",
-        "days": "d day tage jours dias أيام الأيام дни",
-        "weeks": "wk wks week",
-        "months": "mo month monate mois meses",
-        "years": "y yr yrs year jahre",
-        "cycles": "cycle cyc zyklen ciclos",
-        "km": "kms kilometres kilometers",
-        "miles": "mi mile",
-        "revolutions": "rev revs",
-        "operations": "ops",
-        "actuations": "",
-    }.items()
-    for word in words(f"{unit} {spellings}")
-}
+_SPELLINGS = (  # each unit's name, and its other spellings
+    "seconds s sec secs second, minutes min mins minute minuten, weeks wk wks week, months mo month monate mois meses, "
+    "hours h hr hrs hour stunden betriebsstunden heures horas ساعة ساعات الساعات часы ч, years y yr yrs year jahre, "
+    "days d day tage jours dias أيام الأيام дни, cycles cycle cyc zyklen ciclos, km kms kilometres kilometers, "
+    "miles mi mile, revolutions rev revs, operations ops, actuations"
+)
+UNITS = {word: spellings[0] for spellings in map(words, _SPELLINGS.split(",")) for word in spellings}
 FAILED = word_set(
     "failed fail fails failure failures broken broke dead death died uncensored exact event ausfall ausgefallen defekt "
     "panne défaillance défaillant falla fallo falha فشل عطل отказ"

@@ -173,3 +173,55 @@ def test_data_that_were_read_beforehand():
     ready = lb.read(data, covariates=["temp", "id", "absent"], causes="status")
     assert ready.covariates["status"].tolist() == ["1", "", "2"] and ready.notes == data.notes[:-2]
     assert data.covariates["status"].tolist() == [1, 0, 2]
+
+
+@pytest.mark.parametrize(("a", "b"), [("1E3", "10E2"), ("01", "1"), ("1.1", "1.10"), ("007", "08")])
+def test_labels_are_text(a, b):
+    text = f"hours,lot\n10,{a}\n30,{a}\n100,{b}\n300,{b}"
+    for data in (text, read(text, columns={"count": None, "event": None})):
+        fit = lb.fit("exponential", data, "mle", by="lot")
+        assert {row.quantity: row.value for row in fit.estimates} == pytest.approx(
+            {f"rate[lot={a}]": 2 / 40, f"rate[lot={b}]": 2 / 400}
+        )
+    assert read(text, causes="lot").covariates["lot"].tolist() == [a, a, b, b]
+
+
+def test_numbers_with_several_spellings_stay_numbers_in_a_slope():
+    text = "hours,load\n10,2.5\n30,2.50\n100,05\n300,7.0\n200,7"
+    assert lb.fit("exponential", text, "mle", formula="rate ~ load").data.covariates["load"].tolist() == [
+        2.5,
+        2.5,
+        5,
+        7,
+        7,
+    ]
+
+
+@pytest.mark.parametrize("keyword", ["covariates", "causes"])
+def test_groups_and_causes_have_one_rule_for_spellings(keyword):
+    labels = ["Caf\u00e9", "Cafe\u0301", "Seal", "Seal", "SEAL", "\uff33eal"]
+    text = "time,event,why\n" + "\n".join(f"{time},1,{label}" for time, label in enumerate(labels, 5))
+    for data in (
+        read(text, **{keyword: "why"}),
+        lb.read(lb.LifeData(range(1, 7), covariates={"why": labels}), **{keyword: "why"}),
+    ):
+        assert data.covariates["why"].tolist() == ["Caf\u00e9"] * 2 + ["Seal"] * 4
+        assert "'Seal' = 'SEAL'" in data.notes[-1] and "Caf" not in data.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Steps\n\nFrom (h);Temp (°C);Ramp\n0;20,5;yes\n100;30;\n".encode("cp1252"),
+        "From (h)\tTemp (°C)\tRamp\n0\t20.5\t1\n100\t30\t0".encode("utf-16"),
+    ],
+    ids=["cp1252", "utf-16"],
+)
+def test_a_profile_is_read_as_data_are(content, tmp_path):
+    (path := tmp_path / "steps.csv").write_bytes(content)
+    pd.DataFrame({"from": [0, 100], "Temp (°C)": [20.5, 30], "ramp": [True, False]}).to_excel(
+        tmp_path / "steps.xlsx", index=False
+    )
+    for source in (path, tmp_path / "steps.xlsx"):
+        stated = lb.Model("weibull", formula="life ~ temp", profile=source).structure.statement()["profile"]
+        assert stated == {"from": [0, 100], "Temp (°C)": [20.5, 30], "ramp": [1, 0]}

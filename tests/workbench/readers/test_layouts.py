@@ -35,7 +35,7 @@ def test_field_cases(name):
 def test_an_export_from_r_needs_only_its_codes():
     with pytest.raises(lb.InputError) as refusal:
         lb.read(FIELD / "r_export.csv")
-    assert answers((FIELD / "r_export.csv").read_text()) == [{"failed": 1}, {"failed": 2}]
+    assert answers((FIELD / "r_export.csv").read_text()) == [{"failed": "1"}, {"failed": "2"}]
     assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
 
 

@@ -28,11 +28,11 @@ def book(change=None, **sheets):
     return saved.getvalue()
 
 
-def edited(raw, pattern, replacement):
+def edited(raw, pattern, replacement, part="sheet1"):
     """The workbook with its sheet's XML changed, as another program might write it."""
     with zipfile.ZipFile(io.BytesIO(raw)) as old, zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
         for name in old.namelist():
-            new.writestr(name, re.sub(pattern, replacement, old.read(name)) if "sheet1" in name else old.read(name))
+            new.writestr(name, re.sub(pattern, replacement, old.read(name)) if part in name else old.read(name))
     return saved.getvalue()
 
 
@@ -139,6 +139,8 @@ def xls(rows, merged=None, from_1904=False):
         for column, value in enumerate(values):
             if value == "#DIV/0!":
                 sheet.row(row).set_cell_error(column, value)
+            elif isinstance(value, timedelta):
+                sheet.write(row, column, value / timedelta(days=1), xlwt.easyxf(num_format_str="[h]:mm"))
             elif value is not None:
                 style = "yyyy-mm-dd" if isinstance(value, date) else "General"
                 sheet.write(row, column, value, xlwt.easyxf(num_format_str=style))
@@ -157,6 +159,9 @@ def ods(rows, merged=None, from_1904=False):
             return "<table:covered-table-cell/>" if merged and column == merged[2] else "<table:table-cell/>"
         if isinstance(value, date):
             stored = f'office:value-type="date" office:date-value="{value}"'
+        elif isinstance(value, timedelta):
+            hours, minutes = divmod(value // timedelta(minutes=1), 60)
+            stored = f'office:value-type="time" office:time-value="PT{hours:02}H{minutes:02}M00S"'
         elif value == "#DIV/0!":
             stored = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""'
         else:
@@ -201,3 +206,37 @@ class TestEveryFormat:
     def test_an_error_is_no_blank(self, save):
         with pytest.raises(lb.InputError, match=r"row 3 of the sheet.*formula"):
             read(save([["lower", "upper"], [2, 9], [4, "#DIV/0!"]]))
+
+    def test_a_duration_of_days_is_a_life_like_any_other(self, save):
+        hours = [2.5, 23, 30, 100.25]
+        assert shown(read(save([["run time"], *([timedelta(hours=each)] for each in hours)]))) == "2.5 23 30 100.25"
+
+
+def test_an_xls_formula_with_no_result_is_no_survivor():
+    with pytest.raises(lb.InputError, match=r"row 3 of the sheet.*recalculate"):
+        read(xls([["lower", "upper"], [2, 9], [4, xlwt.Formula("A3+1")]]))
+
+
+def test_an_escaped_line_end_is_no_part_of_a_label():
+    raw = book(Data=[["time", "lot"], [5, "A_x000D_\n"], [9, "A"], [7, "B_x000D_"]])
+    assert read(raw, covariates="lot").covariates["lot"].tolist() == ["A", "A", "B"]
+
+
+def test_strict_open_xml():
+    strict = {
+        rb"schemas.openxmlformats.org/spreadsheetml/2006/": b"purl.oclc.org/ooxml/spreadsheetml/",
+        rb"schemas.openxmlformats.org/officeDocument/2006/": b"purl.oclc.org/ooxml/officeDocument/",
+    }
+    raw = book(
+        lambda made: setattr(made, "iso_dates", True),
+        Data=[["Installed", "Failed"], [date(2020, 1, 1), date(2020, 1, 6)]],
+    )
+    for usual, name in strict.items():
+        raw = edited(raw, usual, name, part="")
+    assert shown(read(raw)) == "5"
+
+
+@pytest.mark.parametrize("last", ["about 500", "30h 15m", "PT30H"])
+def test_a_last_time_that_cannot_be_read_is_no_footnote(last):
+    with pytest.raises(lb.InputError, match="row 4 of the sheet"):
+        read(book(Data=[["time"], [5], [9], [last]]))

@@ -72,10 +72,8 @@ def _assembled(reading: Reading, row_kinds: Array | None) -> LifeData:
         raise InputError(f"--as-of is for dates. Name the first date with {flag(columns={'start': 'NAME'})}.")
     is_lists = not reading.has(*AGES, *DATES, "exposure")
     marked = measures.measure(reading, is_lists)
-    status = [reading.roles[role] for role in STATUS if reading.has(role) and not reading.has("upper")]
-    modes = [
-        x for x in status if x is not reading.causes and row_kinds is not None and kinds.has_failure_modes(x, row_kinds)
-    ]
+    status = [each for each in reading.status if each is not reading.causes and not reading.has("upper")]
+    modes = [each for each in status if row_kinds is not None and kinds.has_failure_modes(each, row_kinds)]
     covariates.keep_covariates(reading, reading.free + modes)
     if reading.has(*TALLIES):
         found = tallies.listed(reading) if is_lists else tallies.counted(reading)
@@ -93,8 +91,6 @@ def _lost_roles(reading: Reading) -> list[str]:
     """A warning for each condition that would have been the status, the count or the entry, which the data now lack."""
     lacks_status = reading.is_open(*STATUS) and not reading.has("failures", "upper")
     lacking = [role for role in ("count", "entry") if reading.is_open(role)] + [*STATUS] * lacks_status
-    lost = [
-        (each, role) for each in reading.conditions for role in lacking if role in each.known_as and fits(each, role)
-    ]
+    lost = [(x, role) for x in reading.conditions for role in lacking if role in x.known_as and fits(x, role)]
     warning = "Warning: {} is a covariate, so it is not read as {!r}. If it is both, give {}."
     return [warning.format(column, role, flag(columns={role: column.name})) for column, role in lost]

@@ -32,7 +32,7 @@ def take_ages_from_dates(reading: Reading, kinds: Array | None) -> Array:
         notes.append(f"A unit with a date in {columns['end']} is taken as failed, and any other as running.")
     failed = kinds != RIGHT
     refuse_rows(failed & ~ended, f"the unit failed, but {columns['end']} is missing. Fill it in.")
-    if headers.speaks_only_of_failure(columns["end"].header) and not ended.all():
+    if columns["end"].speaks_of("failure alone") and not ended.all():
         refuse_rows(ended & ~failed, f"the unit has a date in {columns['end']}, but is running. Correct one.")
     if "as-of" in days:
         end = np.where(ended, end, days["as-of"])
@@ -51,9 +51,8 @@ def take_ages_from_dates(reading: Reading, kinds: Array | None) -> Array:
     if "entry" in days:
         reading.values["entry"] = np.maximum(days["entry"] - start, 0)
         notes.append(f"Each unit came under observation on its date in {columns['entry']}.")
-    reading.unit = (
-        "days" if is_calendar or "date" in columns["start"].said else headers.unit_of(columns["start"].header)
-    )
+    is_in_days = is_calendar or "date" in columns["start"].said
+    reading.unit = "days" if is_in_days else headers.unit_of(columns["start"].header)
     return kinds
 
 
@@ -86,17 +85,13 @@ def _dates(reading: Reading, columns: dict[str, Column]) -> dict[str, Array]:
             how = f" with the {ORDERS[order]} first" if text in readings else ""
             cure = ", or give every date and --as-of as a number of days" if is_number(text) else ""
             fault = f"{column} is {quoted(text)}, which is not a date{how}. Write it as 2024-12-31{cure}."
-            raise RowError(column.first_row(place), fault)
+            raise RowError(column.rows_of(place), fault)
     clocks = {role: column.map(lambda text: known.get(text, np.nan)) for role, column in columns.items()}
     zones = {role: column.map(zone_of) for role, column in columns.items()}
     if options.as_of is not None:
-        if (
-            len(taken := {day for each, day in readings_of(options.as_of).items() if options.dates in (None, each)})
-            != 1
-        ):
-            raise InputError(
-                f"{quoted(options.as_of)} is not one clear date. Write it like {flag(as_of='2024-12-31')}."
-            )
+        taken = {day for each, day in readings_of(options.as_of).items() if options.dates in (None, each)}
+        if len(taken) != 1:
+            raise InputError(f"{quoted(options.as_of)} is no clear date. Write it like {flag(as_of='2024-12-31')}.")
         clocks[_TAKEN], zones[_TAKEN] = np.array(taken.pop()), np.array(zone_of(options.as_of))
     local = np.zeros(1)
     for zone in reversed(zones.values()):

@@ -62,9 +62,8 @@ def _from_codes(reading: Reading, role: str, column: Column) -> Array:
         if any(code not in kinds for code in codes):
             raise status.which_failed(column, shown, kinds)
     if column.header.lower() != "event" or not kinds.items() <= {("1", EXACT), ("0", RIGHT)}:
-        named = {
-            kind: [quoted(shown[x]) if x else "a blank" for x in shown if kinds.get(x) == kind] for kind in _SPOKEN
-        }
+        spelled = {code: quoted(text) if code else "a blank" for code, text in shown.items()}
+        named = {kind: [spelled[code] for code in shown if kinds.get(code) == kind] for kind in _SPOKEN}
         sides = [f"{series(x)} mean{'s' * (len(x) == 1)} {_SPOKEN[kind]}" for kind, x in named.items() if x]
         reading.notes.append(f"In {column}, {'; '.join(sides)}.")
     return column.map(lambda text: kinds.get(code_of(text), BLANK))
@@ -89,17 +88,13 @@ def check_remarks(column: Column, is_exact: Array, has_status: bool) -> None:
     """Refuse free text that says a failure was not seen at its row's time."""
 
     def doubts(remark: str) -> bool:
-        return bool(
-            _EARLIER.search(remark[:200]) or (has_status and _LATER.search(remark) and speaks_of_running(remark))
-        )
+        is_running = has_status and _LATER.search(remark) and speaks_of_running(remark)
+        return bool(is_running or _EARLIER.search(remark[:200]))
 
     has_phrases = any(part in column.characters for part in (b" ", b"ens", b"ENS", b"usp", b"USP"))  # no serial has
     if not has_phrases or column.is_numeric or status.names_kinds(column):
         return
     if rows := np.flatnonzero(is_exact & column.map(doubts)).tolist():
-        raise RowError(
-            rows,
-            f"{column} says {quoted(column.texts[rows[0]].as_py())}, so the unit may be censored, and not have failed "
-            "at its time. Give it the status Left if it failed before then, or Right if it had not failed; or give "
-            f"columns lower and upper. If it did fail at its time, give {flag(columns={'left-censored': None})}.",
-        )
+        fault = f"{column} says {quoted(column.texts[rows[0]].as_py())}, so the unit may be censored."
+        cure = "Give it the status Left if it failed before its time, or Right if it had not failed. If it failed then"
+        raise RowError(rows, f"{fault} {cure}, give {flag(columns={'left-censored': None})}.")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lifebayes.models.arrays import Array
 from lifebayes.readers.questions import Answers, Question, naming
 from lifebayes.readers.role_table import EXAMINED
-from lifebayes.readers.values import Column, headers
+from lifebayes.readers.values import Column
 from lifebayes.readers.vocabulary import WITHDRAWN
 
 MEANINGS = {
@@ -79,11 +79,13 @@ def layout_of(roles: dict[str, Column], time: Array, counts: dict[str, Array], g
             possible = {"exact": True, "life-table": True}
     layouts = [layout for layout, is_possible in possible.items() if is_possible]
     if layouts == ["exact", "life-table"] and len(counts) > 1:
-        if headers.speaks_of_inspection(roles["time"].header):
+        if roles["time"].speaks_of("inspection"):
             return "life-table"
         is_regular = len(steps) > 1 and np.ptp(steps) < 1e-9 * time.max()
         layouts = layouts if is_regular or failures.mean() > _MOST_TIED else ["exact"]
-    could_be_summed = "survivors" not in roles and not _are_ages(roles, time, layouts, groups)
+    could_be_summed = len(counts) == 1
+    if "at-risk" in roles and "survivors" not in roles and "current-status" in layouts:
+        could_be_summed = not _are_ages(roles["time"], roles["at-risk"], groups)
     if len(layouts) == 1 and not could_be_summed:
         return layouts[0]
     raise _which(roles, layouts, could_be_summed)
@@ -94,19 +96,12 @@ def follows(totals: Array, failures: Array, groups: Groups) -> bool:
     return bool(groups.later.any() and (totals <= groups.previous(totals - failures, np.inf)).all())
 
 
-def _are_ages(roles: dict[str, Column], time: Array, layouts: list[str], groups: Groups) -> bool:
-    """Whether the times are surely each unit's age, and not the time summed over a row's units."""
-    if "at-risk" not in roles:
-        return False
-    if (
-        "current-status" not in layouts
-        or "age" in roles["time"].said
-        or headers.speaks_of_inspection(roles["time"].header)
-    ):
+def _are_ages(time: Column, totals: Column, groups: Groups) -> bool:
+    """Whether the times of units that were each inspected once are surely ages, and not summed over the units."""
+    if "age" in time.said or time.speaks_of("inspection") or "inspected" in totals.said:
         return True
-    is_in_order = (np.diff(time) >= 0).all() or (groups.later.any() and (groups.steps(time) >= 0).all())
-    is_inspection = roles["at-risk"].said & EXAMINED and "total" not in roles["time"].said
-    return bool(is_in_order and is_inspection) or "inspected" in roles["at-risk"].said
+    is_in_order = (np.diff(time.values) >= 0).all() or (groups.later.any() and (groups.steps(time.values) >= 0).all())
+    return bool(is_in_order and totals.said & EXAMINED and "total" not in time.said)
 
 
 def _which(roles: dict[str, Column], layouts: list[str], could_be_summed: bool) -> Question:

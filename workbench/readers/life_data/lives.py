@@ -45,9 +45,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
         notes.append(f"The {lives.count[has_run_out].sum():,.0f} that reached {options.run_out:.10g} are running.")
     if warranty := None if options.warranty == math.inf else options.warranty:
         lives = _within_warranty(lives.take(~(entry >= warranty)), warranty, notes)
-    limits: Any = {
-        role: reading.values[role][lives.origins] for role in {"entry", "truncation"} & reading.values.keys()
-    }
+    limits: Any = {role: x[lives.origins] for role, x in reading.values.items() if role in ("entry", "truncation")}
     try:
         data = LifeData(lower=lives.lower, upper=lives.upper, count=lives.count, discrete=options.discrete, **limits)
     except RowError as error:

@@ -18,23 +18,21 @@ from lifebayes.readers.vocabulary import UNITS
 
 _NAMES = {".": "point", ",": "comma"}
 _LARGEST_LOGARITHM = 40  # larger "log hours" come from a logbook
+_TIMES = (*AGES, "entry", "truncation", "exposure")
 _SPOKEN = {"lower": "lower end", "upper": "upper end", "entry": "age at entry", "at-risk": "number at risk"}
 
 
 def measure(reading: Reading, is_lists: bool) -> Array:
     """Fill in its values, unit and decimal mark. Returns which times were written as a survivor's: 120+ or >120."""
     coded = {*STATUS, *DATES, "id"} | (set() if reading.has(*TALLIES) else {"left-censored"})
-    numeric = {
-        role: x for role, x in reading.roles.items() if role not in coded and not (role == "entry" and x.has_dates)
-    }
+    coded |= {"entry"} if reading.has("entry") and reading.roles["entry"].has_dates else set()
+    numeric = {role: column for role, column in reading.roles.items() if role not in coded}
     spoken = {role: f"{role}' times" for role in OUTCOMES[:2]} if is_lists else _SPOKEN
     if taken := [f"{x} as the {spoken.get(role, role)}" for role, x in numeric.items() if x.header.lower() != role]:
         reading.notes.append(f"Took {series(taken)}.")
     if "time" in numeric and numeric["time"].has_spans and not reading.has("lower", "upper"):
         numeric["lower"], numeric["upper"] = _ends_of_spans(numeric.pop("time"))
-    timed = [
-        x for role, x in numeric.items() if role in (*AGES, "entry", "truncation", "exposure", *OUTCOMES * is_lists)
-    ]
+    timed = [column for role, column in numeric.items() if role in _TIMES or (is_lists and role in OUTCOMES)]
     counts = [column for column in numeric.values() if column not in timed]
     decimal = decimal_mark(reading, timed, counts)
     reading.decimal = decimal if _typed(numeric.values()) else None
@@ -101,7 +99,7 @@ def _points_may_group(columns: list[Column], doubtful: list[str], delimiter: str
 
 def measures(column: Column, role: str, decimal: str) -> tuple[Array, Array, str | None]:
     """A column's values, with NaN for a missing one; which of them are marked as survivors'; and their unit."""
-    if headers.is_logarithm(column.header) and (column.present < _LARGEST_LOGARITHM).all():
+    if column.speaks_of("a logarithm") and (column.present < _LARGEST_LOGARITHM).all():
         cure = "Undo the logarithm, and head the column with the unit alone. For plain times, change only the header."
         raise InputError(f"{column} holds logarithms, but a fit needs the times themselves. {cure}")
     unit = headers.unit_of(column.header)
@@ -110,10 +108,10 @@ def measures(column: Column, role: str, decimal: str) -> tuple[Array, Array, str
     found, units = [], {unit} if unit else set()
     for place, (text, parsed) in enumerate(zip(column.distinct, column.parsed(decimal, unit), strict=True)):
         if parsed is None:
-            raise RowError(column.first_row(place), f"{role} is {quoted(text)}, which is {_no_number(text, decimal)}")
+            raise RowError(column.rows_of(place), f"{role} is {quoted(text)}, which is {_no_number(text, decimal)}")
         units |= {parsed[2] or unit or ""} if math.isfinite(parsed[0]) and parsed[0] else set()
         if len(units) > 1:
-            raise RowError(column.first_row(place), f"{quoted(text)} is not in the unit of the rest. Use one unit.")
+            raise RowError(column.rows_of(place), f"{quoted(text)} is not in the unit of the rest. Use one unit.")
         found.append(parsed[:2])
     values, marked = np.array(found, float)[column.places].T
     return values, marked > 0, next(iter(units), None) or None

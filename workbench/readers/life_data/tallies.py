@@ -63,9 +63,7 @@ def _exposed(reading: Reading) -> Lives:
     refuse_rows(~is_valid, "the exposure must be a number above 0. Correct it or remove the row.")
     refuse_rows(np.isnan(reading.values["failures"]), "the number of failures is missing. Write 0 if there were none.")
     units = np.fmax(reading.values.get("at-risk", 1), np.maximum(failures, 1))
-    reading.notes.append(
-        f"Read as {failures.sum():,.0f} failures in a total time of {total.sum():,.10g}, with no ages."
-    )
+    reading.notes.append(f"Read as {failures.sum():,.0f} failures in a total time of {total.sum():,.10g}.")
     share, never = total / units, np.full(len(total), np.inf)
     return Lives.of([(share, share, failures), (share, never, units - failures)])
 

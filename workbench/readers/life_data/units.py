@@ -7,17 +7,17 @@ from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, RowErr
 from lifebayes.models.errors import InputError
 from lifebayes.readers.life_data.dated import take_ages_from_dates
 from lifebayes.readers.life_data.kinds import BLANK, check_no_blanks, check_remarks
+from lifebayes.readers.life_data.layouts import MEANINGS
 from lifebayes.readers.life_data.lives import Lives
 from lifebayes.readers.questions import Question, flag, naming
 from lifebayes.readers.roles.reading import STATUS, Reading
-from lifebayes.readers.values import Column, headers
+from lifebayes.readers.values import Column
 from lifebayes.readers.vocabulary import WITHDRAWN
 
 
 def unit_lives(reading: Reading, kinds: Array | None, marked: Array) -> Lives:
     """`kinds` is None if there is no status. The times that are `marked`, as 120+ is, are survivors'."""
-    values, time = reading.values, reading.roles.get("time")
-    status = [reading.roles[role] for role in STATUS if reading.has(role)]
+    values, time, status = reading.values, reading.roles.get("time"), reading.status
     if time and marked.any():
         reading.notes.append(f"A time such as {time.texts[marked.argmax()]} is a unit still running.")
         kinds = np.where(marked, RIGHT, EXACT) if kinds is None else np.where(marked & (kinds == BLANK), RIGHT, kinds)
@@ -42,16 +42,12 @@ def unit_lives(reading: Reading, kinds: Array | None, marked: Array) -> Lives:
 def _ends(reading: Reading, kinds: Array | None) -> tuple[Array, Array]:
     """From one time for each row."""
     times, layout, time = reading.values["time"], reading.options.layout, reading.roles.get("time")
-    is_inspection = time and headers.speaks_of_inspection(time.header) and "last" not in time.said
+    is_inspection = time and time.speaks_of("inspection") and "last" not in time.said
     if is_inspection and kinds is not None and not layout and EXACT in kinds and LEFT not in kinds:
-        answers = {"they happened at that very time": {"layout": "exact"}}
-        answers["they happened since the time before"] = {"layout": "life-table"}
-        answers["each unit was inspected once"] = {"layout": "current-status"}
+        answers = {case: {"layout": each} for each, case in MEANINGS.items() if each != "cumulative"}
         raise Question(f"{time} may be when failures were found, and not when they happened.", answers)
     if layout == "cumulative":
-        raise InputError(
-            f"Running totals need a column of failures. Name it with {flag(columns={'failures': 'NAME'})}."
-        )
+        raise InputError(f"Running totals need a column of failures. Give {flag(columns={'failures': 'NAME'})}.")
     kinds = np.full(len(times), EXACT) if kinds is None else kinds
     refuse_rows(kinds == INTERVAL, "the unit failed in an interval, but has one time. Give columns lower and upper.")
     times, upper = ends_from_events(times, kinds != RIGHT)
@@ -68,9 +64,7 @@ def _check_no_total(times: Array, reading: Reading) -> None:
     if len(times) > 3 and times[-1] > times[:-1].max() and np.isclose(times[-1], times[:-1].sum(), rtol=1e-9, atol=0):
         filled, gaps = reading.table.rows.filled(), np.diff(reading.table.rows.lines)
         if filled[-1] < filled[:-1].min() or reading.table.place == "row" or gaps[-1] > max(1, gaps[0]):
-            raise RowError(
-                [len(times) - 1], "the time is the sum of those above. Remove a total; move a unit's row up."
-            )
+            raise RowError([len(times) - 1], "the time is the sum of those above. Remove a total, or move the row up.")
 
 
 def _check_all_failed(time: Column, lives: Lives) -> None:

@@ -16,7 +16,7 @@ from lifebayes.readers.roles.pooling import leftover_notes
 from lifebayes.readers.roles.reading import Reading
 from lifebayes.readers.tables.nevada import Chart, is_shipment
 from lifebayes.readers.values import Cells, Rows, filled, headers, is_number
-from lifebayes.readers.values.periods import Periods, consecutive_periods, periods_of
+from lifebayes.readers.values.dates import Periods, consecutive_periods, periods_of
 
 _MANY_RETURNS = 5  # in one period, after which none in the next is unlikely to be chance
 
@@ -62,9 +62,8 @@ def _check_heads(chart: Chart, options: Options) -> None:
     are_numbered = len(numbers) == len(chart.heads) and np.diff(numbers).all()
     if (are_numbered and (np.diff(numbers) != 1).any()) or periods_of(chart.heads):
         raise InputError(f"It is shaped like a Nevada chart, but {heads} are not one period apart. {cure}")
-    if chart.is_newest_first and not are_numbered:
-        fault = f"It is shaped like a Nevada chart with the newest shipment first, but {heads} do not show which way"
-        raise InputError(f"{fault} its columns run. Head them with periods, such as 2024-02, or with ages 1, 2, 3.")
+    if not are_numbered and (blank := np.isnan(chart.counts(chart.returns)))[0, -1] and not blank[-1].any():
+        raise InputError(f"Its newest shipment is first, and {heads} do not show which way the columns run. {cure}")
     if options.layout is None and options.returns is None:
         answers = {"it is one": {"layout": "nevada"}, "each row is a unit": {"layout": "exact"}}
         raise Question("It is shaped like a Nevada chart, but its columns' headers are no known periods.", answers)
@@ -120,10 +119,8 @@ def _ask_if_warranty_ends(returns: Array, ages: Array, last_age: Array) -> None:
     is_abrupt = ((ages == last_return[:, None]) & (returns >= _MANY_RETURNS)).any(axis=1) & (last_return < last_age)
     stops = np.bincount(last_return[is_abrupt], minlength=1)
     if (age := written if written < last_age.max() else stops.argmax() * (stops.max() > 1)) > 0:
-        raise Question(
-            f"In the Nevada chart, older shipments show no returns after the age of {age}, as if a warranty ended.",
-            {"later returns are not recorded": {"warranty": str(age)}, "there were none": {"warranty": "none"}},
-        )
+        doubt = f"In the Nevada chart, older shipments show no returns after the age of {age}, as if a warranty ended."
+        raise Question(doubt, {"none is recorded": {"warranty": str(age)}, "there were none": {"warranty": "none"}})
 
 
 def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:

@@ -18,14 +18,14 @@ def could_be_ages(column: Column) -> bool:
         return False
     if column.known_as & {"id", "count", "entry", "truncation"} or column.said & headers.NOT_A_LIFE:
         return False
-    return headers.names_a_time(column.header) or not (column.is_index or headers.is_descriptive(column.header))
+    return headers.names_a_time(column.header) or not (column.is_index or column.is_descriptive)
 
 
 def take_dates(reading: Reading) -> None:
     """If the ages come from dates. With a time and a status as well, they come from those."""
     starts, ends, seen = map(reading.known, DATES)
     has_status = reading.has(*STATUS) or any(each not in ends for role in STATUS for each in reading.known(role))
-    if failures := [column for column in ends if headers.speaks_only_of_failure(column.header)]:
+    if failures := [column for column in ends if column.speaks_of("failure alone")]:
         ends, seen = failures, list(dict.fromkeys(ends + seen))
     elif not ends and has_status:
         ends = seen

@@ -1,7 +1,5 @@
 """The columns that have no role. One that could change the likelihood is asked about, and never passed over."""
 
-import re
-
 import numpy as np
 
 from lifebayes.models.errors import InputError
@@ -16,7 +14,6 @@ from lifebayes.readers.vocabulary import FAILED, NUMBERING, RUNNING, meaning, sp
 
 _FEW = 10  # a column of counts holds one this small, or one so many times another
 _ENOUGH_ROWS = 4  # for the order of the rows, or of two columns, to be more than chance
-_LIMIT = re.compile(r"(?i)cut.?off|limit|window|until|trun")
 _OF_A_PERSON = {"age", "sex", "gender", "patient"}
 
 
@@ -34,18 +31,15 @@ def ask_about_statuses(reading: Reading) -> None:
     if (possible := [x for x in possible if not causes or _adds_failures(x, causes)]) and not reading.has("upper"):
         modes = [column for column in possible if column.said & headers.MODES and not causes]
         further = {f"{column} gives each failure's cause": {"causes": column.key} for column in modes}
-        further[f"{causes} alone tells" if causes else "none does, as where all failed"] = naming(
-            event=causes.name if causes else None
-        )
+        further[f"{causes} alone tells" if causes else "all failed"] = naming(event=causes.name if causes else None)
         reading.ask(f"{series(possible)} may tell which units failed.", possible, list(STATUS), further)
-    status = [reading.roles[role] for role in STATUS if reading.has(role)]
     for column in [] if reading.was_given(*STATUS) or reading.asked & set(STATUS) else reading.free:
         doubt = f"{column} may tell the kind of censoring."
-        is_coded = headers.speaks_of_censoring(column.header) and column.header[1:] and is_status(column.distinct[0])
+        is_coded = column.speaks_of("censoring") and column.header[1:] and is_status(column.distinct[0])
         is_spelled = names_kinds(column) and "trun" not in column.header.lower()
         if column.said & {"left", "before"} and column.is_binary and reading.is_open("left-censored"):
             reading.ask(doubt, [column], ["left-censored"], _as_it_is(reading, "left-censored"))
-        elif (is_coded or is_spelled) and not any(are_opposite(column, each) for each in status):
+        elif (is_coded or is_spelled) and not any(are_opposite(column, each) for each in reading.status):
             reading.ask(doubt, [column], ["event"], _as_it_is(reading, *STATUS))
 
 
@@ -55,7 +49,7 @@ def _could_be_status(column: Column) -> bool:
         return bool(cells)
     if column.said & headers.MODES:
         return bool(column.is_blank.any() or codes & {"none", "0"})
-    if headers.is_descriptive(column.header) or "time" in column.known_as or column.is_index:
+    if column.is_descriptive or "time" in column.known_as or column.is_index:
         return bool(column.is_blank.any()) and any(not FAILED.isdisjoint(words(text)) for text in cells)
     if column.said & (FAILED | STATUSES | VAGUE) and len(codes) < _FEW and not headers.names_a_time(column.header):
         return True
@@ -78,7 +72,7 @@ def ask_about_counts(reading: Reading) -> None:
     whole = [each for each in reading.free if each.is_whole and not each.is_index and not each.is_calendar_year]
     whole = [each for each in whole if not each.known_as & {"time", "id", "weight"} and not each.said & CUMULATIVE]
     if reading.has("failures"):
-        sizes = [x for x in whole if x.said <= {"sample", "lot", "size"} or not headers.is_descriptive(x.header)]
+        sizes = [x for x in whole if x.said <= {"sample", "lot", "size"} or not x.is_descriptive]
         sizes += [column for column in reading.free if "exposure" in column.said and column not in sizes]
         if sizes and reading.is_open("at-risk", "survivors"):
             doubt = f"{series(sizes)} may count units, or give their exposure."
@@ -99,13 +93,13 @@ def ask_about_counts(reading: Reading) -> None:
 
 
 def _could_count(column: Column, time: Column, reading: Reading, is_table: bool) -> bool:
-    """A list of people or of serial numbers has no counts, and the levels of a design come in equal groups or start higher."""
-    if column.is_binary or headers.speaks_of_counts(column.header) or "survivors" in column.known_as:
+    """A list of people or serial numbers has none. The levels of a design come in equal groups, or start higher."""
+    if column.is_binary or column.speaks_of("counts") or "survivors" in column.known_as:
         return not column.is_binary
     is_label = column.said & NUMBERING and column.said - NUMBERING - RUNNING - FAILED  # as "fan number" is
     is_a_time = headers.on_one_clock(column.header, time.header) or column.said & headers.NOT_A_LIFE
     are_single = any(x.said & _OF_A_PERSON or (names_units(x) and not x.is_index) for x in reading.free + reading.used)
-    if is_label or is_a_time or are_single or headers.is_descriptive(column.header):
+    if is_label or is_a_time or are_single or column.is_descriptive:
         return False
     values, sizes = np.unique(column.present, return_counts=True)
     is_design = (len(column) >= _FEW and sizes.min() == sizes.max() > 1) or (values[0] > 2 and sizes.mean() > _FEW)
@@ -119,16 +113,11 @@ def _refuse_units_without_rows(reading: Reading, is_table: bool) -> None:
     units = reading.roles["count"].present.sum() if reading.has("count") else len(reading.table.rows)
     for column in [] if reading.was_given("at-risk", "count") else reading.free:
         values, steps = column.present, np.diff(column.present)
-        is_more = "at-risk" in column.known_as and column.said != {"total"} and (values > units).any()
-        if (
-            reading.has(*STATUS)
-            and column.is_whole
-            and (is_more or ("survivors" in column.known_as and values.max() > 1))
-        ):
-            raise InputError(
-                f"{column} counts more units than the rows hold. {cure} {flag(columns={'at-risk': None})}."
-            )
-        if is_table and headers.speaks_of_a_share(column.header) and len(steps) > 1:
+        is_more = "at-risk" in column.known_as and column.said != {"total"} and bool((values > units).any())
+        is_more |= "survivors" in column.known_as and not column.is_binary
+        if is_more and column.is_whole and reading.status:
+            raise InputError(f"{column} counts more units than the rows. {cure} {flag(columns={'at-risk': None})}.")
+        if is_table and column.speaks_of("a share") and len(steps) > 1:
             spread = np.ptp(values) / (100 if values.max() > 1 else 1)
             if np.ptp(steps) > 0.3 * np.abs(steps).max() or 0 < spread < 0.45:
                 raise InputError(f"{column} gives only shares. {cure} {flag(columns={'count': None})}.")
@@ -164,7 +153,7 @@ def ask_about_times(reading: Reading) -> None:
         reading.ask(doubt, earlier, roles, since | _as_it_is(reading, "entry"))
     later = [each for each in numeric if each in timed + unknown and never_above(last, each)]
     is_open = not reading.has(*STATUS, "upper") and any(np.isnan(each.values).any() for each in later)
-    later = [each for each in later if is_open or _LIMIT.search(each.header) or _is_near(last, each, in_rows=0.1)]
+    later = [each for each in later if is_open or each.speaks_of("a limit") or _is_near(last, each, in_rows=0.1)]
     if later and reading.is_open("truncation") and not reading.was_given("upper"):
         doubt = f"{series(later)} may be a later age or a right truncation, being never below {last}."
         pairs = {} if reading.has("upper") else from_two_ages([last, *later])
@@ -190,10 +179,8 @@ def _is_near(low: Column, high: Column, in_rows: float = 0.25) -> bool:
 
 def _ask_if_time_watched(reading: Reading, entry: Column, time: Column) -> None:
     """Beside an entry, the time must be the age at exit. If another column is mostly their sum, it is not."""
-    late = entry.values > 0.1 * time.values
-    exits = [
-        x for x in reading.free if 2 * np.isclose(x.values, entry.values + time.values, 0.02)[late].sum() > late.sum()
-    ]
+    is_late, ends = entry.values > 0.1 * time.values, entry.values + time.values
+    exits = [each for each in reading.free if 2 * np.isclose(each.values, ends, 0.02)[is_late].sum() > is_late.sum()]
     if exits or 4 * (entry.values > time.values).sum() > max(_ENOUGH_ROWS, len(time)):
         exits = exits or [each for each in reading.free if could_be_ages(each) and never_above(entry, each)]
         answers = {f"{each} is the age at exit": naming(time=each.name, entry=entry.name) for each in [*exits, time]}

@@ -91,7 +91,7 @@ def take_status(reading: Reading) -> None:
     causes_tell = reading.causes and any(map(labels.says_running, reading.causes.sample))
     rivals = legible or ([] if causes_tell else known) or list(filter(_spells_a_status, reading.free))
     if not rivals and not reading.has("end", "upper"):
-        rivals = [each for each in reading.free if headers.speaks_only_of_failure(each.header) and each.has_dates]
+        rivals = [each for each in reading.free if each.speaks_of("failure alone") and each.has_dates]
     if len(spelled := list(filter(names_kinds, rivals))) == 1:
         rivals = spelled  # it says all that the others do
     roles = ["censored" if headers.polarity(column.header) is False else "event" for column in rivals]

@@ -12,7 +12,7 @@ from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.readers import role_table
 from lifebayes.readers.options import Options
 from lifebayes.readers.questions import Answers, Question, flag, naming, series
-from lifebayes.readers.values import Cells, Column, cell, columns_of, dates, headers, numbers
+from lifebayes.readers.values import Cells, Column, cell, columns_of, dates, numbers
 
 STATUS = ("event", "censored")
 AGES = ("time", "lower", "upper")
@@ -35,7 +35,7 @@ def fits(column: Column, role: str) -> bool:
         case role_table.COUNTS if role == "count":
             return column.is_numeric or is_plainly_named
         case role_table.COUNTS:
-            return column.is_whole and not headers.speaks_of_a_share(column.header)
+            return column.is_whole and not column.speaks_of("a share")
     are_codes = not (abs(column.present) > _LARGEST_CODE).any() and (column.is_whole or len(column.sample) < 5)
     return are_codes or is_plainly_named or not column.is_numeric
 
@@ -99,6 +99,11 @@ class Reading:
         if not found:
             raise unknown("column", name, [column.name[:60] for column in self.columns[:50]])
         return found[0]
+
+    @property
+    def status(self) -> list[Column]:
+        """One column or none."""
+        return [self.roles[role] for role in STATUS if self.has(role)]
 
     def has(self, *roles: str) -> bool:
         return not self.roles.keys().isdisjoint(roles)

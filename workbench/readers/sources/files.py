@@ -49,10 +49,8 @@ def content_of(source: Any) -> tuple[bytes | str, str]:
         source, name = getattr(sys.stdin, "buffer", sys.stdin), "standard input"
     elif not isinstance(source, str | os.PathLike):
         name = source.name if isinstance(getattr(source, "name", None), str) else "an open file"
-    elif not os.path.exists(name := os.fsdecode(source)) and (
-        example := example_files().get(name.removesuffix(".csv"))
-    ):
-        source, name = example, example.name + BUNDLED
+    elif not os.path.exists(name := os.fsdecode(source)) and (stem := name.removesuffix(".csv")) in example_files():
+        source, name = example_files()[stem], f"{stem}.csv{BUNDLED}"
     with about(name):
         return _file_content(Path(source)) if isinstance(source, str | os.PathLike) else _stream_content(source), name
 
@@ -82,12 +80,8 @@ def _stream_content(stream: IO[Any]) -> bytes | str:
         # An unbuffered stream may give only part of what it holds.
         while isinstance(stream, io.RawIOBase) and len(content) <= MAX_BYTES and (more := stream.read(MAX_BYTES)):
             content += more
-    except UnicodeError:
-        raise InputError("It was opened as text in the wrong encoding. Open it with 'rb', or give its path.") from None
     except (OSError, ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"It cannot be read from ({error}). Give its path, or open it for reading.") from None
-    if not isinstance(content, bytes | str):
-        raise InputError("It gives neither text nor bytes. Give its path.")
+        raise InputError(f"It cannot be read from ({error}). Give its path, or open it with 'rb'.") from None
     _check_bytes(len(content))
     return content
 

@@ -8,7 +8,7 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.options import Options
 from lifebayes.readers.questions import Question
 from lifebayes.readers.role_table import roles_of
-from lifebayes.readers.values import HEAD, Cells, Rows, is_date, is_number, is_numbering, is_status, is_value, numbers
+from lifebayes.readers.values import HEAD, Cells, Rows, is_date, is_number, is_status, is_value, numbers
 from lifebayes.readers.values.headers import names_a_time
 from lifebayes.readers.vocabulary import meaning, words
 
@@ -119,5 +119,5 @@ def _one_each(lines: list[str], header: str, decimal: str | None) -> bool:
         return False
     if names_a_time(header):
         return True
-    numbered = is_numbering([re.split("[, ]", line)[0] for line in lines])
+    numbered = all(re.match(rf"{number}[, ]", line) for number, line in enumerate(lines, 1))
     return len(lines) > 1 and not numbered and any("," in line and "." in line for line in lines)

@@ -32,13 +32,10 @@ _ISO_DURATION = re.compile(r"-?P((?P<days>\d+)D)?T?((?P<hours>\d+)H)?((?P<minute
 
 @dataclass(frozen=True)
 class Contents:
-    rows: Iterable[Iterable[object]]
-    """From the first row and column. An error, or a formula with no result, is its text."""
-    merges: list[tuple[range, range]]
-    """The rows and the columns of each, from 0."""
+    rows: Iterable[Iterable[object]]  # from the first row and column; an error, or a formula with no result, is text
+    merges: list[tuple[range, range]]  # the rows and the columns of each, from 0
     hidden_rows: int
-    from_1904: bool
-    """Whether the workbook numbers its dates from 1904, and not from 1900."""
+    from_1904: bool  # whether the workbook numbers its dates from then, and not from 1900
     calculated: bool = True
 
 

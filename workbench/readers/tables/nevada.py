@@ -10,8 +10,8 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.readers.options import Options
 from lifebayes.readers.role_table import roles_of
-from lifebayes.readers.values import HEAD, MISSING, Cells, Row, Rows, filled, is_number, is_numbering
-from lifebayes.readers.values.periods import consecutive_periods, periods_of
+from lifebayes.readers.values import HEAD, MISSING, Cells, Row, Rows, filled, is_number
+from lifebayes.readers.values.dates import consecutive_periods, periods_of
 
 _SUM = re.compile(r"(?i)\b(totals?|sum|summe|gesamt)\b")
 _SHIPPED = re.compile(r"(?i)ship|sold|sales|qty|quantity|produc|built|install")
@@ -23,14 +23,10 @@ _MOST_BESIDE = 5  # columns before the returns, or after them
 @dataclass(frozen=True)
 class Chart:
     header: Row
-    rows: Sequence[Row]
-    """The shipments, each as wide as the header. In both, the returns run from the earliest period."""
-    first: int
-    """The index of the first among the cells' rows."""
-    returns: range
-    """The columns of returns."""
-    labelled: bool
-    """Whether those are headed by periods that follow one another."""
+    rows: Sequence[Row]  # the shipments, each as wide as the header; in both, the returns run from the earliest period
+    first: int  # the index of the first among the cells' rows
+    returns: range  # the columns of returns
+    labelled: bool  # whether those are headed by periods that follow one another
 
     @property
     def others(self) -> list[int]:
@@ -39,12 +35,6 @@ class Chart:
     @property
     def heads(self) -> Row:
         return self.header[self.returns.start : self.returns.stop]
-
-    @property
-    def is_newest_first(self) -> bool:
-        """Whether the top row is the shortest, with the empty corner at the top."""
-        counts = self.counts(self.returns)
-        return min(counts.shape) > 2 and bool(np.isnan(counts[0]).any()) and _is_triangle(counts[::-1])
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -58,7 +48,7 @@ class Chart:
         returned, found = np.nansum(self.counts(self.returns), axis=1), []
         for column, values in zip(self.others, self.counts(self.others).T, strict=True):
             cells = self.cells(column)
-            is_label = is_numbering(cells) or (column == 0 and len(cells) > 1 and consecutive_periods(cells))
+            is_label = len(cells) > 1 and ((np.diff(values) == 1).all() or (column == 0 and consecutive_periods(cells)))
             if 2 * (values > returned).sum() > len(values) and not (is_label and len(self.others) > 1):
                 found.append(column)
         return [column for column in found if _QUANTITY.search(self.header[column])] or found
@@ -93,14 +83,15 @@ def chart_in(rows: Sequence[Row] | Rows, options: Options) -> Chart | None:
         if not (chart := _chart_under(rows, index)):
             continue
         counts = chart.counts(chart.returns)
+        is_triangle = _is_triangle(counts) or _is_triangle(counts[::-1])
         if chart.labelled:
             is_dated = consecutive_periods(chart.heads)[0].calendar
-            signs = is_dated + (_is_triangle(counts) or _is_triangle(counts[::-1])) + bool(chart.quantities()) + forced
+            signs = is_dated + is_triangle + bool(chart.quantities()) + forced
             if signs > 1:
                 return chart
         else:
             named = any(roles_of(text) & {"time", "lower"} for text in chart.header[1:])
-            is_shaped = _is_triangle(counts) and min(counts.shape) > 2 and not named
+            is_shaped = is_triangle and min(counts.shape) > 2 and not named
             if (forced or is_shaped or _lists_shipments(chart)) and chart.quantities():
                 return chart
         if any(map(is_number, chart.header)):  # the data have begun
@@ -147,7 +138,7 @@ def _lists_shipments(chart: Chart) -> bool:
     if roles_of(chart.header[0]) & {"time", "lower", "event", "count"} or not _SHIPPED.search(chart.header[1]):
         return False
     is_total = len(chart.heads) == 1 and "failures" in roles_of(chart.heads[0]) and _is_calendar(chart.cells(0))
-    return is_total or chart.is_newest_first or bool(periods_of(chart.heads))
+    return is_total or bool(periods_of(chart.heads))
 
 
 def _run_of_periods(header: Row, step: int) -> range | None:

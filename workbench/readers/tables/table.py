@@ -81,9 +81,8 @@ def find_header(rows: Sequence[Row], options: Options) -> tuple[int | None, int]
     wide = len(list(takewhile(lambda row: len(filled(row)) <= 2, rows[:HEAD])))
     if first < wide < len(rows) and len(filled(rows[wide])) >= width and not any(map(is_value, rows[wide])):
         return wide, wide + 1
-    return (
-        (first - 2, first - 1) if first > 1 and _gives_units(rows[first - 2], rows[first - 1]) else (first - 1, first)
-    )
+    at = first - 2 if first > 1 and _gives_units(rows[first - 2], rows[first - 1]) else first - 1
+    return at, at + 1
 
 
 def _holds_data(row: Row) -> bool:

@@ -11,7 +11,7 @@ from lifebayes.readers.questions import Ambiguous, Question, naming
 from lifebayes.readers.role_table import ROLES, roles_of
 from lifebayes.readers.roles.reading import fits
 from lifebayes.readers.values import Cells, Column, Rows, check_size, columns_of, filled, is_status, is_value, numbers
-from lifebayes.readers.values.headers import names_a_time, speaks_of_censoring, unit_of
+from lifebayes.readers.values.headers import names_a_time, speaks_of, unit_of
 from lifebayes.readers.vocabulary import words
 
 _OF_A_TITLE = {"data", "table", "set", "test", "tests", "results", "the", "for", "and", "with"}
@@ -39,7 +39,7 @@ def unheaded(table: Cells, options: Options) -> tuple[Cells, dict[str, str | Non
     statuses = [each for each in columns if all(map(is_status, each.sample)) and (len(each) > 1 or not each.is_numeric)]
     if len(columns) == 2 and len(statuses) == 1:
         # A title that speaks of censoring may be a header that could not be split, and reverse the sense of 1.
-        is_doubtful = speaks_of_censoring(title) and _OF_A_TITLE.isdisjoint(words(title)) and "=" not in title
+        is_doubtful = speaks_of(title, "censoring") and _OF_A_TITLE.isdisjoint(words(title)) and "=" not in title
         time, status = sorted(columns, key=statuses.count)
         if not status.is_numeric or (status is columns[1] and not is_doubtful):
             return table, {"time": str(time.position), "event": str(status.position)}
@@ -82,9 +82,8 @@ def _is_list(rows: Rows, columns: list[Column], statuses: list[Column]) -> bool:
     if any(len(each.present) > 1 or not each.is_numeric for each in statuses) or not columns[0].is_numeric:
         return False
     widths, last = rows.filled(), rows[len(rows) - 1]
-    if filled(last)[-1].endswith(".") or (
-        len(columns) > 2 and not rows[0][-1] and last[-1] and len(last) < 2 + widths[0]
-    ):
+    runs_on = len(columns) > 2 and last[-1] and not any(row[-1] for row in rows.head[:-1])  # lines end in commas
+    if runs_on or filled(last)[-1].endswith("."):
         return True
     if len(columns) == 2 or (len(rows) > 2 and columns[0].is_index):
         return False
@@ -115,10 +114,7 @@ def _which_roles(table: Cells, columns: list[Column], options: Options) -> Quest
     answers |= {f"{each} is the time": naming(time=each.name) for each in columns if each.is_numeric}
     for role in ("event", "censored", "count", "entry", "lower", "upper"):
         answers[f"a column gives {ROLES[role].meaning}"] = naming(**{role: "POSITION"})
-    if (
-        table.delimiter == ","
-        and not options.decimal
-        and all(numbers.marks_fitting(",".join(x)) for x in table.rows.head)
-    ):
+    is_one_number = all(numbers.marks_fitting(",".join(row)) for row in table.rows.head)
+    if table.delimiter == "," and is_one_number and not options.decimal:
         answers["the commas are decimal marks"] = {"decimal": "comma"}
     return Question(f"It has {len(columns):,} columns with no header.", answers)

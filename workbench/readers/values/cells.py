@@ -39,12 +39,10 @@ class Rows:
     """Rows of any widths. Their cells lie end to end in one Arrow array, so that a column is taken in one step."""
 
     texts: pa.Array
-    stored: Array
-    """For each of the texts, whether its source held it as a number."""
+    stored: Array  # for each of the texts, whether its source held it as a number
     starts: Array
     widths: Array
-    lines: Array
-    """Where each row stood in the source."""
+    lines: Array  # where each row stood in the source
 
     @classmethod
     def of(cls, rows: Sequence[Row], lines: Sequence[int] | Array) -> "Rows":
@@ -96,17 +94,13 @@ class Cells:
     """Rows as they were saved, less the empty ones. Once the header is found, they are only the units' rows."""
 
     rows: Rows
-    place: str = ""
-    """What their lines count: "line" in text, "row" in a sheet, "column" in a turned chart, and nothing in memory."""
+    place: str = ""  # what their lines count: "line", "row" of a sheet, "column" of a turned chart; nothing in memory
     delimiter: str = ""
     header: list[str] = field(default_factory=list)
-    around: str = ""
-    """The comments, and the text above and below the table, which may explain its codes."""
-    epoch: int = 0
-    """The days to add to a date that is stored as a number, for it to count from 1900."""
+    around: str = ""  # the comments, and the text above and below the table, which may explain its codes
+    epoch: int = 0  # the days to add to a date that is stored as a number, for it to count from 1900
     categories: dict[str, Levels] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    """What has not been taken literally. Every stage adds to them."""
+    notes: list[str] = field(default_factory=list)  # of what has not been taken literally; every stage adds to them
 
     def where(self, row: int) -> str:
         return f"{(self.place or 'row').capitalize()} {self.rows.lines[row]}"

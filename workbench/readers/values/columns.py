@@ -1,9 +1,8 @@
 """A column of a table, and what kind of thing its cells hold."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,42 +11,48 @@ import pyarrow.compute as pc
 
 from lifebayes.models.arrays import Array
 from lifebayes.readers.role_table import header_words, roles_of
+from lifebayes.readers.values import dates, headers, numbers
 from lifebayes.readers.values.cells import HEAD, MISSING, Cells, Stored, check_size, joined
-from lifebayes.readers.values.dates import is_date
-from lifebayes.readers.values.numbers import (
-    OPEN_ENDS,
-    is_number,
-    marks_fitting,
-    parse,
-    plain_numbers,
-    rough_value,
-    span_of,
-)
 
 _SAMPLE = 50  # distinct cells that show what kind of thing a column holds
 _FIRST_ROWS = 1000  # which hold so many, unless the column has few levels
 _SHOWN = 4  # values, in a question
 
 
-def is_numbering(cells: Sequence[str]) -> bool:
-    """Whether the cells only count the rows off."""
-    whole = len(cells) > 1 and all(text.isdecimal() and len(text) < 19 for text in cells)
-    return whole and all(int(after) == int(before) + 1 for before, after in pairwise(cells))
-
-
 class Column:
-    """`stored` marks the cells that their source held as numbers. `decimal` is the mark by which its values are
-    compared with another column's, before the file's own is settled."""
+    """`stored` marks the cells that their source held as numbers. `decimal` is the likelier mark of the others."""
 
     def __init__(self, header: str, position: int, texts: pa.Array, stored: Array, decimal: str) -> None:
         self.header, self.position = header, position
-        self.texts, self.stored, self.decimal = texts, stored, decimal
+        self.texts, self.stored, self.decimal = texts, stored, "." if stored.all() else decimal
+        self.characters = joined(texts)
         self.name = header  # for --column; its position, if that would be unclear
         self.key = header or f"column {position}"  # among the covariates
         self.said = set(header_words(header))
         self.known_as = roles_of(header)
-        self.characters = joined(texts)
-        self._plain: dict[str, Array | None] = {}
+        self.is_descriptive = bool(self.said & headers.DESCRIPTIVE) and not self.speaks_of("counts")
+
+        first = texts[:_FIRST_ROWS].unique().to_pylist()
+        varied = first if len(first) > _SAMPLE or len(texts) <= _FIRST_ROWS else self.distinct
+        self.sample: list[str] = [text for text in varied[:_SAMPLE] if text.lower() not in MISSING]
+        closed = [text for text in self.sample if text.lower() not in numbers.OPEN_ENDS]
+        worded = [text for text in closed if not numbers.is_number(text)]
+        spans = list(filter(numbers.span_of, worded))  # such as 100-200
+        self.is_numeric = 2 * len(worded) <= len(closed) > 0
+        self.has_spans = bool(spans) and 2 * (len(worded) - len(spans)) < len(closed)
+        self.has_dates = (all if self.is_numeric else any)(map(dates.is_date, self.sample))  # 20240131 may be chance
+
+        self._plain = None if worded else numbers.plain_numbers(texts, self.decimal)
+        self.values = self._rough_values()
+        self.present = present = self.values[~np.isnan(self.values)]
+        self.is_whole = len(present) > 0 and bool(((present >= 0) & (present == np.floor(present))).all())
+        self.is_binary = self.is_whole and bool(present.max() <= 1)
+        self.is_calendar_year = "year" in self.said and bool(((present > 1800) & (present < 2200)).all())
+        self.is_rising = bool((np.diff(present) > 0).all())
+        # Rows are numbered by ones; or in any steps under no header, as R and pandas leave them.
+        is_by_ones = self.is_rising and not self.is_binary and bool((np.diff(self.values) == 1).all())
+        is_unnamed = self.is_rising and position == 1 and self.said <= {"unnamed"}
+        self.is_index = len(texts) > 1 and self.is_whole and (is_by_ones or is_unnamed)
 
     def __str__(self) -> str:
         if self.header and self.name != self.header:
@@ -56,6 +61,9 @@ class Column:
 
     def __len__(self) -> int:
         return len(self.texts)
+
+    def speaks_of(self, topic: str) -> bool:
+        return headers.speaks_of(self.header, topic)
 
     def preview(self) -> str:
         shown = [text[:24] if text.isprintable() else repr(text[:24]) for text in self.texts[:_SHOWN].to_pylist()]
@@ -74,16 +82,13 @@ class Column:
         """Each cell's, among the distinct ones."""
         return self._encoded.indices.to_numpy()
 
+    @cached_property
+    def is_blank(self) -> Array:
+        return pc.is_in(pc.ascii_lower(self.texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+
     def map(self, function: Callable[[str], Any], dtype: Any = None) -> Array:
         """A value for each row, worked out once for each distinct cell."""
         return np.array([function(text) for text in self.distinct], dtype)[self.places]
-
-    @cached_property
-    def sample(self) -> list[str]:
-        """Some distinct cells, none of them missing."""
-        first = self.texts[:_FIRST_ROWS].unique().to_pylist()
-        cells = first if len(first) > 2 * _SAMPLE else self.distinct
-        return list(islice((text for text in cells if text.lower() not in MISSING), _SAMPLE))
 
     def typed_with(self, mark: str) -> list[str]:
         """Some distinct cells that hold that character, and were not stored as numbers."""
@@ -93,89 +98,36 @@ class Column:
         return self.texts.filter(found)[:_FIRST_ROWS].unique().to_pylist()
 
     def plain_numbers(self, decimal: str) -> Array | None:
-        """The values, found quickly, if no cell has a unit, a survivor's mark or a thousands separator."""
-        if decimal not in self._plain:
-            self._plain[decimal] = plain_numbers(self.texts, "." if self.stored.all() else decimal)
-        return self._plain[decimal]
+        """The values, if no cell has a unit, a survivor's mark or a thousands separator."""
+        is_same = decimal == self.decimal or self.stored.all()
+        return self._plain if is_same else numbers.plain_numbers(self.texts, decimal)
 
     def parsed(self, decimal: str, unit: str | None = None) -> list[tuple[float, bool, str | None] | None]:
         """For each distinct cell, as `parse` gives it."""
         stored = set(self.places[self.stored].tolist())
-        return [parse(text, "." if place in stored else decimal, unit) for place, text in enumerate(self.distinct)]
+        return [numbers.parse(text, "." if k in stored else decimal, unit) for k, text in enumerate(self.distinct)]
 
-    def first_row(self, place: int) -> list[int]:
-        """Of that distinct cell, as a `RowError` takes it."""
-        return [int((self.places == place).argmax())]
+    def rows_of(self, place: int) -> list[int]:
+        """Those that hold that one of the distinct cells."""
+        return np.flatnonzero(self.places == place).tolist()
 
-    @cached_property
-    def values(self) -> Array:
+    def _rough_values(self) -> Array:
         """Good enough to compare columns by: NaN for any cell that is no finite number."""
-        if not self.is_numeric:
-            return np.full(len(self), np.nan)
-        if (plain := self.plain_numbers(self.decimal)) is not None:
-            return np.where(np.isinf(plain), np.nan, plain)
-        return self.map(lambda text: rough_value(text, "." if self.stored.any() else self.decimal))
-
-    @cached_property
-    def present(self) -> Array:
-        return self.values[~np.isnan(self.values)]
-
-    @cached_property
-    def is_blank(self) -> Array:
-        return pc.is_in(pc.ascii_lower(self.texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        cells = [text for text in self.sample if text.lower() not in OPEN_ENDS]
-        return 2 * sum(map(is_number, cells)) >= len(cells) > 0
-
-    @cached_property
-    def has_dates(self) -> bool:
-        """Among numbers, one may pass for a date such as 20240131 by chance."""
-        return (all if self.is_numeric else any)(map(is_date, self.sample))
-
-    @cached_property
-    def has_spans(self) -> bool:
-        """Whether it holds intervals such as 100-200."""
-        spans = sum(span_of(text) is not None for text in self.sample)
-        return spans > 0 and 2 * (spans + sum(map(is_number, self.sample))) > len(self.sample)
-
-    @cached_property
-    def is_whole(self) -> bool:
-        """Whether it could hold numbers of units."""
-        values = self.present
-        return len(values) > 0 and bool(((values >= 0) & (values == np.floor(values))).all())
-
-    @cached_property
-    def is_binary(self) -> bool:
-        return self.is_whole and self.present.max() <= 1
-
-    @cached_property
-    def is_calendar_year(self) -> bool:
-        return "year" in self.said and bool(((self.present > 1800) & (self.present < 2200)).all())
-
-    @cached_property
-    def is_rising(self) -> bool:
-        return bool((np.diff(self.present) > 0).all())
-
-    @cached_property
-    def is_index(self) -> bool:
-        """Whether it only numbers the rows: by ones, or in any steps under no header, as R and pandas leave it."""
-        if len(self) < 2 or not self.is_whole:
-            return False
-        is_unnamed = self.position == 1 and self.said <= {"unnamed"}
-        return (is_unnamed and self.is_rising) or bool((np.diff(self.values) == 1).all() and not self.is_binary)
+        if self._plain is not None:
+            return np.where(np.isinf(self._plain), np.nan, self._plain)
+        mark = "." if self.stored.any() else self.decimal
+        return self.map(lambda text: numbers.rough_value(text, mark)) if self.is_numeric else np.full(len(self), np.nan)
 
 
 def columns_of(table: Cells, decimal: str | None) -> list[Column]:
     """Those with a header or a value."""
-    headers = table.header + [""] * (table.rows.widths.max() - len(table.header))
-    check_size(len(table.rows), len(table.rows) * len(headers))
+    names = table.header + [""] * (table.rows.widths.max() - len(table.header))
+    check_size(len(table.rows), len(table.rows) * len(names))
     typed = (text for row in table.rows.head for text in row[:HEAD] if not isinstance(text, Stored))
-    shown = (marks[0] for marks in map(marks_fitting, typed) if len(marks) == 1)
+    shown = (marks[0] for marks in map(numbers.marks_fitting, typed) if len(marks) == 1)
     decimal = decimal or next(shown, "," if table.delimiter == ";" else ".")
-    columns = [Column(header, index + 1, *table.rows.column(index), decimal) for index, header in enumerate(headers)]
-    alike, same = Counter(map(str.casefold, headers)), Counter(headers)
+    columns = [Column(header, index + 1, *table.rows.column(index), decimal) for index, header in enumerate(names)]
+    alike, same = Counter(map(str.casefold, names)), Counter(names)
     for column in columns:
         if alike[column.header.casefold()] > 1 or column.header.lower() in ("", "none", "all") or column.header[60:]:
             column.name = str(column.position)
@@ -192,5 +144,4 @@ def shared_rows(first: Column, second: Column) -> tuple[Array, Array]:
 
 def never_above(low: Column, high: Column) -> bool:
     """Whether one column is at most the other in every row, without being the same."""
-    is_same = np.array_equal(low.values, high.values, equal_nan=True)
-    return not (low.values > high.values).any() and not is_same
+    return not (low.values > high.values).any() and not np.array_equal(low.values, high.values, equal_nan=True)

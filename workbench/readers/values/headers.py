@@ -3,13 +3,12 @@
 import re
 
 from lifebayes.readers.role_table import STATUSES, TIMES, VAGUE, header_words
-from lifebayes.readers.vocabulary import COUNT, FAILED, NUMBERING, RUNNING, UNITS, word_set, words
+from lifebayes.readers.vocabulary import COUNT, FAILED, RUNNING, UNITS, WITHDRAWN, word_set, words
 
 GROUPS = word_set(
     "site location plant station line position batch lot group subset model type make supplier vendor manufacturer "
     "customer operator technician inspector region country city shift sex gender treatment arm version revision rig "
-    "bay colour color centre center inst institution treat trt rx design grade stage litter pair family cluster "
-    "hospital fleet product"
+    "bay colour color centre center inst hospital treat trt rx design grade stage litter pair family fleet product"
 )
 MEASURES = word_set(
     "temp temperature celsius kelvin voltage volts kv load stress amplitude pressure speed humidity cost price size "
@@ -18,6 +17,7 @@ MEASURES = word_set(
 LABELS = word_set("id serial sn index idx row rownames obs unit item part asset tag name label sample specimen")
 REMARKS = word_set("comment comments note notes remark remarks description")
 MODES = word_set("mode cause reason")
+DESCRIPTIVE = GROUPS | MEASURES | LABELS | REMARKS
 NOT_A_LIFE = word_set("repair down downtime diagnosis diag wait waiting idle standby outage per")
 _SHARES = word_set("percent percentage pct rate ratio fraction proportion probability prob share hazard")
 _EARLIER = word_set(
@@ -30,6 +30,21 @@ _MULTIPLES = {
     r"\b(k|kilo ?)(h\b|hr|hour|cyc|mi)",
     "hundred": r"hundred|\bx?100(?![\d,.])",
 }
+_FAILURE = "|".join(FAILED - {"event"} | {"ausfalldatum"})
+_TOPICS = {  # searched for in a header's words
+    "counts": rf"\b({'|'.join(COUNT - {'n'})}|(number|num|no) of|(batch|sample|group|lot|fleet) size|at risk|remov\w+"
+    r"|withdrawn)\b|^(n|number|num|no|nr)$",
+    "a share": rf"^(survival|surv|reliability)$|(?=.*\b({'|'.join(_SHARES)})\b).*\b({'|'.join(FAILED | RUNNING)})\b",
+    "censoring": r"(?<!li)cens|cnsr|zensi|^c$",
+    "inspection": r"inspect|read ?out|examin",
+    "a logarithm": r"\b(ln|lg|loge?|logarithm\w*)(t|n|time|life|hours|cycles)?\b",
+    "failure alone": rf"^(?!.*\b(or|{'|'.join(WITHDRAWN)})\b).*\b({_FAILURE})\b",  # and not "failed or removed"
+    "a limit": r"cut ?off|limit|window|until|trun",
+}
+
+
+def speaks_of(header: str, topic: str) -> bool:
+    return bool(re.search(_TOPICS[topic], " ".join(words(header.replace("%", " percent ")))))
 
 
 def unit_of(header: str) -> str | None:
@@ -51,12 +66,6 @@ def polarity(header: str) -> bool | None:
     return True if said & STATUSES and not running and not said & VAGUE else None
 
 
-def is_descriptive(header: str) -> bool:
-    """Whether a header names something that is no life, status or count, such as a serial number or a site."""
-    said = set(header_words(header))
-    return bool(said & (GROUPS | MEASURES | LABELS | REMARKS)) and not speaks_of_counts(header)
-
-
 def names_a_time(header: str) -> bool:
     return not TIMES.isdisjoint(header_words(header)) or bool(re.search(r"[(\[]|^h$", header) and unit_of(header))
 
@@ -64,39 +73,10 @@ def names_a_time(header: str) -> bool:
 def on_one_clock(header: str, time: str) -> bool:
     """Whether a header names another reading of what the time measures, as "km when bought" does beside "km"."""
     said = set(header_words(header))
-    if said & (NOT_A_LIFE | _SHARES) or is_logarithm(header):
+    if said & (NOT_A_LIFE | _SHARES) or speaks_of(header, "a logarithm"):
         return False
     if unit_of(header) and unit_of(time):
         return unit_of(header) == unit_of(time)
-    is_earlier = bool(said & _EARLIER) or speaks_of_inspection(header)
-    return is_earlier or bool(said & TIMES & set(header_words(time)))
-
-
-def is_logarithm(header: str) -> bool:
-    return any(re.fullmatch(r"(ln|lg|loge?|logarithm\w*)(t|n|time|life|hours|cycles)?", word) for word in words(header))
-
-
-def speaks_of_counts(header: str) -> bool:
-    said = " ".join(words(header))
-    pattern = r"\b((number|num|no) of|(batch|sample|group|lot|fleet) size|at risk|remov\w+|withdrawn)\b"
-    return bool(set(said.split()) & (COUNT - {"n"}) or said in NUMBERING | {"n"} or re.search(pattern, said))
-
-
-def speaks_of_a_share(header: str) -> bool:
-    """As "Percent failed" and "survival" do."""
-    said = set(words(header))
-    is_share = bool(said & _SHARES) or "%" in header
-    return said in ({"survival"}, {"surv"}, {"reliability"}) or (is_share and bool(said & (FAILED | RUNNING)))
-
-
-def speaks_of_censoring(header: str) -> bool:
-    return bool(re.search(r"(?i)(?<!li)cens|cnsr|zensi", header)) or header.lower() == "c"
-
-
-def speaks_of_inspection(header: str) -> bool:
-    return bool(re.search(r"(?i)inspect|read.?out|examin", header))
-
-
-def speaks_only_of_failure(header: str) -> bool:
-    """As "Failure date" does. A date under "Failed or removed" may be a survivor's."""
-    return bool(set(words(header)) & (FAILED - {"event"} | {"ausfalldatum"})) and not re.search(r"\bor\b|/", header)
+    if not names_a_time(header):
+        return bool(said) and (said <= {"start", "begin", "beginning"} or speaks_of(header, "inspection"))
+    return bool(said & _EARLIER or said & TIMES & set(header_words(time))) or speaks_of(header, "inspection")

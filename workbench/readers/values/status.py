@@ -7,7 +7,6 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.questions import Answers, Question, flag, series
 from lifebayes.readers.values.cells import MISSING, plain
 from lifebayes.readers.values.columns import Column
-from lifebayes.readers.values.headers import speaks_of_censoring
 from lifebayes.readers.vocabulary import NO, YES, meaning, speaks_of_running, words
 
 _KINDS = {
@@ -44,12 +43,12 @@ def is_status(text: str) -> bool:
 def names_kinds(column: Column) -> bool:
     """Whether a column surely marks left or interval censoring. "Left" alone may be a side, or a unit that left."""
     codes = set(map(code_of, column.sample))
-    if speaks_of_censoring(column.header) and "-1" in codes and codes <= _NUMBERED_KINDS.keys():
+    if column.speaks_of("censoring") and "-1" in codes and codes <= _NUMBERED_KINDS.keys():
         return "0" in codes or column.header.lower() == "c"
     kinds = {code: kind for code in codes if (kind := _kind_named(code)) is not None}
     if set(kinds.values()) <= {RIGHT}:
         return False
-    if speaks_of_censoring(column.header) or any("cens" in code or code == "interval" for code in kinds):
+    if column.speaks_of("censoring") or any("cens" in code or code == "interval" for code in kinds):
         return True
     if codes == kinds.keys() and INTERVAL not in kinds.values():
         return bool(column.said & {"status", "event", "state"}) and len(codes) > 1
@@ -93,9 +92,8 @@ def understood(column: Column, codes: list[str], yes: bool | None, explained: di
     for code, means in explained.items():
         if truth(code) is not None:
             yes = truth(code) == means
-    usual = {
-        code: meaning(code) if true is None else None if yes is None else true == yes for code, true in truths.items()
-    }
+    as_flags = {code: None if yes is None else true == yes for code, true in truths.items() if true is not None}
+    usual = {code: meaning(code) for code in codes} | as_flags
     failed = {code: known for code in codes if (known := explained.get(code, usual[code])) is not None}
     if "s" in codes and not any(failed.values()) and len(codes) > 1:  # S and N may be sí and no; C may be complete
         return {}
