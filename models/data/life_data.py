@@ -106,7 +106,7 @@ def ends_from_events(time: ArrayLike, event: ArrayLike | None) -> tuple[Array, A
     times = _column("time", time)
     _check_times("the time", times, "Fill it in or remove the row.", "For a survivor, give its age with event 0.")
     events = _column("event", 1 if event is None else event, len(times))
-    refuse_rows(~np.isin(events, (0, 1)), "event must be 1 (failed) or 0 (still running).")
+    refuse_rows((events != 0) & (events != 1), "event must be 1 (failed) or 0 (still running).")
     return times, np.where(events == 1, times, np.inf)
 
 
@@ -218,17 +218,20 @@ class LifeData:
             low, high = _ends_from_intervals(lower, upper)
         else:
             raise InputError("Give either 'time' (with an optional 'event'), or both 'lower' and 'upper'.")
-        limits = _limits(np.inf if truncation is None else truncation, low, high)
+        limits = np.array(np.inf) if truncation is None else _limits(truncation, low, high)
         high = np.minimum(high, limits)
         refuse_rows((high == 0) & (not discrete), AT_ZERO)
         counts = _column("count", 1 if count is None else count, len(low))
-        refuse_rows(~((counts >= 0) & (counts < 2**53) & (counts % 1 == 0)), "count must be a whole number, 0 or more.")
+        refuse_rows(
+            ~((counts >= 0) & (counts < 2**53) & (counts == np.floor(counts))),
+            "count must be a whole number, 0 or more.",
+        )
         entries = _column("entry", 0 if entry is None else entry, len(low))
         _check_times("entry", entries, "Write 0 for a unit that was watched from new.", "Give a finite age.")
         refuse_rows((entries == high) & (counts > 0) & (not discrete), _AT_ENTRY)
-        low = np.where((low == 0) & (entries < high) & np.isfinite(high), entries, low)
+        np.copyto(low, entries, where=(low == 0) & (entries < high) & np.isfinite(high))
         refuse_rows(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
-        if not (counts * recorded_times(low, high)).any():
+        if not ((counts > 0) & ((low > 0) | ((high > 0) & np.isfinite(high)))).any():
             raise InputError("The data hold no unit with a time above 0. Give at least one.")
         self.lower, self.upper, self.count, self.entry = low, high, counts, entries
         self.columns: dict[str, Array] = {"lower": low, "upper": high, "count": counts, "entry": entries}

@@ -1,5 +1,6 @@
 """Life data from a table: its columns get their roles, and their values become lives in the layout that those show."""
 
+
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import RIGHT, LifeData, RowError
 from lifebayes.models.errors import InputError
@@ -8,6 +9,7 @@ from lifebayes.readers.options import Options
 from lifebayes.readers.questions import Ambiguous, Question, flag
 from lifebayes.readers.roles import ages, histories, leftovers, outcomes, pooling
 from lifebayes.readers.roles.reading import AGES, DATES, STATUS, TALLIES, Reading, fits
+from lifebayes.readers.tables.table import TOTAL
 from lifebayes.readers.tables.unheaded import unheaded
 from lifebayes.readers.values import Cells, filled
 
@@ -18,6 +20,7 @@ def life_data(table: Cells, options: Options) -> LifeData:
     given = {role: name for role, name in options.columns.items() if str(name).lower() != "all"}
     reading = Reading(table, options, implied | given)
     try:
+        _check_no_subtotal(reading)
         _assign_roles(reading)
         row_kinds = None if reading.has(*TALLIES) else _kinds(reading)
         if not reading.questions:
@@ -27,6 +30,15 @@ def life_data(table: Cells, options: Options) -> LifeData:
     except RowError as error:
         raise RowError(error.rows, error.fault, reading.row_names.__getitem__) from None
     raise Ambiguous(reading.questions, [column.preview() for column in reading.columns])
+
+
+def _check_no_subtotal(reading: Reading) -> None:
+    for column in (each for each in reading.columns[:2] if each.plain_numbers(each.decimal) is None):
+        if (
+            b"total" in column.characters.lower()
+            and (totals := column.map(lambda text: bool(TOTAL.fullmatch(text)))).any()
+        ):
+            raise InputError(f"{reading.table.where(int(totals.argmax()))} is a total among the units. Remove it.")
 
 
 def _assign_roles(reading: Reading) -> None:

@@ -4,6 +4,8 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import EXACT_INTEGERS
@@ -12,6 +14,7 @@ from lifebayes.readers.life_data.measures import decimal_mark
 from lifebayes.readers.questions import Question
 from lifebayes.readers.roles.reading import Reading
 from lifebayes.readers.values import MISSING, Column
+from lifebayes.readers.values.cells import joined
 
 _MISSING = MISSING | {"?"}
 _CODE = re.compile(r"0\d+|\d+[eE]\d+")  # as programs do not write a number
@@ -62,5 +65,8 @@ def _are_labels(column: Column, numbers: Array, reading: Reading) -> bool:
 
 
 def _texts(column: Column, missing: frozenset[str]) -> Array:
-    fits = max(map(len, column.distinct)) * len(column) <= _MOST_CHARACTERS
-    return column.map(lambda text: "" if text.lower() in missing else text, str if fits else object)
+    """Padded to one length, the characters are NumPy's array of text. If that is too large, each is an object."""
+    texts = pc.if_else(pc.is_in(pc.ascii_lower(column.texts), pa.array(missing, pa.string())), "", column.texts)
+    if (width := max(pc.max(pc.utf8_length(texts)).as_py(), 1)) * len(texts) > _MOST_CHARACTERS:
+        return texts.to_numpy(zero_copy_only=False)
+    return np.array([joined(pc.utf8_rpad(texts, width, "\0")).decode()]).view(f"U{width}")

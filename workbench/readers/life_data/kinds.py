@@ -80,8 +80,10 @@ def check_no_blanks(column: Column, kinds: Array, reading: Reading) -> None:
 
 def has_failure_modes(column: Column, kinds: Array) -> bool:
     """Whether the codes that mean failed differ in more than their spelling."""
-    codes = {code_of(column.distinct[place]) for place in np.flatnonzero(np.bincount(column.places[kinds == EXACT]))}
-    return not column.has_dates and len({code for code in codes - YES - status.UNCENSORED if not meaning(code)}) > 1
+    codes = {code_of(text) for text in column.distinct} - YES - status.UNCENSORED
+    modes = {code for code in codes if meaning(code) is None and not column.has_dates}
+    failed = np.unique(column.places[kinds == EXACT]) if len(modes) > 1 else []
+    return len(modes & {code_of(column.distinct[place]) for place in failed}) > 1
 
 
 def check_remarks(column: Column, is_exact: Array, has_status: bool) -> None:
@@ -91,7 +93,7 @@ def check_remarks(column: Column, is_exact: Array, has_status: bool) -> None:
         is_running = has_status and _LATER.search(remark) and speaks_of_running(remark)
         return bool(is_running or _EARLIER.search(remark[:200]))
 
-    has_phrases = any(part in column.characters for part in (b" ", b"ens", b"ENS", b"usp", b"USP"))  # no serial has
+    has_phrases = b" " in column.characters or any(map(doubts, column.sample))  # as serial numbers do not
     if not has_phrases or column.is_numeric or status.names_kinds(column):
         return
     if rows := np.flatnonzero(is_exact & column.map(doubts)).tolist():

@@ -34,7 +34,7 @@ class Lives:
 def life_data_of(lives: Lives, reading: Reading) -> LifeData:
     """With the table's entries, truncations and covariates."""
     options, notes = reading.options, reading.notes
-    entry = reading.values.get("entry", np.zeros(len(reading.table.rows)))[lives.origins]
+    entry = reading.values["entry"][lives.origins] if "entry" in reading.values else np.zeros(len(lives.lower))
     if step := options.resolution:
         is_at_once = (lives.upper == entry) & (lives.lower <= entry)
         lives = replace(lives, upper=np.where(is_at_once, entry + step, lives.upper))
@@ -54,7 +54,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
         notes.append("A unit is taken to be in the data only because it failed by the age of its right truncation.")
         if later := data.failures - int(lives.count[np.isfinite(lives.upper)].sum()):
             notes.append(f"So the {later:,} last seen running are taken to have failed by that age.")
-    data.covariates = {key: column[lives.origins] for key, column in reading.covariates.items()}
+    data.covariates = {key: column.take(lives.origins) for key, column in reading.covariates.items()}
     data.spellings = {key: x[lives.origins] for key, x in reading.spellings.items() if key in data.covariates}
     data.categories = {key: levels for key, levels in reading.table.categories.items() if key in data.covariates}
     data.row_names = replace(reading.row_names, origins=lives.origins)

@@ -12,6 +12,7 @@ from lifebayes.models.data.life_data import LifeData, RowError, as_category, is_
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.role_table import roles_of
 from lifebayes.readers.values import Cells, Rows, cell, check_size
+from lifebayes.readers.values.cells import Stored
 
 _OUTCOMES = {"failures", "survivors", "left-censored"}  # whose lists of times may differ in length
 
@@ -97,8 +98,8 @@ def _texts(values: Any) -> tuple[pa.Array, Array]:
     if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "iuf" and np.ndim(values) == 1:
         numbers = pa.array(values.astype(float) if dtype.kind == "f" else values, from_pandas=True)
         return numbers.cast(pa.string()).fill_null(""), np.ones(len(numbers), bool)
-    cells = Rows.of([[_cell(value) for value in _values(values)]], [0])
-    return cells.texts, cells.stored
+    cells = [_cell(value) for value in _values(values)]
+    return pa.array(cells, pa.string()), np.array([isinstance(text, Stored) for text in cells], bool)
 
 
 def _from_columns(columns: list[tuple[Any, Any]]) -> Cells:
@@ -108,16 +109,13 @@ def _from_columns(columns: list[tuple[Any, Any]]) -> Cells:
     check_size(height, height * len(columns))
     if len(set(lengths)) > 1 and not all(roles_of(name) & _OUTCOMES for name in header):
         raise InputError("The columns differ in length. Give each a value for every row.")
-    texts, stored, categories = [pa.array([], pa.string())], [np.zeros(0, bool)], {}
-    for name, (_, values) in zip(header, columns, strict=True):
+    texts, stored, categories = [], np.zeros((len(columns), height + 1), bool), {}
+    for index, (name, (_, values)) in enumerate(zip(header, columns, strict=True)):
         if is_category(values):
             values, categories[" ".join(name.split())] = as_category(name, values, height)
-        cells, are_numbers = _texts(values)
+        cells, stored[index, 1 : 1 + lengths[index]] = _texts(values)
         texts += [pa.array([name]), cells, pa.repeat("", height - len(cells))]
-        stored.append(np.pad(are_numbers, (1, height - len(cells))))
-    by_row = np.arange((height + 1) * len(columns)).reshape(len(columns), height + 1).T.ravel()
-    lines, widths = np.arange(height + 1), np.full(height + 1, len(columns))
-    rows = Rows(pa.concat_arrays(texts).take(by_row), np.concatenate(stored)[by_row], lines * widths, widths, lines)
+    rows = Rows.of_grid(texts, stored, first_line=0)
     if len(empty := np.flatnonzero(rows.filled()[1:] == 0)):
         raise RowError(empty.tolist(), "the time is missing. Fill it in or remove the row.")
     is_named = any(header) and not all(isinstance(name, int) for name, _ in columns)

@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.options import Options
@@ -19,7 +20,7 @@ from lifebayes.readers.sources.pasted import listed
 from lifebayes.readers.tables.nevada import chart_in
 from lifebayes.readers.tables.table import find_header, has_row_names
 from lifebayes.readers.values import HEAD, Cells, Row, Rows, check_size, filled, is_date, is_number, is_value, numbers
-from lifebayes.readers.values.cells import plain
+from lifebayes.readers.values.cells import joined, plain
 from lifebayes.readers.vocabulary import words
 
 _DELIMITERS = "\t;|,"  # the comma is last, as it may also be inside numbers
@@ -31,7 +32,9 @@ def text_cells(text: str, options: Options) -> Cells:
     text = plain(text).rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    check_size(text.count("\n"), max((text.count(each) for each in _DELIMITERS if each in text), default=0))
+    characters = np.frombuffer(text.encode(), np.uint8)
+    lines, *cuts = (np.count_nonzero(characters == ord(mark)) if mark in text else 0 for mark in f"\n{_DELIMITERS}")
+    check_size(int(lines), int(max(cuts)))
     if any(mark in text and 3 * mark in text for mark in "-=`"):
         text = _RULE.sub("", text)
     if '"' in text and '""\n' in f"{text}\n":  # alone on a line, this is how one column's missing value is written
@@ -156,20 +159,26 @@ def _is_aligned(rows: Sequence[Row], options: Options) -> bool:
 
 
 def _delimited(text: str, delimiter: str) -> Rows:
-    """Cut at every delimiter at once, unless quotation marks do more than enclose whole cells."""
-    split = pc.split_pattern(pc.split_pattern(pa.array([text]), "\n").flatten(), delimiter)
-    texts = pc.utf8_trim_whitespace(split.flatten())
-    if '"' in text:
-        is_enclosed = pc.and_(pc.starts_with(texts, '"'), pc.ends_with(texts, '"'))
-        if 2 * pc.and_(is_enclosed, pc.not_equal(texts, '"')).true_count != text.count('"'):
-            return _with_quotes(text, delimiter)
-        texts = pc.utf8_trim(texts, '" ')
-    starts = split.offsets.to_numpy()
-    rows = Rows(texts, np.zeros(len(texts), bool), starts[:-1], np.diff(starts), np.arange(1, len(starts)))
-    return rows.take(rows.filled() > 0)
+    """Arrow reads a plain grid at once. Python's reader also takes uneven rows, and names the line of a fault."""
+    width = max(map(len, _sample([text[: text.find("\n")]], delimiter)), default=1)
+    with suppress(ValueError):
+        columns = pyarrow.csv.read_csv(
+            pa.scalar(text).as_buffer(),
+            pyarrow.csv.ReadOptions(column_names=(names := list(map(str, range(width))))),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+        )
+        parts = [part for column in columns.columns for part in column.chunks]
+        if " " in text or "\t" in text or not text.isascii():
+            parts = list(map(pc.utf8_trim_whitespace, parts))
+        rows = Rows.of_grid(parts, np.zeros((width, len(columns)), bool), first_line=1)
+        if '"' not in text or not any(mark in joined(rows.texts) for mark in (b'"', b"\n")):
+            is_filled = rows.filled() > 0
+            return rows if is_filled.all() else rows.take(is_filled)
+    return _uneven(text, delimiter)
 
 
-def _with_quotes(text: str, delimiter: str) -> Rows:
+def _uneven(text: str, delimiter: str) -> Rows:
     rows, lines, line = [], [], 0
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -16,9 +16,9 @@ from lifebayes.readers.values.headers import names_a_time, unit_of
 from lifebayes.readers.vocabulary import RUNNING, UNITS, legend, meaning, words
 
 _FORMULA = re.compile(r"=|#[A-Z/0]+[!?]?$")  # or its error, such as #N/A
-_TOTAL = r"(sub|grand)?[- ]?totals?"
+TOTAL = re.compile(r"(?i)(sub|grand)?[- ]?totals?:?")
 _SUMMARY = re.compile(
-    rf"(?i)({_TOTAL}|sum|summe|gesamt|mean|average|avg|median|min|max|minimum|maximum|count|mtbf|mttf|"
+    r"(?i)((sub|grand)?[- ]?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|minimum|maximum|count|mtbf|mttf|"
     r"std|stdev|sd|n|المجموع|итого)( [^\d:=]*|\.)?([:=].*)?"
 )
 _REMARK = re.compile(r"(?i)[*#†+] ?[^\W\d]|(sources?|notes?|exported|generated|printed|prepared|page|end)\b|\(\d+ rows")
@@ -113,7 +113,7 @@ def table_of(cells: Cells, options: Options) -> Cells:
         cells.notes += [f"Skipped {side} the data: {series(map(quoted, skipped), 4)}."] if skipped else []
     around = "\n".join([cells.around, *above, *below, *(_text(row).replace(":", "=") for row in keys)])
     table = replace(cells, rows=cells.rows.take(slice(first, last)), header=header, around=around)
-    _check_rows(table)
+    _check_alignment(table)
     return table
 
 
@@ -151,7 +151,7 @@ def _is_foot(row: Row) -> bool:
         return True
     if _FORMULA.match(cells[0]) or any(meaning(cell) is not None for cell in cells[1:]):
         return False
-    if _SUMMARY.fullmatch(cells[0][:200]) or re.fullmatch(f"(?i){_TOTAL}:?", cells[-1]):
+    if _SUMMARY.fullmatch(cells[0][:200]) or TOTAL.fullmatch(cells[-1]):
         return True
     if re.search(r"\d", text) and not RUNNING.isdisjoint(words(text)):
         return False
@@ -162,12 +162,9 @@ def _is_foot(row: Row) -> bool:
     return is_prose and not any(is_value(cell) or is_status(cell) for cell in cells)
 
 
-def _check_rows(table: Cells) -> None:
-    """Refuse a total among the units, and a row whose cells have slid out from under their headers."""
+def _check_alignment(table: Cells) -> None:
+    """Refuse a row whose cells have slid out from under their headers."""
     rows, header = table.rows, table.header
-    for index in rows.holding("total"):
-        if re.fullmatch(f"(?i){_TOTAL}:?", filled(rows[index])[0]):
-            raise InputError(f"{table.where(index)} is a total among the units. Remove it.")
     named = max((index + 1 for index, name in enumerate(header) if name), default=0)
     if len(filled(header)) < 2 or not (is_uneven := rows.widths != named).any():
         return

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from itertools import chain
 from numbers import Real
 
 import numpy as np
@@ -36,57 +35,59 @@ class Stored(str):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows of any widths. Their cells lie end to end in one Arrow array, so that a column is taken in one step."""
+    """Some rows of a grid, whose columns lie end to end in one Arrow array. Shorter rows are padded with blanks."""
 
     texts: pa.Array
-    stored: Array  # for each of the texts, whether its source held it as a number
-    starts: Array
+    stored: Array  # (column, row): whether the source held the cell as a number
+    chosen: Array  # the rows of the grid that are meant, in order
     widths: Array
     lines: Array  # where each row stood in the source
 
     @classmethod
     def of(cls, rows: Sequence[Row], lines: Sequence[int] | Array) -> "Rows":
-        cells = list(chain.from_iterable(rows))
-        stored = np.array([isinstance(text, Stored) for text in cells], bool)
         widths = np.array([len(row) for row in rows], int)
-        return cls(pa.array(cells, pa.string()), stored, widths.cumsum() - widths, widths, np.asarray(lines, int))
+        check_size(len(rows), len(rows) * (width := widths.max(initial=0)))
+        cells = [row[index] if index < len(row) else "" for index in range(width) for row in rows]
+        stored = np.array([isinstance(text, Stored) for text in cells], bool).reshape(width, len(rows))
+        return cls(pa.array(cells, pa.string()), stored, np.arange(len(rows)), widths, np.asarray(lines, int))
+
+    @classmethod
+    def of_grid(cls, parts: list[pa.Array], stored: Array, first_line: int) -> "Rows":
+        rows = np.arange(stored.shape[1])
+        texts = pa.chunked_array(parts, pa.string()).combine_chunks()
+        return cls(texts, stored, rows, np.broadcast_to(len(stored), len(rows)), rows + first_line)
 
     def __len__(self) -> int:
-        return len(self.starts)
-
-    def __getitem__(self, row: int) -> list[str]:
-        start, stop = self.starts[row], self.starts[row] + self.widths[row]
-        cells = zip(self.texts[start:stop].to_pylist(), self.stored[start:stop].tolist(), strict=True)
-        return [Stored(text) if is_stored else text for text, is_stored in cells]
+        return len(self.chosen)
 
     def __iter__(self) -> Iterator[list[str]]:
         return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, row: int) -> list[str]:
+        places = self.chosen[row] + self.stored.shape[1] * np.arange(self.widths[row])
+        cells = zip(self.texts.take(places).to_pylist(), self.stored.flat[places], strict=True)
+        return [Stored(text) if is_stored else text for text, is_stored in cells]
 
     @cached_property
     def head(self) -> list[list[str]]:
         return list(self.take(slice(HEAD)))
 
     def take(self, rows: slice | Array) -> "Rows":
-        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+        return replace(self, chosen=self.chosen[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def column(self, index: int) -> tuple[pa.Array, Array]:
-        """Its texts, which are empty in a shorter row, and which of them are stored numbers."""
-        is_short = self.widths <= index
-        places = np.where(is_short, 0, self.starts + index)
-        texts = self.texts.take(places)
-        return pc.if_else(is_short, "", texts) if is_short.any() else texts, self.stored[places] & ~is_short
-
-    def holding(self, word: str) -> list[int]:
-        """The rows that have it, in any letter case. It must be given in lower case."""
-        if word.encode() not in joined(self.texts).lower():
-            return []
-        found = np.flatnonzero(pc.match_substring(self.texts, word, ignore_case=True))
-        return np.flatnonzero(found.searchsorted(self.starts + self.widths) > found.searchsorted(self.starts)).tolist()
+        """Its texts, and which of them are stored numbers."""
+        if index >= len(self.stored):
+            return pa.repeat("", len(self)), np.zeros(len(self), bool)
+        start, (first, last) = index * self.stored.shape[1], self.chosen[[0, -1]]
+        if last - first < len(self):  # no row between them is left out
+            return self.texts[start + first : start + last + 1], self.stored[index, first : last + 1]
+        return self.texts.take(start + self.chosen), self.stored[index, self.chosen]
 
     def filled(self, first: int = 0) -> Array:
         """For each row, how many of its cells from the `first` are not empty."""
-        before = np.append(0, (pc.binary_length(self.texts).to_numpy() > 0).cumsum())
-        return before[self.starts + self.widths] - before[self.starts + np.minimum(first, self.widths)]
+        lengths = pc.binary_length(self.texts).to_numpy().reshape(self.stored.shape)
+        return (lengths[first:] > 0).sum(axis=0, dtype=np.int32)[self.chosen]
 
 
 @dataclass
@@ -112,8 +113,8 @@ def filled(row: Row) -> list[str]:
 
 def joined(texts: pa.Array) -> bytes:
     """All their characters, in which a search is far quicker than in each text."""
-    characters = texts.buffers()[2]
-    return characters.to_pybytes() if characters else b""
+    start, stop = np.frombuffer(texts.buffers()[1], np.int32)[[texts.offset, texts.offset + len(texts)]]
+    return texts.buffers()[2][start:stop].to_pybytes() if stop > start else b""
 
 
 def plain(text: str) -> str:

@@ -44,11 +44,11 @@ class Column:
 
         self._plain = None if worded else numbers.plain_numbers(texts, self.decimal)
         self.values = self._rough_values()
-        self.present = present = self.values[~np.isnan(self.values)]
+        self.present = present = self.values[~is_nan] if (is_nan := np.isnan(self.values)).any() else self.values
         self.is_whole = len(present) > 0 and bool(((present >= 0) & (present == np.floor(present))).all())
         self.is_binary = self.is_whole and bool(present.max() <= 1)
         self.is_calendar_year = "year" in self.said and bool(((present > 1800) & (present < 2200)).all())
-        self.is_rising = bool((np.diff(present) > 0).all())
+        self.is_rising = bool((present[1:] > present[:-1]).all())
         # Rows are numbered by ones; or in any steps under no header, as R and pandas leave them.
         is_by_ones = self.is_rising and not self.is_binary and bool((np.diff(self.values) == 1).all())
         is_unnamed = self.is_rising and position == 1 and self.said <= {"unnamed"}
@@ -86,16 +86,17 @@ class Column:
     def is_blank(self) -> Array:
         return pc.is_in(pc.ascii_lower(self.texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
 
-    def map(self, function: Callable[[str], Any], dtype: Any = None) -> Array:
+    def map(self, function: Callable[[str], Any]) -> Array:
         """A value for each row, worked out once for each distinct cell."""
-        return np.array([function(text) for text in self.distinct], dtype)[self.places]
+        return np.array([function(text) for text in self.distinct]).take(self.places)
 
     def typed_with(self, mark: str) -> list[str]:
         """Some distinct cells that hold that character, and were not stored as numbers."""
         if mark.encode() not in self.characters or self.stored.all():
             return []
-        found = pc.and_(pc.match_substring(self.texts, mark), ~self.stored)
-        return self.texts.filter(found)[:_FIRST_ROWS].unique().to_pylist()
+        rows = _FIRST_ROWS if mark.encode() in joined(self.texts[:_FIRST_ROWS]) and not self.stored.any() else None
+        found = pc.and_(pc.match_substring(self.texts[:rows], mark), ~self.stored[:rows])
+        return self.texts[:rows].filter(found)[:_FIRST_ROWS].unique().to_pylist()
 
     def plain_numbers(self, decimal: str) -> Array | None:
         """The values, if no cell has a unit, a survivor's mark or a thousands separator."""
@@ -114,7 +115,7 @@ class Column:
     def _rough_values(self) -> Array:
         """Good enough to compare columns by: NaN for any cell that is no finite number."""
         if self._plain is not None:
-            return np.where(np.isinf(self._plain), np.nan, self._plain)
+            return np.where(endless, np.nan, self._plain) if (endless := np.isinf(self._plain)).any() else self._plain
         mark = "." if self.stored.any() else self.decimal
         return self.map(lambda text: numbers.rough_value(text, mark)) if self.is_numeric else np.full(len(self), np.nan)
 

@@ -16,8 +16,6 @@ GROUPING = " \u00a0\u202f\u2009'’٬"
 OPEN_ENDS = {"*": math.nan, "-inf": -math.inf, "-infinity": -math.inf, "-∞": -math.inf}
 OPEN_ENDS |= {sign + word: math.inf for sign in ("", "+") for word in ("inf", "infinity", "∞")}
 _LONGEST = 400  # characters; no number is longer, and the patterns need not try
-_USUAL_MISSING = pa.array(["", "NA", "."])  # as spreadsheets, R and SAS write it
-_TRIAL = 1000  # cells; a cast that fails on all of a million is slow
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -68,10 +66,9 @@ def plain_numbers(texts: pa.Array, decimal: str) -> Array | None:
         if b"." in joined(texts):
             return None
         texts = pc.replace_substring(texts, ",", ".")
-    is_missing = pc.is_in(texts, _USUAL_MISSING)
-    texts = pc.if_else(is_missing, None, texts) if is_missing.true_count else texts
+    if pc.min(pc.binary_length(texts)).as_py() == 0 or b"N" in joined(texts):
+        texts = pc.if_else(pc.is_in(texts, pa.array(["", "NA"])), None, texts)
     with suppress(pa.ArrowInvalid):
-        texts[:_TRIAL].cast(pa.float64())
         return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
     return None
 
