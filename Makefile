@@ -72,6 +72,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/single_fit.py
 	$(BIN)/python benchmarks/study_cell.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/regression.py
 	$(BIN)/python benchmarks/importance.py
 

@@ -48,6 +48,8 @@ def level_named(column: str, value: float | str, levels: Sequence[str]) -> str:
     """In any letter case, and with 10.0 for 10."""
     spellings = {level.lower(): level for level in levels} | {level: level for level in levels}
     number = value if value in levels else level_text(as_number(value))
+    if len(alike := [level for level in levels if as_number(level) == as_number(value)]) == 1:
+        return alike[0]
     if number not in (*levels, "nan") and not any(math.isnan(as_number(level)) for level in levels):
         raise InputError(
             f"No unit has {column}={number}, and the model treats {column} as categories: {', '.join(levels[:12])}. "

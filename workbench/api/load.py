@@ -13,10 +13,12 @@ from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
+from lifebayes.models.structure.coding import levels_of
 from lifebayes.models.structure.conditions import Placed
 from lifebayes.models.structure.statement import KEYS, stated_family
 from lifebayes.output.saving.file import read_result
 from lifebayes.output.saving.record import Draws, FitPart, Inputs, Question
+from lifebayes.readers.values.labels import one_spelling
 from lifebayes.results.fit import Fit
 from lifebayes.results.summary_fit import SummaryFit
 from lifebayes.results.verification import Verification
@@ -69,6 +71,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
             column = saved[f"column_{k}"].values
             result.data.covariates[name] = column if levels is None else np.array(levels)[column.astype(int)]
         result.data.categories = {name: tuple(levels) for name, levels in record.get("categories", {}).items()}
+        _keep_labels_apart(result.data)
         result._with_conditions(*record["conditions"])
     result._loaded_draws = Draws(groups, record["draws"])
     if record["inputs"]:
@@ -80,6 +83,13 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
         result.data.period = read.get("period")
         result.data.warranty, result.data.is_exposure = read.get("warranty"), read.get("exposure", False)
     return result
+
+
+def _keep_labels_apart(data: LifeData) -> None:
+    """Formats 1 and 2 fitted groups such as "Seal" and "seal" apart, as declared categories still are."""
+    for name, labels in data.covariates.items():
+        if labels.dtype.kind == "U" and (one_spelling(name, labels)[0] != labels).any():
+            data.categories.setdefault(name, tuple(levels_of(labels)))
 
 
 def _revive(result: Any, inputs: Inputs, chains: Any) -> None:

@@ -42,7 +42,8 @@ _SURVIVING = RUNNING - {"operating", "operational"} | word_set("s remaining good
 _SUMMED = ["person time, person years, person months, patient years, unit hours, device hours, fleet hours, ttt"]
 _KINDS_OF_UNIT = word_set(
     "unit subject subj usubjid patient pat pt pid person participant individual animal specimen item tag asset serial "
-    "seriennummer equipment device system machine engine vehicle vin truck car bus aircraft pump motor turbine"
+    "seriennummer equipment device system machine engine vehicle vin truck car bus aircraft pump motor turbine "
+    "case compressor generator locomotive loco train plane robot server printer"
 )
 
 _OF_A_TIME = TIMES | frozenset(UNITS) | word_set("in of at")
@@ -71,6 +72,7 @@ _INSTALL = "install, installed, installation, commissioned, commissioning, einba
 _END = "end, ended, stop, stopped, to, exit, finish, removed, removal, retired, replaced, returned, return, out"
 _SEEN = "last seen, last observed, last checked, last inspected, last inspection, last contact, last followup, as of"
 _FAILURES = "* failures, events, n event, f, dx, deaths, cracked, cracks, defects, defective, returns, returned, bad"
+_FAILURES += ", faults, claims, breakdowns, incidents, ausfälle"
 _AT_RISK = "at risk, n risk, nrisk, risk set, entering, number at start, no at start, lx, total, sample size, on test"
 _WEIGHT = "weight, * weights, w, wt, wts, * wgt, wght, pweight, fweight, caseweight, sampwt, ipw, iptw, ipcw, gewicht"
 
@@ -87,12 +89,12 @@ ROLES = {
     "end": Role("the date of failure, or of last sight", DATES, [_END, *FAILED, "ausfalldatum"], _OF_A_DATE | RUNNING),
     "as-of": Role("the date of last sight", DATES, [_SEEN, "cutoff, current", *WITHDRAWN], _OF_A_DATE | RUNNING),
     "count": Role("the number of units in a row", COUNTS, [*COUNT, "number in state, number failed"], _OF_A_COUNT),
-    "failures": Role("the number that failed", COUNTS, [_FAILURES, *FAILED - {"event"}, "ausfälle"], _OF_A_TALLY),
+    "failures": Role("the number that failed", COUNTS, [_FAILURES, *FAILED - {"event"}], _OF_A_TALLY),
     "survivors": Role("the number that did not fail", COUNTS, [*_SURVIVING, *WITHDRAWN, "not failed"], _OF_A_TALLY),
     "at-risk": Role("the number at risk, failed or not", COUNTS, [_AT_RISK, *EXAMINED], _OF_A_COUNT),
     "exposure": Role("the time summed over a row's units", AGES, _SUMMED, word_set("total exposure of at risk")),
     "id": Role("the name of a row's unit", LABELS, ["* id, * serial, * sn, s n", *_KINDS_OF_UNIT], _OF_A_NAME),
-    "weight": Role("case weights", AGES, [_WEIGHT], _OF_A_WEIGHT),
+    "weight": Role("case weights", AGES, [_WEIGHT, "sw, svywt, finalwt, sampleweight"], _OF_A_WEIGHT),
 }
 
 
@@ -111,4 +113,5 @@ def roles_of(header: str) -> frozenset[str]:
     """Those that a header names. The values decide between them: `failed` may hold codes, counts, ages or dates."""
     said = frozenset(header_words(header))
     named = frozenset(name for name, role in ROLES.items() if role.is_named_by(said))
-    return named - {"time"} if _NO_LIFE_ALONE.fullmatch(" ".join(words(header))) else named
+    is_vague = _NO_LIFE_ALONE.fullmatch(" ".join(words(header))) or re.fullmatch(r"(?i)_?(t|time)[ _]?\d", header)
+    return named - {"time"} if is_vague else named

@@ -12,6 +12,7 @@ import pytest
 import lifebayes as lb
 from lifebayes.models.data.column_names import column_named
 from lifebayes.readers.roles.pooling import notes_once_used
+from tests.support import DATA
 from tests.workbench.reading_support import answers, read, readings, shown, units
 
 
@@ -183,6 +184,7 @@ def test_labels_are_text(a, b):
         assert {row.quantity: row.value for row in fit.estimates} == pytest.approx(
             {f"rate[lot={a}]": 2 / 40, f"rate[lot={b}]": 2 / 400}
         )
+        assert fit.estimate("mean-life", at=f"lot={b}").value == pytest.approx(200)
     assert read(text, causes="lot").covariates["lot"].tolist() == [a, a, b, b]
 
 
@@ -225,3 +227,8 @@ def test_a_profile_is_read_as_data_are(content, tmp_path):
     for source in (path, tmp_path / "steps.xlsx"):
         stated = lb.Model("weibull", formula="life ~ temp", profile=source).structure.statement()["profile"]
         assert stated == {"from": [0, 100], "Temp (°C)": [20.5, 30], "ramp": [1, 0]}
+
+
+def test_groups_that_a_saved_fit_kept_apart_stay_apart():
+    fit = lb.load(DATA / "format_2" / "labels_by_case.nc")
+    assert [fit.estimate("mean-life", at={"lot": lot}).value for lot in ("Seal", "seal")] == pytest.approx([20, 200])

@@ -1,6 +1,5 @@
 """Life data from a table: its columns get their roles, and their values become lives in the layout that those show."""
 
-
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import RIGHT, LifeData, RowError
 from lifebayes.models.errors import InputError
@@ -46,7 +45,7 @@ def _assign_roles(reading: Reading) -> None:
     if not outcomes.has_plain_status(reading) and outcomes.take_lists(reading):
         return
     ages.take_dates(reading)
-    if not outcomes.has_plain_status(reading) and not reading.has(*DATES):
+    if reading.has("exposure") or not (outcomes.has_plain_status(reading) or reading.has(*DATES)):
         outcomes.take_tallies(reading)
     if not reading.has(*TALLIES):
         reading.settle("left-censored", reading.known("left-censored"))
@@ -58,8 +57,8 @@ def _assign_roles(reading: Reading) -> None:
         ages.take_truncations(reading)
     if not reading.has(*TALLIES):
         leftovers.ask_about_statuses(reading)
-    elif reading.has(*STATUS, *DATES, "count") or reading.options.failed:
-        raise InputError("Numbers of failures and survivors need a time beside them, and no status, count or dates.")
+    elif reading.has(*STATUS, *DATES, "count", *(AGES if reading.has("exposure") else ())) or reading.options.failed:
+        raise InputError("Numbers of failures need either a time or an exposure, and no status, count or dates.")
     leftovers.ask_about_times(reading)
     leftovers.ask_about_counts(reading)
 

@@ -51,7 +51,7 @@ def take_ages_from_dates(reading: Reading, kinds: Array | None) -> Array:
     if "entry" in days:
         reading.values["entry"] = np.maximum(days["entry"] - start, 0)
         notes.append(f"Each unit came under observation on its date in {columns['entry']}.")
-    is_in_days = is_calendar or "date" in columns["start"].said
+    is_in_days = is_calendar or "date" in columns["start"].said or all(map(serial_day, columns["start"].sample))
     reading.unit = "days" if is_in_days else headers.unit_of(columns["start"].header)
     return kinds
 

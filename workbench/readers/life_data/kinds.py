@@ -82,7 +82,7 @@ def has_failure_modes(column: Column, kinds: Array) -> bool:
     """Whether the codes that mean failed differ in more than their spelling."""
     codes = {code_of(text) for text in column.distinct} - YES - status.UNCENSORED
     modes = {code for code in codes if meaning(code) is None and not column.has_dates}
-    failed = np.unique(column.places[kinds == EXACT]) if len(modes) > 1 else []
+    failed: Array | list[int] = np.unique(column.places[kinds == EXACT]) if len(modes) > 1 else []
     return len(modes & {code_of(column.distinct[place]) for place in failed}) > 1
 
 

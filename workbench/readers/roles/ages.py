@@ -78,14 +78,17 @@ def _take_time(reading: Reading, known: list[Column]) -> None:
     """The one column that is headed as a time; or the only one, of any kind, that could give ages."""
     dated = [column for column in reading.columns if column.has_dates]
     possible = [column for column in reading.free if column in known or could_be_ages(column)]
-    if are_alike(rivals := known or (possible if len(dated) < 2 else [])):
+    is_hinted = all(headers.names_a_time(each.header) or each.has_spans or each.header == "x" for each in possible)
+    has_no_rival = len(dated) < 2 and (is_hinted or not reading.has("count", "failures"))
+    if are_alike(rivals := known or (possible if has_no_rival else [])):
         reading.settle("time", rivals)
     if reading.has("time"):
         return
     if reading.has("lower", "upper"):
         ask_for(reading, "upper" if reading.has("lower") else "lower", possible)
         return
-    rivals = [each for each in reading.free if each in possible or (each.is_numeric and not each.is_binary)]
+    unnamed = [each for each in reading.columns if each not in reading.used and each.name not in reading.given.values()]
+    rivals = [each for each in unnamed if each in possible or (each.is_numeric and not each.is_binary)]
     further = from_two_ages(possible or rivals) | _from_dates(dated)
     summed = {f"{x} is the exposure, summed over each row's units": naming(exposure=x.name) for x in rivals}
     ask_for(reading, "time", rivals, further | (summed if reading.has("failures") else {}))

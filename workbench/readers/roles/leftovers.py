@@ -78,12 +78,12 @@ def ask_about_counts(reading: Reading) -> None:
             doubt = f"{series(sizes)} may count units, or give their exposure."
             reading.ask(doubt, sizes, ["at-risk", "survivors", "exposure"], _as_it_is(reading, "at-risk"))
         return
-    has_status = reading.has(*STATUS, *DATES) or bool(reading.asked & set(STATUS))
-    is_table = time.is_rising and not reading.has(*STATUS, *DATES)
+    has_status = reading.has(*STATUS, *DATES)
+    is_table = time.is_rising and not has_status
     _refuse_units_without_rows(reading, is_table)
     possible = [column for column in whole if _could_count(column, time, reading, is_table)]
-    if possible and not reading.was_given("count", "failures") and (reading.is_open("count") or is_table):
-        roles = ["count"] if has_status and not is_table else ["count", "failures", "survivors"]
+    if possible and not reading.was_given("count", "failures") and (reading.is_open("count") or not has_status):
+        roles = ["count"] if has_status else ["count", "failures", "survivors"]
         reading.ask(f"{series(possible)} may count units.", possible, roles, _as_it_is(reading, "count"))
     count, event = reading.roles.get("count"), reading.roles.get("event")
     if count and count.said <= {"n", "units", "number", "of"} and time.is_rising and not reading.was_given("count"):
@@ -139,8 +139,9 @@ def ask_about_times(reading: Reading) -> None:
     first, last = (reading.roles.get(role) or reading.roles.get("time") for role in AGES[1:])
     if first is None or last is None:
         return
-    if reading.has("entry") and reading.has("time") and not reading.given.keys() >= {"entry", "time"}:
-        _ask_if_time_watched(reading, reading.roles["entry"], reading.roles["time"])
+    entries = [reading.roles["entry"]] if reading.has("entry") else [x for x in reading.free if "age" in x.said]
+    for entry in entries if reading.has("time") and not reading.given.keys() >= {"entry", "time"} else []:
+        _ask_if_time_watched(reading, entry, reading.roles["time"])
     chosen = {"time"} & reading.given.keys()  # its rivals were passed over on purpose
     numeric = [each for each in reading.free if each.is_numeric and not each.is_index and not each.known_as & chosen]
     timed = [each for each in numeric if _is_a_time(each, first, reading)]
@@ -152,8 +153,8 @@ def ask_about_times(reading: Reading) -> None:
         roles = ["entry"] if reading.has("lower") else ["entry", "lower"]
         reading.ask(doubt, earlier, roles, since | _as_it_is(reading, "entry"))
     later = [each for each in numeric if each in timed + unknown and never_above(last, each)]
-    is_open = not reading.has(*STATUS, "upper") and any(np.isnan(each.values).any() for each in later)
-    later = [each for each in later if is_open or each.speaks_of("a limit") or _is_near(last, each, in_rows=0.1)]
+    all_failed = not reading.has(*STATUS, "upper") and len(last) >= _ENOUGH_ROWS
+    later = [each for each in later if all_failed or each.speaks_of("a limit") or _is_near(last, each, in_rows=0.1)]
     if later and reading.is_open("truncation") and not reading.was_given("upper"):
         doubt = f"{series(later)} may be a later age or a right truncation, being never below {last}."
         pairs = {} if reading.has("upper") else from_two_ages([last, *later])
@@ -180,9 +181,10 @@ def _is_near(low: Column, high: Column, in_rows: float = 0.25) -> bool:
 def _ask_if_time_watched(reading: Reading, entry: Column, time: Column) -> None:
     """Beside an entry, the time must be the age at exit. If another column is mostly their sum, it is not."""
     is_late, ends = entry.values > 0.1 * time.values, entry.values + time.values
-    exits = [each for each in reading.free if 2 * np.isclose(each.values, ends, 0.02)[is_late].sum() > is_late.sum()]
-    if exits or 4 * (entry.values > time.values).sum() > max(_ENOUGH_ROWS, len(time)):
-        exits = exits or [each for each in reading.free if could_be_ages(each) and never_above(entry, each)]
+    others = [each for each in reading.free if each is not entry]
+    exits = [each for each in others if 2 * np.isclose(each.values, ends, 0.02)[is_late].sum() > is_late.sum()]
+    if exits or (reading.has("entry") and 4 * (entry.values > time.values).sum() > max(_ENOUGH_ROWS, len(time))):
+        exits = exits or [each for each in others if could_be_ages(each) and never_above(entry, each)]
         answers = {f"{each} is the age at exit": naming(time=each.name, entry=entry.name) for each in [*exits, time]}
         answers[f"lives began at {entry}, and {time} counts from then"] = naming(time=time.name, entry=None)
         reading.ask(f"{time} may be the time since {entry}, but a fit needs ages since new.", [], ["time"], answers)

@@ -88,7 +88,7 @@ def take_status(reading: Reading) -> None:
     known = [*dict.fromkeys(reading.known("event") + reading.known("censored")), *_flag_of_surpyval(reading)]
     known = [column for column in known if column.sample or not reading.has("end")]
     legible = [column for column in known if column.is_numeric or any(map(is_status, column.sample))]
-    causes_tell = reading.causes and any(map(labels.says_running, reading.causes.sample))
+    causes_tell = reading.causes and not reading.causes.map(labels.names_a_mode).all()
     rivals = legible or ([] if causes_tell else known) or list(filter(_spells_a_status, reading.free))
     if not rivals and not reading.has("end", "upper"):
         rivals = [each for each in reading.free if each.speaks_of("failure alone") and each.has_dates]

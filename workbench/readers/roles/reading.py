@@ -28,7 +28,8 @@ def fits(column: Column, role: str) -> bool:
     is_plainly_named = column.header.lower() == role and not column.has_dates
     match role_table.ROLES[role].holds:
         case role_table.DATES:
-            are_serials = role == "as-of" and all(map(dates.serial_day, column.sample))
+            could_head_ages = column.said & {"start", "begin", "from", "to", "time"}
+            are_serials = not could_head_ages and bool(column.sample) and all(map(dates.serial_day, column.sample))
             return column.has_dates or "date" in column.said or are_serials or (is_empty and role != "start")
         case role_table.AGES:
             return column.is_numeric or column.has_spans or is_empty or is_plainly_named

@@ -20,7 +20,7 @@ _NUMBERED_KINDS = {"-1": LEFT, "0": EXACT, "1": RIGHT, "2": INTERVAL}  # as in S
 
 def code_of(text: str) -> str:
     """One spelling for a status: in lower case, 1 for 1.0 or 1.000e+00, -1 for an accountant's (1), "" if missing."""
-    code = re.sub(r"^\+?(-?\d+)(?:[.,٫]0*)?(?:e[-+]?0+)?$", r"\1", " ".join(text.casefold().split()))
+    code = re.sub(r"^(?:\+|-(?=0))?(-?\d+)(?:[.,٫]0*)?(?:e[-+]?0+)?$", r"\1", " ".join(text.casefold().split()))
     return "" if code in MISSING else "-1" if code == "(1)" else code
 
 
