@@ -56,7 +56,7 @@ def take_tallies(reading: Reading) -> None:
     )
     others = set(reading.free) - {*failures, *survivors, *totals}
     has_time = reading.has(*AGES, "exposure") or any(could_be_ages(x) or x.known_as & set(AGES) for x in others)
-    standing = [column for column in survivors if not column.said & WITHDRAWN]
+    standing = [column for column in survivors if not column.said & (WITHDRAWN | {"s"})]
     if not has_time or reading.has("count") or (failures and _is_a_status(reading, failures[0], survivors, totals)):
         return
     if not failures and not reading.has("failures"):
