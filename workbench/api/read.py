@@ -28,7 +28,7 @@ from lifebayes.readers.questions import Keywords, about
 from lifebayes.readers.roles.pooling import notes_once_used
 from lifebayes.readers.sources.files import BUNDLED, cells_of, content_of, is_text_or_file
 from lifebayes.readers.sources.memory import memory_cells, ready_made
-from lifebayes.readers.tables.nevada import chart_in, upright
+from lifebayes.readers.tables.nevada import chart_of
 from lifebayes.readers.tables.table import table_of
 from lifebayes.readers.values.cells import Cells
 from lifebayes.readers.values.labels import failure_causes, one_spelling
@@ -147,8 +147,8 @@ def _from_file(source: object, options: Options) -> LifeData:
 
 
 def _life_data(cells: Cells, options: Options) -> LifeData:
-    cells = upright(cells, options)
-    if chart := chart_in(cells.rows, options):
+    cells, chart = chart_of(cells, options)
+    if chart:
         data = warranty_data(chart, cells, options)
     elif options.layout == "nevada" or options.returns:
         raise InputError(

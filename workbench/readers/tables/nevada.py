@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile, zip_longest
+from itertools import takewhile, zip_longest
 
 import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.readers.options import Options
-from lifebayes.readers.role_table import roles_of
+from lifebayes.readers.role_table import STATUSES, roles_of
 from lifebayes.readers.values import HEAD, MISSING, Cells, Row, Rows, filled, is_number
 from lifebayes.readers.values.dates import consecutive_periods, periods_of
 
@@ -54,32 +54,40 @@ class Chart:
         return [column for column in found if _QUANTITY.search(self.header[column])] or found
 
 
-def upright(cells: Cells, options: Options) -> Cells:
-    """The cells turned, if they are a chart with a column for each shipment and a row of quantities."""
-    rows = list(cells.rows) if len(cells.rows) <= _LARGEST and cells.rows.widths.max(initial=0) > 2 else []
-    if not any(_QUANTITY.search(row[0]) and not _SUM.search(row[0]) for row in rows):
-        return cells
+def chart_of(cells: Cells, options: Options) -> tuple[Cells, Chart | None]:
+    """With the cells turned, if they are a chart with a column for each shipment."""
+    is_short = len(cells.rows) <= HEAD + _LARGEST
+    rows = list(cells.rows) if is_short and len(cells.rows) > HEAD and cells.rows.widths.max() > 2 else cells.rows.head
+    has_quantities = any(_QUANTITY.search(label) and not _SUM.search(label) for label in {row[0] for row in rows})
+    if is_short and has_quantities and (turned := _upright(cells, rows, options)):
+        return turned, chart_in(list(turned.rows), options)
+    return cells, chart_in(rows, options)
+
+
+def _upright(cells: Cells, rows: Sequence[Row], options: Options) -> Cells | None:
     title = list(takewhile(lambda row: len(filled(row)) == 1, rows))
     if len(rows) - len(title) < 3 or max(map(len, rows)) > _LARGEST:
-        return cells
+        return None
     columns = list(zip_longest(*rows[len(title) :], fillvalue=""))
     turned = {number: column for number, column in enumerate(columns, 1) if any(column)}
     chart = chart_in([*title, *turned.values()], options)
     if not chart or not periods_of(chart.heads):
-        return cells
+        return None
     if not any(column and _QUANTITY.search(chart.header[column]) for column in chart.quantities()):
-        return cells  # the corner may say "Shipped" whichever way the chart runs
+        return None  # the corner may say "Shipped" whichever way the chart runs
     cells.notes.append("Each column is read as a shipment.")
     shipments = Rows.of([*title, *turned.values()], [*cells.rows.lines[: len(title)], *turned])
     return replace(cells, rows=shipments, place="column", categories={})
 
 
-def chart_in(rows: Sequence[Row] | Rows, options: Options) -> Chart | None:
+def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
     """The chart, if the cells have its shape: a run of periods in a header, over a triangle of whole numbers."""
     forced = options.layout == "nevada" or options.returns is not None
     if not forced and (options.layout or options.columns.keys() - {"count", "id"}):
         return None
-    for index in range(min(HEAD, len(rows) - 1)):
+    for index, row in enumerate(rows[: min(HEAD, len(rows) - 1)]):
+        if STATUSES.intersection(map(str.lower, row)):
+            break
         if not (chart := _chart_under(rows, index)):
             continue
         counts = chart.counts(chart.returns)
@@ -99,7 +107,7 @@ def chart_in(rows: Sequence[Row] | Rows, options: Options) -> Chart | None:
     return None
 
 
-def _chart_under(rows: Sequence[Row] | Rows, index: int) -> Chart | None:
+def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
     header = rows[index]
     if not 3 <= len(header) <= _LARGEST or len(filled(header)) < 2 or is_number(header[0]):
         return None
@@ -111,7 +119,7 @@ def _chart_under(rows: Sequence[Row] | Rows, index: int) -> Chart | None:
     if not returns or any(is_number(text) for text in header[: returns.start]):
         return None  # a row of data
     shipments = []
-    for row in islice(rows, index + 1, index + 1 + _LARGEST):
+    for row in rows[index + 1 : index + 1 + _LARGEST]:
         if not is_shipment(row, returns):
             break
         shipments.append([*row[: len(header)], *[""] * (len(header) - len(row))])

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from itertools import pairwise
 from numbers import Real
 
 import numpy as np
@@ -61,12 +62,15 @@ class Rows:
         return len(self.chosen)
 
     def __iter__(self) -> Iterator[list[str]]:
-        return map(self.__getitem__, range(len(self)))
+        ends = self.widths.cumsum()
+        columns = np.arange(self.widths.sum()) - np.repeat(ends - self.widths, self.widths)
+        places = np.repeat(self.chosen, self.widths) + self.stored.shape[1] * columns
+        texts = zip(self.texts.take(places).to_pylist(), self.stored.flat[places].tolist(), strict=True)
+        cells = [Stored(text) if is_stored else text for text, is_stored in texts]
+        return (cells[start:end] for start, end in pairwise([0, *ends.tolist()]))
 
     def __getitem__(self, row: int) -> list[str]:
-        places = self.chosen[row] + self.stored.shape[1] * np.arange(self.widths[row])
-        cells = zip(self.texts.take(places).to_pylist(), self.stored.flat[places], strict=True)
-        return [Stored(text) if is_stored else text for text, is_stored in cells]
+        return next(iter(self.take(np.array([row]))))
 
     @cached_property
     def head(self) -> list[list[str]]:
