@@ -39,11 +39,11 @@ VAGUE = word_set("state outcome result condition censor cens censoring cnsr zust
 EXAMINED = word_set("tested inspected examined checked trials exposed geprüft")
 CUMULATIVE = word_set("cum cumul cumulative cumulated accumulated kumuliert")
 _SURVIVING = RUNNING - {"operating", "operational"} | word_set("s remaining good survive successes uncracked")
-_SUMMED = ["person time, person years, person months, patient years, unit hours, device hours, fleet hours, ttt"]
+_SUMMED = "person time, person years, person months, patient years, unit hours, device hours, fleet hours, ttt"
 _KINDS_OF_UNIT = word_set(
     "unit subject subj usubjid patient pat pt pid person participant individual animal specimen item tag asset serial "
     "seriennummer equipment device system machine engine vehicle vin truck car bus aircraft pump motor turbine "
-    "case compressor generator locomotive loco train plane robot server printer"
+    "case compressor generator locomotive loco train plane robot server printer ship vessel gearbox"
 )
 
 _OF_A_TIME = TIMES | frozenset(UNITS) | word_set("in of at")
@@ -56,8 +56,9 @@ _OF_A_LIFE |= word_set("to on the operation service run total survival surv elap
 _OF_AN_END = _OF_A_TIME | word_set("bound limit end endpoint interval")
 _OF_A_LIMIT = _OF_A_TIME | word_set("delayed study date left right upper limit point")
 _OF_A_DATE = word_set("date dt datum day time timestamp on at of or unit service operation test")
-_OF_A_NAME = NUMBERING | word_set("id name code serial tag unique")
-_OF_A_WEIGHT = word_set("case sample sampling survey svy frequency freq design final inverse probability propensity")
+_OF_A_SUM = word_set("total exposure of at risk")
+_OF_A_NAME = NUMBERING | word_set("id name code serial tag unique wind reg")
+_OF_A_WEIGHT = word_set("case sample sampling survey final inverse probability propensity")
 
 _NO_LIFE_ALONE = re.compile(r"age( in)?( years?| yrs?| y)?|year|month|day")
 """Such a header may as well head a person's age at the start, or a part of a date."""
@@ -74,7 +75,8 @@ _SEEN = "last seen, last observed, last checked, last inspected, last inspection
 _FAILURES = "* failures, events, n event, f, dx, deaths, cracked, cracks, defects, defective, returns, returned, bad"
 _FAILURES += ", faults, claims, breakdowns, incidents, ausfälle"
 _AT_RISK = "at risk, n risk, nrisk, risk set, entering, number at start, no at start, lx, total, sample size, on test"
-_WEIGHT = "weight, * weights, w, wt, wts, * wgt, wght, pweight, fweight, caseweight, sampwt, ipw, iptw, ipcw, gewicht"
+_NAME = "* id, * serial, * sn, s n, * number, * no, * nr, name, registration, reg, esn, mrn"
+_WEIGHT = "* weight, * weights, * wt, * wgt, * ipw, * iptw, ipcw, w, pw, sw, wts, wght, weighting, gewicht"
 
 ROLES = {
     "time": Role("the age at failure, or when last seen", AGES, [*TIMES, "h, exit"], _OF_A_LIFE),
@@ -92,9 +94,9 @@ ROLES = {
     "failures": Role("the number that failed", COUNTS, [_FAILURES, *FAILED - {"event"}], _OF_A_TALLY),
     "survivors": Role("the number that did not fail", COUNTS, [*_SURVIVING, *WITHDRAWN, "not failed"], _OF_A_TALLY),
     "at-risk": Role("the number at risk, failed or not", COUNTS, [_AT_RISK, *EXAMINED], _OF_A_COUNT),
-    "exposure": Role("the time summed over a row's units", AGES, _SUMMED, word_set("total exposure of at risk")),
-    "id": Role("the name of a row's unit", LABELS, ["* id, * serial, * sn, s n", *_KINDS_OF_UNIT], _OF_A_NAME),
-    "weight": Role("case weights", AGES, [_WEIGHT, "sw, svywt, finalwt, sampleweight"], _OF_A_WEIGHT),
+    "exposure": Role("the time summed over a row's units", AGES, [_SUMMED, "total time on test"], _OF_A_SUM),
+    "id": Role("the name of a row's unit", LABELS, [_NAME, *_KINDS_OF_UNIT], _OF_A_NAME),
+    "weight": Role("case weights", AGES, [_WEIGHT], _OF_A_WEIGHT),
 }
 
 
@@ -104,6 +106,7 @@ def header_words(header: str) -> list[str]:
     said = re.sub(r"\b(?!lifetime|runtime|uptime)(\w+)(time)\b", r"\1 \2", said)
     said = re.sub(r"\b(age|time|t)(entry|enter|exit|start|stop)\b", r"\1 \2", said)
     said = re.sub(rf"\b({'|'.join(_KINDS_OF_UNIT)})(id|no|nr|num|number)\b", r"\1 \2", said)
+    said = re.sub(r"\b([afp]|case|samp|sample|svy|final|per)(weights?|wt|wgt)\b", r"\1 \2", said)
     said = re.sub(r"\b(?:k|kilo|mega)(hours|cycles|miles)\b", r"\1", said)
     return said.replace("follow up", "followup").split()
 

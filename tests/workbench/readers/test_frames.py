@@ -92,3 +92,9 @@ def test_a_date_with_no_zone_is_in_that_of_the_others(hours):
         assert shown(lb.read(frame, as_of="2020-01-10")) == "9.75 9+"
     assert shown(read("installed,failed\n2020-01-01,", as_of=datetime(2020, 1, 10, tzinfo=zone))) == "9+"
     assert shown(read("installed,failed\n2020-01-01T00:00+02:00,2020-01-02T10:00Z")) == "1.5"
+
+
+def test_a_series_keeps_its_named_index():
+    frame = pd.DataFrame({"hours": [500, 500, 700, 900], "event": [1, 1, 1, 0]})
+    assert shown(lb.read(frame["hours"].value_counts(sort=False))) == "500x2 700 900"
+    assert shown(lb.read(frame.value_counts(sort=False))) == "500x2 700 900+"

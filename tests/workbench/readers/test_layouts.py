@@ -126,6 +126,11 @@ PLAIN = [
     ("Inspection time,Failures,Removed\n24,1,0\n168,3,46", "0-24 24-168x3 168+x46"),
     ("hours,surviving\n0,100\n100,90\n200,72\n300,50\n400,31", SURVIVAL),
     ("Units remaining,Week\n20,0\n20,1\n17,2\n0,4", "1-2x3 2-4x17"),
+    (
+        "id,installed,removed,dead\nA1,2020-01-13,2020-05-17,1\nA2,2020-03-17,2021-02-03,0\nA3,2020-02-01,2020-02-03,1",
+        "125 323+ 2",
+    ),
+    ("procedure,months,event\nPartial knee,10,1\nPartial knee,20,0\nTotal knee,33,1", "10 20+ 33"),
     # Legends, and columns that only look as if they mattered
     ("hours,status\n,0=failed 1=censored\n1035,0\n759,0\n711,1\n767,0", "1035 759 711+ 767"),
     ("hours,status\n,1: running\n,0: failed\n1035,0\n711,1", "1035 711+"),
@@ -137,6 +142,7 @@ PLAIN = [
 ]
 
 AMBIGUOUS = [
+    ("t0,time,event\n20,128,1\n33,152,0", "128@20 152+@33"),
     ("age_in,age_out,months,dead\n782,909,127,1\n1020,1128,108,0", "909@782 1128+@1020"),
     ("S,N\n300,91000\n250,340000\n200,870000", "91000 340000 870000"),
     ("hours,n,cracked\n5,20,0\n9,30,4\n12,25,9", "5+x20 0-9x4 9+x26 0-12x9 12+x16"),

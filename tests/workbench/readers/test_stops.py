@@ -69,6 +69,11 @@ REPAIRS = "{},hours,event\nA,100,1\nA,250,1\nA,400,0\nB,90,1\nB,380,0\nC,30,1\nC
         ("Subject,endpoint,days,status\n1,OS,90,0\n1,PFS,80,1\n2,OS,150,1\n2,PFS,110,1", "Subject"),
         ("site,entry,time,event\n7,0,50,0\n9,0,30,1\n7,50,80,1\n8,0,20,0\n8,20,95,0", "site"),
         ("laser,hours,drift\n" + "\n".join(f"{k},{t},{t * k / 1e4}" for k in (11, 12) for t in (0, 250, 500)), "laser"),
+        ("diesel,hours,event\nG,860,1\nG,1258,1\nG,1317,1\nG,1400,0", "diesel"),
+        ("gizmo,km,failed\nA,100,1\nA,250,1\nA,400,0\nB,130,1\nB,380,1\nB,500,0", "gizmo"),
+        ("unit,hours,failed\nA,100,1\n,250,1\n,400,0\nB,130,1\n,380,0", "unit"),
+        ("Tail Number,hours\nN1,100\nN1,250\nN2,130", "Tail Number"),
+        ("slot,start,end\nA,2020-01-01,2020-03-01\nB,2020-01-01,2020-02-01\nA,2020-03-01,2020-05-01", "slot"),
         ("asset,installed,removed\nA,2020-01-01,2020-03-01\nA,2020-01-01,2020-05-01", "asset"),
     ],
 )
@@ -93,7 +98,7 @@ def test_a_group_is_no_unit(header):
     assert read(REPAIRS.format(header)).units == 8
 
 
-@pytest.mark.parametrize("header", ["weights", "wt", "Sampling weight", "IPTW", "case_weight"])
+@pytest.mark.parametrize("header", ["weights", "wt", "Sampling weight", "IPTW", "ps_weight", "aweight"])
 def test_case_weights_stop_the_reader(header):
     content = f"hours,event,{header}\n5,1,1.7\n9,0,0.4"
     assert answers(content) == answers(content, columns={"count": None}) == [{"columns": {"weight": None}}]
@@ -112,6 +117,8 @@ def test_a_mass_is_no_case_weight(header):
     ("content", "expected"),
     [
         ("cycles\n12000\n1e7\n340000\n10000000", "12000 340000 10000000+x2"),
+        ("stress,cycles\n300,12\n300,12\n300,12\n240,100\n240,100", "12x3 100+x2"),
+        ("cycles\n12000\n10000340\n10000007", "12000 10000340+ 10000007+"),
         ("hours,qty\n120,1\n300,2\n1000,47", "120 300x2 1000+x47"),
     ],
 )
@@ -122,6 +129,11 @@ def test_a_shared_longest_time_may_be_a_run_out(content, expected):
 def test_ties_elsewhere_are_no_run_outs():
     assert read("1, 1, 1, 18, 18, 85, 86, 86").failures == 8
     assert shown(read("time,event\n5,1\n9,1\n9,1\n12,1", run_out=9)) == "5 9+ 9+ 12+"
+
+
+def test_a_run_out_is_reached_despite_rounding_and_one_out_of_reach_settles_nothing():
+    assert lb.read({"time": np.float32([0.1, 0.7, 0.7])}, run_out=0.7).failures == 1
+    assert {"run_out": "5000"} in answers("cycles (x1000)\n120\n5000\n5000", run_out=5e6)
 
 
 def test_a_resolution_turns_only_failures_after_no_time_into_intervals():
@@ -163,6 +175,14 @@ def test_a_time_beside_failures_may_be_their_exposure(many, summed):
     assert (data.failures, data.count @ data.lower) == (8, pytest.approx(166_000))
 
 
+@pytest.mark.parametrize("failures", [(1, 0), (0, 0), (1, 2)])
+@pytest.mark.parametrize("summed", ["device hours", "hours"])
+def test_few_failures_beside_an_exposure_are_no_status(summed, failures):
+    content = "qty,{},failures\n77,77000,{}\n231,231000,{}".format(summed, *failures)
+    assert units(read(content, columns={"exposure": summed})) in readings(content)
+    assert read(content, columns={"exposure": summed}).failures == sum(failures)
+
+
 def test_an_exposure_gives_the_poisson_posterior_and_nothing_that_needs_ages(tmp_path):
     data = read(TOTALS.format("units", "unit hours"))
     fit = lb.fit(lb.Model("exponential", {"rate": "gamma(2, 1000)"}), data)
@@ -189,6 +209,13 @@ COVERED = "0-1x22 1-2x26 2+x346 1+x86"
 def test_returns_that_stop_at_one_age_may_be_a_warrantys_end(nothing):
     content = CHART.format(nothing)
     assert readings(content) == [units(COVERED), units("0-1x22 1-2x26 4+x85 3+x125 2+x136 1+x86")]
+
+
+def test_a_warranty_is_asked_about_in_a_chart_by_age_and_despite_a_late_return():
+    assert {"warranty": "2"} in answers("Month,Sold,1,2,3,4\nJan,100,3,4,,\nFeb,140,3,6,,\nMar,120,2,5,,\nApr,110,2,,,")
+    assert {"warranty": "2"} in answers(
+        CHART.format("").replace("6,9,,", "6,9,1,").replace("140,,7,8,", "140,,7,8,\nFeb,50,,5,6,")
+    )
 
 
 def test_a_warranty_censors_any_data():

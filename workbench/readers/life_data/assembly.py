@@ -32,12 +32,10 @@ def life_data(table: Cells, options: Options) -> LifeData:
 
 
 def _check_no_subtotal(reading: Reading) -> None:
-    for column in (each for each in reading.columns[:2] if each.plain_numbers(each.decimal) is None):
-        if (
-            b"total" in column.characters.lower()
-            and (totals := column.map(lambda text: bool(TOTAL.fullmatch(text)))).any()
-        ):
-            raise InputError(f"{reading.table.where(int(totals.argmax()))} is a total among the units. Remove it.")
+    for column in (x for x in reading.columns[:2] if x not in reading.used and x.plain_numbers(x.decimal) is None):
+        if b"total" in column.characters.lower() and (totals := column.map(lambda x: bool(TOTAL.fullmatch(x)))).any():
+            cure = "Remove it; or if that is a label, name its column in the model."
+            raise InputError(f"{reading.table.where(int(totals.argmax()))} is a total among the units. {cure}")
 
 
 def _assign_roles(reading: Reading) -> None:

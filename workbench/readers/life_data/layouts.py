@@ -85,7 +85,7 @@ def layout_of(roles: dict[str, Column], time: Array, counts: dict[str, Array], g
         layouts = layouts if is_regular or failures.mean() > _MOST_TIED else ["exact"]
     could_be_summed = len(counts) == 1
     if "at-risk" in roles and "survivors" not in roles and "current-status" in layouts:
-        could_be_summed = not _are_ages(roles["time"], roles["at-risk"], groups)
+        could_be_summed = "exposure" in roles["time"].known_as or not _are_ages(roles["time"], roles["at-risk"], groups)
     if len(layouts) == 1 and not could_be_summed:
         return layouts[0]
     raise _which(roles, layouts, could_be_summed)
@@ -110,7 +110,8 @@ def _which(roles: dict[str, Column], layouts: list[str], could_be_summed: bool) 
     doubt = f"The headers and numbers do not show when the units in {failures} failed."
     if could_be_summed:
         answers[f"{time} is the exposure, summed over each row's units"] = naming(exposure=time.name)
-    if roles.keys().isdisjoint({"survivors", "at-risk"}):
+    if "survivors" not in roles and failures.present.max() < 10:
         answers[f"{failures} holds codes, and not numbers of units"] = naming(event=failures.name)
+    if roles.keys().isdisjoint({"survivors", "at-risk"}):
         doubt += " No column counts survivors: if there were any, add a column 'survivors'."
     return Question(doubt, answers)

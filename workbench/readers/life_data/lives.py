@@ -30,6 +30,9 @@ class Lives:
     def take(self, kept: Array) -> "Lives":
         return Lives(self.lower[kept], self.upper[kept], self.count[kept], self.origins[kept])
 
+    def reach(self, age: float) -> Array:
+        return self.lower >= age * (1 - np.finfo(np.float32).eps.item())  # Stata keeps 0.7 as 0.69999999
+
 
 def life_data_of(lives: Lives, reading: Reading) -> LifeData:
     """With the table's entries, truncations and covariates."""
@@ -40,7 +43,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
         lives = replace(lives, upper=np.where(is_at_once, entry + step, lives.upper))
         notes.append(f"The {lives.count[is_at_once].sum():,.0f} that failed at once did so within {step:.10g}.")
     if options.run_out:
-        has_run_out = lives.lower >= options.run_out
+        has_run_out = lives.reach(options.run_out)
         lives = replace(lives, upper=np.where(has_run_out, np.inf, lives.upper))
         notes.append(f"The {lives.count[has_run_out].sum():,.0f} that reached {options.run_out:.10g} are running.")
     if warranty := None if options.warranty == math.inf else options.warranty:

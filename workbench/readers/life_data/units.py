@@ -14,6 +14,8 @@ from lifebayes.readers.roles.reading import STATUS, Reading
 from lifebayes.readers.values import Column
 from lifebayes.readers.vocabulary import WITHDRAWN
 
+_OVERSHOOT = 1e-4  # of the limit, by which a counter may run on before its machine stops
+
 
 def unit_lives(reading: Reading, kinds: Array | None, marked: Array) -> Lives:
     """`kinds` is None if there is no status. The times that are `marked`, as 120+ is, are survivors'."""
@@ -29,9 +31,9 @@ def unit_lives(reading: Reading, kinds: Array | None, marked: Array) -> Lives:
     is_interval = "lower" in values or "upper" in values
     lower, upper = interval_ends(values, kinds, reading.notes) if is_interval else _ends(reading, kinds)
     lives = Lives(lower, upper, values.get("count", np.ones(len(lower))), np.arange(len(lower)))
-    if time and kinds is None and not is_interval and not reading.options.run_out:
+    if time and kinds is None and not is_interval and not lives.reach(reading.options.run_out or np.inf).any():
         if not reading.was_given(*STATUS) and not reading.has("truncation"):
-            _check_all_failed(time, lives)
+            _check_all_failed(time, lives, is_designed=bool(reading.free or reading.used))
         if reading.free or reading.notes:
             reading.notes.append("There is no status column, so all units are taken as failed.")
     for column in [] if reading.was_given("left-censored") else reading.free + status:
@@ -67,16 +69,17 @@ def _check_no_total(times: Array, reading: Reading) -> None:
             raise RowError([len(times) - 1], "the time is the sum of those above. Remove a total, or move the row up.")
 
 
-def _check_all_failed(time: Column, lives: Lives) -> None:
+def _check_all_failed(time: Column, lives: Lives, is_designed: bool) -> None:
     """Where nothing gives a status. A test that was stopped leaves its survivors all at the longest time."""
     if time.said & (WITHDRAWN | {"survived", "survivor", "survivors", "surviving", "alive", "unfailed"}):
         cure = "Add a status column, or write a survivor's time as 120+. If all failed, give --column event=none."
         raise InputError(f"{time} speaks of survivors, but nothing says which units they are. {cure}")
-    is_longest = lives.lower == lives.lower.max()
+    is_longest = lives.lower >= lives.lower.max() * (1 - _OVERSHOOT)
     if (units := lives.count[is_longest].sum()) > 1 and not is_longest.all():
         _, places, rows = np.unique(lives.lower[~is_longest], return_inverse=True, return_counts=True)
-        if is_longest.sum() > rows.max() or units > 2 * np.bincount(places, lives.count[~is_longest]).max():
-            longest = np.format_float_positional(lives.lower.max(), trim="-")
+        is_most_shared = is_longest.sum() >= (2 if is_designed else max(2, rows.max()))  # rounding ties others too
+        if is_most_shared or units > 2 * np.bincount(places, lives.count[~is_longest]).max():
+            longest = np.format_float_positional(lives.lower[is_longest].min(), trim="-")
             doubt = f"No column gives a status, and {units:,.0f} units share the longest time, as run-outs do."
             raise Question(doubt, {"they were still running": {"run_out": longest}, "they failed": naming(event=None)})
 

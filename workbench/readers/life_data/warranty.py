@@ -91,6 +91,7 @@ def _lives(chart: Chart, quantity: int, reading: Reading) -> Lives:
     if _is_by_age(returns, heads):
         notes.append("The columns are ages since shipment.")
         ages, last_age, unit = _ages_as_headed(returns, heads, sides)
+        last_age = np.minimum(last_age, len(chart.returns))
     else:
         ages, unit = _ages_in_calendar(returns, heads, sides, notes)
         last_age = ages[:, -1]
@@ -118,9 +119,10 @@ def _ask_if_warranty_ends(returns: Array, ages: Array, last_age: Array) -> None:
     last_return = np.where(returns > 0, ages, 0).max(axis=1)
     is_abrupt = ((ages == last_return[:, None]) & (returns >= _MANY_RETURNS)).any(axis=1) & (last_return < last_age)
     stops = np.bincount(last_return[is_abrupt], minlength=1)
-    if (age := written if written < last_age.max() else stops.argmax() * (stops.max() > 1)) > 0:
-        doubt = f"In the Nevada chart, older shipments show no returns after the age of {age}, as if a warranty ended."
-        raise Question(doubt, {"none is recorded": {"warranty": str(age)}, "there were none": {"warranty": "none"}})
+    if ends := sorted({written * (written < last_age.max()), stops.argmax() * (stops.max() > 1)} - {0}):
+        answers = {f"none is recorded after the age of {age}": {"warranty": str(age)} for age in ends}
+        doubt = "In the Nevada chart, the returns of older shipments stop, as if a warranty ended."
+        raise Question(doubt, answers | {"there were none": {"warranty": "none"}})
 
 
 def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
@@ -135,7 +137,7 @@ def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
         returns = np.where(np.isnan(returns), np.nan, np.diff(totals, prepend=0))
     used = np.flatnonzero(~np.isnan(returns).all(axis=0))
     if len(used) and used[-1] + 1 < returns.shape[1]:
-        notes.append(f"The periods after {quoted(chart.header[chart.returns[used[-1]]])} are empty, so are to come.")
+        notes.append(f"The periods after {quoted(chart.header[chart.returns[used[-1]]])} are empty, and are left out.")
         return returns[:, : used[-1] + 1]
     return returns
 
@@ -160,7 +162,7 @@ def _ages_as_headed(returns: Array, heads: list[Periods], sides: list[Periods]) 
     order = rows[:, 0] if seen[0, -1] or not seen[-1, -1] else rows[::-1, 0]
     delays = np.array(dated[0]) - min(dated[0]) if dated else order
     now = max((columns + delays[:, None] + 1)[seen].max(initial=0), returns.shape[1])
-    return columns + 1, np.minimum(now - delays, returns.shape[1]), unit
+    return columns + 1, now - delays, unit
 
 
 def _ages_in_calendar(

@@ -1,67 +1,67 @@
 """Rows that are not separate lives: a log of repairs, an export with several rows a unit, or a series of readings."""
 
 import numpy as np
+import pyarrow.compute as pc
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import quoted
 from lifebayes.readers.questions import naming
-from lifebayes.readers.roles.reading import STATUS, Reading
+from lifebayes.readers.roles.reading import Reading
 from lifebayes.readers.values import Column
 from lifebayes.readers.values.headers import GROUPS, MEASURES, MODES
 from lifebayes.readers.vocabulary import UNITS
 
-_FEWEST_UNITS = 3  # for a pattern in their rows to be more than chance
+_SEVERAL = 3  # units, or rows of one, for a pattern to be more than chance
 _MOST = 0.8  # of the rows or the units, which leaves room for slips and gaps
+_WHY = "They may be one unit's repairs, readings or endpoints. If so, keep one row a unit, such as its first."
 
 
 def names_units(column: Column) -> bool:
-    """By its header. `lot id` names a group, and a column `unit` of h or km says what the time is in."""
-    is_unit_of_time = all(text.lower() in UNITS for text in column.sample)
-    return "id" in column.known_as and not column.said & (GROUPS | MODES) and not is_unit_of_time
+    """By its header. `lot id` and `part no` name groups, and a column `unit` of h or km says what the time is in."""
+    is_other = column.said & {*GROUPS, *MODES, "part"} or column.speaks_of("counts")
+    return "id" in column.known_as and not is_other and not all(text.lower() in UNITS for text in column.sample)
 
 
 def ask_about_histories(reading: Reading, running: Array | None) -> None:
     """`running` marks the survivors' rows, and is None if there is no status or it is not yet understood."""
-    if reading.was_given("id") and not reading.has("id"):
-        return
-    for column in [reading.roles["id"]] if reading.has("id") else reading.free:
+    for column in reading.free if reading.is_open("id") else filter(None, [reading.roles.get("id")]):
         is_named = reading.has("id") or names_units(column)
         if not is_named and (column.said & (MEASURES | MODES) or (column.is_numeric and not column.is_whole)):
             continue
-        rows = np.bincount(column.places, ~column.is_blank)
-        if rows.max() > 1 and (sign := "" if is_named else _chain(column, rows, reading, running)) is not None:
-            label = column.distinct[rows.argmax()]
-            doubt = (
-                f"{column} repeats: {quoted(label)} has {rows.max():,.0f} rows{sign}. They may be one unit's repairs, "
-                "readings or endpoints, which are not separate lives. If so, keep one row a unit, such as its first."
-            )
+        labels, is_labelled = column.places, ~column.is_blank
+        if is_named and is_labelled[0] and is_labelled.mean() < 1 / 2:  # a name on each unit's first row only
+            labels, is_labelled = labels[is_labelled][is_labelled.cumsum() - 1], np.ones(len(column))
+        rows = np.bincount(labels, is_labelled)
+        if rows.max() > 1 and (is_named or _chain(reading, labels) or _recur(column, rows, reading, running)):
+            doubt = f"{column} repeats: {quoted(column.distinct[rows.argmax()])} has {rows.max():,.0f} rows. {_WHY}"
             reading.ask(doubt, [], ["id"], {"every row is a life of its own, from new": naming(id=None)})
             return
 
 
-def _chain(column: Column, rows: Array, reading: Reading, running: Array | None) -> str | None:
-    """How the rows of each label follow one another, if they do. `rows` is how many each has."""
-    if not reading.has("time") or (reading.has("count") and (reading.roles["count"].values > 1).any()):
-        return None
+def _chain(reading: Reading, labels: Array) -> bool:
+    """Whether each label's rows begin where the one before ends."""
+    first, last = map(reading.roles.get, ("start", "end") if reading.has("start") else ("entry", "time"))
+    if not first or not last:
+        return False
+    order = np.lexsort((last.values, labels))
+    follows = np.asarray(pc.equal(first.texts.take(order[1:]), last.texts.take(order[:-1])))
+    follows = follows | (first.values[order[1:]] == last.values[order[:-1]])
+    return bool(follows[np.diff(labels[order]) == 0].mean() >= _MOST)
+
+
+def _recur(column: Column, rows: Array, reading: Reading, running: Array | None) -> bool:
+    """Whether each label's one running row is its latest; or with no status, whether all have the same times."""
+    is_counted = reading.has("count") and (reading.roles["count"].values > 1).any()
+    if not reading.has("time") or is_counted or column.said & GROUPS or rows.max() < _SEVERAL:
+        return False
     labels, times = column.places, reading.roles["time"].values
-    if reading.has("entry") and (entries := reading.roles["entry"].values).any():
-        order = np.lexsort((times, labels))
-        is_same = np.diff(labels[order]) == 0
-        follows = entries[order][1:] == times[order][:-1]
-        if follows[is_same].mean() >= _MOST:
-            return ", each entering where the one before ends"
-    if column.said & GROUPS:
-        return None
-    if running is not None and (rows > 1).sum() >= _FEWEST_UNITS:
-        ends = np.bincount(labels, running)
-        if ends.max() == 1 and ends.mean() >= _MOST:
-            latest = np.zeros(len(rows))
-            np.fmax.at(latest, labels, times)
-            if (times[running] == latest[labels[running]]).all():
-                return ", and only the latest row of each label is still running"
-    if not reading.has(*STATUS) and len(rows) > 1 and np.median(rows) >= _FEWEST_UNITS:
-        schedule, uses = np.unique(times, return_counts=True)
-        is_once_each = len(schedule) <= rows.max() and np.median(uses) >= _MOST * len(rows)
-        if is_once_each and len(set(zip(labels.tolist(), times.tolist(), strict=True))) == len(times):
-            return ", at the same times as the other labels"
-    return None
+    if running is None:
+        uses = np.unique(times, return_counts=True)[1]
+        is_each_once = len(uses) <= rows.max() and uses.max() <= len(rows)
+        return len(rows) > 1 and is_each_once and not reading.status and bool(np.median(uses) >= _MOST * len(rows))
+    if (ends := np.bincount(labels, running)).max() > 1 or ends.mean() < _MOST:
+        return False
+    latest = np.zeros(len(rows))
+    np.fmax.at(latest, labels, times)
+    is_in_order = (np.diff(times[np.argsort(labels, kind="stable")]) < 0).sum() < len(rows) <= len(times) / _SEVERAL
+    return bool((times[running] == latest[labels[running]]).all() and (len(rows) >= _SEVERAL or is_in_order))

@@ -10,10 +10,11 @@ from lifebayes.readers.roles.histories import names_units
 from lifebayes.readers.roles.outcomes import are_opposite
 from lifebayes.readers.roles.reading import AGES, DATES, STATUS, Reading
 from lifebayes.readers.values import Column, code_of, headers, is_status, labels, names_kinds, never_above, shared_rows
-from lifebayes.readers.vocabulary import FAILED, NUMBERING, RUNNING, meaning, speaks_of_running, words
+from lifebayes.readers.vocabulary import FAILED, NUMBERING, RUNNING, meaning, speaks_of_running, word_set, words
 
 _FEW = 10  # a column of counts holds one this small, or one so many times another
 _ENOUGH_ROWS = 4  # for the order of the rows, or of two columns, to be more than chance
+_OF_A_MASS = word_set("kg g mg lb lbs oz t tons body birth loss gain dry net gross vehicle molecular")
 _OF_A_PERSON = {"age", "sex", "gender", "patient"}
 
 
@@ -70,7 +71,8 @@ def ask_about_counts(reading: Reading) -> None:
     if time is None or reading.has("survivors", "at-risk"):
         return
     whole = [each for each in reading.free if each.is_whole and not each.is_index and not each.is_calendar_year]
-    whole = [each for each in whole if not each.known_as & {"time", "id", "weight"} and not each.said & CUMULATIVE]
+    whole = [each for each in whole if not (each.known_as & {"time", "weight"} or each.said & CUMULATIVE)]
+    whole = [each for each in whole if not names_units(each)]
     if reading.has("failures"):
         sizes = [x for x in whole if x.said <= {"sample", "lot", "size"} or not x.is_descriptive]
         sizes += [column for column in reading.free if "exposure" in column.said and column not in sizes]
@@ -104,7 +106,7 @@ def _could_count(column: Column, time: Column, reading: Reading, is_table: bool)
     values, sizes = np.unique(column.present, return_counts=True)
     is_design = (len(column) >= _FEW and sizes.min() == sizes.max() > 1) or (values[0] > 2 and sizes.mean() > _FEW)
     is_spread = values[0] == 1 if reading.has(*DATES) else values[0] <= _FEW or values[-1] >= _FEW * values[0]
-    return not is_design and bool(is_table or is_spread)
+    return not is_design and bool(is_table or is_spread or "exposure" in time.known_as)
 
 
 def _refuse_units_without_rows(reading: Reading, is_table: bool) -> None:
@@ -128,7 +130,7 @@ def ask_about_weights(reading: Reading) -> None:
     if weights := reading.roles.get("weight"):
         raise InputError(f"{weights} is named as {fault}. For those, give {flag(columns={'count': weights.name})}.")
     for column in reading.known("weight"):
-        is_a_mass = not {"kg", "g", "mg", "lb", "lbs", "oz"}.isdisjoint(words(column.header))
+        is_a_mass = not _OF_A_MASS.isdisjoint(words(column.header))
         if (column.present != 1).any() and not is_a_mass and not (column.is_whole and reading.was_given("count")):
             counts = [column] if column.is_whole else []
             reading.ask(f"{column} may hold {fault}.", counts, ["count"], _as_it_is(reading, "weight"))

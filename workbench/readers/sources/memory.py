@@ -39,6 +39,8 @@ def ready_made(source: Any, has_options: bool, discrete: bool) -> LifeData | Non
 
 
 def memory_cells(source: Any) -> Cells:
+    if _is(source, "pandas", "Series") and (any(source.index.names) or source.name == "count"):  # as value_counts gives
+        source = source.to_frame(source.name or "values").reset_index(allow_duplicates=True)
     if _is(source, "pandas", "DataFrame"):  # whose columns may mix numbers and text, as Arrow's cannot
         levels = [name for name in source.index.names if name is not None and name not in source.columns]
         return _from_columns([*source.items(), *((name, source.index.get_level_values(name)) for name in levels)])

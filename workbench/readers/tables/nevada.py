@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.models.arrays import Array
 from lifebayes.readers.options import Options
 from lifebayes.readers.role_table import STATUSES, roles_of
-from lifebayes.readers.values import HEAD, MISSING, Cells, Row, Rows, filled, is_number
+from lifebayes.readers.values import HEAD, MISSING, Cells, Row, Rows, filled, is_date, is_number
 from lifebayes.readers.values.dates import consecutive_periods, periods_of
 
 _SUM = re.compile(r"(?i)\b(totals?|sum|summe|gesamt)\b")
@@ -108,15 +108,15 @@ def chart_in(rows: Sequence[Row], options: Options) -> Chart | None:
 
 
 def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
-    header = rows[index]
+    header, below = rows[index : index + 2]
     if not 3 <= len(header) <= _LARGEST or len(filled(header)) < 2 or is_number(header[0]):
         return None
-    if not any(_count(text) > 0 for text in rows[index + 1]):
+    if not any(_count(text) > 0 for text in below):
         return None
     periods = _run_of_periods(header, 1) or _run_of_periods(header, -1)
     named = [column for column, text in enumerate(header) if text and not _SUM.search(text)]
     returns = periods or range(2, max(named, default=0) + 1)
-    if not returns or any(is_number(text) for text in header[: returns.start]):
+    if not returns or any(map(is_number, header[: returns.start])) or any(map(is_date, below[returns.start :])):
         return None  # a row of data
     shipments = []
     for row in rows[index + 1 : index + 1 + _LARGEST]:

@@ -138,7 +138,7 @@ def _end_of_units(cells: Cells, first: int) -> int:
     """A label such as `max` or `N` heads no summary if an earlier row has it too, as a grade or a site would."""
     rows, last = cells.rows, len(cells.rows)
     while last > max(first + 1, len(rows) - HEAD) and _is_foot(row := rows[last - 1]):
-        if 0 < len(row[0]) < 8 and row[0] in rows.take(slice(first, last - 1)).column(0)[0].unique().to_pylist():
+        if row[0] and rows.take(slice(first, last - 1)).column(0)[0].index(row[0]).as_py() >= 0:
             break
         last -= 1
     return last
@@ -150,6 +150,8 @@ def _is_foot(row: Row) -> bool:
     if "=" in text and legend(text) and not is_number(cells[0]):
         return True
     if _FORMULA.match(cells[0]) or any(meaning(cell) is not None for cell in cells[1:]):
+        return False
+    if " " in cells[0] and len(cells) > 2 and {"0", "1"} & set(cells[1:]):  # a unit, such as "Total knee, 33, 1"
         return False
     if _SUMMARY.fullmatch(cells[0][:200]) or TOTAL.fullmatch(cells[-1]):
         return True

@@ -79,4 +79,5 @@ def on_one_clock(header: str, time: str) -> bool:
         return unit_of(header) == unit_of(time)
     if not names_a_time(header):
         return bool(said) and (said <= {"start", "begin", "beginning"} or speaks_of(header, "inspection"))
-    return bool(said & _EARLIER or said & TIMES & set(header_words(time))) or speaks_of(header, "inspection")
+    is_alike = said <= {"t", "time"} or said & TIMES & set(header_words(time))
+    return bool(is_alike or said & _EARLIER) or speaks_of(header, "inspection")
