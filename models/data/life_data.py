@@ -71,7 +71,7 @@ def _covariate(name: object, values: ArrayLike, length: int) -> Array:
         filled = np.broadcast_to(values, length)
         is_text = values.dtype.kind == "U" or (values.dtype.kind != "f" and (abs(filled) > EXACT_INTEGERS).any())
         return np.strings.strip(filled.astype(str)) if is_text else filled.astype(float)
-    import pandas as pd  # slow to import, and a file is read without it
+    import pandas as pd  # slow to import
 
     series = pd.Series(
         np.broadcast_to(np.asarray(values, None if hasattr(values, "dtype") else object), length)

@@ -17,8 +17,7 @@ AGES, COUNTS, CODES, DATES, LABELS = "numbers", "whole numbers", "a few codes", 
 class Role:
     meaning: str
     holds: str
-    headers: list[str]
-    """Each is one, or several between commas."""
+    headers: list[str]  # each is one, or several between commas
     beside: frozenset[str]
 
     @functools.cached_property
@@ -59,9 +58,7 @@ _OF_A_DATE = word_set("date dt datum day time timestamp on at of or unit service
 _OF_A_SUM = word_set("total exposure of at risk")
 _OF_A_NAME = NUMBERING | word_set("id name code serial tag unique wind reg")
 _OF_A_WEIGHT = word_set("case sample sampling survey final inverse probability propensity")
-
-_NO_LIFE_ALONE = re.compile(r"age( in)?( years?| yrs?| y)?|year|month|day")
-"""Such a header may as well head a person's age at the start, or a part of a date."""
+_NO_LIFE_ALONE = re.compile(r"age( in)?( years?| yrs?| y)?|year|month|day")  # a patient's age, or a part of a date
 
 _LOWER = (
     "lower, left, from, lo, low, xl, lb, interval start, interval begin, last inspected, last inspection, last check, "

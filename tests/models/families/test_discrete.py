@@ -115,7 +115,7 @@ def test_simulated_tests_give_a_score_of_mean_zero(design):
         (lambda: lb.fit(model(), [1, 2.5]), "row 2: the unit did not fail at a whole number"),
         (lambda: lb.fit(lb.family(survival="exp(-r*t)", discrete=True), [0, 2]), "row 1: .* at least 1"),
         (lambda: lb.fit(model(), lb.LifeData([0, 2], [0, 1])), "running at time 0"),
-        (lambda: lb.fit(model(), lb.LifeData([1, 2], entry=[0, 2])), "failed at its entry"),
+        (lambda: lb.fit(model(), lb.LifeData([1, 2], entry=[0, 2], discrete=True)), "failed at its entry"),
         (lambda: lb.fit(model(), DATA, quantities="B10"), "jumps"),
         (lambda: lb.fit(model(), DATA, quantities="hazard(1.5)"), "whole number"),
         (lambda: lb.compare(DATA, [model(), "weibull"]), "one kind"),

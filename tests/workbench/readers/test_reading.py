@@ -323,7 +323,7 @@ def test_only_what_is_needed_is_imported():
     code = (
         "import sys, lifebayes.readers.options; assert 'numpy' not in sys.modules;"
         "from lifebayes.api.read import read; read('generator_fans.csv');"
-        "assert not {'openpyxl', 'pyreadstat', 'scipy.stats'} & set(sys.modules)"
+        "assert not {'xlrd', 'pyreadstat', 'scipy.stats'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 

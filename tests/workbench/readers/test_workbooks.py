@@ -9,7 +9,7 @@ import xlwt
 from openpyxl.utils.datetime import MAC_EPOCH
 
 import lifebayes as lb
-from lifebayes.readers.sources import sheets
+from lifebayes.readers.sources import workbook
 from tests.workbench.reading_support import read, shown
 
 FANS = [["Hours", "Status"], [1.234, "F"], [900, "S"]]
@@ -112,10 +112,12 @@ def test_a_wrong_declared_dimension_loses_no_row():
 
 def test_damaged_and_oversized_workbooks(monkeypatch):
     raw = book(Data=FANS)
-    for damaged in (raw[:500], edited(raw, b"^", b'<!DOCTYPE a [<!ENTITY b "c">]>')):
+    for damaged in (raw[:500], edited(raw, b"^", b'<!DOCTYPE a [<!ENTITY b "c">]>', part="workbook.xml")):
         with pytest.raises(lb.InputError, match="damaged"):
             read(damaged)
-    monkeypatch.setattr(sheets, "MAX_UNPACKED", 1000)
+    with pytest.raises(lb.InputError, match="30,000,000 cells"):
+        read(edited(raw, b'r="B3"', b'r="XFD1000000"'))
+    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
     with pytest.raises(lb.InputError, match="unpacks to more than"):
         read(raw)
 

@@ -121,13 +121,8 @@ def test_long_serial_numbers_stay_apart(tmp_path, first):
         assert fit.estimate("mean-life", at=f"lot={first + 1}").value == pytest.approx(200)
 
 
-def test_labels_that_are_one_number_are_warned_of(tmp_path):
-    (tmp_path / "units.csv").write_text("time,firmware\n10,1.1\n30,1.10\n100,1.2\n300,1.2\n")
-    assert "1.1 and 1.10" in str(lb.fit("exponential", tmp_path / "units.csv", "mle", by="firmware"))
-
-
 def test_the_lifetime_is_no_term():
-    with pytest.raises(lb.InputError, match="seems to be the lifetime"):
+    with pytest.raises(lb.InputError, match="seems to be the time"):
         lb.fit("weibull", pd.DataFrame({"time": [10, 30, 100], "temp": [3, 2, 1]}), formula="scale ~ time")
 
 

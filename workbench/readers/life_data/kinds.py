@@ -12,9 +12,7 @@ from lifebayes.readers.roles.reading import STATUS, Reading
 from lifebayes.readers.values import Column, code_of, headers, is_date, labels, status
 from lifebayes.readers.vocabulary import YES, legend, meaning, speaks_of_running
 
-BLANK = -1
-"""Beside the kinds of row in `models.data`: the status is missing."""
-
+BLANK = -1  # beside the kinds of row in `models.data`: the status is missing
 _SPOKEN = {EXACT: "failed", RIGHT: "running", LEFT: "left-censored", INTERVAL: "interval-censored"}
 _FAILED = r"(fail\w*|dead|died|broken?|cracked)"
 _EARLIER = re.compile(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from lifebayes.models.arrays import Array
 from lifebayes.readers.questions import Answers, Question, naming
 from lifebayes.readers.role_table import EXAMINED
+from lifebayes.readers.roles.reading import fits
 from lifebayes.readers.values import Column
 from lifebayes.readers.vocabulary import WITHDRAWN
 
@@ -53,8 +54,6 @@ class Groups:
 
 
 def layout_of(roles: dict[str, Column], time: Array, counts: dict[str, Array], groups: Groups) -> str:
-    if "failures" not in roles:
-        return "exact"
     failures, totals = counts["failures"], counts.get("at-risk")
     if totals is None and "survivors" in roles and not roles["survivors"].said & WITHDRAWN:
         totals = failures + counts["survivors"]
@@ -110,7 +109,7 @@ def _which(roles: dict[str, Column], layouts: list[str], could_be_summed: bool) 
     doubt = f"The headers and numbers do not show when the units in {failures} failed."
     if could_be_summed:
         answers[f"{time} is the exposure, summed over each row's units"] = naming(exposure=time.name)
-    if "survivors" not in roles and failures.present.max() < 10:
+    if "survivors" not in roles and fits(failures, "event"):
         answers[f"{failures} holds codes, and not numbers of units"] = naming(event=failures.name)
     if roles.keys().isdisjoint({"survivors", "at-risk"}):
         doubt += " No column counts survivors: if there were any, add a column 'survivors'."

@@ -19,8 +19,7 @@ class Lives:
     lower: Array
     upper: Array
     count: Array
-    origins: Array
-    """The table's row that each came from."""
+    origins: Array  # the table's row that each came from
 
     @classmethod
     def of(cls, blocks: list[Block]) -> "Lives":

@@ -92,7 +92,8 @@ def _tallied(reading: Reading, groups: Groups, notes: list[str]) -> list[Block]:
     failures = counts.setdefault("failures", np.ones(len(time)))
     if "failures" in roles and roles["failures"].said & CUMULATIVE and (not layout or "upper" in values):
         layout = "cumulative"
-    layout = layout or ("life-table" if "upper" in values else layout_of(roles, time, counts, groups))
+    layout = layout or ("life-table" if "upper" in values else "exact" if "failures" not in roles else None)
+    layout = layout or layout_of(roles, time, counts, groups)
     notes.append(f"Read as numbers of units, where {MEANINGS[layout]}.")
     never, start = np.full(len(time), np.inf), np.zeros(len(time))
     left = [(start, time, counts["left-censored"])] if "left-censored" in counts else []
@@ -104,7 +105,7 @@ def _tallied(reading: Reading, groups: Groups, notes: list[str]) -> list[Block]:
         failures = failures - groups.previous(failures)
         refuse_rows(failures < 0, f"the running total of failures falls. Correct it. {_GROUPED}")
     lower, upper = (time, values["upper"]) if "upper" in values else _intervals(time, failures, groups, layout, notes)
-    withdrawn = _withdrawn(roles, counts, failures, time, groups)
+    withdrawn = _withdrawn(reading, counts, failures, groups)
     if not withdrawn.any() and np.isfinite(upper).all():
         notes.append("The table shows no survivors, so all units are taken as failed.")
     elif layout != "exact" and withdrawn[~groups.last].any():
@@ -132,10 +133,9 @@ def _intervals(time: Array, failures: Array, groups: Groups, layout: str, notes:
     return groups.previous(time), time
 
 
-def _withdrawn(
-    roles: dict[str, Column], counts: dict[str, Array], failures: Array, time: Array, groups: Groups
-) -> Array:
+def _withdrawn(reading: Reading, counts: dict[str, Array], failures: Array, groups: Groups) -> Array:
     """How many units were last seen running in each row."""
+    roles, time = reading.roles, reading.values["time"]
     survivors = counts.get("survivors", np.zeros(len(time)))
     have_left = "survivors" not in roles or bool(roles["survivors"].said & WITHDRAWN)
     if "at-risk" in counts:

@@ -18,6 +18,7 @@ from lifebayes.readers.tables.nevada import Chart, is_shipment
 from lifebayes.readers.values import Cells, Rows, filled, headers, is_number
 from lifebayes.readers.values.dates import Periods, consecutive_periods, periods_of
 
+Readings = list[Periods]  # of some labels
 _MANY_RETURNS = 5  # in one period, after which none in the next is unlikely to be chance
 
 
@@ -90,10 +91,10 @@ def _lives(chart: Chart, quantity: int, reading: Reading) -> Lives:
     sides = [periods for column in labels for periods in periods_of(column, cells.epoch)]
     if _is_by_age(returns, heads):
         notes.append("The columns are ages since shipment.")
-        ages, last_age, unit = _ages_as_headed(returns, heads, sides)
+        ages, last_age, unit = _by_age(returns, heads, sides)
         last_age = np.minimum(last_age, len(chart.returns))
     else:
-        ages, unit = _ages_in_calendar(returns, heads, sides, notes)
+        ages, unit = _by_calendar(returns, heads, sides, notes)
         last_age = ages[:, -1]
     survivors = shipped - np.nansum(returns, axis=1)
     refuse_rows(survivors < 0, "has more returns than units shipped. Correct one of them.")
@@ -142,7 +143,7 @@ def _returns(chart: Chart, heading: str, notes: list[str]) -> Array:
     return returns
 
 
-def _is_by_age(returns: Array, heads: list[Periods]) -> bool:
+def _is_by_age(returns: Array, heads: Readings) -> bool:
     """Whether each row starts at its own first period, so that the empty corner is at the right."""
     if any(head.calendar or head.numbers[0] > 1 for head in heads):
         return False
@@ -153,7 +154,7 @@ def _is_by_age(returns: Array, heads: list[Periods]) -> bool:
     return bool((returns[1:, 0] > 0).any()) and 2 * np.isnan(left).sum() <= len(left)
 
 
-def _ages_as_headed(returns: Array, heads: list[Periods], sides: list[Periods]) -> tuple[Array, Array, str | None]:
+def _by_age(returns: Array, heads: Readings, sides: Readings) -> tuple[Array, Array, str | None]:
     """The age at the end of each cell's period, each shipment's age at its last, and their unit."""
     rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
     unit = next((each.unit for each in heads + sides if each.unit), None)
@@ -165,9 +166,7 @@ def _ages_as_headed(returns: Array, heads: list[Periods], sides: list[Periods]) 
     return columns + 1, now - delays, unit
 
 
-def _ages_in_calendar(
-    returns: Array, heads: list[Periods], sides: list[Periods], notes: list[str]
-) -> tuple[Array, str | None]:
+def _by_calendar(returns: Array, heads: Readings, sides: Readings, notes: list[str]) -> tuple[Array, str | None]:
     """The age at the end of each cell's period, and its unit. With no labels to go by, each row is one period later."""
     rows, columns = np.mgrid[: len(returns), : returns.shape[1]]
     ages, unit = columns - rows + 1, next((each.unit for each in heads + sides if each.unit), None)

@@ -29,7 +29,7 @@ def take_dates(reading: Reading) -> None:
         ends, seen = failures, list(dict.fromkeys(ends + seen))
     elif not ends and has_status:
         ends = seen
-    if not reading.has("start", "end"):
+    if not reading.has(*DATES):
         times = [column for column in reading.known("time") if column not in ends]
         if reading.has(*AGES) or not starts or not ends or (times and has_status):
             return
@@ -67,7 +67,7 @@ def take_ages(reading: Reading) -> None:
         reading.ask(f"The ages could be in {time}, or in {lower} and {upper}.", [time], ["time"], between)
         return
     elif reading.has("time"):
-        if reading.has("lower") and reading.has("upper"):
+        if reading.roles.keys() >= set(AGES):
             raise InputError("Name a time column, or lower and upper, but not all three.")
         return
     reading.settle("lower", lowers)
@@ -79,13 +79,13 @@ def _take_time(reading: Reading, known: list[Column]) -> None:
     dated = [column for column in reading.columns if column.has_dates]
     possible = [column for column in reading.free if column in known or could_be_ages(column)]
     is_hinted = all(headers.names_a_time(each.header) or each.has_spans or each.header == "x" for each in possible)
-    has_no_rival = len(dated) < 2 and (is_hinted or not reading.has("count", "failures"))
-    if are_alike(rivals := known or (possible if has_no_rival else [])):
+    has_rivals = len(dated) > 1 or any("time" in column.known_as for column in reading.used)
+    is_alone = not has_rivals and (is_hinted or not reading.has("count", "failures"))
+    if are_alike(rivals := known or (possible if is_alone else [])):
         reading.settle("time", rivals)
-    if reading.has("time"):
-        return
-    if reading.has("lower", "upper"):
+    if reading.has("lower", "upper") and not reading.has("time"):
         ask_for(reading, "upper" if reading.has("lower") else "lower", possible)
+    if reading.has(*AGES):
         return
     unnamed = [each for each in reading.columns if each not in reading.used and each.name not in reading.given.values()]
     rivals = [each for each in unnamed if each in possible or (each.is_numeric and not each.is_binary)]
@@ -95,11 +95,11 @@ def _take_time(reading: Reading, known: list[Column]) -> None:
 
 
 def ask_for(reading: Reading, role: str, rivals: list[Column], further: Answers | None = None) -> None:
+    used = [column for column in reading.used if role in column.known_as]
+    why = f" {series(used)} seems to be the {role}, but the model uses it. Leave it out, or name it here." * bool(used)
     if not rivals and not further:
-        besides = f", besides those that the model uses ({series(reading.used)})" if reading.used else ""
-        cure = f"Add one, or name it with {flag(columns={role: 'NAME'})}"
-        raise InputError(f"It has no column for the {role}{besides}. {cure}. It has {series(reading.columns, 12)}.")
-    reading.ask(f"The headers do not settle which column is the {role}.", rivals, [role], further)
+        raise InputError(f"It has no column for the {role}.{why} Add one, or give {flag(columns={role: 'NAME'})}.")
+    reading.ask(f"The headers do not settle which column is the {role}.{why}", rivals, [role], further)
 
 
 def from_two_ages(columns: list[Column]) -> Answers:

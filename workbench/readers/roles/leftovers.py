@@ -146,15 +146,15 @@ def ask_about_times(reading: Reading) -> None:
         _ask_if_time_watched(reading, entry, reading.roles["time"])
     chosen = {"time"} & reading.given.keys()  # its rivals were passed over on purpose
     numeric = [each for each in reading.free if each.is_numeric and not each.is_index and not each.known_as & chosen]
-    timed = [each for each in numeric if _is_a_time(each, first, reading)]
-    unknown = [x for x in numeric if could_be_ages(x) and not x.said & _OF_A_PERSON and not reading.has("failures")]
+    timed = {each for each in numeric if _is_a_time(each, first, reading)}
+    unknown = {x for x in numeric if could_be_ages(x) and not x.said & _OF_A_PERSON and not reading.has("failures")}
     earlier = [x for x in numeric if never_above(x, first) and (x in timed or (x in unknown and _is_near(x, first)))]
     if earlier and reading.is_open("entry"):
         since = {f"a life is {first} less {x}": naming(start=x.name, end=first.name) for x in earlier if not chosen}
         doubt = f"{series(earlier)} may be a second time, being never above {first}."
         roles = ["entry"] if reading.has("lower") else ["entry", "lower"]
         reading.ask(doubt, earlier, roles, since | _as_it_is(reading, "entry"))
-    later = [each for each in numeric if each in timed + unknown and never_above(last, each)]
+    later = [each for each in numeric if (each in timed or each in unknown) and never_above(last, each)]
     all_failed = not reading.has(*STATUS, "upper") and len(last) >= _ENOUGH_ROWS
     later = [each for each in later if all_failed or each.speaks_of("a limit") or _is_near(last, each, in_rows=0.1)]
     if later and reading.is_open("truncation") and not reading.was_given("upper"):

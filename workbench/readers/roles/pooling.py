@@ -15,8 +15,7 @@ from lifebayes.readers.vocabulary import UNITS
 class _Leftovers(str):
     """A note that knows its columns, so that it can be worded again for those that a model leaves unused."""
 
-    cures: dict[str, str]
-    """For each column's key, the keyword that would use it; empty if it does not seem to matter."""
+    cures: dict[str, str]  # by each column's key, the keyword that would use it; empty if it does not seem to matter
     shown: dict[str, str]
 
 
@@ -33,10 +32,8 @@ def _cure(column: Column) -> str:
     is_worked_out = column.known_as - {"id", "weight"} or (names_a_time(column.header) and "age" not in column.said)
     if len(column.sample) < 2 or column.said & REMARKS or column.has_dates or names_units(column) or column.is_index:
         return ""
-    if column.said & MODES:
-        return "causes"
-    if is_worked_out or all(text.lower() in UNITS for text in column.sample):
-        return ""
+    if column.said & MODES or is_worked_out or all(text.lower() in UNITS for text in column.sample):
+        return "causes" if column.said & MODES else ""
     is_measure = column.said & (MEASURES | {"age", "weight"}) or not column.is_whole
     if column.is_numeric and is_measure and not column.said & (LABELS | GROUPS):
         return "formula"
@@ -48,10 +45,10 @@ def notes_once_used(data: LifeData, names: Iterable[str]) -> tuple[str, ...]:
     used = columns_among(names, data.covariates)
     notes: list[str] = []
     for note in data.notes:
-        if isinstance(note, _Leftovers):
-            notes += _notes({key: cure for key, cure in note.cures.items() if key not in used}, note.shown, True)
-        else:
+        if not isinstance(note, _Leftovers):
             notes.append(note)
+        elif cures := {key: cure for key, cure in note.cures.items() if key not in used}:
+            notes += _notes(cures, note.shown, has_structure=True)
     return tuple(notes)
 
 

@@ -14,7 +14,7 @@ from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.options import Options
 from lifebayes.readers.questions import about, flag
-from lifebayes.readers.sources import memory, sheets, statistical, text, workbook
+from lifebayes.readers.sources import memory, statistical, text, workbook
 from lifebayes.readers.values import Cells
 
 MAX_BYTES = 200_000_000
@@ -64,35 +64,29 @@ def _is_pasted(text: str) -> bool:
 
 def _file_content(file: Path) -> bytes | str:
     try:
-        _check_bytes(file.stat().st_size)
-        with file.open("rb") as stream:
-            return _stream_content(stream)
-    except InputError:
-        raise
+        stream = file.open("rb")
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise InputError(f"{cause}. Check the path, or name an example: {', '.join(example_files())}.") from None
+    with stream:
+        return _stream_content(stream, file.stat().st_size)
 
 
-def _stream_content(stream: IO[Any]) -> bytes | str:
+def _stream_content(stream: IO[Any], size: int = 0) -> bytes | str:
     try:
-        content = stream.read(MAX_BYTES + 1)
+        content = stream.read(MAX_BYTES + 1) if size <= MAX_BYTES else b""
         # An unbuffered stream may give only part of what it holds.
         while isinstance(stream, io.RawIOBase) and len(content) <= MAX_BYTES and (more := stream.read(MAX_BYTES)):
             content += more
     except (OSError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"It cannot be read from ({error}). Give its path, or open it with 'rb'.") from None
-    _check_bytes(len(content))
+    if max(size, len(content)) > MAX_BYTES:
+        raise InputError(f"It is larger than {MAX_BYTES // 10**6} MB. Merge equal rows with a count column.")
     return content
 
 
-def _check_bytes(size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"It is larger than {MAX_BYTES // 10**6} MB. Merge equal rows with a count column.")
-
-
 def cells_of(content: bytes | str, options: Options) -> Cells:
-    if isinstance(content, bytes) and sheets.is_workbook(content):
+    if isinstance(content, bytes) and content.startswith(workbook.STARTS):
         return workbook.workbook_cells(content, options)
     if options.sheet is not None:
         raise InputError("It is not a workbook, so it has no sheets. Leave out --sheet (in Python, sheet).")

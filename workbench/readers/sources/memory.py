@@ -1,10 +1,10 @@
 """Cells from Python's own objects: lists, arrays, data frames and SciPy's CensoredData."""
 
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from lifebayes.models.arrays import Array
@@ -17,16 +17,11 @@ from lifebayes.readers.values.cells import Stored
 _OUTCOMES = {"failures", "survivors", "left-censored"}  # whose lists of times may differ in length
 
 
-def _is(source: object, module: str, name: str) -> bool:
-    """Without importing the module: an object of its class exists only once it is loaded."""
-    return isinstance(source, getattr(sys.modules.get(module), name, ()))
-
-
 def ready_made(source: Any, has_options: bool, discrete: bool) -> LifeData | None:
     """The life data, if the source needs no interpreting."""
     if isinstance(source, LifeData):
         return source
-    if _is(source, "scipy.stats", "CensoredData"):  # which offers no public way to get its values back
+    if type(source).__name__ == "CensoredData":  # which offers no public way to get its values back
         exact, left, right, between = source._uncensored, source._left, source._right, source._interval
         return LifeData(
             lower=np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]]),
@@ -39,9 +34,9 @@ def ready_made(source: Any, has_options: bool, discrete: bool) -> LifeData | Non
 
 
 def memory_cells(source: Any) -> Cells:
-    if _is(source, "pandas", "Series") and (any(source.index.names) or source.name == "count"):  # as value_counts gives
+    if isinstance(source, pd.Series) and (any(source.index.names) or source.name == "count"):  # as value_counts gives
         source = source.to_frame(source.name or "values").reset_index(allow_duplicates=True)
-    if _is(source, "pandas", "DataFrame"):  # whose columns may mix numbers and text, as Arrow's cannot
+    if isinstance(source, pd.DataFrame):  # whose columns may mix numbers and text, as Arrow's cannot
         levels = [name for name in source.index.names if name is not None and name not in source.columns]
         return _from_columns([*source.items(), *((name, source.index.get_level_values(name)) for name in levels)])
     if hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):
@@ -88,7 +83,7 @@ def _values(source: Any) -> list[Any]:
 def _cell(value: object) -> str:
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = value.astype(f"{value.dtype.kind}8[us]")
-    if type(value).__name__ in ("NAType", "NaTType"):
+    if value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, list | tuple) and len(value) == 2:  # SurPyval's way to give an interval among times
         return f"[{_cell(value[0])}; {_cell(value[1])}]"

@@ -4,6 +4,8 @@ import io
 import re
 from typing import Any
 
+import pandas as pd
+
 from lifebayes.models.errors import InputError
 from lifebayes.readers.values import cell, check_size
 
@@ -32,12 +34,11 @@ def frame_in(raw: bytes) -> Any:
 
 
 def _arrow_table(name: str, raw: bytes) -> Any:
-    import pyarrow.feather
-    import pyarrow.parquet
+    from pyarrow import feather, parquet
 
     if name == "Feather":
-        return pyarrow.feather.read_table(io.BytesIO(raw))
-    file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
+        return feather.read_table(io.BytesIO(raw))
+    file = parquet.ParquetFile(io.BytesIO(raw))
     check_size(file.metadata.num_rows, file.metadata.num_rows * file.metadata.num_columns)
     table = file.read()
     return table.drop_columns([name for name in table.column_names if name.startswith("__index_level_")])
@@ -45,7 +46,6 @@ def _arrow_table(name: str, raw: bytes) -> Any:
 
 def _labelled(function: str, raw: bytes) -> Any:
     """A column whose values all have labels holds categories, in the order of their codes."""
-    import pandas as pd
     import pyreadstat
 
     read = getattr(pyreadstat, function)

@@ -1,4 +1,4 @@
-"""Text into rows: CSV with any delimiter, or columns aligned by spaces."""
+"""Text into rows: CSV with any delimiter, columns aligned by spaces, or a list as a paper prints it."""
 
 import csv
 import io
@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -14,18 +15,24 @@ import pyarrow.csv
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.options import Options
-from lifebayes.readers.questions import series
+from lifebayes.readers.questions import Question, series
 from lifebayes.readers.role_table import roles_of
-from lifebayes.readers.sources.pasted import listed
 from lifebayes.readers.tables.nevada import chart_in
 from lifebayes.readers.tables.table import find_header, has_row_names
-from lifebayes.readers.values import HEAD, Cells, Row, Rows, check_size, filled, is_date, is_number, is_value, numbers
+from lifebayes.readers.values import HEAD, Cells, Row, Rows, check_size, filled, is_date, is_status
 from lifebayes.readers.values.cells import joined, plain
-from lifebayes.readers.vocabulary import words
+from lifebayes.readers.values.headers import names_a_time
+from lifebayes.readers.values.numbers import is_number, is_value, marks_fitting
+from lifebayes.readers.vocabulary import meaning, words
 
 _DELIMITERS = "\t;|,"  # the comma is last, as it may also be inside numbers
 _COMMENT = re.compile(r"\s*\"?#(?![A-Z/0]+[!?]|N/A)")  # but not an error of a formula, such as #DIV/0!
 _RULE = re.compile(r"^(?:[-=|+: ]{3,}|```\w*)$", re.MULTILINE)  # a line drawn across a table, or Markdown's fence
+_LABEL = re.compile(r"[^\W\d].{0,500}?[:=]\s*(?=(?:c?[\[({])?[\d.]+[+* ]*[\s,]+\d)")
+_OPENING = re.compile(r"^(?:c?[\[{(]|and )")
+_CLOSING = re.compile(r"[\]})](?=\.?$)")
+_EVERY_COMMA = re.compile(",")
+_LOOSE_COMMA = re.compile(r",(?!\d)|(?<!\d),")
 
 
 def text_cells(text: str, options: Options) -> Cells:
@@ -103,7 +110,7 @@ def _split(text: str, options: Options) -> Cells:
             return Cells(Rows.of([_spaced(line, gap) for line in lines.values()], list(lines)), "line", " ")
     if any(line.startswith('"') for line in head):
         return Cells(_delimited(text, ","), "line", "," if delimiter else "")
-    return listed(lines, options)
+    return _listed(lines, options)
 
 
 def _sample(head: list[str], delimiter: str) -> list[list[str]]:
@@ -121,7 +128,7 @@ def _delimiter(head: list[str], options: Options) -> str:
         return next((each for each in _DELIMITERS if head and all(each in line for line in head)), "")
     fitting = [delimiter for delimiter, score in scores.items() if score >= 0.5 * max(scores.values())]
     # Beside a decimal comma, a title such as "Fan life, hours" would pass for a header.
-    if any("," in cell and numbers.marks_fitting(cell) for row in _sample(head, fitting[0]) for cell in row[:1000]):
+    if any("," in cell and marks_fitting(cell) for row in _sample(head, fitting[0]) for cell in row[:1000]):
         return fitting[0]
     return next((each for each in fitting if _has_header(_sample(head, each), options)), fitting[0])
 
@@ -193,3 +200,104 @@ def _uneven(text: str, delimiter: str) -> Rows:
     except (csv.Error, ValueError) as error:
         raise InputError(f"Line {line + 1} is not CSV ({error}). Check its quotation marks.") from None
     return Rows.of(rows, lines)
+
+
+def _listed(lines: dict[int, str], options: Options) -> Cells:
+    """`lines` are those that are not empty, by number. A line of words stays whole."""
+    head = [_parts(line, number)[-1][1] for number, line in islice(lines.items(), HEAD)]
+    if len(head) == HEAD and not any(head):
+        raise InputError(f"Its first {HEAD} lines hold no data. Remove what is above the header.")
+    parts = [(number, *part) for number, line in lines.items() for part in _parts(line, number)]
+    first = next((index for index, (_, _, is_data) in enumerate(parts) if is_data), 0)
+    data = [text for _, text, is_data in parts if is_data]
+    separator = _separator(data, parts[first - 1][1] if first else "", options)
+    split = [(line, _tokens(text, separator) if is_data and separator else [text]) for line, text, is_data in parts]
+    rows = Rows.of([row for _, row in split if any(row)], [number for number, row in split if any(row)])
+    return Cells(rows, "line", "," if separator is _EVERY_COMMA and "," in "".join(data) else "")
+
+
+def _parts(line: str, number: int) -> tuple[tuple[str, bool], ...]:
+    """A line's label, if it has one, and the rest, each with whether it is data."""
+    if line.replace(".", "", 1).isdigit():
+        return ((line, True),)
+    label = _LABEL.match(line)
+    rest = _CLOSING.sub("", _OPENING.sub("", line[label.end() if label else 0 :]))
+    if not _is_data(rest):
+        return ((line, False),)
+    if not label:
+        return ((rest, True),)
+    if any(meaning(word) is False for word in words(label[0]) if len(word) > 2):
+        raise InputError(f"Line {number} lists survivors apart. Put them with the failures, as in 120+.")
+    return (label[0].strip(), False), (rest, True)
+
+
+def _is_data(line: str) -> bool:
+    tokens = re.split(r"[\s,]+", line[:1000].strip(", "))
+    values = sum(map(is_value, tokens))
+    if values:
+        values += tokens.count("*")  # an interval's open end
+    if len(tokens) == 2 and not is_value(tokens[0]) and not is_status(tokens[0]):
+        return "," in line and values == 1  # "Table 1" is a title
+    return values > 0 and "=" not in line and 2 * (values + sum(map(is_status, tokens))) > len(tokens)
+
+
+def _tokens(line: str, separator: re.Pattern[str]) -> list[str]:
+    pieces = [piece.strip() for piece in separator.split(re.sub(r"(?<=\d) (?=[+*](?!\d))", "", line))]
+    # Between commas, 1 200 is one number. With no commas, or where it is no number, a space separates.
+    whole = {x for x in pieces if not x or is_number(x) or is_date(x) or meaning(x) is not None} if pieces[1:] else ()
+    split = ([piece] if piece in whole else piece.split() for piece in pieces)
+    tokens = [token for each in split for token in each if token != "and"]
+    if cut := next((token for token in tokens[1:] if re.fullmatch(r"0\d\d", token)), None):
+        raise InputError(f"{quoted(cut)} seems cut from a number. Write the list without thousands separators.")
+    return tokens
+
+
+def _separator(lines: list[str], header: str, options: Options) -> re.Pattern[str] | None:
+    """The commas that separate values, as spaces do; None if each line is one value."""
+    text = "\n".join(lines)
+    if not re.search(r"[^\S\n]|,", text):
+        return None
+    positions = any(name == "all" or (name and name.isdigit()) for name in options.columns.values())
+    if not positions and _one_each(lines, header, options.decimal):
+        return None
+    if options.decimal == ",":
+        return _LOOSE_COMMA
+    tokens = _LOOSE_COMMA.sub(" ", text).rstrip(". ").split()
+    tight = [token for token in tokens if "," in token]
+    if not tight or len(tokens) == len(lines) > 1 or not all(marks_fitting(token) for token in tight):
+        return _EVERY_COMMA
+    if len(tokens) == 1:
+        return _EVERY_COMMA if positions or options.decimal or text.count(",") > 1 else _ask(text)
+    if not _LOOSE_COMMA.search(text) or all("." in marks_fitting(token) for token in tight):
+        return _LOOSE_COMMA
+    if options.decimal == "." or "." in "".join(tokens):
+        return _EVERY_COMMA
+    return _LOOSE_COMMA if len(tight) == len(tokens) else _ask(tight[0])
+
+
+def _ask(token: str) -> NoReturn:
+    answers = {"it is no decimal mark": {"decimal": "point"}, "it is the decimal mark": {"decimal": "comma"}}
+    raise Question(f"The comma in {quoted(token)} may be a decimal mark, or a separator.", answers)
+
+
+def _one_each(lines: list[str], header: str, decimal: str | None) -> bool:
+    """Whether each line is one number, despite its commas or spaces. A few that are no number are faults."""
+    fitting = [marks_fitting(line) for line in lines]
+    if 10 * sum(not marks for marks in fitting) > len(lines) or any(line.endswith(",") for line in lines):
+        return False
+    gaps = max(len(re.findall(r"\d[,\s](?=\d)", line)) for line in lines)
+    if len(lines) == 1 and (gaps > 1 or re.search(r"\d\s\d", lines[0])):
+        return False
+    if decimal:
+        return all(decimal in marks for marks in fitting if marks)
+    if all(re.fullmatch(r"[^,]*,[01]", line) for line in lines):
+        return _ask(lines[0]) if "time" in roles_of(header) else False
+    text = "\n".join(lines)
+    if not gaps or re.search(r"\d[,\s]0\d\d\b|[\xa0\u202f\u2009]", text.replace("\n", ";")):
+        return True
+    if gaps > 1 or (all(re.match(r"\d{3}\b", line) for line in lines) and " " in text):
+        return False
+    if names_a_time(header):
+        return True
+    numbered = all(re.match(rf"{number}[, ]", line) for number, line in enumerate(lines, 1))
+    return len(lines) > 1 and not numbered and any("," in line and "." in line for line in lines)

@@ -71,10 +71,10 @@ def _upright(cells: Cells, rows: Sequence[Row], options: Options) -> Cells | Non
     columns = list(zip_longest(*rows[len(title) :], fillvalue=""))
     turned = {number: column for number, column in enumerate(columns, 1) if any(column)}
     chart = chart_in([*title, *turned.values()], options)
-    if not chart or not periods_of(chart.heads):
+    # The corner may say "Shipped" whichever way the chart runs, so only another row's label shows it.
+    is_headed = chart and any(column and _QUANTITY.search(chart.header[column]) for column in chart.quantities())
+    if not chart or not is_headed or not periods_of(chart.heads):
         return None
-    if not any(column and _QUANTITY.search(chart.header[column]) for column in chart.quantities()):
-        return None  # the corner may say "Shipped" whichever way the chart runs
     cells.notes.append("Each column is read as a shipment.")
     shipments = Rows.of([*title, *turned.values()], [*cells.rows.lines[: len(title)], *turned])
     return replace(cells, rows=shipments, place="column", categories={})
@@ -118,45 +118,32 @@ def _chart_under(rows: Sequence[Row], index: int) -> Chart | None:
     returns = periods or range(2, max(named, default=0) + 1)
     if not returns or any(map(is_number, header[: returns.start])) or any(map(is_date, below[returns.start :])):
         return None  # a row of data
-    shipments = []
-    for row in rows[index + 1 : index + 1 + _LARGEST]:
-        if not is_shipment(row, returns):
-            break
-        shipments.append([*row[: len(header)], *[""] * (len(header) - len(row))])
+    listed = takewhile(lambda row: is_shipment(row, returns), rows[index + 1 : index + 1 + _LARGEST])
+    shipments = [[*row[: len(header)], *[""] * (len(header) - len(row))] for row in listed]
     if not shipments:
         return None
     chart = Chart(header, shipments, index + 1, returns, bool(periods))
     if periods and not consecutive_periods(chart.heads):
-        header, *turned = (_reversed_in(row, returns) for row in [header, *shipments])
+        order = [*range(returns.start), *reversed(returns), *range(returns.stop, len(header))]
+        header, *turned = ([row[column] for column in order] for row in [header, *shipments])
         return replace(chart, header=header, rows=turned)
-    is_one_period = len(returns) == 1 and _is_calendar(chart.heads) and _lists_shipments(chart)
-    return replace(chart, labelled=True) if is_one_period else chart
-
-
-def _reversed_in(row: Row, columns: range) -> Row:
-    return [*row[: columns.start], *reversed(row[columns.start : columns.stop]), *row[columns.stop :]]
-
-
-def _is_calendar(labels: Row) -> bool:
-    return any(periods.calendar for periods in periods_of(labels))
+    is_one_period = len(returns) == 1 and any(each.calendar for each in periods_of(chart.heads))
+    return replace(chart, labelled=True) if is_one_period and _lists_shipments(chart) else chart
 
 
 def _lists_shipments(chart: Chart) -> bool:
     """Whether the headers tell of a chart that has too few columns, or too odd ones, to show it by its shape."""
     if roles_of(chart.header[0]) & {"time", "lower", "event", "count"} or not _SHIPPED.search(chart.header[1]):
         return False
-    is_total = len(chart.heads) == 1 and "failures" in roles_of(chart.heads[0]) and _is_calendar(chart.cells(0))
-    return is_total or bool(periods_of(chart.heads))
+    is_total = len(chart.heads) == 1 and "failures" in roles_of(chart.heads[0])
+    return (is_total and any(each.calendar for each in periods_of(chart.cells(0)))) or bool(periods_of(chart.heads))
 
 
 def _run_of_periods(header: Row, step: int) -> range | None:
     """`step` is -1 for the newest period first."""
     stops = [column + 1 for column, text in enumerate(header) if text][::-1][:_MOST_BESIDE]
-    for start in range(1, _MOST_BESIDE + 1):
-        for stop in stops:
-            if stop - start > 1 and consecutive_periods(header[start:stop][::step]):
-                return range(start, stop)
-    return None
+    runs = (range(start, stop) for start in range(1, _MOST_BESIDE + 1) for stop in stops if stop - start > 1)
+    return next((run for run in runs if consecutive_periods(header[run.start : run.stop][::step])), None)
 
 
 def is_shipment(row: Row, returns: range) -> bool:
@@ -174,9 +161,6 @@ def _count(text: str) -> float:
 def _is_triangle(counts: Array) -> bool:
     """Whether each later shipment has been out for fewer periods, as blanks or zeros in one corner show."""
     rows, columns = np.indices(counts.shape)
-    corners = [columns < rows, columns + rows >= max(counts.shape)]
-    for corner in corners:
-        empty = np.isnan(counts[corner]).all() or (corner.sum() > 2 and not (counts[corner] > 0).any())
-        if corner.any() and empty and (counts > 0).any() and not (counts < 0).any():
-            return True
-    return False
+    corners = [counts[columns < rows], counts[columns + rows >= max(counts.shape)]]
+    is_empty = any(len(x) and (np.isnan(x).all() or (len(x) > 2 and not (x > 0).any())) for x in corners)
+    return bool(is_empty and (counts > 0).any() and not (counts < 0).any())
