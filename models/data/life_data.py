@@ -292,6 +292,9 @@ class LifeData:
         return int(self.count[np.isfinite(self.upper)].sum())
 
     def __str__(self) -> str:
+        if self.is_exposure:
+            failures = f"{self.failures:,} {'failure' if self.failures == 1 else 'failures'}"
+            return f"{failures} in a total time of {self.count @ self.lower:,.10g}"
         kinds = row_kinds(self.lower, self.upper)
         censored = {"left-censored": kinds == LEFT, "interval-censored": kinds == INTERVAL}
         detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())

@@ -172,7 +172,7 @@ def test_a_time_beside_failures_may_be_their_exposure(many, summed):
     content = TOTALS.format(many, summed)
     assert {"columns": {"exposure": summed}} in answers(content)
     data = read(content, columns={"exposure": summed})
-    assert (data.failures, data.count @ data.lower) == (8, pytest.approx(166_000))
+    assert str(data) == "8 failures in a total time of 166,000"
 
 
 @pytest.mark.parametrize("failures", [(1, 0), (0, 0), (1, 2)])
@@ -199,6 +199,13 @@ def test_an_exposure_gives_the_poisson_posterior_and_nothing_that_needs_ages(tmp
     for verb in (lambda: lb.fit("weibull", data), lambda: lb.compare(data)):
         with pytest.raises(lb.InputError, match="exponential"):
             verb()
+
+
+@pytest.mark.parametrize("failures", [0, 2])
+def test_an_exposure_with_few_failures_gives_the_chi_square_bound(failures):
+    data = read(f"lot,qty,hours,failures\nA,77,77000,{failures}\nB,231,115000,0", columns={"exposure": "hours"})
+    upper = lb.fit("exponential", data).interval("rate", 0.8).upper
+    assert upper == pytest.approx(stats.chi2.ppf(0.9, 2 * failures + 2) / 2 / 192_000, rel=0.02)
 
 
 CHART = "Shipped,Quantity,Feb,Mar,Apr,May\nJan,100,6,9,{0},{0}\nFeb,140,,7,8,{0}\nMar,150,,,5,9\nApr,90,,,,4"

@@ -62,7 +62,7 @@ def _from_codes(reading: Reading, role: str, column: Column) -> Array:
     if column.header.lower() != "event" or not kinds.items() <= {("1", EXACT), ("0", RIGHT)}:
         spelled = {code: quoted(text) if code else "a blank" for code, text in shown.items()}
         named = {kind: [spelled[code] for code in shown if kinds.get(code) == kind] for kind in _SPOKEN}
-        sides = [f"{series(x)} mean{'s' * (len(x) == 1)} {_SPOKEN[kind]}" for kind, x in named.items() if x]
+        sides = [f"{series(each)} mean{'s' * (len(each) == 1)} {_SPOKEN[kind]}" for kind, each in named.items() if each]
         reading.notes.append(f"In {column}, {'; '.join(sides)}.")
     return column.map(lambda text: kinds.get(code_of(text), BLANK))
 

@@ -57,7 +57,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
         if later := data.failures - int(lives.count[np.isfinite(lives.upper)].sum()):
             notes.append(f"So the {later:,} last seen running are taken to have failed by that age.")
     data.covariates = {key: column.take(lives.origins) for key, column in reading.covariates.items()}
-    data.spellings = {key: x[lives.origins] for key, x in reading.spellings.items() if key in data.covariates}
+    data.spellings = {key: each[lives.origins] for key, each in reading.spellings.items() if key in data.covariates}
     data.categories = {key: levels for key, levels in reading.table.categories.items() if key in data.covariates}
     data.row_names = replace(reading.row_names, origins=lives.origins)
     data.unit, data.warranty, data.is_exposure = reading.unit, warranty, reading.has("exposure")

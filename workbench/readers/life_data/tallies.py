@@ -57,15 +57,14 @@ def counted(reading: Reading) -> Lives:
 
 
 def _exposed(reading: Reading) -> Lives:
-    """Under a constant failure rate only the total time counts, so each row's is shared equally among its units."""
+    """Under a constant rate only the totals count. They are shared out as in a test that the clock stopped."""
     total, failures = reading.values["exposure"], _counts(reading)["failures"]
     is_valid = np.isfinite(total) & (total >= 0) & ((total > 0) | (failures == 0))
     refuse_rows(~is_valid, "the exposure must be a number above 0. Correct it or remove the row.")
     refuse_rows(np.isnan(reading.values["failures"]), "the number of failures is missing. Write 0 if there were none.")
-    units = np.fmax(reading.values.get("at-risk", 1), np.maximum(failures, 1))
-    reading.notes.append(f"Read as {failures.sum():,.0f} failures in a total time of {total.sum():,.10g}.")
-    share, never = total / units, np.full(len(total), np.inf)
-    return Lives.of([(share, share, failures), (share, never, units - failures)])
+    survivors = np.fmax(reading.values.get("at-risk", 0) - failures, 1)
+    age = total / (failures / 2 + survivors)
+    return Lives.of([(age / 2, age / 2, failures), (age, np.full(len(total), np.inf), survivors)])
 
 
 def _counts(reading: Reading) -> dict[str, Array]:

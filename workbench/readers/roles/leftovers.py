@@ -74,7 +74,7 @@ def ask_about_counts(reading: Reading) -> None:
     whole = [each for each in whole if not (each.known_as & {"time", "weight"} or each.said & CUMULATIVE)]
     whole = [each for each in whole if not names_units(each)]
     if reading.has("failures"):
-        sizes = [x for x in whole if x.said <= {"sample", "lot", "size"} or not x.is_descriptive]
+        sizes = [each for each in whole if each.said <= {"sample", "lot", "size"} or not each.is_descriptive]
         sizes += [column for column in reading.free if "exposure" in column.said and column not in sizes]
         if sizes and reading.is_open("at-risk", "survivors"):
             doubt = f"{series(sizes)} may count units, or give their exposure."

@@ -79,9 +79,8 @@ def _is_a_status(reading: Reading, failures: Column, survivors: list[Column], to
     """Whether 0 and 1, or 1 and 2, under a header such as `failed` are codes and not numbers of units."""
     if _is_counted(failures) or reading.has("exposure") or not (failures.is_binary or set(failures.present) == {1, 2}):
         return False
-    if (failures.said & {"failures", "events", "deaths"} or reading.known("exposure")) and (
-        reading.known("count") or not failures.is_binary
-    ):
+    sounds_summed = failures.said & {"failures", "events", "deaths"} or reading.known("exposure")
+    if sounds_summed and (reading.known("count") or not failures.is_binary):
         return False
     has_totals = any(not column.is_binary and column.said != {"total"} for column in totals)
     are_flags = all(x.is_binary and (len(x) < 3 or not (x.values + failures.values > 1).any()) for x in survivors)

@@ -31,7 +31,7 @@ _OTHER_TEXTS = {
     r"(?s).*[\x00-\x08\x0e-\x19]": "not text",
 }
 _FIRST = 20_000  # characters, which show what kind of text it is
-_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "big5hkscs", "gb18030"]
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030"]
 _ENCODINGS += ["cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949"]
 """One for each script, since a few accents cannot tell two Latin code pages apart."""
 _detect = partial(chardet.detect, max_bytes=MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False)

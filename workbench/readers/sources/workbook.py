@@ -74,7 +74,7 @@ def _sheets_of(raw: bytes) -> list[Sheet]:
         return found
 
     tables = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    return [Sheet(x.name, x.visible == SheetVisibleEnum.Visible, partial(contents, x.name)) for x in tables]
+    return [Sheet(each.name, each.visible == SheetVisibleEnum.Visible, partial(contents, each.name)) for each in tables]
 
 
 def _xlsx_marks(archive: zipfile.ZipFile, index: Any, name: str) -> Contents:

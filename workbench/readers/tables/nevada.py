@@ -162,5 +162,5 @@ def _is_triangle(counts: Array) -> bool:
     """Whether each later shipment has been out for fewer periods, as blanks or zeros in one corner show."""
     rows, columns = np.indices(counts.shape)
     corners = [counts[columns < rows], counts[columns + rows >= max(counts.shape)]]
-    is_empty = any(len(x) and (np.isnan(x).all() or (len(x) > 2 and not (x > 0).any())) for x in corners)
+    is_empty = any(len(each) and (np.isnan(each).all() or (len(each) > 2 and not (each > 0).any())) for each in corners)
     return bool(is_empty and (counts > 0).any() and not (counts < 0).any())

@@ -54,7 +54,7 @@ def failures_among(causes: Column, shown: dict[str, str], explained: dict[str, b
 def failure_causes(data: LifeData, header: str) -> Array:
     """That covariate as text. It is empty for a running unit or a masked failure."""
     values, where = np.unique(data.spellings.get(header, data.covariates[header]), return_inverse=True)
-    texts, failed = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell(x)) for x in values.tolist()], np.isfinite(data.upper)
+    texts, failed = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell(each)) for each in values.tolist()], np.isfinite(data.upper)
     if rows := np.flatnonzero(np.array(list(map(says_running, texts)))[where] & failed).tolist():
         fault = f"the unit failed, but {quoted(header)} says {quoted(texts[where[rows[0]]])}. Correct one of them."
         raise RowError(rows, f"{fault} If that is a mode, give it another name.", data.row_name)
