@@ -39,7 +39,8 @@ def files() -> dict[str, tuple[pd.DataFrame, dict]]:
             {},
         ),
         "times alone, to 17 digits": (plain[["time"]] / 3, {}),
-        "with a serial, a lot and a temperature": (wide.round(2), {}),
+        "with a lot and a temperature": (wide.drop(columns="serial").round(2), {}),
+        "with a serial number too": (wide.round(2), {}),
         "the same, with text in quotes": (wide.round(2), {"quoting": csv.QUOTE_NONNUMERIC}),
         "semicolons and decimal commas": (plain.round(2), {"sep": ";", "decimal": ","}),
     }

@@ -114,7 +114,7 @@ def _ends_from_intervals(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Arr
     low = _column("lower", lower)
     _check_times("lower", low, "Write 0 for a unit that failed some time before upper.", "Give a finite age.")
     high = _column("upper", upper, len(low))
-    high = np.where(np.isnan(high), np.inf, high)
+    high[np.isnan(high)] = np.inf
     refuse_rows(high < 0, "upper is negative. Leave it empty for a unit that is still running.")
     refuse_rows(high < low, "upper is below lower. Swap or correct them.")
     return low, high
@@ -219,7 +219,7 @@ class LifeData:
         else:
             raise InputError("Give either 'time' (with an optional 'event'), or both 'lower' and 'upper'.")
         limits = np.array(np.inf) if truncation is None else _limits(truncation, low, high)
-        high = np.minimum(high, limits)
+        np.minimum(high, limits, out=high)
         refuse_rows((high == 0) & (not discrete), AT_ZERO)
         counts = _column("count", 1 if count is None else count, len(low))
         refuse_rows(

@@ -7,7 +7,7 @@ exposure.
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ class Profile:
     """(step, stress)."""
     ramps: tuple[bool, ...]
     """Whether a step's stresses move in a straight line to the next one's."""
+    clock: str = field(default="from", compare=False)
+    """The header of the starts, which may name their unit."""
 
     def statement(self) -> dict[str, list[float]]:
         stresses = dict(zip(self.names, map(list, zip(*self.stresses, strict=True)), strict=True))
@@ -70,7 +72,7 @@ def read_profile(source: Any) -> Profile:
     ):
         raise InputError("In the profile, 'ramp' must be 1 or 0 for every step, and 0 for the last. Correct it.")
     stresses = tuple(zip(*(map(as_number, cells) for cells in columns.values()), strict=True))
-    return Profile(starts, tuple(columns), stresses, ramps)
+    return Profile(starts, tuple(columns), stresses, ramps, special["from"])
 
 
 def under_profile(

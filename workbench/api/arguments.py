@@ -12,6 +12,7 @@ from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
 from lifebayes.models.structure.covariates import data_columns, without_missing
 from lifebayes.models.syntax.user_functions import Stated, label_of
+from lifebayes.readers.values.headers import unit_of
 
 Names = str | Sequence[str] | None
 Asked = Stated | Sequence[Stated] | Mapping[str, Stated] | None
@@ -31,6 +32,9 @@ def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **o
     names = list(dict.fromkeys(name for structure in structures for name in data_columns(structure)))
     causes = next((structure.causes for structure in structures if structure.causes), None)
     observed = read(data, covariates=names, causes=causes, discrete=models[0].family.discrete, **options)
+    for clock in (structure.profile.clock for structure in structures if structure.profile):
+        if observed.unit and unit_of(clock) not in (None, observed.unit):
+            raise InputError(f"The profile is in {unit_of(clock)}, and the data in {observed.unit}. Convert one.")
     labels = columns_among((name for structure in structures for name in structure.groupings), observed.spellings)
     observed.covariates |= {header: observed.spellings[header] for header in labels}  # a copy, if the model names any
     return without_missing(observed, names) if drop_missing and names else observed

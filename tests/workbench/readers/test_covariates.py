@@ -232,3 +232,10 @@ def test_a_profile_is_read_as_data_are(content, tmp_path):
 def test_groups_that_a_saved_fit_kept_apart_stay_apart():
     fit = lb.load(DATA / "format_2" / "labels_by_case.nc")
     assert [fit.estimate("mean-life", at={"lot": lot}).value for lot in ("Seal", "seal")] == pytest.approx([20, 200])
+
+
+def test_a_profile_must_be_in_the_unit_of_the_data():
+    with pytest.raises(lb.InputError, match="in minutes, and the data in hours"):
+        lb.fit(
+            "weibull", {"hours": [1, 2, 3]}, formula="life ~ volts", profile={"from (min)": [0, 90], "volts": [2, 3]}
+        )

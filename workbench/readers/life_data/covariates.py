@@ -66,7 +66,8 @@ def _are_labels(column: Column, numbers: Array, reading: Reading) -> bool:
 
 def _texts(column: Column, missing: frozenset[str]) -> Array:
     """Padded to one length, the characters are NumPy's array of text. If that is too large, each is an object."""
-    texts = pc.if_else(pc.is_in(pc.ascii_lower(column.texts), pa.array(missing, pa.string())), "", column.texts)
-    if (width := max(pc.max(pc.utf8_length(texts)).as_py(), 1)) * len(texts) > _MOST_CHARACTERS:
-        return texts.to_numpy(zero_copy_only=False)
-    return np.array([joined(pc.utf8_rpad(texts, width, "\0")).decode()]).view(f"U{width}")
+    texts = column.encoded.dictionary
+    texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(missing, pa.string())), "", texts)
+    if (width := max(pc.max(pc.utf8_length(texts)).as_py(), 1)) * len(column) > _MOST_CHARACTERS:
+        return np.asarray(texts).take(column.places)
+    return np.array([joined(pc.utf8_rpad(texts, width, "\0")).decode()]).view(f"U{width}").take(column.places)

@@ -64,7 +64,7 @@ def _from_codes(reading: Reading, role: str, column: Column) -> Array:
         named = {kind: [spelled[code] for code in shown if kinds.get(code) == kind] for kind in _SPOKEN}
         sides = [f"{series(each)} mean{'s' * (len(each) == 1)} {_SPOKEN[kind]}" for kind, each in named.items() if each]
         reading.notes.append(f"In {column}, {'; '.join(sides)}.")
-    return column.map(lambda text: kinds.get(code_of(text), BLANK))
+    return column.map(lambda text: np.int8(kinds.get(code_of(text), BLANK)))
 
 
 def check_no_blanks(column: Column, kinds: Array, reading: Reading) -> None:
@@ -80,7 +80,7 @@ def has_failure_modes(column: Column, kinds: Array) -> bool:
     """Whether the codes that mean failed differ in more than their spelling."""
     codes = {code_of(text) for text in column.distinct} - YES - status.UNCENSORED
     modes = {code for code in codes if meaning(code) is None and not column.has_dates}
-    failed: Array | list[int] = np.unique(column.places[kinds == EXACT]) if len(modes) > 1 else []
+    failed: Array | list[int] = np.unique(column.places[kinds == EXACT]) if len(modes - {"0"}) > 1 else []
     return len(modes & {code_of(column.distinct[place]) for place in failed}) > 1
 
 

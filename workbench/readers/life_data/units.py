@@ -50,7 +50,7 @@ def _ends(reading: Reading, kinds: Array | None) -> tuple[Array, Array]:
         raise Question(f"{time} may be when failures were found, and not when they happened.", answers)
     if layout == "cumulative":
         raise InputError(f"Running totals need a column of failures. Give {flag(columns={'failures': 'NAME'})}.")
-    kinds = np.full(len(times), EXACT) if kinds is None else kinds
+    kinds = np.full(len(times), EXACT, np.int8) if kinds is None else kinds
     refuse_rows(kinds == INTERVAL, "the unit failed in an interval, but has one time. Give columns lower and upper.")
     times, upper = ends_from_events(times, kinds != RIGHT)
     _check_no_total(times, reading)

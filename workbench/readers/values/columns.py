@@ -70,21 +70,21 @@ class Column:
         return f"{self}: {' | '.join(shown)}{' | ...' * (len(self) > _SHOWN)}"
 
     @cached_property
-    def _encoded(self) -> pa.DictionaryArray:
+    def encoded(self) -> pa.DictionaryArray:
         return self.texts.dictionary_encode()
 
     @cached_property
     def distinct(self) -> list[str]:
-        return self._encoded.dictionary.to_pylist()
+        return self.encoded.dictionary.to_pylist()
 
     @cached_property
     def places(self) -> Array:
         """Each cell's, among the distinct ones."""
-        return self._encoded.indices.to_numpy()
+        return self.encoded.indices.to_numpy()
 
     @cached_property
     def is_blank(self) -> Array:
-        return pc.is_in(pc.ascii_lower(self.texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+        return np.asarray(pc.is_in(pc.ascii_lower(self.encoded.dictionary), pa.array(MISSING))).take(self.places)
 
     def map(self, function: Callable[[str], Any]) -> Array:
         """A value for each row, worked out once for each distinct cell."""
