@@ -14,13 +14,13 @@ from lifebayes.inference.engines.registry import METHODS
 from lifebayes.inference.finiteness import endless_lives, rough_tails
 from lifebayes.inference.finiteness.existence import Existence, Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
+from lifebayes.inference.life.prior_only import PriorOnly
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
-from lifebayes.inference.prior_only import PriorOnly
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.target import Parametric

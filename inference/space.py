@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.families.shifted import edge_and_gap
+from lifebayes.models.families.wrappers.shifted import edge_and_gap
 from lifebayes.models.graphs.log_array import as_rows, pick, to_floats, to_logs, where
 
 Columns: TypeAlias = Sequence[Numeric]

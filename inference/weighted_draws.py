@@ -8,13 +8,13 @@ from typing import cast
 import numpy as np
 import scipy
 
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.random_effects import EFFECT, with_effects
 from lifebayes.models.graphs.evaluation import select
-from lifebayes.models.structure.random_effects import EFFECT, with_effects
 
 DOUBT = 2e-3
 """The error in a probability, or the mass that could not be used, beyond which an answer is unreliable."""

@@ -8,7 +8,7 @@ from lifebayes.models.families.family import TimeScale
 from lifebayes.models.families.support import check_support
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION
-from lifebayes.models.structure.centring import refuse_far_baseline
+from lifebayes.models.structure.regression.centring import refuse_far_baseline
 
 _MOST_FAILURES = 1e14
 

@@ -20,16 +20,16 @@ from lifebayes.models.priors.on_quantile import quantile_prior, share_named
 from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.quantities import Quantity, parameter_quantity, parse_quantity
-from lifebayes.models.structure.centring import centred
-from lifebayes.models.structure.conditions import parse_conditions
-from lifebayes.models.structure.covariates import Covariates
-from lifebayes.models.structure.layout import regression_of
-from lifebayes.models.structure.levelling import meet_by_part
-from lifebayes.models.structure.like_parts import labelling_by_part
-from lifebayes.models.structure.names import by_coefficient
-from lifebayes.models.structure.questions import Questions, contrast_named
-from lifebayes.models.structure.statement import BY_CAUSE, families_by_cause, structure_of
-from lifebayes.models.structure.unknowns import Unknowns
+from lifebayes.models.structure.answers.conditioning import Questions, contrast_named
+from lifebayes.models.structure.design.covariates import Covariates
+from lifebayes.models.structure.regression.centring import centred
+from lifebayes.models.structure.regression.layout import regression_of
+from lifebayes.models.structure.regression.names import by_coefficient
+from lifebayes.models.structure.stated.conditions import parse_conditions
+from lifebayes.models.structure.stated.structure import BY_CAUSE, families_by_cause, structure_of
+from lifebayes.models.structure.unknowns.first_look import meet_by_part
+from lifebayes.models.structure.unknowns.like_parts import labelling_by_part
+from lifebayes.models.structure.unknowns.unknowns import Unknowns
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.models.to_pymc import build_pymc_model
 

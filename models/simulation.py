@@ -15,6 +15,7 @@ from lifebayes.models.data.designs import Design, Lifetimes
 from lifebayes.models.data.life_data import row_kinds
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.random_effects import EFFECT, with_effects
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import INTERPRETED
 from lifebayes.models.likelihood import row_formula
@@ -23,8 +24,7 @@ from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.defaults import SHAPE_POWER, SHAPE_SPREAD, DefaultScalePrior
 from lifebayes.models.priors.on_quantile import QuantilePrior
 from lifebayes.models.priors.prior import Prior
-from lifebayes.models.structure.allocation import Allocation, parse_allocation
-from lifebayes.models.structure.random_effects import EFFECT, with_effects
+from lifebayes.models.structure.stated.allocation import Allocation, parse_allocation
 
 _TRIES = 50  # draws for each that is wanted, from a prior that reaches beyond its parameter's range
 

@@ -17,15 +17,15 @@ from pymc.distributions import transforms
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, TRUNCATION, LifeData, recorded_times, row_kinds
+from lifebayes.models.effects.selection import selected_rows
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP
 from lifebayes.models.graphs.scalar_op import teach_numba
 from lifebayes.models.likelihood import log_chance_of_being_seen, row_log_likelihood
 from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.labelling import Labelling
 from lifebayes.models.priors.prior import NamedPrior, Prior
-from lifebayes.models.structure.questions import Questions
-from lifebayes.models.structure.random_effects import EFFECT, GROUP
-from lifebayes.models.structure.selection import selected_rows
+from lifebayes.models.structure.answers.conditioning import Questions
 
 Layout = frozenset[int]
 """The likelihood terms that a model holds: kinds of row, and `_LATE` and `_TRUNCATED` for conditioning."""

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from lifebayes.models.data.life_data import LifeData
     from lifebayes.models.errors import InputError
     from lifebayes.models.families.composites import cure, mixture, series, shifted
-    from lifebayes.models.families.custom import family
+    from lifebayes.models.families.typed.custom import family
     from lifebayes.models.model import Model
-    from lifebayes.results.fit import Fit
-    from lifebayes.results.plan import Plan
-    from lifebayes.results.verification import Verification
+    from lifebayes.results.fits.fit import Fit
+    from lifebayes.results.fits.verification import Verification
+    from lifebayes.results.simulations.plan import Plan
     from lifebayes.rows import Estimate, Interval
 
 __version__ = "0.2.0"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lifebayes.inference.status import Estimates, Numbers, Status
-from lifebayes.models.structure.conditions import Condition, as_placed, placed, spell_condition
+from lifebayes.models.structure.stated.conditions import Condition, as_placed, placed, spell_condition
 from lifebayes.validation.accuracy.verification import Verdict
 from lifebayes.validation.refereeing.verdicts import Cell
 

@@ -14,10 +14,10 @@ from scipy import special
 from lifebayes.inference.engines.quadrature.engine import Quadrature
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Context, Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.ranks import Quantile
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Context, EBayes, Method
 from lifebayes.inference.posterior import Engine, Request
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Shrinkage
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Estimates, Numbers, Status

@@ -16,10 +16,10 @@ from lifebayes.inference.engines.mcmc.engine import Mcmc
 from lifebayes.inference.finiteness.existence import Existence, overruled
 from lifebayes.inference.hyperpriors.gauss_rules import Nodes, Orders, average, product_rule
 from lifebayes.inference.hyperpriors.reweighting import Reweighted
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.posterior import Engine, Request, Unavailable
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.quantities import Quantity
 

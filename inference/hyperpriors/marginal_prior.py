@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.life.row_sums import RowSum
 from lifebayes.inference.numerics.differences import extrapolated
-from lifebayes.inference.problem import Problem
-from lifebayes.inference.sums.row_sums import RowSum
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.graphs.formula import Formula, derivative_keys, differentiate

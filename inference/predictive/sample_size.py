@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.engines.exact import Exact, GammaTarget, NotConjugate, conjugate_prior, log_gamma_ratio
 from lifebayes.inference.engines.quadrature.engine import Quadrature
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from lifebayes.models.errors import InputError, look_up, look_up_distribution, quoted
-from lifebayes.models.families import custom
 from lifebayes.models.families.catalogue import ALIASES, FAMILIES, SPECIAL_CASES
-from lifebayes.models.families.cure import with_cure
 from lifebayes.models.families.family import COMPOSITES, Family, SpecialCase
-from lifebayes.models.families.mixture import mixture_of
-from lifebayes.models.families.parts import pinned
-from lifebayes.models.families.series import series_of
-from lifebayes.models.families.shifted import with_threshold
+from lifebayes.models.families.typed import custom
+from lifebayes.models.families.wrappers.cure import with_cure
+from lifebayes.models.families.wrappers.mixture import mixture_of
+from lifebayes.models.families.wrappers.parts import pinned
+from lifebayes.models.families.wrappers.series import series_of
+from lifebayes.models.families.wrappers.shifted import with_threshold
 from lifebayes.models.syntax.terms import Term, parse, spell
 
 MAX_PARAMETERS = 20

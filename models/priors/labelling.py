@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family, Swap, TimeScale, tame_value
-from lifebayes.models.families.wrapping import Inputs
+from lifebayes.models.families.wrappers.wrapping import Inputs
 from lifebayes.models.graphs.formula import Formula, differentiate, without_shapes
 from lifebayes.models.graphs.log_array import to_floats
 from lifebayes.models.graphs.special import LOG_2, log_minus_log, log_total

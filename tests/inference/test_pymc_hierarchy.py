@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
-from lifebayes.inference.pymc_hierarchy import pymc_problem
-from lifebayes.models.from_pymc import PyMCModel
+from lifebayes.inference.pymc_models.hierarchy import pymc_problem
+from lifebayes.models.pymc_models.model import PyMCModel
 
 TAU = np.geomspace(1e-7, 1e5, 3000)
 SCHOOLS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12]), np.array([15.0, 10, 16, 11, 9, 11, 10, 18])  # Rubin (1981)

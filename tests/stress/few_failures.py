@@ -10,7 +10,7 @@ import numpy as np
 
 import lifebayes as lb
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
 

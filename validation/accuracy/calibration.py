@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
 from lifebayes.inference.settings import Settings
@@ -19,7 +19,7 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
-from lifebayes.models.structure.allocation import Allocation
+from lifebayes.models.structure.stated.allocation import Allocation
 
 FALSE_ALARM = 0.001
 """The chance that a sound method fails, for any number of quantities."""

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from lifebayes.inference.analysis import ONE_SIGMA
-from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.engines.registry import METHODS
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
@@ -15,7 +15,7 @@ from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable, simulate_planned
-from lifebayes.models.structure.allocation import Allocation
+from lifebayes.models.structure.stated.allocation import Allocation
 
 _TOLERANCE = 1e-9  # the errors that are measured fall to 1e-7
 _SHARE_OF_N = re.compile(r"(?<=[(,])\s*(?:(\d*\.?\d+)\s*\*?\s*)?n\s*(?=[,)])")

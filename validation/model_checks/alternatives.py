@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.modes import find_modes
-from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData

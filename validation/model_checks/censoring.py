@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifebayes.inference.sums.group_sums import chance_of_entry
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.effects.group_sums import chance_of_entry
+from lifebayes.models.effects.selection import survivals_to_entry
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import select
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import draw_effects, lifetimes_of, simulate_tests, with_causes_drawn
-from lifebayes.models.structure.covariates import is_coded
-from lifebayes.models.structure.random_effects import with_effects
-from lifebayes.models.structure.selection import survivals_to_entry
+from lifebayes.models.structure.design.covariates import is_coded
 from lifebayes.validation.model_checks.watching import Watching
 
 _BLOCK = 300_000  # lifetimes that are drawn together

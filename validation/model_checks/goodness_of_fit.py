@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.random_effects import EFFECT
 from lifebayes.models.graphs.evaluation import select
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable
-from lifebayes.models.structure.random_effects import EFFECT
 from lifebayes.validation.model_checks.censoring import Censoring
 
 CENSORED = "censored-data distance"

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import special
 
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
-from lifebayes.models.structure.conditions import spell_condition
-from lifebayes.models.structure.tested import tested_conditions
+from lifebayes.models.structure.answers.tested import tested_conditions
+from lifebayes.models.structure.stated.conditions import spell_condition
 
 RELATION, COMMON_SHAPE, ONE_LEVEL = "relation", "common shape", "level"
 POOR = 0.05

@@ -13,15 +13,15 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.newton import Objective, Peak, ascend, differenced
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.target import vanishing
 from lifebayes.models.arrays import Array, Tensor, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import Family, Parameter
+from lifebayes.models.families.wrappers.random_effects import EFFECT
 from lifebayes.models.graphs.special import log1mexp, log_sum
-from lifebayes.models.structure.random_effects import EFFECT
 from lifebayes.validation.model_checks.goodness_of_fit import thinned
 from lifebayes.validation.model_checks.levels import LevelTest
 

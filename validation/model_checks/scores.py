@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.predictive.refinement import SAMPLED, settle
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.sums.group_sums import group_sum
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.effects.group_sums import group_sum
 from lifebayes.models.graphs.evaluation import at_each, select
 from lifebayes.models.likelihood import row_formula
 

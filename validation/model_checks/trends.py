@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.maximum import approach, objective_of
 from lifebayes.inference.numerics.newton import ascend, differenced
-from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.model import Model
-from lifebayes.models.structure.coding import Column
-from lifebayes.models.structure.predictors import HAZARD
+from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.regression.predictors import HAZARD
 from lifebayes.validation.model_checks.levels import COMMON_SHAPE, RELATION, LevelTest, level_tests, ratio_test
 
 _MOST_UNKNOWNS, _MOST_ROWS = 40, 10_000  # of more rows, a random share is tested

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Context, EBayes, Method
-from lifebayes.inference.problem import Problem
 from lifebayes.models.arrays import quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData

@@ -6,11 +6,11 @@ from typing import ClassVar, cast
 
 import numpy as np
 
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, Squared
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.method import Context
 from lifebayes.inference.posterior import Engine, Request, within_range
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.data.batch import Batch

@@ -8,7 +8,7 @@ import scipy
 from scipy.special import log_ndtr, ndtri_exp
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import EXACT
 from lifebayes.validation.accuracy.digits import rounding

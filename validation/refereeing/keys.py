@@ -6,7 +6,7 @@ from typing import Any
 
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError, look_up, quoted
-from lifebayes.models.families import custom
+from lifebayes.models.families.typed import custom
 from lifebayes.models.syntax.parser import FUNCTIONS
 from lifebayes.validation.accuracy.convergence import design_of_size
 from lifebayes.validation.accuracy.digits import Typed

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.designs import Design

@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
 from lifebayes.inference.engines.shrinkage import GRID
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.examples import example_files

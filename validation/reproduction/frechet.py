@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.losses.catalogue import Compound
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.predictive.sample_size import MAX_EXACT, best_size, exact_curve

@@ -10,9 +10,9 @@ from typing import Any, cast
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.choose_analysis import analyse
 from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
 from lifebayes.inference.engines.shrinkage import Thompson
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Engine, Unavailable
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly

@@ -17,16 +17,16 @@ from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arrays import quietly
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
-from lifebayes.models.families import custom
 from lifebayes.models.families.composites import OWN, composite_around, family_from, is_composite
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.typed import custom
 from lifebayes.models.files import protect_input
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION
 from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.simulation import drawable, planned
-from lifebayes.models.structure import statement
-from lifebayes.models.structure.allocation import Allocation
+from lifebayes.models.structure.stated.allocation import Allocation
+from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, stated_family
 from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import paper_for, untreated
@@ -50,7 +50,7 @@ _DEFAULTS: dict[str, Any] = {
     "tolerance": 1e-6,
     "draws": 1000,
 }
-_STRUCTURE = (*statement.KEYS, "at", "versus")
+_STRUCTURE = (*STRUCTURE_KEYS, "at", "versus")
 KEYS = (*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
@@ -195,8 +195,8 @@ class Spec:
     def read_models(stated: Mapping[str, Any]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
-        structure: dict[str, Any] = {key: stated.get(key) for key in statement.KEYS}
-        family = statement.stated_family(stated["family"], bool(structure["causes"]))
+        structure: dict[str, Any] = {key: stated.get(key) for key in STRUCTURE_KEYS}
+        family = stated_family(stated["family"], bool(structure["causes"]))
         models = [Model(family, table, stated["fixed"], **structure) for table in tables]
         if models[0].structure:
             models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in models]

@@ -10,7 +10,7 @@ from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
-from lifebayes.models.structure.covariates import data_columns, without_missing
+from lifebayes.models.structure.design.covariates import without_missing
 from lifebayes.models.syntax.user_functions import Stated, label_of
 from lifebayes.readers.values.headers import unit_of
 
@@ -29,7 +29,7 @@ def as_model(model: object, **structure: Any) -> Model:
 def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **options: Any) -> LifeData:
     """With the columns that any of the models needs."""
     structures = [model.structure for model in models if model.structure]
-    names = list(dict.fromkeys(name for structure in structures for name in data_columns(structure)))
+    names = list(dict.fromkeys(name for structure in structures for name in structure.data_columns))
     causes = next((structure.causes for structure in structures if structure.causes), None)
     observed = read(data, covariates=names, causes=causes, discrete=models[0].family.discrete, **options)
     for clock in (structure.profile.clock for structure in structures if structure.profile):

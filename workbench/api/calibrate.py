@@ -6,7 +6,7 @@ from lifebayes.models.errors import InputError, look_up, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import drawable, planned
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.calibration import Calibration
+from lifebayes.results.simulations.calibration import Calibration
 from lifebayes.validation.accuracy.calibration import ranks
 from lifebayes.validation.methods import all_methods
 

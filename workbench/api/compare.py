@@ -9,9 +9,9 @@ from lifebayes.api.preparation import prepare
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.errors import InputError, listed
-from lifebayes.models.structure.terms import parse_model_formula
+from lifebayes.models.structure.stated.terms import parse_model_formula
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.comparison import Comparison
+from lifebayes.results.comparisons.comparison import Comparison
 from lifebayes.validation.model_checks.alternatives import STRUCTURES, USUAL, promising
 
 

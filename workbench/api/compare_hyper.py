@@ -13,9 +13,9 @@ from lifebayes.inference.moments import Statistic
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.cautions import appraise
-from lifebayes.results.heading import data_lines
-from lifebayes.results.hyper_comparison import HyperComparison
+from lifebayes.results.comparisons.hyper_comparison import HyperComparison
+from lifebayes.results.words.cautions import appraise
+from lifebayes.results.words.heading import data_lines
 
 
 @heartbeat()

@@ -13,7 +13,7 @@ from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import planned
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.error_map import KEYS, SAFE, ErrorMap
+from lifebayes.results.simulations.error_map import KEYS, SAFE, ErrorMap
 from lifebayes.validation.accuracy.convergence import approximations, design_of_size, distances
 
 _MAX_LIFETIMES = 20_000_000

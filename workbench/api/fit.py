@@ -8,12 +8,12 @@ from lifebayes.api.arguments import Asked, Names
 from lifebayes.api.preparation import asked_of, computed, conditions_of, implied_methods, prepare, settings_of
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
-from lifebayes.models.structure.conditions import Conditions
+from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.fit import Fit
-from lifebayes.results.prior_influence import QUICK_QUANTILES
-from lifebayes.results.questions import interval_options
-from lifebayes.results.summary_fit import SummaryFit
+from lifebayes.results.fits.asking import interval_options
+from lifebayes.results.fits.fit import Fit
+from lifebayes.results.fits.summary_fit import SummaryFit
+from lifebayes.results.words.prior_influence import QUICK_QUANTILES
 from lifebayes.validation.methods import method_named
 
 # With one failure or none, and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of a

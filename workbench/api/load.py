@@ -13,15 +13,15 @@ from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
-from lifebayes.models.structure.coding import levels_of
-from lifebayes.models.structure.conditions import Placed
-from lifebayes.models.structure.statement import KEYS, stated_family
+from lifebayes.models.structure.design.coding import levels_of
+from lifebayes.models.structure.stated.conditions import Placed
+from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, stated_family
 from lifebayes.output.saving.file import read_result
 from lifebayes.output.saving.record import Draws, FitPart, Inputs, Question
 from lifebayes.readers.values.labels import one_spelling
-from lifebayes.results.fit import Fit
-from lifebayes.results.summary_fit import SummaryFit
-from lifebayes.results.verification import Verification
+from lifebayes.results.fits.fit import Fit
+from lifebayes.results.fits.summary_fit import SummaryFit
+from lifebayes.results.fits.verification import Verification
 from lifebayes.rows import Estimate, Interval, JudgedClaim, JudgedEstimate
 
 
@@ -111,7 +111,7 @@ def _label(question: Question) -> str:
 
 def _analysis(inputs: Inputs, data: LifeData, chains: Any) -> tuple[Analysis, LifeData | None]:
     stated = inputs["model"]
-    structure = {key: stated[key] for key in KEYS if key in stated}
+    structure = {key: stated[key] for key in STRUCTURE_KEYS if key in stated}
     model = Model(stated_family(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"], **structure)
     settings = Settings(
         seed=inputs["seed"],

@@ -5,7 +5,7 @@ from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import drawable
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.plan import Plan
+from lifebayes.results.simulations.plan import Plan
 
 
 @heartbeat()

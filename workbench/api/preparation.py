@@ -9,20 +9,20 @@ from pandas.api.types import is_list_like
 
 from lifebayes.api.arguments import Asked, as_model, labelled, with_data
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Unavailable
-from lifebayes.inference.pymc_hierarchy import pymc_problem
+from lifebayes.inference.pymc_models.hierarchy import pymc_problem
 from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError
-from lifebayes.models.from_pymc import PyMCModel
-from lifebayes.models.structure.conditions import Condition, Conditions
+from lifebayes.models.pymc_models.model import PyMCModel
+from lifebayes.models.structure.stated.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
-from lifebayes.results.questions import checked_conditions, with_conditions
-from lifebayes.results.usual_quantities import parameters_at
+from lifebayes.results.fits.asking import checked_conditions, with_conditions
+from lifebayes.results.fits.usual_quantities import parameters_at
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import PUBLISHED, PaperStatistics
 

@@ -10,7 +10,7 @@ from lifebayes.api.fit import fit
 from lifebayes.api.read import read
 from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.output.progress import progress_bar
-from lifebayes.results.review import Review
+from lifebayes.results.papers.review import Review
 from lifebayes.validation.accuracy.digits import Typed
 from lifebayes.validation.refereeing.keys import Keys
 from lifebayes.validation.refereeing.paper_file import read_paper

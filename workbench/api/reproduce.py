@@ -7,7 +7,7 @@ from pathlib import Path
 from lifebayes.models.errors import look_up, whole_number
 from lifebayes.models.files import make_folder, write_atomically
 from lifebayes.output.progress import progress_bar
-from lifebayes.results.reproduction import Reproduction
+from lifebayes.results.papers.reproduction import Reproduction
 from lifebayes.validation.reproduction import REPRODUCTIONS
 from lifebayes.validation.reproduction.findings import Rerun
 

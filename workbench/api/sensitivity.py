@@ -17,9 +17,9 @@ from lifebayes.models.model import Model
 from lifebayes.models.priors.named import PRIOR_KINDS
 from lifebayes.models.syntax.terms import Term
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.cautions import appraise
-from lifebayes.results.heading import data_lines
-from lifebayes.results.sensitivity import Sensitivity
+from lifebayes.results.comparisons.sensitivity import Sensitivity
+from lifebayes.results.words.cautions import appraise
+from lifebayes.results.words.heading import data_lines
 
 MAX_GRID = 10_000
 _Path = tuple[str, tuple[int, ...]]

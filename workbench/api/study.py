@@ -9,7 +9,7 @@ import xarray as xr
 
 from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.output.progress import progress_bar
-from lifebayes.results.study import StudyTables
+from lifebayes.results.simulations.study import StudyTables
 from lifebayes.validation.studies.runner import run
 from lifebayes.validation.studies.spec import Spec, read_spec
 from lifebayes.validation.studies.store import Store, revision_in

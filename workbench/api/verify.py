@@ -9,10 +9,10 @@ from lifebayes.api.preparation import asked_of, computed, conditions_of, implied
 from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.errors import listed
-from lifebayes.models.structure.conditions import Conditions
+from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.questions import with_conditions
-from lifebayes.results.verification import Verification
+from lifebayes.results.fits.asking import with_conditions
+from lifebayes.results.fits.verification import Verification
 from lifebayes.rows import claim_row
 from lifebayes.validation.accuracy.claims import place_claims, read_claim
 from lifebayes.validation.methods import method_named

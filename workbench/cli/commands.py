@@ -30,22 +30,22 @@ from lifebayes.models.families.composites import (
     composite_named,
     is_composite,
 )
-from lifebayes.models.families.custom import family
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.typed.custom import family
 from lifebayes.models.model import Model
 from lifebayes.models.priors.on_quantile import share_named
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
 from lifebayes.models.quantities import quantity_forms
-from lifebayes.models.structure import statement
-from lifebayes.models.structure.contrasts import ARGUMENTS
-from lifebayes.models.structure.names import coefficients_named
+from lifebayes.models.structure.answers.contrasts import ARGUMENTS
+from lifebayes.models.structure.regression.names import coefficients_named
+from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS
 from lifebayes.models.syntax.terms import spell
 from lifebayes.output.blocks import Table
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.readers.options import reading_options
 from lifebayes.readers.questions import Ambiguous
-from lifebayes.results.prediction import FORMS
-from lifebayes.results.result import Result
+from lifebayes.results.fits.prediction import FORMS
+from lifebayes.results.fits.result import Result
 from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.refereeing import example
@@ -114,7 +114,7 @@ def _family(arguments: Namespace) -> Family | str:
 
 
 def _structure(arguments: Namespace) -> dict[str, Any]:
-    return {key: getattr(arguments, key, None) for key in statement.KEYS}
+    return {key: getattr(arguments, key, None) for key in STRUCTURE_KEYS}
 
 
 def _model(arguments: Namespace) -> Model:

@@ -15,9 +15,9 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.likelihood import row_formula
-from lifebayes.models.structure.random_effects import with_effects
 from lifebayes.models.to_pymc import STANDARDISED_EFFECTS, variable_name
 from lifebayes.validation.model_checks.censoring import Censoring
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.loss import Loss
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws

@@ -8,14 +8,14 @@ from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.parts import among_failures
+from lifebayes.models.families.wrappers.parts import among_failures
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.model import Model
-from lifebayes.models.structure.conditions import Condition, spell_condition
-from lifebayes.models.structure.contrasts import log_incidence
-from lifebayes.models.structure.questions import Questions
-from lifebayes.models.structure.tested import conditioning_columns, numeric_columns, typical_condition
+from lifebayes.models.structure.answers.conditioning import Questions
+from lifebayes.models.structure.answers.contrasts import log_incidence
+from lifebayes.models.structure.answers.tested import conditioning_columns, numeric_columns, typical_condition
+from lifebayes.models.structure.stated.conditions import Condition, spell_condition
 from lifebayes.plots.curves import few_marks
 from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.validation.model_checks.nonparametric import aalen_johansen, estimate_survival

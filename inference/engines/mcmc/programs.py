@@ -14,10 +14,10 @@ from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
 from lifebayes.inference.engines.mcmc import disk_cache
 from lifebayes.inference.engines.mcmc.compat import shared_names
-from lifebayes.inference.engines.mcmc.hyper_draws import draw_hyperparameters
-from lifebayes.inference.engines.mcmc.partial_centring import partly_centred
-from lifebayes.inference.problem import Problem
-from lifebayes.inference.pymc_problem import PyMCProblem
+from lifebayes.inference.life.hyper_draws import draw_hyperparameters
+from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.pymc_models.partial_centring import partly_centred
+from lifebayes.inference.pymc_models.problem import PyMCProblem
 from lifebayes.inference.space import Axis
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array

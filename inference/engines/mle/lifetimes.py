@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lifebayes.inference.engines.mle.clusters import highest_on_a_cluster
 from lifebayes.inference.engines.mle.engine import CURE, FAR, SHORT_OF_LIMIT, MaximumLikelihood
 from lifebayes.inference.finiteness.identification import open_ends
+from lifebayes.inference.life.clusters import highest_on_a_cluster
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics.global_search import TIE, Maxima
 from lifebayes.inference.numerics.maximum import Maximum
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric

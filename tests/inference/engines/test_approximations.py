@@ -4,8 +4,8 @@ import pytest
 from scipy import special
 
 import lifebayes as lb
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics import derivatives
-from lifebayes.inference.problem import Problem
 from lifebayes.models.data.batch import Batch
 from tests.support import LOSSES, SCIPY
 

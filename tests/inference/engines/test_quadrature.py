@@ -6,9 +6,9 @@ from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.moments import Moment, Statistic
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.quantities import parse_quantity

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.modes import find_modes
-from lifebayes.inference.problem import Problem
 from lifebayes.models.data.batch import Batch
 
 TIMES = np.array([5.0, 60.0, 90.0, 120.0])

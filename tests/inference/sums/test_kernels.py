@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
-from lifebayes.inference.sums import row_sums
+from lifebayes.inference.life import row_sums
+from lifebayes.inference.life.problem import Problem
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.kernels import program
 from tests.support import SCIPY, every_kind, scipy_rows, unit_for

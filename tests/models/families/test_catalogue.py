@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.life.problem import Problem
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.catalogue import FAMILIES, in_prose
 from lifebayes.models.graphs import incomplete_gamma

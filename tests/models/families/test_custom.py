@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.sums.row_sums import factors_out
+from lifebayes.inference.life.row_sums import factors_out
 from lifebayes.models.syntax.expressions import variable
 from lifebayes.models.syntax.parser import parse_formula, spell_formula
 from tests.support import SCIPY, every_kind

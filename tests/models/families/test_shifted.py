@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import lifebayes as lb
-from lifebayes.inference.choose_analysis import analyse
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Status

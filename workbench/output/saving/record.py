@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of, without_transformed
-from lifebayes.models.structure.terms import with_backticks
+from lifebayes.models.structure.stated.terms import with_backticks
 
 FORMAT = 3
 Fields = dict[str, Any]

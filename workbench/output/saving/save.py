@@ -9,9 +9,9 @@ import xarray as xr
 
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
-from lifebayes.models.structure.coding import is_text
-from lifebayes.models.structure.conditions import as_placed
-from lifebayes.models.structure.covariates import is_coded
+from lifebayes.models.structure.design.coding import is_text
+from lifebayes.models.structure.design.covariates import is_coded
+from lifebayes.models.structure.stated.conditions import as_placed
 from lifebayes.output.saving.file import write_result
 from lifebayes.output.saving.record import (
     DefaultSummary,

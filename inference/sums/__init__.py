@@ -1,1 +1,0 @@
-"""Sums of a likelihood over rows, in NumPy or compiled. This is where the time goes."""

@@ -1,0 +1,287 @@
+"""An ordinary PyMC model that lifebayes did not build, as a likelihood, a prior and quantities of scalar parameters."""
+
+import functools
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.basic import conditional_logp
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch, replace_rvs_by_values
+from pymc.pytensorf import rvs_in_graph
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.traversal import ancestors
+from scipy.special import expit
+
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
+from lifebayes.models.arviz_groups import data_groups_of
+from lifebayes.models.errors import InputError, look_up
+from lifebayes.models.families.family import Parameter
+from lifebayes.models.graphs.formula import constant_value, without_shapes
+from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
+from lifebayes.models.graphs.tensor_formula import TensorFormula
+from lifebayes.models.pickling import Portable
+from lifebayes.models.pymc_models.effects import Effects, effects_of
+from lifebayes.models.pymc_models.variables import FreeVariable, element_names, refusal
+from lifebayes.models.quantities import Quantity, parameter_quantity
+
+MAX_PARAMETERS, MAX_EFFECTS = 40, 100
+_SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for
+_MAY_BE_IMPROPER = ("Flat", "Custom", "CAR")  # in the names of PyMC's distributions
+
+
+def view_of(model: Any) -> Any:
+    """A PyMC model with the same variables, whose attributes can be replaced with no change to the user's."""
+    view = object.__new__(type(model))
+    vars(view).update(vars(model))
+    return view
+
+
+def _mended(model: Any) -> Any:
+    """A view of the model that lists each observed variable once.
+
+    PyMC 5.28's `sample_posterior_predictive` lists them again, after which the model has no density.
+    """
+    view = view_of(model)
+    view.observed_RVs = [rv for rv in dict.fromkeys(model.observed_RVs) if rv in model.rvs_to_values]
+    return view
+
+
+@quietly
+def _starts(model: Any) -> dict[Tensor, Array]:
+    """PyMC's initial point, but not by way of its transforms, under which an ordered variable's ties have no value."""
+    starts = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=dict.fromkeys(model.free_RVs),
+        initval_strategies=model.rvs_to_initial_values,
+    )
+    return dict(zip(model.free_RVs, constant_value(starts), strict=True))
+
+
+@dataclass(frozen=True)
+class _Logarithm:
+    """Of a positive formula, which is taken again in `LogArray` numbers where floats overflow or underflow."""
+
+    formula: TensorFormula
+
+    @property
+    def uses(self) -> Any:
+        return self.formula.uses
+
+    @quietly
+    def __call__(self, values: Values) -> Numeric:
+        found = np.log(self.formula(values))
+        if not isinstance(found, LogArray) and (again := ~np.isfinite(found)).any():
+            found[again] = to_floats(
+                np.log(self.formula({name: to_logs(pick(values[name], again)) for name in self.uses}))
+            )
+        return found
+
+
+def score_name(name: str) -> str:
+    return f"score of {name}"
+
+
+@dataclass(frozen=True, eq=False)
+class EffectFormulas:
+    """One variable of random effects, as functions of the unknowns."""
+
+    effects: Effects
+    names: Array
+    formulas: tuple[TensorFormula, ...]
+    """Of its location, its scale and its factor. Each has an element for every effect, or one for them all."""
+    log_density: TensorFormula
+    """Of its scores, which it reads by their own names."""
+
+    @property
+    def elements(self) -> list[str]:
+        return self.names.ravel().tolist()
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.effects.law.bounds
+
+    @property
+    def uses(self) -> set[str]:
+        return {name for formula in self.formulas for name in formula.uses}
+
+    def parameters(self, values: Values) -> Callable[[int], list[Numeric]]:
+        """From an element's number to its location, scale and factor."""
+        found = [formula(values) for formula in self.formulas]
+        return lambda k: [each[..., k % shape_of(each)[-1]] for each in found]
+
+
+class PyMCModel(Portable):
+    """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
+
+    def __init__(self, model: Any) -> None:
+        model = _mended(model)
+        if not model.free_RVs:
+            raise InputError("This PyMC model has no free variable, so there is nothing to estimate. Add one.")
+        if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
+            raise refusal(discrete[0], "is discrete", "Sum it out of the likelihood, as pm.Mixture does.")
+        if labelled := [rv.name for rv in model.basic_RVs if not isinstance(rv, pt.TensorVariable)]:
+            raise refusal(labelled[0], "comes from pymc.dims", "Use the ordinary distributions.")
+        self.pymc, starts = model, _starts(model)
+        self.variables = {
+            rv.name: FreeVariable(rv, model.rvs_to_transforms.get(rv), x.shape) for rv, x in starts.items()
+        }
+        self.parameters = [each for variable in self.variables.values() for each in variable.unknowns]
+        """The unknowns."""
+        effects = effects_of(model, self.variables, starts)
+        random = [each.rv.name for each in effects]
+        self._limit([name for name in self.variables if name not in random], MAX_PARAMETERS, "parameters")
+        self._limit(random, MAX_EFFECTS, "random effects")
+        start = self.scalars({rv.name: x for rv, x in starts.items()})
+        self.start = np.array([start[name] for name in self.free])
+        self._values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
+        self._point = {value: starts[rv] for rv, value in self._values.items()}
+        self._inputs, self._of_unknowns, log_jacobian = {}, {}, pt.zeros(())
+        for value, variable in zip(self._point, self.variables.values(), strict=True):
+            unknowns = pt.tensor(dtype=value.dtype, shape=variable.unknown_names.shape)
+            self._inputs[unknowns] = variable.unknown_names
+            self._of_unknowns[value], term = variable.graphs(unknowns)
+            log_jacobian += term
+        self._values |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+        self.observations = sum(int(np.size(constant_value(self._values[rv]))) for rv in model.observed_RVs)
+        terms = self._terms()
+        prior = {rv.name for rv in model.free_RVs} | {p.name for p in model.potentials if p.name.endswith("prior")}
+
+        def total(names: Collection[str], first: Tensor) -> TensorFormula:
+            return self._formula(sum((term.sum() for name, term in terms.items() if name in names), first))
+
+        self.log_prior, self.log_likelihood = total(prior, log_jacobian), total(terms.keys() - prior, pt.zeros(()))
+        self.log_prior_of_others = total(prior.difference(random), log_jacobian) if random else self.log_prior
+        """Of the variables that are not random effects."""
+        self.effects = [self._effect_formulas(each, terms[each.rv.name]) for each in effects]
+        self._known = functools.cache(self._quantity)
+        self.dims, self.coords = dict(model.named_vars_to_dims), dict(model.coords)
+        self.data_groups, self._names = data_groups_of(model), set(model.named_vars)
+
+    def _limit(self, names: Sequence[str], most: int, what: str) -> None:
+        sizes = {name: len(self.variables[name].unknowns) for name in names}
+        if (count := sum(sizes.values())) > most:
+            largest = max(sizes, key=sizes.__getitem__)
+            raise refusal(largest, f"brings it to {count} {what}", f"The limit is {most}; use pm.sample.")
+
+    def _effect_formulas(self, effects: Effects, stated: Tensor) -> EffectFormulas:
+        names = self.variables[effects.rv.name].names
+        scores = pt.tensor(dtype="float64", shape=names.shape)
+        self._inputs[scores] = np.array([score_name(name) for name in names.flat]).reshape(names.shape)
+
+        def flat(graph: Tensor) -> TensorFormula:
+            graph = self._of_values(graph)
+            if np.size(constant_value(graph, self._point)) == 1:
+                return self._formula(pt.specify_shape(graph.sum()[None], 1))
+            return self._formula(pt.specify_shape((graph + np.zeros(names.shape)).reshape((names.size,)), names.size))
+
+        log_density = self._of_values(effects.log_density(scores, self._values[effects.rv], stated))
+        formulas = tuple(map(flat, (effects.law.location, effects.law.scale, effects.factor)))
+        return EffectFormulas(effects, names, formulas, self._formula(log_density.sum()))
+
+    def check_unchanged(self) -> None:
+        """A sampler runs the user's own model, which may have been given other data since it was fitted."""
+        now = data_groups_of(self.pymc)
+        same_data = all(name in now and now[name].equals(group) for name, group in self.data_groups.items())
+        if not same_data or {rv.name for rv in self.pymc.free_RVs + self.pymc.potentials} - self._names:
+            raise InputError("The PyMC model has changed since it was fitted, as by pm.set_data. Fit it again.")
+
+    def _terms(self) -> dict[str, Tensor]:
+        values = {
+            rv: value.clone() if rv in self.pymc.observed_RVs and value.owner is None else value
+            for rv, value in self._values.items()
+        }
+        try:
+            densities = conditional_logp(values)
+        except (NotImplementedError, RuntimeError, ValueError) as error:
+            raise InputError(f"This PyMC model is not supported: PyMC has no density for it ({error}).") from error
+        terms = {rv.name: densities[value] for rv, value in values.items()}
+        return terms | {each.name: self._of_values(each) for each in self.pymc.potentials}
+
+    def _of_values(self, named: Tensor) -> Tensor:
+        return replace_rvs_by_values([named], rvs_to_values=self._values)[0]
+
+    def _formula(self, graph: Tensor, name: str = "the density") -> TensorFormula:
+        if random := rvs_in_graph(graph := without_shapes(graph)):
+            raise refusal(name, f"is itself random, through {random.pop().owner.op}", "Make it a fixed function.")
+        graph = graph_replace(graph, self._of_unknowns, strict=False)
+        checked = FunctionGraph(outputs=[graph], clone=True, copy_inputs=False, copy_orphans=False)
+        in2out(local_check_parameter_to_ninf_switch).rewrite(checked)
+        return TensorFormula(self._inputs, checked.outputs[0], max(self.observations, len(self.parameters)))
+
+    @functools.cached_property
+    def _deterministics(self) -> dict[str, tuple[Tensor, Array]]:
+        graphs = {each.name: self._of_values(each) for each in self.pymc.deterministics}
+        return {name: (g, element_names(name, constant_value(g.shape, self._point))) for name, g in graphs.items()}
+
+    @property
+    def has_proper_prior(self) -> bool:
+        """False unless that is certain."""
+        kinds = [type(x.owner.op).__name__ for x in ancestors(self.pymc.free_RVs) if x.owner]
+        return not self.pymc.potentials and not any(word in kind for kind in kinds for word in _MAY_BE_IMPROPER)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    def scalars(self, arrays: Mapping[str, Array]) -> dict[str, Array]:
+        """Every element and unknown, from values of the free variables. Those may have axes of draws in front."""
+        return {key: x for name, each in self.variables.items() for key, x in each.scalars(arrays[name]).items()}
+
+    def expand(self, names: Iterable[str] | None) -> list[str]:
+        """With each array's name replaced by its elements'. By default, the variables and the Deterministics."""
+        arrays = {name: each.names for name, each in self.variables.items()}
+        arrays |= {name: each for name, (_, each) in self._deterministics.items()}
+        if names is None:
+            names = [name for name, each in arrays.items() if name in self.variables or each.size <= _SHOWN]
+        return [str(each) for name in names for each in np.ravel(arrays.get(name, name))]
+
+    def quantity(self, stated: Any, label: str | None = None) -> Quantity:
+        return self._known(stated)
+
+    def _quantity(self, stated: Any) -> Quantity:
+        if not isinstance(stated, str):
+            raise InputError("A PyMC model's quantities are its named variables. Add a pm.Deterministic for this one.")
+        known: dict[str, tuple[Tensor, tuple[int, ...], Parameter | None]] = {}
+        for value, variable in zip(self._point, self.variables.values(), strict=True):
+            places = zip(np.ndindex(variable.names.shape), variable.elements, strict=True)
+            known |= {element.name: (value, index, element) for index, element in places}
+        for graph, names in self._deterministics.values():
+            known |= {str(names[index]): (graph, index, None) for index in np.ndindex(names.shape)}
+        graph, index, element = look_up(
+            "variable", stated.replace(", ", ",").replace(",", ", ") if stated not in known else stated, known
+        )
+        if element and element.name in self.free:
+            return parameter_quantity(element.name, element.lower, element.upper)
+        formula = self._formula(graph[index].astype("float64"), stated)
+        if element:
+            computed = _Logarithm(formula) if (positive := element.lower >= 0) else formula
+            return Quantity(element.name, (), computed, positive, element.upper, lower=element.lower)
+        tried = formula(self._trials)
+        if not (tried > 0).any() or (tried < 0).any():
+            return Quantity(stated, (), formula, positive=False, custom=True)
+        return Quantity(stated, (), _Logarithm(formula), upper=math.inf if (tried > 1).any() else 1.0, custom=True)
+
+    @functools.cached_property
+    def _trials(self) -> dict[str, Array]:
+        """Points of all sizes within the bounds, on which a Deterministic shows its sign."""
+        generator, trials = np.random.default_rng(0), {}
+        for p in self.parameters:
+            u = generator.uniform(-1, 1, 1000) * np.geomspace(0.5, 60, 1000)
+            sign = 1 if p.lower > -math.inf else -1 if p.upper < math.inf else generator.choice([-1, 1], len(u))
+            bound = p.lower if p.lower > -math.inf else p.upper if p.upper < math.inf else 0.0
+            trials[p.name] = bound + (
+                (p.upper - p.lower) * expit(u) if math.isfinite(p.upper - p.lower) else sign * np.exp(u)
+            )
+        return trials
+
+    def describe(self) -> dict[str, str]:
+        return {rv.name: f"pm.{type(rv.owner.op).__name__.removesuffix('RV')}" for rv in self.pymc.free_RVs}
+
+    def summary(self) -> str:
+        return "; ".join(["PyMC model", *(f"{name} ~ {prior}" for name, prior in self.describe().items())])

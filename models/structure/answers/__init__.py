@@ -1,0 +1,1 @@
+"""Quantities at conditions, and how far the data bear on them."""

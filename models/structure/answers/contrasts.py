@@ -1,0 +1,115 @@
+"""Quantities that take two distributions of life: at two conditions, or from one cause and from the others."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+
+from lifebayes.models.arrays import Tensor, quietly
+from lifebayes.models.errors import InputError
+from lifebayes.models.families.checks import trial_values
+from lifebayes.models.families.family import Family
+from lifebayes.models.families.wrappers.parts import among_failures, log_ever_failing
+from lifebayes.models.families.wrappers.random_effects import EFFECT, averaged
+from lifebayes.models.families.wrappers.series import log_failing_between
+from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.graphs.special import log1mexp, log_normal_sf, log_sum
+from lifebayes.models.quantities import Quantity
+
+ACCELERATION, HAZARD_RATIO, OUTLASTS, INCIDENCE = "acceleration-factor", "hazard-ratio", "outlasts", "incidence"
+ARGUMENTS: dict[str, list[str]] = {ACCELERATION: [], HAZARD_RATIO: ["t"], OUTLASTS: [], INCIDENCE: ["t"]}
+_FINE = 0.15  # the step of the rule for an incidence, which is then good to about 1e-10
+
+
+def _number(x: float) -> Tensor:
+    return pt.constant(np.float64(x))
+
+
+def _log_quantile(family: Family, p: float, values: Tensor) -> Tensor:
+    return family.log_time_at(_number(math.log1p(-p)), **values)
+
+
+@quietly
+def _are_proportional(formula: str, first: Family, second: Family, inputs: Sequence[str]) -> bool:
+    """Whether that formula of one is a multiple of the other's, whatever the parameters."""
+
+    def ratio(t: Tensor, **values: Tensor) -> Tensor:
+        return getattr(first, formula)(t, **values) / getattr(second, formula)(t, **values)
+
+    trials = {p: x[:12] for p, x in trial_values(first.parameters).items()}
+    trials |= {
+        p.name: trials[p.name] / 300 for p in first.parameters if p.lower == -math.inf
+    }  # covariates may be large
+    given = dict.fromkeys(inputs, 0.5) | trials | {"t": min(first.support, 3.0) * np.array([0.1, 0.4, 0.9])}
+    ratios = np.broadcast_to(Formula.trace(ratio, ("t", *inputs))(given), (12, 3))
+    ratios = ratios[(np.isfinite(ratios) & (ratios > 0)).all(axis=1)]
+    return len(ratios) > 3 and not first.onset and bool(np.allclose(ratios, ratios[:, :1], rtol=1e-9, atol=0))
+
+
+def _log_outlasting(first: Family, second: Family, inputs: Sequence[str]) -> Callable[..., Tensor]:
+    """Proportional hazards, or reversed hazards, give a closed form. Otherwise one's chance of being beyond the other
+    is averaged over whichever has the later threshold, or else the narrower spread. That keeps the integrand smooth."""
+    if first.log_susceptible:  # of two units that never fail, neither outlasts the other
+        if_both_fail = _log_outlasting(among_failures(first), among_failures(second), inputs)
+
+        def with_immortals(**values: Tensor) -> Tensor:
+            mine, other = (log_ever_failing(each, values) for each in (first, second))
+            return other + log_sum(log1mexp(mine), mine + if_both_fail(**values))
+
+        return with_immortals
+    for formula, sign in (("log_sf", 1), ("log_failed_by", -1)):
+        if _are_proportional(formula, first, second, inputs):
+
+            def closed(formula: str = formula, sign: int = sign, /, **values: Tensor) -> Tensor:
+                age = pt.exp(_log_quantile(second, 0.5, values))
+                mine, other = (pt.log(-getattr(each, formula)(age, **values)) for each in (first, second))
+                return -pt.softplus(sign * (mine - other))
+
+            return closed
+
+    def at_one_quantile(narrow: Tensor, **values: Tensor) -> Tensor:
+        log_sf = log_normal_sf(values.pop(EFFECT))
+        mine, other = (pt.exp(each.log_time_at(log_sf, **values)) for each in (first, second))
+        return pt.switch(narrow > 0, second.log_failed_by(mine, **values), first.log_sf(other, **values))
+
+    def integrated(**values: Tensor) -> Tensor:
+        mine, other = (_log_quantile(x, 0.75, values) - _log_quantile(x, 0.25, values) for x in (first, second))
+        narrow = other - mine
+        if isinstance(first.onset, str) and first.onset in first.derived:
+            later = first.derived[first.onset][1](**values) - second.derived[first.onset][1](**values)
+            narrow = pt.switch(pt.eq(later, 0), narrow, later)
+        return pt.minimum(averaged(at_one_quantile, ("narrow", *inputs))(narrow=narrow, **values), 0.0)
+
+    return integrated
+
+
+@functools.lru_cache(maxsize=256)
+def contrast(kind: str, numbers: tuple[float, ...], first: Family, second: Family) -> Quantity:
+    if first.discrete and kind != HAZARD_RATIO:
+        raise InputError(f"{kind} is for continuous lifetimes. Ask for reliability(t) or mean-life at each condition.")
+    inputs = tuple(dict.fromkeys(first.inputs + second.inputs))
+    if kind == OUTLASTS:
+        return Quantity(
+            kind, (), Formula.trace(_log_outlasting(first, second, inputs), inputs), upper=1.0, compares=True
+        )
+
+    def log_ratio(**values: Tensor) -> Tensor:
+        if kind == ACCELERATION:
+            return _log_quantile(first, 0.5, values) - _log_quantile(second, 0.5, values)
+        return first.log_hazard(_number(numbers[0]), **values) - second.log_hazard(_number(numbers[0]), **values)
+
+    return Quantity(kind, numbers, Formula.trace(log_ratio, inputs), compares=True)
+
+
+def log_incidence(parts: Sequence[Family], blamed: Sequence[int], t: Tensor, values: Tensor) -> Tensor:
+    """The share that has failed by t from the causes in `blamed`, with all the `parts` acting."""
+    shares = (log_failing_between(parts, k, None, t, values, _FINE) for k in blamed)
+    return pt.minimum(functools.reduce(log_sum, shares), 0.0)
+
+
+@functools.lru_cache(maxsize=256)
+def incidence(t: float, parts: tuple[Family, ...], blamed: tuple[int, ...]) -> Quantity:
+    formula = Formula.trace(lambda **values: log_incidence(parts, blamed, _number(t), values), parts[0].inputs)
+    return Quantity(INCIDENCE, (t,), formula, upper=1.0)

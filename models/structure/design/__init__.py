@@ -1,0 +1,1 @@
+"""From the data's columns to a design matrix."""

@@ -1,0 +1,139 @@
+"""From a stated structure and the data's levels to a regression: which parts there are, and which predictors."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lifebayes.models.errors import InputError, look_up, quoted, unknown
+from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.structure.design.coding import Column, design_columns, levels_of
+from lifebayes.models.structure.design.covariates import Covariates
+from lifebayes.models.structure.regression.names import bare
+from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor
+from lifebayes.models.structure.regression.ratios import stretches_life
+from lifebayes.models.structure.regression.regression import Part, Regression
+from lifebayes.models.structure.stated.terms import ModelFormula
+
+_MOST_PARTS = 30
+_SCALE, _SPREAD = "scale", "sigma"
+
+
+def _families(family: Family, covariates: Covariates) -> dict[Column | None, Family]:
+    """For each cause."""
+    name, own = covariates.structure.causes, dict(covariates.structure.families)
+    if not name:
+        return {None: family}
+    seen = levels_of(covariates.table[name][covariates.present], covariates.declared.get(name, ()))
+    if lacking := [cause for cause in seen if own and cause not in own]:
+        raise InputError(f"The cause {quoted(lacking[0])} has no family. Give one for each of {', '.join(seen)}.")
+    if len(causes := list(own) or seen) < 2:
+        raise InputError(
+            f"The column {quoted(name)} has fewer than two causes, so nothing competes. Leave --causes out; or to "
+            "allow for one that has not been seen, name it, as in "
+            f"--family '{(*seen, 'first')[0]}=weibull,other=exponential'."
+        )
+    return {Column.indicator(name, cause): own.get(cause, family) for cause in causes}
+
+
+def _parts(family: Family, covariates: Covariates) -> list[Part]:
+    structure, families = covariates.structure, _families(family, covariates)
+    by, groups = structure.by, []
+    if by:
+        groups = [Column.indicator(by, x) for x in levels_of(covariates.table[by], covariates.declared.get(by, ()))]
+    if len(groups or [None]) * len(families) > _MOST_PARTS:
+        raise InputError(
+            f"There are more than {_MOST_PARTS} groups or causes. For many groups, write (1|{by or 'lot'})."
+        )
+    names = {name: name for each in families.values() for name in each.names}
+    for scale in filter(None, map(_scale_of, families.values())):
+        names.setdefault(_SCALE, scale.name)
+    spread = [name for name in names.values() if name == _SPREAD]
+    names |= {"shape": spread[0]} if spread and "shape" not in names else {}
+    shared = {look_up(f"parameter of {family.name} to share", name, names) for name in structure.share}
+    parts = []
+    for group, (cause, each) in itertools.product(groups or [None], families.items()):  # type: ignore[list-item]
+        label = Part(each, group, cause, ()).label
+        copies = tuple(name if name in shared else name + label for name in each.names)
+        if cause and (each.onset or each.discrete):
+            raise InputError(f"A cause needs continuous lifetimes from 0, unlike {each.name}. Choose another family.")
+        parts.append(Part(each, group, cause, copies))
+    if len(parts) > 1 and len({part.copies for part in parts}) == 1:
+        raise InputError("Every parameter is shared, so the groups or causes cannot differ. Share fewer.")
+    return parts
+
+
+def _scale_of(family: Family) -> Parameter | None:
+    """The parameter that is a fixed power of a scale of time, or its logarithm."""
+    scale = family.time_scale
+    return scale if scale and isinstance(scale.default, TimeScale) and not scale.default.times else None
+
+
+def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
+    """A bare predictor for each copy of the parameter that the formula is for."""
+    target, found, valid = bare(formula.target), {}, []
+    for part in parts:
+        for own, copy in zip(part.family.parameters, part.parameters, strict=True):
+            power = own.default.power if own == _scale_of(part.family) else 0.0  # type: ignore[union-attr]
+            spellings = [(own.name, 1.0, 1 / power if power else 0.0)]
+            spellings += [(_SCALE, power, 1.0)] if power and _SCALE not in part.family.names else []
+            for stem, factor, moves_life in spellings:
+                valid.append(stem)
+                if target in (stem, bare(name := stem + copy.name.removeprefix(own.name))):
+                    if own.name == part.family.onset:
+                        raise InputError(
+                            f"The least lifetime, {own.name}, cannot have a formula. Choose another parameter."
+                        )
+                    found[name] = Predictor(name, copy, factor, (), (), None, moves_life)
+    if found:
+        return list(found.values())
+    if target.lower() not in (LIFE, HAZARD):
+        raise unknown("left side of a formula", formula.target, dict.fromkeys([*valid, LIFE, HAZARD]))
+    is_life = target.lower() == LIFE
+    if any(part.family.discrete for part in parts):
+        raise InputError(f"'{target} ~' is for continuous lifetimes. Give one of the parameters a formula.")
+    if is_life and any(part.family.onset or part.family.support < math.inf for part in parts):
+        raise InputError("'life ~' would move the ends of this family's lifetimes. Give a parameter a formula.")
+    return [Predictor(target.lower(), None, 1.0, (), (), None, float(is_life))]
+
+
+def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covariates) -> list[Predictor]:
+    columns, found = tuple(design_columns(formula.terms, covariates.tested, covariates.declared)), []
+    stresses: set[str] = set(covariates.profile.names if covariates.profile else ())
+    if mixed := [each for each in columns if stresses & set(each.needs) and not set(each.needs) <= stresses]:
+        raise InputError(f"The term {mixed[0].name} joins a stress of the profile to a column of the data. Use --by.")
+    for target in _targets(formula, parts):
+        direction = -1.0 if target.name == HAZARD else target.moves_life
+        if (formula.life_offsets and not direction) or (stresses & set(formula.columns) and not target.moves_life):
+            raise InputError(
+                f"A profile, or eyring, acts on life or a scale, and not on {target.name}. Write 'life ~'."
+            )
+        offsets = [(each, 1.0) for each in formula.offsets] + [(each, 1 / direction) for each in formula.life_offsets]
+        fixed = tuple((Column(((factor, None),)), weight) for factor, weight in offsets)
+        found.append(replace(target, columns=columns, offsets=fixed, grouping=formula.grouping))
+    if formula.grouping and len(found) > 1:
+        raise InputError(f"A random effect belongs to one parameter, and {formula.target} has several. Use 'life ~'.")
+    return found
+
+
+def _refuse_double_counting(regression: Regression) -> None:
+    """Two formulas that each stretch life by the same term are collinear."""
+    for first, second in itertools.combinations(regression.predictors, 2):
+        is_one_part = not (first.parameter and second.parameter)
+        both = [column for column in first.columns if column in second.columns]
+        if both and is_one_part and all(stretches_life(regression, each) for each in (first, second)):
+            raise InputError(
+                f"The formulas for {first.name} and {second.name} both stretch life by {both[0].name}, so the two "
+                "are collinear. Leave it out of one."
+            )
+
+
+def regression_of(family: Family, covariates: Covariates) -> Regression:
+    structure, parts = covariates.structure, _parts(family, covariates)
+    predictors = [each for formula in structure.formulas for each in _predictors(formula, parts, covariates)]
+    for k, each in enumerate(predictors):
+        if (each.parameter or each).name in [(other.parameter or other).name for other in predictors[:k]]:
+            raise InputError(f"{each.name} has two formulas. Join their terms with +.")
+    regression = Regression(tuple(parts), tuple(predictors), covariates.profile).knowing(())
+    _refuse_double_counting(regression)
+    return regression

@@ -1,0 +1,239 @@
+"""A family whose parameters differ between units, as a family like any other.
+
+Its parameters are the coefficients, as they are printed, and its covariates are the columns of the design matrix.
+A group or a cause has its own copy of each parameter that is not shared, and any copy may have a predictor.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytensor.tensor as pt
+
+from lifebayes.models.arrays import Tensor
+from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP, in_a_new_group
+from lifebayes.models.families.wrappers.series import in_series, with_causes
+from lifebayes.models.families.wrappers.shifted import EDGE, GAP, edge_and_gap
+from lifebayes.models.families.wrappers.wrapping import (
+    Inputs,
+    accelerated,
+    renamed_parameter,
+    substituted,
+    with_covariates_at,
+    with_hazard_times,
+)
+from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.regression.exposure import under_profile
+from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, link
+from lifebayes.models.structure.stated.profile import Profile
+
+
+@dataclass(frozen=True)
+class Part:
+    """The lifetimes of one group, from one cause."""
+
+    family: Family
+    group: Column | None
+    cause: Column | None
+    copies: tuple[str, ...]
+    """Its name for each of the family's parameters."""
+
+    @property
+    def label(self) -> str:
+        """Such as "[design=new]", as it ends the names of its own parameters."""
+        label = ", ".join(column.name for column in (self.group, self.cause) if column)
+        return label and f"[{label}]"
+
+    @property
+    def names(self) -> dict[str, str]:
+        return dict(zip(self.family.names, self.copies, strict=True))
+
+    @property
+    def threshold(self) -> str | None:
+        return self.names[self.family.onset] if isinstance(self.family.onset, str) else None
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [renamed_parameter(parameter, self.names) for parameter in self.family.parameters]
+
+
+@dataclass(frozen=True)
+class Regression:
+    parts: tuple[Part, ...]
+    predictors: tuple[Predictor, ...]
+    profile: Profile | None = None
+    known_groups: tuple[int, ...] = ()
+    """Those whose random effects are unknowns, and are not integrated out."""
+    stand_ins: tuple[tuple[str, Parameter], ...] = ()
+    """Each printed parameter of a baseline that the formulas do not read, with the one at the centre that they do."""
+    fixed: tuple[tuple[str, float], ...] = ()
+    """Under a formula for the hazard, the known parameters. At those, another may multiply it, as a Rayleigh's does."""
+
+    def served_by(self, predictor: Predictor) -> list[Part]:
+        return [part for part in self.parts if not predictor.parameter or predictor.parameter.name in part.copies]
+
+    def predictor(self, name: str) -> Predictor | None:
+        """That of a copy of a parameter, or of life or hazard."""
+        return next((each for each in self.predictors if (each.parameter or each).name == name), None)
+
+    @functools.cached_property
+    def copies(self) -> list[Parameter]:
+        """In the order of the family's parameters, and then of the parts."""
+        found = {p.name: (k, p) for part in self.parts for k, p in enumerate(part.parameters)}
+        return [p for _, p in sorted(found.values(), key=lambda pair: pair[0])]
+
+    @functools.cached_property
+    def parameters(self) -> list[Parameter]:
+        own: list[Parameter] = []
+        for copy in self.copies:
+            own += predictor.coefficients if (predictor := self.predictor(copy.name)) else [copy]
+        own += [p for each in self.predictors if not each.parameter for p in each.coefficients]
+        return own + [Parameter(_effect_of(group), "normal(0, 1)", -math.inf) for group in self.known_groups]
+
+    @functools.cached_property
+    def causes(self) -> list[Column]:
+        return list(dict.fromkeys(part.cause for part in self.parts if part.cause))
+
+    @functools.cached_property
+    def columns(self) -> list[Column]:
+        """Of the design matrix."""
+        terms = [c for each in self.predictors for c in (*each.columns, *(column for column, _ in each.offsets))]
+        return list(dict.fromkeys([*(part.group for part in self.parts if part.group), *terms, *self.causes]))
+
+    @property
+    def random(self) -> Predictor | None:
+        return next((each for each in self.predictors if each.grouping), None)
+
+    @property
+    def name(self) -> str:
+        families = {part.cause.parts[0][1] if part.cause else "": part.family.name for part in self.parts}
+        if len(set(families.values())) == 1:
+            return self.parts[0].family.name
+        return ", ".join(f"{cause}={name}" for cause, name in families.items())
+
+    def _values(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
+        """The parameters of the family that these groups have."""
+
+        def of(copy: str) -> Tensor:
+            return predictor.value(inputs) if (predictor := self.predictor(copy)) else inputs[copy]
+
+        values = {name: of(copy) for name, copy in parts[0].names.items()}
+        for part in parts[1:]:
+            assert part.group
+            for name, copy in part.names.items():
+                if copy != parts[0].names[name]:
+                    values[name] = pt.switch(inputs[part.group.key] > 0, of(copy), values[name])
+        return values | _near_the_edge(parts, inputs)
+
+    def _at_the_centre(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
+        return self._values(parts, {**inputs, **{name: inputs[other.name] for name, other in self.stand_ins}})
+
+    def _log_life(self, parts: Sequence[Part], inputs: Inputs) -> Tensor:
+        """Up to a constant."""
+        total, scale = life.total(inputs) if (life := self.predictor(LIFE)) else 0.0, parts[0].family.time_scale
+        if scale and isinstance(scale.default, TimeScale):
+            values = self._at_the_centre(parts, inputs)
+            total += link(scale, values[scale.name]) / scale.default.exponent(values)
+        return total
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def _of_cause(self, cause: Column | None, is_steady: bool) -> Family:
+        parts = [part for part in self.parts if part.cause == cause]
+        covariates = [column.key for column in self.columns] + ([EFFECT, GROUP] if self.random else [])
+        parameters = [*self.parameters, *(other for _, other in self.stand_ins)]
+        family, printed = (
+            substituted(parts[0].family, parameters, functools.partial(values, parts), covariates)
+            for values in (self._at_the_centre, self._values)
+        )
+        family = replace(family, derived=printed.derived)
+        wrappers: dict[str, Callable[..., Family]] = {LIFE: accelerated, HAZARD: with_hazard_times}
+        for name, wrap in wrappers.items():
+            family = wrap(family, predictor.total) if (predictor := self.predictor(name)) else family
+        if is_steady or not self.profile:
+            return family
+        stressed = [column for column in self.columns if set(column.needs) <= set(self.profile.names)]
+        return under_profile(family, self.profile, stressed, functools.partial(self._log_life, parts))
+
+    def _with_known_effects(self, family: Family) -> Family:
+        def inner(values: Inputs) -> Inputs:
+            effect = values[EFFECT]
+            for group in self.known_groups:
+                effect = pt.switch(pt.eq(values[GROUP], group), values[_effect_of(group)], effect)
+            return {**values, EFFECT: effect}
+
+        return substituted(family, family.parameters, inner, family.covariates) if self.known_groups else family
+
+    @functools.cached_property
+    def family(self) -> Family:
+        """That of the data's rows."""
+        parts = [self._of_cause(cause, False) for cause in self.causes or [None]]  # type: ignore[list-item]
+        family = with_causes(self.name, parts, [cause.key for cause in self.causes]) if self.causes else parts[0]
+        first = self.parts[0].family
+        statement = first.statement if self.name == first.name else None
+        return replace(self._with_known_effects(family), one_maximum=self._is_concave, statement=statement)
+
+    @property
+    def _is_concave(self) -> bool:
+        """A family's likelihood stays so if only the location of log life varies, or if parts share no scale."""
+        scales = [part.names[part.family.time_scale.name] for part in self.parts if part.family.time_scale]
+        is_shift = all(each.moves_life or each.name == HAZARD for each in self.predictors)
+        is_weibull = all(part.family.name in ("weibull", "exponential") for part in self.parts)
+        return (
+            all(part.family.one_maximum for part in self.parts)
+            and len(set(scales)) == len(self.parts)
+            and is_shift
+            and (is_weibull or not self.predictor(HAZARD))
+            and not self.profile
+        )
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def at(self, covariates: tuple[tuple[str, float], ...], acting: tuple[Column, ...] = ()) -> Family:
+        """That of a unit at a steady condition, which the causes in `acting` can fail; by default all of them.
+
+        Covariates that are left out stay so. Unless a `GROUP` is among them, the unit's group is a new one.
+        """
+        parts = [self._of_cause(cause, True) for cause in acting or self.causes or [None]]  # type: ignore[list-item]
+        known = dict.fromkeys((cause.key for cause in self.causes), 0.0) | dict(covariates)
+        known |= {EFFECT: 0.0} if GROUP in known else {GROUP: -1.0}
+        family = with_covariates_at(self._with_known_effects(in_series(self.name, parts)), known)
+        return in_a_new_group(family) if EFFECT in family.covariates else family
+
+    @property
+    def under_profile(self) -> Family | None:
+        """That of every unit, if they all had the same profile and differ in nothing else."""
+        stresses = set(self.profile.names if self.profile else ())
+        if not stresses or any(c not in self.causes and not set(c.needs) <= stresses for c in self.columns):
+            return None
+        middle = {name: np.median(x, keepdims=True) for name, x in self.profile.levels.items()}  # type: ignore[union-attr]
+        steady = {c.key: 0.0 if c in self.causes else float(c.values(middle)[0]) for c in self.columns}
+        return with_covariates_at(self.family, steady)
+
+    @functools.cached_property
+    def marginal(self) -> Family:
+        """That of the data's rows, each as if it were in a new group."""
+        return in_a_new_group(with_covariates_at(self.family, {GROUP: -1.0})) if self.random else self.family
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019
+    def knowing(self, groups: tuple[int, ...]) -> "Regression":
+        """The equal one that was made before, if any, with all that it has built since."""
+        return self if groups == self.known_groups else replace(self, known_groups=groups)
+
+
+def _near_the_edge(parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
+    """Each unit's threshold as a bound less a gap, if the thresholds are given so."""
+    found: dict[str, Tensor] = {}
+    for part in parts if any(name.startswith(GAP) for name in inputs) else ():
+        assert part.threshold
+        edge, gap = edge_and_gap(part.threshold)
+        own = {EDGE: inputs[edge], GAP: inputs[gap]} if gap in inputs else {EDGE: inputs[part.threshold], GAP: 0.0}
+        if found and part.group:
+            own = {name: pt.switch(inputs[part.group.key] > 0, x, found[name]) for name, x in own.items()}
+        found = own
+    return found
+
+
+def _effect_of(group: int) -> str:
+    return f"effect[{group + 1}] (standardised)"

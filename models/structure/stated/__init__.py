@@ -1,0 +1,1 @@
+"""Formulas, groups, causes, profiles and conditions, as the user states them."""

@@ -1,0 +1,1 @@
+"""What engines see of a model: its unknowns, their priors and their starting values."""

@@ -1,0 +1,234 @@
+"""What `compare` returns."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData, RowError
+from lifebayes.models.errors import in_words
+from lifebayes.models.families.catalogue import in_prose
+from lifebayes.models.model import Model
+from lifebayes.models.structure.regression.centring import FarBaseline
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.displayed import Displayed
+from lifebayes.plots.curves import plot_families
+from lifebayes.plots.style import BLUE, Plot, axes, literal
+from lifebayes.results.words.cautions import appraise
+from lifebayes.results.words.heading import data_counts, data_lines
+from lifebayes.rows import records
+from lifebayes.validation.model_checks.alternatives import MEANINGS
+from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
+
+# A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
+# to be trusted (Sivula, Magnusson, Matamoros and Vehtari, 2020).
+_ERRORS, _LEAST = 2.0, 4.0
+_STRONG = 3.0  # a log Bayes factor: 20 to 1
+
+
+def _error(values: Array, count: Array) -> float:
+    """Of a sum over the units."""
+    n = count.sum()
+    return math.sqrt(n / (n - 1) * (count @ (values - count @ values / n) ** 2)) if n > 1 else math.nan
+
+
+class Comparison(Displayed):
+    """A ranking of models, as `compare` returns it.
+
+    Attributes
+    ----------
+    best : str or None
+        The model with the highest score.
+    contenders : list of str
+        That one, and those that the data cannot tell from it.
+    structure : str or None
+        The best cure, mixture or series, if it shows that one distribution is not enough.
+    """
+
+    _title = "Comparison of families"
+
+    def __init__(self, data: LifeData, models: Mapping[str, Model], analyse: Callable[[Model], Analysis]) -> None:
+        self.data, self._models = data, models
+        self._analyses: dict[str, Analysis] = {}
+        self._scores: dict[str, Array] = {}
+        frame = pd.DataFrame([{"family": label, **self._score(label, analyse)} for label in models])
+        frame = frame.sort_values("loo", ascending=False, kind="stable", ignore_index=True)
+        self.best: str | None = frame["family"][0] if self._scores else None
+        count = data.count[data.count > 0]
+        gaps = [
+            self._scores[label] - self._scores[str(self.best)] if label in self._scores else count * np.nan
+            for label in frame["family"]
+        ]
+        frame.insert(3, "difference", [count @ gap for gap in gaps])
+        frame.insert(4, "difference_se", [_error(gap, count) for gap in gaps])
+        worse = (-frame["difference"] > _ERRORS * frame["difference_se"]) & (-frame["difference"] > _LEAST)
+        frame["verdict"] = np.select(
+            [frame["loo"].isna(), frame.index == 0, worse], ["unjudged", "best", "worse"], "undecided"
+        )
+        self._frame = frame
+        self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "undecided"])].tolist()
+        self.structure = self._structure()
+
+    def _structure(self) -> str | None:
+        """It must be best, and lead every single distribution: beyond doubt in the score, or also in the evidence."""
+        rows = self._frame.dropna(subset="loo")
+        is_single = np.array([not self._models[label].family.has_subpopulations for label in rows["family"]], bool)
+        if not is_single.any() or is_single[0]:
+            return None
+        single = rows[is_single]
+        is_less_probable = single["log_evidence"] < rows["log_evidence"].iloc[0] - _STRONG
+        is_beaten = (single["verdict"] == "worse") | ((-single["difference"] > _LEAST) & is_less_probable)
+        return self.best if is_beaten.all() else None
+
+    def _about_structure(self) -> list[str]:
+        families = {label: self._models[label].family for label in self._frame["family"] if label in self._scores}
+        kinds = {label: next((k for k in family.kinds if k in MEANINGS), None) for label, family in families.items()}
+        if not self.structure:
+            tried = any(kinds.values()) and not all(kinds.values())
+            return ["No composite that was tried predicts clearly better than one distribution."] if tried else []
+        meanings = dict.fromkeys(MEANINGS[kind] for label in self.contenders if (kind := kinds[label]))
+        return [
+            f"One distribution is not enough. The data are better explained if {', or if '.join(meanings)}, "
+            f"as in --family '{families[self.structure].name}'."
+        ]
+
+    def _score(self, label: str, analyse: Callable[[Model], Analysis]) -> dict[str, Any]:
+        model, count = self._models[label], self.data.count
+        row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
+        row["parameters"] = k = len(model.free)
+        try:
+            analysis = analyse(model)
+        except (RowError, FarBaseline) as error:
+            return row | {"status": "undefined", "reason": str(error)}
+        status: Numbers = analysis.posterior.finiteness.status
+        if status.defined[0]:
+            scores, status = leave_one_out(analysis)
+        if status.defined[0]:
+            self._scores[label], self._analyses[label] = scores[count > 0], analysis
+            row |= {"loo": count[count > 0] @ scores[count > 0], "loo_se": _error(scores[count > 0], count[count > 0])}
+        highest, evidence = analysis.mle.log_likelihood, log_evidence(analysis)
+        row |= {"log_likelihood": highest.value[0], "log_evidence": evidence.value[0]}
+        row |= {"aic": 2 * k - 2 * highest.value[0], "bic": k * math.log(self.data.units) - 2 * highest.value[0]}
+        reasons = dict.fromkeys(each.reason[0] for each in (status, highest, evidence) if each.reason[0])
+        return row | {"status": str(Status(status.status[0])), "reason": " ".join(reasons) or None}
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row for each model, best first. `loo` is the sum over units of the log predictive density."""
+        return self._frame.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        rows = [row | {"priors": self._models[row["family"]].describe(self.data)} for row in records(self._frame)]
+        ranking = {"best": self.best, "contenders": self.contenders, "structure": self.structure}
+        return {"data": data_counts(self.data), **ranking, "families": rows, "cautions": self._cautions}
+
+    @functools.cached_property
+    def _cautions(self) -> list[str]:
+        """Those of the best model, since a ranking does not say that any model fits."""
+        if not self.best:
+            return []
+        analysis = self._analyses[self.best]
+        return appraise(analysis, analysis.problem.model.with_data(self.data)[1])["cautions"]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each model's score less the best's, with bars of two standard errors.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those that were drawn on.
+        """
+        ax, rows = axes(ax, height=max(2.4, 1.2 + 0.35 * len(self._scores))), self._frame.dropna(subset="loo")
+        ax.axvspan(-_LEAST, 0, color="0.88", label="too small to count")
+        ax.errorbar(
+            rows["difference"], range(len(rows)), xerr=_ERRORS * rows["difference_se"], fmt="o", color=BLUE, capsize=3
+        )
+        ax.set_yticks(range(len(rows)), map(literal, rows["family"]))
+        ax.set(xlabel="leave-one-out score less the best's (log probability)", ylim=(max(len(rows), 1) - 0.5, -0.5))
+        ax.legend()
+        return ax
+
+    def plot_reliability(self, ax: Any = None) -> Any:
+        """Draw each model's predicted reliability, over the estimate that assumes no family.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those that were drawn on.
+        """
+        return plot_families(
+            {label: self._analyses[label] for label in self._frame["family"] if label in self._analyses}, self.data, ax
+        )
+
+    def _plots(self) -> list[Plot]:
+        if not self._scores:
+            return []
+        return [
+            ("Each family's score against the best's. Bars are two standard errors.", self.plot),
+            ("Families that fit alike can still part beyond the data.", self.plot_reliability),
+        ]
+
+    def _headline(self) -> list[str]:
+        return [f"The data hold {self.data}."]
+
+    def _conclusion(self) -> Conclusion:
+        if len(self._scores) < 2:
+            return Conclusion(["Fewer than two of the models could be scored, so there is no ranking."])
+        if not self.data.failures:
+            return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
+        worse = [in_prose(label) for label in self._frame["family"][self._frame["verdict"] == "worse"]]
+        best, *close = map(in_prose, self.contenders)
+        lines = self._about_structure()
+        if not close:
+            return Conclusion([*lines, f"The {best} model predicts these data clearly better than {in_words(worse)}."])
+        if self.structure and not all(self._models[label].family.has_subpopulations for label in self.contenders):
+            lines.append(f"The score alone leaves {in_words(close)} in doubt, but the evidence is strongly for {best}.")
+        else:
+            lines.append(f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest.")
+            lines.append("Choose among them by what is known of the failures, and be wary beyond the data.")
+        return Conclusion([*lines, f"Clearly worse: {in_words(worse)}."] if worse else lines)
+
+    def _blocks(self) -> list[Block]:
+        notes, numeric = Notes(), ["score", "se", "difference", "its se", "AIC", "BIC", "log evidence"]
+        rows = []
+        for r in self._frame.fillna({"reason": ""}).itertuples():
+            figures = (r.loo, r.loo_se, r.difference, r.difference_se, r.aic, r.bic, r.log_evidence)
+            word = r.verdict if r.status == "ok" else r.status
+            rows.append(
+                [
+                    r.family,
+                    *(f"{x:.2f}" if math.isfinite(x) else number(None) for x in figures),
+                    notes.mark(word, r.reason),
+                ]
+            )
+        key = (
+            "The score is the log probability of each unit, predicted from all the others; higher is better. "
+            f"A family is worse if it trails by {_LEAST:g} or more, and by {_ERRORS:g} standard errors. "
+            "For AIC and BIC lower is better. The evidence is the marginal likelihood, "
+            "which depends on how wide the priors are."
+        )
+        priors = [f"{label}: {model.summary(self.data).partition('; ')[2]}" for label, model in self._models.items()]
+        return [
+            [*data_lines(self.data), *([f"Best:  {self.best}", *self._cautions] if self._cautions else [])],
+            self._conclusion(),
+            Table(["family", *numeric, "verdict"], rows, numeric),
+            notes.lines(),
+            priors,
+            [key],
+        ]

@@ -1,0 +1,1 @@
+"""Fits and verifications, with their checks and predictions."""

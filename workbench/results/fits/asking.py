@@ -1,0 +1,29 @@
+"""Checks of what is asked of a result: the kind of interval, and the conditions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.model import Model
+from lifebayes.models.structure.stated.conditions import Condition, Conditions, parse_conditions
+from lifebayes.models.syntax.user_functions import Stated
+
+_KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
+
+
+def interval_options(level: float, kind: str) -> tuple[float, str]:
+    return number_between("The level of an interval", level, 0, 1), look_up("kind of interval", kind, _KINDS)
+
+
+def with_conditions(model: Any, asked: Mapping[str, Stated], at: Conditions, versus: Conditions) -> dict[str, Stated]:
+    if isinstance(model, Model):
+        return model.placed(asked, at, versus)
+    if at is not None or versus is not None:
+        raise InputError("A PyMC model takes no condition. State the quantity as a formula in its variables.")
+    return dict(asked)
+
+
+def checked_conditions(model: Any, given: Conditions) -> list[Condition]:
+    """With each column and level as the model spells it."""
+    with_conditions(model, {}, given, None)
+    return [model.questions.checked(each) for each in parse_conditions(given)]

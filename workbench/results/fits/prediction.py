@@ -1,0 +1,257 @@
+"""Predictions, as a table and a plot."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.finiteness.endless_lives import chance_in_words
+from lifebayes.inference.predictive.prediction import Cohorts, Predicted, failure_count, failure_times, running_units
+from lifebayes.inference.status import Numbers, Status
+from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, look_up, number_between, whole_number
+from lifebayes.models.structure.stated.conditions import Condition, Placed, placed
+from lifebayes.models.syntax.terms import Term, parse
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
+from lifebayes.output.displayed import Displayed
+from lifebayes.output.rounding import interval_heads, mean_count, with_interval
+from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
+from lifebayes.rows import conditions_as_text, records
+
+FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
+_PERIODS, _MOST_PERIODS = 12, 120
+_UNOBSERVED, _MOST_UNOBSERVED = 30, 300
+
+Row = dict[str, Any]
+
+
+def predict(
+    analysis: Analysis, data: LifeData, asked: Sequence[str], level: float, at: Sequence[Condition]
+) -> tuple[list[Row], list[str]]:
+    """The rows of a prediction, and remarks on them."""
+    terms = [parse(text, "prediction") for text in asked]
+    levels, running = [0.5, (1 - level) / 2, (1 + level) / 2], running_units(data, analysis.problem.model.family)
+    ages, counts = running.ages, running.counts
+    rows, remarks, units = [], [], int(counts.sum())
+
+    cover = (data.warranty or np.inf) - ages  # the time for which a unit's failure would still be reported
+    covered = running.take(cover > 0)
+
+    def reported(after: float, horizon: float) -> tuple[Predicted, Row]:
+        if not len(covered.ages):
+            raise InputError("Every running unit is out of warranty, so no more failures will be reported.")
+        until, since = np.minimum.outer([horizon, after], cover[cover > 0])
+        found = failure_count(analysis, covered, until, levels, after=since)
+        return found, {"horizon": horizon, "units": int(covered.counts.sum())}
+
+    def add(found: Predicted, kind: str, details: Sequence[Row]) -> None:
+        status = _status(analysis, found, kind, details[0].get("at"))
+        for k, (detail, points) in enumerate(zip(details, found.points.tolist(), strict=True)):
+            row = {"prediction": kind, "horizon": None, "age": None, "units": 1, "rank": None, "at": None} | detail
+            row |= dict(zip(("median", "lower", "upper"), points, strict=True)) | {"mean": found.mean, "level": level}
+            row["at_least_one"] = np.nan if found.chances is None else 1 - found.chances[0]
+            row |= {"status": str(Status(status.status[0])), "reason": status.reason[0] or None}
+            if found.never is not None:
+                words = f"With probability {chance_in_words(found.never[k])} this failure never happens."
+                row |= {"never": found.never[k], "reason": f"{row['reason'] or ''} {words}".strip()}
+            rows.append(row)
+
+    for term in terms:
+        kind = look_up("prediction", term.name, {name: name for name in FORMS})
+        numbers = term.numbers(FORMS[kind], optional=int(kind in ("unobserved", "returns")))
+        if kind == "life":
+            for condition in at or [{}]:
+                add(
+                    failure_times(*_new_unit(analysis, condition), np.ones(1), levels),
+                    kind,
+                    [{"at": condition or None}],
+                )
+        elif not units:
+            raise InputError(
+                f"No unit is still running, so there is nothing for '{term}' to predict. "
+                "Mark the survivors in the data, or give the design."
+            )
+        elif kind == "failures":
+            horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
+            found, detail = reported(0, horizon)
+            add(found, kind, [detail])
+        elif kind == "returns":
+            if data.period is None:
+                raise InputError(f"'{term}' is for a Nevada chart, and these data have no periods. Use failures(h).")
+            for k in range(1, _how_many(term, numbers, _PERIODS, _MOST_PERIODS) + 1):
+                found, detail = reported((k - 1) * data.period, k * data.period)
+                add(found, kind, [detail | {"rank": k}])
+        else:
+            group, ranks = _first_unobserved(counts, _how_many(term, numbers, _UNOBSERVED, _MOST_UNOBSERVED))
+            details = [
+                {
+                    "age": ages[k],
+                    "units": int(counts[k]),
+                    "rank": int(rank),
+                    "at": _condition_of(analysis, data, running, k),
+                }
+                for k, rank in zip(group, ranks, strict=True)
+            ]
+            add(failure_times(analysis, running.take(group), ranks, levels), kind, details)
+            if len(ranks) < units:
+                remarks.append(
+                    f"These are {len(ranks)} of the {units:,} unobserved failures. "
+                    f"For more, ask for up to unobserved({_MOST_UNOBSERVED})."
+                )
+    if data.warranty and any(row["horizon"] for row in rows):
+        remarks.append(f"Only units and failures within the warranty, up to the age of {data.warranty:g}, are counted.")
+    if at and any(row["prediction"] != "life" for row in rows):
+        remarks.append("Running units go on under the conditions that they are tested in, whatever --at says.")
+    return records(pd.DataFrame(rows, dtype=object)), remarks
+
+
+def _status(analysis: Analysis, found: Predicted, kind: str, at: Condition | None) -> Numbers:
+    """A forecast may rest on the default priors alone. A new unit's does if its typical life does."""
+    model = analysis.problem.model
+    if kind != "life" or not at or not model.questions:
+        return analysis.prior_only.forecast(found.status)
+    typical = "mean-life" if model.family.discrete else "quantile(0.5)"
+    life = model.quantity(typical, Placed.of(typical, at))
+    return analysis.knowing(life.groups).prior_only.forecast(found.status, life)
+
+
+def _new_unit(analysis: Analysis, condition: Condition) -> tuple[Analysis, Cohorts]:
+    if not (questions := analysis.problem.model.questions):
+        return analysis, Cohorts(np.zeros(1), np.ones(1))
+    family = questions.family_at(condition)
+    questions.require("A new unit's life", family.covariates, condition)
+    return analysis.knowing(questions.groups_in(condition)), Cohorts(np.zeros(1), np.ones(1), family=family)
+
+
+def _condition_of(analysis: Analysis, data: LifeData, running: Cohorts, k: int) -> Condition | None:
+    if not (questions := analysis.problem.model.questions):
+        return None
+    row = np.all([data.columns[key] == x[k] for key, x in running.columns.items()], axis=0).argmax()
+    return {name: questions.covariates.table[name][row].item() for name in questions.structure.data_columns} or None
+
+
+def _how_many(term: Term, numbers: Sequence[float], usual: int, most: int) -> int:
+    if not numbers:
+        return usual
+    return whole_number(f"In '{term}', the number", int(numbers[0]) if numbers[0] % 1 == 0 else numbers[0], 1, most)
+
+
+def _first_unobserved(counts: Array, most: int) -> Array:
+    """The groups and ranks of so many failures: each group's first, then each one's second, and so on."""
+    pairs = sorted((rank, k) for k, count in enumerate(counts) for rank in range(1, int(min(count, most)) + 1))
+    return np.array(sorted((k, rank) for rank, k in pairs[:most])).T
+
+
+class Prediction(Displayed):
+    """One row for each thing predicted, with its predictive median and interval."""
+
+    _title = "Prediction"
+
+    def __init__(self, heading: list[str], unit: str | None, rows: list[dict[str, Any]], remarks: list[str]) -> None:
+        self._heading, self._unit, self._rows, self._remarks = heading, unit, rows, remarks
+
+    def to_pandas(self) -> pd.DataFrame:
+        """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
+        that age. For returns, `rank` numbers the coming periods. `mean` and `at_least_one` are for counts.
+        Where some units never fail, `never` is the probability that the row's failure does not happen."""
+        numeric = ("horizon", "age", "rank", "median", "lower", "upper", "mean", "at_least_one")
+        return conditions_as_text(pd.DataFrame(self._rows)).astype(dict.fromkeys(numeric, float))
+
+    def _of(self, kind: str) -> list[dict[str, Any]]:
+        return [row for row in self._rows if row["prediction"] == kind]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the returns or the failures against time, if those were asked for; else each age with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those that were drawn on.
+        """
+        frame, by_period = self.to_pandas(), bool(self._of("returns"))
+        counts = frame["prediction"] == ("returns" if by_period else "failures")
+        rows, ax = (frame[counts].sort_values("horizon") if counts.any() else frame), axes(ax)
+        x, spans = (
+            rows["horizon"] if counts.any() else np.arange(1, len(rows) + 1),
+            [rows["median"] - rows["lower"], rows["upper"] - rows["median"]],
+        )
+        ax.errorbar(
+            x,
+            rows["median"],
+            spans,
+            fmt="o",
+            color=BLUE,
+            capsize=3,
+            label=f"median and {100 * rows['level'].iloc[0]:g}% interval",
+        )
+        if by_period:
+            ax.plot(x, rows["mean"], "--", color=ORANGE, label="expected")
+            ax.set(xlabel=time_label(self._unit, "further time"), ylabel="returns in the period", ylim=(0, None))
+        elif counts.any():
+            ax.plot([0, *x], [0, *rows["mean"]], "--", color=ORANGE, label="expected")
+            ax.set(
+                xlabel=time_label(self._unit, "further time"),
+                ylabel=f"failures among the {rows['units'].iloc[0]:,} running",
+            )
+        else:
+            ax.plot(x, rows["age"], "_", color=ORANGE, markersize=8, label="last seen running")
+            ax.set(xlabel="predicted failure", ylabel=time_label(self._unit, "age at failure"), yscale="log")
+        (ax.yaxis if counts.any() else ax.xaxis).get_major_locator().set_params(integer=True)
+        ax.legend()
+        return ax
+
+    def _plots(self) -> list[Plot]:
+        drawn = self._of("returns") or self._of("failures") or self._of("unobserved")
+        return [("The forecast.", self.plot)] if len(drawn) > 1 else []
+
+    def _sentences(self) -> list[str]:
+        unit, lines = f" {self._unit}" if self._unit else "", []
+        for row in self._of("life") + self._of("failures") + self._of("returns")[:1]:
+            odds = f"with {100 * row['level']:g}% probability"
+            if row["prediction"] == "life" and row.get("never") and row["upper"] is None:
+                sentence = f"{placed('A new unit', row.get('at'))} will never fail, with probability "
+                sentence += f"{chance_in_words(row['never'])}."
+            elif row["prediction"] == "life":
+                _, low, high = with_interval(None, row["lower"], row["upper"], "no finite value")
+                sentence = f"{placed('A new unit', row.get('at'))} will last between {low} and {high}{unit}, {odds}."
+            else:
+                when = "period" if row["prediction"] == "returns" else f"{row['horizon']:,.10g}{unit}"
+                expected = mean_count(row["mean"]) if row["mean"] > 100 else rounded(row["mean"], 2)
+                sentence = (
+                    f"Of the {row['units']:,} still running, expect {expected} "
+                    f"to fail in the next {when}: between {row['lower']:,.0f} and {row['upper']:,.0f}, {odds} or more."
+                )
+            lines.append(sentence if row["status"] == "ok" else f"{sentence} That is unreliable; see its note.")
+        return lines
+
+    def _tables(self, notes: Notes) -> list[Block]:
+        def line(row: Row) -> list[str]:
+            what = {
+                "life": "a new unit's life",
+                "failures": "failures in the next {horizon:.10g}",
+                "returns": "returns in coming period {rank}",
+                "unobserved": "failure {rank} of the {units} running at {age:.10g}",
+            }[row["prediction"]].format(**row)
+            ends = [row[key] for key in ("median", "lower", "upper")]
+            figures = [f"{count:,.0f}" for count in ends] if row["horizon"] else with_interval(*ends)
+            return [
+                placed(what, row.get("at")),
+                *figures,
+                mean_count(row["mean"]),
+                notes.mark(row["status"], row["reason"]),
+            ]
+
+        numeric = ["median", *interval_heads(self._rows[0]["level"]), "mean"]
+        return [Table(["prediction", *numeric, "status"], list(map(line, self._rows)), numeric), self._remarks]
+
+    def _blocks(self) -> list[Block]:
+        notes = Notes()
+        return [self._heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]

@@ -1,0 +1,401 @@
+"""What fits and verifications share.
+
+All that a result shows comes from a few cached properties. A saved result gets those back from its file.
+"""
+
+import functools
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
+from lifebayes.inference.losses.loss import Loss
+from lifebayes.inference.losses.names import parse_loss
+from lifebayes.inference.posterior import Request
+from lifebayes.inference.status import Estimates
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError
+from lifebayes.models.files import check_ending
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.structure.stated.conditions import Condition, Conditions, as_placed
+from lifebayes.models.syntax.user_functions import Stated, label_of
+from lifebayes.output.arviz_export import independent_draws, unit_groups
+from lifebayes.output.blocks import number
+from lifebayes.output.diagnostics import diagnostics_in_words
+from lifebayes.output.displayed import Displayed
+from lifebayes.output.saving.record import Draws
+from lifebayes.output.saving.save import save
+from lifebayes.results.fits.asking import interval_options, with_conditions
+from lifebayes.results.words.cautions import appraise, as_warnings, extrapolation_notes
+from lifebayes.results.words.heading import described
+from lifebayes.results.words.prior_influence import prior_influence, roughly
+from lifebayes.results.words.summary_text import LIVES, prior_warnings
+from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
+from lifebayes.validation.methods import method_named
+
+KEYS = ["quantity", "loss", "method"]
+_SAVED_GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
+
+
+def cells(row: Estimate) -> list[str]:
+    return [row.label, row.loss, row.method, number(row.value), number(row.risk, 4), number(row.error, 2)]
+
+
+def _plain(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: finite(value) if isinstance(value, float) else value for name, value in figures.items()}
+
+
+class _Diagnostics(dict[str, dict[str, Any]]):
+    """Where importance sampling gave the answer, a sampler's are found when asked for, as its draws are."""
+
+    def __init__(self, known: Mapping[str, dict[str, Any]], analysis: Analysis) -> None:
+        super().__init__(known)
+        self._analysis = analysis
+
+    def __missing__(self, name: str) -> dict[str, Any]:
+        methods = self._analysis.methods
+        if name not in methods or not methods[name].gives_chains or not methods[self._analysis.best].gives_way:
+            raise KeyError(name)
+        return _plain(self._analysis.engine(name).diagnostics())
+
+
+class Result(Displayed):
+    """Estimates for each quantity, loss and method."""
+
+    _called: str
+    _level = 0.95
+    _loaded_draws: Draws | None = None
+    """Those in the file, if the result came from one."""
+    _at: Sequence[Condition] = ()
+    _versus: Sequence[Condition] = ()
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        data: LifeData | None,
+        quantities: Mapping[str, Stated],
+        losses: Mapping[str, Stated],
+        methods: Sequence[str],
+    ) -> None:
+        self._live: Analysis | None = analysis
+        self.model: Any = analysis.problem.model
+        self.data = data
+        self.quantities, self.losses, self.methods = tuple(quantities), tuple(losses), tuple(methods)
+        self._stated = dict(quantities), dict(losses)
+        self._requests = {label: self._request(*label) for label in itertools.product(quantities, losses)}
+
+    def _with_conditions(self, at: Sequence[Condition], versus: Sequence[Condition]) -> Self:
+        """Those that serve any later question which names none."""
+        self._at, self._versus = list(at), list(versus)
+        return self
+
+    @property
+    def _analysis(self) -> Analysis:
+        if self._live is None:
+            raise InputError(
+                "This result was saved with its tables and draws, but its model is Python code, which is never "
+                "saved, or has a formula that now means another model. To ask anything new, fit the model again."
+            )
+        return self._live
+
+    @property
+    def _from_statistics(self) -> bool:
+        return bool(self.data and self.data.statistics)
+
+    @property
+    def _has_lifetimes(self) -> bool:
+        return self.data is not None and not self._from_statistics and not self.data.is_exposure
+
+    def _lifetimes(self) -> tuple[Analysis, LifeData]:
+        analysis = self._analysis
+        if self.data is None or not self._has_lifetimes:
+            raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves, and not to totals.")
+        return analysis, self.data
+
+    @property
+    def _has_posterior(self) -> bool:
+        """Whether there is one to draw from."""
+        return bool(self._live and not self._from_statistics and self._live.posterior.finiteness.status.defined[0])
+
+    def _quantity(self, quantity: Stated) -> Quantity:
+        stated = self._stated[0].get(quantity, quantity) if isinstance(quantity, str) else quantity
+        return self._analysis.problem.model.quantity(stated, label_of(quantity))
+
+    def _placed(self, quantity: Stated, at: Conditions, versus: Conditions) -> tuple[str, Stated]:
+        """Its label, with the conditions; and what it is."""
+        own = [label for label in self.quantities if label == quantity]
+        own = own or [label for label in self.quantities if as_placed(label).what == quantity]
+        stated = self._stated[0].get(own[0], quantity) if own else quantity
+        if len(own) == 1 and at is None and versus is None:
+            return own[0], stated
+        at, versus = (
+            each if each is not None else list(usual) or None
+            for each, usual in ((at, self._at), (versus, self._versus))
+        )
+        found = with_conditions(self._analysis.problem.model, {label_of(quantity): stated}, at, versus)
+        if len(found) > 1:
+            raise InputError(f"There are several conditions for {label_of(quantity)}. Name one, as in at={{...}}.")
+        return next(iter(found.items()))
+
+    def _request(self, quantity: Stated, loss: Stated) -> Request:
+        return self._quantity(quantity), self._loss(loss)
+
+    def _loss(self, loss: Stated) -> Loss:
+        return parse_loss(self._stated[1].get(loss, loss) if isinstance(loss, str) else loss)
+
+    def _method(self, method: str | None) -> str:
+        return self.methods[0] if method is None else method if method in self.methods else method_named(method)
+
+    @functools.cached_property
+    def _found(self) -> dict[str, list[Estimates]]:
+        return {method: self._analysis.estimate(method, list(self._requests.values())) for method in self.methods}
+
+    @functools.cached_property
+    def estimates(self) -> Sequence[Any]:
+        """An `Estimate` for each quantity, loss and method, in that order."""
+        return self._rows()
+
+    def _rows(self) -> Sequence[Estimate]:
+        return tuple(
+            estimate_row(*label, method, found[row])
+            for row, label in enumerate(self._requests)
+            for method, found in self._found.items()
+        )
+
+    def estimate(
+        self,
+        quantity: Stated,
+        loss: Stated = "squared",
+        method: str | None = None,
+        *,
+        at: Conditions = None,
+        versus: Conditions = None,
+    ) -> Estimate:
+        """Any quantity's estimate under any loss, whether it is in the table or not.
+
+        Parameters
+        ----------
+        quantity : str or function
+            A parameter, a name such as ``"reliability(500)"``, a formula or a function.
+        loss : str or function
+        method : str, optional
+            By default, the first of those in the table.
+        at, versus : dict or str, optional
+            The condition, and the other one of a comparison. By default, those that the fit was given.
+
+        Returns
+        -------
+        Estimate
+            The value, with its risk, error and status.
+        """
+        (label, stated), method = self._placed(quantity, at, versus), self._method(method)
+        for row in self.__dict__.get("estimates", ()) if isinstance(quantity, str) else ():
+            if (row.label, row.loss, row.method) == (label, loss, method):
+                return row
+        request = self._analysis.problem.model.quantity(stated, label), self._loss(loss)
+        row = estimate_row(label, label_of(loss), method, self._analysis.estimate(method, [request])[0])
+        return self._with_notes(row)
+
+    def interval(
+        self,
+        quantity: Stated,
+        level: float = 0.95,
+        kind: str = "equal-tailed",
+        method: str | None = None,
+        *,
+        at: Conditions = None,
+        versus: Conditions = None,
+    ) -> Interval:
+        """A credible interval; or by the method "mle", a confidence interval.
+
+        Parameters
+        ----------
+        quantity : str or function
+            A parameter, a name such as ``"reliability(500)"``, a formula or a function.
+        level : float
+            The probability that an interval holds.
+        kind : str
+            "equal-tailed" or "highest-density".
+        method : str, optional
+            By default, the first of those in the table.
+        at, versus : dict or str, optional
+            The condition, and the other one of a comparison. By default, those that the fit was given.
+
+        Returns
+        -------
+        Interval
+            Its ends, with their status.
+        """
+        method, (level, kind) = self._method(method), interval_options(level, kind)
+        label, stated = self._placed(quantity, at, versus)
+        for row in self.__dict__.get("intervals", ()) if isinstance(quantity, str) else ():
+            if (row.label, row.level, row.kind, row.method) == (label, level, kind, method):
+                return row
+        asked = self._analysis.problem.model.quantity(stated, label)
+        ends = self._analysis.interval(method, asked, level, kind != "equal-tailed")
+        return self._with_notes(interval_row(label, method, kind, level, *ends))
+
+    def _with_notes(self, row: Any) -> Any:
+        """A later question may be about a condition that the heading says nothing of."""
+        new = [each for each in (row.at, row.versus) if each and each not in self._conditions_asked]
+        notes = extrapolation_notes(self.model, new) if new else []
+        return replace(row, reason=" ".join(filter(None, [row.reason, *notes]))) if notes else row
+
+    @property
+    def _conditions_asked(self) -> list[Condition]:
+        return [*self._at, *(x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x)]
+
+    def to_arviz(self, by_unit: bool = False) -> Any:
+        """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
+
+        For E-Bayes they are the hierarchical model's, which it reweights. A loaded result whose model is Python code
+        gives the draws in its file.
+
+        Parameters
+        ----------
+        by_unit : bool
+            Add what `az.loo` and ArviZ's predictive plots need: each unit's log-likelihood, and for each draw a new
+            test that is censored as the data were.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed ArviZ uses.
+        """
+        if not by_unit:
+            return self._trace
+        analysis, data = self._lifetimes()
+        groups = {name: group for name, group in groups_of(self._trace).items() if name in _SAVED_GROUPS}
+        return arviz_data(groups | unit_groups(analysis, data, groups["posterior"]))
+
+    @functools.cached_property
+    def _trace(self) -> Any:
+        if (loaded := self._loaded_draws) and loaded.kind and (loaded.kind == "mcmc" or self._live is None):
+            return arviz_data(loaded.groups)
+        analysis = self._analysis
+        samplers = [name for name, method in analysis.methods.items() if method.gives_chains]
+        engine = analysis.engine(min(samplers, key=lambda name: bool(analysis.obstacle(name))))
+        if (chains := engine.chains()) is None:
+            raise InputError(f"There are no draws. {engine.status.reason[0]}")
+        return chains
+
+    @functools.cached_property
+    def diagnostics(self) -> dict[str, dict[str, Any]]:
+        """For each method that has any: the rule's size, R-hat and the like."""
+        found = {method: self._analysis.engine(method).diagnostics() for method in self._found}
+        if self._from_statistics:  # they fix the likelihood only up to a factor
+            found = {method: each for method, each in found.items() if "log_likelihood" not in each}
+        return _Diagnostics({method: _plain(each) for method, each in found.items() if each}, self._analysis)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row for each of `estimates`. The columns `at` and `versus` are there only if some row has one."""
+        frame = conditions_as_text(pd.DataFrame([asdict(row) for row in self.estimates]))
+        numeric = [name for name in frame if name in ("value", "risk", "error") or name.startswith("distance")]
+        return frame.astype(dict.fromkeys(numeric, float))
+
+    def to_xarray(self) -> xr.Dataset:
+        """Each field of `estimates` as a quantity × loss × method array.
+
+        Select with `.sel({"method": "mcmc"})`: as a keyword, `method` means something else to xarray.
+        """
+        coordinates = dict(zip(KEYS, map(list, (map(str, self.quantities), self.losses, self.methods)), strict=True))
+        frame = self.to_pandas().assign(quantity=[row.label for row in self.estimates])
+        frame = frame.set_index(KEYS).reindex(pd.MultiIndex.from_product(list(coordinates.values())))
+        arrays = {name: c.to_numpy() if c.dtype == float else c.fillna("").to_numpy(str) for name, c in frame.items()}
+        shape = [len(labels) for labels in coordinates.values()]
+        return xr.Dataset({name: (KEYS, array.reshape(shape)) for name, array in arrays.items()}, coordinates)
+
+    @functools.cached_property
+    def _about(self) -> dict[str, Any]:
+        """The data, the model, its cautions and the seed: as fields of the JSON, and as the lines of a heading."""
+        about = described(self.model, self.data)
+        found = appraise(self._analysis, self.data, self._conditions_asked)
+        cautions = found["cautions"] + as_warnings(prior_warnings(self._influence, about["model"]["priors"]))
+        about["heading"] += cautions
+        about["model"] |= {
+            "cautions": cautions,
+            "unidentified": found["unidentified"],
+            "infinite": self._chances_infinite(),
+        }
+        about |= {"fit_test": found["fit_test"], "level_tests": found["level_tests"]}
+        return about | {"seed": int(self._analysis.settings.seed)}
+
+    def _influenced(self) -> tuple[Analysis, Sequence[str]]:
+        """An analysis that finds intervals quickly enough, and the quantities by which to judge the priors."""
+        model = self._analysis.problem.model
+        lives = [] if model.structure or model.family.discrete else list(LIVES)
+        simple = [x for x in self.quantities if not ((quantity := self._quantity(x)).slow or quantity.custom)]
+        return roughly(self._analysis), list(dict.fromkeys([*model.free, *lives, *simple]))
+
+    @functools.cached_property
+    def _influence(self) -> dict[str, Any] | None:
+        """How much the priors matter, if any method uses them and a failure gives them something to yield to."""
+        uses_priors = any(self._analysis.engine(method).bayesian for method in self.methods)
+        if not (uses_priors and self.data is not None and self.data.failures and self._has_posterior):
+            return None
+        analysis, labels = self._influenced()
+        shown = {str(label): self._quantity(label) for label in labels}
+        return prior_influence(analysis, shown, self._level)
+
+    def _chances_infinite(self) -> dict[str, float]:
+        """For each life that may be infinite because some units never fail, the posterior probability of that."""
+        lives = {label: quantity for (label, _), (quantity, _) in self._requests.items() if quantity.finite_beyond}
+        if (
+            not lives
+            or not any(self._analysis.engine(each).bayesian for each in self._found)
+            or not self._has_posterior
+        ):
+            return {}
+        return {str(label): float(self._analysis.chance_infinite(quantity)[0]) for label, quantity in lives.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        about = {key: self._about[key] for key in ("data", "model", "seed", "fit_test", "level_tests")}
+        return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": dict(self.diagnostics)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `lifebayes.load`, ArviZ and xarray open.
+
+        Parameters
+        ----------
+        path : str or path
+            It must end in .nc. A file of that name is replaced.
+        """
+        check_ending(path, ".nc")
+        save(self, self._draws_to_save(), path)
+
+    def _draws_to_save(self) -> Draws:
+        """The MCMC run if one was made, and else draws from the weighted points."""
+        live, loaded = self._live, self._loaded_draws
+        if loaded and (live is None or loaded.kind == "mcmc"):
+            return loaded
+        analysis = self._analysis
+        for chains in (engine.chains() for engine in analysis.posterior.engines.values()):
+            if chains is not None:
+                return Draws({name: x for name, x in groups_of(chains).items() if name in _SAVED_GROUPS}, "mcmc")
+        if not (analysis.quick and self._has_posterior):
+            return Draws({}, None)
+        return Draws(independent_draws(analysis), "independent")
+
+    @property
+    def _title(self) -> str:  # type: ignore[override]
+        return (
+            f"{self._called}: {self._about['data'].get('source') or self._about['model']['family'] or 'a PyMC model'}"
+        )
+
+    def _headline(self) -> list[str]:
+        return [
+            f"The data hold {self._about['heading'][0].removeprefix('Data:  ') if self.data is None else self.data}."
+        ]
+
+    def _how(self) -> list[str]:
+        return [
+            f"{method}: {diagnostics_in_words(known, self._about['seed'])}."
+            for method, known in self.diagnostics.items()
+        ]

@@ -1,0 +1,150 @@
+"""All that the reader of a result must be told about its model and data, whatever was asked of them.
+
+A caution is a line that begins "Warning:" if the figures may mislead, or "Note:" if they rest on an assumption.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, TypedDict, cast
+
+import numpy as np
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.finiteness.identification import unidentified
+from lifebayes.inference.life.problem import Problem
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import in_words
+from lifebayes.models.families.catalogue import the_family
+from lifebayes.models.families.family import TimeScale
+from lifebayes.models.model import Model
+from lifebayes.models.structure.answers.conditioning import Questions
+from lifebayes.models.structure.answers.separation import open_questions
+from lifebayes.models.structure.answers.tested import extrapolation
+from lifebayes.models.structure.regression.centring import uncentred
+from lifebayes.models.structure.stated.conditions import Condition
+from lifebayes.results.words.composite_cautions import composite_warnings
+from lifebayes.validation.model_checks.levels import COMMON_SHAPE, ONE_LEVEL, POOR, RELATION
+from lifebayes.validation.model_checks.quick_test import FEWEST_FAILURES, quick_test
+from lifebayes.validation.model_checks.trends import relation_tests
+
+NO_FAILURE = "No unit has failed, so the data only bound life from below. The rest comes from the priors."
+BY_A_QUICK_TEST = "By a quick test"
+Test = Mapping[str, Any]
+
+
+class Appraisal(TypedDict):
+    cautions: list[str]
+    unidentified: list[str]
+    fit_test: Test | None
+    level_tests: list[Test]
+
+
+def as_warnings(sentences: Iterable[str]) -> list[str]:
+    return [f"Warning: {each}" for each in sentences]
+
+
+def cautions_in(heading: Sequence[str]) -> list[str]:
+    return [line for line in heading if line.startswith(("Warning:", "Note:"))]
+
+
+def not_yet_said(sentences: Iterable[str], heading: Sequence[str]) -> list[str]:
+    """Without those that the heading has as warnings."""
+    return [each for each in sentences if as_warnings([each])[0] not in heading]
+
+
+def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Condition] = ()) -> Appraisal:
+    """`data` is None for a PyMC model. The `conditions` are those at which anything is estimated."""
+    analysis = analysis.posterior
+    if data is not None and data.statistics:
+        return Appraisal(cautions=[], unidentified=[], fit_test=None, level_tests=[])
+    names = unidentified(analysis.problem, analysis.modes[0])
+    ridge = "The likelihood is level along a ridge, and only the priors say where on it they lie."
+    warnings = [f"the data do not identify {in_words(names)}. {ridge}"] if names else []
+    if data is None:
+        return Appraisal(cautions=as_warnings(warnings), unidentified=names, fit_test=None, level_tests=[])
+    model = analysis.problem.model
+    found = None if data.is_exposure else quick_test(cast(Problem, analysis.problem), analysis.modes[0], data)
+    fit_test = asdict(found) if found else None
+    level_tests = [asdict(test) for test in relation_tests(model, data)]
+    warnings = (warnings if data.failures else [NO_FAILURE]) + composite_warnings(analysis)
+    warnings += open_questions(model.questions, Batch.of(data), model.free) if model.questions else []
+    warnings += fit_sentences(fit_test, model.family.name, data.failures) if fit_test and is_poor(fit_test) else []
+    warnings += level_sentences(filter(is_poor, level_tests))
+    cautions = as_warnings(warnings) + extrapolation_notes(model, conditions) + _assumptions(model, data)
+    return Appraisal(cautions=cautions, unidentified=names, fit_test=fit_test, level_tests=list(level_tests))
+
+
+def is_poor(test: Test) -> bool:
+    return bool(test["p_value"] <= POOR)
+
+
+def fit_sentences(test: Test | None, family: str, failures: int) -> list[str]:
+    """On the quick test of fit."""
+    if not test:
+        return ["So few failures cannot show whether the family fits."] if 0 < failures < FEWEST_FAILURES else []
+    if not is_poor(test):
+        return [f"A quick test of fit does not contradict the family (p = {test['p_value']:.2g})."]
+    return [
+        f"{BY_A_QUICK_TEST}, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be "
+        "far off. For the full test and what to try, add --check (in Python, check); or compare other families."
+    ]
+
+
+def level_sentences(tests: Iterable[Test]) -> list[str]:
+    """On the tests of a formula or of groups."""
+    lines = []
+    for test in tests:
+        p = f"(p = {test['p_value']:.2g})"
+        if test["name"] == COMMON_SHAPE and is_poor(test):
+            cure = "Give the shape a formula too, or fit them apart."
+            lines.append(f"The tested conditions do NOT seem to share one shape {p}. {cure}")
+        elif test["name"] == COMMON_SHAPE:
+            lines.append(f"The tested conditions may well share one shape {p}.")
+        elif test["name"] == RELATION and is_poor(test):
+            curve = f" It is not straight in {test['condition']}: add a squared term." if test["condition"] else ""
+            lines.append(f"The relation does NOT fit the tested conditions {p}. Do not extrapolate with it.{curve}")
+        elif test["name"] == RELATION:
+            lines.append(f"The relation is not contradicted by any tested condition {p}.")
+        elif test["name"] == ONE_LEVEL and is_poor(test):
+            lines.append(
+                f"The level {test['condition']} is furthest from what the others imply {p}. Its units may fail in "
+                "another way: if so, fit again without them."
+            )
+    return lines
+
+
+def extrapolation_notes(model: Model, conditions: Sequence[Condition]) -> list[str]:
+    """For the conditions that lie outside those that were tested."""
+    lines = (line for each in conditions if model.questions for line in extrapolation(model.questions, each))
+    return [f"Note: {line}" for line in dict.fromkeys(lines)]
+
+
+def _assumptions(model: Model, data: LifeData) -> list[str]:
+    if not (questions := model.questions):
+        return []
+    return [f"Note: {line}" for line in (*_of_baseline(questions, model.free), *_of_causes(questions, data))]
+
+
+def _of_baseline(questions: Questions, free: Sequence[str]) -> list[str]:
+    regression = questions.regression
+    if origins := [each.name for each in uncentred(regression) if each.columns]:
+        return [
+            f"the family is taken to hold where every term of {origins[0]} is 0. Its parameters cannot carry that "
+            "factor, so the origins and reference levels that you chose are part of this model."
+        ]
+    shifted = [each.name for each in regression.predictors if not each.parameter and each.columns]
+    scales = [p.name for p in regression.copies if isinstance(p.default, TimeScale) and p.name in free]
+    return [f"{scales[0]} is the baseline's, where every term of {shifted[0]} is 0."] if shifted and scales else []
+
+
+def _of_causes(questions: Questions, data: LifeData) -> list[str]:
+    if not questions.causes:
+        return []
+    blamed = sum(data.columns[cause.key] for cause in questions.regression.causes)
+    masked = int(data.count @ (np.isfinite(data.upper) & (blamed == 0)))
+    return [
+        "the causes are taken to act independently, and no such data can test that. Any figure for a cause "
+        "acting alone, or designed out, rests on it."
+        + (f" The cause is masked in {masked:,} of the failures." if masked else "")
+    ]

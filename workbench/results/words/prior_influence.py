@@ -1,0 +1,123 @@
+"""How much the priors matter, and which of them does."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, cast
+
+import numpy as np
+
+from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.intervals import equal_tails
+from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.life.widened_priors import Reweighting, Widened
+from lifebayes.inference.posterior import Engine
+from lifebayes.inference.settings import Settings
+from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.structure.regression.centring import centre_of
+from lifebayes.rows import finite
+
+# Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
+_CONFLICT = 0.15  # a prior conflicts with the data if widening it moves both ends this far the same way
+_LITTLE, _MUCH = 0.1, 0.3
+QUICK_QUANTILES = 2
+"""With more unknowns, quadrature takes seconds for each of a summary's many intervals."""
+_ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
+
+
+def roughly(analysis: Analysis) -> Analysis:
+    """The same posterior to a few digits, by a method that finds many intervals quickly."""
+    other = Analysis(analysis.problem, _ROUGH, analysis.methods)
+    other.modes, other.at_mle = analysis.modes, analysis.at_mle
+    if len(analysis.problem.space) > QUICK_QUANTILES:
+        other.prefer_speed()
+    return other
+
+
+def _comparable(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Quantity]:
+    """Those whose intervals have two ends that the data bear on. An intercept or a baseline gives way to the value at
+    the centre of the terms, which does not depend on their origin."""
+    model = analysis.problem.model
+    centres = {label: x for label, x in zip(model.free, model.priors, strict=True) if x.endswith(centre_of(""))}
+    asked = {
+        centres.get(label, label): model.quantity(centres[label]) if label in centres else quantity
+        for label, quantity in shown.items()
+    }
+
+    def is_comparable(quantity: Quantity) -> bool:
+        if quantity.groups or analysis.prior_only.sets(quantity):
+            return False
+        return not quantity.finite_beyond or bool(analysis.chance_infinite(quantity)[0] < equal_tails(level))
+
+    return {label: quantity for label, quantity in asked.items() if is_comparable(quantity)}
+
+
+@quietly
+def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
+    """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
+    problem = analysis.problem
+    if not analysis.quick or not isinstance(problem, Problem):
+        return None
+    if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
+        return None
+    model, shown = problem.model, _comparable(analysis, shown, level)
+    if not shown:
+        return None
+    quantities = dict(shown) | {label: model.quantity(label) for label in model.stated if label not in shown}
+
+    def ends(engine: Engine) -> Array:
+        return np.array([[end.value[0] for end in pair] for pair in engine.intervals(list(quantities.values()), level)])
+
+    def moves(after: Array) -> Array:
+        """(quantity, end), as shares of the interval's width, in logs for a positive quantity."""
+        old, new = (
+            np.array([q.result(x) for q, x in zip(quantities.values(), each, strict=True)]) for each in (before, after)
+        )
+        return np.where(np.isnan(old) & np.isnan(new), 0.0, (new - old) / np.diff(old, axis=1))
+
+    def shifts(after: Array) -> Array:
+        return np.nan_to_num(np.abs(moves(after)).max(axis=1), nan=np.inf, posinf=np.inf)[: len(shown)]
+
+    # Under wider priors a composite's ridges are so long that a rule in three dimensions would take a minute.
+    sampled = analysis.methods[analysis.best].gives_way
+    is_sprawling, samples = model.family.has_subpopulations and len(problem.space) > 2, []
+
+    def keep(engine: Engine, source: Widened) -> None:
+        if (sampled or is_sprawling) and engine.status.ok[0]:
+            samples.append(Reweighting(next(engine.weighted_draws()), source, list(quantities.values())))
+
+    def widened(names: Collection[str]) -> Array:
+        """By reweighting an earlier sample, if any will do."""
+        target = Widened(problem, names)
+        for sample in reversed(samples):
+            if (found := sample.intervals(target, equal_tails(level))) is not None:
+                return found
+        wider = Analysis(cast(Problem, target), _ROUGH, analysis.methods)
+        sampler = next(name for name, method in analysis.methods.items() if method.gives_way)
+        keep(engine := wider.engine(sampler if sampled or is_sprawling else wider.best), target)
+        return ends(engine)
+
+    if sampled:
+        keep(analysis.engine(analysis.best), Widened(problem, ()))
+    before, after = ends(analysis.engine(analysis.best)), widened(model.priors)
+    worst = shifts(after).max()
+    responsible: list[str] = []
+    if worst > _LITTLE:
+        alone = {name: shifts(widened([name])).max() if len(model.free) > 1 else worst for name in model.priors}
+        given = {name: x[0] for name, x in problem.settings.items()}
+        chief = sorted(
+            (name for name in alone if alone[name] >= min(max(alone.values()) / 2, _MUCH)), key=alone.__getitem__
+        )
+        responsible = [model.priors[name].subject(given) for name in reversed(chief)]
+    return {
+        "verdict": "little" if worst <= _LITTLE else "somewhat" if worst <= _MUCH else "much",
+        "responsible": responsible,
+        "conflicts": {
+            label: "higher" if move[0] > 0 else "lower"
+            for label, move in zip(quantities, moves(after), strict=True)
+            if label in model.stated and (move.min() > _CONFLICT or move.max() < -_CONFLICT)
+        },
+        "widened": [
+            {"quantity": label, "lower": finite(low), "upper": finite(high), "shift": finite(shift)}
+            for label, (low, high), shift in zip(shown, after, shifts(after), strict=False)
+        ],
+    }
