@@ -52,10 +52,15 @@ notebooks notebooks-save: $(READY)
 	$(INSTALL) -r pyproject.toml --extra notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py $(if $(findstring save,$@),--save)
 
-# The manual, built into site/ or served on 127.0.0.1. Any warning fails the build.
-docs docs-serve: $(READY)
+# The manual, as a site that opens from site/html/index.html. Any warning, such as a broken link, fails the build.
+# It starts afresh, since Sphinx does not repeat its warnings about a page that has not changed.
+docs: $(READY)
 	$(INSTALL) -r pyproject.toml --extra docs
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs $(if $(findstring serve,$@),serve,build)
+	rm -rf site
+	$(BIN)/python -m sphinx -M html . site --conf-dir docs/helpers --fail-on-warning --quiet
+
+docs-serve: docs
+	$(BIN)/python -m http.server --bind 127.0.0.1 --directory site/html
 
 pictures: $(READY)
 	$(BIN)/python docs/helpers/pictures.py

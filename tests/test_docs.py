@@ -11,10 +11,16 @@ import subprocess
 
 import pytest
 
+import lifebayes
 from lifebayes.cli import main
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/papers/*.md")),
+]
 FENCE = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 BAD_INPUT = 2
 
@@ -54,6 +60,8 @@ def test_examples_and_links(page, capsys, tmp_path, monkeypatch):
             (tmp_path / tag.strip()).write_text(block)
         elif tag == " cluster":
             continue  # run by tests/validation/studies/test_studies.py
+        elif tag == " install":
+            continue  # run by tests/test_packaging.py
         elif language == "python":
             capsys.readouterr()
             exec(block, names)
@@ -84,3 +92,8 @@ def test_make_demo_runs_the_command_in_the_readme():
         return shlex.split(re.search(r"lifebayes (verify .*)", text.replace("\\\n", ""))[1])
 
     assert command(planned) == command((ROOT / "README.md").read_text())
+
+
+def test_the_api_page_has_every_public_name():
+    shown = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(\))?$", (ROOT / "docs" / "api.rst").read_text(), flags=re.MULTILINE)
+    assert sorted(shown) == sorted(lifebayes.__all__)
