@@ -1,7 +1,7 @@
 """Every example in the README and the manual runs, and the output shown is real.
 
 Words after a fence's language say what to do with it: a file's name saves it, `exit N` is a command's status, and
-`output` holds lines that the Python above it prints.
+`output` holds lines that the Python above it prints. `install` and `cluster` mark blocks that other tests run.
 """
 
 import re

@@ -4,6 +4,7 @@ The site must open from a folder with no network. So TeX is turned into MathML, 
 """
 
 import html
+import logging
 import re
 import shutil
 from pathlib import Path
@@ -14,6 +15,7 @@ from latex2mathml.converter import convert
 import lifebayes
 
 HERE = Path(__file__).parent
+logging.basicConfig(level=logging.WARNING)  # or the theme's highlighter turns on every library's INFO messages
 
 project = "lifebayes"
 release = lifebayes.__version__
