@@ -67,7 +67,7 @@ def compare(
     data : LifeData, path, text or array_like
         Anything that `read` takes.
     models : list or dict, optional
-        Families, their names or `Model`s; a dict gives them labels. By default the Weibull, lognormal,
+        Families, their names or models; a dict gives them labels. By default the Weibull, lognormal,
         log-logistic, gamma, Fréchet and exponential; and a cure, mixture or series of Weibulls, if a quick look
         shows that it would do clearly better.
     formula : str or list of str, optional
