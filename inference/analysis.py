@@ -4,23 +4,23 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
+from lifebayes.inference.conjugate import GammaTarget, NotConjugate
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
-from lifebayes.inference.engines.mle.lifetimes import maximum_likelihood
 from lifebayes.inference.engines.registry import METHODS
 from lifebayes.inference.finiteness import endless_lives, rough_tails
 from lifebayes.inference.finiteness.existence import Existence, Finiteness
+from lifebayes.inference.finiteness.identification import unidentified
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
-from lifebayes.inference.life.prior_only import PriorOnly
-from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine, Posterior, Request, Unavailable
+from lifebayes.inference.program import Program
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.target import Parametric
@@ -28,7 +28,7 @@ from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError
 from lifebayes.models.pickling import Portable
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 E = TypeVar("E", bound=Engine)
 ONE_SIGMA = 0.6826894921370859
@@ -41,12 +41,13 @@ class _AtMle:
     Engines refer to this and not to their analysis, so that no cycle keeps either in memory.
     """
 
-    def __init__(self, problem: Parametric) -> None:
+    def __init__(self, problem: Parametric, maximise: Callable[[Any], MaximumLikelihood]) -> None:
         self.problem = problem
+        self._maximise = maximise
 
     @functools.cached_property
     def mle(self) -> MaximumLikelihood:
-        return maximum_likelihood(self.problem.as_stated)
+        return self._maximise(self.problem.as_stated)
 
     def sought(self) -> MaximumLikelihood:
         return self.mle
@@ -58,14 +59,17 @@ class _AtMle:
 
 
 class Analysis(Portable):
+    """It knows only a `Parametric`. A subclass supplies what some engines need of a kind of problem."""
+
+    _maximum_likelihood: ClassVar[type[MaximumLikelihood]] = MaximumLikelihood
+
     def __init__(self, problem: Parametric, settings: Settings, methods: Mapping[str, Method] | None = None) -> None:
         self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
-        self.at_mle = _AtMle(problem)
+        self.at_mle = _AtMle(problem, self._maximum_likelihood)
         """What a balanced loss leans towards, for any quantity."""
         self._obstacles: dict[str, str | None] = {}
-        self._knowing: dict[tuple[int, ...], Analysis] = {}
 
     @property
     def posterior(self) -> "Analysis":
@@ -81,13 +85,6 @@ class Analysis(Portable):
         return self.at_mle.mle
 
     @functools.cached_property
-    def prior_only(self) -> PriorOnly:
-        """What knows the figures that only a default prior sets."""
-        problem = self.problem
-        is_truncated = isinstance(problem, Problem) and problem.size == 1 and problem.batch.is_truncated
-        return PriorOnly(problem, self.at_mle.sought, self.modes[0] if is_truncated else None)
-
-    @functools.cached_property
     def finiteness(self) -> Finiteness:
         """What says whether the posterior is proper, and which expectations exist."""
         if name := self.first(lambda method: method.tests_finiteness):
@@ -97,6 +94,32 @@ class Analysis(Portable):
     @functools.cached_property
     def probes(self) -> ProbesAlone:
         return self._leaning(ProbesAlone(self.problem, *self.modes))
+
+    def program(self, replicate: int) -> Program:
+        """What a sampler runs."""
+        raise NotImplementedError(f"{type(self).__name__} has no PyMC model.")
+
+    def conjugate(self) -> GammaTarget:
+        """The posterior in closed form."""
+        raise NotConjugate("Closed forms are known only for the built-in families.")
+
+    def simulated_mles(self, replicate: int, tests: int) -> tuple[Array, str]:
+        """(test, unknown) estimates from tests like that replicate's, simulated at its MLE; and their design."""
+        raise NotImplementedError(f"{type(self).__name__} cannot simulate its data.")
+
+    def unidentified(self) -> list[str]:
+        """The first replicate's unknowns that the data cannot tell apart."""
+        return unidentified(self.problem, self.modes[0])
+
+    def roughly(self, settings: Settings) -> "Analysis":
+        """The same under looser settings, with the maxima that have been found."""
+        other = self.posterior._blank(settings)
+        other.modes = self.modes
+        other.at_mle = self.at_mle
+        return other
+
+    def _blank(self, settings: Settings) -> "Analysis":
+        return type(self)(self.problem, settings, self.methods)
 
     def obstacle(self, name: str) -> str | None:
         """Why that method cannot take this problem."""
@@ -160,27 +183,27 @@ class Analysis(Portable):
             engine.at_mle = self.at_mle
         return engine
 
-    def knowing(self, groups: tuple[int, ...]) -> "Analysis":
-        """The analysis in which the random effects of these groups are unknowns too."""
-        if not groups:
-            return self
-        if groups not in self._knowing:
-            problem, settings = cast(Problem, self.problem).knowing(groups), replace(self.settings, chains=None)
-            other = self._knowing[groups] = type(self)(problem, settings, self.methods)
-            refusal = Unavailable(problem.size, "A group's own effect is random. Use the default method, or mcmc.")
-            other.engines |= {name: refusal for name, method in self.methods.items() if not method.is_reference}
-        return self._knowing[groups]
+    def serving(self, quantity: Quantity) -> tuple["Analysis", Quantity]:
+        """The analysis whose unknowns suit the quantity, and the quantity as a function of those."""
+        return self, quantity
 
-    def _serving(self, name: str, quantity: Quantity) -> tuple["Analysis", str, Quantity]:
-        """With a further unknown, another method may be the best."""
-        other = self.knowing(quantity.groups)
-        return other, other.best if name == self.best and other.obstacle(name) else name, replace(quantity, groups=())
+    def _method_in(self, other: "Analysis", name: str) -> str:
+        """With other unknowns, another method may be the best."""
+        return other.best if name == self.best and other.obstacle(name) else name
 
     def estimate(self, name: str, requests: Sequence[Request]) -> list[Estimates]:
-        if any(quantity.groups for quantity, _ in requests):
-            plain = iter(self.estimate(name, [request for request in requests if not request[0].groups]))
-            served = ((*self._serving(name, q), loss) if q.groups else None for q, loss in requests)
-            return [each[0].estimate(each[1], [each[2:]])[0] if each else next(plain) for each in served]
+        by_server: dict[Analysis, dict[int, Request]] = {}
+        for place, (quantity, loss) in enumerate(requests):
+            server, served = self.serving(quantity)
+            by_server.setdefault(server, {})[place] = served, loss
+        found: dict[int, Estimates] = {}
+        for server, own in by_server.items():
+            found.update(zip(own, self._estimate_in(server, name, list(own.values())), strict=True))
+        return [found[place] for place in range(len(requests))]
+
+    def _estimate_in(self, server: "Analysis", name: str, requests: Sequence[Request]) -> list[Estimates]:
+        if server is not self:
+            return server.estimate(self._method_in(server, name), requests)
         engine = self.engine(name)
         found = engine.estimate(requests)
         found = self._existing(self.methods[name], requests, found) if engine.bayesian else found
@@ -189,14 +212,22 @@ class Analysis(Portable):
 
     def _judged(self, value: Numbers, quantity: Quantity, engine: Engine) -> Numbers:
         value = self._rounded(value, quantity)
-        return self.prior_only.estimate(quantity, self._explained(value, quantity)) if engine.bayesian else value
+        return self._qualified(quantity, self._explained(value, quantity)) if engine.bayesian else value
+
+    def _qualified(self, quantity: Quantity, value: Numbers) -> Numbers:
+        """A Bayes estimate, with any doubt that a kind of problem casts on it."""
+        return value
+
+    def _qualified_ends(self, quantity: Quantity, low: Numbers, high: Numbers) -> tuple[Numbers, Numbers]:
+        return low, high
 
     def _rounded(self, numbers: Numbers, quantity: Quantity) -> Numbers:
         return rough_tails.doubted(numbers, quantity, self.problem, self.modes[0]) if quantity.rough_tail else numbers
 
     def chance_infinite(self, quantity: Quantity) -> Array:
         """The posterior probability that a life is infinite because too few units can fail."""
-        return endless_lives.chance_infinite(self.knowing(quantity.groups)._reference, quantity)
+        server, served = self.serving(quantity)
+        return endless_lives.chance_infinite(server._reference, served)
 
     @property
     def _reference(self) -> Posterior:
@@ -217,19 +248,21 @@ class Analysis(Portable):
         return existence.doubt_errors(requests, found) if method.error is Error.MONTE_CARLO else found
 
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
-        analysis, name, quantity = self._serving(name, quantity) if quantity.groups else (self, name, quantity)
-        ends = analysis.engine(name).interval(quantity, level, shortest)
-        low, high = (analysis._rounded(end, quantity) for end in ends)
-        if not analysis.engine(name).bayesian:
+        server, served = self.serving(quantity)
+        if server is not self:
+            return server.interval(self._method_in(server, name), served, level, shortest)
+        engine = self.engine(name)
+        low, high = (self._rounded(end, quantity) for end in engine.interval(quantity, level, shortest))
+        if not engine.bayesian:
             return low, high
-        low, high = analysis._explained(low, quantity), analysis._explained(high, quantity)
-        return analysis.prior_only.interval(quantity, low, high)
+        return self._qualified_ends(quantity, self._explained(low, quantity), self._explained(high, quantity))
 
     def spread(self, quantity: Quantity) -> float:
         """The first replicate's posterior standard deviation, or half its central 68% interval if that is much smaller
         or alone in being finite. A heavy tail must not make every approximation look close."""
-        if quantity.groups:
-            return self.knowing(quantity.groups).spread(replace(quantity, groups=()))
+        server, served = self.serving(quantity)
+        if server is not self:
+            return server.spread(served)
         if not isinstance(best := self.engine(self.best), Posterior):
             return math.nan
         variance = best.expect([Moment(quantity, Statistic.VARIANCE)])[0].value[0]

@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _SCAN = 11  # lower-tail probabilities tried first, in case the width has several minima
 

@@ -6,13 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from lifebayes.inference.conjugate import GammaTarget
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine
+from lifebayes.inference.program import Program
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.target import Parametric
+from lifebayes.models.arrays import Array
 
 
 class Context(Protocol):
@@ -36,6 +39,12 @@ class Context(Protocol):
     @property
     def mle(self) -> Any: ...
 
+    def program(self, replicate: int) -> Program: ...
+
+    def conjugate(self) -> GammaTarget: ...
+
+    def simulated_mles(self, replicate: int, tests: int) -> tuple[Array, str]: ...
+
 
 def has_spikes(context: Context) -> bool:
     return bool(context.problem.row_terms_to_search and len(context.modes[1].spikes))
@@ -44,7 +53,9 @@ def has_spikes(context: Context) -> bool:
 def without_a_mode(context: Context) -> str | None:
     """The obstacle to a method that starts from one."""
     return (
-        "This posterior has no mode to start from, since its prior has a funnel." if context.problem.modeless else None
+        "This posterior has no mode to start from, since its prior has a funnel."
+        if not context.problem.geometry.has_mode
+        else None
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.kernels.program import fused
 from lifebayes.models.kernels.symbols import highest
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 # Spreads below this share of a quantity's size are lost in its rounding.
 _RESOLUTION = 1e-8

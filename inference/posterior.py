@@ -14,7 +14,7 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 Request = tuple[Quantity, Loss]
 _BLURRED = 0.1

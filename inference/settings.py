@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted, whole_number
 
 TOLERANCE = 1e-6
@@ -82,7 +81,8 @@ class Settings:
     tolerance: float = TOLERANCE
     sampler: Sampler = field(default_factory=Sampler)
     shrinkage: Shrinkage | None = None
-    design: Design | None = None
+    design: Any = None
+    """How the test was run, if that was stated."""
     start: Mapping[str, float] | None = None
     """For a published scheme whose answer depends on where it starts."""
     interval_tolerance: float = 1e-5

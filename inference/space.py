@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.families.wrappers.shifted import edge_and_gap
+from lifebayes.models.geometry import edge_and_gap
 from lifebayes.models.graphs.log_array import as_rows, pick, to_floats, to_logs, where
 
 Columns: TypeAlias = Sequence[Numeric]
@@ -173,7 +173,7 @@ class Space:
         a failure too.
         """
         found = self.at(index).in_floats(lambda values: function(values, index), columns_of(points), uses, finite)
-        return self.mended(found, function, points, index, uses)
+        return self.redone_in_logs(found, function, points, index, uses)
 
     @quietly
     def in_floats(
@@ -190,7 +190,7 @@ class Space:
         return np.where(is_sound & np.isfinite(result) if finite else is_sound, result, np.nan)
 
     @quietly
-    def mended(
+    def redone_in_logs(
         self, found: Array, function: Function, points: Points, index: Array, uses: Collection[str] = ()
     ) -> Array:
         """`found`, with each NaN computed again in `LogArray` numbers."""

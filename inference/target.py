@@ -10,10 +10,10 @@ import numpy as np
 from lifebayes.inference.space import Columns, Function, Points, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, Values
-from lifebayes.models.data.batch import Rows
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import to_floats
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _FEW_EFFECTS = 6
 
@@ -38,19 +38,9 @@ class Target(abc.ABC):
 
     size: int
     space: Space
-    smooth: bool = True
-    spiky: bool = False
-    """Whether it is known, with no search, that narrow peaks may stand far apart, as they may for a mixture."""
-    many_maxima: bool = False
-    """Whether its likelihood may well have several of nearly one height, as that of a model in two parts does."""
+    geometry = Geometry()
     proper_prior: bool = False
     """Whether it is known to be a likelihood times a proper prior."""
-    far_ridges: bool = True
-    """Whether its density may stay high along a bent ridge, far out, and can be followed there."""
-    plateau: bool = False
-    """Whether its likelihood levels off towards a bound, even if it has one maximum."""
-    modeless: bool = False
-    """Whether it has no mode, since it climbs into a funnel of the prior. Only a sampler can then explore it."""
     cost: int = 1
     """The likelihood terms that one point takes."""
     effects: int = 0
@@ -77,7 +67,7 @@ class Target(abc.ABC):
     def starts(self, space: Space) -> Array:
         """A few points from which to look for a maximum."""
 
-    def scouts(self, peak: Array) -> Array:
+    def further_starts(self, peak: Array) -> Array:
         """(replicate, scout, axis) points from which to look for modes other than `peak`."""
         return peak[:, None][:, :0]
 
@@ -116,16 +106,6 @@ class Target(abc.ABC):
         return self.space.evaluate(self.function_of(quantity), points, index, self.uses(quantity), quantity.is_finite)
 
 
-def terms_of_rows(target: Target, formula: Formula, rows: Rows) -> RowTerms:
-    def intermediates(points: Array, index: Array, chosen: Array) -> Array:
-        place = index[:, None], chosen
-        values = target.given(target.space.at(index).values(points[:, None]), index)
-        found = formula.intermediates(values | {name: column[place] for name, column in rows.columns.items()})
-        return np.where(rows.count[place] > 0, [np.broadcast_to(each, chosen.shape) for each in found], np.nan)
-
-    return RowTerms(rows.count.shape[1], intermediates)
-
-
 def vanishing(log_density: Array) -> Array:
     """A density that cannot be computed counts as 0. Quadrature sees the cliff, if it matters, as an error."""
     log_density[~(log_density < np.inf)] = -np.inf
@@ -144,10 +124,8 @@ class Parametric(Target):
     model: Any
     parameter_space: Space
     """Without the priors' bounds."""
-    one_maximum: bool = False
-    """Whether the likelihood is known to have no second local maximum."""
-    irregular: str = ""
-    """Why large-sample theory does not hold, if it does not."""
+    has_small_graphs: bool = True
+    """Whether its formulas are in its own unknowns, and quicker to differentiate than to take differences of."""
 
     @abc.abstractmethod
     def perturbed(self) -> "Parametric":
@@ -164,8 +142,8 @@ class Parametric(Target):
 
     def doubt(self, numbers: Numbers, approximation: str) -> Numbers:
         """Numbers from a large-sample approximation, which are unreliable if the problem is `irregular`."""
-        reason = f"The conditions for {approximation} fail, since {self.irregular}. Use a reference method."
-        return numbers.flag(bool(self.irregular), Status.UNRELIABLE, reason)
+        reason = f"The conditions for {approximation} fail, since {self.geometry.irregular}. Use a reference method."
+        return numbers.flag(bool(self.geometry.irregular), Status.UNRELIABLE, reason)
 
     def sketch(self) -> tuple["Parametric", Array]:
         """For a wide search: a cheap likeness, and for each replicate a divisor that makes its valleys shallow."""
@@ -180,4 +158,8 @@ class Parametric(Target):
     @property
     def prior_terms(self) -> list[Formula] | None:
         """None where there is no scalar graph to differentiate."""
+        return None
+
+    def likelihood_derivatives(self, order: int) -> Callable[[Values, Array], Sequence[Numeric]] | None:
+        """All up to that order, as `derivative_keys` lists them. None where they must be found by differences."""
         return None

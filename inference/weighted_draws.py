@@ -1,20 +1,15 @@
 """A single fit's posterior as weighted points, for what needs a whole curve or a new data set at each."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Self
 
 import numpy as np
 import scipy
 
-from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
-from lifebayes.models.arrays import Array, Numeric, Values
-from lifebayes.models.families.family import Family
-from lifebayes.models.families.wrappers.random_effects import EFFECT, with_effects
-from lifebayes.models.graphs.evaluation import select
+from lifebayes.models.arrays import Array
 
 DOUBT = 2e-3
 """The error in a probability, or the mass that could not be used, beyond which an answer is unreliable."""
@@ -29,44 +24,18 @@ class WeightedDraws:
     status: Numbers
     within_cells: Callable[[Array, Array], Array] | None = None
     """For the nodes of a rule: from some of their numbers, and places in the unit cube, to points in their cells."""
-    lives: Family | None = None
-    """In place of the model's own family: that at some condition."""
-
-    @property
-    def family(self) -> Family:
-        return self.lives or self.problem.model.family
 
     @property
     def sampled(self) -> bool:
         return self.within_cells is None
 
-    @functools.cached_property
-    def parameters(self) -> dict[str, Numeric]:
-        """The family's, at each point. The free ones are `LogArray`, since floats may not hold them."""
-        return self.problem.model.parameters(self.problem.space.values(self.points, in_logs=True))
-
-    @functools.cached_property
-    def _effects(self) -> Array:
-        return cast(Problem, self.problem).draw_effects(self.parameters, np.random.default_rng(len(self.weight)))
-
-    def of(self, function: str, argument: Array, rows: slice = slice(None), columns: Values | None = None) -> Array:
-        """(point, argument): one of the family's formulas, such as "log_sf". NaN where it cannot be computed.
-
-        `columns` holds any covariates, which go with the arguments.
-        """
-        columns = with_effects(columns or {}, self._effects[rows] if EFFECT in self.family.covariates else None)
-        return self.family.at_each(function, argument, select(self.parameters, rows), columns)
-
-    def as_stated(self) -> "WeightedDraws":
+    def as_stated(self) -> Self:
         """In the coordinates of the model's own parameters."""
         if (stated := self.problem.as_stated) is self.problem:
             return self
         convert, cells = self.problem.stated_points, self.within_cells
         within_cells = cells and (lambda chosen, places: convert(cells(chosen, places)))
         return replace(self, problem=stated, points=convert(self.points), within_cells=within_cells)
-
-    def at(self, lives: Family | None) -> "WeightedDraws":
-        return replace(self, lives=lives) if lives else self
 
     def judged(self, error: float) -> Numbers:
         """The status of probabilities that are taken over these points, and may be off by so much."""
@@ -80,18 +49,18 @@ class WeightedDraws:
         middles, ordered = weights.cumsum(axis=0) - weights / 2, np.take_along_axis(values, order, 0)
         return np.array([np.interp(levels, *pair) for pair in zip(middles.T, ordered.T, strict=True)]).T
 
-    def draws(self, size: int, generator: np.random.Generator) -> "WeightedDraws":
+    def draws(self, size: int, generator: np.random.Generator) -> Self:
         """Points of equal weight."""
         chosen = generator.choice(len(self.weight), size, p=self.weight)
         return self._spread(chosen, generator.random((size, self.points.shape[1])))
 
-    def evened(self, size: int) -> "WeightedDraws":
+    def evened(self, size: int) -> Self:
         """Points of equal weight that are spread more evenly than draws, and so give smooth quantiles."""
         if self.sampled and len(self.weight) <= 2 * size:
             return self
         chosen = np.searchsorted(self.weight.cumsum(), (np.arange(size) + 0.5) / size)
         return self._spread(chosen, scipy.stats.qmc.Halton(self.points.shape[1], rng=0).random(size))
 
-    def _spread(self, chosen: Array, places: Array) -> "WeightedDraws":
+    def _spread(self, chosen: Array, places: Array) -> Self:
         points = self.within_cells(chosen, places) if self.within_cells else self.points[chosen]
         return replace(self, points=points, weight=np.full(len(chosen), 1 / len(chosen)), within_cells=None)

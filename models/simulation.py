@@ -9,81 +9,40 @@ from pymc.distributions.shape_utils import change_dist_size
 from scipy import special
 
 from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import parse_design
-from lifebayes.models.data.designs import Design, Lifetimes
+from lifebayes.models.data.designs import Design
 from lifebayes.models.data.life_data import row_kinds
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
-from lifebayes.models.families.wrappers.random_effects import EFFECT, with_effects
+from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import INTERPRETED
-from lifebayes.models.likelihood import row_formula
 from lifebayes.models.model import Model
 from lifebayes.models.priors.coefficients import CentredPrior
-from lifebayes.models.priors.defaults import SHAPE_POWER, SHAPE_SPREAD, DefaultScalePrior
+from lifebayes.models.priors.defaults import SHAPE_POWER, SHAPE_SPREAD, UNWIDENED, DefaultScalePrior
 from lifebayes.models.priors.on_quantile import QuantilePrior
 from lifebayes.models.priors.prior import Prior
+from lifebayes.models.processes.process import Scheme
 from lifebayes.models.structure.stated.allocation import Allocation, parse_allocation
 
 _TRIES = 50  # draws for each that is wanted, from a prior that reaches beyond its parameter's range
 
 
-def lifetimes_of(family: Family, truth: Values, columns: Values | None = None) -> Lifetimes:
-    """`truth` holds each parameter as one number, or as a float or `LogArray` vector with one for each replicate."""
-
-    @quietly
-    def lifetimes(hazard: Array) -> Array:
-        times = np.exp(family.at_each("log_time_at", -hazard, truth, columns))
-        return np.round(times) if family.discrete else times
-
-    return lifetimes
-
-
-def simulate_tests(
-    design: Design,
-    family: Family,
-    truth: Values,
-    generator: np.random.Generator,
-    replicates: int,
-    columns: Values | None = None,
-) -> Batch:
-    """`truth` is as for `lifetimes_of`. `columns` has one value of each covariate, or a column of them by replicate."""
-    if columns:
-        batch = _simulated(design, lifetimes_of(family, truth, columns), family, generator, replicates)
-        return batch.changed(
-            **{key: np.broadcast_to(x, batch.count.shape) for key, x in columns.items() if key != EFFECT}
-        )
-    return _simulated(design, lifetimes_of(family, truth), family, generator, replicates)
-
-
-def _simulated(
-    design: Design, lifetimes: Lifetimes, family: Family, generator: np.random.Generator, replicates: int
-) -> Batch:
-    if not family.discrete:
-        return design.simulate(lifetimes, generator, replicates)
-    if not design.allows_ties:
-        raise InputError(
-            f"{design.name} takes the failures one at a time, but discrete lifetimes are often tied. "
-            "Use a complete, Type I, Type II, hybrid, random or inspection design."
-        )
-    batch = design.simulate(lifetimes, generator, replicates)
-    # A survivor at 0 would count as never watched, but these outlived that period.
-    return batch.changed(lower=np.where((batch.lower == 0) & np.isinf(batch.upper), 0.5, batch.lower))
-
-
 @quietly
-def with_causes_drawn(
-    batch: Batch, family: Family, truth: Values, effects: Array | None, generator: np.random.Generator
+def _with_causes_drawn(
+    batch: Batch, model: BoundModel, truth: Values, effects: Array | None, generator: np.random.Generator
 ) -> Batch:
     """Each failure gets a cause, by its chance given when the unit failed."""
+    family = model.family
     if not family.causes:
         return batch
     kinds, failed = row_kinds(batch.lower, batch.upper), np.isfinite(batch.upper) & (batch.count > 0)
     blames = [{key: np.full(kinds.shape, float(key == cause)) for key in family.causes} for cause in family.causes]
     logs, parameters = np.zeros((*kinds.shape, len(blames))), {name: truth[name] for name in family.names}
     for kind, (k, blame) in itertools.product(np.unique(kinds[failed]).tolist(), enumerate(blames)):
-        found = at_each(row_formula(family, kind, False), with_effects(batch.columns | blame, effects), parameters)
+        found = at_each(model.process.term(family, kind, 0), with_effects(batch.columns | blame, effects), parameters)
         logs[..., k] = np.where(failed & (kinds == kind), found, logs[..., k])
     chances = np.nan_to_num(special.softmax(logs, axis=2), nan=1 / len(blames))
     counts = generator.multinomial((batch.count * failed).astype(np.int64), chances)
@@ -92,38 +51,35 @@ def with_causes_drawn(
     return Batch.side_by_side([*parts, survivors]).compacted()
 
 
-def draw_effects(model: Model, generator: np.random.Generator, replicates: int) -> Array | None:
-    """(replicate, group), in standard deviations. None without a random effect."""
-    if not model.questions or not model.questions.regression.random:
-        return None
-    return generator.standard_normal((replicates, len(model.questions.covariates.groups[0])))
-
-
-def planned(model: Model, text: str) -> tuple[Model, Design | Allocation]:
+def planned(model: Model, text: str) -> tuple[BoundModel, Design | Allocation]:
     """A design, and the model with the coefficients that it has under that."""
-    if not model.structure:
-        return model, parse_design(text)
+    if not (structure := model.statement.structure):
+        return model.bind(), parse_design(text)
     allocation = parse_allocation(text)
-    return model.bound(allocation.as_data(model.structure)), allocation
+    return model.bind(allocation.as_data(structure)), allocation
 
 
 def simulate_planned(
-    design: Design | Allocation, model: Model, truth: Values, generator: np.random.Generator, replicates: int
+    design: Design | Allocation, model: BoundModel, truth: Values, generator: np.random.Generator, replicates: int
 ) -> Batch:
     """For what `planned` returns."""
-    if isinstance(design, Design):
-        return simulate_tests(design, model.family, truth, generator, replicates)
-    assert model.questions
-    coded, effects = (
-        model.questions.covariates.coded(model.questions.regression.columns),
-        draw_effects(model, generator, replicates),
-    )
-    conditions = (with_effects({key: x[[k]] for key, x in coded.items()}, effects) for k in range(len(design.designs)))
-    parts = [
-        simulate_tests(each, model.family, truth, generator, replicates, columns)
-        for each, columns in zip(design.designs, conditions, strict=True)
-    ]
-    return with_causes_drawn(Batch.side_by_side(parts), model.family, truth, effects, generator)
+    coded = model.covariates.coded(model.regression.columns)
+    effects = model.effects.draw(generator, replicates)
+    parts = []
+    for k, each in enumerate([design] if isinstance(design, Design) else design.designs):
+        columns = with_effects({key: x[[k]] for key, x in coded.items()}, effects)
+        parts.append(model.process.simulate(each, model.family, truth, generator, replicates, columns))
+    batch = parts[0] if len(parts) == 1 else Batch.side_by_side(parts)
+    return _with_causes_drawn(batch, model, truth, effects, generator)
+
+
+def simulate_like(
+    scheme: Scheme, model: BoundModel, truth: Values, generator: np.random.Generator, replicates: int
+) -> Batch:
+    """Tests that are observed as some data were. Any random effects are drawn afresh."""
+    effects = model.effects.draw_like(scheme.data, truth, generator, replicates)
+    batch = scheme.simulate(model.family, truth, effects, replicates, generator)
+    return _with_causes_drawn(batch, model, truth, effects, generator)
 
 
 def representable(batch: Batch, family: Family) -> Array:
@@ -133,7 +89,7 @@ def representable(batch: Batch, family: Family) -> Array:
     )
 
 
-def drawable(model: Model) -> Model:
+def drawable(model: BoundModel) -> BoundModel:
     """The model with priors that are fixed before any data are seen, as they must be for draws to come from them."""
     for name, prior in zip(model.free, model.priors.values(), strict=True):
         if not prior.proper:
@@ -147,10 +103,10 @@ def drawable(model: Model) -> Model:
         raise InputError(
             f"The prior of '{prior.subject({})}' {why}, so nothing can be drawn from it. Give '{name}' a proper prior."
         )
-    return model.with_revision(1)
+    return model if model.statement.default_rules == UNWIDENED else model.restated(default_rules=UNWIDENED)
 
 
-def draw_parameters(model: Model, generator: np.random.Generator, replicates: int) -> dict[str, Array]:
+def draw_parameters(model: BoundModel, generator: np.random.Generator, replicates: int) -> dict[str, Array]:
     """All the family's parameters; the free ones from their priors, by way of any hyperpriors."""
     needs = [name for prior in model.priors.values() for name in prior.needs]
     unwidened = {

@@ -7,7 +7,7 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,51 +15,14 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 
 from lifebayes.models.arrays import Array, Tensor
-from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, TRUNCATION, LifeData, recorded_times, row_kinds
-from lifebayes.models.effects.selection import selected_rows
-from lifebayes.models.families.family import Family
-from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP
+from lifebayes.models.bound import BoundModel
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.graphs.scalar_op import teach_numba
-from lifebayes.models.likelihood import log_chance_of_being_seen, row_log_likelihood
 from lifebayes.models.priors.coefficients import CentredPrior
-from lifebayes.models.priors.labelling import Labelling
 from lifebayes.models.priors.prior import NamedPrior, Prior
-from lifebayes.models.structure.answers.conditioning import Questions
+from lifebayes.models.processes.lifetimes.in_pymc import has_failed
 
-Layout = frozenset[int]
-"""The likelihood terms that a model holds: kinds of row, and `_LATE` and `_TRUNCATED` for conditioning."""
-_LATE, _TRUNCATED, _SILENT = 4, 5, -1
-_DESIGN, _MEMBERSHIP, _SELECTED = "design_matrix", "group_index", "selected"
-_EFFECT_NODES = np.linspace(-9.0, 9.0, 61)  # of a trapezoid rule, good to 1e-6 for a spread of 2 in the log hazard
-EFFECTS, STANDARDISED_EFFECTS = "effect", "effect (standardised)"
-"""The names of the random effects, and of the same in standard deviations."""
-
-
-class Stated(Protocol):
-    """What is needed here of a `Model`."""
-
-    family: Family
-    priors: dict[str, Prior]
-    questions: Questions | None
-
-    @property
-    def free(self) -> tuple[str, ...]: ...
-
-    @property
-    def labelling(self) -> Labelling | None: ...
-
-    @property
-    def thresholds(self) -> dict[str, str | None]: ...
-
-    def parameters(self, unknowns: Mapping[str, Tensor]) -> dict[str, Tensor]: ...
-
-
-def layout_of(data: LifeData) -> Layout:
-    """Exact and right-censored terms are always there, so that most data sets share one compiled model."""
-    groups = Batch.of(data).groups
-    conditions = {_LATE for rows in groups if rows.late} | ({_TRUNCATED} if TRUNCATION in data.columns else set())
-    return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | conditions)
+_DESIGN = "design_matrix"
 
 
 def variable_name(name: str) -> str:
@@ -67,30 +30,35 @@ def variable_name(name: str) -> str:
     return name.replace("/", "\N{DIVISION SLASH}")
 
 
-def _terms(family: Family) -> list[str]:
-    return [key for key in family.covariates if key not in (EFFECT, GROUP)]
+def _terms(model: BoundModel) -> list[str]:
+    """The columns of its design matrix."""
+    return [column.key for column in model.regression.columns]
 
 
-def _of_groups(data: LifeData) -> dict[str, Array]:
-    late = {_SELECTED: 1.0 * selected_rows(Batch.of(data))[0]} if _LATE in layout_of(data) else {}
-    return {_MEMBERSHIP: data.columns[GROUP], **late}
+def _by_row(model: BoundModel, data: LifeData) -> dict[str, Array]:
+    containers = model.process.pymc_data(data)
+    if terms := _terms(model):
+        containers[_DESIGN] = np.column_stack([data.columns[key] for key in terms])
+    return containers | model.effects.pymc_data(data)
 
 
-def data_containers(data: LifeData, given: Mapping[str, float], family: Family) -> dict[str, Array]:
-    """The contents of the model's `pm.Data` containers, by name. `given` holds the numbers that are not estimated."""
-    kinds = row_kinds(data.lower, data.upper)
-    silent = (data.count == 0) | ((kinds == RIGHT) & (data.lower == data.entry))
-    return {
-        "recorded": recorded_times(data.lower, data.upper),
-        "lower": data.lower,
-        "entry": data.entry,
-        "count": data.count,
-        **({TRUNCATION: data.truncation} if TRUNCATION in data.columns else {}),
-        "kind": np.where(silent, _SILENT, kinds).astype(float),
-        **({_DESIGN: np.column_stack([data.columns[key] for key in terms])} if (terms := _terms(family)) else {}),
-        **(_of_groups(data) if GROUP in family.covariates else {}),
-        **{variable_name(name): np.asarray(value) for name, value in given.items()},
-    }
+def data_containers(model: BoundModel, numbers: Mapping[str, float], data: LifeData) -> dict[str, Array]:
+    """The contents of the model's `pm.Data` containers, by name. `numbers` are those that are not estimated."""
+    return _by_row(model, data) | {variable_name(name): np.asarray(value) for name, value in numbers.items()}
+
+
+def _design_columns(model: BoundModel, given: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {key: given[_DESIGN][:, k] for k, key in enumerate(_terms(model))}
+
+
+def dimensions(model: BoundModel, data: LifeData | None = None) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
+    """Those of each variable of a regression, and their labels. The rows are named only if the data are given."""
+    dims, coords = model.effects.pymc_labels()
+    if data is not None and (terms := _terms(model)):
+        dims |= dict.fromkeys(("time", *_by_row(model, data)), ("row",))
+        dims[_DESIGN] = ("row", "term")
+        coords |= {"row": np.arange(len(data)), "term": [key[1:-1] for key in terms]}
+    return dims, coords
 
 
 def _transform(low: float, high: float) -> Any:
@@ -105,8 +73,8 @@ class _UpToFirstFailure(transforms.Transform):
 
     name = "interval"
 
-    def __init__(self, low: float, high: float, given: Mapping[str, Tensor], has_it: Tensor) -> None:
-        failed = (given["count"] * has_it > 0) & pt.neq(given["kind"], RIGHT) & pt.neq(given["kind"], _SILENT)
+    def __init__(self, low: float, high: float, given: Mapping[str, Tensor], bounds: Tensor) -> None:
+        failed = has_failed(given) & (pt.as_tensor_variable(bounds) > 0)
         width = pt.minimum(pt.switch(failed, given["recorded"], np.inf).min(), np.float64(high)) - low
         self.low, self.bounded, self.width = (
             low,
@@ -138,23 +106,21 @@ def _own_start(variable: Tensor, size: Tensor, start: Tensor) -> Tensor:
     return start
 
 
-def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: Stated) -> None:
+def _add_prior(pymc_model: Any, prior: Prior, given: dict[str, Tensor], model: BoundModel) -> None:
     for hyperprior in prior.hyperpriors.values():
-        _add_prior(model, hyperprior, given, stated)
+        _add_prior(pymc_model, hyperprior, given, model)
 
     def needed() -> Mapping[str, Tensor]:
-        return given if given.keys() >= set(prior.needs) else stated.parameters(given)
+        return given if given.keys() >= set(prior.needs) else model.parameters(given)
 
     name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(needed())
     dist = dist if prior.is_cut_by_pymc else None  # or PyMC would draw impossible values from it
     transform, inside = _transform(*ends), None
-    if name in stated.thresholds:
-        group = stated.thresholds[name]
-        has_it = given[_DESIGN][:, _terms(stated.family).index(group)] if group else 1.0
-        transform = _UpToFirstFailure(*ends, given, has_it)
+    if name in model.thresholds:
+        transform = _UpToFirstFailure(*ends, given, model.thresholds[name].bounds(_design_columns(model, given)))
         inside = transform.low + transform.width / 2
     if dist is None:
-        start = pt.constant(0.5, dtype="float64") if ends[1] == 1 else prior.start(needed())
+        start = pt.constant(np.mean(ends), dtype="float64") if ends[1] == 1 else prior.start(needed())
         flat = (pm.HalfFlat if ends[0] == 0 else pm.Flat) if start is None else functools.partial(_flat_from, start)
         given[name] = flat(variable_name(name), default_transform=transform, initval=inside)
         pm.Potential(variable_name(f"{name}_prior"), prior.log_density(given[name], needed()))
@@ -164,92 +130,7 @@ def _add_prior(model: Any, prior: Prior, given: dict[str, Tensor], stated: State
         transform = transforms.Interval(
             bounds_fn=lambda *inputs: [inputs[places[s]] if s in places else ends[s > 0] for s in (-1, 1)]
         )
-    given[name] = model.register_rv(dist, variable_name(name), default_transform=transform, initval=inside)
-
-
-def _add_lifetimes(family: Family, layout: Layout, given: Mapping[str, Tensor], dims: str | None) -> None:
-    names = (*family.inputs, *([TRUNCATION] if _TRUNCATED in layout else []))
-
-    def logp(value: Tensor, lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *parameters: Tensor) -> Tensor:
-        def named(rows: Tensor) -> dict[str, Tensor]:
-            pairs = zip(family.inputs, parameters, strict=False)
-            return {name: x[rows] if name in family.covariates else x for name, x in pairs}
-
-        result = pt.zeros_like(value)
-        for each in sorted(layout - {_LATE, _TRUNCATED}):
-            (rows,) = pt.nonzero(pt.eq(kind, each))
-            start = lower[rows] if each == INTERVAL else value[rows]
-            result = pt.inc_subtensor(
-                result[rows], row_log_likelihood(family, each, start, value[rows], None, named(rows))
-            )
-        if _LATE in layout:  # one term for all kinds, which halves the time to compile
-            (rows,) = pt.nonzero((entry > 0) & pt.neq(kind, _SILENT))
-            result = pt.inc_subtensor(result[rows], -family.log_sf(entry[rows], **named(rows)))
-        for is_late in {False, _LATE in layout} if _TRUNCATED in layout else ():
-            (rows,) = pt.nonzero((parameters[-1] < np.inf) & pt.eq(entry > 0, int(is_late)) & pt.neq(kind, _SILENT))
-            seen = log_chance_of_being_seen(family, entry[rows] if is_late else None, parameters[-1][rows], named(rows))
-            result = pt.inc_subtensor(result[rows], -seen)
-        return count * result
-
-    def dist(lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *rest: Tensor) -> Tensor:
-        named = dict(zip(names, rest[:-1], strict=True))
-        limit = named.pop(TRUNCATION, None)
-        at_entry = pt.switch(entry > 0, family.log_sf(pt.switch(entry > 0, entry, 1.0), **named), 0.0)
-        spent = pm.Exponential.dist(pt.ones_like(entry), size=rest[-1])
-        if limit is not None:
-            at_limit = pt.switch(limit < np.inf, family.log_sf(pt.switch(limit < np.inf, limit, 1.0), **named), -np.inf)
-            spent = -pt.log1p(-pt.expm1(-spent) * pt.expm1(at_limit - at_entry))
-        times = pt.exp(family.log_time_at(at_entry - spent, **named))
-        return pt.round(times) if family.discrete else times
-
-    arguments = [given[name] for name in ("lower", "entry", "count", "kind", *names)]
-    pm.CustomDist(
-        "time", *arguments, dist=dist, logp=logp, observed=given["recorded"], class_name="Lifetime", dims=dims
-    )
-
-
-def dimensions(stated: Stated, rows: int | None = None) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
-    """Those of each variable of a regression, and their labels. The rows are named only if their number is given."""
-    if not stated.questions:
-        return {}, {}
-    dims: dict[str, tuple[str, ...]] = {}
-    coords: dict[str, Any] = {}
-    if stated.questions.regression.random:
-        dims |= dict.fromkeys((EFFECTS, STANDARDISED_EFFECTS), ("group",))
-        coords["group"] = stated.questions.covariates.groups[0]
-    if rows:
-        dims |= dict.fromkeys(
-            ("time", "recorded", "lower", "entry", "count", "kind", TRUNCATION, _MEMBERSHIP, _SELECTED), ("row",)
-        )
-        dims[_DESIGN] = ("row", "term")
-        coords |= {"row": np.arange(rows), "term": [key[1:-1] for key in _terms(stated.family)]}
-    return dims, coords
-
-
-def _add_regression(stated: Stated, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    """The coefficients as they are printed, and any random effects. Returns the family's covariates."""
-    for name in (name for name in stated.free if name not in stated.priors):
-        pm.Deterministic(variable_name(name), values[name])
-    columns = {key: values[_DESIGN][:, k] for k, key in enumerate(_terms(stated.family))}
-    if stated.questions and (random := stated.questions.regression.random):
-        effects = pm.Normal(STANDARDISED_EFFECTS, dims="group")
-        pm.Deterministic(EFFECTS, values[random.spread] * effects, dims="group")
-        columns |= {GROUP: values[_MEMBERSHIP], EFFECT: effects[values[_MEMBERSHIP].astype("int64")]}
-    return columns
-
-
-def _add_selection(family: Family, values: Mapping[str, Tensor], groups: int) -> None:
-    """The lifetimes are conditional on entry given each group's effect. This makes it the group that is selected."""
-    (rows,) = pt.nonzero(values[_SELECTED])
-    inputs = {
-        name: values[name][rows][:, None] if name in family.covariates else values[name] for name in family.inputs
-    }
-    entry, count = values["entry"][rows][:, None], values["count"][rows][:, None]
-    given_effect = (count * family.log_sf(entry, **inputs)).sum()
-    at_nodes = count * family.log_sf(entry, **inputs | {EFFECT: pt.constant(_EFFECT_NODES[None])})
-    by_group = pt.inc_subtensor(pt.zeros((groups, len(_EFFECT_NODES)))[values[GROUP][rows].astype("int64")], at_nodes)
-    log_weights = -(_EFFECT_NODES**2) / 2 - np.log(np.exp(-(_EFFECT_NODES**2) / 2).sum())
-    pm.Potential("selection", given_effect - pt.logsumexp(by_group + log_weights, axis=1).sum())
+    given[name] = pymc_model.register_rv(dist, variable_name(name), default_transform=transform, initval=inside)
 
 
 def _rank(prior: Prior, numbers: Mapping[str, float]) -> int:
@@ -277,32 +158,33 @@ def _warn_of_misreading(data: LifeData) -> None:
         )
 
 
-def build_pymc_model(stated: Stated, numbers: Mapping[str, float], data: LifeData, reusable: bool = False) -> Any:
+def build_pymc_model(model: BoundModel, numbers: Mapping[str, float], data: LifeData, reusable: bool = False) -> Any:
     """The model to hand to a user, or with `reusable` the one to compile for many data sets.
 
     Only in the second do priors read containers. When a container under a prior is missing from a trace, or differs
     from it, PyMC 5 discards that parameter's posterior draws and predicts from the prior.
     """
     teach_numba()
-    priors = stated.priors
     frozen = set()
     if not reusable:
         _warn_of_misreading(data)
-        frozen = read_by_priors(priors)
-    dims, coords = dimensions(stated, None if reusable else len(data))
-    frozen, names = set(map(variable_name, frozen)), {variable_name(name): name for name in numbers}
-    with pm.Model(model=None, coords=coords) as model:
+        frozen = set(map(variable_name, read_by_priors(model.priors)))
+    dims, coords = dimensions(model, None if reusable else data)
+    names = {variable_name(name): name for name in numbers}
+    with pm.Model(model=None, coords=coords) as pymc_model:
         given = {
             names.get(name, name): pt.constant(x) if name in frozen else pm.Data(name, x, dims=dims.get(name))
-            for name, x in data_containers(data, numbers, stated.family).items()
+            for name, x in data_containers(model, numbers, data).items()
         }
-        for prior in sorted(priors.values(), key=lambda prior: _rank(prior, numbers)):
-            _add_prior(model, prior.for_sampler(), given, stated)
-        values = stated.parameters(given)
-        if stated.labelling:
-            pm.Potential("labelling", stated.labelling.log_factor(values))
-        values |= _add_regression(stated, values)
-        _add_lifetimes(stated.family, layout_of(data), values, "row" if "row" in coords else None)
-        if _SELECTED in values:
-            _add_selection(stated.family, values, len(coords["group"]))
-    return model
+        for prior in sorted(model.priors.values(), key=lambda prior: _rank(prior, numbers)):
+            _add_prior(pymc_model, prior.for_sampler(), given, model)
+        values = model.parameters(given)
+        if model.labelling:
+            pm.Potential("labelling", model.labelling.for_sampler().log_factor(values))
+        for name in model.free:
+            if name not in model.priors:
+                pm.Deterministic(variable_name(name), values[name])
+        values |= _design_columns(model, values) | model.effects.add_to_pymc(values)
+        model.process.add_to_pymc(model.family, data, values, "row" if "row" in coords else None)
+        model.effects.add_selection_to_pymc(values)
+    return pymc_model

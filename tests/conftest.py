@@ -5,9 +5,9 @@ import matplotlib.pyplot as plt
 import pytensor
 import pytest
 
-from lifebayes.inference.life import kernels
 from lifebayes.inference.life.problem import Problem
-from lifebayes.inference.life.row_sums import RowSum
+from lifebayes.inference.life.sums import kernels
+from lifebayes.inference.life.sums.row_sums import RowSum
 from lifebayes.validation.studies import helpers
 
 matplotlib.use("Agg")

@@ -15,9 +15,7 @@ from lifebayes.inference.losses.names import LOSSES
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.ranks import Quantile
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import Parameter
-from lifebayes.models.priors.statements import make_prior
-from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.models.processes.lifetimes.censoring import Censoring
 from tests import small_engine
 from tests.support import FLOOD_PRIORS
 
@@ -122,37 +120,6 @@ def test_any_new_loss_can_be_balanced(monkeypatch, loss):
     assert (fit.estimates[0].value, fit.estimates[0].risk) == pytest.approx((best.x, best.fun), rel=1e-3)
 
 
-class ByLife(lb.Model):
-    """A Weibull whose unknowns are its shape and its B10 life."""
-
-    def __init__(self):
-        super().__init__("weibull", {"shape": "gamma(2, 1)"})
-        self.priors = {"shape": self.priors["shape"], "life": make_prior(Parameter("life", ""), "lognormal(3, 0.5)")}
-        self.stated["life"] = "lognormal(3, 0.5)"
-
-    def parameters(self, unknowns):
-        return {**unknowns, "scale": unknowns["life"] * (-np.log(0.9)) ** (-1 / unknowns["shape"])}
-
-
-def test_unknowns_need_not_be_the_familys_parameters():
-    same = lb.Model("weibull", {"shape": "gamma(2, 1)", "quantile(0.1)": "lognormal(3, 0.5)"})
-    asked = {
-        "method": ["quadrature", "mle"],
-        "quantities": ["shape", "scale", "quantile(0.1)"],
-        "losses": "log-squared",
-    }
-    fits = [lb.fit(model, "ball_bearings.csv", **asked) for model in (ByLife(), same)]
-    np.testing.assert_allclose(*(fit.to_pandas()["value"] for fit in fits), rtol=1e-4)
-    np.testing.assert_allclose(*(fit.predict("life").to_pandas()["upper"] for fit in fits), rtol=1e-3)
-    point = {"shape_log__": 0.7, "life_log__": 3.2}
-    expected = stats.weibull_min(
-        np.exp(0.7), scale=ByLife().parameters({"shape": np.exp(0.7), "life": np.exp(3.2)})["scale"]
-    )
-    model = ByLife().to_pymc(fits[0].data)
-    found = model.compile_fn(model.datalogp, inputs=model.value_vars, mode="FAST_COMPILE")(point)
-    assert found == pytest.approx(expected.logpdf(fits[0].data.lower).sum())
-
-
 def test_a_new_column_travels_with_its_rows(tmp_path):
     plain = lb.read("generator_fans.csv")
     data = lb.LifeData.from_columns(plain.columns | {"lot": np.arange(len(plain)) % 3})
@@ -166,5 +133,5 @@ def test_a_new_column_travels_with_its_rows(tmp_path):
         ]
 
     truth = {"shape": np.ones(2), "scale": 9000.0}
-    simulated = Censoring.of(data, None).simulate(MODEL, truth, 2, np.random.default_rng(0))
+    simulated = Censoring.of(data, None).simulate(MODEL.family, truth, None, 2, np.random.default_rng(0))
     assert units_by_lot(Batch.joined([Batch.of(data).merged(), simulated])) == units_by_lot(Batch.of(data)) * 3

@@ -81,12 +81,12 @@ _HOMES = {
     "models.data.life_data": ("LifeData",),
     "models.errors": ("InputError",),
     "models.families.composites": ("cure", "mixture", "series", "shifted"),
-    "models.families.custom": ("family",),
+    "models.families.typed.custom": ("family",),
     "models.model": ("Model",),
-    "results.fit": ("Fit",),
-    "results.plan": ("Plan",),
+    "results.fits.fit": ("Fit",),
+    "results.simulations.plan": ("Plan",),
     "rows": ("Estimate", "Interval"),
-    "results.verification": ("Verification",),
+    "results.fits.verification": ("Verification",),
 }
 
 

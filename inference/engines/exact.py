@@ -1,4 +1,4 @@
-"""Conjugate posteriors. One free parameter is a rate r, or its reciprocal, and r is Gamma(shape, rate) a posteriori.
+"""Conjugate posteriors, in which a rate r is Gamma(shape, rate).
 
 A quantity that is a power of r, or exp(-c r), has its moments in closed form. Any other, such as the reliability of
 a gamma distribution, is integrated against that closed-form density.
@@ -6,93 +6,28 @@ a gamma distribution, is integrated against that closed-form density.
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from lifebayes.inference.conjugate import GammaTarget, NotConjugate
 from lifebayes.inference.engines.quadrature.engine import Quadrature
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.intervals import equal_tails, interval_ends, shortest_tail
-from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Context, Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.ranks import Quantile
-from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Target
-from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.data.batch import LATE
-from lifebayes.models.data.life_data import EXACT, RIGHT
-from lifebayes.models.families.family import Conjugacy
-from lifebayes.models.graphs.log_array import as_rows
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.quantities.quantity import Quantity
 
 _ROUNDING = 1e-13
 _TRIAL_LOGS = np.array(
     [0.0, 1.0, -3.0, -1.0, 3.0]
 )  # log multiples of the mean rate, at which a quantity's form is read
-
-
-class NotConjugate(Exception):
-    """Says why a problem has no closed form."""
-
-
-@dataclass
-class GammaTarget(Target):
-    model: Model
-    shape: Array
-    rate: Array
-    sign: int
-    """1 if the parameter is r, and -1 if it is 1 / r."""
-
-    def __post_init__(self) -> None:
-        self.size, self.space = len(self.shape), Space((Axis(self.model.free[0], 0.0, np.inf),))
-
-    def log_posterior(self, values: Values, index: Array) -> Numeric:
-        x = values[self.space.names[0]]
-        r = x if self.sign > 0 else 1 / x
-        return (self.sign * as_rows(self.shape[index], x) - 1) * np.log(x) - as_rows(self.rate[index], x) * r
-
-    def given(self, values: Values, index: Array) -> dict[str, Numeric]:
-        return self.model.parameters(values)
-
-    def starts(self, space: Space) -> Array:
-        return np.nan_to_num(self.sign * np.log(self.shape / self.rate), posinf=0.0, neginf=0.0)[:, None, None]
-
-
-def conjugate_prior(model: Model, given: Values) -> tuple[Conjugacy, GammaTarget]:
-    """The likelihood's form, and the prior of r. `given` holds any hyperparameters."""
-    form = model.family.conjugacy(model.fixed)
-    if model.structure:
-        raise NotConjugate("Closed forms are built in only for one sample.")
-    if form is None or model.free != (form.parameter,):
-        raise NotConjugate(f"The {model.family.name} model with {', '.join(model.free)} free has no closed form.")
-    kernel = model.priors[form.parameter].kernel(given)
-    if kernel is None or np.any(kernel[1 if form.inverse else 2]):
-        conjugate = "an inverse-gamma" if form.inverse else "a gamma"
-        plain = " with no hyperprior" if model.hyper == "hierarchical" else ""
-        raise NotConjugate(f"There is a closed form only for {conjugate} prior on {form.parameter}{plain}.")
-    sign = -1 if form.inverse else 1
-    shape, rate = np.broadcast_arrays(*np.atleast_1d(sign * kernel[0], kernel[2 if form.inverse else 1]))
-    return form, GammaTarget(model, shape, rate, sign)
-
-
-@quietly
-def conjugate_update(problem: Target) -> GammaTarget:
-    if not isinstance(problem, Problem):
-        raise NotConjugate("Closed forms are known only for the built-in families.")
-    (form, prior), batch = conjugate_prior(problem.model, problem.settings), problem.batch
-    allowed = {(EXACT, 0)} | ({(EXACT, LATE), (RIGHT, 0), (RIGHT, LATE)} if form.shape == 1 else set())
-    if not {(rows.kind, rows.window) for rows in batch.groups} <= allowed:
-        raise NotConjugate("With this kind of censoring or truncation there is no closed form.")
-    exposure = form.statistic(batch.lower) - form.statistic(batch.entry)
-    total = np.where(batch.count > 0, batch.count * exposure, 0.0).sum(axis=1)
-    if not np.isfinite(total).all():
-        raise NotConjugate("The closed form overflows in this unit of time.")
-    return replace(prior, shape=prior.shape + form.shape * batch.failures, rate=prior.rate + total)
 
 
 @dataclass(frozen=True)
@@ -237,7 +172,7 @@ class Exact(Finiteness):
 
 def _obstacle(context: Context) -> str | None:
     try:
-        conjugate_update(context.problem)
+        context.conjugate()
     except NotConjugate as reason:
         return str(reason)
     return None
@@ -245,7 +180,7 @@ def _obstacle(context: Context) -> str | None:
 
 def _build(context: Context) -> Exact:
     tolerances = context.settings.tolerance, context.settings.interval_tolerance
-    return Exact(conjugate_update(context.problem), lambda target: Quadrature(target, *tolerances))
+    return Exact(context.conjugate(), lambda target: Quadrature(target, *tolerances))
 
 
 METHOD = Method("exact", _build, Error.BOUNDED, obstacle=_obstacle, gives_intervals=True, tests_finiteness=True)

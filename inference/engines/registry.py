@@ -12,7 +12,7 @@ _MODULES = (
     "mcmc.engine",
     "lindley",
     "tierney_kadane",
-    "mle.lifetimes",
+    "mle.engine",
     "shrinkage",
 )
 METHODS: dict[str, Method] = {

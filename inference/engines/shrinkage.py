@@ -5,21 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
-from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.engines.mle.engine import MaximumLikelihood
 from lifebayes.inference.method import Context, EBayes, Method
 from lifebayes.inference.posterior import Engine, Request
 from lifebayes.inference.settings import Shrinkage
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.design_names import evident_design
-from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
-from lifebayes.models.simulation import representable, simulate_tests
 
 GRID = np.arange(1, 10) / 10
-_SEARCH_REPLICATES, _SEARCH_UNITS = 1000, 20_000
+_SEARCH_REPLICATES = 1000
 
 
 def best_k(bias: Array, mse: Array) -> Array:
@@ -31,15 +27,18 @@ class Thompson(Engine):
     bayesian = False
 
     @quietly
-    def __init__(self, mle: LifetimeLikelihood, options: Shrinkage, design: Design | None, seed: int) -> None:
+    def __init__(self, context: Context, options: Shrinkage) -> None:
+        mle: MaximumLikelihood = context.mle
         self.mle, self.size, self.status = mle, mle.size, mle.log_likelihood
         guessed = mle.problem.model.values_of("guess", options.guess)
+        if not set(mle.problem.model.free) <= set(mle.space.names):
+            raise InputError("Shrinkage cannot pull the coefficients of a formula. State priors for them instead.")
         self.shrunk = np.array([name in guessed for name in mle.space.names])
         guess = np.where(self.shrunk, [guessed.get(name, np.nan) for name in mle.space.names], mle.x)
         variance = np.diagonal(mle.covariance, axis1=1, axis2=2)
         self._searched: dict[str, float | int | str] = {}
         if options.k == "search":
-            k = np.array([self._search(i, guess[i], design, seed) for i in range(self.size)])
+            k = np.array([self._search(context, i, guess[i]) for i in range(self.size)])
         else:
             k = best_k(guess - mle.x, variance) if options.k == "plug-in" else np.full(guess.shape, float(options.k))
         self.rejected = np.zeros(guess.shape, bool)
@@ -51,25 +50,10 @@ class Thompson(Engine):
         self.k = np.where(self.shrunk, k, 1.0)
         self.x = self.k * mle.x + (1 - self.k) * guess
 
-    def _search(self, replicate: int, guess: Array, design: Design | None, seed: int) -> Array:
-        mle, model = self.mle, self.mle.problem.model
-        design = design or evident_design(mle.problem.batch.take(np.array([replicate])))
-        if design.units > _SEARCH_UNITS:
-            raise InputError(
-                f"The search for K takes up to {_SEARCH_UNITS:,} units. Use plug-in, which then agrees with it."
-            )
-        if not self.status.defined[replicate]:
-            return np.full(len(guess), np.nan)
-        truth = mle.x[replicate]
-        parameters = model.parameters(dict(zip(mle.space.names, truth, strict=True)))
-        batch = simulate_tests(design, model.family, parameters, np.random.default_rng(seed), _SEARCH_REPLICATES)
-        again = LifetimeLikelihood(Problem(model.for_likelihood(), batch.take(representable(batch, model.family))))
-        x = again.x[again.log_likelihood.defined]
-        self._searched = {
-            "design": design.name,
-            "simulated": _SEARCH_REPLICATES,
-            "without_mle": _SEARCH_REPLICATES - len(x),
-        }
+    def _search(self, context: Context, replicate: int, guess: Array) -> Array:
+        x, design = context.simulated_mles(replicate, _SEARCH_REPLICATES)
+        self._searched = {"design": design, "simulated": _SEARCH_REPLICATES, "without_mle": _SEARCH_REPLICATES - len(x)}
+        truth = self.mle.x[replicate]
         errors = GRID[:, None, None] * (x - guess) + (guess - truth)
         return GRID[(errors**2).sum(axis=1).argmin(axis=0)] if len(x) else np.full(len(guess), np.nan)
 
@@ -92,10 +76,7 @@ class Thompson(Engine):
 def _build(context: Context) -> Thompson:
     if (options := context.settings.shrinkage) is None:
         raise InputError("The method shrinkage needs a guess: --guess NAME=VALUE, or shrinkage=Shrinkage({...}).")
-    model = context.problem.model
-    if getattr(model, "structure", None) and (options.k == "search" or set(model.free) - set(model.priors)):
-        raise InputError("With groups or causes, shrinkage takes K or plug-in; with a formula, state priors instead.")
-    return Thompson(context.mle, options, context.settings.design, context.settings.seed)
+    return Thompson(context, options)
 
 
 METHOD = Method("shrinkage", _build, verified=lambda context: False, approximates=False, e_bayes=EBayes.AS_IT_IS)

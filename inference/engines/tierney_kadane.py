@@ -14,14 +14,14 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import search_globally
 from lifebayes.inference.numerics.maximum import Maximum, approach, maximise, objective_of
+from lifebayes.inference.numerics.newton import COLLAPSED
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _STEP = 0.05  # of r, in inverse standard deviations of f; the five-point rules are then good to about 1e-7
-_COLLAPSED = 1e-11  # a width at which a climb into the neck of a funnel has only been stopped by rounding
 _SWAMPED = 1e10  # a log density so large that the difference of two is only good to six digits
 _TOO_MANY = "With so many units, rounding swamps the ratio of the two integrals. Use lindley, or the MLE."
 _LOST = 1e-12  # the rounding of a K, below which a variance means nothing
@@ -44,8 +44,8 @@ class TierneyKadane(Posterior):
     def _laplace(self, maximum: Maximum, what: str) -> Numbers:
         """The log integral, less a constant."""
         log_volume = np.log(maximum.unit).sum(axis=1) - np.linalg.slogdet(maximum.information)[1] / 2
-        is_collapsed = np.diagonal(maximum.information, axis1=1, axis2=2).max(axis=1) > _COLLAPSED**-2
-        why = f": {self.problem.irregular}" if self.problem.irregular else ""
+        is_collapsed = np.diagonal(maximum.information, axis1=1, axis2=2).max(axis=1) > COLLAPSED**-2
+        why = f": {self.problem.geometry.irregular}" if self.problem.geometry.irregular else ""
         reason = f"Tierney-Kadane needs an interior maximum of {what}, and there is none{why}. Use the default method."
         return (
             Numbers.of(maximum.taylor.terms[0] + log_volume)

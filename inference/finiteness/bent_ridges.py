@@ -21,7 +21,7 @@ class BentRidges:
 
     def __init__(self, target: Target, centre: Array, index: Array) -> None:
         self.target, self.centre, self.index = target, centre, index
-        if not target.far_ridges:
+        if not target.geometry.far_ridges:
             self.log_mass = np.full((len(index), 0, len(_COMPARED)), -np.inf)
             return
         found = profiles.follow(

@@ -8,7 +8,7 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _FINEST = 0.001  # the least probability that is put as a number
 

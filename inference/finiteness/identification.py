@@ -1,6 +1,6 @@
 """Parameters that the data cannot tell apart: the likelihood is level along a ridge, and only the priors bound it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from lifebayes.inference.numerics.newton import Peak, ascend, differenced
 from lifebayes.inference.space import Axis
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.families.family import TimeScale
-from lifebayes.models.model import Model
 
 _WEAK = 0.05  # the data's share of the information in a direction, below which it is followed
 _PLACES = np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # along it, in posterior standard deviations
@@ -66,12 +64,6 @@ def open_ends(problem: Parametric, near: Array) -> list[tuple[str, int]]:
     heights = profiles.follow(lambda u, k: likelihood(u, 0 * k), space, origin, _OFFSETS, 2 * _HALF_CHI_SQUARE).height
     sides = [(name, side) for name in space.names for side in (-1, 1)]
     return [each for each, last in zip(sides, heights[0, :, -1], strict=True) if last > top - _HALF_CHI_SQUARE]
-
-
-def to_longer_life(model: Model, ends: Sequence[tuple[str, int]]) -> list[str]:
-    """The scales of time among those `open_ends` that may as well make every life infinite."""
-    scales = {name: prior.parameter.default for name, prior in model.priors.items() if name != model.family.onset}
-    return [name for name, side in ends if isinstance(scale := scales.get(name), TimeScale) and side * scale.power > 0]
 
 
 @quietly

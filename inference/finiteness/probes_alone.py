@@ -45,7 +45,7 @@ class ProbesAlone(Finiteness):
         return BentRidges(self.target.far_out, self.peak.point, np.arange(self.size))
 
     def _judged(self, moment: Moment | None) -> Numbers:
-        if self.target.modeless:
+        if not self.target.geometry.has_mode:
             return Numbers.of(np.zeros(self.size)).flag(True, Status.UNRELIABLE, _UNTESTED)
         probes = [tails.probe(moment) for tails in self._tails]
         how = np.concatenate([each.how for each in probes])
@@ -68,7 +68,7 @@ class ProbesAlone(Finiteness):
     def status(self) -> Numbers:
         reason = "The data have no probability anywhere that was tried. Check the priors' ranges and the unit of time."
         judged = self._judged(None).flag(~np.isfinite(self.peak.height), Status.UNDEFINED, reason)
-        if self.target.modeless:
+        if not self.target.geometry.has_mode:
             return judged
         for i in np.flatnonzero(np.isfinite(self.peak.height) & (judged.defined | (self.size == 1))).tolist():
             if ridge := endless_ridge(self.target, self.peak.point[i], i):

@@ -5,7 +5,7 @@ import numpy as np
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Target
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _LEAST = -18.0  # the log of a difference from 1 that still has eight digits
 _REASON = (

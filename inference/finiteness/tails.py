@@ -21,7 +21,7 @@ from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.graphs.log_array import pick, to_floats, to_logs
 from lifebayes.models.kernels.program import fused
 from lifebayes.models.kernels.symbols import highest
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])  # from the mode, in its widths
 PROBES = 2 * len(_OFFSETS) + 1

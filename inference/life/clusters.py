@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.life.shape import has_free_shape
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import highest_summit_from
 from lifebayes.inference.space import Axis
@@ -37,8 +38,8 @@ def _runs(batch: Batch) -> tuple[Array, Array]:
 def highest_on_a_cluster(problem: Problem, mle: Array) -> Array:
     """For each replicate, the log-likelihood at the highest such maximum, or minus infinity if none is found."""
     start, space, batch = problem.model.family.start, problem.parameter_space, problem.batch
-    can_narrow = problem.many_maxima and problem.has_free_shape
-    if not (can_narrow and problem.model.direct and start and 1 < batch.lower.shape[1] <= _MOST_ROWS):
+    can_narrow = problem.geometry.many_maxima and has_free_shape(problem.model)
+    if not (can_narrow and problem.model.is_direct and start and 1 < batch.lower.shape[1] <= _MOST_ROWS):
         return np.full(problem.size, -np.inf)
     broad, guesses = {**dict(zip(space.names, mle.T, strict=True)), **start(*batch.log_moments())}, []
     for narrow, (part, weight) in itertools.product(map(start, *_runs(batch)), _WEIGHTS.items()):

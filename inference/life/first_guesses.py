@@ -8,9 +8,9 @@ import numpy as np
 
 from lifebayes.inference.space import Axis, Space
 from lifebayes.models.arrays import Array, Values
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.model import Model
 from lifebayes.models.structure.unknowns.first_look import starting_values
 
 _THRESHOLDS = (-2.0, 0.0, 1.5, 3.0, 5.0)  # logits of their shares of the first failure time
@@ -19,26 +19,22 @@ _AMONG_FAILURES = ((0, 1), (0.5, 0.3), (-0.5, 1), (0, 0.1), (1, 2))  # (centre, 
 
 @dataclass(frozen=True)
 class FirstGuesses:
-    model: Model
+    model: BoundModel
     space: Space
     """Of the parameters, with each threshold cut off at the first failure."""
 
     def given(self, batch: Batch) -> Sequence[Values]:
-        if unknowns := self.model.unknowns:
-            return starting_values(unknowns, batch, self._guesses)
-        if self.model.direct:
-            return self._guesses(self.model.family, batch)
-        return self._lattice([prior.parameter for prior in self.model.priors.values()], *batch.log_moments())
+        return starting_values(self.model.unknowns, self.model.process.first_look(batch), self._guesses)
 
     def _guesses(self, family: Family, batch: Batch) -> Sequence[Values]:
         centre, spread = batch.log_moments()
         if (start := family.start) is None:
             return self._lattice([p for p in family.parameters if p.name not in self.model.fixed], centre, spread)
         guesses = [start(centre, s) for s in (spread, np.maximum(spread, 1.0), np.maximum(spread, np.abs(centre) / 50))]
-        if family.has_subpopulations:  # a part may lie anywhere among the failures, and come first or second
+        if family.geometry.hidden_parts:  # a part may lie anywhere among the failures, and come first or second
             centre, spread = batch.of_failures().log_moments()
             among = [start(centre + shift * spread, stretch * spread) for shift, stretch in _AMONG_FAILURES]
-            guesses += among + [swap(guess) for swap in family.swaps for guess in among[:2]]
+            guesses += among + [swap(guess) for swap in family.geometry.swaps for guess in among[:2]]
         if (name := str(family.onset)) in self.model.thresholds:  # guesses from the ages beyond a few thresholds
             failures, axis = batch.of_failures(), self.space.axes[self.space.names.index(name)]
             for onset in (axis.value(np.full((len(batch), 1), place)) for place in _THRESHOLDS):

@@ -12,16 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifebayes.inference.engines.mle.engine import MaximumLikelihood
-from lifebayes.inference.finiteness.identification import open_ends, to_longer_life
+from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.families.family import TimeScale
 from lifebayes.models.priors.on_hazard import HazardPrior
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.structure.answers.separation import unbounded_slopes
 from lifebayes.models.structure.unknowns.first_look import units_of
 
@@ -49,16 +50,15 @@ def _unseen_lives(problem: Problem, mode: Peak) -> list[_Gap]:
     return [_Gap(_TRUNCATED, longer)] if longer else []
 
 
-def _gaps_of(problem: Parametric) -> list[_Gap]:
-    if not isinstance(problem, Problem) or problem.size > 1 or not (defaults := problem.model.defaults):
+def _gaps_of(problem: Problem) -> list[_Gap]:
+    if problem.size > 1 or not (defaults := problem.model.defaults):
         return []
     model, batch = problem.model, problem.batch
-    if not model.unknowns:
+    if not model.structure:
         if not batch.failures[0]:
             return [_Gap(_NO_FAILURE, defaults, batch)]
         shows_no_scatter = batch.is_single_inspection[0] or (batch.failures[0] == 1 and batch.has_one_age[0])
         return [_Gap(_ONE_AGE, defaults, batch)] if len(defaults) > 1 and shows_no_scatter else []
-    assert model.questions
     regression, families, gaps = model.unknowns.regression, model.unknowns.families, []
     own = model.unknowns.unshared(defaults)
     for part, family in zip(regression.parts, families, strict=True):
@@ -67,7 +67,7 @@ def _gaps_of(problem: Parametric) -> list[_Gap]:
             gaps.append(_Gap(cause, [name for name in own if name in family.names], sample))
     if not batch.failures[0]:
         return [*gaps, _Gap(_NO_FAILURE, [name for name in defaults if all(name not in g.unknowns for g in gaps)])]
-    for _, slopes, lacks_failures in unbounded_slopes(model.questions, batch, model.free):
+    for _, slopes, lacks_failures in unbounded_slopes(model.conditioning, batch, model.free):
         if not set(slopes) <= set(model.stated):
             gaps.append(_Gap(_NONE_THERE if lacks_failures else _ONE_SIDE, defaults))
     gaps += [_Gap(_ONE_AGE, defaults)] if batch.is_single_inspection[0] else []
@@ -77,10 +77,10 @@ def _gaps_of(problem: Parametric) -> list[_Gap]:
 class PriorOnly:
     """Of a single fit."""
 
-    def __init__(self, problem: Parametric, mle: Callable[[], MaximumLikelihood], mode: Peak | None) -> None:
+    def __init__(self, problem: Problem, mle: Callable[[], MaximumLikelihood], mode: Peak | None) -> None:
         """The posterior's `mode` is needed only under right truncation."""
         self.problem, self._mle, self._gaps = problem, mle, _gaps_of(problem)
-        if mode and isinstance(problem, Problem):
+        if mode:
             self._gaps += _unseen_lives(problem, mode)
 
     def estimate(self, quantity: Quantity, value: Numbers) -> Numbers:
@@ -151,7 +151,7 @@ class PriorOnly:
     def _open_side(self, quantity: Quantity) -> int:
         """1 if the data demonstrate a lower bound, -1 if an upper one, and 0 if neither."""
         model, moved = self.problem.model, self._moved_by(quantity)
-        if quantity.custom or (model.questions and model.questions.regression.predictors):
+        if quantity.custom or model.regression.predictors:
             return 0
         for gap in (each for each in self._gaps if each.sample and moved.keys() <= set(each.unknowns)):
             carriers = [name for name in moved if isinstance(model.priors[name], HazardPrior)]
@@ -169,3 +169,9 @@ def _is_the_share_left(quantity: Quantity, sample: Batch | None) -> bool:
         return False
     ages = np.where(np.isfinite(sample.upper), sample.upper, sample.lower)
     return math.isclose(quantity.arguments[0], ages[sample.count > 0].max(), rel_tol=1e-6)
+
+
+def to_longer_life(model: BoundModel, ends: Sequence[tuple[str, int]]) -> list[str]:
+    """The scales of time among those `open_ends` that may as well make every life infinite."""
+    scales = {name: prior.parameter.default for name, prior in model.priors.items() if name != model.family.onset}
+    return [name for name, side in ends if isinstance(scale := scales.get(name), TimeScale) and side * scale.power > 0]

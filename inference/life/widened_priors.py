@@ -11,7 +11,8 @@ from lifebayes.inference.space import Space
 from lifebayes.inference.target import Target
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.geometry import Geometry
+from lifebayes.models.quantities.quantity import Quantity
 
 _POWER = 0.25  # doubles a normal's standard deviation
 _LEAST_COST = 10_000  # holds quadrature to 150,000 nodes, since a rough answer will do
@@ -31,7 +32,9 @@ class Widened(Target):
     def __init__(self, problem: Problem, names: Collection[str]) -> None:
         """Only the priors of the parameters in `names` are widened."""
         self.problem, self.names = problem, names
-        self.size, self.space, self.smooth = problem.size, problem.space, problem.smooth
+        self.size = problem.size
+        self.space = problem.space
+        self.geometry = Geometry(smooth=problem.geometry.smooth)
         self.cost = max(problem.cost, _LEAST_COST)
 
     @quietly

@@ -14,7 +14,7 @@ from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.moments import SUMS, Moment, Statistic, Summed
 from lifebayes.inference.ranks import Quantile, Shortfall
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity, parameter_quantity
+from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
 
 _ANY = parameter_quantity("any", 0, np.inf)  # stands in where only the kinds of a loss's moments matter
 

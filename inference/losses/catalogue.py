@@ -14,7 +14,7 @@ from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.ranks import Quantile, Shortfall
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, number_between
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _B_RANGE = (1e-6, 1e6)
 

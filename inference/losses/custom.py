@@ -12,7 +12,7 @@ from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import shape_of
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.syntax.expressions import variable
 from lifebayes.models.syntax.user_functions import Stated, arguments_of, formula_of
 

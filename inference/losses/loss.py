@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from lifebayes.inference.moments import Moment
 from lifebayes.models.arrays import Array
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 
 class Loss(abc.ABC):

@@ -12,13 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.life.problem import Problem
-from lifebayes.inference.life.row_sums import RowSum
 from lifebayes.inference.numerics.differences import extrapolated
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.graphs.formula import Formula, derivative_keys, differentiate
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 NOISY = 1e-6
 """Differences whose error is above this share of the largest derivative fail their check."""
@@ -102,11 +100,8 @@ def _layout(dimension: int, rank: int) -> Array:
 
 
 def _differentiated(formulas: Sequence[Any], problem: Parametric, order: int) -> list[Formula] | None:
-    # The graphs may be in other variables; and a regression's are so large that differences are quicker.
-    if isinstance(problem, Problem) and (problem.model.structure or not problem.model.direct):
+    if not problem.has_small_graphs:
         return None
-    if isinstance(problem, Problem) and (problem.model.family.has_subpopulations or problem.batch.is_truncated):
-        return None  # their graphs take far longer to build than differences take to run
     found = [
         differentiate(each, problem.space.names, order) if isinstance(each, Formula) else None for each in formulas
     ]
@@ -124,20 +119,11 @@ def _summed(problem: Parametric, formulas: Sequence[Any] | None) -> Callable[...
 
 
 def log_likelihood(problem: Parametric) -> Smooth:
-    @functools.cache
-    def sums(order: int) -> list[RowSum] | None:
-        if not isinstance(problem, Problem):
-            return None
-        derivatives = _differentiated(problem.row_terms, problem, order)
-        return list(map(RowSum, derivatives, problem.batch.groups)) if derivatives else None
+    derivatives = functools.cache(problem.likelihood_derivatives)
 
     def automatic(values: Values, index: Array, order: int) -> Sequence[Numeric] | None:
-        if not (parts := sums(order)):
-            return None
-        totals = np.zeros((len(derivative_keys(len(problem.space), order)), len(index), 1))
-        for part in parts:
-            part.add_to(totals, problem.given(values, index), index)
-        return list(totals)
+        found = derivatives(order)
+        return found(values, index) if found else None
 
     return Smooth(problem, problem.log_likelihood, automatic)
 

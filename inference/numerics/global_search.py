@@ -64,7 +64,7 @@ class Maxima:
 def search_globally(problem: Parametric, height: Height, space: Space, expand: Expand, local: Maximum) -> Maxima:
     """Look for anything higher than the end of a `local` search, unless there is known to be one maximum."""
     is_large = len(space) > MAX_PARAMETERS
-    if problem.one_maximum or (is_large and not (problem.size == 1 and local.regular[0])):
+    if problem.geometry.one_maximum or (is_large and not (problem.size == 1 and local.regular[0])):
         return Maxima(local, local.take(np.flatnonzero(local.regular)), np.flatnonzero(local.regular))
     (sketch, flattening), size = problem.sketch(), problem.size
     objective, sketched = (_where_sound(each, height, space) for each in (problem, sketch))
@@ -78,7 +78,7 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
     else:
         found = _explore(space, rough, guess, local.peak.point, thorough=size == 1)
     # A batch spends as much as a single fit only where rivals are to be expected, and one has shown itself.
-    if size > 1 and problem.many_maxima and len(torn := np.flatnonzero(_best_apart(found, 2).sum(axis=1) > 1)):
+    if size > 1 and problem.geometry.many_maxima and len(torn := np.flatnonzero(_best_apart(found, 2).sum(axis=1) > 1)):
         more = _explore(space.at(torn), lambda u, k: rough(u, torn[k]), guess[torn], local.peak.point[torn], True)
         spread = _blank(size, more[1].shape[1], len(space))
         for whole, part in zip(spread, more, strict=True):

@@ -50,12 +50,12 @@ def climb(target: Target, widen: bool = False) -> Peak:
 
 @quietly
 def find_modes(target: Target) -> tuple[Peak, Rivals]:
-    if target.modeless:  # all that is wanted is somewhere for a sampler to start
+    if not target.geometry.has_mode:  # all that is wanted is somewhere for a sampler to start
         start, frame = target.starts(target.space)[:, :1], np.tile(0.5 * np.eye(len(target.space)), (target.size, 1, 1))
         height = target.log_density(start, np.arange(target.size))[:, 0]
         return modes_from(target, Peak(start[:, 0], height, frame, np.zeros(target.size, bool)), start[:, :0])
     peak = climb(target)
-    peak, rivals = modes_from(target, peak, target.scouts(peak.point))
+    peak, rivals = modes_from(target, peak, target.further_starts(peak.point))
     spikes = find_spikes(target, peak)
     if len(spikes):
         highest, rivals = modes_from(target, peak, *_scouts_on(spikes, peak, rivals))

@@ -24,6 +24,8 @@ _FLATTEST, _SHARPEST = 1 / 16, 900.0
 ROUGH_STEP, ROUGH_TOLERANCE = 0.5, 0.5
 """For a centre that only has to be near the mode. A wide stencil gives a width that allows for lopsided densities."""
 _OVERFLOWING = 1e100  # beside a larger curvature the ordinary ones underflow, and no eigenvalues are found
+COLLAPSED = 1e-11
+"""A peak narrower than this, in unconstrained coordinates, is a pole or the neck of a funnel."""
 ROUNDING = 1e-14
 """Of a height, as a share of it. With counts in the billions it hides what the last steps to a peak gain."""
 _PATIENCE = 5  # iterations without progress, after which a search ends

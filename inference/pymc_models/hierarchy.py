@@ -13,7 +13,7 @@ from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.graphs.tensor_formula import TensorFormula
 from lifebayes.models.pymc_models.model import EffectFormulas, PyMCModel
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _EFFECT_COST = 10  # in likelihood terms, to standardise one and then to estimate it
 

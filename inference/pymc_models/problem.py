@@ -13,6 +13,7 @@ from lifebayes.inference.numerics.modes import climb, modes_from
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.target import Parametric, RowTerms, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.tensor_formula import TensorFormula
 from lifebayes.models.pymc_models.model import PyMCModel
 
@@ -22,7 +23,7 @@ SPREADS = 5.0
 
 class PyMCProblem(Parametric):
     model: PyMCModel
-    smooth = False
+    geometry = Geometry(smooth=False)
     observed_effects: Mapping[str, Array] = MappingProxyType({})
     """For a sampler, by centred variable: what the data say of each of its effects, and how sharply."""
 
@@ -36,9 +37,10 @@ class PyMCProblem(Parametric):
         self._has_funnel = False
         if centre is None and has_funnel(self, point := self.starts(self.space)[0, 0]):
             mode = mode_outside_the_neck(self, point)
-            self._has_funnel, self.modeless = True, mode is None
+            self._has_funnel = True
+            self.geometry |= Geometry(has_mode=mode is not None)
             self._known = self._known if mode is None else self.space.stack(Axis.value, mode)[None]
-        if scales is None and not self.modeless:
+        if scales is None and self.geometry.has_mode:
             scales = self._scales()
         if scales is not None:
             axes = zip(self.space.axes, scales.tolist(), strict=True)
@@ -47,7 +49,7 @@ class PyMCProblem(Parametric):
         # PyMC's own start may be a saddle, as it is between the two labellings of a mixture.
         if centre is None and not self._has_funnel:
             peak = climb(self)
-            peak, _ = modes_from(self, peak, self.scouts(peak.point))
+            peak, _ = modes_from(self, peak, self.further_starts(peak.point))
             self._known = np.concatenate([self._known, self.space.stack(Axis.value, peak.point)])
 
     def _first_space(self) -> tuple[Space, Array]:
@@ -104,7 +106,7 @@ class PyMCProblem(Parametric):
             return known[None]
         return np.concatenate([known[None], around(known[:1], 3.0), around(known[:1], 10.0)], axis=1)
 
-    def scouts(self, peak: Array) -> Array:
+    def further_starts(self, peak: Array) -> Array:
         mirrored = peak[:, None] * (1 - 2 * np.eye(len(self.space)))
         start = self.starts(self.space)[:, :1]
         moved = np.concatenate([around(peak, 3.0), mirrored], axis=1)[:, np.tile(self.explored, 3)]

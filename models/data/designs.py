@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,16 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 
-Lifetimes = Callable[[Array], Array]
+Ages = Callable[[Array], Array]
 """From (replicate, unit) cumulative hazards to the ages at which they are reached."""
+
+
+class Listed(NamedTuple):
+    """The rows that a user gives of one test. There may be none."""
+
+    lower: Array
+    upper: Array
+    count: Array  # type: ignore[assignment]
 
 
 class Impossible(Exception):
@@ -30,33 +38,42 @@ class Design(abc.ABC):
     """Whether it says what happens when several units fail at once."""
 
     @abc.abstractmethod
-    def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch: ...
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch: ...
 
     @abc.abstractmethod
-    def _complete(self, data: LifeData) -> Batch:
+    def _complete(self, data: Listed) -> Batch:
         """All that is known of the units, given the failures in `data`."""
 
-    def observe(self, data: LifeData) -> LifeData:
-        """`data` lists the failures that the test showed. Other rows must be among those that the design implies."""
+    def rows_of(
+        self, data: LifeData, among: Array | slice = slice(None), where: str = ""
+    ) -> Counter[tuple[float, float]]:
+        """The units between each pair of ages. Those rows of the `data` list the failures that the test showed, and
+        any others must be among those that the design implies. `where` names the test in messages."""
+        listed = Listed(data.lower[among], data.upper[among], data.count[among])
         try:
             if data.is_exposure or data.warranty:
                 raise Impossible("it has no exposure or warranty")
-            if data.entry.any():
+            if data.entry[among].any():
                 raise Impossible("it has no late entry")
-            if np.isfinite(data.truncation).any():
+            if np.isfinite(data.truncation[among]).any():
                 raise Impossible("it has no right truncation")
-            if data.units > self.units:
-                raise Impossible(f"it has {self.units:,} units, and the data have {data.units:,}")
-            batch = self._complete(data)
-            rows = _tally(batch.lower[0], batch.upper[0], batch.count[0])
-            censored = data.count * (data.lower != data.upper)
-            if extra := _tally(data.lower, data.upper, censored) - rows:
+            if listed.count.sum() > self.units:
+                raise Impossible(f"it has {self.units:,} units, and the data have {listed.count.sum():,.0f}")
+            batch = self._complete(listed)
+            rows = tally(batch.lower[0], batch.upper[0], batch.count[0])
+            censored = listed.count * (listed.lower != listed.upper)
+            if extra := tally(listed.lower, listed.upper, censored) - rows:
                 (low, high), units = extra.popitem()
                 raise Impossible(f"its censored rows do not include {units:g} more in ({low:g}, {high:g})")
         except Impossible as why:
             raise InputError(
-                f"{self.name} cannot have produced these data: {why}. Correct the design or the times."
+                f"{self.name} cannot have produced these data{where}: {why}. Correct the design or the times."
             ) from None
+        return rows
+
+    def observe(self, data: LifeData) -> LifeData:
+        """All that is known of the units of a test, from the failures that it showed."""
+        rows = self.rows_of(data)
         lower, upper = np.array(sorted(rows)).T
         observed = LifeData(lower=lower, upper=upper, count=[rows[row] for row in sorted(rows)])
         observed.source = ", ".join(filter(None, (data.source, f"under {self.name}")))
@@ -64,14 +81,14 @@ class Design(abc.ABC):
         return observed
 
 
-def _tally(lower: Array, upper: Array, count: Array) -> Counter[tuple[float, float]]:
+def tally(lower: Array, upper: Array, count: Array) -> Counter[tuple[float, float]]:
     rows: Counter[tuple[float, float]] = Counter()
     for low, high, units in zip(lower.tolist(), upper.tolist(), count.tolist(), strict=True):
         rows[low, high] += units
     return +rows
 
 
-def _failure_times(data: LifeData, length: int, too_many: str) -> Array:
+def _failure_times(data: Listed, length: int, too_many: str) -> Array:
     """As one sorted row, filled with infinities."""
     exact = data.lower == data.upper
     times = np.sort(np.repeat(data.lower[exact], data.count[exact].astype(int)))
@@ -89,7 +106,7 @@ def _rows(*parts: tuple[Array, Array | float, Array | float]) -> Batch:
     return Batch(np.where(count > 0, lower, 1.0), np.where(count > 0, upper, 1.0), count, np.zeros_like(count))
 
 
-def _ordered(units: int, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Array:
+def _ordered(units: int, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Array:
     return lifetimes(np.sort(generator.standard_exponential((replicates, units)), axis=1))
 
 
@@ -113,10 +130,10 @@ class Stopped(Design):
         seen = (times <= stop) & (ties | (np.arange(self.units) < self.wanted) | (times <= self.not_before))
         return _rows((times, times, seen), (stop, np.inf, self.units - seen.sum(axis=1, keepdims=True))), seen
 
-    def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch:
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
         return self._censor(_ordered(self.units, lifetimes, generator, replicates), ties=True)[0]
 
-    def _complete(self, data: LifeData) -> Batch:
+    def _complete(self, data: Listed) -> Batch:
         times = _failure_times(data, self.units, f"has {self.units:,} units")
         (batch, seen), given = self._censor(times), int(np.isfinite(times).sum())
         if seen.sum() > given:
@@ -153,7 +170,7 @@ class Progressive(Design):
         rest = self.units - (seen + withdrawn).sum(axis=1, keepdims=True)
         return _rows((times, times, seen), (times, np.inf, withdrawn), (stop, np.inf, rest))
 
-    def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch:
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
         spacings = generator.standard_exponential((replicates, len(self.removals)))
         times, hazard, at_risk = np.empty_like(spacings), np.zeros(replicates), np.full(replicates, self.units)
         for position in range(len(self.removals)):
@@ -162,7 +179,7 @@ class Progressive(Design):
             at_risk = at_risk - 1 - self._withdrawn(position, times[:, position])
         return self._censor(times)
 
-    def _complete(self, data: LifeData) -> Batch:
+    def _complete(self, data: Listed) -> Batch:
         wanted = f"ends at failure number {len(self.removals):,}"
         times = _failure_times(data, len(self.removals), wanted)
         given = times[np.isfinite(times)]
@@ -185,12 +202,12 @@ class DoublyCensored(Design):
         first = times[:, :1]
         return _rows((np.zeros_like(first), first, self.missed), (times, times, 1), (times[:, -1:], np.inf, self.left))
 
-    def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch:
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
         return self._censor(
             _ordered(self.units, lifetimes, generator, replicates)[:, self.missed : self.units - self.left]
         )
 
-    def _complete(self, data: LifeData) -> Batch:
+    def _complete(self, data: Listed) -> Batch:
         shown = self.units - self.missed - self.left
         times = _failure_times(data, shown, f"shows {shown:,}")
         if np.isinf(times).any():
@@ -204,15 +221,15 @@ class RandomCensoring(Design):
 
     rate: float
 
-    def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch:
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
         times = lifetimes(generator.standard_exponential((replicates, self.units)))
         withdrawn = generator.standard_exponential(times.shape) / self.rate
         return _rows((np.minimum(times, withdrawn), np.where(times <= withdrawn, times, np.inf), 1))
 
-    def _complete(self, data: LifeData) -> Batch:
-        if data.units < self.units or ((data.lower != data.upper) & np.isfinite(data.upper)).any():
+    def _complete(self, data: Listed) -> Batch:
+        if data.count.sum() < self.units or ((data.lower != data.upper) & np.isfinite(data.upper)).any():
             raise Impossible(f"it gives a time and an event for each of its {self.units:,} units")
-        return Batch.of(data)
+        return Batch(data.lower[None], data.upper[None], data.count[None], 0 * data.count[None])
 
 
 @dataclass(frozen=True)
@@ -225,12 +242,12 @@ class Inspection(Design):
         edges = np.broadcast_to([0.0, *self.times, np.inf], (len(found), len(self.times) + 2))
         return _rows((edges[:, :-1], edges[:, 1:], np.column_stack([found, self.units - found.sum(axis=1)])))
 
-    def simulate(self, lifetimes: Lifetimes, generator: np.random.Generator, replicates: int) -> Batch:
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
         times = lifetimes(generator.standard_exponential((replicates, self.units)))
         failed = np.column_stack([(times <= inspection).sum(axis=1) for inspection in self.times])
         return self._censor(np.diff(failed, axis=1, prepend=0))
 
-    def _complete(self, data: LifeData) -> Batch:
+    def _complete(self, data: Listed) -> Batch:
         if len(stray := np.setdiff1d(data.upper, [*self.times, np.inf])):
             raise Impossible(f"it finds failures only at its inspections, and {stray[0]:g} is not one")
         return self._censor(np.array([[data.count[data.upper == inspection].sum() for inspection in self.times]]))

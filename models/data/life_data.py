@@ -81,6 +81,14 @@ def _covariate(name: object, values: ArrayLike, length: int) -> Array:
     return np.where(series.isna(), "", series.astype(str).str.strip()).astype(str)
 
 
+def _identities(values: ArrayLike, length: int) -> Array:
+    if np.shape(values) != (length,):
+        raise InputError(f"'id' must name a unit for each of the {length} rows.")
+    labels = _covariate("id", values, length)
+    refuse_rows(labels == "" if labels.dtype.kind == "U" else np.isnan(labels), "the id is missing. Fill it in.")
+    return labels
+
+
 def is_category(values: object) -> bool:
     """Whether it has pandas' dtype of that name."""
     return getattr(getattr(values, "dtype", None), "name", None) == "category"
@@ -163,6 +171,8 @@ class LifeData:
     covariates : dict, optional
         Columns of numbers or text, by name, for a model's formulas, groups or causes. A pandas ``category`` is one
         whatever it holds, and its levels keep their declared order.
+    id : array_like, optional
+        The unit to which each row belongs, as a number or a label. Without it, every row is of other units.
     discrete : bool
         Whether the times count whole periods, for a discrete family. A unit may then fail at 0.
 
@@ -195,6 +205,8 @@ class LifeData:
     """Whether the rows only stand in for numbers of failures in a total time."""
     notes: tuple[str, ...] = ()
     """How the file was read: which columns meant what, and what was left aside."""
+    id: Array | None = None
+    """For each row, the unit to which it belongs. None if every row is of other units."""
     row_names: Sequence[str] | None = None
     """Where each row stood in the file, for messages."""
 
@@ -210,6 +222,7 @@ class LifeData:
         entry: ArrayLike | None = None,
         truncation: ArrayLike | None = None,
         covariates: Mapping[str, ArrayLike] | None = None,
+        id: ArrayLike | None = None,
         discrete: bool = False,
     ) -> None:
         if time is not None and lower is None and upper is None:
@@ -238,6 +251,7 @@ class LifeData:
         self.columns |= {TRUNCATION: limits} if np.isfinite(limits).any() else {}
         for column in self.columns.values():
             column.flags.writeable = False
+        self.id = None if id is None else _identities(id, len(low))
         self.covariates: dict[str, Array] = {}
         self.categories: dict[str, Levels] = {}
         """The covariates that are declared to be categories, each with its levels in order."""
@@ -262,6 +276,7 @@ class LifeData:
         data = LifeData.from_columns({name: x[rows] for name, x in self.columns.items()} | columns)
         vars(data).update({key: value for key, value in vars(self).items() if key not in vars(data)})
         data.covariates = {name: x[rows] for name, x in self.covariates.items()}
+        data.id = None if self.id is None else self.id[rows]
         data.categories = dict(self.categories)
         data.spellings = {name: x[rows] for name, x in self.spellings.items()}
         if not isinstance(rows, slice) or rows != slice(None):
@@ -283,8 +298,13 @@ class LifeData:
 
     @property
     def units(self) -> int:
-        """How many there are, with each row's count."""
-        return int(self.count.sum())
+        """How many there are: those that `id` names, or else the sum of the rows' counts."""
+        return int(self.count.sum()) if self.id is None else len(np.unique(self.id[self.count > 0]))
+
+    @property
+    def has_histories(self) -> bool:
+        """Whether any unit has more than one row, or more than one event in a row."""
+        return self.id is not None and self.units < self.count.sum()
 
     @property
     def failures(self) -> int:
@@ -295,12 +315,15 @@ class LifeData:
         if self.is_exposure:
             failures = f"{self.failures:,} {'failure' if self.failures == 1 else 'failures'}"
             return f"{failures} in a total time of {self.count @ self.lower:,.10g}"
+        units = f"{self.units:,} {'unit' if self.units == 1 else 'units'}"
+        if self.has_histories:
+            return f"{units} in {len(self):,} rows: {self.failures:,} failures"
         kinds = row_kinds(self.lower, self.upper)
         censored = {"left-censored": kinds == LEFT, "interval-censored": kinds == INTERVAL}
         detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())
         late, truncated = self.count[self.entry > 0].sum(), self.count[np.isfinite(self.truncation)].sum()
         return (
-            f"{self.units:,} {'unit' if self.units == 1 else 'units'}: {self.failures:,} failed"
+            f"{units}: {self.failures:,} failed"
             + (f" ({detail})" if detail else "")
             + f", {self.units - self.failures:,} running"
             + (f"; {late:,.0f} entered late" if late else "")

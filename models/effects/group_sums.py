@@ -7,9 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
-from lifebayes.models.data.batch import TRUNCATED, Batch, Rows
-from lifebayes.models.data.life_data import EXACT, RIGHT
-from lifebayes.models.effects.selection import survivals_to_entry
+from lifebayes.models.data.batch import Rows
 from lifebayes.models.families.wrappers.normal_average import (
     NODES,
     Integrand,
@@ -20,9 +18,6 @@ from lifebayes.models.families.wrappers.normal_average import (
 from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
-from lifebayes.models.likelihood import hazard_formula, row_formula
-from lifebayes.models.structure.regression.ratios import log_frailty
-from lifebayes.models.structure.regression.regression import Regression
 
 _LEAST_LOG_CHANCE = -1e8  # of entry. Below it, the division by that chance leaves only rounding
 _BLOCK = 3000  # points times rows, which then take all their nodes at once
@@ -39,15 +34,6 @@ class Frailty:
     """For each kind of row."""
     known: Sequence[int]
     """The groups whose effects are among the parameters."""
-
-
-def _frailty_of(regression: Regression, kinds: Sequence[Rows]) -> Frailty | None:
-    if not (factor := log_frailty(regression)) or any(
-        rows.kind not in (EXACT, RIGHT) or rows.window & TRUNCATED for rows in kinds
-    ):
-        return None
-    survivals = [row_formula(regression.family, RIGHT, rows.window) for rows in kinds]
-    return Frailty(factor, hazard_formula(regression.family), survivals, regression.known_groups)
 
 
 class _Replicate:
@@ -132,26 +118,6 @@ class _Replicate:
         for start in range(0, size, step):
             points = slice(start, start + step)
             yield points, min(step, size - start), {name: x[points, None, None] for name, x in floats.items()}
-
-
-def group_sum(
-    regression: Regression, groups: int, batch: Batch, terms: Sequence[Formula], as_frailty: bool = True
-) -> "GroupSum":
-    """`terms` has a formula for each kind of row. Unless they are the regression's own, `as_frailty` must be false."""
-    kinds, formulas, entry = list(batch.groups), list(terms), None
-    if survivals := survivals_to_entry(batch):
-        # Each row's term is conditional on its entry, given the effect. That is undone here, and done for the group.
-        kinds += survivals.groups
-        formulas += [row_formula(regression.family, RIGHT, 0)]
-        entry = chance_of_entry(regression, groups, survivals)
-    return GroupSum(formulas, kinds, groups, _frailty_of(regression, kinds) if as_frailty else None, entry)
-
-
-def chance_of_entry(regression: Regression, groups: int, survivals: Batch) -> "GroupSum":
-    """Its log, averaged over every group's effect, even one that is otherwise an unknown of its own."""
-    unknown = regression.knowing(())
-    kinds = survivals.groups
-    return GroupSum([row_formula(unknown.family, RIGHT, 0)], kinds, groups, _frailty_of(unknown, kinds))
 
 
 class GroupSum:

@@ -1,19 +1,16 @@
 """Families made of families: from Python, from text such as ``cure(weibull)``, and from a saved statement."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from lifebayes.models.errors import InputError, look_up, look_up_distribution, quoted
 from lifebayes.models.families.catalogue import ALIASES, FAMILIES, SPECIAL_CASES
-from lifebayes.models.families.family import COMPOSITES, Family, SpecialCase
+from lifebayes.models.families.family import Family, SpecialCase, Wrapper
 from lifebayes.models.families.typed import custom
-from lifebayes.models.families.wrappers.cure import with_cure
-from lifebayes.models.families.wrappers.mixture import mixture_of
 from lifebayes.models.families.wrappers.parts import pinned
-from lifebayes.models.families.wrappers.series import series_of
-from lifebayes.models.families.wrappers.shifted import with_threshold
+from lifebayes.models.families.wrappers.registry import WRAPPERS
 from lifebayes.models.syntax.terms import Term, parse, spell
 
 MAX_PARAMETERS = 20
@@ -22,12 +19,6 @@ OWN = "own"
 WITH_THRESHOLD = {"weibull3": "weibull", "lognormal3": "lognormal", "gamma3": "gamma", "exponential2": "exponential"}
 """The usual names of some shifted families."""
 
-_BUILDERS: dict[str, Callable[..., Family]] = {
-    "cure": with_cure,
-    "mixture": mixture_of,
-    "series": series_of,
-    "shifted": with_threshold,
-}
 _NUMBERS = {"2": "two", "3": "three"}
 _ALIASES = ALIASES | {
     name: (
@@ -138,8 +129,8 @@ def _composite(kind: str, *parts: Family) -> Family:
     if any(part.statement for part in parts):
         in_text = all(None not in (part.statement or {}).values() for part in parts)
         statement = {"name": name, kind: [part.statement or part.name for part in parts] if in_text else None}
-    kinds = (kind, *(inner for part in parts for inner in part.kinds))
-    return replace(_BUILDERS[kind](*parts), name=name, statement=statement, kinds=kinds)
+    wrappers = (WRAPPERS[kind], *(inner for part in parts for inner in part.wrappers))
+    return replace(WRAPPERS[kind].build(*parts), name=name, statement=statement, wrappers=wrappers)
 
 
 @functools.cache
@@ -153,13 +144,13 @@ def _as_part(given: object, own: Family | None = None) -> Family:
 
 
 def is_composite(text: object) -> bool:
-    return isinstance(text, str) and text.partition("(")[0].strip().lower() in COMPOSITES
+    return isinstance(text, str) and text.partition("(")[0].strip().lower() in WRAPPERS
 
 
 def composite_named(text: object, own: Family | None) -> Family:
     """`own` may be one of its parts."""
     term = parse(text, "family")
-    term.expect(COMPOSITES[kind := term.name.lower()])
+    term.expect(WRAPPERS[kind := term.name.lower()].parts)
     if not all(isinstance(part, Term) for part in term.arguments):
         raise InputError(f"The parts of {quoted(text)} must be families. To give a parameter a value, fix it.")
     return _composite(kind, *(_as_part(str(part), own) for part in term.arguments))
@@ -186,17 +177,35 @@ def family_named(text: object, own: Family | None = None) -> Family | SpecialCas
 
 
 def composite_forms() -> list[str]:
-    return [spell(*form) for form in COMPOSITES.items()]
+    return [spell(wrapper.name, wrapper.parts) for wrapper in WRAPPERS.values()]
 
 
 def family_from(statement: Any) -> Family | str:
     """A name or a family as it is; or from a table of the arguments of `family`, or of a composite's parts."""
     if not isinstance(statement, Mapping):
         return statement
-    for kind in COMPOSITES.keys() & statement.keys():
+    for kind in WRAPPERS.keys() & statement.keys():
         parts = statement[kind] if isinstance(statement[kind], list | tuple) else [statement[kind]]
-        if len(parts) != len(COMPOSITES[kind]) or statement.keys() - {kind, "name"}:
-            raise InputError(f"Give '{kind}' a list of {len(COMPOSITES[kind])} families, and no other key beside it.")
+        if len(parts) != len(WRAPPERS[kind].parts) or statement.keys() - {kind, "name"}:
+            raise InputError(
+                f"Give '{kind}' a list of {len(WRAPPERS[kind].parts)} families, and no other key beside it."
+            )
         return _composite(kind, *(_as_part(family_from(part)) for part in parts))
     keys = {key: key for key in custom.KEYS} | {"cumulative-hazard": "cumulative_hazard"}
     return custom.family(**{look_up("key of a family", key, keys): value for key, value in statement.items()})
+
+
+def title_of(family: str | Mapping[str, Any]) -> str:
+    """A name; or from the statement of a user's family, its name and its definition."""
+    if isinstance(family, str):
+        return family
+    (_, name), (kind, text), *_ = family.items()
+    if kind in WRAPPERS:
+        typed = dict.fromkeys(title_of(part) for part in text or () if not isinstance(part, str))
+        return f"{name} [{', and '.join(typed)}]" if typed else name
+    return f"{name}, with {kind.replace('_', ' ')} {text}" if text else name
+
+
+def outer_wrapper(name: str) -> Wrapper | None:
+    """That of the family which has this name."""
+    return WRAPPERS.get(name.partition("(")[0])

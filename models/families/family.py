@@ -11,10 +11,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
-from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import InputError
 from lifebayes.models.families import numerical_quantiles
 from lifebayes.models.families.sampled_quantile import log_quantile_by_bisection
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula, differentiate
@@ -23,8 +23,6 @@ from lifebayes.models.pickling import Unique
 
 SHAPE_AND_SCALE = {"shape": ["log-uniform"], "scale": ["log-uniform"], "shape scale": ["flat", "log-uniform"]}
 """Jeffreys' prior wherever log t has the location log(scale) and the scale 1 / shape."""
-COMPOSITES = {"cure": ("F",), "mixture": ("F", "G"), "series": ("F", "G"), "shifted": ("F",)}
-"""The ways to make a family of families, with the parts that each takes."""
 
 
 @dataclass(frozen=True)
@@ -76,35 +74,6 @@ class Conjugacy:
     inverse: bool = False
 
 
-@dataclass(frozen=True)
-class Limit:
-    """A distribution that the family tends to at the edge of its parameters, where the likelihood may be highest."""
-
-    description: str
-    highest: "Family | Callable[[Batch], Array]"
-    """The family that it is, or a function that gives its greatest log-likelihood for each replicate."""
-
-
-@dataclass(frozen=True)
-class Swap:
-    """Two parts from one family, whose parameters can be exchanged with no change in the lifetimes."""
-
-    part: "Family"
-    first: tuple[str, ...]
-    second: tuple[str, ...]
-    """What the whole calls each one's parameters, and then any coefficients that go with them."""
-    weight: str | None = None
-    """In a mixture, the share of the first."""
-    negated: tuple[str, ...] = ()
-    """The coefficients of that share."""
-
-    def __call__(self, values: Values) -> dict[str, Numeric]:
-        names = zip(self.first + self.second, self.second + self.first, strict=True)
-        other = {**values, **{new: values[old] for new, old in names}}
-        other |= {name: -values[name] for name in self.negated}
-        return other | {self.weight: 1 - values[self.weight]} if self.weight else other
-
-
 class Start(Protocol):
     def __call__(self, centre: Array, spread: Array) -> Mapping[str, Numeric]:
         """A rough guess at the parameters from the mean and standard deviation of the log times."""
@@ -135,11 +104,8 @@ class Family(Unique):
     """Of t. Only needed where it is more accurate than one minus survival."""
     conjugacy: Callable[[Mapping[str, float]], Conjugacy | None] = field(default=lambda fixed: None, repr=False)
     """Of the fixed parameters."""
-    limits: tuple[Limit, ...] = field(default=(), repr=False)
-    """With all parameters free."""
-    one_maximum: bool = False
-    """Whether the log-likelihood is concave in some coordinates, under any censoring but late entry. Where it is not
-    known to be, the MLE is sought globally."""
+    geometry: Geometry = field(default=Geometry(), repr=False)
+    """Of its likelihood, under any censoring but late entry."""
     jeffreys: Mapping[str, Sequence[str | Callable[[Tensor], Tensor]]] = field(default_factory=dict, repr=False)
     """For the parameters in each key, such as "shape scale", the factors of Jeffreys' prior for a complete sample:
     each a prior's name, or a log density."""
@@ -167,12 +133,8 @@ class Family(Unique):
     """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
     log_susceptible: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Where some units never fail: the log of the share that do."""
-    kinds: tuple[str, ...] = field(default=(), repr=False)
-    """For a family made of families: how, from the outside in, as in ("cure", "shifted")."""
-    swaps: tuple[Swap, ...] = field(default=(), repr=False)
-    """From the inside out."""
-    part_onsets: tuple[str, ...] = field(default=(), repr=False)
-    """The parameters at which a part's lifetimes start, though the whole's may start earlier."""
+    wrappers: tuple["Wrapper", ...] = field(default=(), repr=False)
+    """For a family made of families: how, from the outside in."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -181,16 +143,6 @@ class Family(Unique):
     @property
     def inputs(self) -> tuple[str, ...]:
         return (*self.names, *self.covariates)
-
-    @property
-    def has_subpopulations(self) -> bool:
-        """Whether a part may account for only some of the units, or of the failures."""
-        return bool(set(self.kinds) - {"shifted"})
-
-    @property
-    def has_two_parts(self) -> bool:
-        """Whether it holds a mixture or a series."""
-        return bool({"mixture", "series"} & set(self.kinds))
 
     def log_density(self, t: Tensor, **parameters: Tensor) -> Tensor:
         if self.log_pdf:
@@ -216,7 +168,7 @@ class Family(Unique):
     @quietly
     def time_power(self) -> Parameter | None:
         """The parameter that raises time to a power, as a Weibull's shape does, if there is one."""
-        point = {p.name: tame_value(p) for p in self.parameters}
+        point = {p.name: moderate_value(p) for p in self.parameters}
         t, log_sf = np.array([0.3, 0.6, 0.9]), self.function("log_sf")
         for p, factor in itertools.product(self.parameters, (0.5, 2.0)):
             changed = point | {p.name: factor * point[p.name]}
@@ -231,9 +183,14 @@ class Family(Unique):
         shapes = [p for p in self.parameters if p != self.time_scale]
         if not self.time_scale or len(shapes) != 1 or (shapes[0].lower, shapes[0].upper) != (0, math.inf):
             return False
-        given = {self.time_scale.name: tame_value(self.time_scale), shapes[0].name: np.exp([-50.0, 50.0])}
+        given = {self.time_scale.name: moderate_value(self.time_scale), shapes[0].name: np.exp([-50.0, 50.0])}
         scatter = np.diff(self.at_each("log_time_at", np.log([0.75, 0.25]), given))
         return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
+
+    @property
+    def uses(self) -> list[str]:
+        """Those of its inputs on which its lifetimes depend."""
+        return [name for name in _formula(self, "log_sf").uses if name in self.inputs]
 
     @property
     def slow(self) -> bool:
@@ -242,7 +199,7 @@ class Family(Unique):
 
     def log_standard_quantile(self, share: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         """The log of the age by which that share has failed, when the `time_scale` stands for one unit of time."""
-        unit = {p.name: pt.constant(np.float64(tame_value(p))) for p in self.parameters if p == self.time_scale}
+        unit = {p.name: pt.constant(np.float64(moderate_value(p))) for p in self.parameters if p == self.time_scale}
         return self.log_time_at(pt.log1p(-share), **{name: {**given, **unit}[name] for name in self.names})
 
     @functools.cached_property
@@ -264,7 +221,7 @@ class Family(Unique):
             # The mean is proportional to the unit of time, so one integral serves for every scale.
             x = parameters[scale.name]
             log_unit = (pt.log(x) if scale.lower == 0 else x) / scale.default.exponent(parameters)
-            parameters = parameters | {scale.name: pt.constant(np.float64(tame_value(scale)))}
+            parameters = parameters | {scale.name: pt.constant(np.float64(moderate_value(scale)))}
         return integral(*map(parameters.get, self.inputs)) + log_unit
 
     def function(self, name: str) -> numerical_quantiles.Function:
@@ -280,23 +237,39 @@ class Family(Unique):
         return at_each(_formula(self, name), arguments, {each: parameters[each] for each in self.names})
 
 
-def tame_value(parameter: Parameter) -> float:
-    """For a scale, one unit of time."""
+@dataclass(frozen=True)
+class Headline:
+    """What a summary says of a wrapper's own parameter."""
+
+    parameter: str
+    sentence: str
+    """With a place for its median, for the words `level`, and for the ends of its interval."""
+    factor: float = 1.0
+    """By which those figures are multiplied."""
+
+
+@dataclass(frozen=True)
+class Wrapper:
+    """A way to make a family of families, such as ``cure(weibull)``."""
+
+    name: str
+    parts: tuple[str, ...]
+    """A letter for each family that it takes."""
+    build: Callable[..., Family]
+    """From those families."""
+    meaning: str | None = None
+    """What it says of the units, where that is a rival to any single distribution."""
+    headline: Headline | None = None
+    survivors_differ: bool = False
+    """Whether the survivors may be another kind of unit than the failures, so that default priors go by those alone."""
+
+
+def moderate_value(parameter: Parameter) -> float:
+    """One at which any family is well behaved. For a scale, it is one unit of time."""
     if isinstance(parameter.default, TimeScale):
         return float(parameter.lower == 0)
     low, high = max(parameter.lower, min(0.0, parameter.upper - 1)), parameter.upper
     return low + min(1.3, 0.6 * (high - low))
-
-
-def title_of(family: str | Mapping[str, Any]) -> str:
-    """A name; or from the statement of a user's family, its name and its definition."""
-    if isinstance(family, str):
-        return family
-    name, (kind, text), *_ = family.items()
-    if kind in COMPOSITES:
-        typed = dict.fromkeys(title_of(part) for part in text or () if not isinstance(part, str))
-        return f"{name[1]} [{', and '.join(typed)}]" if typed else name[1]
-    return f"{name[1]}, with {kind.replace('_', ' ')} {text}" if text else name[1]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -15,14 +15,30 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.family import Family, TimeScale
-from lifebayes.models.priors.on_hazard import LONGEST_AGE, MOST_FAILURES, meet_few_failures
+from lifebayes.models.priors.on_hazard import LONGEST_AGE, MOST_FAILURES, prior_for_few_failures
 from lifebayes.models.priors.pilot import FEWEST, pilot_of
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.syntax.terms import Term, spell
 
-REVISION = 3
-"""Of the rules below. Saved files name theirs. Revision 1 always put a spread of 3 on the scale and never widened a
-shape's prior. Revision 2 had no rule for few failures."""
+
+@dataclass(frozen=True)
+class DefaultRules:
+    """Which of the rules below apply."""
+
+    widens: bool = True
+    """Whether a first look at the data may widen the priors and move them. If not, a shape's is as its family gives
+    it, and can be drawn from before there are any data."""
+    for_few_failures: bool = True
+    checks_origin: bool = True
+    """Whether to refuse a model whose defaults would depend on an origin that lies far from the data."""
+    among_others: bool = False
+    """Whether the data are those of one group or cause of a larger model."""
+
+
+UNWIDENED = DefaultRules(widens=False, for_few_failures=False, checks_origin=False)
+REVISIONS = {1: UNWIDENED, 2: DefaultRules(for_few_failures=False, checks_origin=False), 3: DefaultRules()}
+"""Saved fits and studies name their rules by these numbers. To change a default, add one and keep the old rule."""
+REVISION = max(REVISIONS)
 
 # The numbers that default priors read from the data, by the names under which they are passed around.
 LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE = "log_time", "default_time_spread", "default_shape_spread", "default_share"
@@ -40,6 +56,7 @@ _FEW, _IF_FEW = 10, 2.0
 # For a few failures. These hold the coverage of lower bounds, which tests/stress/few_failures.py measures.
 _SCANT_SPREAD, _LEAN = 2.5, 4.0
 _OPEN_SPREAD, _OPEN_TIME_SPREAD = 5.0, 50.0  # for a test that ends on its first or second failure
+_ERRORS = 3  # standard errors by which the scatter may exceed the pilot's: chance would seldom give more
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
 _LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
 # The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
@@ -58,18 +75,20 @@ def _two_digits(x: Array) -> Array:
 
 
 @quietly
-def default_settings(family: Family, batch: Batch, revision: int, can_anchor: bool, is_whole: bool) -> dict[str, Array]:
+def default_settings(
+    family: Family, batch: Batch, rules: DefaultRules, can_anchor: bool, is_whole: bool
+) -> dict[str, Array]:
     """For each replicate. A `SHARE` above 0 puts the prior on that quantile, if the model `can_anchor` it there.
 
     `is_whole` says that the family is all the model, with no groups, causes or covariates.
     """
     none = np.zeros(len(batch))
-    if revision == 1:
+    if not rules.widens:
         return {LOG_TIME: batch.log_time, TIME_SPREAD: none + _TIME_SPREAD, SHAPE_SPREAD: none, SHARE: none}
-    if {"cure", "mixture"} & set(family.kinds):
+    if any(wrapper.survivors_differ for wrapper in family.wrappers):
         return _for_subpopulations(family, batch)
     # One or two failures leave the scatter so open that a prior near the data would narrow it.
-    has_scatter = revision > 2 and is_whole and len(family.parameters) > 1
+    has_scatter = rules.for_few_failures and is_whole and len(family.parameters) > 1
     return _from_pilot(family, batch, can_anchor, has_scatter & (batch.failures < FEWEST) & ~_is_late(batch))
 
 
@@ -82,7 +101,7 @@ def _for_subpopulations(family: Family, batch: Batch) -> dict[str, Array]:
     also reach to where it would lie if it held the survivors."""
     failures = batch.of_failures()
     settings = _from_pilot(family, failures, can_anchor=False)
-    gap = np.maximum(batch.log_time - failures.log_time, 0.0) if family.has_two_parts else 0.0
+    gap = np.maximum(batch.log_time - failures.log_time, 0.0) if family.geometry.rival_parts else 0.0
     spread = _two_digits(np.hypot(settings[TIME_SPREAD], gap / 2))
     return settings | {LOG_TIME: failures.log_time + gap / 2, TIME_SPREAD: spread}
 
@@ -97,7 +116,8 @@ def _from_pilot(family: Family, batch: Batch, can_anchor: bool, is_open: Array |
         shape_spread = np.where(np.log(pilot.shape) > _USUAL_SHAPE + _EXTREME, _PER_SHAPE * pilot.shape, shape_spread)
 
     # How far beyond the failures the scale may lie, in log time, if the shape is lower than it looks.
-    beyond = -np.log(pilot.hazard) * scatter * (1 + 3 / np.sqrt(np.maximum(batch.failures, 1)))
+    relative_error = 1 / np.sqrt(np.maximum(batch.failures, 1))  # of the pilot's scatter
+    beyond = -np.log(pilot.hazard) * scatter * (1 + _ERRORS * relative_error)
     unreached = (pilot.hazard < _LEAST_SHARE) | (beyond * np.sqrt(caution) > _REACH)
     if not family.time_power and len(family.parameters) > 1:  # as in a gamma, an extreme shape takes the scale along
         unreached, beyond = unreached | (distance > _EXTREME), np.maximum(beyond, 2 * distance)
@@ -121,7 +141,7 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
     from below, since any hazard can hide before the entry, so there it stays as narrow as it begins.
     """
     is_on_hazard, spread = settings.get(LONGEST_AGE, 0) > 0, settings[SHAPE_SPREAD]
-    is_scant = (batch.failures <= MOST_FAILURES) & ~batch.is_single_inspection & (not family.has_subpopulations)
+    is_scant = (batch.failures <= MOST_FAILURES) & ~batch.is_single_inspection & (not family.geometry.hidden_parts)
     is_late = _is_late(batch)
     spread, is_scant = np.where(is_late & is_on_hazard, 0.0, spread), is_scant & ~is_late
     # The more have failed, the further below the longest age an early life lies, and there scatter is what to fear.
@@ -134,12 +154,12 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
     }
 
 
-def meet(
+def defaults_for(
     family: Family,
     priors: Mapping[str, Prior],
     own: Collection[str],
     batch: Batch,
-    revision: int,
+    rules: DefaultRules,
     part: str | None = None,
 ) -> tuple[dict[str, Prior], dict[str, Array]]:
     """Those of the `priors` that must take another form for these data, and the numbers that the defaults read.
@@ -147,17 +167,18 @@ def meet(
     `own` names the parameters that have default priors, and serve these data alone. Under a structure, `part` names the
     group or cause that these data are, or is empty for them all.
     """
+    part = "" if part is None and rules.among_others else part
     label, scale = part or "", priors.get(family.time_scale.name) if family.time_scale else None
     can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == label and scale.may_anchor
-    settings = default_settings(family, batch, revision, can_anchor, part is None) | {SHAPE_POWER: np.ones(len(batch))}
+    settings = default_settings(family, batch, rules, can_anchor, part is None) | {SHAPE_POWER: np.ones(len(batch))}
     changed: dict[str, Prior] = {}
     if isinstance(scale, DefaultScalePrior) and settings[SHARE].any():
         changed[scale.parameter.name] = replace(scale, anchor=family)
-    if revision > 2 and (batch.failures <= MOST_FAILURES).any():
-        on_hazard, numbers = meet_few_failures(family, {**priors, **changed}, own, batch, part)
+    if rules.for_few_failures and (batch.failures <= MOST_FAILURES).any():
+        on_hazard, numbers = prior_for_few_failures(family, {**priors, **changed}, own, batch, part)
         changed, settings = changed | on_hazard, settings | numbers
         # Beside other groups or causes, so wide a shape would be too much for any method, and spoil their estimates.
-        settings |= {} if part else _for_scant_failures(family, batch, settings)
+        settings |= {} if part or rules.among_others else _for_scant_failures(family, batch, settings)
     return changed, {name + label: x for name, x in settings.items()}
 
 

@@ -10,15 +10,16 @@ Nothing changes that does not depend on the labels, not even the evidence. w is 
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family, Swap, TimeScale, tame_value
+from lifebayes.models.families.family import Family, TimeScale, moderate_value
 from lifebayes.models.families.wrappers.wrapping import Inputs
+from lifebayes.models.geometry import Swap
 from lifebayes.models.graphs.formula import Formula, differentiate, without_shapes
 from lifebayes.models.graphs.log_array import to_floats
 from lifebayes.models.graphs.special import LOG_2, log_minus_log, log_total
@@ -77,7 +78,7 @@ def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
 def _order(swap: Swap, fixed: tuple[tuple[str, float], ...]) -> tuple[str, Formula, Callable[[Inputs], Tensor]]:
     """The first that depends on what is free."""
     sides = [each[: len(swap.part.names)] for each in (swap.first, swap.second)]
-    names, tame = sides[0] + sides[1], 2 * [tame_value(p) for p in swap.part.parameters]
+    names, tame = sides[0] + sides[1], 2 * [moderate_value(p) for p in swap.part.parameters]
     trial = {name: np.float64(x + 0.01 * k) for k, (name, x) in enumerate(zip(names, tame, strict=True))} | dict(fixed)
     for words, order in _orders(swap.part, swap.weight is None):
 
@@ -110,6 +111,9 @@ class Labelling:
     def __str__(self) -> str:
         how = ", and ".join(dict.fromkeys(rule.words for rule in self.rules))
         return f"parts numbered by {'their priors, and ' if self.unlike else ''}{how}"
+
+    def for_sampler(self) -> "Labelling":
+        return replace(self, unlike=tuple(prior.for_sampler() for prior in self.unlike))
 
     def _log_prior(self, values: Inputs, depth: int) -> Tensor:
         """With so many of the rules applied, and without the priors that no exchange alters."""
@@ -181,7 +185,7 @@ def _expected(swap: Swap, priors: Mapping[str, Prior]) -> dict[str, float]:
     values: dict[str, float] = {}
     for p, *pair in zip(swap.part.parameters, swap.first, swap.second, strict=True):
         laws = [x.law for name in pair if isinstance(x := priors.get(name), NamedPrior) and not x.hyperpriors and x.law]
-        values |= {name: laws[k].median() if len(laws) == 2 else tame_value(p) for k, name in enumerate(pair)}
+        values |= {name: laws[k].median() if len(laws) == 2 else moderate_value(p) for k, name in enumerate(pair)}
     return values
 
 
@@ -191,7 +195,7 @@ def labelling_of(family: Family, stated: tuple[Prior, ...], known: tuple[tuple[s
     priors, fixed = {prior.parameter.name: prior for prior in stated}, dict(known)
     rules: list[_Rule] = []
     unlike: dict[Prior, None] = {}
-    for swap in family.swaps:
+    for swap in family.geometry.swaps:
         pairs = list(zip(swap.first, swap.second, strict=True))
         free = [(priors[a], priors[b]) for a, b in pairs if a in priors and b in priors]
         if not free or any(fixed.get(a) != fixed.get(b) for a, b in pairs) or fixed.get(swap.weight or "", 0.5) != 0.5:

@@ -20,7 +20,7 @@ from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.families.family import Family, Parameter, TimeScale, tame_value
+from lifebayes.models.families.family import Family, Parameter, TimeScale, moderate_value
 from lifebayes.models.graphs.formula import Formula, differentiate
 from lifebayes.models.graphs.special import log_difference, log_total
 from lifebayes.models.priors.prior import Prior
@@ -97,7 +97,7 @@ def _carrier_among(family: Family, names: Collection[str]) -> Parameter | None:
 @quietly
 def _sets_the_hazard(family: Family, parameter: Parameter) -> bool:
     """Whether it takes the cumulative hazard all the way from 0 to infinity, and has a slope there."""
-    if family.has_subpopulations:
+    if family.geometry.hidden_parts:
         return False
     if parameter == family.time_scale and not family.discrete:
         return True
@@ -106,7 +106,7 @@ def _sets_the_hazard(family: Family, parameter: Parameter) -> bool:
         sweep = _SWEEP
     else:
         sweep = low + (np.exp(_SWEEP) if math.isinf(high) else (high - low) * special.expit(_SWEEP))
-    values = {p.name: tame_value(p) for p in family.parameters} | {parameter.name: sweep}
+    values = {p.name: moderate_value(p) for p in family.parameters} | {parameter.name: sweep}
     hazard = -family.at_each("log_sf", np.array([min(_TRIAL_AGE, family.support / 2)]), values)[:, 0]
     rising = hazard if hazard[0] < hazard[-1] else hazard[::-1]
     sweeps = rising[0] < _NONE_FAIL and rising[-1] > _ALL_FAIL and (rising[1:] >= rising[:-1] - _NONE_FAIL).all()
@@ -211,10 +211,10 @@ class HazardPrior(Prior):
         return graph_replace(log_slope, {t: age, **{free[each]: x for each, x in values.items()}}, strict=False)
 
 
-def meet_few_failures(
+def prior_for_few_failures(
     family: Family, priors: Mapping[str, Prior], own: Collection[str], batch: Batch, part: str | None
 ) -> tuple[dict[str, Prior], dict[str, Array]]:
-    """This prior, if any replicate takes it, and the numbers that it reads. The arguments are those of `meet`."""
+    """This prior, if any replicate takes it, and the numbers that it reads. It takes what `defaults_for` does."""
     ages, needed = _longest_age(family, batch), {name for prior in priors.values() for name in prior.needs}
     is_loose = part is not None and len(set(own) & set(family.names)) > 1  # a structure, with a default shape
     ages = ages * (batch.failures > 0) if is_loose else ages  # with no failure, none of its bounds would be classical

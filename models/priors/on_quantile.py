@@ -17,8 +17,13 @@ from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import make_prior
-from lifebayes.models.quantities import b_life_share
-from lifebayes.models.syntax.terms import Term, parse, spell
+from lifebayes.models.quantities.parsing import b_life_share
+from lifebayes.models.syntax.terms import Term, parse
+
+
+def names_a_quantile(key: object) -> bool:
+    """Whether that key of some priors does, at a condition or not."""
+    return isinstance(key, str) and bool(share_named(key.partition(" at ")[0]))
 
 
 def share_named(key: object) -> float | None:
@@ -105,16 +110,57 @@ class QuantilePrior(Prior):
         return log_x if real else np.exp(log_x)
 
 
-def quantile_prior(family: Family, share: float, statement: object, taken: Collection[str]) -> QuantilePrior:
-    """`taken` names the parameters that are fixed or have a prior of their own."""
-    name = spell("quantile", [share])
-    if family.onset or family.discrete or family.slow:
+@dataclass(frozen=True)
+class PriorAbove(Prior):
+    """That of the share of units that can fail, cut to where a quantile with a prior of its own is finite."""
+
+    whole: Prior
+    least: float
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return self.whole.needs
+
+    @property
+    def proper(self) -> bool:
+        return self.whole.proper
+
+    @property
+    def smooth(self) -> bool:
+        return self.whole.smooth
+
+    @property
+    def truncated(self) -> bool:
+        return False
+
+    @property
+    def normalised(self) -> bool:
+        return False
+
+    def as_term(self, given: Values) -> Term | None:
+        return self.whole.as_term(given)
+
+    def _dist(self, given: Mapping[str, Tensor]) -> None:
+        return None
+
+    def _support(self, given: Values) -> tuple[Numeric, Numeric]:
+        low, high = self.whole.support(given)
+        return np.maximum(low, self.least), high
+
+    def _text(self, given: Values) -> str:
+        return f"{self.whole.describe(given)}, above {self.least:g}"
+
+    def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
+        return self.whole.log_density(x, given)
+
+
+def quantile_prior(family: Family, share: float, name: str, statement: object, taken: Collection[str]) -> QuantilePrior:
+    """`name` is the quantile's. `taken` names the parameters that are fixed or have a prior of their own."""
+    if family.discrete or family.slow:
         raise InputError(
-            f"A prior on '{name}' needs a family with a formula for its CDF, and continuous lifetimes from 0 up. "
+            f"A prior on '{name}' needs continuous lifetimes, with a formula for their CDF and no random effect. "
             "Put the priors on the parameters."
         )
-    if family.has_subpopulations:
-        raise InputError(f"No parameter of {family.name} sets '{name}' by itself. Give the parameters' own priors.")
     life = make_prior(Parameter(name, "", upper=family.support), statement)
     if life.hyperpriors:
         raise InputError(f"The prior of '{name}' cannot have a hyperprior. Give it plain numbers.")
@@ -122,7 +168,10 @@ def quantile_prior(family: Family, share: float, statement: object, taken: Colle
         raise InputError(
             f"The prior of '{name}' must allow every age, with no hard limit. For a range, write between(LOW, HIGH)."
         )
-    scales = [p for p in family.parameters if isinstance(p.default, TimeScale)]
+    onsets = {family.onset, *family.geometry.kinks}
+    scales = [
+        p for p in family.parameters if isinstance(p.default, TimeScale) and not p.closed and p.name not in onsets
+    ]
     candidates = [p for p in scales or family.parameters[::-1] if _moves_life_one_way(family, p)]
     if not candidates:
         raise InputError(f"No parameter of {family.name} sets '{name}' by itself. Give the parameters' own priors.")

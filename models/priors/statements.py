@@ -46,7 +46,9 @@ def default_prior(family: Family, parameter: Parameter) -> Prior:
         return DefaultScalePrior(parameter, parameter.default)
     term = parse(parameter.default, "prior")
     shapes = [p for p in family.parameters if not isinstance(p.default, TimeScale)]
-    if term.name == "lognormal" and (len(shapes) == 1 or parameter == family.time_power or family.has_subpopulations):
+    if term.name == "lognormal" and (
+        len(shapes) == 1 or parameter == family.time_power or family.geometry.hidden_parts
+    ):
         return DefaultShapePrior(parameter, *term.numbers(["mu", "sigma"]))
     return _from_term(parameter, term)
 
@@ -66,7 +68,7 @@ def jeffreys_priors(family: Family, parameters: Sequence[Parameter]) -> dict[Par
             + (f"It is for: {known}. " if known else "")
             + (
                 "State proper priors."
-                if family.has_subpopulations
+                if family.geometry.hidden_parts
                 else "State the priors, for instance as log-uniform."
             )
         )

@@ -28,7 +28,7 @@ from lifebayes.models.graphs.tensor_formula import TensorFormula
 from lifebayes.models.pickling import Portable
 from lifebayes.models.pymc_models.effects import Effects, effects_of
 from lifebayes.models.pymc_models.variables import FreeVariable, element_names, refusal
-from lifebayes.models.quantities import Quantity, parameter_quantity
+from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
 
 MAX_PARAMETERS, MAX_EFFECTS = 40, 100
 _SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for

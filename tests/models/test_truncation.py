@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import lifebayes as lb
-from lifebayes.validation.model_checks.nonparametric import estimate_survival
+from lifebayes.models.data.nonparametric import estimate_survival
 from tests.support import DATA
 
 INF, FIELD = np.inf, DATA / "field_cases" / "right_truncation.csv"

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 import lifebayes as lb
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
@@ -69,8 +69,10 @@ def coverage(design, units, expected, shape, is_known, replicates, seed):
     times, truth = scale * hazards ** (1 / shape), [1 - share, scale * (-np.log(0.9)) ** (1 / shape)]
     batch = Batch(times, np.where(failed, times, np.inf), 1.0 * count, 0 * times)
     model = lb.Model("weibull", fixed={"shape": shape} if is_known else {})
-    analysis = Analysis(Problem(model, batch), Settings(tolerance=1e-3, interval_tolerance=1e-3, explain=False))
-    bounds = analysis.engine("quadrature").intervals(list(map(model.quantity, QUANTITIES)), 0.8)
+    analysis = LifeAnalysis(
+        Problem(model.bind(), batch), Settings(tolerance=1e-3, interval_tolerance=1e-3, explain=False)
+    )
+    bounds = analysis.engine("quadrature").intervals(list(map(model.bind().quantity, QUANTITIES)), 0.8)
     return np.array([weight @ (low.value <= true) / weight.sum() for (low, _), true in zip(bounds, truth, strict=True)])
 
 

@@ -11,7 +11,7 @@ import lifebayes as lb
 from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.families.catalogue import FAMILIES
 from lifebayes.models.priors.defaults import LOG_TIME, SHARE, TIME_SPREAD
-from lifebayes.models.simulation import lifetimes_of
+from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
 from tests.stress.reference import DEPTH, REACH, Reference, distribution, log_likelihood, median
 from tests.support import SCIPY
 
@@ -42,7 +42,7 @@ class Case:
     @cached_property
     def settings(self):
         """The few numbers that default priors take from the data. The densities are built here."""
-        return self.model.given(self.data)
+        return self.model.bind().given(self.data)[1]
 
     def __str__(self):
         return f"{self.model.summary(self.data)}; {self.design[:40]}; {self.data}"
@@ -145,7 +145,7 @@ def _log_quantile(dist, share):
 
 def _law(case, parameter, values):
     """A SciPy distribution, or None for a prior that is flat in the coordinate."""
-    text = case.model.stated.get(parameter.name, parameter.default)
+    text = case.model.bind().stated.get(parameter.name, parameter.default)
     if not isinstance(text, str):
         centre, spread, share = (case.settings[key] for key in (LOG_TIME, TIME_SPREAD, SHARE))
         if share:
@@ -153,7 +153,7 @@ def _law(case, parameter, values):
             centre = centre - _log_quantile(distribution(case.model.family.name, values | unit), share)
         power = text.power * values.get(text.times, 1)
         return stats.norm(power * centre, spread * np.abs(power)), True
-    if parameter.name not in case.model.stated:
+    if parameter.name not in case.model.bind().stated:
         text = case.model.describe(case.data)[parameter.name].removesuffix(" (default)")
     kind, *numbers = re.split(r"[(,)]", text.rstrip(")"))
     return (LAWS[kind](*map(float, numbers)) if numbers else None), parameter.name in REAL
@@ -208,13 +208,15 @@ def _answers(case, order):
         centre, variance = moments(log)
         rows[name, "log-squared"] = np.exp(centre), variance
     # Under these priors a power of theta or lam has no finite mean, or may have none.
-    for p in (p for p in free if p.name in case.model.stated or isinstance(p.default, str) or not p.default.times):
-        if case.model.stated.get(p.name) != "log-uniform" or len(free) == 1:
+    for p in (
+        p for p in free if p.name in case.model.bind().stated or isinstance(p.default, str) or not p.default.times
+    ):
+        if case.model.bind().stated.get(p.name) != "log-uniform" or len(free) == 1:
             x = values[p.name][:, 0]
             size = 1.0 if p.name in REAL else case.truth[p.name]
             rows[p.name, "squared"] = np.array(moments(x / size)) * [size, size**2]
             if p.name not in REAL and (
-                p.name != "weight" or case.model.stated
+                p.name != "weight" or case.model.bind().stated
             ):  # a uniform weight has no E[1 / weight]
                 rows[p.name, "entropy(1)"] = size / mean(size / x), np.log(mean(size / x)) + mean(np.log(x / size))
     first = free[0].name
@@ -240,4 +242,4 @@ def right_answers(case, order=8):
 
 def has_no_mean_life(case):
     model = case.model
-    return model.family.name in HEAVY and "shape" in model.free and model.priors["shape"].support({})[0] < 1
+    return model.family.name in HEAVY and "shape" in model.free and model.bind().priors["shape"].support({})[0] < 1

@@ -14,10 +14,10 @@ from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
 from lifebayes.models.structure.stated.allocation import Allocation
 
@@ -29,7 +29,7 @@ _DEGREES = 4
 
 @quietly
 def ranks(
-    model: Model,
+    model: BoundModel,
     design: Design | Allocation,
     quantities: Sequence[Quantity],
     method: str | None,

@@ -11,9 +11,9 @@ from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.models.model import Model
 from lifebayes.models.simulation import representable, simulate_planned
 from lifebayes.models.structure.stated.allocation import Allocation
 
@@ -36,7 +36,7 @@ def design_of_size(template: str | Callable[[int], str], n: int) -> str:
 
 @quietly
 def distances(
-    model: Model,
+    model: BoundModel,
     truth: Mapping[str, float],
     design: Design | Allocation,
     requests: Sequence[Request],

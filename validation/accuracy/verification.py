@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.status import Estimates, Numbers
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 FALSE_ALARM = 0.002
 """The nominal chance that a sound run has any row judged wrong. It is a fifth of the 1% that is promised, because

@@ -1,23 +1,23 @@
 """Whether a family fits: a bootstrap test, and posterior predictive checks. Both censor new tests as the data were."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.life.mle import LifetimeLikelihood
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import EFFECT
 from lifebayes.models.graphs.evaluation import select
-from lifebayes.models.model import Model
-from lifebayes.models.simulation import representable
-from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.models.processes.process import Scheme
+from lifebayes.models.simulation import representable, simulate_like
 
 CENSORED = "censored-data distance"
 _POOLS = 200  # running units are pooled at so many ages
@@ -119,14 +119,15 @@ class _NearTruth(Problem):
     """Tests that were simulated from known values, and are fitted from there alone. A global search of each would take
     minutes for a composite."""
 
-    def __init__(self, model: Model, batch: Batch, truth: Values) -> None:
+    def __init__(self, model: BoundModel, batch: Batch, truth: Values) -> None:
         super().__init__(model, batch)
-        self.one_maximum, self._first_guesses = True, [truth]
+        self.geometry = replace(self.geometry, one_maximum=True)
+        self._first_guesses = [truth]
 
 
-def _fitted(model: Model, batch: Batch, truth: Values | None = None) -> tuple[dict[str, Array], Numbers]:
+def _fitted(model: BoundModel, batch: Batch, truth: Values | None = None) -> tuple[dict[str, Array], Numbers]:
     """Under truncation or with subpopulations the likelihood is often highest in a limit, which serves as a fit."""
-    is_loose, plain = batch.is_truncated or model.family.has_subpopulations, model.for_likelihood()
+    is_loose, plain = batch.is_truncated or model.family.geometry.hidden_parts, model.for_likelihood()
     mle = LifetimeLikelihood(_NearTruth(plain, batch, truth) if truth and is_loose else Problem(plain, batch))
     status = mle.log_likelihood
     if is_loose and truth:
@@ -142,7 +143,7 @@ class FitTest:
 
 
 def bootstrap(
-    model: Model, data: LifeData, censoring: Censoring, replicates: int, generator: np.random.Generator
+    model: BoundModel, data: LifeData, censoring: Scheme, replicates: int, generator: np.random.Generator
 ) -> list[FitTest]:
     """Each distance at the MLE, and its p-value among tests that are simulated there and fitted again.
 
@@ -155,7 +156,7 @@ def bootstrap(
     values, status = _fitted(model, part)
     if not status.defined[0]:
         return [FitTest("distance from the fit", np.nan, status)]
-    simulated = censoring.simulate(model, select(values, np.zeros(replicates, int)), replicates, generator)
+    simulated = simulate_like(censoring, model, select(values, np.zeros(replicates, int)), generator, replicates)
     simulated = simulated.standing_in(usable := representable(simulated, family))
     complete = not (family.discrete or family.covariates) and _is_complete(whole) and _is_complete(simulated)
 
@@ -217,12 +218,10 @@ class Replicated:
     status: Numbers
 
 
-def replicate(
-    posterior: WeightedDraws, censoring: Censoring, replicates: int, generator: np.random.Generator
-) -> Replicated:
+def replicate(posterior: LifeDraws, censoring: Scheme, replicates: int, generator: np.random.Generator) -> Replicated:
     model, observed = posterior.problem.model, Batch.of(censoring.data)
     draws = posterior.draws(replicates, generator)
-    batch = censoring.simulate(model, draws.parameters, replicates, generator)
+    batch = simulate_like(censoring, model, draws.parameters, generator, replicates)
     first_row = {key: column[:1] for key, column in censoring.data.columns.items()}
     lost = np.isnan(draws.of("log_time_at", np.log([0.999, 0.5, 0.001]), columns=first_row)).any(axis=1)
     features = zip(_features(observed).items(), _features(batch).values(), strict=True)

@@ -4,20 +4,22 @@ Each is a likelihood-ratio test against a freer model, as in Meeker and Escobar 
 Bartlett's correction does for a normal regression, with the failures in place of the sample size.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
+from lifebayes.inference.life.mle import LifetimeLikelihood
 from lifebayes.inference.life.problem import Problem
+from lifebayes.models.bound import BoundModel, bind
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
-from lifebayes.models.model import Model
+from lifebayes.models.statement import Statement
 from lifebayes.models.structure.answers.tested import tested_conditions
 from lifebayes.models.structure.stated.conditions import spell_condition
+from lifebayes.models.structure.stated.structure import structure_of
 
 RELATION, COMMON_SHAPE, ONE_LEVEL = "relation", "common shape", "level"
 POOR = 0.05
@@ -35,16 +37,22 @@ class LevelTest:
     """For the level that is furthest off. Its p-value allows for having been picked from them all."""
 
 
-def _highest(model: Model, data: LifeData) -> tuple[float, int]:
-    """The greatest log-likelihood, or NaN; and the number of unknowns."""
+def highest_under(
+    statement: Statement, data: LifeData, maximise: Callable[[Problem], float], most_unknowns: int
+) -> tuple[float, int]:
+    """The greatest log-likelihood of that model, or NaN; and its number of unknowns."""
     try:
-        model, data = model.with_data(data)
+        model = bind(statement, data)
     except InputError:  # too few levels are left to tell its terms apart
         return np.nan, 0
-    if len(model.free) > _MOST_UNKNOWNS:
+    if len(model.free) > most_unknowns:
         return np.nan, 0
-    found = LifetimeLikelihood(Problem(model, Batch.of(data))).log_likelihood
-    return float(found.value[0]) if found.ok[0] else np.nan, len(model.free)
+    return maximise(Problem(model, Batch.of(model.coded(data)))), len(model.free)
+
+
+def _at_the_mle(problem: Problem) -> float:
+    found = LifetimeLikelihood(problem).log_likelihood
+    return float(found.value[0]) if found.ok[0] else np.nan
 
 
 def ratio_test(name: str, simple: tuple[float, int], free: tuple[float, int], failures: int) -> list[LevelTest]:
@@ -56,19 +64,18 @@ def ratio_test(name: str, simple: tuple[float, int], free: tuple[float, int], fa
     return [LevelTest(name, max(ratio, 0.0), degrees, float(special.chdtrc(degrees, scale * max(ratio, 0.0))))]
 
 
-def level_tests(model: Model, data: LifeData) -> list[LevelTest]:
+def level_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
     """Whichever can be made. Conditions at which no unit failed cannot be fitted by themselves, and are left out."""
-    questions, structure = model.questions, model.structure
+    conditioning, structure = model.conditioning, model.structure
     if (
-        not questions
-        or not structure
+        not structure
         or structure.causes
         or structure.grouping
-        or model.base.has_subpopulations
-        or (structure.by and structure.formulas)
+        or model.statement.family.geometry.hidden_parts
+        or (structure.by and (structure.formulas or not structure.share))
     ):
         return []
-    levels = [pair for pair in tested_conditions(questions, _MOST_LEVELS) if np.isfinite(data.upper[pair[1]]).any()]
+    levels = [pair for pair in tested_conditions(conditioning, _MOST_LEVELS) if np.isfinite(data.upper[pair[1]]).any()]
     if len(levels) < 2:
         return []
     number = np.sum([k * rows for k, (_, rows) in enumerate(levels, 1)], axis=0)
@@ -76,12 +83,14 @@ def level_tests(model: Model, data: LifeData) -> list[LevelTest]:
     kept.covariates = kept.covariates | {_LEVEL: 1.0 * number[number > 0]}
     fixed = {name: x for name, x in model.fixed.items() if "[" not in name}
 
-    def highest(**keywords: Any) -> tuple[float, int]:
-        return _highest(Model(model.base, fixed=fixed, **keywords), kept)
+    def highest(formula: Sequence[str] | None = None, by: str | None = None) -> tuple[float, int]:
+        other = structure_of({}, formula, by, None, None, None)
+        statement = Statement(model.statement.family, fixed=fixed, structure=other, process=model.process)
+        return highest_under(statement, kept, _at_the_mle, _MOST_UNKNOWNS)
 
-    stated = _highest(model.for_likelihood(), kept)
+    stated = highest_under(model.for_likelihood().statement, kept, _at_the_mle, _MOST_UNKNOWNS)
     if structure.by:
-        return ratio_test(COMMON_SHAPE, stated, highest(by=_LEVEL), kept.failures) if structure.share else []
+        return ratio_test(COMMON_SHAPE, stated, highest(by=_LEVEL), kept.failures)
     separate = highest(formula=[f"{each.target} ~ C(`{_LEVEL}`)" for each in structure.formulas])
     relation = ratio_test(RELATION, stated, separate, kept.failures)
     tests = ratio_test(COMMON_SHAPE, separate, highest(by=_LEVEL), kept.failures) + relation

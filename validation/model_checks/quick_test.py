@@ -13,6 +13,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.newton import Objective, Peak, ascend, differenced
 from lifebayes.inference.target import vanishing
@@ -93,15 +94,17 @@ def _knots(problem: Problem, point: Array) -> dict[str, Array]:
     batch = problem.batch
     failed = np.isfinite(batch.upper[0]) & (batch.count[0] > 0)
     columns = {name: column[0, failed] for name, column in batch.columns.items()} | {EFFECT: np.zeros(failed.sum())}
-    values = problem.model.parameters(problem.space.values(point))
+    values = problem.parameters_at(point)
     hazards = -problem.model.family.at_each("log_sf", columns["upper"], values, columns)[0]
     found = np.quantile(hazards, _SHARES, method="inverted_cdf", weights=columns["count"])
     return dict(zip(_KNOTS, found, strict=True))
 
 
 @quietly
-def quick_test(problem: Problem, mode: Peak, data: LifeData) -> LevelTest | None:
-    """From the `mode` of the posterior of the `data`. None where it cannot be made."""
+def quick_test(analysis: LifeAnalysis, data: LifeData) -> LevelTest | None:
+    """From the mode of the posterior of the `data`. None where it cannot be made."""
+    problem = analysis.problem
+    mode = analysis.modes[0]
     if data.failures < FEWEST_FAILURES or not np.isfinite(mode.height[0]):
         return None
     if (part := thinned(data, np.random.default_rng(0))) is not data:

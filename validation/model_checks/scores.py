@@ -5,17 +5,15 @@ from typing import cast
 import numpy as np
 from scipy.special import logsumexp
 
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.life.problem import Problem
-from lifebayes.inference.predictive.refinement import SAMPLED, settle
+from lifebayes.inference.refinement import SAMPLED, settle
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.effects.group_sums import group_sum
 from lifebayes.models.graphs.evaluation import at_each, select
-from lifebayes.models.likelihood import row_formula
 
 _BLOCK, _WORK = 500_000, 3e7  # terms that are computed together, and that one set of draws may take
 _TOLERANCE = 1e-3  # of the whole score
@@ -25,24 +23,21 @@ _MAX_REFITS, _MIN_DRAWS = 200, 100
 
 def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
     """(point, row), with a random effect: a unit's log probability, given the other units of its group."""
-    if not problem.groups:
-        return None
     rows = problem.batch.count.shape[1]
     numbered = problem.batch.changed(number=np.arange(rows)[None])
-    assert problem.model.questions
-    total = group_sum(problem.model.questions.regression, problem.groups, numbered, problem.row_terms)
-    return total.given_the_others(parameters, "number", rows)
+    integrated = problem.model.effects.integrated(numbered, problem.row_terms)
+    return integrated.given_the_others(parameters, "number", rows) if integrated else None
 
 
-def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
+def _reweighted(draws: LifeDraws, batch: Batch) -> tuple[Array, Array]:
     """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
     order = np.argsort(draws.weight)
     log_weight, faint = np.log(draws.weight[order])[:, None], draws.weight[order].cumsum() < _FAINT
     family, parameters = draws.problem.model.family, select(draws.parameters, order)
     scores, trusted = np.zeros(batch.count.shape[1]), np.ones(batch.count.shape[1], bool)
-    in_groups = _given_their_groups(cast(Problem, draws.problem), parameters)
+    in_groups = _given_their_groups(draws.problem, parameters)
     for kind, window, member in batch.terms():
-        formula, members = row_formula(family, kind, window), np.flatnonzero(member[0])
+        formula, members = draws.problem.model.process.term(family, kind, window), np.flatnonzero(member[0])
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
             columns = {name: column[0, rows] for name, column in batch.columns.items()}
             tilted = log_weight - (at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows])
@@ -55,16 +50,16 @@ def _reweighted(draws: WeightedDraws, batch: Batch) -> tuple[Array, Array]:
 
 
 @quietly
-def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
+def leave_one_out(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
     """For each row, the log probability of one of its units given every other unit; and the status of their sum.
 
     Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
     """
-    problem: Problem = analysis.problem  # type: ignore[assignment]
+    problem = analysis.problem
     batch = problem.batch
     found: list[tuple[Array, Array]] = []
 
-    def total(draws: WeightedDraws) -> Array:
+    def total(draws: LifeDraws) -> Array:
         """Over the rows that every set of draws so far can be trusted for."""
         scores, trusted = _reweighted(draws, batch)
         found.append((scores, trusted & found[-1][1] if found else trusted))
@@ -82,16 +77,15 @@ def leave_one_out(analysis: Analysis) -> tuple[Array, Numbers]:
     if len(rows):
         fewer = batch.take(np.zeros(len(rows), int))
         fewer.count[np.arange(len(rows)), rows] -= 1
-        settings = {name: np.repeat(value, len(rows)) for name, value in problem.settings.items()}  # the same priors
-        smaller = type(problem)(problem.model.keeping_its_priors(), fewer, settings)
-        refit = Analysis(smaller, Settings(tolerance=1e-4), analysis.methods)
+        smaller = problem.with_batch(fewer, np.zeros(len(rows), int))
+        refit = LifeAnalysis(smaller, Settings(tolerance=1e-4), analysis.methods)
         without = cast(Numbers, refit.log_evidence())
         scores[rows], worst = evidence.value - without.value, without.take(np.array([without.status.argmax()]))
         status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
     return scores, status
 
 
-def log_evidence(analysis: Analysis) -> Numbers:
+def log_evidence(analysis: LifeAnalysis) -> Numbers:
     priors = analysis.problem.model.priors.values()
     if not all(prior.normalised for prior in priors):
         fault = "cannot be normalised" if all(prior.proper for prior in priors) else "is improper"

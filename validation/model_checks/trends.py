@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,33 +9,33 @@ from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.numerics.maximum import approach, objective_of
 from lifebayes.inference.numerics.newton import ascend, differenced
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.batch import Batch
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import TimeScale
-from lifebayes.models.model import Model
+from lifebayes.models.statement import Statement
 from lifebayes.models.structure.design.coding import Column
 from lifebayes.models.structure.regression.predictors import HAZARD
-from lifebayes.validation.model_checks.levels import COMMON_SHAPE, RELATION, LevelTest, level_tests, ratio_test
+from lifebayes.models.structure.stated.terms import parse_model_formula
+from lifebayes.validation.model_checks.levels import (
+    COMMON_SHAPE,
+    RELATION,
+    LevelTest,
+    highest_under,
+    level_tests,
+    ratio_test,
+)
 
 _MOST_UNKNOWNS, _MOST_ROWS = 40, 10_000  # of more rows, a random share is tested
 _NEW = 1e-6  # the share of a column's length that must lie outside the span of the others
 
 
 @quietly
-def _highest(model: Model, data: LifeData) -> tuple[float, int]:
-    """The log-likelihood at the nearest peak or limit, or NaN; and the number of unknowns."""
-    try:
-        model, data = model.with_data(data)
-    except InputError:
-        return np.nan, 0
-    if len(model.free) > _MOST_UNKNOWNS:
-        return np.nan, 0
-    problem = Problem(model, Batch.of(data))
+def _at_the_nearest_peak(problem: Problem) -> float:
+    """Or in the nearest limit."""
     objective = objective_of(problem.log_likelihood, problem.parameter_space)
     near = approach(objective, problem.starts(problem.parameter_space))
     peak = ascend(objective, near.point, near.frame, differenced(objective, 0.1), 0.01, 5)
-    return float(peak.height[0]), len(model.free)
+    return float(peak.height[0])
 
 
 def _standardised(x: Array) -> Array:
@@ -61,14 +60,13 @@ def _new_squares(terms: Mapping[Column, Array], failed: Array) -> dict[Column, A
     return found
 
 
-def _trend_tests(model: Model, data: LifeData) -> list[LevelTest]:
-    questions, structure = model.questions, model.structure
-    assert questions and structure
-    regression, texts = questions.regression, [formula.text for formula in structure.formulas]
+def _trend_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
+    conditioning, structure = model.conditioning, model.structure
+    regression, texts = conditioning.regression, [formula.text for formula in structure.formulas]
     of_life = [x for x in regression.predictors if not x.parameter or isinstance(x.parameter.default, TimeScale)]
     if structure.profile or not of_life or not of_life[0].columns:
         return []
-    predictor, family = of_life[0], dict(structure.families) or model.base
+    predictor = of_life[0]
     place = next(k for k, each in enumerate(structure.formulas) if predictor.columns[0].needs[0] in each.columns)
     data = data.changed((data.count > 0) & (np.random.default_rng(0).random(len(data)) < _MOST_ROWS / len(data)))
 
@@ -78,8 +76,9 @@ def _trend_tests(model: Model, data: LifeData) -> list[LevelTest]:
         return " + ".join(f"`{each}`" for each in named)
 
     def highest(formulas: Sequence[str]) -> tuple[float, int]:
-        keywords: dict[str, Any] = structure.statement() | {"formula": formulas}
-        return _highest(Model(family, fixed=model.fixed, **keywords), data)
+        other = replace(structure, formulas=tuple(map(parse_model_formula, formulas)))
+        statement = Statement(model.statement.family, fixed=model.fixed, structure=other, process=model.process)
+        return highest_under(statement, data, _at_the_nearest_peak, _MOST_UNKNOWNS)
 
     standardised = {column: _standardised(data.columns[column.key]) for column in predictor.columns}
     failed = np.isfinite(data.upper)
@@ -101,7 +100,7 @@ def _trend_tests(model: Model, data: LifeData) -> list[LevelTest]:
     return [replace(test, condition=terms) for tests, terms in found for test in tests]
 
 
-def relation_tests(model: Model, data: LifeData) -> list[LevelTest]:
+def relation_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
     """The tests of a model's formulas: condition by condition where those are few, and else for trends."""
     if not model.structure or not data.failures:
         return []

@@ -7,10 +7,11 @@ import numpy as np
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.method import Context, EBayes, Method
 from lifebayes.models.arrays import quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
-from lifebayes.models.model import Model
+from lifebayes.models.processes.registry import DEFAULT_PROCESS
 from lifebayes.validation.papers.burr12 import BurrPaper
 from lifebayes.validation.papers.frechet import FrechetPaper
 from lifebayes.validation.papers.lifetime import LifetimePaper
@@ -20,12 +21,12 @@ from lifebayes.validation.papers.paper import Paper
 PAPERS: dict[str, type[Paper]] = {p.family: p for p in (FrechetPaper, MixturePaper, LifetimePaper, BurrPaper)}
 
 
-def paper_for(model: Model, batch: Batch | None = None) -> type[Paper] | None:
-    paper = None if model.structure else PAPERS.get(model.family.name)
+def paper_for(model: BoundModel, batch: Batch | None = None) -> type[Paper] | None:
+    paper = None if model.structure or model.process != DEFAULT_PROCESS else PAPERS.get(model.family.name)
     return paper if paper and paper.treats_model(model) and (batch is None or paper.treats_data(batch)) else None
 
 
-def untreated(model: Model) -> InputError:
+def untreated(model: BoundModel) -> InputError:
     paper = PAPERS.get(model.family.name)
     scope = f"The {paper.family} paper treats {paper.scope}" if paper else f"The papers treat {', '.join(PAPERS)}"
     return InputError(f"No paper has a published formula for this model and data. {scope}.")
@@ -51,7 +52,7 @@ class PaperStatistics(LifeData):
     """Stands for a complete sample of which a paper gives only n and one statistic: n equal times that have it."""
 
     @quietly
-    def __init__(self, model: Model, statistics: Mapping[str, float]) -> None:
+    def __init__(self, model: BoundModel, statistics: Mapping[str, float]) -> None:
         if (paper := paper_for(model)) is None:
             raise untreated(model)
         if (statistic := paper.statistic(model)) is None:

@@ -13,10 +13,10 @@ from scipy.special import expit
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import EXACT, RIGHT
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.papers.paper import Paper
 
 START = {"alpha": 0.9, "gamma": 1.5, "lam": 2.0}
@@ -81,7 +81,7 @@ class BurrPaper(Paper):
     bayesian = False
 
     @classmethod
-    def treats_model(cls, model: Model) -> bool:
+    def treats_model(cls, model: BoundModel) -> bool:
         return not model.fixed
 
     @classmethod

@@ -13,9 +13,9 @@ from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates, Status
 from lifebayes.models.arrays import Array, Numeric
-from lifebayes.models.model import Model
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.priors.prior import NamedPrior, Prior
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.papers.paper import Paper
 
 
@@ -159,16 +159,16 @@ class FrechetPaper(Paper):
     covers = "the free parameters under squared loss"
 
     @classmethod
-    def treats_model(cls, model: Model) -> bool:
+    def treats_model(cls, model: BoundModel) -> bool:
         names = {each and each.name for each in map(_read, model.priors.values())}
         return names in ({"power"}, {"gamma"}) and model.hyper != "hierarchical"
 
     @classmethod
-    def statistic(cls, model: Model) -> tuple[str, bool] | None:
+    def statistic(cls, model: BoundModel) -> tuple[str, bool] | None:
         return {("shape",): ("Z", False), ("scale",): ("W", True)}.get(model.free)  # type: ignore[arg-type]
 
     @classmethod
-    def time_giving(cls, model: Model, mean: float) -> float:
+    def time_giving(cls, model: BoundModel, mean: float) -> float:
         if model.free == ("scale",):
             return np.power(mean / model.fixed["shape"], -1 / model.fixed["shape"])
         return model.fixed["scale"] * np.exp(

@@ -12,8 +12,8 @@ from lifebayes.inference.losses.catalogue import Compound, Entropy, LogSquared, 
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates
 from lifebayes.models.arrays import Array, Numeric, quietly
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.bound import BoundModel
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.papers.paper import Paper, arguments_of, plain_priors
 
 
@@ -58,15 +58,15 @@ class LifetimePaper(Paper):
     covers = "theta, reliability(t) and hazard(t) under log-squared, entropy and compound loss, and theta under squared"
 
     @classmethod
-    def treats_model(cls, model: Model) -> bool:
+    def treats_model(cls, model: BoundModel) -> bool:
         return plain_priors(model, {"theta": "inverse-gamma"})
 
     @classmethod
-    def statistic(cls, model: Model) -> tuple[str, bool]:
+    def statistic(cls, model: BoundModel) -> tuple[str, bool]:
         return "u", True
 
     @classmethod
-    def time_giving(cls, model: Model, mean: float) -> float:
+    def time_giving(cls, model: BoundModel, mean: float) -> float:
         return np.power(mean, 1 / model.fixed["d"])
 
     def formula(self, quantity: Quantity, loss: Loss) -> Estimates | None:

@@ -13,9 +13,9 @@ from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.families.catalogue.mixture_hazard import exposure
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.papers.paper import Paper, arguments_of, plain_priors
 
 _MAX_UNITS, _MAX_TERMS, _BLOCK = 20_000, 2e8, 1 << 20
@@ -85,15 +85,15 @@ class MixturePaper(Paper):
     covers = "the free parameter, reliability(t) and hazard(t), under squared loss"
 
     @classmethod
-    def treats_model(cls, model: Model) -> bool:
+    def treats_model(cls, model: BoundModel) -> bool:
         return plain_priors(model, {"rate": "gamma"}) or plain_priors(model, {"weight": "beta"})
 
     @classmethod
-    def statistic(cls, model: Model) -> tuple[str, bool] | None:
+    def statistic(cls, model: BoundModel) -> tuple[str, bool] | None:
         return ("T2", True) if model.free == ("rate",) else None
 
     @classmethod
-    def time_giving(cls, model: Model, mean: float) -> float:
+    def time_giving(cls, model: BoundModel, mean: float) -> float:
         p = model.fixed["weight"]
         return 2 * mean / (p + np.sqrt(p**2 + 2 * (1 - p) * mean))
 

@@ -13,11 +13,11 @@ from lifebayes.inference.method import Context
 from lifebayes.inference.posterior import Engine, Request, within_range
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import EXACT
-from lifebayes.models.model import Model
 from lifebayes.models.priors.prior import NamedPrior
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 
 class Paper(Engine):
@@ -37,7 +37,7 @@ class Paper(Engine):
 
     @classmethod
     @abc.abstractmethod
-    def treats_model(cls, model: Model) -> bool: ...
+    def treats_model(cls, model: BoundModel) -> bool: ...
 
     @classmethod
     def treats_data(cls, batch: Batch) -> bool:
@@ -45,12 +45,12 @@ class Paper(Engine):
         return [(rows.kind, rows.window) for rows in batch.groups] == [(EXACT, 0)]
 
     @classmethod
-    def statistic(cls, model: Model) -> tuple[str, bool] | None:
+    def statistic(cls, model: BoundModel) -> tuple[str, bool] | None:
         """The name of the statistic that its formulas need beside n, and whether that is sufficient for the model."""
         return None
 
     @classmethod
-    def time_giving(cls, model: Model, mean: float) -> float:
+    def time_giving(cls, model: BoundModel, mean: float) -> float:
         """The time t such that n failures at t have n times `mean` as their statistic."""
         raise NotImplementedError
 
@@ -81,12 +81,12 @@ class Paper(Engine):
         return np.where(self.batch.count > 0, self.batch.count * terms, 0.0).sum(axis=1)
 
 
-def plain_priors(model: Model, names: Mapping[str, str]) -> bool:
+def plain_priors(model: BoundModel, names: Mapping[str, str]) -> bool:
     """Whether the free parameters are just these, with priors of these names and no hyperpriors."""
     stated = {key: prior.name for key, prior in model.priors.items() if isinstance(prior, NamedPrior)}
     return stated == names and len(stated) == len(model.priors) and not model.hyper
 
 
-def arguments_of(model: Model, name: str) -> tuple[float, ...]:
+def arguments_of(model: BoundModel, name: str) -> tuple[float, ...]:
     prior = model.priors[name]
     return prior.constants if isinstance(prior, NamedPrior) else ()

@@ -2,13 +2,11 @@
 
 import functools
 from collections.abc import Iterable
-from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
 from lifebayes.inference.engines.shrinkage import Thompson
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.posterior import Request
@@ -16,7 +14,7 @@ from lifebayes.inference.settings import Shrinkage
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import quietly
 from lifebayes.models.errors import InputError
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.refereeing.figures import BAYES, OF_INTERVALS, Figure
 
 Ends = tuple[Numbers, Numbers]
@@ -70,8 +68,7 @@ class Estimators:
             raise InputError("The method shrinkage needs a guess, as in shrinkage = { guess = { shape = 2 } }.")
         if k is not None and settings.shrinkage:
             options = Shrinkage(settings.shrinkage.guess, k, settings.shrinkage.pretest)
-            mle = cast(LifetimeLikelihood, analysis.mle)
-            return Thompson(mle, options, settings.design, settings.seed).estimate(requests)
+            return Thompson(analysis, options).estimate(requests)
         return analysis.engine(method).estimate(requests)
 
     def estimates(self, figure: Figure) -> Estimates:

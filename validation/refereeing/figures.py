@@ -10,7 +10,7 @@ from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import LOSSES, parse_loss
 from lifebayes.inference.method import Error
 from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted, unknown
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, whole_number
-from lifebayes.models.model import Model
 from lifebayes.validation.accuracy.verification import monte_carlo_limit
 from lifebayes.validation.refereeing.bounds import broken_bound
 from lifebayes.validation.refereeing.figures import BAYES, ROLES, Figure, each_end, figure_of, is_sampler, roles_of
@@ -49,7 +49,7 @@ class Reviewed:
     """In standard errors of the difference between the paper's run and ours."""
 
 
-def _lacks_priors(model: Model, figure: Figure) -> bool:
+def _lacks_priors(model: BoundModel, figure: Figure) -> bool:
     return figure.bayesian and len(model.stated) < len(model.free)
 
 

@@ -13,7 +13,7 @@ from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import representable
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.refereeing.estimators import NAMES, Estimators, kinds_of

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
 from lifebayes.inference.engines.shrinkage import GRID
+from lifebayes.inference.life.mle import LifetimeLikelihood
 from lifebayes.inference.life.problem import Problem
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import lifetimes_of
+from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
 from lifebayes.validation.papers.burr12 import START, one_pass
 from lifebayes.validation.refereeing.verdicts import Answer, Cell, Recomputed, judged
 from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun, printed_rows
@@ -41,14 +41,14 @@ def _in_paper_order(mle: LifetimeLikelihood, figures: Array) -> Array:
 
 def _mle(batch: Batch) -> Array:
     """(parameter, replicate); NaN where there is none."""
-    mle = LifetimeLikelihood(Problem(Model("burr12"), batch))
+    mle = LifetimeLikelihood(Problem(Model("burr12").bind(), batch))
     return np.where(mle.log_likelihood.defined, _in_paper_order(mle, mle.x.T), np.nan)
 
 
 @functools.cache
 def information_bound(truth: tuple[float, ...]) -> Array:
     """n times the least variance of each parameter's unbiased estimator, from an uncensored sample."""
-    model, size = Model("burr12"), 50_000
+    model, size = Model("burr12").bind(), 50_000
     times = lifetimes_of(model.family, dict(zip(_NAMES, truth, strict=True)))(-np.log((np.arange(size) + 0.5) / size))
     mle = LifetimeLikelihood(Problem(model, Batch.complete(times)))
     return size * _in_paper_order(mle, np.diagonal(mle.covariance[0]))
@@ -97,7 +97,7 @@ def reproduce(rerun: Rerun) -> Findings:
 
     @functools.cache
     def estimates(truth: tuple[float, ...], design: str) -> tuple[Array, Array]:
-        batch = rerun.sample(Model("burr12"), dict(zip(_NAMES, truth, strict=True)), design)
+        batch = rerun.sample(Model("burr12").bind(), dict(zip(_NAMES, truth, strict=True)), design)
         return np.array(list(one_pass(batch, *truth).values())), _mle(batch)
 
     best, mle_wins = [], []

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import parse_design
-from lifebayes.models.model import Model
-from lifebayes.models.simulation import lifetimes_of
+from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
 from lifebayes.validation.refereeing.paper_file import read_paper
 from lifebayes.validation.refereeing.review import review
 from lifebayes.validation.refereeing.verdicts import LIMIT, Cell
@@ -51,7 +51,7 @@ class Rerun:
     replicates: int
     seed: int
 
-    def sample(self, model: Model, truth: Mapping[str, float], design: str) -> Batch:
+    def sample(self, model: BoundModel, truth: Mapping[str, float], design: str) -> Batch:
         """A stream of its own for each setting."""
         stream = np.random.default_rng([self.seed, *f"{design}{sorted({**model.fixed, **truth}.items())}".encode()])
         return parse_design(design).simulate(

@@ -10,7 +10,7 @@ from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.model import Model
-from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.quantities.parsing import parse_quantity
 from lifebayes.validation.papers import FrechetPaper, PaperStatistics
 from lifebayes.validation.refereeing.verdicts import MISSING, Answer, Cell, Recomputed, judged
 from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun, printed_rows
@@ -42,7 +42,7 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
         if reason := _UNCHECKED.get(row["table"], ("A setting is illegible in our copy." if illegible else "")):
             yield judged(place, row[column], Answer(unchecked=reason))
             continue
-        model = Model("frechet", {name: row[key]}, {other: float(row["other"])}, hyper)
+        model = Model("frechet", {name: row[key]}, {other: float(row["other"])}, hyper).bind()
         if row["truth"]:
             batch = rerun.sample(model, {name: float(row["truth"])}, f"complete({row['n']})")
         else:

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from lifebayes.inference.life.choose_analysis import analyse
+from lifebayes.inference.life.sample_size import MAX_EXACT, best_size, exact_curve
 from lifebayes.inference.losses.catalogue import Compound
 from lifebayes.inference.losses.names import parse_loss
-from lifebayes.inference.predictive.sample_size import MAX_EXACT, best_size, exact_curve
 from lifebayes.inference.settings import Settings
 from lifebayes.models.model import Model
 from lifebayes.validation.papers import LifetimePaper
@@ -16,7 +16,7 @@ from lifebayes.validation.refereeing.verdicts import Answer, Recomputed, judged
 from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun
 
 _BEST_SIZES, _UNIT_COST = {1: "31", 2: "53", 3: "93"}, 0.001
-_MODEL = Model("lifetime", {"theta": "inverse-gamma(3, 4)"}, {"a": 1, "d": 1})
+_MODEL = Model("lifetime", {"theta": "inverse-gamma(3, 4)"}, {"a": 1, "d": 1}).bind()
 
 
 def _exact_size(b: float, unit_cost: float) -> float:

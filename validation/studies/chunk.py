@@ -5,21 +5,20 @@ import io
 import itertools
 import json
 from dataclasses import dataclass, fields, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.mle.lifetimes import LifetimeLikelihood
 from lifebayes.inference.engines.shrinkage import Thompson
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Engine, Unavailable
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.interrupts import interruptible
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.studies.blas import one_blas_thread
@@ -95,13 +94,13 @@ def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
 class _Answers:
     """Every method's answers under one set of priors."""
 
-    def __init__(self, spec: Spec, chunk: Chunk, model: Model, batch: Batch) -> None:
+    def __init__(self, spec: Spec, chunk: Chunk, model: BoundModel, batch: Batch) -> None:
         self.spec, self.model, self.batch, self.design = spec, model, batch, spec.designs[chunk[1]]
         seed = int(np.random.SeedSequence(spec.seed, spawn_key=(*chunk, 0)).generate_state(1)[0])
         self.settings = replace(spec.settings, seed=seed, start=spec.truths[chunk[0]])
-        self._analyses: dict[str | None, Analysis] = {}
+        self._analyses: dict[str | None, LifeAnalysis] = {}
 
-    def _analysis(self, hyper: str | None) -> Analysis:
+    def _analysis(self, hyper: str | None) -> LifeAnalysis:
         if hyper not in self._analyses:
             model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
             self._analyses[hyper] = analyse(model, self.batch, self.settings, all_methods())
@@ -116,7 +115,7 @@ class _Answers:
         analysis = self._analysis(method.name if method.name in TREATMENTS and self.model.hyper else self.model.hyper)
         engine: Engine
         if method.shrinkage:
-            engine = Thompson(cast(LifetimeLikelihood, analysis.mle), method.shrinkage, None, self.settings.seed)
+            engine = Thompson(analysis, method.shrinkage)
         elif method.name == "published" and not is_published(self.model, self.design):
             engine = Unavailable(len(self.batch), "No paper has a formula for these priors and this design.")
         else:

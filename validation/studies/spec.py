@@ -15,6 +15,7 @@ import numpy as np
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arrays import quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.designs import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
 from lifebayes.models.families.composites import OWN, composite_around, family_from, is_composite
@@ -22,11 +23,12 @@ from lifebayes.models.families.family import Family
 from lifebayes.models.families.typed import custom
 from lifebayes.models.files import protect_input
 from lifebayes.models.model import Model
-from lifebayes.models.priors.defaults import REVISION
+from lifebayes.models.priors.defaults import REVISION, REVISIONS, DefaultRules
 from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.simulation import drawable, planned
+from lifebayes.models.statement import HIERARCHICAL, KEYWORDS, treatment_named
 from lifebayes.models.structure.stated.allocation import Allocation
-from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, stated_family
+from lifebayes.models.structure.stated.structure import stated_family
 from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import paper_for, untreated
@@ -50,7 +52,7 @@ _DEFAULTS: dict[str, Any] = {
     "tolerance": 1e-6,
     "draws": 1000,
 }
-_STRUCTURE = (*STRUCTURE_KEYS, "at", "versus")
+_STRUCTURE = (*KEYWORDS, "at", "versus")
 KEYS = (*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
@@ -116,8 +118,8 @@ class Spec:
         if not isinstance(stated["intervals"], bool):
             raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
         self.intervals = stated["intervals"]
-        texts, models = listed("designs", stated["designs"], []), self.read_models(stated)
-        plans = [[planned(each.with_revision(revision), text) for each in models] for text in texts]
+        texts, models = listed("designs", stated["designs"], []), self.read_models(stated, REVISIONS[revision])
+        plans = [[planned(each, text) for each in models] for text in texts]
         self.designs = [row[0][1] for row in plans]
         self.models_by_design = [[each for each, _ in row] for row in plans]
         """A regression's default priors depend on where the units are."""
@@ -145,7 +147,7 @@ class Spec:
         truths = [
             ", ".join(f"{k} = {v:.10g}" for k, v in each.items()) or "drawn from the prior" for each in self.truths
         ]
-        priors = ["; ".join(f"{name} ~ {text}" for name, text in each.statements(None)) for each in self.models]
+        priors = ["; ".join(f"{name} ~ {text}" for name, text in each.priors_in_words()) for each in self.models]
         self.labels = {
             "truth": _distinct("truth", truths),
             "design": names.pop("design"),
@@ -162,7 +164,7 @@ class Spec:
         )
         self._check_size()
         self._check_published()
-        statements: list[Any] = [each.statement() for each in self.models]
+        statements: list[Any] = [each.as_json() for each in self.models]
         self.plain = {
             "family": statements[0]["family"],
             "replicates": self.replicates,
@@ -182,31 +184,36 @@ class Spec:
             "level": self.level,
             "tolerance": float(self.settings.tolerance),
             "draws": int(self.settings.sampler.draws),
-        } | (model.structure.statement() if model.structure else {})
+        } | model.statement.keywords()
         """The same specification in standard form, as JSON can hold it."""
 
     def _default_method(self) -> str:
-        """The first general reference that takes the model. A study of the first release keeps its own."""
-        unknowns = len(self.models[0].free) if self.revision > 1 else 0
+        """The first general reference that takes the model."""
+        unknowns = len(self.models[0].free)
         general = (each for each in all_methods().values() if each.is_reference and each.gives_draws)
         return next(each.name for each in general if unknowns <= each.most_unknowns)
 
     @staticmethod
-    def read_models(stated: Mapping[str, Any]) -> list[Model]:
+    def read_models(stated: Mapping[str, Any], rules: DefaultRules = REVISIONS[REVISION]) -> list[Model]:
         priors = stated["priors"]
         tables = [priors] if is_jeffreys(priors) else _tables("priors", priors, '{ shape = "gamma(2, 1)" }')
-        structure: dict[str, Any] = {key: stated.get(key) for key in STRUCTURE_KEYS}
-        family = stated_family(stated["family"], bool(structure["causes"]))
-        models = [Model(family, table, stated["fixed"], **structure) for table in tables]
-        if models[0].structure:
-            models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in models]
-        if not all(model.statement() for model in models):
+        keywords: dict[str, Any] = {key: stated.get(key) for key in KEYWORDS}
+        family = stated_family(stated["family"], bool(keywords["causes"]))
+        unbound = [Model(family, table, stated["fixed"], **keywords) for table in tables]
+        if unbound[0].statement.structure:
+            models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in unbound]
+        else:
+            models = [model.bind() for model in unbound]
+        if not all(model.as_json() for model in models):
             raise InputError(
                 "A study is saved, so its family and priors must be given in text. "
                 'Use a typed formula, and priors such as "gamma(2, 1)".'
             )
-        plain = not any(model.hyper for model in models)  # then it is for Model to say if `hyper` makes no sense
-        return [model.with_priors({}, stated["hyper"]) if model.hyper or plain else model for model in models]
+        hyper = treatment_named(stated["hyper"])
+        is_plain = not any(model.hyper for model in models)  # then it is for a model to say if `hyper` makes no sense
+        treatments = [hyper if model.hyper or is_plain else HIERARCHICAL for model in models]
+        pairs = zip(models, treatments, strict=True)
+        return [Model.of(model.restated(hyper=each, default_rules=rules)) for model, each in pairs]
 
     def _read_truth(self, given: Any) -> dict[str, float]:
         """The free parameters' values; empty if they are drawn from the prior."""
@@ -282,7 +289,7 @@ class Spec:
 
 
 @quietly
-def is_published(model: Model, design: Design | Allocation) -> bool:
+def is_published(model: BoundModel, design: Design | Allocation) -> bool:
     """Whether a paper treats whatever the design may produce. Lifetimes of all sizes bring out any censoring."""
     if not isinstance(design, Design):
         return False

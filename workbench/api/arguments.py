@@ -4,13 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lifebayes.api.read import read
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.column_names import columns_among
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
+from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.design.covariates import without_missing
+from lifebayes.models.structure.stated.allocation import Allocation
 from lifebayes.models.syntax.user_functions import Stated, label_of
 from lifebayes.readers.values.headers import unit_of
 
@@ -28,7 +31,7 @@ def as_model(model: object, **structure: Any) -> Model:
 
 def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **options: Any) -> LifeData:
     """With the columns that any of the models needs."""
-    structures = [model.structure for model in models if model.structure]
+    structures = [model.statement.structure for model in models]
     names = list(dict.fromkeys(name for structure in structures for name in structure.data_columns))
     causes = next((structure.causes for structure in structures if structure.causes), None)
     observed = read(data, covariates=names, causes=causes, discrete=models[0].family.discrete, **options)
@@ -40,12 +43,15 @@ def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **o
     return without_missing(observed, names) if drop_missing and names else observed
 
 
-def with_data(model: Model, data: Any, drop_missing: bool = False) -> tuple[Model, LifeData]:
+def with_data(
+    model: Model, data: Any, drop_missing: bool = False, design: Allocation | None = None
+) -> tuple[BoundModel, LifeData]:
     if data is None:
         raise InputError("This model needs data, such as lifebayes.read('fans.csv') or a list of failure times.")
-    model, observed = model.with_data(read_for([model], data, drop_missing))
-    check_data(model, observed)
-    return model, observed
+    listed = read_for([model], data, drop_missing)
+    bound, observed = model.with_data(observed_under(design, model.statement.structure, listed) if design else listed)
+    check_data(bound, observed)
+    return bound, observed
 
 
 def labelled(what: str, given: Any, default: Iterable[str]) -> dict[str, Stated]:

@@ -54,13 +54,13 @@ def calibrate(
     >>> lb.calibrate(model, "type-2(15, 10)", replicates=200).passed
     True
     """
-    model, scheme = planned(as_model(model), design)
-    model = drawable(model)
-    if model.hyper == "e-bayes":
+    bound, scheme = planned(as_model(model), design)
+    bound = drawable(bound)
+    if bound.hyper == "e-bayes":
         raise InputError("E-Bayes has no posterior to calibrate. Use the hierarchical model.")
     asked = {
-        label: model.quantity(each, label)
-        for label, each in model.placed(labelled("quantities", quantities, model.free)).items()
+        label: bound.quantity(each, label)
+        for label, each in bound.placed(labelled("quantities", quantities, bound.free)).items()
     }
     replicates = whole_number("The number of replicates", replicates, 20, 1_000_000)
     references = {name: name for name, each in all_methods().items() if each.is_reference}
@@ -73,6 +73,6 @@ def calibrate(
         least_precision=0.03,
         explain=False,
     )
-    found, method = ranks(model, scheme, list(asked.values()), method, replicates, settings)
-    heading = [f"Model: {model.summary()}", f"Tests: {replicates:,} of {scheme.name}, by {method}, seed {seed}"]
+    found, method = ranks(bound, scheme, list(asked.values()), method, replicates, settings)
+    heading = [f"Model: {bound.summary()}", f"Tests: {replicates:,} of {scheme.name}, by {method}, seed {seed}"]
     return Calibration(heading, dict(zip(asked, found, strict=True)))

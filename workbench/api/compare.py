@@ -5,13 +5,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lifebayes.api.arguments import Names, as_model, read_for
-from lifebayes.api.preparation import prepare
+from lifebayes.api.preparation import prepare_life
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.settings import Settings
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, listed
+from lifebayes.models.model import Model
+from lifebayes.models.statement import E_BAYES
+from lifebayes.models.structure.design.completion import observed_under
+from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.terms import parse_model_formula
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.comparisons.comparison import Comparison
+from lifebayes.results.comparisons.comparison import Comparison, scored
 from lifebayes.validation.model_checks.alternatives import STRUCTURES, USUAL, promising
 
 
@@ -34,7 +39,7 @@ def _by_label(models: Any) -> dict[str, Any]:
     given = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     made = [None if isinstance(each, str) else as_model(each) for each in given]
     labels = [
-        "; ".join([model.family.name, *(model.structure.phrases() if model.structure else ())]) if model else each
+        "; ".join([model.family.name, *model.statement.phrases()]) if model else each
         for each, model in zip(given, made, strict=True)
     ]
     numbered = (f"{x} {labels[: k + 1].count(x)}" if labels.count(x) > 1 else x for k, x in enumerate(labels))
@@ -102,7 +107,7 @@ def compare(
     }
     if len(made := list(labelled.values())) < 2:
         raise InputError("A comparison needs at least two models. Name them, or name none for the usual six.")
-    if len({each.structure.causes if each.structure else None for each in made}) > 1:
+    if len({each.statement.structure.causes for each in made}) > 1:
         raise InputError(
             "A model of causes also predicts each failure's cause, so all must have the same causes, or none."
         )
@@ -111,15 +116,22 @@ def compare(
             "A discrete family gives probabilities and a continuous one densities, so their scores cannot be compared. "
             "Name families of one kind."
         )
-    if design is not None and any(each.structure for each in made):
-        raise InputError("With a formula, groups or causes, the data must list every unit. Leave out the design.")
+    if len({each.statement.process for each in made}) > 1:
+        raise InputError("Models of different processes predict different things. Give them all the same one.")
     observed = read_for(made, data, drop_missing)
     if observed.is_exposure:
         raise InputError("Failures and their exposure cannot tell models apart. Fit the exponential family.")
-    observed = observed if design is None else parse_design(design).observe(observed)
-    labelled = {label: model.bound(observed) for label, model in labelled.items()}
-    if any(model.hyper == "e-bayes" for model in labelled.values()):
+    if design is not None:
+        widest = max((each.statement.structure for each in made), key=lambda each: (len(each.data_columns), bool(each)))
+        observed = observed_under(parse_allocation(design), widest, observed)
+    observed = made[0].statement.process.rows(observed)
+    bound = {label: model.bind(observed) for label, model in labelled.items()}
+    if any(model.hyper == E_BAYES for model in bound.values()):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
-    if models is None and not any(model.structure for model in made):
-        labelled |= {name: as_model(name) for name in promising(STRUCTURES, observed, made)}
-    return Comparison(observed, labelled, lambda model: prepare(model, observed, Settings(seed))[0])
+    if models is None and not any(model.structure for model in bound.values()):
+        bound |= {name: Model(name).bind() for name in promising(STRUCTURES, observed, bound.values())}
+
+    def analyse(model: BoundModel) -> LifeAnalysis:
+        return prepare_life(Model.of(model), observed, Settings(seed))[0]
+
+    return Comparison(observed, {label: scored(model, observed, analyse) for label, model in bound.items()})

@@ -50,17 +50,20 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
     >>> table.set_index("approach")["value"].round(3).to_dict()
     {'bayes': 0.625, 'e-bayes': 0.628, 'hierarchical': 0.618}
     """
-    model, data = with_data(as_model(model), data)
-    if not model.hyper:
+    bound, data = with_data(as_model(model), data)
+    if not bound.hyper:
         raise InputError("This comparison needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
-    means = {name: float(each.law.mean()) for name, each in model.hyperpriors.items()}
+    means = {name: float(each.law.mean()) for name, each in bound.hyperpriors.items()}
     if not all(map(math.isfinite, means.values())):
         raise InputError("Plain Bayes needs each hyperprior's mean, and one is infinite. Use a lighter-tailed one.")
-    plain = {name: str(prior.as_term(means)) for name, prior in model.priors.items() if prior.hyperpriors}
-    models = {"bayes": model.with_priors(plain)} | {
-        hyper: model.with_priors({}, hyper) for hyper in ("e-bayes", "hierarchical")
+    plain = {name: str(prior.as_term(means)) for name, prior in bound.priors.items() if prior.hyperpriors}
+    models = {"bayes": bound.with_priors(plain)} | {
+        hyper: bound.with_priors({}, hyper) for hyper in ("e-bayes", "hierarchical")
     }
-    fits = {name: fit(each, data, quantities=quantities, losses=losses or "squared") for name, each in models.items()}
+    fits = {
+        name: fit(Model.of(each), data, quantities=quantities, losses=losses or "squared")
+        for name, each in models.items()
+    }
     frame = pd.concat(
         [
             each.to_pandas().assign(approach=name, quantity=[row.label for row in each.estimates])
@@ -95,7 +98,7 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
 
     frame["common_risk"] = [common_risk(row) for row in frame.itertuples()]
     columns = ["quantity", "loss", "approach", "value", "risk", "common_risk", "status", "reason"]
-    cautions = appraise(common._analysis, common.data)["cautions"]
+    cautions = appraise(common._analysis, common.data).cautions
     return HyperComparison(
         [*data_lines(data), *(f"{name}: {each.summary()}" for name, each in models.items()), *cautions],
         frame[columns].reset_index(drop=True),

@@ -71,12 +71,12 @@ def error_map(
     if not isinstance(sizes, Iterable) or len(ns := sorted({whole_number("A size", n, 1) for n in sizes})) < 2:
         raise InputError(f"An error map needs at least two sizes, such as [10, 100], not {quoted(sizes)}.")
     models, designs = zip(*(planned(model, design_of_size(design, n)) for n in ns), strict=True)
-    model, seed = models[0], whole_number("The seed", seed, 0)
-    values = model.complete("truth", truth)
+    bound, seed = models[0], whole_number("The seed", seed, 0)
+    values = bound.complete("truth", truth)
     replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
     asked = {
-        name: model.quantity(each, name)
-        for name, each in model.placed(labelled("quantities", quantities, model.free)).items()
+        name: bound.quantity(each, name)
+        for name, each in bound.placed(labelled("quantities", quantities, bound.free)).items()
     }
     under = {name: parse_loss(each) for name, each in labelled("losses", losses, ["squared"]).items()}
     pairs = list(itertools.product(asked, under))
@@ -89,7 +89,7 @@ def error_map(
             rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k] or None})
     stated = ", ".join(f"{name} = {value:g}" for name, value in values.items())
     tests = f"{replicates:,} at each size from {designs[0].name} to {designs[-1].name}, with {stated}, seed {seed}"
-    return ErrorMap([f"Model: {model.summary()}", f"Tests: {tests}"], pd.DataFrame(rows))
+    return ErrorMap([f"Model: {bound.summary()}", f"Tests: {tests}"], pd.DataFrame(rows))
 
 
 def _figures(sds: Array, shares: Array) -> dict[str, float]:

@@ -12,7 +12,8 @@ from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fits.asking import interval_options
 from lifebayes.results.fits.fit import Fit
-from lifebayes.results.fits.summary_fit import SummaryFit
+from lifebayes.results.fits.result import Wanted
+from lifebayes.results.fits.summary_fit import summarised
 from lifebayes.results.words.prior_influence import QUICK_QUANTILES
 from lifebayes.validation.methods import method_named
 
@@ -106,7 +107,7 @@ def fit(
     >>> round(b10.lower, -1), round(b10.upper, -1), b10.status
     (1340.0, 5850.0, 'ok')
     """
-    shown = interval_options(level, interval)
+    level, interval = interval_options(level, interval)
     structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
     settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
     analysis, observed = prepare(model, data, settings, drop_missing, **structure)
@@ -122,7 +123,8 @@ def fit(
         analysis.settings = replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=_FOUR_DIGITS)
     usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]
     methods = list(dict.fromkeys(map(method_named, listed("method", method, usual))))
+    wanted = Wanted({}, {}, methods, *conditions, level, interval)
     if is_summary and methods == [analysis.best] and observed is not None:
-        return SummaryFit(analysis, observed, shown, *conditions)._with_conditions(*conditions)
-    asked = asked_of(analysis, quantities, losses, *conditions)
-    return computed(Fit(analysis, observed, *asked, methods, shown)._with_conditions(*conditions))
+        return summarised(analysis, observed, wanted)
+    named, under = asked_of(analysis, quantities, losses, *conditions)
+    return computed(Fit(replace(wanted, quantities=named, losses=under), observed, analysis))

@@ -1,27 +1,31 @@
 """From a saved record back to a fit or a verification."""
 
 import os
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.api.preparation import prepare
+from lifebayes.api.preparation import prepare_life
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.arviz_groups import Groups
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
-from lifebayes.models.structure.design.coding import levels_of
+from lifebayes.models.priors.defaults import REVISIONS
+from lifebayes.models.statement import KEYWORDS
+from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.conditions import Placed
-from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, stated_family
+from lifebayes.models.structure.stated.structure import stated_family
+from lifebayes.output.cautions import line_from
 from lifebayes.output.saving.file import read_result
-from lifebayes.output.saving.record import Draws, FitPart, Inputs, Question
-from lifebayes.readers.values.labels import one_spelling
+from lifebayes.output.saving.record import Draws, Fields, FitPart, Inputs, Question, Record
 from lifebayes.results.fits.fit import Fit
+from lifebayes.results.fits.result import Saved, Wanted
 from lifebayes.results.fits.summary_fit import SummaryFit
 from lifebayes.results.fits.verification import Verification
+from lifebayes.results.words.heading import Description
 from lifebayes.rows import Estimate, Interval, JudgedClaim, JudgedEstimate
 
 
@@ -48,89 +52,91 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     2.0
     """
     record, groups = read_result(path)
-    part = record["fit"]
-    result: Any = object.__new__(Verification if not part else SummaryFit if part["default_summary"] else Fit)
-    row_type = Estimate if part else JudgedEstimate
-    asked = record["quantities"], record["losses"]
-    result.quantities, result.losses = (tuple(map(_label, questions)) for questions in asked)
-    result._stated = tuple({_label(each): each["text"] for each in questions if each["text"]} for questions in asked)
-    result.methods, result.diagnostics = tuple(record["methods"]), record["diagnostics"]
-    result.estimates, result._about = tuple(row_type(**row) for row in record["estimates"]), record["description"]
-    if part:
-        _restore_fit(result, part)
-    else:
-        result.claims = tuple(JudgedClaim(**row) for row in record.get("claims", ()))
-
-    result.data = result.model = result._live = None
-    if "life_data" in groups:
-        columns = groups.pop("life_data")
-        result.data = LifeData.from_columns({str(name): column.values for name, column in columns.items()})
-    if "covariates" in groups:
-        saved = groups.pop("covariates")
-        for k, (name, levels) in enumerate(record["covariates"].items()):
-            column = saved[f"column_{k}"].values
-            result.data.covariates[name] = column if levels is None else np.array(levels)[column.astype(int)]
-        result.data.categories = {name: tuple(levels) for name, levels in record.get("categories", {}).items()}
-        _keep_labels_apart(result.data)
-        result._with_conditions(*record["conditions"])
-    result._loaded_draws = Draws(groups, record["draws"])
-    if record["inputs"]:
-        chains = arviz_data(groups) if record["draws"] == "mcmc" else None
-        _revive(result, record["inputs"], chains)
-    if result.data is not None:
-        read = record["description"]["data"]
-        result.data.source, result.data.unit, result.data.notes = read["source"], read["unit"], tuple(read["notes"])
-        result.data.period = read.get("period")
-        result.data.warranty, result.data.is_exposure = read.get("warranty"), read.get("exposure", False)
-    return result
+    data = _data(record, groups)
+    draws = Draws({name: x for name, x in groups.items() if name not in ("life_data", "covariates")}, record["draws"])
+    analysis = None
+    if record["inputs"] and data is not None and (revived := _revived(record, record["inputs"], data, draws)):
+        analysis, data = revived
+    if data is not None:
+        _restore_source(data, record["description"]["data"])
+    quantities, losses = ({_label(x): x["text"] for x in each} for each in (record["quantities"], record["losses"]))
+    at, versus = record.get("conditions", ([], []))
+    wanted = Wanted(quantities, losses, record["methods"], at, versus)
+    fields = record["description"]
+    heading = list(map(line_from, fields["heading"]))
+    about = Description(
+        heading, fields["data"], fields["model"], fields["seed"], fields["fit_test"], fields["level_tests"]
+    )
+    row_type = Estimate if record["fit"] else JudgedEstimate
+    saved = Saved(about, tuple(row_type(**row) for row in record["estimates"]), record["diagnostics"], draws)
+    if record["fit"]:
+        return _fit(record["fit"], wanted, data, analysis, saved)
+    return Verification(wanted, data, analysis, saved, tuple(JudgedClaim(**row) for row in record.get("claims", ())))
 
 
-def _keep_labels_apart(data: LifeData) -> None:
-    """Formats 1 and 2 fitted groups such as "Seal" and "seal" apart, as declared categories still are."""
-    for name, labels in data.covariates.items():
-        if labels.dtype.kind == "U" and (one_spelling(name, labels)[0] != labels).any():
-            data.categories.setdefault(name, tuple(levels_of(labels)))
-
-
-def _revive(result: Any, inputs: Inputs, chains: Any) -> None:
-    """Let it take new questions, unless its formula no longer states the model that gave its tables."""
-    has_formula, fitted = "formula" in inputs["model"], result._about["model"]
-    try:
-        analysis, data = _analysis(inputs, result.data, chains)
-    except InputError:
-        if has_formula:
-            return
-        raise
-    if not has_formula or set(analysis.problem.model.free) == set(fitted["priors"]):
-        result._live, result.data, result.model = analysis, data, analysis.problem.model
+def _fit(part: FitPart, wanted: Wanted, data: LifeData | None, analysis: Analysis | None, saved: Saved) -> Fit:
+    wanted = replace(wanted, level=part["level"], interval_kind=part["interval_kind"])
+    intervals = tuple(Interval(**row) for row in part["intervals"])
+    saved = replace(saved, intervals=intervals, influence=part["prior_influence"])
+    if summary := part["default_summary"]:
+        saved = replace(saved, medians=summary["medians"], structure=summary["structure"])
+    predicted = part["predictions"]
+    predictions = (predicted["rows"], predicted["remarks"]) if predicted else None
+    return (SummaryFit if summary else Fit)(wanted, data, analysis, saved, predictions, part["check"])
 
 
 def _label(question: Question) -> str:
     return Placed.of(**question["place"]) if "place" in question else question["label"]
 
 
-def _analysis(inputs: Inputs, data: LifeData, chains: Any) -> tuple[Analysis, LifeData | None]:
+def _data(record: Record, groups: Groups) -> LifeData | None:
+    if "life_data" not in groups:
+        return None
+    data = LifeData.from_columns({str(name): column.values for name, column in groups["life_data"].items()})
+    for k, (name, levels) in enumerate(record.get("covariates", {}).items()):
+        column = groups["covariates"][f"column_{k}"].values
+        data.covariates[name] = column if levels is None else np.array(levels)[column.astype(int)]
+    data.categories = {name: tuple(levels) for name, levels in record.get("categories", {}).items()}
+    data.id = np.array(record["ids"]) if "ids" in record else None
+    return data
+
+
+def _restore_source(data: LifeData, fields: Fields) -> None:
+    data.source = fields["source"]
+    data.unit = fields["unit"]
+    data.notes = tuple(fields["notes"])
+    data.period = fields["period"]
+    data.warranty = fields["warranty"]
+    data.is_exposure = fields["exposure"]
+
+
+def _revived(record: Record, inputs: Inputs, data: LifeData, draws: Draws) -> tuple[Analysis, LifeData] | None:
+    """What takes new questions. None if its formula no longer states the model that gave its tables."""
+    has_formula = "formula" in inputs["model"]
+    try:
+        analysis, data = prepare_life(_model(inputs), inputs["statistics"] or data, _settings(inputs, draws))
+    except InputError:
+        if has_formula:
+            return None
+        raise
+    is_the_same = set(analysis.problem.model.free) == set(record["description"]["model"]["priors"])
+    return (analysis, data) if is_the_same or not has_formula else None
+
+
+def _model(inputs: Inputs) -> Model:
     stated = inputs["model"]
-    structure = {key: stated[key] for key in STRUCTURE_KEYS if key in stated}
-    model = Model(stated_family(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"], **structure)
-    settings = Settings(
+    keywords = {key: stated[key] for key in KEYWORDS if key in stated}
+    model = Model(stated_family(stated["family"]), stated["priors"], stated["fixed"], stated["hyper"], **keywords)
+    return Model.of(replace(model.statement, default_rules=REVISIONS[inputs["default_priors"]]))
+
+
+def _settings(inputs: Inputs, draws: Draws) -> Settings:
+    return Settings(
         seed=inputs["seed"],
         tolerance=inputs["tolerance"],
         sampler=Sampler(**inputs["sampler"]),
         shrinkage=Shrinkage(**inputs["shrinkage"]) if inputs["shrinkage"] else None,
-        design=parse_design(inputs["design"]) if inputs["design"] else None,
+        design=parse_allocation(inputs["design"]) if inputs["design"] else None,
         start=inputs["start"],
-        chains=chains,
+        chains=arviz_data(draws.groups) if draws.kind == "mcmc" else None,
     )
-    return prepare(model.with_revision(inputs["default_priors"]), inputs["statistics"] or data, settings)
-
-
-def _restore_fit(fit: Any, part: FitPart) -> None:
-    summary, predictions = part["default_summary"], part["predictions"]
-    fit._level, fit._kind = part["level"], part["interval_kind"]
-    fit.intervals = tuple(Interval(**row) for row in part["intervals"])
-    if summary:
-        fit._medians, fit._structure = summary["medians"], summary["structure"]
-    fit._influence = part["prior_influence"]
-    fit._predictions = (predictions["rows"], predictions["remarks"]) if predictions else None
-    fit._check = part["check"]

@@ -1,6 +1,9 @@
 """How many units to test."""
 
 from lifebayes.api.arguments import as_model
+from lifebayes.inference.life.sample_size import exact_curve, simulated_curve
+from lifebayes.inference.losses.names import parse_loss
+from lifebayes.inference.posterior import applies
 from lifebayes.models.errors import InputError, number_between, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import drawable
@@ -53,10 +56,16 @@ def plan(
     >>> lb.plan(model, "compound(1)", unit_cost=0.001).n
     36
     """
-    if (model := as_model(model)).structure:
+    model = as_model(model)
+    if model.statement.structure:
         raise InputError("A plan is for one sample. To compare tests at several conditions, list them in a study.")
-    model = drawable(model)
+    bound = drawable(model.bind())
     unit_cost = number_between("The cost of a unit", unit_cost, 0)
     fixed_cost = 0.0 if fixed_cost == 0 else number_between("The fixed cost, if it is not 0,", fixed_cost, 0)
     simulation = whole_number("The seed", seed, 0), whole_number("The number of replicates", replicates, 50, 100_000)
-    return Plan(model, model.free[0] if quantity is None else quantity, loss, unit_cost, fixed_cost, simulation)
+    quantity = bound.free[0] if quantity is None else quantity
+    request = bound.quantity(quantity), parse_loss(loss)
+    if not applies(*request):
+        raise InputError(f"The loss {loss} is for positive quantities, and {quantity} can be negative. Use squared.")
+    curve = exact_curve(bound, request) or simulated_curve(bound, request, unit_cost, *simulation)
+    return Plan(Model.of(bound), quantity, loss, unit_cost, fixed_cost, simulation, request, curve)

@@ -9,16 +9,19 @@ from pandas.api.types import is_list_like
 
 from lifebayes.api.arguments import Asked, as_model, labelled, with_data
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Unavailable
+from lifebayes.inference.pymc_models.analysis import PyMCAnalysis
 from lifebayes.inference.pymc_models.hierarchy import pymc_problem
 from lifebayes.inference.settings import Sampler, Settings
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.design_names import parse_design
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError
+from lifebayes.models.model import Model
 from lifebayes.models.pymc_models.model import PyMCModel
+from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.results.fits.asking import checked_conditions, with_conditions
@@ -42,19 +45,25 @@ def prepare(
             raise InputError("A PyMC model takes no formula, groups or causes. Build them into it, or name a family.")
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
-        return Analysis(pymc_problem(PyMCModel(model)), settings, all_methods()), None
-    model = as_model(model, **structure)
-    if model.structure and (settings.design or _is_statistics(data)):
-        raise InputError(
-            "With a formula, groups or causes, the data must list every unit. Leave out the design or statistics."
-        )
-    model, observed = (
-        (model, PaperStatistics(model, data)) if _is_statistics(data) else with_data(model, data, drop_missing)
-    )
+        return PyMCAnalysis(pymc_problem(PyMCModel(model)), settings, all_methods()), None
+    return prepare_life(as_model(model, **structure), data, settings, drop_missing)
+
+
+def _observed(model: Model, data: Any, settings: Settings, drop_missing: bool) -> tuple[BoundModel, LifeData]:
+    if not _is_statistics(data):
+        return with_data(model, data, drop_missing, settings.design)
+    if model.statement.structure:
+        raise InputError("With a formula, groups or causes, the data must list every unit. Leave out the statistics.")
+    statistics = PaperStatistics(model.bind(), data)
     if settings.design:
-        if observed.statistics:
-            raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
-        check_data(model, observed := settings.design.observe(observed))
+        raise InputError("Statistics stand for a complete sample, so they take no design. Leave it out.")
+    return model.bind(), statistics
+
+
+def prepare_life(
+    stated: Model, data: Any, settings: Settings, drop_missing: bool = False
+) -> tuple[LifeAnalysis, LifeData]:
+    model, observed = _observed(stated, data, settings, drop_missing)
     analysis = analyse(model, Batch.of(observed), settings, all_methods())
     if model.family.check and (peak := analysis.modes[0]).settled[0]:  # where the posterior lies
         steps = np.concatenate([k * peak.frame[0].T for k in (0, -3, 3)])
@@ -92,7 +101,7 @@ def conditions_of(analysis: Analysis, at: Conditions, versus: Conditions) -> tup
 
 
 def settings_of(design: str | None, shrinkage: Any, start: Any, tolerance: float, seed: int, sampler: Any) -> Settings:
-    scheme = None if design is None else parse_design(design)
+    scheme = None if design is None else parse_allocation(design)
     return Settings(seed, tolerance, sampler or Sampler(), shrinkage, scheme, start)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from lifebayes.api.fit import fit
 from lifebayes.api.read import read
 from lifebayes.models.errors import InputError, quoted, whole_number
+from lifebayes.output.cautions import Line
 from lifebayes.output.progress import progress_bar
 from lifebayes.results.papers.review import Review
 from lifebayes.validation.accuracy.digits import Typed
@@ -25,7 +26,7 @@ def _keywords(verb: Callable[..., Any]) -> list[str]:
     return [name for name in options if name not in ("quantities", "losses", "interval", "sampler")]
 
 
-def _fitted(keys: Keys, folder: Path, about: dict[str, None]) -> RealData:
+def _fitted(keys: Keys, folder: Path, about: dict[Line, None]) -> RealData:
     """What was read and assumed is added to `about`."""
     stated = with_defaults({key: keys[key] for key in KEYS if key in keys})
     reading, options = ({key: keys[key] for key in _keywords(verb) if key in keys} for verb in (read, fit))
@@ -34,7 +35,7 @@ def _fitted(keys: Keys, folder: Path, about: dict[str, None]) -> RealData:
         data = folder / data
     options["shrinkage"] = Spec.read_shrinkage(stated["shrinkage"])
     result = fit(Spec.read_models(stated)[0], read(data, **reading) if reading else data, "mle", **options)
-    about.update(dict.fromkeys(result._about["heading"]))
+    about.update(dict.fromkeys(result._about.heading))
     return RealData(result._analysis, result.data)
 
 
@@ -83,7 +84,7 @@ def referee(
         "seed": whole_number("The seed", stated.get("seed", 0) if seed is None else seed, 0),
     }
     title, entries = read_paper(stated | {"seed": rerun["seed"]}, [*_keywords(read), *_keywords(fit)])
-    about: dict[str, None] = {}
+    about: dict[Line, None] = {}
     with progress_bar("Recomputing", progress) as advance:
         found = review(entries, replicates, lambda keys: _fitted(keys, folder, about), advance=advance)
     return Review(title, found, list(about), rerun)

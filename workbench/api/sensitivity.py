@@ -9,12 +9,15 @@ import pandas as pd
 
 from lifebayes.api.arguments import Asked, as_model, with_data
 from lifebayes.api.fit import fit
-from lifebayes.api.preparation import prepare
+from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.settings import Settings
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.arrays import Values
+from lifebayes.models.bound import BoundModel
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.model import Model
 from lifebayes.models.priors.named import PRIOR_KINDS
+from lifebayes.models.statement import HIERARCHICAL
 from lifebayes.models.syntax.terms import Term
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.comparisons.sensitivity import Sensitivity
@@ -25,16 +28,15 @@ MAX_GRID = 10_000
 _Path = tuple[str, tuple[int, ...]]
 
 
-def _terms(model: Model, data: LifeData) -> dict[str, Term]:
+def _terms(model: BoundModel, given: Values) -> dict[str, Term]:
     """Each prior that the vocabulary can state, by its parameter."""
-    given = model.given(data)
     own = {
         name: prior for name, prior in model.priors.items() if not model.structure or prior.subject(given) in model.free
     }
     return {name: term for name, prior in own.items() if (term := prior.as_term(given))}
 
 
-def _stem(model: Model, name: str) -> str:
+def _stem(model: BoundModel, name: str) -> str:
     """How the names of its prior's hyperparameters begin: as in shape_rate, or quantile_mu for a prior on a B life."""
     return model.priors[name].subject({}) if model.structure else model.priors[name].subject({}).partition("(")[0]
 
@@ -98,10 +100,11 @@ def sensitivity(
     >>> lb.sensitivity(model, [1, 2, 3], {"rate_rate": [2, 4]}).to_pandas()["value"].round(3).tolist()
     [0.625, 0.5]
     """
-    model, data = with_data(as_model(model), data)
-    terms = _terms(model, data)
-    subjects = {name: model.priors[name].subject(model.given(data)) for name in terms}
-    paths = {key: path for name, term in terms.items() for key, path in _paths(_stem(model, name), term, name).items()}
+    bound, data = with_data(as_model(model), data)
+    _, constants = bound.given(data)
+    terms = _terms(bound, constants)
+    subjects = {name: bound.priors[name].subject(constants) for name in terms}
+    paths = {key: path for name, term in terms.items() for key, path in _paths(_stem(bound, name), term, name).items()}
     if not paths:
         raise InputError("This model's priors have no named numbers to vary. State them like gamma(2, 1).")
     if not isinstance(grid, Mapping) or not grid:
@@ -120,7 +123,7 @@ def sensitivity(
         for (root, trail), value in zip((paths[key] for key in values), point, strict=True):
             changed[root] = _replaced(changed.get(root, terms[root]), trail, value)
         stated = {subjects[name]: str(term) for name, term in changed.items()}
-        return model.with_priors(stated, model.hyper or "hierarchical")
+        return Model.of(bound.with_priors(stated, bound.hyper or HIERARCHICAL))
 
     models = {point: varied(point) for point in itertools.product(*values.values())}
     fits = (fit(each, data, method, quantities=quantities, losses=losses or "squared") for each in models.values())
@@ -128,6 +131,6 @@ def sensitivity(
         each.to_pandas().assign(**dict(zip(values, point, strict=True)))
         for point, each in zip(models, fits, strict=True)
     ]
-    cautions = appraise(prepare(model, data, Settings())[0], data)["cautions"]
-    heading = [*data_lines(data), f"Model: {model.summary(data)}", *cautions]
+    cautions = appraise(analyse(bound, Batch.of(data), Settings()), data).cautions
+    heading = [*data_lines(data), f"Model: {bound.summary(bound.priors_in_words(data))}", *cautions]
     return Sensitivity(heading, list(values), pd.concat(frames, ignore_index=True))

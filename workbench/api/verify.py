@@ -12,6 +12,7 @@ from lifebayes.models.errors import listed
 from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fits.asking import with_conditions
+from lifebayes.results.fits.result import Wanted
 from lifebayes.results.fits.verification import Verification
 from lifebayes.rows import claim_row
 from lifebayes.validation.accuracy.claims import place_claims, read_claim
@@ -126,6 +127,5 @@ def verify(
         engine, asked = place_claims(claims, analysis.problem.model, place, asked, (quantities is None, losses is None))
         analysis.methods["claim"] = Method("claim", lambda _: engine, e_bayes=EBayes.AS_IT_IS)
         chosen.append("claim")
-    result = Verification(analysis, observed, *asked, chosen)._with_conditions(*conditions)
-    result.claims = tuple(map(claim_row, cells))
-    return computed(result)
+    wanted = Wanted(*asked, chosen, *conditions)
+    return computed(Verification(wanted, observed, analysis, claims=tuple(map(claim_row, cells))))

@@ -19,6 +19,7 @@ from lifebayes.api.verify import verify
 from lifebayes.cli.presenting import check_destinations, present
 from lifebayes.inference.losses.names import loss_forms
 from lifebayes.inference.settings import Sampler, Shrinkage
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.design_names import design_forms
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, quoted, unknown
@@ -33,10 +34,9 @@ from lifebayes.models.families.composites import (
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.typed.custom import family
 from lifebayes.models.model import Model
-from lifebayes.models.priors.on_quantile import share_named
+from lifebayes.models.priors.on_quantile import names_a_quantile
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
-from lifebayes.models.quantities import quantity_forms
-from lifebayes.models.structure.answers.contrasts import ARGUMENTS
+from lifebayes.models.quantities.registry import QUANTITIES
 from lifebayes.models.structure.regression.names import coefficients_named
 from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS
 from lifebayes.models.syntax.terms import spell
@@ -190,20 +190,22 @@ def _status(result: Result) -> int:
 def _fit(arguments: Namespace) -> Outcome:
     result = fit(method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments))
     usual = "returns" if result.data and result.data.period else "life"
-    result._include(
+    result = result._including(
         [what or usual for what in arguments.predict],
         arguments.check or bool(arguments.report and result._checked_in_a_report and result._has_lifetimes),
     )
     return present(result, arguments), _status(result)
 
 
-def _own_share(stated: Mapping[str, Any], family: str, model: Model) -> dict[str, str]:
+def _own_share(stated: Mapping[str, Any], family: str, model: BoundModel) -> dict[str, str]:
     """Of keys such as shape and weibull:shape, those that apply to this model, by the name of its parameter."""
 
     def has(name: str) -> bool:
-        if model.questions:
-            return bool(coefficients_named(model.questions.regression, name))
-        return name in model.free or name.lower() in model.free or bool(share_named(name))
+        if names_a_quantile(name):
+            return True
+        return bool(
+            coefficients_named(model.regression, name) if model.structure else {name, name.lower()} & {*model.free}
+        )
 
     names = {key: key.removeprefix(f"{family}:") for key in sorted(stated, key=len)}
     return {name: key for key, name in names.items() if has(name)}
@@ -227,7 +229,7 @@ def _compare(arguments: Namespace) -> Outcome:
         _numbers("--fix", arguments.fix, "gamma:shape=2"),
     )
     models, unused, known = {}, dict.fromkeys([*stated[0], *stated[1]]), set()
-    for (name, formulas), model in zip(pairs, (each.bound(data) for each in bare), strict=True):
+    for (name, formulas), model in zip(pairs, (each.bind(data) for each in bare), strict=True):
         keys = [_own_share(each, name, model) for each in stated]
         priors, fixed = ({k: each[key] for k, key in found.items()} for each, found in zip(stated, keys, strict=True))
         label = rival_label(name, formulas, len(families), len(rivals))
@@ -236,7 +238,7 @@ def _compare(arguments: Namespace) -> Outcome:
         known |= {key for parameter in model.free for key in (parameter, f"{name}:{parameter}")}
     if unused:
         raise unknown("parameter", next(iter(unused)), sorted(known))
-    is_stated = arguments.family or own or any(stated) or bare[0].structure or len(rivals) > 1
+    is_stated = arguments.family or own or any(stated) or bare[0].statement.structure or len(rivals) > 1
     result = compare(data, models if is_stated else None, design=arguments.design, seed=arguments.seed)
     return present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 
@@ -289,8 +291,7 @@ def _list(arguments: Namespace) -> Outcome:
         "prior": prior_forms(),
         "quantity": [
             "any parameter",
-            *quantity_forms(),
-            *(spell(*form) for form in ARGUMENTS.items()),
+            *(kind.form for kind in QUANTITIES.values()),
             "time-ratio[TERM]",
             "hazard-ratio[TERM]",
             "a formula in the parameters",

@@ -6,20 +6,19 @@ import numpy as np
 import xarray as xr
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.engines.mcmc.programs import program_of
-from lifebayes.inference.predictive.refinement import fine_draws
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import at_each
-from lifebayes.models.likelihood import row_formula
-from lifebayes.models.to_pymc import STANDARDISED_EFFECTS, variable_name
-from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.models.simulation import simulate_like
+from lifebayes.models.to_pymc import variable_name
 
 _CHAINS, _DRAWS = 4, 1000
 _MAX_ENTRIES = 50_000_000  # draws times units: 400 MB for each variable
@@ -36,12 +35,12 @@ def independent_draws(analysis: Analysis) -> Groups:
             "a parameter's bound, such as 0 or inf. The estimates are not affected, but do not predict from the draws.",
             stacklevel=2,
         )
-    program = program_of(analysis.problem.as_stated, 0)
+    program = analysis.program(0)
     return {"posterior": program.posterior(space.values(points), generator), **program.data_groups()}
 
 
 @quietly
-def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Groups:
+def unit_groups(analysis: LifeAnalysis, data: LifeData, posterior: xr.Dataset) -> Groups:
     """The groups for `az.loo` and `plot_ppc`, with an entry for each unit, however many share a row.
 
     The predictions are whole tests, censored as the data were. Like the data, each is in order of recorded time.
@@ -54,12 +53,10 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
             "lifebayes.compare and fit.check(), which work from the counts."
         )
     values = model.parameters({name: posterior[variable_name(name)].values.ravel() for name in model.free})
-    effects = posterior[STANDARDISED_EFFECTS].values.reshape(size, -1) if STANDARDISED_EFFECTS in posterior else None
-    by_row = _log_likelihood_of_one_unit(model.family, data, values, effects, size)
+    by_row = _log_likelihood_of_one_unit(model, data, values, model.effects.from_pymc_draws(posterior), size)
     terms = np.repeat(by_row, data.count.astype(int), axis=1)
     generator = np.random.default_rng(analysis.settings.seed)
-    censoring = Censoring.for_model(model, data, analysis.settings.design)
-    tests = censoring.simulate(model, values, size, generator)
+    tests = simulate_like(analysis.scheme_of(data), model, values, generator, size)
     records = [_records(*columns) for columns in zip(tests.lower, tests.upper, tests.count, strict=True)]
     predicted = {name: np.reshape([each[name] for each in records], (*shape, -1)) for name in records[0]}
     dims = {"lifetime": ["unit"], "time": ["rank"], "failed": ["rank"]}
@@ -71,13 +68,13 @@ def unit_groups(analysis: Analysis, data: LifeData, posterior: xr.Dataset) -> Gr
 
 
 def _log_likelihood_of_one_unit(
-    family: Family, data: LifeData, values: Values, effects: Array | None, size: int
+    model: BoundModel, data: LifeData, values: Values, effects: Array | None, size: int
 ) -> Array:
     """(draw, row)."""
     terms = np.zeros((size, len(data)))
     for kind, window, (rows,) in Batch.of(data).terms():
         ages = {name: column[rows] for name, column in data.columns.items()}
-        terms[:, rows] = at_each(row_formula(family, kind, window), with_effects(ages, effects), values)
+        terms[:, rows] = at_each(model.process.term(model.family, kind, window), with_effects(ages, effects), values)
     return terms
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lifebayes.output.cautions import Line
 from lifebayes.output.latex import latex_table, without_repeats
 
 _MARKUP = re.compile(
@@ -104,7 +105,7 @@ class Table:
         return f"<table><thead>{line('th', self.header)}</thead><tbody>\n{body}\n</tbody></table>"
 
 
-Block = Table | Sequence[str]
+Block = Table | Sequence[Line]
 """A table, or a paragraph given as its lines."""
 
 
@@ -118,7 +119,7 @@ class Warnings(list[str]):
 
 def markdown(blocks: Sequence[Block]) -> str:
     parts = (
-        each.markdown() if isinstance(each, Table) else "  \n".join(map(_markdown_line, each))
+        each.markdown() if isinstance(each, Table) else "  \n".join(_markdown_line(str(line)) for line in each)
         for each in blocks
         if each
     )
@@ -129,7 +130,7 @@ def as_html(blocks: Sequence[Block]) -> str:
     return "\n".join(
         f'<div class="wide">{each.html()}</div>'
         if isinstance(each, Table)
-        else f"<p>{'<br>'.join(map(html.escape, each))}</p>"
+        else f"<p>{'<br>'.join(html.escape(str(line)) for line in each)}</p>"
         for each in blocks
         if each
     )

@@ -3,7 +3,7 @@
 import abc
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from lifebayes.models.files import check_ending, write_atomically
@@ -46,7 +46,7 @@ class Displayed(Portable, abc.ABC):
     def to_latex(self) -> str:
         """The tables, for pdflatex with the package booktabs, cut to fit an article's page. The rest is comments."""
         blocks = self._blocks()
-        remarks = [line for block in blocks if not isinstance(block, Table) for line in block]
+        remarks = [str(line) for block in blocks if not isinstance(block, Table) for line in block]
         tables = [block for block in blocks if isinstance(block, Table)]
         return "\n".join(table.latex(() if k else remarks) for k, table in enumerate(tables))
 
@@ -68,14 +68,14 @@ class Displayed(Portable, abc.ABC):
 
     @heartbeat()
     def __repr__(self) -> str:
-        def wrapped(lines: Sequence[str]) -> str:
+        def wrapped(lines: Iterable[str]) -> str:
             return "\n".join(
                 textwrap.fill(line, _WIDTH, subsequent_indent="    ", break_on_hyphens=False, break_long_words=False)
                 for line in lines
             )
 
         return "\n\n".join(
-            block.text() if isinstance(block, Table) else wrapped(block) for block in self._blocks() if block
+            block.text() if isinstance(block, Table) else wrapped(map(str, block)) for block in self._blocks() if block
         )
 
     @heartbeat()

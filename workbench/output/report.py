@@ -4,8 +4,10 @@ import base64
 import html
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 
 from lifebayes.output.blocks import Block, Conclusion, Table, Warnings, as_html
+from lifebayes.output.cautions import Caution, Gravity
 from lifebayes.plots.style import Plot
 from lifebayes.validation.studies.store import library_versions
 
@@ -60,10 +62,12 @@ def page(
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
     conclusion, warnings = ([x for b in blocks if isinstance(b, kind) for x in b] for kind in (Conclusion, Warnings))
-    lines = [line.strip() for block in blocks if not isinstance(block, Table) for line in block]
-    about_data = list(dict.fromkeys(line for line in lines if line.startswith("Warning:")))
-    assumed = [line for line in lines if line.startswith("Note:") and line not in conclusion]
-    conclusion, warnings = conclusion + about_data + assumed, about_data + warnings
+    lines = (line for block in blocks if not isinstance(block, Table) for line in block)
+    cautions = list(dict.fromkeys(replace(line, indent="") for line in lines if isinstance(line, Caution)))
+    grave = [str(each) for each in cautions if each.gravity is Gravity.WARNING]
+    assumed = [str(each) for each in cautions if each.gravity is Gravity.NOTE]
+    conclusion = conclusion + grave + assumed
+    warnings = grave + warnings
     rest = [block for block in blocks if not isinstance(block, Conclusion | Warnings)]
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     command = command or "It was made in Python, with the settings above."

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.weighted_draws import WeightedDraws
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.data.nonparametric import Steps, estimate_survival
 from lifebayes.models.families.catalogue import in_prose
 from lifebayes.plots.style import axes, caution, literal, plain_log_ticks, styles, time_label
-from lifebayes.validation.model_checks.nonparametric import Steps, estimate_survival
 
 _POINTS, _MARKS = 120, 400
 _UNITS = 500  # that stand for the data's covariates
@@ -37,7 +37,7 @@ def _seen(data: LifeData) -> Array:
 class Curve:
     label: str | None
     """Its condition. None for a model that has no covariates."""
-    draws: WeightedDraws
+    draws: LifeDraws
     data: LifeData | None
     """The units that it stands for, if there are any."""
 
@@ -93,7 +93,7 @@ def few_marks(size: int) -> Array:
     return np.unique(spread.astype(int)) if size > _MARKS else np.arange(size)
 
 
-def _start(draws: WeightedDraws, data: LifeData) -> tuple[float, float]:
+def _start(draws: LifeDraws, data: LifeData) -> tuple[float, float]:
     """The first age of entry, and the model's survival there: the steps say nothing of the time before."""
     if not (begin := data.entry[data.count > 0].min()):
         return begin, 1.0
@@ -101,7 +101,7 @@ def _start(draws: WeightedDraws, data: LifeData) -> tuple[float, float]:
     return begin, float(draws.weight @ np.nan_to_num(np.exp(logs))[:, 0])
 
 
-def _steps(draws: WeightedDraws, data: LifeData) -> Steps:
+def _steps(draws: LifeDraws, data: LifeData) -> Steps:
     """Nor do they say how many units outlive the last right truncation, so that share is the model's."""
     steps, end = estimate_survival(data), data.truncation[data.count > 0].max()
     if np.isinf(end):
@@ -111,7 +111,7 @@ def _steps(draws: WeightedDraws, data: LifeData) -> Steps:
     return Steps(f"{steps.name}, scaled to the model", steps.start, steps.end, spared + (1 - spared) * steps.survival)
 
 
-def _survival_steps(ax: Any, draws: WeightedDraws, data: LifeData, colour: str = "black", named: bool = True) -> None:
+def _survival_steps(ax: Any, draws: LifeDraws, data: LifeData, colour: str = "black", named: bool = True) -> None:
     steps, (begin, alive) = _steps(draws, data), _start(draws, data)
     kept = few_marks(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
@@ -140,18 +140,19 @@ def plot_reliability(curves: Sequence[Curve], data: LifeData, level: float, ax: 
     return _legend(ax, curves, level)
 
 
-def _averaged(draws: WeightedDraws, data: LifeData, times: Array) -> tuple[WeightedDraws, Array]:
+def _averaged(draws: LifeDraws, data: LifeData, times: Array) -> tuple[LifeDraws, Array]:
     """(point, time) log survival; with covariates, that of a unit drawn from the data."""
-    if draws.lives or not (questions := draws.problem.model.questions):
+    conditioning = draws.problem.model.conditioning
+    if not draws.family.covariates:
         return draws, draws.of("log_sf", times)
-    coded, generator = questions.covariates.coded(questions.regression.columns), np.random.default_rng(0)
+    coded, generator = conditioning.covariates.coded(conditioning.regression.columns), np.random.default_rng(0)
     rows = np.searchsorted(data.count.cumsum(), data.units * (np.arange(_UNITS) + 0.5) / _UNITS)
-    draws = draws.draws(_UNITS, generator).at(questions.regression.marginal)
+    draws = draws.draws(_UNITS, generator).at(conditioning.regression.marginal)
     return draws, draws.of("log_sf", times, columns={key: x[rows, None] for key, x in coded.items()})
 
 
 @quietly
-def plot_families(analyses: Mapping[str, Analysis], data: LifeData, ax: Any) -> Any:
+def plot_families(analyses: Mapping[str, LifeAnalysis], data: LifeData, ax: Any) -> Any:
     ax, times = axes(ax), np.ones(1)
     for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
         times = _times([Curve(None, draws := next(analysis.weighted_draws()), data)], data, beyond=2.0)
@@ -192,7 +193,7 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
                 )
     if len(curves) > 1:  # conditions differ by factors
         ax.set(yscale="log", ylim=(max(min(lows), 1e-300) / 10, 3 * max(*tops, *lows)))
-    elif curves[0].draws.problem.model.family.has_subpopulations:  # one part's hazard may dwarf the other's
+    elif curves[0].draws.problem.model.family.geometry.hidden_parts:  # one part's hazard may dwarf the other's
         ax.set(yscale="log", ylim=(max(min(shown), 1e-6 * max(shown)) / 3, 3 * max(shown)))
     else:
         ax.set_ylim(0, 1.15 * max(tops))
@@ -247,5 +248,8 @@ def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: 
     )
     plain_log_ticks(ax.xaxis)
     return _legend(
-        ax, curves, level, loc="best" if curves[0].label or curves[0].draws.problem.model.family.kinds else "upper left"
+        ax,
+        curves,
+        level,
+        loc="best" if curves[0].label or curves[0].draws.problem.model.family.wrappers else "upper left",
     )

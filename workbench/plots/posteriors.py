@@ -8,17 +8,18 @@ import numpy as np
 import scipy
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.graphs.log_array import to_floats
-from lifebayes.models.model import Model
 from lifebayes.models.priors.prior import Prior
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
 from lifebayes.rows import Estimate
 
@@ -34,6 +35,7 @@ def _as_printed(draws: WeightedDraws, names: Sequence[str]) -> tuple[WeightedDra
     space, columns = draws.problem.space, list(draws.points.T)
     known = list(space.axes)
     for name in (name for name in names if name not in space.names):
+        assert isinstance(draws, LifeDraws)
         parameter = draws.family.parameters[draws.family.names.index(name)]
         known.append(Axis(name, parameter.lower, parameter.upper))
         columns.append(known[-1].coordinate(to_floats(draws.parameters[name])))
@@ -75,8 +77,8 @@ def _label(draws: WeightedDraws, name: str, unit: str | None) -> str:
     return time_label(unit and per + (unit.removesuffix("s") if per else unit), name) if timed else literal(name)
 
 
-def _prior_of(model: Model, name: str) -> Prior | None:
-    return model.priors.get(name) or (model.unknowns.printed_prior(name) if model.unknowns else None)
+def _prior_of(model: BoundModel, name: str) -> Prior | None:
+    return model.priors.get(name) or model.unknowns.printed_prior(name)
 
 
 def _drawable(axis: Axis, u: Array) -> Array:

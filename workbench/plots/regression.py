@@ -4,35 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.weighted_draws import WeightedDraws
+from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.data.nonparametric import aalen_johansen, estimate_survival
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.wrappers.parts import among_failures
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.model import Model
-from lifebayes.models.structure.answers.conditioning import Questions
-from lifebayes.models.structure.answers.contrasts import log_incidence
+from lifebayes.models.quantities.contrasts import log_incidence
+from lifebayes.models.structure.answers.conditioning import Conditioning
 from lifebayes.models.structure.answers.tested import conditioning_columns, numeric_columns, typical_condition
 from lifebayes.models.structure.stated.conditions import Condition, spell_condition
 from lifebayes.plots.curves import few_marks
 from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
-from lifebayes.validation.model_checks.nonparametric import aalen_johansen, estimate_survival
 
 _POINTS, _DRAWS = 40, 1000
 _LOG_HALF = np.log(0.5)
 
 
-def _at_middle(draws: WeightedDraws) -> WeightedDraws:
+def _at_middle(draws: LifeDraws) -> LifeDraws:
     """One point: the median of each unknown."""
-    return WeightedDraws(
-        draws.problem, draws.quantiles(draws.points, [0.5]), np.ones(1), draws.status, lives=draws.lives
-    )
+    return LifeDraws(draws.problem, draws.quantiles(draws.points, [0.5]), np.ones(1), draws.status, lives=draws.lives)
 
 
-def _columns(questions: Questions, table: dict[str, Array], size: int) -> dict[str, Array]:
-    regression = questions.regression
+def _columns(conditioning: Conditioning, table: dict[str, Array], size: int) -> dict[str, Array]:
+    regression = conditioning.regression
     return {c.key: np.broadcast_to(c.values(table), size) for c in regression.columns if c not in regression.causes}
 
 
@@ -48,33 +46,33 @@ def _ages(data: LifeData) -> Array:
 
 @quietly
 def plot_life_stress(
-    draws: WeightedDraws, data: LifeData, conditions: list[Condition], name: str | None, level: float, ax: Any
+    draws: LifeDraws, data: LifeData, conditions: list[Condition], name: str | None, level: float, ax: Any
 ) -> Any:
     """Any other column is held at the first condition, and each unit's time is carried there by the fit."""
-    questions: Questions = draws.problem.model.questions
-    if not questions or not (numbers := numeric_columns(questions)):
+    conditioning = draws.problem.model.conditioning
+    if not (numbers := numeric_columns(conditioning)):
         raise InputError("The plot 'life-stress' needs a formula with a numeric column. Use 'probability' for groups.")
-    name = next(iter(questions.checked({name: 1e-3}))) if name and name not in numbers else name or numbers[0]
+    name = next(iter(conditioning.checked({name: 1e-3}))) if name and name not in numbers else name or numbers[0]
     if name not in numbers:
         raise InputError(f"The plot 'life-stress' takes a numeric column. Choose from: {', '.join(numbers)}.")
-    held = typical_condition(questions) | next(iter(conditions), {})
-    others = {key: held[key] for key in conditioning_columns(questions) if key != name}
-    ends = [*questions.covariates.tested[name], *(float(each[name]) for each in conditions if name in each)]
-    in_logs = min(ends) > 0 and any(f"log({name})" in column.name for column in questions.regression.columns)
+    held = typical_condition(conditioning) | next(iter(conditions), {})
+    others = {key: held[key] for key in conditioning_columns(conditioning) if key != name}
+    ends = [*conditioning.covariates.tested[name], *(float(each[name]) for each in conditions if name in each)]
+    in_logs = min(ends) > 0 and any(f"log({name})" in column.name for column in conditioning.regression.columns)
     x = (np.geomspace if in_logs else np.linspace)(min(ends), max(ends), _POINTS)
-    ax, draws = axes(ax), draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0)).at(questions.family_at({}))
+    ax, draws = axes(ax), draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0)).at(conditioning.family_at({}))
     caution(ax, draws.status)
 
     def columns(stress: Array) -> dict[str, Array]:
-        return _columns(questions, {name: stress, **{key: np.array([y]) for key, y in others.items()}}, len(stress))
+        return _columns(conditioning, {name: stress, **{key: np.array([y]) for key, y in others.items()}}, len(stress))
 
     for share, label, colour, dashes in ((0.5, "median life", BLUE, "-"), (0.1, "B10 life", ORANGE, "--")):
         logs = np.clip(draws.of("log_time_at", np.full(_POINTS, np.log1p(-share)), columns=columns(x)), -700, 700)
         low, middle, high = np.exp(draws.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
         ax.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         ax.plot(x, middle, dashes, color=colour, label=f"{label}, with {100 * level:g}% band")
-    if not questions.covariates.profile:
-        table, middle = questions.covariates.table, _at_middle(draws)
+    if not conditioning.covariates.profile:
+        table, middle = conditioning.covariates.table, _at_middle(draws)
         own, shown = (
             middle.of("log_time_at", np.full(len(data), _LOG_HALF), columns=each)[0]
             for each in (data.columns, columns(table[name]))
@@ -83,7 +81,7 @@ def plot_life_stress(
         _marks(ax, table[name][rows], (_ages(data) * np.exp(shown - own))[rows], np.isfinite(data.upper[rows]))
     for value in {float(each[name]) for each in conditions if name in each}:
         ax.axvline(value, color="0.4", linestyle=":", linewidth=1)
-    label = questions.covariates.headers[name] + (f", at {spell_condition(others)}" if others else "")
+    label = conditioning.covariates.headers[name] + (f", at {spell_condition(others)}" if others else "")
     ax.set(
         xlabel=literal(label), ylabel=time_label(data.unit, "life"), xscale="log" if in_logs else "linear", yscale="log"
     )
@@ -93,13 +91,13 @@ def plot_life_stress(
     return ax
 
 
-def _fitted(draws: WeightedDraws) -> WeightedDraws:
-    model: Model = draws.problem.model
-    return _at_middle(draws.at(model.questions.regression.marginal if model.questions else None))
+def _fitted(draws: LifeDraws) -> LifeDraws:
+    model: BoundModel = draws.problem.model
+    return _at_middle(draws.at(model.process.life(model.regression.marginal)))
 
 
 @quietly
-def _residuals(draws: WeightedDraws, data: LifeData) -> LifeData:
+def _residuals(draws: LifeDraws, data: LifeData) -> LifeData:
     """Cox and Snell's: each age as the cumulative hazard that its unit had then reached."""
 
     def hazard(ages: Array) -> Array:
@@ -119,7 +117,7 @@ def _residuals(draws: WeightedDraws, data: LifeData) -> LifeData:
 
 
 @quietly
-def plot_residuals(draws: WeightedDraws, data: LifeData, ax: Any) -> Any:
+def plot_residuals(draws: LifeDraws, data: LifeData, ax: Any) -> Any:
     ax, steps = axes(ax), estimate_survival(_residuals(_fitted(draws), data))
     kept = few_marks(len(steps.end))
     seen = -np.log(
@@ -137,7 +135,7 @@ def plot_residuals(draws: WeightedDraws, data: LifeData, ax: Any) -> Any:
 
 
 @quietly
-def plot_residuals_by_life(draws: WeightedDraws, data: LifeData, ax: Any) -> Any:
+def plot_residuals_by_life(draws: LifeDraws, data: LifeData, ax: Any) -> Any:
     ax, fitted, rows = axes(ax), _fitted(draws), (data.count > 0) & (recorded_times(data.lower, data.upper) > 0)
     has_cure = fitted.family.log_susceptible is not None
     failing = fitted.at(among_failures(fitted.family)) if has_cure else fitted
@@ -154,22 +152,22 @@ def plot_residuals_by_life(draws: WeightedDraws, data: LifeData, ax: Any) -> Any
 
 
 @quietly
-def plot_incidence(draws: WeightedDraws, data: LifeData, conditions: list[Condition], level: float, ax: Any) -> Any:
+def plot_incidence(draws: LifeDraws, data: LifeData, conditions: list[Condition], level: float, ax: Any) -> Any:
     """With covariates it is drawn at one condition, to which the estimate from all the units does not apply."""
-    questions: Questions = draws.problem.model.questions
-    if not questions or not questions.causes:
+    conditioning = draws.problem.model.conditioning
+    if not conditioning.causes:
         raise InputError("The plot 'incidence' is for competing causes. Name their column with causes.")
-    held = typical_condition(questions) | next(iter(conditions), {})
-    held = {name: held[name] for name in conditioning_columns(questions)}
+    held = typical_condition(conditioning) | next(iter(conditions), {})
+    held = {name: held[name] for name in conditioning_columns(conditioning)}
     ax, parts, draws = (
         axes(ax),
-        questions.each_cause(held),
+        conditioning.each_cause(held),
         draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0)),
     )
     caution(ax, draws.status)
     times = 1.1 * recorded_times(data.lower, data.upper).max() * np.linspace(0.01, 1, _POINTS) ** 2
     is_plain = not held and np.isinf(data.truncation).all()
-    for (k, (cause, column)), style in zip(enumerate(questions.causes.items()), styles(markers=False), strict=False):
+    for (k, (cause, column)), style in zip(enumerate(conditioning.causes.items()), styles(markers=False), strict=False):
         formula = Formula.trace(lambda t, k=k, **x: log_incidence(parts, [k], t, x), ("t", *parts[0].inputs))
         logs = at_each(formula, {"t": times}, {name: draws.parameters[name] for name in parts[0].names})
         low, middle, high = draws.quantiles(np.nan_to_num(np.exp(logs)), [(1 - level) / 2, 0.5, (1 + level) / 2])

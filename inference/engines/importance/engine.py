@@ -37,7 +37,7 @@ from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 MOST_UNKNOWNS = 20
 MAX_PARETO_K = 0.7  # the limit of Vehtari, Simpson, Gelman, Yao and Gabry (2024)

@@ -49,7 +49,7 @@ def all_modes(target: Target, modes: tuple[Peak, Rivals], thorough: bool) -> tup
         centres = np.stack([peak.point, target.starts(target.space)[:, 0]], axis=1)[:, np.arange(count) % 2]
         scouts = centres + np.geomspace(*_SCATTERS, count)[:, None] * generator.normal(size=(count, dimension))
         known = _distinct(rivals) if target.size == 1 else 0
-        earlier = rivals.point[None] if target.size == 1 else target.scouts(peak.point)
+        earlier = rivals.point[None] if target.size == 1 else target.further_starts(peak.point)
         peak, rivals = modes_from(target, peak, np.concatenate([earlier, scouts], axis=1))
         if target.size > 1 or _distinct(rivals) <= known:
             break
@@ -57,7 +57,7 @@ def all_modes(target: Target, modes: tuple[Peak, Rivals], thorough: bool) -> tup
 
 
 def _is_simple(target: Target) -> bool:
-    return isinstance(target, Parametric) and target.one_maximum and target.smooth
+    return isinstance(target, Parametric) and target.geometry.one_maximum and target.geometry.smooth
 
 
 @quietly
@@ -70,7 +70,7 @@ def landmarks_of(target: Target, peak: Peak, rivals: Rivals, index: Array) -> li
     owners.append(spikes.replicate)
     points.append(spikes.point)
     frames.append(spikes.frames(peak))
-    if target.plateau or not _is_simple(target):
+    if target.geometry.plateau or not _is_simple(target):
         # Ridges are followed from the main mode, and for a single fit from the largest other one too.
         second = np.argsort(-rivals.share)[: int(target.size == 1)]
         origins, owner = np.vstack([points[0], rivals.point[second]]), np.append(index, rivals.replicate[second])

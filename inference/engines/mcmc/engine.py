@@ -1,20 +1,20 @@
 """A posterior as MCMC draws: their diagnostics, and a Monte Carlo standard error for any function of moments."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.engines.mcmc import compat
-from lifebayes.inference.engines.mcmc.programs import program_of
 from lifebayes.inference.engines.mcmc.sampler import run_chains, usable
 from lifebayes.inference.intervals import equal_tails, interval_ends
 from lifebayes.inference.method import Context, EBayes, Error, Method
 from lifebayes.inference.moments import Moment
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.program import Program
 from lifebayes.inference.settings import Sampler
 from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Numbers, Status
@@ -22,7 +22,7 @@ from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, quietly
 from lifebayes.models.arviz_groups import without_transformed
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 MAX_RHAT, MIN_ESS = 1.01, 400
@@ -41,14 +41,11 @@ def standard_error(effect: Numeric) -> float:
 class Chains:
     """One replicate's run."""
 
-    def __init__(
-        self, problem: Parametric, replicate: int, peak: Peak, sampler: Sampler, seed: int, trace: Any
-    ) -> None:
+    def __init__(self, program: Program, replicate: int, peak: Peak, sampler: Sampler, seed: int, trace: Any) -> None:
         """A saved `trace` takes the place of sampling."""
-        program = program_of(problem, replicate)
 
         def start(generator: np.random.Generator) -> dict[str, Array]:
-            offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, len(problem.space))
+            offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, peak.point.shape[1])
             return program.start(
                 peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION), generator
             )
@@ -90,6 +87,7 @@ class Mcmc(Posterior):
     def __init__(
         self,
         problem: Parametric,
+        program_of: Callable[[int], Program],
         peak: Peak,
         proper: Numbers,
         sampler: Sampler,
@@ -103,7 +101,8 @@ class Mcmc(Posterior):
         faults = np.full(self.size, "", dtype=object)
         for replicate in np.flatnonzero(proper.defined).tolist():
             try:
-                self.runs[replicate] = Chains(problem, replicate, peak, self.sampler, seeds[replicate], trace)
+                program = program_of(replicate)
+                self.runs[replicate] = Chains(program, replicate, peak, self.sampler, seeds[replicate], trace)
                 faults[replicate] = self.runs[replicate].faults
             except RuntimeError as error:  # either sampler's way of giving up
                 faults[replicate] = str(error).splitlines()[0]
@@ -192,7 +191,8 @@ def _build(context: Context) -> Mcmc:
     problem, settings = context.problem, context.settings
     seeds = np.random.SeedSequence(settings.seed).generate_state(problem.size).tolist()
     peak = _as_stated(problem, context.modes[0])
-    return Mcmc(problem.as_stated, peak, context.finiteness.status, settings.sampler, seeds, settings.chains)
+    proper = context.finiteness.status
+    return Mcmc(problem.as_stated, context.program, peak, proper, settings.sampler, seeds, settings.chains)
 
 
 METHOD = Method(

@@ -12,7 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from lifebayes.inference.engines.mcmc import compat
-from lifebayes.inference.engines.mcmc.programs import Program
+from lifebayes.inference.program import Program
 from lifebayes.inference.settings import Sampler, interactive
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError

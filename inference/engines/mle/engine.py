@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from lifebayes.inference.engines.mle.level_ground import LevelGround, level_ground
 from lifebayes.inference.intervals import interval_ends
+from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import TIE, Maxima, search_globally
 from lifebayes.inference.numerics.maximum import Maximum, objective_of, search
@@ -18,7 +19,7 @@ from lifebayes.inference.space import Axis
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 CURE = "With proper priors, there are still Bayes estimates."
 _RESCALE = "In this unit of time the MLE is beyond the range of floating point. Rescale the times to be nearer 1."
@@ -296,3 +297,6 @@ class MaximumLikelihood(Engine):
 
 def _finite(x: float) -> float | None:
     return float(x) if np.isfinite(x) else None
+
+
+METHOD = Method("mle", lambda context: context.mle, e_bayes=EBayes.AS_IT_IS, gives_intervals=True)

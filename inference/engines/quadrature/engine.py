@@ -22,14 +22,14 @@ from lifebayes.inference.finiteness.tails import MAX_DIMENSION, PROBES, Probed, 
 from lifebayes.inference.method import Error, Method, has_spikes, without_a_mode
 from lifebayes.inference.moments import SUMS, Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
-from lifebayes.inference.numerics.newton import Peak
+from lifebayes.inference.numerics.newton import COLLAPSED, Peak
 from lifebayes.inference.ranks import Rank
 from lifebayes.inference.settings import TOLERANCE
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric, Target
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _DROPPED = 1e-10  # the mass of the nodes that are left out of weighted draws
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
@@ -42,7 +42,6 @@ _USUAL = 0.6  # the share of replicates whose needs a starting rule meets, axis 
 _PILOT = 25  # the replicates that show those needs
 _SPRAWLING = 3  # an index into the extents: a rule that reaches 80 widths may be on a ridge that never ends
 _AMONG_SPIKES = 4  # the extent at which lines then begin, since a line that ends in a valley seems complete
-_COLLAPSED = 1e-11  # a peak narrower than this, in unconstrained coordinates, is a pole
 
 
 class _Tally:
@@ -98,7 +97,7 @@ class Quadrature(Finiteness):
 
     @property
     def _spiky(self) -> bool:
-        return self.target.spiky or self.rivals.spikes.possible
+        return self.target.geometry.narrow_peaks or self.rivals.spikes.possible
 
     @functools.cached_property
     def spacings(self) -> Array:
@@ -212,7 +211,7 @@ class Quadrature(Finiteness):
     @functools.cached_property
     def _collapsed(self) -> Array:
         narrowest = np.linalg.svd(self.peak.frame, compute_uv=False)[:, -1]
-        return narrowest < _COLLAPSED
+        return narrowest < COLLAPSED
 
     def _judge_density(self, tally: _Tally) -> Numbers:
         around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.frame.mT, -self.peak.frame.mT], axis=1)

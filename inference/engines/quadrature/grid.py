@@ -23,7 +23,7 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.kernels.program import fused
 from lifebayes.models.kernels.symbols import highest
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _COARSEST = 0.39  # the first step in s; each level divides it by √2
 EXTENTS = (4.9, 6.6, 8.8, 12.0, 17.0, 24.0, 34.0, 48.0)

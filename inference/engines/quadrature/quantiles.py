@@ -15,7 +15,7 @@ from lifebayes.inference.engines.quadrature.grid import Grid
 from lifebayes.inference.ranks import Quantile, Rank, Shortfall
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.kernels.program import fused
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _MAX_CELLS = (2e6, 2e6, 6e5)  # of one replicate, along its first, second or third axis
 _CELL_WIDTH = 200.0  # in standard deviations, for each unit of tolerance: ample up to a tolerance of 1e-3

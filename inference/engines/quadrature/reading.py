@@ -12,7 +12,7 @@ from lifebayes.inference.moments import Moment
 from lifebayes.inference.ranks import Rank
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _TAIL_SHARE = 0.01  # an interval whose probability is out by more of its tails than this is unreliable
 _NEAR_INFINITE = 2e-3  # in probability: a life that may be infinite rises too steeply for the usual limit

@@ -12,7 +12,7 @@ from lifebayes.inference.engines.quadrature.grid import Grid, Spacing
 from lifebayes.inference.moments import Centred, Moment, Statistic, Summed
 from lifebayes.models.arrays import Array
 from lifebayes.models.kernels.program import fused
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _OUTSKIRTS = 5.5  # in s: nine widths
 
@@ -75,7 +75,7 @@ class _Summer:
 
     def sum(self, moment: Moment | None) -> _Sum:
         grid, ones = self.grid, np.ones(len(self.grid.index))
-        kinked = not grid.target.smooth or bool(moment and self._is_kinked(moment))
+        kinked = not grid.target.geometry.smooth or bool(moment and self._is_kinked(moment))
         summed = self._summed(moment) if moment else Summed(grid.log_total, grid.lines.weight, ones)
         if summed.influence.size > grid.line_mass.size:
             along = _along(summed.influence, grid.spacings[-1], kinked)

@@ -8,7 +8,8 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.catalogue import weibull
-from lifebayes.models.families.family import Conjugacy, Family, Limit, Parameter, TimeScale
+from lifebayes.models.families.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.geometry import Geometry, Limit
 from lifebayes.models.graphs.special import log1mexp, log1mexp_of_log, log_gamma_ratio, log_softplus
 
 
@@ -56,8 +57,10 @@ FAMILY = Family(
     start=lambda centre, spread: {"alpha": 1.81 / spread, "gamma": 1.0, "lam": np.exp(1.81 * centre / spread)},
     conjugacy=conjugacy,
     jeffreys={"gamma": ["log-uniform"], "lam": ["log-uniform"]},
-    limits=(
-        Limit("the Weibull limit, as gamma → ∞ and lam → ∞", weibull.FAMILY),
-        Limit("the Pareto limit, as alpha → ∞ and gamma → 0", pareto_supremum),
+    geometry=Geometry(
+        limits=(
+            Limit("the Weibull limit, as gamma → ∞ and lam → ∞", weibull.FAMILY),
+            Limit("the Pareto limit, as alpha → ∞ and gamma → 0", pareto_supremum),
+        )
     ),
 )

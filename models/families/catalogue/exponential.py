@@ -4,6 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.families.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.geometry import REGULAR
 
 FAMILY = Family(
     "exponential",
@@ -14,6 +15,6 @@ FAMILY = Family(
     log_mean=lambda rate: -pt.log(rate),
     start=lambda centre, spread: {"rate": np.exp(-centre)},
     conjugacy=lambda fixed: Conjugacy("rate", lambda t: t),
-    one_maximum=True,
+    geometry=REGULAR,
     jeffreys={"rate": ["log-uniform"]},
 )

@@ -5,7 +5,8 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.catalogue import frechet
 from lifebayes.models.families.catalogue.lifetime import power_supremum
-from lifebayes.models.families.family import Family, Limit, Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.geometry import Geometry, Limit
 from lifebayes.models.graphs.special import log1mexp_of_log, log_minus_log1mexp_of_log
 
 _FAR = 40.0  # past this cumulative hazard, and the log of the power, the hazard is the Weibull's to rounding
@@ -48,9 +49,11 @@ FAMILY = Family(
     log_pdf=log_pdf,
     log_hazard=log_hazard,
     log_quantile=log_quantile,
-    limits=(
-        Limit("the Fréchet limit, as power → ∞ and shape → 0", frechet.FAMILY),
-        Limit("the power-function limit, as power → 0 and shape → ∞", power_supremum),
+    geometry=Geometry(
+        limits=(
+            Limit("the Fréchet limit, as power → ∞ and shape → 0", frechet.FAMILY),
+            Limit("the power-function limit, as power → 0 and shape → ∞", power_supremum),
+        )
     ),
     jeffreys={"power": ["log-uniform"], "scale": ["log-uniform"], "shape": ["log-uniform"]},
 )

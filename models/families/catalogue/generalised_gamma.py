@@ -10,7 +10,8 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.catalogue.lifetime import power_supremum
-from lifebayes.models.families.family import Family, Limit, Parameter, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.geometry import Geometry, Limit
 from lifebayes.models.graphs import log_gamma
 
 
@@ -44,9 +45,11 @@ FAMILY = Family(
     log_quantile=lambda log_sf, mu, sigma, q: mu + sigma * log_gamma.quantile(log_sf, q),
     log_mean=lambda mu, sigma, q: mu + log_gamma.log_moment(sigma, q),
     start=lambda centre, spread: {"mu": centre + 0.25 * spread, "sigma": 0.94 * spread, "q": 0.5},
-    limits=(
-        Limit("the power-function limit, as q → ∞ and sigma → 0", power_supremum),
-        Limit("the Pareto limit, as q → -∞ and sigma → 0", pareto_supremum),
+    geometry=Geometry(
+        limits=(
+            Limit("the power-function limit, as q → ∞ and sigma → 0", power_supremum),
+            Limit("the Pareto limit, as q → -∞ and sigma → 0", pareto_supremum),
+        )
     ),
     jeffreys={"mu": ["flat"], "sigma": ["log-uniform"], "mu sigma": ["flat", "power(-1, inf)"]},
 )

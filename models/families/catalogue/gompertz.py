@@ -7,7 +7,8 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.catalogue import exponential
-from lifebayes.models.families.family import Conjugacy, Family, Limit, Parameter, TimeScale
+from lifebayes.models.families.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.geometry import Geometry, Limit
 from lifebayes.models.graphs.special import log1mexp_of_log, log_expm1_of_log, log_softplus
 
 
@@ -28,6 +29,6 @@ FAMILY = Family(
     log_hazard=lambda t, shape, scale: pt.log(shape) - pt.log(scale) + t / scale,
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) + log_softplus(pt.log(-log_sf) - pt.log(shape)),
     conjugacy=conjugacy,
-    limits=(Limit("the exponential limit, as shape → ∞ and scale → ∞", exponential.FAMILY),),
+    geometry=Geometry(limits=(Limit("the exponential limit, as shape → ∞ and scale → ∞", exponential.FAMILY),)),
     jeffreys={"shape": ["log-uniform"], "scale": ["log-uniform"]},
 )

@@ -12,7 +12,8 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.catalogue import lognormal
-from lifebayes.models.families.family import Conjugacy, Family, Limit, Parameter, TimeScale
+from lifebayes.models.families.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.geometry import Geometry, Limit
 from lifebayes.models.graphs import special
 from lifebayes.models.graphs.incomplete_gamma import log_gamma_cdf, log_gamma_hazard, log_gamma_sf
 
@@ -47,8 +48,10 @@ FAMILY = Family(
     start=lambda centre, spread: {"theta": np.exp(centre / spread), "a": 1.5, "d": 1 / spread},
     conjugacy=conjugacy,
     jeffreys={"theta": ["log-uniform"]},
-    limits=(
-        Limit("the lognormal limit, as a → ∞ and d → 0", lognormal.FAMILY),
-        Limit("the power-function limit, as a → 0 and d → ∞", power_supremum),
+    geometry=Geometry(
+        limits=(
+            Limit("the lognormal limit, as a → ∞ and d → 0", lognormal.FAMILY),
+            Limit("the power-function limit, as a → 0 and d → ∞", power_supremum),
+        )
     ),
 )

@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import SHAPE_AND_SCALE, Family, Parameter, TimeScale
+from lifebayes.models.geometry import REGULAR
 from lifebayes.models.graphs.special import log1mexp
 
 
@@ -25,6 +26,6 @@ FAMILY = Family(
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) + (log1mexp(log_sf) - log_sf) / shape,
     log_mean=log_mean,
     start=lambda centre, spread: {"shape": 1.81 / spread, "scale": np.exp(centre)},
-    one_maximum=True,
+    geometry=REGULAR,
     jeffreys=SHAPE_AND_SCALE,
 )

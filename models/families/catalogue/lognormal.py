@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.geometry import REGULAR
 from lifebayes.models.graphs.log_gamma import normal_quantile
 from lifebayes.models.graphs.special import log_normal_hazard, log_normal_sf
 
@@ -27,6 +28,6 @@ FAMILY = Family(
     log_quantile=lambda log_sf, mu, sigma: mu + sigma * normal_quantile(log_sf),
     log_mean=lambda mu, sigma: mu + pt.sqr(sigma) / 2,
     start=lambda centre, spread: {"mu": centre, "sigma": spread},
-    one_maximum=True,
+    geometry=REGULAR,
     jeffreys={"mu": ["flat"], "sigma": ["log-uniform"], "mu sigma": ["flat", "power(-1, inf)"]},
 )

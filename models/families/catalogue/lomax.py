@@ -6,7 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.families.catalogue import exponential
-from lifebayes.models.families.family import Conjugacy, Family, Limit, Parameter, TimeScale
+from lifebayes.models.families.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.geometry import Geometry, Limit
 from lifebayes.models.graphs.special import log1mexp
 
 
@@ -24,7 +25,7 @@ FAMILY = Family(
     log_mean=lambda shape, scale: pt.switch(shape > 1, pt.log(scale) - pt.log(shape - 1), np.inf),
     start=lambda centre, spread: {"shape": 2.0, "scale": np.exp(centre + 1)},
     conjugacy=conjugacy,
-    limits=(Limit("the exponential limit, as shape → ∞ and scale → ∞", exponential.FAMILY),),
+    geometry=Geometry(limits=(Limit("the exponential limit, as shape → ∞ and scale → ∞", exponential.FAMILY),)),
     jeffreys={
         "shape": ["log-uniform"],
         "scale": ["log-uniform"],

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Numeric, Tensor
 from lifebayes.models.families.family import Conjugacy, Family, Parameter, TimeScale
+from lifebayes.models.geometry import REGULAR
 
 
 def exposure(t: Numeric, weight: Numeric) -> Numeric:
@@ -40,6 +41,6 @@ FAMILY = Family(
     log_mean=log_mean,
     start=lambda centre, spread: {"rate": 1 / exposure(np.exp(centre), 0.5), "weight": 0.5},
     conjugacy=conjugacy,
-    one_maximum=True,
+    geometry=REGULAR,
     jeffreys={"rate": ["log-uniform"]},
 )

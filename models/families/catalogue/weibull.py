@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import SHAPE_AND_SCALE, Family, Parameter, TimeScale
+from lifebayes.models.geometry import REGULAR
 from lifebayes.models.graphs.special import log1mexp_of_log
 
 
@@ -22,6 +23,6 @@ FAMILY = Family(
     log_quantile=lambda log_sf, shape, scale: pt.log(scale) + pt.log(-log_sf) / shape,
     log_mean=lambda shape, scale: pt.log(scale) + pt.gammaln(1 + 1 / shape),
     start=lambda centre, spread: {"shape": 1.28 / spread, "scale": np.exp(centre + 0.45 * spread)},
-    one_maximum=True,
+    geometry=REGULAR,
     jeffreys=SHAPE_AND_SCALE,
 )

@@ -18,6 +18,7 @@ from lifebayes.models.families.family import Family, Parameter, TimeScale, bound
 from lifebayes.models.families.typed.discrete import on_whole_numbers
 from lifebayes.models.families.typed.integrated import from_density
 from lifebayes.models.families.wrappers.shifted import starting_at
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import shape_of
 from lifebayes.models.syntax import expressions
@@ -223,7 +224,8 @@ def _derive(
         "discrete": discrete,
     }
     stated = {key: value for key, value in others.items() if value and value != math.inf}
-    return dataclasses.replace(derived, statement={"name": name, kind: texts[kind], **stated})
+    statement = {"name": name, kind: texts[kind], **stated}
+    return dataclasses.replace(derived, statement=statement, geometry=Geometry(many_maxima=True))  # it may be a mixture
 
 
 @quietly

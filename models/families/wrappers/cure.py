@@ -5,9 +5,10 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family, Parameter
+from lifebayes.models.families.family import Family, Headline, Parameter, Wrapper
 from lifebayes.models.families.wrappers.mixture import log_hazard_from, log_sf_of_shares
 from lifebayes.models.families.wrappers.parts import allowing_for_immortals, guess, log_ever_failing
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.special import LOG_2, log1mexp
 
 SUSCEPTIBLE = Parameter("susceptible", "beta(1, 1)", upper=1.0, closed=True)
@@ -49,7 +50,18 @@ def with_cure(part: Family) -> Family:
         onset=part.onset,
         discrete=part.discrete,
         check=part.check,
-        swaps=part.swaps,
-        part_onsets=part.part_onsets,
+        geometry=Geometry(hidden_parts=True) | part.geometry,
     )
     return allowing_for_immortals(family)
+
+
+WRAPPER = Wrapper(
+    "cure",
+    ("F",),
+    with_cure,
+    meaning="some units never fail",
+    headline=Headline(
+        SUSCEPTIBLE.name, "About {}% of the units can fail ({level}: {}% to {}%). The rest never do.", factor=100
+    ),
+    survivors_differ=True,
+)

@@ -7,9 +7,10 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family, Parameter
+from lifebayes.models.families.family import Family, Headline, Parameter, Wrapper
 from lifebayes.models.families.wrappers.parts import Pair, allowing_for_immortals, log_ever_failing
 from lifebayes.models.families.wrappers.wrapping import Inputs
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.special import log_total
 
 WEIGHT = Parameter("weight", "beta(1, 1)", upper=1.0, closed=True)
@@ -75,5 +76,16 @@ def mixture_of(first: Family, second: Family) -> Family:
         log_susceptible=log_susceptible if first.log_susceptible or second.log_susceptible else None,
         support=max(first.support, second.support),
         discrete=first.discrete,
+        geometry=Geometry(narrow_peaks=True),  # where one part fits a few failures that lie close together
     )
     return allowing_for_immortals(pair.described(family, start))
+
+
+WRAPPER = Wrapper(
+    "mixture",
+    ("F", "G"),
+    mixture_of,
+    meaning="there are two kinds of unit",
+    headline=Headline(WEIGHT.name, "About {}% of the units are of the first kind ({level}: {}% to {}%).", factor=100),
+    survivors_differ=True,
+)

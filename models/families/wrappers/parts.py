@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family, Parameter, SpecialCase, Start, Swap, TimeScale, tame_value
+from lifebayes.models.families.family import Family, Parameter, SpecialCase, Start, TimeScale, moderate_value
 from lifebayes.models.families.wrappers.wrapping import Inputs, renamed, substituted
+from lifebayes.models.geometry import Geometry, Swap
 from lifebayes.models.graphs.special import log1mexp
 
 
@@ -18,7 +19,7 @@ def guess(family: Family, centre: Array, spread: Array) -> dict[str, Numeric]:
     """The family's `start`; or without one, moderate shapes, and its unit of time at the centre."""
     if family.start:
         return dict(family.start(centre, spread))
-    values: dict[str, Numeric] = {p.name: tame_value(p) for p in family.parameters}
+    values: dict[str, Numeric] = {p.name: moderate_value(p) for p in family.parameters}
     for p in family.parameters:
         if isinstance(p.default, TimeScale):
             log_value = p.default.exponent(values) * (centre - 3 * spread * (p.name == family.onset))
@@ -106,16 +107,20 @@ class Pair:
     def described(self, whole: Family, start: Start) -> Family:
         """The `whole`, with all that follows from its parts but the formulas."""
         first, second = self.numbered
-        swaps = first.swaps + second.swaps
-        if self.originals[0] is self.originals[1]:
-            swaps += (Swap(self.originals[0], first.names, second.names, self.weight.name if self.weight else None),)
         onsets = [first.onset, second.onset]
+        swap = Swap(self.originals[0], first.names, second.names, self.weight.name if self.weight else None)
+        of_the_pair = Geometry(
+            many_maxima=True,
+            hidden_parts=True,
+            rival_parts=True,
+            swaps=(swap,) if self.originals[0] is self.originals[1] else (),
+            kinks=tuple(onset for onset in onsets if isinstance(onset, str)),
+        )
         return replace(
             whole,
             start=start,
-            swaps=swaps,
+            geometry=whole.geometry | first.geometry | second.geometry | of_the_pair,
             onset=min(0.0 if isinstance(onset, str) else onset for onset in onsets),
-            part_onsets=(*first.part_onsets, *second.part_onsets, *(each for each in onsets if isinstance(each, str))),
             check=self._check if any(part.check for part in self.originals) else None,
         )
 

@@ -11,9 +11,10 @@ from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family
+from lifebayes.models.families.family import Family, Wrapper
 from lifebayes.models.families.numerical_quantiles import log_life_by_pieces
 from lifebayes.models.families.wrappers.parts import Pair, allowing_for_immortals, log_ever_failing
+from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.special import log1mexp, log_sum, log_total
 
@@ -36,6 +37,7 @@ def in_series(name: str, parts: Sequence[Family]) -> Family:
         log_hazard=lambda t, /, **values: functools.reduce(log_total, (part.log_hazard(t, **values) for part in parts)),
         support=min(part.support for part in parts),
         covariates=parts[0].covariates,
+        geometry=functools.reduce(Geometry.__or__, (part.geometry for part in parts)),
         log_susceptible=log_susceptible if all(part.log_susceptible for part in parts) else None,
     )
     return allowing_for_immortals(replace(family, log_life=functools.partial(_log_life, family, parts)))
@@ -107,3 +109,6 @@ def with_causes(name: str, parts: Sequence[Family], blamed: Sequence[str]) -> Fa
     return replace(
         in_series(name, parts), log_hazard=log_hazard, causes=tuple(blamed), log_share_between=log_share_between
     )
+
+
+WRAPPER = Wrapper("series", ("F", "G"), series_of, meaning="each unit has two ways to fail")

@@ -9,20 +9,12 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.family import Family, Headline, Parameter, TimeScale, Wrapper
 from lifebayes.models.families.wrappers.parts import guess
+from lifebayes.models.geometry import EDGE, GAP, Geometry
 from lifebayes.models.graphs.special import log_sum
 
 _THRESHOLD = Parameter("threshold", TimeScale(), closed=True)
-EDGE, GAP = "threshold's bound", "threshold's gap"
-"""A density may be infinite at its threshold, and then much of the posterior is within rounding of the first failure.
-So the formulas of t may also be given the threshold as EDGE - GAP."""
-
-
-def edge_and_gap(threshold: str) -> tuple[str, str]:
-    """Their names for that threshold, which may be one group's, such as threshold[lot=a]."""
-    label = "".join(threshold.partition("[")[1:])
-    return EDGE + label, GAP + label
 
 
 def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Family:
@@ -100,6 +92,13 @@ def with_threshold(family: Family) -> Family:
         starting_at(beyond, _THRESHOLD.name),
         start=start,
         log_susceptible=family.log_susceptible and ignoring(family.log_susceptible),
-        swaps=family.swaps,
-        part_onsets=family.part_onsets,
+        geometry=Geometry() | family.geometry,
     )
+
+
+WRAPPER = Wrapper(
+    "shifted",
+    ("F",),
+    with_threshold,
+    headline=Headline(_THRESHOLD.name, "No unit fails before an age of about {} ({level}: {} to {})."),
+)

@@ -7,7 +7,7 @@ from typing import Any
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.families.family import Family, Parameter, Swap, TimeScale
+from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.graphs.special import log1mexp, log1mexp_of_log, log_minus_log
 
 Inputs = Mapping[str, Tensor]
@@ -37,7 +37,8 @@ def substituted(
         log_cdf=family.log_cdf and through(family.log_cdf),
         log_share_between=family.log_share_between and through(family.log_share_between),
         log_susceptible=family.log_susceptible and through(family.log_susceptible),
-        kinds=family.kinds,
+        wrappers=family.wrappers,
+        geometry=family.geometry.reparametrised(),
         in_prose=family.in_prose,
         support=family.support,
         statement=family.statement,
@@ -68,12 +69,8 @@ def renamed(family: Family, names: Mapping[str, str]) -> Family:
         return {names[old]: value for old, value in family.start(centre, spread).items()}  # type: ignore[misc]
 
     onset = names[family.onset] if isinstance(family.onset, str) else family.onset
-    swaps = tuple(
-        Swap(s.part, tuple(names[n] for n in s.first), tuple(names[n] for n in s.second), s.weight and names[s.weight])
-        for s in family.swaps
-    )
-    other = replace(other, swaps=swaps, part_onsets=tuple(names[name] for name in family.part_onsets))
-    return replace(other, start=family.start and start, onset=onset, one_maximum=family.one_maximum, derived={})
+    geometry = family.geometry.renamed(dict(names))
+    return replace(other, start=family.start and start, onset=onset, geometry=geometry, derived={})
 
 
 def with_covariates_at(family: Family, values: Mapping[str, float]) -> Family:

@@ -1,36 +1,44 @@
-"""A regression's quantities: its coefficients, and anything else at a condition."""
+"""A model's quantities: its coefficients, and anything else at a condition."""
 
 import functools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.models.errors import InputError, in_words, number_between, quoted, unknown
+from lifebayes.models.errors import InputError, in_words, quoted, unknown
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import GROUP
-from lifebayes.models.quantities import Quantity, parameter_quantity, parse_quantity
-from lifebayes.models.structure.answers.contrasts import ARGUMENTS, INCIDENCE, contrast, incidence
+from lifebayes.models.families.wrappers.wrapping import with_covariates_at
+from lifebayes.models.quantities.parsing import arguments_of, named_quantity, parse_quantity
+from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
+from lifebayes.models.quantities.registry import HAZARD_RATIO, Kind, Of, contrast_named
 from lifebayes.models.structure.design.coding import Column
 from lifebayes.models.structure.design.covariates import Covariates, several
 from lifebayes.models.structure.regression.names import bare, coefficients_named
-from lifebayes.models.structure.regression.ratios import HAZARD_RATIO, TIME_RATIO, ratios_of
+from lifebayes.models.structure.regression.ratios import TIME_RATIO, ratios_of
 from lifebayes.models.structure.regression.regression import Regression
-from lifebayes.models.structure.stated.conditions import Condition, Placed, as_placed, level_text, spell_condition
+from lifebayes.models.structure.stated.conditions import (
+    Condition,
+    Placed,
+    as_placed,
+    level_text,
+    placed,
+    spell_condition,
+)
 from lifebayes.models.syntax.parser import names_in
-from lifebayes.models.syntax.terms import parse
+from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.models.syntax.user_functions import Stated
 
 
-def contrast_named(stated: Stated) -> str | None:
-    name = re.sub(r"\(.*", "", stated).strip().lower().replace("_", "-") if isinstance(stated, str) else None
-    return name if name in ARGUMENTS else None
+class Conditioning:
+    """From a model to the life of a unit at any condition, and to the quantities of that."""
 
-
-class Questions:
-    def __init__(self, regression: Regression, covariates: Covariates) -> None:
+    def __init__(self, regression: Regression, covariates: Covariates, life: Callable[[Family], Family]) -> None:
+        """`life` gives the family of a unit's life from that of the likelihood."""
+        self._life = life
         self.regression, self.covariates, self.structure = regression, covariates, covariates.structure
         self.causes = {str(column.parts[0][1]): column for column in regression.causes}
         """By their levels."""
@@ -64,9 +72,28 @@ class Questions:
         groups = self.groups_in(condition)
         return found | {GROUP: float(groups[0])} if groups else found
 
-    def family_at(self, condition: Condition, groups: tuple[int, ...] | None = None) -> Family:
-        regression = self.regression.knowing(self.groups_in(condition) if groups is None else groups)
-        return regression.at(tuple(self.settings(condition).items()), self.acting(condition))
+    def family_at(self, condition: Condition, regression: Regression | None = None) -> Family:
+        regression = regression or self.regression.conditional_on(self.groups_in(condition))
+        return self._life(regression.at(tuple(self.settings(condition).items()), self.acting(condition)))
+
+    def _concerned(self, *conditions: Condition) -> Regression:
+        """With the effects of the groups that these name as parameters; and of many groups, with only those named."""
+        regression = self.regression.conditional_on(self.groups_in(*conditions))
+        if self.structure.grouping or not all(self.structure.by in each for each in conditions):
+            return regression
+        key = regression.groups[0].column.key
+        return regression.within({int(self.settings(each)[key]) for each in conditions})
+
+    def life_at(self, subject: str, condition: Condition) -> Family:
+        """For a prior on that subject, which must name all that life depends on."""
+        family = self.family_at(condition, self._concerned(condition))
+        if missing := self._left_open(family.uses, condition):
+            example = placed(subject.partition(" at ")[0], self._example(condition, missing))
+            raise InputError(
+                f"The prior on '{subject}' needs a condition, since life depends on {in_words(missing)}. "
+                f"Name one, as in {quoted(example)}."
+            )
+        return with_covariates_at(family, dict.fromkeys(family.covariates, 0.0)) if family.covariates else family
 
     def each_cause(self, condition: Condition) -> tuple[Family, ...]:
         """Acting alone."""
@@ -76,14 +103,20 @@ class Questions:
 
     def require(self, what: str, keys: Sequence[str], condition: Condition) -> None:
         """Refuse a condition that leaves any of these covariates open."""
-        needs = (name for column in self.regression.columns if column.key in keys for name in column.needs)
-        if missing := [name for name in dict.fromkeys(needs) if name not in condition]:
-            tested = self.covariates.tested
-            example = spell_condition(condition | {name: tested[name][0].item() for name in missing}).replace(", ", ",")
+        if missing := self._left_open(keys, condition):
+            example = spell_condition(self._example(condition, missing)).replace(", ", ",")
             raise InputError(
                 f"{what} depends on {in_words(missing)}, so it needs a condition. "
                 f"Give one with --at (in Python, at), as in --at {quoted(example)}."
             )
+
+    def _left_open(self, keys: Sequence[str], condition: Condition) -> list[str]:
+        """The data's columns that those covariates need, and the condition lacks."""
+        needs = (name for column in self.regression.columns if column.key in keys for name in column.needs)
+        return [name for name in dict.fromkeys(needs) if name not in condition]
+
+    def _example(self, condition: Condition, missing: Sequence[str]) -> Condition:
+        return condition | {name: self.covariates.tested[name][0].item() for name in missing}
 
     def _coefficient(self, stated: Stated, is_placed: bool) -> Quantity | None:
         if not isinstance(stated, str):
@@ -108,26 +141,29 @@ class Questions:
         at = place.at or {}
         if found := self._coefficient(stated, bool(at)):
             return found
-        groups, both = self.groups_in(at, place.versus), at | (place.versus or {})
-        family = self.family_at(at, groups)
-        if not (kind := contrast_named(stated)):
-            text, family = self._with_plain_names(stated, family)
-            found = parse_quantity(text, family, place.what or None)
+        both = at | (place.versus or {})
+        if kind := contrast_named(stated):
+            found = self._contrast(kind, parse(str(stated), "quantity"), at, both if place.versus else None)
         else:
-            term = parse(str(stated), "quantity")
-            ages = tuple(number_between(f"In '{term}', t", t, 0, family.support) for t in term.numbers(ARGUMENTS[kind]))
-            if kind == INCIDENCE and not self.acting(at):
-                raise InputError(f"'{term}' is one cause's share. Name it, as in --causes cause --at cause=wear.")
-            if kind != INCIDENCE and not (at and place.versus):
-                raise InputError(f"'{term}' compares two conditions. Give them with --at and --versus.")
-            if kind == INCIDENCE:
-                found = incidence(
-                    ages[0], self.each_cause(at), tuple(map(self.regression.causes.index, self.acting(at)))
-                )
-            else:
-                found = contrast(kind, ages, family, self.family_at(both, groups))
+            names_coefficients = not isinstance(stated, str) or "[" in stated
+            family = self.family_at(at, None if names_coefficients else self._concerned(at))
+            found = parse_quantity(*self._with_plain_names(stated, family), place.what or None)
         self.require(found.name, found.formula.uses, at)
-        return replace(found, groups=groups)
+        return replace(found, groups=self.groups_in(at, place.versus))
+
+    def _contrast(self, kind: Kind, term: Term, at: Condition, versus: Condition | None) -> Quantity:
+        numbers = arguments_of(kind, term, self.regression.family)
+        if kind.of is Of.CAUSES:
+            if not (acting := self.acting(at)):
+                raise InputError(f"'{term}' is one cause's share. Name it, as in --causes cause --at cause=wear.")
+            causes = self.each_cause(at)
+            blamed = tuple(map(self.regression.causes.index, acting))
+            return named_quantity(kind, (causes, blamed), numbers, *causes)
+        if not (at and versus):
+            raise InputError(f"'{term}' compares two conditions. Give them with --at and --versus.")
+        regression = self._concerned(at, versus)
+        pair = self.family_at(at, regression), self.family_at(versus, regression)
+        return named_quantity(kind, pair, numbers, *pair)
 
     def _with_plain_names(self, stated: Stated, family: Family) -> tuple[Stated, Family]:
         """A user's formula cannot hold brackets, so each coefficient in it gets another name."""
@@ -154,7 +190,8 @@ class Questions:
                 found[what] = stated
                 continue
             others = [own.versus] if own.versus else versus
-            is_pair = contrast_named(stated) not in (None, INCIDENCE)
+            kind = contrast_named(stated)
+            is_pair = kind and kind.of is Of.TWO_CONDITIONS
             for first in [own.at] if own.at else at or [{}]:
                 for second in others if is_pair and others else [{}]:
                     found[Placed.of(what, self.checked(first), self.checked(second))] = stated
@@ -175,6 +212,26 @@ class Questions:
             len(coefficients_named(self.regression, stated)) == 1
             and str(stated).strip() in self.regression.family.names
         )
+
+
+class Unconditional(Conditioning):
+    """For a plain model, whose units are all alike."""
+
+    def quantity(self, stated: Stated, label: str | None) -> Quantity:
+        return parse_quantity(stated, self.family_at({}), label)
+
+    def family_at(self, condition: Condition, regression: Regression | None = None) -> Family:
+        return self._life(self.regression.family)
+
+    def placed(
+        self, asked: Mapping[str, Stated], at: Sequence[Condition], versus: Sequence[Condition]
+    ) -> dict[str, Stated]:
+        if any([*at, *versus]) or any(map(contrast_named, set(asked.values()) - set(self.regression.family.names))):
+            raise InputError(
+                "A condition, or a comparison of two, needs a model with --formula, --by or --causes "
+                "(in Python, formula, by or causes). Give one."
+            )
+        return dict(asked)
 
 
 @functools.lru_cache(maxsize=64)

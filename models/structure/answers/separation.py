@@ -10,7 +10,7 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.families.wrappers.cure import SUSCEPTIBLE
-from lifebayes.models.structure.answers.conditioning import Questions
+from lifebayes.models.structure.answers.conditioning import Conditioning
 from lifebayes.models.structure.design.coding import as_text
 from lifebayes.models.structure.regression.predictors import Predictor
 from lifebayes.models.structure.stated.conditions import spell_condition
@@ -50,12 +50,12 @@ def _unbounded(predictor: Predictor, batch: Batch) -> tuple[list[str], bool]:
 
 
 def unbounded_slopes(
-    questions: Questions, batch: Batch, free: Collection[str]
+    conditioning: Conditioning, batch: Batch, free: Collection[str]
 ) -> list[tuple[Predictor, list[str], bool]]:
     """Each predictor that has some, with them; and whether it is failures that are lacking, and not survivors."""
-    regression, found = questions.regression, []
+    regression, found = conditioning.regression, []
     for each in regression.predictors:
-        if questions.covariates.profile or not each.columns or not set(each.slopes) <= set(free):
+        if conditioning.covariates.profile or not each.columns or not set(each.slopes) <= set(free):
             continue
         parts = regression.served_by(each)
         sample = units_of(batch, parts[0]) if len(parts) == 1 else batch
@@ -64,10 +64,10 @@ def unbounded_slopes(
     return [each for each in found if each[1]]
 
 
-def open_questions(questions: Questions, batch: Batch, free: tuple[str, ...]) -> list[str]:
+def open_questions(conditioning: Conditioning, batch: Batch, free: tuple[str, ...]) -> list[str]:
     """Sentences on whatever the failures are too few, or too much alike, to settle."""
-    regression, covariates, lines = questions.regression, questions.covariates, []
-    if not batch.failures[0]:
+    regression, covariates, lines = conditioning.regression, conditioning.covariates, []
+    if not batch.failures[0] or regression.is_plain:
         return []
     for part in regression.parts if len(regression.parts) > 1 else ():
         if (failures := int(units_of(batch, part).failures[0])) < _FEW:
@@ -77,7 +77,7 @@ def open_questions(questions: Questions, batch: Batch, free: tuple[str, ...]) ->
             )
             lines.append(f"{seen} {part.label[1:-1]}, so its own parameters {what}.")
     failed = covariates.present & np.isfinite(covariates.data.upper)
-    for predictor, slopes, lacks_failures in unbounded_slopes(questions, batch, free):
+    for predictor, slopes, lacks_failures in unbounded_slopes(conditioning, batch, free):
         at_failures = {name: covariates.table[name][failed] for column in predictor.columns for name in column.needs}
         alike = {name: x[0].item() for name, x in at_failures.items() if len({*as_text(x)}) == 1}
         why = f"Units failed only at {spell_condition(alike)}" if alike else "At some conditions no unit failed"

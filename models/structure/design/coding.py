@@ -5,12 +5,12 @@ import itertools
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytensor.tensor as pt
 
-from lifebayes.models.arrays import Array, Tensor, quietly
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.life_data import Levels
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.structure.stated.conditions import as_number, level_text
@@ -97,6 +97,52 @@ class Column:
             for f, level in self.parts
         )
         return math.prod(parts, start=np.float64(1))
+
+
+@dataclass(frozen=True)
+class GroupNumber(Column):
+    """The place of each row's group among them all. Unlike indicators, it is one column however many they are."""
+
+    levels: tuple[str, ...] = field(repr=False)
+
+    @classmethod
+    def of(cls, name: str, levels: Sequence[str]) -> "GroupNumber":
+        return cls(((Factor(name, (name,)), levels[0]),), tuple(levels))
+
+    @property
+    def name(self) -> str:
+        return f"number of {self.needs[0]}"
+
+    def __hash__(self) -> int:
+        return hash((self.parts, len(self.levels)))
+
+    @functools.cached_property
+    def _numbers(self) -> dict[str, float]:
+        return {level: float(number) for number, level in enumerate(self.levels)}
+
+    def values(self, table: Table) -> Array:
+        texts, places = np.unique(as_text(table[self.needs[0]]), return_inverse=True)
+        return np.array([self._numbers[text] for text in texts.tolist()])[places]
+
+
+@dataclass(frozen=True)
+class Group:
+    """One of those that `by` makes."""
+
+    column: GroupNumber
+    number: int
+
+    @property
+    def level(self) -> str:
+        return self.column.levels[self.number]
+
+    @property
+    def name(self) -> str:
+        return f"{self.column.needs[0]}={self.level}"
+
+    def holds(self, columns: Values) -> Numeric:
+        """Whether each row is one of its own. For arrays or tensors."""
+        return abs(columns[self.column.key] - self.number) < 0.5
 
 
 def _levels(factor: Factor, table: Table, declared: Mapping[str, Levels]) -> list[str] | None:

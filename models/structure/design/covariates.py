@@ -195,6 +195,10 @@ class Covariates:
             ) from None
 
 
+NO_COVARIATES = Covariates(Structure(), LifeData([1.0]))
+"""A plain model's, which are the same for any data."""
+
+
 def several(text: str, causes: Sequence[str]) -> list[str]:
     """The causes in a condition, which joins them with +."""
     return [text] if text in causes else text.split("+")

@@ -54,7 +54,7 @@ def _is_carried(regression: Regression, name: str) -> bool:
 def centred(regression: Regression, covariates: Covariates, fixed: Mapping[str, Any]) -> Regression:
     """The same model, computed about the means of the terms wherever that changes nothing."""
     if regression.predictor(HAZARD) and fixed:
-        regression = replace(regression, fixed=tuple((name, as_float(x)) for name, x in fixed.items())).knowing(())
+        regression = replace(regression, fixed=tuple((name, as_float(x)) for name, x in fixed.items())).shared()
     moving = [
         x
         for x in _multipliers(regression)
@@ -83,7 +83,7 @@ def centred(regression: Regression, covariates: Covariates, fixed: Mapping[str, 
                 parameter = next(p for p in regression.copies if p.name == copy)
                 stand_ins[copy] = Parameter(centre_of(copy), "", parameter.lower, parameter.upper)
     predictors = tuple(at_means(each) if each in moving else each for each in regression.predictors)
-    return replace(regression, predictors=predictors, stand_ins=tuple(stand_ins.items())).knowing(())
+    return replace(regression, predictors=predictors, stand_ins=tuple(stand_ins.items())).shared()
 
 
 def uncentred(regression: Regression) -> list[Predictor]:

@@ -1,5 +1,6 @@
 """From a stated structure and the data's levels to a regression: which parts there are, and which predictors."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from dataclasses import replace
 
 from lifebayes.models.errors import InputError, look_up, quoted, unknown
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.structure.design.coding import Column, design_columns, levels_of
+from lifebayes.models.structure.design.coding import Column, Group, GroupNumber, design_columns, levels_of
 from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.names import bare
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor
@@ -15,7 +16,7 @@ from lifebayes.models.structure.regression.ratios import stretches_life
 from lifebayes.models.structure.regression.regression import Part, Regression
 from lifebayes.models.structure.stated.terms import ModelFormula
 
-_MOST_PARTS = 30
+MOST_JOINED = 30
 _SCALE, _SPREAD = "scale", "sigma"
 
 
@@ -40,10 +41,11 @@ def _parts(family: Family, covariates: Covariates) -> list[Part]:
     structure, families = covariates.structure, _families(family, covariates)
     by, groups = structure.by, []
     if by:
-        groups = [Column.indicator(by, x) for x in levels_of(covariates.table[by], covariates.declared.get(by, ()))]
-    if len(groups or [None]) * len(families) > _MOST_PARTS:
+        column = GroupNumber.of(by, levels_of(covariates.table[by], covariates.declared.get(by, ())))
+        groups = [Group(column, number) for number in range(len(column.levels))]
+    if len(groups or [None]) * len(families) > MOST_JOINED:
         raise InputError(
-            f"There are more than {_MOST_PARTS} groups or causes. For many groups, write (1|{by or 'lot'})."
+            f"There are more than {MOST_JOINED} groups or causes. For many groups, write (1|{by or 'lot'})."
         )
     names = {name: name for each in families.values() for name in each.names}
     for scale in filter(None, map(_scale_of, families.values())):
@@ -128,12 +130,19 @@ def _refuse_double_counting(regression: Regression) -> None:
             )
 
 
+@functools.lru_cache(maxsize=256)
+def _with_no_terms(family: Family) -> Regression:
+    return Regression((Part(family, None, None, family.names),), ())
+
+
 def regression_of(family: Family, covariates: Covariates) -> Regression:
+    if not covariates.structure:
+        return _with_no_terms(family)
     structure, parts = covariates.structure, _parts(family, covariates)
     predictors = [each for formula in structure.formulas for each in _predictors(formula, parts, covariates)]
     for k, each in enumerate(predictors):
         if (each.parameter or each).name in [(other.parameter or other).name for other in predictors[:k]]:
             raise InputError(f"{each.name} has two formulas. Join their terms with +.")
-    regression = Regression(tuple(parts), tuple(predictors), covariates.profile).knowing(())
+    regression = Regression(tuple(parts), tuple(predictors), covariates.profile).shared()
     _refuse_double_counting(regression)
     return regression

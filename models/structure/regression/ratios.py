@@ -9,12 +9,13 @@ from lifebayes.models.arrays import Tensor, quietly
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.quantities.registry import HAZARD_RATIO
 from lifebayes.models.structure.design.coding import Column
 from lifebayes.models.structure.regression.predictors import HAZARD, Predictor
 from lifebayes.models.structure.regression.regression import Part, Regression
 
-TIME_RATIO, HAZARD_RATIO = "time-ratio", "hazard-ratio"
+TIME_RATIO = "time-ratio"
 
 _Factor = tuple[float, str | None, int]
 """A number, times a parameter to the power of 1 or -1."""

@@ -6,17 +6,17 @@ A group or a cause has its own copy of each parameter that is not shared, and an
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from lifebayes.models.arrays import Tensor
+from lifebayes.models.arrays import Numeric, Tensor, Values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP, in_a_new_group
 from lifebayes.models.families.wrappers.series import in_series, with_causes
-from lifebayes.models.families.wrappers.shifted import EDGE, GAP, edge_and_gap
 from lifebayes.models.families.wrappers.wrapping import (
     Inputs,
     accelerated,
@@ -25,7 +25,8 @@ from lifebayes.models.families.wrappers.wrapping import (
     with_covariates_at,
     with_hazard_times,
 )
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.geometry import EDGE, GAP, edge_and_gap
+from lifebayes.models.structure.design.coding import Column, Group
 from lifebayes.models.structure.regression.exposure import under_profile
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, link
 from lifebayes.models.structure.stated.profile import Profile
@@ -36,7 +37,7 @@ class Part:
     """The lifetimes of one group, from one cause."""
 
     family: Family
-    group: Column | None
+    group: Group | None
     cause: Column | None
     copies: tuple[str, ...]
     """Its name for each of the family's parameters."""
@@ -61,7 +62,28 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Onset:
+    """A least lifetime, and the parts that have it."""
+
+    at: str | float
+    """A number, or the name of the parameter that it is."""
+    groups: tuple[Group, ...] = ()
+    causes: tuple[Column, ...] = ()
+    """Each is empty if they all have it."""
+
+    def covers(self, columns: Values) -> Numeric:
+        """For each row, 1 if its units have it. For arrays or tensors."""
+        return sum(1.0 * group.holds(columns) for group in self.groups) if self.groups else 1.0
+
+    def bounds(self, columns: Values) -> Numeric:
+        """For each row, 1 if a failure there must have come after it."""
+        return self.covers(columns) * (sum(columns[cause.key] for cause in self.causes) if self.causes else 1.0)
+
+
+@dataclass(frozen=True)
 class Regression:
+    """A plain model is one with a single part and no predictors."""
+
     parts: tuple[Part, ...]
     predictors: tuple[Predictor, ...]
     profile: Profile | None = None
@@ -71,6 +93,21 @@ class Regression:
     """Each printed parameter of a baseline that the formulas do not read, with the one at the centre that they do."""
     fixed: tuple[tuple[str, float], ...] = ()
     """Under a formula for the hazard, the known parameters. At those, another may multiply it, as a Rayleigh's does."""
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash((self.parts[0], len(self.parts), self.predictors[:1], self.known_groups))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A hash holds only in one process."""
+        return {name: x for name, x in vars(self).items() if name != "_hash"}
+
+    @functools.cached_property
+    def is_plain(self) -> bool:
+        return not self.predictors and not self.parts[0].label
 
     def served_by(self, predictor: Predictor) -> list[Part]:
         return [part for part in self.parts if not predictor.parameter or predictor.parameter.name in part.copies]
@@ -94,6 +131,24 @@ class Regression:
         return own + [Parameter(_effect_of(group), "normal(0, 1)", -math.inf) for group in self.known_groups]
 
     @functools.cached_property
+    def groups(self) -> list[Group]:
+        return list(dict.fromkeys(part.group for part in self.parts if part.group))
+
+    @functools.cached_property
+    def onsets(self) -> list[Onset]:
+        having: dict[str | float, list[Part]] = {}
+        for part in self.parts:
+            having.setdefault(part.threshold or part.family.onset, []).append(part)
+        onsets = []
+        for at, parts in having.items():
+            groups = tuple(dict.fromkeys(part.group for part in parts if part.group))
+            causes = tuple(dict.fromkeys(part.cause for part in parts if part.cause))
+            is_in_every_group = len(groups) == len(self.groups) and len(groups) > 1
+            is_of_every_cause = len(causes) == len(self.causes)
+            onsets.append(Onset(at, () if is_in_every_group else groups, () if is_of_every_cause else causes))
+        return onsets
+
+    @functools.cached_property
     def causes(self) -> list[Column]:
         return list(dict.fromkeys(part.cause for part in self.parts if part.cause))
 
@@ -101,7 +156,7 @@ class Regression:
     def columns(self) -> list[Column]:
         """Of the design matrix."""
         terms = [c for each in self.predictors for c in (*each.columns, *(column for column, _ in each.offsets))]
-        return list(dict.fromkeys([*(part.group for part in self.parts if part.group), *terms, *self.causes]))
+        return list(dict.fromkeys([*(group.column for group in self.groups[:1]), *terms, *self.causes]))
 
     @property
     def random(self) -> Predictor | None:
@@ -120,12 +175,11 @@ class Regression:
         def of(copy: str) -> Tensor:
             return predictor.value(inputs) if (predictor := self.predictor(copy)) else inputs[copy]
 
-        values = {name: of(copy) for name, copy in parts[0].names.items()}
-        for part in parts[1:]:
-            assert part.group
-            for name, copy in part.names.items():
-                if copy != parts[0].names[name]:
-                    values[name] = pt.switch(inputs[part.group.key] > 0, of(copy), values[name])
+        values = {}
+        for name in parts[0].family.names:
+            copies = [part.names[name] for part in parts]
+            is_shared = len(set(copies)) == 1
+            values[name] = of(copies[0]) if is_shared else _by_group(parts, list(map(of, copies)), inputs)
         return values | _near_the_edge(parts, inputs)
 
     def _at_the_centre(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
@@ -169,11 +223,14 @@ class Regression:
     @functools.cached_property
     def family(self) -> Family:
         """That of the data's rows."""
+        if self.is_plain:
+            return self.parts[0].family
         parts = [self._of_cause(cause, False) for cause in self.causes or [None]]  # type: ignore[list-item]
         family = with_causes(self.name, parts, [cause.key for cause in self.causes]) if self.causes else parts[0]
         first = self.parts[0].family
         statement = first.statement if self.name == first.name else None
-        return replace(self._with_known_effects(family), one_maximum=self._is_concave, statement=statement)
+        geometry = replace(family.geometry, one_maximum=self._is_concave)
+        return replace(self._with_known_effects(family), geometry=geometry, statement=statement)
 
     @property
     def _is_concave(self) -> bool:
@@ -182,7 +239,7 @@ class Regression:
         is_shift = all(each.moves_life or each.name == HAZARD for each in self.predictors)
         is_weibull = all(part.family.name in ("weibull", "exponential") for part in self.parts)
         return (
-            all(part.family.one_maximum for part in self.parts)
+            all(part.family.geometry.one_maximum for part in self.parts)
             and len(set(scales)) == len(self.parts)
             and is_shift
             and (is_weibull or not self.predictor(HAZARD))
@@ -195,6 +252,8 @@ class Regression:
 
         Covariates that are left out stay so. Unless a `GROUP` is among them, the unit's group is a new one.
         """
+        if self.is_plain:
+            return self.family
         parts = [self._of_cause(cause, True) for cause in acting or self.causes or [None]]  # type: ignore[list-item]
         known = dict.fromkeys((cause.key for cause in self.causes), 0.0) | dict(covariates)
         known |= {EFFECT: 0.0} if GROUP in known else {GROUP: -1.0}
@@ -217,22 +276,48 @@ class Regression:
         return in_a_new_group(with_covariates_at(self.family, {GROUP: -1.0})) if self.random else self.family
 
     @functools.lru_cache(maxsize=64)  # noqa: B019
-    def knowing(self, groups: tuple[int, ...]) -> "Regression":
+    def shared(self) -> "Regression":
         """The equal one that was made before, if any, with all that it has built since."""
-        return self if groups == self.known_groups else replace(self, known_groups=groups)
+        return self
+
+    def conditional_on(self, groups: tuple[int, ...]) -> "Regression":
+        """With the random effects of these groups as parameters."""
+        return self if groups == self.known_groups else replace(self, known_groups=groups).shared()
+
+    def within(self, groups: Collection[int]) -> "Regression":
+        """For the groups of `by` that have these numbers, with no parameter that serves only others."""
+        parts = tuple(part for part in self.parts if part.group and part.group.number in groups)
+        if len(parts) in (0, len(self.parts)) or self.stand_ins:
+            return self
+        copies = {copy for part in parts for copy in part.copies}
+        predictors = tuple(each for each in self.predictors if not each.parameter or each.parameter.name in copies)
+        return replace(self, parts=parts, predictors=predictors).shared()
+
+
+def _by_group(parts: Sequence[Part], values: Sequence[Tensor], inputs: Inputs) -> Tensor:
+    """Each row's own of the parts' `values`. They are found by halves, so that many groups make no deep graph."""
+    if len(parts) == 1:
+        return values[0]
+    half = len(parts) // 2
+    group = parts[half].group
+    assert group
+    earlier = _by_group(parts[:half], values[:half], inputs)
+    later = _by_group(parts[half:], values[half:], inputs)
+    return pt.switch(inputs[group.column.key] < group.number, earlier, later)
 
 
 def _near_the_edge(parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
     """Each unit's threshold as a bound less a gap, if the thresholds are given so."""
-    found: dict[str, Tensor] = {}
-    for part in parts if any(name.startswith(GAP) for name in inputs) else ():
+    if not (parts[0].threshold and any(name.startswith(GAP) for name in inputs)):
+        return {}
+    edges = []
+    gaps = []
+    for part in parts:
         assert part.threshold
         edge, gap = edge_and_gap(part.threshold)
-        own = {EDGE: inputs[edge], GAP: inputs[gap]} if gap in inputs else {EDGE: inputs[part.threshold], GAP: 0.0}
-        if found and part.group:
-            own = {name: pt.switch(inputs[part.group.key] > 0, x, found[name]) for name, x in own.items()}
-        found = own
-    return found
+        edges.append(inputs[edge if gap in inputs else part.threshold])
+        gaps.append(inputs.get(gap, 0.0))
+    return {EDGE: _by_group(parts, edges, inputs), GAP: _by_group(parts, gaps, inputs)}
 
 
 def _effect_of(group: int) -> str:

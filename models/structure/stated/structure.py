@@ -20,13 +20,18 @@ BY_CAUSE = "by_cause"
 
 @dataclass(frozen=True)
 class Structure:
-    formulas: tuple[ModelFormula, ...]
-    by: str | None
-    share: tuple[str, ...]
-    causes: str | None
-    profile: Profile | None
+    """It is false for a plain model, which has no formula, groups or causes."""
+
+    formulas: tuple[ModelFormula, ...] = ()
+    by: str | None = None
+    share: tuple[str, ...] = ()
+    causes: str | None = None
+    profile: Profile | None = None
     families: tuple[tuple[str, Family], ...] = ()
     """Where each cause has its own."""
+
+    def __bool__(self) -> bool:
+        return bool(self.formulas or self.by or self.causes)
 
     @property
     def grouping(self) -> str | None:
@@ -104,7 +109,7 @@ def stated_family(statement: Any, has_causes: bool = False) -> Any:
 
 def structure_of(
     families: Mapping[str, Family], formula: Any, by: object, share: Any, causes: object, profile: Any
-) -> Structure | None:
+) -> Structure:
     formulas = tuple(map(parse_model_formula, listed("formula", formula or None, [])))
     shared = tuple(name.strip() for each in listed("share", share or None, []) for name in each.split(","))
     structure = Structure(
@@ -123,4 +128,4 @@ def structure_of(
         raise InputError("A profile needs a formula in its stresses, such as 'scale ~ arrhenius(temp)'. Give one.")
     if sum(formula.grouping is not None for formula in formulas) > 1:
         raise InputError("Two formulas have a random effect, and a model takes one. Keep one.")
-    return structure if by or causes or any(each.columns or each.grouping for each in formulas) else None
+    return structure if by or causes or any(each.columns or each.grouping for each in formulas) else Structure()

@@ -39,6 +39,8 @@ class Definitions:
 
     def __call__(self, values: Values) -> dict[str, Numeric]:
         """Whichever of them follow from these numbers, arrays or tensors, and are not among them."""
+        if not self._rules:
+            return {}
         if any(isinstance(each, pt.TensorVariable) for each in values.values()):
             resolver = _Resolver(values, self._rules)
             for name in self._rules:
@@ -65,6 +67,8 @@ class Definitions:
 
     @functools.cached_property
     def _sources(self) -> dict[str, list[str]]:
+        if not self._rules:
+            return {}
         return {name: Formula(self._graphs[0], [x]).uses for name, x in self._graphs[1].items()}
 
     def _formula_from(self, given: frozenset[str]) -> tuple[list[str], Formula]:

@@ -1,11 +1,11 @@
-"""A first look at data with covariates, for default priors and for starting values.
+"""A first look at the data, for default priors and for starting values.
 
 A rough line through the log failure times takes every unit to the centre of the covariates. Each group and each cause
 then looks like one plain sample.
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import TIME_COLUMNS
 from lifebayes.models.families.family import Family
-from lifebayes.models.priors.defaults import meet
+from lifebayes.models.priors.defaults import DefaultRules, defaults_for
 from lifebayes.models.priors.pilot import FEWEST
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.structure.regression.regression import Part, Regression
@@ -23,7 +23,7 @@ _FURTHEST = 50.0  # in log time
 
 
 @quietly
-def _levelled(batch: Batch, keys: Sequence[str]) -> tuple[Batch, dict[str, Array]]:
+def _at_the_centre(batch: Batch, keys: Sequence[str]) -> tuple[Batch, dict[str, Array]]:
     """Also the line's slope in each of those columns, for each replicate."""
     if not keys:
         return batch, {}
@@ -41,8 +41,8 @@ def _levelled(batch: Batch, keys: Sequence[str]) -> tuple[Batch, dict[str, Array
     slopes = axes @ (np.where(squares > 1e-12, 1 / squares, 0.0)[..., None] * (axes.mT @ weighted @ ages))
     slopes[batch.failures < len(keys) + FEWEST] = 0
     factor = np.exp(-np.clip(design @ slopes, -_FURTHEST, _FURTHEST))[..., 0]
-    levelled = batch.changed(**{name: batch.columns[name] * factor for name in TIME_COLUMNS if name in batch.columns})
-    return levelled, dict(zip(keys, (slopes[..., 0] / sizes[:, 0]).T, strict=True))
+    moved = batch.changed(**{name: batch.columns[name] * factor for name in TIME_COLUMNS if name in batch.columns})
+    return moved, dict(zip(keys, (slopes[..., 0] / sizes[:, 0]).T, strict=True))
 
 
 def _terms(regression: Regression) -> list[str]:
@@ -52,7 +52,9 @@ def _terms(regression: Regression) -> list[str]:
 
 def units_of(batch: Batch, part: Part) -> Batch:
     """Those of its group. A failure from any other cause only censors."""
-    count = batch.count * batch.columns[part.group.key] if part.group else batch.count
+    if not part.label:
+        return batch
+    count = batch.count * part.group.holds(batch.columns) if part.group else batch.count
     if not part.cause:
         return batch.changed(count=count)
     other = np.isfinite(batch.upper) & (batch.columns[part.cause.key] == 0)
@@ -63,21 +65,29 @@ def units_of(batch: Batch, part: Part) -> Batch:
 def _samples(unknowns: Unknowns, batch: Batch) -> list[tuple[str, Family, Batch]]:
     regression = unknowns.regression
     pairs = zip(regression.parts, unknowns.families, strict=True)
-    return [(part.label, family, _levelled(units_of(batch, part), _terms(regression))[0]) for part, family in pairs]
+    return [
+        (part.label, family, _at_the_centre(units_of(batch, part), _terms(regression))[0]) for part, family in pairs
+    ]
 
 
-def meet_by_part(
-    unknowns: Unknowns, defaults: Sequence[str], batch: Batch, revision: int
+def defaults_by_part(
+    unknowns: Unknowns, priors: Mapping[str, Prior], defaults: Sequence[str], batch: Batch, rules: DefaultRules
 ) -> tuple[dict[str, Prior], dict[str, Array]]:
-    """As `meet`, for each part and for what they share."""
-    parts, samples = unknowns.regression.parts, _samples(unknowns, batch)
-    if len(parts) > 1 and any(name == copy for name, copy in parts[0].names.items()):
-        groups = dict.fromkeys(part.group.key for part in parts if part.group)
-        samples.append(("", unknowns.families[0], _levelled(batch, [*_terms(unknowns.regression), *groups])[0]))
+    """As `defaults_for`, for each part and for what they share."""
+    regression = unknowns.regression
+    samples = _samples(unknowns, batch)
+    if len(regression.parts) > 1 and any(name == copy for name, copy in regression.parts[0].names.items()):
+        indicators = {group.name: 1.0 * group.holds(batch.columns) for group in regression.groups}
+        pooled, _ = _at_the_centre(batch.changed(**indicators), [*_terms(regression), *indicators])
+        samples.append(("", unknowns.families[0], pooled))
     unshared = unknowns.unshared(defaults)
-    found = [meet(family, unknowns.priors, unshared, sample, revision, label) for label, family, sample in samples]
-    changed, settings = zip(*found, strict=True)
-    return {k: x for each in changed for k, x in each.items()}, {k: x for each in settings for k, x in each.items()}
+    changed: dict[str, Prior] = {}
+    numbers: dict[str, Array] = {}
+    for label, family, sample in samples:
+        forms, read = defaults_for(family, priors, unshared, sample, rules, None if regression.is_plain else label)
+        changed |= forms
+        numbers |= read
+    return changed, numbers
 
 
 def starting_values(
@@ -85,6 +95,6 @@ def starting_values(
 ) -> list[dict[str, Numeric]]:
     """Of the unknowns. `guess` gives a few for the parameters of a plain sample."""
     by_part = [guess(family, sample) for _, family, sample in _samples(unknowns, batch)]
-    trends = _levelled(batch, _terms(unknowns.regression))[1]
+    trends = _at_the_centre(batch, _terms(unknowns.regression))[1]
     rounds = itertools.islice(zip(*map(itertools.cycle, by_part), strict=True), max(map(len, by_part)))
     return [unknowns.near({name: x for each in parts for name, x in each.items()}, trends) for parts in rounds]

@@ -3,7 +3,7 @@
 import functools
 from dataclasses import replace
 
-from lifebayes.models.families.family import Swap
+from lifebayes.models.geometry import Swap
 from lifebayes.models.priors.labelling import Labelling, by_order_alone
 from lifebayes.models.structure.regression.regression import Part
 from lifebayes.models.structure.unknowns.unknowns import Unknowns
@@ -42,7 +42,7 @@ def labelling_by_part(unknowns: Unknowns) -> Labelling | None:
     swaps = [
         _with_coefficients(unknowns, part, *both)
         for part, family in pairs
-        for both in zip(part.family.swaps, family.swaps, strict=True)
+        for both in zip(part.family.geometry.swaps, family.geometry.swaps, strict=True)
     ]
     fixed = {name: x for name, x in unknowns.said.items() if name not in unknowns.free}
     inputs = [name for family in unknowns.families for name in family.names if name in (*unknowns.priors, *fixed)]

@@ -73,6 +73,11 @@ class Unknowns:
             for part in regression.parts
         ]
         """Each part's, with its parameters at the centre. Default priors are theirs."""
+        self._owners: dict[str, list[int]] = {}
+        """For each parameter at the centre, the places of the parts that have it."""
+        for place, family in enumerate(self.families):
+            for name in family.names:
+                self._owners.setdefault(name, []).append(place)
         self._centres = {p.name: centres.get(p.name, p.name) for p in regression.copies}
         for predictor in regression.predictors:
             self._add_slopes(predictor)
@@ -88,6 +93,14 @@ class Unknowns:
         """By unknown, in the same order."""
         self.definitions = Definitions(self._rules, (*self.priors, *fixed))
         """Of each printed coefficient that is not itself an unknown, and each parameter at the centre."""
+
+    def has_default(self, unknown: str) -> bool:
+        """Whether it is one, and no prior was stated for the coefficient that it stands for."""
+        return unknown in self.priors and self._is_default(self.free[list(self.priors).index(unknown)])
+
+    def prior_of(self, name: str) -> Prior:
+        """That of the unknown which stands for a free coefficient."""
+        return self._priors[name]
 
     def printed_prior(self, name: str) -> Prior | None:
         """That of one coefficient by itself, where it has one."""
@@ -130,7 +143,7 @@ class Unknowns:
 
     def unshared(self, names: Sequence[str]) -> list[str]:
         """Those that belong to just one group or cause."""
-        return [name for name in names if sum(name in family.names for family in self.families) == 1]
+        return [name for name in names if len(self._owners.get(name, ())) == 1]
 
     def _printed(self, copy: str) -> str:
         """The coefficient that takes a parameter's prior."""
@@ -158,11 +171,11 @@ class Unknowns:
 
     def _weights(self, predictor: Predictor) -> Array:
         """Of each tested condition, among the groups that the predictor serves."""
-        parts = [
-            part for part in self.regression.parts if not predictor.parameter or predictor.parameter.name in part.copies
-        ]
-        served = [part.group.values(self.covariates.tested) if part.group else 1.0 for part in parts]
-        weight = self.covariates.weight * (sum(served) > 0)
+        groups = [part.group for part in self.regression.served_by(predictor) if part.group]
+        is_served = (
+            np.isin(groups[0].column.values(self.covariates.tested), [g.number for g in groups]) if groups else 1
+        )
+        weight = self.covariates.weight * is_served
         return weight / weight.sum()
 
     def _add_slopes(self, predictor: Predictor) -> None:
@@ -204,8 +217,9 @@ class Unknowns:
 
     def _default(self, centre: str) -> Prior:
         """A parameter of one part reads that part's units, and a shared one reads them all."""
-        owners = [pair for pair in zip(self.regression.parts, self.families, strict=True) if centre in pair[1].names]
-        part, family = owners[0]
+        owners = self._owners[centre]
+        part = self.regression.parts[owners[0]]
+        family = self.families[owners[0]]
         prior = default_prior(family, family.parameters[family.names.index(centre)])
         if len(owners) > 1:
             return replace(prior, may_anchor=False) if isinstance(prior, DefaultScalePrior) else prior

@@ -53,7 +53,7 @@ def test_errors_fall_as_the_square_of_n(name):
 
 
 def test_differences_for_the_incomplete_gamma_match_mpmath():
-    problem = Problem(lb.Model("gamma"), Batch.of(lb.LifeData([3.0], [0])))
+    problem = Problem(lb.Model("gamma").bind(), Batch.of(lb.LifeData([3.0], [0])))
     x = np.array([[2.3, 1.1]])
     taylor = derivatives.log_likelihood(problem).at(x, x, np.array([0]), 3)
     assert 0 < taylor.noise[0] < derivatives.NOISY
@@ -68,7 +68,7 @@ def test_differences_for_the_incomplete_gamma_match_mpmath():
 
 
 def test_differences_fail_their_check_on_a_noisy_function():
-    problem, generator = Problem(EXPONENTIAL, Batch.of(TIMES)), np.random.default_rng(1)
+    problem, generator = Problem(EXPONENTIAL.bind(), Batch.of(TIMES)), np.random.default_rng(1)
     noisy = derivatives.Smooth(
         problem, lambda v, _: np.log(v["rate"]) + generator.normal(0, 1e-6, v["rate"].shape), lambda *_: None
     )

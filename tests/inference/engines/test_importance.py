@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference.engines.mcmc import programs
+from lifebayes.inference.engines.mcmc import compiling as programs
 from tests.support import FLOOD_PRIORS
 
 HAZARD, NAMES, POWERS = "a*t + b*t^2 + c*t^3 + d*t^4", list("abcd"), np.arange(1, 5)

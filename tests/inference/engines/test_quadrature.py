@@ -5,13 +5,13 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.settings import Settings
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.quantities.parsing import parse_quantity
 from tests.support import DATA, LOSSES, every_kind, grid_posterior
 
 
@@ -132,7 +132,9 @@ def test_a_batch_gives_each_replicate_its_own_fit(method):
     generator, model = np.random.default_rng(1), lb.Model("weibull")
     times = generator.weibull(1.5, (5, 12)) * 10.0 ** np.arange(5)[:, None]
     upper = np.where(np.arange(12) < np.array([12, 9, 6, 3, 0])[:, None], times, np.inf)
-    analysis = Analysis(Problem(model, Batch(times, upper, np.ones_like(times), np.zeros_like(times))), Settings())
+    analysis = LifeAnalysis(
+        Problem(model.bind(), Batch(times, upper, np.ones_like(times), np.zeros_like(times))), Settings()
+    )
     found = analysis.estimate(method, [(parse_quantity("shape", model.family), parse_loss(loss)) for loss in LOSSES])
     for i in range(5):
         alone = lb.fit(model, lb.LifeData(lower=times[i], upper=upper[i]), method, quantities="shape", losses=LOSSES)
@@ -158,7 +160,7 @@ def test_late_replicates_of_a_large_batch_get_what_they_get_alone():
     samples = [lb.LifeData(t) for t in stats.burr12(0.7, 1.5, scale=4).rvs((130, 30), random_state=1)]
     requests = [(parse_quantity(name, model.family), parse_loss("squared")) for name in model.family.names]
     batch = Batch.joined([Batch.of(each) for each in samples])
-    together = Analysis(Problem(model, batch), Settings()).estimate("quadrature", requests)
+    together = LifeAnalysis(Problem(model.bind(), batch), Settings()).estimate("quadrature", requests)
     for k in (107, 118, 129):
         for found, alone in zip(together, lb.fit(model, samples[k], losses="squared").estimates, strict=True):
             assert found.value.ok[k]

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.hyperpriors import reweighting
+from lifebayes.inference.life.hyperpriors import reweighting
 
 FLUID = lb.read("insulating_fluid_34kv.csv")
 GAMMA, POWER = "gamma(uniform(0, 1), uniform(0, 3))", "power(gamma(0.4, 2))"

@@ -164,7 +164,7 @@ def test_an_approximation_at_one_peak_is_not_ok():
     ],
 )
 def test_a_family_that_has_none_keeps_the_quick_rule(cdf, has_spikes):
-    problem = Problem(lb.Model(lb.family(cdf)), Batch.of(lb.LifeData(TIMES)))
+    problem = Problem(lb.Model(lb.family(cdf)).bind(), Batch.of(lb.LifeData(TIMES)))
     assert find_modes(problem)[1].spikes.possible == has_spikes
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.life import row_sums
 from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.life.sums import row_sums
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.kernels import program
 from tests.support import SCIPY, every_kind, scipy_rows, unit_for
@@ -20,7 +20,7 @@ def test_a_likelihood_on_a_grid_matches_scipy(name):
     first, *others = parameters
     values = {key: parameters[key] * np.linspace(1, 1.2, 120)[None, :, None] for key in others}
     values[first] = parameters[first] * np.linspace(0.9, 1.1, 5)[None, None]
-    found = Problem(lb.Model(name), Batch.of(data)).log_likelihood(values, np.array([0]))
+    found = Problem(lb.Model(name).bind(), Batch.of(data)).log_likelihood(values, np.array([0]))
     expected = scipy_rows(make(**{key: value[..., None] for key, value in values.items()}), data).sum(axis=-1)
     np.testing.assert_allclose(found, expected, rtol=1e-11)
 
@@ -29,7 +29,7 @@ def test_a_spread_far_below_the_mean_keeps_its_digits():
     logs = 20 + 1e-7 * np.arange(-2.0, 3)
     data = lb.LifeData(np.exp(logs))
     values = {"mu": np.array([[20.0, 20 + 1e-7]]), "sigma": np.array([[1e-7, 2e-7]])}
-    found = Problem(lb.Model("lognormal"), Batch.of(data)).log_likelihood(values, np.array([0]))
+    found = Problem(lb.Model("lognormal").bind(), Batch.of(data)).log_likelihood(values, np.array([0]))
     expected = scipy_rows(SCIPY["lognormal"][0](**{k: x[..., None] for k, x in values.items()}), data).sum(axis=-1)
     np.testing.assert_allclose(found, expected, atol=1e-6)
 

@@ -11,14 +11,14 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.families.catalogue import FAMILIES, in_prose
 from lifebayes.models.graphs import incomplete_gamma
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.quantities.parsing import parse_quantity
 from tests.support import SCIPY, every_kind, scipy_rows, unit_for
 
 each_family = pytest.mark.parametrize("name", FAMILIES)
 
 
 def log_likelihood(name, data, parameters):
-    problem = Problem(lb.Model(name), Batch.of(data))
+    problem = Problem(lb.Model(name).bind(), Batch.of(data))
     return problem.log_likelihood({k: np.array([[v]], float) for k, v in parameters.items()}, np.array([0]))[0, 0]
 
 

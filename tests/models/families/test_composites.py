@@ -47,7 +47,9 @@ CASES = {
 
 
 def value_of(family, quantity, values):
-    return float(np.exp(lb.Model(family).quantity(quantity).formula({k: np.float64(x) for k, x in values.items()})))
+    return float(
+        np.exp(lb.Model(family).bind().quantity(quantity).formula({k: np.float64(x) for k, x in values.items()}))
+    )
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.life.row_sums import factors_out
+from lifebayes.inference.life.sums.row_sums import factors_out
+from lifebayes.models.processes.registry import DEFAULT_PROCESS
 from lifebayes.models.syntax.expressions import variable
 from lifebayes.models.syntax.parser import parse_formula, spell_formula
 from tests.support import SCIPY, every_kind
@@ -158,7 +159,7 @@ def test_formulas_are_read_or_raise_our_own_error(text):
     for read in (
         lambda: lb.family(text),
         lambda: lb.family(cumulative_hazard=f"a*t + {text}"),
-        lambda: model.quantity(text),
+        lambda: model.bind().quantity(text),
     ):
         try:
             assert read().name
@@ -189,7 +190,7 @@ def test_a_study_of_a_typed_family_is_compiled_and_matches_the_built_in_one(tmp_
     assert lb.study(spec, family=lb.family(**TYPED["weibull"]), out=tmp_path).equals(own)
     with pytest.raises(lb.InputError, match="different study"):
         lb.study(spec, cdf="1 - exp(-(t*scale)^shape)", out=tmp_path)
-    assert factors_out(lb.family(**TYPED["weibull"])) == {"scale"}
+    assert factors_out(lb.family(**TYPED["weibull"]), DEFAULT_PROCESS) == {"scale"}
 
 
 @pytest.mark.slow
@@ -257,5 +258,5 @@ def test_the_mean_life_of_a_density_with_two_humps(quantity, age):
     w, b, k = np.array([[0.9, 10, 3], [0.9, 30, 3], [0.5, 10, 4], [0.75, 150, 2], [0.999, 1e5, 1], [0.01, 1e3, 8]]).T
     areas = [x * special.gamma(1 + 1 / k) * special.gammaincc(1 / k, (age / x) ** k) for x in (1, b)]
     right = (w * areas[0] + (1 - w) * areas[1]) / (w * np.exp(-(age**k)) + (1 - w) * np.exp(-((age / b) ** k)))
-    life = lb.Model(family).quantity(quantity)
+    life = lb.Model(family).bind().quantity(quantity)
     np.testing.assert_allclose(life.value(life.formula({"w": w, "a": 1.0, "b": b, "k": k})), right, rtol=1e-6)

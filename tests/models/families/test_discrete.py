@@ -6,11 +6,11 @@ from scipy import special, stats
 
 import lifebayes as lb
 from lifebayes.models.data.design_names import parse_design
-from lifebayes.models.likelihood import row_formula
-from lifebayes.models.simulation import simulate_tests
-from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.models.data.nonparametric import estimate_survival
+from lifebayes.models.processes.lifetimes.censoring import Censoring
+from lifebayes.models.processes.lifetimes.likelihood import row_formula
+from lifebayes.models.processes.lifetimes.simulation import simulate_tests
 from lifebayes.validation.model_checks.goodness_of_fit import bootstrap
-from lifebayes.validation.model_checks.nonparametric import estimate_survival
 
 UNIT = {"q": (0, 1)}
 TIMES = [0, 0, 1, 1, 2, 3, 3, 5, 8, 4, 9]
@@ -46,13 +46,13 @@ def test_the_formulas_are_scipys(stated, values, law):
     k = np.arange(t[2] + 1, 50 * t[-1])
     lives = {"mean-life": law.mean(), f"remaining-life({t[2]:g})": (k - t[2]) @ law.pmf(k) / law.sf(t[2])}
     for name, life in lives.items():
-        assert np.exp(lb.Model(family).quantity(name).formula(values)) == pytest.approx(life, rel=1e-8)
+        assert np.exp(lb.Model(family).bind().quantity(name).formula(values)) == pytest.approx(life, rel=1e-8)
     within = row_formula(family, 3, True)({"lower": t[1] + 0.5, "upper": t[3], "entry": t[1], **values})
     assert np.exp(within) == pytest.approx((law.cdf(t[3]) - law.cdf(t[1])) / law.sf(t[1]), rel=1e-9)
 
 
 def test_a_heavy_tails_mean():
-    mean = lb.Model(lb.family(survival="(1+t)^(-a)", discrete=True)).quantity("mean-life").formula
+    mean = lb.Model(lb.family(survival="(1+t)^(-a)", discrete=True)).bind().quantity("mean-life").formula
     np.testing.assert_allclose(
         np.exp(mean({"a": np.array([1.1, 3, 0.9])})), [*special.zeta([1.1, 3]), np.inf], rtol=1e-8
     )
@@ -89,7 +89,7 @@ def test_kaplan_meier_counts_the_failures_at_zero():
 def test_the_check_tells_the_right_family_from_a_wrong_one(tmp_path):
     def p_value(times):
         data = lb.LifeData(np.minimum(times, 7), times <= 7, discrete=True)
-        return bootstrap(model(), data, Censoring.of(data, None, True), 99, generator)[0].p_value.value[0]
+        return bootstrap(model().bind(), data, Censoring.of(data, None, True), 99, generator)[0].p_value.value[0]
 
     generator = np.random.default_rng(0)
     right = [p_value(times) for times in stats.geom(0.3, -1).rvs((100, 60), random_state=1)]

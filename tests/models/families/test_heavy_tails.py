@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
-from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.quantities.parsing import parse_quantity
 
 INVERSE_LINDLEY = "(1 + s/((1 + s)*t))*exp(-s/t)"
 INVERSE_POWER_LINDLEY = "(1 + s/((1 + s)*t^a))*exp(-s/t^a)"

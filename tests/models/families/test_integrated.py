@@ -34,7 +34,7 @@ def test_both_tails_and_the_mean_keep_their_digits(stated, values, law):
         rtol=1e-9,
     )
     np.testing.assert_allclose(family.at_each("log_failed_by", t[:5], values)[0], np.log(shares), rtol=1e-9)
-    assert np.exp(lb.Model(family).quantity("mean-life").formula(values)) == pytest.approx(law.mean(), rel=1e-7)
+    assert np.exp(lb.Model(family).bind().quantity("mean-life").formula(values)) == pytest.approx(law.mean(), rel=1e-7)
 
 
 def test_tails_beyond_the_range_of_floats():
@@ -50,7 +50,7 @@ def test_a_second_mode_is_not_missed():
 
 
 def test_an_infinite_mean_is_infinite():
-    assert lb.Model(lb.family(pdf="a/(1+t)^(a+1)")).quantity("mean-life").formula({"a": 0.9}) == np.inf
+    assert lb.Model(lb.family(pdf="a/(1+t)^(a+1)")).bind().quantity("mean-life").formula({"a": 0.9}) == np.inf
 
 
 def _agree(method, **tolerance):

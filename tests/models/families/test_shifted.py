@@ -51,7 +51,7 @@ def test_the_formulas_are_scipys(stated, values, law):
     lives = {"mean-life": law.mean(), "remaining-life(0.5)": law.mean() - 0.5}
     lives[f"remaining-life({age!r})"] = law.expect(lambda x: x - age, lb=age, conditional=True)
     for name, expected in lives.items():
-        assert np.exp(model.quantity(name).formula(values)) == pytest.approx(expected, rel=1e-6)
+        assert np.exp(model.bind().quantity(name).formula(values)) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("stop", [INF, 60.0])
@@ -67,8 +67,8 @@ def test_each_replicate_is_cut_off_at_its_own_first_failure():
     times = stats.pareto(2.5, scale=[[1], [40], [900], [5]]).rvs((4, 12), random_state=2)
     upper = np.where(np.arange(4)[:, None] == 3, INF, times)  # the last has no failure, and so no bound
     model = lb.Model(pareto(), PRIORS)
-    analysis = analyse(model, Batch(times, upper, np.ones_like(times), np.zeros_like(times)), Settings())
-    requests = [(model.quantity(name), Squared()) for name in ("a", "k")]
+    analysis = analyse(model.bind(), Batch(times, upper, np.ones_like(times), np.zeros_like(times)), Settings())
+    requests = [(model.bind().quantity(name), Squared()) for name in ("a", "k")]
     found, mle = (np.array([e.value.value for e in analysis.estimate(m, requests)]).T for m in ("quadrature", "mle"))
     for row, means, peak in zip(times[:3], found, mle, strict=False):
         assert means == pytest.approx(list(posterior_means(row, row > 0).values()), rel=1e-6)

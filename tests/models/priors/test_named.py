@@ -77,13 +77,13 @@ def test_a_tail_that_the_data_leave_open_has_a_mean_only_above_one_degree_of_fre
 
 @pytest.mark.parametrize("prior", LAWS)
 def test_draws_follow_the_prior_as_it_is_cut(prior):
-    law, draws = LAWS[prior], draw_parameters(exponential(prior), np.random.default_rng(1), 4000)["rate"]
+    law, draws = LAWS[prior], draw_parameters(exponential(prior).bind(), np.random.default_rng(1), 4000)["rate"]
     assert stats.kstest(law.sf(draws) / law.sf(0), "uniform").pvalue > 1e-3
 
 
 def test_a_student_t_cut_at_both_ends():
     model, law = lb.Model("mixture-hazard", {"weight": "student-t(4, 0.8, 0.3)"}, {"rate": 1}), stats.t(4, 0.8, 0.3)
-    shares = law.cdf(draw_parameters(model, np.random.default_rng(1), 4000)["weight"])
+    shares = law.cdf(draw_parameters(model.bind(), np.random.default_rng(1), 4000)["weight"])
     assert stats.kstest(shares, stats.uniform(law.cdf(0), law.cdf(1) - law.cdf(0)).cdf).pvalue > 1e-3
 
 

@@ -30,7 +30,7 @@ def test_jeffreys_prior_is_the_root_of_the_information(name, free):
     first = SCIPY[name][1]
     second = first | {key: first[key] * factor for key, factor in zip(free, (1.9, 0.7), strict=False)}
     model = lb.Model(name, "jeffreys", {key: value for key, value in first.items() if key not in free})
-    found = [sum(prior_formula(prior)(values) for prior in model.priors.values()) for values in (first, second)]
+    found = [sum(prior_formula(prior)(values) for prior in model.bind().priors.values()) for values in (first, second)]
     expected = [log_root_information(name, values, free) for values in (first, second)]
     assert found[1] - found[0] == pytest.approx(expected[1] - expected[0], abs=1e-4)
 
@@ -55,7 +55,7 @@ def test_jeffreys_prior_in_use():
 )
 def test_a_prior_from_a_range_puts_its_tails_outside_it(family, name, stated, ends, confidence):
     model = lb.Model(family, {name: stated})
-    assert model.priors[name].law.cdf(ends) == pytest.approx([(1 - confidence) / 2, (1 + confidence) / 2])
+    assert model.bind().priors[name].law.cdf(ends) == pytest.approx([(1 - confidence) / 2, (1 + confidence) / 2])
     assert stated in model.describe()[name]
 
 

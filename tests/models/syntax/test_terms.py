@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import lifebayes as lb
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.models.families.catalogue import FAMILIES
-from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.quantities.parsing import parse_quantity
 from lifebayes.models.syntax.terms import Term, parse
 
 WORDS = ["gamma", "power", "uniform", "flat", "entropy", "compound", "quantile", "shape", "inf", "nan", "1e999"]

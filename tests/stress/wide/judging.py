@@ -11,7 +11,7 @@ from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Status
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.quantities import parse_quantity
+from lifebayes.models.quantities.parsing import parse_quantity
 from tests.stress.run import PROBABILITY, RISK, VALUE
 from tests.stress.wide.reference import DEPTH, dense_rule, maximum
 
@@ -149,7 +149,7 @@ def as_a_study(block):
     """All the samples at once, as a study takes them."""
     (pairs, spanned), family = _questions(block), block.model.family
     batch = Batch.joined([Batch.of(block.data(rows)) for rows in block.samples])
-    analysis = analyse(block.model, batch, Settings(interval_tolerance=STUDY_INTERVAL, explain=False))
+    analysis = analyse(block.model.bind(), batch, Settings(interval_tolerance=STUDY_INTERVAL, explain=False))
     estimates = analysis.estimate(analysis.best, [(parse_quantity(q, family), parse_loss(loss)) for q, loss in pairs])
     intervals = analysis.engine(analysis.best).intervals([parse_quantity(q, family) for q in spanned], 0.95)
     asked = [(parse_quantity(q, family), parse_loss("squared")) for q in block.priors]

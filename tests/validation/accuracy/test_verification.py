@@ -9,7 +9,7 @@ import pytest
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.inference.engines import exact
-from lifebayes.inference.engines.mcmc import programs
+from lifebayes.inference.engines.mcmc import compiling as programs
 from lifebayes.inference.space import Space
 from tests.support import FLOOD_PRIORS, LOSSES
 

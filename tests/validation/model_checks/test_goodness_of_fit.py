@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.models.data.nonparametric import estimate_survival
+from lifebayes.models.processes.lifetimes.censoring import Censoring
 from lifebayes.validation.model_checks.goodness_of_fit import bootstrap
-from lifebayes.validation.model_checks.nonparametric import estimate_survival
 from tests.support import every_kind
 
 WEIBULL = lb.Model("weibull")
@@ -103,7 +103,9 @@ KINDS = ["random", "late", "once", "both sides", "linked sides", "schedule", "ow
 def p_values(kind, samples, size=60):
     generator = np.random.default_rng(7)
     data = (observe(kind, generator.weibull(1.5, size), generator) for _ in range(samples))
-    return np.array([bootstrap(WEIBULL, d, Censoring.of(d, None), 39, generator)[0].p_value.value[0] for d in data])
+    return np.array(
+        [bootstrap(WEIBULL.bind(), d, Censoring.of(d, None), 39, generator)[0].p_value.value[0] for d in data]
+    )
 
 
 RATES = [pytest.param(kind, 400, marks=pytest.mark.slow) for kind in KINDS]
@@ -121,7 +123,9 @@ def test_a_true_family_is_rejected_at_the_stated_rate(kind, samples):
 def test_new_tests_are_censored_as_the_data_were_and_a_wrong_family_is_rejected(kind):
     generator = np.random.default_rng(3)
     data = observe(kind, generator.weibull(1.5, 2000), generator)
-    batch = Censoring.of(data, None).simulate(WEIBULL, {"shape": np.full(20, 1.5), "scale": 1.0}, 20, generator)
+    batch = Censoring.of(data, None).simulate(
+        WEIBULL.family, {"shape": np.full(20, 1.5), "scale": 1.0}, None, 20, generator
+    )
     assert (batch.count.sum(axis=1) == data.units).all()
     for rows in (lambda d: d.lower == d.upper, lambda d: np.isinf(d.upper), lambda d: d.lower == 0):
         assert (batch.count * rows(batch)).sum() / 20 == pytest.approx(data.count @ rows(data), abs=0.05 * data.units)

@@ -225,7 +225,7 @@ def test_a_profile_is_read_as_data_are(content, tmp_path):
         tmp_path / "steps.xlsx", index=False
     )
     for source in (path, tmp_path / "steps.xlsx"):
-        stated = lb.Model("weibull", formula="life ~ temp", profile=source).structure.statement()["profile"]
+        stated = lb.Model("weibull", formula="life ~ temp", profile=source).statement.keywords()["profile"]
         assert stated == {"from": [0, 100], "Temp (°C)": [20.5, 30], "ramp": [1, 0]}
 
 

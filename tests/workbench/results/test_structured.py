@@ -10,7 +10,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.validation.model_checks.nonparametric import aalen_johansen
+from lifebayes.models.data.nonparametric import aalen_johansen
 
 MOTORETTES = ["motorettes.csv", "--formula", "scale ~ arrhenius(temp)"]
 

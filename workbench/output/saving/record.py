@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of, without_transformed
+from lifebayes.models.structure.design.coding import levels_of
 from lifebayes.models.structure.stated.terms import with_backticks
+from lifebayes.validation.model_checks.goodness_of_fit import CENSORED
 
 FORMAT = 3
 Fields = dict[str, Any]
@@ -19,7 +21,7 @@ Fields = dict[str, Any]
 DrawKind = Literal["mcmc", "independent"]
 
 
-class Description(TypedDict):
+class DescriptionPart(TypedDict):
     heading: list[str]
     data: Fields
     model: Fields
@@ -72,7 +74,7 @@ class FitPart(TypedDict):
 
 
 class Record(TypedDict):
-    description: Description
+    description: DescriptionPart
     quantities: list[Question]
     losses: list[Question]
     methods: list[str]
@@ -89,6 +91,8 @@ class Record(TypedDict):
     """The columns of the group `covariates`, in order: each with the levels that its numbers stand for, if any."""
     categories: NotRequired[dict[str, list[float | str]]]
     """Those of them that were declared to be categories, each with its levels in order."""
+    ids: NotRequired[list[float | str]]
+    """The unit of each row, if the data name them."""
     claims: NotRequired[list[Fields]]
     """Only where a verification has claims about anything but estimates."""
 
@@ -145,6 +149,9 @@ def from_format_2(old: Fields, groups: Groups) -> tuple[Fields, Groups]:
     structure = summary.get("structure") or {}
     old["description"] |= {"fit_test": None, "level_tests": structure.pop("tests", [])}
     old["description"]["model"] = {"infinite": {}, "cautions": []} | old["description"]["model"]
+    # Labels such as "Seal" and "seal" were fitted apart, as declared categories still are.
+    labels = {name: levels for name, levels in old.get("covariates", {}).items() if levels}
+    old["categories"] = {name: levels_of(np.array(levels)) for name, levels in labels.items()}
     if old["fit"]:
         old["fit"]["prior_influence"] = summary.pop("prior_influence", None)
     if summary:
@@ -152,7 +159,27 @@ def from_format_2(old: Fields, groups: Groups) -> tuple[Fields, Groups]:
     if old["inputs"] and (formulas := old["inputs"]["model"].get("formula")):
         # The sign in a header such as wall-thickness was no operator then.
         old["inputs"]["model"]["formula"] = [with_backticks(each, old["covariates"]) for each in formulas]
+    _complete(old["description"], old["fit"])
     return old, groups
+
+
+def _complete(description: Fields, fit: Fields | None) -> None:
+    """Add the keys that are lacking. A result of format 1 that was saved again in format 2 still lacks its own."""
+    if "units" in description["data"]:
+        description["data"] = {"period": None, "warranty": None, "exposure": False} | description["data"]
+        description["model"] = {"structure": None, "causes": []} | description["model"]
+    if not fit:
+        return
+    if check := fit["check"]:
+        only_test = {"name": CENSORED} | {
+            key: check[key] for key in ("statistic", "p_value", "error", "status", "reason")
+        }
+        lacking = {"tests": [only_test], "level_tests": [], "suggestions": []}
+        fit["check"] = lacking | {"predictive_status": "ok", "predictive_reason": None} | check
+    if fit["prior_influence"]:
+        fit["prior_influence"].setdefault("responsible", [])
+    for row in fit["predictions"]["rows"] if fit["predictions"] else ():
+        row.setdefault("at", None)
 
 
 def upgraded(record: Fields, groups: Groups, written_as: int) -> tuple[Record, Groups]:

@@ -1,20 +1,23 @@
-"""From a fit or a verification to its saved record. `loading.py` goes the other way."""
+"""From a fit or a verification to its saved record. `api/load.py` goes the other way."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.model import Model
+from lifebayes.models.priors.defaults import REVISIONS
 from lifebayes.models.structure.design.coding import is_text
 from lifebayes.models.structure.design.covariates import is_coded
 from lifebayes.models.structure.stated.conditions import as_placed
 from lifebayes.output.saving.file import write_result
 from lifebayes.output.saving.record import (
     DefaultSummary,
+    DescriptionPart,
     Draws,
     FitPart,
     Inputs,
@@ -25,12 +28,14 @@ from lifebayes.output.saving.record import (
 
 
 def _inputs(result: Any) -> Inputs | None:
-    if not isinstance(result.model, Model) or not (statement := result.model.statement()):
+    if not isinstance(result.model, Model) or not (statement := result._bound.as_json()):
         return None
-    settings, data = result._analysis.settings, result.data
+    settings = result._analysis.settings
+    data = result.data
+    rules = result._bound.statement.default_rules
     return Inputs(
         model=statement,
-        default_priors=result.model.revision,
+        default_priors=next(revision for revision, each in REVISIONS.items() if each == rules),
         statistics=dict(data.statistics) if data.statistics else None,
         design=settings.design and settings.design.name,
         shrinkage=settings.shrinkage and asdict(settings.shrinkage),
@@ -44,8 +49,8 @@ def _inputs(result: Any) -> Inputs | None:
 def _fit_part(fit: Any) -> FitPart:
     predictions = fit._predictions
     return FitPart(
-        level=fit._level,
-        interval_kind=fit._kind,
+        level=fit._wanted.level,
+        interval_kind=fit._wanted.interval_kind,
         intervals=[asdict(row) for row in fit.intervals],
         prior_influence=fit._influence,
         default_summary=DefaultSummary(medians=fit._medians, structure=fit._structure) if fit._medians else None,
@@ -54,9 +59,9 @@ def _fit_part(fit: Any) -> FitPart:
     )
 
 
-def _questions(labels: tuple[str, ...], stated: dict[str, Any]) -> list[Question]:
-    found = [Question(label=label, text=x if isinstance(x := stated.get(label), str) else None) for label in labels]
-    for question, label in zip(found, map(as_placed, labels), strict=True):
+def _questions(stated: Mapping[str, Any]) -> list[Question]:
+    found = [Question(label=label, text=x if isinstance(x, str) else None) for label, x in stated.items()]
+    for question, label in zip(found, map(as_placed, stated), strict=True):
         if label.at:
             question["place"] = vars(label)
     return found
@@ -75,9 +80,9 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
     """Write a `Fit` or a `Verification`, with these draws."""
     about = result._about
     record = Record(
-        description=about,
-        quantities=_questions(result.quantities, result._stated[0]),
-        losses=_questions(result.losses, result._stated[1]),
+        description=cast(DescriptionPart, {"heading": list(map(str, about.heading)), **about.fields()}),
+        quantities=_questions(result._wanted.quantities),
+        losses=_questions(result._wanted.losses),
         methods=list(result.methods),
         estimates=[asdict(row) for row in result.estimates],
         diagnostics=result.diagnostics,
@@ -92,8 +97,10 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
         groups["life_data"] = xr.Dataset(
             {name: ("row", column) for name, column in result.data.columns.items() if not is_coded(name)}
         )
-    if result.data is not None and about["model"].get("structure"):
-        record["conditions"] = [list(result._at), list(result._versus)]
+    if result.data is not None and about.model["structure"]:
+        record["conditions"] = [list(result._wanted.at), list(result._wanted.versus)]
         record["covariates"], groups["covariates"] = _covariates(result.data)
         record["categories"] = {name: list(levels) for name, levels in result.data.categories.items()}
+    if result.data is not None and result.data.id is not None:
+        record["ids"] = result.data.id.tolist()
     write_result(path, record, groups, result.to_xarray())

@@ -2,28 +2,29 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import in_prose
-from lifebayes.models.model import Model
 from lifebayes.models.structure.regression.centring import FarBaseline
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.cautions import Caution, on_the_model
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
 from lifebayes.results.words.cautions import appraise
 from lifebayes.results.words.heading import data_counts, data_lines
 from lifebayes.rows import records
-from lifebayes.validation.model_checks.alternatives import MEANINGS
 from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
 
 # A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
@@ -38,47 +39,95 @@ def _error(values: Array, count: Array) -> float:
     return math.sqrt(n / (n - 1) * (count @ (values - count @ values / n) ** 2)) if n > 1 else math.nan
 
 
-class Comparison(Displayed):
-    """A ranking of models, as `compare` returns it.
+@dataclass(frozen=True)
+class Entry:
+    """One of the models."""
 
-    Attributes
-    ----------
-    best : str or None
-        The model with the highest score.
-    contenders : list of str
-        That one, and those that the data cannot tell from it.
-    structure : str or None
-        The best cure, mixture or series, if it shows that one distribution is not enough.
-    """
+    model: BoundModel
+    row: dict[str, Any]
+    analysis: LifeAnalysis | None = None
+    scores: Array | None = None
+    """For each row of the data that has units. Both are None if it has no score."""
+
+
+def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], LifeAnalysis]) -> Entry:
+    row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
+    row["parameters"] = k = len(model.free)
+    try:
+        analysis = analyse(model)
+    except (RowError, FarBaseline) as error:
+        return Entry(model, row | {"status": "undefined", "reason": str(error)})
+    status: Numbers = analysis.posterior.finiteness.status
+    if status.defined[0]:
+        scores, status = leave_one_out(analysis)
+    highest = analysis.highest_log_likelihood
+    evidence = log_evidence(analysis)
+    row |= {"log_likelihood": highest.value[0], "log_evidence": evidence.value[0]}
+    row |= {"aic": 2 * k - 2 * highest.value[0], "bic": k * math.log(data.units) - 2 * highest.value[0]}
+    reasons = dict.fromkeys(each.reason[0] for each in (status, highest, evidence) if each.reason[0])
+    row |= {"status": str(Status(status.status[0])), "reason": " ".join(reasons) or None}
+    if not status.defined[0]:
+        return Entry(model, row)
+    count = data.count[data.count > 0]
+    scores = scores[data.count > 0]
+    return Entry(model, row | {"loo": count @ scores, "loo_se": _error(scores, count)}, analysis, scores)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
+    """A ranking of models, as `compare` returns it."""
 
     _title = "Comparison of families"
 
-    def __init__(self, data: LifeData, models: Mapping[str, Model], analyse: Callable[[Model], Analysis]) -> None:
-        self.data, self._models = data, models
-        self._analyses: dict[str, Analysis] = {}
-        self._scores: dict[str, Array] = {}
-        frame = pd.DataFrame([{"family": label, **self._score(label, analyse)} for label in models])
+    data: LifeData
+    _entries: Mapping[str, Entry]
+
+    @property
+    def _models(self) -> dict[str, BoundModel]:
+        return {label: entry.model for label, entry in self._entries.items()}
+
+    @property
+    def _analyses(self) -> dict[str, LifeAnalysis]:
+        return {label: entry.analysis for label, entry in self._entries.items() if entry.analysis}
+
+    @property
+    def _scores(self) -> dict[str, Array]:
+        return {label: entry.scores for label, entry in self._entries.items() if entry.scores is not None}
+
+    @functools.cached_property
+    def _frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame([{"family": label, **entry.row} for label, entry in self._entries.items()])
         frame = frame.sort_values("loo", ascending=False, kind="stable", ignore_index=True)
-        self.best: str | None = frame["family"][0] if self._scores else None
-        count = data.count[data.count > 0]
-        gaps = [
-            self._scores[label] - self._scores[str(self.best)] if label in self._scores else count * np.nan
-            for label in frame["family"]
-        ]
+        scores = self._scores
+        best = frame["family"][0]
+        count = self.data.count[self.data.count > 0]
+        gaps = [scores[label] - scores[best] if label in scores else count * np.nan for label in frame["family"]]
         frame.insert(3, "difference", [count @ gap for gap in gaps])
         frame.insert(4, "difference_se", [_error(gap, count) for gap in gaps])
         worse = (-frame["difference"] > _ERRORS * frame["difference_se"]) & (-frame["difference"] > _LEAST)
         frame["verdict"] = np.select(
             [frame["loo"].isna(), frame.index == 0, worse], ["unjudged", "best", "worse"], "undecided"
         )
-        self._frame = frame
-        self.contenders: list[str] = frame["family"][frame["verdict"].isin(["best", "undecided"])].tolist()
-        self.structure = self._structure()
+        return frame
 
-    def _structure(self) -> str | None:
-        """It must be best, and lead every single distribution: beyond doubt in the score, or also in the evidence."""
+    @property
+    def best(self) -> str | None:
+        """The model with the highest score."""
+        return self._frame["family"][0] if self._scores else None
+
+    @property
+    def contenders(self) -> list[str]:
+        """That one, and those that the data cannot tell from it."""
+        return self._frame["family"][self._frame["verdict"].isin(["best", "undecided"])].tolist()
+
+    @functools.cached_property
+    def structure(self) -> str | None:
+        """The best cure, mixture or series, if it shows that one distribution is not enough.
+
+        It must be best, and lead every single distribution: beyond doubt in the score, or also in the evidence.
+        """
         rows = self._frame.dropna(subset="loo")
-        is_single = np.array([not self._models[label].family.has_subpopulations for label in rows["family"]], bool)
+        is_single = np.array([not self._models[label].family.geometry.hidden_parts for label in rows["family"]], bool)
         if not is_single.any() or is_single[0]:
             return None
         single = rows[is_single]
@@ -88,35 +137,18 @@ class Comparison(Displayed):
 
     def _about_structure(self) -> list[str]:
         families = {label: self._models[label].family for label in self._frame["family"] if label in self._scores}
-        kinds = {label: next((k for k in family.kinds if k in MEANINGS), None) for label, family in families.items()}
+        meaning_of = {
+            label: next((wrapper.meaning for wrapper in family.wrappers if wrapper.meaning), None)
+            for label, family in families.items()
+        }
         if not self.structure:
-            tried = any(kinds.values()) and not all(kinds.values())
+            tried = any(meaning_of.values()) and not all(meaning_of.values())
             return ["No composite that was tried predicts clearly better than one distribution."] if tried else []
-        meanings = dict.fromkeys(MEANINGS[kind] for label in self.contenders if (kind := kinds[label]))
+        meanings = dict.fromkeys(filter(None, map(meaning_of.get, self.contenders)))
         return [
             f"One distribution is not enough. The data are better explained if {', or if '.join(meanings)}, "
             f"as in --family '{families[self.structure].name}'."
         ]
-
-    def _score(self, label: str, analyse: Callable[[Model], Analysis]) -> dict[str, Any]:
-        model, count = self._models[label], self.data.count
-        row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
-        row["parameters"] = k = len(model.free)
-        try:
-            analysis = analyse(model)
-        except (RowError, FarBaseline) as error:
-            return row | {"status": "undefined", "reason": str(error)}
-        status: Numbers = analysis.posterior.finiteness.status
-        if status.defined[0]:
-            scores, status = leave_one_out(analysis)
-        if status.defined[0]:
-            self._scores[label], self._analyses[label] = scores[count > 0], analysis
-            row |= {"loo": count[count > 0] @ scores[count > 0], "loo_se": _error(scores[count > 0], count[count > 0])}
-        highest, evidence = analysis.mle.log_likelihood, log_evidence(analysis)
-        row |= {"log_likelihood": highest.value[0], "log_evidence": evidence.value[0]}
-        row |= {"aic": 2 * k - 2 * highest.value[0], "bic": k * math.log(self.data.units) - 2 * highest.value[0]}
-        reasons = dict.fromkeys(each.reason[0] for each in (status, highest, evidence) if each.reason[0])
-        return row | {"status": str(Status(status.status[0])), "reason": " ".join(reasons) or None}
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each model, best first. `loo` is the sum over units of the log predictive density."""
@@ -124,17 +156,22 @@ class Comparison(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        rows = [row | {"priors": self._models[row["family"]].describe(self.data)} for row in records(self._frame)]
+        priors = {label: model.describe(self._priors_of(label)) for label, model in self._models.items()}
+        rows = [row | {"priors": priors[row["family"]]} for row in records(self._frame)]
         ranking = {"best": self.best, "contenders": self.contenders, "structure": self.structure}
-        return {"data": data_counts(self.data), **ranking, "families": rows, "cautions": self._cautions}
+        return {"data": data_counts(self.data), **ranking, "families": rows, "cautions": on_the_model(self._cautions)}
+
+    def _priors_of(self, label: str) -> list[tuple[str, str]]:
+        model = self._entries[label].model
+        return model.priors_in_words(model.coded(self.data))
 
     @functools.cached_property
-    def _cautions(self) -> list[str]:
+    def _cautions(self) -> Sequence[Caution]:
         """Those of the best model, since a ranking does not say that any model fits."""
         if not self.best:
             return []
         analysis = self._analyses[self.best]
-        return appraise(analysis, analysis.problem.model.with_data(self.data)[1])["cautions"]
+        return appraise(analysis, analysis.problem.model.coded(self.data)).cautions
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each model's score less the best's, with bars of two standard errors.
@@ -197,7 +234,7 @@ class Comparison(Displayed):
         lines = self._about_structure()
         if not close:
             return Conclusion([*lines, f"The {best} model predicts these data clearly better than {in_words(worse)}."])
-        if self.structure and not all(self._models[label].family.has_subpopulations for label in self.contenders):
+        if self.structure and not all(self._models[label].family.geometry.hidden_parts for label in self.contenders):
             lines.append(f"The score alone leaves {in_words(close)} in doubt, but the evidence is strongly for {best}.")
         else:
             lines.append(f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest.")
@@ -223,9 +260,15 @@ class Comparison(Displayed):
             "For AIC and BIC lower is better. The evidence is the marginal likelihood, "
             "which depends on how wide the priors are."
         )
-        priors = [f"{label}: {model.summary(self.data).partition('; ')[2]}" for label, model in self._models.items()]
+        priors = [
+            f"{label}: {model.summary(self._priors_of(label)).partition('; ')[2]}"
+            for label, model in self._models.items()
+        ]
+        heading = data_lines(self.data)
+        if self._cautions:
+            heading += [f"Best:  {self.best}", *self._cautions]
         return [
-            [*data_lines(self.data), *([f"Best:  {self.best}", *self._cautions] if self._cautions else [])],
+            heading,
             self._conclusion(),
             Table(["family", *numeric, "verdict"], rows, numeric),
             notes.lines(),

@@ -1,19 +1,23 @@
 """What `compare_hyper` returns."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 
 from lifebayes.output.blocks import Block, Notes, Table, number
+from lifebayes.output.cautions import Line
 from lifebayes.output.displayed import Displayed
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class HyperComparison(Displayed):
     """`risk` is each approach's own posterior risk. `common_risk` is its estimate's expected loss under the
     hierarchical posterior, which is what the stated hyperprior and the data imply."""
 
     _title = "Bayes, E-Bayes and hierarchical estimates"
 
-    def __init__(self, heading: list[str], frame: pd.DataFrame) -> None:
-        self._heading, self._frame = heading, frame
+    _heading: list[Line]
+    _frame: pd.DataFrame
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each quantity, loss and approach."""

@@ -1,6 +1,7 @@
 """What `sensitivity` returns."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -8,17 +9,20 @@ import xarray as xr
 
 from lifebayes.models.errors import look_up
 from lifebayes.output.blocks import Block, Notes, Table, number
+from lifebayes.output.cautions import Line
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot, axes, literal, plain_log_ticks, styles
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Displayed):
     """Estimates over a grid of hyperparameters."""
 
     _title = "Sensitivity to the priors"
 
-    def __init__(self, heading: list[str], names: list[str], frame: pd.DataFrame) -> None:
-        self._heading, self._names, self._frame = heading, names, frame
+    _heading: list[Line]
+    _names: list[str]
+    _frame: pd.DataFrame
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each estimate at each point of the grid."""

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, look_up, number_between
-from lifebayes.models.model import Model
 from lifebayes.models.structure.stated.conditions import Condition, Conditions, parse_conditions
 from lifebayes.models.syntax.user_functions import Stated
 
@@ -16,7 +16,7 @@ def interval_options(level: float, kind: str) -> tuple[float, str]:
 
 
 def with_conditions(model: Any, asked: Mapping[str, Stated], at: Conditions, versus: Conditions) -> dict[str, Stated]:
-    if isinstance(model, Model):
+    if isinstance(model, BoundModel):
         return model.placed(asked, at, versus)
     if at is not None or versus is not None:
         raise InputError("A PyMC model takes no condition. State the quantity as a formula in its variables.")
@@ -26,4 +26,4 @@ def with_conditions(model: Any, asked: Mapping[str, Stated], at: Conditions, ver
 def checked_conditions(model: Any, given: Conditions) -> list[Condition]:
     """With each column and level as the model spells it."""
     with_conditions(model, {}, given, None)
-    return [model.questions.checked(each) for each in parse_conditions(given)]
+    return [model.conditioning.checked(each) for each in parse_conditions(given)]

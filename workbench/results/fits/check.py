@@ -1,25 +1,29 @@
 """Goodness of fit and posterior predictive checks, as a table and a plot."""
 
-from dataclasses import asdict
+import functools
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.status import Status
-from lifebayes.inference.weighted_draws import WeightedDraws
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.catalogue import the_family
-from lifebayes.models.model import Model
+from lifebayes.models.families.composites import outer_wrapper
+from lifebayes.models.statement import HIERARCHICAL
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.cautions import not_yet_said, on_the_model, warnings_of
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import with_interval
 from lifebayes.plots.style import BLUE, Plot, axes, time_label
-from lifebayes.results.words.cautions import BY_A_QUICK_TEST, as_warnings, cautions_in, level_sentences, not_yet_said
+from lifebayes.results.words.cautions import fit_sentences, level_sentences
+from lifebayes.results.words.heading import Description
 from lifebayes.rows import finite, records
-from lifebayes.validation.model_checks.alternatives import MEANINGS, STRUCTURES, USUAL, promising
-from lifebayes.validation.model_checks.censoring import Censoring
+from lifebayes.validation.model_checks.alternatives import STRUCTURES, USUAL, promising
 from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest, bootstrap, replicate, thinned
 from lifebayes.validation.model_checks.levels import POOR
 from lifebayes.validation.model_checks.trends import relation_tests
@@ -43,10 +47,10 @@ def _test_row(test: FitTest) -> dict[str, Any]:
     return {"name": test.name, **figures, "status": str(Status(p.status[0])), "reason": p.reason[0] or None}
 
 
-def _suggestions(model: Model, data: LifeData) -> list[str]:
+def _suggestions(model: BoundModel, data: LifeData) -> list[str]:
     if model.family.discrete or model.structure:
         return []
-    return promising((*USUAL, *STRUCTURES), data, [Model(model.family, fixed=model.fixed)])
+    return promising((*USUAL, *STRUCTURES), data, [model.restated(priors={}, hyper=HIERARCHICAL)])
 
 
 def _advice(suggestions: list[str]) -> str:
@@ -55,18 +59,18 @@ def _advice(suggestions: list[str]) -> str:
             "Compare others before relying on it, such as a shifted one; and look for rounded times, or for units "
             "that differ in make or use."
         )
-    meanings = (MEANINGS.get(name.partition("(")[0]) for name in suggestions)
-    tries = (
-        f"'{name}'" + (f", in which {why}" if why else "") for name, why in zip(suggestions, meanings, strict=True)
-    )
+    tries = []
+    for name in suggestions:
+        wrapper = outer_wrapper(name)
+        tries.append(f"'{name}', in which {wrapper.meaning}" if wrapper and wrapper.meaning else f"'{name}'")
     return f"Try --family {'; or '.join(tries)}."
 
 
-def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicates: int) -> dict[str, Any]:
+def check(analysis: LifeAnalysis, data: LifeData, posterior: LifeDraws, replicates: int) -> dict[str, Any]:
     """All that a `Check` shows, as JSON can hold it."""
     generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
     part = thinned(data, generator)
-    censoring = Censoring.for_model(model, part, analysis.settings.design if part is data else None)
+    censoring = analysis.scheme_of(part, is_whole=part is data)
     tests = [_test_row(test) for test in bootstrap(model, data, censoring, replicates, generator)]
     found = replicate(posterior, censoring, replicates, generator)
     rows = []
@@ -99,23 +103,29 @@ def check(analysis: Analysis, data: LifeData, posterior: WeightedDraws, replicat
     }
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Check(Displayed):
-    """Goodness of fit, as `Fit.check` returns it.
+    """Goodness of fit, as `Fit.check` returns it."""
 
-    Attributes
-    ----------
-    p_value : float or None
-        Of the test of fit; a small one speaks against the family. None where there is no MLE.
-    """
-
+    _of_the_fit: Description
+    _found: dict[str, Any]
     _title = "Goodness of fit"
 
-    def __init__(self, heading: list[str], unit: str | None, found: dict[str, Any]) -> None:
-        self._unit, self._found = unit, found
-        self.p_value: float | None = found["p_value"]
-        self._tests = found.get("tests") or [found | {"name": CENSORED}]  # format 1 saved only that one
-        kept = [line for line in heading if not (self._is_rejected and BY_A_QUICK_TEST in line)]
-        self._heading = list(dict.fromkeys([*kept, *as_warnings(self._doubts())]))
+    @property
+    def p_value(self) -> float | None:
+        """Of the test of fit; a small one speaks against the family. None where there is no MLE."""
+        return self._found["p_value"]
+
+    @property
+    def _tests(self) -> list[dict[str, Any]]:
+        return self._found["tests"]
+
+    @functools.cached_property
+    def _about(self) -> Description:
+        """With its own warnings. If it rejects the family, the quick test need not say so too."""
+        about = self._of_the_fit
+        quick = fit_sentences(about.fit_test, self._found["family"], about.data["failed"]) if self._is_rejected else []
+        return about.with_cautions(warnings_of(self._doubts()), without=warnings_of(quick))
 
     @property
     def _is_rejected(self) -> bool:
@@ -135,7 +145,7 @@ class Check(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         shown = {key: value for key, value in self._found.items() if key != "curves"}
-        return shown | {"cautions": cautions_in(self._heading)}
+        return shown | {"cautions": on_the_model(self._about.heading)}
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the failures found by each age: in the data, and in tests simulated from the posterior.
@@ -163,7 +173,7 @@ class Check(Displayed):
         )
         ax.step(curves["time"], curves["median"], "--", where="post", color=BLUE, label="their median")
         ax.step(curves["time"], curves["observed"], where="post", color="black", label="the data")
-        ax.set(xlabel=time_label(self._unit), ylabel="failures found", xlim=(0, curves["time"][-1]))
+        ax.set(xlabel=time_label(self._about.unit), ylabel="failures found", xlim=(0, curves["time"][-1]))
         ax.yaxis.get_major_locator().set_params(integer=True)
         ax.legend(loc="upper left" if curves["observed"][50] < curves["observed"][-1] / 1.5 else "lower right")
         return ax
@@ -177,7 +187,7 @@ class Check(Displayed):
             return f"The fit of {family} cannot be tested on these data."
         if self._is_rejected:
             subject = family[0].upper() + family[1:]
-            return f"{subject} fits POORLY (p = {self.p_value:.2g}). {_advice(found.get('suggestions', []))}"
+            return f"{subject} fits POORLY (p = {self.p_value:.2g}). {_advice(found['suggestions'])}"
         weak = ", though so few failures could hardly show it" if found["failed"] < _FEW else ""
         return f"The data do not contradict {family} (p = {self.p_value:.2g}){weak}."
 
@@ -190,7 +200,7 @@ class Check(Displayed):
         return [self._verdict(), *self._surprises()] if self._is_rejected else self._surprises()
 
     def _sentences(self) -> list[str]:
-        return [self._verdict(), *level_sentences(self._found.get("level_tests", ())), *self._surprises()]
+        return [self._verdict(), *level_sentences(self._found["level_tests"]), *self._surprises()]
 
     def _tables(self, notes: Notes) -> list[Block]:
         found, numeric = self._found, ["data", "95% of tests: lower", "upper", "p-value"]
@@ -205,7 +215,7 @@ class Check(Displayed):
             ]
             for t in self._tests
         ]
-        status = notes.mark(found.get("predictive_status", "ok"), found.get("predictive_reason"))
+        status = notes.mark(found["predictive_status"], found["predictive_reason"])
         rows += [
             [
                 r["feature"],
@@ -226,8 +236,8 @@ class Check(Displayed):
     def _blocks(self) -> list[Block]:
         notes = Notes()
         return [
-            self._heading,
-            Conclusion(not_yet_said(self._sentences(), self._heading)),
+            self._about.heading,
+            Conclusion(not_yet_said(self._sentences(), self._about.heading)),
             *self._tables(notes),
             notes.lines(),
         ]

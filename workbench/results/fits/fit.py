@@ -1,20 +1,20 @@
 """What `fit` returns."""
 
 import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self, cast
 
 import pandas as pd
 
-from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.refinement import fine_draws
+from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.weighted_draws import WeightedDraws
-from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, listed, look_up, number_between, whole_number
 from lifebayes.models.structure.stated.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.cautions import not_yet_said
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.rounding import end_beside, interval_heads, with_interval
 from lifebayes.plots import curves, posteriors, regression
@@ -24,9 +24,11 @@ from lifebayes.results.fits.check import Check, check
 from lifebayes.results.fits.pictures import captions, curves_of
 from lifebayes.results.fits.prediction import Prediction, predict
 from lifebayes.results.fits.result import KEYS, Result, cells
-from lifebayes.results.words.cautions import cautions_in, extrapolation_notes, not_yet_said
+from lifebayes.results.words.cautions import extrapolation_notes
+from lifebayes.results.words.heading import Description
 from lifebayes.rows import Interval
 
+_REPLICATES = 500  # of a check: a p-value of 0.05 then has a standard error of 0.01
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
 _RESIDUALS = {"residuals": regression.plot_residuals, "residuals-by-life": regression.plot_residuals_by_life}
 _NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, "incidence"), 0) | {
@@ -37,39 +39,40 @@ _NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, "incidence"), 0) | {
 }
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """A fitted model, as `fit` returns it. It answers for any quantity and loss, not only those in its table.
 
     Attributes
     ----------
-    model : Model
+    model : BoundModel
     data : LifeData
         None for a PyMC model.
     """
 
-    _called = "Life data analysis"
-    _check: dict[str, Any] | None = None
-    _checked_in_a_report = False
-    _medians: Sequence[dict[str, Any]] = ()
-    _structure: dict[str, Any] | None = None
     _predictions: tuple[list[dict[str, Any]], list[str]] | None = None
+    """The rows of those that are part of it, and remarks on them."""
+    _check: dict[str, Any] | None = None
+    _called = "Life data analysis"
+    _checked_in_a_report = False
 
-    def __init__(
-        self,
-        analysis: Analysis,
-        data: LifeData | None,
-        quantities: Mapping[str, Stated],
-        losses: Mapping[str, Stated],
-        methods: Sequence[str],
-        intervals: tuple[float, str] = (0.95, "equal-tailed"),
-    ) -> None:
-        super().__init__(analysis, data, quantities, losses, methods)
-        self._level, self._kind = intervals
+    @property
+    def _medians(self) -> Sequence[dict[str, Any]]:
+        return ()
+
+    @property
+    def _structure(self) -> dict[str, Any] | None:
+        return None
+
+    @functools.cached_property
+    def _about(self) -> Description:
+        about = super()._about
+        return Check(about, self._check)._about if self._check else about
 
     @property
     def covariance(self) -> pd.DataFrame:
         """Of the MLE: the inverse of the observed information. NaN where there is no interior maximum."""
-        mle, free = self._analysis.mle, list(self.model.free)
+        mle, free = self._analysis.mle, list(self._bound.free)
         if set(free) != set(mle.space.names):
             return pd.DataFrame(mle.covariance_of(list(map(self._quantity, free))), free, free)
         return pd.DataFrame(mle.covariance[0], mle.space.names, mle.space.names).loc[free, free]
@@ -77,8 +80,14 @@ class Fit(Result):
     @functools.cached_property
     def intervals(self) -> Sequence[Interval]:
         """One for each quantity, by each of the methods that gives intervals."""
+        if self._saved:
+            return self._saved.intervals
         methods = [method for method in self.methods if self._analysis.methods[method].gives_intervals]
-        return tuple(self.interval(q, self._level, self._kind, method) for q in self.quantities for method in methods)
+        return tuple(
+            self.interval(q, self._wanted.level, self._wanted.interval_kind, method)
+            for q in self.quantities
+            for method in methods
+        )
 
     @heartbeat()
     def predict(
@@ -102,13 +111,13 @@ class Fit(Result):
         Prediction
             The forecasts, with their intervals.
         """
-        level = self._level if level is None else number_between("The level of an interval", level, 0, 1)
-        (heading, unit), conditions = self._setting, self._conditions(at)
+        level = self._wanted.level if level is None else number_between("The level of an interval", level, 0, 1)
+        conditions = self._conditions(at)
         found = predict(*self._lifetimes(), listed("what", what, []), level, conditions)
-        return Prediction(list(dict.fromkeys(heading + extrapolation_notes(self.model, conditions))), unit, *found)
+        return Prediction(self._about.with_cautions(extrapolation_notes(self._bound, conditions)), *found)
 
     @heartbeat()
-    def check(self, replicates: int = 500) -> Check:
+    def check(self, replicates: int = _REPLICATES) -> Check:
         """Test the family's fit, and set the data against tests that are simulated from the posterior.
 
         Parameters
@@ -122,24 +131,27 @@ class Fit(Result):
             The tests of fit, and the data beside simulated tests.
         """
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)
-        kept = self._check if self._check and self._check["replicates"] == replicates else None
-        return Check(*self._setting, kept or check(*self._lifetimes(), self._weighted_draws, replicates))
+        if self._check and self._check["replicates"] == replicates:
+            return Check(self._about, self._check)
+        return Check(self._about, self._checked(replicates))
+
+    def _checked(self, replicates: int = _REPLICATES) -> dict[str, Any]:
+        return check(*self._lifetimes(), self._life_draws, replicates)
 
     def _conditions(self, at: Conditions) -> list[Condition]:
-        return list(self._at) if at is None else checked_conditions(self._analysis.problem.model, at)
+        return list(self._wanted.at) if at is None else checked_conditions(self._bound, at)
+
+    def _including(self, predictions: Sequence[str], is_checked: bool) -> Self:
+        """With these as part of the result, wherever there is a posterior."""
+        if not ((predictions or is_checked) and (self._has_posterior or self._from_statistics)):
+            return self
+        level = self._wanted.level
+        predicted = predict(*self._lifetimes(), predictions, level, self._wanted.at) if predictions else None
+        return replace(self, _predictions=predicted, _check=self._checked() if is_checked else None)
 
     @property
-    def _setting(self) -> tuple[list[str], str | None]:
-        return self._about["heading"], self._about["data"].get("unit")
-
-    def _include(self, predictions: Sequence[str], checked: bool) -> None:
-        """Make these part of the result, wherever there is a posterior."""
-        if (predictions or checked) and (self._has_posterior or self._from_statistics):
-            self._predictions = predict(*self._lifetimes(), predictions, self._level, self._at) if predictions else None
-            self._check = self.check()._found if checked else None
-        if self._check:
-            self._about["heading"] = heading = Check(*self._setting, self._check)._heading
-            self._about["model"]["cautions"] = cautions_in(heading)
+    def _life_draws(self) -> LifeDraws:
+        return cast(LifeDraws, self._weighted_draws)
 
     @functools.cached_property
     def _weighted_draws(self) -> WeightedDraws:
@@ -173,37 +185,38 @@ class Fit(Result):
             raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
         if kind in ("prior", "joint", "loss"):
             return self._plot_posterior(kind, quantities, at, ax)
-        (analysis, data), draws, conditions = self._lifetimes(), self._weighted_draws, self._conditions(at)
+        (analysis, data), draws, conditions = self._lifetimes(), self._life_draws, self._conditions(at)
         if kind in _RESIDUALS:
             return _RESIDUALS[kind](draws, data, ax)
         if kind == "incidence":
-            return regression.plot_incidence(draws, data, conditions, self._level, ax)
+            return regression.plot_incidence(draws, data, conditions, self._wanted.level, ax)
         if kind == "life-stress":
             return regression.plot_life_stress(
-                draws, data, conditions, next(map(str, quantities), None), self._level, ax
+                draws, data, conditions, next(map(str, quantities), None), self._wanted.level, ax
             )
-        conditions += [first | second for first in conditions for second in self._versus if at is None]
-        return _CURVES[kind](curves_of(analysis, draws, data, conditions, at is not None), data, self._level, ax)
+        conditions += [first | second for first in conditions for second in self._wanted.versus if at is None]
+        return _CURVES[kind](curves_of(analysis, draws, data, conditions, at is not None), data, self._wanted.level, ax)
 
     def _plot_posterior(self, kind: str, quantities: Sequence[Stated], at: Conditions, ax: Any) -> Any:
         if kind == "loss":
             quantity = (*quantities, self.quantities[0])[0]
             label, stated = self._placed(quantity, at, None)
-            asked, best = self._analysis.problem.model.quantity(stated, label), self._analysis.best
+            asked, best = self._bound.quantity(stated, label), self._analysis.best
             losses = {loss: (self._loss(loss), self.estimate(quantity, loss, best, at=at)) for loss in self.losses}
-            draws = fine_draws(self._analysis.knowing(asked.groups)) if asked.groups else self._weighted_draws
-            return posteriors.plot_losses(self._analysis, draws, label, asked, losses, ax)
-        free = {name: name for name in self._analysis.problem.model.free}
+            server, served = self._analysis.serving(asked)
+            draws = self._weighted_draws if server is self._analysis else fine_draws(server)
+            return posteriors.plot_losses(server, draws, label, served, losses, ax)
+        free = {name: name for name in self._bound.free}
         names = list(dict.fromkeys([*(look_up("free parameter", each, free) for each in quantities), *free]))
         if kind == "prior":
-            return posteriors.plot_prior(self._weighted_draws, names[0], self._setting[1], ax)
+            return posteriors.plot_prior(self._weighted_draws, names[0], self._about.unit, ax)
         if len(names) < 2:
             raise InputError("The joint plot needs two free parameters. For one, use the plot 'prior'.")
-        return posteriors.plot_joint(self._weighted_draws, names[:2], self._setting[1], ax)
+        return posteriors.plot_joint(self._weighted_draws, names[:2], self._about.unit, ax)
 
     def _parts(self) -> list[Check | Prediction]:
-        predicted = [Prediction(*self._setting, *self._predictions)] if self._predictions else []
-        return [*predicted, *([Check(*self._setting, self._check)] if self._check else [])]
+        predicted = [Prediction(self._about, *self._predictions)] if self._predictions else []
+        return [*predicted, *([Check(self._about, self._check)] if self._check else [])]
 
     def _plots(self) -> list[Plot]:
         def drawn(caption: str, *arguments: str) -> Plot:
@@ -213,11 +226,11 @@ class Fit(Result):
         if not self._has_posterior:
             return plots
         if self._has_lifetimes:
-            plots = [drawn(caption, kind) for kind, caption in captions(self.model).items()] + plots
+            plots = [drawn(caption, kind) for kind, caption in captions(self._bound).items()] + plots
         plots += [
-            drawn(f"What was assumed of {name}, and what is known now.", "prior", name) for name in self.model.free[:8]
+            drawn(f"What was assumed of {name}, and what is known now.", "prior", name) for name in self._bound.free[:8]
         ]
-        if len(self.model.free) > 1:
+        if len(self._bound.free) > 1:
             plots.append(drawn("The two parameters together.", "joint"))
         caption = "Each loss's expected value for {}, and its minimiser."
         return plots + [drawn(caption.format(name), "loss", name) for name in self._with_loss_plots()]
@@ -232,11 +245,11 @@ class Fit(Result):
             "prior_influence": self._influence,
             "predictions": self._predictions and self._predictions[0],
         }
-        extras["check"] = self._check and Check(*self._setting, self._check).to_dict()
+        extras["check"] = self._check and Check(self._about, self._check).to_dict()
         return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
 
     def _tables(self, notes: Notes) -> list[Block]:
-        numeric, ends = ["estimate", "risk", "error"], interval_heads(self._level)
+        numeric, ends = ["estimate", "risk", "error"], interval_heads(self._wanted.level)
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
         spans = []
         for span in self.intervals:
@@ -272,7 +285,7 @@ class Fit(Result):
             conclusion += part._sentences()
             tables += part._tables(notes)
         how = self._how()
-        if self._kind != "equal-tailed":
-            how.append(f"The intervals are {self._kind} ones.")
-        heading = self._about["heading"]
+        if self._wanted.interval_kind != "equal-tailed":
+            how.append(f"The intervals are {self._wanted.interval_kind} ones.")
+        heading = self._about.heading
         return [heading, Conclusion(not_yet_said(conclusion, heading)), *tables, notes.lines(), how]

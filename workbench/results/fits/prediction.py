@@ -1,14 +1,15 @@
 """Predictions, as a table and a plot."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.finiteness.endless_lives import chance_in_words
-from lifebayes.inference.predictive.prediction import Cohorts, Predicted, failure_count, failure_times, running_units
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.prediction import Cohorts, Predicted, failure_count, failure_times, running_units
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import LifeData
@@ -19,6 +20,7 @@ from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import interval_heads, mean_count, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
+from lifebayes.results.words.heading import Description
 from lifebayes.rows import conditions_as_text, records
 
 FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
@@ -29,7 +31,7 @@ Row = dict[str, Any]
 
 
 def predict(
-    analysis: Analysis, data: LifeData, asked: Sequence[str], level: float, at: Sequence[Condition]
+    analysis: LifeAnalysis, data: LifeData, asked: Sequence[str], level: float, at: Sequence[Condition]
 ) -> tuple[list[Row], list[str]]:
     """The rows of a prediction, and remarks on them."""
     terms = [parse(text, "prediction") for text in asked]
@@ -108,29 +110,32 @@ def predict(
     return records(pd.DataFrame(rows, dtype=object)), remarks
 
 
-def _status(analysis: Analysis, found: Predicted, kind: str, at: Condition | None) -> Numbers:
+def _status(analysis: LifeAnalysis, found: Predicted, kind: str, at: Condition | None) -> Numbers:
     """A forecast may rest on the default priors alone. A new unit's does if its typical life does."""
     model = analysis.problem.model
-    if kind != "life" or not at or not model.questions:
+    if kind != "life" or not at:
         return analysis.prior_only.forecast(found.status)
     typical = "mean-life" if model.family.discrete else "quantile(0.5)"
     life = model.quantity(typical, Placed.of(typical, at))
-    return analysis.knowing(life.groups).prior_only.forecast(found.status, life)
+    server, served = analysis.serving(life)
+    return server.prior_only.forecast(found.status, served)
 
 
-def _new_unit(analysis: Analysis, condition: Condition) -> tuple[Analysis, Cohorts]:
-    if not (questions := analysis.problem.model.questions):
-        return analysis, Cohorts(np.zeros(1), np.ones(1))
-    family = questions.family_at(condition)
-    questions.require("A new unit's life", family.covariates, condition)
-    return analysis.knowing(questions.groups_in(condition)), Cohorts(np.zeros(1), np.ones(1), family=family)
+def _new_unit(analysis: LifeAnalysis, condition: Condition) -> tuple[LifeAnalysis, Cohorts]:
+    conditioning = analysis.problem.model.conditioning
+    family = conditioning.family_at(condition)
+    conditioning.require("A new unit's life", family.covariates, condition)
+    return analysis.conditional_on(conditioning.groups_in(condition)), Cohorts(np.zeros(1), np.ones(1), family=family)
 
 
-def _condition_of(analysis: Analysis, data: LifeData, running: Cohorts, k: int) -> Condition | None:
-    if not (questions := analysis.problem.model.questions):
+def _condition_of(analysis: LifeAnalysis, data: LifeData, running: Cohorts, k: int) -> Condition | None:
+    conditioning = analysis.problem.model.conditioning
+    if not running.columns:
         return None
     row = np.all([data.columns[key] == x[k] for key, x in running.columns.items()], axis=0).argmax()
-    return {name: questions.covariates.table[name][row].item() for name in questions.structure.data_columns} or None
+    return {
+        name: conditioning.covariates.table[name][row].item() for name in conditioning.structure.data_columns
+    } or None
 
 
 def _how_many(term: Term, numbers: Sequence[float], usual: int, most: int) -> int:
@@ -145,13 +150,14 @@ def _first_unobserved(counts: Array, most: int) -> Array:
     return np.array(sorted((k, rank) for rank, k in pairs[:most])).T
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Displayed):
     """One row for each thing predicted, with its predictive median and interval."""
 
+    _about: Description
+    _rows: list[dict[str, Any]]
+    _remarks: list[str]
     _title = "Prediction"
-
-    def __init__(self, heading: list[str], unit: str | None, rows: list[dict[str, Any]], remarks: list[str]) -> None:
-        self._heading, self._unit, self._rows, self._remarks = heading, unit, rows, remarks
 
     def to_pandas(self) -> pd.DataFrame:
         """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
@@ -194,16 +200,16 @@ class Prediction(Displayed):
         )
         if by_period:
             ax.plot(x, rows["mean"], "--", color=ORANGE, label="expected")
-            ax.set(xlabel=time_label(self._unit, "further time"), ylabel="returns in the period", ylim=(0, None))
+            ax.set(xlabel=time_label(self._about.unit, "further time"), ylabel="returns in the period", ylim=(0, None))
         elif counts.any():
             ax.plot([0, *x], [0, *rows["mean"]], "--", color=ORANGE, label="expected")
             ax.set(
-                xlabel=time_label(self._unit, "further time"),
+                xlabel=time_label(self._about.unit, "further time"),
                 ylabel=f"failures among the {rows['units'].iloc[0]:,} running",
             )
         else:
             ax.plot(x, rows["age"], "_", color=ORANGE, markersize=8, label="last seen running")
-            ax.set(xlabel="predicted failure", ylabel=time_label(self._unit, "age at failure"), yscale="log")
+            ax.set(xlabel="predicted failure", ylabel=time_label(self._about.unit, "age at failure"), yscale="log")
         (ax.yaxis if counts.any() else ax.xaxis).get_major_locator().set_params(integer=True)
         ax.legend()
         return ax
@@ -213,15 +219,15 @@ class Prediction(Displayed):
         return [("The forecast.", self.plot)] if len(drawn) > 1 else []
 
     def _sentences(self) -> list[str]:
-        unit, lines = f" {self._unit}" if self._unit else "", []
+        unit, lines = f" {self._about.unit}" if self._about.unit else "", []
         for row in self._of("life") + self._of("failures") + self._of("returns")[:1]:
             odds = f"with {100 * row['level']:g}% probability"
             if row["prediction"] == "life" and row.get("never") and row["upper"] is None:
-                sentence = f"{placed('A new unit', row.get('at'))} will never fail, with probability "
+                sentence = f"{placed('A new unit', row['at'])} will never fail, with probability "
                 sentence += f"{chance_in_words(row['never'])}."
             elif row["prediction"] == "life":
                 _, low, high = with_interval(None, row["lower"], row["upper"], "no finite value")
-                sentence = f"{placed('A new unit', row.get('at'))} will last between {low} and {high}{unit}, {odds}."
+                sentence = f"{placed('A new unit', row['at'])} will last between {low} and {high}{unit}, {odds}."
             else:
                 when = "period" if row["prediction"] == "returns" else f"{row['horizon']:,.10g}{unit}"
                 expected = mean_count(row["mean"]) if row["mean"] > 100 else rounded(row["mean"], 2)
@@ -243,7 +249,7 @@ class Prediction(Displayed):
             ends = [row[key] for key in ("median", "lower", "upper")]
             figures = [f"{count:,.0f}" for count in ends] if row["horizon"] else with_interval(*ends)
             return [
-                placed(what, row.get("at")),
+                placed(what, row["at"]),
                 *figures,
                 mean_count(row["mean"]),
                 notes.mark(row["status"], row["reason"]),
@@ -254,4 +260,4 @@ class Prediction(Displayed):
 
     def _blocks(self) -> list[Block]:
         notes = Notes()
-        return [self._heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]
+        return [self._about.heading, Conclusion(self._sentences()), *self._tables(notes), notes.lines()]

@@ -1,39 +1,44 @@
 """What fits and verifications share.
 
-All that a result shows comes from a few cached properties. A saved result gets those back from its file.
+A result is a frozen record of what was asked, and of where its answers come from: an analysis, which computes each when
+it is first shown, or a saved file.
 """
 
 import functools
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
-from typing import Any, Self
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Estimates
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import check_ending
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.model import Model
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.structure.stated.conditions import Condition, Conditions, as_placed
 from lifebayes.models.syntax.user_functions import Stated, label_of
 from lifebayes.output.arviz_export import independent_draws, unit_groups
 from lifebayes.output.blocks import number
+from lifebayes.output.cautions import warnings_of
 from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
 from lifebayes.results.fits.asking import interval_options, with_conditions
-from lifebayes.results.words.cautions import appraise, as_warnings, extrapolation_notes
-from lifebayes.results.words.heading import described
+from lifebayes.results.words.cautions import appraise, extrapolation_notes
+from lifebayes.results.words.heading import Description, described
 from lifebayes.results.words.prior_influence import prior_influence, roughly
 from lifebayes.results.words.summary_text import LIVES, prior_warnings
 from lifebayes.rows import Estimate, Interval, conditions_as_text, estimate_row, finite, interval_row
@@ -65,35 +70,74 @@ class _Diagnostics(dict[str, dict[str, Any]]):
         return _plain(self._analysis.engine(name).diagnostics())
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """What a result's tables hold."""
+
+    quantities: Mapping[str, Stated | None]
+    losses: Mapping[str, Stated | None]
+    """By label. One that was a Python function is None in a saved file."""
+    methods: Sequence[str]
+    at: Sequence[Condition] = ()
+    versus: Sequence[Condition] = ()
+    """These also serve any later question that names no condition."""
+    level: float = 0.95
+    interval_kind: str = "equal-tailed"
+
+
+@dataclass(frozen=True)
+class Saved:
+    """The answers in a file, which stand in place of any that would be computed."""
+
+    description: Description
+    estimates: Sequence[Any]
+    diagnostics: dict[str, dict[str, Any]]
+    draws: Draws
+    intervals: Sequence[Interval] = ()
+    influence: dict[str, Any] | None = None
+    medians: Sequence[dict[str, Any]] = ()
+    structure: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Displayed):
     """Estimates for each quantity, loss and method."""
 
-    _called: str
-    _level = 0.95
-    _loaded_draws: Draws | None = None
-    """Those in the file, if the result came from one."""
-    _at: Sequence[Condition] = ()
-    _versus: Sequence[Condition] = ()
+    _wanted: Wanted
+    data: LifeData | None
+    _live: Analysis | None
+    """None if it was saved, and its model cannot be made again."""
+    _saved: Saved | None = None
+    _called: ClassVar[str]
 
-    def __init__(
-        self,
-        analysis: Analysis,
-        data: LifeData | None,
-        quantities: Mapping[str, Stated],
-        losses: Mapping[str, Stated],
-        methods: Sequence[str],
-    ) -> None:
-        self._live: Analysis | None = analysis
-        self.model: Any = analysis.problem.model
-        self.data = data
-        self.quantities, self.losses, self.methods = tuple(quantities), tuple(losses), tuple(methods)
-        self._stated = dict(quantities), dict(losses)
-        self._requests = {label: self._request(*label) for label in itertools.product(quantities, losses)}
+    @functools.cached_property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        fitted = self._live and self._live.problem.model
+        return Model.of(fitted) if isinstance(fitted, BoundModel) else fitted
 
-    def _with_conditions(self, at: Sequence[Condition], versus: Sequence[Condition]) -> Self:
-        """Those that serve any later question which names none."""
-        self._at, self._versus = list(at), list(versus)
-        return self
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The labels of those in the table."""
+        return tuple(self._wanted.quantities)
+
+    @property
+    def losses(self) -> tuple[str, ...]:
+        """The labels of those in the table."""
+        return tuple(self._wanted.losses)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The names of those in the table."""
+        return tuple(self._wanted.methods)
+
+    @property
+    def _bound(self) -> Any:
+        return self._analysis.problem.model
+
+    @functools.cached_property
+    def _requests(self) -> dict[tuple[str, str], Request]:
+        return {label: self._request(*label) for label in itertools.product(self.quantities, self.losses)}
 
     @property
     def _analysis(self) -> Analysis:
@@ -112,9 +156,9 @@ class Result(Displayed):
     def _has_lifetimes(self) -> bool:
         return self.data is not None and not self._from_statistics and not self.data.is_exposure
 
-    def _lifetimes(self) -> tuple[Analysis, LifeData]:
+    def _lifetimes(self) -> tuple[LifeAnalysis, LifeData]:
         analysis = self._analysis
-        if self.data is None or not self._has_lifetimes:
+        if self.data is None or not (self._has_lifetimes and isinstance(analysis, LifeAnalysis)):
             raise InputError("This needs a lifebayes.Model fitted to the lifetimes themselves, and not to totals.")
         return analysis, self.data
 
@@ -124,21 +168,21 @@ class Result(Displayed):
         return bool(self._live and not self._from_statistics and self._live.posterior.finiteness.status.defined[0])
 
     def _quantity(self, quantity: Stated) -> Quantity:
-        stated = self._stated[0].get(quantity, quantity) if isinstance(quantity, str) else quantity
-        return self._analysis.problem.model.quantity(stated, label_of(quantity))
+        stated = self._wanted.quantities.get(quantity) or quantity if isinstance(quantity, str) else quantity
+        return self._bound.quantity(stated, label_of(quantity))
 
     def _placed(self, quantity: Stated, at: Conditions, versus: Conditions) -> tuple[str, Stated]:
         """Its label, with the conditions; and what it is."""
         own = [label for label in self.quantities if label == quantity]
         own = own or [label for label in self.quantities if as_placed(label).what == quantity]
-        stated = self._stated[0].get(own[0], quantity) if own else quantity
+        stated = self._wanted.quantities.get(own[0]) or quantity if own else quantity
         if len(own) == 1 and at is None and versus is None:
             return own[0], stated
         at, versus = (
             each if each is not None else list(usual) or None
-            for each, usual in ((at, self._at), (versus, self._versus))
+            for each, usual in ((at, self._wanted.at), (versus, self._wanted.versus))
         )
-        found = with_conditions(self._analysis.problem.model, {label_of(quantity): stated}, at, versus)
+        found = with_conditions(self._bound, {label_of(quantity): stated}, at, versus)
         if len(found) > 1:
             raise InputError(f"There are several conditions for {label_of(quantity)}. Name one, as in at={{...}}.")
         return next(iter(found.items()))
@@ -147,7 +191,7 @@ class Result(Displayed):
         return self._quantity(quantity), self._loss(loss)
 
     def _loss(self, loss: Stated) -> Loss:
-        return parse_loss(self._stated[1].get(loss, loss) if isinstance(loss, str) else loss)
+        return parse_loss(self._wanted.losses.get(loss) or loss if isinstance(loss, str) else loss)
 
     def _method(self, method: str | None) -> str:
         return self.methods[0] if method is None else method if method in self.methods else method_named(method)
@@ -159,7 +203,11 @@ class Result(Displayed):
     @functools.cached_property
     def estimates(self) -> Sequence[Any]:
         """An `Estimate` for each quantity, loss and method, in that order."""
-        return self._rows()
+        return self._saved.estimates if self._saved else self._rows()
+
+    def _at_hand(self, table: str) -> Sequence[Any]:
+        """The rows of that table, if they need no computing."""
+        return getattr(self._saved, table) if self._saved else vars(self).get(table, ())
 
     def _rows(self) -> Sequence[Estimate]:
         return tuple(
@@ -195,10 +243,10 @@ class Result(Displayed):
             The value, with its risk, error and status.
         """
         (label, stated), method = self._placed(quantity, at, versus), self._method(method)
-        for row in self.__dict__.get("estimates", ()) if isinstance(quantity, str) else ():
+        for row in self._at_hand("estimates") if isinstance(quantity, str) else ():
             if (row.label, row.loss, row.method) == (label, loss, method):
                 return row
-        request = self._analysis.problem.model.quantity(stated, label), self._loss(loss)
+        request = self._bound.quantity(stated, label), self._loss(loss)
         row = estimate_row(label, label_of(loss), method, self._analysis.estimate(method, [request])[0])
         return self._with_notes(row)
 
@@ -234,22 +282,25 @@ class Result(Displayed):
         """
         method, (level, kind) = self._method(method), interval_options(level, kind)
         label, stated = self._placed(quantity, at, versus)
-        for row in self.__dict__.get("intervals", ()) if isinstance(quantity, str) else ():
+        for row in self._at_hand("intervals") if isinstance(quantity, str) else ():
             if (row.label, row.level, row.kind, row.method) == (label, level, kind, method):
                 return row
-        asked = self._analysis.problem.model.quantity(stated, label)
+        asked = self._bound.quantity(stated, label)
         ends = self._analysis.interval(method, asked, level, kind != "equal-tailed")
         return self._with_notes(interval_row(label, method, kind, level, *ends))
 
     def _with_notes(self, row: Any) -> Any:
         """A later question may be about a condition that the heading says nothing of."""
         new = [each for each in (row.at, row.versus) if each and each not in self._conditions_asked]
-        notes = extrapolation_notes(self.model, new) if new else []
+        notes = list(map(str, extrapolation_notes(self._bound, new))) if new else []
         return replace(row, reason=" ".join(filter(None, [row.reason, *notes]))) if notes else row
 
     @property
     def _conditions_asked(self) -> list[Condition]:
-        return [*self._at, *(x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x)]
+        return [
+            *self._wanted.at,
+            *(x for label in map(as_placed, self.quantities) for x in (label.at, label.versus) if x),
+        ]
 
     def to_arviz(self, by_unit: bool = False) -> Any:
         """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
@@ -276,7 +327,11 @@ class Result(Displayed):
 
     @functools.cached_property
     def _trace(self) -> Any:
-        if (loaded := self._loaded_draws) and loaded.kind and (loaded.kind == "mcmc" or self._live is None):
+        if (
+            (loaded := self._saved and self._saved.draws)
+            and loaded.kind
+            and (loaded.kind == "mcmc" or self._live is None)
+        ):
             return arviz_data(loaded.groups)
         analysis = self._analysis
         samplers = [name for name, method in analysis.methods.items() if method.gives_chains]
@@ -288,6 +343,8 @@ class Result(Displayed):
     @functools.cached_property
     def diagnostics(self) -> dict[str, dict[str, Any]]:
         """For each method that has any: the rule's size, R-hat and the like."""
+        if self._saved:
+            return self._saved.diagnostics
         found = {method: self._analysis.engine(method).diagnostics() for method in self._found}
         if self._from_statistics:  # they fix the likelihood only up to a factor
             found = {method: each for method, each in found.items() if "log_likelihood" not in each}
@@ -312,23 +369,19 @@ class Result(Displayed):
         return xr.Dataset({name: (KEYS, array.reshape(shape)) for name, array in arrays.items()}, coordinates)
 
     @functools.cached_property
-    def _about(self) -> dict[str, Any]:
-        """The data, the model, its cautions and the seed: as fields of the JSON, and as the lines of a heading."""
-        about = described(self.model, self.data)
+    def _about(self) -> Description:
+        if self._saved:
+            return self._saved.description
+        about = described(self._bound, self.data, int(self._analysis.settings.seed))
         found = appraise(self._analysis, self.data, self._conditions_asked)
-        cautions = found["cautions"] + as_warnings(prior_warnings(self._influence, about["model"]["priors"]))
-        about["heading"] += cautions
-        about["model"] |= {
-            "cautions": cautions,
-            "unidentified": found["unidentified"],
-            "infinite": self._chances_infinite(),
-        }
-        about |= {"fit_test": found["fit_test"], "level_tests": found["level_tests"]}
-        return about | {"seed": int(self._analysis.settings.seed)}
+        of_priors = warnings_of(prior_warnings(self._influence, about.model["priors"]))
+        about = about.with_cautions([*found.cautions, *of_priors])
+        model = {**about.model, "unidentified": list(found.unidentified), "infinite": self._chances_infinite()}
+        return replace(about, model=model, fit_test=found.fit_test, level_tests=found.level_tests)
 
     def _influenced(self) -> tuple[Analysis, Sequence[str]]:
         """An analysis that finds intervals quickly enough, and the quantities by which to judge the priors."""
-        model = self._analysis.problem.model
+        model = self._bound
         lives = [] if model.structure or model.family.discrete else list(LIVES)
         simple = [x for x in self.quantities if not ((quantity := self._quantity(x)).slow or quantity.custom)]
         return roughly(self._analysis), list(dict.fromkeys([*model.free, *lives, *simple]))
@@ -336,12 +389,14 @@ class Result(Displayed):
     @functools.cached_property
     def _influence(self) -> dict[str, Any] | None:
         """How much the priors matter, if any method uses them and a failure gives them something to yield to."""
+        if self._saved:
+            return self._saved.influence
         uses_priors = any(self._analysis.engine(method).bayesian for method in self.methods)
         if not (uses_priors and self.data is not None and self.data.failures and self._has_posterior):
             return None
         analysis, labels = self._influenced()
         shown = {str(label): self._quantity(label) for label in labels}
-        return prior_influence(analysis, shown, self._level)
+        return prior_influence(analysis, shown, self._wanted.level)
 
     def _chances_infinite(self) -> dict[str, float]:
         """For each life that may be infinite because some units never fail, the posterior probability of that."""
@@ -356,8 +411,8 @@ class Result(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        about = {key: self._about[key] for key in ("data", "model", "seed", "fit_test", "level_tests")}
-        return about | {"estimates": [asdict(row) for row in self.estimates], "diagnostics": dict(self.diagnostics)}
+        estimates = [asdict(row) for row in self.estimates]
+        return self._about.fields() | {"estimates": estimates, "diagnostics": dict(self.diagnostics)}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `lifebayes.load`, ArviZ and xarray open.
@@ -372,8 +427,8 @@ class Result(Displayed):
 
     def _draws_to_save(self) -> Draws:
         """The MCMC run if one was made, and else draws from the weighted points."""
-        live, loaded = self._live, self._loaded_draws
-        if loaded and (live is None or loaded.kind == "mcmc"):
+        loaded = self._saved and self._saved.draws
+        if loaded and (self._live is None or loaded.kind == "mcmc"):
             return loaded
         analysis = self._analysis
         for chains in (engine.chains() for engine in analysis.posterior.engines.values()):
@@ -385,17 +440,14 @@ class Result(Displayed):
 
     @property
     def _title(self) -> str:  # type: ignore[override]
-        return (
-            f"{self._called}: {self._about['data'].get('source') or self._about['model']['family'] or 'a PyMC model'}"
-        )
+        return f"{self._called}: {self._about.data.get('source') or self._about.model['family'] or 'a PyMC model'}"
 
     def _headline(self) -> list[str]:
         return [
-            f"The data hold {self._about['heading'][0].removeprefix('Data:  ') if self.data is None else self.data}."
+            f"The data hold {str(self._about.heading[0]).removeprefix('Data:  ') if self.data is None else self.data}."
         ]
 
     def _how(self) -> list[str]:
         return [
-            f"{method}: {diagnostics_in_words(known, self._about['seed'])}."
-            for method, known in self.diagnostics.items()
+            f"{method}: {diagnostics_in_words(known, self._about.seed)}." for method, known in self.diagnostics.items()
         ]

@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from lifebayes.inference.method import Error
@@ -34,6 +34,7 @@ def _margins(close: float) -> str:
     return f"The margin is {number(close, 2)} for close, and {number(close * ROUGH / CLOSE, 2)} for rough."
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Verification(Result):
     """Every method's estimates, each with its distance from the reference and a verdict.
 
@@ -78,7 +79,7 @@ class Verification(Result):
     @functools.cached_property
     def mcmc(self) -> Fit:
         """The MCMC run behind the table."""
-        return Fit(self._analysis, self.data, *self._stated, ["mcmc"])._with_conditions(self._at, self._versus)
+        return Fit(replace(self._wanted, methods=["mcmc"]), self.data, self._analysis)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -150,7 +151,7 @@ class Verification(Result):
         if self.claims:
             tables.append(self._claims_table(notes))
             keys.append(_FIGURES_KEY)
-        return [self._about["heading"], self._conclusion(), *tables, notes.lines(), [*self._how(), *keys]]
+        return [self._about.heading, self._conclusion(), *tables, notes.lines(), [*self._how(), *keys]]
 
     def _claims_table(self, notes: Notes) -> Table:
         numeric, rows = ["claimed", "recomputed", "margin"], []

@@ -1,7 +1,7 @@
 """What `reproduce` returns."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
@@ -15,13 +15,14 @@ from lifebayes.validation.refereeing.verdicts import LIMIT
 from lifebayes.validation.reproduction.findings import Findings, Rerun
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Displayed):
     """Shows each table's verdicts and each paper's conclusions. The exports hold every cell."""
 
     _title = "The papers' tables, rerun"
 
-    def __init__(self, found: Mapping[str, Findings], rerun: Rerun) -> None:
-        self._found, self._rerun = found, rerun
+    _found: Mapping[str, Findings]
+    _rerun: Rerun
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each printed figure."""

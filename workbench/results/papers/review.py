@@ -1,18 +1,19 @@
 """What `referee` returns."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
+from lifebayes.output.cautions import Line, on_the_model
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot
 from lifebayes.results.papers.cells import beside, counts, marked, plot_shares
 from lifebayes.results.papers.review_text import conclusion
-from lifebayes.results.words.cautions import cautions_in
 from lifebayes.rows import records
 from lifebayes.validation.accuracy.verification import ROUGH
 from lifebayes.validation.refereeing.paper_file import called
@@ -38,26 +39,39 @@ def _table(cells: Sequence[Cell]) -> list[Block]:
     return [table, list(notes.lines())]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Review(Displayed):
-    """A verdict on each of a paper's figures, as `referee` returns it.
+    """A verdict on each of a paper's figures, as `referee` returns it."""
 
-    Attributes
-    ----------
-    conclusion : str
-        A few sentences for a referee's report.
-    agrees : bool
-        Whether every figure could be checked, and agrees.
-    """
+    _paper: str
+    _found: Reviewed
+    _about: Sequence[Line]
+    _rerun: Mapping[str, int]
 
-    def __init__(self, title: str, found: Reviewed, about: Sequence[str], rerun: Mapping[str, int]) -> None:
-        self._paper, self._found, self._about, self._rerun = title, found, about, rerun
-        self._title = f"Check of the tables: {title}" if title else "Check of a paper's tables"
-        self._tables: dict[str, list[Cell]] = {}
-        for cell in found.cells:
-            self._tables.setdefault(called(cell.table), []).append(cell)
-        self._sentences = conclusion(self._tables, found.assumptions)
-        self.conclusion = " ".join(self._sentences)
-        self.agrees = all(cell.verdict == AGREES for cell in found.cells)
+    @property
+    def _title(self) -> str:  # type: ignore[override]
+        return f"Check of the tables: {self._paper}" if self._paper else "Check of a paper's tables"
+
+    @functools.cached_property
+    def _tables(self) -> dict[str, list[Cell]]:
+        tables: dict[str, list[Cell]] = {}
+        for cell in self._found.cells:
+            tables.setdefault(called(cell.table), []).append(cell)
+        return tables
+
+    @functools.cached_property
+    def _sentences(self) -> list[str]:
+        return conclusion(self._tables, self._found.assumptions)
+
+    @property
+    def conclusion(self) -> str:
+        """A few sentences for a referee's report."""
+        return " ".join(self._sentences)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every figure could be checked, and agrees."""
+        return all(cell.verdict == AGREES for cell in self._found.cells)
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each printed figure."""
@@ -72,7 +86,7 @@ class Review(Displayed):
             "agrees": self.agrees,
             "conclusion": self.conclusion,
             "assumptions": self._found.assumptions,
-            "cautions": cautions_in(self._about),
+            "cautions": on_the_model(self._about),
             "cells": records(self.to_pandas()),
         }
 

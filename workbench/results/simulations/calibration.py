@@ -1,6 +1,8 @@
 """What `calibrate` returns: its table and its rank plot."""
 
+import functools
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,6 +20,7 @@ from lifebayes.validation.accuracy.calibration import FALSE_ALARM, uniformity
 _BINS, _LOST = 20, 0.02
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Displayed):
     """What `calibrate` returns.
 
@@ -29,9 +32,17 @@ class Calibration(Displayed):
 
     _title = "Calibration"
 
-    def __init__(self, heading: list[str], found: Mapping[str, Array]) -> None:
-        self._heading, self.ranks = heading, {name: each[np.isfinite(each)] for name, each in found.items()}
-        self._replicates = len(next(iter(found.values())))
+    _heading: list[str]
+    _found: Mapping[str, Array]
+
+    @functools.cached_property
+    def ranks(self) -> dict[str, Array]:
+        """For each quantity, the posterior probability below its true value, in each replicate that has one."""
+        return {name: each[np.isfinite(each)] for name, each in self._found.items()}
+
+    @property
+    def _replicates(self) -> int:
+        return len(next(iter(self._found.values())))
 
     def to_pandas(self) -> pd.DataFrame:
         """For each quantity: the p-value of uniform ranks, and how often the central intervals held the truth."""

@@ -1,5 +1,6 @@
 """What `error_map` returns."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,13 +18,14 @@ KEYS = ["quantity", "loss", "method"]
 SAFE = 0.95  # the share of tests in which a safe method is close
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class ErrorMap(Displayed):
     """`summary` gives each method's `safe_n` and `order`; `to_pandas` gives its errors at each size."""
 
     _title = "Error map"
 
-    def __init__(self, heading: list[str], frame: pd.DataFrame) -> None:
-        self._heading, self._frame = heading, frame
+    _heading: list[str]
+    _frame: pd.DataFrame
 
     def to_pandas(self) -> pd.DataFrame:
         """`worst_sd` is the distance that 95% of the tests are within. A test with no answer is infinitely far."""

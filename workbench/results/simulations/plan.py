@@ -2,20 +2,18 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lifebayes.inference.life.sample_size import MAX_EXACT, RiskCurve, best_size
 from lifebayes.inference.losses.catalogue import Compound
-from lifebayes.inference.losses.names import parse_loss
-from lifebayes.inference.posterior import applies
-from lifebayes.inference.predictive.sample_size import MAX_EXACT, best_size, exact_curve, simulated_curve
+from lifebayes.inference.posterior import Request
 from lifebayes.inference.status import Status
 from lifebayes.models.arrays import Array
-from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
-from lifebayes.models.quantities import parse_quantity
 from lifebayes.output.blocks import Block, Table, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot, axes, plain_log_ticks, styles
@@ -23,67 +21,80 @@ from lifebayes.validation.papers import LifetimePaper, paper_for
 from lifebayes.validation.papers.lifetime import approximate_risk
 from lifebayes.validation.papers.paper import arguments_of
 
+_ENDLESS = "The expected risk is infinite for every n. Use a loss on ratios, or a lighter-tailed prior."
 _PUBLISHED = (
     "The paper's (28) drops a term from E[(log theta)²] and then expands a logarithm outside its radius of "
     "convergence, so it is not the expected risk."
 )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan(Displayed):
-    """The best size of a test, as `plan` returns it.
-
-    Attributes
-    ----------
-    n : int or None
-        None where `status` is undefined.
-    risk, cost : float or None
-        The expected posterior risk at that size, and the total cost.
-    n_error, risk_error : float or None
-        Standard errors, if the risk was simulated.
-    status, reason : str
-        As in an `Estimate`.
-    """
+    """The best size of a test, as `plan` returns it."""
 
     _title = "Sample size"
 
-    def __init__(
-        self, model: Model, quantity: str, loss: str, unit_cost: float, fixed_cost: float, simulation: tuple[int, int]
-    ) -> None:
-        self.model, self.quantity, self.loss, self.unit_cost, self.fixed_cost = (
-            model,
-            quantity,
-            loss,
-            unit_cost,
-            fixed_cost,
-        )
-        self._request = request = parse_quantity(quantity, model.family), parse_loss(loss)
-        if not applies(*request):
-            raise InputError(
-                f"The loss {loss} is for positive quantities, and {quantity} can be negative. Use squared."
-            )
-        self._simulation = simulation
-        self._curve = curve = exact_curve(model, request) or simulated_curve(model, request, unit_cost, *simulation)
-        self.method, self.status, self.reason = curve.method, str(curve.status), curve.reason
-        self.n = self._best(curve.risk, unit_cost)
-        self.risk = self.cost = self.n_error = self.risk_error = None
+    model: Model
+    quantity: str
+    loss: str
+    unit_cost: float
+    fixed_cost: float
+    _simulation: tuple[int, int]
+    """Its seed, and the number of replicates."""
+    _request: Request
+    _curve: RiskCurve
+
+    @property
+    def method(self) -> str:
+        """How the expected risk was found."""
+        return self._curve.method
+
+    @functools.cached_property
+    def n(self) -> int | None:
+        """The best number of units. None where `status` is undefined."""
+        return self._best(self._curve.risk, self.unit_cost)
+
+    @functools.cached_property
+    def _judgement(self) -> tuple[Status, str | None]:
         if self.n is None:
-            self.status = str(Status.UNDEFINED)
-            self.reason = (
-                self.reason
-                or "The expected risk is infinite for every n. Use a loss on ratios, or a lighter-tailed prior."
-            )
-            return
-        if self.n == curve.high:
-            self.status, self.reason = (
-                str(Status.UNRELIABLE),
-                f"The best n is {self.n:,} or more, where the search ends.",
-            )
-        at = np.array([self.n])
-        self.risk = float(curve.risk(at)[0])
-        self.cost = fixed_cost + unit_cost * self.n + self.risk
-        if curve.resampled:
-            self.n_error = float(np.std(np.array([self._best(risk, unit_cost) for risk in curve.resampled], float)))
-            self.risk_error = float(np.std([risk(at)[0] for risk in curve.resampled]))
+            return Status.UNDEFINED, self._curve.reason or _ENDLESS
+        if self.n == self._curve.high:
+            return Status.UNRELIABLE, f"The best n is {self.n:,} or more, where the search ends."
+        return self._curve.status, self._curve.reason
+
+    @property
+    def status(self) -> str:
+        """As in an `Estimate`."""
+        return str(self._judgement[0])
+
+    @property
+    def reason(self) -> str | None:
+        """As in an `Estimate`."""
+        return self._judgement[1]
+
+    @functools.cached_property
+    def risk(self) -> float | None:
+        """The expected posterior risk at the best size."""
+        return None if self.n is None else float(self._curve.risk(np.array([self.n]))[0])
+
+    @property
+    def cost(self) -> float | None:
+        """The total, at the best size."""
+        return None if self.n is None or self.risk is None else self.fixed_cost + self.unit_cost * self.n + self.risk
+
+    @functools.cached_property
+    def n_error(self) -> float | None:
+        """The standard error of `n`, if the risk was simulated."""
+        if self.n is None or not self._curve.resampled:
+            return None
+        return float(np.std(np.array([self._best(risk, self.unit_cost) for risk in self._curve.resampled], float)))
+
+    @functools.cached_property
+    def risk_error(self) -> float | None:
+        """The standard error of `risk`, if it was simulated."""
+        if self.n is None or not self._curve.resampled:
+            return None
+        return float(np.std([risk(np.array([self.n]))[0] for risk in self._curve.resampled]))
 
     def _best(self, risk: Callable[[Array], Array], unit_cost: float) -> int | None:
         return best_size(risk, unit_cost, self._curve.low, self._curve.high)
@@ -91,9 +102,13 @@ class Plan(Displayed):
     @functools.cached_property
     def _published(self) -> Callable[[Array], Array] | None:
         quantity, loss = self._request
-        if paper_for(self.model) is not LifetimePaper or quantity.name != "theta" or not isinstance(loss, Compound):
+        if (
+            paper_for(self.model.bind()) is not LifetimePaper
+            or quantity.name != "theta"
+            or not isinstance(loss, Compound)
+        ):
             return None
-        alpha, beta = arguments_of(self.model, "theta")
+        alpha, beta = arguments_of(self.model.bind(), "theta")
         return (
             functools.partial(approximate_risk, alpha=alpha, beta=beta, a=self.model.fixed["a"], b=loss.b, k=loss.k)
             if alpha > 2

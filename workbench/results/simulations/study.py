@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from lifebayes.models.errors import InputError, look_up
-from lifebayes.models.families.family import title_of
+from lifebayes.models.families.composites import title_of
 from lifebayes.output.blocks import Block, Notes, Table, Warnings, markdown, number
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import Plot, axes, literal, plain_log_ticks, styles

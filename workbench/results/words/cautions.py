@@ -1,78 +1,66 @@
-"""All that the reader of a result must be told about its model and data, whatever was asked of them.
-
-A caution is a line that begins "Warning:" if the figures may mislead, or "Note:" if they rest on an assumption.
-"""
+"""All that the reader of a result must be told about its model and data, whatever was asked of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
-from typing import Any, TypedDict, cast
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.finiteness.identification import unidentified
-from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.families.family import TimeScale
-from lifebayes.models.model import Model
-from lifebayes.models.structure.answers.conditioning import Questions
 from lifebayes.models.structure.answers.separation import open_questions
 from lifebayes.models.structure.answers.tested import extrapolation
 from lifebayes.models.structure.regression.centring import uncentred
+from lifebayes.models.structure.regression.regression import Regression
 from lifebayes.models.structure.stated.conditions import Condition
+from lifebayes.output.cautions import Caution, notes_of, warnings_of
 from lifebayes.results.words.composite_cautions import composite_warnings
 from lifebayes.validation.model_checks.levels import COMMON_SHAPE, ONE_LEVEL, POOR, RELATION
 from lifebayes.validation.model_checks.quick_test import FEWEST_FAILURES, quick_test
 from lifebayes.validation.model_checks.trends import relation_tests
 
 NO_FAILURE = "No unit has failed, so the data only bound life from below. The rest comes from the priors."
-BY_A_QUICK_TEST = "By a quick test"
 Test = Mapping[str, Any]
 
 
-class Appraisal(TypedDict):
-    cautions: list[str]
-    unidentified: list[str]
-    fit_test: Test | None
-    level_tests: list[Test]
-
-
-def as_warnings(sentences: Iterable[str]) -> list[str]:
-    return [f"Warning: {each}" for each in sentences]
-
-
-def cautions_in(heading: Sequence[str]) -> list[str]:
-    return [line for line in heading if line.startswith(("Warning:", "Note:"))]
-
-
-def not_yet_said(sentences: Iterable[str], heading: Sequence[str]) -> list[str]:
-    """Without those that the heading has as warnings."""
-    return [each for each in sentences if as_warnings([each])[0] not in heading]
+@dataclass(frozen=True)
+class Appraisal:
+    cautions: Sequence[Caution] = ()
+    unidentified: Sequence[str] = ()
+    fit_test: Test | None = None
+    level_tests: Sequence[Test] = ()
 
 
 def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Condition] = ()) -> Appraisal:
     """`data` is None for a PyMC model. The `conditions` are those at which anything is estimated."""
     analysis = analysis.posterior
     if data is not None and data.statistics:
-        return Appraisal(cautions=[], unidentified=[], fit_test=None, level_tests=[])
-    names = unidentified(analysis.problem, analysis.modes[0])
+        return Appraisal()
+    names = analysis.unidentified()
     ridge = "The likelihood is level along a ridge, and only the priors say where on it they lie."
     warnings = [f"the data do not identify {in_words(names)}. {ridge}"] if names else []
-    if data is None:
-        return Appraisal(cautions=as_warnings(warnings), unidentified=names, fit_test=None, level_tests=[])
+    if data is None or not isinstance(analysis, LifeAnalysis):
+        return Appraisal(warnings_of(warnings), names)
     model = analysis.problem.model
-    found = None if data.is_exposure else quick_test(cast(Problem, analysis.problem), analysis.modes[0], data)
+    found = None if data.is_exposure else quick_test(analysis, data)
     fit_test = asdict(found) if found else None
     level_tests = [asdict(test) for test in relation_tests(model, data)]
-    warnings = (warnings if data.failures else [NO_FAILURE]) + composite_warnings(analysis)
-    warnings += open_questions(model.questions, Batch.of(data), model.free) if model.questions else []
-    warnings += fit_sentences(fit_test, model.family.name, data.failures) if fit_test and is_poor(fit_test) else []
+    if not data.failures:
+        warnings = [NO_FAILURE]
+    warnings += composite_warnings(analysis)
+    warnings += open_questions(model.conditioning, Batch.of(data), model.free)
+    if fit_test and is_poor(fit_test):
+        warnings += fit_sentences(fit_test, model.family.name, data.failures)
     warnings += level_sentences(filter(is_poor, level_tests))
-    cautions = as_warnings(warnings) + extrapolation_notes(model, conditions) + _assumptions(model, data)
-    return Appraisal(cautions=cautions, unidentified=names, fit_test=fit_test, level_tests=list(level_tests))
+    assumptions = [*_of_baseline(model.regression, model.free), *_of_causes(model.regression, data)]
+    cautions = warnings_of(warnings) + extrapolation_notes(model, conditions) + notes_of(assumptions)
+    return Appraisal(cautions, names, fit_test, level_tests)
 
 
 def is_poor(test: Test) -> bool:
@@ -86,7 +74,7 @@ def fit_sentences(test: Test | None, family: str, failures: int) -> list[str]:
     if not is_poor(test):
         return [f"A quick test of fit does not contradict the family (p = {test['p_value']:.2g})."]
     return [
-        f"{BY_A_QUICK_TEST}, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be "
+        f"By a quick test, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be "
         "far off. For the full test and what to try, add --check (in Python, check); or compare other families."
     ]
 
@@ -114,20 +102,12 @@ def level_sentences(tests: Iterable[Test]) -> list[str]:
     return lines
 
 
-def extrapolation_notes(model: Model, conditions: Sequence[Condition]) -> list[str]:
+def extrapolation_notes(model: BoundModel, conditions: Sequence[Condition]) -> list[Caution]:
     """For the conditions that lie outside those that were tested."""
-    lines = (line for each in conditions if model.questions for line in extrapolation(model.questions, each))
-    return [f"Note: {line}" for line in dict.fromkeys(lines)]
+    return notes_of(dict.fromkeys(line for each in conditions for line in extrapolation(model.conditioning, each)))
 
 
-def _assumptions(model: Model, data: LifeData) -> list[str]:
-    if not (questions := model.questions):
-        return []
-    return [f"Note: {line}" for line in (*_of_baseline(questions, model.free), *_of_causes(questions, data))]
-
-
-def _of_baseline(questions: Questions, free: Sequence[str]) -> list[str]:
-    regression = questions.regression
+def _of_baseline(regression: Regression, free: Sequence[str]) -> list[str]:
     if origins := [each.name for each in uncentred(regression) if each.columns]:
         return [
             f"the family is taken to hold where every term of {origins[0]} is 0. Its parameters cannot carry that "
@@ -138,10 +118,10 @@ def _of_baseline(questions: Questions, free: Sequence[str]) -> list[str]:
     return [f"{scales[0]} is the baseline's, where every term of {shifted[0]} is 0."] if shifted and scales else []
 
 
-def _of_causes(questions: Questions, data: LifeData) -> list[str]:
-    if not questions.causes:
+def _of_causes(regression: Regression, data: LifeData) -> list[str]:
+    if not regression.causes:
         return []
-    blamed = sum(data.columns[cause.key] for cause in questions.regression.causes)
+    blamed = sum(data.columns[cause.key] for cause in regression.causes)
     masked = int(data.count @ (np.isfinite(data.upper) & (blamed == 0)))
     return [
         "the causes are taken to act independently, and no such data can test that. Any figure for a cause "

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.finiteness.identification import fits_about_as_well, open_ends, to_longer_life
+from lifebayes.inference.finiteness.identification import fits_about_as_well, open_ends
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.prior_only import to_longer_life
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array
@@ -18,23 +19,20 @@ _ALL_FAIL = 20.0  # the logit of the share that can fail
 _RIVAL = 0.02  # the share of the mass at which a second mode blurs the parts' estimates
 
 
-def composite_warnings(analysis: Analysis) -> list[str]:
+def composite_warnings(analysis: LifeAnalysis) -> list[str]:
     problem = analysis.problem
-    if not isinstance(problem, Problem) or not (problem.model.family.kinds or problem.batch.is_truncated):
+    if not (problem.model.family.wrappers or problem.batch.is_truncated):
         return []
     return [*_of_ties(problem), *_of_priors(problem), *_of_open_ends(analysis, problem), *_of_modes(analysis, problem)]
 
 
 def _of_ties(problem: Problem) -> list[str]:
     batch, family = problem.batch, problem.model.family
-    tied = max(
-        (
-            (batch.count * batch.columns.get(group or "", 1))[(batch.lower == first) & (batch.upper == first)].sum()
-            for group, first in zip(problem.model.thresholds.values(), problem.first_failures.values(), strict=True)
-        ),
-        default=0,
-    )
-    if not family.kinds or tied < 2 or family.name == "shifted(exponential)":
+    tied = 0
+    for name, first in problem.first_failures.items():
+        units = batch.count * problem.model.thresholds[name].bounds(batch.columns)
+        tied = max(tied, units[(batch.lower == first) & (batch.upper == first)].sum())
+    if not family.wrappers or tied < 2 or family.name == "shifted(exponential)":
         return []
     return [
         f"{tied:.0f} units share the first failure time, so the times look rounded, which matters to a threshold. "
@@ -45,7 +43,7 @@ def _of_ties(problem: Problem) -> list[str]:
 
 def _of_priors(problem: Problem) -> list[str]:
     improper = [name for name, prior in problem.model.priors.items() if not prior.proper and re.search(r"[12]\b", name)]
-    if not improper or not problem.model.family.has_two_parts:
+    if not improper or not problem.model.family.geometry.rival_parts:
         return []
     return [
         f"the prior on {in_words(improper)} is improper. One part alone can account for all the data, so they do not "
@@ -57,20 +55,20 @@ def _may_all_fail(problem: Problem, mode: Array, ends: list[tuple[str, int]]) ->
     """The shares that can fail which may well be 1, each with whether any of its units is still running."""
     model, batch = problem.model, problem.batch
     names = [name for name, side in ends if name.startswith(SUSCEPTIBLE.name) and side > 0]
-    if names and model.questions and not set(names) <= {p.name for p in model.questions.regression.copies}:
+    if names and not set(names) <= {p.name for p in model.regression.copies}:
         # Under a formula, one condition may have no cure while another plainly has.
-        is_slope = {p for each in model.questions.regression.predictors for p in each.slopes}
+        is_slope = {p for each in model.regression.predictors for p in each.slopes}
         own = [name for name in problem.space.names if name.startswith(SUSCEPTIBLE.name)]
         held = {name: 0.0 if name.removesuffix(" (standardised)") in is_slope else _ALL_FAIL for name in own}
         names = [SUSCEPTIBLE.name] if fits_about_as_well(problem, mode, held) else []
-    parts = model.questions.regression.parts if model.questions else ()
+    parts = model.regression.parts
     samples = {name: next((units_of(batch, x) for x in parts if name in x.copies), batch) for name in names}
     return {name: bool(each.failures[0] < each.count.sum()) for name, each in samples.items()}
 
 
-def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
+def _of_open_ends(analysis: LifeAnalysis, problem: Problem) -> list[str]:
     family, found = problem.model.family, []
-    if not (family.has_subpopulations or problem.batch.is_truncated):
+    if not (family.geometry.hidden_parts or problem.batch.is_truncated):
         return []
     mode = problem.space.stack(Axis.value, analysis.modes[0].point)[0]
     ends = [end for end in open_ends(problem, mode) if not end[0].endswith("(standardised)")]
@@ -92,7 +90,7 @@ def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
             "beyond the data, rests on the priors and the family."
             for name, is_running in may_all_fail.items()
         ]
-    elif family.has_two_parts and (longer or any(name.startswith(WEIGHT.name) for name, _ in ends)):
+    elif family.geometry.rival_parts and (longer or any(name.startswith(WEIGHT.name) for name, _ in ends)):
         found.append(
             "the data do not pin down both parts: they fit about as well if one is absent, or never fails. "
             "Its estimates rest on the priors. Try a simpler family."
@@ -100,8 +98,8 @@ def _of_open_ends(analysis: Analysis, problem: Problem) -> list[str]:
     return found
 
 
-def _of_modes(analysis: Analysis, problem: Problem) -> list[str]:
-    if not problem.model.family.has_two_parts or not problem.proper_prior:
+def _of_modes(analysis: LifeAnalysis, problem: Problem) -> list[str]:
+    if not problem.model.family.geometry.rival_parts or not problem.proper_prior:
         return []
     second = analysis.modes[1].warnings(problem, _RIVAL)[0]
     blend = "So the parts' estimates blend two accounts of the data. Reliability and life are not affected."

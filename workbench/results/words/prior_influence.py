@@ -7,12 +7,13 @@ import numpy as np
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.intervals import equal_tails
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.life.widened_priors import Reweighting, Widened
 from lifebayes.inference.posterior import Engine
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.structure.regression.centring import centre_of
 from lifebayes.rows import finite
 
@@ -26,14 +27,13 @@ _ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
 
 def roughly(analysis: Analysis) -> Analysis:
     """The same posterior to a few digits, by a method that finds many intervals quickly."""
-    other = Analysis(analysis.problem, _ROUGH, analysis.methods)
-    other.modes, other.at_mle = analysis.modes, analysis.at_mle
+    other = analysis.roughly(_ROUGH)
     if len(analysis.problem.space) > QUICK_QUANTILES:
         other.prefer_speed()
     return other
 
 
-def _comparable(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Quantity]:
+def _comparable(analysis: LifeAnalysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Quantity]:
     """Those whose intervals have two ends that the data bear on. An intercept or a baseline gives way to the value at
     the centre of the terms, which does not depend on their origin."""
     model = analysis.problem.model
@@ -54,9 +54,9 @@ def _comparable(analysis: Analysis, shown: Mapping[str, Quantity], level: float)
 @quietly
 def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
     """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
-    problem = analysis.problem
-    if not analysis.quick or not isinstance(problem, Problem):
+    if not (isinstance(analysis, LifeAnalysis) and analysis.quick):
         return None
+    problem = analysis.problem
     if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
         return None
     model, shown = problem.model, _comparable(analysis, shown, level)
@@ -79,7 +79,7 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
 
     # Under wider priors a composite's ridges are so long that a rule in three dimensions would take a minute.
     sampled = analysis.methods[analysis.best].gives_way
-    is_sprawling, samples = model.family.has_subpopulations and len(problem.space) > 2, []
+    is_sprawling, samples = model.family.geometry.hidden_parts and len(problem.space) > 2, []
 
     def keep(engine: Engine, source: Widened) -> None:
         if (sampled or is_sprawling) and engine.status.ok[0]:

@@ -2,19 +2,18 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
-from lifebayes.models.structure.answers.conditioning import Questions
-from lifebayes.models.structure.answers.contrasts import OUTLASTS
+from lifebayes.models.quantities.registry import HAZARD_RATIO, OUTLASTS
+from lifebayes.models.structure.answers.conditioning import Conditioning
 from lifebayes.models.structure.answers.tested import conditioning_columns, numeric_columns
 from lifebayes.models.structure.design.coding import Column
 from lifebayes.models.structure.regression.predictors import HAZARD, Predictor
-from lifebayes.models.structure.regression.ratios import HAZARD_RATIO, TIME_RATIO, ratios_of
+from lifebayes.models.structure.regression.ratios import TIME_RATIO, ratios_of
 from lifebayes.models.structure.regression.regression import Regression
 from lifebayes.models.structure.stated.conditions import Placed, spell_condition
 from lifebayes.output.rounding import with_interval
@@ -61,18 +60,18 @@ def _about_terms(regression: Regression, rows: Mapping[str, tuple[Estimate, Inte
             yield _about_term(name, column, _figures(*rows[name]))
 
 
-def _about_comparison(analysis: Analysis, median: Estimate, span: Interval) -> str:
+def _about_comparison(analysis: LifeAnalysis, median: Estimate, span: Interval) -> str:
     first, second = (spell_condition(each or {}) for each in (span.at, span.versus))
     if span.quantity == OUTLASTS:
         return f"A unit at {first} outlasts one at {second} with probability {_figures(median, span, '%')}."
-    is_stress = set(span.versus or {}) & set(numeric_columns(analysis.problem.model.questions))
+    is_stress = set(span.versus or {}) & set(numeric_columns(analysis.problem.model.conditioning))
     sure = "" if is_stress else _how_sure(analysis, Placed.of(span.quantity, span.at, span.versus))
     return f"The median life at {first} is {_figures(median, span, ' times')} that at {second}.{sure}"
 
 
-def sentences(analysis: Analysis, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
+def sentences(analysis: LifeAnalysis, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
     """On those of the coefficients and the comparisons that are sound."""
-    regression, pairs = analysis.problem.model.questions.regression, zip(medians, intervals, strict=True)
+    regression, pairs = analysis.problem.model.regression, zip(medians, intervals, strict=True)
     rows = {span.label: (median, span) for median, span in pairs if median.status == span.status == "ok"}
     return [
         *(line for predictor in regression.predictors for line in _about_predictor(predictor, rows)),
@@ -81,13 +80,13 @@ def sentences(analysis: Analysis, medians: Sequence[Estimate], intervals: Sequen
     ]
 
 
-def _how_sure(analysis: Analysis, label: Placed) -> str:
+def _how_sure(analysis: LifeAnalysis, label: Placed) -> str:
     """Of a ratio of lives: the posterior probability that it is above 1."""
     ratio = analysis.problem.model.quantity(label.what, label)
-    analysis = analysis.knowing(ratio.groups)
+    analysis, ratio = analysis.serving(ratio)
     if not isinstance(engine := analysis.engine(analysis.best), Posterior):
         return ""
-    below = engine.expect([Below(replace(ratio, groups=()), origin="one", about=np.ones(1))])[0]
+    below = engine.expect([Below(ratio, origin="one", about=np.ones(1))])[0]
     if not below.defined[0] or below.error[0] > _SURE_WITHIN:
         return ""
     side, doubt = ("longer", below.value[0]) if below.value[0] < 0.5 else ("shorter", 1 - below.value[0])
@@ -95,6 +94,6 @@ def _how_sure(analysis: Analysis, label: Placed) -> str:
     return f" It is the {side} with a probability of {chance}."
 
 
-def lacking_condition(questions: Questions) -> str:
-    example = ",".join(f"{name}=..." for name in conditioning_columns(questions))
+def lacking_condition(conditioning: Conditioning) -> str:
+    example = ",".join(f"{name}=..." for name in conditioning_columns(conditioning))
     return f"For life at some condition, add --at {example} (in Python, at)."

@@ -2,25 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any, cast
 
 from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
+from lifebayes.models.families.composites import outer_wrapper
 from lifebayes.models.structure.design.covariates import several
 from lifebayes.models.structure.stated.conditions import Condition, placed, spell_condition
 from lifebayes.output.blocks import Notes, Table
 from lifebayes.output.rounding import interval_heads, supported, with_interval
 from lifebayes.results.words.cautions import NO_FAILURE
+from lifebayes.results.words.heading import Description
 from lifebayes.rows import Estimate, Interval
 
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
 _SHARES = {"quantile(0.1)": "10%", "quantile(0.5)": "half"}
-_COMPOSITES = {
-    "cure": ("susceptible", "About {}% of the units can fail ({level}: {}% to {}%). The rest never do.", 100),
-    "mixture": ("weight", "About {}% of the units are of the first kind ({level}: {}% to {}%).", 100),
-    "shifted": ("threshold", "No unit fails before an age of about {} ({level}: {} to {}).", 1),
-}
 _NONE = "no finite value"
 
 
@@ -40,7 +38,7 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
             name, *with_interval(None, row["lower"], row["upper"])[1:]
         )
     words = f"The priors matter {how}: were they twice as wide, {effect}."
-    if not (responsible := influence.get("responsible")):  # format 1 did not save it
+    if not (responsible := influence["responsible"]):
         return words
     if len(responsible) == 1:
         words += f" It is the prior on {responsible[0]} that matters."
@@ -90,8 +88,11 @@ def _maybe_endless(chance: float, span: Interval, unit: str) -> str:
 
 def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping[str, Interval]) -> list[str]:
     """What a composite's own parameter says."""
-    name, words, factor = _COMPOSITES.get(family.partition("(")[0], ("", "", 1))
-    figures = [medians[name].value, spans[name].lower, spans[name].upper] if name in spans else [None]
+    wrapper = outer_wrapper(family)
+    if not (wrapper and wrapper.headline and wrapper.headline.parameter in spans):
+        return []
+    name, words, factor = astuple(wrapper.headline)
+    figures = [medians[name].value, spans[name].lower, spans[name].upper]
     if None in figures or not medians[name].status == spans[name].status == "ok":
         return []
     middle, low, high = (factor * cast(float, figure) for figure in figures)
@@ -100,7 +101,7 @@ def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping
 
 def _where(condition: Condition, model: Mapping[str, Any]) -> str:
     """How a sentence on life there begins."""
-    column = (model.get("structure") or {}).get("causes")
+    column = (model["structure"] or {}).get("causes")
     others = spell_condition({name: x for name, x in condition.items() if name != column})
     acting = several(str(condition[column]), model["causes"]) if column in condition else None
     gone = [repr(cause) for cause in model["causes"] if cause not in acting] if acting else []
@@ -142,17 +143,17 @@ def _demonstrated(intervals: Sequence[Interval], unit: str) -> list[str]:
 
 
 def sentences(
-    about: Mapping[str, Any],
+    about: Description,
     estimates: Sequence[Estimate],
     intervals: Sequence[Interval],
     influence: Any,
     further: Sequence[str],
 ) -> list[str]:
     """None of them states a figure that is not sound."""
-    medians, spans, model = {r.label: r for r in estimates}, {r.label: r for r in intervals}, about["model"]
+    medians, spans, model = {r.label: r for r in estimates}, {r.label: r for r in intervals}, about.model
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
-    unit = f" {about['data']['unit']}" if about["data"]["unit"] else ""
+    unit = f" {about.data['unit']}" if about.data["unit"] else ""
     lives: list[str] = []
     for span in (span for span in intervals if span.quantity in LIVES):
         rest = _about_life(medians[span.label], span, model["infinite"].get(span.label, 0.0), unit, len(lives) < 2)
@@ -163,9 +164,9 @@ def sentences(
     if family == "weibull" and "shape" in priors:
         lines += _trend(spans["shape"])
     warnings, assumed = prior_warnings(influence, priors), f"This assumes {the_family(family)}, with {_whose(priors)}."
-    effect = _influence_in_words(influence, priors) if about["data"]["failed"] else ""
+    effect = _influence_in_words(influence, priors) if about.data["failed"] else ""
     lines += [assumed if effect in warnings else f"{assumed} {effect}".strip(), *warnings]
-    lines += [] if about["data"]["failed"] else [NO_FAILURE]
+    lines += [] if about.data["failed"] else [NO_FAILURE]
     rows: list[Any] = [*medians.values(), *intervals]
     if any(r.status == "unreliable" or (r.status != "ok" and not model["infinite"].get(r.label)) for r in rows):
         lines.append("Some figures are not reliable. See the notes under the table.")

@@ -1,6 +1,7 @@
 """New tests that are censored as the data were: by their design, or as far as they show how."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +11,13 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.designs import Design
 from lifebayes.models.data.life_data import LifeData, recorded_times
-from lifebayes.models.effects.group_sums import chance_of_entry
-from lifebayes.models.effects.selection import survivals_to_entry
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import select
-from lifebayes.models.model import Model
-from lifebayes.models.simulation import draw_effects, lifetimes_of, simulate_tests, with_causes_drawn
+from lifebayes.models.processes.lifetimes.inspections import Inspections
+from lifebayes.models.processes.lifetimes.simulation import lifetimes_of, simulate_tests
 from lifebayes.models.structure.design.covariates import is_coded
-from lifebayes.validation.model_checks.watching import Watching
 
 _BLOCK = 300_000  # lifetimes that are drawn together
 _DESIGN_UNITS = 20_000  # the most that a design draws for a test
@@ -36,18 +34,18 @@ class Censoring:
     """Where units were tested at a few conditions, each of which may have been stopped in its own way."""
 
     @classmethod
-    def for_model(cls, model: Model, data: LifeData, design: Design | None) -> "Censoring":
-        family = model.family
-        if not model.structure:
-            return cls.of(data, design, family.discrete)
+    def like(cls, family: Family, data: LifeData, designs: Sequence[Design] | None) -> "Censoring":
+        if not family.covariates:
+            return cls.of(data, designs[0] if designs else None, family.discrete)
         keys = [key for key in family.covariates if key in data.columns and key not in family.causes]
         table = np.column_stack([0 * data.count, *(data.columns[key] for key in keys)])
         conditions, labels = np.unique(table, axis=0, return_inverse=True)
-        if len(conditions) > min(_MOST_CONDITIONS, max(1, data.units / _UNITS_EACH)):
+        if not designs and len(conditions) > min(_MOST_CONDITIONS, max(1, data.units / _UNITS_EACH)):
             return cls(data, None, family.discrete)
         rows = (labels.ravel() == k for k in range(len(conditions)))
         seen = (each for each in rows if data.count[each] @ recorded_times(data.lower, data.upper)[each])
-        return cls(data, None, family.discrete, tuple(cls.of(data.changed(x), None, family.discrete) for x in seen))
+        parts = (cls.of(data.changed(x), designs[x.argmax()] if designs else None, family.discrete) for x in seen)
+        return cls(data, None, family.discrete, tuple(parts))
 
     @classmethod
     def of(cls, data: LifeData, design: Design | None, discrete: bool = False) -> "Censoring":
@@ -83,19 +81,11 @@ class Censoring:
         return (f"as {self.design.name}" if self.design else "censored as the data were") + rounded
 
     @quietly
-    def simulate(self, model: Model, truth: Values, replicates: int, generator: np.random.Generator) -> Batch:
-        """`truth` holds each free parameter for each replicate. Any random effects are drawn afresh."""
-        family, effects = model.family, self._effects(model, truth, replicates, generator)
+    def simulate(
+        self, family: Family, truth: Values, effects: Array | None, replicates: int, generator: np.random.Generator
+    ) -> Batch:
         parts = [each._lifetimes(family, truth, effects, replicates, generator) for each in self.by_condition or [self]]
-        return with_causes_drawn(Batch.side_by_side(parts), family, truth, effects, generator)
-
-    def _effects(self, model: Model, truth: Values, replicates: int, generator: np.random.Generator) -> Array | None:
-        """Of groups whose units, like the data's, have lived to enter."""
-        effects = draw_effects(model, generator, replicates)
-        if effects is None or not (survivals := survivals_to_entry(Batch.of(self.data))):
-            return effects
-        assert model.questions
-        return chance_of_entry(model.questions.regression, effects.shape[1], survivals).draw_effects(truth, generator)
+        return Batch.side_by_side(parts)
 
     def _lifetimes(
         self, family: Family, truth: Values, effects: Array | None, replicates: int, generator: np.random.Generator
@@ -132,8 +122,8 @@ class Censoring:
         present, shape = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row], (len(chance), len(row))
         lifetimes = lifetimes_of(family, truth, {key: x[..., row] for key, x in columns.items()})
         times = lifetimes(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
-        watching = Watching(lower, upper, entry, weight, self.discrete, generator)
-        low, high = watching.records(times, _likely(family, truth, columns, data, generator)[row])
+        inspections = Inspections(lower, upper, entry, weight, self.discrete, generator)
+        low, high = inspections.records(times, _likely(family, truth, columns, data, generator)[row])
         low, high = (np.where(present, np.minimum(end, data.truncation[row]), 1.0) for end in (low, high))
         drawn = {name: np.where(present, column[row], 0.0) for name, column in data.columns.items()}
         drawn |= {"lower": low, "upper": high, "count": 1.0 * present}

@@ -1,10 +1,11 @@
 """How fine a set of weighted draws an answer needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array
 
@@ -14,7 +15,19 @@ _FINE = 4000
 _TERMS = 3e7  # of the likelihood, that a set of draws may take
 
 
-def fine_draws(analysis: Analysis) -> WeightedDraws:
+D = TypeVar("D", bound=WeightedDraws, covariant=True)
+
+
+class Drawing(Protocol[D]):
+    """An analysis, with the kind of draws that it gives."""
+
+    @property
+    def problem(self) -> Parametric: ...
+
+    def weighted_draws(self) -> Iterator[D]: ...
+
+
+def fine_draws(analysis: Drawing[D]) -> D:
     """The first with about `_FINE` points, or with 200 along its only axis; or with fewer, for very many rows."""
     for draws in analysis.weighted_draws():
         if len(draws.weight) >= min(_FINE, 200 ** len(analysis.problem.space), _TERMS / analysis.problem.cost):
@@ -22,9 +35,7 @@ def fine_draws(analysis: Analysis) -> WeightedDraws:
     return draws
 
 
-def settle(
-    analysis: Analysis, compute: Callable[[WeightedDraws], Array], tolerance: float, most: int
-) -> tuple[WeightedDraws, Array, float]:
+def settle(analysis: Drawing[D], compute: Callable[[D], Array], tolerance: float, most: int) -> tuple[D, Array, float]:
     """The coarsest draws on which some figures are within `tolerance` of the next's, or failing that the last of at
     most `most` points; with those figures, and how far off they may be. Two are always compared."""
     sequence = analysis.weighted_draws()

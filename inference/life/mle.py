@@ -9,15 +9,16 @@ from lifebayes.inference.engines.mle.engine import CURE, FAR, SHORT_OF_LIMIT, Ma
 from lifebayes.inference.finiteness.identification import open_ends
 from lifebayes.inference.life.clusters import highest_on_a_cluster
 from lifebayes.inference.life.problem import Problem
-from lifebayes.inference.method import EBayes, Method
+from lifebayes.inference.life.shape import has_free_shape
 from lifebayes.inference.numerics.global_search import TIE, Maxima
 from lifebayes.inference.numerics.maximum import Maximum
 from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array
-from lifebayes.models.families.family import Family, Limit, TimeScale
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.families.family import Family, TimeScale
+from lifebayes.models.geometry import Limit
+from lifebayes.models.quantities.quantity import Quantity
 
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 _NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
@@ -41,7 +42,7 @@ class LifetimeLikelihood(MaximumLikelihood):
     @functools.cached_property
     def _open_ends(self) -> str:
         """Words for any limit that the likelihood of a single truncated or composite fit does not rule out."""
-        is_loose = self.problem.batch.is_truncated or self.problem.model.family.has_subpopulations
+        is_loose = self.problem.batch.is_truncated or self.problem.model.family.geometry.hidden_parts
         ends = open_ends(self.problem, self.x[0]) if is_loose and self.size == 1 and self.maximum.regular[0] else []
         return " or ".join(self.space.axes[self.space.names.index(name)].limit(side) for name, side in ends)
 
@@ -91,7 +92,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         model, names = self.problem.model, self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
         rescalable = not (model.family.onset or model.family.discrete or scales.keys() & model.fixed.keys())
-        rescalable &= model.direct and not (model.structure and model.structure.profile)
+        rescalable &= model.is_direct and not model.structure.profile
         if not rescalable or not any(scale.times in names for scale in scales.values()):
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]
@@ -121,13 +122,13 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _may_be_unbounded(self) -> Array:
         """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
         model, batch = self.problem.model, self.problem.batch
-        has_room = model.thresholds or model.family.has_two_parts
-        able = bool(model.family.kinds and self.problem.has_free_shape and has_room and not model.family.discrete)
+        has_room = model.thresholds or model.family.geometry.rival_parts
+        able = bool(model.family.wrappers and has_free_shape(model) and has_room and not model.family.discrete)
         return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _spiked(self, maximum: Maximum) -> Array:
         batch, family = self.problem.batch, self.problem.model.family
-        if maximum.regular.all() or family.discrete or self.problem.groups:
+        if maximum.regular.all() or family.discrete or self.problem.model.effects:
             return np.zeros(self.size, bool)
         given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
         given |= batch.columns
@@ -185,13 +186,13 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _try_limits(self, height: Array) -> tuple[Array, Array]:
         """Those that the family declares."""
         model, words = self.problem.model, np.full(self.size, "", dtype=object)
-        if not model.base.limits or model.fixed or self.problem.batch.is_truncated:
+        if not model.statement.family.geometry.limits or model.fixed or self.problem.batch.is_truncated:
             return words, height
         # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
         is_shape = [not isinstance(model.priors[name].parameter.default, TimeScale) for name in self.space.names]
         noise = SHORT_OF_LIMIT + 1e-13 * self.problem.batch.failures * self.x[:, is_shape].max(axis=1, initial=0)
         best = np.where(self.maximum.regular, height, height - noise)
-        for limit in model.base.limits:
+        for limit in model.statement.family.geometry.limits:
             reached, details = self._highest_in(limit)
             for i in np.flatnonzero(reached >= best):
                 words[i] = f"in {limit.description} (log-likelihood {reached[i]:.7g}{details[i]})"
@@ -213,15 +214,15 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _may_have_limits(self) -> Array:
         """Under a formula, groups or causes. The parts of a mixture or a series lose their meaning if one vanishes."""
         model = self.problem.model
-        if not model.structure or model.family.has_two_parts:
+        if not model.structure or model.family.geometry.rival_parts:
             return np.zeros(self.size, bool)
         return (self._near_edge == "") & (self.problem.batch.failures > 0)
 
     def _runaways(self, replicate: int) -> str:
         """As they are printed, where the unknowns are others."""
-        if not (questions := self.problem.model.questions):
+        if not self.problem.model.structure:
             return super()._runaways(replicate)
-        free = [p for p in questions.regression.parameters if p.name in self.problem.model.free]
+        free = [p for p in self.problem.model.regression.parameters if p.name in self.problem.model.free]
         printed = Space(tuple(Axis(p.name, p.lower, p.upper) for p in free))
         points = np.stack([self._origin[replicate], self.maximum.peak.point[replicate]])
         given = self.problem.given(self.space.at([replicate]).values(points[None]), np.array([replicate]))
@@ -247,10 +248,3 @@ class LifetimeLikelihood(MaximumLikelihood):
         rest = LifetimeLikelihood(Problem(smaller, self.problem.batch.take(index), known | {name: values}))
         x[:, [self.space.names.index(other) for other in rest.space.names]] = rest.x
         return x, rest.log_likelihood.value
-
-
-def maximum_likelihood(problem: Parametric) -> MaximumLikelihood:
-    return LifetimeLikelihood(problem) if isinstance(problem, Problem) else MaximumLikelihood(problem)
-
-
-METHOD = Method("mle", lambda context: context.mle, e_bayes=EBayes.AS_IT_IS, gives_intervals=True)

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from lifebayes.inference.engines.exact import Exact, GammaTarget, NotConjugate, conjugate_prior, log_gamma_ratio
+from lifebayes.inference.conjugate import NotConjugate
+from lifebayes.inference.engines.exact import Exact, log_gamma_ratio
 from lifebayes.inference.engines.quadrature.engine import Quadrature
 from lifebayes.inference.life.choose_analysis import analyse
+from lifebayes.inference.life.conjugacy import conjugate_prior
 from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.model import Model
-from lifebayes.models.simulation import draw_parameters, lifetimes_of, representable
+from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
+from lifebayes.models.simulation import draw_parameters, representable
 
 MAX_EXACT, MAX_SIMULATED = 10_000_000, 10_000
 _WINDOW = 3.0 ** np.linspace(-1, 1, 7)  # the sizes that are simulated, as multiples of the best so far
@@ -53,7 +56,7 @@ def best_size(risk: Callable[[Array], Array], unit_cost: float, low: int, high: 
 
 
 @quietly
-def exact_curve(model: Model, request: Request) -> RiskCurve | None:
+def exact_curve(model: BoundModel, request: Request) -> RiskCurve | None:
     """For a conjugate model and a quantity that is a power of its parameter.
 
     After n failures the posterior is Gamma(N, Q), and the risk is a function of N times a power of Q: the power 0
@@ -65,7 +68,7 @@ def exact_curve(model: Model, request: Request) -> RiskCurve | None:
         return None
 
     def exact(shape: Array, rate: Array) -> Exact:
-        return Exact(GammaTarget(model, shape, np.broadcast_to(rate, shape.shape), prior.sign), Quadrature)
+        return Exact(replace(prior, shape=shape, rate=np.broadcast_to(rate, shape.shape)), Quadrature)
 
     trial = exact(np.full(2, 1000.0), prior.rate * [1, 2])
     if not trial.is_power(request[0]):
@@ -83,7 +86,7 @@ def exact_curve(model: Model, request: Request) -> RiskCurve | None:
 
 
 def _simulated_risks(
-    model: Model, request: Request, sizes: Array, seed: int, replicates: int, luck: float = 1.0
+    model: BoundModel, request: Request, sizes: Array, seed: int, replicates: int, luck: float = 1.0
 ) -> list[Numbers]:
     """Each size's posterior risks. A larger test is a smaller one with more units, so that differences are precise.
 
@@ -111,7 +114,7 @@ def _smoothed(sizes: Array, means: Array) -> Callable[[Array], Array]:
 
 
 @quietly
-def simulated_curve(model: Model, request: Request, unit_cost: float, seed: int, replicates: int) -> RiskCurve:
+def simulated_curve(model: BoundModel, request: Request, unit_cost: float, seed: int, replicates: int) -> RiskCurve:
     """Preposterior simulation: parameters from the prior, tests from the parameters, and each test's posterior risk."""
     centre = 30.0
     for _ in range(3):  # a risk of K / n is best met by n = √(K / cost)

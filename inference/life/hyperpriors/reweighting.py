@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.inference.engines.mcmc.engine import MIN_ESS, Mcmc, standard_error
-from lifebayes.inference.hyperpriors.gauss_rules import Nodes
+from lifebayes.inference.life.hyperpriors.gauss_rules import Nodes
 from lifebayes.inference.moments import SUMS, Moment
 from lifebayes.inference.posterior import Engine, Request, applies, slopes_of
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, Numeric, quietly
-from lifebayes.models.model import Model
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.priors.prior import prior_formula
 
 _NODES_AT_ONCE = 64
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-3  # the hyperprior's mass on which the weights may be poor
 
 
 class Reweighted(Engine):
-    def __init__(self, model: Model, mcmc: Mcmc, rule: Callable[[Sequence[Request]], tuple[Nodes, Array]]) -> None:
+    def __init__(self, model: BoundModel, mcmc: Mcmc, rule: Callable[[Sequence[Request]], tuple[Nodes, Array]]) -> None:
         self.model, self.mcmc, self.rule, self.size = model, mcmc, rule, mcmc.size
         self.status, self._least_ess = mcmc.status, np.nan
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lifebayes.inference.life.factoring import Column, Factoring
+from lifebayes.inference.life.sums.factoring import Column, Factoring
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT
@@ -16,7 +16,7 @@ from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs
 from lifebayes.models.graphs.stages import Stages, stages_of
 from lifebayes.models.kernels.program import Program, Table, trace
 from lifebayes.models.kernels.symbols import OVER_ROWS, Symbol, Untraceable, apply, as_symbol, in_order, leaf
-from lifebayes.models.likelihood import row_formula
+from lifebayes.models.processes.process import Process
 
 # NumPy computes the terms this many at a time, so that the intermediate arrays stay in the processor's cache and small
 # enough for the allocator to reuse.
@@ -44,12 +44,12 @@ def _program(stages: Stages, factored: bool) -> Program | None:
 
 
 @functools.lru_cache(maxsize=256)
-def factors_out(family: Family) -> frozenset[str]:
+def factors_out(family: Family, process: Process) -> frozenset[str]:
     """The parameters of which new values need no new pass over the failures and survivors."""
     inputs, looped = {name: leaf("input", k) for k, name in enumerate(family.inputs)}, set()
     try:
-        for kind in (EXACT, RIGHT):
-            stages = stages_of(row_formula(family, kind, 0), ("lower", "upper", "entry", *family.covariates))
+        for term in (process.term(family, kind, 0) for kind in (EXACT, RIGHT)):
+            stages = stages_of(term, tuple(each.name for each in term.inputs if each.name not in family.names))
             total = _total(stages, True, 0, stages.of_points(inputs))
             looped.update(in_order(each for each in in_order([total]) if each.operation in OVER_ROWS))
     except Untraceable:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, recorded_times, row_kinds
-from lifebayes.validation.model_checks.nonparametric import Steps, product_limit
+from lifebayes.models.data.nonparametric import Steps, product_limit
 
 
 def _level(steps: Steps, x: Array, after: bool) -> Array:
@@ -24,7 +24,7 @@ def _falls_below(steps: Steps, level: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Watching:
+class Inspections:
     """The arrays have an entry for each unit, or for some that stand for a `weight` of them."""
 
     lower: Array

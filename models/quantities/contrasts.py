@@ -8,7 +8,6 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor, quietly
-from lifebayes.models.errors import InputError
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.parts import among_failures, log_ever_failing
@@ -16,19 +15,12 @@ from lifebayes.models.families.wrappers.random_effects import EFFECT, averaged
 from lifebayes.models.families.wrappers.series import log_failing_between
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.special import log1mexp, log_normal_sf, log_sum
-from lifebayes.models.quantities import Quantity
 
-ACCELERATION, HAZARD_RATIO, OUTLASTS, INCIDENCE = "acceleration-factor", "hazard-ratio", "outlasts", "incidence"
-ARGUMENTS: dict[str, list[str]] = {ACCELERATION: [], HAZARD_RATIO: ["t"], OUTLASTS: [], INCIDENCE: ["t"]}
 _FINE = 0.15  # the step of the rule for an incidence, which is then good to about 1e-10
 
 
-def _number(x: float) -> Tensor:
-    return pt.constant(np.float64(x))
-
-
 def _log_quantile(family: Family, p: float, values: Tensor) -> Tensor:
-    return family.log_time_at(_number(math.log1p(-p)), **values)
+    return family.log_time_at(pt.constant(np.float64(math.log1p(-p))), **values)
 
 
 @quietly
@@ -85,31 +77,22 @@ def _log_outlasting(first: Family, second: Family, inputs: Sequence[str]) -> Cal
     return integrated
 
 
-@functools.lru_cache(maxsize=256)
-def contrast(kind: str, numbers: tuple[float, ...], first: Family, second: Family) -> Quantity:
-    if first.discrete and kind != HAZARD_RATIO:
-        raise InputError(f"{kind} is for continuous lifetimes. Ask for reliability(t) or mean-life at each condition.")
-    inputs = tuple(dict.fromkeys(first.inputs + second.inputs))
-    if kind == OUTLASTS:
-        return Quantity(
-            kind, (), Formula.trace(_log_outlasting(first, second, inputs), inputs), upper=1.0, compares=True
-        )
+def log_outlasting(first: Family, second: Family, /, **values: Tensor) -> Tensor:
+    """The chance that a unit of the first outlasts one of the second."""
+    return _log_outlasting(first, second, tuple(values))(**values)
 
-    def log_ratio(**values: Tensor) -> Tensor:
-        if kind == ACCELERATION:
-            return _log_quantile(first, 0.5, values) - _log_quantile(second, 0.5, values)
-        return first.log_hazard(_number(numbers[0]), **values) - second.log_hazard(_number(numbers[0]), **values)
 
-    return Quantity(kind, numbers, Formula.trace(log_ratio, inputs), compares=True)
+def log_acceleration(first: Family, second: Family, /, **values: Tensor) -> Tensor:
+    """The ratio of the median lives."""
+    return _log_quantile(first, 0.5, values) - _log_quantile(second, 0.5, values)
+
+
+def log_hazard_ratio(first: Family, second: Family, t: float, /, **values: Tensor) -> Tensor:
+    age = pt.constant(np.float64(t))
+    return first.log_hazard(age, **values) - second.log_hazard(age, **values)
 
 
 def log_incidence(parts: Sequence[Family], blamed: Sequence[int], t: Tensor, values: Tensor) -> Tensor:
     """The share that has failed by t from the causes in `blamed`, with all the `parts` acting."""
     shares = (log_failing_between(parts, k, None, t, values, _FINE) for k in blamed)
     return pt.minimum(functools.reduce(log_sum, shares), 0.0)
-
-
-@functools.lru_cache(maxsize=256)
-def incidence(t: float, parts: tuple[Family, ...], blamed: tuple[int, ...]) -> Quantity:
-    formula = Formula.trace(lambda **values: log_incidence(parts, blamed, _number(t), values), parts[0].inputs)
-    return Quantity(INCIDENCE, (t,), formula, upper=1.0)

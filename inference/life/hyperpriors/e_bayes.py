@@ -11,17 +11,17 @@ from typing import cast
 
 import numpy as np
 
-from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.engine import Mcmc
 from lifebayes.inference.finiteness.existence import Existence, overruled
-from lifebayes.inference.hyperpriors.gauss_rules import Nodes, Orders, average, product_rule
-from lifebayes.inference.hyperpriors.reweighting import Reweighted
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.hyperpriors.gauss_rules import Nodes, Orders, average, product_rule
+from lifebayes.inference.life.hyperpriors.reweighting import Reweighted
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.posterior import Engine, Request, Unavailable
 from lifebayes.inference.status import Estimates, Numbers
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _NOISY, _NODE_PRECISION = 0.02, 0.005  # the tolerance of averages by importance sampling, and each node's precision
 _LOOSE = 1e-3  # the tolerance of averages whose terms are noisy: interval ends, and estimates from draws
@@ -37,7 +37,9 @@ class Averaged(Engine):
         self._known: dict[Request, Estimates] = {}
         self._orders: Orders = ()
 
-    def _average(self, ask: Callable[[Analysis], Sequence[Numbers]], tolerance: float) -> tuple[list[Numbers], Orders]:
+    def _average(
+        self, ask: Callable[[LifeAnalysis], Sequence[Numbers]], tolerance: float
+    ) -> tuple[list[Numbers], Orders]:
         if self.analysis.methods[self.method].error is Error.MONTE_CARLO:
             tolerance = _NOISY
 
@@ -77,12 +79,10 @@ class Averaged(Engine):
         return {"hyperprior_nodes": math.prod(self._orders)} if self._orders else {}
 
 
-class EBayesAnalysis(Analysis):
+class EBayesAnalysis(LifeAnalysis):
     """`problem` is the hierarchical one. E-Bayes has no posterior of its own, so that one's stands in."""
 
-    problem: Problem
-
-    def given(self, nodes: Nodes) -> list[tuple[Analysis, np.ndarray]]:
+    def given(self, nodes: Nodes) -> list[tuple[LifeAnalysis, np.ndarray]]:
         """Plain analyses that cover every replicate and node, each with its places in that order.
 
         There is more than one only if a hyperparameter moves its prior's support.
@@ -95,17 +95,17 @@ class EBayesAnalysis(Analysis):
             settings = {name: values[places % count] for name, values in nodes.items()}
             problem = Problem(model, self.problem.batch.take(places // count), settings)
             rough = replace(self.settings, explain=False, interval_tolerance=coarse, least_precision=_NODE_PRECISION)
-            parts.append((Analysis(problem, rough, self.methods), places))
+            parts.append((LifeAnalysis(problem, rough, self.methods), places))
         return parts
 
     @functools.cached_property
-    def _typical(self) -> Analysis:
+    def _typical(self) -> LifeAnalysis:
         medians = {name: np.array([h.law.median()]) for name, h in self.problem.model.hyperpriors.items()}
         return self.given(medians)[0][0]
 
     @functools.cached_property
-    def posterior(self) -> Analysis:
-        return Analysis(self.problem, self.settings, self.methods)
+    def posterior(self) -> LifeAnalysis:
+        return LifeAnalysis(self.problem, self.settings, self.methods)
 
     def obstacle(self, name: str) -> str | None:
         improper = any(prior.hyperpriors and not prior.proper for prior in self.problem.model.priors.values())

@@ -8,10 +8,11 @@ import numpy as np
 import scipy
 from scipy import special
 
-from lifebayes.inference.analysis import Analysis
-from lifebayes.inference.predictive.refinement import fine_draws, settle
+from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.refinement import fine_draws, settle
 from lifebayes.inference.status import Numbers, Status
-from lifebayes.inference.weighted_draws import DOUBT, WeightedDraws
+from lifebayes.inference.weighted_draws import DOUBT
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import Family
@@ -58,26 +59,26 @@ def running_units(data: LifeData, family: Family) -> Cohorts:
 
 
 @quietly
-def _failing(draws: WeightedDraws, units: Cohorts, wait: Array | float, rows: slice) -> Array:
+def _failing(draws: LifeDraws, units: Cohorts, wait: Array | float, rows: slice) -> Array:
     """(point, cohort): the chance that a unit fails within that further time. NaN if it cannot be computed."""
     ages, later, draws = units.ages, units.ages + wait, draws.at(units.family)
     before = draws.of("log_sf", np.where(ages > 0, ages, later), rows, units.columns) if ages.any() else 0.0
     return np.clip(-np.expm1(draws.of("log_sf", later, rows, units.columns) - np.where(ages > 0, before, 0.0)), 0, 1)
 
 
-def _lost(draws: WeightedDraws, units: Cohorts, wait: Array | float) -> float:
+def _lost(draws: LifeDraws, units: Cohorts, wait: Array | float) -> float:
     """The mass of the points at which some chance cannot be computed. Elsewhere they count as having no failures."""
     blocks = _blocks(draws, len(units.ages))
     return sum(draws.weight[rows] @ np.isnan(_failing(draws, units, wait, rows)).any(axis=1) for rows in blocks)
 
 
-def _blocks(draws: WeightedDraws, width: int) -> list[slice]:
+def _blocks(draws: LifeDraws, width: int) -> list[slice]:
     step = max(1, _BLOCK // width)
     return [slice(start, start + step) for start in range(0, len(draws.weight), step)]
 
 
 @quietly
-def failure_times(analysis: Analysis, cohorts: Cohorts, ranks: Array, levels: list[float]) -> Predicted:
+def failure_times(analysis: LifeAnalysis, cohorts: Cohorts, ranks: Array, levels: list[float]) -> Predicted:
     """For each cohort, the age at its failure number `ranks`."""
     from scipy.optimize import elementwise
 
@@ -85,18 +86,18 @@ def failure_times(analysis: Analysis, cohorts: Cohorts, ranks: Array, levels: li
     units, rank = cohorts.take(row), ranks[row]
     age, count = units.ages, units.counts
 
-    def below(draws: WeightedDraws, wait: Array, k: Array) -> Array:
+    def below(draws: LifeDraws, wait: Array, k: Array) -> Array:
         chances = (np.nan_to_num(_failing(draws, units.take(k), wait, rows)) for rows in _blocks(draws, len(k)))
         parts = zip(_blocks(draws, len(k)), chances, strict=True)
         return sum(draws.weight[rows] @ special.betainc(rank[k], count[k] - rank[k] + 1, p) for rows, p in parts)  # type: ignore[return-value]
 
-    def solve(draws: WeightedDraws) -> Array:
+    def solve(draws: LifeDraws) -> Array:
         def excess(v: Array, k: Array) -> Array:
             k = np.broadcast_to(k, v.shape).astype(int).ravel()
             found = below(draws, np.exp(np.clip(v.ravel(), -700, 700)), k) - level[k]
             return np.where(np.abs(v) > 700, np.sign(v), found.reshape(v.shape))
 
-        start, every = float(analysis.problem.batch.log_time[0]), np.arange(len(age))  # type: ignore[attr-defined]
+        start, every = float(analysis.problem.batch.log_time[0]), np.arange(len(age))
         bracket = elementwise.bracket_root(excess, start - 2, start + 1, args=(every,)).bracket
         root = elementwise.find_root(excess, bracket, args=(every,), tolerances={"xatol": 1e-7}).x
         return np.exp(np.clip(root, -700, 700))
@@ -122,7 +123,7 @@ def failure_times(analysis: Analysis, cohorts: Cohorts, ranks: Array, levels: li
     return Predicted(times.reshape(len(ranks), -1), status, never=never[:: len(levels)] if never.any() else None)
 
 
-def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:
+def _count_law(draws: LifeDraws, chances: Callable[[slice], Array], counts: Array, size: int, exact: bool) -> Array:
     """The probabilities of 0 to size - 1 failures.
 
     Given the parameters the count is a sum of binomials, whose law is found from its characteristic function. Where
@@ -148,7 +149,7 @@ def _count_law(draws: WeightedDraws, chances: Callable[[slice], Array], counts: 
 
 @quietly
 def failure_count(
-    analysis: Analysis, units: Cohorts, horizon: Array | float, levels: list[float], after: Array | float = 0.0
+    analysis: LifeAnalysis, units: Cohorts, horizon: Array | float, levels: list[float], after: Array | float = 0.0
 ) -> Predicted:
     """The failures among the survivors, while each ages by more than `after` and up to `horizon`. None is replaced.
 
@@ -156,14 +157,14 @@ def failure_count(
     """
     ages, counts = units.ages, units.counts
 
-    def chances(draws: WeightedDraws) -> Callable[[slice], Array]:
+    def chances(draws: LifeDraws) -> Callable[[slice], Array]:
         def within(rows: slice) -> Array:
             earlier = _failing(draws, units, after, rows) if np.any(after) else 0.0
             return np.nan_to_num(np.maximum(_failing(draws, units, horizon, rows) - earlier, 0.0))
 
         return within
 
-    def means(draws: WeightedDraws) -> Array:
+    def means(draws: LifeDraws) -> Array:
         return np.concatenate([chances(draws)(rows) @ counts for rows in _blocks(draws, len(ages))])
 
     first = next(analysis.weighted_draws())
@@ -189,8 +190,8 @@ def failure_count(
 
 
 def _large_count(
-    analysis: Analysis,
-    means: Callable[[WeightedDraws], Array],
+    analysis: LifeAnalysis,
+    means: Callable[[LifeDraws], Array],
     ages: int,
     units: float,
     levels: list[float],

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.life.row_sums import RowSum
+from lifebayes.inference.life.sums.row_sums import RowSum
 from lifebayes.inference.space import Columns, Space
 from lifebayes.models.arrays import Array, Numeric, Values
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.kernels.lanes import WIDTH
 from lifebayes.models.kernels.program import LARGE, Program, trace
-from lifebayes.models.model import Model
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 
 @functools.lru_cache(maxsize=256)
@@ -28,7 +28,7 @@ def _programs_of(*statement: Any) -> dict[Any, Program | None]:
 class Kernels:
     def __init__(
         self,
-        model: Model,
+        model: BoundModel,
         space: Space,
         settings: Mapping[str, Array],
         sums: Sequence[RowSum] | None,
@@ -41,7 +41,7 @@ class Kernels:
     @functools.cached_property
     def _programs(self) -> dict[Any, Program | None]:
         model, space = self.model, self.space
-        unknowns = space, space.is_shared, *model.fixed.items(), *self.settings, model.unknowns
+        unknowns = space, space.is_shared, *model.fixed.items(), *self.settings, model.unknowns.definitions or None
         forms = tuple(each.form for each in self.sums or ())
         return _programs_of(*unknowns, *model.priors.values(), model.hyper, model.labelling, forms)
 

@@ -1,1 +1,0 @@
-"""Priors whose arguments have priors: hierarchical models and E-Bayes."""

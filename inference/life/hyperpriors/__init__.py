@@ -1,0 +1,1 @@
+"""Hierarchical priors and E-Bayes."""

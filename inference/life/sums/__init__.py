@@ -1,0 +1,1 @@
+"""The likelihood's sums over rows, and the kernels that hold them."""

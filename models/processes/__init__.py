@@ -1,0 +1,1 @@
+"""How units are observed. Each process gives a likelihood's terms, a simulator and a PyMC model for any family."""

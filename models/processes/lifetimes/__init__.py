@@ -1,0 +1,1 @@
+"""Each unit has one life, which may be censored or truncated."""

@@ -1,0 +1,101 @@
+"""What a process is: how units are observed, stated apart from the distribution of their lives."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lifebayes.models.arrays import Array, Tensor, Values
+from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.designs import Design
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.families.family import Family
+from lifebayes.models.geometry import Geometry
+from lifebayes.models.graphs.formula import Formula
+
+
+class Scheme(Protocol):
+    """The way in which some data were observed. As text, it ends a sentence on simulated tests."""
+
+    @property
+    def data(self) -> LifeData: ...
+
+    @property
+    def resolution(self) -> float:
+        """The step to which times were rounded, or 0."""
+
+    def simulate(
+        self, family: Family, truth: Values, effects: Array | None, replicates: int, generator: np.random.Generator
+    ) -> Batch:
+        """New data, observed in that way. `truth` and the (replicate, group) `effects` differ by replicate."""
+
+
+@dataclass(frozen=True)
+class Process(abc.ABC):
+    """It serves any family: built in, typed, wrapped, or with formulas, groups, causes and random effects."""
+
+    name: str
+
+    @abc.abstractmethod
+    def rows(self, data: LifeData) -> LifeData:
+        """The data as rows that are independent given the parameters, with any columns that their terms need.
+
+        It refuses what the process cannot have produced. Applied to its own result, it must change nothing.
+        """
+
+    @abc.abstractmethod
+    def term(self, family: Family, kind: int, window: int, extras: tuple[str, ...] = ()) -> Formula:
+        """The log probability of a row of that kind and window, as a formula of its columns and the family's inputs.
+
+        `extras` names any further numbers that the family's formulas are to be given.
+        """
+
+    def terms(self, family: Family, batch: Batch, extras: tuple[str, ...] = ()) -> list[Formula]:
+        """One for each of the batch's `groups` of rows."""
+        return [self.term(family, rows.kind, rows.window, extras) for rows in batch.groups]
+
+    def log_hazard(self, family: Family) -> Formula | None:
+        """At a row's age, if a failure's term is that plus a survivor's. A frailty is then integrated out quickly."""
+        return None
+
+    def geometry(self, family: Family, batch: Batch) -> Geometry:
+        """What these data do to the shape of the family's likelihood."""
+        return Geometry()
+
+    def life(self, family: Family) -> Family:
+        """That of a new unit's life, for quantities and curves. One family must always give the same object."""
+        return family
+
+    def first_look(self, batch: Batch) -> Batch:
+        """Rough lifetimes, from which default priors and starting values are taken."""
+        return batch
+
+    @abc.abstractmethod
+    def simulate(
+        self,
+        design: Design,
+        family: Family,
+        truth: Values,
+        generator: np.random.Generator,
+        replicates: int,
+        columns: Values | None = None,
+    ) -> Batch:
+        """Tests under a design, as `rows` would give them. `columns` has one value of each covariate."""
+
+    @abc.abstractmethod
+    def scheme_of(self, family: Family, data: LifeData, designs: Sequence[Design] | None) -> Scheme:
+        """By the design of each row's test if those are known, and else as far as the data show it."""
+
+    @abc.abstractmethod
+    def pymc_data(self, data: LifeData) -> dict[str, Array]:
+        """A PyMC model's containers, each with an entry for each row. "recorded" is what is observed."""
+
+    @abc.abstractmethod
+    def pymc_layout(self, data: LifeData) -> frozenset[int]:
+        """A mark for each kind of term that the data need. One compiled model serves any data that need no other."""
+
+    @abc.abstractmethod
+    def add_to_pymc(self, family: Family, data: LifeData, given: Mapping[str, Tensor], dims: str | None) -> None:
+        """Add the observed variable, "time". `given` has the containers and the family's inputs."""

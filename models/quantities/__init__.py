@@ -1,0 +1,1 @@
+"""What can be estimated: a parameter, or a function of a family."""
