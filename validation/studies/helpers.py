@@ -1,80 +1,99 @@
 """Other Python processes that compute a study's chunks, since threads spend half their time waiting for each other.
 
 A helper takes seconds to start. So none does until chunks have taken as long, nothing waits for one, and it stays a
-while for the next study. It is sent JSON and answers with arrays. Whatever it fails to do is done here instead.
+while for the next study. Whatever it fails to do is done here instead. Each is a loky executor with one worker, so
+that it can be ready, or be lost, without the others.
 """
 
-import atexit
-import contextlib
-import json
+import functools
+import logging
+import multiprocessing
 import os
-import subprocess
-import sys
+import signal
 import threading
 import time
-from typing import IO, cast
+from concurrent.futures import Future
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from multiprocessing.util import Finalize
+
+import loky
+from loky.backend import get_context
 
 from lifebayes.models.interrupts import stop_if_interrupted
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
+from lifebayes.validation.studies.helper_setup import set_up
 from lifebayes.validation.studies.spec import Chunk, Spec
 
-WORTH_STARTING, IDLE = 3.0, 120.0  # in seconds
-# Whatever a library prints goes where the errors go, so only answers reach the pipe.
-_PROGRAM = f"import os; pipe = os.dup(1); os.dup2(2, 1); from {__name__} import serve; serve(pipe)"
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+WORTH_STARTING = 3.0
+"""The seconds of work after which helpers start: about as long as one takes to."""
+IDLE = 120.0
+"""The seconds for which an idle helper is kept."""
+_GRACE = 5.0  # seconds more until loky ends it, since a chunk that was sent any later would wait for a new process
+_BEFORE_QUEUES_CLOSE = 20  # a priority at exit; multiprocessing closes its queues at 10
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "PYTHONSAFEPATH": "1",  # no file in the current folder is to be taken for a module
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # bytes; loky would take a large chunk for a leak, and warn
+}
+_LOG = logging.getLogger("lifebayes")
 
 
-def _send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(len(message).to_bytes(8) + message)
-    pipe.flush()
+def _import_lifebayes() -> None:
+    """To find this function, a helper has to import all that a chunk needs."""
 
 
-def _receive(pipe: IO[bytes]) -> bytes:
-    """Empty if the other side has gone."""
-    size = int.from_bytes(pipe.read(8))
-    return message if len(message := pipe.read(size)) == size else b""
+def _compressed_tally(spec: str, chunk: Chunk) -> bytes:
+    """Short enough to be sent in an instant. loky would wait for ever for the rest of an answer that was cut off."""
+    return run_remotely(spec, chunk).to_bytes()
 
 
-def serve(pipe: int) -> None:
-    """A helper's whole life. It ends when its parent does, or has nothing more for it."""
-    with open(pipe, "wb") as answers:
-        _send(answers, b"ready")
-        while True:
-            (timer := threading.Timer(IDLE, os._exit, [0])).start()
-            request = _receive(sys.stdin.buffer)
-            timer.cancel()
-            if not request:
-                return
-            spec, chunk = json.loads(request)
-            _send(answers, run_remotely(spec, tuple(chunk)).to_bytes())
+@functools.cache
+def _lifeline() -> tuple[Connection, Connection]:
+    """The helpers' end of a pipe, and an end that stays open for just as long as this process lives."""
+    return multiprocessing.Pipe(duplex=False)
+
+
+def _block_ctrl_c() -> None:
+    """In this thread, and so in the processes that it starts, which would print a traceback until they are set up."""
+    if hasattr(signal, "pthread_sigmask"):
+        resource_tracker.ensure_running()  # loky needs it, and its start would lift the block
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
 class _Helper:
     def __init__(self) -> None:
-        """Returns when it is ready, or has failed. It has a session of its own, so Ctrl-C is for the parent alone."""
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,
+        """Returns as soon as the process exists. It is ready when `started` is done."""
+        its_end, _ = _lifeline()
+        self._executor = loky.ProcessPoolExecutor(
+            max_workers=1,
+            timeout=IDLE + _GRACE,
+            context=get_context("loky"),
+            initializer=set_up,
+            initargs=(its_end,),
+            env=_ENVIRONMENT,
         )
-        self._requests, self._answers = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
-        atexit.register(self.process.kill)
-        self.is_ready = bool(_receive(self._answers))
+        kill = functools.partial(self._executor.shutdown, wait=False, kill_workers=True)
+        self.stop = Finalize(None, kill, exitpriority=_BEFORE_QUEUES_CLOSE)
+        """It acts once, and never in a fork. A child of multiprocessing calls it before waiting for its own."""
+        try:
+            self.started: Future[None] = self._executor.submit(_import_lifebayes)
+            # At exit loky waits for its workers, before `atexit` has a turn. Only this hook comes earlier.
+            threading._register_atexit(self.stop)  # type: ignore[attr-defined]
+        except Exception:
+            self.stop()
+            raise
+        self.idle_since = time.monotonic()
 
     def run(self, spec: Spec, chunk: Chunk) -> Tally | None:
-        with contextlib.suppress(OSError):
-            _send(self._requests, json.dumps([spec.as_json, chunk]).encode())
-            if answer := _receive(self._answers):
-                return Tally.from_bytes(answer)
-        return None
-
-    def stop(self) -> None:
-        atexit.unregister(self.process.kill)
-        with contextlib.suppress(OSError), self.process:
-            self.process.kill()
+        """None if the helper has ended, or fails."""
+        if time.monotonic() - self.idle_since > IDLE:
+            return None
+        try:
+            return Tally.from_bytes(self._executor.submit(_compressed_tally, spec.as_json, chunk).result())
+        except Exception:  # if the fault is the chunk's own, it is raised again where the user can see it
+            _LOG.debug("A helper process did not finish its chunk.", exc_info=True)
+            return None
 
 
 class Helpers:
@@ -87,52 +106,78 @@ class Helpers:
         """In a forked process, the helpers are still the parent's."""
         self.idle: list[_Helper] = []
         self._busy: dict[_Helper, Spec] = {}
-        self._lock, self._count, self._spent = threading.Lock(), 0, 0.0
+        self._lock = threading.Lock()
+        self._count = 0
+        """It includes those that could not start, which so are not tried again."""
+        self._seconds_here = 0.0
 
     def run(self, spec: Spec, chunk: Chunk, wanted: int) -> Tally:
         """By an idle helper, or else here, after which there may soon be so many helpers."""
-        with self._lock:
-            stop_if_interrupted()
-            if helper := self.idle.pop() if self.idle else None:
-                self._busy[helper] = spec
-        if helper:
-            tally = helper.run(spec, chunk)
-            with self._lock:
-                del self._busy[helper]
-            if tally:
-                self.idle.append(helper)
-                return tally
-            helper.stop()
+        if tally := self._by_a_helper(spec, chunk):
+            return tally
         start = time.perf_counter()
-        try:
-            return run_chunk(spec, chunk)
-        finally:
-            self._account(time.perf_counter() - start, wanted, lost=bool(helper))
+        tally = run_chunk(spec, chunk)
+        self._start_if_worthwhile(time.perf_counter() - start, wanted)
+        return tally
 
     def abandon(self, spec: Spec) -> None:
         """End the helpers that are still at that study's chunks."""
         with self._lock:
             for helper, study in self._busy.items():
                 if study is spec:
-                    helper.process.kill()
+                    helper.stop()
 
-    def _account(self, seconds: float, wanted: int, lost: bool) -> None:
+    def _by_a_helper(self, spec: Spec, chunk: Chunk) -> Tally | None:
         with self._lock:
-            self._count, self._spent = self._count - lost, self._spent + seconds
-            if self._spent >= WORTH_STARTING:
-                for _ in range(wanted - self._count):
-                    threading.Thread(target=self._start, daemon=True).start()
-                self._count, self._spent = max(self._count, wanted), 0.0
-
-    def _start(self) -> None:
-        """One that cannot start stays in the count, and so is not tried again."""
-        with contextlib.suppress(OSError, ValueError):
-            if (helper := _Helper()).is_ready:
-                self.idle.append(helper)
+            stop_if_interrupted()
+            if not self.idle:
+                return None
+            helper = self.idle.pop()
+            self._busy[helper] = spec
+        tally = helper.run(spec, chunk)
+        with self._lock:
+            del self._busy[helper]
+            if tally:
+                self._make_idle(helper)
             else:
                 helper.stop()
+                self._count -= 1
+        return tally
+
+    def _make_idle(self, helper: _Helper) -> None:
+        helper.idle_since = time.monotonic()
+        self.idle.append(helper)
+
+    def _start_if_worthwhile(self, seconds: float, wanted: int) -> None:
+        with self._lock:
+            self._seconds_here += seconds
+            if self._seconds_here < WORTH_STARTING:
+                return
+            self._seconds_here = 0.0
+            if wanted > self._count:
+                threading.Thread(target=self._start, args=(wanted - self._count,)).start()
+                self._count = wanted
+
+    def _start(self, number: int) -> None:
+        try:
+            _block_ctrl_c()
+            for _ in range(number):
+                self._enlist_when_ready(_Helper())
+        except Exception:  # a system may have no semaphores or no process to spare, or Python may be exiting
+            _LOG.debug("A helper process could not be started.", exc_info=True)
+
+    def _enlist_when_ready(self, helper: _Helper) -> None:
+        def enlist(started: Future[None]) -> None:
+            if error := started.exception():
+                _LOG.debug("A helper process ended before it was ready.", exc_info=error)
+                helper.stop()
+            else:
+                self._make_idle(helper)
+
+        helper.started.add_done_callback(enlist)
 
 
 HELPERS = Helpers()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=HELPERS.forget)
+    os.register_at_fork(after_in_child=_lifeline.cache_clear)

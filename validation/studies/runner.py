@@ -3,13 +3,14 @@
 import contextlib
 import itertools
 import logging
-import os
 import pkgutil
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
+
+import loky
 
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.interrupts import stop_when
@@ -20,6 +21,7 @@ from lifebayes.validation.studies.store import Store
 
 Finished = Generator[tuple[Chunk, Tally], None, None]
 _LOG = logging.getLogger("lifebayes")
+_MOST_WORKERS_UNASKED = 8  # each helper takes about 0.4 GB
 # How long to wait for the scheduler, for its first worker, and for another once all have gone.
 _CONNECT_SECONDS, _WORKER_SECONDS, _ALONE_SECONDS = 10, 60, 30
 _POLL_SECONDS, _POLLS_BETWEEN_COUNTS = 0.01, 100
@@ -28,8 +30,7 @@ _RESUME = "then run the same command: it resumes from any saved chunks."
 
 def _on_this_machine(spec: Spec, chunks: Sequence[Chunk], workers: int | None) -> Finished:
     """Each thread computes a chunk, or waits for one. A sampler uses the cores itself, and is not thread-safe."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = 1 if spec.samples else workers or min(cores, 8)
+    workers = 1 if spec.samples else workers or min(loky.cpu_count(), _MOST_WORKERS_UNASKED)
     if workers == 1:
         yield from ((chunk, run_chunk(spec, chunk)) for chunk in chunks)
         return
