@@ -1,6 +1,7 @@
 """Running a study's chunks, on this machine or on a Dask cluster."""
 
 import contextlib
+import importlib
 import itertools
 import logging
 import pkgutil
@@ -16,6 +17,7 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.interrupts import stop_when
 from lifebayes.validation.studies.chunk import Tally, run_chunk, run_remotely
 from lifebayes.validation.studies.helpers import HELPERS
+from lifebayes.validation.studies.source_digest import source_digest
 from lifebayes.validation.studies.spec import Chunk, Spec
 from lifebayes.validation.studies.store import Store
 
@@ -70,18 +72,56 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError, RuntimeError) as error:
             raise InputError(
                 f"The Dask cluster failed ({type(error).__name__}). Check that it is up and that its workers have "
-                f"lifebayes, {_RESUME}"
+                f"all that lifebayes needs, {_RESUME}"
             ) from None
+
+
+def _name_of(function: Any) -> str:
+    return f"{function.__module__}:{function.__name__}"
+
+
+def _installation_check() -> Callable[[], str | None]:
+    """A function that says how the lifebayes where it runs differs from this one, if it does.
+
+    It is sent whole and refers to lifebayes only by name, so it runs where there is none, or any other.
+    """
+    version = importlib.import_module("lifebayes").__version__
+    digest = source_digest()
+    digest_name = _name_of(source_digest)
+
+    def difference() -> str | None:
+        try:
+            found = importlib.import_module("lifebayes").__version__
+        except (ImportError, AttributeError) as error:  # a mere folder of that name has no version
+            return f"cannot import lifebayes ({error})"
+        if found != version:
+            return f"has lifebayes {found}, and this program has {version}"
+        with contextlib.suppress(ImportError, AttributeError):
+            if pkgutil.resolve_name(digest_name)() == digest:
+                return None
+        return f"has lifebayes {version} too, but with other source code"
+
+    return difference
+
+
+def _wrong_worker(which: str, difference: str) -> InputError:
+    return InputError(
+        f"{which} {difference}. Install this very lifebayes on every worker and restart the workers, {_RESUME}"
+    )
 
 
 def _on_workers(client: Any, spec: str, chunks: Sequence[Chunk]) -> Finished:
     import distributed
 
-    task_name = f"{run_remotely.__module__}:{run_remotely.__name__}"
+    difference = _installation_check()
+    for address, found in client.run(difference, on_error="ignore").items():  # a worker may be leaving
+        if found:
+            raise _wrong_worker(f"The Dask worker at {address}", found)
+    task_name = _name_of(run_remotely)
 
     def task(chunk: Chunk) -> Any:
         """It refers to lifebayes only by name, so the scheduler, which unpacks every task, need not have it."""
-        return pkgutil.resolve_name(task_name)(spec, chunk)
+        return difference() or pkgutil.resolve_name(task_name)(spec, chunk)
 
     futures = dict(zip(client.map(task, chunks, pure=False), chunks, strict=True))
     try:
@@ -92,6 +132,8 @@ def _on_workers(client: Any, spec: str, chunks: Sequence[Chunk]) -> Finished:
             future, tally = next(arrivals)
             if isinstance(tally, BaseException):  # how Dask hands over a cancelled task
                 raise tally
+            if isinstance(tally, str):
+                raise _wrong_worker("A Dask worker that joined the study", tally)
             yield futures.pop(future), tally
             future.release()
     finally:

@@ -36,10 +36,10 @@ def study(
     out : path, optional
         A folder for the finished chunks and the tables. The same call resumes there.
     workers : int, optional
-        How many chunks to compute at once. By default one for each core, up to 8. Long work is shared with
-        background processes, which end after two idle minutes. With 1, there are none.
+        How many chunks to compute at once. By default one for each core, up to 8 and within any CPU quota. Long work
+        is shared with background processes, which end after two idle minutes. With 1, there are none.
     scheduler : str or distributed.Client, optional
-        A Dask cluster to run on instead.
+        A Dask cluster to run on instead. Its workers must have the same lifebayes, to the line.
     progress : bool, optional
         Whether to show a bar. By default, only for long work in a terminal or notebook.
     **keys
