@@ -2,6 +2,9 @@
 
 import functools
 import itertools
+import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -12,6 +15,21 @@ from lifebayes.inference.sums import row_sums
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.kernels import program
 from tests.support import SCIPY, every_kind, scipy_rows, unit_for
+
+# A system that forbids machine code fails LLVM's check, and ends a process that goes on to run some.
+WITHOUT_MACHINE_CODE = """
+import json, sys
+from llvmlite import binding
+
+def refuse():
+    raise PermissionError("cannot allocate executable memory")
+
+binding.check_jit_execution = refuse
+binding.ExecutionEngine.get_function_address = lambda *_: sys.exit("Machine code was written.")
+
+import lifebayes as lb
+print(json.dumps([row.value for row in lb.fit("weibull", "generator_fans.csv").estimates]))
+"""
 
 
 @pytest.mark.parametrize("name", SCIPY)
@@ -34,14 +52,12 @@ def test_a_spread_far_below_the_mean_keeps_its_digits():
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-def test_a_fit_is_the_same_where_no_machine_code_may_be_written(monkeypatch, fresh_kernels):
-    def fit():
-        return [row.value for row in lb.fit("weibull", "generator_fans.csv").estimates]
-
-    expected = fit()
-    monkeypatch.setattr(program, "can_compile", lambda: False)
-    monkeypatch.setattr(row_sums, "_program", lambda *form: None)
-    np.testing.assert_allclose(fit(), expected, rtol=1e-9)
+def test_a_fit_is_the_same_where_no_machine_code_may_be_written():
+    """In a new process, since this one keeps the kernels that it has compiled."""
+    done = subprocess.run([sys.executable, "-c", WITHOUT_MACHINE_CODE], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    expected = [row.value for row in lb.fit("weibull", "generator_fans.csv").estimates]
+    np.testing.assert_allclose(json.loads(done.stdout), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("failing", [1, 2, 3], ids=["all", "every other", "every third"])
