@@ -98,3 +98,10 @@ def test_the_unit_of_time_does_not_matter(unit):
         return [row.value / scale for row in fit.estimates]
 
     assert estimates(unit) == pytest.approx(estimates(1), rel=1e-6)
+
+
+def test_lindleys_risk_is_its_second_moment_less_the_square_of_its_mean():
+    rate, sigma = 0.5, 0.25 / 6
+    pull = sigma * (2 / rate - 2 + 1 / rate)
+    mean, square = rate + pull, rate**2 + 2 * rate * pull + sigma
+    assert lb.fit(EXPONENTIAL, TIMES, "lindley").estimate("rate").risk == pytest.approx(square - mean**2)

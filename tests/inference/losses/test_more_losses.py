@@ -125,3 +125,13 @@ def test_jumps_in_a_loss_or_a_quantity_get_no_false_precision():
     assert row.value == pytest.approx(0.2 / np.tanh(0.2 * 6.1 / 7), rel=1e-4 if row.status == "ok" else 1e-2)
     row = lb.fit(MODEL, TIMES, quantities=lambda rate: rate > 1.5).estimates[0]
     assert row.value == pytest.approx(POSTERIOR.sf(1.5), rel=1e-5 if row.status == "ok" else 1e-3)
+
+
+@pytest.mark.parametrize("text", PLAIN)
+def test_a_study_charges_each_estimate_its_loss(text):
+    """Two estimates are the mean plus and minus its standard error."""
+    cell = lb.study(
+        family="exponential", truth={"rate": 2}, designs="complete(5)", methods="mle", losses=[text], replicates=2
+    )
+    estimates = 2 + cell["bias"].item() + cell["bias_se"].item() * np.array([-1, 1])
+    assert cell["average_loss"].item() == pytest.approx(PLAIN[text](estimates, 2).mean())

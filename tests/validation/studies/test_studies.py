@@ -286,3 +286,12 @@ def test_the_accessor_on_odd_selections(exponential):
     for selection in (exponential[["mse"]], exponential.isel(design=[]), exponential.isel({"method": 0}, drop=True)):
         with pytest.raises(lb.InputError, match=r"[Ss]elect"):
             selection.lifebayes.to_markdown()
+
+
+def test_a_method_that_fails_more_often_is_not_best():
+    far_off = {"rate": "gamma(10000, 100)"}
+    found = lb.study(EXPONENTIAL, designs="type-1(3, 0.2)", methods=["mle", "exact"], priors=far_off).squeeze()
+    mle, exact = (found.sel({"method": method}) for method in ("mle", "exact"))
+    assert mle["average_loss"] < exact["average_loss"]
+    assert mle["failed"] > exact["failed"]
+    assert not found["best"].any()

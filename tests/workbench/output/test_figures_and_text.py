@@ -70,3 +70,10 @@ def test_markdown_keeps_text_as_text(text):
     page = MarkdownIt().enable(["table", "strikethrough"]).render(written)
     assert [html.unescape(each) for each in re.findall(r"(?:<p>|<br />\n|<td[^>]*>)([^<]*)</", page)] == [text] * 3
     assert not re.search(r"(?<!\\)\$", written)
+
+
+def test_a_summary_shows_a_tight_intervals_width_to_two_digits():
+    fit = lb.fit("lognormal", 1234.53 + np.linspace(-0.01, 0.01, 30))
+    span = next(row for row in fit.intervals if row.quantity == "quantile(0.5)")
+    assert 0.001 < span.upper - span.lower < 0.01
+    assert f"{span.lower:,.4f} to {span.upper:,.4f}" in fit.to_markdown()

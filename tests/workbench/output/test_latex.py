@@ -63,3 +63,9 @@ def test_different_names_stay_different():
     labels = ["λ", "β", "Λ", "寿", "命", "é", "è"]
     text = lb.fit("exponential", [1, 2], "mle", quantities=dict.fromkeys(labels, "rate")).to_latex()
     assert len({line.split("&")[0] for line in text.splitlines() if "squared &" in line}) == len(labels)
+
+
+def test_no_row_begins_with_a_star_which_the_line_break_before_it_would_swallow():
+    text = lb.fit("exponential", [1, 2], "mle", quantities=dict.fromkeys(["plain", "*star"], "rate")).to_latex()
+    assert "star &" in text
+    assert not re.search(r"\\\\\s*\*", text)

@@ -370,3 +370,7 @@ def test_a_file_wins_over_the_example_of_the_same_name(tmp_path, monkeypatch):
     assert lb.read("ball_bearings.csv").units == 1
     with pytest.raises(lb.InputError, match="No such file"):
         lb.read("elsewhere/ball_bearings.csv")
+
+
+def test_a_duration_counts_its_minutes_and_seconds():
+    assert lb.read("hours\n1:30:36\n2:00:09\n").lower.tolist() == pytest.approx([1.51, 2.0025])

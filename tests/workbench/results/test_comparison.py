@@ -85,3 +85,12 @@ def test_the_command_line(capsys):
     assert rows["weibull"]["priors"]["shape"] == rows["gamma"]["priors"]["shape"] == "gamma(2, 1)"
     assert rows["own"]["parameters"] == 1
     assert main([*words, "--prior", "gamma:scale=flat"]) == main(words[:4]) == 2
+
+
+@pytest.mark.parametrize(("units", "verdict"), [(15, "undecided"), (30, "worse")])
+def test_a_difference_below_four_does_not_count_however_small_its_error(units, verdict):
+    """At an age of 1, a rate of 1 scores log 2 - 1/2 = 0.19 more than a rate of 1/2."""
+    models = [lb.Model("exponential", {"rate": f"gamma(10000, {rate})"}) for rate in (10_000, 20_000)]
+    second = lb.compare(np.linspace(0.9, 1.1, units), models).to_pandas().iloc[1]
+    assert -second["difference"] > 10 * second["difference_se"]
+    assert second["verdict"] == verdict
