@@ -9,7 +9,9 @@ import functools
 import logging
 import multiprocessing
 import os
+import pkgutil
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import Future
@@ -36,6 +38,7 @@ _ENVIRONMENT = {
     "PYTHONSAFEPATH": "1",  # no file in the current folder is to be taken for a module
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # bytes; loky would take a large chunk for a leak, and warn
 }
+_TRACKERS_MODULES = sys.stdlib_module_names | {"loky", "cloudpickle", "psutil"}
 _LOG = logging.getLogger("lifebayes")
 
 
@@ -54,10 +57,22 @@ def _lifeline() -> tuple[Connection, Connection]:
     return multiprocessing.Pipe(duplex=False)
 
 
-def _block_ctrl_c() -> None:
-    """In this thread, and so in the processes that it starts, which would print a traceback until they are set up."""
+def _check_current_folder() -> None:
+    """loky tracks its semaphores in a process that looks for modules in the current folder first."""
+    for module in pkgutil.iter_modules([os.getcwd()]):
+        if module.name in _TRACKERS_MODULES:
+            raise ImportError(f"The current folder has a module called {module.name}, which hides the real one.")
+
+
+def _block_signals() -> None:
+    """In this thread, and so in the threads and processes that it starts.
+
+    Ctrl-C would print a traceback from a helper that is not yet set up. SIGPIPE, from writing to a process that could
+    not start, would kill a program that does not ignore it.
+    """
     if hasattr(signal, "pthread_sigmask"):
-        resource_tracker.ensure_running()  # loky needs it, and its start would lift the block
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
+        resource_tracker.ensure_running()  # loky needs it, and its start would lift a block on Ctrl-C
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
@@ -160,7 +175,8 @@ class Helpers:
 
     def _start(self, number: int) -> None:
         try:
-            _block_ctrl_c()
+            _check_current_folder()
+            _block_signals()
             for _ in range(number):
                 self._enlist_when_ready(_Helper())
         except Exception:  # a system may have no semaphores or no process to spare, or Python may be exiting

@@ -14,7 +14,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
-import loky
+import loky.backend.spawn  # it notes sys.executable, which a test here changes
 import psutil
 import pytest
 import xarray as xr
@@ -184,6 +184,15 @@ def test_a_study_needs_no_helper(name, broken, pool, monkeypatch, caplog):
     assert [record.levelname for record in caplog.records] == ["DEBUG"]
 
 
+def test_no_helper_starts_where_a_users_file_would_be_run_as_one_of_pythons(pool, tmp_path, monkeypatch, caplog):
+    caplog.set_level(logging.DEBUG, "lifebayes")
+    (tmp_path / "random.py").touch()
+    monkeypatch.chdir(tmp_path)
+    lb.study(QUICK, workers=2)
+    wait_until(lambda: caplog.records or pool.idle)
+    assert "a module called random" in caplog.text
+
+
 @pytest.mark.parametrize(("quota", "workers"), [("300000 100000", 3), ("max 100000", 8)])
 def test_the_workers_keep_within_a_containers_quota(quota, workers, monkeypatch):
     """On a machine of 64 cores."""
@@ -210,6 +219,19 @@ def test_a_lost_helper_does_not_kill_a_program_that_has_sigpipe_at_its_default(s
         print(lb.study(QUICK, workers=2).identical(expected))
     """)
     assert ending_of(process) == (0, "True\n", "")
+
+
+@posix_only
+def test_nor_does_a_process_that_cannot_start(script):
+    process = script(
+        """
+        import threading
+        until(lambda: threading.active_count() == 1)
+        print(lb.study(QUICK, workers=2).identical(expected))
+        """,
+        at_start_up="signal.signal(signal.SIGPIPE, signal.SIG_DFL); sys.executable = 'no such program'",
+    )
+    assert ending_of(process)[:2] == (0, "True\n")
 
 
 @posix_only
