@@ -10,8 +10,8 @@ import nutpie
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.engines.mcmc import compiling as programs
 from lifebayes.inference.engines.mcmc import disk_cache
+from lifebayes.inference.life import program as programs
 
 PRIOR, DATA = "gamma(2, 3)", lb.LifeData([0.3, 0.5, 0.7, 0.9, 1.45])
 IN_A_NEW_PROCESS = f"""

@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference.engines.mcmc import compiling as programs
+from lifebayes.inference.life import program as programs
 from tests.support import FLOOD_PRIORS
 
 HAZARD, NAMES, POWERS = "a*t + b*t^2 + c*t^3 + d*t^4", list("abcd"), np.arange(1, 5)
@@ -238,7 +238,7 @@ def test_verify_judges_mcmc_by_it_and_fails_if_either_is_wrong(monkeypatch, misc
     assert {(row.method, row.verdict) for row in check.estimates} == {("importance", "reference"), ("mcmc", "agrees")}
     containers = programs.data_containers
     with monkeypatch.context() as patch:  # the sampler alone is given no censoring
-        patch.setattr(programs, "data_containers", lambda _, *rest: containers(lb.LifeData(TIMES), *rest))
+        patch.setattr(programs, "data_containers", lambda model, given, _: containers(model, given, lb.LifeData(TIMES)))
         assert not lb.verify(MODEL, DATA, "mcmc").agrees
     miscount_likelihood(2)  # which it does not use
     assert not lb.verify(MODEL, DATA, "mcmc").agrees

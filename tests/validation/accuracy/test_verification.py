@@ -8,8 +8,8 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.inference.engines import exact
-from lifebayes.inference.engines.mcmc import compiling as programs
+from lifebayes.inference.life import analysis
+from lifebayes.inference.life import program as programs
 from lifebayes.inference.space import Space
 from tests.support import FLOOD_PRIORS, LOSSES
 
@@ -28,7 +28,7 @@ def disagreeing(model, data, methods="mcmc"):
 def test_a_wrong_prior_is_caught(monkeypatch):
     wrong = lb.Model("frechet", FLOOD_PRIORS | {"shape": "gamma(2, 2)"})  # the rate taken for a scale
     monkeypatch.setattr(programs, "_compiled", OrderedDict())
-    monkeypatch.setattr(MODEL, "to_pymc", wrong.to_pymc)
+    monkeypatch.setattr(programs.LifeProgram, "pymc", lambda program: wrong.to_pymc(program.data))
     assert disagreeing(MODEL, FLOOD) == {"mcmc"}
 
 
@@ -40,7 +40,9 @@ def test_a_dropped_jacobian_is_caught(monkeypatch, fresh_kernels):
 
 def test_ignored_censoring_is_caught(monkeypatch):
     containers = programs.data_containers
-    monkeypatch.setattr(programs, "data_containers", lambda data, *rest: containers(lb.LifeData(data.lower), *rest))
+    monkeypatch.setattr(
+        programs, "data_containers", lambda model, given, data: containers(model, given, lb.LifeData(data.lower))
+    )
     assert disagreeing(MODEL, lb.LifeData(np.minimum(FLOOD.lower, 0.6), FLOOD.lower < 0.6)) == {"mcmc"}
 
 
@@ -48,8 +50,8 @@ def test_a_one_per_cent_bias_in_a_closed_form_is_caught_and_sets_the_exit_status
     command = ["verify", "insulating_fluid_34kv.csv", "--family", "exponential", "--prior", "rate=gamma(2,1)"]
     command += ["--method", "quadrature"]
     assert main(command) == 0
-    update = exact.conjugate_update
-    monkeypatch.setattr(exact, "conjugate_update", lambda p: dataclasses.replace(t := update(p), rate=t.rate * 1.01))
+    update = analysis.conjugate_update
+    monkeypatch.setattr(analysis, "conjugate_update", lambda p: dataclasses.replace(t := update(p), rate=t.rate * 1.01))
     assert main(command) == 1
     assert "quadrature DISAGREES with exact" in capsys.readouterr().out
 
