@@ -31,11 +31,12 @@ from lifebayes.models.pickling import Portable
 from lifebayes.models.quantities.quantity import Quantity
 
 E = TypeVar("E", bound=Engine)
+_QUICK_QUANTILES = 2  # with more unknowns, quadrature takes seconds for each of a summary's many intervals
 ONE_SIGMA = 0.6826894921370859
 """The probability within one standard deviation of a normal's mean."""
 
 
-class _AtMle:
+class AtMle:
     """Gives any quantity at the MLE, which is sought when first wanted.
 
     Engines refer to this and not to their analysis, so that no cycle keeps either in memory.
@@ -67,7 +68,7 @@ class Analysis(Portable):
         self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
-        self.at_mle = _AtMle(problem, self._maximum_likelihood)
+        self.at_mle = AtMle(problem, self._maximum_likelihood)
         """What a balanced loss leans towards, for any quantity."""
         self._obstacles: dict[str, str | None] = {}
 
@@ -107,6 +108,14 @@ class Analysis(Portable):
         """(test, unknown) estimates from tests like that replicate's, simulated at its MLE; and their design."""
         raise NotImplementedError(f"{type(self).__name__} cannot simulate its data.")
 
+    def covariance(self, names: Sequence[str]) -> Array:
+        """That of the first replicate's MLE of its free parameters, in this order."""
+        mle = self.mle
+        if set(names) != set(mle.space.names):
+            return mle.covariance_of([self.problem.model.quantity(name) for name in names])
+        places = [mle.space.names.index(name) for name in names]
+        return mle.covariance[0][np.ix_(places, places)]
+
     def unidentified(self) -> list[str]:
         """The first replicate's unknowns that the data cannot tell apart."""
         return unidentified(self.problem, self.modes[0])
@@ -136,6 +145,10 @@ class Analysis(Portable):
         fitting = (name for name, method in self.methods.items() if able(method) and not self.obstacle(name))
         return next((name for name in fitting if not self._gave_way(name)), None)
 
+    def gives_way(self, name: str) -> bool:
+        """Whether a fit that names no method would not use that one, even if it were ranked first."""
+        return bool(self.obstacle(name)) or self._gave_way(name)
+
     def _gave_way(self, name: str) -> bool:
         method = self.methods[name]
         if self.problem.size > 1 or not (method.gives_way or method.outmatched(self)):
@@ -154,6 +167,8 @@ class Analysis(Portable):
 
     def prefer_speed(self) -> None:
         """Where a few digits will do, rank first any method that gives way if it cannot reach them."""
+        if len(self.problem.space) <= _QUICK_QUANTILES:
+            return
         ranked = sorted(self.methods.values(), key=lambda each: not each.gives_way)
         self.methods = {method.name: method for method in ranked}
 
@@ -187,26 +202,35 @@ class Analysis(Portable):
         """The analysis whose unknowns suit the quantity, and the quantity as a function of those."""
         return self, quantity
 
-    def _method_in(self, other: "Analysis", name: str) -> str:
-        """With other unknowns, another method may be the best."""
-        return other.best if name == self.best and other.obstacle(name) else name
+    def method_for(self, name: str, quantity: Quantity) -> str:
+        """The method that answers in that one's name. With other unknowns, another may be the best."""
+        server, _ = self.serving(quantity)
+        return server.best if server is not self and name == self.best and server.obstacle(name) else name
 
     def estimate(self, name: str, requests: Sequence[Request]) -> list[Estimates]:
-        by_server: dict[Analysis, dict[int, Request]] = {}
-        for place, (quantity, loss) in enumerate(requests):
-            server, served = self.serving(quantity)
-            by_server.setdefault(server, {})[place] = served, loss
+        by_server: dict[Analysis, list[int]] = {}
+        for place, (quantity, _) in enumerate(requests):
+            by_server.setdefault(self.serving(quantity)[0], []).append(place)
         found: dict[int, Estimates] = {}
-        for server, own in by_server.items():
-            found.update(zip(own, self._estimate_in(server, name, list(own.values())), strict=True))
+        for server, places in by_server.items():
+            own = self._estimate_in(server, name, [requests[place] for place in places])
+            found.update(zip(places, own, strict=True))
         return [found[place] for place in range(len(requests))]
+
+    def _served(self, requests: Sequence[Request]) -> list[Request]:
+        return [(self.serving(quantity)[1], loss) for quantity, loss in requests]
 
     def _estimate_in(self, server: "Analysis", name: str, requests: Sequence[Request]) -> list[Estimates]:
         if server is not self:
-            return server.estimate(self._method_in(server, name), requests)
+            return server.estimate(self.method_for(name, requests[0][0]), self._served(requests))
         engine = self.engine(name)
-        found = engine.estimate(requests)
-        found = self._existing(self.methods[name], requests, found) if engine.bayesian else found
+        return self.screened(self.methods[name], engine, requests, engine.estimate(requests))
+
+    def screened(
+        self, method: Method, engine: Engine, requests: Sequence[Request], found: list[Estimates]
+    ) -> list[Estimates]:
+        """What that engine found, less what does not exist, and with every doubt."""
+        found = self._existing(method, requests, found) if engine.bayesian else found
         pairs = zip(requests, found, strict=True)
         return [replace(each, value=self._judged(each.value, quantity, engine)) for (quantity, _), each in pairs]
 
@@ -250,9 +274,12 @@ class Analysis(Portable):
     def interval(self, name: str, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         server, served = self.serving(quantity)
         if server is not self:
-            return server.interval(self._method_in(server, name), served, level, shortest)
+            return server.interval(self.method_for(name, quantity), served, level, shortest)
         engine = self.engine(name)
-        low, high = (self._rounded(end, quantity) for end in engine.interval(quantity, level, shortest))
+        return self.screened_ends(engine, quantity, *engine.interval(quantity, level, shortest))
+
+    def screened_ends(self, engine: Engine, quantity: Quantity, low: Numbers, high: Numbers) -> tuple[Numbers, Numbers]:
+        low, high = (self._rounded(end, quantity) for end in (low, high))
         if not engine.bayesian:
             return low, high
         return self._qualified_ends(quantity, self._explained(low, quantity), self._explained(high, quantity))

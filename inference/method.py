@@ -96,6 +96,8 @@ class Method:
     approximates: bool = True
     """Whether it tends to the Bayes estimate as the sample grows. If it is no reference, error maps show how fast."""
     e_bayes: EBayes = EBayes.AVERAGED
+    by_blocks: bool = True
+    """Whether it may be run on each independent block of a problem apart."""
     gives_way: bool = False
     """Whether a single fit moves on to the next method, where this one's posterior turns out to be unreliable."""
     outmatched: Callable[[Context], bool] = lambda context: False

@@ -58,7 +58,11 @@ class WeightedDraws:
         """Points of equal weight that are spread more evenly than draws, and so give smooth quantiles."""
         if self.sampled and len(self.weight) <= 2 * size:
             return self
-        chosen = np.searchsorted(self.weight.cumsum(), (np.arange(size) + 0.5) / size)
+        return self.stratified(size)
+
+    def stratified(self, size: int) -> Self:
+        """The same, but always so many."""
+        chosen = np.searchsorted(self.weight.cumsum()[:-1], (np.arange(size) + 0.5) / size)
         return self._spread(chosen, scipy.stats.qmc.Halton(self.points.shape[1], rng=0).random(size))
 
     def _spread(self, chosen: Array, places: Array) -> Self:

@@ -5,7 +5,7 @@ A plain model is a regression with no terms. Its columns are none whatever the d
 
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -179,10 +179,17 @@ class BoundModel(Portable):
             return replace(self, priors={**self.usual_priors, **changed}), numbers
         return self, numbers
 
+    def bounds_in(self, batch: Batch) -> dict[str, Array]:
+        """The numbers by which these data bound any threshold that has a formula."""
+        return {name: x for bound in self.unknowns.bounds for name, x in bound.numbers_in(batch).items()}
+
     def given(self, data: LifeData | None) -> tuple["BoundModel", dict[str, float]]:
         """The same for one data set, or none. The numbers include the fixed values."""
-        model, numbers = (self, {}) if data is None else self.with_defaults_for(Batch.of(data))
-        return model, dict(self.fixed) | {name: float(x[0]) for name, x in numbers.items()}
+        if data is None:
+            return self, dict(self.fixed)
+        batch = Batch.of(data)
+        model, numbers = self.with_defaults_for(batch)
+        return model, dict(self.fixed) | {name: float(x[0]) for name, x in (numbers | self.bounds_in(batch)).items()}
 
     def restated(self, **changes: Any) -> "BoundModel":
         """With other priors, fixed values or rules in its statement, and the same coefficients."""
@@ -214,6 +221,17 @@ class BoundModel(Portable):
     def conditional_on(self, groups: tuple[int, ...]) -> "BoundModel":
         """With the random effects of these groups as further unknowns."""
         return bind_to(self.statement, self.covariates, self.regression.conditional_on(groups))
+
+    def within(self, groups: Collection[int]) -> "BoundModel":
+        """The model of only those groups of `by`, which must share nothing with the others."""
+        regression = self.regression.within(groups)
+        names = {p.name for p in regression.parameters}
+        names |= {
+            self.priors[self.unknowns.prior_of(name).parameter.name].subject({}) for name in names - {*self.fixed}
+        }
+        priors = {name: x for name, x in self.stated.items() if name in names}
+        fixed = {name: x for name, x in self.fixed.items() if name in names}
+        return bind_to(replace(self.statement, priors=priors, fixed=fixed), self.covariates, regression)
 
     def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
         if stated in self.priors:

@@ -94,7 +94,7 @@ def drawable(model: BoundModel) -> BoundModel:
     for name, prior in zip(model.free, model.priors.values(), strict=True):
         if not prior.proper:
             why = "is improper"
-        elif isinstance(prior, DefaultScalePrior):
+        elif isinstance(prior.stated if isinstance(prior, CentredPrior) else prior, DefaultScalePrior):
             why = "is a default, which needs data"
         elif not prior.normalised:
             why = "does not set a scale"

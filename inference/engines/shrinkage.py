@@ -79,4 +79,6 @@ def _build(context: Context) -> Thompson:
     return Thompson(context, options)
 
 
-METHOD = Method("shrinkage", _build, verified=lambda context: False, approximates=False, e_bayes=EBayes.AS_IT_IS)
+METHOD = Method(
+    "shrinkage", _build, verified=lambda context: False, approximates=False, e_bayes=EBayes.AS_IT_IS, by_blocks=False
+)

@@ -1,7 +1,7 @@
 """What life data add to an analysis: a closed form, a sampler's program, and doubts about default priors."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from lifebayes.inference.program import Program
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array
+from lifebayes.models.blocks import IndependentBlock
 from lifebayes.models.data.design_names import evident_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
@@ -41,6 +42,16 @@ class LifeAnalysis(Analysis):
 
     @property
     def posterior(self) -> "LifeAnalysis":
+        return self
+
+    @property
+    def apart(self) -> Sequence[tuple[IndependentBlock, "LifeAnalysis"]]:
+        """Its independent blocks, each with its own analysis. None if it is fitted as a whole."""
+        return ()
+
+    @property
+    def whole(self) -> "LifeAnalysis | None":
+        """One that takes all the unknowns together, unless they are in blocks and too many for that to be quick."""
         return self
 
     def program(self, replicate: int) -> Program:

@@ -20,6 +20,7 @@ from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.geometry import Limit
 from lifebayes.models.quantities.quantity import Quantity
 
+NO_FAILURE = f"There is no MLE: no unit has failed. {CURE}"
 _TIE = 1e-7  # log-likelihoods this close are the same maximum
 _NEAR_EDGE = 6.0  # the logit of a threshold's share of the first failure time
 _FLOATS = 700.0  # the greatest log of a float
@@ -36,8 +37,8 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        none, reason = problem.batch.failures == 0, f"There is no MLE: no unit has failed. {CURE}"
-        self.log_likelihood = self.log_likelihood.where(none, Numbers.undefined(self.size, reason))
+        none = Numbers.undefined(self.size, NO_FAILURE)
+        self.log_likelihood = self.log_likelihood.where(problem.batch.failures == 0, none)
 
     @functools.cached_property
     def _open_ends(self) -> str:
@@ -122,8 +123,9 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _may_be_unbounded(self) -> Array:
         """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
         model, batch = self.problem.model, self.problem.batch
-        has_room = model.thresholds or model.family.geometry.rival_parts
-        able = bool(model.family.wrappers and has_free_shape(model) and has_room and not model.family.discrete)
+        has_room = model.thresholds or model.regression.moving_onsets or model.family.geometry.rival_parts
+        is_wrapped = any(part.wrappers for part in model.unknowns.families)
+        able = bool(is_wrapped and has_free_shape(model) and has_room and not model.family.discrete)
         return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _spiked(self, maximum: Maximum) -> Array:

@@ -45,7 +45,7 @@ class Problem(Parametric):
         self.batch = batch
         self.size = len(batch)
         self.model, numbers = (model, {}) if keeps_priors else model.with_defaults_for(batch)
-        self.settings = {**numbers, **(settings or {})}
+        self.settings = {**numbers, **model.bounds_in(batch), **(settings or {})}
         parameters = axes_in_order(model)
         first = {name: setting[0] for name, setting in self.settings.items()}
         supports = {p.name: model.priors[p.name].support(first) for p in parameters}
@@ -65,10 +65,14 @@ class Problem(Parametric):
     def with_model(self, model: BoundModel) -> "Problem":
         return type(self)(model, self.batch, self.settings)
 
-    def with_batch(self, batch: Batch, index: Array | slice = slice(None)) -> "Problem":
+    def with_batch(self, batch: Batch, index: Array) -> "Problem":
         """Other data under the same priors. Each of their replicates takes those of this one's `index`."""
         settings = {name: each[index] for name, each in self.settings.items()}
-        return type(self)(self.model, batch, settings, keeps_priors=True)
+        return type(self)(self.model, batch, settings | self.model.bounds_in(batch), keeps_priors=True)
+
+    def _condensed(self, rows: int) -> "Problem":
+        """A likeness with the same axes, and with at most so many rows of each kind."""
+        return type(self)(self.model, self.batch.condensed(rows), self.settings, keeps_priors=True)
 
     @functools.cached_property
     def row_terms(self) -> list[Formula]:
@@ -121,14 +125,14 @@ class Problem(Parametric):
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
         if self.cost <= 2 * _SKETCH or self.model.effects:
             return self, flattening
-        return self.with_batch(self.batch.condensed(_SKETCH)), flattening
+        return self._condensed(_SKETCH), flattening
 
     @functools.cached_property
     def far_out(self) -> Target:
         """Not under an improper prior, where losing a rare category would pass for an improper posterior."""
         if self.cost <= 4 * _FAR_ROWS or not self.proper_prior or self.model.effects:
             return self
-        return self.with_batch(self.batch.condensed(_FAR_ROWS))
+        return self._condensed(_FAR_ROWS)
 
     @property
     def row_terms_to_search(self) -> list[RowTerms]:
@@ -152,9 +156,12 @@ class Problem(Parametric):
 
     def parameters_at(self, points: Array, in_logs: bool = False) -> dict[str, Numeric]:
         """The family's, at the first replicate's (point, axis) points."""
-        numbers = {name: x[0] for name, x in self.settings.items() if name not in self.model.fixed}
-        values = self.model.parameters(numbers | self.space.values(points, in_logs))
-        return {name: x for name, x in values.items() if name not in numbers}
+        return self.parameters_from(self.space.values(points, in_logs), 0)
+
+    def parameters_from(self, unknowns: Values, index: Array | int) -> dict[str, Numeric]:
+        """The family's, from vectors of the unknowns, whose entries belong to those replicates."""
+        bounds = {name: self.settings[name][index] for bound in self.model.unknowns.bounds for name in bound.names}
+        return {name: x for name, x in self.model.parameters({**bounds, **unknowns}).items() if name not in bounds}
 
     def log_likelihood(self, values: Values, index: Array) -> Numeric:
         return self._likelihood_for(values)(self.given, values, index)

@@ -29,8 +29,10 @@ def axes_in_order(model: BoundModel) -> list[Parameter]:
         looped = [name for name in family.names if name not in free_of_rows]
         factors = set(model.priors).difference(model.unknowns.definitions.behind(looped))
 
+    is_wrapped = any(part.wrappers for part in model.unknowns.families)
+
     def rank(p: Parameter) -> tuple[bool, ...]:
-        is_shift = p.name in model.thresholds and any(part.wrappers for part in model.unknowns.families)
+        is_shift = p.name in model.thresholds and is_wrapped
         return not is_shift, p.name in factors, isinstance(p.default, TimeScale)
 
     return sorted((prior.parameter for prior in model.priors.values()), key=rank)
@@ -74,6 +76,8 @@ def geometry_of(model: BoundModel, batch: Batch, bounds: Mapping[str, Array]) ->
     for name, first in bounds.items():
         is_smooth = not _is_seen_before(batch, model.thresholds[name], first)
         found |= replace(REGULAR, smooth=is_smooth, irregular=f"the range of the lifetimes depends on '{name}'")
+    for predictor in model.regression.moving_onsets:  # its bound passes from one failure to another
+        found |= replace(REGULAR, smooth=False, irregular=f"the range of the lifetimes depends on '{predictor.name}'")
     if model.structure and found.one_maximum and all(map(_makes_no_ridge, model.priors.values())):
         found |= replace(REGULAR, far_ridges=False)
     return found

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Numeric, Tensor, Values
 from lifebayes.models.priors.named import REAL
@@ -65,3 +66,29 @@ class CentredPrior(Prior):
 
     def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         return self.stated.log_density(given[self.stated.parameter.name], {})
+
+
+@dataclass(frozen=True)
+class BelowBoundPrior(CentredPrior):
+    """A prior on a threshold's intercept, or on its value at the centre, for an unknown that is its share of the
+    highest that the data allow."""
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return self.stated.parameter.name, *self.stated.needs
+
+    @property
+    def normalised(self) -> bool:
+        return self.stated.normalised
+
+    def _support(self, given: Values) -> tuple[Numeric, Numeric]:
+        return 0.0, 1.0
+
+    def _text(self, given: Values) -> str:
+        return self.stated.describe(given).removesuffix(", improper")
+
+    def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
+        value = given[self.stated.parameter.name]
+        is_intercept = self.stated.parameter.lower < 0
+        log_slope = (0.0 if is_intercept else pt.log(value)) - pt.log(x)
+        return self.stated.log_density(value, given) + log_slope

@@ -2,14 +2,15 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
 
-from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.kernels.program import fused
 from lifebayes.models.syntax.terms import spell
@@ -65,6 +66,12 @@ class Quantity:
         """Whether an infinite result is most likely an overflow."""
         return not (self.slow or self.finite_beyond)
 
+    def renamed(self, names: Mapping[str, str]) -> "Quantity":
+        """As a function of the same parameters, each under the new name that it has there."""
+        beyond = self.finite_beyond and (self.finite_beyond[0].renamed(names), self.finite_beyond[1])
+        rough_tail = self.rough_tail and self.rough_tail.renamed(names)
+        return replace(self, formula=_renamed(self.formula, names), finite_beyond=beyond, rough_tail=rough_tail)
+
     @quietly
     def value(self, result: Numeric) -> Array:
         """The quantity, from what its formula returns."""
@@ -80,3 +87,28 @@ class Quantity:
 def parameter_quantity(name: str, lower: float, upper: float) -> Quantity:
     formula = Formula.trace(lambda **values: pt.log(values[name]) if lower >= 0 else values[name], [name])
     return Quantity(name, (), formula, lower >= 0, upper, lower=lower)
+
+
+@dataclass(frozen=True)
+class _Renamed:
+    computed: Computed
+    names: tuple[tuple[str, str], ...]
+
+    @property
+    def uses(self) -> Sequence[str]:
+        return [new for _, new in self.names]
+
+    def __call__(self, values: Values) -> Numeric:
+        return self.computed({old: values[new] for old, new in self.names})
+
+
+def _renamed(formula: Formula | Computed, names: Mapping[str, str]) -> Formula | Computed:
+    if not isinstance(formula, Formula):
+        return _Renamed(formula, tuple((old, names[old]) for old in formula.uses))
+
+    def composed(**inputs: Tensor) -> Tensor:
+        unused = pt.constant(np.float64(1))
+        replacements = {old: inputs[names[old.name]] if old.name in formula.uses else unused for old in formula.inputs}
+        return graph_replace(formula.outputs[0] * np.float64(1), replacements, strict=False)
+
+    return Formula.trace(composed, [names[old] for old in formula.uses])

@@ -47,12 +47,13 @@ def judge(
     verdicts: dict[str, list[Verdict]] = {method: [] for method in found}
     references = [name for name, method in analysis.methods.items() if method.is_reference and name in found]
     for row, quantity in enumerate(quantities):
-        reference = next((name for name in references if found[name][row].value.ok[0]), None)
+        copies = {name for name in found if analysis.method_for(name, quantity) in found.keys() - {name}}
+        reference = next((name for name in references if found[name][row].value.ok[0] and name not in copies), None)
         for name, estimates in found.items():
             method = analysis.methods[name]
             if name == reference:
                 verdict = Verdict("reference", reference)
-            elif reference is None or not estimates[row].value.defined[0]:
+            elif reference is None or name in copies or not estimates[row].value.defined[0]:
                 verdict = Verdict("unjudged")
             else:
                 limits = (monte_carlo_limit(len(quantities)), analysis.settings.tolerance)

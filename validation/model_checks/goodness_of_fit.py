@@ -1,19 +1,20 @@
 """Whether a family fits: a bootstrap test, and posterior predictive checks. Both censor new tests as the data were."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lifebayes.inference.life.draws import LifeDraws
-from lifebayes.inference.life.mle import LifetimeLikelihood
+from lifebayes.inference.life.mle import NO_FAILURE, LifetimeLikelihood
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.blocks import IndependentBlock, blocks_of
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData, recorded_times
-from lifebayes.models.families.family import Family
+from lifebayes.models.families.family import Family, moderate_value
 from lifebayes.models.families.wrappers.random_effects import EFFECT
 from lifebayes.models.graphs.evaluation import select
 from lifebayes.models.processes.process import Scheme
@@ -125,14 +126,41 @@ class _NearTruth(Problem):
         self._first_guesses = [truth]
 
 
-def _fitted(model: BoundModel, batch: Batch, truth: Values | None = None) -> tuple[dict[str, Array], Numbers]:
-    """Under truncation or with subpopulations the likelihood is often highest in a limit, which serves as a fit."""
-    is_loose, plain = batch.is_truncated or model.family.geometry.hidden_parts, model.for_likelihood()
+def _fitted(
+    model: BoundModel, batch: Batch, truth: Values | None = None, is_a_block: bool = False
+) -> tuple[dict[str, Array], Numbers]:
+    """Under truncation or with subpopulations the likelihood is often highest in a limit, which serves as a fit. So it
+    does for one of several blocks, in which no unit may have failed."""
+    if blocks := blocks_of(model, batch):
+        return _fitted_apart(blocks, batch, truth)
+    is_loose = batch.is_truncated or model.family.geometry.hidden_parts
+    plain = model.for_likelihood()
     mle = LifetimeLikelihood(_NearTruth(plain, batch, truth) if truth and is_loose else Problem(plain, batch))
     status = mle.log_likelihood
+    has_a_limit = np.isfinite(mle.maximum.peak.height)
     if is_loose and truth:
-        status = status.where(np.isfinite(mle.maximum.peak.height) & (batch.failures > 0), Numbers.of(mle.x[:, 0]))
-    return model.parameters(dict(zip(mle.space.names, mle.x.T, strict=True))), status
+        status = status.where(has_a_limit & (batch.failures > 0), Numbers.of(mle.x[:, 0]))
+    if is_a_block:
+        status = status.where(has_a_limit & (batch.failures == 0), Numbers.of(mle.x[:, 0]))
+    unknowns = dict(zip(mle.space.names, mle.x.T, strict=True))
+    return mle.problem.parameters_from(unknowns, np.arange(len(batch))), status
+
+
+def _fitted_apart(
+    blocks: Sequence[IndependentBlock], batch: Batch, truth: Values | None
+) -> tuple[dict[str, Array], Numbers]:
+    values: dict[str, Array] = {}
+    status = Numbers.of(np.zeros(len(batch))).flag(batch.failures == 0, Status.UNDEFINED, NO_FAILURE)
+    for block in blocks:
+        units = block.units(batch)
+        if units.count.any():
+            own_truth = truth and {own: truth[whole] for own, whole in block.names.items() if whole in truth}
+            found, judged = _fitted(block.model, units, own_truth, is_a_block=True)
+            status = status.after(judged)
+        else:  # a random share of large data may lack it
+            found = {p.name: np.full(len(batch), moderate_value(p)) for p in block.model.family.parameters}
+        values |= {whole: found[own] for own, whole in block.names.items() if own in found}
+    return values, status
 
 
 @dataclass(frozen=True)

@@ -100,9 +100,22 @@ def _knots(problem: Problem, point: Array) -> dict[str, Array]:
     return dict(zip(_KNOTS, found, strict=True))
 
 
-@quietly
 def quick_test(analysis: LifeAnalysis, data: LifeData) -> LevelTest | None:
-    """From the mode of the posterior of the `data`. None where it cannot be made."""
+    """None where it cannot be made. Of many independent blocks it is the worst one's, which allows for their number."""
+    if analysis.whole:
+        return _quick_test(analysis.whole, data)
+    samples = ((block, own) for block, own in analysis.apart if own.problem.batch.failures[0] >= FEWEST_FAILURES)
+    found = ((block, _quick_test(own, own.problem.batch.replicate(0))) for block, own in samples)
+    tests = [replace(test, condition=block.label) for block, test in found if test]
+    if not tests:
+        return None
+    worst = min(tests, key=lambda test: test.p_value)
+    return replace(worst, p_value=min(1.0, len(tests) * worst.p_value))
+
+
+@quietly
+def _quick_test(analysis: LifeAnalysis, data: LifeData) -> LevelTest | None:
+    """From the mode of the posterior of the `data`."""
     problem = analysis.problem
     mode = analysis.modes[0]
     if data.failures < FEWEST_FAILURES or not np.isfinite(mode.height[0]):

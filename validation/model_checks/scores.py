@@ -55,6 +55,8 @@ def leave_one_out(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
 
     Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
     """
+    if analysis.apart:
+        return _by_block(analysis)
     problem = analysis.problem
     batch = problem.batch
     found: list[tuple[Array, Array]] = []
@@ -82,6 +84,18 @@ def leave_one_out(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
         without = cast(Numbers, refit.log_evidence())
         scores[rows], worst = evidence.value - without.value, without.take(np.array([without.status.argmax()]))
         status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
+    return scores, status
+
+
+def _by_block(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
+    """A unit's probability is a product over the blocks that it is in."""
+    batch = analysis.problem.batch
+    scores = np.zeros(batch.count.shape[1])
+    status = Numbers.of(0.0)
+    for block, own in analysis.apart:
+        found, judged = leave_one_out(own)
+        scores[block.rows(batch)] += found
+        status = status.after(judged)
     return scores, status
 
 

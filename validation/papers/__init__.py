@@ -45,7 +45,9 @@ def _published(context: Context) -> Paper:
     return paper(context)
 
 
-PUBLISHED = Method("published", _published, verified=lambda context: bool(_treating(context)), e_bayes=EBayes.AS_IT_IS)
+PUBLISHED = Method(
+    "published", _published, verified=lambda context: bool(_treating(context)), e_bayes=EBayes.AS_IT_IS, by_blocks=False
+)
 
 
 class PaperStatistics(LifeData):

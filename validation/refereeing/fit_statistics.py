@@ -116,7 +116,7 @@ def _of_distance(analysis: Analysis, measure: str) -> Answer:
     variances, axes = np.linalg.eigh(covariance)
     steps = OPTIMISER * (axes * np.sqrt(np.abs(variances))).T
     points = mle.x[0] + np.concatenate([0 * steps[:1], steps, -steps])
-    values = problem.model.parameters(dict(zip(mle.space.names, points.T, strict=True)))
+    values = problem.parameters_from(dict(zip(mle.space.names, points.T, strict=True)), 0)
     classical = classical_distances(family, values, batch.take(np.zeros(len(points), int)))
     found = {name: classical[title] for name, title in _CLASSICAL.items()}
     order = np.argsort(batch.lower[0])

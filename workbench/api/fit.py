@@ -14,7 +14,6 @@ from lifebayes.results.fits.asking import interval_options
 from lifebayes.results.fits.fit import Fit
 from lifebayes.results.fits.result import Wanted
 from lifebayes.results.fits.summary_fit import summarised
-from lifebayes.results.words.prior_influence import QUICK_QUANTILES
 from lifebayes.validation.methods import method_named
 
 # With one failure or none, and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of a
@@ -115,8 +114,7 @@ def fit(
     if sampler is not None:
         analysis.prefer_chains()
     is_summary = quantities is None and losses is None and method is None and observed is not None
-    is_large = is_summary and analysis.problem.model.structure and len(analysis.problem.space) > QUICK_QUANTILES
-    if is_large and sampler is None and tolerance >= TOLERANCE:
+    if is_summary and analysis.problem.model.structure and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
     is_sprawling = is_summary and observed and observed.failures < 2 and len(analysis.problem.model.defaults) > 1
     if is_sprawling and tolerance == TOLERANCE:

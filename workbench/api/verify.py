@@ -125,7 +125,7 @@ def verify(
     if claims is not None:
         place = functools.partial(with_conditions, analysis.problem.model, at=at, versus=versus)
         engine, asked = place_claims(claims, analysis.problem.model, place, asked, (quantities is None, losses is None))
-        analysis.methods["claim"] = Method("claim", lambda _: engine, e_bayes=EBayes.AS_IT_IS)
+        analysis.methods["claim"] = Method("claim", lambda _: engine, e_bayes=EBayes.AS_IT_IS, by_blocks=False)
         chosen.append("claim")
     wanted = Wanted(*asked, chosen, *conditions)
     return computed(Verification(wanted, observed, analysis, claims=tuple(map(claim_row, cells))))

@@ -19,9 +19,19 @@ _WORDINGS = {
 
 def diagnostics_in_words(diagnostics: Mapping[str, Any], seed: int | None) -> str:
     """An engine whose figures have no wording here has them listed by name."""
+    if blocks := diagnostics.get("blocks"):
+        return _of_blocks(blocks, diagnostics.get("log_likelihood"), seed)
     found = {key: float("nan") if value is None else value for key, value in diagnostics.items()}
     phrases = [text.format(**found | {"seed": seed}) for key, text in _WORDINGS.items() if key in found]
     if "other_maxima" in found and not phrases:
         phrases.append("the likelihood has a local maximum, but no highest point")
     phrases += [f"K = {value:.4g} for {key[2:]}" for key, value in found.items() if key.startswith("k_")]
     return "; ".join(phrases or [f"{key} {value}" for key, value in found.items()])
+
+
+def _of_blocks(blocks: Mapping[str, Mapping[str, Any]], log_likelihood: float | None, seed: int | None) -> str:
+    words = f"{len(blocks):,} independent blocks, each fitted apart"
+    if log_likelihood is not None:
+        return f"{words}; {diagnostics_in_words({'log_likelihood': log_likelihood}, seed)}"
+    label, first = next((label, own) for label, own in blocks.items() if own)
+    return f"{words}; for {label}, {diagnostics_in_words(first, seed)}"

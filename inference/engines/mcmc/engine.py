@@ -200,6 +200,7 @@ METHOD = Method(
     _build,
     Error.MONTE_CARLO,
     e_bayes=EBayes.REWEIGHTED,
+    by_blocks=False,  # ArviZ is given one run of the whole model
     gives_intervals=True,
     gives_draws=True,
     gives_chains=True,

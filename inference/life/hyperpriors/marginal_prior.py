@@ -13,6 +13,8 @@ from scipy import special
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.space import Axis
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
+from lifebayes.models.bound import BoundModel
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs
 from lifebayes.models.priors.prior import NamedPrior, Prior, prior_formula
 
@@ -131,3 +133,7 @@ class HierarchicalProblem(Problem):
         return np.sum(
             [m.log_density(values[p.parameter.name])[1].max(axis=1) for p, m in self._marginals.items()], axis=0
         )
+
+
+def problem_of(model: BoundModel, batch: Batch) -> Problem:
+    return (HierarchicalProblem if model.hyper else Problem)(model, batch)

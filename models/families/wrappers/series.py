@@ -19,6 +19,7 @@ from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.special import log1mexp, log_sum, log_total
 
 _KNOTS = np.array([1e-9, 1e-6, 1e-4, 0.003, 0.04, 0.3, 1, 3, 8, 20, 45])  # cumulative hazards
+_SOONEST = 1e-300  # in place of an age of 0, whose logarithm many formulas take
 _FOR_A_ROW = 0.3  # the step of a tanh-sinh rule over the probability of failing within an interval
 
 
@@ -71,7 +72,38 @@ def series_of(first: Family, second: Family) -> Family:
 def log_failing_between(
     parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor, step: float = _FOR_A_ROW
 ) -> Tensor:
-    """The chance that part k is the first to fail, and does so between those ages."""
+    """The chance that part k is the first to fail, and does so between those ages.
+
+    The integrand has a kink where another part's lifetimes begin, so the range is cut there.
+    """
+    onsets = [_onset(other, values) for other in (*parts[:k], *parts[k + 1 :]) if other.onset]
+    if not (onsets or parts[k].onset):
+        return _log_failing_between(parts, k, lower, upper, values, step)
+    for first, second in itertools.combinations(range(len(onsets)), 2):
+        pair = onsets[first], onsets[second]
+        onsets[first], onsets[second] = pt.minimum(*pair), pt.maximum(*pair)
+    start = pt.constant(np.float64(0)) if lower is None else lower
+    ends = [start, *(pt.clip(onset, start, upper) for onset in onsets), upper]
+    total = pt.constant(np.float64(0))
+    for low, high in itertools.pairwise(ends):
+        is_open = high > pt.maximum(low, _onset(parts[k], values))
+        harmless = 2 * (upper + _onset(parts[k], values))
+        piece = _log_failing_between(
+            parts, k, pt.maximum(low, _SOONEST), pt.switch(is_open, high, harmless), values, step
+        )
+        total += pt.switch(is_open, pt.exp(piece), 0.0)
+    return pt.log(total)
+
+
+def _onset(part: Family, values: Tensor) -> Tensor:
+    if not isinstance(part.onset, str):
+        return pt.constant(np.float64(part.onset))
+    return part.derived[part.onset][1](**values) if part.onset in part.derived else values[part.onset]
+
+
+def _log_failing_between(
+    parts: Sequence[Family], k: int, lower: Tensor | None, upper: Tensor, values: Tensor, step: float
+) -> Tensor:
     places = step * np.arange(-round(2.7 / step), round(2.7 / step) + 1)
     nodes = special.expit(np.pi * np.sinh(places))
     weights = np.cosh(places) * nodes * (1 - nodes)
@@ -84,7 +116,7 @@ def log_failing_between(
     total = 0.0
     for node, weight in zip(nodes, weights / weights.sum(), strict=True):
         age = pt.exp(part.log_time_at(before + pt.log1p(-node * pt.exp(log_share)), **values))
-        total += weight * pt.exp(sum(other.log_sf(pt.maximum(age, 1e-300), **values) for other in others) - spared)
+        total += weight * pt.exp(sum(other.log_sf(pt.maximum(age, _SOONEST), **values) for other in others) - spared)
     return before + log_share + spared + pt.log(total)
 
 

@@ -15,6 +15,16 @@ from lifebayes.models.geometry import EDGE, GAP, Geometry
 from lifebayes.models.graphs.special import log_sum
 
 _THRESHOLD = Parameter("threshold", TimeScale(), closed=True)
+_ROUNDING = 1e-12  # relative, of an edge that comes from a formula whose terms may be in the thousands
+
+
+def _past_the_edge(t: Tensor, edge: Tensor) -> Tensor:
+    """The failure that sets the edge is exactly on it, however that was rounded."""
+    return pt.switch(abs(t - edge) < _ROUNDING * t, 0.0, t - edge)
+
+
+def _own(values: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {name: x for name, x in values.items() if name not in (EDGE, GAP)}
 
 
 def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Family:
@@ -30,9 +40,9 @@ def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Fa
     def moved(formula: Callable[..., Tensor], before: float, is_rate: bool = False) -> Callable[..., Tensor]:
         def at(t: Tensor, /, **values: Tensor) -> Tensor:
             low, unit = ends(values)
-            past = (t - values.pop(EDGE)) + values.pop(GAP) if GAP in values else t - low
+            past = _past_the_edge(t, values[EDGE]) + values[GAP] if GAP in values else t - low
             begun = past >= 0 if is_rate else past > 0
-            found = formula(pt.switch(begun, past / unit, min(1.0, beyond.support / 2)), **values)
+            found = formula(pt.switch(begun, past / unit, min(1.0, beyond.support / 2)), **_own(values))
             return pt.switch(begun, found - pt.log(unit) if is_rate else found, before)
 
         return at
@@ -42,7 +52,9 @@ def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Fa
         return log_sum(pt.log(low), log_time + pt.log(unit))
 
     def log_life(age: float, /, **values: Tensor) -> Tensor:
-        return after_onset(beyond.log_life_after(0.0, **values), values) if not age else by_quantiles(age, **values)
+        return (
+            after_onset(beyond.log_life_after(0.0, **_own(values)), values) if not age else by_quantiles(age, **values)
+        )
 
     family = Family(
         beyond.name,
@@ -51,7 +63,7 @@ def starting_at(beyond: Family, onset: float | str, end: float = math.inf) -> Fa
         log_cdf=moved(beyond.log_failed_by, -math.inf),
         log_pdf=moved(beyond.log_density, -math.inf, is_rate=True),
         log_hazard=moved(beyond.log_hazard, -math.inf, is_rate=True),
-        log_quantile=lambda log_sf, /, **values: after_onset(beyond.log_time_at(log_sf, **values), values),
+        log_quantile=lambda log_sf, /, **values: after_onset(beyond.log_time_at(log_sf, **_own(values)), values),
         jeffreys=beyond.jeffreys,
         onset=onset,
         support=end if isinstance(onset, str) else min(end, onset + beyond.support),

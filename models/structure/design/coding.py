@@ -46,6 +46,8 @@ def levels_of(column: Array, declared: Levels = ()) -> list[str]:
 
 def level_named(column: str, value: float | str, levels: Sequence[str]) -> str:
     """In any letter case, and with 10.0 for 10."""
+    if isinstance(value, str) and value in levels:
+        return value
     spellings = {level.lower(): level for level in levels} | {level: level for level in levels}
     number = value if value in levels else level_text(as_number(value))
     if len(alike := [level for level in levels if as_number(level) == as_number(value)]) == 1:

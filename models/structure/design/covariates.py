@@ -1,5 +1,6 @@
 """The columns of some data that a model's structure names: found, checked, and turned into a design matrix."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from lifebayes.models.errors import InputError, in_words, quoted
 from lifebayes.models.families.wrappers.random_effects import GROUP
 from lifebayes.models.structure.design.coding import (
     Column,
+    Group,
+    GroupNumber,
     as_text,
     check_temperatures,
     check_varies,
@@ -119,8 +122,35 @@ class Covariates:
         self.table |= {name: np.full(rows, np.median(x)) for name, x in levels.items()}
         self.weight = np.repeat(self.data.count, steps)
 
+    def weight_in(self, groups: Sequence[Group]) -> Array:
+        """`weight`, but 0 outside those groups."""
+        is_theirs = np.isin(self.group_numbers, [group.number for group in groups])
+        return self.weight * np.repeat(is_theirs, len(self.weight) // len(is_theirs))  # a profile repeats each row
+
+    def among(self, group: Group | None, structure: Structure) -> "Covariates":
+        """As one group sees them, or all, under a structure that names only some of their columns."""
+        other = copy.copy(self)
+        other.structure = structure
+        if group:
+            other.present = self.present & (self.group_numbers == group.number)
+            other.weight = self.weight_in([group])
+        return other
+
+    @functools.cached_property
+    def group_column(self) -> GroupNumber:
+        """That of `by`."""
+        name = str(self.structure.by)
+        return GroupNumber.of(name, levels_of(self.table[name], self.declared.get(name, ())))
+
+    @functools.cached_property
+    def group_numbers(self) -> Array:
+        """Its value for each row."""
+        return self.group_column.values(self.table)
+
     def levels(self, name: str) -> list[str]:
         """Those that were tested, in order."""
+        if name == self.structure.by:
+            return list(self.group_column.levels)
         return levels_of(self.tested[name], self.declared.get(name, ()))
 
     def ranks(self, name: str) -> Array:

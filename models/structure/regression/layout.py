@@ -8,16 +8,26 @@ from dataclasses import replace
 
 from lifebayes.models.errors import InputError, look_up, quoted, unknown
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.structure.design.coding import Column, Group, GroupNumber, design_columns, levels_of
+from lifebayes.models.structure.design.coding import Column, Group, design_columns, levels_of
 from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.names import bare
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor
 from lifebayes.models.structure.regression.ratios import stretches_life
 from lifebayes.models.structure.regression.regression import Part, Regression
+from lifebayes.models.structure.stated.structure import Structure
 from lifebayes.models.structure.stated.terms import ModelFormula
 
 MOST_JOINED = 30
+"""Groups or causes that are fitted together. Only a sampler takes so many unknowns, and nothing checks it."""
+_MOST_PARTS = 1000  # that are fitted apart; a summary of them all takes about a minute
 _SCALE, _SPREAD = "scale", "sigma"
+
+
+def too_many_joined(structure: Structure) -> InputError:
+    return InputError(
+        f"There are more than {MOST_JOINED} groups or causes, and they have something in common, so they cannot be "
+        f"fitted apart. Share nothing between them; or for many groups, write (1|{structure.by or 'lot'})."
+    )
 
 
 def _families(family: Family, covariates: Covariates) -> dict[Column | None, Family]:
@@ -41,11 +51,11 @@ def _parts(family: Family, covariates: Covariates) -> list[Part]:
     structure, families = covariates.structure, _families(family, covariates)
     by, groups = structure.by, []
     if by:
-        column = GroupNumber.of(by, levels_of(covariates.table[by], covariates.declared.get(by, ())))
+        column = covariates.group_column
         groups = [Group(column, number) for number in range(len(column.levels))]
-    if len(groups or [None]) * len(families) > MOST_JOINED:
+    if len(groups or [None]) * len(families) > _MOST_PARTS:
         raise InputError(
-            f"There are more than {MOST_JOINED} groups or causes. For many groups, write (1|{by or 'lot'})."
+            f"There are more than {_MOST_PARTS:,} groups or causes. For so many groups, write (1|{by or 'lot'})."
         )
     names = {name: name for each in families.values() for name in each.names}
     for scale in filter(None, map(_scale_of, families.values())):
@@ -57,8 +67,8 @@ def _parts(family: Family, covariates: Covariates) -> list[Part]:
     for group, (cause, each) in itertools.product(groups or [None], families.items()):  # type: ignore[list-item]
         label = Part(each, group, cause, ()).label
         copies = tuple(name if name in shared else name + label for name in each.names)
-        if cause and (each.onset or each.discrete):
-            raise InputError(f"A cause needs continuous lifetimes from 0, unlike {each.name}. Choose another family.")
+        if cause and each.discrete:
+            raise InputError(f"A cause needs continuous lifetimes, unlike {each.name}. Choose another family.")
         parts.append(Part(each, group, cause, copies))
     if len(parts) > 1 and len({part.copies for part in parts}) == 1:
         raise InputError("Every parameter is shared, so the groups or causes cannot differ. Share fewer.")
@@ -82,9 +92,10 @@ def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
             for stem, factor, moves_life in spellings:
                 valid.append(stem)
                 if target in (stem, bare(name := stem + copy.name.removeprefix(own.name))):
-                    if own.name == part.family.onset:
+                    if own.name == part.family.onset and (formula.grouping or (own.lower, own.upper) != (0, math.inf)):
                         raise InputError(
-                            f"The least lifetime, {own.name}, cannot have a formula. Choose another parameter."
+                            f"The least lifetime, {own.name}, can have a formula only if it may be any positive "
+                            "number, and then no random effect. Choose another parameter."
                         )
                     found[name] = Predictor(name, copy, factor, (), (), None, moves_life)
     if found:
@@ -121,9 +132,10 @@ def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covari
 def _refuse_double_counting(regression: Regression) -> None:
     """Two formulas that each stretch life by the same term are collinear."""
     for first, second in itertools.combinations(regression.predictors, 2):
-        is_one_part = not (first.parameter and second.parameter)
+        if first.parameter and second.parameter:
+            continue
         both = [column for column in first.columns if column in second.columns]
-        if both and is_one_part and all(stretches_life(regression, each) for each in (first, second)):
+        if both and all(stretches_life(regression, each) for each in (first, second)):
             raise InputError(
                 f"The formulas for {first.name} and {second.name} both stretch life by {both[0].name}, so the two "
                 "are collinear. Leave it out of one."
@@ -139,10 +151,14 @@ def regression_of(family: Family, covariates: Covariates) -> Regression:
     if not covariates.structure:
         return _with_no_terms(family)
     structure, parts = covariates.structure, _parts(family, covariates)
-    predictors = [each for formula in structure.formulas for each in _predictors(formula, parts, covariates)]
-    for k, each in enumerate(predictors):
-        if (each.parameter or each).name in [(other.parameter or other).name for other in predictors[:k]]:
-            raise InputError(f"{each.name} has two formulas. Join their terms with +.")
-    regression = Regression(tuple(parts), tuple(predictors), covariates.profile).shared()
+    predictors: dict[str, Predictor] = {}
+    for place, formula in enumerate(structure.formulas):
+        for each in _predictors(formula, parts, covariates):
+            if (each.parameter or each).name in predictors:
+                raise InputError(f"{each.name} has two formulas. Join their terms with +.")
+            predictors[(each.parameter or each).name] = replace(each, formula=place)
+    regression = Regression(tuple(parts), tuple(predictors.values()), covariates.profile).shared()
+    if len(parts) > MOST_JOINED and not (regression.shares_nothing and len(regression.causes) <= MOST_JOINED):
+        raise too_many_joined(structure)
     _refuse_double_counting(regression)
     return regression

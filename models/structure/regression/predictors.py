@@ -43,6 +43,8 @@ class Predictor:
     grouping: str | None
     moves_life: float
     """The log of a lifetime rises by this for each unit of the predictor. 0 where that is not a constant."""
+    formula: int = 0
+    """The place of its formula among the model's."""
     centre: tuple[float, ...] = ()
     """For life or hazard, if its baseline is taken at the terms' means: that of the offsets, and then each column's."""
 

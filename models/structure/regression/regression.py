@@ -31,6 +31,8 @@ from lifebayes.models.structure.regression.exposure import under_profile
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, link
 from lifebayes.models.structure.stated.profile import Profile
 
+_FAR_BELOW = -1.0  # the log of a threshold's share of its bound, below which its gap needs no care
+
 
 @dataclass(frozen=True)
 class Part:
@@ -114,7 +116,24 @@ class Regression:
 
     def predictor(self, name: str) -> Predictor | None:
         """That of a copy of a parameter, or of life or hazard."""
-        return next((each for each in self.predictors if (each.parameter or each).name == name), None)
+        return self._predictors.get(name)
+
+    @functools.cached_property
+    def _predictors(self) -> dict[str, Predictor]:
+        return {(each.parameter or each).name: each for each in self.predictors}
+
+    @functools.cached_property
+    def shares_nothing(self) -> bool:
+        """Whether it has several parts, and no parameter, coefficient or random effect serves more than one."""
+        is_shared = len(self.copies) < sum(len(part.copies) for part in self.parts)
+        has_common_terms = any(not each.parameter or each.grouping for each in self.predictors)
+        return len(self.parts) > 1 and not (is_shared or has_common_terms)
+
+    @functools.cached_property
+    def moving_onsets(self) -> dict[Predictor, Onset]:
+        """The thresholds that have formulas, by their predictors."""
+        found = ((self.predictor(str(onset.at)), onset) for onset in self.onsets)
+        return {predictor: onset for predictor, onset in found if predictor}
 
     @functools.cached_property
     def copies(self) -> list[Parameter]:
@@ -182,8 +201,21 @@ class Regression:
             values[name] = of(copies[0]) if is_shared else _by_group(parts, list(map(of, copies)), inputs)
         return values | _near_the_edge(parts, inputs)
 
+    def _with_edges(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
+        """The inputs, and each threshold that has a formula as the bound that the data set less a gap."""
+        found = dict(inputs)
+        for part in parts:
+            predictor = self.predictor(part.threshold or "")
+            if predictor and part.threshold and log_share_of(predictor) in inputs:
+                log_share = inputs[log_share_of(predictor)]
+                log_share = pt.switch(log_share > _FAR_BELOW, log_share, 0.0)
+                edge = pt.exp(predictor.total(inputs) - log_share)
+                found |= zip(edge_and_gap(part.threshold), (edge, -edge * pt.expm1(log_share)), strict=True)
+        return found
+
     def _at_the_centre(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
-        return self._values(parts, {**inputs, **{name: inputs[other.name] for name, other in self.stand_ins}})
+        stand_ins = {name: inputs[other.name] for name, other in self.stand_ins}
+        return self._values(parts, self._with_edges(parts, inputs) | stand_ins)
 
     def _log_life(self, parts: Sequence[Part], inputs: Inputs) -> Tensor:
         """Up to a constant."""
@@ -198,6 +230,10 @@ class Regression:
         parts = [part for part in self.parts if part.cause == cause]
         covariates = [column.key for column in self.columns] + ([EFFECT, GROUP] if self.random else [])
         parameters = [*self.parameters, *(other for _, other in self.stand_ins)]
+        if not is_steady:
+            parameters += [
+                Parameter(log_share_of(each), "", -math.inf, 0.0, closed=True) for each in self.moving_onsets
+            ]
         family, printed = (
             substituted(parts[0].family, parameters, functools.partial(values, parts), covariates)
             for values in (self._at_the_centre, self._values)
@@ -286,8 +322,19 @@ class Regression:
 
     def within(self, groups: Collection[int]) -> "Regression":
         """For the groups of `by` that have these numbers, with no parameter that serves only others."""
-        parts = tuple(part for part in self.parts if part.group and part.group.number in groups)
-        if len(parts) in (0, len(self.parts)) or self.stand_ins:
+        parts = [part for number in sorted(groups) for part in self._parts_by_group[number]]
+        return self if self.stand_ins else self.of_parts(tuple(parts))
+
+    @functools.cached_property
+    def _parts_by_group(self) -> dict[int, list[Part]]:
+        found: dict[int, list[Part]] = {}
+        for part in self.parts:
+            found.setdefault(part.group.number if part.group else 0, []).append(part)
+        return found
+
+    def of_parts(self, parts: tuple[Part, ...]) -> "Regression":
+        """With no parameter that serves only the others."""
+        if len(parts) == len(self.parts):
             return self
         copies = {copy for part in parts for copy in part.copies}
         predictors = tuple(each for each in self.predictors if not each.parameter or each.parameter.name in copies)
@@ -308,7 +355,7 @@ def _by_group(parts: Sequence[Part], values: Sequence[Tensor], inputs: Inputs) -
 
 def _near_the_edge(parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
     """Each unit's threshold as a bound less a gap, if the thresholds are given so."""
-    if not (parts[0].threshold and any(name.startswith(GAP) for name in inputs)):
+    if not any(part.threshold and edge_and_gap(part.threshold)[1] in inputs for part in parts):
         return {}
     edges = []
     gaps = []
@@ -318,6 +365,11 @@ def _near_the_edge(parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
         edges.append(inputs[edge if gap in inputs else part.threshold])
         gaps.append(inputs.get(gap, 0.0))
     return {EDGE: _by_group(parts, edges, inputs), GAP: _by_group(parts, gaps, inputs)}
+
+
+def log_share_of(threshold: Predictor) -> str:
+    """The name of the log of its share of the highest that the data allow, given its slopes."""
+    return f"{threshold.name} (log share of its bound)"
 
 
 def _effect_of(group: int) -> str:

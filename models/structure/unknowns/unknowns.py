@@ -21,18 +21,19 @@ from lifebayes.models.errors import InputError, in_words
 from lifebayes.models.families.family import Parameter, TimeScale
 from lifebayes.models.families.wrappers.wrapping import Inputs, renamed
 from lifebayes.models.graphs.formula import Formula
-from lifebayes.models.priors.coefficients import CentredPrior, DefaultSlopePrior
+from lifebayes.models.priors.coefficients import BelowBoundPrior, CentredPrior, DefaultSlopePrior
 from lifebayes.models.priors.defaults import DefaultPrior, DefaultScalePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.centring import carriers, centre_of
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, inverse_link, link
-from lifebayes.models.structure.regression.regression import Regression
+from lifebayes.models.structure.regression.regression import Onset, Regression, log_share_of
 from lifebayes.models.structure.unknowns.definitions import Definitions, Rule
+from lifebayes.models.structure.unknowns.threshold_bound import ThresholdBound
 
 # The standard deviation of a default prior, for the effect of one standard deviation of a covariate: on a log life,
-# on a log hazard or anything else that life is raised to a power in, and on a shape or a share.
+# on a log hazard or anything else that life is raised to a power in, and on a shape, a share or a threshold.
 _ON_LIFE, _ON_HAZARD, _ON_SHAPE = 10.0, 20.0, 2.5
 _COLLINEAR = 1e-7
 
@@ -42,7 +43,8 @@ def _default_spread(predictor: Predictor) -> float:
         return _ON_LIFE / abs(predictor.moves_life)
     if not predictor.parameter:
         return _ON_HAZARD
-    return _ON_HAZARD if isinstance(predictor.parameter.default, TimeScale) else _ON_SHAPE
+    is_scale = isinstance(predictor.parameter.default, TimeScale) and not predictor.parameter.closed
+    return _ON_HAZARD if is_scale else _ON_SHAPE
 
 
 class Unknowns:
@@ -57,8 +59,10 @@ class Unknowns:
         self._priors: dict[str, Prior] = {}
         self._means: dict[str, tuple[Array, float]] = {}
         self._standardised: dict[str, dict[str, dict[str, float]]] = {}
-        shares = len(regression.copies) < sum(len(part.copies) for part in regression.parts)
-        if any(map(is_jeffreys, stated.values())) and (regression.predictors or regression.causes or shares):
+        is_separate = regression.is_plain or (
+            regression.shares_nothing and not (regression.predictors or regression.causes)
+        )
+        if any(map(is_jeffreys, stated.values())) and not is_separate:
             raise InputError(
                 "Jeffreys' prior is built in only for groups that share nothing. "
                 "State the priors, for instance as log-uniform, or flat for a coefficient."
@@ -84,6 +88,9 @@ class Unknowns:
         for copy in regression.copies:
             self._add_copy(copy, moved.get(copy.name, []))
             self._add_stand_in(copy, carried.get(copy.name, []))
+        self.bounds: list[ThresholdBound] = []
+        for predictor, onset in regression.moving_onsets.items():
+            self._bound_by_the_data(predictor, onset)
         for parameter in regression.parameters:
             if parameter.name not in self._priors and parameter.name not in fixed:
                 self._add_effect(parameter)
@@ -91,7 +98,8 @@ class Unknowns:
         """As they are printed."""
         self.priors = {self._priors[name].parameter.name: self._priors[name] for name in self.free}
         """By unknown, in the same order."""
-        self.definitions = Definitions(self._rules, (*self.priors, *fixed))
+        of_bounds = (name for bound in self.bounds for name in bound.names)
+        self.definitions = Definitions(self._rules, (*self.priors, *fixed, *of_bounds))
         """Of each printed coefficient that is not itself an unknown, and each parameter at the centre."""
 
     def has_default(self, unknown: str) -> bool:
@@ -107,7 +115,7 @@ class Unknowns:
         prior = self._priors[name]
         if isinstance(prior, DefaultSlopePrior):
             return make_prior(Parameter(name, "", -math.inf), f"normal(0, {prior.printed_spread!r})")
-        return prior.stated if isinstance(prior, CentredPrior) else None
+        return prior.stated if isinstance(prior, CentredPrior) and prior.stated.parameter.name == name else None
 
     def near(self, centres: Values, trends: Values) -> dict[str, Numeric]:
         """The unknowns, from each parameter at the centre, and from the slope of log life in each column."""
@@ -172,10 +180,9 @@ class Unknowns:
     def _weights(self, predictor: Predictor) -> Array:
         """Of each tested condition, among the groups that the predictor serves."""
         groups = [part.group for part in self.regression.served_by(predictor) if part.group]
-        is_served = (
-            np.isin(groups[0].column.values(self.covariates.tested), [g.number for g in groups]) if groups else 1
-        )
-        weight = self.covariates.weight * is_served
+        weight = self.covariates.weight
+        if groups:
+            weight = self.covariates.weight_in(groups)
         return weight / weight.sum()
 
     def _add_slopes(self, predictor: Predictor) -> None:
@@ -260,6 +267,27 @@ class Unknowns:
                 self._rules[printed] = lambda values: values[unknown.name] - self._shift(own, values)
             elif prior:
                 self._priors[printed] = prior
+
+    def _bound_by_the_data(self, predictor: Predictor, onset: Onset) -> None:
+        """A threshold's share of its bound takes the place of its intercept, or of its value at the centre."""
+        intercept = predictor.intercept
+        share = Parameter(f"{predictor.name} (share of its bound)", "", upper=1.0)
+
+        def log_share(values: Inputs) -> Tensor:
+            return pt.log(values[share.name]) if share.name in values else 0 * values[intercept]
+
+        self._rules[log_share_of(predictor)] = log_share
+        if intercept in self._fixed:
+            return
+        prior = self._priors[intercept]
+        if prior.hyperpriors:
+            raise InputError(f"The prior of '{intercept}' cannot have a hyperprior. Give it plain numbers.")
+        bound = ThresholdBound.of(predictor, onset, self.covariates)
+        self.bounds.append(bound)
+        self._priors[intercept] = BelowBoundPrior(share, prior.stated if isinstance(prior, CentredPrior) else prior)
+        self._rules[intercept] = lambda values: bound.highest_intercept(values) + pt.log(values[share.name])
+        centre = self._centres[str(onset.at)]
+        self._rules[centre] = lambda values: pt.exp(values[intercept] + self._shift(predictor, values))
 
     def _add_stand_in(self, copy: Parameter, carried: list[tuple[Predictor, Rule]]) -> None:
         """Its rule serves wherever the printed value is given: by a stated prior, as fixed, or as a study's truth."""

@@ -72,10 +72,8 @@ class Fit(Result):
     @property
     def covariance(self) -> pd.DataFrame:
         """Of the MLE: the inverse of the observed information. NaN where there is no interior maximum."""
-        mle, free = self._analysis.mle, list(self._bound.free)
-        if set(free) != set(mle.space.names):
-            return pd.DataFrame(mle.covariance_of(list(map(self._quantity, free))), free, free)
-        return pd.DataFrame(mle.covariance[0], mle.space.names, mle.space.names).loc[free, free]
+        free = list(self._bound.free)
+        return pd.DataFrame(self._analysis.covariance(free), free, free)
 
     @functools.cached_property
     def intervals(self) -> Sequence[Interval]:

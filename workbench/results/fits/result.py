@@ -53,7 +53,12 @@ def cells(row: Estimate) -> list[str]:
 
 
 def _plain(figures: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: finite(value) if isinstance(value, float) else value for name, value in figures.items()}
+    """As JSON can hold them."""
+
+    def plain(value: Any) -> Any:
+        return _plain(value) if isinstance(value, Mapping) else finite(value) if isinstance(value, float) else value
+
+    return {name: plain(value) for name, value in figures.items()}
 
 
 class _Diagnostics(dict[str, dict[str, Any]]):

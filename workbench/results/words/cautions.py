@@ -73,9 +73,10 @@ def fit_sentences(test: Test | None, family: str, failures: int) -> list[str]:
         return ["So few failures cannot show whether the family fits."] if 0 < failures < FEWEST_FAILURES else []
     if not is_poor(test):
         return [f"A quick test of fit does not contradict the family (p = {test['p_value']:.2g})."]
+    where = f" with {test['condition']}" if test["condition"] else ""
     return [
-        f"By a quick test, {the_family(family)} fits POORLY (p = {test['p_value']:.2g}), so these figures may be "
-        "far off. For the full test and what to try, add --check (in Python, check); or compare other families."
+        f"By a quick test, {the_family(family)} fits POORLY{where} (p = {test['p_value']:.2g}), so these figures "
+        "may be far off. For the full test and what to try, add --check (in Python, check); or compare other families."
     ]
 
 

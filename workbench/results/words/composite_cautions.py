@@ -20,6 +20,8 @@ _RIVAL = 0.02  # the share of the mass at which a second mode blurs the parts' e
 
 
 def composite_warnings(analysis: LifeAnalysis) -> list[str]:
+    if analysis.apart:
+        return [f"with {block.label}, {each}" for block, own in analysis.apart for each in composite_warnings(own)]
     problem = analysis.problem
     if not (problem.model.family.wrappers or problem.batch.is_truncated):
         return []

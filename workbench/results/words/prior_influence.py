@@ -13,6 +13,7 @@ from lifebayes.inference.life.widened_priors import Reweighting, Widened
 from lifebayes.inference.posterior import Engine
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
+from lifebayes.models.blocks import IndependentBlock
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.structure.regression.centring import centre_of
 from lifebayes.rows import finite
@@ -20,16 +21,14 @@ from lifebayes.rows import finite
 # Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
 _CONFLICT = 0.15  # a prior conflicts with the data if widening it moves both ends this far the same way
 _LITTLE, _MUCH = 0.1, 0.3
-QUICK_QUANTILES = 2
-"""With more unknowns, quadrature takes seconds for each of a summary's many intervals."""
+_VERDICTS = ("little", "somewhat", "much")
 _ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
 
 
 def roughly(analysis: Analysis) -> Analysis:
     """The same posterior to a few digits, by a method that finds many intervals quickly."""
     other = analysis.roughly(_ROUGH)
-    if len(analysis.problem.space) > QUICK_QUANTILES:
-        other.prefer_speed()
+    other.prefer_speed()
     return other
 
 
@@ -56,6 +55,8 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
     """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
     if not (isinstance(analysis, LifeAnalysis) and analysis.quick):
         return None
+    if analysis.apart:
+        return _by_block(analysis, shown, level)
     problem = analysis.problem
     if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
         return None
@@ -109,7 +110,7 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
         )
         responsible = [model.priors[name].subject(given) for name in reversed(chief)]
     return {
-        "verdict": "little" if worst <= _LITTLE else "somewhat" if worst <= _MUCH else "much",
+        "verdict": _VERDICTS[int(worst > _LITTLE) + int(worst > _MUCH)],
         "responsible": responsible,
         "conflicts": {
             label: "higher" if move[0] > 0 else "lower"
@@ -119,5 +120,46 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
         "widened": [
             {"quantity": label, "lower": finite(low), "upper": finite(high), "shift": finite(shift)}
             for label, (low, high), shift in zip(shown, after, shifts(after), strict=False)
+        ],
+    }
+
+
+def _by_block(analysis: LifeAnalysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
+    """A block's priors move only its own quantities. The verdict is the worst block's."""
+    asked: dict[Analysis, dict[str, Quantity]] = {}
+    for label, quantity in shown.items():
+        server, served = analysis.serving(quantity)
+        asked.setdefault(server, {})[label] = served
+    found = []
+    for block, own in analysis.apart:
+        own_names = {whole: name for name, whole in block.names.items()}
+        quantities = {own_names.get(label, label): x for label, x in asked.get(own, {}).items()}
+        if influence := quantities and prior_influence(own, quantities, level):
+            found.append(_renamed(influence, block))
+    if not found:
+        return None
+    verdict = max((each["verdict"] for each in found), key=_VERDICTS.index)
+    return {
+        "verdict": verdict,
+        "responsible": [name for each in found if each["verdict"] == verdict for name in each["responsible"]],
+        "conflicts": {name: way for each in found for name, way in each["conflicts"].items()},
+        "widened": [row for each in found for row in each["widened"]],
+    }
+
+
+def _renamed(influence: Mapping[str, Any], block: IndependentBlock) -> dict[str, Any]:
+    """With the whole model's names."""
+
+    def subject(name: str) -> str:
+        """A default prior may be on a quantile, which is then named after the block as a parameter is."""
+        stem, space, rest = name.partition(" (")
+        return block.names.get(name, f"{stem}[{block.label}]{space}{rest}")
+
+    return {
+        "verdict": influence["verdict"],
+        "responsible": list(map(subject, influence["responsible"])),
+        "conflicts": {block.names.get(name, name): way for name, way in influence["conflicts"].items()},
+        "widened": [
+            row | {"quantity": block.names.get(row["quantity"], row["quantity"])} for row in influence["widened"]
         ],
     }

@@ -20,6 +20,7 @@ from lifebayes.rows import Estimate, Interval
 LIVES = {"quantile(0.1)": "B10 life", "quantile(0.5)": "median life"}
 _SHARES = {"quantile(0.1)": "10%", "quantile(0.5)": "half"}
 _NONE = "no finite value"
+_MOST_NAMED = 6  # priors, in one sentence
 
 
 def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str, str]) -> str:
@@ -43,7 +44,10 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
     if len(responsible) == 1:
         words += f" It is the prior on {responsible[0]} that matters."
     else:
-        words += f" The priors on {in_words(responsible)} each matter."
+        others = [f"{len(responsible) - _MOST_NAMED:,} others"] if len(responsible) > _MOST_NAMED + 1 else []
+        words += (
+            f" The priors on {in_words(responsible[:_MOST_NAMED] + others if others else responsible)} each matter."
+        )
     key, text = next((key, text) for key, text in priors.items() if key == responsible[0] or responsible[0] in text)
     if how == "MUCH" and text.endswith("(default)"):
         subject = "quantile(0.1)" if responsible[0] not in priors and not any("[" in name for name in priors) else key
