@@ -73,6 +73,9 @@ class Geometry:
     """Whether the density may stay high along a bent ridge, far out, and can be followed there."""
     smooth: bool = True
     """Whether the density is known to have no kink."""
+    creased: bool = False
+    """Whether a kink runs obliquely across the axes. Product rules then converge slowly, and the maximum may lie in the
+    crease, where Newton's method stalls and a likelihood ratio is not chi-square."""
     has_mode: bool = True
     """False where it climbs into a funnel of the prior. Only a sampler can then explore it."""
     irregular: str = ""
@@ -98,6 +101,7 @@ class Geometry:
             plateau=self.plateau or other.plateau,
             far_ridges=self.far_ridges and other.far_ridges,
             smooth=self.smooth and other.smooth,
+            creased=self.creased or other.creased,
             has_mode=self.has_mode and other.has_mode,
             irregular=other.irregular or self.irregular,
             hidden_parts=self.hidden_parts or other.hidden_parts,

@@ -77,7 +77,8 @@ def geometry_of(model: BoundModel, batch: Batch, bounds: Mapping[str, Array]) ->
         is_smooth = not _is_seen_before(batch, model.thresholds[name], first)
         found |= replace(REGULAR, smooth=is_smooth, irregular=f"the range of the lifetimes depends on '{name}'")
     for predictor in model.regression.moving_onsets:  # its bound passes from one failure to another
-        found |= replace(REGULAR, smooth=False, irregular=f"the range of the lifetimes depends on '{predictor.name}'")
+        reason = f"the range of the lifetimes depends on '{predictor.name}'"
+        found |= replace(REGULAR, smooth=False, creased=True, irregular=reason)
     if model.structure and found.one_maximum and all(map(_makes_no_ridge, model.priors.values())):
         found |= replace(REGULAR, far_ridges=False)
     return found

@@ -118,7 +118,7 @@ def _quick_test(analysis: LifeAnalysis, data: LifeData) -> LevelTest | None:
     """From the mode of the posterior of the `data`."""
     problem = analysis.problem
     mode = analysis.modes[0]
-    if data.failures < FEWEST_FAILURES or not np.isfinite(mode.height[0]):
+    if data.failures < FEWEST_FAILURES or problem.geometry.creased or not np.isfinite(mode.height[0]):
         return None
     if (part := thinned(data, np.random.default_rng(0))) is not data:
         problem = type(problem)(problem.model, Batch.of(part))

@@ -104,4 +104,6 @@ def relation_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
     """The tests of a model's formulas: condition by condition where those are few, and else for trends."""
     if not model.structure or not data.failures:
         return []
+    if model.regression.moving_onsets:  # the data bound a threshold's coefficients, so no ratio is chi-square
+        return []
     return level_tests(model, data) or _trend_tests(model, data)

@@ -313,7 +313,7 @@ METHOD = Method(
     Error.BOUNDED,
     most_unknowns=MAX_DIMENSION,
     obstacle=without_a_mode,
-    outmatched=has_spikes,
+    outmatched=lambda c: c.problem.geometry.creased or has_spikes(c),
     gives_intervals=True,
     gives_draws=True,
     gives_evidence=True,
