@@ -13,7 +13,7 @@ from peers import PRIORS, Sample, nutpie_sampler, pymc_model, pymc_sampler, surp
 from timing import at_least, at_most, in_new_process, medians, print_versions, report, seconds
 
 import lifebayes as lb
-from lifebayes.models.kernels.program import Program
+from lifebayes.models.kernels.program import Kernel
 from lifebayes.validation.studies.chunk import simulate
 from lifebayes.validation.studies.helpers import HELPERS
 from lifebayes.validation.studies.spec import Spec
@@ -133,7 +133,7 @@ def alone(spec: dict[str, Any]) -> None:
 
 def in_kernels() -> None:
     """What would be left of each cell if all but its compiled arithmetic were free."""
-    spent, run = [0.0], Program._run
+    spent, run = [0.0], Kernel._run
 
     def timed(*arguments: Any) -> Any:
         start, found = time.perf_counter(), run(*arguments)
@@ -141,7 +141,7 @@ def in_kernels() -> None:
         return found
 
     cells, shares = {"Weibull": WEIBULL, "With intervals and more": WEIBULL | FULLER, "Burr XII": BURR}, []
-    with mock.patch.object(Program, "_run", timed):
+    with mock.patch.object(Kernel, "_run", timed):
         for spec in [*cells.values()] * 5:
             before, whole = spent[0], seconds(lambda spec=spec: alone(spec))
             shares.append((whole, spent[0] - before))

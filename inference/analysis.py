@@ -65,7 +65,9 @@ class Analysis(Portable):
     _maximum_likelihood: ClassVar[type[MaximumLikelihood]] = MaximumLikelihood
 
     def __init__(self, problem: Parametric, settings: Settings, methods: Mapping[str, Method] | None = None) -> None:
-        self.problem, self.settings, self.methods = problem, settings, dict(methods or METHODS)
+        self.problem = problem
+        self.settings = settings
+        self.methods = dict(methods or METHODS)
         self.engines: dict[str, Engine] = {}
         """Those that have been built."""
         self.at_mle = AtMle(problem, self._maximum_likelihood)

@@ -26,7 +26,8 @@ class GammaTarget(Target):
     """1 if the parameter is r, and -1 if it is 1 / r."""
 
     def __post_init__(self) -> None:
-        self.size, self.space = len(self.shape), Space((Axis(self.name, 0.0, np.inf),))
+        self.size = len(self.shape)
+        self.space = Space((Axis(self.name, 0.0, np.inf),))
 
     def log_posterior(self, values: Values, index: Array) -> Numeric:
         x = values[self.space.names[0]]

@@ -110,15 +110,19 @@ class Centred:
     """The mean and the variance of a moment's f, which share their passes over the points."""
 
     def __init__(self, moment: Moment, result: Array, log_weight: Callable[[], Array], weight: Array) -> None:
-        f, positive = moment.f(result), moment.quantity.positive
+        f = moment.f(result)
+        positive = moment.quantity.positive
         mean = np.vecdot(weight, f)
         beyond: list[Numeric] = [0.0, 0.0]  # the terms of the first two moments where f itself overflows
         if not np.isfinite(mean).all():
-            in_logs, is_finite = positive and not moment.logged, np.isfinite(f)
+            in_logs = positive and not moment.logged
+            is_finite = np.isfinite(f)
             beyond = [_overflowing(np.exp(log_weight() + k * result) if in_logs else f**k, f, weight) for k in (1, 2)]
-            f, weight = np.where(is_finite, f, 0.0), np.where(is_finite, weight, 0.0)
+            f = np.where(is_finite, f, 0.0)
+            weight = np.where(is_finite, weight, 0.0)
             mean = np.vecdot(weight, f) + np.sum(beyond[0], axis=-1)
-        self._points, self._floor = (f, weight, mean[..., None], beyond[1]), _RESOLUTION * np.abs(mean) + _TINY
+        self._points = (f, weight, mean[..., None], beyond[1])
+        self._floor = _RESOLUTION * np.abs(mean) + _TINY
         influence, spread, self._variance = _deviations(*self._points, beyond[0])
         size = 1.0 if moment.logged else np.abs(mean) + self._floor if positive else np.inf
         self._mean = Summed(mean, influence, np.minimum(size, 3 * spread + self._floor))
@@ -176,7 +180,8 @@ def _below(exponent: Array, log_weight: Array, weight: Array, top: Array) -> tup
 
 
 def mean_of(f: Array, weight: Array) -> Summed:
-    mean, size = np.vecdot(weight, f), np.vecdot(weight, np.abs(f)) + _TINY
+    mean = np.vecdot(weight, f)
+    size = np.vecdot(weight, np.abs(f)) + _TINY
     return Summed(mean, weight * (f - mean[..., None]), size, size)
 
 

@@ -72,7 +72,8 @@ class Unavailable(Engine):
     bayesian = False
 
     def __init__(self, size: int, reason: str) -> None:
-        self.size, self.status = size, Numbers.undefined(size, reason)
+        self.size = size
+        self.status = Numbers.undefined(size, reason)
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         return [Estimates(self.status, self.status) for _ in requests]

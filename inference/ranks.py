@@ -30,7 +30,8 @@ class Quantile(Rank):
 
     @quietly
     def sum(self, result: Array, log_weight: Array, weight: Array) -> Summed:
-        values, reach = self.quantity.value(result), min(self.p, 1 - self.p) / 10
+        values = self.quantity.value(result)
+        reach = min(self.p, 1 - self.p) / 10
         levels = self.p + reach * np.array([-1, 0, 1])
         low, middle, high = np.quantile(values, levels, -1, method="inverted_cdf", keepdims=True, weights=weight)
         span = np.where(np.isinf(high), 2 * (middle - low), high - low)  # the quantity may be infinite just beyond

@@ -40,7 +40,9 @@ def settle(analysis: Drawing[D], compute: Callable[[D], Array], tolerance: float
     most `most` points; with those figures, and how far off they may be. Two are always compared."""
     sequence = analysis.weighted_draws()
     draws = next(sequence)
-    found, error, tolerance = compute(draws), np.inf, tolerance * (SAMPLED if draws.sampled else 1)
+    found = compute(draws)
+    error = np.inf
+    tolerance = tolerance * (SAMPLED if draws.sampled else 1)
     for finer in sequence:
         if error < np.inf and len(finer.weight) > most:
             break
@@ -48,5 +50,6 @@ def settle(analysis: Drawing[D], compute: Callable[[D], Array], tolerance: float
         error = float(np.abs(better - found).max())
         if not error > tolerance:
             break
-        draws, found = finer, better
+        draws = finer
+        found = better
     return draws, found, 0.0 if draws.sampled and error == np.inf else error  # a sampler has only one set

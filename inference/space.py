@@ -40,7 +40,8 @@ class Axis:
 
     def from_edge(self, u: Array) -> dict[str, Numeric]:
         """The value of an axis that is `cut`, as its bound less a gap that keeps its digits."""
-        high, logs = self.high if self.highs is None else self.highs[:, None], to_logs(u)
+        high = self.high if self.highs is None else self.highs[:, None]
+        logs = to_logs(u)
         gap = where(high < np.inf, (high - self.low) * special.expit(-logs), -self.value(logs))
         return dict(zip(edge_and_gap(self.name), (np.where(high < np.inf, high, 0.0), gap), strict=True))
 
@@ -180,7 +181,8 @@ class Space:
         self, function: Callable[[Values], Numeric], columns: Columns, uses: Collection[str] = (), finite: bool = False
     ) -> Numeric:
         """NaN where floats fail. It has the shape of the columns that are used."""
-        names, is_sound = self._used(uses), np.True_
+        names = self._used(uses)
+        is_sound = np.True_
         for axis, u in zip(self.axes, columns, strict=True):
             if axis.name in names:
                 is_sound = is_sound & (u >= -axis.reach(-1, False)) & (u <= axis.reach(1, False))
@@ -195,8 +197,10 @@ class Space:
     ) -> Array:
         """`found`, with each NaN computed again in `LogArray` numbers."""
         if (redo := np.isnan(found)).any():
-            rows, names = index[np.nonzero(redo)[0]], self._used(uses)
-            space, columns = self.at(rows), zip(self.axes, columns_of(points), strict=True)
+            rows = index[np.nonzero(redo)[0]]
+            names = self._used(uses)
+            space = self.at(rows)
+            columns = zip(self.axes, columns_of(points), strict=True)
             far = [pick(u, redo)[:, None] if axis.name in names else None for axis, u in columns]
             values = space.values(far, in_logs=True, names=names)
             for axis, u in zip(space.axes, far, strict=True):

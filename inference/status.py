@@ -20,7 +20,8 @@ class Status(enum.IntEnum):
         return self.name.lower()
 
 
-_OK, _UNDEFINED = int(Status.OK), int(Status.UNDEFINED)  # NumPy is slow to compare an array with an enumeration
+_OK = int(Status.OK)
+_UNDEFINED = int(Status.UNDEFINED)  # NumPy is slow to compare an array with an enumeration
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ class Target(abc.ABC):
         """A few points from which to look for a maximum."""
 
     def further_starts(self, peak: Array) -> Array:
-        """(replicate, scout, axis) points from which to look for modes other than `peak`."""
+        """(replicate, start, axis) points from which to look for modes other than `peak`."""
         return peak[:, None][:, :0]
 
     @property

@@ -33,7 +33,8 @@ class WeightedDraws:
         """In the coordinates of the model's own parameters."""
         if (stated := self.problem.as_stated) is self.problem:
             return self
-        convert, cells = self.problem.stated_points, self.within_cells
+        convert = self.problem.stated_points
+        cells = self.within_cells
         within_cells = cells and (lambda chosen, places: convert(cells(chosen, places)))
         return replace(self, problem=stated, points=convert(self.points), within_cells=within_cells)
 
@@ -46,7 +47,8 @@ class WeightedDraws:
         """(level, column) of (point, column) values."""
         order = np.argsort(values, axis=0)
         weights = self.weight[order]
-        middles, ordered = weights.cumsum(axis=0) - weights / 2, np.take_along_axis(values, order, 0)
+        middles = weights.cumsum(axis=0) - weights / 2
+        ordered = np.take_along_axis(values, order, 0)
         return np.array([np.interp(levels, *pair) for pair in zip(middles.T, ordered.T, strict=True)]).T
 
     def draws(self, size: int, generator: np.random.Generator) -> Self:

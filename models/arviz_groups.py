@@ -27,7 +27,8 @@ def dataset_of(
     labels = {dim: _plain_labels(each) for dim, each in (coords or {}).items() if each is not None}
     variables = {}
     for name, array in arrays.items():
-        stated, named = dict(enumerate((dims or {}).get(name, ()))), list(leading)
+        stated = dict(enumerate((dims or {}).get(name, ())))
+        named = list(leading)
         for k, size in enumerate(np.shape(array)[len(leading) :]):
             dim = stated.get(k)
             if dim is None or dim in named or len(labels.setdefault(dim, np.arange(size))) != size:

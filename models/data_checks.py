@@ -9,7 +9,7 @@ from lifebayes.models.families.family import TimeScale
 from lifebayes.models.families.support import check_support
 from lifebayes.models.structure.regression.centring import refuse_far_baseline
 
-_MOST_FAILURES = 1e14
+_MOST_FAILURES = 1e14  # beyond it, a float loses the digits of the log-likelihood that set the posterior
 
 
 def check_data(model: BoundModel, data: LifeData) -> None:

@@ -59,7 +59,8 @@ def _is_slip(typed: str, name: str) -> bool:
     """Whether one letter is wrong, added, missing or swapped with the next. A change of the first letter or of a
     number is no slip: xgamma is not gamma, nor is burr-xi burr-xii."""
     numbers = [re.findall(r"\d+|(?<![a-z])[ivx]+$", each.strip().lower()) for each in (typed, name)]
-    typed, name = _letters(typed), _letters(name)
+    typed = _letters(typed)
+    name = _letters(name)
     a, b = _after_common_start(*(each[::-1] for each in _after_common_start(typed, name)))
     alike = typed[:1] == name[:1] and numbers[0] == numbers[1]
     return alike and (max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1]))

@@ -17,7 +17,8 @@ from typing import Any
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.interrupts import stop_if_interrupted
 
-_USUAL, _PRIVATE = 0o666, 0o600  # modes, from which the umask is taken
+_USUAL = 0o666  # a new file's mode, from which the umask is taken
+_PRIVATE = 0o600  # a replacement's, until it is given the old file's
 _inputs: set[tuple[int, int, int]] = set()
 """The files from which this process has read data or a specification."""
 

@@ -38,9 +38,11 @@ def _with_causes_drawn(
     family = model.family
     if not family.causes:
         return batch
-    kinds, failed = row_kinds(batch.lower, batch.upper), np.isfinite(batch.upper) & (batch.count > 0)
+    kinds = row_kinds(batch.lower, batch.upper)
+    failed = np.isfinite(batch.upper) & (batch.count > 0)
     blames = [{key: np.full(kinds.shape, float(key == cause)) for key in family.causes} for cause in family.causes]
-    logs, parameters = np.zeros((*kinds.shape, len(blames))), {name: truth[name] for name in family.names}
+    logs = np.zeros((*kinds.shape, len(blames)))
+    parameters = {name: truth[name] for name in family.names}
     for kind, (k, blame) in itertools.product(np.unique(kinds[failed]).tolist(), enumerate(blames)):
         found = at_each(model.process.term(family, kind, 0), with_effects(batch.columns | blame, effects), parameters)
         logs[..., k] = np.where(failed & (kinds == kind), found, logs[..., k])

@@ -76,11 +76,9 @@ class _UpToFirstFailure(transforms.Transform):
     def __init__(self, low: float, high: float, given: Mapping[str, Tensor], bounds: Tensor) -> None:
         failed = has_failed(given) & (pt.as_tensor_variable(bounds) > 0)
         width = pt.minimum(pt.switch(failed, given["recorded"], np.inf).min(), np.float64(high)) - low
-        self.low, self.bounded, self.width = (
-            low,
-            pt.switch(pt.isinf(width), 0.0, 1.0),
-            pt.switch(pt.isinf(width), 1.0, width),
-        )
+        self.low = low
+        self.bounded = pt.switch(pt.isinf(width), 0.0, 1.0)
+        self.width = pt.switch(pt.isinf(width), 1.0, width)
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         share = (value - self.low) / self.width
@@ -113,9 +111,12 @@ def _add_prior(pymc_model: Any, prior: Prior, given: dict[str, Tensor], model: B
     def needed() -> Mapping[str, Tensor]:
         return given if given.keys() >= set(prior.needs) else model.parameters(given)
 
-    name, ends, dist = prior.parameter.name, prior.support({}), prior.dist(needed())
+    name = prior.parameter.name
+    ends = prior.support({})
+    dist = prior.dist(needed())
     dist = dist if prior.is_cut_by_pymc else None  # or PyMC would draw impossible values from it
-    transform, inside = _transform(*ends), None
+    transform = _transform(*ends)
+    inside = None
     if name in model.thresholds:
         transform = _UpToFirstFailure(*ends, given, model.thresholds[name].bounds(_design_columns(model, given)))
         inside = transform.low + transform.width / 2

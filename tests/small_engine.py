@@ -14,7 +14,7 @@ class Small(Posterior):
         self.problem, peak, self.index = context.problem, context.modes[0], np.arange(self.size)
         proposal = stats.multivariate_t(np.zeros(len(self.problem.space)), df=4, seed=context.settings.seed)
         z = proposal.rvs(10_000).reshape(10_000, -1)
-        self.points = peak.point[:, None] + z @ peak.frame.mT  # (replicate, point, axis), unconstrained
+        self.points = peak.point[:, None] + z @ peak.cov_root.mT  # (replicate, point, axis), unconstrained
         self.log_weight = special.log_softmax(self.problem.log_density(self.points, self.index) - proposal.logpdf(z), 1)
 
     def _expect(self, moments):

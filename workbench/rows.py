@@ -116,7 +116,8 @@ def claim_row(cell: Cell) -> JudgedClaim:
 
 
 def estimate_row(quantity: str, loss: str, method: str, found: Estimates) -> Estimate:
-    value, risk = found.value, found.risk
+    value = found.value
+    risk = found.risk
     reason = value.reason[0] or None
     if value.ok[0] and not risk.ok[0] and risk.reason[0]:
         reason = (

@@ -12,7 +12,9 @@ from lifebayes.models.files import is_writable, scratch_folder
 
 def _substitutes() -> dict[str, str]:
     """Environment variables for the caches that have nowhere to go."""
-    home, flags, variables = Path(os.path.expanduser("~")), os.environ.get("PYTENSOR_FLAGS", ""), {}
+    home = Path(os.path.expanduser("~"))
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    variables = {}
     if "compiledir" not in flags and not is_writable(home / ".pytensor"):
         variables["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={scratch_folder()}".lstrip(",")
     if not is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):

@@ -77,7 +77,8 @@ class Exact(Finiteness):
 
     def __init__(self, target: GammaTarget, numerical: Callable[[Target], Quadrature]) -> None:
         super().__init__(target.size)
-        self.target, self.numerical = target, numerical(target)
+        self.target = target
+        self.numerical = numerical(target)
         self.status = Numbers.of(np.zeros(self.size)).flag(
             ~((target.shape > 0) & (target.rate > 0)),
             Status.UNDEFINED,
@@ -89,9 +90,11 @@ class Exact(Finiteness):
         return self.target.result(quantity, self.target.sign * np.log(rates)[..., None], np.arange(self.size))
 
     def _read_law(self, quantity: Quantity) -> _LogLaw | None:
-        shape, proper = self.target.shape, self.status.ok
+        shape = self.target.shape
+        proper = self.status.ok
         results = self._results(quantity, (shape / self.target.rate)[:, None] * np.exp(_TRIAL_LOGS))
-        at_mean, power = results[:, 0], np.round(results[:, 1] - results[:, 0], 13)
+        at_mean = results[:, 0]
+        power = np.round(results[:, 1] - results[:, 0], 13)
         size = np.nan_to_num(np.abs(results).max(axis=1, keepdims=True), posinf=np.nan)
 
         def fits(form: Array) -> bool:
@@ -146,7 +149,8 @@ class Exact(Finiteness):
     @quietly
     def _quantile_function(self, quantity: Quantity) -> Callable[[float], Array] | None:
         """For a quantity that only rises, or only falls, with r."""
-        shape, rate = self.target.shape[:, None], self.target.rate[:, None]
+        shape = self.target.shape[:, None]
+        rate = self.target.rate[:, None]
         steps = np.diff(self._results(quantity, special.gammaincinv(shape, np.linspace(1e-6, 1 - 1e-6, 41)) / rate))
         rising: Array = np.array((steps >= 0).all(axis=1))
 
@@ -166,7 +170,8 @@ class Exact(Finiteness):
 
     def diagnostics(self) -> dict[str, float | int | str]:
         name = "gamma" if self.target.sign > 0 else "inverse-gamma"
-        shape, rate = self.target.shape[0], self.target.rate[0]
+        shape = self.target.shape[0]
+        rate = self.target.rate[0]
         return {"posterior": f"{self.target.space.names[0]} ~ {name}({shape:.10g}, {rate:.10g})"}
 
 

@@ -28,9 +28,11 @@ class Lindley(Posterior):
     @quietly
     def __init__(self, mle: MaximumLikelihood) -> None:
         super().__init__(mle.size)
-        self.mle, self.covariance = mle, mle.scaled_covariance
+        self.mle = mle
+        self.covariance = mle.scaled_covariance
         about = (mle.maximum.x, mle.maximum.unit, np.arange(mle.size))
-        likelihood, prior = mle.smooth.at(*about, 3), derivatives.log_prior(mle.problem).at(*about, 1)
+        likelihood = mle.smooth.at(*about, 3)
+        prior = derivatives.log_prior(mle.problem).at(*about, 1)
         pull = prior.terms[1] + np.einsum("bjkl,bkl->bj", likelihood.terms[3], self.covariance) / 2
         self.shift = np.einsum("bij,bj->bi", self.covariance, pull)
         self.status = Numbers.of(np.zeros(mle.size)).flag(
@@ -38,7 +40,8 @@ class Lindley(Posterior):
             Status.UNDEFINED,
             lambda i: f"Lindley's expansion needs an interior MLE. {mle.log_likelihood.reason[i]}",
         )
-        space, self.status = mle.problem.space, mle.problem.doubt(self.status, "Lindley's expansion")
+        space = mle.problem.space
+        self.status = mle.problem.doubt(self.status, "Lindley's expansion")
         outside = ~np.isfinite(space.stack(Axis.coordinate, mle.x))
 
         def beyond_prior(i: int) -> str:
@@ -76,9 +79,11 @@ class Lindley(Posterior):
         )
         if not isinstance(moment, ExpectedLoss) or isinstance(moment, BalancedMinimiser):
             return self.status.with_values(f).flag(True, Status.UNDEFINED, reason)
-        found, sd = [], np.sqrt(spread)
+        found = []
+        sd = np.sqrt(spread)
         for step in (_STEP * sd, 2 * _STEP * sd):
-            bend, lean = spread / step**2 / 2, drift / step / 2
+            bend = spread / step**2 / 2
+            lean = drift / step / 2
             weight = np.stack([bend - lean, 1 - 2 * bend, bend + lean], axis=1)
             points = f[:, None] + step[:, None] * np.array([-1, 0, 1])
 

@@ -29,7 +29,9 @@ class Thompson(Engine):
     @quietly
     def __init__(self, context: Context, options: Shrinkage) -> None:
         mle: MaximumLikelihood = context.mle
-        self.mle, self.size, self.status = mle, mle.size, mle.log_likelihood
+        self.mle = mle
+        self.size = mle.size
+        self.status = mle.log_likelihood
         guessed = mle.problem.model.values_of("guess", options.guess)
         if not set(mle.problem.model.free) <= set(mle.space.names):
             raise InputError("Shrinkage cannot pull the coefficients of a formula. State priors for them instead.")

@@ -31,7 +31,8 @@ class TierneyKadane(Posterior):
     @quietly
     def __init__(self, problem: Parametric) -> None:
         super().__init__(problem.size)
-        self.problem, self._parts = problem, (derivatives.log_likelihood(problem), derivatives.log_prior(problem))
+        self.problem = problem
+        self._parts = (derivatives.log_likelihood(problem), derivatives.log_prior(problem))
         objective = objective_of(problem.log_posterior, problem.space)
         local = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
         found = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local)
@@ -60,7 +61,8 @@ class TierneyKadane(Posterior):
 
     def _cumulant(self, quantity: Quantity, raised: bool, rate: Array) -> Numbers:
         """K(rate), where f is the result of the quantity's formula or, if `raised`, its exponential."""
-        formula, live = self.problem.function_of(quantity), self.base.defined
+        formula = self.problem.function_of(quantity)
+        live = self.base.defined
 
         def tilted(values: Values, index: Array) -> Numeric:
             result = formula(values, index)
@@ -80,8 +82,10 @@ class TierneyKadane(Posterior):
         spread = np.sqrt(np.einsum("bi,bij,bj->b", gradient, np.linalg.inv(self.mode.information), gradient))
         step = _STEP / np.where(spread > 0, spread, 1.0)
         parts = [self._cumulant(quantity, False, k * step) for k in (-2, -1, 1, 2)]
-        status, values = self.base.after(*parts), np.stack([part.value for part in parts], axis=1)
-        first, second = values @ [1, -8, 8, -1] / (12 * step), values @ [-1, 16, 16, -1] / (12 * step**2)
+        status = self.base.after(*parts)
+        values = np.stack([part.value for part in parts], axis=1)
+        first = values @ [1, -8, 8, -1] / (12 * step)
+        second = values @ [-1, 16, 16, -1] / (12 * step**2)
         return status.with_values(first), status.with_values(np.where(spread > 0, second, 0.0))
 
     @quietly
@@ -90,7 +94,8 @@ class TierneyKadane(Posterior):
         cumulant = functools.cache(lambda q, raised, rate: self._cumulant(q, raised, np.full(self.size, rate)))
 
         def find(moment: Moment) -> Numbers:
-            quantity, raised = moment.quantity, moment.quantity.positive and not moment.logged
+            quantity = moment.quantity
+            raised = moment.quantity.positive and not moment.logged
             if moment.statistic is Statistic.OTHER:
                 return Numbers.undefined(
                     self.size, "Tierney-Kadane gives moments, and this loss needs more. Use the default method."

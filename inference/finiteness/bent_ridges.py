@@ -20,7 +20,9 @@ class BentRidges:
     """Those of some replicates, from their modes at `centre`."""
 
     def __init__(self, target: Target, centre: Array, index: Array) -> None:
-        self.target, self.centre, self.index = target, centre, index
+        self.target = target
+        self.centre = centre
+        self.index = index
         if not target.geometry.far_ridges:
             self.log_mass = np.full((len(index), 0, len(_COMPARED)), -np.inf)
             return
@@ -35,7 +37,8 @@ class BentRidges:
     @quietly
     def how(self, moment: Moment | None) -> Array:
         """For each replicate, words for how the moment's integral diverges, or with None the density's; else empty."""
-        size, log_mass = len(self.index), self.log_mass
+        size = len(self.index)
+        log_mass = self.log_mass
         how = np.full(size, "", dtype=object)
         if not np.isfinite(log_mass[..., 1]).any():
             return how

@@ -32,7 +32,8 @@ def explained(numbers: Numbers, reference: Posterior, quantity: Quantity) -> Num
     """With that probability as the reason, wherever there is no number."""
     if not quantity.finite_beyond or numbers.defined.all():
         return numbers
-    least, reasons = quantity.finite_beyond[1], numbers.reason.copy()
+    least = quantity.finite_beyond[1]
+    reasons = numbers.reason.copy()
     cause = "some units never fail" if least == 1 else f"no more than {100 * least:g}% of the units ever fail"
     chances = chance_infinite(reference, quantity)
     for i in np.flatnonzero(~numbers.defined & (chances > 0)):

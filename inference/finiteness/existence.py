@@ -14,7 +14,8 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 # Falls in log density from the mode: about what ten thousand draws reach, and what a few million do.
-_NEAR, _FAR = 9.0, 15.0
+_NEAR = 9.0
+_FAR = 15.0
 _STEADY = 0.01  # an estimate that moves by less than this share between the two is the bulk's own
 _RIVAL = 1e-3  # the share of the mass at which a second mode matters
 _HEAVY = 2.0  # a variance that grows this much beyond the draws' reach makes their standard error too small
@@ -51,7 +52,8 @@ class Existence:
     @quietly
     def doubt(self, requests: Sequence[Request], found: Sequence[Estimates]) -> list[Estimates]:
         """For methods that look at one mode: mark what has a second, and what is not even known to be finite."""
-        second, judged = self.reference.rivals.warnings(self.reference.target, _RIVAL), []
+        second = self.reference.rivals.warnings(self.reference.target, _RIVAL)
+        judged = []
         for true, estimates in zip(self.reference.estimate(requests), found, strict=True):
             unknown = ~true.value.ok & ~(true.value.error <= _STEADY * np.abs(true.value.value))
             value = estimates.value.flag(second != "", Status.UNRELIABLE, second + " This method may not see it.")
@@ -61,7 +63,8 @@ class Existence:
 
     def _explained(self, request: Request, value: Numbers) -> Array:
         quantity, loss = request
-        reasons, infinite = value.reason.copy(), ~value.defined & self.reference.status.defined
+        reasons = value.reason.copy()
+        infinite = ~value.defined & self.reference.status.defined
         if not infinite.any() or not applies(quantity, loss) or quantity.finite_beyond:
             return reasons
         if any(
@@ -93,7 +96,9 @@ class Existence:
         near, far = (dict(zip(squares, self.reference.bulk(squares, depth), strict=True)) for depth in (_NEAR, _FAR))
         heavy = {}
         for square, whole in zip(squares, self.reference.expect(squares), strict=True):
-            seen, beyond, everything = near[square], far[square], whole.value
+            seen = near[square]
+            beyond = far[square]
+            everything = whole.value
             if square.statistic is Statistic.LOG_MEAN_EXP:
                 half = Moment(square.quantity, square.statistic, square.logged, square.rate / 2)
                 centre = 2 * self.reference.bulk([half], _NEAR)[0]

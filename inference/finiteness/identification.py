@@ -16,7 +16,7 @@ _PLACES = np.array([-1.5, -0.7, 0.0, 0.7, 1.5])  # along it, in posterior standa
 _LEVEL = 2e-3  # the most that the log-likelihood may vary between them
 _INVOLVED = 0.1  # the share of a parameter's spread that must lie along the ridge
 _OFFSETS = np.array([0.5, 1.2, 2.5, 4, 7, 12, 20])  # of a profile, in unconstrained coordinates
-_HALF_CHI_SQUARE = 1.92
+_HALF_CHI_SQUARE = 1.92  # half the 95% point, on one degree of freedom
 
 
 @quietly
@@ -27,13 +27,16 @@ def unidentified(problem: Parametric, peak: Peak) -> list[str]:
     """
     if not peak.settled[0] or len(problem.space) < 2 or problem.effects:
         return []
-    likelihood, mode, frame = objective_of(problem.log_likelihood, problem.space), peak.point[:1], peak.frame[0]
+    likelihood = objective_of(problem.log_likelihood, problem.space)
+    mode = peak.point[:1]
+    cov_root = peak.cov_root[0]
     first = np.zeros(1, int)
-    hessian = differenced(likelihood, 0.1)(mode, likelihood(mode[None], first)[0], frame[None], first)[1][0]
+    hessian = differenced(likelihood, 0.1)(mode, likelihood(mode[None], first)[0], cov_root[None], first)[1][0]
     if not np.isfinite(hessian).all():
         return []
     shares, axes = np.linalg.eigh(-hessian)
-    steps, weak = (frame @ axes).T, np.abs(shares) < _WEAK
+    steps = (cov_root @ axes).T
+    weak = np.abs(shares) < _WEAK
 
     def is_level(along: Array) -> bool:
         def section(offsets: Array, k: Array) -> Array:
@@ -44,8 +47,8 @@ def unidentified(problem: Parametric, peak: Peak) -> list[str]:
             start = ascend(section, start, np.eye(start.shape[1]), differenced(section, 0.05), 0.01, 20).point
         return bool(np.ptp(section(start[:, None], np.arange(len(start)))) < _LEVEL)
 
-    level = np.reshape([along for along in steps[weak] if is_level(along)], (-1, len(frame)))
-    involved = np.linalg.norm(level, axis=0) > _INVOLVED * np.linalg.norm(frame, axis=1)
+    level = np.reshape([along for along in steps[weak] if is_level(along)], (-1, len(cov_root)))
+    involved = np.linalg.norm(level, axis=0) > _INVOLVED * np.linalg.norm(cov_root, axis=1)
     return [name for name, part in zip(problem.space.names, involved, strict=True) if part]
 
 
@@ -70,9 +73,11 @@ def open_ends(problem: Parametric, near: Array) -> list[tuple[str, int]]:
 def fits_about_as_well(problem: Parametric, near: Array, held: Mapping[str, float]) -> bool:
     """Whether the first replicate's 95% likelihood region reaches those unconstrained coordinates."""
     space = problem.parameter_space.at([0])
-    origin, likelihood = space.stack(Axis.coordinate, near[None]), objective_of(problem.log_likelihood, space)
+    origin = space.stack(Axis.coordinate, near[None])
+    likelihood = objective_of(problem.log_likelihood, space)
     is_free = np.array([name not in held for name in space.names])
-    base, moves = np.array([held.get(name, 0.0) for name in space.names]), np.eye(len(space))[is_free]
+    base = np.array([held.get(name, 0.0) for name in space.names])
+    moves = np.eye(len(space))[is_free]
     top = approach(likelihood, origin[:, None]).height[0]
     if not is_free.any():
         return bool(likelihood(base[None, None], np.zeros(1, int))[0, 0] > top - _HALF_CHI_SQUARE)

@@ -12,8 +12,11 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
 _SCAN = np.sinh(np.linspace(-1, 1, 400) * np.arcsinh(640.0)) / 10
-_SUMMITS, _ZOOM, _ROUNDS = 4, np.linspace(-1, 1, 21), 12
-_NEAR, _NEARER = 1e-5, 1e-8  # distances between which an integrand must grow as their ratio to have no integral
+_SUMMITS = 4
+_ZOOM = np.linspace(-1, 1, 21)
+_ROUNDS = 12
+_NEAR = 1e-5  # a distance from a pole
+_NEARER = 1e-8  # an integrand that grows from there to here as their ratio has no integral
 _SHARP = 0.1  # the bend, in logs, of a summit that may be a pole
 _MODERATE = 12.0  # an offset within which a missing value is not just an overflow
 
@@ -21,7 +24,8 @@ _MODERATE = 12.0  # an offset within which a missing value is not just an overfl
 @quietly
 def singularities(target: Target, moment: Moment, centre: Array, index: Array) -> Array:
     """For each replicate, words for where the moment's integral fails; empty if it was not seen to."""
-    words, rows = np.full(len(index), "", dtype=object), np.arange(len(index))[:, None]
+    words = np.full(len(index), "", dtype=object)
+    rows = np.arange(len(index))[:, None]
     axes = zip(target.space.axes, np.eye(len(target.space)), strict=True)
     for axis, direction in itertools.compress(axes, target.explored):
 
@@ -38,10 +42,12 @@ def singularities(target: Target, moment: Moment, centre: Array, index: Array) -
         rises = np.diff(found, axis=1)
         sharpness = np.nan_to_num(np.where((rises[:, :-1] > 0) & (rises[:, 1:] < 0), rises[:, :-1] - rises[:, 1:], 0))
         top = 1 + np.argsort(np.where(sharpness > _SHARP, np.abs(scan[:, 1:-1]), np.inf), axis=1)[:, :_SUMMITS]
-        place, width = scan[rows, top], (scan[rows, top + 1] - scan[rows, top - 1]) / 1.5
+        place = scan[rows, top]
+        width = (scan[rows, top + 1] - scan[rows, top - 1]) / 1.5
         for _ in range(_ROUNDS if (sharpness > _SHARP).any() else 0):
             best = np.nan_to_num(heights(place[..., None] + width[..., None] * _ZOOM), nan=-np.inf).argmax(axis=2)
-            place, width = place + width * _ZOOM[best], width / 10
+            place = place + width * _ZOOM[best]
+            width = width / 10
         near, nearer = (heights(place[..., None] + gap * np.array([-1, 1])) for gap in (_NEAR, _NEARER))
         grows = (nearer - near > 0.99 * np.log(_NEAR / _NEARER)).any(axis=2)
         pole = grows & (sharpness[rows, top - 1] > _SHARP)  # a steep slope far out is no summit

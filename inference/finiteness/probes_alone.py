@@ -30,7 +30,9 @@ class ProbesAlone(Finiteness):
 
     def __init__(self, target: Target, peak: Peak, rivals: Rivals) -> None:
         super().__init__(target.size)
-        self.target, self.peak, self._rivals = target, peak, rivals
+        self.target = target
+        self.peak = peak
+        self._rivals = rivals
 
     @property
     def rivals(self) -> Rivals:

@@ -20,7 +20,8 @@ _DISTANCES = 10.0 ** np.arange(13)  # in widths; at the last, rounding moves a p
 _FALL = 10.0  # of the log density, at which a ridge has ended
 _FLATTEST = 0.01  # the least curvature that sets the tube's width, as there may be a second ridge
 _STEP = 0.3  # of differences, in widths
-_HALVINGS, _MOST_TRIED = 20, 4
+_HALVINGS = 20
+_MOST_TRIED = 4
 _INVOLVED = 1e-3  # the share of a ridge's direction below which a parameter has no part in it
 
 Heights = Callable[[Array], Array]
@@ -56,7 +57,9 @@ def _follow(heights: Heights, mode: Array, along: Array, across: Array) -> Array
     def tube(centre: Array) -> float:
         return heights(centre + _STEP * np.concatenate([across, -across])).min()
 
-    level, offset, previous = heights(mode) - _FALL, np.zeros(len(across)), 1.0
+    level = heights(mode) - _FALL
+    offset = np.zeros(len(across))
+    previous = 1.0
     for _ in range(_HALVINGS):  # at the edge of a plateau, the curvature says little of the width
         if tube(mode) > level + _FALL / 2:
             break
@@ -69,7 +72,8 @@ def _follow(heights: Heights, mode: Array, along: Array, across: Array) -> Array
         # A straight ridge drifts from the first direction in proportion to the distance.
         start = np.stack([offset * distance / previous, offset])
         crests = ascend(section, start, np.eye(len(across)), differenced(section, _STEP), 0.1, 20)
-        offset, previous = crests.point[crests.height.argmax()], distance
+        offset = crests.point[crests.height.argmax()]
+        previous = distance
         if not tube(end := mode + distance * along + offset @ across) > level > -np.inf:
             return None
     return end
@@ -85,7 +89,8 @@ def endless_ridge(target: Target, mode: Array, replicate: int = 0) -> Ridge | No
         flat = points.reshape(1, -1, points.shape[-1])
         return target.log_density(flat, np.array([replicate])).reshape(points.shape[:-1])
 
-    widths, slopes = _widths(heights, mode), differenced(lambda points, _: heights(points), _STEP)
+    widths = _widths(heights, mode)
+    slopes = differenced(lambda points, _: heights(points), _STEP)
     hessian = slopes(mode[None], heights(mode[None]), np.diag(widths)[None], np.zeros(1, int))[1][0]
     if not np.isfinite(hessian).all():
         return None

@@ -26,9 +26,11 @@ from lifebayes.models.quantities.quantity import Quantity
 _OFFSETS = np.array([1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 2.0**13, 2.0**26])  # from the mode, in its widths
 PROBES = 2 * len(_OFFSETS) + 1
 """Along each axis."""
-MAX_DIMENSION, _ALL_PAIRS = 3, 6
-"""Of the full lattice, and so of quadrature; and of the lattice that holds every pair of offsets."""
-_LINGERING, _SMALL = 5, 7.0  # from this shell on, a log mass not this far below the mode's is cause for doubt
+MAX_DIMENSION = 3
+"""Of the full lattice, and so of quadrature. It has 289 points with two parameters, and 4,913 with three."""
+_ALL_PAIRS = 6  # the most axes of a lattice that holds every pair of offsets
+_LINGERING = 5  # the first shell that counts as far
+_SMALL = 7.0  # a log mass there that is not this far below the mode's is cause for doubt
 _FLED = 1e9  # no proper posterior has its mode this far out, in unconstrained coordinates
 _DECLINE = 0.5  # the least fall in log mass from one shell to the next that counts as decay
 _DEEP = 30.0  # a log mass this far below the mode's is negligible
@@ -75,7 +77,8 @@ class _Lattice:
         """(last probe, axis): the parameters without bounds that it takes furthest, while it moves one with bounds."""
         self.distance = np.abs(self.offsets).sum(axis=1)
         self.log_volume = np.log(np.maximum(np.abs(self.offsets), 1.0)).sum(axis=1)
-        self.near, self.is_far = self.distance <= 1, shells >= _LINGERING
+        self.near = self.distance <= 1
+        self.is_far = shells >= _LINGERING
         self.inner = np.flatnonzero(~self.is_far)
         parts = shells == len(_OFFSETS), shells == len(_OFFSETS) - 1, self.is_far
         self.shells = [np.where(part, self.log_volume, -np.inf) for part in parts]
@@ -106,16 +109,21 @@ class Tails:
 
     @quietly
     def __init__(self, target: Target, peak: Peak, index: Array) -> None:
-        self.target, self.index, self.centre = target, index, peak.point[index]
-        self.lattice, space = _lattice(target.space, int(target.explored.sum())), target.space.at(index)
-        self.values, self.log_jacobian = {}, 0.0
+        self.target = target
+        self.index = index
+        self.centre = peak.point[index]
+        self.lattice = _lattice(target.space, int(target.explored.sum()))
+        space = target.space.at(index)
+        self.values = {}
+        self.log_jacobian = 0.0
         for k, (axis, offsets) in enumerate(zip(space.axes, self.lattice.by_axis, strict=True)):
             u = self.centre[:, k, None] + (offsets if len(space) <= MAX_DIMENSION else self.lattice.offsets[:, k])
             if (
                 len(space) <= MAX_DIMENSION
             ):  # on its own array axis, so that what needs only this parameter is done once
                 u = u.reshape(len(index), *(-1 if j == k else 1 for j in range(len(space))))
-            self.values[axis.name], self.log_jacobian = axis.value(to_logs(u)), self.log_jacobian + axis.log_slope(u)
+            self.values[axis.name] = axis.value(to_logs(u))
+            self.log_jacobian = self.log_jacobian + axis.log_slope(u)
         self.log_density = to_floats(target.log_posterior(self.values, index)) + self.log_jacobian
         if target.proper_prior:
             self._drop_chance_hits()
@@ -134,7 +142,8 @@ class Tails:
     def _drop_chance_hits(self) -> None:
         """An outermost probe may land on a ridge that all the nearer ones missed. Under a proper prior, one that is
         still far below the mode is no sign of a mass without end."""
-        lattice, heights = self.lattice, self.log_density.reshape(len(self.index), -1)
+        lattice = self.lattice
+        heights = self.log_density.reshape(len(self.index), -1)
         last, before = (np.fmax(heights[:, s], -np.inf) + lattice.log_volume[s] for s in (lattice.last, lattice.before))
         hits = (last > before.max(axis=1, keepdims=True) - _DECLINE) & (last < heights[:, :1] - _DEEP)
         heights[:, lattice.last] = np.where(hits, -np.inf, heights[:, lattice.last])
@@ -142,12 +151,14 @@ class Tails:
     def _drop_plateaus(self) -> None:
         """Where a spread is exp(64), the density is level in a location for further than the lattice reaches. That is
         no sign of a mass without end, if it falls further out."""
-        lattice, heights = self.lattice, self.log_density.reshape(len(self.index), -1)
+        lattice = self.lattice
+        heights = self.log_density.reshape(len(self.index), -1)
         last, before = (np.fmax(heights[:, s], -np.inf) + lattice.log_volume[s] for s in (lattice.last, lattice.before))
         level = (last > before.max(axis=1, keepdims=True) - _DEEP) & (last < heights[:, :1] - _DEEP)
         rows, k = np.nonzero(level & lattice.stretched.any(axis=1))
         if len(rows):
-            probes, stretched = lattice.last[k], lattice.stretched[k]
+            probes = lattice.last[k]
+            stretched = lattice.stretched[k]
             further = self.points(rows, probes) * np.where(stretched, _BEYOND, 1.0)
             there = self.target.log_density(further[:, None], self.index[rows])[:, 0]
             ends = there + stretched.sum(axis=1) * np.log(_BEYOND) < heights[rows, probes] - _DEEP
@@ -170,7 +181,8 @@ class Tails:
     @quietly
     def probe(self, moment: Moment | None) -> Probed:
         """The moment's integrand, or with None the density itself."""
-        lattice, density = self.lattice, self.log_density
+        lattice = self.lattice
+        density = self.log_density
         heights = self._bounded if moment is None else self._log_integrand(moment)
         heights = heights.reshape(len(self.index), -1)
         tallest, top, before, far_mass = _maxima(heights, *lattice.shells)
@@ -178,9 +190,11 @@ class Tails:
         limit = np.minimum(mode + _OVERWHELMING * (1 + np.abs(mode) * 1e-3), np.finfo(float).max)
         overwhelmed = tallest > limit
         diverges = overwhelmed | ((top > -np.inf) & (top > before - _DECLINE))
-        how, space = np.full(len(heights), "", dtype=object), self.target.space
+        how = np.full(len(heights), "", dtype=object)
+        space = self.target.space
         for i in np.flatnonzero(diverges):  # the nearest probe that shows it names the direction best
-            shows, masses = heights[i] > limit[i], np.fmax(heights[i] + lattice.log_volume, -np.inf)
+            shows = heights[i] > limit[i]
+            masses = np.fmax(heights[i] + lattice.log_volume, -np.inf)
             outermost = lattice.last[masses[lattice.last].argmax()]
             k = np.where(shows, lattice.distance, np.inf).argmin() if overwhelmed[i] else outermost
             offset = lattice.offsets[k]

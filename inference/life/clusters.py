@@ -37,11 +37,14 @@ def _runs(batch: Batch) -> tuple[Array, Array]:
 @quietly
 def highest_on_a_cluster(problem: Problem, mle: Array) -> Array:
     """For each replicate, the log-likelihood at the highest such maximum, or minus infinity if none is found."""
-    start, space, batch = problem.model.family.start, problem.parameter_space, problem.batch
+    start = problem.model.family.start
+    space = problem.parameter_space
+    batch = problem.batch
     can_narrow = problem.geometry.many_maxima and has_free_shape(problem.model)
     if not (can_narrow and problem.model.is_direct and start and 1 < batch.lower.shape[1] <= _MOST_ROWS):
         return np.full(problem.size, -np.inf)
-    broad, guesses = {**dict(zip(space.names, mle.T, strict=True)), **start(*batch.log_moments())}, []
+    broad = {**dict(zip(space.names, mle.T, strict=True)), **start(*batch.log_moments())}
+    guesses = []
     for narrow, (part, weight) in itertools.product(map(start, *_runs(batch)), _WEIGHTS.items()):
         guess = broad | {name: x for name, x in narrow.items() if name.endswith(part)} | {WEIGHT.name: weight}
         guesses.append([np.broadcast_to(guess[name], problem.size) for name in space.names])

@@ -33,7 +33,8 @@ def conjugate_prior(model: BoundModel, given: Values) -> tuple[Conjugacy, GammaT
 
 @quietly
 def conjugate_update(problem: Problem) -> GammaTarget:
-    (form, prior), batch = conjugate_prior(problem.model, problem.settings), problem.batch
+    (form, prior) = conjugate_prior(problem.model, problem.settings)
+    batch = problem.batch
     allowed = {(EXACT, 0)} | ({(EXACT, LATE), (RIGHT, 0), (RIGHT, LATE)} if form.shape == 1 else set())
     if not {(rows.kind, rows.window) for rows in batch.groups} <= allowed:
         raise NotConjugate("With this kind of censoring or truncation there is no closed form.")

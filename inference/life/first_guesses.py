@@ -36,7 +36,8 @@ class FirstGuesses:
             among = [start(centre + shift * spread, stretch * spread) for shift, stretch in _AMONG_FAILURES]
             guesses += among + [swap(guess) for swap in family.geometry.swaps for guess in among[:2]]
         if (name := str(family.onset)) in self.model.thresholds:  # guesses from the ages beyond a few thresholds
-            failures, axis = batch.of_failures(), self.space.axes[self.space.names.index(name)]
+            failures = batch.of_failures()
+            axis = self.space.axes[self.space.names.index(name)]
             for onset in (axis.value(np.full((len(batch), 1), place)) for place in _THRESHOLDS):
                 past = failures.changed(lower=failures.lower - onset, upper=failures.upper - onset)
                 guesses.append({**start(*past.log_moments()), name: onset[:, 0]})
@@ -49,7 +50,8 @@ class FirstGuesses:
             scales.pop(name, None)
         axes = {p.name: Axis(p.name, p.lower, p.upper) for p in parameters}
         axes |= {axis.name: axis for axis in self.space.axes if axis.name in axes}
-        shapes, levels = [name for name in axes if name not in scales], [0 * centre + u for u in (0, -1.2, 1.2, -4)]
+        shapes = [name for name in axes if name not in scales]
+        levels = [0 * centre + u for u in (0, -1.2, 1.2, -4)]
         points = itertools.product([*levels, -np.log(spread)], repeat=len(shapes))
         guesses: list[Values] = []
         for point in (each for each in points if len(shapes) < 3 or sum(u is not levels[0] for u in each) < 2):

@@ -9,7 +9,8 @@ from lifebayes.models.priors.prior import Prior, prior_formula
 
 _STEPS = 500
 # In unconstrained coordinates. Each step takes a size of its own between these, so that nothing needs tuning.
-_LEAST_STEP, _LARGEST_STEP = 0.01, 10.0
+_LEAST_STEP = 0.01
+_LARGEST_STEP = 10.0
 
 
 @quietly
@@ -37,5 +38,6 @@ def draw_hyperparameters(prior: Prior, values: Array, generator: np.random.Gener
         proposed = points + sizes * generator.normal(size=points.shape)
         proposed_heights = log_density(proposed)
         accepted = proposed_heights > heights - generator.exponential(size=heights.shape)
-        points[accepted], heights[accepted] = proposed[accepted], proposed_heights[accepted]
+        points[accepted] = proposed[accepted]
+        heights[accepted] = proposed_heights[accepted]
     return space.values(points)

@@ -90,7 +90,8 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _search_in_any_unit(self, problem: Parametric) -> tuple[Maxima, Array]:
         """A parameter in units of time ** d, for a free d, lies on a ridge that bends ever more sharply as the times
         move away from 1. So there the search runs on times whose geometric mean is 1."""
-        model, names = self.problem.model, self.space.names
+        model = self.problem.model
+        names = self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
         rescalable = not (model.family.onset or model.family.discrete or scales.keys() & model.fixed.keys())
         rescalable &= model.is_direct and not model.structure.profile
@@ -122,14 +123,16 @@ class LifetimeLikelihood(MaximumLikelihood):
     @property
     def _may_be_unbounded(self) -> Array:
         """It takes an exact failure, and a free shape in a shifted family or in one of two parts."""
-        model, batch = self.problem.model, self.problem.batch
+        model = self.problem.model
+        batch = self.problem.batch
         has_room = model.thresholds or model.regression.moving_onsets or model.family.geometry.rival_parts
         is_wrapped = any(part.wrappers for part in model.unknowns.families)
         able = bool(is_wrapped and has_free_shape(model) and has_room and not model.family.discrete)
         return able & ((batch.lower == batch.upper) & (batch.count > 0)).any(axis=1)
 
     def _spiked(self, maximum: Maximum) -> Array:
-        batch, family = self.problem.batch, self.problem.model.family
+        batch = self.problem.batch
+        family = self.problem.model.family
         if maximum.regular.all() or family.discrete or self.problem.model.effects:
             return np.zeros(self.size, bool)
         given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
@@ -161,7 +164,8 @@ class LifetimeLikelihood(MaximumLikelihood):
                 continue
             x, reached = self._with_fixed(name, first[index], index)
             there = np.isfinite(reached) & (reached >= height[index] - _TIE)
-            self.x[index[there]], height[index[there]] = x[there], reached[there]
+            self.x[index[there]] = x[there]
+            height[index[there]] = reached[there]
             reasons[index[there]] = (
                 f"The maximum is on the edge, where {name} equals the first failure time. The likelihood has no "
                 "peak there, so the conditions for standard errors and Wald intervals fail."
@@ -170,7 +174,8 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _try_bounds(self, height: Array) -> Array:
         """Where a parameter may sit on its bound, see whether the maximum does. Says so for each replicate."""
-        model, reasons = self.problem.model, np.full(self.size, "", dtype=object)
+        model = self.problem.model
+        reasons = np.full(self.size, "", dtype=object)
         for parameter in (p for p in model.family.parameters if p.closed and p.name in model.priors):
             for bound in filter(np.isfinite, (parameter.lower, parameter.upper)):
                 index = np.flatnonzero((self._near_edge == "") & ~self.maximum.regular & (reasons == ""))
@@ -178,7 +183,8 @@ class LifetimeLikelihood(MaximumLikelihood):
                     return reasons
                 x, reached = self._with_fixed(parameter.name, np.full(len(index), bound), index)
                 there = reached >= height[index] - _TIE
-                self.x[index[there]], height[index[there]] = x[there], reached[there]
+                self.x[index[there]] = x[there]
+                height[index[there]] = reached[there]
                 reasons[index[there]] = (
                     f"The maximum is at the bound {parameter.name} = {bound:g}, where the observed information "
                     "gives no standard errors. Use a Bayes estimate."
@@ -187,7 +193,8 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _try_limits(self, height: Array) -> tuple[Array, Array]:
         """Those that the family declares."""
-        model, words = self.problem.model, np.full(self.size, "", dtype=object)
+        model = self.problem.model
+        words = np.full(self.size, "", dtype=object)
         if not model.statement.family.geometry.limits or model.fixed or self.problem.batch.is_truncated:
             return words, height
         # Far out on the way to a limit, the log-likelihood's terms are as large as the shapes, and cancel.
@@ -203,7 +210,9 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _highest_in(self, limit: Limit) -> tuple[Array, list[str]]:
         """For each replicate, the greatest log-likelihood in that limit, or NaN; and words for where it is."""
-        model, batch, no_details = self.problem.model, self.problem.batch, [""] * self.size
+        model = self.problem.model
+        batch = self.problem.batch
+        no_details = [""] * self.size
         if not isinstance(limit.highest, Family):
             return np.full(self.size, np.nan) if model.structure else limit.highest(batch), no_details
         if not (simpler := model.with_family(limit.highest)):
@@ -242,7 +251,8 @@ class LifetimeLikelihood(MaximumLikelihood):
 
     def _with_fixed(self, name: str, values: Array, index: Array) -> tuple[Array, Array]:
         """The maximiser and the maximum with one more parameter fixed, at a value for each of these replicates."""
-        model, x = self.problem.model, np.repeat(values[:, None], len(self.space), axis=1)
+        model = self.problem.model
+        x = np.repeat(values[:, None], len(self.space), axis=1)
         if len(self.space) == 1:
             return x, self.problem.log_likelihood({name: x}, index)[:, 0]
         smaller = model.for_likelihood({name: values[0]})

@@ -19,7 +19,8 @@ from lifebayes.models.families.family import Family
 
 _TOLERANCE = 1e-4  # in probability
 _WORK = 6e7  # terms that one set of draws may take
-_BLOCK, _DRAWS = 500_000, 20_000
+_BLOCK = 500_000
+_DRAWS = 20_000
 _MANY = 1000  # expected failures, beyond which their count is simulated
 
 
@@ -61,7 +62,9 @@ def running_units(data: LifeData, family: Family) -> Cohorts:
 @quietly
 def _failing(draws: LifeDraws, units: Cohorts, wait: Array | float, rows: slice) -> Array:
     """(point, cohort): the chance that a unit fails within that further time. NaN if it cannot be computed."""
-    ages, later, draws = units.ages, units.ages + wait, draws.at(units.family)
+    ages = units.ages
+    later = units.ages + wait
+    draws = draws.at(units.family)
     before = draws.of("log_sf", np.where(ages > 0, ages, later), rows, units.columns) if ages.any() else 0.0
     return np.clip(-np.expm1(draws.of("log_sf", later, rows, units.columns) - np.where(ages > 0, before, 0.0)), 0, 1)
 
@@ -83,8 +86,10 @@ def failure_times(analysis: LifeAnalysis, cohorts: Cohorts, ranks: Array, levels
     from scipy.optimize import elementwise
 
     row, level = (each.ravel() for each in np.broadcast_arrays(np.arange(len(ranks))[:, None], levels))
-    units, rank = cohorts.take(row), ranks[row]
-    age, count = units.ages, units.counts
+    units = cohorts.take(row)
+    rank = ranks[row]
+    age = units.ages
+    count = units.counts
 
     def below(draws: LifeDraws, wait: Array, k: Array) -> Array:
         chances = (np.nan_to_num(_failing(draws, units.take(k), wait, rows)) for rows in _blocks(draws, len(k)))
@@ -97,7 +102,8 @@ def failure_times(analysis: LifeAnalysis, cohorts: Cohorts, ranks: Array, levels
             found = below(draws, np.exp(np.clip(v.ravel(), -700, 700)), k) - level[k]
             return np.where(np.abs(v) > 700, np.sign(v), found.reshape(v.shape))
 
-        start, every = float(analysis.problem.batch.log_time[0]), np.arange(len(age))
+        start = float(analysis.problem.batch.log_time[0])
+        every = np.arange(len(age))
         bracket = elementwise.bracket_root(excess, start - 2, start + 1, args=(every,)).bracket
         root = elementwise.find_root(excess, bracket, args=(every,), tolerances={"xatol": 1e-7}).x
         return np.exp(np.clip(root, -700, 700))
@@ -110,12 +116,14 @@ def failure_times(analysis: LifeAnalysis, cohorts: Cohorts, ranks: Array, levels
     status = draws.judged(error + _lost(draws, units, waits))
     beyond = np.abs(np.log(age + waits)) > 699
     if analysis.problem.model.family.discrete:  # the search ends beside a jump, which may be the one at 0
-        beyond, waits = beyond & (waits > 1), np.round(age + waits) - age
+        beyond = beyond & (waits > 1)
+        waits = np.round(age + waits) - age
     never = np.zeros(len(age))
     if analysis.problem.model.family.log_susceptible:
         never = np.clip(1 - below(draws, np.full(len(age), np.exp(700)), np.arange(len(age))), 0, 1)
     is_endless = never > 1 - level
-    beyond, waits = beyond | is_endless, np.where(is_endless, np.inf, waits)
+    beyond = beyond | is_endless
+    waits = np.where(is_endless, np.inf, waits)
     status = status.flag(
         (beyond & ~is_endless).any(), Status.UNRELIABLE, "An end is beyond the range of floating point."
     )
@@ -129,15 +137,18 @@ def _count_law(draws: LifeDraws, chances: Callable[[slice], Array], counts: Arra
     Given the parameters the count is a sum of binomials, whose law is found from its characteristic function. Where
     that is too much work, one binomial with the same mean and variance stands in.
     """
-    total, waves = np.zeros(size), np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) - 1
+    total = np.zeros(size)
+    waves = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size) - 1
     for rows in _blocks(draws, size + len(counts)):
-        p, weight = chances(rows), draws.weight[rows]
+        p = chances(rows)
+        weight = draws.weight[rows]
         if exact:
             factors = ((1 + np.outer(each, waves)) ** int(count) for each, count in zip(p.T, counts, strict=True))
             total += np.fft.irfft(weight @ functools.reduce(np.multiply, factors), size)
             continue
         mean = np.maximum(p @ counts, 1e-100)[:, None]
-        share, k = np.clip((p**2 @ counts)[:, None] / mean, 1e-100, 1), np.arange(size)
+        share = np.clip((p**2 @ counts)[:, None] / mean, 1e-100, 1)
+        k = np.arange(size)
         below = 1.0 * (k >= np.minimum(mean, mean / share))
         near = (np.abs(k - mean) < 8 * np.sqrt(mean) + 15) & (k < mean / share)
         below[near] = 1 - special.betainc(
@@ -155,7 +166,8 @@ def failure_count(
 
     Either may be given for each cohort.
     """
-    ages, counts = units.ages, units.counts
+    ages = units.ages
+    counts = units.counts
 
     def chances(draws: LifeDraws) -> Callable[[slice], Array]:
         def within(rows: slice) -> Array:
@@ -198,7 +210,8 @@ def _large_count(
     lost: float,
 ) -> Predicted:
     """By simulation, with the survivors taken as one binomial."""
-    generator, nodes = np.random.default_rng(analysis.settings.seed), fine_draws(analysis)
+    generator = np.random.default_rng(analysis.settings.seed)
+    nodes = fine_draws(analysis)
     draws = nodes.draws(int(np.clip(3 * _WORK / ages, 2000, _DRAWS)), generator)
     points = np.quantile(
         generator.binomial(int(units), np.clip(means(draws) / units, 0, 1)), levels, method="inverted_cdf"

@@ -27,9 +27,11 @@ from lifebayes.models.structure.answers.separation import unbounded_slopes
 from lifebayes.models.structure.unknowns.first_look import units_of
 
 _FIRST = np.zeros(1, int)
-_NO_FAILURE, _NONE_THERE = "No unit has failed", "At some conditions no unit has failed"
+_NO_FAILURE = "No unit has failed"
+_NONE_THERE = "At some conditions no unit has failed"
 _TRUNCATED = "Nearly all units may fail too late to be in these data"
-_ONE_SIDE, _ONE_AGE = "The data bound a coefficient on one side only", "Every unit was seen at one age only"
+_ONE_SIDE = "The data bound a coefficient on one side only"
+_ONE_AGE = "Every unit was seen at one age only"
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,16 @@ def _unseen_lives(problem: Problem, mode: Peak) -> list[_Gap]:
 def _gaps_of(problem: Problem) -> list[_Gap]:
     if problem.size > 1 or not (defaults := problem.model.defaults):
         return []
-    model, batch = problem.model, problem.batch
+    model = problem.model
+    batch = problem.batch
     if not model.structure:
         if not batch.failures[0]:
             return [_Gap(_NO_FAILURE, defaults, batch)]
         shows_no_scatter = batch.is_single_inspection[0] or (batch.failures[0] == 1 and batch.has_one_age[0])
         return [_Gap(_ONE_AGE, defaults, batch)] if len(defaults) > 1 and shows_no_scatter else []
-    regression, families, gaps = model.unknowns.regression, model.unknowns.families, []
+    regression = model.unknowns.regression
+    families = model.unknowns.families
+    gaps = []
     own = model.unknowns.unshared(defaults)
     for part, family in zip(regression.parts, families, strict=True):
         if not (sample := units_of(batch, part)).failures[0]:
@@ -79,7 +84,9 @@ class PriorOnly:
 
     def __init__(self, problem: Problem, mle: Callable[[], MaximumLikelihood], mode: Peak | None) -> None:
         """The posterior's `mode` is needed only under right truncation."""
-        self.problem, self._mle, self._gaps = problem, mle, _gaps_of(problem)
+        self.problem = problem
+        self._mle = mle
+        self._gaps = _gaps_of(problem)
         if mode:
             self._gaps += _unseen_lives(problem, mode)
 
@@ -150,7 +157,8 @@ class PriorOnly:
 
     def _open_side(self, quantity: Quantity) -> int:
         """1 if the data demonstrate a lower bound, -1 if an upper one, and 0 if neither."""
-        model, moved = self.problem.model, self._moved_by(quantity)
+        model = self.problem.model
+        moved = self._moved_by(quantity)
         if quantity.custom or model.regression.predictors:
             return 0
         for gap in (each for each in self._gaps if each.sample and moved.keys() <= set(each.unknowns)):

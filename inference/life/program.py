@@ -29,10 +29,13 @@ class LifeProgram(Program):
     """It is compiled once for each model and layout of the data."""
 
     def __init__(self, problem: Problem, replicate: int) -> None:
-        self.model, self.space, self.data = problem.model, problem.space, problem.batch.replicate(replicate)
+        self.model = problem.model
+        self.space = problem.space
+        self.data = problem.batch.replicate(replicate)
         self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
         self._problem = problem
-        self.rows, self._containers = len(self.data), data_containers(self.model, self._numbers, self.data)
+        self.rows = len(self.data)
+        self._containers = data_containers(self.model, self._numbers, self.data)
 
     def pymc(self) -> Any:
         model = self.model
@@ -41,7 +44,8 @@ class LifeProgram(Program):
         return build_pymc_model(model, self._numbers, self.data)
 
     def compiled(self, progress: bool) -> tuple[Any, list[str]]:
-        model, layout = self.model, self.model.process.pymc_layout(self.data)
+        model = self.model
+        layout = self.model.process.pymc_layout(self.data)
         structure = (
             model.family,
             model.process,

@@ -21,12 +21,15 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
 from lifebayes.models.simulation import draw_parameters, representable
 
-MAX_EXACT, MAX_SIMULATED = 10_000_000, 10_000
+MAX_EXACT = 10_000_000
+MAX_SIMULATED = 10_000
 _WINDOW = 3.0 ** np.linspace(-1, 1, 7)  # the sizes that are simulated, as multiples of the best so far
 _EXTREME = "The prior allows lifetimes beyond the range of floating point."
-_PILOT, _RESAMPLES = 100, 200
+_PILOT = 100
+_RESAMPLES = 200
 _BLOCK = 500_000  # simulated lifetimes that are held at once
-_LOST, _DOMINANT = 0.01, 0.1  # the share of tests that may fail, and of the total risk that one test may hold
+_LOST = 0.01  # the share of tests that may fail
+_DOMINANT = 0.1  # the share of the total risk that one test may hold
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ def best_size(risk: Callable[[Array], Array], unit_cost: float, low: int, high: 
         best = int(costs.argmin())
         if len(sizes) == high - low + 1 or costs[best] == np.inf:
             return int(sizes[best]) if costs[best] < np.inf else None
-        low, high = int(sizes[max(best - 1, 0)]), int(sizes[min(best + 1, len(sizes) - 1)])
+        low = int(sizes[max(best - 1, 0)])
+        high = int(sizes[min(best + 1, len(sizes) - 1)])
 
 
 @quietly
@@ -93,7 +97,8 @@ def _simulated_risks(
     `luck` multiplies the cumulative hazard that every unit survives, to make tests that are possible but rare.
     """
     generator = np.random.default_rng(seed)
-    truth, block = draw_parameters(model, generator, replicates), max(1, _BLOCK // int(sizes.max()))
+    truth = draw_parameters(model, generator, replicates)
+    block = max(1, _BLOCK // int(sizes.max()))
     parts: list[list[Numbers]] = [[] for _ in sizes]
     for start in range(0, replicates, block):
         some = {name: values[start : start + block] for name, values in truth.items()}
@@ -147,7 +152,8 @@ def _curve_through(sizes: Array, found: list[Numbers], seed: int) -> RiskCurve:
         reason = f"In {share:.1%} of the simulated tests of {sizes[-1]} units there is no finite risk. {worst}"
         reason = reason if share else "The quantity has no risk that a test could lower. Choose another."
         return RiskCurve("simulation", lambda n: np.full(len(n), np.nan), 1, 1, Status.UNDEFINED, reason)
-    sizes, risks = sizes[~infinite], risks[~infinite][:, kept]
+    sizes = sizes[~infinite]
+    risks = risks[~infinite][:, kept]
     doubt = None
     if (doubtful := np.mean(~kept | ~found[-1].ok)) > (0 if not kept.all() else _LOST):
         doubt = f"{doubtful:.1%} of the simulated tests could not be analysed reliably. {worst}"

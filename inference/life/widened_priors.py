@@ -31,7 +31,8 @@ class Widened(Target):
 
     def __init__(self, problem: Problem, names: Collection[str]) -> None:
         """Only the priors of the parameters in `names` are widened."""
-        self.problem, self.names = problem, names
+        self.problem = problem
+        self.names = names
         self.size = problem.size
         self.space = problem.space
         self.geometry = Geometry(smooth=problem.geometry.smooth)
@@ -46,7 +47,8 @@ class Widened(Target):
         given = self.given(values, index)
         total: Numeric = self.problem.labelling.log_weight(given) if self.problem.labelling else 0.0
         for axis in self.space.axes:
-            prior, x = self.problem.log_prior_of(self.problem.model.priors[axis.name], given), values[axis.name]
+            prior = self.problem.log_prior_of(self.problem.model.priors[axis.name], given)
+            x = values[axis.name]
             if axis.name not in self.names:
                 total = total + prior
                 continue
@@ -72,7 +74,8 @@ class Reweighting:
 
     def __init__(self, draws: WeightedDraws, source: Widened, quantities: Sequence[Quantity]) -> None:
         """`source` has the priors under which they were drawn."""
-        self._draws, self._quantities = draws, quantities
+        self._draws = draws
+        self._quantities = quantities
         self._log_weight = np.log(draws.weight) - self._log_prior(source)
         self._results = np.stack([source.result(q, draws.points[None], np.zeros(1, int))[0] for q in quantities])
 

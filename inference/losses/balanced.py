@@ -46,7 +46,9 @@ class Balanced(Loss):
         return [*moments, *(replace(m, statistic=Statistic.MEAN) for m in moments if m.statistic is Statistic.VARIANCE)]
 
     def _mixed(self, moments: tuple[Moment, ...], mle: Array, *values: Array) -> list[Array]:
-        w, means, mixed = self.w, iter(values[len(moments) :]), []
+        w = self.w
+        means = iter(values[len(moments) :])
+        mixed = []
         for moment, value in zip(moments, values, strict=False):
             f = np.log(mle) if moment.logged else mle
             if moment.statistic is Statistic.MEAN:
@@ -87,7 +89,8 @@ class BalancedAbsolute(Balanced):
         return np.clip(*moments) if len(moments) > 1 else moments[0]
 
     def risk(self, *moments: Array) -> Array:
-        mean, (points, shortfalls) = moments[0], np.split(np.array(moments[1:]), 2)
+        mean = moments[0]
+        (points, shortfalls) = np.split(np.array(moments[1:]), 2)
         risks = self.w * np.abs(points - points[0]) + (1 - self.w) * (mean - points + 2 * shortfalls)
         return risks.min(axis=0)
 

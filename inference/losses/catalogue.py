@@ -106,7 +106,8 @@ class Compound(Loss):
 
     b: float
     k: float = 1.0
-    optional_arguments, ratios = 1, True
+    optional_arguments = 1
+    ratios = True
 
     def __post_init__(self) -> None:
         number_between("In compound(b, k), b", self.b, *_B_RANGE)
@@ -216,7 +217,8 @@ class WeightedSquared(Loss):
     """(estimate - quantity)² / quantity^k."""
 
     k: float = 1.0
-    optional_arguments, ratios = 1, True
+    optional_arguments = 1
+    ratios = True
 
     def __post_init__(self) -> None:
         number_between("In weighted-squared(k), k", self.k, -100, 100)

@@ -19,8 +19,10 @@ from lifebayes.models.syntax.user_functions import Stated, arguments_of, formula
 _SCAN = np.sinh(np.linspace(-4, 4, 17))  # in spreads of the posterior
 # The posterior smooths any kink in the loss, so a stencil this many spreads wide sees a smooth function, though a
 # sum over points has a kink at each of them.
-_STEP, _OFFSETS = 0.06, (-2, -1, 0, 1, 2)
-_SLOPE, _BEND = np.array([1, -8, 0, 8, -1]) / 12, np.array([1, 0, -2, 0, 1]) / 4
+_STEP = 0.06
+_OFFSETS = (-2, -1, 0, 1, 2)
+_SLOPE = np.array([1, -8, 0, 8, -1]) / 12
+_BEND = np.array([1, 0, -2, 0, 1]) / 4
 
 
 class NumericalLoss(Loss):
@@ -110,7 +112,8 @@ class Minimiser(ExpectedLoss):
 
 def minimise(losses: Callable[[Array], Array], weight: Array, start: Array, spread: Array) -> tuple[Array, Array]:
     """The x whose weighted `losses` are least, or NaN; and how far each point alone would move it."""
-    offsets, at_edge = np.broadcast_to(_SCAN, (*start.shape, len(_SCAN))), []
+    offsets = np.broadcast_to(_SCAN, (*start.shape, len(_SCAN)))
+    at_edge = []
     for _ in range(3):
         heights = [np.vecdot(weight, losses(start + spread * each)) for each in np.moveaxis(offsets, -1, 0)]
         best = np.nan_to_num(np.stack(heights, axis=-1), nan=np.inf).argmin(axis=-1)
@@ -118,7 +121,8 @@ def minimise(losses: Callable[[Array], Array], weight: Array, start: Array, spre
         at_edge.append(best != inside)
         low, centre, high = (np.take_along_axis(offsets, (inside + k)[..., None], -1)[..., 0] for k in (-1, 0, 1))
         offsets = np.linspace(low, high, 7, axis=-1)
-    x, step = start + spread * centre, _STEP * spread
+    x = start + spread * centre
+    step = _STEP * spread
     for _ in range(3):
         stencil = np.stack([losses(x + k * step) for k in _OFFSETS], axis=-1)
         bend = np.vecdot(weight, stencil @ _BEND)

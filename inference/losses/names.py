@@ -43,7 +43,8 @@ def _from_term(term: Term) -> Loss:
     if kind is not Balanced:
         return kind(*term.numbers([field.name for field in fields(kind)], kind.optional_arguments))
     term.expect(["w", "loss"], optional=1)
-    w, inner = number_between("In balanced(w, loss), w", term.arguments[0], 0, 1), (*term.arguments, Term("squared"))[1]
+    w = number_between("In balanced(w, loss), w", term.arguments[0], 0, 1)
+    inner = (*term.arguments, Term("squared"))[1]
     if not isinstance(inner, Term) or isinstance(loss := _from_term(inner), Balanced):
         raise InputError(f"In '{term}', the second argument must be a plain loss, as in balanced(0.3, linex(1)).")
     return balanced(w, loss)

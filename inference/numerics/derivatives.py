@@ -60,7 +60,8 @@ class Smooth:
         """The expansion about the (replicate, parameter) points `x`."""
         names = self.problem.space.names
         keys = derivative_keys(len(names), order)
-        flat, noise = np.full((len(x), len(keys)), np.nan), np.zeros(len(x))
+        flat = np.full((len(x), len(keys)), np.nan)
+        noise = np.zeros(len(x))
         found = self.automatic({name: x[:, k, None] for k, name in enumerate(names)}, index, order)
         for position, (key, each) in enumerate(zip(keys, found or (), strict=False)):
             flat[:, position] = np.ravel(each) * unit[:, key].prod(axis=1)

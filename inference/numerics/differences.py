@@ -38,8 +38,10 @@ def extrapolated(function: Callable[[Array], Array], dimension: int, order: int)
     values = function((_STEPS[:, None, None] * offsets).reshape(-1, dimension))
     values = values.reshape(len(values), len(_STEPS), -1)
     powers = _STEPS[:, None] ** orders
-    table, rounding = values @ weights / powers, np.finfo(float).eps * np.abs(values) @ np.abs(weights) / powers
-    entries, errors = [], []
+    table = values @ weights / powers
+    rounding = np.finfo(float).eps * np.abs(values) @ np.abs(weights) / powers
+    entries = []
+    errors = []
     for level in range(1, _EXTRAPOLATIONS + 1):
         table = table[:, 1:] + (table[:, 1:] - table[:, :-1]) / (4.0**level - 1)
         entries.append(table[:, 1:])

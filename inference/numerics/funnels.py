@@ -19,7 +19,8 @@ def _scattered(start: Array) -> Array:
 @quietly
 def has_funnel(problem: Parametric, start: Array) -> bool:
     """`start` has any effects at their means, which is in the neck. An improper prior would rise beside that too."""
-    space, moves = problem.space, np.vstack([np.eye(len(start)), -np.eye(len(start))])
+    space = problem.space
+    moves = np.vstack([np.eye(len(start)), -np.eye(len(start))])
     points = np.stack([start, _scattered(start)[0]])[:, None, None] + _DEPTHS[:, None] * moves[:, None]
     heights = problem.log_prior(space.values(points), _FIRST) + space.log_jacobian(points)
     within, beside = heights[..., 1] - heights[..., 0]

@@ -1,6 +1,6 @@
 """The highest of several maxima.
 
-A local search finds the summit nearest its start. So scouts also climb from starts scattered over many orders of
+A local search finds the summit nearest its start. So searches also climb from starts scattered over many orders of
 magnitude, and each parameter is profiled from the best summits, since most rivals lie further along a bent ridge.
 """
 
@@ -18,13 +18,13 @@ from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 
 MAX_PARAMETERS = 8
-"""As many as a family may have. A single fit of a larger model gets fewer scouts, and no profiles."""
+"""As many as a family may have. A single fit of a larger model gets fewer searches, and no profiles."""
 TIE = 1e-6
 """Log heights this close are the same."""
 # All distances are in unconstrained coordinates, and so mostly in the log of a parameter.
-_SCATTER = 4.0  # half of the scouts start within 1.8 of the first guess, and all within 14
+_SCATTER = 4.0  # half of the searches start within 1.8 of the first guess, and all within 14
 _NEAR_SCATTER = 2.5  # all within 3: with many parameters, a start that is extreme in any of them leads nowhere
-_LINE = np.sinh(np.linspace(-4.2, 4.2, 21))  # where a scout first tries the last axis, which carries the unit of time
+_LINE = np.sinh(np.linspace(-4.2, 4.2, 21))  # where a search first tries the last axis, which carries the unit of time
 _OFFSETS = np.array([0.3, 0.7, 1.2, 1.8, 2.5, 3.3, 4.3, 5.5, 7, 9, 12, 16, 21, 28, 38, 52, 72, 100, 150, 220])
 _DEPTH = 10.0  # how far below the best a summit is still a rival, and a profile is still followed
 _SAME = 0.05  # the distance within which two summits are one
@@ -66,7 +66,8 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
     is_large = len(space) > MAX_PARAMETERS
     if problem.geometry.one_maximum or (is_large and not (problem.size == 1 and local.regular[0])):
         return Maxima(local, local.take(np.flatnonzero(local.regular)), np.flatnonzero(local.regular))
-    (sketch, flattening), size = problem.sketch(), problem.size
+    (sketch, flattening) = problem.sketch()
+    size = problem.size
     objective, sketched = (_where_sound(each, height, space) for each in (problem, sketch))
 
     def rough(points: Array, index: Array) -> Array:
@@ -74,7 +75,7 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
 
     guess = best_of(rough, problem.starts(space))
     if is_large:
-        found = _scout(rough, local.peak.point, local.peak.point, thorough=False, scatter=_NEAR_SCATTER)
+        found = _from_scattered_starts(rough, local.peak.point, local.peak.point, thorough=False, scatter=_NEAR_SCATTER)
     else:
         found = _explore(space, rough, guess, local.peak.point, thorough=size == 1)
     # A batch spends as much as a single fit only where rivals are to be expected, and one has shown itself.
@@ -88,7 +89,8 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
     points, heights, settled = found
     new = np.abs(points - local.peak.point[:, None]).max(axis=2) > _SAME
     rows, k = np.nonzero(_best_apart(found, _FINALISTS) & new)
-    near, finalists = Peak(points[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), settled[rows, k]), [local]
+    near = Peak(points[rows, k], heights[rows, k], 0.01 * np.eye(len(space)), settled[rows, k])
+    finalists = [local]
     if len(rows):
         finalists.append(
             maximise(
@@ -101,7 +103,8 @@ def search_globally(problem: Parametric, height: Height, space: Space, expand: E
 @quietly
 def highest_summit_from(problem: Parametric, space: Space, expand: Expand, starts: Array) -> Array:
     """Each replicate's log-likelihood at the best regular maximum near its most promising `starts`, or else -inf."""
-    objective, highest = _where_sound(problem, lambda each: each.log_likelihood, space), np.full(problem.size, -np.inf)
+    objective = _where_sound(problem, lambda each: each.log_likelihood, space)
+    highest = np.full(problem.size, -np.inf)
     heights = objective(starts := np.nan_to_num(starts, nan=_FLOATS), np.arange(problem.size))
     rows, k = np.nonzero(((-heights).argsort(axis=1).argsort(axis=1) < _CLIMBERS) & np.isfinite(heights))
     if len(rows):
@@ -135,13 +138,13 @@ def _climb(objective: Objective, starts: Array, owner: Array) -> Peak:
     def height(points: Array, k: Array) -> Array:
         return objective(points, owner[k])
 
-    frame = 0.05 * np.eye(starts.shape[2])
-    return ascend(height, best_of(height, starts), frame, differenced(height, 0.05), 0.02, 40)
+    cov_root = 0.05 * np.eye(starts.shape[2])
+    return ascend(height, best_of(height, starts), cov_root, differenced(height, 0.05), 0.02, 40)
 
 
 def _explore(space: Space, objective: Objective, guess: Array, known: Array, thorough: bool) -> list[Array]:
     """(replicate, search) points and heights, and which are summits."""
-    found = _scout(objective, guess, known, thorough)
+    found = _from_scattered_starts(objective, guess, known, thorough)
     for _ in range(2 if thorough else 1):
         rows, k = np.nonzero(_best_apart(found, 2))
         if len(rows):
@@ -157,8 +160,10 @@ def _side_by_side(found: list[Array], more: list[Array]) -> list[Array]:
     return [np.concatenate(pair, axis=1) for pair in zip(found, more, strict=True)]
 
 
-def _scout(objective: Objective, guess: Array, known: Array, thorough: bool, scatter: float = _SCATTER) -> list[Array]:
-    """As `_explore`, from scattered starts. The first scout starts from what is `known`."""
+def _from_scattered_starts(
+    objective: Objective, guess: Array, known: Array, thorough: bool, scatter: float = _SCATTER
+) -> list[Array]:
+    """As `_explore`, from scattered starts. The first search starts from what is `known`."""
     size, dimension = guess.shape
     count = 2 ** (min(dimension, 4) + (3 if thorough else 0))
     uniform = scipy.stats.qmc.Sobol(dimension, rng=0).random(count)
@@ -172,7 +177,8 @@ def _scout(objective: Objective, guess: Array, known: Array, thorough: bool, sca
 def _best_apart(found: list[Array], most: int) -> Array:
     """(replicate, point): the highest point of all, and the highest distinct summits, up to `most` in all."""
     points, heights, settled = found
-    rows, chosen = np.arange(len(points)), np.zeros(heights.shape, bool)
+    rows = np.arange(len(points))
+    chosen = np.zeros(heights.shape, bool)
     left = np.where(heights > heights.max(axis=1, keepdims=True) - _DEPTH, heights, -np.inf)
     for _ in range(most):
         k = left.argmax(axis=1)
@@ -192,7 +198,9 @@ def _along_ridges(space: Space, objective: Objective, owner: Array, origins: Arr
     points, heights, settled = _blank(size, place.max(initial=-1) + 1, len(space))
     if len(rows):
         peak = _climb(objective, found.point[humps][:, None], rows)
-        points[rows, place], heights[rows, place], settled[rows, place] = peak.point, peak.height, peak.settled
+        points[rows, place] = peak.point
+        heights[rows, place] = peak.height
+        settled[rows, place] = peak.settled
     return [points, heights, settled]
 
 

@@ -40,8 +40,8 @@ class Maximum:
 
     @classmethod
     def _from_arrays(cls, arrays: Iterable[Array]) -> "Maximum":
-        point, height, frame, settled, x, unit, *terms, noise, regular = arrays
-        return cls(Peak(point, height, frame, settled), x, unit, Taylor(terms, noise), regular)
+        point, height, cov_root, settled, x, unit, *terms, noise, regular = arrays
+        return cls(Peak(point, height, cov_root, settled), x, unit, Taylor(terms, noise), regular)
 
     @classmethod
     def joined(cls, parts: Sequence["Maximum"]) -> "Maximum":
@@ -71,19 +71,22 @@ def maximise(space: Space, objective: Objective, expand: Expand, near: Peak) -> 
     def locate(own: Space, point: Array) -> tuple[Array, Array]:
         return own.stack(Axis.value, point), np.exp(own.stack(Axis.log_slope, point))
 
-    def slopes(point: Array, height: Array, frame: Array, index: Array) -> tuple[Array, Array]:
+    def slopes(point: Array, height: Array, cov_root: Array, index: Array) -> tuple[Array, Array]:
         _, gradient, hessian = expand(*locate(own := space.at(index), point), index).terms
         hessian = hessian + (gradient * own.stack(Axis.bend, point))[:, None] * np.eye(len(space))
-        return (gradient[:, None] @ frame)[:, 0], frame.mT @ hessian @ frame
+        return (gradient[:, None] @ cov_root)[:, 0], cov_root.mT @ hessian @ cov_root
 
-    before = ascend(objective, near.point, near.frame, slopes, _CLOSE, 150)
-    peak = ascend(objective, before.point, before.frame, slopes, _CLOSE, 2)
+    before = ascend(objective, near.point, near.cov_root, slopes, _CLOSE, 150)
+    peak = ascend(objective, before.point, before.cov_root, slopes, _CLOSE, 2)
     x, unit = locate(space, peak.point)
     taylor = expand(x, unit, np.arange(len(x)))
     regular = (
         peak.settled
-        & (np.abs(peak.point - before.point).max(axis=1) < _STILL * np.maximum(1, np.abs(peak.frame).max(axis=(1, 2))))
-        & (np.abs(peak.frame).max(axis=(1, 2)) < _FLAT)
+        & (
+            np.abs(peak.point - before.point).max(axis=1)
+            < _STILL * np.maximum(1, np.abs(peak.cov_root).max(axis=(1, 2)))
+        )
+        & (np.abs(peak.cov_root).max(axis=(1, 2)) < _FLAT)
         & (np.log(unit) > _UNDERFLOW).all(axis=1)
         & np.isfinite(taylor.terms[2]).all(axis=(1, 2))
     )
@@ -108,7 +111,8 @@ def _falls_away(objective: Objective, points: Array, information: Array, index: 
 def search(space: Space, objective: Objective, expand: Expand, starts: Array) -> Maximum:
     """Like `maximise`, from the best of `starts`. A search that runs off along a ridge may have stepped over a low
     summit on the way, so it is tried again from points on that way."""
-    found, origin = maximise(space, objective, expand, approach(objective, starts)), best_of(objective, starts)
+    found = maximise(space, objective, expand, approach(objective, starts))
+    origin = best_of(objective, starts)
     for distance in _RETRIES:
         index = np.flatnonzero(~found.regular & (found.peak.height > -np.inf))
         if not len(index):

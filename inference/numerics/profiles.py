@@ -11,7 +11,9 @@ from lifebayes.inference.numerics.newton import Objective, Peak, ascend, best_of
 from lifebayes.inference.space import Space
 from lifebayes.models.arrays import Array, quietly
 
-_STEP, _TOLERANCE, _ITERATIONS = 0.2, 0.1, 25  # of each climb, in standard deviations
+_STEP = 0.2  # of differences, in standard deviations
+_TOLERANCE = 0.1  # of each climb, in the same
+_ITERATIONS = 25  # of each climb
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Profiles:
     """Minus infinity from where a profile was given up."""
     log_width: Array
     """Of the ridge, across all the other axes together."""
-    frame: Array
+    cov_root: Array
     """Its columns are steps of one standard deviation across the ridge."""
     settled: Array
     """Whether the ridge's crest was found, without which its width means nothing."""
@@ -43,16 +45,20 @@ def follow(
     A profile is given up when it lies `depth` below its origin, or when its parameter is lost in rounding.
     """
     size, dimension = origin.shape
-    owner, steps = np.repeat(np.arange(size), 2 * dimension), np.tile(sides(dimension), (size, 1))
+    owner = np.repeat(np.arange(size), 2 * dimension)
+    steps = np.tile(sides(dimension), (size, 1))
     reach = np.tile([axis.reach(side, in_logs=True) for axis in space.axes for side in (-1, 1)], size)
     across = np.array([np.delete(np.eye(dimension), np.abs(step).argmax(), axis=0) for step in steps])
     floor = objective(origin[:, None], np.arange(size))[owner, 0] - depth
 
     points = np.repeat(origin[owner, None], len(offsets), axis=1)
     heights, widths = np.full((2, len(owner), len(offsets)), -np.inf)
-    settled, sections = np.zeros(heights.shape, bool), np.zeros((*points.shape, dimension - 1))
-    frames = np.tile(0.1 * np.eye(dimension - 1), (len(owner), 1, 1))
-    last, motion, live = origin[owner], np.zeros(steps.shape), np.flatnonzero(np.isfinite(floor))
+    settled = np.zeros(heights.shape, bool)
+    sections = np.zeros((*points.shape, dimension - 1))
+    cov_roots = np.tile(0.1 * np.eye(dimension - 1), (len(owner), 1, 1))
+    last = origin[owner]
+    motion = np.zeros(steps.shape)
+    live = np.flatnonzero(np.isfinite(floor))
     live = live[(np.abs(steps[live]) * axes).any(axis=1)]
     strides = np.diff(offsets, prepend=0.0)
     for k, stride in enumerate(strides):
@@ -63,27 +69,29 @@ def follow(
         growth = stride / strides[max(k - 1, 0)]
         paces = np.array([0.0, 1.0, 1.5, growth, growth**2, growth**3])[:, None]
         guesses = (last[live] + stride * steps[live])[:, None] + paces * motion[live, None]
-        peak = _climb_across(objective, guesses, across[live], frames[live], owner[live])
+        peak = _climb_across(objective, guesses, across[live], cov_roots[live], owner[live])
         motion[live] = (peak.point - last[live]) * (steps[live] == 0)
         points[live, k] = last[live] = peak.point
-        heights[live, k], widths[live, k] = peak.height, np.linalg.slogdet(peak.frame)[1]
-        settled[live, k], frames[live[peak.settled]] = peak.settled, peak.frame[peak.settled]
-        sections[live, k] = across[live].mT @ peak.frame
+        heights[live, k] = peak.height
+        widths[live, k] = np.linalg.slogdet(peak.cov_root)[1]
+        settled[live, k] = peak.settled
+        cov_roots[live[peak.settled]] = peak.cov_root[peak.settled]
+        sections[live, k] = across[live].mT @ peak.cov_root
         live = live[peak.height > floor[live]]
     return Profiles(
         *(each.reshape(size, 2 * dimension, *each.shape[1:]) for each in (points, heights, widths, sections, settled))
     )
 
 
-def _climb_across(objective: Objective, guesses: Array, across: Array, frames: Array, owner: Array) -> Peak:
+def _climb_across(objective: Objective, guesses: Array, across: Array, cov_roots: Array, owner: Array) -> Peak:
     """From each search's best guess, climb along the rows of `across` alone."""
     start = best_of(lambda points, k: objective(points, owner[k]), guesses)
     if not across.shape[1]:
-        return Peak(start, objective(start[:, None], owner)[:, 0], frames, np.ones(len(start), bool))
+        return Peak(start, objective(start[:, None], owner)[:, 0], cov_roots, np.ones(len(start), bool))
 
     def height(moves: Array, k: Array) -> Array:
         return objective(start[k, None] + moves @ across[k], owner[k])
 
     still = np.zeros(across.shape[:2])
-    peak = ascend(height, still, frames, differenced(height, _STEP), _TOLERANCE, _ITERATIONS)
-    return Peak(start + (peak.point[:, None] @ across)[:, 0], peak.height, peak.frame, peak.settled)
+    peak = ascend(height, still, cov_roots, differenced(height, _STEP), _TOLERANCE, _ITERATIONS)
+    return Peak(start + (peak.point[:, None] @ across)[:, 0], peak.height, peak.cov_root, peak.settled)

@@ -32,12 +32,13 @@ class Lines:
     @classmethod
     def about(cls, peak: Peak, index: Array, axes: Array) -> "Lines":
         dimension = peak.point.shape[1]
-        unit, shifts = np.eye(dimension), _SHIFTS if dimension <= _FEW_AXES else ()
+        unit = np.eye(dimension)
+        shifts = _SHIFTS if dimension <= _FEW_AXES else ()
         moves = [(axis, 0 * unit[axis]) for axis in axes]
         moves += [(a, shift * unit[b]) for a, b in itertools.permutations(axes, 2) for shift in shifts]
         replicate = np.repeat(index, len(moves))
         axis, move = (np.concatenate([np.array(each)] * len(index)) for each in zip(*moves, strict=True))
-        deviations = np.linalg.norm(peak.frame[replicate], axis=2)
+        deviations = np.linalg.norm(peak.cov_root[replicate], axis=2)
         return cls(replicate, peak.point[replicate] + move * deviations, axis, deviations)
 
     def __len__(self) -> int:
@@ -61,14 +62,16 @@ class Lines:
 
 def ranks_within(groups: Array, keys: Array) -> Array:
     """Each entry's place among those of its group, from 0 for the least key."""
-    order, ranks = np.lexsort((keys, groups)), np.empty(len(keys), int)
+    order = np.lexsort((keys, groups))
+    ranks = np.empty(len(keys), int)
     ranks[order] = np.arange(len(keys)) - np.searchsorted(groups[order], groups[order])
     return ranks
 
 
 def _intermediates(terms: RowTerms, lines: Lines, offsets: Array, rows: Array) -> Array:
     """(result, line, row, place), for (line, place) offsets and (line, row) rows."""
-    points, places = lines.points(offsets), offsets.shape[1]
+    points = lines.points(offsets)
+    places = offsets.shape[1]
     found = terms.intermediates(
         points.reshape(-1, points.shape[2]), lines.replicate.repeat(places), rows.repeat(places, axis=0)
     )
@@ -77,7 +80,9 @@ def _intermediates(terms: RowTerms, lines: Lines, offsets: Array, rows: Array) -
 
 def _brackets(values: Array) -> tuple[Array, Array]:
     """Along the last axis: whether each value but the ends is a turn, and whether the sign changes after each."""
-    before, here, after = values[..., :-2], values[..., 1:-1], values[..., 2:]
+    before = values[..., :-2]
+    here = values[..., 1:-1]
+    after = values[..., 2:]
     noise = ROUNDING * np.abs(here)
     is_top = (here - before > noise) & (here >= after) & (here - values[..., -1:] > noise)
     is_bottom = (before - here > noise) & (after >= here) & (values[..., -1:] - here > noise)
@@ -96,16 +101,19 @@ def magnified(
     result, line, row, first = np.hstack([np.nonzero(turns), np.nonzero(crosses)])
     sense = np.append(turns[turns != 0], np.zeros(crosses.sum()))  # 1 for a top, -1 for a bottom, and 0 for a zero
     last = first + np.where(sense, 2, 1)
-    low, high = scan[line, first], scan[line, last]
+    low = scan[line, first]
+    high = scan[line, last]
     kept = is_open[line, first] | is_open[line, first + 1] | is_open[line, last]
     kept &= ranks_within(result * len(lines) + line, np.where(kept, np.abs(low + high), np.inf)) < most
     result, line, row, sense, low, high = (each[kept] for each in (result, line, row, sense, low, high))
-    active, is_narrow = np.arange(len(line)), np.ones(len(line), bool)
+    active = np.arange(len(line))
+    is_narrow = np.ones(len(line), bool)
     variation = np.full(len(line), np.nan)
     for _ in range(_ROUNDS):
         if not len(active):
             break
-        own, each = lines.take(line[active]), np.arange(len(active))
+        own = lines.take(line[active])
+        each = np.arange(len(active))
         offsets = low[active, None] + (high - low)[active, None] * _ZOOM
         # Many results of one row turn at the same place, and so share a bracket.
         brackets = np.stack([line, row, low, high], axis=1)[active]
@@ -117,9 +125,11 @@ def magnified(
         is_turn = sense[active] != 0
         left = np.where(is_turn, np.maximum(best - 1, 0), crossing)
         right = np.where(is_turn, np.minimum(best + 1, len(_ZOOM) - 1), crossing + 1)
-        low[active], high[active] = offsets[each, left], offsets[each, right]
+        low[active] = offsets[each, left]
+        high[active] = offsets[each, right]
         near = np.stack([values[each, k] for k in (left, (left + right) // 2, right)])
-        before, variation[active] = variation[active], np.ptp(near, axis=0)
+        before = variation[active]
+        variation[active] = np.ptp(near, axis=0)
         is_done = ~(variation[active] > _LEVEL) & ~np.isinf(near).any(axis=0)
         # One that jumps, as where a formula changes to another of equal value, would be magnified for ever. Only the
         # jump of a condition, which is ±1, may be the density's own.

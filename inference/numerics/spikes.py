@@ -30,8 +30,11 @@ _DEPTH = 100.0  # in log density below the mode, from which a line or a place is
 
 # Effort.
 # A trial shows whether there is anything to look for. It takes so many places of each result, the nearest to the mode.
-_TRIAL_REPLICATES, _TRIAL_ROWS, _TRIAL_PLACES = 3, 256, 3
-_MOST_ROWS, _ROW_WORK = 2000, 200_000  # of one kind, that are followed; and that number times the cost of each
+_TRIAL_REPLICATES = 3
+_TRIAL_ROWS = 256
+_TRIAL_PLACES = 3
+_MOST_ROWS = 2000  # of one kind, that are followed
+_ROW_WORK = 200_000  # that number times the cost of each
 _MOST_EXAMINED = 2000  # places of one replicate
 _BLOCK = 20_000  # lines times rows that are scanned together
 
@@ -57,7 +60,8 @@ class Spikes:
 
     @classmethod
     def none(cls, dimension: int, possible: bool = False) -> "Spikes":
-        whole, real = np.zeros(0, int), np.zeros(0)
+        whole = np.zeros(0, int)
+        real = np.zeros(0)
         return cls(whole, np.zeros((0, dimension)), whole, real, real, real, np.zeros(0, bool), possible)
 
     def __len__(self) -> int:
@@ -81,18 +85,20 @@ class Spikes:
         is_moved = (new.point != old.point).any(axis=1)[self.replicate]
         return replace(self, share=share).take(is_moved & (share > _NEGLIGIBLE))
 
-    def frames(self, peak: Peak) -> Array:
+    def cov_roots(self, peak: Peak) -> Array:
         """Each is taken to be like the main mode across its axis."""
-        frames, each = peak.frame[self.replicate].copy(), np.arange(len(self))
-        frames[each, self.axis] = 0.0
-        own = self.breadth[:, None] * np.eye(frames.shape[1])[self.axis]
-        return np.linalg.qr(np.concatenate([frames, own[..., None]], axis=2).mT).R.mT
+        cov_roots = peak.cov_root[self.replicate].copy()
+        each = np.arange(len(self))
+        cov_roots[each, self.axis] = 0.0
+        own = self.breadth[:, None] * np.eye(cov_roots.shape[1])[self.axis]
+        return np.linalg.qr(np.concatenate([cov_roots, own[..., None]], axis=2).mT).R.mT
 
 
 @quietly
 def find_spikes(target: Target, peak: Peak) -> Spikes:
-    terms, dimension = target.row_terms_to_search, len(target.space)
-    index = np.flatnonzero(np.isfinite(peak.height) & np.isfinite(peak.frame).all(axis=(1, 2)))
+    terms = target.row_terms_to_search
+    dimension = len(target.space)
+    index = np.flatnonzero(np.isfinite(peak.height) & np.isfinite(peak.cov_root).all(axis=(1, 2)))
     if not terms or not len(index):
         return Spikes.none(dimension)
 
@@ -135,7 +141,8 @@ def _places(
         return np.zeros(0, int), np.zeros(0)
     is_free = np.array([np.isinf(axis.low) and np.isinf(axis.high) for axis in target.space.axes])
     reach = np.where(is_free[lines.axis], np.inf, _REACH)[:, None]
-    scan, found = np.clip(lines.deviation[:, None] * _SCAN, -reach, reach), []
+    scan = np.clip(lines.deviation[:, None] * _SCAN, -reach, reach)
+    found = []
     is_open = target.log_density(lines.points(scan), lines.replicate) > peak.height[lines.replicate, None] - _WALL
     for terms, rows in followed:
         for part in np.array_split(np.arange(len(lines)), min(len(lines), 1 + len(lines) * len(rows) // _BLOCK)):
@@ -143,10 +150,14 @@ def _places(
             found.append((part[line], *bracket))
     line, offset, size = map(np.concatenate, zip(*found, strict=True))
     order = np.lexsort((offset, line))
-    line, offset, size = line[order], offset[order], size[order]
+    line = line[order]
+    offset = offset[order]
+    size = size[order]
     is_new = np.ones(len(line), bool)
     is_new[1:] = (np.diff(line) > 0) | (np.diff(offset) > np.minimum(size[1:], size[:-1]) * 2)
-    line, offset, size = line[is_new], offset[is_new], size[is_new]
+    line = line[is_new]
+    offset = offset[is_new]
+    size = size[is_new]
     is_high = _is_high(target, peak, lines.take(line), offset[:, None] + size[:, None] * [-1, 1])
     return line[is_high], offset[is_high]
 
@@ -160,7 +171,8 @@ def _examined(target: Target, lines: Lines, offset: Array) -> tuple[Array, Array
     offsets = offset[:, None] + np.hstack([-distances, distances])
     sides = target.log_density(lines.points(offsets), lines.replicate).reshape(len(lines), 2, -1)
     change = sides[..., :1].max(axis=1, keepdims=True) - sides  # from the top of any jump
-    now, is_near = change[..., :-2], _RUNGS[:-2] <= 2 * NARROW
+    now = change[..., :-2]
+    is_near = _RUNGS[:-2] <= 2 * NARROW
     levels_off = (change[..., 1:-1] < _LEVELLED[0] * now) & (change[..., 2:] < _LEVELLED[1] * now)
     levels_off &= (now > _SLIGHT + ROUNDING * np.abs(sides[..., :-2])) & is_near
     whole = np.where(levels_off, now, 0.0).max(axis=(1, 2))
@@ -177,7 +189,8 @@ def _examined(target: Target, lines: Lines, offset: Array) -> tuple[Array, Array
 def _as_spikes(target: Target, peak: Peak, lines: Lines, offset: Array, is_complete: bool) -> Spikes:
     """Those of the places at which the density is not smooth, and has mass."""
     kept, is_whole = _highest(target, lines, offset)
-    lines, offset = lines.take(kept), offset[kept]
+    lines = lines.take(kept)
+    offset = offset[kept]
     if not len(offset):
         return Spikes.none(len(target.space), possible=True)
     width, breadth, log_mass = _examined(target, lines, offset)

@@ -18,7 +18,9 @@ from lifebayes.models.graphs.formula import constant_value
 
 class _PyMCProgram(Program):
     def __init__(self, problem: PyMCProblem) -> None:
-        self.model, self.space, self.rows = problem.model, problem.space, problem.cost
+        self.model = problem.model
+        self.space = problem.space
+        self.rows = problem.cost
         self._sampled = partly_centred(problem.model.pymc, problem.observed_effects)
         self._compiled: tuple[Any, list[str]] | None = None
 
@@ -31,7 +33,9 @@ class _PyMCProgram(Program):
         return self._compiled
 
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
-        values, start, model = self.space.values(point), {}, self._sampled
+        values = self.space.values(point)
+        start = {}
+        model = self._sampled
         stated = {rv: self.model.variables[rv.name].assemble(values).astype(rv.dtype) for rv in model.free_RVs}
         for rv, x in stated.items():
             transform = model.rvs_to_transforms.get(rv)

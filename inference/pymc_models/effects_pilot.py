@@ -39,7 +39,8 @@ class Standardised(Protocol):
 @quietly
 def fit_observations(target: Standardised, start: Array) -> Array:
     """Set the target's observations. Returns a point near its mode."""
-    names, point = target.space.names, start.copy()
+    names = target.space.names
+    point = start.copy()
     is_effect = np.isin(names, [standardised_name(name) for name in target.standardisation.observations])
     steps = np.ones(len(point))
     for _ in range(_ROUNDS):
@@ -47,7 +48,8 @@ def fit_observations(target: Standardised, start: Array) -> Array:
         for effects in reversed(target.standardisation.effects):  # what an earlier one sees depends on the later
             measured = _Measurement(target, effects, point, steps)
             target.standardisation.observations |= measured.observations()
-            point[measured.axes], steps[measured.axes] = 0.0, 1.0
+            point[measured.axes] = 0.0
+            steps[measured.axes] = 1.0
         point, steps[~is_effect] = _climb_along(target, point, ~is_effect)
     return point
 
@@ -59,9 +61,10 @@ def _climb_along(target: Standardised, point: Array, moving: Array) -> tuple[Arr
     def height(moves: Array, _: Array) -> Array:
         return target.log_density((point + moves @ directions).reshape(1, -1, len(point)), _FIRST)
 
-    still, slopes = np.zeros((1, len(directions))), differenced(height, ROUGH_STEP)
+    still = np.zeros((1, len(directions)))
+    slopes = differenced(height, ROUGH_STEP)
     found: Peak = ascend(height, still, 0.1 * np.eye(len(directions)), slopes, ROUGH_TOLERANCE, _ITERATIONS, True)
-    deviations = np.linalg.norm(found.frame[0], axis=1)
+    deviations = np.linalg.norm(found.cov_root[0], axis=1)
     return point + found.point[0] @ directions, deviations if found.settled[0] else np.minimum(deviations, 1.0)
 
 
@@ -69,7 +72,9 @@ class _Measurement:
     """One variable's observations at a point, and with each other parameter or earlier effect moved up and down."""
 
     def __init__(self, target: Standardised, effects: EffectFormulas, point: Array, steps: Array) -> None:
-        self.target, self.effects, space = target, effects, target.space
+        self.target = target
+        self.effects = effects
+        space = target.space
         every = target.standardisation.effects
         earlier = [name for each in every[: every.index(effects)] for name in each.elements]
         self.axes = [space.names.index(standardised_name(name)) for name in effects.elements]
@@ -96,7 +101,8 @@ class _Measurement:
             self.target.log_posterior(values, _FIRST) - self.effects.log_density(known), -1, 0
         )
         seen = np.stack([known[seen_name(name)][:, k] for k, name in enumerate(self.effects.elements)], axis=1)
-        stride, bend = seen[..., 2] - seen[..., 1], 2 * here - ahead - behind
+        stride = seen[..., 2] - seen[..., 1]
+        bend = 2 * here - ahead - behind
         is_informed = (bend > _UNINFORMED * (1 + 1e-4 * np.abs(here))) & np.isfinite(bend) & (stride != 0)
         value = seen[..., 1] + stride * (ahead - behind) / (2 * bend)
         return np.where(is_informed, value, np.nan), np.where(is_informed, np.sqrt(bend) / np.abs(stride), np.nan)
@@ -118,19 +124,23 @@ class _Measurement:
 
     def _slopes(self) -> Array:
         """(other, effect). Moving a parameter moves the earlier effects too, so they are solved for together."""
-        rises, runs = self._changes(self.value), self._changes(self.features)
+        rises = self._changes(self.value)
+        runs = self._changes(self.features)
         below, above = (rise / np.diagonal(run)[:, None] for rise, run in zip(rises, runs, strict=True))
         is_straight = np.abs(above - below) < _STRAIGHT * np.abs(above)
         used = ~self.is_bounded | (is_straight.mean(axis=1) > 0.5)
-        run, rise = np.add(*runs)[used][:, used], np.nan_to_num(np.add(*rises)[used])
-        slopes, sizes = np.zeros(below.shape), np.diagonal(run)
+        run = np.add(*runs)[used][:, used]
+        rise = np.nan_to_num(np.add(*rises)[used])
+        slopes = np.zeros(below.shape)
+        sizes = np.diagonal(run)
         if used.any() and np.isfinite(run).all() and sizes.all():
             moves = np.linalg.lstsq(run / sizes, rise, rcond=1e-8)[0]
             slopes[used] = np.where(np.abs(moves) * self.sharpness[0] > _SLIGHT, moves, 0.0) / sizes[:, None]
         return slopes
 
     def observations(self) -> dict[str, Observation]:
-        found, here = {}, dict(zip(self.others, self.features[0], strict=True))
+        found = {}
+        here = dict(zip(self.others, self.features[0], strict=True))
         columns = zip(
             self.effects.elements, self.value[0], self.sharpness[0], self._slopes().T, self._powers().T, strict=True
         )

@@ -21,7 +21,9 @@ class _Standardised(Transform):
 
     def __init__(self, op: Any, link: Any, observed: Array) -> None:
         """`link` is the variable's own transform, if any. `observed` has the observations, and then their sharpness."""
-        self.op, self.link, self.observed = op, link, observed
+        self.op = op
+        self.link = link
+        self.observed = observed
 
     def _moments(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
         """The mean and standard deviation of the effects' unconstrained coordinates, given their observations."""
@@ -54,7 +56,8 @@ def partly_centred(model: Any, observed: Mapping[str, Array]) -> Any:
     if not observed:
         return model
     view = view_of(model)
-    view.rvs_to_values, view.values_to_rvs = dict(model.rvs_to_values), dict(model.values_to_rvs)
+    view.rvs_to_values = dict(model.rvs_to_values)
+    view.values_to_rvs = dict(model.values_to_rvs)
     view.rvs_to_transforms = dict(model.rvs_to_transforms)
     for rv in (each for each in model.free_RVs if each.name in observed):
         view.rvs_to_transforms[rv] = _Standardised(rv.owner.op, model.rvs_to_transforms.get(rv), observed[rv.name])

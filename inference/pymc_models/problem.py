@@ -30,8 +30,11 @@ class PyMCProblem(Parametric):
     @quietly
     def __init__(self, model: PyMCModel, centre: Array | None = None, scales: Array | None = None) -> None:
         """Unless values at the posterior's `centre` and the units of the axes are known, a search finds them."""
-        self.model, self.size, self.cost = model, 1, max(1, model.observations)
-        self.proper_prior, self._log_likelihood = model.has_proper_prior, model.log_likelihood
+        self.model = model
+        self.size = 1
+        self.cost = max(1, model.observations)
+        self.proper_prior = model.has_proper_prior
+        self._log_likelihood = model.log_likelihood
         self.space, start = self._first_space()
         self._known = (start if centre is None else centre)[None]
         self._has_funnel = False
@@ -62,7 +65,7 @@ class PyMCProblem(Parametric):
             # There is no spread to measure. These make the ridge a diagonal, along which the tails are tested.
             return ridge.widths * np.where(ridge.direction != 0, np.abs(ridge.direction), 1.0)
         pilot = climb(self, widen=True)
-        return SPREADS * np.linalg.norm(pilot.frame[0], axis=1) if pilot.settled[0] else None
+        return SPREADS * np.linalg.norm(pilot.cov_root[0], axis=1) if pilot.settled[0] else None
 
     def perturbed(self) -> Parametric:
         other = copy.copy(self)

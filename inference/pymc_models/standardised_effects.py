@@ -41,7 +41,8 @@ class Observation:
 
     def at(self, known: Values) -> tuple[Numeric, Numeric]:
         """Its value, and the inverse of its standard error."""
-        value, sharpness = self.intercept, self.sharpness
+        value = self.intercept
+        sharpness = self.sharpness
         for name, slope in self.slopes.items():
             value = value + slope * known[name]
         for name, power in self.powers.items():
@@ -75,7 +76,8 @@ class Standardisation:
 
     def __call__(self, values: Values) -> tuple[dict[str, Numeric], Numeric]:
         """`values`, with each effect that is among them as stated, seen and scored; and the scores' log Jacobian."""
-        known, log_jacobian = dict(values), 0.0
+        known = dict(values)
+        log_jacobian = 0.0
         for effects in self.effects:
             wanted = [(k, name) for k, name in enumerate(effects.elements) if standardised_name(name) in values]
             parameters = effects.parameters(known) if wanted else None
@@ -87,6 +89,7 @@ class Standardisation:
                 score = mean + deviation * values[standardised_name(name)]
                 coordinate = location + scale * score
                 known[name] = Axis(name, *effects.bounds).value(coordinate)
-                known[seen_name(name)], known[score_name(name)] = factor * coordinate, score
+                known[seen_name(name)] = factor * coordinate
+                known[score_name(name)] = score
                 log_jacobian = log_jacobian + np.log(deviation)
         return known, log_jacobian

@@ -10,7 +10,8 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import RIGHT, TIME_COLUMNS, TRUNCATION, LifeData, recorded_times, row_kinds
 
 _PADDING = {"lower": 1.0, "upper": 1.0, TRUNCATION: np.inf}  # harmless times; in any other column it is 0
-LATE, TRUNCATED = 1, 2
+LATE = 1
+TRUNCATED = 2
 """The ways in which a unit may have had to qualify for the data. A row's window is the sum of those that apply."""
 
 
@@ -32,7 +33,10 @@ class Batch:
     """The columns of `LifeData`, each of shape (replicate, row). Any beyond the first four travel with their rows."""
 
     def __init__(self, lower: Array, upper: Array, count: Array, entry: Array, **others: Array) -> None:
-        self.lower, self.upper, self.count, self.entry = lower, upper, count, entry
+        self.lower = lower
+        self.upper = upper
+        self.count = count
+        self.entry = entry
         self.columns = {"lower": lower, "upper": upper, "count": count, "entry": entry, **others}
         self.truncation = others.get(TRUNCATION, np.broadcast_to(np.inf, np.shape(lower)))
 

@@ -108,12 +108,14 @@ def _fault(design: Design) -> str | None:
 
 def evident_design(batch: Batch) -> Design:
     """The design of a single data set that is complete, or stopped at one time."""
-    units, failures = int(batch.count.sum()), int(batch.failures[0])
+    units = int(batch.count.sum())
+    failures = int(batch.failures[0])
     groups = {(rows.kind, rows.window): rows.columns["lower"] for rows in batch.groups}
     if set(groups) == {(EXACT, 0)}:
         return parse_design(f"complete({units})")
     if set(groups) == {(EXACT, 0), (RIGHT, 0)}:
-        last, stop = groups[EXACT, 0].max(), float(groups[RIGHT, 0].min())
+        last = groups[EXACT, 0].max()
+        stop = float(groups[RIGHT, 0].min())
         if last <= stop == groups[RIGHT, 0].max():
             return parse_design(f"type-2({units}, {failures})" if stop == last else f"type-1({units}, {stop!r})")
     raise InputError("The search for K simulates the test, and these data do not show how it was run. Name its design.")

@@ -77,7 +77,8 @@ class Design(abc.ABC):
         lower, upper = np.array(sorted(rows)).T
         observed = LifeData(lower=lower, upper=upper, count=[rows[row] for row in sorted(rows)])
         observed.source = ", ".join(filter(None, (data.source, f"under {self.name}")))
-        observed.unit, observed.notes = data.unit, data.notes
+        observed.unit = data.unit
+        observed.notes = data.notes
         return observed
 
 
@@ -135,7 +136,8 @@ class Stopped(Design):
 
     def _complete(self, data: Listed) -> Batch:
         times = _failure_times(data, self.units, f"has {self.units:,} units")
-        (batch, seen), given = self._censor(times), int(np.isfinite(times).sum())
+        (batch, seen) = self._censor(times)
+        given = int(np.isfinite(times).sum())
         if seen.sum() > given:
             raise Impossible(f"it cannot stop after only {given:,} failures")
         if seen.sum() < given:
@@ -172,7 +174,9 @@ class Progressive(Design):
 
     def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
         spacings = generator.standard_exponential((replicates, len(self.removals)))
-        times, hazard, at_risk = np.empty_like(spacings), np.zeros(replicates), np.full(replicates, self.units)
+        times = np.empty_like(spacings)
+        hazard = np.zeros(replicates)
+        at_risk = np.full(replicates, self.units)
         for position in range(len(self.removals)):
             hazard = hazard + spacings[:, position] / at_risk
             times[:, position] = lifetimes(hazard[:, None])[:, 0]

@@ -31,7 +31,8 @@ class RowError(InputError):
     """A fault in some rows. A file's reader can say it again with that file's own line numbers."""
 
     def __init__(self, rows: Sequence[int], fault: str, label: Callable[[int], str] = lambda row: f"{row + 1}") -> None:
-        self.rows, self.fault = rows, fault
+        self.rows = rows
+        self.fault = fault
         named = ", ".join(f"row {label(row)}" for row in rows[:_ROWS_NAMED])
         more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
         super().__init__(f"In {named}{more}: {fault}")
@@ -246,7 +247,10 @@ class LifeData:
         refuse_rows(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
         if not ((counts > 0) & ((low > 0) | ((high > 0) & np.isfinite(high)))).any():
             raise InputError("The data hold no unit with a time above 0. Give at least one.")
-        self.lower, self.upper, self.count, self.entry = low, high, counts, entries
+        self.lower = low
+        self.upper = high
+        self.count = counts
+        self.entry = entries
         self.columns: dict[str, Array] = {"lower": low, "upper": high, "count": counts, "entry": entries}
         self.columns |= {TRUNCATION: limits} if np.isfinite(limits).any() else {}
         for column in self.columns.values():
@@ -321,7 +325,8 @@ class LifeData:
         kinds = row_kinds(self.lower, self.upper)
         censored = {"left-censored": kinds == LEFT, "interval-censored": kinds == INTERVAL}
         detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())
-        late, truncated = self.count[self.entry > 0].sum(), self.count[np.isfinite(self.truncation)].sum()
+        late = self.count[self.entry > 0].sum()
+        truncated = self.count[np.isfinite(self.truncation)].sum()
         return (
             f"{units}: {self.failures:,} failed"
             + (f" ({detail})" if detail else "")

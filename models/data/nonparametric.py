@@ -7,7 +7,8 @@ import numpy as np
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData
 
-_WORK, _SETTLED = 3e7, 1e-9  # of Turnbull's iteration: rows times steps, and the change in a mass at which it stops
+_WORK = 3e7  # rows times steps, the most that Turnbull's iteration may take
+_SETTLED = 1e-9  # the change in a mass at which it stops
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,15 @@ def _turnbull(lower: Array, upper: Array, entry: Array, limit: Array, count: Arr
     """By self-consistency (Turnbull, 1976), with entry ages among the right ends, and ages of right truncation among
     the left (Frydman, 1994)."""
     left = np.where(lower == upper, np.nextafter(lower, -1), lower)
-    lefts, rights = np.unique(np.append(left, limit[limit < upper.max()])), np.unique(np.append(upper, entry))
+    lefts = np.unique(np.append(left, limit[limit < upper.max()]))
+    rights = np.unique(np.append(upper, entry))
     ends = rights[np.searchsorted(rights, lefts, "right")]
     innermost = np.append(ends[1:] != ends[:-1], True)
-    start, end = lefts[innermost], ends[innermost]
-    first, stop, watched = (
-        np.searchsorted(start, left),
-        np.searchsorted(end, upper, "right"),
-        np.searchsorted(start, entry),
-    )
+    start = lefts[innermost]
+    end = ends[innermost]
+    first = np.searchsorted(start, left)
+    stop = np.searchsorted(end, upper, "right")
+    watched = np.searchsorted(start, entry)
     until = np.searchsorted(end, limit, "right")
     mass = np.full(size := len(start), 1 / size)
     for _ in range(int(np.clip(_WORK / len(lower), 50, 20_000))):
@@ -59,7 +60,8 @@ def _turnbull(lower: Array, upper: Array, entry: Array, limit: Array, count: Arr
         # A unit stands also for those like it that failed too early or too late to be seen.
         unseen = entered.sum() - _summed(watched, entered, size) + _summed(until, entered, size)
         expected = mass * (_summed(first, seen, size) - _summed(stop, seen, size) + unseen)
-        previous, mass = mass, np.maximum(expected, 0) / np.maximum(expected, 0).sum()
+        previous = mass
+        mass = np.maximum(expected, 0) / np.maximum(expected, 0).sum()
         if not np.abs(mass - previous).max() > _SETTLED:
             break
     kept = np.isfinite(end) & (mass > 1e-6 / size)
@@ -70,7 +72,8 @@ def estimate_survival(data: LifeData) -> Steps:
     """Of the units that outlive the first entry, and fail by the last right truncation."""
     lower, upper, entry, count = (column[data.count > 0] for column in (data.lower, data.upper, data.entry, data.count))
     if (upper == 0).any():  # discrete lifetimes may end at 0, so units that are watched from new enter before that
-        lower, entry = np.where((lower == 0) & (upper > 0), -1.0, lower), np.where(entry == 0, -1.0, entry)
+        lower = np.where((lower == 0) & (upper > 0), -1.0, lower)
+        entry = np.where(entry == 0, -1.0, entry)
     limit = data.truncation[data.count > 0]
     if ((lower == upper) | np.isinf(upper)).all() and np.isinf(limit).all():
         return product_limit(lower, lower == upper, entry, count)

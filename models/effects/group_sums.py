@@ -42,7 +42,9 @@ class _Replicate:
     def __init__(
         self, formulas: Sequence[Formula], kinds: Sequence[Rows], replicate: int, frailty: Frailty | None
     ) -> None:
-        self.kinds, self.frailty, self._survivals = [], frailty, []
+        self.kinds = []
+        self.frailty = frailty
+        self._survivals = []
         for k, (formula, rows) in enumerate(zip(formulas, kinds, strict=True)):
             present = np.flatnonzero(rows.count[replicate] > 0)
             order = present[np.argsort(rows.columns[GROUP][replicate, present], kind="stable")]
@@ -68,12 +70,10 @@ class _Replicate:
         """Of a frailty, by (point, group): the log hazards at the failures, their number, and the cumulative hazard,
         all without the effect; and what one unit of the effect adds to the log hazard."""
         assert self.frailty
-        given, rest, failures, hazard = (
-            {**parameters, EFFECT: 0.0},
-            np.zeros(shape),
-            np.zeros(shape[1]),
-            np.zeros(shape),
-        )
+        given = {**parameters, EFFECT: 0.0}
+        rest = np.zeros(shape)
+        failures = np.zeros(shape[1])
+        hazard = np.zeros(shape)
         for (_, columns, count, _), survival, (groups, starts) in zip(
             self.kinds, self._survivals, self._runs, strict=True
         ):
@@ -92,7 +92,8 @@ class _Replicate:
             is_known = np.isin(np.arange(shape[1]), self.frailty.known)
             found = (rest + np.where(is_known, -hazard, log_frailty_average(failures, hazard, slope))).sum(axis=1)
         if len(left := np.flatnonzero(np.isnan(found))):
-            some, shape = {name: x[left] for name, x in parameters.items()}, (len(left), shape[1])
+            some = {name: x[left] for name, x in parameters.items()}
+            shape = (len(left), shape[1])
             found[left] = log_average(self.integrand(some, shape), shape).sum(axis=1)
         return found
 
@@ -132,7 +133,10 @@ class GroupSum:
         entry: "GroupSum | None" = None,
     ) -> None:
         """With an `entry`, by which the likelihood is divided, the last kind of row is that one's."""
-        self._formulas, self._kinds, self.groups, self._frailty = formulas, kinds, groups, frailty
+        self._formulas = formulas
+        self._kinds = kinds
+        self.groups = groups
+        self._frailty = frailty
         self._entry = entry
         self._replicates: dict[int, _Replicate] = {}
 
@@ -151,7 +155,8 @@ class GroupSum:
     def add_to(self, totals: Array, parameters: Values, index: Array, matters: Numeric = True) -> bool:
         floats = {name: np.broadcast_to(to_floats(x, lossy=False), totals.shape[1:]) for name, x in parameters.items()}
         for replicate in np.unique(index).tolist():
-            own, rows = self._of(replicate), index == replicate
+            own = self._of(replicate)
+            rows = index == replicate
             found = np.empty(totals[0, rows].size)
             for points, size, some in own.blocks({name: x[rows].ravel() for name, x in floats.items()}, len(found)):
                 found[points] = own.log_likelihood(some, (size, self.groups))
@@ -169,7 +174,8 @@ class GroupSum:
     @quietly
     def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
         """(point, group), for the first replicate: each given its group's data and that point's parameters."""
-        own, drawn = self._of(0), []
+        own = self._of(0)
+        drawn = []
         for _, size, some in own.blocks(parameters, shape_of(*parameters.values())[0]):
             z, log_weight = weighted_effects(
                 own.integrand(some, shape := (size, self.groups)), shape, generator.random()
@@ -181,7 +187,8 @@ class GroupSum:
     @quietly
     def given_the_others(self, parameters: Values, column: str, rows: int) -> Array:
         """(point, row): the log probability of one unit, given the rest of its group. `column` numbers the rows."""
-        own, found = self._of(0), np.zeros((shape_of(*parameters.values())[0], rows))
+        own = self._of(0)
+        found = np.zeros((shape_of(*parameters.values())[0], rows))
         for points, size, some in own.blocks(parameters, len(found)):
             z, log_weight = weighted_effects(own.integrand(some, shape := (size, self.groups)), shape)
             of_units = own.kinds[:-1] if self._entry else own.kinds

@@ -122,7 +122,8 @@ def _add_selection(family: Family, values: Mapping[str, Tensor], groups: int) ->
     inputs = {
         name: values[name][rows][:, None] if name in family.covariates else values[name] for name in family.inputs
     }
-    entry, count = values["entry"][rows][:, None], values["count"][rows][:, None]
+    entry = values["entry"][rows][:, None]
+    count = values["count"][rows][:, None]
     given_effect = (count * family.log_sf(entry, **inputs)).sum()
     at_nodes = count * family.log_sf(entry, **inputs | {EFFECT: pt.constant(_EFFECT_NODES[None])})
     by_group = pt.inc_subtensor(pt.zeros((groups, len(_EFFECT_NODES)))[values[GROUP][rows].astype("int64")], at_nodes)

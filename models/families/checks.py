@@ -14,7 +14,9 @@ from lifebayes.models.syntax.expressions import ONE, TIME, Node, bases_of, subtr
 from lifebayes.models.syntax.log_forms import stable
 from lifebayes.models.syntax.user_functions import traced
 
-_TRIALS, _SLACK, _MATCH = 40, 1e-9, 1e-6
+_TRIALS = 40  # sets of parameters at which a typed formula is tried
+_SLACK = 1e-9  # what rounding may do to a formula that is right
+_MATCH = 1e-6
 _DEEP = 60.0
 _SHRINKING = 1e-3  # the least share that a gap must lose in the last step outwards, to be on its way to 0
 _LAST_STRETCH = 100  # times, over which that is judged below the end of a bounded support
@@ -25,7 +27,7 @@ _ENDS = " If lifetimes have a lower or an upper end, give them (support=(LOW, HI
 
 
 def trial_values(parameters: Sequence[Parameter]) -> dict[str, Array]:
-    """A column for each parameter, in three digits. The first rows are the tamest."""
+    """A column for each parameter, in three digits. The first rows are the most moderate."""
     spreads = np.linspace(0.002, 1, _TRIALS)[:, None] ** 0.25 * 2.5
     coordinates = spreads * np.random.default_rng(0).uniform(-1, 1, (_TRIALS, len(parameters)))
     columns = {}
@@ -45,7 +47,9 @@ class Trial:
 
     def __init__(self, values: Mapping[str, Array], support: float, origin: str = "0", whole: bool = False) -> None:
         """The formula's time is counted from `origin`, which is in words. It may take only `whole` values."""
-        self.values, self.bounded, self.origin = values, support < math.inf, origin
+        self.values = values
+        self.bounded = support < math.inf
+        self.origin = origin
         self.logs = _LOG_TIMES if support == math.inf else math.log(support) - np.logaddexp(0, -_LOG_TIMES)
         if support < math.inf:  # up to the last time that rounding keeps below the end
             self.logs = self.logs[_LOG_TIMES < 25]
@@ -84,7 +88,7 @@ class Trial:
         )
 
     def refuse(self, bad: Array, fault: Callable[[int, int], str], cure: str = _CURE) -> None:
-        """Names the tamest trial that is `bad`, at the time nearest 1."""
+        """Names the most moderate trial that is `bad`, at the time nearest 1."""
         if bad.any():
             row = int(bad.any(axis=1).argmax())
             k = int(np.where(bad[row], np.abs(self.logs), np.inf).argmin())
@@ -167,7 +171,8 @@ def check_distribution(survival: Node, parameters: Sequence[Parameter], support:
 
 def _levels_off(gap: Array, support: float) -> Array:
     """Marks each trial's last known gap, if it has stopped shrinking short of 0. A slow approach is no fault."""
-    rows, marked = np.arange(len(gap)), np.zeros(gap.shape, bool)
+    rows = np.arange(len(gap))
+    marked = np.zeros(gap.shape, bool)
     last = gap.shape[1] - 1 - np.isnan(gap[:, ::-1]).argmin(axis=1)
     earlier = np.maximum(last - (1 if support == math.inf else _LAST_STRETCH), 0)
     marked[rows, last] = gap[rows, last] > np.maximum(_MATCH, (1 - _SHRINKING) * gap[rows, earlier])
@@ -179,7 +184,9 @@ def check_density(
     density: Node, survival: Node, log_slope: Node, parameters: Sequence[Parameter], support: float, origin: str
 ) -> None:
     trial = Trial(trial_values(parameters), support, origin)
-    given, derived, alive = trial(stable(density)), np.exp(trial(log_slope)), trial(stable(survival))
+    given = trial(stable(density))
+    derived = np.exp(trial(log_slope))
+    alive = trial(stable(survival))
     bulk = (alive > 1e-4) & (alive < 1 - 1e-4) & (np.abs(trial.logs) < 100)
     trial.refuse(
         bulk & ~(np.abs(given - derived) <= _MATCH * derived),
@@ -193,7 +200,8 @@ def check_density(
 @quietly
 def inverts(family: Family) -> bool:
     """Whether a closed form for the quantiles keeps its digits in both tails."""
-    columns, hazards = trial_values(family.parameters).values(), np.array([1e-12, 0.1, 3.0, 60.0])
+    columns = trial_values(family.parameters).values()
+    hazards = np.array([1e-12, 0.1, 3.0, 60.0])
     logs = family.function("log_time_at")(-hazards, *columns)
     back = -family.function("log_sf")(np.exp(logs), *columns)
     held = (np.abs(logs) < 300) & (np.abs(np.exp(logs) / family.support - 1) > 1e-6)

@@ -169,7 +169,8 @@ class Family(Unique):
     def time_power(self) -> Parameter | None:
         """The parameter that raises time to a power, as a Weibull's shape does, if there is one."""
         point = {p.name: moderate_value(p) for p in self.parameters}
-        t, log_sf = np.array([0.3, 0.6, 0.9]), self.function("log_sf")
+        t = np.array([0.3, 0.6, 0.9])
+        log_sf = self.function("log_sf")
         for p, factor in itertools.product(self.parameters, (0.5, 2.0)):
             changed = point | {p.name: factor * point[p.name]}
             if np.allclose(log_sf(t**2, *changed.values()), log_sf(t, *point.values()), rtol=1e-9, atol=0):
@@ -216,7 +217,8 @@ class Family(Unique):
         if self.log_mean and not age:
             return self.log_mean(**parameters)
         functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
-        integral, log_unit = ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age)), 0.0
+        integral = ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age))
+        log_unit = 0.0
         if (scale := self.time_scale) and isinstance(scale.default, TimeScale) and not (age or self.covariates):
             # The mean is proportional to the unit of time, so one integral serves for every scale.
             x = parameters[scale.name]
@@ -268,7 +270,8 @@ def moderate_value(parameter: Parameter) -> float:
     """One at which any family is well behaved. For a scale, it is one unit of time."""
     if isinstance(parameter.default, TimeScale):
         return float(parameter.lower == 0)
-    low, high = max(parameter.lower, min(0.0, parameter.upper - 1)), parameter.upper
+    low = max(parameter.lower, min(0.0, parameter.upper - 1))
+    high = parameter.upper
     return low + min(1.3, 0.6 * (high - low))
 
 

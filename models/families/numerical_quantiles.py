@@ -22,17 +22,20 @@ _EDGE = 690.0  # of asinh(log t); a quantile beyond it is given as lying there
 # Where a bracket in asinh(log t) is cut: near t = 1 first, then outwards. The narrowest gaps need no search.
 # They hold a root beyond the edge, and the step at t = 1 that a vast power of t makes.
 _RUNGS = np.outer([1.5, 4e-16, 0.2, 3.0, 5.5, 10.5, 22.0, 46.0, 94.0, np.nextafter(_EDGE, 0)], [-1, 1]).ravel()
-_VAST, _ROOT_TOLERANCES = 1e100, {"xatol": 1e-15, "fatol": 1e-14}
-_BLOCK, _SECANT_STEPS = 2500, 16
+_VAST = 1e100  # stands for infinity, with which a secant cannot work
+_ROOT_TOLERANCES = {"xatol": 1e-15, "fatol": 1e-14}
+_BLOCK = 2500  # rows at a time, to bound the memory
+_SECANT_STEPS = 16
 # The mean is ∫ Q(h) exp(-h) dh, where Q(h) is the age at which the cumulative hazard is h. It is a trapezoid sum in s,
 # with h = exp(s - exp(-s)). Each further stage is for the tails that are still not spent. The last gives only a lower
 # bound, of the right order, for means far beyond the range of floats.
 _STEP = 0.15
 _STAGES = (*np.split(np.arange(-3.6, 13.0, _STEP), [52, 61, 76]), np.array([14.0, 16, 24, 32, 48, 64, 599, 600]))
-_NEGLIGIBLE = 34.0
+_NEGLIGIBLE = 34.0  # a term this far below the sum, in logs, is lost in its rounding
 _RIPPLE = 1e-6  # the share of a trapezoid sum that may lie in a wave of about two steps
 # The quick way is ∫ t f(t) dt, at log times z = s - exp(-s) widths from the age at which the cumulative hazard is 1.
-_QUICK_STEPS, _QUICK_ENDS = (0.2, 0.05), (-6.5, 7.0)
+_QUICK_STEPS = (0.2, 0.05)
+_QUICK_ENDS = (-6.5, 7.0)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _KINKED = 1e-5  # the change at which a sum over a threshold's kink is taken as settled
 _LINEAR_GAP = 1e-7  # in log time, within which the hazard is constant
@@ -50,13 +53,15 @@ def extreme(parameters: Sequence[Numeric]) -> Array:
 
 def _secant(log_sf: Function, goal: Array, parameters: Sequence[Array]) -> Array:
     """The quick way to nearly every root, since the log cumulative hazard is close to linear. NaN for the others."""
-    roots, rows = np.full(len(goal), np.nan), np.arange(len(goal))
+    roots = np.full(len(goal), np.nan)
+    rows = np.arange(len(goal))
     u = np.zeros(len(goal))
     miss = np.log(-log_sf(np.exp(u), *parameters)) - goal
     step = -np.clip(miss, -10, 10)
     for _ in range(_SECANT_STEPS):
         u = u + step
-        before, miss = miss, np.log(-log_sf(np.exp(u), *parameters)) - goal
+        before = miss
+        miss = np.log(-log_sf(np.exp(u), *parameters)) - goal
         step = np.where(miss == 0, 0.0, np.clip(step * miss / (before - miss), -20, 20))
         done = (np.abs(step) < 1e-11) & (np.abs(miss) < 1e-9)
         if (over := done | np.isnan(step)).any():
@@ -68,11 +73,13 @@ def _secant(log_sf: Function, goal: Array, parameters: Sequence[Array]) -> Array
 
 
 def _bracket(excess: Callable[[Array, Array], Array], rows: Array) -> tuple[Array, Array]:
-    low, high = np.full(len(rows), -_EDGE), np.full(len(rows), _EDGE)
+    low = np.full(len(rows), -_EDGE)
+    high = np.full(len(rows), _EDGE)
     for rung in _RUNGS:
         if len(around := np.flatnonzero((low < rung) & (rung < high))):
             is_past = excess(np.full(len(around), rung), rows[around]) > 0
-            high[around[is_past]], low[around[~is_past]] = rung, rung
+            high[around[is_past]] = rung
+            low[around[~is_past]] = rung
     return low, high
 
 
@@ -80,11 +87,13 @@ def _bracket(excess: Callable[[Array, Array], Array], rows: Array) -> tuple[Arra
 def invert(log_sf: Function, target: Numeric, *parameters: Numeric) -> Array:
     """The log time at which `log_sf` is `target`. What the secant method misses is bracketed, and cannot stray."""
     shape, (goal, *given) = flattened(to_floats(np.log(-target)), *parameters)
-    far, floats = extreme(given), [to_floats(each) for each in given]
+    far = extreme(given)
+    floats = [to_floats(each) for each in given]
 
     def excess(v: Array, rows: Array) -> Array:
         """Of the log cumulative hazard over its goal, at the time exp(sinh v)."""
-        u, rows = np.sinh(np.clip(v, -_EDGE, _EDGE)), np.broadcast_to(rows, v.shape).astype(int)
+        u = np.sinh(np.clip(v, -_EDGE, _EDGE))
+        rows = np.broadcast_to(rows, v.shape).astype(int)
         found = np.full(v.shape, np.nan)
         if (near := ~far[rows] & (np.abs(u) <= _FLOAT_LOGS)).any():
             found[near] = np.log(-log_sf(np.exp(u[near]), *(each[rows[near]] for each in floats)))
@@ -112,7 +121,8 @@ def log_life_after(functions: tuple[Function, Function, Function], age: float, *
     `functions` give the log quantile, the log survival and the log hazard.
     """
     shape, given = flattened(*parameters)
-    found, floats = np.full(int(np.prod(shape)), np.nan), [to_floats(each) for each in given]
+    found = np.full(int(np.prod(shape)), np.nan)
+    floats = [to_floats(each) for each in given]
     is_near = ~extreme(given)
     tail = tail_of(functools.partial(_log_height, functions[1], 0.0), given)
     is_open = ~(tail.infinite | tail.barely_finite)
@@ -154,9 +164,11 @@ def _by_density(functions: tuple[Function, Function, Function], age: float, step
     typical = np.exp(log_quantile(spent - 1, *columns)) - age
     width = np.exp(-log_hazard(age + typical, *columns)) / typical
     s = np.arange(*_QUICK_ENDS, step)
-    left, slopes = _left(typical, width, s - np.exp(-s)), step * (1 + np.exp(-s))
+    left = _left(typical, width, s - np.exp(-s))
+    slopes = step * (1 + np.exp(-s))
     mass, terms = _shares(left, log_hazard(age + left, *columns), log_sf(age + left, *columns), spent, width, slopes)
-    mean, ends = terms.sum(axis=1), terms[:, 0] + terms[:, -1]
+    mean = terms.sum(axis=1)
+    ends = terms[:, 0] + terms[:, -1]
     is_settled = (np.abs(mass - 1) < 1e-9) & (_ripple(terms) < _RIPPLE * mean) & (ends < 1e-13 * mean)
     return np.where(is_settled & (terms[:, -1] <= terms[:, -2]), np.log(mean), np.nan)
 
@@ -180,11 +192,14 @@ def _shares(left: Array, log_hazard: Array, log_sf: Array, spent: Array, width: 
 
 def _by_quantiles(functions: tuple[Function, Function, Function], age: float, given: list[Numeric]) -> Array:
     log_quantile, log_sf, log_hazard = functions
-    result, rows = np.full(shape_of(*given), -np.inf), np.arange(shape_of(*given)[0])
+    result = np.full(shape_of(*given), -np.inf)
+    rows = np.arange(shape_of(*given)[0])
     all_logs, all_terms = np.full((2, len(rows), sum(map(len, _STAGES))), -np.inf)
     for start, s in zip(itertools.accumulate(map(len, _STAGES), initial=0), _STAGES, strict=False):
-        columns, log_h = [each[rows][:, None] for each in given], s - np.exp(-s)
-        h, spent = np.exp(log_h), log_sf(age, *columns) if age else 0.0
+        columns = [each[rows][:, None] for each in given]
+        log_h = s - np.exp(-s)
+        h = np.exp(log_h)
+        spent = log_sf(age, *columns) if age else 0.0
         logs = np.broadcast_to(to_floats(log_quantile(spent - h, *columns)), (len(rows), len(s))).copy()
         if (again := ~np.isfinite(logs)).any():  # a closed form may fail this far into the tail
             logs[again] = invert(log_sf, *(pick(each, again) for each in (spent - h, *columns)))
@@ -195,7 +210,8 @@ def _by_quantiles(functions: tuple[Function, Function, Function], age: float, gi
             )
         terms = logs - h + np.log(_STEP * (1 + np.exp(-s))) + log_h
         result[rows] = np.logaddexp(result[rows], logsumexp(terms, axis=1))
-        all_logs[rows, start : start + len(s)], all_terms[rows, start : start + len(s)] = logs, terms
+        all_logs[rows, start : start + len(s)] = logs
+        all_terms[rows, start : start + len(s)] = terms
         if s is _STAGES[-1]:  # far out, a mean that is only huge cannot be told from an infinite one
             infinite = rows[logs[:, -1] - logs[:, -2] >= (h[-1] - h[-2]) * (1 - 1e-12)]
             result[infinite] = np.where(extreme(given)[infinite], np.nan, np.inf)
@@ -217,16 +233,20 @@ def log_life_by_pieces(
     """As `log_life_after`, for a quantile function with sharp bends. The survival function is integrated between some
     log times, which come before the parameters. Where those do not reach far enough, the quantiles are, after all."""
     shape, given = flattened(*arrays)
-    parameters, edges = given[knots:], np.column_stack([to_floats(each) for each in given[:knots]])
+    parameters = given[knots:]
+    edges = np.column_stack([to_floats(each) for each in given[:knots]])
     last = edges.max(axis=1, where=np.isfinite(edges), initial=-np.inf, keepdims=True)
     edges = np.maximum(np.sort(np.fmin(edges, last), axis=1), np.log(age))
     edges = np.hstack([np.log(age) + 0 * last if age else edges[:, :1] - _NEGLIGIBLE, edges])
-    columns, log_sf = [to_floats(each)[:, None] for each in parameters], functions[1]
-    spent, total = log_sf(age, *columns) if age else 0.0, np.zeros(len(edges))
+    columns = [to_floats(each)[:, None] for each in parameters]
+    log_sf = functions[1]
+    spent = log_sf(age, *columns) if age else 0.0
+    total = np.zeros(len(edges))
     for low, high in itertools.pairwise(edges.T[..., None]):
         u = low + (high - low) * (_NODES + 1) / 2
         total += np.exp(u + log_sf(np.exp(u), *columns) - spent) @ _WEIGHTS * (high - low)[:, 0] / 2
-    result, beyond = np.log(total), (last + log_sf(np.exp(last), *columns) - spent)[:, 0]
+    result = np.log(total)
+    beyond = (last + log_sf(np.exp(last), *columns) - spent)[:, 0]
     if (short := extreme(parameters) | ~(beyond < result - _NEGLIGIBLE / 2) | ~np.isfinite(result)).any():
         result[short] = log_life_after(functions, age, *(each[short] for each in parameters))
     return result.reshape(shape)

@@ -9,7 +9,8 @@ from pytensor.gradient import disconnected_grad
 
 from lifebayes.models.arrays import Tensor
 
-_EDGE, _HALVINGS = 7.2, 44  # of asinh(log t): out to the range of floats, and down to 1e-12
+_EDGE = 7.2  # asinh(log t) at the range of floats
+_HALVINGS = 44  # which narrow that range to 1e-12
 
 
 def log_quantile_by_bisection(

@@ -8,7 +8,8 @@ from lifebayes.models.families.family import Family
 
 def check_support(family: Family, data: LifeData, onset: float) -> None:
     """`onset` is the least that the family's can be."""
-    present, exact = data.count > 0, data.lower == data.upper
+    present = data.count > 0
+    exact = data.lower == data.upper
     lifetimes = f"{family.name} lifetimes are"
     outlived = np.where(exact | (not family.discrete), data.lower, np.floor(data.lower) + 1)
     refuse_rows(

@@ -33,7 +33,7 @@ from lifebayes.models.arrays import Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.log_array import LogArray, log1mexp, pick, to_floats, where
 from lifebayes.models.graphs.scalar_op import SpecialFunction
-from lifebayes.models.kernels.program import Program, is_large, trace
+from lifebayes.models.kernels.program import Kernel, is_large, trace
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 BUILDING = threading.RLock()  # PyTensor changes its global settings while it builds some graphs
@@ -55,7 +55,8 @@ def _once_for_each_run(ufunc: np.ufunc) -> Callable[..., Numeric]:
 
     def apply(*operands: Numeric) -> Numeric:
         arrays = np.broadcast_arrays(*map(to_floats, operands))
-        columns, fresh = [each.ravel() for each in arrays], np.ones(arrays[0].size, bool)
+        columns = [each.ravel() for each in arrays]
+        fresh = np.ones(arrays[0].size, bool)
         fresh[1:] = functools.reduce(np.logical_or, (each[1:] != each[:-1] for each in columns))
         return ufunc(*(each[fresh] for each in columns))[fresh.cumsum() - 1].reshape(arrays[0].shape)
 
@@ -118,7 +119,8 @@ def numpy_function(node: Any) -> Callable[..., Numeric] | None:
     if not isinstance(node.op, Elemwise) or len(node.outputs) != 1:
         return None
     operation = node.op.scalar_op
-    name, kind = type(operation).__name__, np.dtype(node.outputs[0].dtype).kind
+    name = type(operation).__name__
+    kind = np.dtype(node.outputs[0].dtype).kind
     if known := _BY_KIND.get(kind, {}).get(name) or _SCALAR_OPERATIONS.get(name):
         return known
     if not (spec := getattr(operation, "nfunc_spec", None)):
@@ -165,7 +167,8 @@ def run(steps: Sequence[Step], slots: list[Any], wanted: Sequence[int]) -> list[
 def perturbed(steps: Sequence[Step], slots: Sequence[Any]) -> tuple[list[Step], list[Any]]:
     """The same steps, with each rounding error made a thousand times larger. Where that changes a result much, the
     result has lost its digits to cancellation."""
-    changed, slots = [], list(slots)
+    changed = []
+    slots = list(slots)
     for position, step in enumerate(steps):
         changed.append(step)
         if step.operation in _ROUNDED:
@@ -178,7 +181,8 @@ class Formula:
     """Scalar `outputs` as a function of named scalar `inputs`."""
 
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
-        self.inputs, self.outputs = list(inputs), list(outputs)
+        self.inputs = list(inputs)
+        self.outputs = list(outputs)
         # Slot i holds input i; later slots hold a constant, or None until a step fills them.
         self.slots: list[Any] = [None] * len(inputs)
         self.steps: list[Step] = []
@@ -246,7 +250,8 @@ class Formula:
         return len(self.results) == len(self.outputs)
 
     def _drop_unused_steps(self) -> None:
-        needed, kept = set(self.results), []
+        needed = set(self.results)
+        kept = []
         for step in reversed(self.steps):
             if step.target in needed:
                 kept.append(step)
@@ -295,7 +300,7 @@ class Formula:
         return result
 
     @functools.cached_property
-    def _program(self) -> Program | None:
+    def _program(self) -> Kernel | None:
         """None also where NumPy is as quick."""
         program = trace(lambda *arrays: self.all(dict(zip(self.uses, arrays, strict=True)))[0], len(self.uses))
         return program if program and program.is_costly and len(self.steps) > 1 else None
@@ -349,7 +354,8 @@ def differentiate(formula: Formula, names: tuple[str, ...], order: int) -> Formu
 
 def without_shapes(graph: Tensor) -> Tensor:
     """A density may mention a random variable only for its shape, as a mixture's does. This puts the shape itself."""
-    random, nodes = rvs_in_graph(graph), toposort([graph])
+    random = rvs_in_graph(graph)
+    nodes = toposort([graph])
     asked = {node.out: node.inputs[0] for node in nodes if isinstance(node.op, Shape) and node.inputs[0] in random}
     known = {
         shape: pt.constant(np.array(rv.type.shape, int)) for shape, rv in asked.items() if None not in rv.type.shape

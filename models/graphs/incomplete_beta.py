@@ -18,7 +18,8 @@ from lifebayes.models.graphs.log_array import LogArray, log1mexp, pick, shape_of
 from lifebayes.models.graphs.scalar_op import SpecialFunction
 
 # SciPy's function gives way to a continued fraction below exp(-300), where eight levels are good to 1e-12.
-_TAIL, _LEVELS = 300.0, 8
+_TAIL = 300.0
+_LEVELS = 8
 _DWARFS = 1e15  # a ratio of shapes beyond which Γ(a + b) / Γ(b) is b ** a
 _MAX_TERMS = 100_000
 
@@ -30,7 +31,8 @@ def _softplus(z: Numeric) -> Numeric:
 def _log_beta(a: Numeric, b: Numeric) -> Numeric:
     if not isinstance(a, LogArray):
         return special.betaln(a, b)
-    small, large = where(a < b, a, b), where(a < b, b, a)
+    small = where(a < b, a, b)
+    large = where(a < b, b, a)
     moderate = special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b)
     extreme = where(large > _DWARFS * (1 + small * small), special.gammaln(small) - small * np.log(large), moderate)
     in_floats = special.betaln(to_floats(a, lossy=False), to_floats(b, lossy=False))
@@ -39,7 +41,8 @@ def _log_beta(a: Numeric, b: Numeric) -> Numeric:
 
 def _far_below(a: Numeric, b: Numeric, z: Numeric) -> Numeric:
     """log I, by DLMF 8.17.22."""
-    x, fraction = special.expit(z), 1.0
+    x = special.expit(z)
+    fraction = 1.0
     for m in range(_LEVELS, 0, -1):
         even = m * (b - m) * x / (a + (2 * m - 1)) / (a + 2 * m)
         fraction = 1 - (a + (m - 1)) / (a + (2 * m - 2)) * (a + b + (m - 1)) * x / (a + (2 * m - 1)) / (
@@ -51,7 +54,9 @@ def _far_below(a: Numeric, b: Numeric, z: Numeric) -> Numeric:
 def _by_scipy(a: Array, b: Array, z: Array) -> Array:
     """SciPy is given the smaller of x and 1 - x, and asked for the smaller tail where the other is close to 1."""
     upper = z > 0
-    first, second, x = np.where(upper, b, a), np.where(upper, a, b), special.expit(-np.abs(z))
+    first = np.where(upper, b, a)
+    second = np.where(upper, a, b)
+    x = special.expit(-np.abs(z))
     near = np.array(special.betainc(first, second, x))
     log = np.where(upper, np.log1p(-near), np.log(near))
     close = near > 0.999
@@ -62,7 +67,8 @@ def _by_scipy(a: Array, b: Array, z: Array) -> Array:
 
 @quietly
 def log_cdf_values(a: Numeric, b: Numeric, z: Numeric) -> Numeric:
-    shape, in_logs = shape_of(a, b, z), any(isinstance(each, LogArray) for each in (a, b, z))
+    shape = shape_of(a, b, z)
+    in_logs = any(isinstance(each, LogArray) for each in (a, b, z))
     floats = [np.broadcast_to(to_floats(each), shape) for each in (a, b, z)]
     result = _by_scipy(*floats)
     below = to_floats(z < np.log(a + 1) - np.log(b + 1))
@@ -82,12 +88,17 @@ def _scalar_log_cdf(a: float, b: float, z: float) -> float:
     if not below:
         a, b, z = b, a, -z
     shared = math.log1p(math.exp(-abs(z)))
-    log_x, log_rest = min(z, 0.0) - shared, min(-z, 0.0) - shared
-    x, fraction, forward, backward = math.exp(log_x), 1.0, 1.0, 0.0
+    log_x = min(z, 0.0) - shared
+    log_rest = min(-z, 0.0) - shared
+    x = math.exp(log_x)
+    fraction = 1.0
+    forward = 1.0
+    backward = 0.0
     for k in range(1, _MAX_TERMS):
         m = k // 2
         term = x * (-(a + m) * (a + b + m) if k % 2 else m * (b - m)) / ((a + k - 1) * (a + k))
-        forward, backward = 1 + term / forward, 1 / (1 + term * backward)
+        forward = 1 + term / forward
+        backward = 1 / (1 + term * backward)
         fraction *= forward * backward
         if k % 2 and not abs(forward * backward - 1) > 1e-15:
             break
@@ -99,7 +110,8 @@ def _scalar_log_cdf(a: float, b: float, z: float) -> float:
 
 
 class LogBetaCdf(SpecialFunction):
-    nin, nfunc_spec = 3, (f"{__name__}.log_cdf_values", 3, 1)
+    nin = 3
+    nfunc_spec = (f"{__name__}.log_cdf_values", 3, 1)
 
     def slope(self, a: Any, b: Any, z: Any) -> Any:
         log_beta = gammaln(a) + gammaln(b) - gammaln(a + b)

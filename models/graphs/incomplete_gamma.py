@@ -19,7 +19,8 @@ from lifebayes.models.graphs.scalar_op import SpecialFunction
 from lifebayes.models.kernels.symbols import vector_form
 
 # SciPy's functions give way to continued fractions below about exp(-300), where five levels are good to 1e-12.
-_TAIL, _LEVELS = 300.0, 5
+_TAIL = 300.0
+_LEVELS = 5
 _TINY = 1e-100  # below this a, Q is proportional to a
 _MAX_TERMS = 100_000
 
@@ -49,7 +50,8 @@ def _far_above(a: Numeric, log_x: Numeric) -> Numeric:
 
 def _far_below(a: Numeric, log_x: Numeric) -> Numeric:
     """log P, by DLMF 8.9.1."""
-    x, fraction = np.exp(log_x), a + 2 * _LEVELS
+    x = np.exp(log_x)
+    fraction = a + 2 * _LEVELS
     for k in range(_LEVELS, 1, -1):
         fraction = a + (2 * k - 2) - (a + (k - 1)) * x / (a + (2 * k - 1) + k * x / fraction)
     return a * log_x - x - special.gammaln(a + 1) - np.log1p(-x / (a + 1 + x / fraction))
@@ -131,8 +133,10 @@ def _scalar_tails(a: float, log_x: float) -> tuple[float, float, float]:
     fraction = forward = x + 1 - a
     backward = 0.0
     for k in range(1, _MAX_TERMS):
-        numerator, denominator = k * (a - k), x + 2 * k + 1 - a
-        forward, backward = denominator + numerator / forward, 1 / (denominator + numerator * backward)
+        numerator = k * (a - k)
+        denominator = x + 2 * k + 1 - a
+        forward = denominator + numerator / forward
+        backward = 1 / (denominator + numerator * backward)
         fraction *= forward * backward
         if abs(forward * backward - 1) < 1e-15:
             break
@@ -146,7 +150,8 @@ class _Tail(SpecialFunction):
     """In the result of `_scalar_tails`."""
 
     def for_numba(self, compile: Callable[[Any], Any]) -> Callable[..., float]:
-        tails, position = compile(_scalar_tails), self.position
+        tails = compile(_scalar_tails)
+        position = self.position
 
         def gamma_tail(a: float, log_x: float) -> float:
             return tails(float(a), float(log_x))[position]
@@ -155,21 +160,24 @@ class _Tail(SpecialFunction):
 
 
 class LogGammaSf(_Tail):
-    nfunc_spec, position = (f"{__name__}.log_sf_values", 2, 1), 0
+    nfunc_spec = (f"{__name__}.log_sf_values", 2, 1)
+    position = 0
 
     def slope(self, a: Any, log_x: Any) -> Any:
         return -ps.exp(LogGammaHazard()(a, log_x))
 
 
 class LogGammaCdf(_Tail):
-    nfunc_spec, position = (f"{__name__}.log_cdf_values", 2, 1), 1
+    nfunc_spec = (f"{__name__}.log_cdf_values", 2, 1)
+    position = 1
 
     def slope(self, a: Any, log_x: Any) -> Any:
         return ps.exp(a * log_x - ps.exp(log_x) - ps.gammaln(a) - self(a, log_x))
 
 
 class LogGammaHazard(_Tail):
-    nfunc_spec, position = (f"{__name__}.log_hazard_values", 2, 1), 2
+    nfunc_spec = (f"{__name__}.log_hazard_values", 2, 1)
+    position = 2
 
     def slope(self, a: Any, log_x: Any) -> Any:
         return a - ps.exp(log_x) + ps.exp(self(a, log_x))

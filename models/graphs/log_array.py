@@ -18,17 +18,20 @@ from lifebayes.models.kernels.program import fused
 
 _FLOATS = 700.0  # the largest log of a float, with a margin
 # exp(-37) is below the rounding of 1, so beyond it the leading term of an expansion is exact.
-_ASYMPTOTIC = 37.0
+_ASYMPTOTIC = 37.0  # below exp(-37), x² is lost in the rounding of x
 # Terms above exp(30) carry a rounding error of order 1. If their logarithms also agree to 13 digits,
 # their difference is noise.
 # So is that of terms so minute that their logarithms have no decimals left.
-_LARGE, _MINUTE, _NOISE = 30.0, -1e12, 1e-13
+_LARGE = 30.0
+_MINUTE = -1e12
+_NOISE = 1e-13
 _ROUND_TRIP = 2e-14  # the relative error of exp(log(x)), for any x that has a fraction
 
 
 class LogArray(NDArrayOperatorsMixin):
     def __init__(self, sign: Numeric, log: Numeric) -> None:
-        self.sign, self.log = sign, log
+        self.sign = sign
+        self.log = log
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Numeric, **_: Any) -> Numeric:
         if method != "__call__":
@@ -46,7 +49,8 @@ class LogArray(NDArrayOperatorsMixin):
         return LogArray(np.broadcast_to(self.sign, np.shape(self.log))[key], self.log[key])
 
     def __setitem__(self, key: Any, value: "LogArray") -> None:
-        self.sign[key], self.log[key] = value.sign, value.log
+        self.sign[key] = value.sign
+        self.log[key] = value.log
 
 
 def to_logs(x: Numeric) -> LogArray:
@@ -84,7 +88,9 @@ def where(condition: Numeric, a: Numeric, b: Numeric) -> Numeric:
     """`numpy.where` for float or log arrays."""
     if not isinstance(a, LogArray) and not isinstance(b, LogArray):
         return np.where(to_floats(condition), a, b)
-    condition, a, b = to_floats(condition), to_logs(a), to_logs(b)
+    condition = to_floats(condition)
+    a = to_logs(a)
+    b = to_logs(b)
     return LogArray(np.where(condition, a.sign, b.sign), np.where(condition, a.log, b.log))
 
 
@@ -99,7 +105,9 @@ def _add(a: LogArray, b: LogArray) -> LogArray:
 
 @fused
 def _signed_sum(a_sign: Numeric, a: Numeric, b_sign: Numeric, b: Numeric) -> tuple[Numeric, Numeric]:
-    top, gap, agree = np.maximum(a, b), np.where(a == b, 0.0, -np.abs(a - b)), a_sign * b_sign
+    top = np.maximum(a, b)
+    gap = np.where(a == b, 0.0, -np.abs(a - b))
+    agree = a_sign * b_sign
     log = top + np.log1p(agree * np.exp(gap))
     close = (agree < 0) & (gap > -0.5)
     if close.any():
@@ -131,7 +139,8 @@ def _power(a: LogArray, b: LogArray) -> LogArray:
 
 def _order(a: LogArray, b: LogArray) -> Array:
     """A float array with the sign of a - b."""
-    left, right = a.sign * (a.log != -np.inf), b.sign * (b.log != -np.inf)
+    left = a.sign * (a.log != -np.inf)
+    right = b.sign * (b.log != -np.inf)
     return np.where(left == right, left * np.where(a.log == b.log, 0.0, a.log - b.log), left - right)
 
 

@@ -21,7 +21,13 @@ _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 _SMALL_QW = 0.25
 _EXP_REMAINDER = [1 / math.factorial(k + 2) for k in range(10)]  # (exp(y) - 1 - y) / y²
 _LARGE_SHAPE = 16.0
-_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]
+_STIRLING = [
+    1 / 12,
+    -1 / 360,
+    1 / 1260,
+    -1 / 1680,
+    1 / 1188,
+]  # the coefficients of Stirling's series, in odd powers of 1/a
 _SMALL_Q = 0.03
 _TEMME = (  # c₀, c₁ and c₂ of DLMF 8.12.8, in powers of η
     [-1 / 3, 1 / 12, -2 / 135, 1 / 864, 1 / 2835, -139 / 777600, 1 / 25515, -571 / 261273600, -281 / 151559100],
@@ -48,7 +54,8 @@ def _half_deviance(w: Tensor, q: Tensor) -> Tensor:
 def _stirling_error(inverse_shape: Tensor) -> Tensor:
     """log Γ(a), less Stirling's formula for it."""
     large = inverse_shape < 1 / _LARGE_SHAPE
-    a, x = 1 / pt.switch(large, 1.0, inverse_shape), pt.switch(large, inverse_shape, 0.0)
+    a = 1 / pt.switch(large, 1.0, inverse_shape)
+    x = pt.switch(large, inverse_shape, 0.0)
     direct = pt.gammaln(a) - (a - 0.5) * pt.log(a) + a - _LOG_ROOT_2PI
     return pt.switch(large, x * _polynomial(_STIRLING, pt.sqr(x)), direct)
 
@@ -64,7 +71,8 @@ def _is_nearly_normal(w: Tensor, q: Tensor) -> Tensor:
 def _normal_score(w: Tensor, q: Tensor) -> tuple[Tensor, Tensor]:
     """Temme's expansion: z, and the log of the factor by which the survival function exceeds the normal's at z."""
     near = _is_nearly_normal(w, q)
-    w, q = pt.switch(near, w, 0.0), pt.switch(near, q, 0.0)
+    w = pt.switch(near, w, 0.0)
+    q = pt.switch(near, q, 0.0)
     z = w * pt.sqrt(2 * _polynomial(_EXP_REMAINDER, q * w))
     remainder = q * _polynomial([_polynomial(each, q * z) for each in _TEMME], pt.sqr(q))
     return z, pt.log1p(remainder * pt.exp(special.log_normal_hazard(z)))
@@ -77,13 +85,16 @@ def _as_gamma(w: Tensor, q: Tensor, unused: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def log_sf(w: Tensor, q: Tensor) -> Tensor:
-    near, (z, excess) = _is_nearly_normal(w, q), _normal_score(w, q)
-    above, below = log_gamma_sf(*_as_gamma(w, q, near | (q < 0))), log_gamma_cdf(*_as_gamma(w, q, near | (q > 0)))
+    near = _is_nearly_normal(w, q)
+    (z, excess) = _normal_score(w, q)
+    above = log_gamma_sf(*_as_gamma(w, q, near | (q < 0)))
+    below = log_gamma_cdf(*_as_gamma(w, q, near | (q > 0)))
     return pt.switch(near, special.log_normal_sf(z) + excess, pt.switch(q > 0, above, below))
 
 
 def log_hazard(w: Tensor, q: Tensor) -> Tensor:
-    near, (z, excess) = _is_nearly_normal(w, q), _normal_score(w, q)
+    near = _is_nearly_normal(w, q)
+    (z, excess) = _normal_score(w, q)
     a, log_g = _as_gamma(w, q, near)
     held = pt.maximum(log_g, pt.minimum(pt.log(a), 0.0) - _FLAT)
     of_gamma = pt.switch(q > 0, log_gamma_hazard(a, log_g), special.log_gamma_kernel(a, held) - log_gamma_cdf(a, held))
@@ -92,7 +103,8 @@ def log_hazard(w: Tensor, q: Tensor) -> Tensor:
 
 def quantile(log_sf: Tensor, q: Tensor) -> Tensor:
     """The w at which the log survival function is `log_sf`. Near q = 0, by the expansion of Cornish and Fisher."""
-    near, z = pt.abs(q) < _TINY_Q, normal_quantile(log_sf)
+    near = pt.abs(q) < _TINY_Q
+    z = normal_quantile(log_sf)
     square = pt.sqr(z)
     terms = [
         z,

@@ -54,8 +54,10 @@ def tail_of(g: Integrand, parameters: Sequence[Numeric]) -> Tail:
     """The parameters are vectors."""
     columns = [to_logs(each)[:, None] for each in parameters]
     found = np.broadcast_to(to_floats(g(np.append(_PROBES, VAST), *columns)), (len(columns[0].log), len(_PROBES) + 1))
-    far, vast = found[:, :-1], found[:, -1]
-    index, local = 1 - far[:, -1:] / _FAR, 1 - np.diff(far) / np.diff(_PROBES)
+    far = found[:, :-1]
+    vast = found[:, -1]
+    index = 1 - far[:, -1:] / _FAR
+    local = 1 - np.diff(far) / np.diff(_PROBES)
     is_power = (np.abs(local - index) < _STRAIGHT * index).all(axis=1)
     heights = far + np.log(_PROBES)
     finite = vast / VAST < -_SAME_INDEX
@@ -86,7 +88,8 @@ def log_area_beyond(g: Integrand, start: Array, parameters: Sequence[Numeric], h
 @quietly
 def log_mean_beyond(g: Integrand, start: Array, parameters: Sequence[Numeric]) -> Array:
     """The log integral from the log time `start` on, for any tail. It is infinite where the mean is."""
-    tail, found = tail_of(g, parameters), np.full(len(start), np.inf)
+    tail = tail_of(g, parameters)
+    found = np.full(len(start), np.inf)
     if (barely := tail.barely_finite).any():
         found[barely] = log_area_beyond(g, start[barely], [each[barely] for each in parameters], tail.heights[barely])
     if (plain := ~(tail.infinite | barely)).any():

@@ -11,7 +11,7 @@ from lifebayes.models.arrays import Tensor
 
 LOG_2 = np.log(2.0)
 # Below exp(-40), f(x) = x + O(x²) is x to rounding.
-_LINEAR = 40.0
+_LINEAR = 40.0  # below exp(-40), x² is lost in the rounding of x
 
 
 def log1mexp(x: Tensor) -> Tensor:
@@ -104,6 +104,7 @@ def log_gamma_quantile(a: Tensor, log_sf: Tensor) -> Tensor:
     """The log x at which log Q(a, x) is `log_sf`."""
     leading = (log1mexp(log_sf) + pt.gammaln(a + 1)) / a
     late = log_sf < -LOG_2  # each inverse is slow, so where it is not wanted it gets a share that takes no search
-    above, below = pt.switch(late, pt.exp(log_sf), 1.0), pt.switch(late, 0.0, -pt.expm1(log_sf))
+    above = pt.switch(late, pt.exp(log_sf), 1.0)
+    below = pt.switch(late, 0.0, -pt.expm1(log_sf))
     x = pt.switch(late, pt.gammainccinv(a, above), pt.gammaincinv(a, below))
     return pt.switch(leading < -_LINEAR, leading, pt.log(x))

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from lifebayes.models.arrays import Numeric, Values
 from lifebayes.models.graphs.formula import Formula, Step, run
 
-_ROW, _POINT = 1, 2
+_ROW = 1
+_POINT = 2
 
 
 class Stages:

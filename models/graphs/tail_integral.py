@@ -13,11 +13,16 @@ from pytensor.gradient import disconnected_grad
 from lifebayes.models.arrays import Array, Numeric, Tensor, quietly
 from lifebayes.models.graphs.log_array import to_floats
 
-_FIRST, _SPAN, _INTERVALS, _HALVINGS = -3.4, 10.0, 50, 7
+_FIRST = -3.4
+_SPAN = 10.0
+_INTERVALS = 50
+_HALVINGS = 7
 _SETTLED = 1e-8  # the change from twice the step; the error is then nearer its square
 _ROUNDING = 1e-13  # relative to g, which far out is too large to have any decimals
-_NUDGE, _LEVEL = 1e-4, 1e-4  # the step of differences in v, and the least slope that they are trusted for
-_NEGLIGIBLE, _BLOCK = 40.0, 20_000
+_NUDGE = 1e-4  # the step of differences in v
+_LEVEL = 1e-4  # the least slope that they are trusted for
+_NEGLIGIBLE = 40.0
+_BLOCK = 20_000
 _FIXED_INTERVALS = 200
 
 
@@ -44,7 +49,8 @@ def log_tail(
     nudge = np.maximum(_NUDGE, 1e-10 * np.abs(v))
     before, here, after = (g(v + k * nudge, *parameters) for k in (-1, 0, 1))
     sides = np.full(len(v), side) if side else np.where(after < before, 1, -1)
-    unit, height = to_floats(_unit(before, here, after, nudge)), to_floats(here)
+    unit = to_floats(_unit(before, here, after, nudge))
+    height = to_floats(here)
     allowed = settled + _ROUNDING * np.abs(height)
 
     def sums(rows: Array, places: Array) -> Array:
@@ -61,7 +67,8 @@ def log_tail(
     # Where g has no decimals, the integrand's height is all that matters.
     total = height.copy()
     unit = np.where(allowed < 1, unit, 1.0)
-    rows, intervals = np.flatnonzero(allowed < 1), _INTERVALS
+    rows = np.flatnonzero(allowed < 1)
+    intervals = _INTERVALS
     total[rows] = sums(rows, np.linspace(0, 1, intervals + 1)) - np.log(intervals)
     for _ in range(_HALVINGS):
         if not len(rows := rows[total[rows] < np.inf]):
@@ -69,7 +76,8 @@ def log_tail(
         coarse = total[rows]
         total[rows] = np.logaddexp(coarse, sums(rows, (np.arange(intervals) + 0.5) / intervals) - np.log(intervals))
         total[rows] -= np.log(2)
-        rows, intervals = rows[~(np.abs(total[rows] - coarse) < allowed[rows])], 2 * intervals
+        rows = rows[~(np.abs(total[rows] - coarse) < allowed[rows])]
+        intervals = 2 * intervals
     total[rows[total[rows] < np.inf]] = np.nan
     return np.where(height == -np.inf, height, total + np.log(unit)), sides
 
@@ -77,7 +85,8 @@ def log_tail(
 def log_tail_graph(g: Callable[[Tensor], Tensor], v: Tensor) -> tuple[Tensor, Tensor]:
     """The same for a vector `v`, at one fine step, in operations that a sampler can compile and differentiate."""
     before, here, after = (disconnected_grad(g(v + k * _NUDGE)) for k in (-1, 0, 1))
-    sides, unit = pt.switch(after < before, 1.0, -1.0), _unit(before, here, after)
+    sides = pt.switch(after < before, 1.0, -1.0)
+    unit = _unit(before, here, after)
     distance, log_weight = (x[:, None] for x in _nodes(np.linspace(0, 1, _FIXED_INTERVALS + 1)))
     at = v + sides * unit * distance
     matters = disconnected_grad(g(at)) + log_weight > here - _NEGLIGIBLE  # elsewhere a derivative may overflow

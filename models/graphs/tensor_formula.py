@@ -42,7 +42,8 @@ def _interpreted(node: Any, position: int) -> Callable[..., Array]:
 
 def _filled(batch_axes: int) -> Callable[..., Array]:
     def filled(x: Array, *lengths: Array) -> Array:
-        batch, own = np.shape(x)[:batch_axes], np.shape(x)[batch_axes:]
+        batch = np.shape(x)[:batch_axes]
+        own = np.shape(x)[batch_axes:]
         padded = np.reshape(x, (*batch, *(1,) * (len(lengths) - len(own)), *own))
         return np.broadcast_to(padded, (*batch, *(int(np.ravel(length)[0]) for length in lengths)))
 
@@ -131,7 +132,8 @@ class TensorFormula:
 
     @quietly
     def __init__(self, elements: Mapping[Tensor, Array], output: Tensor, cost: int) -> None:
-        needed, self._shape = set(ancestors([output])), output.type.shape
+        needed = set(ancestors([output]))
+        self._shape = output.type.shape
         self._elements = [names for each, names in elements.items() if each in needed]
         self.uses: Sequence[str] = [name for names in self._elements for name in names.ravel().tolist()]
         batched = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in elements if x in needed}
@@ -140,7 +142,8 @@ class TensorFormula:
         self._block = max(2, _BLOCK // cost)
         self._slots: list[Any] = [None] * len(batched)
         slot_of = {each: slot for slot, each in enumerate(batched.values())}
-        varying, self._steps = set(slot_of.values()), []
+        varying = set(slot_of.values())
+        self._steps = []
 
         def slot(x: Tensor, value: Any = None) -> int:
             if x not in slot_of:
@@ -203,7 +206,8 @@ class TensorFormula:
         """(result, point, k): those (point, k) elements of each, with a condition as ±1; NaN if it has fewer."""
         parts = []
         for block in np.array_split(np.arange(len(elements)), 1 + len(elements) // (2 * self._block)):
-            found, chosen = self._intermediates({name: values[name][block] for name in self.uses}), elements[block]
+            found = self._intermediates({name: values[name][block] for name in self.uses})
+            chosen = elements[block]
             points = np.arange(len(block))[:, None]
             parts.append(
                 [
@@ -220,10 +224,13 @@ class TensorFormula:
         if not given:
             constant = np.asarray(self._slots[self._result], float)
             return np.full((*shape_of(*values.values()), *constant.shape), constant)
-        shape, in_logs = shape_of(*given.values()), any(isinstance(each, LogArray) for each in given.values())
+        shape = shape_of(*given.values())
+        in_logs = any(isinstance(each, LogArray) for each in given.values())
         columns = {name: pick(to_logs(each) if in_logs else each, np.ones(shape, bool)) for name, each in given.items()}
-        size, shape = int(np.prod(shape)), (*shape, *self._shape)
-        signs, logs = np.ones((size, *self._shape)), np.empty((size, *self._shape))
+        size = int(np.prod(shape))
+        shape = (*shape, *self._shape)
+        signs = np.ones((size, *self._shape))
+        logs = np.empty((size, *self._shape))
         for block in (slice(start, start + self._block) for start in range(0, size, self._block)):
             (found,) = self._run({name: column[block] for name, column in columns.items()}, [self._result])
             signs[block], logs[block] = (to_logs(found).sign, to_logs(found).log) if in_logs else (1.0, found)

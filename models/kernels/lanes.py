@@ -10,8 +10,10 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lifebayes.models.arrays import Numeric
 
-WIDTH = 8
-FLOAT, WHOLE, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+WIDTH = 8  # points that a kernel works on at once
+FLOAT = ir.DoubleType()
+WHOLE = ir.IntType(64)
+INDEX = ir.IntType(32)
 POINTER = ir.PointerType()
 FLOATS, WHOLES, FLAGS = (ir.VectorType(each, WIDTH) for each in (FLOAT, WHOLE, ir.IntType(1)))
 
@@ -30,7 +32,8 @@ class Writer(ir.IRBuilder):
     def __init__(self, function: Any, library: Callable[..., "Lanes"], contract: bool = False) -> None:
         """With `contract`, a product and a sum may be rounded as one."""
         super().__init__(function.append_basic_block())
-        self.library, self._flags = library, ("contract",) if contract else ()
+        self.library = library
+        self._flags = ("contract",) if contract else ()
 
     def lanes(self, x: Numeric, kind: Any = FLOATS) -> Any:
         """The LLVM value of lanes or a number, as floats, flags or whole numbers."""
@@ -79,7 +82,8 @@ class Writer(ir.IRBuilder):
     @contextlib.contextmanager
     def counting(self, stop: Any, step: int = 1, start: Any = None) -> Iterator[Any]:
         """A loop, as over `range`. Yields its counter."""
-        before, (test, body, after) = self.block, (self.append_basic_block() for _ in range(3))
+        before = self.block
+        (test, body, after) = (self.append_basic_block() for _ in range(3))
         self.branch(test)
         self.position_at_end(test)
         counter = self.phi(WHOLE)
@@ -93,7 +97,8 @@ class Writer(ir.IRBuilder):
 
     def repeat(self, step: Callable[..., tuple["Lanes", ...]], *state: Numeric) -> list["Lanes"]:
         """Replace the state by `step` of it, once and then while any lane is set in the flags that follow it."""
-        starts, before = [self.lanes(x) for x in state], self.block
+        starts = [self.lanes(x) for x in state]
+        before = self.block
         self.branch(body := self.append_basic_block())
         self.position_at_end(body)
         carried = [self.phi(FLOATS) for _ in state]
@@ -109,7 +114,8 @@ class Writer(ir.IRBuilder):
 
 class Lanes(NDArrayOperatorsMixin):
     def __init__(self, writer: Writer, value: Any) -> None:
-        self.writer, self.value = writer, value
+        self.writer = writer
+        self.value = value
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Numeric, **_: Any) -> "Lanes":
         return self.writer.apply(ufunc.__name__, *inputs)
@@ -132,7 +138,8 @@ class Running:
     """Lanes that a loop updates."""
 
     def __init__(self, writer: Writer, start: Numeric) -> None:
-        self.writer, here = writer, writer.block
+        self.writer = writer
+        here = writer.block
         writer.position_at_start(writer.function.entry_basic_block)
         self._place = writer.alloca(FLOATS)
         self._place.type = POINTER  # llvmlite may still give it a typed one

@@ -17,7 +17,8 @@ from lifebayes.models.kernels.lanes import FLOATS, POINTER, PRIMITIVES, Lanes, W
 
 OPERATIONS = {*PRIMITIVES, *vector_math.INLINE, *vector_math.CALLED}
 """Those that a kernel can do, lane by lane."""
-_LOCK, _NUMBERS = threading.RLock(), itertools.count()
+_LOCK = threading.RLock()
+_NUMBERS = itertools.count()
 _defined: set[str] = set()
 
 

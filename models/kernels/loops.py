@@ -43,10 +43,14 @@ class _Loops:
     def __init__(
         self, steps: Sequence[Instruction], outputs: Sequence[int], varies: Sequence[bool], tables: int
     ) -> None:
-        self.steps, self.values, self._layout = steps, dict[int, Lanes](), (outputs, varies, tables)
+        self.steps = steps
+        self.values = dict[int, Lanes]()
+        self._layout = (outputs, varies, tables)
 
     def write(self, writer: Writer, arguments: Any) -> None:
-        self.writer, steps, (outputs, varies, tables) = writer, self.steps, self._layout
+        self.writer = writer
+        steps = self.steps
+        (outputs, varies, tables) = self._layout
         read = (self._read(arguments, WHOLE(k)) for k in itertools.count())
         lines, self.length, lines_each, index, self.constants = itertools.islice(read, 5)
         self.inputs = [(next(read), next(read)) for _ in varies]
@@ -116,7 +120,8 @@ class _Loops:
         with self.writer.counting(self.writer.fptosi(self._leaf("summary", (table, 0)), WHOLE)) as self.row:
             self._do(k for k in sorted(needed) if self.steps[k].by_row and self.steps[k].operands)
             for k, so_far in running.items():
-                term, before = self._value(self.steps[k].operands[0]), so_far.get()
+                term = self._value(self.steps[k].operands[0])
+                before = so_far.get()
                 if self.steps[k].operation == "row_mean":
                     so_far.set(before + term * self.writer.spread(self._leaf("column", (table, 0))))
                 else:
@@ -125,7 +130,8 @@ class _Loops:
 
     def _along_line(self, inputs: Sequence[int], chosen: Sequence[int], places: dict[int, Any]) -> None:
         """The last few lanes may lie beyond the line's end. They get its first point, and are overwritten later."""
-        writer, steps = self.writer, self.steps
+        writer = self.writer
+        steps = self.steps
         running = {k: Running(writer, _STARTS[steps[k].operation]) for k in places if steps[k].operation in ALONG_LINES}
         with writer.counting(self.length, WIDTH) as start:
             left = writer.spread(writer.sub(self.length, start)).value
@@ -139,7 +145,8 @@ class _Loops:
             self._compute(chosen)
             for k, address in places.items():
                 if k in running:
-                    term, operation = self._value(steps[k].operands[0]), steps[k].operation
+                    term = self._value(steps[k].operands[0])
+                    operation = steps[k].operation
                     term = writer.apply("where", Lanes(writer, inside), term, _STARTS[operation])
                     running[k].set(_JOINS[operation](running[k].get(), term))
                 else:

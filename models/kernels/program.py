@@ -29,7 +29,7 @@ _WORTH_PACKING = 0.6  # the share of the vectors that may be left
 np.empty(4_000_000)
 
 
-class Table:
+class RowArrays:
     """One kind of row, for each replicate."""
 
     def __init__(self, weight: Array, columns: Sequence[Array], summaries: Sequence[Array]) -> None:
@@ -40,7 +40,8 @@ class Table:
 
     @functools.cached_property
     def layout(self) -> tuple[int, ...]:
-        summaries, columns = self._summaries, self._columns
+        summaries = self._summaries
+        columns = self._columns
         return _address(summaries), summaries.shape[1], _address(columns), columns.shape[2], columns[0].size
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,14 +56,17 @@ def _address(array: Array) -> int:
         return array.ctypes.data
 
 
-class Program:
+class Kernel:
     """A kernel that fails to compile gives up at every point. The program is then false, so that NumPy takes over."""
 
     def __init__(self, inputs: Sequence[Symbol], outputs: Sequence[Symbol]) -> None:
-        self.inputs, self.outputs = list(inputs), list(outputs)
+        self.inputs = list(inputs)
+        self.outputs = list(outputs)
         number = {each: k for k, each in enumerate(inputs)}
         self._symbols = in_order(outputs, number)
-        place, steps, constants = {each: k for k, each in enumerate(self._symbols)}, [], list[float]()
+        place = {each: k for k, each in enumerate(self._symbols)}
+        steps = []
+        constants = list[float]()
         for each in self._symbols:
             if each in number:
                 steps.append(Instruction("input", (), number[each], False))
@@ -73,7 +77,8 @@ class Program:
                 steps.append(
                     Instruction(each.operation, tuple(place[x] for x in each.operands), each.detail, each.by_row)
                 )
-        self._steps, self._constants = tuple(steps), np.array(constants)
+        self._steps = tuple(steps)
+        self._constants = np.array(constants)
         self._places = [place[each] for each in outputs]
         self._operations = {step.operation for step in steps if step.operands}
         if not self._operations <= {*OPERATIONS, *OVER_ROWS, *ALONG_LINES}:
@@ -82,7 +87,7 @@ class Program:
         self._is_pointwise = not self._operations.intersection(ALONG_LINES)
         self._distinct = tuple(dict.fromkeys(self._places))
         self._kernels: dict[tuple[tuple[bool, ...], int], Callable[[bytes], None] | None] = {}
-        self._halves: dict[tuple[bool, ...], tuple[Program, Program]] = {}
+        self._halves: dict[tuple[bool, ...], tuple[Kernel, Kernel]] = {}
 
     def __bool__(self) -> bool:
         return None not in self._kernels.values() and all(map(all, list(self._halves.values())))
@@ -97,7 +102,7 @@ class Program:
         return _remade, (in_order(self.outputs), self.inputs, self.outputs)
 
     def __call__(
-        self, inputs: Sequence[Numeric], tables: Sequence[Table] = (), index: Array | None = None
+        self, inputs: Sequence[Numeric], tables: Sequence[RowArrays] = (), index: Array | None = None
     ) -> list[Array]:
         """Every output, at the shape of all the inputs. `index` names the replicate of each place on the first axis."""
         arrays = [np.asarray(each, dtype=float) for each in inputs]
@@ -119,7 +124,7 @@ class Program:
         return self._run(arrays, shape, varies, tables, index)
 
     def along(
-        self, fixed: Sequence[Numeric], tables: Sequence[Table], index: Array
+        self, fixed: Sequence[Numeric], tables: Sequence[RowArrays], index: Array
     ) -> Callable[[Sequence[Array]], list[Array]]:
         """The function of the last inputs, which are (replicate, line, place) arrays. What the others, which are
         `fixed` along each line, need is done only once."""
@@ -128,11 +133,11 @@ class Program:
 
     @staticmethod
     def _in_halves(
-        halves: "tuple[Program, Program]",
+        halves: "tuple[Kernel, Kernel]",
         inputs: Sequence[Numeric],
         varies: Sequence[bool],
         dimensions: int,
-        tables: Sequence[Table],
+        tables: Sequence[RowArrays],
         index: Array | None,
     ) -> Callable[[Sequence[Array]], list[Array]]:
         fixed = [each for each, moves in zip(inputs, varies, strict=False) if not moves]
@@ -146,17 +151,18 @@ class Program:
 
         return rest
 
-    def _split(self, varies: tuple[bool, ...]) -> "tuple[Program, Program]":
+    def _split(self, varies: tuple[bool, ...]) -> "tuple[Kernel, Kernel]":
         """The program of what is the same along a line, and that of the rest."""
         if varies not in self._halves:
             fixed, moving = ([x for x, v in zip(self.inputs, varies, strict=True) if v == way] for way in (False, True))
-            late, given = set(moving), set(self.inputs)
+            late = set(moving)
+            given = set(self.inputs)
             for each in (each for each in self._symbols if each not in given):
                 if each.operation in ALONG_LINES or late.intersection(each.operands):
                     late.add(each)
             early = {x for x in self._symbols if x.operands and not x.by_row} - late - given
             handed = [each for each in in_order(self.outputs, early | given) if each in early]
-            self._halves[varies] = Program(fixed, handed), Program([*fixed, *handed, *moving], self.outputs)
+            self._halves[varies] = Kernel(fixed, handed), Kernel([*fixed, *handed, *moving], self.outputs)
         return self._halves[varies]
 
     def _run(
@@ -164,11 +170,12 @@ class Program:
         arrays: Sequence[Array],
         shape: tuple[int, ...],
         varies: tuple[bool, ...],
-        tables: Sequence[Table],
+        tables: Sequence[RowArrays],
         index: Array | None,
     ) -> list[Array]:
         stop_if_interrupted()  # all long work passes here often
-        lines, length = math.prod(shape[:-1]), shape[-1]
+        lines = math.prod(shape[:-1])
+        length = shape[-1]
         if (key := (varies, len(tables))) not in self._kernels:
             self._kernels[key] = kernel_of(self._steps, self._distinct, *key)
         replicates = tables[0].replicates[index] if tables else self._constants
@@ -189,9 +196,9 @@ class Program:
         return [found[k] for k in self._places]
 
 
-def _remade(symbols: Sequence[Symbol], inputs: Sequence[Symbol], outputs: Sequence[Symbol]) -> Program:
+def _remade(symbols: Sequence[Symbol], inputs: Sequence[Symbol], outputs: Sequence[Symbol]) -> Kernel:
     """All the `symbols` are pickled first, in order, so that a long chain of them takes no deep recursion."""
-    return Program(inputs, outputs)
+    return Kernel(inputs, outputs)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -214,7 +221,8 @@ def _packing(index: Array, length: int) -> tuple[Array, Array, Array] | None:
     vectors = -(-sizes // WIDTH)
     if vectors.sum() > _WORTH_PACKING * len(index):
         return None
-    points, source = np.arange(sizes.sum()), np.zeros(vectors.sum() * WIDTH, int)
+    points = np.arange(sizes.sum())
+    source = np.zeros(vectors.sum() * WIDTH, int)
     place = points + np.repeat((vectors.cumsum() - vectors) * WIDTH - starts * length, sizes)
     source[place] = points
     return np.maximum.accumulate(source).reshape(-1, WIDTH), place, np.repeat(index[starts], vectors)
@@ -231,12 +239,12 @@ def _by_line(x: Array, shape: tuple[int, ...], varies: bool) -> Array:
 
 
 @quietly
-def trace(function: Callable[..., Any], count: int) -> Program | None:
+def trace(function: Callable[..., Any], count: int) -> Kernel | None:
     """The program of a function of so many arrays, which returns one or several. None if no kernel can do its work."""
     inputs = [leaf("input", k) for k in range(count)]
     try:
         found = function(*inputs)
-        program = Program(inputs, list(map(as_symbol, found if isinstance(found, list | tuple) else [found])))
+        program = Kernel(inputs, list(map(as_symbol, found if isinstance(found, list | tuple) else [found])))
     except Untraceable:
         return None
     return program if can_compile() else None
@@ -254,7 +262,7 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
     """
 
     @functools.cache
-    def program_for(count: int, **settings: Any) -> Program | None:
+    def program_for(count: int, **settings: Any) -> Kernel | None:
         return trace(functools.partial(function, **settings), count)
 
     @functools.wraps(function)

@@ -27,7 +27,9 @@ class Symbol(NDArrayOperatorsMixin):
     __hash__ = object.__hash__
 
     def __init__(self, operation: str, operands: tuple["Symbol", ...], detail: Any) -> None:
-        self.operation, self.operands, self.detail = operation, operands, detail
+        self.operation = operation
+        self.operands = operands
+        self.detail = detail
         self.by_row: bool = operation == "column" or (operation not in OVER_ROWS and any(x.by_row for x in operands))
         """Whether it has a value for each row of the data."""
 
@@ -85,7 +87,8 @@ def as_symbol(x: Numeric) -> Symbol:
 def apply(operation: str, *arguments: Numeric, table: int | None = None) -> Symbol:
     """One of NumPy's functions by name, or one of those that run over a `table` of rows."""
     operands = tuple(map(as_symbol, arguments))
-    first, last = operands[0], operands[-1]
+    first = operands[0]
+    last = operands[-1]
     if any(each.operation in ALONG_LINES for each in operands):
         raise Untraceable
     match operation, first.operation:

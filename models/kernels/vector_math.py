@@ -13,14 +13,20 @@ from scipy import special
 
 from lifebayes.models.arrays import Numeric
 
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # ln 2, split so that multiples of the first are exact
+_LN2_HIGH = 0.6931471803691238  # the first bits of ln 2, whose multiples are exact
+_LN2_LOW = 1.9082149292705877e-10  # the rest
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
-_ROOT_HALF, _ONE, _TWO_TO_52 = 0x3FE6A09E667F3BCD, 1023 << 52, (1023 + 52) << 52  # as bits
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of 1/√2
+_ONE = 1023 << 52  # the bits of 1
+_TWO_TO_52 = (1023 + 52) << 52  # the bits of 2^52
 _EXP_TERMS = [1 / math.factorial(k) for k in range(1, 13)]
 _LOG_TERMS = [2 / k for k in range(1, 22, 2)]
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
-_ERFCX_PIVOT, _ERFCX_DEGREE = 3.75, 24
-_MOST_TERMS, _LARGE_SHAPE, _LEAST_TAIL = 1000, 1e4, 1e-3  # of the incomplete gamma function
+_ERFCX_PIVOT = 3.75
+_ERFCX_DEGREE = 24
+_MOST_TERMS = 1000  # of the incomplete gamma function's series
+_LARGE_SHAPE = 1e4  # beyond it, that series is too slow near the mean
+_LEAST_TAIL = 1e-3  # below it, a tail is not taken as 1 less the other
 
 
 def _series(x: Numeric, terms: Sequence[Numeric]) -> Numeric:
@@ -108,7 +114,8 @@ def erfcx(x: Numeric) -> Numeric:
 def _gamma_tails(a: Numeric, log_x: Numeric) -> tuple[Numeric, Numeric, Numeric]:
     """log Q, log P and log(x h(x)), by the power series (DLMF 8.7.1) or by Legendre's continued fraction (8.9.2)."""
     x = np.exp(log_x)
-    kernel, below = a * log_x - x - special.gammaln(a), x < a + 3
+    kernel = a * log_x - x - special.gammaln(a)
+    below = x < a + 3
 
     def term_by_term(k: Numeric, term: Numeric, total: Numeric) -> tuple[Numeric, ...]:
         term = term * (x / (a + k))
@@ -116,7 +123,8 @@ def _gamma_tails(a: Numeric, log_x: Numeric) -> tuple[Numeric, Numeric, Numeric]
 
     def level_by_level(k: Numeric, ratio: Numeric, change: Numeric, fraction: Numeric) -> tuple[Numeric, ...]:
         """Steed's algorithm."""
-        denominator, numerator = x + (2 * k + 1) - a, k * (a - k)
+        denominator = x + (2 * k + 1) - a
+        numerator = k * (a - k)
         following = 1 / (denominator + numerator * ratio)
         change = -numerator * ratio * following * change
         return (
@@ -135,7 +143,8 @@ def _gamma_tails(a: Numeric, log_x: Numeric) -> tuple[Numeric, Numeric, Numeric]
     other = np.log1p(-np.exp(near))
     is_lost = (np.where(below, terms, levels) > _MOST_TERMS) | (other < math.log(_LEAST_TAIL))
     is_lost |= (a > _LARGE_SHAPE) & (kernel > -a / 100)
-    log_sf, log_cdf = np.where(below, other, near), np.where(below, near, other)
+    log_sf = np.where(below, other, near)
+    log_cdf = np.where(below, near, other)
     found = log_sf, log_cdf, np.where(below, kernel - other, log_factor)
     return tuple(np.where(is_lost, math.nan, each) for each in found)  # type: ignore[return-value]
 

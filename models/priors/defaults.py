@@ -41,7 +41,10 @@ REVISIONS = {1: UNWIDENED, 2: DefaultRules(for_few_failures=False, checks_origin
 REVISION = max(REVISIONS)
 
 # The numbers that default priors read from the data, by the names under which they are passed around.
-LOG_TIME, TIME_SPREAD, SHAPE_SPREAD, SHARE = "log_time", "default_time_spread", "default_shape_spread", "default_share"
+LOG_TIME = "log_time"
+TIME_SPREAD = "default_time_spread"
+SHAPE_SPREAD = "default_shape_spread"
+SHARE = "default_share"
 SHAPE_POWER = "default_shape_power"
 """A shape's prior is centred on this power of its usual value. A negative one means more scatter."""
 
@@ -50,15 +53,21 @@ _USUAL_SHAPE = 0.5  # the log of a Weibull shape, on which its default is centre
 # A shape's spread is raised to a floor (below the usual shape, and above it) or in step with its distance from there;
 # and both spreads by a factor if failures are few. These hold the coverage of a Weibull's intervals above 92%, which
 # tests/stress/coverage.py measures.
-_LEAST_SPREADS, _PER_DISTANCE, _MOST_SPREAD = (1.5, 1.2), 1.25, 5.0
+_LEAST_SPREADS = (1.5, 1.2)  # below the usual shape, and above it
+_PER_DISTANCE = 1.25
+_MOST_SPREAD = 5.0
 _PER_SHAPE = 2.0  # the spread over the pilot's shape, where the family's own must be exponential in that
-_FEW, _IF_FEW = 10, 2.0
+_FEW = 10  # failures
+_IF_FEW = 2.0  # the factor for fewer than that
 # For a few failures. These hold the coverage of lower bounds, which tests/stress/few_failures.py measures.
-_SCANT_SPREAD, _LEAN = 2.5, 4.0
-_OPEN_SPREAD, _OPEN_TIME_SPREAD = 5.0, 50.0  # for a test that ends on its first or second failure
+_SCANT_SPREAD = 2.5  # the least spread of a shape's prior
+_LEAN = 4.0
+_OPEN_SPREAD = 5.0  # the same, for a test that ends on its first or second failure
+_OPEN_TIME_SPREAD = 50.0  # the spread in log time for such a test
 _ERRORS = 3  # standard errors by which the scatter may exceed the pilot's: chance would seldom give more
 _EXTREME = 1.6  # that far from it, the shape is below 0.33 or above 8
-_LEAST_SHARE, _REACH = 0.03, 5.1  # the scale is in reach above this share failed, and this near in log time
+_LEAST_SHARE = 0.03  # the data reach the scale if more than this share has failed
+_REACH = 5.1  # and if it lies this near them, in log time
 # The spread in log time, over the scatter: on a quantile, and on the scale, whose mean a wider one would spoil.
 _PER_SCATTER = (4.0, 2.0)
 
@@ -108,7 +117,8 @@ def _for_subpopulations(family: Family, batch: Batch) -> dict[str, Array]:
 
 def _from_pilot(family: Family, batch: Batch, can_anchor: bool, is_open: Array | bool = False) -> dict[str, Array]:
     pilot = pilot_of(batch)
-    distance, scatter = np.abs(np.log(pilot.shape) - _USUAL_SHAPE), 1 / pilot.shape
+    distance = np.abs(np.log(pilot.shape) - _USUAL_SHAPE)
+    scatter = 1 / pilot.shape
     caution = np.where(pilot.shows_scatter & (batch.failures < _FEW), _IF_FEW, 1.0)
     least = np.where(np.log(pilot.shape) < _USUAL_SHAPE, *_LEAST_SPREADS)
     shape_spread = np.minimum(caution * np.maximum(_PER_DISTANCE * distance, least), _MOST_SPREAD)
@@ -120,7 +130,8 @@ def _from_pilot(family: Family, batch: Batch, can_anchor: bool, is_open: Array |
     beyond = -np.log(pilot.hazard) * scatter * (1 + _ERRORS * relative_error)
     unreached = (pilot.hazard < _LEAST_SHARE) | (beyond * np.sqrt(caution) > _REACH)
     if not family.time_power and len(family.parameters) > 1:  # as in a gamma, an extreme shape takes the scale along
-        unreached, beyond = unreached | (distance > _EXTREME), np.maximum(beyond, 2 * distance)
+        unreached = unreached | (distance > _EXTREME)
+        beyond = np.maximum(beyond, 2 * distance)
     unreached |= is_open & can_anchor
     unreached &= batch.failures > 0  # without a failure, no quantile is in reach
     anchored = unreached & can_anchor
@@ -140,10 +151,12 @@ def _for_scant_failures(family: Family, batch: Batch, settings: Mapping[str, Arr
     A single inspection says nothing at all of it, and a wider prior would not help. Under late entry nothing bounds it
     from below, since any hazard can hide before the entry, so there it stays as narrow as it begins.
     """
-    is_on_hazard, spread = settings.get(LONGEST_AGE, 0) > 0, settings[SHAPE_SPREAD]
+    is_on_hazard = settings.get(LONGEST_AGE, 0) > 0
+    spread = settings[SHAPE_SPREAD]
     is_scant = (batch.failures <= MOST_FAILURES) & ~batch.is_single_inspection & (not family.geometry.hidden_parts)
     is_late = _is_late(batch)
-    spread, is_scant = np.where(is_late & is_on_hazard, 0.0, spread), is_scant & ~is_late
+    spread = np.where(is_late & is_on_hazard, 0.0, spread)
+    is_scant = is_scant & ~is_late
     # The more have failed, the further below the longest age an early life lies, and there scatter is what to fear.
     share = batch.failures / np.maximum(batch.count.sum(axis=1), 1)
     lean = 1 + np.round(_LEAN * share, 1) * (is_on_hazard & bool(family.time_power))
@@ -168,7 +181,8 @@ def defaults_for(
     group or cause that these data are, or is empty for them all.
     """
     part = "" if part is None and rules.among_others else part
-    label, scale = part or "", priors.get(family.time_scale.name) if family.time_scale else None
+    label = part or ""
+    scale = priors.get(family.time_scale.name) if family.time_scale else None
     can_anchor = isinstance(scale, DefaultScalePrior) and scale.part == label and scale.may_anchor
     settings = default_settings(family, batch, rules, can_anchor, part is None) | {SHAPE_POWER: np.ones(len(batch))}
     changed: dict[str, Prior] = {}
@@ -176,7 +190,8 @@ def defaults_for(
         changed[scale.parameter.name] = replace(scale, anchor=family)
     if rules.for_few_failures and (batch.failures <= MOST_FAILURES).any():
         on_hazard, numbers = prior_for_few_failures(family, {**priors, **changed}, own, batch, part)
-        changed, settings = changed | on_hazard, settings | numbers
+        changed = changed | on_hazard
+        settings = settings | numbers
         # Beside other groups or causes, so wide a shape would be too much for any method, and spoil their estimates.
         settings |= {} if part or rules.among_others else _for_scant_failures(family, batch, settings)
     return changed, {name + label: x for name, x in settings.items()}
@@ -280,7 +295,8 @@ class DefaultScalePrior(DefaultPrior):
         if term := self.as_term(given):
             return "{}({:.4g}, {:.4g})".format(term.name, *term.numbers(["mu", "sigma"]))
         given = self._own(given)
-        power, times = self.scale.power, f" {self.scale.times}" if self.scale.times else ""
+        power = self.scale.power
+        times = f" {self.scale.times}" if self.scale.times else ""
         factor = "" if power == 1 else "-" if power == -1 else f"{power:g} "
         centre = f"{power * given[LOG_TIME]:.4g}" if LOG_TIME in given else f"{factor}log T"
         return f"{self._name}({centre}{times}, {given.get(TIME_SPREAD, _TIME_SPREAD) * abs(power):g}{times})"

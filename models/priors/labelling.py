@@ -27,7 +27,8 @@ from lifebayes.models.priors.prior import NamedPrior, Prior
 
 # The log odds that a labelling is right: up to _SURE from the parts' order, and _PER_PRIOR times the priors' log ratio.
 # So the priors overrule the order where they favour the other labelling by more than exp(4) to 1.
-_SURE, _PER_PRIOR = 20.0, 5.0
+_SURE = 20.0
+_PER_PRIOR = 5.0
 _STEEP = 10.0  # times a difference of log cumulative hazards, or twice that of a log parameter
 
 Order = Callable[[Inputs, Inputs], Tensor]
@@ -78,8 +79,11 @@ def _orders(part: Family, in_series: bool) -> list[tuple[str, Order]]:
 def _order(swap: Swap, fixed: tuple[tuple[str, float], ...]) -> tuple[str, Formula, Callable[[Inputs], Tensor]]:
     """The first that depends on what is free."""
     sides = [each[: len(swap.part.names)] for each in (swap.first, swap.second)]
-    names, tame = sides[0] + sides[1], 2 * [moderate_value(p) for p in swap.part.parameters]
-    trial = {name: np.float64(x + 0.01 * k) for k, (name, x) in enumerate(zip(names, tame, strict=True))} | dict(fixed)
+    names = sides[0] + sides[1]
+    moderate = 2 * [moderate_value(p) for p in swap.part.parameters]
+    trial = {name: np.float64(x + 0.01 * k) for k, (name, x) in enumerate(zip(names, moderate, strict=True))} | dict(
+        fixed
+    )
     for words, order in _orders(swap.part, swap.weight is None):
 
         def between(values: Inputs, order: Order = order) -> Tensor:
@@ -192,7 +196,8 @@ def _expected(swap: Swap, priors: Mapping[str, Prior]) -> dict[str, float]:
 @functools.lru_cache(maxsize=256)
 def labelling_of(family: Family, stated: tuple[Prior, ...], known: tuple[tuple[str, float], ...]) -> Labelling | None:
     """None if no parts can be exchanged, as when different values are fixed in them."""
-    priors, fixed = {prior.parameter.name: prior for prior in stated}, dict(known)
+    priors = {prior.parameter.name: prior for prior in stated}
+    fixed = dict(known)
     rules: list[_Rule] = []
     unlike: dict[Prior, None] = {}
     for swap in family.geometry.swaps:

@@ -12,7 +12,8 @@ import scipy
 
 from lifebayes.models.arrays import Numeric, Tensor
 
-REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+REAL = (-math.inf, math.inf)
+POSITIVE = (0.0, math.inf)
 BOUNDS = {"low": -1, "high": 1, "upper": 1}
 """The arguments that are an end of their prior's support, and which end."""
 

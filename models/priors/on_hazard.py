@@ -31,11 +31,13 @@ LONGEST_AGE = "default_longest_age"
 MOST_FAILURES = 4
 
 _COHORTS = 6
-_TETHER, _OF_TETHER = 3.0, ("default_tether_centre", "default_tether_spread")
+_TETHER = 3.0
+_OF_TETHER = ("default_tether_centre", "default_tether_spread")
 _OF_COHORT = ("default_age", "default_entry", "default_cohort_share")
 _RATE = 1e-6  # of an exponential prior on H, which is flat wherever a unit could survive, and still proper
 _SWEEP = np.linspace(-30, 30, 41)  # of the log or logit of a parameter
-_NONE_FAIL, _ALL_FAIL = 1e-6, 20.0  # cumulative hazards
+_NONE_FAIL = 1e-6  # a cumulative hazard at which hardly a unit has failed
+_ALL_FAIL = 20.0  # and one at which hardly any is left
 _TRIAL_AGE = 3.0  # beyond any threshold's trial value
 
 
@@ -183,9 +185,11 @@ class HazardPrior(Prior):
 
     def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         values = {name: x if name == self.parameter.name else given[name] for name in self.family.names}
-        hazards, log_slopes = [], []
+        hazards = []
+        log_slopes = []
         for age, entry, share in (map(given.__getitem__, self._names_of(k)) for k in range(self.cohorts)):
-            hazard, log_slope = -self.family.log_sf(age, **values), self._log_slope(age, values)
+            hazard = -self.family.log_sf(age, **values)
+            log_slope = self._log_slope(age, values)
             if self.is_late:
                 start = pt.switch(entry > 0, entry, age / 2)
                 hazard += pt.switch(entry > 0, self.family.log_sf(start, **values), 0.0)
@@ -201,12 +205,14 @@ class HazardPrior(Prior):
 
     def _log_slope(self, age: Tensor, values: Mapping[str, Tensor]) -> Tensor:
         """log |dH/dx| at one age. A scale of time moves H as the age itself does, so the hazard gives its slope."""
-        scale, name = self.parameter.default, self.parameter.name
+        scale = self.parameter.default
+        name = self.parameter.name
         if self.parameter == self.family.time_scale and isinstance(scale, TimeScale) and not self.family.discrete:
             per_log_time = pt.log(age) + self.family.log_hazard(age, **values)
             per_log = per_log_time - pt.log(pt.abs(scale.exponent(values) * np.float64(1)))
             return per_log if self.parameter.lower < 0 else per_log - pt.log(values[name])
-        t, free = pt.dscalar(), {each: pt.dscalar() for each in values}
+        t = pt.dscalar()
+        free = {each: pt.dscalar() for each in values}
         log_slope = pt.log(pt.abs(pt.grad(self.family.log_sf(t, **free), free[name])))
         return graph_replace(log_slope, {t: age, **{free[each]: x for each, x in values.items()}}, strict=False)
 
@@ -215,7 +221,8 @@ def prior_for_few_failures(
     family: Family, priors: Mapping[str, Prior], own: Collection[str], batch: Batch, part: str | None
 ) -> tuple[dict[str, Prior], dict[str, Array]]:
     """This prior, if any replicate takes it, and the numbers that it reads. It takes what `defaults_for` does."""
-    ages, needed = _longest_age(family, batch), {name for prior in priors.values() for name in prior.needs}
+    ages = _longest_age(family, batch)
+    needed = {name for prior in priors.values() for name in prior.needs}
     is_loose = part is not None and len(set(own) & set(family.names)) > 1  # a structure, with a default shape
     ages = ages * (batch.failures > 0) if is_loose else ages  # with no failure, none of its bounds would be classical
     if not ages.any() or not (carrier := _carrier_among(family, set(own) - needed)):

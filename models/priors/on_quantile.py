@@ -82,7 +82,8 @@ class QuantilePrior(Prior):
     def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         values = {name: given[name] for name in self.needs} | {self.parameter.name: x}
         if self.parameter == self.family.time_scale and isinstance(scale := self.parameter.default, TimeScale):
-            log_x, exponent = x if self.parameter.lower < 0 else pt.log(x), scale.exponent(values)
+            log_x = x if self.parameter.lower < 0 else pt.log(x)
+            exponent = scale.exponent(values)
             log_life = log_x / exponent + self.family.log_standard_quantile(np.float64(self.share), values)
             log_slope = (
                 log_life - pt.log(pt.abs(exponent * np.float64(1))) - (0.0 if self.parameter.lower < 0 else log_x)
@@ -94,7 +95,8 @@ class QuantilePrior(Prior):
 
     def _log_slope(self, life: Tensor, values: Mapping[str, Tensor]) -> Tensor:
         """log |dq/dx|, by implicit differentiation: the slope of the log survival in x, over the hazard."""
-        t, free = pt.dscalar(), {name: pt.dscalar() for name in values}
+        t = pt.dscalar()
+        free = {name: pt.dscalar() for name in values}
         slope = pt.grad(self.family.log_sf(t, **free), free[self.parameter.name])
         found = pt.log(pt.abs(slope)) - self.family.log_hazard(t, **free)
         return graph_replace(found, {t: life, **{free[name]: x for name, x in values.items()}}, strict=False)
@@ -102,7 +104,8 @@ class QuantilePrior(Prior):
     @quietly
     def solve(self, life: Array, others: Values) -> Array:
         """The scale at which the quantile is `life`."""
-        real, exponent = self.parameter.lower < 0, self.parameter.default.exponent(others)  # type: ignore[union-attr]
+        real = self.parameter.lower < 0
+        exponent = self.parameter.default.exponent(others)  # type: ignore[union-attr]
         standard = self.family.at_each(
             "log_time_at", np.log1p([-self.share]), {**others, self.parameter.name: 1.0 - real}
         )

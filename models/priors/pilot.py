@@ -47,7 +47,8 @@ def pilot_of(batch: Batch) -> Pilot:
 
     def exposure(shape: Array) -> tuple[Array, Array]:
         """The sum of age^shape, and its slope in the shape."""
-        powers, before = np.exp(shape[:, None] * logs), np.exp(shape[:, None] * entered)
+        powers = np.exp(shape[:, None] * logs)
+        before = np.exp(shape[:, None] * entered)
         return np.vecdot(count, powers - before), np.vecdot(count, logs * powers - entered * before)
 
     low, high = (np.full(len(batch), end) for end in _LOG_SHAPES)
@@ -55,7 +56,8 @@ def pilot_of(batch: Batch) -> Pilot:
         shape = np.exp(middle := (low + high) / 2)
         total, slope = exposure(shape)
         rising = 1 / shape + centre > slope / total
-        low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+        low = np.where(rising, middle, low)
+        high = np.where(rising, high, middle)
     shows_scatter = ~batch.has_one_age & (failures >= FEWEST) & (low > _LOG_SHAPES[0]) & (high < _LOG_SHAPES[1])
     shape = np.where(shows_scatter, np.exp((low + high) / 2), 1.0)
     hazard = failures * np.exp(shape * centre) / exposure(shape)[0]

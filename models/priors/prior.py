@@ -20,7 +20,8 @@ from lifebayes.models.graphs.formula import BUILDING, INTERPRETED, Formula, with
 from lifebayes.models.priors.named import BOUNDS, PriorKind, kind_of
 from lifebayes.models.syntax.terms import Term
 
-_DRAWS, _SUMMITS = 20_000, 12
+_DRAWS = 20_000
+_SUMMITS = 12
 
 
 @dataclass(frozen=True)
@@ -244,7 +245,8 @@ class PyMCPrior(Prior):
         if self.is_cut_by_pymc:
             return 0.0
         dist = self.dist({})
-        density, (low, high) = Formula.trace(lambda x: without_shapes(pm.logp(dist, x)), ["x"]), self.support({})
+        density = Formula.trace(lambda x: without_shapes(pm.logp(dist, x)), ["x"])
+        (low, high) = self.support({})
         inside = self._draws[(self._draws > low) & (self._draws < high)]
         edges = np.array([low, *inside[:: max(1, len(inside) // 200)], high])
         pieces = scipy.integrate.tanhsinh(lambda x: np.exp(density({"x": x})), edges[:-1], edges[1:])

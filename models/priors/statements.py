@@ -93,7 +93,8 @@ def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
     if name == "between":
         return _from_term(parameter, elicit(parameter, term))
     name, stated = _in_full(name, term)
-    kind, unbounded = kind_of(name, stated), name == "power" and stated[1] == math.inf
+    kind = kind_of(name, stated)
+    unbounded = name == "power" and stated[1] == math.inf
     where = f"In the prior '{term}' of '{parameter.name}'"
     arguments: list[float | NamedPrior] = []
     for (argument, (low, high)), value in zip(kind.arguments.items(), stated, strict=True):
@@ -102,7 +103,8 @@ def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
         elif low < value < high or (unbounded and argument == "upper") or (kind.may_be_zero and value == 0):
             arguments.append(float(value))
         else:
-            sign, zero = "positive, " if low == 0 else "", ", or 0 for an improper prior" if kind.may_be_zero else ""
+            sign = "positive, " if low == 0 else ""
+            zero = ", or 0 for an improper prior" if kind.may_be_zero else ""
             raise InputError(f"{where}, {argument} must be a {sign}finite number{zero}.")
     prior = NamedPrior(parameter, name, tuple(arguments))
     if name == "uniform":
@@ -146,7 +148,8 @@ def _from_pymc(parameter: Parameter, distribution: Tensor) -> Prior:
         raise refusal("is not scalar" if distribution.ndim else "is discrete")
     if term := _as_term(node):
         return _from_term(parameter, term)
-    transform, ends = _default_transform(node.op, distribution), REAL
+    transform = _default_transform(node.op, distribution)
+    ends = REAL
     try:
         if transform is not None:
             low, high = (constant_value(transform.backward(pt.constant(end), *node.inputs)) for end in (-1e308, 1e308))

@@ -21,7 +21,9 @@ from lifebayes.models.pymc_models.variables import FreeVariable
 _NORMAL_LIMIT = 1e-4  # a scale below which a gamma or a beta is normal, and its own formula is lost to rounding
 _VIEWS = ("DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "ViewOp", "Identity")
 _ONE = pt.constant(np.float64(1))
-_REAL, _POSITIVE, _UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
+_REAL = (-math.inf, math.inf)
+_POSITIVE = (0.0, math.inf)
+_UNIT = (0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def law_of(op: Any, inputs: Sequence[Tensor]) -> Law | None:
 
 
 @dataclass(frozen=True)
-class Effects:
+class EffectVariable:
     """One variable. Its graphs are functions of the model's other free variables."""
 
     rv: Tensor
@@ -108,7 +110,9 @@ def _parents(graph: Tensor, free: Collection[Tensor]) -> set[Tensor]:
 
 def _factor_of(rv: Tensor, nodes: Sequence[Tensor], starts: Mapping[Tensor, Array]) -> Tensor:
     """The product of the positive functions of other variables by which `nodes` multiply it, perhaps after indexing."""
-    factor, term, shape = _ONE, rv, starts[rv].shape
+    factor = _ONE
+    term = rv
+    shape = starts[rv].shape
     while len(uses := [x for x in nodes if x.owner and term in x.owner.inputs and _operation(x) != "Shape"]) == 1:
         others = [x for x in uses[0].owner.inputs if x is not term]
         if _operation(uses[0]) in _VIEWS:
@@ -126,17 +130,21 @@ def _factor_of(rv: Tensor, nodes: Sequence[Tensor], starts: Mapping[Tensor, Arra
     return factor
 
 
-def effects_of(model: Any, variables: Mapping[str, FreeVariable], starts: Mapping[Tensor, Array]) -> list[Effects]:
+def effects_of(
+    model: Any, variables: Mapping[str, FreeVariable], starts: Mapping[Tensor, Array]
+) -> list[EffectVariable]:
     """In an order in which each depends only on those before it, and on variables that are no effects."""
-    nodes, found = list(ancestors([*model.basic_RVs, *model.potentials])), []
+    nodes = list(ancestors([*model.basic_RVs, *model.potentials]))
+    found = []
     for rv, start in starts.items():
-        law, variable = law_of(rv.owner.op, rv.owner.inputs), variables[rv.name]
+        law = law_of(rv.owner.op, rv.owner.inputs)
+        variable = variables[rv.name]
         if not law or variable.is_constrained or any((p.lower, p.upper) != law.bounds for p in variable.elements):
             continue
         is_group = start.size > 1
         factor = _factor_of(rv, nodes, starts) if is_group and law.bounds == _REAL else _ONE
         is_centred = not _parents(factor, starts)
         if _parents(law.scale * factor, starts) or (is_group and _parents(law.location, starts)):
-            found.append(Effects(rv, law, _ONE if is_centred else factor, is_centred))
+            found.append(EffectVariable(rv, law, _ONE if is_centred else factor, is_centred))
     later = [{each.rv for each in found[k:]} for k in range(len(found))]
     return [each for each, rest in zip(found, later, strict=True) if not _parents(each.factor, starts) & rest]

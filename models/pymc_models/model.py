@@ -26,11 +26,12 @@ from lifebayes.models.graphs.formula import constant_value, without_shapes
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.graphs.tensor_formula import TensorFormula
 from lifebayes.models.pickling import Portable
-from lifebayes.models.pymc_models.effects import Effects, effects_of
+from lifebayes.models.pymc_models.effects import EffectVariable, effects_of
 from lifebayes.models.pymc_models.variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
 
-MAX_PARAMETERS, MAX_EFFECTS = 40, 100
+MAX_PARAMETERS = 40
+MAX_EFFECTS = 100
 _SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for
 _MAY_BE_IMPROPER = ("Flat", "Custom", "CAR")  # in the names of PyMC's distributions
 
@@ -42,7 +43,7 @@ def view_of(model: Any) -> Any:
     return view
 
 
-def _mended(model: Any) -> Any:
+def _observed_once(model: Any) -> Any:
     """A view of the model that lists each observed variable once.
 
     PyMC 5.28's `sample_posterior_predictive` lists them again, after which the model has no density.
@@ -91,7 +92,7 @@ def score_name(name: str) -> str:
 class EffectFormulas:
     """One variable of random effects, as functions of the unknowns."""
 
-    effects: Effects
+    effects: EffectVariable
     names: Array
     formulas: tuple[TensorFormula, ...]
     """Of its location, its scale and its factor. Each has an element for every effect, or one for them all."""
@@ -120,14 +121,15 @@ class PyMCModel(Portable):
     """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
 
     def __init__(self, model: Any) -> None:
-        model = _mended(model)
+        model = _observed_once(model)
         if not model.free_RVs:
             raise InputError("This PyMC model has no free variable, so there is nothing to estimate. Add one.")
         if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
             raise refusal(discrete[0], "is discrete", "Sum it out of the likelihood, as pm.Mixture does.")
         if labelled := [rv.name for rv in model.basic_RVs if not isinstance(rv, pt.TensorVariable)]:
             raise refusal(labelled[0], "comes from pymc.dims", "Use the ordinary distributions.")
-        self.pymc, starts = model, _starts(model)
+        self.pymc = model
+        starts = _starts(model)
         self.variables = {
             rv.name: FreeVariable(rv, model.rvs_to_transforms.get(rv), x.shape) for rv, x in starts.items()
         }
@@ -141,7 +143,9 @@ class PyMCModel(Portable):
         self.start = np.array([start[name] for name in self.free])
         self._values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
         self._point = {value: starts[rv] for rv, value in self._values.items()}
-        self._inputs, self._of_unknowns, log_jacobian = {}, {}, pt.zeros(())
+        self._inputs = {}
+        self._of_unknowns = {}
+        log_jacobian = pt.zeros(())
         for value, variable in zip(self._point, self.variables.values(), strict=True):
             unknowns = pt.tensor(dtype=value.dtype, shape=variable.unknown_names.shape)
             self._inputs[unknowns] = variable.unknown_names
@@ -155,13 +159,16 @@ class PyMCModel(Portable):
         def total(names: Collection[str], first: Tensor) -> TensorFormula:
             return self._formula(sum((term.sum() for name, term in terms.items() if name in names), first))
 
-        self.log_prior, self.log_likelihood = total(prior, log_jacobian), total(terms.keys() - prior, pt.zeros(()))
+        self.log_prior = total(prior, log_jacobian)
+        self.log_likelihood = total(terms.keys() - prior, pt.zeros(()))
         self.log_prior_of_others = total(prior.difference(random), log_jacobian) if random else self.log_prior
         """Of the variables that are not random effects."""
         self.effects = [self._effect_formulas(each, terms[each.rv.name]) for each in effects]
         self._known = functools.cache(self._quantity)
-        self.dims, self.coords = dict(model.named_vars_to_dims), dict(model.coords)
-        self.data_groups, self._names = data_groups_of(model), set(model.named_vars)
+        self.dims = dict(model.named_vars_to_dims)
+        self.coords = dict(model.coords)
+        self.data_groups = data_groups_of(model)
+        self._names = set(model.named_vars)
 
     def _limit(self, names: Sequence[str], most: int, what: str) -> None:
         sizes = {name: len(self.variables[name].unknowns) for name in names}
@@ -169,7 +176,7 @@ class PyMCModel(Portable):
             largest = max(sizes, key=sizes.__getitem__)
             raise refusal(largest, f"brings it to {count} {what}", f"The limit is {most}; use pm.sample.")
 
-    def _effect_formulas(self, effects: Effects, stated: Tensor) -> EffectFormulas:
+    def _effect_formulas(self, effects: EffectVariable, stated: Tensor) -> EffectFormulas:
         names = self.variables[effects.rv.name].names
         scores = pt.tensor(dtype="float64", shape=names.shape)
         self._inputs[scores] = np.array([score_name(name) for name in names.flat]).reshape(names.shape)
@@ -270,7 +277,8 @@ class PyMCModel(Portable):
     @functools.cached_property
     def _trials(self) -> dict[str, Array]:
         """Points of all sizes within the bounds, on which a Deterministic shows its sign."""
-        generator, trials = np.random.default_rng(0), {}
+        generator = np.random.default_rng(0)
+        trials = {}
         for p in self.parameters:
             u = generator.uniform(-1, 1, 1000) * np.geomspace(0.5, 60, 1000)
             sign = 1 if p.lower > -math.inf else -1 if p.upper < math.inf else generator.choice([-1, 1], len(u))

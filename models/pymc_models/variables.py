@@ -156,7 +156,8 @@ def _order(rv: Tensor, inner: Any, order: Any) -> tuple[_Constraint, float, floa
     lows, highs = map(np.unique, _bounds(rv, inner))
     if len(lows) > 1 or len(highs) > 1:
         raise refusal(rv.name, "is ordered, and its elements have different bounds", "Give them all the same.")
-    low, high = float(lows[0]), float(highs[0])
+    low = float(lows[0])
+    high = float(highs[0])
     rising = inner is None or math.isfinite(low) or math.isinf(high)
     if getattr(order, "positive", False):
         edge = float(np.max(constant_value(inner.backward(pt.zeros(()), *rv.owner.inputs)))) if inner else 0.0

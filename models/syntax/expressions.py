@@ -24,7 +24,9 @@ class Node:
     """`op` is "number", "variable", or a function of PyTensor scalars that takes the `operands`."""
 
     def __init__(self, op: Any, *operands: "Node", value: Any = None, bounds: Range | None = None) -> None:
-        self.op, self.operands, self.value = op, operands, value
+        self.op = op
+        self.operands = operands
+        self.value = value
         self.bounds: Range = bounds or _bounds(self)
         self.names: frozenset[str] = frozenset(
             [value] if op == "variable" else (name for x in operands for name in x.names)
@@ -97,7 +99,9 @@ def variable(name: str, low: float = 0.0, high: float = math.inf) -> Node:
     return Node("variable", value=name, bounds=(float(low), float(high)))
 
 
-ZERO, ONE, MINUS = number(0), number(1), number(-1)
+ZERO = number(0)
+ONE = number(1)
+MINUS = number(-1)
 
 
 def _joined(op: Any, parts: list[Node], empty: Node) -> Node:

@@ -12,7 +12,8 @@ from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.models.syntax import expressions
 from lifebayes.models.syntax.expressions import STANDARD_FORMS, Node, normal_cdf, number
 
-MAX_LENGTH, MAX_DEPTH = 1000, 20
+MAX_LENGTH = 1000
+MAX_DEPTH = 20
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _OPERATIONS = {
     "exp": pt.exp,
@@ -133,17 +134,21 @@ def spell_formula(root: Node) -> str | None:
             return f"({word})" if binding and word[0] == "-" else word
         parts = sorted(x.operands, key=lambda part: (part.op != "number", part.op == pt.pow))
         if x.op == pt.add:
-            word, own = " + ".join(map(text, parts)).replace("+ -", "- "), 0
+            word = " + ".join(map(text, parts)).replace("+ -", "- ")
+            own = 0
         elif x.op == pt.mul:
             weight, rest = expressions.split(x)
             factors = [text(part, 1) for part in parts if part.op != "number"]
             word = ("-" if weight == -1 else "" if rest == x else f"{text(number(weight))}*") + "*".join(factors)
-            word, own = word.replace("*1/", "/") if all(f[:1] != "1" or f[:2] == "1/" for f in factors) else word, 1
+            word = word.replace("*1/", "/") if all(f[:1] != "1" or f[:2] == "1/" for f in factors) else word
+            own = 1
         elif x.op == pt.pow:
             base, exponent = (text(part, 2) for part in x.operands)
-            word, own = f"1/{base}" if exponent == "(-1)" else f"{base}^{exponent}", 1
+            word = f"1/{base}" if exponent == "(-1)" else f"{base}^{exponent}"
+            own = 1
         else:
-            word, own = f"{names[x.op]}({', '.join(map(text, x.operands))})", 2
+            word = f"{names[x.op]}({', '.join(map(text, x.operands))})"
+            own = 2
         return (f"({word})" if own < binding else word)[: MAX_LENGTH + 1]
 
     try:

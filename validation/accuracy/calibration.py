@@ -37,7 +37,8 @@ def ranks(
     settings: Settings,
 ) -> tuple[Array, str]:
     """(quantity, replicate), with NaN where there is no posterior; and the method that was used."""
-    generator, found = np.random.default_rng(settings.seed), []
+    generator = np.random.default_rng(settings.seed)
+    found = []
     block = max(1, _LIFETIMES // design.units)
     for start in range(0, replicates, block):
         size = min(block, replicates - start)

@@ -57,7 +57,8 @@ class Claim(Engine):
         self.claimed = {request: _number(value) for request, value in claimed.items() if value is not None}
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
-        absent, no_risk = Numbers.undefined(1, "No claim was made for this row."), Numbers.undefined(1, "")
+        absent = Numbers.undefined(1, "No claim was made for this row.")
+        no_risk = Numbers.undefined(1, "")
         return [
             Estimates(Numbers.of(float(self.claimed[r])) if r in self.claimed else absent, no_risk) for r in requests
         ]
@@ -101,7 +102,8 @@ def place_claims(
             own = {each: x for each, x in asked[0].items() if each == label} or place({label: label})
             if len(own) > 1:
                 raise InputError(f"The claim about {quoted(label)} could be at several conditions. Give only one.")
-            labels[position], texts = next(iter(own)), own | texts
+            labels[position] = next(iter(own))
+            texts = own | texts
         meanings.append([read(texts.get(label, label), label) for label in labels])
         tables.append({} if unstated[k] else dict(asked[k]))
         for label, meaning in zip(labels, meanings[k], strict=True):

@@ -14,7 +14,8 @@ from lifebayes.models.quantities.quantity import Quantity
 FALSE_ALARM = 0.002
 """The nominal chance that a sound run has any row judged wrong. It is a fifth of the 1% that is promised, because
 standard errors are estimated, and averages of skewed draws are not quite normal."""
-CLOSE, ROUGH = 0.1, 0.5
+CLOSE = 0.1
+ROUGH = 0.5
 """An approximation's distance, in posterior standard deviations, up to which it has that verdict."""
 APPROXIMATE = ("close", "rough", "far")
 """The verdicts on a method that claims no more than to approximate."""
@@ -83,10 +84,12 @@ def _far_above(found: Numbers, true: Numbers) -> bool:
 def _compare(
     method: Method, found: Estimates, reference: str, true: Estimates, sd: float, limit: float, tolerance: float
 ) -> Verdict:
-    value, truth = float(found.value.value[0]), float(true.value.value[0])
+    value = float(found.value.value[0])
+    truth = float(true.value.value[0])
     gap = value - truth
     same = abs(gap) <= 1e-12 * abs(truth)
-    sds, standard_errors = 0.0 if same else _ratio(gap, sd), math.nan
+    sds = 0.0 if same else _ratio(gap, sd)
+    standard_errors = math.nan
     if method.error is Error.MONTE_CARLO:
         noise = math.hypot(found.value.error[0], true.value.error[0])
         standard_errors = 0.0 if same else _ratio(gap, noise)

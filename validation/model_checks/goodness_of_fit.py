@@ -23,7 +23,9 @@ from lifebayes.models.simulation import representable, simulate_like
 CENSORED = "censored-data distance"
 _POOLS = 200  # running units are pooled at so many ages
 # Each simulated test is fitted, so a larger sample is thinned to these sizes; but not below _ENOUGH failures.
-_MAX_ROWS, _MAX_FAILURES, _ENOUGH = 1000, 5000, 100
+_MAX_ROWS = 1000
+_MAX_FAILURES = 5000
+_ENOUGH = 100
 _POINTS = (np.arange(40) + 0.5) / 40
 _LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
 
@@ -36,7 +38,8 @@ def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
     columns = dict(data.columns)
     plain = np.isinf(data.upper) & (data.entry == 0) & (data.count > 0)
     if plain.sum() > _POOLS and not (data.lower < data.upper)[np.isfinite(data.upper)].any():
-        ages, count = data.lower[plain], data.count[plain]
+        ages = data.lower[plain]
+        count = data.count[plain]
         edges = np.unique(
             [*np.quantile(ages, np.linspace(0, 1, _POOLS // 2)), *np.linspace(0, ages.max(), _POOLS // 2)]
         )
@@ -100,7 +103,8 @@ def classical_distances(family: Family, values: Values, batch: Batch) -> dict[st
     log_cdf, log_sf = (
         np.where(count > 0, family.function(f)(times, *columns), 0.0) for f in ("log_failed_by", "log_sf")
     )
-    cdf, n = np.exp(log_cdf), count.sum(axis=1)
+    cdf = np.exp(log_cdf)
+    n = count.sum(axis=1)
     after = count.cumsum(axis=1) / n[:, None]
     before = after - count / n[:, None]
     odd = after**2 - before**2  # the sum of (2 i - 1) / n² over the ranks i of a row's units
@@ -177,7 +181,9 @@ def bootstrap(
 
     `censoring` may hold only a part of large `data`. The first test is the one to go by.
     """
-    family, whole, part = model.family, Batch.of(data), Batch.of(censoring.data)
+    family = model.family
+    whole = Batch.of(data)
+    part = Batch.of(censoring.data)
     if EFFECT in family.covariates:
         reason = "With a random effect, fitting every simulated test would take too long. See the residuals' plot."
         return [FitTest(CENSORED, np.nan, Numbers.undefined(1, reason))]
@@ -224,7 +230,8 @@ def failures_by(batch: Batch, times: Array) -> Array:
 def _features(batch: Batch) -> dict[str, Array]:
     count = batch.count * np.isfinite(batch.upper)
     order = np.argsort(np.where(count > 0, batch.upper, np.inf), axis=1)
-    times, ranks = np.take_along_axis(batch.upper, order, 1), np.take_along_axis(count, order, 1).cumsum(axis=1)
+    times = np.take_along_axis(batch.upper, order, 1)
+    ranks = np.take_along_axis(count, order, 1).cumsum(axis=1)
 
     def failure(rank: Array) -> Array:
         return np.where(
@@ -247,7 +254,8 @@ class Replicated:
 
 
 def replicate(posterior: LifeDraws, censoring: Scheme, replicates: int, generator: np.random.Generator) -> Replicated:
-    model, observed = posterior.problem.model, Batch.of(censoring.data)
+    model = posterior.problem.model
+    observed = Batch.of(censoring.data)
     draws = posterior.draws(replicates, generator)
     batch = simulate_like(censoring, model, draws.parameters, generator, replicates)
     first_row = {key: column[:1] for key, column in censoring.data.columns.items()}

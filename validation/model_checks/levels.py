@@ -21,9 +21,12 @@ from lifebayes.models.structure.answers.tested import tested_conditions
 from lifebayes.models.structure.stated.conditions import spell_condition
 from lifebayes.models.structure.stated.structure import structure_of
 
-RELATION, COMMON_SHAPE, ONE_LEVEL = "relation", "common shape", "level"
-POOR = 0.05
-_MOST_LEVELS, _MOST_UNKNOWNS = 10, 14
+RELATION = "relation"
+COMMON_SHAPE = "common shape"
+ONE_LEVEL = "level"
+POOR = 0.05  # the p-value at or below which a result warns
+_MOST_LEVELS = 10
+_MOST_UNKNOWNS = 14
 _LEVEL = "tested level"
 
 
@@ -57,7 +60,8 @@ def _at_the_mle(problem: Problem) -> float:
 
 def ratio_test(name: str, simple: tuple[float, int], free: tuple[float, int], failures: int) -> list[LevelTest]:
     """From each model's greatest log-likelihood and number of unknowns. Empty if they make no test."""
-    degrees, ratio = free[1] - simple[1], 2 * (free[0] - simple[0])
+    degrees = free[1] - simple[1]
+    ratio = 2 * (free[0] - simple[0])
     scale = 1 - (simple[1] + free[1]) / 2 / failures
     if degrees < 1 or not ratio > -1e-6 or scale <= 0:
         return []
@@ -66,7 +70,8 @@ def ratio_test(name: str, simple: tuple[float, int], free: tuple[float, int], fa
 
 def level_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
     """Whichever can be made. Conditions at which no unit failed cannot be fitted by themselves, and are left out."""
-    conditioning, structure = model.conditioning, model.structure
+    conditioning = model.conditioning
+    structure = model.structure
     if (
         not structure
         or structure.causes

@@ -57,7 +57,8 @@ def _bent(family: Family) -> Family:
         return bend(inner("log_sf", t, values), values)
 
     def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
-        (last, falls), left = steps(values), inner("log_sf", t, values)
+        (last, falls) = steps(values)
+        left = inner("log_sf", t, values)
         factor = last + sum(fall * pt.exp(-pt.sqr(left / knot)) for knot, fall in falls)
         return inner("log_hazard", t, values) + pt.log(factor)
 
@@ -79,14 +80,14 @@ def _bent(family: Family) -> Family:
     )
 
 
-def _climb(log_likelihood: Objective, start: Array, frame: Array) -> Peak:
+def _climb(log_likelihood: Objective, start: Array, cov_root: Array) -> Peak:
     """On a leash that is tied at the start."""
-    length = np.maximum(_LEASH, 3 * np.linalg.norm(frame, axis=1))
+    length = np.maximum(_LEASH, 3 * np.linalg.norm(cov_root, axis=1))
 
     def height(points: Array, index: Array) -> Array:
         return vanishing(log_likelihood(points, index) - (((points - start) / length) ** 2).sum(axis=2) / 2)
 
-    return ascend(height, start[None], frame, differenced(height, 0.1), 0.05, 25)
+    return ascend(height, start[None], cov_root, differenced(height, 0.1), 0.05, 25)
 
 
 def _knots(problem: Problem, point: Array) -> dict[str, Array]:
@@ -122,20 +123,23 @@ def _quick_test(analysis: LifeAnalysis, data: LifeData) -> LevelTest | None:
         return None
     if (part := thinned(data, np.random.default_rng(0))) is not data:
         problem = type(problem)(problem.model, Batch.of(part))
-    size, space = len(problem.space), problem.space
-    frame = mode.frame[0] if mode.settled[0] else 0.1 * np.eye(size)
-    fit = replace(mode, frame=frame[None])
+    size = len(problem.space)
+    space = problem.space
+    cov_root = mode.cov_root[0] if mode.settled[0] else 0.1 * np.eye(size)
+    fit = replace(mode, cov_root=cov_root[None])
     for _ in range(2):  # the second time, the leash no longer pulls towards where the priors put the mode
-        fit = _climb(lambda u, k: space.evaluate(problem.log_likelihood, u, k), fit.point[0], fit.frame[0])
-    knots, bent = _knots(problem, fit.point), problem.with_lifetimes(_bent(problem.model.family))
+        fit = _climb(lambda u, k: space.evaluate(problem.log_likelihood, u, k), fit.point[0], fit.cov_root[0])
+    knots = _knots(problem, fit.point)
+    bent = problem.with_lifetimes(_bent(problem.model.family))
 
     def log_likelihood(points: Array, index: Array) -> Array:
         bends = {name: points[..., size + k] for k, name in enumerate(_BENDS)}
         fixed = {name: np.full(points.shape[:2], x) for name, x in knots.items()}
         return np.array(bent.log_likelihood(space.values(points[..., :size]) | bends | fixed, index))
 
-    start, wider = np.append(fit.point[0], np.zeros(len(_BENDS))), 0.3 * np.eye(size + len(_BENDS))
-    wider[:size, :size] = fit.frame[0]
+    start = np.append(fit.point[0], np.zeros(len(_BENDS)))
+    wider = 0.3 * np.eye(size + len(_BENDS))
+    wider[:size, :size] = fit.cov_root[0]
     plain = log_likelihood(start[None, None], _FIRST)[0, 0]
     free = _climb(log_likelihood, start, wider).height[0]
     ratio = float(2 * (np.maximum(free, plain) - plain))

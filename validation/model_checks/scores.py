@@ -15,10 +15,13 @@ from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.graphs.evaluation import at_each, select
 
-_BLOCK, _WORK = 500_000, 3e7  # terms that are computed together, and that one set of draws may take
+_BLOCK = 500_000  # terms that are computed together
+_WORK = 3e7  # terms that one set of draws may take
 _TOLERANCE = 1e-3  # of the whole score
-_FAINT, _SHARE = 1e-6, 1e-3  # a row is refitted if the points with this much of the mass hold that much of its own
-_MAX_REFITS, _MIN_DRAWS = 200, 100
+_FAINT = 1e-6  # the lightest points, with this much of the mass
+_SHARE = 1e-3  # a row is refitted if those hold this much of its own
+_MAX_REFITS = 200
+_MIN_DRAWS = 100
 
 
 def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
@@ -32,12 +35,16 @@ def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
 def _reweighted(draws: LifeDraws, batch: Batch) -> tuple[Array, Array]:
     """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
     order = np.argsort(draws.weight)
-    log_weight, faint = np.log(draws.weight[order])[:, None], draws.weight[order].cumsum() < _FAINT
-    family, parameters = draws.problem.model.family, select(draws.parameters, order)
-    scores, trusted = np.zeros(batch.count.shape[1]), np.ones(batch.count.shape[1], bool)
+    log_weight = np.log(draws.weight[order])[:, None]
+    faint = draws.weight[order].cumsum() < _FAINT
+    family = draws.problem.model.family
+    parameters = select(draws.parameters, order)
+    scores = np.zeros(batch.count.shape[1])
+    trusted = np.ones(batch.count.shape[1], bool)
     in_groups = _given_their_groups(draws.problem, parameters)
     for kind, window, member in batch.terms():
-        formula, members = draws.problem.model.process.term(family, kind, window), np.flatnonzero(member[0])
+        formula = draws.problem.model.process.term(family, kind, window)
+        members = np.flatnonzero(member[0])
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
             columns = {name: column[0, rows] for name, column in batch.columns.items()}
             tilted = log_weight - (at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows])
@@ -82,7 +89,8 @@ def leave_one_out(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
         smaller = problem.with_batch(fewer, np.zeros(len(rows), int))
         refit = LifeAnalysis(smaller, Settings(tolerance=1e-4), analysis.methods)
         without = cast(Numbers, refit.log_evidence())
-        scores[rows], worst = evidence.value - without.value, without.take(np.array([without.status.argmax()]))
+        scores[rows] = evidence.value - without.value
+        worst = without.take(np.array([without.status.argmax()]))
         status = status.flag(True, worst.status, "With one unit left out: " + worst.reason)
     return scores, status
 

@@ -13,7 +13,7 @@ from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import TimeScale
 from lifebayes.models.statement import Statement
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.regression.predictors import HAZARD
 from lifebayes.models.structure.stated.terms import parse_model_formula
 from lifebayes.validation.model_checks.levels import (
@@ -25,7 +25,8 @@ from lifebayes.validation.model_checks.levels import (
     ratio_test,
 )
 
-_MOST_UNKNOWNS, _MOST_ROWS = 40, 10_000  # of more rows, a random share is tested
+_MOST_UNKNOWNS = 40  # of a freer model
+_MOST_ROWS = 10_000  # of more rows, a random share is tested
 _NEW = 1e-6  # the share of a column's length that must lie outside the span of the others
 
 
@@ -34,7 +35,7 @@ def _at_the_nearest_peak(problem: Problem) -> float:
     """Or in the nearest limit."""
     objective = objective_of(problem.log_likelihood, problem.parameter_space)
     near = approach(objective, problem.starts(problem.parameter_space))
-    peak = ascend(objective, near.point, near.frame, differenced(objective, 0.1), 0.01, 5)
+    peak = ascend(objective, near.point, near.cov_root, differenced(objective, 0.1), 0.01, 5)
     return float(peak.height[0])
 
 
@@ -49,9 +50,9 @@ def _adds_to(span: Sequence[Array], column: Array, rows: Array) -> bool:
     return bool(np.linalg.norm(left) > _NEW * np.linalg.norm(column[rows]))
 
 
-def _new_squares(terms: Mapping[Column, Array], failed: Array) -> dict[Column, Array]:
+def _new_squares(terms: Mapping[DesignColumn, Array], failed: Array) -> dict[DesignColumn, Array]:
     """Of the numeric terms, where the formula does not yet allow for them and the failures could show them."""
-    found: dict[Column, Array] = {}
+    found: dict[DesignColumn, Array] = {}
     for column, x in terms.items():
         if [level for _, level in column.parts] == [None] and _adds_to(
             [*terms.values(), *found.values()], x**2, failed
@@ -61,8 +62,10 @@ def _new_squares(terms: Mapping[Column, Array], failed: Array) -> dict[Column, A
 
 
 def _trend_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
-    conditioning, structure = model.conditioning, model.structure
-    regression, texts = conditioning.regression, [formula.text for formula in structure.formulas]
+    conditioning = model.conditioning
+    structure = model.structure
+    regression = conditioning.regression
+    texts = [formula.text for formula in structure.formulas]
     of_life = [x for x in regression.predictors if not x.parameter or isinstance(x.parameter.default, TimeScale)]
     if structure.profile or not of_life or not of_life[0].columns:
         return []

@@ -26,12 +26,14 @@ EPSILON = 1e-5
 _MAX_STEPS = 2000
 
 
-class Scheme:
+class Updates:
     """The three updates. Parameters have one value for each replicate."""
 
     def __init__(self, batch: Batch) -> None:
-        self.count, self.failed = batch.count, batch.count * np.isfinite(batch.upper)
-        self.log_x, self.failures = np.log(np.where(batch.lower > 0, batch.lower, 1.0)), batch.failures
+        self.count = batch.count
+        self.failed = batch.count * np.isfinite(batch.upper)
+        self.log_x = np.log(np.where(batch.lower > 0, batch.lower, 1.0))
+        self.failures = batch.failures
 
     def _z(self, alpha: Array, lam: Array) -> Array:
         return alpha[:, None] * self.log_x - np.log(lam)[:, None]
@@ -58,7 +60,8 @@ def _iterate(update: Callable[[Array], Array], value: Array) -> Array:
     going = np.ones(len(value), bool)
     for _ in range(_MAX_STEPS):
         new = np.where(going, update(value), value)
-        going, value = np.abs(new - value) >= EPSILON, np.where(np.isfinite(new), new, np.nan)
+        going = np.abs(new - value) >= EPSILON
+        value = np.where(np.isfinite(new), new, np.nan)
         if not going.any():
             break
     return np.where(going | (value <= 0), np.nan, value)
@@ -67,7 +70,7 @@ def _iterate(update: Callable[[Array], Array], value: Array) -> Array:
 @quietly
 def one_pass(batch: Batch, alpha: float, gamma: float, lam: float) -> dict[str, Array]:
     """Steps 1 to 5: α with the others at their starts, then λ, then γ."""
-    scheme = Scheme(batch)
+    scheme = Updates(batch)
     alphas, gammas, lams = (np.full(len(batch), each) for each in (alpha, gamma, lam))
     alphas = _iterate(lambda value: scheme.alpha(value, gammas, lams), alphas)
     lams = _iterate(lambda value: scheme.lam(alphas, gammas, value), lams)
@@ -101,7 +104,8 @@ class BurrPaper(Paper):
     def formula(self, quantity: Quantity, loss: Loss) -> Estimates | None:
         if quantity.name not in self._found:
             return None
-        value, start = self._found[quantity.name], ", ".join(f"{name} = {v:g}" for name, v in self._start.items())
+        value = self._found[quantity.name]
+        start = ", ".join(f"{name} = {v:g}" for name, v in self._start.items())
         reason = f"From {start}, the paper's iteration does not converge. Use mle."
         why = (
             f"The scheme (12)-(14) makes one pass from {start}, and its step for lam runs away from the root, "

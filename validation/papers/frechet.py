@@ -64,7 +64,8 @@ class LindleyTerms:
 
     @classmethod
     def at(cls, alpha: Array, beta: Array, x: Array, count: Array) -> "LindleyTerms":
-        n, y = count.sum(axis=1), np.log(beta[:, None] / x)
+        n = count.sum(axis=1)
+        y = np.log(beta[:, None] / x)
         w0, w1, w2, w3 = (
             np.where(count > 0, count * np.exp(alpha[:, None] * y) * y**k, 0).sum(axis=1) for k in range(4)
         )
@@ -187,7 +188,9 @@ class FrechetPaper(Paper):
         return self._linearised(quantity.name, alone) if self.model.fixed else self._lindley(quantity.name, joint)
 
     def _linearised(self, name: str, equation: int) -> Estimates:
-        prior, n, ((_, known),) = self._stated[name], self.batch.failures, self.model.fixed.items()
+        prior = self._stated[name]
+        n = self.batch.failures
+        ((_, known),) = self.model.fixed.items()
         m, terms = (n, z_terms) if name == "shape" else (n * known, w_terms)
         s = self.total(terms(self.batch.lower, known))
         why = f"Equation ({equation}) linearises the likelihood at {name} = 1, so elsewhere it stays wrong as n grows"
@@ -200,12 +203,14 @@ class FrechetPaper(Paper):
         return self.answer(value, f"{why}; the risk is the paper's figure, which is not the E-posterior risk.", risk)
 
     def _lindley(self, name: str, equation: int) -> Estimates:
-        mle, prior = self.context.mle, self._stated[name]
+        mle = self.context.mle
+        prior = self._stated[name]
         at = dict(zip(mle.space.names, mle.x.T, strict=True))
         terms = LindleyTerms.at(at["shape"], at["scale"], self.batch.lower, self.batch.count)
         # The estimate is linear in the hyperparameters, so (27) and (31) are (24) and (28) at their means.
         rho = [(self._stated[each].shape - 1) / at[each] - self._stated[each].rate for each in ("shape", "scale")]
-        value, why = getattr(terms, name)(*rho), f"Equation ({equation}) is Lindley's approximation"
+        value = getattr(terms, name)(*rho)
+        why = f"Equation ({equation}) is Lindley's approximation"
         if prior.name == "power":
             why += ", without the prior's bound of 1; taken beyond that bound, the posterior is improper"
         elif prior.hyper:

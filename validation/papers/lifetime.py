@@ -46,7 +46,8 @@ def hazard_logs(n: Numeric, q: Numeric, b: float, t: float, a: float, d: float) 
 @quietly
 def approximate_risk(sizes: Array, alpha: float, beta: float, a: float, b: float, k: float) -> Array:
     """What (28) adds to the cost of sampling, with Z of (23) and υ of (27) as printed."""
-    n, an = alpha + a * sizes, a * sizes
+    n = alpha + a * sizes
+    an = a * sizes
     z = (2 * digamma(n) - log_gamma_ratio(n, -b)) / (b + 2)
     upsilon = np.log(beta) + an / (alpha - 1) - (an + 1) * an / (2 * (alpha - 1) * (alpha - 2))
     return np.where(n > b, k * b * (polygamma(1, n) - 2 * upsilon * (digamma(n) - z) - z**2), np.nan)
@@ -70,32 +71,45 @@ class LifetimePaper(Paper):
         return np.power(mean, 1 / model.fixed["d"])
 
     def formula(self, quantity: Quantity, loss: Loss) -> Estimates | None:
-        (alpha, beta), a, d = arguments_of(self.model, "theta"), self.model.fixed["a"], self.model.fixed["d"]
-        n, q = alpha + a * self.batch.failures, beta + self.total(self.batch.lower**d)
+        (alpha, beta) = arguments_of(self.model, "theta")
+        a = self.model.fixed["a"]
+        d = self.model.fixed["d"]
+        n = alpha + a * self.batch.failures
+        q = beta + self.total(self.batch.lower**d)
         if (quantity.kind, loss) == ("theta", Squared()):
             mean, variance = theta_moments(n, q)
             return self.answer(mean, "Equation (17) is exact.", variance)
         if not isinstance(loss, LogSquared | Entropy | Compound):
             return None
-        b, t = 1.0 if isinstance(loss, LogSquared) else loss.b, quantity.arguments
+        b = 1.0 if isinstance(loss, LogSquared) else loss.b
+        t = quantity.arguments
         match quantity.kind:
             case "theta":
-                equations, (entropy, log_squared), variance = (20, 18, 21), theta_logs(n, q, b), polygamma(1, n)
+                equations = (20, 18, 21)
+                (entropy, log_squared) = theta_logs(n, q, b)
+                variance = polygamma(1, n)
             case "reliability":
-                equations, (entropy, log_squared) = (30, 29, 31), reliability_logs(n, q, b, t[0], d)
+                equations = (30, 29, 31)
+                (entropy, log_squared) = reliability_logs(n, q, b, t[0], d)
                 variance = log_squared**2 / n
             case "hazard":
-                equations, (entropy, log_squared) = (33, 32, 34), hazard_logs(n, q, b, t[0], a, d)
+                equations = (33, 32, 34)
+                (entropy, log_squared) = hazard_logs(n, q, b, t[0], a, d)
                 variance = a**2 * polygamma(1, n)
             case _:
                 return None
         faults = [f"uses a formula for the {quantity.kind} that holds only for a = 1"] if a != 1 and bool(t) else []
         if isinstance(loss, LogSquared):
-            equation, value, risk = equations[0], np.exp(log_squared), variance  # (4)
+            equation = equations[0]
+            value = np.exp(log_squared)
+            risk = variance  # (4)
         elif isinstance(loss, Entropy):
-            equation, value, risk = equations[1], np.exp(entropy), b * (log_squared - entropy)  # (7)
+            equation = equations[1]
+            value = np.exp(entropy)
+            risk = b * (log_squared - entropy)  # (7)
         else:
-            equation, value = equations[2], np.exp(linearised_compound(entropy, log_squared, b))
+            equation = equations[2]
+            value = np.exp(linearised_compound(entropy, log_squared, b))
             risk = loss.expected(np.log(value) - log_squared, b * (log_squared - entropy), variance)
             faults.append("linearises the condition for the least compound loss")
         return self.answer(value, f"Equation ({equation}) {', and '.join(faults) or 'is exact'}.", risk)

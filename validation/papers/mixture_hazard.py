@@ -18,7 +18,9 @@ from lifebayes.models.families.catalogue.mixture_hazard import exposure
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.papers.paper import Paper, arguments_of, plain_priors
 
-_MAX_UNITS, _MAX_TERMS, _BLOCK = 20_000, 2e8, 1 << 20
+_MAX_UNITS = 20_000
+_MAX_TERMS = 2e8
+_BLOCK = 1 << 20
 
 
 def rate_mle(times: Array, weight: float) -> float:
@@ -62,7 +64,8 @@ def log_series(log_k: Array, a: float, b: float, z: Array) -> Array:
     The result is NaN where it would take too many terms.
     """
     n = log_k.shape[1] - 1
-    first, second = a + n - np.arange(n + 1), b + np.arange(n + 1)
+    first = a + n - np.arange(n + 1)
+    second = b + np.arange(n + 1)
     result = np.full(len(z), np.nan)
     for replicate, (row, each) in enumerate(zip(log_k, z, strict=True)):
         terms = abs(each) + 10 * np.sqrt(abs(each)) + 30  # no term falls more slowly than a Poisson's
@@ -72,7 +75,8 @@ def log_series(log_k: Array, a: float, b: float, z: Array) -> Array:
         still, shift, row = (first, b, row) if each > 0 else (second[::-1], a, row[::-1])
         r = np.arange(int(terms))
         moving = np.lib.stride_tricks.sliding_window_view(gammaln(shift + np.arange(n + len(r))), len(r))
-        by_i, by_r = row + gammaln(still), xlogy(r, abs(each)) - gammaln(r + 1) - gammaln(a + b + n + r)
+        by_i = row + gammaln(still)
+        by_r = xlogy(r, abs(each)) - gammaln(r + 1) - gammaln(a + b + n + r)
         step = max(1, _BLOCK // len(r))
         parts = [logsumexp(moving[i : i + step] + by_i[i : i + step, None] + by_r) for i in range(0, n + 1, step)]
         result[replicate] = np.logaddexp.reduce(parts) - max(each, 0.0)
@@ -125,11 +129,14 @@ class MixturePaper(Paper):
         too_long = "The paper's series needs too many terms for these data. Use the default method."
         if self.batch.failures.max() > _MAX_UNITS:
             return self.answer(np.zeros(self.size), "", status=Numbers.undefined(self.size, too_long))
-        rate, (a, b), x = self.model.fixed["rate"], arguments_of(self.model, "weight"), self.batch.lower
+        rate = self.model.fixed["rate"]
+        (a, b) = arguments_of(self.model, "weight")
+        x = self.batch.lower
         z = rate * self.total(x * (2 - x)) / 2
         below = log_series(self._log_k, a, b, z)
         if kind == "reliability":
-            equation, above = 25, log_series(self._log_k, a, b, z + rate * t * (2 - t) / 2) - rate * t**2 / 2
+            equation = 25
+            above = log_series(self._log_k, a, b, z + rate * t * (2 - t) / 2) - rate * t**2 / 2
             value = np.exp(above - below)
         else:
             mean = np.exp(log_series(self._log_k, a + 1, b, z) - below)

@@ -31,9 +31,11 @@ class Paper(Engine):
     """The quantities and losses that it has formulas for, in words."""
 
     def __init__(self, context: Context) -> None:
-        self.context, self.size = context, context.problem.size
+        self.context = context
+        self.size = context.problem.size
         problem = cast(Problem, context.problem)
-        self.model, self.batch = problem.model, problem.batch
+        self.model = problem.model
+        self.batch = problem.batch
 
     @classmethod
     @abc.abstractmethod

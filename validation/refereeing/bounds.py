@@ -18,7 +18,8 @@ def _least(printed: str, centre: float = 0.0) -> float:
 def broken_bound(figure: Figure, printed: str, beside: Mapping[str, str], true: float = math.nan) -> str | None:
     """`beside` holds what is printed for the same estimator, by measure. `true` is the quantity's value in a
     simulation."""
-    measure, value = figure.measure, float(printed)
+    measure = figure.measure
+    value = float(printed)
     if value < 0 and (measure in _NEVER_NEGATIVE or measure in DISTANCES):
         return "It cannot be negative."
     if (measure in ("ks", "ks-p") and value > 1) or (measure == "coverage" and (1 < value <= 2 or value > 100)):

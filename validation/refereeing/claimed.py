@@ -29,7 +29,9 @@ def is_figure(key: Key, value: Any, names: Sequence[str]) -> bool:
 
 def judge_figures(claims: Mapping[Key, Any], real: RealData, quantities: Mapping[str, Any]) -> list[Cell]:
     """A claim that names no method is Bayesian, and one that names no quantity is about the only one asked for."""
-    cells, model, limit = [], real.model, monte_carlo_limit(2 * len(claims))
+    cells = []
+    model = real.model
+    limit = monte_carlo_limit(2 * len(claims))
     for (about, more), value in claims.items():
         heading = " ".join(filter(None, (about, more))) or "interval"
         with located(f"The claim {quoted(heading)}"):
@@ -43,7 +45,8 @@ def judge_figures(claims: Mapping[Key, Any], real: RealData, quantities: Mapping
             elif len(quantities) == 1:
                 (roles["quantity"],) = quantities.values()
             if len(numbers) == 2 and not roles.keys() & {"figure", "interval"}:
-                roles["interval"], heading = "interval", f"{heading} interval"
+                roles["interval"] = "interval"
+                heading = f"{heading} interval"
             figure = figure_of(roles, model, simulated=False, usual_method=BAYES)
             draws = DRAWS * WORTH if is_sampler(roles.get("method", "")) else math.inf
             ends = each_end(figure, numbers)

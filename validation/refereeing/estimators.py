@@ -18,7 +18,8 @@ from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.validation.refereeing.figures import BAYES, OF_INTERVALS, Figure
 
 Ends = tuple[Numbers, Numbers]
-LOGGED, CUT = "Wald's interval on the log or logit scale", "Wald's interval, cut off at the end of the range"
+LOGGED = "Wald's interval on the log or logit scale"
+CUT = "Wald's interval, cut off at the end of the range"
 NAMES = {
     "wald": "Wald's interval, the MLE ± z standard errors",
     "equal-tailed": "the equal-tailed credible interval",
@@ -61,7 +62,8 @@ class Estimators:
 
     def _estimate(self, method: str, k: float | None, requests: list[Request]) -> list[Estimates]:
         """An approximation gives what it gave the paper, even for an expectation that is infinite."""
-        analysis, settings = self.analysis, self.analysis.settings
+        analysis = self.analysis
+        settings = self.analysis.settings
         if method == BAYES:
             return analysis.estimate(analysis.best, requests)
         if method == "shrinkage" and not settings.shrinkage:
@@ -92,7 +94,8 @@ class Estimators:
         if kind == LOGGED:
             return analysis.interval("mle", quantity, level, False)
         if kind in ("wald", CUT):
-            centre, error = self.estimates(Figure("estimate", quantity)).value, self.standard_error(quantity, "mle")
+            centre = self.estimates(Figure("estimate", quantity)).value
+            error = self.standard_error(quantity, "mle")
             ends = centre.value + np.outer([-1, 1], ndtri((1 + level) / 2) * error.value)
             low, high = np.clip(ends, *range_of(quantity)) if kind == CUT else ends
             return error.with_values(low), error.with_values(high)
@@ -106,7 +109,8 @@ class Estimators:
         low, high = self.interval(quantity, "equal-tailed", level)
         for (lower, _), (_, upper) in zip(central, reversed(central), strict=True):
             shorter = upper.value - lower.value < high.value - low.value
-            low, high = low.where(shorter, lower), high.where(shorter, upper)
+            low = low.where(shorter, lower)
+            high = high.where(shorter, upper)
         return low, high
 
     def numbers(self, figure: Figure, kind: str | None = None) -> Numbers:

@@ -59,10 +59,13 @@ def starred(log_sf: Array, count: Array) -> dict[str, Array]:
 
     `log_sf` is (point, row), in order of time, and `count` has the units in each row.
     """
-    n, scores = count.sum(), -ndtri_exp(log_sf)
+    n = count.sum()
+    scores = -ndtri_exp(log_sf)
     scores = scores - (scores @ count / n)[:, None]
     scores = scores / np.sqrt(scores**2 @ count / (n - 1))[:, None]
-    below, above, after = log_ndtr(scores), log_ndtr(-scores), count.cumsum() / n
+    below = log_ndtr(scores)
+    above = log_ndtr(-scores)
+    after = count.cumsum() / n
     odd = after**2 - (after - count / n) ** 2  # the sum of (2 i - 1) / n² over the ranks i of a row's units
     a2 = -n * (1 + below @ odd + above @ (2 * count / n - odd))
     w2 = np.exp(2 * below) @ count - n * np.exp(below) @ odd + n / 3
@@ -75,8 +78,10 @@ def _is_complete(analysis: Analysis) -> bool:
 
 
 def _of_likelihood(analysis: Analysis, measure: str, printed: str) -> Answer:
-    problem, mle = analysis.problem, analysis.mle
-    highest, k = float(mle.log_likelihood.value[0]), len(mle.space)
+    problem = analysis.problem
+    mle = analysis.mle
+    highest = float(mle.log_likelihood.value[0])
+    k = len(mle.space)
     n = float(problem.batch.count.sum()) if isinstance(problem, Problem) else problem.model.observations
 
     def exact(value: float) -> Recomputed:
@@ -107,12 +112,15 @@ def _of_likelihood(analysis: Analysis, measure: str, printed: str) -> Answer:
 
 @quietly
 def _of_distance(analysis: Analysis, measure: str) -> Answer:
-    problem, mle = analysis.problem, analysis.mle
+    problem = analysis.problem
+    mle = analysis.mle
     if not isinstance(problem, Problem) or not _is_complete(analysis):
         return Answer(unchecked="This statistic is defined only for a complete sample of lifetimes.")
     if problem.model.family.discrete:
         return Answer(unchecked="This statistic has no one definition for discrete lifetimes.")
-    family, batch, covariance = problem.model.family, problem.batch, np.nan_to_num(mle.covariance[0])
+    family = problem.model.family
+    batch = problem.batch
+    covariance = np.nan_to_num(mle.covariance[0])
     variances, axes = np.linalg.eigh(covariance)
     steps = OPTIMISER * (axes * np.sqrt(np.abs(variances))).T
     points = mle.x[0] + np.concatenate([0 * steps[:1], steps, -steps])

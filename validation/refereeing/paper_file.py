@@ -19,11 +19,13 @@ from lifebayes.validation.refereeing.verdicts import Place
 MAX_FIGURES = 20_000
 _LABELS: dict[str, Keys | str] = {name: {"hyper": name, "method": "bayes"} for name in ("e-bayes", "hierarchical")}
 _LABELS |= {"sel": "squared", "self": "squared"}
-_LEVEL, _REMOVALS = re.compile(r"(\d\d(?:\.\d+)?)%"), re.compile(r"\([\d\s,*^()]+\)")
+_LEVEL = re.compile(r"(\d\d(?:\.\d+)?)%")
+_REMOVALS = re.compile(r"\([\d\s,*^()]+\)")
 _SKIPPED = ("", "-")
 _OF_PARAMETERS = {"true": "truth", "fixed": "fixed", "prior": "priors"}
 # Columns whose cells may be a key's value, and those whose cells can only be labels.
-_STATING, _LABELLING = ("family", "data", "design"), ("label", "prior", "scheme", "model")
+_STATING = ("family", "data", "design")
+_LABELLING = ("label", "prior", "scheme", "model")
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,10 @@ class _Table:
     def __init__(self, name: str, headings: Any, rows: Any, keys: Keys, labels: Mapping[str, Keys | str]) -> None:
         if not isinstance(headings, list | tuple) or not all(isinstance(each, str) for each in headings):
             raise InputError("""'columns' must list the headings, as in columns = ["quantity", "mle", "bayes"].""")
-        self.name, self.headings, self.keys, self.labels = name, [each.strip() for each in headings], keys, labels
+        self.name = name
+        self.headings = [each.strip() for each in headings]
+        self.keys = keys
+        self.labels = labels
         self.headings = ["quantity" if each.lower() == "parameter" else each for each in self.headings]
         self.rows = rows_of(rows, len(headings))
         texts = [*stating.templates(keys), *(word for heading in headings for word in words_of(heading))]
@@ -120,7 +125,10 @@ class _Table:
         return ({kind: cell}, []) if cell not in self.labels and kind in (*_STATING, "quantity") else self._said(cell)
 
     def _row(self, cells: list[str], where: str) -> Iterator[Entry]:
-        keys, values, setting, roles = self.keys, {}, [], []
+        keys = self.keys
+        values = {}
+        setting = []
+        roles = []
         words: list[str] = []
         with located(where):
             for k, (heading, cell) in enumerate(zip(self.headings, cells, strict=True)):
@@ -132,7 +140,8 @@ class _Table:
                     values[heading] = _number(heading, cell)
                 else:
                     more, said = self._stated_by(heading, cell)
-                    keys, words = stating.merged(keys, more), words + said
+                    keys = stating.merged(keys, more)
+                    words = words + said
                 if heading.lower() in ROLES:
                     roles.append(cell)
                 else:
@@ -140,7 +149,8 @@ class _Table:
             _check_removals(keys.get("design", ""), values)
         for k in self.figures:
             with located(here := f"{where}, column {quoted(self.headings[k])}"):
-                numbers, (more, said) = numbers_in(cells[k]), self._said(self.headings[k])
+                numbers = numbers_in(cells[k])
+                (more, said) = self._said(self.headings[k])
                 own = stating.merged(keys, more)
                 own = stating.with_values(self._sized(own) if "n" in values and "truth" in own else own, values)
             place = self.name, ", ".join(setting), ", ".join([self.headings[k], *roles])
@@ -183,7 +193,9 @@ def read_paper(given: Any, others: Iterable[str] = ()) -> tuple[str, list[Entry]
     """Its title and its printed figures. `others` are further keys to allow."""
     known = stating.spellings(others := list(others))
     paper = stating.checked(given, stating.spellings([*others, "title", "labels", "table"]))
-    title, tables, shared = paper.pop("title", ""), paper.pop("table", None), _labels(paper.pop("labels", {}), known)
+    title = paper.pop("title", "")
+    tables = paper.pop("table", None)
+    shared = _labels(paper.pop("labels", {}), known)
     if not tables or not isinstance(tables, Mapping | list | tuple):
         raise InputError("The paper has no table. Add [[table]], with its 'columns' and 'rows'.")
     entries: list[Entry] = []
@@ -192,7 +204,8 @@ def read_paper(given: Any, others: Iterable[str] = ()) -> tuple[str, list[Entry]
         with located(called(name)):
             own = stating.checked(table, stating.spellings([*others, "name", "labels", "rows"]))
             own.pop("name", None)
-            labels, keys = shared | _labels(own.pop("labels", {}), known), stating.merged(paper, own)
+            labels = shared | _labels(own.pop("labels", {}), known)
+            keys = stating.merged(paper, own)
             if not {"headings", "rows"} <= keys.keys():
                 raise InputError("It needs both its headings, in 'columns', and its 'rows'.")
             read = _Table(name, keys.pop("headings"), keys.pop("rows"), keys, labels)

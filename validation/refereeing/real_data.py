@@ -24,7 +24,8 @@ _HPD = 2.0  # the ends of a sample's shortest interval vary up to about this man
 
 class RealData:
     def __init__(self, analysis: Analysis, data: LifeData | None) -> None:
-        self.analysis, self.estimators = analysis, Estimators(analysis)
+        self.analysis = analysis
+        self.estimators = Estimators(analysis)
         self.model: Any = analysis.problem.model
         self._from_statistics = bool(data and data.statistics)
         self._names: Mapping[Figure, str] = {}

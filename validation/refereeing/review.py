@@ -54,9 +54,12 @@ def _lacks_priors(model: BoundModel, figure: Figure) -> bool:
 
 
 def _read(entry: Entry, source: RealData | Simulated, assume: Callable[[str], None]) -> list[_Printed]:
-    keys, model, simulated = entry.keys, source.model, isinstance(source, Simulated)
+    keys = entry.keys
+    model = source.model
+    simulated = isinstance(source, Simulated)
     roles = {role: keys[role] for role in ROLES if role in keys} | roles_of(entry.words, model.free)
-    figure, draws = figure_of(roles, model, simulated, keys.get("level", 0.95)), math.inf
+    figure = figure_of(roles, model, simulated, keys.get("level", 0.95))
+    draws = math.inf
     if figure.method == BAYES and ("draws" in keys or is_sampler(roles.get("method", ""))):
         draws = whole_number("'draws'", keys.get("draws", DRAWS), 10) * WORTH
         if "draws" not in keys:
@@ -100,7 +103,8 @@ def _judged(source: RealData | Simulated, group: list[_Printed], limit: float) -
         source.prepare(names)
     cells = {}
     for each in group:
-        figure, true = each.figure, math.nan
+        figure = each.figure
+        true = math.nan
         with located(each.where):
             if isinstance(source, Simulated):
                 answer = source.answer(figure, each.number, each.replicates, each.draws)
@@ -131,7 +135,8 @@ def review(
     sources: dict[str, RealData | Simulated] = {}
     groups: dict[str, list[_Printed]] = defaultdict(list)
     assumptions: dict[str, None] = {}
-    printed, noisy = [], 0
+    printed = []
+    noisy = 0
     for entry in entries:
         keys = {key: value for key, value in sorted(entry.keys.items()) if key not in _OF_THE_PRINT}
         setting = repr({key: id(value) if hasattr(value, "__array__") else value for key, value in keys.items()})

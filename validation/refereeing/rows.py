@@ -16,7 +16,8 @@ _LONGEST = 10_000  # characters in a row
 
 def words_of(text: str) -> list[str]:
     """Split at the spaces, commas and semicolons that are outside brackets."""
-    words, depth = [""], 0
+    words = [""]
+    depth = 0
     for letter in text:
         depth += (letter in "([{") - (letter in ")]}")
         if depth <= 0 and (letter.isspace() or letter in ",;"):

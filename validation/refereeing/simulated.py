@@ -50,7 +50,8 @@ class Simulated:
             raise InputError("""A simulation needs its 'design', such as "type-2(30, 20)", or a column n.""")
         study = {"tolerance": _TOLERANCE} | {key: value for key, value in keys.items() if key in KEYS}
         self.spec = Spec(study | {"designs": keys["design"], "methods": "mle", "replicates": replicates})
-        self.model, self.replicates = self.spec.models[0], replicates
+        self.model = self.spec.models[0]
+        self.replicates = replicates
         self.settings = replace(
             self.spec.settings,
             shrinkage=Spec.read_shrinkage(keys.get("shrinkage")),
@@ -71,7 +72,8 @@ class Simulated:
 
     def prepare(self, names: Mapping[Figure, str]) -> None:
         """Run the simulation. `names` has the heading of each figure that is printed."""
-        self._names, figures = names, [*names, *(figure.by(BAYES) for figure in names if figure.bayesian)]
+        self._names = names
+        figures = [*names, *(figure.by(BAYES) for figure in names if figure.bayesian)]
         wanted = list(dict.fromkeys(each for figure in figures for each in _readings(figure).values()))
         parts: dict[Figure, list[Numbers]] = defaultdict(list)
         for chunk in self.spec.chunks():
@@ -101,17 +103,20 @@ class Simulated:
         return found.with_values(terms.get(figure.measure, found.value))
 
     def _average(self, figure: Figure, printed: str, replicates: int, draws: float) -> Recomputed:
-        terms, ours = self._terms[figure].value, self.replicates
+        terms = self._terms[figure].value
+        ours = self.replicates
 
         def averaged(terms: Array) -> Recomputed:
             found = Recomputed.average(terms)
-            value, error = found.value, found.error
+            value = found.value
+            error = found.error
             if figure.measure == "rmse" and value > 0:
                 value, error = math.sqrt(value), error / (2 * math.sqrt(value))
             if figure.measure == "coverage":  # a share near 1 has too few misses to give its own error
                 scale = 100.0 if float(printed) > 2 else 1.0
                 pooled = (ours * value + replicates * float(printed) / scale) / (ours + replicates)
-                value, error = scale * value, scale * math.sqrt(max(pooled * (1 - pooled), 0) / (ours - found.failed))
+                value = scale * value
+                error = scale * math.sqrt(max(pooled * (1 - pooled), 0) / (ours - found.failed))
             return Recomputed(value, error, found.failed, error * math.sqrt(ours / replicates))
 
         if math.isnan((plain := Recomputed.average(terms)).value):

@@ -13,7 +13,8 @@ from lifebayes.validation.accuracy.verification import ROUGH
 AGREES, DIFFERS, IMPOSSIBLE, UNCHECKED = VERDICTS = ("agrees", "differs", "impossible", "cannot be checked")
 LIMIT = 3.0
 """Standard errors of the difference between two runs."""
-DRAWS, WORTH = 10_000, 0.05
+DRAWS = 10_000
+WORTH = 0.05
 """A paper's draws, if it does not say; and the independent draws that each is worth, as in a poor Metropolis chain."""
 _MATCH = 2.0  # a wrong figure is traced to another only if it is this close, since some other is often near
 WITHIN = ("Within rounding", "Within rounding and Monte Carlo error")

@@ -17,7 +17,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
 from lifebayes.validation.papers.burr12 import START, one_pass
 from lifebayes.validation.refereeing.verdicts import Answer, Cell, Recomputed, judged
-from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun, printed_rows
+from lifebayes.validation.reproduction.findings import Findings, PaperClaim, Rerun, printed_rows
 
 _NAMES = ("alpha", "gamma", "lam")
 # By table: T, the truth and the guess.
@@ -32,7 +32,8 @@ _FABRIC = {
     (2, 1.8): (("2.2495", "2.2246"), ("4.6965e-2", "1.9227e-1"), ("1.7286e-6", "3.0000e-1")),
     (4, 3.0): (("2.2077", "2.1869"), ("6.7396e-2", "2.1066e-1"), ("3.8968e-6", "3.0000e-1")),
 }
-_FABRIC_GUESS, _FABRIC_K = (2.0, 1.5, 3.0), 0.9
+_FABRIC_GUESS = (2.0, 1.5, 3.0)
+_FABRIC_K = 0.9
 
 
 def _in_paper_order(mle: LifetimeLikelihood, figures: Array) -> Array:
@@ -48,21 +49,25 @@ def _mle(batch: Batch) -> Array:
 @functools.cache
 def information_bound(truth: tuple[float, ...]) -> Array:
     """n times the least variance of each parameter's unbiased estimator, from an uncensored sample."""
-    model, size = Model("burr12").bind(), 50_000
+    model = Model("burr12").bind()
+    size = 50_000
     times = lifetimes_of(model.family, dict(zip(_NAMES, truth, strict=True)))(-np.log((np.arange(size) + 0.5) / size))
     mle = LifetimeLikelihood(Problem(model, Batch.complete(times)))
     return size * _in_paper_order(mle, np.diagonal(mle.covariance[0]))
 
 
 def _why_impossible(row: dict[str, str], column: str) -> str | None:
-    (_, truth, guess), k = _SETTINGS[row["table"]], _NAMES.index(row["parameter"])
+    (_, truth, guess) = _SETTINGS[row["table"]]
+    k = _NAMES.index(row["parameter"])
     if column == "mle":
         bound = information_bound(truth)[k] / int(row["n"])
         reason = f"An MLE cannot be so far below the information bound of {bound:.2g} for an uncensored sample."
         return reason if float(row["mle"]) < bound / 100 else None
     # By the triangle inequality, the root MSE lies within K times the MLE's of the guess's own share.
-    centre, reach = (1 - float(column)) * abs(guess[k] - truth[k]), float(column) * math.sqrt(float(row["mle"]))
-    low, high = max(centre - reach, 0) ** 2, (centre + reach) ** 2
+    centre = (1 - float(column)) * abs(guess[k] - truth[k])
+    reach = float(column) * math.sqrt(float(row["mle"]))
+    low = max(centre - reach, 0) ** 2
+    high = (centre + reach) ** 2
     reason = f"With this guess, and the MSE printed for the MLE, it must lie between {low:.3g} and {high:.3g}."
     return None if 0.999 * low <= float(row[column]) <= 1.001 * high else reason
 
@@ -100,10 +105,12 @@ def reproduce(rerun: Rerun) -> Findings:
         batch = rerun.sample(Model("burr12").bind(), dict(zip(_NAMES, truth, strict=True)), design)
         return np.array(list(one_pass(batch, *truth).values())), _mle(batch)
 
-    best, mle_wins = [], []
+    best = []
+    mle_wins = []
     by_r: dict[object, dict[str, float]] = {}
     for row in printed_rows("burr12"):
-        (t, truth, guess), k = _SETTINGS[row["table"]], _NAMES.index(row["parameter"])
+        (t, truth, guess) = _SETTINGS[row["table"]]
+        k = _NAMES.index(row["parameter"])
         design = f"hybrid-2({row['n']}, {row['r']}, {t})"
         correct = []
         for column, weight in {"mle": 1.0, **{f"{each:.1f}": each for each in GRID}}.items():
@@ -123,9 +130,9 @@ def reproduce(rerun: Rerun) -> Findings:
         by_r.setdefault((truth, row["n"], k), {})[row["r"]] = correct[0]
     findings.cells.extend(_fabric_cells())
     findings.conclusions = [
-        Conclusion.by_count("K = 0.9 is best for all three parameters.", np.equal(best, 0.9), "It has the least MSE"),
-        Conclusion.by_count("The MLE is better than shrinkage.", mle_wins, "Its MSE is below that of every K"),
-        Conclusion.by_count(
+        PaperClaim.by_count("K = 0.9 is best for all three parameters.", np.equal(best, 0.9), "It has the least MSE"),
+        PaperClaim.by_count("The MLE is better than shrinkage.", mle_wins, "Its MSE is below that of every K"),
+        PaperClaim.by_count(
             "For a given n, the MSE falls as R grows.",
             [many < few for few, many in (each.values() for each in by_r.values())],
             "The MLE's MSE, which a few huge estimates dominate, is lower at the larger R",

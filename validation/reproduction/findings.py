@@ -23,15 +23,16 @@ from lifebayes.validation.studies.summary import summarise
 
 
 @dataclass(frozen=True)
-class Conclusion:
+class PaperClaim:
     claim: str
     outcome: str
     evidence: str
 
     @classmethod
-    def by_count(cls, claim: str, holds: Any, what: str) -> "Conclusion":
+    def by_count(cls, claim: str, holds: Any, what: str) -> "PaperClaim":
         """A claim that `holds` or not in each of some settings."""
-        count, total = int(np.sum(holds)), int(np.size(holds))
+        count = int(np.sum(holds))
+        total = int(np.size(holds))
         outcome = "survives" if count == total else "survives in part" if count > total / 4 else "does not survive"
         return cls(claim, outcome, f"{what} in {count} of {total} settings.")
 
@@ -41,7 +42,7 @@ class Findings:
     title: str
     assumptions: list[str]
     cells: list[Cell] = field(default_factory=list)
-    conclusions: list[Conclusion] = field(default_factory=list)
+    conclusions: list[PaperClaim] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.quantities.parsing import parse_quantity
 from lifebayes.validation.papers import FrechetPaper, PaperStatistics
 from lifebayes.validation.refereeing.verdicts import MISSING, Answer, Cell, Recomputed, judged
-from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun, printed_rows
+from lifebayes.validation.reproduction.findings import Findings, PaperClaim, Rerun, printed_rows
 
 # The dental data are not printed. These follow from the first Bayes cells of Tables 8 and 10.
 DENTAL = {
@@ -38,7 +38,8 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
     parts = {"n": row["n"], name: row["truth"], other: row["other"]}
     for column, (figure, key, hyper) in _COLUMNS.items():
         setting = ", ".join(f"{k} = {v}" for k, v in parts.items() if v) + (f", {row[key]}" if row[key] != "?" else "")
-        place, illegible = (row["table"], setting, figure), "?" in row[key] + row["other"]
+        place = (row["table"], setting, figure)
+        illegible = "?" in row[key] + row["other"]
         if reason := _UNCHECKED.get(row["table"], ("A setting is illegible in our copy." if illegible else "")):
             yield judged(place, row[column], Answer(unchecked=reason))
             continue
@@ -47,7 +48,8 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
             batch = rerun.sample(model, {name: float(row["truth"])}, f"complete({row['n']})")
         else:
             batch = Batch.of(PaperStatistics(model, {"n": 50, **DENTAL[name, float(row["other"])]}))
-        analysis, request = analyse(model, batch, _SETTINGS), [(parse_quantity(name, model.family), Squared())]
+        analysis = analyse(model, batch, _SETTINGS)
+        request = [(parse_quantity(name, model.family), Squared())]
         risks = FrechetPaper(analysis).estimate(request)[0].risk.value
         if not row["truth"]:  # the statistics have five digits
             yield judged(place, row[column], Answer(Recomputed(risks[0], 2e-5 * risks[0])))
@@ -56,7 +58,7 @@ def _cells(row: dict[str, str], rerun: Rerun) -> Iterator[Cell]:
         yield judged(place, row[column], Answer(Recomputed.average(risks), correct))
 
 
-def _conclusions(rerun: Rerun) -> list[Conclusion]:
+def _conclusions(rerun: Rerun) -> list[PaperClaim]:
     priors = ["power(0.2)", "gamma(0.5, 1.5)", "power(gamma(0.4, 2))", "gamma(uniform(0, 1), uniform(0, 3))"]
     study = rerun.study(
         family="frechet",
@@ -76,18 +78,18 @@ def _conclusions(rerun: Rerun) -> list[Conclusion]:
     pairs = list(np.ndindex(2, 2))
     ratios = [risk(t, d, p + 2).value / risk(t, d, p).value for t, d in pairs for p in (0, 1)]
     return [
-        Conclusion.by_count(
+        PaperClaim.by_count(
             "E-Bayes has less risk than Bayes.",
             [risk(t, d, p + 2).below(risk(t, d, p)) for t, d in pairs for p in (0, 1)],
             f"The exact E-posterior risk is {min(ratios):.3f} to {max(ratios):.3f} times the posterior risk of Bayes "
             "at the hyperprior's mean. It is lower beyond noise",
         ),
-        Conclusion.by_count(
+        PaperClaim.by_count(
             "The power prior with a gamma hyperprior has less risk than the gamma prior with uniform ones.",
             [risk(t, d, 2).below(risk(t, d, 3)) for t, d in pairs],
             "It rules out shapes above 1, and its exact E-posterior risk is lower beyond noise",
         ),
-        Conclusion.by_count(
+        PaperClaim.by_count(
             "Risk falls as n grows.",
             [risk(t, 1, p).below(risk(t, 0, p)) for t, p in np.ndindex(2, 4)],
             "The exact risk at n = 50 is below that at n = 15",

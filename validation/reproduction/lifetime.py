@@ -13,9 +13,10 @@ from lifebayes.models.model import Model
 from lifebayes.validation.papers import LifetimePaper
 from lifebayes.validation.papers.lifetime import approximate_risk
 from lifebayes.validation.refereeing.verdicts import Answer, Recomputed, judged
-from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun
+from lifebayes.validation.reproduction.findings import Findings, PaperClaim, Rerun
 
-_BEST_SIZES, _UNIT_COST = {1: "31", 2: "53", 3: "93"}, 0.001
+_BEST_SIZES = {1: "31", 2: "53", 3: "93"}
+_UNIT_COST = 0.001
 _MODEL = Model("lifetime", {"theta": "inverse-gamma(3, 4)"}, {"a": 1, "d": 1}).bind()
 
 
@@ -52,12 +53,12 @@ def reproduce(rerun: Rerun) -> Findings:
         return all(Recomputed.average(own - other).below(Recomputed(0)) for other in others)
 
     findings.conclusions = [
-        Conclusion.by_count(
+        PaperClaim.by_count(
             "The estimate under compound loss is the most efficient.",
             [compound_is_best(n, b) for n in ("10", "50", "100") for b in _BEST_SIZES],
             "It lies between the other two by construction. Its MSE is below both, beyond noise,",
         ),
-        Conclusion.by_count(
+        PaperClaim.by_count(
             "The best sample size falls as the cost of a unit rises.",
             [_exact_size(b, 10 * cost) < _exact_size(b, cost) for b in _BEST_SIZES for cost in (1e-4, 1e-3)],
             "The exact size is smaller at ten times the cost",

@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from lifebayes.validation.reproduction.findings import Conclusion, Findings, Rerun
+from lifebayes.validation.reproduction.findings import Findings, PaperClaim, Rerun
 
-_SIZES, _RATES, _WEIGHTS = (10, 20, 50, 100), (0.1, 1.0, 2.0), (0.5, 0.2, 0.7)
+_SIZES = (10, 20, 50, 100)
+_RATES = (0.1, 1.0, 2.0)
+_WEIGHTS = (0.5, 0.2, 0.7)
 _METHODS = {"mle": "mle", "bayes": "quadrature"}  # the paper's formulas are exact, and slower
 
 
@@ -41,14 +43,14 @@ def reproduce(rerun: Rerun) -> Findings:
     gaps = [abs(study["mse"].diff("method")).isel(design=[0, -1]).values for study in (rate, weight)]
     lower = "Its MSE is lower beyond noise"
     findings.conclusions = [
-        Conclusion.by_count("Bayes is better than the MLE for the rate.", _wins(rate, "rate", "bayes"), lower),
-        Conclusion.by_count("The MLE is better than Bayes for the weight.", _wins(weight, "weight", "mle"), lower),
-        Conclusion.by_count(
+        PaperClaim.by_count("Bayes is better than the MLE for the rate.", _wins(rate, "rate", "bayes"), lower),
+        PaperClaim.by_count("The MLE is better than Bayes for the weight.", _wins(weight, "weight", "mle"), lower),
+        PaperClaim.by_count(
             "The MLE is better than Bayes for the reliability and the hazard.",
             [_wins(rate, quantity, "mle") for quantity in ("reliability(1)", "hazard(1)")],
             lower,
         ),
-        Conclusion.by_count(
+        PaperClaim.by_count(
             "The two methods' MSEs draw together as n grows.",
             np.concatenate([(gap[:, 1] < gap[:, 0]).ravel() for gap in gaps]),
             "The gap at n = 100 is below that at n = 10",

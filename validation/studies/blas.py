@@ -12,7 +12,9 @@ from collections.abc import Iterator
 from threadpoolctl import ThreadpoolController
 
 _libraries = functools.cache(ThreadpoolController)
-_lock, _limit, _holders = threading.Lock(), contextlib.ExitStack(), 0
+_lock = threading.Lock()
+_limit = contextlib.ExitStack()
+_holders = 0
 
 
 @contextlib.contextmanager

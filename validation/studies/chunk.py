@@ -37,7 +37,8 @@ def running(values: Array, counted: Array) -> Array:
 
 @quietly
 def _pooled(a: Array, b: Array) -> Array:
-    count, gap = a[..., 0] + b[..., 0], b[..., 1] - a[..., 1]
+    count = a[..., 0] + b[..., 0]
+    gap = b[..., 1] - a[..., 1]
     share = b[..., 0] / np.maximum(count, 1)
     mean = (1 - share) * a[..., 1] + share * b[..., 1]
     return np.stack([count, mean, a[..., 2] + b[..., 2] + gap**2 * a[..., 0] * share], axis=-1)
@@ -79,9 +80,13 @@ class Tally:
 
 def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
     """The chunk's true parameters and its tests."""
-    model, truth, design = spec.models_by_design[chunk[1]][0], spec.truths[chunk[0]], spec.designs[chunk[1]]
-    stop, block = min(chunk[2] + spec.chunk_size(design), spec.replicates), spec.block_size(design)
-    truths, batches = [], []
+    model = spec.models_by_design[chunk[1]][0]
+    truth = spec.truths[chunk[0]]
+    design = spec.designs[chunk[1]]
+    stop = min(chunk[2] + spec.chunk_size(design), spec.replicates)
+    block = spec.block_size(design)
+    truths = []
+    batches = []
     for start in range(chunk[2], stop, block):
         generator = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(*chunk[:2], start)))
         size = min(block, stop - start)
@@ -95,7 +100,10 @@ class _Answers:
     """Every method's answers under one set of priors."""
 
     def __init__(self, spec: Spec, chunk: Chunk, model: BoundModel, batch: Batch) -> None:
-        self.spec, self.model, self.batch, self.design = spec, model, batch, spec.designs[chunk[1]]
+        self.spec = spec
+        self.model = model
+        self.batch = batch
+        self.design = spec.designs[chunk[1]]
         seed = int(np.random.SeedSequence(spec.seed, spawn_key=(*chunk, 0)).generate_state(1)[0])
         self.settings = replace(spec.settings, seed=seed, start=spec.truths[chunk[0]])
         self._analyses: dict[str | None, LifeAnalysis] = {}
@@ -141,20 +149,26 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
     batch = batch.standing_in(usable)
     true = np.array([np.broadcast_to(q.value(q.formula(truth)), len(batch)) for q in spec.quantities])
     shape = tuple(len(spec.labels[name]) for name in ("prior", "method", "loss", "quantity"))
-    measures, differences = np.zeros((*shape, len(MEASURES), 3)), np.zeros((*shape, len(spec.methods), 3))
-    unreliable, reasons = np.zeros(shape, int), np.full(shape, "", dtype=object)
+    measures = np.zeros((*shape, len(MEASURES), 3))
+    differences = np.zeros((*shape, len(spec.methods), 3))
+    unreliable = np.zeros(shape, int)
+    reasons = np.full(shape, "", dtype=object)
     for p, model in enumerate(spec.models_by_design[chunk[1]]):
         estimator = _Answers(spec, chunk, model, batch)
-        losses, used = np.zeros((*shape[1:], len(batch))), np.zeros((*shape[1:], len(batch)), bool)
+        losses = np.zeros((*shape[1:], len(batch)))
+        used = np.zeros((*shape[1:], len(batch)), bool)
         for m, method in enumerate(spec.methods):
             found, engine = estimator.answers(method)
             intervals = engine.intervals(spec.quantities, spec.level) if spec.intervals else None
             for (k, q), estimates in zip(itertools.product(*map(range, shape[2:])), found, strict=True):
                 value = Numbers.undefined(len(batch), _EXTREME).where(usable, estimates.value)
-                loss, mle = spec.losses[k], functools.partial(estimator.at_mle, spec.quantities[q])
-                losses[m, k, q], used[m, k, q] = loss.whole(loss(value.value, true[q]), value.value, mle), value.defined
+                loss = spec.losses[k]
+                mle = functools.partial(estimator.at_mle, spec.quantities[q])
+                losses[m, k, q] = loss.whole(loss(value.value, true[q]), value.value, mle)
+                used[m, k, q] = value.defined
                 low, high = (end.value for end in intervals[q]) if intervals else (np.full(len(batch), np.nan),) * 2
-                error, bounded = value.value - true[q], usable & np.isfinite(high - low)
+                error = value.value - true[q]
+                bounded = usable & np.isfinite(high - low)
                 each = [
                     error,
                     error**2,

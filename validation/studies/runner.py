@@ -25,8 +25,11 @@ Finished = Generator[tuple[Chunk, Tally], None, None]
 _LOG = logging.getLogger("lifebayes")
 _MOST_WORKERS_UNASKED = 8  # each helper takes about 0.4 GB
 # How long to wait for the scheduler, for its first worker, and for another once all have gone.
-_CONNECT_SECONDS, _WORKER_SECONDS, _ALONE_SECONDS = 10, 60, 30
-_POLL_SECONDS, _POLLS_BETWEEN_COUNTS = 0.01, 100
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+_ALONE_SECONDS = 30
+_POLL_SECONDS = 0.01
+_POLLS_BETWEEN_COUNTS = 100
 _RESUME = "then run the same command: it resumes from any saved chunks."
 
 
@@ -175,7 +178,8 @@ def run(
         nonlocal pooled
         waiting[chunk] = tally
         while pooled < len(chunks) and chunks[pooled] in waiting:
-            cell, ready = chunks[pooled][:2], waiting.pop(chunks[pooled])
+            cell = chunks[pooled][:2]
+            ready = waiting.pop(chunks[pooled])
             totals[cell] = totals[cell] + ready if cell in totals else ready
             pooled += 1
         advance(pooled + len(waiting), len(chunks))

@@ -33,7 +33,11 @@ from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.papers import paper_for, untreated
 
-MAX_BYTES, MAX_REPLICATES, MAX_CELLS, MAX_CHUNKS, MAX_METHODS = 1_000_000, 10_000_000, 100_000, 100_000, 30
+MAX_BYTES = 1_000_000
+MAX_REPLICATES = 10_000_000
+MAX_CELLS = 100_000
+MAX_CHUNKS = 100_000
+MAX_METHODS = 30
 FROM_PRIOR = "prior"
 TREATMENTS = ("e-bayes", "hierarchical")
 _REQUIRED = ("family", "truth", "designs")
@@ -56,7 +60,9 @@ _STRUCTURE = (*KEYWORDS, "at", "versus")
 KEYS = (*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
-_BLOCK, _BLOCK_LIFETIMES, _BLOCKS_IN_CHUNK = 50, 50_000, 10
+_BLOCK = 50
+_BLOCK_LIFETIMES = 50_000
+_BLOCKS_IN_CHUNK = 10
 
 Chunk = tuple[int, int, int]
 """The numbers of a truth and a design, and the chunk's first replicate."""
@@ -118,7 +124,8 @@ class Spec:
         if not isinstance(stated["intervals"], bool):
             raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
         self.intervals = stated["intervals"]
-        texts, models = listed("designs", stated["designs"], []), self.read_models(stated, REVISIONS[revision])
+        texts = listed("designs", stated["designs"], [])
+        models = self.read_models(stated, REVISIONS[revision])
         plans = [[planned(each, text) for each in models] for text in texts]
         self.designs = [row[0][1] for row in plans]
         self.models_by_design = [[each for each, _ in row] for row in plans]

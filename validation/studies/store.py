@@ -42,7 +42,8 @@ def revision_in(folder: str | os.PathLike[str]) -> int:
 class Store:
     def __init__(self, folder: str | os.PathLike[str], spec: Spec) -> None:
         """Open the folder of this very study, or start one."""
-        self.folder, self._spec = Path(folder), spec
+        self.folder = Path(folder)
+        self._spec = spec
         self._manifest = self.folder / _MANIFEST
         statement = json.dumps([spec.plain, spec.revision], default=float, sort_keys=True)
         self._digest = hashlib.sha256(statement.encode()).hexdigest()
@@ -72,7 +73,8 @@ class Store:
             lock.unlink()  # whoever takes a lock from now on finds the manifest
 
     def _check(self) -> None:
-        manifest, spec = self._manifest, self._spec
+        manifest = self._manifest
+        spec = self._spec
         try:
             content = json.loads(manifest.read_bytes())
             if content["format"] > FORMAT:

@@ -74,10 +74,8 @@ def compare_hyper(model: Model, data: Any, *, quantities: Asked = None, losses: 
 
     def common_risk(row: Any) -> float:
         """The least risk, and the excess over it, whose two terms share their numerical error."""
-        (quantity, loss), analysis = (
-            common._request(common._placed(row.quantity, None, None)[0], row.loss),
-            common._analysis,
-        )
+        (quantity, loss) = common._request(common._placed(row.quantity, None, None)[0], row.loss)
+        analysis = common._analysis
         best = analysis.posterior.finiteness.estimate([(quantity, loss)])[0]
         if not np.isfinite(row.value + best.risk.value[0]):
             return math.nan

@@ -71,7 +71,8 @@ def error_map(
     if not isinstance(sizes, Iterable) or len(ns := sorted({whole_number("A size", n, 1) for n in sizes})) < 2:
         raise InputError(f"An error map needs at least two sizes, such as [10, 100], not {quoted(sizes)}.")
     models, designs = zip(*(planned(model, design_of_size(design, n)) for n in ns), strict=True)
-    bound, seed = models[0], whole_number("The seed", seed, 0)
+    bound = models[0]
+    seed = whole_number("The seed", seed, 0)
     values = bound.complete("truth", truth)
     replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
     asked = {

@@ -66,7 +66,7 @@ def prepare_life(
     model, observed = _observed(stated, data, settings, drop_missing)
     analysis = analyse(model, Batch.of(observed), settings, all_methods())
     if model.family.check and (peak := analysis.modes[0]).settled[0]:  # where the posterior lies
-        steps = np.concatenate([k * peak.frame[0].T for k in (0, -3, 3)])
+        steps = np.concatenate([k * peak.cov_root[0].T for k in (0, -3, 3)])
         model.check_at(analysis.problem.space.values(peak.point + np.clip(steps, -5, 5)))
     if isinstance(observed, PaperStatistics) and not observed.sufficient:
         missing = Unavailable(1, f"{observed.name} is sufficient only for the paper's approximation. Give the times.")

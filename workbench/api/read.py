@@ -142,7 +142,8 @@ def _from_file(source: object, options: Options) -> LifeData:
     with about(name):
         data = _life_data(cells_of(content, options), options)
     protect_input(source)
-    data.source, data.unit = name, data.unit or UNITS.get(name.removesuffix(f".csv{BUNDLED}"))
+    data.source = name
+    data.unit = data.unit or UNITS.get(name.removesuffix(f".csv{BUNDLED}"))
     return data
 
 
@@ -167,7 +168,8 @@ def _for_a_model(data: LifeData, options: Options) -> LifeData:
     if not names:
         return data
     data = copy.copy(data)
-    data.notes, data.covariates = notes_once_used(data, names), dict(data.covariates)
+    data.notes = notes_once_used(data, names)
+    data.covariates = dict(data.covariates)
     for header in columns_among(names[len(options.covariates) :], data.covariates):
         data.covariates[header] = failure_causes(data, header)
     for header in sorted(columns_among(names, data.covariates) - data.categories.keys()):

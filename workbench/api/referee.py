@@ -74,9 +74,11 @@ def referee(
     ['agrees', 'differs', 'agrees']
     """
     if isinstance(paper, str | os.PathLike):
-        stated, folder = read_spec(paper, "paper", Typed), Path(paper).parent
+        stated = read_spec(paper, "paper", Typed)
+        folder = Path(paper).parent
     elif isinstance(paper, Mapping):
-        stated, folder = dict(paper), Path()
+        stated = dict(paper)
+        folder = Path()
     else:
         raise InputError(f"A paper is given as a TOML file's path or as a dict, not {quoted(paper)}.")
     rerun = {

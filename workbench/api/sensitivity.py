@@ -45,7 +45,8 @@ def _paths(name: str, term: Term, root: str, trail: tuple[int, ...] = ()) -> dic
     """Where each number in a prior stands, by names such as shape_rate, and shape_rate_high within a hyperprior."""
     found: dict[str, _Path] = {}
     for position, (argument, value) in enumerate(zip(PRIOR_KINDS[term.name].arguments, term.arguments, strict=False)):
-        inner, place = f"{name}_{argument}", (*trail, position)
+        inner = f"{name}_{argument}"
+        place = (*trail, position)
         found |= _paths(inner, value, root, place) if isinstance(value, Term) else {inner: (root, place)}
     return found
 

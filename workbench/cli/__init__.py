@@ -16,7 +16,10 @@ from lifebayes.models.interrupts import interruptible
 from lifebayes.output.symbols import encodable
 from lifebayes.startup import importing_pymc
 
-_BAD_INPUT, _FAULT, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
+_BAD_INPUT = 2  # as argparse exits
+_FAULT = 70  # EX_SOFTWARE
+_INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+_BROKEN_PIPE = 141  # 128 + SIGPIPE
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -50,7 +50,9 @@ from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.refereeing import example
 
-_DONE, _DISAGREEMENT, _NOTHING_EXISTS = 0, 1, 3
+_DONE = 0
+_DISAGREEMENT = 1
+_NOTHING_EXISTS = 3
 _WITH_A_BAR = ("study", "reproduce", "referee")
 Outcome = tuple[str, int]
 
@@ -212,7 +214,8 @@ def _own_share(stated: Mapping[str, Any], family: str, model: BoundModel) -> dic
 
 
 def _compare(arguments: Namespace) -> Outcome:
-    own, structure = _custom_family(arguments, None), _structure(arguments)
+    own = _custom_family(arguments, None)
+    structure = _structure(arguments)
     rivals = rival_formulas(structure.pop("formula"))
     families: dict[str, Any] = {
         name: composite_named(name, own) if is_composite(name) else name
@@ -228,7 +231,9 @@ def _compare(arguments: Namespace) -> Outcome:
         _pairs("--prior", arguments.prior, "weibull:shape=gamma(2,1)"),
         _numbers("--fix", arguments.fix, "gamma:shape=2"),
     )
-    models, unused, known = {}, dict.fromkeys([*stated[0], *stated[1]]), set()
+    models = {}
+    unused = dict.fromkeys([*stated[0], *stated[1]])
+    known = set()
     for (name, formulas), model in zip(pairs, (each.bind(data) for each in bare), strict=True):
         keys = [_own_share(each, name, model) for each in stated]
         priors, fixed = ({k: each[key] for k, key in found.items()} for each, found in zip(stated, keys, strict=True))

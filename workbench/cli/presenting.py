@@ -28,7 +28,8 @@ def check_destinations(arguments: Namespace) -> None:
 
 def present(result: Any, arguments: Namespace) -> str:
     """Its text, once the files that were asked for are written. One that fails does not cost the others."""
-    text, failures = _text_of(result, arguments), []
+    text = _text_of(result, arguments)
+    failures = []
     writers = {"report": lambda path: result.report(path, arguments.typed), "save": lambda path: result.save(path)}
     for flag, write in writers.items():
         try:

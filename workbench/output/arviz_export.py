@@ -20,14 +20,16 @@ from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.simulation import simulate_like
 from lifebayes.models.to_pymc import variable_name
 
-_CHAINS, _DRAWS = 4, 1000
+_CHAINS = 4
+_DRAWS = 1000
 _MAX_ENTRIES = 50_000_000  # draws times units: 400 MB for each variable
 
 
 @quietly
 def independent_draws(analysis: Analysis) -> Groups:
     """Draws from the weighted points, laid out as a sampler's run of the PyMC model would be."""
-    generator, space = np.random.default_rng(analysis.settings.seed), analysis.problem.as_stated.space
+    generator = np.random.default_rng(analysis.settings.seed)
+    space = analysis.problem.as_stated.space
     points = fine_draws(analysis).draws(_CHAINS * _DRAWS, generator).points.reshape(_CHAINS, _DRAWS, -1)
     if lost := (~np.isfinite(space.stack(Axis.coordinate, space.stack(Axis.value, points)))).any(axis=-1).sum():
         warnings.warn(
@@ -45,7 +47,8 @@ def unit_groups(analysis: LifeAnalysis, data: LifeData, posterior: xr.Dataset) -
 
     The predictions are whole tests, censored as the data were. Like the data, each is in order of recorded time.
     """
-    model, shape = analysis.problem.model, tuple(posterior.sizes[dim] for dim in SAMPLE_DIMS)
+    model = analysis.problem.model
+    shape = tuple(posterior.sizes[dim] for dim in SAMPLE_DIMS)
     size = shape[0] * shape[1]
     if size * data.units > _MAX_ENTRIES:
         raise InputError(

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 from lifebayes.inference.settings import interactive
 
-_FIRST, _LATER = 10.0, 30.0  # seconds
+_FIRST = 10.0  # seconds before the first sign of life
+_LATER = 30.0  # and between the others
 _BEATING = threading.Lock()
 
 
@@ -18,7 +19,9 @@ def heartbeat(always: bool = False) -> Iterator[None]:
     if not (always or interactive()) or not _BEATING.acquire(blocking=False):
         yield
         return
-    done, began, stream = threading.Event(), time.monotonic(), sys.stderr
+    done = threading.Event()
+    began = time.monotonic()
+    stream = sys.stderr
 
     def beat() -> None:
         wait = _FIRST

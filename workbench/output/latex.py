@@ -13,11 +13,15 @@ from dataclasses import dataclass, replace
 from lifebayes.output.symbols import latex_character
 
 # The text width of the class article at 10, 11 or 12 points, and the gap between columns: in normal and small type.
-_PAGE, _GAP = 32.5, 1.2
-_SMALL_PAGE, _SMALL_GAP = 38.5, 0.8
+_PAGE = 32.5
+_GAP = 1.2
+_SMALL_PAGE = 38.5
+_SMALL_GAP = 0.8
 # A tabular cannot break across pages. It ends after so many lines; or if its rows are in groups, and so in small
 # type, with the first group that reaches the second number, and at the latest at the third.
-_LINES, _GROUPED_LINES, _MOST_GROUPED_LINES = 30, 36, 42
+_LINES = 30
+_GROUPED_LINES = 36
+_MOST_GROUPED_LINES = 42
 _WIDEST_CELL = 14.0  # beside the labels; a wider one is wrapped
 _MANY_KEYS = 3  # label columns, at which they take less room as a heading over each group of rows
 _WIDTHS = {
@@ -27,7 +31,8 @@ _WIDTHS = {
     **dict.fromkeys("bdhknpquvxy_", 0.56),
     **dict.fromkeys("mMW%#", 1.03),
 }
-_OTHER_WIDTH, _CODE_WIDTH = 0.8, 5.2
+_OTHER_WIDTH = 0.8
+_CODE_WIDTH = 5.2
 
 
 def _text(text: str) -> str:

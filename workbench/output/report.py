@@ -37,7 +37,8 @@ def _figure(plot: Plot) -> str:
     import matplotlib
     from matplotlib.figure import Figure
 
-    (caption, draw), picture = plot, io.BytesIO()
+    (caption, draw) = plot
+    picture = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "lifebayes", "text.usetex": False}):
         figure = Figure(figsize=(5.6, 3.5))
         figure.set_layout_engine("none")  # one would take longer than the drawing
@@ -45,7 +46,8 @@ def _figure(plot: Plot) -> str:
         figure.set_figheight(max(3.5, 0.25 * sum(1 + x.get_text().count("\n") for x in ax.get_yticklabels())))
         frame = figure.get_tightbbox().padded(0.06)
         figure.savefig(picture, format="svg", bbox_inches=frame, metadata={"Date": None, "Creator": None})
-    source, text = base64.b64encode(picture.getvalue()).decode(), html.escape(caption)
+    source = base64.b64encode(picture.getvalue()).decode()
+    text = html.escape(caption)
     return (
         f'<figure><img alt="{text}" src="data:image/svg+xml;base64,{source}"><figcaption>{text}</figcaption></figure>'
     )
@@ -71,7 +73,8 @@ def page(
     rest = [block for block in blocks if not isinstance(block, Conclusion | Warnings)]
     versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
     command = command or "It was made in Python, with the settings above."
-    figures, lead = list(map(_figure, plots)), int(len(plots) > 1)
+    figures = list(map(_figure, plots))
+    lead = int(len(plots) > 1)
     sections = {
         "Conclusion": _part("id", "conclusion", paragraphs([*headline, *conclusion])) + "".join(figures[:lead]),
         "Results": as_html(rest),

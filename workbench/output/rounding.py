@@ -9,7 +9,8 @@ from collections.abc import Iterable
 
 from lifebayes.output.blocks import number
 
-_LEAST, _MOST = 3, 12  # significant digits
+_LEAST = 3  # significant digits
+_MOST = 12  # significant digits
 _OF_AN_END = 5  # in a table of intervals, which is one fewer than an estimate has
 
 

@@ -77,7 +77,8 @@ def latex_character(character: str) -> str:
     if name := _greek_name(character):
         return f"$\\{name}$"
     decomposed = unicodedata.normalize("NFKD", character)
-    base, marks = decomposed[0], decomposed[1:]
+    base = decomposed[0]
+    marks = decomposed[1:]
     if decomposed == character or any(unicodedata.combining(mark) and mark not in _ACCENTS for mark in marks):
         return f"{{[}}U+{ord(character):04X}{{]}}"
     text = latex_character(base)

@@ -15,7 +15,8 @@ from lifebayes.models.data.nonparametric import Steps, estimate_survival
 from lifebayes.models.families.catalogue import in_prose
 from lifebayes.plots.style import axes, caution, literal, plain_log_ticks, styles, time_label
 
-_POINTS, _MARKS = 120, 400
+_POINTS = 120
+_MARKS = 400
 _UNITS = 500  # that stand for the data's covariates
 _EVEN = 20_000  # points of the posterior, enough for a band with no visible ripple
 # Each paper's name, and its height for a log survival probability. On it, that family is a straight line.
@@ -103,7 +104,8 @@ def _start(draws: LifeDraws, data: LifeData) -> tuple[float, float]:
 
 def _steps(draws: LifeDraws, data: LifeData) -> Steps:
     """Nor do they say how many units outlive the last right truncation, so that share is the model's."""
-    steps, end = estimate_survival(data), data.truncation[data.count > 0].max()
+    steps = estimate_survival(data)
+    end = data.truncation[data.count > 0].max()
     if np.isinf(end):
         return steps
     averaged, logs = _averaged(draws, data, np.array([end]))
@@ -112,7 +114,8 @@ def _steps(draws: LifeDraws, data: LifeData) -> Steps:
 
 
 def _survival_steps(ax: Any, draws: LifeDraws, data: LifeData, colour: str = "black", named: bool = True) -> None:
-    steps, (begin, alive) = _steps(draws, data), _start(draws, data)
+    steps = _steps(draws, data)
+    (begin, alive) = _start(draws, data)
     kept = few_marks(len(steps.end))
     x = [begin, *np.column_stack([steps.start, steps.end])[kept].ravel(), _seen(data).max()]
     y = alive * np.array(
@@ -131,7 +134,8 @@ def _label_axes(ax: Any, data: LifeData, times: Array, ylabel: str) -> None:
 
 @quietly
 def plot_reliability(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
-    ax, times = axes(ax), _times(curves, data)
+    ax = axes(ax)
+    times = _times(curves, data)
     for curve, style, colour in _each(curves):
         _band(ax, curve, style, "log_sf", times, level, np.exp)
         if curve.data is not None:
@@ -145,7 +149,8 @@ def _averaged(draws: LifeDraws, data: LifeData, times: Array) -> tuple[LifeDraws
     conditioning = draws.problem.model.conditioning
     if not draws.family.covariates:
         return draws, draws.of("log_sf", times)
-    coded, generator = conditioning.covariates.coded(conditioning.regression.columns), np.random.default_rng(0)
+    coded = conditioning.covariates.coded(conditioning.regression.columns)
+    generator = np.random.default_rng(0)
     rows = np.searchsorted(data.count.cumsum(), data.units * (np.arange(_UNITS) + 0.5) / _UNITS)
     draws = draws.draws(_UNITS, generator).at(conditioning.regression.marginal)
     return draws, draws.of("log_sf", times, columns={key: x[rows, None] for key, x in coded.items()})
@@ -153,7 +158,8 @@ def _averaged(draws: LifeDraws, data: LifeData, times: Array) -> tuple[LifeDraws
 
 @quietly
 def plot_families(analyses: Mapping[str, LifeAnalysis], data: LifeData, ax: Any) -> Any:
-    ax, times = axes(ax), np.ones(1)
+    ax = axes(ax)
+    times = np.ones(1)
     for (label, analysis), style in zip(analyses.items(), styles(markers=False), strict=False):
         times = _times([Curve(None, draws := next(analysis.weighted_draws()), data)], data, beyond=2.0)
         draws, logs = _averaged(draws, data, times)
@@ -169,7 +175,8 @@ def plot_families(analyses: Mapping[str, LifeAnalysis], data: LifeData, ax: Any)
 
 def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
     """The mean hazard in a few spans that hold about equally many failures: their edges, and its heights."""
-    ends, survival = steps.end[steps.survival > 1e-9], steps.survival[steps.survival > 1e-9]
+    ends = steps.end[steps.survival > 1e-9]
+    survival = steps.survival[steps.survival > 1e-9]
     spans = min(len(ends), int(np.clip(np.sqrt(data.failures), 1, 12)))
     last = np.unique(np.ceil(np.linspace(0, len(ends), spans + 1)[1:]).astype(int) - 1)
     edges = np.append(data.entry[data.count > 0].min(), ends[last])
@@ -178,7 +185,11 @@ def _hazard_steps(steps: Steps, data: LifeData) -> tuple[Array, Array]:
 
 @quietly
 def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
-    ax, times, tops, lows, shown = axes(ax), _times(curves, data), [1e-300], [], []
+    ax = axes(ax)
+    times = _times(curves, data)
+    tops = [1e-300]
+    lows = []
+    shown = []
     for curve, style, colour in _each(curves):
         _, middle, high = _band(ax, curve, style, "log_hazard", times, level, np.exp)
         tops.append(middle[_POINTS // 5] if len(curves) > 1 else high[_POINTS // 5 : -_POINTS // 15].max())
@@ -186,7 +197,8 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
         shown += list(middle[times <= _seen(data).max()])
         if curve.data is not None:
             edges, heights = _hazard_steps(steps := _steps(curve.draws, curve.data), curve.data)
-            tops, shown = [*tops, *heights], [*shown, *heights[heights > 0]]
+            tops = [*tops, *heights]
+            shown = [*shown, *heights[heights > 0]]
             if len(heights):
                 ax.stairs(
                     heights, edges, baseline=None, color=colour, label=None if curve.label else f"from {steps.name}"
@@ -205,15 +217,19 @@ def plot_hazard(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) 
 def _plotting_positions(curve: Curve, data: LifeData) -> tuple[Steps, Array, Array]:
     """An exact failure is drawn halfway up its step. At the end of an interval, the whole step is known."""
     steps = _steps(curve.draws, data)
-    exact, kept = steps.end - steps.start < 1e-12 * steps.end, few_marks(len(steps.end))
+    exact = steps.end - steps.start < 1e-12 * steps.end
+    kept = few_marks(len(steps.end))
     survival = np.where(exact, (steps.before + steps.survival) / 2, steps.survival)
     return steps, steps.end[kept], np.log(_start(curve.draws, data)[1] * survival[kept])
 
 
 @quietly
 def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: Any) -> Any:
-    ax, ends, family = axes(ax), estimate_survival(data).end, curves[0].draws.family
-    (paper, height), last = _PAPERS.get(family.name, _PAPERS["weibull"]), _seen(data).max()
+    ax = axes(ax)
+    ends = estimate_survival(data).end
+    family = curves[0].draws.family
+    (paper, height) = _PAPERS.get(family.name, _PAPERS["weibull"])
+    last = _seen(data).max()
     first = (
         ends[0]
         if len(ends) and 0 < ends[0] < last and (len(ends) > 1 or ends[0] < last / 5)
@@ -221,7 +237,8 @@ def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: 
     )
     margin = min(1.5, (last / first) ** 0.3)
     times = np.geomspace(first / margin, _times(curves, data, margin)[-1], _POINTS)
-    ticks, shown = height(np.log1p(-_PERCENTS / 100)), []
+    ticks = height(np.log1p(-_PERCENTS / 100))
+    shown = []
     for curve, style, colour in _each(curves):
         middle = _band(ax, curve, style, "log_sf", times, level, height)[1]
         shown += list(np.clip(middle[[0, -1]], ticks[3 if curve.label else 1], ticks[-1] + 0.3))
@@ -236,7 +253,8 @@ def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: 
                 label=None if curve.label else steps.name,
             )
             shown += list(np.clip(points[np.isfinite(points)], -30, 30))
-    low, high = min(shown) - 0.4, max(shown) + 0.4
+    low = min(shown) - 0.4
+    high = max(shown) + 0.4
     usable = (ticks > low) & (ticks < high) & ((high - low < 8) | ~np.isin(_PERCENTS, (2, 20, 30, 70)))
     ax.set_yticks(ticks[usable], [f"{percent:g}" for percent in _PERCENTS[usable]])
     ax.set(

@@ -32,7 +32,8 @@ _REGIONS = {0.99: ":", 0.9: "--", 0.5: "-"}
 @quietly
 def _as_printed(draws: WeightedDraws, names: Sequence[str]) -> tuple[WeightedDraws, list[Axis], list[int]]:
     """The names' axes and columns. A coefficient that is not itself an unknown is added as a further column."""
-    space, columns = draws.problem.space, list(draws.points.T)
+    space = draws.problem.space
+    columns = list(draws.points.T)
     known = list(space.axes)
     for name in (name for name in names if name not in space.names):
         assert isinstance(draws, LifeDraws)
@@ -47,12 +48,15 @@ def _smoothed(draws: WeightedDraws, columns: Sequence[int]) -> Any:
     """A density in the unconstrained coordinates. The points are drawn in by as much as the kernel spreads them."""
     width = (0.2 if draws.sampled or draws.points.shape[1] > 2 else 0.12) + 0.06 * (len(columns) - 1)
     edges = np.unique(np.searchsorted(draws.weight.cumsum(), np.linspace(0, 1, 12_000, endpoint=False), "right"))
-    points, weight = draws.points[:, columns], draws.weight
+    points = draws.points[:, columns]
+    weight = draws.weight
     if draws.sampled and len(columns) > 1:
         kept = np.searchsorted(weight.cumsum(), (np.arange(2500) + 0.5) / 2500)
-        points, weight = points[kept], np.ones(len(kept))
+        points = points[kept]
+        weight = np.ones(len(kept))
     elif len(weight) > len(edges) > 12_000 / 3 and len(columns) > 1:
-        points, weight = points[edges], np.add.reduceat(weight, edges)
+        points = points[edges]
+        weight = np.add.reduceat(weight, edges)
     mean = weight @ points / weight.sum()
     return scipy.stats.gaussian_kde((mean + (points - mean) / np.hypot(1, width)).T, width, weight)
 
@@ -91,11 +95,9 @@ def _logarithmic(axis: Axis, x: Array) -> bool:
 
 @quietly
 def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> Any:
-    ax, problem, middle = (
-        axes(ax),
-        draws.problem,
-        draws.problem.space.values(draws.quantiles(draws.points, [0.5])[None]),
-    )
+    ax = axes(ax)
+    problem = draws.problem
+    middle = draws.problem.space.values(draws.quantiles(draws.points, [0.5])[None])
     draws, (axis,), (k,) = _as_printed(draws, [name])
     u = _drawable(axis, _span(draws, k, 0.4, 300))
     x = axis.value(u)
@@ -111,7 +113,8 @@ def plot_prior(draws: WeightedDraws, name: str, unit: str | None, ax: Any) -> An
         )
         label = "prior" + "".join(f", at the median {other}" for other in prior.needs if other in middle)
         if not prior.proper:
-            density, label = density * posterior.max() / 4 / np.median(density), "prior (improper, at any height)"
+            density = density * posterior.max() / 4 / np.median(density)
+            label = "prior (improper, at any height)"
         ax.plot(x, density, "--", color=ORANGE, label=literal(label))
     ax.set(
         xlabel=_label(draws, name, unit),
@@ -166,7 +169,8 @@ def plot_losses(
     losses: Mapping[str, tuple[Loss, Estimate]],
     ax: Any,
 ) -> Any:
-    ax, values = axes(ax), quantity.value(draws.problem.result(quantity, draws.points[None], _ONE)[0])
+    ax = axes(ax)
+    values = quantity.value(draws.problem.result(quantity, draws.points[None], _ONE)[0])
     caution(ax, draws.status)
     found = [row.value for _, row in losses.values() if row.value is not None]
     ends = [*draws.quantiles(values[:, None], [0.1, 0.9])[:, 0], *found]

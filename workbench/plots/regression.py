@@ -20,7 +20,8 @@ from lifebayes.models.structure.stated.conditions import Condition, spell_condit
 from lifebayes.plots.curves import few_marks
 from lifebayes.plots.style import BLUE, ORANGE, axes, caution, literal, plain_log_ticks, styles, time_label
 
-_POINTS, _DRAWS = 40, 1000
+_POINTS = 40
+_DRAWS = 1000
 _LOG_HALF = np.log(0.5)
 
 
@@ -60,7 +61,8 @@ def plot_life_stress(
     ends = [*conditioning.covariates.tested[name], *(float(each[name]) for each in conditions if name in each)]
     in_logs = min(ends) > 0 and any(f"log({name})" in column.name for column in conditioning.regression.columns)
     x = (np.geomspace if in_logs else np.linspace)(min(ends), max(ends), _POINTS)
-    ax, draws = axes(ax), draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0)).at(conditioning.family_at({}))
+    ax = axes(ax)
+    draws = draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0)).at(conditioning.family_at({}))
     caution(ax, draws.status)
 
     def columns(stress: Array) -> dict[str, Array]:
@@ -72,7 +74,8 @@ def plot_life_stress(
         ax.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         ax.plot(x, middle, dashes, color=colour, label=f"{label}, with {100 * level:g}% band")
     if not conditioning.covariates.profile:
-        table, middle = conditioning.covariates.table, _at_middle(draws)
+        table = conditioning.covariates.table
+        middle = _at_middle(draws)
         own, shown = (
             middle.of("log_time_at", np.full(len(data), _LOG_HALF), columns=each)[0]
             for each in (data.columns, columns(table[name]))
@@ -118,7 +121,8 @@ def _residuals(draws: LifeDraws, data: LifeData) -> LifeData:
 
 @quietly
 def plot_residuals(draws: LifeDraws, data: LifeData, ax: Any) -> Any:
-    ax, steps = axes(ax), estimate_survival(_residuals(_fitted(draws), data))
+    ax = axes(ax)
+    steps = estimate_survival(_residuals(_fitted(draws), data))
     kept = few_marks(len(steps.end))
     seen = -np.log(
         np.where(steps.end <= steps.start * (1 + 1e-12), (steps.before + steps.survival) / 2, steps.survival)
@@ -136,7 +140,9 @@ def plot_residuals(draws: LifeDraws, data: LifeData, ax: Any) -> Any:
 
 @quietly
 def plot_residuals_by_life(draws: LifeDraws, data: LifeData, ax: Any) -> Any:
-    ax, fitted, rows = axes(ax), _fitted(draws), (data.count > 0) & (recorded_times(data.lower, data.upper) > 0)
+    ax = axes(ax)
+    fitted = _fitted(draws)
+    rows = (data.count > 0) & (recorded_times(data.lower, data.upper) > 0)
     has_cure = fitted.family.log_susceptible is not None
     failing = fitted.at(among_failures(fitted.family)) if has_cure else fitted
     medians = np.exp(failing.of("log_time_at", np.full(len(data), _LOG_HALF), columns=data.columns)[0])
@@ -159,11 +165,9 @@ def plot_incidence(draws: LifeDraws, data: LifeData, conditions: list[Condition]
         raise InputError("The plot 'incidence' is for competing causes. Name their column with causes.")
     held = typical_condition(conditioning) | next(iter(conditions), {})
     held = {name: held[name] for name in conditioning_columns(conditioning)}
-    ax, parts, draws = (
-        axes(ax),
-        conditioning.each_cause(held),
-        draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0)),
-    )
+    ax = axes(ax)
+    parts = conditioning.each_cause(held)
+    draws = draws.evened(_DRAWS).draws(_DRAWS, np.random.default_rng(0))
     caution(ax, draws.status)
     times = 1.1 * recorded_times(data.lower, data.upper).max() * np.linspace(0.01, 1, _POINTS) ** 2
     is_plain = not held and np.isinf(data.truncation).all()

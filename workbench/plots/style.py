@@ -9,7 +9,8 @@ from lifebayes.inference.status import Numbers
 
 # Okabe and Ito's colours, each with its own dashes and marker, so that lines differ in print and to the colour-blind.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES, _MARKERS = ("-", "--", "-.", ":"), "os^DvPX"
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^DvPX"
 BLUE, ORANGE = _COLOURS[:2]
 
 Plot = tuple[str, Callable[[Any], Any]]

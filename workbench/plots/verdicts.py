@@ -10,16 +10,15 @@ from lifebayes.validation.accuracy.verification import CLOSE, ROUGH
 
 def plot_verdicts(rows: Sequence[JudgedEstimate], ax: Any) -> Any:
     labels = list(dict.fromkeys((row.label, row.loss) for row in rows))
-    ax, judged = (
-        axes(ax, height=max(3.0, 1.8 + 0.45 * len(labels))),
-        [row for row in rows if row.distance_sd is not None],
-    )
+    ax = axes(ax, height=max(3.0, 1.8 + 0.45 * len(labels)))
+    judged = [row for row in rows if row.distance_sd is not None]
     ax.axvspan(-ROUGH, ROUGH, color="0.93", label=f"rough (±{ROUGH})")
     ax.axvspan(-CLOSE, CLOSE, color="0.8", label=f"close (±{CLOSE})")
     ax.axvline(0, color="black", linewidth=0.8)
     methods = list(dict.fromkeys(row.method for row in judged))
     for (k, method), style in zip(enumerate(methods), styles(), strict=False):
-        own, shift = [row for row in judged if row.method == method], 0.7 * ((k + 0.5) / len(methods) - 0.5)
+        own = [row for row in judged if row.method == method]
+        shift = 0.7 * ((k + 0.5) / len(methods) - 0.5)
         places = [labels.index((row.label, row.loss)) + shift for row in own]
         ax.plot([row.distance_sd for row in own], places, label=method, **style | {"linestyle": "", "markersize": 6})
     for k in (k for k, label in enumerate(labels) if label not in {(row.label, row.loss) for row in judged}):

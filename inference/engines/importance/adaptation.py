@@ -15,7 +15,9 @@ from lifebayes.inference.engines.importance.landmarks import Landmarks
 from lifebayes.inference.engines.importance.proposal import Proposal, log_sum
 from lifebayes.models.arrays import Array, quietly
 
-_POOLED, _ADDED, _EM_STEPS = 3, 4, 3  # rounds that are pooled; and in each round, new components and steps of EM
+_POOLED = 3  # rounds whose points are pooled
+_ADDED = 4  # new components in each round
+_EM_STEPS = 3  # in each round
 _KEPT = 5000  # points of a pool, to which those of small weight are thinned
 _TILT = 0.25  # the share of the points that is aimed at the parameters' second moments
 _REGULAR = 0.93  # one t will do if each axis keeps this share of the points' worth, and they keep _LEAST in all
@@ -23,11 +25,13 @@ _LEAST = 0.4
 _SOUND = 0.02  # a pool with a larger weight than this is too rough to show that
 _SHAPES = list(itertools.product((5.0, 8.0, 15.0, 30.0), (0.9, 1.0, 1.1)))  # degrees of freedom, and stretches
 _NARROWING = 0.8  # of a mixture's scale matrices, whose t is wider than they
-_SLIGHT, _BARE = 1e-6, 30.0  # a landmark with more than this mass, and a weight this far above the mean, is covered
+_SLIGHT = 1e-6  # a landmark with less than this mass needs no component
+_BARE = 30.0  # nor does one whose weight is less than this many times the mean
 _TOLERATED = 0.03  # what a landmark may add to the variance of the weights, before one t is given up
 _ROUNDING = 1e-12
 _SIGNIFICANT = 3.5  # standard errors
-_MOST_LANDMARKS, _MOST_COMPONENTS = 16, 72
+_MOST_LANDMARKS = 16
+_MOST_COMPONENTS = 72
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,8 @@ class _Pool:
 
     @classmethod
     def of(cls, rounds: list[Round], marks: Landmarks, unbounded: Array, generator: np.random.Generator) -> "_Pool":
-        points, heights = np.concatenate([r.points for r in rounds]), np.concatenate([r.heights for r in rounds])
+        points = np.concatenate([r.points for r in rounds])
+        heights = np.concatenate([r.heights for r in rounds])
         log_weight = heights - log_sum(
             np.array([r.proposal.log_density(points) + np.log(len(r.points)) for r in rounds])
         )
@@ -84,12 +89,15 @@ def _refitted(proposal: Proposal, pool: _Pool) -> Proposal:
     terms = proposal.log_components(pool.points) + np.log(proposal.shares)[:, None]
     weight = np.minimum(pool.weight, np.partition(pool.weight, -min(4, len(pool.weight)))[-min(4, len(pool.weight))])
     weights = np.exp(terms - log_sum(terms)) * weight
-    masses, centres, factors = weights.sum(axis=1), proposal.centres.copy(), proposal.factors.copy()
+    masses = weights.sum(axis=1)
+    centres = proposal.centres.copy()
+    factors = proposal.factors.copy()
     narrowing = proposal.stretch(np.sqrt(_NARROWING) if len(proposal) > 1 else 1.0)
     for k in np.flatnonzero(masses > 0).tolist():
         own = weights[k] / masses[k]
         near = own > 1e-6
-        own, whitened = own[near], (pool.points[near] - centres[k]) @ np.linalg.inv(factors[k]).T
+        own = own[near]
+        whitened = (pool.points[near] - centres[k]) @ np.linalg.inv(factors[k]).T
         trust = 1 / (1 + (centres.shape[1] + 2) * (own @ own))
         shift = trust * (own @ whitened)
         spread = (whitened - shift).T * own @ (whitened - shift) * np.outer(narrowing, narrowing)
@@ -109,16 +117,19 @@ def _without_noise(shift: Array, root: Array, leading: int, error: float) -> tup
 
     There are so many that their noise would spoil a component, and most of them should be 0.
     """
-    is_effect, unit = np.arange(len(shift)) >= leading, np.eye(len(shift))
+    is_effect = np.arange(len(shift)) >= leading
+    unit = np.eye(len(shift))
     is_noise = is_effect[:, None] & (np.abs(root - unit) < _SIGNIFICANT * error)
     return np.where(is_effect & (np.abs(shift) < _SIGNIFICANT * error), 0.0, shift), np.where(is_noise, unit, root)
 
 
 def _reshared(proposal: Proposal, pool: _Pool) -> Proposal:
     """With the shares that make the weights least variable, and then some more for the small components."""
-    components, shares = proposal.log_components(pool.points), np.sqrt(proposal.shares)
+    components = proposal.log_components(pool.points)
+    shares = np.sqrt(proposal.shares)
     top = components.max(axis=0)
-    densities, ratio = np.exp(components - top), pool.weight * np.exp(pool.log_aim - top)
+    densities = np.exp(components - top)
+    ratio = pool.weight * np.exp(pool.log_aim - top)
     for _ in range(4):
         shares = shares * np.sqrt(densities @ (ratio / (shares @ densities) ** 2))
         shares = np.maximum(shares / shares.sum(), 1e-6)
@@ -132,7 +143,8 @@ def _grown(proposal: Proposal, pool: _Pool, generator: np.random.Generator) -> P
         need = np.log(pool.weight) + 2 * (pool.log_aim - log_sum(terms))
         k = (need + generator.gumbel(size=len(need))).argmax()
         parent = terms[:, k].argmax()
-        centre, factor = pool.points[k].copy(), proposal.factors[parent]
+        centre = pool.points[k].copy()
+        factor = proposal.factors[parent]
         if proposal.effects:  # they start at their mean given the others, since one point says little of so many
             lead = slice(proposal.leading)
             move = np.linalg.solve(factor[lead, lead], (centre - proposal.centres[parent])[lead])
@@ -143,7 +155,8 @@ def _grown(proposal: Proposal, pool: _Pool, generator: np.random.Generator) -> P
 
 def _covering(proposal: Proposal, pool: _Pool) -> Proposal:
     """With a component on each landmark that it neglects."""
-    landmarks, log_masses = pool.landmarks, pool.landmarks.log_masses
+    landmarks = pool.landmarks
+    log_masses = pool.landmarks.log_masses
     for _ in range(min(_MOST_LANDMARKS, _MOST_COMPONENTS - len(proposal))):
         bare = pool.log_ratios(proposal) > np.log(_BARE)
         k = np.where(bare, log_masses, -np.inf).argmax()

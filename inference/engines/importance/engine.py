@@ -48,9 +48,12 @@ _ROUGH = 0.005  # a precision from which less is spent on adapting the proposal
 _SLACK = 5.0  # quantiles and variances converge more slowly, and may miss the precision by this factor
 _CAUTION = 1.25  # a standard error from few scrambles, at a size chosen for being good enough, tends to be too small
 _WORK = 6e7  # terms of the likelihood and the proposal that one replicate may take
-_FEWEST, _MOST, _MOST_FOR_SLOW = 1 << 11, 1 << 19, 1 << 14  # points; a slow quantity takes a search at each
+_FEWEST = 1 << 11  # points
+_MOST = 1 << 19  # points
+_MOST_FOR_SLOW = 1 << 14  # for a quantity that takes a search at each point
 _FIRST_DRAWS = 1 << 14
-_ROUNDS, _ROUGH_ROUNDS = [2048] * 2 + [4096] * 6 + [8192, 16384, 32768], [1024] * 5  # points, in adapting the proposal
+_ROUNDS = [2048] * 2 + [4096] * 6 + [8192, 16384, 32768]  # points in each round of adapting the proposal
+_ROUGH_ROUNDS = [1024] * 5  # the same, where a few digits will do
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,10 @@ def _measured(value: float, influence: Array, overlooked: float, tail: Array | N
 class Importance(Finiteness):
     def __init__(self, probes: ProbesAlone, settings: Settings) -> None:
         super().__init__(probes.size)
-        self.target, self._probes, self.seed, self.precision = probes.target, probes, settings.seed, settings.precision
+        self.target = probes.target
+        self._probes = probes
+        self.seed = settings.seed
+        self.precision = settings.precision
         self._samples: dict[int, Sample] = {}
         self._sizes: dict[int, int] = {}
         """For each replicate, the number of points at which its density itself was settled."""
@@ -127,18 +133,22 @@ class Importance(Finiteness):
     @quietly
     def status(self) -> Numbers:
         """Its values are the log evidence."""
-        proper, dimension = self._probes.status, len(self.target.space)
+        proper = self._probes.status
+        dimension = len(self.target.space)
         radii = 2 if self.target.effects else 1
-        index, scrambles = np.flatnonzero(proper.defined), Scrambles(dimension + radii, self.seed)
+        index = np.flatnonzero(proper.defined)
+        scrambles = Scrambles(dimension + radii, self.seed)
         rounds = self._rounds()
         values, errors, faults = *np.full((2, self.size), np.nan), np.full(self.size, "", dtype=object)
         found = landmarks_of(self.target, *self._modes, index) if len(index) else []
         for replicate, landmarks in zip(index.tolist(), found, strict=True):
             sample = self._samples[replicate] = Sample(self.target, replicate, landmarks, scrambles, self.seed, rounds)
-            measure, most = functools.cache(functools.partial(self._measure_density, sample)), self._most(sample)
+            measure = functools.cache(functools.partial(self._measure_density, sample))
+            most = self._most(sample)
             first = min(most, max(_FEWEST, 2 ** round(math.log2(16 / self.precision))))
             (total, *means), self._sizes[replicate] = self._refined(measure, first, most, self.precision)
-            values[replicate], errors[replicate] = total.value, _error(total.effects, total.unseen)
+            values[replicate] = total.value
+            errors[replicate] = _error(total.effects, total.unseen)
             faults[replicate] = self._fault(max(total, *means, key=lambda each: each.relative_error))
             if not replicate:
                 self._diagnostics = {"points": self._sizes[0], "components": len(sample.proposal)}
@@ -159,7 +169,8 @@ class Importance(Finiteness):
         """Its integral, and the mean of each coordinate."""
         found = sample.weighted(size)
         centres, log_shares = sample.overlooked(found)
-        shares, means = np.exp(log_shares), found.weight @ found.points
+        shares = np.exp(log_shares)
+        means = found.weight @ found.points
         total = _measured(found.log_total, found.weight, shares.sum())
         total = _Measured(total.value, total.effects - 1 / SCRAMBLES, total.unseen, 1.0, total.pareto_k)
         columns = zip(means, found.points.T, shares @ np.abs(centres - means), strict=True)
@@ -205,15 +216,15 @@ class Importance(Finiteness):
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
         exists = dict(zip(moments, self._probes.existing(moments), strict=True))
-        values, faults = (
-            np.full((len(moments), self.size), np.nan),
-            np.full((len(moments), self.size), "", dtype=object),
-        )
-        effects, unseen = np.zeros((len(moments), self.size, SCRAMBLES)), np.zeros((len(moments), self.size))
+        values = np.full((len(moments), self.size), np.nan)
+        faults = np.full((len(moments), self.size), "", dtype=object)
+        effects = np.zeros((len(moments), self.size, SCRAMBLES))
+        unseen = np.zeros((len(moments), self.size))
         for replicate, sample in self._each_sample():
             results = self._results(sample)
             for k, moment in ((k, m) for k, m in enumerate(moments) if exists[m].defined[replicate]):
-                own, most = moment.among(sample.index), _MOST_FOR_SLOW if moment.quantity.slow else _MOST
+                own = moment.among(sample.index)
+                most = _MOST_FOR_SLOW if moment.quantity.slow else _MOST
                 slack = _SLACK if isinstance(moment, Rank) or moment.statistic is Statistic.VARIANCE else 1.0
 
                 @functools.cache
@@ -224,8 +235,10 @@ class Importance(Finiteness):
 
                 sizes = min(self._sizes[replicate], most), min(self._most(sample), most)
                 (found,), _ = self._refined(measure, *sizes, slack * self.precision)
-                values[k, replicate], faults[k, replicate] = found.value, self._fault(found, slack)
-                effects[k, replicate], unseen[k, replicate] = found.effects, found.unseen
+                values[k, replicate] = found.value
+                faults[k, replicate] = self._fault(found, slack)
+                effects[k, replicate] = found.effects
+                unseen[k, replicate] = found.unseen
         self._effects |= dict(zip(moments, zip(effects, unseen, strict=True), strict=True))
         return {
             moment: Numbers.of(values[k], _error(effects[k], unseen[k]))
@@ -246,7 +259,8 @@ class Importance(Finiteness):
     def bulk(self, moments: Sequence[Moment], depth: float) -> list[Array]:
         values = np.full((len(moments), self.size), np.nan)
         for replicate, sample in self._each_sample() if moments else ():
-            results, size = self._results(sample), min(self._sizes[replicate], 4 * _MOST_FOR_SLOW)
+            results = self._results(sample)
+            size = min(self._sizes[replicate], 4 * _MOST_FOR_SLOW)
             found = sample.weighted(size)
             heights = found.log_weight + sample.proposal.log_density(found.points)
             log_weight = np.where(

@@ -30,7 +30,8 @@ def _radii(uniforms: Array, degrees: float) -> Array:
 
 def _log_t(whitened: Array, degrees: float) -> Array:
     """A standard multivariate t's density at (axis, point) points."""
-    dimension, squares = len(whitened), np.einsum("an,an->n", whitened, whitened)
+    dimension = len(whitened)
+    squares = np.einsum("an,an->n", whitened, whitened)
     constant = special.gammaln((degrees + dimension) / 2) - special.gammaln(degrees / 2)
     constant -= dimension / 2 * np.log(degrees * np.pi)
     return constant - (degrees + dimension) / 2 * np.log(1 + squares / degrees)
@@ -97,7 +98,8 @@ class Proposal:
     @quietly
     def log_components(self, points: Array) -> Array:
         """(component, point): each one's own log density."""
-        found, columns = np.empty((len(self), len(points))), np.ascontiguousarray(points.T)
+        found = np.empty((len(self), len(points)))
+        columns = np.ascontiguousarray(points.T)
         for k, (centre, inverse) in enumerate(zip(self.centres, np.linalg.inv(self.factors), strict=True)):
             whitened = inverse @ (columns - centre[:, None])
             found[k] = _log_t(whitened[: self.leading], self.degrees)

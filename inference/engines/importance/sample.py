@@ -16,7 +16,7 @@ from lifebayes.inference.engines.importance.proposal import Proposal, log_sum
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array, quietly
 
-SCRAMBLES = 16
+SCRAMBLES = 16  # independent Sobol sequences, whose scatter gives the error
 _BITS = 30
 _BLOCK = 1 << 14  # points that are computed together
 _TAIL = 200  # the largest terms, to which a Pareto tail is fitted
@@ -65,7 +65,10 @@ class Sample:
         rounds: Sequence[int],
     ) -> None:
         """`rounds` has the points in each round of adaptation, which may end sooner."""
-        self.target, self.index, self.landmarks, self._scrambles = target, np.array([replicate]), landmarks, scrambles
+        self.target = target
+        self.index = np.array([replicate])
+        self.landmarks = landmarks
+        self._scrambles = scrambles
         generator = np.random.default_rng([seed, replicate])
         unbounded = np.array([np.isfinite(axis.low) and np.isinf(axis.high) for axis in target.space.axes])
 
@@ -75,7 +78,8 @@ class Sample:
 
         self.proposal = adapt(explore, landmarks, unbounded, rounds, generator, target.effects)
         self._shift = scrambles.shift(generator)
-        self._log_ratios, self._points = np.zeros(0), np.zeros((0, len(target.space)))
+        self._log_ratios = np.zeros(0)
+        self._points = np.zeros((0, len(target.space)))
 
     def _heights(self, points: Array) -> Array:
         return self.target.log_density(np.asfortranarray(points)[None], self.index)[0]

@@ -79,7 +79,8 @@ def nutpie_model(layout: dict[str, Any], log_density: Any, expansion: Any) -> An
 
     data = {name: np.zeros((0,) * ndim, dtype) for name, (dtype, ndim) in layout["data"].items()}
     variables = {name: pt.tensor(name, shape=x.shape) for name, x in data.items()}
-    keys, newer = {variable: name for name, variable in variables.items()}, {}
+    keys = {variable: name for name, variable in variables.items()}
+    newer = {}
     if "shared_var_keys" in CompiledPyMCModel.__dataclass_fields__:
         newer = {"shared_var_keys": keys, "reparameterized_names": layout["transformed"]}
     shapes = {name: tuple(shape) for name, shape in layout["shapes"].items()}

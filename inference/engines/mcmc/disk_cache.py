@@ -83,7 +83,8 @@ def entry_for(model: Any) -> Path | None:
         return None
     labels = [each.name for each in shown], model.coords, model.named_vars_to_dims
     sources = [path.read_bytes() for path in (Path(__file__), *sorted(Path(graphs.__file__).parent.glob("*.py")))]
-    config, processor = pytensor.config, cpu_target.target_context.codegen().magic_tuple()
+    config = pytensor.config
+    processor = cpu_target.target_context.codegen().magic_tuple()
     settings = config.floatX, config.numba__fastmath, config.optimizer_including, config.optimizer_excluding
     everything = graph, labels, sources, settings, processor, sys.version, [version(name) for name in _COMPILERS]
     return Path(config.base_compiledir, "lifebayes", hashlib.sha256(repr(everything).encode()).hexdigest())

@@ -25,7 +25,8 @@ from lifebayes.models.arviz_groups import without_transformed
 from lifebayes.models.quantities.quantity import Quantity
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
-MAX_RHAT, MIN_ESS = 1.01, 400
+MAX_RHAT = 1.01  # as Vehtari and others (2021) advise
+MIN_ESS = 400  # theirs too: 100 for each of four chains
 _TARGET_ACCEPT = (0.9, 0.99)  # a run with divergences is repeated once with smaller steps
 _DISPERSION = 2.0  # chains start within this many standard deviations of the mode, and as many units
 _NUDGE = 0.01  # in standard deviations, for the slope of a change of coordinates
@@ -45,7 +46,7 @@ class Chains:
         """A saved `trace` takes the place of sampling."""
 
         def start(generator: np.random.Generator) -> dict[str, Array]:
-            offset = peak.frame[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, peak.point.shape[1])
+            offset = peak.cov_root[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, peak.point.shape[1])
             return program.start(
                 peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION), generator
             )
@@ -96,7 +97,8 @@ class Mcmc(Posterior):
     ) -> None:
         """Replicates whose posterior is not `proper` are not sampled."""
         super().__init__(problem.size)
-        self.problem, self.sampler = problem, usable(sampler)
+        self.problem = problem
+        self.sampler = usable(sampler)
         self.runs: dict[int, Chains] = {}
         faults = np.full(self.size, "", dtype=object)
         for replicate in np.flatnonzero(proper.defined).tolist():
@@ -153,9 +155,11 @@ class Mcmc(Posterior):
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         ends, errors = np.full((2, 2, self.size), np.nan)
         for replicate in self.runs:
-            draws, tail = quantity.value(self.results(quantity, replicate)), equal_tails(level)
+            draws = quantity.value(self.results(quantity, replicate))
+            tail = equal_tails(level)
             if shortest:
-                ordered, inside = np.sort(draws, axis=None), min(int(level * draws.size), draws.size - 1)
+                ordered = np.sort(draws, axis=None)
+                inside = min(int(level * draws.size), draws.size - 1)
                 tail = (
                     np.nan_to_num(ordered[inside:] - ordered[: draws.size - inside], nan=np.inf).argmin() / draws.size
                 )
@@ -183,12 +187,13 @@ class Mcmc(Posterior):
 def _as_stated(problem: Parametric, peak: Peak) -> Peak:
     if problem.as_stated is problem:
         return peak
-    centre, moved = map(problem.stated_points, (peak.point[:, None], peak.point[:, None] + _NUDGE * peak.frame.mT))
-    return replace(peak, point=centre[:, 0], frame=(moved - centre).mT / _NUDGE)
+    centre, moved = map(problem.stated_points, (peak.point[:, None], peak.point[:, None] + _NUDGE * peak.cov_root.mT))
+    return replace(peak, point=centre[:, 0], cov_root=(moved - centre).mT / _NUDGE)
 
 
 def _build(context: Context) -> Mcmc:
-    problem, settings = context.problem, context.settings
+    problem = context.problem
+    settings = context.settings
     seeds = np.random.SeedSequence(settings.seed).generate_state(problem.size).tolist()
     peak = _as_stated(problem, context.modes[0])
     proper = context.finiteness.status

@@ -64,7 +64,8 @@ def run_chains(sampler: Sampler, program: Program, start: Starter, seed: int, ta
 
 def _can_start_at(compiled: Any, point: Array) -> bool:
     """nutpie's own test of a starting point: a finite density, and a finite slope that is nowhere 0."""
-    slope, height = np.zeros(len(point)), np.zeros(1)
+    slope = np.zeros(len(point))
+    height = np.zeros(1)
     pointers = (array.ctypes.data for array in (point, slope, height))
     failed = _LOG_DENSITY(compiled.compiled_logp_func.address)(len(point), *pointers, compiled.user_data.ctypes.data)
     return not failed and bool(slope.all())
@@ -104,14 +105,16 @@ def _untransformed(pymc_model: Any, point: dict[str, Array]) -> dict[str, Array]
     """PyMC takes no transformed start for a variable whose transform depends on other variables."""
     values: dict[Any, Array] = {}
     for rv in pymc_model.free_RVs:
-        x, transform = point[rv.name], pymc_model.rvs_to_transforms.get(rv)
+        x = point[rv.name]
+        transform = pymc_model.rvs_to_transforms.get(rv)
         x = constant_value(transform.backward(pt.constant(x), *rv.owner.inputs), values) if transform else x
         values[rv] = np.asarray(x, rv.dtype)
     return {rv.name: x for rv, x in values.items()}
 
 
 def _sample_with_pymc(program: Program, start: Starter, seed: int, progress: bool, settings: dict[str, Any]) -> Any:
-    pymc_model, generator = program.pymc(), np.random.default_rng(seed)
+    pymc_model = program.pymc()
+    generator = np.random.default_rng(seed)
     initial = [_untransformed(pymc_model, start(generator)) for _ in range(settings["chains"])]
     return compat.sample_with_pymc(
         pymc_model,

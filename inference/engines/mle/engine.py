@@ -44,7 +44,9 @@ class MaximumLikelihood(Engine):
 
     @quietly
     def __init__(self, problem: Parametric) -> None:
-        self.problem, self.size, self.space = problem, problem.size, problem.parameter_space
+        self.problem = problem
+        self.size = problem.size
+        self.space = problem.parameter_space
         self.smooth = derivatives.log_likelihood(problem)
         self._objective = objective_of(problem.log_likelihood, self.space)
         self.maxima, self._origin = self._search(problem)
@@ -128,7 +130,8 @@ class MaximumLikelihood(Engine):
 
     def _search(self, problem: Parametric) -> tuple[Maxima, Array]:
         """What the searches found, and where the first began."""
-        expand, starts = functools.partial(derivatives.log_likelihood(problem).at, order=2), problem.starts(self.space)
+        expand = functools.partial(derivatives.log_likelihood(problem).at, order=2)
+        starts = problem.starts(self.space)
         local = search(self.space, objective_of(problem.log_likelihood, self.space), expand, starts)
         return search_globally(problem, lambda each: each.log_likelihood, self.space, expand, local), starts[:, 0]
 

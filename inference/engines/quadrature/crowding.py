@@ -36,7 +36,8 @@ class Crowding:
         """For the spikes of one axis, and a main mode that may be one more."""
         weights = np.minimum(spikes.share, 1.0)
         width = max(deviation, float(np.sqrt(weights @ (spikes.place - centre) ** 2 / (1 + weights.sum()))))
-        places, narrow = [centre], [deviation]
+        places = [centre]
+        narrow = [deviation]
         for k in np.argsort(-spikes.share).tolist():
             gaps = np.abs(np.array(places) - spikes.place[k])
             if gaps.min() < 2 * spikes.width[k]:
@@ -50,7 +51,8 @@ class Crowding:
         """The sum of a function of the distance from each and a width, at its narrow width less at its wide one."""
         if self.places is None or self.narrow is None or not x.size:
             return np.zeros(x.shape)
-        wide, sums = np.maximum(np.hypot(1.0, self.places / BULK), self.narrow), []
+        wide = np.maximum(np.hypot(1.0, self.places / BULK), self.narrow)
+        sums = []
         for part in np.array_split(x.ravel(), 1 + x.size * len(self.places) // _BLOCK):
             gaps = part[:, None] - self.places
             sums.append((function(gaps, self.narrow) - function(gaps, wide)).sum(axis=1))
@@ -84,9 +86,11 @@ PLAIN = Crowding()
 
 def crowdings(spikes: Spikes, peak: Peak) -> dict[int, tuple[Crowding, ...]]:
     """One for each axis, by the number of each replicate that has upright spikes."""
-    found, spikes = {}, spikes.take(spikes.upright)
+    found = {}
+    spikes = spikes.take(spikes.upright)
     for replicate in np.unique(spikes.replicate).tolist():
-        deviations, own = np.linalg.norm(peak.frame[replicate], axis=1), spikes.take(spikes.replicate == replicate)
+        deviations = np.linalg.norm(peak.cov_root[replicate], axis=1)
+        own = spikes.take(spikes.replicate == replicate)
         found[replicate] = tuple(
             Crowding.on(own.take(own.axis == axis), centre, deviations[axis]) if axis in own.axis else PLAIN
             for axis, centre in enumerate(peak.point[replicate])

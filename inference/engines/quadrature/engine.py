@@ -35,7 +35,9 @@ _DROPPED = 1e-10  # the mass of the nodes that are left out of weighted draws
 # Halving the step squares the error of a trapezoid sum of an analytic integrand, or better. Once the change from twice
 # the step is below _CONVERGING, the error is taken to be _GAIN times smaller than that change.
 # A plateau or a shoulder far out, which the nodes only just resolve, converges more slowly.
-_CONVERGING, _GAIN, _FAR_GAIN = 1e-3, 30.0, 2.0
+_CONVERGING = 1e-3
+_GAIN = 30.0
+_FAR_GAIN = 2.0
 _RISK_SLACK = 4.0  # variances only enter risks, whose tolerance is ten times wider
 _KINK_SLACK = 10.0  # across a kink in a user's loss, the error falls only as the square of the step
 _USUAL = 0.6  # the share of replicates whose needs a starting rule meets, axis by axis
@@ -78,10 +80,14 @@ class Quadrature(Finiteness):
     ) -> None:
         """`tolerance` is relative, for moments. `interval_tolerance` is for the probability in each tail."""
         super().__init__(target.size)
-        self.target, self.tolerance, self.interval_tolerance = target, tolerance, interval_tolerance
+        self.target = target
+        self.tolerance = tolerance
+        self.interval_tolerance = interval_tolerance
         self._log_evidence = Numbers.of(np.full(target.size, np.nan))
         """The log of the density's integral. Its status says whether the posterior is proper."""
-        self._nodes, self._normalised, self._given_modes = 0, False, modes
+        self._nodes = 0
+        self._normalised = False
+        self._given_modes = modes
 
     @functools.cached_property
     def _modes(self) -> tuple[Peak, Rivals]:
@@ -96,14 +102,14 @@ class Quadrature(Finiteness):
         return self._modes[1]
 
     @property
-    def _spiky(self) -> bool:
+    def _has_narrow_peaks(self) -> bool:
         return self.target.geometry.narrow_peaks or self.rivals.spikes.possible
 
     @functools.cached_property
     def spacings(self) -> Array:
         """For each replicate, the rule on which its density itself converged; until then, the one to start from."""
         spacings = np.zeros((self.size, len(self.target.space), 3), int)
-        if self._spiky and len(self.target.space) > 1:
+        if self._has_narrow_peaks and len(self.target.space) > 1:
             spacings[:, -1, 1:] = _AMONG_SPIKES
         spikes = self.rivals.spikes
         spacings[np.setdiff1d(spikes.replicate, spikes.replicate[~spikes.upright])] = 0  # their places are known
@@ -129,10 +135,12 @@ class Quadrature(Finiteness):
 
     @quietly
     def _expect(self, moments: Sequence[Moment]) -> Mapping[Moment, Numbers]:
-        dimension, ranks = len(self.target.space), [moment for moment in moments if isinstance(moment, Rank)]
+        dimension = len(self.target.space)
+        ranks = [moment for moment in moments if isinstance(moment, Rank)]
         summed = [moment for moment in dict.fromkeys(moments) if moment not in ranks]
         tally = _Tally(summed, self.size)
-        block, usual = max(1, BLOCK_NODES // PROBES**dimension), np.zeros((dimension, 3), int)
+        block = max(1, BLOCK_NODES // PROBES**dimension)
+        usual = np.zeros((dimension, 3), int)
         blocks = np.split(
             np.arange(self.size), range(_PILOT if self.size > block > _PILOT else block, self.size, block)
         )
@@ -142,13 +150,15 @@ class Quadrature(Finiteness):
             if index is blocks[0]:  # the rule that most of the first block needed saves the others a round
                 usual = np.sort(reached, axis=0)[int(_USUAL * (len(index) - 1))]
         if not self._normalised:
-            self._log_evidence, self._normalised = self._judge_density(tally), True
+            self._log_evidence = self._judge_density(tally)
+            self._normalised = True
         found = {moment: self._judge(moment, tally, k) for k, moment in enumerate(summed, 1)}
         return found | self._reader.ranks(ranks) if ranks else found
 
     def _integrate(self, tails: Tails, tally: _Tally, state: Array) -> Array:
         """Improve the rules from that `state`. Returns the state in which they end."""
-        index, probes = tails.index, [tails.probe(moment) for moment in tally.moments]
+        index = tails.index
+        probes = [tails.probe(moment) for moment in tally.moments]
         tally.how[:, index] = how = np.array([each.how for each in probes])
         hopeless = (how[0] != "") | self._collapsed[index] | ~np.isfinite(self.peak.height[index])
         tally.open[:, index] = wanted = (how == "") & ~hopeless
@@ -188,15 +198,21 @@ class Quadrature(Finiteness):
         Errors and steps are (integral, replicate, axis, 3) arrays: of the axis's step, and of its two ends.
         """
         asked = np.flatnonzero(tally.open[:, grid.index].any(axis=1))
-        place, moments = (asked[:, None], grid.index), [tally.moments[k] for k in asked]
-        live, sums = tally.open[place], sums_on(grid, moments)
-        errors, outskirts = sums.errors[..., :3] + overlooked_modes(grid, self.rivals), sums.errors[..., 3]
-        change, is_analytic = errors[..., 0].copy(), ~(sums.kinked | self._spiky)[:, None, None]
+        place = (asked[:, None], grid.index)
+        moments = [tally.moments[k] for k in asked]
+        live = tally.open[place]
+        sums = sums_on(grid, moments)
+        errors = sums.errors[..., :3] + overlooked_modes(grid, self.rivals)
+        outskirts = sums.errors[..., 3]
+        change = errors[..., 0].copy()
+        is_analytic = ~(sums.kinked | self._has_narrow_peaks)[:, None, None]
         converging = np.maximum(change / np.where(change < _CONVERGING, _GAIN, 1.0), outskirts / _FAR_GAIN)
         errors[..., 0] = np.where(is_analytic, converging, change)
-        probed, log_integrals = [probes[k] for k in asked.tolist()], np.where(live, sums.log_yardstick, np.inf)
+        probed = [probes[k] for k in asked.tolist()]
+        log_integrals = np.where(live, sums.log_size, np.inf)
         errors[..., 1:] += unseen_tails(grid, tails, rows, probed, log_integrals, self.tolerance)
-        relative, allowed = errors.sum(axis=(2, 3)), self.tolerance * np.array([_slack(each) for each in moments])
+        relative = errors.sum(axis=(2, 3))
+        allowed = self.tolerance * np.array([_slack(each) for each in moments])
         tally.value[place] = np.where(live, sums.value, tally.value[place])
         tally.error[place] = np.where(live, relative * sums.scale + 1e-15 * np.abs(sums.value), tally.error[place])
         tally.open[place] = still = live & ~(relative <= allowed[:, None]) & np.isfinite(sums.value)
@@ -210,11 +226,11 @@ class Quadrature(Finiteness):
 
     @functools.cached_property
     def _collapsed(self) -> Array:
-        narrowest = np.linalg.svd(self.peak.frame, compute_uv=False)[:, -1]
+        narrowest = np.linalg.svd(self.peak.cov_root, compute_uv=False)[:, -1]
         return narrowest < COLLAPSED
 
     def _judge_density(self, tally: _Tally) -> Numbers:
-        around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.frame.mT, -self.peak.frame.mT], axis=1)
+        around = self.peak.point[:, None] + 2 * np.concatenate([self.peak.cov_root.mT, -self.peak.cov_root.mT], axis=1)
         blur = self.target.imprecision(around)
         value, error, how, unsettled = tally.of(0)
         return (
@@ -278,7 +294,9 @@ class Quadrature(Finiteness):
 
     def weighted_draws(self) -> Iterator[WeightedDraws]:
         """The nodes of the rule on which the density converged, and then of each that is a little finer."""
-        stuck, states, first = ~self.status.defined, self.spacings[:1], np.zeros(1, int)
+        stuck = ~self.status.defined
+        states = self.spacings[:1]
+        first = np.zeros(1, int)
         while not stuck[0]:
             yield self._as_draws(next(self._rules.grids(first, states))[0])
             states, stuck = self._rules.improve(first, states, HALVE // 2)

@@ -17,8 +17,10 @@ from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array
 from lifebayes.models.kernels.program import fused
 
-_QUICK_STEPS, _RETRIES = 8, 8
-_MANY_LINES, _STRAGGLERS = 15_000, 0.01  # among so many, such a share is quicker left to a search of its own
+_QUICK_STEPS = 8
+_RETRIES = 8
+_MANY_LINES = 15_000  # among so many lines, a few are quicker left to a search of their own
+_STRAGGLERS = 0.01  # the share that is a few
 _LONGEST_STEP = 4.0  # in widths, for a step that no line search checks
 _STENCIL = ROUGH_STEP * np.array([-1.0, 0.0, 1.0])
 
@@ -26,38 +28,35 @@ Density = Callable[[Array], Array]
 
 
 def follow(
-    target: Target, index: Array, point: Array, frame: Array, distances: Array, climb: bool = True
+    target: Target, index: Array, point: Array, cov_root: Array, distances: Array, climb: bool = True
 ) -> tuple[Array, Array, Density | None]:
-    """From each (replicate, line, axis) point, step so many widths along the first axis of its triangular `frame`.
+    """From each (replicate, line, axis) point, step so many widths along the first axis of its triangular `cov_root`.
 
-    Returns the points reached, with their inner coordinates at the mode, and their frames; and if only one axis is
-    left, the density along it. That last axis is left as it is, unless there is to be a `climb` along it.
+    Returns the points reached, with their inner coordinates at the mode, and their covariance roots; and if only one
+    axis is left, the density along it. That last axis is left as it is, unless there is to be a `climb` along it.
     """
-    point, frame = point.reshape(-1, point.shape[2]), frame.reshape(-1, *frame.shape[2:])
-    outer = point.shape[1] - frame.shape[1] + 1
+    point = point.reshape(-1, point.shape[2])
+    cov_root = cov_root.reshape(-1, *cov_root.shape[2:])
+    outer = point.shape[1] - cov_root.shape[1] + 1
     columns = np.repeat(point.T, len(distances), axis=1)  # each axis is contiguous, for the functions that follow
-    columns[outer - 1 :] += (frame[:, :, 0].T[..., None] * distances).reshape(frame.shape[1], -1)
-    inner, settled, density = (
-        np.repeat(frame[:, 1:, 1:], len(distances), axis=0),
-        np.zeros(columns.shape[1], bool),
-        None,
-    )
+    columns[outer - 1 :] += (cov_root[:, :, 0].T[..., None] * distances).reshape(cov_root.shape[1], -1)
+    inner = np.repeat(cov_root[:, 1:, 1:], len(distances), axis=0)
+    settled = np.zeros(columns.shape[1], bool)
+    density = None
     if inner.shape[1] == 1:
         *others, centre = columns.reshape(len(columns), len(index), -1, 1)
         density = target.along_lines(others, index)
         if not climb:
             return columns.T.reshape(len(index), -1, len(columns)), inner.reshape(len(index), -1, 1, 1), density
         centre, width, settled = (x.ravel() for x in _by_newton(density, centre, inner.reshape(centre.shape)))
-        columns[-1], inner = (
-            np.where(settled, centre, columns[-1]),
-            np.where(settled, width, inner.ravel())[:, None, None],
-        )
+        columns[-1] = np.where(settled, centre, columns[-1])
+        inner = np.where(settled, width, inner.ravel())[:, None, None]
     if not settled.all():
         owner = np.repeat(index, len(settled) // len(index))
         found = Peak(columns.T, np.zeros(len(settled)), inner, settled)
         _by_search(target, owner, found, np.repeat(point[:, outer:], len(distances), axis=0))
-    point, frame = (each.reshape(len(index), -1, *each.shape[1:]) for each in (columns.T, cholesky(inner)))
-    return point, frame, density
+    point, cov_root = (each.reshape(len(index), -1, *each.shape[1:]) for each in (columns.T, cholesky(inner)))
+    return point, cov_root, density
 
 
 def _by_newton(density: Density, centre: Array, width: Array) -> tuple[Array, Array, Array]:
@@ -78,7 +77,8 @@ def _around(density: Density, centre: Array, width: Array) -> list[Array]:
 @fused
 def _step(behind: Array, here: Array, ahead: Array, centre: Array, width: Array, settled: Array) -> tuple[Array, ...]:
     """A line settles on the terms of `ascend`, and then stays as it is."""
-    slope, curvature = (ahead - behind) / (2 * ROUGH_STEP), ((here - ahead) + (here - behind)) / ROUGH_STEP**2
+    slope = (ahead - behind) / (2 * ROUGH_STEP)
+    curvature = ((here - ahead) + (here - behind)) / ROUGH_STEP**2
     bent = np.minimum(np.maximum(abs(curvature), 1 / 16), 900.0)
     step = np.minimum(np.maximum(slope / np.maximum(abs(curvature), bent), -_LONGEST_STEP), _LONGEST_STEP)
     is_done = (curvature > 0.2) & (curvature < 5) & (abs(slope) < ROUGH_TOLERANCE * np.sqrt(bent))
@@ -92,7 +92,8 @@ def _step(behind: Array, here: Array, ahead: Array, centre: Array, width: Array,
 
 def _by_search(target: Target, owner: Array, found: Peak, parents: Array) -> None:
     """Climb on the lines that have not settled, from where they are or from their parent's mode."""
-    outer, first_frames = found.point.shape[1] - parents.shape[1], found.frame.copy()
+    outer = found.point.shape[1] - parents.shape[1]
+    first_cov_roots = found.cov_root.copy()
 
     def climb(lines: Array, starts: Array, keep_all: bool) -> bool:
         def height(inner: Array, k: Array) -> Array:
@@ -100,9 +101,10 @@ def _by_search(target: Target, owner: Array, found: Peak, parents: Array) -> Non
             return target.log_density(columns, owner[lines[k]])
 
         slopes = differenced(height, ROUGH_STEP)
-        peak = ascend(height, best_of(height, starts), first_frames[lines], slopes, ROUGH_TOLERANCE, 40, widen=True)
+        peak = ascend(height, best_of(height, starts), first_cov_roots[lines], slopes, ROUGH_TOLERANCE, 40, widen=True)
         kept = peak.settled | keep_all
-        found.point[lines[kept], outer:], found.frame[lines[kept]] = peak.point[kept], peak.frame[kept]
+        found.point[lines[kept], outer:] = peak.point[kept]
+        found.cov_root[lines[kept]] = peak.cov_root[kept]
         found.settled[lines] = peak.settled
         return bool(peak.settled.any())
 

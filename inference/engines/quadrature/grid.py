@@ -102,12 +102,13 @@ class Weights:
     """(replicate, point). Each replicate's sum to 1. Their logs are found when first wanted."""
 
     def __init__(self, weight: Array, logs: Callable[[], Array]) -> None:
-        self.weight, self.logs = weight, functools.cache(logs)
+        self.weight = weight
+        self.logs = functools.cache(logs)
 
 
 Lines = tuple[Array, Array]
-"""For lines along one axis: (replicate, line, ...) centres and frames. A centre holds the outer coordinates, then the
-conditional mode of the rest."""
+"""For lines along one axis: (replicate, line, ...) centres and covariance roots. A centre holds the outer
+coordinates, then the conditional mode of the rest."""
 
 
 @quietly
@@ -116,20 +117,21 @@ def outer_lines(target: Target, peak: Peak, index: Array, spacings: Sequence[Spa
 
     They are few, so those of many replicates are found at once.
     """
-    found = [_held(peak.point[index][:, None], cholesky(peak.frame[index])[:, None], spacings[0].crowding)]
+    found = [_held(peak.point[index][:, None], cholesky(peak.cov_root[index])[:, None], spacings[0].crowding)]
     for spacing, inner in itertools.pairwise(spacings[:-1]):
         found.append(_held(*follow(target, index, *found[-1], spacing.distances)[:2], inner.crowding))
     return found
 
 
-def _held(point: Array, frame: Array, crowding: Crowding) -> Lines:
+def _held(point: Array, cov_root: Array, crowding: Crowding) -> Lines:
     """Lines that have spikes are not centred afresh, so that the spikes keep their places among the nodes."""
     if crowding is PLAIN:
-        return point, frame
-    point, frame = point.copy(), frame.copy()
-    point[..., -frame.shape[-1]] = crowding.centre
-    frame[..., 0] = crowding.width * np.eye(frame.shape[-1])[0]
-    return point, frame
+        return point, cov_root
+    point = point.copy()
+    cov_root = cov_root.copy()
+    point[..., -cov_root.shape[-1]] = crowding.centre
+    cov_root[..., 0] = crowding.width * np.eye(cov_root.shape[-1])[0]
+    return point, cov_root
 
 
 class Grid:
@@ -137,16 +139,18 @@ class Grid:
 
     @quietly
     def __init__(self, target: Target, outer: Sequence[Lines], index: Array, spacings: tuple[Spacing, ...]) -> None:
-        self.target, self.index, self.spacings = target, index, spacings
+        self.target = target
+        self.index = index
+        self.spacings = spacings
         self.shape = tuple(len(spacing.s) for spacing in spacings)
         if len(spacings) > 1:
             crowding = spacings[-1].crowding
-            point, frame, density = follow(target, index, *outer[-1], spacings[-2].distances, crowding is PLAIN)
-            outer = [*outer, _held(point, frame, crowding)]
+            point, cov_root, density = follow(target, index, *outer[-1], spacings[-2].distances, crowding is PLAIN)
+            outer = [*outer, _held(point, cov_root, crowding)]
         else:
             density = target.along_lines([], index)
         self.centres = [point[..., axis] for axis, (point, _) in enumerate(outer)]
-        self.widths = [frame[..., 0, 0] for _, frame in outer]
+        self.widths = [cov_root[..., 0, 0] for _, cov_root in outer]
         """For each axis: (replicate, node of the axes before it)."""
         log_volume = np.log(self.widths[0])
         for spacing, width in zip(spacings, self.widths[1:], strict=False):
@@ -171,7 +175,8 @@ class Grid:
         is_run = (np.diff(index) == 1).all()
         if is_run and len(index) == len(self.index):
             return self
-        other, lines = copy.copy(self), self.lines
+        other = copy.copy(self)
+        lines = self.lines
         rows = slice(index[0], index[-1] + 1) if is_run else index
         for name in ("nodes", "points"):
             vars(other).pop(name, None)
@@ -200,7 +205,8 @@ class Grid:
     @functools.cached_property
     @quietly
     def nodes(self) -> Weights:
-        shape, terms = (len(self.index), -1), (self._log_density, self.spacings[-1].log_volume, self._shift[..., None])
+        shape = (len(self.index), -1)
+        terms = (self._log_density, self.spacings[-1].log_volume, self._shift[..., None])
         weight = _scaled(self.mass, (self.lines.weight / self.line_mass)[..., None])
         return Weights(weight.reshape(shape), lambda: _added(*terms).reshape(shape))
 
@@ -227,10 +233,13 @@ class Grid:
     def locate(self, rows: Array, points: Array) -> tuple[Array, Array]:
         """For points of the given replicates: the side of the first axis on which each lies beyond the rule (0 for
         the other axes), and the length along each axis that a unit of s stands for there."""
-        line, lengths = np.zeros(len(rows), int), np.zeros(points.shape)
+        line = np.zeros(len(rows), int)
+        lengths = np.zeros(points.shape)
         sides = np.zeros(points.shape, int)
         for axis, spacing in enumerate(self.spacings):
-            centre, width, nodes = self.centres[axis][rows, line], self.widths[axis][rows, line], spacing.s
+            centre = self.centres[axis][rows, line]
+            width = self.widths[axis][rows, line]
+            nodes = spacing.s
             distance = (points[:, axis] - centre) / width
             s = spacing.crowding.s(distance)
             sides[:, axis] = ~sides.any(axis=1) * ((s > nodes[-1]) * 1 - (s < nodes[0]))

@@ -23,7 +23,8 @@ _SLOW_CUTS = 3  # points in each step at which a slow quantity is computed
 _HUGE = 1e150  # stands for an infinite value of the quantity's formula
 _GAIN = 10.0  # the error in a line's probability is taken to be this much below its change at twice the step
 _BENT = 2e-4  # the error in probability from which a quantity's bend within a cell calls for a finer rule
-_PERIODS, _MARGINS = (2.0, 2.5), (1.25, 1.0)  # of the waves that show a step between lines, and the weight of each
+_PERIODS = (2.0, 2.5)  # of the waves that show a step between lines
+_MARGINS = (1.25, 1.0)  # the weight of each
 _ROUNDING = 1e-11
 _POINT = 1e-14  # a bracket this narrow, for its size, holds one value
 _MOST_STEPS = 120
@@ -60,7 +61,8 @@ def _between(values: Array, places: Array) -> Array:
     first = np.clip(places.astype(int) - 1, 0, values.shape[-1] - 4)
     weights = np.vander(places - first, 4, increasing=True) @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
     cubic = sum(values[..., first + k] * weights[:, k] for k in range(4))
-    left, right = values[..., np.floor(places).astype(int)], values[..., np.ceil(places).astype(int)]
+    left = values[..., np.floor(places).astype(int)]
+    right = values[..., np.ceil(places).astype(int)]
     return np.clip(cubic, np.minimum(left, right), np.maximum(left, right))
 
 
@@ -77,7 +79,7 @@ def _axes_that_move(grid: Grid, quantity: Quantity) -> list[int]:
 
 
 @fused
-def _tamed(results: Array) -> Array:
+def _made_finite(results: Array) -> Array:
     return np.where(results < _HUGE, np.maximum(results, -_HUGE), _HUGE)
 
 
@@ -85,7 +87,8 @@ def _tamed(results: Array) -> Array:
 def _bounds(left: Array, right: Array, before: Array, mass: Array, after: Array, origin: Array) -> list[Array]:
     """Each cell's least value, its span, and its tilt: by how much its density at that value is below its mean. Then
     each line's first three moments about the origin."""
-    low, tilt = np.minimum(left, right), np.where(right > left, after - before, before - after) / 4
+    low = np.minimum(left, right)
+    tilt = np.where(right > left, after - before, before - after) / 4
     span = np.maximum(abs(right - left), 1e-16 * abs(low) + 1 / _HUGE)
     gap = low + span / 2 - origin
     return [low, span, tilt, *(each.sum(axis=-1) for each in (mass * gap, mass * gap * gap, mass * gap * gap * gap))]
@@ -101,10 +104,12 @@ def _cumulants(origin: Array, first: Array, second: Array, third: Array) -> tupl
 @fused
 def _below(mass: Array, tilt: Array, low: Array, span: Array, *values: Array) -> list[Array]:
     """For each value in turn: each line's mass below it, and its density there."""
-    inverse, found = 1 / span, []
+    inverse = 1 / span
+    found = []
     for x in values:
         covered = (x - low) * inverse
-        is_reached, is_passed = covered > 0, covered > 1
+        is_reached = covered > 0
+        is_passed = covered > 1
         share = np.where(is_passed, 1.0, np.where(is_reached, covered, 0.0))
         density = np.where(is_passed, 0.0, np.where(is_reached, (mass - tilt * (1 - 2 * share)) * inverse, 0.0))
         found += [((mass - tilt * (1 - share)) * share).sum(axis=-1), density.sum(axis=-1)]
@@ -114,9 +119,11 @@ def _below(mass: Array, tilt: Array, low: Array, span: Array, *values: Array) ->
 @fused
 def _bend(mass: Array, before: Array, left: Array, right: Array, after: Array, *values: Array) -> list[Array]:
     """The most probability that is misplaced by taking the quantity to be linear across the cells that hold a value."""
-    first, last = abs(left - before), abs(after - right)
+    first = abs(left - before)
+    last = abs(after - right)
     misplaced = mass * abs(last - first) / (4 * (last + first) + 1 / _HUGE)
-    low, high = np.where(left < right, left, right), np.where(left < right, right, left)
+    low = np.where(left < right, left, right)
+    high = np.where(left < right, right, left)
     return [np.where((low < x) & (x < high), misplaced, 0.0).sum(axis=-1) for x in values]
 
 
@@ -125,12 +132,16 @@ class Cells:
 
     @quietly
     def __init__(self, grid: Grid, quantity: Quantity, tolerance: float) -> None:
-        names, size = grid.target.space.names, len(grid.index)
+        names = grid.target.space.names
+        size = len(grid.index)
         moving = _axes_that_move(grid, quantity)
         axis = max(moving, default=0)
-        self.quantity, self.dimension = quantity, len(names)
-        spacing, self.outer = grid.spacings[axis], grid.shape[:axis]
-        nodes, lines = grid.shape[axis], math.prod(self.outer)
+        self.quantity = quantity
+        self.dimension = len(names)
+        spacing = grid.spacings[axis]
+        self.outer = grid.shape[:axis]
+        nodes = grid.shape[axis]
+        lines = math.prod(self.outer)
         wanted = max(spacing.step / (_CELL_WIDTH * tolerance), 1)
         cuts = int(min(wanted, _MAX_CELLS[axis] / (nodes * max(lines, nodes))) + 1)
         # Linear cells are off by about an eighth of their squared width, in standard deviations.
@@ -144,12 +155,13 @@ class Cells:
         sampled = min(cuts, _SLOW_CUTS) if quantity.slow else cuts
         s = np.linspace(spacing.s[0], spacing.s[-1], (nodes - 1) * sampled + 1)
         results = grid.target.result(quantity, grid.columns_along(axis, spacing.crowding.x(s)), grid.index)
-        results = _tamed(np.broadcast_to(results, (size, lines, len(s))))
+        results = _made_finite(np.broadcast_to(results, (size, lines, len(s))))
         if not moving:  # all that varies is rounding
             results[:] = results[:, lines // 2, len(s) // 2, None, None]
         if sampled < cuts:
             results = _between(results, np.linspace(0, len(s) - 1, (nodes - 1) * cuts + 1))
-        origin, masses = results[:, lines // 2, results.shape[2] // 2], (mass[..., :-2], self.mass, mass[..., 2:])
+        origin = results[:, lines // 2, results.shape[2] // 2]
+        masses = (mass[..., :-2], self.mass, mass[..., 2:])
         self.low, self.span, self.tilt, *powers = _bounds(
             results[..., :-1], results[..., 1:], *masses, origin[:, None, None]
         )
@@ -169,13 +181,16 @@ class Cells:
         They are found by Newton's method on the normal score, from Cornish and Fisher's guess, kept inside a bracket
         that is halved on a scale that spans all magnitudes.
         """
-        (low, high), goal, is_inside = self._ends, ndtri(p), (p > _NEGLIGIBLE) & (p < 1 - _NEGLIGIBLE)
+        (low, high) = self._ends
+        goal = ndtri(p)
+        is_inside = (p > _NEGLIGIBLE) & (p < 1 - _NEGLIGIBLE)
         x = np.clip(self._mean + (goal + (goal**2 - 1) * self._skewness / 6) * self._spread, low, high)
         x = np.where(is_inside, x, np.where(p < 0.5, low, high))
         for _ in range(_MOST_STEPS):
             below, density = self._at(x)
             miss = below.sum(axis=2) - p
-            low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
+            low = np.where(miss < 0, x, low)
+            high = np.where(miss < 0, high, x)
             is_off = is_inside & (np.abs(miss) > self.coarseness * allowed * np.minimum(p, 1 - p))
             if not (going := is_off & (high - low > _POINT * np.abs(x))).any():
                 break
@@ -201,7 +216,8 @@ class Cells:
 
     def _roughness(self, x: Array, below: Array) -> Array:
         """The (level, replicate, axis) errors of the probability below x, from each line's part of it."""
-        below, by_axis = below.reshape(*x.shape, *self.outer), np.zeros((*x.shape, self.dimension))
+        below = below.reshape(*x.shape, *self.outer)
+        by_axis = np.zeros((*x.shape, self.dimension))
         bend = np.reshape(_bend(self.mass[..., 1:-1], *self._around, *x[..., None, None]), (*x.shape, -1)).sum(axis=2)
         by_axis[..., len(self.outer)] = self.ripple + np.where(bend > _BENT, bend, 0.0)
         for axis in reversed(range(len(self.outer))):
@@ -230,7 +246,8 @@ class Cells:
     def points(self, levels: Sequence[float]) -> Reading:
         """The quantiles at these probabilities."""
         x, below, density = self._quantiles(p := np.array(levels)[:, None], _SOLVED)
-        by_axis, ends = self._roughness(x, below), self.quantity.value(x)
+        by_axis = self._roughness(x, below)
+        ends = self.quantity.value(x)
         density = self._smoothed(p, x, density) if self.outer else density
         shift = np.where(density > 0, (by_axis.sum(axis=2) + self.coarseness / 4) / density, 0.0)
         return ends, shift * (ends if self.quantity.positive else 1.0), by_axis.max(axis=0)
@@ -244,7 +261,8 @@ class Cells:
         error = by_axis.sum(axis=1) + self.coarseness
         if not isinstance(moment, Shortfall):
             return below.sum(axis=2), error[None], by_axis
-        about, covered = moment.about[:, None, None], np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
+        about = moment.about[:, None, None]
+        covered = np.clip((x[:, None, None] - self.low) / self.span, 0, 1)
         # Simpson's rule across the part of each cell that lies below.
         parts = (
             weight

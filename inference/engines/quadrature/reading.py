@@ -22,7 +22,10 @@ _CELL_MEMORY = 3  # that of a rule's cells, over its nodes'
 class Reader:
     def __init__(self, rules: Rules, spacings: Array, status: Numbers, tolerance: float) -> None:
         """Each replicate starts from its `spacings`, and has its posterior's `status`. `tolerance` is a probability."""
-        self.rules, self.spacings, self.status, self.tolerance = rules, spacings, status, tolerance
+        self.rules = rules
+        self.spacings = spacings
+        self.status = status
+        self.tolerance = tolerance
         self._known: dict[tuple[Quantity, float, bool], tuple[Numbers, Numbers]] = {}
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
@@ -68,12 +71,14 @@ class Reader:
         """Refine the rule until each question's probabilities are good. Gives each its status, values and errors."""
         values, errors = np.full((2, len(questions), figures, len(self.spacings)), np.nan)
         missed = np.full((len(questions), len(self.spacings)), np.inf)
-        pending, states = np.flatnonzero(self.status.defined), self.spacings.copy()
+        pending = np.flatnonzero(self.status.defined)
+        states = self.spacings.copy()
         slow = any(quantity.slow or quantity.finite_beyond for quantity, _ in questions)
         while len(pending):
             again = []
             for grid, _ in self.rules.grids(pending, states[pending], BLOCK_NODES if finally_ask else _CELL_MEMORY):
-                index, rough = grid.index, np.zeros((len(grid.index), len(grid.shape)), bool)
+                index = grid.index
+                rough = np.zeros((len(grid.index), len(grid.shape)), bool)
                 for k, (quantity, ask) in enumerate(questions):
                     if not (live := missed[k, index] > self.tolerance).any():
                         continue
@@ -85,7 +90,8 @@ class Reader:
                         and self.rules.improve(index, states[index], rough[..., None] * HALVE, slow)[1].all()
                     ):
                         found, error, _ = finally_ask(cells, index)
-                    values[k][:, index[live]], errors[k][:, index[live]] = found[:, live], error[:, live]
+                    values[k][:, index[live]] = found[:, live]
+                    errors[k][:, index[live]] = error[:, live]
                     missed[k, index[live]] = by_axis.max(axis=1)[live]
                 states[index], stuck = self.rules.improve(index, states[index], rough[..., None] * HALVE, slow)
                 again.append(index[~stuck])

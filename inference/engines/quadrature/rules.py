@@ -23,7 +23,8 @@ from lifebayes.inference.numerics.spikes import Spikes
 from lifebayes.inference.target import Target
 from lifebayes.models.arrays import Array
 
-MAX_NODES, _MAX_TERMS = 3e6, 1.5e9  # of one rule for one replicate
+MAX_NODES = 3e6  # of one rule for one replicate
+_MAX_TERMS = 1.5e9  # those times its rows
 _MAX_CROWDED_NODES = 8e6  # where spikes make one axis ten times as long, or more
 _MAX_SLOW_NODES = 3e5  # where a quantity takes a search or an integral at each
 BLOCK_NODES = 1 << 19  # of the replicates that are computed together
@@ -32,7 +33,8 @@ HALVE = np.array([2, 0, 0])  # the change of spacing that halves the step
 
 class Rules:
     def __init__(self, target: Target, peak: Peak, spikes: Spikes) -> None:
-        self.target, self.peak = target, peak
+        self.target = target
+        self.peak = peak
         self._crowdings = crowdings(spikes, peak)
         self._added = np.zeros(peak.point.shape)
         for replicate, each in self._crowdings.items():
@@ -64,12 +66,15 @@ class Rules:
             axes = zip(states[members[0]].tolist(), by_axis, strict=True)
             spacings = tuple(Spacing(level, below, above, crowding) for (level, below, above), crowding in axes)
             block = max(1, BLOCK_NODES // math.prod(len(spacing.s) for spacing in spacings) // share)
-            kept, outer = self._kept.get(spacings), None
+            kept = self._kept.get(spacings)
+            outer = None
             for start in range(0, len(members), block):
                 rows = members[part := slice(start, start + block)]
                 if not (grid := kept and kept.among(index[rows])):
                     outer = outer or outer_lines(self.target, self.peak, index[members], spacings)
-                    grid = Grid(self.target, [(x[part], frame[part]) for x, frame in outer], index[rows], spacings)
+                    grid = Grid(
+                        self.target, [(x[part], cov_root[part]) for x, cov_root in outer], index[rows], spacings
+                    )
                     self._keep(grid)
                 yield grid, rows
 

@@ -17,7 +17,8 @@ _PROBE_MARGIN = 10.0  # probes this far, in logs, below the tolerance are not wo
 
 def overlooked_modes(grid: Grid, rivals: Rivals) -> Array:
     """(replicate, axis, 3): the share of any other mode or spike that falls between the nodes, or beyond an end."""
-    found, spikes = np.zeros((len(grid.index), len(grid.shape), 3)), rivals.spikes
+    found = np.zeros((len(grid.index), len(grid.shape), 3))
+    spikes = rivals.spikes
 
     def add(row: Array, points: Array, widths: Array, shares: Array) -> None:
         sides, lengths = grid.locate(row, points)
@@ -27,7 +28,7 @@ def overlooked_modes(grid: Grid, rivals: Rivals) -> Array:
 
     rival, row = np.nonzero(rivals.replicate[:, None] == grid.index)
     if len(row):
-        add(row, rivals.point[rival], np.diagonal(cholesky(rivals.frame[rival]), 0, 1, 2), rivals.share[rival])
+        add(row, rivals.point[rival], np.diagonal(cholesky(rivals.cov_root[rival]), 0, 1, 2), rivals.share[rival])
     spike, row = np.nonzero(spikes.replicate[:, None] == grid.index)
     if len(row):
         is_across = spikes.axis[spike, None] == np.arange(len(grid.shape))
@@ -39,9 +40,11 @@ def unseen_tails(
     grid: Grid, tails: Tails, rows: Array, probes: Sequence[Probed], log_integrals: Array, tolerance: float
 ) -> Array:
     """(integral, replicate, axis, side): the share that the probes of those `rows` find beyond the rule's ends."""
-    unseen, lattice = np.zeros((*log_integrals.shape, len(grid.shape), 2)), tails.lattice
+    unseen = np.zeros((*log_integrals.shape, len(grid.shape), 2))
+    lattice = tails.lattice
     floor = math.log(tolerance) - _PROBE_MARGIN
-    least, far = floor - lattice.log_volume, np.array([each.far_mass[rows] for each in probes]) - log_integrals
+    least = floor - lattice.log_volume
+    far = np.array([each.far_mass[rows] for each in probes]) - log_integrals
     chosen = np.arange(len(least)) if (far > floor).any() else lattice.inner
     places = rows[:, None] * len(least) + chosen
     heights = np.array([each.log_integrand.take(places) for each in probes]) - log_integrals[..., None]

@@ -24,7 +24,7 @@ class Sums:
     value: Array
     scale: Array
     """The size against which its error is to be judged."""
-    log_yardstick: Array
+    log_size: Array
     """The log of what a stray part of the unnormalised integral is to be compared with."""
     errors: Array
     """Then (axis, 4), as shares of the scale: how much the sum changes at twice the step, its two end terms, and the
@@ -38,7 +38,7 @@ class _Sum(NamedTuple):
 
     value: Array
     scale: Array
-    log_yardstick: Array
+    log_size: Array
     kinked: bool
     by_line: Array
     """Each line's influence on it."""
@@ -49,7 +49,7 @@ class _Sum(NamedTuple):
 def sums_on(grid: Grid, moments: Sequence[Moment | None]) -> Sums:
     """None stands for the density itself, whose value is the log of its integral."""
     fields = zip(*map(_Summer(grid).sum, moments), strict=True)
-    value, scale, log_yardstick, kinked, by_line, roughness = map(np.array, fields)
+    value, scale, log_size, kinked, by_line, roughness = map(np.array, fields)
     sizes = np.empty((*value.shape, len(grid.shape), 5))
     sizes[..., -1, :] = roughness.mT
     for kink in set(kinked.tolist()):
@@ -60,28 +60,30 @@ def sums_on(grid: Grid, moments: Sequence[Moment | None]) -> Sums:
     # The change can vanish by chance. So it is at least a third of a longer wave, whose size does not depend on where
     # the nodes fall.
     sizes[..., 0] = np.maximum(sizes[..., 0], sizes[..., 4] / 3)
-    return Sums(value, scale, grid.log_total + log_yardstick, sizes[..., :4] / scale[..., None, None], kinked)
+    return Sums(value, scale, grid.log_total + log_size, sizes[..., :4] / scale[..., None, None], kinked)
 
 
 class _Summer:
     """It finds only once what several moments need."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.result = grid, functools.cache(grid.result)
+        self.grid = grid
+        self.result = functools.cache(grid.result)
         self._is_infinite: dict[Quantity, bool] = {}
         self._centred: dict[tuple[Quantity, bool], Centred] = {}
         """Only the latest, since each holds arrays as large as the rule."""
         self._line_roughness: dict[bool, Array] = {}
 
     def sum(self, moment: Moment | None) -> _Sum:
-        grid, ones = self.grid, np.ones(len(self.grid.index))
+        grid = self.grid
+        ones = np.ones(len(self.grid.index))
         kinked = not grid.target.geometry.smooth or bool(moment and self._is_kinked(moment))
         summed = self._summed(moment) if moment else Summed(grid.log_total, grid.lines.weight, ones)
         if summed.influence.size > grid.line_mass.size:
             along = _along(summed.influence, grid.spacings[-1], kinked)
         else:  # the quantity is the same along each line, which is then as rough as its mass
             along = summed.influence, np.vecdot(self._roughness_of_mass(kinked), np.abs(summed.influence))
-        return _Sum(summed.value, summed.scale, _log_yardstick(moment, summed) if moment else 0 * ones, kinked, *along)
+        return _Sum(summed.value, summed.scale, _log_size(moment, summed) if moment else 0 * ones, kinked, *along)
 
     def _summed(self, moment: Moment) -> Summed:
         found, weights = self.result(moment.quantity)
@@ -104,7 +106,7 @@ class _Summer:
         return self._line_roughness[kinked]
 
 
-def _log_yardstick(moment: Moment, summed: Summed) -> Array:
+def _log_size(moment: Moment, summed: Summed) -> Array:
     if moment.statistic is Statistic.LOG_MEAN_EXP:
         return summed.value
     if moment.kinked:  # a user's loss, of whose size its minimiser says nothing
@@ -116,7 +118,8 @@ def _log_yardstick(moment: Moment, summed: Summed) -> Array:
 def _line_weights(spacing: Spacing, kinked: bool) -> Array:
     """(7, node). They give a line's sum, its alternating sum, its two ends, the alternating sum of its outskirts, and
     a slightly longer wave; across a kink, one of three steps."""
-    k, outskirts = np.arange(len(spacing.s)), special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
+    k = np.arange(len(spacing.s))
+    outskirts = special.ndtr((np.abs(spacing.s) - _OUTSKIRTS) / 0.6)
     phase = 2 * np.pi * k / (3.0 if kinked else 2.15)
     alternating = (-1.0) ** k
     return np.stack(

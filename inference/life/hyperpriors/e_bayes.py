@@ -23,7 +23,8 @@ from lifebayes.inference.posterior import Engine, Request, Unavailable
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.quantities.quantity import Quantity
 
-_NOISY, _NODE_PRECISION = 0.02, 0.005  # the tolerance of averages by importance sampling, and each node's precision
+_NOISY = 0.02  # the tolerance of averages by importance sampling
+_NODE_PRECISION = 0.005  # the precision of each node there
 _LOOSE = 1e-3  # the tolerance of averages whose terms are noisy: interval ends, and estimates from draws
 
 
@@ -33,7 +34,9 @@ class Averaged(Engine):
     bayesian = False  # each node's analysis has already dealt with infinite expectations
 
     def __init__(self, analysis: "EBayesAnalysis", method: str) -> None:
-        self.analysis, self.method, self.size = analysis, method, analysis.problem.size
+        self.analysis = analysis
+        self.method = method
+        self.size = analysis.problem.size
         self._known: dict[Request, Estimates] = {}
         self._orders: Orders = ()
 
@@ -87,10 +90,12 @@ class EBayesAnalysis(LifeAnalysis):
 
         There is more than one only if a hyperparameter moves its prior's support.
         """
-        model, count = self.problem.model, len(next(iter(nodes.values())))
+        model = self.problem.model
+        count = len(next(iter(nodes.values())))
         ends = [np.broadcast_to(end, count) for prior in model.priors.values() for end in prior.support(nodes)]
         labels = np.tile(np.unique(np.array(ends), axis=1, return_inverse=True)[1].ravel(), self.problem.size)
-        parts, coarse = [], min(_LOOSE, count * self.settings.interval_tolerance)  # keeps the cost of many nodes down
+        parts = []
+        coarse = min(_LOOSE, count * self.settings.interval_tolerance)  # keeps the cost of many nodes down
         for places in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
             settings = {name: values[places % count] for name, values in nodes.items()}
             problem = Problem(model, self.problem.batch.take(places // count), settings)

@@ -16,20 +16,24 @@ from lifebayes.models.priors.prior import NamedPrior
 
 Nodes = dict[str, Array]
 Orders = tuple[int, ...]
-_FIRST_ORDER, _MAX_ORDER, _MAX_NODES = 3, 384, 6000  # nodes for one hyperparameter, at first and at most; and in all
+_FIRST_ORDER = 3  # nodes for one hyperparameter, at first
+_MAX_ORDER = 384  # and at most
+_MAX_NODES = 6000  # for all the hyperparameters together
 _EDGE = 1e-3  # the probability beyond the corners at which an average's terms must also exist
 
 
 @functools.lru_cache(maxsize=256)
 def gauss_rule(hyperprior: NamedPrior, order: int) -> tuple[Array, Array]:
     """Nodes and weights: for the hyperprior's own polynomials where they are classical, else for its normal scores."""
-    arguments, (low, high) = hyperprior.constants, hyperprior.support({})
+    arguments = hyperprior.constants
+    (low, high) = hyperprior.support({})
     if hyperprior.name == "gamma":  # Golub and Welsch, since SciPy's weights overflow for a large shape
         k = np.arange(order)
         nodes, vectors = scipy.linalg.eigh_tridiagonal(
             2 * k + arguments[0], np.sqrt(k[1:] * (k[1:] + arguments[0] - 1))
         )
-        nodes, weights = nodes / arguments[1], vectors[0] ** 2
+        nodes = nodes / arguments[1]
+        weights = vectors[0] ** 2
     elif powers := {"uniform": (1, 1), "beta": arguments, "power": (arguments[0], 1)}.get(hyperprior.name):
         nodes, weights = special.roots_jacobi(order, powers[1] - 1, powers[0] - 1)
         nodes = low + (high - low) * (nodes + 1) / 2
@@ -74,7 +78,8 @@ def average(
     orders = (_FIRST_ORDER,) * len(hyperpriors)
     while True:
         doubled = [tuple(n * (1 + (k == axis)) for k, n in enumerate(orders)) for axis in range(len(orders))]
-        base, finer = at(orders), [at(each) for each in doubled]
+        base = at(orders)
+        finer = [at(each) for each in doubled]
         values = np.array([numbers.value for numbers in base])
         changes = np.array([[numbers.value for numbers in each] for each in finer]) - values
         noise = np.nan_to_num([numbers.error for numbers in base])

@@ -36,11 +36,14 @@ def _rule(level: int) -> tuple[Array, Array]:
 
 class MarginalPrior:
     def __init__(self, prior: NamedPrior) -> None:
-        self.prior, self.formula, self.hyperpriors = prior, prior_formula(prior), list(prior.hyperpriors.values())
+        self.prior = prior
+        self.formula = prior_formula(prior)
+        self.hyperpriors = list(prior.hyperpriors.values())
 
     def _nodes(self, hyperprior: NamedPrior, x: Array, level: int) -> tuple[Array, Array]:
         """(point, node) values and log weights. A bound of the support runs only over the values that allow x."""
-        (logit, log_weight), law = _rule(level), hyperprior.law
+        (logit, log_weight) = _rule(level)
+        law = hyperprior.law
         below = special.expit(logit)
         if side := self.prior.bound_side(hyperprior):
             mass = (law.sf(x) if side > 0 else law.cdf(x))[:, None]
@@ -55,25 +58,30 @@ class MarginalPrior:
     def _sum(self, x: Numeric, level: int) -> tuple[Array, Array]:
         """The log density by one rule, and its change from the rule of twice the step."""
         count = len(self.hyperpriors)
-        given, log_weight = {self.prior.parameter.name: x[(slice(None), *[None] * count)]}, np.zeros(1)
+        given = {self.prior.parameter.name: x[(slice(None), *[None] * count)]}
+        log_weight = np.zeros(1)
         for k, hyperprior in enumerate(self.hyperpriors):
             place = (slice(None), *(slice(None) if each == k else None for each in range(count)))
             values, weights = self._nodes(hyperprior, to_floats(x), level)
-            given[hyperprior.parameter.name], log_weight = values[place], log_weight + weights[place]
+            given[hyperprior.parameter.name] = values[place]
+            log_weight = log_weight + weights[place]
         terms = np.nan_to_num(to_floats(self.formula(given)) + log_weight, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
         axes = tuple(range(1, count + 1))
         top = np.nan_to_num(terms.max(axis=axes, keepdims=True), neginf=0.0)
         terms = np.exp(terms - top)
-        total, coarse = terms.sum(axis=axes), terms[(slice(None), *[slice(None, None, 2)] * count)].sum(axis=axes)
+        total = terms.sum(axis=axes)
+        coarse = terms[(slice(None), *[slice(None, None, 2)] * count)].sum(axis=axes)
         return np.log(total) + top.ravel(), np.nan_to_num(np.abs(coarse * 2**count / total - 1))
 
     def _lower_bound(self, x: LogArray) -> Array:
         """Far out, the joint density at hyperparameters that keep pace with x. It has the right order of magnitude,
         which is all that the test of the tails needs."""
-        u, best = x.log, np.full(len(x.log), -np.inf)
+        u = x.log
+        best = np.full(len(x.log), -np.inf)
         paces = [0 * u, u, -u, np.log(np.abs(u)), -np.log(np.abs(u))]
         for coordinates in itertools.product(paces, repeat=len(self.hyperpriors)):
-            given, joint = {self.prior.parameter.name: x}, np.zeros(1)
+            given = {self.prior.parameter.name: x}
+            joint = np.zeros(1)
             for hyperprior, v in zip(self.hyperpriors, coordinates, strict=True):
                 axis = Axis(hyperprior.parameter.name, *hyperprior.support({}))
                 given[axis.name] = axis.value(to_logs(v))
@@ -90,8 +98,10 @@ class MarginalPrior:
             np.ravel(in_logs.log + 1j * in_logs.sign), return_index=True, return_inverse=True
         )
         points = LogArray(keys.imag, keys.real) if isinstance(x, LogArray) else np.ravel(x)[first]
-        values, changes = np.empty(len(keys)), np.empty(len(keys))
-        far, pending = np.abs(keys.real) > _FAR, np.arange(len(keys))
+        values = np.empty(len(keys))
+        changes = np.empty(len(keys))
+        far = np.abs(keys.real) > _FAR
+        pending = np.arange(len(keys))
         for level in itertools.count():
             nodes = len(_rule(level)[0]) ** len(self.hyperpriors)
             if not len(pending) or nodes > _MAX_NODES:

@@ -25,15 +25,20 @@ _NEGLIGIBLE = 1e-3  # the hyperprior's mass on which the weights may be poor
 
 class Reweighted(Engine):
     def __init__(self, model: BoundModel, mcmc: Mcmc, rule: Callable[[Sequence[Request]], tuple[Nodes, Array]]) -> None:
-        self.model, self.mcmc, self.rule, self.size = model, mcmc, rule, mcmc.size
-        self.status, self._least_ess = mcmc.status, np.nan
+        self.model = model
+        self.mcmc = mcmc
+        self.rule = rule
+        self.size = mcmc.size
+        self.status = mcmc.status
+        self._least_ess = np.nan
 
     def chains(self) -> Any:
         return self.mcmc.chains()
 
     def _log_prior(self, replicate: int, nodes: Nodes | None) -> Numeric:
         """(node, draw); or the marginal prior's, without nodes."""
-        problem, index = self.mcmc.problem, np.array([replicate])
+        problem = self.mcmc.problem
+        index = np.array([replicate])
         values = {name: draws.reshape(1, -1) for name, draws in self.mcmc.runs[replicate].draws.items()}
         if nodes is None:
             return problem.log_prior(values, index)
@@ -44,7 +49,8 @@ class Reweighted(Engine):
         """(request, 3): value, risk and standard error. And the hyperprior's mass on which the weights are poor."""
         marginal = self._log_prior(replicate, None)
         results = {quantity: self.mcmc.results(quantity, replicate) for quantity, _ in requests}
-        totals, effects = np.zeros((len(requests), 2)), np.zeros((len(requests), marginal.size))
+        totals = np.zeros((len(requests), 2))
+        effects = np.zeros((len(requests), marginal.size))
         sizes = np.empty(len(weights))
         for start in range(0, len(weights), _NODES_AT_ONCE):
             part = slice(start, start + _NODES_AT_ONCE)
@@ -69,7 +75,8 @@ class Reweighted(Engine):
 
     @quietly
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
-        found, poor = np.full((len(requests), 3, self.size), np.nan), np.zeros(self.size)
+        found = np.full((len(requests), 3, self.size), np.nan)
+        poor = np.zeros(self.size)
         plain = [all(moment.statistic in SUMS for moment in loss.moments(q)) for q, loss in requests]
         usable = [k for k, request in enumerate(requests) if applies(*request) and plain[k]]
         rule = self.rule(requests)

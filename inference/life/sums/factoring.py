@@ -18,7 +18,7 @@ _CANCELLED = 1e-5
 _LINEAR = ("add", "subtract", "negative")
 
 
-class Column(NamedTuple):
+class RowSummary(NamedTuple):
     """What is known of a value that depends on the row alone."""
 
     mean: Symbol
@@ -28,8 +28,9 @@ class Column(NamedTuple):
 
 
 class Factoring:
-    def __init__(self, table: int, columns: Mapping[Symbol, Column]) -> None:
-        self.table, self.columns = table, columns
+    def __init__(self, table: int, columns: Mapping[Symbol, RowSummary]) -> None:
+        self.table = table
+        self.columns = columns
         self._means: dict[Symbol, Symbol] = {}
         self._parts: dict[Symbol, tuple[Symbol | None, Symbol | None]] = {}
 

@@ -15,12 +15,12 @@ from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.kernels.lanes import WIDTH
-from lifebayes.models.kernels.program import LARGE, Program, trace
+from lifebayes.models.kernels.program import LARGE, Kernel, trace
 from lifebayes.models.quantities.quantity import Quantity
 
 
 @functools.lru_cache(maxsize=256)
-def _programs_of(*statement: Any) -> dict[Any, Program | None]:
+def _programs_of(*statement: Any) -> dict[Any, Kernel | None]:
     """A store that all problems with the same statement share, whatever their data."""
     return {}
 
@@ -35,12 +35,16 @@ class Kernels:
         prior_factors: Callable[[Values], Sequence[Numeric]],
     ) -> None:
         """`sums` is None if the likelihood is no plain sum over rows."""
-        self.model, self.space, self.settings, self.sums = model, space, settings, sums
+        self.model = model
+        self.space = space
+        self.settings = settings
+        self.sums = sums
         self._prior_factors = prior_factors
 
     @functools.cached_property
-    def _programs(self) -> dict[Any, Program | None]:
-        model, space = self.model, self.space
+    def _programs(self) -> dict[Any, Kernel | None]:
+        model = self.model
+        space = self.space
         unknowns = space, space.is_shared, *model.fixed.items(), *self.settings, model.unknowns.definitions or None
         forms = tuple(each.form for each in self.sums or ())
         return _programs_of(*unknowns, *model.priors.values(), model.hyper, model.labelling, forms)
@@ -49,7 +53,7 @@ class Kernels:
         """The store has other problems' quantities too, which are no part of a copy."""
         return {name: x for name, x in vars(self).items() if name not in ("_programs", "_density")}
 
-    def _program(self, key: Any, function: Callable[[Callable[[Values], Values], Columns], Numeric]) -> Program | None:
+    def _program(self, key: Any, function: Callable[[Callable[[Values], Values], Columns], Numeric]) -> Kernel | None:
         """`function` takes the map from the unknowns to all that a formula may read, and the coordinates."""
 
         def whole(*inputs: Numeric) -> Numeric:
@@ -64,7 +68,7 @@ class Kernels:
         return [each[index].reshape(-1, *[1] * (dimensions - 1)) for each in self.settings.values()]
 
     @functools.cached_property
-    def _density(self) -> Program | None:
+    def _density(self) -> Kernel | None:
         def log_posterior(given: Values) -> Numeric:
             sums = (each.traced(given, table) for table, each in enumerate(self.sums or ()))
             return sum((*self._prior_factors(given), *sums))

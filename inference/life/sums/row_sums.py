@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lifebayes.inference.life.sums.factoring import Column, Factoring
+from lifebayes.inference.life.sums.factoring import Factoring, RowSummary
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT
@@ -14,7 +14,7 @@ from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, pick, to_floats, to_logs, where
 from lifebayes.models.graphs.stages import Stages, stages_of
-from lifebayes.models.kernels.program import Program, Table, trace
+from lifebayes.models.kernels.program import Kernel, RowArrays, trace
 from lifebayes.models.kernels.symbols import OVER_ROWS, Symbol, Untraceable, apply, as_symbol, in_order, leaf
 from lifebayes.models.processes.process import Process
 
@@ -22,7 +22,7 @@ from lifebayes.models.processes.process import Process
 # enough for the allocator to reuse.
 _BLOCK = 15_000
 _THREADED = 2000  # for longer sums BLAS wakes its threads, which on a busy machine costs a hundred times the work
-_LOG_RANGE = 700.0
+_LOG_RANGE = 700.0  # the greatest log of a float
 
 
 def _total(stages: Stages, factored: bool, table: int, points: Sequence[Numeric]) -> Symbol:
@@ -30,14 +30,15 @@ def _total(stages: Stages, factored: bool, table: int, points: Sequence[Numeric]
     size = len(stages.row_slots)
     values, deviations = ([leaf("column", (table, k)) for k in range(at, at + size)] for at in (1, 1 + size))
     means, spreads = ([leaf("summary", (table, k)) for k in range(at, at + size)] for at in (2, 2 + size))
-    term, units = as_symbol(stages.combine(values, points)[0]), leaf("summary", (table, 1))
-    columns = dict(zip(values, map(Column, means, deviations, spreads), strict=True))
+    term = as_symbol(stages.combine(values, points)[0])
+    units = leaf("summary", (table, 1))
+    columns = dict(zip(values, map(RowSummary, means, deviations, spreads), strict=True))
     mean = Factoring(table, columns).mean(term) if factored else apply("row_mean", term, table=table)
     return apply("where", units > 0, units * mean, 0.0)
 
 
 @functools.lru_cache(maxsize=1024)
-def _program(stages: Stages, factored: bool) -> Program | None:
+def _program(stages: Stages, factored: bool) -> Kernel | None:
     if len(stages.formula.results) > 1:  # derivatives, which are long and seldom needed
         return None
     return trace(lambda *points: _total(stages, factored, 0, points), len(stages.point_slots))
@@ -46,7 +47,8 @@ def _program(stages: Stages, factored: bool) -> Program | None:
 @functools.lru_cache(maxsize=256)
 def factors_out(family: Family, process: Process) -> frozenset[str]:
     """The parameters of which new values need no new pass over the failures and survivors."""
-    inputs, looped = {name: leaf("input", k) for k, name in enumerate(family.inputs)}, set()
+    inputs = {name: leaf("input", k) for k, name in enumerate(family.inputs)}
+    looped = set()
     try:
         for term in (process.term(family, kind, 0) for kind in (EXACT, RIGHT)):
             stages = stages_of(term, tuple(each.name for each in term.inputs if each.name not in family.names))
@@ -62,7 +64,8 @@ class RowSum:
 
     @quietly
     def __init__(self, formula: Formula, rows: Rows) -> None:
-        self.stages, self.count = stages_of(formula, tuple(rows.columns)), np.ascontiguousarray(rows.count)
+        self.stages = stages_of(formula, tuple(rows.columns))
+        self.count = np.ascontiguousarray(rows.count)
         self.columns = np.array(self.stages.of_rows(rows.columns), dtype=float).reshape(-1, *self.count.shape)
         self._times = rows.columns["lower"]
         self.form = self.stages, bool(np.isfinite(self.columns).all())
@@ -70,7 +73,7 @@ class RowSum:
 
     @functools.cached_property
     @quietly
-    def table(self) -> Table:
+    def table(self) -> RowArrays:
         """Each column and its deviations; and the number of units, with each column's mean and spread."""
         units = self.count.sum(axis=1)
         weight = self.count / np.where(units > 0, units, 1.0)[:, None]
@@ -78,14 +81,15 @@ class RowSum:
         deviations = self.columns - means[..., None]
         largest = np.abs(deviations).max(axis=2, initial=np.finfo(float).tiny)
         spreads = largest * np.sqrt((weight * (deviations / largest[..., None]) ** 2).sum(axis=2))
-        return Table(weight, [*self.columns, *deviations], [units, *means, *spreads])
+        return RowArrays(weight, [*self.columns, *deviations], [units, *means, *spreads])
 
     @functools.cached_property
     def extremes(self) -> "RowSum":
         """Over each replicate's earliest and latest row alone."""
         if self.count.shape[1] <= 2:
             return self
-        times, other = np.where(self.count > 0, self._times, self._times[:, :1]), copy.copy(self)
+        times = np.where(self.count > 0, self._times, self._times[:, :1])
+        other = copy.copy(self)
         ends = np.stack([times.argmin(axis=1), times.argmax(axis=1)], axis=1)
         other.count = np.take_along_axis(self.count, ends, 1)
         other.count[ends[:, 0] == ends[:, 1], 1] = 0.0
@@ -111,7 +115,8 @@ class RowSum:
             (found,) = program(lined, [self.table], index)
             found = found.reshape((*found.shape, *[1] * totals.ndim)[: totals.ndim - 1])
             if np.isnan(found).any() and (unsure := np.broadcast_to(np.isnan(found) & matters, totals[0].shape)).any():
-                found, again = np.broadcast_to(found, unsure.shape).copy(), np.zeros((1, unsure.sum(), 1))
+                found = np.broadcast_to(found, unsure.shape).copy()
+                again = np.zeros((1, unsure.sum(), 1))
                 self._in_blocks(again, [pick(each, unsure)[:, None] for each in points], index[unsure.nonzero()[0]])
                 found[unsure] = again.ravel()
             totals[0] += found
@@ -132,7 +137,8 @@ class RowSum:
 
     def _in_blocks(self, totals: Sequence[Numeric] | Array, points: Sequence[Numeric] | Array, index: Array) -> None:
         first = totals[0]
-        width, length = (first.log if isinstance(first, LogArray) else first).shape[1], self.count.shape[1]
+        width = (first.log if isinstance(first, LogArray) else first).shape[1]
+        length = self.count.shape[1]
         # The longer of the two runs along the last axis, where NumPy is fast.
         rows_last = length > width
         row_step = min(length, max(_BLOCK if rows_last else 1, _BLOCK // width))

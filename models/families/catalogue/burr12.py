@@ -35,7 +35,8 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 def pareto_supremum(batch: Batch) -> Array:
     """For exact and right-censored times, with the threshold at the first failure."""
     failed = batch.count * (batch.lower == batch.upper)
-    r, logs = failed.sum(axis=1), np.log(np.where(batch.lower > 0, batch.lower, np.finfo(float).tiny))
+    r = failed.sum(axis=1)
+    logs = np.log(np.where(batch.lower > 0, batch.lower, np.finfo(float).tiny))
     excess = np.maximum(logs - np.where(failed > 0, logs, np.inf).min(axis=1, keepdims=True), 0)
     highest = r * np.log(r / (batch.count * excess).sum(axis=1)) - r - (failed * logs).sum(axis=1)
     return np.where((r == batch.failures) & ~batch.entry.any(axis=1), highest, np.nan)

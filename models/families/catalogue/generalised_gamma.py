@@ -22,7 +22,8 @@ def _w(t: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
 def pareto_supremum(batch: Batch) -> Array:
     """For failures and survivors, with the lower bound at the first failure."""
     failed = (batch.count > 0) & (batch.lower == batch.upper)
-    logs, failures = np.log(np.where(batch.count > 0, batch.lower, 1.0)), (batch.count * failed).sum(axis=1)
+    logs = np.log(np.where(batch.count > 0, batch.lower, 1.0))
+    failures = (batch.count * failed).sum(axis=1)
     excess = np.maximum(logs - np.where(failed, logs, np.inf).min(axis=1, keepdims=True), 0.0)
     rate = failures / (batch.count * excess).sum(axis=1)
     highest = failures * (np.log(rate) - 1) - (batch.count * np.where(failed, logs, 0.0)).sum(axis=1)

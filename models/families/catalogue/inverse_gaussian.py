@@ -26,7 +26,8 @@ def _log_normal_pdf(t: Tensor, mean: Tensor, shape: Tensor) -> Tensor:
 def _log_close_mills_gap(middle: Tensor, half: Tensor) -> Tensor:
     """log(M(middle - half) - M(middle + half)), by Taylor's series."""
     far = middle > _FAR
-    x, y = pt.switch(far, 1.0, middle), 1 / pt.sqr(pt.switch(far, middle, _FAR))
+    x = pt.switch(far, 1.0, middle)
+    y = 1 / pt.sqr(pt.switch(far, middle, _FAR))
     mills = pt.exp(-log_normal_hazard(x))
     first = pt.switch(far, y * (1 - 3 * y * (1 - 5 * y * (1 - 7 * y * (1 - 9 * y * (1 - 11 * y))))), 1 - x * mills)
     third = pt.switch(far, 6 * pt.sqr(y) * (1 - 10 * y * (1 - 10.5 * y)), (pt.sqr(x) + 3) * first - 1)

@@ -30,7 +30,8 @@ def conjugacy(fixed: Mapping[str, float]) -> Conjugacy | None:
 
 def power_supremum(batch: Batch) -> Array:
     """For complete samples, with the upper bound at the last failure."""
-    n, logs = batch.count.sum(axis=1), np.log(np.where(batch.count > 0, batch.lower, 1.0))
+    n = batch.count.sum(axis=1)
+    logs = np.log(np.where(batch.count > 0, batch.lower, 1.0))
     shortfall = np.where(batch.count > 0, logs, -np.inf).max(axis=1, keepdims=True) - logs
     highest = n * np.log(n / (batch.count * shortfall).sum(axis=1)) - n - (batch.count * logs).sum(axis=1)
     return np.where(((batch.lower == batch.upper) & (batch.entry == 0)).all(axis=1), highest, np.nan)

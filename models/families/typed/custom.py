@@ -48,7 +48,8 @@ KEYS = (*DEFINITIONS, "pdf", "ranges", "support", "discrete", "name")
 _TAKEN = {"lower", "upper", "entry", "count", "kind", "time", "recorded", "log_time", "log_sf", "chain", "draw"}
 _TAKEN |= {"truncation", "reliability", "hazard", "quantile", "self", TIME}
 _LOST = -32.0  # the log of a difference from 1 that has two digits left
-_FAR, _STEP = 500.0, 1e-5  # a cumulative hazard past which its slope is taken, and the step in log time for that
+_FAR = 500.0  # a cumulative hazard past which the hazard is taken from its slope
+_STEP = 1e-5  # in log time, for that slope
 
 
 def family(
@@ -119,7 +120,8 @@ def family(
     low, high = _ends(support, bounds, discrete)
     if isinstance(low, str):
         bounds[low] = bounds[low][0], min(bounds[low][1], high)
-    leaves, t = {each: variable(each, *ends) for each, ends in bounds.items()}, variable(TIME, 0, high)
+    leaves = {each: variable(each, *ends) for each, ends in bounds.items()}
+    t = variable(TIME, 0, high)
     trees = {key: tree_of(each, {_time_name(each): t, **leaves}) for key, each in functions.items()}
     if not 0 < len(names) <= MAX_PARAMETERS:
         raise InputError(f"A family has from 1 to {MAX_PARAMETERS} parameters, and this has {len(names)}. Correct it.")
@@ -188,13 +190,15 @@ def _log_hazard(log_pdf: Node, log_sf: Node) -> Callable[..., Tensor]:
 def _log_tail(tail: Node, side: int, trial: checks.Trial) -> tuple[Node, Node, bool]:
     """The logs of a tail probability and of the density, in the first form that holds its digits in that tail.
     Failing that, what rounding has lost gets the right order of magnitude, and the third result is true."""
-    plain, log_pdf = log_of(tail), log_of(slope(tail if side > 0 else subtract(ONE, tail)))
+    plain = log_of(tail)
+    log_pdf = log_of(slope(tail if side > 0 else subtract(ONE, tail)))
     if (trial.bounded and side > 0) or trial.holds_tail(side, plain, log_pdf):
         return plain, log_pdf, False
     gap = distance_from_limit(tail, functools.partial(trial.vanishes, side))
     if gap and TIME in gap.names and trial.holds_tail(side, *(logs := (log_of(gap), log_of(slope(gap))))):
         return *logs, False
-    order, lost = expressions.add(log_pdf, expressions.log(variable(TIME))), number(_LOST)
+    order = expressions.add(log_pdf, expressions.log(variable(TIME)))
+    lost = number(_LOST)
     return Node(pt.switch, Node(pt.gt, plain, lost), plain, Node(pt.minimum, order, lost)), log_pdf, True
 
 
@@ -256,7 +260,8 @@ def _continuous(
     unit, width = (subtract(number(high), start), 1.0) if as_share else (ONE, high - start.bounds[0])
     if low:
         t = expressions.add(start, multiply(unit, variable(TIME, 0, width)))
-        survival, density = survival and at_time(survival, t), density and multiply(unit, at_time(density, t))
+        survival = survival and at_time(survival, t)
+        density = density and multiply(unit, at_time(density, t))
     origin = threshold.name if threshold else f"{low:.12g}"
     if survival:
         derived = _from_survival(name, survival, density, parameters, width, origin)

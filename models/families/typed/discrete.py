@@ -22,17 +22,21 @@ from lifebayes.models.syntax.log_forms import log_of
 from lifebayes.models.syntax.user_functions import traced
 
 _LONGEST = 1e300  # a lifetime beyond it is given as infinite
-_TERMS, _SUMMED = 64, 2048  # of a mean life: how many are added at a time, and before the rest is integrated
-_NEGLIGIBLE = 40.0
+_TERMS = 64  # of a mean life, that are added at a time
+_SUMMED = 2048  # terms in all, before the rest is integrated
+_NEGLIGIBLE = 40.0  # a term this far below the sum, in logs, is lost in its rounding
 
 
 @quietly
 def _log_quantile(log_sf: Function, first: float, target: Numeric, *parameters: Numeric) -> Array:
     """The log of the least lifetime at which `log_sf` is down to `target`, by bisection on the whole numbers."""
     shape, (goal, *given) = flattened(to_floats(target), *parameters)
-    low, high, rows = np.zeros(len(goal)), np.full(len(goal), _LONGEST), np.arange(len(goal))
+    low = np.zeros(len(goal))
+    high = np.full(len(goal), _LONGEST)
+    rows = np.arange(len(goal))
     while len(rows):
-        a, b = low[rows], high[rows]
+        a = low[rows]
+        b = high[rows]
         middle = np.floor(np.where(b > 4 * (a + 1), np.minimum(np.sqrt(a + 1) * np.sqrt(b), 2 + a * a), (a + b) / 2))
         found = to_floats(log_sf(first - 1 + middle, *(x[rows] for x in given)))
         low[rows], high[rows] = np.where(found <= goal[rows], [a, middle], [middle, b])
@@ -46,7 +50,8 @@ def _log_life(log_sf: Function, log_rest: Function, first: float, age: float, *p
     """The log of the sum of R(t) from `age` on. `log_rest` gives that of its integral from a time on."""
     shape, given = flattened(*parameters)
     start = max(age, first)
-    total, rows = np.full(math.prod(shape), np.log(start - age)), np.arange(math.prod(shape))
+    total = np.full(math.prod(shape), np.log(start - age))
+    rows = np.arange(math.prod(shape))
     for times in start + np.arange(_SUMMED).reshape(-1, _TERMS):
         terms = to_floats(log_sf(times, *(x[rows][:, None] for x in given)))
         total[rows] = np.logaddexp(total[rows], logsumexp(terms, axis=1))
@@ -59,7 +64,8 @@ def _log_life(log_sf: Function, log_rest: Function, first: float, age: float, *p
 
 def on_whole_numbers(name: str, survival: Node, parameters: tuple[Parameter, ...], first: float, last: float) -> Family:
     """The time in `survival` counts the possible lifetimes, so that it is 1 at the `first`."""
-    names, count = tuple(p.name for p in parameters), last - first + 1
+    names = tuple(p.name for p in parameters)
+    count = last - first + 1
     checks.check_whole(survival, parameters, count, f"{first - 1:g}")
 
     def stepped(tail: Node, before: float, after: float) -> Callable[..., Tensor]:
@@ -71,7 +77,8 @@ def on_whole_numbers(name: str, survival: Node, parameters: tuple[Parameter, ...
 
         return at
 
-    log_sf, log_cdf = stepped(survival, 0.0, -math.inf), stepped(expressions.subtract(ONE, survival), -math.inf, 0.0)
+    log_sf = stepped(survival, 0.0, -math.inf)
+    log_cdf = stepped(expressions.subtract(ONE, survival), -math.inf, 0.0)
 
     def log_pdf(t: Tensor, /, **values: Tensor) -> Tensor:
         """A difference between whichever of F and R are small."""

@@ -38,7 +38,8 @@ def _log_density_on_the_line(density: Node, support: float) -> Node:
 def _in_two_forms(function: Callable[..., Array], v: Numeric, *parameters: Numeric) -> Array:
     """A function of vectors, which gets the parameters as floats wherever those can hold them."""
     shape, (place, *given) = flattened(to_floats(v), *parameters)
-    result, far = np.empty(len(place)), extreme(given)
+    result = np.empty(len(place))
+    far = extreme(given)
     for rows, form in ((~far, to_floats), (far, to_logs)):
         if rows.any():
             result[rows] = function(place[rows], [form(x[rows]) for x in given])
@@ -80,7 +81,8 @@ def _log_probability(g: Callable[..., Numeric], side: int, v: Array, parameters:
 def _check_total(g: Callable[..., Numeric], parameters: Sequence[Parameter], support: float) -> None:
     trial = checks.Trial(checks.trial_values(parameters), support)
     heights = np.fmax(g(_LADDER, *trial.values.values()), -np.inf)
-    top, columns = _LADDER[heights.argmax(axis=1)], [x[:, 0] for x in trial.values.values()]
+    top = _LADDER[heights.argmax(axis=1)]
+    columns = [x[:, 0] for x in trial.values.values()]
     total = np.exp(_log_total(g, top, columns))
     cure = (
         "Correct its constant factor, or give the range of the lifetimes (support=..., or --support LOW,HIGH) "
@@ -100,8 +102,10 @@ def _check_total(g: Callable[..., Numeric], parameters: Sequence[Parameter], sup
 def from_density(name: str, density: Node, parameters: tuple[Parameter, ...], support: float, origin: str) -> Family:
     """`origin` is the lower end of the lifetimes, from which the density's time is counted, in words."""
     checks.check_positive(density, support, checks.trial_values(parameters), origin)
-    names, on_the_line = tuple(p.name for p in parameters), _log_density_on_the_line(density, support)
-    formula, log_pdf = traced(on_the_line, (TIME, *names)), in_time(log_of(density))
+    names = tuple(p.name for p in parameters)
+    on_the_line = _log_density_on_the_line(density, support)
+    formula = traced(on_the_line, (TIME, *names))
+    log_pdf = in_time(log_of(density))
 
     def g(v: Array, *values: Numeric) -> Numeric:
         return formula(dict(zip((TIME, *names), (v, *values), strict=True)))

@@ -29,7 +29,8 @@ def with_cure(part: Family) -> Family:
         return log_sf_of_shares(-susceptible * pt.expm1(own), pt.log1p(-susceptible), pt.log(susceptible) + own)
 
     def log_quantile(log_sf: Tensor, /, susceptible: Tensor, **values: Tensor) -> Tensor:
-        early, log_share = log_sf > -LOG_2, pt.log(susceptible)
+        early = log_sf > -LOG_2
+        log_share = pt.log(susceptible)
         spent = pt.switch(early, log1mexp(log_sf) - log_share, pt.log1p(-susceptible) - log_sf)
         return part.log_time_at(log1mexp(spent) + pt.switch(early, 0.0, log_sf - log_share), **values)
 

@@ -26,7 +26,8 @@ def log_hazard_from(
     log_pdf: Callable[..., Tensor], log_sf: Callable[..., Tensor], discrete: bool
 ) -> Callable[..., Tensor]:
     def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
-        failing, surviving = log_pdf(t, **values), log_sf(t, **values)
+        failing = log_pdf(t, **values)
+        surviving = log_sf(t, **values)
         return failing - (log_total(surviving, failing) if discrete else surviving)
 
     return log_hazard
@@ -45,7 +46,8 @@ def mixture_of(first: Family, second: Family) -> Family:
         return lambda t, /, **values: log_total(*shares(lambda part: getattr(part, formula)(t, **values), values))
 
     def log_sf(t: Tensor, /, **values: Tensor) -> Tensor:
-        weight, (a, b) = values[WEIGHT.name], (part.log_sf(t, **values) for part in pair.parts)
+        weight = values[WEIGHT.name]
+        (a, b) = (part.log_sf(t, **values) for part in pair.parts)
         failed = -weight * pt.expm1(a) - (1 - weight) * pt.expm1(b)
         return log_sf_of_shares(failed, pt.log(weight) + a, pt.log1p(-weight) + b)
 

@@ -17,16 +17,23 @@ Integrand = Callable[[Array, Array], Array]
 
 NODES = 40
 """About how often each integrand is evaluated."""
-_STEP, _REACH, _STRETCH = 0.6, 8.4, 3.5  # in widths
+_STEP = 0.6  # between nodes, in widths of the integrand
+_REACH = 8.4  # in widths: a normal density has fallen to 5e-16 of its peak there
+_STRETCH = 3.5  # in widths
 _SETTLED = 3e-4  # a change on halving the step, below which the error is about its square or less
-_HALVINGS, _ITERATIONS = 4, 30
-_COMMON_REACH, _MOST_COMMON_NODES = 6.3, 150
-_PLACES, _LAST_TERMS = chebyshev.chebpts1(16), 1e-7
+_HALVINGS = 4
+_ITERATIONS = 30
+_COMMON_REACH = 6.3
+_MOST_COMMON_NODES = 150
+_PLACES = chebyshev.chebpts1(16)
+_LAST_TERMS = 1e-7
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_PLACES, len(_PLACES) - 1)).T
 
 
 def _modes(integrand: Integrand, shape: tuple[int, int]) -> tuple[Array, Array]:
-    centre, width, live = np.zeros(shape), np.ones(shape), np.arange(shape[0])
+    centre = np.zeros(shape)
+    width = np.ones(shape)
+    live = np.arange(shape[0])
     for _ in range(_ITERATIONS):
         z = centre[live, None] + width[live, None] * np.array([-0.5, 0.0, 0.5])[:, None]
         low, middle, high = np.maximum(integrand(z, live) - z**2 / 2, -1e300).swapaxes(0, 1)
@@ -56,17 +63,22 @@ def _log_sum(terms: Array) -> Array:
 @quietly
 def log_average(integrand: Integrand, shape: tuple[int, int]) -> Array:
     """(set, integrand). A set is refined as a whole."""
-    (centre, width), live, step = _modes(integrand, shape), np.arange(shape[0]), _STEP
+    (centre, width) = _modes(integrand, shape)
+    live = np.arange(shape[0])
+    step = _STEP
     terms = _terms(integrand, centre, width, np.arange(-_REACH, _REACH + step / 2, step), live)[1]
     top = np.nan_to_num(terms.max(axis=1), neginf=0.0)
     terms = np.exp(terms - top[:, None], out=terms)
-    even, odd = terms[:, ::2].sum(axis=1), terms[:, 1::2].sum(axis=1)
-    result, before = top + np.log(step * (even + odd)), top + np.log(2 * step * even)
+    even = terms[:, ::2].sum(axis=1)
+    odd = terms[:, 1::2].sum(axis=1)
+    result = top + np.log(step * (even + odd))
+    before = top + np.log(2 * step * even)
     for _ in range(_HALVINGS):
         if not len(live := live[(np.abs(result[live] - before) > _SETTLED).any(axis=1)]):
             break
         terms = _terms(integrand, centre, width, np.arange(-_REACH + step / 2, _REACH, step), live)[1]
-        before, step = result[live], step / 2
+        before = result[live]
+        step = step / 2
         result[live] = np.logaddexp(before - np.log(2), _log_sum(terms) + np.log(step))
     return result
 
@@ -83,7 +95,8 @@ def log_frailty_average(failures: Array, hazard: Array, slope: Array) -> Array:
     at_mode = hazard * np.exp(variance * failures - bend)  # the hazard times exp(u)
     top = variance * (failures**2 - at_mode**2) / 2 - at_mode
     needed = 2 * _COMMON_REACH * np.sqrt((1 + bend.max(axis=1)) / 0.95**2 + variance[:, 0] / 0.45**2)
-    result, is_easy = np.full(hazard.shape, np.nan), needed < _MOST_COMMON_NODES
+    result = np.full(hazard.shape, np.nan)
+    is_easy = needed < _MOST_COMMON_NODES
     if is_easy.any():
         nodes = int(needed[is_easy].max()) + 2
         result[is_easy] = top[is_easy] + _interpolated_remainder(at_mode[is_easy], slope[is_easy], nodes)
@@ -102,7 +115,8 @@ def _interpolated_remainder(power: Array, slope: Array, nodes: int) -> Array:
     if power.shape[1] < 2 * len(_PLACES):
         return _remainder(power, slope, nodes)
     logs = np.log(power)
-    low, span = logs.min(axis=1, keepdims=True), np.ptp(logs, axis=1, keepdims=True) + 1e-6
+    low = logs.min(axis=1, keepdims=True)
+    span = np.ptp(logs, axis=1, keepdims=True) + 1e-6
     series = _remainder(np.exp(low + span * (1 + _PLACES) / 2), slope, nodes) @ _TO_SERIES
     found = chebyshev.chebval(2 * (logs - low) / span - 1, series.T[..., None], tensor=False)
     is_rough = ~(np.abs(series[:, -2:]).sum(axis=1) < _LAST_TERMS)
@@ -116,7 +130,8 @@ def weighted_effects(integrand: Integrand, shape: tuple[int, int], offset: float
 
     `offset` moves the nodes by that share of a step.
     """
-    (centre, width), step = _modes(integrand, shape), _STEP / 2
+    (centre, width) = _modes(integrand, shape)
+    step = _STEP / 2
     z, terms = _terms(integrand, centre, width, np.arange(-_REACH, _REACH, step) + step * offset, np.arange(shape[0]))
     terms = np.where(np.isnan(terms), -np.inf, terms)
     return z, terms - _log_sum(terms)[:, None]

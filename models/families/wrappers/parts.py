@@ -86,7 +86,8 @@ class Pair:
     """Two families side by side, with their parameters numbered, and any `weight` before those."""
 
     def __init__(self, first: Family, second: Family, weight: Parameter | None = None) -> None:
-        self.originals, self.weight = (first, second), weight
+        self.originals = (first, second)
+        self.weight = weight
         self.numbered = [
             renamed(part, {name: f"{name}{k}" for name in part.names}) for k, part in enumerate(self.originals, 1)
         ]

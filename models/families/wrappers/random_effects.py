@@ -17,9 +17,11 @@ from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs
 from lifebayes.models.graphs.power_tail import VAST, is_too_heavy
 
-EFFECT, GROUP = "[effect]", "[group]"
-"""The covariates that hold a row's effect, in standard deviations, and the number of its group."""
-_BLOCK = 1000
+EFFECT = "[effect]"
+"""The covariate that holds a row's effect, in standard deviations."""
+GROUP = "[group]"
+"""That which holds the number of its group."""
+_BLOCK = 1000  # points at a time, to bound the memory
 _RAREST = 1e60  # an effect whose log density is still nothing beside the vast log time
 _EARLY = 0.02  # a cumulative hazard below which the share failed is averaged, and not the share left
 

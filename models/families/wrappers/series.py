@@ -81,7 +81,8 @@ def log_failing_between(
         return _log_failing_between(parts, k, lower, upper, values, step)
     for first, second in itertools.combinations(range(len(onsets)), 2):
         pair = onsets[first], onsets[second]
-        onsets[first], onsets[second] = pt.minimum(*pair), pt.maximum(*pair)
+        onsets[first] = pt.minimum(*pair)
+        onsets[second] = pt.maximum(*pair)
     start = pt.constant(np.float64(0)) if lower is None else lower
     ends = [start, *(pt.clip(onset, start, upper) for onset in onsets), upper]
     total = pt.constant(np.float64(0))
@@ -107,7 +108,8 @@ def _log_failing_between(
     places = step * np.arange(-round(2.7 / step), round(2.7 / step) + 1)
     nodes = special.expit(np.pi * np.sinh(places))
     weights = np.cosh(places) * nodes * (1 - nodes)
-    part, others = parts[k], [*parts[:k], *parts[k + 1 :]]
+    part = parts[k]
+    others = [*parts[:k], *parts[k + 1 :]]
     before = 0.0 if lower is None else part.log_sf(lower, **values)
     log_share = (
         part.log_failed_by(upper, **values) if lower is None else log1mexp(part.log_sf(upper, **values) - before)

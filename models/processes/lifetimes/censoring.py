@@ -21,8 +21,9 @@ from lifebayes.models.structure.design.covariates import is_coded
 
 _BLOCK = 300_000  # lifetimes that are drawn together
 _DESIGN_UNITS = 20_000  # the most that a design draws for a test
-_TIED = 0.2
-_MOST_CONDITIONS, _UNITS_EACH = 30, 4
+_TIED = 0.2  # with this share of the failures tied, the times are taken to be rounded
+_MOST_CONDITIONS = 30
+_UNITS_EACH = 4  # the fewest for each condition, if each is to be a test of its own
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,8 @@ class Censoring:
     def _lifetimes(
         self, family: Family, truth: Values, effects: Array | None, replicates: int, generator: np.random.Generator
     ) -> Batch:
-        step, parts = (
-            max(1, _BLOCK // (self.data.units if self.design else len(self.data) + 3 * self.data.failures)),
-            [],
-        )
+        step = max(1, _BLOCK // (self.data.units if self.design else len(self.data) + 3 * self.data.failures))
+        parts = []
         for start in range(0, replicates, step):
             some = select(truth, np.arange(start, min(start + step, replicates)))
             columns = {key: x for key, x in self.data.columns.items() if is_coded(key)}
@@ -109,7 +108,9 @@ class Censoring:
     def _like_the_data(self, family: Family, truth: Values, columns: Values, generator: np.random.Generator) -> Batch:
         """A row of survivors may be a whole fleet. So it gets only as many lifetimes as fail before its limit."""
         data = self.data
-        running, truncated, counts = np.isinf(data.upper), np.isfinite(data.truncation), data.count.astype(np.int64)
+        running = np.isinf(data.upper)
+        truncated = np.isfinite(data.truncation)
+        counts = data.count.astype(np.int64)
         spent, reached = (
             np.where(t > 0, -family.at_each("log_sf", np.where(t > 0, t, 1.0), truth, columns), 0.0)
             for t in (data.entry, np.where(truncated, data.truncation, data.lower))
@@ -118,8 +119,12 @@ class Censoring:
         failing = generator.binomial(counts, np.where(truncated, 1.0, chance))
         places = np.clip(failing.max(axis=0), np.minimum(counts, 1), _BLOCK)
         row = np.repeat(np.arange(len(data)), places)
-        lower, upper, entry, weight = data.lower[row], data.upper[row], data.entry[row], counts[row] / places[row]
-        present, shape = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row], (len(chance), len(row))
+        lower = data.lower[row]
+        upper = data.upper[row]
+        entry = data.entry[row]
+        weight = counts[row] / places[row]
+        present = np.arange(len(row)) - np.searchsorted(row, row) < failing[:, row]
+        shape = (len(chance), len(row))
         lifetimes = lifetimes_of(family, truth, {key: x[..., row] for key, x in columns.items()})
         times = lifetimes(spent[:, row] - np.log1p(-generator.random(shape) * chance[:, row]))
         inspections = Inspections(lower, upper, entry, weight, self.discrete, generator)
@@ -136,7 +141,8 @@ def _likely(family: Family, truth: Values, columns: Values, data: LifeData, gene
     """For each row, a lifetime between its ends, drawn under the first replicate's parameters."""
     if (data.lower == data.upper)[np.isfinite(data.upper)].all():  # none is needed, so no random number is used
         return data.lower
-    first, columns = select(truth, np.zeros(1, int)), {key: np.atleast_2d(x)[:1] for key, x in columns.items()}
+    first = select(truth, np.zeros(1, int))
+    columns = {key: np.atleast_2d(x)[:1] for key, x in columns.items()}
     low, high = (
         np.where((t > 0) & (t < np.inf), -family.at_each("log_sf", np.where(t > 0, t, 1.0), first, columns), t)
         for t in (data.lower, data.upper)

@@ -44,23 +44,28 @@ class Inspections:
 
         `likely` is a lifetime for each unit that agrees with its real record.
         """
-        kinds, low, high = self.kinds, times, times
+        kinds = self.kinds
+        low = times
+        high = times
         if not np.isin(kinds, (EXACT, INTERVAL)).any():  # each unit was inspected once, at its own time
             first = last = recorded_times(self.lower, self.upper)
         elif (periods := self._periods_of_rounds(likely)) is not None:
             period, last = periods
-            first, low = period, period * (np.ceil(times / period) - 1)
+            first = period
+            low = period * (np.ceil(times / period) - 1)
             high = low + period
         else:
             first, last = self._linked_limits(times.shape, likely) if self._overlaps else self._limits(times.shape)
             low, high = self._between_inspections(times)
         first = np.minimum(first, last)
-        outside, low = [times > last, times <= first], np.maximum(np.maximum(low, first), self.entry)
+        outside = [times > last, times <= first]
+        low = np.maximum(np.maximum(low, first), self.entry)
         return np.select(outside, [last, self.entry], low), np.select(outside, [np.inf, first], np.minimum(high, last))
 
     def _limits(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
         """The ages at which the watch begins and ends, each drawn by itself."""
-        kinds, seen = self.kinds, recorded_times(self.lower, self.upper)
+        kinds = self.kinds
+        seen = recorded_times(self.lower, self.upper)
         # In a period, the failures come before the withdrawals.
         ends = np.floor(seen) + 0.5 * (kinds == RIGHT) if self.discrete else seen
         last = self._later(ends, kinds == RIGHT, self.entry, shape)
@@ -84,19 +89,26 @@ class Inspections:
     def _linked_limits(self, shape: tuple[int, ...], likely: Array) -> tuple[Array, Array]:
         """Drawn apart, they would often cross. The law of the records depends only on that of each limit, so a unit
         may take both at one rank."""
-        left, right, lower, upper = self.kinds == LEFT, self.kinds == RIGHT, self.lower, self.upper
+        left = self.kinds == LEFT
+        right = self.kinds == RIGHT
+        lower = self.lower
+        upper = self.upper
         ends = product_limit(np.where(right, lower, likely), right, self.entry, self.weight)
         starts = product_limit(-np.where(left, upper, likely), left, np.full(len(left), -np.inf), self.weight)
         least = np.where(left, _level(starts, -upper, True), 1 - _level(ends, lower, False))
         most = np.where(right, 1 - _level(ends, lower, True), _level(starts, -upper, False))
         rank = least + (most - least) * self.generator.random(shape)
-        first, last = -_falls_below(starts, rank), _falls_below(ends, 1 - rank)
+        first = -_falls_below(starts, rank)
+        last = _falls_below(ends, 1 - rank)
         return np.where(left, upper, np.minimum(first, lower)), np.where(right, lower, np.maximum(last, upper))
 
     @functools.cached_property
     def _schedule(self) -> Array | None:
         """The times of inspection, if the same serve all the units."""
-        lower, upper, kinds, found = self.lower, self.upper, self.kinds, self.kinds == INTERVAL
+        lower = self.lower
+        upper = self.upper
+        kinds = self.kinds
+        found = self.kinds == INTERVAL
         edges = np.unique([0.0, *lower[found], *upper[found], *upper[kinds == LEFT], np.inf])
         steps = np.searchsorted(edges, upper[found]) - np.searchsorted(edges, lower[found])
         if (kinds == EXACT).any() or (steps != 1).any():
@@ -128,6 +140,7 @@ class Inspections:
         # Otherwise a unit is inspected at its own period; or if it shows none, at that of a unit which does.
         shown = found | (self.kinds == EXACT)
         model = np.where(shown, np.arange(len(shown)), self.generator.choice(np.flatnonzero(shown), times.shape))
-        start, period = self.lower[model], (self.upper - self.lower)[model]
+        start = self.lower[model]
+        period = (self.upper - self.lower)[model]
         low = start + period * (np.ceil((times - start) / period) - 1)
         return np.where(period > 0, low, times), np.where(period > 0, low + period, times)

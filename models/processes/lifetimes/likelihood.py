@@ -58,7 +58,8 @@ def row_formula(family: Family, kind: int, window: int, extras: tuple[str, ...] 
     """`extras` names any further numbers that the family's formulas are to be given."""
 
     def term(lower: Tensor, upper: Tensor, entry: Tensor, **parameters: Tensor) -> Tensor:
-        start, limit = entry if window & LATE else None, parameters.pop(TRUNCATION, None)
+        start = entry if window & LATE else None
+        limit = parameters.pop(TRUNCATION, None)
         found = row_log_likelihood(family, kind, lower, upper, start, parameters)
         return found if limit is None else found - log_chance_of_being_seen(family, start, limit, parameters)
 

@@ -15,7 +15,7 @@ from lifebayes.models.families.wrappers.wrapping import with_covariates_at
 from lifebayes.models.quantities.parsing import arguments_of, named_quantity, parse_quantity
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
 from lifebayes.models.quantities.registry import HAZARD_RATIO, Kind, Of, contrast_named
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.design.covariates import Covariates, several
 from lifebayes.models.structure.regression.names import bare, coefficients_named
 from lifebayes.models.structure.regression.ratios import TIME_RATIO, ratios_of
@@ -39,7 +39,9 @@ class Conditioning:
     def __init__(self, regression: Regression, covariates: Covariates, life: Callable[[Family], Family]) -> None:
         """`life` gives the family of a unit's life from that of the likelihood."""
         self._life = life
-        self.regression, self.covariates, self.structure = regression, covariates, covariates.structure
+        self.regression = regression
+        self.covariates = covariates
+        self.structure = covariates.structure
         self.causes = {str(column.parts[0][1]): column for column in regression.causes}
         """By their levels."""
         with_levels = (f.columns[0] for column in regression.columns for f, level in column.parts if level is not None)
@@ -56,14 +58,15 @@ class Conditioning:
         named = {level_text(each[name]) for each in conditions if each and name in each}
         return tuple(sorted(levels.index(level) for level in named if level in levels))
 
-    def acting(self, condition: Condition) -> tuple[Column, ...]:
+    def acting(self, condition: Condition) -> tuple[DesignColumn, ...]:
         if self.structure.causes not in condition:
             return ()
         return tuple(self.causes[x] for x in several(str(condition[self.structure.causes]), list(self.causes)))
 
     def settings(self, condition: Condition) -> dict[str, float]:
         """Those of the family's covariates that the condition sets."""
-        table, found = {name: np.array([x]) for name, x in condition.items()}, {}
+        table = {name: np.array([x]) for name, x in condition.items()}
+        found = {}
         for column in self.regression.columns:
             if column not in self.regression.causes and set(column.needs) <= set(table):
                 found[column.key] = float(column.values(table)[0])

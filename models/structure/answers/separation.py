@@ -23,7 +23,8 @@ def _separating(design: Array, gain: Array) -> Array:
     """For each column, whether it is in a direction that leaves the rows whose `gain` is 0 as they are, and moves any
     other row only the way that it gains by."""
     design = np.column_stack([np.ones(len(design)), (design - design.mean(axis=0)) / (design.std(axis=0) + 1e-300)])
-    pinned, none = gain == 0, np.zeros(design.shape[1] - 1, bool)
+    pinned = gain == 0
+    none = np.zeros(design.shape[1] - 1, bool)
     free = scipy.linalg.null_space(design[pinned].T @ design[pinned], rcond=1e-12)
     if not free.size or pinned.all():
         return none
@@ -36,7 +37,8 @@ def _unbounded(predictor: Predictor, batch: Batch) -> tuple[list[str], bool]:
     """Those of its slopes; and whether that is for want of failures, and not of survivors."""
     rows = batch.count[0] > 0
     design = np.column_stack([batch.columns[column.key][0, rows] for column in predictor.columns])
-    is_running, is_left_censored = np.isinf(batch.upper[0, rows]), batch.lower[0, rows] == 0
+    is_running = np.isinf(batch.upper[0, rows])
+    is_left_censored = batch.lower[0, rows] == 0
     if not predictor.parameter or isinstance(predictor.parameter.default, TimeScale):
         gains = {True: 1.0 * is_running - (is_left_censored & ~is_running)}
     elif predictor.parameter.name.startswith(SUSCEPTIBLE.name):
@@ -53,7 +55,8 @@ def unbounded_slopes(
     conditioning: Conditioning, batch: Batch, free: Collection[str]
 ) -> list[tuple[Predictor, list[str], bool]]:
     """Each predictor that has some, with them; and whether it is failures that are lacking, and not survivors."""
-    regression, found = conditioning.regression, []
+    regression = conditioning.regression
+    found = []
     for each in regression.predictors:
         if conditioning.covariates.profile or not each.columns or not set(each.slopes) <= set(free):
             continue
@@ -66,7 +69,9 @@ def unbounded_slopes(
 
 def open_questions(conditioning: Conditioning, batch: Batch, free: tuple[str, ...]) -> list[str]:
     """Sentences on whatever the failures are too few, or too much alike, to settle."""
-    regression, covariates, lines = conditioning.regression, conditioning.covariates, []
+    regression = conditioning.regression
+    covariates = conditioning.covariates
+    lines = []
     if not batch.failures[0] or regression.is_plain:
         return []
     for part in regression.parts if len(regression.parts) > 1 else ():

@@ -22,7 +22,8 @@ def numeric_columns(conditioning: Conditioning) -> list[str]:
 
 def tested_conditions(conditioning: Conditioning, most: int) -> list[tuple[Condition, Array]]:
     """Each with its rows. None if there are more than `most`, or if no unit stayed at one."""
-    covariates, names = conditioning.covariates, conditioning_columns(conditioning)
+    covariates = conditioning.covariates
+    names = conditioning_columns(conditioning)
     if covariates.profile or not names:
         return []
     places = [covariates.ranks(name) for name in names]
@@ -36,7 +37,9 @@ def tested_conditions(conditioning: Conditioning, most: int) -> list[tuple[Condi
 
 def typical_condition(conditioning: Conditioning) -> Condition:
     """The median of each number, and the commonest level of each category."""
-    tested, weight, found = conditioning.covariates.tested, conditioning.covariates.weight, {}
+    tested = conditioning.covariates.tested
+    weight = conditioning.covariates.weight
+    found = {}
     for name in conditioning_columns(conditioning):
         values, places = np.unique(tested[name], return_inverse=True)
         units = np.bincount(places, weight)
@@ -62,10 +65,13 @@ def _share_beyond(conditioning: Conditioning, name: str, low: float, high: float
 
 def extrapolation(conditioning: Conditioning, condition: Condition) -> list[str]:
     """A sentence for each number that is outside the range that was tested."""
-    covariates, lines = conditioning.covariates, []
+    covariates = conditioning.covariates
+    lines = []
     for name in (name for name in numeric_columns(conditioning) if name in condition):
-        values, x = covariates.tested[name][covariates.weight > 0], float(condition[name])
-        low, high = values.min(), values.max()
+        values = covariates.tested[name][covariates.weight > 0]
+        x = float(condition[name])
+        low = values.min()
+        high = values.max()
         if low <= x <= high:
             continue
         side, gap = ("below", low - x) if x < low else ("above", x - high)

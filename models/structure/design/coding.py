@@ -22,7 +22,8 @@ Table = Mapping[str, Array]
 Coding = dict[Factor, bool]
 """The categories of a block of columns, each with whether its reference level has a column too."""
 _MOST_LEVELS = 50
-_FREEZING, _FROZEN = 273.0, 100.0
+_FREEZING = 273.0  # water's, in kelvins
+_FROZEN = 100.0  # degrees Celsius below 0: kelvins as cold as that look like Celsius
 
 
 def is_text(column: Array) -> bool:
@@ -61,13 +62,13 @@ def level_named(column: str, value: float | str, levels: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
+class DesignColumn:
     """One of the design matrix: a product of factors, each a number or, with a level, that level's indicator."""
 
     parts: tuple[tuple[Factor, str | None], ...]
 
     @classmethod
-    def indicator(cls, name: str, level: str) -> "Column":
+    def indicator(cls, name: str, level: str) -> "DesignColumn":
         return cls(((Factor(name, (name,)), level),))
 
     @property
@@ -102,7 +103,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class GroupNumber(Column):
+class GroupNumber(DesignColumn):
     """The place of each row's group among them all. Unlike indicators, it is one column however many they are."""
 
     levels: tuple[str, ...] = field(repr=False)
@@ -187,10 +188,10 @@ def _codings(categories: Sequence[Factor], numbers: frozenset[Factor], spanned: 
     return blocks
 
 
-def design_columns(terms: Sequence[Term], table: Table, declared: Mapping[str, Levels]) -> list[Column]:
+def design_columns(terms: Sequence[Term], table: Table, declared: Mapping[str, Levels]) -> list[DesignColumn]:
     """A category's reference level is left out wherever the intercept or an earlier term stands for it."""
     too_many = InputError(f"A formula has more than {MOST_TERMS} coefficients. Keep fewer interactions.")
-    columns: list[Column] = []
+    columns: list[DesignColumn] = []
     spanned: set[frozenset[Factor]] = {frozenset()}
     for term in terms:
         levels = {factor: found for factor in term if (found := _levels(factor, table, declared))}
@@ -200,7 +201,7 @@ def design_columns(terms: Sequence[Term], table: Table, declared: Mapping[str, L
             kept = {factor: levels[factor] if is_whole else levels[factor][1:] for factor, is_whole in coding.items()}
             factors = [factor for factor in term if factor in kept or factor not in levels]
             choices: list[Sequence[str | None]] = [kept.get(factor, [None]) for factor in factors]
-            columns += [Column(tuple(zip(factors, each, strict=True))) for each in itertools.product(*choices)]
+            columns += [DesignColumn(tuple(zip(factors, each, strict=True))) for each in itertools.product(*choices)]
     if len(columns) > MOST_TERMS:
         raise too_many
     return columns
@@ -222,7 +223,8 @@ def check_temperatures(factor: Factor, table: Table, header: str, tested: float 
     A condition is suspect only if it is far above the highest that was `tested`.
     """
     celsius = KELVINS_PER_EV / factor.values(table) - 273.15
-    function, name = factor.text.partition("(")[0], factor.columns[0]
+    function = factor.text.partition("(")[0]
+    name = factor.columns[0]
     if (celsius <= -273.15).any():
         raise InputError(f"In {factor.text}, a temperature is below absolute zero. Correct it.")
     unit = re.search(r"[(\[_ ]°?(?:deg ?)?([CKF])(?:elsius|elvin|ahrenheit)?[)\]]?$", header, re.IGNORECASE)

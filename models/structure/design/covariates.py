@@ -13,7 +13,7 @@ from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import InputError, in_words, quoted
 from lifebayes.models.families.wrappers.random_effects import GROUP
 from lifebayes.models.structure.design.coding import (
-    Column,
+    DesignColumn,
     Group,
     GroupNumber,
     as_text,
@@ -71,7 +71,8 @@ def without_missing(data: LifeData, names: Sequence[str]) -> LifeData:
         return data
     if missing.all():
         raise InputError(f"Every row lacks one of {in_words(list(names))}. Fill them in, or leave a column out.")
-    kept, rows = data.changed(~missing), np.flatnonzero(missing).tolist()
+    kept = data.changed(~missing)
+    rows = np.flatnonzero(missing).tolist()
     where = str(RowError(rows, "", data.row_name)).removeprefix("In ").rstrip(": ")
     kept.notes = (*data.notes, f"Left out for a missing value: {data.count[missing].sum():,.0f} units, in {where}.")
     return kept
@@ -79,7 +80,9 @@ def without_missing(data: LifeData, names: Sequence[str]) -> LifeData:
 
 class Covariates:
     def __init__(self, structure: Structure, data: LifeData) -> None:
-        self.structure, self.data, self.present = structure, data, data.count > 0
+        self.structure = structure
+        self.data = data
+        self.present = data.count > 0
         names = [*structure.data_columns, *filter(None, [structure.causes])]
         self.headers = {name: _header(name, data) for name in names}
         stresses = structure.profile.names if structure.profile else ()
@@ -96,7 +99,8 @@ class Covariates:
         if structure.causes:
             self.table[structure.causes] = np.where(np.isfinite(data.upper), as_text(self.table[structure.causes]), "")
         self.profile: Profile | None = None
-        self.tested, self.weight = dict(self.table), data.count
+        self.tested = dict(self.table)
+        self.weight = data.count
         """The conditions that units were under, and how many were under each."""
         if structure.profile:
             self._add_profile()
@@ -114,7 +118,8 @@ class Covariates:
         if unused := [name for name in self.structure.profile.names if name not in stresses.values()]:
             raise InputError(f"No formula uses the profile's column {quoted(unused[0])}. Add it to one, or remove it.")
         self.profile = renamed_stresses(self.structure.profile, stresses)
-        levels, rows = self.profile.levels, len(self.data)
+        levels = self.profile.levels
+        rows = len(self.data)
         steps = len(next(iter(levels.values())))
         self.headers |= stresses
         self.tested = {name: np.repeat(x, steps) for name, x in self.table.items()}
@@ -165,13 +170,13 @@ class Covariates:
         if (bad := bad & self.present).any():
             raise RowError(np.flatnonzero(bad).tolist(), fault, self.data.row_name)
 
-    def values(self, column: Column) -> Array:
+    def values(self, column: DesignColumn) -> Array:
         """For each row of the data."""
         values = column.values(self.table)
         self.refuse(~np.isfinite(values), f"{column.name} is not a finite number. Correct the value, or the formula.")
         return values
 
-    def coded(self, columns: Sequence[Column]) -> dict[str, Array]:
+    def coded(self, columns: Sequence[DesignColumn]) -> dict[str, Array]:
         """By the names that a family's formulas know."""
         found = {column.key: self.values(column) for column in columns}
         return found | {GROUP: self.groups[1]} if self.structure.grouping else found

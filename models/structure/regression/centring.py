@@ -13,7 +13,7 @@ import numpy as np
 
 from lifebayes.models.errors import InputError, as_float
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor
 from lifebayes.models.structure.regression.ratios import multiplies_hazard
@@ -64,7 +64,7 @@ def centred(regression: Regression, covariates: Covariates, fixed: Mapping[str, 
         return regression
     weight = covariates.weight / covariates.weight.sum()
 
-    def mean(column: Column) -> float:
+    def mean(column: DesignColumn) -> float:
         covariates.values(column)  # which refuses any that is not finite
         return float(weight @ column.values(covariates.tested))
 
@@ -91,7 +91,7 @@ def uncentred(regression: Regression) -> list[Predictor]:
     return [each for each in _multipliers(regression) if not each.centre]
 
 
-def distance_from_origin(column: Column, covariates: Covariates) -> float:
+def distance_from_origin(column: DesignColumn, covariates: Covariates) -> float:
     """How far 0 lies outside a term's values, in multiples of their range."""
     values = column.values(covariates.tested)[covariates.weight > 0]
     return float(max(values.min(), -values.max(), 0.0) / (np.ptp(values) or np.inf))

@@ -14,14 +14,14 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.wrapping import Inputs
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.stated.profile import Profile
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)  # along a ramp
 
 
 def under_profile(
-    family: Family, profile: Profile, stressed: Sequence[Column], log_life: Callable[[Inputs], Tensor]
+    family: Family, profile: Profile, stressed: Sequence[DesignColumn], log_life: Callable[[Inputs], Tensor]
 ) -> Family:
     """`stressed` are the covariates that the profile sets, and `log_life` is what they add to every log lifetime.
 

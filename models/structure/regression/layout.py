@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from lifebayes.models.errors import InputError, look_up, quoted, unknown
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.structure.design.coding import Column, Group, design_columns, levels_of
+from lifebayes.models.structure.design.coding import DesignColumn, Group, design_columns, levels_of
 from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.names import bare
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor
@@ -20,7 +20,8 @@ from lifebayes.models.structure.stated.terms import ModelFormula
 MOST_JOINED = 30
 """Groups or causes that are fitted together. Only a sampler takes so many unknowns, and nothing checks it."""
 _MOST_PARTS = 1000  # that are fitted apart; a summary of them all takes about a minute
-_SCALE, _SPREAD = "scale", "sigma"
+_SCALE = "scale"
+_SPREAD = "sigma"
 
 
 def too_many_joined(structure: Structure) -> InputError:
@@ -30,9 +31,10 @@ def too_many_joined(structure: Structure) -> InputError:
     )
 
 
-def _families(family: Family, covariates: Covariates) -> dict[Column | None, Family]:
+def _families(family: Family, covariates: Covariates) -> dict[DesignColumn | None, Family]:
     """For each cause."""
-    name, own = covariates.structure.causes, dict(covariates.structure.families)
+    name = covariates.structure.causes
+    own = dict(covariates.structure.families)
     if not name:
         return {None: family}
     seen = levels_of(covariates.table[name][covariates.present], covariates.declared.get(name, ()))
@@ -44,12 +46,14 @@ def _families(family: Family, covariates: Covariates) -> dict[Column | None, Fam
             "allow for one that has not been seen, name it, as in "
             f"--family '{(*seen, 'first')[0]}=weibull,other=exponential'."
         )
-    return {Column.indicator(name, cause): own.get(cause, family) for cause in causes}
+    return {DesignColumn.indicator(name, cause): own.get(cause, family) for cause in causes}
 
 
 def _parts(family: Family, covariates: Covariates) -> list[Part]:
-    structure, families = covariates.structure, _families(family, covariates)
-    by, groups = structure.by, []
+    structure = covariates.structure
+    families = _families(family, covariates)
+    by = structure.by
+    groups = []
     if by:
         column = covariates.group_column
         groups = [Group(column, number) for number in range(len(column.levels))]
@@ -83,7 +87,9 @@ def _scale_of(family: Family) -> Parameter | None:
 
 def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
     """A bare predictor for each copy of the parameter that the formula is for."""
-    target, found, valid = bare(formula.target), {}, []
+    target = bare(formula.target)
+    found = {}
+    valid = []
     for part in parts:
         for own, copy in zip(part.family.parameters, part.parameters, strict=True):
             power = own.default.power if own == _scale_of(part.family) else 0.0  # type: ignore[union-attr]
@@ -111,7 +117,8 @@ def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
 
 
 def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covariates) -> list[Predictor]:
-    columns, found = tuple(design_columns(formula.terms, covariates.tested, covariates.declared)), []
+    columns = tuple(design_columns(formula.terms, covariates.tested, covariates.declared))
+    found = []
     stresses: set[str] = set(covariates.profile.names if covariates.profile else ())
     if mixed := [each for each in columns if stresses & set(each.needs) and not set(each.needs) <= stresses]:
         raise InputError(f"The term {mixed[0].name} joins a stress of the profile to a column of the data. Use --by.")
@@ -122,7 +129,7 @@ def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covari
                 f"A profile, or eyring, acts on life or a scale, and not on {target.name}. Write 'life ~'."
             )
         offsets = [(each, 1.0) for each in formula.offsets] + [(each, 1 / direction) for each in formula.life_offsets]
-        fixed = tuple((Column(((factor, None),)), weight) for factor, weight in offsets)
+        fixed = tuple((DesignColumn(((factor, None),)), weight) for factor, weight in offsets)
         found.append(replace(target, columns=columns, offsets=fixed, grouping=formula.grouping))
     if formula.grouping and len(found) > 1:
         raise InputError(f"A random effect belongs to one parameter, and {formula.target} has several. Use 'life ~'.")
@@ -150,7 +157,8 @@ def _with_no_terms(family: Family) -> Regression:
 def regression_of(family: Family, covariates: Covariates) -> Regression:
     if not covariates.structure:
         return _with_no_terms(family)
-    structure, parts = covariates.structure, _parts(family, covariates)
+    structure = covariates.structure
+    parts = _parts(family, covariates)
     predictors: dict[str, Predictor] = {}
     for place, formula in enumerate(structure.formulas):
         for each in _predictors(formula, parts, covariates):

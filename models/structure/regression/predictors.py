@@ -10,9 +10,10 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.families.wrappers.random_effects import EFFECT
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 
-LIFE, HAZARD = "life", "hazard"
+LIFE = "life"
+HAZARD = "hazard"
 
 
 def link(parameter: Parameter, x: Tensor) -> Tensor:
@@ -38,8 +39,8 @@ class Predictor:
     """The one that it sets. None for life and hazard."""
     power: float
     """Its link is the predictor times this: -1 for a gamma's rate under the name of scale."""
-    columns: tuple[Column, ...]
-    offsets: tuple[tuple[Column, float], ...]
+    columns: tuple[DesignColumn, ...]
+    offsets: tuple[tuple[DesignColumn, float], ...]
     grouping: str | None
     moves_life: float
     """The log of a lifetime rises by this for each unit of the predictor. 0 where that is not a constant."""

@@ -11,7 +11,7 @@ from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.registry import HAZARD_RATIO
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.regression.predictors import HAZARD, Predictor
 from lifebayes.models.structure.regression.regression import Part, Regression
 
@@ -27,7 +27,8 @@ def multiplies_hazard(family: Family, fixed: tuple[tuple[str, float], ...] = ())
     """A parameter of which the cumulative hazard is a power, as a Weibull's is the -shape power of its scale."""
     trials = {name: x[:6] for name, x in trial_values(family.parameters).items()}
     trials |= {name: np.full(trials[name].shape, x) for name, x in fixed if name in trials}
-    ages, log_sf = min(family.support, 2.0) * np.array([0.2, 0.7]), family.function("log_sf")
+    ages = min(family.support, 2.0) * np.array([0.2, 0.7])
+    log_sf = family.function("log_sf")
     for p in (p for p in family.parameters if (p.lower, p.upper) == (0, math.inf)):
         doubled = trials | {p.name: 2 * trials[p.name]}
         powers = np.log2(log_sf(ages, *doubled.values()) / log_sf(ages, *trials.values()))
@@ -44,13 +45,15 @@ def _factors(predictor: Predictor, part: Part) -> dict[str, _Factor]:
     found |= {HAZARD_RATIO: (1.0, None, 1)} if predictor.name == HAZARD else {}
     if not (multiplier := multiplies_hazard(part.family)):
         return found
-    (name, power), scale = multiplier, part.family.time_scale
+    (name, power) = multiplier
+    scale = part.family.time_scale
     times = power.times and part.names[power.times]
     own = scale.default if scale and scale.name == name and isinstance(scale.default, TimeScale) else None
     if predictor.parameter and predictor.parameter.name == part.names[name]:
         found[HAZARD_RATIO] = power.power * predictor.power, times, 1
     if own and not (times and own.times):  # stretching time multiplies the hazard, so each ratio gives the other
-        between, times = power.power * own.power, times or (own.times and part.names[own.times])
+        between = power.power * own.power
+        times = times or (own.times and part.names[own.times])
         if TIME_RATIO in found:
             found.setdefault(HAZARD_RATIO, (found[TIME_RATIO][0] * between, times, 1))
         elif HAZARD_RATIO in found:
@@ -79,7 +82,7 @@ def _formula(slope: str, factor: _Factor) -> Formula:
 
 
 @functools.lru_cache(maxsize=64)
-def ratios_of(regression: Regression) -> dict[str, tuple[Column, Quantity]]:
+def ratios_of(regression: Regression) -> dict[str, tuple[DesignColumn, Quantity]]:
     """By names such as time-ratio[age]. A term has none if its columns are in another term too."""
     found = {}
     for each in regression.predictors:

@@ -26,7 +26,7 @@ from lifebayes.models.families.wrappers.wrapping import (
     with_hazard_times,
 )
 from lifebayes.models.geometry import EDGE, GAP, edge_and_gap
-from lifebayes.models.structure.design.coding import Column, Group
+from lifebayes.models.structure.design.coding import DesignColumn, Group
 from lifebayes.models.structure.regression.exposure import under_profile
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, link
 from lifebayes.models.structure.stated.profile import Profile
@@ -40,7 +40,7 @@ class Part:
 
     family: Family
     group: Group | None
-    cause: Column | None
+    cause: DesignColumn | None
     copies: tuple[str, ...]
     """Its name for each of the family's parameters."""
 
@@ -70,7 +70,7 @@ class Onset:
     at: str | float
     """A number, or the name of the parameter that it is."""
     groups: tuple[Group, ...] = ()
-    causes: tuple[Column, ...] = ()
+    causes: tuple[DesignColumn, ...] = ()
     """Each is empty if they all have it."""
 
     def covers(self, columns: Values) -> Numeric:
@@ -168,11 +168,11 @@ class Regression:
         return onsets
 
     @functools.cached_property
-    def causes(self) -> list[Column]:
+    def causes(self) -> list[DesignColumn]:
         return list(dict.fromkeys(part.cause for part in self.parts if part.cause))
 
     @functools.cached_property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[DesignColumn]:
         """Of the design matrix."""
         terms = [c for each in self.predictors for c in (*each.columns, *(column for column, _ in each.offsets))]
         return list(dict.fromkeys([*(group.column for group in self.groups[:1]), *terms, *self.causes]))
@@ -219,14 +219,15 @@ class Regression:
 
     def _log_life(self, parts: Sequence[Part], inputs: Inputs) -> Tensor:
         """Up to a constant."""
-        total, scale = life.total(inputs) if (life := self.predictor(LIFE)) else 0.0, parts[0].family.time_scale
+        total = life.total(inputs) if (life := self.predictor(LIFE)) else 0.0
+        scale = parts[0].family.time_scale
         if scale and isinstance(scale.default, TimeScale):
             values = self._at_the_centre(parts, inputs)
             total += link(scale, values[scale.name]) / scale.default.exponent(values)
         return total
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
-    def _of_cause(self, cause: Column | None, is_steady: bool) -> Family:
+    def _of_cause(self, cause: DesignColumn | None, is_steady: bool) -> Family:
         parts = [part for part in self.parts if part.cause == cause]
         covariates = [column.key for column in self.columns] + ([EFFECT, GROUP] if self.random else [])
         parameters = [*self.parameters, *(other for _, other in self.stand_ins)]
@@ -283,7 +284,7 @@ class Regression:
         )
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
-    def at(self, covariates: tuple[tuple[str, float], ...], acting: tuple[Column, ...] = ()) -> Family:
+    def at(self, covariates: tuple[tuple[str, float], ...], acting: tuple[DesignColumn, ...] = ()) -> Family:
         """That of a unit at a steady condition, which the causes in `acting` can fail; by default all of them.
 
         Covariates that are left out stay so. Unless a `GROUP` is among them, the unit's group is a new one.

@@ -67,7 +67,9 @@ class Placed(str):
     @classmethod
     def of(cls, what: str, at: Condition | None = None, versus: Condition | None = None) -> "Placed":
         label = cls(placed(what, at, versus))
-        label.what, label.at, label.versus = str(what), at or None, versus or None
+        label.what = str(what)
+        label.at = at or None
+        label.versus = versus or None
         return label
 
     @classmethod

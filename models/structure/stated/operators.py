@@ -12,7 +12,11 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.syntax.parser import MAX_DEPTH
 
 MOST_TERMS = 100
-SUM, PRODUCT, WITHIN, INTERACTION, POWER = r"[-+]", r"(?<!\*)\*(?!\*)|/", "%in%", ":", r"\^|\*\*"
+SUM = r"[-+]"
+PRODUCT = r"(?<!\*)\*(?!\*)|/"
+WITHIN = "%in%"
+INTERACTION = ":"
+POWER = r"\^|\*\*"
 """Patterns for the operators, from the loosest to the tightest."""
 _HIDDEN = "_"
 
@@ -22,7 +26,9 @@ Terms = list[tuple[F, ...]]
 
 def top_level(text: str) -> str:
     """The text, of the same length, with all that is inside brackets or backticks hidden."""
-    letters, depth, is_quoted = [], 0, False
+    letters = []
+    depth = 0
+    is_quoted = False
     for letter in text:
         is_quoted ^= letter == "`"
         depth -= letter in ")]" and not is_quoted
@@ -37,10 +43,13 @@ def top_level(text: str) -> str:
 
 def operands(text: str, operator: str) -> list[tuple[str, str]]:
     """The parts between the matches of that pattern at the top level, each with the operator that is before it."""
-    found, mark, start = [], "", 0
+    found = []
+    mark = ""
+    start = 0
     for match in re.finditer(operator, top_level(text)):
         found.append((mark, text[start : match.start()].strip()))
-        mark, start = match[0], match.end()
+        mark = match[0]
+        start = match.end()
     return [*found, (mark, text[start:].strip())]
 
 

@@ -64,7 +64,8 @@ class Structure:
 
     def statement(self) -> dict[str, Any]:
         """As JSON can hold it."""
-        formulas, profile = [formula.text for formula in self.formulas], self.profile and self.profile.statement()
+        formulas = [formula.text for formula in self.formulas]
+        profile = self.profile and self.profile.statement()
         stated = zip(STRUCTURE_KEYS, (formulas, self.by, list(self.share), self.causes, profile), strict=True)
         return {key: value for key, value in stated if value}
 

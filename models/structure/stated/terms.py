@@ -28,7 +28,7 @@ from lifebayes.models.syntax.expressions import Node, to_graph, variable
 from lifebayes.models.syntax.parser import FUNCTIONS, MAX_LENGTH, parse_formula
 from lifebayes.models.syntax.user_functions import traced
 
-KELVINS_PER_EV = 11604.518
+KELVINS_PER_EV = 11604.518  # 1 over Boltzmann's constant, so that a coefficient is an activation energy in eV
 _IN_KELVINS = {"c": "({}) + 273.15", "k": "{}", "f": "(({}) - 32)/1.8 + 273.15"}
 _OWN_FUNCTIONS = {"I": "{}", "log10": "log({})/log(10)", "logit": "log(({0})/(1 - ({0})))"}
 _KEYWORDS = {"C", "factor", "offset", "arrhenius", "eyring", *_OWN_FUNCTIONS, *FUNCTIONS}
@@ -231,7 +231,8 @@ class _Reader:
                 hint = "If it is a column's name, put it between backticks."
                 raise InputError(f"{unknown('function', call[1], sorted(_KEYWORDS))} {hint}")
             return Factor(column := self._column(text), (column,))
-        name, inside = call[1], call[2].strip()
+        name = call[1]
+        inside = call[2].strip()
         text = f"{name}({inside})"
         if name in ("C", "factor"):
             column, *rest = split_outside_brackets(inside, ",")
@@ -282,7 +283,8 @@ def with_backticks(formula: str, headers: Iterable[str]) -> str:
             return f"({with_backticks(part[1:-1], signed)})"
         return f"`{part}`" if re.search("[-/]", top_level(part)) and columns_among([part], signed) else part
 
-    found, rest = "", formula
+    found = ""
+    rest = formula
     for _, part in operands(formula, "[~+*:]"):
         before, _, rest = rest.partition(part) if part else ("", "", rest)
         found += before + protected(part)

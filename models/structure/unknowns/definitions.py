@@ -31,7 +31,8 @@ class _Resolver(dict[str, Tensor]):
 
 class Definitions:
     def __init__(self, rules: Mapping[str, Rule], inputs: Sequence[str]) -> None:
-        self._rules, self._inputs = rules, inputs
+        self._rules = rules
+        self._inputs = inputs
         self._formulas: dict[frozenset[str], tuple[list[str], Formula]] = {}
 
     def __bool__(self) -> bool:

@@ -27,7 +27,8 @@ def _at_the_centre(batch: Batch, keys: Sequence[str]) -> tuple[Batch, dict[str, 
     """Also the line's slope in each of those columns, for each replicate."""
     if not keys:
         return batch, {}
-    design, failed = np.stack([batch.columns[key] for key in keys], axis=2), batch.count * np.isfinite(batch.upper)
+    design = np.stack([batch.columns[key] for key in keys], axis=2)
+    failed = batch.count * np.isfinite(batch.upper)
 
     def centred(x: Array, weight: Array) -> Array:
         return x - weight[:, None] @ x / np.maximum(weight.sum(axis=1), 1)[:, None, None]

@@ -11,7 +11,8 @@ from lifebayes.models.structure.unknowns.unknowns import Unknowns
 
 def _with_coefficients(unknowns: Unknowns, part: Part, own: Swap, at_centre: Swap) -> Swap | None:
     """None unless the formulas and priors treat both parts alike, and no other group shares in them."""
-    regression, said = unknowns.regression, unknowns.said
+    regression = unknowns.regression
+    said = unknowns.said
 
     def treatment(name: str) -> object:
         predictor = regression.predictor(part.names[name])
@@ -32,7 +33,8 @@ def _with_coefficients(unknowns: Unknowns, part: Part, own: Swap, at_centre: Swa
         or not unknowns.priors.keys() & {*at_centre.first}
     ):
         return None
-    first, second = at_centre.first + slopes(*own.first), at_centre.second + slopes(*own.second)
+    first = at_centre.first + slopes(*own.first)
+    second = at_centre.second + slopes(*own.second)
     return replace(at_centre, first=first, second=second, negated=slopes(*weight))
 
 

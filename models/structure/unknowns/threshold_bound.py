@@ -21,7 +21,7 @@ from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.predictors import Predictor
 from lifebayes.models.structure.regression.regression import Onset
 
-_MOST_FAILURES = 24
+_MOST_FAILURES = 24  # that stand for them all; each adds a term to every formula
 _TRIALS = 2000  # sets of slopes, by which the failures are ranked
 _SPREADS = (0.03, 30.0)  # the least and the most of those, for one standard deviation of a term
 _NO_FAILURE = 50.0  # in log time beyond the longest age: the bound where nothing has failed

@@ -34,7 +34,9 @@ from lifebayes.models.structure.unknowns.threshold_bound import ThresholdBound
 
 # The standard deviation of a default prior, for the effect of one standard deviation of a covariate: on a log life,
 # on a log hazard or anything else that life is raised to a power in, and on a shape, a share or a threshold.
-_ON_LIFE, _ON_HAZARD, _ON_SHAPE = 10.0, 20.0, 2.5
+_ON_LIFE = 10.0
+_ON_HAZARD = 20.0
+_ON_SHAPE = 2.5
 _COLLINEAR = 1e-7
 
 
@@ -52,7 +54,10 @@ class Unknowns:
         self, regression: Regression, covariates: Covariates, stated: Mapping[str, Any], fixed: Mapping[str, float]
     ) -> None:
         """`stated` and `fixed` go by the printed names."""
-        self.regression, self.covariates, self._stated, self._fixed = regression, covariates, stated, fixed
+        self.regression = regression
+        self.covariates = covariates
+        self._stated = stated
+        self._fixed = fixed
         self.said = {**stated, **fixed}
         """The prior or the value of each coefficient that has no default."""
         self._rules: dict[str, Rule] = {}
@@ -137,7 +142,8 @@ class Unknowns:
 
     def _add_effect(self, parameter: Parameter) -> None:
         """The spread of the random effect, or a known group's own."""
-        default, random = parameter.default, self.regression.random
+        default = parameter.default
+        random = self.regression.random
         if random and parameter.name == random.spread:
             default = f"gamma(1, {min(1.0, _ON_LIFE / _default_spread(random)):g})"
         self._priors[parameter.name] = prior = make_prior(parameter, self._stated.get(parameter.name, default))
@@ -186,14 +192,16 @@ class Unknowns:
         return weight / weight.sum()
 
     def _add_slopes(self, predictor: Predictor) -> None:
-        weight, tested = self._weights(predictor), self.covariates.tested
+        weight = self._weights(predictor)
+        tested = self.covariates.tested
         for column in predictor.columns:
             self.covariates.values(column)  # which refuses any that is not finite
         design = np.array([column.values(tested) for column in predictor.columns]).reshape(-1, len(weight)).T
         offset = sum(factor * (weight @ column.values(tested)) for column, factor in predictor.offsets)
         self._means[predictor.name] = (means := weight @ design), float(offset)
         design = (design - means) * np.sqrt(weight)[:, None]
-        sizes, slopes = np.linalg.norm(design, axis=0), predictor.slopes
+        sizes = np.linalg.norm(design, axis=0)
+        slopes = predictor.slopes
         _refuse_collinear(
             predictor, design, np.hypot(sizes, 1e-6 * means), [name not in self._fixed for name in slopes]
         )
@@ -208,7 +216,8 @@ class Unknowns:
             for name, row in zip(inputs, root, strict=False)
         }
         for row, k in zip(np.hstack([inverse, -inverse @ root[:, len(defaults) :]]), defaults, strict=True):
-            unknown, spread = Parameter(f"{slopes[k]} (standardised)", "", -math.inf), _default_spread(predictor)
+            unknown = Parameter(f"{slopes[k]} (standardised)", "", -math.inf)
+            spread = _default_spread(predictor)
             printed = spread * float(np.linalg.norm(row[: len(defaults)]))
             self._priors[slopes[k]] = DefaultSlopePrior(unknown, spread, slopes[k], printed)
             self._rules[slopes[k]] = functools.partial(_linear, dict(zip(inputs, row, strict=True)), 0.0)
@@ -238,7 +247,8 @@ class Unknowns:
         return next(replace(prior, parameter=copy) for p, prior in joint.items() if names[p.name] == copy.name)
 
     def _add_copy(self, copy: Parameter, moved: list[tuple[Predictor, Rule]]) -> None:
-        own, centre = self.regression.predictor(copy.name), self._centres[copy.name]
+        own = self.regression.predictor(copy.name)
+        centre = self._centres[copy.name]
         printed = self._printed(copy.name)
         if self._is_default(printed):
             self._priors[printed] = self._default(centre)
@@ -291,7 +301,8 @@ class Unknowns:
 
     def _add_stand_in(self, copy: Parameter, carried: list[tuple[Predictor, Rule]]) -> None:
         """Its rule serves wherever the printed value is given: by a stated prior, as fixed, or as a study's truth."""
-        own, printed = self.regression.predictor(copy.name), self._printed(copy.name)
+        own = self.regression.predictor(copy.name)
+        printed = self._printed(copy.name)
 
         def at_the_centre(values: Inputs) -> Tensor:
             shift = sum(factor(values) * self._shift(each, values) for each, factor in carried)

@@ -6,7 +6,7 @@ from scipy import optimize
 
 import lifebayes as lb
 from lifebayes.models.data.batch import Batch
-from lifebayes.validation.papers.burr12 import Scheme
+from lifebayes.validation.papers.burr12 import Updates
 from tests.support import SCIPY, scipy_rows
 
 MODEL, BURR = lb.Model("burr12"), SCIPY["burr12"][0]
@@ -47,7 +47,7 @@ def test_a_local_maximum_below_the_pareto_limit_is_no_mle():
 
 
 def test_the_mended_updates_hold_the_mle_fixed_but_the_one_for_lam_repels():
-    scheme, (alpha, gamma, lam) = Scheme(Batch.of(TWO)), np.array(MLE)[:, None]
+    scheme, (alpha, gamma, lam) = Updates(Batch.of(TWO)), np.array(MLE)[:, None]
     updated = scheme.alpha(alpha, gamma, lam), scheme.gamma(alpha, lam), scheme.lam(alpha, gamma, lam)
     assert np.ravel(updated) == pytest.approx(MLE, rel=1e-5)
     slope = optimize.approx_fprime(lam, lambda x: scheme.lam(alpha, gamma, x)[0], 1e-6)

@@ -22,7 +22,8 @@ def with_storable_labels(group: xr.Dataset) -> xr.Dataset:
 def with_time_zones(group: xr.Dataset) -> xr.Dataset:
     """The times that were saved from a zone, in it again; or in UTC, if it is not known here."""
     for name in [name for name in group.indexes if _ZONE in group[name].attrs]:
-        times, zone = group.indexes[name].tz_localize("UTC"), group[name].attrs[_ZONE]
+        times = group.indexes[name].tz_localize("UTC")
+        zone = group[name].attrs[_ZONE]
         with contextlib.suppress(KeyError, ValueError):
             times = times.tz_convert(zone)
         group = group.assign_coords({name: times})

@@ -111,12 +111,15 @@ def from_format_1(old: Fields, groups: Groups) -> tuple[Fields, Groups]:
         [Question(label=label, text=texts.get(label)) for label in labels]
         for labels, texts in zip(old["asked"][:2], old["stated"], strict=True)
     )
-    inputs, fit, draws = None, None, None
+    inputs = None
+    fit = None
+    draws = None
     if old["model"] and (settings := old["settings"]):
         inputs = {"model": old["model"], "default_priors": 1, "statistics": old["statistics"]}
         inputs |= {key: settings[key] for key in ("design", "shrinkage", "start", "tolerance", "seed", "sampler")}
     if old["result"] == "fit":
-        summary, predictions = {"medians": old["medians"], "prior_influence": old["influence"]}, old["predictions"]
+        summary = {"medians": old["medians"], "prior_influence": old["influence"]}
+        predictions = old["predictions"]
         fit = {
             "level": old["level"],
             "interval_kind": old["kind"],

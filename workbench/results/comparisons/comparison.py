@@ -29,7 +29,8 @@ from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
 
 # A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
 # to be trusted (Sivula, Magnusson, Matamoros and Vehtari, 2020).
-_ERRORS, _LEAST = 2.0, 4.0
+_ERRORS = 2.0  # standard errors by which a score must be lower to count as worse
+_LEAST = 4.0  # and the least difference, as Sivula and others (2020) advise
 _STRONG = 3.0  # a log Bayes factor: 20 to 1
 
 
@@ -40,7 +41,7 @@ def _error(values: Array, count: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Candidate:
     """One of the models."""
 
     model: BoundModel
@@ -50,13 +51,13 @@ class Entry:
     """For each row of the data that has units. Both are None if it has no score."""
 
 
-def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], LifeAnalysis]) -> Entry:
+def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], LifeAnalysis]) -> Candidate:
     row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
     row["parameters"] = k = len(model.free)
     try:
         analysis = analyse(model)
     except (RowError, FarBaseline) as error:
-        return Entry(model, row | {"status": "undefined", "reason": str(error)})
+        return Candidate(model, row | {"status": "undefined", "reason": str(error)})
     status: Numbers = analysis.posterior.finiteness.status
     if status.defined[0]:
         scores, status = leave_one_out(analysis)
@@ -67,10 +68,10 @@ def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], Li
     reasons = dict.fromkeys(each.reason[0] for each in (status, highest, evidence) if each.reason[0])
     row |= {"status": str(Status(status.status[0])), "reason": " ".join(reasons) or None}
     if not status.defined[0]:
-        return Entry(model, row)
+        return Candidate(model, row)
     count = data.count[data.count > 0]
     scores = scores[data.count > 0]
-    return Entry(model, row | {"loo": count @ scores, "loo_se": _error(scores, count)}, analysis, scores)
+    return Candidate(model, row | {"loo": count @ scores, "loo_se": _error(scores, count)}, analysis, scores)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +81,7 @@ class Comparison(Displayed):
     _title = "Comparison of families"
 
     data: LifeData
-    _entries: Mapping[str, Entry]
+    _entries: Mapping[str, Candidate]
 
     @property
     def _models(self) -> dict[str, BoundModel]:
@@ -186,7 +187,8 @@ class Comparison(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        ax, rows = axes(ax, height=max(2.4, 1.2 + 0.35 * len(self._scores))), self._frame.dropna(subset="loo")
+        ax = axes(ax, height=max(2.4, 1.2 + 0.35 * len(self._scores)))
+        rows = self._frame.dropna(subset="loo")
         ax.axvspan(-_LEAST, 0, color="0.88", label="too small to count")
         ax.errorbar(
             rows["difference"], range(len(rows)), xerr=_ERRORS * rows["difference_se"], fmt="o", color=BLUE, capsize=3
@@ -242,7 +244,8 @@ class Comparison(Displayed):
         return Conclusion([*lines, f"Clearly worse: {in_words(worse)}."] if worse else lines)
 
     def _blocks(self) -> list[Block]:
-        notes, numeric = Notes(), ["score", "se", "difference", "its se", "AIC", "BIC", "log evidence"]
+        notes = Notes()
+        numeric = ["score", "se", "difference", "its se", "AIC", "BIC", "log evidence"]
         rows = []
         for r in self._frame.fillna({"reason": ""}).itertuples():
             figures = (r.loo, r.loo_se, r.difference, r.difference_se, r.aic, r.bic, r.log_evidence)

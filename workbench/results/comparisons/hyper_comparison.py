@@ -24,7 +24,8 @@ class HyperComparison(Displayed):
         return self._frame.copy()
 
     def _blocks(self) -> list[Block]:
-        notes, numeric = Notes(), ["estimate", "own risk", "common risk"]
+        notes = Notes()
+        numeric = ["estimate", "own risk", "common risk"]
         rows = [
             [
                 r.quantity,

@@ -49,7 +49,8 @@ class Sensitivity(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        rows, (first, *others) = self._frame, self._names
+        rows = self._frame
+        (first, *others) = self._names
         for column, wanted in (("quantity", quantity), ("loss", loss)):
             rows = rows[rows[column] == look_up(column, wanted or rows[column].iloc[0], {k: k for k in rows[column]})]
         ax = axes(ax)
@@ -67,12 +68,15 @@ class Sensitivity(Displayed):
         return [("The first estimate over the grid.", lambda ax: self.plot(ax=ax))]
 
     def _blocks(self) -> list[Block]:
-        notes, rows = Notes(), []
+        notes = Notes()
+        rows = []
         for (quantity, loss), each in self._frame.groupby(["quantity", "loss"], sort=False):
-            found, faulty = each.dropna(subset="value").sort_values("value"), each[each["status"] != "ok"]
+            found = each.dropna(subset="value").sort_values("value")
+            faulty = each[each["status"] != "ok"]
             cells = ["-"] * 5
             if len(found):
-                low, high = found.iloc[0], found.iloc[-1]
+                low = found.iloc[0]
+                high = found.iloc[-1]
                 places = [", ".join(f"{end[name]:g}" for name in self._names) for end in (low, high)]
                 middle = abs(found["value"].median()) or math.nan
                 cells = [

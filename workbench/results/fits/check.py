@@ -68,7 +68,8 @@ def _advice(suggestions: list[str]) -> str:
 
 def check(analysis: LifeAnalysis, data: LifeData, posterior: LifeDraws, replicates: int) -> dict[str, Any]:
     """All that a `Check` shows, as JSON can hold it."""
-    generator, model = np.random.default_rng(analysis.settings.seed), analysis.problem.model
+    generator = np.random.default_rng(analysis.settings.seed)
+    model = analysis.problem.model
     part = thinned(data, generator)
     censoring = analysis.scheme_of(part, is_whole=part is data)
     tests = [_test_row(test) for test in bootstrap(model, data, censoring, replicates, generator)]
@@ -160,7 +161,8 @@ class Check(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        ax, curves = axes(ax), self._found["curves"]
+        ax = axes(ax)
+        curves = self._found["curves"]
         ax.fill_between(
             curves["time"],
             curves["lower"],
@@ -182,7 +184,8 @@ class Check(Displayed):
         return [("If the model is right, the data look like one more of the tests that it predicts.", self.plot)]
 
     def _verdict(self) -> str:
-        found, family = self._found, the_family(self._found["family"])
+        found = self._found
+        family = the_family(self._found["family"])
         if self.p_value is None:
             return f"The fit of {family} cannot be tested on these data."
         if self._is_rejected:
@@ -203,7 +206,8 @@ class Check(Displayed):
         return [self._verdict(), *level_sentences(self._found["level_tests"]), *self._surprises()]
 
     def _tables(self, notes: Notes) -> list[Block]:
-        found, numeric = self._found, ["data", "95% of tests: lower", "upper", "p-value"]
+        found = self._found
+        numeric = ["data", "95% of tests: lower", "upper", "p-value"]
         rows = [
             [
                 t["name"],

@@ -183,7 +183,9 @@ class Fit(Result):
             raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
         if kind in ("prior", "joint", "loss"):
             return self._plot_posterior(kind, quantities, at, ax)
-        (analysis, data), draws, conditions = self._lifetimes(), self._life_draws, self._conditions(at)
+        (analysis, data) = self._lifetimes()
+        draws = self._life_draws
+        conditions = self._conditions(at)
         if kind in _RESIDUALS:
             return _RESIDUALS[kind](draws, data, ax)
         if kind == "incidence":
@@ -199,7 +201,8 @@ class Fit(Result):
         if kind == "loss":
             quantity = (*quantities, self.quantities[0])[0]
             label, stated = self._placed(quantity, at, None)
-            asked, best = self._bound.quantity(stated, label), self._analysis.best
+            asked = self._bound.quantity(stated, label)
+            best = self._analysis.best
             losses = {loss: (self._loss(loss), self.estimate(quantity, loss, best, at=at)) for loss in self.losses}
             server, served = self._analysis.serving(asked)
             draws = self._weighted_draws if server is self._analysis else fine_draws(server)
@@ -247,7 +250,8 @@ class Fit(Result):
         return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
 
     def _tables(self, notes: Notes) -> list[Block]:
-        numeric, ends = ["estimate", "risk", "error"], interval_heads(self._wanted.level)
+        numeric = ["estimate", "risk", "error"]
+        ends = interval_heads(self._wanted.level)
         rows = [[*cells(row), notes.mark(row.status, row.reason)] for row in self.estimates]
         spans = []
         for span in self.intervals:
@@ -265,7 +269,8 @@ class Fit(Result):
         lines = super()._headline()
         for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
             span = spans.get(row.label)
-            figure, within = number(row.value, 4), ""
+            figure = number(row.value, 4)
+            within = ""
             if span:
                 figure, low, high = with_interval(row.value, span.lower, span.upper)
                 within = f" ({100 * span.level:g}% interval: {low} to {high})"
@@ -277,7 +282,8 @@ class Fit(Result):
         return lines
 
     def _blocks(self) -> list[Block]:
-        notes, conclusion = Notes(), Conclusion(self._sentences())
+        notes = Notes()
+        conclusion = Conclusion(self._sentences())
         tables = self._tables(notes)
         for part in self._parts():
             conclusion += part._sentences()

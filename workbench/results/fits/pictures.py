@@ -49,10 +49,8 @@ def _usual_conditions(conditioning: Conditioning, stated: list[Condition]) -> li
         return [each for each, _ in tested]
     if stated or not conditioning_columns(conditioning):
         return []
-    typical, categories = (
-        typical_condition(conditioning),
-        [x for x in conditioning_columns(conditioning) if x in conditioning.categories],
-    )
+    typical = typical_condition(conditioning)
+    categories = [x for x in conditioning_columns(conditioning) if x in conditioning.categories]
     return [typical | {x: level} for x in categories[:1] for level in levels_in(conditioning, x)[:_MOST_CURVES]] or [
         typical
     ]
@@ -82,7 +80,8 @@ def curves_of(
     conditioning = analysis.problem.model.conditioning
     if conditioning.regression.is_plain:
         return [Curve(None, draws, data)]
-    shown, curves = list(conditions), []
+    shown = list(conditions)
+    curves = []
     if not only:
         shown = [*_usual_conditions(conditioning, shown), *shown] or [{}]
         if len(shown) == 1 and (name := conditioning.structure.causes) and name not in shown[0]:

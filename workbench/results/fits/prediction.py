@@ -24,8 +24,10 @@ from lifebayes.results.words.heading import Description
 from lifebayes.rows import conditions_as_text, records
 
 FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
-_PERIODS, _MOST_PERIODS = 12, 120
-_UNOBSERVED, _MOST_UNOBSERVED = 30, 300
+_PERIODS = 12
+_MOST_PERIODS = 120
+_UNOBSERVED = 30
+_MOST_UNOBSERVED = 300
 
 Row = dict[str, Any]
 
@@ -35,9 +37,13 @@ def predict(
 ) -> tuple[list[Row], list[str]]:
     """The rows of a prediction, and remarks on them."""
     terms = [parse(text, "prediction") for text in asked]
-    levels, running = [0.5, (1 - level) / 2, (1 + level) / 2], running_units(data, analysis.problem.model.family)
-    ages, counts = running.ages, running.counts
-    rows, remarks, units = [], [], int(counts.sum())
+    levels = [0.5, (1 - level) / 2, (1 + level) / 2]
+    running = running_units(data, analysis.problem.model.family)
+    ages = running.ages
+    counts = running.counts
+    rows = []
+    remarks = []
+    units = int(counts.sum())
 
     cover = (data.warranty or np.inf) - ages  # the time for which a unit's failure would still be reported
     covered = running.take(cover > 0)
@@ -182,13 +188,13 @@ class Prediction(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        frame, by_period = self.to_pandas(), bool(self._of("returns"))
+        frame = self.to_pandas()
+        by_period = bool(self._of("returns"))
         counts = frame["prediction"] == ("returns" if by_period else "failures")
-        rows, ax = (frame[counts].sort_values("horizon") if counts.any() else frame), axes(ax)
-        x, spans = (
-            rows["horizon"] if counts.any() else np.arange(1, len(rows) + 1),
-            [rows["median"] - rows["lower"], rows["upper"] - rows["median"]],
-        )
+        rows = frame[counts].sort_values("horizon") if counts.any() else frame
+        ax = axes(ax)
+        x = rows["horizon"] if counts.any() else np.arange(1, len(rows) + 1)
+        spans = [rows["median"] - rows["lower"], rows["upper"] - rows["median"]]
         ax.errorbar(
             x,
             rows["median"],
@@ -219,7 +225,8 @@ class Prediction(Displayed):
         return [("The forecast.", self.plot)] if len(drawn) > 1 else []
 
     def _sentences(self) -> list[str]:
-        unit, lines = f" {self._about.unit}" if self._about.unit else "", []
+        unit = f" {self._about.unit}" if self._about.unit else ""
+        lines = []
         for row in self._of("life") + self._of("failures") + self._of("returns")[:1]:
             odds = f"with {100 * row['level']:g}% probability"
             if row["prediction"] == "life" and row.get("never") and row["upper"] is None:

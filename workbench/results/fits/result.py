@@ -247,7 +247,8 @@ class Result(Displayed):
         Estimate
             The value, with its risk, error and status.
         """
-        (label, stated), method = self._placed(quantity, at, versus), self._method(method)
+        (label, stated) = self._placed(quantity, at, versus)
+        method = self._method(method)
         for row in self._at_hand("estimates") if isinstance(quantity, str) else ():
             if (row.label, row.loss, row.method) == (label, loss, method):
                 return row
@@ -285,7 +286,8 @@ class Result(Displayed):
         Interval
             Its ends, with their status.
         """
-        method, (level, kind) = self._method(method), interval_options(level, kind)
+        method = self._method(method)
+        (level, kind) = interval_options(level, kind)
         label, stated = self._placed(quantity, at, versus)
         for row in self._at_hand("intervals") if isinstance(quantity, str) else ():
             if (row.label, row.level, row.kind, row.method) == (label, level, kind, method):

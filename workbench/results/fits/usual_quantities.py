@@ -12,23 +12,25 @@ from lifebayes.models.structure.answers.tested import (
     numeric_columns,
     tested_conditions,
 )
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.regression.centring import distance_from_origin
 from lifebayes.models.structure.regression.ratios import ratios_of
 from lifebayes.models.structure.stated.conditions import Condition, Placed
 from lifebayes.models.syntax.user_functions import Stated
 
-_MOST_GROUPS, _MOST_LEVELS = 6, 12
+_MOST_GROUPS = 6
+_MOST_LEVELS = 12
 _REMOTE = 20.0  # a baseline so many times a term's range away, as the year 0 is, may be beyond the range of floats
 
 
-def _is_plain(column: Column) -> bool:
+def _is_plain(column: DesignColumn) -> bool:
     return all(not factor.tree for factor, _ in column.parts)
 
 
 def _harshest(conditioning: Conditioning) -> list[Condition]:
     """Of an accelerated test: the condition whose units failed soonest."""
-    data, levels = conditioning.covariates.data, tested_conditions(conditioning, _MOST_LEVELS)
+    data = conditioning.covariates.data
+    levels = tested_conditions(conditioning, _MOST_LEVELS)
     if not numeric_columns(conditioning) or not levels:
         return []
     rates = [
@@ -40,7 +42,8 @@ def _harshest(conditioning: Conditioning) -> list[Condition]:
 
 def _each_cause(conditioning: Conditioning, condition: Condition) -> list[Condition]:
     """With each one designed out."""
-    name, causes = conditioning.structure.causes, list(conditioning.causes)
+    name = conditioning.structure.causes
+    causes = list(conditioning.causes)
     if not name or name in condition or len(causes) > _MOST_GROUPS:
         return []
     return [{**condition, name: "+".join(each for each in causes if each != gone)} for gone in causes]

@@ -49,10 +49,12 @@ class Verification(Result):
     claims: Sequence[JudgedClaim] = ()
 
     def _rows(self) -> Sequence[JudgedEstimate]:
-        verdicts, rows = judge(self._analysis, [quantity for quantity, _ in self._requests.values()], self._found), []
+        verdicts = judge(self._analysis, [quantity for quantity, _ in self._requests.values()], self._found)
+        rows = []
         for k, (label, request) in enumerate(self._requests.items()):
             for method, found in self._found.items():
-                row, engine = estimate_row(*label, method, found[k]), self._analysis.engine(method)
+                row = estimate_row(*label, method, found[k])
+                engine = self._analysis.engine(method)
                 if isinstance(engine, Claim) and request not in engine.claimed:
                     continue
                 if isinstance(engine, Claim):
@@ -135,7 +137,8 @@ class Verification(Result):
         return Conclusion(lines)
 
     def _blocks(self) -> list[Block]:
-        notes, numeric = Notes(), ["estimate", "risk", "error", "off %", "off sd", "off mcse"]
+        notes = Notes()
+        numeric = ["estimate", "risk", "error", "off %", "off sd", "off mcse"]
         rows = []
         for row in self.estimates:
             distances = [number(d, 2, signed=True) for d in (row.distance_percent, row.distance_sd, row.distance_mcse)]
@@ -147,14 +150,16 @@ class Verification(Result):
             verb = "agrees" if len(sampled) == 1 else "agree"
             key += f" {in_words(sampled)} {verb} within {limit:.1f} Monte Carlo standard errors (mcse)."
         table = Table([*KEYS, *numeric, "verdict"], rows, numeric, keys=2)
-        tables, keys = [table], [key]
+        tables = [table]
+        keys = [key]
         if self.claims:
             tables.append(self._claims_table(notes))
             keys.append(_FIGURES_KEY)
         return [self._about.heading, self._conclusion(), *tables, notes.lines(), [*self._how(), *keys]]
 
     def _claims_table(self, notes: Notes) -> Table:
-        numeric, rows = ["claimed", "recomputed", "margin"], []
+        numeric = ["claimed", "recomputed", "margin"]
+        rows = []
         for claim in self.claims:
             numbers = [claim.printed, beside(claim.printed, claim.recomputed), number(claim.margin, 2)]
             rows.append([claim.figure, *numbers, marked(notes, claim.verdict, claim.reason)])

@@ -32,13 +32,15 @@ def marked(notes: Notes, verdict: str, reason: str) -> str:
 
 
 def counts(cells: Sequence[Cell]) -> Table:
-    found, tables = Counter((cell.table, cell.verdict) for cell in cells), dict.fromkeys(cell.table for cell in cells)
+    found = Counter((cell.table, cell.verdict) for cell in cells)
+    tables = dict.fromkeys(cell.table for cell in cells)
     return Table(["table", *VERDICTS], [[t, *(str(found[t, v]) for v in VERDICTS)] for t in tables], VERDICTS)
 
 
 def plot_shares(groups: Mapping[str, Sequence[Cell]], ax: Any) -> Any:
     """A bar for each group of figures, divided by verdict."""
-    ax, left = axes(ax), np.zeros(len(groups))
+    ax = axes(ax)
+    left = np.zeros(len(groups))
     for verdict, (colour, hatch) in zip(VERDICTS, _LOOKS, strict=True):
         shares = [100 * np.mean([cell.verdict == verdict for cell in cells]) for cells in groups.values()]
         ax.barh(

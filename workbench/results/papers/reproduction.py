@@ -78,7 +78,8 @@ class Reproduction(Displayed):
     def _headline(self) -> list[str]:
         lines = []
         for each in self._found.values():
-            cells, claims = tally(c.verdict for c in each.cells), tally(c.outcome for c in each.conclusions)
+            cells = tally(c.verdict for c in each.cells)
+            claims = tally(c.outcome for c in each.conclusions)
             lines.append(
                 f"{each.title.rstrip('.')}. Verdicts on its printed figures: {cells}. On its conclusions: {claims}."
             )

@@ -17,7 +17,8 @@ from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import BLUE, Plot, axes, literal
 from lifebayes.validation.accuracy.calibration import FALSE_ALARM, uniformity
 
-_BINS, _LOST = 20, 0.02
+_BINS = 20
+_LOST = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +49,8 @@ class Calibration(Displayed):
         """For each quantity: the p-value of uniform ranks, and how often the central intervals held the truth."""
         rows = []
         for name, each in self.ranks.items():
-            p, lost = uniformity(each), self._replicates - len(each)
+            p = uniformity(each)
+            lost = self._replicates - len(each)
             verdict = (
                 "unjudged"
                 if lost > _LOST * self._replicates
@@ -81,7 +83,8 @@ class Calibration(Displayed):
             Those that were drawn on.
         """
         name = look_up("quantity", quantity or next(iter(self.ranks)), {name: name for name in self.ranks})
-        ax, found = axes(ax), self.ranks[name]
+        ax = axes(ax)
+        found = self.ranks[name]
         ax.axhspan(
             *scipy.stats.binom.interval(0.99, len(found), 1 / _BINS), color="0.85", label="99% band for each bar"
         )
@@ -95,7 +98,8 @@ class Calibration(Displayed):
         return [(f"The ranks of {name}.", partial(self.plot, name)) for name in self.ranks]
 
     def _blocks(self) -> list[Block]:
-        frame, numeric = self.to_pandas(), ["p-value", "50% held", "95% held", "failed"]
+        frame = self.to_pandas()
+        numeric = ["p-value", "50% held", "95% held", "failed"]
         rows = [
             [r.quantity, number(r.p_value, 2), f"{r.coverage_50:.1%}", f"{r.coverage_95:.1%}", str(r.failed), r.verdict]
             for r in frame.itertuples()

@@ -88,7 +88,9 @@ class ErrorMap(Displayed):
         ]
 
     def _blocks(self) -> list[Block]:
-        summary, notes, sizes = self.summary, Notes(), [f"n={n}" for n in self._frame["n"].unique()]
+        summary = self.summary
+        notes = Notes()
+        sizes = [f"n={n}" for n in self._frame["n"].unique()]
         verdicts = [
             f"{method} is safe from n = {each['safe_n'].max():.0f}."
             if each["safe_n"].notna().all()

@@ -123,7 +123,8 @@ class Plan(Displayed):
 
     def to_pandas(self) -> pd.DataFrame:
         """The expected risk and the total cost for sizes around the best."""
-        low, high = max(self._curve.low, (self.n or 1) // 4), min(self._curve.high, max(3 * (self.n or 1), 10))
+        low = max(self._curve.low, (self.n or 1) // 4)
+        high = min(self._curve.high, max(3 * (self.n or 1), 10))
         sizes = np.unique(np.linspace(low, high, 400).round()).astype(int)
         risks = self._curve.risk(sizes)
         return pd.DataFrame({"n": sizes, "risk": risks, "cost": self.fixed_cost + self.unit_cost * sizes + risks})
@@ -146,7 +147,8 @@ class Plan(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        ax, curve = axes(ax), self.to_pandas()
+        ax = axes(ax)
+        curve = self.to_pandas()
         lines = {
             "total": curve["cost"],
             "expected posterior risk": curve["risk"],
@@ -173,7 +175,8 @@ class Plan(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        ax, costs = axes(ax), self.unit_cost * np.geomspace(0.1, 10, 31)
+        ax = axes(ax)
+        costs = self.unit_cost * np.geomspace(0.1, 10, 31)
         curves = {self.method: self._curve.risk, "the paper's (28)": self._published}
         for (label, risk), style in zip(curves.items(), styles(markers=False), strict=False):
             if risk:
@@ -201,7 +204,8 @@ class Plan(Displayed):
         ]
         if self.n is None:
             return [heading, [f"There is no best size. {self.reason}"]]
-        rows, notes = [self._row(self.method, self.n)], ([f"This is unreliable. {self.reason}"] if self.reason else [])
+        rows = [self._row(self.method, self.n)]
+        notes = [f"This is unreliable. {self.reason}"] if self.reason else []
         if self.n_error is not None:
             seed, replicates = self._simulation
             notes.append(

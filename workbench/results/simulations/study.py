@@ -93,11 +93,10 @@ class StudyTables(Displayed):
         return [heading, table, Warnings(notes), [key]]
 
     def _headline(self) -> list[str]:
-        frame, keys = self.to_pandas(), _DIMENSIONS[:-1]
-        settings, wins = (
-            frame.groupby(keys).ngroups,
-            frame[frame["best"]].groupby("method").size().sort_values(ascending=False),
-        )
+        frame = self.to_pandas()
+        keys = _DIMENSIONS[:-1]
+        settings = frame.groupby(keys).ngroups
+        wins = frame[frame["best"]].groupby("method").size().sort_values(ascending=False)
         lines = [f"The study has {settings:,} settings, each with {self._spec['replicates']:,} simulated tests."]
         lines += [
             f"{method} has the least average loss, beyond the noise of simulation, in {n:,} of them."
@@ -124,7 +123,9 @@ class StudyTables(Displayed):
         ]
 
     def _parts(self, measures: tuple[str, ...]) -> tuple[list[str], Table, list[str]]:
-        frame, notes, spec = self.to_pandas(), Notes(), self._spec
+        frame = self.to_pandas()
+        notes = Notes()
+        spec = self._spec
         shown = [look_up("measure", name, {each: each for each in MEASURES}) for name in measures]
         if not shown:
             repeats_mse = set(frame["loss"]) == {"squared"}
@@ -173,7 +174,8 @@ class StudyTables(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        measure, frame = look_up("measure", measure, {each: each for each in MEASURES}), self.to_pandas()
+        measure = look_up("measure", measure, {each: each for each in MEASURES})
+        frame = self.to_pandas()
         kinds = frame["design"].str.partition("(")[0]
         frame["design"] = kinds if frame.groupby([kinds, "n"])["design"].nunique().max() == 1 else frame["design"]
         keys = [name for name in _DIMENSIONS if frame[name].nunique() > 1 or name == "method"]

@@ -29,7 +29,8 @@ def composite_warnings(analysis: LifeAnalysis) -> list[str]:
 
 
 def _of_ties(problem: Problem) -> list[str]:
-    batch, family = problem.batch, problem.model.family
+    batch = problem.batch
+    family = problem.model.family
     tied = 0
     for name, first in problem.first_failures.items():
         units = batch.count * problem.model.thresholds[name].bounds(batch.columns)
@@ -55,7 +56,8 @@ def _of_priors(problem: Problem) -> list[str]:
 
 def _may_all_fail(problem: Problem, mode: Array, ends: list[tuple[str, int]]) -> dict[str, bool]:
     """The shares that can fail which may well be 1, each with whether any of its units is still running."""
-    model, batch = problem.model, problem.batch
+    model = problem.model
+    batch = problem.batch
     names = [name for name, side in ends if name.startswith(SUSCEPTIBLE.name) and side > 0]
     if names and not set(names) <= {p.name for p in model.regression.copies}:
         # Under a formula, one condition may have no cure while another plainly has.
@@ -69,7 +71,8 @@ def _may_all_fail(problem: Problem, mode: Array, ends: list[tuple[str, int]]) ->
 
 
 def _of_open_ends(analysis: LifeAnalysis, problem: Problem) -> list[str]:
-    family, found = problem.model.family, []
+    family = problem.model.family
+    found = []
     if not (family.geometry.hidden_parts or problem.batch.is_truncated):
         return []
     mode = problem.space.stack(Axis.value, analysis.modes[0].point)[0]

@@ -20,7 +20,8 @@ from lifebayes.rows import finite
 
 # Shifts, as shares of the interval's width: up to the first the priors matter little, and beyond the second much.
 _CONFLICT = 0.15  # a prior conflicts with the data if widening it moves both ends this far the same way
-_LITTLE, _MUCH = 0.1, 0.3
+_LITTLE = 0.1
+_MUCH = 0.3
 _VERDICTS = ("little", "somewhat", "much")
 _ROUGH = Settings(tolerance=1e-3, interval_tolerance=1e-3)
 
@@ -60,7 +61,8 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
     problem = analysis.problem
     if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
         return None
-    model, shown = problem.model, _comparable(analysis, shown, level)
+    model = problem.model
+    shown = _comparable(analysis, shown, level)
     if not shown:
         return None
     quantities = dict(shown) | {label: model.quantity(label) for label in model.stated if label not in shown}
@@ -80,7 +82,8 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
 
     # Under wider priors a composite's ridges are so long that a rule in three dimensions would take a minute.
     sampled = analysis.methods[analysis.best].gives_way
-    is_sprawling, samples = model.family.geometry.hidden_parts and len(problem.space) > 2, []
+    is_sprawling = model.family.geometry.hidden_parts and len(problem.space) > 2
+    samples = []
 
     def keep(engine: Engine, source: Widened) -> None:
         if (sampled or is_sprawling) and engine.status.ok[0]:
@@ -99,7 +102,8 @@ def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: fl
 
     if sampled:
         keep(analysis.engine(analysis.best), Widened(problem, ()))
-    before, after = ends(analysis.engine(analysis.best)), widened(model.priors)
+    before = ends(analysis.engine(analysis.best))
+    after = widened(model.priors)
     worst = shifts(after).max()
     responsible: list[str] = []
     if worst > _LITTLE:

@@ -11,7 +11,7 @@ from lifebayes.inference.ranks import Below
 from lifebayes.models.quantities.registry import HAZARD_RATIO, OUTLASTS
 from lifebayes.models.structure.answers.conditioning import Conditioning
 from lifebayes.models.structure.answers.tested import conditioning_columns, numeric_columns
-from lifebayes.models.structure.design.coding import Column
+from lifebayes.models.structure.design.coding import DesignColumn
 from lifebayes.models.structure.regression.predictors import HAZARD, Predictor
 from lifebayes.models.structure.regression.ratios import TIME_RATIO, ratios_of
 from lifebayes.models.structure.regression.regression import Regression
@@ -23,10 +23,11 @@ _MOST_SENTENCES = 8
 _SURE_WITHIN = 0.005  # the error of a probability that is given in whole per cent
 
 
-def _about_term(name: str, column: Column, figures: str) -> str:
+def _about_term(name: str, column: DesignColumn, figures: str) -> str:
     what = "life" if name.startswith(TIME_RATIO) else "the hazard"
     part = name.removesuffix(f"[{column.name}]").partition("[")[2].removesuffix("]")
-    (factor, level), what = column.parts[0], what + (f" for {part}" if part else "")
+    (factor, level) = column.parts[0]
+    what = what + (f" for {part}" if part else "")
     if level is None:
         return f"Each further unit of {factor.text} multiplies {what} by {figures}."
     return f"Against the reference level of {factor.text}, {column.name} multiplies {what} by {figures}."
@@ -47,7 +48,8 @@ def _about_predictor(predictor: Predictor, rows: Mapping[str, tuple[Estimate, In
             yield f"The activation energy{part and ' for '}{part} is about {_figures(*rows[slope], ' eV')}."
     if predictor.grouping and predictor.spread in rows:
         what = {HAZARD: "log hazard"}.get(predictor.name, f"the predictor of {predictor.name}")
-        what, spread = "log life" if predictor.moves_life == 1 else what, _figures(*rows[predictor.spread])
+        what = "log life" if predictor.moves_life == 1 else what
+        spread = _figures(*rows[predictor.spread])
         yield f"From one {predictor.grouping} to another, {what} has a standard deviation of {spread}."
         if predictor.columns:
             yield f"A term's time ratio and hazard ratio are those within one {predictor.grouping}."
@@ -71,7 +73,8 @@ def _about_comparison(analysis: LifeAnalysis, median: Estimate, span: Interval) 
 
 def sentences(analysis: LifeAnalysis, medians: Sequence[Estimate], intervals: Sequence[Interval]) -> list[str]:
     """On those of the coefficients and the comparisons that are sound."""
-    regression, pairs = analysis.problem.model.regression, zip(medians, intervals, strict=True)
+    regression = analysis.problem.model.regression
+    pairs = zip(medians, intervals, strict=True)
     rows = {span.label: (median, span) for median, span in pairs if median.status == span.status == "ok"}
     return [
         *(line for predictor in regression.predictors for line in _about_predictor(predictor, rows)),

@@ -27,7 +27,8 @@ def _influence_in_words(influence: Mapping[str, Any] | None, priors: Mapping[str
     if influence is None:
         return "How much the priors matter was not measured for this model. Try others, or lifebayes.sensitivity."
     row = max(influence["widened"], key=lambda row: math.inf if row["shift"] is None else row["shift"])
-    name, how = row["quantity"], influence["verdict"].replace("much", "MUCH")
+    name = row["quantity"]
+    how = influence["verdict"].replace("much", "MUCH")
     if (life := name.partition(" at ")[0]) in LIVES:
         name = f"the {LIVES[life]}{name.removeprefix(life)}"
     if row["shift"] is None:
@@ -140,7 +141,8 @@ def _demonstrated(intervals: Sequence[Interval], unit: str) -> list[str]:
     """What a test with no failure shows of the reliability at its longest age."""
     lines = []
     for span in (each for each in intervals if each.quantity.startswith("reliability(") and each.status == "ok"):
-        age, least = float(span.quantity[len("reliability(") : -1]), with_interval(None, span.lower, span.upper)[1]
+        age = float(span.quantity[len("reliability(") : -1])
+        least = with_interval(None, span.lower, span.upper)[1]
         odds = f"with probability {(1 + span.level) / 2:g}"
         lines.append(f"The reliability at {age:,.10g}{unit} is above {least} {odds}.")
     return lines
@@ -154,7 +156,9 @@ def sentences(
     further: Sequence[str],
 ) -> list[str]:
     """None of them states a figure that is not sound."""
-    medians, spans, model = {r.label: r for r in estimates}, {r.label: r for r in intervals}, about.model
+    medians = {r.label: r for r in estimates}
+    spans = {r.label: r for r in intervals}
+    model = about.model
     if all(row.value is None for row in medians.values()):
         return [f"There is no answer. {estimates[0].reason}"]
     unit = f" {about.data['unit']}" if about.data["unit"] else ""
@@ -163,11 +167,13 @@ def sentences(
         rest = _about_life(medians[span.label], span, model["infinite"].get(span.label, 0.0), unit, len(lives) < 2)
         space = "" if rest[0] in ", " else " "
         lives.append(f"{_where(span.at or {}, model)} {LIVES[span.quantity]}{space}{rest}")
-    family, priors = model["family"], model["priors"]
+    family = model["family"]
+    priors = model["priors"]
     lines = [*_subpopulations(family, medians, spans), *_demonstrated(intervals, unit), *lives, *further]
     if family == "weibull" and "shape" in priors:
         lines += _trend(spans["shape"])
-    warnings, assumed = prior_warnings(influence, priors), f"This assumes {the_family(family)}, with {_whose(priors)}."
+    warnings = prior_warnings(influence, priors)
+    assumed = f"This assumes {the_family(family)}, with {_whose(priors)}."
     effect = _influence_in_words(influence, priors) if about.data["failed"] else ""
     lines += [assumed if effect in warnings else f"{assumed} {effect}".strip(), *warnings]
     lines += [] if about.data["failed"] else [NO_FAILURE]
@@ -178,9 +184,11 @@ def sentences(
 
 
 def table(estimates: Sequence[Estimate], intervals: Sequence[Interval], notes: Notes) -> Table:
-    values, rows = {(row.label, row.loss): row for row in estimates}, []
+    values = {(row.label, row.loss): row for row in estimates}
+    rows = []
     for span in intervals:
-        median, mean = values[span.label, "absolute"], values.get((span.label, "squared"))
+        median = values[span.label, "absolute"]
+        mean = values.get((span.label, "squared"))
         parts: list[Any] = [median, span, mean]
         worst = next((row for row in parts if row and row.status != "ok"), None)
         status = notes.mark(worst.status, worst.reason) if worst else "ok"
