@@ -54,12 +54,15 @@ _DONE = 0
 _DISAGREEMENT = 1
 _NOTHING_EXISTS = 3
 _WITH_A_BAR = ("study", "reproduce", "referee")
+_BRACKETS = r"\[[^][]*(\[[^][]*\][^][]*)*\]"
+_CONDITION = r"\sat\s[^()]*(?==)"
+_WITHIN_A_NAME = re.compile(f"{_BRACKETS}|{_CONDITION}")
 Outcome = tuple[str, int]
 
 
 def _halves(text: str, mark: str) -> tuple[str, str, str]:
-    """As `str.partition`, but not within the brackets of a name such as scale[lot=b]."""
-    place = re.sub(r"\[[^][]*(\[[^][]*\][^][]*)*\]", lambda found: " " * len(found[0]), text).find(mark)
+    """As `str.partition`, but not within a name such as scale[lot=b], or B10 at temp=130."""
+    place = _WITHIN_A_NAME.sub(lambda found: " " * len(found[0]), text).find(mark)
     return (text[:place], mark, text[place + 1 :]) if place >= 0 else (text, "", "")
 
 
