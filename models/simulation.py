@@ -99,7 +99,7 @@ def drawable(model: BoundModel) -> BoundModel:
         elif isinstance(prior.stated if isinstance(prior, CentredPrior) else prior, DefaultScalePrior):
             why = "is a default, which needs data"
         elif not prior.normalised:
-            why = "does not set a scale"
+            why = "is cut off, or does not set a scale"
         else:
             continue
         raise InputError(

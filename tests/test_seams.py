@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from scipy import optimize, stats
 
@@ -15,8 +16,11 @@ from lifebayes.inference.losses.names import LOSSES
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.ranks import Quantile
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.families.wrappers.registry import WRAPPERS
 from lifebayes.models.processes.lifetimes.censoring import Censoring
-from tests import small_engine
+from lifebayes.models.processes.registry import PROCESSES
+from lifebayes.models.quantities.registry import AGE, QUANTITIES, Kind
+from tests import small_engine, small_process, small_wrapper
 from tests.support import FLOOD_PRIORS
 
 MODEL = lb.Model("weibull", {"shape": "gamma(2, 1)", "scale": "gamma(2, 0.02)"})
@@ -135,3 +139,66 @@ def test_a_new_column_travels_with_its_rows(tmp_path):
     truth = {"shape": np.ones(2), "scale": 9000.0}
     simulated = Censoring.of(data, None).simulate(MODEL.family, truth, None, 2, np.random.default_rng(0))
     assert units_by_lot(Batch.joined([Batch.of(data).merged(), simulated])) == units_by_lot(Batch.of(data)) * 3
+
+
+def test_a_new_wrapper_serves_every_verb(monkeypatch, tmp_path):
+    monkeypatch.setitem(WRAPPERS, "tilted", small_wrapper.WRAPPER)
+    times = lb.read("ball_bearings.csv").lower
+
+    def log_likelihood(logs):
+        rate, tilt = np.exp(logs)
+        return np.sum(np.log(tilt * rate) - rate * times - 2 * np.log1p((tilt - 1) * np.exp(-rate * times)))
+
+    rate, tilt = np.exp(optimize.minimize(lambda x: -log_likelihood(x), [-3, 2], jac="3-point", tol=1e-9).x)
+    fit = lb.fit(lb.Model("tilted(weibull)", fixed={"shape": 1}), times)
+    assert "The odds of surviving are multiplied by about" in str(fit)
+    fit.save(tmp_path / "fit.nc")
+    median = lb.load(tmp_path / "fit.nc").estimate("B50", method="mle")
+    assert median.value == pytest.approx(np.log1p(tilt) / rate, rel=1e-6)
+    stated = lb.Model("tilted(weibull)", {"scale": "gamma(5, 5)", "tilt": "gamma(5, 2)"}, {"shape": 2})
+    assert lb.calibrate(stated, "type-2(10, 7)", replicates=100).passed
+
+
+def test_a_new_quantity_has_every_loss(monkeypatch):
+    def log_cumulative_hazard(family, t, /, **values):
+        return pt.log(-family.log_sf(pt.constant(np.float64(t)), **values))
+
+    monkeypatch.setitem(QUANTITIES, "spent", Kind("spent", log_cumulative_hazard, (AGE,)))
+    model, posterior = lb.Model("exponential", {"rate": "gamma(3, 1)"}), stats.gamma(6, scale=2 / 7)
+    mean, median = lb.fit(model, [1, 2, 3], quantities="spent(2)", losses=["squared", "absolute"]).estimates
+    assert (mean.value, median.value) == pytest.approx((posterior.mean(), posterior.median()), rel=1e-5)
+
+
+REPAIRS = np.array([31.0, 12.0, 77.0, 58.0, 90.0, 66.0, 95.0, 41.0, 83.0])
+"""Of three units, in no order. Each was watched to 100."""
+HISTORIES = lb.LifeData([*REPAIRS, 100, 100, 100], [1] * 9 + [0] * 3, id=list("aaaaabbbb" + "abc"))
+
+
+@pytest.fixture
+def repaired(monkeypatch):
+    monkeypatch.setitem(PROCESSES, "minimal-repair", small_process.PROCESS)
+    return {"process": "minimal-repair"}
+
+
+def test_a_new_process_has_its_closed_forms(repaired, tmp_path):
+    """Crow's estimates for the power law, and the gamma posterior of a Poisson process."""
+    lb.fit(lb.Model("weibull", **repaired), HISTORIES, "mle").save(tmp_path / "fit.nc")
+    fit, shape = lb.load(tmp_path / "fit.nc"), 9 / np.log(100 / REPAIRS).sum()
+    assert fit.estimate("shape").value == pytest.approx(shape)
+    assert fit.estimate("hazard(100)").value == pytest.approx(shape * 9 / 300)
+    assert str(fit.data) == "3 units in 12 rows: 9 failures"
+    poisson = lb.fit(lb.Model("exponential", {"rate": "gamma(2, 50)"}, **repaired), HISTORIES, losses="squared")
+    assert poisson.estimates[0].value == pytest.approx(11 / 350)
+
+
+def test_a_new_process_serves_every_verb(repaired):
+    model = lb.Model("weibull", {"shape": "gamma(20, 10)", "scale": "gamma(20, 0.3)"}, **repaired)
+    assert lb.calibrate(model, "type-1(3, 100)", replicates=100).passed
+    assert "watched as the data were" in " ".join(str(lb.fit(model, HISTORIES).check(40)).split())
+    study = lb.study(family="exponential", truth={"rate": 2}, designs="type-1(5, 3)", methods="mle", **repaired)
+    assert study["mse"].item() == pytest.approx(2 / 15, abs=4 * study["mse_se"].item())
+
+
+def test_lifetimes_refuse_a_unit_with_several_rows():
+    with pytest.raises(lb.InputError, match="one life"):
+        lb.fit("weibull", HISTORIES)

@@ -11,6 +11,7 @@ import multiprocessing
 import os
 import pkgutil
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -62,6 +63,12 @@ def _check_current_folder() -> None:
     for module in pkgutil.iter_modules([os.getcwd()]):
         if module.name in _TRACKERS_MODULES:
             raise ImportError(f"The current folder has a module called {module.name}, which hides the real one.")
+
+
+def _check_python_starts() -> None:
+    """If loky's tracker could not, any thread that freed a semaphore would write to its pipe, and get SIGPIPE."""
+    silent = subprocess.DEVNULL
+    subprocess.run([sys.executable, "-S", "-c", ""], stdin=silent, stdout=silent, stderr=silent, check=True)
 
 
 def _block_signals() -> None:
@@ -176,6 +183,7 @@ class Helpers:
     def _start(self, number: int) -> None:
         try:
             _check_current_folder()
+            _check_python_starts()
             _block_signals()
             for _ in range(number):
                 self._enlist_when_ready(_Helper())

@@ -243,7 +243,7 @@ def test_a_study_of_a_typed_cure(tmp_path):
         (lambda: lb.Model("cure(own)"), "--cdf"),
         (lambda: lb.Model("cure(cure(weibull))"), "only once"),
         (lambda: lb.Model("series(erlang, weibull)"), "Use gamma"),
-        (lambda: lb.Model("cure(weibull)", {"quantile(0.1)": "gamma(2, 1)"}), "parameters' own priors"),
+        (lambda: lb.Model("cure(weibull)", {"B10": "gamma(2, 1)"}, {"susceptible": 0.05}), "too few units ever fail"),
         (lambda: lb.cure(3), "Unknown family"),
         (lambda: lb.mixture("weibull", lb.family(survival="exp(-a*t)", discrete=True)), "one kind"),
     ],

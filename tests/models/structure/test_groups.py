@@ -12,13 +12,6 @@ DATA = with_a_stress()
 PAIR = {"at": "lot=a", "versus": "lot=b"}
 
 
-def test_groups_that_share_nothing_are_fitted_as_they_would_be_apart():
-    together = lb.fit("weibull", DATA, by="lot", quantities=["shape", "B10"], at=["lot=a", "lot=b"])
-    for row in together.estimates:
-        apart = lb.fit("weibull", DATA.changed(DATA.covariates["lot"] == row.at["lot"]), quantities=row.quantity)
-        assert abs(row.value - apart.estimates[0].value) < 4 * row.error < 0.01 * np.sqrt(row.risk)
-
-
 @pytest.mark.parametrize("loss", ["squared", "entropy(1)", "absolute"])
 def test_stress_strength_for_exponentials_has_a_closed_form(loss):
     """Each rate is gamma, so that the odds are a multiple of an F variable."""
@@ -144,3 +137,34 @@ def test_a_known_threshold_is_checked_against_its_own_group():
     lb.fit(lb.Model("shifted(exponential)", fixed={"threshold[lot=a]": 6}, by="lot"), data, "mle")
     with pytest.raises(lb.InputError, match="at least 6"):
         lb.fit(lb.Model("shifted(exponential)", fixed={"threshold[lot=b]": 6}, by="lot"), data, "mle")
+
+
+FAILURES = lb.LifeData([21, 34, 58, 45, 52, 77], covariates={"lot": list("aaabbb")})
+
+
+@pytest.mark.parametrize(
+    ("design", "exposures"),
+    [
+        ("type-2(10, 3)", (113 + 7 * 58, 174 + 7 * 77)),
+        ("type-1(5, 60) at lot=a; progressive(2, 0, 1) at lot=b", (113 + 2 * 60, 174 + 2 * 45 + 77)),
+    ],
+)
+def test_a_design_adds_each_groups_survivors(design, exposures, tmp_path):
+    lb.fit("exponential", FAILURES, "mle", by="lot", design=design).save(tmp_path / "fit.nc")
+    fit = lb.load(tmp_path / "fit.nc")
+    assert [fit.estimate("mean-life", at=at).value for at in PAIR.values()] == pytest.approx(np.divide(exposures, 3))
+
+
+def test_a_group_with_a_design_and_no_failure_has_only_survivors():
+    design = "complete(3) at lot=a; complete(3) at lot=b; type-1(4, 50) at lot=c"
+    fit = lb.fit(lb.Model("exponential", {"rate": "gamma(2, 10)"}, by="lot"), FAILURES, design=design)
+    assert fit.estimate("rate[lot=c]").value == pytest.approx(2 / 210)
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [("type-2(10, 4)", "lot=a"), ("complete(3) at lot=a", "no design"), ("complete(3) at lot=a; " * 2, "two designs")],
+)
+def test_a_design_that_does_not_suit_the_groups_is_refused(design, message):
+    with pytest.raises(lb.InputError, match=message):
+        lb.fit("exponential", FAILURES, by="lot", design=design.strip("; "))

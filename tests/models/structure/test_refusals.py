@@ -43,7 +43,7 @@ ARRHENIUS = {"formula": "scale ~ arrhenius(temp)"}
         ({"by": "lot", "at": "lot=c"}, "Choose from: a, b"),
         ({"by": "lot", "quantities": "outlasts", "at": "lot=a"}, "--versus"),
         ({"by": "lot", "quantities": "incidence(1)", "at": "lot=a"}, "--causes"),
-        ({"by": "lot", "design": "complete(6)"}, "list every unit"),
+        ({"design": "complete(6) at lot=a; complete(6) at lot=b"}, "needs a model with --by"),
         ({"at": "temp=130"}, "needs a model with --formula"),
         (ARRHENIUS | {"quantities": "B10"}, "depends on temp.*--at"),
         (ARRHENIUS | {"at": "temp=403"}, "look like kelvins"),
