@@ -52,7 +52,7 @@ class IndependentBlock:
 def blocks_of(model: BoundModel, batch: Batch) -> list[IndependentBlock]:
     """None unless the posterior of these data is a product."""
     regression = model.regression
-    if not regression.shares_nothing or model.hyper == E_BAYES:
+    if not regression.shares_nothing:
         return []
     shares: list[tuple[Part, ...]] = [(part,) for part in regression.parts]
     if regression.causes and not (_causes_act_apart(model, batch) and _priors_keep_apart(model, shares)):
@@ -119,4 +119,6 @@ def _block(whole: BoundModel, parts: tuple[Part, ...]) -> IndependentBlock:
         default_rules=replace(whole.statement.default_rules, among_others=True),
     )
     model = bind_to(statement, covariates, regression)
+    if model.hyper and whole.hyper == E_BAYES:
+        model = model.restated(hyper=E_BAYES)
     return IndependentBlock(parts, model, names | dict(zip(model.priors, unknowns, strict=True)))

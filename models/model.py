@@ -130,6 +130,8 @@ class Model(Portable):
 
     def with_data(self, data: LifeData) -> tuple[BoundModel, LifeData]:
         """The model bound to the data; and those as the rows of its likelihood, with its design matrix."""
+        if not isinstance(data, LifeData):
+            raise InputError("A model's methods take life data. Make them with lifebayes.read or lifebayes.LifeData.")
         rows = self.statement.process.rows(data)
         model = self.bind(rows)
         return model, model.coded(rows)
@@ -188,8 +190,6 @@ class Model(Portable):
         pymc.Model
             An ordinary model, ready for `pm.sample`.
         """
-        if not isinstance(data, LifeData):
-            raise InputError("to_pymc takes life data. Make them with lifebayes.read or lifebayes.LifeData.")
         model, rows = self.with_data(data)
         return build_pymc_model(*model.given(rows), rows)
 

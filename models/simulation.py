@@ -98,6 +98,11 @@ def drawable(model: BoundModel) -> BoundModel:
             why = "is improper"
         elif isinstance(prior.stated if isinstance(prior, CentredPrior) else prior, DefaultScalePrior):
             why = "is a default, which needs data"
+        elif isinstance(prior, QuantilePrior) and not prior.normalised:
+            raise InputError(
+                f"The other parameters limit what '{prior.subject({})}' can be, so nothing can be drawn from its "
+                f"prior. Give '{name}' a prior in its place."
+            )
         elif not prior.normalised:
             why = "is cut off, or does not set a scale"
         else:

@@ -16,6 +16,7 @@ from lifebayes.inference.analysis import Analysis, AtMle
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.life.hyperpriors.e_bayes import EBayesAnalysis
 from lifebayes.inference.life.hyperpriors.marginal_prior import problem_of
 from lifebayes.inference.life.mle import LifetimeLikelihood
 from lifebayes.inference.life.problem import Problem
@@ -28,8 +29,9 @@ from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.arrays import Array
-from lifebayes.models.blocks import IndependentBlock
+from lifebayes.models.blocks import IndependentBlock, blocks_of
 from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.statement import E_BAYES, HIERARCHICAL
 
 _FEW_UNKNOWNS = 8  # up to which the whole posterior is about as quick as the blocks', and gives evener draws
 _DRAWS = (1 << 14, 1 << 15, 1 << 16)
@@ -54,13 +56,26 @@ class BlockAnalysis(LifeAnalysis):
         self._prefers_speed = False
 
     def roughly(self, settings: Settings) -> Analysis:
+        if self.problem.model.hyper == E_BAYES:
+            return self._hierarchical.roughly(settings)
         return BlockAnalysis(self.problem, settings, self.methods, self._blocks)
+
+    @functools.cached_property
+    def _hierarchical(self) -> LifeAnalysis:
+        model = self.problem.model.restated(hyper=HIERARCHICAL)
+        blocks = blocks_of(model, self.problem.batch)
+        return BlockAnalysis(problem_of(model, self.problem.batch), self.settings, self.methods, blocks)
+
+    @property
+    def posterior(self) -> LifeAnalysis:
+        return self._hierarchical if self.problem.model.hyper == E_BAYES else self
 
     def prefer_speed(self) -> None:
         self._prefers_speed = True
 
     def _analysis_of(self, problem: Problem) -> LifeAnalysis:
-        analysis = LifeAnalysis(problem, replace(self.settings, chains=None), self.methods)
+        kind = EBayesAnalysis if problem.model.hyper == E_BAYES else LifeAnalysis
+        analysis = kind(problem, replace(self.settings, chains=None), self.methods)
         if self._prefers_speed:
             analysis.prefer_speed()
         return analysis
@@ -174,6 +189,8 @@ class BlockAnalysis(LifeAnalysis):
 
     def weighted_draws(self) -> Iterator[LifeDraws]:
         """Each block's are spread evenly, and then shuffled, so that the blocks are independent."""
+        if self.posterior is not self:
+            return self.posterior.weighted_draws()
         if self.whole and self.whole.quick:
             return self.whole.weighted_draws()
         each = [fine_draws(analysis) for _, analysis in self.apart]

@@ -130,7 +130,10 @@ def _composite(kind: str, *parts: Family) -> Family:
         in_text = all(None not in (part.statement or {}).values() for part in parts)
         statement = {"name": name, kind: [part.statement or part.name for part in parts] if in_text else None}
     wrappers = (WRAPPERS[kind], *(inner for part in parts for inner in part.wrappers))
-    return replace(WRAPPERS[kind].build(*parts), name=name, statement=statement, wrappers=wrappers)
+    whole = WRAPPERS[kind].build(*parts)
+    if twice := [each for each in whole.names if whole.names.count(each) > 1]:
+        raise InputError(f"{quoted(name)} would have two parameters called '{twice[0]}'. Use {kind} only once.")
+    return replace(whole, name=name, statement=statement, wrappers=wrappers)
 
 
 @functools.cache

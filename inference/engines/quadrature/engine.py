@@ -259,8 +259,9 @@ class Quadrature(Finiteness):
         return self.rivals.warnings(self.target, self.tolerance)
 
     def _unsettled(self, relative: float) -> str:
+        reached = f", short of {self.tolerance:g}" if relative > self.tolerance else " before its last two rules agreed"
         return (
-            f"Quadrature stopped at a relative error of about {relative:.1g}, short of {self.tolerance:g}"
+            f"Quadrature stopped at a relative error of about {relative:.1g}{reached}"
             + (", so the integral may be infinite" if relative > 0.1 else "")
             + ". Compare with mcmc, or use a more informative prior."
         )

@@ -26,8 +26,9 @@ _SPREAD = "sigma"
 
 def too_many_joined(structure: Structure) -> InputError:
     return InputError(
-        f"There are more than {MOST_JOINED} groups or causes, and they have something in common, so they cannot be "
-        f"fitted apart. Share nothing between them; or for many groups, write (1|{structure.by or 'lot'})."
+        f"There are more than {MOST_JOINED} groups or causes, and they cannot be fitted apart: they have something in "
+        "common, or one has nothing to estimate. Share nothing between them; or for many groups, write "
+        f"(1|{structure.by or 'lot'})."
     )
 
 

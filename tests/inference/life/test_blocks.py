@@ -99,3 +99,22 @@ def test_a_masked_cause_joins_them():
     """The sum of the rates is gamma, and wear's share of it beta."""
     fit = lb.fit(lb.Model("exponential", GAMMA, causes="cause"), lb.LifeData(TIMES, covariates={"cause": CAUSES}))
     assert fit.estimate("rate[cause=wear]").value == pytest.approx(12 / (1 + TIMES.sum()) * 7 / 11, rel=1e-3)
+
+
+def test_a_row_names_the_method_that_found_it():
+    priors = {"rate[lot=g0]": "gamma(2, 1)", "rate[lot=g1]": "gamma(2, 1)", "rate[lot=g2]": "lognormal(0, 2)"}
+    fit = lb.fit(lb.Model("exponential", priors, by="lot"), lots(3), losses="squared")
+    assert [row.method for row in fit.estimates] == ["exact", "exact", "quadrature"]
+    assert fit.interval("rate[lot=g2]").method == "quadrature"
+    assert fit.to_xarray()["value"].to_numpy().ravel().tolist() == [row.value for row in fit.estimates]
+
+
+def test_e_bayes_is_taken_in_each_group(tmp_path):
+    data = lots(7)
+    model = lb.Model("exponential", {"rate": "gamma(uniform(0, 1), uniform(0, 3))"}, by="lot", hyper="e-bayes")
+    fit = lb.fit(model, data, losses="squared")
+    for lot in ("g0", "g6"):
+        total = times_in(data, lot).sum()
+        assert fit.estimate(f"rate[lot={lot}]").value == pytest.approx(12.5 / 3 * np.log1p(3 / total), rel=1e-6)
+    fit.save(tmp_path / "fit.nc")
+    assert str(lb.load(tmp_path / "fit.nc")) == str(fit)

@@ -66,3 +66,10 @@ def test_one_that_depends_on_a_column_needs_a_condition():
     model = lb.Model("weibull", {"B10": PRIOR}, formula="scale ~ x")
     with pytest.raises(lb.InputError, match="needs a condition"):
         lb.fit(model, lb.LifeData(TIMES, covariates={"x": X}))
+
+
+def test_the_quantile_need_not_be_shown(tmp_path):
+    model = lb.Model("weibull", {"B10 at temp=130": "lognormal(9, 0.3)"}, formula="life ~ arrhenius(temp)")
+    fit = lb.fit(model, lb.read("motorettes.csv"), quantities="shape")
+    fit.save(tmp_path / "fit.nc")
+    assert "B10 at temp=130 ~ lognormal(9, 0.3)" in " ".join(str(lb.load(tmp_path / "fit.nc")).split())

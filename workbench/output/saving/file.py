@@ -57,10 +57,7 @@ def _check_libraries() -> None:
 
 def write_result(path: str | os.PathLike[str], record: Record, groups: Groups, table: xr.Dataset) -> None:
     """`table` repeats the estimates, for those who open the file with xarray."""
-    groups = {
-        name: group.drop_attrs()[[v for v in group.data_vars if group[v].dtype.kind in "biuf"]]
-        for name, group in groups.items()
-    }
+    groups = {name: _bare_numbers(group) for name, group in groups.items()}
     text = json.dumps(record, default=lambda x: x.item())
     root = table.assign_attrs(
         lifebayes_format=FORMAT,
@@ -76,6 +73,13 @@ def write_result(path: str | os.PathLike[str], record: Record, groups: Groups, t
         _check_libraries()
         raise
     write_atomically(path, content)
+
+
+def _bare_numbers(group: xr.Dataset) -> xr.Dataset:
+    """Its numeric variables, with no attributes. xarray's `drop_attrs` takes time in the square of their number."""
+    numeric = {name: (x.dims, x.data) for name, x in group.data_vars.items() if x.dtype.kind in "biuf"}
+    dims = {dim for own, _ in numeric.values() for dim in own}
+    return xr.Dataset(numeric, {name: (x.dims, x.data) for name, x in group.coords.items() if set(x.dims) <= dims})
 
 
 def _check_names(groups: Groups, root: xr.Dataset) -> None:

@@ -183,7 +183,7 @@ class Fit(Result):
             raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
         if kind in ("prior", "joint", "loss"):
             return self._plot_posterior(kind, quantities, at, ax)
-        (analysis, data) = self._lifetimes()
+        analysis, data = self._lifetimes()
         draws = self._life_draws
         conditions = self._conditions(at)
         if kind in _RESIDUALS:
@@ -265,9 +265,9 @@ class Fit(Result):
         return []
 
     def _headline(self) -> list[str]:
-        spans = {r.label: r for r in self.intervals if r.method == self.methods[0] and r.lower is not None}
+        spans = {r.label: r for r in self.intervals if self._is_by(r, self.methods[0]) and r.lower is not None}
         lines = super()._headline()
-        for row in (row for row in self.estimates if (row.loss, row.method) == (self.losses[0], self.methods[0])):
+        for row in (row for row in self.estimates if row.loss == self.losses[0] and self._is_by(row, self.methods[0])):
             span = spans.get(row.label)
             figure = number(row.value, 4)
             within = ""

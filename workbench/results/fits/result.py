@@ -201,6 +201,13 @@ class Result(Displayed):
     def _method(self, method: str | None) -> str:
         return self.methods[0] if method is None else method if method in self.methods else method_named(method)
 
+    def _used(self, method: str, quantity: Quantity) -> str:
+        """The method that a row names. A fit's only one gives way wherever it does not suit a quantity's unknowns."""
+        return self._analysis.method_for(method, quantity) if self.methods == (method,) else method
+
+    def _is_by(self, row: Estimate | Interval, method: str) -> bool:
+        return row.method == method or self.methods == (method,)
+
     @functools.cached_property
     def _found(self) -> dict[str, list[Estimates]]:
         return {method: self._analysis.estimate(method, list(self._requests.values())) for method in self.methods}
@@ -216,8 +223,8 @@ class Result(Displayed):
 
     def _rows(self) -> Sequence[Estimate]:
         return tuple(
-            estimate_row(*label, method, found[row])
-            for row, label in enumerate(self._requests)
+            estimate_row(*label, self._used(method, quantity), found[row])
+            for row, (label, (quantity, _)) in enumerate(self._requests.items())
             for method, found in self._found.items()
         )
 
@@ -247,14 +254,14 @@ class Result(Displayed):
         Estimate
             The value, with its risk, error and status.
         """
-        (label, stated) = self._placed(quantity, at, versus)
+        label, stated = self._placed(quantity, at, versus)
         method = self._method(method)
         for row in self._at_hand("estimates") if isinstance(quantity, str) else ():
-            if (row.label, row.loss, row.method) == (label, loss, method):
+            if (row.label, row.loss) == (label, loss) and self._is_by(row, method):
                 return row
         request = self._bound.quantity(stated, label), self._loss(loss)
-        row = estimate_row(label, label_of(loss), method, self._analysis.estimate(method, [request])[0])
-        return self._with_notes(row)
+        found = self._analysis.estimate(method, [request])[0]
+        return self._with_notes(estimate_row(label, label_of(loss), self._used(method, request[0]), found))
 
     def interval(
         self,
@@ -287,14 +294,14 @@ class Result(Displayed):
             Its ends, with their status.
         """
         method = self._method(method)
-        (level, kind) = interval_options(level, kind)
+        level, kind = interval_options(level, kind)
         label, stated = self._placed(quantity, at, versus)
         for row in self._at_hand("intervals") if isinstance(quantity, str) else ():
-            if (row.label, row.level, row.kind, row.method) == (label, level, kind, method):
+            if (row.label, row.level, row.kind) == (label, level, kind) and self._is_by(row, method):
                 return row
         asked = self._bound.quantity(stated, label)
         ends = self._analysis.interval(method, asked, level, kind != "equal-tailed")
-        return self._with_notes(interval_row(label, method, kind, level, *ends))
+        return self._with_notes(interval_row(label, self._used(method, asked), kind, level, *ends))
 
     def _with_notes(self, row: Any) -> Any:
         """A later question may be about a condition that the heading says nothing of."""
@@ -370,6 +377,8 @@ class Result(Displayed):
         """
         coordinates = dict(zip(KEYS, map(list, (map(str, self.quantities), self.losses, self.methods)), strict=True))
         frame = self.to_pandas().assign(quantity=[row.label for row in self.estimates])
+        if len(self.methods) == 1:
+            frame = frame.assign(method=self.methods[0])
         frame = frame.set_index(KEYS).reindex(pd.MultiIndex.from_product(list(coordinates.values())))
         arrays = {name: c.to_numpy() if c.dtype == float else c.fillna("").to_numpy(str) for name, c in frame.items()}
         shape = [len(labels) for labels in coordinates.values()]

@@ -54,18 +54,19 @@ def _comparable(analysis: LifeAnalysis, shown: Mapping[str, Quantity], level: fl
 @quietly
 def prior_influence(analysis: Analysis, shown: Mapping[str, Quantity], level: float) -> dict[str, Any] | None:
     """How the intervals move under priors twice as wide, as JSON can hold it. None where that cannot be asked."""
-    if not (isinstance(analysis, LifeAnalysis) and analysis.quick):
+    if not (isinstance(analysis, LifeAnalysis) and analysis.quick) or analysis.problem.model.hyper:
         return None
     if analysis.apart:
         return _by_block(analysis, shown, level)
     problem = analysis.problem
-    if problem.model.hyper or not analysis.posterior.finiteness.status.defined[0]:
+    if not analysis.posterior.finiteness.status.defined[0]:
         return None
     model = problem.model
     shown = _comparable(analysis, shown, level)
     if not shown:
         return None
-    quantities = dict(shown) | {label: model.quantity(label) for label in model.stated if label not in shown}
+    subjects = model.placed({label: label for label in model.stated if label not in shown})
+    quantities = dict(shown) | {label: model.quantity(stated, label) for label, stated in subjects.items()}
 
     def ends(engine: Engine) -> Array:
         return np.array([[end.value[0] for end in pair] for pair in engine.intervals(list(quantities.values()), level)])
