@@ -103,7 +103,7 @@ class PriorOnly:
         if not (open_side := self._open_side(quantity)):
             return self.estimate(quantity, low), self.estimate(quantity, high)
         bound = low if open_side > 0 else high
-        end = quantity.upper if open_side > 0 else max(quantity.lower, 0.0 if quantity.positive else -math.inf)
+        end = quantity.range[open_side > 0]
         other = bound.with_values(end, 0.0).flag(math.isinf(end), Status.UNDEFINED, self._reason(quantity))
         bound, other = (each.noted(self._reason(quantity)) for each in (bound, other))
         return (bound, other) if open_side > 0 else (other, bound)

@@ -218,13 +218,17 @@ class Family(Unique):
             return self.log_mean(**parameters)
         functions = self.function("log_time_at"), self.function("log_sf"), self.function("log_hazard")
         integral = ArrayOp(functools.partial(numerical_quantiles.log_life_after, functions, age))
-        log_unit = 0.0
-        if (scale := self.time_scale) and isinstance(scale.default, TimeScale) and not (age or self.covariates):
-            # The mean is proportional to the unit of time, so one integral serves for every scale.
-            x = parameters[scale.name]
-            log_unit = (pt.log(x) if scale.lower == 0 else x) / scale.default.exponent(parameters)
-            parameters = parameters | {scale.name: pt.constant(np.float64(moderate_value(scale)))}
+        log_unit, parameters = (0.0, parameters) if age else self.in_own_unit(parameters)
         return integral(*map(parameters.get, self.inputs)) + log_unit
+
+    def in_own_unit(self, parameters: dict[str, Tensor]) -> tuple[Tensor | float, dict[str, Tensor]]:
+        """The log of a unit of time, and the parameters in that unit. One integral then serves for every scale."""
+        scale = self.time_scale
+        if not (scale and isinstance(scale.default, TimeScale)) or self.covariates:
+            return 0.0, parameters
+        x = parameters[scale.name]
+        log_unit = (pt.log(x) if scale.lower == 0 else x) / scale.default.exponent(parameters)
+        return log_unit, parameters | {scale.name: pt.constant(np.float64(moderate_value(scale)))}
 
     def function(self, name: str) -> numerical_quantiles.Function:
         """The formula of that name as a function of arrays: its own argument, then each of its `inputs` in order."""

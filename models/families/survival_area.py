@@ -31,10 +31,19 @@ def log_area(log_sf: Callable[..., Numeric], age: float, knots: Array, guess: Ar
     every = np.arange(len(guess))
     first = guess[:, None] - _NEGLIGIBLE
     edges = np.hstack([first, np.clip(knots, first, _LATEST)])
+    is_spent = integrand(edges[:, -1:], every)[:, 0] < _TOLERANCE
+    return guess + np.log(np.where(is_spent, by_panels(integrand, edges), np.nan))
+
+
+def by_panels(integrand: Callable[[Array, Array], Array], edges: Array) -> Array:
+    """For each row of rising `edges`, an integral of order 1 between the first and the last; NaN if it never settles.
+
+    The `integrand` takes (panel, node) places, and the row of each panel.
+    """
     rows, k = np.nonzero(edges[:, 1:] > edges[:, :-1])
     low = edges[rows, k]
     width = edges[rows, k + 1] - edges[rows, k]
-    total = np.where(integrand(edges[:, -1:], every)[:, 0] < _TOLERANCE, 0.0, np.nan)
+    total = np.zeros(len(edges))
     for _ in range(_MOST_HALVINGS):
         heights = integrand(low[:, None] + width[:, None] * (_NODES + 1) / 2, rows) * width[:, None]
         areas = heights @ _FINE
@@ -47,4 +56,4 @@ def log_area(log_sf: Callable[..., Numeric], age: float, knots: Array, guess: Ar
         if not len(rows):
             break
     total[rows] = np.nan
-    return guess + np.log(total)
+    return total

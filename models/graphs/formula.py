@@ -367,3 +367,9 @@ def constant_value(graph: Tensor, inputs: Mapping[Tensor, Numeric] | None = None
     """The value of a graph that is needed only once."""
     inputs = inputs or {}
     return pytensor.function(list(inputs), graph, mode=INTERPRETED, on_unused_input="ignore")(*inputs.values())
+
+
+def graph_at(formula: Formula, values: Mapping[str, Tensor]) -> Tensor:
+    """Its first output, with other graphs in place of the inputs that it uses."""
+    known = {each: values[each.name] for each in formula.inputs if each.name in formula.uses}
+    return graph_replace(formula.outputs[0] * np.float64(1), known, strict=False)

@@ -4,23 +4,25 @@ import functools
 import math
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.replace import graph_replace
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.errors import InputError, look_up, number_between, quoted
+from lifebayes.models.errors import InputError, look_up, number_between, quoted, whole_number
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, Parameter
-from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.graphs.formula import Formula, graph_at
+from lifebayes.models.quantities.compounds import parts_of, with_parts_as, with_range_seen
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
-from lifebayes.models.quantities.registry import AGE, QUANTITIES, SHARE, Kind, Of, kinds_of_one_life
+from lifebayes.models.quantities.registry import AGE, NEEDED, PARTS, QUANTITIES, SHARE, Kind, Of, kinds_of_one_life
 from lifebayes.models.syntax.expressions import variable
-from lifebayes.models.syntax.parser import FUNCTIONS
+from lifebayes.models.syntax.parser import FUNCTIONS, names_in
 from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.models.syntax.user_functions import Stated, formula_of, label_of
+
+_MOST_PARTS = 30  # of an s-out-of-k system, each of which is a term of its formula
 
 
 def _named(family: Family) -> dict[str, Parameter]:
@@ -44,7 +46,11 @@ def b_life_share(text: str) -> float | None:
 
 
 def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> Quantity:
-    """A name from the vocabulary, or a user's formula or function of the parameters."""
+    """A name from the vocabulary; a formula of those and of the parameters; or a function of the parameters."""
+    if parts := parts_of(stated, family):
+        return compound(
+            str(stated), family, tuple(parse_quantity(part, family) for part in parts), label or str(stated)
+        )
     if isinstance(stated, str) and stated.strip() not in _named(family) and (share := b_life_share(stated)):
         return _of_one_life(QUANTITIES["quantile"], family, (share,))
     if callable(stated) or (isinstance(stated, str) and _is_formula(stated, family)):
@@ -62,9 +68,14 @@ def parse_quantity(stated: Stated, family: Family, label: str | None = None) -> 
 
 def arguments_of(kind: Kind, term: Term, family: Family) -> tuple[float, ...]:
     """The term's numbers, checked to be ages and shares that this family can have."""
+    if kind.optional and not term.arguments:
+        return ()
     numbers = term.numbers(kind.arguments)
     for argument, number in zip(kind.arguments, numbers, strict=True):
-        if argument == AGE and family.discrete and kind.of is Of.ONE_LIFE:
+        if argument in (NEEDED, PARTS):
+            least = 1 if argument == NEEDED else int(numbers[0])
+            whole_number(f"In '{term}', {argument}", int(number) if number.is_integer() else number, least, _MOST_PARTS)
+        elif argument == AGE and family.discrete and kind.of is Of.ONE_LIFE:
             least = kind.least_whole_age
             if number % 1 or not least <= number < family.support:
                 raise InputError(f"In '{term}', t must be a whole number, from {least} up to the longest lifetime.")
@@ -80,7 +91,7 @@ def named_quantity(kind: Kind, subjects: tuple[Any, ...], numbers: tuple[float, 
         raise InputError(kind.if_discrete)
     inputs = tuple(dict.fromkeys(name for family in families for name in family.inputs))
     formula = Formula.trace(functools.partial(kind.log_value, *subjects, *numbers), inputs)
-    return Quantity(kind.name, numbers, formula, upper=kind.upper, compares=kind.of is Of.TWO_CONDITIONS)
+    return Quantity(kind.name, numbers, formula, kind.positive, kind.upper, compares=kind.of is Of.TWO_CONDITIONS)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -118,9 +129,8 @@ def _through(family: Family, quantity: Quantity) -> Quantity:
         return quantity
 
     def composed(**inputs: Tensor) -> Tensor:
-        values = inputs | {name: family.derived[name][1](**inputs) for name in family.derived.keys() & formula.uses}
-        known = {each: values[each.name] for each in formula.inputs if each.name in formula.uses}
-        return graph_replace(formula.outputs[0] * np.float64(1), known, strict=False)
+        derived = {name: family.derived[name][1](**inputs) for name in family.derived.keys() & formula.uses}
+        return graph_at(formula, inputs | derived)
 
     return replace(quantity, formula=Formula.trace(composed, family.inputs))
 
@@ -132,3 +142,29 @@ def _custom(family: Family, stated: Stated, label: str) -> Quantity:
     if not formula.uses:
         raise InputError(f"The quantity {quoted(label)} depends on no parameter. Use some of {', '.join(leaves)}.")
     return _through(family, Quantity(label, (), formula, low >= 0, high, custom=True, lower=low))
+
+
+@functools.lru_cache(maxsize=256)
+def compound(text: str, family: Family, parts: tuple[Quantity, ...], label: str) -> Quantity:
+    """A formula in the family's parameters and in other quantities, which are its `parts_of`."""
+    names = {f"quantity_{k}": part for k, part in enumerate(parts)}
+    stand_ins = dict(zip(parts_of(text, family), names, strict=True))
+    derived = {
+        name: (Parameter(name, "", *part.range), functools.partial(_value_of, part)) for name, part in names.items()
+    }
+    try:
+        found = _custom(replace(family, derived={**family.derived, **derived}), with_parts_as(text, stand_ins), label)
+    except InputError as error:
+        message = re.sub(r"quantity_\d+", lambda name: names[name[0]].name if name[0] in names else name[0], str(error))
+        raise InputError(message) from None
+    found = replace(found, compares=any(part.compares for part in parts))
+    found = replace(found, rough_tail=next((part.rough_tail for part in parts if part.rough_tail), None))
+    is_of_chances = all(part.upper == 1 for part in parts) and not set(names_in(with_parts_as(text, stand_ins))) - set(
+        names
+    )
+    return with_range_seen(found, family, is_of_chances)
+
+
+def _value_of(quantity: Quantity, /, **inputs: Tensor) -> Tensor:
+    result = graph_at(cast(Formula, quantity.formula), inputs)
+    return pt.exp(result) if quantity.positive else result

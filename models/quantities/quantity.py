@@ -53,6 +53,10 @@ class Quantity:
         return spell(self.kind, self.arguments)
 
     @property
+    def range(self) -> tuple[float, float]:
+        return max(self.lower, 0.0 if self.positive else -math.inf), self.upper
+
+    @property
     def is_scale(self) -> bool:
         """Whether its order of magnitude matters however small it is, unlike that of a probability or a hazard."""
         return self.positive and self.upper == math.inf and not self.custom and not self.arguments

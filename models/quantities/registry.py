@@ -11,10 +11,13 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Family
 from lifebayes.models.quantities.contrasts import log_acceleration, log_hazard_ratio, log_incidence, log_outlasting
+from lifebayes.models.quantities.integrals import entropy, log_restricted_mean, log_standard_deviation
 from lifebayes.models.syntax.terms import spell
 
 AGE = "t"
 SHARE = "p"
+NEEDED = "s"
+PARTS = "k"
 ACCELERATION = "acceleration-factor"
 HAZARD_RATIO = "hazard-ratio"
 OUTLASTS = "outlasts"
@@ -40,8 +43,13 @@ class Kind:
     log_value: Callable[..., Tensor] = field(repr=False)
     """Of what it is `of`, then its arguments, and then the parameters by name."""
     arguments: tuple[str, ...] = ()
-    """Each is an `AGE` or a `SHARE`."""
+    """Each is an `AGE` or a `SHARE`; or the parts of a system that are `NEEDED`, and all its `PARTS`."""
     upper: float = math.inf
+    positive: bool = True
+    """If not, `log_value` gives the quantity itself."""
+    optional: bool = False
+    """Whether its arguments may all be left out."""
+    aliases: tuple[str, ...] = ()
     of: Of = Of.ONE_LIFE
     share_needed: Callable[..., float] | None = field(default=None, repr=False)
     """For a life, from its arguments: the share of the units that must be able to fail for it to be finite."""
@@ -84,22 +92,45 @@ _JUMPS = (
     "Ask for reliability(t) or mean-life, or predict a new unit's life."
 )
 _TIES = "{} is for continuous lifetimes. Ask for reliability(t) or mean-life at each condition."
+_INTEGRAL = "{} is for continuous lifetimes. Ask for mean-life, or for a formula in reliability(t)."
 _KINDS = (
     Kind("reliability", _log_reliability, (AGE,), upper=1.0),
     Kind("hazard", _log_hazard, (AGE,)),
     Kind("quantile", _log_quantile, (SHARE,), share_needed=lambda p: p, if_discrete=_JUMPS),
     Kind("mean-life", _log_life_left, share_needed=lambda: 1.0),
     Kind("remaining-life", _log_life_left, (AGE,), share_needed=lambda t: 1.0, least_whole_age=1),
+    Kind(
+        "restricted-mean",
+        log_restricted_mean,
+        (AGE,),
+        aliases=("rmst",),
+        if_discrete=_INTEGRAL.format("restricted-mean"),
+    ),
+    Kind("sd-life", log_standard_deviation, share_needed=lambda: 1.0, if_discrete=_INTEGRAL.format("sd-life")),
+    Kind("entropy", entropy, positive=False, if_discrete=_INTEGRAL.format("entropy")),
     Kind(ACCELERATION, log_acceleration, of=Of.TWO_CONDITIONS, if_discrete=_TIES.format(ACCELERATION)),
     Kind(HAZARD_RATIO, log_hazard_ratio, (AGE,), of=Of.TWO_CONDITIONS),
-    Kind(OUTLASTS, log_outlasting, upper=1.0, of=Of.TWO_CONDITIONS, if_discrete=_TIES.format(OUTLASTS)),
+    Kind(
+        OUTLASTS,
+        log_outlasting,
+        (NEEDED, PARTS),
+        upper=1.0,
+        optional=True,
+        of=Of.TWO_CONDITIONS,
+        if_discrete=_TIES.format(OUTLASTS),
+    ),
     Kind(INCIDENCE, _log_incidence, (AGE,), upper=1.0, of=Of.CAUSES),
 )
 QUANTITIES = {kind.name: kind for kind in _KINDS}
 
 
+def kinds_by_any_name() -> dict[str, Kind]:
+    return {name: kind for kind in QUANTITIES.values() for name in (kind.name, *kind.aliases)}
+
+
 def kinds_of_one_life() -> dict[str, Kind]:
-    return {name: kind for name, kind in QUANTITIES.items() if kind.of is Of.ONE_LIFE}
+    """By each of their names."""
+    return {name: kind for name, kind in kinds_by_any_name().items() if kind.of is Of.ONE_LIFE}
 
 
 def contrast_named(stated: object) -> Kind | None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 
 from lifebayes.validation.accuracy.digits import rounding
-from lifebayes.validation.refereeing.estimators import range_of
 from lifebayes.validation.refereeing.figures import DISTANCES, Figure
 
 _NEVER_NEGATIVE = {"mse", "rmse", "se", "risk", "posterior-risk", "average-loss", "absolute-bias", "width", "coverage"}
@@ -26,7 +25,7 @@ def broken_bound(figure: Figure, printed: str, beside: Mapping[str, str], true: 
         return "It cannot be above 1, or 100%."
     if figure.quantity is None:
         return None
-    low, high = range_of(figure.quantity)
+    low, high = figure.quantity.range
     in_range = measure == "estimate" or (measure in ("lower", "upper") and figure.bayesian)
     if in_range and not low - rounding(printed) <= value <= high + rounding(printed):
         return f"It is outside the range of {figure.quantity.name}, from {low:g} to {high:g}."

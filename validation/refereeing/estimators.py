@@ -31,10 +31,6 @@ NAMES = {
 _BELOW = (0.002, 0.05, 0.15, 0.27, 0.39, 0.5, 0.61, 0.73, 0.85, 0.95, 0.998)
 
 
-def range_of(quantity: Quantity) -> tuple[float, float]:
-    return max(quantity.lower, 0.0 if quantity.positive else -np.inf), quantity.upper
-
-
 def kinds_of(figure: Figure) -> list[str]:
     """The intervals that a figure's words can mean, the likeliest first."""
     if figure.method == "mle":
@@ -97,7 +93,7 @@ class Estimators:
             centre = self.estimates(Figure("estimate", quantity)).value
             error = self.standard_error(quantity, "mle")
             ends = centre.value + np.outer([-1, 1], ndtri((1 + level) / 2) * error.value)
-            low, high = np.clip(ends, *range_of(quantity)) if kind == CUT else ends
+            low, high = np.clip(ends, *quantity.range) if kind == CUT else ends
             return error.with_values(low), error.with_values(high)
         if kind == "hpd" and analysis.problem.size > 1:
             return self._shortest(quantity, level)

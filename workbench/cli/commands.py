@@ -302,7 +302,7 @@ def _list(arguments: Namespace) -> Outcome:
             *(kind.form for kind in QUANTITIES.values()),
             "time-ratio[TERM]",
             "hazard-ratio[TERM]",
-            "a formula in the parameters",
+            "a formula in any of those",
         ],
         "loss": [*loss_forms(), "a formula in estimate and truth"],
         "method": list(all_methods()),

@@ -277,7 +277,7 @@ class MaximumLikelihood(Engine):
         status = self._at_mle(quantity).flag(has_no_error, Status.UNDEFINED, self.at_bound)
         status = self.problem.doubt(status, "Wald's interval")
         ends = [result + side * reach for side in (-1, 1)]
-        axis = Axis("", max(quantity.lower, 0.0 if quantity.positive else -np.inf), quantity.upper)
+        axis = Axis("", *quantity.range)
         if (axis.low, axis.high) == (0, 1):
             ends = [np.where(result < 0, result * np.exp(side * reach / result), 0.0) for side in (-1, 1)]
         elif (axis.low, axis.high) != (0, np.inf):

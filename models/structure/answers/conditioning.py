@@ -12,7 +12,8 @@ from lifebayes.models.errors import InputError, in_words, quoted, unknown
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import GROUP
 from lifebayes.models.families.wrappers.wrapping import with_covariates_at
-from lifebayes.models.quantities.parsing import arguments_of, named_quantity, parse_quantity
+from lifebayes.models.quantities.compounds import parts_of
+from lifebayes.models.quantities.parsing import arguments_of, compound, named_quantity, parse_quantity
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
 from lifebayes.models.quantities.registry import HAZARD_RATIO, Kind, Of, contrast_named
 from lifebayes.models.structure.design.coding import DesignColumn
@@ -122,7 +123,7 @@ class Conditioning:
         return condition | {name: self.covariates.tested[name][0].item() for name in missing}
 
     def _coefficient(self, stated: Stated, is_placed: bool) -> Quantity | None:
-        if not isinstance(stated, str):
+        if not isinstance(stated, str) or parts_of(stated, self.regression.family):
             return None
         ratios = {bare(name): quantity for name, (_, quantity) in ratios_of(self.regression).items()}
         if len(meant := coefficients_named(self.regression, stated)) == 1:
@@ -145,7 +146,9 @@ class Conditioning:
         if found := self._coefficient(stated, bool(at)):
             return found
         both = at | (place.versus or {})
-        if kind := contrast_named(stated):
+        if parts_of(stated, self.regression.family):
+            found = self._compound(str(stated), place, both)
+        elif kind := contrast_named(stated):
             found = self._contrast(kind, parse(str(stated), "quantity"), at, both if place.versus else None)
         else:
             names_coefficients = not isinstance(stated, str) or "[" in stated
@@ -153,6 +156,20 @@ class Conditioning:
             found = parse_quantity(*self._with_plain_names(stated, family), place.what or None)
         self.require(found.name, found.formula.uses, at)
         return replace(found, groups=self.groups_in(at, place.versus))
+
+    def _compound(self, text: str, place: Placed, other: Condition) -> Quantity:
+        at = place.at or {}
+        regression = (
+            self.regression.conditional_on(self.groups_in(at, other)) if "[" in text else self._concerned(at, other)
+        )
+        plain, family = self._with_plain_names(text, self.family_at(at, regression))
+        parts = tuple(self.quantity(part, Placed.of(part, at, place.versus)) for part in parts_of(plain, family))
+        return compound(str(plain), family, parts, place.what or text)
+
+    def _compares(self, stated: Stated) -> bool:
+        """Whether it takes a second condition."""
+        kinds = map(contrast_named, parts_of(stated, self.regression.family) or [stated])
+        return any(kind and kind.of is Of.TWO_CONDITIONS for kind in kinds)
 
     def _contrast(self, kind: Kind, term: Term, at: Condition, versus: Condition | None) -> Quantity:
         numbers = arguments_of(kind, term, self.regression.family)
@@ -193,8 +210,7 @@ class Conditioning:
                 found[what] = stated
                 continue
             others = [own.versus] if own.versus else versus
-            kind = contrast_named(stated)
-            is_pair = kind and kind.of is Of.TWO_CONDITIONS
+            is_pair = self._compares(stated)
             for first in [own.at] if own.at else at or [{}]:
                 for second in others if is_pair and others else [{}]:
                     found[Placed.of(what, self.checked(first), self.checked(second))] = stated
@@ -209,6 +225,8 @@ class Conditioning:
         return by_condition.isdisjoint(names_in(str(plain)))
 
     def _is_unconditional(self, stated: Stated) -> bool:
+        if parts_of(stated, self.regression.family):
+            return False
         if isinstance(stated, str) and ("[" in stated or contrast_named(stated)):
             return bool(self._coefficient(stated, True)) or self._is_of_coefficients(stated)
         return (
@@ -229,7 +247,9 @@ class Unconditional(Conditioning):
     def placed(
         self, asked: Mapping[str, Stated], at: Sequence[Condition], versus: Sequence[Condition]
     ) -> dict[str, Stated]:
-        if any([*at, *versus]) or any(map(contrast_named, set(asked.values()) - set(self.regression.family.names))):
+        family = self.regression.family
+        named = {part for stated in asked.values() for part in parts_of(stated, family) or [stated]}
+        if any([*at, *versus]) or any(map(contrast_named, named - set(family.names))):
             raise InputError(
                 "A condition, or a comparison of two, needs a model with --formula, --by or --causes "
                 "(in Python, formula, by or causes). Give one."
