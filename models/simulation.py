@@ -11,8 +11,8 @@ from scipy import special
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.design_names import parse_design
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
+from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.data.life_data import row_kinds
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
@@ -67,9 +67,12 @@ def simulate_planned(
     """For what `planned` returns."""
     coded = model.covariates.coded(model.regression.columns)
     effects = model.effects.draw(generator, replicates)
+    tests = [(each, [k]) for k, each in enumerate([design] if isinstance(design, Design) else design.designs)]
+    if isinstance(design, Allocation) and design.joint:
+        tests = [(design.joint, [k for each, (k,) in tests for _ in range(each.units)])]
     parts = []
-    for k, each in enumerate([design] if isinstance(design, Design) else design.designs):
-        columns = with_effects({key: x[[k]] for key, x in coded.items()}, effects)
+    for each, conditions in tests:
+        columns = with_effects({key: x[conditions] for key, x in coded.items()}, effects)
         parts.append(model.process.simulate(each, model.family, truth, generator, replicates, columns))
     batch = parts[0] if len(parts) == 1 else Batch.side_by_side(parts)
     return _with_causes_drawn(batch, model, truth, effects, generator)

@@ -21,7 +21,7 @@ from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array
 from lifebayes.models.blocks import IndependentBlock
-from lifebayes.models.data.design_names import evident_design
+from lifebayes.models.data.designs.names import evident_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.processes.process import Scheme

@@ -9,7 +9,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, Tensor, Values
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import Family
 from lifebayes.models.geometry import Geometry

@@ -3,23 +3,18 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import cast
 
 import numpy as np
-import pytensor.tensor as pt
 
 from lifebayes.models.arrays import quietly
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, TimeScale
-from lifebayes.models.graphs.formula import Formula, graph_at
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.registry import kinds_by_any_name
 from lifebayes.models.syntax.parser import MAX_LENGTH
 
 _PROBES = 2000  # sets of parameters at which a compound shows its sign
 _LOG_SCALES = 25.0  # the scales of time among those reach so far, to either side of 1
-_ROUNDING = 1e-12
 
 
 def _mention() -> re.Pattern[str]:
@@ -45,13 +40,8 @@ def with_parts_as(text: str, names: Mapping[str, str]) -> str:
 
 
 @quietly
-def with_range_seen(quantity: Quantity, family: Family, is_of_chances: bool) -> Quantity:
-    """Arithmetic on the parts' ranges cannot tell that 3R² - 2R³ is a probability, or R(2) / R(1). Trials can.
-
-    Should a trial have missed a negative value, the logarithm has none there, and the estimate is undefined.
-    """
-    if quantity.positive and not is_of_chances:
-        return quantity
+def range_seen(quantity: Quantity, family: Family) -> tuple[float, float]:
+    """Arithmetic on the parts' ranges cannot tell that 3R² - 2R³ is a probability, or R(2) / R(1). Trials can."""
     generator = np.random.default_rng(0)
     trials = dict.fromkeys(family.covariates, np.zeros(_PROBES))
     moderate = trial_values(family.parameters)
@@ -64,14 +54,6 @@ def with_range_seen(quantity: Quantity, family: Family, is_of_chances: bool) -> 
             trials[p.name] = trials[p.name] * np.exp(generator.uniform(-_LOG_SCALES / 2, 2, _PROBES))
     values = quantity.value(quantity.formula(trials))
     values = np.ravel(values)[~np.isnan(np.ravel(values))]
-    if (values < 0).any() or len(np.unique(values)) < _PROBES / 100:
-        return quantity
-    upper = 1.0 if is_of_chances and (values <= 1 + _ROUNDING).all() else math.inf
-    formula = cast(Formula, quantity.formula)
-    if not quantity.positive:
-        formula = Formula.trace(
-            lambda **inputs: pt.log(graph_at(cast(Formula, quantity.formula), inputs)), family.inputs
-        )
-    return replace(
-        quantity, formula=formula, positive=True, lower=max(quantity.lower, 0.0), upper=min(quantity.upper, upper)
-    )
+    if len(np.unique(values)) < _PROBES / 100:  # its ages are far from every trial's lives
+        return quantity.range
+    return values.min(), values.max()

@@ -14,7 +14,7 @@ from lifebayes.models.errors import InputError, look_up, number_between, quoted,
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.graphs.formula import Formula, graph_at
-from lifebayes.models.quantities.compounds import parts_of, with_parts_as, with_range_seen
+from lifebayes.models.quantities.compounds import parts_of, range_seen, with_parts_as
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
 from lifebayes.models.quantities.registry import AGE, NEEDED, PARTS, QUANTITIES, SHARE, Kind, Of, kinds_of_one_life
 from lifebayes.models.syntax.expressions import variable
@@ -23,6 +23,9 @@ from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.models.syntax.user_functions import Stated, formula_of, label_of
 
 _MOST_PARTS = 30  # of an s-out-of-k system, each of which is a term of its formula
+
+
+_ROUNDING = 1e-12
 
 
 def _named(family: Family) -> dict[str, Parameter]:
@@ -152,17 +155,33 @@ def compound(text: str, family: Family, parts: tuple[Quantity, ...], label: str)
     derived = {
         name: (Parameter(name, "", *part.range), functools.partial(_value_of, part)) for name, part in names.items()
     }
+    wider = replace(family, derived={**family.derived, **derived})
+    plain = with_parts_as(text, stand_ins)
     try:
-        found = _custom(replace(family, derived={**family.derived, **derived}), with_parts_as(text, stand_ins), label)
+        found = _custom(wider, plain, label)
     except InputError as error:
         message = re.sub(r"quantity_\d+", lambda name: names[name[0]].name if name[0] in names else name[0], str(error))
         raise InputError(message) from None
-    found = replace(found, compares=any(part.compares for part in parts))
-    found = replace(found, rough_tail=next((part.rough_tail for part in parts if part.rough_tail), None))
-    is_of_chances = all(part.upper == 1 for part in parts) and not set(names_in(with_parts_as(text, stand_ins))) - set(
-        names
+    rough_tail = next((part.rough_tail for part in parts if part.rough_tail), None)
+    found = replace(found, compares=any(part.compares for part in parts), rough_tail=rough_tail)
+    is_of_chances = all(part.upper == 1 for part in parts) and names.keys() >= set(names_in(plain))
+    if found.positive and not is_of_chances:
+        return found
+    low, high = range_seen(found, family)
+    if low >= 0 and not found.positive:
+        found = _as_positive(found, _custom(wider, f"abs({plain})", label), family)
+    return (
+        replace(found, upper=min(found.upper, 1.0)) if is_of_chances and low >= 0 and high <= 1 + _ROUNDING else found
     )
-    return with_range_seen(found, family, is_of_chances)
+
+
+def _as_positive(quantity: Quantity, size: Quantity, family: Family) -> Quantity:
+    """Should it be negative somewhere after all, it has no logarithm there, and its estimates are undefined."""
+
+    def log_value(**inputs: Tensor) -> Tensor:
+        return pt.switch(_value_of(quantity, **inputs) < -_ROUNDING, np.nan, pt.log(_value_of(size, **inputs)))
+
+    return replace(quantity, formula=Formula.trace(log_value, family.inputs), positive=True, lower=0.0)
 
 
 def _value_of(quantity: Quantity, /, **inputs: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.families.catalogue import FAMILIES
 from lifebayes.models.priors.defaults import LOG_TIME, SHARE, TIME_SPREAD
 from lifebayes.models.processes.lifetimes.simulation import lifetimes_of

@@ -15,7 +15,7 @@ from lifebayes.inference.ranks import Below
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import draw_parameters, representable, simulate_planned

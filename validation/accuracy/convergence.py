@@ -12,7 +12,7 @@ from lifebayes.inference.posterior import Request
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.simulation import representable, simulate_planned
 from lifebayes.models.structure.stated.allocation import Allocation

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.errors import InputError, look_up, quoted
 from lifebayes.models.families.typed import custom
 from lifebayes.models.syntax.parser import FUNCTIONS

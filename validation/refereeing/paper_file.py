@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
-from lifebayes.models.data.design_names import parse_design
-from lifebayes.models.data.designs import Progressive
+from lifebayes.models.data.designs.life_test import LifeTest
+from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.refereeing import keys as stating
@@ -64,8 +64,8 @@ def _check_removals(design: str, values: Mapping[str, str]) -> None:
     """A progressive scheme says by itself how many units (n) and failures (m) there are."""
     if not re.fullmatch(f"progressive{_REMOVALS.pattern}", design):
         return
-    scheme = cast(Progressive, parse_design(design))
-    for name, implied in (("n", scheme.units), ("m", len(scheme.removals))):
+    scheme = cast(LifeTest, parse_design(design))
+    for name, implied in (("n", scheme.units), ("m", scheme.stop.last_named)):
         if float(values.get(name, implied)) != implied:
             raise InputError(f"The scheme {quoted(design)} has {name} = {implied}, not {values[name]}. Correct one.")
 

@@ -11,7 +11,7 @@ import numpy as np
 from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import representable

@@ -12,7 +12,7 @@ import xarray as xr
 
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.processes.lifetimes.simulation import lifetimes_of
 from lifebayes.validation.refereeing.paper_file import read_paper
 from lifebayes.validation.refereeing.review import review

@@ -16,7 +16,7 @@ from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arrays import quietly
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
 from lifebayes.models.errors import InputError, listed, look_up, number_between, quoted, whole_number
 from lifebayes.models.families.composites import OWN, composite_around, family_from, is_composite
 from lifebayes.models.families.family import Family

@@ -20,7 +20,7 @@ from lifebayes.cli.presenting import check_destinations, present
 from lifebayes.inference.losses.names import loss_forms
 from lifebayes.inference.settings import Sampler, Shrinkage
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.design_names import design_forms
+from lifebayes.models.data.designs.names import design_forms
 from lifebayes.models.data.examples import example_files
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.models.families.catalogue import FAMILIES, SPECIAL_CASES

@@ -258,7 +258,8 @@ def build_parser() -> argparse.ArgumentParser:
         default=[],
         nargs="?",
         metavar="WHAT",
-        help="life, 'failures(HORIZON)', unobserved, or a Nevada chart's 'returns(PERIODS)'; may be repeated",
+        help="life, 'failures(HORIZON)', unobserved, 'future(N,K)', or a Nevada chart's 'returns(PERIODS)'; may be "
+        "repeated",
     )
     more.add_argument(
         "--check", action="store_true", help="test the family's fit (a report of the default summary does so unasked)"

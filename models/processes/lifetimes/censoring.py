@@ -8,8 +8,9 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.design_names import evident_design
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
+from lifebayes.models.data.designs.life_test import Pooled
+from lifebayes.models.data.designs.names import evident_design
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
@@ -38,6 +39,8 @@ class Censoring:
     def like(cls, family: Family, data: LifeData, designs: Sequence[Design] | None) -> "Censoring":
         if not family.covariates:
             return cls.of(data, designs[0] if designs else None, family.discrete)
+        if designs and isinstance(designs[0], Pooled):
+            return cls(data, designs[0] if data.units <= _DESIGN_UNITS else None)
         keys = [key for key in family.covariates if key in data.columns and key not in family.causes]
         table = np.column_stack([0 * data.count, *(data.columns[key] for key in keys)])
         conditions, labels = np.unique(table, axis=0, return_inverse=True)
@@ -67,6 +70,10 @@ class Censoring:
             return 0.0
         step = np.quantile(np.diff(times), 0.25, method="lower")
         return float(step) if np.mean(np.abs(times / step - np.round(times / step)) < 1e-3) >= 0.6 else 0.0
+
+    @property
+    def _rows_of_units(self) -> Array:
+        return np.repeat(np.arange(len(self.data)), self.data.count.astype(int))
 
     def _recorded(self, batch: Batch) -> Batch:
         if step := self.resolution:
@@ -98,7 +105,8 @@ class Censoring:
             columns = {key: x for key, x in self.data.columns.items() if is_coded(key)}
             columns = with_effects(columns, None if effects is None else effects[start : start + step])
             if self.design:
-                first = {key: x[..., :1] for key, x in columns.items()} if family.covariates else None
+                rows = self._rows_of_units if isinstance(self.design, Pooled) else [0]
+                first = {key: x[..., rows] for key, x in columns.items()} if family.covariates else None
                 batch = simulate_tests(self.design, family, some, generator, min(step, replicates - start), first)
                 parts.append(self._recorded(batch))
             else:

@@ -4,7 +4,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.designs import Ages, Design
+from lifebayes.models.data.designs.design import Ages, Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import EFFECT
@@ -29,7 +29,7 @@ def simulate_tests(
     replicates: int,
     columns: Values | None = None,
 ) -> Batch:
-    """`truth` is as for `lifetimes_of`. `columns` has one value of each covariate, or a column of them by replicate."""
+    """`truth` is as for `lifetimes_of`. `columns` has each covariate: for all, by replicate, or by a pooled unit."""
     if columns:
         batch = _simulated(design, lifetimes_of(family, truth, columns), family, generator, replicates)
         return batch.changed(

@@ -168,7 +168,7 @@ class Conditioning:
 
     def _compares(self, stated: Stated) -> bool:
         """Whether it takes a second condition."""
-        kinds = map(contrast_named, parts_of(stated, self.regression.family) or [stated])
+        kinds = map(contrast_named, parts_of(stated, self.regression.family) or [str(stated)])
         return any(kind and kind.of is Of.TWO_CONDITIONS for kind in kinds)
 
     def _contrast(self, kind: Kind, term: Term, at: Condition, versus: Condition | None) -> Quantity:
@@ -248,7 +248,7 @@ class Unconditional(Conditioning):
         self, asked: Mapping[str, Stated], at: Sequence[Condition], versus: Sequence[Condition]
     ) -> dict[str, Stated]:
         family = self.regression.family
-        named = {part for stated in asked.values() for part in parts_of(stated, family) or [stated]}
+        named = {part for stated in asked.values() for part in parts_of(stated, family) or [str(stated)]}
         if any([*at, *versus]) or any(map(contrast_named, named - set(family.names))):
             raise InputError(
                 "A condition, or a comparison of two, needs a model with --formula, --by or --causes "

@@ -1,25 +1,29 @@
 """A test with units at several conditions, and a design at each.
 
 It is written as "type-1(20, 5000) at temp=150; type-1(10, 5000) at temp=200". A run of whole numbers, as in
-"complete(3) at lot=1..20", stands for one condition each.
+"complete(3) at lot=1..20", stands for one condition each. Samples that are censored as one are written as
+"20 at line=a; 15 at line=b; jointly type-2(35, 20)".
 """
 
 import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lifebayes.models.data.design_names import MAX_UNITS, parse_design
-from lifebayes.models.data.designs import Design
+from lifebayes.models.data.designs.design import Design
+from lifebayes.models.data.designs.life_test import LifeTest, Pooled
+from lifebayes.models.data.designs.names import MAX_UNITS, parse_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.structure.stated.conditions import Condition, Placed, as_number, placed
 from lifebayes.models.structure.stated.structure import Structure
 
 _MOST_CONDITIONS = 1000
+_JOINTLY = re.compile(r"jointly\s+(.*)", re.IGNORECASE | re.DOTALL)
+_JOINT_EXAMPLE = "20 at line=a; 15 at line=b; jointly type-2(35, 20)"
 _RUN = re.compile(r"(\d{1,6})\s*\.\.\s*(\d{1,6})")
 
 
@@ -28,6 +32,8 @@ class Allocation:
     name: str
     designs: tuple[Design, ...]
     conditions: tuple[Condition, ...]
+    joint: Pooled | None = None
+    """The one test of all the units, if there is one. The `designs` then only say how many are at each condition."""
 
     @property
     def units(self) -> int:
@@ -66,8 +72,31 @@ def _each_condition(condition: Condition) -> Iterator[Condition]:
 
 def parse_allocation(text: str) -> Allocation:
     """A plain design is one part, with no condition."""
-    parts = [Placed.read(part.strip()) for part in text.split(";")] if isinstance(text, str) else []
-    designs = [parse_design(part.what) for part in parts] or [parse_design(text)]
+    if not isinstance(text, str):
+        raise InputError(f"A design is given in text, such as 'type-2(20, 12)', not as {quoted(text)}.")
+    *samples, last = map(str.strip, text.split(";"))
+    if pooled := _JOINTLY.fullmatch(last):
+        return _joint(list(map(Placed.read, samples)), parse_design(pooled[1]))
+    parts = list(map(Placed.read, (*samples, last)))
+    return _apart(parts, [parse_design(part.what) for part in parts])
+
+
+def _joint(samples: list[Placed], test: Design) -> Allocation:
+    if len(samples) < 2 or not all(sample.what.isdecimal() and sample.at for sample in samples):
+        raise InputError(f"A joint design gives each sample's size first. Write it like '{_JOINT_EXAMPLE}'.")
+    if not isinstance(test, LifeTest):
+        raise InputError(f"{test.name} cannot be run jointly. Use a Type I, Type II, hybrid or progressive design.")
+    apart = _apart(samples, [parse_design(f"complete({sample.what})") for sample in samples])
+    if apart.units != test.units:
+        raise InputError(f"{test.name} has {test.units:,} units, and the samples have {apart.units:,}. Correct one.")
+    return replace(
+        apart,
+        name="; ".join([*samples, f"jointly {test.name}"]),
+        joint=Pooled(f"jointly {test.name}", test.units, test),
+    )
+
+
+def _apart(parts: list[Placed], designs: list[Design]) -> Allocation:
     pairs = [(d, each) for d, part in zip(designs, parts, strict=True) for each in _each_condition(part.at or {})]
     name = "; ".join(placed(design.name, part.at) for design, part in zip(designs, parts, strict=True))
     allocation = Allocation(name, tuple(design for design, _ in pairs), tuple(each for _, each in pairs))

@@ -1,11 +1,13 @@
 """Each design against known results for standard exponential lifetimes, and as a reader of observed times."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.data.design_names import design_forms, parse_design
+from lifebayes.models.data.designs.names import design_forms, parse_design
 
 REPLICATES = 20_000
 EXAMPLES = [
@@ -23,7 +25,19 @@ EXAMPLES = [
     "doubly-censored(8, 2, 1)",
     "random-censoring(8, 0.5)",
     "inspection(8, 0.5, 1, 2)",
+    "unified-hybrid(8, 3, 6, 0.6, 0.9)",
+    "progressive-hybrid-2(0.9, 2, 0, 1, 3)",
+    "generalised-progressive-hybrid(2, 0.3, 2, 0, 1, 1)",
+    "generalised-progressive-hybrid-2(0.5, 0.9, 2, 0, 1, 3)",
+    "unified-progressive-hybrid(2, 0.3, 0.5, 2, 0, 1, 3)",
+    "improved-adaptive-progressive(0.3, 0.8, 2, 0, 1, 1)",
+    "binomial-removals(10, 4, 0.3)",
+    "progressive-interval(12, 0.3, 0.25, 0.7, 2, 1.2, 1)",
+    "ranked-set(3, 1)",
+    "maximum-ranked-set(3, 1)",
+    "minimum-ranked-set(3, 1)",
 ]
+RECORDS = ["upper-records(4)", "lower-records(4)"]
 
 
 def simulate(text, replicates=REPLICATES):
@@ -39,7 +53,9 @@ def rows(data):
 
 
 def test_every_design_has_an_example():
-    assert {text.partition("(")[0] for text in EXAMPLES} == {form.partition("(")[0] for form in design_forms()}
+    assert {text.partition("(")[0] for text in EXAMPLES + RECORDS} == {
+        form.partition("(")[0] for form in design_forms()
+    }
 
 
 @pytest.mark.parametrize("text", EXAMPLES)
@@ -53,7 +69,9 @@ def test_the_score_has_mean_zero_and_every_unit_is_accounted_for(text):
     assert (batch.count.sum(axis=1) == parse_design(text).units).all()
 
 
-@pytest.mark.parametrize("text", [text for text in EXAMPLES if not text.startswith(("random", "inspection"))])
+@pytest.mark.parametrize(
+    "text", [text for text in EXAMPLES if not re.search("random|inspection|binomial|interval|ranked", text)]
+)
 def test_a_simulated_test_is_recovered_from_its_failure_times(text):
     batch, design = simulate(text, 40), parse_design(text)
     for lower, upper, count in zip(batch.lower, batch.upper, batch.count, strict=True):
@@ -129,7 +147,7 @@ def test_published_samples_are_rebuilt_from_their_failure_times():
         ("hybrid-2(5, 4, 9)", [1, 2, 3], "after only 3"),
         ("generalised-hybrid(9, 4, 6, 9)", [1, 2, 3], "after only 3"),
         ("progressive(4, 0)", [1, 2, 3], "failure number 2"),
-        ("adaptive-progressive(1, 1, 1, 1, 1)", [1, 2, 3], "failure number 4"),
+        ("adaptive-progressive(1, 1, 1, 1, 1)", [1, 2, 3], "after only 3"),
         ("progressive-hybrid(2.5, 1, 1, 1)", [1, 2, 3], "stops at 2.5"),
         ("doubly-censored(6, 1, 1)", [1, 2, 3], "shows 4"),
         ("random-censoring(4, 1)", [1, 2, 3], "each of its 4"),

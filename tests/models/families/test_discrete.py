@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.data.nonparametric import estimate_survival
 from lifebayes.models.processes.lifetimes.censoring import Censoring
 from lifebayes.models.processes.lifetimes.likelihood import row_formula

@@ -72,4 +72,4 @@ def test_the_quantile_need_not_be_shown(tmp_path):
     model = lb.Model("weibull", {"B10 at temp=130": "lognormal(9, 0.3)"}, formula="life ~ arrhenius(temp)")
     fit = lb.fit(model, lb.read("motorettes.csv"), quantities="shape")
     fit.save(tmp_path / "fit.nc")
-    assert "B10 at temp=130 ~ lognormal(9, 0.3)" in " ".join(str(lb.load(tmp_path / "fit.nc")).split())
+    assert "quantile(0.1) at temp=130 ~ lognormal(9, 0.3)" in " ".join(str(lb.load(tmp_path / "fit.nc")).split())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import lifebayes as lb
-from lifebayes.models.data.design_names import parse_design
+from lifebayes.models.data.designs.names import parse_design
 from tests.stress.problems import random_design
 from tests.stress.wide import laws
 from tests.stress.wide.laws import Prior

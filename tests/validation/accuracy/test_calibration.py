@@ -3,7 +3,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.inference.space import Space
-from lifebayes.models.data.designs import Stopped
+from lifebayes.models.data.designs.life_test import LifeTest
 from lifebayes.models.families.catalogue import FAMILIES
 from tests.support import SCIPY, unit_for
 
@@ -35,8 +35,8 @@ def test_mcmc_is_calibrated():
 
 
 def ignore_censoring(monkeypatch):
-    simulate = Stopped.simulate
-    monkeypatch.setattr(Stopped, "simulate", lambda *given: (batch := simulate(*given)).changed(upper=batch.lower))
+    simulate = LifeTest.simulate
+    monkeypatch.setattr(LifeTest, "simulate", lambda *given: (batch := simulate(*given)).changed(upper=batch.lower))
 
 
 def drop_jacobian(monkeypatch):

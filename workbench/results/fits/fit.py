@@ -97,8 +97,9 @@ class Fit(Result):
         ----------
         what : str or list of str
             ``"life"``, of a new unit; ``"failures(h)"``, the number among the running units while each ages by h;
-            ``"returns(n)"``, the number in each of a Nevada chart's next n periods; or ``"unobserved(n)"``, the
-            ages at which the first n censored units fail.
+            ``"returns(n)"``, the number in each of a Nevada chart's next n periods; ``"unobserved(n)"``, the
+            ages at which the first n censored units fail; or ``"future(n)"`` and ``"future(n, k)"``, each failure
+            among n new units, or the k-th.
         level : float, optional
             Of the intervals. By default, the fit's.
         at : dict, str or list, optional

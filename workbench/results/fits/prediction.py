@@ -1,7 +1,7 @@
 """Predictions, as a table and a plot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.prediction import Cohorts, Predicted, failure_count, failure_times, running_units
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.designs.names import MAX_UNITS
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, look_up, number_between, whole_number
 from lifebayes.models.structure.stated.conditions import Condition, Placed, placed
@@ -23,7 +24,8 @@ from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
 from lifebayes.results.words.heading import Description
 from lifebayes.rows import conditions_as_text, records
 
-FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"]}
+FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"], "future": ["n", "k"]}
+_OF_NEW_UNITS = ("life", "future")
 _PERIODS = 12
 _MOST_PERIODS = 120
 _UNOBSERVED = 30
@@ -69,7 +71,7 @@ def predict(
 
     for term in terms:
         kind = look_up("prediction", term.name, {name: name for name in FORMS})
-        numbers = term.numbers(FORMS[kind], optional=int(kind in ("unobserved", "returns")))
+        numbers = term.numbers(FORMS[kind], optional=int(kind in ("unobserved", "returns", "future")))
         if kind == "life":
             for condition in at or [{}]:
                 add(
@@ -77,6 +79,15 @@ def predict(
                     kind,
                     [{"at": condition or None}],
                 )
+        elif kind == "future":
+            size, ranks = _future_ranks(term, numbers)
+            for condition in at or [{}]:
+                server, unit = _new_unit(analysis, condition)
+                if server.problem.model.effects and not server.problem.model.conditioning.groups_in(condition):
+                    raise InputError(f"The units of a new group are not independent, so '{term}' needs a known group.")
+                sample = replace(unit, counts=size * unit.counts).take(0 * ranks)
+                details = [{"units": size, "rank": int(rank), "at": condition or None} for rank in ranks]
+                add(failure_times(server, sample, ranks, levels), kind, details)
         elif not units:
             raise InputError(
                 f"No unit is still running, so there is nothing for '{term}' to predict. "
@@ -111,7 +122,7 @@ def predict(
                 )
     if data.warranty and any(row["horizon"] for row in rows):
         remarks.append(f"Only units and failures within the warranty, up to the age of {data.warranty:g}, are counted.")
-    if at and any(row["prediction"] != "life" for row in rows):
+    if at and any(row["prediction"] not in _OF_NEW_UNITS for row in rows):
         remarks.append("Running units go on under the conditions that they are tested in, whatever --at says.")
     return records(pd.DataFrame(rows, dtype=object)), remarks
 
@@ -119,7 +130,7 @@ def predict(
 def _status(analysis: LifeAnalysis, found: Predicted, kind: str, at: Condition | None) -> Numbers:
     """A forecast may rest on the default priors alone. A new unit's does if its typical life does."""
     model = analysis.problem.model
-    if kind != "life" or not at:
+    if kind not in _OF_NEW_UNITS or not at:
         return analysis.prior_only.forecast(found.status)
     typical = "mean-life" if model.family.discrete else "quantile(0.5)"
     life = model.quantity(typical, Placed.of(typical, at))
@@ -148,6 +159,16 @@ def _how_many(term: Term, numbers: Sequence[float], usual: int, most: int) -> in
     if not numbers:
         return usual
     return whole_number(f"In '{term}', the number", int(numbers[0]) if numbers[0] % 1 == 0 else numbers[0], 1, most)
+
+
+def _future_ranks(term: Term, numbers: Sequence[float]) -> tuple[int, Array]:
+    """The size of a future sample, and which of its failures are asked for."""
+    size = _how_many(term, numbers, 1, MAX_UNITS)
+    if len(numbers) > 1:
+        return size, np.array([_how_many(term, numbers[1:], 1, size)])
+    if size > _MOST_UNOBSERVED:
+        raise InputError(f"'{term}' would list over {_MOST_UNOBSERVED} failures. Name one, as in future({size}, 10).")
+    return size, np.arange(1, size + 1)
 
 
 def _first_unobserved(counts: Array, most: int) -> Array:
@@ -214,14 +235,15 @@ class Prediction(Displayed):
                 ylabel=f"failures among the {rows['units'].iloc[0]:,} running",
             )
         else:
-            ax.plot(x, rows["age"], "_", color=ORANGE, markersize=8, label="last seen running")
+            if rows["age"].notna().any():
+                ax.plot(x, rows["age"], "_", color=ORANGE, markersize=8, label="last seen running")
             ax.set(xlabel="predicted failure", ylabel=time_label(self._about.unit, "age at failure"), yscale="log")
         (ax.yaxis if counts.any() else ax.xaxis).get_major_locator().set_params(integer=True)
         ax.legend()
         return ax
 
     def _plots(self) -> list[Plot]:
-        drawn = self._of("returns") or self._of("failures") or self._of("unobserved")
+        drawn = self._of("returns") or self._of("failures") or self._of("unobserved") or self._of("future")
         return [("The forecast.", self.plot)] if len(drawn) > 1 else []
 
     def _sentences(self) -> list[str]:
@@ -251,6 +273,7 @@ class Prediction(Displayed):
                 "life": "a new unit's life",
                 "failures": "failures in the next {horizon:.10g}",
                 "returns": "returns in coming period {rank}",
+                "future": "failure {rank} of {units} new units",
                 "unobserved": "failure {rank} of the {units} running at {age:.10g}",
             }[row["prediction"]].format(**row)
             ends = [row[key] for key in ("median", "lower", "upper")]
