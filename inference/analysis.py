@@ -15,6 +15,7 @@ from lifebayes.inference.finiteness import endless_lives, rough_tails
 from lifebayes.inference.finiteness.existence import Existence, Finiteness
 from lifebayes.inference.finiteness.identification import unidentified
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
+from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.method import Error, Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics.modes import Rivals, find_modes
@@ -219,6 +220,16 @@ class Analysis(Portable):
             found.update(zip(places, own, strict=True))
         return [found[place] for place in range(len(requests))]
 
+    def point_estimate(self, name: str, quantity: Quantity) -> Numbers:
+        """For a method that takes no account of the loss."""
+        return self.estimate(name, [(quantity, Squared())])[0].value
+
+    def with_standard_error(self, name: str, quantity: Quantity) -> tuple[Numbers, Numbers]:
+        """The same, and its standard error."""
+        server, served = self.serving(quantity)
+        estimate = self.point_estimate(name, quantity)
+        return estimate, server.engine(name).standard_error(served).after(estimate)
+
     def _served(self, requests: Sequence[Request]) -> list[Request]:
         return [(self.serving(quantity)[1], loss) for quantity, loss in requests]
 
@@ -238,7 +249,8 @@ class Analysis(Portable):
 
     def _judged(self, value: Numbers, quantity: Quantity, engine: Engine) -> Numbers:
         value = self._rounded(value, quantity)
-        return self._qualified(quantity, self._explained(value, quantity)) if engine.bayesian else value
+        value = self._explained(value, quantity) if engine.bayesian else value
+        return self._qualified(quantity, value) if engine.uses_priors else value
 
     def _qualified(self, quantity: Quantity, value: Numbers) -> Numbers:
         """A Bayes estimate, with any doubt that a kind of problem casts on it."""

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from lifebayes.inference.conjugate import GammaTarget
 from lifebayes.inference.finiteness.existence import Finiteness
 from lifebayes.inference.finiteness.probes_alone import ProbesAlone
+from lifebayes.inference.interval_kinds import CONFIDENCE, HIGHEST_DENSITY, IntervalKind
 from lifebayes.inference.numerics.modes import Rivals
 from lifebayes.inference.numerics.newton import Peak
 from lifebayes.inference.posterior import Engine
@@ -103,6 +104,10 @@ class Method:
     outmatched: Callable[[Context], bool] = lambda context: False
     """Whether on this problem it moves on in that case too, but only to a method that `gives_way` and is sound here."""
     gives_intervals: bool = False
+    interval_forms: tuple[str, ...] = ()
+    """Those among the forms of `CONFIDENCE` interval that it gives."""
+    sets_its_intervals: bool = False
+    """Whether their kind and level are its own affair, as a user's estimator's are."""
     gives_draws: bool = False
     """Weighted ones, for predictions, scores and plots."""
     gives_chains: bool = False
@@ -115,3 +120,8 @@ class Method:
     def is_reference(self) -> bool:
         """Whether it claims the true Bayes estimate. All that do must agree."""
         return self.error is not Error.UNKNOWN
+
+    def suits(self, kind: IntervalKind) -> bool:
+        if kind.form in CONFIDENCE:
+            return kind.form in self.interval_forms
+        return self.gives_intervals and (self.is_reference or kind.form != HIGHEST_DENSITY)

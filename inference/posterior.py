@@ -11,7 +11,8 @@ import numpy as np
 
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.moments import Moment, Statistic
-from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.status import Ends, Estimates, Numbers, Status
+from lifebayes.inference.target import Parametric
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities.quantity import Quantity
@@ -27,6 +28,10 @@ class Engine(abc.ABC):
     size: int
     bayesian = True
     """Whether it estimates posterior expectations, and so may not report one that is infinite."""
+
+    @property
+    def uses_priors(self) -> bool:
+        return self.bayesian
 
     @abc.abstractmethod
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]: ...
@@ -48,7 +53,7 @@ class Engine(abc.ABC):
         """Where its method `gives_chains`: the first replicate's, as ArviZ data. None if `status` is undefined."""
         return None
 
-    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> Ends:
         """The ends of an equal-tailed or highest-density interval."""
         missing = Numbers.undefined(self.size, "This method gives no intervals. Use the default method, mcmc or mle.")
         return missing, missing
@@ -56,6 +61,15 @@ class Engine(abc.ABC):
     def intervals(self, quantities: Sequence[Quantity], level: float) -> list[tuple[Numbers, Numbers]]:
         """Equal-tailed intervals for several quantities, which an engine may find together."""
         return [self.interval(quantity, level, False) for quantity in quantities]
+
+    def standard_error(self, quantity: Quantity) -> Numbers:
+        """Of its estimate, where its method has Wald's or the bootstrap-t among its `interval_forms`."""
+        return self.status.flag(True, Status.UNDEFINED, "This method gives no standard errors.")
+
+    def likelihood_interval(self, quantity: Quantity, level: float) -> Ends:
+        """Where its method has that among its `interval_forms`."""
+        missing = self.status.flag(True, Status.UNDEFINED, "This method gives no likelihood-ratio intervals.")
+        return missing, missing
 
     def near_misses(self, request: Request) -> dict[str, float]:
         """For the first replicate, what a careless use of the method may give, by a description of each."""
@@ -78,7 +92,7 @@ class Unavailable(Engine):
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         return [Estimates(self.status, self.status) for _ in requests]
 
-    def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
+    def interval(self, quantity: Quantity, level: float, shortest: bool) -> Ends:
         return self.status, self.status
 
 
@@ -172,3 +186,16 @@ def within_range(quantity: Quantity, estimate: Numbers) -> Numbers:
     if quantity.is_scale:
         estimate = estimate.above_zero(quantity.name)
     return estimate.with_values(np.minimum(estimate.value, quantity.upper), estimate.error)
+
+
+@quietly
+def taken_at(problem: Parametric, quantity: Quantity, names: Sequence[str], x: Array, status: Numbers) -> Numbers:
+    """The quantity at (replicate, parameter) estimates, which have that status."""
+    values = {name: x[:, k, None] for k, name in enumerate(names)}
+    result = np.broadcast_to(problem.function_of(quantity)(values, np.arange(problem.size)), (problem.size, 1))
+    return finite_estimate(quantity, status.with_values(quantity.value(result[:, 0])))
+
+
+def finite_estimate(quantity: Quantity, value: Numbers) -> Numbers:
+    value = value.above_zero(quantity.name) if quantity.is_scale else value
+    return value.flag(~np.isfinite(value.value), Status.UNDEFINED, f"At the estimate, {quantity.name} is infinite.")

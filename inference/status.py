@@ -110,3 +110,7 @@ class Estimates:
 
     value: Numbers
     risk: Numbers
+
+
+Ends = tuple[Numbers, Numbers]
+"""Of an interval."""

@@ -14,7 +14,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.bound import BoundModel, bind_to
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.priors.on_quantile import QuantilePrior
-from lifebayes.models.statement import E_BAYES, Statement
+from lifebayes.models.statement import E_BAYES, EMPIRICAL, Statement
 from lifebayes.models.structure.design.covariates import NO_COVARIATES
 from lifebayes.models.structure.regression.layout import regression_of
 from lifebayes.models.structure.regression.regression import Part, log_share_of
@@ -52,7 +52,7 @@ class IndependentBlock:
 def blocks_of(model: BoundModel, batch: Batch) -> list[IndependentBlock]:
     """None unless the posterior of these data is a product."""
     regression = model.regression
-    if not regression.shares_nothing:
+    if not regression.shares_nothing or model.hyper == EMPIRICAL:
         return []
     shares: list[tuple[Part, ...]] = [(part,) for part in regression.parts]
     if regression.causes and not (_causes_act_apart(model, batch) and _priors_keep_apart(model, shares)):

@@ -26,7 +26,15 @@ from lifebayes.models.priors.prior import NamedPrior, Prior
 from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.processes.process import Process
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
-from lifebayes.models.statement import E_BAYES, HIERARCHICAL, Statement, as_mapping, checked_values, treatment_named
+from lifebayes.models.statement import (
+    E_BAYES,
+    EMPIRICAL,
+    HIERARCHICAL,
+    Statement,
+    as_mapping,
+    checked_values,
+    treatment_named,
+)
 from lifebayes.models.structure.answers.conditioning import Conditioning, Unconditional
 from lifebayes.models.structure.answers.quantile_priors import priors_on_quantiles
 from lifebayes.models.structure.design.covariates import NO_COVARIATES, Covariates
@@ -70,11 +78,23 @@ def bind_to(statement: Statement, covariates: Covariates, regression: Regression
     replaced, subjects = priors_on_quantiles(on_quantiles, unknowns, conditioning)
     priors = unknowns.priors | replaced
     model = BoundModel(statement, conditioning, unknowns, stated | subjects, fixed, priors, priors)
-    if statement.hyper == E_BAYES and not model.hyper:
-        raise InputError("E-Bayes needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
-    if model.hyper == HIERARCHICAL and any(prior.hyperpriors and not prior.proper for prior in priors.values()):
-        raise InputError("An improper prior cannot be hierarchical. Give it a finite bound, or use e-bayes.")
+    _check_hyperpriors(model)
     return model
+
+
+def _check_hyperpriors(model: "BoundModel") -> None:
+    treatment = model.statement.hyper
+    mixed = [prior for prior in model.priors.values() if prior.hyperpriors]
+    if treatment == E_BAYES and not mixed:
+        raise InputError("E-Bayes needs a hyperprior: a prior such as gamma(uniform(0, 1), uniform(0, 3)).")
+    if treatment == EMPIRICAL and not mixed:
+        raise InputError(
+            "Empirical Bayes needs a range to search for a hyperparameter, as in gamma(2, uniform(0, 50))."
+        )
+    if treatment != E_BAYES and not all(prior.proper for prior in mixed):
+        raise InputError(f"An improper prior cannot be {treatment}. Give it a finite bound, or use e-bayes.")
+    if treatment == EMPIRICAL and not all(prior.smooth for prior in mixed):
+        raise InputError("Empirical Bayes cannot estimate a bound of a prior. Give the bound as a number.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

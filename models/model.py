@@ -12,7 +12,7 @@ from lifebayes.models.families.family import Family, SpecialCase
 from lifebayes.models.pickling import Portable
 from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.processes.registry import DEFAULT_PROCESS, PROCESSES
-from lifebayes.models.statement import HIERARCHICAL, Statement, as_mapping, checked_values, treatment_named
+from lifebayes.models.statement import EMPIRICAL, HIERARCHICAL, Statement, as_mapping, checked_values, treatment_named
 from lifebayes.models.structure.regression.names import by_parameter
 from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, families_by_cause, structure_of
 from lifebayes.models.to_pymc import build_pymc_model
@@ -191,6 +191,8 @@ class Model(Portable):
             An ordinary model, ready for `pm.sample`.
         """
         model, rows = self.with_data(data)
+        if model.hyper == EMPIRICAL:
+            raise InputError("Empirical Bayes has no PyMC model before it is fitted. Give the priors plain numbers.")
         return build_pymc_model(*model.given(rows), rows)
 
     def summary(self, data: LifeData | None = None) -> str:

@@ -1,6 +1,7 @@
 """Random parameters from a model's priors, and random tests from parameters."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
@@ -20,13 +21,16 @@ from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import INTERPRETED
 from lifebayes.models.model import Model
+from lifebayes.models.own_designs import OwnDesign, own_design
 from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.defaults import SHAPE_POWER, SHAPE_SPREAD, UNWIDENED, DefaultScalePrior
 from lifebayes.models.priors.on_quantile import QuantilePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.processes.process import Scheme
 from lifebayes.models.structure.stated.allocation import Allocation, parse_allocation
+from lifebayes.models.syntax.user_functions import Stated, label_of
 
+TestPlan = Design | Allocation | OwnDesign
 _TRIES = 50  # draws for each that is wanted, from a prior that reaches beyond its parameter's range
 
 
@@ -53,8 +57,10 @@ def _with_causes_drawn(
     return Batch.side_by_side([*parts, survivors]).compacted()
 
 
-def planned(model: Model, text: str) -> tuple[BoundModel, Design | Allocation]:
+def planned(model: Model, text: Stated, label: str | None = None) -> tuple[BoundModel, TestPlan]:
     """A design, and the model with the coefficients that it has under that."""
+    if callable(text):
+        return own_design(model, label or label_of(text), text)
     if not (structure := model.statement.structure):
         return model.bind(), parse_design(text)
     allocation = parse_allocation(text)
@@ -62,9 +68,11 @@ def planned(model: Model, text: str) -> tuple[BoundModel, Design | Allocation]:
 
 
 def simulate_planned(
-    design: Design | Allocation, model: BoundModel, truth: Values, generator: np.random.Generator, replicates: int
+    design: TestPlan, model: BoundModel, truth: Values, generator: np.random.Generator, replicates: int
 ) -> Batch:
     """For what `planned` returns."""
+    if isinstance(design, OwnDesign):
+        return design.simulate(model, truth, generator, replicates)
     coded = model.covariates.coded(model.regression.columns)
     effects = model.effects.draw(generator, replicates)
     tests = [(each, [k]) for k, each in enumerate([design] if isinstance(design, Design) else design.designs)]
@@ -76,6 +84,34 @@ def simulate_planned(
         parts.append(model.process.simulate(each, model.family, truth, generator, replicates, columns))
     batch = parts[0] if len(parts) == 1 else Batch.side_by_side(parts)
     return _with_causes_drawn(batch, model, truth, effects, generator)
+
+
+def with_size(design: TestPlan, model: BoundModel, truth: Mapping[str, float]) -> TestPlan:
+    """A user's design has no number of units until it has been run. With no `truth`, it is run under the priors."""
+    if not isinstance(design, OwnDesign):
+        return design
+    return design.sized(
+        model, model.parameters(truth) if truth else draw_parameters(model, np.random.default_rng(0), 1)
+    )
+
+
+def decoded(model: BoundModel, columns: Mapping[str, Array]) -> dict[str, Array]:
+    """The covariates and the causes of simulated rows, as far as they are at the conditions that the model knows."""
+    if not model.structure:
+        return {}
+    covariates = model.covariates
+    known = covariates.coded(model.regression.columns)
+    keys = [key for key in known if key in columns and key not in model.family.causes]
+    matches = np.all([np.ones((1, 1), bool) & (columns[key][:, None] == known[key]) for key in keys], axis=0)
+    found = {}
+    if keys and matches.any(axis=1).all():
+        found = {name: covariates.table[name][matches.argmax(axis=1)] for name in model.structure.data_columns}
+    elif keys:
+        found = {column.name: columns[column.key] for column in model.regression.columns if column.key in keys}
+    if causes := model.conditioning.causes:
+        blames = [columns[column.key] > 0 for column in causes.values()]
+        found[str(model.structure.causes)] = np.select(blames, list(causes), "")
+    return found
 
 
 def simulate_like(

@@ -15,6 +15,9 @@ KEYWORDS = (*STRUCTURE_KEYS, "process")
 """Those of `Model`, which are also keys of a saved model and of a study."""
 HIERARCHICAL = "hierarchical"
 E_BAYES = "e-bayes"
+EMPIRICAL = "empirical"
+TREATMENTS = (HIERARCHICAL, E_BAYES, EMPIRICAL)
+"""Of hyperpriors."""
 
 
 def as_mapping(what: str, given: Any) -> dict[Any, Any]:
@@ -24,7 +27,7 @@ def as_mapping(what: str, given: Any) -> dict[Any, Any]:
 
 
 def treatment_named(hyper: str) -> str:
-    return look_up("treatment of hyperpriors", hyper, {name: name for name in (HIERARCHICAL, E_BAYES)})
+    return look_up("treatment of hyperpriors", hyper, {name: name for name in TREATMENTS})
 
 
 def checked_values(what: str, values: Mapping[Parameter, Any]) -> dict[str, float]:

@@ -105,8 +105,9 @@ def _own_start(variable: Tensor, size: Tensor, start: Tensor) -> Tensor:
 
 
 def _add_prior(pymc_model: Any, prior: Prior, given: dict[str, Tensor], model: BoundModel) -> None:
-    for hyperprior in prior.hyperpriors.values():
-        _add_prior(pymc_model, hyperprior, given, model)
+    for name, hyperprior in prior.hyperpriors.items():
+        if name not in given:  # as it is, once empirical Bayes has estimated it
+            _add_prior(pymc_model, hyperprior, given, model)
 
     def needed() -> Mapping[str, Tensor]:
         return given if given.keys() >= set(prior.needs) else model.parameters(given)

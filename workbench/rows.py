@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from lifebayes.inference.interval_kinds import LOWER, UPPER
 from lifebayes.inference.status import Estimates, Numbers, Status
 from lifebayes.models.structure.stated.conditions import Condition, as_placed, placed, spell_condition
 from lifebayes.validation.accuracy.verification import Verdict
@@ -93,6 +94,11 @@ class Interval(_AtACondition):
     error: float | None
     status: str
     reason: str | None
+
+    @property
+    def chance_above_lower(self) -> float:
+        """For an equal-tailed interval or a one-sided bound."""
+        return {LOWER: self.level, UPPER: 1.0}.get(self.kind, (1 + self.level) / 2)
 
 
 @dataclass(frozen=True)

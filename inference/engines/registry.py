@@ -13,6 +13,7 @@ _MODULES = (
     "lindley",
     "tierney_kadane",
     "mle.engine",
+    "posterior_mode",
     "shrinkage",
 )
 METHODS: dict[str, Method] = {

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lifebayes.inference.engines.posterior_mode import expansion_of_posterior, stated_mode
 from lifebayes.inference.method import Method
 from lifebayes.inference.moments import Moment, Statistic
 from lifebayes.inference.numerics import derivatives
-from lifebayes.inference.numerics.global_search import search_globally
-from lifebayes.inference.numerics.maximum import Maximum, approach, maximise, objective_of
+from lifebayes.inference.numerics.maximum import Maximum, maximise, objective_of
 from lifebayes.inference.numerics.newton import COLLAPSED
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.status import Numbers, Status
@@ -32,15 +32,9 @@ class TierneyKadane(Posterior):
     def __init__(self, problem: Parametric) -> None:
         super().__init__(problem.size)
         self.problem = problem
-        self._parts = (derivatives.log_likelihood(problem), derivatives.log_prior(problem))
-        objective = objective_of(problem.log_posterior, problem.space)
-        local = maximise(problem.space, objective, self._expand, approach(objective, problem.starts(problem.space)))
-        found = search_globally(problem, lambda each: each.log_posterior, problem.space, self._expand, local)
-        self.mode = found.interior()[0]  # a density may be infinite at a bound that has no mass
+        self._expand = expansion_of_posterior(problem)
+        self.mode = stated_mode(problem, self._expand)
         self.base = problem.doubt(self._laplace(self.mode, "the posterior density"), "Tierney-Kadane")
-
-    def _expand(self, x: Array, unit: Array, index: Array) -> derivatives.Taylor:
-        return self._parts[0].at(x, unit, index, 2) + self._parts[1].at(x, unit, index, 2)
 
     def _laplace(self, maximum: Maximum, what: str) -> Numbers:
         """The log integral, less a constant."""

@@ -21,6 +21,7 @@ from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array
 from lifebayes.models.blocks import IndependentBlock
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs.names import evident_design
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
@@ -53,6 +54,10 @@ class LifeAnalysis(Analysis):
     def whole(self) -> "LifeAnalysis | None":
         """One that takes all the unknowns together, unless they are in blocks and too many for that to be quick."""
         return self
+
+    def with_batch(self, batch: Batch, index: Array) -> "LifeAnalysis":
+        """Of other data, for methods that use no prior. Each of their replicates takes after this one's `index`."""
+        return LifeAnalysis(self.problem.with_batch(batch, index), self.settings, self.methods)
 
     def program(self, replicate: int) -> Program:
         return LifeProgram(self.problem, replicate)

@@ -30,6 +30,7 @@ from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Estimates, Numbers
 from lifebayes.models.arrays import Array
 from lifebayes.models.blocks import IndependentBlock, blocks_of
+from lifebayes.models.data.batch import Batch
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.statement import E_BAYES, HIERARCHICAL
 
@@ -69,6 +70,9 @@ class BlockAnalysis(LifeAnalysis):
     @property
     def posterior(self) -> LifeAnalysis:
         return self._hierarchical if self.problem.model.hyper == E_BAYES else self
+
+    def with_batch(self, batch: Batch, index: Array) -> LifeAnalysis:
+        return BlockAnalysis(self.problem.with_batch(batch, index), self.settings, self.methods, self._blocks)
 
     def prefer_speed(self) -> None:
         self._prefers_speed = True

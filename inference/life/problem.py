@@ -18,6 +18,7 @@ from lifebayes.inference.target import Parametric, RowTerms, Target, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch, Rows
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.effects.group_sums import GroupSum
 from lifebayes.models.families.family import Family
 from lifebayes.models.geometry import GAP, edge_and_gap
@@ -26,6 +27,8 @@ from lifebayes.models.graphs.log_array import as_rows, pick, to_floats
 from lifebayes.models.priors.labelling import Labelling
 from lifebayes.models.priors.prior import Prior, prior_formula
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
+from lifebayes.models.simulation import decoded
+from lifebayes.models.structure.design.covariates import is_coded
 
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
 _FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
@@ -69,6 +72,13 @@ class Problem(Parametric):
         """Other data under the same priors. Each of their replicates takes those of this one's `index`."""
         settings = {name: each[index] for name, each in self.settings.items()}
         return type(self)(self.model, batch, settings | self.model.bounds_in(batch), keeps_priors=True)
+
+    def sample(self, replicate: int) -> LifeData:
+        """As a user would have read it: with no empty rows, and with the covariates that its columns code."""
+        columns = {name: x[replicate, self.batch.count[replicate] > 0] for name, x in self.batch.columns.items()}
+        data = LifeData.from_columns({name: x for name, x in columns.items() if not is_coded(name)})
+        data.covariates = decoded(self.model, columns)
+        return data
 
     def _condensed(self, rows: int) -> "Problem":
         """A likeness with the same axes, and with at most so many rows of each kind."""

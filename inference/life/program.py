@@ -34,6 +34,7 @@ class LifeProgram(Program):
         self.data = problem.batch.replicate(replicate)
         self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
         self._problem = problem
+        self._hyperpriors = {name: x for name, x in self.model.hyperpriors.items() if name not in self._numbers}
         self.rows = len(self.data)
         self._containers = data_containers(self.model, self._numbers, self.data)
 
@@ -52,6 +53,7 @@ class LifeProgram(Program):
             model.unknowns.definitions or None,
             model.effects.groups,
             model.labelling,
+            bool(self._hyperpriors),
             TRUNCATION in self._containers,
             *model.priors.values(),
         )
@@ -67,20 +69,20 @@ class LifeProgram(Program):
 
     def start(self, point: Array, generator: np.random.Generator) -> dict[str, Array]:
         coordinates = dict(zip(self.space.axes, point, strict=True))
-        for name, hyperprior in self.model.hyperpriors.items():
+        for name, hyperprior in self._hyperpriors.items():
             axis = Axis(name, *hyperprior.support({}))
             coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
         start = {variable_name(axis.name): np.array(_in_pymc(axis, u)) for axis, u in coordinates.items()}
         return start | self.model.effects.pymc_start(generator)
 
     def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
-        return {name: posterior[variable_name(name)].values for name in (*self.model.priors, *self.model.hyperpriors)}
+        return {name: posterior[variable_name(name)].values for name in (*self.model.priors, *self._hyperpriors)}
 
     def posterior(self, draws: Mapping[str, Array], generator: np.random.Generator) -> xr.Dataset:
         values = self.model.parameters({**self._numbers, **draws})
         variables = {name: values[name] for name in (*self.model.priors, *self.model.free)}
         for name, prior in self.model.priors.items():
-            variables |= draw_hyperparameters(prior, draws[name], generator)
+            variables |= draw_hyperparameters(prior, draws[name], generator) if self._hyperpriors else {}
         if self.model.effects:
             shape = next(iter(draws.values())).shape
             effects = self._problem.draw_effects({name: np.ravel(x) for name, x in values.items()}, generator)

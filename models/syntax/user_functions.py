@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -106,3 +106,18 @@ def _on_arrays(function: Callable[..., Any], names: list[str]) -> Callable[..., 
         return np.where(found == 0, np.nan, np.clip(found, -_LARGEST, _LARGEST))
 
     return called
+
+
+def labelled(what: str, given: Any, default: Iterable[str]) -> dict[str, Stated]:
+    """One or several names, formulas or functions, by label."""
+    if given is None:
+        return {name: name for name in default}
+    each = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    pairs = list(given.items()) if isinstance(given, Mapping) else [(label_of(one), one) for one in each]
+    if not pairs or not all(isinstance(label, str) and (isinstance(one, str) or callable(one)) for label, one in pairs):
+        raise InputError(
+            f"'{what}' must be a name, a formula or a function, or a list or dict of them, not {quoted(given)}."
+        )
+    if len(dict(pairs)) < len(set(pairs)):
+        raise InputError(f"Two functions in '{what}' have one name. Give a dict, as in {{'first': f, 'second': g}}.")
+    return {str(label): one for label, one in pairs}

@@ -15,11 +15,9 @@ from lifebayes.inference.ranks import Below
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.designs.design import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities.quantity import Quantity
-from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
-from lifebayes.models.structure.stated.allocation import Allocation
+from lifebayes.models.simulation import TestPlan, draw_parameters, representable, simulate_planned
 
 FALSE_ALARM = 0.001
 """The chance that a sound method fails, for any number of quantities."""
@@ -30,7 +28,7 @@ _DEGREES = 4
 @quietly
 def ranks(
     model: BoundModel,
-    design: Design | Allocation,
+    design: TestPlan,
     quantities: Sequence[Quantity],
     method: str | None,
     replicates: int,

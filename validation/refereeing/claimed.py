@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lifebayes.models.errors import InputError, quoted
+from lifebayes.models.structure.stated.conditions import as_placed
 from lifebayes.validation.accuracy.claims import Key
 from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.accuracy.verification import monte_carlo_limit
@@ -27,6 +28,13 @@ def is_figure(key: Key, value: Any, names: Sequence[str]) -> bool:
     return len(_numbers(value)) == 2 or any(role_of(word, names) in ("figure", "interval") for word in words)
 
 
+def _about(name: str, quantities: Mapping[str, Any]) -> dict[str, Any]:
+    """The quantity of that name, at the conditions that it has in the table."""
+    labels = [x for x in quantities if x == name] or [x for x in quantities if as_placed(x).what == name]
+    label = as_placed(labels[0] if len(labels) == 1 else name)
+    return {"quantity": quantities.get(label, name), "at": label.at, "versus": label.versus}
+
+
 def judge_figures(claims: Mapping[Key, Any], real: RealData, quantities: Mapping[str, Any]) -> list[Cell]:
     """A claim that names no method is Bayesian, and one that names no quantity is about the only one asked for."""
     cells = []
@@ -41,9 +49,9 @@ def judge_figures(claims: Mapping[Key, Any], real: RealData, quantities: Mapping
             whole = about is not None and (more is not None or about in quantities)
             roles: dict[str, Any] = roles_of(words_of((more or "") if whole else heading), model.free)
             if named := (about if whole else roles.get("quantity")):
-                roles["quantity"] = quantities.get(named, named)
+                roles |= _about(named, quantities)
             elif len(quantities) == 1:
-                (roles["quantity"],) = quantities.values()
+                roles |= _about(next(iter(quantities)), quantities)
             if len(numbers) == 2 and not roles.keys() & {"figure", "interval"}:
                 roles["interval"] = "interval"
                 heading = f"{heading} interval"

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from lifebayes.inference.interval_kinds import BOOTSTRAP_P, BOOTSTRAP_T, CONFIDENCE, LIKELIHOOD, WALD
+from lifebayes.inference.life.criteria import CRITERIA
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import LOSSES, parse_loss
 from lifebayes.inference.method import Error
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted, unknown
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.syntax.terms import parse
@@ -17,6 +20,7 @@ from lifebayes.validation.methods import all_methods
 BAYES = "bayes"
 """The true Bayes estimate, by whichever reference is best."""
 ROLES = ("quantity", "method", "loss", "figure", "interval")
+CONDITIONS = ("at", "versus")
 # Each name, with its other spellings.
 LIKELIHOODS = {
     "log-likelihood": ("logl", "loglik", "ll"),
@@ -36,10 +40,50 @@ DISTANCES = {
     "a*": ("a-star",),
     "w*": ("w-star",),
 }
-OF_INTERVALS = {"ends": (), "lower": (), "upper": (), "width": ("length", "al"), "coverage": ("cp",)}
-_OF_ESTIMATES = {"estimate": (), "se": ("sd",), "risk": (), "posterior-risk": ()}
-_OF_ERRORS = {"mean": ("ae",), "bias": (), "absolute-bias": ("ab",), "mse": (), "rmse": (), "average-loss": ()}
-_KINDS = {"interval": ("ci", "credible"), "equal-tailed": (), "hpd": ("hdi", "highest-density"), "wald": ("aci",)}
+OF_INTERVALS = {
+    "ends": (),
+    "lower": (),
+    "upper": (),
+    "width": ("length", "al", "acl", "ail", "aw", "aiw"),
+    "coverage": ("cp",),
+}
+_OF_ESTIMATES = {"estimate": (), "se": ("sd",), "risk": (), "posterior-risk": ("pr",)}
+_OF_ERRORS = {
+    "mean": ("ae", "avg", "ave", "average"),
+    "bias": (),
+    "absolute-bias": ("ab", "mab", "aab", "mae"),
+    "relative-bias": ("rb",),
+    "relative-absolute-bias": ("rab", "mrab", "arab", "arb", "mre"),
+    "mse": (),
+    "rmse": (),
+    "average-loss": (),
+}
+_CREDIBLE = "bci"
+_KINDS = {
+    "interval": ("ci", "credible"),
+    _CREDIBLE: ("cri",),
+    "equal-tailed": (),
+    "hpd": ("hdi", "highest-density"),
+    WALD: ("aci", "asymptotic"),
+    LIKELIHOOD: ("lr", "likelihood-ratio", "profile"),
+    BOOTSTRAP_P: ("boot-p", "bootp", "bp", "pb"),
+    BOOTSTRAP_T: ("boot-t", "boott", "bt"),
+}
+_OF_METHODS = {
+    BAYES: ("bayesian", "be"),
+    "mcmc": ("mh", "m-h", "metropolis-hastings", "gibbs"),
+    "mle": ("ml",),
+    "tierney-kadane": ("tk", "t-k"),
+    "spacings": ("mps", "mpse", "ps"),
+    "least-squares": ("ls", "lse", "ols", "olse"),
+    "weighted-least-squares": ("wls", "wlse"),
+}
+_OF_LOSSES = {
+    "squared": ("sel", "self"),
+    "entropy": ("gelf", "gel", "ge"),
+    "linex": ("llf", "lxlf"),
+    "entropy(1)": ("elf",),
+}
 _FILLERS = ("of", "under", "by", "for")
 
 
@@ -49,6 +93,7 @@ def _spellings(*tables: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
 
 _MEASURES = _spellings(_OF_ESTIMATES, _OF_ERRORS, OF_INTERVALS, LIKELIHOODS, DISTANCES)
 _INTERVALS = _spellings(_KINDS)
+_ABBREVIATIONS = _spellings(_OF_METHODS, _OF_LOSSES)
 
 
 @dataclass(frozen=True)
@@ -71,7 +116,8 @@ class Figure:
 
     @property
     def bayesian(self) -> bool:
-        return self.method not in ("mle", "shrinkage")
+        """Whether it stands for a Bayes estimate, or for one of a posterior's intervals."""
+        return self.method not in ("mle", "shrinkage", "map", *(method.name for method in CRITERIA))
 
     def by(self, method: str) -> "Figure":
         return replace(self, method=method, k=None)
@@ -80,11 +126,11 @@ class Figure:
 def _methods() -> dict[str, str]:
     """Whichever reference a paper used, it claims the true Bayes estimate."""
     named = {name: BAYES if method.is_reference else name for name, method in all_methods().items()}
-    return {BAYES: BAYES, **named, "ml": "mle", "tk": "tierney-kadane", "t-k": "tierney-kadane"}
+    return {BAYES: BAYES, **named}
 
 
 def is_sampler(method: str) -> bool:
-    known = all_methods().get(_head(method))
+    known = all_methods().get(_head(_in_full(method)))
     return bool(known and known.error is Error.MONTE_CARLO)
 
 
@@ -92,10 +138,15 @@ def _head(word: str) -> str:
     return word.partition("(")[0].strip().lower().replace("_", "-")
 
 
+def _in_full(word: str) -> str:
+    """Such as entropy(2) for GELF(2)."""
+    return _ABBREVIATIONS[_head(word)] + "".join(word.partition("(")[1:]) if _head(word) in _ABBREVIATIONS else word
+
+
 def role_of(word: str, parameters: Iterable[str]) -> str:
     """What the word says about a figure. Any that is not known is taken for a quantity."""
     tables = {"figure": _MEASURES, "interval": _INTERVALS, "method": _methods(), "loss": LOSSES}
-    roles = (role for role, names in tables.items() if _head(word) in names and word not in parameters)
+    roles = (role for role, names in tables.items() if _head(_in_full(word)) in names and word not in parameters)
     return next(roles, "quantity")
 
 
@@ -105,6 +156,7 @@ def roles_of(words: Iterable[str], parameters: Iterable[str]) -> dict[str, str]:
         if word.lower() in _FILLERS and word not in parameters:
             continue
         role = role_of(word, parameters)
+        word = word if role == "quantity" else _in_full(word)
         if role == "interval" and role in roles:  # as in "hpd interval"
             word = roles[role] if _INTERVALS[_head(word)] == "interval" and "(" not in word else word
         elif role == "method" and BAYES in (word.lower(), roles.get(role, "").lower()):  # as in "bayes lindley"
@@ -127,11 +179,18 @@ def _unknown_word(word: str, parameters: Iterable[str]) -> InputError:
     return unknown("word", word, names)
 
 
-def _quantity(stated: Any, model: Any) -> Quantity:
+def _quantity(roles: Mapping[str, Any], model: Any) -> Quantity:
+    stated = roles.get("quantity")
     if stated is None and len(model.free) > 1:
         raise InputError(f"It does not say what is estimated. Add a quantity, such as {model.free[0]}.")
+    stated = model.free[0] if stated is None else stated
+    if isinstance(stated, str) and isinstance(model, BoundModel) and model.structure:
+        (label, stated), *others = model.placed({stated: stated}, roles.get("at"), roles.get("versus")).items()
+        if others:
+            raise InputError(f"'{stated}' could be at several conditions. Give one for each figure.")
+        return model.quantity(stated, label)
     try:
-        return model.quantity(model.free[0] if stated is None else stated)
+        return model.quantity(stated)
     except InputError:
         if isinstance(stated, str) and re.fullmatch(r"[\w-]+", stated):
             raise _unknown_word(stated, model.free) from None
@@ -141,7 +200,7 @@ def _quantity(stated: Any, model: Any) -> Quantity:
 def figure_of(
     roles: Mapping[str, Any], model: Any, simulated: bool, level: Any = 0.95, usual_method: str | None = None
 ) -> Figure:
-    """`roles` holds the word for each of `ROLES` that was stated."""
+    """`roles` holds the word for each of `ROLES` that was stated, and any `CONDITIONS`."""
     usual = "ends" if "interval" in roles else "estimate"
     measure = look_up("figure", roles.get("figure", usual), _MEASURES)
     if measure in LIKELIHOODS | DISTANCES:
@@ -154,28 +213,31 @@ def figure_of(
     kind = look_up("kind of interval", interval.name, _INTERVALS)
     level = (*interval.numbers(["level"], 1), level)[0]
     level = number_between("The level of an interval", level / 100 if 50 < as_float(level) < 100 else level, 0.5, 1)
-    quantity = _quantity(roles.get("quantity"), model)
-    implied = "mle" if kind == "wald" else BAYES if "loss" in roles or kind != "interval" else usual_method
+    quantity = _quantity(roles, model)
+    implied = "mle" if kind in CONFIDENCE else BAYES if "loss" in roles or kind != "interval" else usual_method
     if (stated := roles.get("method", implied)) is None:
         hint = f" Head a column of true values like 'true {model.free[0]}'." if simulated else ""
         raise InputError(f"It does not say whose figure this is. Add a method, such as mle, bayes or lindley.{hint}")
-    term = parse(stated, "method")
+    term = parse(_in_full(stated), "method")
     method = look_up("method", term.name, _methods())
     k = term.numbers(["K"], 1) if method == "shrinkage" else term.numbers([])
     figure = Figure(
         "estimate" if measure == "mean" else measure,
         quantity,
         method,
-        parse_loss(roles.get("loss", "squared")),
+        parse_loss(_in_full(roles.get("loss", "squared"))),
         k[0] if k else None,
     )
-    if measure in ("se", *OF_INTERVALS) and method not in (BAYES, "mle"):
-        raise InputError(f"The method {method} gives no intervals or standard errors. Name mle, bayes or mcmc.")
-    if measure not in OF_INTERVALS:
+    if measure not in ("se", *OF_INTERVALS):
         return figure
-    if kind != "interval" and (kind == "wald") != (method == "mle"):
+    forms = () if method == BAYES else all_methods()[method].interval_forms
+    if method != BAYES and WALD not in forms and kind not in forms:
+        raise InputError(f"The method {method} gives no intervals or standard errors. Name mle, bayes or mcmc.")
+    if measure == "se":
+        return figure
+    if kind != "interval" and (kind not in forms if kind in CONFIDENCE else method != BAYES):
         raise InputError(f"The method {term.name} gives no {kind} interval. Drop one of the two words.")
-    return replace(figure, loss=Squared(), kind=kind, level=level)
+    return replace(figure, loss=Squared(), kind="interval" if kind == _CREDIBLE else kind, level=level)
 
 
 def each_end(figure: Figure, numbers: list[str]) -> list[tuple[str, Figure, str]]:

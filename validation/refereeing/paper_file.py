@@ -9,22 +9,23 @@ from typing import Any, cast
 from lifebayes.models.data.designs.life_test import LifeTest
 from lifebayes.models.data.designs.names import parse_design
 from lifebayes.models.errors import InputError, quoted, unknown
+from lifebayes.models.statement import TREATMENTS
 from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.refereeing import keys as stating
-from lifebayes.validation.refereeing.figures import ROLES
+from lifebayes.validation.refereeing.figures import CONDITIONS, ROLES
 from lifebayes.validation.refereeing.keys import Keys
 from lifebayes.validation.refereeing.rows import is_blank, numbers_in, rows_of, words_of
 from lifebayes.validation.refereeing.verdicts import Place
 
 MAX_FIGURES = 20_000
-_LABELS: dict[str, Keys | str] = {name: {"hyper": name, "method": "bayes"} for name in ("e-bayes", "hierarchical")}
-_LABELS |= {"sel": "squared", "self": "squared"}
+_LABELS: dict[str, Keys | str] = {name: {"hyper": name, "method": "bayes"} for name in TREATMENTS}
+_CONDITION = re.compile(r"(?:^|\s)(at|versus) +([^\s=,]+=[^\s,]+(?:, *[^\s=,]+=[^\s,]+)*)")
 _LEVEL = re.compile(r"(\d\d(?:\.\d+)?)%")
 _REMOVALS = re.compile(r"\([\d\s,*^()]+\)")
 _SKIPPED = ("", "-")
 _OF_PARAMETERS = {"true": "truth", "fixed": "fixed", "prior": "priors"}
 # Columns whose cells may be a key's value, and those whose cells can only be labels.
-_STATING = ("family", "data", "design")
+_STATING = ("family", "data", "design", *CONDITIONS)
 _LABELLING = ("label", "prior", "scheme", "model")
 
 
@@ -40,6 +41,8 @@ class Entry:
     """What its heading and its row's labels say it is."""
     where: str
     """For a message."""
+    unreadable: InputError | None = None
+    """Why the cell is no figure. `numbers` then has its text."""
 
 
 def called(table: str) -> str:
@@ -98,9 +101,9 @@ class _Table:
 
     def _said(self, text: str) -> tuple[Keys, list[str]]:
         """The keys that the labels in a text set, and its other words."""
-        keys: Keys = {}
+        keys: Keys = {} if text in self.labels else dict(_CONDITION.findall(text))
         words = []
-        for word in [text] if text in self.labels else words_of(text):
+        for word in [text] if text in self.labels else words_of(_CONDITION.sub("", text)):
             label = self.labels.get(word, _LABELS.get(word.lower(), word))
             if level := _LEVEL.fullmatch(word):
                 keys["level"] = float(level[1]) / 100
@@ -149,13 +152,16 @@ class _Table:
             _check_removals(keys.get("design", ""), values)
         for k in self.figures:
             with located(here := f"{where}, column {quoted(self.headings[k])}"):
-                numbers = numbers_in(cells[k])
-                (more, said) = self._said(self.headings[k])
+                more, said = self._said(self.headings[k])
                 own = stating.merged(keys, more)
                 own = stating.with_values(self._sized(own) if "n" in values and "truth" in own else own, values)
             place = self.name, ", ".join(setting), ", ".join([self.headings[k], *roles])
-            if numbers:
-                yield Entry(place, numbers, own, [stating.filled(word, values) for word in (*said, *words)], here)
+            filled = [stating.filled(word, values) for word in (*said, *words)]
+            try:
+                if numbers := numbers_in(cells[k]):
+                    yield Entry(place, numbers, own, filled, here)
+            except InputError as error:  # it is no fault in a column that is not understood anyway
+                yield Entry(place, [cells[k]], own, filled, here, error)
 
     def _sized(self, keys: Keys) -> Keys:
         """For a simulation with a column n. Unless a row names its own design, that must follow the column."""

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.analysis import Analysis
+from lifebayes.inference.interval_kinds import BOOTSTRAP_P, BOOTSTRAP_T
+from lifebayes.inference.life.criteria import CRITERIA
+from lifebayes.inference.life.resampling import resampler_of
 from lifebayes.inference.losses.catalogue import Squared
 from lifebayes.inference.status import Numbers
 from lifebayes.models.data.life_data import LifeData
@@ -25,7 +28,7 @@ _HPD = 2.0  # the ends of a sample's shortest interval vary up to about this man
 class RealData:
     def __init__(self, analysis: Analysis, data: LifeData | None) -> None:
         self.analysis = analysis
-        self.estimators = Estimators(analysis)
+        self.estimators = Estimators(analysis, resampler_of(analysis, data))
         self.model: Any = analysis.problem.model
         self._from_statistics = bool(data and data.statistics)
         self._names: Mapping[Figure, str] = {}
@@ -77,7 +80,7 @@ class RealData:
         if self._from_statistics:
             return False
         if figure.method == "mle":
-            return not self.analysis.mle.log_likelihood.defined[0]
+            return not self.analysis.serving(figure.about)[0].mle.log_likelihood.defined[0]
         finiteness = self.analysis.finiteness
         if figure.measure in OF_INTERVALS:
             return not finiteness.status.defined[0]
@@ -90,13 +93,19 @@ class RealData:
             return MISSING
         value = float(found.value[0])
         slack = _DIGITS * abs(value)
-        if figure.method == "mle":
+        if figure.kind in (BOOTSTRAP_P, BOOTSTRAP_T):  # the paper's is taken to have as many resamples as ours
+            return Recomputed(value, float(found.error[0]), slack=slack)
+        if figure.method == "mle" or self._is_optimised(figure):
             slack += OPTIMISER * float(np.nan_to_num(self.estimators.standard_error(figure.about, "mle").value[0]))
         sampled = figure.method == BAYES and draws < math.inf
         theirs = float(np.nan_to_num(self._one_draw(figure, value, kind))) / math.sqrt(draws) if sampled else 0.0
         is_on_its_scale = figure.measure == "estimate" or figure.measure in OF_INTERVALS
         sd = self._spread(figure.about) if sampled and is_on_its_scale else math.nan
         return Recomputed(value, float(np.nan_to_num(found.error[0])), theirs=theirs, slack=slack, posterior_sd=sd)
+
+    @staticmethod
+    def _is_optimised(figure: Figure) -> bool:
+        return figure.method in ("map", *(method.name for method in CRITERIA))
 
     def _one_draw(self, figure: Figure, value: float, kind: str | None) -> float:
         """A sampler's standard error, times the root of its effective number of draws."""
@@ -105,7 +114,7 @@ class RealData:
         if figure.measure not in OF_INTERVALS:
             return value * math.sqrt(_KURTOSIS - 1) / (2 if figure.measure == "se" else 1)
         tail = (1 - figure.level) / 2
-        wide, narrow = (self.estimators.interval(figure.about, "equal-tailed", 1 - k * tail) for k in (1.5, 2.5))
+        wide, narrow = (self.estimators.interval(figure.about, BAYES, "equal-tailed", 1 - k * tail) for k in (1.5, 2.5))
         slopes = [abs(a.value[0] - b.value[0]) / (tail / 2) for a, b in zip(wide, narrow, strict=True)]
         slope = {"lower": slopes[0], "upper": slopes[1]}.get(figure.measure, math.hypot(*slopes))
         return slope * math.sqrt(tail * (1 - tail)) * (_HPD if (kind or figure.kind) == "hpd" else 1.0)
@@ -114,7 +123,10 @@ class RealData:
         if figure.measure in OF_INTERVALS:
             others = (kind for kind in NAMES if kind != kinds_of(figure)[0])
             methods = {kind: BAYES if kind in ("equal-tailed", "hpd") else "mle" for kind in others}
-            return {NAMES[kind]: self._recomputed(figure.by(method), kind=kind) for kind, method in methods.items()}
+            return {
+                NAMES[kind]: self._recomputed(replace(figure.by(method), kind="interval"), kind=kind)
+                for kind, method in methods.items()
+            }
         if figure.measure == "se":
             names = {"mle": "the MLE's standard error", BAYES: "the posterior standard deviation"}
             return {name: self._recomputed(figure.by(method)) for method, name in names.items()}

@@ -1,28 +1,40 @@
 """A verdict on every figure of a paper."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, whole_number
 from lifebayes.validation.accuracy.verification import monte_carlo_limit
 from lifebayes.validation.refereeing.bounds import broken_bound
-from lifebayes.validation.refereeing.figures import BAYES, ROLES, Figure, each_end, figure_of, is_sampler, roles_of
+from lifebayes.validation.refereeing.figures import (
+    BAYES,
+    CONDITIONS,
+    ROLES,
+    Figure,
+    each_end,
+    figure_of,
+    is_sampler,
+    roles_of,
+)
 from lifebayes.validation.refereeing.keys import FAMILY, Keys
 from lifebayes.validation.refereeing.paper_file import Entry, called, located
 from lifebayes.validation.refereeing.real_data import RealData
 from lifebayes.validation.refereeing.simulated import REPLICATES, Simulated
-from lifebayes.validation.refereeing.verdicts import DRAWS, WORTH, Cell, Place, judged
+from lifebayes.validation.refereeing.verdicts import DRAWS, UNCHECKED, WORTH, Cell, Place, judged
 
 _OF_THE_PRINT = (
     *ROLES,
+    *CONDITIONS,
     "level",
     "draws",
     "replicates",
     "assumed",
 )  # keys that change no posterior and no simulated test
+_UNSURE = "Several rows have this setting, so a column that was not understood may be part of it."
 _NO_PRIOR = "The paper's priors are not all given, and default ones do not give this figure."
 
 
@@ -53,12 +65,21 @@ def _lacks_priors(model: BoundModel, figure: Figure) -> bool:
     return figure.bayesian and len(model.stated) < len(model.free)
 
 
+class _NotUnderstood(InputError):
+    """The words for a figure. The others can still be checked."""
+
+
 def _read(entry: Entry, source: RealData | Simulated, assume: Callable[[str], None]) -> list[_Printed]:
     keys = entry.keys
     model = source.model
     simulated = isinstance(source, Simulated)
-    roles = {role: keys[role] for role in ROLES if role in keys} | roles_of(entry.words, model.free)
-    figure = figure_of(roles, model, simulated, keys.get("level", 0.95))
+    try:
+        roles = {role: keys[role] for role in (*ROLES, *CONDITIONS) if role in keys} | roles_of(entry.words, model.free)
+        figure = figure_of(roles, model, simulated, keys.get("level", 0.95))
+    except InputError as error:
+        raise _NotUnderstood(str(error)) from None
+    if entry.unreadable:
+        raise entry.unreadable
     draws = math.inf
     if figure.method == BAYES and ("draws" in keys or is_sampler(roles.get("method", ""))):
         draws = whole_number("'draws'", keys.get("draws", DRAWS), 10) * WORTH
@@ -89,7 +110,21 @@ def _source(keys: Keys, fitted: Callable[[Keys], RealData] | None, replicates: i
     return fitted(keys)
 
 
-def _judged(source: RealData | Simulated, group: list[_Printed], limit: float) -> dict[int, Cell]:
+def _skipped(entry: Entry, reason: str) -> Cell:
+    printed = entry.numbers[0] if len(entry.numbers) == 1 else f"({', '.join(entry.numbers)})"
+    return Cell(*entry.place, printed, math.nan, math.nan, 0, math.nan, 0, UNCHECKED, reason, math.nan)
+
+
+def _unsure_settings(printed: Sequence[_Printed | Cell]) -> set[tuple[str, str]]:
+    """The tables and settings of rows that only a column which was not understood may tell apart."""
+    with_skipped = {each.table for each in printed if isinstance(each, Cell)}
+    places = Counter(each.place for each in printed if isinstance(each, _Printed))
+    return {place[:2] for place, count in places.items() if count > 1 and place[0] in with_skipped}
+
+
+def _judged(
+    source: RealData | Simulated, group: list[_Printed], limit: float, unsure: set[tuple[str, str]]
+) -> dict[int, Cell]:
     """The cells that share a model and its data, by the identity of each print."""
     names: Mapping[Figure, str] = {each.figure: each.place[2] for each in group}
     beside: dict[tuple[Place, Figure], dict[str, str]] = defaultdict(dict)
@@ -116,6 +151,8 @@ def _judged(source: RealData | Simulated, group: list[_Printed], limit: float) -
             elif each.assumed and answer.impossible:
                 answer = replace(answer, impossible=None, remark=answer.impossible)
             answer = replace(answer, broken=broken_bound(figure, each.number, beside[estimator(each)], true))
+            if each.place[:2] in unsure:
+                answer = replace(answer, impossible=None, broken=None, doubt=_UNSURE)
             cells[id(each)] = judged(each.place, each.number, answer, limit)
     return cells
 
@@ -135,7 +172,7 @@ def review(
     sources: dict[str, RealData | Simulated] = {}
     groups: dict[str, list[_Printed]] = defaultdict(list)
     assumptions: dict[str, None] = {}
-    printed = []
+    printed: list[_Printed | Cell] = []
     noisy = 0
     for entry in entries:
         keys = {key: value for key, value in sorted(entry.keys.items()) if key not in _OF_THE_PRINT}
@@ -143,15 +180,23 @@ def review(
         with located(entry.where):
             if setting not in sources:
                 sources[setting] = _source(keys, fitted, replicates)
-            read = _read(entry, sources[setting], assumptions.setdefault)
+            try:
+                read = _read(entry, sources[setting], assumptions.setdefault)
+            except _NotUnderstood as error:
+                printed.append(_skipped(entry, str(error)))
+                continue
         groups[setting] += read
         printed += read
         noisy += sum(isinstance(sources[setting], Simulated) or each.draws < math.inf for each in read)
+    if not groups:
+        raise InputError(f"{entries[0].where}: {cast(Cell, printed[0]).reason}")
+    unsure = _unsure_settings(printed)
     models = [f"Simulated: {each.model.summary()}" for each in sources.values() if isinstance(each, Simulated)]
     limit = limit or monte_carlo_limit(noisy)
     cells: dict[int, Cell] = {}
     for done, (setting, group) in enumerate(groups.items()):
         advance(done, len(groups))
-        cells |= _judged(sources.pop(setting), group, limit)
+        cells |= _judged(sources.pop(setting), group, limit, unsure)
     advance(len(groups), len(groups))
-    return Reviewed([cells[id(each)] for each in printed], list(dict.fromkeys(models)), list(assumptions), limit)
+    in_order = [each if isinstance(each, Cell) else cells[id(each)] for each in printed]
+    return Reviewed(in_order, list(dict.fromkeys(models)), list(assumptions), limit)

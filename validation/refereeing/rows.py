@@ -7,7 +7,19 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.validation.accuracy.digits import NUMBER, digits_of
 
 _SIGNS = str.maketrans("−–—‐⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-----+0123456789")
-_LATEX = r"\\\\|\$|\\(?:hline|toprule|midrule|bottomrule|c(?:mid)?(?:line|rule)\{[^}]*\})|\\(?=%)"
+_BRACED = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_LATEX = "|".join(  # what only lays a table out
+    [
+        r"\\\\(?:\[[^]]*\])?|\$|\\(?=%)|\\[,;!]|^\s*%.*",
+        r"\\(?:hline|hdashline|toprule|midrule|bottomrule|addlinespace|tabularnewline|bfseries|bf)\b(?:\[[^]]*\])?",
+        rf"\\(?:c(?:mid)?(?:line|rule)|specialrule|noalign|rowcolor|cellcolor|[hv]?phantom|[hv]space|rule|begin|end)\b"
+        rf"\*?(?:\[[^]]*\]|\([a-z]*\)(?=\{{)|{_BRACED})*",
+    ]
+)
+_WRAPPED = re.compile(
+    r"\\(?:text(?:bf|it)?|math(?:bf|rm)|emph|underline|num|multirow(?:\[\w\])?\{[^{}]*\}\{[^{}]*\}|multicolumn\{1\}\{[^{}]*\})"
+    r"\{([^{}]*)\}"
+)
 _BLANKS = {"", "-", "--", "---", "na", "n/a", "nan", ".", '"'}
 _ONE = rf"\s*({NUMBER})\s*%?\*{{0,3}}\s*"
 _FIGURE = re.compile(rf"{_ONE}|[(\[]{_ONE}(?:[,; ]{_ONE})?[)\]]", re.ASCII)
@@ -28,7 +40,7 @@ def words_of(text: str) -> list[str]:
 
 
 def _tidy(line: str) -> str:
-    line = re.sub(r"\\(?:textbf|mathbf|emph)\{([^{}]*)\}", r"\1", re.sub(_LATEX, "", line))
+    line = _WRAPPED.sub(r"\1", _WRAPPED.sub(r"\1", re.sub(_LATEX, "", line)))
     line = re.sub(r"(?<=\d) ?(?:×|\\times) ?10\^?\{?([-−–⁻⁺+]?[\d⁰¹²³⁴⁵⁶⁷⁸⁹]+)\}?", r"e\1", line)
     return line.translate(_SIGNS)
 

@@ -1,5 +1,6 @@
 """What a figure from a simulation should be."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.life.choose_analysis import analyse
+from lifebayes.inference.life.resampling import LifeResampler
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.designs.design import Design
@@ -16,7 +18,7 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import representable
 from lifebayes.validation.methods import all_methods
-from lifebayes.validation.refereeing.estimators import NAMES, Estimators, kinds_of
+from lifebayes.validation.refereeing.estimators import FURTHER, NAMES, Estimators, kinds_of
 from lifebayes.validation.refereeing.figures import BAYES, OF_INTERVALS, Figure
 from lifebayes.validation.refereeing.verdicts import LIMIT, Answer, Recomputed
 from lifebayes.validation.studies.chunk import simulate
@@ -25,7 +27,7 @@ from lifebayes.validation.studies.spec import KEYS, Spec
 REPLICATES = 1000
 """A paper's, if it does not say."""
 _TOLERANCE = 1e-4  # of each replicate's estimate, which is far below the noise of their average
-_SKEWED = ("mse", "rmse", "absolute-bias", "average-loss", "posterior-risk", "width")
+_SKEWED = ("mse", "rmse", "absolute-bias", "relative-absolute-bias", "average-loss", "posterior-risk", "width")
 _CUT = 0.95  # the quantile to which the terms of such an average are cut down, for its floor
 _TELLING = 0.15  # to match a value whose relative error is larger than this says nothing
 _MANY_FAILED = 0.02  # the share of replicates with no number beyond which the paper's handling of them matters
@@ -34,11 +36,13 @@ _MANY_FAILED = 0.02  # the share of replicates with no number beyond which the p
 def _readings(figure: Figure) -> dict[str, Figure]:
     """What a figure's words can mean, the likeliest first."""
     if figure.measure in OF_INTERVALS:
-        kinds = kinds_of(figure) if figure.method == "mle" else kinds_of(figure)[:1]
-        return {NAMES[kind]: replace(figure, kind=kind) for kind in kinds}
+        kinds = kinds_of(figure)[:1] if figure.bayesian else kinds_of(figure)
+        return {(NAMES | FURTHER)[kind]: replace(figure, kind=kind) for kind in kinds}
     if figure.measure == "risk":
         readings = {"the average loss": replace(figure, measure="average-loss")}
         return ({"": replace(figure, measure="posterior-risk")} if figure.bayesian else {}) | readings
+    if figure.measure == "relative-absolute-bias":
+        return {"": figure, "bias": replace(figure, measure="relative-bias")}
     return {"": figure} | ({"bias": replace(figure, measure="bias")} if figure.measure == "absolute-bias" else {})
 
 
@@ -79,7 +83,9 @@ class Simulated:
         for chunk in self.spec.chunks():
             truth, batch = simulate(self.spec, chunk)
             usable = representable(batch, self.model.family)
-            estimators = Estimators(analyse(self.model, batch.standing_in(usable), self.settings, all_methods()))
+            settings = replace(self.settings, seed=self.settings.seed + chunk[2])
+            analysis = analyse(self.model, batch.standing_in(usable), settings, all_methods())
+            estimators = Estimators(analysis, functools.partial(LifeResampler.planned, analysis, self.spec.designs[0]))
             estimators.prepare(wanted)
             lost = Numbers.undefined(len(batch), "The simulated lifetimes are beyond the range of floating point.")
             for figure in wanted:
@@ -91,7 +97,7 @@ class Simulated:
     def _term(estimators: Estimators, figure: Figure, truth: Mapping[str, Array]) -> Numbers:
         true = figure.about.value(figure.about.formula(truth))
         if figure.measure == "coverage":
-            low, high = estimators.interval(figure.about, figure.kind, figure.level)
+            low, high = estimators.interval(figure.about, figure.method, figure.kind, figure.level)
             return low.after(high).with_values((low.value <= true) & (true <= high.value))
         found = estimators.numbers(figure, figure.kind)
         error = found.value - true
@@ -100,6 +106,7 @@ class Simulated:
             whole = figure.loss.whole(loss, found.value, lambda: estimators.analysis.at_mle(figure.about).value)
             return found.with_values(whole)
         terms: dict[str, Array] = {"bias": error, "absolute-bias": np.abs(error), "mse": error**2, "rmse": error**2}
+        terms |= {"relative-bias": error / np.abs(true), "relative-absolute-bias": np.abs(error / true)}
         return found.with_values(terms.get(figure.measure, found.value))
 
     def _average(self, figure: Figure, printed: str, replicates: int, draws: float) -> Recomputed:
@@ -145,7 +152,7 @@ class Simulated:
 
         (_, found), *rest = averages(figure).items()
         readings = dict(rest)
-        if signed := readings.pop("bias", found if figure.measure == "bias" else None):
+        if signed := readings.pop("bias", found if figure.measure in ("bias", "relative-bias") else None):
             readings["the bias without its sign"] = replace(signed, value=abs(signed.value))
         answer = Answer(found, readings=readings, rivals=rivals, remark=self._remark(figure, found))
         if not figure.bayesian:

@@ -25,9 +25,8 @@ from lifebayes.models.files import protect_input
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION, REVISIONS, DefaultRules
 from lifebayes.models.priors.statements import is_jeffreys
-from lifebayes.models.simulation import drawable, planned
+from lifebayes.models.simulation import TestPlan, drawable, planned
 from lifebayes.models.statement import HIERARCHICAL, KEYWORDS, treatment_named
-from lifebayes.models.structure.stated.allocation import Allocation
 from lifebayes.models.structure.stated.structure import stated_family
 from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
@@ -207,6 +206,8 @@ class Spec:
         keywords: dict[str, Any] = {key: stated.get(key) for key in KEYWORDS}
         family = stated_family(stated["family"], bool(keywords["causes"]))
         unbound = [Model(family, table, stated["fixed"], **keywords) for table in tables]
+        if unbound[0].statement.structure and "designs" not in stated:  # its columns will be those of real data
+            return [Model.of(replace(model.statement, hyper=treatment_named(stated["hyper"]))) for model in unbound]
         if unbound[0].statement.structure:
             models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in unbound]
         else:
@@ -284,10 +285,10 @@ class Spec:
         return any(each.gives_chains for name, each in all_methods().items() if Estimator(name) in self.methods)
 
     @staticmethod
-    def block_size(design: Design | Allocation) -> int:
+    def block_size(design: TestPlan) -> int:
         return max(1, min(_BLOCK, _BLOCK_LIFETIMES // design.units))
 
-    def chunk_size(self, design: Design | Allocation) -> int:
+    def chunk_size(self, design: TestPlan) -> int:
         return self.block_size(design) * (1 if self.samples else _BLOCKS_IN_CHUNK)
 
     def chunks(self) -> Iterator[Chunk]:
@@ -296,7 +297,7 @@ class Spec:
 
 
 @quietly
-def is_published(model: BoundModel, design: Design | Allocation) -> bool:
+def is_published(model: BoundModel, design: TestPlan) -> bool:
     """Whether a paper treats whatever the design may produce. Lifetimes of all sizes bring out any censoring."""
     if not isinstance(design, Design):
         return False

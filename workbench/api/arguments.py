@@ -1,6 +1,6 @@
 """Checks on the arguments that the public functions share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lifebayes.api.read import read
@@ -14,7 +14,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.design.covariates import without_missing
 from lifebayes.models.structure.stated.allocation import Allocation
-from lifebayes.models.syntax.user_functions import Stated, label_of
+from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.readers.values.headers import unit_of
 
 Names = str | Sequence[str] | None
@@ -52,17 +52,3 @@ def with_data(
     bound, observed = model.with_data(observed_under(design, model.statement.structure, listed) if design else listed)
     check_data(bound, observed)
     return bound, observed
-
-
-def labelled(what: str, given: Any, default: Iterable[str]) -> dict[str, Stated]:
-    if given is None:
-        return {name: name for name in default}
-    each = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    pairs = list(given.items()) if isinstance(given, Mapping) else [(label_of(one), one) for one in each]
-    if not pairs or not all(isinstance(label, str) and (isinstance(one, str) or callable(one)) for label, one in pairs):
-        raise InputError(
-            f"'{what}' must be a name, a formula or a function, or a list or dict of them, not {quoted(given)}."
-        )
-    if len(dict(pairs)) < len(set(pairs)):
-        raise InputError(f"Two functions in '{what}' have one name. Give a dict, as in {{'first': f, 'second': g}}.")
-    return {str(label): one for label, one in pairs}

@@ -1,10 +1,12 @@
 """Simulation-based calibration."""
 
-from lifebayes.api.arguments import Asked, as_model, labelled
+from lifebayes.api.arguments import Asked, as_model
 from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.errors import InputError, look_up, whole_number
 from lifebayes.models.model import Model
 from lifebayes.models.simulation import drawable, planned
+from lifebayes.models.statement import EMPIRICAL
+from lifebayes.models.syntax.user_functions import labelled
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.simulations.calibration import Calibration
 from lifebayes.validation.accuracy.calibration import ranks
@@ -58,6 +60,8 @@ def calibrate(
     bound = drawable(bound)
     if bound.hyper == "e-bayes":
         raise InputError("E-Bayes has no posterior to calibrate. Use the hierarchical model.")
+    if bound.hyper == EMPIRICAL:
+        raise InputError("Empirical Bayes has no prior to draw from. Find its coverage by a study.")
     asked = {
         label: bound.quantity(each, label)
         for label, each in bound.placed(labelled("quantities", quantities, bound.free)).items()

@@ -11,7 +11,7 @@ from lifebayes.inference.settings import Settings
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, listed
 from lifebayes.models.model import Model
-from lifebayes.models.statement import E_BAYES
+from lifebayes.models.statement import E_BAYES, EMPIRICAL
 from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.terms import parse_model_formula
@@ -128,6 +128,8 @@ def compare(
     bound = {label: model.bind(observed) for label, model in labelled.items()}
     if any(model.hyper == E_BAYES for model in bound.values()):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
+    if any(model.hyper == EMPIRICAL for model in bound.values()):
+        raise InputError("Empirical Bayes has seen each unit that it would predict. Compare the hierarchical model.")
     if models is None and not any(model.structure for model in bound.values()):
         bound |= {name: Model(name).bind() for name in promising(STRUCTURES, observed, bound.values())}
 

@@ -1,20 +1,22 @@
 """The error map: from which sample size Lindley's and Tierney and Kadane's approximations are safe."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from lifebayes.api.arguments import Asked, as_model, labelled
+from lifebayes.api.arguments import Asked, as_model
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.models.model import Model
-from lifebayes.models.simulation import planned
+from lifebayes.models.simulation import planned, with_size
+from lifebayes.models.syntax.user_functions import Stated, labelled
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.simulations.error_map import KEYS, SAFE, ErrorMap
 from lifebayes.validation.accuracy.convergence import approximations, design_of_size, distances
+from lifebayes.validation.methods import method_named, methods_asked, with_own
 
 _MAX_LIFETIMES = 20_000_000
 
@@ -23,11 +25,12 @@ _MAX_LIFETIMES = 20_000_000
 def error_map(
     model: Model,
     truth: Mapping[str, float],
-    design: str | Callable[[int], str] = "complete(n)",
+    design: Stated = "complete(n)",
     *,
     sizes: Iterable[int] = (10, 20, 40, 80, 160, 320),
     quantities: Asked = None,
     losses: Asked = None,
+    methods: Asked = None,
     replicates: int = 200,
     seed: int = 0,
 ) -> "ErrorMap":
@@ -40,7 +43,8 @@ def error_map(
     truth : dict
         The value of each free parameter, from which tests are simulated.
     design : str or function
-        Written in n, as in ``"type-2(n, 0.8*n)"``; or a function from n to a design's text.
+        Written in n, as in ``"type-2(n, 0.8*n)"``; a function from n to a design; or your own
+        ``design(draw, rng, n)``, as for `study`.
     sizes : iterable of int
         The values of n.
     quantities : str, function, list or dict, optional
@@ -49,6 +53,8 @@ def error_map(
     losses : str, function, list or dict, optional
         Names such as ``"entropy(1)"``, formulas or functions. A dict gives them labels. By default,
         ``"squared"``.
+    methods : str, function or list, optional
+        Other methods to measure in place of those three, or your own estimators, as for `verify`.
     replicates : int
         The number of tests at each size.
     seed : int
@@ -74,6 +80,9 @@ def error_map(
     bound = models[0]
     seed = whole_number("The seed", seed, 0)
     values = bound.complete("truth", truth)
+    designs = tuple(with_size(scheme, each, values) for each, scheme in zip(models, designs, strict=True))
+    named = methods_asked("methods", methods, approximations())
+    names = list(dict.fromkeys(name if callable(x) else method_named(name) for name, x in named.items()))
     replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
     asked = {
         name: bound.quantity(each, name)
@@ -84,10 +93,12 @@ def error_map(
     requests = [(asked[quantity], under[loss]) for quantity, loss in pairs]
     rows = []
     for n, each, scheme in zip(ns, models, designs, strict=True):
-        sds, shares, reasons = distances(each, values, scheme, requests, replicates, seed)
-        for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(approximations())):
+        sds, shares, reasons = distances(
+            each, values, scheme, requests, lambda analysis: with_own(analysis, named, asked), replicates, seed
+        )
+        for (k, pair), (m, method) in itertools.product(enumerate(pairs), enumerate(names)):
             labels = dict(zip(KEYS, (*pair, method), strict=True))
-            rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k] or None})
+            rows.append(labels | {"n": n, **_figures(sds[k, m], shares[k, m]), "reason": reasons[k][m] or None})
     stated = ", ".join(f"{name} = {value:g}" for name, value in values.items())
     tests = f"{replicates:,} at each size from {designs[0].name} to {designs[-1].name}, with {stated}, seed {seed}"
     return ErrorMap([f"Model: {bound.summary()}", f"Tests: {tests}"], pd.DataFrame(rows))

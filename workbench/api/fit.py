@@ -5,16 +5,24 @@ from dataclasses import replace
 from typing import Any
 
 from lifebayes.api.arguments import Asked, Names
-from lifebayes.api.preparation import asked_of, computed, conditions_of, implied_methods, prepare, settings_of
+from lifebayes.api.preparation import (
+    asked_of,
+    computed,
+    conditions_of,
+    implied_methods,
+    known_methods,
+    prepare,
+    settings_of,
+)
+from lifebayes.inference.interval_kinds import CONFIDENCE
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
-from lifebayes.models.errors import listed
 from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fits.asking import interval_options
 from lifebayes.results.fits.fit import Fit
 from lifebayes.results.fits.result import Wanted
 from lifebayes.results.fits.summary_fit import summarised
-from lifebayes.validation.methods import method_named
+from lifebayes.validation.methods import methods_asked
 
 # With one failure or none, and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of a
 # summary's figures would take many seconds.
@@ -25,7 +33,7 @@ _FOUR_DIGITS = 1e-4
 def fit(
     model: Any,
     data: Any = None,
-    method: Names = None,
+    method: Asked = None,
     *,
     quantities: Asked = None,
     losses: Asked = None,
@@ -57,9 +65,9 @@ def fit(
         A family, or its name, stands for the model with default priors. A PyMC model holds its own data.
     data : LifeData, path, text, array_like or dict
         Anything that `read` takes; or a paper's statistics, such as ``{"n": 50, "Z": 74.415}``.
-    method : str or list of str, optional
+    method : str, function or list, optional
         Such as ``"mle"`` or ``"lindley"``. By default the closed form if there is one, else quadrature, else
-        importance sampling, else MCMC.
+        importance sampling, else MCMC. A function is your own estimator, as for `verify`.
     quantities : str, function, list or dict, optional
         What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
         them labels. By default, the free parameters.
@@ -69,8 +77,8 @@ def fit(
     level : float
         The probability that an interval holds.
     interval : str
-        "equal-tailed" or "highest-density".
-        The kind of interval.
+        "equal-tailed" or "highest-density"; or a one-sided bound, "lower" or "upper". Those of the MLE, which is then
+        the default method, are "likelihood", "bootstrap-p", "bootstrap-t" and "wald", and such as "lower-likelihood".
     formula, by, share, causes, profile : optional
         Covariates, groups, competing causes and stress over time, as for `Model`.
     at : dict, str or list, optional
@@ -106,7 +114,8 @@ def fit(
     >>> round(b10.lower, -1), round(b10.upper, -1), b10.status
     (1340.0, 5850.0, 'ok')
     """
-    level, interval = interval_options(level, interval)
+    level, kind = interval_options(level, interval)
+    method = "mle" if method is None and kind.form in CONFIDENCE else method
     structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
     settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
     analysis, observed = prepare(model, data, settings, drop_missing, **structure)
@@ -120,9 +129,10 @@ def fit(
     if is_sprawling and tolerance == TOLERANCE:
         analysis.settings = replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=_FOUR_DIGITS)
     usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]
-    methods = list(dict.fromkeys(map(method_named, listed("method", method, usual))))
-    wanted = Wanted({}, {}, methods, *conditions, level, interval)
-    if is_summary and methods == [analysis.best] and observed is not None:
+    asked = methods_asked("method", method, usual)
+    wanted = Wanted({}, {}, list(asked), *conditions, level, kind.name)
+    if is_summary and list(asked) == [analysis.best] and observed is not None:
         return summarised(analysis, observed, wanted)
     named, under = asked_of(analysis, quantities, losses, *conditions)
+    wanted = replace(wanted, methods=known_methods(analysis, asked, named, observed))
     return computed(Fit(replace(wanted, quantities=named, losses=under), observed, analysis))

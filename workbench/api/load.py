@@ -8,6 +8,8 @@ import numpy as np
 from lifebayes.api.preparation import prepare_life
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data
+from lifebayes.inference.method import EBayes, Method
+from lifebayes.inference.posterior import Unavailable
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arviz_groups import Groups
 from lifebayes.models.data.life_data import LifeData
@@ -57,6 +59,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Verification:
     analysis = None
     if record["inputs"] and data is not None and (revived := _revived(record, record["inputs"], data, draws)):
         analysis, data = revived
+        analysis.methods |= {name: _unsaved(name) for name in record["methods"] if name not in analysis.methods}
     if data is not None:
         _restore_source(data, record["description"]["data"])
     quantities, losses = ({_label(x): x["text"] for x in each} for each in (record["quantities"], record["losses"]))
@@ -83,6 +86,11 @@ def _fit(part: FitPart, wanted: Wanted, data: LifeData | None, analysis: Analysi
     predicted = part["predictions"]
     predictions = (predicted["rows"], predicted["remarks"]) if predicted else None
     return (SummaryFit if summary else Fit)(wanted, data, analysis, saved, predictions, part["check"])
+
+
+def _unsaved(name: str) -> Method:
+    gone = Unavailable(1, "This method was a claim or Python code, which is never saved. Fit the model again.")
+    return Method(name, lambda _: gone, e_bayes=EBayes.AS_IT_IS, by_blocks=False, sets_its_intervals=True)
 
 
 def _label(question: Question) -> str:

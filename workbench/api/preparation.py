@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from pandas.api.types import is_list_like
 
-from lifebayes.api.arguments import Asked, as_model, labelled, with_data
+from lifebayes.api.arguments import Asked, as_model, with_data
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.choose_analysis import analyse
@@ -23,10 +23,10 @@ from lifebayes.models.model import Model
 from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.conditions import Condition, Conditions
-from lifebayes.models.syntax.user_functions import Stated
+from lifebayes.models.syntax.user_functions import Stated, labelled
 from lifebayes.results.fits.asking import checked_conditions, with_conditions
 from lifebayes.results.fits.usual_quantities import parameters_at
-from lifebayes.validation.methods import all_methods
+from lifebayes.validation.methods import all_methods, with_own
 from lifebayes.validation.papers import PUBLISHED, PaperStatistics
 
 
@@ -109,3 +109,11 @@ def computed(result: Any) -> Any:
     """The work is done now, so that any error is raised where the user asked."""
     _ = result.estimates
     return result
+
+
+def known_methods(
+    analysis: Analysis, asked: Mapping[str, Stated], quantities: Mapping[str, Stated], data: LifeData | None
+) -> list[str]:
+    """Their standard names, once the analysis knows the user's own among them."""
+    shown = quantities.items() if any(map(callable, asked.values())) else ()
+    return with_own(analysis, asked, {x: analysis.problem.model.quantity(stated, x) for x, stated in shown}, data)

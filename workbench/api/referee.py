@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from lifebayes.api.arguments import read_for
 from lifebayes.api.fit import fit
 from lifebayes.api.read import read
 from lifebayes.models.errors import InputError, quoted, whole_number
+from lifebayes.models.statement import KEYWORDS
 from lifebayes.output.cautions import Line
 from lifebayes.output.progress import progress_bar
 from lifebayes.results.papers.review import Review
@@ -34,7 +36,11 @@ def _fitted(keys: Keys, folder: Path, about: dict[Line, None]) -> RealData:
     if isinstance(data, str) and os.path.isfile(folder / data):
         data = folder / data
     options["shrinkage"] = Spec.read_shrinkage(stated["shrinkage"])
-    result = fit(Spec.read_models(stated)[0], read(data, **reading) if reading else data, "mle", **options)
+    model = Spec.read_models(stated)[0]
+    reading.pop("causes", None)
+    if reading:
+        data = read_for([model], data, options.get("drop_missing", False), **reading)
+    result = fit(model, data, "mle", **{key: value for key, value in options.items() if key not in KEYWORDS})
     about.update(dict.fromkeys(result._about.heading))
     return RealData(result._analysis, result.data)
 

@@ -5,10 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from lifebayes.api.arguments import Asked, Names
-from lifebayes.api.preparation import asked_of, computed, conditions_of, implied_methods, prepare, settings_of
+from lifebayes.api.preparation import (
+    asked_of,
+    computed,
+    conditions_of,
+    implied_methods,
+    known_methods,
+    prepare,
+    settings_of,
+)
 from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
-from lifebayes.models.errors import listed
 from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.fits.asking import with_conditions
@@ -16,7 +23,7 @@ from lifebayes.results.fits.result import Wanted
 from lifebayes.results.fits.verification import Verification
 from lifebayes.rows import claim_row
 from lifebayes.validation.accuracy.claims import place_claims, read_claim
-from lifebayes.validation.methods import method_named
+from lifebayes.validation.methods import methods_asked
 from lifebayes.validation.refereeing.claimed import is_figure, judge_figures
 from lifebayes.validation.refereeing.real_data import RealData
 
@@ -25,7 +32,7 @@ from lifebayes.validation.refereeing.real_data import RealData
 def verify(
     model: Any,
     data: Any = None,
-    methods: Names = None,
+    methods: Asked = None,
     *,
     quantities: Asked = None,
     losses: Asked = None,
@@ -53,8 +60,9 @@ def verify(
         A family, or its name, stands for the model with default priors. A PyMC model holds its own data.
     data : LifeData, path, text, array_like or dict
         Anything that `read` takes; or a paper's statistics, such as ``{"n": 50, "Z": 74.415}``.
-    methods : str or list of str, optional
-        By default, all that apply. The best is always run.
+    methods : str, function or list, optional
+        By default, all that apply. The best is always run. A function is your own estimator: it takes the `LifeData`,
+        and returns a dict by quantity.
     quantities : str, function, list or dict, optional
         What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
         them labels. By default, the free parameters.
@@ -110,11 +118,13 @@ def verify(
         for name, method in analysis.methods.items()
         if method.verified(analysis) and not (method.is_reference and analysis.obstacle(name))
     ]
-    named = listed("methods", methods, [*usual, *implied_methods(analysis, observed)])
+    named = {analysis.best: analysis.best} | methods_asked(
+        "methods", methods, [*usual, *implied_methods(analysis, observed)]
+    )
     if sampler is not None and analysis.methods[analysis.best].error is Error.MONTE_CARLO:
-        named = [*named, *(name for name in usual if analysis.methods[name].gives_chains)]
-    chosen = list(dict.fromkeys([analysis.best, *map(method_named, named)]))
+        named |= {name: name for name in usual if analysis.methods[name].gives_chains}
     asked = asked_of(analysis, quantities, losses, *conditions)
+    chosen = known_methods(analysis, named, asked[0], observed)
     claims = None if claim is None else read_claim(claim, model if observed is None else observed)
     figures: dict[Any, Any] = {}
     if claims and not callable(claims):

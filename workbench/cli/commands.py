@@ -264,7 +264,9 @@ def _plan(arguments: Namespace) -> Outcome:
 
 def _error_map(arguments: Namespace) -> Outcome:
     options = {"quantities": arguments.quantity, "losses": arguments.loss, "replicates": arguments.replicates}
-    options |= {"seed": arguments.seed} | ({"sizes": arguments.size} if arguments.size else {})
+    options |= {"seed": arguments.seed, "methods": arguments.method} | (
+        {"sizes": arguments.size} if arguments.size else {}
+    )
     result = error_map(
         _model(arguments), _numbers("--truth", arguments.truth, "shape=1.5"), arguments.design, **options
     )

@@ -48,7 +48,7 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
         "--hyper",
         default="hierarchical",
         metavar="H",
-        help="for a prior with priors as arguments: hierarchical (default) or e-bayes",
+        help="for a prior with priors as arguments: hierarchical (default), e-bayes or empirical",
     )
     _custom_family_flags(parser)
 
@@ -200,6 +200,7 @@ def _error_map_flags(parser: argparse.ArgumentParser) -> None:
     tests.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     tests.add_argument("--quantity", action="append", metavar="Q", help="(default: the parameters)")
     tests.add_argument("--loss", action="append", metavar="L", help="(default: squared)")
+    tests.add_argument("--method", action="append", metavar="M", help="(default: lindley, tierney-kadane and mle)")
     _output_flags(parser)
 
 
@@ -249,7 +250,11 @@ def build_parser() -> argparse.ArgumentParser:
     intervals = fit.add_argument_group("intervals")
     intervals.add_argument("--level", type=float, default=0.95, metavar="P", help="(default: 0.95)")
     intervals.add_argument(
-        "--interval", default="equal-tailed", metavar="KIND", help="equal-tailed (default) or highest-density"
+        "--interval",
+        default="equal-tailed",
+        metavar="KIND",
+        help="equal-tailed (default), highest-density, lower or upper; of the MLE, likelihood, bootstrap-p, "
+        "bootstrap-t or wald",
     )
     more = fit.add_argument_group("prediction and goodness of fit")
     more.add_argument(

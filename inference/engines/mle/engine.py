@@ -9,14 +9,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference.engines.mle.level_ground import LevelGround, level_ground
+from lifebayes.inference.engines.mle.profile import profile_interval
+from lifebayes.inference.interval_kinds import CONFIDENCE
 from lifebayes.inference.intervals import interval_ends
 from lifebayes.inference.method import EBayes, Method
 from lifebayes.inference.numerics import derivatives
 from lifebayes.inference.numerics.global_search import TIE, Maxima, search_globally
 from lifebayes.inference.numerics.maximum import Maximum, objective_of, search
-from lifebayes.inference.posterior import Engine, Request
+from lifebayes.inference.posterior import Engine, Request, finite_estimate
 from lifebayes.inference.space import Axis
-from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.status import Ends, Estimates, Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.quantities.quantity import Quantity
@@ -236,8 +238,7 @@ class MaximumLikelihood(Engine):
         result = np.broadcast_to(self.problem.function_of(quantity)(values, np.arange(self.size)), (self.size, 1))
         value = Numbers.of(quantity.value(result[:, 0])).after(self.log_likelihood)
         value = self._without_open_ends(quantity, value) if self.ground else value
-        value = value.above_zero(quantity.name) if quantity.is_scale else value
-        return value.flag(~np.isfinite(value.value), Status.UNDEFINED, f"At the estimate, {quantity.name} is infinite.")
+        return finite_estimate(quantity, value)
 
     def _without_open_ends(self, quantity: Quantity, value: Numbers) -> Numbers:
         """A quantity with no limit has no estimate, unless it is on a bound that is a valid value."""
@@ -265,17 +266,46 @@ class MaximumLikelihood(Engine):
             self.maximum.x, self.maximum.unit, np.arange(self.size), 2
         )
 
+    def _with_error(self, quantity: Quantity) -> tuple[Array, Numbers]:
+        """The result of its formula, and the standard error of that by the delta method."""
+        result, gradient, _ = self.expansion(quantity).terms
+        error = np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
+        has_no_error = (self.at_bound != "") & (~self._is_on_level_ground | self.has_no_limit(quantity))
+        return result, self._at_mle(quantity).flag(has_no_error, Status.UNDEFINED, self.at_bound).with_values(error)
+
+    @quietly
+    def standard_error(self, quantity: Quantity) -> Numbers:
+        result, error = self._with_error(quantity)
+        return error.with_values(error.value * np.exp(result)) if quantity.positive else error
+
+    @quietly
+    def likelihood_interval(self, quantity: Quantity, level: float) -> Ends:
+        """The values whose profile log-likelihood is within half a chi-square quantile of the maximum."""
+        status = self._at_mle(quantity).flag(
+            ~self.maximum.regular,
+            Status.UNDEFINED,
+            "A likelihood-ratio interval needs a maximum inside the parameters' range. Ask for a credible interval.",
+        )
+        status = self.problem.doubt(status, "a likelihood-ratio interval")
+        depth = ndtri((1 + level) / 2) ** 2 / 2
+        heights = self._height(self.maxima.summits, self.maxima.replicate)
+        within = self.maxima.replicate[heights > self.log_likelihood.value[self.maxima.replicate] - depth]
+        status = status.flag(
+            np.bincount(within, minlength=self.size) > 1,
+            Status.UNRELIABLE,
+            "Another maximum is nearly as high, and the interval may leave it out. Ask for a credible interval.",
+        )
+        return profile_interval(self.problem, self._objective, self.maximum.peak, quantity, depth, status)
+
     @quietly
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> tuple[Numbers, Numbers]:
         """Wald's interval on the log or logit scale, or a probability's log(-log) scale, so that it stays in range."""
         if shortest:
             missing = Numbers.undefined(self.size, "The MLE has no density. Ask for an equal-tailed interval.")
             return missing, missing
-        result, gradient, _ = self.expansion(quantity).terms
-        reach = ndtri((1 + level) / 2) * np.sqrt(np.einsum("bi,bij,bj->b", gradient, self.scaled_covariance, gradient))
-        has_no_error = (self.at_bound != "") & (~self._is_on_level_ground | self.has_no_limit(quantity))
-        status = self._at_mle(quantity).flag(has_no_error, Status.UNDEFINED, self.at_bound)
-        status = self.problem.doubt(status, "Wald's interval")
+        result, error = self._with_error(quantity)
+        reach = ndtri((1 + level) / 2) * error.value
+        status = self.problem.doubt(error, "Wald's interval")
         ends = [result + side * reach for side in (-1, 1)]
         axis = Axis("", *quantity.range)
         if (axis.low, axis.high) == (0, 1):
@@ -302,4 +332,6 @@ def _finite(x: float) -> float | None:
     return float(x) if np.isfinite(x) else None
 
 
-METHOD = Method("mle", lambda context: context.mle, e_bayes=EBayes.AS_IT_IS, gives_intervals=True)
+METHOD = Method(
+    "mle", lambda context: context.mle, e_bayes=EBayes.AS_IT_IS, gives_intervals=True, interval_forms=CONFIDENCE
+)

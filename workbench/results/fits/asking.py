@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lifebayes.inference.interval_kinds import IntervalKind, interval_kind
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.errors import InputError, look_up, number_between
+from lifebayes.models.errors import InputError, number_between
 from lifebayes.models.structure.stated.conditions import Condition, Conditions, parse_conditions
 from lifebayes.models.syntax.user_functions import Stated
 
-_KINDS = {"equal-tailed": "equal-tailed", "highest-density": "highest-density", "hdi": "highest-density"}
 
-
-def interval_options(level: float, kind: str) -> tuple[float, str]:
-    return number_between("The level of an interval", level, 0, 1), look_up("kind of interval", kind, _KINDS)
+def interval_options(level: float, kind: str) -> tuple[float, IntervalKind]:
+    level = number_between("The level of an interval", level, 0, 1)
+    return level, interval_kind(kind, level)
 
 
 def with_conditions(model: Any, asked: Mapping[str, Stated], at: Conditions, versus: Conditions) -> dict[str, Stated]:

@@ -7,6 +7,7 @@ from typing import Any, Self, cast
 
 import pandas as pd
 
+from lifebayes.inference.interval_kinds import interval_kind
 from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.weighted_draws import WeightedDraws
@@ -80,12 +81,15 @@ class Fit(Result):
         """One for each quantity, by each of the methods that gives intervals."""
         if self._saved:
             return self._saved.intervals
-        methods = [method for method in self.methods if self._analysis.methods[method].gives_intervals]
-        return tuple(
+        kind = interval_kind(self._wanted.interval_kind)
+        known = self._analysis.methods
+        methods = [name for name in self.methods if known[name].gives_intervals or known[name].suits(kind)]
+        rows = (
             self.interval(q, self._wanted.level, self._wanted.interval_kind, method)
             for q in self.quantities
             for method in methods
         )
+        return tuple(row for row in rows if row.status == "ok" or not known[row.method].sets_its_intervals)
 
     @heartbeat()
     def predict(
@@ -291,6 +295,6 @@ class Fit(Result):
             tables += part._tables(notes)
         how = self._how()
         if self._wanted.interval_kind != "equal-tailed":
-            how.append(f"The intervals are {self._wanted.interval_kind} ones.")
+            how.append(f"These are {interval_kind(self._wanted.interval_kind).in_words}.")
         heading = self._about.heading
         return [heading, Conclusion(not_yet_said(conclusion, heading)), *tables, notes.lines(), how]

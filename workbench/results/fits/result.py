@@ -16,7 +16,10 @@ import xarray as xr
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.mcmc.compat import arviz_data, groups_of
+from lifebayes.inference.interval_finder import IntervalFinder
+from lifebayes.inference.interval_kinds import CONFIDENCE
 from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.resampling import resampler_of
 from lifebayes.inference.losses.loss import Loss
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.posterior import Request
@@ -282,9 +285,9 @@ class Result(Displayed):
         level : float
             The probability that an interval holds.
         kind : str
-            "equal-tailed" or "highest-density".
+            Any that `fit` takes as its `interval`.
         method : str, optional
-            By default, the first of those in the table.
+            By default, the first of those in the table; or the MLE, for a kind that only that gives.
         at, versus : dict or str, optional
             The condition, and the other one of a comparison. By default, those that the fit was given.
 
@@ -293,15 +296,27 @@ class Result(Displayed):
         Interval
             Its ends, with their status.
         """
-        method = self._method(method)
-        level, kind = interval_options(level, kind)
+        level, wanted = interval_options(level, kind)
+        is_the_mles = method is None and wanted.form in CONFIDENCE and wanted.name != self._wanted.interval_kind
+        method = self._method(
+            "mle" if is_the_mles and not self._analysis.methods[self.methods[0]].suits(wanted) else method
+        )
         label, stated = self._placed(quantity, at, versus)
         for row in self._at_hand("intervals") if isinstance(quantity, str) else ():
-            if (row.label, row.level, row.kind) == (label, level, kind) and self._is_by(row, method):
+            if (
+                (row.label, row.level) == (label, level)
+                and row.kind in (wanted.name, "own")
+                and self._is_by(row, method)
+            ):
                 return row
         asked = self._bound.quantity(stated, label)
-        ends = self._analysis.interval(method, asked, level, kind != "equal-tailed")
+        ends = self._interval_finder.one(method, asked, level, wanted)
+        kind = "own" if self._analysis.methods[method].sets_its_intervals else wanted.name
         return self._with_notes(interval_row(label, self._used(method, asked), kind, level, *ends))
+
+    @functools.cached_property
+    def _interval_finder(self) -> IntervalFinder:
+        return IntervalFinder(self._analysis, resampler_of(self._analysis, self.data))
 
     def _with_notes(self, row: Any) -> Any:
         """A later question may be about a condition that the heading says nothing of."""

@@ -25,7 +25,7 @@ def _count(part: Sequence[Cell], whole: Sequence[Cell], one: str, many: str) -> 
 
 
 def _example(cells: Sequence[Cell]) -> str:
-    cell = max(cells, key=lambda cell: _gap(float(cell.printed), cell.recomputed))
+    cell = max(cells, key=lambda cell: math.isfinite(cell.recomputed) and _gap(float(cell.printed), cell.recomputed))
     found = f", where I find {beside(cell.printed, cell.recomputed)}" if math.isfinite(cell.recomputed) else ""
     lead = ": " if len(cells) == 1 else ". For example, "
     return f"{lead}{_named(cell)} is printed as {cell.printed}{found}. {cell.reason}"

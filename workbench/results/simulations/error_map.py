@@ -99,7 +99,7 @@ class ErrorMap(Displayed):
         ]
         rows = []
         for (labels, each), row in zip(self._frame.groupby(KEYS, sort=False), summary.itertuples(), strict=True):
-            why = next(iter(each["reason"][each["used"] == 0].dropna()), None)
+            why = next(iter(each["reason"][each["used"] == each["failed"]].dropna()), None)
             safe = notes.mark("-" if np.isnan(row.safe_n) else f"{row.safe_n:.0f}", why)
             rows.append([*labels, *(number(x, 2) for x in each["worst_sd"]), number(row.order, 2), safe])
         key = (

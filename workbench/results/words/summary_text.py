@@ -6,6 +6,7 @@ from dataclasses import astuple
 from typing import Any, cast
 
 from lifebayes.inference.finiteness.endless_lives import chance_in_words
+from lifebayes.inference.interval_kinds import LOWER, UPPER
 from lifebayes.models.errors import in_words
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.families.composites import outer_wrapper
@@ -73,7 +74,7 @@ def prior_warnings(influence: Mapping[str, Any] | None, priors: Mapping[str, str
 
 
 def _trend(shape: Interval) -> list[str]:
-    if shape.status != "ok" or shape.lower is None or shape.upper is None:
+    if shape.status != "ok" or shape.kind == UPPER or shape.lower is None or shape.upper is None:
         return []
     span = "the shape is between {} and {}".format(*with_interval(None, shape.lower, shape.upper)[1:])
     if shape.lower > 1 or shape.upper < 1:
@@ -88,7 +89,7 @@ def _maybe_endless(chance: float, span: Interval, unit: str) -> str:
     if span.lower is None:
         return words
     least = with_interval(None, span.lower, None)[1]
-    return f"{words} It is above {least}{unit} with probability {(1 + span.level) / 2:g}."
+    return f"{words} It is above {least}{unit} with probability {span.chance_above_lower:g}."
 
 
 def _subpopulations(family: str, medians: Mapping[str, Estimate], spans: Mapping[str, Interval]) -> list[str]:
@@ -130,20 +131,25 @@ def _about_life(median: Estimate, span: Interval, chance_infinite: float, unit: 
         return _maybe_endless(chance_infinite, span, unit)
     middle, low, high = with_interval(median.value, span.lower, span.upper, _NONE)
     meaning = f", by which {_SHARES[span.quantity]} of the units fail," if explain else ""
+    if median.status == span.status == "ok" and span.kind in (LOWER, UPPER):
+        bound = f"above {low}" if span.kind == LOWER else f"below {high}"
+        return f"{meaning} is about {middle}{unit}, and {bound}{unit} with probability {span.level:g}."
     if median.status == span.status == "ok":
         return f"{meaning} is about {middle}{unit} ({100 * span.level:g}% credible interval: {low} to {high})."
     if span.lower is not None and span.upper is None:
-        return f"{meaning} is above {low}{unit} with probability {(1 + span.level) / 2:g}."
+        return f"{meaning} is above {low}{unit} with probability {span.chance_above_lower:g}."
     return "cannot be given reliably: see its note."
 
 
 def _demonstrated(intervals: Sequence[Interval], unit: str) -> list[str]:
     """What a test with no failure shows of the reliability at its longest age."""
     lines = []
-    for span in (each for each in intervals if each.quantity.startswith("reliability(") and each.status == "ok"):
+    for span in (
+        each for each in intervals if each.quantity.startswith("reliability(") and each.status == "ok" and each.lower
+    ):
         age = float(span.quantity[len("reliability(") : -1])
         least = with_interval(None, span.lower, span.upper)[1]
-        odds = f"with probability {(1 + span.level) / 2:g}"
+        odds = f"with probability {span.chance_above_lower:g}"
         lines.append(f"The reliability at {age:,.10g}{unit} is above {least} {odds}.")
     return lines
 
