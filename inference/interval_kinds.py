@@ -56,6 +56,10 @@ def _kinds() -> dict[str, IntervalKind]:
     return kinds | {kind.name: kind for kind in one_sided}
 
 
+def interval_forms() -> list[str]:
+    return list(_kinds())
+
+
 def interval_kind(text: object, level: float = 0.95) -> IntervalKind:
     term = parse(text, "kind of interval")
     kind = look_up("kind of interval", _ALIASES.get(term.name.lower(), term.name), _kinds())

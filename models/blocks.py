@@ -52,7 +52,7 @@ class IndependentBlock:
 def blocks_of(model: BoundModel, batch: Batch) -> list[IndependentBlock]:
     """None unless the posterior of these data is a product."""
     regression = model.regression
-    if not regression.shares_nothing or model.hyper == EMPIRICAL:
+    if not regression.shares_nothing or model.hyper == EMPIRICAL or model.unknowns.ratios:
         return []
     shares: list[tuple[Part, ...]] = [(part,) for part in regression.parts]
     if regression.causes and not (_causes_act_apart(model, batch) and _priors_keep_apart(model, shares)):

@@ -16,10 +16,11 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.effects.effects import Effects
 from lifebayes.models.effects.normal import NormalEffects
-from lifebayes.models.errors import InputError, as_float, quoted
+from lifebayes.models.errors import InputError, as_float, in_words, quoted
 from lifebayes.models.families.composites import title_of
 from lifebayes.models.families.family import Family
 from lifebayes.models.pickling import Portable
+from lifebayes.models.priors.dependent import DependentPrior
 from lifebayes.models.priors.labelling import Labelling, labelling_of
 from lifebayes.models.priors.on_quantile import names_a_quantile
 from lifebayes.models.priors.prior import NamedPrior, Prior
@@ -37,6 +38,7 @@ from lifebayes.models.statement import (
 )
 from lifebayes.models.structure.answers.conditioning import Conditioning, Unconditional
 from lifebayes.models.structure.answers.quantile_priors import priors_on_quantiles
+from lifebayes.models.structure.answers.ratio_priors import names_a_ratio, priors_on_ratios
 from lifebayes.models.structure.design.covariates import NO_COVARIATES, Covariates
 from lifebayes.models.structure.regression.centring import centred
 from lifebayes.models.structure.regression.layout import regression_of
@@ -68,17 +70,23 @@ def bind_to(statement: Statement, covariates: Covariates, regression: Regression
     if isinstance(given := statement.priors, str):
         given = dict.fromkeys((name for name in regression.family.names if name not in fixed), given)
     on_quantiles = {key: prior for key, prior in given.items() if names_a_quantile(key)}
-    on_parameters = {key: prior for key, prior in given.items() if key not in on_quantiles}
+    on_parameters = {key: prior for key, prior in given.items() if key not in on_quantiles and not names_a_ratio(key)}
     stated = {p.name: prior for p, prior in by_coefficient(regression, "priors", on_parameters).items()}
+    ratios = priors_on_ratios({key: prior for key, prior in given.items() if names_a_ratio(key)}, conditioning)
+    if both := [slope for slope in ratios if slope in stated or slope in fixed]:
+        raise InputError(f"The prior on '{ratios[both[0]].subject}' sets {both[0]}, which is also given. Drop one.")
     if both := [name for name in stated if name in fixed]:
         raise InputError(f"'{both[0]}' is both fixed and given a prior. Drop one of the two.")
     if all(parameter.name in fixed for parameter in regression.parameters):
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave at least one free.")
-    unknowns = Unknowns(regression, covariates, stated, fixed)
+    unknowns = Unknowns(regression, covariates, stated | ratios, fixed)
     replaced, subjects = priors_on_quantiles(on_quantiles, unknowns, conditioning)
+    subjects |= {ratio.subject: ratio.statement for ratio in ratios.values()}
     priors = unknowns.priors | replaced
     model = BoundModel(statement, conditioning, unknowns, stated | subjects, fixed, priors, priors)
     _check_hyperpriors(model)
+    if any(isinstance(prior, DependentPrior) for prior in priors.values()):
+        model.in_order(priors.values())
     return model
 
 
@@ -183,6 +191,21 @@ class BoundModel(Portable):
         known = {**{name: np.float64(value) for name, value in self.fixed.items()}, **unknowns}
         return known | self.unknowns.definitions(known)
 
+    def in_order(self, priors: Iterable[Prior]) -> list[Prior]:
+        """The same, but each after those of the unknowns on which it depends."""
+        waiting = {prior.parameter.name: prior for prior in priors}
+        ordered = []
+        while waiting:
+            is_ready = (x for name, x in waiting.items() if waiting.keys().isdisjoint({*self._behind(x)} - {name}))
+            if (ready := next(is_ready, None)) is None:
+                subjects = in_words([prior.subject({}) for prior in waiting.values()])
+                raise InputError(f"The priors of {subjects} depend on one another in a circle. Give one plain numbers.")
+            ordered.append(waiting.pop(ready.parameter.name))
+        return ordered
+
+    def _behind(self, prior: Prior) -> list[str]:
+        return self.unknowns.definitions.behind(prior.needs)
+
     def coded(self, data: LifeData) -> LifeData:
         """The data to which it was bound, with the columns of its design matrix."""
         columns = self.covariates.coded(self.regression.columns)
@@ -223,8 +246,10 @@ class BoundModel(Portable):
         """With the same unknowns, less any that are `fixed` now, and with priors that ask nothing of the others."""
         fixed = {**self.fixed, **(fixed or {})}
         shaping = [] if self.is_direct and not self.structure else self.free  # those priors choose the unknowns
-        priors = {name: self.stated[name] for name in shaping if name in self.stated and name not in fixed}
-        has_hyperpriors = any(self.unknowns.prior_of(name).hyperpriors for name in priors)
+        subjects = {slope: ratio.subject for slope, ratio in self.unknowns.ratios.items()}
+        kept = [name for name in shaping if subjects.get(name, name) in self.stated and name not in fixed]
+        priors = {subject: self.stated[subject] for subject in (subjects.get(name, name) for name in kept)}
+        has_hyperpriors = any(self.unknowns.prior_of(name).hyperpriors for name in kept)
         return self.restated(
             priors=priors, fixed=fixed, hyper=self.statement.hyper if has_hyperpriors else HIERARCHICAL
         )
@@ -254,7 +279,7 @@ class BoundModel(Portable):
         return bind_to(replace(self.statement, priors=priors, fixed=fixed), self.covariates, regression)
 
     def quantity(self, stated: Stated, label: str | None = None) -> Quantity:
-        if stated in self.priors:
+        if stated in self.priors and not names_a_ratio(stated):
             unknown = self.priors[str(stated)].parameter
             return parameter_quantity(unknown.name, unknown.lower, unknown.upper)
         return self.conditioning.quantity(stated, label)

@@ -11,7 +11,7 @@ from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.column_names import column_named
-from lifebayes.models.data.life_data import TRUNCATION, LifeData
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, quoted, whole_number
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.log_array import to_floats
@@ -71,8 +71,6 @@ class OwnDesign:
             return lifetimes_of(families[key], own)(hazards[None])[0]
 
         tests = [_coded(model, self.run(functools.partial(lives, k), generator)) for k in range(replicates)]
-        if any(TRUNCATION in each.columns for each in tests):
-            tests = [each.changed(**{TRUNCATION: each.truncation}) for each in tests]
         return Batch.joined(tests)
 
     def sized(self, model: BoundModel, truth: Values) -> "OwnDesign":

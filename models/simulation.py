@@ -24,6 +24,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.own_designs import OwnDesign, own_design
 from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.defaults import SHAPE_POWER, SHAPE_SPREAD, UNWIDENED, DefaultScalePrior
+from lifebayes.models.priors.dependent import DependentPrior
 from lifebayes.models.priors.on_quantile import QuantilePrior
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.processes.process import Scheme
@@ -161,7 +162,7 @@ def draw_parameters(model: BoundModel, generator: np.random.Generator, replicate
     drawn = {name: np.full(replicates, value) for name, value in (*drawable(model).fixed.items(), *unwidened.items())}
 
     def draw(prior: Prior) -> Array:
-        dist = prior.dist({need: pt.constant(drawn[need]) for need in prior.needs})
+        dist = prior.dist({need: pt.constant(model.parameters(drawn)[need]) for need in prior.needs})
         if prior.is_cut_by_pymc:
             return pm.draw(change_dist_size(dist, (replicates,)), random_seed=generator, mode=INTERPRETED)
         many = pm.draw(change_dist_size(dist, (_TRIES * replicates,)), random_seed=generator, mode=INTERPRETED)
@@ -173,14 +174,17 @@ def draw_parameters(model: BoundModel, generator: np.random.Generator, replicate
             )
         return inside[:replicates]
 
-    on_quantiles = [prior for prior in model.priors.values() if isinstance(prior, QuantilePrior)]
-    for name, prior in (*model.hyperpriors.items(), *model.priors.items()):
+    for name, hyperprior in model.hyperpriors.items():
+        drawn[name] = draw(hyperprior)
+    in_turn = sorted(model.priors.values(), key=lambda prior: isinstance(prior, QuantilePrior))
+    has_turns = any(isinstance(prior, DependentPrior) for prior in in_turn)
+    for prior in model.in_order(in_turn) if has_turns else in_turn:
         if isinstance(prior, CentredPrior):
             drawn[prior.subject({})] = draw(prior.stated)
-        elif prior not in on_quantiles:
-            drawn[name] = draw(prior)
-    for each in on_quantiles:
-        drawn[each.parameter.name] = each.solve(draw(each.life), drawn)
+        elif isinstance(prior, QuantilePrior):
+            drawn[prior.parameter.name] = prior.solve(draw(prior.life), drawn)
+        else:
+            drawn[prior.parameter.name] = draw(prior)
     if model.labelling:
         drawn = model.labelling.relabelled(drawn, generator)
     return {name: model.parameters(drawn)[name] for name in model.family.names}

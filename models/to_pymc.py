@@ -178,7 +178,7 @@ def build_pymc_model(model: BoundModel, numbers: Mapping[str, float], data: Life
             names.get(name, name): pt.constant(x) if name in frozen else pm.Data(name, x, dims=dims.get(name))
             for name, x in data_containers(model, numbers, data).items()
         }
-        for prior in sorted(model.priors.values(), key=lambda prior: _rank(prior, numbers)):
+        for prior in model.in_order(sorted(model.priors.values(), key=lambda prior: _rank(prior, numbers))):
             _add_prior(pymc_model, prior.for_sampler(), given, model)
         values = model.parameters(given)
         if model.labelling:

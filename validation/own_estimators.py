@@ -1,5 +1,6 @@
 """A user's estimator, as a method like any other."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
@@ -97,12 +98,11 @@ class OwnEstimator(Engine):
             reason = f"The estimator gave no finite number for {quantity.name}."
             return self.status.with_values(given[0]).flag(~np.isfinite(given[0]), Status.UNDEFINED, reason)
         parameters = [self._given(self.problem.model.quantity(name), loss) for name in free]
-        if lacking := [name for name, each in zip(free, parameters, strict=True) if each is None]:
-            if set(lacking) & set(
-                free if self.problem.uses(quantity) != quantity.formula.uses else quantity.formula.uses
-            ):
-                keys = in_words([quoted(key) for key in self._meanings]) or "nothing"
-                return self.status.flag(True, Status.UNDEFINED, f"The estimator gave no {quantity.name}, but {keys}.")
+        lacking = {name for name, each in zip(free, parameters, strict=True) if each is None}
+        uses = set(quantity.formula.uses)
+        if lacking & uses or (lacking and not uses <= {*free, *self.problem.model.fixed}):
+            keys = in_words([quoted(key) for key in self._meanings]) or "nothing"
+            return self.status.flag(True, Status.UNDEFINED, f"The estimator gave no {quantity.name}, but {keys}.")
         x = np.column_stack([np.full(self.size, np.nan) if each is None else each[0] for each in parameters])
         is_lacking = np.isnan(x[:, [name not in lacking for name in free]]).any(axis=1)
         status = self.status.flag(is_lacking, Status.UNDEFINED, "The estimator gave no finite number for a parameter.")

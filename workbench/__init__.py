@@ -7,6 +7,7 @@ from lifebayes.startup import importing_pymc
 
 if TYPE_CHECKING:
     from lifebayes.api.calibrate import calibrate
+    from lifebayes.api.check_priors import check_priors
     from lifebayes.api.compare import compare
     from lifebayes.api.compare_hyper import compare_hyper
     from lifebayes.api.error_map import error_map
@@ -43,6 +44,7 @@ __all__ = [
     "Shrinkage",
     "Verification",
     "calibrate",
+    "check_priors",
     "compare",
     "compare_hyper",
     "cure",
@@ -65,6 +67,7 @@ __all__ = [
 # Each name is imported on first use, so that `lifebayes --help` does not wait for PyMC.
 _HOMES = {
     "api.calibrate": ("calibrate",),
+    "api.check_priors": ("check_priors",),
     "api.compare": ("compare",),
     "api.compare_hyper": ("compare_hyper",),
     "api.error_map": ("error_map",),

@@ -73,7 +73,7 @@ def _gaps_of(problem: Problem) -> list[_Gap]:
     if not batch.failures[0]:
         return [*gaps, _Gap(_NO_FAILURE, [name for name in defaults if all(name not in g.unknowns for g in gaps)])]
     for _, slopes, lacks_failures in unbounded_slopes(model.conditioning, batch, model.free):
-        if not set(slopes) <= set(model.stated):
+        if not set(slopes) <= {*model.stated, *model.unknowns.ratios}:
             gaps.append(_Gap(_NONE_THERE if lacks_failures else _ONE_SIDE, defaults))
     gaps += [_Gap(_ONE_AGE, defaults)] if batch.is_single_inspection[0] else []
     return [gap for gap in gaps if gap.unknowns]

@@ -55,4 +55,4 @@ class _PyMCProgram(Program):
 
 class PyMCAnalysis(Analysis):
     def program(self, replicate: int) -> Program:
-        return _PyMCProgram(cast(PyMCProblem, self.problem.as_stated))
+        return _PyMCProgram(cast(PyMCProblem, self.problem.as_stated).alone(replicate))

@@ -16,6 +16,7 @@ from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.tensor_formula import TensorFormula
 from lifebayes.models.pymc_models.model import PyMCModel
+from lifebayes.models.pymc_models.simulation import Observed
 
 SPREADS = 5.0
 """The posterior standard deviations in one unit of an unbounded coordinate."""
@@ -69,7 +70,7 @@ class PyMCProblem(Parametric):
 
     def perturbed(self) -> Parametric:
         other = copy.copy(self)
-        other._log_likelihood = self.model.log_likelihood.perturbed
+        other._log_likelihood = self._log_likelihood.perturbed
         return other
 
     @property
@@ -88,6 +89,13 @@ class PyMCProblem(Parametric):
 
         rows = formula.widest(self.given(self.space.values(self.starts(self.space)[0]), np.zeros(1, int)))
         return RowTerms(rows, intermediates, cost=rows)
+
+    def sample(self, replicate: int) -> dict[str, Array]:
+        """The observed variables, as a user's estimator is given them."""
+        return {name: x.copy() for name, x in self.model.observed.items()}
+
+    def alone(self, replicate: int) -> "PyMCProblem":
+        return self
 
     def given(self, values: Values, index: Array) -> dict[str, Numeric]:
         return dict(values)
@@ -114,3 +122,41 @@ class PyMCProblem(Parametric):
         start = self.starts(self.space)[:, :1]
         moved = np.concatenate([around(peak, 3.0), mirrored], axis=1)[:, np.tile(self.explored, 3)]
         return np.concatenate([start, start + peak[:, None, ::-1] - start[..., ::-1], moved], axis=1)
+
+
+class UnsearchedProblem(PyMCProblem):
+    """For a model so large that it is only sampled."""
+
+    def __init__(self, model: PyMCModel) -> None:
+        super().__init__(model, model.start, np.ones(len(model.free)))
+
+    @quietly
+    def starts(self, space: Space) -> Array:
+        return np.nan_to_num(space.stack(Axis.coordinate, self._known), posinf=0.0, neginf=0.0)[None]
+
+
+class ManyDataSets(PyMCProblem):
+    """The same model of each of some simulated data sets. It takes its units and starts from the `real` one."""
+
+    def __init__(self, real: PyMCProblem, observed: Observed) -> None:
+        vars(self).update(vars(real))
+        self._observed = observed
+        self._log_likelihood = real.model.log_likelihood_of_any_data
+        self.size = len(next(iter(observed.values())))
+
+    def sample(self, replicate: int) -> dict[str, Array]:
+        return {name: x[replicate].copy() for name, x in self._observed.items()}
+
+    def alone(self, replicate: int) -> PyMCProblem:
+        scales = np.array([axis.scale for axis in self.space.axes])
+        return PyMCProblem(self.model.with_observed(self.sample(replicate)), self._known[-1], scales)
+
+    @property
+    def _searched(self) -> Sequence[TensorFormula]:
+        return ()
+
+    def log_likelihood(self, values: Values, index: Array) -> Numeric:
+        return self._log_likelihood(values, list(self._observed.values()), index)
+
+    def starts(self, space: Space) -> Array:
+        return np.repeat(super().starts(space), self.size, axis=0)

@@ -52,6 +52,7 @@ class Batch:
     def joined(cls, parts: Sequence["Batch"]) -> "Batch":
         """The replicates of them all. Those with fewer rows are padded."""
         width = max(part.count.shape[1] for part in parts)
+        names = dict.fromkeys(name for part in parts for name in part.columns)
 
         def padded(name: str, column: Array) -> Array:
             if column.shape[1] == width:
@@ -59,12 +60,19 @@ class Batch:
             return np.pad(column, ((0, 0), (0, width - column.shape[1])), constant_values=_PADDING.get(name, 0.0))
 
         return cls(
-            **{name: np.concatenate([padded(name, p.columns[name]) for p in parts]) for name in parts[0].columns}
+            **{
+                name: np.concatenate(
+                    [padded(name, p.truncation if name == TRUNCATION else p.columns[name]) for p in parts]
+                )
+                for name in names
+            }
         )
 
     @classmethod
     def side_by_side(cls, parts: Sequence["Batch"]) -> "Batch":
         """The rows of them all, for the same replicates."""
+        if any(part.is_truncated for part in parts):
+            parts = [part.changed(**{TRUNCATION: part.truncation}) for part in parts]
         return cls(**{name: np.hstack([part.columns[name] for part in parts]) for name in parts[0].columns})
 
     def compacted(self) -> "Batch":

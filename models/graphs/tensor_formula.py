@@ -20,7 +20,7 @@ from pytensor.tensor.elemwise import DimShuffle
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.graphs.formula import BUILDING, INTERPRETED, Step, numpy_function, perturbed, run
-from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs, where
+from lifebayes.models.graphs.log_array import LogArray, as_rows, pick, shape_of, to_floats, to_logs, where
 from lifebayes.models.graphs.shortcuts import shortened
 
 _BLOCK = 50_000  # elements of the largest intermediate array, which should stay in the cache
@@ -127,16 +127,22 @@ def _is_arithmetic(node: Any) -> bool:
 class TensorFormula:
     """One `output`, as a function of the elements of some inputs. `elements` names those of each input.
 
-    If the output is an array, its axes come after those of the points.
+    If the output is an array, its axes come after those of the points. `tables` are further inputs that differ between
+    replicates, such as data. They stay floats.
     """
 
     @quietly
-    def __init__(self, elements: Mapping[Tensor, Array], output: Tensor, cost: int) -> None:
+    def __init__(
+        self, elements: Mapping[Tensor, Array], output: Tensor, cost: int, tables: Sequence[Tensor] = ()
+    ) -> None:
         needed = set(ancestors([output]))
         self._shape = output.type.shape
         self._elements = [names for each, names in elements.items() if each in needed]
         self.uses: Sequence[str] = [name for names in self._elements for name in names.ravel().tolist()]
-        batched = {x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in elements if x in needed}
+        batched = {
+            x: pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in (*elements, *tables) if x in needed
+        }
+        self._tables = [place for place, each in enumerate(tables) if each in needed]
         with BUILDING:
             output = vectorize_graph(shortened(output, batched), batched)
         self._block = max(2, _BLOCK // cost)
@@ -177,7 +183,7 @@ class TensorFormula:
         other._steps, other._slots = perturbed(self._steps, self._slots)
         return other
 
-    def _run(self, columns: Mapping[str, Numeric], wanted: Sequence[int]) -> list[Numeric]:
+    def _run(self, columns: Mapping[str, Numeric], wanted: Sequence[int], rows: Sequence[Array] = ()) -> list[Numeric]:
         def stacked(names: Array) -> Numeric:
             parts = [columns[name] for name in names.ravel().tolist()]
             if isinstance(parts[0], LogArray):
@@ -186,7 +192,7 @@ class TensorFormula:
                 )
             return np.stack(parts, 1).reshape(-1, *names.shape)
 
-        slots = [*map(stacked, self._elements), *self._slots[len(self._elements) :]]
+        slots = [*map(stacked, self._elements), *rows, *self._slots[len(self._elements) + len(rows) :]]
         return run(self._steps, slots, wanted)
 
     def _intermediates(self, values: Values) -> list[Array]:
@@ -219,12 +225,15 @@ class TensorFormula:
         return np.concatenate(parts, axis=1)
 
     @quietly
-    def __call__(self, values: Values) -> Numeric:
+    def __call__(self, values: Values, tables: Sequence[Array] = (), index: Array | None = None) -> Numeric:
+        """`index` says which row of the `tables` each row of the `values` belongs to."""
         given = {name: values[name] for name in self.uses}
         if not given:
             constant = np.asarray(self._slots[self._result], float)
             return np.full((*shape_of(*values.values()), *constant.shape), constant)
-        shape = shape_of(*given.values())
+        rows = np.zeros((), int) if index is None else as_rows(index, *given.values())
+        shape = shape_of(rows, *given.values())
+        owners = np.broadcast_to(rows, shape).ravel()
         in_logs = any(isinstance(each, LogArray) for each in given.values())
         columns = {name: pick(to_logs(each) if in_logs else each, np.ones(shape, bool)) for name, each in given.items()}
         size = int(np.prod(shape))
@@ -232,6 +241,7 @@ class TensorFormula:
         signs = np.ones((size, *self._shape))
         logs = np.empty((size, *self._shape))
         for block in (slice(start, start + self._block) for start in range(0, size, self._block)):
-            (found,) = self._run({name: column[block] for name, column in columns.items()}, [self._result])
+            own = [tables[place][owners[block]] for place in self._tables]
+            (found,) = self._run({name: column[block] for name, column in columns.items()}, [self._result], own)
             signs[block], logs[block] = (to_logs(found).sign, to_logs(found).log) if in_logs else (1.0, found)
         return LogArray(signs.reshape(shape), logs.reshape(shape)) if in_logs else logs.reshape(shape)

@@ -45,6 +45,26 @@ def _power(b: Tensor, upper: Tensor) -> Tensor:
     return pm.CustomDist.dist(b, upper, dist=dist, logp=logp, class_name="Power")
 
 
+def _falling(upper: Tensor) -> Tensor:
+    def logp(x: Tensor, upper: Tensor) -> Tensor:
+        return pt.switch((x >= 0) & (x <= upper), pt.log(2 * (upper - x)) - 2 * pt.log(upper), -math.inf)
+
+    def dist(upper: Tensor, size: Tensor) -> Tensor:
+        return upper * pm.Beta.dist(1.0, 2.0, size=size)
+
+    return pm.CustomDist.dist(upper, dist=dist, logp=logp, class_name="Falling")
+
+
+def _log_uniform(low: Tensor, high: Tensor) -> Tensor:
+    def logp(x: Tensor, low: Tensor, high: Tensor) -> Tensor:
+        return pt.switch((x >= low) & (x <= high), -pt.log(x) - pt.log(pt.log(high / low)), -math.inf)
+
+    def dist(low: Tensor, high: Tensor, size: Tensor) -> Tensor:
+        return pt.exp(pm.Uniform.dist(pt.log(low), pt.log(high), size=size))
+
+    return pm.CustomDist.dist(low, high, dist=dist, logp=logp, class_name="LogUniform")
+
+
 def _cut_student_t(low: float, high: float, *arguments: Tensor) -> Tensor:
     """PyMC's own cannot be drawn from, since its CDF is NaN at infinity.
 
@@ -94,6 +114,15 @@ PRIOR_KINDS = {
         lambda b, upper: (0.0, upper),
         law=lambda b, upper: scipy.stats.powerlaw(b, scale=upper),
     ),
+    "rising": PriorKind(
+        {"upper": POSITIVE},
+        lambda upper: _power(pt.constant(np.float64(2)), upper),
+        lambda upper: (0.0, upper),
+        law=lambda upper: scipy.stats.beta(2, 1, scale=upper),
+    ),
+    "falling": PriorKind(
+        {"upper": POSITIVE}, _falling, lambda upper: (0.0, upper), law=lambda upper: scipy.stats.beta(1, 2, scale=upper)
+    ),
     "uniform": PriorKind(
         {"low": REAL, "high": REAL},
         pm.Uniform.dist,
@@ -133,11 +162,22 @@ SPECIAL_PRIORS = {"exponential": "gamma", "cauchy": "student-t"}
 PRIOR_ALIASES = {
     "exponential": ("exp",),
     "inverse-gamma": ("inv-gamma", "inverted-gamma"),
+    "falling": ("decreasing",),
+    "rising": ("increasing",),
     "normal": ("gaussian",),
     "student-t": ("t", "student"),
 }
 
 _UNBOUNDED_POWER = PriorKind({"b": REAL, "upper": REAL}, None, kernel=lambda b, upper: (b, 0.0, 0.0))
+
+
+_BOUNDED_LOG_UNIFORM = PriorKind(
+    {"low": POSITIVE, "high": POSITIVE},
+    _log_uniform,
+    lambda low, high: (low, high),
+    kernel=lambda low, high: (0.0, 0.0, 0.0),
+    law=lambda low, high: scipy.stats.loguniform(low, high),
+)
 
 
 def argument_names(name: str) -> list[str]:
@@ -148,6 +188,8 @@ def argument_names(name: str) -> list[str]:
 def kind_of(name: str, arguments: Sequence[object]) -> PriorKind:
     """The kind of that name; or its improper limit, as for power(b, inf) and gamma(0, 0)."""
     kind = PRIOR_KINDS[name]
+    if name == "log-uniform" and arguments:
+        return replace(_BOUNDED_LOG_UNIFORM, dist=None, law=None) if arguments[1] == math.inf else _BOUNDED_LOG_UNIFORM
     if name == "power" and arguments[1] == math.inf:
         return _UNBOUNDED_POWER
     return replace(kind, dist=None, law=None) if kind.may_be_zero and 0 in arguments else kind

@@ -197,8 +197,11 @@ class NamedPrior(Prior):
         return str(self.as_term({}))
 
     def kernel(self, given: Values) -> tuple[Numeric, Numeric, Numeric] | None:
-        known = all(name in given for name in self.needs)
+        known = all(name in given for name in self.needs) and self._support({})[0] <= 0
         return self.kind.kernel(*self._values(given)) if self.kind.kernel and known else None
+
+    def start(self, given: Mapping[str, Tensor]) -> Tensor | None:
+        return pt.constant(np.float64(2 * low)) if (low := self._support({})[0]) > 0 else None
 
     def log_density(self, x: Tensor, given: Mapping[str, Tensor]) -> Tensor:
         if self.proper or not self.kind.kernel:

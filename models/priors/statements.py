@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
@@ -14,8 +14,17 @@ from lifebayes.models.errors import InputError, look_up_distribution, quoted
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.graphs.formula import Formula, constant_value
 from lifebayes.models.priors.defaults import DefaultScalePrior, DefaultShapePrior
+from lifebayes.models.priors.dependent import dependent_prior, naming_any
 from lifebayes.models.priors.elicitation import FORM, elicit, from_sentence
-from lifebayes.models.priors.named import PRIOR_ALIASES, PRIOR_KINDS, REAL, SPECIAL_PRIORS, argument_names, kind_of
+from lifebayes.models.priors.named import (
+    BOUNDS,
+    PRIOR_ALIASES,
+    PRIOR_KINDS,
+    REAL,
+    SPECIAL_PRIORS,
+    argument_names,
+    kind_of,
+)
 from lifebayes.models.priors.prior import DensityPrior, NamedPrior, Prior, PyMCPrior, prior_formula
 from lifebayes.models.syntax.terms import Term, parse, spell
 
@@ -23,13 +32,24 @@ _NAMES = (*PRIOR_KINDS, *SPECIAL_PRIORS)
 
 
 def prior_forms() -> list[str]:
-    return [*(spell(name, argument_names(name)) for name in _NAMES), spell("between", FORM), "jeffreys"]
+    return [
+        *(spell(name, argument_names(name)) for name in _NAMES),
+        "log-uniform(low, high)",
+        spell("between", FORM),
+        "jeffreys",
+    ]
 
 
-def make_prior(parameter: Parameter, statement: object) -> Prior:
-    """The prior that a user stated for `parameter`, as text or as a PyMC distribution."""
+def make_prior(parameter: Parameter, statement: object, others: Mapping[str, Parameter | None] | None = None) -> Prior:
+    """The prior that a user stated for `parameter`, as text or as a PyMC distribution.
+
+    `others` are the parameters that it may name. One is None if it has no single value.
+    """
     if isinstance(statement, pt.TensorVariable):
         prior = _from_pymc(parameter, statement)
+    elif others and (call := naming_any(statement, others)):
+        name = look_up_distribution("prior", call[0], _NAMES, PRIOR_ALIASES)
+        prior = dependent_prior(parameter, name, call[1], others)
     else:
         prior = _from_term(parameter, parse(from_sentence(statement), "prior"))
     low, high = prior.support({})
@@ -81,6 +101,8 @@ def _in_full(name: str, term: Term) -> tuple[str, tuple[float | Term, ...]]:
     """The one of `PRIOR_KINDS` that is meant, with all its arguments."""
     if name.startswith("half-") and len(term.arguments) == 2 and term.arguments[0] == 0:  # as in half-cauchy(0, 25)
         return name, term.arguments[1:]
+    if name == "log-uniform" and term.arguments:
+        return name, term.numbers(["low", "high"])
     term.expect(argument_names(name), optional=int(name == "power"))
     if name in SPECIAL_PRIORS:
         return SPECIAL_PRIORS[name], (1.0, *term.arguments)
@@ -94,20 +116,24 @@ def _from_term(parameter: Parameter, term: Term) -> NamedPrior:
         return _from_term(parameter, elicit(parameter, term))
     name, stated = _in_full(name, term)
     kind = kind_of(name, stated)
-    unbounded = name == "power" and stated[1] == math.inf
+    unbounded = name in ("power", "log-uniform") and stated[1:] == (math.inf,)
     where = f"In the prior '{term}' of '{parameter.name}'"
     arguments: list[float | NamedPrior] = []
     for (argument, (low, high)), value in zip(kind.arguments.items(), stated, strict=True):
         if isinstance(value, Term):
             arguments.append(_hyperprior(Parameter(f"{parameter.name}_{argument}", "", low, high), value, where))
-        elif low < value < high or (unbounded and argument == "upper") or (kind.may_be_zero and value == 0):
+        elif (
+            low < value < high
+            or (unbounded and value == math.inf and argument in BOUNDS)
+            or (kind.may_be_zero and value == 0)
+        ):
             arguments.append(float(value))
         else:
             sign = "positive, " if low == 0 else ""
             zero = ", or 0 for an improper prior" if kind.may_be_zero else ""
             raise InputError(f"{where}, {argument} must be a {sign}finite number{zero}.")
     prior = NamedPrior(parameter, name, tuple(arguments))
-    if name == "uniform":
+    if "low" in kind.arguments:
         lows, highs = (each.support({}) if isinstance(each, NamedPrior) else (each, each) for each in arguments)
         if not (lows[1] <= highs[0] and lows[0] < highs[1]):
             raise InputError(f"{where}, low must be below high{' for all their values' if prior.needs else ''}.")

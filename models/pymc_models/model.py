@@ -1,9 +1,11 @@
 """An ordinary PyMC model that lifebayes did not build, as a likelihood, a prior and quantities of scalar parameters."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.basic import conditional_logp
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, replace_rvs_by_values
 from pymc.pytensorf import rvs_in_graph
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import in2out
@@ -20,7 +24,7 @@ from scipy.special import expit
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.arviz_groups import data_groups_of
-from lifebayes.models.errors import InputError, look_up
+from lifebayes.models.errors import InputError, as_float, look_up
 from lifebayes.models.families.family import Parameter
 from lifebayes.models.graphs.formula import constant_value, without_shapes
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
@@ -29,6 +33,7 @@ from lifebayes.models.pickling import Portable
 from lifebayes.models.pymc_models.effects import EffectVariable, effects_of
 from lifebayes.models.pymc_models.variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
+from lifebayes.models.syntax.user_functions import Stated
 
 MAX_PARAMETERS = 40
 MAX_EFFECTS = 100
@@ -120,6 +125,9 @@ class EffectFormulas:
 class PyMCModel(Portable):
     """The observed variables and Potentials make the likelihood. A Potential whose name ends in "prior" does not."""
 
+    hyper = None
+    fixed: Mapping[str, float] = MappingProxyType({})
+
     def __init__(self, model: Any) -> None:
         model = _observed_once(model)
         if not model.free_RVs:
@@ -137,8 +145,9 @@ class PyMCModel(Portable):
         """The unknowns."""
         effects = effects_of(model, self.variables, starts)
         random = [each.rv.name for each in effects]
-        self._limit([name for name in self.variables if name not in random], MAX_PARAMETERS, "parameters")
-        self._limit(random, MAX_EFFECTS, "random effects")
+        self.too_large = self._excess(random)
+        """Why it can only be sampled, if that is so."""
+        effects, random = ([], []) if self.too_large else (effects, random)
         start = self.scalars({rv.name: x for rv, x in starts.items()})
         self.start = np.array([start[name] for name in self.free])
         self._values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
@@ -152,14 +161,16 @@ class PyMCModel(Portable):
             self._of_unknowns[value], term = variable.graphs(unknowns)
             log_jacobian += term
         self._values |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-        self.observations = sum(int(np.size(constant_value(self._values[rv]))) for rv in model.observed_RVs)
-        terms = self._terms()
+        self.observed = {rv.name: np.asarray(constant_value(self._values[rv]), rv.dtype) for rv in model.observed_RVs}
+        self.observations = sum(x.size for x in self.observed.values())
+        terms = self._terms(self._values)
         prior = {rv.name for rv in model.free_RVs} | {p.name for p in model.potentials if p.name.endswith("prior")}
 
         def total(names: Collection[str], first: Tensor) -> TensorFormula:
             return self._formula(sum((term.sum() for name, term in terms.items() if name in names), first))
 
         self.log_prior = total(prior, log_jacobian)
+        self._likelihood_terms = {name: term for name, term in terms.items() if name not in prior}
         self.log_likelihood = total(terms.keys() - prior, pt.zeros(()))
         self.log_prior_of_others = total(prior.difference(random), log_jacobian) if random else self.log_prior
         """Of the variables that are not random effects."""
@@ -170,11 +181,12 @@ class PyMCModel(Portable):
         self.data_groups = data_groups_of(model)
         self._names = set(model.named_vars)
 
-    def _limit(self, names: Sequence[str], most: int, what: str) -> None:
-        sizes = {name: len(self.variables[name].unknowns) for name in names}
-        if (count := sum(sizes.values())) > most:
-            largest = max(sizes, key=sizes.__getitem__)
-            raise refusal(largest, f"brings it to {count} {what}", f"The limit is {most}; use pm.sample.")
+    def _excess(self, random: Sequence[str]) -> str:
+        effects = sum(len(self.variables[name].unknowns) for name in random)
+        others = len(self.parameters) - effects
+        if others > MAX_PARAMETERS:
+            return f"it has {others:,} parameters, and the limit is {MAX_PARAMETERS}"
+        return f"it has {effects:,} random effects, and the limit is {MAX_EFFECTS}" if effects > MAX_EFFECTS else ""
 
     def _effect_formulas(self, effects: EffectVariable, stated: Tensor) -> EffectFormulas:
         names = self.variables[effects.rv.name].names
@@ -198,11 +210,9 @@ class PyMCModel(Portable):
         if not same_data or {rv.name for rv in self.pymc.free_RVs + self.pymc.potentials} - self._names:
             raise InputError("The PyMC model has changed since it was fitted, as by pm.set_data. Fit it again.")
 
-    def _terms(self) -> dict[str, Tensor]:
-        values = {
-            rv: value.clone() if rv in self.pymc.observed_RVs and value.owner is None else value
-            for rv, value in self._values.items()
-        }
+    def _terms(self, given: Mapping[Tensor, Tensor]) -> dict[str, Tensor]:
+        is_data = (Constant, SharedVariable)
+        values = {rv: value.clone() if isinstance(value, is_data) else value for rv, value in given.items()}
         try:
             densities = conditional_logp(values)
         except (NotImplementedError, RuntimeError, ValueError) as error:
@@ -213,13 +223,48 @@ class PyMCModel(Portable):
     def _of_values(self, named: Tensor) -> Tensor:
         return replace_rvs_by_values([named], rvs_to_values=self._values)[0]
 
-    def _formula(self, graph: Tensor, name: str = "the density") -> TensorFormula:
+    def _formula(self, graph: Tensor, name: str = "the density", tables: Sequence[Tensor] = ()) -> TensorFormula:
         if random := rvs_in_graph(graph := without_shapes(graph)):
             raise refusal(name, f"is itself random, through {random.pop().owner.op}", "Make it a fixed function.")
         graph = graph_replace(graph, self._of_unknowns, strict=False)
         checked = FunctionGraph(outputs=[graph], clone=True, copy_inputs=False, copy_orphans=False)
         in2out(local_check_parameter_to_ninf_switch).rewrite(checked)
-        return TensorFormula(self._inputs, checked.outputs[0], max(self.observations, len(self.parameters)))
+        return TensorFormula(self._inputs, checked.outputs[0], max(self.observations, len(self.parameters)), tables)
+
+    @functools.cached_property
+    def pointwise(self) -> dict[str, TensorFormula]:
+        """The likelihood's terms, for each observed variable and Potential."""
+        shapes = {
+            name: constant_value(term.shape, self._point).tolist() for name, term in self._likelihood_terms.items()
+        }
+        return {
+            name: self._formula(pt.specify_shape(term, shapes[name])) for name, term in self._likelihood_terms.items()
+        }
+
+    def without(self, name: str, place: int) -> "PyMCModel":
+        """With that one of the `pointwise` terms left out of the likelihood. A sampler would not know of it."""
+        flat = self._likelihood_terms[name].ravel()
+        others = (term.sum() for each, term in self._likelihood_terms.items() if each != name)
+        other = copy.copy(self)
+        other.log_likelihood = self._formula(sum(others, flat[:place].sum() + flat[place + 1 :].sum()))
+        return other
+
+    @functools.cached_property
+    def log_likelihood_of_any_data(self) -> TensorFormula:
+        """Its tables are the `observed` variables, in order."""
+        data = {rv: pt.tensor(dtype=rv.dtype, shape=self.observed[rv.name].shape) for rv in self.pymc.observed_RVs}
+        terms = self._terms(self._values | {rv: rv.type.filter_variable(x) * 1 for rv, x in data.items()})
+        return self._formula(
+            sum((terms[name].sum() for name in self.observed), pt.zeros(())), tables=list(data.values())
+        )
+
+    def with_observed(self, observed: Mapping[str, Array]) -> "PyMCModel":
+        """The same model of other data."""
+        view = view_of(self.pymc)
+        data = {rv: pt.constant(observed[rv.name], name=rv.name) for rv in self.pymc.observed_RVs}
+        view.rvs_to_values = {**self.pymc.rvs_to_values, **data}
+        view.values_to_rvs = {value: rv for rv, value in view.rvs_to_values.items()}
+        return PyMCModel(view)
 
     @functools.cached_property
     def _deterministics(self) -> dict[str, tuple[Tensor, Array]]:
@@ -227,10 +272,21 @@ class PyMCModel(Portable):
         return {name: (g, element_names(name, constant_value(g.shape, self._point))) for name, g in graphs.items()}
 
     @property
+    def _has_proper_variables(self) -> bool:
+        kinds = [type(x.owner.op).__name__ for x in ancestors(self.pymc.free_RVs) if x.owner]
+        return not any(word in kind for kind in kinds for word in _MAY_BE_IMPROPER)
+
+    @property
     def has_proper_prior(self) -> bool:
         """False unless that is certain."""
-        kinds = [type(x.owner.op).__name__ for x in ancestors(self.pymc.free_RVs) if x.owner]
-        return not self.pymc.potentials and not any(word in kind for kind in kinds for word in _MAY_BE_IMPROPER)
+        return not self.pymc.potentials and self._has_proper_variables
+
+    @property
+    def has_normalised_prior(self) -> bool:
+        """The same. An order, or a bound that only a transform sets, cuts mass off."""
+        is_tilted = any(each.name.endswith("prior") for each in self.pymc.potentials)
+        is_cut = any(each.is_cut_by_its_transform for each in self.variables.values())
+        return self._has_proper_variables and not (is_tilted or is_cut)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -241,25 +297,60 @@ class PyMCModel(Portable):
         return {key: x for name, each in self.variables.items() for key, x in each.scalars(arrays[name]).items()}
 
     def expand(self, names: Iterable[str] | None) -> list[str]:
-        """With each array's name replaced by its elements'. By default, the variables and the Deterministics."""
+        """With each array's name replaced by its elements'. By default, all but the long ones of a large model."""
         arrays = {name: each.names for name, each in self.variables.items()}
         arrays |= {name: each for name, (_, each) in self._deterministics.items()}
         if names is None:
-            names = [name for name, each in arrays.items() if name in self.variables or each.size <= _SHOWN]
+            always = () if self.too_large else self.variables
+            names = [name for name, each in arrays.items() if name in always or each.size <= _SHOWN]
+            names = names or self.free[:_SHOWN]
         return [str(each) for name in names for each in np.ravel(arrays.get(name, name))]
+
+    def placed(self, asked: Mapping[str, Stated], at: object = None, versus: object = None) -> dict[str, Stated]:
+        if at is not None or versus is not None:
+            raise InputError("A PyMC model takes no condition. State the quantity as a pm.Deterministic.")
+        if all(label == stated for label, stated in asked.items()):
+            return {name: name for name in self.expand(asked)}
+        return dict(asked)
+
+    def complete(self, what: str, given: Mapping[str, Any]) -> dict[str, float]:
+        """A value for every unknown, from one for each free variable or each of its elements."""
+        if set(given) != set(self.free):
+            known = [*self.variables, *(p.name for each in self.variables.values() for p in each.elements)]
+            given = {look_up("variable", name, {name: name for name in known}): value for name, value in given.items()}
+            given = self.scalars({name: self._whole(what, name, given) for name in self.variables})
+        for p in self.parameters:
+            if not p.allows(as_float(np.asarray(given[p.name]).item())):
+                raise InputError(f"In '{what}', {p.name} cannot be {given[p.name]}. Give a number in {p.range}.")
+        return {name: float(given[name]) for name in self.free}
+
+    def _whole(self, what: str, name: str, given: Mapping[str, Any]) -> Array:
+        names = self.variables[name].names
+        try:
+            stated = given[name] if name in given else np.reshape([given[each] for each in names.flat], names.shape)
+            return np.broadcast_to(np.asarray(stated, float), names.shape)
+        except (KeyError, TypeError, ValueError):
+            form = f"an array of shape {names.shape}" if names.shape else "a number"
+            raise InputError(f"The {what} needs {form} for '{name}'. Give one.") from None
 
     def quantity(self, stated: Any, label: str | None = None) -> Quantity:
         return self._known(stated)
 
-    def _quantity(self, stated: Any) -> Quantity:
-        if not isinstance(stated, str):
-            raise InputError("A PyMC model's quantities are its named variables. Add a pm.Deterministic for this one.")
+    @functools.cached_property
+    def _elements(self) -> dict[str, tuple[Tensor, tuple[int, ...], Parameter | None]]:
+        """Of the free variables and the Deterministics: the whole, the place in it, and any bounds."""
         known: dict[str, tuple[Tensor, tuple[int, ...], Parameter | None]] = {}
         for value, variable in zip(self._point, self.variables.values(), strict=True):
             places = zip(np.ndindex(variable.names.shape), variable.elements, strict=True)
             known |= {element.name: (value, index, element) for index, element in places}
         for graph, names in self._deterministics.values():
             known |= {str(names[index]): (graph, index, None) for index in np.ndindex(names.shape)}
+        return known
+
+    def _quantity(self, stated: Any) -> Quantity:
+        if not isinstance(stated, str):
+            raise InputError("A PyMC model's quantities are its named variables. Add a pm.Deterministic for this one.")
+        known = self._elements
         graph, index, element = look_up(
             "variable", stated.replace(", ", ",").replace(",", ", ") if stated not in known else stated, known
         )
@@ -290,6 +381,9 @@ class PyMCModel(Portable):
 
     def describe(self) -> dict[str, str]:
         return {rv.name: f"pm.{type(rv.owner.op).__name__.removesuffix('RV')}" for rv in self.pymc.free_RVs}
+
+    def priors_in_words(self) -> list[tuple[str, str]]:
+        return list(self.describe().items())
 
     def summary(self) -> str:
         return "; ".join(["PyMC model", *(f"{name} ~ {prior}" for name, prior in self.describe().items())])

@@ -147,6 +147,14 @@ def _bounds(rv: Tensor, transform: Any) -> tuple[Any, Any]:
     return constant_value(ends[0]), constant_value(ends[1])
 
 
+def _own_bounds(rv: Tensor, otherwise: Sequence[Any]) -> Sequence[Any]:
+    """Those of its distribution, if they are known."""
+    try:
+        return _bounds(rv, None)
+    except InputError:
+        return otherwise
+
+
 def _order(rv: Tensor, inner: Any, order: Any) -> tuple[_Constraint, float, float]:
     """With the elements' bounds. PyMC orders what the `inner` transform gives, which may fall as the variable rises."""
     if isinstance(inner or _default_transform(rv.owner.op, rv), SimplexTransform):
@@ -195,6 +203,9 @@ class FreeVariable:
         self.elements = [
             Parameter(str(name), "", float(low), float(high)) for name, low, high in np.broadcast(self.names, *ends)
         ]
+        self.is_cut_by_its_transform = isinstance(self._constraint, _Gaps | _Ratios) or not all(
+            np.all(stated == own) for stated, own in zip(ends, _own_bounds(rv, ends), strict=True)
+        )
         self.unknowns = self.elements
         if self._constraint:
             if not shape or shape[-1] < 2:

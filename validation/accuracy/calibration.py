@@ -9,15 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.ranks import Below
 from lifebayes.inference.settings import Settings
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.bound import BoundModel
-from lifebayes.models.errors import InputError
+from lifebayes.models.errors import InputError, in_words
 from lifebayes.models.quantities.quantity import Quantity
-from lifebayes.models.simulation import TestPlan, draw_parameters, representable, simulate_planned
+from lifebayes.validation.experiments import Experiment
 
 FALSE_ALARM = 0.001
 """The chance that a sound method fails, for any number of quantities."""
@@ -27,8 +25,7 @@ _DEGREES = 4
 
 @quietly
 def ranks(
-    model: BoundModel,
-    design: TestPlan,
+    experiment: Experiment,
     quantities: Sequence[Quantity],
     method: str | None,
     replicates: int,
@@ -37,22 +34,21 @@ def ranks(
     """(quantity, replicate), with NaN where there is no posterior; and the method that was used."""
     generator = np.random.default_rng(settings.seed)
     found = []
-    block = max(1, _LIFETIMES // design.units)
+    used: list[str] = []
+    block = max(1, _LIFETIMES // experiment.units) if experiment.is_batched else 1
     for start in range(0, replicates, block):
         size = min(block, replicates - start)
-        truth = draw_parameters(model, generator, size)
-        batch = simulate_planned(design, model, truth, generator, size)
-        usable = representable(batch, model.family)
-        analysis = analyse(model, batch.standing_in(usable), settings)
-        method = method or analysis.best
-        if not isinstance(engine := analysis.engine(method), Posterior):
-            raise InputError(f"The method {method} gives no posterior for this model. Leave the method out.")
+        truth = experiment.truths({}, generator, size)
+        analysis, usable = experiment.analysed(experiment.model, experiment.simulate(truth, generator, size), settings)
+        used.append(method or analysis.best)
+        if not isinstance(engine := analysis.engine(used[-1]), Posterior):
+            raise InputError(f"The method {used[-1]} gives no posterior for this model. Leave the method out.")
         true = [np.broadcast_to(q.value(q.formula(truth)), size) for q in quantities]
         below = engine.expect([Below(q, origin="truth", about=x) for q, x in zip(quantities, true, strict=True)])
         found.append(
             [np.where(usable & np.isfinite(x), each.value, np.nan) for each, x in zip(below, true, strict=True)]
         )
-    return np.clip(np.concatenate(found, axis=1), 0, 1), str(method)
+    return np.clip(np.concatenate(found, axis=1), 0, 1), in_words(list(dict.fromkeys(used)))
 
 
 def uniformity(values: Array) -> float:

@@ -1,6 +1,8 @@
 """How well a model predicts each unit from all the others, and how probable it makes the data."""
 
-from typing import cast
+import functools
+from collections.abc import Callable
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,13 +10,15 @@ from scipy.special import logsumexp
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.life.problem import Problem
-from lifebayes.inference.refinement import SAMPLED, settle
+from lifebayes.inference.refinement import SAMPLED, Drawing, settle
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
+from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.graphs.evaluation import at_each, select
 
+D = TypeVar("D", bound=WeightedDraws)
 _BLOCK = 500_000  # terms that are computed together
 _WORK = 3e7  # terms that one set of draws may take
 _TOLERANCE = 1e-3  # of the whole score
@@ -32,11 +36,40 @@ def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
     return integrated.given_the_others(parameters, "number", rows) if integrated else None
 
 
+def held_out(weight: Array, terms: Array, sampled: bool) -> tuple[Array, Array]:
+    """From rising weights and (point, row) log probabilities: -log E[1 / p] for each row, and whether the points can be
+    trusted for it."""
+    tilted = np.log(weight)[:, None] - terms
+    scores = -logsumexp(tilted, axis=0)
+    shares = np.exp(tilted + scores)
+    is_spread = (
+        (shares**2).sum(axis=0) < 1 / _MIN_DRAWS if sampled else shares[weight.cumsum() < _FAINT].sum(axis=0) < _SHARE
+    )
+    return scores, np.isfinite(scores) & is_spread
+
+
+def settled_scores(
+    analysis: Drawing[D], reweighted: Callable[[D], tuple[Array, Array]], count: Array | float, most: int
+) -> tuple[Array, Array, Numbers]:
+    """Each row's score, on draws that are fine enough; the rows that those cannot be trusted for; and a status."""
+    found: list[tuple[Array, Array]] = []
+
+    def total(draws: D) -> Array:
+        """Over the rows that every set of draws so far can be trusted for."""
+        scores, trusted = reweighted(draws)
+        found.append((scores, trusted & found[-1][1] if found else trusted))
+        return np.asarray(np.sum(count * np.where(found[-1][1], scores, 0.0)))
+
+    draws, _, error = settle(analysis, total, _TOLERANCE, most)
+    scores, trusted = found[-1]
+    limit = 10 * _TOLERANCE * (SAMPLED if draws.sampled else 1)
+    status = draws.status.flag(not error <= limit, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
+    return scores, np.flatnonzero(~trusted & (count > 0)), status
+
+
 def _reweighted(draws: LifeDraws, batch: Batch) -> tuple[Array, Array]:
-    """For each row, -log E[1 / p(unit | parameters)], and whether the points can be trusted for it."""
+    """`held_out`, for each row of life data."""
     order = np.argsort(draws.weight)
-    log_weight = np.log(draws.weight[order])[:, None]
-    faint = draws.weight[order].cumsum() < _FAINT
     family = draws.problem.model.family
     parameters = select(draws.parameters, order)
     scores = np.zeros(batch.count.shape[1])
@@ -47,12 +80,8 @@ def _reweighted(draws: LifeDraws, batch: Batch) -> tuple[Array, Array]:
         members = np.flatnonzero(member[0])
         for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
             columns = {name: column[0, rows] for name, column in batch.columns.items()}
-            tilted = log_weight - (at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows])
-            scores[rows] = -logsumexp(tilted, axis=0)
-            shares = np.exp(tilted + scores[rows])
-            trusted[rows] = np.isfinite(scores[rows]) & (
-                (shares**2).sum(axis=0) < 1 / _MIN_DRAWS if draws.sampled else shares[faint].sum(axis=0) < _SHARE
-            )
+            terms = at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows]
+            scores[rows], trusted[rows] = held_out(draws.weight[order], terms, draws.sampled)
     return scores, trusted
 
 
@@ -66,19 +95,8 @@ def leave_one_out(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
         return _by_block(analysis)
     problem = analysis.problem
     batch = problem.batch
-    found: list[tuple[Array, Array]] = []
-
-    def total(draws: LifeDraws) -> Array:
-        """Over the rows that every set of draws so far can be trusted for."""
-        scores, trusted = _reweighted(draws, batch)
-        found.append((scores, trusted & found[-1][1] if found else trusted))
-        return batch.count[0] @ np.where(found[-1][1], scores, 0.0)
-
-    draws, _, error = settle(analysis, total, _TOLERANCE, int(_WORK / problem.cost))
-    scores, trusted = found[-1]
-    rows = np.flatnonzero(~trusted & (batch.count[0] > 0))
-    limit = 10 * _TOLERANCE * (SAMPLED if draws.sampled else 1)
-    status = draws.status.flag(not error <= limit, Status.UNRELIABLE, f"The score may be off by {error:.1g}.")
+    reweighted = functools.partial(_reweighted, batch=batch)
+    scores, rows, status = settled_scores(analysis, reweighted, batch.count[0], int(_WORK / problem.cost))
     if (evidence := analysis.log_evidence()) is None or len(rows) > _MAX_REFITS:
         return scores, status.flag(
             len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."

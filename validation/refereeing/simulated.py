@@ -1,23 +1,19 @@
 """What a figure from a simulation should be."""
 
-import functools
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from lifebayes.inference.life.choose_analysis import analyse
-from lifebayes.inference.life.resampling import LifeResampler
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.designs.design import Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities.quantity import Quantity
-from lifebayes.models.simulation import representable
-from lifebayes.validation.methods import all_methods
+from lifebayes.validation.experiments import LifeExperiment
 from lifebayes.validation.refereeing.estimators import FURTHER, NAMES, Estimators, kinds_of
 from lifebayes.validation.refereeing.figures import BAYES, OF_INTERVALS, Figure
 from lifebayes.validation.refereeing.verdicts import LIMIT, Answer, Recomputed
@@ -52,14 +48,18 @@ class Simulated:
     def __init__(self, keys: Mapping[str, Any], replicates: int) -> None:
         if "design" not in keys:
             raise InputError("""A simulation needs its 'design', such as "type-2(30, 20)", or a column n.""")
-        study = {"tolerance": _TOLERANCE} | {key: value for key, value in keys.items() if key in KEYS}
+        study = {"tolerance": _TOLERANCE} | {
+            key: value for key, value in keys.items() if key in KEYS and key != "interval"
+        }
         self.spec = Spec(study | {"designs": keys["design"], "methods": "mle", "replicates": replicates})
         self.model = self.spec.models[0]
         self.replicates = replicates
         self.settings = replace(
             self.spec.settings,
             shrinkage=Spec.read_shrinkage(keys.get("shrinkage")),
-            design=design if isinstance(design := self.spec.designs[0], Design) else None,
+            design=design
+            if isinstance(design := cast(LifeExperiment, self.spec.experiments[0]).design, Design)
+            else None,
             start=keys.get("start", self.spec.truths[0]),
         )
         self._names: Mapping[Figure, str] = {}
@@ -82,10 +82,9 @@ class Simulated:
         parts: dict[Figure, list[Numbers]] = defaultdict(list)
         for chunk in self.spec.chunks():
             truth, batch = simulate(self.spec, chunk)
-            usable = representable(batch, self.model.family)
             settings = replace(self.settings, seed=self.settings.seed + chunk[2])
-            analysis = analyse(self.model, batch.standing_in(usable), settings, all_methods())
-            estimators = Estimators(analysis, functools.partial(LifeResampler.planned, analysis, self.spec.designs[0]))
+            analysis, usable = self.spec.experiments[0].analysed(self.model, batch, settings)
+            estimators = Estimators(analysis, self.spec.experiments[0].resampler(analysis))
             estimators.prepare(wanted)
             lost = Numbers.undefined(len(batch), "The simulated lifetimes are beyond the range of floating point.")
             for figure in wanted:

@@ -4,25 +4,24 @@ import functools
 import io
 import itertools
 import json
+import pickle
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.engines.shrinkage import Thompson
-from lifebayes.inference.life.analysis import LifeAnalysis
-from lifebayes.inference.life.choose_analysis import analyse
-from lifebayes.inference.posterior import Engine, Unavailable
-from lifebayes.inference.status import Estimates, Numbers, Status
+from lifebayes.inference.interval_finder import IntervalFinder
+from lifebayes.inference.posterior import Unavailable
+from lifebayes.inference.status import Ends, Estimates, Numbers, Status
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.batch import Batch
 from lifebayes.models.interrupts import interruptible
 from lifebayes.models.quantities.quantity import Quantity
-from lifebayes.models.simulation import draw_parameters, representable, simulate_planned
-from lifebayes.validation.methods import all_methods
+from lifebayes.models.statement import TREATMENTS
 from lifebayes.validation.studies.blas import one_blas_thread
-from lifebayes.validation.studies.spec import TREATMENTS, Chunk, Estimator, Spec, is_published
+from lifebayes.validation.studies.pymc_spec import spec_of
+from lifebayes.validation.studies.spec import Chunk, Estimator, Spec, is_published
 
 MEASURES = ("bias", "mse", "average_loss", "average_risk", "coverage", "width")
 _EXTREME = "The simulated test never ends, or its lifetimes are beyond the range of floating point."
@@ -78,58 +77,61 @@ class Tally:
         )
 
 
-def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Batch]:
+def simulate(spec: Spec, chunk: Chunk) -> tuple[dict[str, Array], Any]:
     """The chunk's true parameters and its tests."""
-    model = spec.models_by_design[chunk[1]][0]
-    truth = spec.truths[chunk[0]]
-    design = spec.designs[chunk[1]]
-    stop = min(chunk[2] + spec.chunk_size(design), spec.replicates)
-    block = spec.block_size(design)
+    experiment = spec.experiments[chunk[1]]
+    stop = min(chunk[2] + spec.chunk_size(experiment), spec.replicates)
+    block = spec.block_size(experiment)
     truths = []
-    batches = []
+    tests = []
     for start in range(chunk[2], stop, block):
         generator = np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=(*chunk[:2], start)))
         size = min(block, stop - start)
-        fixed = {name: np.full(size, value) for name, value in (*model.fixed.items(), *truth.items())}
-        truths.append(model.parameters(fixed) if truth else draw_parameters(model, generator, size))
-        batches.append(simulate_planned(design, model, truths[-1], generator, size))
-    return {name: np.concatenate([each[name] for each in truths]) for name in model.family.names}, Batch.joined(batches)
+        truths.append(experiment.truths(spec.truths[chunk[0]], generator, size))
+        tests.append(experiment.simulate(truths[-1], generator, size))
+    return {name: np.concatenate([each[name] for each in truths]) for name in truths[0]}, experiment.joined(tests)
 
 
 class _Answers:
     """Every method's answers under one set of priors."""
 
-    def __init__(self, spec: Spec, chunk: Chunk, model: BoundModel, batch: Batch) -> None:
+    def __init__(self, spec: Spec, chunk: Chunk, model: Any, tests: Any) -> None:
         self.spec = spec
         self.model = model
-        self.batch = batch
-        self.design = spec.designs[chunk[1]]
+        self.tests = tests
+        self.experiment = spec.experiments[chunk[1]]
         seed = int(np.random.SeedSequence(spec.seed, spawn_key=(*chunk, 0)).generate_state(1)[0])
         self.settings = replace(spec.settings, seed=seed, start=spec.truths[chunk[0]])
-        self._analyses: dict[str | None, LifeAnalysis] = {}
+        self._analyses: dict[str | None, Analysis] = {}
+        self.usable: Array
+        self._own = self._analysis(model.hyper)
 
-    def _analysis(self, hyper: str | None) -> LifeAnalysis:
+    def _analysis(self, hyper: str | None) -> Analysis:
         if hyper not in self._analyses:
             model = self.model if hyper == self.model.hyper else self.model.with_priors({}, str(hyper))
-            self._analyses[hyper] = analyse(model, self.batch, self.settings, all_methods())
+            self._analyses[hyper], self.usable = self.experiment.analysed(model, self.tests, self.settings)
+            self._analyses[hyper].methods |= self.spec.own_methods
         return self._analyses[hyper]
 
     def at_mle(self, quantity: Quantity) -> Array:
-        return self._analysis(self.model.hyper).at_mle(quantity).value
+        return self._own.at_mle(quantity).value
 
-    def answers(self, method: Estimator) -> tuple[list[Estimates], Engine]:
-        """For each loss and quantity in turn; and the engine, which has the intervals."""
-        requests = [(quantity, loss) for loss in self.spec.losses for quantity in self.spec.quantities]
-        analysis = self._analysis(method.name if method.name in TREATMENTS and self.model.hyper else self.model.hyper)
-        engine: Engine
+    def answers(self, method: Estimator) -> tuple[list[Estimates], list[Ends] | None]:
+        """For each loss and quantity in turn; and each quantity's interval."""
+        spec = self.spec
+        requests = [(quantity, loss) for loss in spec.losses for quantity in spec.quantities]
+        analysis = self._analysis(method.name) if method.name in TREATMENTS and self.model.hyper else self._own
         if method.shrinkage:
-            engine = Thompson(analysis, method.shrinkage)
-        elif method.name == "published" and not is_published(self.model, self.design):
-            engine = Unavailable(len(self.batch), "No paper has a formula for these priors and this design.")
-        else:
-            name = analysis.best if method.name in TREATMENTS else method.name
-            return analysis.estimate(name, requests), analysis.engine(name)
-        return engine.estimate(requests), engine
+            return Thompson(analysis, method.shrinkage).estimate(requests), None
+        if method.name == "published" and not is_published(self.model, self.experiment):
+            reason = "No paper has a formula for these priors and this design."
+            return Unavailable(len(self.usable), reason).estimate(requests), None
+        name = analysis.best if method.name in TREATMENTS else method.name
+        found = analysis.estimate(name, requests)
+        if not spec.intervals:
+            return found, None
+        finder = IntervalFinder(analysis, self.experiment.resampler(analysis))
+        return found, finder.together(name, spec.quantities, spec.level, method.kind)
 
 
 def _reason(value: Numbers, true: Array, loss: Array) -> str:
@@ -144,31 +146,29 @@ def _reason(value: Numbers, true: Array, loss: Array) -> str:
 @interruptible()
 @one_blas_thread()
 def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
-    truth, batch = simulate(spec, chunk)
-    usable = representable(batch, spec.models[0].family)
-    batch = batch.standing_in(usable)
-    true = np.array([np.broadcast_to(q.value(q.formula(truth)), len(batch)) for q in spec.quantities])
+    truth, tests = simulate(spec, chunk)
+    size = len(next(iter(truth.values())))
+    true = np.array([np.broadcast_to(q.value(q.formula(truth)), size) for q in spec.quantities])
     shape = tuple(len(spec.labels[name]) for name in ("prior", "method", "loss", "quantity"))
     measures = np.zeros((*shape, len(MEASURES), 3))
     differences = np.zeros((*shape, len(spec.methods), 3))
     unreliable = np.zeros(shape, int)
     reasons = np.full(shape, "", dtype=object)
     for p, model in enumerate(spec.models_by_design[chunk[1]]):
-        estimator = _Answers(spec, chunk, model, batch)
-        losses = np.zeros((*shape[1:], len(batch)))
-        used = np.zeros((*shape[1:], len(batch)), bool)
+        estimator = _Answers(spec, chunk, model, tests)
+        usable = estimator.usable
+        losses = np.zeros((*shape[1:], size))
+        used = np.zeros((*shape[1:], size), bool)
         for m, method in enumerate(spec.methods):
-            found, engine = estimator.answers(method)
-            intervals = engine.intervals(spec.quantities, spec.level) if spec.intervals else None
+            found, intervals = estimator.answers(method)
             for (k, q), estimates in zip(itertools.product(*map(range, shape[2:])), found, strict=True):
-                value = Numbers.undefined(len(batch), _EXTREME).where(usable, estimates.value)
+                value = Numbers.undefined(size, _EXTREME).where(usable, estimates.value)
                 loss = spec.losses[k]
                 mle = functools.partial(estimator.at_mle, spec.quantities[q])
                 losses[m, k, q] = loss.whole(loss(value.value, true[q]), value.value, mle)
                 used[m, k, q] = value.defined
-                low, high = (end.value for end in intervals[q]) if intervals else (np.full(len(batch), np.nan),) * 2
+                low, high = (end.value for end in intervals[q]) if intervals else (np.full(size, np.nan),) * 2
                 error = value.value - true[q]
-                bounded = usable & np.isfinite(high - low)
                 each = [
                     error,
                     error**2,
@@ -177,7 +177,11 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
                     (low <= true[q]) & (true[q] <= high),
                     high - low,
                 ]
-                counted = [*[value.defined] * 4, bounded, bounded]
+                counted = [
+                    *[value.defined] * 4,
+                    usable & ~np.isnan(low) & ~np.isnan(high),
+                    usable & np.isfinite(high - low),
+                ]
                 measures[p, m, k, q] = running(np.array(each), np.array(counted))
                 unreliable[p, m, k, q] = (value.status == Status.UNRELIABLE).sum()
                 reasons[p, m, k, q] = _reason(value, true[q], losses[m, k, q])
@@ -187,10 +191,11 @@ def run_chunk(spec: Spec, chunk: Chunk) -> Tally:
 
 
 @functools.lru_cache(maxsize=4)
-def _spec_from(text: str) -> Spec:
-    return Spec(*json.loads(text))
+def _spec_from(text: str, code: bytes) -> Spec:
+    keys, revision = json.loads(text)
+    return spec_of(keys | (pickle.loads(code) if code else {}), revision)
 
 
-def run_remotely(spec: str, chunk: Chunk) -> Tally:
-    """For a worker in another process, which is sent the arguments of the specification as JSON."""
-    return run_chunk(_spec_from(spec), chunk)
+def run_remotely(spec: tuple[str, bytes], chunk: Chunk) -> Tally:
+    """For a worker in another process, which is sent the `portable` form of the specification by its own program."""
+    return run_chunk(_spec_from(*spec), chunk)

@@ -47,7 +47,7 @@ def _import_lifebayes() -> None:
     """To find this function, a helper has to import all that a chunk needs."""
 
 
-def _compressed_tally(spec: str, chunk: Chunk) -> bytes:
+def _compressed_tally(spec: tuple[str, bytes], chunk: Chunk) -> bytes:
     """Short enough to be sent in an instant. loky would wait for ever for the rest of an answer that was cut off."""
     return run_remotely(spec, chunk).to_bytes()
 
@@ -112,7 +112,7 @@ class _Helper:
         if time.monotonic() - self.idle_since > IDLE:
             return None
         try:
-            return Tally.from_bytes(self._executor.submit(_compressed_tally, spec.as_json, chunk).result())
+            return Tally.from_bytes(self._executor.submit(_compressed_tally, spec.portable, chunk).result())
         except Exception:  # if the fault is the chunk's own, it is raised again where the user can see it
             _LOG.debug("A helper process did not finish its chunk.", exc_info=True)
             return None
@@ -135,6 +135,8 @@ class Helpers:
 
     def run(self, spec: Spec, chunk: Chunk, wanted: int) -> Tally:
         """By an idle helper, or else here, after which there may soon be so many helpers."""
+        if not spec.portable:
+            return run_chunk(spec, chunk)
         if tally := self._by_a_helper(spec, chunk):
             return tally
         start = time.perf_counter()

@@ -58,6 +58,10 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
         raise InputError("A scheduler needs Dask. In the lifebayes folder, run: pip install '.[dask]'") from None
     if not isinstance(scheduler, str | distributed.Client):
         raise InputError(f"'scheduler' must be a Dask Client or an address, not {quoted(scheduler)}.")
+    if not spec.portable:
+        raise InputError(
+            "The study's code cannot be sent to a worker: it holds a lock, a file or the like. Remove that."
+        )
     with contextlib.ExitStack() as stack:
         try:
             client: Any = scheduler
@@ -71,7 +75,7 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
                 f"Cannot use the Dask scheduler ({error}). Start it, with a worker, and check the address."
             ) from None
         try:
-            yield from _on_workers(client, spec.as_json, chunks)
+            yield from _on_workers(client, spec.portable, chunks)
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError, RuntimeError) as error:
             raise InputError(
                 f"The Dask cluster failed ({type(error).__name__}). Check that it is up and that its workers have "
@@ -113,7 +117,7 @@ def _wrong_worker(which: str, difference: str) -> InputError:
     )
 
 
-def _on_workers(client: Any, spec: str, chunks: Sequence[Chunk]) -> Finished:
+def _on_workers(client: Any, spec: tuple[str, bytes], chunks: Sequence[Chunk]) -> Finished:
     import distributed
 
     difference = _installation_check()

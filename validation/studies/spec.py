@@ -1,17 +1,16 @@
 """A study's specification, checked in full before any work starts."""
 
+import functools
 import itertools
 import json
 import math
-import os
-import tomllib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, cast
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from lifebayes.inference.interval_kinds import EQUAL_TAILED, IntervalKind, interval_kind
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.inference.settings import Sampler, Settings, Shrinkage
 from lifebayes.models.arrays import quietly
@@ -21,24 +20,25 @@ from lifebayes.models.errors import InputError, listed, look_up, number_between,
 from lifebayes.models.families.composites import OWN, composite_around, family_from, is_composite
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.typed import custom
-from lifebayes.models.files import protect_input
 from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION, REVISIONS, DefaultRules
 from lifebayes.models.priors.statements import is_jeffreys
-from lifebayes.models.simulation import TestPlan, drawable, planned
-from lifebayes.models.statement import HIERARCHICAL, KEYWORDS, treatment_named
+from lifebayes.models.simulation import drawable, planned, with_size
+from lifebayes.models.statement import HIERARCHICAL, KEYWORDS, TREATMENTS, treatment_named
 from lifebayes.models.structure.stated.structure import stated_family
 from lifebayes.models.syntax.terms import parse
-from lifebayes.validation.methods import all_methods
+from lifebayes.models.syntax.user_functions import Stated, labelled
+from lifebayes.validation.experiments import Experiment, LifeExperiment
+from lifebayes.validation.methods import all_methods, methods_asked
+from lifebayes.validation.own_estimators import own_method
 from lifebayes.validation.papers import paper_for, untreated
+from lifebayes.validation.studies.user_code import digest_of, packed
 
-MAX_BYTES = 1_000_000
 MAX_REPLICATES = 10_000_000
 MAX_CELLS = 100_000
 MAX_CHUNKS = 100_000
 MAX_METHODS = 30
 FROM_PRIOR = "prior"
-TREATMENTS = ("e-bayes", "hierarchical")
 _REQUIRED = ("family", "truth", "designs")
 _DEFAULTS: dict[str, Any] = {
     "replicates": 1000,
@@ -51,6 +51,7 @@ _DEFAULTS: dict[str, Any] = {
     "hyper": "hierarchical",
     "shrinkage": None,
     "intervals": True,
+    "interval": EQUAL_TAILED,
     "level": 0.95,
     "tolerance": 1e-6,
     "draws": 1000,
@@ -72,6 +73,7 @@ class Estimator:
     name: str
     """A method's, or one of `TREATMENTS` for the best method under that treatment of the hyperpriors."""
     shrinkage: Shrinkage | None = None
+    kind: IntervalKind = field(default_factory=IntervalKind)
 
 
 def _tables(key: str, given: Any, example: str) -> list[Any]:
@@ -94,8 +96,8 @@ def _spelled(text: str) -> str:
         return text
 
 
-def _standard(key: str, texts: list[str]) -> list[str]:
-    return _distinct(key, [_spelled(text) for text in texts])
+def _standard(key: str, asked: Mapping[str, Stated]) -> list[str]:
+    return _distinct(key, [_spelled(label) if label == stated else label for label, stated in asked.items()])
 
 
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,54 +113,59 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Spec:
+    """Of a family under some designs."""
+
+    _required: ClassVar[tuple[str, ...]] = _REQUIRED
+
     def __init__(self, given: Mapping[str, Any], revision: int = REVISION) -> None:
         """`revision` is that of the default priors."""
         self.revision = revision
         stated = with_defaults(given)
-        if missing := [key for key in _REQUIRED if stated.get(key) is None]:
-            raise InputError(f"The study has no '{missing[0]}'. It needs at least {', '.join(_REQUIRED)}.")
+        if missing := [key for key in self._required if stated.get(key) is None]:
+            raise InputError(f"The study has no '{missing[0]}'. It needs at least {', '.join(self._required)}.")
         self.replicates = whole_number("'replicates'", stated["replicates"], 2, MAX_REPLICATES)
         self.seed = whole_number("'seed'", stated["seed"], 0)
         self.level = number_between("'level'", stated["level"], 0, 1)
         if not isinstance(stated["intervals"], bool):
             raise InputError(f"'intervals' must be true or false, not {quoted(stated['intervals'])}.")
         self.intervals = stated["intervals"]
-        texts = listed("designs", stated["designs"], [])
-        models = self.read_models(stated, REVISIONS[revision])
-        plans = [[planned(each, text) for each in models] for text in texts]
-        self.designs = [row[0][1] for row in plans]
-        self.models_by_design = [[each for each, _ in row] for row in plans]
+        self.code: dict[str, Any] = {}
+        """The keys that hold Python objects, or labels of their own."""
+        self.truths: list[dict[str, float]]
+        self.models_by_design: list[list[Any]]
         """A regression's default priors depend on where the units are."""
-        self.models = self.models_by_design[0]
+        self.experiments, designs, of_the_model = self._read_experiments(stated)
         model = self.models[0]
-        if len({row[0].free for row in self.models_by_design}) > 1:
-            raise InputError("The designs give the model different coefficients. Give them all the same groups.")
-        self.truths = [
-            self._read_truth(each) for each in _tables("truth", stated["truth"], "{ shape = 1.5, scale = 2 }")
-        ]
-        asked = listed("quantities", stated["quantities"], model.free)
-        asked_at = model.placed(dict(zip(asked, asked, strict=True)), stated.get("at"), stated.get("versus"))
-        names = {
-            "design": texts,
-            "method": listed("methods", stated["methods"], [self._default_method()]),
-            "loss": listed("losses", stated["losses"], _DEFAULTS["losses"]),
-            "quantity": list(map(str, asked_at)),
-        }
-        self.losses = [parse_loss(text) for text in names["loss"]]
+        asked = self._kept("quantities", labelled("quantities", stated["quantities"], model.free))
+        asked_at = model.placed(asked, stated.get("at"), stated.get("versus"))
         self.quantities = [model.quantity(text, label) for label, text in asked_at.items()]
         if any(quantity.groups for quantity in self.quantities):
             raise InputError("A study draws new groups for every test, so a quantity cannot be that of a known one.")
+        losses = self._kept("losses", labelled("losses", stated["losses"], _DEFAULTS["losses"]))
+        self.losses = list(map(parse_loss, losses.values()))
         shrinkage = self.read_shrinkage(stated["shrinkage"])
-        self.methods = [self._read_method(text, shrinkage) for text in names["method"]]
+        methods = self._kept("methods", methods_asked("methods", stated["methods"], [self._default_method()]))
+        self.own_methods = {
+            name: own_method(name, x, dict(zip(asked_at, self.quantities, strict=True)))
+            for name, x in methods.items()
+            if callable(x)
+        }
+        kinds = list(
+            dict.fromkeys(interval_kind(x, self.level) for x in listed("interval", stated["interval"], [EQUAL_TAILED]))
+        )
+        estimators = self._with_kinds({name: self._read_method(name, shrinkage) for name in methods}, kinds)
+        self.methods = list(estimators.values())
         truths = [
             ", ".join(f"{k} = {v:.10g}" for k, v in each.items()) or "drawn from the prior" for each in self.truths
         ]
         priors = ["; ".join(f"{name} ~ {text}" for name, text in each.priors_in_words()) for each in self.models]
         self.labels = {
             "truth": _distinct("truth", truths),
-            "design": names.pop("design"),
+            "design": _distinct("designs", designs),
             "prior": _distinct("priors", priors),
-            **names,
+            "method": list(estimators),
+            "loss": list(losses),
+            "quantity": list(map(str, asked_at)),
         }
         """Each dimension's labels, in the order of the result's axes."""
         self.settings = Settings(
@@ -170,34 +177,93 @@ class Spec:
         )
         self._check_size()
         self._check_published()
-        statements: list[Any] = [each.as_json() for each in self.models]
-        self.plain = {
-            "family": statements[0]["family"],
+        is_placed = any(key in of_the_model for key in KEYWORDS) or "quantities" in self.code
+        if "quantities" in self.code:
+            self.code["quantities"] = asked
+            self.code |= {key: stated[key] for key in ("at", "versus") if stated.get(key) is not None}
+        self.plain: dict[str, Any] = of_the_model | {
             "replicates": self.replicates,
             "seed": self.seed,
             "truth": [each or FROM_PRIOR for each in self.truths],
-            "designs": _standard("designs", [each.name for each in self.designs] if model.structure else texts),
-            "methods": _standard("methods", self.labels["method"]),
-            "losses": _standard("losses", self.labels["loss"]),
+            "methods": _standard("methods", methods),
+            "losses": _standard("losses", losses),
             "quantities": _distinct(
-                "quantities", names["quantity"] if model.structure else [q.name for q in self.quantities]
+                "quantities", self.labels["quantity"] if is_placed else [q.name for q in self.quantities]
             ),
-            "priors": [each["priors"] for each in statements],
-            "fixed": dict(model.fixed),
-            "hyper": "e-bayes" if any(each.hyper == "e-bayes" for each in self.models) else "hierarchical",
             "shrinkage": shrinkage and {**vars(shrinkage), "guess": model.values_of("guess", shrinkage.guess)},
             "intervals": self.intervals,
             "level": self.level,
             "tolerance": float(self.settings.tolerance),
             "draws": int(self.settings.sampler.draws),
-        } | model.statement.keywords()
+        }
         """The same specification in standard form, as JSON can hold it."""
+        self.plain |= {"interval": [kind.name for kind in kinds]} if kinds != [IntervalKind()] else {}
+        self.plain |= {"code": {name: digest_of(x) for name, x in self.named_code.items()}} if self.code else {}
+
+    @property
+    def models(self) -> list[Any]:
+        """One for each set of priors."""
+        return self.models_by_design[0]
+
+    @property
+    def named_code(self) -> dict[str, Any]:
+        """Each thing that `code` holds, by its key and label."""
+        tables = {key: each if isinstance(each, Mapping) else {"": each} for key, each in self.code.items()}
+        return {
+            f"{key} {label}".strip(): x for key, each in tables.items() for label, x in each.items() if x is not label
+        }
+
+    def _kept(self, key: str, asked: dict[str, Stated]) -> dict[str, Stated]:
+        if any(label != stated for label, stated in asked.items()):
+            self.code[key] = asked
+        return asked
+
+    def _read_experiments(self, stated: Mapping[str, Any]) -> tuple[Sequence[Experiment], list[str], dict[str, Any]]:
+        """It also sets the models and the truths. With the designs' labels, and the keys that state the model."""
+        designs = self._kept("designs", labelled("designs", stated["designs"], []))
+        models = self.read_models(stated, REVISIONS[self.revision])
+        plans = [[planned(model, design, label) for model in models] for label, design in designs.items()]
+        self.models_by_design = [[each for each, _ in row] for row in plans]
+        model = self.models[0]
+        if len({row[0].free for row in self.models_by_design}) > 1:
+            raise InputError("The designs give the model different coefficients. Give them all the same groups.")
+        self.truths = self._read_truths(stated["truth"])
+        if not all(self.truths):
+            for row in self.models_by_design:
+                row[0] = drawable(row[0])
+        pairs = zip((row[0] for row in self.models_by_design), (row[0][1] for row in plans), strict=True)
+        experiments = [LifeExperiment(each, with_size(design, each, self.truths[0])) for each, design in pairs]
+        in_full = (
+            {each.name: each.name for each in experiments}
+            if model.structure and "designs" not in self.code
+            else designs
+        )
+        statements = [each.as_json() for each in self.models]
+        keys = {
+            "family": statements[0]["family"],
+            "designs": _standard("designs", in_full),
+            "priors": [each["priors"] for each in statements],
+            "fixed": dict(model.fixed),
+            "hyper": next((each.hyper for each in self.models if each.hyper), HIERARCHICAL),
+        }
+        return experiments, list(designs), keys | model.statement.keywords()
 
     def _default_method(self) -> str:
         """The first general reference that takes the model."""
         unknowns = len(self.models[0].free)
         general = (each for each in all_methods().values() if each.is_reference and each.gives_draws)
         return next(each.name for each in general if unknowns <= each.most_unknowns)
+
+    def _with_kinds(self, estimators: Mapping[str, Estimator], kinds: Sequence[IntervalKind]) -> dict[str, Estimator]:
+        """Of several kinds of interval, each method is listed once for each that suits it."""
+        known = all_methods()
+        found: dict[str, Estimator] = {}
+        for label, estimator in estimators.items():
+            method = known.get(self._default_method() if estimator.name in TREATMENTS else estimator.name)
+            suited = [kind for kind in kinds if method and method.suits(kind)] if len(kinds) > 1 else []
+            found |= {f"{label} {kind.name}": replace(estimator, kind=kind) for kind in suited}
+            found |= {} if suited else {label: replace(estimator, kind=kinds[0])}
+        return found
 
     @staticmethod
     def read_models(stated: Mapping[str, Any], rules: DefaultRules = REVISIONS[REVISION]) -> list[Model]:
@@ -209,7 +275,8 @@ class Spec:
         if unbound[0].statement.structure and "designs" not in stated:  # its columns will be those of real data
             return [Model.of(replace(model.statement, hyper=treatment_named(stated["hyper"]))) for model in unbound]
         if unbound[0].statement.structure:
-            models = [planned(model, listed("designs", stated["designs"], [])[0])[0] for model in unbound]
+            first = next(iter(labelled("designs", stated["designs"], []).values()))
+            models = [planned(model, first)[0] for model in unbound]
         else:
             models = [model.bind() for model in unbound]
         if not all(model.as_json() for model in models):
@@ -223,14 +290,10 @@ class Spec:
         pairs = zip(models, treatments, strict=True)
         return [Model.of(model.restated(hyper=each, default_rules=rules)) for model, each in pairs]
 
-    def _read_truth(self, given: Any) -> dict[str, float]:
-        """The free parameters' values; empty if they are drawn from the prior."""
-        model = self.models[0]
-        if given == FROM_PRIOR:
-            for models in self.models_by_design:
-                models[0] = drawable(models[0])
-            return {}
-        return model.complete("truth", given)
+    def _read_truths(self, given: Any) -> list[dict[str, float]]:
+        """The free parameters' values; none where they are drawn from the prior."""
+        tables = _tables("truth", given, "{ shape = 1.5, scale = 2 }")
+        return [{} if each == FROM_PRIOR else self.models[0].complete("truth", each) for each in tables]
 
     @staticmethod
     def read_shrinkage(given: Any) -> Shrinkage | None:
@@ -246,6 +309,8 @@ class Spec:
         return given
 
     def _read_method(self, text: str, shrinkage: Shrinkage | None) -> Estimator:
+        if text in self.own_methods:
+            return Estimator(text)
         term = parse(text, "method")
         name = look_up("method", term.name, {each: each for each in (*all_methods(), *TREATMENTS)})
         k = term.numbers(["K"], 1) if name == "shrinkage" else term.numbers([])
@@ -259,7 +324,7 @@ class Spec:
         return Estimator(name)
 
     def _check_size(self) -> None:
-        chunks = len(self.truths) * sum(math.ceil(self.replicates / self.chunk_size(each)) for each in self.designs)
+        chunks = len(self.truths) * sum(math.ceil(self.replicates / self.chunk_size(each)) for each in self.experiments)
         sizes = {
             "cells": (math.prod(map(len, self.labels.values())), MAX_CELLS),
             "chunks of work": (chunks, MAX_CHUNKS),
@@ -270,52 +335,39 @@ class Spec:
                 raise InputError(f"The study has {size:,} {what}, and the limit is {limit:,}. Split it into several.")
 
     def _check_published(self) -> None:
-        wanted = Estimator("published") in self.methods
-        if wanted and not any(itertools.starmap(is_published, itertools.product(self.models, self.designs))):
+        wanted = any(each.name == "published" for each in self.methods)
+        if wanted and not any(itertools.starmap(is_published, itertools.product(self.models, self.experiments))):
             raise untreated(self.models[0])
 
-    @property
-    def as_json(self) -> str:
-        """The arguments that make it again in another process."""
-        return json.dumps([self.plain, self.revision], default=float)
+    @functools.cached_property
+    def portable(self) -> tuple[str, bytes] | None:
+        """What makes it again in another process: JSON, and any code as a pickle. None if that cannot be sent."""
+        keys = {key: value for key, value in self.plain.items() if key != "code"}
+        code = packed(self.code) if self.code else b""
+        return None if code is None else (json.dumps([keys, self.revision], default=float), code)
 
     @property
     def samples(self) -> bool:
         """Whether any of the methods runs chains."""
-        return any(each.gives_chains for name, each in all_methods().items() if Estimator(name) in self.methods)
+        names = {each.name for each in self.methods}
+        return any(each.gives_chains for name, each in all_methods().items() if name in names)
 
     @staticmethod
-    def block_size(design: TestPlan) -> int:
-        return max(1, min(_BLOCK, _BLOCK_LIFETIMES // design.units))
+    def block_size(experiment: Experiment) -> int:
+        return max(1, min(_BLOCK, _BLOCK_LIFETIMES // experiment.units)) if experiment.is_batched else 1
 
-    def chunk_size(self, design: TestPlan) -> int:
-        return self.block_size(design) * (1 if self.samples else _BLOCKS_IN_CHUNK)
+    def chunk_size(self, experiment: Experiment) -> int:
+        return self.block_size(experiment) * (_BLOCKS_IN_CHUNK if experiment.is_batched and not self.samples else 1)
 
     def chunks(self) -> Iterator[Chunk]:
-        for truth, (position, design) in itertools.product(range(len(self.truths)), enumerate(self.designs)):
-            yield from ((truth, position, start) for start in range(0, self.replicates, self.chunk_size(design)))
+        for truth, (position, each) in itertools.product(range(len(self.truths)), enumerate(self.experiments)):
+            yield from ((truth, position, start) for start in range(0, self.replicates, self.chunk_size(each)))
 
 
 @quietly
-def is_published(model: BoundModel, design: TestPlan) -> bool:
+def is_published(model: BoundModel, experiment: Experiment) -> bool:
     """Whether a paper treats whatever the design may produce. Lifetimes of all sizes bring out any censoring."""
-    if not isinstance(design, Design):
+    if not (isinstance(experiment, LifeExperiment) and isinstance(design := experiment.design, Design)):
         return False
     scales = np.geomspace(1e-100, 1e100, 5)[:, None]
     return bool(paper_for(model, design.simulate(lambda hazard: hazard * scales, np.random.default_rng(0), 5)))
-
-
-def read_spec(path: str | os.PathLike[str], what: str = "study", parse_float: Any = float) -> dict[str, Any]:
-    try:
-        with Path(path).open("rb") as stream:
-            raw = stream.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise ValueError(f"it is larger than {MAX_BYTES:,} bytes")
-        stated = tomllib.loads(raw.decode("utf-8-sig"), parse_float=parse_float)
-        protect_input(path)
-        return stated
-    except (OSError, ValueError, RecursionError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"Cannot read the {what} {os.fspath(path)}: {cause}. It must be a TOML file in UTF-8."
-        ) from None

@@ -86,6 +86,14 @@ class Store:
             raise
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{manifest} is damaged, or is not a study's. Choose a new folder.") from None
+        if changed == ["code"]:
+            before = content["spec"].get("code", {})
+            names = [name for name, digest in spec.plain.get("code", {}).items() if before.get(name) != digest]
+            raise InputError(
+                f"{self.folder} holds a study whose Python code has changed since ({', '.join(names)}), or that ran "
+                f"under "
+                "another version of Python. Nothing was changed. Choose a new folder, or restore the code."
+            )
         if changed:
             raise InputError(
                 f"{self.folder} holds a different study: '{changed[0]}' was "

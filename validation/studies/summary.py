@@ -36,7 +36,7 @@ def _best(differences: Array, used: Array, average_loss: Array) -> Array:
 def summarise(spec: Spec, totals: Mapping[tuple[int, int], Tally]) -> xr.Dataset:
     def gathered(field: str) -> Array:
         cells = np.array([getattr(totals[cell], field) for cell in sorted(totals)])
-        return cells.reshape(len(spec.truths), len(spec.designs), *cells.shape[1:])
+        return cells.reshape(len(spec.truths), len(spec.experiments), *cells.shape[1:])
 
     measures = gathered("measures")
     arrays = {}
@@ -53,7 +53,7 @@ def summarise(spec: Spec, totals: Mapping[tuple[int, int], Tally]) -> xr.Dataset
     }
     coordinates = {
         **spec.labels,
-        "n": ("design", [design.units for design in spec.designs]),
+        "n": ("design", [design.units for design in spec.experiments]),
         **{f"true_{name}": ("truth", [t.get(name, np.nan) for t in spec.truths]) for name in spec.models[0].free},
     }
     attributes = {

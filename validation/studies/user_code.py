@@ -18,6 +18,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import toposort
 
 from lifebayes.models.model import Model
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pymc as pm
+
 from lifebayes.api.read import read
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.column_names import columns_among
@@ -11,11 +13,17 @@ from lifebayes.models.data_checks import check_data
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.models.families.family import Family
 from lifebayes.models.model import Model
+from lifebayes.models.pymc_models.model import PyMCModel
+from lifebayes.models.pymc_models.simulation import refuse_data_in_quantities
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.simulation import drawable, planned, with_size
 from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.design.covariates import without_missing
 from lifebayes.models.structure.stated.allocation import Allocation
+from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.readers.values.headers import unit_of
+from lifebayes.validation.experiments import Experiment, LifeExperiment, PyMCExperiment
 
 Names = str | Sequence[str] | None
 Asked = Stated | Sequence[Stated] | Mapping[str, Stated] | None
@@ -52,3 +60,22 @@ def with_data(
     bound, observed = model.with_data(observed_under(design, model.statement.structure, listed) if design else listed)
     check_data(bound, observed)
     return bound, observed
+
+
+def under_its_priors(model: Any, design: Stated | None) -> Experiment:
+    """For tests whose parameters are drawn from the priors."""
+    if isinstance(model, pm.Model):
+        if design is not None:
+            raise InputError("A PyMC model holds its own design. Leave that out.")
+        return PyMCExperiment(PyMCModel(model))
+    if design is None:
+        raise InputError("This needs the design of the test, such as 'type-2(15, 10)'. Give one.")
+    bound, scheme = planned(as_model(model), design)
+    return LifeExperiment(drawable(bound), with_size(scheme, drawable(bound), {}))
+
+
+def quantities_of(model: Any, asked: Mapping[str, Stated], at: Conditions = None) -> dict[str, Quantity]:
+    """By label, for tests that are simulated."""
+    if isinstance(model, PyMCModel):
+        refuse_data_in_quantities(model, asked)
+    return {label: model.quantity(stated, label) for label, stated in model.placed(asked, at).items()}

@@ -1,12 +1,12 @@
 """Simulation-based calibration."""
 
-from lifebayes.api.arguments import Asked, as_model
+from typing import Any
+
+from lifebayes.api.arguments import Asked, quantities_of, under_its_priors
 from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.errors import InputError, look_up, whole_number
-from lifebayes.models.model import Model
-from lifebayes.models.simulation import drawable, planned
-from lifebayes.models.statement import EMPIRICAL
-from lifebayes.models.syntax.user_functions import labelled
+from lifebayes.models.statement import E_BAYES, EMPIRICAL
+from lifebayes.models.syntax.user_functions import Stated, labelled
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.results.simulations.calibration import Calibration
 from lifebayes.validation.accuracy.calibration import ranks
@@ -15,8 +15,8 @@ from lifebayes.validation.methods import all_methods
 
 @heartbeat()
 def calibrate(
-    model: Model,
-    design: str,
+    model: Any,
+    design: Stated | None = None,
     *,
     quantities: Asked = None,
     method: str | None = None,
@@ -28,10 +28,11 @@ def calibrate(
 
     Parameters
     ----------
-    model : Model
+    model : Model or pymc.Model
         Its priors must be proper, and that of the scale must be stated.
-    design : str
+    design : str or function
         Such as ``"type-2(15, 10)"``; or for a model with covariates, ``"complete(10) at x=1; complete(10) at x=2"``.
+        A function is your own design, as for `study`. A PyMC model takes none: its observed variables are drawn anew.
     quantities : str, function, list or dict, optional
         What to estimate: parameters, names such as ``"reliability(500)"``, formulas or functions. A dict gives
         them labels. By default, the free parameters.
@@ -56,16 +57,15 @@ def calibrate(
     >>> lb.calibrate(model, "type-2(15, 10)", replicates=200).passed
     True
     """
-    bound, scheme = planned(as_model(model), design)
-    bound = drawable(bound)
-    if bound.hyper == "e-bayes":
+    experiment = under_its_priors(model, design)
+    bound = experiment.model
+    asked = quantities_of(bound, labelled("quantities", quantities, bound.free))
+    if bound.hyper == E_BAYES:
         raise InputError("E-Bayes has no posterior to calibrate. Use the hierarchical model.")
     if bound.hyper == EMPIRICAL:
         raise InputError("Empirical Bayes has no prior to draw from. Find its coverage by a study.")
-    asked = {
-        label: bound.quantity(each, label)
-        for label, each in bound.placed(labelled("quantities", quantities, bound.free)).items()
-    }
+    if callable(method):
+        raise InputError("Calibration needs a whole posterior. Find your estimator's coverage by a study.")
     replicates = whole_number("The number of replicates", replicates, 20, 1_000_000)
     references = {name: name for name, each in all_methods().items() if each.is_reference}
     method = None if method is None else look_up("method", method, references)
@@ -77,6 +77,6 @@ def calibrate(
         least_precision=0.03,
         explain=False,
     )
-    found, method = ranks(bound, scheme, list(asked.values()), method, replicates, settings)
-    heading = [f"Model: {bound.summary()}", f"Tests: {replicates:,} of {scheme.name}, by {method}, seed {seed}"]
+    found, method = ranks(experiment, list(asked.values()), method, replicates, settings)
+    heading = [f"Model: {bound.summary()}", f"Tests: {replicates:,} of {experiment.name}, by {method}, seed {seed}"]
     return Calibration(heading, dict(zip(asked, found, strict=True)))

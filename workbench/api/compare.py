@@ -4,20 +4,26 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pymc as pm
+
 from lifebayes.api.arguments import Names, as_model, read_for
 from lifebayes.api.preparation import prepare_life
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.settings import Settings
 from lifebayes.models.bound import BoundModel
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, listed
 from lifebayes.models.model import Model
+from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.statement import E_BAYES, EMPIRICAL
 from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.terms import parse_model_formula
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.comparisons.comparison import Comparison, scored
+from lifebayes.results.comparisons.candidates import Candidate, scored, scored_in_pymc
+from lifebayes.results.comparisons.comparison import Comparison
 from lifebayes.validation.model_checks.alternatives import STRUCTURES, USUAL, promising
+from lifebayes.validation.model_checks.pymc_scores import matched_rows
 
 
 def rival_formulas(given: Names) -> list[list[str]]:
@@ -33,15 +39,27 @@ def usual_families(rivals: Sequence[Sequence[str]]) -> Sequence[str]:
     return USUAL if len(rivals) == 1 else USUAL[:1]
 
 
+def _label_of(given: Any) -> str:
+    if isinstance(given, pm.Model):
+        return given.name or "PyMC"
+    return (
+        given
+        if isinstance(given, str)
+        else "; ".join([(model := as_model(given)).family.name, *model.statement.phrases()])
+    )
+
+
+def _is_pymc(given: Any) -> bool:
+    """Whether it is one PyMC model, or several."""
+    several = given.values() if isinstance(given, Mapping) else given if isinstance(given, list | tuple) else [given]
+    return any(isinstance(each, pm.Model) for each in several)
+
+
 def _by_label(models: Any) -> dict[str, Any]:
     if isinstance(models, Mapping):
         return {str(label): model for label, model in models.items()}
     given = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
-    made = [None if isinstance(each, str) else as_model(each) for each in given]
-    labels = [
-        "; ".join([model.family.name, *model.statement.phrases()]) if model else each
-        for each, model in zip(given, made, strict=True)
-    ]
+    labels = list(map(_label_of, given))
     numbered = (f"{x} {labels[: k + 1].count(x)}" if labels.count(x) > 1 else x for k, x in enumerate(labels))
     return dict(zip(numbered, given, strict=True))
 
@@ -53,7 +71,7 @@ def rival_label(family: str, formulas: Sequence[str], families: int, rivals: int
 
 @heartbeat()
 def compare(
-    data: Any,
+    data: Any = None,
     models: Any = None,
     *,
     formula: Names = None,
@@ -70,9 +88,9 @@ def compare(
     Parameters
     ----------
     data : LifeData, path, text or array_like
-        Anything that `read` takes.
+        Anything that `read` takes. PyMC models hold their own, so with only those, leave it out.
     models : list or dict, optional
-        Families, their names or models; a dict gives them labels. By default the Weibull, lognormal,
+        Families, their names, models or PyMC models; a dict gives them labels. By default the Weibull, lognormal,
         log-logistic, gamma, Fréchet and exponential; and a cure, mixture or series of Weibulls, if a quick look
         shows that it would do clearly better.
     formula : str or list of str, optional
@@ -99,13 +117,17 @@ def compare(
     ['lognormal']
     """
     rivals = rival_formulas(formula)
+    data, models = (None, data) if models is None and _is_pymc(data) else (data, models)
     named = _by_label(usual_families(rivals) if models is None else models)
+    in_pymc = {label: PyMCModel(named.pop(label)) for label in list(named) if isinstance(named[label], pm.Model)}
+    if len(in_pymc) > 1 and not named:
+        return Comparison(None, _scored_in_pymc(in_pymc, None, seed))
     structure = {"by": by, "share": share, "causes": causes, "profile": profile}
     labelled = {
         rival_label(label, each, len(named), len(rivals)): as_model(model, formula=each or None, **structure)
         for (label, model), each in itertools.product(named.items(), rivals)
     }
-    if len(made := list(labelled.values())) < 2:
+    if len(made := list(labelled.values())) + len(in_pymc) < 2:
         raise InputError("A comparison needs at least two models. Name them, or name none for the usual six.")
     if len({each.statement.structure.causes for each in made}) > 1:
         raise InputError(
@@ -118,6 +140,8 @@ def compare(
         )
     if len({each.statement.process for each in made}) > 1:
         raise InputError("Models of different processes predict different things. Give them all the same one.")
+    if data is None:
+        raise InputError("A family needs data to be compared on. Give them first, as in compare(data, models).")
     observed = read_for(made, data, drop_missing)
     if observed.is_exposure:
         raise InputError("Failures and their exposure cannot tell models apart. Fit the exponential family.")
@@ -136,4 +160,10 @@ def compare(
     def analyse(model: BoundModel) -> LifeAnalysis:
         return prepare_life(Model.of(model), observed, Settings(seed))[0]
 
-    return Comparison(observed, {label: scored(model, observed, analyse) for label, model in bound.items()})
+    others = _scored_in_pymc(in_pymc, observed, seed)
+    return Comparison(observed, {label: scored(model, observed, analyse) for label, model in bound.items()} | others)
+
+
+def _scored_in_pymc(models: Mapping[str, PyMCModel], data: LifeData | None, seed: int) -> dict[str, Candidate]:
+    rows = matched_rows(models, data)
+    return {label: scored_in_pymc(model, rows[label], Settings(seed)) for label, model in models.items()}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from lifebayes.api.arguments import Asked, as_model
+from lifebayes.api.arguments import Asked, as_model, quantities_of
 from lifebayes.inference.losses.names import parse_loss
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, quoted, whole_number
@@ -84,10 +84,7 @@ def error_map(
     named = methods_asked("methods", methods, approximations())
     names = list(dict.fromkeys(name if callable(x) else method_named(name) for name, x in named.items()))
     replicates = whole_number("The number of replicates", replicates, 20, max(20, _MAX_LIFETIMES // designs[-1].units))
-    asked = {
-        name: bound.quantity(each, name)
-        for name, each in bound.placed(labelled("quantities", quantities, bound.free)).items()
-    }
+    asked = quantities_of(bound, labelled("quantities", quantities, bound.free))
     under = {name: parse_loss(each) for name, each in labelled("losses", losses, ["squared"]).items()}
     pairs = list(itertools.product(asked, under))
     requests = [(asked[quantity], under[loss]) for quantity, loss in pairs]

@@ -12,8 +12,7 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.choose_analysis import analyse
 from lifebayes.inference.posterior import Unavailable
-from lifebayes.inference.pymc_models.analysis import PyMCAnalysis
-from lifebayes.inference.pymc_models.hierarchy import pymc_problem
+from lifebayes.inference.pymc_models.sampled_only import analyse_pymc
 from lifebayes.inference.settings import Sampler, Settings
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
@@ -24,7 +23,7 @@ from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated, labelled
-from lifebayes.results.fits.asking import checked_conditions, with_conditions
+from lifebayes.results.fits.asking import checked_conditions
 from lifebayes.results.fits.usual_quantities import parameters_at
 from lifebayes.validation.methods import all_methods, with_own
 from lifebayes.validation.papers import PUBLISHED, PaperStatistics
@@ -45,7 +44,7 @@ def prepare(
             raise InputError("A PyMC model takes no formula, groups or causes. Build them into it, or name a family.")
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
-        return PyMCAnalysis(pymc_problem(PyMCModel(model)), settings, all_methods()), None
+        return analyse_pymc(PyMCModel(model), settings, all_methods()), None
     return prepare_life(as_model(model, **structure), data, settings, drop_missing)
 
 
@@ -85,10 +84,8 @@ def asked_of(
     analysis: Analysis, quantities: Asked, losses: Asked, at: list[Condition], versus: list[Condition]
 ) -> tuple[dict[str, Stated], dict[str, Stated]]:
     model = analysis.problem.model
-    asked = labelled("quantities", quantities, model.free)
-    if isinstance(model, PyMCModel) and all(label == stated for label, stated in asked.items()):
-        asked = {name: name for name in model.expand(None if quantities is None else asked)}
-    asked = with_conditions(model, asked, at or None, versus or None)
+    asked = labelled("quantities", quantities, model.expand(None) if isinstance(model, PyMCModel) else model.free)
+    asked = model.placed(asked, at or None, versus or None)
     return asked | (parameters_at(model, at) if at and quantities is None else {}), labelled(
         "losses", losses, ["squared"]
     )

@@ -19,7 +19,8 @@ from lifebayes.validation.refereeing.keys import Keys
 from lifebayes.validation.refereeing.paper_file import read_paper
 from lifebayes.validation.refereeing.real_data import RealData
 from lifebayes.validation.refereeing.review import review
-from lifebayes.validation.studies.spec import KEYS, Spec, read_spec, with_defaults
+from lifebayes.validation.studies.spec import KEYS, Spec, with_defaults
+from lifebayes.validation.studies.spec_file import read_spec
 
 
 def _keywords(verb: Callable[..., Any]) -> list[str]:

@@ -16,7 +16,7 @@ from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.model import Model
-from lifebayes.models.priors.named import PRIOR_KINDS
+from lifebayes.models.priors.named import SPECIAL_PRIORS, argument_names, kind_of
 from lifebayes.models.statement import HIERARCHICAL
 from lifebayes.models.syntax.terms import Term
 from lifebayes.output.heartbeat import heartbeat
@@ -41,10 +41,17 @@ def _stem(model: BoundModel, name: str) -> str:
     return model.priors[name].subject({}) if model.structure else model.priors[name].subject({}).partition("(")[0]
 
 
+def _arguments_of(term: Term) -> Iterable[str]:
+    """None for a formula in another parameter."""
+    if not term.arguments:
+        return ()
+    return argument_names(term.name) if term.name in SPECIAL_PRIORS else kind_of(term.name, term.arguments).arguments
+
+
 def _paths(name: str, term: Term, root: str, trail: tuple[int, ...] = ()) -> dict[str, _Path]:
     """Where each number in a prior stands, by names such as shape_rate, and shape_rate_high within a hyperprior."""
     found: dict[str, _Path] = {}
-    for position, (argument, value) in enumerate(zip(PRIOR_KINDS[term.name].arguments, term.arguments, strict=False)):
+    for position, (argument, value) in enumerate(zip(_arguments_of(term), term.arguments, strict=False)):
         inner = f"{name}_{argument}"
         place = (*trail, position)
         found |= _paths(inner, value, root, place) if isinstance(value, Term) else {inner: (root, place)}

@@ -18,7 +18,6 @@ from lifebayes.inference.method import EBayes, Error, Method
 from lifebayes.inference.settings import TOLERANCE, Sampler, Shrinkage
 from lifebayes.models.structure.stated.conditions import Conditions
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.results.fits.asking import with_conditions
 from lifebayes.results.fits.result import Wanted
 from lifebayes.results.fits.verification import Verification
 from lifebayes.rows import claim_row
@@ -133,7 +132,7 @@ def verify(
         claims = {key: value for key, value in claims.items() if key not in figures} or None
     cells = judge_figures(figures, RealData(analysis, observed), asked[0])
     if claims is not None:
-        place = functools.partial(with_conditions, analysis.problem.model, at=at, versus=versus)
+        place = functools.partial(analysis.problem.model.placed, at=at, versus=versus)
         engine, asked = place_claims(claims, analysis.problem.model, place, asked, (quantities is None, losses is None))
         analysis.methods["claim"] = Method("claim", lambda _: engine, e_bayes=EBayes.AS_IT_IS, by_blocks=False)
         chosen.append("claim")

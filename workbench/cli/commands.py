@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from lifebayes.api.arguments import read_for
+from lifebayes.api.check_priors import check_priors
 from lifebayes.api.compare import compare, rival_formulas, rival_label, usual_families
 from lifebayes.api.error_map import error_map
 from lifebayes.api.fit import fit
@@ -17,6 +18,7 @@ from lifebayes.api.reproduce import reproduce
 from lifebayes.api.study import study
 from lifebayes.api.verify import verify
 from lifebayes.cli.presenting import check_destinations, present
+from lifebayes.inference.interval_kinds import interval_forms
 from lifebayes.inference.losses.names import loss_forms
 from lifebayes.inference.settings import Sampler, Shrinkage
 from lifebayes.models.bound import BoundModel
@@ -37,6 +39,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.priors.on_quantile import names_a_quantile
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
 from lifebayes.models.quantities.registry import QUANTITIES
+from lifebayes.models.structure.answers.ratio_priors import names_a_ratio
 from lifebayes.models.structure.regression.names import coefficients_named
 from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS
 from lifebayes.models.syntax.terms import spell
@@ -206,7 +209,7 @@ def _own_share(stated: Mapping[str, Any], family: str, model: BoundModel) -> dic
     """Of keys such as shape and weibull:shape, those that apply to this model, by the name of its parameter."""
 
     def has(name: str) -> bool:
-        if names_a_quantile(name):
+        if names_a_quantile(name) or names_a_ratio(name):
             return True
         return bool(
             coefficients_named(model.regression, name) if model.structure else {name, name.lower()} & {*model.free}
@@ -262,6 +265,13 @@ def _plan(arguments: Namespace) -> Outcome:
     return present(result, arguments), _NOTHING_EXISTS if result.n is None else _DONE
 
 
+def _check_priors(arguments: Namespace) -> Outcome:
+    options = {key: getattr(arguments, key) for key in ("at", "replicates", "seed")}
+    return present(
+        check_priors(_model(arguments), arguments.design, quantities=arguments.quantity, **options), arguments
+    ), _DONE
+
+
 def _error_map(arguments: Namespace) -> Outcome:
     options = {"quantities": arguments.quantity, "losses": arguments.loss, "replicates": arguments.replicates}
     options |= {"seed": arguments.seed, "methods": arguments.method} | (
@@ -308,6 +318,7 @@ def _list(arguments: Namespace) -> Outcome:
         ],
         "loss": [*loss_forms(), "a formula in estimate and truth"],
         "method": list(all_methods()),
+        "interval": interval_forms(),
         "design": design_forms(),
         "prediction": [spell(*form) for form in FORMS.items()],
         "example": [file.name for file in example_files().values()],
@@ -322,6 +333,7 @@ _COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "verify": _verify,
     "compare": _compare,
     "error-map": _error_map,
+    "check-priors": _check_priors,
     "plan": _plan,
     "study": _study,
     "referee": _referee,

@@ -190,6 +190,18 @@ def _plan_flags(parser: argparse.ArgumentParser) -> None:
     _output_flags(parser)
 
 
+def _check_priors_flags(parser: argparse.ArgumentParser) -> None:
+    _model_flags(parser)
+    _structure_flags(parser, conditions=False)
+    shown = parser.add_argument_group("what to show")
+    shown.add_argument("--design", metavar="D", help="a planned test, as in 'type-1(30,1000)'")
+    shown.add_argument("--quantity", action="append", metavar="Q", help="(default: the parameters, B10 and the median)")
+    shown.add_argument("--at", action="append", metavar="A=1,B=x", help="where quantities are taken; may be repeated")
+    shown.add_argument("--replicates", type=int, default=2000, metavar="N", help="(default: 2000)")
+    shown.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    _output_flags(parser)
+
+
 def _error_map_flags(parser: argparse.ArgumentParser) -> None:
     _model_flags(parser)
     tests = parser.add_argument_group("the simulated tests")
@@ -281,6 +293,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _referee_flags(command("referee", "check every figure in a paper's tables"))
     _error_map_flags(command("error-map", "find from which n Lindley and Tierney-Kadane are safe"))
+    _check_priors_flags(command("check-priors", "show what the priors expect, before there are data"))
     _plan_flags(command("plan", "find how many units to test"))
     _study_flags(command("study", "run a simulation study"))
     _reproduce_flags(command("reproduce", "rerun the tables of the four papers"))

@@ -1,5 +1,6 @@
 """What ArviZ needs beyond a sampler's run: independent draws, and terms and predictions for each unit."""
 
+import math
 import warnings
 
 import numpy as np
@@ -17,8 +18,10 @@ from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import at_each
+from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.simulation import simulate_like
 from lifebayes.models.to_pymc import variable_name
+from lifebayes.validation.model_checks.pymc_scores import pointwise_terms, unscorable
 
 _CHAINS = 4
 _DRAWS = 1000
@@ -87,3 +90,15 @@ def _records(lower: Array, upper: Array, count: Array) -> dict[str, Array]:
     order = np.lexsort((np.isinf(upper), times))
     rows = np.repeat(order, count[order].astype(int))
     return {"time": times[rows], "failed": np.isfinite(upper[rows]).astype(np.int8)}
+
+
+def pointwise_group(model: PyMCModel, posterior: xr.Dataset) -> Groups:
+    """`az.loo` takes one variable, so several are joined as "observations". There is none if it would be too large."""
+    draws = math.prod(posterior.sizes[dim] for dim in SAMPLE_DIMS)
+    if unscorable(model) or draws * model.observations > _MAX_ENTRIES:
+        return {}
+    unknowns = model.scalars({name: posterior[name].values for name in model.variables})
+    if len(model.pointwise) > 1:
+        return {"log_likelihood": dataset_of({"observations": pointwise_terms(model, unknowns)}, SAMPLE_DIMS)}
+    terms = {name: each(unknowns) for name, each in model.pointwise.items()}
+    return {"log_likelihood": dataset_of(terms, SAMPLE_DIMS, model.dims, model.coords)}

@@ -42,10 +42,14 @@ def standard_error(effect: Numeric) -> float:
 class Chains:
     """One replicate's run."""
 
-    def __init__(self, program: Program, replicate: int, peak: Peak, sampler: Sampler, seed: int, trace: Any) -> None:
-        """A saved `trace` takes the place of sampling."""
+    def __init__(
+        self, program: Program, replicate: int, peak: Peak | Array, sampler: Sampler, seed: int, trace: Any
+    ) -> None:
+        """Chains start about the `peak`, or about any points. A saved `trace` takes the place of sampling."""
 
         def start(generator: np.random.Generator) -> dict[str, Array]:
+            if not isinstance(peak, Peak):
+                return program.start(peak[replicate] + generator.uniform(-1, 1, peak.shape[1]), generator)
             offset = peak.cov_root[replicate] @ generator.uniform(-_DISPERSION, _DISPERSION, peak.point.shape[1])
             return program.start(
                 peak.point[replicate] + offset / max(1.0, np.abs(offset).max() / _DISPERSION), generator
@@ -89,7 +93,7 @@ class Mcmc(Posterior):
         self,
         problem: Parametric,
         program_of: Callable[[int], Program],
-        peak: Peak,
+        peak: Peak | Array,
         proper: Numbers,
         sampler: Sampler,
         seeds: Sequence[int],

@@ -16,6 +16,7 @@ from lifebayes.models.priors.prior import NamedPrior
 
 Nodes = dict[str, Array]
 Orders = tuple[int, ...]
+_AS_BETAS: dict[str, tuple[float, ...]] = {"uniform": (1, 1), "rising": (2, 1), "falling": (1, 2)}
 _FIRST_ORDER = 3  # nodes for one hyperparameter, at first
 _MAX_ORDER = 384  # and at most
 _MAX_NODES = 6000  # for all the hyperparameters together
@@ -34,7 +35,7 @@ def gauss_rule(hyperprior: NamedPrior, order: int) -> tuple[Array, Array]:
         )
         nodes = nodes / arguments[1]
         weights = vectors[0] ** 2
-    elif powers := {"uniform": (1, 1), "beta": arguments, "power": (arguments[0], 1)}.get(hyperprior.name):
+    elif powers := (_AS_BETAS | {"beta": arguments, "power": (arguments[0], 1)}).get(hyperprior.name):
         nodes, weights = special.roots_jacobi(order, powers[1] - 1, powers[0] - 1)
         nodes = low + (high - low) * (nodes + 1) / 2
     else:

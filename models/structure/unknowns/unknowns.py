@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,15 @@ _ON_SHAPE = 2.5
 _COLLINEAR = 1e-7
 
 
+@dataclass(frozen=True)
+class OnRatio:
+    """What is stated of a slope by way of a ratio, whose logarithm is `factor` times the slope."""
+
+    subject: str
+    statement: Any
+    factor: float
+
+
 def _default_spread(predictor: Predictor) -> float:
     if predictor.moves_life:
         return _ON_LIFE / abs(predictor.moves_life)
@@ -60,6 +69,7 @@ class Unknowns:
         self._fixed = fixed
         self.said = {**stated, **fixed}
         """The prior or the value of each coefficient that has no default."""
+        self.ratios = {slope: each for slope, each in stated.items() if isinstance(each, OnRatio)}
         self._rules: dict[str, Rule] = {}
         self._priors: dict[str, Prior] = {}
         self._means: dict[str, tuple[Array, float]] = {}
@@ -138,7 +148,7 @@ class Unknowns:
                 shift = offset + sum(mean * found[slope] for mean, slope in zip(means, each.slopes, strict=True))
                 found[f"{each.intercept} (centred)"] = height / each.power
                 found[each.intercept] = height / each.power - shift
-        return found
+        return found | {ratio.subject: np.exp(ratio.factor * found[slope]) for slope, ratio in self.ratios.items()}
 
     def _add_effect(self, parameter: Parameter) -> None:
         """The spread of the random effect, or a known group's own."""
@@ -222,9 +232,23 @@ class Unknowns:
             self._priors[slopes[k]] = DefaultSlopePrior(unknown, spread, slopes[k], printed)
             self._rules[slopes[k]] = functools.partial(_linear, dict(zip(inputs, row, strict=True)), 0.0)
         for k in (k for k in others if slopes[k] in self._stated):
-            self._priors[slopes[k]] = make_prior(
-                Parameter(slopes[k], "", -math.inf, unit=1 / sizes[k]), self._stated[slopes[k]]
-            )
+            if ratio := self.ratios.get(slopes[k]):
+                self._priors[slopes[k]] = make_prior(Parameter(ratio.subject, ""), ratio.statement)
+                self._rules[slopes[k]] = functools.partial(_slope_from, ratio)
+            else:
+                self._priors[slopes[k]] = self._stated_prior(Parameter(slopes[k], "", -math.inf, unit=1 / sizes[k]))
+
+    def _stated_prior(self, parameter: Parameter) -> Prior:
+        """It may name the family's other parameters, and then means those of its own group or cause."""
+        parts = [part for part in self.regression.parts if parameter.name in part.copies] or self.regression.parts
+        printed = {p.name: p for p in self.regression.parameters}
+        meanings = {name: {part.names.get(name) for part in parts} for name in parts[0].names}
+        others = {name: printed.get(str(*copies)) if len(copies) == 1 else None for name, copies in meanings.items()}
+        prior = make_prior(parameter, self._stated[parameter.name], others)
+        for name in (name for name in prior.needs if name in printed and self._is_default(name)):
+            if isinstance(printed[name].default, TimeScale):  # whose default may in turn depend on this one
+                raise InputError(f"The prior of '{parameter.name}' depends on {name}. Give that a prior too.")
+        return prior
 
     def _shift(self, predictor: Predictor, values: Inputs) -> Tensor:
         """The predictor at the centre, less its intercept."""
@@ -263,15 +287,13 @@ class Unknowns:
         elif is_jeffreys(self._stated.get(printed)):
             self._priors[printed] = self._jeffreys(copy)
         elif not own and printed in self._stated:
-            self._priors[printed] = make_prior(copy, self._stated[printed])
+            self._priors[printed] = self._stated_prior(copy)
         elif own:
             self._rules[centre] = lambda values: inverse_link(
                 copy, own.power * (values[printed] + self._shift(own, values))
             )
-            prior = (
-                None if printed in self._fixed else make_prior(Parameter(printed, "", -math.inf), self._stated[printed])
-            )
-            if prior and prior.support({}) == (-math.inf, math.inf) and prior.smooth and not prior.hyperpriors:
+            prior = None if printed in self._fixed else self._stated_prior(Parameter(printed, "", -math.inf))
+            if prior and prior.support({}) == (-math.inf, math.inf) and prior.smooth and not prior.needs:
                 unknown = replace(prior.parameter, name=f"{printed} (centred)")
                 self._priors[printed] = CentredPrior(unknown, prior)
                 self._rules[printed] = lambda values: values[unknown.name] - self._shift(own, values)
@@ -312,6 +334,10 @@ class Unknowns:
 
         if stand_in := dict(self.regression.stand_ins).get(printed):
             self._rules[stand_in.name] = at_the_centre
+
+
+def _slope_from(ratio: OnRatio, values: Inputs) -> Tensor:
+    return pt.log(values[ratio.subject]) / np.float64(ratio.factor)
 
 
 def _linear(weights: Mapping[str, float], constant: float, values: Inputs) -> Tensor:

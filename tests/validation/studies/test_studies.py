@@ -186,7 +186,7 @@ def test_a_workers_results_do_not_depend_on_its_blas_threads_which_are_left_as_t
     spec, found = Spec(LONG), []
     for threads in (1, 2):
         with threadpool_limits(threads, user_api="blas"):
-            found.append([run_remotely(spec.as_json, chunk).measures for chunk in list(spec.chunks())[:3]])
+            found.append([run_remotely(spec.portable, chunk).measures for chunk in list(spec.chunks())[:3]])
             assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {threads}
     np.testing.assert_array_equal(*found)
 

@@ -2,30 +2,28 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from lifebayes.inference.life.analysis import LifeAnalysis
-from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.life_data import LifeData, RowError
-from lifebayes.models.errors import in_words
+from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.errors import InputError, in_words
 from lifebayes.models.families.catalogue import in_prose
-from lifebayes.models.structure.regression.centring import FarBaseline
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
-from lifebayes.output.cautions import Caution, on_the_model
+from lifebayes.output.cautions import Caution, Line, on_the_model
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
+from lifebayes.results.comparisons.candidates import Candidate, error_of_sum
 from lifebayes.results.words.cautions import appraise
 from lifebayes.results.words.heading import data_counts, data_lines
 from lifebayes.rows import records
-from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
 
 # A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
 # to be trusted (Sivula, Magnusson, Matamoros and Vehtari, 2020).
@@ -34,62 +32,28 @@ _LEAST = 4.0  # and the least difference, as Sivula and others (2020) advise
 _STRONG = 3.0  # a log Bayes factor: 20 to 1
 
 
-def _error(values: Array, count: Array) -> float:
-    """Of a sum over the units."""
-    n = count.sum()
-    return math.sqrt(n / (n - 1) * (count @ (values - count @ values / n) ** 2)) if n > 1 else math.nan
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One of the models."""
-
-    model: BoundModel
-    row: dict[str, Any]
-    analysis: LifeAnalysis | None = None
-    scores: Array | None = None
-    """For each row of the data that has units. Both are None if it has no score."""
-
-
-def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], LifeAnalysis]) -> Candidate:
-    row: dict[str, Any] = dict.fromkeys(("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence"), math.nan)
-    row["parameters"] = k = len(model.free)
-    try:
-        analysis = analyse(model)
-    except (RowError, FarBaseline) as error:
-        return Candidate(model, row | {"status": "undefined", "reason": str(error)})
-    status: Numbers = analysis.posterior.finiteness.status
-    if status.defined[0]:
-        scores, status = leave_one_out(analysis)
-    highest = analysis.highest_log_likelihood
-    evidence = log_evidence(analysis)
-    row |= {"log_likelihood": highest.value[0], "log_evidence": evidence.value[0]}
-    row |= {"aic": 2 * k - 2 * highest.value[0], "bic": k * math.log(data.units) - 2 * highest.value[0]}
-    reasons = dict.fromkeys(each.reason[0] for each in (status, highest, evidence) if each.reason[0])
-    row |= {"status": str(Status(status.status[0])), "reason": " ".join(reasons) or None}
-    if not status.defined[0]:
-        return Candidate(model, row)
-    count = data.count[data.count > 0]
-    scores = scores[data.count > 0]
-    return Candidate(model, row | {"loo": count @ scores, "loo_se": _error(scores, count)}, analysis, scores)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed):
     """A ranking of models, as `compare` returns it."""
 
     _title = "Comparison of families"
 
-    data: LifeData
+    data: LifeData | None
+    """None if the models are all PyMC's."""
     _entries: Mapping[str, Candidate]
 
     @property
-    def _models(self) -> dict[str, BoundModel]:
-        return {label: entry.model for label, entry in self._entries.items()}
+    def _analyses(self) -> dict[str, LifeAnalysis]:
+        """Those of life data, best first."""
+        analyses = ((label, self._entries[label].analysis) for label in self._frame["family"])
+        return {label: analysis for label, analysis in analyses if isinstance(analysis, LifeAnalysis)}
 
     @property
-    def _analyses(self) -> dict[str, LifeAnalysis]:
-        return {label: entry.analysis for label, entry in self._entries.items() if entry.analysis}
+    def _count(self) -> Array:
+        """The units in each row that has a score."""
+        if self.data is not None:
+            return self.data.count[self.data.count > 0]
+        return np.ones(max(map(len, self._scores.values()), default=0))
 
     @property
     def _scores(self) -> dict[str, Array]:
@@ -101,10 +65,10 @@ class Comparison(Displayed):
         frame = frame.sort_values("loo", ascending=False, kind="stable", ignore_index=True)
         scores = self._scores
         best = frame["family"][0]
-        count = self.data.count[self.data.count > 0]
+        count = self._count
         gaps = [scores[label] - scores[best] if label in scores else count * np.nan for label in frame["family"]]
-        frame.insert(3, "difference", [count @ gap for gap in gaps])
-        frame.insert(4, "difference_se", [_error(gap, count) for gap in gaps])
+        frame.insert(3, "difference", [count @ gap if scores else np.nan for gap in gaps])
+        frame.insert(4, "difference_se", [error_of_sum(gap, count) for gap in gaps])
         worse = (-frame["difference"] > _ERRORS * frame["difference_se"]) & (-frame["difference"] > _LEAST)
         frame["verdict"] = np.select(
             [frame["loo"].isna(), frame.index == 0, worse], ["unjudged", "best", "worse"], "undecided"
@@ -128,7 +92,7 @@ class Comparison(Displayed):
         It must be best, and lead every single distribution: beyond doubt in the score, or also in the evidence.
         """
         rows = self._frame.dropna(subset="loo")
-        is_single = np.array([not self._models[label].family.geometry.hidden_parts for label in rows["family"]], bool)
+        is_single = np.array([not self._entries[label].has_hidden_parts for label in rows["family"]], bool)
         if not is_single.any() or is_single[0]:
             return None
         single = rows[is_single]
@@ -137,18 +101,14 @@ class Comparison(Displayed):
         return self.best if is_beaten.all() else None
 
     def _about_structure(self) -> list[str]:
-        families = {label: self._models[label].family for label in self._frame["family"] if label in self._scores}
-        meaning_of = {
-            label: next((wrapper.meaning for wrapper in family.wrappers if wrapper.meaning), None)
-            for label, family in families.items()
-        }
+        meaning_of = {label: self._entries[label].meaning for label in self._scores}
         if not self.structure:
             tried = any(meaning_of.values()) and not all(meaning_of.values())
             return ["No composite that was tried predicts clearly better than one distribution."] if tried else []
         meanings = dict.fromkeys(filter(None, map(meaning_of.get, self.contenders)))
         return [
             f"One distribution is not enough. The data are better explained if {', or if '.join(meanings)}, "
-            f"as in --family '{families[self.structure].name}'."
+            f"as in --family '{cast(BoundModel, self._entries[self.structure].model).family.name}'."
         ]
 
     def to_pandas(self) -> pd.DataFrame:
@@ -157,19 +117,16 @@ class Comparison(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        priors = {label: model.describe(self._priors_of(label)) for label, model in self._models.items()}
+        priors = {label: entry.priors(self.data)[0] for label, entry in self._entries.items()}
         rows = [row | {"priors": priors[row["family"]]} for row in records(self._frame)]
         ranking = {"best": self.best, "contenders": self.contenders, "structure": self.structure}
-        return {"data": data_counts(self.data), **ranking, "families": rows, "cautions": on_the_model(self._cautions)}
-
-    def _priors_of(self, label: str) -> list[tuple[str, str]]:
-        model = self._entries[label].model
-        return model.priors_in_words(model.coded(self.data))
+        data = {"observations": len(self._count)} if self.data is None else data_counts(self.data)
+        return {"data": data, **ranking, "families": rows, "cautions": on_the_model(self._cautions)}
 
     @functools.cached_property
     def _cautions(self) -> Sequence[Caution]:
         """Those of the best model, since a ranking does not say that any model fits."""
-        if not self.best:
+        if self.best not in self._analyses or self.data is None:
             return []
         analysis = self._analyses[self.best]
         return appraise(analysis, analysis.problem.model.coded(self.data)).cautions
@@ -211,32 +168,36 @@ class Comparison(Displayed):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
-        return plot_families(
-            {label: self._analyses[label] for label in self._frame["family"] if label in self._analyses}, self.data, ax
-        )
+        if self.data is None or not self._analyses:
+            raise InputError("A PyMC model has no reliability curve. Use plot().")
+        return plot_families(self._analyses, self.data, ax)
 
     def _plots(self) -> list[Plot]:
         if not self._scores:
             return []
-        return [
-            ("Each family's score against the best's. Bars are two standard errors.", self.plot),
-            ("Families that fit alike can still part beyond the data.", self.plot_reliability),
-        ]
+        plots: list[Plot] = [("Each family's score against the best's. Bars are two standard errors.", self.plot)]
+        if self._analyses:
+            plots.append(("Families that fit alike can still part beyond the data.", self.plot_reliability))
+        return plots
+
+    @property
+    def _held(self) -> str:
+        return f"{len(self._count):,} observations" if self.data is None else str(self.data)
 
     def _headline(self) -> list[str]:
-        return [f"The data hold {self.data}."]
+        return [f"The data hold {self._held}."]
 
     def _conclusion(self) -> Conclusion:
         if len(self._scores) < 2:
             return Conclusion(["Fewer than two of the models could be scored, so there is no ranking."])
-        if not self.data.failures:
+        if self.data is not None and not self.data.failures:
             return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
         worse = [in_prose(label) for label in self._frame["family"][self._frame["verdict"] == "worse"]]
         best, *close = map(in_prose, self.contenders)
         lines = self._about_structure()
         if not close:
             return Conclusion([*lines, f"The {best} model predicts these data clearly better than {in_words(worse)}."])
-        if self.structure and not all(self._models[label].family.geometry.hidden_parts for label in self.contenders):
+        if self.structure and not all(self._entries[label].has_hidden_parts for label in self.contenders):
             lines.append(f"The score alone leaves {in_words(close)} in doubt, but the evidence is strongly for {best}.")
         else:
             lines.append(f"The data cannot tell {in_words([best, *close])} apart, though {best} scores highest.")
@@ -263,11 +224,8 @@ class Comparison(Displayed):
             "For AIC and BIC lower is better. The evidence is the marginal likelihood, "
             "which depends on how wide the priors are."
         )
-        priors = [
-            f"{label}: {model.summary(self._priors_of(label)).partition('; ')[2]}"
-            for label, model in self._models.items()
-        ]
-        heading = data_lines(self.data)
+        priors = [f"{label}: {entry.priors(self.data)[1]}" for label, entry in self._entries.items()]
+        heading: list[Line] = [f"Data:  {self._held}"] if self.data is None else data_lines(self.data)
         if self._cautions:
             heading += [f"Best:  {self.best}", *self._cautions]
         return [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self, cast
 
+import numpy as np
 import pandas as pd
 
 from lifebayes.inference.interval_kinds import interval_kind
@@ -25,9 +26,11 @@ from lifebayes.results.fits.check import Check, check
 from lifebayes.results.fits.pictures import captions, curves_of
 from lifebayes.results.fits.prediction import Prediction, predict
 from lifebayes.results.fits.result import KEYS, Result, cells
+from lifebayes.results.simulations.predictive_check import PredictiveCheck
 from lifebayes.results.words.cautions import extrapolation_notes
 from lifebayes.results.words.heading import Description
 from lifebayes.rows import Interval
+from lifebayes.validation.model_checks.predictive import affordable, from_the_posterior
 
 _REPLICATES = 500  # of a check: a p-value of 0.05 then has a standard error of 0.01
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
@@ -120,7 +123,7 @@ class Fit(Result):
         return Prediction(self._about.with_cautions(extrapolation_notes(self._bound, conditions)), *found)
 
     @heartbeat()
-    def check(self, replicates: int = _REPLICATES) -> Check:
+    def check(self, replicates: int = _REPLICATES) -> Check | PredictiveCheck:
         """Test the family's fit, and set the data against tests that are simulated from the posterior.
 
         Parameters
@@ -131,12 +134,22 @@ class Fit(Result):
         Returns
         -------
         Check
-            The tests of fit, and the data beside simulated tests.
+            The tests of fit, and the data beside simulated tests. A PyMC model has only the second.
         """
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)
+        if self.data is None:
+            return self._checked_in_pymc(replicates)
         if self._check and self._check["replicates"] == replicates:
             return Check(self._about, self._check)
         return Check(self._about, self._checked(replicates))
+
+    def _checked_in_pymc(self, replicates: int) -> PredictiveCheck:
+        self._bound.check_unchanged()
+        draws = self._weighted_draws
+        generator = np.random.default_rng(self._analysis.settings.seed)
+        found = from_the_posterior(draws, affordable(replicates, self._bound.observations), generator)
+        doubts = [] if draws.status.ok[0] else [f"This is unreliable. {draws.status.reason[0]}"]
+        return PredictiveCheck(self._about.heading, *found, "the posterior", doubts)
 
     def _checked(self, replicates: int = _REPLICATES) -> dict[str, Any]:
         return check(*self._lifetimes(), self._life_draws, replicates)

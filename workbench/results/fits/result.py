@@ -29,17 +29,18 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import check_ending
 from lifebayes.models.model import Model
+from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.structure.stated.conditions import Condition, Conditions, as_placed
 from lifebayes.models.syntax.user_functions import Stated, label_of
-from lifebayes.output.arviz_export import independent_draws, unit_groups
+from lifebayes.output.arviz_export import independent_draws, pointwise_group, unit_groups
 from lifebayes.output.blocks import number
 from lifebayes.output.cautions import warnings_of
 from lifebayes.output.diagnostics import diagnostics_in_words
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.saving.record import Draws
 from lifebayes.output.saving.save import save
-from lifebayes.results.fits.asking import interval_options, with_conditions
+from lifebayes.results.fits.asking import interval_options
 from lifebayes.results.words.cautions import appraise, extrapolation_notes
 from lifebayes.results.words.heading import Description, described
 from lifebayes.results.words.prior_influence import prior_influence, roughly
@@ -190,7 +191,7 @@ class Result(Displayed):
             each if each is not None else list(usual) or None
             for each, usual in ((at, self._wanted.at), (versus, self._wanted.versus))
         )
-        found = with_conditions(self._bound, {label_of(quantity): stated}, at, versus)
+        found = self._bound.placed({label_of(quantity): stated}, at, versus)
         if len(found) > 1:
             raise InputError(f"There are several conditions for {label_of(quantity)}. Name one, as in at={{...}}.")
         return next(iter(found.items()))
@@ -335,7 +336,7 @@ class Result(Displayed):
         """The MCMC draws, as ArviZ data. They are sampled now if they have not been.
 
         For E-Bayes they are the hierarchical model's, which it reweights. A loaded result whose model is Python code
-        gives the draws in its file.
+        gives the draws in its file. A PyMC model's have each observation's log-likelihood, for `az.loo`.
 
         Parameters
         ----------
@@ -348,6 +349,9 @@ class Result(Displayed):
         arviz.InferenceData or xarray.DataTree
             Whichever the installed ArviZ uses.
         """
+        if self._live and isinstance(model := self._bound, PyMCModel):
+            groups = groups_of(self._trace)
+            return arviz_data(groups | pointwise_group(model, groups["posterior"]))
         if not by_unit:
             return self._trace
         analysis, data = self._lifetimes()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lifebayes.inference.interval_kinds import EQUAL_TAILED, interval_kind
 from lifebayes.models.errors import InputError, look_up
 from lifebayes.models.families.composites import title_of
 from lifebayes.output.blocks import Block, Notes, Table, Warnings, markdown, number
@@ -153,7 +154,11 @@ class StudyTables(Displayed):
             f"A star marks a method whose average loss beats each other's in a paired test at the {NOISE:.0%} level."
         )
         if {"coverage", "width"} & set(shown):
-            key += f" Coverage and width are of the {100 * spec['level']:g}% equal-tailed intervals that exist."
+            first, *others = spec.get("interval", [EQUAL_TAILED])
+            kind = "intervals" if others else interval_kind(first).in_words
+            key += f" Coverage and width are of the {100 * spec['level']:g}% {kind} that exist."
+            if any(name.startswith("methods") for name in spec.get("code", ())):
+                key += " An estimator of your own sets its intervals itself."
         return heading, Table([*keys, *titles, "failed"], rows, titles, keys=len(keys) - 1), [*notes.lines(), key]
 
     def plot(self, measure: str = "mse", ax: Any = None) -> Any:

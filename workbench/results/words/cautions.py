@@ -8,6 +8,7 @@ import numpy as np
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.pymc_models.sampled_only import SampledOnly
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
@@ -26,6 +27,12 @@ from lifebayes.validation.model_checks.quick_test import FEWEST_FAILURES, quick_
 from lifebayes.validation.model_checks.trends import relation_tests
 
 NO_FAILURE = "No unit has failed, so the data only bound life from below. The rest comes from the priors."
+_ONLY_SAMPLED = (
+    "this model is only sampled, since {}. R-hat, the effective sample size and divergences were checked for every "
+    "unknown. It was NOT checked that the posterior is proper, that it has one mode, that the data identify it, or "
+    "that "
+    "each mean is finite; and no other method confirms the figures."
+)
 Test = Mapping[str, Any]
 
 
@@ -45,6 +52,8 @@ def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Con
     names = analysis.unidentified()
     ridge = "The likelihood is level along a ridge, and only the priors say where on it they lie."
     warnings = [f"the data do not identify {in_words(names)}. {ridge}"] if names else []
+    if isinstance(analysis, SampledOnly):
+        return Appraisal(notes_of([_ONLY_SAMPLED.format(analysis.problem.model.too_large)]))
     if data is None or not isinstance(analysis, LifeAnalysis):
         return Appraisal(warnings_of(warnings), names)
     model = analysis.problem.model
