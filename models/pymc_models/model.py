@@ -244,9 +244,10 @@ class PyMCModel(Portable):
     def without(self, name: str, place: int) -> "PyMCModel":
         """With that one of the `pointwise` terms left out of the likelihood. A sampler would not know of it."""
         flat = self._likelihood_terms[name].ravel()
+        size = int(constant_value(flat.size, self._point))
         others = (term.sum() for each, term in self._likelihood_terms.items() if each != name)
         other = copy.copy(self)
-        other.log_likelihood = self._formula(sum(others, flat[:place].sum() + flat[place + 1 :].sum()))
+        other.log_likelihood = self._formula(sum(others, pt.switch(np.arange(size) == place, 0.0, flat).sum()))
         return other
 
     @functools.cached_property

@@ -25,7 +25,11 @@ def _repeatedly(
     with BUILDING, pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):  # for graphs within graphs
         try:
             function = compile_with_seed(
-                list(inputs), list(outputs), random_seed=generator, mode=INTERPRETED, on_unused_input="ignore"
+                list(inputs),
+                list(outputs),
+                random_seed=int(generator.integers(2**62)),
+                mode=INTERPRETED,
+                on_unused_input="ignore",
             )
             return [np.array(each) for each in zip(*(map(np.copy, function(*values)) for values in given), strict=True)]
         except NotImplementedError as error:

@@ -42,11 +42,10 @@ def usual_families(rivals: Sequence[Sequence[str]]) -> Sequence[str]:
 def _label_of(given: Any) -> str:
     if isinstance(given, pm.Model):
         return given.name or "PyMC"
-    return (
-        given
-        if isinstance(given, str)
-        else "; ".join([(model := as_model(given)).family.name, *model.statement.phrases()])
-    )
+    if isinstance(given, str):
+        return given
+    model = as_model(given)
+    return "; ".join([model.family.name, *model.statement.phrases()])
 
 
 def _is_pymc(given: Any) -> bool:

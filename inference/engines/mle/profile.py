@@ -16,8 +16,8 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.quantities.quantity import Quantity
 
 _STIFFNESS = 20.0  # of the spring, over the profile's own curvature at the MLE
-_STEP = 0.02  # of differences, in standard deviations
-_CLIMB_TOLERANCE = 1e-3  # in the same. The profile is then off by its square.
+_STEP = 0.004  # of differences, in standard deviations
+_CLIMB_TOLERANCE = 1e-4  # in the same. The profile is then off by its square.
 _CLIMB_ITERATIONS = 60
 _TOLERANCE = 1e-7  # of the root of the deviance
 _LOOSE = 1e-3  # the same, where noise keeps it from that

@@ -24,13 +24,15 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.errors import InputError
 from lifebayes.models.quantities.quantity import Quantity
 
-_SEARCH = Settings(tolerance=1e-8, explain=False)
-_STEP = 0.01  # of differences, in standard deviations
-_TOLERANCE = 1e-3  # in the same. The last step is good to its square.
-_ITERATIONS = 60
-_FAR = 14.0  # in unconstrained coordinates: a hyperparameter there is within a millionth of the end of its range
-_NEAR_END = 7.0
-_SCAN = (-8.0, -4.0, 0.0, 4.0)  # where the search may start, about the hyperprior's median
+_SEARCH = Settings(explain=False)
+_STEP = 0.005  # of differences, in standard deviations
+_TOLERANCE = 3e-3  # in the same. The last step is good to its square.
+_ITERATIONS = 40
+# These are in unconstrained coordinates, from the hyperprior's median.
+_FAR = 30.0  # a hyperparameter there is at the end of its range, to thirteen digits
+_FAR_IF_ENDLESS = 13.0  # where the range has no end. Further out, a prior is so narrow that rounding makes peaks.
+_NEAR_END = 5.0  # a search that has not settled by then is on its way there
+_SCAN = (-20.0, -10.0, -4.0, 0.0, 4.0)  # where it may start
 
 
 class EmpiricalAnalysis(LifeAnalysis):
@@ -72,11 +74,10 @@ def _maximising(
     space = Space(tuple(Axis(name, *each.support({}), scale=widths[name]) for name, each in hyperpriors.items()))
     middle = space.stack(Axis.coordinate, np.array([each.law.median() for each in hyperpriors.values()]))
     is_bounded = np.isfinite([(axis.low, axis.high) for axis in space.axes])
+    reach = np.where(is_bounded, _FAR, _FAR_IF_ENDLESS)
 
     def within(points: Array) -> Array:
-        return np.clip(
-            points, middle - np.where(is_bounded[:, 0], _FAR, np.inf), middle + np.where(is_bounded[:, 1], _FAR, np.inf)
-        )
+        return np.clip(points, middle - reach[:, 0], middle + reach[:, 1])
 
     def log_evidence(points: Array, index: Array) -> Array:
         values = {name: x.ravel() for name, x in space.values(within(points)).items()}
@@ -92,15 +93,16 @@ def _maximising(
         log_evidence, start, np.eye(len(space)), differenced(log_evidence, _STEP), _TOLERANCE, _ITERATIONS, True
     )
     travel = within(peak.point) - middle
-    is_far = (np.abs(travel) > _NEAR_END) & ~peak.settled[:, None]
     has_an_end = np.where(travel > 0, is_bounded[:, 1], is_bounded[:, 0])
+    is_far = (np.abs(travel) > _NEAR_END) & ~peak.settled[:, None]
+    is_far |= (np.abs(travel) > _FAR_IF_ENDLESS - 2) & ~has_an_end
     found = space.values(within(np.where(is_far & has_an_end, np.copysign(np.inf, travel), peak.point)))
 
     def limit(replicate: int) -> str:
         return space.limits(np.sign(travel[replicate]) * is_far[replicate])
 
     def place(replicate: int) -> str:
-        words = ", ".join(f"{name} = {x[replicate]:.6g}" for name, x in found.items())
+        words = ", ".join(f"{name} = {x[replicate]:.5g}" for name, x in found.items())
         ended = f", at the end of its range ({limit(replicate)})" if is_far[replicate].any() else ""
         return f"The marginal likelihood is highest at {words}{ended}."
 

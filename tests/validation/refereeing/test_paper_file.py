@@ -103,15 +103,10 @@ def test_each_family_of_a_comparison_has_its_own_row_and_the_data_lie_beside_the
         ({}, {"rows": "NA NA"}, "blank"),
         ({}, {"columns": "mle bayes"}, "must list the headings"),
         ({}, {"columns": ["n", "quantity"]}, "No column holds figures"),
-        ({}, {"columns": ["mle", "lindly"]}, "Did you mean 'lindley'"),
-        ({}, {"columns": ["mle", "rate"]}, "whose figure"),
-        ({}, {"columns": ["mle", "mle lindley"]}, "Keep one"),
         ({}, {"columns": ["mle", "hpd"]}, "both its ends"),
-        ({}, {"columns": ["mle", "mle mse"]}, "comes from a simulation"),
         ({}, {"columns": ["mle", "shrinkage(0.5)"]}, "needs a guess"),
         ({}, {"columns": ["mle", "published"]}, "No paper has"),
         ({}, {"columns": ["scheme", "mle"]}, "stands for"),
-        ({}, {"columns": ["mle", "mle __import__('os').getcwd()"]}, "column"),
         ({}, SIMULATED | {"rows": "ten 0.17"}, "needs a number"),
         ({}, SIMULATED | {"rows": "- 0.17"}, "no row above"),
         ({}, SIMULATED | {"design": "complete(20)"}, "ignores the column n"),
@@ -124,6 +119,21 @@ def test_each_mistake_is_named(paper, table, message):
     stated = PAPER | ({} if table is None else {"table": TABLE | table}) | paper
     with pytest.raises(lb.InputError, match=message):
         lb.referee({key: value for key, value in stated.items() if value is not None})
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"columns": ["mle", "lindly"]}, "Did you mean 'lindley'"),
+        ({"columns": ["mle", "rate"]}, "whose figure"),
+        ({"columns": ["mle", "mle lindley"]}, "Keep one"),
+        ({"columns": ["mle", "mle mse"]}, "comes from a simulation"),
+        ({"columns": ["mle", "mle __import__('os').getcwd()"]}, "quantity"),
+    ],
+)
+def test_a_column_that_is_not_understood_is_left_unchecked(table, message):
+    _, cell = lb.referee(PAPER | {"table": TABLE | table}).to_pandas().itertuples()
+    assert (cell.verdict, message in cell.reason) == ("cannot be checked", True)
 
 
 def test_a_file_that_is_not_toml(tmp_path, capsys):
