@@ -59,7 +59,7 @@ class MinimalRepair(Lifetimes):
 
     def simulate(self, design, family, truth, generator, replicates, columns=None):
         """Under a Type I design."""
-        return histories(np.full(design.units, design.limit), family, truth, generator, replicates, columns)
+        return histories(np.full(design.units, design.stop.limit), family, truth, generator, replicates, columns)
 
     def scheme_of(self, family, data, designs):
         return Watch(data)

@@ -304,7 +304,7 @@ class PyMCModel(Portable):
         if names is None:
             always = () if self.too_large else self.variables
             names = [name for name, each in arrays.items() if name in always or each.size <= _SHOWN]
-            names = names or self.free[:_SHOWN]
+            names = names or [p.name for each in self.variables.values() for p in each.elements][:_SHOWN]
         return [str(each) for name in names for each in np.ravel(arrays.get(name, name))]
 
     def placed(self, asked: Mapping[str, Stated], at: object = None, versus: object = None) -> dict[str, Stated]:

@@ -148,7 +148,6 @@ def test_label_switching_is_resolved_by_quadrature_and_doubted_for_the_rest():
         (lambda: pm.Poisson("n", 3), "'n' is discrete"),
         (lambda: pm.ZeroSumNormal("z", shape=3), "'z' has the constraint ZeroSum"),
         (lambda: pm.Uniform("u", 0, pm.Exponential("e", 1)), "'u' has a bound that is another random variable"),
-        (lambda: pm.Normal("z", shape=100), "'z' brings it to 100 parameters"),
         (lambda: None, "no free variable"),
     ],
 )

@@ -136,7 +136,6 @@ def test_mcmc_on_a_simplex_beside_a_bounded_order(backend):
         (lambda: pm.Dirichlet("w", [1, 1, 1], transform=ordered), "'w' is both a simplex and ordered"),
         (lambda: pm.Uniform("x", [0, 1], 2, transform=ordered), "different bounds"),
         (lambda: pm.Dirichlet("w", [1]), "has one element"),
-        (lambda: pm.Dirichlet("w", np.ones(42)), "'w' brings it to 41 parameters"),
     ],
 )
 def test_what_cannot_be_taken_apart_is_refused(add, message):

@@ -38,8 +38,8 @@ def _fitted(keys: Keys, folder: Path, about: dict[Line, None]) -> RealData:
         data = folder / data
     options["shrinkage"] = Spec.read_shrinkage(stated["shrinkage"])
     model = Spec.read_models(stated)[0]
-    reading.pop("causes", None)
-    if reading:
+    reading = {key: value for key, value in reading.items() if key not in ("causes", "covariates", "discrete")}
+    if reading:  # the model says the rest
         data = read_for([model], data, options.get("drop_missing", False), **reading)
     result = fit(model, data, "mle", **{key: value for key, value in options.items() if key not in KEYWORDS})
     about.update(dict.fromkeys(result._about.heading))

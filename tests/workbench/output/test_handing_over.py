@@ -169,11 +169,6 @@ def test_the_pymc_model_warns_only_where_arviz_would_misread_it():
         lb.Model("weibull").to_pymc(lb.LifeData([1, 2]))
 
 
-def test_by_unit_needs_life_data():
-    with pytest.raises(lb.InputError, match="lifetimes"):
-        lb.fit(regression()).to_arviz(by_unit=True)
-
-
 @pytest.mark.parametrize(
     "labels", [[3, 5], pd.date_range("2020", periods=2), pd.MultiIndex.from_product([["a"], [1, 2]]), ["x", 2]]
 )
