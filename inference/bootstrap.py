@@ -36,7 +36,8 @@ class Bootstrap:
         self.resamples = resamples
         model = analysis.problem.model
         self._truth = {name: analysis.point_estimate(method, model.quantity(name)) for name in model.free}
-        self.status = Numbers.of(np.zeros(analysis.problem.size)).after(*self._truth.values())
+        status = Numbers.of(np.zeros(analysis.problem.size)).after(*self._truth.values())
+        self.status = analysis.problem.doubt(status, "the bootstrap")
         self._kept: list[tuple[Array, Analysis, Array]] = []
         """A single fit's resamples, which serve every quantity."""
 

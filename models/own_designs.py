@@ -50,7 +50,7 @@ class OwnDesign:
 
         try:
             data = self.function(draw, generator)
-        except Exception as error:  # the user's own code. To leave such a test out would bias the study.
+        except (Exception, SystemExit) as error:  # the user's own code. To leave the test out would bias the study.
             cause = str(error).rstrip(".") if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(
                 f"The design {quoted(self.name)} failed ({cause}). It must give data every time."

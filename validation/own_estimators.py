@@ -1,5 +1,6 @@
 """A user's estimator, as a method like any other."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
@@ -12,12 +13,12 @@ from lifebayes.inference.method import Context, EBayes, Method
 from lifebayes.inference.posterior import Engine, Request, taken_at
 from lifebayes.inference.status import Ends, Estimates, Numbers, Status
 from lifebayes.inference.target import Parametric
-from lifebayes.models.arrays import Array
+from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, in_words, quoted
 from lifebayes.models.interrupts import stop_if_interrupted
 from lifebayes.models.quantities.quantity import Quantity
-from lifebayes.models.structure.stated.conditions import as_placed
+from lifebayes.models.structure.stated.conditions import Condition, as_placed
 
 _INTERVAL = " interval"
 _FORMS = "It must return a dict such as {'shape': 1.9}, or with an interval {'shape': (1.9, 1.2, 2.8)}."
@@ -44,8 +45,8 @@ class OwnEstimator(Engine):
         self.size = problem.size
         self._labels = labels
         self._meanings: dict[object, Meaning | None] = {}
-        self._figures: dict[Meaning, Array] = defaultdict(lambda: np.full((3, self.size), np.nan))
-        """The estimates, the lower ends and the upper ends."""
+        self._estimates: dict[Meaning, Array] = defaultdict(functools.partial(np.full, self.size, np.nan))
+        self._ends: dict[Meaning, Array] = defaultdict(functools.partial(np.full, (2, self.size), np.nan))
         faults = np.full(self.size, "", dtype=object)
         for replicate, sample in enumerate(samples):
             stop_if_interrupted()
@@ -53,7 +54,6 @@ class OwnEstimator(Engine):
                 self._keep(replicate, _answer(estimator, sample))
             except _Failed as why:
                 faults[replicate] = str(why)
-        self._figures = dict(self._figures)
         self.status = Numbers.of(np.zeros(self.size)).flag(faults != "", Status.UNDEFINED, faults)
 
     def _keep(self, replicate: int, answer: Mapping[Any, Any]) -> None:
@@ -65,9 +65,13 @@ class OwnEstimator(Engine):
                 figures = np.ravel(np.asarray(given, float))
             except (TypeError, ValueError):
                 figures = np.zeros(0)
-            if len(figures) not in ((2,) if is_interval else (1, 3)):
+            is_reversed = len(figures) > 1 and figures[-2] > figures[-1]
+            if len(figures) not in ((2,) if is_interval else (1, 3)) or is_reversed:
                 raise _Failed(f"The estimator gave {quoted(given)} for {quoted(key)}. {_FORMS}")
-            self._figures[meaning][int(is_interval) :, replicate][: len(figures)] = figures
+            if not is_interval:
+                self._estimates[meaning][replicate] = figures[0]
+            if len(figures) > 1:
+                self._ends[meaning[0], None][:, replicate] = figures[-2:]
 
     def _meaning(self, key: object) -> Meaning | None:
         """None for a key that names nothing of the model, as an estimator's own notes do."""
@@ -80,53 +84,79 @@ class OwnEstimator(Engine):
         return self._meanings[key]
 
     def _quantity(self, name: str) -> Quantity:
+        """One that names no condition is at the table's, if that has only one."""
+        if name in self._labels:
+            return self._labels[name]
         model = self.problem.model
-        alike = [quantity for label, quantity in self._labels.items() if name in (label, as_placed(label).what)]
-        if len(alike) == 1:
-            return alike[0]
-        ((label, stated),) = model.placed({name: name}).items()
+        places = list(map(as_placed, self._labels))
+        at = _the_only([place.at for place in places if place.at])
+        versus = _the_only([place.versus for place in places if place.versus])
+        (label, stated), *_ = model.placed({name: name}, at, versus).items()
         return cast(Quantity, model.quantity(stated, label))
 
-    def _given(self, quantity: Quantity, loss: Loss | None) -> Array | None:
-        return self._figures.get((quantity, loss), self._figures.get((quantity, None)))
+    def _signature(self, quantity: Quantity) -> Array:
+        """Its values at a few points, which do not depend on how it is spelt."""
+        space = self.problem.space
+        points = self.problem.starts(space)[:1, :1] + np.random.default_rng(0).uniform(-0.3, 0.3, (3, len(space)))
+        return np.ravel(self.problem.result(quantity, points, np.zeros(1, int)))
 
+    def _given(self, table: Mapping[Meaning, Array], quantity: Quantity, loss: Loss | None) -> Array | None:
+        """What the estimator said of it: under that loss or else for any, in that spelling or else in any."""
+        for under in (loss, None):
+            if (quantity, under) in table:
+                return table[quantity, under]
+            for other, its_loss in table:
+                if its_loss == under and not (other.groups or quantity.groups) and self._are_one(other, quantity):
+                    return table[other, under]
+        return None
+
+    def _are_one(self, first: Quantity, second: Quantity) -> bool:
+        one, other = map(self._signature, (first, second))
+        return first.positive == second.positive and bool(np.isfinite(one).all() and np.allclose(one, other, 1e-9, 0))
+
+    @quietly
     def _estimate(self, quantity: Quantity, loss: Loss) -> Numbers:
         """What it does not give is taken at its estimates of the parameters."""
-        free = self.problem.model.free
-        given = self._given(quantity, loss)
-        if given is not None and not np.isnan(given[0]).all():
+        model = self.problem.model
+        if (given := self._given(self._estimates, quantity, loss)) is not None:
             reason = f"The estimator gave no finite number for {quantity.name}."
-            return self.status.with_values(given[0]).flag(~np.isfinite(given[0]), Status.UNDEFINED, reason)
-        parameters = [self._given(self.problem.model.quantity(name), loss) for name in free]
-        lacking = {name for name, each in zip(free, parameters, strict=True) if each is None}
-        uses = set(quantity.formula.uses)
-        if lacking & uses or (lacking and not uses <= {*free, *self.problem.model.fixed}):
+            return self.status.with_values(given).flag(~np.isfinite(given), Status.UNDEFINED, reason)
+        parameters = {name: self._given(self._estimates, model.quantity(name), loss) for name in model.free}
+        known = {name: x for name, x in parameters.items() if x is not None}
+        if len(known) < len(parameters) and not set(quantity.formula.uses) <= {*known, *model.fixed}:
             keys = in_words([quoted(key) for key in self._meanings]) or "nothing"
             return self.status.flag(True, Status.UNDEFINED, f"The estimator gave no {quantity.name}, but {keys}.")
-        x = np.column_stack([np.full(self.size, np.nan) if each is None else each[0] for each in parameters])
-        is_lacking = np.isnan(x[:, [name not in lacking for name in free]]).any(axis=1)
-        status = self.status.flag(is_lacking, Status.UNDEFINED, "The estimator gave no finite number for a parameter.")
-        return taken_at(self.problem, quantity, free, x, status)
+        status = self.status
+        for name, x in known.items():
+            low, high = model.quantity(name).range
+            reason = f"The estimator's {name} is not a number in its range, so nothing can be taken at it."
+            status = status.flag(~(np.isfinite(x) & (low <= x) & (x <= high)), Status.UNDEFINED, reason)
+        values = np.column_stack([known.get(name, np.full(self.size, np.nan)) for name in model.free])
+        return taken_at(self.problem, quantity, model.free, values, status)
 
     def estimate(self, requests: Sequence[Request]) -> list[Estimates]:
         no_risk = Numbers.undefined(self.size, "")
         return [Estimates(self._estimate(*request), no_risk) for request in requests]
 
     def interval(self, quantity: Quantity, level: float, shortest: bool) -> Ends:
-        ends = np.full((2, self.size), np.nan)
-        for (about, _), figures in self._figures.items():
-            ends = np.where(np.isnan(ends) & (about == quantity), figures[1:], ends)
+        ends = self._given(self._ends, quantity, None)
+        ends = np.full((2, self.size), np.nan) if ends is None else ends
         status = self.status.flag(np.isnan(ends).any(axis=0), Status.UNDEFINED, "The estimator gave no interval.")
-        status = status.flag(
-            ends[0] > ends[1], Status.UNDEFINED, f"Its interval's ends are the wrong way round. {_FORMS}"
-        )
         return status.with_values(ends[0]), status.with_values(ends[1])
+
+
+def _the_only(conditions: Sequence[Condition]) -> Condition | None:
+    return conditions[0] if conditions and all(each == conditions[0] for each in conditions) else None
 
 
 def _answer(estimator: Callable[[Any], Any], sample: Any) -> Mapping[Any, Any]:
     try:
         answer = estimator(sample)
-    except Exception as error:  # the user's own code, which may raise anything
+    except ImportError as error:  # it says nothing of the estimator, and may happen on only some workers
+        raise InputError(
+            f"The estimator cannot run here ({error}). Install what it imports, on every worker too."
+        ) from error
+    except (Exception, SystemExit) as error:  # the user's own code, which may raise anything
         raise _Failed(f"The estimator failed ({type(error).__name__}: {error}).") from None
     if not hasattr(answer, "items"):
         raise _Failed(f"The estimator returned {quoted(answer)}. {_FORMS}")

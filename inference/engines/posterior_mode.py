@@ -1,4 +1,4 @@
-"""The posterior mode, in the parameters that have the priors. Other quantities are taken at it."""
+"""The posterior mode, in the model's own parameters. Other quantities are taken at it."""
 
 from collections.abc import Sequence
 

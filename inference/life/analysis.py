@@ -56,8 +56,16 @@ class LifeAnalysis(Analysis):
         return self
 
     def with_batch(self, batch: Batch, index: Array) -> "LifeAnalysis":
-        """Of other data, for methods that use no prior. Each of their replicates takes after this one's `index`."""
-        return LifeAnalysis(self.problem.with_batch(batch, index), self.settings, self.methods)
+        """Of data that were simulated at the estimates of this one's replicates `index`, for methods that use no prior.
+
+        Where the global search found only one maximum of the real data, it is not made again.
+        """
+        problem = self.problem.with_batch(batch, index)
+        summits = np.bincount(self.mle.maxima.replicate, minlength=self.problem.size)
+        is_plain = (summits == 1) & self.mle.maximum.regular
+        if is_plain[index].all() and not (problem.geometry.hidden_parts or problem.geometry.irregular):
+            problem = problem.near(dict(zip(self.mle.space.names, self.mle.x[index].T, strict=True)))
+        return LifeAnalysis(problem, self.settings, self.methods)
 
     def program(self, replicate: int) -> Program:
         return LifeProgram(self.problem, replicate)

@@ -181,6 +181,7 @@ def _by_squares(weighted: bool, context: Context) -> Engine:
     squares = Problem(
         _with_squares(problem.model), rows, problem.settings | problem.model.bounds_in(rows), keeps_priors=True
     )
+    squares = squares.near(problem.known_peak) if problem.known_peak else squares
     # The failures alone, as its rows are, would give a poor start under heavy censoring.
     squares._first_guesses = problem._first_guesses
     return _Criterion(_LeastSquares(squares), "fit of the CDF")

@@ -94,7 +94,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         names = self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
         rescalable = not (model.family.onset or model.family.discrete or scales.keys() & model.fixed.keys())
-        rescalable &= model.is_direct and not model.structure.profile
+        rescalable &= model.is_direct and not model.structure.profile and not self.problem.known_peak
         if not rescalable or not any(scale.times in names for scale in scales.values()):
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]

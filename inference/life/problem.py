@@ -4,6 +4,7 @@ import copy
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -37,6 +38,7 @@ _ALL_ROUND = 3.0  # the step from a mode to each further start, in unconstrained
 
 class Problem(Parametric):
     model: BoundModel
+    known_peak: Mapping[str, Array] | None = None
 
     def __init__(
         self, model: BoundModel, batch: Batch, settings: Mapping[str, Array] | None = None, keeps_priors: bool = False
@@ -71,7 +73,16 @@ class Problem(Parametric):
     def with_batch(self, batch: Batch, index: Array) -> "Problem":
         """Other data under the same priors. Each of their replicates takes those of this one's `index`."""
         settings = {name: each[index] for name, each in self.settings.items()}
-        return type(self)(self.model, batch, settings | self.model.bounds_in(batch), keeps_priors=True)
+        other = type(self)(self.model, batch, settings | self.model.bounds_in(batch), keeps_priors=True)
+        return other.near({name: x[index] for name, x in self.known_peak.items()}) if self.known_peak else other
+
+    def near(self, unknowns: Mapping[str, Array]) -> "Problem":
+        """For data that were simulated at these values. As in any bootstrap, the maximum is sought from there alone."""
+        other = copy.copy(self)
+        other.known_peak = unknowns
+        other.geometry = replace(self.geometry, one_maximum=True)
+        other._first_guesses = [unknowns]
+        return other
 
     def sample(self, replicate: int) -> LifeData:
         """As a user would have read it: with no empty rows, and with the covariates that its columns code."""

@@ -15,6 +15,7 @@ from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.errors import InputError, number_between
 from lifebayes.models.families.checks import trial_values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.priors.dependent import naming_any
 from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import make_prior
 from lifebayes.models.quantities.parsing import b_life_share
@@ -164,6 +165,8 @@ def quantile_prior(family: Family, share: float, name: str, statement: object, t
             f"A prior on '{name}' needs continuous lifetimes, with a formula for their CDF and no random effect. "
             "Put the priors on the parameters."
         )
+    if naming_any(statement, family.names):
+        raise InputError(f"The prior of '{name}' cannot depend on a parameter. Give it plain numbers.")
     life = make_prior(Parameter(name, "", upper=family.support), statement)
     if life.hyperpriors:
         raise InputError(f"The prior of '{name}' cannot have a hyperprior. Give it plain numbers.")

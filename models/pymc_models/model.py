@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -24,20 +25,24 @@ from scipy.special import expit
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.arviz_groups import data_groups_of
-from lifebayes.models.errors import InputError, as_float, look_up
+from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families.family import Parameter
-from lifebayes.models.graphs.formula import constant_value, without_shapes
+from lifebayes.models.graphs.formula import Formula, constant_value, without_shapes
 from lifebayes.models.graphs.log_array import LogArray, pick, shape_of, to_floats, to_logs
 from lifebayes.models.graphs.tensor_formula import TensorFormula
 from lifebayes.models.pickling import Portable
 from lifebayes.models.pymc_models.effects import EffectVariable, effects_of
 from lifebayes.models.pymc_models.variables import FreeVariable, element_names, refusal
 from lifebayes.models.quantities.quantity import Quantity, parameter_quantity
-from lifebayes.models.syntax.user_functions import Stated
+from lifebayes.models.syntax import expressions
+from lifebayes.models.syntax.parser import names_in
+from lifebayes.models.syntax.user_functions import Stated, formula_of
 
 MAX_PARAMETERS = 40
 MAX_EFFECTS = 100
 _SHOWN = 40  # elements of a Deterministic, beyond which it is not in the table unless it is asked for
+_OPERATION = re.compile(r"[-+*/^(]")
+_ELEMENT = re.compile(r"\w+\[[\d, ]+\]")
 _MAY_BE_IMPROPER = ("Flat", "Custom", "CAR")  # in the names of PyMC's distributions
 
 
@@ -87,6 +92,20 @@ class _Logarithm:
                 np.log(self.formula({name: to_logs(pick(values[name], again)) for name in self.uses}))
             )
         return found
+
+
+@dataclass(frozen=True)
+class _OfParts:
+    formula: Formula
+    parts: tuple[tuple[str, Quantity], ...]
+
+    @property
+    def uses(self) -> list[str]:
+        return list(dict.fromkeys(name for _, part in self.parts for name in part.formula.uses))
+
+    @quietly
+    def __call__(self, values: Values) -> Numeric:
+        return self.formula({name: part.value(part.formula(values)) for name, part in self.parts})
 
 
 def score_name(name: str) -> str:
@@ -309,7 +328,7 @@ class PyMCModel(Portable):
 
     def placed(self, asked: Mapping[str, Stated], at: object = None, versus: object = None) -> dict[str, Stated]:
         if at is not None or versus is not None:
-            raise InputError("A PyMC model takes no condition. State the quantity as a pm.Deterministic.")
+            raise InputError("A PyMC model takes no condition. State the quantity as a formula in its variables.")
         if all(label == stated for label, stated in asked.items()):
             return {name: name for name in self.expand(asked)}
         return dict(asked)
@@ -350,8 +369,13 @@ class PyMCModel(Portable):
 
     def _quantity(self, stated: Any) -> Quantity:
         if not isinstance(stated, str):
-            raise InputError("A PyMC model's quantities are its named variables. Add a pm.Deterministic for this one.")
+            raise InputError(
+                "A PyMC model's quantities are its named variables, and formulas of those. Add a pm.Deterministic "
+                "for this one."
+            )
         known = self._elements
+        if stated not in known and _OPERATION.search(stated):
+            return self._of_formula(stated)
         graph, index, element = look_up(
             "variable", stated.replace(", ", ",").replace(",", ", ") if stated not in known else stated, known
         )
@@ -365,6 +389,19 @@ class PyMCModel(Portable):
         if not (tried > 0).any() or (tried < 0).any():
             return Quantity(stated, (), formula, positive=False, custom=True)
         return Quantity(stated, (), _Logarithm(formula), upper=math.inf if (tried > 1).any() else 1.0, custom=True)
+
+    def _of_formula(self, text: str) -> Quantity:
+        """In the variables, the Deterministics and their elements."""
+        elements = dict.fromkeys(_ELEMENT.findall(text))
+        stand_ins = {element: f"element_{k}" for k, element in enumerate(elements)}
+        plain = _ELEMENT.sub(lambda found: stand_ins[found[0]], text)
+        typed = {name: element for element, name in stand_ins.items()}
+        parts = {name: self.quantity(typed.get(name, name)) for name in names_in(plain)}
+        if not parts:
+            raise InputError(f"The quantity {quoted(text)} depends on no variable. Use some.")
+        leaves = {name: expressions.variable(name, *part.range) for name, part in parts.items()}
+        formula, (low, high) = formula_of(plain, leaves, logged=True, trials={})
+        return Quantity(text, (), _OfParts(formula, tuple(parts.items())), low >= 0, high, custom=True, lower=low)
 
     @functools.cached_property
     def _trials(self) -> dict[str, Array]:

@@ -15,7 +15,9 @@ from lifebayes.models.families.family import Family
 from lifebayes.models.families.numerical_quantiles import extreme, flattened, log_life_after
 from lifebayes.models.families.survival_area import by_panels
 from lifebayes.models.graphs.array_op import ArrayOp
-from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs
+from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_logs
+from lifebayes.models.graphs.power_tail import log_mean_beyond
+from lifebayes.models.graphs.tail_integral import log_tail
 
 _BLOCK = 5000  # sets of parameters at a time, to bound the memory
 _SETTLED = 1e-7  # the change on halving a trapezoid rule's step. Its error is then about the square of that.
@@ -100,9 +102,29 @@ def entropy(family: Family, /, **values: Tensor) -> Tensor:
     return log_unit + ArrayOp(functools.partial(_entropy, family))(*map(in_that_unit.get, family.inputs))
 
 
+def _log_mean_square_by_density(family: Family, given: Sequence[Numeric]) -> Array:
+    """Where the survival function is itself an integral, which cannot be followed far enough into the tail."""
+
+    def log_height(u: Array, *parameters: Numeric) -> Array:
+        return 3 * u + to_floats(family.function("log_density")(LogArray(1.0, u), *map(to_logs, parameters)))
+
+    rows = np.arange(shape_of(*given)[0])
+    median = _log_quantiles(family, np.log(np.log([2.0])), given, rows)[:, 0]
+
+    def early_square(log_ages: Array, among: Array) -> Array:
+        return np.exp(2 * np.minimum(log_ages - median[among, None], 0.0))
+
+    # By quantiles below the median, where a threshold may cut the density off. Each later unit has counted 1 there.
+    early = _average(family, early_square, given, rows) - 0.5 if family.onset else None
+    before = log_tail(log_height, median, given, side=-1)[0] if early is None else 2 * median + np.log(early)
+    return np.logaddexp(before, log_mean_beyond(log_height, median, given))
+
+
 def _log_mean_square(family: Family, given: Sequence[Numeric]) -> Array:
     """The mean life of a family whose lives are the squares of these. It is infinite where it should be."""
     log_quantile, log_sf, log_hazard = map(family.function, ("log_time_at", "log_sf", "log_hazard"))
+    if family.slow and family.support == np.inf:
+        return _log_mean_square_by_density(family, given)
     of_squares = (
         lambda level, *rest: 2 * log_quantile(level, *rest),
         lambda square, *rest: log_sf(square**0.5, *rest),
@@ -114,7 +136,7 @@ def _log_mean_square(family: Family, given: Sequence[Numeric]) -> Array:
 @quietly
 def _log_spread(family: Family, log_mean: Numeric, *parameters: Numeric) -> Array:
     shape, (log_means, *given) = flattened(to_floats(log_mean), *parameters)
-    log_square = _log_mean_square(family, given)
+    log_square = np.where(log_means == np.inf, np.inf, _log_mean_square(family, given))
     excess = log_square - 2 * log_means
     found = np.where(np.isinf(log_square), log_square, (log_square + np.log(-np.expm1(-excess))) / 2)
 

@@ -115,3 +115,7 @@ def test_a_studys_shortest_intervals_are_those_of_each_fit(method, design):
     study = lb.study(methods=[method, keep], interval="highest-density", workers=1, **keys)
     spans = [lb.fit(lb.Model("exponential", priors), data).interval("rate", kind="hdi") for data in seen]
     assert study["width"].squeeze()[0].item() == pytest.approx(np.mean([x.upper - x.lower for x in spans]), rel=2e-3)
+
+
+def test_the_bootstrap_of_a_threshold_is_doubted():
+    assert lb.fit("exponential2", TIMES + 40, interval="bootstrap-p").intervals[-1].status == "unreliable"

@@ -142,3 +142,17 @@ def test_s_out_of_k(family, share, law, needed, parts):
 def test_faults_are_named(text, message):
     with pytest.raises(lb.InputError, match=message):
         lb.fit("weibull", TIMES, quantities=text)
+
+
+@pytest.mark.parametrize(
+    ("typed", "values", "law"),
+    [
+        ({"pdf": "sqrt(2/pi)/s*exp(-(t/s)^2/2)"}, {"s": 3}, stats.halfnorm(0, 3)),
+        ({"pdf": "a/(1 + t)^(a + 1)"}, {"a": 2.5}, stats.lomax(2.5)),
+        ({"pdf": "a/(1 + t)^(a + 1)"}, {"a": 1.5}, stats.lomax(1.5)),
+        ({"pdf": "a*2^a/t^(a + 1)", "support": (2, np.inf)}, {"a": 3}, stats.pareto(3, scale=2)),
+        ({"pdf": "a*t^(a - 1)", "support": 1}, {"a": 3}, stats.powerlaw(3)),
+    ],
+)
+def test_the_spread_of_a_typed_density(typed, values, law):
+    assert at(lb.family(**typed), "sd-life", **values) == pytest.approx(law.std(), rel=1e-6)

@@ -183,3 +183,26 @@ def test_code_that_cannot_be_sent_runs_here():
             return by_hand(data)
 
     assert lb.study(methods=guarded, workers=2, **KEYS)["used"].item() == 600
+
+
+def test_a_key_may_be_spelt_otherwise_but_never_gives_way_to_the_plug_in():
+    answer = {"rate": 0.5, "reliability(2)/reliability(1)": 0.9, "restricted-mean(20)": 7, "B10": np.nan}
+    asked = ["reliability(2) / reliability(1)", "rmst(20)", "quantile(0.1)", "mean-life"]
+    fit = lb.fit("exponential", [1, 2, 3], lambda data: answer, quantities=asked)
+    assert [row.value for row in fit.estimates] == [0.9, 7, None, pytest.approx(2)]
+    impossible = lb.fit("exponential", [1, 2, 3], lambda data: {"rate": -1}, quantities=["rate", "reliability(1)"])
+    assert [row.value for row in impossible.estimates] == [-1, None]
+
+
+def test_a_file_that_is_imported_inside_the_function_counts_too(imported, tmp_path):
+    def late(data):
+        from my_estimators import shrunk
+
+        return {"rate": shrunk(1.0)}
+
+    imported()
+    lb.study(methods=late, out=tmp_path / "out", **KEYS)
+    imported(weight=0.8)
+    del sys.modules["my_estimators"]
+    with pytest.raises(lb.InputError, match="code has changed"):
+        lb.study(methods=late, out=tmp_path / "out", **KEYS)

@@ -148,3 +148,11 @@ def test_what_the_priors_expect():
     assert rows.loc["least of t", "median"] == pytest.approx(stats.lomax(2, scale=0.1).median(), rel=0.05)
     with pytest.raises(lb.InputError, match="needs data"):
         lb.check_priors("weibull")
+
+
+def test_a_formula_of_its_variables():
+    with pm.Model() as model:
+        rates = pm.Gamma("rates", 2, 1, shape=2)
+        pm.Poisson("n", rates, observed=[3, 7])
+    fit = lb.fit(model, quantities=["rates[0]/rates[1]", "rates[0] - rates[1]"])
+    assert [row.value for row in fit.estimates] == pytest.approx([5 / 8, -2], rel=1e-5)

@@ -14,6 +14,7 @@ from lifebayes.inference.method import Error
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.errors import InputError, as_float, look_up, number_between, quoted, unknown
 from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.quantities.registry import QUANTITIES
 from lifebayes.models.syntax.terms import parse
 from lifebayes.validation.methods import all_methods
 
@@ -51,7 +52,7 @@ _OF_ESTIMATES = {"estimate": (), "se": ("sd",), "risk": (), "posterior-risk": ("
 _OF_ERRORS = {
     "mean": ("ae", "avg", "ave", "average"),
     "bias": (),
-    "absolute-bias": ("ab", "mab", "aab", "mae"),
+    "absolute-bias": ("ab", "abias", "mab", "aab", "mae"),
     "relative-bias": ("rb",),
     "relative-absolute-bias": ("rab", "mrab", "arab", "arb", "mre"),
     "mse": (),
@@ -83,6 +84,7 @@ _OF_LOSSES = {
     "entropy": ("gelf", "gel", "ge"),
     "linex": ("llf", "lxlf"),
     "entropy(1)": ("elf",),
+    "precautionary": ("plf",),
 }
 _FILLERS = ("of", "under", "by", "for")
 
@@ -145,6 +147,8 @@ def _in_full(word: str) -> str:
 
 def role_of(word: str, parameters: Iterable[str]) -> str:
     """What the word says about a figure. Any that is not known is taken for a quantity."""
+    if word.lower() in QUANTITIES:  # the loss entropy has an argument, and the quantity none
+        return "quantity"
     tables = {"figure": _MEASURES, "interval": _INTERVALS, "method": _methods(), "loss": LOSSES}
     roles = (role for role, names in tables.items() if _head(_in_full(word)) in names and word not in parameters)
     return next(roles, "quantity")

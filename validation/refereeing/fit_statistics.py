@@ -13,7 +13,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.life_data import EXACT
 from lifebayes.validation.accuracy.digits import rounding
 from lifebayes.validation.model_checks.goodness_of_fit import classical_distances
-from lifebayes.validation.refereeing.figures import LIKELIHOODS
+from lifebayes.validation.refereeing.figures import DISTANCES, LIKELIHOODS
 from lifebayes.validation.refereeing.verdicts import Answer, Recomputed
 
 OPTIMISER = 0.005
@@ -144,6 +144,8 @@ def _of_distance(analysis: Analysis, measure: str) -> Answer:
 
 
 def statistic_answer(analysis: Analysis, measure: str, printed: str) -> Answer:
+    if measure in DISTANCES and getattr(analysis.problem.model, "structure", None):
+        return Answer(unchecked="It is of one sample. Give each sample a table of its own, with no groups or formula.")
     status = analysis.mle.log_likelihood
     if not status.defined[0]:
         return Answer(unchecked=f"It is taken at the MLE. {status.reason[0]}")

@@ -14,10 +14,11 @@ from lifebayes.validation.accuracy.digits import digits_of
 from lifebayes.validation.refereeing import keys as stating
 from lifebayes.validation.refereeing.figures import CONDITIONS, ROLES
 from lifebayes.validation.refereeing.keys import Keys
-from lifebayes.validation.refereeing.rows import is_blank, numbers_in, rows_of, words_of
+from lifebayes.validation.refereeing.rows import Panel, is_blank, numbers_in, rows_of, words_in_heading, words_of
 from lifebayes.validation.refereeing.verdicts import Place
 
 MAX_FIGURES = 20_000
+TITLE = "title over some rows"
 _LABELS: dict[str, Keys | str] = {name: {"hyper": name, "method": "bayes"} for name in TREATMENTS}
 _CONDITION = re.compile(r"(?:^|\s)(at|versus) +([^\s=,]+=[^\s,]+(?:, *[^\s=,]+=[^\s,]+)*)")
 _LEVEL = re.compile(r"(\d\d(?:\.\d+)?)%")
@@ -103,7 +104,7 @@ class _Table:
         """The keys that the labels in a text set, and its other words."""
         keys: Keys = {} if text in self.labels else dict(_CONDITION.findall(text))
         words = []
-        for word in [text] if text in self.labels else words_of(_CONDITION.sub("", text)):
+        for word in [text] if text in self.labels else words_in_heading(_CONDITION.sub("", text)):
             label = self.labels.get(word, _LABELS.get(word.lower(), word))
             if level := _LEVEL.fullmatch(word):
                 keys["level"] = float(level[1]) / 100
@@ -127,12 +128,13 @@ class _Table:
             raise unknown("label", cell, self.labels)
         return ({kind: cell}, []) if cell not in self.labels and kind in (*_STATING, "quantity") else self._said(cell)
 
-    def _row(self, cells: list[str], where: str) -> Iterator[Entry]:
-        keys = self.keys
+    def _row(self, cells: list[str], where: str, panel: str | None) -> Iterator[Entry]:
+        """`panel` is the label of the rows that it is among, if there is one."""
+        keys, words = self._said(panel or "")
+        keys = stating.merged(self.keys, keys)
         values = {}
-        setting = []
+        setting = [panel] if panel else []
         roles = []
-        words: list[str] = []
         with located(where):
             for k, (heading, cell) in enumerate(zip(self.headings, cells, strict=True)):
                 if k in self.figures or heading in _SKIPPED:
@@ -172,15 +174,21 @@ class _Table:
 
     def entries(self) -> Iterator[Entry]:
         above = [""] * len(self.headings)
+        panel = None
         for position, cells in enumerate(self.rows, 1):
             where = f"{called(self.name)}, row {position}"
+            if cells and isinstance(cells[0], Panel):
+                panel = cells[0] if cells[0] in self.labels else None
+                if not panel:
+                    yield Entry((self.name, "", TITLE), [str(cells[0])], self.keys, [], where)
+                continue
             if len(cells) != len(self.headings):
                 raise InputError(
                     f"{where} has {len(cells)} cell(s) for {len(self.headings)} columns: {quoted(' | '.join(cells))}. "
                     "Write - for a missing figure or a repeated label, and put | between cells that hold spaces."
                 )
             above = [above[k] if k not in self.figures and is_blank(cell) else cell for k, cell in enumerate(cells)]
-            yield from self._row(above, where)
+            yield from self._row(above, where, panel)
 
 
 def _labels(given: Any, known: Mapping[str, str]) -> dict[str, Keys | str]:

@@ -21,7 +21,7 @@ from lifebayes.validation.refereeing.figures import (
     roles_of,
 )
 from lifebayes.validation.refereeing.keys import FAMILY, Keys
-from lifebayes.validation.refereeing.paper_file import Entry, called, located
+from lifebayes.validation.refereeing.paper_file import TITLE, Entry, called, located
 from lifebayes.validation.refereeing.real_data import RealData
 from lifebayes.validation.refereeing.simulated import REPLICATES, Simulated
 from lifebayes.validation.refereeing.verdicts import DRAWS, UNCHECKED, WORTH, Cell, Place, judged
@@ -34,7 +34,7 @@ _OF_THE_PRINT = (
     "replicates",
     "assumed",
 )  # keys that change no posterior and no simulated test
-_UNSURE = "Several rows have this setting, so a column that was not understood may be part of it."
+_UNSURE = "A column or a title that was not understood may be part of this row's setting."
 _NO_PRIOR = "The paper's priors are not all given, and default ones do not give this figure."
 
 
@@ -119,7 +119,8 @@ def _unsure_settings(printed: Sequence[_Printed | Cell]) -> set[tuple[str, str]]
     """The tables and settings of rows that only a column which was not understood may tell apart."""
     with_skipped = {each.table for each in printed if isinstance(each, Cell)}
     places = Counter(each.place for each in printed if isinstance(each, _Printed))
-    return {place[:2] for place, count in places.items() if count > 1 and place[0] in with_skipped}
+    with_titles = {each.table for each in printed if isinstance(each, Cell) and each.figure == TITLE}
+    return {place[:2] for place, count in places.items() if place[0] in (with_skipped if count > 1 else with_titles)}
 
 
 def _judged(
@@ -175,6 +176,9 @@ def review(
     printed: list[_Printed | Cell] = []
     noisy = 0
     for entry in entries:
+        if entry.place[2] == TITLE:
+            printed.append(_skipped(entry, "If this title changes a setting of the rows below it, make it a label."))
+            continue
         keys = {key: value for key, value in sorted(entry.keys.items()) if key not in _OF_THE_PRINT}
         setting = repr({key: id(value) if hasattr(value, "__array__") else value for key, value in keys.items()})
         with located(entry.where):

@@ -39,6 +39,16 @@ def words_of(text: str) -> list[str]:
     return [word for word in words if word]
 
 
+def words_in_heading(text: str) -> list[str]:
+    """A formula is one word, and so is a name with its numbers, as in "GELF (q = 0.5)" or "ACI (90%)"."""
+    text = re.sub(r"(?<=\S)\s+([-+*/^])\s+", r"\1", text)
+    return words_of(re.sub(rf"(?<=\w)\s*\(\s*(?:[^\W\d]\w*\s*=\s*)?({NUMBER})\s*%?\s*\)", r"(\1)", text))
+
+
+class Panel(str):
+    """The title of some rows, which spans the table."""
+
+
 def _tidy(line: str) -> str:
     line = _WRAPPED.sub(r"\1", _WRAPPED.sub(r"\1", re.sub(_LATEX, "", line)))
     line = re.sub(r"(?<=\d) ?(?:×|\\times) ?10\^?\{?([-−–⁻⁺+]?[\d⁰¹²³⁴⁵⁶⁷⁸⁹]+)\}?", r"e\1", line)
@@ -72,6 +82,8 @@ def rows_of(given: Any, width: int) -> list[list[str]]:
             raise InputError(f"A row is longer than {_LONGEST:,} characters. Put each on a line of its own.")
         if not isinstance(line, str):
             rows.append([_cell(value) for value in line])
+        elif panel := re.fullmatch(rf"\s*\\multicolumn\{{\d+\}}{_BRACED}({_BRACED})[\s&]*", _tidy(line)):
+            rows.append([Panel(panel[1][1:-1].strip())])
         elif not re.fullmatch(r"[-=:|+\s]*", line := _tidy(line)):
             rows.append(_cells(line, width))
     if not rows:

@@ -60,7 +60,9 @@ def _on_dask(spec: Spec, chunks: Sequence[Chunk], scheduler: Any) -> Finished:
         raise InputError(f"'scheduler' must be a Dask Client or an address, not {quoted(scheduler)}.")
     if not spec.portable:
         raise InputError(
-            "The study's code cannot be sent to a worker: it holds a lock, a file or the like. Remove that."
+            "The study's code cannot be sent to a worker. It holds a lock or the like, or imports a file of yours "
+            "inside "
+            "a function. Remove the first, or import at the top."
         )
     with contextlib.ExitStack() as stack:
         try:

@@ -1,8 +1,10 @@
 """A study's Python code: telling whether it has changed, and sending it to other processes."""
 
 import contextlib
+import dis
 import functools
 import hashlib
+import importlib
 import site
 import sys
 import sysconfig
@@ -42,12 +44,24 @@ def _names_in(code: CodeType) -> list[str]:
     return list(dict.fromkeys([*code.co_names, *inner]))
 
 
+def _imported_within(code: CodeType) -> Iterator[ModuleType]:
+    """The user's own modules that it imports only when it is called."""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            with contextlib.suppress(Exception):  # the call itself will say what is wrong
+                if _is_the_users((module := importlib.import_module(step.argval)).__name__):
+                    yield module
+    for each in code.co_consts:
+        yield from _imported_within(each) if isinstance(each, CodeType) else ()
+
+
 class _Walk:
     """Through all that some code depends on. Names of files, numbers of lines and comments do not count."""
 
     def __init__(self, start: Any) -> None:
         self.modules: set[str] = set()
         """The user's own, that it uses."""
+        self.imports_late = False
         self._hash = hashlib.sha256()
         self._seen: dict[int, Any] = {}
         self.add(start)
@@ -108,7 +122,9 @@ class _Walk:
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # it is empty
                 used.append(cell.cell_contents)
-        for each in used:
+        late = list(_imported_within(function.__code__))
+        self.imports_late |= bool(late)
+        for each in (*used, *late):
             yield each
             if isinstance(each, ModuleType) and _is_the_users(each.__name__):
                 self.modules.add(each.__name__)
@@ -154,7 +170,9 @@ def running(codes: Iterable[Any]) -> Iterator[None]:
 
 def packed(code: Any) -> bytes | None:
     """For a process that may not have the user's files, or may have older ones. None if it cannot be sent."""
-    modules = [sys.modules[name] for name in _Walk(code).modules if name in sys.modules and name != "__main__"]
+    if (walk := _Walk(code)).imports_late:
+        return None
+    modules = [sys.modules[name] for name in walk.modules if name in sys.modules and name != "__main__"]
     with _SENDING, contextlib.ExitStack() as stack:
         for module in (each for each in modules if each.__name__ not in cloudpickle.list_registry_pickle_by_value()):
             cloudpickle.register_pickle_by_value(module)

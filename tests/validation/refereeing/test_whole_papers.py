@@ -83,3 +83,27 @@ def test_rows_that_only_an_unknown_column_tells_apart_are_not_condemned():
     assert verdicts(data=list(A), table=table) == ["cannot be checked", "agrees", *["cannot be checked"] * 2]
     with pytest.raises(lb.InputError, match="jackknife"):
         verdicts(data=list(A), table={"columns": ["jackknife"], "rows": "0.1"})
+
+
+def test_headings_as_they_are_printed():
+    rate = 5 / A.sum()
+    figures = {
+        "MLE of entropy": 1 - np.log(rate),
+        "MLE of 2*reliability(5) - reliability(5)^2": 1 - np.expm1(-5 * rate) ** 2,
+        "GELF (q = 1)": 6 / (1 + A.sum()),
+        "ACI (90%) lower": rate * (1 - stats.norm.ppf(0.95) / 5**0.5),
+    }
+    table = {"columns": list(figures), "rows": [[f"{x:.4f}" for x in figures.values()]]}
+    assert verdicts(data=list(A), table=table) == ["agrees"] * 4
+    assert verdicts(data=DATA, by="lot", table={"columns": ["ks"], "rows": "0.2"}) == ["cannot be checked"]
+
+
+def test_a_title_over_some_rows():
+    rows = "\n".join(
+        rf"\multicolumn{{2}}{{c}}{{\textbf{{{x}}}}} \\" + f"\n{4 / B.sum():.4f}" for x in ("Second", "Other")
+    )
+    table = {"columns": ["mle"], "rows": rows}
+    assert verdicts(data=list(A), labels={"Second": {"data": list(B)}}, table=table) == [
+        "agrees",
+        *["cannot be checked"] * 2,
+    ]

@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
-from lifebayes.inference.interval_kinds import interval_kind
+from lifebayes.inference.interval_kinds import CONFIDENCE, interval_kind
 from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.weighted_draws import WeightedDraws
@@ -86,7 +86,7 @@ class Fit(Result):
             return self._saved.intervals
         kind = interval_kind(self._wanted.interval_kind)
         known = self._analysis.methods
-        methods = [name for name in self.methods if known[name].gives_intervals or known[name].suits(kind)]
+        methods = [name for name in self.methods if known[name].gives_intervals or kind.form in CONFIDENCE]
         rows = (
             self.interval(q, self._wanted.level, self._wanted.interval_kind, method)
             for q in self.quantities
