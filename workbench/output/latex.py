@@ -53,9 +53,9 @@ def _width(text: str) -> float:
 
 
 def _wrapped(text: str, width: float) -> list[str]:
-    """Lines, broken after a space or an operator where there is one."""
+    """Lines, broken after a space, an operator or a hyphen where there is one."""
     lines = [""]
-    for word in re.findall(r"[^ +*/,]*[ +*/,]*", text):
+    for word in re.split(r"(?<=[ +*/,])(?![ +*/,])|(?<=[a-z]{2}-)(?=[a-z])", text):
         for piece in [word] if _width(word) <= width else word:
             if lines[-1] and _width(lines[-1] + piece.rstrip()) > width:
                 lines.append("")
@@ -149,8 +149,10 @@ def latex_table(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: S
     ]
     if _span(columns, _GAP) <= _PAGE:
         return list(itertools.chain(*_Panel(columns, header, keys, grouped=False).tabulars(rows)))
-    grouped = keys >= _MANY_KEYS and _span(columns, _SMALL_GAP) > _SMALL_PAGE
     labels = max(next((column.index for column in columns if column.numeric), 1), keys, 1)
+    is_cut = _span(columns, _SMALL_GAP) > _SMALL_PAGE
+    has_long_labels = keys > 1 and _span(columns[: labels + 1], _SMALL_GAP) > _SMALL_PAGE
+    grouped = is_cut and (keys >= _MANY_KEYS or has_long_labels)
     lines = [rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{{_SMALL_GAP / 2}em}}"]
     for panel in _panels(columns[keys if grouped else 0 : labels], columns[labels:]):
         lines += itertools.chain(*_Panel(panel, header, keys, grouped).tabulars(rows))

@@ -91,7 +91,7 @@ class PredictiveCheck(Displayed):
         ax.set(
             xlabel=literal(spread.name), ylabel="share at or below", xscale="log" if is_wide else "linear", ylim=(0, 1)
         )
-        ax.legend(loc="lower right")
+        ax.legend(loc="best")
         return ax
 
     def _plots(self) -> list[Plot]:
