@@ -80,6 +80,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/regression.py
 	$(BIN)/python benchmarks/importance.py
+	$(BIN)/python benchmarks/repairs.py
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)

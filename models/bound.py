@@ -15,6 +15,7 @@ from lifebayes.models.arrays import Array, Numeric, Values
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.effects.effects import Effects
+from lifebayes.models.effects.gamma import GammaEffects
 from lifebayes.models.effects.normal import NormalEffects
 from lifebayes.models.errors import InputError, as_float, in_words, quoted
 from lifebayes.models.families.composites import title_of
@@ -63,7 +64,13 @@ def bind(statement: Statement, data: LifeData | None = None) -> "BoundModel":
 def bind_to(statement: Statement, covariates: Covariates, regression: Regression | None = None) -> "BoundModel":
     """The `regression` may be given, if it is known already."""
     if regression is None:
-        regression = centred(regression_of(statement.family, covariates), covariates, statement.fixed)
+        regression = regression_of(statement.family, covariates, statement.process.extended)
+        regression = centred(regression, covariates, statement.fixed)
+    if regression.has_exposure and not statement.process.keeps_its_age:
+        raise InputError(
+            f"Cumulative exposure and {statement.process.in_words} each change a unit's age, and cannot be joined. "
+            "Use --repair minimal; or with an id, write 'hazard ~' in place of 'life ~'."
+        )
     kind = Unconditional if regression.is_plain else Conditioning
     conditioning = kind(regression, covariates, statement.process.life)
     fixed = checked_values("fixed", by_coefficient(regression, "fixed", statement.fixed))
@@ -148,7 +155,8 @@ class BoundModel(Portable):
     def effects(self) -> Effects:
         if not self.regression.random:
             return Effects()
-        return NormalEffects(self.regression, self.covariates.groups[0], self.process)
+        kind = GammaEffects if self.regression.random.is_gamma else NormalEffects
+        return kind(self.regression, self.covariates.groups[0], self.process)
 
     @functools.cached_property
     def hyperpriors(self) -> dict[str, NamedPrior]:
@@ -216,7 +224,7 @@ class BoundModel(Portable):
         if not self.defaults:
             return self, {}
         rough = self.process.first_look(batch)
-        rules = self.statement.default_rules
+        rules = self.process.default_rules(self.statement.default_rules)
         changed, numbers = defaults_by_part(self.unknowns, self.usual_priors, self.defaults, rough, rules)
         if changed or self.priors is not self.usual_priors:
             return replace(self, priors={**self.usual_priors, **changed}), numbers

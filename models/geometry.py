@@ -80,6 +80,9 @@ class Geometry:
     """False where it climbs into a funnel of the prior. Only a sampler can then explore it."""
     irregular: str = ""
     """Why large-sample theory does not hold, if it does not."""
+    unbounded: str = ""
+    """Why the likelihood has no bound, if these data are known to give it none. It has a place for a sentence on
+    what is estimated."""
     hidden_parts: bool = False
     """Whether a part may account for only some of the units, or of the failures. Searches then start from further
     points, and the likelihood is often highest in a limit."""
@@ -104,6 +107,7 @@ class Geometry:
             creased=self.creased or other.creased,
             has_mode=self.has_mode and other.has_mode,
             irregular=other.irregular or self.irregular,
+            unbounded=other.unbounded or self.unbounded,
             hidden_parts=self.hidden_parts or other.hidden_parts,
             rival_parts=self.rival_parts or other.rival_parts,
             swaps=self.swaps + other.swaps,

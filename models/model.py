@@ -11,7 +11,8 @@ from lifebayes.models.families.composites import family_named
 from lifebayes.models.families.family import Family, SpecialCase
 from lifebayes.models.pickling import Portable
 from lifebayes.models.priors.statements import is_jeffreys
-from lifebayes.models.processes.registry import DEFAULT_PROCESS, PROCESSES
+from lifebayes.models.processes.process import Process
+from lifebayes.models.processes.registry import DEFAULT_PROCESS, PROCESSES, models_of_repair
 from lifebayes.models.statement import EMPIRICAL, HIERARCHICAL, Statement, as_mapping, checked_values, treatment_named
 from lifebayes.models.structure.regression.names import by_parameter
 from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, families_by_cause, structure_of
@@ -47,8 +48,14 @@ class Model(Portable):
         The column that names each failure's cause. The causes compete, and each has its own parameters.
     profile : path, dict or DataFrame, optional
         Stress over time: a column ``from``, and the formula's columns.
+    repair : str, optional
+        "minimal", "renewal", "kijima-1" or "kijima-2".
+        Each failure is repaired, which leaves its unit as bad as old, as good as new, or with the share ``retained``
+        of its wear.
+    id, gaps : optional
+        As for `read`: the column that names each row's unit, and whether the times are those between failures.
     process : str, optional
-        How the units are observed. By default, and so far always, ``"lifetimes"``: each has one life.
+        How the units are observed, by the name of any process that is registered. By default ``"lifetimes"``.
 
     Attributes
     ----------
@@ -77,6 +84,9 @@ class Model(Portable):
         share: str | Sequence[str] | None = None,
         causes: str | None = None,
         profile: Any = None,
+        repair: str | None = None,
+        id: str | None = None,
+        gaps: bool | None = None,
         process: str | None = None,
     ) -> None:
         by_cause = families_by_cause(family)
@@ -93,7 +103,8 @@ class Model(Portable):
             fixed,
             treatment_named(hyper),
             structure,
-            DEFAULT_PROCESS if process is None else look_up("process", process, PROCESSES),
+            _process(repair, process),
+            reading=_given(id=id, gaps=gaps or None),
         )
         self._known = None if structure else bind(self.statement)
         """The model bound, if that needs no data or if this is a fit's own."""
@@ -137,14 +148,21 @@ class Model(Portable):
         return model, model.coded(rows)
 
     def with_structure(self, **keywords: Any) -> "Model":
-        """The same model, with any of `formula`, `by`, `share`, `causes` and `profile` that are not None."""
-        if not (stated := {key: x for key, x in keywords.items() if x is not None}):
+        """The same model, with any of the keywords from `formula` to `gaps` that are not None."""
+        if not (stated := _given(**keywords)):
             return self
-        if self.statement.structure:
-            raise InputError(
-                f"The model has its own formulas, groups or causes. Give '{next(iter(stated))}' to it too."
-            )
-        return Model.of(replace(self.statement, structure=structure_of({}, *map(stated.get, STRUCTURE_KEYS))))
+        statement = self.statement
+        if structural := [key for key in stated if key in STRUCTURE_KEYS]:
+            if statement.structure:
+                raise InputError(f"The model has its own formulas, groups or causes. Give '{structural[0]}' to it too.")
+            statement = replace(statement, structure=structure_of({}, *map(stated.get, STRUCTURE_KEYS)))
+        if "repair" in stated:
+            process = _process(stated["repair"], None)
+            if statement.process not in (DEFAULT_PROCESS, process):
+                raise InputError(f"The model has its own process, {statement.process.in_words}. Leave 'repair' out.")
+            statement = replace(statement, process=process)
+        reading = _given(id=stated.get("id"), gaps=stated.get("gaps") or None)
+        return Model.of(replace(statement, reading={**statement.reading, **reading}))
 
     def with_priors(self, priors: Mapping[str, Any], hyper: str = HIERARCHICAL) -> "Model":
         """The same model, but for these priors and this treatment of hyperpriors."""
@@ -206,6 +224,18 @@ class Model(Portable):
 
     def __repr__(self) -> str:
         return f"<Model {self.summary()}>"
+
+
+def _given(**keywords: Any) -> dict[str, Any]:
+    return {key: value for key, value in keywords.items() if value is not None}
+
+
+def _process(repair: str | None, name: str | None) -> Process:
+    if repair is None:
+        return DEFAULT_PROCESS if name is None else look_up("process", name, PROCESSES)
+    if name is not None:
+        raise InputError("A model of repair is a process. Give 'repair' or 'process', but not both.")
+    return look_up("model of repair", repair, models_of_repair())
 
 
 def _completed(case: SpecialCase, fixed: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs.design import Design
 from lifebayes.models.data.designs.names import parse_design
-from lifebayes.models.data.life_data import row_kinds
+from lifebayes.models.data.life_data import UNIT, row_kinds
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.wrappers.random_effects import with_effects
@@ -49,7 +49,9 @@ def _with_causes_drawn(
     logs = np.zeros((*kinds.shape, len(blames)))
     parameters = {name: truth[name] for name in family.names}
     for kind, (k, blame) in itertools.product(np.unique(kinds[failed]).tolist(), enumerate(blames)):
-        found = at_each(model.process.term(family, kind, 0), with_effects(batch.columns | blame, effects), parameters)
+        found = at_each(
+            model.process.term(family, kind, 0, batch.columns), with_effects(batch.columns | blame, effects), parameters
+        )
         logs[..., k] = np.where(failed & (kinds == kind), found, logs[..., k])
     chances = np.nan_to_num(special.softmax(logs, axis=2), nan=1 / len(blames))
     counts = generator.multinomial((batch.count * failed).astype(np.int64), chances)
@@ -75,14 +77,17 @@ def simulate_planned(
     if isinstance(design, OwnDesign):
         return design.simulate(model, truth, generator, replicates)
     coded = model.covariates.coded(model.regression.columns)
-    effects = model.effects.draw(generator, replicates)
+    effects = model.effects.draw(truth, generator, replicates)
     tests = [(each, [k]) for k, each in enumerate([design] if isinstance(design, Design) else design.designs)]
     if isinstance(design, Allocation) and design.joint:
         tests = [(design.joint, [k for each, (k,) in tests for _ in range(each.units)])]
     parts = []
+    units = 0
     for each, conditions in tests:
         columns = with_effects({key: x[conditions] for key, x in coded.items()}, effects)
-        parts.append(model.process.simulate(each, model.family, truth, generator, replicates, columns))
+        part = model.process.simulate(each, model.family, truth, generator, replicates, columns)
+        parts.append(part.changed(**{UNIT: part.columns[UNIT] + units}) if UNIT in part.columns else part)
+        units += each.units
     batch = parts[0] if len(parts) == 1 else Batch.side_by_side(parts)
     return _with_causes_drawn(batch, model, truth, effects, generator)
 

@@ -11,7 +11,8 @@ from lifebayes.models.processes.process import Process
 from lifebayes.models.processes.registry import DEFAULT_PROCESS
 from lifebayes.models.structure.stated.structure import BY_CAUSE, STRUCTURE_KEYS, Structure
 
-KEYWORDS = (*STRUCTURE_KEYS, "process")
+HISTORY_KEYS = ("repair", "id", "gaps")
+KEYWORDS = (*STRUCTURE_KEYS, *HISTORY_KEYS, "process")
 """Those of `Model`, which are also keys of a saved model and of a study."""
 HIERARCHICAL = "hierarchical"
 E_BAYES = "e-bayes"
@@ -53,15 +54,21 @@ class Statement:
     structure: Structure = field(default_factory=Structure)
     process: Process = DEFAULT_PROCESS
     default_rules: DefaultRules = REVISIONS[REVISION]
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """Keywords of `read`, which say how its data are laid out."""
 
     def keywords(self) -> dict[str, Any]:
         """Those of `KEYWORDS` that were given, as JSON can hold them."""
-        process = {} if self.process == DEFAULT_PROCESS else {"process": self.process.name}
+        process = (
+            {}
+            if self.process == DEFAULT_PROCESS
+            else {"repair" if self.process.repairs else "process": self.process.name}
+        )
         return self.structure.statement() | process
 
     def phrases(self) -> list[str]:
         """The same in words."""
-        process = [] if self.process == DEFAULT_PROCESS else [self.process.name]
+        process = [] if self.process == DEFAULT_PROCESS else [self.process.in_words]
         return [*process, *self.structure.phrases()]
 
     def spelled_family(self) -> Any:

@@ -16,7 +16,7 @@ from pymc.distributions import transforms
 
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.graphs.scalar_op import teach_numba
 from lifebayes.models.priors.coefficients import CentredPrior
 from lifebayes.models.priors.prior import NamedPrior, Prior
@@ -32,7 +32,7 @@ def variable_name(name: str) -> str:
 
 def _terms(model: BoundModel) -> list[str]:
     """The columns of its design matrix."""
-    return [column.key for column in model.regression.columns]
+    return model.regression.keys
 
 
 def _by_row(model: BoundModel, data: LifeData) -> dict[str, Array]:
@@ -55,7 +55,7 @@ def dimensions(model: BoundModel, data: LifeData | None = None) -> tuple[dict[st
     """Those of each variable of a regression, and their labels. The rows are named only if the data are given."""
     dims, coords = model.effects.pymc_labels()
     if data is not None and (terms := _terms(model)):
-        dims |= dict.fromkeys(("time", *_by_row(model, data)), ("row",))
+        dims |= {"time": ("row",)} | {name: ("row",) for name, x in _by_row(model, data).items() if x.ndim == 1}
         dims[_DESIGN] = ("row", "term")
         coords |= {"row": np.arange(len(data)), "term": [key[1:-1] for key in terms]}
     return dims, coords
@@ -149,6 +149,8 @@ def read_by_priors(priors: Mapping[str, Prior]) -> set[str]:
 def _warn_of_misreading(data: LifeData) -> None:
     """ArviZ takes each entry of an observed variable for one exact observation."""
     faults = []
+    if UNIT in data.columns:
+        faults.append("az.loo would leave out a row and not a unit")
     if (data.count != 1).any():
         faults.append("az.loo would leave out a row's whole count at once, and plot_ppc would count a row once")
     if (data.lower != data.upper).any():

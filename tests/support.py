@@ -89,6 +89,10 @@ SCIPY = {
     "log-logistic": (lambda shape, scale: stats.fisk(shape, scale=scale), {"shape": 2.4, "scale": 1.6}),
     "lomax": (lambda shape, scale: stats.lomax(shape, scale=scale), {"shape": 2.5, "scale": 3.5}),
     "gompertz": (lambda shape, scale: stats.gompertz(shape, scale=scale), {"shape": 0.4, "scale": 2.5}),
+    "log-linear": (
+        lambda rate, growth: stats.gompertz(1 / growth, scale=1 / (growth * rate)),
+        {"rate": 0.3, "growth": 0.8},
+    ),
     "generalised-exponential": (
         lambda shape, rate: stats.exponweib(shape, 1, scale=1 / rate),
         {"shape": 2.2, "rate": 0.8},

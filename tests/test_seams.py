@@ -186,7 +186,7 @@ def test_a_new_process_has_its_closed_forms(repaired, tmp_path):
     fit, shape = lb.load(tmp_path / "fit.nc"), 9 / np.log(100 / REPAIRS).sum()
     assert fit.estimate("shape").value == pytest.approx(shape)
     assert fit.estimate("hazard(100)").value == pytest.approx(shape * 9 / 300)
-    assert str(fit.data) == "3 units in 12 rows: 9 failures"
+    assert str(fit.data) == "3 units in 12 rows, with 9 failures"
     poisson = lb.fit(lb.Model("exponential", {"rate": "gamma(2, 50)"}, **repaired), HISTORIES, losses="squared")
     assert poisson.estimates[0].value == pytest.approx(11 / 350)
 
@@ -200,5 +200,5 @@ def test_a_new_process_serves_every_verb(repaired):
 
 
 def test_lifetimes_refuse_a_unit_with_several_rows():
-    with pytest.raises(lb.InputError, match="one life"):
+    with pytest.raises(lb.InputError, match="is seen again"):
         lb.fit("weibull", HISTORIES)

@@ -44,6 +44,13 @@ def motorettes():
     return figure
 
 
+def repairs():
+    figure, (left, right) = panels(2)
+    lb.fit("weibull", "pump_repairs.csv", id="pump", repair="minimal").plot("mcf", ax=left)
+    lb.fit("weibull", "3 9 16 21 38 52 61 88 117 139 183 226 284 371 450+", repair="minimal").plot("duane", ax=right)
+    return figure
+
+
 def censoring():
     figure, ax = plt.subplots(figsize=(8, 2.8), layout="constrained")
     rows = {  # where the unit was watched, and where its failure lies
@@ -99,7 +106,7 @@ def plan():
 
 
 def main(folder=Path(__file__).parents[1]):
-    for draw in (fans, families, composites, motorettes, censoring, priors, losses, plan):
+    for draw in (fans, families, composites, motorettes, repairs, censoring, priors, losses, plan):
         draw().savefig(Path(folder, f"{draw.__name__}.png"), dpi=100, metadata={"Software": None})
 
 

@@ -8,16 +8,15 @@ from lifebayes.inference.conjugate import GammaTarget, NotConjugate
 from lifebayes.inference.life.problem import Problem
 from lifebayes.models.arrays import Values, quietly
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.batch import LATE
+from lifebayes.models.data.batch import INSTANT, LATE
 from lifebayes.models.data.life_data import EXACT, RIGHT
 from lifebayes.models.families.family import Conjugacy
-from lifebayes.models.processes.registry import DEFAULT_PROCESS
 
 
 def conjugate_prior(model: BoundModel, given: Values) -> tuple[Conjugacy, GammaTarget]:
     """The likelihood's form, and the prior of r. `given` holds any hyperparameters."""
     form = model.family.conjugacy(model.fixed)
-    if model.structure or model.process != DEFAULT_PROCESS:
+    if model.structure or not model.process.keeps_its_age:
         raise NotConjugate("Closed forms are built in only for one sample.")
     if form is None or model.free != (form.parameter,):
         raise NotConjugate(f"The {model.family.name} model with {', '.join(model.free)} free has no closed form.")
@@ -35,7 +34,9 @@ def conjugate_prior(model: BoundModel, given: Values) -> tuple[Conjugacy, GammaT
 def conjugate_update(problem: Problem) -> GammaTarget:
     (form, prior) = conjugate_prior(problem.model, problem.settings)
     batch = problem.batch
-    allowed = {(EXACT, 0)} | ({(EXACT, LATE), (RIGHT, 0), (RIGHT, LATE)} if form.shape == 1 else set())
+    allowed = {(EXACT, 0)} | (
+        {(EXACT, LATE), (EXACT, LATE | INSTANT), (RIGHT, 0), (RIGHT, LATE)} if form.shape == 1 else set()
+    )
     if not {(rows.kind, rows.window) for rows in batch.groups} <= allowed:
         raise NotConjugate("With this kind of censoring or truncation there is no closed form.")
     exposure = form.statistic(batch.lower) - form.statistic(batch.entry)

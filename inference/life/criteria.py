@@ -5,7 +5,7 @@ Each criterion is a sum over rows, as a log-likelihood is. So it is one, of othe
 
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -122,7 +122,9 @@ def _square(family: Family, extras: tuple[str, ...]) -> Formula:
 
 
 class _Squares(Lifetimes):
-    def term(self, family: Family, kind: int, window: int, extras: tuple[str, ...] = ()) -> Formula:
+    def term(
+        self, family: Family, kind: int, window: int, columns: Collection[str] = (), extras: tuple[str, ...] = ()
+    ) -> Formula:
         return _square(family, extras)
 
 

@@ -37,8 +37,13 @@ class LifeDraws(WeightedDraws):
 
         `columns` holds any covariates, which go with the arguments.
         """
-        columns = with_effects(columns or {}, self._effects[rows] if EFFECT in self.family.covariates else None)
-        return self.family.at_each(function, argument, select(self.parameters, rows), columns)
+        return self.family.at_each(
+            function, argument, select(self.parameters, rows), self.with_effects(columns or {}, rows)
+        )
+
+    def with_effects(self, columns: Values, rows: slice = slice(None)) -> dict[str, Array]:
+        """The columns; and at each point, any random effect of their groups, given the data."""
+        return with_effects(columns, self._effects[rows] if EFFECT in self.family.covariates else None)
 
     def at(self, lives: Family | None) -> "LifeDraws":
         return replace(self, lives=lives) if lives else self

@@ -16,6 +16,7 @@ from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.life_data import UNIT
 from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.geometry import Limit
 from lifebayes.models.quantities.quantity import Quantity
@@ -39,6 +40,13 @@ class LifetimeLikelihood(MaximumLikelihood):
         super().__init__(problem)
         none = Numbers.undefined(self.size, NO_FAILURE)
         self.log_likelihood = self.log_likelihood.where(problem.batch.failures == 0, none)
+        if reason := problem.geometry.unbounded:
+            found = self.log_likelihood.value
+            none = Numbers.undefined(self.size, f"There is no MLE. {reason.format('It has no interior maximum.')}")
+            highest = reason.format("This is its highest interior maximum.")
+            self.log_likelihood = (
+                Numbers.of(found).flag(True, Status.UNRELIABLE, highest).where(~self.maximum.regular, none)
+            )
 
     @functools.cached_property
     def _open_ends(self) -> str:
@@ -94,7 +102,7 @@ class LifetimeLikelihood(MaximumLikelihood):
         names = self.space.names
         scales = {p.name: p.default for p in model.family.parameters if isinstance(p.default, TimeScale)}
         rescalable = not (model.family.onset or model.family.discrete or scales.keys() & model.fixed.keys())
-        rescalable &= model.is_direct and not model.structure.profile and not self.problem.known_peak
+        rescalable &= model.is_direct and not model.regression.has_exposure and not self.problem.known_peak
         if not rescalable or not any(scale.times in names for scale in scales.values()):
             return super()._search(problem)
         centre = self.problem.batch.log_moments()[0]
@@ -133,7 +141,9 @@ class LifetimeLikelihood(MaximumLikelihood):
     def _spiked(self, maximum: Maximum) -> Array:
         batch = self.problem.batch
         family = self.problem.model.family
-        if maximum.regular.all() or family.discrete or self.problem.model.effects:
+        if self.problem.geometry.unbounded:
+            return np.ones(self.size, bool)
+        if maximum.regular.all() or family.discrete or self.problem.model.effects or UNIT in batch.columns:
             return np.zeros(self.size, bool)
         given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
         given |= batch.columns

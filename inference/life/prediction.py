@@ -14,7 +14,8 @@ from lifebayes.inference.refinement import fine_draws, settle
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import DOUBT
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.histories import last_rows
+from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.families.family import Family
 
 _TOLERANCE = 1e-4  # in probability
@@ -52,6 +53,8 @@ class Cohorts:
 
 def running_units(data: LifeData, family: Family) -> Cohorts:
     alive = np.isinf(data.upper) & (data.count > 0)
+    if UNIT in data.columns:
+        alive &= last_rows(data.columns[UNIT])
     keys = [key for key in family.covariates if key in data.columns]
     table = np.column_stack([data.lower, *(data.columns[key] for key in keys)])[alive]
     distinct, labels = np.unique(table, axis=0, return_inverse=True)
@@ -218,3 +221,17 @@ def _large_count(
     )
     status = draws.judged(lost).noted(f"The count is large, so its interval is from {len(draws.weight):,} simulations.")
     return Predicted(points[None], status, float(nodes.weight @ means(nodes)))
+
+
+@quietly
+def chances_of_failing(analysis: LifeAnalysis, data: LifeData, rows: Array, horizon: float) -> tuple[Array, Numbers]:
+    """For the running units in those rows, while each ages by so much."""
+    keys = [key for key in analysis.problem.model.family.covariates if key in data.columns]
+    units = Cohorts(data.lower[rows], data.count[rows], {key: data.columns[key][rows] for key in keys})
+
+    def chances(draws: LifeDraws) -> Array:
+        blocks = _blocks(draws, len(rows))
+        return sum(draws.weight[some] @ np.nan_to_num(_failing(draws, units, horizon, some)) for some in blocks)  # type: ignore[return-value]
+
+    draws, found, error = settle(analysis, chances, _TOLERANCE, int(_WORK / len(rows)))
+    return found, draws.judged(error + _lost(draws, units, horizon))

@@ -19,7 +19,7 @@ from lifebayes.inference.target import Parametric, RowTerms, Target, around
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch, Rows
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.effects.group_sums import GroupSum
 from lifebayes.models.families.family import Family
 from lifebayes.models.geometry import GAP, edge_and_gap
@@ -48,6 +48,8 @@ class Problem(Parametric):
         The default priors take their form from these data, unless it `keeps_priors` that other data gave it.
         """
         self.batch = batch
+        self.summed = model.process.summed(model.family, batch)
+        """The rows whose terms make the likelihood."""
         self.size = len(batch)
         self.model, numbers = (model, {}) if keeps_priors else model.with_defaults_for(batch)
         self.settings = {**numbers, **model.bounds_in(batch), **(settings or {})}
@@ -63,7 +65,8 @@ class Problem(Parametric):
         self.geometry = geometry_of(self.model, batch, self.first_failures)
         self.proper_prior = all(prior.proper for prior in model.priors.values())
         self.has_small_graphs = not (model.structure or self.geometry.hidden_parts or batch.is_truncated)
-        self.cost = max(1, sum(rows.count.shape[1] for rows in batch.groups))
+        self.has_small_graphs &= model.process.keeps_its_age
+        self.cost = max(1, sum(rows.count.shape[1] for rows in self.summed.groups))
         if model.effects:
             self.cost = self._integrated.cost
 
@@ -89,21 +92,25 @@ class Problem(Parametric):
         columns = {name: x[replicate, self.batch.count[replicate] > 0] for name, x in self.batch.columns.items()}
         data = LifeData.from_columns({name: x for name, x in columns.items() if not is_coded(name)})
         data.covariates = decoded(self.model, columns)
+        data.id = columns[UNIT] + 1 if UNIT in columns else None
         return data
 
     def _condensed(self, rows: int) -> "Problem":
         """A likeness with the same axes, and with at most so many rows of each kind."""
-        return type(self)(self.model, self.batch.condensed(rows), self.settings, keeps_priors=True)
+        other = type(self)(self.model, self.summed.condensed(rows), self.settings, keeps_priors=True)
+        if self.summed is not self.batch:  # whose rows are no longer lifetimes to look at
+            other._first_guesses = self._first_guesses
+        return other
 
     @functools.cached_property
     def row_terms(self) -> list[Formula]:
         """One for each kind of row in the batch."""
-        return self.model.process.terms(self.model.family, self.batch)
+        return self.model.process.terms(self.model.family, self.summed)
 
     def _likelihood_of(self, terms: Sequence[Formula], are_own: bool = True) -> Likelihood:
-        if integrated := self.model.effects.integrated(self.batch, terms, are_own):
+        if integrated := self.model.effects.integrated(self.summed, terms, are_own):
             return Likelihood([integrated], self.cost)
-        return Likelihood([RowSum(*pair) for pair in zip(terms, self.batch.groups, strict=True)], self.cost)
+        return Likelihood([RowSum(*pair) for pair in zip(terms, self.summed.groups, strict=True)], self.cost)
 
     @functools.cached_property
     def _likelihood(self) -> Likelihood:
@@ -113,7 +120,7 @@ class Problem(Parametric):
     def _near_the_edge(self) -> Likelihood:
         """For thresholds that are given by their gaps below the first failures."""
         names = tuple(itertools.chain(*map(edge_and_gap, self.first_failures)))
-        return self._likelihood_of(self.model.process.terms(self.model.family, self.batch, names))
+        return self._likelihood_of(self.model.process.terms(self.model.family, self.summed, names))
 
     def _likelihood_for(self, values: Values) -> Likelihood:
         return self._near_the_edge if any(name.startswith(GAP) for name in values) else self._likelihood
@@ -134,7 +141,7 @@ class Problem(Parametric):
 
     def with_lifetimes(self, family: Family) -> "Problem":
         """For the likelihood alone, under another family. Its further parameters are passed beside the unknowns."""
-        return self._with_likelihood(self._likelihood_of(self.model.process.terms(family, self.batch), are_own=False))
+        return self._with_likelihood(self._likelihood_of(self.model.process.terms(family, self.summed), are_own=False))
 
     def _with_likelihood(self, likelihood: Likelihood) -> "Problem":
         other = copy.copy(self)
@@ -160,7 +167,7 @@ class Problem(Parametric):
         family = self.model.family
         if self.geometry.one_maximum or self.model.effects or (family.geometry.one_maximum and not family.causes):
             return []
-        return [_terms_of_rows(self, *pair) for pair in zip(self.row_terms, self.batch.groups, strict=True)]
+        return [_terms_of_rows(self, *pair) for pair in zip(self.row_terms, self.summed.groups, strict=True)]
 
     @property
     def prior_terms(self) -> list[Formula] | None:
@@ -193,7 +200,7 @@ class Problem(Parametric):
         formulas = [differentiate(term, self.space.names, order) for term in self.row_terms]
         if not all(formulas):
             return None
-        sums = list(map(RowSum, filter(None, formulas), self.batch.groups))
+        sums = list(map(RowSum, filter(None, formulas), self.summed.groups))
 
         def derivatives(values: Values, index: Array) -> Sequence[Numeric]:
             totals = np.zeros((len(derivative_keys(len(self.space), order)), len(index), 1))

@@ -1,18 +1,21 @@
 """Data sets stacked along a first axis. One fit is a batch of one."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lifebayes.models.arrays import Array, quietly
-from lifebayes.models.data.life_data import RIGHT, TIME_COLUMNS, TRUNCATION, LifeData, recorded_times, row_kinds
+from lifebayes.models.data.life_data import RIGHT, TRUNCATION, UNIT, LifeData, is_time, recorded_times, row_kinds
 
 _PADDING = {"lower": 1.0, "upper": 1.0, TRUNCATION: np.inf}  # harmless times; in any other column it is 0
 LATE = 1
 TRUNCATED = 2
 """The ways in which a unit may have had to qualify for the data. A row's window is the sum of those that apply."""
+INSTANT = 4
+"""And this, for a failure whose unit's time at risk is in another row."""
+_WINDOWS = 8
 
 
 @dataclass(frozen=True)
@@ -59,21 +62,26 @@ class Batch:
                 return column
             return np.pad(column, ((0, 0), (0, width - column.shape[1])), constant_values=_PADDING.get(name, 0.0))
 
-        return cls(
-            **{
-                name: np.concatenate(
-                    [padded(name, p.truncation if name == TRUNCATION else p.columns[name]) for p in parts]
-                )
-                for name in names
-            }
-        )
+        return cls(**{name: np.concatenate([padded(name, part.column(name)) for part in parts]) for name in names})
 
     @classmethod
     def side_by_side(cls, parts: Sequence["Batch"]) -> "Batch":
         """The rows of them all, for the same replicates."""
-        if any(part.is_truncated for part in parts):
-            parts = [part.changed(**{TRUNCATION: part.truncation}) for part in parts]
-        return cls(**{name: np.hstack([part.columns[name] for part in parts]) for name in parts[0].columns})
+        names = dict.fromkeys(name for part in parts for name in part.columns)
+        return cls(**{name: np.hstack([part.column(name) for part in parts]) for name in names})
+
+    def column(self, name: str) -> Array:
+        """Or padding, if it has none of that name."""
+        return self.columns[name] if name in self.columns else np.full(self.count.shape, _PADDING.get(name, 0.0))
+
+    @classmethod
+    def packed(cls, replicate: Array, size: int, columns: Mapping[str, Array]) -> "Batch":
+        """From flat columns, whose rows are in the order of their replicates."""
+        place = np.arange(len(replicate)) - np.searchsorted(replicate, replicate)
+        found = {name: np.full((size, place.max(initial=0) + 1), _PADDING.get(name, 0.0)) for name in columns}
+        for name, column in columns.items():
+            found[name][replicate, place] = column
+        return cls(**found)
 
     def compacted(self) -> "Batch":
         """Without as many of the empty rows as can go."""
@@ -88,7 +96,7 @@ class Batch:
 
     def scaled(self, factor: Array) -> "Batch":
         """With each replicate's times multiplied by its factor."""
-        return self.changed(**{name: x * factor[:, None] for name, x in self.columns.items() if name in TIME_COLUMNS})
+        return self.changed(**{name: x * factor[:, None] for name, x in self.columns.items() if is_time(name)})
 
     def of_failures(self) -> "Batch":
         """As if they were a complete sample. A replicate with none keeps its survivors."""
@@ -146,9 +154,11 @@ class Batch:
         kinds = row_kinds(self.lower, self.upper)
         informative = among & ~((kinds == RIGHT) & (self.lower == self.entry))
         windows = LATE * (self.entry > 0) + (TRUNCATED * np.isfinite(self.truncation) if self.is_truncated else 0)
-        labels = np.where(informative, 4 * kinds + windows, -1)
+        if UNIT in self.columns:
+            windows = windows + INSTANT * ((self.entry == self.upper) & (self.entry > 0))
+        labels = np.where(informative, _WINDOWS * kinds + windows, -1)
         present = np.flatnonzero(np.bincount(labels[informative])).tolist()
-        return [(label // 4, label % 4, labels == label) for label in present]
+        return [(*divmod(label, _WINDOWS), labels == label) for label in present]
 
     @functools.cached_property
     def groups(self) -> list[Rows]:

@@ -1,6 +1,7 @@
 """Life data: for each row, an interval that holds a lifetime."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ EXACT, RIGHT, LEFT, INTERVAL = range(4)
 _ROWS_NAMED = 5
 TRUNCATION = "truncation"
 """The column of right truncation. Only data that have any hold it; it is infinite for a row that has none."""
-TIME_COLUMNS = ("lower", "upper", "entry", TRUNCATION)
-"""Those that change with the unit of time."""
+UNIT = "[unit]"
+"""The column that numbers each row's unit, once histories have been put in order."""
 _ROUNDED = "If times were rounded down, give their step with --resolution STEP (in Python, read's resolution)"
 AT_ZERO = f"a failure at time 0 has no likelihood. {_ROUNDED}; or give intervals, in the columns lower and upper."
-_AT_ENTRY = (
+AT_ENTRY = (
     f"the entry equals the time of the failure, so the unit was never seen running. {_ROUNDED}. "
     "Otherwise correct the entry, or remove the row."
 )
@@ -25,6 +26,16 @@ _AT_ENTRY = (
 EXACT_INTEGERS = 10**15
 """A float holds every whole number up to this."""
 Levels = tuple[float | str, ...]
+
+
+def time_column(name: str) -> str:
+    """The name of a further column that holds ages or lengths of time."""
+    return f"[time: {name}]"
+
+
+def is_time(column: str) -> bool:
+    """Whether it changes with the unit of time."""
+    return column in ("lower", "upper", "entry", TRUNCATION) or column.startswith(time_column("")[:-1])
 
 
 class RowError(InputError):
@@ -82,7 +93,7 @@ def _covariate(name: object, values: ArrayLike, length: int) -> Array:
     return np.where(series.isna(), "", series.astype(str).str.strip()).astype(str)
 
 
-def _identities(values: ArrayLike, length: int) -> Array:
+def identities(values: ArrayLike, length: int) -> Array:
     if np.shape(values) != (length,):
         raise InputError(f"'id' must name a unit for each of the {length} rows.")
     labels = _covariate("id", values, length)
@@ -148,6 +159,21 @@ def recorded_times(lower: Array, upper: Array) -> Array:
     return np.where(np.isinf(upper), lower, upper)
 
 
+@dataclass(frozen=True, eq=False)
+class _ChosenNames(Sequence[str]):
+    """Those of some rows. Each is spelled only if a message wants it."""
+
+    whole: Sequence[str] | None
+    rows: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, place: Any) -> Any:
+        row = int(self.rows[place])
+        return self.whole[row] if self.whole else f"{row + 1}"
+
+
 class LifeData:
     """Lifetimes, exact or censored.
 
@@ -173,7 +199,8 @@ class LifeData:
         Columns of numbers or text, by name, for a model's formulas, groups or causes. A pandas ``category`` is one
         whatever it holds, and its levels keep their declared order.
     id : array_like, optional
-        The unit to which each row belongs, as a number or a label. Without it, every row is of other units.
+        The unit to which each row belongs, as a number or a label. Its rows are then its history: its repairs, or the
+        spans in which its covariates stayed the same. Without it, every row is of other units.
     discrete : bool
         Whether the times count whole periods, for a discrete family. A unit may then fail at 0.
 
@@ -208,6 +235,16 @@ class LifeData:
     """How the file was read: which columns meant what, and what was left aside."""
     id: Array | None = None
     """For each row, the unit to which it belongs. None if every row is of other units."""
+    resolution: float | None = None
+    """The step to which times were rounded down, if that was given."""
+    were_gaps = False
+    """Whether the ages are sums of the times between failures that were given."""
+    repair: str | None = None
+    """The model of repair that was named when they were read."""
+    is_repaired = False
+    """Whether a model has taken each failure to be repaired, so that its unit runs on."""
+    listed: "LifeData | None" = None
+    """The data as they were given, if a model has made these rows of them."""
     row_names: Sequence[str] | None = None
     """Where each row stood in the file, for messages."""
 
@@ -242,7 +279,7 @@ class LifeData:
         )
         entries = _column("entry", 0 if entry is None else entry, len(low))
         _check_times("entry", entries, "Write 0 for a unit that was watched from new.", "Give a finite age.")
-        refuse_rows((entries == high) & (counts > 0) & (not discrete), _AT_ENTRY)
+        refuse_rows((entries == high) & (counts > 0) & (not discrete and id is None), AT_ENTRY)
         np.copyto(low, entries, where=(low == 0) & (entries < high) & np.isfinite(high))
         refuse_rows(entries > low, "entry is later than the unit's time. Both are ages since new; correct one of them.")
         if not ((counts > 0) & ((low > 0) | ((high > 0) & np.isfinite(high)))).any():
@@ -255,7 +292,7 @@ class LifeData:
         self.columns |= {TRUNCATION: limits} if np.isfinite(limits).any() else {}
         for column in self.columns.values():
             column.flags.writeable = False
-        self.id = None if id is None else _identities(id, len(low))
+        self.id = None if id is None else identities(id, len(low))
         self.covariates: dict[str, Array] = {}
         self.categories: dict[str, Levels] = {}
         """The covariates that are declared to be categories, each with its levels in order."""
@@ -284,7 +321,7 @@ class LifeData:
         data.categories = dict(self.categories)
         data.spellings = {name: x[rows] for name, x in self.spellings.items()}
         if not isinstance(rows, slice) or rows != slice(None):
-            data.row_names = [self.row_name(row) for row in np.arange(len(self))[rows].tolist()]
+            data.row_names = _ChosenNames(self.row_names, np.arange(len(self))[rows])
         return data
 
     def row_name(self, row: int) -> str:
@@ -303,7 +340,9 @@ class LifeData:
     @property
     def units(self) -> int:
         """How many there are: those that `id` names, or else the sum of the rows' counts."""
-        return int(self.count.sum()) if self.id is None else len(np.unique(self.id[self.count > 0]))
+        if self.id is None:
+            return int(self.count.sum())
+        return len(np.unique(self.columns.get(UNIT, self.id)[self.count > 0]))
 
     @property
     def has_histories(self) -> bool:
@@ -315,13 +354,22 @@ class LifeData:
         """How many units have failed, at a known age or within an interval."""
         return int(self.count[np.isfinite(self.upper)].sum())
 
+    @property
+    def running(self) -> int:
+        """How many units have not failed, or have been repaired."""
+        return self.units if self.is_repaired else self.units - self.failures
+
     def __str__(self) -> str:
+        failures = f"{self.failures:,} {'failure' if self.failures == 1 else 'failures'}"
         if self.is_exposure:
-            failures = f"{self.failures:,} {'failure' if self.failures == 1 else 'failures'}"
             return f"{failures} in a total time of {self.count @ self.lower:,.10g}"
         units = f"{self.units:,} {'unit' if self.units == 1 else 'units'}"
+        if self.is_repaired:
+            return f"{units} with {failures}"
+        if UNIT in self.columns:
+            return f"{units} in {len(self):,} rows: {self.failures:,} failed, {self.running:,} running"
         if self.has_histories:
-            return f"{units} in {len(self):,} rows: {self.failures:,} failures"
+            return f"{units} in {len(self):,} rows, with {failures}"
         kinds = row_kinds(self.lower, self.upper)
         censored = {"left-censored": kinds == LEFT, "interval-censored": kinds == INTERVAL}
         detail = ", ".join(f"{self.count[rows].sum():,.0f} {name}" for name, rows in censored.items() if rows.any())

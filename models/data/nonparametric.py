@@ -89,3 +89,24 @@ def aalen_johansen(data: LifeData, blamed: Array) -> tuple[Array, Array]:
     own, every = (np.bincount(places, (data.count * rows)[failed], len(steps.end)) for rows in (blamed, failed))
     shares = np.append(0.0, ((steps.before - steps.survival) * own / every).cumsum())
     return np.array([0.0, *steps.end, ages[data.count > 0].max()]), np.append(shares, shares[-1])
+
+
+def level_at(steps: Steps, x: Array, after: bool) -> Array:
+    """The curve just before x, or just after."""
+    return np.append(1.0, steps.survival)[np.searchsorted(steps.end, x, "right" if after else "left")]
+
+
+def falls_below(steps: Steps, level: Array) -> Array:
+    return np.append(steps.end, np.inf)[np.searchsorted(-steps.survival, -level, "right")]
+
+
+def later_limits(
+    time: Array, censored: Array, entry: Array, weight: Array, shape: tuple[int, ...], generator: np.random.Generator
+) -> Array:
+    """A censored unit's own time. Any other draws a later one, from the Kaplan-Meier estimate of the censoring
+    times."""
+    if not censored.any():
+        return np.full(shape, np.inf)
+    steps = product_limit(time, censored, entry, weight)
+    drawn = falls_below(steps, level_at(steps, time, False) * generator.random(shape))
+    return np.where(censored, time, np.maximum(drawn, time))

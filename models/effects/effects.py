@@ -33,7 +33,7 @@ class Effects:
         """
         return None
 
-    def draw(self, generator: np.random.Generator, replicates: int) -> Array | None:
+    def draw(self, truth: Values, generator: np.random.Generator, replicates: int) -> Array | None:
         """(replicate, group), for groups that are new."""
         return None
 

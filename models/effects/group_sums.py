@@ -1,4 +1,4 @@
-"""The likelihood where the units of a group share a normal effect, which is integrated out group by group."""
+"""The likelihood where the units of a group share an effect, which is integrated out group by group."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from scipy.special import logsumexp
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Rows
+from lifebayes.models.effects.laws import NormalLaw
 from lifebayes.models.families.wrappers.normal_average import (
     NODES,
     Integrand,
     log_average,
-    log_frailty_average,
     weighted_effects,
 )
 from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP
@@ -30,8 +30,8 @@ class Frailty:
 
     log_factor: Formula
     log_hazard: Formula
-    log_survivals: Sequence[Formula]
-    """For each kind of row."""
+    log_survivals: Sequence[Formula | None]
+    """For each kind of row that has any time at risk."""
     known: Sequence[int]
     """The groups whose effects are among the parameters."""
 
@@ -40,9 +40,15 @@ class _Replicate:
     """Its rows of each kind, in the order of their groups."""
 
     def __init__(
-        self, formulas: Sequence[Formula], kinds: Sequence[Rows], replicate: int, frailty: Frailty | None
+        self,
+        formulas: Sequence[Formula],
+        kinds: Sequence[Rows],
+        replicate: int,
+        frailty: Frailty | None,
+        law: NormalLaw,
     ) -> None:
         self.kinds = []
+        self.law = law
         self.frailty = frailty
         self._survivals = []
         for k, (formula, rows) in enumerate(zip(formulas, kinds, strict=True)):
@@ -56,7 +62,8 @@ class _Replicate:
         self._runs = [np.unique(group, return_index=True) for *_, group in self.kinds]
 
     def terms(self, parameters: Values, z: Array) -> Iterator[Array]:
-        """(point, node, row) for each kind, from (point, node, group) effects."""
+        """(point, node, row) for each kind, from the normal scores of (point, node, group) effects."""
+        z = self.law.at_scores(z, parameters)
         for formula, columns, _, group in self.kinds:
             yield np.broadcast_to(formula({**columns, **parameters, EFFECT: z[..., group]}), (*z.shape[:2], len(group)))
 
@@ -78,23 +85,24 @@ class _Replicate:
             self.kinds, self._survivals, self._runs, strict=True
         ):
             each = np.ones((shape[0], 1, 1)) * count
-            hazard[:, groups] -= np.add.reduceat(each * survival(columns | given), starts, 2)[:, 0]
+            if survival:
+                hazard[:, groups] -= np.add.reduceat(each * survival(columns | given), starts, 2)[:, 0]
             if columns["lower"][0] == columns["upper"][0]:
                 rest[:, groups] += np.add.reduceat(each * self.frailty.log_hazard(columns | given), starts, 2)[:, 0]
                 failures[groups] += np.add.reduceat(count, starts)
         return rest, failures[None], hazard, (self.frailty.log_factor(parameters) + np.zeros((shape[0], 1, 1)))[:, 0]
 
-    def log_likelihood(self, parameters: Values, shape: tuple[int, int]) -> Array:
-        """For each point."""
-        found = np.full(shape[0], np.nan)
+    def log_likelihoods(self, parameters: Values, shape: tuple[int, int]) -> Array:
+        """(point, group)."""
+        found = np.full(shape, np.nan)
         if self.frailty:
             rest, failures, hazard, slope = self._totals(parameters, shape)
             is_known = np.isin(np.arange(shape[1]), self.frailty.known)
-            found = (rest + np.where(is_known, -hazard, log_frailty_average(failures, hazard, slope))).sum(axis=1)
-        if len(left := np.flatnonzero(np.isnan(found))):
+            found = rest + np.where(is_known, -hazard, self.law.log_average(failures, hazard, slope))
+        if len(left := np.flatnonzero(np.isnan(found.sum(axis=1)))):
             some = {name: x[left] for name, x in parameters.items()}
             shape = (len(left), shape[1])
-            found[left] = log_average(self.integrand(some, shape), shape).sum(axis=1)
+            found[left] = log_average(self.integrand(some, shape), shape)
         return found
 
     def integrand(self, parameters: Values, shape: tuple[int, int]) -> Integrand:
@@ -105,10 +113,19 @@ class _Replicate:
         slope = slope * ~np.isin(np.arange(shape[1]), self.frailty.known)
 
         def by_group(z: Array, sets: Array) -> Array:
-            log_factor = slope[sets] * z
+            log_factor = slope[sets] * self.law.at_scores(z, {name: x[sets] for name, x in parameters.items()})
             return rest[sets] + failures * log_factor - hazard[sets] * np.exp(log_factor)
 
         return by_group
+
+    def draw(self, parameters: Values, shape: tuple[int, int], generator: np.random.Generator) -> Array:
+        """(point, group) effects, given the groups' data."""
+        if self.frailty and (drawn := self.law.draw_given(*self._totals(parameters, shape)[1:], generator)) is not None:
+            return drawn
+        z, log_weight = weighted_effects(self.integrand(parameters, shape), shape, generator.random())
+        below = np.exp(log_weight).cumsum(axis=1) < generator.random((shape[0], 1, shape[1]))
+        scores = np.take_along_axis(z, below[:, :-1].sum(axis=1, keepdims=True), axis=1)
+        return self.law.at_scores(scores, parameters)[:, 0]
 
     def blocks(self, parameters: Values, size: int) -> Iterator[tuple[slice, int, dict[str, Array]]]:
         """Some of the points, how many those are, and their parameters as (point, 1, 1) floats."""
@@ -130,6 +147,7 @@ class GroupSum:
         kinds: Sequence[Rows],
         groups: int,
         frailty: Frailty | None,
+        law: NormalLaw,
         entry: "GroupSum | None" = None,
     ) -> None:
         """With an `entry`, by which the likelihood is divided, the last kind of row is that one's."""
@@ -137,6 +155,7 @@ class GroupSum:
         self._kinds = kinds
         self.groups = groups
         self._frailty = frailty
+        self._law = law
         self._entry = entry
         self._replicates: dict[int, _Replicate] = {}
 
@@ -148,7 +167,7 @@ class GroupSum:
 
     def _of(self, replicate: int) -> _Replicate:
         if replicate not in self._replicates:
-            self._replicates[replicate] = _Replicate(self._formulas, self._kinds, replicate, self._frailty)
+            self._replicates[replicate] = _Replicate(self._formulas, self._kinds, replicate, self._frailty, self._law)
         return self._replicates[replicate]
 
     @quietly
@@ -159,7 +178,7 @@ class GroupSum:
             rows = index == replicate
             found = np.empty(totals[0, rows].size)
             for points, size, some in own.blocks({name: x[rows].ravel() for name, x in floats.items()}, len(found)):
-                found[points] = own.log_likelihood(some, (size, self.groups))
+                found[points] = own.log_likelihoods(some, (size, self.groups)).sum(axis=1)
             totals[0, rows] += found.reshape(-1, *totals.shape[2:])
         if self._entry:
             self._entry.add_to(log_chance := np.zeros(totals.shape), parameters, index)
@@ -175,24 +194,35 @@ class GroupSum:
     def draw_effects(self, parameters: Values, generator: np.random.Generator) -> Array:
         """(point, group), for the first replicate: each given its group's data and that point's parameters."""
         own = self._of(0)
-        drawn = []
-        for _, size, some in own.blocks(parameters, shape_of(*parameters.values())[0]):
-            z, log_weight = weighted_effects(
-                own.integrand(some, shape := (size, self.groups)), shape, generator.random()
-            )
-            below = np.exp(log_weight).cumsum(axis=1) < generator.random((size, 1, self.groups))
-            drawn.append(np.take_along_axis(z, below[:, :-1].sum(axis=1, keepdims=True), axis=1)[:, 0])
-        return np.concatenate(drawn)
+        blocks = own.blocks(parameters, shape_of(*parameters.values())[0])
+        return np.concatenate([own.draw(some, (size, self.groups), generator) for _, size, some in blocks])
 
     @quietly
-    def given_the_others(self, parameters: Values, column: str, rows: int) -> Array:
-        """(point, row): the log probability of one unit, given the rest of its group. `column` numbers the rows."""
+    def given_the_others(self, parameters: Values, column: str, cases: int, are_whole: bool) -> Array:
+        """(point, case): the log probability of each, given the rest of its group.
+
+        `column` numbers the cases. One is all the rows that have its number if they `are_whole`, and else one unit
+        of its row.
+        """
         own = self._of(0)
-        found = np.zeros((shape_of(*parameters.values())[0], rows))
+        of_units = own.kinds[:-1] if self._entry else own.kinds
+        group = np.zeros(cases, int)
+        for _, columns, _, groups in of_units:
+            group[columns[column].astype(int)] = groups
+        is_seen = np.isin(np.arange(cases), np.concatenate([columns[column] for _, columns, _, _ in of_units]))
+        are_alone = are_whole and not self._entry and np.bincount(group[is_seen]).max() == 1
+        found = np.zeros((shape_of(*parameters.values())[0], cases))
         for points, size, some in own.blocks(parameters, len(found)):
-            z, log_weight = weighted_effects(own.integrand(some, shape := (size, self.groups)), shape)
-            of_units = own.kinds[:-1] if self._entry else own.kinds
-            for terms, (_, columns, _, group) in zip(own.terms(some, z), of_units, strict=False):
-                tilted = np.where(log_weight[..., group] > -np.inf, log_weight[..., group] - terms, -np.inf)
-                found[points, columns[column].astype(int)] = -logsumexp(tilted, axis=1)
-        return found
+            shape = size, self.groups
+            if are_alone:
+                found[points] = own.log_likelihoods(some, shape)[:, group]
+                continue
+            z, log_weight = weighted_effects(own.integrand(some, shape), shape)
+            totals = np.zeros((cases, *z.shape[:2]))
+            for terms, (_, columns, count, _) in zip(own.terms(some, z), of_units, strict=False):
+                np.add.at(totals, columns[column].astype(int), np.moveaxis(terms * count if are_whole else terms, 2, 0))
+            log_weight = log_weight[..., group]
+            found[points] = -logsumexp(
+                np.where(log_weight > -np.inf, log_weight - np.moveaxis(totals, 0, 2), -np.inf), axis=1
+            )
+        return np.where(is_seen, found, 0.0)

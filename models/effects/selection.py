@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import UNIT
 from lifebayes.models.families.wrappers.random_effects import GROUP
 
 
@@ -20,6 +21,11 @@ def selected_rows(batch: Batch) -> Array:
     for k in np.flatnonzero(selected.any(axis=1)):
         group = batch.columns[GROUP][k]  # a complex number pairs it with an age
         selected[k] &= ~np.isin(group + 1j * batch.entry[k], (group + 1j * ends[k])[has_run[k]])
+        if UNIT in batch.columns:  # nor does one that follows a gap in its unit's watch
+            unit = batch.columns[UNIT][k].astype(int)
+            first = np.full(unit.max() + 1, np.inf)
+            np.minimum.at(first, unit[has_run[k]], batch.entry[k, has_run[k]])
+            selected[k] &= has_run[k] & (batch.entry[k] == first[unit])
     return selected
 
 

@@ -50,6 +50,8 @@ class Parameter:
     """Whether the bounds are valid values themselves."""
     unit: float = 1.0
     """A moderate step, for a parameter that has no bounds."""
+    of_repairs: bool = False
+    """Whether it says what a repair does, and so is no part of a new unit's life."""
 
     def allows(self, value: float) -> bool:
         return self.lower <= value <= self.upper if self.closed else self.lower < value < self.upper
@@ -133,6 +135,9 @@ class Family(Unique):
     """Of two ages, where a failure has a cause: the log of its share of the failures between them."""
     log_susceptible: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Where some units never fail: the log of the share that do."""
+    log_mcf: Callable[..., Tensor] | None = field(default=None, repr=False)
+    log_intensity: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of t, for a unit that is repaired: the logs of its expected failures by then, and of their rate."""
     wrappers: tuple["Wrapper", ...] = field(default=(), repr=False)
     """For a family made of families: how, from the outside in."""
 
@@ -181,10 +186,10 @@ class Family(Unique):
     @quietly
     def tightens_slowly(self) -> bool:
         """Whether its one shape must be as vast as exp(1 / scatter) for tight data, as a Gompertz's must."""
-        shapes = [p for p in self.parameters if p != self.time_scale]
+        shapes = [p for p in self.parameters if p != self.time_scale and not p.of_repairs]
         if not self.time_scale or len(shapes) != 1 or (shapes[0].lower, shapes[0].upper) != (0, math.inf):
             return False
-        given = {self.time_scale.name: moderate_value(self.time_scale), shapes[0].name: np.exp([-50.0, 50.0])}
+        given = {p.name: moderate_value(p) for p in self.parameters} | {shapes[0].name: np.exp([-50.0, 50.0])}
         scatter = np.diff(self.at_each("log_time_at", np.log([0.75, 0.25]), given))
         return bool(((scatter > 1e-3) & (scatter < 0.1)).any())
 

@@ -33,6 +33,8 @@ class DefaultRules:
     """Whether to refuse a model whose defaults would depend on an origin that lies far from the data."""
     among_others: bool = False
     """Whether the data are those of one group or cause of a larger model."""
+    expects_no_trend: bool = False
+    """Whether a shape's prior is centred on 1, so that it leans neither to wear nor to growth."""
 
 
 UNWIDENED = DefaultRules(widens=False, for_few_failures=False, checks_origin=False)
@@ -194,6 +196,8 @@ def defaults_for(
         settings = settings | numbers
         # Beside other groups or causes, so wide a shape would be too much for any method, and spoil their estimates.
         settings |= {} if part or rules.among_others else _for_scant_failures(family, batch, settings)
+    if rules.expects_no_trend and rules.widens and family.time_power:
+        settings[SHAPE_POWER] = np.zeros(len(batch))
     return changed, {name + label: x for name, x in settings.items()}
 
 

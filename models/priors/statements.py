@@ -65,9 +65,11 @@ def default_prior(family: Family, parameter: Parameter) -> Prior:
     if isinstance(parameter.default, TimeScale):
         return DefaultScalePrior(parameter, parameter.default)
     term = parse(parameter.default, "prior")
-    shapes = [p for p in family.parameters if not isinstance(p.default, TimeScale)]
-    if term.name == "lognormal" and (
-        len(shapes) == 1 or parameter == family.time_power or family.geometry.hidden_parts
+    shapes = [p for p in family.parameters if not isinstance(p.default, TimeScale) and not p.of_repairs]
+    if (
+        term.name == "lognormal"
+        and parameter in shapes
+        and (len(shapes) == 1 or parameter == family.time_power or family.geometry.hidden_parts)
     ):
         return DefaultShapePrior(parameter, *term.numbers(["mu", "sigma"]))
     return _from_term(parameter, term)

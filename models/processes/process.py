@@ -1,9 +1,9 @@
 """What a process is: how units are observed, stated apart from the distribution of their lives."""
 
 import abc
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import Family
 from lifebayes.models.geometry import Geometry
 from lifebayes.models.graphs.formula import Formula
+from lifebayes.models.priors.defaults import DefaultRules
+from lifebayes.models.structure.design.completion import observed_under
+from lifebayes.models.structure.stated.allocation import Allocation
+from lifebayes.models.structure.stated.structure import Structure
 
 
 class Scheme(Protocol):
@@ -37,6 +41,14 @@ class Process(abc.ABC):
     """It serves any family: built in, typed, wrapped, or with formulas, groups, causes and random effects."""
 
     name: str
+    repairs: ClassVar[bool] = False
+    """Whether a unit runs on after it fails."""
+    keeps_its_age: ClassVar[bool] = True
+    """Whether each row is a life of the model's family, at the ages that it shows."""
+
+    @property
+    def in_words(self) -> str:
+        return self.name
 
     @abc.abstractmethod
     def rows(self, data: LifeData) -> LifeData:
@@ -45,20 +57,45 @@ class Process(abc.ABC):
         It refuses what the process cannot have produced. Applied to its own result, it must change nothing.
         """
 
+    def completed(self, data: LifeData, allocation: Allocation, structure: Structure) -> LifeData:
+        """The listed data, with the rows that their design implies."""
+        return observed_under(allocation, structure, data)
+
+    def extended(self, family: Family) -> Family:
+        """The stated family with any parameters of the process. One family must always give the same object."""
+        return family
+
+    def of_rows(self, family: Family, columns: Collection[str]) -> Family:
+        """That of which each row is a life with late entry, in data that have those columns."""
+        return family
+
     @abc.abstractmethod
-    def term(self, family: Family, kind: int, window: int, extras: tuple[str, ...] = ()) -> Formula:
-        """The log probability of a row of that kind and window, as a formula of its columns and the family's inputs.
+    def term(
+        self, family: Family, kind: int, window: int, columns: Collection[str] = (), extras: tuple[str, ...] = ()
+    ) -> Formula:
+        """The log probability of a row of that kind and window, as a formula of its `columns` and the family's inputs.
 
         `extras` names any further numbers that the family's formulas are to be given.
         """
 
     def terms(self, family: Family, batch: Batch, extras: tuple[str, ...] = ()) -> list[Formula]:
         """One for each of the batch's `groups` of rows."""
-        return [self.term(family, rows.kind, rows.window, extras) for rows in batch.groups]
+        return [self.term(family, rows.kind, rows.window, rows.columns, extras) for rows in batch.groups]
 
-    def log_hazard(self, family: Family) -> Formula | None:
+    def own_ages(self, family: Family, columns: Values, parameters: Values) -> Array:
+        """For each of these failures, the age at which the family's hazard gave it."""
+        return columns["upper"]
+
+    def summed(self, family: Family, batch: Batch) -> Batch:
+        """Rows whose terms have the same sum, and are quicker to find."""
+        return batch
+
+    def log_hazard(self, family: Family, columns: Collection[str]) -> Formula | None:
         """At a row's age, if a failure's term is that plus a survivor's. A frailty is then integrated out quickly."""
         return None
+
+    def default_rules(self, rules: DefaultRules) -> DefaultRules:
+        return rules
 
     def geometry(self, family: Family, batch: Batch) -> Geometry:
         """What these data do to the shape of the family's likelihood."""
@@ -90,7 +127,7 @@ class Process(abc.ABC):
 
     @abc.abstractmethod
     def pymc_data(self, data: LifeData) -> dict[str, Array]:
-        """A PyMC model's containers, each with an entry for each row. "recorded" is what is observed."""
+        """A PyMC model's containers, each with an entry or a line for each row. "recorded" is what is observed."""
 
     @abc.abstractmethod
     def pymc_layout(self, data: LifeData) -> frozenset[int]:

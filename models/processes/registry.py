@@ -4,8 +4,12 @@ from importlib import import_module
 
 from lifebayes.models.processes.process import Process
 
-_MODULES = ("lifetimes.process",)
+_MODULES = ("lifetimes.process", "repairs.minimal", "repairs.virtual_age")
 PROCESSES: dict[str, Process] = {
-    process.name: process for process in (import_module(f"{__package__}.{module}").PROCESS for module in _MODULES)
+    process.name: process for module in _MODULES for process in import_module(f"{__package__}.{module}").PROCESSES
 }
 DEFAULT_PROCESS = PROCESSES["lifetimes"]
+
+
+def models_of_repair() -> dict[str, Process]:
+    return {name: process for name, process in PROCESSES.items() if process.repairs}

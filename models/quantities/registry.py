@@ -1,6 +1,7 @@
 """The quantities that have names. Each is a function of a family, so a new one is an entry here and nothing more."""
 
 import enum
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
+from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
 from lifebayes.models.quantities.contrasts import log_acceleration, log_hazard_ratio, log_incidence, log_outlasting
 from lifebayes.models.quantities.integrals import entropy, log_restricted_mean, log_standard_deviation
@@ -87,6 +89,16 @@ def _log_incidence(causes: Sequence[Family], blamed: Sequence[int], t: float, /,
     return log_incidence(causes, blamed, _constant(t), values)
 
 
+def _of_repairs(formula: str, power: float, family: Family, t: float, /, **values: Tensor) -> Tensor:
+    if not getattr(family, formula):
+        raise InputError(
+            "mcf, intensity and mtbf are quantities under --repair minimal (in Python, repair). Under any other "
+            "model of "
+            "repair they have no formula, and are simulated: ask for them with --age (in Python, fit.repairs)."
+        )
+    return power * getattr(family, formula)(_constant(t), **values)
+
+
 _JUMPS = (
     "A quantile of discrete lifetimes jumps from one whole number to the next, so it is not estimated. "
     "Ask for reliability(t) or mean-life, or predict a new unit's life."
@@ -108,6 +120,9 @@ _KINDS = (
     ),
     Kind("sd-life", log_standard_deviation, share_needed=lambda: 1.0, if_discrete=_INTEGRAL.format("sd-life")),
     Kind("entropy", entropy, positive=False, if_discrete=_INTEGRAL.format("entropy")),
+    Kind("mcf", functools.partial(_of_repairs, "log_mcf", 1.0), (AGE,)),
+    Kind("intensity", functools.partial(_of_repairs, "log_intensity", 1.0), (AGE,)),
+    Kind("mtbf", functools.partial(_of_repairs, "log_intensity", -1.0), (AGE,)),
     Kind(ACCELERATION, log_acceleration, of=Of.TWO_CONDITIONS, if_discrete=_TIES.format(ACCELERATION)),
     Kind(HAZARD_RATIO, log_hazard_ratio, (AGE,), of=Of.TWO_CONDITIONS),
     Kind(

@@ -107,7 +107,7 @@ def random_design(n, at, generator):
 
 def make_case(number):
     generator = np.random.default_rng([SEED, number])
-    drawn = sorted(set(FAMILIES) - set(BY_NUMBER.values()))
+    drawn = sorted(set(FAMILIES) - {*BY_NUMBER.values(), "log-linear"})  # SciPy has no falling one
     name = BY_NUMBER.get(number % 20, drawn[generator.integers(len(drawn))])
     truth = _truth(name, 10 ** generator.uniform(-9, 9), generator)
     low, high = [(1, 60), (60, 500), (500, 5000)][generator.choice(3, p=[0.8, 0.16, 0.04])]

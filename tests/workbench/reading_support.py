@@ -10,7 +10,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli.parser import build_parser
-from lifebayes.readers.options import reading_options
+from lifebayes.cli.reading_flags import reading_options
 
 
 def read(content, **options):

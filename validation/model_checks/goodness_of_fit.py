@@ -13,7 +13,7 @@ from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.blocks import IndependentBlock, blocks_of
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.data.life_data import UNIT, LifeData, recorded_times
 from lifebayes.models.families.family import Family, moderate_value
 from lifebayes.models.families.wrappers.random_effects import EFFECT
 from lifebayes.models.graphs.evaluation import select
@@ -27,7 +27,19 @@ _MAX_ROWS = 1000
 _MAX_FAILURES = 5000
 _ENOUGH = 100
 _POINTS = (np.arange(40) + 0.5) / 40
+_RUNAWAYS = 10  # times the usual share of tests may be lost because their failures never stop
 _LOST = 0.2  # the share of simulated tests with no MLE beyond which the p-value is in doubt
+
+
+def _some_histories(data: LifeData, generator: np.random.Generator) -> LifeData:
+    """Whole ones, unless the first is by itself too long."""
+    if len(data) <= 2 * _MAX_ROWS:
+        return data
+    unit = data.columns[UNIT].astype(int)
+    order = generator.permutation(unit.max() + 1)
+    is_taken = np.bincount(unit)[order].cumsum() <= 2 * _MAX_ROWS
+    is_taken[0] = True
+    return data.changed(np.flatnonzero(np.isin(unit, order[is_taken]))[: 2 * _MAX_ROWS])
 
 
 def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
@@ -35,6 +47,8 @@ def thinned(data: LifeData, generator: np.random.Generator) -> LifeData:
 
     Survivors of nearly one age are pooled, which loses next to nothing. If that is not enough, units are sampled.
     """
+    if UNIT in data.columns:
+        return _some_histories(data, generator)
     columns = dict(data.columns)
     plain = np.isinf(data.upper) & (data.entry == 0) & (data.count > 0)
     if plain.sum() > _POOLS and not (data.lower < data.upper)[np.isfinite(data.upper)].any():
@@ -95,6 +109,32 @@ def distance(family: Family, values: Values, batch: Batch) -> Array:
 
 
 @quietly
+def repair_distance(family: Family, values: Values, batch: Batch) -> Array:
+    """For repairs, whose cumulative hazards are too high for that: the failures below each level of the cumulative
+    hazard are set against the hazard that was run below it. `family` is that of the rows."""
+    columns = [np.reshape(values[name], (-1, 1)) for name in family.names]
+    columns += [batch.columns[key] for key in family.covariates]
+    is_there = batch.count > 0
+
+    def reached(t: Array) -> Array:
+        inside = is_there & (t > 0)
+        return np.where(inside, -family.function("log_sf")(np.where(inside, t, 1.0), *columns), 0.0)
+
+    start, low, high = map(reached, (batch.entry, batch.lower, recorded_times(batch.lower, batch.upper)))
+    failed = batch.count * np.isfinite(batch.upper)
+    order = np.argsort(np.where(failed > 0, high, np.inf), axis=1)
+    ranks = np.take_along_axis(failed, order, 1).cumsum(axis=1)
+    total = np.zeros(len(batch))
+    for point in _POINTS:
+        row = np.take_along_axis(order, (ranks >= point * ranks[:, -1:]).argmax(axis=1, keepdims=True), 1)
+        level = np.take_along_axis(high, row, 1)
+        seen = np.vecdot(failed, np.where(high > low, np.clip((level - low) / (high - low), 0, 1), level >= high))
+        expected = np.clip(level - start, 0, high - start).sum(axis=1)
+        total += (seen - expected) ** 2 / (point * (1 - point))
+    return total / len(_POINTS) / batch.failures
+
+
+@quietly
 def classical_distances(family: Family, values: Values, batch: Batch) -> dict[str, Array]:
     """For complete samples: the three statistics that papers print, with no correction for the sample's size."""
     order = np.argsort(batch.lower, axis=1)
@@ -137,7 +177,7 @@ def _fitted(
     does for one of several blocks, in which no unit may have failed."""
     if blocks := blocks_of(model, batch):
         return _fitted_apart(blocks, batch, truth)
-    is_loose = batch.is_truncated or model.family.geometry.hidden_parts
+    is_loose = batch.is_truncated or model.family.geometry.hidden_parts or not model.process.keeps_its_age
     plain = model.for_likelihood()
     mle = LifetimeLikelihood(_NearTruth(plain, batch, truth) if truth and is_loose else Problem(plain, batch))
     status = mle.log_likelihood
@@ -192,9 +232,15 @@ def bootstrap(
         return [FitTest("distance from the fit", np.nan, status)]
     simulated = simulate_like(censoring, model, select(values, np.zeros(replicates, int)), generator, replicates)
     simulated = simulated.standing_in(usable := representable(simulated, family))
-    complete = not (family.discrete or family.covariates) and _is_complete(whole) and _is_complete(simulated)
+    complete = (
+        not (family.discrete or family.covariates or UNIT in whole.columns)
+        and _is_complete(whole)
+        and _is_complete(simulated)
+    )
 
     def distances(values: Values, batch: Batch) -> dict[str, Array]:
+        if model.process.repairs:
+            return {CENSORED: repair_distance(model.process.of_rows(family, batch.columns), values, batch)}
         return classical_distances(family, values, batch) if complete else {CENSORED: distance(family, values, batch)}
 
     shown = tested = distances(values, part)
@@ -227,7 +273,7 @@ def failures_by(batch: Batch, times: Array) -> Array:
 
 
 @quietly
-def _features(batch: Batch) -> dict[str, Array]:
+def _features(batch: Batch, is_repaired: bool) -> dict[str, Array]:
     count = batch.count * np.isfinite(batch.upper)
     order = np.argsort(np.where(count > 0, batch.upper, np.inf), axis=1)
     times = np.take_along_axis(batch.upper, order, 1)
@@ -239,7 +285,13 @@ def _features(batch: Batch) -> dict[str, Array]:
         )
 
     places = {"first": np.ones(len(batch)), "middle": batch.failures / 2, "last": batch.failures}
-    return {"units failed": batch.failures} | {f"{word} failure": failure(rank) for word, rank in places.items()}
+    ages = {f"{word} failure": failure(rank) for word, rank in places.items()}
+    if not is_repaired:
+        return {"units failed": batch.failures} | ages
+    by_unit = np.zeros((len(batch), int(batch.columns[UNIT].max()) + 1))
+    np.add.at(by_unit, (np.arange(len(batch))[:, None], batch.columns[UNIT].astype(int)), count)
+    spread = {"units failed": (by_unit > 0).sum(axis=1), "most failures of a unit": by_unit.max(axis=1)}
+    return {"failures": batch.failures} | (spread if by_unit.shape[1] > 1 else {}) | ages
 
 
 @dataclass(frozen=True)
@@ -258,14 +310,20 @@ def replicate(posterior: LifeDraws, censoring: Scheme, replicates: int, generato
     observed = Batch.of(censoring.data)
     draws = posterior.draws(replicates, generator)
     batch = simulate_like(censoring, model, draws.parameters, generator, replicates)
+    is_lost = ~representable(batch, model.family) & model.process.repairs  # their failures were too many to draw
+    batch = batch.take(~is_lost | is_lost.all())
     first_row = {key: column[:1] for key, column in censoring.data.columns.items()}
     lost = np.isnan(draws.of("log_time_at", np.log([0.999, 0.5, 0.001]), columns=first_row)).any(axis=1)
-    features = zip(_features(observed).items(), _features(batch).values(), strict=True)
+    features = zip(
+        _features(observed, model.process.repairs).items(),
+        _features(batch, model.process.repairs).values(),
+        strict=True,
+    )
     times = np.linspace(0, 1.05 * recorded_times(observed.lower, observed.upper).max(), 200)
     return Replicated(
         {name: (own[0], others) for (name, own), others in features},
         times,
         failures_by(observed, times)[0],
         failures_by(batch, times),
-        posterior.judged(lost.mean()),
+        posterior.judged(max(lost.mean(), is_lost.mean() / _RUNAWAYS)),
     )

@@ -96,7 +96,8 @@ def _knots(problem: Problem, point: Array) -> dict[str, Array]:
     failed = np.isfinite(batch.upper[0]) & (batch.count[0] > 0)
     columns = {name: column[0, failed] for name, column in batch.columns.items()} | {EFFECT: np.zeros(failed.sum())}
     values = problem.parameters_at(point)
-    hazards = -problem.model.family.at_each("log_sf", columns["upper"], values, columns)[0]
+    ages = problem.model.process.own_ages(problem.model.family, columns, values)
+    hazards = -problem.model.family.at_each("log_sf", ages, values, columns)[0]
     found = np.quantile(hazards, _SHARES, method="inverted_cdf", weights=columns["count"])
     return dict(zip(_KNOTS, found, strict=True))
 

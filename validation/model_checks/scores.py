@@ -1,6 +1,5 @@
 """How well a model predicts each unit from all the others, and how probable it makes the data."""
 
-import functools
 from collections.abc import Callable
 from typing import TypeVar, cast
 
@@ -15,8 +14,13 @@ from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
+from lifebayes.models.data.life_data import UNIT, LifeData
+from lifebayes.models.effects.group_sums import GroupSum
+from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.graphs.evaluation import at_each, select
+from lifebayes.models.graphs.log_array import shape_of
 
 D = TypeVar("D", bound=WeightedDraws)
 _BLOCK = 500_000  # terms that are computed together
@@ -28,12 +32,37 @@ _MAX_REFITS = 200
 _MIN_DRAWS = 100
 
 
-def _given_their_groups(problem: Problem, parameters: Values) -> Array | None:
-    """(point, row), with a random effect: a unit's log probability, given the other units of its group."""
-    rows = problem.batch.count.shape[1]
-    numbered = problem.batch.changed(number=np.arange(rows)[None])
-    integrated = problem.model.effects.integrated(numbered, problem.row_terms)
-    return integrated.given_the_others(parameters, "number", rows) if integrated else None
+_FEWEST_SYSTEMS = 5  # with fewer, one of them is too much to leave out, and so each time between failures is
+
+
+def cases_of(data: LifeData | Batch, is_repaired: bool) -> tuple[Array, Array]:
+    """What is left out in turn: for each row the number of its case, and how many there are of each case.
+
+    A case is a unit. That is all the rows of a history, or else one of the units of a row.
+    """
+    count = np.ravel(data.count)
+    if UNIT in data.columns:
+        unit = np.unique(data.columns[UNIT].ravel(), return_inverse=True)[1]
+        if unit.max() + 1 >= _FEWEST_SYSTEMS or not is_repaired:
+            return unit, np.ones(unit.max() + 1)
+        return np.arange(len(count)), 1.0 * np.ravel(np.isfinite(data.upper) | (data.lower > data.entry))
+    return np.arange(len(count)), count
+
+
+def _cases(problem: Problem) -> tuple[Array, Array]:
+    return cases_of(problem.batch, problem.model.process.repairs)
+
+
+def log_probabilities(
+    model: BoundModel, batch: Batch, parameters: Values, rows: slice, effects: Array | None = None
+) -> Array:
+    """(point, row) for some of one replicate's: of one of the row's units, or of all its failures in a history."""
+    some = Batch(**{name: column[:, rows] for name, column in batch.columns.items()})
+    terms = np.zeros((shape_of(*parameters.values())[0], some.count.shape[1]))
+    for kind, window, (members,) in some.terms():
+        columns = with_effects({name: column[0, members] for name, column in some.columns.items()}, effects)
+        terms[:, members] = at_each(model.process.term(model.family, kind, window, columns), columns, parameters)
+    return terms * some.count if UNIT in batch.columns else terms
 
 
 def held_out(weight: Array, terms: Array, sampled: bool) -> tuple[Array, Array]:
@@ -67,43 +96,49 @@ def settled_scores(
     return scores, np.flatnonzero(~trusted & (count > 0)), status
 
 
-def _reweighted(draws: LifeDraws, batch: Batch) -> tuple[Array, Array]:
-    """`held_out`, for each row of life data."""
+def _reweighted(draws: LifeDraws) -> tuple[Array, Array]:
+    """`held_out`, for each case of life data."""
+    problem = draws.problem
+    model = problem.model
     order = np.argsort(draws.weight)
-    family = draws.problem.model.family
     parameters = select(draws.parameters, order)
-    scores = np.zeros(batch.count.shape[1])
-    trusted = np.ones(batch.count.shape[1], bool)
-    in_groups = _given_their_groups(draws.problem, parameters)
-    for kind, window, member in batch.terms():
-        formula = draws.problem.model.process.term(family, kind, window)
-        members = np.flatnonzero(member[0])
-        for rows in np.array_split(members, min(len(members), 1 + len(members) * len(order) // _BLOCK)):
-            columns = {name: column[0, rows] for name, column in batch.columns.items()}
-            terms = at_each(formula, columns, parameters) if in_groups is None else in_groups[:, rows]
-            scores[rows], trusted[rows] = held_out(draws.weight[order], terms, draws.sampled)
+    case, count = _cases(problem)
+    if model.effects:  # each is predicted from the rest of its group
+        numbered = problem.batch.changed(number=case[None])
+        integrated = cast(GroupSum, model.effects.integrated(numbered, model.process.terms(model.family, numbered)))
+        terms = integrated.given_the_others(parameters, "number", len(count), UNIT in numbered.columns)
+        return held_out(draws.weight[order], terms, draws.sampled)
+    scores = np.zeros(len(count))
+    trusted = np.ones(len(count), bool)
+    starts = np.searchsorted(case, np.arange(len(count) + 1))
+    for some in np.array_split(np.arange(len(count)), min(len(count), 1 + len(case) * len(order) // _BLOCK)):
+        terms = log_probabilities(model, problem.batch, parameters, slice(starts[some[0]], starts[some[-1] + 1]))
+        terms = np.add.reduceat(terms, starts[some] - starts[some[0]], axis=1) if len(count) < len(case) else terms
+        scores[some], trusted[some] = held_out(draws.weight[order], terms, draws.sampled)
     return scores, trusted
 
 
 @quietly
 def leave_one_out(analysis: LifeAnalysis) -> tuple[Array, Numbers]:
-    """For each row, the log probability of one of its units given every other unit; and the status of their sum.
+    """For each of the `cases_of` the data, its log probability given all the others; and the status of their sum.
 
     Reweighting the posterior gives that at once. A unit that moves it too far is left out in earnest.
     """
-    if analysis.apart:
+    if analysis.apart and UNIT not in analysis.problem.batch.columns:
         return _by_block(analysis)
     problem = analysis.problem
     batch = problem.batch
-    reweighted = functools.partial(_reweighted, batch=batch)
-    scores, rows, status = settled_scores(analysis, reweighted, batch.count[0], int(_WORK / problem.cost))
+    case, count = _cases(problem)
+    scores, rows, status = settled_scores(
+        analysis, _reweighted, count, int(_WORK / max(problem.cost, len(case) * (UNIT in batch.columns)))
+    )
     if (evidence := analysis.log_evidence()) is None or len(rows) > _MAX_REFITS:
         return scores, status.flag(
             len(rows) > 0, Status.UNRELIABLE, f"{len(rows)} rows sway the fit too much for a good score."
         )
     if len(rows):
         fewer = batch.take(np.zeros(len(rows), int))
-        fewer.count[np.arange(len(rows)), rows] -= 1
+        fewer.count[case == rows[:, None]] -= fewer.count[case == rows[:, None]] if UNIT in batch.columns else 1
         smaller = problem.with_batch(fewer, np.zeros(len(rows), int))
         refit = LifeAnalysis(smaller, Settings(tolerance=1e-4), analysis.methods)
         without = cast(Numbers, refit.log_evidence())

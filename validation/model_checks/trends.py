@@ -67,7 +67,7 @@ def _trend_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
     regression = conditioning.regression
     texts = [formula.text for formula in structure.formulas]
     of_life = [x for x in regression.predictors if not x.parameter or isinstance(x.parameter.default, TimeScale)]
-    if structure.profile or not of_life or not of_life[0].columns:
+    if regression.has_exposure or not of_life or not of_life[0].columns:
         return []
     predictor = of_life[0]
     place = next(k for k, each in enumerate(structure.formulas) if predictor.columns[0].needs[0] in each.columns)

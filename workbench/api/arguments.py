@@ -17,7 +17,6 @@ from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.pymc_models.simulation import refuse_data_in_quantities
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import drawable, planned, with_size
-from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.design.covariates import without_missing
 from lifebayes.models.structure.stated.allocation import Allocation
 from lifebayes.models.structure.stated.conditions import Conditions
@@ -37,11 +36,18 @@ def as_model(model: object, **structure: Any) -> Model:
     return model.with_structure(**structure) if isinstance(model, Model) else Model(model, **structure)
 
 
+def as_read(model: Model, data: Any) -> Model:
+    """With the model of repair that was named when the data were read, unless it has its own."""
+    is_open = isinstance(data, LifeData) and not model.statement.process.repairs
+    return model.with_structure(repair=data.repair) if is_open else model
+
+
 def read_for(models: Sequence[Model], data: Any, drop_missing: bool = False, **options: Any) -> LifeData:
     """With the columns that any of the models needs."""
     structures = [model.statement.structure for model in models]
     names = list(dict.fromkeys(name for structure in structures for name in structure.data_columns))
     causes = next((structure.causes for structure in structures if structure.causes), None)
+    options |= {"repair": models[0].statement.keywords().get("repair"), **models[0].statement.reading}
     observed = read(data, covariates=names, causes=causes, discrete=models[0].family.discrete, **options)
     for clock in (structure.profile.clock for structure in structures if structure.profile):
         if observed.unit and unit_of(clock) not in (None, observed.unit):
@@ -56,8 +62,11 @@ def with_data(
 ) -> tuple[BoundModel, LifeData]:
     if data is None:
         raise InputError("This model needs data, such as lifebayes.read('fans.csv') or a list of failure times.")
+    model = as_read(model, data)
     listed = read_for([model], data, drop_missing)
-    bound, observed = model.with_data(observed_under(design, model.statement.structure, listed) if design else listed)
+    if design:
+        listed = model.statement.process.completed(listed, design, model.statement.structure)
+    bound, observed = model.with_data(listed)
     check_data(bound, observed)
     return bound, observed
 

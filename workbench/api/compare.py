@@ -6,17 +6,17 @@ from typing import Any
 
 import pymc as pm
 
-from lifebayes.api.arguments import Names, as_model, read_for
+from lifebayes.api.arguments import Names, as_model, as_read, read_for
 from lifebayes.api.preparation import prepare_life
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.settings import Settings
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.errors import InputError, listed
 from lifebayes.models.model import Model
+from lifebayes.models.processes.registry import models_of_repair
 from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.statement import E_BAYES, EMPIRICAL
-from lifebayes.models.structure.design.completion import observed_under
 from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.terms import parse_model_formula
 from lifebayes.output.heartbeat import heartbeat
@@ -35,8 +35,13 @@ def rival_formulas(given: Names) -> list[list[str]]:
     return [list(each) for each in itertools.product(*by_target.values())]
 
 
-def usual_families(rivals: Sequence[Sequence[str]]) -> Sequence[str]:
-    return USUAL if len(rivals) == 1 else USUAL[:1]
+def rival_repairs(given: Names) -> list[str | None]:
+    names = listed("repair", given or None, [])
+    return list(models_of_repair() if "all" in names else dict.fromkeys(names)) or [None]
+
+
+def usual_families(rivals: Sequence[Sequence[str]], repairs: Sequence[str | None]) -> Sequence[str]:
+    return USUAL if len(rivals) == len(repairs) == 1 else USUAL[:1]
 
 
 def _label_of(given: Any) -> str:
@@ -63,9 +68,10 @@ def _by_label(models: Any) -> dict[str, Any]:
     return dict(zip(numbered, given, strict=True))
 
 
-def rival_label(family: str, formulas: Sequence[str], families: int, rivals: int) -> str:
-    """Only what differs between the models."""
-    return "; ".join([family, *formulas][families == 1 :]) if rivals > 1 else family
+def rival_label(family: str, formulas: Sequence[str], repair: str | None, sizes: tuple[int, int, int]) -> str:
+    """Only what differs between the models, of which there are so many families, sets of formulas and repairs."""
+    parts = ([family], formulas, [str(repair)])
+    return "; ".join(text for part, size in zip(parts, sizes, strict=True) if size > 1 for text in part) or family
 
 
 @heartbeat()
@@ -78,6 +84,9 @@ def compare(
     share: Names = None,
     causes: str | None = None,
     profile: Any = None,
+    repair: Names = None,
+    id: str | None = None,
+    gaps: bool | None = None,
     drop_missing: bool = False,
     design: str | None = None,
     seed: int = 0,
@@ -97,6 +106,10 @@ def compare(
         with each. The family is then by default the Weibull alone.
     by, share, causes, profile : optional
         As for `Model`. They apply to every family.
+    repair : str or list of str, optional
+        Models of repair, which are rivals too; or ``"all"``. The family is then by default the Weibull alone.
+    id, gaps : optional
+        As for `read`.
     drop_missing : bool
         Whether to leave out the rows that lack any model's covariate. By default they are refused.
     design : str, optional
@@ -116,15 +129,19 @@ def compare(
     ['lognormal']
     """
     rivals = rival_formulas(formula)
+    repairs = rival_repairs(repair)
     data, models = (None, data) if models is None and _is_pymc(data) else (data, models)
-    named = _by_label(usual_families(rivals) if models is None else models)
+    named = _by_label(usual_families(rivals, repairs) if models is None else models)
     in_pymc = {label: PyMCModel(named.pop(label)) for label in list(named) if isinstance(named[label], pm.Model)}
     if len(in_pymc) > 1 and not named:
         return Comparison(None, _scored_in_pymc(in_pymc, None, seed))
-    structure = {"by": by, "share": share, "causes": causes, "profile": profile}
+    structure = {"by": by, "share": share, "causes": causes, "profile": profile, "id": id, "gaps": gaps}
+    sizes = len(named), len(rivals), len(repairs)
     labelled = {
-        rival_label(label, each, len(named), len(rivals)): as_model(model, formula=each or None, **structure)
-        for (label, model), each in itertools.product(named.items(), rivals)
+        rival_label(label, each, how, sizes): as_read(
+            as_model(model, formula=each or None, repair=how, **structure), data
+        )
+        for (label, model), each, how in itertools.product(named.items(), rivals, repairs)
     }
     if len(made := list(labelled.values())) + len(in_pymc) < 2:
         raise InputError("A comparison needs at least two models. Name them, or name none for the usual six.")
@@ -137,7 +154,7 @@ def compare(
             "A discrete family gives probabilities and a continuous one densities, so their scores cannot be compared. "
             "Name families of one kind."
         )
-    if len({each.statement.process for each in made}) > 1:
+    if len({each.statement.process.repairs or each.statement.process for each in made}) > 1:
         raise InputError("Models of different processes predict different things. Give them all the same one.")
     if data is None:
         raise InputError("A family needs data to be compared on. Give them first, as in compare(data, models).")
@@ -146,19 +163,26 @@ def compare(
         raise InputError("Failures and their exposure cannot tell models apart. Fit the exponential family.")
     if design is not None:
         widest = max((each.statement.structure for each in made), key=lambda each: (len(each.data_columns), bool(each)))
-        observed = observed_under(parse_allocation(design), widest, observed)
-    observed = made[0].statement.process.rows(observed)
+        observed = made[0].statement.process.completed(observed, parse_allocation(design), widest)
+    observed = (models_of_repair()["minimal"] if made[0].statement.process.repairs else made[0].statement.process).rows(
+        observed
+    )
     bound = {label: model.bind(observed) for label, model in labelled.items()}
     if any(model.hyper == E_BAYES for model in bound.values()):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")
     if any(model.hyper == EMPIRICAL for model in bound.values()):
         raise InputError("Empirical Bayes has seen each unit that it would predict. Compare the hierarchical model.")
-    if models is None and not any(model.structure for model in bound.values()):
+    if models is None and UNIT not in observed.columns and not any(model.structure for model in bound.values()):
         bound |= {name: Model(name).bind() for name in promising(STRUCTURES, observed, bound.values())}
 
     def analyse(model: BoundModel) -> LifeAnalysis:
         return prepare_life(Model.of(model), observed, Settings(seed))[0]
 
+    if in_pymc and UNIT in observed.columns:
+        raise InputError(
+            "A PyMC model is scored by its observed values, and these data by their units' histories. Compare them "
+            "apart."
+        )
     others = _scored_in_pymc(in_pymc, observed, seed)
     return Comparison(observed, {label: scored(model, observed, analyse) for label, model in bound.items()} | others)
 

@@ -24,8 +24,8 @@ from lifebayes.results.fits.result import Wanted
 from lifebayes.results.fits.summary_fit import summarised
 from lifebayes.validation.methods import methods_asked
 
-# With one failure or none, and a default shape, the posterior spans hundreds of orders of magnitude. Six digits of a
-# summary's figures would take many seconds.
+# With one failure or none, and a default shape, the posterior spans hundreds of orders of magnitude. Six digits would
+# take many seconds, which neither a summary is worth nor figures that only the priors set.
 _FOUR_DIGITS = 1e-4
 
 
@@ -44,6 +44,9 @@ def fit(
     share: Names = None,
     causes: str | None = None,
     profile: Any = None,
+    repair: str | None = None,
+    id: str | None = None,
+    gaps: bool | None = None,
     at: Conditions = None,
     versus: Conditions = None,
     drop_missing: bool = False,
@@ -81,6 +84,8 @@ def fit(
         the default method, are "likelihood", "bootstrap-p", "bootstrap-t" and "wald", and such as "lower-likelihood".
     formula, by, share, causes, profile : optional
         Covariates, groups, competing causes and stress over time, as for `Model`.
+    repair, id, gaps : optional
+        The model of repair, the column of units, and whether the times are those between failures, as for `Model`.
     at : dict, str or list, optional
         The conditions at which quantities are taken, such as ``{"temp": 130}``.
     versus : dict, str or list, optional
@@ -117,6 +122,7 @@ def fit(
     level, kind = interval_options(level, interval)
     method = "mle" if method is None and kind.form in CONFIDENCE else method
     structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
+    structure |= {"repair": repair, "id": id, "gaps": gaps}
     settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
     analysis, observed = prepare(model, data, settings, drop_missing, **structure)
     conditions = conditions_of(analysis, at, versus)
@@ -125,7 +131,8 @@ def fit(
     is_summary = quantities is None and losses is None and method is None and observed is not None
     if is_summary and analysis.problem.model.structure and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
-    is_sprawling = is_summary and observed and observed.failures < 2 and len(analysis.problem.model.defaults) > 1
+    has_too_few = observed is not None and observed.failures < (2 if is_summary else 1)
+    is_sprawling = has_too_few and len(analysis.problem.model.defaults) > 1
     if is_sprawling and tolerance == TOLERANCE:
         analysis.settings = replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=_FOUR_DIGITS)
     usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]

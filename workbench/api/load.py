@@ -85,7 +85,9 @@ def _fit(part: FitPart, wanted: Wanted, data: LifeData | None, analysis: Analysi
         saved = replace(saved, medians=summary["medians"], structure=summary["structure"])
     predicted = part["predictions"]
     predictions = (predicted["rows"], predicted["remarks"]) if predicted else None
-    return (SummaryFit if summary else Fit)(wanted, data, analysis, saved, predictions, part["check"])
+    return (SummaryFit if summary else Fit)(
+        wanted, data, analysis, saved, predictions, part["check"], part.get("repairs")
+    )
 
 
 def _unsaved(name: str) -> Method:
@@ -106,6 +108,7 @@ def _data(record: Record, groups: Groups) -> LifeData | None:
         data.covariates[name] = column if levels is None else np.array(levels)[column.astype(int)]
     data.categories = {name: tuple(levels) for name, levels in record.get("categories", {}).items()}
     data.id = np.array(record["ids"]) if "ids" in record else None
+    data.resolution = record.get("resolution")
     return data
 
 

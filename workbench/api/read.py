@@ -16,9 +16,10 @@ import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from lifebayes.models.data.column_names import columns_among
-from lifebayes.models.data.examples import UNITS
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.column_names import column_named, columns_among
+from lifebayes.models.data.examples import HISTORIES, UNITS
+from lifebayes.models.data.histories import ages_from_gaps
+from lifebayes.models.data.life_data import LifeData, identities
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import protect_input
 from lifebayes.readers.life_data.assembly import life_data
@@ -39,6 +40,9 @@ def read(
     *,
     covariates: str | Iterable[str] | None = None,
     causes: str | None = None,
+    id: str | None = None,
+    gaps: bool = False,
+    repair: str | None = None,
     sheet: str | int | None = None,
     columns: Mapping[str, str | int | None] | None = None,
     failed: str | int | Sequence[str | int] | None = None,
@@ -71,6 +75,12 @@ def read(
     causes : str, optional
         The column that names each failure's mode. It is kept as text, which is empty for a running unit or a masked
         failure. If there is no other status, a blank, 0 or a word such as "censored" in it marks a running unit.
+    id : str, optional
+        The column that names each row's unit. The rows with one value are that unit's history.
+    gaps : bool
+        Whether each time is that since the unit's failure before, in the order given.
+    repair : str, optional
+        The model of repair, as for `Model`, if the data are a log of repairs. With no `id`, they are one system's.
     sheet : str or int, optional
         A workbook's sheet, by its name or its position from 1.
     columns : dict, optional
@@ -119,31 +129,55 @@ def read(
     3 units: 2 failed, 1 running
     """
     names = list(covariates) if isinstance(covariates, Iterable) and not isinstance(covariates, str) else covariates
-    limits: Keywords = {"run_out": run_out, "resolution": resolution, "warranty": warranty}
-    keywords = limits | {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored}
+    keywords: Keywords = {"run_out": run_out, "resolution": resolution, "warranty": warranty}
+    keywords |= {"sheet": sheet, "columns": columns, "failed": failed, "left_censored": left_censored}
     keywords |= {"layout": layout, "returns": returns, "decimal": decimal, "dates": dates}
     keywords |= {"as_of": as_of, "encoding": encoding, "covariates": names or None, "causes": causes}
     given = {keyword: value for keyword, value in keywords.items() if value is not None}
     options = Options(**{keyword: checked(keyword, value) for keyword, value in given.items()}, discrete=discrete)
+    if id is not None:
+        options = replace(options, columns=options.columns | checked("columns", {"id": id}))
+    options = replace(options, gaps=bool(gaps), repaired=bool(repair or gaps))
+    data = _from_any(source, options, given)
+    if repair not in (None, data.repair):
+        data = copy.copy(data)
+        data.repair = checked("repair", repair)
+    return data
+
+
+def _from_any(source: object, options: Options, given: Keywords) -> LifeData:
     if is_text_or_file(source):
         return _from_file(source, options)
-    if (data := ready_made(source, bool(given), discrete)) is None:
+    if (data := ready_made(source, bool(given or options.repaired), options.discrete)) is None:
         with about("the data"):
             return _life_data(memory_cells(source), options)
-    if unusable := [keyword for keyword in limits if keyword in given]:
+    if unusable := [keyword for keyword in ("run_out", "resolution", "warranty") if keyword in given]:
         raise InputError(f"These data are already read, so '{unusable[0]}' comes too late. Give it with their source.")
-    return _for_a_model(data, options)
+    return _for_a_model(_as_histories(data.listed or data, options), options)
+
+
+def _as_histories(data: LifeData, options: Options) -> LifeData:
+    """Life data that were made already, with any id and gaps that are named now."""
+    if (name := options.columns.get("id")) and data.id is None:
+        data = data.changed()
+        data.id = identities(data.covariates[column_named(name, data.covariates)], len(data))
+    if options.gaps and not data.were_gaps:
+        lower, upper = ages_from_gaps(data.lower, data.upper, data.entry, data.count, data.id)
+        data = data.changed(lower=lower, upper=upper)
+        data.were_gaps = True
+    return data
 
 
 def _from_file(source: object, options: Options) -> LifeData:
     content, name = content_of(source)
-    if name.endswith(BUNDLED):  # whose rows are known to be separate lives
+    example = name.removesuffix(f".csv{BUNDLED}")
+    if name.endswith(BUNDLED) and example not in HISTORIES and not options.repaired:  # its rows are separate lives
         options = replace(options, columns={"id": None} | options.columns)
     with about(name):
         data = _life_data(cells_of(content, options), options)
     protect_input(source)
     data.source = name
-    data.unit = data.unit or UNITS.get(name.removesuffix(f".csv{BUNDLED}"))
+    data.unit = data.unit or UNITS.get(example)
     return data
 
 

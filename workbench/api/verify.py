@@ -41,6 +41,9 @@ def verify(
     share: Names = None,
     causes: str | None = None,
     profile: Any = None,
+    repair: str | None = None,
+    id: str | None = None,
+    gaps: bool | None = None,
     at: Conditions = None,
     versus: Conditions = None,
     drop_missing: bool = False,
@@ -75,6 +78,8 @@ def verify(
         of the fit, as in ``{"shape hpd": (1.5, 2.8), "aic": "231.40", "ks": 0.151}``. Text keeps trailing zeros.
     formula, by, share, causes, profile : optional
         Covariates, groups, competing causes and stress over time, as for `Model`.
+    repair, id, gaps : optional
+        As for `Model`.
     at : dict, str or list, optional
         The conditions at which quantities are taken, such as ``{"temp": 130}``.
     versus : dict, str or list, optional
@@ -109,6 +114,7 @@ def verify(
     [('exact', 'reference'), ('quadrature', 'agrees'), ('mle', 'far'), ('claim', 'close')]
     """
     structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
+    structure |= {"repair": repair, "id": id, "gaps": gaps}
     settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
     analysis, observed = prepare(model, data, settings, drop_missing, **structure)
     conditions = conditions_of(analysis, at, versus)

@@ -9,7 +9,7 @@ from typing import Any
 
 from lifebayes.api.arguments import read_for
 from lifebayes.api.check_priors import check_priors
-from lifebayes.api.compare import compare, rival_formulas, rival_label, usual_families
+from lifebayes.api.compare import compare, rival_formulas, rival_label, rival_repairs, usual_families
 from lifebayes.api.error_map import error_map
 from lifebayes.api.fit import fit
 from lifebayes.api.plan import plan
@@ -18,6 +18,7 @@ from lifebayes.api.reproduce import reproduce
 from lifebayes.api.study import study
 from lifebayes.api.verify import verify
 from lifebayes.cli.presenting import check_destinations, present
+from lifebayes.cli.reading_flags import reading_options
 from lifebayes.inference.interval_kinds import interval_forms
 from lifebayes.inference.losses.names import loss_forms
 from lifebayes.inference.settings import Sampler, Shrinkage
@@ -39,13 +40,13 @@ from lifebayes.models.model import Model
 from lifebayes.models.priors.on_quantile import names_a_quantile
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
 from lifebayes.models.quantities.registry import QUANTITIES
+from lifebayes.models.statement import HISTORY_KEYS
 from lifebayes.models.structure.answers.ratio_priors import names_a_ratio
 from lifebayes.models.structure.regression.names import coefficients_named
 from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS
 from lifebayes.models.syntax.terms import spell
 from lifebayes.output.blocks import Table
 from lifebayes.output.heartbeat import heartbeat
-from lifebayes.readers.options import reading_options
 from lifebayes.readers.questions import Ambiguous
 from lifebayes.results.fits.prediction import FORMS
 from lifebayes.results.fits.result import Result
@@ -122,14 +123,18 @@ def _family(arguments: Namespace) -> Family | str:
 
 
 def _structure(arguments: Namespace) -> dict[str, Any]:
-    return {key: getattr(arguments, key, None) for key in STRUCTURE_KEYS}
+    return {key: getattr(arguments, key, None) for key in (*STRUCTURE_KEYS, *HISTORY_KEYS)}
 
 
 def _model(arguments: Namespace) -> Model:
     whole = len(arguments.prior) == 1 and is_jeffreys(arguments.prior[0])
     priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
     fixed = _numbers("--fix", arguments.fix, "shape=1.5")
-    return Model(_family(arguments), priors, fixed, arguments.hyper, **_structure(arguments))
+    structure = _structure(arguments)
+    repair, *others = structure["repair"] or [None]
+    if others:
+        raise InputError("A fit takes one model of repair. To rank several, use lifebayes compare.")
+    return Model(_family(arguments), priors, fixed, arguments.hyper, **structure | {"repair": repair})
 
 
 def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
@@ -201,6 +206,8 @@ def _fit(arguments: Namespace) -> Outcome:
     result = result._including(
         [what or usual for what in arguments.predict],
         arguments.check or bool(arguments.report and result._checked_in_a_report and result._has_lifetimes),
+        arguments.age,
+        arguments.requirement,
     )
     return present(result, arguments), _status(result)
 
@@ -223,14 +230,16 @@ def _compare(arguments: Namespace) -> Outcome:
     own = _custom_family(arguments, None)
     structure = _structure(arguments)
     rivals = rival_formulas(structure.pop("formula"))
+    repairs = rival_repairs(structure.pop("repair"))
     families: dict[str, Any] = {
         name: composite_named(name, own) if is_composite(name) else name
-        for name in arguments.family or usual_families(rivals)
+        for name in arguments.family or usual_families(rivals, repairs)
     }
     families |= {own.name: own} if own else {}
-    pairs = list(itertools.product(families, rivals))
+    choices = list(itertools.product(families, rivals, repairs))
     bare = [
-        Model(families[name] if name != "erlang" else "lifetime", formula=each, **structure) for name, each in pairs
+        Model(families[name] if name != "erlang" else "lifetime", formula=each, repair=how, **structure)
+        for name, each, how in choices
     ]
     data = read_for(bare, arguments.data, arguments.drop_missing, **reading_options(arguments))
     stated: tuple[dict[str, Any], ...] = (
@@ -240,16 +249,16 @@ def _compare(arguments: Namespace) -> Outcome:
     models = {}
     unused = dict.fromkeys([*stated[0], *stated[1]])
     known = set()
-    for (name, formulas), model in zip(pairs, (each.bind(data) for each in bare), strict=True):
+    for (name, formulas, how), model in zip(choices, (each.bind(data) for each in bare), strict=True):
         keys = [_own_share(each, name, model) for each in stated]
         priors, fixed = ({k: each[key] for k, key in found.items()} for each, found in zip(stated, keys, strict=True))
-        label = rival_label(name, formulas, len(families), len(rivals))
-        models[label] = Model(families[name], priors, fixed, formula=formulas, **structure)
+        label = rival_label(name, formulas, how, (len(families), len(rivals), len(repairs)))
+        models[label] = Model(families[name], priors, fixed, formula=formulas, repair=how, **structure)
         unused = {key: None for key in unused if not _own_share({key: None}, name, model)}
         known |= {key for parameter in model.free for key in (parameter, f"{name}:{parameter}")}
     if unused:
         raise unknown("parameter", next(iter(unused)), sorted(known))
-    is_stated = arguments.family or own or any(stated) or bare[0].statement.structure or len(rivals) > 1
+    is_stated = arguments.family or own or any(stated) or bare[0].statement.structure or len(rivals) > 1 or any(repairs)
     result = compare(data, models if is_stated else None, design=arguments.design, seed=arguments.seed)
     return present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
 

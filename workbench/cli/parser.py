@@ -3,7 +3,7 @@
 import argparse
 
 from lifebayes import __version__
-from lifebayes.readers.options import add_reading_flags
+from lifebayes.cli.reading_flags import add_reading_flags
 
 _EPILOG = """\
 examples:
@@ -66,6 +66,15 @@ def _structure_flags(parser: argparse.ArgumentParser, conditions: bool) -> None:
     group.add_argument("--causes", action=_OneColumn, metavar="COLUMN", help="each failure's mode; the modes compete")
     group.add_argument("--profile", metavar="FILE", help="stress over time: a column 'from', and the formula's columns")
     group.add_argument("--drop-missing", action="store_true", help="leave out the rows that lack a covariate")
+    histories = parser.add_argument_group("units with a history")
+    histories.add_argument("--id", action=_OneColumn, metavar="COLUMN", help="the rows with one value are one unit's")
+    histories.add_argument(
+        "--repair",
+        action="append",
+        metavar="HOW",
+        help="each failure is repaired: minimal (as bad as old), renewal (as good as new), kijima-1 or kijima-2",
+    )
+    histories.add_argument("--gaps", action="store_const", const=True, help="the times are those between failures")
     if conditions:
         group.add_argument(
             "--at", action="append", metavar="A=1,B=x", help="where quantities are taken; may be repeated"
@@ -275,8 +284,16 @@ def build_parser() -> argparse.ArgumentParser:
         default=[],
         nargs="?",
         metavar="WHAT",
-        help="life, 'failures(HORIZON)', unobserved, 'future(N,K)', or a Nevada chart's 'returns(PERIODS)'; may be "
-        "repeated",
+        help="life, 'failures(HORIZON)', 'unit-failures(HORIZON)', unobserved, 'future(N,K)', or a Nevada chart's "
+        "'returns(PERIODS)'; may be repeated",
+    )
+    more.add_argument("--requirement", type=float, metavar="MTBF", help="for repairs: give the chance that it is met")
+    more.add_argument(
+        "--age",
+        action="append",
+        type=float,
+        metavar="T",
+        help="for repairs: give the failures and MTBF there; may be repeated",
     )
     more.add_argument(
         "--check", action="store_true", help="test the family's fit (a report of the default summary does so unasked)"

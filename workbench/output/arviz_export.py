@@ -10,18 +10,17 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.space import Axis
-from lifebayes.models.arrays import Array, Values, quietly
+from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
-from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import LifeData, recorded_times
+from lifebayes.models.data.histories import first_rows
+from lifebayes.models.data.life_data import UNIT, LifeData, recorded_times
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.wrappers.random_effects import with_effects
-from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.simulation import simulate_like
 from lifebayes.models.to_pymc import variable_name
 from lifebayes.validation.model_checks.pymc_scores import pointwise_terms, unscorable
+from lifebayes.validation.model_checks.scores import cases_of, log_probabilities
 
 _CHAINS = 4
 _DRAWS = 1000
@@ -53,13 +52,18 @@ def unit_groups(analysis: LifeAnalysis, data: LifeData, posterior: xr.Dataset) -
     model = analysis.problem.model
     shape = tuple(posterior.sizes[dim] for dim in SAMPLE_DIMS)
     size = shape[0] * shape[1]
-    if size * data.units > _MAX_ENTRIES:
+    if size * max(data.units, len(data)) > _MAX_ENTRIES:
         raise InputError(
             f"{size:,} draws for each of {data.units:,} units are too many to hold. Ask for fewer draws, or use "
             "lifebayes.compare and fit.check(), which work from the counts."
         )
     values = model.parameters({name: posterior[variable_name(name)].values.ravel() for name in model.free})
-    by_row = _log_likelihood_of_one_unit(model, data, values, model.effects.from_pymc_draws(posterior), size)
+    by_row = log_probabilities(model, Batch.of(data), values, slice(None), model.effects.from_pymc_draws(posterior))
+    if UNIT in data.columns:  # simulated histories have no fixed length
+        terms = np.add.reduceat(by_row, np.flatnonzero(first_rows(cases_of(data, data.is_repaired)[0])), axis=1)
+        return {
+            "log_likelihood": dataset_of({"history": terms.reshape(*shape, -1)}, SAMPLE_DIMS, {"history": ["unit"]})
+        }
     terms = np.repeat(by_row, data.count.astype(int), axis=1)
     generator = np.random.default_rng(analysis.settings.seed)
     tests = simulate_like(analysis.scheme_of(data), model, values, generator, size)
@@ -71,17 +75,6 @@ def unit_groups(analysis: LifeAnalysis, data: LifeData, posterior: xr.Dataset) -
         "posterior_predictive": dataset_of(predicted, SAMPLE_DIMS, dims),
         "observed_data": dataset_of(_records(data.lower, data.upper, data.count), (), dims),
     }
-
-
-def _log_likelihood_of_one_unit(
-    model: BoundModel, data: LifeData, values: Values, effects: Array | None, size: int
-) -> Array:
-    """(draw, row)."""
-    terms = np.zeros((size, len(data)))
-    for kind, window, (rows,) in Batch.of(data).terms():
-        ages = {name: column[rows] for name, column in data.columns.items()}
-        terms[:, rows] = at_each(model.process.term(model.family, kind, window), with_effects(ages, effects), values)
-    return terms
 
 
 def _records(lower: Array, upper: Array, count: Array) -> dict[str, Array]:

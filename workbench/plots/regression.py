@@ -73,7 +73,7 @@ def plot_life_stress(
         low, middle, high = np.exp(draws.quantiles(logs, [(1 - level) / 2, 0.5, (1 + level) / 2]))
         ax.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         ax.plot(x, middle, dashes, color=colour, label=f"{label}, with {100 * level:g}% band")
-    if not conditioning.covariates.profile:
+    if not conditioning.covariates.has_exposure:
         table = conditioning.covariates.table
         middle = _at_middle(draws)
         own, shown = (

@@ -83,7 +83,8 @@ def _as_flags(keywords: Keywords) -> str:
         if keyword == "columns":
             keyword, value = "column", [f"{role}={name or 'none'}" for role, name in value.items()]
         for each in value if isinstance(value, list) else [value]:
-            words += [f"{flag_of(keyword)}={each}"] if each.startswith("-") else [flag_of(keyword), each]
+            name = flag_of(keyword)
+            words += [name] if each is True else [f"{name}={each}"] if each.startswith("-") else [name, each]
     return shlex.join(words)
 
 

@@ -18,6 +18,7 @@ from lifebayes.models.data.designs.design import (
     sorted_failures,
 )
 from lifebayes.models.data.designs.rules import Binomial, Planned, Stop
+from lifebayes.models.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class LifeTest(Design):
 
     @property
     def fault(self) -> str | None:
-        return "it waits for more failures than it has units" if self.stop.last_named > self.units else None
+        fault = "it waits for more failures than it has units (for units that are repaired, use repairs(n, r))"
+        return fault if self.stop.last_named > self.units else None
 
     def _planned(self, counts: Array) -> Array:
         """The removals at each failure that there can be. A test that may run on keeps the last of them under watch."""
@@ -136,3 +138,16 @@ class Pooled(Design):
 
     def _complete(self, data: Listed) -> Batch:
         return self.test._complete(data)
+
+
+@dataclass(frozen=True)
+class RepairLimit(Design):
+    """Each unit is repaired, and watched until it has failed so many times."""
+
+    failures: int
+
+    def simulate(self, lifetimes: Ages, generator: np.random.Generator, replicates: int) -> Batch:
+        raise InputError(f"{self.name} is for units that are repaired. Give a model of repair, such as minimal.")
+
+    def _complete(self, data: Listed) -> Batch:
+        raise Impossible("it is for units that are repaired")

@@ -8,7 +8,7 @@ from typing import Any
 
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs.design import Design, Impossible
-from lifebayes.models.data.designs.life_test import LifeTest
+from lifebayes.models.data.designs.life_test import LifeTest, RepairLimit
 from lifebayes.models.data.designs.partly_seen import DoublyCensored, Inspection, RandomCensoring
 from lifebayes.models.data.designs.rules import Binomial, Failure, Planned, Stop, Time
 from lifebayes.models.data.designs.selected import RankedSets, Records
@@ -96,6 +96,7 @@ _DESIGNS: dict[str, tuple[str, Callable[..., Design]]] = {
     "random-censoring": ("n rate", RandomCensoring),
     "inspection": ("n T...", lambda name, n, *times: Inspection(name, n, times)),
     "progressive-interval": ("n T removal...", _progressive_interval),
+    "repairs": ("n r", RepairLimit),
     "upper-records": ("m", lambda name, m: Records(name, m, upper=True)),
     "lower-records": ("m", lambda name, m: Records(name, m, upper=False)),
     "ranked-set": ("m cycles", _ranked(lambda i, m: (i, m))),

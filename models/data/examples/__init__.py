@@ -24,6 +24,7 @@ UNITS = {
     "insulating_fluid_34kv_progressive": "minutes",
     "insulating_fluid_4_voltages": "minutes",
     "kidney": "days",
+    "loaded_gearboxes": "hours",
     "lung": "days",
     "melanoma": "days",
     "motorettes": "hours",
@@ -32,3 +33,5 @@ UNITS = {
     "turbine_wheels": "hundred hours",
     "veteran": "days",
 }
+HISTORIES = ("loaded_gearboxes", "pump_repairs")
+"""Those in which a unit has several rows. They are simulated."""

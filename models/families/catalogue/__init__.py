@@ -19,6 +19,7 @@ _MODULES = (
     "kumaraswamy",
     "lifetime",
     "lindley",
+    "log_linear",
     "log_logistic",
     "lognormal",
     "lomax",

@@ -117,4 +117,7 @@ def in_a_new_group(family: Family) -> Family:
         return log_pdf(t, **values) - log_sf(t, **values)
 
     formulas = {"log_sf": log_sf, "log_cdf": log_cdf, "log_pdf": log_pdf, "log_hazard": log_hazard}
+    for name in ("log_mcf", "log_intensity"):
+        if own := getattr(family, name):
+            formulas[name] = of_age(averaged(lambda t, own=own, **values: own(t, **values), ("t", *typical.inputs)))
     return replace(typical, **formulas, log_quantile=log_quantile, log_life=log_life)  # type: ignore[arg-type]

@@ -37,6 +37,8 @@ def substituted(
         log_cdf=family.log_cdf and through(family.log_cdf),
         log_share_between=family.log_share_between and through(family.log_share_between),
         log_susceptible=family.log_susceptible and through(family.log_susceptible),
+        log_mcf=family.log_mcf and through(family.log_mcf),
+        log_intensity=family.log_intensity and through(family.log_intensity),
         wrappers=family.wrappers,
         geometry=family.geometry.reparametrised(),
         in_prose=family.in_prose,

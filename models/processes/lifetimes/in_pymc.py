@@ -1,6 +1,6 @@
 """Lifetimes as the observed variable of a PyMC model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pymc as pm
@@ -8,7 +8,16 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Array, Tensor
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import EXACT, INTERVAL, RIGHT, TRUNCATION, LifeData, recorded_times, row_kinds
+from lifebayes.models.data.life_data import (
+    EXACT,
+    INTERVAL,
+    LEFT,
+    RIGHT,
+    TRUNCATION,
+    LifeData,
+    recorded_times,
+    row_kinds,
+)
 from lifebayes.models.families.family import Family
 from lifebayes.models.processes.lifetimes.likelihood import log_chance_of_being_seen, row_log_likelihood
 
@@ -26,7 +35,15 @@ def layout_of(data: LifeData) -> frozenset[int]:
     return frozenset({EXACT, RIGHT} | {rows.kind for rows in groups} | conditions)
 
 
-def add_lifetimes(family: Family, layout: frozenset[int], given: Mapping[str, Tensor], dims: str | None) -> None:
+def add_lifetimes(
+    family: Family,
+    layout: frozenset[int],
+    given: Mapping[str, Tensor],
+    dims: str | None,
+    between: Callable[..., Tensor] | None = None,
+) -> None:
+    """`between` gives the whole term of a failure between two ages, if that is not a lifetime's. It takes the family,
+    those ages, of which the first may be None, and the inputs."""
     names = (*family.inputs, *([TRUNCATION] if _TRUNCATED in layout else []))
 
     def logp(value: Tensor, lower: Tensor, entry: Tensor, count: Tensor, kind: Tensor, *parameters: Tensor) -> Tensor:
@@ -38,11 +55,14 @@ def add_lifetimes(family: Family, layout: frozenset[int], given: Mapping[str, Te
         for each in sorted(layout - {_LATE, _TRUNCATED}):
             (rows,) = pt.nonzero(pt.eq(kind, each))
             start = lower[rows] if each == INTERVAL else value[rows]
-            result = pt.inc_subtensor(
-                result[rows], row_log_likelihood(family, each, start, value[rows], None, named(rows))
-            )
+            if between and each in (LEFT, INTERVAL):
+                term = between(family, start if each == INTERVAL else None, value[rows], named(rows))
+            else:
+                term = row_log_likelihood(family, each, start, value[rows], None, named(rows))
+            result = pt.inc_subtensor(result[rows], term)
         if _LATE in layout:  # one term for all kinds, which halves the time to compile
-            (rows,) = pt.nonzero((entry > 0) & pt.neq(kind, _SILENT))
+            is_a_life = pt.eq(kind, EXACT) | pt.eq(kind, RIGHT) if between else pt.neq(kind, _SILENT)
+            (rows,) = pt.nonzero((entry > 0) & is_a_life)
             result = pt.inc_subtensor(result[rows], -family.log_sf(entry[rows], **named(rows)))
         for is_late in {False, _LATE in layout} if _TRUNCATED in layout else ():
             (rows,) = pt.nonzero((parameters[-1] < np.inf) & pt.eq(entry > 0, int(is_late)) & pt.neq(kind, _SILENT))

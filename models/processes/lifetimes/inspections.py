@@ -11,16 +11,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, recorded_times, row_kinds
-from lifebayes.models.data.nonparametric import Steps, product_limit
-
-
-def _level(steps: Steps, x: Array, after: bool) -> Array:
-    """The curve just before x, or just after."""
-    return np.append(1.0, steps.survival)[np.searchsorted(steps.end, x, "right" if after else "left")]
-
-
-def _falls_below(steps: Steps, level: Array) -> Array:
-    return np.append(steps.end, np.inf)[np.searchsorted(-steps.survival, -level, "right")]
+from lifebayes.models.data.nonparametric import falls_below, later_limits, level_at, product_limit
 
 
 @dataclass(frozen=True)
@@ -68,16 +59,10 @@ class Inspections:
         seen = recorded_times(self.lower, self.upper)
         # In a period, the failures come before the withdrawals.
         ends = np.floor(seen) + 0.5 * (kinds == RIGHT) if self.discrete else seen
-        last = self._later(ends, kinds == RIGHT, self.entry, shape)
+        last = later_limits(ends, kinds == RIGHT, self.entry, self.weight, shape, self.generator)
         starts = np.where(kinds == LEFT, self.upper, self.lower)
-        return -self._later(-starts, kinds == LEFT, np.full(len(kinds), -np.inf), shape), last
-
-    def _later(self, time: Array, censored: Array, entry: Array, shape: tuple[int, ...]) -> Array:
-        if not censored.any():
-            return np.full(shape, np.inf)
-        steps = product_limit(time, censored, entry, self.weight)
-        drawn = _falls_below(steps, _level(steps, time, False) * self.generator.random(shape))
-        return np.where(censored, time, np.maximum(drawn, time))
+        never = np.full(len(kinds), -np.inf)
+        return -later_limits(-starts, kinds == LEFT, never, self.weight, shape, self.generator), last
 
     @property
     def _overlaps(self) -> bool:
@@ -95,11 +80,11 @@ class Inspections:
         upper = self.upper
         ends = product_limit(np.where(right, lower, likely), right, self.entry, self.weight)
         starts = product_limit(-np.where(left, upper, likely), left, np.full(len(left), -np.inf), self.weight)
-        least = np.where(left, _level(starts, -upper, True), 1 - _level(ends, lower, False))
-        most = np.where(right, 1 - _level(ends, lower, True), _level(starts, -upper, False))
+        least = np.where(left, level_at(starts, -upper, True), 1 - level_at(ends, lower, False))
+        most = np.where(right, 1 - level_at(ends, lower, True), level_at(starts, -upper, False))
         rank = least + (most - least) * self.generator.random(shape)
-        first = -_falls_below(starts, rank)
-        last = _falls_below(ends, 1 - rank)
+        first = -falls_below(starts, rank)
+        last = falls_below(ends, 1 - rank)
         return np.where(left, upper, np.minimum(first, lower)), np.where(right, lower, np.maximum(last, upper))
 
     @functools.cached_property

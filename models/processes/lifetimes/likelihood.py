@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
-from lifebayes.models.data.batch import LATE, TRUNCATED
+from lifebayes.models.data.batch import INSTANT, LATE, TRUNCATED
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, TRUNCATION
 from lifebayes.models.families.family import Family
 from lifebayes.models.graphs.formula import Formula
@@ -58,6 +58,8 @@ def row_formula(family: Family, kind: int, window: int, extras: tuple[str, ...] 
     """`extras` names any further numbers that the family's formulas are to be given."""
 
     def term(lower: Tensor, upper: Tensor, entry: Tensor, **parameters: Tensor) -> Tensor:
+        if window & INSTANT and not family.discrete:
+            return family.log_hazard(lower, **parameters)
         start = entry if window & LATE else None
         limit = parameters.pop(TRUNCATION, None)
         found = row_log_likelihood(family, kind, lower, upper, start, parameters)

@@ -78,7 +78,7 @@ class Conditioning:
 
     def family_at(self, condition: Condition, regression: Regression | None = None) -> Family:
         regression = regression or self.regression.conditional_on(self.groups_in(condition))
-        return self._life(regression.at(tuple(self.settings(condition).items()), self.acting(condition)))
+        return regression.at(tuple(self.settings(condition).items()), self.acting(condition), self._life)
 
     def _concerned(self, *conditions: Condition) -> Regression:
         """With the effects of the groups that these name as parameters; and of many groups, with only those named."""

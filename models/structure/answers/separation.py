@@ -58,7 +58,7 @@ def unbounded_slopes(
     regression = conditioning.regression
     found = []
     for each in regression.predictors:
-        if conditioning.covariates.profile or not each.columns or not set(each.slopes) <= set(free):
+        if conditioning.covariates.has_exposure or not each.columns or not set(each.slopes) <= set(free):
             continue
         parts = regression.served_by(each)
         sample = units_of(batch, parts[0]) if len(parts) == 1 else batch

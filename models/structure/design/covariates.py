@@ -12,6 +12,7 @@ from lifebayes.models.data.column_names import column_named
 from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import InputError, in_words, quoted
 from lifebayes.models.families.wrappers.random_effects import GROUP
+from lifebayes.models.structure.design.changes import Changes
 from lifebayes.models.structure.design.coding import (
     DesignColumn,
     Group,
@@ -69,12 +70,14 @@ def without_missing(data: LifeData, names: Sequence[str]) -> LifeData:
     missing = np.any([_is_missing(data.covariates[_header(name, data)]) for name in names], axis=0)
     if not np.any(missing):
         return data
+    if data.id is not None:  # the rest of a unit's history would tell another story
+        missing = np.isin(data.id, data.id[missing])
     if missing.all():
         raise InputError(f"Every row lacks one of {in_words(list(names))}. Fill them in, or leave a column out.")
     kept = data.changed(~missing)
     rows = np.flatnonzero(missing).tolist()
     where = str(RowError(rows, "", data.row_name)).removeprefix("In ").rstrip(": ")
-    kept.notes = (*data.notes, f"Left out for a missing value: {data.count[missing].sum():,.0f} units, in {where}.")
+    kept.notes = (*data.notes, f"Left out for a missing value: {data.units - kept.units:,} units, in {where}.")
     return kept
 
 
@@ -104,6 +107,13 @@ class Covariates:
         """The conditions that units were under, and how many were under each."""
         if structure.profile:
             self._add_profile()
+        of_life = (name for each in structure.formulas if each.target.lower() == "life" for name in each.columns)
+        self.changes = Changes.among(data, {name: self.table[name] for name in of_life})
+        """Of the columns that act by cumulative exposure."""
+        if self.changes and self.profile:
+            raise InputError(
+                "A profile is every unit's history, but these units have their own. Leave out one or the other."
+            )
         check_varies(structure.columns, self.tested)
         self._hottest = {
             factor: check_temperatures(factor, self.tested, self.headers[factor.columns[0]])
@@ -126,6 +136,11 @@ class Covariates:
         self.tested |= {name: np.tile(x, rows) for name, x in levels.items()}
         self.table |= {name: np.full(rows, np.median(x)) for name, x in levels.items()}
         self.weight = np.repeat(self.data.count, steps)
+
+    @property
+    def has_exposure(self) -> bool:
+        """Whether a unit's life depends on the stresses that it had earlier."""
+        return bool(self.profile or self.changes)
 
     def weight_in(self, groups: Sequence[Group]) -> Array:
         """`weight`, but 0 outside those groups."""
@@ -179,6 +194,9 @@ class Covariates:
     def coded(self, columns: Sequence[DesignColumn]) -> dict[str, Array]:
         """By the names that a family's formulas know."""
         found = {column.key: self.values(column) for column in columns}
+        if self.changes:
+            changing = {each.key: found[each.key] for each in columns if set(each.needs) & set(self.changes.names)}
+            found |= self.changes.columns(self.data, self.table, changing)
         return found | {GROUP: self.groups[1]} if self.structure.grouping else found
 
     @functools.cached_property

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lifebayes.models.errors import InputError, look_up, quoted, unknown
@@ -50,9 +50,9 @@ def _families(family: Family, covariates: Covariates) -> dict[DesignColumn | Non
     return {DesignColumn.indicator(name, cause): own.get(cause, family) for cause in causes}
 
 
-def _parts(family: Family, covariates: Covariates) -> list[Part]:
+def _parts(family: Family, covariates: Covariates, extended: Callable[[Family], Family]) -> list[Part]:
     structure = covariates.structure
-    families = _families(family, covariates)
+    families = {cause: extended(each) for cause, each in _families(family, covariates).items()}
     by = structure.by
     groups = []
     if by:
@@ -68,6 +68,8 @@ def _parts(family: Family, covariates: Covariates) -> list[Part]:
     spread = [name for name in names.values() if name == _SPREAD]
     names |= {"shape": spread[0]} if spread and "shape" not in names else {}
     shared = {look_up(f"parameter of {family.name} to share", name, names) for name in structure.share}
+    if structure.causes:  # a repair is made to the whole unit
+        shared |= {p.name for each in families.values() for p in each.parameters if p.of_repairs}
     parts = []
     for group, (cause, each) in itertools.product(groups or [None], families.items()):  # type: ignore[list-item]
         label = Part(each, group, cause, ()).label
@@ -131,7 +133,11 @@ def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covari
             )
         offsets = [(each, 1.0) for each in formula.offsets] + [(each, 1 / direction) for each in formula.life_offsets]
         fixed = tuple((DesignColumn(((factor, None),)), weight) for factor, weight in offsets)
-        found.append(replace(target, columns=columns, offsets=fixed, grouping=formula.grouping))
+        found.append(
+            replace(target, columns=columns, offsets=fixed, grouping=formula.grouping, is_gamma=formula.is_gamma)
+        )
+    if formula.is_gamma and found[0].name != HAZARD:
+        raise InputError(f"A gamma frailty multiplies the hazard. Write 'hazard ~ gamma(1|{formula.grouping})'.")
     if formula.grouping and len(found) > 1:
         raise InputError(f"A random effect belongs to one parameter, and {formula.target} has several. Use 'life ~'.")
     return found
@@ -155,18 +161,21 @@ def _with_no_terms(family: Family) -> Regression:
     return Regression((Part(family, None, None, family.names),), ())
 
 
-def regression_of(family: Family, covariates: Covariates) -> Regression:
+def regression_of(
+    family: Family, covariates: Covariates, extended: Callable[[Family], Family] = lambda family: family
+) -> Regression:
+    """`extended` adds any parameters of the process to a stated family."""
     if not covariates.structure:
-        return _with_no_terms(family)
+        return _with_no_terms(extended(family))
     structure = covariates.structure
-    parts = _parts(family, covariates)
+    parts = _parts(family, covariates, extended)
     predictors: dict[str, Predictor] = {}
     for place, formula in enumerate(structure.formulas):
         for each in _predictors(formula, parts, covariates):
             if (each.parameter or each).name in predictors:
                 raise InputError(f"{each.name} has two formulas. Join their terms with +.")
             predictors[(each.parameter or each).name] = replace(each, formula=place)
-    regression = Regression(tuple(parts), tuple(predictors.values()), covariates.profile).shared()
+    regression = Regression(tuple(parts), tuple(predictors.values()), covariates.profile, covariates.changes).shared()
     if len(parts) > MOST_JOINED and not (regression.shares_nothing and len(regression.causes) <= MOST_JOINED):
         raise too_many_joined(structure)
     _refuse_double_counting(regression)

@@ -48,6 +48,8 @@ class Predictor:
     """The place of its formula among the model's."""
     centre: tuple[float, ...] = ()
     """For life or hazard, if its baseline is taken at the terms' means: that of the offsets, and then each column's."""
+    is_gamma: bool = False
+    """Whether its random effect is the log of a gamma variable of mean 1."""
 
     @property
     def intercept(self) -> str:
@@ -59,8 +61,12 @@ class Predictor:
 
     @property
     def spread(self) -> str:
-        """The name of the random effect's standard deviation."""
-        return f"{self.name}[sd({self.grouping})]"
+        """The name of a normal effect's standard deviation, or of a gamma frailty's variance."""
+        return f"{self.name}[{'variance' if self.is_gamma else 'sd'}({self.grouping})]"
+
+    def effect_size(self, values: Mapping[str, Tensor]) -> Tensor:
+        """What it adds for each unit of the standardised effect."""
+        return values[self.spread] ** 0.5 if self.is_gamma else values[self.spread]
 
     @property
     def coefficients(self) -> list[Parameter]:
@@ -76,7 +82,7 @@ class Predictor:
             terms += [pt.constant(-offset)] if offset else []
         terms += [values[slope] * x for slope, x in zip(self.slopes, columns, strict=True)]
         terms += [factor * values[column.key] for column, factor in self.offsets]
-        terms += [values[self.spread] * values[EFFECT]] if self.grouping else []
+        terms += [self.effect_size(values) * values[EFFECT]] if self.grouping else []
         return pt.add(*terms) if len(terms) > 1 else terms[0] if terms else pt.constant(0, dtype="float64")
 
     def value(self, values: Mapping[str, Tensor]) -> Tensor:

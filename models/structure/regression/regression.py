@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Numeric, Tensor, Values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.wrappers.gamma_frailty import effect_at_score, with_gamma_frailty
 from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP, in_a_new_group
 from lifebayes.models.families.wrappers.series import in_series, with_causes
 from lifebayes.models.families.wrappers.wrapping import (
@@ -26,8 +27,9 @@ from lifebayes.models.families.wrappers.wrapping import (
     with_hazard_times,
 )
 from lifebayes.models.geometry import EDGE, GAP, edge_and_gap
+from lifebayes.models.structure.design.changes import Changes, in_step, start_of
 from lifebayes.models.structure.design.coding import DesignColumn, Group
-from lifebayes.models.structure.regression.exposure import under_profile
+from lifebayes.models.structure.regression.exposure import steps_of_profile, steps_of_units, under_steps
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, link
 from lifebayes.models.structure.stated.profile import Profile
 
@@ -89,6 +91,7 @@ class Regression:
     parts: tuple[Part, ...]
     predictors: tuple[Predictor, ...]
     profile: Profile | None = None
+    changes: Changes = Changes()  # noqa: RUF009
     known_groups: tuple[int, ...] = ()
     """Those whose random effects are unknowns, and are not integrated out."""
     stand_ins: tuple[tuple[str, Parameter], ...] = ()
@@ -178,6 +181,22 @@ class Regression:
         return list(dict.fromkeys([*(group.column for group in self.groups[:1]), *terms, *self.causes]))
 
     @property
+    def has_exposure(self) -> bool:
+        return bool(self.profile or self.changes)
+
+    @functools.cached_property
+    def _changing(self) -> list[str]:
+        """The columns of the design matrix that change during a unit's life."""
+        return [column.key for column in self.columns if set(column.needs) & set(self.changes.names)]
+
+    @functools.cached_property
+    def keys(self) -> list[str]:
+        """Those of all the design matrix, and of any steps that its columns take."""
+        steps = range(self.changes.steps)
+        earlier = [in_step(key, step) for key in self._changing for step in steps]
+        return [*(column.key for column in self.columns), *map(start_of, steps), *earlier]
+
+    @property
     def random(self) -> Predictor | None:
         return next((each for each in self.predictors if each.grouping), None)
 
@@ -229,7 +248,8 @@ class Regression:
     @functools.lru_cache(maxsize=256)  # noqa: B019
     def _of_cause(self, cause: DesignColumn | None, is_steady: bool) -> Family:
         parts = [part for part in self.parts if part.cause == cause]
-        covariates = [column.key for column in self.columns] + ([EFFECT, GROUP] if self.random else [])
+        covariates = [column.key for column in self.columns] if is_steady else list(self.keys)
+        covariates += [EFFECT, GROUP] if self.random else []
         parameters = [*self.parameters, *(other for _, other in self.stand_ins)]
         if not is_steady:
             parameters += [
@@ -240,19 +260,40 @@ class Regression:
             for values in (self._at_the_centre, self._values)
         )
         family = replace(family, derived=printed.derived)
-        wrappers: dict[str, Callable[..., Family]] = {LIFE: accelerated, HAZARD: with_hazard_times}
-        for name, wrap in wrappers.items():
-            family = wrap(family, predictor.total) if (predictor := self.predictor(name)) else family
+        life = self.predictor(LIFE)
+        has_steps = bool(self.changes) and not is_steady
+        if life and not has_steps:
+            family = accelerated(family, life.total)
+        if hazard := self.predictor(HAZARD):
+            family = with_hazard_times(family, hazard.total)
+        if life and has_steps:
+            steps = steps_of_units(self.changes.steps, self._changing)
+            return under_steps(family, steps, lambda values, stresses: -life.total({**values, **stresses}))
         if is_steady or not self.profile:
             return family
+
+        def log_rate(values: Inputs, stresses: Inputs) -> Tensor:
+            return self._log_life(parts, values) - self._log_life(parts, {**values, **stresses})
+
         stressed = [column for column in self.columns if set(column.needs) <= set(self.profile.names)]
-        return under_profile(family, self.profile, stressed, functools.partial(self._log_life, parts))
+        return under_steps(family, steps_of_profile(self.profile, stressed), log_rate)
+
+    def _effect_at(self, score: Tensor, values: Inputs) -> Tensor:
+        """The standardised effect that has the rank of this normal score."""
+        assert self.random
+        return effect_at_score(score, values[self.random.spread]) if self.random.is_gamma else score
+
+    def _in_a_new_group(self, family: Family) -> Family:
+        assert self.random
+        return with_gamma_frailty(family, self.random.spread) if self.random.is_gamma else in_a_new_group(family)
 
     def _with_known_effects(self, family: Family) -> Family:
         def inner(values: Inputs) -> Inputs:
             effect = values[EFFECT]
             for group in self.known_groups:
-                effect = pt.switch(pt.eq(values[GROUP], group), values[_effect_of(group)], effect)
+                effect = pt.switch(
+                    pt.eq(values[GROUP], group), self._effect_at(values[_effect_of(group)], values), effect
+                )
             return {**values, EFFECT: effect}
 
         return substituted(family, family.parameters, inner, family.covariates) if self.known_groups else family
@@ -280,22 +321,28 @@ class Regression:
             and len(set(scales)) == len(self.parts)
             and is_shift
             and (is_weibull or not self.predictor(HAZARD))
-            and not self.profile
+            and not self.has_exposure
         )
 
     @functools.lru_cache(maxsize=256)  # noqa: B019
-    def at(self, covariates: tuple[tuple[str, float], ...], acting: tuple[DesignColumn, ...] = ()) -> Family:
+    def at(
+        self,
+        covariates: tuple[tuple[str, float], ...],
+        acting: tuple[DesignColumn, ...],
+        life: Callable[[Family], Family],
+    ) -> Family:
         """That of a unit at a steady condition, which the causes in `acting` can fail; by default all of them.
 
-        Covariates that are left out stay so. Unless a `GROUP` is among them, the unit's group is a new one.
+        Covariates that are left out stay so. Unless a `GROUP` is among them, the unit's group is a new one. `life` is
+        that of the process.
         """
         if self.is_plain:
-            return self.family
+            return life(self.family)
         parts = [self._of_cause(cause, True) for cause in acting or self.causes or [None]]  # type: ignore[list-item]
         known = dict.fromkeys((cause.key for cause in self.causes), 0.0) | dict(covariates)
         known |= {EFFECT: 0.0} if GROUP in known else {GROUP: -1.0}
-        family = with_covariates_at(self._with_known_effects(in_series(self.name, parts)), known)
-        return in_a_new_group(family) if EFFECT in family.covariates else family
+        family = life(with_covariates_at(self._with_known_effects(in_series(self.name, parts)), known))
+        return self._in_a_new_group(family) if EFFECT in family.covariates else family
 
     @property
     def under_profile(self) -> Family | None:
@@ -310,7 +357,7 @@ class Regression:
     @functools.cached_property
     def marginal(self) -> Family:
         """That of the data's rows, each as if it were in a new group."""
-        return in_a_new_group(with_covariates_at(self.family, {GROUP: -1.0})) if self.random else self.family
+        return self._in_a_new_group(with_covariates_at(self.family, {GROUP: -1.0})) if self.random else self.family
 
     @functools.lru_cache(maxsize=64)  # noqa: B019
     def shared(self) -> "Regression":

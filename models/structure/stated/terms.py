@@ -80,6 +80,8 @@ class ModelFormula:
     """Added with no coefficient."""
     grouping: str | None
     """The column of a random effect."""
+    is_gamma: bool
+    """Whether that is a gamma frailty, and not a normal effect."""
     named: tuple[str, ...]
     """The columns of every term that is written, even of one that is removed."""
     remarks: tuple[str, ...]
@@ -143,6 +145,7 @@ class _Reader:
         self.has_intercept = True
         self.offsets: list[Factor] = []
         self.groupings: list[str] = []
+        self.is_gamma = False
         self.remarks: list[str] = []
         self.factors: dict[Factor, Factor] = {}
         """The first spelling of each, by the factor with no text. So I(a*b) and I(a * b) are one."""
@@ -201,12 +204,15 @@ class _Reader:
         outline = top_level(text)
         call = _CALL.fullmatch(text) if outline.count("(") == 1 else None
         is_bracketed = re.fullmatch(r"\(_*\)", outline)
-        is_random = is_bracketed and len(split_outside_brackets(text[1:-1], "|")) > 1
+        is_gamma = bool(call and call[1].lower() == "gamma")
+        inside = text[text.find("(") + 1 : -1]
+        is_random = (is_bracketed or is_gamma) and len(split_outside_brackets(inside, "|")) > 1
         is_offset = call and call[1] == "offset"
         if (is_random or is_offset) and use is not _Use.ADDED:
             raise self.refusal(f"{quoted(text)} cannot be {use.value}. It can only be added, with +.")
         if is_random:
-            slope, *grouping = split_outside_brackets(text[1:-1], "|")
+            slope, *grouping = split_outside_brackets(inside, "|")
+            self.is_gamma = is_gamma
             if slope != "1" or len(grouping) > 1 or not grouping[0]:
                 raise self.refusal("a random effect must be an intercept for one column, as in (1|lot).")
             self.groupings.append(self._column(grouping[0]))
@@ -269,6 +275,7 @@ def parse_model_formula(text: object) -> ModelFormula:
         terms=tuple(terms),
         offsets=tuple(dict.fromkeys(reader.offsets)),
         grouping=next(iter(reader.groupings), None),
+        is_gamma=reader.is_gamma,
         named=tuple(dict.fromkeys(name for factor in reader.factors for name in factor.columns)),
         remarks=tuple(reader.remarks),
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import TIME_COLUMNS
+from lifebayes.models.data.life_data import is_time
 from lifebayes.models.families.family import Family
 from lifebayes.models.priors.defaults import DefaultRules, defaults_for
 from lifebayes.models.priors.pilot import FEWEST
@@ -42,7 +42,7 @@ def _at_the_centre(batch: Batch, keys: Sequence[str]) -> tuple[Batch, dict[str, 
     slopes = axes @ (np.where(squares > 1e-12, 1 / squares, 0.0)[..., None] * (axes.mT @ weighted @ ages))
     slopes[batch.failures < len(keys) + FEWEST] = 0
     factor = np.exp(-np.clip(design @ slopes, -_FURTHEST, _FURTHEST))[..., 0]
-    moved = batch.changed(**{name: batch.columns[name] * factor for name in TIME_COLUMNS if name in batch.columns})
+    moved = batch.changed(**{name: x * factor for name, x in batch.columns.items() if is_time(name)})
     return moved, dict(zip(keys, (slopes[..., 0] / sizes[:, 0]).T, strict=True))
 
 

@@ -128,16 +128,18 @@ def test_a_rule_that_runs_out_of_nodes_says_so(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["quadrature", "lindley", "tierney-kadane", "mle"])
-def test_a_batch_gives_each_replicate_its_own_fit(method):
+@pytest.mark.parametrize("fewest", [2, pytest.param(0, marks=pytest.mark.slow)])
+def test_a_batch_gives_each_replicate_its_own_fit(method, fewest):
     generator, model = np.random.default_rng(1), lb.Model("weibull")
     times = generator.weibull(1.5, (5, 12)) * 10.0 ** np.arange(5)[:, None]
-    upper = np.where(np.arange(12) < np.array([12, 9, 6, 3, 0])[:, None], times, np.inf)
+    upper = np.where(np.arange(12) < np.array([12, 9, 6, 3, fewest])[:, None], times, np.inf)
     analysis = LifeAnalysis(
         Problem(model.bind(), Batch(times, upper, np.ones_like(times), np.zeros_like(times))), Settings()
     )
     found = analysis.estimate(method, [(parse_quantity("shape", model.family), parse_loss(loss)) for loss in LOSSES])
     for i in range(5):
-        alone = lb.fit(model, lb.LifeData(lower=times[i], upper=upper[i]), method, quantities="shape", losses=LOSSES)
+        data = lb.LifeData(lower=times[i], upper=upper[i])
+        alone = lb.fit(model, data, method, quantities="shape", losses=LOSSES, tolerance=0.999999e-6)  # never widened
         expected = [np.nan if row.value is None else row.value for row in alone.estimates]
         np.testing.assert_allclose([each.value.value[i] for each in found], expected, rtol=1e-7)
 

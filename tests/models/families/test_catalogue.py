@@ -107,6 +107,7 @@ MPMATH = {
     "log-logistic": lambda t, shape, scale: _from_hazard(mp.log1p((t / scale) ** shape)),
     "lomax": lambda t, shape, scale: _from_hazard(shape * mp.log1p(t / scale)),
     "gompertz": lambda t, shape, scale: _from_hazard(shape * mp.expm1(t / scale)),
+    "log-linear": lambda t, rate, growth: _from_hazard(mp.expm1(growth * rate * t) / growth),
     "generalised-exponential": lambda t, shape, rate: _exponentiated(rate * t, shape),
     "exponentiated-weibull": lambda t, shape, scale, power: _exponentiated((t / scale) ** shape, power),
     "inverse-gaussian": _inverse_gaussian,
@@ -118,7 +119,7 @@ MPMATH = {
     "birnbaum-saunders": _birnbaum_saunders,
 }
 # Beyond these times the log-likelihood is itself beyond the range of floats, or the support has ended.
-LONGEST = {"gompertz": 400, "chen": 1e4, "kumaraswamy": 0.5}
+LONGEST = {"gompertz": 400, "log-linear": 400, "chen": 1e4, "kumaraswamy": 0.5}
 
 
 TIMES = [1e-100, 1e-12, 1e-3, 0.4999, 30.0, 400.0, 1e4, 1e30]

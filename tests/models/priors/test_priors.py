@@ -108,7 +108,8 @@ SLOW = ("exponentiated-weibull", "lifetime")
 def test_default_priors_do_not_depend_on_the_unit_of_time(family, unit):
     data, model = lb.read("insulating_fluid_34kv_progressive.csv"), lb.Model(family)
     scaled = lb.LifeData(lower=data.lower * unit, upper=data.upper * unit, count=data.count)
-    a, b = (lb.fit(model, d, quantities="quantile(0.5)", losses="log-squared").estimates[0] for d in (data, scaled))
+    life = "1/rate" if family == "log-linear" else "quantile(0.5)"  # whose median may be infinite
+    a, b = (lb.fit(model, d, quantities=life, losses="log-squared").estimates[0] for d in (data, scaled))
     assert (a.status, b.status) == ("ok", "ok")
     assert b.value / unit == pytest.approx(a.value, rel=2e-6)
 

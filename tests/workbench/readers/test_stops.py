@@ -9,7 +9,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.models.data.examples import example_files
+from lifebayes.models.data.examples import HISTORIES, example_files
 from tests.support import DATA
 from tests.workbench.reading_support import answers, read, readings, shown, units
 
@@ -53,7 +53,7 @@ def test_a_stop_shows_the_columns_and_does_not_depend_on_which_answer_is_likelie
     assert answers("days,status\n5,1\n9,2\n9,2") == answers("days,status\n5,2\n9,1\n9,1")
 
 
-@pytest.mark.parametrize("name", example_files())
+@pytest.mark.parametrize("name", sorted(example_files().keys() - HISTORIES))
 def test_every_example_reads(name):
     assert lb.read(name).units > 0
 
@@ -89,8 +89,7 @@ def test_a_repeated_unit_is_read_if_the_model_uses_it_or_the_user_says_so():
     for header in ("pump", "widget"):
         notes = " ".join(read(content.replace("pump", header), columns={"id": None}).notes)
         assert header in notes and "--formula" not in notes
-    with pytest.raises(lb.InputError, match="'lot' repeats"):
-        read(REPAIRS.format("lot"), columns={"id": "lot"})
+    assert read(REPAIRS.format("lot"), columns={"id": "lot"}).units == 3
 
 
 @pytest.mark.parametrize("header", ["lot", "Lot ID", "batch no", "temp"])

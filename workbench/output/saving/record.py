@@ -71,6 +71,7 @@ class FitPart(TypedDict):
     default_summary: DefaultSummary | None
     predictions: Predictions | None
     check: Fields | None
+    repairs: NotRequired[Fields | None]
 
 
 class Record(TypedDict):
@@ -93,6 +94,8 @@ class Record(TypedDict):
     """Those of them that were declared to be categories, each with its levels in order."""
     ids: NotRequired[list[float | str]]
     """The unit of each row, if the data name them."""
+    resolution: NotRequired[float]
+    """The step to which the times were rounded, if that was given."""
     claims: NotRequired[list[Fields]]
     """Only where a verification has claims about anything but estimates."""
 

@@ -56,6 +56,7 @@ def _fit_part(fit: Any) -> FitPart:
         default_summary=DefaultSummary(medians=fit._medians, structure=fit._structure) if fit._medians else None,
         predictions=Predictions(rows=predictions[0], remarks=predictions[1]) if predictions else None,
         check=fit._check,
+        repairs=fit._shown_repairs,
     )
 
 
@@ -94,13 +95,14 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
         record["claims"] = [asdict(row) for row in claims]
     groups = dict(draws.groups)
     if result.data is not None:
-        groups["life_data"] = xr.Dataset(
-            {name: ("row", column) for name, column in result.data.columns.items() if not is_coded(name)}
-        )
-    if result.data is not None and about.model["structure"]:
-        record["conditions"] = [list(result._wanted.at), list(result._wanted.versus)]
-        record["covariates"], groups["covariates"] = _covariates(result.data)
-        record["categories"] = {name: list(levels) for name, levels in result.data.categories.items()}
-    if result.data is not None and result.data.id is not None:
-        record["ids"] = result.data.id.tolist()
+        data = result.data.listed or result.data
+        groups["life_data"] = xr.Dataset({name: ("row", x) for name, x in data.columns.items() if not is_coded(name)})
+        if about.model["structure"]:
+            record["conditions"] = [list(result._wanted.at), list(result._wanted.versus)]
+            record["covariates"], groups["covariates"] = _covariates(data)
+            record["categories"] = {name: list(levels) for name, levels in data.categories.items()}
+        if data.id is not None:
+            record["ids"] = data.id.tolist()
+        if data.resolution:
+            record["resolution"] = data.resolution
     write_result(path, record, groups, result.to_xarray())

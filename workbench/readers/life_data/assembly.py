@@ -22,6 +22,8 @@ def life_data(table: Cells, options: Options) -> LifeData:
         _check_no_subtotal(reading)
         _assign_roles(reading)
         row_kinds = None if reading.has(*TALLIES) else _kinds(reading)
+        if reading.options.repaired and reading.has(*TALLIES):
+            histories.ask_about_histories(reading, None)
         if not reading.questions:
             return _assembled(reading, row_kinds)
     except Question as question:
@@ -83,9 +85,10 @@ def _assembled(reading: Reading, row_kinds: Array | None) -> LifeData:
     marked = measures.measure(reading, is_lists)
     status = [each for each in reading.status if each is not reading.causes and not reading.has("upper")]
     modes = [each for each in status if row_kinds is not None and kinds.has_failure_modes(each, row_kinds)]
-    covariates.keep_covariates(reading, reading.free + modes)
+    covariates.keep_covariates(reading, [*reading.free, *modes, *filter(None, [reading.roles.get("id")])])
     if reading.has(*TALLIES):
-        found = tallies.listed(reading) if is_lists else tallies.counted(reading)
+        tally = tallies.repairs if reading.options.repaired else tallies.counted
+        found = tallies.listed(reading) if is_lists else tally(reading)
     else:
         found = units.unit_lives(reading, row_kinds, marked)
     data = lives.life_data_of(found, reading)

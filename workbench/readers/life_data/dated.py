@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.histories import first_dates
 from lifebayes.models.data.life_data import EXACT, RIGHT, RowError, refuse_rows
 from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.life_data.measures import decimal_mark, measures
@@ -24,6 +25,12 @@ def take_ages_from_dates(reading: Reading, kinds: Array | None) -> Array:
     is_calendar = any(column.has_dates for column in columns.values()) or is_date(as_of or "")
     days = _dates(reading, columns) if is_calendar else _day_numbers(reading, columns)
     start, end = days["start"], days["end"]
+    if reading.has_histories:
+        start, begun = first_dates(start, reading.units), start
+        if "entry" not in days and (begun > start).any():
+            reading.values["entry"] = np.nan_to_num(begun - start)
+        if reading.options.repaired and "entry" not in reading.values and days.keys() & {"as-of", _TAKEN}:
+            reading.values["as of"] = np.fmin(days.get("as-of", np.nan), days.get(_TAKEN, np.nan)) - start
     refuse_rows(np.isnan(start), f"{columns['start']} is missing. Fill it in or remove the row.")
     ended = ~np.isnan(end)
     notes.append(f"Ages run from {columns['start']} to {columns['end']}.")

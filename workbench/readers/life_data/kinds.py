@@ -14,6 +14,8 @@ from lifebayes.readers.vocabulary import YES, legend, meaning, speaks_of_running
 
 BLANK = -1  # beside the kinds of row in `models.data`: the status is missing
 _SPOKEN = {EXACT: "failed", RIGHT: "running", LEFT: "left-censored", INTERVAL: "interval-censored"}
+_IN_A_LOG = dict.fromkeys(["repair", "repaired", "replacement", "replaced"], True)
+_IN_A_LOG |= dict.fromkeys(["start", "end", "end of observation", "end of history"], False)
 _FAILED = r"(fail\w*|dead|died|broken?|cracked)"
 _EARLIER = re.compile(
     rf"(?i)\b((left|interval).?cens|(found|discovered|already) (to be |to have |had )?{_FAILED}|"
@@ -47,6 +49,7 @@ def _from_codes(reading: Reading, role: str, column: Column) -> Array:
         reading.notes.append(f"A unit with a date in {column} is taken as failed, and any other as running.")
         return np.where(column.is_blank, RIGHT, EXACT)
     explained = legend(reading.table.around) | legend(column.header[:200], in_header=True)
+    explained = (_IN_A_LOG if reading.options.repaired else {}) | explained
     kinds = {} if column is reading.causes else status.kinds_of_censoring(column, codes, yes)
     kinds |= dict.fromkeys(status.given_codes(column, shown, reading.options.left_censored), LEFT)
     rest = {code: text for code, text in shown.items() if code not in kinds}

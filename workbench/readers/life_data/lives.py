@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.histories import ages_from_gaps
 from lifebayes.models.data.life_data import LifeData, RowError
+from lifebayes.models.errors import InputError
 from lifebayes.readers.roles.reading import Reading
 
 Block = tuple[Array, Array, Array]
@@ -37,10 +39,16 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
     """With the table's entries, truncations and covariates."""
     options, notes = reading.options, reading.notes
     entry = reading.values["entry"][lives.origins] if "entry" in reading.values else np.zeros(len(lives.lower))
+    units = None if (named := reading.units) is None else named[lives.origins]
+    if options.gaps:
+        lives = Lives(*ages_from_gaps(lives.lower, lives.upper, entry, lives.count, units), lives.count, lives.origins)
     if step := options.resolution:
-        is_at_once = (lives.upper == entry) & (lives.lower <= entry)
+        is_at_once = (lives.upper == entry) & (lives.lower <= entry) & ~(options.repaired & (entry > 0))
         lives = replace(lives, upper=np.where(is_at_once, entry + step, lives.upper))
-        notes.append(f"The {lives.count[is_at_once].sum():,.0f} that failed at once did so within {step:.10g}.")
+        at_once = lives.count[is_at_once].sum()
+        notes += [f"The {at_once:,.0f} that failed at once did so within {step:.10g}."] * bool(at_once)
+    if reading.has_histories and (options.run_out or options.warranty not in (None, math.inf)):
+        raise InputError("A history has no run-out or warranty. End each unit's watch with a row of its own.")
     if options.run_out:
         has_run_out = lives.reach(options.run_out)
         lives = replace(lives, upper=np.where(has_run_out, np.inf, lives.upper))
@@ -48,6 +56,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
     if warranty := None if options.warranty == math.inf else options.warranty:
         lives = _within_warranty(lives.take(~(entry >= warranty)), warranty, notes)
     limits: Any = {role: x[lives.origins] for role, x in reading.values.items() if role in ("entry", "truncation")}
+    limits["id"] = np.ones(len(entry)) if units is None and options.repaired and entry.any() else units
     try:
         data = LifeData(lower=lives.lower, upper=lives.upper, count=lives.count, discrete=options.discrete, **limits)
     except RowError as error:
@@ -61,6 +70,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
     data.categories = {key: levels for key, levels in reading.table.categories.items() if key in data.covariates}
     data.row_names = replace(reading.row_names, origins=lives.origins)
     data.unit, data.warranty, data.is_exposure = reading.unit, warranty, reading.has("exposure")
+    data.resolution, data.were_gaps = step, options.gaps
     return data
 
 

@@ -5,11 +5,14 @@ from contextlib import suppress
 import numpy as np
 
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.histories import since_the_last
+from lifebayes.models.data.interval_ends import interval_ends
 from lifebayes.models.data.life_data import refuse_rows
+from lifebayes.models.data.row_groups import Groups
 from lifebayes.models.errors import InputError, quoted
-from lifebayes.readers.life_data.layouts import MEANINGS, Groups, follows, layout_of
+from lifebayes.readers.life_data.layouts import MEANINGS, follows, layout_of
 from lifebayes.readers.life_data.lives import Block, Lives
-from lifebayes.readers.life_data.units import interval_ends
+from lifebayes.readers.questions import Question
 from lifebayes.readers.role_table import CUMULATIVE
 from lifebayes.readers.roles.reading import OUTCOMES, Reading
 from lifebayes.readers.values import Column, labels
@@ -54,6 +57,23 @@ def counted(reading: Reading) -> Lives:
         del covariates[key]
         reading.notes.append(f"The numbers may start afresh for each {quoted(key)}, which is not kept. {_GROUPED}")
     return Lives.of(blocks)
+
+
+def repairs(reading: Reading) -> Lives:
+    """Numbers of a unit's failures: at each time, between two, or since its last inspection."""
+    values, layout, failures = reading.values, reading.options.layout, reading.roles.get("failures")
+    if not failures or reading.has("survivors", "at-risk", "exposure") or layout == "current-status":
+        raise InputError("Repairs are counted for each unit, at its own ages. Give only those and its failures.")
+    count, end = _counts(reading)["failures"], values["upper" if "upper" in values else "time"]
+    refuse_rows(~np.isfinite(end + values["failures"]), "the time or the number of failures is missing. Fill it in.")
+    if not layout and not reading.has("lower", "upper", "entry") and not reading.roles["time"].speaks_of("inspection"):
+        answers = {MEANINGS[each]: {"layout": each} for each in ("exact", "life-table", "cumulative")}
+        raise Question(f"The headers do not show when the repairs in {failures} were made.", answers)
+    if layout == "cumulative" or failures.said & CUMULATIVE:
+        count = since_the_last(count, end, reading.units)
+    start = values.setdefault("entry", values.get("lower", 0 * end))
+    lower = np.where((count == 0) | (layout == "exact"), end, start)
+    return Lives(lower, np.where(count > 0, end, np.inf), np.maximum(count, 1), np.arange(len(end)))
 
 
 def _exposed(reading: Reading) -> Lives:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from lifebayes.models.arrays import Array
+from lifebayes.models.data.histories import unclosed
+from lifebayes.models.data.interval_ends import interval_ends
 from lifebayes.models.data.life_data import EXACT, INTERVAL, LEFT, RIGHT, RowError, ends_from_events, refuse_rows
 from lifebayes.models.errors import InputError
 from lifebayes.readers.life_data.dated import take_ages_from_dates
@@ -31,13 +33,17 @@ def unit_lives(reading: Reading, kinds: Array | None, marked: Array) -> Lives:
     is_interval = "lower" in values or "upper" in values
     lower, upper = interval_ends(values, kinds, reading.notes) if is_interval else _ends(reading, kinds)
     lives = Lives(lower, upper, values.get("count", np.ones(len(lower))), np.arange(len(lower)))
-    if time and kinds is None and not is_interval and not lives.reach(reading.options.run_out or np.inf).any():
+    has_no_status = kinds is None and not is_interval and not reading.options.repaired
+    if time and has_no_status and not lives.reach(reading.options.run_out or np.inf).any():
         if not reading.was_given(*STATUS) and not reading.has("truncation"):
             _check_all_failed(time, lives, is_designed=bool(reading.free or reading.used))
         if reading.free or reading.notes:
             reading.notes.append("There is no status column, so all units are taken as failed.")
     for column in [] if reading.was_given("left-censored") else reading.free + status:
         check_remarks(column, lower == upper, bool(status))
+    if "as of" in values and (rows := unclosed(upper, values["time"], values["as of"], reading.units)).size:
+        ends = (values["as of"][rows], np.full(len(rows), np.inf), np.ones(len(rows)), rows)
+        return Lives(*map(np.append, vars(lives).values(), ends))
     return lives
 
 
@@ -82,39 +88,3 @@ def _check_all_failed(time: Column, lives: Lives, is_designed: bool) -> None:
             longest = np.format_float_positional(lives.lower[is_longest].min(), trim="-")
             doubt = f"No column gives a status, and {units:,.0f} units share the longest time, as run-outs do."
             raise Question(doubt, {"they were still running": {"run_out": longest}, "they failed": naming(event=None)})
-
-
-def interval_ends(values: dict[str, Array], kinds: Array | None, notes: list[str]) -> tuple[Array, Array]:
-    """`values` holds two of lower, upper and time, or all three. `kinds` is None if there is no status."""
-    lower, upper = (values[role] if role in values else values["time"] for role in ("lower", "upper"))
-    if values.keys() >= {"lower", "upper", "time"}:
-        neither = np.isnan(lower) & np.isnan(upper)
-        lower, upper = np.where(neither, values["time"], lower), np.where(neither, values["time"], upper)
-    no_lower, no_upper = np.isnan(lower) | np.isneginf(lower), np.isnan(upper) | np.isposinf(upper)
-    refuse_rows(no_lower & no_upper, "both ends are missing. Fill one in or remove the row.")
-    if kinds is None:
-        kinds = np.where(no_upper, RIGHT, EXACT)
-    failed = kinds == EXACT
-    if "upper" not in values:
-        # The lower end is a last inspection. A running unit was seen later, at its time.
-        lower = np.where((kinds == RIGHT) & ~no_upper, upper, lower)
-        if no_lower[failed].all():
-            lower = np.where(failed, upper, lower)
-        else:
-            cure = "Write 0 if it was never inspected, or its time if that is exact."
-            refuse_rows(failed & no_lower, f"the unit failed, but its last inspection is missing. {cure}")
-        no_lower = no_lower & (kinds == LEFT)
-    elif "lower" not in values or INTERVAL in kinds or LEFT in kinds:  # an exact failure needs only one age
-        upper, no_upper = np.where(failed & no_upper, lower, upper), no_upper & ~failed
-        if INTERVAL in kinds:
-            lower, no_lower = np.where(failed & no_lower, upper, lower), no_lower & ~failed
-    one_age = no_lower | no_upper | (lower == upper)
-    refuse_rows((failed | (kinds == INTERVAL)) & no_upper, "the unit failed, but upper is missing. Fill it in.")
-    refuse_rows((kinds == RIGHT) & ~one_age, "a running unit has an upper end. Remove it.")
-    refuse_rows((kinds == LEFT) & ~one_age & (lower > 0), "a left-censored unit has a lower end. Remove it.")
-    refuse_rows((kinds == INTERVAL) & (lower == upper), "the ends of the interval are the same. Correct one.")
-    if (failed & no_lower).any():
-        notes.append("A failure with no lower end is left-censored.")
-    age = np.where(no_upper, lower, upper)
-    lower = np.select([kinds == RIGHT, (kinds == LEFT) | no_lower], [age, 0], lower)
-    return lower, np.where(kinds == RIGHT, np.inf, age)

@@ -52,6 +52,9 @@ def take_ages(reading: Reading) -> None:
         is_grouped = not reading.has(*STATUS) and reading.has("count", "failures")
         if is_grouped or np.isnan(starts[0].values + ends[0].values).any():
             times, lowers, uppers = [], starts, ends
+        elif reading.has_histories:
+            reading.give("entry", starts[0])
+            times = ends
     lower = reading.roles.get("lower") or next(iter(lowers), None)
     upper = reading.roles.get("upper") or next(iter(uppers), None)
     if not lower or not upper:
@@ -98,6 +101,7 @@ def ask_for(reading: Reading, role: str, rivals: list[Column], further: Answers 
     used = [column for column in reading.used if role in column.known_as]
     why = f" {series(used)} seems to be the {role}, but the model uses it. Leave it out, or name it here." * bool(used)
     if not rivals and not further:
+        why += " Dates give ages only beside a column 'start'." * any(column.has_dates for column in reading.free)
         raise InputError(f"It has no column for the {role}.{why} Add one, or give {flag(columns={role: 'NAME'})}.")
     reading.ask(f"The headers do not settle which column is the {role}.{why}", rivals, [role], further)
 

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import quoted
-from lifebayes.readers.questions import naming
+from lifebayes.readers.questions import Answers, Keywords, naming
 from lifebayes.readers.roles.reading import Reading
 from lifebayes.readers.values import Column
 from lifebayes.readers.values.headers import GROUPS, MEASURES, MODES
@@ -13,7 +13,9 @@ from lifebayes.readers.vocabulary import UNITS
 
 _SEVERAL = 3  # units, or rows of one, for a pattern to be more than chance
 _MOST = 0.8  # of the rows or the units, which leaves room for slips and gaps
-_WHY = "They may be one unit's repairs, readings or endpoints. If so, keep one row a unit, such as its first."
+_REPAIRS = {"minimal": "as old as it was", "renewal": "as good as new"}
+_GAPS = {"tbf", "between", "gap", "gaps", "interarrival", "arrival", "interfailure", "last", "previous"}
+_WHY = "If they are its readings, or its other endpoints, keep one row a unit."
 
 
 def names_units(column: Column) -> bool:
@@ -24,18 +26,33 @@ def names_units(column: Column) -> bool:
 
 def ask_about_histories(reading: Reading, running: Array | None) -> None:
     """`running` marks the survivors' rows, and is None if there is no status or it is not yet understood."""
-    for column in reading.free if reading.is_open("id") else filter(None, [reading.roles.get("id")]):
-        is_named = reading.has("id") or names_units(column)
+    time = reading.roles.get("time")
+    if time and reading.has_histories and time.said & _GAPS and not (reading.options.gaps or reading.was_given("time")):
+        reading.ask(
+            f"{time} may be the time since a unit's failure before.", [time], ["time"], {"it is": {"gaps": True}}
+        )
+    for column in reading.free + reading.conditions * reading.options.repaired if reading.is_open("id") else []:
+        is_named = names_units(column)
         if not is_named and (column.said & (MEASURES | MODES) or (column.is_numeric and not column.is_whole)):
             continue
         labels, is_labelled = column.places, ~column.is_blank
         if is_named and is_labelled[0] and is_labelled.mean() < 1 / 2:  # a name on each unit's first row only
             labels, is_labelled = labels[is_labelled][is_labelled.cumsum() - 1], np.ones(len(column))
         rows = np.bincount(labels, is_labelled)
+        if reading.options.repaired and (len(rows) == 1 or (column in reading.used and not is_named)):
+            continue
         if rows.max() > 1 and (is_named or _chain(reading, labels) or _recur(column, rows, reading, running)):
             doubt = f"{column} repeats: {quoted(column.distinct[rows.argmax()])} has {rows.max():,.0f} rows. {_WHY}"
-            reading.ask(doubt, [], ["id"], {"every row is a life of its own, from new": naming(id=None)})
+            reading.ask(doubt, [], ["id"], _answers({"id": column.name}, reading.options.repaired))
             return
+
+
+def _answers(unit: Keywords, is_repaired: bool) -> Answers:
+    if is_repaired:
+        return {"it names the units": unit, "all the rows are one system's": naming(id=None)}
+    answers = {f"a repair leaves a unit {age}": unit | {"repair": name} for name, age in _REPAIRS.items()}
+    answers["a unit has one life, in which its covariates change"] = unit
+    return answers | {"every row is a life of its own, from new": naming(id=None)}
 
 
 def _chain(reading: Reading, labels: Array) -> bool:

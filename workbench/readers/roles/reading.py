@@ -8,6 +8,7 @@ import numpy as np
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.column_names import column_named
+from lifebayes.models.data.life_data import identities
 from lifebayes.models.errors import InputError, quoted, unknown
 from lifebayes.readers import role_table
 from lifebayes.readers.options import Options
@@ -105,6 +106,15 @@ class Reading:
     def status(self) -> list[Column]:
         """One column or none."""
         return [self.roles[role] for role in STATUS if self.has(role)]
+
+    @property
+    def has_histories(self) -> bool:
+        return self.has("id") or self.options.repaired
+
+    @property
+    def units(self) -> Array | None:
+        """Each row's, once the covariates are kept."""
+        return identities(self.covariates[self.roles["id"].key], len(self.table.rows)) if self.has("id") else None
 
     def has(self, *roles: str) -> bool:
         return not self.roles.keys().isdisjoint(roles)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.structure.regression.centring import FarBaseline
 from lifebayes.validation.methods import all_methods
 from lifebayes.validation.model_checks.pymc_scores import leave_one_observation_out, pymc_log_evidence, unscorable
-from lifebayes.validation.model_checks.scores import leave_one_out, log_evidence
+from lifebayes.validation.model_checks.scores import cases_of, leave_one_out, log_evidence
 
 _FIGURES = ("loo", "loo_se", "log_likelihood", "aic", "bic", "log_evidence")
 
@@ -53,7 +53,11 @@ class Candidate:
         model = self.model
         if isinstance(model, PyMCModel):
             return model.describe(), model.summary().partition("; ")[2]
-        words = model.priors_in_words(model.coded(cast(LifeData, data)))
+        assert data is not None
+        try:
+            words = model.priors_in_words(model.coded(model.process.rows(data)))
+        except RowError:  # the process cannot have given these data, which is why it has no score
+            words = None
         return model.describe(words), model.summary(words).partition("; ")[2]
 
 
@@ -84,11 +88,12 @@ def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], Li
         return _unscored(model, str(error))
     status: Numbers = analysis.posterior.finiteness.status
     scores = None
+    count = cases_of(data, data.is_repaired)[1]
     if status.defined[0]:
         scores, status = leave_one_out(analysis)
-        scores = scores[data.count > 0]
+        scores = scores[count > 0]
     found = _with_scores(
-        analysis, scores, data.count[data.count > 0], status, analysis.highest_log_likelihood, log_evidence(analysis)
+        analysis, scores, count[count > 0], status, analysis.highest_log_likelihood, log_evidence(analysis)
     )
     return replace(found, model=model)
 

@@ -21,9 +21,11 @@ from lifebayes.output.displayed import Displayed
 from lifebayes.plots.curves import plot_families
 from lifebayes.plots.style import BLUE, Plot, axes, literal
 from lifebayes.results.comparisons.candidates import Candidate, error_of_sum
+from lifebayes.results.fits.pictures import first_lives
 from lifebayes.results.words.cautions import appraise
 from lifebayes.results.words.heading import data_counts, data_lines
 from lifebayes.rows import records
+from lifebayes.validation.model_checks.scores import cases_of
 
 # A difference counts if it is this many standard errors, and this large: the standard error of a smaller one is not
 # to be trusted (Sivula, Magnusson, Matamoros and Vehtari, 2020).
@@ -52,7 +54,8 @@ class Comparison(Displayed):
     def _count(self) -> Array:
         """The units in each row that has a score."""
         if self.data is not None:
-            return self.data.count[self.data.count > 0]
+            count = cases_of(self.data, self.data.is_repaired)[1]
+            return count[count > 0]
         return np.ones(max(map(len, self._scores.values()), default=0))
 
     @property
@@ -129,7 +132,8 @@ class Comparison(Displayed):
         if self.best not in self._analyses or self.data is None:
             return []
         analysis = self._analyses[self.best]
-        return appraise(analysis, analysis.problem.model.coded(self.data)).cautions
+        model = analysis.problem.model
+        return appraise(analysis, model.coded(model.process.rows(self.data))).cautions
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each model's score less the best's, with bars of two standard errors.
@@ -170,13 +174,13 @@ class Comparison(Displayed):
         """
         if self.data is None or not self._analyses:
             raise InputError("A PyMC model has no reliability curve. Use plot().")
-        return plot_families(self._analyses, self.data, ax)
+        return plot_families(self._analyses, first_lives(self.data) if self.data.is_repaired else self.data, ax)
 
     def _plots(self) -> list[Plot]:
         if not self._scores:
             return []
         plots: list[Plot] = [("Each family's score against the best's. Bars are two standard errors.", self.plot)]
-        if self._analyses:
+        if self._analyses and not (self.data and self.data.is_repaired):
             plots.append(("Families that fit alike can still part beyond the data.", self.plot_reliability))
         return plots
 
@@ -218,8 +222,10 @@ class Comparison(Displayed):
                     notes.mark(word, r.reason),
                 ]
             )
+        is_by_row = self.data is not None and self.data.is_repaired and len(self._count) != self.data.units
+        case = "time between failures" if is_by_row else "unit"
         key = (
-            "The score is the log probability of each unit, predicted from all the others; higher is better. "
+            f"The score is the log probability of each {case}, predicted from all the others; higher is better. "
             f"A family is worse if it trails by {_LEAST:g} or more, and by {_ERRORS:g} standard errors. "
             "For AIC and BIC lower is better. The evidence is the marginal likelihood, "
             "which depends on how wide the priors are."

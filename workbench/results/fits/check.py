@@ -11,7 +11,7 @@ from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.status import Status
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.families.composites import outer_wrapper
 from lifebayes.models.statement import HIERARCHICAL
@@ -28,6 +28,7 @@ from lifebayes.validation.model_checks.goodness_of_fit import CENSORED, FitTest,
 from lifebayes.validation.model_checks.levels import POOR
 from lifebayes.validation.model_checks.trends import relation_tests
 
+_COUNTS = ("units failed", "failures", "most failures of a unit")
 _SURPRISING = 0.02
 _FEW = 10  # failures, below which the test has little power
 
@@ -38,7 +39,7 @@ def _figure(value: float | None) -> str:
 
 def _feature(row: dict[str, Any]) -> list[str]:
     figures = [row[key] for key in ("observed", "lower", "upper")]
-    return [f"{count:,.0f}" for count in figures] if row["feature"] == "units failed" else with_interval(*figures)
+    return [f"{count:,.0f}" for count in figures] if row["feature"] in _COUNTS else with_interval(*figures)
 
 
 def _test_row(test: FitTest) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def _test_row(test: FitTest) -> dict[str, Any]:
 
 
 def _suggestions(model: BoundModel, data: LifeData) -> list[str]:
-    if model.family.discrete or model.structure:
+    if model.family.discrete or model.structure or UNIT in data.columns:
         return []
     return promising((*USUAL, *STRUCTURES), data, [model.restated(priors={}, hyper=HIERARCHICAL)])
 

@@ -20,11 +20,13 @@ from lifebayes.output.cautions import not_yet_said
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.output.rounding import end_beside, interval_heads, with_interval
 from lifebayes.plots import curves, posteriors, regression
+from lifebayes.plots.repairs import RepairCurve, plot_duane, plot_mcf
 from lifebayes.plots.style import Plot
 from lifebayes.results.fits.asking import checked_conditions
 from lifebayes.results.fits.check import Check, check
-from lifebayes.results.fits.pictures import captions, curves_of
+from lifebayes.results.fits.pictures import captions, curves_of, first_lives, repair_curves
 from lifebayes.results.fits.prediction import Prediction, predict
+from lifebayes.results.fits.repairs import Repairs, about_repairs, ages_asked
 from lifebayes.results.fits.result import KEYS, Result, cells
 from lifebayes.results.simulations.predictive_check import PredictiveCheck
 from lifebayes.results.words.cautions import extrapolation_notes
@@ -35,7 +37,8 @@ from lifebayes.validation.model_checks.predictive import affordable, from_the_po
 _REPLICATES = 500  # of a check: a p-value of 0.05 then has a standard error of 0.01
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
 _RESIDUALS = {"residuals": regression.plot_residuals, "residuals-by-life": regression.plot_residuals_by_life}
-_NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, "incidence"), 0) | {
+_OF_REPAIRS = {"mcf": plot_mcf, "duane": plot_duane}
+_NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, *_OF_REPAIRS, "incidence"), 0) | {
     "life-stress": 1,
     "prior": 1,
     "joint": 2,
@@ -57,6 +60,7 @@ class Fit(Result):
     _predictions: tuple[list[dict[str, Any]], list[str]] | None = None
     """The rows of those that are part of it, and remarks on them."""
     _check: dict[str, Any] | None = None
+    _repairs: dict[str, Any] | None = None
     _called = "Life data analysis"
     _checked_in_a_report = False
 
@@ -104,6 +108,7 @@ class Fit(Result):
         ----------
         what : str or list of str
             ``"life"``, of a new unit; ``"failures(h)"``, the number among the running units while each ages by h;
+            ``"unit-failures(h)"``, the same for each unit;
             ``"returns(n)"``, the number in each of a Nevada chart's next n periods; ``"unobserved(n)"``, the
             ages at which the first n censored units fail; or ``"future(n)"`` and ``"future(n, k)"``, each failure
             among n new units, or the k-th.
@@ -121,6 +126,48 @@ class Fit(Result):
         conditions = self._conditions(at)
         found = predict(*self._lifetimes(), listed("what", what, []), level, conditions)
         return Prediction(self._about.with_cautions(extrapolation_notes(self._bound, conditions)), *found)
+
+    @heartbeat()
+    def repairs(self, ages: Any = None, requirement: float | None = None, *, at: Conditions = None) -> Repairs:
+        """Say whether repaired units are getting worse, what their MTBF is now, and how many failures each age brings.
+
+        Parameters
+        ----------
+        ages : float or list of float, optional
+            Those of its table. By default a few, up to twice the greatest in the data.
+        requirement : float, optional
+            An MTBF. The result then gives the probability that it is met.
+        at : dict, str or list, optional
+            The conditions of its table. By default the fit's, and those that were tested if they are few.
+
+        Returns
+        -------
+        Repairs
+            With Nelson's estimate and the classical tests for a trend beside the model's figures.
+        """
+        return Repairs(self._about, self._about_repairs(ages, requirement, at))
+
+    def _repair_curves(self, at: Conditions) -> list[RepairCurve]:
+        analysis, data = self._lifetimes()
+        if not data.is_repaired:
+            raise InputError(
+                "This is for units that are repaired. Give a model of repair with --repair (in Python, repair)."
+            )
+        return repair_curves(analysis, self._life_draws, data, self._conditions(at), at is not None)
+
+    def _about_repairs(
+        self, ages: Any = None, requirement: float | None = None, at: Conditions = None
+    ) -> dict[str, Any]:
+        asked = None if ages is None else ages_asked(ages)
+        requirement = None if requirement is None else number_between("The required MTBF", requirement, 0)
+        shown = self._repair_curves(at)
+        analysis, data = self._lifetimes()
+        return about_repairs(analysis, self._life_draws, data, shown, self._wanted.level, asked, requirement)
+
+    @functools.cached_property
+    def _shown_repairs(self) -> dict[str, Any] | None:
+        """Those that are part of the result."""
+        return self._repairs
 
     @heartbeat()
     def check(self, replicates: int = _REPLICATES) -> Check | PredictiveCheck:
@@ -157,13 +204,20 @@ class Fit(Result):
     def _conditions(self, at: Conditions) -> list[Condition]:
         return list(self._wanted.at) if at is None else checked_conditions(self._bound, at)
 
-    def _including(self, predictions: Sequence[str], is_checked: bool) -> Self:
+    def _including(
+        self, predictions: Sequence[str], is_checked: bool, ages: Any = None, requirement: float | None = None
+    ) -> Self:
         """With these as part of the result, wherever there is a posterior."""
-        if not ((predictions or is_checked) and (self._has_posterior or self._from_statistics)):
+        asks_repairs = ages is not None or requirement is not None
+        if not ((predictions or is_checked or asks_repairs) and (self._has_posterior or self._from_statistics)):
             return self
         level = self._wanted.level
-        predicted = predict(*self._lifetimes(), predictions, level, self._wanted.at) if predictions else None
-        return replace(self, _predictions=predicted, _check=self._checked() if is_checked else None)
+        return replace(
+            self,
+            _predictions=predict(*self._lifetimes(), predictions, level, self._wanted.at) if predictions else None,
+            _check=self._checked() if is_checked else None,
+            _repairs=self._about_repairs(ages, requirement) if asks_repairs else None,
+        )
 
     @property
     def _life_draws(self) -> LifeDraws:
@@ -173,17 +227,20 @@ class Fit(Result):
     def _weighted_draws(self) -> WeightedDraws:
         return fine_draws(self._analysis)
 
-    def plot(self, kind: str = "reliability", *quantities: Stated, at: Conditions = None, ax: Any = None) -> Any:
+    def plot(self, kind: str | None = None, *quantities: Stated, at: Conditions = None, ax: Any = None) -> Any:
         """Draw one plot.
 
         Parameters
         ----------
-        kind : str
-            ``"reliability"``, ``"hazard"`` or ``"probability"``: a credible band over the Kaplan-Meier or Turnbull
+        kind : str, optional
+            By default ``"reliability"``, or for repairs ``"mcf"``. ``"reliability"``, ``"hazard"`` or
+            ``"probability"``: a credible band over the Kaplan-Meier or Turnbull
             estimate. ``"prior"``: one parameter's prior and posterior. ``"joint"``: two parameters' posterior.
             ``"loss"``: the expected value of each of the fit's losses, for one quantity. ``"life-stress"``:
             the median and B10 life against one numeric column. ``"residuals"`` and ``"residuals-by-life"``: Cox and
             Snell's. ``"incidence"``: the share failed from each cause, over the Aalen-Johansen estimate.
+            ``"mcf"``: a repaired unit's failures by age, over Nelson's estimate. ``"duane"``: its MTBF, projected.
+            For such units, the first three kinds are of the first failure.
         *quantities : str
             The parameters, the quantity or the column. By default, the first.
         at : dict, str or list, optional
@@ -196,12 +253,19 @@ class Fit(Result):
         matplotlib.axes.Axes
             Those that were drawn on.
         """
+        is_repaired = self.data is not None and self.data.is_repaired
+        kind = ("mcf" if is_repaired else "reliability") if kind is None else kind
         kind = look_up("kind of plot", kind, {name: name for name in _NAMES_TAKEN})
         if len(quantities) > (most := _NAMES_TAKEN[kind]):
             raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
         if kind in ("prior", "joint", "loss"):
             return self._plot_posterior(kind, quantities, at, ax)
         analysis, data = self._lifetimes()
+        if kind in _OF_REPAIRS:
+            return _OF_REPAIRS[kind](self._repair_curves(at), data, self._wanted.level, ax)
+        if is_repaired and kind not in _CURVES:
+            raise InputError(f"The plot '{kind}' is for units that have one life. For repairs, use 'mcf' or 'duane'.")
+        data = first_lives(data) if is_repaired else data
         draws = self._life_draws
         conditions = self._conditions(at)
         if kind in _RESIDUALS:
@@ -233,9 +297,10 @@ class Fit(Result):
             raise InputError("The joint plot needs two free parameters. For one, use the plot 'prior'.")
         return posteriors.plot_joint(self._weighted_draws, names[:2], self._about.unit, ax)
 
-    def _parts(self) -> list[Check | Prediction]:
+    def _parts(self) -> list[Check | Prediction | Repairs]:
         predicted = [Prediction(self._about, *self._predictions)] if self._predictions else []
-        return [*predicted, *([Check(self._about, self._check)] if self._check else [])]
+        repairs = [Repairs(self._about, self._shown_repairs)] if self._shown_repairs else []
+        return [*repairs, *predicted, *([Check(self._about, self._check)] if self._check else [])]
 
     def _plots(self) -> list[Plot]:
         def drawn(caption: str, *arguments: str) -> Plot:
@@ -264,6 +329,7 @@ class Fit(Result):
             "prior_influence": self._influence,
             "predictions": self._predictions and self._predictions[0],
         }
+        extras |= {"repairs": self._shown_repairs} if self._shown_repairs else {}
         extras["check"] = self._check and Check(self._about, self._check).to_dict()
         return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
 
@@ -301,11 +367,11 @@ class Fit(Result):
 
     def _blocks(self) -> list[Block]:
         notes = Notes()
-        conclusion = Conclusion(self._sentences())
-        tables = self._tables(notes)
-        for part in self._parts():
-            conclusion += part._sentences()
-            tables += part._tables(notes)
+        parts = self._parts()
+        answers = [part for part in parts if self._shown_repairs and not isinstance(part, Check)]
+        speakers = [*answers, self, *parts[len(answers) :]]
+        conclusion = Conclusion([line for each in speakers for line in each._sentences()])
+        tables = [table for each in (self, *parts) for table in each._tables(notes)]
         how = self._how()
         if self._wanted.interval_kind != "equal-tailed":
             how.append(f"These are {interval_kind(self._wanted.interval_kind).in_words}.")

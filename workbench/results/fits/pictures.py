@@ -1,13 +1,17 @@
 """Which curves a fit draws, and which pictures its report holds."""
 
+import functools
+
 import numpy as np
 
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.life.repairs import curves_at
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.histories import places_within
+from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.structure.answers.conditioning import Conditioning
 from lifebayes.models.structure.answers.tested import (
     conditioning_columns,
@@ -19,8 +23,14 @@ from lifebayes.models.structure.answers.tested import (
 from lifebayes.models.structure.stated.conditions import Condition, spell_condition
 from lifebayes.models.structure.unknowns.first_look import units_of
 from lifebayes.plots.curves import Curve
+from lifebayes.plots.repairs import RepairCurve
 
 _MOST_CURVES = 8
+_OF_REPAIRS = {
+    "mcf": "The failures that a unit has had by each age. A curve that bends up shows wear. The steps assume no model.",
+    "duane": "A Duane plot. Under a power law the points follow a straight line. Beyond the dotted line it is a "
+    "projection.",
+}
 _CAPTIONS = {
     "probability": "If the family fits, the points follow the line.",
     "life-stress": "Life at each level of stress. Beyond the tested levels, the bands assume that the relation holds.",
@@ -34,10 +44,12 @@ _CAPTIONS = {
 
 def captions(model: BoundModel) -> dict[str, str]:
     """Of the plots over time that suit the model."""
+    if model.process.repairs:
+        return _OF_REPAIRS
     has_formula = bool(model.regression.predictors)
     suits = {
         "residuals": has_formula,
-        "residuals-by-life": has_formula and not model.structure.profile,
+        "residuals-by-life": has_formula and not model.regression.has_exposure,
         "incidence": model.regression.causes and not model.effects,
         "life-stress": numeric_columns(model.conditioning) and not model.family.discrete,
     }
@@ -73,33 +85,59 @@ def _units_at(conditioning: Conditioning, data: LifeData, condition: Condition) 
     return units_of(alone, type(part)(part.family, None, part.cause, part.copies)).replicate(0)
 
 
+def _shown(conditioning: Conditioning, conditions: list[Condition], only: bool) -> list[Condition]:
+    """The conditions; and unless `only` those, the ones that were tested and each cause alone."""
+    if only:
+        return conditions
+    shown = [*_usual_conditions(conditioning, conditions), *conditions] or [{}]
+    if len(shown) == 1 and (name := conditioning.structure.causes) and name not in shown[0]:
+        shown += [shown[0] | {name: cause} for cause in conditioning.causes]
+    elif not conditioning_columns(conditioning) and {} not in shown:
+        shown.insert(0, {})
+    return shown
+
+
+def _label(conditioning: Conditioning, condition: Condition) -> str:
+    return spell_condition(condition) or "all causes" * bool(conditioning.causes) or "a new group"
+
+
+def repair_curves(
+    analysis: LifeAnalysis, draws: LifeDraws, data: LifeData, conditions: list[Condition], only: bool
+) -> list[RepairCurve]:
+    model = analysis.problem.model
+    conditioning = model.conditioning
+    shown = [{}] if conditioning.regression.is_plain else _shown(conditioning, conditions, only)
+    shown = [x for x in shown if x in conditions or model.process.keeps_its_age or not conditioning.acting(x)]
+    curves = []
+    for condition in {spell_condition(each): each for each in shown}.values():
+        own = fine_draws(analysis.conditional_on(groups)) if (groups := conditioning.groups_in(condition)) else draws
+        at = functools.partial(curves_at, own, condition, seed=analysis.settings.seed)
+        label = _label(conditioning, condition) if condition or len(shown) > 1 else None
+        curves.append(RepairCurve(label, at, _units_at(conditioning, data, condition)))
+    return curves
+
+
+def first_lives(data: LifeData) -> LifeData:
+    """With a count of 0 in the rows that follow a unit's first failure."""
+    unit = data.columns[UNIT]
+    failed = np.isfinite(data.upper)
+    before = failed.cumsum() - failed
+    return data.changed(count=1.0 * (before == before[np.arange(len(unit)) - places_within(unit)]))
+
+
 def curves_of(
     analysis: LifeAnalysis, draws: LifeDraws, data: LifeData, conditions: list[Condition], only: bool
 ) -> list[Curve]:
-    """At the conditions; and unless `only` at those, at the ones that were tested and for each cause alone."""
     conditioning = analysis.problem.model.conditioning
     if conditioning.regression.is_plain:
         return [Curve(None, draws, data)]
-    shown = list(conditions)
+    shown = _shown(conditioning, conditions, only)
     curves = []
-    if not only:
-        shown = [*_usual_conditions(conditioning, shown), *shown] or [{}]
-        if len(shown) == 1 and (name := conditioning.structure.causes) and name not in shown[0]:
-            shown += [shown[0] | {name: cause} for cause in conditioning.causes]
-        elif not conditioning_columns(conditioning) and {} not in shown:
-            shown.insert(0, {})
-        if conditioning.covariates.profile and not conditioning.regression.random:
-            lives = conditioning.regression.under_profile
-            curves += [Curve("under the profile", draws.at(lives), data)] if lives else []
-    for label, condition in {spell_condition(each): each for each in shown}.items():
+    if not only and not conditioning.regression.random and (lives := conditioning.regression.under_profile):
+        curves.append(Curve("under the profile", draws.at(lives), data))
+    for condition in {spell_condition(each): each for each in shown}.values():
         family = conditioning.family_at(condition)
         conditioning.require("A curve", family.covariates, condition)
         own = fine_draws(analysis.conditional_on(groups)) if (groups := conditioning.groups_in(condition)) else draws
-        curves.append(
-            Curve(
-                label or "all causes" * bool(conditioning.causes) or "a new group",
-                own.at(family),
-                _units_at(conditioning, data, condition),
-            )
-        )
+        curves.append(Curve(_label(conditioning, condition), own.at(family), _units_at(conditioning, data, condition)))
     return curves

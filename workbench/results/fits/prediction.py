@@ -20,15 +20,24 @@ from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import interval_heads, mean_count, with_interval
-from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, time_label
+from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, literal, time_label
+from lifebayes.results.fits.coming_failures import by_unit, fleet_repairs
 from lifebayes.results.words.heading import Description
 from lifebayes.rows import conditions_as_text, records
 
-FORMS = {"life": [], "failures": ["horizon"], "returns": ["periods"], "unobserved": ["most"], "future": ["n", "k"]}
+FORMS = {
+    "life": [],
+    "failures": ["horizon"],
+    "unit-failures": ["horizon"],
+    "returns": ["periods"],
+    "unobserved": ["most"],
+    "future": ["n", "k"],
+}
 _OF_NEW_UNITS = ("life", "future")
 _PERIODS = 12
 _MOST_PERIODS = 120
 _UNOBSERVED = 30
+_UNITS_SHOWN = 20
 _MOST_UNOBSERVED = 300
 
 Row = dict[str, Any]
@@ -93,6 +102,18 @@ def predict(
                 f"No unit is still running, so there is nothing for '{term}' to predict. "
                 "Mark the survivors in the data, or give the design."
             )
+        elif kind == "unit-failures":
+            for found, detail in by_unit(
+                analysis, data, number_between(f"In '{term}', the horizon", numbers[0], 0), levels
+            ):
+                add(found, kind, [detail])
+        elif data.is_repaired:
+            if kind != "failures":
+                raise InputError(
+                    f"'{term}' is for units that have one life. For repairs, use failures(h) or unit-failures(h)."
+                )
+            horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
+            add(fleet_repairs(analysis, data, horizon, levels), kind, [{"horizon": horizon, "units": units}])
         elif kind == "failures":
             horizon = number_between(f"In '{term}', the horizon", numbers[0], 0)
             found, detail = reported(0, horizon)
@@ -177,6 +198,28 @@ def _first_unobserved(counts: Array, most: int) -> Array:
     return np.array(sorted((k, rank) for rank, k in pairs[:most])).T
 
 
+def _plot_units(rows: Sequence[Row], ax: Any) -> Any:
+    ax = axes(ax, height=max(2.4, 1.2 + 0.2 * len(rows)))
+    ax.barh([literal(row["unit"]) for row in rows], [row["mean"] or np.nan for row in rows], color=BLUE)
+    ax.set(
+        xlabel=f"failures expected in the next {rows[0]['horizon']:,.10g}", ylabel="unit", ylim=(len(rows) - 0.5, -0.5)
+    )
+    return ax
+
+
+def _about_repairs(row: Row, unit: str, odds: str) -> str:
+    whose = "it" if row["units"] == 1 else f"each of the {row['units']:,} units"
+    opening = f"While {whose} runs for another {row['horizon']:,.10g}{unit},"
+    if row["upper"] is None:
+        return f"{opening} the repairs may be too many to count."
+    usual = row["median"] if row["mean"] is None else row["mean"]
+    expected = f"{usual:,.0f}" if usual >= 10 else rounded(usual, 2)
+    return (
+        f"{opening} expect about {expected} repairs: between {row['lower']:,.0f} and {row['upper']:,.0f}, {odds} or "
+        "more."
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Displayed):
     """One row for each thing predicted, with its predictive median and interval."""
@@ -188,7 +231,8 @@ class Prediction(Displayed):
 
     def to_pandas(self) -> pd.DataFrame:
         """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
-        that age. For returns, `rank` numbers the coming periods. `mean` and `at_least_one` are for counts.
+        that age. For unit-failures, `unit` is its name. For returns, `rank` numbers the coming periods. `mean` and
+        `at_least_one` are for counts.
         Where some units never fail, `never` is the probability that the row's failure does not happen."""
         numeric = ("horizon", "age", "rank", "median", "lower", "upper", "mean", "at_least_one")
         return conditions_as_text(pd.DataFrame(self._rows)).astype(dict.fromkeys(numeric, float))
@@ -212,6 +256,8 @@ class Prediction(Displayed):
         frame = self.to_pandas()
         by_period = bool(self._of("returns"))
         counts = frame["prediction"] == ("returns" if by_period else "failures")
+        if self._of("unit-failures") and not counts.any():
+            return _plot_units(self._of("unit-failures")[:_UNITS_SHOWN], ax)
         rows = frame[counts].sort_values("horizon") if counts.any() else frame
         ax = axes(ax)
         x = rows["horizon"] if counts.any() else np.arange(1, len(rows) + 1)
@@ -244,10 +290,13 @@ class Prediction(Displayed):
 
     def _plots(self) -> list[Plot]:
         drawn = self._of("returns") or self._of("failures") or self._of("unobserved") or self._of("future")
+        drawn = drawn or self._of("unit-failures")
         return [("The forecast.", self.plot)] if len(drawn) > 1 else []
 
     def _sentences(self) -> list[str]:
         unit = f" {self._about.unit}" if self._about.unit else ""
+        is_repaired = self._about.data.get("repaired")
+        verb = "first fail" if is_repaired else "last"
         lines = []
         for row in self._of("life") + self._of("failures") + self._of("returns")[:1]:
             odds = f"with {100 * row['level']:g}% probability"
@@ -256,7 +305,9 @@ class Prediction(Displayed):
                 sentence += f"{chance_in_words(row['never'])}."
             elif row["prediction"] == "life":
                 _, low, high = with_interval(None, row["lower"], row["upper"], "no finite value")
-                sentence = f"{placed('A new unit', row['at'])} will last between {low} and {high}{unit}, {odds}."
+                sentence = f"{placed('A new unit', row['at'])} will {verb} between {low} and {high}{unit}, {odds}."
+            elif is_repaired:
+                sentence = _about_repairs(row, unit, odds)
             else:
                 when = "period" if row["prediction"] == "returns" else f"{row['horizon']:,.10g}{unit}"
                 expected = mean_count(row["mean"]) if row["mean"] > 100 else rounded(row["mean"], 2)
@@ -265,6 +316,12 @@ class Prediction(Displayed):
                     f"to fail in the next {when}: between {row['lower']:,.0f} and {row['upper']:,.0f}, {odds} or more."
                 )
             lines.append(sentence if row["status"] == "ok" else f"{sentence} That is unreliable; see its note.")
+        for row in self._of("unit-failures")[:1]:
+            chance = chance_in_words(row["at_least_one"])
+            lines.append(
+                f"The unit most at risk is {row['unit']}: it fails in the next {row['horizon']:,.10g}{unit} with "
+                f"probability {chance}."
+            )
         return lines
 
     def _tables(self, notes: Notes) -> list[Block]:
@@ -272,12 +329,17 @@ class Prediction(Displayed):
             what = {
                 "life": "a new unit's life",
                 "failures": "failures in the next {horizon:.10g}",
+                "unit-failures": "failures of {unit}, from the age of {age:.10g}, in the next {horizon:.10g}",
                 "returns": "returns in coming period {rank}",
                 "future": "failure {rank} of {units} new units",
                 "unobserved": "failure {rank} of the {units} running at {age:.10g}",
             }[row["prediction"]].format(**row)
             ends = [row[key] for key in ("median", "lower", "upper")]
-            figures = [f"{count:,.0f}" for count in ends] if row["horizon"] else with_interval(*ends)
+            figures = (
+                ["-" if count is None else f"{count:,.0f}" for count in ends]
+                if row["horizon"]
+                else with_interval(*ends)
+            )
             return [
                 placed(what, row["at"]),
                 *figures,
@@ -286,7 +348,10 @@ class Prediction(Displayed):
             ]
 
         numeric = ["median", *interval_heads(self._rows[0]["level"]), "mean"]
-        return [Table(["prediction", *numeric, "status"], list(map(line, self._rows)), numeric), self._remarks]
+        hidden = {id(row) for row in self._of("unit-failures")[_UNITS_SHOWN:]}
+        shown = [line(row) for row in self._rows if id(row) not in hidden]
+        more = [f"{len(hidden):,} more units are in the JSON, and in to_pandas()."] if hidden else []
+        return [Table(["prediction", *numeric, "status"], shown, numeric), [*self._remarks, *more]]
 
     def _blocks(self) -> list[Block]:
         notes = Notes()

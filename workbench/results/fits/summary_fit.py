@@ -11,6 +11,7 @@ from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.posterior import Request
 from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.recurrence import ends_of
 from lifebayes.models.syntax.terms import spell
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Notes
@@ -28,7 +29,13 @@ def summarised(analysis: Analysis, data: LifeData, wanted: Wanted) -> "SummaryFi
     model = analysis.problem.model
     lives = ["mean-life"] if model.family.discrete else list(LIVES)
     longest = data.lower[data.count > 0].max()
-    if not data.failures and not model.structure and 0 < longest < model.family.support:
+    if model.process.repairs:
+        lives = (
+            [spell(name, [float(f"{ends_of(data).max():.6g}")]) for name in ("mcf", "mtbf")]
+            if model.process.keeps_its_age
+            else []
+        )
+    elif not data.failures and not model.structure and 0 < longest < model.family.support:
         lives.insert(0, spell("reliability", [math.floor(longest) if model.family.discrete else longest]))
     quantities: dict[str, Stated] = {name: name for name in shown_parameters(model)}
     quantities |= usual_quantities(model, lives, list(wanted.at), list(wanted.versus))
@@ -64,7 +71,7 @@ class SummaryFit(Fit):
             return None
         medians = [Estimate(**row) for row in self._medians]
         lines = structure_text.sentences(cast(LifeAnalysis, self._analysis), medians, self.intervals)
-        if not any(row.quantity in (*LIVES, "mean-life") for row in medians):
+        if not self._bound.process.repairs and not any(row.quantity in (*LIVES, "mean-life") for row in medians):
             lines.append(structure_text.lacking_condition(self._bound.conditioning))
         return {"sentences": lines}
 
@@ -73,6 +80,11 @@ class SummaryFit(Fit):
         if self._saved:
             return self._saved.medians
         return [asdict(row) for row in super()._rows() if row.loss == "absolute"]
+
+    @functools.cached_property
+    def _shown_repairs(self) -> dict[str, Any] | None:
+        is_due = not (self._repairs or self._saved) and self._bound.process.repairs and self._has_posterior
+        return self._about_repairs() if is_due else self._repairs
 
     def _influenced(self) -> tuple[Analysis, Sequence[str]]:
         return self._analysis, self.quantities

@@ -82,7 +82,11 @@ def usual_quantities(
             found |= conditioning.placed({name: name for name in lives}, [each], [])
     pairs = {
         name: name
-        for name in (() if model.family.discrete or model.family.log_susceptible else (ACCELERATION, OUTLASTS))
+        for name in (
+            ()
+            if model.family.discrete or model.family.log_susceptible or model.process.repairs
+            else (ACCELERATION, OUTLASTS)
+        )
     }
     if at and versus:
         return found | conditioning.placed(pairs, at, versus)

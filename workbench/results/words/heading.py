@@ -48,7 +48,8 @@ def data_lines(data: LifeData) -> list[Line]:
 
 
 def data_counts(data: LifeData) -> dict[str, Any]:
-    counts: dict[str, Any] = {"units": data.units, "failed": data.failures, "running": data.units - data.failures}
+    counts: dict[str, Any] = {"units": data.units, "failed": data.failures, "running": data.running}
+    counts |= {"repaired": True} if data.is_repaired else {}
     counts |= {"warranty": data.warranty, "exposure": data.is_exposure}
     return counts | {"source": data.source, "unit": data.unit, "period": data.period, "notes": list(data.notes)}
 

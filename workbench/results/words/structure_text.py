@@ -50,7 +50,8 @@ def _about_predictor(predictor: Predictor, rows: Mapping[str, tuple[Estimate, In
         what = {HAZARD: "log hazard"}.get(predictor.name, f"the predictor of {predictor.name}")
         what = "log life" if predictor.moves_life == 1 else what
         spread = _figures(*rows[predictor.spread])
-        yield f"From one {predictor.grouping} to another, {what} has a standard deviation of {spread}."
+        varies = "the factor on the hazard has a variance" if predictor.is_gamma else f"{what} has a standard deviation"
+        yield f"From one {predictor.grouping} to another, {varies} of {spread}."
         if predictor.columns:
             yield f"A term's time ratio and hazard ratio are those within one {predictor.grouping}."
 

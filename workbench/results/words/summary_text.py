@@ -176,7 +176,7 @@ def sentences(
     family = model["family"]
     priors = model["priors"]
     lines = [*_subpopulations(family, medians, spans), *_demonstrated(intervals, unit), *lives, *further]
-    if family == "weibull" and "shape" in priors:
+    if family == "weibull" and "shape" in priors and not about.data.get("repaired"):
         lines += _trend(spans["shape"])
     warnings = prior_warnings(influence, priors)
     assumed = f"This assumes {the_family(family)}, with {_whose(priors)}."
