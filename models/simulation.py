@@ -65,8 +65,8 @@ def planned(model: Model, text: Stated, label: str | None = None) -> tuple[Bound
     if callable(text):
         return own_design(model, label or label_of(text), text)
     if not (structure := model.statement.structure):
-        return model.bind(), parse_design(text)
-    allocation = parse_allocation(text)
+        return model.bind(), parse_design(text, model.statement.process.repairs)
+    allocation = parse_allocation(text, model.statement.process.repairs)
     return model.bind(allocation.as_data(structure)), allocation
 
 

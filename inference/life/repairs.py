@@ -32,8 +32,10 @@ _LOG_HAZARDS = np.arange(-12.0, 4.6, 0.5)
 _HAZARD_WEIGHTS = 0.5 * np.exp(_LOG_HAZARDS - np.exp(_LOG_HAZARDS))
 _MOST_UNITS = 200  # that stand for a fleet in that rule
 _PATHS = 100  # new units that are simulated for each draw, where their expected failures have no formula;
-_LEAST_PATHS = 4  # or fewer,
-_PATH_FAILURES = 1000  # if they would have more failures than this
+_LEAST_PATHS = 8  # or fewer,
+_PATH_FAILURES = 3000  # if they would have more failures than this
+_AROUND = np.linspace(0.92, 1.08, 17)  # the multiples of an age over which the rate of so few is averaged,
+_FEW_AGES = 20  # unless the ages are those of a curve
 _MOST_OF_ONE = 20_000
 _RUNAWAY_OF_ONE = 10
 _LEAST_LIMIT = 200
@@ -189,7 +191,13 @@ def curves_at(nodes: LifeDraws, condition: Condition, ages: Array, seed: int) ->
     columns = {key: x[..., :paths] for key, x in columns.items()}
     succession = cast(RepairProcess, model.process).succession(model.family)
     succession = replace(succession, limit=_LEAST_LIMIT + _RUNAWAY_OF_ONE * usual)
-    return expected_failures(succession, model.family, draws.parameters, columns, ages, (_PATH_DRAWS, paths), seed)
+    near = _AROUND if paths < _PATHS and len(ages) <= _FEW_AGES else np.ones(1)
+    shape = _PATH_DRAWS, paths
+    found = expected_failures(
+        succession, model.family, draws.parameters, columns, np.outer(ages, near).ravel(), shape, seed
+    )
+    expected, rate = (each.reshape(_PATH_DRAWS, len(ages), -1) for each in found)
+    return expected[..., len(near) // 2], rate.mean(axis=2)
 
 
 @quietly

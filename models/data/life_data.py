@@ -235,6 +235,8 @@ class LifeData:
     """How the file was read: which columns meant what, and what was left aside."""
     id: Array | None = None
     """For each row, the unit to which it belongs. None if every row is of other units."""
+    id_column = "unit"
+    """What the source calls that."""
     resolution: float | None = None
     """The step to which times were rounded down, if that was given."""
     were_gaps = False

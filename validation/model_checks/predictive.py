@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.life_data import recorded_times
+from lifebayes.models.data.life_data import UNIT, recorded_times
 from lifebayes.models.families.family import Family
 from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.pymc_models.simulation import Observed, simulate_observed
@@ -109,7 +109,7 @@ def of_life_tests(tests: Batch) -> list[Feature]:
     first = tests.upper.min(axis=1, where=has_failed, initial=np.inf)
     last = recorded_times(tests.lower, tests.upper).max(axis=1, where=tests.count > 0, initial=0.0)
     return [
-        Feature("units failed", tests.failures),
+        Feature("failures" if UNIT in tests.columns else "units failed", tests.failures),
         Feature("first failure", first),
         Feature("length of the test", last),
     ]

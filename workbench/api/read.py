@@ -160,7 +160,7 @@ def _as_histories(data: LifeData, options: Options) -> LifeData:
     """Life data that were made already, with any id and gaps that are named now."""
     if (name := options.columns.get("id")) and data.id is None:
         data = data.changed()
-        data.id = identities(data.covariates[column_named(name, data.covariates)], len(data))
+        data.id = identities((data.covariates | data.spellings)[column_named(name, data.covariates)], len(data))
     if options.gaps and not data.were_gaps:
         lower, upper = ages_from_gaps(data.lower, data.upper, data.entry, data.count, data.id)
         data = data.changed(lower=lower, upper=upper)

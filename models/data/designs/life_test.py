@@ -32,8 +32,7 @@ class LifeTest(Design):
 
     @property
     def fault(self) -> str | None:
-        fault = "it waits for more failures than it has units (for units that are repaired, use repairs(n, r))"
-        return fault if self.stop.last_named > self.units else None
+        return "it waits for more failures than it has units" if self.stop.last_named > self.units else None
 
     def _planned(self, counts: Array) -> Array:
         """The removals at each failure that there can be. A test that may run on keeps the last of them under watch."""

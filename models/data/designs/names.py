@@ -123,7 +123,8 @@ def _written_out(text: str) -> tuple[str, int | None]:
     return _RUN.sub(lambda run: ", ".join([run[1] or run[2]] * int(run[3])), text), text.count(",", 0, runs[0].start())
 
 
-def parse_design(text: str) -> Design:
+def parse_design(text: str, is_repaired: bool = False) -> Design:
+    """If the units are repaired, a test may wait for more failures than it has units."""
     in_full, first_run = _written_out(text)
     term = parse(in_full, "design")
     name = look_up("design", term.name.lower().replace("generalized", "generalised"), {name: name for name in _DESIGNS})
@@ -145,7 +146,8 @@ def parse_design(text: str) -> Design:
             if given.get(first, 0) > given.get(second, math.inf):
                 raise Impossible(disorder)
         design = _DESIGNS[name][1](spell(name, numbers), *arguments)
-        if fault := f"it has more than {MAX_UNITS:,} units" if design.units > MAX_UNITS else design.fault:
+        fault = None if is_repaired and isinstance(design, LifeTest) else design.fault
+        if fault := f"it has more than {MAX_UNITS:,} units" if design.units > MAX_UNITS else fault:
             raise Impossible(fault)
     except Impossible as why:
         raise InputError(f"The design '{term}' is impossible: {why}. The form is {form}.") from None

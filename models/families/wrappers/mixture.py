@@ -51,6 +51,12 @@ def mixture_of(first: Family, second: Family) -> Family:
         failed = -weight * pt.expm1(a) - (1 - weight) * pt.expm1(b)
         return log_sf_of_shares(failed, pt.log(weight) + a, pt.log1p(-weight) + b)
 
+    def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:
+        """Each part's, by its share of the survivors. Far out, the density and the survival would cancel."""
+        a, b = shares(lambda part: part.log_sf(t, **values), values)
+        log_shares = -pt.softplus(b - a), -pt.softplus(a - b)
+        return log_total(*(x + part.log_hazard(t, **values) for x, part in zip(log_shares, pair.parts, strict=True)))
+
     def log_life(age: float, /, **values: Tensor) -> Tensor:
         def alive(log_sf: Callable[..., Tensor]) -> Tensor:
             return log_sf(pt.constant(np.float64(age)), **values) if age else pt.constant(np.float64(0))
@@ -67,13 +73,14 @@ def mixture_of(first: Family, second: Family) -> Family:
         guesses = pair.start((centre - 0.8 * spread, 0.7 * spread), (centre + 0.7 * spread, 0.4 * spread))
         return guesses | {WEIGHT.name: np.float64(0.45)}
 
+    is_open = not first.discrete and all(part.support == np.inf and not part.onset for part in pair.parts)
     family = Family(
         "mixture",
         pair.parameters,
         log_sf=log_sf,
         log_cdf=mixed("log_failed_by"),
         log_pdf=mixed("log_density"),
-        log_hazard=log_hazard_from(mixed("log_density"), log_sf, first.discrete),
+        log_hazard=log_hazard if is_open else log_hazard_from(mixed("log_density"), log_sf, first.discrete),
         log_life=log_life,
         log_susceptible=log_susceptible if first.log_susceptible or second.log_susceptible else None,
         support=max(first.support, second.support),

@@ -67,10 +67,11 @@ def _chained(rows: LifeData) -> LifeData:
     is_between = ~is_exact & np.isfinite(rows.upper)
     ended = previous(np.isinf(rows.upper) & (rows.lower > began), unit) > 0  # a log may open with a starting row
     restart = "If it was watched again, give each row the age at which it begins, in a column 'entry'."
-    refuse_pairs(
-        rows, ended & is_exact, "{unit} fails at {later}, after its watch ended at {earlier}. " + f"{_GAPS} {restart}"
-    )
+    cure = "Only a unit's last time may be a running one." if rows.were_gaps else f"{_GAPS} {restart}"
+    refuse_pairs(rows, ended & is_exact, "{unit} fails at {later}, after its watch ended at {earlier}. " + cure)
     before = previous(recorded_times(rows.lower, rows.upper), unit, began)
+    twice = "the watch of {unit} ends twice at {later}. If its rows are there twice, remove one set."
+    refuse_pairs(rows, ended & np.isinf(rows.upper) & (rows.lower == before), twice)
     lower = np.where(is_between & (rows.lower <= began), before, rows.lower)  # counted since the last inspection
     refuse_pairs(
         rows,
@@ -104,7 +105,8 @@ def _closed(rows: LifeData) -> LifeData:
     """Each unit's last row is one in which it is running, if only for no time."""
     is_open = last_rows(rows.columns[UNIT]) & np.isfinite(rows.upper)
     if timed := np.count_nonzero(is_open & (rows.lower == rows.upper)):
-        whose = "the watch ends" if rows.units == 1 else f"the watch of {timed:,} of the units ends"
+        first = unit_name(rows, (is_open & (rows.lower == rows.upper)).argmax())
+        whose = f"the watch of {first if timed == 1 else f'{timed:,} of the units'} ends"
         rows.notes = (*rows.notes, f"No row says otherwise, so {whose} at the last failure.")
     rows, place = _repeated(rows, 1 + is_open)
     is_added = place > 0

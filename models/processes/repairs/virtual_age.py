@@ -78,7 +78,8 @@ def _after_repair(family: Family, virtual_age: Callable[[Inputs], Tensor] | None
             return log_sf_at(since, values)
         age = virtual_age(values)
         is_narrow = since < NARROW * age
-        midway = -since * pt.exp(of("log_hazard", pt.switch(is_narrow, age + since / 2, 1.0), values))
+        of_any_cause = {**values, **dict.fromkeys(family.causes, pt.constant(np.float64(0)))}
+        midway = -since * pt.exp(of("log_hazard", pt.switch(is_narrow, age + since / 2, 1.0), of_any_cause))
         return pt.switch(is_narrow, midway, log_sf_at(age + since, values) - log_sf_at(age, values))
 
     def log_hazard(t: Tensor, /, **values: Tensor) -> Tensor:

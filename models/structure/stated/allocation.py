@@ -70,7 +70,7 @@ def _each_condition(condition: Condition) -> Iterator[Condition]:
     return (dict(zip(condition, each, strict=True)) for each in itertools.product(*values))
 
 
-def parse_allocation(text: str) -> Allocation:
+def parse_allocation(text: str, is_repaired: bool = False) -> Allocation:
     """A plain design is one part, with no condition."""
     if not isinstance(text, str):
         raise InputError(f"A design is given in text, such as 'type-2(20, 12)', not as {quoted(text)}.")
@@ -78,7 +78,7 @@ def parse_allocation(text: str) -> Allocation:
     if pooled := _JOINTLY.fullmatch(last):
         return _joint(list(map(Placed.read, samples)), parse_design(pooled[1]))
     parts = list(map(Placed.read, (*samples, last)))
-    return _apart(parts, [parse_design(part.what) for part in parts])
+    return _apart(parts, [parse_design(part.what, is_repaired) for part in parts])
 
 
 def _joint(samples: list[Placed], test: Design) -> Allocation:

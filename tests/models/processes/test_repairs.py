@@ -6,6 +6,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import lifebayes as lb
+from lifebayes.inference.life.problem import Problem
+from lifebayes.models.data.batch import Batch
 from tests.histories import REPAIRS, assert_is_maximum, log_likelihood, repair_log, unit_terms, values_of
 
 each_repair = pytest.mark.parametrize("repair", REPAIRS)
@@ -214,3 +216,32 @@ def test_the_mtbf_now_is_the_mean_time_from_the_last_repair():
     life, age = weibull(1.8, 100), 0.5 * log.hours.iloc[-2]
     mean = integrate.quad(life.sf, age, age + 1000, epsabs=0)[0] / life.sf(age)
     assert lb.fit(model, log).repairs(10).mtbf["median"] == pytest.approx(mean, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "keywords"), [("exponential", {"causes": "mode"}), ("mixture(exponential, exponential)", {})]
+)
+def test_vast_virtual_ages_lose_no_digits(family, keywords):
+    """A constant hazard does not depend on the age, however much wear is retained."""
+    log = repair_log(watch=600)[COLUMNS]
+    log["mode"] = np.where(log.event == 0, "", np.where(np.arange(len(log)) % 3, "seal", "shaft"))
+    failures = log["mode"].value_counts().drop("") if keywords else np.array([log.event.sum()])
+    expected = (failures * (np.log(failures / log.hours[log.event == 0].sum()) - 1)).sum()
+    rate = failures.sum() / log.hours[log.event == 0].sum()
+    fixed = {"retained": 1000} | ({} if keywords else {"rate1": rate, "rate2": rate})
+    model = lb.Model(family, fixed=fixed, repair="kijima-2", id="unit", **keywords)
+    bound, rows = model.with_data(lb.read(log, id="unit", repair="minimal", **keywords))
+    point = (
+        {f"rate[mode={mode}]": n * rate / failures.sum() for mode, n in failures.items()}
+        if keywords
+        else {"weight": 0.3}
+    )
+    problem = Problem(bound, Batch.of(rows))
+    values = {name: np.full((1, 1), x) for name, x in point.items()}
+    assert problem.log_likelihood(values, np.zeros(1, int)).item() == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_test_of_repaired_units_may_wait_for_more_failures_than_it_has_units():
+    model = lb.Model("exponential", {"rate": "gamma(20, 20)"}, repair="minimal")
+    found = lb.check_priors(model, "type-2(5, 20)", replicates=100).to_pandas().set_index("feature")
+    assert found.loc["failures"].tolist()[:3] == [20, 20, 20]

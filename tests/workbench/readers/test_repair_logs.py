@@ -80,6 +80,7 @@ def test_late_entry_and_gaps_in_the_watch():
     [
         ("unit,days,event\nA,100,1\nA,250,1\nA,200,0", r"row 3 .*row 2 .*fails at 250, after its watch ended at 200"),
         ("unit,start,stop,event\nB,0,9,0\nA,0,50,1\nA,40,90,0", r"row 2 .*row 3 .*the unit 'A' overlap"),
+        ("unit,days,event\nA,9,1\nA,20,0\nA,9,1\nA,20,0", "ends twice at 20"),
         ("unit,TBF\nA,10\nA,20\nA,35", r"may be the time since(.|\n)*gaps=True"),
         ("unit,days\nA,10\nA,40\nA,25\nA,30", "go up and down.*--gaps"),
         ("unit,days,repairs\nA,100,2\nA,200,3", "when the repairs"),
@@ -97,3 +98,10 @@ def test_units_are_never_taken_for_one_system():
         lb.fit("weibull", LOG)
     with pytest.raises(lb.InputError, match="id='pump', repair='minimal'"):
         lb.read("pump_repairs.csv")
+
+
+def test_units_names_are_labels():
+    rows = "unit,hours,event\n{},10,1\n{},40,0\n{},30,1\n{},50,0"
+    assert fitted(rows.format("1.1", "1.1", "1.10", "1.10")).data.units == 2
+    data = fitted(rows.format("A", "a", "B", "B")).data
+    assert data.units == 2 and "differ only in case" in " ".join(data.notes)

@@ -56,7 +56,7 @@ def test_a_poisson_fleets_mtbf_and_coming_repairs(repair):
     found = fit.repairs(requirement=70)
     assert list(found.mtbf.values()) == pytest.approx(1 / rate.ppf([0.5, 0.975, 0.025]), rel=0.005)
     assert found.meets == pytest.approx(rate.cdf(1 / 70), abs=0.005)
-    assert "assumes that failures come at a constant rate" in str(found)
+    assert "so it cannot show whether" in str(found)
     count = stats.nbinom(a, b / (b + 200 * len(ENDS)))
     fleet = fit.predict("failures(200)").to_pandas().iloc[0]
     assert fleet["mean"] == pytest.approx(count.mean(), rel=0.02)
@@ -120,3 +120,10 @@ def test_the_command_answers_in_words(fit, tmp_path, capsys):
     assert (found["data"]["units"], found["data"]["failed"]) == (8, len(FAILURES))
     page = (tmp_path / "out.html").read_text()
     assert all(words in page for words in ("getting worse", "MTBF now", "repairs: between"))
+
+
+def test_a_trend_that_only_the_family_makes_is_not_stated():
+    log = repair_log(units=20, shape=1.6, scale=30)[["unit", "hours", "event"]]
+    found = lb.fit(lb.Model("lognormal", fixed={"sigma": 1}), log, id="unit", repair="minimal").repairs(100)
+    assert found.worsening < 0.05 and found.tests["Laplace"]["is_rising"]
+    assert "getting better" not in str(found)

@@ -70,6 +70,7 @@ def life_data_of(lives: Lives, reading: Reading) -> LifeData:
     data.categories = {key: levels for key, levels in reading.table.categories.items() if key in data.covariates}
     data.row_names = replace(reading.row_names, origins=lives.origins)
     data.unit, data.warranty, data.is_exposure = reading.unit, warranty, reading.has("exposure")
+    data.id_column = reading.roles["id"].key if reading.has("id") else data.id_column
     data.resolution, data.were_gaps = step, options.gaps
     return data
 

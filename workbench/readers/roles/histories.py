@@ -29,7 +29,10 @@ def ask_about_histories(reading: Reading, running: Array | None) -> None:
     time = reading.roles.get("time")
     if time and reading.has_histories and time.said & _GAPS and not (reading.options.gaps or reading.was_given("time")):
         reading.ask(
-            f"{time} may be the time since a unit's failure before.", [time], ["time"], {"it is": {"gaps": True}}
+            f"{time} may be the time since a unit's failure before.",
+            [time],
+            ["time"],
+            {"it gives the times between failures": {"gaps": True}},
         )
     for column in reading.free + reading.conditions * reading.options.repaired if reading.is_open("id") else []:
         is_named = names_units(column)

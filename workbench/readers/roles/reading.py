@@ -14,6 +14,7 @@ from lifebayes.readers import role_table
 from lifebayes.readers.options import Options
 from lifebayes.readers.questions import Answers, Question, flag, naming, series
 from lifebayes.readers.values import Cells, Column, cell, columns_of, dates, numbers
+from lifebayes.readers.values.labels import one_spelling
 
 STATUS = ("event", "censored")
 AGES = ("time", "lower", "upper")
@@ -114,7 +115,11 @@ class Reading:
     @property
     def units(self) -> Array | None:
         """Each row's, once the covariates are kept."""
-        return identities(self.covariates[self.roles["id"].key], len(self.table.rows)) if self.has("id") else None
+        if not (column := self.roles.get("id")):
+            return None
+        names, merged = one_spelling(column.key, (self.covariates | self.spellings)[column.key])
+        self.notes += [note for note in merged if note not in self.notes]
+        return identities(names, len(self.table.rows))
 
     def has(self, *roles: str) -> bool:
         return not self.roles.keys().isdisjoint(roles)

@@ -329,7 +329,7 @@ class Prediction(Displayed):
             what = {
                 "life": "a new unit's life",
                 "failures": "failures in the next {horizon:.10g}",
-                "unit-failures": "failures of {unit}, from the age of {age:.10g}, in the next {horizon:.10g}",
+                "unit-failures": "failures of {unit}, from the age of {age:.6g}, in the next {horizon:.10g}",
                 "returns": "returns in coming period {rank}",
                 "future": "failure {rank} of {units} new units",
                 "unobserved": "failure {rank} of the {units} running at {age:.10g}",

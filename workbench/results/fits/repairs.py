@@ -31,6 +31,7 @@ _LIKELY = 0.8
 _UNLIKE = 0.01  # the p-value below which the units are said to differ
 _WIDER = 2.0  # the standard deviation of the steps, in unconstrained coordinates, that show what a model assumes
 _LEAST = 200  # draws, and units, that it takes
+_LEAST_P = 1e-300
 _LOST = 0.01
 _SAME = 1e-6  # a relative change in a rate that is only rounding
 
@@ -92,6 +93,7 @@ def about_repairs(
     ages = ages or [oldest if share == 1 else float(f"{share * oldest:.2g}") for share in _SHARES]
     return {
         "process": analysis.problem.model.process.name,
+        "id": data.id_column,
         "level": level,
         "youngest": float(fleet.ages.min()),
         "oldest": oldest,
@@ -155,15 +157,23 @@ class Repairs(Displayed):
         found = self._found
         subject = "the system" if self._is_one else "the fleet"
         if assumed := found["assumed_trend"]:
+            premise = (
+                "each repair is like the last" if found["process"] == "renewal" else f"the rate of failure is {assumed}"
+            )
             return (
-                f"This model assumes that failures come at a {assumed} rate, so it cannot show whether {subject} is "
-                "getting worse. Minimal repair with the family weibull can."
+                f"This model assumes that {premise}, so it cannot show whether {subject} is getting worse. Minimal "
+                "repair can, with a Weibull whose shape is free."
             )
         is_worse = found["worsening"] >= 0.5
         chance = max(found["worsening"], 1 - found["worsening"])
         often = "more often" if is_worse else "less often"
         when = "as it ages" if found["process"] == "minimal" else "now than when it was new"
         evidence = f"it fails {often} {when}, with probability {chance_in_words(chance)}"
+        if any(test["p_value"] <= POOR and test["is_rising"] != is_worse for test in found["tests"][:1]):
+            return (
+                f"It is not clear whether {subject} is getting worse or better. Under this family {evidence}, but the "
+                "record as a whole shows the opposite. That may be the family's doing, so compare others."
+            )
         if chance < _LIKELY:
             return f"It is not clear whether {subject} is getting worse or better: {evidence}."
         return (
@@ -178,12 +188,12 @@ class Repairs(Displayed):
             )
             yield (
                 f"Laplace's test, which assumes no family, finds {trend} (z = {test['statistic']:.2f}, p = "
-                f"{test['p_value']:.2g})."
+                f"{max(test['p_value'], _LEAST_P):.2g})."
             )
         if (p := self._found["dispersion"]) is not None and p < _UNLIKE:
             yield (
-                f"The units differ by MORE than this model allows (p = {p:.2g}), so its intervals are too narrow. "
-                "Give each a frailty, with the formula 'hazard ~ gamma(1|ID)' for their column ID."
+                f"The units differ by MORE than this model allows (p = {max(p, _LEAST_P):.2g}), so its intervals are "
+                f"too narrow. Give each a frailty, with the formula 'hazard ~ gamma(1|{self._found['id']})'."
             )
 
     def _about_mtbf(self) -> Iterator[str]:
@@ -223,7 +233,11 @@ class Repairs(Displayed):
             f"{100 * found['level']:g}%. Beyond {found['oldest']:,.6g} they are projections, which assume that the "
             f"trend goes on."
         )
-        key += "" if found["process"] == "minimal" else " The model's figures are simulated."
+        key += (
+            ""
+            if found["process"] == "minimal"
+            else " The model's figures are simulated, and this MTBF is the reciprocal of the rate of failure."
+        )
         key += "" if found["status"] == "ok" else f" They are unreliable. {found['reason']}"
         return [Table(["at"] * has_conditions + numeric, rows, numeric, keys=int(has_conditions)), [key]]
 

@@ -133,6 +133,7 @@ class StudyTables(Displayed):
             shown = [m for m in MEASURES if frame[m].notna().any() and not (m == "average_loss" and repeats_mse)]
         keys = [name for name in _DIMENSIONS if frame[name].nunique() > 1 or name == "method"]
         fixed = "".join(f"; {name} = {value:g}" for name, value in spec["fixed"].items())
+        fixed += "".join(f"; {key} {spec[key]}" for key in ("repair", "limit") if key in spec)
         heading = [f"Study: {title_of(spec['family'])}{fixed}; {spec['replicates']:,} replicates, seed {spec['seed']}"]
         heading += [f"{name.capitalize()}: {frame[name].iloc[0]}" for name in _DIMENSIONS if name not in keys]
         priors = {text: f"prior {k}" for k, text in enumerate(frame["prior"].unique(), 1)}
