@@ -17,6 +17,7 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.effects.effects import Effects
 from lifebayes.models.effects.gamma import GammaEffects
 from lifebayes.models.effects.normal import NormalEffects
+from lifebayes.models.effects.vector import VectorEffects
 from lifebayes.models.errors import InputError, as_float, in_words, quoted
 from lifebayes.models.families.composites import title_of
 from lifebayes.models.families.family import Family
@@ -54,6 +55,7 @@ from lifebayes.models.syntax.user_functions import Stated
 
 
 def bind(statement: Statement, data: LifeData | None = None) -> "BoundModel":
+    statement = statement.settled(data)
     if not statement.structure:
         return bind_to(statement, NO_COVARIATES)
     if data is None:
@@ -153,10 +155,13 @@ class BoundModel(Portable):
 
     @functools.cached_property
     def effects(self) -> Effects:
-        if not self.regression.random:
+        if not self.regression.effects:
             return Effects()
-        kind = GammaEffects if self.regression.random.is_gamma else NormalEffects
-        return kind(self.regression, self.covariates.groups[0], self.process)
+        first, *others = [effect for each in self.regression.predictors for effect in each.effects]
+        if others or first.column or self.process.reads_wear:
+            return VectorEffects(self.regression, self.covariates, self.process)
+        kind = GammaEffects if first.is_gamma else NormalEffects
+        return kind(self.regression, self.covariates.groups_of(first.grouping)[0], self.process)
 
     @functools.cached_property
     def hyperpriors(self) -> dict[str, NamedPrior]:
@@ -216,12 +221,12 @@ class BoundModel(Portable):
 
     def coded(self, data: LifeData) -> LifeData:
         """The data to which it was bound, with the columns of its design matrix."""
-        columns = self.covariates.coded(self.regression.columns)
+        columns = self.conditioning.coded()
         return data.changed(**columns) if columns else data
 
     def with_defaults_for(self, batch: Batch) -> tuple["BoundModel", dict[str, Array]]:
         """With its default priors in the form that these data call for; and the numbers that those read."""
-        if not self.defaults:
+        if not self.defaults or self.process.reads_wear:
             return self, {}
         rough = self.process.first_look(batch)
         rules = self.process.default_rules(self.statement.default_rules)
@@ -375,7 +380,8 @@ def in_one_line(
     fixed: Mapping[str, Any],
     remarks: Sequence[str] = (),
 ) -> str:
-    terms = [title_of(family.statement or family.name), *statement.phrases()]
+    terms = [] if statement.process.reads_wear else [title_of(family.statement or family.name)]
+    terms += statement.phrases()
     terms += [f"{name} ~ {prior}" for name, prior in priors]
     terms += [f"{name} = {as_float(value):g}" for name, value in fixed.items()]
     return "; ".join([*terms, *filter(None, remarks)])

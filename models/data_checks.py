@@ -19,7 +19,7 @@ def check_data(model: BoundModel, data: LifeData) -> None:
             "The data give only failures and their exposure, which tell nothing of how the risk changes with age. "
             "Fit a constant failure rate, with --family exponential."
         )
-    for onset in model.regression.onsets:
+    for onset in () if data.are_readings else model.regression.onsets:
         prior = model.priors.get(str(onset.at))
         least = prior.support({})[0] if prior else model.fixed.get(str(onset.at), onset.at)
         if isinstance(least, str):  # it has a formula
@@ -29,13 +29,14 @@ def check_data(model: BoundModel, data: LifeData) -> None:
             check_support(model.family, data.changed(rows), float(least))
         elif rows.all():
             check_support(model.family, data, float(least))
-    if len(model.regression.onsets) > 1:
+    if len(model.regression.onsets) > 1 and not data.are_readings:
         check_support(model.family, data, 0.0)
     if data.failures > _MOST_FAILURES:
         raise InputError(
             f"The data hold over {_MOST_FAILURES:.0e} failures, and rounding would swamp their likelihood. "
             "Check the counts, or divide them all by one number."
         )
+    model.process.check(data, model.structure)
     model.effects.check(data)
     # Whoever says something of the baseline's scale has chosen its origin.
     base = model.statement.family

@@ -6,16 +6,25 @@ from typing import Any
 
 from lifebayes.models.bound import BoundModel, bind, in_one_line
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.errors import InputError, look_up
+from lifebayes.models.errors import InputError, listed, look_up
 from lifebayes.models.families.composites import family_named
 from lifebayes.models.families.family import Family, SpecialCase
 from lifebayes.models.pickling import Portable
 from lifebayes.models.priors.statements import is_jeffreys
+from lifebayes.models.processes.degradation.stated import wear_process
 from lifebayes.models.processes.process import Process
 from lifebayes.models.processes.registry import DEFAULT_PROCESS, PROCESSES, models_of_repair
-from lifebayes.models.statement import EMPIRICAL, HIERARCHICAL, Statement, as_mapping, checked_values, treatment_named
+from lifebayes.models.statement import (
+    EMPIRICAL,
+    HIERARCHICAL,
+    WEAR_KEYS,
+    Statement,
+    as_mapping,
+    checked_values,
+    treatment_named,
+)
 from lifebayes.models.structure.regression.names import by_parameter
-from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, families_by_cause, structure_of
+from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS, Structure, families_by_cause, structure_of
 from lifebayes.models.to_pymc import build_pymc_model
 
 
@@ -54,6 +63,16 @@ class Model(Portable):
         of its wear.
     id, gaps : optional
         As for `read`: the column that names each row's unit, and whether the times are those between failures.
+    reading : str, optional
+        For a model of wear, which has no `family`: the column of readings, or ``"log(COLUMN)"``.
+    limit : float, optional
+        The reading at which a unit has failed, on the column's own scale.
+    path : str, optional
+        A formula in t, such as ``"rate*t"``; "linear" (the default), "power" or "exponential"; or a process: "wiener",
+        "gamma" or "inverse-gaussian". With an `id` and no `formula`, its parameters vary between units. With no `id`,
+        each reading destroys its unit.
+    ranges : dict, optional
+        The bounds of each of the path's parameters that is not just positive.
     process : str, optional
         How the units are observed, by the name of any process that is registered. By default ``"lifetimes"``.
 
@@ -74,7 +93,7 @@ class Model(Portable):
 
     def __init__(
         self,
-        family: str | Family | Mapping[str, str | Family],
+        family: str | Family | Mapping[str, str | Family] | None = None,
         priors: Any = None,
         fixed: Mapping[str, float] | None = None,
         hyper: str = HIERARCHICAL,
@@ -87,8 +106,24 @@ class Model(Portable):
         repair: str | None = None,
         id: str | None = None,
         gaps: bool | None = None,
+        reading: str | None = None,
+        limit: float | None = None,
+        path: str | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
         process: str | None = None,
     ) -> None:
+        layout = _given(id=id, gaps=gaps or None)
+        if _given(reading=reading, limit=limit, path=path):
+            if repair or gaps or process or (path and family is not None and family != path):
+                raise InputError("A model of wear has its own life, so it takes no family and no repair. Give a path.")
+            wear = wear_process(path or family, reading, limit, ranges, id, listed("formula", formula or None, []))
+            _, family, _ = wear.settled(Structure(), (), None)
+            layout["reading"] = wear.gauge.column or True
+            observed: Process = wear
+        elif family is None or ranges is not None:
+            raise InputError("A model needs a family, such as 'weibull'; or for wear a limit, a path and any ranges.")
+        else:
+            observed = _process(repair, process)
         by_cause = families_by_cause(family)
         first: Any = next(iter(by_cause.values()), family)
         named = first if isinstance(first, Family) else family_named(first)
@@ -103,10 +138,10 @@ class Model(Portable):
             fixed,
             treatment_named(hyper),
             structure,
-            _process(repair, process),
-            reading=_given(id=id, gaps=gaps or None),
+            observed,
+            reading=layout,
         )
-        self._known = None if structure else bind(self.statement)
+        self._known = None if self.statement.needs_data else bind(self.statement)
         """The model bound, if that needs no data or if this is a fit's own."""
 
     @classmethod
@@ -118,7 +153,7 @@ class Model(Portable):
             model._known = source
         else:
             model.statement = source
-            model._known = None if source.structure else bind(source)
+            model._known = None if source.needs_data else bind(source)
         return model
 
     @property
@@ -135,7 +170,7 @@ class Model(Portable):
 
     def bind(self, data: LifeData | None = None) -> BoundModel:
         """With the coefficients that it has in these data. A plain model needs none."""
-        if self._known and (data is None or not self.statement.structure):
+        if self._known and (data is None or not self.statement.needs_data):
             return self._known
         return bind(self.statement, data)
 
@@ -148,10 +183,15 @@ class Model(Portable):
         return model, model.coded(rows)
 
     def with_structure(self, **keywords: Any) -> "Model":
-        """The same model, with any of the keywords from `formula` to `gaps` that are not None."""
+        """The same model, with any of the keywords from `formula` to `ranges` that are not None."""
         if not (stated := _given(**keywords)):
             return self
         statement = self.statement
+        if statement.process.reads_wear or stated.keys() & WEAR_KEYS:
+            own = statement.keywords()
+            if not statement.process.reads_wear or any(own.get(key, x) != x for key, x in stated.items()):
+                raise InputError(f"A model of wear is stated whole. Give '{next(iter(stated))}' to the Model itself.")
+            return Model(None, statement.priors, statement.fixed, statement.hyper, **own | stated)
         if structural := [key for key in stated if key in STRUCTURE_KEYS]:
             if statement.structure:
                 raise InputError(f"The model has its own formulas, groups or causes. Give '{structural[0]}' to it too.")

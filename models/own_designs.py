@@ -87,7 +87,7 @@ def own_design(model: Model, name: str, function: Callable[..., Any]) -> tuple[B
     structure = model.statement.structure
     if not structure:
         return model.bind(), design
-    if structure.grouping or structure.causes:
+    if structure.random_columns or structure.causes:
         raise InputError("A design of your own cannot draw random effects or causes. Use a built-in one.")
     return model.bind(design.run(lambda hazards, at: hazards, np.random.default_rng(0))), design
 

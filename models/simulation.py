@@ -62,11 +62,16 @@ def _with_causes_drawn(
 
 def planned(model: Model, text: Stated, label: str | None = None) -> tuple[BoundModel, TestPlan]:
     """A design, and the model with the coefficients that it has under that."""
+    statement = model.statement.settled(None)
     if callable(text):
+        if statement.process.reads_wear:
+            raise InputError("A design of your own draws lifetimes. For readings, use inspection(n, T1, T2, ...).")
         return own_design(model, label or label_of(text), text)
-    if not (structure := model.statement.structure):
-        return model.bind(), parse_design(text, model.statement.process.repairs)
-    allocation = parse_allocation(text, model.statement.process.repairs)
+    if not (structure := statement.structure):
+        return model.bind(), parse_design(text, statement.process.repairs)
+    allocation = parse_allocation(text, statement.process.repairs)
+    if (unit := statement.keywords().get("id")) in structure.data_columns:
+        allocation = allocation.unit_by_unit(unit)
     return model.bind(allocation.as_data(structure)), allocation
 
 
@@ -76,7 +81,7 @@ def simulate_planned(
     """For what `planned` returns."""
     if isinstance(design, OwnDesign):
         return design.simulate(model, truth, generator, replicates)
-    coded = model.covariates.coded(model.regression.columns)
+    coded = model.conditioning.coded()
     effects = model.effects.draw(truth, generator, replicates)
     tests = [(each, [k]) for k, each in enumerate([design] if isinstance(design, Design) else design.designs)]
     if isinstance(design, Allocation) and design.joint:
@@ -106,7 +111,7 @@ def decoded(model: BoundModel, columns: Mapping[str, Array]) -> dict[str, Array]
     if not model.structure:
         return {}
     covariates = model.covariates
-    known = covariates.coded(model.regression.columns)
+    known = model.conditioning.coded()
     keys = [key for key in known if key in columns and key not in model.family.causes]
     matches = np.all([np.ones((1, 1), bool) & (columns[key][:, None] == known[key]) for key in keys], axis=0)
     found = {}

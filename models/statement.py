@@ -1,9 +1,10 @@
 """A model as it was stated, before it has met any data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError, as_float, look_up, quoted
 from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.priors.defaults import REVISION, REVISIONS, DefaultRules
@@ -12,7 +13,8 @@ from lifebayes.models.processes.registry import DEFAULT_PROCESS
 from lifebayes.models.structure.stated.structure import BY_CAUSE, STRUCTURE_KEYS, Structure
 
 HISTORY_KEYS = ("repair", "id", "gaps")
-KEYWORDS = (*STRUCTURE_KEYS, *HISTORY_KEYS, "process")
+WEAR_KEYS = ("reading", "limit", "path", "ranges")
+KEYWORDS = (*STRUCTURE_KEYS, *HISTORY_KEYS, *WEAR_KEYS, "process")
 """Those of `Model`, which are also keys of a saved model and of a study."""
 HIERARCHICAL = "hierarchical"
 E_BAYES = "e-bayes"
@@ -59,12 +61,18 @@ class Statement:
 
     def keywords(self) -> dict[str, Any]:
         """Those of `KEYWORDS` that were given, as JSON can hold them."""
-        process = (
-            {}
-            if self.process == DEFAULT_PROCESS
-            else {"repair" if self.process.repairs else "process": self.process.name}
-        )
-        return self.structure.statement() | process
+        return ({} if self.process == DEFAULT_PROCESS else self.process.keywords()) | self.structure.statement()
+
+    @property
+    def needs_data(self) -> bool:
+        """Whether its parameters, or their priors, depend on them."""
+        return bool(self.structure) or self.process.reads_wear
+
+    def settled(self, data: LifeData | None) -> "Statement":
+        """With whatever its process takes from those rows, or from none."""
+        if not (found := self.process.settled(self.structure, self.fixed, data)):
+            return self
+        return replace(self, process=found[0], family=found[1], structure=found[2])
 
     def phrases(self) -> list[str]:
         """The same in words."""

@@ -55,7 +55,9 @@ def dimensions(model: BoundModel, data: LifeData | None = None) -> tuple[dict[st
     """Those of each variable of a regression, and their labels. The rows are named only if the data are given."""
     dims, coords = model.effects.pymc_labels()
     if data is not None and (terms := _terms(model)):
-        dims |= {"time": ("row",)} | {name: ("row",) for name, x in _by_row(model, data).items() if x.ndim == 1}
+        dims |= {model.process.observed: ("row",)} | {
+            name: ("row",) for name, x in _by_row(model, data).items() if x.ndim == 1
+        }
         dims[_DESIGN] = ("row", "term")
         coords |= {"row": np.arange(len(data)), "term": [key[1:-1] for key in terms]}
     return dims, coords

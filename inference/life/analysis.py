@@ -67,6 +67,12 @@ class LifeAnalysis(Analysis):
             problem = problem.near(dict(zip(self.mle.space.names, self.mle.x[index].T, strict=True)))
         return LifeAnalysis(problem, self.settings, self.methods)
 
+    def obstacle(self, name: str) -> str | None:
+        """Where the effects are not integrated out, the likelihood is only a likeness, to start chains from."""
+        if (why := self.problem.model.effects.unintegrable) and not self.methods[name].gives_chains:
+            return f"Only a sampler takes this model, since {why}."
+        return super().obstacle(name)
+
     def program(self, replicate: int) -> Program:
         return LifeProgram(self.problem, replicate)
 

@@ -27,6 +27,8 @@ class FirstGuesses:
         return starting_values(self.model.unknowns, self.model.process.first_look(batch), self._guesses)
 
     def _guesses(self, family: Family, batch: Batch) -> Sequence[Values]:
+        if own := self.model.process.guesses(family, batch):
+            return own
         centre, spread = batch.log_moments()
         if (start := family.start) is None:
             return self._lattice([p for p in family.parameters if p.name not in self.model.fixed], centre, spread)

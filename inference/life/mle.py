@@ -16,7 +16,7 @@ from lifebayes.inference.space import Axis, Space
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.inference.target import Parametric
 from lifebayes.models.arrays import Array
-from lifebayes.models.data.life_data import UNIT
+from lifebayes.models.data.life_data import READING, UNIT
 from lifebayes.models.families.family import Family, TimeScale
 from lifebayes.models.geometry import Limit
 from lifebayes.models.quantities.quantity import Quantity
@@ -143,7 +143,8 @@ class LifetimeLikelihood(MaximumLikelihood):
         family = self.problem.model.family
         if self.problem.geometry.unbounded:
             return np.ones(self.size, bool)
-        if maximum.regular.all() or family.discrete or self.problem.model.effects or UNIT in batch.columns:
+        are_lives = not (self.problem.model.effects or UNIT in batch.columns or READING in batch.columns)
+        if maximum.regular.all() or family.discrete or not are_lives:
             return np.zeros(self.size, bool)
         given = self.problem.given(self.space.values(maximum.peak.point[:, None]), np.arange(self.size))
         given |= batch.columns

@@ -53,7 +53,7 @@ def _unseen_lives(problem: Problem, mode: Peak) -> list[_Gap]:
 
 
 def _gaps_of(problem: Problem) -> list[_Gap]:
-    if problem.size > 1 or not (defaults := problem.model.defaults):
+    if problem.size > 1 or problem.model.process.reads_wear or not (defaults := problem.model.defaults):
         return []
     model = problem.model
     batch = problem.batch

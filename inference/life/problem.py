@@ -11,6 +11,7 @@ import numpy as np
 
 from lifebayes.inference.life.first_guesses import FirstGuesses
 from lifebayes.inference.life.shape import axes_in_order, cut_off, first_failures, geometry_of
+from lifebayes.inference.life.sums.effect_integrals import integrated
 from lifebayes.inference.life.sums.kernels import Kernels
 from lifebayes.inference.life.sums.likelihood import HOPELESS, Likelihood
 from lifebayes.inference.life.sums.row_sums import RowSum
@@ -108,8 +109,8 @@ class Problem(Parametric):
         return self.model.process.terms(self.model.family, self.summed)
 
     def _likelihood_of(self, terms: Sequence[Formula], are_own: bool = True) -> Likelihood:
-        if integrated := self.model.effects.integrated(self.summed, terms, are_own):
-            return Likelihood([integrated], self.cost)
+        if by_group := integrated(self.model.effects, self.summed, terms, are_own):
+            return Likelihood([by_group], self.cost)
         return Likelihood([RowSum(*pair) for pair in zip(terms, self.summed.groups, strict=True)], self.cost)
 
     @functools.cached_property
@@ -191,8 +192,8 @@ class Problem(Parametric):
         bounds = {name: self.settings[name][index] for bound in self.model.unknowns.bounds for name in bound.names}
         return {name: x for name, x in self.model.parameters({**bounds, **unknowns}).items() if name not in bounds}
 
-    def log_likelihood(self, values: Values, index: Array) -> Numeric:
-        return self._likelihood_for(values)(self.given, values, index)
+    def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
+        return self._likelihood_for(values)(self.given, values, index, matters)
 
     def likelihood_derivatives(self, order: int) -> Callable[[Values, Array], Sequence[Numeric]] | None:
         if not (self.has_small_graphs and self.row_terms):

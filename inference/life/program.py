@@ -1,5 +1,6 @@
 """What a sampler runs for a model of life data."""
 
+import functools
 from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any
@@ -14,9 +15,10 @@ from lifebayes.inference.life.hyper_draws import draw_hyperparameters
 from lifebayes.inference.life.problem import Problem
 from lifebayes.inference.program import Program
 from lifebayes.inference.space import Axis
-from lifebayes.models.arrays import Array
+from lifebayes.models.arrays import Array, Numeric
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.data.life_data import TRUNCATION
+from lifebayes.models.families.wrappers.random_effects import with_effects
 from lifebayes.models.to_pymc import build_pymc_model, data_containers, dimensions, read_by_priors, variable_name
 
 _KEPT = 32  # compiled models
@@ -34,6 +36,7 @@ class LifeProgram(Program):
         self.data = problem.batch.replicate(replicate)
         self._numbers = {**self.model.fixed, **{name: x[replicate] for name, x in problem.settings.items()}}
         self._problem = problem
+        self._replicate = replicate
         self._hyperpriors = {name: x for name, x in self.model.hyperpriors.items() if name not in self._numbers}
         self.rows = len(self.data)
         self._containers = data_containers(self.model, self._numbers, self.data)
@@ -52,6 +55,7 @@ class LifeProgram(Program):
             model.process,
             model.unknowns.definitions or None,
             model.effects.groups,
+            model.effects.sizes,
             model.labelling,
             bool(self._hyperpriors),
             TRUNCATION in self._containers,
@@ -73,7 +77,13 @@ class LifeProgram(Program):
             axis = Axis(name, *hyperprior.support({}))
             coordinates[axis] = axis.coordinate(hyperprior.law.ppf(generator.uniform(0.2, 0.8)))
         start = {variable_name(axis.name): np.array(_in_pymc(axis, u)) for axis, u in coordinates.items()}
-        return start | self.model.effects.pymc_start(generator)
+        return start | self.model.effects.pymc_start(generator, functools.partial(self._fitted, point, generator))
+
+    def _fitted(self, point: Array, generator: np.random.Generator) -> dict[str, Numeric]:
+        index = np.array([self._replicate])
+        own = self._problem.with_batch(self._problem.batch.take(index), index)
+        parameters = own.parameters_at(point[None])
+        return parameters | with_effects(self.data.columns, own.draw_effects(parameters, generator))
 
     def draws(self, posterior: xr.Dataset) -> dict[str, Array]:
         return {name: posterior[variable_name(name)].values for name in (*self.model.priors, *self._hyperpriors)}
@@ -92,7 +102,7 @@ class LifeProgram(Program):
     def data_groups(self) -> Groups:
         labels = dimensions(self.model, self.data)
         return {
-            "observed_data": dataset_of({"time": self._containers["recorded"]}, (), *labels),
+            "observed_data": dataset_of({self.model.process.observed: self._containers["recorded"]}, (), *labels),
             "constant_data": dataset_of(self._containers, (), *labels),
         }
 

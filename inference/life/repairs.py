@@ -13,7 +13,7 @@ from lifebayes.models.data.histories import last_rows
 from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.data.recurrence import ends_of
 from lifebayes.models.errors import InputError
-from lifebayes.models.families.wrappers.random_effects import EFFECT
+from lifebayes.models.families.wrappers.random_effects import EFFECT, effects_among
 from lifebayes.models.graphs.evaluation import at_each, select
 from lifebayes.models.processes.failures import Spans, log_survival, random_failures, waits_from
 from lifebayes.models.processes.repairs.expected import expected_failures
@@ -180,6 +180,7 @@ def curves_at(nodes: LifeDraws, condition: Condition, ages: Array, seed: int) ->
             for _ in range(1 + _PATHS // model.effects.groups)
         ]
         columns[EFFECT] = np.hstack(cast(list[Array], sets))[:, :_PATHS]
+        columns |= {key: generator.standard_normal((_PATH_DRAWS, _PATHS)) for key in effects_among(columns)[1:]}
     batch = nodes.problem.batch
     usual = (1 + batch.failures[0] / (1 + batch.columns[UNIT].max())) * max(1, ages.max() / batch.lower.max())
     if usual > _MOST_OF_ONE:

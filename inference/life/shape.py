@@ -66,7 +66,7 @@ def has_free_shape(model: BoundModel) -> bool:
 
 def geometry_of(model: BoundModel, batch: Batch, bounds: Mapping[str, Array]) -> Geometry:
     """`bounds` are the `first_failures`."""
-    own = model.family.geometry
+    own = REGULAR if model.process.reads_wear else model.family.geometry  # readings are not lives of that family
     found = replace(own, narrow_peaks=own.narrow_peaks and has_free_shape(model))
     found |= model.process.geometry(model.family, batch)
     found |= model.effects.geometry

@@ -12,6 +12,7 @@ from lifebayes.inference.target import Target
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.geometry import Geometry
+from lifebayes.models.graphs.log_array import to_floats
 from lifebayes.models.quantities.quantity import Quantity
 
 _POWER = 0.25  # doubles a normal's standard deviation
@@ -40,7 +41,8 @@ class Widened(Target):
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        return self.problem.log_likelihood(values, index) + self.log_prior(values, index)
+        prior = self.log_prior(values, index)
+        return self.problem.log_likelihood(values, index, to_floats(prior) > -np.inf) + prior
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:

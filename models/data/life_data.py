@@ -16,6 +16,8 @@ TRUNCATION = "truncation"
 """The column of right truncation. Only data that have any hold it; it is infinite for a row that has none."""
 UNIT = "[unit]"
 """The column that numbers each row's unit, once histories have been put in order."""
+READING = "reading"
+"""The column of data on wear. Each row is then a reading at its time, and no failure."""
 _ROUNDED = "If times were rounded down, give their step with --resolution STEP (in Python, read's resolution)"
 AT_ZERO = f"a failure at time 0 has no likelihood. {_ROUNDED}; or give intervals, in the columns lower and upper."
 AT_ENTRY = (
@@ -354,7 +356,12 @@ class LifeData:
     @property
     def failures(self) -> int:
         """How many units have failed, at a known age or within an interval."""
-        return int(self.count[np.isfinite(self.upper)].sum())
+        return 0 if self.are_readings else int(self.count[np.isfinite(self.upper)].sum())
+
+    @property
+    def are_readings(self) -> bool:
+        """Whether the rows are readings of wear."""
+        return READING in self.columns
 
     @property
     def running(self) -> int:
@@ -366,6 +373,8 @@ class LifeData:
         if self.is_exposure:
             return f"{failures} in a total time of {self.count @ self.lower:,.10g}"
         units = f"{self.units:,} {'unit' if self.units == 1 else 'units'}"
+        if self.are_readings:
+            return f"{units} with {len(self):,} readings"
         if self.is_repaired:
             return f"{units} with {failures}"
         if UNIT in self.columns:

@@ -1,6 +1,6 @@
 """What the rest of the code asks of random effects. This base class answers for a model that has none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,11 @@ from lifebayes.models.effects.group_sums import GroupSum
 from lifebayes.models.geometry import REGULAR
 from lifebayes.models.graphs.formula import Formula
 
+EFFECTS = "effect"
+STANDARDISED = "effect (standardised)"
+"""The names of the effects in a PyMC model, and of the same in standard deviations."""
+_START = 0.5  # a chain's effects begin within so many standard deviations of 0
+
 
 class Effects:
     """The random effects of each group: integrated out of the likelihood, or drawn."""
@@ -19,6 +24,10 @@ class Effects:
     groups = 0
     """How many have an effect."""
     geometry = REGULAR
+    sizes: tuple[int, ...] = ()
+    """The number of groups of each effect, if there are several."""
+    unintegrable = ""
+    """Why only a sampler takes them, if that is so."""
 
     def __bool__(self) -> bool:
         return self.groups > 0
@@ -56,9 +65,9 @@ class Effects:
     def add_selection_to_pymc(self, given: Mapping[str, Tensor]) -> None:
         """Add whatever the likelihood needs beyond the terms of its rows."""
 
-    def pymc_start(self, generator: np.random.Generator) -> dict[str, Array]:
-        """Where a chain's effects begin."""
-        return {}
+    def pymc_start(self, generator: np.random.Generator, fitted: Callable[[], Values]) -> dict[str, Array]:
+        """Where a chain's effects begin. `fitted` gives the family's inputs for each row, with effects that suit it."""
+        return {STANDARDISED: generator.uniform(-_START, _START, self.groups)} if self else {}
 
     def pymc_draws(self, standardised: Array, parameters: Values) -> dict[str, Array]:
         """Their variables, from (chain, draw, group) effects and the (chain, draw) parameters that go with those."""
@@ -66,4 +75,4 @@ class Effects:
 
     def from_pymc_draws(self, posterior: Any) -> Array | None:
         """(draw, group), from ArviZ's group."""
-        return None
+        return posterior[STANDARDISED].values.reshape(-1, self.groups) if self else None

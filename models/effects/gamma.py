@@ -38,10 +38,10 @@ def _middle(variable: Tensor, size: Tensor, variance: Tensor) -> Tensor:
 class GammaEffects(NormalEffects):
     def __init__(self, regression: Regression, levels: Sequence[str], process: Process) -> None:
         super().__init__(regression, levels, process)
-        self.law = GammaLaw(self._predictor.spread)
+        self.law = GammaLaw(self._effect.spread)
 
     def _variance(self, given: Mapping[str, Tensor]) -> Tensor:
-        return pt.maximum(given[self._predictor.spread], LEAST_VARIANCE)
+        return pt.maximum(given[self._effect.spread], LEAST_VARIANCE)
 
     def _add_standardised(self, name: str, given: Mapping[str, Tensor]) -> Tensor:
         if self._regression.known_groups:

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Tensor, Values
 from lifebayes.models.data.batch import INSTANT, TRUNCATED, Batch, Rows
 from lifebayes.models.data.life_data import EXACT, RIGHT, LifeData
-from lifebayes.models.effects.effects import Effects
+from lifebayes.models.effects.effects import EFFECTS, STANDARDISED, Effects
 from lifebayes.models.effects.group_sums import Frailty, GroupSum
 from lifebayes.models.effects.laws import NormalLaw
 from lifebayes.models.effects.selection import selected_rows, survivals_to_entry
@@ -23,13 +23,9 @@ from lifebayes.models.processes.process import Process
 from lifebayes.models.structure.regression.ratios import log_frailty
 from lifebayes.models.structure.regression.regression import Regression
 
-_EFFECTS = "effect"
-_STANDARDISED = "effect (standardised)"
-"""The names of the effects in a PyMC model, and of the same in standard deviations."""
 _MEMBERSHIP = "group_index"
 _SELECTED = "selected"
 _EFFECT_NODES = np.linspace(-9.0, 9.0, 61)  # of a trapezoid rule, good to 1e-6 for a spread of 2 in the log hazard
-_START = 0.5  # a chain's effects begin within so many standard deviations of 0
 
 
 class NormalEffects(Effects):
@@ -38,9 +34,8 @@ class NormalEffects(Effects):
     law = NormalLaw()
 
     def __init__(self, regression: Regression, levels: Sequence[str], process: Process) -> None:
-        assert regression.random
         self._regression = regression
-        self._predictor = regression.random
+        self._effect = regression.effects[0]
         self._levels = levels
         self._process = process
         self.groups = len(levels)
@@ -49,7 +44,7 @@ class NormalEffects(Effects):
         if np.isfinite(data.truncation).any():
             raise InputError(
                 "Right truncation also selects the groups, so it cannot be fitted with a random effect. "
-                f"Use C({self._predictor.grouping}) in its place."
+                f"Use C({self._effect.group_name}) in its place."
             )
 
     def _frailty(self, regression: Regression, kinds: Sequence[Rows]) -> Frailty | None:
@@ -89,10 +84,8 @@ class NormalEffects(Effects):
         return GroupSum([term], survivals.groups, self.groups, self._frailty(regression, survivals.groups), self.law)
 
     def draw(self, truth: Values, generator: np.random.Generator, replicates: int) -> Array:
-        spread = np.reshape(to_floats(truth[self._predictor.spread]), (-1, 1))
-        return self.law.at_scores(
-            generator.standard_normal((replicates, self.groups)), {self._predictor.spread: spread}
-        )
+        spread = np.reshape(to_floats(truth[self._effect.spread]), (-1, 1))
+        return self.law.at_scores(generator.standard_normal((replicates, self.groups)), {self._effect.spread: spread})
 
     def draw_like(self, data: LifeData, truth: Values, generator: np.random.Generator, replicates: int) -> Array:
         unselected = self.draw(truth, generator, replicates)
@@ -107,14 +100,14 @@ class NormalEffects(Effects):
         return {_MEMBERSHIP: data.columns[GROUP], _SELECTED: 1.0 * selected_rows(batch)[0]}
 
     def pymc_labels(self) -> tuple[dict[str, tuple[str, ...]], dict[str, Any]]:
-        return dict.fromkeys((_EFFECTS, _STANDARDISED), ("group",)), {"group": self._levels}
+        return dict.fromkeys((EFFECTS, STANDARDISED), ("group",)), {"group": self._levels}
 
     def _add_standardised(self, name: str, given: Mapping[str, Tensor]) -> Tensor:
         return pm.Normal(name, dims="group")
 
     def add_to_pymc(self, given: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        effects = self._add_standardised(_STANDARDISED, given)
-        pm.Deterministic(_EFFECTS, self._predictor.effect_size(given) * effects, dims="group")
+        effects = self._add_standardised(STANDARDISED, given)
+        pm.Deterministic(EFFECTS, self._effect.size(given) * effects, dims="group")
         return {GROUP: given[_MEMBERSHIP], EFFECT: effects[given[_MEMBERSHIP].astype("int64")]}
 
     def add_selection_to_pymc(self, given: Mapping[str, Tensor]) -> None:
@@ -143,12 +136,6 @@ class NormalEffects(Effects):
         log_weights = -(_EFFECT_NODES**2) / 2 - np.log(np.exp(-(_EFFECT_NODES**2) / 2).sum())
         return pt.logsumexp(log_sf(pt.constant(_EFFECT_NODES[None]), len(_EFFECT_NODES)) + log_weights, axis=1)
 
-    def pymc_start(self, generator: np.random.Generator) -> dict[str, Array]:
-        return {_STANDARDISED: generator.uniform(-_START, _START, self.groups)}
-
     def pymc_draws(self, standardised: Array, parameters: Values) -> dict[str, Array]:
-        spread = np.expand_dims(self._predictor.effect_size(parameters), -1)
-        return {_STANDARDISED: standardised, _EFFECTS: standardised * spread}
-
-    def from_pymc_draws(self, posterior: Any) -> Array:
-        return posterior[_STANDARDISED].values.reshape(-1, self.groups)
+        spread = np.expand_dims(self._effect.size(parameters), -1)
+        return {STANDARDISED: standardised, EFFECTS: standardised * spread}

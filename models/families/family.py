@@ -50,6 +50,8 @@ class Parameter:
     """Whether the bounds are valid values themselves."""
     unit: float = 1.0
     """A moderate step, for a parameter that has no bounds."""
+    leeway: float | None = None
+    """For a parameter of wear: a large difference between units, in its log or else in itself."""
     of_repairs: bool = False
     """Whether it says what a repair does, and so is no part of a new unit's life."""
 
@@ -138,6 +140,8 @@ class Family(Unique):
     log_mcf: Callable[..., Tensor] | None = field(default=None, repr=False)
     log_intensity: Callable[..., Tensor] | None = field(default=None, repr=False)
     """Of t, for a unit that is repaired: the logs of its expected failures by then, and of their rate."""
+    overshoot: Callable[..., Tensor] | None = field(default=None, repr=False)
+    """Of t, where the inputs settle a unit's life: how far its wear is past its limit. It is negative until then."""
     wrappers: tuple["Wrapper", ...] = field(default=(), repr=False)
     """For a family made of families: how, from the outside in."""
 

@@ -69,6 +69,7 @@ def default_prior(family: Family, parameter: Parameter) -> Prior:
     if (
         term.name == "lognormal"
         and parameter in shapes
+        and not parameter.leeway
         and (len(shapes) == 1 or parameter == family.time_power or family.geometry.hidden_parts)
     ):
         return DefaultShapePrior(parameter, *term.numbers(["mu", "sigma"]))

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -43,12 +43,34 @@ class Process(abc.ABC):
     name: str
     repairs: ClassVar[bool] = False
     """Whether a unit runs on after it fails."""
+    reads_wear: ClassVar[bool] = False
+    """Whether its rows are readings of wear, and not failures."""
     keeps_its_age: ClassVar[bool] = True
     """Whether each row is a life of the model's family, at the ages that it shows."""
+    observed: ClassVar[str] = "time"
+    """The name of a PyMC model's observed variable."""
 
     @property
     def in_words(self) -> str:
         return self.name
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of a `Model` that state it."""
+        return {"repair" if self.repairs else "process": self.name}
+
+    def settled(
+        self, structure: Structure, fixed: Collection[str], data: LifeData | None
+    ) -> "tuple[Process, Family, Structure] | None":
+        """For one that brings its own family: itself, that family and the structure, in the light of any rows."""
+        return None
+
+    def check(self, data: LifeData, structure: Structure) -> None:
+        """Refuse rows that it cannot have given, if a rival could."""
+        return
+
+    def guesses(self, family: Family, batch: Batch) -> Sequence[Values]:
+        """Of that family's parameters, unless its own guesses from a `first_look` will do."""
+        return []
 
     @abc.abstractmethod
     def rows(self, data: LifeData) -> LifeData:
@@ -135,4 +157,4 @@ class Process(abc.ABC):
 
     @abc.abstractmethod
     def add_to_pymc(self, family: Family, data: LifeData, given: Mapping[str, Tensor], dims: str | None) -> None:
-        """Add the observed variable, "time". `given` has the containers and the family's inputs."""
+        """Add the `observed` variable. `given` has the containers and the family's inputs."""

@@ -89,6 +89,12 @@ def _log_incidence(causes: Sequence[Family], blamed: Sequence[int], t: float, /,
     return log_incidence(causes, blamed, _constant(t), values)
 
 
+def _log_ever_failing(family: Family, /, **values: Tensor) -> Tensor:
+    if not family.log_susceptible:
+        raise InputError(f"Under this model every unit fails in the end, so {EVER_FAILING} is 1. Leave it out.")
+    return family.log_susceptible(**values)
+
+
 def _of_repairs(formula: str, power: float, family: Family, t: float, /, **values: Tensor) -> Tensor:
     if not getattr(family, formula):
         raise InputError(
@@ -99,6 +105,7 @@ def _of_repairs(formula: str, power: float, family: Family, t: float, /, **value
     return power * getattr(family, formula)(_constant(t), **values)
 
 
+EVER_FAILING = "ever-failing"
 _JUMPS = (
     "A quantile of discrete lifetimes jumps from one whole number to the next, so it is not estimated. "
     "Ask for reliability(t) or mean-life, or predict a new unit's life."
@@ -120,6 +127,7 @@ _KINDS = (
     ),
     Kind("sd-life", log_standard_deviation, share_needed=lambda: 1.0, if_discrete=_INTEGRAL.format("sd-life")),
     Kind("entropy", entropy, positive=False, if_discrete=_INTEGRAL.format("entropy")),
+    Kind(EVER_FAILING, _log_ever_failing, upper=1.0),
     Kind("mcf", functools.partial(_of_repairs, "log_mcf", 1.0), (AGE,)),
     Kind("intensity", functools.partial(_of_repairs, "log_intensity", 1.0), (AGE,)),
     Kind("mtbf", functools.partial(_of_repairs, "log_intensity", -1.0), (AGE,)),

@@ -75,7 +75,7 @@ def level_tests(model: BoundModel, data: LifeData) -> list[LevelTest]:
     if (
         not structure
         or structure.causes
-        or structure.grouping
+        or structure.random_columns
         or model.statement.family.geometry.hidden_parts
         or (structure.by and (structure.formulas or not structure.share))
     ):

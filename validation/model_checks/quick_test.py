@@ -21,7 +21,7 @@ from lifebayes.models.arrays import Array, Tensor, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.families.family import Family, Parameter
-from lifebayes.models.families.wrappers.random_effects import EFFECT
+from lifebayes.models.families.wrappers.random_effects import effects_among
 from lifebayes.models.graphs.special import log1mexp, log_sum
 from lifebayes.validation.model_checks.goodness_of_fit import thinned
 from lifebayes.validation.model_checks.levels import LevelTest
@@ -94,7 +94,8 @@ def _knots(problem: Problem, point: Array) -> dict[str, Array]:
     """Quantiles of the cumulative hazards at which units failed."""
     batch = problem.batch
     failed = np.isfinite(batch.upper[0]) & (batch.count[0] > 0)
-    columns = {name: column[0, failed] for name, column in batch.columns.items()} | {EFFECT: np.zeros(failed.sum())}
+    columns = {name: column[0, failed] for name, column in batch.columns.items()}
+    columns |= dict.fromkeys(effects_among(problem.model.family.covariates), np.zeros(failed.sum()))
     values = problem.parameters_at(point)
     ages = problem.model.process.own_ages(problem.model.family, columns, values)
     hazards = -problem.model.family.at_each("log_sf", ages, values, columns)[0]

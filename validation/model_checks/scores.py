@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.life.problem import Problem
+from lifebayes.inference.life.sums.effect_integrals import integrated
 from lifebayes.inference.refinement import SAMPLED, Drawing, settle
 from lifebayes.inference.settings import Settings
 from lifebayes.inference.status import Numbers, Status
@@ -105,8 +106,8 @@ def _reweighted(draws: LifeDraws) -> tuple[Array, Array]:
     case, count = _cases(problem)
     if model.effects:  # each is predicted from the rest of its group
         numbered = problem.batch.changed(number=case[None])
-        integrated = cast(GroupSum, model.effects.integrated(numbered, model.process.terms(model.family, numbered)))
-        terms = integrated.given_the_others(parameters, "number", len(count), UNIT in numbered.columns)
+        by_group = cast(GroupSum, integrated(model.effects, numbered, model.process.terms(model.family, numbered)))
+        terms = by_group.given_the_others(parameters, "number", len(count), UNIT in numbered.columns)
         return held_out(draws.weight[order], terms, draws.sampled)
     scores = np.zeros(len(count))
     trusted = np.ones(len(count), bool)

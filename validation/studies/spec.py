@@ -24,7 +24,7 @@ from lifebayes.models.model import Model
 from lifebayes.models.priors.defaults import REVISION, REVISIONS, DefaultRules
 from lifebayes.models.priors.statements import is_jeffreys
 from lifebayes.models.simulation import drawable, planned, with_size
-from lifebayes.models.statement import HIERARCHICAL, KEYWORDS, TREATMENTS, treatment_named
+from lifebayes.models.statement import HIERARCHICAL, KEYWORDS, TREATMENTS, WEAR_KEYS, treatment_named
 from lifebayes.models.structure.stated.structure import stated_family
 from lifebayes.models.syntax.terms import parse
 from lifebayes.models.syntax.user_functions import Stated, labelled
@@ -57,7 +57,7 @@ _DEFAULTS: dict[str, Any] = {
     "draws": 1000,
 }
 _STRUCTURE = (*KEYWORDS, "at", "versus")
-KEYS = (*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])
+KEYS = tuple(dict.fromkeys((*_REQUIRED, *_DEFAULTS, *_STRUCTURE, *custom.KEYS[:-1])))
 # A block of replicates has its own random stream, and a chunk of blocks is the unit of work. Both sizes follow from
 # the specification alone. They are part of the saved format: changing one changes every result.
 _BLOCK = 50
@@ -104,7 +104,10 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """Every key, with those of a typed family gathered under 'family'."""
     keys = {key: key for key in KEYS} | {"cumulative-hazard": "cumulative_hazard"}
     stated = _DEFAULTS | {look_up("key", key, keys): value for key, value in given.items()}
-    if own := {key: stated.pop(key) for key in custom.KEYS if key in stated}:
+    is_wear = any(stated.get(key) is not None for key in ("path", "limit"))
+    if is_wear:
+        stated.setdefault("family", stated.get("path") or "linear")
+    if own := {key: stated.pop(key) for key in custom.KEYS if key in stated and not (is_wear and key in WEAR_KEYS)}:
         text = stated.get("family", OWN)
         stated["family"] = (
             composite_around(text, cast(Family, family_from(own))) if is_composite(text) else own | {"name": text}
@@ -272,9 +275,9 @@ class Spec:
         keywords: dict[str, Any] = {key: stated.get(key) for key in KEYWORDS}
         family = stated_family(stated["family"], bool(keywords["causes"]))
         unbound = [Model(family, table, stated["fixed"], **keywords) for table in tables]
-        if unbound[0].statement.structure and "designs" not in stated:  # its columns will be those of real data
+        if unbound[0].statement.needs_data and "designs" not in stated:  # its columns will be those of real data
             return [Model.of(replace(model.statement, hyper=treatment_named(stated["hyper"]))) for model in unbound]
-        if unbound[0].statement.structure:
+        if unbound[0].statement.needs_data:
             first = next(iter(labelled("designs", stated["designs"], []).values()))
             models = [planned(model, first)[0] for model in unbound]
         else:

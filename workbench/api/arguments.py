@@ -1,7 +1,7 @@
 """Checks on the arguments that the public functions share."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import pymc as pm
 
@@ -17,6 +17,7 @@ from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.pymc_models.simulation import refuse_data_in_quantities
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.simulation import drawable, planned, with_size
+from lifebayes.models.statement import WEAR_KEYS
 from lifebayes.models.structure.design.covariates import without_missing
 from lifebayes.models.structure.stated.allocation import Allocation
 from lifebayes.models.structure.stated.conditions import Conditions
@@ -31,14 +32,16 @@ Asked = Stated | Sequence[Stated] | Mapping[str, Stated] | None
 
 def as_model(model: object, **structure: Any) -> Model:
     """A family, or its name, stands for the model with default priors."""
-    if not isinstance(model, Model | Family | str) and not (isinstance(model, Mapping) and structure.get("causes")):
+    is_implied = model is None and any(structure.get(key) is not None for key in WEAR_KEYS)
+    is_by_cause = isinstance(model, Mapping) and structure.get("causes")
+    if not (isinstance(model, Model | Family | str) or is_by_cause or is_implied):
         raise InputError(f"The model must be a lifebayes.Model, such as Model('weibull'), not {quoted(model)}.")
-    return model.with_structure(**structure) if isinstance(model, Model) else Model(model, **structure)
+    return model.with_structure(**structure) if isinstance(model, Model) else Model(cast(Any, model), **structure)
 
 
 def as_read(model: Model, data: Any) -> Model:
     """With the model of repair that was named when the data were read, unless it has its own."""
-    is_open = isinstance(data, LifeData) and not model.statement.process.repairs
+    is_open = isinstance(data, LifeData) and data.repair and not model.statement.process.repairs
     return model.with_structure(repair=data.repair) if is_open else model
 
 

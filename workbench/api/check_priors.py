@@ -60,7 +60,7 @@ def check_priors(
     ['quantile(0.1)', 'quantile(0.5)', 'units failed']
     """
     generator = np.random.default_rng(whole_number("The seed", seed, 0))
-    is_plain = not isinstance(model, pm.Model) and not as_model(model).statement.structure
+    is_plain = not isinstance(model, pm.Model) and not as_model(model).statement.needs_data
     experiment = under_its_priors(model, "complete(1)" if is_plain and design is None else design)
     bound = experiment.model
     replicates = affordable(whole_number("The number of replicates", replicates, 19, 1_000_000), experiment.units)
@@ -72,7 +72,11 @@ def check_priors(
         lives = {placed("life", each): bound.conditioning.family_at(each) for each in conditions or [{}]}
         asked = quantities_of(bound, labelled("quantities", quantities, usual), conditions or None)
         spreads = [of_a_life(name, family, truths) for name, family in lives.items() if not family.covariates]
-        features = [] if design is None else of_life_tests(experiment.simulate(truths, generator, replicates))
+        features = (
+            []
+            if design is None or bound.process.reads_wear
+            else of_life_tests(experiment.simulate(truths, generator, replicates))
+        )
         if features and (empty := (features[0].simulated == 0).mean()):
             remarks.append(f"In {empty:.1%} of the simulated tests no unit fails.")
     else:
@@ -93,7 +97,7 @@ def _planned_conditions(experiment: LifeExperiment) -> list[Condition]:
     tested = {
         name: x
         for name, x in experiment.model.covariates.tested.items()
-        if name not in (structure.grouping, structure.causes)
+        if name not in (*structure.random_columns, structure.causes)
     }
     rows = list(dict.fromkeys(zip(*(x.tolist() for x in tested.values()), strict=True)))
     return [dict(zip(tested, row, strict=True)) for row in rows[:_CONDITIONS]]

@@ -12,8 +12,12 @@ from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.settings import Settings
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.life_data import UNIT, LifeData
-from lifebayes.models.errors import InputError, listed
+from lifebayes.models.errors import InputError, listed, unknown
 from lifebayes.models.model import Model
+from lifebayes.models.processes.degradation.paths import NAMED_PATHS
+from lifebayes.models.processes.degradation.process import Degradation
+from lifebayes.models.processes.degradation.stated import PATH_NAMES
+from lifebayes.models.processes.process import Process
 from lifebayes.models.processes.registry import models_of_repair
 from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.statement import E_BAYES, EMPIRICAL
@@ -40,8 +44,33 @@ def rival_repairs(given: Names) -> list[str | None]:
     return list(models_of_repair() if "all" in names else dict.fromkeys(names)) or [None]
 
 
+def rival_paths(paths: Names, formulas: Names, ranges: Any, common: Mapping[str, Any]) -> dict[str, Model]:
+    """By label. A formula or a range goes to each path that has its parameter."""
+    names = listed("path", paths or None, list(PATH_NAMES if common["id"] else NAMED_PATHS))
+    own = {name: Model(path=name, **common).family.names for name in names}
+    targets = {text: parse_model_formula(text).target for text in listed("formula", formulas or None, [])}
+    known = list(dict.fromkeys(itertools.chain(*own.values())))
+    for stray in (each for each in (*targets.values(), *(ranges or ())) if each not in known):
+        raise unknown("parameter", stray, known)
+    models = {}
+    for name, parameters in own.items():
+        bounds = {key: ends for key, ends in (ranges or {}).items() if key in parameters}
+        rivals = rival_formulas([text for text, target in targets.items() if target in parameters])
+        for each in rivals:
+            label = rival_label(name, each, None, (len(names), len(rivals), 1))
+            models[label] = Model(path=name, formula=each or None, ranges=bounds or None, **common)
+    return models
+
+
 def usual_families(rivals: Sequence[Sequence[str]], repairs: Sequence[str | None]) -> Sequence[str]:
     return USUAL if len(rivals) == len(repairs) == 1 else USUAL[:1]
+
+
+def _predicts(process: Process) -> object:
+    """The same for all processes whose scores can be compared."""
+    if isinstance(process, Degradation):
+        return process.gauge.column, process.gauge.is_logged
+    return process.repairs or process
 
 
 def _label_of(given: Any) -> str:
@@ -87,6 +116,10 @@ def compare(
     repair: Names = None,
     id: str | None = None,
     gaps: bool | None = None,
+    reading: str | None = None,
+    limit: float | None = None,
+    path: Names = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
     drop_missing: bool = False,
     design: str | None = None,
     seed: int = 0,
@@ -110,6 +143,11 @@ def compare(
         Models of repair, which are rivals too; or ``"all"``. The family is then by default the Weibull alone.
     id, gaps : optional
         As for `read`.
+    reading, limit, ranges : optional
+        For readings of wear, as for `Model`.
+    path : str or list of str, optional
+        The paths and processes that are rivals. By default all those that have names. Each takes the formulas and
+        ranges that are for its own parameters.
     drop_missing : bool
         Whether to leave out the rows that lack any model's covariate. By default they are refused.
     design : str, optional
@@ -128,6 +166,13 @@ def compare(
     >>> lb.compare("ball_bearings.csv", ["exponential", "lognormal"]).contenders
     ['lognormal']
     """
+    if any(each is not None for each in (reading, limit, path)):
+        common = {"reading": reading, "limit": limit, "id": id, "by": by, "share": share, "causes": causes}
+        if models is not None or repair or profile is not None:
+            raise InputError("Models of wear are named by their paths, and take no family, repair or profile.")
+        return compare(
+            data, rival_paths(path, formula, ranges, common), drop_missing=drop_missing, design=design, seed=seed
+        )
     rivals = rival_formulas(formula)
     repairs = rival_repairs(repair)
     data, models = (None, data) if models is None and _is_pymc(data) else (data, models)
@@ -154,7 +199,7 @@ def compare(
             "A discrete family gives probabilities and a continuous one densities, so their scores cannot be compared. "
             "Name families of one kind."
         )
-    if len({each.statement.process.repairs or each.statement.process for each in made}) > 1:
+    if len({_predicts(each.statement.process) for each in made}) > 1:
         raise InputError("Models of different processes predict different things. Give them all the same one.")
     if data is None:
         raise InputError("A family needs data to be compared on. Give them first, as in compare(data, models).")
@@ -164,9 +209,13 @@ def compare(
     if design is not None:
         widest = max((each.statement.structure for each in made), key=lambda each: (len(each.data_columns), bool(each)))
         observed = made[0].statement.process.completed(observed, parse_allocation(design), widest)
-    observed = (models_of_repair()["minimal"] if made[0].statement.process.repairs else made[0].statement.process).rows(
-        observed
-    )
+    first = made[0].statement.process
+    observed = (models_of_repair()["minimal"] if first.repairs else first).rows(observed)
+    if first.reads_wear and len({len(each.statement.process.rows(observed)) for each in made}) > 1:
+        raise InputError(
+            "The readings at time 0 differ. A path predicts them and a process starts from them, so their scores "
+            "cannot be compared. Name only paths, or only processes; or subtract each unit's first reading."
+        )
     bound = {label: model.bind(observed) for label, model in labelled.items()}
     if any(model.hyper == E_BAYES for model in bound.values()):
         raise InputError("E-Bayes has no posterior to predict with. Compare the hierarchical model.")

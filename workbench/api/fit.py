@@ -31,7 +31,7 @@ _FOUR_DIGITS = 1e-4
 
 @heartbeat()
 def fit(
-    model: Any,
+    model: Any = None,
     data: Any = None,
     method: Asked = None,
     *,
@@ -47,6 +47,10 @@ def fit(
     repair: str | None = None,
     id: str | None = None,
     gaps: bool | None = None,
+    reading: str | None = None,
+    limit: float | None = None,
+    path: str | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
     at: Conditions = None,
     versus: Conditions = None,
     drop_missing: bool = False,
@@ -86,6 +90,8 @@ def fit(
         Covariates, groups, competing causes and stress over time, as for `Model`.
     repair, id, gaps : optional
         The model of repair, the column of units, and whether the times are those between failures, as for `Model`.
+    reading, limit, path, ranges : optional
+        A model of wear, as for `Model`. It needs no `model`, so the data may come first.
     at : dict, str or list, optional
         The conditions at which quantities are taken, such as ``{"temp": 130}``.
     versus : dict, str or list, optional
@@ -123,6 +129,7 @@ def fit(
     method = "mle" if method is None and kind.form in CONFIDENCE else method
     structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
     structure |= {"repair": repair, "id": id, "gaps": gaps}
+    structure |= {"reading": reading, "limit": limit, "path": path, "ranges": ranges}
     settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
     analysis, observed = prepare(model, data, settings, drop_missing, **structure)
     conditions = conditions_of(analysis, at, versus)
@@ -131,7 +138,7 @@ def fit(
     is_summary = quantities is None and losses is None and method is None and observed is not None
     if is_summary and analysis.problem.model.structure and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
-    has_too_few = observed is not None and observed.failures < (2 if is_summary else 1)
+    has_too_few = observed is not None and not observed.are_readings and observed.failures < (2 if is_summary else 1)
     is_sprawling = has_too_few and len(analysis.problem.model.defaults) > 1
     if is_sprawling and tolerance == TOLERANCE:
         analysis.settings = replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=_FOUR_DIGITS)

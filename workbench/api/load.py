@@ -109,6 +109,7 @@ def _data(record: Record, groups: Groups) -> LifeData | None:
     data.categories = {name: tuple(levels) for name, levels in record.get("categories", {}).items()}
     data.id = np.array(record["ids"]) if "ids" in record else None
     data.resolution = record.get("resolution")
+    data.id_column = (record["inputs"]["model"] if record["inputs"] else {}).get("id", data.id_column)
     return data
 
 

@@ -45,6 +45,8 @@ def prepare(
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
         return analyse_pymc(PyMCModel(model), settings, all_methods()), None
+    if data is None and structure.get("limit") is not None and not isinstance(model, Model):
+        model, data = None, model
     return prepare_life(as_model(model, **structure), data, settings, drop_missing)
 
 

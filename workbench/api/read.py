@@ -23,6 +23,7 @@ from lifebayes.models.data.life_data import LifeData, identities
 from lifebayes.models.errors import InputError
 from lifebayes.models.files import protect_input
 from lifebayes.readers.life_data.assembly import life_data
+from lifebayes.readers.life_data.readings import WIDE, readings_data
 from lifebayes.readers.life_data.warranty import warranty_data
 from lifebayes.readers.options import Options, checked
 from lifebayes.readers.questions import Keywords, about
@@ -43,6 +44,7 @@ def read(
     id: str | None = None,
     gaps: bool = False,
     repair: str | None = None,
+    reading: str | bool = False,
     sheet: str | int | None = None,
     columns: Mapping[str, str | int | None] | None = None,
     failed: str | int | Sequence[str | int] | None = None,
@@ -81,6 +83,8 @@ def read(
         Whether each time is that since the unit's failure before, in the order given.
     repair : str, optional
         The model of repair, as for `Model`, if the data are a log of repairs. With no `id`, they are one system's.
+    reading : str or bool
+        The column of readings, if the data are of wear. True will do for a sheet with a column for each unit.
     sheet : str or int, optional
         A workbook's sheet, by its name or its position from 1.
     columns : dict, optional
@@ -96,9 +100,10 @@ def read(
     warranty : float or "none", optional
         No failure after this age is reported. Units are censored there, and forecasts stop there.
     layout : str, optional
-        "exact", "life-table", "cumulative", "current-status" or "nevada".
+        "exact", "life-table", "cumulative", "current-status", "nevada" or "wide".
         What a row's failures mean: they happened at its time; since the previous row's; since the start; or before
-        the one inspection that its units had. "nevada" is a chart of shipments and returns.
+        the one inspection that its units had. "nevada" is a chart of shipments and returns, and "wide" has a column
+        of readings for each unit.
     returns : str, optional
         "interval" or "exact".
         Whether a Nevada chart's returns failed within their period (the default) or at its end, as in Weibull++.
@@ -138,6 +143,9 @@ def read(
     if id is not None:
         options = replace(options, columns=options.columns | checked("columns", {"id": id}))
     options = replace(options, gaps=bool(gaps), repaired=bool(repair or gaps))
+    options = replace(options, reading=checked("reading", reading) if isinstance(reading, str) else bool(reading))
+    if options.layout == WIDE and not options.reading:
+        options = replace(options, reading=True)
     data = _from_any(source, options, given)
     if repair not in (None, data.repair):
         data = copy.copy(data)
@@ -148,7 +156,7 @@ def read(
 def _from_any(source: object, options: Options, given: Keywords) -> LifeData:
     if is_text_or_file(source):
         return _from_file(source, options)
-    if (data := ready_made(source, bool(given or options.repaired), options.discrete)) is None:
+    if (data := ready_made(source, bool(given or options.repaired or options.reading), options.discrete)) is None:
         with about("the data"):
             return _life_data(memory_cells(source), options)
     if unusable := [keyword for keyword in ("run_out", "resolution", "warranty") if keyword in given]:
@@ -161,6 +169,7 @@ def _as_histories(data: LifeData, options: Options) -> LifeData:
     if (name := options.columns.get("id")) and data.id is None:
         data = data.changed()
         data.id = identities((data.covariates | data.spellings)[column_named(name, data.covariates)], len(data))
+        data.id_column = column_named(name, data.covariates)
     if options.gaps and not data.were_gaps:
         lower, upper = ages_from_gaps(data.lower, data.upper, data.entry, data.count, data.id)
         data = data.changed(lower=lower, upper=upper)
@@ -171,7 +180,9 @@ def _as_histories(data: LifeData, options: Options) -> LifeData:
 def _from_file(source: object, options: Options) -> LifeData:
     content, name = content_of(source)
     example = name.removesuffix(f".csv{BUNDLED}")
-    if name.endswith(BUNDLED) and example not in HISTORIES and not options.repaired:  # its rows are separate lives
+    if (
+        name.endswith(BUNDLED) and example not in HISTORIES and not (options.repaired or options.reading)
+    ):  # its rows are separate lives
         options = replace(options, columns={"id": None} | options.columns)
     with about(name):
         data = _life_data(cells_of(content, options), options)
@@ -182,8 +193,10 @@ def _from_file(source: object, options: Options) -> LifeData:
 
 
 def _life_data(cells: Cells, options: Options) -> LifeData:
-    cells, chart = chart_of(cells, options)
-    if chart:
+    cells, chart = (cells, None) if options.reading else chart_of(cells, options)
+    if options.reading:
+        data = readings_data(cells, options)
+    elif chart:
         data = warranty_data(chart, cells, options)
     elif options.layout == "nevada" or options.returns:
         raise InputError(

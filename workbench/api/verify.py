@@ -29,7 +29,7 @@ from lifebayes.validation.refereeing.real_data import RealData
 
 @heartbeat()
 def verify(
-    model: Any,
+    model: Any = None,
     data: Any = None,
     methods: Asked = None,
     *,
@@ -44,6 +44,10 @@ def verify(
     repair: str | None = None,
     id: str | None = None,
     gaps: bool | None = None,
+    reading: str | None = None,
+    limit: float | None = None,
+    path: str | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
     at: Conditions = None,
     versus: Conditions = None,
     drop_missing: bool = False,
@@ -80,6 +84,8 @@ def verify(
         Covariates, groups, competing causes and stress over time, as for `Model`.
     repair, id, gaps : optional
         As for `Model`.
+    reading, limit, path, ranges : optional
+        A model of wear, as for `Model`. It needs no `model`, so the data may come first.
     at : dict, str or list, optional
         The conditions at which quantities are taken, such as ``{"temp": 130}``.
     versus : dict, str or list, optional
@@ -115,6 +121,7 @@ def verify(
     """
     structure = {"formula": formula, "by": by, "share": share, "causes": causes, "profile": profile}
     structure |= {"repair": repair, "id": id, "gaps": gaps}
+    structure |= {"reading": reading, "limit": limit, "path": path, "ranges": ranges}
     settings = settings_of(design, shrinkage, start, tolerance, seed, sampler)
     analysis, observed = prepare(model, data, settings, drop_missing, **structure)
     conditions = conditions_of(analysis, at, versus)

@@ -9,7 +9,7 @@ from typing import Any
 
 from lifebayes.api.arguments import read_for
 from lifebayes.api.check_priors import check_priors
-from lifebayes.api.compare import compare, rival_formulas, rival_label, rival_repairs, usual_families
+from lifebayes.api.compare import compare, rival_formulas, rival_label, rival_paths, rival_repairs, usual_families
 from lifebayes.api.error_map import error_map
 from lifebayes.api.fit import fit
 from lifebayes.api.plan import plan
@@ -39,8 +39,9 @@ from lifebayes.models.families.typed.custom import family
 from lifebayes.models.model import Model
 from lifebayes.models.priors.on_quantile import names_a_quantile
 from lifebayes.models.priors.statements import is_jeffreys, prior_forms
+from lifebayes.models.processes.degradation.stated import PATH_NAMES
 from lifebayes.models.quantities.registry import QUANTITIES
-from lifebayes.models.statement import HISTORY_KEYS
+from lifebayes.models.statement import HISTORY_KEYS, WEAR_KEYS
 from lifebayes.models.structure.answers.ratio_priors import names_a_ratio
 from lifebayes.models.structure.regression.names import coefficients_named
 from lifebayes.models.structure.stated.structure import STRUCTURE_KEYS
@@ -48,6 +49,7 @@ from lifebayes.models.syntax.terms import spell
 from lifebayes.output.blocks import Table
 from lifebayes.output.heartbeat import heartbeat
 from lifebayes.readers.questions import Ambiguous
+from lifebayes.results.comparisons.comparison import Comparison
 from lifebayes.results.fits.prediction import FORMS
 from lifebayes.results.fits.result import Result
 from lifebayes.validation.accuracy.digits import digits_of
@@ -102,20 +104,31 @@ def _support(text: str) -> float | tuple[float | str, float]:
     raise InputError(f"Cannot read --support {quoted(text)}. Write it like --support 1, or --support theta,inf.")
 
 
+def _ranges(arguments: Namespace) -> dict[str, list[float]] | None:
+    return {
+        name: [_numbers("--range", [f"{name}={end}"], "p=0,1")[name] for end in text.strip("()[]").split(",")]
+        for name, text in _pairs("--range", arguments.range, "p=0,1").items()
+    } or None
+
+
+def _is_wear(arguments: Namespace) -> bool:
+    return any(getattr(arguments, key, None) is not None for key in WEAR_KEYS)
+
+
 def _custom_family(arguments: Namespace, name: str | None) -> Family | None:
     stated = {key: getattr(arguments, key) for key in ("cdf", "survival", "cumulative_hazard", "pdf", "discrete")}
     stated["support"] = None if arguments.support is None else _support(arguments.support)
-    for parameter, text in _pairs("--range", arguments.range, "p=0,1").items():
-        ends = [
-            _numbers("--range", [f"{parameter}={end}"], "p=0,1")[parameter] for end in text.strip("()[]").split(",")
-        ]
-        stated["ranges"] = {**stated.get("ranges", {}), parameter: ends}
+    stated["ranges"] = None if _is_wear(arguments) else _ranges(arguments)
     stated = {key: value for key, value in stated.items() if value is not None}
     return family(**stated, name=name or "own") if stated else None
 
 
-def _family(arguments: Namespace) -> Family | str:
+def _family(arguments: Namespace) -> Family | str | None:
     """Beside a typed formula, --family is its name, or a composite that holds it."""
+    if _is_wear(arguments):
+        if arguments.family or _custom_family(arguments, None):
+            raise InputError("A model of wear has its own life, so it takes no family. Give a --path.")
+        return None
     text = "weibull" if arguments.family is None else arguments.family
     if not is_composite(text):
         return _custom_family(arguments, arguments.family) or text
@@ -123,7 +136,8 @@ def _family(arguments: Namespace) -> Family | str:
 
 
 def _structure(arguments: Namespace) -> dict[str, Any]:
-    return {key: getattr(arguments, key, None) for key in (*STRUCTURE_KEYS, *HISTORY_KEYS)}
+    stated = {key: getattr(arguments, key, None) for key in (*STRUCTURE_KEYS, *HISTORY_KEYS, *WEAR_KEYS)}
+    return stated | {"ranges": _ranges(arguments) if _is_wear(arguments) else None}
 
 
 def _model(arguments: Namespace) -> Model:
@@ -131,10 +145,11 @@ def _model(arguments: Namespace) -> Model:
     priors = "jeffreys" if whole else _pairs("--prior", arguments.prior, "shape=gamma(2,0.5)")
     fixed = _numbers("--fix", arguments.fix, "shape=1.5")
     structure = _structure(arguments)
-    repair, *others = structure["repair"] or [None]
-    if others:
-        raise InputError("A fit takes one model of repair. To rank several, use lifebayes compare.")
-    return Model(_family(arguments), priors, fixed, arguments.hyper, **structure | {"repair": repair})
+    for key, what in (("repair", "model of repair"), ("path", "path")):
+        structure[key], *others = structure[key] or [None]
+        if others:
+            raise InputError(f"A fit takes one {what}. To rank several, use lifebayes compare.")
+    return Model(_family(arguments), priors, fixed, arguments.hyper, **structure)
 
 
 def _claims(given: Sequence[str]) -> dict[Any, Any] | None:
@@ -203,6 +218,7 @@ def _status(result: Result) -> int:
 def _fit(arguments: Namespace) -> Outcome:
     result = fit(method=arguments.method, level=arguments.level, interval=arguments.interval, **_estimation(arguments))
     usual = "returns" if result.data and result.data.period else "life"
+    usual = "remaining-life" if result.data and result.data.are_readings and result.data.id is not None else usual
     result = result._including(
         [what or usual for what in arguments.predict],
         arguments.check or bool(arguments.report and result._checked_in_a_report and result._has_lifetimes),
@@ -226,7 +242,22 @@ def _own_share(stated: Mapping[str, Any], family: str, model: BoundModel) -> dic
     return {name: key for key, name in names.items() if has(name)}
 
 
+def _compare_paths(arguments: Namespace) -> Comparison:
+    stated = _structure(arguments)
+    if _family(arguments) or arguments.prior or arguments.fix or arguments.repair or arguments.profile:
+        raise InputError("Paths are compared under default priors. For others, give lifebayes.compare whole models.")
+    common = {key: stated[key] for key in ("reading", "limit", "id", "by", "share", "causes")}
+    models = rival_paths(stated["path"], stated["formula"], stated["ranges"], common)
+    data = read_for(list(models.values()), arguments.data, arguments.drop_missing, **reading_options(arguments))
+    return compare(data, models, design=arguments.design, seed=arguments.seed)
+
+
 def _compare(arguments: Namespace) -> Outcome:
+    result = _compare_paths(arguments) if _is_wear(arguments) else _compare_families(arguments)
+    return present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
+
+
+def _compare_families(arguments: Namespace) -> Comparison:
     own = _custom_family(arguments, None)
     structure = _structure(arguments)
     rivals = rival_formulas(structure.pop("formula"))
@@ -259,8 +290,7 @@ def _compare(arguments: Namespace) -> Outcome:
     if unused:
         raise unknown("parameter", next(iter(unused)), sorted(known))
     is_stated = arguments.family or own or any(stated) or bare[0].statement.structure or len(rivals) > 1 or any(repairs)
-    result = compare(data, models if is_stated else None, design=arguments.design, seed=arguments.seed)
-    return present(result, arguments), _DONE if result.best else _NOTHING_EXISTS
+    return compare(data, models if is_stated else None, design=arguments.design, seed=arguments.seed)
 
 
 def _verify(arguments: Namespace) -> Outcome:
@@ -317,6 +347,7 @@ def _list(arguments: Namespace) -> Outcome:
     names = {
         "family": [*(spell(name, family.names) for name, family in FAMILIES.items()), *SPECIAL_CASES, *WITH_THRESHOLD],
         "composite": composite_forms(),
+        "path": [*PATH_NAMES, "a formula in t"],
         "prior": prior_forms(),
         "quantity": [
             "any parameter",

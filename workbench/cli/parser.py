@@ -75,6 +75,15 @@ def _structure_flags(parser: argparse.ArgumentParser, conditions: bool) -> None:
         help="each failure is repaired: minimal (as bad as old), renewal (as good as new), kijima-1 or kijima-2",
     )
     histories.add_argument("--gaps", action="store_const", const=True, help="the times are those between failures")
+    wear = parser.add_argument_group("degradation: a life from readings of wear")
+    wear.add_argument("--reading", action=_OneColumn, metavar="COLUMN", help="what was measured; or 'log(COLUMN)'")
+    wear.add_argument("--limit", type=float, metavar="X", help="the reading at which a unit has failed")
+    wear.add_argument(
+        "--path",
+        action="append",
+        metavar="PATH",
+        help="a formula such as 'rate*t'; linear (default), power, exponential, wiener, gamma or inverse-gaussian",
+    )
     if conditions:
         group.add_argument(
             "--at", action="append", metavar="A=1,B=x", help="where quantities are taken; may be repeated"
@@ -284,8 +293,8 @@ def build_parser() -> argparse.ArgumentParser:
         default=[],
         nargs="?",
         metavar="WHAT",
-        help="life, 'failures(HORIZON)', 'unit-failures(HORIZON)', unobserved, 'future(N,K)', or a Nevada chart's "
-        "'returns(PERIODS)'; may be repeated",
+        help="life, remaining-life, 'failures(HORIZON)', 'unit-failures(HORIZON)', unobserved, "
+        "'future(N,K)', or a Nevada chart's 'returns(PERIODS)'; may be repeated",
     )
     more.add_argument("--requirement", type=float, metavar="MTBF", help="for repairs: give the chance that it is met")
     more.add_argument(

@@ -14,7 +14,10 @@ _FLAGS = {
     "run_out": ("AGE", "units at this age or beyond were still running"),
     "resolution": ("STEP", "a failure at 0 lies between 0 and STEP"),
     "warranty": ("AGE", "no failure after this age is reported; or none"),
-    "layout": ("KIND", f"what a row's failures mean: {', '.join(CHOICES['layout'])}"),
+    "layout": (
+        "KIND",
+        f"what a row's failures mean, or wide for a column of readings a unit: {', '.join(CHOICES['layout'])}",
+    ),
     "returns": ("HOW", "of a Nevada chart: interval (default), or exact as in Weibull++"),
     "decimal": ("MARK", "the decimal mark: point or comma"),
     "dates": ("ORDER", "day-first, month-first or year-first"),

@@ -14,7 +14,7 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.arviz_groups import SAMPLE_DIMS, Groups, dataset_of
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.histories import first_rows
-from lifebayes.models.data.life_data import UNIT, LifeData, recorded_times
+from lifebayes.models.data.life_data import READING, UNIT, LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.pymc_models.model import PyMCModel
 from lifebayes.models.simulation import simulate_like
@@ -64,6 +64,8 @@ def unit_groups(analysis: LifeAnalysis, data: LifeData, posterior: xr.Dataset) -
         return {
             "log_likelihood": dataset_of({"history": terms.reshape(*shape, -1)}, SAMPLE_DIMS, {"history": ["unit"]})
         }
+    if data.are_readings:
+        return {"log_likelihood": dataset_of({READING: by_row.reshape(*shape, -1)}, SAMPLE_DIMS, {READING: ["unit"]})}
     terms = np.repeat(by_row, data.count.astype(int), axis=1)
     generator = np.random.default_rng(analysis.settings.seed)
     tests = simulate_like(analysis.scheme_of(data), model, values, generator, size)

@@ -149,7 +149,7 @@ def _averaged(draws: LifeDraws, data: LifeData, times: Array) -> tuple[LifeDraws
     conditioning = draws.problem.model.conditioning
     if not draws.family.covariates:
         return draws, draws.of("log_sf", times)
-    coded = conditioning.covariates.coded(conditioning.regression.columns)
+    coded = conditioning.coded()
     generator = np.random.default_rng(0)
     rows = np.searchsorted(data.count.cumsum(), data.units * (np.arange(_UNITS) + 0.5) / _UNITS)
     draws = draws.draws(_UNITS, generator).at(conditioning.regression.marginal)

@@ -12,7 +12,7 @@ from lifebayes.models.errors import InputError, look_up, number_between, quoted
 from lifebayes.readers.role_table import ROLES
 
 CHOICES = {
-    "layout": {name: name for name in ("exact", "life-table", "cumulative", "current-status", "nevada")},
+    "layout": {name: name for name in ("exact", "life-table", "cumulative", "current-status", "nevada", "wide")},
     "returns": {"interval": "interval", "exact": "exact"},
     "decimal": {"point": ".", "comma": ",", ".": ".", ",": ","},
     "dates": {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"},
@@ -42,6 +42,7 @@ class Options:
     discrete: bool = False
     gaps: bool = False
     repaired: bool = False
+    reading: str | bool = False
 
 
 def checked(keyword: str, value: Any) -> Any:

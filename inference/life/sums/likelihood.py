@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from lifebayes.inference.life.sums.effect_integrals import EffectIntegrals
 from lifebayes.inference.life.sums.row_sums import RowSum
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.effects.group_sums import GroupSum
@@ -13,7 +14,7 @@ from lifebayes.models.kernels.program import LARGE
 
 HOPELESS = -1e22
 """A log density for which no other factor can make up."""
-Sum = RowSum | GroupSum
+Sum = RowSum | GroupSum | EffectIntegrals
 Given = Callable[[Values, Array], Values]
 """From the unknowns and their replicates to all that a row's term may read."""
 

@@ -45,8 +45,8 @@ MAX_PARAMETERS = 8
 DEFINITIONS = ("cdf", "survival", "cumulative_hazard")
 KEYS = (*DEFINITIONS, "pdf", "ranges", "support", "discrete", "name")
 # Names that the likelihood, the PyMC model or the vocabulary already uses.
-_TAKEN = {"lower", "upper", "entry", "count", "kind", "time", "recorded", "log_time", "log_sf", "chain", "draw"}
-_TAKEN |= {"truncation", "reliability", "hazard", "quantile", "self", TIME}
+TAKEN = {"lower", "upper", "entry", "count", "kind", "time", "recorded", "log_time", "log_sf", "chain", "draw"}
+TAKEN |= {"truncation", "reliability", "hazard", "quantile", "self", TIME}
 _LOST = -32.0  # the log of a difference from 1 that has two digits left
 _FAR = 500.0  # a cumulative hazard past which the hazard is taken from its slope
 _STEP = 1e-5  # in log time, for that slope
@@ -114,9 +114,9 @@ def family(
     functions = dict(given) | ({} if pdf is None else {"pdf": pdf})
     kind, function = next(iter(functions.items()))
     names = [each for each in arguments_of(function) if each != _time_name(function)]
-    if taken := [each for each in names if each in _TAKEN]:
+    if taken := [each for each in names if each in TAKEN]:
         raise InputError(f"A parameter cannot be called '{taken[0]}', which has another meaning here. Rename it.")
-    bounds = _ranges(names, ranges)
+    bounds = checked_ranges(names, ranges)
     low, high = _ends(support, bounds, discrete)
     if isinstance(low, str):
         bounds[low] = bounds[low][0], min(bounds[low][1], high)
@@ -156,7 +156,7 @@ def _time_name(function: Stated) -> str:
     raise InputError(f"{quoted(function)} has no variable for the time. Call it t, as in 1 - exp(-rate*t).")
 
 
-def _ranges(names: list[str], given: Any) -> dict[str, tuple[float, float]]:
+def checked_ranges(names: list[str], given: Any) -> dict[str, tuple[float, float]]:
     if not isinstance(given, Mapping | None):
         raise InputError(f"'ranges' must map parameters to their bounds, as in {{'p': (0, 1)}}, not {quoted(given)}.")
     ranges = dict.fromkeys(names, (0.0, math.inf))

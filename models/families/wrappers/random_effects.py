@@ -1,7 +1,8 @@
-"""A normal effect that the units of a group share. To a family it is one more covariate, which is not observed."""
+"""Normal effects that the units of a group share. To a family each is one more covariate, which is not observed."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ import pytensor.tensor as pt
 from lifebayes.models.arrays import Array, Numeric, Tensor
 from lifebayes.models.families.family import Family
 from lifebayes.models.families.numerical_quantiles import extreme, flattened, invert
+from lifebayes.models.families.roots import on_columns
 from lifebayes.models.families.wrappers.normal_average import log_average
-from lifebayes.models.families.wrappers.wrapping import with_covariates_at
+from lifebayes.models.families.wrappers.parts import allowing_for_immortals
+from lifebayes.models.families.wrappers.wrapping import Inputs, substituted, with_covariates_at
 from lifebayes.models.graphs.array_op import ArrayOp
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.log_array import LogArray, to_floats, to_logs
@@ -26,12 +29,46 @@ _RAREST = 1e60  # an effect whose log density is still nothing beside the vast l
 _EARLY = 0.02  # a cumulative hazard below which the share failed is averaged, and not the share left
 
 
+def effect_key(place: int) -> str:
+    """As `EFFECT`, for any of a model's effects."""
+    return f"[effect {place + 1}]" if place else EFFECT
+
+
+def group_key(place: int) -> str:
+    """As `GROUP`. The groups are numbered on from one effect to the next, so that one vector holds all the effects."""
+    return f"[group {place + 1}]" if place else GROUP
+
+
+def effects_among(names: Collection[str]) -> list[str]:
+    return list(itertools.takewhile(names.__contains__, map(effect_key, itertools.count())))
+
+
 def with_effects(columns: Mapping[str, Array], effects: Array | None) -> dict[str, Array]:
     """The columns, and each row's own of the (set, group) `effects`, if there are any."""
+    found = dict(columns)
     if effects is None:
-        return dict(columns)
-    groups = np.atleast_2d(columns[GROUP]).astype(int)
-    return {**columns, EFFECT: np.take_along_axis(effects, np.broadcast_to(groups, (len(effects), groups.shape[1])), 1)}
+        return found
+    for place in itertools.takewhile(lambda k: group_key(k) in columns, itertools.count()):
+        groups = np.atleast_2d(columns[group_key(place)]).astype(int)
+        found[effect_key(place)] = np.take_along_axis(
+            effects, np.broadcast_to(groups, (len(effects), groups.shape[1])), 1
+        )
+    return found
+
+
+def without_effects(columns: Mapping[str, Array]) -> dict[str, Array]:
+    """What is seen of simulated units."""
+    return {key: x for key, x in columns.items() if key not in effects_among(columns)}
+
+
+def with_effect_called(family: Family, key: str) -> Family:
+    """The same, in which that covariate is called `EFFECT`. It must have none of that name."""
+    covariates = [EFFECT if name == key else name for name in family.covariates]
+
+    def inner(values: Inputs) -> Inputs:
+        return {key if name == EFFECT else name: x for name, x in values.items()}
+
+    return family if key == EFFECT else substituted(family, family.parameters, inner, covariates)
 
 
 def _average(formula: Formula, columns: Mapping[str, Array]) -> Array:
@@ -51,14 +88,7 @@ def _average(formula: Formula, columns: Mapping[str, Array]) -> Array:
 
 def _operation(function: Callable[[dict[str, Array]], Array], *formulas: Formula) -> Callable[..., Tensor]:
     """A function of flat columns, as one of the tensors that the formulas use."""
-    used = list(dict.fromkeys(name for formula in formulas for name in formula.uses if name != EFFECT))
-
-    def of_arrays(*operands: Numeric) -> Array:
-        arrays = np.broadcast_arrays(*(to_floats(each, lossy=False) for each in operands))
-        return function({name: x.ravel() for name, x in zip(used, arrays, strict=True)}).reshape(arrays[0].shape)
-
-    operation = ArrayOp(of_arrays)
-    return lambda **values: operation(*(values[name] for name in used))
+    return on_columns(function, list(dict.fromkeys(name for x in formulas for name in x.uses if name != EFFECT)))
 
 
 def averaged(log_term: Callable[..., Tensor], names: Sequence[str]) -> Callable[..., Tensor]:
@@ -102,6 +132,7 @@ def in_a_new_group(family: Family) -> Family:
     def log_quantile(target: Tensor, /, **values: Tensor) -> Tensor:
         """The search starts at the median group's."""
         log_age = typical.log_time_at(target, **values)
+        log_age = pt.switch(log_age < np.inf, log_age, 0.0)
         return log_age + inverse(target, pt.exp(log_age), *(values[name] for name in names[2:]))
 
     has_endless_groups = ArrayOp(functools.partial(_has_endless_groups, survived, typical.inputs))
@@ -120,4 +151,7 @@ def in_a_new_group(family: Family) -> Family:
     for name in ("log_mcf", "log_intensity"):
         if own := getattr(family, name):
             formulas[name] = of_age(averaged(lambda t, own=own, **values: own(t, **values), ("t", *typical.inputs)))
-    return replace(typical, **formulas, log_quantile=log_quantile, log_life=log_life)  # type: ignore[arg-type]
+    new = replace(typical, **formulas, log_quantile=log_quantile, log_life=log_life)  # type: ignore[arg-type]
+    if not family.log_susceptible or EFFECT not in Formula.trace(family.log_susceptible, family.inputs).uses:
+        return new
+    return allowing_for_immortals(replace(new, log_susceptible=averaged(family.log_susceptible, typical.inputs)))

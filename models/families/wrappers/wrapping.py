@@ -39,6 +39,7 @@ def substituted(
         log_susceptible=family.log_susceptible and through(family.log_susceptible),
         log_mcf=family.log_mcf and through(family.log_mcf),
         log_intensity=family.log_intensity and through(family.log_intensity),
+        overshoot=family.overshoot and through(family.overshoot),
         wrappers=family.wrappers,
         geometry=family.geometry.reparametrised(),
         in_prose=family.in_prose,

@@ -50,6 +50,8 @@ def _one_life_each(data: LifeData) -> LifeData:
 class Lifetimes(Process):
     def rows(self, data: LifeData) -> LifeData:
         data = data.listed or data
+        if data.are_readings:
+            raise InputError("The data are readings of wear. Give a limit and a path, in place of a family.")
         if data.repair or data.were_gaps:
             raise InputError("The data are a log of repairs. Give a model of repair with --repair (in Python, repair).")
         return _one_life_each(data) if data.id is not None and data.has_histories else _checked(data)

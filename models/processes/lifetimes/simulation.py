@@ -7,7 +7,7 @@ from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs.design import Ages, Design
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
-from lifebayes.models.families.wrappers.random_effects import EFFECT
+from lifebayes.models.families.wrappers.random_effects import without_effects
 
 
 def lifetimes_of(family: Family, truth: Values, columns: Values | None = None) -> Ages:
@@ -33,7 +33,7 @@ def simulate_tests(
     if columns:
         batch = _simulated(design, lifetimes_of(family, truth, columns), family, generator, replicates)
         return batch.changed(
-            **{key: np.broadcast_to(x, batch.count.shape) for key, x in columns.items() if key != EFFECT}
+            **{key: np.broadcast_to(x, batch.count.shape) for key, x in without_effects(columns).items()}
         )
     return _simulated(design, lifetimes_of(family, truth), family, generator, replicates)
 

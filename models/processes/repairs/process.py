@@ -16,7 +16,7 @@ from lifebayes.models.data.histories import telescoped
 from lifebayes.models.data.life_data import LifeData, recorded_times
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family
-from lifebayes.models.families.wrappers.random_effects import EFFECT
+from lifebayes.models.families.wrappers.random_effects import without_effects
 from lifebayes.models.priors.defaults import DefaultRules
 from lifebayes.models.priors.pilot import pilot_of
 from lifebayes.models.processes.failures import Failures, Spans, Succession, random_failures, recorded
@@ -113,7 +113,7 @@ class RepairProcess(Lifetimes, abc.ABC):
         failures = random_failures(spans, succession, family, truth, replicates, generator)
         if stop and stop.last_named:
             failures = failures.until(stop.age(_earliest(failures, stop.last_named)))
-        seen = replace(spans, columns={key: x for key, x in spans.columns.items() if key != EFFECT})
+        seen = replace(spans, columns=without_effects(spans.columns))
         return recorded(failures, seen, succession)
 
     def scheme_of(self, family: Family, data: LifeData, designs: Sequence[Design] | None) -> Scheme:

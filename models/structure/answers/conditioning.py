@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from lifebayes.models.arrays import Array
 from lifebayes.models.errors import InputError, in_words, quoted, unknown
 from lifebayes.models.families.family import Family
-from lifebayes.models.families.wrappers.random_effects import GROUP
+from lifebayes.models.families.wrappers.random_effects import group_key
 from lifebayes.models.families.wrappers.wrapping import with_covariates_at
 from lifebayes.models.quantities.compounds import parts_of
 from lifebayes.models.quantities.parsing import arguments_of, compound, named_quantity, parse_quantity
@@ -46,18 +47,33 @@ class Conditioning:
         self.causes = {str(column.parts[0][1]): column for column in regression.causes}
         """By their levels."""
         with_levels = (f.columns[0] for column in regression.columns for f, level in column.parts if level is not None)
-        self.categories = list(dict.fromkeys(filter(None, [*with_levels, self.structure.grouping])))
+        self.categories = list(dict.fromkeys([*with_levels, *self.structure.random_columns]))
+        self.groupings = [effect.grouping for effect in regression.effects]
+
+    def coded(self) -> dict[str, Array]:
+        """The columns of the design matrix, and of the random effects' groups, for each row."""
+        return self.covariates.coded(self.regression.columns, self.groupings)
 
     def checked(self, condition: Condition) -> Condition:
         return self.covariates.checked(condition, self.categories, list(self.causes))
 
+    def _known_groups(self, condition: Condition) -> dict[str, float]:
+        """By the column of each random effect, the number of the group that the condition names."""
+        found = {}
+        for place, (grouping, first) in enumerate(
+            zip(self.groupings, self.covariates.first_groups(self.groupings), strict=False)
+        ):
+            levels = self.covariates.groups_of(grouping)[0]
+            if (
+                condition.keys() >= set(grouping)
+                and (level := ":".join(level_text(condition[x]) for x in grouping)) in levels
+            ):
+                found[group_key(place)] = float(first + levels.index(level))
+        return found
+
     def groups_in(self, *conditions: Condition | None) -> tuple[int, ...]:
-        """The known groups of the random effect that these name."""
-        if not (name := self.structure.grouping):
-            return ()
-        levels = self.covariates.groups[0]
-        named = {level_text(each[name]) for each in conditions if each and name in each}
-        return tuple(sorted(levels.index(level) for level in named if level in levels))
+        """The known groups of the random effects that these name."""
+        return tuple(sorted({int(x) for each in conditions if each for x in self._known_groups(each).values()}))
 
     def acting(self, condition: Condition) -> tuple[DesignColumn, ...]:
         if self.structure.causes not in condition:
@@ -73,8 +89,7 @@ class Conditioning:
                 found[column.key] = float(column.values(table)[0])
                 if not math.isfinite(found[column.key]):
                     raise InputError(f"At {spell_condition(condition)}, {column.name} is not finite. Correct it.")
-        groups = self.groups_in(condition)
-        return found | {GROUP: float(groups[0])} if groups else found
+        return found | self._known_groups(condition)
 
     def family_at(self, condition: Condition, regression: Regression | None = None) -> Family:
         regression = regression or self.regression.conditional_on(self.groups_in(condition))
@@ -83,7 +98,7 @@ class Conditioning:
     def _concerned(self, *conditions: Condition) -> Regression:
         """With the effects of the groups that these name as parameters; and of many groups, with only those named."""
         regression = self.regression.conditional_on(self.groups_in(*conditions))
-        if self.structure.grouping or not all(self.structure.by in each for each in conditions):
+        if self.groupings or not all(self.structure.by in each for each in conditions):
             return regression
         key = regression.groups[0].column.key
         return regression.within({int(self.settings(each)[key]) for each in conditions})

@@ -78,7 +78,8 @@ def extrapolation(conditioning: Conditioning, condition: Condition) -> list[str]
         line = f"{name}={level_text(x)} is {gap:.4g} {side} the tested range of {low:.6g} to {high:.6g}"
         line += f", which is {_share_beyond(conditioning, name, low, high, x):.0%} of that range on the model's scale"
         failed = covariates.table[name][covariates.present & np.isfinite(covariates.data.upper)]
-        if not covariates.has_exposure and len(failed) and (further := np.abs(failed - x).min()) > gap * (1 + 1e-9):
+        has_failures = not covariates.has_exposure and covariates.data.failures
+        if has_failures and (further := np.abs(failed - x).min()) > gap * (1 + 1e-9):
             line += f", and {further:.4g} {side} the nearest level at which a unit failed"
         lines.append(f"{line}. The figures there assume that the relation, and the way that units fail, stay the same.")
     return lines

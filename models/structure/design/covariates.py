@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from lifebayes.models.arrays import Array
 from lifebayes.models.data.column_names import column_named
 from lifebayes.models.data.life_data import LifeData, RowError
 from lifebayes.models.errors import InputError, in_words, quoted
-from lifebayes.models.families.wrappers.random_effects import GROUP
+from lifebayes.models.families.wrappers.random_effects import group_key
 from lifebayes.models.structure.design.changes import Changes
 from lifebayes.models.structure.design.coding import (
     DesignColumn,
@@ -86,6 +87,7 @@ class Covariates:
         self.structure = structure
         self.data = data
         self.present = data.count > 0
+        self._groups: dict[tuple[str, ...], tuple[list[str], Array]] = {}
         names = [*structure.data_columns, *filter(None, [structure.causes])]
         self.headers = {name: _header(name, data) for name in names}
         stresses = structure.profile.names if structure.profile else ()
@@ -191,22 +193,34 @@ class Covariates:
         self.refuse(~np.isfinite(values), f"{column.name} is not a finite number. Correct the value, or the formula.")
         return values
 
-    def coded(self, columns: Sequence[DesignColumn]) -> dict[str, Array]:
-        """By the names that a family's formulas know."""
+    def coded(self, columns: Sequence[DesignColumn], groupings: Sequence[tuple[str, ...]]) -> dict[str, Array]:
+        """By the names that a family's formulas know. `groupings` has that of each random effect."""
         found = {column.key: self.values(column) for column in columns}
         if self.changes:
             changing = {each.key: found[each.key] for each in columns if set(each.needs) & set(self.changes.names)}
             found |= self.changes.columns(self.data, self.table, changing)
-        return found | {GROUP: self.groups[1]} if self.structure.grouping else found
+        return found | {
+            group_key(k): first + self.groups_of(each)[1]
+            for k, (each, first) in enumerate(zip(groupings, self.first_groups(groupings), strict=False))
+        }
 
-    @functools.cached_property
-    def groups(self) -> tuple[list[str], Array]:
-        """Those of the random effect, and each row's number among them."""
-        name = str(self.structure.grouping)
-        texts = as_text(self.table[name])
-        levels = levels_of(texts, self.declared.get(name, ()))
-        order = np.argsort(levels)
-        return levels, order[np.searchsorted(levels, texts, sorter=order)].astype(float)
+    def first_groups(self, groupings: Sequence[tuple[str, ...]]) -> list[int]:
+        """For effects with those groupings: the number of each one's first group, and then the total."""
+        return list(itertools.accumulate((len(self.groups_of(each)[0]) for each in groupings), initial=0))
+
+    def groups_of(self, grouping: tuple[str, ...]) -> tuple[list[str], Array]:
+        """The combinations that those columns have, and each row's number among them."""
+        if grouping not in self._groups:
+            ranks = []
+            levels = [levels_of(as_text(self.table[name]), self.declared.get(name, ())) for name in grouping]
+            for name, own in zip(grouping, levels, strict=True):
+                order = np.argsort(own)
+                ranks.append(order[np.searchsorted(own, as_text(self.table[name]), sorter=order)])
+            shape = tuple(map(len, levels))
+            seen, numbers = np.unique(np.ravel_multi_index(ranks, shape), return_inverse=True)
+            names = (np.array(own)[place] for own, place in zip(levels, np.unravel_index(seen, shape), strict=True))
+            self._groups[grouping] = list(map(":".join, zip(*names, strict=True))), numbers.astype(float)
+        return self._groups[grouping]
 
     def checked(self, given: Condition, categories: Sequence[str], causes: Sequence[str]) -> Condition:
         """With each column and level as the model spells it. `categories` are the columns that have levels."""
@@ -216,7 +230,7 @@ class Covariates:
             if name == self.structure.causes:
                 chosen = [level_named(name, each.strip(), causes) for each in several(level_text(value), causes)]
                 condition[name] = "+".join(each for each in causes if (each in chosen) != key.endswith("!"))
-            elif name == self.structure.grouping and value == NEW and NEW not in self.groups[0]:
+            elif name in self.structure.random_columns and value == NEW and NEW not in self.groups_of((name,))[0]:
                 condition[name] = NEW
             elif name in categories or is_text(self.tested[name]):
                 level = level_named(name, value, self.levels(name))

@@ -10,6 +10,7 @@ from lifebayes.models.errors import InputError, look_up, quoted, unknown
 from lifebayes.models.families.family import Family, Parameter, TimeScale
 from lifebayes.models.structure.design.coding import DesignColumn, Group, design_columns, levels_of
 from lifebayes.models.structure.design.covariates import Covariates
+from lifebayes.models.structure.regression.effects import Effect
 from lifebayes.models.structure.regression.names import bare
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor
 from lifebayes.models.structure.regression.ratios import stretches_life
@@ -20,6 +21,7 @@ from lifebayes.models.structure.stated.terms import ModelFormula
 MOST_JOINED = 30
 """Groups or causes that are fitted together. Only a sampler takes so many unknowns, and nothing checks it."""
 _MOST_PARTS = 1000  # that are fitted apart; a summary of them all takes about a minute
+_MOST_EFFECTS = 8
 _SCALE = "scale"
 _SPREAD = "sigma"
 
@@ -101,12 +103,12 @@ def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
             for stem, factor, moves_life in spellings:
                 valid.append(stem)
                 if target in (stem, bare(name := stem + copy.name.removeprefix(own.name))):
-                    if own.name == part.family.onset and (formula.grouping or (own.lower, own.upper) != (0, math.inf)):
+                    if own.name == part.family.onset and (formula.randoms or (own.lower, own.upper) != (0, math.inf)):
                         raise InputError(
                             f"The least lifetime, {own.name}, can have a formula only if it may be any positive "
                             "number, and then no random effect. Choose another parameter."
                         )
-                    found[name] = Predictor(name, copy, factor, (), (), None, moves_life)
+                    found[name] = Predictor(name, copy, factor, (), (), (), moves_life)
     if found:
         return list(found.values())
     if target.lower() not in (LIFE, HAZARD):
@@ -116,7 +118,7 @@ def _targets(formula: ModelFormula, parts: Sequence[Part]) -> list[Predictor]:
         raise InputError(f"'{target} ~' is for continuous lifetimes. Give one of the parameters a formula.")
     if is_life and any(part.family.onset or part.family.support < math.inf for part in parts):
         raise InputError("'life ~' would move the ends of this family's lifetimes. Give a parameter a formula.")
-    return [Predictor(target.lower(), None, 1.0, (), (), None, float(is_life))]
+    return [Predictor(target.lower(), None, 1.0, (), (), (), float(is_life))]
 
 
 def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covariates) -> list[Predictor]:
@@ -133,14 +135,47 @@ def _predictors(formula: ModelFormula, parts: Sequence[Part], covariates: Covari
             )
         offsets = [(each, 1.0) for each in formula.offsets] + [(each, 1 / direction) for each in formula.life_offsets]
         fixed = tuple((DesignColumn(((factor, None),)), weight) for factor, weight in offsets)
-        found.append(
-            replace(target, columns=columns, offsets=fixed, grouping=formula.grouping, is_gamma=formula.is_gamma)
-        )
-    if formula.is_gamma and found[0].name != HAZARD:
-        raise InputError(f"A gamma frailty multiplies the hazard. Write 'hazard ~ gamma(1|{formula.grouping})'.")
-    if formula.grouping and len(found) > 1:
+        found.append(replace(target, columns=columns, offsets=fixed))
+    for each in (each for each in formula.randoms if each.is_gamma and found[0].name != HAZARD):
+        raise InputError(f"A gamma frailty multiplies the hazard. Write 'hazard ~ gamma(1|{':'.join(each.grouping)})'.")
+    if formula.randoms and len(found) > 1 and covariates.structure.causes:
         raise InputError(f"A random effect belongs to one parameter, and {formula.target} has several. Use 'life ~'.")
     return found
+
+
+def _with_effects(predictors: Sequence[Predictor], covariates: Covariates) -> tuple[Predictor, ...]:
+    """Those in one bracket are correlated, and so are those that different formulas give the same groups."""
+    found: list[list[Effect]] = [[] for _ in covariates.structure.formulas]
+    blocks: dict[tuple[tuple[str, ...], int], list[tuple[str, Effect]]] = {}
+    places = itertools.count()
+    is_plain = len({each.grouping for formula in covariates.structure.formulas for each in formula.randoms}) == 1
+    for formula, own in zip(covariates.structure.formulas, found, strict=True):
+        for k, bracket in enumerate(formula.randoms):
+            group = ":".join(bracket.grouping)
+            block = blocks.setdefault(
+                (bracket.grouping, sum(x.grouping == bracket.grouping for x in formula.randoms[:k])), []
+            )
+            slopes = design_columns(bracket.slopes, covariates.tested, covariates.declared)
+            for column in [*[None] * bracket.has_intercept, *slopes]:
+                label = bare(formula.target) + (f"[{column.name}]" if column else "")
+                row = tuple(f"corr({other},{label}{'' if is_plain else f'|{group}'})" for other, _ in block)
+                above = block[-1][1].correlations if block else ()
+                spread = f"[{'variance' if bracket.is_gamma else 'sd'}({f'{column.name}|' if column else ''}{group})]"
+                if any(spread == earlier.spread for earlier in own):
+                    raise InputError(f"The formula {quoted(formula.text)} has one random effect twice. Keep one.")
+                partners = tuple(each.place for _, each in block)
+                own.append(
+                    Effect(bracket.grouping, column, spread, bracket.is_gamma, next(places), partners, (*above, row))
+                )
+                block.append((label, own[-1]))
+    if (count := next(places)) > 1 and any(effect.is_gamma for own in found for effect in own):
+        raise InputError("A gamma frailty cannot be joined with other random effects. Write (1|...) for each.")
+    if count > _MOST_EFFECTS:
+        raise InputError(f"A model takes up to {_MOST_EFFECTS} random effects, and this has {count}. Keep fewer.")
+    return tuple(
+        replace(each, effects=tuple(replace(x, spread=each.name + x.spread) for x in found[each.formula]))
+        for each in predictors
+    )
 
 
 def _refuse_double_counting(regression: Regression) -> None:
@@ -175,7 +210,9 @@ def regression_of(
             if (each.parameter or each).name in predictors:
                 raise InputError(f"{each.name} has two formulas. Join their terms with +.")
             predictors[(each.parameter or each).name] = replace(each, formula=place)
-    regression = Regression(tuple(parts), tuple(predictors.values()), covariates.profile, covariates.changes).shared()
+    regression = Regression(
+        tuple(parts), _with_effects(list(predictors.values()), covariates), covariates.profile, covariates.changes
+    ).shared()
     if len(parts) > MOST_JOINED and not (regression.shares_nothing and len(regression.causes) <= MOST_JOINED):
         raise too_many_joined(structure)
     _refuse_double_counting(regression)

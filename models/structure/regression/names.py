@@ -7,6 +7,7 @@ from typing import Any
 from lifebayes.models.errors import InputError, in_words, look_up, quoted, unknown
 from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.structure.regression.regression import Regression
+from lifebayes.models.structure.stated.operators import split_outside_brackets
 
 
 def bare(name: str) -> str:
@@ -23,6 +24,9 @@ def _spellings(regression: Regression) -> list[tuple[str, str]]:
             for column, slope in zip(each.columns, each.slopes, strict=True):
                 terms = [(f.text, f"C({f.text})" if level else f.text) for f, level in column.parts]
                 found += [(f"{stem}[{':'.join(texts)}]", slope) for texts in zip(*terms, strict=True)]
+    for name in (p.name for effect in regression.effects for p in effect.parameters):
+        pair, bar, group = name[len("corr(") : -1].partition("|")
+        found.append((f"corr({','.join(reversed(split_outside_brackets(pair, ',')))}{bar}{group})", name))
     return found
 
 

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Tensor
 from lifebayes.models.families.family import Parameter
-from lifebayes.models.families.wrappers.random_effects import EFFECT
 from lifebayes.models.structure.design.coding import DesignColumn
+from lifebayes.models.structure.regression.effects import Effect, Loadings
 
 LIFE = "life"
 HAZARD = "hazard"
@@ -41,15 +41,13 @@ class Predictor:
     """Its link is the predictor times this: -1 for a gamma's rate under the name of scale."""
     columns: tuple[DesignColumn, ...]
     offsets: tuple[tuple[DesignColumn, float], ...]
-    grouping: str | None
+    effects: tuple[Effect, ...]
     moves_life: float
     """The log of a lifetime rises by this for each unit of the predictor. 0 where that is not a constant."""
     formula: int = 0
     """The place of its formula among the model's."""
     centre: tuple[float, ...] = ()
     """For life or hazard, if its baseline is taken at the terms' means: that of the offsets, and then each column's."""
-    is_gamma: bool = False
-    """Whether its random effect is the log of a gamma variable of mean 1."""
 
     @property
     def intercept(self) -> str:
@@ -60,18 +58,16 @@ class Predictor:
         return [f"{self.name}[{column.name}]" for column in self.columns]
 
     @property
-    def spread(self) -> str:
-        """The name of a normal effect's standard deviation, or of a gamma frailty's variance."""
-        return f"{self.name}[{'variance' if self.is_gamma else 'sd'}({self.grouping})]"
-
-    def effect_size(self, values: Mapping[str, Tensor]) -> Tensor:
-        """What it adds for each unit of the standardised effect."""
-        return values[self.spread] ** 0.5 if self.is_gamma else values[self.spread]
-
-    @property
     def coefficients(self) -> list[Parameter]:
         real = [Parameter(name, "", -math.inf) for name in ([self.intercept] if self.parameter else []) + self.slopes]
-        return [*real, Parameter(self.spread, "", closed=True)] if self.grouping else real
+        return [*real, *(Parameter(effect.spread, "", closed=True) for effect in self.effects)]
+
+    def loadings(self, values: Mapping[str, Tensor]) -> Loadings:
+        found: Loadings = {}
+        for effect in self.effects:
+            for place, x in effect.loadings(values).items():
+                found[place] = found.get(place, 0.0) + effect.times_column(x, values)
+        return found
 
     def total(self, values: Mapping[str, Tensor]) -> Tensor:
         terms = [values[self.intercept]] if self.parameter else []
@@ -82,7 +78,7 @@ class Predictor:
             terms += [pt.constant(-offset)] if offset else []
         terms += [values[slope] * x for slope, x in zip(self.slopes, columns, strict=True)]
         terms += [factor * values[column.key] for column, factor in self.offsets]
-        terms += [self.effect_size(values) * values[EFFECT]] if self.grouping else []
+        terms += [effect.times_column(effect.value(values), values) for effect in self.effects]
         return pt.add(*terms) if len(terms) > 1 else terms[0] if terms else pt.constant(0, dtype="float64")
 
     def value(self, values: Mapping[str, Tensor]) -> Tensor:

@@ -108,8 +108,10 @@ def log_frailty(regression: Regression) -> Formula | None:
     """What one standard deviation of the random effect adds to every unit's log hazard, if that is all that it does."""
     random = regression.random
     if random and random.name == HAZARD:
-        return Formula.trace(lambda **values: random.effect_size(values) * np.float64(1), [random.spread])
+        return Formula.trace(
+            lambda **values: random.effects[0].size(values) * np.float64(1), [random.effects[0].spread]
+        )
     if not random or regression.causes or len(regression.served_by(random)) < len(regression.parts):
         return None
     factor = _common_factors(regression, random).get(HAZARD_RATIO)
-    return factor and _formula(random.spread, factor)
+    return factor and _formula(random.effects[0].spread, factor)

@@ -5,6 +5,7 @@ A group or a cause has its own copy of each parameter that is not shared, and an
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -15,8 +16,14 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Numeric, Tensor, Values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
+from lifebayes.models.families.wrappers.crossing import crossing_in_a_new_group, passing_in_a_new_group
 from lifebayes.models.families.wrappers.gamma_frailty import effect_at_score, with_gamma_frailty
-from lifebayes.models.families.wrappers.random_effects import EFFECT, GROUP, in_a_new_group
+from lifebayes.models.families.wrappers.random_effects import (
+    effect_key,
+    group_key,
+    in_a_new_group,
+    with_effect_called,
+)
 from lifebayes.models.families.wrappers.series import in_series, with_causes
 from lifebayes.models.families.wrappers.wrapping import (
     Inputs,
@@ -29,6 +36,7 @@ from lifebayes.models.families.wrappers.wrapping import (
 from lifebayes.models.geometry import EDGE, GAP, edge_and_gap
 from lifebayes.models.structure.design.changes import Changes, in_step, start_of
 from lifebayes.models.structure.design.coding import DesignColumn, Group
+from lifebayes.models.structure.regression.effects import Effect, orthonormal
 from lifebayes.models.structure.regression.exposure import steps_of_profile, steps_of_units, under_steps
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, link
 from lifebayes.models.structure.stated.profile import Profile
@@ -129,7 +137,7 @@ class Regression:
     def shares_nothing(self) -> bool:
         """Whether it has several parts, and no parameter, coefficient or random effect serves more than one."""
         is_shared = len(self.copies) < sum(len(part.copies) for part in self.parts)
-        has_common_terms = any(not each.parameter or each.grouping for each in self.predictors)
+        has_common_terms = any(not each.parameter or each.effects for each in self.predictors)
         return len(self.parts) > 1 and not (is_shared or has_common_terms)
 
     @functools.cached_property
@@ -150,6 +158,7 @@ class Regression:
         for copy in self.copies:
             own += predictor.coefficients if (predictor := self.predictor(copy.name)) else [copy]
         own += [p for each in self.predictors if not each.parameter for p in each.coefficients]
+        own += [p for effect in self.effects for p in effect.parameters]
         return own + [Parameter(_effect_of(group), "normal(0, 1)", -math.inf) for group in self.known_groups]
 
     @functools.cached_property
@@ -178,6 +187,7 @@ class Regression:
     def columns(self) -> list[DesignColumn]:
         """Of the design matrix."""
         terms = [c for each in self.predictors for c in (*each.columns, *(column for column, _ in each.offsets))]
+        terms += [effect.column for effect in self.effects if effect.column]
         return list(dict.fromkeys([*(group.column for group in self.groups[:1]), *terms, *self.causes]))
 
     @property
@@ -198,7 +208,14 @@ class Regression:
 
     @property
     def random(self) -> Predictor | None:
-        return next((each for each in self.predictors if each.grouping), None)
+        """The first that has a random effect."""
+        return next((each for each in self.predictors if each.effects), None)
+
+    @functools.cached_property
+    def effects(self) -> list[Effect]:
+        """One for each place, in order."""
+        by_place = {effect.place: effect for each in reversed(self.predictors) for effect in each.effects}
+        return [by_place[place] for place in sorted(by_place)]
 
     @property
     def name(self) -> str:
@@ -249,7 +266,7 @@ class Regression:
     def _of_cause(self, cause: DesignColumn | None, is_steady: bool) -> Family:
         parts = [part for part in self.parts if part.cause == cause]
         covariates = [column.key for column in self.columns] if is_steady else list(self.keys)
-        covariates += [EFFECT, GROUP] if self.random else []
+        covariates += [key(effect.place) for effect in self.effects for key in (effect_key, group_key)]
         parameters = [*self.parameters, *(other for _, other in self.stand_ins)]
         if not is_steady:
             parameters += [
@@ -278,23 +295,50 @@ class Regression:
         stressed = [column for column in self.columns if set(column.needs) <= set(self.profile.names)]
         return under_steps(family, steps_of_profile(self.profile, stressed), log_rate)
 
-    def _effect_at(self, score: Tensor, values: Inputs) -> Tensor:
-        """The standardised effect that has the rank of this normal score."""
-        assert self.random
-        return effect_at_score(score, values[self.random.spread]) if self.random.is_gamma else score
+    def _with_fewest_effects(self, family: Family, places: Sequence[int]) -> tuple[Family, Sequence[int]]:
+        """However many of those effects a predictor has, to one unit they are one. Returns the places that are left."""
+        random = [each for each in self.predictors if any(effect.place in places for effect in each.effects)]
+        if len(random) >= len(places) or len({each.formula for each in random}) < len(random):
+            return family, places
+        kept = places[: len(random)]
 
-    def _in_a_new_group(self, family: Family) -> Family:
-        assert self.random
-        return with_gamma_frailty(family, self.random.spread) if self.random.is_gamma else in_a_new_group(family)
+        def inner(values: Inputs) -> Inputs:
+            directions = orthonormal(
+                [{k: x for k, x in each.loadings(values).items() if k in places} for each in random]
+            )
+            pairs = list(zip(directions, kept, strict=True))
+            return {
+                **values,
+                **{effect_key(k): sum(x[k] * values[effect_key(new)] for x, new in pairs if k in x) for k in places},
+            }
+
+        gone = {effect_key(place) for place in places[len(random) :]}
+        return substituted(
+            family, family.parameters, inner, [key for key in family.covariates if key not in gone]
+        ), kept
+
+    def _in_a_new_group(self, family: Family, places: Sequence[int]) -> Family:
+        """With those effects averaged out."""
+        if not places:
+            return family
+        if self.effects[0].is_gamma:
+            return with_gamma_frailty(family, self.effects[0].spread)
+        if any(p.leeway for p in self.copies):
+            in_new = crossing_in_a_new_group if family.overshoot else passing_in_a_new_group
+            return in_new(family, list(map(effect_key, places)))
+        for place in places:
+            family = in_a_new_group(with_effect_called(family, effect_key(place)))
+        return family
 
     def _with_known_effects(self, family: Family) -> Family:
         def inner(values: Inputs) -> Inputs:
-            effect = values[EFFECT]
-            for group in self.known_groups:
-                effect = pt.switch(
-                    pt.eq(values[GROUP], group), self._effect_at(values[_effect_of(group)], values), effect
-                )
-            return {**values, EFFECT: effect}
+            found = dict(values)
+            for effect, group in itertools.product(self.effects, self.known_groups):
+                own = values[_effect_of(group)]
+                own = effect_at_score(own, values[effect.spread]) if effect.is_gamma else own
+                key = effect_key(effect.place)
+                found[key] = pt.switch(pt.eq(values[group_key(effect.place)], group), own, found[key])
+            return found
 
         return substituted(family, family.parameters, inner, family.covariates) if self.known_groups else family
 
@@ -333,16 +377,18 @@ class Regression:
     ) -> Family:
         """That of a unit at a steady condition, which the causes in `acting` can fail; by default all of them.
 
-        Covariates that are left out stay so. Unless a `GROUP` is among them, the unit's group is a new one. `life` is
+        Covariates that are left out stay so. Unless an effect's group is among them, it is a new one. `life` is
         that of the process.
         """
         if self.is_plain:
             return life(self.family)
         parts = [self._of_cause(cause, True) for cause in acting or self.causes or [None]]  # type: ignore[list-item]
         known = dict.fromkeys((cause.key for cause in self.causes), 0.0) | dict(covariates)
-        known |= {EFFECT: 0.0} if GROUP in known else {GROUP: -1.0}
-        family = life(with_covariates_at(self._with_known_effects(in_series(self.name, parts)), known))
-        return self._in_a_new_group(family) if EFFECT in family.covariates else family
+        new = [effect.place for effect in self.effects if group_key(effect.place) not in known]
+        known |= {effect_key(effect.place): 0.0 for effect in self.effects if effect.place not in new}
+        known |= dict.fromkeys(map(group_key, new), -1.0)
+        family, places = self._with_fewest_effects(self._with_known_effects(in_series(self.name, parts)), new)
+        return self._in_a_new_group(life(with_covariates_at(family, known)), places)
 
     @property
     def under_profile(self) -> Family | None:
@@ -357,7 +403,12 @@ class Regression:
     @functools.cached_property
     def marginal(self) -> Family:
         """That of the data's rows, each as if it were in a new group."""
-        return self._in_a_new_group(with_covariates_at(self.family, {GROUP: -1.0})) if self.random else self.family
+        if not self.effects:
+            return self.family
+        family, places = self._with_fewest_effects(self.family, range(len(self.effects)))
+        return self._in_a_new_group(
+            with_covariates_at(family, {group_key(x.place): -1.0 for x in self.effects}), places
+        )
 
     @functools.lru_cache(maxsize=64)  # noqa: B019
     def shared(self) -> "Regression":

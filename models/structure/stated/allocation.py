@@ -39,6 +39,12 @@ class Allocation:
     def units(self) -> int:
         return sum(design.units for design in self.designs)
 
+    def unit_by_unit(self, column: str) -> "Allocation":
+        """With a condition for each unit, in which that column numbers it."""
+        pairs = [(x, at) for x, at in zip(self.designs, self.conditions, strict=True) for _ in range(x.units)]
+        conditions = tuple({**at, column: float(k)} for k, (_, at) in enumerate(pairs, 1))
+        return replace(self, designs=tuple(replace(each, units=1) for each, _ in pairs), conditions=conditions)
+
     def as_data(self, structure: Structure) -> LifeData:
         """A row of new units for each condition, which is all that it takes to set a model's columns."""
         if structure.causes and not structure.families:

@@ -34,13 +34,14 @@ class Structure:
         return bool(self.formulas or self.by or self.causes)
 
     @property
-    def grouping(self) -> str | None:
-        return next((formula.grouping for formula in self.formulas if formula.grouping), None)
+    def random_columns(self) -> list[str]:
+        """Those whose groups have random effects."""
+        return list(dict.fromkeys(name for x in self.formulas for each in x.randoms for name in each.grouping))
 
     @property
     def columns(self) -> list[str]:
         """Those that it names, but for the causes."""
-        named = [self.by, *(name for formula in self.formulas for name in formula.columns), self.grouping]
+        named = [self.by, *(name for formula in self.formulas for name in formula.columns), *self.random_columns]
         return list(dict.fromkeys(filter(None, named)))
 
     def stress_named(self, name: str) -> str | None:
@@ -127,6 +128,4 @@ def structure_of(
         raise InputError("--share says what groups or causes have in common. Name their column with --by or --causes.")
     if structure.profile and not formulas:
         raise InputError("A profile needs a formula in its stresses, such as 'scale ~ arrhenius(temp)'. Give one.")
-    if sum(formula.grouping is not None for formula in formulas) > 1:
-        raise InputError("Two formulas have a random effect, and a model takes one. Keep one.")
-    return structure if by or causes or any(each.columns or each.grouping for each in formulas) else Structure()
+    return structure if by or causes or any(each.columns or each.randoms for each in formulas) else Structure()

@@ -72,16 +72,25 @@ Term = tuple[Factor, ...]
 
 
 @dataclass(frozen=True)
+class RandomTerm:
+    """One bracket, such as (1 + x|lot). Its effects are correlated."""
+
+    grouping: tuple[str, ...]
+    """The columns whose combinations are its groups."""
+    has_intercept: bool
+    slopes: tuple[Term, ...]
+    is_gamma: bool = False
+    """Whether it is a gamma frailty, and not normal."""
+
+
+@dataclass(frozen=True)
 class ModelFormula:
     text: str
     target: str
     terms: tuple[Term, ...]
     offsets: tuple[Factor, ...]
     """Added with no coefficient."""
-    grouping: str | None
-    """The column of a random effect."""
-    is_gamma: bool
-    """Whether that is a gamma frailty, and not a normal effect."""
+    randoms: tuple[RandomTerm, ...]
     named: tuple[str, ...]
     """The columns of every term that is written, even of one that is removed."""
     remarks: tuple[str, ...]
@@ -94,7 +103,8 @@ class ModelFormula:
 
     @property
     def factors(self) -> list[Factor]:
-        return list(dict.fromkeys([*itertools.chain(*self.terms), *self.offsets, *self.life_offsets]))
+        terms = [*self.terms, *(term for each in self.randoms for term in each.slopes)]
+        return list(dict.fromkeys([*itertools.chain(*terms), *self.offsets, *self.life_offsets]))
 
     @property
     def columns(self) -> list[str]:
@@ -144,8 +154,7 @@ class _Reader:
         self.whole = whole
         self.has_intercept = True
         self.offsets: list[Factor] = []
-        self.groupings: list[str] = []
-        self.is_gamma = False
+        self.randoms: list[RandomTerm] = []
         self.remarks: list[str] = []
         self.factors: dict[Factor, Factor] = {}
         """The first spelling of each, by the factor with no text. So I(a*b) and I(a * b) are one."""
@@ -211,11 +220,7 @@ class _Reader:
         if (is_random or is_offset) and use is not _Use.ADDED:
             raise self.refusal(f"{quoted(text)} cannot be {use.value}. It can only be added, with +.")
         if is_random:
-            slope, *grouping = split_outside_brackets(inside, "|")
-            self.is_gamma = is_gamma
-            if slope != "1" or len(grouping) > 1 or not grouping[0]:
-                raise self.refusal("a random effect must be an intercept for one column, as in (1|lot).")
-            self.groupings.append(self._column(grouping[0]))
+            self.randoms += self._random(inside, is_gamma)
             return []
         if is_bracketed:
             return self._bracketed(text[1:-1], use)
@@ -224,6 +229,24 @@ class _Reader:
             return []
         factor = self._factor(text, call)
         return [(self.factors.setdefault(replace(factor, text=""), factor),)]
+
+    def _random(self, inside: str, is_gamma: bool) -> list[RandomTerm]:
+        """As in lme4: a/b is a and a:b, and after || each term is independent of the others."""
+        left, *middle, right = split_outside_brackets(inside, "|")
+        if not (left and right) or middle not in ([], [""]):
+            raise self.refusal("write a random effect like (1|lot), (1 + x|lot) or (1|plant/lot).")
+        own = _Reader(self.whole)
+        own.factors = self.factors
+        slopes = tuple(own.total(left, _Use.ADDED))
+        if own.randoms or own.offsets or not (slopes or own.has_intercept):
+            raise self.refusal("a random effect must be an intercept or a slope, as in (1|lot) or (1 + x|lot).")
+        if is_gamma and (slopes or len(split_outside_brackets(right, "/")) > 1):
+            raise self.refusal("a gamma frailty must be an intercept for one column, as in gamma(1|lot).")
+        nested = (tuple(map(self._column, split_outside_brackets(x, ":"))) for x in split_outside_brackets(right, "/"))
+        parts = [(own.has_intercept, slopes)]
+        if middle:
+            parts = [(True, ())] * own.has_intercept + [(False, (slope,)) for slope in slopes]
+        return [RandomTerm(grouping, *part, is_gamma) for grouping in itertools.accumulate(nested) for part in parts]
 
     def _bracketed(self, inside: str, use: _Use) -> list[Term]:
         terms = self.total(inside, use)
@@ -267,15 +290,12 @@ def parse_model_formula(text: object) -> ModelFormula:
             "holds only categories, or if the left side is life or hazard. Otherwise also hold the intercept at 0, "
             "as in --fix 'scale[intercept]=0'."
         )
-    if len(reader.groupings) > 1:
-        raise InputError(f"The formula {quoted(text)} has two random effects, and a model takes one. Keep one.")
     return ModelFormula(
         text=f"{target} ~ {right}",
         target=target,
         terms=tuple(terms),
         offsets=tuple(dict.fromkeys(reader.offsets)),
-        grouping=next(iter(reader.groupings), None),
-        is_gamma=reader.is_gamma,
+        randoms=tuple(reader.randoms),
         named=tuple(dict.fromkeys(name for factor in reader.factors for name in factor.columns)),
         remarks=tuple(reader.remarks),
     )

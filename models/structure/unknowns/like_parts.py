@@ -28,7 +28,7 @@ def _with_coefficients(unknowns: Unknowns, part: Part, own: Swap, at_centre: Swa
     if (
         list(map(treatment, own.first)) != list(map(treatment, own.second))
         or any(part.names[name] in said for name in weight)
-        or any(each.grouping or said.keys() & {each.intercept, *each.slopes} for each in predictors)
+        or any(each.effects or said.keys() & {each.intercept, *each.slopes} for each in predictors)
         or any(set(copies) & set(other.copies) for other in regression.parts if other is not part)
         or not unknowns.priors.keys() & {*at_centre.first}
     ):

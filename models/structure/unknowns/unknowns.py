@@ -27,6 +27,7 @@ from lifebayes.models.priors.prior import Prior
 from lifebayes.models.priors.statements import default_prior, is_jeffreys, jeffreys_priors, make_prior
 from lifebayes.models.structure.design.covariates import Covariates
 from lifebayes.models.structure.regression.centring import carriers, centre_of
+from lifebayes.models.structure.regression.effects import Effect, correlation_from
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE, Predictor, inverse_link, link
 from lifebayes.models.structure.regression.regression import Onset, Regression, log_share_of
 from lifebayes.models.structure.unknowns.definitions import Definitions, Rule
@@ -37,6 +38,7 @@ from lifebayes.models.structure.unknowns.threshold_bound import ThresholdBound
 _ON_LIFE = 10.0
 _ON_HAZARD = 20.0
 _ON_SHAPE = 2.5
+_FIRST_SPREAD = 0.3  # the share of its usual size at which a search begins the spread of a path's effect
 _COLLINEAR = 1e-7
 
 
@@ -50,12 +52,23 @@ class OnRatio:
 
 
 def _default_spread(predictor: Predictor) -> float:
+    if predictor.parameter and predictor.parameter.leeway:
+        return _ON_LIFE * predictor.parameter.leeway
     if predictor.moves_life:
         return _ON_LIFE / abs(predictor.moves_life)
     if not predictor.parameter:
         return _ON_HAZARD
     is_scale = isinstance(predictor.parameter.default, TimeScale) and not predictor.parameter.closed
     return _ON_HAZARD if is_scale else _ON_SHAPE
+
+
+def spread_of(parameter: str) -> str:
+    """The name of a guess at its standard deviation between groups, on the scale of its link."""
+    return f"{parameter} (spread)"
+
+
+def _step_of(predictor: Predictor) -> float:
+    return (predictor.parameter and predictor.parameter.leeway) or 1.0
 
 
 class Unknowns:
@@ -140,6 +153,10 @@ class Unknowns:
             factor = 1 / each.moves_life if each.moves_life and (each.parameter or is_centred) else 0.0
             for slope, column in zip(each.slopes, each.columns, strict=True):
                 found.setdefault(slope, factor * trends[column.key])
+            for effect in each.effects if each.parameter and each.parameter.leeway else ():
+                seen = centres.get(spread_of(self._centres[each.parameter.name]), 0.0)  # type: ignore[union-attr]
+                usual = _FIRST_SPREAD * self._usual_spread(each, effect)
+                found.setdefault(effect.spread, usual if effect.column else np.where(seen > 0, seen, usual))
             for name, weights in self._standardised[each.name].items():
                 found[name] = sum(weight * found[slope] for slope, weight in weights.items())
             if each.parameter and (centre := self._centres[each.parameter.name]) in centres:
@@ -151,16 +168,26 @@ class Unknowns:
         return found | {ratio.subject: np.exp(ratio.factor * found[slope]) for slope, ratio in self.ratios.items()}
 
     def _add_effect(self, parameter: Parameter) -> None:
-        """The spread of the random effect, or a known group's own."""
-        default = parameter.default
-        random = self.regression.random
-        if random and parameter.name == random.spread:
-            default = f"gamma(1, {min(1.0, _ON_LIFE / _default_spread(random)):g})"
-        self._priors[parameter.name] = prior = make_prior(parameter, self._stated.get(parameter.name, default))
+        """The spread of a random effect, a correlation of two, or a known group's own."""
+        name = parameter.name
+        default = parameter.default or "uniform(-1, 1)"
+        for predictor in self.regression.predictors:
+            for effect in (effect for effect in predictor.effects if effect.spread == name):
+                default = f"gamma(1, {1 / self._usual_spread(predictor, effect):.3g})"
+        unknown = parameter
+        for effect in self.regression.effects if name not in self._stated else ():
+            if name in effect.correlations[-1][1:]:
+                unknown = replace(parameter, name=f"{name} (partial)")
+                self._rules[name] = functools.partial(_correlation, effect, name, unknown.name)
+        self._priors[name] = prior = make_prior(unknown, self._stated.get(name, default))
         if not prior.proper:
-            raise InputError(
-                f"An improper prior on {parameter.name} often makes the posterior improper. Use half-normal(1)."
-            )
+            raise InputError(f"An improper prior on {name} often makes the posterior improper. Use half-normal(1).")
+
+    def _usual_spread(self, predictor: Predictor, effect: Effect) -> float:
+        """The mean of its default prior. That of a slope is for one standard deviation of its term."""
+        own = predictor.parameter and predictor.parameter.leeway
+        usual = own or max(1.0, _default_spread(predictor) / _ON_LIFE)
+        return usual / float(np.std(self.covariates.values(effect.column))) if effect.column else usual
 
     def _is_default(self, name: str) -> bool:
         return name not in self._stated and name not in self._fixed
@@ -226,7 +253,7 @@ class Unknowns:
             for name, row in zip(inputs, root, strict=False)
         }
         for row, k in zip(np.hstack([inverse, -inverse @ root[:, len(defaults) :]]), defaults, strict=True):
-            unknown = Parameter(f"{slopes[k]} (standardised)", "", -math.inf)
+            unknown = Parameter(f"{slopes[k]} (standardised)", "", -math.inf, unit=_step_of(predictor))
             spread = _default_spread(predictor)
             printed = spread * float(np.linalg.norm(row[: len(defaults)]))
             self._priors[slopes[k]] = DefaultSlopePrior(unknown, spread, slopes[k], printed)
@@ -292,7 +319,11 @@ class Unknowns:
             self._rules[centre] = lambda values: inverse_link(
                 copy, own.power * (values[printed] + self._shift(own, values))
             )
-            prior = None if printed in self._fixed else self._stated_prior(Parameter(printed, "", -math.inf))
+            prior = (
+                None
+                if printed in self._fixed
+                else self._stated_prior(Parameter(printed, "", -math.inf, unit=_step_of(own)))
+            )
             if prior and prior.support({}) == (-math.inf, math.inf) and prior.smooth and not prior.needs:
                 unknown = replace(prior.parameter, name=f"{printed} (centred)")
                 self._priors[printed] = CentredPrior(unknown, prior)
@@ -334,6 +365,12 @@ class Unknowns:
 
         if stand_in := dict(self.regression.stand_ins).get(printed):
             self._rules[stand_in.name] = at_the_centre
+
+
+def _correlation(effect: Effect, name: str, partial: str, values: Inputs) -> Tensor:
+    *above, own = effect.correlations
+    column = own.index(name)
+    return correlation_from(values[partial], [[values[x] for x in row] for row in (*above, own[:column])], column)
 
 
 def _slope_from(ratio: OnRatio, values: Inputs) -> Tensor:

@@ -97,7 +97,7 @@ def save(result: Any, draws: Draws, path: str | os.PathLike[str]) -> None:
     if result.data is not None:
         data = result.data.listed or result.data
         groups["life_data"] = xr.Dataset({name: ("row", x) for name, x in data.columns.items() if not is_coded(name)})
-        if about.model["structure"]:
+        if about.model["structure"] or "wear" in about.model:
             record["conditions"] = [list(result._wanted.at), list(result._wanted.versus)]
             record["covariates"], groups["covariates"] = _covariates(data)
             record["categories"] = {name: list(levels) for name, levels in data.categories.items()}

@@ -97,9 +97,9 @@ def _points_may_group(columns: list[Column], doubtful: list[str], delimiter: str
     return could and any(pc.match_substring_regex(column.texts, r"^\d{3}[+*]?$").true_count for column in columns)
 
 
-def measures(column: Column, role: str, decimal: str) -> tuple[Array, Array, str | None]:
+def measures(column: Column, role: str, decimal: str, is_time: bool = True) -> tuple[Array, Array, str | None]:
     """A column's values, with NaN for a missing one; which of them are marked as survivors'; and their unit."""
-    if column.speaks_of("a logarithm") and (column.present < _LARGEST_LOGARITHM).all():
+    if is_time and column.speaks_of("a logarithm") and (column.present < _LARGEST_LOGARITHM).all():
         cure = "Undo the logarithm, and head the column with the unit alone. For plain times, change only the header."
         raise InputError(f"{column} holds logarithms, but a fit needs the times themselves. {cure}")
     unit = headers.unit_of(column.header)

@@ -58,7 +58,9 @@ class Candidate:
             words = model.priors_in_words(model.coded(model.process.rows(data)))
         except RowError:  # the process cannot have given these data, which is why it has no score
             words = None
-        return model.describe(words), model.summary(words).partition("; ")[2]
+        return model.describe(words), model.summary(words) if data.are_readings else model.summary(words).partition(
+            "; "
+        )[2]
 
 
 def _unscored(model: BoundModel | PyMCModel, reason: str) -> Candidate:
@@ -82,6 +84,8 @@ def _with_scores(
 
 
 def scored(model: BoundModel, data: LifeData, analyse: Callable[[BoundModel], LifeAnalysis]) -> Candidate:
+    if isinstance(model, BoundModel) and (why := model.effects.unintegrable):
+        return _unscored(model, f"A score needs the random effects to be integrated out, and {why}.")
     try:
         analysis = analyse(model)
     except (RowError, FarBaseline) as error:

@@ -174,13 +174,15 @@ class Comparison(Displayed):
         """
         if self.data is None or not self._analyses:
             raise InputError("A PyMC model has no reliability curve. Use plot().")
+        if self.data.are_readings:
+            raise InputError("Readings hold no lifetimes to draw. Fit each path, and use its plot('reliability').")
         return plot_families(self._analyses, first_lives(self.data) if self.data.is_repaired else self.data, ax)
 
     def _plots(self) -> list[Plot]:
         if not self._scores:
             return []
         plots: list[Plot] = [("Each family's score against the best's. Bars are two standard errors.", self.plot)]
-        if self._analyses and not (self.data and self.data.is_repaired):
+        if self._analyses and not (self.data and (self.data.is_repaired or self.data.are_readings)):
             plots.append(("Families that fit alike can still part beyond the data.", self.plot_reliability))
         return plots
 
@@ -194,7 +196,7 @@ class Comparison(Displayed):
     def _conclusion(self) -> Conclusion:
         if len(self._scores) < 2:
             return Conclusion(["Fewer than two of the models could be scored, so there is no ranking."])
-        if self.data is not None and not self.data.failures:
+        if self.data is not None and not (self.data.failures or self.data.are_readings):
             return Conclusion(["No unit has failed, so the data cannot tell families apart. The order is the priors'."])
         worse = [in_prose(label) for label in self._frame["family"][self._frame["verdict"] == "worse"]]
         best, *close = map(in_prose, self.contenders)

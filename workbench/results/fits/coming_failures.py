@@ -8,6 +8,7 @@ import numpy as np
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.prediction import Predicted, chances_of_failing
 from lifebayes.inference.life.repairs import Fleet
+from lifebayes.inference.life.wear import WornUnits
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
@@ -58,3 +59,31 @@ def by_unit(
         found = [Predicted(1.0 * (1 - p < np.array([levels])), status, p, np.array([1 - p])) for p in chances.tolist()]
     for k in np.argsort([-each.mean for each in found], kind="stable"):
         yield found[k], {"unit": level_text(data.id[rows[k]].item()), "age": data.lower[rows[k]], "horizon": horizon}
+
+
+def from_readings(
+    analysis: LifeAnalysis, data: LifeData, kind: str, horizon: float | None, levels: list[float]
+) -> Iterator[tuple[Predicted, dict[str, Any]]]:
+    """Of the units that are short of the limit: their failures, or each one's; or with no horizon, each one's life."""
+    if data.id is None:
+        raise InputError("Each reading destroyed its unit, so none is left to predict. Ask for life.")
+    units = WornUnits(fine_draws(analysis), data)
+    rows = units.last[units.progress < 1]
+    if not len(rows):
+        raise InputError("Every unit has reached the limit, so none is left to predict. Ask for life.")
+    left = units.lives_left(np.random.default_rng(analysis.settings.seed))[:, units.progress < 1]
+    status = units.nodes.judged(np.isnan(left).mean(axis=0).max())
+    fails = 1.0 * (left <= (horizon or 0))
+    if kind == "failures":
+        total = fails.sum(axis=1)
+        yield _predicted(total, total, levels, status), {"horizon": horizon, "units": len(rows)}
+        return
+    points = np.quantile(
+        fails if horizon else np.nan_to_num(left, posinf=np.inf), levels, axis=0, method="inverted_cdf"
+    )
+    for k in np.lexsort((np.median(left, axis=0), -fails.mean(axis=0) * bool(horizon))):
+        chance = fails[:, k].mean()
+        never = np.isinf(left[:, k]).mean(keepdims=True)
+        found = Predicted(points[None, :, k], status, never=never if never.any() else None)
+        detail = {"unit": level_text(data.id[rows[k]].item()), "age": data.lower[rows[k]], "horizon": horizon}
+        yield Predicted(found.points, status, chance, np.array([1 - chance])) if horizon else found, detail

@@ -10,9 +10,10 @@ import pandas as pd
 
 from lifebayes.inference.interval_kinds import CONFIDENCE, interval_kind
 from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.life.wear import WornUnits
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.inference.weighted_draws import WeightedDraws
-from lifebayes.models.errors import InputError, listed, look_up, number_between, whole_number
+from lifebayes.models.errors import InputError, in_words, listed, look_up, number_between, whole_number
 from lifebayes.models.structure.stated.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
@@ -22,9 +23,10 @@ from lifebayes.output.rounding import end_beside, interval_heads, with_interval
 from lifebayes.plots import curves, posteriors, regression
 from lifebayes.plots.repairs import RepairCurve, plot_duane, plot_mcf
 from lifebayes.plots.style import Plot
+from lifebayes.plots.wear import plot_paths, plot_wear_residuals
 from lifebayes.results.fits.asking import checked_conditions
 from lifebayes.results.fits.check import Check, check
-from lifebayes.results.fits.pictures import captions, curves_of, first_lives, repair_curves
+from lifebayes.results.fits.pictures import captions, curves_of, first_lives, repair_curves, wear_curves
 from lifebayes.results.fits.prediction import Prediction, predict
 from lifebayes.results.fits.repairs import Repairs, about_repairs, ages_asked
 from lifebayes.results.fits.result import KEYS, Result, cells
@@ -33,12 +35,13 @@ from lifebayes.results.words.cautions import extrapolation_notes
 from lifebayes.results.words.heading import Description
 from lifebayes.rows import Interval
 from lifebayes.validation.model_checks.predictive import affordable, from_the_posterior
+from lifebayes.validation.model_checks.wear import reread
 
 _REPLICATES = 500  # of a check: a p-value of 0.05 then has a standard error of 0.01
 _CURVES = {"reliability": curves.plot_reliability, "hazard": curves.plot_hazard, "probability": curves.plot_probability}
 _RESIDUALS = {"residuals": regression.plot_residuals, "residuals-by-life": regression.plot_residuals_by_life}
 _OF_REPAIRS = {"mcf": plot_mcf, "duane": plot_duane}
-_NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, *_OF_REPAIRS, "incidence"), 0) | {
+_NAMES_TAKEN = dict.fromkeys((*_CURVES, *_RESIDUALS, *_OF_REPAIRS, "incidence", "paths"), 0) | {
     "life-stress": 1,
     "prior": 1,
     "joint": 2,
@@ -61,6 +64,8 @@ class Fit(Result):
     """The rows of those that are part of it, and remarks on them."""
     _check: dict[str, Any] | None = None
     _repairs: dict[str, Any] | None = None
+    _reread: PredictiveCheck | None = None
+    """The check of a model of wear, which is not saved."""
     _called = "Life data analysis"
     _checked_in_a_report = False
 
@@ -108,7 +113,7 @@ class Fit(Result):
         ----------
         what : str or list of str
             ``"life"``, of a new unit; ``"failures(h)"``, the number among the running units while each ages by h;
-            ``"unit-failures(h)"``, the same for each unit;
+            ``"unit-failures(h)"``, the same for each unit; ``"remaining-life"``, each unit's own, from its readings;
             ``"returns(n)"``, the number in each of a Nevada chart's next n periods; ``"unobserved(n)"``, the
             ages at which the first n censored units fail; or ``"future(n)"`` and ``"future(n, k)"``, each failure
             among n new units, or the k-th.
@@ -181,11 +186,15 @@ class Fit(Result):
         Returns
         -------
         Check
-            The tests of fit, and the data beside simulated tests. A PyMC model has only the second.
+            The tests of fit, and the data beside simulated tests. A PyMC model, or one of wear, has only the second.
         """
         replicates = whole_number("The number of replicates", replicates, 19, 20_000)
         if self.data is None:
             return self._checked_in_pymc(replicates)
+        if self.data.are_readings:
+            generator = np.random.default_rng(self._analysis.settings.seed)
+            found = reread(self._worn, affordable(replicates, 5 * len(self.data)), generator)
+            return PredictiveCheck(self._about.heading, *found, "the posterior")
         if self._check and self._check["replicates"] == replicates:
             return Check(self._about, self._check)
         return Check(self._about, self._checked(replicates))
@@ -212,12 +221,18 @@ class Fit(Result):
         if not ((predictions or is_checked or asks_repairs) and (self._has_posterior or self._from_statistics)):
             return self
         level = self._wanted.level
+        is_wear = self.data is not None and self.data.are_readings
         return replace(
             self,
             _predictions=predict(*self._lifetimes(), predictions, level, self._wanted.at) if predictions else None,
-            _check=self._checked() if is_checked else None,
+            _check=self._checked() if is_checked and not is_wear else None,
+            _reread=cast(PredictiveCheck, self.check()) if is_checked and is_wear else None,
             _repairs=self._about_repairs(ages, requirement) if asks_repairs else None,
         )
+
+    @functools.cached_property
+    def _worn(self) -> WornUnits:
+        return WornUnits(self._life_draws, self._lifetimes()[1])
 
     @property
     def _life_draws(self) -> LifeDraws:
@@ -240,7 +255,8 @@ class Fit(Result):
             the median and B10 life against one numeric column. ``"residuals"`` and ``"residuals-by-life"``: Cox and
             Snell's. ``"incidence"``: the share failed from each cause, over the Aalen-Johansen estimate.
             ``"mcf"``: a repaired unit's failures by age, over Nelson's estimate. ``"duane"``: its MTBF, projected.
-            For such units, the first three kinds are of the first failure.
+            For such units, the first three kinds are of the first failure. ``"paths"``, the default for readings of
+            wear: those, with their fits and the limit. The first three kinds are then drawn over pseudo-failures.
         *quantities : str
             The parameters, the quantity or the column. By default, the first.
         at : dict, str or list, optional
@@ -254,13 +270,16 @@ class Fit(Result):
             Those that were drawn on.
         """
         is_repaired = self.data is not None and self.data.is_repaired
-        kind = ("mcf" if is_repaired else "reliability") if kind is None else kind
+        is_wear = self.data is not None and self.data.are_readings
+        kind = ("mcf" if is_repaired else "paths" if is_wear else "reliability") if kind is None else kind
         kind = look_up("kind of plot", kind, {name: name for name in _NAMES_TAKEN})
         if len(quantities) > (most := _NAMES_TAKEN[kind]):
             raise InputError(f"The plot '{kind}' takes {most} names at most. Axes are passed as ax=....")
         if kind in ("prior", "joint", "loss"):
             return self._plot_posterior(kind, quantities, at, ax)
         analysis, data = self._lifetimes()
+        if is_wear or kind == "paths":
+            return self._plot_wear(kind, at, ax)
         if kind in _OF_REPAIRS:
             return _OF_REPAIRS[kind](self._repair_curves(at), data, self._wanted.level, ax)
         if is_repaired and kind not in _CURVES:
@@ -278,6 +297,21 @@ class Fit(Result):
             )
         conditions += [first | second for first in conditions for second in self._wanted.versus if at is None]
         return _CURVES[kind](curves_of(analysis, draws, data, conditions, at is not None), data, self._wanted.level, ax)
+
+    def _plot_wear(self, kind: str, at: Conditions, ax: Any) -> Any:
+        analysis, data = self._lifetimes()
+        if not data.are_readings:
+            raise InputError("The plot 'paths' is for readings of wear. Give --reading and --limit.")
+        if kind in ("paths", "residuals"):
+            return (plot_paths if kind == "paths" else plot_wear_residuals)(self._worn, ax)
+        if kind not in _CURVES:
+            raise InputError(f"The plot '{kind}' is not for readings. Use paths, residuals, {in_words(list(_CURVES))}.")
+        ax = _CURVES[kind](
+            *wear_curves(analysis, self._worn, self._conditions(at), at is not None), self._wanted.level, ax
+        )
+        for text in ax.get_legend().get_texts():
+            text.set_text(text.get_text().replace("Kaplan-Meier", "pseudo-failures"))
+        return ax
 
     def _plot_posterior(self, kind: str, quantities: Sequence[Stated], at: Conditions, ax: Any) -> Any:
         if kind == "loss":
@@ -297,10 +331,11 @@ class Fit(Result):
             raise InputError("The joint plot needs two free parameters. For one, use the plot 'prior'.")
         return posteriors.plot_joint(self._weighted_draws, names[:2], self._about.unit, ax)
 
-    def _parts(self) -> list[Check | Prediction | Repairs]:
+    def _parts(self) -> list[Check | Prediction | PredictiveCheck | Repairs]:
         predicted = [Prediction(self._about, *self._predictions)] if self._predictions else []
         repairs = [Repairs(self._about, self._shown_repairs)] if self._shown_repairs else []
-        return [*repairs, *predicted, *([Check(self._about, self._check)] if self._check else [])]
+        checks = [Check(self._about, self._check)] if self._check else []
+        return [*repairs, *predicted, *checks, *filter(None, [self._reread])]
 
     def _plots(self) -> list[Plot]:
         def drawn(caption: str, *arguments: str) -> Plot:
@@ -331,6 +366,7 @@ class Fit(Result):
         }
         extras |= {"repairs": self._shown_repairs} if self._shown_repairs else {}
         extras["check"] = self._check and Check(self._about, self._check).to_dict()
+        extras |= {"check": self._reread.to_dict()} if self._reread else {}
         return super().to_dict() | {"intervals": [asdict(row) for row in self.intervals]} | extras
 
     def _tables(self, notes: Notes) -> list[Block]:

@@ -1,17 +1,19 @@
 """Which curves a fit draws, and which pictures its report holds."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.life.draws import LifeDraws
 from lifebayes.inference.life.repairs import curves_at
+from lifebayes.inference.life.wear import WornUnits
 from lifebayes.inference.refinement import fine_draws
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.histories import places_within
-from lifebayes.models.data.life_data import UNIT, LifeData
+from lifebayes.models.data.histories import last_rows, places_within
+from lifebayes.models.data.life_data import READING, UNIT, LifeData
 from lifebayes.models.structure.answers.conditioning import Conditioning
 from lifebayes.models.structure.answers.tested import (
     conditioning_columns,
@@ -31,6 +33,12 @@ _OF_REPAIRS = {
     "duane": "A Duane plot. Under a power law the points follow a straight line. Beyond the dotted line it is a "
     "projection.",
 }
+_OF_WEAR = {
+    "paths": "The readings, each unit's fitted path, and the limit at which it fails.",
+    "probability": "The life that the model implies. Any points are pseudo-failures: where a fit to each unit's own "
+    "readings reaches the limit.",
+    "residuals": "If the model follows the readings, the residuals show no trend, and their spread stays the same.",
+}
 _CAPTIONS = {
     "probability": "If the family fits, the points follow the line.",
     "life-stress": "Life at each level of stress. Beyond the tested levels, the bands assume that the relation holds.",
@@ -46,6 +54,10 @@ def captions(model: BoundModel) -> dict[str, str]:
     """Of the plots over time that suit the model."""
     if model.process.repairs:
         return _OF_REPAIRS
+    if model.process.reads_wear:
+        has_one_life = model.family.overshoot and not model.effects
+        kinds = () if model.effects.unintegrable else [x for x in _OF_WEAR if x != "probability" or not has_one_life]
+        return {kind: _OF_WEAR[kind] for kind in kinds}
     has_formula = bool(model.regression.predictors)
     suits = {
         "residuals": has_formula,
@@ -123,6 +135,30 @@ def first_lives(data: LifeData) -> LifeData:
     failed = np.isfinite(data.upper)
     before = failed.cumsum() - failed
     return data.changed(count=1.0 * (before == before[np.arange(len(unit)) - places_within(unit)]))
+
+
+def wear_curves(
+    analysis: LifeAnalysis, units: WornUnits, conditions: list[Condition], only: bool
+) -> tuple[list[Curve], LifeData]:
+    """With the pseudo-failures as their data. A unit that has none is taken to be running at the last of those."""
+    data = units.data
+    if UNIT not in data.columns:
+        curves = [replace(each, data=None) for each in curves_of(analysis, units.nodes, data, conditions, only)]
+        logs = [each.draws.stratified(50).of("log_time_at", np.log([0.99, 0.5])) for each in curves]
+        ages = np.exp(np.median(logs, axis=1)).ravel()
+        return curves, _in_unit(LifeData([*ages[(ages > 0) & (ages < np.inf)]] or [data.lower.max()]), data.unit)
+    ages = units.pseudo_failures()[units.unit]
+    has_failed = (ages > 0) & (ages < np.inf)
+    ages = np.where(has_failed, ages, ages.max(where=has_failed, initial=data.lower.max()))
+    lives = data.changed(lower=ages, upper=np.where(has_failed, ages, np.inf), count=1.0 * last_rows(units.unit))
+    lives.columns = {name: x for name, x in lives.columns.items() if name not in (READING, UNIT)}
+    lives.id = None
+    return curves_of(analysis, units.nodes, lives, conditions, only), lives
+
+
+def _in_unit(data: LifeData, unit: str | None) -> LifeData:
+    data.unit = unit
+    return data
 
 
 def curves_of(

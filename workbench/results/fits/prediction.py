@@ -14,19 +14,20 @@ from lifebayes.inference.status import Numbers, Status
 from lifebayes.models.arrays import Array
 from lifebayes.models.data.designs.names import MAX_UNITS
 from lifebayes.models.data.life_data import LifeData
-from lifebayes.models.errors import InputError, look_up, number_between, whole_number
+from lifebayes.models.errors import InputError, in_words, look_up, number_between, whole_number
 from lifebayes.models.structure.stated.conditions import Condition, Placed, placed
 from lifebayes.models.syntax.terms import Term, parse
 from lifebayes.output.blocks import Block, Conclusion, Notes, Table, rounded
 from lifebayes.output.displayed import Displayed
 from lifebayes.output.rounding import interval_heads, mean_count, with_interval
 from lifebayes.plots.style import BLUE, ORANGE, Plot, axes, literal, time_label
-from lifebayes.results.fits.coming_failures import by_unit, fleet_repairs
+from lifebayes.results.fits.coming_failures import by_unit, fleet_repairs, from_readings
 from lifebayes.results.words.heading import Description
 from lifebayes.rows import conditions_as_text, records
 
 FORMS = {
     "life": [],
+    "remaining-life": [],
     "failures": ["horizon"],
     "unit-failures": ["horizon"],
     "returns": ["periods"],
@@ -34,6 +35,7 @@ FORMS = {
     "future": ["n", "k"],
 }
 _OF_NEW_UNITS = ("life", "future")
+_FROM_READINGS = ("remaining-life", "failures", "unit-failures")
 _PERIODS = 12
 _MOST_PERIODS = 120
 _UNOBSERVED = 30
@@ -97,6 +99,13 @@ def predict(
                 sample = replace(unit, counts=size * unit.counts).take(0 * ranks)
                 details = [{"units": size, "rank": int(rank), "at": condition or None} for rank in ranks]
                 add(failure_times(server, sample, ranks, levels), kind, details)
+        elif data.are_readings and kind in _FROM_READINGS:
+            span = number_between(f"In '{term}', the horizon", numbers[0], 0) if numbers else None
+            for found, detail in from_readings(analysis, data, kind, span, levels):
+                add(found, kind, [detail])
+        elif data.are_readings or kind == "remaining-life":
+            others = f"For those, use {in_words(list(_FROM_READINGS))}." if data.are_readings else "Use unobserved(n)."
+            raise InputError(f"'{term}' is {'not' if data.are_readings else 'only'} for readings of wear. {others}")
         elif not units:
             raise InputError(
                 f"No unit is still running, so there is nothing for '{term}' to predict. "
@@ -141,6 +150,10 @@ def predict(
                     f"These are {len(ranks)} of the {units:,} unobserved failures. "
                     f"For more, ask for up to unobserved({_MOST_UNOBSERVED})."
                 )
+    if data.are_readings and any(row["prediction"] in _FROM_READINGS for row in rows):
+        remarks.append(
+            "Times count from each unit's last reading. Units that have been read at the limit are left out."
+        )
     if data.warranty and any(row["horizon"] for row in rows):
         remarks.append(f"Only units and failures within the warranty, up to the age of {data.warranty:g}, are counted.")
     if at and any(row["prediction"] not in _OF_NEW_UNITS for row in rows):
@@ -207,6 +220,16 @@ def _plot_units(rows: Sequence[Row], ax: Any) -> Any:
     return ax
 
 
+def _plot_lives_left(rows: Sequence[Row], unit: str | None, ax: Any) -> Any:
+    ax = axes(ax, height=max(2.4, 1.2 + 0.2 * len(rows)))
+    middle, low, high = np.array([[row[key] for row in rows] for key in ("median", "lower", "upper")], float)
+    names = [literal(row["unit"]) for row in rows]
+    ax.errorbar(middle, names, xerr=[middle - low, high - middle], fmt="o", color=BLUE, capsize=3)
+    label = time_label(unit, f"remaining life, with its {100 * rows[0]['level']:g}% interval")
+    ax.set(xlabel=label, ylabel="unit", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    return ax
+
+
 def _about_repairs(row: Row, unit: str, odds: str) -> str:
     whose = "it" if row["units"] == 1 else f"each of the {row['units']:,} units"
     opening = f"While {whose} runs for another {row['horizon']:,.10g}{unit},"
@@ -231,8 +254,8 @@ class Prediction(Displayed):
 
     def to_pandas(self) -> pd.DataFrame:
         """`age`, `units` and `rank` say which unobserved failure a row is: that one, among so many units last seen at
-        that age. For unit-failures, `unit` is its name. For returns, `rank` numbers the coming periods. `mean` and
-        `at_least_one` are for counts.
+        that age. `unit` is the name of one that has its own row. For returns, `rank` numbers the coming periods.
+        `mean` and `at_least_one` are for counts.
         Where some units never fail, `never` is the probability that the row's failure does not happen."""
         numeric = ("horizon", "age", "rank", "median", "lower", "upper", "mean", "at_least_one")
         return conditions_as_text(pd.DataFrame(self._rows)).astype(dict.fromkeys(numeric, float))
@@ -258,6 +281,8 @@ class Prediction(Displayed):
         counts = frame["prediction"] == ("returns" if by_period else "failures")
         if self._of("unit-failures") and not counts.any():
             return _plot_units(self._of("unit-failures")[:_UNITS_SHOWN], ax)
+        if self._of("remaining-life") and not counts.any():
+            return _plot_lives_left(self._of("remaining-life")[:_UNITS_SHOWN], self._about.unit, ax)
         rows = frame[counts].sort_values("horizon") if counts.any() else frame
         ax = axes(ax)
         x = rows["horizon"] if counts.any() else np.arange(1, len(rows) + 1)
@@ -290,7 +315,7 @@ class Prediction(Displayed):
 
     def _plots(self) -> list[Plot]:
         drawn = self._of("returns") or self._of("failures") or self._of("unobserved") or self._of("future")
-        drawn = drawn or self._of("unit-failures")
+        drawn = drawn or self._of("unit-failures") or self._of("remaining-life")
         return [("The forecast.", self.plot)] if len(drawn) > 1 else []
 
     def _sentences(self) -> list[str]:
@@ -322,12 +347,19 @@ class Prediction(Displayed):
                 f"The unit most at risk is {row['unit']}: it fails in the next {row['horizon']:,.10g}{unit} with "
                 f"probability {chance}."
             )
+        for row in self._of("remaining-life")[:1]:
+            middle, low, high = with_interval(row["median"], row["lower"], row["upper"], "no finite value")
+            lines.append(
+                f"The unit most at risk is {row['unit']}: it has about {middle}{unit} left "
+                f"({100 * row['level']:g}% interval: {low} to {high})."
+            )
         return lines
 
     def _tables(self, notes: Notes) -> list[Block]:
         def line(row: Row) -> list[str]:
             what = {
                 "life": "a new unit's life",
+                "remaining-life": "remaining life of {unit}, from the age of {age:.6g}",
                 "failures": "failures in the next {horizon:.10g}",
                 "unit-failures": "failures of {unit}, from the age of {age:.6g}, in the next {horizon:.10g}",
                 "returns": "returns in coming period {rank}",
@@ -348,7 +380,7 @@ class Prediction(Displayed):
             ]
 
         numeric = ["median", *interval_heads(self._rows[0]["level"]), "mean"]
-        hidden = {id(row) for row in self._of("unit-failures")[_UNITS_SHOWN:]}
+        hidden = {id(row) for kind in ("unit-failures", "remaining-life") for row in self._of(kind)[_UNITS_SHOWN:]}
         shown = [line(row) for row in self._rows if id(row) not in hidden]
         more = [f"{len(hidden):,} more units are in the JSON, and in to_pandas()."] if hidden else []
         return [Table(["prediction", *numeric, "status"], shown, numeric), [*self._remarks, *more]]

@@ -427,7 +427,8 @@ class Result(Displayed):
         if self._saved:
             return self._saved.influence
         uses_priors = any(self._analysis.engine(method).bayesian for method in self.methods)
-        if not (uses_priors and self.data is not None and self.data.failures and self._has_posterior):
+        is_informed = self.data is not None and (self.data.failures or self.data.are_readings)
+        if not (uses_priors and is_informed and self._has_posterior):
             return None
         analysis, labels = self._influenced()
         shown = {str(label): self._quantity(label) for label in labels}

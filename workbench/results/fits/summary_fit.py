@@ -12,6 +12,7 @@ from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.posterior import Request
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.data.recurrence import ends_of
+from lifebayes.models.quantities.registry import EVER_FAILING
 from lifebayes.models.syntax.terms import spell
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Notes
@@ -21,6 +22,7 @@ from lifebayes.results.fits.usual_quantities import shown_parameters, usual_quan
 from lifebayes.results.words import structure_text, summary_text
 from lifebayes.results.words.cautions import fit_sentences, level_sentences
 from lifebayes.results.words.summary_text import LIVES
+from lifebayes.results.words.wear_text import wear_sentences
 from lifebayes.rows import Estimate
 
 
@@ -35,6 +37,8 @@ def summarised(analysis: Analysis, data: LifeData, wanted: Wanted) -> "SummaryFi
             if model.process.keeps_its_age
             else []
         )
+    elif data.are_readings:
+        lives += [EVER_FAILING] if model.family.log_susceptible else []
     elif not data.failures and not model.structure and 0 < longest < model.family.support:
         lives.insert(0, spell("reliability", [math.floor(longest) if model.family.discrete else longest]))
     quantities: dict[str, Stated] = {name: name for name in shown_parameters(model)}
@@ -67,10 +71,12 @@ class SummaryFit(Fit):
     def _structure(self) -> dict[str, Any] | None:
         if self._saved:
             return self._saved.structure
-        if not self._bound.structure or not self._has_posterior:
+        if not self._bound.statement.needs_data or not self._has_posterior:
             return None
         medians = [Estimate(**row) for row in self._medians]
         lines = structure_text.sentences(cast(LifeAnalysis, self._analysis), medians, self.intervals)
+        if self.data and self.data.are_readings:
+            lines = [*wear_sentences(self.data, medians, self.intervals), *lines]
         if not self._bound.process.repairs and not any(row.quantity in (*LIVES, "mean-life") for row in medians):
             lines.append(structure_text.lacking_condition(self._bound.conditioning))
         return {"sentences": lines}

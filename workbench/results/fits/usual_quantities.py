@@ -68,9 +68,8 @@ def usual_quantities(
         for name, (column, ratio) in ratios_of(conditioning.regression).items()
         if _is_plain(column) and set(ratio.formula.uses) & set(model.free)
     }
-    on_request = (
-        numeric_columns(conditioning) or conditioning.regression.random
-    )  # a life over random effects is slow to find
+    is_slow = conditioning.regression.random and not model.process.reads_wear  # to find, as a life over effects is
+    on_request = numeric_columns(conditioning) or is_slow
     groups = [] if on_request else [each for each, _ in tested_conditions(conditioning, _MOST_GROUPS)]
     found: dict[str, Stated] = dict(asked) | parameters_at(
         model, at or (groups if model.family.log_susceptible else [])
@@ -84,7 +83,7 @@ def usual_quantities(
         name: name
         for name in (
             ()
-            if model.family.discrete or model.family.log_susceptible or model.process.repairs
+            if model.family.discrete or model.family.log_susceptible or model.process.repairs or model.family.overshoot
             else (ACCELERATION, OUTLASTS)
         )
     }
@@ -92,7 +91,7 @@ def usual_quantities(
         return found | conditioning.placed(pairs, at, versus)
     if not at and len(groups) == 2:
         return found | conditioning.placed(pairs, groups[1:], groups[:1])
-    harshest = _harshest(conditioning) if pairs else []
+    harshest = _harshest(conditioning) if pairs and not model.process.reads_wear else []
     others = [each for each in at if harshest and not harshest[0].items() <= each.items()]
     return found | (conditioning.placed({ACCELERATION: ACCELERATION}, others, harshest) if others else {})
 

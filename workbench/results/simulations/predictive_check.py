@@ -11,7 +11,7 @@ import pandas as pd
 
 from lifebayes.models.arrays import Array
 from lifebayes.models.errors import look_up
-from lifebayes.output.blocks import Block, Conclusion, Table, number
+from lifebayes.output.blocks import Block, Conclusion, Notes, Table, number
 from lifebayes.output.cautions import Line
 from lifebayes.output.displayed import Displayed
 from lifebayes.plots.style import BLUE, Plot, axes, literal
@@ -110,7 +110,7 @@ class PredictiveCheck(Displayed):
             return ["The data look like those that the model predicts, in each of these figures."]
         return [f"The model would RARELY give the {' or the '.join(odd)} seen here."]
 
-    def _blocks(self) -> list[Block]:
+    def _tables(self, notes: Notes) -> list[Block]:
         frame = self.to_pandas()
         shown = {"observed": "data", "median": "median", "lower": "95% of simulations: lower", "upper": "upper"}
         shown = {key: head for key, head in (shown | {"p_value": "p-value"}).items() if key in frame}
@@ -128,4 +128,7 @@ class PredictiveCheck(Displayed):
         if self.p_value is not None:
             key += " The data were also used to fit, so a large p-value shows little."
         table = Table(["feature", *shown.values()], rows, list(shown.values()))
-        return [self._heading, Conclusion([*self._sentences(), *self._remarks]), table, [key]]
+        return [table, [key]]
+
+    def _blocks(self) -> list[Block]:
+        return [self._heading, Conclusion([*self._sentences(), *self._remarks]), *self._tables(Notes())]

@@ -8,7 +8,10 @@ import numpy as np
 
 from lifebayes.inference.analysis import Analysis
 from lifebayes.inference.life.analysis import LifeAnalysis
+from lifebayes.inference.life.draws import LifeDraws
+from lifebayes.inference.life.wear import WornUnits
 from lifebayes.inference.pymc_models.sampled_only import SampledOnly
+from lifebayes.inference.status import Numbers
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.life_data import LifeData
@@ -22,6 +25,7 @@ from lifebayes.models.structure.regression.regression import Regression
 from lifebayes.models.structure.stated.conditions import Condition
 from lifebayes.output.cautions import Caution, notes_of, warnings_of
 from lifebayes.results.words.composite_cautions import composite_warnings
+from lifebayes.results.words.wear_text import wear_cautions
 from lifebayes.validation.model_checks.levels import COMMON_SHAPE, ONE_LEVEL, POOR, RELATION
 from lifebayes.validation.model_checks.quick_test import FEWEST_FAILURES, quick_test
 from lifebayes.validation.model_checks.trends import relation_tests
@@ -30,8 +34,7 @@ NO_FAILURE = "No unit has failed, so the data only bound life from below. The re
 _ONLY_SAMPLED = (
     "this model is only sampled, since {}. R-hat, the effective sample size and divergences were checked for every "
     "unknown. It was NOT checked that the posterior is proper, that it has one mode, that the data identify it, or "
-    "that "
-    "each mean is finite; and no other method confirms the figures."
+    "that each mean is finite; and no other method confirms the figures."
 )
 Test = Mapping[str, Any]
 
@@ -49,6 +52,8 @@ def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Con
     analysis = analysis.posterior
     if data is not None and data.statistics:
         return Appraisal()
+    if why := isinstance(analysis, LifeAnalysis) and analysis.problem.model.effects.unintegrable:
+        return Appraisal(notes_of([_ONLY_SAMPLED.format(why)]))
     names = analysis.unidentified()
     ridge = "The likelihood is level along a ridge, and only the priors say where on it they lie."
     warnings = [f"the data do not identify {in_words(names)}. {ridge}"] if names else []
@@ -57,6 +62,9 @@ def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Con
     if data is None or not isinstance(analysis, LifeAnalysis):
         return Appraisal(warnings_of(warnings), names)
     model = analysis.problem.model
+    if data.are_readings:
+        own = wear_cautions(WornUnits(_at_the_mode(analysis), data)) if np.isfinite(analysis.modes[0].height[0]) else []
+        return Appraisal(warnings_of(warnings) + own + extrapolation_notes(model, conditions), names)
     found = None if data.is_exposure else quick_test(analysis, data)
     fit_test = asdict(found) if found else None
     level_tests = [asdict(test) for test in relation_tests(model, data)]
@@ -70,6 +78,11 @@ def appraise(analysis: Analysis, data: LifeData | None, conditions: Sequence[Con
     assumptions = [*_of_baseline(model.regression, model.free), *_of_causes(model.regression, data)]
     cautions = warnings_of(warnings) + extrapolation_notes(model, conditions) + notes_of(assumptions)
     return Appraisal(cautions, names, fit_test, level_tests)
+
+
+def _at_the_mode(analysis: LifeAnalysis) -> LifeDraws:
+    """Residuals need no more of the posterior, so a fit by any method can have them."""
+    return LifeDraws(analysis.problem, analysis.modes[0].point, np.ones(1), Numbers.of(0.0))
 
 
 def is_poor(test: Test) -> bool:

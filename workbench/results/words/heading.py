@@ -50,6 +50,7 @@ def data_lines(data: LifeData) -> list[Line]:
 def data_counts(data: LifeData) -> dict[str, Any]:
     counts: dict[str, Any] = {"units": data.units, "failed": data.failures, "running": data.running}
     counts |= {"repaired": True} if data.is_repaired else {}
+    counts |= {"readings": len(data)} if data.are_readings else {}
     counts |= {"warranty": data.warranty, "exposure": data.is_exposure}
     return counts | {"source": data.source, "unit": data.unit, "period": data.period, "notes": list(data.notes)}
 
@@ -72,4 +73,5 @@ def described(model: BoundModel | PyMCModel, data: LifeData | None, seed: int) -
         "structure": model.structure.statement() or None,
         "causes": list(model.conditioning.causes),
     }
+    stated |= {"wear": model.process.keywords()} if data.are_readings else {}
     return Description([*data_lines(data), f"Model: {model.summary(priors)}"], data_counts(data), stated, seed)

@@ -1,7 +1,9 @@
 """What a fit with covariates, groups or causes says in words."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,20 +42,31 @@ def _figures(median: Estimate, span: Interval, unit: str = "") -> str:
     return f"{middle}{unit} ({low} to {high}{'%' if unit == '%' else ''})"
 
 
+def _as_a_size(median: Estimate, span: Interval) -> tuple[Estimate, Interval]:
+    """A rate falls with the cold, so its coefficient is minus the energy."""
+    if median.value is None or span.lower is None or span.upper is None or median.value > 0:
+        return median, span
+    return replace(median, value=-median.value), replace(span, lower=-span.upper, upper=-span.lower)
+
+
 def _about_predictor(predictor: Predictor, rows: Mapping[str, tuple[Estimate, Interval]]) -> Iterator[str]:
     part = predictor.name.partition("[")[2].removesuffix("]")
     for slope, column in zip(predictor.slopes, predictor.columns, strict=True):
-        is_energy = len(column.parts) == 1 and column.parts[0][0].degrees is not None and predictor.moves_life == 1
-        if is_energy and slope in rows:
-            yield f"The activation energy{part and ' for '}{part} is about {_figures(*rows[slope], ' eV')}."
-    if predictor.grouping and predictor.spread in rows:
+        is_of_wear = bool(predictor.parameter and predictor.parameter.leeway and predictor.parameter.lower == 0)
+        is_energy = len(column.parts) == 1 and column.parts[0][0].degrees is not None
+        if is_energy and slope in rows and (predictor.moves_life == 1 or is_of_wear):
+            figures = _figures(*(_as_a_size(*rows[slope]) if is_of_wear else rows[slope]), " eV")
+            yield f"The activation energy{part and ' for '}{part} is about {figures}."
+    for effect in (effect for effect in predictor.effects if effect.spread in rows):
         what = {HAZARD: "log hazard"}.get(predictor.name, f"the predictor of {predictor.name}")
+        if (parameter := predictor.parameter) and parameter.leeway and parameter.upper == math.inf:
+            what = predictor.name if parameter.lower < 0 else f"log {predictor.name}"
         what = "log life" if predictor.moves_life == 1 else what
-        spread = _figures(*rows[predictor.spread])
-        varies = "the factor on the hazard has a variance" if predictor.is_gamma else f"{what} has a standard deviation"
-        yield f"From one {predictor.grouping} to another, {varies} of {spread}."
-        if predictor.columns:
-            yield f"A term's time ratio and hazard ratio are those within one {predictor.grouping}."
+        what = f"the slope of {what} in {effect.column.name}" if effect.column else what
+        varies = "the factor on the hazard has a variance" if effect.is_gamma else f"{what} has a standard deviation"
+        yield f"From one {effect.group_name} to another, {varies} of {_figures(*rows[effect.spread])}."
+    if predictor.effects and predictor.columns and not (predictor.parameter and predictor.parameter.leeway):
+        yield f"A term's time ratio and hazard ratio are those within one {predictor.effects[-1].group_name}."
 
 
 def _about_terms(regression: Regression, rows: Mapping[str, tuple[Estimate, Interval]]) -> Iterator[str]:

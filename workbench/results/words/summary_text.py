@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from lifebayes.inference.finiteness.endless_lives import chance_in_words
 from lifebayes.inference.interval_kinds import LOWER, UPPER
-from lifebayes.models.errors import in_words
+from lifebayes.models.errors import in_words, quoted
 from lifebayes.models.families.catalogue import the_family
 from lifebayes.models.families.composites import outer_wrapper
 from lifebayes.models.structure.design.covariates import several
@@ -179,10 +179,12 @@ def sentences(
     if family == "weibull" and "shape" in priors and not about.data.get("repaired"):
         lines += _trend(spans["shape"])
     warnings = prior_warnings(influence, priors)
-    assumed = f"This assumes {the_family(family)}, with {_whose(priors)}."
-    effect = _influence_in_words(influence, priors) if about.data["failed"] else ""
+    is_informed = about.data["failed"] or about.data.get("readings")
+    subject = f"the path {quoted(family)}" if "wear" in model else the_family(family)
+    assumed = f"This assumes {subject}, with {_whose(priors)}."
+    effect = _influence_in_words(influence, priors) if is_informed else ""
     lines += [assumed if effect in warnings else f"{assumed} {effect}".strip(), *warnings]
-    lines += [] if about.data["failed"] else [NO_FAILURE]
+    lines += [] if is_informed else [NO_FAILURE]
     rows: list[Any] = [*medians.values(), *intervals]
     if any(r.status == "unreliable" or (r.status != "ok" and not model["infinite"].get(r.label)) for r in rows):
         lines.append("Some figures are not reliable. See the notes under the table.")
