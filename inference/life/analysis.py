@@ -17,7 +17,7 @@ from lifebayes.inference.life.program import LifeProgram
 from lifebayes.inference.method import Method
 from lifebayes.inference.posterior import Unavailable
 from lifebayes.inference.program import Program
-from lifebayes.inference.settings import Settings
+from lifebayes.inference.settings import TOLERANCE, Settings
 from lifebayes.inference.status import Numbers
 from lifebayes.models.arrays import Array
 from lifebayes.models.blocks import IndependentBlock
@@ -125,7 +125,10 @@ class LifeAnalysis(Analysis):
             return self
         if groups not in self._conditional:
             problem = self.problem.with_model(self.problem.model.conditional_on(groups))
-            other = type(self)(problem, replace(self.settings, chains=None), self.methods)
+            settings = replace(self.settings, chains=None)
+            if problem.model.process.reads_wear:  # a unit's readings make a narrow, bent ridge
+                settings = replace(settings, tolerance=min(settings.tolerance, TOLERANCE))
+            other = type(self)(problem, settings, self.methods)
             refusal = Unavailable(problem.size, "A group's own effect is random. Use the default method, or mcmc.")
             other.engines |= {name: refusal for name, method in self.methods.items() if not method.is_reference}
             self._conditional[groups] = other

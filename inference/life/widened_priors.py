@@ -1,6 +1,7 @@
 """The same problem under priors twice as wide, to show how much they matter."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,9 @@ class Widened(Target):
         self.size = problem.size
         self.space = problem.space
         self.geometry = Geometry(smooth=problem.geometry.smooth)
+        if problem.model.effects:  # whose likelihood is too costly to follow along a ridge
+            self.geometry = replace(problem.geometry, far_ridges=False)
+            self.proper_prior = problem.proper_prior
         self.cost = max(problem.cost, _LEAST_COST)
 
     @quietly

@@ -18,6 +18,7 @@ Integrand = Callable[[Array, Array], Array]
 """From (effect, integrand, node) effects, and the numbers of those integrands, to (integrand, node) log likelihoods."""
 
 _ITERATIONS = 40
+_HOPELESS = -1e6  # a height at which a search is soon given up
 _STEP = 0.5  # of the differences, in widths
 _NEAR = 0.3  # the distance from a peak, in widths, within which Newton's next step reaches it
 _FLATTEST = 1 / 16  # the least curvature that is believed, so that a width grows by at most 4 at a time
@@ -29,7 +30,9 @@ _ORDERS = {
 }  # nodes along each axis, by the number of axes
 # The variance of the log of an integrand over its normal likeness. The first rule's error is about its square.
 _NEARLY_NORMAL = 2e-3
-_SETTLED = 2e-5  # a change from one rule to the next, below which the later is far better still
+# A change from one rule to the next, below which the later is far better still. Several effects go with sampling.
+_SETTLED = {1: 2e-5, 2: 5e-4, 3: 5e-4}
+_USUAL_RULES = 3  # after the first
 _EXACT = 2e-9  # the same, where differences are to be taken
 _PROPOSALS = 24  # among which a random effect is chosen
 _MOST_TERMS = 400_000  # that are held at once
@@ -121,6 +124,7 @@ def peaks_of(integrand: Integrand, dimension: int, size: int) -> Peaks:
         peaks.log_volume[some] -= narrowing.sum(axis=0)
         is_over = is_lost & (iteration > 0)
         is_over[moves] = ~((step * step).sum(axis=0) > _NEAR**2) & ~(np.abs(narrowing).max(axis=0) > np.log(2))
+        is_over |= (highest[live] < _HOPELESS) & (iteration >= _ITERATIONS // 5)
         if not len(live := live[~is_over]):
             break
     return peaks
@@ -146,12 +150,13 @@ def log_averages(integrand: Integrand, dimension: int, size: int, is_exacting: b
     first, *finer = _ORDERS[dimension]
     found, departure = _by_rule(integrand, peaks, first, np.arange(size))
     live = np.flatnonzero(~(departure < _NEARLY_NORMAL ** (3 if is_exacting else 1)) & (found > -np.inf))
-    for order in finer:
+    tolerance = _EXACT if is_exacting else _SETTLED[dimension]
+    for order in finer if is_exacting else finer[:_USUAL_RULES]:
         if not len(live):
             break
         before = found[live]
         found[live] = _by_rule(integrand, peaks, order, live)[0]
-        live = live[np.abs(found[live] - before) > (_EXACT if is_exacting else _SETTLED) + 1e-12 * np.abs(before)]
+        live = live[np.abs(found[live] - before) > tolerance + 1e-12 * np.abs(before)]
     return found
 
 

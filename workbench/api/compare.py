@@ -7,7 +7,7 @@ from typing import Any
 import pymc as pm
 
 from lifebayes.api.arguments import Names, as_model, as_read, read_for
-from lifebayes.api.preparation import prepare_life
+from lifebayes.api.preparation import MANY_INTEGRALS, prepare_life
 from lifebayes.inference.life.analysis import LifeAnalysis
 from lifebayes.inference.settings import Settings
 from lifebayes.models.bound import BoundModel
@@ -225,7 +225,8 @@ def compare(
         bound |= {name: Model(name).bind() for name in promising(STRUCTURES, observed, bound.values())}
 
     def analyse(model: BoundModel) -> LifeAnalysis:
-        return prepare_life(Model.of(model), observed, Settings(seed))[0]
+        settings = Settings(seed, MANY_INTEGRALS) if model.effects.sizes else Settings(seed)
+        return prepare_life(Model.of(model), observed, settings)[0]
 
     if in_pymc and UNIT in observed.columns:
         raise InputError(

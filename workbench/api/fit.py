@@ -6,6 +6,7 @@ from typing import Any
 
 from lifebayes.api.arguments import Asked, Names
 from lifebayes.api.preparation import (
+    MANY_INTEGRALS,
     asked_of,
     computed,
     conditions_of,
@@ -142,6 +143,8 @@ def fit(
     is_sprawling = has_too_few and len(analysis.problem.model.defaults) > 1
     if is_sprawling and tolerance == TOLERANCE:
         analysis.settings = replace(settings, tolerance=_FOUR_DIGITS, interval_tolerance=_FOUR_DIGITS)
+    if is_summary and analysis.problem.model.effects.sizes and tolerance == TOLERANCE:
+        analysis.settings = replace(settings, tolerance=MANY_INTEGRALS)
     usual = [] if method is not None else implied_methods(analysis, observed) or [analysis.best]
     asked = methods_asked("method", method, usual)
     wanted = Wanted({}, {}, list(asked), *conditions, level, kind.name)

@@ -28,6 +28,9 @@ from lifebayes.results.fits.usual_quantities import parameters_at
 from lifebayes.validation.methods import all_methods, with_own
 from lifebayes.validation.papers import PUBLISHED, PaperStatistics
 
+MANY_INTEGRALS = 2.5e-5
+"""The tolerance of a summary or a score, where each point takes a search for each group: 0.005 standard deviations."""
+
 
 def _is_statistics(data: Any) -> bool:
     """A paper's statistics are n and other single numbers. In a dict of columns, n is a column like any other."""

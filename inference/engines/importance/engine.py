@@ -94,6 +94,8 @@ class Importance(Finiteness):
         self._sizes: dict[int, int] = {}
         """For each replicate, the number of points at which its density itself was settled."""
         self._effects: dict[Moment, tuple[Array, Array]] = {}
+        self._slow_results: dict[Quantity, Array] = {}
+        """Of a single fit, at its first so many points."""
         self._diagnostics: dict[str, Any] = {}
 
     @functools.cached_property
@@ -192,7 +194,12 @@ class Importance(Finiteness):
 
         @functools.cache
         def results(quantity: Quantity, size: int) -> tuple[Weighted, Array]:
-            return weighted(size), self.target.result(quantity, weighted(size).points[None], sample.index)[0]
+            known = self._slow_results.get(quantity, np.zeros(0))[:size]
+            if len(known) < size:
+                more = self.target.result(quantity, weighted(size).points[None, len(known) :], sample.index)[0]
+                known = np.append(known, more) if len(known) else more
+                self._slow_results |= {quantity: known} if quantity.slow and self.size == 1 else {}
+            return weighted(size), known
 
         return results
 

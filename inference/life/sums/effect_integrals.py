@@ -22,8 +22,7 @@ from lifebayes.models.graphs.log_array import LogArray, shape_of, to_floats, to_
 Inputs = dict[str, Array]
 """Parameters, and the effects of the outer levels, with an entry for each integral."""
 _BLOCK = 12_000  # integrals at a time
-_FEW_POINTS = 200  # a search asks for no more at once, and takes differences of them, so it gets finer rules
-_EVALUATIONS = 12  # of an integrand, for each effect that it has
+_EVALUATIONS = 3  # what an integral costs for each effect, in plain sums over its rows: most of its terms are cheap
 
 
 class _GroupRows:
@@ -155,7 +154,7 @@ class EffectIntegrals:
             & np.broadcast_to(matters, totals.shape[1:]).ravel()
         )
         found = np.full(len(replicate), np.nan)
-        is_exacting = matters is True or len(replicate) <= _FEW_POINTS * len(self._batch)
+        is_exacting = matters is True
         found[is_sound] = self._totals(0, replicate[is_sound], {k: x[is_sound] for k, x in inputs.items()}, is_exacting)
         totals[0] += found.reshape(totals.shape[1:])
         return False

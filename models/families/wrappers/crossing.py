@@ -33,7 +33,7 @@ FOREVER = np.float64(1e150)
 _RAREST = 37.0  # standard deviations, beyond which floats hold no probability
 _TYPICAL = "[typical life]"
 _CHANCE = "[chance]"
-_NODES = {1: 10, 2: 6}  # along each of so many axes; and for more,
+_NODES = {1: 8, 2: 6}  # along each of so many axes; and for more,
 _FEW_NODES = 4
 _NODES_OF_A_MEAN = {1: 32, 2: 12, 3: 8}
 
@@ -103,9 +103,12 @@ def crossing_in_a_new_group(family: Family, effects: Sequence[str]) -> Family:
     def typical_log_life(**values: Tensor) -> Tensor:
         return own_log_life(**values, **dict.fromkeys(keys, pt.constant(np.float64(0))))
 
+    def score_given(t: Tensor, /, **values: Tensor) -> Tensor:
+        usual = pt.exp(pt.minimum(values[_TYPICAL], np.log(FOREVER)))
+        return operation(**values | {"t": pt.minimum(t, FOREVER), _TYPICAL: usual})
+
     def score(t: Tensor, /, **values: Tensor) -> Tensor:
-        usual = pt.exp(pt.minimum(typical_log_life(**values), np.log(FOREVER)))
-        return operation(t=pt.minimum(t, FOREVER), **values, **{_TYPICAL: usual})
+        return score_given(t, **values, **{_TYPICAL: typical_log_life(**values)})
 
     def log_sf(t: Tensor, /, **values: Tensor) -> Tensor:
         return log_normal_sf(score(t, **values))
@@ -113,12 +116,13 @@ def crossing_in_a_new_group(family: Family, effects: Sequence[str]) -> Family:
     def log_cdf(t: Tensor, /, **values: Tensor) -> Tensor:
         return log_normal_sf(-score(t, **values))
 
-    search = log_time_at_which(score, typical.inputs)
+    search = log_time_at_which(score_given, (*typical.inputs, _TYPICAL))
 
     def log_quantile(log_sf: Tensor, /, **values: Tensor) -> Tensor:
         z = normal_quantile(log_sf)
         if len(keys) > 1:
-            return search(z, typical_log_life(**values), **values)
+            usual = typical_log_life(**values)
+            return search(z, usual, **values, **{_TYPICAL: usual})
         first, second = (own_log_life(**values, **{keys[0]: side * z}) for side in (1.0, -1.0))
         return pt.switch(z < 0, pt.minimum(first, second), pt.maximum(first, second))
 

@@ -20,10 +20,11 @@ from lifebayes.models.errors import InputError
 from lifebayes.models.families.catalogue import inverse_gaussian
 from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.families.roots import log_hazard_by_difference, log_spent, log_time_at_which
-from lifebayes.models.families.wrappers.cure import SUSCEPTIBLE, with_cure
-from lifebayes.models.families.wrappers.wrapping import Inputs, substituted, with_covariates_at
+from lifebayes.models.families.wrappers.parts import allowing_for_immortals
+from lifebayes.models.families.wrappers.wrapping import Inputs, with_covariates_at
 from lifebayes.models.geometry import REGULAR, Geometry
 from lifebayes.models.graphs.incomplete_gamma import log_gamma_cdf, log_gamma_sf
+from lifebayes.models.graphs.special import LOG_2, log1mexp, log_normal_sf, log_total
 from lifebayes.models.processes.degradation.process import Degradation
 from lifebayes.models.processes.degradation.readings import BEFORE, WEAR, WEAR_BEFORE, refuse, without_given_starts
 from lifebayes.models.processes.degradation.scatter import GAMMA, INVERSE_GAUSSIAN
@@ -31,6 +32,7 @@ from lifebayes.models.structure.stated.structure import Structure
 
 DRIFT = "drift"
 _DISTANCE = "[distance]"  # to the limit
+_ROUNDING = 1e-16
 _FAR = 0.25  # a share of that, by which readings may not seem to start away from 0
 
 
@@ -153,9 +155,7 @@ def _lives(process: Increments, parameters: tuple[Parameter, ...]) -> Family:
     family = with_covariates_at(
         _passage(process, parameters), {_DISTANCE: abs(process.gauge.threshold - process.origin)}
     )
-    return replace(
-        family, name=process.name, in_prose=process.title.partition(" ")[2], geometry=REGULAR, derived={}, wrappers=()
-    )
+    return replace(family, name=process.name, in_prose=process.title.partition(" ")[2], geometry=REGULAR, derived={})
 
 
 @dataclass(frozen=True)
@@ -175,17 +175,49 @@ class Wiener(Increments):
         return {DRIFT: drift, "sigma": np.sqrt(variance)}
 
     def passage(self, parameters: tuple[Parameter, ...]) -> Family:
-        """It is inverse Gaussian. A unit that drifts away gets there only by chance, and then as if it did not."""
-        may_stray = parameters[0].lower < 0
+        """It is inverse Gaussian. A unit that drifts away gets there only by chance."""
 
-        def inner(values: Inputs) -> Inputs:
-            distance = values[_DISTANCE]
-            found = {"mean": distance / (pt.abs(values[DRIFT]) + 1e-100), "shape": pt.sqr(distance / values["sigma"])}
-            pull = 2 * pt.minimum(values[DRIFT], 0.0) * distance / pt.sqr(values["sigma"])
-            return found | {SUSCEPTIBLE.name: pt.exp(pull)} if may_stray else found
+        def pull(values: Inputs) -> Tensor:
+            return 2 * values[DRIFT] * values[_DISTANCE] / pt.sqr(values["sigma"])
 
-        family = with_cure(inverse_gaussian.FAMILY) if may_stray else inverse_gaussian.FAMILY
-        return substituted(family, parameters, inner, [_DISTANCE])
+        def score(t: Tensor, values: Inputs, side: float) -> Tensor:
+            return (values[DRIFT] * t + side * values[_DISTANCE]) / (values["sigma"] * pt.sqrt(t))
+
+        def log_back(t: Tensor, values: Inputs) -> Tensor:
+            """Of having been to the limit, and being short of it now."""
+            ahead = score(t, values, 1.0)
+            mirrored = -pt.sqr(score(t, values, -1.0)) / 2 + pt.log(pt.erfcx(pt.abs(ahead) / np.sqrt(2.0)) / 2)
+            return pt.switch(ahead > 0, mirrored, pull(values) + log1mexp(pt.minimum(mirrored - pull(values), -LOG_2)))
+
+        def log_cdf(t: Tensor, /, **values: Tensor) -> Tensor:
+            return pt.minimum(log_total(log_normal_sf(-score(t, values, -1.0)), log_back(t, values)), 0.0)
+
+        def log_sf(t: Tensor, /, **values: Tensor) -> Tensor:
+            short = log_normal_sf(score(t, values, -1.0))
+            return short + log1mexp(pt.minimum(log_back(t, values) - short, -_ROUNDING))
+
+        def log_pdf(t: Tensor, /, **values: Tensor) -> Tensor:
+            width = values["sigma"] * np.sqrt(2 * np.pi)
+            return pt.log(values[_DISTANCE] / width) - 1.5 * pt.log(t) - pt.sqr(score(t, values, -1.0)) / 2
+
+        search = log_time_at_which(lambda t, /, **values: pt.log(-log_sf(t, **values)), (*self.names, _DISTANCE))
+
+        def log_mean(**values: Tensor) -> Tensor:
+            return pt.log(values[_DISTANCE] / pt.abs(values[DRIFT]))
+
+        family = Family(
+            self.name,
+            parameters,
+            log_sf,
+            lambda t, /, **values: log_pdf(t, **values) - log_sf(t, **values),
+            lambda share, /, **values: search(pt.log(-share), log_mean(**values), **values),
+            log_mean,
+            log_pdf=log_pdf,
+            log_cdf=log_cdf,
+            log_susceptible=(lambda **values: pt.minimum(pull(values), 0.0)) if parameters[0].lower < 0 else None,
+            covariates=(_DISTANCE,),
+        )
+        return allowing_for_immortals(family)
 
 
 @dataclass(frozen=True)

@@ -417,7 +417,7 @@ class Result(Displayed):
     def _influenced(self) -> tuple[Analysis, Sequence[str]]:
         """An analysis that finds intervals quickly enough, and the quantities by which to judge the priors."""
         model = self._bound
-        lives = [] if model.structure or model.family.discrete or model.process.repairs else list(LIVES)
+        lives = [] if model.statement.needs_data or model.family.discrete or model.process.repairs else list(LIVES)
         simple = [x for x in self.quantities if not ((quantity := self._quantity(x)).slow or quantity.custom)]
         return roughly(self._analysis), list(dict.fromkeys([*model.free, *lives, *simple]))
 

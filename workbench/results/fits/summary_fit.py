@@ -13,6 +13,7 @@ from lifebayes.inference.posterior import Request
 from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.data.recurrence import ends_of
 from lifebayes.models.quantities.registry import EVER_FAILING
+from lifebayes.models.structure.stated.conditions import as_placed
 from lifebayes.models.syntax.terms import spell
 from lifebayes.models.syntax.user_functions import Stated
 from lifebayes.output.blocks import Block, Notes
@@ -93,7 +94,10 @@ class SummaryFit(Fit):
         return self._about_repairs() if is_due else self._repairs
 
     def _influenced(self) -> tuple[Analysis, Sequence[str]]:
-        return self._analysis, self.quantities
+        if not self._bound.process.reads_wear:
+            return self._analysis, self.quantities
+        quick = [label for label in self.quantities if not self._quantity(label).slow]
+        return self._analysis, [label for label in quick if as_placed(label).what != EVER_FAILING]
 
     def _headline(self) -> list[str]:
         return Result._headline(self)

@@ -72,14 +72,16 @@ def wear_sentences(data: LifeData, medians: Sequence[Estimate], intervals: Seque
             figure = f"{times:,.0f}" if times >= 10 else f"{times:.2g}" if abs(times - 1) > 0.05 else f"{times:.2f}"
             words = f"the B10 life is {figure} times the longest time for which a unit was read"
             yield _opened(where, words + (", so it is an extrapolation." if times > 1 else "."))
-        elif span.quantity == EVER_FAILING and span.lower is not None and span.upper is not None:
+        elif span.quantity == EVER_FAILING and span.lower is not None and span.upper is not None and span.lower < 1:
             share = "a few units, fewer than 0.1%,"
             if span.lower < _ALMOST_ALL:
                 middle, low, high = (
                     f"{100 * (1 - x):.2g}%" if x < _ALMOST_ALL else "under 0.1%"
                     for x in (median.value, span.upper, span.lower)
                 )
-                share = f"some units, {middle} of them ({low} to {high}),"
+                share = (
+                    f"some units, {middle} of them ({f'{low} to' if span.upper < _ALMOST_ALL else 'at most'} {high}),"
+                )
             yield _opened(where, f"under this model {share} never reach the limit, so the mean life is infinite.")
 
 
