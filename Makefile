@@ -81,6 +81,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/regression.py
 	$(BIN)/python benchmarks/importance.py
 	$(BIN)/python benchmarks/repairs.py
+	$(BIN)/python benchmarks/degradation.py
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)

@@ -51,6 +51,14 @@ def repairs():
     return figure
 
 
+def degradation():
+    figure, (left, right) = panels(2)
+    fit = lb.fit("brake_pads.csv", id="pad", reading="wear_mm", limit=8, path="rate*t")
+    fit.plot("paths", ax=left)
+    fit.plot("probability", ax=right)
+    return figure
+
+
 def censoring():
     figure, ax = plt.subplots(figsize=(8, 2.8), layout="constrained")
     rows = {  # where the unit was watched, and where its failure lies
@@ -106,7 +114,7 @@ def plan():
 
 
 def main(folder=Path(__file__).parents[1]):
-    for draw in (fans, families, composites, motorettes, repairs, censoring, priors, losses, plan):
+    for draw in (fans, families, composites, motorettes, repairs, degradation, censoring, priors, losses, plan):
         draw().savefig(Path(folder, f"{draw.__name__}.png"), dpi=100, metadata={"Software": None})
 
 

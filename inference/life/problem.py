@@ -40,6 +40,7 @@ _ALL_ROUND = 3.0  # the step from a mode to each further start, in unconstrained
 class Problem(Parametric):
     model: BoundModel
     known_peak: Mapping[str, Array] | None = None
+    _is_exacting = True
 
     def __init__(
         self, model: BoundModel, batch: Batch, settings: Mapping[str, Array] | None = None, keeps_priors: bool = False
@@ -109,7 +110,7 @@ class Problem(Parametric):
         return self.model.process.terms(self.model.family, self.summed)
 
     def _likelihood_of(self, terms: Sequence[Formula], are_own: bool = True) -> Likelihood:
-        if by_group := integrated(self.model.effects, self.summed, terms, are_own):
+        if by_group := integrated(self.model.effects, self.summed, terms, are_own, self._is_exacting):
             return Likelihood([by_group], self.cost)
         return Likelihood([RowSum(*pair) for pair in zip(terms, self.summed.groups, strict=True)], self.cost)
 
@@ -150,10 +151,20 @@ class Problem(Parametric):
         vars(other).pop("_kernels", None)
         return other
 
+    @property
+    def rough(self) -> "Problem":
+        """The same, for a use that takes no fine differences of a likelihood whose effects are integrated out."""
+        if not (self.model.effects.sizes and self._is_exacting):
+            return self
+        other = copy.copy(self)
+        other._is_exacting = False
+        other._likelihood = other._likelihood_of(self.row_terms)
+        return other
+
     def sketch(self) -> tuple[Parametric, Array]:
         flattening = np.maximum(1.0, self.batch.failures / _SKETCH)
         if self.cost <= 2 * _SKETCH or self.model.effects:
-            return self, flattening
+            return self.rough, flattening
         return self._condensed(_SKETCH), flattening
 
     @functools.cached_property
@@ -192,8 +203,8 @@ class Problem(Parametric):
         bounds = {name: self.settings[name][index] for bound in self.model.unknowns.bounds for name in bound.names}
         return {name: x for name, x in self.model.parameters({**bounds, **unknowns}).items() if name not in bounds}
 
-    def log_likelihood(self, values: Values, index: Array, matters: Numeric = True) -> Numeric:
-        return self._likelihood_for(values)(self.given, values, index, matters)
+    def log_likelihood(self, values: Values, index: Array) -> Numeric:
+        return self._likelihood_for(values)(self.given, values, index)
 
     def likelihood_derivatives(self, order: int) -> Callable[[Values, Array], Sequence[Numeric]] | None:
         if not (self.has_small_graphs and self.row_terms):

@@ -13,7 +13,6 @@ from lifebayes.inference.target import Target
 from lifebayes.inference.weighted_draws import WeightedDraws
 from lifebayes.models.arrays import Array, Numeric, Values, quietly
 from lifebayes.models.geometry import Geometry
-from lifebayes.models.graphs.log_array import to_floats
 from lifebayes.models.quantities.quantity import Quantity
 
 _POWER = 0.25  # doubles a normal's standard deviation
@@ -33,7 +32,7 @@ class Widened(Target):
 
     def __init__(self, problem: Problem, names: Collection[str]) -> None:
         """Only the priors of the parameters in `names` are widened."""
-        self.problem = problem
+        self.problem = problem.rough
         self.names = names
         self.size = problem.size
         self.space = problem.space
@@ -45,8 +44,7 @@ class Widened(Target):
 
     @quietly
     def log_posterior(self, values: Values, index: Array) -> Numeric:
-        prior = self.log_prior(values, index)
-        return self.problem.log_likelihood(values, index, to_floats(prior) > -np.inf) + prior
+        return self.problem.log_likelihood(values, index) + self.log_prior(values, index)
 
     @quietly
     def log_prior(self, values: Values, index: Array) -> Numeric:

@@ -13,5 +13,5 @@ def hermite_rule(dimension: int, order: int) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(order)
     places = np.indices((order,) * dimension).reshape(dimension, order**dimension)
     weight = (weights / weights.sum())[places].prod(axis=0)
-    kept = weight > (1e-14 if dimension > 1 else 0)
+    kept = weight > (10.0 ** -max(14, order) if dimension > 1 else 0)  # a finer rule must also reach further
     return nodes[places[:, kept]], weight[kept]

@@ -125,6 +125,7 @@ def _quick_test(analysis: LifeAnalysis, data: LifeData) -> LevelTest | None:
         return None
     if (part := thinned(data, np.random.default_rng(0))) is not data:
         problem = type(problem)(problem.model, Batch.of(part))
+    problem = problem.rough
     size = len(problem.space)
     space = problem.space
     cov_root = mode.cov_root[0] if mode.settled[0] else 0.1 * np.eye(size)

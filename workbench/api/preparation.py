@@ -20,6 +20,7 @@ from lifebayes.models.data.life_data import LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.model import Model
 from lifebayes.models.pymc_models.model import PyMCModel
+from lifebayes.models.statement import WEAR_KEYS
 from lifebayes.models.structure.stated.allocation import parse_allocation
 from lifebayes.models.structure.stated.conditions import Condition, Conditions
 from lifebayes.models.syntax.user_functions import Stated, labelled
@@ -48,7 +49,7 @@ def prepare(
         if data is not None or settings.design or settings.shrinkage or settings.start:
             raise InputError("A PyMC model holds its own data, and takes no data, design, shrinkage or start.")
         return analyse_pymc(PyMCModel(model), settings, all_methods()), None
-    if data is None and structure.get("limit") is not None and not isinstance(model, Model):
+    if data is None and any(structure.get(key) is not None for key in WEAR_KEYS) and not isinstance(model, Model):
         model, data = None, model
     return prepare_life(as_model(model, **structure), data, settings, drop_missing)
 

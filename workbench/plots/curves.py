@@ -228,7 +228,8 @@ def plot_probability(curves: Sequence[Curve], data: LifeData, level: float, ax: 
     ax = axes(ax)
     ends = estimate_survival(data).end
     family = curves[0].draws.family
-    (paper, height) = _PAPERS.get(family.name, _PAPERS["weibull"])
+    is_of_wear = curves[0].draws.problem.model.process.reads_wear
+    (paper, height) = _PAPERS.get("lognormal" if is_of_wear else family.name, _PAPERS["weibull"])
     last = _seen(data).max()
     first = (
         ends[0]

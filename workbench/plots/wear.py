@@ -56,7 +56,7 @@ def plot_paths(units: WornUnits, ax: Any) -> Any:
         xlim=(0, _AHEAD * data.lower.max()),
         ylim=(low - 0.1 * (high - low), high + 0.1 * (high - low)),
     )
-    ax.legend(fontsize="small", loc="upper left" if units.process.direction > 0 else "lower right")
+    ax.legend(fontsize="small", loc="upper left" if units.process.direction > 0 else "lower left")
     return ax
 
 

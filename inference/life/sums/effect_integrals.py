@@ -55,8 +55,11 @@ class _GroupRows:
 class EffectIntegrals:
     """As a `GroupSum`, it stands in for all the `RowSum`s of a batch, and is NaN where floats fail."""
 
-    def __init__(self, effects: VectorEffects, batch: Batch, formulas: Sequence[Formula]) -> None:
+    def __init__(
+        self, effects: VectorEffects, batch: Batch, formulas: Sequence[Formula], is_exacting: bool = False
+    ) -> None:
         self._effects = effects
+        self._is_exacting = is_exacting
         self._levels = effects.levels
         self._batch = batch
         self._formulas = formulas
@@ -146,7 +149,7 @@ class EffectIntegrals:
 
     @quietly
     def add_to(self, totals: Array, parameters: Values, index: Array, matters: Numeric = True) -> bool:
-        """A likelihood that is wanted by itself, and so `matters` everywhere, also gets the finer rules."""
+        """The finer rules are only for a likelihood that is wanted by itself, and so `matters` everywhere."""
         inputs = self._flat(parameters, totals.shape[1:])
         replicate = index.repeat(totals[0].size // max(len(index), 1))
         is_sound = (
@@ -154,7 +157,7 @@ class EffectIntegrals:
             & np.broadcast_to(matters, totals.shape[1:]).ravel()
         )
         found = np.full(len(replicate), np.nan)
-        is_exacting = matters is True
+        is_exacting = self._is_exacting and matters is True
         found[is_sound] = self._totals(0, replicate[is_sound], {k: x[is_sound] for k, x in inputs.items()}, is_exacting)
         totals[0] += found.reshape(totals.shape[1:])
         return False
@@ -222,9 +225,9 @@ class EffectIntegrals:
 
 
 def integrated(
-    effects: Effects, batch: Batch, terms: Sequence[Formula], are_own: bool = True
+    effects: Effects, batch: Batch, terms: Sequence[Formula], are_own: bool = True, is_exacting: bool = False
 ) -> GroupSum | EffectIntegrals | None:
     """As `Effects.integrated`, for effects of any kind."""
     if isinstance(effects, VectorEffects):
-        return EffectIntegrals(effects, batch, terms)
+        return EffectIntegrals(effects, batch, terms, is_exacting)
     return effects.integrated(batch, terms, are_own)

@@ -33,5 +33,5 @@ UNITS = {
     "turbine_wheels": "hundred hours",
     "veteran": "days",
 }
-HISTORIES = ("loaded_gearboxes", "pump_repairs")
+HISTORIES = ("brake_pads", "lamp_output", "loaded_gearboxes", "pump_repairs")
 """Those in which a unit has several rows. They are simulated."""

@@ -25,7 +25,7 @@ from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.graphs.special import log1mexp
 from lifebayes.models.processes.degradation import least_squares
 from lifebayes.models.processes.degradation.process import Degradation
-from lifebayes.models.processes.degradation.readings import WEAR, initial_wear, refuse
+from lifebayes.models.processes.degradation.readings import WEAR, in_sequence, initial_wear, refuse
 from lifebayes.models.structure.stated.structure import Structure
 from lifebayes.models.structure.unknowns.unknowns import spread_of
 from lifebayes.models.syntax import expressions
@@ -160,7 +160,7 @@ class WearPath(Degradation):
                 f"{way}, such as power."
             )
         if not (rises.any() and rough[SIGMA] < _HOPELESS * rows.columns[WEAR].std()):
-            start = self.gauge.reading(initial_wear(rows))
+            start = self.gauge.reading(initial_wear(in_sequence(rows.listed or rows, self.gauge)))
             raise InputError(
                 f"The path {quoted(self.text)} cannot follow the readings, which {way} from about {start:.4g}"
                 f"{' and are taken in logs' * self.gauge.is_logged}. Its parameters are positive, unless --range (in "
@@ -183,7 +183,9 @@ class WearPath(Degradation):
         flipped = [{name: -x} for name, x in typical.items() if self.bounds(name)[0] < 0]
         ends = [self.formula({**typical, **each, TIME: FOREVER}) for each in ({}, *flipped)]
         is_level = np.isfinite(later) and math.isclose(late, later, abs_tol=1e-30)
-        return bool(is_level or any(self.direction * (end - self.gauge.threshold) < 0 for end in ends))
+        levels = (self.formula({**typical, name: 1.1 * x, TIME: FOREVER}) for name, x in typical.items())
+        is_own = not self.id or any(not math.isclose(level, later, abs_tol=1e-30) for level in levels)
+        return bool((is_level and is_own) or any(self.direction * (end - self.gauge.threshold) < 0 for end in ends))
 
     def lives(self, parameters: tuple[Parameter, ...], typical: Mapping[str, float]) -> Family:
         return _lives(self, parameters, self._may_stall(typical), not self.id)

@@ -15,7 +15,7 @@ _SEVERAL = 3  # units, or rows of one, for a pattern to be more than chance
 _MOST = 0.8  # of the rows or the units, which leaves room for slips and gaps
 _REPAIRS = {"minimal": "as old as it was", "renewal": "as good as new"}
 _GAPS = {"tbf", "between", "gap", "gaps", "interarrival", "arrival", "interfailure", "last", "previous"}
-_WHY = "If they are its readings, or its other endpoints, keep one row a unit."
+_WHY = "For readings of wear, give --id, --reading and --limit. For its other endpoints, keep one row a unit."
 
 
 def names_units(column: Column) -> bool:

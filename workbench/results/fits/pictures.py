@@ -28,6 +28,7 @@ from lifebayes.plots.curves import Curve
 from lifebayes.plots.repairs import RepairCurve
 
 _MOST_CURVES = 8
+_NEW_GROUP = "a new group"
 _OF_REPAIRS = {
     "mcf": "The failures that a unit has had by each age. A curve that bends up shows wear. The steps assume no model.",
     "duane": "A Duane plot. Under a power law the points follow a straight line. Beyond the dotted line it is a "
@@ -110,7 +111,7 @@ def _shown(conditioning: Conditioning, conditions: list[Condition], only: bool) 
 
 
 def _label(conditioning: Conditioning, condition: Condition) -> str:
-    return spell_condition(condition) or "all causes" * bool(conditioning.causes) or "a new group"
+    return spell_condition(condition) or "all causes" * bool(conditioning.causes) or _NEW_GROUP
 
 
 def repair_curves(
@@ -153,7 +154,10 @@ def wear_curves(
     lives = data.changed(lower=ages, upper=np.where(has_failed, ages, np.inf), count=1.0 * last_rows(units.unit))
     lives.columns = {name: x for name, x in lives.columns.items() if name not in (READING, UNIT)}
     lives.id = None
-    return curves_of(analysis, units.nodes, lives, conditions, only), lives
+    curves = curves_of(analysis, units.nodes, lives, conditions, only)
+    return [
+        replace(each, label=None) if each.label == _NEW_GROUP and len(curves) == 1 else each for each in curves
+    ], lives
 
 
 def _in_unit(data: LifeData, unit: str | None) -> LifeData:
