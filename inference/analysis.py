@@ -168,9 +168,13 @@ class Analysis(Portable):
         )
         self.methods = {method.name: method for method in ranked}
 
+    @property
+    def _quick_quantiles(self) -> int:
+        return _QUICK_QUANTILES
+
     def prefer_speed(self) -> None:
         """Where a few digits will do, rank first any method that gives way if it cannot reach them."""
-        if len(self.problem.space) <= _QUICK_QUANTILES:
+        if len(self.problem.space) <= self._quick_quantiles:
             return
         ranked = sorted(self.methods.values(), key=lambda each: not each.gives_way)
         self.methods = {method.name: method for method in ranked}

@@ -73,6 +73,10 @@ class LifeAnalysis(Analysis):
             return f"Only a sampler takes this model, since {why}."
         return super().obstacle(name)
 
+    @property
+    def _quick_quantiles(self) -> int:
+        return 1 if self.problem.model.effects.sizes else super()._quick_quantiles
+
     def program(self, replicate: int) -> Program:
         return LifeProgram(self.problem, replicate)
 

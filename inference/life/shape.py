@@ -67,6 +67,8 @@ def has_free_shape(model: BoundModel) -> bool:
 def geometry_of(model: BoundModel, batch: Batch, bounds: Mapping[str, Array]) -> Geometry:
     """`bounds` are the `first_failures`."""
     own = REGULAR if model.process.reads_wear else model.family.geometry  # readings are not lives of that family
+    if model.effects.sizes and all(part.family.geometry.one_maximum for part in model.regression.parts):
+        own = replace(own, one_maximum=True)  # a wide search over several integrals would take minutes
     found = replace(own, narrow_peaks=own.narrow_peaks and has_free_shape(model))
     found |= model.process.geometry(model.family, batch)
     found |= model.effects.geometry

@@ -16,6 +16,7 @@ from lifebayes.models.processes.degradation.readings import WEAR, in_sequence, i
 
 _WORK = 4e5  # draws times units
 _DRAWS = (200, 4000)  # the least and the most
+_STEP = 1e-6
 _FEW_DRAWS = (8, 100)  # for a mean
 
 
@@ -54,7 +55,10 @@ class WornUnits:
 
     @functools.cached_property
     def _few(self) -> LifeDraws:
-        return self.nodes.stratified(int(np.clip(_WORK / len(self.data), *_FEW_DRAWS)))
+        return self._draws(int(np.clip(_WORK / len(self.data), *_FEW_DRAWS)))
+
+    def _draws(self, size: int) -> LifeDraws:
+        return self.nodes.stratified(size).at(self.nodes.problem.model.family)
 
     @quietly
     def courses(self, rows: Array, t: Array) -> Array:
@@ -70,6 +74,13 @@ class WornUnits:
         mean, sd = self.process.moments_of(self._few.family, self._few.parameters, columns)
         return mean.mean(axis=0), sd.mean(axis=0)
 
+    @quietly
+    def leverage(self, name: str) -> Array:
+        """How far a change in that parameter moves each row's mean, in its standard deviations, up to a factor."""
+        own = {key: np.median(np.atleast_2d(x), axis=0) for key, x in self._own(self._few, slice(None)).items()}
+        means = (self.process.mean_at(own | {name: own[name] + x * np.abs(own[name]).max()}) for x in (_STEP, 0.0))
+        return np.subtract(*means) / self.fitted[1]
+
     @property
     def residuals(self) -> Array:
         """In standard deviations."""
@@ -78,7 +89,7 @@ class WornUnits:
     @quietly
     def lives_left(self, generator: np.random.Generator) -> Array:
         """(draw, unit), from its last reading. It is 0 for one that has been read at the limit."""
-        draws = self.nodes.stratified(int(np.clip(_WORK / len(self.last), *_DRAWS)))
+        draws = self._draws(int(np.clip(_WORK / len(self.last), *_DRAWS)))
         family = draws.problem.model.statement.family
         left = self.process.lives_left(family, self._own(draws, self.last), generator)
         return np.where(self.progress >= 1, 0.0, left)

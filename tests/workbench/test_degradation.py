@@ -157,7 +157,7 @@ def test_a_wiener_process_with_one_drift_has_its_closed_form_and_is_warned_of():
 def test_units_that_are_alike_are_not_warned_of():
     wear = 0.01 * TIMES + np.random.default_rng(4).normal(0, 0.3, (UNITS, len(TIMES)))
     text = str(mle(frame(wear), path="rate*t", formula="rate ~ 1")[0])
-    assert "taken to wear alike" in text
+    assert "taken to be alike in rate" in text
     assert "Warning" not in text
 
 
@@ -272,7 +272,7 @@ def test_the_same_readings_however_they_are_kept(tmp_path):
         ({"path": "a*t - b*t^2"}, "not monotone"),
         ({"path": "-rate*t"}, "cannot follow"),
         ({"path": "weiner"}, "Did you mean 'wiener'"),
-        ({"reading": "log(wear)"}, "no logarithm"),
+        ({"reading": "log(wear)", "limit": -1}, "must be positive"),
         ({"reading": "worn"}, "no column 'worn'"),
         ({"id": None}, "'unit' repeats"),
         ({"formula": "life ~ (1|unit)"}, "no formula for life"),
@@ -296,3 +296,40 @@ def test_units_with_one_reading():
     assert "Only one reading was made of the unit 0" in str(mle(data.drop(range(2, 7)), path="rate*t")[0])
     with pytest.raises(lb.InputError, match="only one reading"):
         lb.fit(data[data.hours == TIMES[data.unit % 6]], path="rate*t", **WEAR)
+
+
+def test_a_new_unit_of_a_process_starts_as_variously_as_those_that_were_read():
+    starts = np.random.default_rng(5).normal(3, 2, (UNITS, 1))
+    fit, found, _ = mle(frame(starts + rising(), starts[:, 0]), path="gamma", formula="drift ~ 1")
+    wear = stats.gamma(found["drift"] * fit.estimate(B10).value / found["dispersion"], scale=found["dispersion"])
+    failed = over_a_normal(lambda z: wear.logsf(20 - starts.mean() - starts.std(ddof=1) * z))
+    assert np.exp(failed) == pytest.approx(0.1, rel=1e-5)
+
+
+def test_a_process_that_does_not_start_from_0_needs_a_reading_there():
+    data = frame(rising()).query("hours > 0")
+    assert "count from 0" in str(mle(data, path="gamma")[0])
+    with pytest.raises(lb.InputError, match="where the readings start"):
+        lb.fit(data.assign(wear=data.wear + 1.5), path="gamma", **WEAR)
+
+
+def test_what_would_mislead_is_named():
+    def text(data, **model):
+        return " ".join(str(lb.fit(data, method="mle", **WEAR | {"path": "rate*t"} | model)).split())
+
+    data = frame(straight())
+    assert "Give start the term (1|unit)" in text(data, path="linear", formula="rate ~ (1|unit)")
+    assert "-999 in row 10 lies FAR" in text(data.assign(wear=data.wear.where(data.index != 9, -999)))
+    assert "1 of the units move AWAY" in text(data.assign(wear=data.wear.where(data.unit != 3, -data.wear)))
+    assert "one unit tells nothing" in text(data[data.unit == 0])
+    assert "Warning" not in text(data, path="linear")
+
+
+def test_sheets_that_would_be_misread():
+    data = frame(straight())
+    wide = data.pivot(index="hours", columns="unit", values="wear")
+    assert lb.read(wide.T.to_csv(), reading=True).columns["reading"].tolist() == pytest.approx(data.wear.tolist())
+    with pytest.raises(lb.InputError, match="'Mean' is no unit"):
+        lb.read(wide.assign(Mean=wide.mean(axis=1)).to_csv(), layout="wide")
+    with pytest.raises(lb.InputError, match="which 'lot' tells apart"):
+        lb.read(data.assign(lot=data.unit // 6, unit=data.unit % 6), id="unit", reading="wear")

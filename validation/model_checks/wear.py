@@ -8,22 +8,68 @@ from lifebayes.models.arrays import Array, quietly
 from lifebayes.models.data.histories import first_rows
 from lifebayes.models.data.life_data import UNIT
 from lifebayes.models.processes.degradation.readings import BEFORE, WEAR
+from lifebayes.models.processes.degradation.scatter import NORMAL
 from lifebayes.models.simulation import simulate_like
 from lifebayes.validation.model_checks.predictive import Feature, Spread
 
+_BULK = 0.8
+_WILD = 5.0  # times the size that holds that share of the residuals: 6.4 standard deviations
+_FEWEST = 20
+_UNLIKELY = 0.01
 _SHARES = np.linspace(0.05, 0.95, 19)
 
 
-def units_alike(units: WornUnits) -> float | None:
-    """The p-value of a score test that no unit wears faster than the model allows. None if each has its own effect."""
-    data = units.data
+@quietly
+def units_alike(units: WornUnits) -> dict[str, float]:
+    """For each parameter that might differ between units and does not, the p-value of a score test of that."""
     count = len(units.last)
-    effects = units.nodes.problem.model.effects
-    if UNIT not in data.columns or count < 2 or max(effects.sizes, default=0) >= count:
-        return None
-    weight = np.sqrt(data.lower - data.columns[BEFORE]) if units.process.adds_up else data.lower
-    scores = np.bincount(units.unit, weight * units.residuals) ** 2 / np.bincount(units.unit, weight**2)
-    return float(special.chdtrc(count - 1, np.nansum(scores)))
+    model = units.nodes.problem.model
+    own = {
+        each.name.partition("[")[0]
+        for each in model.regression.predictors
+        if any(model.effects.sizes[effect.place] >= count for effect in each.effects)
+    }
+    left = [name for name in units.process.varying if name not in own]
+    if not left or count < 2 or UNIT not in units.data.columns:
+        return {}
+
+    def apart_from(weight: Array, others: list[Array]) -> Array:
+        """Within each unit. What its own effects can take up says nothing of another."""
+        for other in others:
+            shares = np.bincount(units.unit, weight * other) / np.bincount(units.unit, other**2)
+            weight = weight - other * np.nan_to_num(shares)[units.unit]
+        return weight
+
+    taken: list[Array] = []
+    for name in (name for name in units.process.names[:-1] if name in own):
+        taken.append(apart_from(units.leverage(name), taken))
+    found = {}
+    for name in left:
+        weight = apart_from(units.leverage(name), taken) * (np.bincount(units.unit) > len(taken))[units.unit]
+        scores = np.bincount(units.unit, weight * units.residuals) ** 2 / np.bincount(units.unit, weight**2)
+        found[name] = float(special.chdtrc(count - 1, np.nansum(scores)))
+    return found
+
+
+def wild_rows(units: WornUnits) -> Array:
+    """Those that lie far out among normal residuals, the furthest first."""
+    sizes = np.abs(units.residuals - np.median(units.residuals))
+    if units.process.scatter is not NORMAL or len(sizes) < _FEWEST:
+        return np.zeros(0, int)
+    rows = np.flatnonzero(sizes > _WILD * np.quantile(sizes, _BULK))
+    return rows[np.argsort(-sizes[rows])]
+
+
+@quietly
+def units_that_recede(units: WornUnits) -> int:
+    """How many have readings that clearly move away from the limit."""
+    count = np.bincount(units.unit)
+    t, wear = (
+        x - (np.bincount(units.unit, x) / count)[units.unit] for x in (units.data.lower, units.data.columns[WEAR])
+    )
+    trend = np.bincount(units.unit, t * wear) / np.sqrt(np.bincount(units.unit, t**2))
+    score = trend / np.sqrt((np.bincount(units.unit, wear**2) - trend**2) / (count - 2))
+    return int((special.stdtr(count - 2, units.process.direction * score) < _UNLIKELY / len(count)).sum())
 
 
 @quietly

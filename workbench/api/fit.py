@@ -137,7 +137,7 @@ def fit(
     if sampler is not None:
         analysis.prefer_chains()
     is_summary = quantities is None and losses is None and method is None and observed is not None
-    if is_summary and analysis.problem.model.structure and sampler is None and tolerance >= TOLERANCE:
+    if is_summary and analysis.problem.model.statement.needs_data and sampler is None and tolerance >= TOLERANCE:
         analysis.prefer_speed()
     has_too_few = observed is not None and not observed.are_readings and observed.failures < (2 if is_summary else 1)
     is_sprawling = has_too_few and len(analysis.problem.model.defaults) > 1

@@ -17,7 +17,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from lifebayes.models.data.column_names import column_named, columns_among
-from lifebayes.models.data.examples import HISTORIES, UNITS
+from lifebayes.models.data.examples import HISTORIES, READINGS, UNITS
 from lifebayes.models.data.histories import ages_from_gaps
 from lifebayes.models.data.life_data import LifeData, identities
 from lifebayes.models.errors import InputError
@@ -180,6 +180,8 @@ def _as_histories(data: LifeData, options: Options) -> LifeData:
 def _from_file(source: object, options: Options) -> LifeData:
     content, name = content_of(source)
     example = name.removesuffix(f".csv{BUNDLED}")
+    if name.endswith(BUNDLED) and example in READINGS and not options.reading:
+        raise InputError(f"{name} holds readings of wear. Give --reading {READINGS[example]} (in Python, reading).")
     if (
         name.endswith(BUNDLED) and example not in HISTORIES and not (options.repaired or options.reading)
     ):  # its rows are separate lives

@@ -33,5 +33,6 @@ UNITS = {
     "turbine_wheels": "hundred hours",
     "veteran": "days",
 }
-HISTORIES = ("brake_pads", "lamp_output", "loaded_gearboxes", "pump_repairs")
-"""Those in which a unit has several rows. They are simulated."""
+HISTORIES = ("loaded_gearboxes", "pump_repairs")
+"""Those in which a unit has several rows. They are simulated, as are those of wear, whose readings these are:"""
+READINGS = {"brake_pads": "wear_mm", "lamp_output": "output_percent", "seal_strength": "newtons"}

@@ -30,6 +30,8 @@ from lifebayes.models.graphs.special import log_normal_sf
 
 FOREVER = np.float64(1e150)
 """An age by which any unit that can fail has."""
+START = "[start]"
+"""A unit's own wear when new, in standard deviations. A family's formulas may be given it beside their inputs."""
 _RAREST = 37.0  # standard deviations, beyond which floats hold no probability
 _TYPICAL = "[typical life]"
 _CHANCE = "[chance]"

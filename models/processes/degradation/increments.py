@@ -11,17 +11,19 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pytensor.tensor as pt
+from scipy import special
 
 from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.batch import Batch
-from lifebayes.models.data.histories import first_rows, places_within
+from lifebayes.models.data.histories import first_rows, last_rows, places_within
 from lifebayes.models.data.life_data import UNIT, LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.catalogue import inverse_gaussian
 from lifebayes.models.families.family import Family, Parameter
 from lifebayes.models.families.roots import log_hazard_by_difference, log_spent, log_time_at_which
+from lifebayes.models.families.wrappers.crossing import START
 from lifebayes.models.families.wrappers.parts import allowing_for_immortals
-from lifebayes.models.families.wrappers.wrapping import Inputs, with_covariates_at
+from lifebayes.models.families.wrappers.wrapping import Inputs, substituted
 from lifebayes.models.geometry import REGULAR, Geometry
 from lifebayes.models.graphs.incomplete_gamma import log_gamma_cdf, log_gamma_sf
 from lifebayes.models.graphs.special import LOG_2, log1mexp, log_normal_sf, log_total
@@ -33,6 +35,7 @@ from lifebayes.models.structure.stated.structure import Structure
 DRIFT = "drift"
 _DISTANCE = "[distance]"  # to the limit
 _ROUNDING = 1e-16
+_UNLIKELY = 0.001
 _FAR = 0.25  # a share of that, by which readings may not seem to start away from 0
 
 
@@ -63,17 +66,19 @@ class Increments(Degradation):
     def _informative(self, every: LifeData) -> LifeData:
         if UNIT not in every.columns:
             raise InputError(
-                f"{self.title.capitalize()} needs each unit's readings in turn. Name the column of units with --id (in "
-                "Python, id); or if a reading destroys its unit, give a path."
+                f"{self.title[0].upper() + self.title[1:]} needs each unit's readings in turn. Name the column of "
+                "units with --id (in Python, id); or if a reading destroys its unit, give a path."
             )
         is_start = every.lower == 0
         rows = without_given_starts(every, self.gauge)
+        if not is_start.any():
+            rows.notes += ("There is no reading at time 0, so the wear is taken to count from 0.",)
         if len(rows) < len(every) or not is_start.any():
             return rows
         rows = every.changed(~first_rows(every.columns[UNIT]))
-        start = self.gauge.reading(every.columns[WEAR][is_start].mean())
         rows.notes += (
-            f"Each unit's wear counts from its first reading, and a new unit's from their mean, {start:.4g}.",
+            "Each unit's wear counts from its first reading. A new unit's start is taken to be normal, with the mean "
+            "and the standard deviation of those at time 0.",
         )
         return rows
 
@@ -83,14 +88,16 @@ class Increments(Degradation):
                 raise InputError("Simulated wear starts at 0, so the limit must be another number.")
             return super().seeing(None)
         is_start = every.lower == 0
-        if is_start.any():
-            return replace(super().seeing(every), origin=float(every.columns[WEAR][is_start].mean()))
-        found = replace(super().seeing(every), origin=0.0)
-        start = np.polyfit(every.lower, every.columns[WEAR], 1)[1]
-        if abs(start) > _FAR * abs(self.gauge.threshold - start) or found.direction * self.gauge.threshold <= 0:
+        if len(starts := every.columns[WEAR][is_start]):
+            spread = float(starts.std(ddof=1)) if np.ptp(starts) else 0.0
+            return replace(super().seeing(every), origin=float(starts.mean()), spread_of_starts=spread)
+        found = replace(super().seeing(every), origin=0.0, spread_of_starts=0.0)
+        start, is_elsewhere = _apparent_start(every)
+        is_far = abs(start) > _FAR * abs(self.gauge.threshold - start)
+        if is_elsewhere or is_far or found.direction * self.gauge.threshold <= 0:
             raise InputError(
-                f"{self.title.capitalize()} needs to know where the readings start, which seems to be near "
-                f"{self.gauge.reading(start):.4g}. Add each unit's reading at time 0, or give a path."
+                f"{self.title[0].upper() + self.title[1:]} needs to know where the readings start, which seems to be "
+                f"near {self.gauge.reading(start):.4g}. Add each unit's reading at time 0, or give a path."
             )
         return found
 
@@ -145,6 +152,19 @@ class Increments(Degradation):
         return replace(REGULAR, far_ridges=False)
 
 
+def _apparent_start(every: LifeData) -> tuple[float, bool]:
+    """Where the units' readings point back to at time 0, and whether that is clearly not 0."""
+    unit = every.columns.get(UNIT, 0 * every.lower)
+    ends = [np.flatnonzero(each(unit)) for each in (first_rows, last_rows)]
+    early, late = every.lower[ends]
+    first, last = every.columns[WEAR][ends]
+    starts = (first * late - last * early)[late > early] / (late - early)[late > early]
+    if len(starts) < 2:
+        return float(starts.sum()), False
+    score = abs(starts.mean()) * np.sqrt(len(starts)) / (starts.std(ddof=1) + _ROUNDING**0.5 * np.abs(last).max())
+    return float(starts.mean()), bool(2 * special.stdtr(len(starts) - 1, -score) < _UNLIKELY)
+
+
 @functools.lru_cache(maxsize=64)
 def _passage(process: Increments, parameters: tuple[Parameter, ...]) -> Family:
     return process.passage(parameters)
@@ -152,10 +172,14 @@ def _passage(process: Increments, parameters: tuple[Parameter, ...]) -> Family:
 
 @functools.lru_cache(maxsize=64)
 def _lives(process: Increments, parameters: tuple[Parameter, ...]) -> Family:
-    family = with_covariates_at(
-        _passage(process, parameters), {_DISTANCE: abs(process.gauge.threshold - process.origin)}
-    )
-    return replace(family, name=process.name, in_prose=process.title.partition(" ")[2], geometry=REGULAR, derived={})
+    usual = np.float64(abs(process.gauge.threshold - process.origin))
+
+    def inner(values: Inputs) -> Inputs:
+        distance = pt.maximum(usual - process.spread_of_starts * values.get(START, 0.0), _ROUNDING * usual)
+        return {name: values[name] for name in process.names} | {_DISTANCE: distance}
+
+    family = substituted(_passage(process, parameters), parameters, inner)
+    return replace(family, in_prose=process.title.partition(" ")[2], geometry=REGULAR)
 
 
 @dataclass(frozen=True)

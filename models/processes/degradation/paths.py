@@ -156,8 +156,8 @@ class WearPath(Degradation):
         if rises.any() and falls.any():
             raise InputError(
                 f"The path {quoted(self.text)} is not monotone: as fitted, it turns back at about t = "
-                f"{ages[max(rises.argmax(), falls.argmax())]:.2g}, so it gives no one life. Use a path that can only "
-                f"{way}, such as power."
+                f"{float(f'{ages[max(rises.argmax(), falls.argmax())]:.2g}'):,.8g}, so it gives no one life. Use a "
+                f"path that can only {way}, such as power."
             )
         if not (rises.any() and rough[SIGMA] < _HOPELESS * rows.columns[WEAR].std()):
             start = self.gauge.reading(initial_wear(in_sequence(rows.listed or rows, self.gauge)))

@@ -17,7 +17,8 @@ from lifebayes.models.data.histories import previous
 from lifebayes.models.data.life_data import READING, UNIT, LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family, Parameter, moderate_value
-from lifebayes.models.families.wrappers.random_effects import with_effects, without_effects
+from lifebayes.models.families.wrappers.crossing import START, crossing_in_a_new_group, passing_in_a_new_group
+from lifebayes.models.families.wrappers.random_effects import effect_key, with_effects, without_effects
 from lifebayes.models.families.wrappers.wrapping import Inputs
 from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula
@@ -33,6 +34,7 @@ from lifebayes.models.processes.degradation.readings import (
 )
 from lifebayes.models.processes.degradation.scatter import NORMAL, Scatter
 from lifebayes.models.processes.process import Process, Scheme
+from lifebayes.models.structure.regression.layout import MOST_EFFECTS
 from lifebayes.models.structure.regression.predictors import HAZARD, LIFE
 from lifebayes.models.structure.stated.allocation import Allocation
 from lifebayes.models.structure.stated.structure import Structure
@@ -58,6 +60,8 @@ class Degradation(Process):
     """As they were stated. With none, the units vary."""
     direction: float = 0.0
     """1 if the wear rises to its limit and -1 if it falls, once that is known."""
+    spread_of_starts: float = 0.0
+    """The standard deviation of the wear of new units, where no parameter allows for it."""
     reads_wear = True
     keeps_its_age = False
     observed = READING
@@ -193,6 +197,9 @@ class Degradation(Process):
             structure = replace(structure, formulas=tuple(map(parse_model_formula, formulas)))
         return process, process.lives(tuple(parameters), rough), structure
 
+    def life(self, family: Family) -> Family:
+        return _of_a_new_unit(family, bool(self.spread_of_starts))
+
     def guesses(self, family: Family, batch: Batch) -> Sequence[Values]:
         names = dict(zip(self.names, family.names, strict=True))
         names |= {spread_of(own): spread_of(copy) for own, copy in names.items()}
@@ -213,9 +220,13 @@ class Degradation(Process):
         mean, sd = np.broadcast_arrays(_moment(self, 0)(given), _moment(self, 1)(given))
         return mean, sd
 
+    def mean_at(self, values: Values) -> Array:
+        """The first of the `moments`, for arrays."""
+        return _moment(self, 0)(values)
+
     def course(self, t: Array, values: Values) -> Array:
         """The mean wear at those times, from the columns of a unit's first row and its own parameters."""
-        mean = _moment(self, 0)({**values, "lower": t})
+        mean = self.mean_at({**values, "lower": t})
         return values[WEAR_BEFORE] + self.direction * mean if self.adds_up else mean
 
     @quietly
@@ -264,6 +275,16 @@ class Degradation(Process):
         own = _parameters_in(self, family, {name: given[name] for name in family.inputs})
         mean, sd = self.moments({"lower": given["lower"], BEFORE: given["entry"], **own})
         self.scatter.in_pymc(self.observed, mu=mean, sigma=sd, observed=given["recorded"], dims=dims)
+
+
+@functools.lru_cache(maxsize=256)
+def _of_a_new_unit(family: Family, has_own_start: bool) -> Family:
+    """With all that is random of it averaged out at once."""
+    keys = [key for key in map(effect_key, range(MOST_EFFECTS)) if key in family.covariates]
+    if has_own_start:
+        family = replace(family, covariates=(*family.covariates, START))
+        keys.append(START)
+    return (crossing_in_a_new_group if family.overshoot else passing_in_a_new_group)(family, keys) if keys else family
 
 
 def _parameters_in(process: Degradation, family: Family, inputs: Inputs) -> dict[str, Tensor]:

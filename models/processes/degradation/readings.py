@@ -47,6 +47,7 @@ def refuse(rows: LifeData, bad: Array, fault: str) -> None:
     """`fault` has a place for the unit of the first."""
     if bad.any():
         whose = "the unit" if rows.id is None else unit_name(rows, bad.argmax())
+        whose += " (among others)" * (rows.id is not None and len(np.unique(rows.id[bad])) > 1)
         raise RowError(np.flatnonzero(bad).tolist(), fault.replace("{unit}", whose), rows.row_name)
 
 
@@ -74,6 +75,9 @@ def _listed_rows(listed: LifeData, gauge: Gauge) -> LifeData:
         where = str(RowError(np.flatnonzero(is_missing).tolist(), "", rows.row_name)).removeprefix("In ").rstrip(": ")
         rows = _noted(rows.changed(~is_missing), f"Left out, since the reading is missing: {where}.")
     refuse(rows, np.isinf(rows.columns[READING]), "the reading is infinite. Correct it.")
+    is_start = rows.lower == 0
+    if gauge.is_logged and is_start.any() and not (is_start.all() or rows.columns[READING][is_start].any()):
+        rows = _noted(rows.changed(~is_start), "The readings at time 0 are all 0, by definition, and so are left out.")
     refuse(rows, gauge.is_logged & (rows.columns[READING] <= 0), "the reading has no logarithm. Fit it as it is.")
     return rows
 

@@ -21,7 +21,7 @@ from lifebayes.models.structure.stated.terms import ModelFormula
 MOST_JOINED = 30
 """Groups or causes that are fitted together. Only a sampler takes so many unknowns, and nothing checks it."""
 _MOST_PARTS = 1000  # that are fitted apart; a summary of them all takes about a minute
-_MOST_EFFECTS = 8
+MOST_EFFECTS = 8
 _SCALE = "scale"
 _SPREAD = "sigma"
 
@@ -170,8 +170,8 @@ def _with_effects(predictors: Sequence[Predictor], covariates: Covariates) -> tu
                 block.append((label, own[-1]))
     if (count := next(places)) > 1 and any(effect.is_gamma for own in found for effect in own):
         raise InputError("A gamma frailty cannot be joined with other random effects. Write (1|...) for each.")
-    if count > _MOST_EFFECTS:
-        raise InputError(f"A model takes up to {_MOST_EFFECTS} random effects, and this has {count}. Keep fewer.")
+    if count > MOST_EFFECTS:
+        raise InputError(f"A model takes up to {MOST_EFFECTS} random effects, and this has {count}. Keep fewer.")
     return tuple(
         replace(each, effects=tuple(replace(x, spread=each.name + x.spread) for x in found[each.formula]))
         for each in predictors

@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 
 from lifebayes.models.arrays import Numeric, Tensor, Values
 from lifebayes.models.families.family import Family, Parameter, TimeScale
-from lifebayes.models.families.wrappers.crossing import crossing_in_a_new_group, passing_in_a_new_group
+from lifebayes.models.families.wrappers.crossing import START
 from lifebayes.models.families.wrappers.gamma_frailty import effect_at_score, with_gamma_frailty
 from lifebayes.models.families.wrappers.random_effects import (
     effect_key,
@@ -235,7 +235,7 @@ class Regression:
             copies = [part.names[name] for part in parts]
             is_shared = len(set(copies)) == 1
             values[name] = of(copies[0]) if is_shared else _by_group(parts, list(map(of, copies)), inputs)
-        return values | _near_the_edge(parts, inputs)
+        return values | _near_the_edge(parts, inputs) | ({START: inputs[START]} if START in inputs else {})
 
     def _with_edges(self, parts: Sequence[Part], inputs: Inputs) -> dict[str, Tensor]:
         """The inputs, and each threshold that has a formula as the bound that the data set less a gap."""
@@ -319,13 +319,10 @@ class Regression:
 
     def _in_a_new_group(self, family: Family, places: Sequence[int]) -> Family:
         """With those effects averaged out."""
-        if not places:
+        if not (places := [place for place in places if effect_key(place) in family.covariates]):
             return family
         if self.effects[0].is_gamma:
             return with_gamma_frailty(family, self.effects[0].spread)
-        if any(p.leeway for p in self.copies):
-            in_new = crossing_in_a_new_group if family.overshoot else passing_in_a_new_group
-            return in_new(family, list(map(effect_key, places)))
         for place in places:
             family = in_a_new_group(with_effect_called(family, effect_key(place)))
         return family

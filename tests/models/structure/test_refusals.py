@@ -33,7 +33,7 @@ ARRHENIUS = {"formula": "scale ~ arrhenius(temp)"}
         ({"formula": "sacle ~ temp"}, "Did you mean 'scale'"),
         ({"formula": "temp"}, "Cannot read the formula"),
         ({"formula": "scale ~ temp - 1"}, "intercept"),
-        ({"formula": "scale ~ (temp|lot)"}, "must be an intercept"),
+        ({"formula": "scale ~ (0|lot)"}, "must be an intercept or a slope"),
         ({"formula": "scale ~ __import__('os').getcwd()"}, "function|column"),
         ({"formula": ["scale ~ temp", "scale ~ lot"]}, "two formulas"),
         ({"formula": "scale ~ temp*lot", "quantities": "time-ratio[lot=b]"}, "not the same at all"),

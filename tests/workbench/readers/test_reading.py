@@ -13,7 +13,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.cli import main
 from lifebayes.cli.reading_flags import add_reading_flags, reading_options
-from lifebayes.models.data.examples import HISTORIES, example_files
+from lifebayes.models.data.examples import HISTORIES, READINGS, example_files
 from lifebayes.readers.sources import files
 from lifebayes.readers.values import cells
 from tests.support import DATA
@@ -241,7 +241,8 @@ def test_notes_say_what_was_not_literal():
     )
     assert read("cycles\n5\n").notes[-1] == "There is no status column, so all units are taken as failed."
     assert {
-        lb.read(name, covariates=lb.read(name).covariates).notes for name in example_files().keys() - HISTORIES
+        lb.read(name, covariates=lb.read(name).covariates).notes
+        for name in example_files().keys() - {*HISTORIES, *READINGS}
     } == {()}
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.cli import main
-from lifebayes.models.data.examples import HISTORIES, example_files
+from lifebayes.models.data.examples import HISTORIES, READINGS, example_files
 from tests.support import DATA
 from tests.workbench.reading_support import answers, read, readings, shown, units
 
@@ -55,7 +55,9 @@ def test_a_stop_shows_the_columns_and_does_not_depend_on_which_answer_is_likelie
 
 @pytest.mark.parametrize("name", sorted(example_files().keys() - HISTORIES))
 def test_every_example_reads(name):
-    assert lb.read(name).units > 0
+    assert (
+        lb.read(name, reading=READINGS.get(name, False), columns={"id": None} if name in READINGS else None).units > 0
+    )
 
 
 REPAIRS = "{},hours,event\nA,100,1\nA,250,1\nA,400,0\nB,90,1\nB,380,0\nC,30,1\nC,60,1\nC,420,0"

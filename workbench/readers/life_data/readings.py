@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,23 +13,39 @@ from lifebayes.models.errors import InputError, quoted
 from lifebayes.readers.life_data import covariates, measures
 from lifebayes.readers.options import Options
 from lifebayes.readers.questions import Ambiguous, Answers, Question, naming
+from lifebayes.readers.roles import pooling
 from lifebayes.readers.roles.ages import ask_for, could_be_ages
 from lifebayes.readers.roles.histories import names_units
 from lifebayes.readers.roles.reading import Reading
 from lifebayes.readers.tables.table import table_of
-from lifebayes.readers.values import headers
-from lifebayes.readers.values.cells import Cells, filled
+from lifebayes.readers.values import headers, numbers
+from lifebayes.readers.values.cells import Cells, Rows, filled
 from lifebayes.readers.values.columns import Column
 from lifebayes.readers.values.numbers import is_value
 
 WIDE = "wide"
+_LOTS = {"lot", "batch"}
+_NO_UNIT = {"mean", "average", "avg", "median", "min", "max", "sd", "std", "total", "limit", "threshold", "spec"}
 _SEVERAL = 3  # readings of a unit, for a pattern to be more than chance
+
+
+def _upright(cells: Cells, options: Options) -> tuple[Cells, Options]:
+    """A sheet with a row for each unit, and the times as its headers, is turned."""
+    first, *times = cells.rows.head[0] if cells.rows.head else [""]
+    is_turned = not (is_value(first) or headers.names_a_time(first)) and len(times) > 1 and all(map(is_value, times))
+    if not is_turned or (np.diff([numbers.rough_value(x, options.decimal or ".") for x in times]) <= 0).any():
+        return cells, options
+    columns = list(zip_longest(["time", *times], *cells.rows.take(slice(1, None)), fillvalue=""))
+    cells.notes.append("Took each row as a unit, and the headers as the times.")
+    return replace(cells, rows=Rows.of(columns, range(1, len(columns) + 1)), place="column"), replace(
+        options, layout=WIDE
+    )
 
 
 def _with_header(cells: Cells, options: Options) -> Cells:
     """A header may be a time and then numbers, which name the units."""
     for first, *others in map(filled, cells.rows.head):
-        if not is_value(first) and len(others) > 1 and all(map(is_value, others)) and headers.names_a_time(first):
+        if not is_value(first) and 2 * sum(map(is_value, others)) > max(len(others), 2) and headers.names_a_time(first):
             return table_of(cells, replace(options, columns={"time": first}))
         if is_value(first):
             break
@@ -76,6 +93,20 @@ def _ask_about_units(reading: Reading, time: Column) -> None:
     _stop_if_asked(reading)
 
 
+def _refuse_reused_names(reading: Reading, time: Column) -> None:
+    """Numbers that start again in each lot would make one unit of several."""
+    if not (unit := reading.roles.get("id")):
+        return
+    pairs = np.unique(unit.places + 1j * time.values, return_inverse=True)[1]
+    suspects = [x for x in reading.free if x.said & headers.GROUPS] + [x for x in reading.used if x.said & _LOTS]
+    for column in suspects if pairs.max() + 1 < len(pairs) else []:
+        if len(np.unique(pairs + 1j * column.places)) == len(pairs):
+            raise InputError(
+                f"A name in {unit} has several readings at one time, which {column} tells apart. If those are "
+                "different units, give each a name of its own. If they are one, remove that column."
+            )
+
+
 def _long(table: Cells, options: Options) -> tuple[LifeData, Reading]:
     reading = Reading(table, options, options.columns)
     by_key = {column.key: column for column in reading.columns}
@@ -84,7 +115,9 @@ def _long(table: Cells, options: Options) -> tuple[LifeData, Reading]:
     reading.free = [column for column in reading.free if column is not gauge]
     _ask_about_units(reading, time := _take_time(reading))
     reading.notes += [f"Took {time} as the time."] * (time.header.lower() != "time")
+    _refuse_reused_names(reading, time)
     times, values = _measured(reading, time, [gauge])
+    reading.notes += pooling.leftover_notes(reading.free, [])
     covariates.keep_covariates(reading, [*reading.free, *filter(None, [reading.roles.get("id")])])
     data = LifeData(times, id=reading.units, discrete=True).changed(**{READING: values[0]})
     data.covariates, data.spellings, data.row_names = reading.covariates, reading.spellings, reading.row_names
@@ -114,6 +147,9 @@ def _wide(table: Cells, options: Options) -> tuple[LifeData, Reading]:
     time = _take_time(reading)
     units = [column for column in reading.free if column.header]
     stems = {re.sub(r"\d+|\b\w\b|\W|_", "", column.header.lower().replace("_", " ")) for column in units}
+    odd = [column for column in units if column.said & (_NO_UNIT | headers.MEASURES)]
+    if time.is_rising and 0 < 2 * len(odd) < len(units):
+        raise InputError(f"It seems to have a column for each unit, but {odd[0]} is no unit. Remove that column.")
     is_plain = time.is_rising and len(units) > 1 and len(stems) == 1
     if options.layout != WIDE and not is_plain:
         answers: Answers = {f"{x} holds the readings": {READING: x.name} for x in units if x.is_numeric}
@@ -136,6 +172,7 @@ def _wide(table: Cells, options: Options) -> tuple[LifeData, Reading]:
 def readings_data(cells: Cells, options: Options) -> LifeData:
     if options.columns.keys() - {"time", "id"} or options.layout not in (None, WIDE):
         raise InputError("Readings have a time and an id, and no other role or layout but wide. Leave the others out.")
+    cells, options = _upright(cells, options)
     table = _with_header(cells, options)
     is_long = options.layout != WIDE and _has(table, options.reading)
     data, reading = _long(table, options) if is_long else _wide(table, options)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from lifebayes.inference.life.wear import WornUnits
-from lifebayes.models.data.life_data import LifeData
+from lifebayes.models.data.life_data import READING, LifeData
+from lifebayes.models.errors import in_words
 from lifebayes.models.quantities.registry import EVER_FAILING
 from lifebayes.models.structure.stated.conditions import spell_condition
 from lifebayes.output.cautions import Caution, Gravity, notes_of, warnings_of
 from lifebayes.rows import Estimate, Interval
-from lifebayes.validation.model_checks.wear import runs, units_alike
+from lifebayes.validation.model_checks.wear import runs, units_alike, units_that_recede, wild_rows
 
 _UNLIKE = 0.01  # the p-value below which the units are said to differ
 _IN_RUNS = 0.3  # the correlation of neighbouring residuals that is worth a word
@@ -18,18 +19,37 @@ _ALMOST_ALL = 0.999
 
 def _about_units(units: WornUnits) -> list[Caution]:
     process = units.process
-    if (p := units_alike(units)) is None:
+    if units.data.units == 1:
+        return warnings_of(["one unit tells nothing of how units differ. These lives are its own, and no others'."])
+    if not (tests := units_alike(units)):
         return []
-    cure = f"Add (1|{process.id}) to the formula for {process.varying[-1]}, or give no formula."
-    if p < _UNLIKE:
+    name = min(tests, key=tests.__getitem__)
+    if (p := min(1.0, len(tests) * tests[name])) < _UNLIKE:
         return warnings_of(
             [
-                f"the units differ by MORE than this model allows (p = {max(p, _LEAST_P):.2g}). It overstates the life "
-                f"of the first to fail, and its intervals are too narrow. {cure}"
+                f"the units differ by MORE than this model allows (p = {max(p, _LEAST_P):.2g}), so the life of the "
+                f"first to fail may be far off. Give {name} the term (1|{process.id}), or give no formula."
             ]
         )
-    same = "" if process.adds_up else " So all that are at one condition have the same life."
-    return notes_of([f"the units are taken to wear alike, and a test does not contradict that (p = {p:.2g}).{same}"])
+    has_one_life = not (process.adds_up or units.nodes.problem.model.effects)
+    same = " So all that are at one condition have the same life." * has_one_life
+    alike = f"the units are taken to be alike in {in_words(list(tests))}"
+    return notes_of([f"{alike}, and a test does not contradict that (p = {p:.2g}).{same}"])
+
+
+def _about_readings(units: WornUnits) -> Iterator[str]:
+    data = units.data
+    if len(rows := wild_rows(units)):
+        others = f", as {'does' if len(rows) == 2 else 'do'} {len(rows) - 1:,} more" * (len(rows) > 1)
+        yield (
+            f"the reading of {data.columns[READING][rows[0]]:.6g} in row {data.row_name(rows[0])} lies FAR from the "
+            f"fit{others}, and sways it. Check for a slip, a code for a missing value, or a part that was replaced."
+        )
+    if not units.nodes.problem.model.family.log_susceptible and (count := units_that_recede(units)):
+        yield (
+            f"the readings of {count:,} of the units move AWAY from the limit, which this model does not allow, so it "
+            f"may be far off. Let {units.process.varying[-1]} be negative, with --range (in Python, ranges)."
+        )
 
 
 def _about_runs(units: WornUnits) -> list[str]:
@@ -39,7 +59,7 @@ def _about_runs(units: WornUnits) -> list[str]:
     other = "a curved path" if units.process.adds_up else "another path, or with wiener"
     return [
         f"the readings stray from their fit in runs (neighbouring residuals have a correlation of {correlation:.2f}), "
-        f"so a unit's remaining life is less sure than it seems. Compare with {other}."
+        f"so the lives, and above all each unit's own, are less sure than they seem. Compare with {other}."
     ]
 
 
@@ -56,7 +76,7 @@ def _about_reach(units: WornUnits) -> str:
 
 
 def wear_cautions(units: WornUnits) -> list[Caution]:
-    of_units = _about_units(units)
+    of_units = warnings_of(_about_readings(units)) + _about_units(units)
     is_explained = any(each.gravity is Gravity.WARNING for each in of_units)
     return of_units + notes_of([*([] if is_explained else _about_runs(units)), _about_reach(units)])
 
@@ -76,7 +96,7 @@ def wear_sentences(data: LifeData, medians: Sequence[Estimate], intervals: Seque
             share = "a few units, fewer than 0.1%,"
             if span.lower < _ALMOST_ALL:
                 middle, low, high = (
-                    f"{100 * (1 - x):.2g}%" if x < _ALMOST_ALL else "under 0.1%"
+                    f"{float(f'{100 * (1 - x):.2g}'):g}%" if x < _ALMOST_ALL else "under 0.1%"
                     for x in (median.value, span.upper, span.lower)
                 )
                 share = (
