@@ -19,6 +19,7 @@ hours = np.tile(np.arange(1, 101) * 10.0, 1000)
 rate = generator.lognormal(-5, 0.3, 1000)[unit]
 steps = generator.gamma(rate * 10 / 0.02, 0.02).reshape(1000, 100)
 wear = steps.cumsum(axis=1).ravel() if "PATH" == "gamma" else rate * hours + generator.normal(0, 0.2, len(unit))
+wear = wear + generator.normal(0, 0.3, 1000)[unit] * ("PATH" == "linear")
 frame = pd.DataFrame({"unit": unit, "hours": hours, "wear": wear})
 fit, start = lb.fit, time.perf_counter()
 result = fit(frame, id="unit", reading="wear", limit=10, path="PATH")
@@ -61,7 +62,7 @@ def beside_nutpie(name: str, data: str, at: str | None, **model: object) -> None
 def main() -> None:
     print_versions()
     warnings.simplefilter("ignore")
-    for path in ("rate*t", "linear", "gamma"):  # first, since a child inherits its parent's peak
+    for path in ("rate*t", "gamma", "linear"):  # first, since a child inherits its parent's peak
         time, memory, ok = in_new_process(LARGE.replace("PATH", path))
         report(f"{path}: 1,000 units of 100 readings", f"{time:.1f} s", "30 s", bool(time <= 30 and ok))
         report("Its memory", f"{memory:.2f} GB", "1.5 GB", memory <= 1.5)

@@ -190,7 +190,8 @@ def build_pymc_model(model: BoundModel, numbers: Mapping[str, float], data: Life
         for name in model.free:
             if name not in model.priors:
                 pm.Deterministic(variable_name(name), values[name])
-        values |= _design_columns(model, values) | model.effects.add_to_pymc(values)
+        values |= _design_columns(model, values)
+        values |= model.effects.add_to_pymc(values)
         model.process.add_to_pymc(model.family, data, values, "row" if "row" in coords else None)
         model.effects.add_selection_to_pymc(values)
     return pymc_model

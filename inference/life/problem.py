@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.inference.life.first_guesses import FirstGuesses
 from lifebayes.inference.life.shape import axes_in_order, cut_off, first_failures, geometry_of
-from lifebayes.inference.life.sums.effect_integrals import integrated
+from lifebayes.inference.life.sums.effect_integrals import EffectIntegrals, integrated
 from lifebayes.inference.life.sums.kernels import Kernels
 from lifebayes.inference.life.sums.likelihood import HOPELESS, Likelihood
 from lifebayes.inference.life.sums.row_sums import RowSum
@@ -34,6 +34,7 @@ from lifebayes.models.structure.design.covariates import is_coded
 
 _SKETCH = 60  # rows of each kind, and failures, that a sketch stands for
 _FAR_ROWS = 250  # of each kind, that stand for a large sample far from the mode
+_FAR_GROUPS = 50
 _ALL_ROUND = 3.0  # the step from a mode to each further start, in unconstrained coordinates
 
 
@@ -170,6 +171,9 @@ class Problem(Parametric):
     @functools.cached_property
     def far_out(self) -> Target:
         """Not under an improper prior, where losing a rare category would pass for an improper posterior."""
+        if self.proper_prior and min(self.model.effects.sizes, default=0) > 4 * _FAR_GROUPS:
+            fewer = cast(EffectIntegrals, self._integrated).thinned(_FAR_GROUPS)
+            return self._with_likelihood(Likelihood([fewer], fewer.cost))
         if self.cost <= 4 * _FAR_ROWS or not self.proper_prior or self.model.effects:
             return self
         return self._condensed(_FAR_ROWS)

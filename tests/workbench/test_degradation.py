@@ -333,3 +333,12 @@ def test_sheets_that_would_be_misread():
         lb.read(wide.assign(Mean=wide.mean(axis=1)).to_csv(), layout="wide")
     with pytest.raises(lb.InputError, match="which 'lot' tells apart"):
         lb.read(data.assign(lot=data.unit // 6, unit=data.unit % 6), id="unit", reading="wear")
+
+
+def test_the_pymc_model_of_an_accelerated_test_has_each_units_own_rate():
+    data = lb.read("lamp_output.csv", id="lamp", reading="output_percent", covariates="celsius")
+    lamps = lb.Model(path="100*exp(-rate*t)", limit=70, formula="rate ~ arrhenius(celsius) + (1|lamp)")
+    with pytest.warns(UserWarning, match="a row and not a unit"):
+        model = lamps.to_pymc(data)
+    assert [variable.name for variable in model.observed_RVs] == ["reading"]
+    assert len(model.coords["group"]) == 24

@@ -182,9 +182,8 @@ def _from_file(source: object, options: Options) -> LifeData:
     example = name.removesuffix(f".csv{BUNDLED}")
     if name.endswith(BUNDLED) and example in READINGS and not options.reading:
         raise InputError(f"{name} holds readings of wear. Give --reading {READINGS[example]} (in Python, reading).")
-    if (
-        name.endswith(BUNDLED) and example not in HISTORIES and not (options.repaired or options.reading)
-    ):  # its rows are separate lives
+    has_separate_lives = example not in HISTORIES and not (options.repaired or options.reading)
+    if name.endswith(BUNDLED) and has_separate_lives:
         options = replace(options, columns={"id": None} | options.columns)
     with about(name):
         data = _life_data(cells_of(content, options), options)

@@ -60,6 +60,7 @@ class EffectIntegrals:
     ) -> None:
         self._effects = effects
         self._is_exacting = is_exacting
+        self._weight = 1.0
         self._levels = effects.levels
         self._batch = batch
         self._formulas = formulas
@@ -100,6 +101,20 @@ class EffectIntegrals:
         """In terms of the likelihood, for one point."""
         evaluations = np.prod([_EVALUATIONS * len(level.places) for level in self._levels])
         return int(evaluations * (self._batch.count.shape[1] + 4 * self._levels[-1].groups))
+
+    def thinned(self, most: int) -> "EffectIntegrals":
+        """A likeness, in which about so many of the outermost groups stand for them all."""
+        level = self._levels[0]
+        is_kept = self._batch.columns[group_key(level.places[0])] % max(1, level.groups // most) == 0
+        fewer = self._batch.changed(count=self._batch.count * is_kept).compacted()
+        other = self._of(fewer)
+        other._weight = len(self._codes[0]) / len(other._codes[0])
+        return other
+
+    def _of(self, batch: Batch) -> "EffectIntegrals":
+        """For some of the same rows."""
+        by_kind = {(each.kind, each.window): x for each, x in zip(self._batch.groups, self._formulas, strict=True)}
+        return EffectIntegrals(self._effects, batch, [by_kind[each.kind, each.window] for each in batch.groups])
 
     def _within(self, depth: int, outer: Array) -> tuple[Array, Array]:
         """The groups of that level which lie within each of those; and the place of the one that each is in."""
@@ -159,7 +174,7 @@ class EffectIntegrals:
         found = np.full(len(replicate), np.nan)
         is_exacting = self._is_exacting and matters is True
         found[is_sound] = self._totals(0, replicate[is_sound], {k: x[is_sound] for k, x in inputs.items()}, is_exacting)
-        totals[0] += found.reshape(totals.shape[1:])
+        totals[0] += self._weight * found.reshape(totals.shape[1:])
         return False
 
     @quietly
@@ -216,11 +231,7 @@ class EffectIntegrals:
         )
         rest = np.zeros((1, cases, size))
         if (others := Batch.packed(left_out, cases, columns)).groups:
-            by_kind = {(each.kind, each.window): x for each, x in zip(batch.groups, self._formulas, strict=True)}
-            without = EffectIntegrals(
-                self._effects, others, [by_kind[each.kind, each.window] for each in others.groups]
-            )
-            without.add_to(rest, inputs, np.arange(cases))
+            self._of(others).add_to(rest, inputs, np.arange(cases))
         return whole[:, group_of] - rest[0].T
 
 

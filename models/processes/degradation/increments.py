@@ -28,7 +28,14 @@ from lifebayes.models.geometry import REGULAR, Geometry
 from lifebayes.models.graphs.incomplete_gamma import log_gamma_cdf, log_gamma_sf
 from lifebayes.models.graphs.special import LOG_2, log1mexp, log_normal_sf, log_total
 from lifebayes.models.processes.degradation.process import Degradation
-from lifebayes.models.processes.degradation.readings import BEFORE, WEAR, WEAR_BEFORE, refuse, without_given_starts
+from lifebayes.models.processes.degradation.readings import (
+    BEFORE,
+    SPAN,
+    WEAR,
+    WEAR_BEFORE,
+    refuse,
+    without_given_starts,
+)
 from lifebayes.models.processes.degradation.scatter import GAMMA, INVERSE_GAUSSIAN
 from lifebayes.models.structure.stated.structure import Structure
 
@@ -102,12 +109,10 @@ class Increments(Degradation):
         return found
 
     def check(self, data: LifeData, structure: Structure) -> None:
-        refuse(
-            data, data.lower == data.columns[BEFORE], "{unit} has two readings at one time. Keep one, or give a path."
-        )
+        refuse(data, data.columns[SPAN] == 0, "{unit} has two readings at one time. Keep one, or give a path.")
 
     def moments(self, values: Inputs) -> tuple[Tensor, Tensor]:
-        mean = values[DRIFT] * (values["lower"] - values[BEFORE])
+        mean = values[DRIFT] * values[SPAN]
         return mean, pt.sqrt(mean * values["dispersion"])
 
     def shown(self, columns: Values) -> Numeric:
@@ -121,7 +126,7 @@ class Increments(Degradation):
     @quietly
     def _rates(self, batch: Batch) -> tuple[Array, Array]:
         """Of the mean and of the variance. The first has no sign if the drift has none."""
-        spans = (batch.lower - batch.columns[BEFORE]) * batch.count
+        spans = batch.columns[SPAN] * batch.count
         steps = self.shown(batch.columns) * batch.count
         drift = steps.sum(axis=1) / spans.sum(axis=1)
         squares = np.where(spans > 0, (steps - drift[:, None] * spans) ** 2 / spans, 0.0)
@@ -144,7 +149,7 @@ class Increments(Degradation):
     def pseudo_failures(self, family: Family, batch: Batch) -> Array:
         firsts = np.flatnonzero(first_rows(batch.columns[UNIT][0]))
         worn = np.add.reduceat(self.shown(batch.columns)[0], firsts)
-        time = np.add.reduceat((batch.lower - batch.columns[BEFORE])[0], firsts)
+        time = np.add.reduceat(batch.columns[SPAN][0], firsts)
         distance = self.direction * (self.gauge.threshold - batch.columns[WEAR_BEFORE][0, firsts])
         return batch.columns[BEFORE][0, firsts] + np.where(worn > 0, distance * time / worn, np.inf)
 
@@ -191,7 +196,7 @@ class Wiener(Increments):
         return [DRIFT, "sigma"]
 
     def moments(self, values: Inputs) -> tuple[Tensor, Tensor]:
-        span = values["lower"] - values[BEFORE]
+        span = values[SPAN]
         return values[DRIFT] * span, values["sigma"] * pt.sqrt(span)
 
     def rough(self, batch: Batch) -> dict[str, Array]:

@@ -13,7 +13,6 @@ from lifebayes.models.arrays import Array, Numeric, Tensor, Values, quietly
 from lifebayes.models.data.batch import Batch
 from lifebayes.models.data.designs.design import Design
 from lifebayes.models.data.designs.partly_seen import Inspection
-from lifebayes.models.data.histories import previous
 from lifebayes.models.data.life_data import READING, UNIT, LifeData
 from lifebayes.models.errors import InputError
 from lifebayes.models.families.family import Family, Parameter, moderate_value
@@ -24,12 +23,14 @@ from lifebayes.models.graphs.evaluation import at_each
 from lifebayes.models.graphs.formula import Formula
 from lifebayes.models.processes.degradation.readings import (
     BEFORE,
+    SPAN,
     WEAR,
     WEAR_BEFORE,
     Gauge,
     direction_of,
     in_sequence,
     noting_lone_readings,
+    times_before,
     without_given_starts,
 )
 from lifebayes.models.processes.degradation.scatter import NORMAL, Scatter
@@ -41,7 +42,7 @@ from lifebayes.models.structure.stated.structure import Structure
 from lifebayes.models.structure.stated.terms import parse_model_formula
 from lifebayes.models.structure.unknowns.unknowns import spread_of
 
-_COLUMNS = ("lower", WEAR, BEFORE, WEAR_BEFORE)
+_COLUMNS = ("lower", WEAR, SPAN, WEAR_BEFORE)
 _SPREAD = 4.0  # of a positive parameter's default prior, in its log: a factor of 2,500 either way
 _LEEWAYS = 10.0  # the same for one that has no bounds
 _UNSEEN = 5.0  # by which those are multiplied where there are no readings to place them
@@ -226,7 +227,7 @@ class Degradation(Process):
 
     def course(self, t: Array, values: Values) -> Array:
         """The mean wear at those times, from the columns of a unit's first row and its own parameters."""
-        mean = self.mean_at({**values, "lower": t})
+        mean = self.mean_at({**values, "lower": t, SPAN: t - values[BEFORE]})
         return values[WEAR_BEFORE] + self.direction * mean if self.adds_up else mean
 
     @quietly
@@ -259,21 +260,21 @@ class Degradation(Process):
         t = np.tile(np.array(design.times, float), design.units)
         unit = np.repeat(np.arange(design.units, dtype=float), len(design.times))
         own = {"lower": t, "upper": t, "count": 1 + 0 * t, "entry": 0 * t, WEAR_BEFORE: 0 * t}
-        own |= {UNIT: unit, BEFORE: previous(t, unit)} if self.id else {BEFORE: 0 * t}
+        own |= {UNIT: unit, **times_before(t, unit)} if self.id else times_before(t, np.arange(len(t)))
         return self.reread({**own, **(columns or {})}, family, truth, generator, replicates)
 
     def scheme_of(self, family: Family, data: LifeData, designs: Sequence[Design] | None) -> Scheme:
         return _SameTimes(data, self)
 
     def pymc_data(self, data: LifeData) -> dict[str, Array]:
-        return {"recorded": self.shown(data.columns), "lower": data.lower, "entry": data.columns[BEFORE]}
+        return {"recorded": self.shown(data.columns), "lower": data.lower, "entry": data.columns[SPAN]}
 
     def pymc_layout(self, data: LifeData) -> frozenset[int]:
         return frozenset()
 
     def add_to_pymc(self, family: Family, data: LifeData, given: Mapping[str, Tensor], dims: str | None) -> None:
         own = _parameters_in(self, family, {name: given[name] for name in family.inputs})
-        mean, sd = self.moments({"lower": given["lower"], BEFORE: given["entry"], **own})
+        mean, sd = self.moments({"lower": given["lower"], SPAN: given["entry"], **own})
         self.scatter.in_pymc(self.observed, mu=mean, sigma=sd, observed=given["recorded"], dims=dims)
 
 

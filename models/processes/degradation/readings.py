@@ -16,6 +16,8 @@ WEAR = "[wear]"
 BEFORE = time_column("before")
 WEAR_BEFORE = "[wear before]"
 """Those of the unit's reading before. For its first, they are 0 and the usual wear at time 0."""
+SPAN = time_column("span")
+"""The time since then."""
 _SIGNIFICANT = 3.0  # standard errors, from which the readings have a trend
 _NAMED = 5  # units, in a note
 
@@ -82,6 +84,13 @@ def _listed_rows(listed: LifeData, gauge: Gauge) -> LifeData:
     return rows
 
 
+def times_before(t: Array, unit: Array) -> dict[str, Array]:
+    """Spans that differ only by rounding are made equal, so that a unit's terms can be summed before its effect."""
+    before = previous(t, unit)
+    mantissa, exponent = np.frexp(t - before)
+    return {BEFORE: before, SPAN: np.ldexp(np.round(mantissa, 11), exponent)}
+
+
 def in_sequence(listed: LifeData, gauge: Gauge) -> LifeData:
     """Every reading that there is, by unit and then by time, with the columns of this module."""
     rows = _listed_rows(listed, gauge)
@@ -92,7 +101,7 @@ def in_sequence(listed: LifeData, gauge: Gauge) -> LifeData:
     wear = gauge.wear(rows.columns[READING])
     unit = rows.columns.get(UNIT, np.arange(len(rows)))
     origin = wear[rows.lower == 0].mean() if (rows.lower == 0).any() else 0.0
-    return rows.changed(**{WEAR: wear, BEFORE: previous(rows.lower, unit), WEAR_BEFORE: previous(wear, unit, origin)})
+    return rows.changed(**{WEAR: wear, **times_before(rows.lower, unit), WEAR_BEFORE: previous(wear, unit, origin)})
 
 
 def without_given_starts(rows: LifeData, gauge: Gauge) -> LifeData:

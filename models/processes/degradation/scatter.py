@@ -29,11 +29,14 @@ def _normal(x: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
 
 def _gamma(x: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
     shape = pt.sqr(mean / sd)
-    return shape * (pt.log(shape * x / mean) - x / mean) - pt.gammaln(shape) - pt.log(x)
+    rate = shape / mean
+    return (shape - 1) * pt.log(x) - rate * x + (shape * pt.log(rate) - pt.gammaln(shape))
 
 
 def _inverse_gaussian(x: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
-    return -pt.sqr((x - mean) / sd) * mean / x / 2 + 1.5 * pt.log(mean / x) - pt.log(sd) - _LOG_ROOT_TWO_PI
+    shape = mean * pt.sqr(mean / sd)
+    misfit = shape / 2 * (1 / x) + shape / pt.sqr(mean) / 2 * x
+    return (pt.log(shape) / 2 + shape / mean - _LOG_ROOT_TWO_PI) - 1.5 * pt.log(x) - misfit
 
 
 NORMAL = Scatter(_normal, lambda generator, mean, sd: mean + sd * generator.standard_normal(mean.shape), pm.Normal)
