@@ -149,6 +149,8 @@ class Importance(Finiteness):
             most = self._most(sample)
             first = min(most, max(_FEWEST, 2 ** round(math.log2(16 / self.precision))))
             (total, *means), self._sizes[replicate] = self._refined(measure, first, most, self.precision)
+            if most == _FEWEST and self.target.geometry.plateau and self.size == 1:  # a sampler would take far longer
+                (total, *means), self._sizes[replicate] = self._refined(measure, most, 4 * most, _POOR / 2)
             values[replicate] = total.value
             errors[replicate] = _error(total.effects, total.unseen)
             faults[replicate] = self._fault(max(total, *means, key=lambda each: each.relative_error))
