@@ -120,8 +120,8 @@ class Model(Portable):
             _, family, _ = wear.settled(Structure(), (), None)
             layout["reading"] = wear.gauge.column or True
             observed: Process = wear
-        elif family is None or ranges is not None:
-            raise InputError("A model needs a family, such as 'weibull'; or for wear a limit, a path and any ranges.")
+        elif ranges is not None:
+            raise InputError("Ranges are for the parameters of a path of wear. Give a path and a limit with them.")
         else:
             observed = _process(repair, process)
         by_cause = families_by_cause(family)
